@@ -1,3 +1,5 @@
 //! The `tidewire` command.
 
-fn main() {}
+fn main() -> std::process::ExitCode {
+    tidewire::main()
+}

@@ -1,0 +1,35 @@
+//! How a command ends when it does not succeed.
+
+use std::fmt::Display;
+
+/// A command's failure, worded for a person. Its kind decides the exit code.
+#[derive(Debug, thiserror::Error)]
+pub enum Failure {
+    /// Something went wrong that the command line and its files did not cause.
+    #[error("{0}")]
+    Runtime(String),
+    /// A bad flag or input file.
+    #[error("{0}")]
+    Usage(String),
+    /// A circuit breaker ended the call.
+    #[error("{0}")]
+    Breaker(String),
+}
+
+impl Failure {
+    pub fn runtime(error: impl Display) -> Self {
+        Self::Runtime(error.to_string())
+    }
+
+    pub fn usage(error: impl Display) -> Self {
+        Self::Usage(error.to_string())
+    }
+
+    pub fn exit_code(&self) -> u8 {
+        match self {
+            Self::Runtime(_) => 1,
+            Self::Usage(_) => 2,
+            Self::Breaker(_) => 3,
+        }
+    }
+}

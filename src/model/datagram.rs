@@ -1,0 +1,54 @@
+//! UDP datagrams as an endpoint and a path see them.
+
+use std::net::SocketAddr;
+
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+
+use super::DataSize;
+
+/// The largest UDP payload that we send.
+pub const MAX_DATAGRAM: usize = 1200;
+
+/// The ECN field of an IP header (RFC 3168).
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Ecn {
+    #[default]
+    NotEct,
+    Ect0,
+    Ect1,
+    Ce,
+}
+
+/// One of an endpoint's ports. A call that bundles and multiplexes uses [`Lane::Video`] alone.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Lane {
+    Video,
+    VideoRtcp,
+    Audio,
+    AudioRtcp,
+}
+
+/// A UDP datagram into or out of an endpoint.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Datagram {
+    /// The local port that it came in by, or is to leave by.
+    pub lane: Lane,
+    /// Where it came from, or is to go.
+    pub remote: SocketAddr,
+    pub ecn: Ecn,
+    pub payload: Bytes,
+}
+
+impl Datagram {
+    /// Its size with the IP and UDP headers.
+    pub fn ip_size(&self) -> DataSize {
+        DataSize::of(&self.payload) + udp_overhead(self.remote)
+    }
+}
+
+/// The IP and UDP headers of a datagram to or from this address.
+pub fn udp_overhead(address: SocketAddr) -> DataSize {
+    DataSize::bytes(if address.ip().to_canonical().is_ipv4() { 28 } else { 48 })
+}

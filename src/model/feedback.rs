@@ -1,0 +1,52 @@
+//! What a receiver tells a sender.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Ssrc, named};
+
+/// The message that carries a receiver's estimate.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum FeedbackKind {
+    #[default]
+    Remb,
+    Tmmbr,
+}
+named!(FeedbackKind { Remb = "remb", Tmmbr = "tmmbr" });
+
+/// The header extension that carries a packet's send time.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum SendTimeFormat {
+    /// abs-send-time: 24 bits of 6.18 fixed-point seconds.
+    #[default]
+    Abs,
+    /// Appendix A.1 of the GCC draft: 24 bits of microseconds.
+    Draft,
+}
+named!(SendTimeFormat { Abs = "abs", Draft = "draft" });
+
+/// A reception report block (RFC 3550 §6.4.1).
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct ReportBlock {
+    pub ssrc: Ssrc,
+    /// In 256ths, since the last report.
+    pub fraction_lost: u8,
+    /// Negative where duplicates outnumber losses.
+    pub cumulative_lost: i32,
+    /// With the count of wraps in its upper half.
+    pub highest_sequence: u32,
+    /// In ticks of the stream's clock.
+    pub jitter: u32,
+    /// LSR: the middle 32 bits of the last sender report's NTP time, or 0 before the first.
+    pub last_sender_report: u32,
+    /// DLSR: in 65,536ths of a second.
+    pub delay_since_sender_report: u32,
+}
+
+impl ReportBlock {
+    /// The share lost since the last report, from 0 to 1.
+    pub fn loss(&self) -> f64 {
+        f64::from(self.fraction_lost) / 256.0
+    }
+}

@@ -1,0 +1,67 @@
+//! What the two ends agree on beforehand: payload types, extension ids and the use of ports.
+
+use super::{Codec, StreamKind};
+
+/// What a payload type stands for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Payload {
+    Video(Codec),
+    /// Retransmissions (RFC 4588) of that codec's packets.
+    Rtx(Codec),
+    Opus,
+    /// FlexFEC, draft 03.
+    Fec,
+}
+
+impl Payload {
+    pub const fn kind(self) -> StreamKind {
+        match self {
+            Self::Video(_) => StreamKind::Video,
+            Self::Rtx(_) => StreamKind::Rtx,
+            Self::Opus => StreamKind::Audio,
+            Self::Fec => StreamKind::Fec,
+        }
+    }
+}
+
+/// The ids of the header extensions (RFC 8285) in use.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct ExtensionIds {
+    pub abs_send_time: Option<u8>,
+    pub draft_send_time: Option<u8>,
+}
+
+/// The agreement. Its default is that between two tidewire ends; an SDP file gives another.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Formats {
+    pub payloads: Vec<(u8, Payload)>,
+    pub extensions: ExtensionIds,
+    /// Audio shares the video's port.
+    pub bundle: bool,
+    /// RTCP shares its RTP's port (RFC 5761).
+    pub rtcp_mux: bool,
+    /// Feedback may go without a report (RFC 5506).
+    pub reduced_size: bool,
+}
+
+impl Formats {
+    pub fn payload(&self, payload_type: u8) -> Option<Payload> {
+        self.payloads.iter().find(|entry| entry.0 == payload_type).map(|entry| entry.1)
+    }
+
+    pub fn payload_type(&self, payload: Payload) -> Option<u8> {
+        self.payloads.iter().find(|entry| entry.1 == payload).map(|entry| entry.0)
+    }
+}
+
+impl Default for Formats {
+    fn default() -> Self {
+        let video = [(96, Codec::Vp8), (98, Codec::Vp9), (102, Codec::H264)].into_iter();
+        let payloads = video
+            .flat_map(|(id, codec)| [(id, Payload::Video(codec)), (id + 1, Payload::Rtx(codec))])
+            .chain([(111, Payload::Opus), (118, Payload::Fec)])
+            .collect();
+        let extensions = ExtensionIds { abs_send_time: Some(2), draft_send_time: Some(4) };
+        Self { payloads, extensions, bundle: true, rtcp_mux: true, reduced_size: true }
+    }
+}

@@ -1,0 +1,24 @@
+//! The words that every other module shares. It depends on none of them.
+
+mod codec;
+mod datagram;
+pub(crate) mod event;
+mod feedback;
+mod formats;
+mod frame;
+mod random;
+mod rtp;
+mod settings;
+mod tcp_equation;
+mod units;
+
+pub(crate) use codec::*;
+pub(crate) use datagram::*;
+pub(crate) use feedback::*;
+pub(crate) use formats::*;
+pub(crate) use frame::*;
+pub(crate) use random::*;
+pub(crate) use rtp::*;
+pub(crate) use settings::*;
+pub(crate) use tcp_equation::*;
+pub(crate) use units::*;

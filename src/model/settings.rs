@@ -1,0 +1,97 @@
+//! What a user may choose about a sender and a receiver.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Codec, FeedbackKind, Rate, SendTimeFormat, Span, TcpEquation, named};
+
+/// A controller's own settings, by name.
+pub type Tuning = BTreeMap<String, f64>;
+
+/// A sender's settings. Rates are video payload, and the defaults are those of RFC 8867 §4.3.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct SenderSettings {
+    pub controller: String,
+    pub codec: Codec,
+    pub feedback: FeedbackKind,
+    pub send_time: SendTimeFormat,
+    pub min_rate: Rate,
+    pub start_rate: Rate,
+    pub max_rate: Rate,
+    /// The flow's weight among its own kind (RFC 8867 §6.1), for a controller that has priorities.
+    pub priority: f64,
+    /// Holds the picture at this height, where it would otherwise follow the rate.
+    pub height: Option<u32>,
+    /// Sends a keyframe this often, besides those that the peer asks for.
+    pub keyframe_interval: Option<Span>,
+    pub retransmission: bool,
+    pub fec: bool,
+    pub tuning: Tuning,
+    pub breakers: BreakerSettings,
+}
+
+impl Default for SenderSettings {
+    fn default() -> Self {
+        Self {
+            controller: "gcc".into(),
+            codec: Codec::default(),
+            feedback: FeedbackKind::default(),
+            send_time: SendTimeFormat::default(),
+            min_rate: Rate::kbps(150.0),
+            start_rate: Rate::kbps(150.0),
+            max_rate: Rate::kbps(1500.0),
+            priority: 1.0,
+            height: None,
+            keyframe_interval: None,
+            retransmission: true,
+            fec: true,
+            tuning: Tuning::new(),
+            breakers: BreakerSettings::default(),
+        }
+    }
+}
+
+/// A receiver's settings.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct ReceiverSettings {
+    /// Waits for another sender after a BYE.
+    pub stay: bool,
+    /// Media that would be played more than this long after the fastest packets is discarded.
+    pub playout_deadline: Option<Span>,
+    /// For the receiver's half of the controller.
+    pub tuning: Tuning,
+    pub breakers: BreakerSettings,
+}
+
+/// What RFC 3714's rule does to a flow that it catches.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum PersistentLossAction {
+    /// Stops the video, keeps the audio, and tries again later.
+    #[default]
+    Suspend,
+    End,
+}
+named!(PersistentLossAction { Suspend = "suspend", End = "end" });
+
+/// The circuit breakers' settings.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct BreakerSettings {
+    pub enabled: bool,
+    pub equation: TcpEquation,
+    pub persistent_loss: PersistentLossAction,
+}
+
+impl Default for BreakerSettings {
+    fn default() -> Self {
+        Self {
+            enabled: true,
+            equation: TcpEquation::default(),
+            persistent_loss: PersistentLossAction::default(),
+        }
+    }
+}
