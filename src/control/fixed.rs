@@ -1,0 +1,32 @@
+//! No control at all: the start rate, whatever the path and the peer say.
+
+use super::tuning::{constants, millis, number};
+use super::{Bounds, ControlError, Controller, Decision};
+use crate::model::{Span, Tuning};
+
+constants! {
+    /// How `fixed` spreads its frames.
+    Constants of "fixed" {
+        /// The pacer's rate over the budget: room for headers, and for a frame of twice the mean.
+        pacing_factor: f64 = number(2.5) in 1.0..=100.0,
+        /// Long enough that a keyframe costs no picture.
+        queue_limit_ms: Span = millis(100.0) in 1.0..=10_000.0,
+    }
+}
+
+struct Fixed(Decision);
+
+pub fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>, ControlError> {
+    let constants = Constants::tuned(tuning)?;
+    Ok(Box::new(Fixed(Decision {
+        budget: bounds.start,
+        pacing: bounds.start * constants.pacing_factor,
+        queue_limit: constants.queue_limit_ms,
+    })))
+}
+
+impl Controller for Fixed {
+    fn decision(&self) -> Decision {
+        self.0
+    }
+}
