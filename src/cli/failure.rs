@@ -2,6 +2,8 @@
 
 use std::fmt::Display;
 
+use crate::media::MediaError;
+
 /// A command's failure, worded for a person. Its kind decides the exit code.
 #[derive(Debug, thiserror::Error)]
 pub enum Failure {
@@ -30,6 +32,15 @@ impl Failure {
             Self::Runtime(_) => 1,
             Self::Usage(_) => 2,
             Self::Breaker(_) => 3,
+        }
+    }
+}
+
+impl From<MediaError> for Failure {
+    fn from(error: MediaError) -> Self {
+        match error {
+            MediaError::Input(message) => Self::Usage(message),
+            MediaError::System(message) => Self::Runtime(message),
         }
     }
 }
