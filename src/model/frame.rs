@@ -81,6 +81,8 @@ pub struct ReceivedVideo {
     pub position: Time,
     pub codec: Codec,
     pub keyframe: bool,
+    /// It missed the playout deadline: decode it for the sake of later frames, but do not show it.
+    pub late: bool,
     pub data: Bytes,
 }
 
