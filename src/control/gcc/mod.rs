@@ -1,10 +1,10 @@
-//! Google Congestion Control.
+//! Google Congestion Control, as in draft-alvestrand-rtcweb-congestion-01.
+//!
+//! A bare "§" below means that draft. "The later draft" is draft-ietf-rmcat-gcc-02.
+//! `docs/controllers.md` lists the departures from both, and the measurements behind the constants.
 
-use super::{ControlError, Estimator};
-use crate::model::Tuning;
+mod receiver;
+mod sender;
 
-pub use super::fixed::controller;
-
-pub fn estimator(_tuning: &Tuning) -> Result<Box<dyn Estimator>, ControlError> {
-    todo!()
-}
+pub use receiver::estimator;
+pub use sender::controller;

@@ -1,0 +1,118 @@
+//! Receiver side control (§3).
+//!
+//! ```text
+//! packets → frames → filter → detector → rate_control → feedback
+//!         → incoming ──────────────────↗
+//! ```
+
+mod constants;
+mod detector;
+mod feedback;
+mod filter;
+mod frames;
+mod incoming;
+mod rate_control;
+
+use constants::Constants;
+use detector::{Detector, Signal};
+use feedback::FeedbackTimer;
+use filter::Filter;
+use frames::Frames;
+use incoming::IncomingRate;
+use rate_control::{Observation, RateControl, State};
+
+use crate::control::{ArrivedPacket, ControlError, Estimator};
+use crate::model::event::ControllerState;
+use crate::model::{Rate, Span, Time, Tuning};
+
+/// Stands in for the round trip until one is measured, which a plain sender never allows.
+const ASSUMED_ROUND_TRIP: Span = Span::millis(100);
+/// The rate control runs with each frame, and this often when packets make no frames.
+const UPDATE_INTERVAL: Span = Span::millis(200);
+
+struct Receiver {
+    constants: Constants,
+    frames: Frames,
+    filter: Filter,
+    detector: Detector,
+    incoming: IncomingRate,
+    /// There is none until the incoming rate is known.
+    control: Option<RateControl>,
+    feedback: FeedbackTimer,
+    /// Whether the estimate was updated since it was last sent. When nothing arrives, nothing is
+    /// sent, so the sender takes a dead path for lost feedback and slows down.
+    fresh: bool,
+    round_trip: Span,
+}
+
+pub fn estimator(tuning: &Tuning) -> Result<Box<dyn Estimator>, ControlError> {
+    let constants = Constants::tuned(tuning)?;
+    Ok(Box::new(Receiver {
+        constants,
+        frames: Frames::default(),
+        filter: Filter::new(constants),
+        detector: Detector::new(constants),
+        incoming: IncomingRate::new(constants.window_ms),
+        control: None,
+        feedback: FeedbackTimer::new(constants),
+        fresh: false,
+        round_trip: ASSUMED_ROUND_TRIP,
+    }))
+}
+
+impl Receiver {
+    fn update_estimate(&mut self, now: Time, signal: Option<Signal>) {
+        let Some(incoming) = self.incoming.rate() else { return };
+        let (round_trip, variance) = (self.round_trip, self.filter.variance());
+        self.control
+            .get_or_insert_with(|| RateControl::new(self.constants, now, incoming))
+            .update(now, Observation { signal, incoming, round_trip, variance });
+        self.fresh = true;
+    }
+}
+
+impl Estimator for Receiver {
+    fn handle_packet(&mut self, arrival: Time, packet: ArrivedPacket) {
+        self.incoming.add(arrival, packet.payload);
+        if let Some(difference) = self.frames.handle_packet(arrival, &packet) {
+            self.filter.update(difference);
+            let signal = self.detector.detect(arrival, self.filter.offset());
+            self.update_estimate(arrival, signal);
+        } else if self.control.as_ref().is_none_or(|c| arrival - c.updated() >= UPDATE_INTERVAL) {
+            self.update_estimate(arrival, None);
+        }
+    }
+
+    fn set_round_trip(&mut self, round_trip: Span) {
+        self.round_trip = round_trip;
+    }
+
+    fn deadline(&self) -> Time {
+        let control = self.control.as_ref().filter(|_| self.fresh);
+        control.map_or(Time::NEVER, |c| self.feedback.due(c.estimate(), c.updated()))
+    }
+
+    fn poll_estimate(&mut self, now: Time) -> Option<Rate> {
+        let estimate = self.control.as_ref().filter(|_| now >= self.deadline())?.estimate();
+        self.feedback.handle_sent(now, estimate);
+        self.fresh = false;
+        Some(estimate)
+    }
+
+    fn state(&self) -> ControllerState {
+        let direction = self.control.as_ref().map(|control| match control.state() {
+            State::Increase => 1.0,
+            State::Hold => 0.0,
+            State::Decrease => -1.0,
+        });
+        let values = [
+            ("offset_ms", Some(self.filter.offset())),
+            ("threshold_ms", Some(self.detector.threshold())),
+            ("noise_ms", Some(self.filter.variance().sqrt())),
+            ("slope_ms_per_kb", Some(self.filter.slope() * 1e3)),
+            ("incoming_kbps", self.incoming.rate().map(Rate::as_kbps)),
+            ("direction", direction),
+        ];
+        values.into_iter().filter_map(|(name, value)| Some((name.into(), value?))).collect()
+    }
+}

@@ -1,0 +1,133 @@
+//! The remote rate control (§3.4): Increase, Hold and Decrease. Every rate is payload.
+
+use super::constants::Constants;
+use super::detector::Signal;
+use crate::model::{Rate, Span, Time};
+
+/// The estimate stays within this factor of the incoming rate.
+const DIVERGENCE: f64 = 1.5;
+/// eta on the slowest path, per second.
+const LEAST_ETA: f64 = 1.005;
+/// An estimate of nothing could never grow.
+const LEAST_ESTIMATE: Rate = Rate::kbps(10.0);
+/// A gap between updates earns no more growth than one of this length.
+const LONGEST_STEP: Span = Span::millis(200);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum State {
+    Increase,
+    Hold,
+    Decrease,
+}
+
+impl State {
+    /// The table of §3.4.
+    pub fn after(self, signal: Signal) -> Self {
+        match (signal, self) {
+            (Signal::Overuse, _) => Self::Decrease,
+            (Signal::Normal, Self::Hold | Self::Increase) => Self::Increase,
+            (Signal::Normal, Self::Decrease) | (Signal::Underuse, _) => Self::Hold,
+        }
+    }
+}
+
+/// What one update goes by.
+#[derive(Debug, Clone, Copy)]
+pub struct Observation {
+    pub signal: Option<Signal>,
+    /// R_hat.
+    pub incoming: Rate,
+    pub round_trip: Span,
+    /// var_v_hat, in ms².
+    pub variance: f64,
+}
+
+#[derive(Debug)]
+pub struct RateControl {
+    constants: Constants,
+    state: State,
+    /// A_hat.
+    estimate: Rate,
+    updated: Time,
+    /// R_max.
+    highest_in_hold: Rate,
+    /// R_hat when over-use last lowered the estimate.
+    congested_at: Option<Rate>,
+}
+
+impl RateControl {
+    /// The draft gives no A_hat(0), and a receiver is not told the sender's start rate.
+    pub fn new(constants: Constants, now: Time, incoming: Rate) -> Self {
+        Self {
+            constants,
+            state: State::Increase,
+            estimate: incoming * constants.start_factor,
+            updated: now,
+            highest_in_hold: Rate::ZERO,
+            congested_at: None,
+        }
+    }
+
+    pub fn state(&self) -> State {
+        self.state
+    }
+
+    /// A_hat.
+    pub fn estimate(&self) -> Rate {
+        self.estimate
+    }
+
+    pub fn updated(&self) -> Time {
+        self.updated
+    }
+
+    pub fn update(&mut self, now: Time, seen: Observation) {
+        let elapsed = (now - self.updated).min(LONGEST_STEP);
+        self.updated = now;
+        self.state = seen.signal.map_or(self.state, |signal| self.state.after(signal));
+        match (self.state, seen.signal) {
+            (State::Increase, _) => self.increase(elapsed, seen),
+            (State::Hold, Some(Signal::Underuse)) => {
+                self.highest_in_hold = self.highest_in_hold.max(seen.incoming);
+            }
+            (State::Decrease, Some(Signal::Overuse)) => self.decrease(seen.incoming),
+            _ => {}
+        }
+        self.estimate = self.estimate.clamp(LEAST_ESTIMATE, seen.incoming * DIVERGENCE);
+    }
+
+    fn increase(&mut self, elapsed: Span, seen: Observation) {
+        let Constants { hold_factor, near_below, near_above, additive_kbps, .. } = self.constants;
+        let drained_at = std::mem::take(&mut self.highest_in_hold);
+        // A sender's minimum may hold it far above the estimate, and the path is carrying that.
+        let least = (drained_at * hold_factor).max(seen.incoming / DIVERGENCE);
+        self.estimate = self.estimate.max(least);
+
+        self.congested_at.take_if(|rate| seen.incoming > *rate * near_above);
+        let mut growth = self.estimate * (self.eta(seen).powf(elapsed.as_secs()) - 1.0);
+        if self.congested_at.is_some_and(|rate| self.estimate >= rate * near_below) {
+            // The later draft's additive increase (its §5.5), which lets flows converge.
+            growth = growth.min(additive_kbps * elapsed.as_secs());
+        }
+        self.estimate += growth;
+    }
+
+    /// eta for one second. The draft divides all of 1.001 + B by the logistic term, which would
+    /// shrink the estimate on a slow or noisy path.
+    fn eta(&self, seen: Observation) -> f64 {
+        let constants = &self.constants;
+        let response = constants.eta_round_trip * seen.round_trip.as_millis();
+        let midpoint = constants.eta_midpoint_ms - constants.eta_variance * seen.variance;
+        let logistic = 1.0 + (constants.eta_steepness * (response - midpoint)).exp();
+        LEAST_ETA + constants.eta_gain / logistic
+    }
+
+    fn decrease(&mut self, incoming: Rate) {
+        self.highest_in_hold = Rate::ZERO;
+        let lowered = incoming * self.constants.decrease_factor;
+        if lowered < self.estimate {
+            self.estimate = lowered;
+            self.congested_at = Some(incoming);
+        }
+    }
+}

@@ -1,0 +1,22 @@
+//! What §4 leaves open.
+
+use crate::control::tuning::{constants, millis, number};
+use crate::model::Span;
+
+constants! {
+    /// The sender's constants.
+    Constants of "gcc" {
+        /// t_max_fb_interval, for a peer that repeats its limit.
+        feedback_interval_ms: Span = millis(500.0) in 10.0..=60_000.0,
+        /// t_max_fb_interval for any other peer: RFC 3550's least report interval.
+        report_interval_ms: Span = millis(5000.0) in 10.0..=60_000.0,
+        /// Reports are pooled until they cover this many packets.
+        least_packets: f64 = number(20.0) in 1.0..=10_000.0,
+        /// Growth with each report, from a peer that sends no limit, until the first loss.
+        blind_growth: f64 = number(1.25) in 1.0..=10.0,
+        /// The pacer's rate over the budget.
+        pacing_factor: f64 = number(2.0) in 1.0..=100.0,
+        /// Long enough that a keyframe costs no picture.
+        queue_limit_ms: Span = millis(100.0) in 1.0..=10_000.0,
+    }
+}

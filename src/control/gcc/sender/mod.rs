@@ -1,0 +1,165 @@
+//! Sender side control (§4): loss control between the TFRC floor and the receiver's limit.
+//!
+//! Every rate but the pacer's is payload of the whole session.
+
+mod constants;
+mod loss;
+mod silence;
+
+use constants::Constants;
+use loss::LossPool;
+use silence::SilenceTimer;
+
+use crate::control::{Bounds, ControlError, Controller, Decision, Report, SentPacket};
+use crate::model::event::ControllerState;
+use crate::model::{DataSize, Rate, Span, TcpEquation, Time, Tuning};
+
+/// The weight of one packet in the mean size: about a second's worth count.
+const SIZE_GAIN: f64 = 0.01;
+
+struct Sender {
+    constants: Constants,
+    bounds: Bounds,
+    /// As, before the receiver's limit. That applies as it comes, between reports too.
+    allowed: Rate,
+    /// A, from the last REMB or TMMBR.
+    limit: Option<Rate>,
+    pool: LossPool,
+    /// p, from the last report.
+    loss: Option<f64>,
+    /// Whether every report so far has let the rate rise.
+    starting: bool,
+    /// As before feedback stopped, until the next report. It is kept only if the path was clean,
+    /// so that what follows is an outage and not congestion.
+    before_outage: Option<Rate>,
+    /// R.
+    round_trip: Option<Span>,
+    /// s, in bytes.
+    packet_size: Option<f64>,
+    silence: SilenceTimer,
+    paused: bool,
+}
+
+pub fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>, ControlError> {
+    let constants = Constants::tuned(tuning)?;
+    Ok(Box::new(Sender {
+        constants,
+        bounds,
+        allowed: bounds.start,
+        limit: None,
+        pool: LossPool::default(),
+        loss: None,
+        starting: true,
+        before_outage: None,
+        round_trip: None,
+        packet_size: None,
+        silence: SilenceTimer::new(constants),
+        paused: false,
+    }))
+}
+
+impl Sender {
+    /// As(i) ≤ A(i), except that the user's minimum wins.
+    fn budget(&self) -> Rate {
+        self.bounds.clamp(self.limit.map_or(self.allowed, |limit| self.allowed.min(limit)))
+    }
+
+    /// The TFRC formula, which is infinite without loss.
+    fn tcp_friendly(&self, loss: f64) -> Rate {
+        if loss == 0.0 {
+            return self.bounds.max;
+        }
+        self.packet_size.zip(self.round_trip).map_or(Rate::ZERO, |(size, round_trip)| {
+            TcpEquation::Full.throughput(DataSize::bytes(size as u64), round_trip, loss)
+        })
+    }
+
+    fn handle_loss(&mut self, loss: f64) {
+        self.loss = Some(loss);
+        self.starting &= loss < loss::LOW;
+        if self.before_outage.take().is_some() && loss >= loss::LOW {
+            // The halving has already answered for the packets that the outage took.
+            return;
+        }
+        let before = self.budget();
+        let mut floor = self.tcp_friendly(loss);
+        if self.limit.is_none() {
+            // With no ceiling, the floor would take the rate to its maximum in one step.
+            let growth = if self.starting { self.constants.blind_growth } else { 1.0 };
+            floor = floor.min(before * growth);
+        }
+        self.allowed = self.bounds.clamp(loss::respond(before, loss).max(floor));
+    }
+}
+
+impl Controller for Sender {
+    fn handle_sent(&mut self, now: Time, packet: SentPacket) {
+        let size = packet.payload.as_bytes() as f64;
+        let mean = self.packet_size.get_or_insert(size);
+        *mean += SIZE_GAIN * (size - *mean);
+        if !self.paused {
+            self.silence.start(now);
+        }
+    }
+
+    fn handle_report(&mut self, now: Time, report: Report) {
+        self.round_trip = report.round_trip.or(self.round_trip);
+        // A report of no packets is what a dead forward path yields.
+        if report.expected == 0 {
+            return;
+        }
+        self.silence.restart(now);
+        if let Some(loss) = self.pool.add(report, self.constants.least_packets) {
+            self.handle_loss(loss);
+        }
+    }
+
+    fn handle_limit(&mut self, now: Time, limit: Rate) {
+        self.silence.handle_limit(now);
+        if self.limit.replace(limit).is_none() && self.starting {
+            // No loss so far, so the floor is infinite: there is no need to wait for a report.
+            self.allowed = self.bounds.max;
+        } else if let Some(allowed) = self.before_outage {
+            // The receiver has seen the halved rate, and its limit leads the way back up.
+            self.allowed = allowed;
+        }
+    }
+
+    fn pause(&mut self, _now: Time) {
+        self.paused = true;
+        self.silence.stop();
+    }
+
+    fn resume(&mut self, _now: Time) {
+        self.paused = false;
+    }
+
+    fn handle_timeout(&mut self, now: Time) {
+        if now >= self.silence.deadline() {
+            if self.loss.is_none_or(|loss| loss < loss::LOW) {
+                self.before_outage.get_or_insert(self.allowed);
+            }
+            self.allowed = self.bounds.clamp(loss::respond(self.budget(), 1.0));
+            self.silence.restart(now);
+        }
+    }
+
+    fn deadline(&self) -> Time {
+        self.silence.deadline()
+    }
+
+    fn decision(&self) -> Decision {
+        let budget = self.budget();
+        let pacing = budget * self.constants.pacing_factor;
+        Decision { budget, pacing, queue_limit: self.constants.queue_limit_ms }
+    }
+
+    fn state(&self) -> ControllerState {
+        let values = [
+            ("loss_based_kbps", Some(self.allowed.as_kbps())),
+            ("limit_kbps", self.limit.map(Rate::as_kbps)),
+            ("loss_percent", self.loss.map(|loss| loss * 100.0)),
+        ];
+        values.into_iter().filter_map(|(name, value)| Some((name.into(), value?))).collect()
+    }
+}

@@ -1,0 +1,64 @@
+//! Noticing that feedback has stopped (§4).
+//!
+//! The draft has both ends agree on t_max_fb_interval, but nothing signals it. So it is taken
+//! from how often the peer has repeated its limit.
+
+use std::collections::VecDeque;
+
+use super::constants::Constants;
+use crate::model::{Span, Time};
+
+/// The gaps between limits that are remembered: more than one burst of changes brings.
+const REMEMBERED_GAPS: usize = 16;
+/// The gaps that show a heartbeat, as a peer may well send one TMMBR and no more.
+const LEAST_GAPS: usize = 3;
+
+#[derive(Debug)]
+pub struct SilenceTimer {
+    constants: Constants,
+    /// There is none while nothing is being sent.
+    since: Option<Time>,
+    last_limit: Option<Time>,
+    gaps: VecDeque<Span>,
+}
+
+impl SilenceTimer {
+    pub fn new(constants: Constants) -> Self {
+        Self { constants, since: None, last_limit: None, gaps: VecDeque::new() }
+    }
+
+    /// Runs the timer if it is stopped.
+    pub fn start(&mut self, now: Time) {
+        self.since.get_or_insert(now);
+    }
+
+    pub fn stop(&mut self) {
+        self.since = None;
+    }
+
+    /// Counts from now, if the timer is running.
+    pub fn restart(&mut self, now: Time) {
+        self.since = self.since.and(Some(now));
+    }
+
+    pub fn handle_limit(&mut self, now: Time) {
+        self.restart(now);
+        if self.gaps.len() == REMEMBERED_GAPS {
+            self.gaps.pop_front();
+        }
+        self.gaps.extend(self.last_limit.replace(now).map(|last| now - last));
+    }
+
+    pub fn deadline(&self) -> Time {
+        self.since.map_or(Time::NEVER, |since| since + self.longest_interval() * 2.0)
+    }
+
+    /// t_max_fb_interval.
+    fn longest_interval(&self) -> Span {
+        let Constants { feedback_interval_ms, report_interval_ms, .. } = self.constants;
+        if self.gaps.len() < LEAST_GAPS {
+            return report_interval_ms;
+        }
+        self.gaps.iter().copied().fold(feedback_interval_ms, Span::max).min(report_interval_ms)
+    }
+}
