@@ -3,6 +3,7 @@
 use std::fmt::Display;
 
 use crate::media::MediaError;
+use crate::record::RecordError;
 
 /// A command's failure, worded for a person. Its kind decides the exit code.
 #[derive(Debug, thiserror::Error)]
@@ -42,5 +43,11 @@ impl From<MediaError> for Failure {
             MediaError::Input(message) => Self::Usage(message),
             MediaError::System(message) => Self::Runtime(message),
         }
+    }
+}
+
+impl From<RecordError> for Failure {
+    fn from(error: RecordError) -> Self {
+        if error.is_usage() { Self::usage(error) } else { Self::runtime(error) }
     }
 }

@@ -100,17 +100,7 @@ impl Pipelines {
     }
 }
 
-/// What made a flow's video, for the record.
-#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Provenance {
-    pub clip: String,
-    /// Of the clip's file.
-    pub sha256: Option<String>,
-    /// Its description, with every setting.
-    pub encoder: String,
-    /// Of GStreamer and the encoder's plugin; empty for the synthetic source.
-    pub versions: String,
-}
+pub(crate) use crate::model::Provenance;
 
 /// Pictures by index, looping for ever. Clones share the decoded frames. `Send + Sync`.
 #[derive(Debug, Clone)]
@@ -181,7 +171,11 @@ impl VideoSource {
 pub struct VideoEncoder {}
 
 impl VideoEncoder {
-    pub fn encode(&mut self, picture: &Picture, order: &EncodeOrder) -> Result<EncodedVideo, MediaError> {
+    pub fn encode(
+        &mut self,
+        picture: &Picture,
+        order: &EncodeOrder,
+    ) -> Result<EncodedVideo, MediaError> {
         todo!()
     }
 
@@ -226,7 +220,11 @@ pub struct AudioLoop {}
 
 impl AudioLoop {
     /// Gives none for `--audio none`. Beside synthetic video, `generated` needs no GStreamer.
-    pub fn load(audio: &AudioChoice, video: &VideoChoice, pipelines: &Pipelines) -> Result<Option<Self>, MediaError> {
+    pub fn load(
+        audio: &AudioChoice,
+        video: &VideoChoice,
+        pipelines: &Pipelines,
+    ) -> Result<Option<Self>, MediaError> {
         todo!()
     }
 
@@ -242,7 +240,11 @@ pub struct AudioSource {}
 impl AudioSource {
     /// Gives none for `--audio none`. Open the [`Player`] first: a microphone then cancels the
     /// echo of its speaker.
-    pub fn open(choice: &AudioChoice, pipelines: &Pipelines, player: Option<&Player>) -> Result<Option<Self>, MediaError> {
+    pub fn open(
+        choice: &AudioChoice,
+        pipelines: &Pipelines,
+        player: Option<&Player>,
+    ) -> Result<Option<Self>, MediaError> {
         todo!()
     }
 
@@ -281,7 +283,11 @@ pub struct Recorder {}
 impl Recorder {
     /// Checks the extension, the plugins and the folder at once, and `codec` if it is known yet.
     /// It overwrites `path`: the caller checks `--force`.
-    pub fn create(path: &Path, codec: Option<Codec>, pipelines: &Pipelines) -> Result<Self, MediaError> {
+    pub fn create(
+        path: &Path,
+        codec: Option<Codec>,
+        pipelines: &Pipelines,
+    ) -> Result<Self, MediaError> {
         todo!()
     }
 

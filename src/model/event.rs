@@ -6,7 +6,9 @@ use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Codec, DataSize, PacketRecord, Rate, Span, Ssrc, StreamKind, Time, VideoFormat, named};
+use super::{
+    Codec, DataSize, PacketRecord, Rate, Span, Ssrc, StreamKind, Time, VideoFormat, named,
+};
 
 /// One line for the run folder.
 #[derive(Debug, Clone, PartialEq)]
@@ -57,20 +59,45 @@ pub enum SenderEvent {
     },
     /// The rate for the video encoder, and the controller's whole budget, audio and repair
     /// included. Both are payload.
-    Target { video: Rate, budget: Rate, state: ControllerState },
+    Target {
+        video: Rate,
+        budget: Rate,
+        state: ControllerState,
+    },
     /// A frame left the encoder, `age` after its capture.
-    Frame { timestamp: u32, age: Span, bytes: DataSize, keyframe: bool, width: u32, height: u32 },
+    Frame {
+        timestamp: u32,
+        age: Span,
+        bytes: DataSize,
+        keyframe: bool,
+        width: u32,
+        height: u32,
+    },
     /// A picture, captured at `t`, was not encoded.
-    Skipped { timestamp: u32, reason: SkipReason },
+    Skipped {
+        timestamp: u32,
+        reason: SkipReason,
+    },
     /// A sender report left: this stream's clock read `timestamp` at `t`.
-    Clock { timestamp: u32 },
+    Clock {
+        timestamp: u32,
+    },
     /// A report block arrived. `loss` is since the last, from 0 to 1.
-    Report { loss: f64, cumulative_lost: i32, jitter: Span, round_trip: Option<Span> },
+    Report {
+        loss: f64,
+        cumulative_lost: i32,
+        jitter: Span,
+        round_trip: Option<Span>,
+    },
     /// A REMB or TMMBR arrived with this limit on the session's payload.
-    Limit { rate: Rate },
+    Limit {
+        rate: Rate,
+    },
     KeyframeRequested,
     /// An RTCP datagram left, of this size with its IP header.
-    Rtcp { bytes: DataSize },
+    Rtcp {
+        bytes: DataSize,
+    },
     Breaker(BreakerNotice),
     Paused,
     Resumed,
@@ -82,26 +109,50 @@ pub enum SenderEvent {
 #[serde(tag = "event", rename_all = "snake_case")]
 pub enum ReceiverEvent {
     /// The first packet of a stream arrived.
-    Source { kind: StreamKind },
+    Source {
+        kind: StreamKind,
+    },
     /// A sender report arrived, which left at `sent` on the sender's clock.
-    SenderReport { sent: Time },
+    SenderReport {
+        sent: Time,
+    },
     /// An estimate of the session's payload rate went to the sender.
-    Estimate { rate: Rate, state: ControllerState },
+    Estimate {
+        rate: Rate,
+        state: ControllerState,
+    },
     /// A packet that had not arrived was rebuilt from a stream of kind `by`, in time to be used.
-    Repaired { sequence: u16, by: StreamKind },
+    Repaired {
+        sequence: u16,
+        by: StreamKind,
+    },
     /// A packet arrived too late to be used.
-    Discarded { sequence: u16 },
+    Discarded {
+        sequence: u16,
+    },
     /// A frame went to the screen.
-    Shown { timestamp: u32 },
+    Shown {
+        timestamp: u32,
+    },
     /// The audio packet with this timestamp began to play. Since the last such event, `played`
     /// of sound went out, of which `concealed` was made up and `recovered` came from in-band FEC.
-    Heard { timestamp: u32, played: Span, concealed: Span, recovered: Span },
+    Heard {
+        timestamp: u32,
+        played: Span,
+        concealed: Span,
+        recovered: Span,
+    },
     /// The source picture captured at `t`, against the picture on screen for it. The driver
     /// writes this, where it has the source.
-    Quality { psnr_db: f64, ssim: f64 },
+    Quality {
+        psnr_db: f64,
+        ssim: f64,
+    },
     KeyframeRequested,
     /// An RTCP datagram left, of this size with its IP header.
-    Rtcp { bytes: DataSize },
+    Rtcp {
+        bytes: DataSize,
+    },
     Breaker(BreakerNotice),
     /// The receiver stopped listening to this flow.
     Ended,

@@ -104,3 +104,15 @@ pub enum Sound {
     /// Nothing: the decoder conceals one [`AUDIO_FRAME`](super::AUDIO_FRAME).
     Missing,
 }
+
+/// What made a flow's video, for the record.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Provenance {
+    pub clip: String,
+    /// Of the clip's file.
+    pub sha256: Option<String>,
+    /// Its description, with every setting.
+    pub encoder: String,
+    /// Of GStreamer and the encoder's plugin; empty for the synthetic source.
+    pub versions: String,
+}

@@ -48,16 +48,32 @@ named!(CompetitorKind { Tcp = "tcp", ShortTcp = "short-tcp", Udp = "udp" });
 pub enum PathEvent {
     /// The case's time zero. Later lines name a link or a competitor by its place in these lists.
     /// Forward links come first.
-    Started { t: Time, links: Vec<LinkLabel>, competitors: Vec<CompetitorLabel> },
+    Started {
+        t: Time,
+        links: Vec<LinkLabel>,
+        competitors: Vec<CompetitorLabel>,
+    },
     /// From `t` on the link has this `rate`, of which constant UDP leaves `available`. A link that
     /// is unlimited or follows a trace has no such lines.
-    Capacity { t: Time, link: usize, rate: Rate, available: Rate },
+    Capacity {
+        t: Time,
+        link: usize,
+        rate: Rate,
+        available: Rate,
+    },
     Link(LinkSample),
     Competitor(CompetitorSample),
     /// Live only, at the end: how long after their time the packets were passed on. `trusted` is
     /// false if the machine was too busy for the result to stand.
-    Timing { t: Time, late_p99: Span, late_max: Span, trusted: bool },
-    Ended { t: Time },
+    Timing {
+        t: Time,
+        late_p99: Span,
+        late_max: Span,
+        trusted: bool,
+    },
+    Ended {
+        t: Time,
+    },
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]

@@ -11,8 +11,18 @@ pub struct Plan {}
 
 impl Plan {
     /// Relative trace files are looked for in `folder`.
-    pub fn new(_links: &[LinkSettings], _competitors: &[CompetitorSettings], _folder: &std::path::Path) -> Result<Self, PathError> { Ok(Self {}) }
-    pub fn check_route(&self, _route: &Route) -> Result<(), PathError> { Ok(()) }
+    pub fn new(
+        _links: &[LinkSettings],
+        _competitors: &[CompetitorSettings],
+        _folder: &std::path::Path,
+    ) -> Result<Self, PathError> {
+        Ok(Self {})
+    }
+    pub fn check_route(&self, _route: &Route) -> Result<(), PathError> {
+        Ok(())
+    }
     /// Forward links first, as in the record.
-    pub fn link_names(&self) -> impl Iterator<Item = &str> { std::iter::empty() }
+    pub fn link_names(&self) -> impl Iterator<Item = &str> {
+        std::iter::empty()
+    }
 }

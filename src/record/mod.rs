@@ -1,1 +1,48 @@
-//! The run folder and captures.
+//! The run folder, written and read, and other people's logs and captures.
+//!
+//! `docs/formats.md` describes each file.
+
+mod files;
+mod header;
+mod journal;
+mod packet_log;
+mod packets;
+mod path_log;
+mod recorder;
+mod run;
+mod scribe;
+
+use std::io;
+use std::path::PathBuf;
+
+pub use files::{DERIVED, Parts, REFERENCE};
+pub use header::Header;
+pub use journal::{FlowStart, Picture, ReceiverJournal, SenderJournal, Timed, Timelines};
+pub use packets::{Packet, PacketStream, Route};
+pub use path_log::PathLog;
+pub use recorder::{Logger, Recorder, Recording};
+pub use run::{Run, Side};
+
+/// Why a run could not be put on record.
+#[derive(Debug, thiserror::Error)]
+pub enum RecordError {
+    #[error("{} is from an earlier run: choose another --out, or overwrite it with --force", .0.display())]
+    Occupied(PathBuf),
+    #[error("another tidewire is writing {}: choose another --out", .0.display())]
+    InUse(PathBuf),
+    #[error("cannot create {}: {source}; choose another --out", path.display())]
+    Create { path: PathBuf, source: io::Error },
+    #[error("cannot write {}, so the logs are incomplete: {source}", path.display())]
+    Write { path: PathBuf, source: io::Error },
+    #[error("the disk of {} was too slow, and the logs lack {lines} lines", folder.display())]
+    Overrun { folder: PathBuf, lines: u64 },
+    #[error("the disk of {} does not answer, so the logs are incomplete", .0.display())]
+    Stuck(PathBuf),
+}
+
+impl RecordError {
+    /// Whether the remedy is another `--out`, so that this counts as bad usage.
+    pub fn is_usage(&self) -> bool {
+        matches!(self, Self::Occupied(_) | Self::InUse(_) | Self::Create { .. })
+    }
+}

@@ -1,0 +1,109 @@
+//! What plots and CSV files show: series, distributions and frames.
+//!
+//! Times are seconds from the first packet sent, and names end in their units.
+
+use crate::model::Span;
+
+/// The interval of rates (RFC 8868 §3, item 1), and of every [`Series`].
+pub const INTERVAL: Span = Span::millis(200);
+
+/// A value for each [`INTERVAL`] while its subject was there. Empty if the records cannot tell.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Series {
+    /// The number of the first interval. Interval 0 begins at the summary's `from_s`.
+    pub first: u64,
+    pub values: Vec<Option<f64>>,
+}
+
+/// Values that come at times of their own.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Timeline {
+    pub name: String,
+    /// Time and value.
+    pub points: Vec<(f64, f64)>,
+}
+
+/// A cumulative distribution: a few hundred values in order, each with the share at or under it.
+pub type Distribution = Vec<(f64, f64)>;
+
+/// The course of one SSRC.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct FlowDetail {
+    pub send_kbps: Series,
+    pub receive_kbps: Series,
+    pub goodput_kbps: Series,
+    pub mean_delay_ms: Series,
+    pub max_delay_ms: Series,
+    pub loss: Series,
+    pub packet_delay_ms: Distribution,
+    pub frame_delay_ms: Distribution,
+    pub screen_delay_ms: Distribution,
+    /// Each picture of a video stream, skipped ones too.
+    pub frames: Vec<Frame>,
+    /// `target_kbps`, `budget_kbps`, `limit_kbps`, `round_trip_ms`, `reported_loss`, and the
+    /// controller's own state.
+    pub sender: Vec<Timeline>,
+    /// `estimate_kbps`, `skew_ms`, and the estimator's own state.
+    pub receiver: Vec<Timeline>,
+}
+
+/// One captured picture. A long run has millions, hence the short floats.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Frame {
+    pub captured_s: f64,
+    pub timestamp: u32,
+    pub fate: Fate,
+    pub bytes: u32,
+    pub packets: u32,
+    pub keyframe: Option<bool>,
+    /// Width and height.
+    pub size: Option<(u16, u16)>,
+    pub delay_ms: Option<f32>,
+    pub screen_delay_ms: Option<f32>,
+    pub psnr_db: Option<f32>,
+    pub ssim: Option<f32>,
+}
+
+/// What became of a picture.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Fate {
+    /// It was not encoded.
+    Skipped,
+    /// The records do not say whether it arrived.
+    Sent,
+    /// A packet is missing, even after repair.
+    Lost,
+    /// It is whole, but not on record as shown.
+    Arrived,
+    Shown,
+}
+
+/// The course of one link. Rates count IP headers.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct LinkDetail {
+    pub capacity_kbps: Series,
+    /// All that left the link.
+    pub carried_kbps: Series,
+    /// The video and audio among that, without repair or padding.
+    pub media_kbps: Series,
+    pub mean_queue_ms: Series,
+    pub max_queue_ms: Series,
+    pub packets_dropped: Series,
+    pub packets_marked: Series,
+    pub queue_ms: Distribution,
+}
+
+/// The course of one competitor.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct CompetitorDetail {
+    pub goodput_kbps: Series,
+}
+
+/// The course of fairness at one time scale. Each point stands at its interval's middle.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct FairnessDetail {
+    pub jain: Vec<(f64, f64)>,
+    pub ratio: Vec<(f64, f64)>,
+    pub ratio_to_tcp: Vec<(f64, f64)>,
+}

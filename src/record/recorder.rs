@@ -1,0 +1,185 @@
+//! Puts a run on record from a thread of its own, so that no disk can hold up live media.
+
+use std::mem;
+use std::path::PathBuf;
+use std::sync::mpsc::{self, Receiver};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::thread;
+use std::time::Duration;
+
+use super::scribe::{Entry, Gap, Scribe};
+use super::{Header, Parts, RecordError, Run};
+use crate::model::PathEvent;
+use crate::model::event::Record;
+
+/// The longest that a line waits for the kernel, which keeps it even if the process is killed.
+const FLUSH_INTERVAL: Duration = Duration::from_millis(250);
+
+/// This many lines wake the thread early. They still fit the processor's cache.
+const BATCH: usize = 1024;
+
+/// The most lines that wait for a slow disk: ten seconds at 200 Mbit/s, in about 25 MB.
+const LIVE_BACKLOG: usize = 256 * BATCH;
+
+/// How long a live run that has ended waits for its disk.
+const PATIENCE: Duration = Duration::from_secs(10);
+
+/// What to put on record, and where.
+#[derive(Debug, Clone)]
+pub struct Recording {
+    /// Without one, no file is written.
+    pub folder: Option<PathBuf>,
+    pub parts: Parts,
+    /// In virtual time, a slow disk makes the run wait. Live, it never does.
+    pub header: Header,
+    /// The text of `case.toml`.
+    pub case: Option<String>,
+    /// Overwrites an earlier run.
+    pub force: bool,
+    /// Also keeps the records in memory, so that they can be analysed without being read back.
+    pub keep: bool,
+}
+
+/// The writer of a run folder. Dropping it also completes the files, but reports no fault.
+pub struct Recorder {
+    logger: Logger,
+    folder: PathBuf,
+    /// Taken when the thread is told to end.
+    outcome: Option<Receiver<Result<Run, RecordError>>>,
+}
+
+/// A way into a [`Recorder`], for any thread or task.
+#[derive(Clone)]
+pub struct Logger(Arc<Shared>);
+
+struct Shared {
+    queue: Mutex<Queue>,
+    filled: Condvar,
+    emptied: Condvar,
+    virtual_time: bool,
+}
+
+#[derive(Default)]
+struct Queue {
+    entries: Vec<Entry>,
+    /// The lines that found the queue full.
+    unrecorded: u64,
+    warning: Option<String>,
+    closed: bool,
+}
+
+impl Recorder {
+    /// Creates the folder and its files. Call it after all else that may refuse to start, or the
+    /// next attempt finds an earlier run.
+    pub fn create(recording: Recording) -> Result<Self, RecordError> {
+        let folder = recording.folder.clone().unwrap_or_default();
+        let shared = Arc::new(Shared {
+            queue: Mutex::default(),
+            filled: Condvar::new(),
+            emptied: Condvar::new(),
+            virtual_time: recording.header.virtual_time,
+        });
+        let (scribe, logger) = (Scribe::new(recording)?, Logger(shared.clone()));
+        let (report, outcome) = mpsc::channel();
+        let path = folder.clone();
+        thread::Builder::new()
+            .name("recorder".into())
+            .spawn(move || report.send(shared.write_all(scribe, path)).is_ok())
+            .map_err(|source| RecordError::Write { path: folder.clone(), source })?;
+        Ok(Self { logger, folder, outcome: Some(outcome) })
+    }
+
+    pub fn logger(&self) -> Logger {
+        self.logger.clone()
+    }
+
+    /// Completes the files. The run is empty unless [`Recording::keep`] was set.
+    pub fn finish(mut self) -> Result<Run, RecordError> {
+        self.close()
+    }
+
+    fn close(&mut self) -> Result<Run, RecordError> {
+        let shared = &self.logger.0;
+        shared.lock().closed = true;
+        shared.filled.notify_one();
+        let patience = if shared.virtual_time { Duration::MAX } else { PATIENCE };
+        let outcome = self.outcome.take().and_then(|outcome| outcome.recv_timeout(patience).ok());
+        outcome.unwrap_or_else(|| Err(RecordError::Stuck(self.folder.clone())))
+    }
+}
+
+impl Drop for Recorder {
+    fn drop(&mut self) {
+        // Whoever did not call `finish` is already failing for another reason.
+        let _ = self.close();
+    }
+}
+
+impl Logger {
+    pub fn log(&self, record: Record) {
+        self.0.push(Entry::Endpoint(record));
+    }
+
+    pub fn log_path(&self, event: PathEvent) {
+        self.0.push(Entry::Path(event));
+    }
+
+    /// News of a full or slow disk, given once. Ask every second or so, and tell the user.
+    pub fn take_warning(&self) -> Option<String> {
+        self.0.lock().warning.take()
+    }
+}
+
+impl Shared {
+    fn lock(&self) -> MutexGuard<'_, Queue> {
+        self.queue.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn push(&self, entry: Entry) {
+        let mut queue = self.lock();
+        while self.virtual_time && queue.entries.len() >= 2 * BATCH && !queue.closed {
+            queue = self.emptied.wait(queue).unwrap_or_else(PoisonError::into_inner);
+        }
+        if queue.entries.len() < LIVE_BACKLOG {
+            queue.entries.push(entry);
+            if queue.entries.len() == BATCH {
+                drop(queue);
+                self.filled.notify_one();
+            }
+        } else {
+            if queue.unrecorded == 0 {
+                queue.warning = Some("the disk is too slow, so the logs leave lines out".into());
+            }
+            queue.unrecorded += 1;
+        }
+    }
+
+    /// The thread's whole work.
+    fn write_all(&self, mut scribe: Scribe, folder: PathBuf) -> Result<Run, RecordError> {
+        let (mut batch, mut admitted, mut failure) = (Vec::new(), 0, None);
+        loop {
+            let idle = |queue: &mut Queue| queue.entries.len() < BATCH && !queue.closed;
+            let woken = self.filled.wait_timeout_while(self.lock(), FLUSH_INTERVAL, idle);
+            let mut queue = woken.unwrap_or_else(PoisonError::into_inner).0;
+            mem::swap(&mut queue.entries, &mut batch);
+            let (unrecorded, closed) = (queue.unrecorded, queue.closed);
+            drop(queue);
+            self.emptied.notify_all();
+
+            batch.drain(..).for_each(|entry| scribe.write(entry));
+            if unrecorded > admitted {
+                scribe.write_to_journals(&Gap { unrecorded_lines: unrecorded - admitted });
+                admitted = unrecorded;
+            }
+            if let (Err(error), None) = (scribe.flush(), &failure) {
+                self.lock().warning = Some(error.to_string());
+                failure = Some(error);
+            }
+            if closed {
+                let overrun = RecordError::Overrun { folder, lines: unrecorded };
+                let failure = failure.or((unrecorded > 0).then_some(overrun));
+                return failure.map_or_else(|| Ok(scribe.into_run()), Err);
+            }
+        }
+    }
+}

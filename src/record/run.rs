@@ -1,0 +1,60 @@
+//! A run's records in memory, from files or straight from a [`Recorder`](super::Recorder).
+
+use std::collections::BTreeMap;
+
+use super::journal::Journal;
+use super::packets::{MAX_STREAMS, StreamTable, TooManyStreams};
+use super::{Header, PacketStream, PathLog, ReceiverJournal, SenderJournal};
+use crate::model::event::Stamped;
+use crate::model::{Ssrc, Time};
+
+/// All that is on record of a run.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Run {
+    pub senders: Vec<Side<SenderJournal>>,
+    pub receivers: Vec<Side<ReceiverJournal>>,
+    /// The header of `path.jsonl`, and its events.
+    pub path: Option<(Header, PathLog)>,
+    /// The text of `case.toml`.
+    pub case: Option<String>,
+    /// The run that the case's expectations compare this one with.
+    pub reference: Option<Box<Run>>,
+    /// What was wrong with the files, in sentences.
+    pub warnings: Vec<String>,
+}
+
+/// What one program sent, or what it received: a packet log and its events, or a capture.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Side<J> {
+    /// Sides with the same number were written by one process, and so by one clock.
+    pub writer: usize,
+    pub header: Option<Header>,
+    pub streams: Vec<PacketStream>,
+    pub journals: BTreeMap<Ssrc, J>,
+    /// The time of its last record of any kind.
+    pub until: Time,
+}
+
+impl<J: Journal> Side<J> {
+    /// Moves each time to another clock.
+    pub fn restate(&mut self, convert: &impl Fn(Time) -> Time) {
+        self.streams.iter_mut().for_each(|stream| stream.restate(convert));
+        self.journals.values_mut().for_each(|journal| journal.restate(convert));
+        self.until = convert(self.until);
+    }
+
+    pub(super) fn push_event(&mut self, line: Stamped<J::Event>) -> Result<(), TooManyStreams> {
+        if self.journals.len() == MAX_STREAMS && !self.journals.contains_key(&line.ssrc) {
+            return Err(TooManyStreams);
+        }
+        self.until = self.until.max(line.t);
+        self.journals.entry(line.ssrc).or_default().push(line.t, line.event);
+        Ok(())
+    }
+
+    pub(super) fn set_packets(&mut self, table: StreamTable) {
+        self.streams = table.into_streams();
+        let packets = self.streams.iter().flat_map(|stream| &stream.packets);
+        self.until = packets.map(|packet| packet.at()).fold(self.until, Time::max);
+    }
+}
