@@ -1,1 +1,20 @@
-//! Test cases as data.
+//! A test case as data: read from TOML, changed by `--set`, checked. `docs/cases.md` has the format.
+
+mod built_in;
+mod case;
+mod check;
+mod document;
+mod expectation;
+mod flow;
+mod overrides;
+mod read;
+#[cfg(test)]
+mod tests;
+
+pub use built_in::BuiltIn;
+pub use case::Case;
+pub use check::Fault;
+pub use expectation::{Comparison, Expectation, Metric, Statistic, Subject};
+pub use flow::FlowSettings;
+pub use overrides::Override;
+pub use read::CaseError;

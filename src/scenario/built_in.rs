@@ -1,0 +1,25 @@
+//! The cases that come with tidewire: every `cases/GROUP/NAME.toml`, which `build.rs` lists.
+
+/// One embedded case file.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct BuiltIn {
+    pub group: &'static str,
+    pub name: &'static str,
+    pub text: &'static str,
+}
+
+impl BuiltIn {
+    /// By group, and then by name with numbers in their order.
+    pub const ALL: &[Self] = include!(concat!(env!("OUT_DIR"), "/cases.rs"));
+
+    /// The group that holds RFC 8867's cases and their variants.
+    pub const RFC_8867: &str = "rfc8867";
+
+    pub fn named(name: &str) -> Option<Self> {
+        Self::ALL.iter().copied().find(|case| case.name == name)
+    }
+
+    pub fn in_group(group: &str) -> impl Iterator<Item = Self> {
+        Self::ALL.iter().copied().filter(move |case| case.group == group)
+    }
+}
