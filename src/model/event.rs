@@ -220,4 +220,7 @@ pub struct BreakerNotice {
     pub breaker: Breaker,
     pub action: BreakerAction,
     pub message: String,
+    /// How long its cause had lasted. After a trip, this is RFC 8083 §4.5's triggering interval.
+    #[serde(default)]
+    pub lasted: Span,
 }

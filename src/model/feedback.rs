@@ -50,3 +50,11 @@ impl ReportBlock {
         f64::from(self.fraction_lost) / 256.0
     }
 }
+
+/// From an ECN feedback packet or an ECN summary report (RFC 6679 §5.1, §5.2).
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct EcnCount {
+    pub ssrc: Ssrc,
+    /// The packets that have arrived with the CE mark so far. It wraps.
+    pub marked: u16,
+}

@@ -84,6 +84,12 @@ pub struct BreakerSettings {
     pub enabled: bool,
     pub equation: TcpEquation,
     pub persistent_loss: PersistentLossAction,
+    /// Media is unusable with more loss than this, from 0 to 1.
+    pub usable_loss: f64,
+    /// Media is unusable with a longer round trip than this.
+    pub usable_delay: Span,
+    /// A call ends when its media has been unusable for this long.
+    pub unusable_for: Span,
 }
 
 impl Default for BreakerSettings {
@@ -92,6 +98,12 @@ impl Default for BreakerSettings {
             enabled: true,
             equation: TcpEquation::default(),
             persistent_loss: PersistentLossAction::default(),
+            // No repair makes up for losing every second packet.
+            usable_loss: 0.5,
+            // Well beyond a full 1,000 ms queue each way, which RFC 8867 expects a call to survive.
+            usable_delay: Span::secs(5),
+            // Four times a cellular link's fade.
+            unusable_for: Span::secs(20),
         }
     }
 }

@@ -1,0 +1,1 @@
+//! Each breaker, tripped and just short of it.
