@@ -1,6 +1,7 @@
 //! The command line: flags become settings here, with a file for each command.
 
 mod failure;
+mod sender_flags;
 
 use std::io::Write;
 use std::process::ExitCode;

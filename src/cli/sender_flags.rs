@@ -1,0 +1,291 @@
+//! The flags that every command with a sender shares.
+//!
+//! A flag that is not given leaves its setting alone, so the same flags amend the defaults of a
+//! call and the flows of a case.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::Failure;
+use crate::control::{ControlError, controller_names};
+use crate::media::{AudioChoice, Pipelines, VideoChoice};
+use crate::model::{
+    BreakerSettings, Codec, FeedbackKind, PersistentLossAction, Rate, SendTimeFormat,
+    SenderSettings, Span, TcpEquation,
+};
+
+/// Under this, headers and audio outweigh the video many times, and no encoder follows.
+const LEAST_RATE: Rate = Rate::kbps(10.0);
+
+/// The fastest that the pacer and the queues are sized for.
+const MOST_RATE: Rate = Rate::kbps(1_000_000.0);
+
+/// Where the media comes from.
+#[derive(Debug, Clone, Default, Args)]
+#[command(next_help_heading = "Media")]
+pub struct MediaFlags {
+    /// foreman, fourpeople, generated, synthetic, camera, screen or a file [default: foreman where
+    /// present, otherwise generated]
+    #[arg(long, value_name = "SOURCE")]
+    pub video: Option<VideoChoice>,
+    /// generated, microphone, none or a file [default: generated]
+    #[arg(long, value_name = "SOURCE")]
+    pub audio: Option<AudioChoice>,
+    #[command(flatten)]
+    pub pipelines: PipelineFlags,
+}
+
+/// The GStreamer descriptions that the user brings.
+#[derive(Debug, Clone, Default, Args)]
+pub struct PipelineFlags {
+    /// Use this GStreamer description in place of the built-in one of the same name (repeatable)
+    #[arg(long = "pipeline", value_name = "FILE", help_heading = "Media")]
+    pub files: Vec<PathBuf>,
+}
+
+impl PipelineFlags {
+    pub fn load(&self) -> Result<Pipelines, Failure> {
+        Ok(Pipelines::with_files(&self.files)?)
+    }
+}
+
+/// `--controller` and the rest of a sender's flags.
+#[derive(Debug, Clone, Default, Args)]
+#[command(next_help_heading = "Sender")]
+pub struct SenderFlags {
+    #[arg(long, value_name = "NAME", value_parser = controller, help = controller_help())]
+    pub controller: Option<String>,
+    #[command(flatten)]
+    pub options: SenderOptions,
+}
+
+impl SenderFlags {
+    pub fn apply(&self, settings: &mut SenderSettings) -> Result<(), Failure> {
+        set(&mut settings.controller, self.controller.clone());
+        self.options.apply(settings)
+    }
+}
+
+/// A sender's flags but for `--controller`, of which a suite takes several.
+#[derive(Debug, Clone, Default, Args)]
+#[command(next_help_heading = "Sender")]
+pub struct SenderOptions {
+    /// vp8, vp9 or h264 [default: vp8]
+    #[arg(long)]
+    pub codec: Option<Codec>,
+    /// How the receiver sends its estimate: remb or tmmbr [default: remb]
+    #[arg(long, value_name = "KIND")]
+    pub feedback: Option<FeedbackKind>,
+    /// The extension that carries send times: abs or draft [default: abs]
+    #[arg(long, value_name = "FORMAT")]
+    pub send_time: Option<SendTimeFormat>,
+    /// The least video payload in bit/s, such as 800k or 1.5M [default: 150k]
+    #[arg(long, value_name = "RATE", value_parser = video_rate, allow_hyphen_values = true)]
+    pub min_rate: Option<Rate>,
+    /// The video payload to start at, which the fixed controller holds [default: 150k]
+    #[arg(long, value_name = "RATE", value_parser = video_rate, allow_hyphen_values = true)]
+    pub start_rate: Option<Rate>,
+    /// The most video payload [default: 1.5M]
+    #[arg(long, value_name = "RATE", value_parser = video_rate, allow_hyphen_values = true)]
+    pub max_rate: Option<Rate>,
+    /// Hold the picture at this height, where it would follow the rate
+    #[arg(long, value_name = "PIXELS", value_parser = clap::value_parser!(u32).range(16..=4320))]
+    pub height: Option<u32>,
+    /// Send a keyframe this often, besides those that the peer asks for
+    #[arg(long, value_name = "SECONDS", value_parser = positive_span, allow_hyphen_values = true)]
+    pub keyframe_interval: Option<Span>,
+    /// Do not retransmit lost packets
+    #[arg(long)]
+    pub no_rtx: bool,
+    /// Do not send forward error correction
+    #[arg(long)]
+    pub no_fec: bool,
+    /// Set one of the controller's constants (repeatable)
+    #[arg(long, value_name = "NAME=NUMBER", value_parser = constant)]
+    pub tune: Vec<(String, f64)>,
+    #[command(flatten)]
+    pub breakers: BreakerFlags,
+}
+
+impl SenderOptions {
+    pub fn apply(&self, settings: &mut SenderSettings) -> Result<(), Failure> {
+        set(&mut settings.codec, self.codec);
+        set(&mut settings.feedback, self.feedback);
+        set(&mut settings.send_time, self.send_time);
+        settings.height = self.height.or(settings.height);
+        settings.keyframe_interval = self.keyframe_interval.or(settings.keyframe_interval);
+        settings.retransmission &= !self.no_rtx;
+        settings.fec &= !self.no_fec;
+        settings.tuning.extend(self.tune.iter().cloned());
+        self.breakers.apply(&mut settings.breakers);
+        self.apply_rates(settings)
+    }
+
+    /// The rates that are given must be in order. The others give way to them.
+    fn apply_rates(&self, settings: &mut SenderSettings) -> Result<(), Failure> {
+        let flags = [("min", self.min_rate), ("start", self.start_rate), ("max", self.max_rate)];
+        let given: Vec<_> = flags.iter().filter_map(|&(name, rate)| Some((name, rate?))).collect();
+        if let Some(&[(low, lower), (high, higher)]) = given.windows(2).find(|p| p[0].1 > p[1].1) {
+            return Err(Failure::Usage(format!(
+                "--{low}-rate ({lower}) is above --{high}-rate ({higher}): lower one or raise the other"
+            )));
+        }
+        let rates = || given.iter().map(|(_, rate)| *rate);
+        settings.min_rate = self.min_rate.unwrap_or(rates().fold(settings.min_rate, Rate::min));
+        settings.max_rate = self.max_rate.unwrap_or(rates().fold(settings.max_rate, Rate::max));
+        let start = self.start_rate.unwrap_or(settings.start_rate);
+        settings.start_rate = start.clamp(settings.min_rate, settings.max_rate);
+        Ok(())
+    }
+}
+
+/// The circuit breakers of a sender.
+#[derive(Debug, Clone, Default, Args)]
+#[command(next_help_heading = "Circuit breakers")]
+pub struct BreakerFlags {
+    /// The congestion breaker's model of TCP: simple or full [default: simple]
+    #[arg(long, value_name = "EQUATION")]
+    pub tcp_equation: Option<TcpEquation>,
+    /// Under persistent loss at the minimum rate: suspend the video, or end the call [default:
+    /// suspend]
+    #[arg(long, value_name = "ACTION")]
+    pub persistent_loss: Option<PersistentLossAction>,
+    #[command(flatten)]
+    pub either_end: UsabilityFlags,
+}
+
+impl BreakerFlags {
+    pub fn apply(&self, settings: &mut BreakerSettings) {
+        set(&mut settings.equation, self.tcp_equation);
+        set(&mut settings.persistent_loss, self.persistent_loss);
+        self.either_end.apply(settings);
+    }
+}
+
+/// The breaker that a receiver has too.
+#[derive(Debug, Clone, Default, Args)]
+#[command(next_help_heading = "Circuit breakers")]
+pub struct UsabilityFlags {
+    /// Switch all circuit breakers off, as for a peer that sends no RTCP
+    #[arg(long)]
+    pub no_breakers: bool,
+    /// Media is unusable above this loss, such as 0.3 or 30% [default: 50%]
+    #[arg(long, value_name = "SHARE", value_parser = share, allow_hyphen_values = true)]
+    pub usable_loss: Option<f64>,
+    /// Media is unusable above this round trip [default: 5]
+    #[arg(long, value_name = "SECONDS", value_parser = positive_span, allow_hyphen_values = true)]
+    pub usable_delay: Option<Span>,
+    /// End the call when its media has been unusable for this long [default: 20]
+    #[arg(long, value_name = "SECONDS", value_parser = positive_span, allow_hyphen_values = true)]
+    pub unusable_for: Option<Span>,
+}
+
+impl UsabilityFlags {
+    pub fn apply(&self, settings: &mut BreakerSettings) {
+        settings.enabled &= !self.no_breakers;
+        set(&mut settings.usable_loss, self.usable_loss);
+        set(&mut settings.usable_delay, self.usable_delay);
+        set(&mut settings.unusable_for, self.unusable_for);
+    }
+}
+
+fn set<T>(setting: &mut T, flag: Option<T>) {
+    if let Some(value) = flag {
+        *setting = value;
+    }
+}
+
+fn controller_help() -> String {
+    format!("The congestion controller: {} [default: gcc]", controller_names().join(", "))
+}
+
+/// Parses the name of a controller that exists.
+pub fn controller(text: &str) -> Result<String, ControlError> {
+    let known = controller_names().into_iter().find(|name| name.eq_ignore_ascii_case(text));
+    known.map(String::from).ok_or_else(|| ControlError::UnknownController(text.into()))
+}
+
+/// Parses a time that is longer than nothing.
+pub fn positive_span(text: &str) -> Result<Span, String> {
+    match text.parse::<Span>().map_err(|error| error.to_string())? {
+        span if span > Span::ZERO => Ok(span),
+        _ => Err("write a time above 0".into()),
+    }
+}
+
+fn video_rate(text: &str) -> Result<Rate, String> {
+    match text.parse::<Rate>().map_err(|error| error.to_string())? {
+        rate if (LEAST_RATE..=MOST_RATE).contains(&rate) => Ok(rate),
+        rate => Err(format!("that is {rate}: write from 10k to 1G, such as 800k or 1.5M")),
+    }
+}
+
+fn share(text: &str) -> Result<f64, &'static str> {
+    let (number, whole) = text.strip_suffix('%').map_or((text, 1.0), |number| (number, 100.0));
+    let share = number.trim().parse::<f64>().ok().map(|number| number / whole);
+    share.filter(|share| (0.0..=1.0).contains(share)).ok_or("write from 0 to 1, or from 0% to 100%")
+}
+
+fn constant(text: &str) -> Result<(String, f64), &'static str> {
+    let parsed = text.split_once('=').and_then(|(name, value)| {
+        Some((name.trim().into(), value.trim().parse::<f64>().ok().filter(|v| v.is_finite())?))
+    });
+    parsed.ok_or("write a name, an equals sign and a number")
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::Parser;
+
+    use super::*;
+
+    #[derive(Parser)]
+    struct Line {
+        #[command(flatten)]
+        flags: SenderFlags,
+    }
+
+    fn settings(line: &str) -> Result<SenderSettings, String> {
+        let words = std::iter::once("test").chain(line.split_whitespace());
+        let flags = Line::try_parse_from(words).map_err(|error| error.to_string())?.flags;
+        let mut settings = SenderSettings::default();
+        flags.apply(&mut settings).map_err(|error| error.to_string())?;
+        Ok(settings)
+    }
+
+    fn kbps(line: &str) -> [f64; 3] {
+        let settings = settings(line).unwrap();
+        [settings.min_rate, settings.start_rate, settings.max_rate].map(Rate::as_kbps)
+    }
+
+    #[test]
+    fn no_flag_changes_nothing() {
+        assert_eq!(settings(""), Ok(SenderSettings::default()));
+    }
+
+    #[test]
+    fn default_rates_give_way_to_those_given() {
+        assert_eq!(kbps("--start-rate 3M"), [150.0, 3000.0, 3000.0]);
+        assert_eq!(kbps("--max-rate 100k"), [100.0, 100.0, 100.0]);
+        assert_eq!(kbps("--min-rate 2M"), [2000.0, 2000.0, 2000.0]);
+        assert_eq!(kbps("--min-rate 50k --max-rate 2M"), [50.0, 150.0, 2000.0]);
+    }
+
+    #[test]
+    fn a_bad_value_names_its_flag() {
+        for line in [
+            "--min-rate 2M --max-rate 1M",
+            "--max-rate 1M --start-rate 2M",
+            "--max-rate 800",
+            "--start-rate -1k",
+            "--usable-loss 30",
+            "--unusable-for 0",
+            "--tune gain=nan",
+            "--controller bbr",
+        ] {
+            let flag = line.split(' ').next().unwrap();
+            assert!(settings(line).is_err_and(|error| error.contains(flag)), "{line}");
+        }
+    }
+}

@@ -1,0 +1,194 @@
+//! Runs the binary in a folder of its own, and never leaves it running.
+
+use std::fs::{self, File};
+use std::net::UdpSocket;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+use std::sync::atomic::{AtomicU16, AtomicU32, Ordering};
+use std::time::{Duration, Instant};
+
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+use tempfile::TempDir;
+
+/// Only a hang takes this long, even on a busy machine.
+const PATIENCE: Duration = Duration::from_secs(120);
+
+/// A temporary working folder, which is also the home of the programs started in it.
+pub struct Sandbox {
+    folder: TempDir,
+    started: AtomicU32,
+}
+
+impl Sandbox {
+    pub fn new() -> Self {
+        Self { folder: TempDir::new().unwrap(), started: AtomicU32::new(0) }
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        fs::read_to_string(self.path(name)).unwrap_or_else(|error| panic!("{name}: {error}"))
+    }
+
+    pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
+        fs::write(self.path(name), contents).unwrap();
+    }
+
+    /// `tidewire` with these arguments, split as a shell would. It sees no clip and no key.
+    pub fn command(&self, arguments: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_tidewire"));
+        command
+            .args(shlex::split(arguments).unwrap())
+            .current_dir(self.folder.path())
+            .env_remove("TIDEWIRE_MEDIA")
+            .env_remove("TIDEWIRE_KEY")
+            .env("XDG_CACHE_HOME", self.path(".cache"))
+            .env("XDG_STATE_HOME", self.path(".state"))
+            // Shared, so that GStreamer scans its plugins once and not in every sandbox.
+            .env("GST_REGISTRY", Path::new(env!("CARGO_TARGET_TMPDIR")).join("gstreamer.bin"));
+        command
+    }
+
+    pub fn run(&self, arguments: &str) -> Finished {
+        self.start(arguments).finish()
+    }
+
+    pub fn start(&self, arguments: &str) -> Running {
+        self.spawn(&mut self.command(arguments))
+    }
+
+    /// Starts any program, with its output kept.
+    pub fn spawn(&self, command: &mut Command) -> Running {
+        let number = self.started.fetch_add(1, Ordering::Relaxed);
+        let [stdout, stderr] = ["out", "err"].map(|name| self.path(&format!(".{number}.{name}")));
+        let child = command
+            .stdin(Stdio::null())
+            .stdout(File::create(&stdout).unwrap())
+            .stderr(File::create(&stderr).unwrap())
+            .spawn()
+            .unwrap();
+        Running { child, stdout, stderr }
+    }
+}
+
+/// A program that is killed when this is dropped.
+pub struct Running {
+    child: Child,
+    stdout: PathBuf,
+    stderr: PathBuf,
+}
+
+impl Running {
+    pub fn signal(&self, signal: Signal) {
+        kill(Pid::from_raw(self.child.id().cast_signed()), signal).unwrap();
+    }
+
+    pub fn stderr(&self) -> String {
+        String::from_utf8_lossy(&fs::read(&self.stderr).unwrap()).into_owned()
+    }
+
+    /// Waits until it has written this on stderr.
+    #[track_caller]
+    pub fn wait_for(&mut self, text: &str) {
+        eventually(|| self.child.try_wait().unwrap().is_some() || self.stderr().contains(text));
+        assert!(self.stderr().contains(text), "no {text:?} in:\n{}", self.stderr());
+    }
+
+    /// Sends Ctrl-C's signal, and waits for the end.
+    #[track_caller]
+    pub fn interrupt(self) -> Finished {
+        self.signal(Signal::SIGINT);
+        self.finish()
+    }
+
+    #[track_caller]
+    pub fn finish(mut self) -> Finished {
+        let ended = eventually(|| self.child.try_wait().unwrap().is_some());
+        assert!(ended, "still running:\n{}", self.stderr());
+        let stdout = String::from_utf8_lossy(&fs::read(&self.stdout).unwrap()).into_owned();
+        Finished { code: self.child.wait().unwrap().code(), stdout, stderr: self.stderr() }
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        // Both fail only if it has ended already.
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}
+
+/// How a program ended.
+#[derive(Debug)]
+pub struct Finished {
+    /// None if a signal killed it.
+    pub code: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Finished {
+    #[track_caller]
+    pub fn succeeded(self) -> Self {
+        assert_eq!(self.code, Some(0), "{}", self.stderr);
+        self
+    }
+
+    /// It ended with this code and one line of error, which holds each of these words.
+    #[track_caller]
+    pub fn failed(self, code: i32, words: &[&str]) -> Self {
+        assert_eq!(self.code, Some(code), "{}", self.stderr);
+        let error: Vec<_> = self.stderr.lines().skip_while(|l| !l.starts_with("error: ")).collect();
+        assert_eq!(error.len(), 1, "not one line of error:\n{}", self.stderr);
+        for word in words {
+            assert!(error[0].contains(word), "no {word:?} in: {}", error[0]);
+        }
+        self
+    }
+}
+
+/// Polls until the condition holds. Returns false if it never does.
+pub fn eventually(mut condition: impl FnMut() -> bool) -> bool {
+    let began = Instant::now();
+    while !condition() {
+        if began.elapsed() > PATIENCE {
+            return false;
+        }
+        std::thread::sleep(Duration::from_millis(20));
+    }
+    true
+}
+
+/// An even UDP port that is free on loopback, as are the three after it.
+///
+/// It is below the range that the kernel hands out, so no other socket takes it meanwhile.
+pub fn free_port() -> u16 {
+    static TAKEN: AtomicU16 = AtomicU16::new(0);
+    loop {
+        let block = (std::process::id() % 40) as u16 * 100 + TAKEN.fetch_add(1, Ordering::Relaxed);
+        let port = 12_000 + block * 4;
+        if (port..port + 4).all(|port| UdpSocket::bind(("127.0.0.1", port)).is_ok()) {
+            return port;
+        }
+    }
+}
+
+/// Whether an outside program is installed. If not, says that the test is skipped.
+pub fn installed(program: &str) -> bool {
+    let path = std::env::var_os("PATH").unwrap_or_default();
+    let found = std::env::split_paths(&path).any(|folder| folder.join(program).is_file());
+    if !found {
+        skipped(&format!("{program} is not installed"));
+    }
+    found
+}
+
+/// Says why a test does nothing, past the harness's capture of its output.
+pub fn skipped(reason: &str) {
+    use std::io::Write;
+    let thread = std::thread::current();
+    writeln!(std::io::stderr(), "skipped {}: {reason}", thread.name().unwrap_or("a test")).unwrap();
+}
