@@ -160,7 +160,8 @@ impl Congestion {
                     (left, format!("; the video is cut to {left}"))
                 };
                 let before = earlier.map_or(video, |cut| cut.before);
-                self.cut = Some(Cut { cap, before, reports: 0, lasted: Span::ZERO, on_trial: true });
+                self.cut =
+                    Some(Cut { cap, before, reports: 0, lasted: Span::ZERO, on_trial: true });
                 worst.notice(BreakerAction::Cut, &outcome)
             }
         }

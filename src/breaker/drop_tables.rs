@@ -77,6 +77,9 @@ mod tests {
         assert_eq!(limit(100_000.0, 10_000.0, 2000), LEAST_LOSS);
         assert_eq!(limit(64.0, 50.0, 0), 0.30);
         assert_eq!(tcp_rate(0.099, Span::millis(100)), None);
-        assert_eq!(tcp_rate(0.22, Span::millis(100)).map(|rate| rate.as_bps().round()), Some(98_400.0));
+        assert_eq!(
+            tcp_rate(0.22, Span::millis(100)).map(|rate| rate.as_bps().round()),
+            Some(98_400.0)
+        );
     }
 }

@@ -56,10 +56,12 @@ impl PersistentLoss {
 
     pub fn judge(&mut self, now: Time, ledger: &Ledger, at_minimum: bool) -> Option<BreakerNotice> {
         let loss = ledger.media_loss(WINDOW)?;
-        if self.suspension.is_some_and(|suspension| now >= suspension.earliest) && loss < LEAST_LOSS {
+        if self.suspension.is_some_and(|suspension| now >= suspension.earliest) && loss < LEAST_LOSS
+        {
             return self.release(now);
         }
-        let (rate, round_trip) = (ledger.rate(HEADERS), ledger.round_trip().unwrap_or(USUAL_ROUND_TRIP));
+        let (rate, round_trip) =
+            (ledger.rate(HEADERS), ledger.round_trip().unwrap_or(USUAL_ROUND_TRIP));
         let limit = loss_limit(rate, round_trip);
         let over_limit = (at_minimum || self.is_suspended()) && loss > limit;
         let milestone = self.over_limit.observe(now, over_limit, self.patience)?;

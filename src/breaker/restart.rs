@@ -44,7 +44,8 @@ impl RestartHolds {
 
     /// How long a sender at `local` must wait. One that has yet to learn its peer waits for all.
     pub fn wait(&self, now: Time, local: SocketAddr, remote: Option<SocketAddr>) -> Span {
-        let applies = |flow: FiveTuple| flow.local == local && remote.is_none_or(|r| r == flow.remote);
+        let applies =
+            |flow: FiveTuple| flow.local == local && remote.is_none_or(|r| r == flow.remote);
         let holds = self.0.iter().filter(|hold| applies(hold.flow));
         holds.map(|hold| hold.left(now)).fold(Span::ZERO, Span::max)
     }

@@ -121,7 +121,11 @@ impl Stream {
         if self.frames.front().is_none_or(|frame| frame.timestamp != packet.timestamp) {
             // One frame beyond the memory stays, as the start of the oldest gap.
             while self.frames.len() >= MOST_FRAMES
-                || self.frames.iter().nth_back(1).is_some_and(|old| packet.at - old.at > FRAME_MEMORY)
+                || self
+                    .frames
+                    .iter()
+                    .nth_back(1)
+                    .is_some_and(|old| packet.at - old.at > FRAME_MEMORY)
             {
                 self.frames.pop_back();
             }
