@@ -1,1 +1,15 @@
-//! Tables, plots and HTML.
+//! Results for people: tables for the terminal, JSON and CSV, and a page with figures.
+//!
+//! `run` describes one run and `comparison` several, as [`table::Table`]s and
+//! [`figure::Figure`]s. `page` turns those into HTML. `docs/reports.md` is the manual.
+
+mod figure;
+mod files;
+mod number;
+mod page;
+mod run;
+mod sheet;
+mod table;
+
+pub use files::ReportError;
+pub use run::{FILES, PAGE, SUMMARY, json, text, write};

@@ -1,0 +1,232 @@
+//! A figure as data. `page/draw.js` draws it.
+
+use serde::Serialize;
+
+use super::number::rounded;
+
+/// The most points in a line. A run of ten minutes keeps each of its 200 ms intervals.
+pub const MAX_POINTS: usize = 3000;
+
+/// A place on a line. Without a value it is a gap.
+pub type Point = (f64, Option<f64>);
+
+/// What the horizontal axis measures.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Kind {
+    /// Time. All such figures of a page zoom together.
+    Course,
+    /// A value, against the share of a sample at or under it.
+    Distribution,
+    /// One figure of merit, against another.
+    Scatter,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Stroke {
+    Solid,
+    Dashed,
+    /// Thin and pale, behind the others.
+    Faint,
+    /// Filled down to zero.
+    Area,
+    Dots,
+}
+
+/// A place in the page's palette, or grey for what is only the setting.
+pub type Colour = Option<usize>;
+
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub struct Line {
+    name: String,
+    colour: Colour,
+    stroke: Stroke,
+    /// It shows once its name in the legend is clicked.
+    hidden: bool,
+    thinned: bool,
+    points: Vec<Point>,
+    /// One for each point of a scatter.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    tags: Vec<Tag>,
+}
+
+/// A point's name, and the half widths of its confidence intervals.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub struct Tag {
+    pub name: String,
+    pub x_margin: Option<f64>,
+    pub y_margin: Option<f64>,
+}
+
+impl Line {
+    /// The points come in the order of their x.
+    pub fn new(name: impl Into<String>, colour: Colour, points: Vec<Point>) -> Self {
+        let points = points.into_iter().filter(|point| point.0.is_finite());
+        let points = points.map(|(x, y)| (rounded(x, 3), y.filter(|y| y.is_finite()).map(shorten)));
+        let line = Self {
+            name: name.into(),
+            colour,
+            stroke: Stroke::Solid,
+            hidden: false,
+            thinned: false,
+            points: points.collect(),
+            tags: Vec::new(),
+        };
+        line.thinned_to(MAX_POINTS)
+    }
+
+    pub fn through(name: impl Into<String>, colour: Colour, points: &[(f64, f64)]) -> Self {
+        Self::new(name, colour, points.iter().map(|&(x, y)| (x, Some(y))).collect())
+    }
+
+    pub fn scatter(name: impl Into<String>, colour: Colour, dots: Vec<(f64, f64, Tag)>) -> Self {
+        let (points, tags) = dots.into_iter().map(|(x, y, tag)| ((x, Some(y)), tag)).unzip();
+        Self { points, tags, ..Self::new(name, colour, Vec::new()).stroke(Stroke::Dots) }
+    }
+
+    pub fn stroke(self, stroke: Stroke) -> Self {
+        Self { stroke, ..self }
+    }
+
+    pub fn hidden(self, hidden: bool) -> Self {
+        Self { hidden, ..self }
+    }
+
+    /// Keeps the lowest and the highest point of each stretch, and a gap if it has one, so that
+    /// no peak and no outage is lost.
+    pub fn thinned_to(self, most: usize) -> Self {
+        if self.points.len() <= most {
+            return self;
+        }
+        let stretch = self.points.len().div_ceil(most / 3);
+        let mut points = Vec::with_capacity(most);
+        for stretch in self.points.chunks(stretch) {
+            let values = || stretch.iter().zip(0..).filter_map(|(point, at)| Some((point.1?, at)));
+            let lowest = values().min_by(|a, b| a.0.total_cmp(&b.0)).map(|found| found.1);
+            let highest = values().max_by(|a, b| a.0.total_cmp(&b.0)).map(|found| found.1);
+            let gap = stretch.iter().position(|point| point.1.is_none());
+            let mut kept: Vec<usize> = [lowest, highest, gap].into_iter().flatten().collect();
+            kept.sort_unstable();
+            kept.dedup();
+            points.extend(kept.into_iter().map(|at| stretch[at]));
+        }
+        Self { points, thinned: true, ..self }
+    }
+
+    fn is_empty(&self) -> bool {
+        self.points.iter().all(|point| point.1.is_none())
+    }
+}
+
+/// To five significant digits, which is finer than a screen and keeps the page small.
+fn shorten(value: f64) -> f64 {
+    let magnitude = value.abs().log10().floor().clamp(-12.0, 4.0);
+    rounded(value, 4 - magnitude as i32)
+}
+
+/// A moment to point out in every course, such as a circuit breaker's trip.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub struct Mark {
+    pub at_s: f64,
+    pub name: String,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub struct Figure {
+    pub title: String,
+    /// What a reader must know to read it rightly.
+    pub caption: String,
+    pub kind: Kind,
+    /// It takes the page's whole width, and not half.
+    pub wide: bool,
+    x_label: String,
+    y_label: String,
+    from_zero: bool,
+    lines: Vec<Line>,
+}
+
+impl Figure {
+    pub fn new(kind: Kind, title: impl Into<String>, x_label: &str, y_label: &str) -> Self {
+        Self {
+            title: title.into(),
+            caption: String::new(),
+            kind,
+            wide: false,
+            x_label: x_label.into(),
+            y_label: y_label.into(),
+            from_zero: true,
+            lines: Vec::new(),
+        }
+    }
+
+    pub fn course(title: impl Into<String>, y_label: &str) -> Self {
+        Self::new(Kind::Course, title, "Time (s)", y_label)
+    }
+
+    pub fn distribution(title: impl Into<String>, x_label: &str) -> Self {
+        Self::new(Kind::Distribution, title, x_label, "Cumulative share")
+    }
+
+    pub fn caption(self, caption: impl Into<String>) -> Self {
+        Self { caption: caption.into(), ..self }
+    }
+
+    pub fn wide(self) -> Self {
+        Self { wide: true, ..self }
+    }
+
+    /// Fits the vertical axis to the values, where it would otherwise reach to zero.
+    pub fn fitted(self) -> Self {
+        Self { from_zero: false, ..self }
+    }
+
+    /// Adds those that have any value.
+    pub fn lines(mut self, lines: impl IntoIterator<Item = Line>) -> Self {
+        self.lines.extend(lines.into_iter().filter(|line| !line.is_empty()));
+        self
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.lines.is_empty()
+    }
+
+    pub fn is_thinned(&self) -> bool {
+        self.lines.iter().any(|line| line.thinned)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #[test]
+        fn thinning_keeps_the_peak_the_dip_and_the_gap(
+            length in 31usize..2000,
+            places in prop::array::uniform3(any::<prop::sample::Index>()),
+        ) {
+            let mut points: Vec<Point> =
+                (0..length).map(|at| (at as f64, Some((at % 7) as f64))).collect();
+            for (place, value) in places.iter().zip([Some(900.0), Some(-900.0), None]) {
+                points[place.index(length)].1 = value;
+            }
+            let line = Line::new("delay", None, points.clone()).thinned_to(30);
+            prop_assert!(line.thinned && line.points.len() <= 30);
+            prop_assert!(line.points.is_sorted_by(|a, b| a.0 < b.0));
+            for place in places {
+                prop_assert!(line.points.contains(&points[place.index(length)]));
+            }
+        }
+    }
+
+    #[test]
+    fn a_short_line_keeps_every_point_and_what_is_not_a_number_is_a_gap() {
+        let points = [(0.1, 1234.5678), (0.3, f64::INFINITY), (0.5, 0.000_012_345_6), (0.7, 0.0)];
+        let line = Line::through("rate", None, &points);
+        let kept = [(0.1, Some(1234.6)), (0.3, None), (0.5, Some(0.000_012_346)), (0.7, Some(0.0))];
+        assert_eq!((line.points.as_slice(), line.thinned), (kept.as_slice(), false));
+    }
+}

@@ -1,0 +1,240 @@
+// Draws a figure (figure.rs) as SVG. Style goes into attributes, so the SVG stands alone.
+// Text enters only as text nodes: nothing here builds markup from strings.
+
+// Okabe and Ito's colours for colour-blind readers, without their yellow, then three of Paul Tol's.
+const PALETTE = [
+  "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00",
+  "#56b4e9", "#222222", "#882255", "#999933", "#332288",
+];
+const GREY = "#8792a0";
+const INK = "#1c2430";
+const FONT = { "font-family": "Helvetica, Arial, sans-serif", "font-size": 12, fill: INK };
+const MARGIN = { left: 62, right: 16, top: 8, bottom: 40 };
+const LEGEND = { row: 18, sample: 22, gap: 16, longestName: 60 };
+const STROKES = {
+  solid: { "stroke-width": 1.4 },
+  dashed: { "stroke-width": 1.4, "stroke-dasharray": "5 3" },
+  faint: { "stroke-width": 1, "stroke-opacity": 0.45 },
+  area: { "stroke-width": 1.2 },
+};
+// Lower layers are drawn first.
+const LAYERS = ["area", "faint", "solid", "dashed", "dots"];
+
+const colourOf = (line) => (line.colour === null ? GREY : PALETTE[line.colour % PALETTE.length]);
+const shownLines = (figure) => figure.lines.filter((line) => !line.hidden);
+const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+const tenths = (pixels) => Math.round(pixels * 10) / 10;
+
+function add(parent, name, attributes, text) {
+  const element = document.createElementNS("http://www.w3.org/2000/svg", name);
+  for (const [key, value] of Object.entries(attributes)) element.setAttribute(key, value);
+  if (text !== undefined) element.textContent = text;
+  parent?.append(element);
+  return element;
+}
+
+const ruler = document.createElement("canvas").getContext("2d");
+ruler.font = `${FONT["font-size"]}px ${FONT["font-family"]}`;
+
+// The lowest and highest of the shown values on one axis (0 or 1), among points within `xRange`.
+function extent(figure, axis, xRange = [-Infinity, Infinity]) {
+  let [low, high] = [Infinity, -Infinity];
+  for (const line of shownLines(figure)) {
+    line.points.forEach((point, index) => {
+      if (point[1] === null || point[0] < xRange[0] || point[0] > xRange[1]) return;
+      const margin = line.tags?.[index][axis ? "y_margin" : "x_margin"] ?? 0;
+      low = Math.min(low, point[axis] - margin);
+      high = Math.max(high, point[axis] + margin);
+    });
+  }
+  return low <= high ? [low, high] : [0, 1];
+}
+
+// Gives a range some air, except below a zero that it rests on.
+function padded([low, high], fromZero) {
+  if (fromZero) [low, high] = [Math.min(low, 0), Math.max(high, 0)];
+  const air = (high - low) * 0.05 || Math.abs(high) * 0.05 || 1;
+  return [low === 0 ? 0 : low - air, high + air];
+}
+
+// Steps of 1, 2 or 5 times a power of ten.
+function linearTicks([low, high], count) {
+  const rough = (high - low) / count;
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.999);
+  const first = Math.ceil(low / step - 1e-9);
+  const length = clamp(Math.floor(high / step + 1e-9) - first + 1, 0, 50);
+  return Array.from({ length }, (_, index) => Number(((first + index) * step).toPrecision(12)));
+}
+
+// Maps values to pixels and back. A compressed scale is linear up to 1 and logarithmic above,
+// so that it has room for both no delay and a second of it.
+function scale(range, pixels, compressed) {
+  const [warp, unwarp] = compressed ? [Math.asinh, Math.sinh] : [Number, Number];
+  const [low, high] = range.map((value) => warp(value));
+  const slope = (pixels[1] - pixels[0]) / (high - low);
+  const ticks = (spacing) => {
+    const count = Math.max(2, Math.abs(pixels[1] - pixels[0]) / spacing);
+    if (!compressed || high - low < 2) return linearTicks(range, count);
+    const decades = [0, 1, 2, 3, 4, 5].flatMap((power) => [10 ** power, 3 * 10 ** power]);
+    return [0, ...decades].filter((tick) => tick >= range[0] && tick <= range[1]);
+  };
+  return {
+    range,
+    ticks,
+    pixel: (value) => pixels[0] + (warp(value) - low) * slope,
+    value: (pixel) => unwarp(low + (pixel - pixels[0]) / slope),
+  };
+}
+
+function scales(figure, zoom, frame) {
+  const scatter = figure.kind === "scatter";
+  let xRange = zoom.x ?? extent(figure, 0);
+  if (!zoom.x && scatter) xRange = [0, Math.max(xRange[1] * 1.2, 1)];
+  else if (!zoom.x && (figure.kind !== "course" || xRange[0] === xRange[1])) xRange = padded(xRange);
+  const yRange = zoom.y ?? padded(extent(figure, 1, xRange), figure.from_zero);
+  return {
+    x: scale(xRange, [frame.left, frame.right], scatter && xRange[1] > 100),
+    y: scale(yRange, [frame.bottom, frame.top], false),
+  };
+}
+
+// Returns the height that it takes.
+function drawLegend(svg, figure, width, forPaper) {
+  let [x, y] = [MARGIN.left, LEGEND.row / 2];
+  figure.lines.forEach((line, index) => {
+    if (forPaper && line.hidden) return;
+    const cut = line.name.length > LEGEND.longestName;
+    const name = cut ? `${[...line.name].slice(0, LEGEND.longestName).join("")}…` : line.name;
+    const length = LEGEND.sample + 5 + ruler.measureText(name).width;
+    if (x > MARGIN.left && x + length > width) [x, y] = [MARGIN.left, y + LEGEND.row];
+    const entry = add(svg, "g", { class: "legend", "data-line": index, opacity: line.hidden ? 0.35 : 1 });
+    add(entry, "rect", { x, y: y - LEGEND.row / 2, width: length, height: LEGEND.row, fill: "#fff" });
+    if (line.stroke === "dots") drawDot(entry, line, x + LEGEND.sample / 2, y, 4);
+    else drawStroke(entry, line, [[[x, y], [x + LEGEND.sample, y]]], y + 6);
+    add(entry, "text", { x: x + LEGEND.sample + 5, y: y + 4 }, name);
+    x += length + LEGEND.gap;
+  });
+  return y + LEGEND.row / 2;
+}
+
+function drawAxes(svg, figure, frame, x, y) {
+  const rule = (d, stroke) => add(svg, "path", { d, stroke, fill: "none" });
+  const label = (tick) => (Math.abs(tick) >= 1e6 ? tick.toExponential() : String(tick));
+  for (const tick of y.ticks(32)) {
+    const at = tenths(y.pixel(tick));
+    rule(`M${frame.left} ${at}H${frame.right}`, "#e8ebef");
+    add(svg, "text", { x: frame.left - 7, y: at + 4, "text-anchor": "end" }, label(tick));
+  }
+  for (const tick of x.ticks(60)) {
+    const at = tenths(x.pixel(tick));
+    rule(`M${at} ${frame.bottom}v4`, INK);
+    add(svg, "text", { x: at, y: frame.bottom + 17, "text-anchor": "middle" }, label(tick));
+  }
+  rule(`M${frame.left} ${frame.top}V${frame.bottom}H${frame.right}`, INK);
+  const centred = (transform, text) => add(svg, "text", { transform, "text-anchor": "middle" }, text);
+  centred(`translate(${(frame.left + frame.right) / 2} ${frame.bottom + 34})`, figure.x_label);
+  centred(`translate(13 ${(frame.top + frame.bottom) / 2}) rotate(-90)`, figure.y_label);
+}
+
+// Each stretch is a list of pixels with no gap among them.
+function drawStroke(parent, line, stretches, floor) {
+  const colour = colourOf(line);
+  // The step of no length makes a lone point show.
+  const trace = (stretch) => `M${stretch.map((pixel) => pixel.map(tenths).join(" ")).join("L")}h0`;
+  if (line.stroke === "area") {
+    const closed = (stretch) => `${trace(stretch)}V${tenths(floor)}H${tenths(stretch[0][0])}Z`;
+    add(parent, "path", { d: stretches.map(closed).join(""), fill: colour, "fill-opacity": 0.16 });
+  }
+  const cap = line.stroke === "dashed" ? "butt" : "round";
+  const pen = { fill: "none", stroke: colour, "stroke-linejoin": "round", "stroke-linecap": cap };
+  add(parent, "path", { d: stretches.map(trace).join(""), ...pen, ...STROKES[line.stroke] });
+}
+
+// The shape follows the colour, so that dots differ in black and white too.
+function drawDot(parent, line, x, y, size) {
+  const corners = [16, 4, 3, 4, 3][(line.colour ?? 0) % 5];
+  const turn = [0, 0.125, 0, 0, 0.5][(line.colour ?? 0) % 5];
+  const radius = corners > 4 ? size : size * 1.3;
+  const points = Array.from({ length: corners }, (_, corner) => {
+    const angle = 2 * Math.PI * (corner / corners + turn);
+    return [x + radius * Math.sin(angle), y - radius * Math.cos(angle)].map(tenths).join(",");
+  });
+  add(parent, "polygon", { points: points.join(" "), fill: colourOf(line), "fill-opacity": 0.85 });
+}
+
+function drawDots(parent, line, x, y) {
+  line.points.forEach(([px, py], index) => {
+    if (py === null || px < x.range[0] || px > x.range[1]) return;
+    const tag = line.tags?.[index];
+    if (tag) {
+      const [dx, dy] = [tag.x_margin ?? 0, tag.y_margin ?? 0];
+      const across = `M${x.pixel(px - dx)} ${y.pixel(py)}H${x.pixel(px + dx)}`;
+      const upright = `M${x.pixel(px)} ${y.pixel(py - dy)}V${y.pixel(py + dy)}`;
+      add(parent, "path", { d: across + upright, stroke: colourOf(line), "stroke-opacity": 0.6 });
+    }
+    drawDot(parent, line, x.pixel(px), y.pixel(py), tag ? 4.5 : 2);
+  });
+}
+
+// The index of the first point at or after `value`.
+function bisect(points, value) {
+  let [low, high] = [0, points.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (points[middle][0] < value) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+function drawLine(parent, line, x, y) {
+  if (line.stroke === "dots") return drawDots(parent, line, x, y);
+  const [first, last] = x.range.map((value) => bisect(line.points, value));
+  const stretches = [[]];
+  for (const [px, py] of line.points.slice(Math.max(first - 1, 0), last + 1)) {
+    if (py === null) stretches.push([]);
+    else stretches.at(-1).push([x.pixel(px), y.pixel(py)]);
+  }
+  drawStroke(parent, line, stretches.filter((stretch) => stretch.length), y.pixel(0));
+}
+
+function drawMarks(parent, marks, frame, x) {
+  let free = -Infinity;
+  for (const mark of marks) {
+    const at = tenths(x.pixel(mark.at_s));
+    if (at < frame.left || at > frame.right) continue;
+    const d = `M${at} ${frame.top}V${frame.bottom}`;
+    add(parent, "path", { d, stroke: "#b3261e", "stroke-dasharray": "2 3" });
+    if (at < free) continue;
+    const transform = `translate(${at - 4} ${frame.top + 2}) rotate(-90)`;
+    add(parent, "text", { transform, "text-anchor": "end", fill: "#b3261e", "font-size": 11 }, mark.name);
+    free = at + 13;
+  }
+}
+
+let drawings = 0;
+
+// `zoom` may hold a range for `x` and one for `y`. Returns the SVG, with its frame and scales.
+function draw(figure, { width, zoom, marks, forPaper }) {
+  const svg = add(null, "svg", { ...FONT, role: "img", "aria-label": figure.title });
+  const paper = add(svg, "rect", { width, fill: "#fff" });
+  const top = drawLegend(svg, figure, width, forPaper) + MARGIN.top;
+  const depth = figure.kind === "scatter" ? 300 : figure.wide ? 220 : 170;
+  const frame = { left: MARGIN.left, right: width - MARGIN.right, top, bottom: top + depth };
+  const height = frame.bottom + MARGIN.bottom;
+  paper.setAttribute("height", height);
+  for (const [key, value] of Object.entries({ width, height, viewBox: `0 0 ${width} ${height}` })) {
+    svg.setAttribute(key, value);
+  }
+  const { x, y } = scales(figure, zoom, frame);
+  drawAxes(svg, figure, frame, x, y);
+  const id = `frame-${++drawings}`;
+  const opening = { x: frame.left, y: top - 4, width: frame.right - frame.left, height: depth + 8 };
+  add(add(svg, "clipPath", { id }), "rect", opening);
+  const inside = add(svg, "g", { class: "lines", "clip-path": `url(#${id})` });
+  const layer = (line) => LAYERS.indexOf(line.stroke);
+  for (const line of shownLines(figure).sort((a, b) => layer(a) - layer(b))) drawLine(inside, line, x, y);
+  if (figure.kind === "course") drawMarks(svg, marks, frame, x);
+  return { svg, frame, x, y };
+}

@@ -1,0 +1,87 @@
+//! Which streams a report shows, and in which colours.
+
+use crate::analysis::{Analysis, Flow, FlowDetail, INTERVAL, Series, Summary};
+use crate::model::StreamKind;
+use crate::report::figure::{Colour, Line, Point};
+
+/// A capture may hold thousands of streams. Tables and figures show this many, the busiest.
+pub const MAX_STREAMS: usize = 40;
+
+/// The places of the streams to show, in the summary's order.
+pub fn busiest(summary: &Summary) -> Vec<usize> {
+    let packets = |flow: &Flow| flow.packets_sent.max(flow.packets_received);
+    let mut places: Vec<usize> = (0..summary.flows.len()).collect();
+    places.sort_by_key(|&place| std::cmp::Reverse(packets(&summary.flows[place])));
+    places.truncate(MAX_STREAMS);
+    places.sort_unstable();
+    places
+}
+
+/// The middle of one of the analysis's intervals, in seconds.
+pub fn middle_s(from_s: f64, interval: u64) -> f64 {
+    from_s + (interval as f64 + 0.5) * INTERVAL.as_secs()
+}
+
+pub fn points(summary: &Summary, series: &Series) -> Vec<Point> {
+    let times = (series.first..).map(|interval| middle_s(summary.from_s, interval));
+    times.zip(series.values.iter().copied()).collect()
+}
+
+pub struct Stream<'a> {
+    pub flow: &'a Flow,
+    pub detail: &'a FlowDetail,
+    pub colour: usize,
+}
+
+pub struct Cast<'a> {
+    pub analysis: &'a Analysis,
+    /// The video, and what may be video. Where there is none, every stream.
+    pub leads: Vec<Stream<'a>>,
+    /// Audio and repair.
+    pub others: Vec<Stream<'a>>,
+}
+
+impl<'a> Cast<'a> {
+    pub fn of(analysis: &'a Analysis) -> Self {
+        let shown = busiest(&analysis.summary).into_iter();
+        let shown = shown.map(|place| (&analysis.summary.flows[place], &analysis.flows[place]));
+        let (mut leads, mut others): (Vec<_>, Vec<_>) =
+            shown.partition(|(flow, _)| matches!(flow.kind, StreamKind::Video | StreamKind::Unknown));
+        if leads.is_empty() {
+            std::mem::swap(&mut leads, &mut others);
+        }
+        let coloured = |streams: Vec<(&'a Flow, &'a FlowDetail)>| {
+            let streams = streams.into_iter().enumerate();
+            streams.map(|(colour, (flow, detail))| Stream { flow, detail, colour }).collect()
+        };
+        Self { analysis, leads: coloured(leads), others: coloured(others) }
+    }
+
+    /// The lead, if there is only one. Its lines then differ by colour, and need not name it.
+    pub fn solo(&self) -> Option<&Stream<'a>> {
+        self.leads.first().filter(|_| self.leads.len() == 1)
+    }
+
+    pub fn line(&self, name: impl Into<String>, colour: Colour, series: &Series) -> Line {
+        Line::new(name, colour, points(&self.analysis.summary, series))
+    }
+
+    /// A line for each lead, with its name and colour.
+    pub fn each(&self, points: impl Fn(&FlowDetail) -> Vec<Point>) -> Vec<Line> {
+        let line = |lead: &Stream| Line::new(self.name(lead), Some(lead.colour), points(lead.detail));
+        self.leads.iter().map(line).collect()
+    }
+
+    pub fn each_series(&self, series: impl Fn(&FlowDetail) -> &Series) -> Vec<Line> {
+        self.each(|detail| points(&self.analysis.summary, series(detail)))
+    }
+
+    /// Its label, and its controller where the leads have different ones.
+    pub fn name(&self, lead: &Stream) -> String {
+        let mixed = self.leads.iter().any(|other| other.flow.controller != lead.flow.controller);
+        match &lead.flow.controller {
+            Some(controller) if mixed => format!("{} ({controller})", lead.flow.label),
+            _ => lead.flow.label.clone(),
+        }
+    }
+}

@@ -1,0 +1,46 @@
+//! The controller's own state. Any controller gets figures, as each name ends in its unit.
+
+use super::cast::{Cast, Stream};
+use super::stream_tables;
+use crate::analysis::Timeline;
+use crate::report::figure::{Figure, Line};
+use crate::report::page::View;
+
+/// A name's ending, and the title and axis of the figure that all such variables share.
+const UNITS: [(&str, &str, &str); 3] = [
+    ("_kbps", "rates", "Rate (kbit/s)"),
+    ("_ms", "times", "Time (ms)"),
+    ("_bytes", "sizes", "Size (bytes)"),
+];
+
+/// These come from the endpoint, and would dwarf a controller's variables of the same unit.
+const APART: [&str; 2] = ["round_trip_ms", "skew_ms"];
+
+/// A view for each flow.
+pub fn views(cast: &Cast) -> Vec<View> {
+    let view = |lead: &Stream| {
+        let mut figures = end("Sender", &lead.detail.sender);
+        figures.extend(end("Receiver", &lead.detail.receiver));
+        View::new(&cast.name(lead), figures, [stream_tables::control(lead.flow)])
+    };
+    cast.leads.iter().map(view).collect()
+}
+
+fn end(end: &str, timelines: &[Timeline]) -> Vec<Figure> {
+    let unit = |timeline: &Timeline| {
+        let unit = UNITS.into_iter().find(|unit| timeline.name.ends_with(unit.0));
+        unit.filter(|_| !APART.contains(&timeline.name.as_str()))
+    };
+    let line = |(colour, timeline): (usize, &Timeline)| {
+        Line::through(&timeline.name, Some(colour), &timeline.points)
+    };
+    let shared = UNITS.into_iter().map(|of| {
+        let members = timelines.iter().filter(|timeline| unit(timeline) == Some(of));
+        Figure::course(format!("{end}: {}", of.1), of.2).lines(members.enumerate().map(line))
+    });
+    let alone = timelines.iter().filter(|timeline| unit(timeline).is_none()).map(|timeline| {
+        let title = format!("{end}: {}", timeline.name);
+        Figure::course(title, &timeline.name).lines([line((0, timeline))])
+    });
+    shared.chain(alone).collect()
+}

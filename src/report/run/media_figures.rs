@@ -1,0 +1,190 @@
+//! Figures of the media: its rate, delay, loss and picture.
+
+use std::collections::BTreeMap;
+
+use super::about;
+use super::cast::{Cast, Stream};
+use crate::analysis::{Distribution, Fate, FlowDetail, Frame, Series};
+use crate::report::figure::{Figure, Line, Point, Stroke};
+
+const RATE: &str = "Rate (kbit/s)";
+const DELAY: &str = "Delay (ms)";
+
+/// More competitors of one kind than this are drawn as their sum.
+const MAX_COMPETITORS: usize = 4;
+
+pub fn rates(cast: &Cast) -> Vec<Figure> {
+    let links = cast.analysis.summary.links.iter().zip(&cast.analysis.links);
+    let capacity = links
+        .take(1)
+        .map(|(_, link)| cast.line("capacity", None, &link.capacity_kbps).stroke(Stroke::Area));
+    let (title, caption) = if cast.analysis.links.is_empty() {
+        ("Rate", "RTP payload, every 200 ms.")
+    } else {
+        (
+            "Rate against capacity",
+            "Rates are payload, every 200 ms. Capacity counts IP headers, and carries audio too.",
+        )
+    };
+    let media = match cast.solo() {
+        Some(lead) => solo_rates(cast, lead),
+        None => cast.each_series(|detail| either_end(detail)),
+    };
+    let colours = if cast.solo().is_some() { 3 } else { cast.leads.len() };
+    let main = Figure::course(title, RATE).caption(caption).wide();
+    let mut figures = vec![main.lines(capacity).lines(media).lines(competitors(cast, colours))];
+    if cast.solo().is_none() {
+        let goodput = Figure::course("Goodput", RATE).lines(cast.each_series(|d| &d.goodput_kbps));
+        figures.push(goodput.caption("Received, without duplicates, repair and late packets."));
+    }
+    let others = cast.others.iter().map(|stream| {
+        cast.line(&stream.flow.label, Some(stream.colour), either_end(stream.detail))
+    });
+    figures.push(Figure::course("Audio and repair", RATE).lines(others));
+    figures
+}
+
+/// The sending rate, or the receiving rate where only that end is on record.
+fn either_end(detail: &FlowDetail) -> &Series {
+    if detail.send_kbps.values.is_empty() { &detail.receive_kbps } else { &detail.send_kbps }
+}
+
+fn solo_rates(cast: &Cast, lead: &Stream) -> Vec<Line> {
+    let (label, detail) = (&lead.flow.label, lead.detail);
+    let both_ends = !detail.send_kbps.values.is_empty();
+    let mut lines = vec![
+        cast.line(format!("{label} sent"), Some(0), &detail.send_kbps),
+        cast.line(format!("{label} received"), Some(2), &detail.receive_kbps).hidden(both_ends),
+        cast.line("goodput", Some(7), &detail.goodput_kbps).hidden(true),
+    ];
+    let target = detail.sender.iter().filter(|timeline| timeline.name == "target_kbps");
+    lines.extend(target.map(|found| Line::through("target", Some(1), &found.points)));
+    lines
+}
+
+fn competitors(cast: &Cast, first_colour: usize) -> Vec<Line> {
+    let analysis = cast.analysis;
+    let mut kinds: BTreeMap<&str, Vec<(String, &Series)>> = BTreeMap::new();
+    for (competitor, detail) in analysis.summary.competitors.iter().zip(&analysis.competitors) {
+        let entry = (competitor.label.clone(), &detail.goodput_kbps);
+        kinds.entry(&competitor.kind).or_default().push(entry);
+    }
+    let mut lines = Vec::new();
+    for (kind, mut members) in kinds {
+        let total;
+        if members.len() > MAX_COMPETITORS {
+            total = sum(members.iter().map(|member| member.1));
+            members = vec![(format!("{} × {kind}, summed", members.len()), &total)];
+        }
+        for (name, series) in members {
+            let colour = Some(first_colour + lines.len());
+            lines.push(cast.line(name, colour, series).stroke(Stroke::Faint));
+        }
+    }
+    lines
+}
+
+fn sum<'a>(parts: impl Iterator<Item = &'a Series> + Clone) -> Series {
+    let first = parts.clone().map(|part| part.first).min().unwrap_or(0);
+    let mut values: Vec<Option<f64>> = Vec::new();
+    for part in parts {
+        let offset = (part.first - first) as usize;
+        values.resize(values.len().max(offset + part.values.len()), None);
+        for (total, value) in values[offset..].iter_mut().zip(&part.values) {
+            *total = total.iter().chain(value).copied().reduce(|a, b| a + b);
+        }
+    }
+    Series { first, values }
+}
+
+pub fn delays(cast: &Cast) -> Vec<Figure> {
+    let clocks = about::clocks(&cast.analysis.summary);
+    let frame = |detail: &FlowDetail| per_frame(detail, |frame| frame.delay_ms);
+    let screen = |detail: &FlowDetail| per_frame(detail, |frame| frame.screen_delay_ms);
+    let frame_caption = "From capture to the arrival of the frame's last packet";
+    if let Some(Stream { detail, .. }) = cast.solo() {
+        let course = Figure::course("Delay over time", DELAY).wide().lines([
+            cast.line("packet, mean", Some(0), &detail.mean_delay_ms),
+            cast.line("packet, highest", Some(0), &detail.max_delay_ms).stroke(Stroke::Faint),
+            Line::new("frame", Some(2), frame(detail)).stroke(Stroke::Faint),
+            Line::new("screen", Some(1), screen(detail)),
+        ]);
+        let caption = format!(
+            "Packets one way, every 200 ms. Frames from capture to their last packet's arrival, \
+             and to the screen. {clocks}"
+        );
+        let spread = Figure::distribution("Delay distribution", DELAY).lines([
+            Line::through("packet", Some(0), &detail.packet_delay_ms),
+            Line::through("frame", Some(2), &detail.frame_delay_ms),
+            Line::through("screen", Some(1), &detail.screen_delay_ms),
+        ]);
+        return vec![course.caption(caption), spread];
+    }
+    let spread = |title, of: fn(&FlowDetail) -> &Distribution| {
+        let points = |detail: &FlowDetail| of(detail).iter().map(|&(x, y)| (x, Some(y))).collect();
+        Figure::distribution(title, DELAY).lines(cast.each(points))
+    };
+    vec![
+        Figure::course("Delay over time", DELAY)
+            .wide()
+            .caption(format!("The highest one-way packet delay in each 200 ms. {clocks}"))
+            .lines(cast.each_series(|detail| &detail.max_delay_ms)),
+        spread("Packet delay distribution", |detail| &detail.packet_delay_ms),
+        spread("Frame delay distribution", |detail| &detail.frame_delay_ms).caption(frame_caption),
+        Figure::course("Screen delay", DELAY).caption("From capture.").lines(cast.each(screen)),
+        spread("Screen delay distribution", |detail| &detail.screen_delay_ms),
+    ]
+}
+
+/// A point for each frame. One that was skipped is no gap, as nothing went missing on the path.
+fn per_frame(detail: &FlowDetail, value: impl Fn(&Frame) -> Option<f32>) -> Vec<Point> {
+    let frames = detail.frames.iter().map(|frame| (frame, value(frame)));
+    let frames = frames.filter(|(frame, value)| value.is_some() || frame.fate != Fate::Skipped);
+    frames.map(|(frame, value)| (frame.captured_s, value.map(f64::from))).collect()
+}
+
+pub fn losses(cast: &Cast) -> Vec<Figure> {
+    let percent = |detail: &FlowDetail| {
+        let shares = super::cast::points(&cast.analysis.summary, &detail.loss).into_iter();
+        shares.map(|(at, share)| (at, share.map(|share| share * 100.0))).collect()
+    };
+    let loss = Figure::course("Packet loss", "Lost (%)").caption("Before repair, every 200 ms.");
+    vec![loss.lines(cast.each(percent)), super::path_figures::drops(cast.analysis)]
+}
+
+pub fn pictures(cast: &Cast) -> Vec<Figure> {
+    let each = |value: fn(&Frame) -> Option<f32>| cast.each(|detail| per_frame(detail, value));
+    let quality = "Each source frame against the picture on screen for it.";
+    let kilobytes = |frame: &Frame| (frame.fate != Fate::Skipped).then(|| frame.bytes as f32 / 1e3);
+    vec![
+        Figure::course("PSNR", "PSNR (dB)").fitted().caption(quality).lines(each(|f| f.psnr_db)),
+        Figure::course("SSIM", "SSIM").fitted().caption(quality).lines(each(|frame| frame.ssim)),
+        Figure::course("Frames shown", "Frames per second").lines(cast.each(shown_per_second)),
+        Figure::course("Picture height", "Height (pixels)")
+            .lines(each(|frame| frame.size.map(|size| f32::from(size.1)))),
+        Figure::course("Frame size", "Size (kB)").lines(each(kilobytes)),
+    ]
+}
+
+/// For each whole second of capture. Empty if no frame is on record as shown.
+fn shown_per_second(detail: &FlowDetail) -> Vec<Point> {
+    let frames = &detail.frames;
+    if !frames.iter().any(|frame| frame.fate == Fate::Shown) {
+        return Vec::new();
+    }
+    // Counting from half a frame early keeps each frame clear of the edge between two seconds.
+    let start_s = frames[0].captured_s - frames.get(1).map_or(0.0, |next| next.captured_s - frames[0].captured_s) / 2.0;
+    let second = |frame: &Frame| (frame.captured_s - start_s).floor();
+    let mut points: Vec<Point> = Vec::new();
+    for group in frames.chunk_by(|a, b| second(a) == second(b)) {
+        let at_s = start_s + second(&group[0]) + 0.5;
+        if points.last().is_some_and(|last| at_s - last.0 > 1.5) {
+            points.push((at_s - 1.0, None));
+        }
+        let shown = group.iter().filter(|frame| frame.fate == Fate::Shown).count();
+        points.push((at_s, Some(shown as f64)));
+    }
+    // The last second is cut short.
+    points.pop();
+    points
+}

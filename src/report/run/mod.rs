@@ -1,0 +1,95 @@
+//! The report of one run: the files in its folder, and its text for the terminal.
+
+mod about;
+mod cast;
+mod controller;
+mod link_tables;
+mod media_figures;
+mod path_figures;
+mod sheets;
+mod stream_tables;
+
+use std::io::Write;
+use std::path::Path;
+
+use super::files::{ReportError, to_json, write_whole};
+use super::page::{Page, Section};
+use super::table::{self, inert};
+use crate::analysis::{Analysis, Summary};
+use cast::Cast;
+
+pub const PAGE: &str = "report.html";
+pub const SUMMARY: &str = "summary.json";
+const SERIES: &str = "series.csv";
+const FRAMES: &str = "frames.csv";
+
+/// The files that [`write()`] makes.
+pub const FILES: [&str; 4] = [SERIES, FRAMES, PAGE, SUMMARY];
+
+/// Writes the [`FILES`] into `folder`, which it makes if need be. The summary comes last.
+pub fn write(analysis: &Analysis, folder: &Path) -> Result<(), ReportError> {
+    write_whole(folder, SERIES, |file| sheets::write_series(analysis, file))?;
+    write_whole(folder, FRAMES, |file| sheets::write_frames(analysis, file))?;
+    write_whole(folder, PAGE, |file| page(analysis).write(file))?;
+    write_whole(folder, SUMMARY, |file| file.write_all(json(&analysis.summary).as_bytes()))
+}
+
+/// The text of `summary.json`, with its line end.
+pub fn json(summary: &Summary) -> String {
+    to_json(summary)
+}
+
+/// The main tables for a terminal. The verdicts and warnings come last, next to the prompt.
+pub fn text(summary: &Summary) -> String {
+    let tables = [
+        stream_tables::streams(summary),
+        stream_tables::video(summary),
+        link_tables::competitors(summary),
+        link_tables::links(summary),
+        link_tables::fairness(summary),
+        about::expectations(summary),
+    ];
+    let mut text = format!("{}\n", inert(&about::title(summary)));
+    text += &format!("{}\n", inert(&about::subtitle(summary)));
+    text.extend(tables.iter().map(ToString::to_string));
+    let verdict = about::verdict(summary).map(|verdict| verdict.0);
+    let closing: Vec<String> =
+        table::key(&tables).into_iter().chain(verdict).chain(about::alerts(summary)).collect();
+    if !closing.is_empty() {
+        text.push('\n');
+    }
+    text.extend(closing.iter().map(|sentence| inert(sentence) + "\n"));
+    text
+}
+
+fn page(analysis: &Analysis) -> Page {
+    let (summary, cast) = (&analysis.summary, Cast::of(analysis));
+    let sections = vec![
+        Section::of("Verdicts", [], [about::expectations(summary)]),
+        Section::of(
+            "Rate",
+            media_figures::rates(&cast),
+            [
+                stream_tables::streams(summary),
+                link_tables::competitors(summary),
+                stream_tables::convergence(summary),
+            ],
+        ),
+        Section::of("Delay", media_figures::delays(&cast), [stream_tables::delays(summary)]),
+        Section::of("Loss", media_figures::losses(&cast), [stream_tables::packets(summary)]),
+        Section::of("Queue", path_figures::links(analysis), [link_tables::links(summary)]),
+        Section::of("Fairness", path_figures::fairness(analysis), [link_tables::fairness(summary)]),
+        Section::of("Picture", media_figures::pictures(&cast), [stream_tables::video(summary)]),
+        Section::new("Controller", controller::views(&cast)),
+        Section::of("Run", [], [about::breakers(summary), about::provenance(summary)]),
+    ];
+    Page {
+        title: about::title(summary),
+        subtitle: about::subtitle(summary),
+        verdict: about::verdict(summary),
+        alerts: about::alerts(summary),
+        sections,
+        span: (summary.to_s > summary.from_s).then_some((summary.from_s, summary.to_s)),
+        marks: about::marks(summary),
+    }
+}

@@ -1,0 +1,49 @@
+//! CSV that a spreadsheet opens safely.
+
+use std::io::{self, Write};
+
+use serde::{Serialize, Serializer};
+
+/// A cell of text. One that a spreadsheet would run as a formula gets an apostrophe in front.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Text<'a>(pub &'a str);
+
+impl Serialize for Text<'_> {
+    fn serialize<S: Serializer>(&self, output: S) -> Result<S::Ok, S::Error> {
+        if self.0.trim_start().starts_with(['=', '+', '-', '@']) {
+            output.serialize_str(&format!("'{}", self.0))
+        } else {
+            output.serialize_str(self.0)
+        }
+    }
+}
+
+/// Writes the head, even if no row follows. A row is a tuple, which may hold arrays.
+pub fn write<'a>(
+    output: impl Write,
+    head: impl IntoIterator<Item = &'a str>,
+    rows: impl IntoIterator<Item = impl Serialize>,
+) -> io::Result<()> {
+    let mut sheet = csv::WriterBuilder::new().has_headers(false).from_writer(output);
+    sheet.write_record(head)?;
+    for row in rows {
+        sheet.serialize(row)?;
+    }
+    sheet.flush()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn text_is_never_a_formula_and_numbers_stay_numbers() {
+        let texts = ["=1+1", " @sum", "-x", "\t+1", "a,\"b\"", "gcc"];
+        let mut bytes = Vec::new();
+        write(&mut bytes, ["name", "value"], texts.map(|text| (Text(text), -1.5))).unwrap();
+        assert_eq!(
+            String::from_utf8(bytes).unwrap(),
+            "name,value\n'=1+1,-1.5\n' @sum,-1.5\n'-x,-1.5\n'\t+1,-1.5\n\"a,\"\"b\"\"\",-1.5\ngcc,-1.5\n"
+        );
+    }
+}
