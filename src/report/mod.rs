@@ -12,4 +12,4 @@ mod sheet;
 mod table;
 
 pub use files::ReportError;
-pub use run::{FILES, PAGE, SUMMARY, json, text, write};
+pub use run::{PAGE, SUMMARY, json, text, write};

@@ -161,7 +161,7 @@ pub fn breakers(summary: &Summary) -> Table {
         &[
             ("time", "s", &|event| Cell::figure(Some(format!("{:.1}", event.at_s)))),
             ("stream", "", &|event| Cell::text(stream(summary, event))),
-            ("end", "", &|event| Cell::text(&event.end)),
+            ("end", "", &|event| Cell::text(event.end)),
             ("breaker", "", &|event| Cell::text(event.notice.breaker)),
             ("action", "", &|event| Cell::text(deed(event.notice.action))),
             ("reason", "", &|event| Cell::text(&event.notice.message)),

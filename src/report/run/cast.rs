@@ -45,8 +45,8 @@ impl<'a> Cast<'a> {
     pub fn of(analysis: &'a Analysis) -> Self {
         let shown = busiest(&analysis.summary).into_iter();
         let shown = shown.map(|place| (&analysis.summary.flows[place], &analysis.flows[place]));
-        let (mut leads, mut others): (Vec<_>, Vec<_>) =
-            shown.partition(|(flow, _)| matches!(flow.kind, StreamKind::Video | StreamKind::Unknown));
+        let (mut leads, mut others): (Vec<_>, Vec<_>) = shown
+            .partition(|(flow, _)| matches!(flow.kind, StreamKind::Video | StreamKind::Unknown));
         if leads.is_empty() {
             std::mem::swap(&mut leads, &mut others);
         }
@@ -68,7 +68,8 @@ impl<'a> Cast<'a> {
 
     /// A line for each lead, with its name and colour.
     pub fn each(&self, points: impl Fn(&FlowDetail) -> Vec<Point>) -> Vec<Line> {
-        let line = |lead: &Stream| Line::new(self.name(lead), Some(lead.colour), points(lead.detail));
+        let line =
+            |lead: &Stream| Line::new(self.name(lead), Some(lead.colour), points(lead.detail));
         self.leads.iter().map(line).collect()
     }
 

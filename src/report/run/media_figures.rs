@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::about;
 use super::cast::{Cast, Stream};
-use crate::analysis::{Distribution, Fate, FlowDetail, Frame, Series};
+use crate::analysis::{Competitor, Distribution, Fate, FlowDetail, Frame, Series};
 use crate::report::figure::{Figure, Line, Point, Stroke};
 
 const RATE: &str = "Rate (kbit/s)";
@@ -14,25 +14,7 @@ const DELAY: &str = "Delay (ms)";
 const MAX_COMPETITORS: usize = 4;
 
 pub fn rates(cast: &Cast) -> Vec<Figure> {
-    let links = cast.analysis.summary.links.iter().zip(&cast.analysis.links);
-    let capacity = links
-        .take(1)
-        .map(|(_, link)| cast.line("capacity", None, &link.capacity_kbps).stroke(Stroke::Area));
-    let (title, caption) = if cast.analysis.links.is_empty() {
-        ("Rate", "RTP payload, every 200 ms.")
-    } else {
-        (
-            "Rate against capacity",
-            "Rates are payload, every 200 ms. Capacity counts IP headers, and carries audio too.",
-        )
-    };
-    let media = match cast.solo() {
-        Some(lead) => solo_rates(cast, lead),
-        None => cast.each_series(|detail| either_end(detail)),
-    };
-    let colours = if cast.solo().is_some() { 3 } else { cast.leads.len() };
-    let main = Figure::course(title, RATE).caption(caption).wide();
-    let mut figures = vec![main.lines(capacity).lines(media).lines(competitors(cast, colours))];
+    let mut figures = against_capacity(cast);
     if cast.solo().is_none() {
         let goodput = Figure::course("Goodput", RATE).lines(cast.each_series(|d| &d.goodput_kbps));
         figures.push(goodput.caption("Received, without duplicates, repair and late packets."));
@@ -44,12 +26,51 @@ pub fn rates(cast: &Cast) -> Vec<Figure> {
     figures
 }
 
+/// A figure for each link that video enters first. What enters none of those joins the first.
+fn against_capacity(cast: &Cast) -> Vec<Figure> {
+    let links = cast.analysis.summary.links.iter().zip(&cast.analysis.links).enumerate();
+    let entered =
+        |name: &str| cast.leads.iter().any(|lead| lead.flow.link.as_deref() == Some(name));
+    let links: Vec<_> = links
+        .filter(|(place, (link, _))| *place == 0 || entered(&link.name))
+        .map(|l| l.1)
+        .collect();
+    let home = |name: &Option<String>| {
+        links.iter().position(|(link, _)| Some(&link.name) == name.as_ref()).unwrap_or(0)
+    };
+    let traffic = |place: usize| {
+        let leads = cast.leads.iter().filter(|lead| home(&lead.flow.link) == place);
+        let mut lines: Vec<Line> = leads.flat_map(|lead| lead_rates(cast, lead)).collect();
+        lines.extend(competitors(cast, |competitor| home(&competitor.link) == place));
+        lines
+    };
+    if links.is_empty() {
+        let figure = Figure::course("Rate", RATE).caption("RTP payload, every 200 ms.");
+        return vec![figure.wide().lines(traffic(0))];
+    }
+    let figures = links.iter().enumerate().map(|(place, (link, detail))| {
+        let which = if links.len() > 1 { format!(", {}", link.name) } else { String::new() };
+        Figure::course(format!("Rate against capacity{which}"), RATE)
+            .caption(
+                "Payload, every 200 ms: what video sent, and what other traffic delivered. \
+                 The capacity must also carry audio, repair and IP headers.",
+            )
+            .wide()
+            .lines([cast.line("capacity", None, &detail.capacity_kbps).stroke(Stroke::Area)])
+            .lines(traffic(place))
+    });
+    figures.collect()
+}
+
 /// The sending rate, or the receiving rate where only that end is on record.
 fn either_end(detail: &FlowDetail) -> &Series {
     if detail.send_kbps.values.is_empty() { &detail.receive_kbps } else { &detail.send_kbps }
 }
 
-fn solo_rates(cast: &Cast, lead: &Stream) -> Vec<Line> {
+fn lead_rates(cast: &Cast, lead: &Stream) -> Vec<Line> {
+    if cast.solo().is_none() {
+        return vec![cast.line(cast.name(lead), Some(lead.colour), either_end(lead.detail))];
+    }
     let (label, detail) = (&lead.flow.label, lead.detail);
     let both_ends = !detail.send_kbps.values.is_empty();
     let mut lines = vec![
@@ -62,12 +83,14 @@ fn solo_rates(cast: &Cast, lead: &Stream) -> Vec<Line> {
     lines
 }
 
-fn competitors(cast: &Cast, first_colour: usize) -> Vec<Line> {
+fn competitors(cast: &Cast, wanted: impl Fn(&Competitor) -> bool) -> Vec<Line> {
+    let first_colour = if cast.solo().is_some() { 3 } else { cast.leads.len() };
     let analysis = cast.analysis;
     let mut kinds: BTreeMap<&str, Vec<(String, &Series)>> = BTreeMap::new();
-    for (competitor, detail) in analysis.summary.competitors.iter().zip(&analysis.competitors) {
+    let all = analysis.summary.competitors.iter().zip(&analysis.competitors);
+    for (competitor, detail) in all.filter(|(competitor, _)| wanted(competitor)) {
         let entry = (competitor.label.clone(), &detail.goodput_kbps);
-        kinds.entry(&competitor.kind).or_default().push(entry);
+        kinds.entry(competitor.kind.name()).or_default().push(entry);
     }
     let mut lines = Vec::new();
     for (kind, mut members) in kinds {
@@ -173,7 +196,8 @@ fn shown_per_second(detail: &FlowDetail) -> Vec<Point> {
         return Vec::new();
     }
     // Counting from half a frame early keeps each frame clear of the edge between two seconds.
-    let start_s = frames[0].captured_s - frames.get(1).map_or(0.0, |next| next.captured_s - frames[0].captured_s) / 2.0;
+    let spacing_s = frames.get(1).map_or(0.0, |next| next.captured_s - frames[0].captured_s);
+    let start_s = frames[0].captured_s - spacing_s / 2.0;
     let second = |frame: &Frame| (frame.captured_s - start_s).floor();
     let mut points: Vec<Point> = Vec::new();
     for group in frames.chunk_by(|a, b| second(a) == second(b)) {

@@ -23,10 +23,7 @@ pub const SUMMARY: &str = "summary.json";
 const SERIES: &str = "series.csv";
 const FRAMES: &str = "frames.csv";
 
-/// The files that [`write()`] makes.
-pub const FILES: [&str; 4] = [SERIES, FRAMES, PAGE, SUMMARY];
-
-/// Writes the [`FILES`] into `folder`, which it makes if need be. The summary comes last.
+/// Writes the four files into `folder`, which it makes if need be. The summary comes last.
 pub fn write(analysis: &Analysis, folder: &Path) -> Result<(), ReportError> {
     write_whole(folder, SERIES, |file| sheets::write_series(analysis, file))?;
     write_whole(folder, FRAMES, |file| sheets::write_frames(analysis, file))?;

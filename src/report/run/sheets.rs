@@ -48,7 +48,7 @@ fn subjects(analysis: &Analysis) -> impl Iterator<Item = Subject<'_>> {
     let competitors = summary.competitors.iter().zip(&analysis.competitors);
     let competitors = competitors.map(|(competitor, detail)| Subject {
         name: &competitor.label,
-        kind: &competitor.kind,
+        kind: competitor.kind.name(),
         ssrc: None,
         series: fields!(detail: goodput_kbps),
     });

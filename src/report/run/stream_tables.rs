@@ -135,7 +135,7 @@ pub fn convergence(summary: &Summary) -> Table {
         &rows,
         &[
             ("stream", "", &|row| label(&row.0)),
-            ("change", "", &|row| Cell::text(&row.1.cause)),
+            ("change", "", &|row| Cell::text(row.1.cause)),
             ("at", "s", &|row| Cell::number(Some(row.1.at_s))),
             ("next change", "s", &|row| Cell::number(Some(row.1.until_s))),
             ("stable after", "s", &|row| time_or_never(row.1.time_s)),
