@@ -1,5 +1,7 @@
 //! What the two ends agree on beforehand: payload types, extension ids and the use of ports.
 
+use bytes::Bytes;
+
 use super::{Codec, StreamKind};
 
 /// What a payload type stands for.
@@ -25,10 +27,11 @@ impl Payload {
 }
 
 /// The ids of the header extensions (RFC 8285) in use.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct ExtensionIds {
     pub abs_send_time: Option<u8>,
     pub draft_send_time: Option<u8>,
+    pub transport_sequence: Option<u8>,
 }
 
 /// The agreement. Its default is that between two tidewire ends; an SDP file gives another.
@@ -42,6 +45,8 @@ pub struct Formats {
     pub rtcp_mux: bool,
     /// Feedback may go without a report (RFC 5506).
     pub reduced_size: bool,
+    /// H.264's SPS and PPS in Annex B form, where the SDP file has them. Otherwise empty.
+    pub parameter_sets: Bytes,
 }
 
 impl Formats {
@@ -61,7 +66,18 @@ impl Default for Formats {
             .flat_map(|(id, codec)| [(id, Payload::Video(codec)), (id + 1, Payload::Rtx(codec))])
             .chain([(111, Payload::Opus), (118, Payload::Fec)])
             .collect();
-        let extensions = ExtensionIds { abs_send_time: Some(2), draft_send_time: Some(4) };
-        Self { payloads, extensions, bundle: true, rtcp_mux: true, reduced_size: true }
+        let extensions = ExtensionIds {
+            abs_send_time: Some(2),
+            draft_send_time: Some(4),
+            transport_sequence: Some(3),
+        };
+        Self {
+            payloads,
+            extensions,
+            bundle: true,
+            rtcp_mux: true,
+            reduced_size: true,
+            parameter_sets: Bytes::new(),
+        }
     }
 }

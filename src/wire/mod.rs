@@ -1,1 +1,27 @@
-//! Bytes to packets and back.
+//! Bytes to packets and back: RTP, RTCP, the payload formats, FEC, SRTP and SDP.
+//!
+//! A parser answers `None` to what it cannot read, and never panics. The `webrtc_*` crates are
+//! named in this module alone; where one of them misreads or miswrites a packet, a comment says so
+//! and a test holds the right bytes.
+
+mod fec;
+mod ntp;
+mod payload;
+mod rtcp;
+mod rtp;
+mod send_time;
+
+pub use fec::{FEC_REACH, FecDecoder, fec_overhead, repair_payload};
+pub use ntp::{NtpTime, report_delay, round_trip};
+pub use payload::{Depacketizer, Packetizer, PayloadInfo, opus_duration, opus_has_fec};
+pub use rtcp::{RateLimit, Rtcp, SenderInfo, Wishes, is_rtcp};
+pub use rtp::{RTX_OVERHEAD, RtpPacket};
+pub use send_time::{SendClock, SendTime};
+
+/// The bytes that hexadecimal digits spell, spaces aside.
+#[cfg(test)]
+fn hex(digits: &str) -> bytes::Bytes {
+    let digits = digits.replace(' ', "");
+    let byte = |at| u8::from_str_radix(&digits[at..at + 2], 16).unwrap();
+    (0..digits.len()).step_by(2).map(byte).collect()
+}

@@ -1,0 +1,202 @@
+use proptest::collection::vec;
+use proptest::prelude::*;
+use webrtc_rtp::codec::{h264::H264Packet, vp8::Vp8Packet, vp9::Vp9Packet};
+use webrtc_rtp::packetizer::Depacketizer as CratesDepacketizer;
+
+use super::*;
+use crate::model::{Resolution, Span, Time};
+use crate::wire::hex;
+
+const CODECS: [Codec; 3] = [Codec::Vp8, Codec::Vp9, Codec::H264];
+
+/// A frame that begins as its codec's do.
+fn frame(codec: Codec, keyframe: bool, filler: usize) -> EncodedVideo {
+    let start = hex(match (codec, keyframe) {
+        (Codec::Vp8, true) => "10",
+        (Codec::Vp8, false) => "11",
+        (Codec::Vp9, true) => "82",
+        (Codec::Vp9, false) => "86",
+        (Codec::H264, true) => "00000001 6742c0 00000001 68ce3c 00000001 6588",
+        (Codec::H264, false) => "00000001 419a",
+    });
+    let data = start.into_iter().chain((1..=255).cycle().take(filler)).collect();
+    EncodedVideo { captured: Time::default(), size: Resolution::CIF, keyframe, data }
+}
+
+fn packetize(codec: Codec, frame: &EncodedVideo, limit: u64) -> Vec<Bytes> {
+    Packetizer::new(codec, 0x1234).packetize(frame, DataSize::bytes(limit))
+}
+
+fn reader(codec: Codec) -> Depacketizer {
+    Depacketizer::new(codec, &Formats::default())
+}
+
+fn assemble(reader: &Depacketizer, payloads: &[&str]) -> Option<Bytes> {
+    let payloads: Vec<_> = payloads.iter().map(|digits| hex(digits)).collect();
+    reader.assemble(payloads.iter().map(|payload| &payload[..]))
+}
+
+/// Whether it starts a frame, and whether it shows a keyframe.
+fn flags(reader: &Depacketizer, payload: &str) -> (bool, bool) {
+    reader.inspect(&hex(payload)).map(|info| (info.starts_frame, info.keyframe)).unwrap()
+}
+
+#[test]
+fn descriptors_are_laid_out_as_the_specs_draw_them() {
+    let written = |codec, keyframe, limit| packetize(codec, &frame(codec, keyframe, 3), limit);
+    assert_eq!(written(Codec::Vp8, true, 7), ["90809234 1001", "80809234 0203"].map(hex));
+    assert_eq!(written(Codec::Vp9, false, 6), ["c89234 8601", "c49234 0203"].map(hex));
+    assert_eq!(written(Codec::Vp9, true, 12), [hex("8e9234 10 0160 0120 82010203")]);
+    assert_eq!(written(Codec::H264, false, 4), ["5c81 9a01", "5c41 0203"].map(hex));
+    let keyframe = ["78 0003 6742c0 0003 68ce3c", "6588010203"].map(hex);
+    assert_eq!(written(Codec::H264, true, 17), keyframe);
+}
+
+#[test]
+fn picture_ids_count_the_frames_sent_and_wrap_at_15_bits() {
+    for codec in [Codec::Vp8, Codec::Vp9] {
+        let mut packetizer = Packetizer::new(codec, 0x7fff);
+        let full = frame(codec, false, 9);
+        let dropped = EncodedVideo { data: Bytes::new(), ..full.clone() };
+        let frames = [&full, &dropped, &full].into_iter();
+        let payloads = frames.flat_map(|frame| packetizer.packetize(frame, DataSize::bytes(99)));
+        let ids: Vec<_> =
+            payloads.map(|it| reader(codec).inspect(&it).unwrap().picture_id).collect();
+        assert_eq!(ids, [Some(0x7fff), Some(0)]);
+    }
+}
+
+#[test]
+fn other_senders_vp8_is_read_however_short() {
+    let vp8 = reader(Codec::Vp8);
+    let payloads = ["90f0 05 06 07 aa", "00bb", "", "11cc", "8080 05 dd"];
+    assert_eq!(assemble(&vp8, &payloads), Some(hex("aabbccdd")));
+    assert_eq!(flags(&vp8, payloads[0]), (true, true));
+    assert_eq!(flags(&vp8, payloads[3]), (false, false));
+    assert_eq!(assemble(&vp8, &payloads[1..]), None);
+}
+
+#[test]
+fn other_senders_vp9_is_read_in_both_modes() {
+    let vp9 = reader(Codec::Vp9);
+    let descriptors = [
+        "0e 02",                        // a reserved bit in the structure
+        "8e 8001 18 01600120 01 04 01", // a size and a picture group
+        "fc 05 00 03 04",               // flexible, with two references
+        "ec 05 00 09",                  // layer indices
+    ];
+    for descriptor in descriptors {
+        assert_eq!(assemble(&vp9, &[&format!("{descriptor} aabb")]), Some(hex("aabb")));
+    }
+    assert_eq!(flags(&vp9, "0c 82498342"), (true, true));
+    assert_eq!(flags(&vp9, "0c 86004092"), (true, false));
+    assert_eq!(flags(&vp9, "ac 05 02 09 82"), (false, false));
+}
+
+#[test]
+fn h264_keeps_every_parameter_set_and_drops_delimiters() {
+    let sets = "00000001 6701020304 00000001 6801 00000001 6802 00000001 6588";
+    let data = hex(&format!("000001 09f0 {sets} 0000"));
+    let payloads = packetize(Codec::H264, &EncodedVideo { data, ..frame(Codec::H264, true, 0) }, 4);
+    assert_eq!(reader(Codec::H264).assemble(payloads.iter().map(|it| &it[..])), Some(hex(sets)));
+}
+
+#[test]
+fn h264_accepts_tiny_units_and_refuses_broken_fragments() {
+    let h264 = reader(Codec::H264);
+    let frame = assemble(&h264, &["7c85 88", "7c45", "1e00", "0a"]);
+    assert_eq!(frame, Some(hex("00000001 6588 00000001 0a")));
+    let broken: [&[&str]; 5] =
+        [&["7c85aa", "7c41cc"], &["7c85aa"], &["7c45aa"], &["7c85aa", "419a"], &["78 0005 67"]];
+    for payloads in broken {
+        assert_eq!(assemble(&h264, payloads), None, "{payloads:?}");
+    }
+}
+
+#[test]
+fn an_h264_keyframe_starts_at_its_parameter_sets_unless_they_were_signalled() {
+    let in_band = reader(Codec::H264);
+    assert_eq!(flags(&in_band, "6742"), (true, false));
+    assert_eq!(flags(&in_band, "7c85 88"), (false, true));
+    assert_eq!(flags(&in_band, "41 40"), (false, false));
+
+    let parameter_sets = hex("00000001 6742 00000001 68ce");
+    let signalled =
+        Depacketizer::new(Codec::H264, &Formats { parameter_sets, ..Formats::default() });
+    assert_eq!(flags(&signalled, "7c85 88"), (true, true));
+    let whole = hex("00000001 6742 00000001 68ce 00000001 6588 00000001 6540");
+    assert_eq!(assemble(&signalled, &["6588", "6540"]), Some(whole));
+    assert_eq!(assemble(&signalled, &["6764", "6588"]), Some(hex("00000001 6764 00000001 6588")));
+}
+
+#[test]
+fn opus_tells_its_duration() {
+    let cases = [("08", 20_000), ("18", 60_000), ("70", 10_000), ("79", 40_000), ("8303", 7_500)];
+    for (packet, micros) in cases {
+        assert_eq!(opus_duration(&hex(packet)), Some(Span::micros(micros)), "{packet}");
+    }
+    for packet in ["", "0b", "0b00", "0b07"] {
+        assert_eq!(opus_duration(&hex(packet)), None, "{packet}");
+    }
+}
+
+#[test]
+fn opus_shows_its_fec_in_every_framing() {
+    for packet in ["48 40", "78 c0", "4c 10", "58 10", "4a 01 40 00", "4b 41 02 40 0000"] {
+        assert!(opus_has_fec(&hex(packet)), "{packet}");
+    }
+    for packet in ["", "48", "48 bf", "f8 ff", "4a 00 40", "4b 41 01 40", "4b 83 01 40 00"] {
+        assert!(!opus_has_fec(&hex(packet)), "{packet}");
+    }
+}
+
+proptest! {
+    #[test]
+    fn a_frame_survives_in_even_payloads_under_the_limit(
+        keyframe: bool,
+        filler in 0..5_000_usize,
+        limit in 20..1_200_u64,
+    ) {
+        for codec in CODECS {
+            let frame = frame(codec, keyframe, filler);
+            let payloads = packetize(codec, &frame, limit);
+            let sizes = || payloads.iter().map(|payload| payload.len() as u64);
+            prop_assert!(sizes().all(|size| size <= limit));
+            prop_assert!(payloads.len() <= frame.data.len().div_ceil(limit as usize - 8) + 1);
+            prop_assert!(sizes().skip(1).max() <= sizes().skip(1).min().map(|least| least + 1));
+
+            let reader = reader(codec);
+            let infos: Vec<_> = payloads.iter().map(|it| reader.inspect(it).unwrap()).collect();
+            prop_assert!(infos.iter().enumerate().all(|(at, it)| it.starts_frame == (at == 0)));
+            prop_assert_eq!(infos.iter().any(|info| info.keyframe), keyframe);
+            prop_assert_eq!(reader.assemble(payloads.iter().map(|it| &it[..])), Some(frame.data));
+        }
+    }
+
+    #[test]
+    fn the_crates_depacketizers_read_our_payloads(keyframe: bool, filler in 9..5_000_usize) {
+        for codec in CODECS {
+            let mut theirs: Box<dyn CratesDepacketizer> = match codec {
+                Codec::Vp8 => Box::new(Vp8Packet::default()),
+                Codec::Vp9 => Box::new(Vp9Packet::default()),
+                Codec::H264 => Box::new(H264Packet::default()),
+            };
+            let frame = frame(codec, keyframe, filler);
+            let payloads = packetize(codec, &frame, 1_100);
+            let read: Bytes = payloads.iter().flat_map(|it| theirs.depacketize(it).unwrap()).collect();
+            prop_assert_eq!(read, frame.data);
+        }
+    }
+
+    #[test]
+    fn any_bytes_are_read_or_refused(payloads in vec(vec(any::<u8>(), 0..12), 0..4)) {
+        for reader in CODECS.map(reader) {
+            let readable = payloads.iter().all(|it| it.is_empty() || reader.inspect(it).is_some());
+            prop_assert!(reader.assemble(payloads.iter().map(|it| &it[..])).is_none() || readable);
+        }
+        for packet in &payloads {
+            prop_assert!(opus_duration(packet) <= Some(Span::millis(120)));
+            prop_assert!(!opus_has_fec(packet) || packet.len() > 1);
+        }
+    }
+}
