@@ -14,9 +14,9 @@ impl FeedbackTimer {
         Self { constants, last: None }
     }
 
-    /// When this estimate, made at `made`, should be sent.
-    pub fn due(&self, estimate: Rate, made: Time) -> Time {
-        self.last.map_or(made, |(at, sent)| at + self.interval(estimate / sent))
+    /// When this estimate should be sent. The first has no time to wait for.
+    pub fn due(&self, estimate: Rate) -> Option<Time> {
+        self.last.map(|(at, sent)| at + self.interval(estimate / sent))
     }
 
     pub fn handle_sent(&mut self, now: Time, estimate: Rate) {

@@ -4,7 +4,7 @@ use crate::control::ArrivedPacket;
 use crate::model::{DataSize, Span, Ssrc, StreamKind, Time, Unwrapper};
 
 /// A stream that is silent for this long gives way to another.
-const STREAM_TIMEOUT: Span = Span::secs(1);
+const STREAM_TIMEOUT: Span = Span::secs(2);
 /// A delay that changes by more between two frames is a clock that stepped, or an outage.
 const LARGEST_CHANGE: Span = Span::secs(3);
 
@@ -36,6 +36,11 @@ struct Frame {
 pub struct Frames(Option<Stream>);
 
 impl Frames {
+    /// Whether some stream is yielding frames.
+    pub fn is_active(&self, now: Time) -> bool {
+        self.0.as_ref().is_some_and(|stream| !stream.is_silent(now))
+    }
+
     /// The difference that the packet completes, if any.
     pub fn handle_packet(&mut self, arrival: Time, packet: &ArrivedPacket) -> Option<Difference> {
         let timed = match packet.kind {
@@ -74,9 +79,12 @@ impl Stream {
         Self { ssrc, kind, timestamps: Unwrapper::default(), heard, open: None, previous: None }
     }
 
-    fn gives_way(&self, now: Time, packet: &ArrivedPacket) -> bool {
+    fn is_silent(&self, now: Time) -> bool {
         now - self.heard > STREAM_TIMEOUT
-            || (packet.kind == StreamKind::Video && self.kind != StreamKind::Video)
+    }
+
+    fn gives_way(&self, now: Time, packet: &ArrivedPacket) -> bool {
+        self.is_silent(now) || (packet.kind == StreamKind::Video && self.kind != StreamKind::Video)
     }
 
     fn handle_packet(&mut self, arrival: Time, packet: &ArrivedPacket) -> Option<Difference> {

@@ -4,44 +4,54 @@ use std::collections::VecDeque;
 
 use crate::model::{DataSize, Rate, Span, Time};
 
-/// Packets that arrive within this time share an entry, which bounds the table at any packet rate.
+/// Frames that end within this time share a mark, which bounds the table at any frame rate.
 const GRAIN: Span = Span::millis(1);
+/// A gap that is longer than the window, and this many times the gap before, is an outage.
+const OUTAGE_GAPS: f64 = 3.0;
 
 /// The payload of every stream over the last T seconds.
+///
+/// The window is stretched to a whole number of frames, or it would read high or low by a frame.
 #[derive(Debug)]
 pub struct IncomingRate {
     /// T.
     window: Span,
-    arrivals: VecDeque<(Time, DataSize)>,
     total: DataSize,
-    /// The first arrival since the window was last empty.
-    since: Time,
+    /// The total at the end of each frame, from the last one before the window.
+    marks: VecDeque<(Time, DataSize)>,
 }
 
 impl IncomingRate {
     pub fn new(window: Span) -> Self {
-        Self { window, arrivals: VecDeque::new(), total: DataSize::ZERO, since: Time::NEVER }
+        Self { window, total: DataSize::ZERO, marks: VecDeque::new() }
     }
 
-    pub fn add(&mut self, now: Time, payload: DataSize) {
-        while let Some((_, size)) = self.arrivals.front().filter(|(at, _)| now - *at >= self.window)
-        {
-            self.total -= *size;
-            self.arrivals.pop_front();
-        }
-        if self.arrivals.is_empty() {
-            self.since = now;
-        }
-        match self.arrivals.back_mut() {
-            Some((at, size)) if now - *at < GRAIN => *size += payload,
-            _ => self.arrivals.push_back((now, payload)),
-        }
+    pub fn add(&mut self, payload: DataSize) {
         self.total += payload;
     }
 
-    /// R_hat as of the last arrival. It is unknown until packets have come for a whole window.
+    /// Ends a frame.
+    pub fn mark(&mut self, now: Time) {
+        let mut latest = self.marks.iter().rev().map(|(at, _)| *at);
+        match (latest.next(), latest.next()) {
+            (Some(last), _) if now - last < GRAIN => return,
+            (Some(last), Some(before))
+                if now - last > self.window.max((last - before) * OUTAGE_GAPS) =>
+            {
+                // What did not arrive says nothing of the path that is back.
+                self.marks.clear();
+            }
+            _ => {}
+        }
+        self.marks.push_back((now, self.total));
+        while self.marks.get(1).is_some_and(|(at, _)| now - *at >= self.window) {
+            self.marks.pop_front();
+        }
+    }
+
+    /// R_hat as of the last frame. It is unknown until frames have come for a whole window.
     pub fn rate(&self) -> Option<Rate> {
-        let (last, _) = self.arrivals.back()?;
-        (*last - self.since >= self.window).then(|| self.total / self.window)
+        let ((from, earlier), (to, total)) = (*self.marks.front()?, *self.marks.back()?);
+        (to - from >= self.window).then(|| (total - earlier) / (to - from))
     }
 }

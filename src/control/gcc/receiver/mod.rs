@@ -27,8 +27,6 @@ use crate::model::{Rate, Span, Time, Tuning};
 
 /// Stands in for the round trip until one is measured, which a plain sender never allows.
 const ASSUMED_ROUND_TRIP: Span = Span::millis(100);
-/// The rate control runs with each frame, and this often when packets make no frames.
-const UPDATE_INTERVAL: Span = Span::millis(200);
 
 struct Receiver {
     constants: Constants,
@@ -39,9 +37,9 @@ struct Receiver {
     /// There is none until the incoming rate is known.
     control: Option<RateControl>,
     feedback: FeedbackTimer,
-    /// Whether the estimate was updated since it was last sent. When nothing arrives, nothing is
-    /// sent, so the sender takes a dead path for lost feedback and slows down.
-    fresh: bool,
+    /// The first arrival since the estimate was last sent. When nothing arrives, nothing is sent,
+    /// so the sender takes a dead path for lost feedback and slows down.
+    unreported: Option<Time>,
     round_trip: Span,
 }
 
@@ -55,31 +53,33 @@ pub fn estimator(tuning: &Tuning) -> Result<Box<dyn Estimator>, ControlError> {
         incoming: IncomingRate::new(constants.window_ms),
         control: None,
         feedback: FeedbackTimer::new(constants),
-        fresh: false,
+        unreported: None,
         round_trip: ASSUMED_ROUND_TRIP,
     }))
 }
 
 impl Receiver {
     fn update_estimate(&mut self, now: Time, signal: Option<Signal>) {
+        self.incoming.mark(now);
         let Some(incoming) = self.incoming.rate() else { return };
         let (round_trip, variance) = (self.round_trip, self.filter.variance());
         self.control
             .get_or_insert_with(|| RateControl::new(self.constants, now, incoming))
             .update(now, Observation { signal, incoming, round_trip, variance });
-        self.fresh = true;
     }
 }
 
 impl Estimator for Receiver {
     fn handle_packet(&mut self, arrival: Time, packet: ArrivedPacket) {
-        self.incoming.add(arrival, packet.payload);
+        self.unreported.get_or_insert(arrival);
+        self.incoming.add(packet.payload);
         if let Some(difference) = self.frames.handle_packet(arrival, &packet) {
             self.filter.update(difference);
             let signal = self.detector.detect(arrival, self.filter.offset());
             self.update_estimate(arrival, signal);
-        } else if self.control.as_ref().is_none_or(|c| arrival - c.updated() >= UPDATE_INTERVAL) {
-            self.update_estimate(arrival, None);
+        } else if !self.frames.is_active(arrival) {
+            // With no timing to go by, the estimate just follows the incoming rate.
+            self.update_estimate(arrival, Some(Signal::Normal));
         }
     }
 
@@ -88,14 +88,15 @@ impl Estimator for Receiver {
     }
 
     fn deadline(&self) -> Time {
-        let control = self.control.as_ref().filter(|_| self.fresh);
-        control.map_or(Time::NEVER, |c| self.feedback.due(c.estimate(), c.updated()))
+        self.control.as_ref().zip(self.unreported).map_or(Time::NEVER, |(control, arrival)| {
+            self.feedback.due(control.estimate()).map_or(arrival, |due| due.max(arrival))
+        })
     }
 
     fn poll_estimate(&mut self, now: Time) -> Option<Rate> {
         let estimate = self.control.as_ref().filter(|_| now >= self.deadline())?.estimate();
         self.feedback.handle_sent(now, estimate);
-        self.fresh = false;
+        self.unreported = None;
         Some(estimate)
     }
 

@@ -77,10 +77,6 @@ impl RateControl {
         self.estimate
     }
 
-    pub fn updated(&self) -> Time {
-        self.updated
-    }
-
     pub fn update(&mut self, now: Time, seen: Observation) {
         let elapsed = (now - self.updated).min(LONGEST_STEP);
         self.updated = now;
@@ -107,7 +103,8 @@ impl RateControl {
         let mut growth = self.estimate * (self.eta(seen).powf(elapsed.as_secs()) - 1.0);
         if self.congested_at.is_some_and(|rate| self.estimate >= rate * near_below) {
             // The later draft's additive increase (its §5.5), which lets flows converge.
-            growth = growth.min(additive_kbps * elapsed.as_secs());
+            let per_second = additive_kbps.max(self.estimate * self.constants.additive_share);
+            growth = growth.min(per_second * elapsed.as_secs());
         }
         self.estimate += growth;
     }

@@ -64,31 +64,33 @@ impl Sender {
         self.bounds.clamp(self.limit.map_or(self.allowed, |limit| self.allowed.min(limit)))
     }
 
-    /// The TFRC formula, which is infinite without loss.
-    fn tcp_friendly(&self, loss: f64) -> Rate {
+    /// What TCP would reach. Without loss that has no bound, whatever the round trip.
+    fn tcp_rate(&self, equation: TcpEquation, loss: f64) -> Option<Rate> {
         if loss == 0.0 {
-            return self.bounds.max;
+            return Some(self.bounds.max);
         }
-        self.packet_size.zip(self.round_trip).map_or(Rate::ZERO, |(size, round_trip)| {
-            TcpEquation::Full.throughput(DataSize::bytes(size as u64), round_trip, loss)
-        })
+        let size = DataSize::bytes(self.packet_size?.ceil() as u64);
+        Some(equation.throughput(size, self.round_trip?, loss))
     }
 
     fn handle_loss(&mut self, loss: f64) {
-        self.loss = Some(loss);
+        let lasting = self.loss.replace(loss).map_or(0.0, |previous| previous.min(loss));
         self.starting &= loss < loss::LOW;
         if self.before_outage.take().is_some() && loss >= loss::LOW {
             // The halving has already answered for the packets that the outage took.
             return;
         }
         let before = self.budget();
-        let mut floor = self.tcp_friendly(loss);
+        let mut floor = self.tcp_rate(TcpEquation::Full, loss).unwrap_or(Rate::ZERO);
         if self.limit.is_none() {
             // With no ceiling, the floor would take the rate to its maximum in one step.
             let growth = if self.starting { self.constants.blind_growth } else { 1.0 };
             floor = floor.min(before * growth);
         }
-        self.allowed = self.bounds.clamp(loss::respond(before, loss).max(floor));
+        // §4 would hold 10% loss for ever, even where RFC 8083 §4.3 ends the call for it.
+        let tcp = self.tcp_rate(TcpEquation::Simple, lasting).unwrap_or(self.bounds.max);
+        let rate = loss::respond(before, loss).min(tcp * self.constants.tcp_multiple);
+        self.allowed = self.bounds.clamp(rate.max(floor));
     }
 }
 
