@@ -1,0 +1,134 @@
+//! The sending side's threads: the camera or clip, the encoder, and the microphone or sound file.
+
+use std::io;
+use std::sync::{Arc, Mutex, PoisonError, Weak, mpsc};
+
+use super::clock;
+use super::crew::{Crew, News, Outbox};
+use crate::media::{AudioSource, MediaError, Picture, VideoEncoder, VideoSource};
+use crate::model::{AUDIO_FRAME, EncodeOrder, EncodedAudio, Span, Time};
+
+/// A source that falls further behind than this, as in a stopped process, leaves a gap. Up to
+/// this it catches up, and its timestamps stay even.
+const MOST_LAG: Span = Span::millis(200);
+
+/// Sees each source picture with its capture time, on the thread that captured it.
+pub type CaptureTap = Box<dyn FnMut(Time, &Picture) + Send>;
+
+/// What a sender sends.
+pub struct Sources {
+    pub video: VideoSource,
+    pub encoder: VideoEncoder,
+    pub audio: Option<AudioSource>,
+    pub tap: Option<CaptureTap>,
+}
+
+/// The driver's end of the running sources. Dropping it stops them.
+pub struct Capture {
+    /// The endpoint gives no new order while the encoder is behind, which bounds this.
+    orders: mpsc::Sender<(Picture, EncodeOrder)>,
+    /// The sources go on for as long as this exists.
+    audio_loss: Arc<Mutex<f64>>,
+}
+
+impl Capture {
+    pub fn start(sources: Sources, crew: &mut Crew) -> io::Result<Self> {
+        let Sources { video, mut encoder, audio, tap } = sources;
+        let (orders, queue) = mpsc::channel::<(Picture, EncodeOrder)>();
+        let audio_loss = Arc::default();
+
+        crew.spawn("video encoder", move |outbox| {
+            for (picture, order) in queue {
+                outbox.send(News::Video(encoder.encode(&picture, &order)?));
+            }
+            Ok(())
+        })?;
+        let wanted = Arc::downgrade(&audio_loss);
+        crew.spawn("video source", move |outbox| capture_video(video, tap, &wanted, outbox))?;
+        if let Some(audio) = audio {
+            let loss = Arc::downgrade(&audio_loss);
+            crew.spawn("audio source", move |outbox| capture_audio(audio, &loss, outbox))?;
+        }
+        Ok(Self { orders, audio_loss })
+    }
+
+    pub fn encode(&self, picture: Picture, order: EncodeOrder) {
+        // An encoder that has failed says so itself.
+        let _ = self.orders.send((picture, order));
+    }
+
+    pub fn set_audio_loss(&self, loss: f64) {
+        *self.audio_loss.lock().unwrap_or_else(PoisonError::into_inner) = loss;
+    }
+}
+
+fn capture_video(
+    mut source: VideoSource,
+    mut tap: Option<CaptureTap>,
+    wanted: &Weak<Mutex<f64>>,
+    outbox: &Outbox,
+) -> Result<(), MediaError> {
+    let mut cadence = Cadence::new(source.format().interval);
+    while wanted.strong_count() > 0 {
+        let picture = source.next_picture()?;
+        let captured = if source.is_device() { clock::now() } else { cadence.wait() };
+        if let Some(tap) = &mut tap {
+            tap(captured, &picture);
+        }
+        outbox.send(News::Captured(captured, picture));
+    }
+    Ok(())
+}
+
+fn capture_audio(
+    mut source: AudioSource,
+    loss: &Weak<Mutex<f64>>,
+    outbox: &Outbox,
+) -> Result<(), MediaError> {
+    let mut cadence = Cadence::new(AUDIO_FRAME);
+    while let Some(loss) = loss.upgrade().and_then(|loss| loss.lock().ok().map(|loss| *loss)) {
+        let data = source.next_packet(loss)?;
+        let complete = if source.is_device() { cadence.tick(clock::now()) } else { cadence.wait() };
+        outbox.send(News::Audio(EncodedAudio { captured: complete - AUDIO_FRAME, data }));
+    }
+    Ok(())
+}
+
+/// Evenly spaced times that stay near the clock.
+struct Cadence {
+    interval: Span,
+    next: Option<Time>,
+}
+
+impl Cadence {
+    fn new(interval: Span) -> Self {
+        Self { interval, next: None }
+    }
+
+    fn tick(&mut self, now: Time) -> Time {
+        let near = |next: &Time| (-MOST_LAG..=MOST_LAG + self.interval).contains(&(*next - now));
+        let due = self.next.filter(near).unwrap_or(now);
+        self.next = Some(due + self.interval);
+        due
+    }
+
+    /// Sleeps until the next of the times.
+    fn wait(&mut self) -> Time {
+        let due = self.tick(clock::now());
+        std::thread::sleep(clock::until(due));
+        due
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_late_source_keeps_even_times_and_a_stopped_one_leaves_a_gap() {
+        let at = |millis| Time::from_unix(Span::millis(millis));
+        let mut cadence = Cadence::new(AUDIO_FRAME);
+        let ticks = [0, 1, 190, 191, 5000, 5001].map(|now| cadence.tick(at(now)));
+        assert_eq!(ticks, [0, 20, 40, 60, 5000, 5020].map(at));
+    }
+}
