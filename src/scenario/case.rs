@@ -12,7 +12,7 @@ use crate::path::{CompetitorSettings, LinkSettings, PathError, Plan};
 pub const FORMAT: u32 = 1;
 
 /// RFC 8867's flows end this long before their case does, so that the path drains.
-const DRAIN: Span = Span::secs(1);
+pub const DRAIN: Span = Span::secs(1);
 
 /// A case with every default filled in. Its times count from its start.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

@@ -12,7 +12,7 @@ mod read;
 mod tests;
 
 pub use built_in::BuiltIn;
-pub use case::Case;
+pub use case::{Case, DRAIN};
 pub use check::Fault;
 pub use expectation::{Comparison, Expectation, Metric, Statistic, Subject};
 pub use flow::FlowSettings;

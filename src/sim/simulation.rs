@@ -1,0 +1,109 @@
+//! The loop of virtual time: it jumps to the next deadline of the path or of a host.
+
+use std::collections::BTreeSet;
+use std::ops::ControlFlow;
+
+use bytes::Bytes;
+
+use super::host::Host;
+use super::stage::{EPOCH, Stage};
+use super::{Call, Footage, Screen};
+use crate::media::{MediaError, Recorder};
+use crate::model::{Span, Time};
+use crate::path::{ClockSettings, Path, PathError};
+use crate::record::Logger;
+use crate::scenario::Case;
+use crate::session::SettingsError;
+
+/// How much of a case passes between two reports of progress.
+const PROGRESS_INTERVAL: Span = Span::millis(500);
+
+/// No burst takes this many steps at one instant, so a deadline must have failed to move on.
+const MAX_STEPS_AT_ONCE: u32 = 1_000_000;
+
+/// Hears how much of the case has been played, and may end it early.
+pub type Progress<'p> = &'p mut dyn FnMut(Span) -> ControlFlow<()>;
+
+/// Why a case could not be played.
+#[derive(Debug, thiserror::Error)]
+pub enum SimError {
+    #[error(transparent)]
+    Media(#[from] MediaError),
+    #[error(transparent)]
+    Path(#[from] PathError),
+    #[error(transparent)]
+    Settings(#[from] SettingsError),
+    #[error("virtual time stands still at {0}: a deadline does not move on, which is a bug in tidewire")]
+    Stuck(Span),
+}
+
+/// A case that is ready to be played: all that can refuse to start has started.
+pub struct Simulation {
+    path: Path<Bytes>,
+    hosts: Vec<Host>,
+    screens: Vec<(Screen, ClockSettings)>,
+    end: Time,
+}
+
+impl Simulation {
+    pub fn new(case: &Case, footage: &Footage) -> Result<Self, SimError> {
+        let mut path = Path::new(&case.plan()?, case.seed().branch("path", 0), EPOCH);
+        let mut hosts = Vec::new();
+        for Call { start, route, ends: [caller, listener] } in Call::all(case) {
+            let way = path.add_flow(&route)?;
+            hosts.push(Host::new(case, footage, caller, true, way, start)?);
+            hosts.push(Host::new(case, footage, listener, false, way, start)?);
+        }
+        let watched = case.flows.iter().filter(|_| footage.clip.has_pictures());
+        let screens = watched.map(|flow| (Screen::default(), flow.sender_clock)).collect();
+        Ok(Self { path, hosts, screens, end: EPOCH + case.duration })
+    }
+
+    /// Plays the case, and returns the endpoints' warnings. `recorder` gets the first flow's media.
+    pub fn play(self, logger: Logger, recorder: Option<Recorder>, progress: Progress) -> Result<BTreeSet<String>, SimError> {
+        let Self { path, mut hosts, screens, end } = self;
+        let mut stage = Stage { path, logger, screens, recorder, warnings: BTreeSet::new() };
+        let mut now = EPOCH;
+        while now < end && progress(now - EPOCH).is_continue() {
+            let until = end.min(now + PROGRESS_INTERVAL);
+            advance(&mut hosts, &mut stage, now, until)?;
+            stage.log_path();
+            now = until;
+        }
+
+        hosts.iter_mut().try_for_each(|host| host.finish(now, &mut stage))?;
+        stage.screens.iter_mut().for_each(|(screen, _)| screen.finish());
+        stage.log_quality();
+        stage.path.finish(now);
+        stage.log_path();
+        stage.recorder.map(Recorder::finish).transpose()?;
+        Ok(stage.warnings)
+    }
+}
+
+/// Does all that is due from `now` up to `until`.
+fn advance(hosts: &mut [Host], stage: &mut Stage, mut now: Time, until: Time) -> Result<(), SimError> {
+    let mut steps_at_once = 0;
+    loop {
+        while let Some(delivery) = stage.path.poll_delivery() {
+            if let Some(host) = hosts.iter_mut().find(|host| host.is_destination(&delivery)) {
+                host.handle_delivery(now, delivery, stage)?;
+            }
+        }
+        let path = stage.path.deadline();
+        let host = hosts.iter_mut().min_by_key(|host| host.deadline()).filter(|host| host.deadline() < path);
+        let next = host.as_ref().map_or(path, |host| host.deadline());
+        if next > until {
+            return Ok(());
+        }
+        steps_at_once = if next > now { 0 } else { steps_at_once + 1 };
+        if steps_at_once > MAX_STEPS_AT_ONCE {
+            return Err(SimError::Stuck(now - EPOCH));
+        }
+        now = now.max(next);
+        match host {
+            Some(host) => host.handle_timeout(now, stage)?,
+            None => stage.path.handle_timeout(now),
+        }
+    }
+}
