@@ -2,8 +2,10 @@
 
 use std::fmt::Display;
 
+use crate::lab::LabError;
 use crate::media::MediaError;
 use crate::record::RecordError;
+use crate::scenario::CaseError;
 
 /// A command's failure, worded for a person. Its kind decides the exit code.
 #[derive(Debug, thiserror::Error)]
@@ -49,5 +51,20 @@ impl From<MediaError> for Failure {
 impl From<RecordError> for Failure {
     fn from(error: RecordError) -> Self {
         if error.is_usage() { Self::usage(error) } else { Self::runtime(error) }
+    }
+}
+
+impl From<CaseError> for Failure {
+    fn from(error: CaseError) -> Self {
+        Self::usage(error)
+    }
+}
+
+impl From<LabError> for Failure {
+    fn from(error: LabError) -> Self {
+        match error {
+            LabError::Input(message) => Self::Usage(message),
+            LabError::System(message) => Self::Runtime(message),
+        }
     }
 }

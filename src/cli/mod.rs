@@ -1,6 +1,9 @@
 //! The command line: flags become settings here, with a file for each command.
 
+mod cases;
+mod console;
 mod failure;
+mod run;
 mod sender_flags;
 
 use std::io::Write;
@@ -19,11 +22,17 @@ struct Arguments {
 }
 
 #[derive(Subcommand)]
-enum Command {}
+enum Command {
+    Cases(cases::Arguments),
+    Run(Box<run::Arguments>),
+}
 
 impl Command {
     fn run(self) -> Result<(), Failure> {
-        match self {}
+        match self {
+            Self::Cases(arguments) => arguments.run(),
+            Self::Run(arguments) => arguments.run(),
+        }
     }
 }
 

@@ -41,7 +41,8 @@ impl Call {
     /// The calls that begin before the case ends.
     pub fn all(case: &Case) -> Vec<Self> {
         let flows = case.flows.iter().enumerate();
-        let first = flows.filter(|(_, flow)| flow.answers.is_none() && flow.start < case.stop_of(flow));
+        let first =
+            flows.filter(|(_, flow)| flow.answers.is_none() && flow.start < case.stop_of(flow));
         first.map(|(index, flow)| Self::new(case, index, flow)).collect()
     }
 
@@ -65,7 +66,13 @@ impl Call {
 
 impl End {
     /// The endpoint's settings. Without a `peer` it listens.
-    pub fn settings(&self, case: &Case, source: VideoFormat, has_audio: bool, peer: Option<SocketAddr>) -> EndpointSettings {
+    pub fn settings(
+        &self,
+        case: &Case,
+        source: VideoFormat,
+        has_audio: bool,
+        peer: Option<SocketAddr>,
+    ) -> EndpointSettings {
         let mut settings = EndpointSettings {
             sender: self.sends.map(|flow| Sending {
                 settings: case.flows[flow].sender.clone(),

@@ -27,9 +27,15 @@ pub struct Camera {
 }
 
 impl Camera {
-    pub fn new(footage: &Footage, flow: &FlowSettings, seed: Seed, start: Time) -> Result<Self, MediaError> {
+    pub fn new(
+        footage: &Footage,
+        flow: &FlowSettings,
+        seed: Seed,
+        start: Time,
+    ) -> Result<Self, MediaError> {
         // Cameras are not in step, or flows that start together would send each frame together.
-        let phase = footage.clip.format().interval * seed.branch("phase", 0).random().random::<f64>();
+        let phase =
+            footage.clip.format().interval * seed.branch("phase", 0).random().random::<f64>();
         let sound = footage.audio.clone().filter(|_| flow.audio);
         Ok(Self {
             clip: footage.clip.clone(),
@@ -50,7 +56,12 @@ impl Camera {
         self.next_picture.min(self.next_sound).min(encoded)
     }
 
-    pub fn handle_timeout(&mut self, now: Time, endpoint: &mut Endpoint, screen: Option<&mut Screen>) -> Result<(), MediaError> {
+    pub fn handle_timeout(
+        &mut self,
+        now: Time,
+        endpoint: &mut Endpoint,
+        screen: Option<&mut Screen>,
+    ) -> Result<(), MediaError> {
         if self.next_sound <= now {
             self.record_sound(now, endpoint);
         }
@@ -72,13 +83,19 @@ impl Camera {
     fn record_sound(&mut self, now: Time, endpoint: &mut Endpoint) {
         if let Some(sound) = self.sound.as_ref().filter(|_| !self.paused) {
             let data = sound.packet(self.sound_packets, endpoint.audio_loss());
-            endpoint.handle_audio(now, EncodedAudio { captured: self.next_sound - AUDIO_FRAME, data });
+            endpoint
+                .handle_audio(now, EncodedAudio { captured: self.next_sound - AUDIO_FRAME, data });
         }
         self.sound_packets += 1;
         self.next_sound += AUDIO_FRAME;
     }
 
-    fn take_picture(&mut self, now: Time, endpoint: &mut Endpoint, screen: Option<&mut Screen>) -> Result<(), MediaError> {
+    fn take_picture(
+        &mut self,
+        now: Time,
+        endpoint: &mut Endpoint,
+        screen: Option<&mut Screen>,
+    ) -> Result<(), MediaError> {
         let picture = self.clip.picture(self.pictures)?;
         if let Some(order) = endpoint.handle_capture(now, self.next_picture) {
             let frame = self.encoder.encode(&picture, &order)?;

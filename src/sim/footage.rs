@@ -11,7 +11,11 @@ pub struct Footage {
 }
 
 impl Footage {
-    pub fn load(video: &VideoChoice, audio: &AudioChoice, pipelines: &Pipelines) -> Result<Self, MediaError> {
+    pub fn load(
+        video: &VideoChoice,
+        audio: &AudioChoice,
+        pipelines: &Pipelines,
+    ) -> Result<Self, MediaError> {
         Ok(Self {
             clip: Clip::load(video, pipelines)?,
             audio: AudioLoop::load(audio, video, pipelines)?,

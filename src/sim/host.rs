@@ -38,14 +38,28 @@ pub struct Host {
 }
 
 impl Host {
-    pub fn new(case: &Case, footage: &Footage, end: End, is_caller: bool, way: FlowId, start: Span) -> Result<Self, SimError> {
+    pub fn new(
+        case: &Case,
+        footage: &Footage,
+        end: End,
+        is_caller: bool,
+        way: FlowId,
+        start: Span,
+    ) -> Result<Self, SimError> {
         let local = end.clock.to_local(EPOCH, EPOCH + start);
         let peer = if is_caller { LISTENER } else { CALLER };
-        let settings = end.settings(case, footage.clip.format(), footage.audio.is_some(), is_caller.then_some(peer));
+        let settings = end.settings(
+            case,
+            footage.clip.format(),
+            footage.audio.is_some(),
+            is_caller.then_some(peer),
+        );
         let camera = end.sends.map(|flow| Camera::new(footage, &case.flows[flow], end.seed, local));
         let mut decoder = None;
         if let Some(flow) = end.receives.filter(|_| footage.clip.has_pictures()) {
-            decoder.insert(VideoDecoder::new(&footage.pipelines)).prepare(case.flows[flow].sender.codec)?;
+            decoder
+                .insert(VideoDecoder::new(&footage.pipelines))
+                .prepare(case.flows[flow].sender.codec)?;
         }
         Ok(Self {
             endpoint: Endpoint::new(settings, end.seed, local)?,
@@ -69,7 +83,12 @@ impl Host {
         delivery.flow == self.way && delivery.direction != self.end.direction && !self.has_ended
     }
 
-    pub fn handle_delivery(&mut self, now: Time, delivery: Delivery<Bytes>, stage: &mut Stage) -> Result<(), SimError> {
+    pub fn handle_delivery(
+        &mut self,
+        now: Time,
+        delivery: Delivery<Bytes>,
+        stage: &mut Stage,
+    ) -> Result<(), SimError> {
         let Delivery { ecn, body: payload, .. } = delivery;
         let datagram = Datagram { lane: Lane::Video, remote: self.peer, ecn, payload };
         self.endpoint.handle_datagram(self.local(now), datagram);
@@ -125,7 +144,8 @@ impl Host {
             match output {
                 Output::Transmit(datagram) => {
                     let (size, content) = (datagram.ip_size(), Content::of_udp(&datagram.payload));
-                    let packet = Packet { size, ecn: datagram.ecn, content, body: datagram.payload };
+                    let packet =
+                        Packet { size, ecn: datagram.ecn, content, body: datagram.payload };
                     stage.path.send(now, self.end.direction, self.way, packet);
                 }
                 Output::Show(frame) => self.show(now, &frame, stage)?,
@@ -151,7 +171,12 @@ impl Host {
         Ok(())
     }
 
-    fn show(&mut self, now: Time, frame: &ReceivedVideo, stage: &mut Stage) -> Result<(), SimError> {
+    fn show(
+        &mut self,
+        now: Time,
+        frame: &ReceivedVideo,
+        stage: &mut Stage,
+    ) -> Result<(), SimError> {
         if let Some(recorder) = stage.recorder(self.end.receives) {
             recorder.video(frame)?;
         }

@@ -33,7 +33,9 @@ pub enum SimError {
     Path(#[from] PathError),
     #[error(transparent)]
     Settings(#[from] SettingsError),
-    #[error("virtual time stands still at {0}: a deadline does not move on, which is a bug in tidewire")]
+    #[error(
+        "virtual time stands still at {0}: a deadline does not move on, which is a bug in tidewire"
+    )]
     Stuck(Span),
 }
 
@@ -60,7 +62,12 @@ impl Simulation {
     }
 
     /// Plays the case, and returns the endpoints' warnings. `recorder` gets the first flow's media.
-    pub fn play(self, logger: Logger, recorder: Option<Recorder>, progress: Progress) -> Result<BTreeSet<String>, SimError> {
+    pub fn play(
+        self,
+        logger: Logger,
+        recorder: Option<Recorder>,
+        progress: Progress,
+    ) -> Result<BTreeSet<String>, SimError> {
         let Self { path, mut hosts, screens, end } = self;
         let mut stage = Stage { path, logger, screens, recorder, warnings: BTreeSet::new() };
         let mut now = EPOCH;
@@ -82,7 +89,12 @@ impl Simulation {
 }
 
 /// Does all that is due from `now` up to `until`.
-fn advance(hosts: &mut [Host], stage: &mut Stage, mut now: Time, until: Time) -> Result<(), SimError> {
+fn advance(
+    hosts: &mut [Host],
+    stage: &mut Stage,
+    mut now: Time,
+    until: Time,
+) -> Result<(), SimError> {
     let mut steps_at_once = 0;
     loop {
         while let Some(delivery) = stage.path.poll_delivery() {
@@ -91,7 +103,10 @@ fn advance(hosts: &mut [Host], stage: &mut Stage, mut now: Time, until: Time) ->
             }
         }
         let path = stage.path.deadline();
-        let host = hosts.iter_mut().min_by_key(|host| host.deadline()).filter(|host| host.deadline() < path);
+        let host = hosts
+            .iter_mut()
+            .min_by_key(|host| host.deadline())
+            .filter(|host| host.deadline() < path);
         let next = host.as_ref().map_or(path, |host| host.deadline());
         if next > until {
             return Ok(());

@@ -1,0 +1,41 @@
+//! `tidewire cases`: list the built-in cases, or print one.
+
+use std::fmt::Write;
+
+use clap::Args;
+
+use super::{Failure, console};
+use crate::lab::check_case;
+use crate::scenario::{BuiltIn, Case};
+
+/// List the built-in test cases, or print one as TOML
+#[derive(Debug, Args)]
+pub struct Arguments {
+    /// The case to print. A file is checked, and printed in full
+    #[arg(value_name = "NAME|FILE")]
+    case: Option<String>,
+    /// Spell out every setting, defaults and those of a base case too
+    #[arg(long, requires = "case")]
+    full: bool,
+}
+
+impl Arguments {
+    pub fn run(self) -> Result<(), Failure> {
+        let Some(name) = self.case else { return console::result(list()?) };
+        match BuiltIn::named(&name).filter(|_| !self.full) {
+            Some(case) => console::result(case.text),
+            None => console::result(Case::load(&name, &check_case)?.to_toml()),
+        }
+    }
+}
+
+/// A line for each case: its name, its group, its duration and its title.
+fn list() -> Result<String, Failure> {
+    let width = BuiltIn::ALL.iter().map(|case| case.name.len()).max().unwrap_or_default();
+    let mut lines = String::new();
+    for BuiltIn { group, name, .. } in BuiltIn::ALL {
+        let Case { duration, title, .. } = Case::load(name, &check_case)?;
+        let _ = writeln!(lines, "{name:width$}  {group:8}  {:>6}  {title}", duration.to_string());
+    }
+    Ok(lines)
+}

@@ -1,0 +1,148 @@
+//! `tidewire run`: one case, from its name to its report.
+
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+
+use clap::Args;
+use indicatif::{ProgressBar, ProgressStyle};
+
+use super::sender_flags::{self, MediaFlags, SenderOptions, positive_span};
+use super::{Failure, console};
+use crate::analysis::Summary;
+use crate::lab::{self, Outcome, Request, Shelf, check_case};
+use crate::model::Span;
+use crate::report;
+use crate::scenario::{Case, Override};
+
+/// Where runs go when no `--out` is given.
+const RUNS: &str = "runs";
+
+/// Play a test case, judge it and write a report
+#[derive(Debug, Clone, Args)]
+pub struct Arguments {
+    /// A built-in case, such as 5.1 (`tidewire cases` lists them), or a TOML file
+    #[arg(value_name = "CASE|FILE")]
+    pub case: String,
+    /// The congestion controller of every flow [default: the case's, or gcc]
+    #[arg(long, value_name = "NAME", value_parser = sender_flags::controller)]
+    pub controller: Option<String>,
+    /// Fixes every random choice of the run [default: the case's, or 1]
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
+    /// Change a setting of the case, such as delay=100ms or flow.2.controller=fixed (repeatable)
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub set: Vec<Override>,
+    /// The folder for the logs and the report [default: a new one in runs/]
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    /// Overwrite an earlier run
+    #[arg(long)]
+    pub force: bool,
+    /// Play the case in real time, over sockets on this host's loopback
+    #[arg(long)]
+    pub live: bool,
+    /// Keep the first flow's received video and audio, in a .mkv or .webm file
+    #[arg(long, value_name = "FILE")]
+    pub save: Option<PathBuf>,
+    /// Exit with 1 if an expectation fails
+    #[arg(long)]
+    pub check: bool,
+    /// Print summary.json in place of the tables
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub passed: Passed,
+}
+
+/// The flags that a suite passes on to each of its runs.
+#[derive(Debug, Clone, Default, Args)]
+pub struct Passed {
+    /// How long the case lasts [default: the case's]
+    #[arg(long, value_name = "SECONDS", value_parser = positive_span, allow_hyphen_values = true)]
+    pub duration: Option<Span>,
+    #[command(flatten)]
+    pub media: MediaFlags,
+    #[command(flatten)]
+    pub sender: SenderOptions,
+}
+
+impl Arguments {
+    /// The run that the flags ask for. It checks the case, and writes nothing.
+    ///
+    /// Flags beat the case's file, and `--set` beats both.
+    pub fn request(&self) -> Result<Request, Failure> {
+        let Passed { duration, media, sender } = &self.passed;
+        let mut case = Case::load(&self.case, &check_case)?;
+        case.seed = self.seed.unwrap_or(case.seed);
+        case.duration = duration.unwrap_or(case.duration);
+        case.video = media.video.as_ref().map(ToString::to_string).or(case.video);
+        case.audio = media.audio.as_ref().map(ToString::to_string).or(case.audio);
+        for flow in &mut case.flows {
+            if let Some(controller) = &self.controller {
+                flow.sender.controller.clone_from(controller);
+            }
+            sender.apply(&mut flow.sender)?;
+            sender.breakers.either_end.apply(&mut flow.receiver.breakers);
+        }
+        let request = Request::new(case.with(&self.set, &check_case)?, media.pipelines.load()?);
+        Ok(Request { live: self.live, save: self.save.clone(), force: self.force, ..request })
+    }
+
+    pub fn run(self) -> Result<(), Failure> {
+        let request = self.request()?;
+        let folder = self.out.clone().unwrap_or_else(|| usual_folder(&request));
+        let shelf = Shelf::default();
+        shelf.footage(&request)?;
+        console::note(introduction(&request));
+
+        let bar = progress_bar();
+        let outcome = lab::run(&request, &folder, &shelf, &mut |done| {
+            bar.set_position((done * 100.0) as u64);
+            ControlFlow::Continue(())
+        });
+        bar.finish_and_clear();
+
+        let Outcome { summary, notices } = outcome?;
+        notices.iter().for_each(console::note);
+        console::result(if self.json { report::json(&summary) } else { report::text(&summary) })?;
+        console::note(format_args!("report: {}", folder.join(report::PAGE).display()));
+        if self.check { check(&summary) } else { Ok(()) }
+    }
+}
+
+/// A folder named after the run, with a number if that name is taken.
+fn usual_folder(request: &Request) -> PathBuf {
+    let case = &request.case;
+    let name = format!("{}-{}-seed{}", case.name, case.flows[0].sender.controller, case.seed);
+    let name = name.replace(|c: char| !c.is_alphanumeric() && c != '.' && c != '-', "_");
+    let mut folder = PathBuf::from(RUNS).join(&name);
+    let mut number = 1;
+    while folder.exists() && !request.force {
+        number += 1;
+        folder.set_file_name(format!("{name}-{number}"));
+    }
+    folder
+}
+
+fn introduction(request: &Request) -> String {
+    let Case { name, duration, video, seed, .. } = &request.case;
+    let clock = if request.live { "live" } else { "in virtual time" };
+    let video = video.as_deref().unwrap_or_default();
+    format!("playing case {name} for {duration} {clock}, with the video {video} and seed {seed}")
+}
+
+fn progress_bar() -> ProgressBar {
+    let style = ProgressStyle::with_template("{wide_bar} {percent}%, {eta} left");
+    ProgressBar::new(100).with_style(style.expect("the template is valid"))
+}
+
+fn check(summary: &Summary) -> Result<(), Failure> {
+    let failed = summary.expectations.iter().filter(|verdict| verdict.holds == Some(false)).count();
+    match failed {
+        0 => Ok(()),
+        _ => Err(Failure::Runtime(format!(
+            "{failed} of {} expectations failed",
+            summary.expectations.len()
+        ))),
+    }
+}

@@ -1,0 +1,72 @@
+//! What one run is to be, and the checks on a case that need the endpoint and the media.
+
+use std::path::PathBuf;
+
+use crate::control::{ControlError, controller_names};
+use crate::media::{AudioChoice, Pipelines, VideoChoice};
+use crate::model::{Time, VideoFormat};
+use crate::scenario::{Case, Fault, FlowSettings};
+use crate::session::{Endpoint, EndpointSettings, Sending};
+
+/// One run of one case.
+#[derive(Debug, Clone)]
+pub struct Request {
+    /// It names its video and audio, so that `case.toml` repeats the run.
+    pub case: Case,
+    pub pipelines: Pipelines,
+    /// On real sockets and the wall clock.
+    pub live: bool,
+    /// Keeps what the first flow's receiver plays.
+    pub save: Option<PathBuf>,
+    /// Overwrites an earlier run.
+    pub force: bool,
+}
+
+impl Request {
+    /// A run in virtual time, with the usual video and audio where the case names none.
+    pub fn new(mut case: Case, pipelines: Pipelines) -> Self {
+        case.video.get_or_insert_with(|| VideoChoice::usual().to_string());
+        case.audio.get_or_insert_with(|| AudioChoice::default().to_string());
+        Self { case, pipelines, live: false, save: None, force: false }
+    }
+}
+
+/// The video and audio that a case names.
+pub(super) fn media_of(case: &Case) -> Result<(VideoChoice, AudioChoice), Fault> {
+    let video = case.video.as_deref().map(str::parse).transpose();
+    let audio = case.audio.as_deref().map(str::parse).transpose();
+    Ok((
+        video.map_err(|error| Fault::new("video", error))?.unwrap_or(VideoChoice::Synthetic),
+        audio.map_err(|error| Fault::new("audio", error))?.unwrap_or_default(),
+    ))
+}
+
+/// Finds what only an endpoint can tell is wrong with a case. Give it to [`Case::load`].
+pub fn check_case(case: &Case) -> Result<(), Fault> {
+    media_of(case)?;
+    let mut flows = case.flows.iter().enumerate();
+    flows.try_for_each(|(index, flow)| {
+        check_flow(case, flow).map_err(|fault| fault.within("flow", index))
+    })
+}
+
+fn check_flow(case: &Case, flow: &FlowSettings) -> Result<(), Fault> {
+    let name = &flow.sender.controller;
+    if !controller_names().iter().any(|known| known.eq_ignore_ascii_case(name)) {
+        return Err(Fault::new("sender.controller", ControlError::UnknownController(name.clone())));
+    }
+    let sending = Sending {
+        settings: flow.sender.clone(),
+        source: VideoFormat::CIF_30,
+        audio: flow.audio,
+        flow: 0,
+    };
+    let sender = EndpointSettings { sender: Some(sending), ..EndpointSettings::default() };
+    let receiver =
+        EndpointSettings { receiver: Some(flow.receiver.clone()), ..EndpointSettings::default() };
+    for (key, settings) in [("sender", sender), ("receiver", receiver)] {
+        Endpoint::new(settings, case.seed(), Time::default())
+            .map_err(|error| Fault::new(key, error))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,127 @@
+//! One run: play the case and its reference, put them on record, and write the report.
+
+use std::collections::BTreeSet;
+use std::ops::ControlFlow;
+use std::path::Path;
+
+use super::{LabError, Request, Shelf};
+use crate::analysis::{Analysis, Excerpt, Summary, analyse};
+use crate::media;
+use crate::model::Provenance;
+use crate::record::{Header, Parts, REFERENCE, Recorder, Recording, Run};
+use crate::report;
+use crate::scenario::Case;
+use crate::sim::{Footage, Simulation};
+
+/// Hears what share of a run is done, from 0 to 1, and may end it early.
+type Progress<'p> = &'p mut dyn FnMut(f64) -> ControlFlow<()>;
+
+/// What came of a run.
+#[derive(Debug)]
+pub struct Outcome {
+    pub summary: Summary,
+    /// What the endpoints would have told their users.
+    pub notices: BTreeSet<String>,
+}
+
+/// Plays a request into `folder`, report included. It prints nothing.
+///
+/// A run that `progress` ends early is reported as far as it got.
+pub fn run(
+    request: &Request,
+    folder: &Path,
+    shelf: &Shelf,
+    progress: Progress,
+) -> Result<Outcome, LabError> {
+    if !request.force {
+        Parts::ALL.check_vacant(folder)?;
+        Parts::ALL.check_vacant(&folder.join(REFERENCE))?;
+    }
+    let (analysis, notices) = measure(request, Some(folder), shelf, progress)?;
+    report::write(&analysis, folder)?;
+    Ok(Outcome { summary: analysis.summary, notices })
+}
+
+/// Plays the case, and then its reference case if it has one. Without a folder it writes nothing.
+pub(super) fn measure(
+    request: &Request,
+    folder: Option<&Path>,
+    shelf: &Shelf,
+    progress: Progress,
+) -> Result<(Analysis, BTreeSet<String>), LabError> {
+    let reference = request.case.reference_case()?;
+    let weight = if reference.is_some() { 0.5 } else { 1.0 };
+    let (mut run, notices) = play(request, folder, shelf, &mut |done| progress(done * weight))?;
+    if let Some(case) = reference.filter(|_| progress(weight).is_continue()) {
+        let request = Request { case, save: None, ..request.clone() };
+        let folder = folder.map(|folder| folder.join(REFERENCE));
+        let progress = &mut |done| progress(weight + done * weight);
+        run.reference = Some(Box::new(play(&request, folder.as_deref(), shelf, progress)?.0));
+    }
+    Ok((analyse(run, Excerpt::default())?, notices))
+}
+
+pub(super) fn play(
+    request: &Request,
+    folder: Option<&Path>,
+    shelf: &Shelf,
+    progress: Progress,
+) -> Result<(Run, BTreeSet<String>), LabError> {
+    let case = &request.case;
+    let footage = shelf.footage(request)?;
+    let simulation = Simulation::new(case, &footage)?;
+    let saved = request
+        .save
+        .as_deref()
+        .map(|file| saved_file(file, folder, request, &footage))
+        .transpose()?;
+    let recorder = Recorder::create(Recording {
+        folder: folder.map(Path::to_path_buf),
+        parts: Parts::ALL,
+        header: header(request, &footage),
+        case: Some(case.to_toml()),
+        force: request.force,
+        keep: true,
+    })?;
+    let progress = &mut |played| progress(played / case.duration);
+    let notices = simulation.play(recorder.logger(), saved, progress)?;
+    Ok((recorder.finish()?, notices))
+}
+
+fn header(request: &Request, footage: &Footage) -> Header {
+    let case = &request.case;
+    let start = if request.live { Header::live } else { Header::simulated };
+    Header {
+        set: case.changed.clone(),
+        provenance: provenance(case, footage),
+        ..start("run", &case.flows)
+    }
+}
+
+fn provenance(case: &Case, footage: &Footage) -> Vec<Provenance> {
+    case.flows.iter().map(|flow| footage.clip.provenance(flow.sender.codec)).collect()
+}
+
+fn saved_file(
+    file: &Path,
+    folder: Option<&Path>,
+    request: &Request,
+    footage: &Footage,
+) -> Result<media::Recorder, LabError> {
+    if !footage.clip.has_pictures() {
+        return Err(LabError::Input(
+            "synthetic video has no pictures to --save: choose another --video".into(),
+        ));
+    }
+    if !request.force && file.symlink_metadata().is_ok() {
+        return Err(LabError::Input(format!(
+            "{} exists: choose another --save, or overwrite it with --force",
+            file.display()
+        )));
+    }
+    if let Some(folder) = folder.filter(|folder| file.parent() == Some(folder)) {
+        // If this fails, so does the next step, which says why.
+        let _ = std::fs::create_dir_all(folder);
+    }
+    Ok(media::Recorder::create(file, Some(request.case.flows[0].sender.codec), &request.pipelines)?)
+}
