@@ -1,9 +1,17 @@
 //! An emulated network path: links, queues, loss, jitter, traces and competing traffic.
+//!
+//! A [`Plan`] is a path's settings, checked. A [`Path`] plays it as a state machine: packets and
+//! the time go in, and packets, records and the next deadline come out. Only the plan reads files.
 
+mod agenda;
+mod link;
 mod network;
 mod packet;
 mod plan;
+mod queue;
 mod settings;
+mod trace;
+mod traffic;
 
 pub use network::Path;
 pub use packet::{Content, Delivery, FlowId, Packet};

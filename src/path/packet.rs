@@ -2,6 +2,9 @@
 
 use crate::model::{DataSize, Direction, Ecn, Ssrc, Time};
 
+/// The largest packet of an ordinary link, with its IP header.
+pub const MTU: DataSize = DataSize::bytes(1500);
+
 /// A packet. The path goes by its size and headers, and never looks into its `body`.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Packet<B> {
@@ -12,7 +15,8 @@ pub struct Packet<B> {
     pub body: B,
 }
 
-/// What kind of traffic a packet is. It decides how the packet is counted, never how it is treated.
+/// What kind of traffic a packet is. It decides how the packet is counted. The one difference in
+/// treatment is that jitter never reorders competing traffic (RFC 8868 §4.5).
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Content {
     Rtp {
@@ -55,4 +59,16 @@ pub struct Delivery<B> {
     /// As the path left it.
     pub ecn: Ecn,
     pub body: B,
+}
+
+/// A packet on its way.
+#[derive(Debug, Clone)]
+pub(super) struct Parcel<B> {
+    pub packet: Packet<B>,
+    pub flow: FlowId,
+    pub direction: Direction,
+    /// How many links are behind it.
+    pub crossed: usize,
+    /// When it reached the link that it is on.
+    pub arrived: Time,
 }

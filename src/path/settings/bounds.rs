@@ -63,6 +63,8 @@ macro_rules! bounds {
 
 const SECONDS: &str = ": a bare number is seconds, so write milliseconds as \"50ms\"";
 const YEAR: Span = Span::secs(365 * 24 * 3600);
+/// The largest queue, however it is given: 800 ms at 1 Gbit/s.
+pub const MAX_BUFFER: DataSize = DataSize::bytes(100_000_000);
 
 bounds! {
     delay: Span = Span::ZERO..=Span::secs(10), SECONDS;
@@ -72,7 +74,7 @@ bounds! {
     idle: Span = Span::millis(1)..=YEAR, "";
     offset: Span = -YEAR..=YEAR, "";
     rate: Rate = Rate::ZERO..=Rate::bps(1e10), "";
-    buffer: DataSize = DataSize::bytes(1500)..=DataSize::bytes(100_000_000), "";
+    buffer: DataSize = DataSize::bytes(1500)..=MAX_BUFFER, "";
     packet: DataSize = DataSize::bytes(64)..=DataSize::bytes(1500), "";
     download: DataSize = DataSize::bytes(1)..=DataSize::bytes(1_000_000_000), "";
     burst: f64 = 1.0..=10_000.0, " packets";

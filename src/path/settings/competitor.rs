@@ -1,9 +1,17 @@
 //! The settings of competing traffic, and the way that a flow takes.
 
+use std::ops::RangeInclusive;
+
 use serde::{Deserialize, Serialize};
 
 use super::{Schedule, bounds};
 use crate::model::{CompetitorKind, DataSize, Direction, Rate, Span, named};
+
+/// Short TCP as RFC 8868 §5.1 has it.
+const CONNECTIONS: usize = 30;
+const MIN_DOWNLOAD: DataSize = DataSize::bytes(30_000);
+const MAX_DOWNLOAD: DataSize = DataSize::bytes(50_000);
+const MEAN_IDLE: Span = Span::secs(10);
 
 /// The way that one flow takes, there and back.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -66,6 +74,34 @@ pub struct CompetitorSettings {
 impl CompetitorSettings {
     pub fn route(&self) -> Route {
         Route { via: self.via.clone(), delay: self.delay }
+    }
+
+    /// How many flows it has at once.
+    pub fn flows(&self) -> usize {
+        match self.kind {
+            CompetitorKind::ShortTcp => self.connections.unwrap_or(CONNECTIONS),
+            CompetitorKind::Tcp | CompetitorKind::Udp => 1,
+        }
+    }
+
+    pub fn download_sizes(&self) -> RangeInclusive<DataSize> {
+        self.min_bytes.unwrap_or(MIN_DOWNLOAD)..=self.max_bytes.unwrap_or(MAX_DOWNLOAD)
+    }
+
+    pub fn mean_idle(&self) -> Span {
+        self.idle.unwrap_or(MEAN_IDLE)
+    }
+
+    /// Its rate of constant UDP, `elapsed` into the case.
+    pub fn udp_rate(&self, elapsed: Span) -> Rate {
+        let runs = self.start <= elapsed && self.stop.is_none_or(|stop| elapsed < stop);
+        self.rate.as_ref().filter(|_| runs).map_or(Rate::ZERO, |rate| rate.at(elapsed))
+    }
+
+    /// The times at which [`Self::udp_rate`] may change.
+    pub fn udp_changes(&self) -> impl Iterator<Item = Span> {
+        let steps = self.rate.iter().flat_map(Schedule::steps).map(|step| step.0);
+        steps.chain([self.start]).chain(self.stop)
     }
 }
 

@@ -93,6 +93,13 @@ impl Default for LinkSettings {
     }
 }
 
+impl LinkSettings {
+    /// What the queue holds while the link has this capacity.
+    pub fn queue_limit(&self, capacity: Rate) -> DataSize {
+        self.queue_bytes.unwrap_or_else(|| (capacity * self.queue).min(bounds::MAX_BUFFER))
+    }
+}
+
 /// How a queue chooses what to send and what to drop.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]

@@ -1,0 +1,185 @@
+//! Mahimahi's link traces. Each line is a time, in milliseconds, at which 1,500 bytes may cross.
+//! After its last line a trace begins again.
+
+use std::fs::File;
+use std::io::Read;
+
+use flate2::read::MultiGzDecoder;
+
+use super::PathError;
+use super::packet::MTU;
+use crate::model::{Rate, Span};
+
+/// Room for an hour at 100 Mbit/s.
+const MAX_FILE_BYTES: u64 = 256 << 20;
+/// A day. A time beyond it is a date, or is not in milliseconds.
+const MAX_MILLIS: u32 = 24 * 3600 * 1000;
+const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
+
+/// A link's chances to send, without end. They are numbered from 0 across all laps.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Trace {
+    /// One lap, in milliseconds. It is sorted, and ends above zero.
+    lap: Vec<u32>,
+}
+
+impl Trace {
+    pub fn load(file: &std::path::Path) -> Result<Self, PathError> {
+        let trace = read_text(file).and_then(|text| Self::parse(&text));
+        trace.map_err(|problem| PathError(format!("trace {}: {problem}", file.display())))
+    }
+
+    pub fn parse(text: &str) -> Result<Self, String> {
+        let mut lap = Vec::new();
+        let lines = text.lines().flat_map(|line| line.split('\r'));
+        for (line, number) in lines.zip(1_u64..) {
+            let entry = line.split('#').next().unwrap_or_default();
+            let entry = entry.trim_matches(|c: char| c.is_whitespace() || "\u{feff}\u{1a}\"".contains(c));
+            if entry.is_empty() {
+                continue;
+            }
+            let millis = parse_millis(entry).map_err(|problem| format!("line {number}: {problem}"))?;
+            if let Some(before) = lap.last().filter(|&&before| before > millis) {
+                return Err(format!(
+                    "line {number}: {millis} comes after {before}, but times must not fall. \
+                     Was the file cut short, or joined to another?"
+                ));
+            }
+            lap.push(millis);
+        }
+        match lap.last() {
+            None | Some(0) => Err("it has no time above 0: write one time in ms on each line".into()),
+            Some(_) => Ok(Self { lap }),
+        }
+    }
+
+    pub fn mean_rate(&self) -> Rate {
+        MTU / self.period() * self.lap.len() as f64
+    }
+
+    /// The time of a chance.
+    pub fn time_of(&self, chance: u64) -> Span {
+        let (laps, index) = (chance / self.lap.len() as u64, chance % self.lap.len() as u64);
+        Span::nanos(self.period().as_nanos().saturating_mul(laps as i64)) + at(self.lap[index as usize])
+    }
+
+    /// How many chances come before `elapsed`, which is also the number of the next one.
+    pub fn chances_before(&self, elapsed: Span) -> u64 {
+        // A lap's last chance falls on the instant at which the next lap starts, and belongs to
+        // the earlier of the two.
+        let period = self.period().as_nanos();
+        let laps = (elapsed.as_nanos() - 1).max(0) / period;
+        let rest = elapsed - Span::nanos(laps * period);
+        let within = self.lap.partition_point(|&millis| at(millis) < rest);
+        laps as u64 * self.lap.len() as u64 + within as u64
+    }
+
+    fn period(&self) -> Span {
+        at(self.lap[self.lap.len() - 1])
+    }
+}
+
+fn at(millis: u32) -> Span {
+    Span::millis(millis.into())
+}
+
+/// A fraction is refused: it could be a time in seconds, or a mark between thousands.
+fn parse_millis(entry: &str) -> Result<u32, String> {
+    match entry.strip_suffix(".0").unwrap_or(entry).parse::<u64>() {
+        Ok(millis) if millis <= MAX_MILLIS.into() => Ok(millis as u32),
+        Ok(millis) => Err(format!("{millis} ms is over a day: count from the trace's start")),
+        Err(_) => {
+            let shown: String = entry.chars().take(40).collect();
+            Err(format!(
+                "{shown:?} is not a whole number of milliseconds. \
+                 Write one time on each line, and # before a title"
+            ))
+        }
+    }
+}
+
+/// A file's text, whether it is gzipped or not, in UTF-8 or in the UTF-16 of Windows.
+fn read_text(file: &std::path::Path) -> Result<String, String> {
+    let mut bytes = read_bounded(File::open(file).map_err(|error| error.to_string())?)?;
+    if bytes.starts_with(&GZIP_MAGIC) {
+        bytes = read_bounded(MultiGzDecoder::new(&bytes[..]))?;
+    }
+    let unit = match bytes[..] {
+        [0xff, 0xfe, ..] => u16::from_le_bytes,
+        [0xfe, 0xff, ..] => u16::from_be_bytes,
+        _ => return Ok(String::from_utf8_lossy(&bytes).into_owned()),
+    };
+    let units: Vec<u16> = bytes.as_chunks().0.iter().copied().map(unit).collect();
+    Ok(String::from_utf16_lossy(&units))
+}
+
+fn read_bounded(input: impl Read) -> Result<Vec<u8>, String> {
+    let mut bytes = Vec::new();
+    input.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes).map_err(|error| error.to_string())?;
+    if bytes.len() as u64 > MAX_FILE_BYTES {
+        return Err(format!("it is over {} MiB: use a part of it", MAX_FILE_BYTES >> 20));
+    }
+    Ok(bytes)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn load(bytes: &[u8]) -> Result<Trace, PathError> {
+        let mut file = tempfile::NamedTempFile::new().unwrap();
+        file.write_all(bytes).unwrap();
+        Trace::load(file.path())
+    }
+
+    #[test]
+    fn a_trace_reads_the_same_however_it_was_saved() {
+        let clean = "0\n5\n5\n12\n";
+        let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+        gzip.write_all(clean.as_bytes()).unwrap();
+        let utf16 = "\u{feff}0\r\n5\r\n5\r\n12".encode_utf16().flat_map(u16::to_le_bytes).collect();
+        let texts = ["\u{feff}0\r\n5\r\n5\r\n12", "0\r5\r5\r12\r", "# ms\n\n 0\n5.0\t\n\"5\"\n12 # end"];
+        for bytes in texts.map(Vec::from).into_iter().chain([gzip.finish().unwrap(), utf16]) {
+            assert_eq!(load(&bytes), Ok(Trace { lap: vec![0, 5, 5, 12] }), "{bytes:?}");
+        }
+    }
+
+    #[test]
+    fn a_doubtful_trace_is_refused_with_its_line() {
+        for (text, message) in [
+            ("5\r\n120\r\n12", "line 3: 12 comes after 120"),
+            ("1\n1.500\n", "line 2: \"1.500\" is not a whole number"),
+            ("1 2500\n", "line 1: \"1 2500\" is not"),
+            ("\n-4\n", "line 2: \"-4\" is not"),
+            ("1700000000000\n", "line 1: 1700000000000 ms is over a day"),
+            ("0\n0\n", "no time above 0"),
+            ("", "no time above 0"),
+        ] {
+            let error = load(text.as_bytes()).unwrap_err().to_string();
+            assert!(error.contains(message), "{error}");
+        }
+    }
+
+    #[test]
+    fn one_chance_a_millisecond_is_12_mbit() {
+        assert_eq!(Trace::parse("1").unwrap().mean_rate(), Rate::kbps(12_000.0));
+    }
+
+    proptest! {
+        #[test]
+        fn the_next_chance_is_the_first_not_yet_past(
+            mut lap in prop::collection::vec(0..8_u32, 0..6),
+            half_millis in 0..100_i64,
+        ) {
+            lap.push(4);
+            lap.sort_unstable();
+            let (trace, elapsed) = (Trace { lap }, Span::micros(500 * half_millis));
+            let by_search = (0..).find(|&chance| trace.time_of(chance) >= elapsed);
+            prop_assert_eq!(Some(trace.chances_before(elapsed)), by_search);
+        }
+    }
+}

@@ -1,0 +1,87 @@
+//! Competing traffic (RFC 8868 §5). A competitor holds both of its ends.
+
+mod downloads;
+mod tcp;
+mod udp;
+mod workload;
+
+use downloads::Downloads;
+use udp::ConstantUdp;
+
+use super::{CompetitorSettings, Packet};
+use crate::model::{CompetitorKind, CompetitorSample, DataSize, Direction, Ecn, Seed, Time};
+
+/// The body of a competitor's packet.
+#[derive(Debug, Clone, Copy)]
+pub enum Message {
+    Datagram { number: u64 },
+    Segment(tcp::Segment),
+    Ack(tcp::Ack),
+}
+
+/// A packet for the path, from one of a competitor's connections.
+pub struct Outgoing {
+    pub connection: usize,
+    pub packet: Packet<Message>,
+}
+
+pub struct Competitor {
+    /// The way that its data goes.
+    pub direction: Direction,
+    source: Source,
+    sample: CompetitorSample,
+}
+
+enum Source {
+    Udp(Box<ConstantUdp>),
+    Tcp(Box<Downloads>),
+}
+
+impl Competitor {
+    pub fn new(settings: &CompetitorSettings, seed: Seed, start: Time) -> Self {
+        let source = match settings.kind {
+            CompetitorKind::Udp => Source::Udp(Box::new(ConstantUdp::new(settings, start))),
+            CompetitorKind::Tcp | CompetitorKind::ShortTcp => {
+                Source::Tcp(Box::new(Downloads::new(settings, seed, start)))
+            }
+        };
+        Self { direction: settings.direction, source, sample: CompetitorSample::default() }
+    }
+
+    pub fn deadline(&self) -> Time {
+        match &self.source {
+            Source::Udp(udp) => udp.deadline(),
+            Source::Tcp(tcp) => tcp.deadline(),
+        }
+    }
+
+    pub fn handle_timeout(&mut self, now: Time, out: &mut Vec<Outgoing>) {
+        match &mut self.source {
+            Source::Udp(udp) => udp.handle_timeout(now, out),
+            Source::Tcp(tcp) => tcp.handle_timeout(now, out),
+        }
+    }
+
+    pub fn receive(&mut self, now: Time, connection: usize, ecn: Ecn, message: Message, out: &mut Vec<Outgoing>) {
+        self.sample.goodput += match (&mut self.source, message) {
+            (Source::Tcp(tcp), _) => tcp.receive(now, connection, ecn, message, out),
+            (Source::Udp(udp), Message::Datagram { number }) => udp.receive(number),
+            (Source::Udp(_), _) => DataSize::ZERO,
+        };
+    }
+
+    pub fn count_sent(&mut self, size: DataSize) {
+        self.sample.sent += size;
+        self.sample.packets += 1;
+    }
+
+    pub fn count_lost(&mut self) {
+        self.sample.lost += 1;
+    }
+
+    /// The sample for the interval that began at `t`, unless it was idle.
+    pub fn sample(&mut self, t: Time, competitor: usize) -> Option<CompetitorSample> {
+        let counts = std::mem::take(&mut self.sample);
+        (counts != CompetitorSample::default()).then_some(CompetitorSample { t, competitor, ..counts })
+    }
+}
