@@ -141,6 +141,8 @@ pub struct LinkSample {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct StreamSample {
     pub ssrc: Ssrc,
+    /// That of its last packet.
+    pub payload_type: u8,
     pub bytes: DataSize,
     /// Each packet's wait in the queue, in microseconds. An unlimited link has no queue, and
     /// leaves this empty.

@@ -4,6 +4,7 @@
 //! the time go in, and packets, records and the next deadline come out. Only the plan reads files.
 
 mod agenda;
+mod check;
 mod link;
 mod network;
 mod packet;
@@ -13,7 +14,8 @@ mod settings;
 mod trace;
 mod traffic;
 
+pub use check::PathError;
 pub use network::Path;
 pub use packet::{Content, Delivery, FlowId, Packet};
-pub use plan::{PathError, Plan};
+pub use plan::Plan;
 pub use settings::*;

@@ -7,9 +7,7 @@ use super::link::{Fate, Link};
 use super::packet::Parcel;
 use super::traffic::{Competitor, Message, Outgoing};
 use super::{Delivery, FlowId, Packet, PathError, Plan, Route};
-use crate::model::{
-    CompetitorLabel, Direction, LinkLabel, PathEvent, SAMPLE_INTERVAL, Seed, Time,
-};
+use crate::model::{CompetitorLabel, Direction, LinkLabel, PathEvent, SAMPLE_INTERVAL, Seed, Time};
 
 /// Those of competitors included.
 const MAX_FLOWS: usize = 4096;
@@ -46,7 +44,9 @@ enum Load<B> {
 enum Task<B> {
     /// A packet reaches the end of a link.
     Arrive(Parcel<Load<B>>),
-    Wake { competitor: usize },
+    Wake {
+        competitor: usize,
+    },
 }
 
 struct Flow {
@@ -67,7 +67,10 @@ impl<B: Clone> Path<B> {
     /// A path whose case begins at `start`.
     pub fn new(plan: &Plan, seed: Seed, start: Time) -> Self {
         // A link's numbers go by its name, so that adding a link leaves the others as they were.
-        let links = plan.links.iter().map(|it| Link::new(it, seed.branch("link", 0).branch(&it.name, 0), start));
+        let links = plan
+            .links
+            .iter()
+            .map(|it| Link::new(it, seed.branch("link", 0).branch(&it.name, 0), start));
         let mut path = Self {
             plan: plan.clone(),
             now: start,
@@ -84,7 +87,11 @@ impl<B: Clone> Path<B> {
         };
         for (index, settings) in plan.competitors.iter().enumerate() {
             let competitor = Competitor::new(settings, seed.branch("competitor", index), start);
-            path.competitors.push(Seat { competitor, first_flow: path.flows.len(), wake: Time::NEVER });
+            path.competitors.push(Seat {
+                competitor,
+                first_flow: path.flows.len(),
+                wake: Time::NEVER,
+            });
             for _ in 0..settings.flows() {
                 path.open_flow(&settings.route(), Some(index));
             }
@@ -96,7 +103,10 @@ impl<B: Clone> Path<B> {
     pub fn add_flow(&mut self, route: &Route) -> Result<FlowId, PathError> {
         self.plan.check_route(route)?;
         if self.flows.len() >= MAX_FLOWS {
-            return Err(PathError(format!("a path carries at most {MAX_FLOWS} flows")));
+            return Err(PathError::new(
+                "flow",
+                format!("a path carries at most {MAX_FLOWS} flows"),
+            ));
         }
         Ok(self.open_flow(route, None))
     }
@@ -154,7 +164,8 @@ impl<B: Clone> Path<B> {
 
     fn open_flow(&mut self, route: &Route, competitor: Option<usize>) -> FlowId {
         let flow = FlowId(self.flows.len());
-        let links = [Direction::Forward, Direction::Backward].map(|way| self.plan.crossed(route, way));
+        let links =
+            [Direction::Forward, Direction::Backward].map(|way| self.plan.crossed(route, way));
         for crossed in &links {
             let share = route.delay.map(|delay| delay / crossed.len() as f64);
             crossed.iter().for_each(|&link| self.links[link].add_flow(flow, share));
@@ -235,8 +246,11 @@ impl<B: Clone> Path<B> {
         }
         let (first_flow, direction) = (seat.first_flow, seat.competitor.direction);
         let mut outgoing = std::mem::take(&mut self.outgoing);
-        for Outgoing { connection, packet: Packet { size, ecn, content, body } } in outgoing.drain(..) {
-            let way = if matches!(body, Message::Ack(_)) { direction.opposite() } else { direction };
+        for Outgoing { connection, packet: Packet { size, ecn, content, body } } in
+            outgoing.drain(..)
+        {
+            let way =
+                if matches!(body, Message::Ack(_)) { direction.opposite() } else { direction };
             let packet = Packet { size, ecn, content, body: Load::Competing(body) };
             self.launch(way, FlowId(first_flow + connection), packet);
         }
@@ -258,7 +272,10 @@ impl<B: Clone> Path<B> {
 }
 
 fn started(plan: &Plan, start: Time) -> PathEvent {
-    let links = plan.links.iter().map(|link| LinkLabel { name: link.name.clone(), direction: link.settings.direction });
+    let links = plan
+        .links
+        .iter()
+        .map(|link| LinkLabel { name: link.name.clone(), direction: link.settings.direction });
     let competitors = plan.competitors.iter().map(|it| CompetitorLabel {
         kind: it.kind,
         algorithm: it.rate.is_none().then(|| it.algorithm.unwrap_or_default().to_string()),

@@ -21,6 +21,7 @@ pub struct Packet<B> {
 pub enum Content {
     Rtp {
         ssrc: Ssrc,
+        payload_type: u8,
         sequence: u16,
         padded: bool,
     },
@@ -34,13 +35,26 @@ impl Content {
     /// Tells RTP from the rest by the start of a UDP payload (RFC 5761 §4), which SRTP leaves clear.
     pub fn of_udp(payload: &[u8]) -> Self {
         match *payload {
-            [first @ 0x80..=0xbf, ..192 | 224.., high, low, _, _, _, _, a, b, c, d, ..] => {
-                Self::Rtp {
-                    ssrc: Ssrc(u32::from_be_bytes([a, b, c, d])),
-                    sequence: u16::from_be_bytes([high, low]),
-                    padded: first & 0x20 != 0,
-                }
-            }
+            [
+                first @ 0x80..=0xbf,
+                second @ (..192 | 224..),
+                high,
+                low,
+                _,
+                _,
+                _,
+                _,
+                a,
+                b,
+                c,
+                d,
+                ..,
+            ] => Self::Rtp {
+                ssrc: Ssrc(u32::from_be_bytes([a, b, c, d])),
+                payload_type: second & 0x7f,
+                sequence: u16::from_be_bytes([high, low]),
+                padded: first & 0x20 != 0,
+            },
             _ => Self::Other,
         }
     }

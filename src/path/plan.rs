@@ -2,20 +2,16 @@
 
 use std::sync::Arc;
 
-use super::link::{Capacity, GilbertElliott};
+use super::check::{check_competitor, check_link};
+use super::link::Capacity;
 use super::trace::Trace;
-use super::{CompetitorSettings, Discipline, LinkSettings, Route, Share};
+use super::{CompetitorSettings, LinkSettings, PathError, Route};
 use crate::model::{CompetitorKind, Direction, PathEvent, Rate, Span, Time};
 
 /// In both directions together.
 const MAX_LINKS: usize = 32;
 /// The flows of competing traffic, with each connection of short TCP counted.
 const MAX_COMPETING_FLOWS: usize = 3000;
-
-/// Settings that do not fit together, or a trace that cannot be used.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[error("{0}")]
-pub struct PathError(pub(super) String);
 
 /// A path's settings, checked, with its traces read.
 #[derive(Debug, Clone)]
@@ -45,31 +41,22 @@ impl Plan {
         folder: &std::path::Path,
     ) -> Result<Self, PathError> {
         if links.len() > MAX_LINKS {
-            return Err(PathError(format!("a path has at most {MAX_LINKS} links")));
+            return Err(PathError::new("link", format!("a path has at most {MAX_LINKS} links")));
         }
         let mut plan = Self { links: Vec::new(), competitors: Vec::new() };
         for direction in [Direction::Forward, Direction::Backward] {
-            for (settings, place) in links_toward(direction, links).into_iter().zip(1..) {
+            for ((table, settings), place) in links_toward(direction, links).into_iter().zip(1..) {
                 let name = match (&settings.name, place) {
                     (Some(name), _) => name.clone(),
                     (None, 1) => direction.to_string(),
                     (None, _) => format!("{direction}-{place}"),
                 };
-                plan.add_link(name, settings, folder)?;
+                plan.add_link(name, settings, folder)
+                    .map_err(|error| error.within("link", table))?;
             }
         }
-        let mut flows = 0;
-        for (settings, place) in competitors.iter().zip(1..) {
-            let checked = plan.check_competitor(settings);
-            checked.map_err(|problem| PathError(format!("competitor {place}: {problem}")))?;
-            let count = settings.count.unwrap_or(1);
-            flows += count * settings.flows();
-            if flows > MAX_COMPETING_FLOWS {
-                return Err(PathError(format!(
-                    "the competitors have over {MAX_COMPETING_FLOWS} flows: lower count or connections"
-                )));
-            }
-            plan.competitors.extend(std::iter::repeat_n(settings.clone(), count));
+        for (table, settings) in competitors.iter().enumerate() {
+            plan.add_competitor(settings).map_err(|error| error.within("competitor", table))?;
         }
         Ok(plan)
     }
@@ -78,7 +65,10 @@ impl Plan {
         match route.via.iter().find(|&name| self.link_names().all(|known| known != name)) {
             Some(name) => {
                 let known = self.link_names().collect::<Vec<_>>().join(", ");
-                Err(PathError(format!("via names no link {name:?}: choose from {known}")))
+                Err(PathError::new(
+                    "via",
+                    format!("there is no link {name:?}: choose from {known}"),
+                ))
             }
             None => Ok(()),
         }
@@ -91,8 +81,10 @@ impl Plan {
 
     /// The links that a route crosses in one direction, in order. There is at least one.
     pub(super) fn crossed(&self, route: &Route, direction: Direction) -> Vec<usize> {
-        let all = (0..self.links.len()).filter(|&link| self.links[link].settings.direction == direction);
-        let named: Vec<_> = all.clone().filter(|&link| route.via.contains(&self.links[link].name)).collect();
+        let all =
+            (0..self.links.len()).filter(|&link| self.links[link].settings.direction == direction);
+        let named: Vec<_> =
+            all.clone().filter(|&link| route.via.contains(&self.links[link].name)).collect();
         if named.is_empty() { all.collect() } else { named }
     }
 
@@ -101,7 +93,8 @@ impl Plan {
         let mut changes = Vec::new();
         for (link, plan) in self.links.iter().enumerate() {
             let Some(Capacity::Steps(capacity)) = &plan.capacity else { continue };
-            let crosses = |it: &&CompetitorSettings| self.crossed(&it.route(), it.direction).contains(&link);
+            let crosses =
+                |it: &&CompetitorSettings| self.crossed(&it.route(), it.direction).contains(&link);
             let background: Vec<_> = self.competitors.iter().filter(crosses).collect();
             let mut times: Vec<Span> = capacity.steps().iter().map(|step| step.0).collect();
             times.extend(background.iter().flat_map(|competitor| competitor.udp_changes()));
@@ -121,12 +114,19 @@ impl Plan {
         changes
     }
 
-    fn add_link(&mut self, name: String, settings: LinkSettings, folder: &std::path::Path) -> Result<(), PathError> {
-        let in_link = |problem: String| PathError(format!("link {name:?}: {problem}"));
+    fn add_link(
+        &mut self,
+        name: String,
+        settings: LinkSettings,
+        folder: &std::path::Path,
+    ) -> Result<(), PathError> {
         if self.link_names().any(|known| known == name) {
-            return Err(in_link("two links have this name: give each its own".into()));
+            return Err(PathError::new(
+                "name",
+                format!("two links are named {name:?}: rename one"),
+            ));
         }
-        check_link(&settings).map_err(in_link)?;
+        check_link(&settings)?;
         let capacity = match &settings.trace {
             Some(file) => Some(Capacity::Trace(Arc::new(Trace::load(&folder.join(file))?))),
             None => settings.capacity.clone().map(Capacity::Steps),
@@ -135,84 +135,42 @@ impl Plan {
         Ok(())
     }
 
-    fn check_competitor(&self, it: &CompetitorSettings) -> Result<(), String> {
-        use CompetitorKind::{ShortTcp, Tcp, Udp};
-        self.check_route(&it.route()).map_err(|error| error.0)?;
-        let keys: [(&str, bool, &[CompetitorKind]); 9] = [
-            ("algorithm", it.algorithm.is_some(), &[Tcp, ShortTcp]),
-            ("ecn", it.ecn.is_some(), &[Tcp, ShortTcp]),
-            ("connections", it.connections.is_some(), &[ShortTcp]),
-            ("min_bytes", it.min_bytes.is_some(), &[ShortTcp]),
-            ("max_bytes", it.max_bytes.is_some(), &[ShortTcp]),
-            ("idle", it.idle.is_some(), &[ShortTcp]),
-            ("starts_idle", it.starts_idle.is_some(), &[ShortTcp]),
-            ("rate", it.rate.is_some(), &[Udp]),
-            ("packet_bytes", it.packet_bytes.is_some(), &[Udp]),
-        ];
-        if let Some((key, ..)) = keys.iter().find(|(_, given, kinds)| *given && !kinds.contains(&it.kind)) {
-            return Err(format!("{key} does not apply to kind \"{}\": remove it", it.kind));
+    fn add_competitor(&mut self, settings: &CompetitorSettings) -> Result<(), PathError> {
+        check_competitor(settings)?;
+        self.check_route(&settings.route())?;
+        let crossed = self.crossed(&settings.route(), settings.direction);
+        let unlimited = crossed.iter().all(|&link| self.links[link].capacity.is_none());
+        if unlimited && settings.kind != CompetitorKind::Udp {
+            let way = settings.direction;
+            let problem =
+                format!("nothing would limit this TCP: give a {way} link on its way a capacity");
+            return Err(PathError::new("kind", problem));
         }
-        let (least, most) = it.download_sizes().into_inner();
-        let crossed = self.crossed(&it.route(), it.direction);
-        if it.stop.is_some_and(|stop| stop <= it.start) {
-            Err("stop must come after start".into())
-        } else if least > most {
-            Err(format!("min_bytes ({least}) is over max_bytes ({most}): give both"))
-        } else if it.kind == Udp && it.rate.is_none() {
-            Err("constant UDP needs a rate, such as rate = \"500k\"".into())
-        } else if it.kind != Udp && crossed.iter().all(|&link| self.links[link].capacity.is_none()) {
-            Err(format!("nothing would limit this TCP: give a {} link on its way a capacity", it.direction))
-        } else {
-            Ok(())
+        self.competitors.extend(std::iter::repeat_n(settings.clone(), settings.count.unwrap_or(1)));
+        if self.competitors.iter().map(CompetitorSettings::flows).sum::<usize>()
+            > MAX_COMPETING_FLOWS
+        {
+            let problem = format!(
+                "the competitors have over {MAX_COMPETING_FLOWS} flows: lower count or connections"
+            );
+            return Err(PathError::new("count", problem));
         }
+        Ok(())
     }
 }
 
-fn links_toward(direction: Direction, links: &[LinkSettings]) -> Vec<LinkSettings> {
-    let given: Vec<_> = links.iter().filter(|link| link.direction == direction).cloned().collect();
+/// One direction's links, each with the index of the table that it comes from.
+fn links_toward(direction: Direction, links: &[LinkSettings]) -> Vec<(usize, LinkSettings)> {
+    let tables = links.iter().cloned().enumerate();
     let plain = LinkSettings { direction, ..LinkSettings::default() };
     if links.is_empty() {
-        vec![plain]
-    } else if given.is_empty() {
-        let mirror = |link: &LinkSettings| LinkSettings {
-            delay: link.delay.clone(),
-            jitter: link.jitter,
-            jitter_model: link.jitter_model,
-            ..plain.clone()
+        vec![(0, plain)]
+    } else if links.iter().any(|link| link.direction == direction) {
+        tables.filter(|(_, link)| link.direction == direction).collect()
+    } else {
+        let mirror = |(table, LinkSettings { delay, jitter, jitter_model, .. })| {
+            (table, LinkSettings { delay, jitter, jitter_model, ..plain.clone() })
         };
-        links.iter().rev().map(mirror).collect()
-    } else {
-        given
-    }
-}
-
-fn check_link(link: &LinkSettings) -> Result<(), String> {
-    let limited = link.capacity.is_some() || link.trace.is_some();
-    let active = link.discipline != Discipline::DropTail;
-    let shapes_bursts = link.loss_in_burst != Share::ALL || link.loss_between_bursts != Share::default();
-    // No loss and total loss need no model.
-    let unfit = |&mean: &Share| {
-        mean != Share::default() && mean != Share::ALL && GilbertElliott::fit(link, mean).is_none()
-    };
-    if link.capacity.is_some() && link.trace.is_some() {
-        Err("it has both a capacity and a trace: remove one".into())
-    } else if !limited && (active || link.queue_bytes.is_some()) {
-        Err("an unlimited link has no queue: give it a capacity or a trace".into())
-    } else if !active && (link.ecn || link.target.is_some()) {
-        Err("ecn and target need an active queue: set discipline to codel, fq-codel, pie or l4s".into())
-    } else if link.loss_burst.is_none() && shapes_bursts {
-        Err("loss_in_burst and loss_between_bursts need loss_burst, the mean length of a burst".into())
-    } else if let Some(burst) = link.loss_burst
-        && let Some(mean) = link.loss.steps().iter().map(|step| step.1).find(unfit)
-    {
-        let (good, bad) = (link.loss_between_bursts.get(), link.loss_in_burst.get());
-        let most = (bad * burst + good) / (burst + 1.0);
-        Err(format!(
-            "these bursts can lose from {good} to {most:.3}, not {}: change loss, loss_burst, \
-             loss_in_burst or loss_between_bursts",
-            mean.get()
-        ))
-    } else {
-        Ok(())
+        tables.rev().map(mirror).collect()
     }
 }

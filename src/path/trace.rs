@@ -26,7 +26,7 @@ pub struct Trace {
 impl Trace {
     pub fn load(file: &std::path::Path) -> Result<Self, PathError> {
         let trace = read_text(file).and_then(|text| Self::parse(&text));
-        trace.map_err(|problem| PathError(format!("trace {}: {problem}", file.display())))
+        trace.map_err(|problem| PathError::new("trace", format!("{}: {problem}", file.display())))
     }
 
     pub fn parse(text: &str) -> Result<Self, String> {
@@ -34,11 +34,13 @@ impl Trace {
         let lines = text.lines().flat_map(|line| line.split('\r'));
         for (line, number) in lines.zip(1_u64..) {
             let entry = line.split('#').next().unwrap_or_default();
-            let entry = entry.trim_matches(|c: char| c.is_whitespace() || "\u{feff}\u{1a}\"".contains(c));
+            let entry =
+                entry.trim_matches(|c: char| c.is_whitespace() || "\u{feff}\u{1a}\"".contains(c));
             if entry.is_empty() {
                 continue;
             }
-            let millis = parse_millis(entry).map_err(|problem| format!("line {number}: {problem}"))?;
+            let millis =
+                parse_millis(entry).map_err(|problem| format!("line {number}: {problem}"))?;
             if let Some(before) = lap.last().filter(|&&before| before > millis) {
                 return Err(format!(
                     "line {number}: {millis} comes after {before}, but times must not fall. \
@@ -48,7 +50,9 @@ impl Trace {
             lap.push(millis);
         }
         match lap.last() {
-            None | Some(0) => Err("it has no time above 0: write one time in ms on each line".into()),
+            None | Some(0) => {
+                Err("it has no time above 0: write one time in ms on each line".into())
+            }
             Some(_) => Ok(Self { lap }),
         }
     }
@@ -60,7 +64,8 @@ impl Trace {
     /// The time of a chance.
     pub fn time_of(&self, chance: u64) -> Span {
         let (laps, index) = (chance / self.lap.len() as u64, chance % self.lap.len() as u64);
-        Span::nanos(self.period().as_nanos().saturating_mul(laps as i64)) + at(self.lap[index as usize])
+        Span::nanos(self.period().as_nanos().saturating_mul(laps as i64))
+            + at(self.lap[index as usize])
     }
 
     /// How many chances come before `elapsed`, which is also the number of the next one.
@@ -142,7 +147,8 @@ mod tests {
         let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
         gzip.write_all(clean.as_bytes()).unwrap();
         let utf16 = "\u{feff}0\r\n5\r\n5\r\n12".encode_utf16().flat_map(u16::to_le_bytes).collect();
-        let texts = ["\u{feff}0\r\n5\r\n5\r\n12", "0\r5\r5\r12\r", "# ms\n\n 0\n5.0\t\n\"5\"\n12 # end"];
+        let texts =
+            ["\u{feff}0\r\n5\r\n5\r\n12", "0\r5\r5\r12\r", "# ms\n\n 0\n5.0\t\n\"5\"\n12 # end"];
         for bytes in texts.map(Vec::from).into_iter().chain([gzip.finish().unwrap(), utf16]) {
             assert_eq!(load(&bytes), Ok(Trace { lap: vec![0, 5, 5, 12] }), "{bytes:?}");
         }

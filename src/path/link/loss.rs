@@ -22,7 +22,8 @@ impl GilbertElliott {
     /// The model that loses `mean` on this link, if it has bursts and there is such a model.
     pub fn fit(link: &LinkSettings, mean: Share) -> Option<Self> {
         let to_good = 1.0 / link.loss_burst?;
-        let (loss_in_bad, loss_in_good) = (link.loss_in_burst.get(), link.loss_between_bursts.get());
+        let (loss_in_bad, loss_in_good) =
+            (link.loss_in_burst.get(), link.loss_between_bursts.get());
         // The bad state's share of the packets is p / (p + r).
         let to_bad = to_good * (mean.get() - loss_in_good) / (loss_in_bad - mean.get());
         let fits = loss_in_good < loss_in_bad && (0.0..=1.0).contains(&to_bad);

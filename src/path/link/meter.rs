@@ -18,6 +18,7 @@ pub struct Meter {
 
 struct Stream {
     ssrc: Ssrc,
+    payload_type: u8,
     /// The latest sequence number with each remainder.
     seen: Vec<Option<u16>>,
     bytes: DataSize,
@@ -43,11 +44,12 @@ impl Meter {
         match packet.content {
             Content::Tcp => self.sample.tcp += packet.size,
             Content::Background => self.sample.udp += packet.size,
-            Content::Rtp { ssrc, sequence, padded: false } => {
+            Content::Rtp { ssrc, payload_type, sequence, padded: false } => {
                 let Some(stream) = self.stream(ssrc) else { return };
                 let seen = &mut stream.seen[usize::from(sequence) % REPEAT_WINDOW];
                 if seen.replace(sequence) != Some(sequence) {
                     stream.bytes += packet.size;
+                    stream.payload_type = payload_type;
                     let micros = |wait: Span| wait.as_micros().try_into().unwrap_or(u32::MAX);
                     stream.waits_us.extend(wait.map(micros));
                 }
@@ -68,6 +70,7 @@ impl Meter {
         for stream in self.streams.iter_mut().filter(|stream| stream.bytes > DataSize::ZERO) {
             sample.streams.push(StreamSample {
                 ssrc: stream.ssrc,
+                payload_type: stream.payload_type,
                 bytes: std::mem::take(&mut stream.bytes),
                 waits_us: std::mem::take(&mut stream.waits_us),
             });
@@ -80,7 +83,13 @@ impl Meter {
         let index = known.unwrap_or(self.streams.len());
         if known.is_none() && index < MAX_STREAMS {
             let seen = vec![None; REPEAT_WINDOW];
-            self.streams.push(Stream { ssrc, seen, bytes: DataSize::ZERO, waits_us: Vec::new() });
+            self.streams.push(Stream {
+                ssrc,
+                payload_type: 0,
+                seen,
+                bytes: DataSize::ZERO,
+                waits_us: Vec::new(),
+            });
         }
         self.streams.get_mut(index)
     }

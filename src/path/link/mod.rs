@@ -69,7 +69,13 @@ impl<B: Clone> Link<B> {
     }
 
     /// Takes a packet. One that is `unwanted` is dropped as if the queue were full.
-    pub fn offer(&mut self, now: Time, mut parcel: Parcel<B>, unwanted: bool, fates: &mut Vec<Fate<B>>) {
+    pub fn offer(
+        &mut self,
+        now: Time,
+        mut parcel: Parcel<B>,
+        unwanted: bool,
+        fates: &mut Vec<Fate<B>>,
+    ) {
         let elapsed = now - self.start;
         self.meter.count_offered(&parcel.packet);
         parcel.arrived = now;
@@ -135,7 +141,8 @@ impl<B: Clone> Link<B> {
         let from = t - self.start;
         let mean = |it: &Transmitter| it.capacity.mean(from, from + SAMPLE_INTERVAL);
         let capacity = self.transmitter.as_ref().map(mean);
-        let sample = LinkSample { t, link, capacity, queue: self.queue.size(), ..self.meter.take() };
+        let sample =
+            LinkSample { t, link, capacity, queue: self.queue.size(), ..self.meter.take() };
         (capacity.is_some() || sample.offered > DataSize::ZERO).then_some(sample)
     }
 }

@@ -37,7 +37,12 @@ impl<B> Codel<B> {
     }
 
     /// `elsewhere` is what waits for the same link in other flows' queues.
-    pub fn pop(&mut self, now: Time, elsewhere: DataSize, verdicts: &mut Verdicts<B>) -> Option<Parcel<B>> {
+    pub fn pop(
+        &mut self,
+        now: Time,
+        elsewhere: DataSize,
+        verdicts: &mut Verdicts<B>,
+    ) -> Option<Parcel<B>> {
         loop {
             let parcel = self.fifo.pop();
             let delay = parcel.as_ref().map_or(Span::ZERO, |parcel| now - parcel.arrived);

@@ -78,13 +78,18 @@ impl<B> DualPi2<B> {
         let overloaded = coupled >= 1.0;
         loop {
             let contended = self.l4s.fifo.packets() > 0 && self.classic.fifo.packets() > 0;
-            let is_l4s = if contended { self.owed_to_classic <= 0 } else { self.l4s.fifo.packets() > 0 };
+            let is_l4s =
+                if contended { self.owed_to_classic <= 0 } else { self.l4s.fifo.packets() > 0 };
             let lane = if is_l4s { &mut self.l4s } else { &mut self.classic };
             let parcel = lane.fifo.pop()?;
             let survivor = if is_l4s && !overloaded {
                 let ramp = (lane.fifo.delay(now) - RAMP_START) / RAMP_LENGTH;
                 let native = if lane.fifo.packets() > SPARED_PACKETS { ramp.min(1.0) } else { 0.0 };
-                if lane.recurs(native.max(coupled)) { verdicts.signal(parcel, true) } else { Some(parcel) }
+                if lane.recurs(native.max(coupled)) {
+                    verdicts.signal(parcel, true)
+                } else {
+                    Some(parcel)
+                }
             } else if lane.recurs(squared) {
                 verdicts.signal(parcel, !overloaded)
             } else if is_l4s {
@@ -106,10 +111,16 @@ impl<B> DualPi2<B> {
     fn catch_up(&mut self, now: Time) {
         let interval = self.target.min(WORST_ROUND_TRIP / 3.0);
         let round_trip = WORST_ROUND_TRIP.as_secs();
-        let (alpha, beta) = (0.1 * interval.as_secs() / (round_trip * round_trip), 0.3 / round_trip);
+        let (alpha, beta) =
+            (0.1 * interval.as_secs() / (round_trip * round_trip), 0.3 / round_trip);
         while self.next_update <= now {
-            let delay = self.classic.fifo.delay(self.next_update).max(self.l4s.fifo.delay(self.next_update));
-            let step = alpha * (delay - self.target).as_secs() + beta * (delay - self.old_delay).as_secs();
+            let delay = self
+                .classic
+                .fifo
+                .delay(self.next_update)
+                .max(self.l4s.fifo.delay(self.next_update));
+            let step =
+                alpha * (delay - self.target).as_secs() + beta * (delay - self.old_delay).as_secs();
             self.base_probability = (self.base_probability + step).clamp(0.0, 1.0);
             self.old_delay = delay;
             self.next_update += interval;

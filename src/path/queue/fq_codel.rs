@@ -37,10 +37,19 @@ impl<B> FqCodel<B> {
     }
 
     /// Takes the packet, and then drops from the longest queue until no more than `trim_to` is left.
-    pub fn push(&mut self, parcel: Parcel<B>, trim_to: Option<DataSize>, verdicts: &mut Verdicts<B>) {
+    pub fn push(
+        &mut self,
+        parcel: Parcel<B>,
+        trim_to: Option<DataSize>,
+        verdicts: &mut Verdicts<B>,
+    ) {
         let index = parcel.flow.0;
         while self.flows.len() <= index {
-            self.flows.push(Flow { codel: Codel::new(self.target, self.ecn), credits: 0, active: false });
+            self.flows.push(Flow {
+                codel: Codel::new(self.target, self.ecn),
+                credits: 0,
+                active: false,
+            });
         }
         let flow = &mut self.flows[index];
         self.size += parcel.packet.size;

@@ -72,7 +72,13 @@ impl<B> Queue<B> {
     }
 
     /// An empty queue takes any packet, so that a queue shorter than a packet is not a wall.
-    pub fn push(&mut self, now: Time, parcel: Parcel<B>, limit: DataSize, verdicts: &mut Verdicts<B>) {
+    pub fn push(
+        &mut self,
+        now: Time,
+        parcel: Parcel<B>,
+        limit: DataSize,
+        verdicts: &mut Verdicts<B>,
+    ) {
         let overflows = self.size() > DataSize::ZERO && self.size() + parcel.packet.size > limit;
         match self {
             Self::FqCodel(queue) => queue.push(parcel, overflows.then_some(limit), verdicts),

@@ -66,7 +66,9 @@ impl<B> Pie<B> {
             || self.fifo.size() <= MTU + MTU;
         if spared || !happens(&mut self.random, self.probability) {
             self.fifo.push(parcel);
-        } else if let Some(marked) = verdicts.signal(parcel, self.ecn && self.probability < HIGH_PROBABILITY) {
+        } else if let Some(marked) =
+            verdicts.signal(parcel, self.ecn && self.probability < HIGH_PROBABILITY)
+        {
             self.fifo.push(marked);
         }
     }

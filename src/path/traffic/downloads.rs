@@ -33,14 +33,24 @@ impl Downloads {
     }
 
     pub fn deadline(&self) -> Time {
-        let timers = self.connections.iter().map(|(sender, receiver)| sender.deadline().min(receiver.deadline()));
-        Some(timers.fold(self.next_start, Time::min)).filter(|&due| due < self.stop).unwrap_or(Time::NEVER)
+        let timers = self
+            .connections
+            .iter()
+            .map(|(sender, receiver)| sender.deadline().min(receiver.deadline()));
+        Some(timers.fold(self.next_start, Time::min))
+            .filter(|&due| due < self.stop)
+            .unwrap_or(Time::NEVER)
     }
 
     pub fn handle_timeout(&mut self, now: Time, out: &mut Vec<Outgoing>) {
         if now >= self.next_start {
             (self.next_start, self.period) = (Time::NEVER, self.period.wrapping_add(1));
-            let connect = |size| (Sender::new(self.period, size, self.algorithm, self.ecn), Receiver::new(self.period));
+            let connect = |size| {
+                (
+                    Sender::new(self.period, size, self.algorithm, self.ecn),
+                    Receiver::new(self.period),
+                )
+            };
             self.connections = self.workload.next_downloads().into_iter().map(connect).collect();
         }
         for connection in 0..self.connections.len() {
@@ -50,7 +60,14 @@ impl Downloads {
     }
 
     /// Returns the payload that is new to the receiver.
-    pub fn receive(&mut self, now: Time, connection: usize, ecn: Ecn, message: Message, out: &mut Vec<Outgoing>) -> DataSize {
+    pub fn receive(
+        &mut self,
+        now: Time,
+        connection: usize,
+        ecn: Ecn,
+        message: Message,
+        out: &mut Vec<Outgoing>,
+    ) -> DataSize {
         let Some((sender, receiver)) = self.connections.get_mut(connection) else {
             return DataSize::ZERO;
         };
@@ -71,7 +88,10 @@ impl Downloads {
     fn transmit(&mut self, now: Time, connection: usize, out: &mut Vec<Outgoing>) {
         if now < self.stop {
             let (sender, receiver) = &mut self.connections[connection];
-            let packets = receiver.poll_ack(now).into_iter().chain(std::iter::from_fn(|| sender.poll_segment(now)));
+            let packets = receiver
+                .poll_ack(now)
+                .into_iter()
+                .chain(std::iter::from_fn(|| sender.poll_segment(now)));
             out.extend(packets.map(|packet| Outgoing { connection, packet }));
         }
     }

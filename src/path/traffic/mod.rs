@@ -62,7 +62,14 @@ impl Competitor {
         }
     }
 
-    pub fn receive(&mut self, now: Time, connection: usize, ecn: Ecn, message: Message, out: &mut Vec<Outgoing>) {
+    pub fn receive(
+        &mut self,
+        now: Time,
+        connection: usize,
+        ecn: Ecn,
+        message: Message,
+        out: &mut Vec<Outgoing>,
+    ) {
         self.sample.goodput += match (&mut self.source, message) {
             (Source::Tcp(tcp), _) => tcp.receive(now, connection, ecn, message, out),
             (Source::Udp(udp), Message::Datagram { number }) => udp.receive(number),
@@ -82,6 +89,10 @@ impl Competitor {
     /// The sample for the interval that began at `t`, unless it was idle.
     pub fn sample(&mut self, t: Time, competitor: usize) -> Option<CompetitorSample> {
         let counts = std::mem::take(&mut self.sample);
-        (counts != CompetitorSample::default()).then_some(CompetitorSample { t, competitor, ..counts })
+        (counts != CompetitorSample::default()).then_some(CompetitorSample {
+            t,
+            competitor,
+            ..counts
+        })
     }
 }

@@ -22,7 +22,15 @@ pub struct ConstantUdp {
 impl ConstantUdp {
     pub fn new(settings: &CompetitorSettings, start: Time) -> Self {
         let size = settings.packet_bytes.unwrap_or(MTU);
-        Self { settings: settings.clone(), start, size, next: start, next_change: start, sent: 0, last_received: 0 }
+        Self {
+            settings: settings.clone(),
+            start,
+            size,
+            next: start,
+            next_change: start,
+            sent: 0,
+            last_received: 0,
+        }
     }
 
     pub fn deadline(&self) -> Time {
@@ -40,7 +48,8 @@ impl ConstantUdp {
         if rate.as_bps() > 0.0 {
             self.sent += 1;
             let body = Message::Datagram { number: self.sent };
-            let packet = Packet { size: self.size, ecn: Ecn::NotEct, content: Content::Background, body };
+            let packet =
+                Packet { size: self.size, ecn: Ecn::NotEct, content: Content::Background, body };
             out.push(Outgoing { connection: 0, packet });
             interval = self.size / rate;
         }

@@ -23,7 +23,8 @@ impl Workload {
 
     /// When the first ON period begins, from the case's start.
     pub fn first_start(&mut self) -> Span {
-        let idle = if self.settings.starts_idle == Some(true) { self.next_pause() } else { Span::ZERO };
+        let idle =
+            if self.settings.starts_idle == Some(true) { self.next_pause() } else { Span::ZERO };
         self.settings.start + idle
     }
 
@@ -33,7 +34,8 @@ impl Workload {
             return vec![ENDLESS];
         }
         let (least, most) = self.settings.download_sizes().into_inner();
-        let size = |_| DataSize::bytes(self.random.random_range(least.as_bytes()..=most.as_bytes()));
+        let size =
+            |_| DataSize::bytes(self.random.random_range(least.as_bytes()..=most.as_bytes()));
         (0..self.settings.flows()).map(size).collect()
     }
 

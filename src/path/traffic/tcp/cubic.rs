@@ -43,7 +43,9 @@ impl Cubic {
         self.round.samples += 1;
         self.round.least = self.round.least.min(round_trip.latest);
         let rise = (round_trip.least / 8.0).clamp(HYSTART_RISE.0, HYSTART_RISE.1);
-        window >= HYSTART_WINDOW && self.round.samples > HYSTART_SAMPLES && self.round.least > round_trip.least + rise
+        window >= HYSTART_WINDOW
+            && self.round.samples > HYSTART_SAMPLES
+            && self.round.least > round_trip.least + rise
     }
 
     /// The window after `delivered` more segments, in congestion avoidance.

@@ -23,7 +23,8 @@ pub struct Receiver {
 impl Receiver {
     pub fn new(incarnation: u32) -> Self {
         let latest = [0; SELECTIVE_ACKS];
-        let ack = Ack { incarnation, expected: 0, latest, echo: Time::default(), congestion: false };
+        let ack =
+            Ack { incarnation, expected: 0, latest, echo: Time::default(), congestion: false };
         Self { ack, ahead: BTreeSet::new(), quick_acks: QUICK_ACKS, ack_due: Time::NEVER }
     }
 
@@ -51,7 +52,10 @@ impl Receiver {
         if !is_second {
             self.ack.echo = segment.sent;
         }
-        let urgent = is_second || self.quick_acks > 0 || self.ack.congestion || segment.payload < MAX_PAYLOAD;
+        let urgent = is_second
+            || self.quick_acks > 0
+            || self.ack.congestion
+            || segment.payload < MAX_PAYLOAD;
         self.ack_due = if urgent { now } else { now + ACK_DELAY };
         self.quick_acks = self.quick_acks.saturating_sub(1);
         if fresh { segment.payload } else { DataSize::ZERO }

@@ -26,6 +26,10 @@ impl RoundTrip {
     }
 
     pub fn timeout(&self) -> Span {
-        if self.measured { self.smoothed + (self.variation * 4.0).max(LEAST_MARGIN) } else { FIRST_TIMEOUT }
+        if self.measured {
+            self.smoothed + (self.variation * 4.0).max(LEAST_MARGIN)
+        } else {
+            FIRST_TIMEOUT
+        }
     }
 }

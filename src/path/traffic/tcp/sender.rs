@@ -33,7 +33,11 @@ pub struct Sender {
 enum Phase {
     Open,
     /// Bringing the window down after a loss or a mark, with the counts of RFC 6937.
-    Reducing { flight: u64, delivered: u64, sent: u64 },
+    Reducing {
+        flight: u64,
+        delivered: u64,
+        sent: u64,
+    },
     TimedOut,
 }
 
@@ -117,7 +121,8 @@ impl Sender {
     pub fn poll_segment(&mut self, now: Time) -> Option<Packet<Message>> {
         let next = self.scoreboard.end();
         let room = if self.is_connected() { window::LARGEST } else { 1 };
-        let new = (next <= self.last_segment() && next < self.scoreboard.first() + room).then_some(next);
+        let new =
+            (next <= self.last_segment() && next < self.scoreboard.first() + room).then_some(next);
         let number = if self.probe == Probe::Due {
             self.probe = Probe::Spent;
             new.or_else(|| self.scoreboard.last_in_flight())?
@@ -134,12 +139,15 @@ impl Sender {
             *sent += 1;
         }
         let payload = match number.checked_sub(1) {
-            Some(before) => (self.size - DataSize::bytes(before * MAX_PAYLOAD.as_bytes())).min(MAX_PAYLOAD),
+            Some(before) => {
+                (self.size - DataSize::bytes(before * MAX_PAYLOAD.as_bytes())).min(MAX_PAYLOAD)
+            }
             None => DataSize::ZERO,
         };
         // Neither a SYN nor a retransmission is ECN-capable (RFC 3168 §6.1.1, §6.1.5).
         let ecn = if self.ecn && number == next && number > 0 { Ecn::Ect0 } else { Ecn::NotEct };
-        let body = Message::Segment(Segment { incarnation: self.incarnation, number, payload, sent: now });
+        let body =
+            Message::Segment(Segment { incarnation: self.incarnation, number, payload, sent: now });
         Some(Packet { size: payload + HEADERS, ecn, content: Content::Tcp, body })
     }
 
@@ -154,11 +162,13 @@ impl Sender {
         }
         if let Phase::Reducing { flight, delivered, sent } = &mut self.phase {
             *delivered += newly_delivered;
-            let (in_flight, threshold) = (self.scoreboard.in_flight(), self.window.threshold as u64);
+            let (in_flight, threshold) =
+                (self.scoreboard.in_flight(), self.window.threshold as u64);
             let allowed = if in_flight > threshold {
                 (*delivered * threshold).div_ceil(*flight).saturating_sub(*sent)
             } else {
-                (threshold - in_flight).min(delivered.saturating_sub(*sent).max(newly_delivered) + 1)
+                (threshold - in_flight)
+                    .min(delivered.saturating_sub(*sent).max(newly_delivered) + 1)
             };
             // The first retransmission goes at once.
             self.window.size = (in_flight + allowed.max(u64::from(*sent == 0))) as f64;
@@ -182,7 +192,8 @@ impl Sender {
         match self.waiting_since {
             Some(since) if self.probe == Probe::Allowed && self.phase == Phase::Open => {
                 // A lone segment's acknowledgment may be a delayed one.
-                let margin = if self.scoreboard.in_flight() == 1 { LEAST_MARGIN } else { Span::ZERO };
+                let margin =
+                    if self.scoreboard.in_flight() == 1 { LEAST_MARGIN } else { Span::ZERO };
                 since + (self.round_trip.smoothed * 2.0 + margin).min(self.round_trip.timeout())
             }
             _ => Time::NEVER,

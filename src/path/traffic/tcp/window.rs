@@ -30,7 +30,8 @@ impl Window {
         let delivered = delivered as f64;
         if self.size < self.threshold {
             self.size = (self.size + delivered).min(self.threshold);
-            if self.cubic.as_mut().is_some_and(|it| it.ends_slow_start(now, self.size, round_trip)) {
+            if self.cubic.as_mut().is_some_and(|it| it.ends_slow_start(now, self.size, round_trip))
+            {
                 self.threshold = self.size;
             }
         } else if let Some(cubic) = &mut self.cubic {
