@@ -2,6 +2,9 @@
 
 use std::ops::ControlFlow;
 use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread;
 
 use clap::Args;
 use indicatif::{ProgressBar, ProgressStyle};
@@ -10,6 +13,7 @@ use super::sender_flags::{self, MediaFlags, SenderOptions, positive_span};
 use super::{Failure, console};
 use crate::analysis::Summary;
 use crate::lab::{self, Outcome, Request, Shelf, check_case};
+use crate::live::StopSignals;
 use crate::model::Span;
 use crate::report;
 use crate::scenario::{Case, Override};
@@ -93,12 +97,13 @@ impl Arguments {
         let folder = self.out.clone().unwrap_or_else(|| usual_folder(&request));
         let shelf = Shelf::default();
         shelf.footage(&request)?;
+        let stop = stop_on_signal()?;
         console::note(introduction(&request));
 
         let bar = progress_bar();
         let outcome = lab::run(&request, &folder, &shelf, &mut |done| {
             bar.set_position((done * 100.0) as u64);
-            ControlFlow::Continue(())
+            if stop.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         });
         bar.finish_and_clear();
 
@@ -106,8 +111,26 @@ impl Arguments {
         notices.iter().for_each(console::note);
         console::result(if self.json { report::json(&summary) } else { report::text(&summary) })?;
         console::note(format_args!("report: {}", folder.join(report::PAGE).display()));
-        if self.check { check(&summary) } else { Ok(()) }
+        match (self.check, stop.load(Ordering::Relaxed)) {
+            (true, true) => Err(Failure::runtime("the run was stopped before it could be judged")),
+            (true, false) => check(&summary),
+            (false, _) => Ok(()),
+        }
     }
+}
+
+/// A flag that Ctrl-C and SIGTERM raise from now on, so that the run ends with whole logs.
+fn stop_on_signal() -> Result<Arc<AtomicBool>, Failure> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build().map_err(Failure::runtime)?;
+    let mut signals = runtime.block_on(async { StopSignals::catch() }).map_err(Failure::runtime)?;
+    let stop = Arc::new(AtomicBool::new(false));
+    let raised = stop.clone();
+    let listen = move || {
+        runtime.block_on(signals.next());
+        raised.store(true, Ordering::Relaxed);
+    };
+    thread::Builder::new().name("signals".into()).spawn(listen).map_err(Failure::runtime)?;
+    Ok(stop)
 }
 
 /// A folder named after the run, with a number if that name is taken.

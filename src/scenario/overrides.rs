@@ -13,7 +13,7 @@ use crate::model::{Direction, ReceiverSettings, SenderSettings};
 use crate::path::LinkSettings;
 
 /// The keys that hold lists of tables.
-const LISTS: [&str; 4] = ["link", "flow", "competitor", "expect"];
+pub const LISTS: [&str; 4] = ["link", "flow", "competitor", "expect"];
 
 /// One `KEY=VALUE`. The value is TOML, or else text; an empty one restores the default.
 #[derive(Debug, Clone, PartialEq, Eq)]

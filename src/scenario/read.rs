@@ -183,6 +183,9 @@ fn inherit<'i>(table: &mut Table<'i>, mut base: Table<'i>) -> Result<(), Mistake
 }
 
 fn from_table(mut table: Table, folder: &Path, check: Check) -> Result<Case, Mistake> {
+    for list in overrides::LISTS {
+        document::list_in(&mut table, list)?;
+    }
     share_with_flows::<SenderSettings>(&mut table, "sender")?;
     share_with_flows::<ReceiverSettings>(&mut table, "receiver")?;
     let mut case = Case::deserialize(Deserializer::from(Spanned::new(NOWHERE, table.clone())))?;

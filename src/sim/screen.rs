@@ -17,23 +17,32 @@ pub struct Screen {
     /// The RTP timestamps and capture times of the frames that may yet be shown.
     in_flight: VecDeque<(u32, Time)>,
     last_capture: Time,
+    /// Pictures that the sender was told not to send are not missed.
+    paused: bool,
 }
 
 impl Screen {
     pub fn captured(&mut self, captured: Time, picture: Picture) {
-        self.last_capture = captured;
-        self.meter.captured(captured, picture);
+        if !self.paused {
+            self.last_capture = captured;
+            self.meter.captured(captured, picture);
+        }
     }
 
     /// Learns from the sender's record which picture each timestamp stands for.
     pub fn sent(&mut self, record: &Record) {
         let Record::Sender(Stamped { t, ssrc, event }) = record else { return };
-        if let SenderEvent::Frame { timestamp, age, .. } = *event {
-            if self.in_flight.len() == MAX_IN_FLIGHT {
-                self.in_flight.pop_front();
+        match *event {
+            SenderEvent::Started { .. } => self.ssrc = *ssrc,
+            SenderEvent::Frame { timestamp, age, .. } => {
+                if self.in_flight.len() == MAX_IN_FLIGHT {
+                    self.in_flight.pop_front();
+                }
+                self.in_flight.push_back((timestamp, *t - age));
             }
-            self.in_flight.push_back((timestamp, *t - age));
-            self.ssrc = *ssrc;
+            SenderEvent::Paused | SenderEvent::Ended => self.paused = true,
+            SenderEvent::Resumed => self.paused = false,
+            _ => {}
         }
     }
 
