@@ -4,6 +4,8 @@ mod request;
 mod run;
 mod shelf;
 #[cfg(test)]
+mod tests;
+#[cfg(test)]
 pub(crate) mod trial;
 
 pub use request::{Request, check_case};

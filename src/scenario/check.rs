@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 
 use super::{Case, Expectation, FlowSettings, Subject};
 use crate::model::Span;
+use crate::path::PathError;
 
 const DURATION: RangeInclusive<Span> = Span::millis(100)..=Span::secs(48 * 3600);
 const MAX_FLOWS: usize = 64;
@@ -28,6 +29,12 @@ impl Fault {
     /// The same fault, in the table of `list` that has this index.
     pub fn within(self, list: &str, index: usize) -> Self {
         Self { key: format!("{list}.{}.{}", index + 1, self.key), ..self }
+    }
+}
+
+impl From<PathError> for Fault {
+    fn from(error: PathError) -> Self {
+        Self::new(error.key, error.problem)
     }
 }
 
@@ -67,10 +74,9 @@ impl Case {
 
     /// Lays the path, which reads its traces, and looks up the links that the case names.
     pub(super) fn check_path(&self) -> Result<(), Fault> {
-        let plan = self.plan().map_err(|error| Fault::new("path", error))?;
+        let plan = self.plan()?;
         for (index, flow) in self.flows.iter().enumerate() {
-            plan.check_route(&flow.route())
-                .map_err(|error| Fault::new("via", error).within("flow", index))?;
+            plan.check_route(&flow.route()).map_err(|error| error.within("flow", index))?;
         }
         let links: Vec<&str> = plan.link_names().collect();
         for (index, expectation) in self.expectations.iter().enumerate() {
