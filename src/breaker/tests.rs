@@ -1,1 +1,0 @@
-//! Each breaker, tripped and just short of it.

@@ -1,0 +1,6 @@
+//! Each breaker, tripped and just short of it.
+
+mod bench;
+mod congestion;
+mod loss;
+mod timeouts;
