@@ -3,6 +3,25 @@
 //! Nothing here keeps time. A driver asks for each picture, packet and decoding in turn, so the
 //! same calls serve the wall clock and virtual time. GStreamer starts on first need.
 
-mod interface;
+mod audio;
+pub(crate) mod catalogue;
+mod choice;
+mod error;
+mod gst;
+mod picture;
+mod pipelines;
+mod player;
+mod quality;
+mod recorder;
+mod scaler;
+mod video;
 
-pub(crate) use interface::*;
+pub(crate) use audio::{AudioLoop, AudioSource};
+pub(crate) use choice::{AudioChoice, VideoChoice};
+pub(crate) use error::MediaError;
+pub(crate) use picture::Picture;
+pub(crate) use pipelines::Pipelines;
+pub(crate) use player::Player;
+pub(crate) use quality::{Quality, QualityMeter};
+pub(crate) use recorder::Recorder;
+pub(crate) use video::{Clip, Decoded, Provenance, VideoDecoder, VideoEncoder, VideoSource};

@@ -1,0 +1,8 @@
+# I420 pictures of an X11 desktop out, at most 1080 lines high.
+role: screen-capture
+
+ximagesrc use-damage=false
+! video/x-raw,framerate=30/1
+! videoconvert
+! videoscale
+! video/x-raw,height=[16,1080],pixel-aspect-ratio=1/1

@@ -1,0 +1,6 @@
+# VP8 frames in, I420 pictures out.
+role: vp8-decoder
+
+# The first bad frame is an error, so that the receiver asks for a keyframe.
+vp8dec threads=1 max-errors=0
+! videoconvert

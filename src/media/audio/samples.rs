@@ -1,0 +1,75 @@
+//! Sound from the built-in tune, a file or a microphone, cut into frames.
+
+use std::path::Path;
+
+use super::{FRAME_BYTES, PCM, signal};
+use crate::media::gst::{Tap, bytes_of};
+use crate::media::pipelines::Role;
+use crate::media::{AudioChoice, MediaError, Pipelines, Player};
+
+/// The microphone's buffers, of about 10 ms each, that may wait for a slow caller.
+const MOST_WAITING: usize = 20;
+
+/// One pass through a sound.
+#[derive(Debug)]
+pub(super) enum Samples {
+    Signal { next: usize },
+    Tapped { tap: Box<Tap>, spare: Vec<u8> },
+}
+
+impl Samples {
+    /// Gives none for `--audio none`.
+    pub fn open(
+        choice: &AudioChoice,
+        pipelines: &Pipelines,
+        player: Option<&Player>,
+    ) -> Result<Option<Self>, MediaError> {
+        Ok(match choice {
+            AudioChoice::None => None,
+            AudioChoice::Generated => Some(Self::Signal { next: 0 }),
+            AudioChoice::File(path) => Some(Self::file(path, pipelines)?),
+            AudioChoice::Microphone => Some(Self::microphone(pipelines, player)?),
+        })
+    }
+
+    fn file(path: &Path, pipelines: &Pipelines) -> Result<Self, MediaError> {
+        Self::tapped(Tap::file(path, &pipelines.get(Role::AudioFile), PCM)?)
+    }
+
+    fn microphone(pipelines: &Pipelines, player: Option<&Player>) -> Result<Self, MediaError> {
+        let mut microphone = pipelines.get(Role::Microphone);
+        if let Some(probe) = player.and_then(Player::echo_probe) {
+            let canceller = pipelines.get(Role::EchoCanceller);
+            microphone.elements += &format!(" ! {PCM} ! {} probe={probe}", canceller.elements);
+            microphone.file = microphone.file.or(canceller.file);
+        }
+        Self::tapped(Tap::device(&microphone, PCM, MOST_WAITING)?)
+    }
+
+    /// Waits for the first sound, so that a bad source fails before the call starts.
+    fn tapped(tap: Tap) -> Result<Self, MediaError> {
+        let first = tap.pull()?.map(|sample| bytes_of(&sample)).filter(|bytes| !bytes.is_empty());
+        let spare = first.ok_or_else(|| tap.fault("it has no sound"))?.into();
+        Ok(Self::Tapped { tap: Box::new(tap), spare })
+    }
+
+    /// The next frame of PCM, until the end. Silence completes the last one.
+    pub fn next_frame(&mut self) -> Result<Option<Vec<u8>>, MediaError> {
+        match self {
+            Self::Signal { next } => {
+                *next += 1;
+                Ok((*next <= signal::FRAMES).then(|| signal::frame(*next - 1)))
+            }
+            Self::Tapped { tap, spare } => {
+                while spare.len() < FRAME_BYTES {
+                    match tap.pull()? {
+                        Some(sample) => spare.extend(bytes_of(&sample)),
+                        None if spare.is_empty() => return Ok(None),
+                        None => spare.resize(FRAME_BYTES, 0),
+                    }
+                }
+                Ok(Some(spare.drain(..FRAME_BYTES).collect()))
+            }
+        }
+    }
+}

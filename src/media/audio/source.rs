@@ -1,0 +1,53 @@
+//! The sound of a call.
+
+use bytes::Bytes;
+
+use super::opus::{OpusEncoder, wants_fec};
+use super::samples::Samples;
+use crate::media::pipelines::Role;
+use crate::media::{AudioChoice, MediaError, Pipelines, Player};
+
+/// Opus packets for a call, one after another. A file loops.
+#[derive(Debug)]
+pub struct AudioSource {
+    choice: AudioChoice,
+    pipelines: Pipelines,
+    samples: Samples,
+    encoder: OpusEncoder,
+}
+
+impl AudioSource {
+    /// Gives none for `--audio none`. Open the [`Player`] first: a microphone then cancels the
+    /// echo of its speaker.
+    pub fn open(
+        choice: &AudioChoice,
+        pipelines: &Pipelines,
+        player: Option<&Player>,
+    ) -> Result<Option<Self>, MediaError> {
+        let Some(samples) = Samples::open(choice, pipelines, player)? else { return Ok(None) };
+        let encoder = OpusEncoder::new(pipelines)?;
+        Ok(Some(Self { choice: choice.clone(), pipelines: pipelines.clone(), samples, encoder }))
+    }
+
+    /// A device sets the pace: [`Self::next_packet`] waits for it. Otherwise the caller does.
+    pub fn is_device(&self) -> bool {
+        self.choice == AudioChoice::Microphone
+    }
+
+    /// The next [`AUDIO_FRAME`](crate::model::AUDIO_FRAME). `loss` is the share of packets that
+    /// the peer is losing.
+    pub fn next_packet(&mut self, loss: f64) -> Result<Bytes, MediaError> {
+        loop {
+            if let Some(frame) = self.samples.next_frame()? {
+                return self.encoder.encode(frame, wants_fec(loss));
+            }
+            if self.is_device() {
+                return Err(self.pipelines.get(Role::Microphone).fault("its sound has ended"));
+            }
+            // A pass has at least one frame, or it would not open.
+            if let Some(again) = Samples::open(&self.choice, &self.pipelines, None)? {
+                self.samples = again;
+            }
+        }
+    }
+}

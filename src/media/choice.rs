@@ -1,0 +1,153 @@
+//! The values of `--video` and `--audio`.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+use super::MediaError;
+use super::catalogue::Shelves;
+
+/// The value of `--video`. Files hold it as its text.
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(into = "String", try_from = "String")]
+pub enum VideoChoice {
+    /// A clip of the catalogue, or one that the user added.
+    Named(String),
+    Generated,
+    Synthetic,
+    Camera,
+    Screen,
+    File(PathBuf),
+}
+
+impl VideoChoice {
+    /// With no `--video`: Foreman where present, and otherwise `generated`.
+    pub fn usual() -> Self {
+        match Shelves::of_user().find("foreman") {
+            Some(_) => Self::Named("foreman".into()),
+            None => Self::Generated,
+        }
+    }
+}
+
+impl FromStr for VideoChoice {
+    type Err = MediaError;
+
+    fn from_str(text: &str) -> Result<Self, MediaError> {
+        Ok(match text.to_ascii_lowercase().as_str() {
+            "" => return Err(MediaError::Input("name a clip or a file".into())),
+            "generated" => Self::Generated,
+            "synthetic" => Self::Synthetic,
+            "camera" => Self::Camera,
+            "screen" => Self::Screen,
+            _ if looks_like_path(text) => Self::File(text.into()),
+            _ => Self::Named(text.into()),
+        })
+    }
+}
+
+impl fmt::Display for VideoChoice {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Named(name) => f.pad(name),
+            Self::Generated => f.pad("generated"),
+            Self::Synthetic => f.pad("synthetic"),
+            Self::Camera => f.pad("camera"),
+            Self::Screen => f.pad("screen"),
+            Self::File(path) => write_path(path, f),
+        }
+    }
+}
+
+/// The value of `--audio`: `generated`, `microphone`, `none` or a file.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(into = "String", try_from = "String")]
+pub enum AudioChoice {
+    #[default]
+    Generated,
+    Microphone,
+    None,
+    File(PathBuf),
+}
+
+impl FromStr for AudioChoice {
+    type Err = MediaError;
+
+    fn from_str(text: &str) -> Result<Self, MediaError> {
+        Ok(match text.to_ascii_lowercase().as_str() {
+            "generated" => Self::Generated,
+            "microphone" => Self::Microphone,
+            "none" => Self::None,
+            _ if looks_like_path(text) || Path::new(text).is_file() => Self::File(text.into()),
+            _ => {
+                return Err(MediaError::Input(format!(
+                    "{text:?} is not known: choose generated, microphone, none or a file"
+                )));
+            }
+        })
+    }
+}
+
+impl fmt::Display for AudioChoice {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Generated => f.pad("generated"),
+            Self::Microphone => f.pad("microphone"),
+            Self::None => f.pad("none"),
+            Self::File(path) => write_path(path, f),
+        }
+    }
+}
+
+fn looks_like_path(text: &str) -> bool {
+    text.contains(['/', '.'])
+}
+
+/// Writes a path so that it reads back as one.
+fn write_path(path: &Path, f: &mut fmt::Formatter) -> fmt::Result {
+    match path.to_string_lossy() {
+        text if looks_like_path(&text) => f.pad(&text),
+        text => f.pad(&format!("./{text}")),
+    }
+}
+
+/// Lets serde hold a choice as its text.
+macro_rules! held_as_text {
+    ($choice:ident) => {
+        impl TryFrom<String> for $choice {
+            type Error = MediaError;
+            fn try_from(text: String) -> Result<Self, MediaError> {
+                text.parse()
+            }
+        }
+        impl From<$choice> for String {
+            fn from(choice: $choice) -> String {
+                choice.to_string()
+            }
+        }
+    };
+}
+held_as_text!(VideoChoice);
+held_as_text!(AudioChoice);
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_choice_reads_back_from_its_text() {
+        for text in ["generated", "synthetic", "camera", "foreman", "a b.mp4", "./camera"] {
+            assert_eq!(text.parse::<VideoChoice>().unwrap().to_string(), text);
+        }
+        assert_eq!("Camera".parse(), Ok(VideoChoice::Camera));
+        assert_eq!(VideoChoice::File("camera".into()).to_string(), "./camera");
+    }
+
+    #[test]
+    fn a_misspelt_audio_source_gets_the_choices() {
+        let error = "mic".parse::<AudioChoice>().unwrap_err().to_string();
+        assert!(error.contains("microphone"), "{error}");
+    }
+}

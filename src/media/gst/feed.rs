@@ -1,0 +1,51 @@
+//! A screen or a speaker, into which buffers are poured.
+
+use gstreamer::prelude::*;
+use gstreamer::{Buffer, Caps, Sample};
+use gstreamer_app::AppSrc;
+
+use super::{Graph, clock_time};
+use crate::media::MediaError;
+use crate::media::pipelines::Description;
+use crate::model::Span;
+
+/// The buffers that may wait for a slow device: 200 ms of sound. Beyond that the oldest go.
+const MOST_WAITING: usize = 10;
+
+/// A running sink, with a thread of its own so that the caller never waits for the device.
+#[derive(Debug)]
+pub struct Feed {
+    graph: Graph,
+    input: AppSrc,
+    description: Description,
+}
+
+impl Feed {
+    /// `jitter` is how long the sink holds each buffer, so that the next may come as much late.
+    pub fn open(description: &Description, jitter: Span) -> Result<Self, MediaError> {
+        let open = || {
+            let graph = Graph::parse(&format!(
+                "appsrc name=tidewire-in is-live=true format=time min-latency={} max-latency=-1 \
+                 max-bytes=0 max-buffers={MOST_WAITING} leaky-type=downstream ! {}",
+                jitter.as_nanos(),
+                description.elements
+            ))?;
+            let input = graph.element("tidewire-in")?;
+            graph.play()?;
+            Ok::<_, String>(Self { graph, input, description: description.clone() })
+        };
+        open().map_err(|why| description.fault(why))
+    }
+
+    /// Hands over a buffer, to be played `after` from now.
+    pub fn pour(&self, mut buffer: Buffer, caps: &Caps, after: Span) -> Result<(), MediaError> {
+        self.graph.check().map_err(|why| self.description.fault(why))?;
+        buffer.make_mut().set_pts(gstreamer::SystemClock::obtain().time() + clock_time(after));
+        let pushed = self.input.push_sample(&Sample::builder().buffer(&buffer).caps(caps).build());
+        pushed.map(drop).map_err(|_| self.description.fault(self.graph.reason("it has stopped")))
+    }
+
+    pub fn graph(&self) -> &Graph {
+        &self.graph
+    }
+}

@@ -1,0 +1,234 @@
+//! The GStreamer descriptions: those in `pipelines/`, and the user's in their place.
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::MediaError;
+use super::error::open_input;
+use crate::model::Rate;
+
+macro_rules! roles {
+    ($($role:ident = $name:literal),+ $(,)?) => {
+        /// The job that a description does.
+        #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+        pub(super) enum Role { $($role),+ }
+
+        /// Each role, with its name and its built-in file, in the order of [`Role`].
+        const BUILT_IN: &[(Role, &str, &str)] =
+            &[$((Role::$role, $name, include_str!(concat!("../../pipelines/", $name, ".gst")))),+];
+    };
+}
+roles! {
+    VideoFile = "video-file",
+    AudioFile = "audio-file",
+    Camera = "camera",
+    ScreenCapture = "screen-capture",
+    Microphone = "microphone",
+    EchoCanceller = "echo-canceller",
+    EchoProbe = "echo-probe",
+    Vp8Encoder = "vp8-encoder",
+    Vp9Encoder = "vp9-encoder",
+    H264Encoder = "h264-encoder",
+    OpusEncoder = "opus-encoder",
+    Vp8Decoder = "vp8-decoder",
+    Vp9Decoder = "vp9-decoder",
+    H264Decoder = "h264-decoder",
+    OpusDecoder = "opus-decoder",
+    Screen = "screen",
+    Speaker = "speaker",
+}
+
+impl Role {
+    fn named(name: &str) -> Result<Self, String> {
+        let found = BUILT_IN.iter().find(|(_, known, _)| *known == name);
+        found.map(|(role, ..)| *role).ok_or_else(|| {
+            let names = Pipelines::roles().collect::<Vec<_>>().join(", ");
+            format!("{name:?} is not a role: choose from {names}")
+        })
+    }
+
+    pub fn name(self) -> &'static str {
+        BUILT_IN[self as usize].1
+    }
+
+    fn is_encoder(self) -> bool {
+        matches!(self, Self::Vp8Encoder | Self::Vp9Encoder | Self::H264Encoder | Self::OpusEncoder)
+    }
+}
+
+/// The longest pipeline file, in bytes. The built-in ones have under a thousand.
+const LONGEST_FILE: u64 = 1 << 16;
+
+/// A chain of elements, in the syntax of `gst-launch-1.0`.
+#[derive(Debug, Clone, PartialEq)]
+pub(super) struct Description {
+    pub role: Role,
+    /// On one line, without the comments.
+    pub elements: String,
+    /// Every encoder has one.
+    pub rate: Option<RateProperty>,
+    /// The user's file, unless it is built in.
+    pub file: Option<PathBuf>,
+}
+
+/// The property that takes an encoder's target.
+#[derive(Debug, Clone, PartialEq)]
+pub(super) struct RateProperty {
+    pub name: String,
+    /// The rate that a value of 1 stands for.
+    pub unit: Rate,
+}
+
+impl Description {
+    fn parse(text: &str, file: Option<&Path>) -> Result<Self, String> {
+        let (mut role, mut rate, mut elements) = (None, None, Vec::new());
+        for (index, line) in text.trim_start_matches('\u{feff}').lines().enumerate() {
+            let at_line = |why: String| format!("line {}: {why}", index + 1);
+            let line = without_comment(line).trim().trim_end_matches('\\').trim_end();
+            if let Some(name) = line.strip_prefix("role:") {
+                if role.replace(Role::named(name.trim()).map_err(at_line)?).is_some() {
+                    return Err(at_line(
+                        "a file has one role: give each its own --pipeline".into(),
+                    ));
+                }
+            } else if let Some(property) = line.strip_prefix("rate:") {
+                rate = Some(RateProperty::parse(property).map_err(at_line)?);
+            } else if !line.is_empty() {
+                elements.push(line);
+            }
+        }
+        let role = role.ok_or(
+            "it has no line such as `role: vp8-encoder`; `tidewire media pipeline` prints files \
+             to start from",
+        )?;
+        if role.is_encoder() && rate.is_none() {
+            return Err("an encoder needs a line such as `rate: target-bitrate bit/s`".into());
+        }
+        if elements.is_empty() {
+            return Err("it names no element".into());
+        }
+        Ok(Self { role, elements: elements.join(" "), rate, file: file.map(Path::to_owned) })
+    }
+
+    fn read(path: &Path) -> Result<Self, MediaError> {
+        let mut text = String::new();
+        let read = open_input(path)?.take(LONGEST_FILE + 1).read_to_string(&mut text);
+        if read.is_err() || text.len() as u64 > LONGEST_FILE || text.contains('\0') {
+            return Err(MediaError::unreadable(path, "a pipeline is UTF-8 text of at most 64 kB"));
+        }
+        Self::parse(&text, Some(path))
+            .map_err(|why| MediaError::Input(format!("{}: {why}", path.display())))
+    }
+
+    /// An error that blames the user's file, or else the installation.
+    pub fn fault(&self, why: impl std::fmt::Display) -> MediaError {
+        let role = self.role.name();
+        match &self.file {
+            Some(file) => MediaError::Input(format!("{} ({role}): {why}", file.display())),
+            None => MediaError::System(format!("cannot use the {role}: {why}")),
+        }
+    }
+}
+
+/// The line up to a `#` that starts a word outside quotes.
+fn without_comment(line: &str) -> &str {
+    let starts_comment = |&at: &usize| {
+        let before = &line[..at];
+        before.chars().next_back().is_none_or(char::is_whitespace)
+            && before.matches('"').count().is_multiple_of(2)
+    };
+    line.match_indices('#').map(|(at, _)| at).find(starts_comment).map_or(line, |at| &line[..at])
+}
+
+impl RateProperty {
+    fn parse(text: &str) -> Result<Self, String> {
+        match text.split_whitespace().collect::<Vec<_>>()[..] {
+            [name, "bit/s"] => Ok(Self { name: name.into(), unit: Rate::bps(1.0) }),
+            [name, "kbit/s"] => Ok(Self { name: name.into(), unit: Rate::kbps(1.0) }),
+            _ => Err("write `rate: PROPERTY bit/s` or `rate: PROPERTY kbit/s`".into()),
+        }
+    }
+}
+
+/// The GStreamer descriptions in use. The default is the built-in set. Cheap to clone.
+#[derive(Debug, Clone, Default)]
+pub struct Pipelines {
+    replacements: Arc<[Description]>,
+}
+
+impl Pipelines {
+    /// The built-in set, with each `--pipeline` file in place of the one that it names.
+    pub fn with_files(files: &[PathBuf]) -> Result<Self, MediaError> {
+        let mut replacements: Vec<Description> = Vec::new();
+        for file in files {
+            let description = Description::read(file)?;
+            if replacements.iter().any(|other| other.role == description.role) {
+                return Err(description.fault("an earlier --pipeline has the same role"));
+            }
+            replacements.push(description);
+        }
+        Ok(Self { replacements: replacements.into() })
+    }
+
+    /// The name of every role.
+    pub fn roles() -> impl Iterator<Item = &'static str> {
+        BUILT_IN.iter().map(|(_, name, _)| *name)
+    }
+
+    /// The built-in file of a role, with its comments.
+    pub fn built_in_text(role: &str) -> Result<&'static str, MediaError> {
+        Ok(BUILT_IN[Role::named(role).map_err(MediaError::Input)? as usize].2)
+    }
+
+    pub(super) fn get(&self, role: Role) -> Description {
+        let replacement = self.replacements.iter().find(|description| description.role == role);
+        replacement.cloned().unwrap_or_else(|| {
+            Description::parse(BUILT_IN[role as usize].2, None).expect("a test parses each")
+        })
+    }
+}
+
+#[cfg(test)]
+impl Pipelines {
+    /// The built-in set, as if a file `mine.gst` held each of these texts.
+    pub(super) fn with_texts(texts: &[&str]) -> Self {
+        let parse = |text: &&str| Description::parse(text, Some(Path::new("mine.gst"))).unwrap();
+        Self { replacements: texts.iter().map(parse).collect() }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_built_in_file_has_the_role_of_its_name() {
+        for &(role, ..) in BUILT_IN {
+            assert_eq!(Pipelines::default().get(role).role, role);
+        }
+    }
+
+    #[test]
+    fn comments_and_line_ends_do_not_reach_gstreamer() {
+        let text =
+            "\u{feff}# mine\r\nrole: camera # why\r\n\r\nsrc text=\"a # b\" \\\r\n ! x#y # z";
+        let description = Description::parse(text, None).unwrap();
+        assert_eq!(description.elements, "src text=\"a # b\" ! x#y");
+    }
+
+    #[test]
+    fn a_faulty_file_says_what_to_write() {
+        for (text, expected) in [
+            ("vp8enc", "role: vp8-encoder"),
+            ("\nrole: vp7-encoder\nx", "line 2: \"vp7-encoder\" is not a role"),
+            ("role: vp8-encoder\nvp8enc", "rate: target-bitrate bit/s"),
+            ("role: vp8-encoder\nrate: bitrate\nvp8enc", "line 2: write `rate: PROPERTY"),
+            ("role: camera\nrole: screen\nx", "line 2: a file has one role"),
+            ("role: camera", "no element"),
+        ] {
+            let error = Description::parse(text, None).unwrap_err();
+            assert!(error.contains(expected), "{error}");
+        }
+    }
+}

@@ -1,0 +1,46 @@
+//! H.264 as containers hold it (ISO/IEC 14496-15): lengths in place of start codes.
+
+const SEQUENCE_PARAMETERS: u8 = 7;
+const PICTURE_PARAMETERS: u8 = 8;
+
+/// The longest parameter set that is believed, in bytes. Real ones have a few dozen.
+const LONGEST_PARAMETERS: usize = 512;
+
+/// An Annex B frame with each NAL unit's length before it.
+pub(super) fn with_lengths(frame: &[u8]) -> Vec<u8> {
+    let mut output = Vec::with_capacity(frame.len());
+    for unit in units(frame) {
+        output.extend((unit.len() as u32).to_be_bytes());
+        output.extend(unit);
+    }
+    output
+}
+
+/// The decoder configuration record, from a keyframe's parameter sets.
+pub(super) fn configuration(keyframe: &[u8]) -> Option<Vec<u8>> {
+    const VERSION: u8 = 1;
+    const FOUR_BYTE_LENGTHS: u8 = 0xff;
+    const ONE_SEQUENCE_SET: u8 = 0xe1;
+    let find = |kind| {
+        units(keyframe).find(|unit| unit[0] & 0x1f == kind && unit.len() <= LONGEST_PARAMETERS)
+    };
+    let (sequence, picture) = (find(SEQUENCE_PARAMETERS)?, find(PICTURE_PARAMETERS)?);
+    let profile_and_level = sequence.get(1..4)?;
+    let sized = |set: &[u8]| [&(set.len() as u16).to_be_bytes(), set].concat();
+    let sets = [&[ONE_SEQUENCE_SET][..], &sized(sequence), &[1], &sized(picture)].concat();
+    Some([&[VERSION], profile_and_level, &[FOUR_BYTE_LENGTHS], &sets].concat())
+}
+
+/// The NAL units of an Annex B frame. None is empty.
+fn units(frame: &[u8]) -> impl Iterator<Item = &[u8]> {
+    const START_CODE: [u8; 3] = [0, 0, 1];
+    let mut rest = Some(frame);
+    let pieces = std::iter::from_fn(move || {
+        let bytes = rest?;
+        let end = bytes.windows(START_CODE.len()).position(|window| window == START_CODE);
+        rest = end.map(|end| &bytes[end + START_CODE.len()..]);
+        Some(&bytes[..end.unwrap_or(bytes.len())])
+    });
+    // A unit never ends in zero, so zeros there belong to the next start code.
+    pieces.filter_map(|piece| piece.iter().rposition(|byte| *byte != 0).map(|last| &piece[..=last]))
+}

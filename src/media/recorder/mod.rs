@@ -1,0 +1,134 @@
+//! `--save`: received media in a file, as it came.
+
+mod avc;
+mod ebml;
+mod matroska;
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+
+use matroska::{Matroska, Track, VideoTrack};
+
+use super::video::is_synthetic;
+use super::{Decoded, MediaError, Pipelines, VideoDecoder};
+use crate::model::{Codec, ReceivedAudio, ReceivedVideo, Sound, Span, Time};
+
+/// An Opus packet of 20 ms with an empty frame, which a decoder conceals (RFC 6716 §3.2.1).
+const LOST_SOUND: &[u8] = &[0x08];
+
+/// Saves received media without encoding it again. It writes on the caller's thread.
+#[derive(Debug)]
+pub struct Recorder {
+    path: PathBuf,
+    file: Matroska,
+    /// Decodes keyframes alone, for their size.
+    decoder: VideoDecoder,
+    /// The position that is zero in the file.
+    origin: Option<Time>,
+    has_warned: bool,
+}
+
+impl Recorder {
+    /// Checks the extension and the folder at once, and `codec` and its plugin if it is known yet.
+    /// It overwrites `path`: the caller checks `--force`.
+    pub fn create(
+        path: &Path,
+        codec: Option<Codec>,
+        pipelines: &Pipelines,
+    ) -> Result<Self, MediaError> {
+        let refused =
+            |why| Err(MediaError::Input(format!("cannot save {}: {why}", path.display())));
+        match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
+            Some("webm") if codec == Some(Codec::H264) => {
+                return refused("WebM cannot hold H.264, so end the name in .mkv");
+            }
+            Some("mkv" | "webm") => {}
+            _ => return refused("end the name in .mkv or .webm"),
+        }
+        let mut decoder = VideoDecoder::new(pipelines);
+        if let Some(codec) = codec {
+            decoder.prepare(codec)?;
+        }
+        let file = Matroska::new(File::create(path).map_err(|e| MediaError::unwritable(path, e))?);
+        Ok(Self { path: path.to_owned(), file, decoder, origin: None, has_warned: false })
+    }
+
+    /// The video starts with the first keyframe that decodes.
+    pub fn video(&mut self, frame: &ReceivedVideo) -> Result<(), MediaError> {
+        if is_synthetic(&frame.data) {
+            self.warn("synthetic video has no pictures");
+            return Ok(());
+        }
+        if self.file.video.as_ref().is_some_and(|track| track.codec != frame.codec) {
+            self.warn("the sender changed its codec, and a file has only one");
+            return Ok(());
+        }
+        if frame.keyframe {
+            self.describe(frame)?;
+        }
+        match self.file.video.as_ref().map(|track| track.codec) {
+            None => Ok(()),
+            Some(Codec::H264) => {
+                let data = avc::with_lengths(&frame.data);
+                self.write(Track::Video, frame.position, frame.keyframe, &data)
+            }
+            Some(_) => self.write(Track::Video, frame.position, frame.keyframe, &frame.data),
+        }
+    }
+
+    pub fn audio(&mut self, audio: &ReceivedAudio) -> Result<(), MediaError> {
+        let packet = match &audio.sound {
+            Sound::Packet(packet) if !packet.is_empty() => packet,
+            _ => LOST_SOUND,
+        };
+        self.write(Track::Audio, audio.position, true, packet)
+    }
+
+    /// Completes the file. One with nothing in it would not play, and is removed.
+    pub fn finish(mut self) -> Result<(), MediaError> {
+        let finished = if self.file.is_empty() {
+            tracing::warn!("{} is not saved: there was nothing to put in it", self.path.display());
+            std::fs::remove_file(&self.path)
+        } else {
+            self.file.finish()
+        };
+        finished.map_err(|error| MediaError::unwritable(&self.path, error))
+    }
+
+    /// Has the header state the largest size so far, which is the one that a player should open at.
+    fn describe(&mut self, keyframe: &ReceivedVideo) -> Result<(), MediaError> {
+        let size = match self.decoder.decode(keyframe)? {
+            Decoded::Picture(picture) => picture.size(),
+            // With B-frames, a keyframe's picture comes later. Players read its size for themselves.
+            Decoded::Nothing => crate::model::Resolution::CIF,
+            Decoded::Refused => return Ok(()),
+        };
+        let codec = keyframe.codec;
+        let track = self.file.video.get_or_insert_with(|| {
+            let configuration = (codec == Codec::H264).then(|| avc::configuration(&keyframe.data));
+            VideoTrack { codec, size, configuration: configuration.flatten() }
+        });
+        if size.pixels() > track.size.pixels() {
+            track.size = size;
+        }
+        Ok(())
+    }
+
+    fn write(
+        &mut self,
+        track: Track,
+        at: Time,
+        keyframe: bool,
+        data: &[u8],
+    ) -> Result<(), MediaError> {
+        let since_start: Span = at - *self.origin.get_or_insert(at);
+        let written = self.file.write(track, since_start, keyframe, data);
+        written.map_err(|error| MediaError::unwritable(&self.path, error))
+    }
+
+    fn warn(&mut self, why: &str) {
+        if !std::mem::replace(&mut self.has_warned, true) {
+            tracing::warn!("{} is missing video: {why}", self.path.display());
+        }
+    }
+}

@@ -1,0 +1,34 @@
+//! Changing a picture's size.
+
+use gstreamer_video::{VideoConverter, VideoConverterConfig, VideoFrameRef, VideoResamplerMethod};
+
+use super::picture::{Picture, layout};
+use crate::model::Resolution;
+
+/// Scales pictures with a Lanczos filter, which it keeps for as long as the sizes stay the same.
+#[derive(Debug, Default)]
+pub(super) struct Scaler {
+    filter: Option<((Resolution, Resolution), VideoConverter)>,
+}
+
+impl Scaler {
+    /// `size` must be usable, and GStreamer started if it is not the picture's own.
+    pub fn scale(&mut self, picture: &Picture, size: Resolution) -> Picture {
+        let sizes = (picture.size(), size);
+        if picture.size() == size {
+            return picture.clone();
+        }
+        self.filter.take_if(|(made_for, _)| *made_for != sizes);
+        let (_, filter) = self.filter.get_or_insert_with(|| {
+            let mut config = VideoConverterConfig::new();
+            config.set_resampler_method(VideoResamplerMethod::Lanczos);
+            config.set_chroma_resampler_method(VideoResamplerMethod::Lanczos);
+            let filter = VideoConverter::new(&layout(sizes.0), &layout(size), Some(config));
+            (sizes, filter.expect("I420 scales between all usable sizes"))
+        });
+        let buffer = picture.to_buffer();
+        let source = VideoFrameRef::from_buffer_ref_readable(buffer.as_ref(), filter.in_info());
+        let source = source.expect("a picture fills its layout");
+        Picture::drawn(size, |scaled| filter.frame_ref(&source, scaled))
+    }
+}

@@ -1,0 +1,107 @@
+//! Turning received frames into pictures.
+
+use super::{coded_caps, is_synthetic};
+use crate::media::gst::Stage;
+use crate::media::picture::ANY_PICTURE;
+use crate::media::pipelines::Role;
+use crate::media::{MediaError, Picture, Pipelines};
+use crate::model::{Codec, ReceivedVideo, VideoFormat};
+
+/// What came of a frame.
+#[derive(Debug, Clone)]
+pub enum Decoded {
+    Picture(Picture),
+    /// A sound frame with nothing to show, such as a synthetic one.
+    Nothing,
+    /// Tell the endpoint: only a keyframe will do.
+    Refused,
+}
+
+/// One frame in, one picture out, in whichever codec comes.
+#[derive(Debug)]
+pub struct VideoDecoder {
+    pipelines: Pipelines,
+    running: Option<Running>,
+}
+
+#[derive(Debug)]
+struct Running {
+    codec: Codec,
+    stage: Stage,
+    has_keyframe: bool,
+    /// The frames in a row that gave no picture.
+    silent: u32,
+}
+
+impl VideoDecoder {
+    pub fn new(pipelines: &Pipelines) -> Self {
+        Self { pipelines: pipelines.clone(), running: None }
+    }
+
+    /// Loads a codec's plugin ahead of its first frame, which then shows sooner.
+    pub fn prepare(&mut self, codec: Codec) -> Result<(), MediaError> {
+        self.running_for(codec).map(drop)
+    }
+
+    /// An error is a missing plugin or a bad pipeline, never a bad frame.
+    pub fn decode(&mut self, frame: &ReceivedVideo) -> Result<Decoded, MediaError> {
+        if is_synthetic(&frame.data) {
+            return Ok(Decoded::Nothing);
+        }
+        let running = self.running_for(frame.codec)?;
+        running.has_keyframe |= frame.keyframe;
+        if !running.has_keyframe {
+            return Ok(Decoded::Refused);
+        }
+        let decoded = running.decode(frame);
+        if matches!(decoded, Decoded::Refused) {
+            // Its references can no longer be trusted.
+            self.running = None;
+        }
+        Ok(decoded)
+    }
+
+    fn running_for(&mut self, codec: Codec) -> Result<&mut Running, MediaError> {
+        let running = match self.running.take().filter(|running| running.codec == codec) {
+            Some(running) => running,
+            None => Running::start(codec, &self.pipelines)?,
+        };
+        Ok(self.running.insert(running))
+    }
+}
+
+impl Running {
+    fn start(codec: Codec, pipelines: &Pipelines) -> Result<Self, MediaError> {
+        let role = match codec {
+            Codec::Vp8 => Role::Vp8Decoder,
+            Codec::Vp9 => Role::Vp9Decoder,
+            Codec::H264 => Role::H264Decoder,
+        };
+        let mut stage = Stage::build(&pipelines.get(role), ANY_PICTURE)?;
+        stage.start(&coded_caps(codec).parse().expect("the caps are well formed"))?;
+        Ok(Self { codec, stage, has_keyframe: false, silent: 0 })
+    }
+
+    fn decode(&mut self, frame: &ReceivedVideo) -> Decoded {
+        let mut buffer = gstreamer::Buffer::from_slice(frame.data.clone());
+        if !frame.keyframe {
+            buffer.make_mut().set_flags(gstreamer::BufferFlags::DELTA_UNIT);
+        }
+        if frame.data.is_empty() || self.stage.push(buffer, VideoFormat::CIF_30.interval).is_err() {
+            return Decoded::Refused;
+        }
+        let first = self.stage.answer();
+        if let Some(newest) = self.stage.ready().last().or(first) {
+            self.silent = 0;
+            return Picture::from_sample(&newest).map_or(Decoded::Refused, Decoded::Picture);
+        }
+        self.silent += 1;
+        let most_silent = match self.codec {
+            // Another sender's B-frames make the decoder hold up to 16 pictures back.
+            Codec::H264 => 16,
+            // An alternate reference frame is never shown. A keyframe always is.
+            Codec::Vp8 | Codec::Vp9 => u32::from(!frame.keyframe),
+        };
+        if self.silent > most_silent { Decoded::Refused } else { Decoded::Nothing }
+    }
+}

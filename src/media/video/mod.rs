@@ -1,0 +1,28 @@
+//! Where pictures come from, and the codecs that they pass through.
+
+mod clip;
+mod decoder;
+mod encoder;
+mod file;
+mod generated;
+mod reel;
+mod source;
+mod synthetic;
+mod y4m;
+
+pub(crate) use clip::{Clip, Provenance};
+pub(crate) use decoder::{Decoded, VideoDecoder};
+pub(crate) use encoder::VideoEncoder;
+pub(crate) use source::VideoSource;
+pub(super) use synthetic::is_synthetic;
+
+use crate::model::Codec;
+
+/// The caps of a codec's frames, as RTP carries them.
+fn coded_caps(codec: Codec) -> &'static str {
+    match codec {
+        Codec::Vp8 => "video/x-vp8",
+        Codec::Vp9 => "video/x-vp9",
+        Codec::H264 => "video/x-h264,stream-format=byte-stream,alignment=au",
+    }
+}

@@ -1,0 +1,144 @@
+//! RFC 8593 §5's statistical model of a live encoder.
+//!
+//! Its parameters are those of the RFC's Figure 2, with two choices that the RFC leaves open. The
+//! burst frame keeps its proportion to the reference frame, as a fixed 13.5 kB would be 22 frames'
+//! worth at 150 kbit/s. And the limits on the rate (§5.4) are the sender's own.
+
+use bytes::Bytes;
+use rand::RngExt;
+
+use crate::model::{Codec, EncodeOrder, EncodedVideo, Random, Rate, Resolution, Seed, Span, Time};
+
+/// How long new targets are ignored after one is taken up (tau_v, §5.1).
+const REACTION_LATENCY: Span = Span::millis(200);
+
+/// The frames in a transient, the burst frame included (K_d, §5.2).
+const TRANSIENT_FRAMES: u32 = 8;
+
+/// The burst frame over the reference frame (K_B / B0, §5.2).
+const BURST_RATIO: f64 = 13.5 / 4.17;
+
+/// The share by which the target must change to start a transient (§7).
+const ABRUPT_CHANGE: f64 = 0.1;
+
+/// The scale of the Laplacian deviations of a frame's interval and size (SCALE_t, SCALE_B, §5.3).
+const DEVIATION_SCALE: f64 = 0.15;
+
+/// The largest deviation. It keeps intervals and sizes positive, and cuts both tails alike so that
+/// the mean stays put.
+const MOST_DEVIATION: f64 = 0.9;
+
+/// Ends every synthetic frame, so that a receiver keeps it from its decoder.
+const MARK: &[u8] = b"RFC8593!";
+
+/// Fills a frame. It cannot form an H.264 start code.
+const FILLER: u8 = 0x55;
+
+/// Whether a frame came from the model.
+pub(in crate::media) fn is_synthetic(frame: &[u8]) -> bool {
+    frame.ends_with(MARK)
+}
+
+#[derive(Debug)]
+pub(super) struct SyntheticEncoder {
+    codec: Codec,
+    sizes: Random,
+    intervals: Random,
+    /// The target in force (R_v), and when it was taken up.
+    target: Option<(Rate, Time)>,
+    size: Option<Resolution>,
+    /// The small frames still to come after a burst.
+    repaying: u32,
+    /// What they have to save between them, in reference frames.
+    owed: f64,
+}
+
+impl SyntheticEncoder {
+    pub fn new(codec: Codec, seed: Seed) -> Self {
+        Self {
+            codec,
+            sizes: seed.branch("frame sizes", 0).random(),
+            intervals: seed.branch("frame intervals", 0).random(),
+            target: None,
+            size: None,
+            repaying: 0,
+            owed: 0.0,
+        }
+    }
+
+    pub fn encode(&mut self, order: &EncodeOrder) -> EncodedVideo {
+        let keyframe = self.size.replace(order.size) != Some(order.size) || order.keyframe;
+        let (rate, abrupt) = self.follow(order);
+        // A second burst before the first is repaid would lift the mean above the target.
+        let share = if keyframe || abrupt && self.repaying == 0 {
+            self.repaying = TRANSIENT_FRAMES - 1;
+            self.owed = (self.owed + BURST_RATIO - 1.0).min(f64::from(self.repaying));
+            BURST_RATIO
+        } else if self.repaying > 0 {
+            let saved = self.owed / f64::from(self.repaying);
+            self.owed -= saved;
+            self.repaying -= 1;
+            1.0 - saved
+        } else {
+            1.0 + deviation(&mut self.sizes)
+        };
+        let bytes = (rate * order.interval * share).as_bytes() as usize;
+        let data = self.frame(keyframe, order.size, bytes);
+        EncodedVideo { captured: order.captured, size: order.size, keyframe, data }
+    }
+
+    pub fn next_interval(&mut self, nominal: Span) -> Span {
+        nominal * (1.0 + deviation(&mut self.intervals))
+    }
+
+    /// The target in force, and whether it has just changed abruptly.
+    fn follow(&mut self, order: &EncodeOrder) -> (Rate, bool) {
+        match self.target {
+            Some((rate, since))
+                if rate == order.rate || order.captured - since < REACTION_LATENCY =>
+            {
+                (rate, false)
+            }
+            before => {
+                self.target = Some((order.rate, order.captured));
+                let change = before.map_or(0.0, |(rate, _)| (order.rate / rate - 1.0).abs());
+                (order.rate, change > ABRUPT_CHANGE)
+            }
+        }
+    }
+
+    /// Filler behind enough of the codec's header for a packetizer or a dissector to read.
+    fn frame(&self, keyframe: bool, size: Resolution, bytes: usize) -> Bytes {
+        let mut frame = Vec::with_capacity(bytes);
+        match (self.codec, keyframe) {
+            // RFC 6386 §9.1: the frame tag, and a keyframe's start code and size.
+            (Codec::Vp8, false) => frame.extend([0x11, 0, 0]),
+            (Codec::Vp8, true) => {
+                frame.extend([0x10, 0, 0, 0x9d, 0x01, 0x2a]);
+                frame.extend(
+                    [size.width, size.height].map(|side| (side as u16).to_le_bytes()).concat(),
+                );
+            }
+            // VP9's uncompressed header: a keyframe has a sync code, four bits of colour, the size.
+            (Codec::Vp9, false) => frame.push(0x86),
+            (Codec::Vp9, true) => {
+                let [width, height] =
+                    [size.width, size.height].map(|side| u64::from(side.max(1) - 1));
+                frame.extend([0x82, 0x49, 0x83, 0x42]);
+                frame.extend((width << 44 | height << 28).to_be_bytes());
+            }
+            // A slice of a non-IDR or an IDR picture, which starts at the first macroblock.
+            (Codec::H264, false) => frame.extend([0, 0, 0, 1, 0x41, 0x9a]),
+            (Codec::H264, true) => frame.extend([0, 0, 0, 1, 0x65, 0x88]),
+        }
+        frame.resize(bytes.saturating_sub(MARK.len()).max(frame.len()), FILLER);
+        frame.extend(MARK);
+        frame.into()
+    }
+}
+
+/// A zero-mean Laplacian deviate.
+fn deviation(random: &mut Random) -> f64 {
+    let magnitude = (-DEVIATION_SCALE * (1.0 - random.random::<f64>()).ln()).min(MOST_DEVIATION);
+    if random.random() { magnitude } else { -magnitude }
+}

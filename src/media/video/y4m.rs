@@ -1,0 +1,79 @@
+//! Reading YUV4MPEG2, the raw format that test clips come in.
+//!
+//! GStreamer's own reader refuses a header of over 80 bytes, which ffmpeg often writes. This one
+//! takes 8-bit 4:2:0 and leaves the other layouts to GStreamer.
+
+use std::fs::File;
+use std::io::{BufRead, BufReader, ErrorKind, Read};
+use std::path::{Path, PathBuf};
+
+use crate::media::error::open_input;
+use crate::media::picture::usable_size;
+use crate::media::{MediaError, Picture};
+use crate::model::{Resolution, Span};
+
+/// The longest header, of the file or of a frame, in bytes.
+const LONGEST_HEADER: u64 = 1024;
+
+#[derive(Debug)]
+pub(super) struct Y4m {
+    path: PathBuf,
+    file: BufReader<File>,
+    /// As it is in the file, where a side may be odd.
+    stored: Resolution,
+    size: Resolution,
+    pub interval: Option<Span>,
+}
+
+impl Y4m {
+    /// Gives none if the file is of another kind.
+    pub fn open(path: &Path) -> Result<Option<Self>, MediaError> {
+        let mut file = BufReader::new(open_input(path)?);
+        let header = read_header(&mut file).map_err(|error| MediaError::unreadable(path, error))?;
+        let Some(fields) = header.strip_prefix("YUV4MPEG2 ") else { return Ok(None) };
+        let field = |tag| fields.split_whitespace().find_map(|field| field.strip_prefix(tag));
+        if !matches!(field('C'), None | Some("420" | "420jpeg" | "420mpeg2" | "420paldv")) {
+            return Ok(None);
+        }
+        let number = |text: &str| text.parse::<u32>().ok();
+        let (width, height) = (field('W').and_then(number).zip(field('H').and_then(number)))
+            .ok_or_else(|| MediaError::unreadable(path, "its header has no width or height"))?;
+        let stored = Resolution { width, height };
+        let size = usable_size(stored).map_err(|why| MediaError::unreadable(path, why))?;
+        let interval = field('F').and_then(|rate| {
+            let (frames, seconds) = rate.split_once(':')?;
+            super::file::interval_of(number(frames)?.into(), number(seconds)?.into())
+        });
+        Ok(Some(Self { path: path.to_owned(), file, stored, size, interval }))
+    }
+
+    /// The next picture. A last one that is cut short is left out.
+    pub fn read(&mut self) -> Result<Option<Picture>, MediaError> {
+        let unreadable = |error| MediaError::unreadable(&self.path, error);
+        let header = read_header(&mut self.file).map_err(unreadable)?;
+        if "FRAME".starts_with(&header) {
+            return Ok(None);
+        }
+        if !header.starts_with("FRAME") {
+            return Err(MediaError::unreadable(&self.path, "its frames do not match its header"));
+        }
+        let (width, height) = (self.stored.width as usize, self.stored.height as usize);
+        let (luma, chroma) = (width * height, width.div_ceil(2) * height.div_ceil(2));
+        let mut bytes = vec![0; luma + 2 * chroma];
+        match self.file.read_exact(&mut bytes) {
+            Err(error) if error.kind() == ErrorKind::UnexpectedEof => return Ok(None),
+            read => read.map_err(unreadable)?,
+        }
+        let planes = [(0, width), (luma, width.div_ceil(2)), (luma + chroma, width.div_ceil(2))];
+        Ok(Some(Picture::painted(self.size, |plane, y, row| {
+            let (start, stride) = planes[plane];
+            row.copy_from_slice(&bytes[start + y * stride..][..row.len()]);
+        })))
+    }
+}
+
+fn read_header(file: &mut impl BufRead) -> std::io::Result<String> {
+    let mut line = Vec::new();
+    file.take(LONGEST_HEADER).read_until(b'\n', &mut line)?;
+    Ok(String::from_utf8_lossy(&line).into_owned())
+}
