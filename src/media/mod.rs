@@ -24,4 +24,4 @@ pub(crate) use pipelines::Pipelines;
 pub(crate) use player::Player;
 pub(crate) use quality::{Quality, QualityMeter};
 pub(crate) use recorder::Recorder;
-pub(crate) use video::{Clip, Decoded, Provenance, VideoDecoder, VideoEncoder, VideoSource};
+pub(crate) use video::{Clip, Decoded, VideoDecoder, VideoEncoder, VideoSource};

@@ -27,7 +27,7 @@ impl Scaler {
             (sizes, filter.expect("I420 scales between all usable sizes"))
         });
         let buffer = picture.to_buffer();
-        let source = VideoFrameRef::from_buffer_ref_readable(buffer.as_ref(), filter.in_info());
+        let source = VideoFrameRef::from_buffer_ref_readable(buffer.as_ref(), &layout(sizes.0));
         let source = source.expect("a picture fills its layout");
         Picture::drawn(size, |scaled| filter.frame_ref(&source, scaled))
     }

@@ -91,7 +91,7 @@ fn at(millis: u32) -> Span {
 /// A fraction is refused: it could be a time in seconds, or a mark between thousands.
 fn parse_millis(entry: &str) -> Result<u32, String> {
     match entry.strip_suffix(".0").unwrap_or(entry).parse::<u64>() {
-        Ok(millis) if millis <= MAX_MILLIS.into() => Ok(millis as u32),
+        Ok(millis) if millis <= u64::from(MAX_MILLIS) => Ok(millis as u32),
         Ok(millis) => Err(format!("{millis} ms is over a day: count from the trace's start")),
         Err(_) => {
             let shown: String = entry.chars().take(40).collect();

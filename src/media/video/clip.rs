@@ -3,33 +3,20 @@
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
-use serde::{Deserialize, Serialize};
-
 use super::VideoEncoder;
+use super::encoder::provenance;
 use super::file::VideoFile;
 use super::generated::{self, Scene};
 use super::reel::Reel;
 use crate::media::catalogue::{Shelves, sha256_of_file};
 use crate::media::{MediaError, Picture, Pipelines, VideoChoice, gst};
-use crate::model::{Codec, DataSize, Seed, VideoFormat};
+use crate::model::{Codec, DataSize, Provenance, Seed, VideoFormat};
 
 /// The decoded pictures that the lab holds for one clip. FourPeople's take 416 MB.
 const LAB_MEMORY: DataSize = DataSize::bytes(512 << 20);
 
 /// The largest file that gets a checksum, which takes about a second. FourPeople has 831 MB.
 const LARGEST_CHECKSUMMED: DataSize = DataSize::bytes(1 << 30);
-
-/// What made a flow's video, for the record.
-#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Provenance {
-    pub clip: String,
-    /// Of the clip's file.
-    pub sha256: Option<String>,
-    /// Its description, with every setting.
-    pub encoder: String,
-    /// Of GStreamer and the encoder's plugin; empty for the synthetic source.
-    pub versions: String,
-}
 
 /// Pictures by index, looping for ever. Clones share the decoded frames.
 #[derive(Debug, Clone)]
@@ -130,10 +117,10 @@ impl Clip {
             Content::Synthetic => {
                 Provenance { clip, encoder: "RFC 8593 §5".into(), ..Provenance::default() }
             }
-            Content::Generated { .. } => Provenance::of_encoder(clip, codec, &self.pipelines),
+            Content::Generated { .. } => provenance(clip, codec, &self.pipelines),
             Content::File { path, sha256, .. } => Provenance {
                 sha256: sha256.get_or_init(|| checksum(path)).clone(),
-                ..Provenance::of_encoder(clip, codec, &self.pipelines)
+                ..provenance(clip, codec, &self.pipelines)
             },
         }
     }

@@ -4,14 +4,16 @@ use gstreamer::prelude::*;
 use gstreamer::{BufferFlags, ClockTime};
 use gstreamer_video::UpstreamForceKeyUnitEvent;
 
+use super::coded_caps;
 use super::synthetic::SyntheticEncoder;
-use super::{Provenance, coded_caps};
 use crate::media::gst::{Stage, bytes_of};
 use crate::media::picture::{caps, usable_size};
 use crate::media::pipelines::{Description, Role};
 use crate::media::scaler::Scaler;
 use crate::media::{MediaError, Picture, Pipelines};
-use crate::model::{Codec, EncodeOrder, EncodedVideo, Rate, Resolution, Seed, Span, VideoFormat};
+use crate::model::{
+    Codec, EncodeOrder, EncodedVideo, Provenance, Rate, Resolution, Seed, Span, VideoFormat,
+};
 
 /// The interval that an encoder is told of, whatever the true one.
 ///
@@ -132,15 +134,12 @@ fn role(codec: Codec) -> Role {
     }
 }
 
-impl Provenance {
-    /// All but the checksum.
-    pub(super) fn of_encoder(clip: String, codec: Codec, pipelines: &Pipelines) -> Self {
-        let description = pipelines.get(role(codec));
-        let stage = Stage::build(&description, coded_caps(codec)).ok();
-        let plugin = stage.and_then(|stage| stage.encoder()?.factory()?.plugin());
-        let plugin =
-            plugin.map(|plugin| format!(", {} {}", plugin.plugin_name(), plugin.version()));
-        let versions = format!("{}{}", gstreamer::version_string(), plugin.unwrap_or_default());
-        Self { clip, sha256: None, encoder: description.elements, versions }
-    }
+/// The record of a clip and a real encoder, but for the checksum.
+pub(super) fn provenance(clip: String, codec: Codec, pipelines: &Pipelines) -> Provenance {
+    let description = pipelines.get(role(codec));
+    let stage = Stage::build(&description, coded_caps(codec)).ok();
+    let plugin = stage.and_then(|stage| stage.encoder()?.factory()?.plugin());
+    let plugin = plugin.map(|plugin| format!(", {} {}", plugin.plugin_name(), plugin.version()));
+    let versions = format!("{}{}", gstreamer::version_string(), plugin.unwrap_or_default());
+    Provenance { clip, sha256: None, encoder: description.elements, versions }
 }

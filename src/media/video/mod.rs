@@ -10,7 +10,7 @@ mod source;
 mod synthetic;
 mod y4m;
 
-pub(crate) use clip::{Clip, Provenance};
+pub(crate) use clip::Clip;
 pub(crate) use decoder::{Decoded, VideoDecoder};
 pub(crate) use encoder::VideoEncoder;
 pub(crate) use source::VideoSource;

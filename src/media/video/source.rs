@@ -1,13 +1,14 @@
 //! The pictures of a call.
 
+use super::encoder::provenance;
 use super::file::{stated_interval, steady_interval};
-use super::{Clip, Provenance, VideoEncoder};
+use super::{Clip, VideoEncoder};
 use crate::media::gst::Tap;
 use crate::media::picture::ANY_PICTURE;
 use crate::media::pipelines::Role;
 use crate::media::scaler::Scaler;
 use crate::media::{MediaError, Picture, Pipelines, VideoChoice};
-use crate::model::{Codec, DataSize, Seed, VideoFormat};
+use crate::model::{Codec, DataSize, Provenance, Seed, VideoFormat};
 
 /// The decoded pictures that a call holds: enough that a still picture or a short animation is not
 /// opened again many times a second.
@@ -82,7 +83,7 @@ impl VideoSource {
         match &self.0 {
             Origin::Clip { clip, .. } => clip.provenance(codec),
             Origin::Device(device) => {
-                Provenance::of_encoder(device.choice.to_string(), codec, &device.pipelines)
+                provenance(device.choice.to_string(), codec, &device.pipelines)
             }
         }
     }

@@ -34,6 +34,10 @@ const MARK: &[u8] = b"RFC8593!";
 /// Fills a frame. It cannot form an H.264 start code.
 const FILLER: u8 = 0x55;
 
+/// An SPS and a PPS, for CIF in the constrained baseline profile.
+const H264_PARAMETER_SETS: &[u8] =
+    b"\0\0\0\x01\x67\x42\xc0\x0d\xda\x05\x82\x59\0\0\0\x01\x68\xce\x3c\x80";
+
 /// Whether a frame came from the model.
 pub(in crate::media) fn is_synthetic(frame: &[u8]) -> bool {
     frame.ends_with(MARK)
@@ -129,7 +133,10 @@ impl SyntheticEncoder {
             }
             // A slice of a non-IDR or an IDR picture, which starts at the first macroblock.
             (Codec::H264, false) => frame.extend([0, 0, 0, 1, 0x41, 0x9a]),
-            (Codec::H264, true) => frame.extend([0, 0, 0, 1, 0x65, 0x88]),
+            (Codec::H264, true) => {
+                frame.extend(H264_PARAMETER_SETS);
+                frame.extend([0, 0, 0, 1, 0x65, 0x88]);
+            }
         }
         frame.resize(bytes.saturating_sub(MARK.len()).max(frame.len()), FILLER);
         frame.extend(MARK);
