@@ -5,6 +5,8 @@ mod controller;
 mod estimator;
 mod fixed;
 mod gcc;
+#[cfg(test)]
+mod tests;
 mod tuning;
 
 pub(crate) use controller::*;

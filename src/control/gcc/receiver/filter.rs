@@ -29,6 +29,8 @@ pub struct Filter {
     /// var_v_hat.
     variance: f64,
     periods: VecDeque<Span>,
+    /// 30 / (1000·f_max), where f_max is per millisecond.
+    scale: f64,
 }
 
 impl Filter {
@@ -39,6 +41,7 @@ impl Filter {
             covariance: FIRST_COVARIANCE,
             variance: FIRST_VARIANCE,
             periods: VecDeque::new(),
+            scale: 1.0,
         }
     }
 
@@ -53,16 +56,23 @@ impl Filter {
         self.state[1]
     }
 
+    /// m_hat as it would be at 30 frames/s, so that one threshold fits every frame rate.
+    ///
+    /// The gain goes with the root of Q, and so does the offset that a given queue causes.
+    pub fn nominal_offset(&self) -> f64 {
+        self.offset() / self.scale.sqrt()
+    }
+
     /// var_v_hat, in ms².
     pub fn variance(&self) -> f64 {
         self.variance
     }
 
     pub fn update(&mut self, difference: Difference) {
-        let scale = self.frame_rate_scale(difference.period);
+        self.update_scale(difference.period);
         let h = [difference.bytes, 1.0];
         let residual = difference.delay.as_millis() - dot(h, self.state); // z
-        self.update_variance(residual, scale);
+        self.update_variance(residual);
 
         // E is symmetric, so E·h is also the row hᵀ·E.
         let spread = self.covariance.map(|row| dot(row, h));
@@ -73,24 +83,23 @@ impl Filter {
             for (element, spread) in self.covariance[row].iter_mut().zip(spread) {
                 *element -= gain[row] * spread;
             }
-            self.covariance[row][row] += scale * process_noise[row];
+            self.covariance[row][row] += self.scale * process_noise[row];
         }
         // Rounding would otherwise part the two over a long call.
         self.covariance[1][0] = self.covariance[0][1];
     }
 
-    /// 30 / (1000·f_max), where f_max is per millisecond.
-    fn frame_rate_scale(&mut self, period: Span) -> f64 {
+    fn update_scale(&mut self, period: Span) {
         if self.periods.len() == RATE_FRAMES {
             self.periods.pop_front();
         }
         self.periods.push_back(period);
         let shortest = self.periods.iter().copied().fold(period, Span::min);
-        NOMINAL_FRAME_RATE * shortest.as_secs()
+        self.scale = NOMINAL_FRAME_RATE * shortest.as_secs();
     }
 
-    fn update_variance(&mut self, residual: f64, scale: f64) {
-        let memory = (1.0 - self.constants.noise_gain).powf(scale); // beta
+    fn update_variance(&mut self, residual: f64) {
+        let memory = (1.0 - self.constants.noise_gain).powf(self.scale); // beta
         let residual = residual.abs().min(OUTLIER * self.variance.sqrt());
         let variance = memory * self.variance + (1.0 - memory) * residual * residual;
         self.variance = variance.max(self.constants.least_variance);

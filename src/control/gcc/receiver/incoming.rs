@@ -26,22 +26,21 @@ impl IncomingRate {
         Self { window, total: DataSize::ZERO, marks: VecDeque::new() }
     }
 
-    pub fn add(&mut self, payload: DataSize) {
+    pub fn add(&mut self, now: Time, payload: DataSize) {
         self.total += payload;
+        let mut latest = self.marks.iter().rev().map(|(at, _)| *at);
+        if let (Some(last), Some(before)) = (latest.next(), latest.next())
+            && now - last > self.window.max((last - before) * OUTAGE_GAPS)
+        {
+            // What did not arrive says nothing of the path that is back.
+            self.marks.clear();
+        }
     }
 
     /// Ends a frame.
     pub fn mark(&mut self, now: Time) {
-        let mut latest = self.marks.iter().rev().map(|(at, _)| *at);
-        match (latest.next(), latest.next()) {
-            (Some(last), _) if now - last < GRAIN => return,
-            (Some(last), Some(before))
-                if now - last > self.window.max((last - before) * OUTAGE_GAPS) =>
-            {
-                // What did not arrive says nothing of the path that is back.
-                self.marks.clear();
-            }
-            _ => {}
+        if self.marks.back().is_some_and(|(last, _)| now - *last < GRAIN) {
+            return;
         }
         self.marks.push_back((now, self.total));
         while self.marks.get(1).is_some_and(|(at, _)| now - *at >= self.window) {

@@ -12,6 +12,8 @@ mod filter;
 mod frames;
 mod incoming;
 mod rate_control;
+#[cfg(test)]
+mod tests;
 
 use constants::Constants;
 use detector::{Detector, Signal};
@@ -72,10 +74,10 @@ impl Receiver {
 impl Estimator for Receiver {
     fn handle_packet(&mut self, arrival: Time, packet: ArrivedPacket) {
         self.unreported.get_or_insert(arrival);
-        self.incoming.add(packet.payload);
+        self.incoming.add(arrival, packet.payload);
         if let Some(difference) = self.frames.handle_packet(arrival, &packet) {
             self.filter.update(difference);
-            let signal = self.detector.detect(arrival, self.filter.offset());
+            let signal = self.detector.detect(arrival, self.filter.nominal_offset());
             self.update_estimate(arrival, signal);
         } else if !self.frames.is_active(arrival) {
             // With no timing to go by, the estimate just follows the incoming rate.
@@ -88,7 +90,9 @@ impl Estimator for Receiver {
     }
 
     fn deadline(&self) -> Time {
-        self.control.as_ref().zip(self.unreported).map_or(Time::NEVER, |(control, arrival)| {
+        // After an outage the estimate is stale until the incoming rate is known again.
+        let control = self.incoming.rate().and(self.control.as_ref());
+        control.zip(self.unreported).map_or(Time::NEVER, |(control, arrival)| {
             self.feedback.due(control.estimate()).map_or(arrival, |due| due.max(arrival))
         })
     }
@@ -107,7 +111,7 @@ impl Estimator for Receiver {
             State::Decrease => -1.0,
         });
         let values = [
-            ("offset_ms", Some(self.filter.offset())),
+            ("offset_ms", Some(self.filter.nominal_offset())),
             ("threshold_ms", Some(self.detector.threshold())),
             ("noise_ms", Some(self.filter.variance().sqrt())),
             ("slope_ms_per_kb", Some(self.filter.slope() * 1e3)),

@@ -5,6 +5,8 @@
 mod constants;
 mod loss;
 mod silence;
+#[cfg(test)]
+mod tests;
 
 use constants::Constants;
 use loss::LossPool;
@@ -29,9 +31,11 @@ struct Sender {
     loss: Option<f64>,
     /// Whether every report so far has let the rate rise.
     starting: bool,
-    /// As before feedback stopped, until the next report. It is kept only if the path was clean,
-    /// so that what follows is an outage and not congestion.
-    before_outage: Option<Rate>,
+    /// What the halving allows, while feedback is missing.
+    halved: Option<Rate>,
+    /// Whether feedback stopped on a clean path, which means an outage and not congestion. It
+    /// holds until the report that covers the outage.
+    outage: bool,
     /// R.
     round_trip: Option<Span>,
     /// s, in bytes.
@@ -50,7 +54,8 @@ pub fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>
         pool: LossPool::default(),
         loss: None,
         starting: true,
-        before_outage: None,
+        halved: None,
+        outage: false,
         round_trip: None,
         packet_size: None,
         silence: SilenceTimer::new(constants),
@@ -61,7 +66,8 @@ pub fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>
 impl Sender {
     /// As(i) ≤ A(i), except that the user's minimum wins.
     fn budget(&self) -> Rate {
-        self.bounds.clamp(self.limit.map_or(self.allowed, |limit| self.allowed.min(limit)))
+        let ceilings = [self.limit, self.halved].into_iter().flatten();
+        self.bounds.clamp(ceilings.fold(self.allowed, Rate::min))
     }
 
     /// What TCP would reach. Without loss that has no bound, whatever the round trip.
@@ -73,13 +79,22 @@ impl Sender {
         Some(equation.throughput(size, self.round_trip?, loss))
     }
 
+    /// Feedback is back, and the loss rules go on from the halved rate.
+    fn keep_halving(&mut self) {
+        if let Some(halved) = self.halved.take() {
+            self.allowed = self.allowed.min(halved);
+        }
+    }
+
     fn handle_loss(&mut self, loss: f64) {
         let lasting = self.loss.replace(loss).map_or(0.0, |previous| previous.min(loss));
         self.starting &= loss < loss::LOW;
-        if self.before_outage.take().is_some() && loss >= loss::LOW {
+        if self.outage && loss >= loss::LOW {
             // The halving has already answered for the packets that the outage took.
+            self.outage = false;
             return;
         }
+        self.outage &= self.halved.is_some();
         let before = self.budget();
         let mut floor = self.tcp_rate(TcpEquation::Full, loss).unwrap_or(Rate::ZERO);
         if self.limit.is_none() {
@@ -110,7 +125,9 @@ impl Controller for Sender {
         if report.expected == 0 {
             return;
         }
-        self.silence.restart(now);
+        if self.silence.handle_report(now) {
+            self.keep_halving();
+        }
         if let Some(loss) = self.pool.add(report, self.constants.least_packets) {
             self.handle_loss(loss);
         }
@@ -121,10 +138,12 @@ impl Controller for Sender {
         if self.limit.replace(limit).is_none() && self.starting {
             // No loss so far, so the floor is infinite: there is no need to wait for a report.
             self.allowed = self.bounds.max;
-        } else if let Some(allowed) = self.before_outage {
-            // The receiver has seen the halved rate, and its limit leads the way back up.
-            self.allowed = allowed;
         }
+        // After an outage the limit leads the way back up, as it starts from the halved rate.
+        if self.outage {
+            self.halved = None;
+        }
+        self.keep_halving();
     }
 
     fn pause(&mut self, _now: Time) {
@@ -138,10 +157,8 @@ impl Controller for Sender {
 
     fn handle_timeout(&mut self, now: Time) {
         if now >= self.silence.deadline() {
-            if self.loss.is_none_or(|loss| loss < loss::LOW) {
-                self.before_outage.get_or_insert(self.allowed);
-            }
-            self.allowed = self.bounds.clamp(loss::respond(self.budget(), 1.0));
+            self.outage = self.loss.is_none_or(|loss| loss < loss::LOW);
+            self.halved = Some(loss::respond(self.budget(), 1.0));
             self.silence.restart(now);
         }
     }
