@@ -24,7 +24,8 @@ fn fills_the_link_with_a_short_queue(call: &mut Call) {
     let capacity = call.conditions.capacity.as_kbps();
     let seen = call.run(30);
     within(seen.mean() / capacity, 0.78..0.955);
-    within(seen.queue_p95_ms(), 3.0..60.0);
+    // The filter trusts a noisy path less, so the queue that it misses grows with the jitter.
+    within(seen.queue_p95_ms(), 3.0..50.0 + call.conditions.jitter.as_millis());
 }
 
 #[test]
