@@ -31,6 +31,11 @@ pub trait Controller: Send {
 
     fn decision(&self) -> Decision;
 
+    /// Whether it ever lowers its budget. One that does not is always at its minimum (RFC 3714).
+    fn adapts(&self) -> bool {
+        true
+    }
+
     fn state(&self) -> ControllerState {
         ControllerState::new()
     }

@@ -29,4 +29,8 @@ impl Controller for Fixed {
     fn decision(&self) -> Decision {
         self.0
     }
+
+    fn adapts(&self) -> bool {
+        false
+    }
 }

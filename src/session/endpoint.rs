@@ -1,98 +1,334 @@
 //! The endpoint: all that a port's sender and receiver share.
 
-use super::{Output, PortSettings, Status};
+use rand::RngExt;
+
+use super::outlet::Outlet;
+use super::port::Port;
+use super::receiver::Receiver;
+use super::reporter::{Halves, Reporter};
+use super::schedule::Schedule;
+use super::sender::Sender;
+use super::{Ending, EndpointSettings, Output, SettingsError, Status};
+use crate::model::event::{BreakerAction, BreakerNotice, ReceiverEvent, SenderEvent};
 use crate::model::*;
+use crate::wire::Rtcp;
 
-/// What an endpoint is to send.
-#[derive(Debug, Clone)]
-pub struct Sending {
-    pub settings: SenderSettings,
-    pub source: VideoFormat,
-    pub audio: bool,
-    /// The flow's place in its case, for the record alone.
-    pub flow: usize,
-}
+/// How long an end that sends goes on after the peer's BYE, in case the peer is only restarting.
+const RESTART_GRACE: Span = Span::secs(3);
 
-/// All that makes one end of a call.
-#[derive(Debug, Clone, Default)]
-pub struct EndpointSettings {
-    pub sender: Option<Sending>,
-    pub receiver: Option<ReceiverSettings>,
-    pub formats: Formats,
-    pub port: PortSettings,
-}
-
-/// Settings that no endpoint can run with.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct SettingsError(String);
+/// How long after a BYE its sender's packets may still come (RFC 3550 §6.2.1).
+const STRAGGLING: Span = Span::millis(500);
 
 /// One end of a call. After each `handle_*`, drain [`Self::poll_output`] and ask for the
 /// [`Self::deadline`] again.
-pub struct Endpoint {}
+pub struct Endpoint {
+    formats: Formats,
+    outlet: Outlet,
+    halves: Halves,
+    schedule: Schedule,
+    reporter: Reporter,
+    /// The latest time that it was told.
+    now: Time,
+    /// The SSRC of the peer's reports, once one has come.
+    peer_ssrc: Option<Ssrc>,
+    has_had_peer: bool,
+    /// The SSRCs that said BYE last, whose stragglers are not a new peer.
+    departed: Vec<Ssrc>,
+    departed_until: Time,
+    /// When to end for want of a peer.
+    leave_at: Time,
+    ended: bool,
+}
 
-#[allow(unused_variables)]
 impl Endpoint {
     pub fn new(settings: EndpointSettings, seed: Seed, now: Time) -> Result<Self, SettingsError> {
-        todo!()
+        settings.check()?;
+        let EndpointSettings { sender, receiver, formats, port } = settings;
+        let mut random = seed.branch("identity", 0).random();
+        let sender =
+            sender.map(|sending| Sender::new(sending, &formats, seed.branch("sender", 0), now));
+        let sender = sender.transpose()?;
+        let ssrc =
+            sender.as_ref().map_or_else(|| Ssrc(random.random_range(2..=u32::MAX)), Sender::ssrc);
+        let receiver = receiver.map(|settings| Receiver::new(settings, ssrc)).transpose()?;
+        Ok(Self {
+            outlet: Outlet::new(Port::new(port, &formats, now)),
+            halves: Halves { sender, receiver },
+            schedule: Schedule::new(seed.branch("reports", 0)),
+            reporter: Reporter::new(ssrc, &formats, &mut random),
+            formats,
+            now,
+            peer_ssrc: None,
+            has_had_peer: false,
+            departed: Vec::new(),
+            departed_until: now,
+            leave_at: Time::NEVER,
+            ended: false,
+        })
     }
 
-    /// `now` is when it arrived, which may be a little before the last call's `now`.
-    pub fn handle_datagram(&mut self, now: Time, datagram: Datagram) {
-        todo!()
+    /// Moves the clock on, which never runs back. Gives none once the call has ended.
+    fn tick(&mut self, now: Time) -> Option<Time> {
+        self.now = self.now.max(now);
+        (!self.ended).then_some(self.now)
+    }
+
+    /// `arrival` may be a little before the last call's `now`.
+    pub fn handle_datagram(&mut self, arrival: Time, datagram: Datagram) {
+        let Some(now) = self.tick(arrival) else { return };
+        let wire = datagram.ip_size();
+        let Some(admitted) = self.outlet.port.admit(arrival, datagram) else { return };
+        let packets = if admitted.is_rtcp { Rtcp::parse(&admitted.plain) } else { None };
+        if self.is_from_departed(&admitted.plain, admitted.is_rtcp) {
+            return self.outlet.port.release();
+        }
+        if admitted.new_peer || !self.departed.is_empty() {
+            self.greet(now);
+        }
+        if let Some(packets) = packets {
+            self.handle_rtcp(arrival, &packets);
+        } else if let (false, Some(receiver)) = (admitted.is_rtcp, &mut self.halves.receiver) {
+            receiver.handle_rtp(arrival, admitted.plain, wire, &self.formats, &mut self.outlet);
+        }
+        self.settle(now);
+    }
+
+    fn is_from_departed(&self, plain: &[u8], is_rtcp: bool) -> bool {
+        let at = if is_rtcp { 4 } else { 8 };
+        let ssrc = plain
+            .get(at..)
+            .and_then(|rest| rest.first_chunk())
+            .map(|bytes| Ssrc(u32::from_be_bytes(*bytes)));
+        self.now < self.departed_until && ssrc.is_some_and(|ssrc| self.departed.contains(&ssrc))
+    }
+
+    /// The first packet of a peer, or of a new run of it, has come.
+    fn greet(&mut self, now: Time) {
+        if std::mem::replace(&mut self.has_had_peer, true) {
+            if let Some(receiver) = &mut self.halves.receiver {
+                receiver.end_run(now, &mut self.outlet);
+            }
+            if let Some(sender) = &mut self.halves.sender {
+                sender.change_peer();
+            }
+            self.schedule.stop();
+        }
+        self.departed.clear();
+        (self.peer_ssrc, self.leave_at) = (None, Time::NEVER);
+    }
+
+    fn handle_rtcp(&mut self, arrival: Time, packets: &[Rtcp]) {
+        let now = self.now;
+        if let (Some(Rtcp::Report { ssrc, blocks, .. }), Some(sender)) =
+            (packets.first(), &self.halves.sender)
+            && (self.peer_ssrc.is_none() || blocks.iter().any(|block| block.ssrc == sender.ssrc()))
+        {
+            self.peer_ssrc = Some(*ssrc);
+        }
+        if let Some(receiver) = &mut self.halves.receiver {
+            receiver.handle_rtcp(arrival, packets, &mut self.outlet);
+        }
+        if let Some(sender) = &mut self.halves.sender {
+            let answer = sender.handle_rtcp(now, packets, &mut self.outlet);
+            if let Some(receiver) = &mut self.halves.receiver {
+                receiver.set_round_trip(sender.round_trip());
+            }
+            self.reporter.send_feedback(
+                now,
+                Vec::from_iter(answer),
+                &mut self.halves,
+                &mut self.outlet,
+            );
+        }
+        let peer = self.halves.receiver.as_ref().and_then(Receiver::flow).or(self.peer_ssrc);
+        for packet in packets {
+            if let Rtcp::Bye { ssrcs, reason } = packet
+                && peer.is_some_and(|peer| ssrcs.contains(&peer))
+            {
+                return self.handle_bye(now, ssrcs, reason.as_deref());
+            }
+        }
+    }
+
+    fn handle_bye(&mut self, now: Time, ssrcs: &[Ssrc], reason: Option<&str>) {
+        let reason = reason.filter(|reason| !reason.is_empty());
+        if let Some(reason) = reason {
+            self.outlet.push(Output::Warning(format!("the peer left, saying {reason:?}")));
+        }
+        let stays = self.halves.receiver.as_ref().is_some_and(Receiver::stays);
+        // A peer that gives a reason, such as a breaker's trip, is not restarting.
+        if !stays && (self.halves.sender.is_none() || reason.is_some()) {
+            return self.end(now, Ending::PeerLeft);
+        }
+        if let Some(receiver) = &mut self.halves.receiver {
+            receiver.end_run(now, &mut self.outlet);
+        }
+        self.outlet.port.release();
+        if let Some(sender) = &mut self.halves.sender {
+            sender.change_peer();
+        }
+        self.schedule.stop();
+        (self.departed, self.departed_until) = (ssrcs.to_vec(), now + STRAGGLING);
+        self.leave_at = if stays { Time::NEVER } else { now + RESTART_GRACE };
+    }
+
+    /// Does what any input may have made due.
+    fn settle(&mut self, now: Time) {
+        if self.ended {
+            return;
+        }
+        if let Some(receiver) = &mut self.halves.receiver {
+            let feedback = receiver.advance(now, &self.formats, &mut self.outlet);
+            self.reporter.send_feedback(now, feedback, &mut self.halves, &mut self.outlet);
+        }
+        self.start_reports(now);
+        while let Some(sender) = &mut self.halves.sender
+            && let Some(notice) = sender.poll_notice()
+        {
+            self.outlet.log_sender(now, sender.ssrc(), SenderEvent::Breaker(notice.clone()));
+            self.heed(now, notice);
+        }
+    }
+
+    fn start_reports(&mut self, now: Time) {
+        if self.schedule.deadline() == Time::NEVER
+            && self.halves.is_active()
+            && self.outlet.port.peer().is_some()
+        {
+            self.schedule.start(now);
+        }
+    }
+
+    fn heed(&mut self, now: Time, notice: BreakerNotice) {
+        if notice.action == BreakerAction::Tripped {
+            self.end(now, Ending::Tripped(notice));
+        } else {
+            self.outlet
+                .push(Output::Warning(format!("{} breaker: {}", notice.breaker, notice.message)));
+        }
     }
 
     /// A picture was captured. Encode it as ordered, or without an order, skip it.
     pub fn handle_capture(&mut self, now: Time, captured: Time) -> Option<EncodeOrder> {
-        todo!()
+        let now = self.tick(now)?;
+        self.halves.sender.as_mut()?.handle_capture(now, captured, &mut self.outlet)
     }
 
     /// The answer to an order. Each order gets one, in turn.
     pub fn handle_video(&mut self, now: Time, frame: EncodedVideo) {
-        todo!()
+        if let (Some(now), Some(sender)) = (self.tick(now), &mut self.halves.sender) {
+            sender.handle_video(now, &frame, &mut self.outlet);
+            self.start_reports(now);
+        }
     }
 
     pub fn handle_audio(&mut self, now: Time, frame: EncodedAudio) {
-        todo!()
+        if let (Some(now), Some(sender)) = (self.tick(now), &mut self.halves.sender) {
+            sender.handle_audio(now, frame, &mut self.outlet);
+            self.start_reports(now);
+        }
     }
 
     /// The loss, from 0 to 1, that Opus's in-band FEC should expect.
     pub fn audio_loss(&self) -> f64 {
-        todo!()
+        self.halves.sender.as_ref().map_or(0.0, Sender::lasting_loss)
     }
 
     /// The decoder refused a frame, so only a keyframe will do.
     pub fn handle_decode_failure(&mut self, now: Time) {
-        todo!()
+        if let (Some(now), Some(receiver)) = (self.tick(now), &mut self.halves.receiver) {
+            receiver.handle_decode_failure();
+            self.settle(now);
+        }
     }
 
     pub fn handle_timeout(&mut self, now: Time) {
-        todo!()
+        let Some(now) = self.tick(now) else { return };
+        if now >= self.leave_at {
+            return self.end(now, Ending::PeerLeft);
+        }
+        if now >= self.outlet.port.deadline() {
+            self.outlet.port.handle_timeout(now);
+        }
+        if let Some(sender) = &mut self.halves.sender {
+            sender.handle_timeout(now, &mut self.outlet);
+        }
+        if self.schedule.take_due(now) {
+            self.reporter.send_report(now, &mut self.halves, &mut self.outlet);
+            if let Some(receiver) = &mut self.halves.receiver
+                && let (Some(notice), Some(flow)) = (receiver.judge_usability(now), receiver.flow())
+            {
+                self.outlet.log_receiver(now, flow, ReceiverEvent::Breaker(notice.clone()));
+                self.heed(now, notice);
+            }
+        }
+        self.settle(now);
     }
 
+    /// When to call [`Self::handle_timeout`]. It is never before the last input.
     pub fn deadline(&self) -> Time {
-        todo!()
+        if self.ended {
+            return Time::NEVER;
+        }
+        let sender = self.halves.sender.as_ref().map_or(Time::NEVER, Sender::deadline);
+        let receiver = self.halves.receiver.as_ref().map_or(Time::NEVER, Receiver::deadline);
+        let own = self.schedule.deadline().min(self.leave_at).min(self.outlet.port.deadline());
+        sender.min(receiver).min(own).max(self.now)
     }
 
     pub fn poll_output(&mut self) -> Option<Output> {
-        todo!()
+        self.outlet.pop()
     }
 
     /// Stops audio and video, and goes on with RTCP.
     pub fn pause(&mut self, now: Time) {
-        todo!()
+        self.set_paused(now, true);
     }
 
     pub fn resume(&mut self, now: Time) {
-        todo!()
+        self.set_paused(now, false);
+    }
+
+    fn set_paused(&mut self, now: Time, paused: bool) {
+        if let (Some(now), Some(sender)) = (self.tick(now), &mut self.halves.sender) {
+            sender.set_paused(now, paused, &mut self.outlet);
+        }
     }
 
     /// Plays out what is held, says BYE and ends.
     pub fn close(&mut self, now: Time) {
-        todo!()
+        let Some(now) = self.tick(now) else { return };
+        if let Some(sender) = &mut self.halves.sender {
+            sender.flush(now, &mut self.outlet);
+        }
+        self.end(now, Ending::Closed);
+    }
+
+    fn end(&mut self, now: Time, ending: Ending) {
+        if std::mem::replace(&mut self.ended, true) {
+            return;
+        }
+        if ending != Ending::PeerLeft && self.halves.is_active() {
+            let reason = match &ending {
+                Ending::Tripped(notice) => Some(format!("{} circuit breaker", notice.breaker)),
+                _ => None,
+            };
+            self.reporter.send_bye(now, reason, &mut self.halves, &mut self.outlet);
+        }
+        if let Some(receiver) = &mut self.halves.receiver {
+            receiver.end_run(now, &mut self.outlet);
+        }
+        if let Some(sender) = self.halves.sender.as_ref().filter(|sender| sender.has_started()) {
+            self.outlet.log_sender(now, sender.ssrc(), SenderEvent::Ended);
+        }
+        self.outlet.push(Output::Ended(ending));
     }
 
     pub fn status(&self, now: Time) -> Status {
-        todo!()
+        let sender = self.halves.sender.as_ref().filter(|_| self.outlet.port.peer().is_some());
+        Status {
+            sender: sender.and_then(|sender| sender.status(now)),
+            receiver: self.halves.receiver.as_ref().and_then(|receiver| receiver.status(now)),
+        }
     }
 }

@@ -1,9 +1,22 @@
 //! One end of a call, as a state machine. It does no I/O and reads no clock.
 
 mod endpoint;
+mod outlet;
 mod output;
 mod port;
+mod receiver;
+mod reporter;
+mod schedule;
+mod sender;
+mod settings;
+mod window;
 
-pub use endpoint::{Endpoint, EndpointSettings, Sending, SettingsError};
+pub use endpoint::Endpoint;
 pub use output::{Ending, Output, ReceiverStatus, SenderStatus, Status};
 pub use port::{Peer, PortSettings};
+pub use settings::{EndpointSettings, Sending, SettingsError};
+
+use crate::model::Span;
+
+/// The round trip until one is measured: that of RFC 8867's usual path.
+const ASSUMED_ROUND_TRIP: Span = Span::millis(100);

@@ -1,0 +1,49 @@
+//! The way out of an endpoint: its port, and the outputs that its driver has yet to take.
+
+use std::collections::VecDeque;
+
+use bytes::Bytes;
+
+use super::Output;
+use super::port::{Port, PortOutput};
+use crate::model::event::{ReceiverEvent, Record, SenderEvent, Stamped};
+use crate::model::{DataSize, Lane, Ssrc, Time};
+
+pub struct Outlet {
+    pub port: Port,
+    outputs: VecDeque<Output>,
+}
+
+impl Outlet {
+    pub fn new(port: Port) -> Self {
+        Self { port, outputs: VecDeque::new() }
+    }
+
+    /// Returns the size with every header down to IP's, unless the port held the packet back.
+    pub fn transmit(&mut self, now: Time, lane: Lane, plain: Bytes) -> Option<DataSize> {
+        let datagram = self.port.seal(now, lane, plain)?;
+        let size = datagram.ip_size();
+        self.push(Output::Transmit(datagram));
+        Some(size)
+    }
+
+    pub fn log_sender(&mut self, t: Time, ssrc: Ssrc, event: SenderEvent) {
+        self.push(Output::Log(Record::Sender(Stamped { t, ssrc, event })));
+    }
+
+    pub fn log_receiver(&mut self, t: Time, ssrc: Ssrc, event: ReceiverEvent) {
+        self.push(Output::Log(Record::Receiver(Stamped { t, ssrc, event })));
+    }
+
+    pub fn push(&mut self, output: Output) {
+        self.outputs.push_back(output);
+    }
+
+    pub fn pop(&mut self) -> Option<Output> {
+        match self.port.poll_output() {
+            Some(PortOutput::Transmit(datagram)) => Some(Output::Transmit(datagram)),
+            Some(PortOutput::Warning(warning)) => Some(Output::Warning(warning)),
+            None => self.outputs.pop_front(),
+        }
+    }
+}

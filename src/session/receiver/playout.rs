@@ -1,0 +1,137 @@
+//! The adaptive jitter buffer's delay, which audio and video share, and their lip sync.
+//!
+//! Media plays at its position plus the delay. See [`super::timeline`] for both words.
+
+use super::timeline::{MEMORY, Timeline};
+use crate::model::{Span, Time};
+
+/// The wait before anything is known: room for RFC 8868's jitter and a frame's packets.
+const FIRST_WAIT: Span = Span::millis(40);
+
+/// The longest wait of the fastest packets, where the user set no deadline.
+const LONGEST_WAIT: Span = Span::secs(1);
+
+/// The longest wait for the sake of video: one retransmission on most paths. Speech that waited
+/// longer would spoil the conversation, so a later frame is shown late instead.
+const LONGEST_WAIT_FOR_VIDEO: Span = Span::millis(240);
+
+/// The share of each track that should be in time. A late frame is hardly seen; late sound clicks.
+const AUDIO_IN_TIME: f64 = 0.99;
+const VIDEO_IN_TIME: f64 = 0.97;
+
+/// Room for a timer's lateness.
+const MARGIN: Span = Span::millis(3);
+
+/// How much faster or slower than life the media plays while the delay moves.
+const SLEW: f64 = 0.08;
+
+/// How often the aim is taken anew.
+const REVIEW_INTERVAL: Span = Span::millis(200);
+
+/// With a deadline, how long the fastest packet counts: a standing queue must not pass for the path.
+const FASTEST_KEPT: Span = Span::secs(60);
+
+/// Sender reports that put the tracks further apart than this are wrong, and are not followed.
+const WIDEST_SKEW: Span = Span::secs(2);
+
+pub struct Playout {
+    deadline: Option<Span>,
+    delay: Span,
+    aim: Span,
+    /// The delay of the fastest packets.
+    fastest: Span,
+    /// The shift of the video's timeline that would put it in step with the audio.
+    aim_shift: Span,
+    next_review: Time,
+    moved: Time,
+}
+
+impl Playout {
+    pub fn new(now: Time, deadline: Option<Span>) -> Self {
+        let delay = FIRST_WAIT.min(deadline.unwrap_or(LONGEST_WAIT));
+        let (fastest, aim_shift) = (Span::ZERO, Span::ZERO);
+        Self { deadline, delay, aim: delay, fastest, aim_shift, next_review: now, moved: now }
+    }
+
+    /// How long a [`Timeline`] is to keep its fastest packet.
+    pub fn fastest_kept(&self) -> Span {
+        if self.deadline.is_some() { FASTEST_KEPT } else { MEMORY }
+    }
+
+    /// The position to give the first packet of a track.
+    pub fn first_position(&self, now: Time) -> Time {
+        now - self.fastest
+    }
+
+    /// How long the fastest packets wait.
+    pub fn wait(&self) -> Span {
+        self.delay - self.fastest
+    }
+
+    pub fn due(&self, position: Time) -> Time {
+        position + self.delay
+    }
+
+    fn longest_delay(&self) -> Span {
+        self.fastest + self.deadline.unwrap_or(LONGEST_WAIT)
+    }
+
+    /// The last moment at which the media of `position` is worth waiting for.
+    pub fn expiry(&self, position: Time) -> Time {
+        position + self.longest_delay()
+    }
+
+    /// Whether it is past the user's deadline for the media of `position`.
+    pub fn is_late(&self, now: Time, position: Time) -> bool {
+        self.deadline.is_some() && now > self.expiry(position)
+    }
+
+    /// The sound ran dry, so all plays later from now on.
+    pub fn stretch(&mut self, by: Span) {
+        self.delay = (self.delay + by).min(self.longest_delay());
+    }
+
+    /// By the sender's reports, the video should be shifted so.
+    pub fn synchronise(&mut self, shift: Span) {
+        if shift.abs() <= WIDEST_SKEW {
+            self.aim_shift = shift;
+        }
+    }
+
+    /// Moves the delay and the lip sync toward their aims.
+    pub fn adapt(
+        &mut self,
+        now: Time,
+        audio: Option<&mut Timeline>,
+        mut video: Option<&mut Timeline>,
+    ) {
+        let step = (now - self.moved).clamp(Span::ZERO, REVIEW_INTERVAL) * SLEW;
+        self.moved = self.moved.max(now);
+        if let Some(video) = &mut video {
+            video.shift += (self.aim_shift - video.shift).clamp(-step, step);
+        }
+        if now >= self.next_review {
+            self.next_review = now + REVIEW_INTERVAL;
+            self.review(now, audio, video);
+        }
+        self.delay += (self.aim - self.delay).clamp(-step, step);
+    }
+
+    fn review(&mut self, now: Time, audio: Option<&mut Timeline>, video: Option<&mut Timeline>) {
+        let judge = |timeline: Option<&mut Timeline>, share, longest: Span| {
+            let timeline = timeline?;
+            let fastest = timeline.fastest(now)?;
+            Some((fastest, timeline.need(now, share).map(|need| need.min(fastest + longest))))
+        };
+        let tracks = [
+            judge(audio, AUDIO_IN_TIME, LONGEST_WAIT),
+            judge(video, VIDEO_IN_TIME, LONGEST_WAIT_FOR_VIDEO),
+        ];
+        // Nothing can play sooner than the slower track comes.
+        let Some(fastest) = tracks.iter().flatten().map(|track| track.0).max() else { return };
+        self.fastest = fastest;
+        let need = tracks.iter().flatten().filter_map(|track| track.1).max();
+        self.aim = need.map_or(self.aim, |need| need + MARGIN).clamp(fastest, self.longest_delay());
+        self.delay = self.delay.clamp(fastest, self.longest_delay());
+    }
+}

@@ -1,0 +1,240 @@
+//! The video's way from packets to the screen, with its repair.
+
+use std::collections::VecDeque;
+
+use bytes::Bytes;
+
+use super::assembly::{Assembly, MOST_HELD, Piece};
+use super::missing::{Means, Missing};
+use super::playout::Playout;
+use super::seen::Seen;
+use super::timeline::Timeline;
+use crate::model::*;
+use crate::wire::{Depacketizer, FecDecoder, RtpPacket};
+
+/// The least time between two requests for a keyframe.
+const REQUEST_SPACING: Span = Span::millis(300);
+
+/// What a keyframe may take beyond a round trip and a half: to be captured, coded and paced.
+const KEYFRAME_TIME: Span = Span::millis(150);
+
+/// How long the first packets wait for a keyframe's start that may only be out of order.
+const FIRST_REQUEST_AFTER: Span = Span::millis(30);
+
+/// After a stall, frames follow each other this closely until they have caught up: four times life.
+const CATCH_UP_SPACING: Span = Span::millis(8);
+
+/// The whole frames held at most. More than the longest wait holds, at any real frame rate.
+const MOST_READY: usize = 256;
+
+/// What a packet meant for the video.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Fate {
+    Used,
+    /// It had come already.
+    Spare,
+    Late,
+}
+
+/// A frame that can be decoded.
+struct Ready {
+    ticks: i64,
+    codec: Codec,
+    keyframe: bool,
+    late: bool,
+    data: Bytes,
+}
+
+pub struct VideoTrack {
+    pub ssrc: Ssrc,
+    pub timeline: Timeline,
+    pub fec: FecDecoder,
+    /// From a request to its retransmission, smoothed: the round trip, where no one tells it.
+    pub answer_time: Option<Span>,
+    sequences: Unwrapper<16>,
+    seen: Seen,
+    /// Those of the highest sequence number.
+    highest_ticks: i64,
+    assembly: Assembly,
+    missing: Missing,
+    ready: VecDeque<Ready>,
+    ready_size: DataSize,
+    last_shown: Option<(Time, i64)>,
+    next_keyframe_request: Time,
+}
+
+impl VideoTrack {
+    pub fn new(now: Time, timeline: Timeline, first: &RtpPacket) -> Self {
+        Self {
+            ssrc: first.ssrc,
+            highest_ticks: timeline.ticks(first.timestamp),
+            timeline,
+            fec: FecDecoder::default(),
+            answer_time: None,
+            sequences: Unwrapper::default(),
+            seen: Seen::new(first.sequence.into()),
+            assembly: Assembly::default(),
+            missing: Missing::new(),
+            ready: VecDeque::new(),
+            ready_size: DataSize::ZERO,
+            last_shown: None,
+            next_keyframe_request: now + FIRST_REQUEST_AFTER,
+        }
+    }
+
+    /// Takes a video packet that came by way of a stream of kind `by`.
+    pub fn insert(
+        &mut self,
+        now: Time,
+        packet: &RtpPacket,
+        by: StreamKind,
+        formats: &Formats,
+        playout: &Playout,
+    ) -> Fate {
+        let Some(Payload::Video(codec)) = formats.payload(packet.payload_type) else {
+            return Fate::Spare;
+        };
+        let highest = self.sequences.highest();
+        let sequence = self.sequences.peek(packet.sequence);
+        // A repair far ahead of the stream is of an earlier run of its sender.
+        let is_foreign =
+            by != StreamKind::Video && highest.is_none_or(|highest| sequence > highest + 128);
+        if is_foreign || !self.seen.insert(sequence) {
+            return Fate::Spare;
+        }
+        self.sequences.extend(packet.sequence);
+        let ticks = self.timeline.note_packet(now, packet.timestamp);
+        self.track_gaps(now, highest.unwrap_or(sequence - 1), (sequence, ticks), by, playout);
+
+        let depacketizer = Depacketizer::new(codec, formats);
+        let info = depacketizer.inspect(&packet.payload).unwrap_or_default();
+        let starts_keyframe = info.starts_frame && info.keyframe;
+        let piece = Piece {
+            codec,
+            ticks,
+            starts_keyframe,
+            marker: packet.marker,
+            payload: packet.payload.clone(),
+        };
+        let in_time = self.assembly.insert(sequence, piece);
+        while let Some(pieces) = self.assembly.pop_frame() {
+            self.take_frame(now, &pieces, formats, playout);
+        }
+        if let Some(next) = self.assembly.next() {
+            self.missing.forget_before(next);
+        }
+        if in_time && !playout.is_late(now, self.timeline.position(ticks)) {
+            Fate::Used
+        } else {
+            Fate::Late
+        }
+    }
+
+    fn track_gaps(
+        &mut self,
+        now: Time,
+        highest: i64,
+        (sequence, ticks): (i64, i64),
+        by: StreamKind,
+        playout: &Playout,
+    ) {
+        if sequence > highest {
+            if sequence > highest + 1 {
+                // The first missing packet's time is unknown: take the gap as evenly filled.
+                let first =
+                    self.highest_ticks + (ticks - self.highest_ticks) / (sequence - highest);
+                self.missing.note_gap(
+                    now,
+                    highest + 1..sequence,
+                    playout.expiry(self.timeline.position(first)),
+                );
+            }
+            self.highest_ticks = ticks;
+        } else if by == StreamKind::Video {
+            self.missing.note_straggler(now, sequence);
+        } else if let Some(taken) =
+            self.missing.note_repair(now, sequence).filter(|_| by == StreamKind::Rtx)
+        {
+            self.answer_time =
+                Some(self.answer_time.map_or(taken, |held| held + (taken - held) / 8.0));
+        }
+    }
+
+    fn take_frame(&mut self, now: Time, pieces: &[Piece], formats: &Formats, playout: &Playout) {
+        let Some(&Piece { codec, ticks, .. }) = pieces.first() else { return };
+        let payloads = pieces.iter().map(|piece| &piece.payload[..]);
+        let Some(data) = Depacketizer::new(codec, formats).assemble(payloads) else {
+            return self.assembly.break_chain();
+        };
+        self.timeline.note_playable(now, ticks);
+        let keyframe = pieces.iter().any(|piece| piece.starts_keyframe);
+        let late = playout.is_late(now, self.timeline.position(ticks));
+        self.ready_size += DataSize::of(&data);
+        self.ready.push_back(Ready { ticks, codec, keyframe, late, data });
+    }
+
+    /// The decoder has lost its place, so no frame before the next keyframe may reach it.
+    pub fn restart_decoding(&mut self) {
+        let keyframe = self.ready.iter().position(|frame| frame.keyframe);
+        let dropped = self.ready.drain(..keyframe.unwrap_or(self.ready.len()));
+        self.ready_size -= dropped.map(|frame| DataSize::of(&frame.data)).sum();
+        if keyframe.is_none() {
+            self.assembly.break_chain();
+        }
+    }
+
+    /// A keyframe is the last resort: packets wait, and what they wait for is not being sought.
+    fn needs_keyframe(&self) -> bool {
+        self.assembly.is_stalled()
+            && self.assembly.next().is_none_or(|next| !self.missing.is_sought(next))
+    }
+
+    pub fn feedback_deadline(&self) -> Time {
+        let request = if self.needs_keyframe() { self.next_keyframe_request } else { Time::NEVER };
+        request.min(self.missing.deadline())
+    }
+
+    /// The packets to ask for now.
+    pub fn take_requests(&mut self, now: Time, means: Means) -> Vec<u16> {
+        self.missing.take_requests(now, means)
+    }
+
+    /// Whether to ask for a keyframe now.
+    pub fn take_keyframe_request(&mut self, now: Time, round_trip: Span) -> bool {
+        let due = now >= self.next_keyframe_request && self.needs_keyframe();
+        if due {
+            self.next_keyframe_request =
+                now + REQUEST_SPACING.max(round_trip * 1.5 + KEYFRAME_TIME);
+        }
+        due
+    }
+
+    pub fn deadline(&self, playout: &Playout) -> Time {
+        let Some(frame) = self.ready.front() else { return Time::NEVER };
+        if frame.late || self.ready.len() > MOST_READY || self.ready_size > MOST_HELD {
+            return Time::default();
+        }
+        let due = playout.due(self.timeline.position(frame.ticks));
+        self.last_shown.map_or(due, |(shown, ticks)| {
+            let apart = ClockRate::VIDEO.span(frame.ticks - ticks) / 4.0;
+            due.max(shown + apart.min(CATCH_UP_SPACING))
+        })
+    }
+
+    /// The next frame, whatever its time.
+    pub fn pop(&mut self, now: Time) -> Option<ReceivedVideo> {
+        let Ready { ticks, codec, keyframe, late, data } = self.ready.pop_front()?;
+        self.ready_size -= DataSize::of(&data);
+        self.last_shown = Some((now, ticks));
+        let position = self.timeline.position(ticks);
+        Some(ReceivedVideo {
+            ssrc: self.ssrc,
+            timestamp: ticks as u32,
+            position,
+            codec,
+            keyframe,
+            late,
+            data,
+        })
+    }
+}

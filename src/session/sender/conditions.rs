@@ -1,0 +1,83 @@
+//! The path's loss and round-trip time, as the peer's reports tell them.
+
+use std::collections::VecDeque;
+
+use crate::control::Report;
+use crate::model::{Span, Time};
+use crate::session::window::LeastWindow;
+
+/// The reports that the lasting loss is taken over: about 1,500 packets at 600 kbit/s.
+const REPORTS: usize = 8;
+
+/// The packets that must be on report before the worst report is left out.
+const ENOUGH_PACKETS: f64 = 400.0;
+
+/// How long the shortest round trip is remembered: longer than a queue of our own making lasts.
+const SHORTEST_KEPT: Span = Span::secs(30);
+
+pub struct Conditions {
+    /// Packets lost and expected.
+    reports: VecDeque<(f64, f64)>,
+    shortest: LeastWindow,
+    pub round_trip: Option<Span>,
+    /// In the last report, from 0 to 1.
+    pub loss: Option<f64>,
+    /// The loss that repair should expect. One burst, as when capacity falls, does not count.
+    pub lasting_loss: f64,
+}
+
+impl Conditions {
+    pub fn new() -> Self {
+        let shortest = LeastWindow::new(SHORTEST_KEPT);
+        Self { reports: VecDeque::new(), shortest, round_trip: None, loss: None, lasting_loss: 0.0 }
+    }
+
+    pub fn note(&mut self, now: Time, report: Report) {
+        if let Some(round_trip) = report.round_trip {
+            self.round_trip = Some(round_trip);
+            self.shortest.add(now, round_trip);
+        }
+        if report.expected == 0 {
+            return;
+        }
+        self.loss = Some(report.loss);
+        if self.reports.len() == REPORTS {
+            self.reports.pop_front();
+        }
+        self.reports.push_back((report.loss * report.expected as f64, report.expected as f64));
+        let (lost, expected) = self
+            .reports
+            .iter()
+            .fold((0.0, 0.0), |sum, report| (sum.0 + report.0, sum.1 + report.1));
+        let worst = self.reports.iter().max_by(|a, b| (a.0 / a.1).total_cmp(&(b.0 / b.1)));
+        let worst =
+            worst.filter(|worst| expected - worst.1 >= ENOUGH_PACKETS).unwrap_or(&(0.0, 0.0));
+        self.lasting_loss = ((lost - worst.0) / (expected - worst.1)).max(0.0);
+    }
+
+    /// The round trip with the queues empty.
+    pub fn shortest_round_trip(&self, now: Time) -> Option<Span> {
+        self.shortest.least(now)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn lasting(losses: &[f64]) -> f64 {
+        let mut conditions = Conditions::new();
+        for &loss in losses {
+            conditions.note(Time::default(), Report { loss, expected: 200, round_trip: None });
+        }
+        conditions.lasting_loss
+    }
+
+    #[test]
+    fn one_burst_is_not_lasting_loss_but_the_first_report_is_believed() {
+        assert_eq!(lasting(&[0.0, 0.0, 0.0, 0.25]), 0.0);
+        assert_eq!(lasting(&[0.125]), 0.125);
+        assert_eq!(lasting(&[0.125, 0.125, 0.5, 0.125]), 0.125);
+        assert_eq!(lasting(&[0.5, 0.5, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]), 0.0);
+    }
+}

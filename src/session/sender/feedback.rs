@@ -1,0 +1,177 @@
+//! A sender's RTCP: what it makes of the peer's, and its own part of a report.
+
+use super::Sender;
+use super::protection::group_size;
+use crate::model::event::SenderEvent;
+use crate::model::*;
+use crate::session::outlet::Outlet;
+use crate::wire::{RateLimit, Rtcp, Wishes, round_trip};
+use crate::{breaker, control};
+
+impl Sender {
+    /// Takes the packets of one datagram, and returns the answer that it calls for.
+    pub fn handle_rtcp(
+        &mut self,
+        now: Time,
+        packets: &[Rtcp],
+        outlet: &mut Outlet,
+    ) -> Option<Rtcp> {
+        if !self.has_started() {
+            return None;
+        }
+        self.handle_reports(now, packets, outlet);
+        let mut answer = None;
+        for packet in packets {
+            match packet {
+                Rtcp::Remb { rate, media, .. } => {
+                    if media.is_empty() || media.iter().any(|&ssrc| self.streams.contains(ssrc)) {
+                        self.handle_limit(now, *rate, *rate, outlet);
+                    }
+                }
+                Rtcp::Tmmbr { ssrc, limits } => {
+                    if let Some(&limit) = limits.iter().find(|limit| limit.ssrc == self.ssrc()) {
+                        let overhead = self.packets.rate(now) * limit.overhead.as_bytes() as f64;
+                        let asked = (limit.rate - overhead).max(Rate::ZERO);
+                        let in_force = self.held_limit.ask(now, asked, self.likely_round_trip());
+                        self.handle_limit(now, asked, in_force, outlet);
+                        let limits = vec![RateLimit { ssrc: *ssrc, ..limit }];
+                        answer = Some(Rtcp::Tmmbn { ssrc: self.ssrc(), limits });
+                    }
+                }
+                Rtcp::Nack { media, lost, .. } if *media == self.ssrc() => {
+                    self.retransmit(now, lost, outlet)
+                }
+                Rtcp::Pli { media, .. } if *media == self.ssrc() => {
+                    self.orders.keyframes.note_feedback();
+                    self.request_keyframe(now, None, outlet);
+                }
+                Rtcp::Fir { media, sequence, .. } if *media == self.ssrc() => {
+                    self.orders.keyframes.note_feedback();
+                    self.request_keyframe(now, Some(*sequence), outlet);
+                }
+                _ => {}
+            }
+        }
+        self.follow_controller(now, outlet);
+        answer
+    }
+
+    fn handle_limit(&mut self, now: Time, asked: Rate, in_force: Rate, outlet: &mut Outlet) {
+        self.orders.keyframes.note_feedback();
+        outlet.log_sender(now, self.ssrc(), SenderEvent::Limit { rate: asked });
+        self.controller.handle_limit(now, in_force);
+    }
+
+    /// `number` is a FIR's.
+    pub(super) fn request_keyframe(&mut self, now: Time, number: Option<u8>, outlet: &mut Outlet) {
+        let keyframes = &mut self.orders.keyframes;
+        if match number {
+            Some(number) => keyframes.request_numbered(number),
+            None => keyframes.request(),
+        } {
+            outlet.log_sender(now, self.ssrc(), SenderEvent::KeyframeRequested);
+        }
+    }
+
+    fn handle_reports(&mut self, now: Time, packets: &[Rtcp], outlet: &mut Outlet) {
+        let (mut has_report, mut blocks, mut ecn) = (false, Vec::new(), Vec::new());
+        for packet in packets {
+            match packet {
+                Rtcp::Report { blocks: more, .. } => {
+                    has_report = true;
+                    blocks.extend(more);
+                }
+                Rtcp::Ecn(count) => ecn.push(*count),
+                _ => {}
+            }
+        }
+        if !has_report {
+            return self.breakers.handle_feedback(now);
+        }
+        let report = self.sum_blocks(now, &blocks, outlet);
+        self.conditions.note(now, report);
+        self.controller.handle_report(now, report);
+        let at_minimum =
+            !self.controller.adapts() || self.controller.decision().budget <= self.bounds.min;
+        let round_trip = report.round_trip;
+        self.breakers.handle_report(
+            now,
+            breaker::Report { blocks: &blocks, round_trip, ecn: &ecn, at_minimum },
+        );
+        self.size_protection(now);
+    }
+
+    fn sum_blocks(
+        &mut self,
+        now: Time,
+        blocks: &[ReportBlock],
+        outlet: &mut Outlet,
+    ) -> control::Report {
+        let (mut lost, mut expected, mut shortest) = (0.0, 0, None::<Span>);
+        for stream in self.streams.iter_mut() {
+            let Some(block) = blocks.iter().find(|block| block.ssrc == stream.ssrc) else {
+                continue;
+            };
+            let packets = stream.newly_reported(block);
+            lost += block.loss() * packets as f64;
+            expected += packets;
+            let round_trip = round_trip(block, now);
+            shortest = shortest.into_iter().chain(round_trip).min();
+            let (loss, cumulative_lost) = (block.loss(), block.cumulative_lost);
+            let jitter = stream.kind.clock().span(block.jitter.into());
+            outlet.log_sender(
+                now,
+                stream.ssrc,
+                SenderEvent::Report { loss, cumulative_lost, jitter, round_trip },
+            );
+        }
+        control::Report { loss: lost / expected.max(1) as f64, expected, round_trip: shortest }
+    }
+
+    fn size_protection(&mut self, now: Time) {
+        // The shortest round trip: where a queue makes it long, the loss is congestion, and more
+        // packets are no remedy.
+        let round_trip =
+            self.conditions.shortest_round_trip(now).unwrap_or(self.likely_round_trip());
+        let round_trip = self.streams.rtx.as_ref().map(|_| round_trip);
+        let size = group_size(self.conditions.lasting_loss, round_trip, self.protection.is_on());
+        self.protection.set_group_size(size.filter(|_| self.streams.fec.is_some()));
+    }
+
+    /// The SSRCs that have sent, of the kinds that `carried` accepts.
+    pub fn ssrcs(&self, carried: impl Fn(StreamKind) -> bool) -> Vec<Ssrc> {
+        let streams =
+            self.streams.iter().filter(|stream| stream.has_sent() && carried(stream.kind));
+        streams.map(|stream| stream.ssrc).collect()
+    }
+
+    /// An SR for each active stream of the kinds that `carried` accepts.
+    pub fn sender_reports(
+        &self,
+        now: Time,
+        carried: impl Fn(StreamKind) -> bool,
+        outlet: &mut Outlet,
+    ) -> Vec<Rtcp> {
+        let reports =
+            self.streams.iter().filter(|stream| carried(stream.kind)).filter_map(|stream| {
+                let report = stream.sender_report(now)?;
+                outlet.log_sender(
+                    now,
+                    stream.ssrc,
+                    SenderEvent::Clock { timestamp: stream.timestamp(now) },
+                );
+                Some(report)
+            });
+        reports.collect()
+    }
+
+    pub fn wishes(&self) -> Wishes {
+        Wishes {
+            ssrc: self.ssrc(),
+            feedback: self.sending.settings.feedback,
+            retransmission: self.streams.rtx.is_some(),
+            fec: self.protection.is_on(),
+            round_trip: self.round_trip(),
+        }
+    }
+}

@@ -1,0 +1,303 @@
+//! The sending half of an endpoint: frames in, paced and protected packets out, within the
+//! controller's budget and the breakers' allowance.
+
+mod conditions;
+mod feedback;
+mod held_limit;
+mod keyframes;
+mod ladder;
+mod orders;
+mod pacer;
+mod protection;
+mod retransmission;
+mod stream;
+mod streams;
+mod transmit;
+
+use bytes::Bytes;
+
+use self::conditions::Conditions;
+use self::held_limit::HeldLimit;
+use self::orders::Orders;
+use self::pacer::Pacer;
+use self::protection::Protection;
+use self::retransmission::History;
+use self::streams::Streams;
+use self::transmit::Queued;
+use super::outlet::Outlet;
+use super::schedule::REPORT_INTERVAL;
+use super::window::RateWindow;
+use super::{ASSUMED_ROUND_TRIP, SenderStatus, Sending, SettingsError};
+use crate::breaker::{Allowance, SenderBreakers};
+use crate::control::{self, Bounds, Controller};
+use crate::model::event::{BreakerNotice, SenderEvent, SkipReason};
+use crate::model::*;
+use crate::wire::RtpPacket;
+
+/// The encoder gives up what repair took over this long, so the two together keep to the budget.
+const REPAIR_WINDOW: Span = Span::millis(500);
+
+/// The share of its budget that the encoder keeps, whatever repair takes.
+const LEAST_VIDEO_SHARE: f64 = 0.25;
+
+/// Under this target no encoder makes a picture, so none is ordered.
+const LEAST_VIDEO_RATE: Rate = Rate::kbps(1.0);
+
+/// How often the target goes on record while the controller's budget stands still.
+const TARGET_RECORD_INTERVAL: Span = Span::millis(500);
+
+pub struct Sender {
+    sending: Sending,
+    seed: Seed,
+    streams: Streams,
+    controller: Box<dyn Controller>,
+    bounds: Bounds,
+    breakers: SenderBreakers,
+    conditions: Conditions,
+    held_limit: HeldLimit,
+    orders: Orders,
+    pacer: Pacer<Queued>,
+    history: History<RtpPacket>,
+    protection: Protection<Bytes>,
+    /// Payload of all streams.
+    sent: RateWindow,
+    /// Payload of retransmissions and FEC.
+    repair: RateWindow,
+    /// One byte for each packet, so that any overhead per packet can be priced.
+    packets: RateWindow,
+    /// When a target last went on record, and its budget. Absent until the flow starts.
+    recorded: Option<(Time, Rate)>,
+    paused: bool,
+}
+
+impl Sender {
+    pub fn new(
+        sending: Sending,
+        formats: &Formats,
+        seed: Seed,
+        now: Time,
+    ) -> Result<Self, SettingsError> {
+        let settings = &sending.settings;
+        let (min, start, max) = (settings.min_rate, settings.start_rate, settings.max_rate);
+        let streams = Streams::new(&sending, formats, seed.branch("streams", 0), now)?;
+        let audio = if streams.audio.is_some() { AUDIO_RATE } else { Rate::ZERO };
+        let bounds = Bounds { min: min + audio, start: start + audio, max: max + audio };
+        let controller = control::controller(&settings.controller, bounds, &settings.tuning)?;
+        let decision = controller.decision();
+        Ok(Self {
+            seed,
+            streams,
+            controller,
+            bounds,
+            breakers: SenderBreakers::new(
+                &settings.breakers,
+                REPORT_INTERVAL,
+                seed.branch("breakers", 0),
+            ),
+            conditions: Conditions::new(),
+            held_limit: HeldLimit::default(),
+            orders: Orders::new(settings, sending.source, decision.budget - audio, now),
+            pacer: Pacer::new(decision.pacing, now),
+            history: History::new(now),
+            protection: Protection::new(),
+            sent: RateWindow::new(Span::secs(1)),
+            repair: RateWindow::new(REPAIR_WINDOW),
+            packets: RateWindow::new(Span::secs(1)),
+            recorded: None,
+            paused: false,
+            sending,
+        })
+    }
+
+    /// The video's SSRC, which also stands for the whole flow.
+    pub fn ssrc(&self) -> Ssrc {
+        self.streams.video.ssrc
+    }
+
+    pub fn has_started(&self) -> bool {
+        self.recorded.is_some()
+    }
+
+    pub fn round_trip(&self) -> Option<Span> {
+        self.conditions.round_trip
+    }
+
+    pub fn lasting_loss(&self) -> f64 {
+        self.conditions.lasting_loss
+    }
+
+    fn likely_round_trip(&self) -> Span {
+        self.round_trip().unwrap_or(ASSUMED_ROUND_TRIP)
+    }
+
+    /// The payload rate that video and its repair share.
+    fn video_budget(&self) -> Rate {
+        let audio = if self.streams.audio.is_some() { AUDIO_RATE } else { Rate::ZERO };
+        let budget = (self.controller.decision().budget - audio).max(Rate::ZERO);
+        match self.breakers.allowance() {
+            Allowance::Unlimited => budget,
+            Allowance::Video(most) => budget.min(most),
+            Allowance::AudioOnly => Rate::ZERO,
+        }
+    }
+
+    fn encoder_target(&self, now: Time) -> Rate {
+        let budget = self.video_budget();
+        (budget - self.repair.rate(now)).max(budget * LEAST_VIDEO_SHARE)
+    }
+
+    /// Whether media may go now. The first time that it may, the flow starts.
+    fn is_open(&mut self, now: Time, outlet: &mut Outlet) -> bool {
+        let open = !self.paused && outlet.port.peer().is_some();
+        if open && !self.has_started() {
+            let Sending { settings, source, flow, .. } = &self.sending;
+            let started = SenderEvent::Started {
+                flow: *flow,
+                controller: settings.controller.clone(),
+                codec: settings.codec,
+                source: *source,
+                min_rate: settings.min_rate,
+                max_rate: settings.max_rate,
+                streams: self.streams.listed(),
+            };
+            outlet.log_sender(now, self.ssrc(), started);
+            self.record_target(now, outlet);
+        }
+        open
+    }
+
+    fn record_target(&mut self, now: Time, outlet: &mut Outlet) {
+        let (video, budget) = (self.encoder_target(now), self.controller.decision().budget);
+        self.recorded = Some((now, budget));
+        outlet.log_sender(
+            now,
+            self.ssrc(),
+            SenderEvent::Target { video, budget, state: self.controller.state() },
+        );
+    }
+
+    /// Carries out what the controller has decided since the last call.
+    fn follow_controller(&mut self, now: Time, outlet: &mut Outlet) {
+        let decision = self.controller.decision();
+        // Audio does not pass the pacer, so its share of the pacing rate is set aside.
+        let audio_wire = AUDIO_RATE + self.overhead(outlet) / AUDIO_FRAME;
+        let audio = if self.streams.audio.is_some() { audio_wire } else { Rate::ZERO };
+        self.pacer
+            .set_rate((decision.pacing - audio).max(decision.pacing * 0.5).max(LEAST_VIDEO_RATE));
+        let is_news =
+            |(at, budget)| budget != decision.budget || now - at >= TARGET_RECORD_INTERVAL;
+        if !self.paused && self.recorded.is_some_and(is_news) {
+            self.record_target(now, outlet);
+        }
+    }
+
+    pub fn handle_capture(
+        &mut self,
+        now: Time,
+        captured: Time,
+        outlet: &mut Outlet,
+    ) -> Option<EncodeOrder> {
+        if !self.is_open(now, outlet) {
+            return None;
+        }
+        self.follow_controller(now, outlet);
+        let target = self.encoder_target(now);
+        let queue_is_long = self.pacer.backlog() > self.controller.decision().queue_limit;
+        let decision = if self.video_budget() < LEAST_VIDEO_RATE {
+            Err(SkipReason::Breaker)
+        } else {
+            self.orders.decide(captured, target, queue_is_long, self.likely_round_trip())
+        };
+        decision.inspect_err(|&reason| self.record_skip(captured, reason, outlet)).ok()
+    }
+
+    fn record_skip(&self, captured: Time, reason: SkipReason, outlet: &mut Outlet) {
+        let timestamp = self.streams.video.timestamp(captured);
+        outlet.log_sender(captured, self.ssrc(), SenderEvent::Skipped { timestamp, reason });
+    }
+
+    pub fn handle_video(&mut self, now: Time, frame: &EncodedVideo, outlet: &mut Outlet) {
+        self.orders.note_answer(frame);
+        if frame.data.is_empty() {
+            return self.record_skip(frame.captured, SkipReason::Encoder, outlet);
+        }
+        let event = SenderEvent::Frame {
+            timestamp: self.streams.video.timestamp(frame.captured),
+            age: now - frame.captured,
+            bytes: DataSize::of(&frame.data),
+            keyframe: frame.keyframe,
+            width: frame.size.width,
+            height: frame.size.height,
+        };
+        outlet.log_sender(now, self.ssrc(), event);
+        self.queue_frame(now, frame, outlet);
+        self.send_due(now, outlet);
+    }
+
+    pub fn handle_audio(&mut self, now: Time, frame: EncodedAudio, outlet: &mut Outlet) {
+        if self.is_open(now, outlet)
+            && let Some(mut packet) = self.streams.audio_packet(frame)
+        {
+            self.send(now, StreamKind::Audio, &mut packet, outlet);
+        }
+    }
+
+    pub fn handle_timeout(&mut self, now: Time, outlet: &mut Outlet) {
+        if now >= self.controller.deadline().min(self.held_limit.deadline()) {
+            while let Some(limit) = self.held_limit.take_rise(now) {
+                self.controller.handle_limit(now, limit);
+            }
+            self.controller.handle_timeout(now);
+            self.follow_controller(now, outlet);
+        }
+        if now >= self.breakers.deadline() {
+            self.breakers.handle_timeout(now);
+        }
+        self.send_due(now, outlet);
+    }
+
+    pub fn deadline(&self) -> Time {
+        let control = self.controller.deadline().min(self.held_limit.deadline());
+        control.min(self.breakers.deadline()).min(self.pacer.deadline())
+    }
+
+    pub fn poll_notice(&mut self) -> Option<BreakerNotice> {
+        self.breakers.poll_notice()
+    }
+
+    pub fn set_paused(&mut self, now: Time, paused: bool, outlet: &mut Outlet) {
+        if std::mem::replace(&mut self.paused, paused) == paused || !self.has_started() {
+            return;
+        }
+        if paused {
+            self.controller.pause(now);
+            self.breakers.pause();
+        } else {
+            self.controller.resume(now);
+        }
+        outlet.log_sender(
+            now,
+            self.ssrc(),
+            if paused { SenderEvent::Paused } else { SenderEvent::Resumed },
+        );
+    }
+
+    /// The peer is another, or has restarted. It holds no picture, and answers for no past reports.
+    pub fn change_peer(&mut self) {
+        self.seed = self.seed.branch("next peer", 0);
+        self.breakers =
+            SenderBreakers::new(&self.sending.settings.breakers, REPORT_INTERVAL, self.seed);
+        self.held_limit = HeldLimit::default();
+        self.orders.keyframes.request();
+    }
+
+    pub fn status(&self, now: Time) -> Option<SenderStatus> {
+        (self.has_started() && !self.paused).then(|| SenderStatus {
+            rate: self.sent.rate(now),
+            target: self.encoder_target(now),
+            size: self.orders.size(),
+            round_trip: self.round_trip(),
+            loss: self.conditions.loss,
+        })
+    }
+}

@@ -1,0 +1,114 @@
+//! A sender's SSRCs, and the packets that they make of frames.
+
+use bytes::Bytes;
+use rand::RngExt;
+
+use super::stream::OutStream;
+use crate::model::event::Stream;
+use crate::model::*;
+use crate::session::{Sending, SettingsError};
+use crate::wire::{FEC_REACH, Packetizer, RtpPacket, SendTime, fec_overhead};
+
+/// Audio captured this long after the last packet follows a silence. Sooner, it is the next
+/// samples, however unevenly the device delivers them.
+const SILENCE: Span = Span::millis(100);
+
+pub struct Streams {
+    pub video: OutStream,
+    pub audio: Option<OutStream>,
+    pub rtx: Option<OutStream>,
+    pub fec: Option<OutStream>,
+    packetizer: Packetizer,
+    extensions: ExtensionIds,
+    send_time: SendTimeFormat,
+    /// An RTP header with our extensions.
+    pub header: DataSize,
+}
+
+impl Streams {
+    pub fn new(
+        sending: &Sending,
+        formats: &Formats,
+        seed: Seed,
+        now: Time,
+    ) -> Result<Self, SettingsError> {
+        let (settings, mut random) = (&sending.settings, seed.random());
+        let codec = settings.codec;
+        let mut stream = |payload: Payload, wanted: bool| {
+            let payload_type = formats.payload_type(payload).filter(|_| wanted)?;
+            Some(OutStream::new(payload.kind(), payload_type, &mut random, now))
+        };
+        let video =
+            stream(Payload::Video(codec), true).ok_or(SettingsError::NoPayloadType(codec))?;
+        let audio = stream(Payload::Opus, sending.audio);
+        let mut rtx = stream(Payload::Rtx(codec), settings.retransmission);
+        let mut fec = stream(Payload::Fec, settings.fec);
+        for repair in rtx.iter_mut().chain(&mut fec) {
+            repair.anchor = video.anchor;
+        }
+        let (extensions, send_time) = (formats.extensions, settings.send_time);
+        let stamped =
+            RtpPacket { send_time: Some(SendTime::new(send_time, now)), ..Default::default() };
+        let (header, packetizer) =
+            (stamped.header_size(&extensions), Packetizer::new(codec, random.random()));
+        Ok(Self { video, audio, rtx, fec, packetizer, extensions, send_time, header })
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &OutStream> {
+        std::iter::once(&self.video).chain(&self.audio).chain(&self.rtx).chain(&self.fec)
+    }
+
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut OutStream> {
+        std::iter::once(&mut self.video)
+            .chain(&mut self.audio)
+            .chain(&mut self.rtx)
+            .chain(&mut self.fec)
+    }
+
+    pub fn contains(&self, ssrc: Ssrc) -> bool {
+        self.iter().any(|stream| stream.ssrc == ssrc)
+    }
+
+    pub fn listed(&self) -> Vec<Stream> {
+        self.iter().map(|stream| Stream { ssrc: stream.ssrc, kind: stream.kind }).collect()
+    }
+
+    /// A frame's packets, not yet numbered. Each leaves room for what repair and `sealing` add.
+    pub fn video_packets(&mut self, frame: &EncodedVideo, sealing: DataSize) -> Vec<RtpPacket> {
+        let repair = self.header + fec_overhead(FEC_REACH);
+        let limit = DataSize::bytes(MAX_DATAGRAM as u64) - sealing - self.header - repair;
+        let timestamp = self.video.timestamp(frame.captured);
+        let payloads = self.packetizer.packetize(frame, limit);
+        let count = payloads.len();
+        let packet = |(number, payload)| RtpPacket {
+            marker: number == count,
+            timestamp,
+            payload,
+            ..Default::default()
+        };
+        (1..).zip(payloads).map(packet).collect()
+    }
+
+    pub fn audio_packet(&mut self, frame: EncodedAudio) -> Option<RtpPacket> {
+        let audio = self.audio.as_mut()?;
+        let marker = !audio.has_sent() || frame.captured - audio.anchor.0 > SILENCE;
+        let timestamp =
+            audio.timestamp(if marker { frame.captured } else { audio.anchor.0 + AUDIO_FRAME });
+        audio.anchor = (frame.captured, timestamp);
+        Some(RtpPacket { marker, timestamp, payload: frame.data, ..Default::default() })
+    }
+
+    /// Numbers and stamps a packet that leaves now, and gives its bytes.
+    pub fn finish(
+        &mut self,
+        now: Time,
+        kind: StreamKind,
+        packet: &mut RtpPacket,
+    ) -> Option<(Lane, Bytes)> {
+        let (extensions, send_time) = (self.extensions, SendTime::new(self.send_time, now));
+        let stream = self.iter_mut().find(|stream| stream.kind == kind)?;
+        stream.claim(now, packet);
+        packet.send_time = Some(send_time);
+        Some((stream.lane(), packet.write(&extensions)))
+    }
+}

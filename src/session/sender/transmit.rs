@@ -1,0 +1,129 @@
+//! A packet's way from its frame, through the pacer, to the port.
+
+use bytes::Bytes;
+
+use super::Sender;
+use super::retransmission::Answer;
+use crate::control::SentPacket;
+use crate::model::event::Record;
+use crate::model::*;
+use crate::session::Output;
+use crate::session::outlet::Outlet;
+use crate::wire::{RtpPacket, repair_payload};
+
+/// A packet in the pacer. It gets its number and its send time as it leaves.
+pub struct Queued {
+    kind: StreamKind,
+    starts_keyframe: bool,
+    packet: RtpPacket,
+}
+
+impl Sender {
+    /// What every header down to IP's adds to a payload.
+    pub(super) fn overhead(&self, outlet: &Outlet) -> DataSize {
+        let udp = outlet.port.peer().map_or(DataSize::ZERO, udp_overhead);
+        self.streams.header + outlet.port.overhead() + udp
+    }
+
+    pub(super) fn queue_frame(&mut self, now: Time, frame: &EncodedVideo, outlet: &Outlet) {
+        let overhead = self.overhead(outlet);
+        let packets = self.streams.video_packets(frame, outlet.port.overhead());
+        for (index, packet) in packets.into_iter().enumerate() {
+            let size = DataSize::of(&packet.payload) + overhead;
+            let starts_keyframe = frame.keyframe && index == 0;
+            self.pacer.push_video(
+                now,
+                Queued { kind: StreamKind::Video, starts_keyframe, packet },
+                size,
+            );
+        }
+    }
+
+    fn queue_repair(&mut self, now: Time, kind: StreamKind, packet: RtpPacket, outlet: &Outlet) {
+        let payload = DataSize::of(&packet.payload);
+        self.repair.add(now, payload);
+        let size = payload + self.overhead(outlet);
+        self.pacer.push_repair(now, Queued { kind, starts_keyframe: false, packet }, size);
+    }
+
+    /// Answers a NACK.
+    pub(super) fn retransmit(&mut self, now: Time, lost: &[u16], outlet: &mut Outlet) {
+        let Some(rtx) = &self.streams.rtx else { return };
+        let (payload_type, ssrc) = (rtx.payload_type, rtx.ssrc);
+        let budget = self.video_budget();
+        if budget == Rate::ZERO {
+            return;
+        }
+        let round_trip =
+            self.conditions.shortest_round_trip(now).unwrap_or(self.likely_round_trip());
+        let mut packets = Vec::new();
+        for &sequence in lost {
+            match self.history.answer(now, sequence, round_trip, budget) {
+                Answer::Send { packet, copies } => {
+                    packets
+                        .extend(std::iter::repeat_n(packet.to_rtx(payload_type, ssrc, 0), copies));
+                }
+                Answer::Nothing => {}
+                // Part of a repair is of no use.
+                Answer::Keyframe => return self.request_keyframe(now, None, outlet),
+            }
+        }
+        for packet in packets {
+            self.queue_repair(now, StreamKind::Rtx, packet, outlet);
+        }
+        self.send_due(now, outlet);
+    }
+
+    pub(super) fn send_due(&mut self, now: Time, outlet: &mut Outlet) {
+        while let Some(queued) = self.pacer.pop_due(now) {
+            self.send_queued(now, queued, outlet);
+        }
+    }
+
+    /// Sends what is left at once, so that a call ends on a whole frame.
+    pub fn flush(&mut self, now: Time, outlet: &mut Outlet) {
+        while let Some(queued) = self.pacer.pop(now) {
+            self.send_queued(now, queued, outlet);
+        }
+    }
+
+    fn send_queued(&mut self, now: Time, mut queued: Queued, outlet: &mut Outlet) {
+        let sent = self.send(now, queued.kind, &mut queued.packet, outlet);
+        let (StreamKind::Video, Some(bytes)) = (queued.kind, sent) else { return };
+        let packet = queued.packet;
+        if let Some(payload) = self.protection.push(&bytes).and_then(repair_payload) {
+            let repair = RtpPacket { timestamp: packet.timestamp, payload, ..Default::default() };
+            self.queue_repair(now, StreamKind::Fec, repair, outlet);
+        }
+        if queued.starts_keyframe {
+            self.history.forget();
+        }
+        if self.streams.rtx.is_some() {
+            let (sequence, payload) = (packet.sequence, DataSize::of(&packet.payload));
+            self.history.keep(now, sequence, packet, payload);
+        }
+    }
+
+    /// Returns the packet's bytes. One that the port holds back is as good as lost.
+    pub(super) fn send(
+        &mut self,
+        now: Time,
+        kind: StreamKind,
+        packet: &mut RtpPacket,
+        outlet: &mut Outlet,
+    ) -> Option<Bytes> {
+        let (lane, bytes) = self.streams.finish(now, kind, packet)?;
+        if let Some(wire) = outlet.transmit(now, lane, bytes.clone()) {
+            let record = packet.record(now);
+            outlet.push(Output::Log(Record::Sent(record)));
+            self.sent.add(now, record.payload);
+            self.packets.add(now, DataSize::bytes(1));
+            // The tail of the last frame must not start the timeouts that a pause has stopped.
+            if !self.paused {
+                self.controller.handle_sent(now, SentPacket { payload: record.payload, wire });
+                self.breakers.handle_packet(kind, &record);
+            }
+        }
+        Some(bytes)
+    }
+}
