@@ -3,6 +3,7 @@
 mod cases;
 mod console;
 mod failure;
+mod media;
 mod run;
 mod sender_flags;
 
@@ -24,6 +25,7 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     Cases(cases::Arguments),
+    Media(media::Arguments),
     Run(Box<run::Arguments>),
 }
 
@@ -31,6 +33,7 @@ impl Command {
     fn run(self) -> Result<(), Failure> {
         match self {
             Self::Cases(arguments) => arguments.run(),
+            Self::Media(arguments) => arguments.run(),
             Self::Run(arguments) => arguments.run(),
         }
     }

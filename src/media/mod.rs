@@ -14,6 +14,7 @@ mod player;
 mod quality;
 mod recorder;
 mod scaler;
+pub(crate) mod tracking;
 mod video;
 
 pub(crate) use audio::{AudioLoop, AudioSource};

@@ -20,6 +20,17 @@ impl Resolution {
     pub const fn pixels(self) -> u64 {
         self.width as u64 * self.height as u64
     }
+
+    /// The same shape at another height, in the even numbers that 4:2:0 needs.
+    pub fn at_height(self, height: u32) -> Self {
+        if height == self.height {
+            return self;
+        }
+        // No side is under one macroblock.
+        let even = |side: f64| ((side / 2.0).round() as u32 * 2).max(16);
+        let width = f64::from(self.width) * f64::from(height) / f64::from(self.height);
+        Self { width: even(width), height: even(f64::from(height)) }
+    }
 }
 
 impl fmt::Display for Resolution {

@@ -37,7 +37,7 @@ impl Stage {
     pub fn build(description: &Description, output: &str) -> Result<Self, MediaError> {
         let build = || {
             let graph = Graph::parse(&format!(
-                "identity name=tidewire-in ! {} ! {output} \
+                "identity name=tidewire-in ! {} ! capsfilter caps=\"{output}\" \
                  ! appsink name=tidewire-out sync=false async=false enable-last-sample=false",
                 description.elements
             ))?;

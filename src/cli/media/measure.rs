@@ -1,0 +1,148 @@
+//! `tidewire media measure`: an encoder against its target, with no network.
+
+use clap::{Args, value_parser};
+
+use crate::cli::sender_flags::PipelineFlags;
+use crate::cli::{Failure, console};
+use crate::media::tracking::{Steady, Step, Trial};
+use crate::media::{Clip, VideoChoice};
+use crate::model::{Codec, Rate, Span};
+
+const STEADY_HEADING: &str = "   target  mean/target  within 5%  peak frame  PSNR dB    SSIM";
+const STEPS_HEADING: &str = "step  count  reached: median  worst  100-200 ms after  first second";
+
+/// Measure how closely an encoder follows its target, and the quality that it gives
+///
+/// Each list is comma-separated, and every combination gets a row. The same command always gives
+/// the same figures. docs/media.md explains the columns.
+#[derive(Debug, Args)]
+pub struct Arguments {
+    /// A clip or a file [default: foreman where present, otherwise generated]
+    #[arg(long, value_name = "SOURCE")]
+    video: Option<VideoChoice>,
+    /// vp8, vp9, h264
+    #[arg(long, value_name = "LIST", value_delimiter = ',', default_value = "vp8")]
+    codec: Vec<Codec>,
+    /// The targets [default: 150k,400k,1M,1.5M; with --steps: 300k,1.5M]
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = target)]
+    rate: Vec<Rate>,
+    /// The pictures' heights, up to the source's [default: the source's]
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = value_parser!(u32).range(16..))]
+    height: Vec<u32>,
+    /// Frames per second, up to the source's
+    #[arg(long, value_name = "LIST", value_delimiter = ',', default_value = "30", value_parser = value_parser!(u32).range(10..=30))]
+    fps: Vec<u32>,
+    /// The time that each row judges
+    #[arg(long, value_name = "TIME", default_value = "30", value_parser = duration)]
+    duration: Span,
+    /// Step between two targets every 2.3 s, in place of holding each
+    #[arg(long)]
+    steps: bool,
+    #[command(flatten)]
+    pipelines: PipelineFlags,
+}
+
+impl Arguments {
+    pub fn run(self) -> Result<(), Failure> {
+        let targets = self.targets()?;
+        let trials = self.trials()?;
+        let heading = if self.steps { STEPS_HEADING } else { STEADY_HEADING };
+        console::result(format!("codec       size  fps  {heading}"))?;
+        for mut trial in trials {
+            let (size, fps) = (trial.size.to_string(), Span::secs(1) / trial.interval);
+            let subject = format!("{:5}  {size:>9}  {fps:3.0}", trial.codec);
+            if self.steps {
+                let steps = trial.steps(targets[0], targets[1])?;
+                for (name, is_rise) in [("down", false), ("up", true)] {
+                    let alike: Vec<_> =
+                        steps.iter().filter(|step| step.is_rise == is_rise).collect();
+                    console::result(format!("{subject}  {name:4}  {}", steps_row(&alike)))?;
+                }
+                continue;
+            }
+            for &target in &targets {
+                console::result(format!(
+                    "{subject}  {}",
+                    steady_row(target, trial.steady(target)?)
+                ))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// With `--steps`, the lower and the higher.
+    fn targets(&self) -> Result<Vec<Rate>, Failure> {
+        Ok(match (self.steps, &self.rate[..]) {
+            (false, []) => [150.0, 400.0, 1000.0, 1500.0].map(Rate::kbps).into(),
+            (false, rates) => rates.into(),
+            (true, []) => [300.0, 1500.0].map(Rate::kbps).into(),
+            (true, &[a, b]) if a != b => vec![a.min(b), a.max(b)],
+            (true, _) => {
+                return Err(Failure::usage("--steps needs two rates, as in --rate 300k,1.5M"));
+            }
+        })
+    }
+
+    fn trials(&self) -> Result<Vec<Trial>, Failure> {
+        let pipelines = self.pipelines.load()?;
+        let video = self.video.clone().unwrap_or_else(VideoChoice::usual);
+        let clip = Clip::load(&video, &pipelines)?;
+        let source = clip.format();
+        if self.height.iter().any(|height| *height > source.size.height) {
+            return Err(Failure::Usage(format!(
+                "--height is above that of {video}, {}",
+                source.size
+            )));
+        }
+        console::note(format!("measuring {} of {video}", self.duration));
+        let heights = if self.height.is_empty() { &[source.size.height] } else { &self.height[..] };
+        let mut trials = Vec::new();
+        for &codec in &self.codec {
+            for &height in heights {
+                trials.extend(self.fps.iter().map(|&fps| Trial {
+                    clip: clip.clone(),
+                    pipelines: pipelines.clone(),
+                    codec,
+                    size: source.size.at_height(height),
+                    interval: (Span::secs(1) / f64::from(fps)).max(source.interval),
+                    duration: self.duration,
+                }));
+            }
+        }
+        Ok(trials)
+    }
+}
+
+fn steady_row(target: Rate, steady: Steady) -> String {
+    let Steady { mean, within, peak, quality } = steady;
+    let quality = quality.map(|quality| format!("{:7.2}  {:.4}", quality.psnr_db, quality.ssim));
+    let (kbps, percent) = (target.as_kbps(), (within * 100.0).floor());
+    format!("{kbps:8}k  {mean:11.3}  {percent:8}%  {peak:10.1}  {}", quality.unwrap_or_default())
+}
+
+fn steps_row(steps: &[&Step]) -> String {
+    let mut reached: Vec<_> = steps.iter().map(|step| step.reached).collect();
+    reached.sort_by_key(|reached| (reached.is_none(), *reached));
+    let [median, worst] = [reached.len() / 2, reached.len() - 1].map(|rank| {
+        reached[rank].map_or("never".into(), |span| format!("{:.0} ms", span.as_millis()))
+    });
+    let range = |of: fn(&Step) -> f64| {
+        let values = || steps.iter().map(|step| of(step));
+        format!("{:.2}-{:.2}", values().fold(f64::MAX, f64::min), values().fold(0.0, f64::max))
+    };
+    let (after, first_second) = (range(|step| step.after), range(|step| step.first_second));
+    format!("{:5}  {median:>14} {worst:>7}  {after:>16}  {first_second:>12}", steps.len())
+}
+
+fn target(text: &str) -> Result<Rate, String> {
+    let rate = text.parse::<Rate>().map_err(|error| error.to_string())?;
+    let is_sane = (Rate::kbps(10.0)..=Rate::kbps(1e6)).contains(&rate);
+    is_sane.then_some(rate).ok_or_else(|| "a target is from 10k to 1G".into())
+}
+
+/// Long enough for a step each way.
+fn duration(text: &str) -> Result<Span, String> {
+    let span = text.parse::<Span>().map_err(|error| error.to_string())?;
+    let is_sane = (Span::secs(7)..=Span::secs(3600)).contains(&span);
+    is_sane.then_some(span).ok_or_else(|| "measure for 7 s to an hour".into())
+}
