@@ -7,7 +7,7 @@ readonly BUILD_PACKAGES=(
     build-essential ca-certificates curl libssl-dev pkg-config
     libgstreamer1.0-dev libgstreamer-plugins-base1.0-dev
     gstreamer1.0-plugins-base gstreamer1.0-plugins-good gstreamer1.0-plugins-bad
-    gstreamer1.0-plugins-ugly gstreamer1.0-libav gstreamer1.0-x
+    gstreamer1.0-plugins-ugly gstreamer1.0-libav
 )
 
 say() {

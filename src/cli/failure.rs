@@ -3,6 +3,7 @@
 use std::fmt::Display;
 
 use crate::lab::LabError;
+use crate::live::LiveError;
 use crate::media::MediaError;
 use crate::record::RecordError;
 use crate::scenario::CaseError;
@@ -65,6 +66,16 @@ impl From<LabError> for Failure {
         match error {
             LabError::Input(message) => Self::Usage(message),
             LabError::System(message) => Self::Runtime(message),
+        }
+    }
+}
+
+impl From<LiveError> for Failure {
+    fn from(error: LiveError) -> Self {
+        match error {
+            LiveError::Media(error) => error.into(),
+            LiveError::Bind { .. } | LiveError::Settings(_) => Self::usage(error),
+            LiveError::System(_) => Self::runtime(error),
         }
     }
 }

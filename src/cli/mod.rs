@@ -1,15 +1,21 @@
 //! The command line: flags become settings here, with a file for each command.
 
+mod address;
+mod call;
 mod cases;
 mod console;
 mod failure;
 mod media;
+mod live;
+mod logging;
+mod recv;
 mod run;
+mod send;
 mod sender_flags;
 
-use std::io::Write;
 use std::process::ExitCode;
 
+use clap::error::ErrorKind;
 use clap::{Parser, Subcommand};
 
 use failure::Failure;
@@ -24,6 +30,9 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    Send(Box<send::Arguments>),
+    Recv(Box<recv::Arguments>),
+    Call(Box<call::Arguments>),
     Cases(cases::Arguments),
     Media(media::Arguments),
     Run(Box<run::Arguments>),
@@ -32,10 +41,26 @@ enum Command {
 impl Command {
     fn run(self) -> Result<(), Failure> {
         match self {
+            Self::Send(arguments) => arguments.run(),
+            Self::Recv(arguments) => arguments.run(),
+            Self::Call(arguments) => arguments.run(),
             Self::Cases(arguments) => arguments.run(),
             Self::Media(arguments) => arguments.run(),
             Self::Run(arguments) => arguments.run(),
         }
+    }
+}
+
+/// A bad value gets one line, like every other failure. Other mistakes get clap's usage text.
+fn parse() -> Result<Command, Failure> {
+    match Arguments::try_parse() {
+        Ok(arguments) => Ok(arguments.command),
+        Err(error) if error.kind() == ErrorKind::ValueValidation => {
+            let text = error.to_string();
+            let message = text.split("\n\n").next().unwrap_or_default();
+            Err(Failure::usage(message.trim_start_matches("error: ")))
+        }
+        Err(error) => error.exit(),
     }
 }
 
@@ -44,11 +69,11 @@ impl Command {
 /// The exit code is 0 when done, 1 on failure, 2 for bad usage or input, and 3 when a circuit
 /// breaker ended the call.
 pub fn main() -> ExitCode {
-    match Arguments::parse().command.run() {
+    logging::start();
+    match parse().and_then(Command::run) {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => {
-            // With stderr closed, the exit code is all that can be said.
-            let _ = writeln!(std::io::stderr(), "error: {failure}");
+            console::note(format_args!("error: {failure}"));
             ExitCode::from(failure.exit_code())
         }
     }

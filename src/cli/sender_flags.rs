@@ -227,7 +227,8 @@ fn share(text: &str) -> Result<f64, &'static str> {
     share.filter(|share| (0.0..=1.0).contains(share)).ok_or("write from 0 to 1, or from 0% to 100%")
 }
 
-fn constant(text: &str) -> Result<(String, f64), &'static str> {
+/// Parses `NAME=NUMBER`.
+pub fn constant(text: &str) -> Result<(String, f64), &'static str> {
     let parsed = text.split_once('=').and_then(|(name, value)| {
         Some((name.trim().into(), value.trim().parse::<f64>().ok().filter(|v| v.is_finite())?))
     });

@@ -1,14 +1,14 @@
 //! The wall clock, and a timer fine enough for a pacer.
 
 use std::io;
-use std::os::fd::{AsFd, AsRawFd, RawFd};
+use std::os::fd::{AsFd, OwnedFd};
 use std::sync::LazyLock;
 use std::time::{Duration, Instant, SystemTime};
 
 use nix::sys::timerfd::{ClockId, Expiration, TimerFd, TimerFlags, TimerSetTimeFlags};
-use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 
+use super::readiness;
 use crate::model::{Span, Time};
 
 /// The system's time is read once. From there the monotonic clock counts, so a step of the
@@ -37,24 +37,18 @@ pub(super) fn span(duration: Duration) -> Span {
 
 /// A timerfd. tokio's own timer is a millisecond or two late, which is all that a pacer can spare.
 pub struct Alarm {
-    timer: AsyncFd<Descriptor>,
+    timer: TimerFd,
+    expiry: AsyncFd<OwnedFd>,
     set_for: Option<Time>,
-}
-
-struct Descriptor(TimerFd);
-
-impl AsRawFd for Descriptor {
-    fn as_raw_fd(&self) -> RawFd {
-        self.0.as_fd().as_raw_fd()
-    }
 }
 
 impl Alarm {
     /// Must be called inside a runtime.
     pub fn new() -> io::Result<Self> {
         let flags = TimerFlags::TFD_NONBLOCK | TimerFlags::TFD_CLOEXEC;
-        let timer = Descriptor(TimerFd::new(ClockId::CLOCK_MONOTONIC, flags)?);
-        Ok(Self { timer: AsyncFd::with_interest(timer, Interest::READABLE)?, set_for: None })
+        let timer = TimerFd::new(ClockId::CLOCK_MONOTONIC, flags)?;
+        let expiry = readiness::watch(timer.as_fd().try_clone_to_owned()?)?;
+        Ok(Self { timer, expiry, set_for: None })
     }
 
     /// Waits until `deadline`. It may be cancelled, and costs no system call when the deadline is
@@ -66,11 +60,11 @@ impl Alarm {
                 // A wait of zero would disarm the timer.
                 let wait = until(deadline).max(Duration::from_nanos(1));
                 let expiration = Expiration::OneShot(wait.into());
-                self.timer.get_ref().0.set(expiration, TimerSetTimeFlags::empty())?;
+                self.timer.set(expiration, TimerSetTimeFlags::empty())?;
                 self.set_for = Some(deadline);
             }
             // Setting the timer again clears its count, so there is no need to read it.
-            self.timer.readable().await?.clear_ready();
+            self.expiry.readable().await?.clear_ready();
             self.set_for = None;
             if now() >= deadline {
                 return Ok(());

@@ -127,11 +127,11 @@ impl<O: FnMut(Event)> Driver<O> {
                     for (arrived, datagram) in arrivals.drain(..) {
                         self.endpoint.handle_datagram(arrived, datagram);
                     }
-                    self.endpoint.handle_timeout(clock::now());
+                    self.attend_to_deadline();
                 }
                 woken = alarm.wait(self.endpoint.deadline().min(next_status)) => {
                     woken?;
-                    self.endpoint.handle_timeout(clock::now());
+                    self.attend_to_deadline();
                 }
             }
             let now = clock::now();
@@ -141,6 +141,13 @@ impl<O: FnMut(Event)> Driver<O> {
                 }
                 (self.observe)(Event::Status(self.endpoint.status(now)));
             }
+        }
+    }
+
+    fn attend_to_deadline(&mut self) {
+        let now = clock::now();
+        if now >= self.endpoint.deadline() {
+            self.endpoint.handle_timeout(now);
         }
     }
 

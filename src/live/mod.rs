@@ -11,6 +11,7 @@ mod error;
 mod holds;
 mod playback;
 mod ports;
+mod readiness;
 mod signals;
 mod socket;
 

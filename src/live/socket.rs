@@ -2,15 +2,15 @@
 
 use std::io::{self, IoSliceMut};
 use std::net::{IpAddr, SocketAddr, UdpSocket};
+use std::os::fd::OwnedFd;
 use std::task::{Context, Poll, ready};
 
 use bytes::Bytes;
 use nix::sys::socket::{setsockopt, sockopt};
 use quinn_udp::{EcnCodepoint, RecvMeta, Transmit, UdpSocketState};
-use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 
-use super::{LiveError, clock};
+use super::{LiveError, clock, readiness};
 use crate::model::{Datagram, Ecn, Lane, Span, Time};
 
 /// The datagrams read by one system call.
@@ -27,7 +27,7 @@ const OLDEST_ARRIVAL: Span = Span::secs(1);
 
 /// One bound port.
 pub struct Socket {
-    socket: AsyncFd<UdpSocket>,
+    socket: AsyncFd<OwnedFd>,
     state: UdpSocketState,
     address: SocketAddr,
     buffer: Box<[u8]>,
@@ -56,7 +56,7 @@ impl Socket {
         let _ = state.set_send_buffer_size((&socket).into(), KERNEL_BUFFER);
         Ok(Self {
             address: socket.local_addr()?,
-            socket: AsyncFd::with_interest(socket, Interest::READABLE)?,
+            socket: readiness::watch(socket.into())?,
             state,
             buffer: vec![0; BATCH * LARGEST_DATAGRAM].into(),
             destination: None,

@@ -1,0 +1,117 @@
+//! Addresses as people write them: `HOST:PORT`, with an IPv6 address in brackets.
+
+use std::fmt;
+use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
+use std::str::FromStr;
+
+use super::Failure;
+
+/// A host name or an IP address, with a port.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct HostPort {
+    host: String,
+    port: u16,
+}
+
+impl FromStr for HostPort {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        const FORM: &str = "write HOST:PORT, such as 192.0.2.1:5004 or [2001:db8::1]:5004";
+        let (host, port) = text.rsplit_once(':').ok_or(FORM)?;
+        let bracketed = host.strip_prefix('[').and_then(|host| host.strip_suffix(']'));
+        if host.is_empty() || bracketed.is_none() && host.contains([':', '/', '[']) {
+            return Err(FORM);
+        }
+        let port = port.parse().map_err(|_| "the port must be a number up to 65535")?;
+        Ok(Self { host: bracketed.unwrap_or(host).into(), port })
+    }
+}
+
+impl fmt::Display for HostPort {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self { host, port } if host.contains(':') => write!(f, "[{host}]:{port}"),
+            Self { host, port } => write!(f, "{host}:{port}"),
+        }
+    }
+}
+
+impl HostPort {
+    /// A name with both kinds of address gives its IPv4 one, at both ends of a call alike.
+    pub fn resolve(&self) -> Result<SocketAddr, Failure> {
+        let address = self.lookup()?.min_by_key(SocketAddr::is_ipv6);
+        address.ok_or_else(|| Failure::Usage(format!("the host {} has no address", self.host)))
+    }
+
+    /// The peer to send to, and the address to send from: `local`, or else any.
+    pub fn route(&self, local: Option<&Self>) -> Result<(SocketAddr, SocketAddr), Failure> {
+        let local = local.map(Self::resolve).transpose()?;
+        let peer = match local {
+            None => self.resolve()?,
+            Some(local) => {
+                self.lookup()?.find(|peer| peer.is_ipv4() == local.is_ipv4()).ok_or_else(|| {
+                    Failure::Usage(format!(
+                        "--local {local} cannot reach {self}: use IPv4 or IPv6 for both"
+                    ))
+                })?
+            }
+        };
+        if peer.port() == 0 || peer.ip().is_unspecified() || peer.ip().is_multicast() {
+            return Err(Failure::Usage(format!(
+                "cannot send to {self}: give the peer's own address and port, such as 127.0.0.1:5004"
+            )));
+        }
+        let any = if peer.is_ipv4() {
+            Ipv4Addr::UNSPECIFIED.into()
+        } else {
+            Ipv6Addr::UNSPECIFIED.into()
+        };
+        Ok((peer, local.unwrap_or(SocketAddr::new(any, 0))))
+    }
+
+    fn lookup(&self) -> Result<impl Iterator<Item = SocketAddr>, Failure> {
+        let addresses = (self.host.as_str(), self.port).to_socket_addrs().map_err(|error| {
+            let reason = error.to_string();
+            let reason = reason.rsplit(": ").next().unwrap_or_default().to_lowercase();
+            let host = &self.host;
+            Failure::Usage(format!(
+                "unknown host {host} ({reason}): check its name, or give its IP address"
+            ))
+        })?;
+        // Packets from an IPv4 host come from its plain address, however it was written.
+        Ok(addresses.map(|address| match address.ip().to_canonical() {
+            ip if ip.is_ipv4() => SocketAddr::new(ip, address.port()),
+            _ => address,
+        }))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn route(peer: &str, local: Option<&str>) -> Option<String> {
+        let local = local.map(|local| local.parse().unwrap());
+        let (peer, local) = peer.parse::<HostPort>().ok()?.route(local.as_ref()).ok()?;
+        Some(format!("{local} to {peer}"))
+    }
+
+    #[test]
+    fn the_local_address_is_of_the_peers_family() {
+        assert_eq!(route("localhost:5004", None).unwrap(), "0.0.0.0:0 to 127.0.0.1:5004");
+        assert_eq!(route("[::1]:5004", None).unwrap(), "[::]:0 to [::1]:5004");
+        assert_eq!(route("[::ffff:127.0.0.1]:9", None).unwrap(), "0.0.0.0:0 to 127.0.0.1:9");
+        assert_eq!(route("[::1]:5004", Some("[::1]:6000")).unwrap(), "[::1]:6000 to [::1]:5004");
+        assert_eq!(route("[::1]:5004", Some("127.0.0.1:6000")), None);
+    }
+
+    #[test]
+    fn what_names_no_single_peer_is_refused() {
+        let unparsed =
+            ["", "localhost", ":5004", "::1:5004", "[::1]", "localhost:70000", "udp://a:1"];
+        for text in unparsed.into_iter().chain(["localhost:0", "0.0.0.0:5004", "224.0.0.1:5004"]) {
+            assert_eq!(route(text, None), None, "{text}");
+        }
+    }
+}

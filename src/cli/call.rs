@@ -1,0 +1,57 @@
+//! `tidewire call`: both directions on one port.
+
+use clap::{ArgGroup, Args};
+
+use super::Failure;
+use super::address::HostPort;
+use super::live::{self, CallFlags, Outgoing, Plan, ReceiverFlags};
+use super::sender_flags::{MediaFlags, SenderFlags};
+use crate::model::{Formats, Lane};
+use crate::session::{Peer, PortSettings};
+
+/// Send and receive on one port: one end listens, and the other calls it
+#[derive(Debug, Args)]
+#[command(group = ArgGroup::new("role").required(true).args(["peer", "listen"]))]
+pub struct Arguments {
+    /// Where the other end listens
+    #[arg(value_name = "HOST:PORT")]
+    peer: Option<HostPort>,
+    /// Wait here for a caller, who may be behind NAT
+    #[arg(long, value_name = "IP:PORT")]
+    listen: Option<HostPort>,
+    /// Call from this address [default: any, with a port that the system chooses]
+    #[arg(long, value_name = "IP:PORT", conflicts_with = "listen")]
+    local: Option<HostPort>,
+    #[command(flatten)]
+    call: CallFlags,
+    #[command(flatten)]
+    media: MediaFlags,
+    #[command(flatten)]
+    receiver: ReceiverFlags,
+    #[command(flatten)]
+    sender: SenderFlags,
+}
+
+impl Arguments {
+    pub fn run(self) -> Result<(), Failure> {
+        let outgoing = Outgoing::new(&self.media, &self.sender)?;
+        let (peer, local) = match (&self.peer, &self.listen) {
+            (Some(peer), _) => {
+                let (rtp, local) = peer.route(self.local.as_ref())?;
+                (Some(Peer { rtp, rtcp: None }), local)
+            }
+            (None, Some(listen)) => (None, listen.resolve()?),
+            (None, None) => return Err(Failure::usage("give HOST:PORT or --listen IP:PORT")),
+        };
+        live::run(Plan {
+            command: "call",
+            flags: self.call,
+            lanes: vec![(Lane::Video, local)],
+            port: PortSettings { peer },
+            formats: Formats::default(),
+            pipelines: self.media.pipelines.load()?,
+            outgoing: Some(outgoing),
+            incoming: Some(self.receiver.incoming(&self.sender.options.breakers.either_end)),
+        })
+    }
+}

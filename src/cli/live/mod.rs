@@ -1,0 +1,108 @@
+//! What `send`, `recv` and `call` share: each turns its flags into a [`Plan`], which runs here.
+
+mod flags;
+mod plan;
+mod progress;
+
+use std::thread;
+
+use tokio::sync::{mpsc, oneshot};
+
+pub use flags::{CallFlags, PortFlags, ReceiverFlags};
+pub use plan::{Outgoing, Plan};
+
+use self::progress::Progress;
+use super::{Failure, console};
+use crate::breaker::FiveTuple;
+use crate::live::{self, Command, Event, Ports, StopSignals, clock};
+use crate::model::{Span, Time};
+use crate::session::Ending;
+
+/// Makes the call, and returns when it has ended and its files are complete.
+pub fn run(plan: Plan) -> Result<(), Failure> {
+    live::block_on(call(plan)).map_err(Failure::runtime)?
+}
+
+async fn call(plan: Plan) -> Result<(), Failure> {
+    let mut signals = StopSignals::catch().map_err(Failure::runtime)?;
+    plan.check_files()?;
+    let ports = plan.bind()?;
+    let media = tokio::select! {
+        media = prepare(&plan, &ports) => media?,
+        () = signals.next() => return Ok(()),
+    };
+    let local = ports.address();
+    let introduction = plan.introduction(local, &media);
+    let (station, recorder) = plan.assemble(ports, media)?;
+    let logger = recorder.logger();
+    console::note(introduction);
+
+    let mut progress = Progress::start(plan.flags.quiet).map_err(Failure::runtime)?;
+    let (commands, orders) = mpsc::channel(1);
+    let end = plan.flags.duration.map_or(Time::NEVER, |duration| clock::now() + duration);
+    tokio::task::spawn_local(async move {
+        // Either a signal or the time limit closes the call.
+        let _ = tokio::time::timeout(clock::until(end), signals.next()).await;
+        commands.send(Command::Close).await
+    });
+    let observe = |event| {
+        progress.observe(&event);
+        match event {
+            Event::Log(record) => logger.log(record),
+            Event::Status(_) => logger.take_warning().iter().for_each(|text| progress.warn(text)),
+            Event::Warning(_) | Event::Peer(_) => {}
+        }
+    };
+    let ending = station.run(orders, observe).await;
+
+    if let (Ok(Ending::Tripped(trip)), Some(remote)) = (&ending, progress.peer())
+        && let Err(error) = live::hold_restart(FiveTuple { local, remote }, trip)
+    {
+        progress.warn(&format!("the trip could not be noted for the next call: {error}"));
+    }
+    let recorded = recorder.finish();
+    let totals = progress.finish();
+    let outcome = match ending {
+        Ok(ending) => conclude(ending, &totals.describe(&plan)),
+        Err(error) => Err(error.into()),
+    };
+    if let (Err(_), Err(also)) = (&outcome, &recorded) {
+        console::note(format_args!("warning: {also}"));
+    }
+    outcome?;
+    recorded?;
+    Ok(())
+}
+
+/// Waits out an earlier trip, and opens the media. A device or a pipe may never answer, so that
+/// happens on a thread which Ctrl-C can leave behind.
+async fn prepare(plan: &Plan, ports: &Ports) -> Result<plan::Media, Failure> {
+    if plan.outgoing.as_ref().is_some_and(|outgoing| outgoing.settings.breakers.enabled) {
+        let wait = live::restart_wait(ports.address(), plan.port.peer.map(|peer| peer.rtp));
+        if wait > Span::ZERO {
+            console::note(format_args!(
+                "waiting {wait}: a circuit breaker ended the last call between these addresses"
+            ));
+            tokio::time::sleep(clock::until(clock::now() + wait)).await;
+        }
+    }
+    let (done, opened) = oneshot::channel();
+    let plan = plan.clone();
+    let open = move || done.send(plan.open_media()).is_ok();
+    thread::Builder::new().name("opener".into()).spawn(open).map_err(Failure::runtime)?;
+    opened.await.map_err(|_| Failure::runtime("GStreamer crashed while opening the media"))?
+}
+
+fn conclude(ending: Ending, totals: &str) -> Result<(), Failure> {
+    if ending == Ending::PeerLeft {
+        console::note("the peer has left");
+    }
+    console::result(totals)?;
+    match ending {
+        Ending::Closed | Ending::PeerLeft => Ok(()),
+        Ending::Tripped(trip) => Err(Failure::Breaker(format!(
+            "the {} circuit breaker ended the call: {}",
+            trip.breaker, trip.message
+        ))),
+    }
+}

@@ -1,0 +1,221 @@
+//! One end of a call as the flags describe it, and the steps that make it real.
+//!
+//! All that may refuse comes before the first file is written, so that a mended command does not
+//! meet the leavings of its failed attempt.
+
+use std::fs;
+use std::hash::{BuildHasher, RandomState};
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+
+use serde_json::json;
+
+use super::CallFlags;
+use crate::cli::Failure;
+use crate::cli::sender_flags::{MediaFlags, SenderFlags};
+use crate::live::{Ports, Sinks, Sources, Station, clock};
+use crate::media::{
+    self, AudioChoice, AudioSource, Pipelines, Player, VideoChoice, VideoDecoder, VideoSource,
+};
+use crate::model::{Formats, Lane, Payload, Provenance, ReceiverSettings, Seed, SenderSettings};
+use crate::record::{Header, Parts, Recorder, Recording};
+use crate::session::{Endpoint, EndpointSettings, PortSettings, Sending};
+
+/// What this end sends.
+#[derive(Debug, Clone)]
+pub struct Outgoing {
+    pub settings: SenderSettings,
+    pub video: VideoChoice,
+    pub audio: AudioChoice,
+}
+
+impl Outgoing {
+    pub fn new(media: &MediaFlags, sender: &SenderFlags) -> Result<Self, Failure> {
+        let mut settings = SenderSettings::default();
+        sender.apply(&mut settings)?;
+        let video = media.video.clone().unwrap_or_else(VideoChoice::usual);
+        Ok(Self { settings, video, audio: media.audio.clone().unwrap_or_default() })
+    }
+}
+
+/// What this end does with what it receives.
+#[derive(Debug, Clone)]
+pub struct Incoming {
+    pub settings: ReceiverSettings,
+    pub play: bool,
+    pub save: Option<PathBuf>,
+}
+
+/// One end of a call.
+#[derive(Debug, Clone)]
+pub struct Plan {
+    pub command: &'static str,
+    pub flags: CallFlags,
+    /// The local address of each lane, the video's first.
+    pub lanes: Vec<(Lane, SocketAddr)>,
+    pub port: PortSettings,
+    pub formats: Formats,
+    pub pipelines: Pipelines,
+    pub outgoing: Option<Outgoing>,
+    pub incoming: Option<Incoming>,
+}
+
+/// The devices, files and codecs of a call, opened.
+pub struct Media {
+    sources: Option<Sources>,
+    sinks: Option<Sinks>,
+    provenance: Option<Provenance>,
+}
+
+impl Plan {
+    /// Refuses at once to overwrite a source, or anything else without `--force`.
+    pub(super) fn check_files(&self) -> Result<(), Failure> {
+        if let Some(path) = self.save().filter(|path| self.is_source(path)) {
+            let path = path.display();
+            return Err(Failure::Usage(format!("{path} is being sent: choose another --save")));
+        }
+        if self.flags.force {
+            return Ok(());
+        }
+        if let Some(folder) = &self.flags.out {
+            self.parts().check_vacant(folder)?;
+        }
+        match self.save().filter(|path| path.is_file()) {
+            Some(path) => Err(Failure::Usage(format!(
+                "{} exists: choose another --save, or overwrite it with --force",
+                path.display()
+            ))),
+            None => Ok(()),
+        }
+    }
+
+    pub(super) fn bind(&self) -> Result<Ports, Failure> {
+        let mut ports = Ports::bind(self.lanes[0].1)?;
+        self.lanes[1..].iter().try_for_each(|(lane, address)| ports.add(*lane, *address))?;
+        Ok(ports)
+    }
+
+    pub(super) fn open_media(&self) -> Result<Media, Failure> {
+        let sinks = self.incoming.as_ref().map(|incoming| self.open_sinks(incoming)).transpose()?;
+        let player = sinks.as_ref().and_then(|sinks| sinks.player.as_ref());
+        let sources = self.outgoing.as_ref().map(|outgoing| self.open_sources(outgoing, player));
+        let sources = sources.transpose()?;
+        // It reads the whole clip for its checksum, which only the logs need.
+        let logged =
+            self.outgoing.as_ref().zip(sources.as_ref()).filter(|_| self.flags.out.is_some());
+        let provenance = logged.map(|(out, sources)| sources.video.provenance(out.settings.codec));
+        Ok(Media { sources, sinks, provenance })
+    }
+
+    fn open_sinks(&self, incoming: &Incoming) -> Result<Sinks, Failure> {
+        let mut decoder = VideoDecoder::new(&self.pipelines);
+        let mut codecs = self.formats.payloads.iter().filter_map(|(_, payload)| match payload {
+            Payload::Video(codec) => Some(*codec),
+            _ => None,
+        });
+        // The likeliest codec is loaded now, so that the first picture shows sooner.
+        decoder.prepare(codecs.next().unwrap_or_default())?;
+        let player = incoming.play.then(|| Player::open(&self.pipelines)).transpose()?;
+        Ok(Sinks { decoder, player, file: None, tap: None })
+    }
+
+    fn open_sources(
+        &self,
+        outgoing: &Outgoing,
+        player: Option<&Player>,
+    ) -> Result<Sources, Failure> {
+        let video = VideoSource::open(&outgoing.video, &self.pipelines)?;
+        let encoder = video.encoder(outgoing.settings.codec, fresh_seed())?;
+        let audio = AudioSource::open(&outgoing.audio, &self.pipelines, player)?;
+        Ok(Sources { video, encoder, audio, tap: None })
+    }
+
+    /// Builds the endpoint, and creates the call's files.
+    pub(super) fn assemble(
+        &self,
+        ports: Ports,
+        media: Media,
+    ) -> Result<(Station, Recorder), Failure> {
+        let Media { sources, mut sinks, provenance } = media;
+        let sending = self.outgoing.as_ref().zip(sources.as_ref());
+        let settings = EndpointSettings {
+            sender: sending.map(|(outgoing, sources)| Sending {
+                settings: outgoing.settings.clone(),
+                source: sources.video.format(),
+                audio: sources.audio.is_some(),
+                flow: 0,
+            }),
+            receiver: self.incoming.as_ref().map(|incoming| incoming.settings.clone()),
+            formats: self.formats.clone(),
+            port: self.port.clone(),
+        };
+        let endpoint =
+            Endpoint::new(settings, fresh_seed(), clock::now()).map_err(Failure::usage)?;
+
+        let mut header = Header::live(self.command, self.settings_on_record(ports.address()));
+        header.provenance.extend(provenance);
+        if let Some((sinks, path)) = sinks.as_mut().zip(self.save()) {
+            // The file may lie in the logs' folder. If that cannot be made, the logs will say so.
+            let _ = self.flags.out.as_ref().map(fs::create_dir_all);
+            sinks.file = Some(media::Recorder::create(path, None, &self.pipelines)?);
+        }
+        let CallFlags { out: folder, force, .. } = self.flags.clone();
+        let recording =
+            Recording { folder, parts: self.parts(), header, case: None, force, keep: false };
+        Ok((Station { endpoint, ports, sources, sinks }, Recorder::create(recording)?))
+    }
+
+    /// The first line that the user sees.
+    pub(super) fn introduction(&self, local: SocketAddr, media: &Media) -> String {
+        let sending =
+            self.outgoing.as_ref().zip(media.sources.as_ref()).map(|(outgoing, sources)| {
+                let Outgoing { video, settings: SenderSettings { codec, controller, .. }, .. } =
+                    outgoing;
+                let format = sources.video.format();
+                let frame_rate = format.interval.as_secs().recip();
+                format!(
+                    "{video} ({}, {frame_rate:.0} frames/s, {codec}, {controller})",
+                    format.size
+                )
+            });
+        match (self.port.peer.map(|peer| peer.rtp), sending) {
+            (Some(peer), Some(sending)) => format!("sending {sending} to {peer}"),
+            (None, Some(sending)) => format!("listening on {local}, to answer with {sending}"),
+            (_, None) => format!("listening on {local}"),
+        }
+    }
+
+    /// Field by field, so that no key can come along.
+    fn settings_on_record(&self, local: SocketAddr) -> serde_json::Value {
+        json!({
+            "local": local,
+            "peer": self.port.peer.map(|peer| peer.rtp),
+            "video": self.outgoing.as_ref().map(|outgoing| &outgoing.video),
+            "audio": self.outgoing.as_ref().map(|outgoing| &outgoing.audio),
+            "sender": self.outgoing.as_ref().map(|outgoing| &outgoing.settings),
+            "receiver": self.incoming.as_ref().map(|incoming| &incoming.settings),
+        })
+    }
+
+    fn is_source(&self, path: &Path) -> bool {
+        let real = path.canonicalize().ok();
+        let same = |source: &Path| real.is_some() && source.canonicalize().ok() == real;
+        self.outgoing.as_ref().is_some_and(|Outgoing { video, audio, .. }| {
+            matches!(video, VideoChoice::File(file) if same(file))
+                || matches!(audio, AudioChoice::File(file) if same(file))
+        })
+    }
+
+    fn parts(&self) -> Parts {
+        Parts { sender: self.outgoing.is_some(), receiver: self.incoming.is_some(), path: false }
+    }
+
+    fn save(&self) -> Option<&PathBuf> {
+        self.incoming.as_ref()?.save.as_ref()
+    }
+}
+
+/// Each call draws its own SSRCs, sequence numbers and timers (RFC 3550 §8.1).
+fn fresh_seed() -> Seed {
+    Seed(RandomState::new().hash_one(clock::now()))
+}

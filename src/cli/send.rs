@@ -1,0 +1,56 @@
+//! `tidewire send`: one direction of a call, outwards.
+
+use clap::Args;
+
+use super::Failure;
+use super::address::HostPort;
+use super::live::{self, CallFlags, Outgoing, Plan, PortFlags};
+use super::sender_flags::{MediaFlags, SenderFlags};
+use crate::model::Formats;
+use crate::session::{Peer, PortSettings};
+
+/// Send video and sound to a receiver, at the rate that the path allows
+#[derive(Debug, Args)]
+pub struct Arguments {
+    /// Where the receiver listens
+    #[arg(value_name = "HOST:PORT")]
+    peer: HostPort,
+    #[command(flatten)]
+    call: CallFlags,
+    #[command(flatten)]
+    media: MediaFlags,
+    #[command(flatten)]
+    sender: SenderFlags,
+    #[command(flatten)]
+    ports: PortFlags,
+    /// Send from this address [default: any, with a port that the system chooses]
+    #[arg(long, value_name = "IP:PORT")]
+    local: Option<HostPort>,
+    /// Send RTCP to this port of the receiver, and no longer to RTP's
+    #[arg(long, value_name = "PORT", value_parser = clap::value_parser!(u16).range(1..))]
+    peer_rtcp_port: Option<u16>,
+}
+
+impl Arguments {
+    pub fn run(self) -> Result<(), Failure> {
+        let outgoing = Outgoing::new(&self.media, &self.sender)?;
+        let (rtp, local) = self.peer.route(self.local.as_ref())?;
+        let rtcp = self.peer_rtcp_port.map(|port| {
+            let mut address = rtp;
+            address.set_port(port);
+            address
+        });
+        let mut formats = Formats { rtcp_mux: rtcp.is_none(), ..Formats::default() };
+        self.ports.apply(&mut formats);
+        live::run(Plan {
+            command: "send",
+            flags: self.call,
+            lanes: self.ports.lanes(local, &formats)?,
+            port: PortSettings { peer: Some(Peer { rtp, rtcp }) },
+            formats,
+            pipelines: self.media.pipelines.load()?,
+            outgoing: Some(outgoing),
+            incoming: None,
+        })
+    }
+}
