@@ -19,3 +19,6 @@ pub use network::Path;
 pub use packet::{Content, Delivery, FlowId, Packet};
 pub use plan::Plan;
 pub use settings::*;
+
+#[cfg(test)]
+mod tests;

@@ -17,7 +17,7 @@ const HYSTART_WINDOW: f64 = 16.0;
 const HYSTART_SAMPLES: u32 = 8;
 const HYSTART_RISE: (Span, Span) = (Span::millis(4), Span::millis(16));
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Cubic {
     /// `W_max`.
     plateau: f64,
@@ -28,7 +28,7 @@ pub struct Cubic {
     round: Round,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Round {
     began: Time,
     samples: u32,

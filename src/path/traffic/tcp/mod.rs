@@ -2,7 +2,7 @@
 //!
 //! It has the handshake, an initial window of ten (RFC 6928), delayed and selective
 //! acknowledgments, RACK-TLP (RFC 8985), proportional rate reduction (RFC 6937), timeouts
-//! (RFC 6298) and ECN (RFC 3168). It does not pace, and never undoes a needless reduction.
+//! (RFC 6298), ECN (RFC 3168), and the undoing of needless reductions (RFC 3522). It does not pace.
 
 mod cubic;
 mod receiver;

@@ -23,6 +23,8 @@ pub struct Scoreboard {
     /// The latest transmission that is known to have arrived, and its round trip.
     newest_through: (u64, Span),
     reordering_seen: bool,
+    /// Each widens the reordering window (`reo_wnd_mult`).
+    false_alarms: u32,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -108,7 +110,8 @@ impl Scoreboard {
     pub fn detect_losses(&mut self, now: Time, round_trip: &RoundTrip, recovering: bool) -> Time {
         let arrived = self.segments.len() as u64 - self.in_flight - self.lost.len() as u64;
         let hasty = !self.reordering_seen && (recovering || arrived >= REORDERING_THRESHOLD);
-        let patience = if hasty { Span::ZERO } else { round_trip.least / 4.0 };
+        let quarters = if hasty { 0.0 } else { f64::from(self.false_alarms) + 1.0 };
+        let patience = (round_trip.least / 4.0 * quarters).min(round_trip.smoothed);
         let (newest, its_round_trip) = self.newest_through;
         while let Some(&oldest) = self.transmissions.front().filter(|it| it.order <= newest) {
             if self.state(oldest.number) == Some(State::InFlight(oldest)) {
@@ -124,9 +127,20 @@ impl Scoreboard {
     }
 
     pub fn give_up_on_all(&mut self) {
-        while let Some(Transmission { number, .. }) = self.transmissions.pop_front() {
+        for number in self.first..self.end() {
             if let Some(State::InFlight(_)) = self.state(number) {
                 self.set(number, State::Lost);
+            }
+        }
+    }
+
+    /// What was taken for lost was only late. All that a timeout gave up on is in flight again.
+    pub fn note_false_alarm(&mut self) {
+        (self.reordering_seen, self.false_alarms) = (true, self.false_alarms.saturating_add(1));
+        for index in (0..self.transmissions.len()).rev() {
+            let transmission = self.transmissions[index];
+            if self.state(transmission.number) == Some(State::Lost) {
+                self.set(transmission.number, State::InFlight(transmission));
             }
         }
     }

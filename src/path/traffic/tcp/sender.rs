@@ -21,6 +21,8 @@ pub struct Sender {
     phase: Phase,
     /// The phase lasts until all segments before this one have arrived.
     phase_end: u64,
+    /// When a loss was first suspected, and the window until then.
+    undo: Option<(Time, Window)>,
     /// Timeouts in a row.
     timeouts: i32,
     /// When the timers for a probe and a timeout were last started. None with nothing to wait for.
@@ -60,6 +62,7 @@ impl Sender {
             round_trip: RoundTrip::default(),
             phase: Phase::Open,
             phase_end: 0,
+            undo: None,
             timeouts: 0,
             waiting_since: None,
             probe: Probe::Spent,
@@ -82,6 +85,7 @@ impl Sender {
             (self.probe, self.waiting_since) = (Probe::Due, Some(now));
         } else if now >= self.timeout_at() {
             if self.phase == Phase::Open && self.is_connected() {
+                self.undo = Some((now, self.window.clone()));
                 self.window.back_off();
             }
             self.window.collapse();
@@ -103,6 +107,11 @@ impl Sender {
             let outstanding = self.scoreboard.first() < self.scoreboard.end();
             (self.timeouts, self.probe) = (0, Probe::Allowed);
             self.waiting_since = outstanding.then_some(now);
+            // The gap was filled by something that left before the retransmission.
+            if let Some((_, window)) = self.undo.take().filter(|undo| ack.echo < undo.0) {
+                (self.window, self.phase) = (window, Phase::Open);
+                self.scoreboard.note_false_alarm();
+            }
         }
         let was_reducing = matches!(self.phase, Phase::Reducing { .. });
         if self.scoreboard.first() >= self.phase_end {
@@ -156,6 +165,7 @@ impl Sender {
         let recovering = self.phase != Phase::Open;
         self.reordering_timer = self.scoreboard.detect_losses(now, &self.round_trip, recovering);
         if !recovering && (marked || self.scoreboard.first_lost().is_some()) {
+            self.undo = (!marked).then(|| (now, self.window.clone()));
             self.window.back_off();
             self.phase = Phase::Reducing { flight: self.window.size as u64, delivered: 0, sent: 0 };
             self.phase_end = self.scoreboard.end();

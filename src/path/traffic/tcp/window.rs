@@ -11,6 +11,7 @@ const LEAST_THRESHOLD: f64 = 2.0;
 /// In place of the receiver's window: Linux's largest buffer, 6 MiB, in segments.
 pub const LARGEST: u64 = 4344;
 
+#[derive(Clone)]
 pub struct Window {
     /// `cwnd`.
     pub size: f64,
