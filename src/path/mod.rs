@@ -15,10 +15,12 @@ mod trace;
 mod traffic;
 
 pub use check::PathError;
+pub use link::GilbertElliott;
 pub use network::Path;
-pub use packet::{Content, Delivery, FlowId, Packet};
+pub use packet::{Content, Delivery, FlowId, MTU, Packet};
 pub use plan::Plan;
 pub use settings::*;
+pub use traffic::Workload;
 
 #[cfg(test)]
 mod tests;

@@ -7,7 +7,9 @@ use super::link::{Fate, Link};
 use super::packet::Parcel;
 use super::traffic::{Competitor, Message, Outgoing};
 use super::{Delivery, FlowId, Packet, PathError, Plan, Route};
-use crate::model::{CompetitorLabel, Direction, LinkLabel, PathEvent, SAMPLE_INTERVAL, Seed, Time};
+use crate::model::{
+    CompetitorLabel, DataSize, Direction, LinkLabel, PathEvent, SAMPLE_INTERVAL, Seed, Time,
+};
 
 /// Those of competitors included.
 const MAX_FLOWS: usize = 4096;
@@ -86,7 +88,7 @@ impl<B: Clone> Path<B> {
             outgoing: Vec::new(),
         };
         for (index, settings) in plan.competitors.iter().enumerate() {
-            let competitor = Competitor::new(settings, seed.branch("competitor", index), start);
+            let competitor = Competitor::new(plan, index, seed, start);
             path.competitors.push(Seat {
                 competitor,
                 first_flow: path.flows.len(),
@@ -109,6 +111,17 @@ impl<B: Clone> Path<B> {
             ));
         }
         Ok(self.open_flow(route, None))
+    }
+
+    /// The flow of a competitor's connection, for [`Plan::with_kernel_tcp`]. Connections are
+    /// numbered from 0, across all competitors in their order.
+    pub fn competing_flow(&self, connection: usize) -> Option<FlowId> {
+        self.flows.get(connection)?.competitor.map(|_| FlowId(connection))
+    }
+
+    /// Puts on record what a receiver of the kernel's TCP has read.
+    pub fn count_goodput(&mut self, competitor: usize, payload: DataSize) {
+        self.competitors[competitor].competitor.count_goodput(payload);
     }
 
     /// Puts a packet on the path. A time that the path has already passed counts as its present.
@@ -276,9 +289,13 @@ fn started(plan: &Plan, start: Time) -> PathEvent {
         .links
         .iter()
         .map(|link| LinkLabel { name: link.name.clone(), direction: link.settings.direction });
+    let origin = if plan.kernel_tcp { "kernel " } else { "" };
     let competitors = plan.competitors.iter().map(|it| CompetitorLabel {
         kind: it.kind,
-        algorithm: it.rate.is_none().then(|| it.algorithm.unwrap_or_default().to_string()),
+        algorithm: it
+            .rate
+            .is_none()
+            .then(|| format!("{origin}{}", it.algorithm.unwrap_or_default())),
         direction: it.direction,
         links: plan.crossed(&it.route(), it.direction),
         start: start + it.start,

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::check::{check_competitor, check_link};
 use super::link::Capacity;
 use super::trace::Trace;
-use super::{CompetitorSettings, LinkSettings, PathError, Route};
-use crate::model::{CompetitorKind, Direction, PathEvent, Rate, Span, Time};
+use super::{CompetitorSettings, LinkSettings, PathError, Route, Workload};
+use crate::model::{CompetitorKind, Direction, PathEvent, Rate, Seed, Span, Time};
 
 /// In both directions together.
 const MAX_LINKS: usize = 32;
@@ -20,6 +20,7 @@ pub struct Plan {
     pub(super) links: Vec<LinkPlan>,
     /// One for each, whatever its table's `count`.
     pub(super) competitors: Vec<CompetitorSettings>,
+    pub(super) kernel_tcp: bool,
 }
 
 #[derive(Debug, Clone)]
@@ -43,7 +44,7 @@ impl Plan {
         if links.len() > MAX_LINKS {
             return Err(PathError::new("link", format!("a path has at most {MAX_LINKS} links")));
         }
-        let mut plan = Self { links: Vec::new(), competitors: Vec::new() };
+        let mut plan = Self { links: Vec::new(), competitors: Vec::new(), kernel_tcp: false };
         for direction in [Direction::Forward, Direction::Backward] {
             for ((table, settings), place) in links_toward(direction, links).into_iter().zip(1..) {
                 let name = match (&settings.name, place) {
@@ -59,6 +60,26 @@ impl Plan {
             plan.add_competitor(settings).map_err(|error| error.within("competitor", table))?;
         }
         Ok(plan)
+    }
+
+    /// The same path without the TCP model. Its driver plays each TCP competitor's
+    /// [`Self::workload`] over real connections, and the path counts their packets.
+    pub fn with_kernel_tcp(self) -> Self {
+        Self { kernel_tcp: true, ..self }
+    }
+
+    pub fn competitors(&self) -> &[CompetitorSettings] {
+        &self.competitors
+    }
+
+    /// What the TCP competitor with this index downloads, in the run with this seed.
+    pub fn workload(&self, competitor: usize, seed: Seed) -> Workload {
+        Workload::new(&self.competitors[competitor], seed.branch("competitor", competitor))
+    }
+
+    /// One direction's links, in the order in which packets meet them.
+    pub fn links(&self, direction: Direction) -> impl Iterator<Item = &LinkSettings> {
+        self.links.iter().map(|link| &link.settings).filter(move |link| link.direction == direction)
     }
 
     pub fn check_route(&self, route: &Route) -> Result<(), PathError> {

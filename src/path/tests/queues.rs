@@ -128,8 +128,8 @@ fn l4s_traffic_passes_the_classic_queue_and_is_marked_by_the_coupling() {
         quantile(&outcome.delays(0, 10.0), 0.99) - 11.0,
         0.1..=2.4 + 1e-9,
     );
-    assert_eq!(outcome.loss(0), 0.0);
     let settled: Vec<_> = outcome.arrivals[0].iter().filter(|it| it.sent >= 10.0).collect();
+    assert_eq!(settled.len(), 2000);
     let marked =
         settled.iter().filter(|it| it.ecn == Ecn::Ce).count() as f64 / settled.len() as f64;
     let dropped: f64 = outcome.link(10).map(|it| f64::from(it.dropped)).sum();

@@ -3,7 +3,7 @@
 use super::tcp::{Receiver, Sender};
 use super::workload::Workload;
 use super::{Message, Outgoing};
-use crate::model::{DataSize, Ecn, Seed, Time};
+use crate::model::{DataSize, Ecn, Time};
 use crate::path::{CompetitorSettings, TcpAlgorithm};
 
 pub struct Downloads {
@@ -19,8 +19,7 @@ pub struct Downloads {
 }
 
 impl Downloads {
-    pub fn new(settings: &CompetitorSettings, seed: Seed, start: Time) -> Self {
-        let mut workload = Workload::new(settings, seed);
+    pub fn new(settings: &CompetitorSettings, mut workload: Workload, start: Time) -> Self {
         Self {
             next_start: start + workload.first_start(),
             workload,

@@ -5,10 +5,12 @@ mod tcp;
 mod udp;
 mod workload;
 
+pub use workload::Workload;
+
 use downloads::Downloads;
 use udp::ConstantUdp;
 
-use super::{CompetitorSettings, Packet};
+use super::{Packet, Plan};
 use crate::model::{CompetitorKind, CompetitorSample, DataSize, Direction, Ecn, Seed, Time};
 
 /// The body of a competitor's packet.
@@ -35,14 +37,18 @@ pub struct Competitor {
 enum Source {
     Udp(Box<ConstantUdp>),
     Tcp(Box<Downloads>),
+    /// Real TCP, which the path only counts.
+    Kernel,
 }
 
 impl Competitor {
-    pub fn new(settings: &CompetitorSettings, seed: Seed, start: Time) -> Self {
+    pub fn new(plan: &Plan, index: usize, seed: Seed, start: Time) -> Self {
+        let settings = &plan.competitors[index];
         let source = match settings.kind {
             CompetitorKind::Udp => Source::Udp(Box::new(ConstantUdp::new(settings, start))),
+            _ if plan.kernel_tcp => Source::Kernel,
             CompetitorKind::Tcp | CompetitorKind::ShortTcp => {
-                Source::Tcp(Box::new(Downloads::new(settings, seed, start)))
+                Source::Tcp(Box::new(Downloads::new(settings, plan.workload(index, seed), start)))
             }
         };
         Self { direction: settings.direction, source, sample: CompetitorSample::default() }
@@ -52,6 +58,7 @@ impl Competitor {
         match &self.source {
             Source::Udp(udp) => udp.deadline(),
             Source::Tcp(tcp) => tcp.deadline(),
+            Source::Kernel => Time::NEVER,
         }
     }
 
@@ -59,6 +66,7 @@ impl Competitor {
         match &mut self.source {
             Source::Udp(udp) => udp.handle_timeout(now, out),
             Source::Tcp(tcp) => tcp.handle_timeout(now, out),
+            Source::Kernel => {}
         }
     }
 
@@ -73,13 +81,17 @@ impl Competitor {
         self.sample.goodput += match (&mut self.source, message) {
             (Source::Tcp(tcp), _) => tcp.receive(now, connection, ecn, message, out),
             (Source::Udp(udp), Message::Datagram { number }) => udp.receive(number),
-            (Source::Udp(_), _) => DataSize::ZERO,
+            (Source::Udp(_) | Source::Kernel, _) => DataSize::ZERO,
         };
     }
 
     pub fn count_sent(&mut self, size: DataSize) {
         self.sample.sent += size;
         self.sample.packets += 1;
+    }
+
+    pub fn count_goodput(&mut self, payload: DataSize) {
+        self.sample.goodput += payload;
     }
 
     pub fn count_lost(&mut self) {

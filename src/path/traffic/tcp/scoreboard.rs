@@ -80,17 +80,15 @@ impl Scoreboard {
     }
 
     /// Returns how many segments it is the first news of.
-    pub fn note_ack(&mut self, now: Time, ack: &Ack, round_trip: &RoundTrip) -> u64 {
+    pub fn note_ack(&mut self, now: Time, ack: &Ack) -> u64 {
         let through_before = self.newest_through.0;
         let mut delivered = 0;
         for number in (self.first..ack.expected).chain(ack.latest) {
             match self.state(number) {
                 None | Some(State::Arrived) => continue,
                 Some(State::Lost) => {}
-                // An answer this quick to a retransmission is an answer to the original.
-                Some(State::InFlight(it)) if it.repeated && now - it.sent < round_trip.least => {
-                    self.reordering_seen = true;
-                }
+                // It was the original that arrived, and not the retransmission.
+                Some(State::InFlight(it)) if it.repeated && ack.echo < it.sent => {}
                 Some(State::InFlight(it)) => {
                     self.reordering_seen |= !it.repeated && it.order < through_before;
                     self.newest_through = self.newest_through.max((it.order, now - it.sent));

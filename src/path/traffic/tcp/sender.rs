@@ -102,7 +102,7 @@ impl Sender {
         }
         let (first, was_connected) = (self.scoreboard.first(), self.is_connected());
         self.round_trip.add(now - ack.echo);
-        let delivered = self.scoreboard.note_ack(now, &ack, &self.round_trip);
+        let delivered = self.scoreboard.note_ack(now, &ack);
         if self.scoreboard.first() > first {
             let outstanding = self.scoreboard.first() < self.scoreboard.end();
             (self.timeouts, self.probe) = (0, Probe::Allowed);
