@@ -9,6 +9,7 @@ mod crew;
 mod driver;
 mod error;
 mod holds;
+pub(crate) mod path;
 mod playback;
 mod ports;
 mod readiness;

@@ -289,7 +289,7 @@ fn started(plan: &Plan, start: Time) -> PathEvent {
         .links
         .iter()
         .map(|link| LinkLabel { name: link.name.clone(), direction: link.settings.direction });
-    let origin = if plan.kernel_tcp { "kernel " } else { "" };
+    let origin = if plan.has_kernel_tcp() { "kernel " } else { "" };
     let competitors = plan.competitors.iter().map(|it| CompetitorLabel {
         kind: it.kind,
         algorithm: it

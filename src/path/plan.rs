@@ -20,7 +20,7 @@ pub struct Plan {
     pub(super) links: Vec<LinkPlan>,
     /// One for each, whatever its table's `count`.
     pub(super) competitors: Vec<CompetitorSettings>,
-    pub(super) kernel_tcp: bool,
+    kernel_tcp: bool,
 }
 
 #[derive(Debug, Clone)]
@@ -68,7 +68,9 @@ impl Plan {
         Self { kernel_tcp: true, ..self }
     }
 
-    pub fn competitors(&self) -> &[CompetitorSettings] {
+    pub fn has_kernel_tcp(&self) -> bool { self.kernel_tcp }
+
+pub fn competitors(&self) -> &[CompetitorSettings] {
         &self.competitors
     }
 

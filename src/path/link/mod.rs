@@ -19,7 +19,7 @@ use transmitter::{Transmission, Transmitter};
 use super::packet::Parcel;
 use super::plan::LinkPlan;
 use super::queue::{Queue, Verdicts};
-use super::{FlowId, LinkSettings, Outage};
+use super::{FlowId, LinkSettings};
 use crate::model::{DataSize, Ecn, LinkSample, SAMPLE_INTERVAL, Seed, Span, Time};
 
 /// What has become of a packet that was offered to a link.
@@ -83,7 +83,7 @@ impl<B: Clone> Link<B> {
             parcel.packet.ecn = Ecn::NotEct;
         }
         let size = parcel.packet.size;
-        if self.settings.outages.iter().any(|&Outage(from, to)| (from..to).contains(&elapsed)) {
+        if self.settings.outages.iter().any(|outage| outage.covers(elapsed)) {
             self.meter.sample.lost += 1;
             fates.push(Fate::Gone(parcel));
         } else if unwanted || self.policer.as_mut().is_some_and(|it| !it.admits(elapsed, size)) {

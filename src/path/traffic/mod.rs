@@ -46,7 +46,7 @@ impl Competitor {
         let settings = &plan.competitors[index];
         let source = match settings.kind {
             CompetitorKind::Udp => Source::Udp(Box::new(ConstantUdp::new(settings, start))),
-            _ if plan.kernel_tcp => Source::Kernel,
+            _ if plan.has_kernel_tcp() => Source::Kernel,
             CompetitorKind::Tcp | CompetitorKind::ShortTcp => {
                 Source::Tcp(Box::new(Downloads::new(settings, plan.workload(index, seed), start)))
             }

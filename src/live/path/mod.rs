@@ -1,0 +1,39 @@
+//! A case's path between real endpoints: as a UDP relay, between network namespaces, or through tc.
+//!
+//! The first two run [`crate::path::Path`] on the wall clock, on a thread that does nothing else.
+
+mod emulator;
+mod engine;
+pub(crate) mod netem;
+mod punctuality;
+mod relay;
+mod sentry;
+mod testbed;
+mod tool;
+
+pub(crate) use emulator::{Emulator, Ready};
+pub(crate) use engine::{Begin, Script};
+pub(crate) use punctuality::Timing;
+pub(crate) use relay::{Door, open_relay};
+pub(crate) use testbed::{Commands, Testbed};
+
+use super::LiveError;
+
+/// A failure in one line, with its remedy.
+#[derive(Debug, thiserror::Error)]
+pub enum EmulationError {
+    /// The command line or the case is at fault.
+    #[error("{0}")]
+    Input(String),
+    /// This host lacks something, or refuses it.
+    #[error("{0}")]
+    Host(String),
+    #[error(transparent)]
+    Live(#[from] LiveError),
+}
+
+impl From<std::io::Error> for EmulationError {
+    fn from(error: std::io::Error) -> Self {
+        Self::Live(error.into())
+    }
+}

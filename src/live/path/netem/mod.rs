@@ -1,0 +1,104 @@
+//! Plays one direction of a case on what leaves a network device, through tc.
+
+mod timeline;
+
+pub use timeline::{Step, timeline};
+
+use serde::Deserialize;
+
+use timeline::ROOT_HANDLE;
+
+use super::EmulationError;
+use super::sentry::Sentry;
+use super::tool::iproute2;
+use crate::live::{StopSignals, clock};
+use crate::model::Span;
+
+/// The steps as a shell script, for `--dry-run`.
+pub fn script(steps: &[Step], duration: Span, device: &str) -> String {
+    let quoted = |words: &[String]| shlex::try_join(words.iter().map(String::as_str)).unwrap_or_default();
+    let commands = steps.iter().map(|step| (step.at, quoted(&step.arguments)));
+    let (mut lines, mut now) = (Vec::new(), Span::ZERO);
+    for (at, command) in commands.chain([(duration, quoted(&removal(device)))]) {
+        if at > now {
+            lines.push(format!("sleep {}", (at - now).as_secs()));
+        }
+        lines.push(format!("tc {command}"));
+        now = at;
+    }
+    lines.join("\n")
+}
+
+/// Gives each step at its time, until `duration` or a signal, and tells of each that was given.
+/// The device gets its default queue back however this process ends.
+pub async fn play(steps: &[Step], duration: Span, device: &str, tell: impl Fn(&Step)) -> Result<(), EmulationError> {
+    let mut signals = StopSignals::catch()?;
+    if let Some(Qdisc { kind, .. }) = configured_root(device)? {
+        return Err(EmulationError::Host(format!(
+            "{device} has a {kind} qdisc that could not be put back afterwards: \
+             remove it with `tc qdisc del dev {device} root`"
+        )));
+    }
+    let removal = removal(device);
+    let cleanup: Vec<_> = ["tc"].into_iter().chain(removal.iter().map(String::as_str)).collect();
+    let sentry = Sentry::post(&cleanup)?;
+    let start = clock::now();
+    let all_steps = async {
+        for step in steps {
+            tokio::time::sleep(clock::until(start + step.at)).await;
+            iproute2("tc", &step.arguments).map_err(|complaint| explain(step, device, &complaint))?;
+            tell(step);
+        }
+        tokio::time::sleep(clock::until(start + duration)).await;
+        Ok(())
+    };
+    let outcome = tokio::select! {
+        outcome = all_steps => outcome,
+        () = signals.next() => Ok(()),
+    };
+    drop(sentry);
+    match configured_root(device) {
+        Ok(Some(qdisc)) if qdisc.handle == format!("{ROOT_HANDLE}:") => {
+            Err(EmulationError::Host(format!("{device} is not restored: run `{}`", cleanup.join(" "))))
+        }
+        _ => outcome,
+    }
+}
+
+/// With the handle, it can remove no one else's qdisc.
+fn removal(device: &str) -> [String; 7] {
+    ["qdisc", "del", "dev", device, "root", "handle", &format!("{ROOT_HANDLE}:")].map(String::from)
+}
+
+#[derive(Deserialize)]
+struct Qdisc {
+    kind: String,
+    handle: String,
+}
+
+/// The device's root qdisc, unless it is the kernel's default, which comes back by itself.
+fn configured_root(device: &str) -> Result<Option<Qdisc>, EmulationError> {
+    let listing = iproute2("tc", ["-json", "qdisc", "show", "dev", device, "root"]).map_err(|complaint| {
+        match complaint.contains("Cannot find device") {
+            true => EmulationError::Input(format!("--netem: there is no device {device:?}; `ip link` lists them")),
+            false => EmulationError::Host(complaint),
+        }
+    })?;
+    let qdiscs: Vec<Qdisc> = serde_json::from_str(&listing)
+        .map_err(|error| EmulationError::Host(format!("cannot read tc's list of the qdiscs of {device}: {error}")))?;
+    Ok(qdiscs.into_iter().find(|qdisc| qdisc.handle != "0:"))
+}
+
+fn explain(Step { kind, .. }: &Step, device: &str, complaint: &str) -> EmulationError {
+    let says = |words: &[&str]| words.iter().any(|word| complaint.contains(word));
+    EmulationError::Host(if says(&["qdisc kind is unknown", "answers: No such file"]) {
+        format!(
+            "this kernel has no {kind} qdisc: load it with `modprobe sch_{kind}`, \
+             or use --relay or --namespaces, which need none"
+        )
+    } else if says(&["not permitted"]) {
+        format!("only root may change the queue of {device}: use sudo, or --relay")
+    } else {
+        format!("tc refused the {kind} qdisc on {device}: {complaint}")
+    })
+}
