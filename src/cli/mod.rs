@@ -8,6 +8,7 @@ mod failure;
 mod media;
 mod live;
 mod logging;
+mod path;
 mod recv;
 mod run;
 mod send;
@@ -33,6 +34,7 @@ enum Command {
     Send(Box<send::Arguments>),
     Recv(Box<recv::Arguments>),
     Call(Box<call::Arguments>),
+    Path(Box<path::Arguments>),
     Cases(cases::Arguments),
     Media(media::Arguments),
     Run(Box<run::Arguments>),
@@ -44,6 +46,7 @@ impl Command {
             Self::Send(arguments) => arguments.run(),
             Self::Recv(arguments) => arguments.run(),
             Self::Call(arguments) => arguments.run(),
+            Self::Path(arguments) => arguments.run(),
             Self::Cases(arguments) => arguments.run(),
             Self::Media(arguments) => arguments.run(),
             Self::Run(arguments) => arguments.run(),

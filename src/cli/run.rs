@@ -94,7 +94,9 @@ impl Arguments {
 
     pub fn run(self) -> Result<(), Failure> {
         let request = self.request()?;
-        let folder = self.out.clone().unwrap_or_else(|| usual_folder(&request));
+        let folder = self.out.clone().unwrap_or_else(|| {
+            usual_folder(&request.case, &request.case.flows[0].sender.controller, self.force)
+        });
         let shelf = Shelf::default();
         shelf.footage(&request)?;
         let stop = stop_on_signal()?;
@@ -103,7 +105,11 @@ impl Arguments {
         let bar = progress_bar();
         let outcome = lab::run(&request, &folder, &shelf, &mut |done| {
             bar.set_position((done * 100.0) as u64);
-            if stop.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            if stop.load(Ordering::Relaxed) {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
         });
         bar.finish_and_clear();
 
@@ -121,7 +127,10 @@ impl Arguments {
 
 /// A flag that Ctrl-C and SIGTERM raise from now on, so that the run ends with whole logs.
 fn stop_on_signal() -> Result<Arc<AtomicBool>, Failure> {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build().map_err(Failure::runtime)?;
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_io()
+        .build()
+        .map_err(Failure::runtime)?;
     let mut signals = runtime.block_on(async { StopSignals::catch() }).map_err(Failure::runtime)?;
     let stop = Arc::new(AtomicBool::new(false));
     let raised = stop.clone();
@@ -134,13 +143,12 @@ fn stop_on_signal() -> Result<Arc<AtomicBool>, Failure> {
 }
 
 /// A folder named after the run, with a number if that name is taken.
-fn usual_folder(request: &Request) -> PathBuf {
-    let case = &request.case;
-    let name = format!("{}-{}-seed{}", case.name, case.flows[0].sender.controller, case.seed);
+pub(super) fn usual_folder(case: &Case, endpoint: &str, force: bool) -> PathBuf {
+    let name = format!("{}-{endpoint}-seed{}", case.name, case.seed);
     let name = name.replace(|c: char| !c.is_alphanumeric() && c != '.' && c != '-', "_");
     let mut folder = PathBuf::from(RUNS).join(&name);
     let mut number = 1;
-    while folder.exists() && !request.force {
+    while folder.exists() && !force {
         number += 1;
         folder.set_file_name(format!("{name}-{number}"));
     }
@@ -159,7 +167,7 @@ fn progress_bar() -> ProgressBar {
     ProgressBar::new(100).with_style(style.expect("the template is valid"))
 }
 
-fn check(summary: &Summary) -> Result<(), Failure> {
+pub(super) fn check(summary: &Summary) -> Result<(), Failure> {
     let failed = summary.expectations.iter().filter(|verdict| verdict.holds == Some(false)).count();
     match failed {
         0 => Ok(()),

@@ -68,9 +68,11 @@ impl Plan {
         Self { kernel_tcp: true, ..self }
     }
 
-    pub fn has_kernel_tcp(&self) -> bool { self.kernel_tcp }
+    pub fn has_kernel_tcp(&self) -> bool {
+        self.kernel_tcp
+    }
 
-pub fn competitors(&self) -> &[CompetitorSettings] {
+    pub fn competitors(&self) -> &[CompetitorSettings] {
         &self.competitors
     }
 

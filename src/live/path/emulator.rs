@@ -46,10 +46,12 @@ impl Ready {
     }
 
     pub fn play(self, script: Script) -> Emulator {
-        let goodput: Goodput = script.plan.competitors().iter().map(|_| AtomicU64::new(0)).collect();
+        let goodput: Goodput =
+            script.plan.competitors().iter().map(|_| AtomicU64::new(0)).collect();
         let ((stop, stopped), (started, start)) = (watch::channel(false), watch::channel(None));
         let (warn, warnings) = mpsc::sync_channel(WARNINGS);
-        let controls = Controls { stop: stopped, start: started, warnings: warn, goodput: goodput.clone() };
+        let controls =
+            Controls { stop: stopped, start: started, warnings: warn, goodput: goodput.clone() };
         // If the thread has ended, `finish` says why.
         let _ = self.orders.send((script, controls));
         Emulator { stop, start, warnings, goodput, thread: self.thread }

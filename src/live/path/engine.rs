@@ -93,7 +93,11 @@ pub struct Controls {
 pub type Goodput = Arc<[AtomicU64]>;
 
 /// Plays the script to its end, or until it is stopped. There is no timing if it never began.
-pub async fn play(mut edge: impl Edge, script: Script, mut controls: Controls) -> Result<Option<Timing>, EmulationError> {
+pub async fn play(
+    mut edge: impl Edge,
+    script: Script,
+    mut controls: Controls,
+) -> Result<Option<Timing>, EmulationError> {
     let (mut alarm, mut arrivals) = (Alarm::new()?, Vec::new());
     let start = match script.begin {
         Begin::At(start) => start,
@@ -150,7 +154,13 @@ impl Engine {
         let mut path = Path::new(&script.plan, script.seed, start);
         let shared: Result<_, _> = script.routes.iter().map(|route| path.add_flow(route)).collect();
         let shared_flows = shared.map_err(|error| EmulationError::Input(error.to_string()))?;
-        Ok(Self { script, path, flows: HashMap::new(), shared_flows, punctuality: Punctuality::new() })
+        Ok(Self {
+            script,
+            path,
+            flows: HashMap::new(),
+            shared_flows,
+            punctuality: Punctuality::new(),
+        })
     }
 
     fn admit(&mut self, Arrival { at, direction, conversation, mut packet }: Arrival) {

@@ -33,7 +33,10 @@ impl Timing {
 impl fmt::Display for Timing {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let Self { late_p99, late_max } = self;
-        write!(f, "99% of the packets left within {late_p99} of their time, and all within {late_max}")
+        write!(
+            f,
+            "99% of the packets left within {late_p99} of their time, and all within {late_max}"
+        )
     }
 }
 
@@ -83,10 +86,14 @@ mod tests {
 
     #[test]
     fn a_run_is_trusted_unless_many_packets_are_late_or_one_is_very_late() {
-        assert_eq!(timing(10, 50), Timing { late_p99: Span::micros(100), late_max: Span::millis(50) });
+        assert_eq!(
+            timing(10, 50),
+            Timing { late_p99: Span::micros(100), late_max: Span::millis(50) }
+        );
         assert_eq!(timing(11, 3).late_p99, Span::millis(3));
         assert_eq!(timing(500, 4000).late_p99, Span::secs(4));
-        let trusted = [(10, 50), (11, 3), (1, 101), (1000, 2)].map(|(n, ms)| timing(n, ms).is_trusted());
+        let trusted =
+            [(10, 50), (11, 3), (1, 101), (1000, 2)].map(|(n, ms)| timing(n, ms).is_trusted());
         assert_eq!(trusted, [true, false, false, true]);
     }
 }

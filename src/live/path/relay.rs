@@ -30,7 +30,14 @@ pub struct Door {
 /// Binds the doors, and returns their addresses, with the ports that the kernel chose for port 0.
 pub fn open_relay(doors: Vec<Door>) -> Result<(Ready, Vec<SocketAddr>), EmulationError> {
     Ready::open(|| {
-        let bind = |door: Door| Ok(OpenDoor { door, socket: Socket::bind(door.listen)?, clients: Vec::new(), warned: false });
+        let bind = |door: Door| {
+            Ok(OpenDoor {
+                door,
+                socket: Socket::bind(door.listen)?,
+                clients: Vec::new(),
+                warned: false,
+            })
+        };
         let doors = doors.into_iter().map(bind).collect::<Result<Vec<_>, EmulationError>>()?;
         let addresses = doors.iter().map(|door| door.socket.address()).collect();
         Ok((Relay { doors, batch: Vec::new(), warnings: Vec::new() }, addresses))
@@ -66,12 +73,16 @@ impl OpenDoor {
             return Ok(place);
         }
         let vacant = match self.clients.len() {
-            MAX_CLIENTS => self.clients.iter().position(|client| now - client.heard > CLIENT_TIMEOUT),
+            MAX_CLIENTS => {
+                self.clients.iter().position(|client| now - client.heard > CLIENT_TIMEOUT)
+            }
             next => Some(next),
         };
-        let place = vacant.ok_or_else(|| format!("it has {MAX_CLIENTS} clients, and ignores more"))?;
+        let place =
+            vacant.ok_or_else(|| format!("it has {MAX_CLIENTS} clients, and ignores more"))?;
         let socket = Socket::bind((source_toward(self.door.target.ip()), 0).into());
-        let client = Client { address, socket: socket.map_err(|error| error.to_string())?, heard: now };
+        let client =
+            Client { address, socket: socket.map_err(|error| error.to_string())?, heard: now };
         match self.clients.get_mut(place) {
             Some(silent) => *silent = client,
             None => self.clients.push(client),
@@ -98,18 +109,33 @@ fn source_toward(target: IpAddr) -> IpAddr {
 }
 
 /// Reads a batch. An error there is ICMP's news of an earlier datagram, and more may wait behind it.
-fn read(socket: &mut Socket, context: &mut Context, batch: &mut Vec<(Time, Datagram)>) -> std::io::Result<()> {
+fn read(
+    socket: &mut Socket,
+    context: &mut Context,
+    batch: &mut Vec<(Time, Datagram)>,
+) -> std::io::Result<()> {
     match socket.poll_receive(context, Lane::Video, batch) {
         Poll::Ready(result) => result.inspect_err(|_| context.waker().wake_by_ref()),
         Poll::Pending => Ok(()),
     }
 }
 
-fn arrival(at: Time, datagram: Datagram, direction: Direction, route: usize, exit: (usize, usize)) -> Arrival {
+fn arrival(
+    at: Time,
+    datagram: Datagram,
+    direction: Direction,
+    route: usize,
+    exit: (usize, usize),
+) -> Arrival {
     let (size, content) = (datagram.ip_size(), Content::of_udp(&datagram.payload));
     let body = Cargo { bytes: datagram.payload, payload_at: 0, exit, rtp: None };
     let conversation = Conversation::Guest { route, key: (exit.0 * MAX_CLIENTS + exit.1) as u64 };
-    Arrival { at, direction, conversation, packet: Packet { size, ecn: datagram.ecn, content, body } }
+    Arrival {
+        at,
+        direction,
+        conversation,
+        packet: Packet { size, ecn: datagram.ecn, content, body },
+    }
 }
 
 impl Edge for Relay {
@@ -120,17 +146,24 @@ impl Edge for Relay {
             let _ = read(&mut open.socket, context, &mut self.batch);
             for (at, datagram) in self.batch.drain(..) {
                 match open.welcome(at, datagram.remote) {
-                    Ok(place) => arrivals.push(arrival(at, datagram, direction, route, (index, place))),
+                    Ok(place) => {
+                        arrivals.push(arrival(at, datagram, direction, route, (index, place)))
+                    }
                     Err(trouble) => open.warn(trouble, &mut self.warnings),
                 }
             }
             for place in 0..open.clients.len() {
-                if let Err(error) = read(&mut open.clients[place].socket, context, &mut self.batch) {
+                if let Err(error) = read(&mut open.clients[place].socket, context, &mut self.batch)
+                {
                     open.warn(error, &mut self.warnings);
                 }
                 // Some endpoints answer from another port than the one that they listen on.
                 let answers = self.batch.drain(..).filter(|(_, it)| it.remote.ip() == target.ip());
-                arrivals.extend(answers.map(|(at, it)| arrival(at, it, direction.opposite(), route, (index, place))));
+                arrivals.extend(
+                    answers.map(|(at, it)| {
+                        arrival(at, it, direction.opposite(), route, (index, place))
+                    }),
+                );
             }
         }
     }

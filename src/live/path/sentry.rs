@@ -14,7 +14,11 @@ impl Sentry {
     /// Returns once the shell is deaf to the signals that would end it before its work is done.
     pub fn post(cleanup: &[&str]) -> io::Result<Self> {
         let child = Command::new("/bin/sh")
-            .args(["-c", "trap '' HUP INT QUIT TERM; echo; read -r line; \"$@\"", "tidewire-sentry"])
+            .args([
+                "-c",
+                "trap '' HUP INT QUIT TERM; echo; read -r line; \"$@\"",
+                "tidewire-sentry",
+            ])
             .args(cleanup)
             .process_group(0)
             .stdin(Stdio::piped())

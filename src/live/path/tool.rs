@@ -5,12 +5,17 @@ use std::os::unix::process::CommandExt;
 use std::process::{Command, Stdio};
 
 /// Runs a program of iproute2, and returns what it printed, or else its complaint in one line.
-pub fn iproute2(program: &str, arguments: impl IntoIterator<Item: AsRef<OsStr>>) -> Result<String, String> {
+pub fn iproute2(
+    program: &str,
+    arguments: impl IntoIterator<Item: AsRef<OsStr>>,
+) -> Result<String, String> {
     let mut command = Command::new(program);
     // In a group of its own, Ctrl-C does not cut it short.
     command.process_group(0);
     let output = command.args(arguments).env("LC_ALL", "C").stdin(Stdio::null()).output();
-    let output = output.map_err(|error| format!("cannot run {program} ({error}): install iproute2, and put it on the PATH"))?;
+    let output = output.map_err(|error| {
+        format!("cannot run {program} ({error}): install iproute2, and put it on the PATH")
+    })?;
     if output.status.success() {
         return Ok(String::from_utf8_lossy(&output.stdout).into_owned());
     }

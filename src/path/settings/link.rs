@@ -148,7 +148,11 @@ pub struct PolicerSettings {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 pub struct Outage(pub Span, pub Span);
 
-impl Outage { pub fn covers(self, elapsed: Span) -> bool { (self.0..self.1).contains(&elapsed) } }
+impl Outage {
+    pub fn covers(self, elapsed: Span) -> bool {
+        (self.0..self.1).contains(&elapsed)
+    }
+}
 
 impl<'de> Deserialize<'de> for Outage {
     fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {

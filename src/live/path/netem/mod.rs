@@ -16,7 +16,8 @@ use crate::model::Span;
 
 /// The steps as a shell script, for `--dry-run`.
 pub fn script(steps: &[Step], duration: Span, device: &str) -> String {
-    let quoted = |words: &[String]| shlex::try_join(words.iter().map(String::as_str)).unwrap_or_default();
+    let quoted =
+        |words: &[String]| shlex::try_join(words.iter().map(String::as_str)).unwrap_or_default();
     let commands = steps.iter().map(|step| (step.at, quoted(&step.arguments)));
     let (mut lines, mut now) = (Vec::new(), Span::ZERO);
     for (at, command) in commands.chain([(duration, quoted(&removal(device)))]) {
@@ -31,7 +32,12 @@ pub fn script(steps: &[Step], duration: Span, device: &str) -> String {
 
 /// Gives each step at its time, until `duration` or a signal, and tells of each that was given.
 /// The device gets its default queue back however this process ends.
-pub async fn play(steps: &[Step], duration: Span, device: &str, tell: impl Fn(&Step)) -> Result<(), EmulationError> {
+pub async fn play(
+    steps: &[Step],
+    duration: Span,
+    device: &str,
+    tell: impl Fn(&Step),
+) -> Result<(), EmulationError> {
     let mut signals = StopSignals::catch()?;
     if let Some(Qdisc { kind, .. }) = configured_root(device)? {
         return Err(EmulationError::Host(format!(
@@ -46,7 +52,8 @@ pub async fn play(steps: &[Step], duration: Span, device: &str, tell: impl Fn(&S
     let all_steps = async {
         for step in steps {
             tokio::time::sleep(clock::until(start + step.at)).await;
-            iproute2("tc", &step.arguments).map_err(|complaint| explain(step, device, &complaint))?;
+            iproute2("tc", &step.arguments)
+                .map_err(|complaint| explain(step, device, &complaint))?;
             tell(step);
         }
         tokio::time::sleep(clock::until(start + duration)).await;
@@ -58,9 +65,9 @@ pub async fn play(steps: &[Step], duration: Span, device: &str, tell: impl Fn(&S
     };
     drop(sentry);
     match configured_root(device) {
-        Ok(Some(qdisc)) if qdisc.handle == format!("{ROOT_HANDLE}:") => {
-            Err(EmulationError::Host(format!("{device} is not restored: run `{}`", cleanup.join(" "))))
-        }
+        Ok(Some(qdisc)) if qdisc.handle == format!("{ROOT_HANDLE}:") => Err(EmulationError::Host(
+            format!("{device} is not restored: run `{}`", cleanup.join(" ")),
+        )),
         _ => outcome,
     }
 }
@@ -78,14 +85,18 @@ struct Qdisc {
 
 /// The device's root qdisc, unless it is the kernel's default, which comes back by itself.
 fn configured_root(device: &str) -> Result<Option<Qdisc>, EmulationError> {
-    let listing = iproute2("tc", ["-json", "qdisc", "show", "dev", device, "root"]).map_err(|complaint| {
-        match complaint.contains("Cannot find device") {
-            true => EmulationError::Input(format!("--netem: there is no device {device:?}; `ip link` lists them")),
-            false => EmulationError::Host(complaint),
-        }
+    let listing =
+        iproute2("tc", ["-json", "qdisc", "show", "dev", device, "root"]).map_err(|complaint| {
+            match complaint.contains("Cannot find device") {
+                true => EmulationError::Input(format!(
+                    "--netem: there is no device {device:?}; `ip link` lists them"
+                )),
+                false => EmulationError::Host(complaint),
+            }
+        })?;
+    let qdiscs: Vec<Qdisc> = serde_json::from_str(&listing).map_err(|error| {
+        EmulationError::Host(format!("cannot read tc's list of the qdiscs of {device}: {error}"))
     })?;
-    let qdiscs: Vec<Qdisc> = serde_json::from_str(&listing)
-        .map_err(|error| EmulationError::Host(format!("cannot read tc's list of the qdiscs of {device}: {error}")))?;
     Ok(qdiscs.into_iter().find(|qdisc| qdisc.handle != "0:"))
 }
 

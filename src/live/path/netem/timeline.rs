@@ -7,7 +7,9 @@ use std::f64::consts::FRAC_2_PI;
 
 use crate::live::path::EmulationError;
 use crate::model::{Direction, Rate, Span};
-use crate::path::{Discipline, GilbertElliott, JitterModel, LinkSettings, MTU, Outage, Plan, Schedule, Share};
+use crate::path::{
+    Discipline, GilbertElliott, JitterModel, LinkSettings, MTU, Outage, Plan, Schedule, Share,
+};
 
 /// Of the root qdisc, which marks it as ours. Those under it count on from here.
 pub const ROOT_HANDLE: u32 = 7470;
@@ -31,7 +33,12 @@ pub struct Step {
 }
 
 /// The steps that play this direction of a plan on a device, until `duration`.
-pub fn timeline(plan: &Plan, direction: Direction, duration: Span, device: &str) -> Result<Vec<Step>, EmulationError> {
+pub fn timeline(
+    plan: &Plan,
+    direction: Direction,
+    duration: Span,
+    device: &str,
+) -> Result<Vec<Step>, EmulationError> {
     let link = only_link(plan, direction)?;
     let mut times = vec![Span::ZERO];
     times.extend(step_times(&link.delay).chain(step_times(&link.loss)));
@@ -43,7 +50,9 @@ pub fn timeline(plan: &Plan, direction: Direction, duration: Span, device: &str)
     let (mut steps, mut before) = (Vec::new(), Vec::new());
     for at in times {
         let qdiscs = qdiscs(link, at);
-        for (depth, qdisc) in qdiscs.iter().enumerate().filter(|&(depth, it)| before.get(depth) != Some(it)) {
+        for (depth, qdisc) in
+            qdiscs.iter().enumerate().filter(|&(depth, it)| before.get(depth) != Some(it))
+        {
             let handle = ROOT_HANDLE + depth as u32;
             let place = if depth == 0 { "root".into() } else { format!("parent {}:1", handle - 1) };
             let verb = if before.is_empty() { "add" } else { "change" };
@@ -69,7 +78,9 @@ fn only_link(plan: &Plan, direction: Direction) -> Result<&LinkSettings, Emulati
         [link] => return Ok(link),
         _ => "several links in a row",
     };
-    Err(EmulationError::Input(format!("--netem cannot play {obstacle}: use --relay or --namespaces")))
+    Err(EmulationError::Input(format!(
+        "--netem cannot play {obstacle}: use --relay or --namespaces"
+    )))
 }
 
 /// The kind and the options of each qdisc, from the root down.
@@ -83,7 +94,8 @@ fn qdiscs(link: &LinkSettings, at: Span) -> Vec<(&'static str, String)> {
         let bucket = (rate * BUCKET_TIME).as_bytes().max(LEAST_BUCKET_BYTES);
         let limit = link.queue_limit(rate).as_bytes().max(LEAST_BUCKET_BYTES);
         qdiscs.push(("tbf", format!("rate {}bit burst {bucket} limit {limit}", rate.as_bps())));
-        let target = link.target.map(|it| format!("target {}us", it.as_micros())).unwrap_or_default();
+        let target =
+            link.target.map(|it| format!("target {}us", it.as_micros())).unwrap_or_default();
         let sizes = format!("limit {} {target}", limit.div_ceil(MTU.as_bytes()));
         let marking = format!("{sizes} {}", if link.ecn { "ecn" } else { "noecn" });
         qdiscs.extend(match link.discipline {
@@ -122,7 +134,10 @@ fn netem_options(link: &LinkSettings, at: Span) -> String {
     let loss = if is_out { Share::ALL } else { link.loss.at(at) };
     options.push(match GilbertElliott::fit(link, loss) {
         Some(GilbertElliott { to_bad, to_good, loss_in_bad, loss_in_good }) => {
-            format!("loss gemodel {}", [to_bad, to_good, loss_in_bad, loss_in_good].map(percent).join(" "))
+            format!(
+                "loss gemodel {}",
+                [to_bad, to_good, loss_in_bad, loss_in_good].map(percent).join(" ")
+            )
         }
         None => format!("loss random {}", percent(loss.get())),
     });

@@ -38,7 +38,10 @@ impl Host {
     pub fn create(sends: Direction, routes: usize) -> Result<(Self, SyncDevice), EmulationError> {
         on_new_thread(|| {
             unshare(CloneFlags::CLONE_NEWNET).map_err(|error| {
-                format!("cannot make a network namespace ({}): run as root, or use --relay", error.desc())
+                format!(
+                    "cannot make a network namespace ({}): run as root, or use --relay",
+                    error.desc()
+                )
             })?;
             let device = DeviceBuilder::new()
                 .name(DEVICE)
@@ -46,7 +49,11 @@ impl Host {
                 .tx_queue_len(DEVICE_QUEUE)
                 .build_sync()
                 .and_then(|device| device.set_nonblocking(true).map(|()| device))
-                .map_err(|error| format!("cannot make a TUN device ({error}): check /dev/net/tun, or use --relay"))?;
+                .map_err(|error| {
+                    format!(
+                        "cannot make a TUN device ({error}): check /dev/net/tun, or use --relay"
+                    )
+                })?;
             let ip = |line: String| iproute2("ip", line.split(' '));
             ip("link set lo up".into())?;
             for route in 0..routes {

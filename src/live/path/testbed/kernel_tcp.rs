@@ -37,7 +37,11 @@ pub struct Competitor {
     listeners: Vec<(SocketAddrV4, TcpListener)>,
 }
 
-pub fn prepare(plan: &Plan, seed: Seed, hosts: &Rc<[Host; 2]>) -> Result<Vec<Competitor>, EmulationError> {
+pub fn prepare(
+    plan: &Plan,
+    seed: Seed,
+    hosts: &Rc<[Host; 2]>,
+) -> Result<Vec<Competitor>, EmulationError> {
     let (mut competitors, mut ports) = (Vec::new(), FIRST_PORT..);
     for (index, settings) in plan.competitors().iter().enumerate() {
         let back = settings.direction.opposite();
@@ -113,7 +117,11 @@ impl Competitor {
 fn new_socket(settings: &CompetitorSettings) -> io::Result<TcpStream> {
     let flags = SockFlag::SOCK_NONBLOCK | SockFlag::SOCK_CLOEXEC;
     let socket = socket::socket(AddressFamily::Inet, SockType::Stream, flags, None)?;
-    setsockopt(&socket, sockopt::TcpCongestion, &settings.algorithm.unwrap_or_default().name().into())?;
+    setsockopt(
+        &socket,
+        sockopt::TcpCongestion,
+        &settings.algorithm.unwrap_or_default().name().into(),
+    )?;
     // At its stop a flow must fall silent, and not go on with what is in its buffer.
     setsockopt(&socket, sockopt::Linger, &nix::libc::linger { l_onoff: 1, l_linger: 0 })?;
     Ok(socket.into())
@@ -121,7 +129,9 @@ fn new_socket(settings: &CompetitorSettings) -> io::Result<TcpStream> {
 
 fn failure(settings: &CompetitorSettings, error: &io::Error) -> EmulationError {
     let algorithm = settings.algorithm.unwrap_or_default();
-    EmulationError::Host(format!("cannot use the kernel's {algorithm} TCP ({error}): try --model-tcp"))
+    EmulationError::Host(format!(
+        "cannot use the kernel's {algorithm} TCP ({error}): try --model-tcp"
+    ))
 }
 
 /// Ends when the receiver has read all, and closed.

@@ -51,14 +51,19 @@ pub struct Testbed {
     /// For each flow.
     senders: Vec<Option<Program>>,
     /// When the senders were first seen to have ended, before the case began.
-senders_ended: Option<Time>,
-/// The kernel's competitors, until the case begins.
+    senders_ended: Option<Time>,
+    /// The kernel's competitors, until the case begins.
     waiting: Vec<kernel_tcp::Competitor>,
     competing: JoinSet<Result<(), EmulationError>>,
 }
 
 impl Testbed {
-    pub fn open(case: &Case, plan: &Plan, commands: Commands, folder: &Path) -> Result<(Self, Ready), EmulationError> {
+    pub fn open(
+        case: &Case,
+        plan: &Plan,
+        commands: Commands,
+        folder: &Path,
+    ) -> Result<(Self, Ready), EmulationError> {
         let (near, near_device) = Host::create(Direction::Forward, case.flows.len())?;
         let (far, far_device) = Host::create(Direction::Backward, case.flows.len())?;
         let hosts = Rc::new([near, far]);
@@ -67,7 +72,8 @@ impl Testbed {
             waiting = kernel_tcp::prepare(plan, case.seed(), &hosts)?;
             connections = plan.competitors().iter().map(CompetitorSettings::flows).sum();
         }
-        let (ready, ()) = Ready::open(move || Ok((Tunnel::new([near_device, far_device], connections)?, ())))?;
+        let (ready, ()) =
+            Ready::open(move || Ok((Tunnel::new([near_device, far_device], connections)?, ())))?;
         let testbed = Self {
             case: case.clone(),
             commands,
@@ -76,32 +82,48 @@ impl Testbed {
             settled: Time::NEVER,
             receivers: Vec::new(),
             senders: case.flows.iter().map(|_| None).collect(),
-            senders_ended: None, waiting, competing: JoinSet::new(),
+            senders_ended: None,
+            waiting,
+            competing: JoinSet::new(),
         };
         Ok((testbed, ready))
     }
 
     /// How to reach the host whose packets go this way.
     pub fn describe(&self, sends: Direction) -> String {
-        format!("{}, with {} COMMAND", host::address(0, sends), self.hosts[sends as usize].entrance())
+        format!(
+            "{}, with {} COMMAND",
+            host::address(0, sends),
+            self.hosts[sends as usize].entrance()
+        )
     }
 
     /// Starts the receivers, and says when the case is to begin.
     pub fn start(&mut self) -> Result<Begin, EmulationError> {
         for (index, flow) in self.case.flows.iter().enumerate() {
             let command = self.commands.receiver.as_deref();
-            self.receivers.extend(self.launch("receiver", command, index, flow.direction.opposite())?);
+            self.receivers.extend(self.launch(
+                "receiver",
+                command,
+                index,
+                flow.direction.opposite(),
+            )?);
         }
         let settle = if self.receivers.is_empty() { Span::ZERO } else { self.commands.settle };
         self.settled = clock::now() + settle;
         // To wait for the first packet keeps a program's time to start out of its score.
-        let waits = self.commands.sender.is_none() || self.case.flows.iter().any(|it| it.start == Span::ZERO);
+        let waits = self.commands.sender.is_none()
+            || self.case.flows.iter().any(|it| it.start == Span::ZERO);
         Ok(if waits { Begin::FirstPacket(Span::ZERO) } else { Begin::At(self.settled) })
     }
 
     /// Starts and stops what is due. Call it often. Once the case has begun, a program's failure
     /// is only a warning.
-    pub fn tend(&mut self, emulator: &Emulator, warn: &mut dyn FnMut(String)) -> Result<(), EmulationError> {
+    pub fn tend(
+        &mut self,
+        emulator: &Emulator,
+        warn: &mut dyn FnMut(String),
+    ) -> Result<(), EmulationError> {
         let (now, start) = (clock::now(), emulator.start());
         let began = start.is_some_and(|start| start <= now);
         for program in self.programs() {
@@ -120,8 +142,11 @@ impl Testbed {
             }
         } else if self.senders.iter().any(Option::is_some)
             && !self.senders.iter_mut().flatten().any(Program::is_running)
-            && now - *self.senders_ended.get_or_insert(now) > LAST_PACKET {
-            return Err(EmulationError::Host("the sender ended, and no packet reached the path: send to $REMOTE".into()));
+            && now - *self.senders_ended.get_or_insert(now) > LAST_PACKET
+        {
+            return Err(EmulationError::Host(
+                "the sender ended, and no packet reached the path: send to $REMOTE".into(),
+            ));
         }
         match self.competing.try_join_next() {
             Some(Ok(outcome)) => outcome,
@@ -144,15 +169,25 @@ impl Testbed {
             if elapsed >= self.case.stop_of(flow) {
                 self.senders[index].iter_mut().for_each(Program::interrupt);
             } else if elapsed >= flow.start && self.senders[index].is_none() {
-                self.senders[index] = self.launch("sender", self.commands.sender.as_deref(), index, flow.direction)?;
+                self.senders[index] =
+                    self.launch("sender", self.commands.sender.as_deref(), index, flow.direction)?;
             }
         }
         Ok(())
     }
 
-    fn launch(&self, role: &str, command: Option<&str>, flow: usize, sends: Direction) -> Result<Option<Program>, EmulationError> {
+    fn launch(
+        &self,
+        role: &str,
+        command: Option<&str>,
+        flow: usize,
+        sends: Direction,
+    ) -> Result<Option<Program>, EmulationError> {
         let start = |command| Program::start(role, command, flow, sends, &self.hosts, &self.folder);
-        command.map(start).transpose().map_err(|error| EmulationError::Host(format!("cannot start the {role}: {error}")))
+        command
+            .map(start)
+            .transpose()
+            .map_err(|error| EmulationError::Host(format!("cannot start the {role}: {error}")))
     }
 
     fn programs(&mut self) -> impl Iterator<Item = &mut Program> {

@@ -32,7 +32,14 @@ pub struct Program {
 
 impl Program {
     /// Starts a command for the flow with this index, on the host whose packets go `sends`.
-    pub fn start(role: &str, command: &str, flow: usize, sends: Direction, hosts: &[Host; 2], folder: &Path) -> io::Result<Self> {
+    pub fn start(
+        role: &str,
+        command: &str,
+        flow: usize,
+        sends: Direction,
+        hosts: &[Host; 2],
+        folder: &Path,
+    ) -> io::Result<Self> {
         let number = flow + 1;
         fs::create_dir_all(folder.join(LOGS))?;
         let log = folder.join(LOGS).join(format!("{role}-{number}.txt"));
@@ -61,7 +68,8 @@ impl Program {
 
     /// Says, once, that it has failed of its own accord.
     pub fn take_failure(&mut self) -> Option<String> {
-        let status = self.shell.try_wait().ok()?.filter(|status| !status.success() && !self.dismissed)?;
+        let status =
+            self.shell.try_wait().ok()?.filter(|status| !status.success() && !self.dismissed)?;
         self.dismissed = true;
         Some(format!("{} failed ({status}): see {}", self.name, self.log.display()))
     }

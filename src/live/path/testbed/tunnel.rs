@@ -37,7 +37,11 @@ impl Tunnel {
     /// Must be called inside a runtime.
     pub fn new([near, far]: [SyncDevice; 2], connections: usize) -> io::Result<Self> {
         let watch = |device| AsyncFd::with_interest(device, Interest::READABLE);
-        Ok(Self { devices: [watch(near)?, watch(far)?], connections, buffer: vec![0; 1 << 16].into() })
+        Ok(Self {
+            devices: [watch(near)?, watch(far)?],
+            connections,
+            buffer: vec![0; 1 << 16].into(),
+        })
     }
 }
 
@@ -51,7 +55,12 @@ impl Edge for Tunnel {
             {
                 match readiness.try_io(|device| device.get_ref().recv(&mut self.buffer)) {
                     Ok(Ok(size)) => {
-                        arrivals.extend(classify(clock::now(), direction, &self.buffer[..size], self.connections));
+                        arrivals.extend(classify(
+                            clock::now(),
+                            direction,
+                            &self.buffer[..size],
+                            self.connections,
+                        ));
                         read += 1;
                     }
                     // A program has deleted the device. The path is cut, as it would be in life.
@@ -84,10 +93,14 @@ fn classify(at: Time, direction: Direction, bytes: &[u8], connections: usize) ->
     let header = ip.header();
     let route = host::route_of(header.destination_addr(), direction.opposite())?;
     let (content, mut ports, payload) = match &sliced.transport {
-        Some(TransportSlice::Udp(udp)) => {
-            (Content::of_udp(udp.payload()), [udp.source_port(), udp.destination_port()], udp.payload())
+        Some(TransportSlice::Udp(udp)) => (
+            Content::of_udp(udp.payload()),
+            [udp.source_port(), udp.destination_port()],
+            udp.payload(),
+        ),
+        Some(TransportSlice::Tcp(tcp)) => {
+            (Content::Tcp, [tcp.source_port(), tcp.destination_port()], &[][..])
         }
-        Some(TransportSlice::Tcp(tcp)) => (Content::Tcp, [tcp.source_port(), tcp.destination_port()], &[][..]),
         _ => (Content::Other, [0, 0], &[][..]),
     };
     if direction == Direction::Backward {
@@ -98,12 +111,25 @@ fn classify(at: Time, direction: Direction, bytes: &[u8], connections: usize) ->
         Some(connection) => Conversation::Competing { connection },
         None => {
             let protocol = u64::from(header.protocol().0);
-            Conversation::Guest { route, key: protocol << 32 | u64::from(ports[0]) << 16 | u64::from(ports[1]) }
+            Conversation::Guest {
+                route,
+                key: protocol << 32 | u64::from(ports[0]) << 16 | u64::from(ports[1]),
+            }
         }
     };
     let ecn = CODEPOINTS[usize::from(header.ecn().value())].0;
-    let body = Cargo { bytes: Bytes::copy_from_slice(bytes), payload_at: bytes.len() - payload.len(), exit: (0, 0), rtp: None };
-    Some(Arrival { at, direction, conversation, packet: Packet { size: DataSize::of(bytes), ecn, content, body } })
+    let body = Cargo {
+        bytes: Bytes::copy_from_slice(bytes),
+        payload_at: bytes.len() - payload.len(),
+        exit: (0, 0),
+        rtp: None,
+    };
+    Some(Arrival {
+        at,
+        direction,
+        conversation,
+        packet: Packet { size: DataSize::of(bytes), ecn, content, body },
+    })
 }
 
 /// The packet with this ECN field, unless it has it already.

@@ -1,0 +1,168 @@
+//! Plays a case in the emulator, as a relay or between namespaces, and scores what crossed it.
+
+use std::path::Path;
+use std::time::Duration;
+
+use super::{Arguments, forwarding};
+use crate::analysis::{Excerpt, analyse};
+use crate::cli::run::{check, usual_folder};
+use crate::cli::{Failure, console};
+use crate::live::path::{Begin, Commands, Emulator, Ready, Script, Testbed, Timing, open_relay};
+use crate::live::{StopSignals, block_on, clock};
+use crate::model::{Direction, Span};
+use crate::path::{ClockSettings, Plan};
+use crate::record::{Header, Logger, Parts, Recorder, Recording, Run};
+use crate::report;
+use crate::scenario::{Case, FlowSettings};
+
+/// How often programs and warnings are looked after. A sender starts at most this late.
+const TEND_INTERVAL: Duration = Duration::from_millis(20);
+
+/// What came of playing a case.
+struct Played {
+    run: Run,
+    /// None if no packet came.
+    timing: Option<Timing>,
+    interrupted: bool,
+}
+
+pub fn run(arguments: &Arguments, case: &Case) -> Result<(), Failure> {
+    let folder =
+        arguments.out.clone().unwrap_or_else(|| usual_folder(case, "path", arguments.force));
+    let Played { run, timing, interrupted } =
+        block_on(play(arguments, case, &folder)).map_err(Failure::runtime)??;
+    match timing {
+        Some(timing) if timing.is_trusted() => console::note(timing),
+        Some(timing) => {
+            tracing::warn!("this machine was too busy for the result to be trusted: {timing}")
+        }
+        None => console::note("no packet reached the path, so the case never began"),
+    }
+    if arguments.path_only {
+        console::note(format_args!(
+            "when both ends have finished: tidewire report {}",
+            folder.display()
+        ));
+    } else if timing.is_some() {
+        let analysis = analyse(run, Excerpt::default()).map_err(Failure::runtime)?;
+        report::write(&analysis, &folder).map_err(Failure::runtime)?;
+        let print = if arguments.json { report::json } else { report::text };
+        console::result(print(&analysis.summary))?;
+        console::note(format_args!("report: {}", folder.join(report::PAGE).display()));
+        if arguments.check && !interrupted {
+            check(&analysis.summary)?;
+        }
+    }
+    if arguments.check && interrupted {
+        return Err(Failure::runtime("the run was stopped before it could be judged"));
+    }
+    Ok(())
+}
+
+async fn play(arguments: &Arguments, case: &Case, folder: &Path) -> Result<Played, Failure> {
+    let mut signals = StopSignals::catch().map_err(Failure::runtime)?;
+    let mut plan = case.plan().map_err(Failure::usage)?;
+    if arguments.namespaces && !arguments.model_tcp {
+        plan = plan.with_kernel_tcp();
+    }
+    let (ready, mut testbed, ways_in) = open(arguments, case, &plan, folder)?;
+    let recorder = Recorder::create(Recording {
+        folder: Some(folder.into()),
+        parts: if arguments.path_only { Parts::PATH } else { Parts::ALL },
+        header: Header { set: case.changed.clone(), ..Header::live("path", ()) },
+        case: Some(case.to_toml()),
+        force: arguments.force,
+        keep: !arguments.path_only,
+    })?;
+    let first_flow = case.flows.iter().map(|flow| flow.start).min().unwrap_or(Span::ZERO);
+    let emulator = ready.play(Script {
+        plan,
+        seed: case.seed(),
+        routes: case.flows.iter().map(FlowSettings::route).collect(),
+        begin: testbed.as_mut().map_or(Ok(Begin::FirstPacket(first_flow)), Testbed::start)?,
+        duration: case.duration,
+        logger: recorder.logger(),
+        logs_rtp: !arguments.path_only,
+    });
+    warn_of_what_is_not_played(case);
+    ways_in.iter().for_each(console::note);
+
+    let logger = recorder.logger();
+    let interrupted = tokio::select! {
+        outcome = tend(case, &emulator, testbed.as_mut(), &logger) => outcome.map(|()| false),
+        () = signals.next() => Ok(true),
+    };
+    let timing = emulator.finish();
+    if let Some(testbed) = testbed {
+        // A second Ctrl-C does not wait for the programs.
+        tokio::select! {
+            () = testbed.close() => {}
+            () = signals.next() => {}
+        }
+    }
+    Ok(Played { interrupted: interrupted?, timing: timing?, run: recorder.finish()? })
+}
+
+/// Opens the path's two ends, and says how packets get in.
+fn open(
+    arguments: &Arguments,
+    case: &Case,
+    plan: &Plan,
+    folder: &Path,
+) -> Result<(Ready, Option<Testbed>, Vec<String>), Failure> {
+    if arguments.namespaces {
+        let Arguments { sender, receiver, settle, .. } = arguments;
+        let commands =
+            Commands { sender: sender.clone(), receiver: receiver.clone(), settle: *settle };
+        let (testbed, ready) = Testbed::open(case, plan, commands, folder)?;
+        let sides = [("senders'", Direction::Forward), ("receivers'", Direction::Backward)];
+        let ways_in =
+            sides.map(|(side, sends)| format!("the {side} side is {}", testbed.describe(sends)));
+        return Ok((ready, Some(testbed), ways_in.into()));
+    }
+    let doors = forwarding::doors(case, &arguments.relay, &arguments.relay_back)?;
+    let (ready, addresses) = open_relay(doors.clone())?;
+    let ways_in = addresses.iter().zip(doors).map(|(listen, door)| {
+        format!("relaying {listen} to {} over the {} path", door.target, door.direction)
+    });
+    Ok((ready, None, ways_in.collect()))
+}
+
+/// Looks after the run until the case ends.
+async fn tend(
+    case: &Case,
+    emulator: &Emulator,
+    mut testbed: Option<&mut Testbed>,
+    logger: &Logger,
+) -> Result<(), Failure> {
+    let mut warn = |warning: String| tracing::warn!("{warning}");
+    let mut announced = false;
+    while !emulator.has_ended() {
+        if let Some(testbed) = &mut testbed {
+            testbed.tend(emulator, &mut warn)?;
+        }
+        emulator.take_warning().into_iter().chain(logger.take_warning()).for_each(&mut warn);
+        if !announced && emulator.start().is_some_and(|start| start <= clock::now()) {
+            announced = true;
+            console::note(format_args!(
+                "case {} has begun, and lasts {}",
+                case.name, case.duration
+            ));
+        }
+        tokio::time::sleep(TEND_INTERVAL).await;
+    }
+    Ok(())
+}
+
+fn warn_of_what_is_not_played(case: &Case) {
+    let clocks = case.flows.iter().flat_map(|flow| [flow.sender_clock, flow.receiver_clock]);
+    for (present, what) in [
+        (case.flows.iter().any(|flow| !flow.pauses.is_empty()), "pauses"),
+        (clocks.into_iter().any(|clock| clock != ClockSettings::default()), "clocks"),
+        (!case.reference.is_empty(), "reference run"),
+    ] {
+        if present {
+            tracing::warn!("only `tidewire run` plays this case's {what}");
+        }
+    }
+}

@@ -1,0 +1,75 @@
+//! The value of `--relay`: `LISTEN=TARGET`, or `LISTEN=TARGET@FLOW`.
+
+use std::num::NonZeroUsize;
+use std::str::FromStr;
+
+use crate::cli::Failure;
+use crate::cli::address::HostPort;
+use crate::live::path::Door;
+use crate::model::Direction;
+use crate::scenario::Case;
+
+#[derive(Debug, Clone)]
+pub struct Forwarding {
+    listen: HostPort,
+    target: HostPort,
+    flow: Option<NonZeroUsize>,
+}
+
+impl FromStr for Forwarding {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let (listen, rest) = text
+            .split_once('=')
+            .ok_or("write LISTEN=TARGET, such as 5000=5004 or 0.0.0.0:5000=192.0.2.1:5004")?;
+        let (target, flow) =
+            rest.split_once('@').map_or((rest, None), |(target, flow)| (target, Some(flow)));
+        let flow = flow
+            .map(str::parse)
+            .transpose()
+            .map_err(|_| "after @ comes a flow's number, from 1")?;
+        let address = |text: &str| match text.bytes().all(|byte| byte.is_ascii_digit()) {
+            true => format!("127.0.0.1:{text}").parse(),
+            false => text.parse(),
+        };
+        Ok(Self { listen: address(listen)?, target: address(target)?, flow })
+    }
+}
+
+/// The doors for `--relay` and `--relay-back`. Without `@FLOW`, each flag's first use belongs to
+/// flow 1, its second to flow 2, and those beyond the case's flows to the last.
+pub fn doors(
+    case: &Case,
+    forward: &[Forwarding],
+    backward: &[Forwarding],
+) -> Result<Vec<Door>, Failure> {
+    let (mut doors, flows) = (Vec::new(), case.flows.len());
+    for (direction, forwardings) in [(Direction::Forward, forward), (Direction::Backward, backward)]
+    {
+        for (Forwarding { listen, target, flow }, place) in forwardings.iter().zip(1..) {
+            let flow = flow.map_or(flows.min(place), NonZeroUsize::get);
+            if flow > flows {
+                return Err(Failure::Usage(format!(
+                    "--relay: the case has no flow {flow}; its last is {flows}"
+                )));
+            }
+            doors.push(Door {
+                listen: listen.resolve()?,
+                target: target.route(None)?.0,
+                direction,
+                route: flow - 1,
+            });
+        }
+    }
+    let leads_to = |from: &Door, to: &Door| {
+        let any_address = to.listen.ip().is_unspecified() && from.target.ip().is_loopback();
+        from.target == to.listen || (any_address && from.target.port() == to.listen.port())
+    };
+    match doors.iter().find(|from| doors.iter().any(|to| leads_to(from, to))) {
+        Some(Door { target, .. }) => Err(Failure::Usage(format!(
+            "--relay: {target} is the relay itself, so packets would circle: give the receiver's port"
+        ))),
+        None => Ok(doors),
+    }
+}
