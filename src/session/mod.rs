@@ -9,6 +9,8 @@ mod reporter;
 mod schedule;
 mod sender;
 mod settings;
+#[cfg(test)]
+mod tests;
 mod window;
 
 pub use endpoint::Endpoint;

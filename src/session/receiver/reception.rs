@@ -150,7 +150,8 @@ mod tests {
     /// A stream whose packets come 10 ms apart, with timestamps to match.
     fn stream(sequences: &[u16]) -> (Reception, Vec<Verdict>) {
         let mut reception = Reception::new(at(0), Ssrc(1), ClockRate::VIDEO, sequences[0], 0);
-        let admit = |(n, &sequence): (i64, _)| reception.admit(at(10 * n), sequence, 900 * n as u32);
+        let admit =
+            |(n, &sequence): (i64, _)| reception.admit(at(10 * n), sequence, 900 * n as u32);
         let verdicts = (0..).zip(sequences).map(admit).collect();
         (reception, verdicts)
     }

@@ -68,7 +68,7 @@ impl Ladder {
     pub fn new(source: VideoFormat, height: Option<u32>, rate: Rate) -> Self {
         let top = height.unwrap_or(u32::MAX).min(source.size.height);
         let lower = HEIGHTS.into_iter().filter(|&lower| height.is_none() && lower * 10 < top * 9);
-        let sizes = std::iter::once(top).chain(lower).map(|height| scaled(source.size, height));
+        let sizes = std::iter::once(top).chain(lower).map(|height| source.size.at_height(height));
         let mut rungs: Vec<Rung> = sizes.map(|size| Rung { size, stride: 1 }).collect();
         let size = rungs[rungs.len() - 1].size;
         let strides = (2..=3).filter(|&n| source.interval * f64::from(n) <= LONGEST_INTERVAL);
@@ -150,16 +150,6 @@ impl Ladder {
             self.step(now, best);
         }
     }
-}
-
-/// The source's shape at another height, in the even numbers that 4:2:0 needs.
-fn scaled(source: Resolution, height: u32) -> Resolution {
-    if height == source.height {
-        return source;
-    }
-    let even = |length: f64| ((length / 2.0).round() as u32).max(1) * 2;
-    let width = f64::from(source.width) * f64::from(height) / f64::from(source.height);
-    Resolution { width: even(width), height: even(f64::from(height)) }
 }
 
 #[cfg(test)]

@@ -1,0 +1,287 @@
+//! The test bench: two ends, a stand-in encoder and a scripted path.
+
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
+
+use bytes::Bytes;
+
+use crate::model::event::{ReceiverEvent, Record, SenderEvent};
+use crate::model::*;
+use crate::session::*;
+use crate::wire::{Rtcp, RtpPacket, is_rtcp};
+
+pub const ONE_WAY: Span = Span::millis(50);
+
+pub fn at(secs: f64) -> Time {
+    Time::from_unix(Span::secs(1_700_000_000) + Span::from_secs(secs))
+}
+
+pub fn secs(time: Time) -> f64 {
+    (time - at(0.0)).as_secs()
+}
+
+pub fn address(end: usize) -> SocketAddr {
+    SocketAddr::from(([127, 0, 0, 1], 5000 + 10 * end as u16))
+}
+
+pub fn fixed(kbps: f64) -> SenderSettings {
+    SenderSettings {
+        controller: "fixed".into(),
+        start_rate: Rate::kbps(kbps),
+        ..Default::default()
+    }
+}
+
+/// The settings of end 0, which calls end 1.
+pub fn caller(settings: SenderSettings) -> EndpointSettings {
+    let mut port = PortSettings::default();
+    port.peer = Some(Peer { rtp: address(1), rtcp: None });
+    let sender = Some(Sending { settings, source: VideoFormat::CIF_30, audio: true, flow: 0 });
+    EndpointSettings { sender, port, ..Default::default() }
+}
+
+pub fn listener(settings: ReceiverSettings) -> EndpointSettings {
+    EndpointSettings { receiver: Some(settings), ..Default::default() }
+}
+
+pub fn rtp(datagram: &Bytes) -> Option<RtpPacket> {
+    let packet = RtpPacket::parse(datagram.clone(), &Formats::default().extensions);
+    packet.filter(|_| !is_rtcp(datagram))
+}
+
+pub struct End {
+    pub endpoint: Endpoint,
+    pub outputs: Vec<(Time, Output)>,
+    /// What the encoder makes of each byte that it is allowed.
+    pub overshoot: f64,
+    pub checks_frames: bool,
+    next_picture: Time,
+    next_sound: Time,
+    frames: u32,
+    last_decoded: Option<u32>,
+}
+
+impl End {
+    pub fn new(settings: EndpointSettings, seed: u64, now: Time) -> Self {
+        let endpoint = Endpoint::new(settings, Seed(seed), now).unwrap();
+        Self {
+            endpoint,
+            outputs: Vec::new(),
+            overshoot: 1.0,
+            checks_frames: true,
+            next_picture: now,
+            next_sound: now,
+            frames: 0,
+            last_decoded: None,
+        }
+    }
+
+    fn deadline(&self) -> Time {
+        self.endpoint.deadline().min(self.next_picture).min(self.next_sound)
+    }
+
+    fn step(&mut self, now: Time) {
+        if now >= self.next_picture {
+            self.next_picture += VideoFormat::CIF_30.interval;
+            if let Some(order) = self.endpoint.handle_capture(now, now) {
+                let frame = self.encode(order);
+                self.endpoint.handle_video(now, frame);
+            }
+        }
+        if now >= self.next_sound {
+            self.next_sound += AUDIO_FRAME;
+            // 20 ms of SILK, with the flag for in-band FEC set.
+            let data = [&[0x08, 0x40][..], &[0; 48]].concat().into();
+            self.endpoint.handle_audio(now, EncodedAudio { captured: now, data });
+        }
+        if now >= self.endpoint.deadline() {
+            self.endpoint.handle_timeout(now);
+            assert!(self.endpoint.deadline() > now, "the timer does not move on at {}", secs(now));
+        }
+    }
+
+    /// VP8's first byte, the frame's number, and that number's low byte to the end.
+    fn encode(&mut self, order: EncodeOrder) -> EncodedVideo {
+        self.frames += 1;
+        let size =
+            order.rate * order.interval * self.overshoot * if order.keyframe { 3.0 } else { 1.0 };
+        let mut data = [&[u8::from(!order.keyframe)][..], &self.frames.to_be_bytes()].concat();
+        data.resize((size.as_bytes() as usize).max(5), self.frames as u8);
+        EncodedVideo {
+            captured: order.captured,
+            size: order.size,
+            keyframe: order.keyframe,
+            data: data.into(),
+        }
+    }
+
+    /// Fails on a frame that is damaged, or whose predecessor was not decoded.
+    fn decode(&mut self, frame: &ReceivedVideo) {
+        let number = u32::from_be_bytes(frame.data[1..5].try_into().unwrap());
+        assert!(frame.data[5..].iter().all(|byte| *byte == number as u8));
+        assert!(frame.keyframe || self.last_decoded == Some(number - 1));
+        self.last_decoded = Some(number);
+    }
+
+    pub fn sender_events(&self) -> impl Iterator<Item = (f64, &SenderEvent)> {
+        self.outputs.iter().filter_map(|output| match &output.1 {
+            Output::Log(Record::Sender(stamped)) => Some((secs(stamped.t), &stamped.event)),
+            _ => None,
+        })
+    }
+
+    pub fn receiver_events(&self) -> impl Iterator<Item = (f64, &ReceiverEvent)> {
+        self.outputs.iter().filter_map(|output| match &output.1 {
+            Output::Log(Record::Receiver(stamped)) => Some((secs(stamped.t), &stamped.event)),
+            _ => None,
+        })
+    }
+
+    pub fn sent(&self) -> impl Iterator<Item = &PacketRecord> {
+        self.outputs.iter().filter_map(|output| match &output.1 {
+            Output::Log(Record::Sent(packet)) => Some(packet),
+            _ => None,
+        })
+    }
+
+    /// The payload sent between two times, of one payload type or of all.
+    pub fn sent_kbps(&self, payload_type: Option<u8>, from: f64, to: f64) -> f64 {
+        let counts = |packet: &&PacketRecord| {
+            (from..to).contains(&secs(packet.at))
+                && payload_type.is_none_or(|id| id == packet.payload_type)
+        };
+        self.sent().filter(counts).map(|packet| packet.payload.as_bits()).sum::<f64>()
+            / (to - from)
+            / 1e3
+    }
+
+    pub fn datagrams(&self) -> impl Iterator<Item = (f64, &Datagram)> {
+        self.outputs.iter().filter_map(|output| match &output.1 {
+            Output::Transmit(datagram) => Some((secs(output.0), datagram)),
+            _ => None,
+        })
+    }
+
+    pub fn rtcp(&self) -> impl Iterator<Item = Rtcp> {
+        let datagrams = self.datagrams().filter(|sent| is_rtcp(&sent.1.payload));
+        datagrams.flat_map(|sent| Rtcp::parse(&sent.1.payload).unwrap())
+    }
+
+    pub fn shown(&self) -> Vec<f64> {
+        let shown =
+            self.receiver_events().filter(|event| matches!(event.1, ReceiverEvent::Shown { .. }));
+        shown.map(|event| event.0).collect()
+    }
+
+    pub fn longest_gap(&self) -> f64 {
+        self.shown().windows(2).map(|two| two[1] - two[0]).fold(0.0, f64::max)
+    }
+
+    pub fn keyframes(&self) -> usize {
+        self.sender_events()
+            .filter(|event| matches!(event.1, SenderEvent::Frame { keyframe: true, .. }))
+            .count()
+    }
+
+    /// The seconds of sound that were played, concealed and recovered.
+    pub fn heard(&self) -> [f64; 3] {
+        self.receiver_events().fold([0.0; 3], |sum, event| match *event.1 {
+            ReceiverEvent::Heard { played, concealed, recovered, .. } => [
+                sum[0] + played.as_secs(),
+                sum[1] + concealed.as_secs(),
+                sum[2] + recovered.as_secs(),
+            ],
+            _ => sum,
+        })
+    }
+
+    pub fn ending(&self) -> Option<(f64, &Ending)> {
+        self.outputs.iter().find_map(|output| match &output.1 {
+            Output::Ended(ending) => Some((secs(output.0), ending)),
+            _ => None,
+        })
+    }
+}
+
+/// From the time, the end that sends and the datagram: the delay of each copy that arrives.
+type Script = Box<dyn FnMut(f64, usize, &Bytes) -> Vec<Span>>;
+
+pub struct Bench {
+    pub ends: [End; 2],
+    pub now: Time,
+    script: Script,
+    in_flight: BTreeMap<(Time, usize), (usize, Datagram)>,
+    launched: usize,
+}
+
+impl Bench {
+    pub fn new(first: EndpointSettings, second: EndpointSettings) -> Self {
+        let (now, script) = (at(0.0), Box::new(|_, _, _: &Bytes| vec![ONE_WAY]));
+        let ends = [End::new(first, 1, now), End::new(second, 2, now)];
+        Self { ends, now, script, in_flight: BTreeMap::new(), launched: 0 }
+    }
+
+    pub fn one_way(settings: SenderSettings) -> Self {
+        Self::new(caller(settings), listener(ReceiverSettings::default()))
+    }
+
+    pub fn path(mut self, script: impl FnMut(f64, usize, &Bytes) -> Vec<Span> + 'static) -> Self {
+        self.script = Box::new(script);
+        self
+    }
+
+    /// Hands `to` a datagram as if from the other end.
+    pub fn inject(&mut self, to: usize, payload: Bytes) {
+        let datagram =
+            Datagram { lane: Lane::Video, remote: address(1 - to), ecn: Ecn::NotEct, payload };
+        self.ends[to].endpoint.handle_datagram(self.now, datagram);
+    }
+
+    pub fn until(mut self, secs: f64) -> Self {
+        loop {
+            self.drain();
+            let arrival = self.in_flight.keys().next().map_or(Time::NEVER, |key| key.0);
+            let next = self.ends.iter().map(End::deadline).fold(arrival, Time::min);
+            self.now = next.min(at(secs));
+            if next > at(secs) {
+                return self;
+            }
+            if let Some(entry) = self.in_flight.first_entry().filter(|entry| entry.key().0 <= next)
+            {
+                let (to, datagram) = entry.remove();
+                self.ends[to].endpoint.handle_datagram(next, datagram);
+            } else {
+                self.ends.iter_mut().for_each(|end| end.step(next));
+            }
+        }
+    }
+
+    fn drain(&mut self) {
+        for (from, end) in self.ends.iter_mut().enumerate() {
+            while let Some(output) = end.endpoint.poll_output() {
+                match &output {
+                    Output::Transmit(datagram) => {
+                        assert!(datagram.payload.len() <= MAX_DATAGRAM);
+                        let mut remote = address(from);
+                        remote.set_port(
+                            remote.port() + datagram.remote.port() - address(1 - from).port(),
+                        );
+                        for delay in (self.script)(secs(self.now), from, &datagram.payload) {
+                            self.launched += 1;
+                            let arriving = (1 - from, Datagram { remote, ..datagram.clone() });
+                            self.in_flight.insert((self.now + delay, self.launched), arriving);
+                        }
+                    }
+                    Output::Show(frame) if end.checks_frames => end.decode(frame),
+                    _ => {}
+                }
+                end.outputs.push((self.now, output));
+            }
+        }
+    }
+}
+
+#[track_caller]
+pub fn within(value: f64, least: f64, most: f64) {
+    assert!((least..=most).contains(&value), "{value} is not within {least} and {most}");
+}
