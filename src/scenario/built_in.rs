@@ -9,7 +9,7 @@ pub struct BuiltIn {
 }
 
 impl BuiltIn {
-    /// By group, and then by name with numbers in their order.
+    /// By group with the RFCs first, and then by name with numbers in their order.
     pub const ALL: &[Self] = include!(concat!(env!("OUT_DIR"), "/cases.rs"));
 
     /// The group that holds RFC 8867's cases and their variants.

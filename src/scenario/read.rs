@@ -16,6 +16,9 @@ use crate::model::{ReceiverSettings, SenderSettings};
 /// Room for tens of thousands of capacity steps. A longer series belongs in a trace.
 const MAX_FILE_BYTES: u64 = 1 << 20;
 
+/// What web pages and word processors put in place of TOML's spaces and quotes.
+const LOOKALIKES: [char; 5] = ['\u{a0}', '“', '”', '‘', '’'];
+
 /// A case that cannot be run, with the file and line or the override that is at fault.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
@@ -116,7 +119,11 @@ fn from_text(text: &str, file: &Path, check: Check) -> Result<Case, CaseError> {
     };
     build().map_err(|Mistake { place, message }| {
         CaseError(match line_of(text, &place) {
-            Some(line) => format!("{}, line {line}: {message}", file.display()),
+            Some(line) => {
+ let pasted = text.lines().nth(line - 1).is_some_and(|text| text.contains(LOOKALIKES));
+ let advice = if pasted { "; this line has typographic spaces or quotes" } else { "" };
+ format!("{}, line {line}: {message}{advice}", file.display())
+}
             None => format!("{}: {message}", file.display()),
         })
     })
@@ -159,7 +166,7 @@ fn check_format(table: &Table) -> Result<(), Mistake> {
     if u32::deserialize(ValueDeserializer::from(format.clone())) != Ok(FORMAT) {
         return Err(Mistake::new(
             format.span(),
-            format!("this tidewire reads only `format = {FORMAT}`"),
+            format!("this tidewire reads only `format = {FORMAT}`, without quotes"),
         ));
     }
     Ok(())
@@ -177,6 +184,9 @@ fn inherit<'i>(table: &mut Table<'i>, mut base: Table<'i>) -> Result<(), Mistake
         let inherited = document::list_in(&mut base, "expect")?.iter();
         let kept = inherited.filter(|old| own.iter().all(|new| name(new) != name(old)));
         *own = kept.chain(own.iter()).cloned().collect();
+    }
+    if table.contains_key("reference") {
+        base.remove("reference");
     }
     document::fill(table, &base);
     Ok(())

@@ -81,6 +81,7 @@ fn a_mistake_is_named_with_its_line() {
         ("base = '9.9'", "built-in"),
         ("seed = -1", "-1"),
         ("title = 'unfinished", "string"),
+        ("title = “curly”", "typographic"),
         ("[flow]", "[[flow]]"),
         ("[[link]]\ncapacty = '1M'", "capacty"),
         ("[[link]]\ndelay = 50", "50ms"),
@@ -174,6 +175,10 @@ fn the_reference_follows_the_overrides_of_its_case() {
     assert_eq!(reference.links[0].delay.at(Span::ZERO), Span::millis(80));
     assert_eq!(reference.links[0].loss.at(Span::ZERO).get(), 0.0);
     assert_eq!(reference.reference_case(), Ok(None));
+
+    let marked = built_in("6.2-5.3");
+    let unmarked = marked.reference_case().unwrap().unwrap();
+    assert_eq!(unmarked.links[1].capacity, marked.links[1].capacity, "that is 5.3's reference");
 }
 
 proptest! {
