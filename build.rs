@@ -18,7 +18,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             }
         }
     }
-    cases.sort_by_key(|(group, name)| (!group.starts_with("rfc"), group.clone(), natural_order(name)));
+    cases.sort_by_key(|(group, name)| {
+        (!group.starts_with("rfc"), group.clone(), natural_order(name))
+    });
 
     let mut list = String::from("&[\n");
     for (group, name) in cases {

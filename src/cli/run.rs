@@ -114,7 +114,7 @@ impl Arguments {
         bar.finish_and_clear();
 
         let Outcome { summary, notices } = outcome?;
-        notices.iter().for_each(console::note);
+        notices.into_iter().for_each(|notice| tracing::warn!("{notice}"));
         console::result(if self.json { report::json(&summary) } else { report::text(&summary) })?;
         console::note(format_args!("report: {}", folder.join(report::PAGE).display()));
         match (self.check, stop.load(Ordering::Relaxed)) {

@@ -1,5 +1,6 @@
 //! Runs and suites: from a case to its report.
 
+mod live;
 mod request;
 mod run;
 mod shelf;
@@ -13,6 +14,8 @@ pub use run::{Outcome, run};
 pub use shelf::Shelf;
 
 use crate::analysis::AnalysisError;
+use crate::live::LiveError;
+use crate::live::path::EmulationError;
 use crate::media::MediaError;
 use crate::record::RecordError;
 use crate::report::ReportError;
@@ -53,6 +56,21 @@ impl From<SimError> for LabError {
             SimError::Media(error) => error.into(),
             _ => Self::new(!matches!(error, SimError::Stuck(_)), error),
         }
+    }
+}
+
+impl From<LiveError> for LabError {
+    fn from(error: LiveError) -> Self {
+        match error {
+            LiveError::Media(error) => error.into(),
+            _ => Self::new(false, error),
+        }
+    }
+}
+
+impl From<EmulationError> for LabError {
+    fn from(error: EmulationError) -> Self {
+        Self::new(matches!(error, EmulationError::Input(_)), error)
     }
 }
 

@@ -1,17 +1,18 @@
 //! One run: play the case and its reference, put them on record, and write the report.
 
-use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 use std::path::Path;
 
+use super::live::LiveRun;
 use super::{LabError, Request, Shelf};
 use crate::analysis::{Analysis, Excerpt, Summary, analyse};
+use crate::live::{self, LiveError};
 use crate::media;
 use crate::model::Provenance;
 use crate::record::{Header, Parts, REFERENCE, Recorder, Recording, Run};
 use crate::report;
 use crate::scenario::Case;
-use crate::sim::{Footage, Simulation};
+use crate::sim::{Footage, Notices, Simulation};
 
 /// Hears what share of a run is done, from 0 to 1, and may end it early.
 type Progress<'p> = &'p mut dyn FnMut(f64) -> ControlFlow<()>;
@@ -21,7 +22,7 @@ type Progress<'p> = &'p mut dyn FnMut(f64) -> ControlFlow<()>;
 pub struct Outcome {
     pub summary: Summary,
     /// What the endpoints would have told their users.
-    pub notices: BTreeSet<String>,
+    pub notices: Notices,
 }
 
 /// Plays a request into `folder`, report included. It prints nothing.
@@ -48,7 +49,7 @@ pub(super) fn measure(
     folder: Option<&Path>,
     shelf: &Shelf,
     progress: Progress,
-) -> Result<(Analysis, BTreeSet<String>), LabError> {
+) -> Result<(Analysis, Notices), LabError> {
     let reference = request.case.reference_case()?;
     let weight = if reference.is_some() { 0.5 } else { 1.0 };
     let (mut run, notices) = play(request, folder, shelf, &mut |done| progress(done * weight))?;
@@ -66,26 +67,52 @@ pub(super) fn play(
     folder: Option<&Path>,
     shelf: &Shelf,
     progress: Progress,
-) -> Result<(Run, BTreeSet<String>), LabError> {
+) -> Result<(Run, Notices), LabError> {
     let case = &request.case;
     let footage = shelf.footage(request)?;
-    let simulation = Simulation::new(case, &footage)?;
-    let saved = request
-        .save
-        .as_deref()
-        .map(|file| saved_file(file, folder, request, &footage))
-        .transpose()?;
-    let recorder = Recorder::create(Recording {
-        folder: folder.map(Path::to_path_buf),
-        parts: Parts::ALL,
-        header: header(request, &footage),
-        case: Some(case.to_toml()),
-        force: request.force,
-        keep: true,
-    })?;
     let progress = &mut |played| progress(played / case.duration);
-    let notices = simulation.play(recorder.logger(), saved, progress)?;
-    Ok((recorder.finish()?, notices))
+    if request.live {
+        let play = async {
+            let run = LiveRun::new(request, &footage)?;
+            let mut recorders = Recorders::create(request, folder, &footage)?;
+            let notices = run.play(&mut recorders, progress).await?;
+            Ok((recorders.run.finish()?, notices))
+        };
+        return live::block_on(play).map_err(LiveError::from)?;
+    }
+    let simulation = Simulation::new(case, &footage)?;
+    let Recorders { run, media } = Recorders::create(request, folder, &footage)?;
+    let notices = simulation.play(run.logger(), media, progress)?;
+    Ok((run.finish()?, notices))
+}
+
+/// The writers of a run's files. Create them last, so that a run which cannot start leaves none.
+pub(super) struct Recorders {
+    pub run: Recorder,
+    pub media: Option<media::Recorder>,
+}
+
+impl Recorders {
+    fn create(
+        request: &Request,
+        folder: Option<&Path>,
+        footage: &Footage,
+    ) -> Result<Self, LabError> {
+        let media = request
+            .save
+            .as_deref()
+            .map(|file| saved_file(file, folder, request, footage))
+            .transpose()?;
+        let run = Recorder::create(Recording {
+            folder: folder.map(Path::to_path_buf),
+            parts: Parts::ALL,
+            header: header(request, footage),
+            case: Some(request.case.to_toml()),
+            force: request.force,
+            keep: true,
+        })?;
+        Ok(Self { run, media })
+    }
 }
 
 fn header(request: &Request, footage: &Footage) -> Header {

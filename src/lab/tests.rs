@@ -17,7 +17,10 @@ fn videos(summary: &Summary) -> Vec<&Flow> {
 
 fn failed(summary: &Summary) -> Vec<&str> {
     let verdicts = summary.expectations.iter();
-    verdicts.filter(|verdict| verdict.holds != Some(true)).map(|verdict| verdict.name.as_str()).collect()
+    verdicts
+        .filter(|verdict| verdict.holds != Some(true))
+        .map(|verdict| verdict.name.as_str())
+        .collect()
 }
 
 #[test]
@@ -39,11 +42,26 @@ fn a_breaker_case_fails_without_its_breaker() {
 #[test]
 fn a_sender_that_does_not_adapt_fails_case_5_1_for_its_own_reasons() {
     let timid = summary("5.1", &["controller=fixed"]);
-    let unused = ["converges to 1 Mbit/s", "rises to its maximum at 2.5 Mbit/s", "converges to 600 kbit/s", "returns to 1 Mbit/s"];
+    let unused = [
+        "converges to 1 Mbit/s",
+        "rises to its maximum at 2.5 Mbit/s",
+        "converges to 600 kbit/s",
+        "returns to 1 Mbit/s",
+    ];
     assert_eq!(failed(&timid), unused);
 
-    let greedy = summary("5.1", &["controller=fixed", "start_rate=1.5M", "breakers.enabled=false", "receiver.breakers.enabled=false"]);
-    for name in ["drains the queue within 5 s of the drop", "the queue stays short", "little is lost"] {
+    let greedy = summary(
+        "5.1",
+        &[
+            "controller=fixed",
+            "start_rate=1.5M",
+            "breakers.enabled=false",
+            "receiver.breakers.enabled=false",
+        ],
+    );
+    for name in
+        ["drains the queue within 5 s of the drop", "the queue stays short", "little is lost"]
+    {
         assert!(failed(&greedy).contains(&name), "{name}");
     }
 }
@@ -52,7 +70,8 @@ fn a_sender_that_does_not_adapt_fails_case_5_1_for_its_own_reasons() {
 fn each_flow_has_its_own_delay() {
     let summary = fixed("5.5", &["duration=45"]);
     let least = videos(&summary).into_iter().map(|flow| flow.packet_delay_ms.unwrap().min);
-    let over: Vec<f64> = least.zip([10.0, 25.0, 50.0, 100.0, 150.0]).map(|(ms, set)| ms - set).collect();
+    let over: Vec<f64> =
+        least.zip([10.0, 25.0, 50.0, 100.0, 150.0]).map(|(ms, set)| ms - set).collect();
     assert!(over.len() == 5 && over.iter().all(|ms| (0.0..3.0).contains(ms)), "{over:?}");
 }
 
@@ -60,7 +79,13 @@ fn each_flow_has_its_own_delay() {
 fn a_flow_sends_between_its_start_and_stop_but_for_its_pauses() {
     let timeline = ["duration=20", "flow.2.start=2", "flow.2.pauses=[[6,10]]", "flow.2.stop=14"];
     let run = records("steady", &[&FIXED[..], &timeline].concat());
-    for (from, to, sends) in [(0, 1900, false), (2200, 5900, true), (6200, 9900, false), (10_200, 13_900, true), (14_200, 19_000, false)] {
+    for (from, to, sends) in [
+        (0, 1900, false),
+        (2200, 5900, true),
+        (6200, 9900, false),
+        (10_200, 13_900, true),
+        (14_200, 19_000, false),
+    ] {
         let excerpt = Excerpt { from: Some(Span::millis(from)), to: Some(Span::millis(to)) };
         let summary = analyse(run.clone(), excerpt).unwrap().summary;
         let second = summary.flows.iter().filter(|flow| flow.flow == Some(2));
@@ -72,13 +97,15 @@ fn a_flow_sends_between_its_start_and_stop_but_for_its_pauses() {
 #[test]
 fn one_pair_of_endpoints_carries_both_directions() {
     let summary = fixed("5.3", &["duration=10", "flow.2.start_rate=800k"]);
-    let kbps: Vec<_> = videos(&summary).iter().map(|flow| flow.receive_kbps.unwrap().mean).collect();
+    let kbps: Vec<_> =
+        videos(&summary).iter().map(|flow| flow.receive_kbps.unwrap().mean).collect();
     assert!((360.0..440.0).contains(&kbps[0]) && (720.0..880.0).contains(&kbps[1]), "{kbps:?}");
 }
 
 #[test]
 fn a_hosts_clock_paces_its_camera_and_leaves_the_record_true() {
-    let clocks = ["duration=21", "sender_clock={offset='-1h',drift_ppm=10000}", "receiver_clock.offset=7"];
+    let clocks =
+        ["duration=21", "sender_clock={offset='-1h',drift_ppm=10000}", "receiver_clock.offset=7"];
     let summary = fixed("steady", &clocks);
     let audio = summary.flows.iter().find(|flow| flow.kind == StreamKind::Audio).unwrap();
     assert!((1007..=1010).contains(&audio.packets_sent.unwrap()), "{:?}", audio.packets_sent);
@@ -88,14 +115,17 @@ fn a_hosts_clock_paces_its_camera_and_leaves_the_record_true() {
 
 #[test]
 fn encoding_time_adds_to_the_frame_delay() {
-    let delay = |time| videos(&fixed("steady", &["duration=10", time]))[0].frame_delay_ms.unwrap().p50;
+    let delay =
+        |time| videos(&fixed("steady", &["duration=10", time]))[0].frame_delay_ms.unwrap().p50;
     let added = delay("encoding_time=50ms") - delay("encoding_time=0");
     assert!((45.0..55.0).contains(&added), "{added}");
 }
 
 #[test]
 fn pictures_that_never_arrive_lower_the_quality() {
-    let ssim = |outages| videos(&fixed("steady", &["video=generated", "duration=3", outages]))[0].ssim.unwrap();
+    let ssim = |outages| {
+        videos(&fixed("steady", &["video=generated", "duration=3", outages]))[0].ssim.unwrap()
+    };
     let (clean, cut) = (ssim("outages=[]"), ssim("outages=[[1,3]]"));
     assert!(clean.mean > 0.85 && cut.mean < clean.mean - 0.05, "{clean:?} {cut:?}");
 }

@@ -16,12 +16,12 @@ mod readiness;
 mod signals;
 mod socket;
 
-pub(crate) use capture::Sources;
+pub(crate) use capture::{CaptureTap, Sources};
 pub(crate) use clock::Alarm;
 pub(crate) use driver::{Command, Event, Station};
 pub(crate) use error::LiveError;
 pub(crate) use holds::{hold_restart, restart_wait};
-pub(crate) use playback::Sinks;
+pub(crate) use playback::{ShowTap, Sinks};
 pub(crate) use ports::Ports;
 pub(crate) use signals::StopSignals;
 pub(crate) use socket::Socket;

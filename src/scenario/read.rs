@@ -120,10 +120,12 @@ fn from_text(text: &str, file: &Path, check: Check) -> Result<Case, CaseError> {
     build().map_err(|Mistake { place, message }| {
         CaseError(match line_of(text, &place) {
             Some(line) => {
- let pasted = text.lines().nth(line - 1).is_some_and(|text| text.contains(LOOKALIKES));
- let advice = if pasted { "; this line has typographic spaces or quotes" } else { "" };
- format!("{}, line {line}: {message}{advice}", file.display())
-}
+                let pasted =
+                    text.lines().nth(line - 1).is_some_and(|text| text.contains(LOOKALIKES));
+                let advice =
+                    if pasted { "; this line has typographic spaces or quotes" } else { "" };
+                format!("{}, line {line}: {message}{advice}", file.display())
+            }
             None => format!("{}: {message}", file.display()),
         })
     })

@@ -2,7 +2,8 @@
 
 use std::net::SocketAddr;
 
-use crate::model::{Direction, Seed, Span, VideoFormat};
+use super::Footage;
+use crate::model::{Direction, Seed, Span};
 use crate::path::{ClockSettings, Route};
 use crate::scenario::{Case, DRAIN, FlowSettings};
 use crate::session::{EndpointSettings, Peer, Sending};
@@ -69,15 +70,14 @@ impl End {
     pub fn settings(
         &self,
         case: &Case,
-        source: VideoFormat,
-        has_audio: bool,
+        footage: &Footage,
         peer: Option<SocketAddr>,
     ) -> EndpointSettings {
         let mut settings = EndpointSettings {
             sender: self.sends.map(|flow| Sending {
                 settings: case.flows[flow].sender.clone(),
-                source,
-                audio: has_audio && case.flows[flow].audio,
+                source: footage.clip.format(),
+                audio: footage.audio.is_some() && case.flows[flow].audio,
                 flow,
             }),
             receiver: self.receives.map(|flow| case.flows[flow].receiver.clone()),

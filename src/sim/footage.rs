@@ -1,13 +1,16 @@
 //! The video and the sound that a case's senders send.
 
-use crate::media::{AudioChoice, AudioLoop, Clip, MediaError, Pipelines, VideoChoice};
+use crate::media::{
+    AudioChoice, AudioLoop, Clip, MediaError, Pipelines, VideoChoice, VideoDecoder,
+};
+use crate::model::Codec;
 
 /// A clip and its sound, ready for any number of flows and runs. Clones share them.
 #[derive(Debug, Clone)]
 pub struct Footage {
     pub clip: Clip,
     pub audio: Option<AudioLoop>,
-    pub pipelines: Pipelines,
+    pipelines: Pipelines,
 }
 
 impl Footage {
@@ -21,5 +24,14 @@ impl Footage {
             audio: AudioLoop::load(audio, video, pipelines)?,
             pipelines: pipelines.clone(),
         })
+    }
+
+    /// A decoder that has loaded the plugin that these pictures will need.
+    pub fn decoder(&self, codec: Codec) -> Result<VideoDecoder, MediaError> {
+        let mut decoder = VideoDecoder::new(&self.pipelines);
+        if self.clip.has_pictures() {
+            decoder.prepare(codec)?;
+        }
+        Ok(decoder)
     }
 }

@@ -48,19 +48,11 @@ impl Host {
     ) -> Result<Self, SimError> {
         let local = end.clock.to_local(EPOCH, EPOCH + start);
         let peer = if is_caller { LISTENER } else { CALLER };
-        let settings = end.settings(
-            case,
-            footage.clip.format(),
-            footage.audio.is_some(),
-            is_caller.then_some(peer),
-        );
+        let settings = end.settings(case, footage, is_caller.then_some(peer));
         let camera = end.sends.map(|flow| Camera::new(footage, &case.flows[flow], end.seed, local));
-        let mut decoder = None;
-        if let Some(flow) = end.receives.filter(|_| footage.clip.has_pictures()) {
-            decoder
-                .insert(VideoDecoder::new(&footage.pipelines))
-                .prepare(case.flows[flow].sender.codec)?;
-        }
+        let watched = end.receives.filter(|_| footage.clip.has_pictures());
+        let decoder =
+            watched.map(|flow| footage.decoder(case.flows[flow].sender.codec)).transpose()?;
         Ok(Self {
             endpoint: Endpoint::new(settings, end.seed, local)?,
             camera: camera.transpose()?,
@@ -160,7 +152,7 @@ impl Host {
                     }
                     stage.log(record, self.end.clock);
                 }
-                Output::Warning(text) => stage.warn(self.end.sends.or(self.end.receives), &text),
+                Output::Warning(text) => stage.notices.add(&self.end, &text),
                 Output::Ended(_) => self.has_ended = true,
             }
         }

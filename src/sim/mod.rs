@@ -5,11 +5,13 @@ mod call;
 mod camera;
 mod footage;
 mod host;
+mod notices;
 mod screen;
 mod simulation;
 mod stage;
 
 pub use call::{Call, Cue, End};
 pub use footage::Footage;
+pub use notices::Notices;
 pub use screen::Screen;
 pub use simulation::{Progress, SimError, Simulation};

@@ -1,13 +1,12 @@
 //! The loop of virtual time: it jumps to the next deadline of the path or of a host.
 
-use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
 use bytes::Bytes;
 
 use super::host::Host;
 use super::stage::{EPOCH, Stage};
-use super::{Call, Footage, Screen};
+use super::{Call, Footage, Notices, Screen};
 use crate::media::{MediaError, Recorder};
 use crate::model::{Span, Time};
 use crate::path::{ClockSettings, Path, PathError};
@@ -49,7 +48,7 @@ pub struct Simulation {
 
 impl Simulation {
     pub fn new(case: &Case, footage: &Footage) -> Result<Self, SimError> {
-        let mut path = Path::new(&case.plan()?, case.seed().branch("path", 0), EPOCH);
+        let mut path = Path::new(&case.plan()?, case.seed(), EPOCH);
         let mut hosts = Vec::new();
         for Call { start, route, ends: [caller, listener] } in Call::all(case) {
             let way = path.add_flow(&route)?;
@@ -67,9 +66,9 @@ impl Simulation {
         logger: Logger,
         recorder: Option<Recorder>,
         progress: Progress,
-    ) -> Result<BTreeSet<String>, SimError> {
+    ) -> Result<Notices, SimError> {
         let Self { path, mut hosts, screens, end } = self;
-        let mut stage = Stage { path, logger, screens, recorder, warnings: BTreeSet::new() };
+        let mut stage = Stage { path, logger, screens, recorder, notices: Notices::default() };
         let mut now = EPOCH;
         while now < end && progress(now - EPOCH).is_continue() {
             let until = end.min(now + PROGRESS_INTERVAL);
@@ -84,7 +83,7 @@ impl Simulation {
         stage.path.finish(now);
         stage.log_path();
         stage.recorder.map(Recorder::finish).transpose()?;
-        Ok(stage.warnings)
+        Ok(stage.notices)
     }
 }
 

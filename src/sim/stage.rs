@@ -1,10 +1,8 @@
 //! What all the hosts of a run act on: the path, the record, the screens and the saved file.
 
-use std::collections::BTreeSet;
-
 use bytes::Bytes;
 
-use super::Screen;
+use super::{Notices, Screen};
 use crate::media::Recorder;
 use crate::model::event::Record;
 use crate::model::{Span, Time};
@@ -14,9 +12,6 @@ use crate::record::Logger;
 /// When every case in virtual time begins.
 pub const EPOCH: Time = Time::from_unix(Span::secs(1_700_000_000));
 
-/// More different warnings than this would tell a user nothing new.
-const MAX_WARNINGS: usize = 20;
-
 /// Flows are named by their index in the case.
 pub struct Stage {
     pub path: Path<Bytes>,
@@ -25,7 +20,7 @@ pub struct Stage {
     pub screens: Vec<(Screen, ClockSettings)>,
     /// Saves what the first flow's receiver plays.
     pub recorder: Option<Recorder>,
-    pub warnings: BTreeSet<String>,
+    pub notices: Notices,
 }
 
 impl Stage {
@@ -54,12 +49,6 @@ impl Stage {
     pub fn log_path(&mut self) {
         while let Some(event) = self.path.poll_event() {
             self.logger.log_path(event);
-        }
-    }
-
-    pub fn warn(&mut self, flow: Option<usize>, text: &str) {
-        if self.warnings.len() < MAX_WARNINGS {
-            self.warnings.insert(format!("flow {}: {text}", flow.unwrap_or_default() + 1));
         }
     }
 }

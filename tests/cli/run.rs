@@ -14,7 +14,9 @@ fn summary(sandbox: &Sandbox, folder: &str) -> Value {
 
 fn files(sandbox: &Sandbox, folder: &str) -> BTreeMap<String, Vec<u8>> {
     let entries = fs::read_dir(sandbox.path(folder)).unwrap().map(Result::unwrap);
-    let read = |entry: fs::DirEntry| Some((entry.file_name().into_string().ok()?, fs::read(entry.path()).ok()?));
+    let read = |entry: fs::DirEntry| {
+        Some((entry.file_name().into_string().ok()?, fs::read(entry.path()).ok()?))
+    };
     entries.filter_map(read).collect()
 }
 
@@ -60,10 +62,18 @@ fn real_video_is_named_scored_and_saved() {
 
     if installed("ffprobe") {
         let mut probe = Command::new("ffprobe");
-        probe.args("-v error -count_frames -show_entries stream=codec_name,nb_read_frames -of csv=p=0".split(' '));
-        let tracks = sandbox.spawn(probe.arg(sandbox.path("run/call.mkv"))).finish().succeeded().stdout;
-        let frames = |codec| tracks.lines().find_map(|line| line.strip_prefix(codec)?.parse::<u32>().ok());
-        assert!(matches!((frames("vp8,"), frames("opus,")), (Some(50..=60), Some(90..=110))), "{tracks}");
+        probe.args(
+            "-v error -count_frames -show_entries stream=codec_name,nb_read_frames -of csv=p=0"
+                .split(' '),
+        );
+        let tracks =
+            sandbox.spawn(probe.arg(sandbox.path("run/call.mkv"))).finish().succeeded().stdout;
+        let frames =
+            |codec| tracks.lines().find_map(|line| line.strip_prefix(codec)?.parse::<u32>().ok());
+        assert!(
+            matches!((frames("vp8,"), frames("opus,")), (Some(50..=60), Some(90..=110))),
+            "{tracks}"
+        );
     }
 }
 
@@ -139,7 +149,9 @@ fn bad_input_is_refused_before_anything_is_written() {
 fn ctrl_c_ends_a_run_with_its_report() {
     let sandbox = Sandbox::new();
     let running = sandbox.start("run call-drift --duration 24h --out run");
-    assert!(eventually(|| fs::metadata(sandbox.path("run/received.log")).is_ok_and(|log| log.len() > 0)));
+    assert!(eventually(
+        || fs::metadata(sandbox.path("run/received.log")).is_ok_and(|log| log.len() > 0)
+    ));
     running.interrupt().succeeded();
     assert_within(&summary(&sandbox, "run")["to_s"], 0.1, 80_000.0);
 }

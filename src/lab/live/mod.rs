@@ -1,0 +1,147 @@
+//! A case on the wall clock: its endpoints on loopback, with the path as a relay between them.
+
+mod party;
+mod scorer;
+
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::time::Duration;
+
+use tokio::sync::watch;
+use tokio::task::JoinSet;
+
+use self::party::{Party, Surroundings};
+use self::scorer::Scorer;
+use super::run::Recorders;
+use super::{LabError, Request};
+use crate::live::path::{Begin, Door, Ready, Script, open_relay};
+use crate::live::{LiveError, Ports, clock};
+use crate::model::{Span, Time};
+use crate::path::{ClockSettings, Plan};
+use crate::scenario::{Case, Fault};
+use crate::sim::{Call, Footage, Notices, Progress};
+
+/// Any free port.
+const LOOPBACK: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 0);
+
+/// Lets the relay's thread get going before the first packet.
+const LEAD: Span = Span::millis(50);
+
+const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
+
+/// A case whose sockets are bound and whose media is open. It needs [`crate::live::block_on`].
+pub struct LiveRun<'r> {
+    case: &'r Case,
+    plan: Plan,
+    relay: Ready,
+    parties: Vec<Party>,
+    has_pictures: bool,
+}
+
+impl<'r> LiveRun<'r> {
+    pub fn new(request: &'r Request, footage: &Footage) -> Result<Self, LabError> {
+        let case = &request.case;
+        refuse_own_clocks(case)?;
+        let calls = Call::all(case);
+        let ports = calls.iter().map(|_| Ports::bind(LOOPBACK)).collect::<Result<Vec<_>, _>>()?;
+        let doors = calls.iter().zip(&ports).enumerate().map(|(route, (call, listener))| Door {
+            listen: LOOPBACK,
+            target: listener.address(),
+            direction: call.ends[0].direction,
+            route,
+        });
+        let (relay, doors) = open_relay(doors.collect())?;
+        let mut parties = Vec::new();
+        for ((Call { start, ends: [caller, listener], .. }, ports), door) in
+            calls.into_iter().zip(ports).zip(doors)
+        {
+            parties.push(Party::new(request, footage, listener, start, ports, None)?);
+            parties.push(Party::new(
+                request,
+                footage,
+                caller,
+                start,
+                Ports::bind(LOOPBACK)?,
+                Some(door),
+            )?);
+        }
+        let plan = case.plan().map_err(Fault::from)?;
+        Ok(Self { case, plan, relay, parties, has_pictures: footage.clip.has_pictures() })
+    }
+
+    pub async fn play(
+        self,
+        recorders: &mut Recorders,
+        progress: Progress<'_>,
+    ) -> Result<Notices, LabError> {
+        let Self { case, plan, relay, parties, has_pictures } = self;
+        let logger = recorders.run.logger();
+        let watched = if has_pictures { case.flows.len() } else { 0 };
+        let scorer = Scorer::start(watched, logger.clone()).map_err(LiveError::from)?;
+        let zero = clock::now() + LEAD;
+        let emulator = relay.play(Script {
+            plan,
+            seed: case.seed(),
+            routes: Call::all(case).into_iter().map(|call| call.route).collect(),
+            begin: Begin::At(zero),
+            duration: case.duration,
+            logger: logger.clone(),
+            logs_rtp: false,
+        });
+
+        let (stop, stopped) = watch::channel(false);
+        let around = Surroundings { zero, logger, eyes: scorer.eyes(), stopped };
+        let mut running = JoinSet::new();
+        for party in parties {
+            let saved = recorders.media.take_if(|_| party.receives() == Some(0));
+            running.spawn_local(party.play(around.clone(), saved));
+        }
+        drop(around);
+        let outcome = supervise(running, stop, zero, progress).await;
+
+        let relay_warning = emulator.take_warning();
+        emulator.finish()?;
+        let kept_up = scorer.finish();
+        let mut notices = outcome?;
+        notices.extend(relay_warning);
+        if !kept_up {
+            notices.extend(["this machine was too busy to score all pictures, so PSNR and SSIM cover only the first ones".into()]);
+        }
+        Ok(notices)
+    }
+}
+
+/// Waits for all the parties. A failure of one, or the word of `progress`, stops the rest.
+async fn supervise(
+    mut running: JoinSet<Result<Notices, LiveError>>,
+    stop: watch::Sender<bool>,
+    zero: Time,
+    progress: Progress<'_>,
+) -> Result<Notices, LiveError> {
+    let (mut notices, mut failure) = (Notices::default(), None);
+    loop {
+        match tokio::time::timeout(PROGRESS_INTERVAL, running.join_next()).await {
+            Ok(None) => return failure.map_or(Ok(notices), Err),
+            Ok(Some(Ok(Ok(own)))) => notices.extend(own),
+            Ok(Some(Ok(Err(error)))) => failure = failure.or(Some(error)),
+            Ok(Some(Err(panic))) => std::panic::resume_unwind(panic.into_panic()),
+            Err(_elapsed) => {}
+        }
+        if failure.is_some() || progress(clock::now() - zero).is_break() {
+            stop.send_replace(true);
+        }
+    }
+}
+
+fn refuse_own_clocks(case: &Case) -> Result<(), Fault> {
+    for (index, flow) in case.flows.iter().enumerate() {
+        for (key, clock) in
+            [("sender_clock", flow.sender_clock), ("receiver_clock", flow.receiver_clock)]
+        {
+            if clock != ClockSettings::default() {
+                return Err(Fault::new(key, "with --live, every end has this host's clock")
+                    .within("flow", index));
+            }
+        }
+    }
+    Ok(())
+}

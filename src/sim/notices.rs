@@ -1,0 +1,35 @@
+//! The warnings of a run's endpoints.
+
+use std::collections::BTreeSet;
+
+use super::End;
+
+/// More than this would tell a user nothing new.
+const MAX_NOTICES: usize = 20;
+
+/// What the endpoints would have told their users, each thing once.
+#[derive(Debug, Default)]
+pub struct Notices(BTreeSet<String>);
+
+impl Notices {
+    pub fn add(&mut self, from: &End, text: &str) {
+        let flow = from.sends.or(from.receives).unwrap_or_default();
+        self.extend([format!("flow {}: {text}", flow + 1)]);
+    }
+}
+
+impl Extend<String> for Notices {
+    fn extend<I: IntoIterator<Item = String>>(&mut self, notices: I) {
+        let room = MAX_NOTICES - self.0.len();
+        self.0.extend(notices.into_iter().take(room));
+    }
+}
+
+impl IntoIterator for Notices {
+    type Item = String;
+    type IntoIter = std::collections::btree_set::IntoIter<String>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.0.into_iter()
+    }
+}
