@@ -4,6 +4,7 @@ use clap::{ArgGroup, Args};
 
 use super::Failure;
 use super::address::HostPort;
+use super::key::KeyFlags;
 use super::live::{self, CallFlags, Outgoing, Plan, ReceiverFlags};
 use super::sender_flags::{MediaFlags, SenderFlags};
 use crate::model::{Formats, Lane};
@@ -24,6 +25,8 @@ pub struct Arguments {
     local: Option<HostPort>,
     #[command(flatten)]
     call: CallFlags,
+    #[command(flatten)]
+    key: KeyFlags,
     #[command(flatten)]
     media: MediaFlags,
     #[command(flatten)]
@@ -47,7 +50,7 @@ impl Arguments {
             command: "call",
             flags: self.call,
             lanes: vec![(Lane::Video, local)],
-            port: PortSettings { peer },
+            port: PortSettings { peer, rtcp_to: None, keying: self.key.keying()? },
             formats: Formats::default(),
             pipelines: self.media.pipelines.load()?,
             outgoing: Some(outgoing),

@@ -5,14 +5,17 @@ mod call;
 mod cases;
 mod console;
 mod failure;
-mod media;
+mod key;
 mod live;
 mod logging;
+mod media;
 mod path;
 mod recv;
 mod run;
+mod sdp;
 mod send;
 mod sender_flags;
+mod small_file;
 
 use std::process::ExitCode;
 
@@ -35,6 +38,7 @@ enum Command {
     Recv(Box<recv::Arguments>),
     Call(Box<call::Arguments>),
     Path(Box<path::Arguments>),
+    Key(key::Arguments),
     Cases(cases::Arguments),
     Media(media::Arguments),
     Run(Box<run::Arguments>),
@@ -47,6 +51,7 @@ impl Command {
             Self::Recv(arguments) => arguments.run(),
             Self::Call(arguments) => arguments.run(),
             Self::Path(arguments) => arguments.run(),
+            Self::Key(arguments) => arguments.run(),
             Self::Cases(arguments) => arguments.run(),
             Self::Media(arguments) => arguments.run(),
             Self::Run(arguments) => arguments.run(),

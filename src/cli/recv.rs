@@ -1,22 +1,32 @@
 //! `tidewire recv`: one direction of a call, inwards.
 
-use clap::Args;
+use std::path::PathBuf;
 
-use super::Failure;
+use clap::{ArgGroup, Args};
+
 use super::address::HostPort;
+use super::key::KeyFlags;
 use super::live::{self, CallFlags, Plan, PortFlags, ReceiverFlags};
 use super::sender_flags::{PipelineFlags, UsabilityFlags};
+use super::{Failure, sdp};
 use crate::model::Formats;
 use crate::session::PortSettings;
+use crate::wire::Description;
 
 /// Receive video and sound, and tell the sender what the path allows
 #[derive(Debug, Args)]
+#[command(group = ArgGroup::new("source").required(true).args(["listen", "sdp"]))]
 pub struct Arguments {
     /// The address to listen on, such as 0.0.0.0:5004 or [::]:5004
     #[arg(long, value_name = "IP:PORT")]
-    listen: HostPort,
+    listen: Option<HostPort>,
+    /// Take the ports, the formats and any key from the sender's description
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["separate_ports", "rtcp_port"])]
+    sdp: Option<PathBuf>,
     #[command(flatten)]
     call: CallFlags,
+    #[command(flatten)]
+    key: KeyFlags,
     #[command(flatten)]
     receiver: ReceiverFlags,
     #[command(flatten)]
@@ -25,17 +35,33 @@ pub struct Arguments {
     breakers: UsabilityFlags,
     #[command(flatten)]
     ports: PortFlags,
+    /// Send RTCP here, and unbundled audio's two ports above [default: where the sender's comes from]
+    #[arg(long, value_name = "HOST:PORT")]
+    rtcp_to: Option<HostPort>,
 }
 
 impl Arguments {
     pub fn run(self) -> Result<(), Failure> {
-        let mut formats = Formats::default();
-        self.ports.apply(&mut formats);
+        let keying = self.key.keying()?;
+        let Description { ports, formats, keying } = match (&self.sdp, &self.listen) {
+            (Some(path), _) => sdp::read(path, keying)?,
+            (None, Some(listen)) => {
+                let mut formats = Formats::default();
+                self.ports.apply(&mut formats);
+                Description {
+                    ports: self.ports.lanes(listen.resolve()?, &formats)?,
+                    formats,
+                    keying,
+                }
+            }
+            (None, None) => return Err(Failure::usage("give --listen IP:PORT or --sdp FILE")),
+        };
+        let rtcp_to = self.rtcp_to.map(|to| to.route(None)).transpose()?.map(|(to, _)| to);
         live::run(Plan {
             command: "recv",
             flags: self.call,
-            lanes: self.ports.lanes(self.listen.resolve()?, &formats)?,
-            port: PortSettings::default(),
+            lanes: ports,
+            port: PortSettings { peer: None, rtcp_to, keying },
             formats,
             pipelines: self.pipelines.load()?,
             outgoing: None,

@@ -4,9 +4,11 @@ use clap::Args;
 
 use super::Failure;
 use super::address::HostPort;
+use super::key::KeyFlags;
 use super::live::{self, CallFlags, Outgoing, Plan, PortFlags};
+use super::sdp::WriteFlags;
 use super::sender_flags::{MediaFlags, SenderFlags};
-use crate::model::Formats;
+use crate::media::AudioChoice;
 use crate::session::{Peer, PortSettings};
 
 /// Send video and sound to a receiver, at the rate that the path allows
@@ -18,6 +20,10 @@ pub struct Arguments {
     #[command(flatten)]
     call: CallFlags,
     #[command(flatten)]
+    key: KeyFlags,
+    #[command(flatten)]
+    sdp: WriteFlags,
+    #[command(flatten)]
     media: MediaFlags,
     #[command(flatten)]
     sender: SenderFlags,
@@ -28,6 +34,7 @@ pub struct Arguments {
     local: Option<HostPort>,
     /// Send RTCP to this port of the receiver, and no longer to RTP's
     #[arg(long, value_name = "PORT", value_parser = clap::value_parser!(u16).range(1..))]
+    #[arg(conflicts_with = "write_sdp")]
     peer_rtcp_port: Option<u16>,
 }
 
@@ -40,15 +47,19 @@ impl Arguments {
             address.set_port(port);
             address
         });
-        let mut formats = Formats { rtcp_mux: rtcp.is_none(), ..Formats::default() };
+        let pipelines = self.media.pipelines.load()?;
+        let audio = outgoing.audio != AudioChoice::None;
+        let (mut formats, keying) =
+            self.sdp.write(rtp, &outgoing.settings, audio, self.key.keying()?)?;
+        formats.rtcp_mux &= rtcp.is_none();
         self.ports.apply(&mut formats);
         live::run(Plan {
             command: "send",
             flags: self.call,
             lanes: self.ports.lanes(local, &formats)?,
-            port: PortSettings { peer: Some(Peer { rtp, rtcp }) },
+            port: PortSettings { peer: Some(Peer { rtp, rtcp }), rtcp_to: None, keying },
             formats,
-            pipelines: self.media.pipelines.load()?,
+            pipelines,
             outgoing: Some(outgoing),
             incoming: None,
         })

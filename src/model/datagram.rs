@@ -30,6 +30,28 @@ pub enum Lane {
     AudioRtcp,
 }
 
+impl Lane {
+    pub const ALL: [Self; 4] = [Self::Video, Self::VideoRtcp, Self::Audio, Self::AudioRtcp];
+
+    pub const fn of(audio: bool, rtcp: bool) -> Self {
+        Self::ALL[2 * audio as usize + rtcp as usize]
+    }
+
+    pub const fn is_audio(self) -> bool {
+        matches!(self, Self::Audio | Self::AudioRtcp)
+    }
+
+    pub const fn is_rtcp(self) -> bool {
+        matches!(self, Self::VideoRtcp | Self::AudioRtcp)
+    }
+
+    /// Its customary address: the four lanes have consecutive ports, from the video's.
+    pub fn beside(self, mut video: SocketAddr) -> Option<SocketAddr> {
+        video.set_port(video.port().checked_add(self as u16)?);
+        Some(video)
+    }
+}
+
 /// A UDP datagram into or out of an endpoint.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Datagram {

@@ -5,18 +5,24 @@
 //! and a test holds the right bytes.
 
 mod fec;
+mod glance;
 mod ntp;
 mod payload;
 mod rtcp;
 mod rtp;
+mod sdp;
 mod send_time;
+mod srtp;
 
 pub use fec::{FEC_REACH, FecDecoder, fec_overhead, repair_payload};
+pub use glance::{Glance, is_rtcp};
 pub use ntp::{NtpTime, report_delay, round_trip};
 pub use payload::{Depacketizer, Packetizer, PayloadInfo, opus_duration, opus_has_fec};
-pub use rtcp::{RateLimit, Rtcp, SenderInfo, Wishes, is_rtcp};
+pub use rtcp::{RateLimit, Rtcp, SenderInfo, Wishes};
 pub use rtp::{RTX_OVERHEAD, RtpPacket};
+pub use sdp::Description;
 pub use send_time::{SendClock, SendTime};
+pub use srtp::{Greeting, Keying, MasterKey, Nonce, Opener, Refusal, Sealer, SharedKey, Step};
 
 /// The bytes that hexadecimal digits spell, spaces aside.
 #[cfg(test)]

@@ -131,6 +131,13 @@ impl RtpPacket {
     }
 }
 
+/// A written packet's stream and sequence number.
+pub(super) fn identity(packet: &[u8]) -> Option<(Ssrc, u16)> {
+    let mut header = packet.get(..FIXED_HEADER)?;
+    let sequence = header.get_u32() as u16;
+    Some((Ssrc(header.get_u64() as u32), sequence))
+}
+
 /// Clears the application's bits in the two-byte form's profile (RFC 8285 §4.3), with which the
 /// crate would take all the extensions for one.
 fn without_app_bits(datagram: Bytes) -> Bytes {

@@ -20,7 +20,7 @@ use bytes::{Buf, BufMut, Bytes};
 
 pub use decoder::FecDecoder;
 
-use super::rtp::{FIXED_HEADER, VERSION_2};
+use super::rtp::{FIXED_HEADER, VERSION_2, identity};
 use crate::model::{DataSize, Ssrc};
 
 /// How many sequence numbers one repair can span.
@@ -105,13 +105,6 @@ impl<'a> Repair<'a> {
         }
         None
     }
-}
-
-/// A packet's stream and sequence number.
-fn identity(packet: &[u8]) -> Option<(Ssrc, u16)> {
-    let mut header = packet.get(..FIXED_HEADER)?;
-    let sequence = header.get_u32() as u16;
-    Some((Ssrc(header.get_u64() as u32), sequence))
 }
 
 /// The exclusive or of some packets, each filled up with zeros.

@@ -113,8 +113,3 @@ pub struct RateLimit {
     /// At most 511 bytes.
     pub overhead: DataSize,
 }
-
-/// Tells RTCP from RTP on a port that they share (RFC 5761 §4), encrypted or not.
-pub fn is_rtcp(datagram: &[u8]) -> bool {
-    matches!(datagram, [0x80..=0xbf, 192..=223, ..])
-}

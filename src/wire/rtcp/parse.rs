@@ -14,6 +14,7 @@ use webrtc_rtcp::transport_feedbacks::transport_layer_nack::TransportLayerNack;
 use webrtc_shared::marshal::Unmarshal;
 
 use super::*;
+use crate::wire::is_rtcp;
 use crate::wire::rtp::VERSION_2;
 
 impl Rtcp {

@@ -1,0 +1,57 @@
+//! `--write-sdp` and `--sdp`: the file that describes a call to or from other software.
+
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+
+use super::{Failure, console, small_file};
+use crate::model::{Formats, SenderSettings};
+use crate::wire::{Description, Keying};
+
+/// How `send` tells other software of its call.
+#[derive(Debug, Args)]
+pub struct WriteFlags {
+    /// Describe the call in this file, for other software (implies --separate-ports)
+    #[arg(long, value_name = "FILE")]
+    write_sdp: Option<PathBuf>,
+    /// Encrypt with a new key, and put it in the SDP file (implied by a shared key, which stays out
+    /// of the file)
+    #[arg(long, requires = "write_sdp")]
+    sdes: bool,
+}
+
+impl WriteFlags {
+    /// Writes the file if one was asked for, and gives what the call must then use.
+    pub fn write(
+        &self,
+        to: SocketAddr,
+        settings: &SenderSettings,
+        audio: bool,
+        keying: Keying,
+    ) -> Result<(Formats, Keying), Failure> {
+        let Some(path) = &self.write_sdp else { return Ok((Formats::default(), keying)) };
+        let encrypted = self.sdes || !matches!(keying, Keying::Plain);
+        let (call, text) = Description::offer(to, settings, audio, encrypted).ok_or_else(|| {
+            Failure::Usage(format!(
+                "--write-sdp needs the three ports above {to}: choose a lower one"
+            ))
+        })?;
+        small_file::write(path, &text, encrypted)?;
+        Ok((call.formats, call.keying))
+    }
+}
+
+/// Reads a sender's description. One who gave a `shared` key never gets a plain call.
+pub fn read(path: &Path, shared: Keying) -> Result<Description, Failure> {
+    let name = path.display();
+    let (mut call, warnings) = Description::parse(&small_file::read(path)?)
+        .map_err(|error| Failure::Usage(format!("{name}: {error}")))?;
+    for warning in warnings {
+        console::note(format!("warning: {name}: {warning}"));
+    }
+    if matches!(call.keying, Keying::Plain) {
+        call.keying = shared;
+    }
+    Ok(call)
+}

@@ -1,0 +1,164 @@
+//! Who the peer is: which packets are from it, and where those for it go.
+
+use std::net::SocketAddr;
+
+use super::party::{Arrival, Party, Ssrcs};
+use super::protection::Origin;
+use super::{Peer, PortSettings};
+use crate::model::{DataSize, Formats, Lane, Ssrc, Time, udp_overhead};
+use crate::wire::Rtcp;
+
+/// Whose a packet turned out to be.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Verdict {
+    Peer,
+    NewPeer,
+    Stranger,
+}
+
+/// The peer that a port was given, or has learned.
+pub struct Directory {
+    called: Option<Peer>,
+    rtcp_to: Option<SocketAddr>,
+    bundle: bool,
+    rtcp_mux: bool,
+    party: Option<Party>,
+    ours: Ssrcs,
+}
+
+impl Directory {
+    pub fn new(settings: &PortSettings, formats: &Formats) -> Self {
+        Self {
+            called: settings.peer,
+            rtcp_to: settings.peer.and_then(|peer| peer.rtcp).or(settings.rtcp_to),
+            bundle: formats.bundle,
+            rtcp_mux: formats.rtcp_mux,
+            party: settings.peer.map(|peer| Party::new(peer.rtp.ip(), None)),
+            ours: Ssrcs::default(),
+        }
+    }
+
+    /// The address that was called, if this end is the caller.
+    pub fn called(&self) -> Option<SocketAddr> {
+        self.called.map(|peer| peer.rtp)
+    }
+
+    pub fn peer(&self) -> Option<SocketAddr> {
+        self.called().or_else(|| self.party.as_ref()?.any_source())
+    }
+
+    pub fn in_call(&self, now: Time) -> bool {
+        self.party.as_ref().is_some_and(|party| !party.is_silent(now))
+    }
+
+    pub fn release(&mut self) {
+        self.party = self.called().map(|address| Party::new(address.ip(), None));
+    }
+
+    /// Decides whose a packet is, and learns from it. Only a `well_formed` one can begin a call.
+    pub fn judge(
+        &mut self,
+        now: Time,
+        arrival: &Arrival,
+        origin: Origin,
+        plain: &[u8],
+        well_formed: impl FnOnce() -> bool,
+    ) -> Verdict {
+        // Under SDES our own packets, sent back to us, would authenticate.
+        if origin == Origin::KeyHolder && self.ours.contains(arrival.ssrc) {
+            return Verdict::Stranger;
+        }
+        let first_greeted = origin == Origin::Greeted { first: true };
+        let is_new = first_greeted || !self.belongs(now, arrival, origin, plain);
+        if is_new {
+            let may_replace = self.called.is_none() && !self.in_call(now) && well_formed();
+            if !first_greeted && !may_replace {
+                return Verdict::Stranger;
+            }
+            let credit = (!matches!(origin, Origin::Greeted { .. })).then_some(DataSize::ZERO);
+            self.party = Some(Party::new(arrival.from.ip(), credit));
+        }
+        if let Some(party) = &mut self.party {
+            party.hear(now, arrival);
+            if party.credit.is_some() && arrival.lane.is_rtcp() && names_any(plain, &self.ours) {
+                party.credit = None;
+            }
+        }
+        // Under the same keys, a new address is the same peer behind a NAT that has rebound.
+        let has_moved = origin == Origin::Greeted { first: false };
+        if is_new && !has_moved { Verdict::NewPeer } else { Verdict::Peer }
+    }
+
+    fn belongs(&self, now: Time, arrival: &Arrival, origin: Origin, plain: &[u8]) -> bool {
+        let Some(party) = &self.party else { return false };
+        // A peer that has sent RTP and RTCP by one socket needs no other.
+        let single = self.peer().filter(|_| self.bundle && self.rtcp_mux);
+        let has_media = self.called.is_some() || party.source(Lane::Video).is_some();
+        if has_media && single.is_some() && single == party.source(Lane::VideoRtcp) {
+            return single == Some(arrival.from);
+        }
+        let was_called = |lane| self.route(lane).is_some_and(|(_, to)| to == arrival.from);
+        party.has_socket(arrival.from)
+            || self.called.is_some() && Lane::ALL.into_iter().any(was_called)
+            || origin != Origin::Unknown
+            || party.has_vacancy_for(arrival) && (self.called.is_some() || !party.is_silent(now))
+            || arrival.lane.is_rtcp()
+                && (party.ssrcs.contains(arrival.ssrc) || names_any(plain, &self.ours))
+    }
+
+    /// The local port and the address for what would take `lane` if nothing were bundled.
+    pub fn route(&self, lane: Lane) -> Option<(Lane, SocketAddr)> {
+        let (audio, rtcp) = (lane.is_audio() && !self.bundle, lane.is_rtcp() && !self.rtcp_mux);
+        let local = Lane::of(audio, rtcp);
+        let address = match (self.rtcp_to, self.called()) {
+            (Some(to), _) if lane.is_rtcp() => Lane::of(audio, false).beside(to),
+            (_, Some(called)) => local.beside(called),
+            _ => self.learned(local),
+        };
+        Some((local, address?))
+    }
+
+    /// Each port answers where its packets came from. Until RTCP has come, it is expected one port
+    /// above its RTP (RFC 3550 §11).
+    fn learned(&self, local: Lane) -> Option<SocketAddr> {
+        let party = self.party.as_ref()?;
+        party.source(local).or_else(|| match local {
+            Lane::Video if self.bundle => party.any_source(),
+            Lane::Video | Lane::Audio => None,
+            _ => Lane::VideoRtcp.beside(party.source(Lane::of(local.is_audio(), false))?),
+        })
+    }
+
+    /// Whether the peer may be sent a UDP payload of this size.
+    pub fn has_room(&self, size: DataSize) -> bool {
+        let Some(party) = &self.party else { return false };
+        party.credit.is_none_or(|credit| self.cost(size) <= credit)
+    }
+
+    pub fn note_sent(&mut self, ssrc: Ssrc, size: DataSize) {
+        self.ours.note(ssrc);
+        let cost = self.cost(size);
+        if let Some(Party { credit: Some(credit), .. }) = &mut self.party {
+            *credit -= cost;
+        }
+    }
+
+    /// Headers count against the credit and never for it, so the limit holds by either measure.
+    fn cost(&self, size: DataSize) -> DataSize {
+        size + self.peer().map_or(DataSize::ZERO, udp_overhead)
+    }
+}
+
+/// Whether RTCP speaks of one of these streams, which only one who has seen them can.
+fn names_any(rtcp: &[u8], streams: &Ssrcs) -> bool {
+    let names = |packet: &Rtcp| match packet {
+        Rtcp::Report { blocks, .. } => blocks.iter().any(|block| streams.contains(block.ssrc)),
+        Rtcp::Remb { media, .. } => media.iter().any(|ssrc| streams.contains(*ssrc)),
+        Rtcp::Tmmbr { limits, .. } => limits.iter().any(|limit| streams.contains(limit.ssrc)),
+        Rtcp::Nack { media, .. } | Rtcp::Pli { media, .. } | Rtcp::Fir { media, .. } => {
+            streams.contains(*media)
+        }
+        _ => false,
+    };
+    !streams.is_empty() && Rtcp::parse(rtcp).is_some_and(|packets| packets.iter().any(names))
+}

@@ -1,0 +1,27 @@
+//! Session descriptions (RFC 8866), by which other software and tidewire tell each other of a call.
+
+mod parse;
+#[cfg(test)]
+mod tests;
+mod write;
+
+use std::net::SocketAddr;
+
+use super::Keying;
+use crate::model::{Formats, Lane};
+
+// The names of the header extensions. The GCC draft gives its own none, so that one is ours.
+const ABS_SEND_TIME: &str = "http://www.webrtc.org/experiments/rtp-hdrext/abs-send-time";
+const DRAFT_SEND_TIME: &str = "urn:x-tidewire:rtp-hdrext:send-timestamp";
+const TRANSPORT_SEQUENCE: &str =
+    "http://www.ietf.org/id/draft-holmer-rmcat-transport-wide-cc-extensions-01";
+
+/// A call, as its receiver needs to know it.
+#[derive(Debug, Clone)]
+pub struct Description {
+    /// Where the receiver listens. The first is [`Lane::Video`]'s, which a call of audio alone
+    /// uses for its audio.
+    pub ports: Vec<(Lane, SocketAddr)>,
+    pub formats: Formats,
+    pub keying: Keying,
+}

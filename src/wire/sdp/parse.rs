@@ -1,0 +1,267 @@
+//! Reading the description of what another program sends.
+
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD_NO_PAD;
+use bytes::Bytes;
+use sdp_types::{AddrType, Attribute, Media, Session};
+
+use super::*;
+use crate::model::{Codec, ExtensionIds, Payload};
+use crate::wire::MasterKey;
+
+/// Why a description cannot be used. It never quotes a key.
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct SdpError(String);
+
+impl Description {
+    /// Takes the first video and the first audio that we can decode. The warnings name the rest.
+    pub fn parse(text: &str) -> Result<(Self, Vec<String>), SdpError> {
+        let file = File::new(text)?;
+        let mut warnings = Vec::new();
+        let mut sections: Vec<Section> = Vec::new();
+        for (index, media) in file.session.medias.iter().enumerate().filter(|it| it.1.port != 0) {
+            let section = Section { file: &file, media, index };
+            let is_first = sections.iter().all(|other| other.is_audio() != section.is_audio());
+            if section.payloads()?.is_empty() {
+                warnings.push(section.error("m=", "it is none of VP8, VP9, H.264 and Opus").0);
+            } else if is_first {
+                sections.push(section);
+            } else {
+                warnings.push(section.error("m=", "only the first of its kind is received").0);
+            }
+        }
+        sections.sort_by_key(Section::is_audio);
+        let (Some(first), Some(last)) = (sections.first(), sections.last()) else {
+            let none = || "there is no m=video or m=audio line with a port".into();
+            return Err(SdpError(warnings.into_iter().next().unwrap_or_else(none)));
+        };
+
+        let formats = Formats {
+            payloads: merged_payloads(&sections)?,
+            extensions: ExtensionIds {
+                abs_send_time: extension(&sections, ABS_SEND_TIME)?,
+                draft_send_time: extension(&sections, DRAFT_SEND_TIME)?,
+                transport_sequence: extension(&sections, TRANSPORT_SEQUENCE)?,
+            },
+            bundle: first.media.port == last.media.port,
+            rtcp_mux: sections.iter().all(|section| section.has("rtcp-mux")),
+            reduced_size: sections.iter().all(|section| section.has("rtcp-rsize")),
+            parameter_sets: first.parameter_sets()?,
+        };
+        let keying = match (first.key()?, last.key()?) {
+            (None, None) => Keying::Plain,
+            (Some(video), Some(audio)) => Keying::Sdes { video, audio },
+            _ => return Err(last.error("m=", "video and audio must both be encrypted, or neither")),
+        };
+        let mut ports = first.ports(Lane::Video, &formats)?;
+        if !formats.bundle {
+            let audio = last.ports(Lane::Audio, &formats)?;
+            if audio.iter().any(|(_, address)| ports.iter().any(|taken| taken.1 == *address)) {
+                return Err(last.error("m=", "its ports meet the video's: RTCP takes the next one"));
+            }
+            ports.extend(audio);
+        }
+        Ok((Self { ports, formats, keying }, warnings))
+    }
+}
+
+/// A description, with its lines kept to name them in errors.
+struct File<'a> {
+    session: Session,
+    lines: Vec<&'a str>,
+}
+
+impl<'a> File<'a> {
+    fn new(text: &'a str) -> Result<Self, SdpError> {
+        let mut lines: Vec<_> =
+            text.trim_start_matches('\u{feff}').lines().map(str::trim).collect();
+        // ffmpeg prints this before its description. An empty line keeps the numbers right.
+        lines.iter_mut().filter(|line| **line == "SDP:").for_each(|line| *line = "");
+        if lines.iter().find(|line| !line.is_empty()) != Some(&"v=0") {
+            return Err(SdpError("it is not SDP, which begins with the line v=0".into()));
+        }
+        let session = Session::parse(lines.join("\n").as_bytes());
+        Ok(Self { session: session.map_err(|error| SdpError(error.to_string()))?, lines })
+    }
+}
+
+/// One `m=` section.
+struct Section<'a> {
+    file: &'a File<'a>,
+    media: &'a Media,
+    index: usize,
+}
+
+impl Section<'_> {
+    /// Blames the section's line that has this text, or else one before the sections.
+    fn error(&self, text: &str, problem: impl std::fmt::Display) -> SdpError {
+        let lines = || self.file.lines.iter().zip(1..);
+        let start = lines().filter(|(line, _)| line.starts_with("m=")).nth(self.index);
+        let start = start.map_or(0, |(_, number)| number - 1);
+        let line = lines().skip(start).chain(lines()).find(|(line, _)| line.contains(text));
+        SdpError(format!("line {}: {problem}", line.map_or(start + 1, |(_, number)| number)))
+    }
+
+    fn is_audio(&self) -> bool {
+        self.media.media == "audio"
+    }
+
+    /// Its own, then the session's.
+    fn attributes(&self) -> impl Iterator<Item = &Attribute> {
+        self.media.attributes.iter().chain(&self.file.session.attributes)
+    }
+
+    fn has(&self, name: &str) -> bool {
+        self.attributes().any(|it| it.attribute == name)
+    }
+
+    fn values(&self, name: &str) -> impl Iterator<Item = &str> {
+        let named = self.attributes().filter(move |it| it.attribute == name);
+        named.filter_map(|it| it.value.as_deref()).map(str::trim)
+    }
+
+    /// What follows the payload type, in the attribute that begins with it.
+    fn value_for(&self, name: &str, number: u8) -> Option<&str> {
+        let mut values = self.values(name).filter_map(|value| value.split_once([' ', '\t']));
+        values.find(|(first, _)| first.parse() == Ok(number)).map(|(_, rest)| rest.trim())
+    }
+
+    fn parameter(&self, number: u8, name: &str) -> Option<&str> {
+        let mut parameters = self.value_for("fmtp", number)?.split(';');
+        parameters.find_map(|it| it.trim().strip_prefix(name)?.strip_prefix('='))
+    }
+
+    /// What a payload type stands for, unless it is for retransmissions.
+    fn encoding(&self, number: u8) -> Option<Payload> {
+        let encoding = self.value_for("rtpmap", number)?.to_ascii_lowercase();
+        match encoding.split('/').collect::<Vec<_>>()[..] {
+            ["opus", "48000", ..] => Some(Payload::Opus),
+            ["flexfec-03", "90000"] => Some(Payload::Fec),
+            [name, "90000"] => name.parse().ok().map(Payload::Video),
+            _ => None,
+        }
+    }
+
+    /// The payload types that we know, if media is among them.
+    fn payloads(&self) -> Result<Vec<(u8, Payload)>, SdpError> {
+        let mut payloads = Vec::new();
+        for number in self.media.fmt.split_whitespace().filter_map(|it| it.parse().ok()) {
+            let original = self.parameter(number, "apt").and_then(|it| it.parse().ok());
+            let payload = match original.and_then(|original| self.encoding(original)) {
+                Some(Payload::Video(codec)) => Some(Payload::Rtx(codec)),
+                _ => self.encoding(number),
+            };
+            if payload.is_some() && !matches!(number, 0..64 | 96..128) {
+                let problem =
+                    format!("payload type {number} cannot be used: take one of 96 to 127");
+                return Err(self.error("m=", problem));
+            }
+            if self.parameter(number, "packetization-mode") == Some("2") {
+                return Err(
+                    self.error("packetization-mode=2", "interleaved H.264 is not supported")
+                );
+            }
+            payloads.extend(payload.map(|payload| (number, payload)));
+        }
+        let has_media = payloads.iter().any(|it| matches!(it.1, Payload::Video(_) | Payload::Opus));
+        Ok(if has_media { payloads } else { Vec::new() })
+    }
+
+    /// RFC 6184 §8.1.
+    fn parameter_sets(&self) -> Result<Bytes, SdpError> {
+        const NAME: &str = "sprop-parameter-sets";
+        let h264 = self.payloads()?.into_iter().find(|it| it.1 == Payload::Video(Codec::H264));
+        let sets = h264.and_then(|(number, _)| self.parameter(number, NAME)).unwrap_or_default();
+        let mut stream = Vec::new();
+        for set in sets.split(',').filter(|set| !set.is_empty()) {
+            stream.extend([0, 0, 0, 1]);
+            let decoded = STANDARD_NO_PAD.decode_vec(set.trim_end_matches('='), &mut stream);
+            decoded.map_err(|_| self.error(NAME, format!("{NAME} is not base64")))?;
+        }
+        Ok(stream.into())
+    }
+
+    /// The first `a=crypto` line that we can use (RFC 4568 §9.1).
+    fn key(&self) -> Result<Option<MasterKey>, SdpError> {
+        let mut keys: Vec<_> = self.values("crypto").map(master_key).collect();
+        if keys.is_empty() && self.media.proto.contains("SAVP") {
+            let problem =
+                "it is encrypted, and no a=crypto line gives the key (DTLS is not supported)";
+            return Err(self.error("m=", problem));
+        }
+        keys.sort_by_key(Result::is_err);
+        keys.into_iter().next().transpose().map_err(|problem| self.error("a=crypto", problem))
+    }
+
+    /// That of `lane`, and that of its RTCP unless they share one.
+    fn ports(&self, lane: Lane, formats: &Formats) -> Result<Vec<(Lane, SocketAddr)>, SdpError> {
+        let rtp = SocketAddr::new(self.host()?, self.media.port);
+        if formats.rtcp_mux {
+            return Ok(vec![(lane, rtp)]);
+        }
+        // RFC 3605.
+        let rtcp = match self.values("rtcp").next() {
+            Some(value) => value.split(' ').next().and_then(|port| port.parse().ok()),
+            None => rtp.port().checked_add(1),
+        };
+        let rtcp = rtcp.filter(|port| ![0, rtp.port()].contains(port));
+        let rtcp = rtcp.ok_or_else(|| self.error("a=rtcp:", "RTCP has no port of its own"))?;
+        Ok(vec![(lane, rtp), (Lane::of(lane.is_audio(), true), SocketAddr::new(rtp.ip(), rtcp))])
+    }
+
+    /// A loopback address stays one. Any other may be a NAT's or a name, so all are listened on.
+    fn host(&self) -> Result<IpAddr, SdpError> {
+        let connection = self.media.connections.first().or(self.file.session.connection.as_ref());
+        let connection =
+            connection.ok_or_else(|| self.error("m=", "no c= line gives its address"))?;
+        let address = connection.connection_address.split('/').next().unwrap_or_default();
+        Ok(match address.parse::<IpAddr>() {
+            Ok(host) if host.is_multicast() => {
+                return Err(self.error(address, "multicast is not supported"));
+            }
+            Ok(host) if host.is_loopback() => host,
+            _ if connection.addrtype == AddrType::Ip6 => Ipv6Addr::UNSPECIFIED.into(),
+            _ => Ipv4Addr::UNSPECIFIED.into(),
+        })
+    }
+}
+
+fn master_key(crypto: &str) -> Result<MasterKey, String> {
+    let [_tag, suite, key, ref options @ ..] = crypto.split_whitespace().collect::<Vec<_>>()[..]
+    else {
+        return Err("write a=crypto:1 SUITE inline:KEY".into());
+    };
+    let key = key.strip_prefix("inline:").ok_or("the key must begin with inline:")?;
+    // After the key come its lifetime, and an MKI with a colon in it.
+    if key.contains(':') || options.iter().any(|option| !option.starts_with("WSH=")) {
+        return Err("an MKI, several keys and session parameters are not supported".into());
+    }
+    MasterKey::parse(suite, key.split('|').next().unwrap_or_default())
+}
+
+fn merged_payloads(sections: &[Section]) -> Result<Vec<(u8, Payload)>, SdpError> {
+    let mut merged: Vec<(u8, Payload)> = Vec::new();
+    for section in sections {
+        for (number, payload) in section.payloads()? {
+            if merged.iter().any(|known| known.0 == number && known.1 != payload) {
+                let problem =
+                    format!("video and audio both have payload type {number}: change one");
+                return Err(section.error("m=", problem));
+            }
+            merged.push((number, payload));
+        }
+    }
+    Ok(merged)
+}
+
+/// The id that the first section to name an extension gives it (RFC 8285 §5).
+fn extension(sections: &[Section], uri: &str) -> Result<Option<u8>, SdpError> {
+    let names = |value: &&str| value.split_whitespace().nth(1) == Some(uri);
+    let found = sections.iter().find_map(|it| Some((it, it.values("extmap").find(names)?)));
+    let Some((section, value)) = found else { return Ok(None) };
+    let id = value.split(['/', ' ']).next().and_then(|id| id.parse().ok()).filter(|id| *id > 0);
+    id.map(Some).ok_or_else(|| section.error(uri, "an extension's id is from 1 to 255"))
+}

@@ -1,0 +1,134 @@
+use proptest::prelude::*;
+
+use super::*;
+use crate::model::{Codec, Payload, SendTimeFormat, SenderSettings};
+use crate::wire::hex;
+
+const KEY: &str = "AAECAwQFBgcICQoLDA0ODxAREhMUFRYXGBkaGxwd";
+
+/// As ffmpeg prints it.
+const FFMPEG: &str = "SDP:
+v=0
+o=- 0 0 IN IP4 127.0.0.1
+s=No Name
+t=0 0
+m=video 5004 RTP/AVP 96
+c=IN IP4 127.0.0.1
+a=rtpmap:96 H264/90000
+a=fmtp:96 packetization-mode=1; sprop-parameter-sets=Z0I=,aM4=; profile-level-id=42C00D
+m=audio 5008 RTP/AVP 97
+c=IN IP4 127.0.0.1
+a=rtpmap:97 opus/48000/2
+";
+
+fn ports(call: &Description) -> Vec<(Lane, u16)> {
+    call.ports.iter().map(|(lane, address)| (*lane, address.port())).collect()
+}
+
+fn revealed(keying: &Keying) -> Option<String> {
+    let Keying::Sdes { video, audio } = keying else { return None };
+    Some(video.reveal() + &audio.reveal())
+}
+
+#[test]
+fn what_we_offer_reads_back() {
+    let settings = SenderSettings {
+        codec: Codec::Vp9,
+        send_time: SendTimeFormat::Draft,
+        ..SenderSettings::default()
+    };
+    for (to, encrypted) in [("127.0.0.1:5004", false), ("[::1]:5004", true)] {
+        let offer = || Description::offer(to.parse().unwrap(), &settings, true, encrypted).unwrap();
+        let (offered, text) = offer();
+        let (read, warnings) = Description::parse(&text).unwrap();
+        assert_eq!((&read.ports, warnings), (&offered.ports, vec![]));
+        assert_eq!(ports(&read), Lane::ALL.into_iter().zip(5004..).collect::<Vec<_>>());
+        let vp9 = [(98, Payload::Video(Codec::Vp9)), (99, Payload::Rtx(Codec::Vp9))];
+        assert_eq!(
+            read.formats.payloads,
+            [vp9, [(118, Payload::Fec), (111, Payload::Opus)]].concat()
+        );
+        assert_eq!(read.formats.extensions.draft_send_time, Some(4));
+        assert_eq!(revealed(&read.keying), revealed(&offered.keying));
+        assert_eq!(revealed(&offer().0.keying) != revealed(&offered.keying), encrypted);
+    }
+    assert!(
+        Description::offer("127.0.0.1:65533".parse().unwrap(), &settings, true, false).is_none()
+    );
+}
+
+#[test]
+fn ffmpegs_description_is_read_however_it_was_saved() {
+    let saved = [FFMPEG.into(), format!("\u{feff}{}\r\n", FFMPEG.replace('\n', " \r\n"))];
+    for text in saved {
+        let (call, _) = Description::parse(&text).unwrap();
+        let lanes = Lane::ALL.into_iter().zip([5004, 5005, 5008, 5009]);
+        assert_eq!(ports(&call), lanes.collect::<Vec<_>>());
+        assert_eq!(call.formats.payloads, [(96, Payload::Video(Codec::H264)), (97, Payload::Opus)]);
+        assert_eq!(call.formats.parameter_sets, hex("00000001 6742 00000001 68ce"));
+        assert!(!call.formats.bundle && !call.formats.rtcp_mux && !call.formats.reduced_size);
+    }
+}
+
+#[test]
+fn a_bundle_takes_one_port_and_what_we_cannot_play_is_named() {
+    let text = format!(
+        "v=0\nc=IN IP4 198.51.100.7\na=extmap:20/sendonly {ABS_SEND_TIME}\n\
+         m=audio 7000 RTP/AVP 0\n\
+         m=audio 6000 RTP/AVPF 109\na=rtpmap:109 OPUS/48000/2\na=rtcp-mux\na=rtcp-rsize\n\
+         m=video 6000 RTP/AVPF 120 45\na=rtpmap:120 VP8/90000\na=rtpmap:45 AV1/90000\n\
+         a=rtcp-mux\na=rtcp-rsize\n"
+    );
+    let (call, warnings) = Description::parse(&text).unwrap();
+    assert_eq!(call.ports, [(Lane::Video, "0.0.0.0:6000".parse().unwrap())]);
+    assert_eq!(call.formats.payloads, [(120, Payload::Video(Codec::Vp8)), (109, Payload::Opus)]);
+    assert_eq!(call.formats.extensions.abs_send_time, Some(20));
+    assert!(call.formats.bundle && call.formats.rtcp_mux && call.formats.reduced_size);
+    assert_eq!(warnings, ["line 4: it is none of VP8, VP9, H.264 and Opus"]);
+}
+
+#[test]
+fn each_fault_is_named_with_its_line_and_never_with_a_key() {
+    let crypto = |rest: &str| format!("opus/48000/2\na=crypto:1 {rest}");
+    let faults = [
+        ("v=0", "hello".into(), "not SDP"),
+        ("5004", "high".into(), "line 6"),
+        ("RTP/AVP 96", "RTP/SAVP 96".into(), "line 6: it is encrypted"),
+        ("97", "96".into(), "line 10: video and audio both have payload type 96"),
+        ("97", "72".into(), "line 10: payload type 72"),
+        ("5008", "5005".into(), "line 10: its ports meet"),
+        ("5008", "65535".into(), "line 10: RTCP has no port"),
+        ("mode=1", "mode=2".into(), "line 9: interleaved"),
+        ("Z0I=", "Z0!=".into(), "line 9: sprop-parameter-sets"),
+        ("c=IN IP4 127.0.0.1", "c=IN IP4 239.1.1.1/9".into(), "line 7: multicast"),
+        ("c=IN IP4 127.0.0.1", "i=none".into(), "line 6: no c= line"),
+        ("t=0 0", format!("a=extmap:0 {ABS_SEND_TIME}"), "line 5: an extension's id"),
+        ("opus/48000/2", crypto(&format!("F8_128 inline:{KEY}")), "line 13: the suite"),
+        ("opus/48000/2", crypto(&format!("AEAD_AES_128_GCM inline:{KEY}")), "not 28 bytes"),
+        ("opus/48000/2", crypto(&format!("AES_CM_128_HMAC_SHA1_80 inline:{KEY}|2^20|1:4")), "MKI"),
+        (
+            "opus/48000/2",
+            crypto(&format!("AES_CM_128_HMAC_SHA1_80 inline:{KEY}|2^20")),
+            "or neither",
+        ),
+    ];
+    for (right, wrong, words) in faults {
+        let error = Description::parse(&FFMPEG.replace(right, &wrong)).unwrap_err().to_string();
+        assert!(error.contains(words) && !error.contains(&KEY[..8]), "{wrong}: {error}");
+    }
+}
+
+proptest! {
+    #[test]
+    fn a_damaged_description_is_refused_or_has_a_port(
+        place in 0..FFMPEG.len(),
+        removed in 0..12_usize,
+        inserted in "[ -~\né]{0,6}",
+    ) {
+        let mut text = FFMPEG.to_owned();
+        text.replace_range(place..FFMPEG.len().min(place + removed), &inserted);
+        if let Ok((call, _)) = Description::parse(&text) {
+            prop_assert_eq!(call.ports[0].0, Lane::Video);
+        }
+    }
+}
