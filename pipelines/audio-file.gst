@@ -1,7 +1,7 @@
 # A file's bytes in, 48 kHz mono out. The file's name never becomes part of a description.
 role: audio-file
 
-decodebin caps=audio/x-raw expose-all-streams=false
+decodebin
 # Dither is random, so runs would differ.
 ! audioconvert dithering=none
 ! audioresample

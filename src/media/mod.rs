@@ -7,6 +7,8 @@ mod audio;
 pub(crate) mod catalogue;
 mod choice;
 mod error;
+#[cfg(test)]
+mod fixtures;
 mod gst;
 mod picture;
 mod pipelines;

@@ -2,19 +2,23 @@
 
 mod looped;
 mod opus;
+mod playhead;
 mod samples;
 mod signal;
 mod source;
+mod speaker;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use looped::AudioLoop;
-pub(super) use opus::OpusDecoder;
 pub(crate) use source::AudioSource;
+pub(super) use speaker::Speaker;
 
 /// The one form that sound has between the pipelines.
 const PCM: &str = "audio/x-raw,format=S16LE,layout=interleaved,rate=48000,channels=1";
 
 /// Samples per second in [`PCM`].
-pub(super) const SAMPLE_RATE: usize = 48_000;
+const SAMPLE_RATE: usize = 48_000;
 
 /// The samples in an [`AUDIO_FRAME`](crate::model::AUDIO_FRAME).
 const FRAME_SAMPLES: usize = SAMPLE_RATE / 50;
@@ -22,6 +26,6 @@ const FRAME_SAMPLES: usize = SAMPLE_RATE / 50;
 /// Their size in bytes.
 const FRAME_BYTES: usize = FRAME_SAMPLES * size_of::<i16>();
 
-pub(super) fn pcm_caps() -> gstreamer::Caps {
+fn pcm_caps() -> gstreamer::Caps {
     PCM.parse().expect("the caps are well formed")
 }

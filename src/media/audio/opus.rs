@@ -50,7 +50,7 @@ impl OpusEncoder {
 
 /// Makes sound of packets and of the gaps between them. It runs one packet behind its input.
 #[derive(Debug)]
-pub(in crate::media) struct OpusDecoder {
+pub(super) struct OpusDecoder {
     pipelines: Pipelines,
     stage: Stage,
 }
@@ -63,8 +63,8 @@ impl OpusDecoder {
         Ok(Self { pipelines: pipelines.clone(), stage })
     }
 
-    /// The PCM that is ready. A bad packet gives none, and is no error.
-    pub fn decode(&mut self, sound: &Sound) -> Result<Vec<u8>, MediaError> {
+    /// The samples that are ready. A bad packet gives none, and is no error.
+    pub fn decode(&mut self, sound: &Sound) -> Result<Vec<i16>, MediaError> {
         match sound {
             Sound::Packet(packet) if !packet.is_empty() => {
                 if self.stage.push(Buffer::from_slice(packet.clone()), AUDIO_FRAME).is_err() {
@@ -74,6 +74,7 @@ impl OpusDecoder {
             // Being a packet behind, the decoder finds the next one's FEC by itself.
             _ => self.stage.push_gap(AUDIO_FRAME),
         }
-        Ok(self.stage.ready().flat_map(|sample| bytes_of(&sample)).collect())
+        let pcm: Vec<u8> = self.stage.ready().flat_map(|sample| bytes_of(&sample)).collect();
+        Ok(pcm.as_chunks().0.iter().copied().map(i16::from_le_bytes).collect())
     }
 }

@@ -40,7 +40,8 @@ impl Samples {
         let mut microphone = pipelines.get(Role::Microphone);
         if let Some(probe) = player.and_then(Player::echo_probe) {
             let canceller = pipelines.get(Role::EchoCanceller);
-            microphone.elements += &format!(" ! capsfilter caps=\"{PCM}\" ! {} probe={probe}", canceller.elements);
+            microphone.elements +=
+                &format!(" ! capsfilter caps=\"{PCM}\" ! {} probe={probe}", canceller.elements);
             microphone.file = microphone.file.or(canceller.file);
         }
         Self::tapped(Tap::device(&microphone, PCM, MOST_WAITING)?)

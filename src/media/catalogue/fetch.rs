@@ -34,7 +34,8 @@ impl Shelves {
             ))
         };
         let mut staged = StagedFile::create(&self.cache()?.join(&entry.file))?;
-        let response = agent(patience).get(&address).call().map_err(|error| failed(&error))?;
+        let response =
+            agent(&address, patience).get(&address).call().map_err(|error| failed(&error))?;
         // One byte more than expected shows a wrong file, and an endless one cannot fill the disk.
         let mut body = Checksummed::new(response.into_body().into_reader().take(entry.bytes + 1));
         let bytes = staged.fill(&mut body, watch, |error| failed(&error))?;
@@ -48,9 +49,12 @@ impl Shelves {
     }
 }
 
-fn agent(patience: Duration) -> ureq::Agent {
+fn agent(address: &str, patience: Duration) -> ureq::Agent {
     let tls = TlsConfig::builder().provider(TlsProvider::NativeTls);
+    // To a proxy, these names would mean its own host.
+    let is_local = ["://127.0.0.1:", "://localhost:"].iter().any(|host| address.contains(host));
     ureq::Agent::config_builder()
+        .proxy(ureq::Proxy::try_from_env().filter(|_| !is_local))
         .tls_config(tls.root_certs(RootCerts::PlatformVerifier).build())
         .timeout_resolve(Some(patience))
         .timeout_connect(Some(patience))

@@ -3,6 +3,8 @@
 mod fetch;
 mod shelves;
 mod staged;
+#[cfg(test)]
+mod tests;
 
 use std::io::{self, Read};
 use std::path::Path;

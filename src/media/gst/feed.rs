@@ -37,15 +37,21 @@ impl Feed {
         open().map_err(|why| description.fault(why))
     }
 
-    /// Hands over a buffer, to be played `after` from now.
-    pub fn pour(&self, mut buffer: Buffer, caps: &Caps, after: Span) -> Result<(), MediaError> {
+    /// The time on the clock that all pipelines share.
+    pub fn now() -> Span {
+        Span::nanos(gstreamer::SystemClock::obtain().time().nseconds() as i64)
+    }
+
+    /// Hands over a buffer, to be played `at` a time on that clock, plus the sink's latency.
+    pub fn pour(&self, mut buffer: Buffer, caps: &Caps, at: Span) -> Result<(), MediaError> {
         self.graph.check().map_err(|why| self.description.fault(why))?;
-        buffer.make_mut().set_pts(gstreamer::SystemClock::obtain().time() + clock_time(after));
+        buffer.make_mut().set_pts(clock_time(at));
         let pushed = self.input.push_sample(&Sample::builder().buffer(&buffer).caps(caps).build());
         pushed.map(drop).map_err(|_| self.description.fault(self.graph.reason("it has stopped")))
     }
 
-    pub fn graph(&self) -> &Graph {
-        &self.graph
+    /// How long after its time a buffer is seen or heard. It is known once data has flowed.
+    pub fn latency(&self) -> Option<Span> {
+        self.graph.latency()
     }
 }

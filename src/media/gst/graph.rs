@@ -3,7 +3,9 @@
 use std::sync::{Arc, OnceLock};
 
 use gstreamer::prelude::*;
-use gstreamer::{BusSyncReply, ClockTime, Element, Message, MessageView, Pipeline, State};
+use gstreamer::{
+    BusSyncReply, ClockTime, Element, Message, MessageView, ParseError, Pipeline, State,
+};
 
 use super::packages::{missing_elements, missing_reader};
 use crate::media::MediaError;
@@ -40,9 +42,11 @@ impl Graph {
         let mut context = gstreamer::ParseContext::new();
         let strict = gstreamer::ParseFlags::FATAL_ERRORS;
         let parsed = gstreamer::parse::launch_full(chain, Some(&mut context), strict);
-        let pipeline = parsed.map_err(|error| match &context.missing_elements()[..] {
-            [] => error.to_string(),
-            missing => missing_elements(&missing.iter().map(String::as_str).collect::<Vec<_>>()),
+        let pipeline = parsed.map_err(|error| {
+            // An element that merely has a bad property is listed as missing too.
+            let mut missing = context.missing_elements();
+            missing.retain(|name| gstreamer::ElementFactory::find(name).is_none());
+            if missing.is_empty() { error.to_string() } else { missing_elements(&missing) }
         })?;
         let pipeline: Pipeline =
             pipeline.downcast().map_err(|_| "it is not a chain of elements")?;
@@ -127,6 +131,10 @@ impl Trouble {
                         .trim_end_matches('.')
                         .into()
                 });
+            }
+            // A decoder has shown all its streams, and the rest of the chain takes none of them.
+            MessageView::Warning(warning) if warning.error().matches(ParseError::DelayedLink) => {
+                self.error.get_or_init(|| "it has no track of the kind needed".into());
             }
             MessageView::Element(element) => {
                 let missing = element.structure().filter(|s| s.name() == "missing-plugin");

@@ -32,7 +32,7 @@ const PACKAGES: &[(&str, &[&str])] = &[
 ];
 
 /// Says that elements are missing, and what to do about it.
-pub(super) fn missing_elements(elements: &[&str]) -> String {
+pub(super) fn missing_elements(elements: &[String]) -> String {
     let mut packages: Vec<_> = elements.iter().filter_map(|element| package_of(element)).collect();
     packages.sort_unstable();
     packages.dedup();
@@ -64,7 +64,7 @@ mod tests {
     #[test]
     fn a_missing_element_names_its_package_once() {
         assert_eq!(
-            missing_elements(&["vp8enc", "x264enc", "videoflip"]),
+            missing_elements(&["vp8enc", "x264enc", "videoflip"].map(String::from)),
             "GStreamer has no vp8enc or x264enc or videoflip: \
              install gstreamer1.0-plugins-good and gstreamer1.0-plugins-ugly"
         );

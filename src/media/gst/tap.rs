@@ -35,8 +35,9 @@ impl Tap {
     pub fn file(path: &Path, description: &Description, caps: &str) -> Result<Self, MediaError> {
         let file = open_input(path)?;
         let elements = &description.elements;
-        let chain =
-            format!("filesrc name=tidewire-in ! {elements} ! capsfilter caps=\"{caps}\" ! {SINK} max-buffers=3");
+        let chain = format!(
+            "filesrc name=tidewire-in ! {elements} ! capsfilter caps=\"{caps}\" ! {SINK} max-buffers=3"
+        );
         let mut tap = Self::build(&chain, description)?;
         // GStreamer's names must be UTF-8, and this one is, whatever the file is called.
         let location = format!("/proc/self/fd/{}", file.as_raw_fd());
@@ -49,8 +50,10 @@ impl Tap {
 
     /// Captures `caps` from a device. Of a slow caller's samples, the newest `kept` are kept.
     pub fn device(description: &Description, caps: &str, kept: usize) -> Result<Self, MediaError> {
-        let chain =
-            format!("{} ! capsfilter caps=\"{caps}\" ! {SINK} max-buffers={kept} drop=true", description.elements);
+        let chain = format!(
+            "{} ! capsfilter caps=\"{caps}\" ! {SINK} max-buffers={kept} drop=true",
+            description.elements
+        );
         let tap = Self::build(&chain, description)?;
         tap.graph.play().map_err(|why| tap.fault(why))?;
         Ok(tap)

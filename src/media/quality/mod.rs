@@ -1,6 +1,8 @@
 //! The quality of the pictures that a viewer really saw.
 
 mod metrics;
+#[cfg(test)]
+mod tests;
 
 use std::collections::VecDeque;
 

@@ -3,6 +3,8 @@
 mod avc;
 mod ebml;
 mod matroska;
+#[cfg(test)]
+mod tests;
 
 use std::fs::File;
 use std::path::{Path, PathBuf};

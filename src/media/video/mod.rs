@@ -8,6 +8,8 @@ mod generated;
 mod reel;
 mod source;
 mod synthetic;
+#[cfg(test)]
+mod tests;
 mod y4m;
 
 pub(crate) use clip::Clip;

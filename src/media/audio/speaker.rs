@@ -1,0 +1,72 @@
+//! Received sound, on its way to the sound card.
+
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use gstreamer::{Buffer, BufferFlags};
+
+use super::opus::OpusDecoder;
+use super::pcm_caps;
+use super::playhead::{JITTER, Playhead};
+use crate::media::gst::{Feed, Graph};
+use crate::media::pipelines::Role;
+use crate::media::{MediaError, Pipelines};
+use crate::model::{AUDIO_FRAME, Sound, Span};
+
+#[derive(Debug)]
+pub struct Speaker {
+    decoder: OpusDecoder,
+    playhead: Playhead,
+    feed: Feed,
+    latency: Option<Span>,
+    /// The probe's name, where the echo canceller is installed.
+    pub echo_probe: Option<String>,
+}
+
+impl Speaker {
+    pub fn open(pipelines: &Pipelines) -> Result<Self, MediaError> {
+        /// A canceller finds its probe by a name that must be unique in the process.
+        static PROBES: AtomicU32 = AtomicU32::new(0);
+
+        let (mut speaker, probe) = (pipelines.get(Role::Speaker), pipelines.get(Role::EchoProbe));
+        let echo_probe = match Graph::parse(&format!("{} ! identity", probe.elements)) {
+            Ok(_) => Some(format!("tidewire-probe-{}", PROBES.fetch_add(1, Ordering::Relaxed))),
+            Err(why) if probe.file.is_some() => return Err(probe.fault(why)),
+            Err(why) => {
+                tracing::info!("echo is not cancelled: {why}");
+                None
+            }
+        };
+        if let Some(name) = &echo_probe {
+            speaker.elements = format!("{} name={name} ! {}", probe.elements, speaker.elements);
+        }
+        Ok(Self {
+            feed: Feed::open(&speaker, JITTER)?,
+            decoder: OpusDecoder::new(pipelines)?,
+            playhead: Playhead::default(),
+            latency: None,
+            echo_probe,
+        })
+    }
+
+    pub fn play(&mut self, sound: &Sound) -> Result<(), MediaError> {
+        let samples = self.decoder.decode(sound)?;
+        if samples.is_empty() {
+            return Ok(());
+        }
+        self.latency =
+            self.latency.or_else(|| self.feed.latency().filter(|span| *span > Span::ZERO));
+        let placed = self.playhead.place(Feed::now(), samples);
+        let pcm: Vec<u8> = placed.samples.into_iter().flat_map(i16::to_le_bytes).collect();
+        let mut buffer = Buffer::from_slice(pcm);
+        if !placed.is_seamless {
+            buffer.make_mut().set_flags(BufferFlags::DISCONT);
+        }
+        self.feed.pour(buffer, &pcm_caps(), placed.start)
+    }
+
+    /// From handing over a packet to hearing it, once that is known.
+    pub fn lag(&self) -> Option<Span> {
+        // The decoder runs a packet behind.
+        self.latency.map(|latency| latency + AUDIO_FRAME)
+    }
+}

@@ -1,0 +1,93 @@
+use tempfile::tempdir;
+
+use super::opus::OpusDecoder;
+use super::*;
+use crate::media::*;
+use crate::model::*;
+
+fn looped(audio: &AudioChoice, video: &VideoChoice) -> AudioLoop {
+    AudioLoop::load(audio, video, &Pipelines::default()).unwrap().unwrap()
+}
+
+fn decoded(sounds: impl Iterator<Item = Sound>) -> Vec<i16> {
+    let mut decoder = OpusDecoder::new(&Pipelines::default()).unwrap();
+    sounds.flat_map(|sound| decoder.decode(&sound).unwrap()).collect()
+}
+
+fn energy(samples: impl Iterator<Item = i32>) -> f64 {
+    samples.map(|sample| f64::from(sample).powi(2)).sum()
+}
+
+#[test]
+fn every_packet_has_50_bytes_and_decodes_to_20_ms() {
+    for (video, is_audible) in [(VideoChoice::Generated, true), (VideoChoice::Synthetic, false)] {
+        let audio = looped(&AudioChoice::Generated, &video);
+        let packets: Vec<_> =
+            (0..200).map(|index| audio.packet(index, index as f64 / 1e4)).collect();
+        assert!(packets.iter().all(|packet| packet.len() == 50));
+        let samples = decoded(packets.into_iter().map(Sound::Packet));
+        assert_eq!(samples.len(), 199 * FRAME_SAMPLES);
+        assert_eq!(samples.iter().any(|sample| *sample > 2000), is_audible);
+    }
+}
+
+#[test]
+fn under_loss_a_call_sends_fec_that_mends_a_gap_better_than_concealment() {
+    let [concealed, mended] = [0.0, 0.02].map(|loss| {
+        let source = AudioSource::open(&AudioChoice::Generated, &Pipelines::default(), None);
+        let mut source = source.unwrap().unwrap();
+        let packets: Vec<_> = (0..150).map(|_| source.next_packet(loss).unwrap()).collect();
+        let whole = decoded(packets.iter().cloned().map(Sound::Packet));
+        let holed = decoded((0..150).map(|index| match index % 10 {
+            5 => Sound::FromNext(packets[index + 1].clone()),
+            _ => Sound::Packet(packets[index].clone()),
+        }));
+        assert_eq!(holed.len(), whole.len());
+        let error = whole.iter().zip(holed).map(|(a, b)| i32::from(*a) - i32::from(b));
+        10.0 * (energy(whole.iter().map(|sample| i32::from(*sample))) / energy(error)).log10()
+    });
+    assert!(mended > concealed + 3.0, "{mended} dB with FEC, and {concealed} dB without");
+}
+
+#[test]
+fn a_bad_packet_does_not_end_the_sound() {
+    let audio = looped(&AudioChoice::Generated, &VideoChoice::Generated);
+    let bad = [vec![], vec![0xff], vec![0x03, 0xff, 0xff]].map(|bytes| Sound::Packet(bytes.into()));
+    let good = (0..20).map(|index| Sound::Packet(audio.packet(index, 0.0)));
+    let frames = decoded([Sound::Missing].into_iter().chain(bad).chain(good)).len() / FRAME_SAMPLES;
+    assert!((18..=24).contains(&frames), "{frames}");
+}
+
+#[test]
+fn a_file_loops_in_whole_frames_and_repeats_exactly() {
+    let folder = tempdir().unwrap();
+    let command = "ffmpeg -f lavfi -i sine=d=0.09:r=44100 -ac 2 -c:a pcm_f32le tone.wav";
+    let Some(_) = fixtures::ffmpeg(folder.path(), command) else { return };
+    let file = AudioChoice::File(folder.path().join("tone.wav"));
+    let audio = looped(&file, &VideoChoice::Synthetic);
+    assert_eq!((1..20).find(|&index| audio.packet(index, 0.0) == audio.packet(0, 0.0)), Some(5));
+    let mut source = AudioSource::open(&file, &Pipelines::default(), None).unwrap().unwrap();
+    let packets: Vec<_> = (0..12).map(|_| source.next_packet(0.0).unwrap()).collect();
+    assert_eq!(packets[4], audio.packet(4, 0.0));
+}
+
+#[test]
+fn a_microphone_works_beside_a_speaker_and_the_speaker_gets_the_sound() {
+    let folder = tempdir().unwrap();
+    let heard = folder.path().join("heard");
+    let pipelines = Pipelines::with_texts(&[
+        "role: microphone\naudiotestsrc is-live=true wave=ticks",
+        "role: screen\nfakesink",
+        &format!("role: speaker\nfilesink buffer-mode=unbuffered location={heard:?}"),
+    ]);
+    let player = Player::open(&pipelines).unwrap();
+    let source = AudioSource::open(&AudioChoice::Microphone, &pipelines, Some(&player));
+    let mut source = source.unwrap().unwrap();
+    let is_heard = (0..3000).any(|_| {
+        let sound = Sound::Packet(source.next_packet(0.0).unwrap());
+        player.play(&ReceivedAudio { position: Time::default(), sound }).unwrap();
+        player.show(&fixtures::flat(fixtures::QCIF, 0)).unwrap();
+        heard.metadata().unwrap().len() > 10 * FRAME_BYTES as u64
+    });
+    assert!(is_heard);
+}

@@ -1,0 +1,105 @@
+use std::io::Write;
+use std::net::TcpListener;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use tempfile::{TempDir, tempdir};
+
+use super::*;
+use crate::media::MediaError;
+use crate::media::fixtures::{QCIF, flat, write_y4m};
+
+fn shelves() -> (TempDir, Shelves) {
+    let folder = tempdir().unwrap();
+    let shelves =
+        Shelves { own: Some(folder.path().into()), cache: Some(folder.path().join("cache")) };
+    (folder, shelves)
+}
+
+fn cached_files(shelves: &Shelves) -> usize {
+    shelves.cache().unwrap().read_dir().unwrap().count()
+}
+
+/// Fetches the three bytes `abc` from a loopback server that gives this answer, and then hangs up
+/// or falls silent.
+fn fetch(shelves: &Shelves, answer: &'static str, hangs_up: bool) -> Result<PathBuf, MediaError> {
+    let server = TcpListener::bind("127.0.0.1:0").unwrap();
+    let entry = Entry {
+        folder: format!("http://{}/", server.local_addr().unwrap()),
+        bytes: 3,
+        sha256: "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad".into(),
+        ..entry("Foreman").unwrap()
+    };
+    let serving = std::thread::spawn(move || {
+        let (mut client, _) = server.accept().unwrap();
+        let mut request = [0; 1024];
+        let length = client.read(&mut request).unwrap();
+        assert!(request[..length].starts_with(b"GET /foreman_cif.y4m "));
+        client.write_all(answer.as_bytes()).unwrap();
+        (!hangs_up).then_some(client)
+    });
+    let patience = Duration::from_millis(if hangs_up { 60_000 } else { 200 });
+    let before = shelves.fetched(&entry);
+    let fetched =
+        shelves.fetch(&entry, patience, |_| assert_eq!(cached_files(shelves), before.iter().len()));
+    serving.join().unwrap();
+    assert_eq!(shelves.fetched(&entry), fetched.clone().ok().or(before));
+    fetched
+}
+
+#[test]
+fn only_a_whole_and_true_download_is_kept() {
+    let (_folder, shelves) = shelves();
+    for (answer, hangs_up, expected) in [
+        ("HTTP/1.1 404 Not Found\r\n\r\n", true, "404"),
+        ("HTTP/1.1 200 OK\r\nContent-Length: 3\r\n\r\nab", true, "cannot fetch"),
+        ("HTTP/1.0 200 OK\r\n\r\nab", true, "after 2 of 3 bytes"),
+        ("HTTP/1.1 200 OK\r\nContent-Length: 3\r\n\r\nab", false, "timeout"),
+        ("", false, "timeout"),
+        ("HTTP/1.1 200 OK\r\nContent-Length: 3\r\n\r\nabd", true, "checksum"),
+        ("HTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\nabcabcabc", true, "checksum"),
+    ] {
+        let error = fetch(&shelves, answer, hangs_up).unwrap_err().to_string();
+        assert!(error.contains(expected), "{error}");
+        assert_eq!(cached_files(&shelves), 0);
+    }
+    let place = fetch(&shelves, "HTTP/1.1 200 OK\r\nContent-Length: 3\r\n\r\nabc", true).unwrap();
+    assert_eq!(std::fs::read(&place).unwrap(), b"abc");
+    assert_eq!((shelves.find("foreman"), cached_files(&shelves)), (Some(place), 1));
+}
+
+#[test]
+fn a_name_is_looked_up_in_the_users_folder_first() {
+    let (folder, shelves) = shelves();
+    std::fs::create_dir(shelves.cache().unwrap()).unwrap();
+    for file in ["foreman.md", "foreman_cif.mp4", "cache/foreman.y4m", "cache/FourPeople_60.y4m"] {
+        std::fs::write(folder.path().join(file), "").unwrap();
+    }
+    assert_eq!(shelves.find("FOREMAN"), Some(folder.path().join("foreman_cif.mp4")));
+    assert_eq!(shelves.find("fourpeople"), Some(folder.path().join("cache/FourPeople_60.y4m")));
+    assert_eq!(shelves.find("fore"), None);
+}
+
+#[test]
+fn adding_checks_the_name_and_the_file_and_replaces_only_when_told() {
+    let (folder, mut shelves) = shelves();
+    shelves.own = None;
+    let (clip, text) = (folder.path().join("Talk.y4m"), folder.path().join("talk.mkv"));
+    write_y4m(&clip, "30:1", &[flat(QCIF, 9)]);
+    std::fs::write(&text, "not a video").unwrap();
+    let (name, place) = shelves.add(&clip, None, false, |_| ()).unwrap();
+    assert_eq!((name.as_str(), shelves.find("talk")), ("talk", Some(place.clone())));
+    for (file, name, replace, expected) in [
+        (&clip, None, false, "--force"),
+        (&text, None, true, "talk.mkv"),
+        (&clip, Some("../out"), true, "--name"),
+        (&clip, Some("camera"), true, "--name"),
+        (&clip, Some("foreman2"), true, "taken for foreman"),
+    ] {
+        let error = shelves.add(file, name, replace, |_| ()).unwrap_err().to_string();
+        assert!(error.contains(expected), "{error}");
+    }
+    shelves.add(&place, None, true, |_| ()).unwrap();
+    assert_eq!(std::fs::read(place).unwrap(), std::fs::read(clip).unwrap());
+    assert_eq!(cached_files(&shelves), 1);
+}

@@ -1,0 +1,86 @@
+use tempfile::tempdir;
+
+use super::*;
+use crate::media::fixtures::*;
+use crate::media::{Decoded, Pipelines, VideoDecoder};
+use crate::model::{Codec, EncodeOrder, Resolution};
+
+#[test]
+fn psnr_and_ssim_agree_with_ffmpeg() {
+    let folder = tempdir().unwrap();
+    // In the second, neither plane's sides are a whole number of blocks.
+    for size in [Resolution::CIF, Resolution { width: 202, height: 150 }] {
+        let (mut clip, mut decoder) = (generated(), VideoDecoder::new(&Pipelines::default()));
+        let (mut sources, mut seen) = (Vec::new(), Vec::new());
+        for (index, frame) in
+            (0..).zip(encoded(Codec::Vp8, (0..4).map(|i| EncodeOrder { size, ..order(i) })))
+        {
+            let Ok(Decoded::Picture(picture)) = decoder.decode(&frame.received(Codec::Vp8)) else {
+                panic!("frame {index} did not decode");
+            };
+            sources.push(Scaler::default().scale(&clip.picture(index).unwrap(), size));
+            seen.push(picture);
+        }
+        write_y4m(&folder.path().join("a.y4m"), "30:1", &sources);
+        write_y4m(&folder.path().join("b.y4m"), "30:1", &seen);
+        let scores: Vec<_> =
+            sources.iter().zip(&seen).map(|(a, b)| Quality::between(a, b)).collect();
+        let ssim: fn(&Quality) -> f64 = |score| score.ssim;
+        for (filter, label, ours, tolerance) in
+            [("ssim", "All:", ssim, 2e-6), ("psnr", "psnr_avg:", |score| score.psnr_db, 0.006)]
+        {
+            // Its x86 code reads past the last window when a row's count is not a multiple of four.
+            let command = format!(
+                "ffmpeg -v error -cpuflags 0 -i a.y4m -i b.y4m -lavfi {filter}=f=- -f null -"
+            );
+            let Some(printed) = ffmpeg(folder.path(), &command) else { return };
+            let theirs = printed.split_whitespace().filter_map(|word| word.strip_prefix(label));
+            let theirs: Vec<f64> = theirs.map(|number| number.parse().unwrap()).collect();
+            assert_eq!(theirs.len(), scores.len(), "{printed}");
+            for (ours, theirs) in scores.iter().map(ours).zip(theirs) {
+                assert!(
+                    (ours - theirs).abs() < tolerance,
+                    "{filter} at {size}: {ours} and {theirs}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn the_extremes_neither_overflow_nor_become_infinite() {
+    let (black, white) = (flat(QCIF, 0), flat(QCIF, 255));
+    assert_eq!(Quality::between(&white, &white), Quality { psnr_db: 100.0, ssim: 1.0 });
+    let worst = Quality::between(&black, &white);
+    assert!(worst.psnr_db == 0.0 && worst.ssim.abs() < 1e-4, "{worst:?}");
+}
+
+/// The difference between two flat pictures, for each score that is ready.
+fn errors(meter: &mut QualityMeter) -> Vec<u8> {
+    let error =
+        |(_, score): (Time, Quality)| (255.0 / 10f64.powf(score.psnr_db / 20.0)).round() as u8;
+    std::iter::from_fn(|| meter.poll()).map(error).collect()
+}
+
+#[test]
+fn each_source_picture_is_held_against_what_was_on_screen_for_it() {
+    crate::media::gst::start().unwrap();
+    let mut meter = QualityMeter::default();
+    for index in 0..7 {
+        meter.captured(time_of(index), flat(QCIF, 100 + 10 * index as u8));
+    }
+    meter.shown(time_of(1), flat(QCIF, 110));
+    assert_eq!(errors(&mut meter), [28, 0], "grey, and then its own");
+    meter.shown(time_of(4), flat(Resolution { width: 88, height: 72 }, 141));
+    assert_eq!(errors(&mut meter), [10, 20, 1], "two frozen, and a shrunken one");
+    meter.finish(time_of(5));
+    assert_eq!(errors(&mut meter), [9]);
+}
+
+#[test]
+fn an_outage_holds_only_five_seconds_of_pictures() {
+    let mut meter = QualityMeter::default();
+    let picture = flat(Resolution { width: 16, height: 16 }, 0);
+    (0..400).for_each(|index| meter.captured(time_of(index), picture.clone()));
+    assert_eq!((meter.waiting.len(), errors(&mut meter).len()), (151, 249));
+}

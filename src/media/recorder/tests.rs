@@ -1,0 +1,83 @@
+use tempfile::tempdir;
+
+use super::*;
+use crate::media::fixtures::*;
+use crate::media::{AudioChoice, AudioLoop, VideoChoice};
+use crate::model::{AUDIO_FRAME, EncodeOrder, Resolution};
+
+/// Records three seconds of sound with a few packets lost, and 30 frames that grow half way.
+/// The video starts at the picture with this index.
+fn record(path: &Path, codec: Codec, start: u64) -> Recorder {
+    let pipelines = Pipelines::default();
+    let audio = AudioLoop::load(&AudioChoice::Generated, &VideoChoice::Synthetic, &pipelines);
+    let audio = audio.unwrap().unwrap();
+    let size = |index| if index < 15 { QCIF } else { Resolution::CIF };
+    let frames = encoded(codec, (0..30).map(|i| EncodeOrder { size: size(i), ..order(start + i) }));
+    let mut frames = frames.into_iter().peekable();
+    let mut recorder = Recorder::create(path, None, &pipelines).unwrap();
+    for index in 0..150 {
+        let position = Time::from_unix(AUDIO_FRAME * index as f64);
+        let sound =
+            if index % 50 == 7 { Sound::Missing } else { Sound::Packet(audio.packet(index, 0.0)) };
+        recorder.audio(&ReceivedAudio { position, sound }).unwrap();
+        if let Some(frame) = frames.next_if(|frame| frame.captured <= position) {
+            recorder.video(&frame.received(codec)).unwrap();
+        }
+    }
+    recorder
+}
+
+/// What ffprobe decodes of each track, complaints included.
+fn probed(folder: &Path, file: &str) -> Option<String> {
+    let entries = "stream=codec_name,start_time,nb_read_frames";
+    ffmpeg(
+        folder,
+        &format!("ffprobe -v warning -count_frames -show_entries {entries} -of csv=p=0 {file}"),
+    )
+}
+
+#[test]
+fn ffmpeg_decodes_every_frame_of_both_tracks_across_a_late_start_and_a_new_size() {
+    let folder = tempdir().unwrap();
+    for (codec, file) in [(Codec::Vp8, "a.webm"), (Codec::Vp9, "b.WebM"), (Codec::H264, "c.mkv")] {
+        record(&folder.path().join(file), codec, 45).finish().unwrap();
+        let Some(tracks) = probed(folder.path(), file) else { return };
+        assert_eq!(tracks, format!("{codec},1.500000,30\nopus,0.000000,150\n"));
+        let seek = format!("ffmpeg -v warning -ss 2.2 -i {file} -f null -");
+        assert_eq!(ffmpeg(folder.path(), &seek).unwrap(), "");
+    }
+}
+
+#[test]
+fn an_unfinished_file_lacks_only_its_last_second() {
+    let folder = tempdir().unwrap();
+    drop(record(&folder.path().join("cut.mkv"), Codec::Vp8, 0));
+    let Some(tracks) = probed(folder.path(), "cut.mkv") else { return };
+    assert_eq!(tracks, "vp8,0.000000,30\nopus,0.000000,127\n");
+}
+
+#[test]
+fn a_saved_file_can_be_sent_again() {
+    let folder = tempdir().unwrap();
+    let path = folder.path().join("again.mkv");
+    record(&path, Codec::H264, 0).finish().unwrap();
+    let mut clip =
+        crate::media::Clip::load(&VideoChoice::File(path), &Pipelines::default()).unwrap();
+    assert_eq!(clip.picture(29).unwrap().size(), clip.format().size);
+    assert!(clip.picture(29) != clip.picture(28) && clip.picture(30) == clip.picture(0));
+}
+
+#[test]
+fn a_name_that_cannot_work_is_refused_at_once_and_an_empty_file_is_not_left() {
+    let folder = tempdir().unwrap();
+    let create =
+        |name, codec| Recorder::create(&folder.path().join(name), codec, &Pipelines::default());
+    for (name, expected) in
+        [("a.mp4", ".mkv or .webm"), ("a.webm", "H.264"), ("no/a.mkv", "cannot write")]
+    {
+        let error = create(name, Some(Codec::H264)).unwrap_err().to_string();
+        assert!(error.contains(name) && error.contains(expected), "{error}");
+    }
+    create("a.mkv", None).unwrap().finish().unwrap();
+    assert_eq!(folder.path().read_dir().unwrap().count(), 0);
+}

@@ -1,0 +1,3 @@
+mod codecs;
+mod model;
+mod sources;
