@@ -2,5 +2,8 @@
 
 mod cases;
 mod launcher;
-mod run;
 mod layers;
+mod path_namespaces;
+mod path_netem;
+mod path_relay;
+mod run;

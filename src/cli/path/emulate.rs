@@ -144,10 +144,7 @@ async fn tend(
         emulator.take_warning().into_iter().chain(logger.take_warning()).for_each(&mut warn);
         if !announced && emulator.start().is_some_and(|start| start <= clock::now()) {
             announced = true;
-            console::note(format_args!(
-                "case {} has begun, and lasts {}",
-                case.name, case.duration
-            ));
+            console::note(format_args!("the case has begun, and lasts {}", case.duration));
         }
         tokio::time::sleep(TEND_INTERVAL).await;
     }

@@ -126,7 +126,7 @@ pub async fn play(
         tokio::select! {
             biased;
             _ = controls.stop.changed() => stopped = true,
-            () = receive(&mut edge, &mut arrivals) => tokio::task::coop::consume_budget().await,
+            () = receive(&mut edge, &mut arrivals) => {}
             rung = alarm.wait(engine.path.deadline().min(end)) => rung?,
         }
     }

@@ -119,7 +119,8 @@ fn needs_netem(link: &LinkSettings) -> bool {
 }
 
 fn netem_options(link: &LinkSettings, at: Span) -> String {
-    let percent = |share: f64| format!("{}%", (share * 1e6).round() / 1e4);
+    // tc reads a bare number as a percentage.
+    let percent = |share: f64| ((share * 1e8).round() / 1e6).to_string();
     // netem's jitter is symmetric. It is given the mean and the deviation of a folded Gaussian.
     let delay = (link.delay.at(at) + link.jitter * FRAC_2_PI.sqrt()).as_micros();
     let mut options = vec![format!("limit {NETEM_PACKETS} delay {delay}us")];

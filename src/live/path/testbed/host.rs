@@ -5,11 +5,11 @@
 use std::fs::File;
 use std::io;
 use std::net::Ipv4Addr;
-use std::os::fd::AsRawFd;
+use std::os::fd::{AsFd, AsRawFd, OwnedFd};
 use std::thread;
 
 use nix::sched::{CloneFlags, setns, unshare};
-use tun_rs::{DeviceBuilder, SyncDevice};
+use tun_rs::DeviceBuilder;
 
 use crate::live::path::EmulationError;
 use crate::live::path::tool::iproute2;
@@ -35,7 +35,7 @@ pub fn route_of(ip: Ipv4Addr, sends: Direction) -> Option<usize> {
 pub struct Host(File);
 
 impl Host {
-    pub fn create(sends: Direction, routes: usize) -> Result<(Self, SyncDevice), EmulationError> {
+    pub fn create(sends: Direction, routes: usize) -> Result<(Self, OwnedFd), EmulationError> {
         on_new_thread(|| {
             unshare(CloneFlags::CLONE_NEWNET).map_err(|error| {
                 format!(
@@ -48,7 +48,9 @@ impl Host {
                 .mtu(MTU.as_bytes() as u16)
                 .tx_queue_len(DEVICE_QUEUE)
                 .build_sync()
-                .and_then(|device| device.set_nonblocking(true).map(|()| device))
+                .and_then(|device| {
+                    device.set_nonblocking(true).and_then(|()| device.as_fd().try_clone_to_owned())
+                })
                 .map_err(|error| {
                     format!(
                         "cannot make a TUN device ({error}): check /dev/net/tun, or use --relay"

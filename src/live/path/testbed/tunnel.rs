@@ -1,17 +1,18 @@
 //! The path's two ends as TUN devices, which carry whole IPv4 packets.
 
 use std::io;
+use std::os::fd::OwnedFd;
 use std::task::{Context, Poll};
 
 use bytes::Bytes;
 use etherparse::{IpEcn, Ipv4Header, NetSlice, SlicedPacket, TransportSlice};
-use tokio::io::Interest;
+use nix::unistd;
 use tokio::io::unix::AsyncFd;
-use tun_rs::SyncDevice;
 
 use super::{host, kernel_tcp};
 use crate::live::clock;
 use crate::live::path::engine::{Arrival, Cargo, Conversation, Edge};
+use crate::live::readiness::watch;
 use crate::model::{DataSize, Direction, Ecn, Time};
 use crate::path::{Content, Packet};
 
@@ -27,7 +28,7 @@ const CODEPOINTS: [(Ecn, IpEcn); 4] = [
 
 pub struct Tunnel {
     /// By the direction of the packets that are read from them.
-    devices: [AsyncFd<SyncDevice>; 2],
+    devices: [AsyncFd<OwnedFd>; 2],
     /// How many of the ports for the kernel's competing TCP are in use.
     connections: usize,
     buffer: Box<[u8]>,
@@ -35,8 +36,7 @@ pub struct Tunnel {
 
 impl Tunnel {
     /// Must be called inside a runtime.
-    pub fn new([near, far]: [SyncDevice; 2], connections: usize) -> io::Result<Self> {
-        let watch = |device| AsyncFd::with_interest(device, Interest::READABLE);
+    pub fn new([near, far]: [OwnedFd; 2], connections: usize) -> io::Result<Self> {
         Ok(Self {
             devices: [watch(near)?, watch(far)?],
             connections,
@@ -53,7 +53,7 @@ impl Edge for Tunnel {
             while read < BATCH
                 && let Poll::Ready(Ok(mut readiness)) = device.poll_read_ready(context)
             {
-                match readiness.try_io(|device| device.get_ref().recv(&mut self.buffer)) {
+                match readiness.try_io(|device| Ok(unistd::read(device, &mut self.buffer)?)) {
                     Ok(Ok(size)) => {
                         arrivals.extend(classify(
                             clock::now(),
@@ -78,7 +78,7 @@ impl Edge for Tunnel {
         let remarked = remark(&cargo.bytes, ecn);
         let device = self.devices[direction.opposite() as usize].get_ref();
         // A device that a program has taken down loses the packet.
-        let _ = device.send(remarked.as_deref().unwrap_or(&cargo.bytes));
+        let _ = unistd::write(device, remarked.as_deref().unwrap_or(&cargo.bytes));
     }
 
     fn take_warning(&mut self) -> Option<String> {
