@@ -2,7 +2,12 @@
 //!
 //! `docs/formats.md` describes each file.
 
+mod capture;
 mod files;
+mod input;
+mod json_lines;
+mod lines;
+mod read;
 mod header;
 mod journal;
 mod packet_log;
@@ -11,15 +16,19 @@ mod path_log;
 mod recorder;
 mod run;
 mod scribe;
+#[cfg(test)]
+mod tests;
 
 use std::io;
 use std::path::PathBuf;
 
 pub use files::{DERIVED, Parts, REFERENCE};
 pub use header::Header;
-pub use journal::{FlowStart, Picture, ReceiverJournal, SenderJournal, Timed, Timelines};
-pub use packets::{Packet, PacketStream, Route};
-pub use path_log::PathLog;
+pub use input::ReadError;
+pub use read::{read_files, read_folders};
+pub use journal::{Journal, FlowStart, Picture, ReceiverJournal, SenderJournal, Timed, Timelines};
+pub use packets::{Packet, PacketStream, Route, RtcpDatagram};
+pub use path_log::{CompetitorLog, LinkLog, PathLog};
 pub use recorder::{Logger, Recorder, Recording};
 pub use run::{Run, Side};
 

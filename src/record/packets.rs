@@ -9,6 +9,9 @@ use crate::model::{DataSize, PacketRecord, Ssrc, Time};
 /// The most streams in one file, and the most SSRCs in one `.jsonl` file.
 pub const MAX_STREAMS: usize = 20_000;
 
+/// The most RTP packets in one file, which take 900 MB. It also bounds the lines of a `.jsonl` file.
+pub const MAX_PACKETS: usize = 50_000_000;
+
 /// One RTP packet of a known stream. It is packed, as a long run has tens of millions.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[repr(C, packed(2))]
@@ -24,6 +27,10 @@ pub struct Packet {
 impl Packet {
     pub fn at(&self) -> Time {
         self.at
+    }
+
+    pub fn set_at(&mut self, at: Time) {
+        self.at = at;
     }
 
     pub fn payload(&self) -> DataSize {
@@ -66,25 +73,32 @@ pub struct PacketStream {
     pub packets: Vec<Packet>,
 }
 
-impl PacketStream {
-    /// Moves each time to another clock.
-    pub fn restate(&mut self, convert: &impl Fn(Time) -> Time) {
-        for packet in &mut self.packets {
-            packet.at = convert(packet.at);
-        }
-    }
+/// An RTCP datagram in a capture.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct RtcpDatagram {
+    pub at: Time,
+    pub route: Route,
+    /// With its IP header.
+    pub size: DataSize,
+    /// Tells the same datagram in another capture, even if it is encrypted.
+    pub digest: u64,
 }
 
-/// A file has more than [`MAX_STREAMS`].
+/// A file goes past a limit.
 #[derive(Debug, thiserror::Error)]
-#[error("it has more than {MAX_STREAMS} streams: filter it down to those of interest")]
-pub struct TooManyStreams;
+pub enum TooMuch {
+    #[error("it has more than {MAX_STREAMS} streams: filter it down to those of interest")]
+    Streams,
+    #[error("it has more than {MAX_PACKETS} records: split it")]
+    Packets,
+}
 
 /// Sorts packets into streams.
 #[derive(Debug, Default)]
 pub struct StreamTable {
     streams: Vec<PacketStream>,
     places: BTreeMap<(Ssrc, Option<Route>), usize>,
+    packets: usize,
 }
 
 impl StreamTable {
@@ -92,11 +106,15 @@ impl StreamTable {
         &mut self,
         record: &PacketRecord,
         route: Option<Route>,
-    ) -> Result<(), TooManyStreams> {
+    ) -> Result<(), TooMuch> {
+        if self.packets == MAX_PACKETS {
+            return Err(TooMuch::Packets);
+        }
+        self.packets += 1;
         let ssrc = record.ssrc;
         let place = match self.places.get(&(ssrc, route)) {
             Some(&place) => place,
-            None if self.streams.len() == MAX_STREAMS => return Err(TooManyStreams),
+            None if self.streams.len() == MAX_STREAMS => return Err(TooMuch::Streams),
             None => {
                 self.places.insert((ssrc, route), self.streams.len());
                 self.streams.push(PacketStream { ssrc, route, packets: Vec::new() });
@@ -105,6 +123,24 @@ impl StreamTable {
         };
         self.streams[place].packets.push(record.into());
         Ok(())
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.streams.is_empty()
+    }
+
+    pub fn contains(&self, ssrc: Ssrc, route: Route) -> bool {
+        self.places.contains_key(&(ssrc, Some(route)))
+    }
+
+    pub fn routes(&self) -> impl Iterator<Item = Route> {
+        self.streams.iter().filter_map(|stream| stream.route)
+    }
+
+    /// The largest payload of this SSRC so far.
+    pub fn largest(&self, ssrc: Ssrc) -> DataSize {
+        let streams = self.streams.iter().filter(|stream| stream.ssrc == ssrc);
+        streams.flat_map(|stream| &stream.packets).map(Packet::payload).max().unwrap_or_default()
     }
 
     /// In the order of their first packets.

@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 
 use super::journal::Journal;
-use super::packets::{MAX_STREAMS, StreamTable, TooManyStreams};
-use super::{Header, PacketStream, PathLog, ReceiverJournal, SenderJournal};
+use super::packets::{MAX_STREAMS, StreamTable, TooMuch};
+use super::{Header, PacketStream, PathLog, ReceiverJournal, RtcpDatagram, SenderJournal};
 use crate::model::event::Stamped;
 use crate::model::{Ssrc, Time};
+use crate::scenario::Case;
 
 /// All that is on record of a run.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -15,8 +16,7 @@ pub struct Run {
     pub receivers: Vec<Side<ReceiverJournal>>,
     /// The header of `path.jsonl`, and its events.
     pub path: Option<(Header, PathLog)>,
-    /// The text of `case.toml`.
-    pub case: Option<String>,
+    pub case: Option<Case>,
     /// The run that the case's expectations compare this one with.
     pub reference: Option<Box<Run>>,
     /// What was wrong with the files, in sentences.
@@ -30,22 +30,17 @@ pub struct Side<J> {
     pub writer: usize,
     pub header: Option<Header>,
     pub streams: Vec<PacketStream>,
+    /// Only a capture has these, and in both directions.
+    pub rtcp: Vec<RtcpDatagram>,
     pub journals: BTreeMap<Ssrc, J>,
     /// The time of its last record of any kind.
     pub until: Time,
 }
 
 impl<J: Journal> Side<J> {
-    /// Moves each time to another clock.
-    pub fn restate(&mut self, convert: &impl Fn(Time) -> Time) {
-        self.streams.iter_mut().for_each(|stream| stream.restate(convert));
-        self.journals.values_mut().for_each(|journal| journal.restate(convert));
-        self.until = convert(self.until);
-    }
-
-    pub(super) fn push_event(&mut self, line: Stamped<J::Event>) -> Result<(), TooManyStreams> {
+    pub(super) fn push_event(&mut self, line: Stamped<J::Event>) -> Result<(), TooMuch> {
         if self.journals.len() == MAX_STREAMS && !self.journals.contains_key(&line.ssrc) {
-            return Err(TooManyStreams);
+            return Err(TooMuch::Streams);
         }
         self.until = self.until.max(line.t);
         self.journals.entry(line.ssrc).or_default().push(line.t, line.event);

@@ -10,6 +10,7 @@ use super::{
 };
 use crate::model::event::{ControllerState, ReceiverEvent, Record, SenderEvent};
 use crate::model::{PathEvent, Rate, Span, Time};
+use crate::scenario::Case;
 
 /// The highest rate that a file can hold. A peer's REMB may claim far more.
 const MAX_RATE: Rate = Rate::bps(1e11);
@@ -133,12 +134,14 @@ impl Kept {
         sender.set_packets(self.sent);
         receiver.set_packets(self.received);
         (sender.header, receiver.header) = (Some(header.clone()), Some(header.clone()));
-        let warning = self.refusal.map(|why| format!("Part of the record is left out: {why}."));
+        let case = self.case.map(|text| Case::parse(&text, files::CASE.as_ref())).transpose();
+        let refusal = self.refusal.or(case.as_ref().err().map(ToString::to_string));
+        let warning = refusal.map(|why| format!("Part of the record is left out: {why}."));
         Run {
             senders: Vec::from_iter(parts.sender.then_some(sender)),
             receivers: Vec::from_iter(parts.receiver.then_some(receiver)),
             path: parts.path.then_some((header, self.path)),
-            case: self.case,
+            case: case.unwrap_or_default(),
             reference: None,
             warnings: Vec::from_iter(warning),
         }

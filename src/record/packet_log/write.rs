@@ -1,4 +1,4 @@
-//! The packet log of RFC 8868 §3.1.
+//! Writing a packet as a line.
 
 use crate::model::PacketRecord;
 

@@ -1,0 +1,82 @@
+//! A text file's lines, whatever ends them.
+
+use std::io::{ErrorKind, Read};
+use std::path::Path;
+
+use super::input::{Input, ReadError};
+
+const CHUNK: u64 = 1 << 16;
+const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
+
+/// A line that is not blank, without the space around it.
+#[derive(Debug, Clone, Copy)]
+pub struct Line<'a> {
+    /// From 1.
+    pub number: u64,
+    pub text: &'a [u8],
+    /// Only the last line may lack its end.
+    pub ended: bool,
+}
+
+/// Visits each line. CR, LF and CRLF all end one.
+pub fn for_each(
+    input: Input,
+    max_length: usize,
+    warnings: &mut Vec<String>,
+    mut visit: impl FnMut(Line) -> Result<(), ReadError>,
+) -> Result<(), ReadError> {
+    let Input { path, mut content, .. } = input;
+    let too_long = |number| {
+        ReadError::at(&path, number, format!("it is over {max_length} bytes long, so this is no log"))
+    };
+    let mut visit = |number, text: &[u8], ended| {
+        let text = trim(text);
+        match text.len() {
+            0 => Ok(()),
+            length if length > max_length => Err(too_long(number)),
+            _ => visit(Line { number, text, ended }),
+        }
+    };
+    let (mut buffer, mut number, mut after_cr) = (Vec::new(), 1, false);
+    loop {
+        let mut searched = buffer.len();
+        let more = match content.by_ref().take(CHUNK).read_to_end(&mut buffer) {
+            Ok(length) => length > 0,
+            Err(error) if error.kind() == ErrorKind::UnexpectedEof => {
+                warnings.push(format!("{} is cut short, and is read up to there.", path.display()));
+                false
+            }
+            Err(error) => return Err(ReadError::of(&path, error)),
+        };
+        let mut start = 0;
+        while let Some(end) = memchr::memchr2(b'\n', b'\r', &buffer[searched..]) {
+            let end = searched + end;
+            if !(after_cr && end == start && buffer[end] == b'\n') {
+                visit(number, &buffer[start..end], true)?;
+                number += 1;
+            }
+            after_cr = buffer[end] == b'\r';
+            (start, searched) = (end + 1, end + 1);
+        }
+        buffer.drain(..start);
+        if !more {
+            return visit(number, &buffer, false);
+        } else if buffer.len() > max_length + CHUNK as usize {
+            return Err(too_long(number));
+        }
+    }
+}
+
+pub fn cut_warning(path: &Path, number: u64) -> String {
+    format!("{}, line {number} is cut short, and is left out.", path.display())
+}
+
+/// Joined files have a byte order mark in their middle, a crash leaves zeros at the end, and DOS
+/// a Ctrl-Z. Tabs stay, as they may set off an empty cell.
+fn trim(text: &[u8]) -> &[u8] {
+    let mut text = text.strip_prefix(BYTE_ORDER_MARK).unwrap_or(text);
+    while let [rest @ .., b' ' | 0 | 0x1a] | [b' ', rest @ ..] = text {
+        text = rest;
+    }
+    if text.trim_ascii().is_empty() { &[] } else { text }
+}

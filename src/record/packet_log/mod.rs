@@ -1,0 +1,11 @@
+//! The packet log of RFC 8868 §3.1: a line for each RTP packet.
+
+mod columns;
+mod fields;
+mod read;
+#[cfg(test)]
+mod tests;
+mod write;
+
+pub use read::read;
+pub use write::write;

@@ -1,0 +1,165 @@
+//! Reading a log as people save it.
+
+use std::path::Path;
+
+use super::columns::{self, Columns};
+use super::fields::{self, Fields};
+use crate::model::{PacketRecord, Time};
+use crate::record::input::{Input, ReadError};
+use crate::record::lines::{self, Line};
+use crate::record::packets::StreamTable;
+
+const MAX_LINE: usize = 4096;
+
+/// A file with more lines than this above its first packet is something else.
+const MAX_TITLE_LINES: usize = 100;
+
+const FORM: &str = "time, payload type, SSRC, sequence number, RTP timestamp, marker and payload size";
+
+pub fn read(input: Input, warnings: &mut Vec<String>) -> Result<StreamTable, ReadError> {
+    let path = input.path.clone();
+    let mut reader = Reader {
+        path: &path,
+        table: StreamTable::default(),
+        columns: Columns::STANDARD,
+        titles: Vec::new(),
+        has_header: false,
+        fractions: Fractions::default(),
+        cut: None,
+        warning: None,
+    };
+    lines::for_each(input, MAX_LINE, warnings, |line| reader.line(line))?;
+    reader.finish(warnings)
+}
+
+struct Reader<'a> {
+    path: &'a Path,
+    table: StreamTable,
+    columns: Columns,
+    /// The lines above the first packet. Joined files repeat them.
+    titles: Vec<Vec<u8>>,
+    has_header: bool,
+    fractions: Fractions,
+    /// A line that stops short, which only the last may.
+    cut: Option<(u64, String)>,
+    warning: Option<String>,
+}
+
+impl Reader<'_> {
+    fn line(&mut self, line: Line) -> Result<(), ReadError> {
+        if self.columns == Columns::STANDARD
+            && let Some(fields) = columns::plain_cells(line.text)
+            && let Ok(packet) = fields::parse(&fields)
+        {
+            return self.packet(line, &fields, &packet);
+        }
+        let comment = line.text.strip_prefix(b"#");
+        let cells = columns::cells(comment.unwrap_or(line.text));
+        let values = columns::filled(&cells).count();
+        let is_data = comment.is_none() && looks_like_data(&cells);
+        if !is_data {
+            if let Some(columns) = Columns::from_header(&cells) {
+                (self.columns, self.has_header) = (columns, true);
+                return Ok(());
+            } else if comment.is_some() || values == 0 || self.titles.iter().any(|title| title == line.text) {
+                return Ok(());
+            } else if self.table.is_empty() && self.titles.len() < MAX_TITLE_LINES {
+                self.titles.push(line.text.into());
+                return Ok(());
+            } else if self.table.is_empty() {
+                return Err(self.not_a_log());
+            }
+        }
+        self.refuse_cut()?;
+        let expected = self.columns.expected();
+        let problem = match self.columns.pick(&cells) {
+            Some(fields) => match fields::parse(&fields) {
+                Ok(packet) => return self.packet(line, &fields, &packet),
+                Err(bad) => bad.explain(&fields),
+            },
+            None => format!("it has {values} fields, not {expected}: a line holds {FORM}"),
+        };
+        if is_data && values < expected && !(line.ended && self.table.is_empty()) {
+            self.cut = Some((line.number, problem));
+            return Ok(());
+        }
+        Err(ReadError::at(self.path, line.number, problem))
+    }
+
+    fn packet(&mut self, line: Line, fields: &Fields, packet: &PacketRecord) -> Result<(), ReadError> {
+        self.refuse_cut()?;
+        self.fractions.see(line.number, fields[0], packet.at);
+        // A size that has as many digits as any before it cannot have lost one.
+        let digits = |size: u64| size.checked_ilog10();
+        if !line.ended && digits(packet.payload.as_bytes()) < digits(self.table.largest(packet.ssrc).as_bytes()) {
+            let (path, number) = (self.path.display(), line.number);
+            self.warning = Some(format!("{path}, line {number} has no line end, so its size may be cut short."));
+        }
+        self.table.push(packet, None).map_err(|error| ReadError::at(self.path, line.number, error))
+    }
+
+    fn refuse_cut(&self) -> Result<(), ReadError> {
+        self.cut.as_ref().map_or(Ok(()), |(number, problem)| Err(ReadError::at(self.path, *number, problem)))
+    }
+
+    fn not_a_log(&self) -> ReadError {
+        ReadError::of(self.path, format!("it is neither a capture nor an RFC 8868 log, whose lines hold {FORM}"))
+    }
+
+    fn finish(self, warnings: &mut Vec<String>) -> Result<StreamTable, ReadError> {
+        if self.table.is_empty() && !self.titles.is_empty() && !self.has_header {
+            return Err(self.not_a_log());
+        }
+        if let Some(number) = self.fractions.unpadded() {
+            let problem = "its time is out of order as a decimal, and may count microseconds \
+                           without leading zeros: write six digits after the point";
+            return Err(ReadError::at(self.path, number, problem));
+        }
+        warnings.extend(self.warning);
+        warnings.extend(self.cut.map(|(number, _)| lines::cut_warning(self.path, number)));
+        Ok(self.table)
+    }
+}
+
+/// Whether these are a packet's cells, sound or not, and no title.
+fn looks_like_data(cells: &[&[u8]]) -> bool {
+    let numeric = |cell: &&[u8]| {
+        cell.iter().any(u8::is_ascii_digit) && cell.iter().all(|byte| byte.is_ascii_hexdigit() || b"xX.,+".contains(byte))
+    };
+    let numbers = columns::filled(cells).filter(numeric).count();
+    numbers >= 4 || (numbers > 0 && numbers == columns::filled(cells).count())
+}
+
+/// Watches for times written as two integers, where `1.5` is 5 µs past the second and not half.
+#[derive(Default)]
+struct Fractions {
+    leading_zero: bool,
+    six_digits: bool,
+    /// The last line's number, time and fraction as an integer, if that was short.
+    short: Option<(u64, Time, u64)>,
+    /// The first line that is in order as an integer and out of order as a decimal.
+    suspect: Option<u64>,
+}
+
+impl Fractions {
+    fn see(&mut self, number: u64, text: &[u8], at: Time) {
+        if self.leading_zero {
+            return;
+        }
+        let fraction = fields::split_time(text).1;
+        let micros = fields::digits::<10>(fraction).unwrap_or(0);
+        self.leading_zero = matches!(fraction, [b'0', _, ..]);
+        self.six_digits |= fraction.len() == 6;
+        if let Some((earlier, earlier_at, earlier_micros)) = self.short
+            && at < earlier_at
+            && micros > earlier_micros
+        {
+            self.suspect.get_or_insert(earlier);
+        }
+        self.short = (fraction.len() < 6).then_some((number, at, micros));
+    }
+
+    fn unpadded(&self) -> Option<u64> {
+        self.suspect.filter(|_| self.six_digits && !self.leading_zero)
+    }
+}
