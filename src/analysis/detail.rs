@@ -2,6 +2,8 @@
 //!
 //! Times are seconds from the first packet sent, and names end in their units.
 
+use super::statistics::{self, Sample};
+use super::window::Grid;
 use crate::model::Span;
 
 /// The interval of rates (RFC 8868 §3, item 1), and of every [`Series`].
@@ -13,6 +15,20 @@ pub struct Series {
     /// The number of the first interval. Interval 0 begins at the summary's `from_s`.
     pub first: u64,
     pub values: Vec<Option<f64>>,
+}
+
+impl Series {
+    pub(super) fn on(grid: Grid, values: impl Iterator<Item = Option<f64>>) -> Self {
+        Self { first: grid.first, values: values.collect() }
+    }
+
+    pub(super) fn sample(&self) -> Sample {
+        self.values.iter().flatten().copied().collect()
+    }
+
+    pub(super) fn mean(&self) -> Option<f64> {
+        statistics::mean(self.values.iter().flatten().copied())
+    }
 }
 
 /// Values that come at times of their own.

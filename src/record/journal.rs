@@ -3,7 +3,7 @@
 use crate::model::event::{BreakerNotice, ControllerState, ReceiverEvent, SenderEvent, Stream};
 use crate::model::{Codec, DataSize, Rate, Span, StreamKind, Time, VideoFormat};
 
-/// Values with their times, in the file's order.
+/// Values with their times, in order.
 pub type Timed<T> = Vec<(Time, T)>;
 
 /// More variables than this are not kept of one controller.
@@ -43,7 +43,7 @@ pub trait Journal: Default {
 
     fn push(&mut self, t: Time, event: Self::Event);
 
-    /// Moves each time to another clock.
+    /// Moves each time to another clock, and puts each list in order.
     fn restate(&mut self, convert: &impl Fn(Time) -> Time);
 }
 
@@ -206,4 +206,7 @@ impl Journal for ReceiverJournal {
 
 fn restate<T>(values: &mut Timed<T>, convert: &impl Fn(Time) -> Time) {
     values.iter_mut().for_each(|(t, _)| *t = convert(*t));
+    if !values.is_sorted_by_key(|value| value.0) {
+        values.sort_by_key(|value| value.0);
+    }
 }

@@ -23,10 +23,10 @@ use std::io;
 use std::path::PathBuf;
 
 pub use files::{DERIVED, Parts, REFERENCE};
-pub use header::Header;
+pub use header::{FORMAT, Header};
 pub use input::ReadError;
 pub use read::{read_files, read_folders};
-pub use journal::{Journal, FlowStart, Picture, ReceiverJournal, SenderJournal, Timed, Timelines};
+pub use journal::{FlowStart, Heard, Journal, Picture, ReceiverJournal, SenderJournal, Timed, Timelines};
 pub use packets::{Packet, PacketStream, Route, RtcpDatagram};
 pub use path_log::{CompetitorLog, LinkLog, PathLog};
 pub use recorder::{Logger, Recorder, Recording};

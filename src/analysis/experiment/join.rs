@@ -1,0 +1,145 @@
+//! Joining what senders and receivers have on record, by SSRC.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::stream::{EndRecord, Stream};
+use super::trace::Trace;
+use crate::analysis::AnalysisError;
+use crate::model::{Ssrc, Time};
+use crate::record::{Journal, Packet, ReceiverJournal, Route, SenderJournal, Side};
+
+/// One SSRC at one side: its packets on each route.
+struct Found {
+    side: usize,
+    routes: BTreeMap<Option<Route>, Vec<Packet>>,
+}
+
+impl Found {
+    /// Takes its routes for one, as they may be the two sides of a NAT.
+    fn merge(&mut self, route: Option<Route>) {
+        let parts = std::mem::take(&mut self.routes).into_values();
+        let merged = parts.reduce(|mut all, part| {
+            all.extend(part);
+            all
+        });
+        self.routes.insert(route, merged.unwrap_or_default());
+    }
+}
+
+/// Moves the packets and the journals out of the sides, into streams.
+pub fn streams(
+    senders: &mut [Side<SenderJournal>],
+    receivers: &mut [Side<ReceiverJournal>],
+) -> Result<Vec<Stream>, AnalysisError> {
+    let (mut sent, mut received) = (gather(senders, "sent")?, gather(receivers, "received")?);
+    for (side, sender) in senders.iter().enumerate() {
+        // A flow that never got to send is still a result.
+        for (&ssrc, _) in sender.journals.iter().filter(|(_, journal)| journal.start.is_some()) {
+            sent.entry(ssrc).or_insert(Found { side, routes: [(None, Vec::new())].into() });
+        }
+    }
+    for (ssrc, from) in &mut sent {
+        if let Some(to) = received.get_mut(ssrc).filter(|to| !to.routes.keys().eq(from.routes.keys())) {
+            let route = from.routes.keys().chain(to.routes.keys()).find_map(|route| *route);
+            from.merge(route);
+            to.merge(route);
+        }
+    }
+    let listeners = listeners(&sent, &received, senders, receivers);
+    let mut streams = Vec::new();
+    for (ssrc, from) in sent {
+        let mut to = received.remove(&ssrc);
+        for (route, packets) in from.routes {
+            let arrived = to.as_mut().and_then(|to| Some((to.side, to.routes.remove(&route)?)));
+            let arrived = arrived.or_else(|| Some((*listeners.get(&(from.side, route))?, Vec::new())));
+            let receiver = arrived.map(|(side, packets)| end(&mut receivers[side], ssrc, packets));
+            streams.push(Stream::new(ssrc, route, Some(end(&mut senders[from.side], ssrc, packets)), receiver));
+        }
+    }
+    for (ssrc, to) in received {
+        for (route, packets) in to.routes {
+            streams.push(Stream::new(ssrc, route, None, Some(end(&mut receivers[to.side], ssrc, packets))));
+        }
+    }
+    Ok(streams)
+}
+
+fn gather<J>(sides: &mut [Side<J>], verb: &str) -> Result<BTreeMap<Ssrc, Found>, AnalysisError> {
+    let mut found = BTreeMap::new();
+    for (side, record) in sides.iter_mut().enumerate() {
+        for stream in record.streams.drain(..) {
+            let entry = found.entry(stream.ssrc).or_insert(Found { side, routes: BTreeMap::new() });
+            if entry.side != side {
+                return Err(AnalysisError(format!(
+                    "SSRC {} was {verb} in two of the folders, so they are not one run: \
+                     `tidewire compare` lays runs side by side",
+                    stream.ssrc
+                )));
+            }
+            entry.routes.insert(stream.route, stream.packets);
+        }
+    }
+    Ok(found)
+}
+
+/// The receiver that listened to each sender and route, and so missed a stream that it lacks.
+fn listeners(
+    sent: &BTreeMap<Ssrc, Found>,
+    received: &BTreeMap<Ssrc, Found>,
+    senders: &[Side<SenderJournal>],
+    receivers: &[Side<ReceiverJournal>],
+) -> BTreeMap<(usize, Option<Route>), usize> {
+    let mut listeners = BTreeMap::new();
+    for (ssrc, from) in sent {
+        if let Some(to) = received.get(ssrc) {
+            listeners.extend(from.routes.keys().map(|&route| ((from.side, route), to.side)));
+        }
+    }
+    // A receiver that got nothing at all, and is not the other half of the same end of a call.
+    if let ([_], [receiver], true) = (senders, receivers, received.is_empty())
+        && !is_call(receiver)
+    {
+        listeners.insert((0, None), 0);
+    }
+    listeners
+}
+
+pub fn is_call<J>(side: &Side<J>) -> bool {
+    side.header.as_ref().is_some_and(|header| header.command == "call")
+}
+
+fn end<J: Journal>(side: &mut Side<J>, ssrc: Ssrc, packets: Vec<Packet>) -> EndRecord<J> {
+    let mut journal = side.header.is_some().then(|| side.journals.remove(&ssrc).unwrap_or_default());
+    // A skipped picture is on record before an earlier one that was still in the encoder.
+    journal.iter_mut().for_each(|journal| journal.restate(&|t| t));
+    EndRecord { writer: side.writer, trace: Trace::new(packets), journal, until: side.until }
+}
+
+/// What is odd about how the two ends fit, once the streams are settled.
+pub fn doubts(streams: &[Stream]) -> Vec<String> {
+    let mut doubts = Vec::new();
+    let ends: BTreeSet<_> = streams.iter().map(|stream| (stream.sender.is_some(), stream.receiver.is_some())).collect();
+    let is_call = streams.iter().any(|stream| stream.sender_journal().is_some());
+    if ends == [(true, false), (false, true)].into() && !is_call {
+        doubts.push("No SSRC is on record at both ends: are the files of the same run?".into());
+    }
+    let strays: usize = streams.iter().map(|stream| stream.strays.len()).sum();
+    if strays > 0 {
+        doubts.push(format!("{strays} of the packets received are not on record as sent, and have no delay."));
+    }
+    let repeats: usize = streams.iter().flat_map(|stream| &stream.sender).map(|end| end.trace.duplicates.len()).sum();
+    if repeats > 0 {
+        doubts.push(format!("{repeats} of the packets sent repeat an earlier one, and are counted once."));
+    }
+    let head_start = |stream: &Stream| -> Option<_> {
+        let first: Time = stream.sent()?.first()?.at();
+        Some(stream.delays().next()?.0 - first)
+    };
+    if let Some(lead) = streams.iter().filter_map(head_start).max().filter(|lead| lead.as_secs() > 1.0) {
+        doubts.push(format!(
+            "Nothing arrived of a stream's first {lead}, which counts as loss: \
+             if the receiver started late, leave that out with --from."
+        ));
+    }
+    doubts
+}

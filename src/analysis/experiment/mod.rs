@@ -1,0 +1,160 @@
+//! A run's records made ready to measure: ends joined, on one clock, each packet's fate decided.
+
+mod bottlenecks;
+mod captures;
+mod clocks;
+mod flows;
+mod frames;
+mod join;
+mod kinds;
+mod lookup;
+mod matching;
+mod offset;
+mod stream;
+mod trace;
+
+use std::collections::BTreeMap;
+
+pub use bottlenecks::Bottleneck;
+pub use flows::{MediaFlow, start_of};
+pub use stream::{Outcome, Stream};
+
+use super::window::Window;
+use super::{About, AnalysisError, Clocks};
+use crate::model::{Span, StreamKind, Time};
+use crate::record::{Header, PathLog, Run};
+use crate::scenario::Case;
+
+/// All that the metrics are taken from.
+#[derive(Debug)]
+pub struct Experiment {
+    pub about: About,
+    pub streams: Vec<Stream>,
+    pub flows: Vec<MediaFlow>,
+    /// Its links have moved to `links`.
+    pub path: Option<PathLog>,
+    pub links: Vec<Bottleneck>,
+    pub case: Option<Case>,
+    pub clocks: Clocks,
+    /// When the first packet was sent.
+    pub origin: Time,
+    /// Just after the last record.
+    pub end: Time,
+    pub warnings: Vec<String>,
+}
+
+impl Experiment {
+    pub fn new(mut run: Run) -> Result<Self, AnalysisError> {
+        let about = about(&run);
+        let mut streams = join::streams(&mut run.senders, &mut run.receivers)?;
+        let clocks = share_one_clock(&run, &mut streams);
+        let repairs = kinds::classify(&mut streams);
+        let senders = run.senders.iter().filter(|side| join::is_call(side)).map(|side| side.writer);
+        let flows = flows::group(&streams, &repairs, &senders.collect());
+        flows::end_listening(&flows, &mut streams);
+        streams.iter_mut().for_each(Stream::settle);
+        flows::set_lives(&flows, &mut streams);
+
+        let mut path = run.path.map(|(_, path)| path);
+        let links = path.as_mut().map(|path| bottlenecks::bottlenecks(path, run.case.as_ref(), &flows, &streams));
+        let (origin, end) = extent(&streams, path.as_ref()).ok_or_else(|| {
+            let causes: String = run.warnings.iter().map(|warning| format!(". {}", warning.trim_end_matches('.'))).collect();
+            AnalysisError(format!("no RTP packet is on record, so there is nothing to report{causes}"))
+        })?;
+        for stream in streams.iter_mut().filter(|stream| stream.kind == StreamKind::Video) {
+            stream.frames = frames::frames(stream, origin);
+        }
+
+        let mut warnings = run.warnings;
+        warnings.extend(join::doubts(&streams));
+        warnings.extend(path.as_ref().and_then(|path| path.too_late).map(|late| {
+            format!("The machine was too busy for this result to be trusted: the path passed 1% of its packets on {late} late or more.")
+        }));
+        let links = links.unwrap_or_default();
+        Ok(Self { about, streams, flows, path, links, case: run.case, clocks, origin, end, warnings })
+    }
+
+    pub fn seconds(&self, t: Time) -> f64 {
+        (t - self.origin).as_secs()
+    }
+
+    pub fn window(&self, from: Time, to: Time) -> Window {
+        Window { from, to: to.min(self.end), reaches_back: from <= self.origin }
+    }
+
+    pub fn lead(&self, flow: &MediaFlow) -> &Stream {
+        &self.streams[flow.lead()]
+    }
+
+    pub fn members(&self, flow: &MediaFlow) -> impl Iterator<Item = &Stream> {
+        flow.streams.iter().map(|&place| &self.streams[place])
+    }
+
+    /// Whether any stream is, or may be, the repair of another.
+    pub fn may_repair(&self) -> bool {
+        self.streams.len() > 1 && self.streams.iter().any(|stream| stream.is_repair() || stream.kind == StreamKind::Unknown)
+    }
+
+    /// When the flow sent, or would have but for a breaker.
+    pub fn planned(&self, flow: &MediaFlow) -> Vec<Window> {
+        let planned = |path| bottlenecks::planned(flow, &self.streams, path, self.case.as_ref());
+        self.path.as_ref().map_or_else(|| flow.active.clone(), planned)
+    }
+
+    /// The links that a flow crossed.
+    pub fn links_of(&self, flow: &MediaFlow) -> impl Iterator<Item = &Bottleneck> {
+        let lead = flow.lead();
+        self.links.iter().filter(move |link| link.flows.iter().any(|&other| self.flows[other].lead() == lead))
+    }
+}
+
+fn share_one_clock(run: &Run, streams: &mut [Stream]) -> Clocks {
+    let mut crossings = captures::Crossings::default();
+    if let ([first], [second]) = (&run.senders[..], &run.receivers[..]) {
+        crossings = captures::orient(streams, &first.rtcp, &second.rtcp);
+    }
+    let senders = run.senders.iter().map(|side| (side.writer, &side.header));
+    let headers = senders.chain(run.receivers.iter().map(|side| (side.writer, &side.header)));
+    let names: BTreeMap<_, _> = headers.filter_map(|(writer, header)| Some((writer, header.as_ref()?.clock.clone()))).collect();
+    let clocks = clocks::align(streams, &names, &crossings);
+    // The sender's capture is the one whose clock stays.
+    let rtcp = run.senders.first().map(|side| &side.rtcp).or(run.receivers.first().map(|side| &side.rtcp));
+    captures::assign_feedback(streams, rtcp.map_or(&[], |rtcp| rtcp));
+    clocks
+}
+
+fn extent(streams: &[Stream], path: Option<&PathLog>) -> Option<(Time, Time)> {
+    let firsts = streams.iter().filter_map(|stream| Some(stream.trace().packets.first()?.at()));
+    let origin = firsts.min().or(path.map(|path| path.start))?;
+    let lasts = streams.iter().flat_map(|stream| {
+        let packets = [stream.sent(), stream.received()].map(|packets| Some(packets?.last()?.at()));
+        let sender = stream.sender.as_ref().filter(|end| end.journal.is_some()).map(|end| end.until);
+        let receiver = stream.receiver.as_ref().filter(|end| end.journal.is_some()).map(|end| end.until);
+        packets.into_iter().chain([sender, receiver]).flatten()
+    });
+    let end = lasts.map(|t| t + Span::micros(1)).chain(path.map(|path| path.end)).max()?;
+    Some((origin, end.max(origin + Span::micros(1))))
+}
+
+fn about(run: &Run) -> About {
+    let senders = run.senders.iter().filter_map(|side| side.header.as_ref());
+    let receivers = run.receivers.iter().filter_map(|side| side.header.as_ref());
+    let headers: Vec<&Header> = run.path.iter().map(|path| &path.0).chain(senders).chain(receivers).collect();
+    let mut provenance = Vec::new();
+    for made_by in headers.iter().flat_map(|header| &header.provenance) {
+        if !provenance.contains(made_by) {
+            provenance.push(made_by.clone());
+        }
+    }
+    let (first, case) = (headers.first(), run.case.as_ref());
+    About {
+        version: first.map(|header| header.version.clone()),
+        command: first.map(|header| header.command.clone()),
+        virtual_time: first.is_some_and(|header| header.virtual_time),
+        case: case.map(|case| case.name.clone()),
+        title: case.map(|case| case.title.clone()).filter(|title| !title.is_empty()),
+        seed: case.map(|case| case.seed),
+        set: case.map(|case| case.changed.clone()).unwrap_or_default(),
+        provenance,
+    }
+}

@@ -1,0 +1,119 @@
+//! Gathers one stream's metrics.
+
+use super::experiment::{Experiment, MediaFlow, Stream, start_of};
+use super::metrics::{adaptation, packets, pictures, rates, sound};
+use super::statistics::Sample;
+use super::window::Window;
+use super::{BreakerEvent, End, Flow, FlowDetail, Timeline};
+use crate::model::{StreamKind, Time};
+use crate::record::Timelines;
+
+/// One stream, in its flow if it has one.
+pub struct Subject<'a> {
+    pub stream: &'a Stream,
+    pub flow: Option<&'a MediaFlow>,
+    pub label: String,
+    pub may_be_repaired: bool,
+}
+
+/// The detail lacks its frames, which are too many to copy.
+pub fn figures(experiment: &Experiment, subject: Subject, window: Window) -> (Flow, FlowDetail) {
+    let Subject { stream, flow, label, may_be_repaired } = subject;
+    let start = flow.and_then(|flow| start_of(experiment.lead(flow)));
+    // What is of the whole flow stands with its video.
+    let led = flow.filter(|flow| std::ptr::eq(experiment.lead(flow), stream));
+    let (sent, received) = (packets::sent(stream, window), packets::received(stream, window));
+    let spread = |sample: Sample| (sample.statistics(), sample.distribution());
+    let packet_delay = spread(packets::delay_ms(stream, window));
+    let frame_delay = spread(pictures::frame_delay_ms(experiment, stream, window));
+    let screen_delay = spread(match stream.kind {
+        StreamKind::Audio => sound::delay_ms(stream, window),
+        _ => pictures::screen_delay_ms(experiment, stream, window),
+    });
+    let skew = led.map(|flow| sound::skew_ms(experiment, flow, window)).unwrap_or_default();
+    let (mean_delay_ms, max_delay_ms) = packets::delay_series(stream, window);
+    let mut detail = FlowDetail {
+        send_kbps: rates::send_kbps(stream, window),
+        receive_kbps: rates::receive_kbps(stream, window),
+        goodput_kbps: rates::goodput_kbps(stream, window),
+        mean_delay_ms,
+        max_delay_ms,
+        loss: packets::loss_series(stream, window),
+        packet_delay_ms: packet_delay.1,
+        frame_delay_ms: frame_delay.1,
+        screen_delay_ms: screen_delay.1,
+        frames: Vec::new(),
+        sender: timelines(experiment, stream.sender_journal().map(|journal| &journal.timelines), window),
+        receiver: timelines(experiment, stream.receiver_journal().map(|journal| &journal.timelines), window),
+    };
+    detail.receiver.extend(timeline(experiment, "skew_ms", &skew));
+    let bottleneck = flow.and_then(|flow| experiment.links_of(flow).min_by_key(|link| link.capacity.is_none()));
+    let figures = Flow {
+        ssrc: stream.ssrc,
+        kind: stream.kind,
+        label,
+        flow: flow.map(|flow| flow.number),
+        link: bottleneck.map(|link| link.log.label.name.clone()),
+        controller: start.map(|start| start.controller.clone()),
+        codec: start.filter(|_| stream.kind == StreamKind::Video).map(|start| start.codec),
+        payload_types: packets::payload_types(stream),
+        route: stream.route.map(|route| route.to_string()),
+        packets_sent: sent.map(|volume| volume.packets),
+        packets_received: received.map(|volume| volume.packets),
+        packets_lost: packets::lost(stream, window),
+        packets_duplicated: packets::duplicated(stream, window),
+        packets_reordered: packets::reordered(stream, window),
+        packets_discarded: packets::discarded(stream, window),
+        packets_repaired: packets::repaired(stream, window),
+        bytes_sent: sent.map(|volume| volume.bytes.as_bytes()),
+        bytes_received: received.map(|volume| volume.bytes.as_bytes()),
+        loss: packets::loss(stream, window),
+        loss_after_repair: packets::loss_after_repair(stream, window, may_be_repaired),
+        send_kbps: detail.send_kbps.sample().statistics(),
+        receive_kbps: detail.receive_kbps.sample().statistics(),
+        goodput_kbps: detail.goodput_kbps.sample().statistics(),
+        packet_delay_ms: packet_delay.0,
+        frame_delay_ms: frame_delay.0,
+        screen_delay_ms: screen_delay.0,
+        frames_per_s: led.and_then(|flow| pictures::frames_per_s(experiment, flow, window)),
+        on_time: led.and_then(|flow| pictures::on_time(experiment, flow, window)),
+        freeze_s: led.and_then(|flow| Some(pictures::freeze(experiment, flow, window)?.as_secs())),
+        frozen_share: led.and_then(|flow| pictures::frozen_share(experiment, flow, window)),
+        psnr_db: pictures::psnr_db(stream, window).statistics(),
+        ssim: pictures::ssim(stream, window).statistics(),
+        concealed_share: sound::concealed_share(stream, window),
+        skew_ms: skew.iter().map(|skew| skew.1).collect::<Sample>().statistics(),
+        repair_share: led.and_then(|flow| rates::repair_share(experiment, flow, window)),
+        round_trip_ms: rates::round_trip_ms(stream, window).statistics(),
+        feedback_kbps: led.and_then(|flow| rates::feedback_kbps(experiment, flow, window)),
+        feedback_overhead: led.and_then(|flow| rates::feedback_overhead(experiment, flow, window)),
+        oscillation: led.and_then(|flow| adaptation::oscillation(experiment, flow, window)),
+        convergence: led.map(|flow| adaptation::convergence(experiment, flow, window)).unwrap_or_default(),
+    };
+    (figures, detail)
+}
+
+fn timelines(experiment: &Experiment, lines: Option<&Timelines>, window: Window) -> Vec<Timeline> {
+    let lines = lines.into_iter().flat_map(|lines| &lines.0);
+    lines.filter_map(|(name, values)| timeline(experiment, name, window.timed(values))).collect()
+}
+
+fn timeline(experiment: &Experiment, name: &str, values: &[(Time, f64)]) -> Option<Timeline> {
+    let points = values.iter().map(|&(t, value)| (experiment.seconds(t), value));
+    (!values.is_empty()).then(|| Timeline { name: name.into(), points: points.collect() })
+}
+
+/// What the breakers of a stream's two ends did.
+pub fn breakers(experiment: &Experiment, stream: &Stream, window: Window) -> Vec<BreakerEvent> {
+    let sender = stream.sender_journal().map(|journal| (End::Sender, &journal.breakers));
+    let receiver = stream.receiver_journal().map(|journal| (End::Receiver, &journal.breakers));
+    let events = sender.into_iter().chain(receiver).flat_map(|(end, notices)| {
+        window.timed(notices).iter().map(move |(t, notice)| BreakerEvent {
+            at_s: experiment.seconds(*t),
+            ssrc: stream.ssrc,
+            end,
+            notice: notice.clone(),
+        })
+    });
+    events.collect()
+}

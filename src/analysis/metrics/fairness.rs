@@ -1,0 +1,87 @@
+//! How flows share a bottleneck, with each other and with TCP (RFC 8868 §3, item 7).
+
+use std::collections::BTreeMap;
+
+use super::{competitors, rates};
+use crate::analysis::experiment::{Bottleneck, Experiment, MediaFlow};
+use crate::analysis::statistics::{mean, ratio};
+use crate::analysis::window::{Grid, Window};
+use crate::analysis::{FairnessDetail, INTERVAL};
+use crate::model::{DataSize, Span, Time};
+use crate::record::CompetitorLog;
+
+/// The time scales that the RFC suggests.
+pub const SCALES: [Span; 3] = [Span::secs(1), Span::secs(5), Span::secs(20)];
+
+/// A starved flow counts as having this rate, so that a ratio to it is large but finite.
+const STARVED_KBPS: f64 = 1.0;
+
+/// The traffic on one bottleneck.
+pub struct Rivals<'a> {
+    pub link: Option<&'a Bottleneck>,
+    flows: Vec<&'a MediaFlow>,
+    tcp: Vec<&'a CompetitorLog>,
+}
+
+impl<'a> Rivals<'a> {
+    pub fn on(experiment: &'a Experiment, link: &'a Bottleneck) -> Self {
+        let flows = link.flows.iter().map(|&place| &experiment.flows[place]).collect();
+        Self { link: Some(link), flows, tcp: competitors::tcp_on(experiment, link) }
+    }
+}
+
+/// Each bottleneck on which a media flow has company.
+pub fn rivalries(experiment: &Experiment) -> Vec<Rivals<'_>> {
+    let limited = experiment.links.iter().filter(|link| link.capacity.is_some());
+    let mut all: Vec<_> = limited.map(|link| Rivals::on(experiment, link)).collect();
+    if experiment.path.is_none() {
+        let mut ways: BTreeMap<_, Vec<_>> = BTreeMap::new();
+        experiment.flows.iter().for_each(|flow| ways.entry(flow.way).or_default().push(flow));
+        all.extend(ways.into_values().map(|flows| Rivals { link: None, flows, tcp: Vec::new() }));
+    }
+    all.retain(|rivals| !rivals.flows.is_empty() && rivals.flows.len() + rivals.tcp.len() > 1);
+    all
+}
+
+/// Sets the throughputs in each interval of `scale` against each other. A flow takes part in the
+/// intervals that it sent all through.
+pub fn fairness(experiment: &Experiment, rivals: &Rivals, scale: Span, window: Window) -> FairnessDetail {
+    // The first and last packets come a little inside the time that a flow was there.
+    let widen = |period: Window| Window::new(period.from - INTERVAL, period.to + INTERVAL);
+    let window = Window::new(window.from, window.to + INTERVAL);
+    let mut intervals: BTreeMap<u64, [Vec<f64>; 2]> = BTreeMap::new();
+    let mut add = |side: usize, period, sizes: &mut dyn Iterator<Item = (Time, DataSize)>| {
+        let grid = Grid::new(window, scale, widen(period));
+        for (number, rate) in (grid.first..).zip(rates::kbps(grid, sizes)) {
+            intervals.entry(number).or_default()[side].push(rate);
+        }
+    };
+    for flow in &rivals.flows {
+        for &period in &flow.active {
+            let media = experiment.members(flow).filter(|stream| !stream.is_repair());
+            let packets = media.map(|stream| stream.received().unwrap_or(&stream.trace().packets));
+            add(0, period, &mut packets.flat_map(|packets| rates::sizes(packets, widen(period))));
+        }
+    }
+    for tcp in &rivals.tcp {
+        add(1, competitors::life(experiment, tcp), &mut competitors::goodput(tcp, window));
+    }
+    let mut detail = FairnessDetail::default();
+    for (number, [media, tcp]) in intervals {
+        let at = experiment.seconds(window.from) + scale.as_secs() * (number as f64 + 0.5);
+        if media.len() > 1 {
+            detail.jain.extend(jain(&media).map(|index| (at, index)));
+            let (lowest, highest) = media.iter().fold((f64::MAX, STARVED_KBPS), |(low, high), &rate| (low.min(rate), high.max(rate)));
+            detail.ratio.push((at, highest / lowest.max(STARVED_KBPS)));
+        }
+        let means = mean(media).zip(mean(tcp));
+        detail.ratio_to_tcp.extend(means.map(|(media, tcp)| (at, media / tcp.max(STARVED_KBPS))));
+    }
+    detail
+}
+
+/// Jain's index: 1 for equal shares, and `1/n` where one of `n` has it all.
+fn jain(rates: &[f64]) -> Option<f64> {
+    let squares: f64 = rates.iter().map(|rate| rate * rate).sum();
+    ratio(rates.iter().sum::<f64>().powi(2), rates.len() as f64 * squares)
+}
