@@ -18,9 +18,14 @@ pub fn judge(experiment: &Experiment, reference: Option<&Experiment>) -> Vec<Ver
     expectations.map(|expectation| verdict(expectation, experiment, reference)).collect()
 }
 
-fn verdict(expectation: &Expectation, experiment: &Experiment, reference: Option<&Experiment>) -> Verdict {
+fn verdict(
+    expectation: &Expectation,
+    experiment: &Experiment,
+    reference: Option<&Experiment>,
+) -> Verdict {
     let &Expectation { at_least, at_most, metric, .. } = expectation;
-    let baseline = reference.filter(|_| expectation.reference.is_some()).map(|run| values(expectation, run));
+    let baseline =
+        reference.filter(|_| expectation.reference.is_some()).map(|run| values(expectation, run));
     let values = values(expectation, experiment).into_iter().filter_map(|(flow, value)| {
         let Some(comparison) = expectation.reference else { return Some(value) };
         let &(_, base) = baseline.as_ref()?.iter().find(|other| other.0 == flow)?;
@@ -32,11 +37,19 @@ fn verdict(expectation: &Expectation, experiment: &Experiment, reference: Option
     });
     // How far a value is inside each bound, and that bound.
     let nearer = |value: f64| {
-        let margins = [at_least.map(|least| (value - least, least)), at_most.map(|most| (most - value, most))];
-        margins.into_iter().flatten().min_by(|one, other| one.0.total_cmp(&other.0)).unwrap_or_default()
+        let margins = [
+            at_least.map(|least| (value - least, least)),
+            at_most.map(|most| (most - value, most)),
+        ];
+        margins
+            .into_iter()
+            .flatten()
+            .min_by(|one, other| one.0.total_cmp(&other.0))
+            .unwrap_or_default()
     };
     let value = values.min_by(|&one, &other| nearer(one).0.total_cmp(&nearer(other).0));
-    let statistic = metric.is_distribution().then(|| format!(" {}", expectation.statistic.unwrap_or_default()));
+    let statistic =
+        metric.is_distribution().then(|| format!(" {}", expectation.statistic.unwrap_or_default()));
     let relation = match expectation.reference {
         Some(Comparison::Ratio) => " over the reference's",
         Some(Comparison::Difference) => " less the reference's",
@@ -58,7 +71,9 @@ fn values(expectation: &Expectation, experiment: &Experiment) -> Vec<(Option<usi
     let Some(window) = window(expectation, experiment) else { return Vec::new() };
     let measure = Measure { expectation, experiment, window };
     if expectation.metric.subject() == Subject::Link {
-        let is_named = |link: &&Bottleneck| expectation.link.as_ref().is_none_or(|name| *name == link.log.label.name);
+        let is_named = |link: &&Bottleneck| {
+            expectation.link.as_ref().is_none_or(|name| *name == link.log.label.name)
+        };
         let value = experiment.links.iter().find(is_named).and_then(|link| measure.link(link));
         return Vec::from_iter(value.map(|value| (None, value)));
     }
@@ -89,12 +104,21 @@ struct Measure<'a> {
 impl Measure<'_> {
     fn link(&self, link: &Bottleneck) -> Option<f64> {
         let &Self { experiment, window, .. } = self;
-        let shares = || fairness::fairness(experiment, &fairness::Rivals::on(experiment, link), FAIRNESS_SCALE, window);
+        let shares = || {
+            fairness::fairness(
+                experiment,
+                &fairness::Rivals::on(experiment, link),
+                FAIRNESS_SCALE,
+                window,
+            )
+        };
         match self.expectation.metric {
             Metric::Use => links::r#use(link, window),
             Metric::Utilization => links::utilization(link, window),
             Metric::QueueMs => self.of(links::queue_ms(link, window)),
-            Metric::PacketsDropped => Some(links::total(link, window, |sample| sample.dropped) as f64),
+            Metric::PacketsDropped => {
+                Some(links::total(link, window, |sample| sample.dropped) as f64)
+            }
             Metric::Jain => self.pick(over_time(&shares().jain)),
             Metric::FairnessRatio => self.pick(over_time(&shares().ratio)),
             Metric::TcpKbps => competitors::tcp_kbps(experiment, link, window),
@@ -106,29 +130,41 @@ impl Measure<'_> {
         let &Self { experiment, window, .. } = self;
         let video = experiment.lead(flow);
         // A flow that a breaker ended before the window has a rate there, of 0.
-        let rate = |series: Series, is_known: bool| self.of(series.sample()).or(is_known.then_some(0.0));
+        let rate =
+            |series: Series, is_known: bool| self.of(series.sample()).or(is_known.then_some(0.0));
         match self.expectation.metric {
             Metric::SendKbps => rate(rates::send_kbps(video, window), video.sender.is_some()),
-            Metric::ReceiveKbps => rate(rates::receive_kbps(video, window), video.receiver.is_some()),
-            Metric::GoodputKbps => rate(rates::goodput_kbps(video, window), video.receiver.is_some()),
+            Metric::ReceiveKbps => {
+                rate(rates::receive_kbps(video, window), video.receiver.is_some())
+            }
+            Metric::GoodputKbps => {
+                rate(rates::goodput_kbps(video, window), video.receiver.is_some())
+            }
             Metric::RateToOthers => rates::rate_to_others(experiment, flow, window),
-            Metric::SwingsPerMinute => Some(adaptation::oscillation(experiment, flow, window)?.per_minute),
+            Metric::SwingsPerMinute => {
+                Some(adaptation::oscillation(experiment, flow, window)?.per_minute)
+            }
             Metric::PacketDelayMs => self.of(packets::delay_ms(video, window)),
             Metric::FrameDelayMs => self.of(pictures::frame_delay_ms(experiment, video, window)),
             Metric::ScreenDelayMs => self.of(pictures::screen_delay_ms(experiment, video, window)),
             Metric::Loss => packets::loss(video, window),
-            Metric::LossAfterRepair => packets::loss_after_repair(video, window, experiment.may_repair()),
+            Metric::LossAfterRepair => {
+                packets::loss_after_repair(video, window, experiment.may_repair())
+            }
             Metric::RepairShare => rates::repair_share(experiment, flow, window),
             Metric::FramesPerS => pictures::frames_per_s(experiment, flow, window),
             Metric::OnTime => pictures::on_time(experiment, flow, window),
             Metric::FrozenShare => pictures::frozen_share(experiment, flow, window),
             Metric::PsnrDb => self.of(pictures::psnr_db(video, window)),
             Metric::Ssim => self.of(pictures::ssim(video, window)),
-            Metric::ConcealedShare => sound::concealed_share(sound::audio(experiment, flow)?, window),
-            Metric::SkewMs => self.pick(over_time(&sound::skew_ms(experiment, flow, window))),
-            Metric::BreakerActions => {
-                self.breakers(flow, &[BreakerAction::Cut, BreakerAction::Suspended, BreakerAction::Tripped])
+            Metric::ConcealedShare => {
+                sound::concealed_share(sound::audio(experiment, flow)?, window)
             }
+            Metric::SkewMs => self.pick(over_time(&sound::skew_ms(experiment, flow, window))),
+            Metric::BreakerActions => self.breakers(
+                flow,
+                &[BreakerAction::Cut, BreakerAction::Suspended, BreakerAction::Tripped],
+            ),
             Metric::BreakerTrips => self.breakers(flow, &[BreakerAction::Tripped]),
             _ => None,
         }
@@ -137,9 +173,12 @@ impl Measure<'_> {
     fn breakers(&self, flow: &MediaFlow, actions: &[BreakerAction]) -> Option<f64> {
         let &Self { experiment, window, expectation } = self;
         experiment.lead(flow).sender_journal()?;
-        let events = experiment.members(flow).flat_map(|stream| flow_figures::breakers(experiment, stream, window));
+        let events = experiment
+            .members(flow)
+            .flat_map(|stream| flow_figures::breakers(experiment, stream, window));
         let counted = events.map(|event| event.notice).filter(|notice| {
-            actions.contains(&notice.action) && expectation.breaker.is_none_or(|breaker| breaker == notice.breaker)
+            actions.contains(&notice.action)
+                && expectation.breaker.is_none_or(|breaker| breaker == notice.breaker)
         });
         Some(counted.count() as f64)
     }

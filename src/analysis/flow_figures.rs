@@ -43,11 +43,20 @@ pub fn figures(experiment: &Experiment, subject: Subject, window: Window) -> (Fl
         frame_delay_ms: frame_delay.1,
         screen_delay_ms: screen_delay.1,
         frames: Vec::new(),
-        sender: timelines(experiment, stream.sender_journal().map(|journal| &journal.timelines), window),
-        receiver: timelines(experiment, stream.receiver_journal().map(|journal| &journal.timelines), window),
+        sender: timelines(
+            experiment,
+            stream.sender_journal().map(|journal| &journal.timelines),
+            window,
+        ),
+        receiver: timelines(
+            experiment,
+            stream.receiver_journal().map(|journal| &journal.timelines),
+            window,
+        ),
     };
     detail.receiver.extend(timeline(experiment, "skew_ms", &skew));
-    let bottleneck = flow.and_then(|flow| experiment.links_of(flow).min_by_key(|link| link.capacity.is_none()));
+    let bottleneck =
+        flow.and_then(|flow| experiment.links_of(flow).min_by_key(|link| link.capacity.is_none()));
     let figures = Flow {
         ssrc: stream.ssrc,
         kind: stream.kind,
@@ -88,7 +97,9 @@ pub fn figures(experiment: &Experiment, subject: Subject, window: Window) -> (Fl
         feedback_kbps: led.and_then(|flow| rates::feedback_kbps(experiment, flow, window)),
         feedback_overhead: led.and_then(|flow| rates::feedback_overhead(experiment, flow, window)),
         oscillation: led.and_then(|flow| adaptation::oscillation(experiment, flow, window)),
-        convergence: led.map(|flow| adaptation::convergence(experiment, flow, window)).unwrap_or_default(),
+        convergence: led
+            .map(|flow| adaptation::convergence(experiment, flow, window))
+            .unwrap_or_default(),
     };
     (figures, detail)
 }

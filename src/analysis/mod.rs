@@ -65,11 +65,13 @@ pub fn analyse(mut run: Run, excerpt: Excerpt) -> Result<Analysis, AnalysisError
     let subjects = subjects(&experiment, &order).into_iter();
     let (flows, mut flow_details): (Vec<_>, Vec<_>) =
         subjects.map(|subject| flow_figures::figures(&experiment, subject, window)).unzip();
-    let (links, link_details) = experiment.links.iter().map(|link| path_figures::link(&experiment, link, window)).unzip();
+    let (links, link_details) =
+        experiment.links.iter().map(|link| path_figures::link(&experiment, link, window)).unzip();
     let (competitors, competitor_details) = path_figures::competitors(&experiment, window);
     let (fairness, fairness_details) = path_figures::fairness(&experiment, window);
     let streams = experiment.streams.iter();
-    let mut breakers: Vec<_> = streams.flat_map(|stream| flow_figures::breakers(&experiment, stream, window)).collect();
+    let mut breakers: Vec<_> =
+        streams.flat_map(|stream| flow_figures::breakers(&experiment, stream, window)).collect();
     breakers.sort_by(|one, other| one.at_s.total_cmp(&other.at_s));
     let places: Vec<_> = order.into_iter().map(|(place, _)| place).collect();
     for (detail, place) in flow_details.iter_mut().zip(places) {
@@ -93,14 +95,22 @@ pub fn analyse(mut run: Run, excerpt: Excerpt) -> Result<Analysis, AnalysisError
         expectations,
         warnings: experiment.warnings,
     };
-    Ok(Analysis { summary, flows: flow_details, competitors: competitor_details, links: link_details, fairness: fairness_details })
+    Ok(Analysis {
+        summary,
+        flows: flow_details,
+        competitors: competitor_details,
+        links: link_details,
+        fairness: fairness_details,
+    })
 }
 
 fn choose(experiment: &Experiment, excerpt: Excerpt) -> Result<Window, AnalysisError> {
     let from = experiment.origin + excerpt.from.unwrap_or_default();
     if from >= experiment.end {
         let length = experiment.end - experiment.origin;
-        return Err(AnalysisError(format!("--from is past the run's end: it counts from the first packet, and the run lasts {length}")));
+        return Err(AnalysisError(format!(
+            "--from is past the run's end: it counts from the first packet, and the run lasts {length}"
+        )));
     }
     Ok(experiment.window(from, excerpt.to.map_or(experiment.end, |to| experiment.origin + to)))
 }
@@ -108,10 +118,15 @@ fn choose(experiment: &Experiment, excerpt: Excerpt) -> Result<Window, AnalysisE
 /// Refuses a window whose series would not fit in memory, as when one line has a wrong time.
 fn check_length(experiment: &Experiment, window: Window) -> Result<(), AnalysisError> {
     let length = |life: Window| life.within(window).length();
-    let streams = experiment.streams.iter().map(|stream| stream.sending_life.map(length).max(stream.receiving_life.map(length)));
+    let streams = experiment
+        .streams
+        .iter()
+        .map(|stream| stream.sending_life.map(length).max(stream.receiving_life.map(length)));
     let flows = experiment.flows.iter().map(|flow| window.covered_by(&flow.active));
     let path = experiment.path.iter().flat_map(|path| {
-        let links = experiment.links.iter().filter_map(|link| Some(Window::new(link.log.samples.first()?.t, link.log.samples.last()?.t)));
+        let links = experiment.links.iter().filter_map(|link| {
+            Some(Window::new(link.log.samples.first()?.t, link.log.samples.last()?.t))
+        });
         path.competitors.iter().map(|log| metrics::competitors::life(experiment, log)).chain(links)
     });
     let total = streams.flatten().sum::<Span>().max(flows.sum()).max(path.map(length).sum());
@@ -129,15 +144,20 @@ fn check_length(experiment: &Experiment, window: Window) -> Result<(), AnalysisE
 /// The place of each stream, with its flow: flow by flow, then those that are in none.
 fn order(experiment: &Experiment) -> Vec<(usize, Option<&MediaFlow>)> {
     let flows = experiment.flows.iter();
-    let mut order: Vec<_> = flows.flat_map(|flow| flow.streams.iter().map(move |&place| (place, Some(flow)))).collect();
+    let mut order: Vec<_> =
+        flows.flat_map(|flow| flow.streams.iter().map(move |&place| (place, Some(flow)))).collect();
     let mut is_placed = vec![false; experiment.streams.len()];
     order.iter().for_each(|&(place, _)| is_placed[place] = true);
-    order.extend((0..is_placed.len()).filter(|&place| !is_placed[place]).map(|place| (place, None)));
+    order
+        .extend((0..is_placed.len()).filter(|&place| !is_placed[place]).map(|place| (place, None)));
     order
 }
 
 /// Names our own streams by their flows, and others by their SSRCs.
-fn subjects<'a>(experiment: &'a Experiment, order: &[(usize, Option<&'a MediaFlow>)]) -> Vec<flow_figures::Subject<'a>> {
+fn subjects<'a>(
+    experiment: &'a Experiment,
+    order: &[(usize, Option<&'a MediaFlow>)],
+) -> Vec<flow_figures::Subject<'a>> {
     let (mut uses, may_be_repaired) = (BTreeMap::<String, usize>::new(), experiment.may_repair());
     let subjects = order.iter().map(|&(place, flow)| {
         let stream = &experiment.streams[place];

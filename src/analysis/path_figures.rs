@@ -5,7 +5,8 @@ use super::metrics::{competitors, fairness, links, steps};
 use super::statistics::{Sample, ratio};
 use super::window::{Grid, Window};
 use super::{
-    Competitor, CompetitorDetail, Fairness, FairnessDetail, INTERVAL, Link, LinkDetail, LinkFigures, Series, Statistics, Step,
+    Competitor, CompetitorDetail, Fairness, FairnessDetail, INTERVAL, Link, LinkDetail,
+    LinkFigures, Series, Statistics, Step,
 };
 use crate::model::{DataSize, LinkSample, SAMPLE_INTERVAL, Span};
 
@@ -13,17 +14,23 @@ pub fn link(experiment: &Experiment, link: &Bottleneck, window: Window) -> (Link
     let stretches = steps::stretches(link, experiment.end).into_iter();
     let steps = stretches.filter_map(|stretch| step(experiment, link, stretch, window)).collect();
     let queue = links::queue_ms(link, window);
-    let summary = Link { name: link.log.label.name.clone(), figures: figures(link, window, &queue), steps };
+    let summary =
+        Link { name: link.log.label.name.clone(), figures: figures(link, window, &queue), steps };
 
     let samples = links::samples(link, window);
     let life = samples.first().zip(samples.last());
-    let life = life.map(|(first, last)| Window::new(first.t - INTERVAL / 2.0, last.t + INTERVAL * 1.5));
+    let life =
+        life.map(|(first, last)| Window::new(first.t - INTERVAL / 2.0, last.t + INTERVAL * 1.5));
     let grid = Grid::new(window, INTERVAL, life.unwrap_or(Window::new(window.from, window.from)));
     let timed = samples.iter().map(|sample| (competitors::middle(sample.t), sample));
     let placed = grid.fold(timed, |slot: &mut Option<&LinkSample>, sample| *slot = Some(sample));
-    let series = |value: &dyn Fn(&LinkSample) -> Option<f64>| Series::on(grid, placed.iter().map(|sample| value((*sample)?)));
+    let series = |value: &dyn Fn(&LinkSample) -> Option<f64>| {
+        Series::on(grid, placed.iter().map(|sample| value((*sample)?)))
+    };
     let kbps = |size: DataSize| Some((size / SAMPLE_INTERVAL).as_kbps());
-    let wait = |sample: &LinkSample, wait: Span| (sample.capacity.is_some() && sample.carried > DataSize::ZERO).then(|| wait.as_millis());
+    let wait = |sample: &LinkSample, wait: Span| {
+        (sample.capacity.is_some() && sample.carried > DataSize::ZERO).then(|| wait.as_millis())
+    };
     let detail = LinkDetail {
         capacity_kbps: series(&|sample| Some(links::available(link, sample)?.as_kbps())),
         carried_kbps: series(&|sample| kbps(sample.carried - sample.udp)),
@@ -49,8 +56,14 @@ fn figures(link: &Bottleneck, window: Window, queue: &Sample) -> LinkFigures {
     }
 }
 
-fn step(experiment: &Experiment, link: &Bottleneck, stretch: steps::Stretch, window: Window) -> Option<Step> {
-    let part = Some(stretch.window.within(window)).filter(|&part| !links::samples(link, part).is_empty())?;
+fn step(
+    experiment: &Experiment,
+    link: &Bottleneck,
+    stretch: steps::Stretch,
+    window: Window,
+) -> Option<Step> {
+    let part = Some(stretch.window.within(window))
+        .filter(|&part| !links::samples(link, part).is_empty())?;
     // What follows a step is only given where the window holds the step itself.
     let after = Window::new(stretch.window.from, part.to);
     let after = Some(after).filter(|after| window.contains(after.from + INTERVAL));
@@ -60,12 +73,17 @@ fn step(experiment: &Experiment, link: &Bottleneck, stretch: steps::Stretch, win
         to_s: experiment.seconds(part.to),
         figures: figures(link, part, &links::queue_ms(link, part)),
         rise_s: after_rise.and_then(|after| steps::rise(link, after)).map(Span::as_secs),
-        peak_queue_ms: after_drop.and_then(|after| steps::peak_queue(link, after)).map(Span::as_millis),
+        peak_queue_ms: after_drop
+            .and_then(|after| steps::peak_queue(link, after))
+            .map(Span::as_millis),
         drain_s: after_drop.and_then(|after| steps::drain(link, after)).map(Span::as_secs),
     })
 }
 
-pub fn competitors(experiment: &Experiment, window: Window) -> (Vec<Competitor>, Vec<CompetitorDetail>) {
+pub fn competitors(
+    experiment: &Experiment,
+    window: Window,
+) -> (Vec<Competitor>, Vec<CompetitorDetail>) {
     let logs = experiment.path.iter().flat_map(|path| &path.competitors).zip(1..);
     let figures = logs.map(|(log, number)| {
         let series = competitors::goodput_kbps(experiment, log, window);
@@ -75,7 +93,9 @@ pub fn competitors(experiment: &Experiment, window: Window) -> (Vec<Competitor>,
         let summary = Competitor {
             kind: log.label.kind,
             label: format!("{} {number}{}", log.label.kind, algorithm.unwrap_or_default()),
-            link: crossed.min_by_key(|link| link.capacity.is_none()).map(|link| link.log.label.name.clone()),
+            link: crossed
+                .min_by_key(|link| link.capacity.is_none())
+                .map(|link| link.log.label.name.clone()),
             goodput_kbps,
             loss: competitors::loss(log, window),
             variation: goodput_kbps.and_then(|goodput| ratio(goodput.sd, goodput.mean)),
@@ -88,7 +108,8 @@ pub fn competitors(experiment: &Experiment, window: Window) -> (Vec<Competitor>,
 pub fn fairness(experiment: &Experiment, window: Window) -> (Vec<Fairness>, Vec<FairnessDetail>) {
     let mut figures = Vec::new();
     for rivals in fairness::rivalries(experiment) {
-        let details = fairness::SCALES.map(|scale| fairness::fairness(experiment, &rivals, scale, window));
+        let details =
+            fairness::SCALES.map(|scale| fairness::fairness(experiment, &rivals, scale, window));
         if details.iter().all(|detail| *detail == FairnessDetail::default()) {
             continue;
         }

@@ -66,7 +66,8 @@ pub fn ratio(part: f64, whole: f64) -> Option<f64> {
 }
 
 pub fn mean(values: impl IntoIterator<Item = f64>) -> Option<f64> {
-    let (sum, count) = values.into_iter().fold((0.0, 0.0), |(sum, n), value| (sum + value, n + 1.0));
+    let (sum, count) =
+        values.into_iter().fold((0.0, 0.0), |(sum, n), value| (sum + value, n + 1.0));
     ratio(sum, count)
 }
 
@@ -77,7 +78,8 @@ mod tests {
     #[test]
     fn the_measures_of_one_to_a_hundred_and_one_are_known() {
         let sample: Sample = (1..=101).rev().map(f64::from).collect();
-        let Statistics { min, max, mean, variance, p5, p50, p95, p99, .. } = sample.statistics().unwrap();
+        let Statistics { min, max, mean, variance, p5, p50, p95, p99, .. } =
+            sample.statistics().unwrap();
         assert_eq!([min, max, mean, variance], [1.0, 101.0, 51.0, 850.0]);
         assert_eq!([p5, p50, p95, p99], [6.0, 51.0, 96.0, 100.0]);
         assert_eq!(Sample::from_iter([10.0, 20.0]).quantile(0.25), Some(12.5));

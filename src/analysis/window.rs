@@ -80,15 +80,6 @@ impl Grid {
         self.step
     }
 
-    pub fn interval(self, place: usize) -> Window {
-        let from = self.start + Span::nanos(self.step.as_nanos() * place as i64);
-        Window::new(from, from + self.step)
-    }
-
-    pub fn whole(self) -> Window {
-        Window::new(self.start, self.interval(self.count).from)
-    }
-
     /// The place, from 0, of the interval that holds `t`.
     pub fn place(self, t: Time) -> Option<usize> {
         let place = (t - self.start).as_nanos().div_euclid(self.step.as_nanos());

@@ -11,6 +11,7 @@ mod logging;
 mod media;
 mod path;
 mod recv;
+mod report;
 mod run;
 mod sdp;
 mod send;
@@ -42,6 +43,7 @@ enum Command {
     Cases(cases::Arguments),
     Media(media::Arguments),
     Run(Box<run::Arguments>),
+    Report(report::Arguments),
 }
 
 impl Command {
@@ -55,6 +57,7 @@ impl Command {
             Self::Cases(arguments) => arguments.run(),
             Self::Media(arguments) => arguments.run(),
             Self::Run(arguments) => arguments.run(),
+            Self::Report(arguments) => arguments.run(),
         }
     }
 }

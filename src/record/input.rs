@@ -60,11 +60,15 @@ impl Input {
     pub fn new(path: &Path, content: impl Read + 'static) -> Result<Self, ReadError> {
         let mut input = Self::peek(path, Box::new(content))?;
         if input.magic.starts_with(b"\x1f\x8b") {
-            let unpacked = Bounded { inner: MultiGzDecoder::new(input.content), left: MAX_UNPACKED };
+            let unpacked =
+                Bounded { inner: MultiGzDecoder::new(input.content), left: MAX_UNPACKED };
             input = Self::peek(path, Box::new(unpacked))?;
         }
         if let Some((_, packing)) = OTHER_PACKING.iter().find(|other| input.magic == other.0) {
-            return Err(ReadError::of(path, format!("it is a {packing}: unpack it, or save it as text")));
+            return Err(ReadError::of(
+                path,
+                format!("it is a {packing}: unpack it, or save it as text"),
+            ));
         }
         let unit: fn([u8; 2]) -> u16 = match input.magic[..] {
             [0xff, 0xfe, ..] => u16::from_le_bytes,
@@ -76,7 +80,11 @@ impl Input {
 
     fn peek(path: &Path, mut content: Box<dyn Read>) -> Result<Self, ReadError> {
         let mut magic = Vec::new();
-        content.by_ref().take(4).read_to_end(&mut magic).map_err(|error| ReadError::of(path, error))?;
+        content
+            .by_ref()
+            .take(4)
+            .read_to_end(&mut magic)
+            .map_err(|error| ReadError::of(path, error))?;
         let content = Box::new(Cursor::new(magic.clone()).chain(content));
         Ok(Self { path: path.into(), magic, content })
     }

@@ -37,7 +37,8 @@ pub fn read<E: DeserializeOwned, Refusal: Display>(
             Ok(event) => take(event).map_err(|refusal| fault(&refusal))?,
             Err(error) if error.is_eof() => cut = Some(line.number),
             Err(error) => {
-                let gap: Gap = serde_json::from_slice(line.text).map_err(|_| fault(&reason(&error)))?;
+                let gap: Gap =
+                    serde_json::from_slice(line.text).map_err(|_| fault(&reason(&error)))?;
                 unrecorded = unrecorded.saturating_add(gap.unrecorded_lines);
             }
         }
@@ -60,7 +61,9 @@ fn parse_header(text: &[u8]) -> Result<Header, String> {
     let not_ours = |error| format!("it is not the header that tidewire writes: {}", reason(&error));
     match serde_json::from_slice::<Versioned>(text).map_err(not_ours)?.format {
         FORMAT => serde_json::from_slice(text).map_err(not_ours),
-        other => Err(format!("it has format {other}, and this tidewire reads {FORMAT}: use the version that wrote it")),
+        other => Err(format!(
+            "it has format {other}, and this tidewire reads {FORMAT}: use the version that wrote it"
+        )),
     }
 }
 

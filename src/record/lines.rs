@@ -27,7 +27,11 @@ pub fn for_each(
 ) -> Result<(), ReadError> {
     let Input { path, mut content, .. } = input;
     let too_long = |number| {
-        ReadError::at(&path, number, format!("it is over {max_length} bytes long, so this is no log"))
+        ReadError::at(
+            &path,
+            number,
+            format!("it is over {max_length} bytes long, so this is no log"),
+        )
     };
     let mut visit = |number, text: &[u8], ended| {
         let text = trim(text);

@@ -4,15 +4,15 @@
 
 mod capture;
 mod files;
+mod header;
 mod input;
+mod journal;
 mod json_lines;
 mod lines;
-mod read;
-mod header;
-mod journal;
 mod packet_log;
 mod packets;
 mod path_log;
+mod read;
 mod recorder;
 mod run;
 mod scribe;
@@ -24,11 +24,12 @@ use std::path::PathBuf;
 
 pub use files::{DERIVED, Parts, REFERENCE};
 pub use header::{FORMAT, Header};
-pub use input::ReadError;
-pub use read::{read_files, read_folders};
-pub use journal::{FlowStart, Heard, Journal, Picture, ReceiverJournal, SenderJournal, Timed, Timelines};
+pub use journal::{
+    FlowStart, Heard, Journal, Picture, ReceiverJournal, SenderJournal, Timed, Timelines,
+};
 pub use packets::{Packet, PacketStream, Route, RtcpDatagram};
 pub use path_log::{CompetitorLog, LinkLog, PathLog};
+pub use read::{read_files, read_folders};
 pub use recorder::{Logger, Recorder, Recording};
 pub use run::{Run, Side};
 

@@ -102,11 +102,7 @@ pub struct StreamTable {
 }
 
 impl StreamTable {
-    pub fn push(
-        &mut self,
-        record: &PacketRecord,
-        route: Option<Route>,
-    ) -> Result<(), TooMuch> {
+    pub fn push(&mut self, record: &PacketRecord, route: Option<Route>) -> Result<(), TooMuch> {
         if self.packets == MAX_PACKETS {
             return Err(TooMuch::Packets);
         }

@@ -40,8 +40,18 @@ fn add_folder(run: &mut Run, folder: &Path, place: usize) -> Result<(), ReadErro
     }
     let find = |name| find(folder, name);
     let warnings = &mut run.warnings;
-    let sender = read_side(2 * place, find(files::SENT).as_deref(), find(files::SENDER).as_deref(), warnings)?;
-    let mut receiver = read_side(2 * place + 1, find(files::RECEIVED).as_deref(), find(files::RECEIVER).as_deref(), warnings)?;
+    let sender = read_side(
+        2 * place,
+        find(files::SENT).as_deref(),
+        find(files::SENDER).as_deref(),
+        warnings,
+    )?;
+    let mut receiver = read_side(
+        2 * place + 1,
+        find(files::RECEIVED).as_deref(),
+        find(files::RECEIVER).as_deref(),
+        warnings,
+    )?;
     if let (Some(sender), Some(receiver)) = (&sender, &mut receiver)
         && sender.header.is_some()
         && sender.header == receiver.header
@@ -58,7 +68,10 @@ fn add_folder(run: &mut Run, folder: &Path, place: usize) -> Result<(), ReadErro
     run.receivers.extend(receiver);
     if let Some(path) = path {
         if run.path.is_some() {
-            return Err(ReadError::of(folder, "it is a second run: `tidewire compare` lays runs side by side"));
+            return Err(ReadError::of(
+                folder,
+                "it is a second run: `tidewire compare` lays runs side by side",
+            ));
         }
         let mut log = PathLog::default();
         let header = json_lines::read(Input::open(&path)?, warnings, |event| log.push(event))?;
@@ -84,7 +97,8 @@ fn read_side<J: Journal<Event: DeserializeOwned>>(
     warnings: &mut Vec<String>,
 ) -> Result<Option<Side<J>>, ReadError> {
     let Some(packets) = packets else {
-        let lacking = |events| ReadError::of(events, "its packet log is missing: copy the whole folder");
+        let lacking =
+            |events| ReadError::of(events, "its packet log is missing: copy the whole folder");
         return events.map_or(Ok(None), |events| Err(lacking(events)));
     };
     let mut side = Side { writer, ..Side::default() };
@@ -97,7 +111,8 @@ fn read_side<J: Journal<Event: DeserializeOwned>>(
         side.set_packets(packet_log::read(input, warnings)?);
     }
     if let Some(events) = events {
-        side.header = json_lines::read(Input::open(events)?, warnings, |line| side.push_event(line))?;
+        side.header =
+            json_lines::read(Input::open(events)?, warnings, |line| side.push_event(line))?;
     }
     Ok(Some(side))
 }

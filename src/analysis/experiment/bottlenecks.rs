@@ -33,37 +33,57 @@ pub struct Bottleneck {
 }
 
 /// Takes the links out of `path`. The narrowest forward link comes first.
-pub fn bottlenecks(path: &mut PathLog, case: Option<&Case>, flows: &[MediaFlow], streams: &[Stream]) -> Vec<Bottleneck> {
+pub fn bottlenecks(
+    path: &mut PathLog,
+    case: Option<&Case>,
+    flows: &[MediaFlow],
+    streams: &[Stream],
+) -> Vec<Bottleneck> {
     let kinds: BTreeMap<_, _> = streams.iter().map(|stream| (stream.ssrc, stream.kind)).collect();
-    let usual = case.and_then(|case| case.flows.first()).map_or(SenderSettings::default().max_rate, |flow| flow.sender.max_rate);
+    let usual = case
+        .and_then(|case| case.flows.first())
+        .map_or(SenderSettings::default().max_rate, |flow| flow.sender.max_rate);
     let ceiling = |max_rate: Rate| (max_rate + AUDIO_RATE) * HEADER_FACTOR;
     let mut links = Vec::new();
     for (id, log) in std::mem::take(&mut path.links).into_iter().enumerate() {
         let (mut media, mut demands) = (BTreeMap::new(), Vec::new());
-        for (t, seen) in log.samples.iter().flat_map(|sample| sample.streams.iter().map(|seen| (sample.t, seen))) {
+        for (t, seen) in
+            log.samples.iter().flat_map(|sample| sample.streams.iter().map(|seen| (sample.t, seen)))
+        {
             media.entry(seen.ssrc).or_insert_with(|| {
-                let kind = kinds.get(&seen.ssrc).copied().unwrap_or(match kinds::of_payload_type(seen.payload_type) {
-                    StreamKind::Unknown => StreamKind::Video,
-                    kind => kind,
-                });
+                let kind = kinds.get(&seen.ssrc).copied().unwrap_or(
+                    match kinds::of_payload_type(seen.payload_type) {
+                        StreamKind::Unknown => StreamKind::Video,
+                        kind => kind,
+                    },
+                );
                 if kind == StreamKind::Video && !kinds.contains_key(&seen.ssrc) {
                     demands.push((Window::new(t, path.end), ceiling(usual)));
                 }
                 kind
             });
         }
-        let crosses = |flow: &MediaFlow| flow.streams.iter().any(|&place| media.contains_key(&streams[place].ssrc));
+        let crosses = |flow: &MediaFlow| {
+            flow.streams.iter().any(|&place| media.contains_key(&streams[place].ssrc))
+        };
         let crossing: Vec<_> = (0..flows.len()).filter(|&place| crosses(&flows[place])).collect();
         for flow in crossing.iter().map(|&place| &flows[place]) {
-            let most = ceiling(start_of(&streams[flow.lead()]).map_or(usual, |start| start.max_rate));
-            demands.extend(planned(flow, streams, path, case).into_iter().map(|period| (period, most)));
+            let most =
+                ceiling(start_of(&streams[flow.lead()]).map_or(usual, |start| start.max_rate));
+            demands.extend(
+                planned(flow, streams, path, case).into_iter().map(|period| (period, most)),
+            );
         }
         media.retain(|_, kind| matches!(kind, StreamKind::Video | StreamKind::Audio));
-        let capacity = mean(log.samples.iter().filter_map(|sample| Some(sample.capacity?.as_bps())));
+        let capacity =
+            mean(log.samples.iter().filter_map(|sample| Some(sample.capacity?.as_bps())));
         links.push(Bottleneck { log, id, flows: crossing, media, demands, capacity });
     }
     let is_forward = |link: &&Bottleneck| link.log.label.direction == Direction::Forward;
-    let narrowest = links.iter().filter(is_forward).min_by_key(|link| link.capacity.map_or(u64::MAX, |bps| bps as u64));
+    let narrowest = links
+        .iter()
+        .filter(is_forward)
+        .min_by_key(|link| link.capacity.map_or(u64::MAX, |bps| bps as u64));
     if let Some(id) = narrowest.map(|link| link.id) {
         links[..=id].rotate_right(1);
     }
@@ -71,13 +91,23 @@ pub fn bottlenecks(path: &mut PathLog, case: Option<&Case>, flows: &[MediaFlow],
 }
 
 /// When a flow was meant to send: a breaker's trip does not excuse it from the rest of the case.
-pub fn planned(flow: &MediaFlow, streams: &[Stream], path: &PathLog, case: Option<&Case>) -> Vec<Window> {
+pub fn planned(
+    flow: &MediaFlow,
+    streams: &[Stream],
+    path: &PathLog,
+    case: Option<&Case>,
+) -> Vec<Window> {
     let lead = &streams[flow.lead()];
     let sender = lead.sender_journal().into_iter().flat_map(|journal| &journal.breakers);
-    let mut notices = sender.chain(lead.receiver_journal().into_iter().flat_map(|journal| &journal.breakers));
+    let mut notices =
+        sender.chain(lead.receiver_journal().into_iter().flat_map(|journal| &journal.breakers));
     let mut periods = flow.active.clone();
-    if let Some(last) = periods.last_mut().filter(|_| notices.any(|notice| notice.1.action == BreakerAction::Tripped)) {
-        let stop = case.and_then(|case| Some(path.start + case.stop_of(case.flows.get(flow.number - 1)?)));
+    if let Some(last) = periods
+        .last_mut()
+        .filter(|_| notices.any(|notice| notice.1.action == BreakerAction::Tripped))
+    {
+        let stop =
+            case.and_then(|case| Some(path.start + case.stop_of(case.flows.get(flow.number - 1)?)));
         last.to = last.to.max(stop.unwrap_or(path.end));
     }
     periods

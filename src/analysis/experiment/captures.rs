@@ -22,12 +22,19 @@ pub struct Crossings {
 ///
 /// Whatever the clocks' offset, a datagram towards the second capture appears there later, against
 /// the first, than one from it does. So the two directions between a pair of hosts tell each other apart.
-pub fn orient(streams: &mut [Stream], first: &[RtcpDatagram], second: &[RtcpDatagram]) -> Crossings {
+pub fn orient(
+    streams: &mut [Stream],
+    first: &[RtcpDatagram],
+    second: &[RtcpDatagram],
+) -> Crossings {
     let mut unique = HashMap::new();
     for datagram in second {
         unique.entry(datagram.digest).and_modify(|at| *at = None).or_insert(Some(datagram.at));
     }
-    let rtcp: Vec<_> = first.iter().filter_map(|seen| Some((seen, (*unique.get(&seen.digest)?)? - seen.at))).collect();
+    let rtcp: Vec<_> = first
+        .iter()
+        .filter_map(|seen| Some((seen, (*unique.get(&seen.digest)?)? - seen.at)))
+        .collect();
 
     let mut lags: BTreeMap<Route, (f64, f64)> = BTreeMap::new();
     let mut add = |route, lag: Span| {
@@ -41,10 +48,13 @@ pub fn orient(streams: &mut [Stream], first: &[RtcpDatagram], second: &[RtcpData
         }
     }
     let mean = |route| lags.get(&way(route)).map(|(sum, count)| sum / count);
-    let is_backward = |route: Route| mean(route).zip(mean(route.reversed())).is_some_and(|(this, other)| this < other);
+    let is_backward = |route: Route| {
+        mean(route).zip(mean(route.reversed())).is_some_and(|(this, other)| this < other)
+    };
 
     for stream in streams.iter_mut().filter(|stream| stream.route.is_some_and(is_backward)) {
-        let (sender, receiver) = (stream.receiver.take().map(recast), stream.sender.take().map(recast));
+        let (sender, receiver) =
+            (stream.receiver.take().map(recast), stream.sender.take().map(recast));
         *stream = Stream::new(stream.ssrc, stream.route, sender, receiver);
     }
     let mut crossings = Crossings::default();
@@ -81,9 +91,13 @@ pub fn assign_feedback(streams: &mut [Stream], rtcp: &[RtcpDatagram]) {
     for &RtcpDatagram { at, route, size, .. } in rtcp {
         let beside = Route { from: below(route.from), to: below(route.to) };
         if let Some(&place) = largest.get(&route).or_else(|| largest.get(&beside)) {
-            let feedback: &mut Vec<(Time, DataSize)> = streams[place].feedback.get_or_insert_default();
+            let feedback: &mut Vec<(Time, DataSize)> =
+                streams[place].feedback.get_or_insert_default();
             feedback.push((at, size));
         }
     }
-    streams.iter_mut().flat_map(|stream| &mut stream.feedback).for_each(|list| list.sort_unstable());
+    streams
+        .iter_mut()
+        .flat_map(|stream| &mut stream.feedback)
+        .for_each(|list| list.sort_unstable());
 }

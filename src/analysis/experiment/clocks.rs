@@ -18,7 +18,11 @@ const LONGEST_PATH: Span = Span::secs(2);
 /// Restates each receiver on its sender's clock, and says how sure the least sure of that is.
 ///
 /// `names` has each writer's name for its clock, where tidewire wrote the records.
-pub fn align(streams: &mut [Stream], names: &BTreeMap<usize, Option<String>>, crossings: &Crossings) -> Clocks {
+pub fn align(
+    streams: &mut [Stream],
+    names: &BTreeMap<usize, Option<String>>,
+    crossings: &Crossings,
+) -> Clocks {
     let pairs: BTreeSet<_> = streams.iter().filter_map(Stream::writers).collect();
     let (mut fixed, mut least_sure) = (BTreeSet::new(), Clocks::OneEnd);
     for (sender, receiver) in pairs {
@@ -31,7 +35,8 @@ pub fn align(streams: &mut [Stream], names: &BTreeMap<usize, Option<String>>, cr
         } else if fixed.contains(&sender) && fixed.contains(&receiver) {
             continue;
         }
-        let estimate = estimate(between((sender, receiver)), between((receiver, sender)), crossings);
+        let estimate =
+            estimate(between((sender, receiver)), between((receiver, sender)), crossings);
         let is_plausible = fastest >= -TOLERANCE
             && estimate.map_or(fastest <= LONGEST_PATH, |offset| offset.may_be_none(TOLERANCE));
         let name = |writer| names.get(&writer).map(Option::as_ref);
@@ -43,7 +48,8 @@ pub fn align(streams: &mut [Stream], names: &BTreeMap<usize, Option<String>>, cr
             (Some(relation), _) => (relation, None),
             (None, Some(offset)) => {
                 // However lopsided the path, no packet arrives before it left.
-                let least = delays().map(|(at, delay)| delay - offset.at(at)).min().unwrap_or_default();
+                let least =
+                    delays().map(|(at, delay)| delay - offset.at(at)).min().unwrap_or_default();
                 let offset = offset.plus(least.min(Span::ZERO));
                 (offset.describe(), Some(offset))
             }
@@ -80,11 +86,15 @@ fn estimate<'a>(
     backward: impl Iterator<Item = &'a Stream>,
     crossings: &Crossings,
 ) -> Option<Offset> {
-    let reports = forward.clone().filter_map(Stream::receiver_journal).flat_map(|journal| &journal.sender_reports);
+    let reports = forward
+        .clone()
+        .filter_map(Stream::receiver_journal)
+        .flat_map(|journal| &journal.sender_reports);
     let mut out: Timed<Span> = reports.map(|&(arrived, sent)| (sent, arrived - sent)).collect();
     let senders = forward.clone().filter_map(Stream::sender_journal);
     let round_trips = senders.flat_map(|journal| journal.timelines.get(Timelines::ROUND_TRIP_MS));
-    let round_trips: Timed<Span> = round_trips.map(|&(t, ms)| (t, Span::from_secs(ms / 1e3))).collect();
+    let round_trips: Timed<Span> =
+        round_trips.map(|&(t, ms)| (t, Span::from_secs(ms / 1e3))).collect();
     if !round_trips.is_empty() {
         return Offset::from_round_trips(&out, &round_trips);
     }

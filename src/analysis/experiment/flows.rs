@@ -33,12 +33,21 @@ pub fn start_of(stream: &Stream) -> Option<&FlowStart> {
 
 /// `repairs` has the SSRC that each foreign repair stream repairs, and `callers` the writers that
 /// are one end of a call in both directions.
-pub fn group(streams: &[Stream], repairs: &BTreeMap<Ssrc, Ssrc>, callers: &BTreeSet<usize>) -> Vec<MediaFlow> {
+pub fn group(
+    streams: &[Stream],
+    repairs: &BTreeMap<Ssrc, Ssrc>,
+    callers: &BTreeSet<usize>,
+) -> Vec<MediaFlow> {
     let has_video = streams.iter().any(|stream| stream.kind == StreamKind::Video);
-    let mut leads: Vec<_> = (0..streams.len()).filter(|&place| !has_video || streams[place].kind == StreamKind::Video).collect();
+    let mut leads: Vec<_> = (0..streams.len())
+        .filter(|&place| !has_video || streams[place].kind == StreamKind::Video)
+        .collect();
     leads.sort_by_key(|&place| {
         let stream = &streams[place];
-        (start_of(stream).map_or(usize::MAX, |start| start.flow), life(&stream.trace().packets).map(|life| life.from))
+        (
+            start_of(stream).map_or(usize::MAX, |start| start.flow),
+            life(&stream.trace().packets).map(|life| life.from),
+        )
     });
 
     let mut flows: Vec<MediaFlow> = Vec::new();
@@ -46,9 +55,14 @@ pub fn group(streams: &[Stream], repairs: &BTreeMap<Ssrc, Ssrc>, callers: &BTree
     let (mut by_ssrc, mut by_source) = (BTreeMap::new(), BTreeMap::new());
     for &place in &leads {
         let stream = &streams[place];
-        let members = start_of(stream).into_iter().flat_map(|start| &start.streams).map(|own| own.ssrc);
-        by_ssrc.extend(members.chain([stream.ssrc]).map(|ssrc| ((ssrc, stream.route), flows.len())));
-        by_source.entry(source(stream)).and_modify(|flow| *flow = None).or_insert(Some(flows.len()));
+        let members =
+            start_of(stream).into_iter().flat_map(|start| &start.streams).map(|own| own.ssrc);
+        by_ssrc
+            .extend(members.chain([stream.ssrc]).map(|ssrc| ((ssrc, stream.route), flows.len())));
+        by_source
+            .entry(source(stream))
+            .and_modify(|flow| *flow = None)
+            .or_insert(Some(flows.len()));
         let next = flows.last().map_or(1, |flow| flow.number.saturating_add(1));
         let (route, writer, is_sender) = source(stream);
         let caller = callers.contains(&writer).then_some(2 * writer + usize::from(is_sender));
@@ -56,12 +70,22 @@ pub fn group(streams: &[Stream], repairs: &BTreeMap<Ssrc, Ssrc>, callers: &BTree
             number: start_of(stream).map_or(next, |start| next.max(start.flow.saturating_add(1))),
             streams: vec![place],
             active: Vec::new(),
-            way: (route.filter(|route| route.from.ip() != route.to.ip()).map(captures::way), caller),
+            way: (
+                route.filter(|route| route.from.ip() != route.to.ip()).map(captures::way),
+                caller,
+            ),
         });
     }
-    for (place, stream) in streams.iter().enumerate().filter(|(_, stream)| has_video && stream.kind != StreamKind::Video) {
+    for (place, stream) in streams
+        .iter()
+        .enumerate()
+        .filter(|(_, stream)| has_video && stream.kind != StreamKind::Video)
+    {
         let ssrc = repairs.get(&stream.ssrc).unwrap_or(&stream.ssrc);
-        let flow = by_ssrc.get(&(*ssrc, stream.route)).copied().or_else(|| *by_source.get(&source(stream))?);
+        let flow = by_ssrc
+            .get(&(*ssrc, stream.route))
+            .copied()
+            .or_else(|| *by_source.get(&source(stream))?);
         flow.into_iter().for_each(|flow| flows[flow].streams.push(place));
     }
     for flow in &mut flows {
@@ -103,7 +127,10 @@ fn active(flow: &MediaFlow, streams: &[Stream]) -> Vec<Window> {
 /// A receiver that stops listening to a flow says so once, for its video.
 pub fn end_listening(flows: &[MediaFlow], streams: &mut [Stream]) {
     for flow in flows {
-        let Some(ended) = streams[flow.lead()].receiver_journal().and_then(|journal| journal.ended) else { continue };
+        let Some(ended) = streams[flow.lead()].receiver_journal().and_then(|journal| journal.ended)
+        else {
+            continue;
+        };
         for &place in &flow.streams {
             streams[place].receiver.iter_mut().for_each(|end| end.until = ended);
         }
@@ -115,9 +142,13 @@ pub fn end_listening(flows: &[MediaFlow], streams: &mut [Stream]) {
 pub fn set_lives(flows: &[MediaFlow], streams: &mut [Stream]) {
     for stream in streams.iter_mut() {
         stream.sending_life = stream.sent().and_then(life);
-        let awaited = stream.sending_life.zip(stream.decided_until()).map(|(sent, to)| Window::new(sent.from, to));
+        let awaited = stream
+            .sending_life
+            .zip(stream.decided_until())
+            .map(|(sent, to)| Window::new(sent.from, to));
         let arriving = stream.received().and_then(life);
-        stream.receiving_life = arriving.map(|life| until(life, awaited.map(|life| life.to))).or(awaited);
+        stream.receiving_life =
+            arriving.map(|life| until(life, awaited.map(|life| life.to))).or(awaited);
     }
     for flow in flows {
         let members = || flow.streams.iter().map(|&place| &streams[place]);
@@ -125,7 +156,9 @@ pub fn set_lives(flows: &[MediaFlow], streams: &mut [Stream]) {
         let received_until = members().filter_map(|stream| Some(stream.receiving_life?.to)).max();
         let lead = &mut streams[flow.lead()];
         // A last frame and a last packet of sound never leave quite together.
-        let outlived = |life: Window, end: Option<Time>| until(life, end.filter(|&end| end - life.to > Span::secs(1)));
+        let outlived = |life: Window, end: Option<Time>| {
+            until(life, end.filter(|&end| end - life.to > Span::secs(1)))
+        };
         if lead.sender_journal().is_some() {
             lead.sending_life = lead.sending_life.map(|life| outlived(life, sent_until));
             lead.receiving_life = lead.receiving_life.map(|life| outlived(life, received_until));

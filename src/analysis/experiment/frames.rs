@@ -43,19 +43,26 @@ pub fn frames(stream: &Stream, origin: Time) -> Vec<Frame> {
     let shown = Lookup::new(journal.map_or(&[], |journal| &journal.shown));
     let quality = journal.map_or(&[][..], |journal| &journal.quality);
     let frame = |captured: Time, timestamp, group: Option<&Group>, picture: Option<&Picture>| {
-        let since_capture = |t: Time| stream.sender.is_some().then(|| (t - captured).as_millis() as f32);
-        let shown = shown.find(timestamp, Window::new(captured - FRAME_REACH, captured + FRAME_REACH));
+        let since_capture =
+            |t: Time| stream.sender.is_some().then(|| (t - captured).as_millis() as f32);
+        let shown =
+            shown.find(timestamp, Window::new(captured - FRAME_REACH, captured + FRAME_REACH));
         let fate = group.map_or(Fate::Skipped, |group| group.fate);
-        let quality = Window::new(captured - SAME_CAPTURE, captured + SAME_CAPTURE).timed(quality).first();
+        let quality =
+            Window::new(captured - SAME_CAPTURE, captured + SAME_CAPTURE).timed(quality).first();
         Frame {
             captured_s: (captured - origin).as_secs(),
             timestamp,
             fate: if shown.is_some() { Fate::Shown } else { fate },
             bytes: group.map_or(0, |group| group.bytes),
             packets: group.map_or(0, |group| group.packets),
-            keyframe: picture.filter(|picture| picture.size.is_some()).map(|picture| picture.keyframe),
+            keyframe: picture
+                .filter(|picture| picture.size.is_some())
+                .map(|picture| picture.keyframe),
             size: picture.and_then(|picture| picture.size),
-            delay_ms: group.filter(|_| fate == Fate::Arrived).and_then(|group| since_capture(group.completed)),
+            delay_ms: group
+                .filter(|_| fate == Fate::Arrived)
+                .and_then(|group| since_capture(group.completed)),
             screen_delay_ms: shown.and_then(since_capture),
             psnr_db: quality.map(|quality| quality.1.psnr_db as f32),
             ssim: quality.map(|quality| quality.1.ssim as f32),
@@ -64,16 +71,24 @@ pub fn frames(stream: &Stream, origin: Time) -> Vec<Frame> {
     let pictures = stream.sender_journal().map_or(&[][..], |journal| &journal.pictures);
     if pictures.is_empty() {
         groups.sort_by_key(|group| group.captured);
-        return groups.iter().map(|group| frame(group.captured, group.timestamp, Some(group), None)).collect();
+        return groups
+            .iter()
+            .map(|group| frame(group.captured, group.timestamp, Some(group), None))
+            .collect();
     }
     let last_sent = stream.sent().and_then(<[_]>::last).map(Packet::at);
     groups.sort_unstable_by_key(|group| (group.timestamp, group.captured));
     let frames = pictures.iter().filter_map(|(captured, picture)| {
         let earliest = (picture.timestamp, *captured - FRAME_REACH);
-        let group = groups.get(groups.partition_point(|group| (group.timestamp, group.captured) < earliest));
-        let group = group.filter(|group| group.timestamp == picture.timestamp && group.captured < *captured + FRAME_REACH);
+        let group = groups
+            .get(groups.partition_point(|group| (group.timestamp, group.captured) < earliest));
+        let group = group.filter(|group| {
+            group.timestamp == picture.timestamp && group.captured < *captured + FRAME_REACH
+        });
         // An encoded frame that is in no packet was still waiting when the record ended.
-        let is_waiting = group.is_none() && picture.size.is_some() && last_sent.is_some_and(|last| last - *captured < Span::secs(1));
+        let is_waiting = group.is_none()
+            && picture.size.is_some()
+            && last_sent.is_some_and(|last| last - *captured < Span::secs(1));
         (!is_waiting).then(|| frame(*captured, picture.timestamp, group, Some(picture)))
     });
     frames.collect()
@@ -159,7 +174,8 @@ fn judge_gaps(groups: &mut [Group], uses_marker: bool, stream: &Stream) {
     for place in 0..groups.len() {
         let group = groups[place];
         let is_full = u32::from(group.highest.wrapping_sub(group.lowest)) < group.packets;
-        let near = &groups[place.saturating_sub(REORDER_REACH)..groups.len().min(place + REORDER_REACH)];
+        let near =
+            &groups[place.saturating_sub(REORDER_REACH)..groups.len().min(place + REORDER_REACH)];
         let leads_in = |other: &Group| match group.lowest.wrapping_sub(other.highest) {
             1 => true,
             2 => uses_marker && !other.has_marker,
@@ -179,9 +195,11 @@ fn judge_gaps(groups: &mut [Group], uses_marker: bool, stream: &Stream) {
 fn estimate_captures(groups: &mut [Group]) {
     let Some(&Group { timestamp: first, captured: start, .. }) = groups.first() else { return };
     let mut ticks = Unwrapper::<32>::default();
-    let mut since_first = |group: &Group| ClockRate::VIDEO.span(ticks.extend(group.timestamp) - i64::from(first));
+    let mut since_first =
+        |group: &Group| ClockRate::VIDEO.span(ticks.extend(group.timestamp) - i64::from(first));
     let nominal: Vec<_> = groups.iter().map(|group| start + since_first(group)).collect();
-    let lags: Sample = groups.iter().zip(&nominal).map(|(group, &t)| (group.captured - t).as_secs()).collect();
+    let lags: Sample =
+        groups.iter().zip(&nominal).map(|(group, &t)| (group.captured - t).as_secs()).collect();
     let lag = Span::from_secs(lags.quantile(PROMPT_SHARE).unwrap_or(0.0));
     groups.iter_mut().zip(nominal).for_each(|(group, t)| group.captured = t + lag);
 }

@@ -39,7 +39,9 @@ pub fn streams(
         }
     }
     for (ssrc, from) in &mut sent {
-        if let Some(to) = received.get_mut(ssrc).filter(|to| !to.routes.keys().eq(from.routes.keys())) {
+        if let Some(to) =
+            received.get_mut(ssrc).filter(|to| !to.routes.keys().eq(from.routes.keys()))
+        {
             let route = from.routes.keys().chain(to.routes.keys()).find_map(|route| *route);
             from.merge(route);
             to.merge(route);
@@ -51,14 +53,25 @@ pub fn streams(
         let mut to = received.remove(&ssrc);
         for (route, packets) in from.routes {
             let arrived = to.as_mut().and_then(|to| Some((to.side, to.routes.remove(&route)?)));
-            let arrived = arrived.or_else(|| Some((*listeners.get(&(from.side, route))?, Vec::new())));
+            let arrived =
+                arrived.or_else(|| Some((*listeners.get(&(from.side, route))?, Vec::new())));
             let receiver = arrived.map(|(side, packets)| end(&mut receivers[side], ssrc, packets));
-            streams.push(Stream::new(ssrc, route, Some(end(&mut senders[from.side], ssrc, packets)), receiver));
+            streams.push(Stream::new(
+                ssrc,
+                route,
+                Some(end(&mut senders[from.side], ssrc, packets)),
+                receiver,
+            ));
         }
     }
     for (ssrc, to) in received {
         for (route, packets) in to.routes {
-            streams.push(Stream::new(ssrc, route, None, Some(end(&mut receivers[to.side], ssrc, packets))));
+            streams.push(Stream::new(
+                ssrc,
+                route,
+                None,
+                Some(end(&mut receivers[to.side], ssrc, packets)),
+            ));
         }
     }
     Ok(streams)
@@ -109,7 +122,8 @@ pub fn is_call<J>(side: &Side<J>) -> bool {
 }
 
 fn end<J: Journal>(side: &mut Side<J>, ssrc: Ssrc, packets: Vec<Packet>) -> EndRecord<J> {
-    let mut journal = side.header.is_some().then(|| side.journals.remove(&ssrc).unwrap_or_default());
+    let mut journal =
+        side.header.is_some().then(|| side.journals.remove(&ssrc).unwrap_or_default());
     // A skipped picture is on record before an earlier one that was still in the encoder.
     journal.iter_mut().for_each(|journal| journal.restate(&|t| t));
     EndRecord { writer: side.writer, trace: Trace::new(packets), journal, until: side.until }
@@ -118,24 +132,35 @@ fn end<J: Journal>(side: &mut Side<J>, ssrc: Ssrc, packets: Vec<Packet>) -> EndR
 /// What is odd about how the two ends fit, once the streams are settled.
 pub fn doubts(streams: &[Stream]) -> Vec<String> {
     let mut doubts = Vec::new();
-    let ends: BTreeSet<_> = streams.iter().map(|stream| (stream.sender.is_some(), stream.receiver.is_some())).collect();
+    let ends: BTreeSet<_> =
+        streams.iter().map(|stream| (stream.sender.is_some(), stream.receiver.is_some())).collect();
     let is_call = streams.iter().any(|stream| stream.sender_journal().is_some());
     if ends == [(true, false), (false, true)].into() && !is_call {
         doubts.push("No SSRC is on record at both ends: are the files of the same run?".into());
     }
     let strays: usize = streams.iter().map(|stream| stream.strays.len()).sum();
     if strays > 0 {
-        doubts.push(format!("{strays} of the packets received are not on record as sent, and have no delay."));
+        doubts.push(format!(
+            "{strays} of the packets received are not on record as sent, and have no delay."
+        ));
     }
-    let repeats: usize = streams.iter().flat_map(|stream| &stream.sender).map(|end| end.trace.duplicates.len()).sum();
+    let repeats: usize = streams
+        .iter()
+        .flat_map(|stream| &stream.sender)
+        .map(|end| end.trace.duplicates.len())
+        .sum();
     if repeats > 0 {
-        doubts.push(format!("{repeats} of the packets sent repeat an earlier one, and are counted once."));
+        doubts.push(format!(
+            "{repeats} of the packets sent repeat an earlier one, and are counted once."
+        ));
     }
     let head_start = |stream: &Stream| -> Option<_> {
         let first: Time = stream.sent()?.first()?.at();
         Some(stream.delays().next()?.0 - first)
     };
-    if let Some(lead) = streams.iter().filter_map(head_start).max().filter(|lead| lead.as_secs() > 1.0) {
+    if let Some(lead) =
+        streams.iter().filter_map(head_start).max().filter(|lead| lead.as_secs() > 1.0)
+    {
         doubts.push(format!(
             "Nothing arrived of a stream's first {lead}, which counts as loss: \
              if the receiver started late, leave that out with --from."

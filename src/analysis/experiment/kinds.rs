@@ -24,7 +24,8 @@ const PROBE_REACH: usize = 512;
 /// Sets each stream's kind. For a foreign repair stream, it returns the SSRC that it repairs.
 pub fn classify(streams: &mut [Stream]) -> BTreeMap<Ssrc, Ssrc> {
     let starts = streams.iter().filter_map(|stream| stream.sender_journal()?.start.as_ref());
-    let declared: BTreeMap<_, _> = starts.flat_map(|start| &start.streams).map(|own| (own.ssrc, own.kind)).collect();
+    let declared: BTreeMap<_, _> =
+        starts.flat_map(|start| &start.streams).map(|own| (own.ssrc, own.kind)).collect();
     let mut guessed: BTreeMap<_, Vec<_>> = BTreeMap::new();
     for (place, stream) in streams.iter_mut().enumerate() {
         let heard_as = stream.receiver_journal().and_then(|journal| journal.kind);
@@ -40,7 +41,8 @@ pub fn classify(streams: &mut [Stream]) -> BTreeMap<Ssrc, Ssrc> {
             let larger = neighbours[..rank.min(CANDIDATES)].iter();
             let mut videos = larger.filter(|other| streams[other.1].kind == StreamKind::Video);
             let found = videos.find_map(|&(video_bytes, video)| {
-                let kind = repair_kind(&streams[place], &streams[video], bytes * 2.0 < video_bytes)?;
+                let kind =
+                    repair_kind(&streams[place], &streams[video], bytes * 2.0 < video_bytes)?;
                 Some((kind, streams[video].ssrc))
             });
             if let Some((kind, video)) = found {
@@ -79,7 +81,9 @@ fn clock_rate(stream: &Stream) -> Option<f64> {
     let trace = stream.trace();
     let packets = &trace.packets[trace.stretches().max_by_key(ExactSizeIterator::len)?];
     let lasted = packets.last()?.at() - packets.first()?.at();
-    let step = |pair: &[Packet]| i64::from(pair[1].timestamp.wrapping_sub(pair[0].timestamp).cast_signed());
+    let step = |pair: &[Packet]| {
+        i64::from(pair[1].timestamp.wrapping_sub(pair[0].timestamp).cast_signed())
+    };
     let ticks: i64 = packets.windows(2).map(step).sum();
     (lasted >= SHORTEST_FOR_CLOCK).then(|| ticks as f64 / lasted.as_secs())
 }
@@ -92,7 +96,8 @@ fn repair_kind(stream: &Stream, video: &Stream, is_much_smaller: bool) -> Option
         return None;
     }
     let is_echo = |packet: &&Packet| {
-        let before = &originals[..originals.partition_point(|original| original.at() <= packet.at())];
+        let before =
+            &originals[..originals.partition_point(|original| original.at() <= packet.at())];
         before.iter().rev().take(PROBE_REACH).any(|original| original.timestamp == packet.timestamp)
     };
     let probes = packets.iter().step_by(packets.len().div_ceil(PROBES));
@@ -100,6 +105,7 @@ fn repair_kind(stream: &Stream, video: &Stream, is_much_smaller: bool) -> Option
         StreamKind::Fec => Some(StreamKind::Fec),
         StreamKind::Rtx if own_type == video_type + 1 => Some(StreamKind::Rtx),
         StreamKind::Video => None,
-        _ => (is_much_smaller && 2 * probes.clone().filter(is_echo).count() > probes.count()).then_some(StreamKind::Rtx),
+        _ => (is_much_smaller && 2 * probes.clone().filter(is_echo).count() > probes.count())
+            .then_some(StreamKind::Rtx),
     }
 }

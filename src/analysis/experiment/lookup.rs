@@ -20,7 +20,8 @@ impl<K: Ord + Copy> Lookup<K> {
 
     /// The first time in `window` that `key` came up.
     pub fn find(&self, key: K, window: Window) -> Option<Time> {
-        let &(found, t) = self.0.get(self.0.partition_point(|&entry| entry < (key, window.from)))?;
+        let &(found, t) =
+            self.0.get(self.0.partition_point(|&entry| entry < (key, window.from)))?;
         (found == key && t < window.to).then_some(t)
     }
 }

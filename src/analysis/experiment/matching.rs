@@ -32,9 +32,12 @@ impl Matching {
         let (mut cursor, mut delay) = (0_usize, None);
         for (place, packet) in received.iter().enumerate() {
             let left_at = packet.at() - delay.unwrap_or(Span::ZERO);
-            let lead = sent.get(cursor).map_or(0, |last| packet.sequence.wrapping_sub(last.sequence));
+            let lead =
+                sent.get(cursor).map_or(0, |last| packet.sequence.wrapping_sub(last.sequence));
             let guess = cursor.checked_add_signed(lead.cast_signed().into()).filter(|&guess| {
-                sent.get(guess).is_some_and(|guess| is_same(guess, packet) && (guess.at() - left_at).abs() < DELAY_JUMP)
+                sent.get(guess).is_some_and(|guess| {
+                    is_same(guess, packet) && (guess.at() - left_at).abs() < DELAY_JUMP
+                })
             });
             match guess.or_else(|| index.find(packet, left_at, delay.is_some())) {
                 Some(found) if matching.places[found] == NOWHERE => {
@@ -91,7 +94,10 @@ impl<'a> BySequence<'a> {
         let middle = places.partition_point(|&place| self.sent[place as usize].at() < left_at);
         let reach = if is_anchored { REACH } else { FIRST_REACH };
         let near = &places[middle.saturating_sub(reach)..places.len().min(middle + reach)];
-        let same = near.iter().map(|&place| place as usize).filter(|&place| is_same(&self.sent[place], packet));
+        let same = near
+            .iter()
+            .map(|&place| place as usize)
+            .filter(|&place| is_same(&self.sent[place], packet));
         // Between clocks that are far apart, nearness says nothing, and the earliest is taken.
         same.min_by_key(|&place| {
             let distance = (self.sent[place].at() - left_at).abs();

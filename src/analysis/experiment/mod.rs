@@ -56,10 +56,18 @@ impl Experiment {
         flows::set_lives(&flows, &mut streams);
 
         let mut path = run.path.map(|(_, path)| path);
-        let links = path.as_mut().map(|path| bottlenecks::bottlenecks(path, run.case.as_ref(), &flows, &streams));
+        let links = path
+            .as_mut()
+            .map(|path| bottlenecks::bottlenecks(path, run.case.as_ref(), &flows, &streams));
         let (origin, end) = extent(&streams, path.as_ref()).ok_or_else(|| {
-            let causes: String = run.warnings.iter().map(|warning| format!(". {}", warning.trim_end_matches('.'))).collect();
-            AnalysisError(format!("no RTP packet is on record, so there is nothing to report{causes}"))
+            let causes: String = run
+                .warnings
+                .iter()
+                .map(|warning| format!(". {}", warning.trim_end_matches('.')))
+                .collect();
+            AnalysisError(format!(
+                "no RTP packet is on record, so there is nothing to report{causes}"
+            ))
         })?;
         for stream in streams.iter_mut().filter(|stream| stream.kind == StreamKind::Video) {
             stream.frames = frames::frames(stream, origin);
@@ -71,7 +79,18 @@ impl Experiment {
             format!("The machine was too busy for this result to be trusted: the path passed 1% of its packets on {late} late or more.")
         }));
         let links = links.unwrap_or_default();
-        Ok(Self { about, streams, flows, path, links, case: run.case, clocks, origin, end, warnings })
+        Ok(Self {
+            about,
+            streams,
+            flows,
+            path,
+            links,
+            case: run.case,
+            clocks,
+            origin,
+            end,
+            warnings,
+        })
     }
 
     pub fn seconds(&self, t: Time) -> f64 {
@@ -92,7 +111,11 @@ impl Experiment {
 
     /// Whether any stream is, or may be, the repair of another.
     pub fn may_repair(&self) -> bool {
-        self.streams.len() > 1 && self.streams.iter().any(|stream| stream.is_repair() || stream.kind == StreamKind::Unknown)
+        self.streams.len() > 1
+            && self
+                .streams
+                .iter()
+                .any(|stream| stream.is_repair() || stream.kind == StreamKind::Unknown)
     }
 
     /// When the flow sent, or would have but for a breaker.
@@ -104,7 +127,9 @@ impl Experiment {
     /// The links that a flow crossed.
     pub fn links_of(&self, flow: &MediaFlow) -> impl Iterator<Item = &Bottleneck> {
         let lead = flow.lead();
-        self.links.iter().filter(move |link| link.flows.iter().any(|&other| self.flows[other].lead() == lead))
+        self.links
+            .iter()
+            .filter(move |link| link.flows.iter().any(|&other| self.flows[other].lead() == lead))
     }
 }
 
@@ -115,10 +140,13 @@ fn share_one_clock(run: &Run, streams: &mut [Stream]) -> Clocks {
     }
     let senders = run.senders.iter().map(|side| (side.writer, &side.header));
     let headers = senders.chain(run.receivers.iter().map(|side| (side.writer, &side.header)));
-    let names: BTreeMap<_, _> = headers.filter_map(|(writer, header)| Some((writer, header.as_ref()?.clock.clone()))).collect();
+    let names: BTreeMap<_, _> = headers
+        .filter_map(|(writer, header)| Some((writer, header.as_ref()?.clock.clone())))
+        .collect();
     let clocks = clocks::align(streams, &names, &crossings);
     // The sender's capture is the one whose clock stays.
-    let rtcp = run.senders.first().map(|side| &side.rtcp).or(run.receivers.first().map(|side| &side.rtcp));
+    let rtcp =
+        run.senders.first().map(|side| &side.rtcp).or(run.receivers.first().map(|side| &side.rtcp));
     captures::assign_feedback(streams, rtcp.map_or(&[], |rtcp| rtcp));
     clocks
 }
@@ -128,8 +156,10 @@ fn extent(streams: &[Stream], path: Option<&PathLog>) -> Option<(Time, Time)> {
     let origin = firsts.min().or(path.map(|path| path.start))?;
     let lasts = streams.iter().flat_map(|stream| {
         let packets = [stream.sent(), stream.received()].map(|packets| Some(packets?.last()?.at()));
-        let sender = stream.sender.as_ref().filter(|end| end.journal.is_some()).map(|end| end.until);
-        let receiver = stream.receiver.as_ref().filter(|end| end.journal.is_some()).map(|end| end.until);
+        let sender =
+            stream.sender.as_ref().filter(|end| end.journal.is_some()).map(|end| end.until);
+        let receiver =
+            stream.receiver.as_ref().filter(|end| end.journal.is_some()).map(|end| end.until);
         packets.into_iter().chain([sender, receiver]).flatten()
     });
     let end = lasts.map(|t| t + Span::micros(1)).chain(path.map(|path| path.end)).max()?;
@@ -139,7 +169,8 @@ fn extent(streams: &[Stream], path: Option<&PathLog>) -> Option<(Time, Time)> {
 fn about(run: &Run) -> About {
     let senders = run.senders.iter().filter_map(|side| side.header.as_ref());
     let receivers = run.receivers.iter().filter_map(|side| side.header.as_ref());
-    let headers: Vec<&Header> = run.path.iter().map(|path| &path.0).chain(senders).chain(receivers).collect();
+    let headers: Vec<&Header> =
+        run.path.iter().map(|path| &path.0).chain(senders).chain(receivers).collect();
     let mut provenance = Vec::new();
     for made_by in headers.iter().flat_map(|header| &header.provenance) {
         if !provenance.contains(made_by) {
@@ -154,7 +185,7 @@ fn about(run: &Run) -> About {
         case: case.map(|case| case.name.clone()),
         title: case.map(|case| case.title.clone()).filter(|title| !title.is_empty()),
         seed: case.map(|case| case.seed),
-        set: case.map(|case| case.changed.clone()).unwrap_or_default(),
+        set: first.map(|header| header.set.clone()).unwrap_or_default(),
         provenance,
     }
 }

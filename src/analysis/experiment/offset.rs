@@ -50,7 +50,11 @@ impl Offset {
         Self::fit(out, back, |out, back| out + back)
     }
 
-    fn fit(out: &[(Time, Span)], other: &[(Time, Span)], round_trip: fn(Span, Span) -> Span) -> Option<Self> {
+    fn fit(
+        out: &[(Time, Span)],
+        other: &[(Time, Span)],
+        round_trip: fn(Span, Span) -> Span,
+    ) -> Option<Self> {
         let times = || out.iter().chain(other).map(|message| message.0);
         let life = (times().min()?, times().max()?);
         let length = life.1 - life.0 + Span::micros(1);
@@ -73,7 +77,8 @@ impl Offset {
         let round_trip = readings.iter().map(|reading| reading.round_trip).min()?;
         readings.retain(|reading| reading.round_trip <= round_trip + QUEUE);
         let drift = drift(&readings);
-        let mut leads: Vec<_> = readings.iter().map(|reading| reading.lead - (reading.at - life.0) * drift).collect();
+        let mut leads: Vec<_> =
+            readings.iter().map(|reading| reading.lead - (reading.at - life.0) * drift).collect();
         leads.sort_unstable();
         Some(Self { life, lead: leads[leads.len() / 2], drift, round_trip })
     }
@@ -107,6 +112,7 @@ impl Offset {
 fn drift(readings: &[Reading]) -> f64 {
     let pairs = readings.iter().flat_map(|early| readings.iter().map(move |late| (early, late)));
     let apart = pairs.filter(|(early, late)| late.at - early.at >= SHORTEST_FOR_DRIFT);
-    let slopes: Sample = apart.map(|(early, late)| (late.lead - early.lead) / (late.at - early.at)).collect();
+    let slopes: Sample =
+        apart.map(|(early, late)| (late.lead - early.lead) / (late.at - early.at)).collect();
     slopes.quantile(0.5).filter(|slope| slope.abs() <= MAX_DRIFT).unwrap_or(0.0)
 }

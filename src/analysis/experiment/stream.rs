@@ -131,14 +131,21 @@ impl Stream {
 
     /// Moves all that `writer` put on record to another clock.
     pub fn restate(&mut self, writer: usize, convert: &impl Fn(Time) -> Time) {
-        self.sender.iter_mut().filter(|end| end.writer == writer).for_each(|end| end.restate(convert));
-        self.receiver.iter_mut().filter(|end| end.writer == writer).for_each(|end| end.restate(convert));
+        self.sender
+            .iter_mut()
+            .filter(|end| end.writer == writer)
+            .for_each(|end| end.restate(convert));
+        self.receiver
+            .iter_mut()
+            .filter(|end| end.writer == writer)
+            .for_each(|end| end.restate(convert));
     }
 
     /// When each packet that arrived was sent, and its delay.
     pub fn delays(&self) -> impl Iterator<Item = (Time, Span)> {
         let packets = self.sent().unwrap_or_default().iter().enumerate();
-        packets.filter_map(|(place, packet)| Some((packet.at(), self.arrival(place)? - packet.at())))
+        packets
+            .filter_map(|(place, packet)| Some((packet.at(), self.arrival(place)? - packet.at())))
     }
 
     /// Decides which packets are lost. Call it once both ends are on one clock.
@@ -147,13 +154,15 @@ impl Stream {
             let least = self.delays().map(|delay| delay.1).min().unwrap_or_default();
             let most = self.delays().map(|delay| delay.1).max().unwrap_or_default();
             // A packet may yet be slower than all before it, by as much as they differ.
-            let overdue = sent.partition_point(|packet| packet.at() + most + (most - least) <= receiver.until);
+            let overdue = sent
+                .partition_point(|packet| packet.at() + most + (most - least) <= receiver.until);
             let last_arrived = (0..sent.len()).rfind(|&place| self.arrival(place).is_some());
             let decided = overdue.max(last_arrived.map_or(0, |place| place + 1));
             (self.decided, self.strays) = (decided, self.matching.strays(&receiver.trace.packets));
         }
         if let Some(journal) = self.receiver_journal() {
-            (self.repairs, self.discards) = (Lookup::new(&journal.repaired), Lookup::new(&journal.discarded));
+            (self.repairs, self.discards) =
+                (Lookup::new(&journal.repaired), Lookup::new(&journal.discarded));
         }
         let wraps = self.trace().packets.windows(1 << 15).step_by(1 << 12);
         let half_wraps = wraps.map(|packets| packets[packets.len() - 1].at() - packets[0].at());

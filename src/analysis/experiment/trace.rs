@@ -82,7 +82,9 @@ impl Trace {
                 }
                 Step::Restart => {
                     trace.breaks.push(kept);
-                    trace.holes.extend(std::mem::replace(&mut run, Numbering::new(&packet)).holes());
+                    trace
+                        .holes
+                        .extend(std::mem::replace(&mut run, Numbering::new(&packet)).holes());
                 }
             }
             places[usize::from(packet.sequence)] = kept as u32;
@@ -98,7 +100,9 @@ impl Trace {
     /// The ranges of packets whose timestamps are on one scale.
     pub fn stretches(&self) -> impl Iterator<Item = std::ops::Range<usize>> {
         let starts = [0].into_iter().chain(self.breaks.iter().copied());
-        starts.zip(self.breaks.iter().copied().chain([self.packets.len()])).map(|(from, to)| from..to)
+        starts
+            .zip(self.breaks.iter().copied().chain([self.packets.len()]))
+            .map(|(from, to)| from..to)
     }
 
     pub fn restate(&mut self, convert: &impl Fn(Time) -> Time) {
@@ -132,18 +136,26 @@ struct Numbering {
 impl Numbering {
     fn new(first: &Packet) -> Self {
         let number = first.sequence.into();
-        Self { began: first.at(), lowest: number, highest: number, head: *first, holes: BTreeMap::new() }
+        Self {
+            began: first.at(),
+            lowest: number,
+            highest: number,
+            head: *first,
+            holes: BTreeMap::new(),
+        }
     }
 
     fn step(&self, packet: &Packet, next: Option<&Packet>) -> Step {
-        let lead = |packet: &Packet, over: &Packet| i64::from(packet.sequence.wrapping_sub(over.sequence));
+        let lead =
+            |packet: &Packet, over: &Packet| i64::from(packet.sequence.wrapping_sub(over.sequence));
         let ahead = lead(packet, &self.head);
         if (1..=MAX_MISORDER).contains(&ahead) {
             return Step::Ahead(ahead);
         }
         let (behind, goes_on) = (SEQUENCES - ahead, self.timestamps_go_on(packet));
         let (number, is_near) = (self.highest - behind, behind <= MAX_MISORDER);
-        let follows = |earlier| next.is_some_and(|next| (0..=MAX_MISORDER).contains(&lead(next, earlier)));
+        let follows =
+            |earlier| next.is_some_and(|next| (0..=MAX_MISORDER).contains(&lead(next, earlier)));
         if ahead > 0 && goes_on && ahead <= self.longest_gap(packet) && !follows(&self.head) {
             Step::Ahead(ahead)
         } else if (self.hole_of(number).is_some() && (is_near || goes_on))
@@ -159,7 +171,8 @@ impl Numbering {
 
     fn timestamps_go_on(&self, packet: &Packet) -> bool {
         let ticks = packet.timestamp.wrapping_sub(self.head.timestamp).cast_signed().unsigned_abs();
-        f64::from(ticks) <= FASTEST_CLOCK_HZ * (packet.at() - self.head.at() + TIMESTAMP_SLACK).as_secs()
+        f64::from(ticks)
+            <= FASTEST_CLOCK_HZ * (packet.at() - self.head.at() + TIMESTAMP_SLACK).as_secs()
     }
 
     /// The most packets that can have been lost before this one.
@@ -198,7 +211,11 @@ impl Numbering {
     }
 
     fn holes(self) -> impl Iterator<Item = Hole> {
-        let hole = |(first, (end, at)): (i64, (i64, Time))| Hole { at, first: first as u16, count: (end - first) as u16 };
+        let hole = |(first, (end, at)): (i64, (i64, Time))| Hole {
+            at,
+            first: first as u16,
+            count: (end - first) as u16,
+        };
         self.holes.into_iter().map(hole)
     }
 }

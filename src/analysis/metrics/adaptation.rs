@@ -34,17 +34,20 @@ pub fn convergence(experiment: &Experiment, flow: &MediaFlow, window: Window) ->
     let outside = changes(experiment, flow);
     let mut results = Vec::new();
     for period in &flow.active {
-        let inside = Window::new(period.from, period.to - SAME_CHANGE).timed(&outside).iter().copied();
+        let inside =
+            Window::new(period.from, period.to - SAME_CHANGE).timed(&outside).iter().copied();
         let mut changes: Vec<_> = [(period.from, Cause::Start)].into_iter().chain(inside).collect();
         changes.dedup_by(|later, earlier| later.0 - earlier.0 < SAME_CHANGE);
         let ends = changes.iter().skip(1).map(|change| change.0).chain([period.to]);
         // A change at the window's very start may be on record a moment before it.
-        let chosen = changes.iter().zip(ends).filter(|((at, _), _)| window.contains(*at + INTERVAL));
+        let chosen =
+            changes.iter().zip(ends).filter(|((at, _), _)| window.contains(*at + INTERVAL));
         results.extend(chosen.filter_map(|(&(at, cause), until)| {
             let rates = smoothed_kbps(experiment, flow, Window::new(at, until.min(window.to)));
             let (stable_kbps, settled) = settle(&rates)?;
             let time_s = settled.map(|intervals| (INTERVAL * intervals as f64).as_secs());
-            let [at_s, until_s] = [at, until.min(window.to)].map(|t| experiment.seconds(t).max(0.0));
+            let [at_s, until_s] =
+                [at, until.min(window.to)].map(|t| experiment.seconds(t).max(0.0));
             Some(Convergence { at_s, until_s, cause, time_s, stable_kbps })
         }));
     }
@@ -59,7 +62,8 @@ fn settle(rates: &[f64]) -> Option<(f64, Option<usize>)> {
     let (earlier, later) = tail.split_at(tail.len() / 2);
     let is_still_moving = (median(later)? - median(earlier)?).abs() > BAND * level;
     let is_near = |rate: &f64| (rate - level).abs() <= BAND * level;
-    let settled = rates.windows(HOLD.min(tail.len())).position(|stretch| stretch.iter().all(is_near));
+    let settled =
+        rates.windows(HOLD.min(tail.len())).position(|stretch| stretch.iter().all(is_near));
     Some((level, settled.filter(|_| !is_still_moving)))
 }
 
@@ -68,24 +72,37 @@ fn changes(experiment: &Experiment, flow: &MediaFlow) -> Vec<(Time, Cause)> {
     let mut changes = Vec::new();
     let mut rivals: Vec<&MediaFlow> = Vec::new();
     for link in experiment.links_of(flow).filter(|link| link.capacity.is_some()) {
-        let steps = link.log.capacity.windows(2).filter(|pair| pair[0].1.available != pair[1].1.available);
+        let steps =
+            link.log.capacity.windows(2).filter(|pair| pair[0].1.available != pair[1].1.available);
         changes.extend(steps.map(|pair| (pair[1].0, Cause::Capacity)));
         rivals.extend(link.flows.iter().map(|&place| &experiment.flows[place]));
         let tcp = competitors::tcp_on(experiment, link).into_iter().map(|log| &log.label);
-        changes.extend(tcp.flat_map(|label| label.stop.into_iter().chain([label.start])).map(|t| (t, Cause::Flows)));
+        changes.extend(
+            tcp.flat_map(|label| label.stop.into_iter().chain([label.start]))
+                .map(|t| (t, Cause::Flows)),
+        );
     }
     if experiment.path.is_none() {
         rivals.extend(experiment.flows.iter().filter(|other| other.way == flow.way));
     }
-    let periods = rivals.into_iter().filter(|other| other.number != flow.number).flat_map(|other| &other.active);
-    changes.extend(periods.flat_map(|period| [(period.from, Cause::Flows), (period.to, Cause::Flows)]));
+    let periods = rivals
+        .into_iter()
+        .filter(|other| other.number != flow.number)
+        .flat_map(|other| &other.active);
+    changes.extend(
+        periods.flat_map(|period| [(period.from, Cause::Flows), (period.to, Cause::Flows)]),
+    );
     changes.sort_unstable();
     changes
 }
 
 /// Counts the moves from a high watermark to a low one and back. A first move in one direction,
 /// such as the climb at the start, is no swing.
-pub fn oscillation(experiment: &Experiment, flow: &MediaFlow, window: Window) -> Option<Oscillation> {
+pub fn oscillation(
+    experiment: &Experiment,
+    flow: &MediaFlow,
+    window: Window,
+) -> Option<Oscillation> {
     let mut sizes = Vec::new();
     for period in &flow.active {
         let turns = turning_points(&smoothed_kbps(experiment, flow, period.within(window)));

@@ -22,7 +22,10 @@ pub fn life(experiment: &Experiment, competitor: &CompetitorLog) -> Window {
     Window::new(competitor.label.start, competitor.label.stop.map_or(end, |stop| stop.min(end)))
 }
 
-pub fn goodput(competitor: &CompetitorLog, window: Window) -> impl Iterator<Item = (Time, DataSize)> {
+pub fn goodput(
+    competitor: &CompetitorLog,
+    window: Window,
+) -> impl Iterator<Item = (Time, DataSize)> {
     samples(competitor, window).iter().map(|sample| (middle(sample.t), sample.goodput))
 }
 
@@ -32,19 +35,23 @@ pub fn goodput_kbps(experiment: &Experiment, competitor: &CompetitorLog, window:
 }
 
 pub fn loss(competitor: &CompetitorLog, window: Window) -> Option<f64> {
-    let total = |count: fn(&CompetitorSample) -> u32| samples(competitor, window).iter().map(count).map(f64::from).sum();
+    let total = |count: fn(&CompetitorSample) -> u32| {
+        samples(competitor, window).iter().map(count).map(f64::from).sum()
+    };
     ratio(total(|sample| sample.lost), total(|sample| sample.packets)).map(|share| share.min(1.0))
 }
 
 /// The TCP, long and short, that crosses a link.
 pub fn tcp_on<'a>(experiment: &'a Experiment, link: &Bottleneck) -> Vec<&'a CompetitorLog> {
     let all = experiment.path.iter().flat_map(|path| &path.competitors);
-    all.filter(|log| log.label.kind != CompetitorKind::Udp && log.label.links.contains(&link.id)).collect()
+    all.filter(|log| log.label.kind != CompetitorKind::Udp && log.label.links.contains(&link.id))
+        .collect()
 }
 
 /// The mean goodput of all of it together.
 pub fn tcp_kbps(experiment: &Experiment, link: &Bottleneck, window: Window) -> Option<f64> {
     let tcp = Some(tcp_on(experiment, link)).filter(|tcp| !tcp.is_empty())?;
-    let total: DataSize = tcp.into_iter().flat_map(|log| goodput(log, window)).map(|sample| sample.1).sum();
+    let total: DataSize =
+        tcp.into_iter().flat_map(|log| goodput(log, window)).map(|sample| sample.1).sum();
     ratio(total.as_bits(), window.length().as_millis())
 }

@@ -45,7 +45,12 @@ pub fn rivalries(experiment: &Experiment) -> Vec<Rivals<'_>> {
 
 /// Sets the throughputs in each interval of `scale` against each other. A flow takes part in the
 /// intervals that it sent all through.
-pub fn fairness(experiment: &Experiment, rivals: &Rivals, scale: Span, window: Window) -> FairnessDetail {
+pub fn fairness(
+    experiment: &Experiment,
+    rivals: &Rivals,
+    scale: Span,
+    window: Window,
+) -> FairnessDetail {
     // The first and last packets come a little inside the time that a flow was there.
     let widen = |period: Window| Window::new(period.from - INTERVAL, period.to + INTERVAL);
     let window = Window::new(window.from, window.to + INTERVAL);
@@ -71,7 +76,10 @@ pub fn fairness(experiment: &Experiment, rivals: &Rivals, scale: Span, window: W
         let at = experiment.seconds(window.from) + scale.as_secs() * (number as f64 + 0.5);
         if media.len() > 1 {
             detail.jain.extend(jain(&media).map(|index| (at, index)));
-            let (lowest, highest) = media.iter().fold((f64::MAX, STARVED_KBPS), |(low, high), &rate| (low.min(rate), high.max(rate)));
+            let (lowest, highest) =
+                media.iter().fold((f64::MAX, STARVED_KBPS), |(low, high), &rate| {
+                    (low.min(rate), high.max(rate))
+                });
             detail.ratio.push((at, highest / lowest.max(STARVED_KBPS)));
         }
         let means = mean(media).zip(mean(tcp));

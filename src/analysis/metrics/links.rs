@@ -34,7 +34,10 @@ fn demand(link: &Bottleneck, sample: &LinkSample) -> Rate {
 pub fn media(link: &Bottleneck, samples: &[LinkSample]) -> DataSize {
     let bytes = |kind| {
         let streams = samples.iter().flat_map(|sample| &sample.streams);
-        streams.filter(|seen| link.media.get(&seen.ssrc) == Some(&kind)).map(|seen| seen.bytes).sum::<DataSize>()
+        streams
+            .filter(|seen| link.media.get(&seen.ssrc) == Some(&kind))
+            .map(|seen| seen.bytes)
+            .sum::<DataSize>()
     };
     let voices = link.media.values().filter(|&&kind| kind == StreamKind::Audio).count();
     let most_audio = AUDIO_CEILING * (SAMPLE_INTERVAL * (voices * SECOND) as f64);
@@ -62,7 +65,10 @@ pub fn r#use(link: &Bottleneck, window: Window) -> Option<f64> {
 pub fn utilization(link: &Bottleneck, window: Window) -> Option<f64> {
     let busy = samples(link, window).iter().filter(|sample| demand(link, sample) > Rate::ZERO);
     let capacity: Rate = busy.clone().filter_map(|sample| available(link, sample)).sum();
-    ratio(busy.map(|sample| sample.rtp_offered).sum::<DataSize>().as_bits(), (capacity * SAMPLE_INTERVAL).as_bits())
+    ratio(
+        busy.map(|sample| sample.rtp_offered).sum::<DataSize>().as_bits(),
+        (capacity * SAMPLE_INTERVAL).as_bits(),
+    )
 }
 
 pub fn capacity_kbps(link: &Bottleneck, window: Window) -> Option<f64> {
@@ -72,7 +78,8 @@ pub fn capacity_kbps(link: &Bottleneck, window: Window) -> Option<f64> {
 /// The wait of each packet of video and audio.
 pub fn queue_ms(link: &Bottleneck, window: Window) -> Sample {
     let streams = samples(link, window).iter().flat_map(|sample| &sample.streams);
-    let waits = streams.filter(|seen| link.media.contains_key(&seen.ssrc)).flat_map(|seen| &seen.waits_us);
+    let waits =
+        streams.filter(|seen| link.media.contains_key(&seen.ssrc)).flat_map(|seen| &seen.waits_us);
     waits.map(|&micros| f64::from(micros) / 1e3).collect()
 }
 

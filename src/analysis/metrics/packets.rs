@@ -18,7 +18,8 @@ pub struct Volume {
 
 impl FromIterator<DataSize> for Volume {
     fn from_iter<I: IntoIterator<Item = DataSize>>(sizes: I) -> Self {
-        let add = |total: Self, size| Self { packets: total.packets + 1, bytes: total.bytes + size };
+        let add =
+            |total: Self, size| Self { packets: total.packets + 1, bytes: total.bytes + size };
         sizes.into_iter().fold(Self::default(), add)
     }
 }
@@ -29,7 +30,9 @@ pub fn sent(stream: &Stream, window: Window) -> Option<Volume> {
 
 pub fn received(stream: &Stream, window: Window) -> Option<Volume> {
     let Some(outcomes) = stream.outcomes(window) else {
-        return Some(window.select(stream.received()?, Packet::at).iter().map(Packet::payload).collect());
+        return Some(
+            window.select(stream.received()?, Packet::at).iter().map(Packet::payload).collect(),
+        );
     };
     let arrived = outcomes.filter(|(_, outcome)| matches!(outcome, Outcome::Arrived(_)));
     let strays = window.timed(&stream.strays).iter().map(|stray| stray.1);
@@ -38,7 +41,10 @@ pub fn received(stream: &Stream, window: Window) -> Option<Volume> {
 
 /// Each run of lost packets: its time, its first sequence number and its length. A receiver alone
 /// knows them as gaps.
-fn losses(stream: &Stream, window: Window) -> Option<Box<dyn Iterator<Item = (Time, u16, u16)> + '_>> {
+fn losses(
+    stream: &Stream,
+    window: Window,
+) -> Option<Box<dyn Iterator<Item = (Time, u16, u16)> + '_>> {
     if let Some(outcomes) = stream.outcomes(window) {
         stream.decided_until()?;
         let lost = outcomes.filter(|(_, outcome)| *outcome == Outcome::Lost);
@@ -62,7 +68,8 @@ pub fn loss(stream: &Stream, window: Window) -> Option<f64> {
 pub fn repaired(stream: &Stream, window: Window) -> Option<u64> {
     stream.receiver_journal()?;
     let losses = losses(stream, window)?.take_while(|_| stream.has_repairs());
-    let each = losses.flat_map(|(at, first, count)| (0..count).map(move |n| (at, first.wrapping_add(n))));
+    let each =
+        losses.flat_map(|(at, first, count)| (0..count).map(move |n| (at, first.wrapping_add(n))));
     Some(each.filter(|&(at, sequence)| stream.repair(sequence, at).is_some()).count() as u64)
 }
 
@@ -79,9 +86,7 @@ pub fn discarded(stream: &Stream, window: Window) -> Option<u64> {
     let Some(outcomes) = stream.outcomes(window).filter(|_| !discards.is_empty()) else {
         return Some(window.timed(discards).len() as u64);
     };
-    let is_late = |(packet, outcome): &(&Packet, Outcome)| {
-        matches!(*outcome, Outcome::Arrived(at) if stream.is_discarded(packet.sequence, at))
-    };
+    let is_late = |(packet, outcome): &(&Packet, Outcome)| matches!(*outcome, Outcome::Arrived(at) if stream.is_discarded(packet.sequence, at));
     Some(outcomes.filter(is_late).count() as u64)
 }
 
@@ -94,7 +99,11 @@ pub fn reordered(stream: &Stream, window: Window) -> Option<u64> {
 }
 
 pub fn payload_types(stream: &Stream) -> Vec<u8> {
-    let seen = stream.trace().packets.iter().fold(0_u128, |seen, packet| seen | 1 << (packet.payload_type & 0x7f));
+    let seen = stream
+        .trace()
+        .packets
+        .iter()
+        .fold(0_u128, |seen, packet| seen | 1 << (packet.payload_type & 0x7f));
     (0..128).filter(|payload_type| seen >> payload_type & 1 == 1).collect()
 }
 
@@ -115,22 +124,39 @@ pub fn delay_series(stream: &Stream, window: Window) -> (Series, Series) {
         return Default::default();
     };
     let grid = Grid::new(window, INTERVAL, life);
-    let totals = grid.fold(delays(stream, window), |(sum, count, most): &mut (Span, f64, Option<Span>), delay| {
-        (*sum, *count, *most) = (*sum + delay, *count + 1.0, Some(delay).max(*most));
-    });
+    let totals = grid.fold(
+        delays(stream, window),
+        |(sum, count, most): &mut (Span, f64, Option<Span>), delay| {
+            (*sum, *count, *most) = (*sum + delay, *count + 1.0, Some(delay).max(*most));
+        },
+    );
     let means = totals.iter().map(|&(sum, count, _)| ratio(sum.as_millis(), count));
-    (Series::on(grid, means), Series::on(grid, totals.iter().map(|total| total.2.map(Span::as_millis))))
+    (
+        Series::on(grid, means),
+        Series::on(grid, totals.iter().map(|total| total.2.map(Span::as_millis))),
+    )
 }
 
 pub fn loss_series(stream: &Stream, window: Window) -> Series {
     let life = stream.sending_life.or(stream.receiving_life).filter(|_| stream.receiver.is_some());
-    let Some(grid) = life.map(|life| Grid::new(window, INTERVAL, life)) else { return Series::default() };
+    let Some(grid) = life.map(|life| Grid::new(window, INTERVAL, life)) else {
+        return Series::default();
+    };
     let lost = losses(stream, window).into_iter().flatten().map(|(at, _, count)| (at, count));
     let lost = grid.fold(lost, |total: &mut f64, count| *total += f64::from(count));
     let count = |total: &mut f64, _| *total += 1.0;
     let arrived = match stream.sender {
         Some(_) => grid.fold(delays(stream, window), count),
-        None => grid.fold(window.select(&stream.trace().packets, Packet::at).iter().map(|packet| (packet.at(), Span::ZERO)), count),
+        None => grid.fold(
+            window
+                .select(&stream.trace().packets, Packet::at)
+                .iter()
+                .map(|packet| (packet.at(), Span::ZERO)),
+            count,
+        ),
     };
-    Series::on(grid, lost.into_iter().zip(arrived).map(|(lost, arrived)| ratio(lost, lost + arrived)))
+    Series::on(
+        grid,
+        lost.into_iter().zip(arrived).map(|(lost, arrived)| ratio(lost, lost + arrived)),
+    )
 }

@@ -31,11 +31,19 @@ pub fn widen(ms: f32) -> f64 {
 }
 
 pub fn frame_delay_ms(experiment: &Experiment, stream: &Stream, window: Window) -> Sample {
-    frames(experiment, stream, window).iter().filter_map(|frame| frame.delay_ms).map(widen).collect()
+    frames(experiment, stream, window)
+        .iter()
+        .filter_map(|frame| frame.delay_ms)
+        .map(widen)
+        .collect()
 }
 
 pub fn screen_delay_ms(experiment: &Experiment, stream: &Stream, window: Window) -> Sample {
-    frames(experiment, stream, window).iter().filter_map(|frame| frame.screen_delay_ms).map(widen).collect()
+    frames(experiment, stream, window)
+        .iter()
+        .filter_map(|frame| frame.screen_delay_ms)
+        .map(widen)
+        .collect()
 }
 
 pub fn psnr_db(stream: &Stream, window: Window) -> Sample {
@@ -49,7 +57,11 @@ pub fn ssim(stream: &Stream, window: Window) -> Sample {
 }
 
 /// The flow's video, and the part of `window` in which its receiver was there, if it has one.
-fn video<'a>(experiment: &'a Experiment, flow: &MediaFlow, window: Window) -> Option<(&'a Stream, Window)> {
+fn video<'a>(
+    experiment: &'a Experiment,
+    flow: &MediaFlow,
+    window: Window,
+) -> Option<(&'a Stream, Window)> {
     let stream = Some(experiment.lead(flow)).filter(|stream| stream.kind == StreamKind::Video)?;
     let until = stream.receiver.as_ref().map_or(window.to, |end| end.until + Span::micros(1));
     Some((stream, Window { to: window.to.min(until), ..window }))
@@ -74,9 +86,11 @@ pub fn on_time(experiment: &Experiment, flow: &MediaFlow, window: Window) -> Opt
     let delays = experiment.members(flow).flat_map(Stream::delays);
     let deadline = (delays.map(|delay| delay.1).min().unwrap_or_default() + ON_TIME).as_millis();
     let frames = frames(experiment, stream, window);
-    let prompt = frames.iter().filter_map(|frame| frame.delay_ms).filter(|&ms| widen(ms) <= deadline);
+    let prompt =
+        frames.iter().filter_map(|frame| frame.delay_ms).filter(|&ms| widen(ms) <= deadline);
     let due = frames.iter().filter(|frame| frame.fate != Fate::Sent).count() as f64;
-    let unseen = if stream.sender_journal().is_some() { 0.0 } else { unsent(&stream.frames, frames) };
+    let unseen =
+        if stream.sender_journal().is_some() { 0.0 } else { unsent(&stream.frames, frames) };
     ratio(prompt.count() as f64, due + unseen)
 }
 
@@ -95,7 +109,11 @@ pub fn freeze(experiment: &Experiment, flow: &MediaFlow, window: Window) -> Opti
     let end = flow.active.last()?.to;
     let first = shown.first().map_or(flow.active.first()?.from, |frame| frame.0);
     let times = || shown.iter().map(|frame| frame.0);
-    let gaps = [first].into_iter().chain(times()).zip(times().chain([end])).map(|(from, to)| Window::new(from, to));
+    let gaps = [first]
+        .into_iter()
+        .chain(times())
+        .zip(times().chain([end]))
+        .map(|(from, to)| Window::new(from, to));
     let freezes = gaps.filter(|gap| gap.length() > FREEZE && gap.covered_by(&flow.active) > FREEZE);
     Some(freezes.map(|gap| gap.within(window).covered_by(&flow.active)).sum())
 }

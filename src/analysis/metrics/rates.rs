@@ -18,8 +18,14 @@ pub fn sizes(packets: &[Packet], window: Window) -> impl Iterator<Item = (Time, 
     window.select(packets, Packet::at).iter().map(|packet| (packet.at(), packet.payload()))
 }
 
-fn series(window: Window, life: Option<Window>, sizes: impl Iterator<Item = (Time, DataSize)>) -> Series {
-    let Some(grid) = life.map(|life| Grid::new(window, INTERVAL, life)) else { return Series::default() };
+fn series(
+    window: Window,
+    life: Option<Window>,
+    sizes: impl Iterator<Item = (Time, DataSize)>,
+) -> Series {
+    let Some(grid) = life.map(|life| Grid::new(window, INTERVAL, life)) else {
+        return Series::default();
+    };
     Series::on(grid, kbps(grid, sizes).into_iter().map(Some))
 }
 
@@ -34,7 +40,8 @@ pub fn receive_kbps(stream: &Stream, window: Window) -> Series {
 /// What arrived and was of use: neither repair nor too late.
 pub fn goodput_kbps(stream: &Stream, window: Window) -> Series {
     let packets = window.select(stream.received().unwrap_or_default(), Packet::at).iter();
-    let useful = packets.filter(|packet| !stream.is_repair() && !stream.is_discarded(packet.sequence, packet.at()));
+    let useful = packets
+        .filter(|packet| !stream.is_repair() && !stream.is_discarded(packet.sequence, packet.at()));
     series(window, stream.receiving_life, useful.map(|packet| (packet.at(), packet.payload())))
 }
 
@@ -59,11 +66,18 @@ fn flow_bytes(experiment: &Experiment, flow: &MediaFlow, window: Window) -> f64 
 /// Retransmissions and FEC, as a share of the flow's payload.
 pub fn repair_share(experiment: &Experiment, flow: &MediaFlow, window: Window) -> Option<f64> {
     let repair = experiment.members(flow).filter(|stream| stream.is_repair());
-    ratio(repair.fold(0.0, |sum, stream| sum + bytes(stream, window)), flow_bytes(experiment, flow, window))
+    ratio(
+        repair.fold(0.0, |sum, stream| sum + bytes(stream, window)),
+        flow_bytes(experiment, flow, window),
+    )
 }
 
 /// The receiver's RTCP while the flow lasted, with IP headers, and that time.
-fn feedback(experiment: &Experiment, flow: &MediaFlow, window: Window) -> Option<(DataSize, Window)> {
+fn feedback(
+    experiment: &Experiment,
+    flow: &MediaFlow,
+    window: Window,
+) -> Option<(DataSize, Window)> {
     let life = Window::new(flow.active.first()?.from, flow.active.last()?.to).within(window);
     let lists = experiment.members(flow).filter_map(|stream| {
         stream.receiver_journal().map(|journal| &journal.feedback).or(stream.feedback.as_ref())
@@ -79,10 +93,14 @@ pub fn feedback_kbps(experiment: &Experiment, flow: &MediaFlow, window: Window) 
 
 /// RFC 8867 §4.1, item 1D: the feedback's bytes over the flow's payload.
 pub fn feedback_overhead(experiment: &Experiment, flow: &MediaFlow, window: Window) -> Option<f64> {
-    ratio(feedback(experiment, flow, window)?.0.as_bytes() as f64, flow_bytes(experiment, flow, window))
+    ratio(
+        feedback(experiment, flow, window)?.0.as_bytes() as f64,
+        flow_bytes(experiment, flow, window),
+    )
 }
 
 pub fn round_trip_ms(stream: &Stream, window: Window) -> Sample {
-    let reports = stream.sender_journal().map(|journal| journal.timelines.get(Timelines::ROUND_TRIP_MS));
+    let reports =
+        stream.sender_journal().map(|journal| journal.timelines.get(Timelines::ROUND_TRIP_MS));
     window.timed(reports.unwrap_or_default()).iter().map(|report| report.1).collect()
 }

@@ -11,7 +11,10 @@ use crate::record::{Heard, Timed};
 const SKEW_REACH: Span = Span::secs(2);
 
 pub fn audio<'a>(experiment: &'a Experiment, flow: &MediaFlow) -> Option<&'a Stream> {
-    flow.streams.iter().map(|&place| &experiment.streams[place]).find(|stream| stream.kind == StreamKind::Audio)
+    flow.streams
+        .iter()
+        .map(|&place| &experiment.streams[place])
+        .find(|stream| stream.kind == StreamKind::Audio)
 }
 
 /// The share of the sound played that was made up.
@@ -34,19 +37,25 @@ fn delays(stream: &Stream) -> Option<Timed<Span>> {
 }
 
 pub fn delay_ms(stream: &Stream, window: Window) -> Sample {
-    window.timed(&delays(stream).unwrap_or_default()).iter().map(|(_, delay)| delay.as_millis()).collect()
+    window
+        .timed(&delays(stream).unwrap_or_default())
+        .iter()
+        .map(|(_, delay)| delay.as_millis())
+        .collect()
 }
 
 /// For each frame shown, how far it was behind the sound. It is negative where the picture led.
 pub fn skew_ms(experiment: &Experiment, flow: &MediaFlow, window: Window) -> Timed<f64> {
     let sound = audio(experiment, flow).and_then(delays).unwrap_or_default();
-    let skews = pictures::frames(experiment, experiment.lead(flow), window).iter().filter_map(|frame| {
-        let delay = pictures::widen(frame.screen_delay_ms?);
-        let shown = pictures::captured(experiment, frame) + Span::from_secs(delay / 1e3);
-        let next = sound.partition_point(|heard| heard.0 < shown);
-        let around = &sound[next.saturating_sub(1)..sound.len().min(next + 1)];
-        let &(played, sound_delay) = around.iter().min_by_key(|heard| (heard.0 - shown).abs())?;
-        ((played - shown).abs() <= SKEW_REACH).then(|| (shown, delay - sound_delay.as_millis()))
-    });
+    let skews =
+        pictures::frames(experiment, experiment.lead(flow), window).iter().filter_map(|frame| {
+            let delay = pictures::widen(frame.screen_delay_ms?);
+            let shown = pictures::captured(experiment, frame) + Span::from_secs(delay / 1e3);
+            let next = sound.partition_point(|heard| heard.0 < shown);
+            let around = &sound[next.saturating_sub(1)..sound.len().min(next + 1)];
+            let &(played, sound_delay) =
+                around.iter().min_by_key(|heard| (heard.0 - shown).abs())?;
+            ((played - shown).abs() <= SKEW_REACH).then(|| (shown, delay - sound_delay.as_millis()))
+        });
     skews.collect()
 }

@@ -22,7 +22,8 @@ pub struct Stretch {
 }
 
 pub fn stretches(link: &Bottleneck, end: Time) -> Vec<Stretch> {
-    let mut steps: Vec<_> = link.log.capacity.iter().map(|(t, capacity)| (*t, capacity.available)).collect();
+    let mut steps: Vec<_> =
+        link.log.capacity.iter().map(|(t, capacity)| (*t, capacity.available)).collect();
     steps.dedup_by_key(|step| step.1);
     let ends = steps.iter().skip(1).map(|step| step.0).chain([end]);
     let before = [Rate::ZERO].into_iter().chain(steps.iter().map(|step| step.1));
@@ -62,7 +63,8 @@ pub fn drain(link: &Bottleneck, step: Window) -> Option<Span> {
     }
     // A stalled link shows no wait, as nothing leaves it.
     let is_short = |sample: &&LinkSample| {
-        sample.wait_max < SHORT_QUEUE && (sample.carried > DataSize::ZERO || sample.queue == DataSize::ZERO)
+        sample.wait_max < SHORT_QUEUE
+            && (sample.carried > DataSize::ZERO || sample.queue == DataSize::ZERO)
     };
     let later = links::samples(link, Window::new(peak.t + SAMPLE_INTERVAL, step.to));
     later.iter().find(is_short).map(|sample| sample.t - step.from)

@@ -26,11 +26,16 @@ pub struct Capture {
 
 pub fn read(input: Input, warnings: &mut Vec<String>) -> Result<Capture, ReadError> {
     let path = input.path.clone();
-    let (mut sieve, mut until, mut unknown_links) = (sieve::Sieve::default(), Time::default(), BTreeSet::new());
+    let (mut sieve, mut until, mut unknown_links) =
+        (sieve::Sieve::default(), Time::default(), BTreeSet::new());
     frames::for_each(input, warnings, |frame| {
         until = until.max(frame.at);
         match udp::find(frame.link, frame.bytes) {
-            Ok(Some(datagram)) => return sieve.take(frame.at, &datagram).map_err(|error| ReadError::of(&path, error)),
+            Ok(Some(datagram)) => {
+                return sieve
+                    .take(frame.at, &datagram)
+                    .map_err(|error| ReadError::of(&path, error));
+            }
             Ok(None) => {}
             Err(udp::UnknownLink) => drop(unknown_links.insert(u32::from(frame.link))),
         }
@@ -39,7 +44,8 @@ pub fn read(input: Input, warnings: &mut Vec<String>) -> Result<Capture, ReadErr
     let doubts = sieve.doubts();
     let (streams, rtcp) = sieve.finish().map_err(|error| ReadError::of(&path, error))?;
     if let Some(link) = unknown_links.first() {
-        let problem = format!("link type {link} is not read: capture on Ethernet, loopback, raw IP or `any`");
+        let problem =
+            format!("link type {link} is not read: capture on Ethernet, loopback, raw IP or `any`");
         if streams.is_empty() {
             return Err(ReadError::of(&path, problem));
         }

@@ -51,7 +51,9 @@ impl Sieve {
             [64..=79, _, high, low, ref inner @ ..] => {
                 let length = usize::from(u16::from_be_bytes([high, low]));
                 // TURN's channel data (RFC 8656 §12.4), which may be padded to a word.
-                if (length + 4..length + 8).contains(&udp.length) && matches!(inner, [128..=191, ..]) {
+                if (length + 4..length + 8).contains(&udp.length)
+                    && matches!(inner, [128..=191, ..])
+                {
                     let captured = &inner[..length.min(inner.len())];
                     return self.take(at, &Udp { route, captured, length });
                 }
@@ -154,9 +156,12 @@ impl Sieve {
             return self.streams.push(&packet, Some(route));
         }
         let key = (packet.ssrc, route);
-        let mut held = self.candidates.iter_mut().find_map(|table| table.remove(&key)).unwrap_or_default();
+        let mut held =
+            self.candidates.iter_mut().find_map(|table| table.remove(&key)).unwrap_or_default();
         let is_real = held.iter().any(|earlier| {
-            (1..=CLOSE).contains(&packet.sequence.wrapping_sub(earlier.sequence).cast_signed().unsigned_abs())
+            (1..=CLOSE).contains(
+                &packet.sequence.wrapping_sub(earlier.sequence).cast_signed().unsigned_abs(),
+            )
         });
         held.push(packet);
         if is_real {

@@ -21,7 +21,8 @@ pub fn cells(line: &[u8]) -> Vec<&[u8]> {
     let loose = |byte: u8| byte.is_ascii_whitespace() || b";|".contains(&byte);
     let words = || split(line, loose).into_iter().filter(|cell| !cell.is_empty()).collect();
     tables.into_iter().find(|cells| filled(cells).count() >= FIELDS).unwrap_or_else(|| {
-        let is_csv = line.iter().filter(|&&byte| byte == b',').count() > 1 && !line.iter().copied().any(loose);
+        let is_csv = line.iter().filter(|&&byte| byte == b',').count() > 1
+            && !line.iter().copied().any(loose);
         if is_csv { split(line, |byte| byte == b',') } else { words() }
     })
 }

@@ -14,7 +14,8 @@ const MAX_LINE: usize = 4096;
 /// A file with more lines than this above its first packet is something else.
 const MAX_TITLE_LINES: usize = 100;
 
-const FORM: &str = "time, payload type, SSRC, sequence number, RTP timestamp, marker and payload size";
+const FORM: &str =
+    "time, payload type, SSRC, sequence number, RTP timestamp, marker and payload size";
 
 pub fn read(input: Input, warnings: &mut Vec<String>) -> Result<StreamTable, ReadError> {
     let path = input.path.clone();
@@ -61,7 +62,10 @@ impl Reader<'_> {
             if let Some(columns) = Columns::from_header(&cells) {
                 (self.columns, self.has_header) = (columns, true);
                 return Ok(());
-            } else if comment.is_some() || values == 0 || self.titles.iter().any(|title| title == line.text) {
+            } else if comment.is_some()
+                || values == 0
+                || self.titles.iter().any(|title| title == line.text)
+            {
                 return Ok(());
             } else if self.table.is_empty() && self.titles.len() < MAX_TITLE_LINES {
                 self.titles.push(line.text.into());
@@ -86,24 +90,39 @@ impl Reader<'_> {
         Err(ReadError::at(self.path, line.number, problem))
     }
 
-    fn packet(&mut self, line: Line, fields: &Fields, packet: &PacketRecord) -> Result<(), ReadError> {
+    fn packet(
+        &mut self,
+        line: Line,
+        fields: &Fields,
+        packet: &PacketRecord,
+    ) -> Result<(), ReadError> {
         self.refuse_cut()?;
         self.fractions.see(line.number, fields[0], packet.at);
         // A size that has as many digits as any before it cannot have lost one.
         let digits = |size: u64| size.checked_ilog10();
-        if !line.ended && digits(packet.payload.as_bytes()) < digits(self.table.largest(packet.ssrc).as_bytes()) {
+        if !line.ended
+            && digits(packet.payload.as_bytes())
+                < digits(self.table.largest(packet.ssrc).as_bytes())
+        {
             let (path, number) = (self.path.display(), line.number);
-            self.warning = Some(format!("{path}, line {number} has no line end, so its size may be cut short."));
+            self.warning = Some(format!(
+                "{path}, line {number} has no line end, so its size may be cut short."
+            ));
         }
         self.table.push(packet, None).map_err(|error| ReadError::at(self.path, line.number, error))
     }
 
     fn refuse_cut(&self) -> Result<(), ReadError> {
-        self.cut.as_ref().map_or(Ok(()), |(number, problem)| Err(ReadError::at(self.path, *number, problem)))
+        self.cut
+            .as_ref()
+            .map_or(Ok(()), |(number, problem)| Err(ReadError::at(self.path, *number, problem)))
     }
 
     fn not_a_log(&self) -> ReadError {
-        ReadError::of(self.path, format!("it is neither a capture nor an RFC 8868 log, whose lines hold {FORM}"))
+        ReadError::of(
+            self.path,
+            format!("it is neither a capture nor an RFC 8868 log, whose lines hold {FORM}"),
+        )
     }
 
     fn finish(self, warnings: &mut Vec<String>) -> Result<StreamTable, ReadError> {
@@ -124,7 +143,8 @@ impl Reader<'_> {
 /// Whether these are a packet's cells, sound or not, and no title.
 fn looks_like_data(cells: &[&[u8]]) -> bool {
     let numeric = |cell: &&[u8]| {
-        cell.iter().any(u8::is_ascii_digit) && cell.iter().all(|byte| byte.is_ascii_hexdigit() || b"xX.,+".contains(byte))
+        cell.iter().any(u8::is_ascii_digit)
+            && cell.iter().all(|byte| byte.is_ascii_hexdigit() || b"xX.,+".contains(byte))
     };
     let numbers = columns::filled(cells).filter(numeric).count();
     numbers >= 4 || (numbers > 0 && numbers == columns::filled(cells).count())
