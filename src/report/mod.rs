@@ -3,6 +3,7 @@
 //! `run` describes one run and `comparison` several, as [`table::Table`]s and
 //! [`figure::Figure`]s. `page` turns those into HTML. `docs/reports.md` is the manual.
 
+mod comparison;
 mod figure;
 mod files;
 mod number;
@@ -11,5 +12,6 @@ mod run;
 mod sheet;
 mod table;
 
+pub use comparison::{Comparison, Entry};
 pub use files::ReportError;
 pub use run::{PAGE, SUMMARY, json, text, write};

@@ -1,21 +1,24 @@
 //! CSV that a spreadsheet opens safely.
 
+use std::borrow::Cow;
 use std::io::{self, Write};
 
 use serde::{Serialize, Serializer};
 
 /// A cell of text. One that a spreadsheet would run as a formula gets an apostrophe in front.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Text<'a>(pub &'a str);
+#[derive(Debug, Clone, Copy)]
+pub struct Text<T>(pub T);
 
-impl Serialize for Text<'_> {
+impl<T: AsRef<str>> Serialize for Text<T> {
     fn serialize<S: Serializer>(&self, output: S) -> Result<S::Ok, S::Error> {
-        if self.0.trim_start().starts_with(['=', '+', '-', '@']) {
-            output.serialize_str(&format!("'{}", self.0))
-        } else {
-            output.serialize_str(self.0)
-        }
+        output.serialize_str(&defused(self.0.as_ref()))
     }
+}
+
+/// The text as a [`Text`] cell holds it.
+pub fn defused(text: &str) -> Cow<'_, str> {
+    let formula = text.trim_start().starts_with(['=', '+', '-', '@']);
+    if formula { format!("'{text}").into() } else { text.into() }
 }
 
 /// Writes the head, even if no row follows. A row is a tuple, which may hold arrays.

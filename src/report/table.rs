@@ -101,6 +101,12 @@ impl Table {
         Self { title: title.into(), heads, rows, notes: Vec::new() }
     }
 
+    /// A row for each name and its value.
+    pub fn of_facts(title: &str, facts: &[(&str, String)]) -> Self {
+        let name: Column<(&str, String)> = ("item", "", &|fact| Cell::text(fact.0));
+        Self::of(title, facts, &[name, ("value", "", &|fact| Cell::text(&fact.1))])
+    }
+
     pub fn note(mut self, note: impl Into<String>) -> Self {
         self.notes.push(note.into());
         self
@@ -141,6 +147,13 @@ impl Display for Table {
 pub fn key<'a>(tables: impl IntoIterator<Item = &'a Table>) -> Option<String> {
     let needed = tables.into_iter().any(Table::has_unknowns);
     needed.then(|| format!("{UNKNOWN} is unknown: the records do not tell."))
+}
+
+/// The tables for a terminal, and under them each closing sentence on a line.
+pub fn with_closing(tables: &[Table], sentences: impl Iterator<Item = String>) -> String {
+    let closing: String = key(tables).into_iter().chain(sentences).map(|s| inert(&s) + "\n").collect();
+    let gap = if closing.is_empty() { "" } else { "\n" };
+    tables.iter().map(Table::to_string).collect::<String>() + gap + &closing
 }
 
 /// Spells out control characters, so that text from a file cannot drive the terminal.

@@ -1,7 +1,9 @@
 //! The report of one run: the files in its folder, and its text for the terminal.
 
 mod about;
+mod breakers;
 mod cast;
+mod verdicts;
 mod controller;
 mod link_tables;
 mod media_figures;
@@ -17,6 +19,11 @@ use super::page::{Page, Section};
 use super::table::{self, inert};
 use crate::analysis::{Analysis, Summary};
 use cast::Cast;
+
+pub(super) use about::{controllers, distinct, sources, title, video};
+pub(super) use breakers::interventions;
+pub(super) use sheets::Sheet;
+pub(super) use verdicts::{Tally, bounds, value};
 
 pub const PAGE: &str = "report.html";
 pub const SUMMARY: &str = "summary.json";
@@ -44,25 +51,17 @@ pub fn text(summary: &Summary) -> String {
         link_tables::competitors(summary),
         link_tables::links(summary),
         link_tables::fairness(summary),
-        about::expectations(summary),
+        verdicts::table(summary),
     ];
-    let mut text = format!("{}\n", inert(&about::title(summary)));
-    text += &format!("{}\n", inert(&about::subtitle(summary)));
-    text.extend(tables.iter().map(ToString::to_string));
-    let verdict = about::verdict(summary).map(|verdict| verdict.0);
-    let closing: Vec<String> =
-        table::key(&tables).into_iter().chain(verdict).chain(about::alerts(summary)).collect();
-    if !closing.is_empty() {
-        text.push('\n');
-    }
-    text.extend(closing.iter().map(|sentence| inert(sentence) + "\n"));
-    text
+    let verdict = Tally::of(&summary.expectations).verdict().map(|verdict| verdict.0);
+    let heading = format!("{}\n{}\n", inert(&title(summary)), inert(&about::subtitle(summary)));
+    heading + &table::with_closing(&tables, verdict.into_iter().chain(breakers::alerts(summary)))
 }
 
 fn page(analysis: &Analysis) -> Page {
     let (summary, cast) = (&analysis.summary, Cast::of(analysis));
     let sections = vec![
-        Section::of("Verdicts", [], [about::expectations(summary)]),
+        Section::of("Verdicts", [], [verdicts::table(summary)]),
         Section::of(
             "Rate",
             media_figures::rates(&cast),
@@ -78,15 +77,15 @@ fn page(analysis: &Analysis) -> Page {
         Section::of("Fairness", path_figures::fairness(analysis), [link_tables::fairness(summary)]),
         Section::of("Picture", media_figures::pictures(&cast), [stream_tables::video(summary)]),
         Section::new("Controller", controller::views(&cast)),
-        Section::of("Run", [], [about::breakers(summary), about::provenance(summary)]),
+        Section::of("Run", [], [breakers::table(summary), about::provenance(summary)]),
     ];
     Page {
-        title: about::title(summary),
+        title: title(summary),
         subtitle: about::subtitle(summary),
-        verdict: about::verdict(summary),
-        alerts: about::alerts(summary),
+        verdict: Tally::of(&summary.expectations).verdict(),
+        alerts: breakers::alerts(summary),
         sections,
         span: (summary.to_s > summary.from_s).then_some((summary.from_s, summary.to_s)),
-        marks: about::marks(summary),
+        marks: breakers::marks(summary),
     }
 }

@@ -1,7 +1,11 @@
 //! `series.csv` and `frames.csv`. They are never thinned, and an unknown value is an empty cell.
 
 use std::io::{self, Write};
+use std::path::Path;
 
+use super::SERIES;
+use super::cast::middle_s;
+use crate::report::figure::Point;
 use crate::analysis::{Analysis, INTERVAL, Series};
 use crate::model::Ssrc;
 use crate::report::number::rounded;
@@ -79,6 +83,34 @@ pub fn write_series(analysis: &Analysis, output: impl Write) -> io::Result<()> {
         })
     });
     sheet::write(output, ["time_s", "name", "kind", "ssrc"].into_iter().chain(VALUES), rows)
+}
+
+/// One subject's rows of a `series.csv`.
+pub struct Sheet {
+    head: csv::StringRecord,
+    rows: Vec<csv::StringRecord>,
+}
+
+impl Sheet {
+    pub fn read(folder: &Path, subject: &str) -> csv::Result<Self> {
+        let mut reader = csv::Reader::from_path(folder.join(SERIES))?;
+        let (head, name) = (reader.headers()?.clone(), sheet::defused(subject));
+        let (mut rows, mut row) = (Vec::new(), csv::StringRecord::new());
+        while reader.read_record(&mut row)? {
+            if row.get(1) == Some(&name) {
+                rows.push(row.clone());
+            }
+        }
+        Ok(Self { head, rows })
+    }
+
+    pub fn column(&self, name: &str) -> Vec<Point> {
+        let place = self.head.iter().position(|column| column == name);
+        let point = |row: &csv::StringRecord| {
+            Some((middle_s(row.get(0)?.parse().ok()?, 0), row.get(place?)?.parse().ok()))
+        };
+        self.rows.iter().filter_map(point).collect()
+    }
 }
 
 /// A row for each captured picture, skipped ones too.

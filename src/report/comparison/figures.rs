@@ -1,0 +1,77 @@
+//! The figures of a comparison.
+
+use super::groups::Group;
+use super::metrics::{self, Metric, videos};
+use crate::report::figure::{Figure, Kind, Line, Stroke, Tag};
+use crate::report::run::{Sheet, distinct};
+
+/// The palette's size. With more contenders, a colour stands for a controller, and the courses
+/// of only the first are drawn.
+const MAX_COLOURS: usize = 10;
+
+/// About one for each pixel, as a suite's page holds the courses of every case.
+const COURSE_POINTS: usize = 900;
+
+/// What was gained against the delay that it cost, with a dot for each group.
+pub fn trade_offs(groups: &[Group]) -> Vec<Figure> {
+    let queue = (&metrics::QUEUE, "Time in the queue, 95th percentile (ms)");
+    let mut path = scatter("Use against delay", groups, queue, (&metrics::USE, "Use of capacity"));
+    if path.is_empty() {
+        let delay = (&metrics::PACKET_DELAY, "Packet delay, 95th percentile (ms)");
+        path = scatter("Rate against delay", groups, delay, (&metrics::VIDEO, "Video (kbit/s)"));
+    }
+    let screen = (&metrics::SCREEN_DELAY, "Screen delay, 95th percentile (ms)");
+    vec![path, scatter("Quality against delay", groups, screen, (&metrics::SSIM, "SSIM")).fitted()]
+}
+
+fn scatter(title: &str, groups: &[Group], x: (&Metric, &str), y: (&Metric, &str)) -> Figure {
+    let few = distinct(groups.iter().map(Group::contender)).len() <= MAX_COLOURS;
+    let legend = |group: &Group| if few { group.contender() } else { group.controller.clone() };
+    let dot = |group: &Group| {
+        let (x, y) = (group.estimate(x.0)?, group.estimate(y.0)?);
+        Some((x.mean, y.mean, Tag { name: group.name(), x_margin: x.ci95, y_margin: y.ci95 }))
+    };
+    let lines = distinct(groups.iter().map(legend)).into_iter().enumerate().map(|(colour, name)| {
+        let dots = groups.iter().filter(|group| legend(group) == name).filter_map(dot).collect();
+        Line::scatter(name, Some(colour), dots)
+    });
+    let caption = "Up and to the left is better. Bars are 95% confidence intervals over seeds.";
+    Figure::new(Kind::Scatter, title, x.1, y.1).caption(caption).lines(lines)
+}
+
+/// The course of each group's first run, from its `series.csv`.
+pub fn of_case(groups: &[Group]) -> Vec<Figure> {
+    let (mut capacities, mut rates, mut delays) = (Vec::new(), Vec::new(), Vec::new());
+    let linked = groups.iter().all(|group| !group.runs[0].summary.links.is_empty());
+    for (colour, group) in groups.iter().take(MAX_COLOURS).enumerate() {
+        let run = &group.runs[0];
+        let (subject, rate, delay) = match (run.summary.links.first(), videos(&run.summary).next()) {
+            (Some(link), _) if linked => (&link.name, "media_kbps", "mean_queue_ms"),
+            (_, Some(flow)) if flow.send_kbps.is_some() => (&flow.label, "send_kbps", "mean_delay_ms"),
+            (_, Some(flow)) => (&flow.label, "receive_kbps", "mean_delay_ms"),
+            (_, None) => continue,
+        };
+        // A summary may have been copied without its series, and is then only in the tables.
+        let Ok(sheet) = Sheet::read(&run.folder, subject) else { continue };
+        let line = |name: String, colour, column| {
+            Line::new(name, colour, sheet.column(column)).thinned_to(COURSE_POINTS)
+        };
+        if capacities.is_empty() {
+            capacities.push(line("capacity".into(), None, "capacity_kbps").stroke(Stroke::Area));
+        }
+        rates.push(line(group.contender(), Some(colour), rate));
+        delays.push(line(group.contender(), Some(colour), delay));
+    }
+    let (rate, delay) = if linked {
+        ("Video and audio on the first link, with IP headers", "Time in the first link's queue")
+    } else {
+        ("The first video stream's payload", "The first video stream's one-way delay")
+    };
+    let which = match groups.len() {
+        ..=MAX_COLOURS => "in the run with the lowest seed.".into(),
+        count => format!("in the run with the lowest seed, for {MAX_COLOURS} of {count} settings."),
+    };
+    let rate = Figure::course("Rate", "Rate (kbit/s)").caption(format!("{rate}, {which}"));
+    let delay = Figure::course("Delay", "Delay (ms)").caption(format!("{delay}, {which}"));
+    vec![rate.wide().lines(capacities).lines(rates), delay.wide().lines(delays)]
+}

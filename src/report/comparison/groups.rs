@@ -1,0 +1,141 @@
+//! Which runs are repeats of each other, and what to call each such group.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::Entry;
+use super::estimate::Estimate;
+use super::metrics::Metric;
+use crate::report::run::{controllers, distinct, video};
+
+/// A name shows this many of the settings that tell two groups apart.
+const MAX_DIFFERENCES: usize = 3;
+
+/// Runs that differ only in their seed. There is at least one.
+#[derive(Debug)]
+pub struct Group {
+    pub case: Option<String>,
+    pub controller: String,
+    /// What else sets it apart from the other groups.
+    pub variant: Vec<String>,
+    pub runs: Vec<Entry>,
+}
+
+impl Group {
+    pub fn estimate(&self, metric: &Metric) -> Option<Estimate> {
+        let sample = self.runs.iter().filter_map(|run| (metric.of)(&run.summary));
+        Estimate::of(&sample.collect::<Vec<_>>())
+    }
+
+    /// Its name among the groups of its case.
+    pub fn contender(&self) -> String {
+        let words = std::iter::once(&self.controller).chain(&self.variant);
+        words.filter(|word| !word.is_empty()).cloned().collect::<Vec<_>>().join(" ")
+    }
+
+    pub fn name(&self) -> String {
+        self.case.iter().cloned().chain([self.contender()]).collect::<Vec<_>>().join(" ")
+    }
+}
+
+/// The groups, with those of a case together, and the circumstances that all runs share.
+pub fn gather(entries: Vec<Entry>, warnings: &mut Vec<String>) -> (Vec<Group>, Vec<String>) {
+    let mut shared = entries.first().map(circumstances).unwrap_or_default();
+    shared.retain(|fact| entries.iter().all(|entry| circumstances(entry).contains(fact)));
+
+    let mut groups: Vec<Group> = Vec::new();
+    let mut places = BTreeMap::new();
+    for entry in entries {
+        let place = *places.entry(identity(&entry)).or_insert(groups.len());
+        if place == groups.len() {
+            let mut variant = circumstances(&entry);
+            variant.retain(|fact| !shared.contains(fact));
+            let (case, controller) = (entry.summary.run.case.clone(), controllers(&entry.summary));
+            groups.push(Group { case, controller, variant, runs: Vec::new() });
+        }
+        join(&mut groups[place], entry, warnings);
+    }
+    let cases = distinct(groups.iter().map(|group| group.case.clone()));
+    groups.sort_by_key(|group| cases.iter().position(|case| *case == group.case));
+    tell_apart(&mut groups);
+    for group in &mut groups {
+        group.runs.sort_by_key(|run| run.summary.run.seed);
+        let first = &group.runs[0].summary.run.provenance;
+        if group.runs.iter().any(|run| run.summary.run.provenance != *first) {
+            warnings.push(format!("the runs of {} were made by different encoders", group.name()));
+        }
+    }
+    (groups, shared)
+}
+
+/// Equal for two runs if they may be averaged. Nothing says that of runs without a case.
+fn identity(entry: &Entry) -> impl Ord + use<> {
+    let (summary, run) = (&entry.summary, &entry.summary.run);
+    let clips = run.provenance.iter().map(|source| (source.clip.clone(), source.sha256.clone()));
+    (
+        (run.case.clone(), entry.settings.clone(), controllers(summary)),
+        (clips.collect::<Vec<_>>(), run.version.clone(), run.virtual_time, excerpt(entry)),
+        entry.settings.is_empty().then(|| entry.folder.clone()),
+    )
+}
+
+/// What is worth saying of a run besides its case, its controller and its seed.
+fn circumstances(entry: &Entry) -> Vec<String> {
+    let run = &entry.summary.run;
+    let mut facts = Vec::new();
+    facts.extend(entry.settings.is_empty().then(|| entry.folder.display().to_string()));
+    facts.push(video(&entry.summary));
+    facts.extend(run.set.iter().cloned());
+    facts.extend((run.case.is_some() && !run.virtual_time).then(|| "live".into()));
+    facts.extend(excerpt(entry));
+    facts.extend(run.version.iter().map(|version| format!("tidewire {version}")));
+    facts.retain(|fact| !fact.is_empty());
+    facts
+}
+
+fn excerpt(entry: &Entry) -> Option<String> {
+    let summary = &entry.summary;
+    summary.is_excerpt.then(|| format!("{:.1}–{:.1} s", summary.from_s, summary.to_s))
+}
+
+/// In virtual time a seed always gives the same result, and a copy would narrow the interval.
+fn join(group: &mut Group, entry: Entry, warnings: &mut Vec<String>) {
+    let about = &entry.summary.run;
+    let same_seed = |run: &&Entry| about.virtual_time && run.summary.run.seed == about.seed;
+    match group.runs.iter().find(same_seed) {
+        Some(twin) => warnings.push(format!(
+            "{} is left out, as it has the settings and the seed of {}",
+            entry.folder.display(),
+            twin.folder.display()
+        )),
+        None => group.runs.push(entry),
+    }
+}
+
+/// Lengthens names that are equal: by the settings that differ, and failing that, by a folder.
+fn tell_apart(groups: &mut [Group]) {
+    for places in namesakes(groups) {
+        let settings: Vec<_> = places.iter().map(|&at| groups[at].runs[0].settings.clone()).collect();
+        let keys: BTreeSet<&String> = settings.iter().flat_map(BTreeMap::keys).collect();
+        let differs = |key: &&String| settings.iter().any(|of| of.get(*key) != settings[0].get(*key));
+        let keys: Vec<&String> = keys.into_iter().filter(differs).collect();
+        for (&place, own) in places.iter().zip(&settings) {
+            let facts = keys.iter().filter_map(|&key| {
+                Some(format!("{}={}", key.rsplit('.').next()?, own.get(key)?))
+            });
+            groups[place].variant.extend(distinct(facts).into_iter().take(MAX_DIFFERENCES));
+        }
+    }
+    for place in namesakes(groups).into_iter().flatten() {
+        let group = &mut groups[place];
+        group.variant.push(group.runs[0].folder.display().to_string());
+    }
+}
+
+/// The places of each set of groups that have the same name.
+fn namesakes(groups: &[Group]) -> Vec<Vec<usize>> {
+    let mut by_name: BTreeMap<String, Vec<usize>> = BTreeMap::new();
+    for (place, group) in groups.iter().enumerate() {
+        by_name.entry(group.name()).or_default().push(place);
+    }
+    by_name.into_values().filter(|places| places.len() > 1).collect()
+}

@@ -1,0 +1,150 @@
+//! The tables of a comparison.
+
+use std::fmt::Write;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+use super::Entry;
+use super::groups::Group;
+use super::metrics::{METRICS, Metric};
+use super::outcome;
+use crate::report::run::{PAGE, Tally, bounds, distinct, sources, value};
+use crate::report::table::{Cell, Column, Kind, Table};
+
+fn case(group: &Group) -> Cell {
+    group.case.as_ref().map_or(Cell::blank(), Cell::text)
+}
+
+fn held(tally: Tally) -> Cell {
+    let kind = if tally.failed > 0 { Kind::Fails } else { Kind::Holds };
+    match tally.held + tally.failed {
+        0 => Cell::blank(),
+        judged => Cell::new(kind, format!("{} of {judged}", tally.held)),
+    }
+}
+
+/// The `first` columns, then one for each metric, then the `last`.
+fn with_metrics<T>(
+    title: &str,
+    items: &[T],
+    (first, last): (&[Column<T>], Column<T>),
+    metrics: &[&Metric],
+    cell: impl Fn(&T, &Metric) -> Cell + Copy,
+) -> Table {
+    let cells: Vec<_> = metrics.iter().map(|metric| move |item: &T| cell(item, metric)).collect();
+    let middle = metrics.iter().zip(&cells).map(|(metric, cell)| -> Column<T> {
+        (metric.name, metric.unit, cell)
+    });
+    Table::of(title, items, &first.iter().copied().chain(middle).chain([last]).collect::<Vec<_>>())
+}
+
+/// Those wanted that any run has.
+fn known(groups: &[Group], wanted: fn(&Metric) -> bool) -> Vec<&'static Metric> {
+    let known = |metric: &Metric| groups.iter().any(|group| group.estimate(metric).is_some());
+    METRICS.iter().filter(|metric| wanted(metric) && known(metric)).collect()
+}
+
+pub fn results(title: &str, groups: &[Group], wanted: fn(&Metric) -> bool) -> Table {
+    let metrics = known(groups, wanted);
+    let first: [Column<Group>; 3] = [
+        ("case", "", &case),
+        ("controller", "", &|group| Cell::text(group.contender())),
+        ("runs", "", &|group| Cell::figure(Some(group.runs.len()))),
+    ];
+    let last: Column<Group> = ("held", "", &|group| held(outcome::tally([group])));
+    let table = with_metrics(title, groups, (&first, last), &metrics, |group, metric| {
+        Cell::figure(group.estimate(metric).map(|estimate| estimate.scaled(metric.factor())))
+    });
+    if groups.iter().any(|group| group.runs.len() > 1) {
+        table.note("Each figure is the mean over seeds, ± its 95% confidence interval.")
+    } else {
+        table
+    }
+}
+
+/// Each run, with a link to its own report from a page in `page_folder`.
+pub fn runs(groups: &[Group], page_folder: &Path) -> Table {
+    let runs: Vec<(&Group, &Entry)> =
+        groups.iter().flat_map(|group| group.runs.iter().map(move |run| (group, run))).collect();
+    let first: [Column<(&Group, &Entry)>; 3] = [
+        ("report", "", &|(_, run)| Cell {
+            link: url(page_folder, &run.folder.join(PAGE)),
+            ..Cell::text(run.folder.file_name().unwrap_or(run.folder.as_os_str()).display())
+        }),
+        ("controller", "", &|(group, _)| Cell::text(group.contender())),
+        ("seed", "", &|(_, run)| run.summary.run.seed.map_or(Cell::blank(), Cell::text)),
+    ];
+    let last: Column<(&Group, &Entry)> =
+        ("held", "", &|(_, run)| held(Tally::of(&run.summary.expectations)));
+    let metrics = known(groups, |metric| metric.headline);
+    with_metrics("Runs", &runs, (&first, last), &metrics, |(_, run), metric| {
+        Cell::number((metric.of)(&run.summary).map(|value| value * metric.factor()))
+    })
+}
+
+/// The way from a folder to a file, if both exist. It holds when they are moved together.
+fn url(from: &Path, to: &Path) -> Option<String> {
+    let (from, to) = (from.canonicalize().ok()?, to.canonicalize().ok()?);
+    let common = from.iter().zip(&to).take_while(|(a, b)| a == b).count();
+    let mut url = format!(".{}", "/..".repeat(from.iter().count() - common));
+    for name in to.iter().skip(common) {
+        url.push('/');
+        for &byte in name.as_bytes() {
+            if byte.is_ascii_alphanumeric() || b"-._=".contains(&byte) {
+                url.push(char::from(byte));
+            } else {
+                write!(url, "%{byte:02X}").ok()?;
+            }
+        }
+    }
+    Some(url)
+}
+
+pub fn failures(groups: &[Group]) -> Table {
+    Table::of(
+        "Failed expectations",
+        &groups.iter().flat_map(outcome::failures).collect::<Vec<_>>(),
+        &[
+            ("case", "", &|failure| case(failure.group)),
+            ("controller", "", &|failure| Cell::text(failure.group.contender())),
+            ("runs", "", &|failure| {
+                Cell::new(Kind::Fails, format!("{} of {}", failure.runs, failure.group.runs.len()))
+            }),
+            ("metric", "", &|failure| Cell::text(&failure.worst.metric)),
+            ("worst", "", &|failure| value(failure.worst)),
+            ("limit", "", &|failure| Cell::text(bounds(failure.worst))),
+            ("expected behaviour", "", &|failure| Cell::text(&failure.worst.name)),
+        ],
+    )
+}
+
+/// Each contender's score over all cases. Without rows unless there are several of both.
+pub fn contenders(groups: &[Group]) -> Table {
+    let judged = groups.iter().filter(|group| !group.runs[0].summary.expectations.is_empty());
+    let named: Vec<(String, &Group)> = judged.map(|group| (group.contender(), group)).collect();
+    let mut names = distinct(named.iter().map(|(name, _)| name));
+    if names.len() == 1 || names.len() == named.len() {
+        names.clear();
+    }
+    let of = |name: &String| -> Vec<&Group> {
+        named.iter().filter(|other| other.0 == *name).map(|other| other.1).collect()
+    };
+    Table::of(
+        "By controller",
+        &names,
+        &[
+            ("controller", "", &|name| Cell::text(name)),
+            ("expectations held", "", &|name| held(outcome::tally(of(name)))),
+            ("cases with no failure", "", &|name| {
+                let groups = of(name);
+                let clean = groups.iter().filter(|&&group| outcome::tally([group]).failed == 0);
+                Cell::text(format!("{} of {}", clean.count(), groups.len()))
+            }),
+        ],
+    )
+}
+
+pub fn provenance<'a>(runs: impl Iterator<Item = &'a Entry>) -> Table {
+    let facts = distinct(runs.flat_map(|run| sources(&run.summary)));
+    Table::of_facts("What made these results", &facts)
+}

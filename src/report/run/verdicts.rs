@@ -1,0 +1,82 @@
+//! How a run met its case's expectations.
+
+use serde::Serialize;
+
+use crate::analysis::{Summary, Verdict};
+use crate::report::number::{brief, counted, readable};
+use crate::report::table::{Cell, Kind, Table};
+
+/// Expectations, counted by their outcome.
+#[derive(Debug, Clone, Copy, Default, Serialize)]
+pub struct Tally {
+    pub held: usize,
+    pub failed: usize,
+    pub unknown: usize,
+}
+
+impl Tally {
+    pub fn of<'a>(verdicts: impl IntoIterator<Item = &'a Verdict>) -> Self {
+        let mut tally = Self::default();
+        for verdict in verdicts {
+            match verdict.holds {
+                Some(true) => tally.held += 1,
+                Some(false) => tally.failed += 1,
+                None => tally.unknown += 1,
+            }
+        }
+        tally
+    }
+
+    /// The counts in a sentence, and whether they are good news.
+    pub fn verdict(self) -> Option<(String, bool)> {
+        let Self { held, failed, unknown } = self;
+        let judged = counted(held + failed, "expectation");
+        let mut sentence = match (held, failed) {
+            (0, 0) if unknown == 0 => return None,
+            (0, 0) => return Some(("No expectation could be judged.".into(), false)),
+            (_, 0) => format!("{held} of {judged} held."),
+            _ => format!("{failed} of {judged} failed."),
+        };
+        if unknown > 0 {
+            sentence += &format!(" The records cannot judge {unknown} more.");
+        }
+        Some((sentence, failed == 0))
+    }
+}
+
+pub fn table(summary: &Summary) -> Table {
+    Table::of(
+        "Expectations",
+        &summary.expectations,
+        &[
+            ("verdict", "", &|found| match found.holds {
+                Some(true) => Cell::new(Kind::Holds, "holds"),
+                Some(false) => Cell::new(Kind::Fails, "FAILS"),
+                None => Cell::text("unknown"),
+            }),
+            ("metric", "", &|found| Cell::text(&found.metric)),
+            ("value", "", &|found| value(found)),
+            ("limit", "", &|found| Cell::text(bounds(found))),
+            ("expected behaviour", "", &|found| Cell::text(&found.name)),
+        ],
+    )
+}
+
+/// With all its digits, if rounding would make a value that fails look like its limit.
+pub fn value(verdict: &Verdict) -> Cell {
+    let misleads =
+        |value: &f64| verdict.holds == Some(false) && readable(*value) == readable(verdict.limit);
+    match verdict.value.filter(misleads) {
+        Some(value) => Cell::figure(Some(format!("{value:.6}"))),
+        None => Cell::number(verdict.value),
+    }
+}
+
+pub fn bounds(verdict: &Verdict) -> String {
+    match (verdict.at_least, verdict.at_most) {
+        (Some(low), Some(high)) => format!("{} to {}", brief(low), brief(high)),
+        (Some(_), None) => format!("≥ {}", brief(verdict.limit)),
+        (None, _) => format!("≤ {}", brief(verdict.limit)),
+    }
+}
+
