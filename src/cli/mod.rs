@@ -3,7 +3,9 @@
 mod address;
 mod call;
 mod cases;
+mod compare;
 mod console;
+mod suite;
 mod failure;
 mod key;
 mod live;
@@ -44,6 +46,8 @@ enum Command {
     Media(media::Arguments),
     Run(Box<run::Arguments>),
     Report(report::Arguments),
+    Suite(Box<suite::Arguments>),
+    Compare(compare::Arguments),
 }
 
 impl Command {
@@ -58,6 +62,8 @@ impl Command {
             Self::Media(arguments) => arguments.run(),
             Self::Run(arguments) => arguments.run(),
             Self::Report(arguments) => arguments.run(),
+            Self::Suite(arguments) => arguments.run(),
+            Self::Compare(arguments) => arguments.run(),
         }
     }
 }

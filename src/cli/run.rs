@@ -126,7 +126,7 @@ impl Arguments {
 }
 
 /// A flag that Ctrl-C and SIGTERM raise from now on, so that the run ends with whole logs.
-fn stop_on_signal() -> Result<Arc<AtomicBool>, Failure> {
+pub(super) fn stop_on_signal() -> Result<Arc<AtomicBool>, Failure> {
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_io()
         .build()

@@ -1,14 +1,17 @@
 //! Runs and suites: from a case to its report.
 
 mod live;
+mod collect;
 mod request;
 mod run;
 mod shelf;
+pub mod suite;
 #[cfg(test)]
 mod tests;
 #[cfg(test)]
 pub(crate) mod trial;
 
+pub use collect::compare;
 pub use request::{Request, check_case};
 pub use run::{Outcome, run};
 pub use shelf::Shelf;

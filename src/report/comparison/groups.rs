@@ -5,10 +5,15 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::Entry;
 use super::estimate::Estimate;
 use super::metrics::Metric;
+use crate::model::Span;
+use crate::model::event::BreakerAction;
 use crate::report::run::{controllers, distinct, video};
 
 /// A name shows this many of the settings that tell two groups apart.
 const MAX_DIFFERENCES: usize = 3;
+
+/// A whole run may have no packet for this long before its end, while the path drains.
+const QUIET_END: Span = Span::secs(2);
 
 /// Runs that differ only in their seed. There is at least one.
 #[derive(Debug)]
@@ -92,9 +97,14 @@ fn circumstances(entry: &Entry) -> Vec<String> {
     facts
 }
 
-fn excerpt(entry: &Entry) -> Option<String> {
+/// The time that a summary covers, if that is not all of its case.
+pub fn excerpt(entry: &Entry) -> Option<String> {
     let summary = &entry.summary;
-    summary.is_excerpt.then(|| format!("{:.1}–{:.1} s", summary.from_s, summary.to_s))
+    let tripped = summary.breakers.iter().any(|event| event.notice.action == BreakerAction::Tripped);
+    let covered_s = summary.to_s - summary.case_start_s.unwrap_or(0.0);
+    let short = entry.duration.is_some_and(|whole| covered_s < (whole - QUIET_END).as_secs());
+    let partial = summary.from_s > 0.0 || (short && !tripped);
+    partial.then(|| format!("only {:.0}–{:.0} s", summary.from_s, summary.to_s))
 }
 
 /// In virtual time a seed always gives the same result, and a copy would narrow the interval.

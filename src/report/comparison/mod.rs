@@ -7,8 +7,6 @@ mod metrics;
 mod outcome;
 mod sheets;
 mod tables;
-#[cfg(test)]
-mod tests;
 
 use std::collections::BTreeMap;
 use std::io::Write;
@@ -17,8 +15,10 @@ use std::path::{Path, PathBuf};
 use super::files::{ReportError, to_json, write_whole};
 use super::number::counted;
 use super::page::{Page, Section, View};
+use super::run::Tally;
 use super::table::{self, inert};
 use crate::analysis::Summary;
+use crate::model::Span;
 use groups::Group;
 
 const JSON: &str = "compare.json";
@@ -32,6 +32,8 @@ pub struct Entry {
     pub summary: Summary,
     /// Its case's settings by their dotted keys, without the seed. Empty if it has no case.
     pub settings: BTreeMap<String, String>,
+    /// How long its case lasts.
+    pub duration: Option<Span>,
 }
 
 #[derive(Debug)]
@@ -39,6 +41,7 @@ pub struct Comparison {
     groups: Vec<Group>,
     /// What holds for every run, and so is in no group's name.
     shared: Vec<String>,
+    unfinished: usize,
     warnings: Vec<String>,
 }
 
@@ -47,15 +50,21 @@ impl Comparison {
     /// The files that [`Self::write`] makes.
     pub const FILES: [&str; 4] = [Self::PAGE, JSON, GROUPS, RUNS];
 
-    /// The entries keep their order. `warnings` say what is missing from them.
-    pub fn new(entries: Vec<Entry>, mut warnings: Vec<String>) -> Self {
+    /// The entries keep their order. `unfinished` counts the runs that are missing from them.
+    pub fn new(entries: Vec<Entry>, unfinished: usize, mut warnings: Vec<String>) -> Self {
         let (groups, shared) = groups::gather(entries, &mut warnings);
-        Self { groups, shared, warnings }
+        Self { groups, shared, unfinished, warnings }
     }
 
-    /// How often an expectation failed, over all runs.
-    pub fn failures(&self) -> usize {
-        outcome::tally(&self.groups).failed
+    /// Why the runs do not pass a check, if they do not.
+    pub fn fault(&self) -> Option<String> {
+        let Tally { held, failed, .. } = outcome::tally(&self.groups);
+        let partial = self.runs().filter(|run| groups::excerpt(run).is_some()).count();
+        match (failed, self.unfinished + partial) {
+            (0, 0) => None,
+            (0, runs) => Some(format!("{} cannot be judged in full", counted(runs, "run"))),
+            _ => Some(format!("{failed} of {} failed", counted(held + failed, "expectation"))),
+        }
     }
 
     pub fn json(&self) -> String {

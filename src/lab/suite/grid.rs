@@ -1,0 +1,210 @@
+//! Cases × controllers × swept settings, and a folder's name for each.
+
+use std::collections::BTreeSet;
+use std::str::FromStr;
+
+use ring::digest::{SHA256, digest};
+
+use crate::lab::LabError;
+use crate::scenario::{BuiltIn, Override};
+
+/// The summaries of this many runs fit in a gigabyte, which comparing them needs.
+const MAX_RUNS: u64 = 50_000;
+
+/// With the seed, a name stays well under the 255 bytes that file systems allow.
+const MAX_NAME: usize = 120;
+
+/// `KEY=A,B,C`: a setting, and the values to try.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Sweep(Vec<Override>);
+
+impl FromStr for Sweep {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let Override { key, value } = text.parse()?;
+        if key == "seed" {
+            return Err("a suite sets the seed itself: use --seeds");
+        }
+        let values = if value.is_empty() { vec![""] } else { split_list(&value)? };
+        let change = |value: &str| Override { key: key.clone(), value: value.into() };
+        Ok(Self(values.into_iter().map(change).collect()))
+    }
+}
+
+/// Splits at commas, but for those inside TOML's brackets, braces and quotes.
+pub fn split_list(text: &str) -> Result<Vec<&str>, &'static str> {
+    let (mut depth, mut quote, mut escaped) = (0, None, false);
+    let mut previous = ',';
+    let separates = |character: char| {
+        match (quote, character) {
+            (Some('"'), '\\') if !escaped => {
+                escaped = true;
+                return false;
+            }
+            (Some(open), _) => quote = quote.filter(|_| escaped || character != open),
+            // Inside a word, such as a file's name, a quote is only a character.
+            (None, '"' | '\'') if ",[{= ".contains(previous) => quote = Some(character),
+            (None, '[' | '{') => depth += 1,
+            (None, ']' | '}') => depth -= 1,
+            (None, _) => {}
+        }
+        (previous, escaped) = (character, false);
+        character == ',' && depth == 0 && quote.is_none()
+    };
+    let items: Vec<&str> = text.split(separates).map(str::trim).collect();
+    if depth != 0 || quote.is_some() {
+        Err("a bracket or a quote is not closed")
+    } else if items.contains(&"") {
+        Err("the list has an empty item: remove a comma")
+    } else {
+        Ok(items)
+    }
+}
+
+/// What a suite is asked to vary.
+#[derive(Debug)]
+pub struct Grid<'a> {
+    /// Built-in cases, groups of them, or files. With none, RFC 8867's cases.
+    pub cases: &'a [String],
+    /// With none, each case keeps its own.
+    pub controllers: &'a [String],
+    pub sweeps: &'a [Sweep],
+    pub seeds: u64,
+}
+
+/// One point of the grid, which is run once for each seed.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Setup {
+    pub case: String,
+    pub controller: Option<String>,
+    pub set: Vec<Override>,
+}
+
+impl Grid<'_> {
+    /// Each setup once, with those of a case together.
+    pub fn setups(&self) -> Result<Vec<Setup>, LabError> {
+        let cases = self.case_names();
+        let sizes = [cases.len(), self.controllers.len().max(1)].into_iter();
+        let sizes = sizes.chain(self.sweeps.iter().map(|sweep| sweep.0.len()));
+        let runs = sizes.fold(self.seeds, |runs, size| runs.saturating_mul(size as u64));
+        if runs > MAX_RUNS {
+            return Err(LabError::Input(format!(
+                "that makes {runs} runs, and a suite may have {MAX_RUNS}: split it into several"
+            )));
+        }
+        let mut keys = BTreeSet::new();
+        if let Some(sweep) = self.sweeps.iter().find(|sweep| !keys.insert(&sweep.0[0].key)) {
+            let key = &sweep.0[0].key;
+            return Err(LabError::Input(format!("--set {key} is given twice: write {key}=A,B")));
+        }
+
+        let setup = |case: &str| Setup { case: case.into(), controller: None, set: Vec::new() };
+        let mut setups: Vec<Setup> = cases.into_iter().map(setup).collect();
+        if !self.controllers.is_empty() {
+            setups = vary(&setups, self.controllers, |setup, name| setup.controller = Some(name));
+        }
+        for sweep in self.sweeps {
+            setups = vary(&setups, &sweep.0, |setup, change| setup.set.push(change));
+        }
+        let mut names = BTreeSet::new();
+        setups.retain(|setup| names.insert(setup.folder_name(1)));
+        Ok(setups)
+    }
+
+    fn case_names(&self) -> Vec<&str> {
+        let group = |name| BuiltIn::in_group(name).map(|case| case.name).collect::<Vec<_>>();
+        if self.cases.is_empty() {
+            return group(BuiltIn::RFC_8867);
+        }
+        let names = self.cases.iter().flat_map(|name| match group(name) {
+            members if members.is_empty() || BuiltIn::named(name).is_some() => vec![name.as_str()],
+            members => members,
+        });
+        names.collect()
+    }
+}
+
+fn vary<T: Clone>(setups: &[Setup], values: &[T], apply: fn(&mut Setup, T)) -> Vec<Setup> {
+    let pairs = setups.iter().flat_map(|setup| values.iter().map(move |value| (setup, value)));
+    let varied = pairs.map(|(setup, value)| {
+        let mut setup = setup.clone();
+        apply(&mut setup, value.clone());
+        setup
+    });
+    varied.collect()
+}
+
+impl Setup {
+    /// It depends on nothing else in the suite, so that a suite may grow and keep its runs.
+    ///
+    /// Where the name has to lose characters, a digest of the whole keeps it apart from others.
+    pub fn folder_name(&self, seed: u64) -> String {
+        let words = std::iter::once(self.case.clone()).chain(self.controller.clone());
+        let whole = words.chain(self.set.iter().map(Override::to_string)).collect::<Vec<_>>().join("_");
+        let plain = |c: char| if c.is_ascii_alphanumeric() || "._=-".contains(c) { c } else { '-' };
+        let name: String = whole.chars().map(plain).take(MAX_NAME).collect();
+        match name.trim_start_matches(['.', '-']) {
+            name if name == whole => format!("{name}_seed{seed}"),
+            name => {
+                let digest = digest(&SHA256, whole.as_bytes());
+                let tag = digest.as_ref()[..4].iter().fold(0, |tag, &byte| tag << 8 | u32::from(byte));
+                format!("{name}_{tag:08x}_seed{seed}")
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn names(cases: &[&str], sweeps: &[&str], seeds: u64) -> Result<Vec<String>, String> {
+        let cases: Vec<String> = cases.iter().map(ToString::to_string).collect();
+        let sweeps: Vec<Sweep> = sweeps.iter().map(|sweep| sweep.parse().unwrap()).collect();
+        let grid = Grid { cases: &cases, controllers: &["gcc".into()], sweeps: &sweeps, seeds };
+        let setups = grid.setups().map_err(|error| error.to_string())?;
+        Ok(setups.iter().map(|setup| setup.folder_name(2)).collect())
+    }
+
+    #[test]
+    fn a_list_splits_only_between_values() {
+        let items = ["[[0, 1], [5, 2]]", "{a = 1, b = 2}", r#""x,\",y""#, "'p,q'", "it's", "3M"];
+        assert_eq!(split_list(&items.join(", ")), Ok(items.to_vec()));
+        for text in ["a,,b", "a,", "[1,2", "1,2]", "\"a,b"] {
+            assert!(split_list(text).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn every_combination_comes_once() {
+        let found = names(&["5.1", "5.1"], &["delay=1ms,2ms,1ms", "fec=true,false"], 1).unwrap();
+        let expected = ["1ms_fec=true", "1ms_fec=false", "2ms_fec=true", "2ms_fec=false"];
+        assert_eq!(found, expected.map(|middle| format!("5.1_gcc_delay={middle}_seed2")));
+    }
+
+    #[test]
+    fn no_case_or_the_groups_name_is_all_of_rfc_8867() {
+        let all = names(&[], &[], 1).unwrap();
+        assert_eq!(all.len(), BuiltIn::in_group(BuiltIn::RFC_8867).count());
+        assert!(all.contains(&"6.3_gcc_seed2".into()));
+        assert_eq!(names(&[BuiltIn::RFC_8867], &[], 1), Ok(all));
+    }
+
+    #[test]
+    fn awkward_names_get_plain_folders_of_their_own() {
+        let long = "x".repeat(300);
+        let cases = ["../a b.toml", "../a/b.toml", &format!("{long}1"), &format!("{long}2")];
+        let found = names(&cases, &[], 1).unwrap();
+        assert_eq!(found.len(), 4);
+        assert!(found[0].starts_with("a-b.toml_gcc_"), "{found:?}");
+        assert!(found.iter().all(|name| name.len() < 200 && !name.contains(['/', ' '])));
+    }
+
+    #[test]
+    fn a_grid_that_cannot_be_meant_is_refused() {
+        assert!(names(&["5.1"], &["delay=1,2"], u64::MAX).unwrap_err().contains("50000"));
+        assert!(names(&["5.1"], &["delay=1", "delay=2"], 1).unwrap_err().contains("twice"));
+        assert!("seed=1,2".parse::<Sweep>().unwrap_err().contains("--seeds"));
+    }
+}

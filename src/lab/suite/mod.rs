@@ -1,0 +1,111 @@
+//! Many runs: which there are, which are done already, and playing the rest on all cores.
+
+mod grid;
+mod stamp;
+
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::thread;
+
+use super::{LabError, Request, Shelf};
+pub use grid::{Grid, Setup, Sweep, split_list};
+pub(super) use stamp::STAMP;
+use stamp::{Ingredients, Inspector, State};
+
+/// One run of a suite, and its folder.
+#[derive(Debug)]
+pub struct Job {
+    pub request: Request,
+    pub folder: PathBuf,
+}
+
+/// Hears how a suite is going, from any of its threads.
+pub trait Watcher: Sync {
+    /// A run has played this many more seconds of its case.
+    fn advanced(&self, seconds: f64);
+    /// A run has ended by itself.
+    fn ended(&self, job: &Job, outcome: Result<(), LabError>);
+}
+
+/// The jobs that are still to be played.
+pub struct Suite<'j> {
+    due: Vec<(&'j Job, Ingredients)>,
+    shelf: Shelf,
+}
+
+impl<'j> Suite<'j> {
+    /// Finds the jobs whose folders do not hold their finished run. With `force`, that is all.
+    ///
+    /// Without it, a folder with another run is an error, and nothing is changed. `pipelines` are
+    /// the files that the jobs' pipelines came from.
+    pub fn prepare(jobs: &'j [Job], pipelines: &[PathBuf], force: bool) -> Result<Self, LabError> {
+        let shelf = Shelf::default();
+        let mut inspector = Inspector::new(&shelf, pipelines);
+        let mut due = Vec::new();
+        for job in jobs {
+            let ingredients = inspector.ingredients(&job.request)?;
+            match if force { State::Due } else { stamp::state(job, &ingredients) } {
+                State::Done => {}
+                State::Due => due.push((job, ingredients)),
+                State::Taken(how) => {
+                    return Err(LabError::Input(format!(
+                        "{} holds a run {how}: choose another --out, or play all again with --force",
+                        job.folder.display()
+                    )));
+                }
+            }
+        }
+        // From here on no old result passes for a new one, wherever the suite breaks off.
+        due.iter().try_for_each(|(job, _)| stamp::void(&job.folder))?;
+        Ok(Self { due, shelf })
+    }
+
+    pub fn due(&self) -> impl Iterator<Item = &Job> {
+        self.due.iter().map(|(job, _)| *job)
+    }
+
+    /// Plays until all jobs have ended or `stop` is raised. One that fails does not stop the rest.
+    pub fn play(&self, threads: usize, stop: &AtomicBool, watcher: &dyn Watcher) {
+        let next = AtomicUsize::new(0);
+        let work = || {
+            while !stop.load(Ordering::Relaxed)
+                && let Some((job, ingredients)) = self.due.get(next.fetch_add(1, Ordering::Relaxed))
+            {
+                if let Some(outcome) = self.play_one(job, ingredients, stop, watcher).transpose() {
+                    watcher.ended(job, outcome);
+                }
+            }
+        };
+        thread::scope(|scope| {
+            for _ in 1..threads.min(self.due.len()) {
+                // With fewer threads than were asked for, the work still gets done.
+                let _ = thread::Builder::new().spawn_scoped(scope, work);
+            }
+            work();
+        });
+    }
+
+    /// Gives `None` for a run that was stopped.
+    fn play_one(
+        &self,
+        job: &Job,
+        ingredients: &Ingredients,
+        stop: &AtomicBool,
+        watcher: &dyn Watcher,
+    ) -> Result<Option<()>, LabError> {
+        let request = Request { force: true, ..job.request.clone() };
+        let (mut told, mut stopped) = (0.0, false);
+        let outcome = super::run(&request, &job.folder, &self.shelf, &mut |share| {
+            watcher.advanced((share - told) * request.case.duration.as_secs());
+            told = share;
+            stopped = stop.load(Ordering::Relaxed);
+            if stopped { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        });
+        if stopped {
+            return stamp::void(&job.folder).map(|()| None);
+        }
+        watcher.advanced((1.0 - told) * request.case.duration.as_secs());
+        outcome.and_then(|_| stamp::seal(&job.folder, ingredients)).map(Some)
+    }
+}
