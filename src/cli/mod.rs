@@ -5,7 +5,6 @@ mod call;
 mod cases;
 mod compare;
 mod console;
-mod suite;
 mod failure;
 mod key;
 mod live;
@@ -19,6 +18,7 @@ mod sdp;
 mod send;
 mod sender_flags;
 mod small_file;
+mod suite;
 
 use std::process::ExitCode;
 

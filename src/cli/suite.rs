@@ -122,7 +122,10 @@ impl Arguments {
             let words = self.words(&setup);
             let request = request(&words)?;
             for seed in 1..=seeds {
-                let mut job = Job { request: request.clone(), folder: self.out.join(setup.folder_name(seed)) };
+                let mut job = Job {
+                    request: request.clone(),
+                    folder: self.out.join(setup.folder_name(seed)),
+                };
                 job.request.case.seed = seed;
                 if self.list {
                     commands.push(self.command(&words, &job)?);
@@ -164,7 +167,8 @@ impl Arguments {
     fn play(&self, jobs: &[Job]) -> Result<(), Failure> {
         let suite = Suite::prepare(jobs, &self.passed.flags.media.pipelines.files, self.force)?;
         let stop = run::stop_on_signal()?;
-        let threads = self.jobs.or(std::thread::available_parallelism().ok()).map_or(1, NonZero::get);
+        let threads =
+            self.jobs.or(std::thread::available_parallelism().ok()).map_or(1, NonZero::get);
         let progress = Progress::begin(jobs, &suite);
         suite.play(threads, &stop, &progress);
         progress.bar.finish_and_clear();
@@ -209,7 +213,8 @@ struct Progress {
 impl Progress {
     fn begin(jobs: &[Job], suite: &Suite) -> Self {
         let (total, due) = (jobs.len(), suite.due().count());
-        let videos: BTreeSet<_> = jobs.iter().filter_map(|job| job.request.case.video.clone()).collect();
+        let videos: BTreeSet<_> =
+            jobs.iter().filter_map(|job| job.request.case.video.clone()).collect();
         let videos = Vec::from_iter(videos).join(", ");
         console::note(match total - due {
             0 => format!("playing {due} of {total} runs, with the video {videos}"),

@@ -7,8 +7,8 @@ use std::io::{BufReader, Read};
 use std::path::{Path, PathBuf};
 
 use super::LabError;
-use crate::analysis::{Excerpt, FORMAT, Summary, analyse};
-use crate::record::{self, CASE, Parts};
+use crate::analysis::{Excerpt, Summary, analyse};
+use crate::record::{self, CASE, FORMAT, Parts};
 use crate::report::{Comparison, Entry, SUMMARY};
 use crate::scenario::Case;
 
@@ -38,7 +38,10 @@ pub fn compare(paths: &[PathBuf]) -> Result<Comparison, LabError> {
     if let Some(first) = unfinished.first() {
         let others = unfinished.len() - 1;
         let others = if others > 0 { format!(" and {others} more") } else { String::new() };
-        warnings.push(format!("left out as unfinished, without a {SUMMARY}: {}{others}", first.display()));
+        warnings.push(format!(
+            "left out as unfinished, without a {SUMMARY}: {}{others}",
+            first.display()
+        ));
     }
     warnings.extend(empty.iter().map(|path| format!("{} holds no run", path.display())));
     if entries.is_empty() {
@@ -75,11 +78,14 @@ impl Search {
         } else if Parts::CALL.check_vacant(folder).is_err() {
             // A call leaves only its records.
             let run = record::read_folders(&[folder.into()]).map_err(|e| LabError::new(true, e))?;
-            let analysis = analyse(run, Excerpt::default()).map_err(|error| fault(folder, error))?;
+            let analysis =
+                analyse(run, Excerpt::default()).map_err(|error| fault(folder, error))?;
             self.entries.push(entry(folder, analysis.summary)?);
         } else {
             let inner = if depth < MAX_DEPTH { subfolders(folder)? } else { Vec::new() };
-            return inner.iter().try_fold(false, |met, inner| Ok(self.visit(inner, depth + 1)? | met));
+            return inner
+                .iter()
+                .try_fold(false, |met, inner| Ok(self.visit(inner, depth + 1)? | met));
         }
         Ok(true)
     }
@@ -93,12 +99,14 @@ fn fault(path: &Path, error: impl Display) -> LabError {
 fn subfolders(folder: &Path) -> Result<Vec<PathBuf>, LabError> {
     let listed = fs::read_dir(folder).and_then(Iterator::collect::<Result<Vec<_>, _>>);
     let listed = listed.map_err(|error| fault(folder, error))?;
-    let mut folders: Vec<_> = listed.iter().map(fs::DirEntry::path).filter(|path| path.is_dir()).collect();
+    let mut folders: Vec<_> =
+        listed.iter().map(fs::DirEntry::path).filter(|path| path.is_dir()).collect();
     folders.sort_by_cached_key(|path| {
         let name = path.file_name().unwrap_or_default().as_encoded_bytes();
         let parts = name.chunk_by(|a, b| a.is_ascii_digit() && b.is_ascii_digit());
         // A case comes before its variants, so `_` goes before `-`.
-        let rank = |part: &[u8]| if part == b"_" { (0, Vec::new()) } else { (part.len(), part.to_vec()) };
+        let rank =
+            |part: &[u8]| if part == b"_" { (0, Vec::new()) } else { (part.len(), part.to_vec()) };
         parts.map(rank).collect::<Vec<_>>()
     });
     Ok(folders)
@@ -115,13 +123,16 @@ fn read_summary(path: &Path) -> Result<Summary, LabError> {
     let remedy = "`tidewire report` writes it anew from the folder's logs";
     match serde_json::from_str::<Summary>(&read_text(path)?) {
         Ok(summary) if summary.format == FORMAT => Ok(summary),
-        Ok(summary) => Err(fault(path, format!("format {} is not known; {remedy}", summary.format))),
+        Ok(summary) => {
+            Err(fault(path, format!("format {} is not known; {remedy}", summary.format)))
+        }
         Err(error) => Err(fault(path, format!("{error}; {remedy}"))),
     }
 }
 
 fn entry(folder: &Path, summary: Summary) -> Result<Entry, LabError> {
-    let mut entry = Entry { folder: folder.into(), summary, settings: BTreeMap::new(), duration: None };
+    let mut entry =
+        Entry { folder: folder.into(), summary, settings: BTreeMap::new(), duration: None };
     let path = folder.join(CASE);
     if path.is_file() {
         let case = Case::parse(&read_text(&path)?, &path).map_err(|e| LabError::new(true, e))?;

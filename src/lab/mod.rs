@@ -1,7 +1,7 @@
 //! Runs and suites: from a case to its report.
 
-mod live;
 mod collect;
+mod live;
 mod request;
 mod run;
 mod shelf;

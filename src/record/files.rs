@@ -37,7 +37,7 @@ impl Parts {
     pub const PATH: Self = Self { sender: false, receiver: false, path: true };
     pub const ALL: Self = Self { sender: true, receiver: true, path: true };
 
-    pub(super) fn names(self) -> impl Iterator<Item = &'static str> {
+    pub fn names(self) -> impl Iterator<Item = &'static str> {
         [
             (self.sender, [SENT, SENDER]),
             (self.receiver, [RECEIVED, RECEIVER]),

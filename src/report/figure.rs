@@ -26,7 +26,6 @@ pub enum Kind {
 #[serde(rename_all = "lowercase")]
 pub enum Stroke {
     Solid,
-    Dashed,
     /// Thin and pale, behind the others.
     Faint,
     /// Filled down to zero.

@@ -151,7 +151,8 @@ pub fn key<'a>(tables: impl IntoIterator<Item = &'a Table>) -> Option<String> {
 
 /// The tables for a terminal, and under them each closing sentence on a line.
 pub fn with_closing(tables: &[Table], sentences: impl Iterator<Item = String>) -> String {
-    let closing: String = key(tables).into_iter().chain(sentences).map(|s| inert(&s) + "\n").collect();
+    let closing: String =
+        key(tables).into_iter().chain(sentences).map(|s| inert(&s) + "\n").collect();
     let gap = if closing.is_empty() { "" } else { "\n" };
     tables.iter().map(Table::to_string).collect::<String>() + gap + &closing
 }

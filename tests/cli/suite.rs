@@ -120,7 +120,10 @@ fn a_suite_that_was_stopped_or_killed_resumes_to_the_same_result() {
 fn check_fails_on_a_failed_expectation_and_nothing_else_does() {
     let sandbox = Sandbox::new();
     let expect = "[[expect]]\nname = 'Fills the link'\nmetric = 'use'\nat_least = 0.5\n";
-    sandbox.write("case.toml", format!("format = 1\nduration = 6\n[[link]]\ncapacity = '1M'\n{expect}"));
+    sandbox.write(
+        "case.toml",
+        format!("format = 1\nduration = 6\n[[link]]\ncapacity = '1M'\n{expect}"),
+    );
     let line = "suite case.toml --video synthetic --controller fixed --out s --set start_rate=";
     sandbox.run(&format!("{line}800k --check")).succeeded();
     let both = sandbox.run(&format!("{line}800k,200k")).succeeded();
@@ -174,7 +177,8 @@ fn gnu_parallel_plays_the_list_to_the_suites_own_result() {
     let case = "it's a $case {}.toml";
     sandbox.write(case, "format = 1\nduration = 6\n[[link]]\ncapacity = '1M'\n");
     let sweep = r#"--set 'capacity=[[0, "300k"], [3, "1M"]],2M' --controller fixed,gcc --seeds 2"#;
-    let line = format!("suite \"{case}\" {sweep} --video synthetic --no-rtx --start-rate=500k --out");
+    let line =
+        format!("suite \"{case}\" {sweep} --video synthetic --no-rtx --start-rate=500k --out");
     let list = sandbox.run(&format!("{line} 'by parallel; *' --list")).succeeded().stdout;
     assert_eq!(list.lines().count(), 8);
     assert!(!sandbox.path("by parallel; *").exists());

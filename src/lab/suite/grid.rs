@@ -141,14 +141,16 @@ impl Setup {
     /// Where the name has to lose characters, a digest of the whole keeps it apart from others.
     pub fn folder_name(&self, seed: u64) -> String {
         let words = std::iter::once(self.case.clone()).chain(self.controller.clone());
-        let whole = words.chain(self.set.iter().map(Override::to_string)).collect::<Vec<_>>().join("_");
+        let whole =
+            words.chain(self.set.iter().map(Override::to_string)).collect::<Vec<_>>().join("_");
         let plain = |c: char| if c.is_ascii_alphanumeric() || "._=-".contains(c) { c } else { '-' };
         let name: String = whole.chars().map(plain).take(MAX_NAME).collect();
         match name.trim_start_matches(['.', '-']) {
             name if name == whole => format!("{name}_seed{seed}"),
             name => {
                 let digest = digest(&SHA256, whole.as_bytes());
-                let tag = digest.as_ref()[..4].iter().fold(0, |tag, &byte| tag << 8 | u32::from(byte));
+                let tag =
+                    digest.as_ref()[..4].iter().fold(0, |tag, &byte| tag << 8 | u32::from(byte));
                 format!("{name}_{tag:08x}_seed{seed}")
             }
         }

@@ -78,7 +78,10 @@ impl<'a> Inspector<'a> {
             .map_err(|error| LabError::System(format!("cannot find this program: {error}")))?;
         Ok(Ingredients {
             build_sha256: self.digest(program)?,
-            files_sha256: files.into_iter().map(|file| self.digest(file)).collect::<Result<_, _>>()?,
+            files_sha256: files
+                .into_iter()
+                .map(|file| self.digest(file))
+                .collect::<Result<_, _>>()?,
             video,
         })
     }
@@ -111,7 +114,8 @@ pub enum State {
 
 pub fn state(job: &Job, ingredients: &Ingredients) -> State {
     let folder = &job.folder;
-    let same_case = fs::read(folder.join(CASE)).map(|text| text == job.request.case.to_toml().as_bytes());
+    let same_case =
+        fs::read(folder.join(CASE)).map(|text| text == job.request.case.to_toml().as_bytes());
     let Ok(text) = fs::read(folder.join(STAMP)) else {
         let broken_off = same_case.unwrap_or(false) && !folder.join(SUMMARY).exists();
         let free = broken_off || Parts::ALL.check_vacant(folder).is_ok();
@@ -143,7 +147,8 @@ pub fn void(folder: &Path) -> Result<(), LabError> {
             _ => Ok(()),
         }
     };
-    let remedy = |error| format!("cannot write in {}: {error}; choose another --out", folder.display());
+    let remedy =
+        |error| format!("cannot write in {}: {error}; choose another --out", folder.display());
     void().map_err(|error| LabError::Input(remedy(error)))
 }
 

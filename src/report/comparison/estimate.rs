@@ -44,7 +44,8 @@ fn student_t(degrees_of_freedom: usize) -> f64 {
     const FIRST: [f64; 4] = [12.7062, 4.3027, 3.1824, 2.7764];
     /// The Cornish-Fisher expansion about the normal percentile, in powers of 1 / degrees.
     const SERIES: [f64; 5] = [1.959_964, 2.372_271, 2.822_499, 2.555_850, 1.589_534];
-    let series = || SERIES.iter().rev().fold(0.0, |sum, term| sum / degrees_of_freedom as f64 + term);
+    let series =
+        || SERIES.iter().rev().fold(0.0, |sum, term| sum / degrees_of_freedom as f64 + term);
     FIRST.get(degrees_of_freedom - 1).copied().unwrap_or_else(series)
 }
 

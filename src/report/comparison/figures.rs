@@ -31,10 +31,12 @@ fn scatter(title: &str, groups: &[Group], x: (&Metric, &str), y: (&Metric, &str)
         let (x, y) = (group.estimate(x.0)?, group.estimate(y.0)?);
         Some((x.mean, y.mean, Tag { name: group.name(), x_margin: x.ci95, y_margin: y.ci95 }))
     };
-    let lines = distinct(groups.iter().map(legend)).into_iter().enumerate().map(|(colour, name)| {
-        let dots = groups.iter().filter(|group| legend(group) == name).filter_map(dot).collect();
-        Line::scatter(name, Some(colour), dots)
-    });
+    let lines =
+        distinct(groups.iter().map(legend)).into_iter().enumerate().map(|(colour, name)| {
+            let dots =
+                groups.iter().filter(|group| legend(group) == name).filter_map(dot).collect();
+            Line::scatter(name, Some(colour), dots)
+        });
     let caption = "Up and to the left is better. Bars are 95% confidence intervals over seeds.";
     Figure::new(Kind::Scatter, title, x.1, y.1).caption(caption).lines(lines)
 }
@@ -45,9 +47,12 @@ pub fn of_case(groups: &[Group]) -> Vec<Figure> {
     let linked = groups.iter().all(|group| !group.runs[0].summary.links.is_empty());
     for (colour, group) in groups.iter().take(MAX_COLOURS).enumerate() {
         let run = &group.runs[0];
-        let (subject, rate, delay) = match (run.summary.links.first(), videos(&run.summary).next()) {
+        let (subject, rate, delay) = match (run.summary.links.first(), videos(&run.summary).next())
+        {
             (Some(link), _) if linked => (&link.name, "media_kbps", "mean_queue_ms"),
-            (_, Some(flow)) if flow.send_kbps.is_some() => (&flow.label, "send_kbps", "mean_delay_ms"),
+            (_, Some(flow)) if flow.send_kbps.is_some() => {
+                (&flow.label, "send_kbps", "mean_delay_ms")
+            }
             (_, Some(flow)) => (&flow.label, "receive_kbps", "mean_delay_ms"),
             (_, None) => continue,
         };

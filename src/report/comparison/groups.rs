@@ -100,7 +100,8 @@ fn circumstances(entry: &Entry) -> Vec<String> {
 /// The time that a summary covers, if that is not all of its case.
 pub fn excerpt(entry: &Entry) -> Option<String> {
     let summary = &entry.summary;
-    let tripped = summary.breakers.iter().any(|event| event.notice.action == BreakerAction::Tripped);
+    let tripped =
+        summary.breakers.iter().any(|event| event.notice.action == BreakerAction::Tripped);
     let covered_s = summary.to_s - summary.case_start_s.unwrap_or(0.0);
     let short = entry.duration.is_some_and(|whole| covered_s < (whole - QUIET_END).as_secs());
     let partial = summary.from_s > 0.0 || (short && !tripped);
@@ -124,14 +125,16 @@ fn join(group: &mut Group, entry: Entry, warnings: &mut Vec<String>) {
 /// Lengthens names that are equal: by the settings that differ, and failing that, by a folder.
 fn tell_apart(groups: &mut [Group]) {
     for places in namesakes(groups) {
-        let settings: Vec<_> = places.iter().map(|&at| groups[at].runs[0].settings.clone()).collect();
+        let settings: Vec<_> =
+            places.iter().map(|&at| groups[at].runs[0].settings.clone()).collect();
         let keys: BTreeSet<&String> = settings.iter().flat_map(BTreeMap::keys).collect();
-        let differs = |key: &&String| settings.iter().any(|of| of.get(*key) != settings[0].get(*key));
+        let differs =
+            |key: &&String| settings.iter().any(|of| of.get(*key) != settings[0].get(*key));
         let keys: Vec<&String> = keys.into_iter().filter(differs).collect();
         for (&place, own) in places.iter().zip(&settings) {
-            let facts = keys.iter().filter_map(|&key| {
-                Some(format!("{}={}", key.rsplit('.').next()?, own.get(key)?))
-            });
+            let facts = keys
+                .iter()
+                .filter_map(|&key| Some(format!("{}={}", key.rsplit('.').next()?, own.get(key)?)));
             groups[place].variant.extend(distinct(facts).into_iter().take(MAX_DIFFERENCES));
         }
     }

@@ -7,7 +7,6 @@ use crate::analysis::Verdict;
 use crate::report::number::counted;
 use crate::report::run::{Tally, interventions};
 
-
 /// A sentence names this many groups, and this many different warnings are spelt out.
 const MAX_NAMED: usize = 8;
 
@@ -43,7 +42,8 @@ pub fn alerts(groups: &[Group]) -> Vec<String> {
         (count > 0).then(|| format!("{} ({count} of {all})", group.name()))
     });
     let tripped = listed(tripped.collect());
-    let mut alerts = Vec::from_iter(tripped.map(|list| format!("A circuit breaker acted in {list}.")));
+    let mut alerts =
+        Vec::from_iter(tripped.map(|list| format!("A circuit breaker acted in {list}.")));
 
     let mut warned: BTreeMap<&str, Vec<String>> = BTreeMap::new();
     for run in groups.iter().flat_map(|group| &group.runs) {

@@ -32,9 +32,10 @@ fn with_metrics<T>(
     cell: impl Fn(&T, &Metric) -> Cell + Copy,
 ) -> Table {
     let cells: Vec<_> = metrics.iter().map(|metric| move |item: &T| cell(item, metric)).collect();
-    let middle = metrics.iter().zip(&cells).map(|(metric, cell)| -> Column<T> {
-        (metric.name, metric.unit, cell)
-    });
+    let middle = metrics
+        .iter()
+        .zip(&cells)
+        .map(|(metric, cell)| -> Column<T> { (metric.name, metric.unit, cell) });
     Table::of(title, items, &first.iter().copied().chain(middle).chain([last]).collect::<Vec<_>>())
 }
 

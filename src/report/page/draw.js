@@ -13,12 +13,11 @@ const MARGIN = { left: 62, right: 16, top: 8, bottom: 40 };
 const LEGEND = { row: 18, sample: 22, gap: 16, longestName: 60 };
 const STROKES = {
   solid: { "stroke-width": 1.4 },
-  dashed: { "stroke-width": 1.4, "stroke-dasharray": "5 3" },
   faint: { "stroke-width": 1, "stroke-opacity": 0.45 },
   area: { "stroke-width": 1.2 },
 };
 // Lower layers are drawn first.
-const LAYERS = ["area", "faint", "solid", "dashed", "dots"];
+const LAYERS = ["area", "faint", "solid", "dots"];
 
 const colourOf = (line) => (line.colour === null ? GREY : PALETTE[line.colour % PALETTE.length]);
 const shownLines = (figure) => figure.lines.filter((line) => !line.hidden);
@@ -146,8 +145,9 @@ function drawStroke(parent, line, stretches, floor) {
     const closed = (stretch) => `${trace(stretch)}V${tenths(floor)}H${tenths(stretch[0][0])}Z`;
     add(parent, "path", { d: stretches.map(closed).join(""), fill: colour, "fill-opacity": 0.16 });
   }
-  const cap = line.stroke === "dashed" ? "butt" : "round";
-  const pen = { fill: "none", stroke: colour, "stroke-linejoin": "round", "stroke-linecap": cap };
+  const pen = { fill: "none", stroke: colour, "stroke-linejoin": "round", "stroke-linecap": "round" };
+  // When the palette comes round again, dashes tell the lines apart.
+  if (line.colour >= PALETTE.length) pen["stroke-dasharray"] = "4 4";
   add(parent, "path", { d: stretches.map(trace).join(""), ...pen, ...STROKES[line.stroke] });
 }
 

@@ -3,13 +3,13 @@
 mod about;
 mod breakers;
 mod cast;
-mod verdicts;
 mod controller;
 mod link_tables;
 mod media_figures;
 mod path_figures;
 mod sheets;
 mod stream_tables;
+mod verdicts;
 
 use std::io::Write;
 use std::path::Path;

@@ -5,9 +5,9 @@ use std::path::Path;
 
 use super::SERIES;
 use super::cast::middle_s;
-use crate::report::figure::Point;
 use crate::analysis::{Analysis, INTERVAL, Series};
 use crate::model::Ssrc;
+use crate::report::figure::Point;
 use crate::report::number::rounded;
 use crate::report::sheet::{self, Text};
 

@@ -79,4 +79,3 @@ pub fn bounds(verdict: &Verdict) -> String {
         (None, _) => format!("≤ {}", brief(verdict.limit)),
     }
 }
-
