@@ -17,7 +17,7 @@ mod srtp;
 pub use fec::{FEC_REACH, FecDecoder, fec_overhead, repair_payload};
 pub use glance::{Glance, is_rtcp};
 pub use ntp::{NtpTime, report_delay, round_trip};
-pub use payload::{Depacketizer, Packetizer, PayloadInfo, opus_duration, opus_has_fec};
+pub use payload::{Depacketizer, Packetizer, opus_duration, opus_has_fec};
 pub use rtcp::{RateLimit, Rtcp, SenderInfo, Wishes};
 pub use rtp::{RTX_OVERHEAD, RtpPacket};
 pub use sdp::Description;

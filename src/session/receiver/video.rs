@@ -106,9 +106,7 @@ impl VideoTrack {
         let ticks = self.timeline.note_packet(now, packet.timestamp);
         self.track_gaps(now, highest.unwrap_or(sequence - 1), (sequence, ticks), by, playout);
 
-        let depacketizer = Depacketizer::new(codec, formats);
-        let info = depacketizer.inspect(&packet.payload).unwrap_or_default();
-        let starts_keyframe = info.starts_frame && info.keyframe;
+        let starts_keyframe = Depacketizer::new(codec, formats).starts_keyframe(&packet.payload);
         let piece = Piece {
             codec,
             ticks,

@@ -2,7 +2,7 @@
 
 use bytes::{Buf, BufMut, Bytes};
 
-use super::{PayloadInfo, cut};
+use super::cut;
 
 const START_CODE: [u8; 4] = [0, 0, 0, 1];
 
@@ -11,9 +11,7 @@ const IMPORTANCE: u8 = 0x60;
 const TYPE: u8 = 0x1f;
 
 // Its types.
-const SLICE: u8 = 1;
 const IDR_SLICE: u8 = 5;
-const SEI: u8 = 6;
 const SPS: u8 = 7;
 const DELIMITER: u8 = 9;
 const STAP_A: u8 = 24;
@@ -91,21 +89,6 @@ impl<'a> Part<'a> {
     fn whole(unit: &'a [u8]) -> Option<Self> {
         unit.split_first().map(|(&header, body)| Self { header, body, first: true, last: true })
     }
-
-    /// Whether a decoder could begin the frame here. Parameter sets come before a keyframe's SEI
-    /// and slices, unless they were signalled.
-    fn starts_frame(&self, signalled_sets: bool) -> bool {
-        // `first_mb_in_slice` is 0, which is coded as a single 1.
-        let first_slice = matches!(self.body, [0x80..=0xff, ..]);
-        self.first
-            && match self.header & TYPE {
-                DELIMITER | SPS => true,
-                SLICE => first_slice,
-                IDR_SLICE => first_slice && signalled_sets,
-                SEI => signalled_sets,
-                _ => false,
-            }
-    }
 }
 
 fn parts(payload: &[u8]) -> Option<Vec<Part<'_>>> {
@@ -131,12 +114,15 @@ fn parts(payload: &[u8]) -> Option<Vec<Part<'_>>> {
     Some(parts)
 }
 
-pub fn inspect(payload: &[u8], signalled_sets: bool) -> Option<PayloadInfo> {
-    let parts = parts(payload)?;
-    Some(PayloadInfo {
-        starts_frame: parts.iter().any(|part| part.starts_frame(signalled_sets)),
-        keyframe: parts.iter().any(|part| part.header & TYPE == IDR_SLICE),
-        picture_id: None,
+/// A keyframe begins with its parameter sets. Only where those were signalled will its first slice
+/// do: otherwise they were lost, and the decoder would use an older picture size.
+pub fn starts_keyframe(payload: &[u8], signalled_sets: bool) -> bool {
+    let mut units = parts(payload).into_iter().flatten().filter(|part| part.first);
+    units.any(|unit| match (unit.header & TYPE, unit.body) {
+        (SPS, _) => true,
+        // `first_mb_in_slice` is 0, which is coded as a single 1.
+        (IDR_SLICE, [0x80..=0xff, ..]) => signalled_sets,
+        _ => false,
     })
 }
 

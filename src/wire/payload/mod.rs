@@ -11,7 +11,7 @@ mod tests;
 mod vp8;
 mod vp9;
 
-use bytes::{Buf, Bytes};
+use bytes::Bytes;
 
 pub use opus::{opus_duration, opus_has_fec};
 
@@ -50,18 +50,6 @@ impl Packetizer {
     }
 }
 
-/// What one payload says of its frame.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct PayloadInfo {
-    /// Nothing that the frame needs comes before it. H.264 has no such flag, so there it can be
-    /// false for a frame's first payload, and true for a later one.
-    pub starts_frame: bool,
-    /// A frame is a keyframe if any of its payloads says so.
-    pub keyframe: bool,
-    /// It wraps at 7 or 15 bits, as the sender chooses.
-    pub picture_id: Option<u16>,
-}
-
 /// Reads one codec's payloads. It keeps nothing from one frame to the next.
 #[derive(Debug, Clone)]
 pub struct Depacketizer {
@@ -74,11 +62,13 @@ impl Depacketizer {
         Self { codec, parameter_sets: formats.parameter_sets.clone() }
     }
 
-    pub fn inspect(&self, payload: &[u8]) -> Option<PayloadInfo> {
+    /// Whether a decoder can begin with this payload. In H.264, a later payload of the same
+    /// keyframe may say so too.
+    pub fn starts_keyframe(&self, payload: &[u8]) -> bool {
         match self.codec {
-            Codec::Vp8 => vp8::parse(payload).map(|(info, _)| info),
-            Codec::Vp9 => vp9::parse(payload).map(|(info, _)| info),
-            Codec::H264 => h264::inspect(payload, !self.parameter_sets.is_empty()),
+            Codec::Vp8 => vp8::parse(payload).is_some_and(|it| it.starts_keyframe),
+            Codec::Vp9 => vp9::parse(payload).is_some_and(|it| it.starts_keyframe),
+            Codec::H264 => h264::starts_keyframe(payload, !self.parameter_sets.is_empty()),
         }
     }
 
@@ -95,11 +85,19 @@ impl Depacketizer {
     }
 }
 
-fn join<'a>(parts: impl Iterator<Item = Option<(PayloadInfo, &'a [u8])>>) -> Option<Vec<u8>> {
-    let parts: Vec<_> = parts.collect::<Option<_>>()?;
-    let mut frame = Vec::with_capacity(parts.iter().map(|(_, data)| data.len()).sum());
-    parts.iter().for_each(|(_, data)| frame.extend_from_slice(data));
-    parts.first()?.0.starts_frame.then_some(frame)
+/// A payload of VP8 or VP9, as read.
+struct Described<'a> {
+    starts_frame: bool,
+    starts_keyframe: bool,
+    /// What follows the descriptor.
+    data: &'a [u8],
+}
+
+fn join<'a>(payloads: impl Iterator<Item = Option<Described<'a>>>) -> Option<Vec<u8>> {
+    let payloads: Vec<_> = payloads.collect::<Option<_>>()?;
+    let mut frame = Vec::with_capacity(payloads.iter().map(|it| it.data.len()).sum());
+    payloads.iter().for_each(|payload| frame.extend_from_slice(payload.data));
+    payloads.first()?.starts_frame.then_some(frame)
 }
 
 /// One of the parts that some data was cut into.
@@ -120,10 +118,8 @@ fn cut(data: &[u8], limit: usize) -> impl Iterator<Item = Piece<'_>> {
     })
 }
 
-/// Takes a picture id of one byte or two.
-fn take_picture_id(rest: &mut &[u8]) -> Option<u16> {
-    match rest.first()? {
-        0x80.. => rest.try_get_u16().ok().map(|id| id & !LONG_PICTURE_ID),
-        _ => rest.try_get_u8().ok().map(u16::from),
-    }
+/// A picture id has one byte or two. Sequence numbers tell us all that it would.
+fn skip_picture_id(rest: &mut &[u8]) -> Option<()> {
+    let size = if rest.first()? & 0x80 == 0 { 1 } else { 2 };
+    rest.split_off(..size).map(drop)
 }

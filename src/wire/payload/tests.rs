@@ -36,11 +36,6 @@ fn assemble(reader: &Depacketizer, payloads: &[&str]) -> Option<Bytes> {
     reader.assemble(payloads.iter().map(|payload| &payload[..]))
 }
 
-/// Whether it starts a frame, and whether it shows a keyframe.
-fn flags(reader: &Depacketizer, payload: &str) -> (bool, bool) {
-    reader.inspect(&hex(payload)).map(|info| (info.starts_frame, info.keyframe)).unwrap()
-}
-
 #[test]
 fn descriptors_are_laid_out_as_the_specs_draw_them() {
     let written = |codec, keyframe, limit| packetize(codec, &frame(codec, keyframe, 3), limit);
@@ -54,15 +49,14 @@ fn descriptors_are_laid_out_as_the_specs_draw_them() {
 
 #[test]
 fn picture_ids_count_the_frames_sent_and_wrap_at_15_bits() {
-    for codec in [Codec::Vp8, Codec::Vp9] {
+    for (codec, id_at) in [(Codec::Vp8, 2), (Codec::Vp9, 1)] {
         let mut packetizer = Packetizer::new(codec, 0x7fff);
         let full = frame(codec, false, 9);
         let dropped = EncodedVideo { data: Bytes::new(), ..full.clone() };
         let frames = [&full, &dropped, &full].into_iter();
         let payloads = frames.flat_map(|frame| packetizer.packetize(frame, DataSize::bytes(99)));
-        let ids: Vec<_> =
-            payloads.map(|it| reader(codec).inspect(&it).unwrap().picture_id).collect();
-        assert_eq!(ids, [Some(0x7fff), Some(0)]);
+        let ids: Vec<_> = payloads.map(|payload| payload.slice(id_at..id_at + 2)).collect();
+        assert_eq!(ids, ["ffff", "8000"].map(hex));
     }
 }
 
@@ -71,8 +65,8 @@ fn other_senders_vp8_is_read_however_short() {
     let vp8 = reader(Codec::Vp8);
     let payloads = ["90f0 05 06 07 aa", "00bb", "", "11cc", "8080 05 dd"];
     assert_eq!(assemble(&vp8, &payloads), Some(hex("aabbccdd")));
-    assert_eq!(flags(&vp8, payloads[0]), (true, true));
-    assert_eq!(flags(&vp8, payloads[3]), (false, false));
+    assert!(vp8.starts_keyframe(&hex(payloads[0])));
+    assert!(!vp8.starts_keyframe(&hex(payloads[3])));
     assert_eq!(assemble(&vp8, &payloads[1..]), None);
 }
 
@@ -88,9 +82,9 @@ fn other_senders_vp9_is_read_in_both_modes() {
     for descriptor in descriptors {
         assert_eq!(assemble(&vp9, &[&format!("{descriptor} aabb")]), Some(hex("aabb")));
     }
-    assert_eq!(flags(&vp9, "0c 82498342"), (true, true));
-    assert_eq!(flags(&vp9, "0c 86004092"), (true, false));
-    assert_eq!(flags(&vp9, "ac 05 02 09 82"), (false, false));
+    assert!(vp9.starts_keyframe(&hex("0c 82498342")));
+    assert!(!vp9.starts_keyframe(&hex("0c 86004092")));
+    assert!(!vp9.starts_keyframe(&hex("ac 05 02 09 82")));
 }
 
 #[test]
@@ -116,14 +110,15 @@ fn h264_accepts_tiny_units_and_refuses_broken_fragments() {
 #[test]
 fn an_h264_keyframe_starts_at_its_parameter_sets_unless_they_were_signalled() {
     let in_band = reader(Codec::H264);
-    assert_eq!(flags(&in_band, "6742"), (true, false));
-    assert_eq!(flags(&in_band, "7c85 88"), (false, true));
-    assert_eq!(flags(&in_band, "41 40"), (false, false));
+    let starts = |reader: &Depacketizer| {
+        ["6742", "7c85 88", "7c05 88", "6540", "419a"].map(|it| reader.starts_keyframe(&hex(it)))
+    };
+    assert_eq!(starts(&in_band), [true, false, false, false, false]);
 
     let parameter_sets = hex("00000001 6742 00000001 68ce");
     let signalled =
         Depacketizer::new(Codec::H264, &Formats { parameter_sets, ..Formats::default() });
-    assert_eq!(flags(&signalled, "7c85 88"), (true, true));
+    assert_eq!(starts(&signalled), [true, true, false, false, false]);
     let whole = hex("00000001 6742 00000001 68ce 00000001 6588 00000001 6540");
     assert_eq!(assemble(&signalled, &["6588", "6540"]), Some(whole));
     assert_eq!(assemble(&signalled, &["6764", "6588"]), Some(hex("00000001 6764 00000001 6588")));
@@ -166,9 +161,9 @@ proptest! {
             prop_assert!(sizes().skip(1).max() <= sizes().skip(1).min().map(|least| least + 1));
 
             let reader = reader(codec);
-            let infos: Vec<_> = payloads.iter().map(|it| reader.inspect(it).unwrap()).collect();
-            prop_assert!(infos.iter().enumerate().all(|(at, it)| it.starts_frame == (at == 0)));
-            prop_assert_eq!(infos.iter().any(|info| info.keyframe), keyframe);
+            for (index, payload) in payloads.iter().enumerate() {
+                prop_assert_eq!(reader.starts_keyframe(payload), keyframe && index == 0);
+            }
             prop_assert_eq!(reader.assemble(payloads.iter().map(|it| &it[..])), Some(frame.data));
         }
     }
@@ -191,8 +186,10 @@ proptest! {
     #[test]
     fn any_bytes_are_read_or_refused(payloads in vec(vec(any::<u8>(), 0..12), 0..4)) {
         for reader in CODECS.map(reader) {
-            let readable = payloads.iter().all(|it| it.is_empty() || reader.inspect(it).is_some());
-            prop_assert!(reader.assemble(payloads.iter().map(|it| &it[..])).is_none() || readable);
+            let starts = payloads.iter().filter(|payload| reader.starts_keyframe(payload));
+            prop_assert!(starts.into_iter().all(|payload| !payload.is_empty()));
+            let frame = reader.assemble(payloads.iter().map(|payload| &payload[..]));
+            prop_assert!(frame.is_none_or(|frame| frame.len() <= 5 * payloads.concat().len()));
         }
         for packet in &payloads {
             prop_assert!(opus_duration(packet) <= Some(Span::millis(120)));

@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 
-use super::{PayloadInfo, cut, take_picture_id};
+use super::{Described, cut, skip_picture_id};
 
 // The first byte: X, S and PID.
 const EXTENDED: u8 = 0x80;
@@ -29,18 +29,18 @@ pub fn packetize(frame: &[u8], picture_id: u16, limit: usize) -> Vec<Bytes> {
     payloads.collect()
 }
 
-/// What the descriptor says, and the data behind it.
-pub fn parse(mut rest: &[u8]) -> Option<(PayloadInfo, &[u8])> {
+pub fn parse(mut rest: &[u8]) -> Option<Described<'_>> {
     let flags = *rest.split_off_first()?;
     let present = if flags & EXTENDED == 0 { 0 } else { *rest.split_off_first()? };
-    let picture_id =
-        if present & HAS_PICTURE_ID == 0 { None } else { Some(take_picture_id(&mut rest)?) };
+    if present & HAS_PICTURE_ID != 0 {
+        skip_picture_id(&mut rest)?;
+    }
     for field in [HAS_BASE_LAYER_INDEX, HAS_LAYER_OR_KEY_INDEX] {
         if present & field != 0 {
             rest.split_off_first()?;
         }
     }
     let starts_frame = flags & (STARTS_PARTITION | PARTITION) == STARTS_PARTITION;
-    let keyframe = starts_frame && rest.first()? & PREDICTED == 0;
-    Some((PayloadInfo { starts_frame, keyframe, picture_id }, rest))
+    let starts_keyframe = starts_frame && rest.first()? & PREDICTED == 0;
+    Some(Described { starts_frame, starts_keyframe, data: rest })
 }

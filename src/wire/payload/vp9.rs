@@ -4,7 +4,7 @@
 
 use bytes::{BufMut, Bytes};
 
-use super::{PayloadInfo, cut, take_picture_id};
+use super::{Described, cut, skip_picture_id};
 use crate::model::EncodedVideo;
 
 // The first byte: I, P, L, F, B, E and V.
@@ -48,11 +48,12 @@ pub fn packetize(frame: &EncodedVideo, picture_id: u16, limit: usize) -> Vec<Byt
     payloads.collect()
 }
 
-/// What the descriptor says, and the data behind it.
-pub fn parse(mut rest: &[u8]) -> Option<(PayloadInfo, &[u8])> {
+pub fn parse(mut rest: &[u8]) -> Option<Described<'_>> {
     let flags = *rest.split_off_first()?;
     let has = |wanted| flags & wanted == wanted;
-    let picture_id = if has(HAS_PICTURE_ID) { Some(take_picture_id(&mut rest)?) } else { None };
+    if has(HAS_PICTURE_ID) {
+        skip_picture_id(&mut rest)?;
+    }
     let flexible = has(HAS_PICTURE_ID | FLEXIBLE);
     let mut spatial_layer = 0;
     if has(HAS_LAYERS) {
@@ -66,8 +67,8 @@ pub fn parse(mut rest: &[u8]) -> Option<(PayloadInfo, &[u8])> {
         skip_structure(&mut rest)?;
     }
     let starts_frame = has(BEGINS) && spatial_layer == 0;
-    let keyframe = starts_frame && !has(PREDICTED) && !is_inter_frame(rest);
-    Some((PayloadInfo { starts_frame, keyframe, picture_id }, rest))
+    let starts_keyframe = starts_frame && !has(PREDICTED) && !is_inter_frame(rest);
+    Some(Described { starts_frame, starts_keyframe, data: rest })
 }
 
 fn skip_structure(rest: &mut &[u8]) -> Option<()> {
