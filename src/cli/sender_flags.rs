@@ -39,7 +39,8 @@ pub struct MediaFlags {
 /// The GStreamer descriptions that the user brings.
 #[derive(Debug, Clone, Default, Args)]
 pub struct PipelineFlags {
-    /// Use this GStreamer description in place of the built-in one of the same name (repeatable)
+    /// Use this GStreamer description in place of the built-in one for its role (repeatable; `tidewire
+    /// media pipeline` prints them)
     #[arg(long = "pipeline", value_name = "FILE", help_heading = "Media")]
     pub files: Vec<PathBuf>,
 }

@@ -2,6 +2,7 @@
 
 mod browser;
 mod cases;
+mod calls;
 mod launcher;
 mod layers;
 mod page;

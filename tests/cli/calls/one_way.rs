@@ -1,0 +1,103 @@
+//! Calls from `send` to `recv`.
+
+use std::net::UdpSocket;
+use std::process::Stdio;
+
+use super::*;
+use crate::launcher::{installed, skipped};
+
+#[test]
+fn a_call_leaves_matching_logs_and_a_file_that_plays() {
+    for codec in ["vp8", "vp9", "h264"] {
+        let sandbox = Sandbox::new();
+        let (receiver, address) = listen(&sandbox, "recv --out run --save run/call.mkv");
+        let mut sender = sandbox.start(&format!("send {address} --codec {codec} --max-rate 400k --out run"));
+        wait_for_frames(&sandbox, "run", 30);
+        sender.wait_for("loss  0.0%");
+        let (sent, received) = (sender.interrupt().succeeded(), receiver.finish().succeeded());
+
+        assert!(sent.stderr.starts_with("sending generated (352x288, 30 frames/s"), "{}", sent.stderr);
+        assert!(received.stderr.contains("the peer has left"), "{}", received.stderr);
+        let logged = packets(&sandbox, "run/sent.log");
+        assert_eq!(logged, packets(&sandbox, "run/received.log"));
+        assert!(sent.stdout.starts_with(&format!("sent {} packets", logged.len())), "{}", sent.stdout);
+        assert_complete(&sandbox, "run/sender.jsonl");
+        assert_complete(&sandbox, "run/receiver.jsonl");
+        if installed("ffmpeg") {
+            let [video, audio] = play(&sandbox, "run/call.mkv");
+            let encoded = count(&sandbox, "run/sender.jsonl", "frame");
+            assert!((30..=encoded).contains(&video) && audio >= 40, "{codec}: {video} and {audio}");
+        }
+    }
+}
+
+#[test]
+fn a_call_goes_over_ipv6_by_host_name_and_on_separate_ports() {
+    let mut routes = vec![("localhost", "localhost", ""), ("127.0.0.1", "127.0.0.1", "--separate-ports")];
+    match UdpSocket::bind("[::1]:0") {
+        Ok(_) => routes.push(("[::1]", "[::1]", "")),
+        Err(_) => skipped("its IPv6 part, as loopback has no IPv6 address"),
+    }
+    for (listened, called, flags) in routes {
+        let (sandbox, port) = (Sandbox::new(), free_port());
+        let mut receiver = sandbox.start(&format!("recv --listen {listened}:{port} --out run {flags}"));
+        receiver.wait_for("listening on");
+        let sender = sandbox.start(&format!("send {called}:{port} {LIGHT} --out run {flags}"));
+        wait_for_frames(&sandbox, "run", 10);
+        assert!(eventually(|| count(&sandbox, "run/sender.jsonl", "report") > 0), "{called} {flags}");
+        sender.interrupt().succeeded();
+        receiver.finish().succeeded();
+        assert!(count(&sandbox, "run/receiver.jsonl", "heard") > 0, "{called} {flags}");
+    }
+}
+
+#[test]
+fn a_receiver_that_starts_late_gets_the_picture() {
+    let (sandbox, port) = (Sandbox::new(), free_port());
+    let mut sender = sandbox.start(&format!("send 127.0.0.1:{port} {LIGHT}"));
+    sender.wait_for("is not listening");
+    let receiver = sandbox.start(&format!("recv --listen 127.0.0.1:{port} --out run"));
+    wait_for_frames(&sandbox, "run", 10);
+    assert_eq!(sender.interrupt().succeeded().stderr.matches("is not listening").count(), 1);
+    receiver.finish().succeeded();
+}
+
+#[test]
+fn a_receiver_that_stays_takes_the_next_sender() {
+    let sandbox = Sandbox::new();
+    let (receiver, address) = listen(&sandbox, "recv --stay --out run");
+    for codec in ["vp8", "h264"] {
+        let sender = sandbox.start(&format!("send {address} {LIGHT} --codec {codec}"));
+        wait_for_frames(&sandbox, "run", 30);
+        sender.interrupt().succeeded();
+    }
+    receiver.interrupt().succeeded();
+    let types = packets(&sandbox, "run/received.log");
+    assert!(["96 ", "102 "].iter().all(|video| types.iter().any(|line| line.starts_with(video))));
+}
+
+#[test]
+fn a_camera_and_a_screen_are_pipelines_that_a_file_can_replace() {
+    let sandbox = Sandbox::new();
+    sandbox.write("camera.gst", "role: camera\nvideotestsrc is-live=true ! video/x-raw,width=176,height=144");
+    sandbox.write("screen.gst", "role: screen\nfilesink location=shown.yuv");
+    sandbox.write("speaker.gst", "role: speaker\nfilesink location=heard.raw");
+    let (receiver, address) = listen(&sandbox, "recv --play --pipeline screen.gst --pipeline speaker.gst");
+    let sender = sandbox.start(&format!("send {address} --video camera --pipeline camera.gst"));
+    let size = |file| sandbox.path(file).metadata().map_or(0, |file| file.len());
+    assert!(eventually(|| size("shown.yuv") >= 10 * 176 * 144 * 3 / 2 && size("heard.raw") > 0));
+    assert!(sender.interrupt().succeeded().stderr.starts_with("sending camera (176x144"));
+    receiver.finish().succeeded();
+}
+
+#[test]
+fn a_call_goes_on_when_nobody_reads_its_output() {
+    let sandbox = Sandbox::new();
+    let (receiver, address) = listen(&sandbox, "recv");
+    let mut command = sandbox.command(&format!("send {address} {LIGHT} --duration 1.5 --out run"));
+    let mut sender = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    drop((sender.stdout.take(), sender.stderr.take()));
+    assert_eq!(sender.wait().unwrap().code(), Some(0));
+    assert_complete(&sandbox, "run/sender.jsonl");
+    receiver.finish().succeeded();
+}
