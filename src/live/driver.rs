@@ -225,6 +225,8 @@ impl<O: FnMut(Event)> Driver<O> {
         let peer = self.peer.map_or("the peer".into(), |peer| peer.to_string());
         let warning = match error.kind() {
             _ if self.closing => return,
+            // A receiver's last feedback often crosses its sender's goodbye.
+            io::ErrorKind::ConnectionRefused if self.capture.is_none() => return,
             io::ErrorKind::ConnectionRefused => format!("{peer} is not listening; still trying"),
             io::ErrorKind::WouldBlock => "this host's link is full, so packets are lost".into(),
             _ => format!("cannot reach {peer}: {error}; still trying"),

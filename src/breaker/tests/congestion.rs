@@ -33,7 +33,7 @@ fn the_limit_at_600_ms_and_5_percent_is_91_packets_a_second() {
 }
 
 #[test]
-fn the_full_equation_allows_only_63_there() {
+fn the_full_equation_allows_only_61_there() {
     let full = BreakerSettings { equation: TcpEquation::Full, ..Default::default() };
     assert_eq!(far_and_lossy(&full, 0.05, 59.0).run(30.0).actions(), []);
     assert_eq!(far_and_lossy(&full, 0.05, 64.0).run(10.0).actions(), [(Congestion, Cut)]);

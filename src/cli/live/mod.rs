@@ -64,7 +64,8 @@ async fn call(plan: Plan) -> Result<(), Failure> {
     let totals = progress.finish();
     let outcome = match ending {
         Ok(ending) => conclude(ending, &totals.describe(&plan)),
-        Err(error) => Err(error.into()),
+        // Whoever is to blame, a call that had begun is no case of bad usage.
+        Err(error) => Err(Failure::runtime(error)),
     };
     if let (Err(_), Err(also)) = (&outcome, &recorded) {
         console::note(format_args!("warning: {also}"));

@@ -20,6 +20,7 @@ use crate::media::{
 use crate::model::{Formats, Lane, Payload, Provenance, ReceiverSettings, Seed, SenderSettings};
 use crate::record::{Header, Parts, Recorder, Recording};
 use crate::session::{Endpoint, EndpointSettings, PortSettings, Sending};
+use crate::wire::Keying;
 
 /// What this end sends.
 #[derive(Debug, Clone)]
@@ -162,7 +163,11 @@ impl Plan {
         let CallFlags { out: folder, force, .. } = self.flags.clone();
         let recording =
             Recording { folder, parts: self.parts(), header, case: None, force, keep: false };
-        Ok((Station { endpoint, ports, sources, sinks }, Recorder::create(recording)?))
+        let recorder = Recorder::create(recording).inspect_err(|_| {
+            // It is empty, and would stand in the way of the next attempt.
+            let _ = self.save().filter(|path| path.is_file()).map(fs::remove_file);
+        })?;
+        Ok((Station { endpoint, ports, sources, sinks }, recorder))
     }
 
     /// The first line that the user sees.
@@ -178,10 +183,11 @@ impl Plan {
                     format.size
                 )
             });
+        let secrecy = if self.is_encrypted() { ", encrypted" } else { "" };
         match (self.port.peer.map(|peer| peer.rtp), sending) {
-            (Some(peer), Some(sending)) => format!("sending {sending} to {peer}"),
-            (None, Some(sending)) => format!("listening on {local}, to answer with {sending}"),
-            (_, None) => format!("listening on {local}"),
+            (Some(peer), Some(sending)) => format!("sending {sending} to {peer}{secrecy}"),
+            (None, Some(sending)) => format!("listening on {local}{secrecy}, to answer with {sending}"),
+            (_, None) => format!("listening on {local}{secrecy}"),
         }
     }
 
@@ -190,6 +196,7 @@ impl Plan {
         json!({
             "local": local,
             "peer": self.port.peer.map(|peer| peer.rtp),
+            "encrypted": self.is_encrypted(),
             "video": self.outgoing.as_ref().map(|outgoing| &outgoing.video),
             "audio": self.outgoing.as_ref().map(|outgoing| &outgoing.audio),
             "sender": self.outgoing.as_ref().map(|outgoing| &outgoing.settings),
@@ -204,6 +211,10 @@ impl Plan {
             matches!(video, VideoChoice::File(file) if same(file))
                 || matches!(audio, AudioChoice::File(file) if same(file))
         })
+    }
+
+    fn is_encrypted(&self) -> bool {
+        !matches!(self.port.keying, Keying::Plain)
     }
 
     fn parts(&self) -> Parts {

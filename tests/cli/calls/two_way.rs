@@ -1,6 +1,7 @@
 //! Calls between two ends that both run `call`.
 
 use super::*;
+use crate::launcher::installed;
 
 #[test]
 fn both_ends_send_and_receive_and_one_hangs_up_for_both() {
@@ -20,6 +21,60 @@ fn both_ends_send_and_receive_and_one_hangs_up_for_both() {
 #[test]
 fn a_call_survives_the_restart_of_either_end() {
     survives_restarts(&Sandbox::new(), LIGHT);
+}
+
+#[test]
+fn an_encrypted_call_survives_the_restart_of_either_end() {
+    let sandbox = Sandbox::new();
+    sandbox.run("key --out call.key").succeeded();
+    survives_restarts(&sandbox, &format!("{LIGHT} --key-file call.key"));
+}
+
+#[test]
+fn an_encrypted_call_across_a_lossy_path_saves_files_that_play() {
+    let (sandbox, relay) = (Sandbox::new(), free_port());
+    let key = sandbox.run("key").succeeded().stdout;
+    sandbox.write("call.key", &key);
+    let flags = "--max-rate 300k";
+    let listen_with_key = format!("call {flags} --key-file call.key --out a --save a.mkv");
+    let (listener, address) = listen(&sandbox, &listen_with_key);
+    let loss = "--set loss=5% --set link.backward.loss=5% --duration 100";
+    let path = sandbox.start(&format!("path steady {loss} --relay {relay}={address} --out path --path-only"));
+    let mut call = sandbox.command(&format!("call 127.0.0.1:{relay} {flags} --out b --save b.webm"));
+    let caller = sandbox.spawn(call.env("TIDEWIRE_KEY", &key));
+    for end in ["a", "b"] {
+        let repaired = || count(&sandbox, &format!("{end}/receiver.jsonl"), "repaired");
+        assert!(eventually(|| repaired() >= 3), "{end} repaired nothing: {}", path.stderr());
+        wait_for_frames(&sandbox, end, 30);
+    }
+    let ends = [caller.interrupt().succeeded(), listener.interrupt().succeeded()];
+    path.interrupt().succeeded();
+
+    let journals = ["a/sender", "a/receiver", "b/sender", "b/receiver"];
+    let written = journals.map(|journal| sandbox.read(&format!("{journal}.jsonl")));
+    assert!(ends.iter().all(|end| end.stderr.contains(", encrypted")), "{ends:?}");
+    for text in written.iter().chain(ends.iter().flat_map(|end| [&end.stdout, &end.stderr])) {
+        assert!(!text.contains(key.trim()));
+    }
+    if installed("ffmpeg") {
+        for [video, audio] in ["a.mkv", "b.webm"].map(|file| play(&sandbox, file)) {
+            assert!(video >= 30 && audio >= 40, "{video} and {audio}");
+        }
+    }
+}
+
+#[test]
+fn with_the_wrong_key_both_ends_say_so_and_no_media_passes() {
+    let sandbox = Sandbox::new();
+    sandbox.run("key --out a.key").succeeded();
+    sandbox.run("key --out b.key").succeeded();
+    let (mut listener, address) = listen(&sandbox, &format!("call {LIGHT} --key-file a.key"));
+    let caller = sandbox.run(&format!("call {address} {LIGHT} --key-file b.key --duration 5"));
+    let complaint = caller.stderr.lines().find(|line| line.starts_with("warning: "));
+    assert!(complaint.is_some_and(|line| line.contains("key")), "{}", caller.stderr);
+    listener.wait_for("key");
+    let heard = listener.interrupt().stdout;
+    assert!(heard.starts_with("sent 0 packets") && heard.contains("received 0 packets"), "{heard}");
 }
 
 /// Each end in turn is killed, with no goodbye, and started again.
