@@ -53,6 +53,8 @@ impl Arguments {
             self.sdp.write(rtp, &outgoing.settings, audio, self.key.keying()?)?;
         formats.rtcp_mux &= rtcp.is_none();
         self.ports.apply(&mut formats);
+        // The receiver's ports must exist too.
+        self.ports.lanes(rtp, &formats)?;
         live::run(Plan {
             command: "send",
             flags: self.call,

@@ -11,7 +11,7 @@ use quinn_udp::{EcnCodepoint, RecvMeta, Transmit, UdpSocketState};
 use tokio::io::unix::AsyncFd;
 
 use super::{LiveError, clock, readiness};
-use crate::model::{Datagram, Ecn, Lane, Span, Time};
+use crate::model::{Datagram, Ecn, Lane, Time};
 
 /// The datagrams read by one system call.
 const BATCH: usize = 16;
@@ -22,15 +22,13 @@ const LARGEST_DATAGRAM: usize = 1 << 16;
 /// Holds 150 ms at 200 Mbit/s, where the kernel allows as much.
 const KERNEL_BUFFER: usize = 4 << 20;
 
-/// A kernel timestamp older than this means that the system's time has stepped.
-const OLDEST_ARRIVAL: Span = Span::secs(1);
-
 /// One bound port.
 pub struct Socket {
     socket: AsyncFd<OwnedFd>,
     state: UdpSocketState,
     address: SocketAddr,
     buffer: Box<[u8]>,
+    last_arrival: Time,
     /// Where the last datagram went.
     destination: Option<SocketAddr>,
     /// Which of this host's addresses the peer writes to. Behind NAT it hears answers from no other.
@@ -59,6 +57,7 @@ impl Socket {
             socket: readiness::watch(socket.into())?,
             state,
             buffer: vec![0; BATCH * LARGEST_DATAGRAM].into(),
+            last_arrival: clock::now(),
             destination: None,
             reached_at: None,
         })
@@ -129,8 +128,9 @@ impl Socket {
             {
                 self.reached_at = meta.dst_ip.map(|ip| (meta.addr, ip));
             }
+            // The stamp is in the system's time, which may have stepped since. The bounds hold anyway.
             let age = meta.timestamp.map(|stamp| system_time - Time::from_unix(clock::span(stamp)));
-            let age = age.filter(|age| (Span::ZERO..OLDEST_ARRIVAL).contains(age));
+            self.last_arrival = (now - age.unwrap_or_default()).clamp(self.last_arrival, now);
             let ecn = match meta.ecn {
                 None => Ecn::NotEct,
                 Some(EcnCodepoint::Ect0) => Ecn::Ect0,
@@ -139,7 +139,7 @@ impl Socket {
             };
             let payload = Bytes::copy_from_slice(&buffer[..meta.len]);
             let datagram = Datagram { lane, remote: meta.addr, ecn, payload };
-            arrivals.push((now - age.unwrap_or_default(), datagram));
+            arrivals.push((self.last_arrival, datagram));
         }
         Poll::Ready(Ok(()))
     }

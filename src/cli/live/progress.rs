@@ -41,7 +41,7 @@ impl Progress {
             Event::Warning(warning) => self.warn(warning),
             Event::Peer(peer) => self.peer = Some(*peer),
             Event::Status(status) if !self.quiet => {
-                self.print(status_line(clock::now() - self.began, status));
+                self.print(status_lines(clock::now() - self.began, status));
             }
             Event::Log(_) | Event::Status(_) => {}
         }
@@ -69,11 +69,11 @@ impl Progress {
     }
 }
 
-fn status_line(elapsed: Span, status: &Status) -> String {
-    let halves = [status.sender.as_ref().map(sending), status.receiver.as_ref().map(receiving)];
-    let halves: Vec<_> = halves.into_iter().flatten().collect();
-    let figures =
-        if halves.is_empty() { "waiting for the peer".into() } else { halves.join("  |  ") };
+/// A line for each direction.
+fn status_lines(elapsed: Span, status: &Status) -> String {
+    let directions = [status.sender.as_ref().map(sending), status.receiver.as_ref().map(receiving)];
+    let lines: Vec<_> = directions.into_iter().flatten().collect();
+    let figures = if lines.is_empty() { "waiting for the peer".into() } else { lines.join("\n        ") };
     format!("{:4.0} s  {figures}", elapsed.as_secs())
 }
 
@@ -145,7 +145,7 @@ mod tests {
             round_trip: None,
             loss: None,
         };
-        let line = |sender| status_line(Span::secs(7), &Status { sender, receiver: None });
+        let line = |sender| status_lines(Span::secs(7), &Status { sender, receiver: None });
         assert_eq!(line(None), "   7 s  waiting for the peer");
         assert!(line(Some(sender)).ends_with("rtt      -  loss     -"));
         (sender.round_trip, sender.loss) = (Some(Span::micros(101_700)), Some(0.031));

@@ -29,6 +29,7 @@ fn a_bad_flag_or_file_is_named_with_its_remedy() {
         assert_eq!(refused.stderr.lines().count(), 1, "{}", refused.stderr);
         assert!(!sandbox.path("run").exists(), "{flags}");
     }
+    sandbox.run("send 127.0.0.1:65535 --separate-ports").failed(2, &["65535", "lower"]);
     sandbox.run("send localhost").failed(2, &["HOST:PORT"]);
     // No resolver accepts an empty label, so no query leaves this host.
     sandbox.run("send no..such:5004").failed(2, &["unknown host no..such"]);
