@@ -11,7 +11,7 @@ use super::sender::Sender;
 use super::{Ending, EndpointSettings, Output, SettingsError, Status};
 use crate::model::event::{BreakerAction, BreakerNotice, ReceiverEvent, SenderEvent};
 use crate::model::*;
-use crate::wire::Rtcp;
+use crate::wire::{Glance, Rtcp};
 
 /// How long an end that sends goes on after the peer's BYE, in case the peer is only restarting.
 const RESTART_GRACE: Span = Span::secs(3);
@@ -31,7 +31,6 @@ pub struct Endpoint {
     now: Time,
     /// The SSRC of the peer's reports, once one has come.
     peer_ssrc: Option<Ssrc>,
-    has_had_peer: bool,
     /// The SSRCs that said BYE last, whose stragglers are not a new peer.
     departed: Vec<Ssrc>,
     departed_until: Time,
@@ -59,7 +58,6 @@ impl Endpoint {
             formats,
             now,
             peer_ssrc: None,
-            has_had_peer: false,
             departed: Vec::new(),
             departed_until: now,
             leave_at: Time::NEVER,
@@ -79,11 +77,11 @@ impl Endpoint {
         let wire = datagram.ip_size();
         let Some(admitted) = self.outlet.port.admit(arrival, datagram) else { return };
         let packets = if admitted.is_rtcp { Rtcp::parse(&admitted.plain) } else { None };
-        if self.is_from_departed(&admitted.plain, admitted.is_rtcp) {
+        if self.is_from_departed(&admitted.plain) {
             return self.outlet.port.release();
         }
         if admitted.new_peer || !self.departed.is_empty() {
-            self.greet(now);
+            self.forget_peer(now);
         }
         if let Some(packets) = packets {
             self.handle_rtcp(arrival, &packets);
@@ -93,26 +91,20 @@ impl Endpoint {
         self.settle(now);
     }
 
-    fn is_from_departed(&self, plain: &[u8], is_rtcp: bool) -> bool {
-        let at = if is_rtcp { 4 } else { 8 };
-        let ssrc = plain
-            .get(at..)
-            .and_then(|rest| rest.first_chunk())
-            .map(|bytes| Ssrc(u32::from_be_bytes(*bytes)));
-        self.now < self.departed_until && ssrc.is_some_and(|ssrc| self.departed.contains(&ssrc))
+    fn is_from_departed(&self, plain: &[u8]) -> bool {
+        self.now < self.departed_until
+            && Glance::at(plain).is_some_and(|glance| self.departed.contains(&glance.ssrc))
     }
 
-    /// The first packet of a peer, or of a new run of it, has come.
-    fn greet(&mut self, now: Time) {
-        if std::mem::replace(&mut self.has_had_peer, true) {
-            if let Some(receiver) = &mut self.halves.receiver {
-                receiver.end_run(now, &mut self.outlet);
-            }
-            if let Some(sender) = &mut self.halves.sender {
-                sender.change_peer();
-            }
-            self.schedule.stop();
+    /// What was known of the peer holds no more: it has left, or another run of it has come.
+    fn forget_peer(&mut self, now: Time) {
+        if let Some(receiver) = &mut self.halves.receiver {
+            receiver.end_run(now, &mut self.outlet);
         }
+        if let Some(sender) = &mut self.halves.sender {
+            sender.change_peer();
+        }
+        self.schedule.stop();
         self.departed.clear();
         (self.peer_ssrc, self.leave_at) = (None, Time::NEVER);
     }
@@ -160,14 +152,8 @@ impl Endpoint {
         if !stays && (self.halves.sender.is_none() || reason.is_some()) {
             return self.end(now, Ending::PeerLeft);
         }
-        if let Some(receiver) = &mut self.halves.receiver {
-            receiver.end_run(now, &mut self.outlet);
-        }
+        self.forget_peer(now);
         self.outlet.port.release();
-        if let Some(sender) = &mut self.halves.sender {
-            sender.change_peer();
-        }
-        self.schedule.stop();
         (self.departed, self.departed_until) = (ssrcs.to_vec(), now + STRAGGLING);
         self.leave_at = if stays { Time::NEVER } else { now + RESTART_GRACE };
     }
@@ -180,6 +166,9 @@ impl Endpoint {
         if let Some(receiver) = &mut self.halves.receiver {
             let feedback = receiver.advance(now, &self.formats, &mut self.outlet);
             self.reporter.send_feedback(now, feedback, &mut self.halves, &mut self.outlet);
+        }
+        if let Some(sender) = &mut self.halves.sender {
+            sender.send_due(now, &mut self.outlet);
         }
         self.start_reports(now);
         while let Some(sender) = &mut self.halves.sender
@@ -270,7 +259,8 @@ impl Endpoint {
         if self.ended {
             return Time::NEVER;
         }
-        let sender = self.halves.sender.as_ref().map_or(Time::NEVER, Sender::deadline);
+        let sender =
+            self.halves.sender.as_ref().map_or(Time::NEVER, |it| it.deadline(&self.outlet));
         let receiver = self.halves.receiver.as_ref().map_or(Time::NEVER, Receiver::deadline);
         let own = self.schedule.deadline().min(self.leave_at).min(self.outlet.port.deadline());
         sender.min(receiver).min(own).max(self.now)

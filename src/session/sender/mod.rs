@@ -253,12 +253,11 @@ impl Sender {
         if now >= self.breakers.deadline() {
             self.breakers.handle_timeout(now);
         }
-        self.send_due(now, outlet);
     }
 
-    pub fn deadline(&self) -> Time {
+    pub fn deadline(&self, outlet: &Outlet) -> Time {
         let control = self.controller.deadline().min(self.held_limit.deadline());
-        control.min(self.breakers.deadline()).min(self.pacer.deadline())
+        control.min(self.breakers.deadline()).min(self.next_departure(outlet))
     }
 
     pub fn poll_notice(&mut self) -> Option<BreakerNotice> {

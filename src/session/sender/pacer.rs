@@ -60,11 +60,6 @@ impl<P> Pacer<P> {
         if self.is_empty() { Time::NEVER } else { self.next }
     }
 
-    /// The next packet, if its time has come.
-    pub fn pop_due(&mut self, now: Time) -> Option<P> {
-        if now < self.next { None } else { self.pop(now) }
-    }
-
     /// The next packet, whatever its time.
     pub fn pop(&mut self, now: Time) -> Option<P> {
         let (packet, size) = self.repair.pop_front().or_else(|| self.video.pop_front())?;
@@ -84,6 +79,10 @@ mod tests {
         Time::from_unix(Span::millis(millis))
     }
 
+    fn pop_due<P>(pacer: &mut Pacer<P>, millis: i64) -> Option<P> {
+        (pacer.deadline() <= at(millis)).then(|| pacer.pop(at(millis)))?
+    }
+
     #[test]
     fn packets_leave_at_the_rate_with_repair_first() {
         let mut pacer = Pacer::new(Rate::kbps(1000.0), at(0));
@@ -91,7 +90,8 @@ mod tests {
         pacer.push_video(at(500), 'b', SIZE);
         pacer.push_repair(at(500), 'r', SIZE);
         assert_eq!(pacer.backlog(), Span::millis(30));
-        let left: Vec<_> = (500..600).filter_map(|ms| Some((ms, pacer.pop_due(at(ms))?))).collect();
+        let left: Vec<_> =
+            (500..600).filter_map(|ms| Some((ms, pop_due(&mut pacer, ms)?))).collect();
         assert_eq!(left, [(500, 'r'), (510, 'a'), (520, 'b')]);
         assert_eq!(pacer.deadline(), Time::NEVER);
     }
@@ -100,7 +100,7 @@ mod tests {
     fn a_stall_is_not_followed_by_a_burst() {
         let mut pacer = Pacer::new(Rate::kbps(1000.0), at(0));
         (0..10).for_each(|packet| pacer.push_video(at(0), packet, SIZE));
-        assert_eq!([pacer.pop_due(at(900)), pacer.pop_due(at(900))], [Some(0), None]);
+        assert_eq!([pop_due(&mut pacer, 900), pop_due(&mut pacer, 900)], [Some(0), None]);
         assert_eq!(pacer.deadline(), at(908));
     }
 }

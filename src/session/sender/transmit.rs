@@ -71,11 +71,19 @@ impl Sender {
         for packet in packets {
             self.queue_repair(now, StreamKind::Rtx, packet, outlet);
         }
-        self.send_due(now, outlet);
     }
 
-    pub(super) fn send_due(&mut self, now: Time, outlet: &mut Outlet) {
-        while let Some(queued) = self.pacer.pop_due(now) {
+    /// Packets wait while the port has no room for them, which only the peer's datagrams make.
+    pub(super) fn next_departure(&self, outlet: &Outlet) -> Time {
+        let largest = DataSize::bytes(MAX_DATAGRAM as u64);
+        let is_held = outlet.port.peer().is_some() && !outlet.port.has_room(largest);
+        if is_held { Time::NEVER } else { self.pacer.deadline() }
+    }
+
+    pub fn send_due(&mut self, now: Time, outlet: &mut Outlet) {
+        while self.next_departure(outlet) <= now
+            && let Some(queued) = self.pacer.pop(now)
+        {
             self.send_queued(now, queued, outlet);
         }
     }

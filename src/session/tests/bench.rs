@@ -34,8 +34,8 @@ pub fn fixed(kbps: f64) -> SenderSettings {
 
 /// The settings of end 0, which calls end 1.
 pub fn caller(settings: SenderSettings) -> EndpointSettings {
-    let mut port = PortSettings::default();
-    port.peer = Some(Peer { rtp: address(1), rtcp: None });
+    let port =
+        PortSettings { peer: Some(Peer { rtp: address(1), rtcp: None }), ..Default::default() };
     let sender = Some(Sending { settings, source: VideoFormat::CIF_30, audio: true, flow: 0 });
     EndpointSettings { sender, port, ..Default::default() }
 }

@@ -128,3 +128,12 @@ fn an_outage_of_five_seconds_ends_nothing() {
         within(sender.sent_kbps(Some(96), 40.0, 45.0), 1400.0, 1520.0);
     }
 }
+
+#[test]
+fn a_listener_that_sends_more_than_its_caller_loses_nothing_at_the_start() {
+    let [first, mut second] = two_way();
+    second.sender.as_mut().unwrap().settings = fixed(2000.0);
+    let [caller, listener] = Bench::new(first, second).until(3.0).ends;
+    assert_eq!((listener.keyframes(), listener.sent_kbps(Some(97), 0.0, 3.0)), (1, 0.0));
+    within(caller.shown().len() as f64, 72.0, 88.0);
+}
