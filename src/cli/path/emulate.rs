@@ -11,7 +11,7 @@ use crate::live::path::{Begin, Commands, Emulator, Ready, Script, Testbed, Timin
 use crate::live::{StopSignals, block_on, clock};
 use crate::model::{Direction, Span};
 use crate::path::{ClockSettings, Plan};
-use crate::record::{Header, Logger, Parts, Recorder, Recording, Run};
+use crate::record::{Header, Logger, Parts, Recorder, Recording, read_folders};
 use crate::report;
 use crate::scenario::{Case, FlowSettings};
 
@@ -20,7 +20,6 @@ const TEND_INTERVAL: Duration = Duration::from_millis(20);
 
 /// What came of playing a case.
 struct Played {
-    run: Run,
     /// None if no packet came.
     timing: Option<Timing>,
     interrupted: bool,
@@ -29,10 +28,13 @@ struct Played {
 pub fn run(arguments: &Arguments, case: &Case) -> Result<(), Failure> {
     let folder =
         arguments.out.clone().unwrap_or_else(|| usual_folder(case, "path", arguments.force));
-    let Played { run, timing, interrupted } =
+    let Played { timing, interrupted } =
         block_on(play(arguments, case, &folder)).map_err(Failure::runtime)??;
     match timing {
-        Some(timing) if timing.is_trusted() => console::note(timing),
+        // The tables carry the warning themselves.
+        Some(timing) if timing.is_trusted() || !(arguments.path_only || arguments.json) => {
+            console::note(timing)
+        }
         Some(timing) => {
             tracing::warn!("this machine was too busy for the result to be trusted: {timing}")
         }
@@ -44,6 +46,7 @@ pub fn run(arguments: &Arguments, case: &Case) -> Result<(), Failure> {
             folder.display()
         ));
     } else if timing.is_some() {
+        let run = read_folders(std::slice::from_ref(&folder)).map_err(Failure::runtime)?;
         let analysis = analyse(run, Excerpt::default()).map_err(Failure::runtime)?;
         report::write(&analysis, &folder).map_err(Failure::runtime)?;
         let print = if arguments.json { report::json } else { report::text };
@@ -72,7 +75,7 @@ async fn play(arguments: &Arguments, case: &Case, folder: &Path) -> Result<Playe
         header: Header { set: case.changed.clone(), ..Header::live("path", ()) },
         case: Some(case.to_toml()),
         force: arguments.force,
-        keep: !arguments.path_only,
+        keep: false,
     })?;
     let first_flow = case.flows.iter().map(|flow| flow.start).min().unwrap_or(Span::ZERO);
     let emulator = ready.play(Script {
@@ -100,7 +103,9 @@ async fn play(arguments: &Arguments, case: &Case, folder: &Path) -> Result<Playe
             () = signals.next() => {}
         }
     }
-    Ok(Played { interrupted: interrupted?, timing: timing?, run: recorder.finish()? })
+    let played = Played { interrupted: interrupted?, timing: timing? };
+    recorder.finish()?;
+    Ok(played)
 }
 
 /// Opens the path's two ends, and says how packets get in.

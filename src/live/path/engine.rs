@@ -20,6 +20,8 @@ use crate::wire::RtpPacket;
 
 /// Conversations beyond this many share one flow for each route.
 const MAX_CONVERSATIONS: usize = 1000;
+/// A path that has fallen behind catches up this much at a time, so that it can still be stopped.
+const LONGEST_TURN: Span = Span::millis(100);
 
 /// What an emulator is to play.
 pub struct Script {
@@ -112,9 +114,10 @@ pub async fn play(
     let mut stopped = false;
     loop {
         // What came in while this thread was away goes onto the path at its own time.
-        let now = clock::now().min(end);
+        let now = clock::now().min(end).min(engine.path.deadline() + LONGEST_TURN);
         arrivals.sort_by_key(|arrival| arrival.at);
-        arrivals.drain(..).filter(|it| it.at < end).for_each(|arrival| engine.admit(arrival));
+        let due = arrivals.partition_point(|arrival| arrival.at <= now);
+        arrivals.drain(..due).for_each(|arrival| engine.admit(arrival));
         engine.advance(now, &mut edge, &controls.goodput);
         if let Some(warning) = edge.take_warning() {
             // With this many unread, one more would not help.
@@ -123,11 +126,11 @@ pub async fn play(
         if stopped || now == end {
             return Ok(Some(engine.finish(now)));
         }
-        tokio::select! {
-            biased;
+        let next_arrival = arrivals.first().map_or(Time::NEVER, |arrival| arrival.at);
+        tokio::select! { biased;
             _ = controls.stop.changed() => stopped = true,
-            () = receive(&mut edge, &mut arrivals) => {}
-            rung = alarm.wait(engine.path.deadline().min(end)) => rung?,
+            () = receive(&mut edge, &mut arrivals), if arrivals.is_empty() => {}
+            rung = alarm.wait(engine.path.deadline().min(next_arrival).min(end)) => rung?,
         }
     }
 }
