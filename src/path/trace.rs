@@ -33,9 +33,7 @@ impl Trace {
         let mut lap = Vec::new();
         let lines = text.lines().flat_map(|line| line.split('\r'));
         for (line, number) in lines.zip(1_u64..) {
-            let entry = line.split('#').next().unwrap_or_default();
-            let entry =
-                entry.trim_matches(|c: char| c.is_whitespace() || "\u{feff}\u{1a}\"".contains(c));
+            let entry = entry_of(line);
             if entry.is_empty() {
                 continue;
             }
@@ -88,16 +86,33 @@ fn at(millis: u32) -> Span {
     Span::millis(millis.into())
 }
 
-/// A fraction is refused: it could be a time in seconds, or a mark between thousands.
+/// A line without its comment, and without what editors and spreadsheets put around a value. A
+/// comment's `#` has a space after it, unlike that of a spreadsheet's `#N/A`.
+fn entry_of(line: &str) -> &str {
+    let entry = match line.split_once('#') {
+        Some((entry, rest)) if rest.chars().next().is_none_or(char::is_whitespace) => entry,
+        _ => line,
+    };
+    let wrapping = |c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{1a}' | '"');
+    entry.trim_start_matches(wrapping).trim_end_matches(|c| wrapping(c) || c == ',' || c == ';')
+}
+
 fn parse_millis(entry: &str) -> Result<u32, String> {
-    match entry.strip_suffix(".0").unwrap_or(entry).parse::<u64>() {
-        Ok(millis) if millis <= u64::from(MAX_MILLIS) => Ok(millis as u32),
-        Ok(millis) => Err(format!("{millis} ms is over a day: count from the trace's start")),
-        Err(_) => {
+    // `1.000` could be a time in seconds, or have a mark between its thousands.
+    let doubtful =
+        entry.split_once('.').is_some_and(|(_, rest)| rest != "0" && !rest.contains(['e', 'E']));
+    match entry
+        .parse::<f64>()
+        .ok()
+        .filter(|millis| !doubtful && *millis >= 0.0 && millis.fract() == 0.0)
+    {
+        Some(millis) if millis <= MAX_MILLIS.into() => Ok(millis as u32),
+        Some(millis) => Err(format!("{millis} ms is over a day: count from the trace's start")),
+        None => {
             let shown: String = entry.chars().take(40).collect();
             Err(format!(
                 "{shown:?} is not a whole number of milliseconds. \
-                 Write one time on each line, and # before a title"
+                 Write one time on each line, and \"# \" before a title"
             ))
         }
     }
@@ -147,8 +162,11 @@ mod tests {
         let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
         gzip.write_all(clean.as_bytes()).unwrap();
         let utf16 = "\u{feff}0\r\n5\r\n5\r\n12".encode_utf16().flat_map(u16::to_le_bytes).collect();
-        let texts =
-            ["\u{feff}0\r\n5\r\n5\r\n12", "0\r5\r5\r12\r", "# ms\n\n 0\n5.0\t\n\"5\"\n12 # end"];
+        let texts = [
+            "\u{feff}0\r\n5\r\n5\r\n12",
+            "0,\r5;\r5\r1.200e+01\r",
+            "# ms\n\n 0\n5.0\t\n\"5\"\n12 # end",
+        ];
         for bytes in texts.map(Vec::from).into_iter().chain([gzip.finish().unwrap(), utf16]) {
             assert_eq!(load(&bytes), Ok(Trace { lap: vec![0, 5, 5, 12] }), "{bytes:?}");
         }
@@ -158,7 +176,8 @@ mod tests {
     fn a_doubtful_trace_is_refused_with_its_line() {
         for (text, message) in [
             ("5\r\n120\r\n12", "line 3: 12 comes after 120"),
-            ("1\n1.500\n", "line 2: \"1.500\" is not a whole number"),
+            ("1\n2.000\n", "line 2: \"2.000\" is not a whole number"),
+            ("1\n#N/A\n3", "line 2: \"#N/A\" is not"),
             ("1 2500\n", "line 1: \"1 2500\" is not"),
             ("\n-4\n", "line 2: \"-4\" is not"),
             ("1700000000000\n", "line 1: 1700000000000 ms is over a day"),

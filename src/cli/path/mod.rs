@@ -19,7 +19,7 @@ use crate::scenario::{Case, Override};
 const EXAMPLES: &str = "\
 Examples:
   tidewire path 5.1 --relay 5000=5004
-  sudo tidewire path 5.6 --namespaces --receiver 'my-recv $LOCAL:$PORT' --sender 'my-send $REMOTE:$PORT'
+  sudo tidewire path 5.6 --namespaces --receiver 'rx $PORT' --sender 'tx $REMOTE:$PORT'
   tidewire path 5.1 --netem eth0 --dry-run";
 
 /// Put a case's path between any endpoints
