@@ -30,6 +30,13 @@ const EASING: f64 = 2.0;
 /// Less payload than this makes no video worth sending, so a deeper cut leaves the audio alone.
 const LEAST_VIDEO: Rate = Rate::kbps(30.0);
 
+/// A trigger this soon after a cut is a recurrence, which §4.3 says to take care not to cause. The
+/// next cut is then eased only halfway for this long, doubled for each earlier recurrence.
+const PROBATION: Span = Span::secs(60);
+
+/// The probation doubles up to 16 minutes.
+const MOST_DOUBLINGS: i32 = 4;
+
 /// One stream against TCP, over the last CB_INTERVAL reports.
 #[derive(Debug, Clone, Copy)]
 struct Comparison {
@@ -66,6 +73,9 @@ impl Comparison {
 struct Cut {
     cap: Rate,
     before: Rate,
+    /// The cap stays under this until the cut has lasted for `probation`.
+    ceiling: Rate,
+    probation: Span,
     /// The reports since the cut. Earlier ones are not held against the lower rate.
     reports: usize,
     lasted: Span,
@@ -77,12 +87,15 @@ struct Cut {
 pub struct Congestion {
     equation: TcpEquation,
     cut: Option<Cut>,
+    /// The cuts in a row, and the time since the last was lifted.
+    cuts: i32,
+    calm: Span,
     warned: bool,
 }
 
 impl Congestion {
     pub fn new(equation: TcpEquation) -> Self {
-        Self { equation, cut: None, warned: false }
+        Self { equation, cut: None, cuts: 0, calm: Span::ZERO, warned: false }
     }
 
     pub fn allowance(&self) -> Allowance {
@@ -99,6 +112,8 @@ impl Congestion {
         if let Some(cut) = &mut self.cut {
             cut.reports += 1;
             cut.lasted += length;
+        } else {
+            self.calm += length;
         }
         let all: Vec<_> = reported().filter_map(|stream| self.compare(stream, ledger)).collect();
         let losing = all.iter().filter(|comparison| comparison.still_losing);
@@ -159,12 +174,24 @@ impl Congestion {
                 } else {
                     (left, format!("; the video is cut to {left}"))
                 };
-                let before = earlier.map_or(video, |cut| cut.before);
-                self.cut =
-                    Some(Cut { cap, before, reports: 0, lasted: Span::ZERO, on_trial: true });
+                self.cut = Some(Cut {
+                    cap,
+                    before: earlier.map_or(video, |cut| cut.before),
+                    ceiling: video / 2.0,
+                    probation: self.next_probation(),
+                    reports: 0,
+                    lasted: Span::ZERO,
+                    on_trial: true,
+                });
                 worst.notice(BreakerAction::Cut, &outcome)
             }
         }
+    }
+
+    fn next_probation(&mut self) -> Span {
+        let recurrences = if std::mem::take(&mut self.calm) < PROBATION { self.cuts } else { 0 };
+        self.cuts = recurrences.min(MOST_DOUBLINGS) + 1;
+        if recurrences == 0 { Span::ZERO } else { PROBATION * 2_f64.powi(recurrences - 1) }
     }
 
     /// Raises the cap as far as keeps the video clear of the limit, until it is no cap at all.
@@ -177,6 +204,9 @@ impl Congestion {
             Rate::ZERO => LEAST_VIDEO,
             cap => cap * (NEAR / load).clamp(1.0, EASING),
         };
+        if cut.lasted < cut.probation {
+            cut.cap = cut.cap.min(cut.ceiling.max(LEAST_VIDEO));
+        }
         let Cut { lasted, .. } = self.cut.take_if(|cut| cut.cap >= cut.before)?;
         Some(BreakerNotice {
             breaker: Breaker::Congestion,

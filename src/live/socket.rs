@@ -121,7 +121,7 @@ impl Socket {
             }
         };
         let count = received.inspect_err(|_| self.discard_icmp_errors())?;
-        let (now, system_time) = (clock::now(), clock::system_time());
+        let (system_time, now) = (clock::system_time(), clock::now());
         for (meta, buffer) in metas[..count].iter().zip(self.buffer.chunks(LARGEST_DATAGRAM)) {
             if self.address.ip().is_unspecified()
                 && self.destination.is_none_or(|to| to == meta.addr)

@@ -100,7 +100,7 @@ impl Default for BreakerSettings {
             persistent_loss: PersistentLossAction::default(),
             // No repair makes up for losing every second packet.
             usable_loss: 0.5,
-            // Well beyond a full 1,000 ms queue each way, which RFC 8867 expects a call to survive.
+            // A cellular link can stay above 3 s for longer than `unusable_for`, and then recover.
             usable_delay: Span::secs(5),
             // Four times a cellular link's fade.
             unusable_for: Span::secs(20),

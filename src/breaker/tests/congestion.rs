@@ -63,6 +63,22 @@ fn a_cut_eases_up_to_the_limit_and_is_lifted_when_the_loss_ends() {
 }
 
 #[test]
+fn a_flow_that_keeps_running_into_a_bottleneck_is_held_at_half_for_longer_each_time() {
+    let mut bench = usual(0.0, 180.0);
+    let mut overloaded = Vec::new();
+    for second in 0..300 {
+        let fits =
+            matches!(bench.breakers.allowance(), Allowance::Video(cap) if cap.as_kbps() < 1000.0);
+        bench.loss = if fits { 0.0 } else { 0.1 };
+        bench.run(1.0);
+        overloaded.extend((!fits).then_some(second));
+    }
+    let gaps: Vec<_> =
+        overloaded.windows(2).map(|pair| pair[1] - pair[0]).filter(|gap| *gap > 1).collect();
+    assert!(matches!(gaps[..], [10..20, 60..65, 120..125]), "{gaps:?}");
+}
+
+#[test]
 fn a_controller_that_backs_off_in_time_is_left_alone() {
     let mut bench = usual(0.0, 180.0);
     bench.run(10.0).loss = 0.05;

@@ -186,7 +186,9 @@ impl Plan {
         let secrecy = if self.is_encrypted() { ", encrypted" } else { "" };
         match (self.port.peer.map(|peer| peer.rtp), sending) {
             (Some(peer), Some(sending)) => format!("sending {sending} to {peer}{secrecy}"),
-            (None, Some(sending)) => format!("listening on {local}{secrecy}, to answer with {sending}"),
+            (None, Some(sending)) => {
+                format!("listening on {local}{secrecy}, to answer with {sending}")
+            }
             (_, None) => format!("listening on {local}{secrecy}"),
         }
     }

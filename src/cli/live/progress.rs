@@ -73,7 +73,8 @@ impl Progress {
 fn status_lines(elapsed: Span, status: &Status) -> String {
     let directions = [status.sender.as_ref().map(sending), status.receiver.as_ref().map(receiving)];
     let lines: Vec<_> = directions.into_iter().flatten().collect();
-    let figures = if lines.is_empty() { "waiting for the peer".into() } else { lines.join("\n        ") };
+    let figures =
+        if lines.is_empty() { "waiting for the peer".into() } else { lines.join("\n        ") };
     format!("{:4.0} s  {figures}", elapsed.as_secs())
 }
 
