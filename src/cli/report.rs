@@ -1,5 +1,6 @@
 //! `tidewire report`: metrics and plots from run folders, RFC 8868 logs or captures.
 
+use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
 use clap::{ArgGroup, Args};
@@ -54,16 +55,19 @@ impl Arguments {
         let analysis =
             analysis::analyse(run.map_err(Failure::usage)?, excerpt).map_err(Failure::usage)?;
         let written = self.write(&analysis, excerpt)?;
-        if self.json {
+        // The tables end with the warnings, but only a terminal is sure to show them.
+        if self.json || !io::stdout().is_terminal() {
             analysis.summary.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        }
+        if self.json {
             return console::result(report::json(&analysis.summary));
         }
         console::result(report::text(&analysis.summary))?;
         match written {
             Some(folder) => {
-                console::note(format_args!("Report: {}", folder.join(report::PAGE).display()))
+                console::note(format_args!("report: {}", folder.join(report::PAGE).display()))
             }
-            None => console::note("For plots and CSV files, add --out DIR."),
+            None => console::note("for plots and CSV files, add --out DIR"),
         }
         Ok(())
     }

@@ -45,6 +45,9 @@ pub fn read<E: DeserializeOwned, Refusal: Display>(
         events += 1;
         Ok(())
     })?;
+    if header.is_none() {
+        warnings.push(format!("{} is empty, so what it would tell is unknown.", path.display()));
+    }
     warnings.extend(cut.map(|number| lines::cut_warning(&path, number)));
     if unrecorded > 0 {
         let path = path.display();

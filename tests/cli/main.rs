@@ -1,13 +1,14 @@
 //! Tests of the `tidewire` binary, as a user runs it. All traffic stays on loopback.
 
 mod browser;
-mod cases;
 mod calls;
+mod cases;
 mod launcher;
 mod layers;
 mod page;
 mod path_namespaces;
 mod path_netem;
 mod path_relay;
+mod report;
 mod run;
 mod suite;

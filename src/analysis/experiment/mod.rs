@@ -46,6 +46,11 @@ pub struct Experiment {
 impl Experiment {
     pub fn new(mut run: Run) -> Result<Self, AnalysisError> {
         let about = about(&run);
+        // A receiver in the path's own process listens for as long as the path runs.
+        if let Some((header, path)) = &run.path {
+            let own = run.receivers.iter_mut().filter(|side| side.header.as_ref() == Some(header));
+            own.for_each(|side| side.until = side.until.max(path.end));
+        }
         let mut streams = join::streams(&mut run.senders, &mut run.receivers)?;
         let clocks = share_one_clock(&run, &mut streams);
         let repairs = kinds::classify(&mut streams);
@@ -55,6 +60,7 @@ impl Experiment {
         streams.iter_mut().for_each(Stream::settle);
         flows::set_lives(&flows, &mut streams);
 
+        let clock_doubts = clock_doubts(&run, clocks);
         let mut path = run.path.map(|(_, path)| path);
         let links = path
             .as_mut()
@@ -74,6 +80,7 @@ impl Experiment {
         }
 
         let mut warnings = run.warnings;
+        warnings.extend(clock_doubts);
         warnings.extend(join::doubts(&streams));
         warnings.extend(path.as_ref().and_then(|path| path.too_late).map(|late| {
             format!("The machine was too busy for this result to be trusted: the path passed 1% of its packets on {late} late or more.")
@@ -151,6 +158,22 @@ fn share_one_clock(run: &Run, streams: &mut [Stream]) -> Clocks {
     clocks
 }
 
+fn clock_doubts(run: &Run, clocks: Clocks) -> Vec<String> {
+    let path = run.path.as_ref().and_then(|(header, _)| header.clock.as_ref());
+    let sender = run.senders.first().and_then(|side| side.header.as_ref()?.clock.as_ref());
+    let doubts = [
+        (
+            clocks == Clocks::Relative,
+            "Delays are relative, over that of the fastest packet: the two ends' clocks differ, and no RTCP on record says by how much.",
+        ),
+        (
+            path.zip(sender).is_some_and(|(path, sender)| path != sender),
+            "The path ran on another host than the sender, so its figures are off in time by what their clocks differ.",
+        ),
+    ];
+    doubts.into_iter().filter(|doubt| doubt.0).map(|doubt| doubt.1.into()).collect()
+}
+
 fn extent(streams: &[Stream], path: Option<&PathLog>) -> Option<(Time, Time)> {
     let firsts = streams.iter().filter_map(|stream| Some(stream.trace().packets.first()?.at()));
     let origin = firsts.min().or(path.map(|path| path.start))?;
@@ -160,7 +183,8 @@ fn extent(streams: &[Stream], path: Option<&PathLog>) -> Option<(Time, Time)> {
             stream.sender.as_ref().filter(|end| end.journal.is_some()).map(|end| end.until);
         let receiver =
             stream.receiver.as_ref().filter(|end| end.journal.is_some()).map(|end| end.until);
-        packets.into_iter().chain([sender, receiver]).flatten()
+        let repeat = stream.receiver.as_ref().and_then(|end| end.trace.duplicates.last().copied());
+        packets.into_iter().chain([sender, receiver, repeat]).flatten()
     });
     let end = lasts.map(|t| t + Span::micros(1)).chain(path.map(|path| path.end)).max()?;
     Some((origin, end.max(origin + Span::micros(1))))

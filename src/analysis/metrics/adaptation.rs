@@ -19,6 +19,9 @@ const HOLD: usize = 25;
 /// Changes closer than this are one.
 const SAME_CHANGE: Span = Span::secs(1);
 
+/// More flows than this, with no path on record, are a server's and not those of one bottleneck.
+const MOST_RIVALS: usize = 100;
+
 /// A swing's high watermark is at least this many times its low one.
 const SWING: f64 = 1.5;
 
@@ -82,7 +85,7 @@ fn changes(experiment: &Experiment, flow: &MediaFlow) -> Vec<(Time, Cause)> {
                 .map(|t| (t, Cause::Flows)),
         );
     }
-    if experiment.path.is_none() {
+    if experiment.path.is_none() && experiment.flows.len() <= MOST_RIVALS {
         rivals.extend(experiment.flows.iter().filter(|other| other.way == flow.way));
     }
     let periods = rivals

@@ -3,20 +3,11 @@
 use super::fields::Fields;
 
 const FIELDS: usize = 7;
-
-/// Cuts a line as programs write it: seven cells with one space, tab or comma between them.
-pub fn plain_cells(line: &[u8]) -> Option<Fields<'_>> {
-    let mut cells = line.split(|byte| matches!(byte, b' ' | b'\t' | b','));
-    let mut fields: Fields = Default::default();
-    for field in &mut fields {
-        *field = cells.next()?;
-    }
-    cells.next().is_none().then_some(fields)
-}
+const DELIMITERS: &[u8] = b"\t;|,";
 
 /// Cuts a line as people save it, and takes the quotes and space off each cell.
 pub fn cells(line: &[u8]) -> Vec<&[u8]> {
-    let tables = b"\t;|,".iter().map(|&delimiter| split(line, |byte| byte == delimiter));
+    let tables = DELIMITERS.iter().map(|&delimiter| split(line, |byte| byte == delimiter));
     // A comma that is not the delimiter may be a decimal comma, so it stays in its cell.
     let loose = |byte: u8| byte.is_ascii_whitespace() || b";|".contains(&byte);
     let words = || split(line, loose).into_iter().filter(|cell| !cell.is_empty()).collect();
@@ -45,50 +36,65 @@ fn split(line: &[u8], is_delimiter: impl Fn(u8) -> bool) -> Vec<&[u8]> {
 }
 
 /// Which cell holds each field.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone)]
 pub struct Columns {
+    /// In a line of as many cells as the header has.
     places: [usize; FIELDS],
-    /// The number of cells in the header, and of those that have a name.
     width: usize,
-    named: usize,
+    /// In a line of just seven values, if the header allows one.
+    order: Option<[usize; FIELDS]>,
 }
 
 impl Columns {
     /// The order of RFC 8868 §3.1.
-    pub const STANDARD: Self = Self { places: [0, 1, 2, 3, 4, 5, 6], width: FIELDS, named: FIELDS };
+    pub const STANDARD: Self = {
+        let places = [0, 1, 2, 3, 4, 5, 6];
+        Self { places, width: FIELDS, order: Some(places) }
+    };
 
-    /// The columns, if these cells name all seven fields.
-    pub fn from_header(cells: &[&[u8]]) -> Option<Self> {
-        let mut places = [None; FIELDS];
+    /// The columns, if this line names all seven fields.
+    pub fn from_header(line: &[u8]) -> Option<Self> {
+        let (cells, mut places) = (cells(line), [None; FIELDS]);
         for (place, cell) in cells.iter().enumerate() {
             let name = String::from_utf8_lossy(cell).to_lowercase();
             if let Some(&field) = meanings(&name).iter().find(|&&field| places[field].is_none()) {
                 places[field] = Some(place);
             }
         }
+        let mut places: [usize; FIELDS] =
+            places.into_iter().collect::<Option<Vec<_>>>()?.try_into().ok()?;
         // "timestamp" alone is the RTP timestamp where a plainer name gives the time.
-        if let (Some(first), Some(second)) = (places[0], places[4])
-            && cells[first].eq_ignore_ascii_case(b"timestamp")
-            && cells[second].eq_ignore_ascii_case(b"time")
-        {
+        if cells[places[4]].eq_ignore_ascii_case(b"time") {
             places.swap(0, 4);
         }
-        let places = places.into_iter().collect::<Option<Vec<_>>>()?.try_into().ok()?;
-        Some(Self { places, width: cells.len(), named: filled(cells).count() })
+        // Where only spaces part the names, more cells may be just more words.
+        let may_be_seven =
+            filled(&cells).count() == FIELDS || !line.iter().any(|byte| DELIMITERS.contains(byte));
+        let order = places.map(|place| places.iter().filter(|&&other| other < place).count());
+        Some(Self { places, width: cells.len(), order: may_be_seven.then_some(order) })
     }
 
+    /// The number of values in a line.
     pub fn expected(&self) -> usize {
-        self.named
+        self.order.map_or(self.width, |_| FIELDS)
+    }
+
+    /// Cuts a line as programs write it, with one space, tab or comma between seven values.
+    pub fn pick_plain<'a>(&self, line: &'a [u8]) -> Option<Fields<'a>> {
+        let mut cells = line.split(|byte| matches!(byte, b' ' | b'\t' | b','));
+        let mut values: Fields = Default::default();
+        for value in &mut values {
+            *value = cells.next()?;
+        }
+        Some(self.order.filter(|_| cells.next().is_none())?.map(|place| values[place]))
     }
 
     pub fn pick<'a>(&self, cells: &[&'a [u8]]) -> Option<Fields<'a>> {
         let values: Vec<_> = filled(cells).collect();
-        if self.named == FIELDS && values.len() == FIELDS {
-            // Empty cells only pad such a table, so the order is all that counts.
-            let rank = |place| self.places.iter().filter(|&&other| other < place).count();
-            return Some(self.places.map(|place| values[rank(place)]));
+        match self.order {
+            Some(order) if values.len() == FIELDS => Some(order.map(|place| values[place])),
+            _ => (cells.len() == self.width).then(|| self.places.map(|place| cells[place])),
         }
-        (cells.len() == self.width).then(|| self.places.map(|place| cells[place]))
     }
 }
 

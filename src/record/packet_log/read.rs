@@ -48,32 +48,17 @@ struct Reader<'a> {
 
 impl Reader<'_> {
     fn line(&mut self, line: Line) -> Result<(), ReadError> {
-        if self.columns == Columns::STANDARD
-            && let Some(fields) = columns::plain_cells(line.text)
+        if let Some(fields) = self.columns.pick_plain(line.text)
             && let Ok(packet) = fields::parse(&fields)
         {
             return self.packet(line, &fields, &packet);
         }
-        let comment = line.text.strip_prefix(b"#");
-        let cells = columns::cells(comment.unwrap_or(line.text));
-        let values = columns::filled(&cells).count();
-        let is_data = comment.is_none() && looks_like_data(&cells);
-        if !is_data {
-            if let Some(columns) = Columns::from_header(&cells) {
-                (self.columns, self.has_header) = (columns, true);
-                return Ok(());
-            } else if comment.is_some()
-                || values == 0
-                || self.titles.iter().any(|title| title == line.text)
-            {
-                return Ok(());
-            } else if self.table.is_empty() && self.titles.len() < MAX_TITLE_LINES {
-                self.titles.push(line.text.into());
-                return Ok(());
-            } else if self.table.is_empty() {
-                return Err(self.not_a_log());
-            }
+        let cells = columns::cells(line.text);
+        let is_data = looks_like_data(&cells);
+        if self.passes_over(line.text, &cells, is_data)? {
+            return Ok(());
         }
+        let values = columns::filled(&cells).count();
         self.refuse_cut()?;
         let expected = self.columns.expected();
         let problem = match self.columns.pick(&cells) {
@@ -81,13 +66,40 @@ impl Reader<'_> {
                 Ok(packet) => return self.packet(line, &fields, &packet),
                 Err(bad) => bad.explain(&fields),
             },
-            None => format!("it has {values} fields, not {expected}: a line holds {FORM}"),
+            None => format!("it needs {expected} fields and has {values}: a line holds {FORM}"),
         };
         if is_data && values < expected && !(line.ended && self.table.is_empty()) {
             self.cut = Some((line.number, problem));
             return Ok(());
         }
         Err(ReadError::at(self.path, line.number, problem))
+    }
+
+    /// Whether the line is a header, a title or a comment. A header sets the columns.
+    fn passes_over(
+        &mut self,
+        text: &[u8],
+        cells: &[&[u8]],
+        is_data: bool,
+    ) -> Result<bool, ReadError> {
+        let comment = text.strip_prefix(b"#");
+        if let Some(columns) = Columns::from_header(comment.unwrap_or(text)) {
+            (self.columns, self.has_header) = (columns, true);
+            return Ok(true);
+        } else if let Some(comment) = comment {
+            // A spreadsheet's `#VALUE!` in the first cell spoils a packet, and comments nothing out.
+            return Ok(!(is_data && comment.first().is_some_and(u8::is_ascii_uppercase)));
+        } else if is_data {
+            return Ok(false);
+        }
+        let is_blank = columns::filled(cells).next().is_none() || text.starts_with(b"```");
+        if is_blank || self.titles.iter().any(|title| title == text) {
+            return Ok(true);
+        } else if self.titles.len() == MAX_TITLE_LINES && self.table.is_empty() {
+            return Err(self.not_a_log());
+        }
+        self.titles.extend(self.table.is_empty().then(|| text.into()));
+        Ok(self.table.is_empty())
     }
 
     fn packet(
@@ -147,7 +159,13 @@ fn looks_like_data(cells: &[&[u8]]) -> bool {
             && cell.iter().all(|byte| byte.is_ascii_hexdigit() || b"xX.,+".contains(byte))
     };
     let numbers = columns::filled(cells).filter(numeric).count();
-    numbers >= 4 || (numbers > 0 && numbers == columns::filled(cells).count())
+    let all = columns::filled(cells).count();
+    let starts_with_time =
+        columns::filled(cells).next().map(fields::split_time).is_some_and(|(whole, fraction)| {
+            fraction.len() >= 3
+                && [whole, fraction].iter().all(|part| fields::digits::<10>(part).is_some())
+        });
+    starts_with_time || (2 * numbers > all && (numbers >= 4 || numbers == all))
 }
 
 /// Watches for times written as two integers, where `1.5` is 5 µs past the second and not half.

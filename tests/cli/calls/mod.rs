@@ -48,7 +48,8 @@ fn assert_complete(sandbox: &Sandbox, journal: &str) {
 /// The lines of a packet log without their times, sorted.
 fn packets(sandbox: &Sandbox, log: &str) -> Vec<String> {
     let text = sandbox.read(log);
-    let mut lines: Vec<_> = text.lines().map(|line| line.split_once(' ').unwrap().1.into()).collect();
+    let mut lines: Vec<_> =
+        text.lines().map(|line| line.split_once(' ').unwrap().1.into()).collect();
     lines.sort();
     lines
 }

@@ -11,16 +11,25 @@ fn a_call_leaves_matching_logs_and_a_file_that_plays() {
     for codec in ["vp8", "vp9", "h264"] {
         let sandbox = Sandbox::new();
         let (receiver, address) = listen(&sandbox, "recv --out run --save run/call.mkv");
-        let mut sender = sandbox.start(&format!("send {address} --codec {codec} --max-rate 400k --out run"));
+        let mut sender =
+            sandbox.start(&format!("send {address} --codec {codec} --max-rate 400k --out run"));
         wait_for_frames(&sandbox, "run", 30);
         sender.wait_for("loss  0.0%");
         let (sent, received) = (sender.interrupt().succeeded(), receiver.finish().succeeded());
 
-        assert!(sent.stderr.starts_with("sending generated (352x288, 30 frames/s"), "{}", sent.stderr);
+        assert!(
+            sent.stderr.starts_with("sending generated (352x288, 30 frames/s"),
+            "{}",
+            sent.stderr
+        );
         assert!(received.stderr.contains("the peer has left"), "{}", received.stderr);
         let logged = packets(&sandbox, "run/sent.log");
         assert_eq!(logged, packets(&sandbox, "run/received.log"));
-        assert!(sent.stdout.starts_with(&format!("sent {} packets", logged.len())), "{}", sent.stdout);
+        assert!(
+            sent.stdout.starts_with(&format!("sent {} packets", logged.len())),
+            "{}",
+            sent.stdout
+        );
         assert_complete(&sandbox, "run/sender.jsonl");
         assert_complete(&sandbox, "run/receiver.jsonl");
         if installed("ffmpeg") {
@@ -33,18 +42,23 @@ fn a_call_leaves_matching_logs_and_a_file_that_plays() {
 
 #[test]
 fn a_call_goes_over_ipv6_by_host_name_and_on_separate_ports() {
-    let mut routes = vec![("localhost", "localhost", ""), ("127.0.0.1", "127.0.0.1", "--separate-ports")];
+    let mut routes =
+        vec![("localhost", "localhost", ""), ("127.0.0.1", "127.0.0.1", "--separate-ports")];
     match UdpSocket::bind("[::1]:0") {
         Ok(_) => routes.push(("[::1]", "[::1]", "")),
         Err(_) => skipped("its IPv6 part, as loopback has no IPv6 address"),
     }
     for (listened, called, flags) in routes {
         let (sandbox, port) = (Sandbox::new(), free_port());
-        let mut receiver = sandbox.start(&format!("recv --listen {listened}:{port} --out run {flags}"));
+        let mut receiver =
+            sandbox.start(&format!("recv --listen {listened}:{port} --out run {flags}"));
         receiver.wait_for("listening on");
         let sender = sandbox.start(&format!("send {called}:{port} {LIGHT} --out run {flags}"));
         wait_for_frames(&sandbox, "run", 10);
-        assert!(eventually(|| count(&sandbox, "run/sender.jsonl", "report") > 0), "{called} {flags}");
+        assert!(
+            eventually(|| count(&sandbox, "run/sender.jsonl", "report") > 0),
+            "{called} {flags}"
+        );
         sender.interrupt().succeeded();
         receiver.finish().succeeded();
         assert!(count(&sandbox, "run/receiver.jsonl", "heard") > 0, "{called} {flags}");
@@ -79,10 +93,14 @@ fn a_receiver_that_stays_takes_the_next_sender() {
 #[test]
 fn a_camera_and_a_screen_are_pipelines_that_a_file_can_replace() {
     let sandbox = Sandbox::new();
-    sandbox.write("camera.gst", "role: camera\nvideotestsrc is-live=true ! video/x-raw,width=176,height=144");
+    sandbox.write(
+        "camera.gst",
+        "role: camera\nvideotestsrc is-live=true ! video/x-raw,width=176,height=144",
+    );
     sandbox.write("screen.gst", "role: screen\nfilesink location=shown.yuv");
     sandbox.write("speaker.gst", "role: speaker\nfilesink location=heard.raw");
-    let (receiver, address) = listen(&sandbox, "recv --play --pipeline screen.gst --pipeline speaker.gst");
+    let (receiver, address) =
+        listen(&sandbox, "recv --play --pipeline screen.gst --pipeline speaker.gst");
     let sender = sandbox.start(&format!("send {address} --video camera --pipeline camera.gst"));
     let size = |file| sandbox.path(file).metadata().map_or(0, |file| file.len());
     assert!(eventually(|| size("shown.yuv") >= 10 * 176 * 144 * 3 / 2 && size("heard.raw") > 0));

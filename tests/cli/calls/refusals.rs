@@ -65,6 +65,8 @@ fn nothing_is_overwritten_without_force_and_a_source_never() {
 
     sandbox.write("old.mkv", "precious");
     sandbox.run(&format!("{recv} --save old.mkv")).failed(2, &["old.mkv", "--force"]);
-    sandbox.run(&format!("call {PEER} --video ./old.mkv --save old.mkv --force")).failed(2, &["old.mkv"]);
+    sandbox
+        .run(&format!("call {PEER} --video ./old.mkv --save old.mkv --force"))
+        .failed(2, &["old.mkv"]);
     assert_eq!(sandbox.read("old.mkv"), "precious");
 }

@@ -39,8 +39,10 @@ fn an_encrypted_call_across_a_lossy_path_saves_files_that_play() {
     let listen_with_key = format!("call {flags} --key-file call.key --out a --save a.mkv");
     let (listener, address) = listen(&sandbox, &listen_with_key);
     let loss = "--set loss=5% --set link.backward.loss=5% --duration 100";
-    let path = sandbox.start(&format!("path steady {loss} --relay {relay}={address} --out path --path-only"));
-    let mut call = sandbox.command(&format!("call 127.0.0.1:{relay} {flags} --out b --save b.webm"));
+    let path = sandbox
+        .start(&format!("path steady {loss} --relay {relay}={address} --out path --path-only"));
+    let mut call =
+        sandbox.command(&format!("call 127.0.0.1:{relay} {flags} --out b --save b.webm"));
     let caller = sandbox.spawn(call.env("TIDEWIRE_KEY", &key));
     for end in ["a", "b"] {
         let repaired = || count(&sandbox, &format!("{end}/receiver.jsonl"), "repaired");
