@@ -1,8 +1,12 @@
 //! Settings of one table that contradict each other, or that would have no effect.
 
 use super::link::GilbertElliott;
-use super::{CompetitorSettings, Discipline, LinkSettings, Share};
+use super::{CompetitorSettings, Discipline, LinkSettings, Schedule, Share};
 use crate::model::CompetitorKind::{self, ShortTcp, Tcp, Udp};
+use crate::model::Span;
+
+/// Denser UDP would take minutes for each second of a case.
+const LEAST_PACKET_INTERVAL: Span = Span::micros(1);
 
 /// Settings that do not fit together, or a trace that cannot be used.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -67,6 +71,8 @@ pub fn check_link(link: &LinkSettings) -> Result<(), PathError> {
 
 pub fn check_competitor(it: &CompetitorSettings) -> Result<(), PathError> {
     let misplaced = format!("this does not apply to kind \"{}\": remove it", it.kind);
+    let most = it.packet_size() / LEAST_PACKET_INTERVAL;
+    let floods = it.rate.iter().flat_map(Schedule::steps).any(|step| step.1 > most);
     let only_for = |key, given: bool, kinds: &[CompetitorKind]| {
         (key, given && !kinds.contains(&it.kind), misplaced.as_str())
     };
@@ -81,6 +87,11 @@ pub fn check_competitor(it: &CompetitorSettings) -> Result<(), PathError> {
         only_for("rate", it.rate.is_some(), &[Udp]),
         only_for("packet_bytes", it.packet_bytes.is_some(), &[Udp]),
         ("rate", it.kind == Udp && it.rate.is_none(), "constant UDP needs one, such as \"500k\""),
+        (
+            "rate",
+            floods,
+            "this is over a million packets a second: lower it, or raise packet_bytes",
+        ),
         ("stop", it.stop.is_some_and(|stop| stop <= it.start), "it must come after start"),
         ("min_bytes", it.download_sizes().is_empty(), "it is over max_bytes: give both"),
     ])

@@ -5,6 +5,7 @@ mod forwarding;
 
 use std::path::PathBuf;
 
+use clap::builder::NonEmptyStringValueParser;
 use clap::{ArgGroup, Args};
 
 use forwarding::Forwarding;
@@ -85,6 +86,7 @@ pub struct Arguments {
 
     /// Play the path on all that leaves this network device, and restore it afterwards. Needs root
     #[arg(long, value_name = "DEVICE", help_heading = "Through tc")]
+    #[arg(value_parser = NonEmptyStringValueParser::new())]
     netem: Option<String>,
     /// Which of the case's directions to play: forward or backward
     #[arg(long, default_value = "forward", help_heading = "Through tc")]

@@ -21,7 +21,7 @@ use crate::wire::RtpPacket;
 /// Conversations beyond this many share one flow for each route.
 const MAX_CONVERSATIONS: usize = 1000;
 /// A path that has fallen behind catches up this much at a time, so that it can still be stopped.
-const LONGEST_TURN: Span = Span::millis(100);
+const LONGEST_TURN: Span = Span::millis(10);
 
 /// What an emulator is to play.
 pub struct Script {
@@ -207,6 +207,8 @@ impl Engine {
     }
 
     fn finish(mut self, now: Time) -> Timing {
+        // Competing traffic that could not keep up shows in no packet of the user's.
+        self.punctuality.add(clock::now() - now);
         let timing = self.punctuality.timing();
         self.script.logger.log_path(timing.event(now));
         self.path.finish(now);

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Schedule, bounds};
 use crate::model::{CompetitorKind, DataSize, Direction, Rate, Span, named};
+use crate::path::MTU;
 
 /// Short TCP as RFC 8868 §5.1 has it.
 const CONNECTIONS: usize = 30;
@@ -86,6 +87,10 @@ impl CompetitorSettings {
 
     pub fn download_sizes(&self) -> RangeInclusive<DataSize> {
         self.min_bytes.unwrap_or(MIN_DOWNLOAD)..=self.max_bytes.unwrap_or(MAX_DOWNLOAD)
+    }
+
+    pub fn packet_size(&self) -> DataSize {
+        self.packet_bytes.unwrap_or(MTU)
     }
 
     pub fn mean_idle(&self) -> Span {

@@ -16,6 +16,10 @@ fn a_misfit_is_named_by_its_key() {
             "link.1.loss: these bursts can lose from 0 to 0.667, not 0.9",
         ),
         ("[[link]]\nname = 'forward'", "link.2.name: two links are named \"forward\""),
+        (
+            "[[competitor]]\nkind = 'udp'\nrate = '1G'\npacket_bytes = 64",
+            "competitor.1.rate: this is over a million",
+        ),
         ("[[competitor]]\nkind = 'udp'", "competitor.1.rate: constant UDP needs one"),
         (
             "[[competitor]]\nkind = 'tcp'\nrate = 1",

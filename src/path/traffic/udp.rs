@@ -2,7 +2,6 @@
 
 use super::{Message, Outgoing};
 use crate::model::{DataSize, Ecn, Span, Time};
-use crate::path::packet::MTU;
 use crate::path::{CompetitorSettings, Content, Packet};
 
 /// Those of IPv4 and UDP.
@@ -21,7 +20,7 @@ pub struct ConstantUdp {
 
 impl ConstantUdp {
     pub fn new(settings: &CompetitorSettings, start: Time) -> Self {
-        let size = settings.packet_bytes.unwrap_or(MTU);
+        let size = settings.packet_size();
         Self {
             settings: settings.clone(),
             start,

@@ -139,3 +139,47 @@ fn remark(packet: &[u8], ecn: Ecn) -> Option<Vec<u8>> {
     header.header_checksum = header.calc_header_checksum();
     Some([&header.to_bytes(), payload].concat())
 }
+
+#[cfg(test)]
+mod tests {
+    use etherparse::PacketBuilder;
+
+    use super::*;
+
+    fn udp(from: ([u8; 4], u16), to: ([u8; 4], u16)) -> Vec<u8> {
+        let mut packet = Vec::new();
+        PacketBuilder::ipv4(from.0, to.0, 64)
+            .udp(from.1, to.1)
+            .write(&mut packet, b"data")
+            .unwrap();
+        packet
+    }
+
+    #[test]
+    fn a_conversation_is_the_same_both_ways_and_its_address_names_its_route() {
+        let (near, far) = (([10, 200, 3, 1], 40_000), ([10, 200, 3, 2], 5004));
+        let of = |direction, from, to| {
+            classify(Time::default(), direction, &udp(from, to), 0).map(|it| it.conversation)
+        };
+        let there = of(Direction::Forward, near, far);
+        assert!(matches!(there, Some(Conversation::Guest { route: 2, .. })));
+        assert_eq!(of(Direction::Backward, far, near), there);
+        assert_ne!(of(Direction::Forward, (near.0, 40_001), far), there);
+        assert_eq!(of(Direction::Forward, near, ([192, 0, 2, 1], 5004)), None);
+    }
+
+    #[test]
+    fn a_mark_reaches_the_header_with_its_checksum() {
+        let packet = udp(([10, 200, 1, 1], 1), ([10, 200, 1, 2], 2));
+        assert_eq!(remark(&packet, Ecn::NotEct), None);
+        for (ecn, bits) in [(Ecn::Ect1, 1), (Ecn::Ect0, 2), (Ecn::Ce, 3)] {
+            let marked = remark(&packet, ecn).unwrap();
+            let header = Ipv4Header::from_slice(&marked).unwrap().0;
+            assert_eq!((marked[1], header.header_checksum), (bits, header.calc_header_checksum()));
+            assert_eq!(
+                classify(Time::default(), Direction::Forward, &marked, 0).unwrap().packet.ecn,
+                ecn
+            );
+        }
+    }
+}
