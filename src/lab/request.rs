@@ -2,11 +2,11 @@
 
 use std::path::PathBuf;
 
-use crate::control::{ControlError, controller_names};
+use crate::control::ControlError;
 use crate::media::{AudioChoice, Pipelines, VideoChoice};
 use crate::model::{Time, VideoFormat};
 use crate::scenario::{Case, Fault, FlowSettings};
-use crate::session::{Endpoint, EndpointSettings, Sending};
+use crate::session::{Endpoint, EndpointSettings, Sending, SettingsError};
 
 /// One run of one case.
 #[derive(Debug, Clone)]
@@ -51,10 +51,6 @@ pub fn check_case(case: &Case) -> Result<(), Fault> {
 }
 
 fn check_flow(case: &Case, flow: &FlowSettings) -> Result<(), Fault> {
-    let name = &flow.sender.controller;
-    if !controller_names().iter().any(|known| known.eq_ignore_ascii_case(name)) {
-        return Err(Fault::new("sender.controller", ControlError::UnknownController(name.clone())));
-    }
     let sending = Sending {
         settings: flow.sender.clone(),
         source: VideoFormat::CIF_30,
@@ -66,7 +62,26 @@ fn check_flow(case: &Case, flow: &FlowSettings) -> Result<(), Fault> {
         EndpointSettings { receiver: Some(flow.receiver.clone()), ..EndpointSettings::default() };
     for (key, settings) in [("sender", sender), ("receiver", receiver)] {
         Endpoint::new(settings, case.seed(), Time::default())
-            .map_err(|error| Fault::new(key, error))?;
+            .map_err(|error| Fault::new(format!("{key}{}", setting_at_fault(&error)), error))?;
     }
     Ok(())
+}
+
+/// The rest of the dotted key, after `sender` or `receiver`, so that the error gets its own line.
+fn setting_at_fault(error: &SettingsError) -> String {
+    match error {
+        SettingsError::CrossedRates { .. } => ".min_rate".into(),
+        SettingsError::OutOfRange { name, .. } if name.contains("usable") => {
+            format!(".breakers.{name}")
+        }
+        SettingsError::OutOfRange { name, .. } => {
+            format!(".{}", name.trim_start_matches('-').replace('-', "_"))
+        }
+        SettingsError::Control(ControlError::UnknownController(_)) => ".controller".into(),
+        SettingsError::Control(ControlError::UnknownConstant { name, .. }) => {
+            format!(".tuning.{name}")
+        }
+        SettingsError::Control(ControlError::OutOfRange { name, .. }) => format!(".tuning.{name}"),
+        _ => String::new(),
+    }
 }

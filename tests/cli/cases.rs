@@ -29,6 +29,7 @@ fn a_typo_is_named_with_its_line() {
         ("[[link]]\ncapacty = '1M'", "capacty"),
         ("[sender]\ncontroller = 'gc'", "choose from"),
         ("[sender]\ntuning.nonsense = 1", "nonsense"),
+        ("[sender]\nmax_rate = 800", "max_rate"),
         ("[[link]]\ntrace = 'missing.up'", "missing.up"),
         ("[[flow]]\nvia = ['nowhere']", "nowhere"),
     ] {

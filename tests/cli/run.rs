@@ -116,7 +116,7 @@ fn nothing_is_overwritten_without_force() {
     sandbox.run(run).succeeded();
     let before = files(&sandbox, "run");
     sandbox.run(&format!("{run} --seed 2")).failed(2, &["--force"]);
-    sandbox.run(&format!("{run} --force --video missing.mp4")).failed(2, &["missing.mp4"]);
+    sandbox.run(&format!("{run} --force --set video=missing.mp4")).failed(2, &["missing.mp4"]);
     assert!(files(&sandbox, "run") == before);
     sandbox.run(&format!("{run} --seed 2 --force")).succeeded();
     assert_eq!(summary(&sandbox, "run")["run"]["seed"], 2);
@@ -136,7 +136,7 @@ fn bad_input_is_refused_before_anything_is_written() {
         ("--tune nonsense=1", ["nonsense", "choose from"]),
         ("--duration 99h", ["duration", "not from"]),
         ("--video foreman", ["foreman", "media"]),
-        ("--video camera", ["camera", "virtual time"]),
+        ("--video camera", ["camera", "clip"]),
         ("--video synthetic --save a.mkv", ["synthetic", "--save"]),
         ("--live --set receiver_clock.drift_ppm=1", ["clock", "--live"]),
     ] {
