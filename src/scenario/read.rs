@@ -148,8 +148,10 @@ fn expand(text: &str) -> Result<Table<'_>, Mistake> {
         };
         inherit(&mut table, document::placed_table(&expand(base.text)?, &NOWHERE))?;
     }
-    if !table.contains_key("flow") {
-        document::list_in(&mut table, "flow")?.push(document::empty_table(&NOWHERE));
+    for list in ["link", "flow"] {
+        if !table.contains_key(list) {
+            document::list_in(&mut table, list)?.push(document::empty_table(&NOWHERE));
+        }
     }
     if let Some(mut changes) = table.remove("set") {
         overrides::apply_all(&mut table, document::as_table(&mut changes, "set")?, "")?;
