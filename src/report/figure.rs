@@ -54,25 +54,29 @@ pub struct Line {
 #[derive(Debug, Clone, PartialEq, Serialize)]
 pub struct Tag {
     pub name: String,
+    /// A shorter name, which is drawn beside the point where there is room.
+    pub label: String,
     pub x_margin: Option<f64>,
     pub y_margin: Option<f64>,
 }
 
 impl Line {
     /// The points come in the order of their x.
-    pub fn new(name: impl Into<String>, colour: Colour, points: Vec<Point>) -> Self {
-        let points = points.into_iter().filter(|point| point.0.is_finite());
-        let points = points.map(|(x, y)| (rounded(x, 3), y.filter(|y| y.is_finite()).map(shorten)));
+    pub fn new(name: impl Into<String>, colour: Colour, mut points: Vec<Point>) -> Self {
+        points.retain(|point| point.0.is_finite());
+        points.iter_mut().for_each(|point| point.1 = point.1.filter(|y| y.is_finite()));
         let line = Self {
             name: name.into(),
             colour,
             stroke: Stroke::Solid,
             hidden: false,
             thinned: false,
-            points: points.collect(),
+            points,
             tags: Vec::new(),
         };
-        line.thinned_to(MAX_POINTS)
+        let mut line = line.thinned_to(MAX_POINTS);
+        line.points.iter_mut().for_each(|(x, y)| (*x, *y) = (rounded(*x, 3), y.map(shorten)));
+        line
     }
 
     pub fn through(name: impl Into<String>, colour: Colour, points: &[(f64, f64)]) -> Self {
@@ -142,6 +146,8 @@ pub struct Figure {
     x_label: String,
     y_label: String,
     from_zero: bool,
+    /// Its values may span decades, and then get a logarithmic axis.
+    spans_decades: bool,
     lines: Vec<Line>,
 }
 
@@ -155,6 +161,7 @@ impl Figure {
             x_label: x_label.into(),
             y_label: y_label.into(),
             from_zero: true,
+            spans_decades: false,
             lines: Vec::new(),
         }
     }
@@ -178,6 +185,10 @@ impl Figure {
     /// Fits the vertical axis to the values, where it would otherwise reach to zero.
     pub fn fitted(self) -> Self {
         Self { from_zero: false, ..self }
+    }
+
+    pub fn spanning_decades(self) -> Self {
+        Self { spans_decades: true, ..self }
     }
 
     /// Adds those that have any value.

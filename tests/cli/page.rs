@@ -84,7 +84,7 @@ fn a_run_is_drawn_read_zoomed_and_exported() {
         json!(svg)
     );
     assert_eq!(browser.evaluate(&parsed), json!(["video sent", "target"]));
-    assert!(browser.download(".table .csv", "expectations.csv").starts_with("verdict,metric,"));
+    assert!(browser.download(".table .csv", "expectations.csv").starts_with("verdict,expected"));
     assert_eq!(browser.faults(), [""; 0]);
 }
 
@@ -95,7 +95,7 @@ fn many_flows_pictures_and_bare_logs_are_drawn() {
     }
     let sandbox = Sandbox::new();
     sandbox.run("run 5.6-two-flows --video synthetic --duration 30 --out many").succeeded();
-    sandbox.run("run steady --video generated --duration 3 --out real").succeeded();
+    sandbox.run("run steady --video generated --duration 4 --out real").succeeded();
     sandbox.run("run rtcp-timeout --video synthetic --out tripped").succeeded();
     sandbox.run("report --sent many/sent.log --out logs").succeeded();
     let mut browser = Browser::start(&sandbox);

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::Serialize;
 
-use crate::report::number::{decimals, readable};
+use crate::report::number::{decimals, readable, rounded};
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 pub struct Estimate {
@@ -34,7 +34,10 @@ impl Estimate {
 impl fmt::Display for Estimate {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         write!(f, "{}", readable(self.mean))?;
-        self.ci95.map_or(Ok(()), |margin| write!(f, " ±{margin:.*}", decimals(self.mean)))
+        let Some(margin) = self.ci95 else { return Ok(()) };
+        // As many decimals as the mean, or the more that it takes to show a digit.
+        let needed = (0..=3).find(|&places| rounded(margin, places) > 0.0).unwrap_or(0);
+        write!(f, " ±{margin:.*}", decimals(self.mean).max(needed as usize))
     }
 }
 
@@ -65,6 +68,7 @@ mod tests {
         let text = |sample: &[f64]| Estimate::of(sample).map(|estimate| estimate.to_string());
         // The standard error is 2 / √3, and t is 4.303.
         assert_eq!(text(&[10.0, 12.0, 14.0]).as_deref(), Some("12.0 ±5.0"));
+        assert_eq!(text(&[117.0, 117.02]).as_deref(), Some("117 ±0.1"));
         assert_eq!(text(&[10.0]).as_deref(), Some("10.0"));
         assert_eq!(text(&[]), None);
     }

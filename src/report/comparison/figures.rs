@@ -26,10 +26,19 @@ pub fn trade_offs(groups: &[Group]) -> Vec<Figure> {
 
 fn scatter(title: &str, groups: &[Group], x: (&Metric, &str), y: (&Metric, &str)) -> Figure {
     let few = distinct(groups.iter().map(Group::contender)).len() <= MAX_COLOURS;
+    let several_cases = groups.iter().any(|group| group.case != groups[0].case);
     let legend = |group: &Group| if few { group.contender() } else { group.controller.clone() };
     let dot = |group: &Group| {
         let (x, y) = (group.estimate(x.0)?, group.estimate(y.0)?);
-        Some((x.mean, y.mean, Tag { name: group.name(), x_margin: x.ci95, y_margin: y.ci95 }))
+        let case = group.case.iter().filter(|_| several_cases);
+        let label: Vec<String> =
+            case.chain(group.variant.iter().filter(|_| !few)).cloned().collect();
+        let label = label.join(" ");
+        Some((
+            x.mean,
+            y.mean,
+            Tag { name: group.name(), label, x_margin: x.ci95, y_margin: y.ci95 },
+        ))
     };
     let lines =
         distinct(groups.iter().map(legend)).into_iter().enumerate().map(|(colour, name)| {

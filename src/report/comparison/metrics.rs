@@ -13,6 +13,8 @@ pub struct Metric {
     /// The terminal has room for these.
     pub headline: bool,
     pub of_picture: bool,
+    /// It applies only where flows compete, so that its absence is no unknown.
+    pub of_contest: bool,
     pub of: fn(&Summary) -> Option<f64>,
 }
 
@@ -22,7 +24,7 @@ impl Metric {
         (name, unit): (&'static str, &'static str),
         of: fn(&Summary) -> Option<f64>,
     ) -> Self {
-        Self { key, name, unit, headline: false, of_picture: false, of }
+        Self { key, name, unit, headline: false, of_picture: false, of_contest: false, of }
     }
 
     const fn headline(self) -> Self {
@@ -31,6 +33,10 @@ impl Metric {
 
     const fn of_picture(self) -> Self {
         Self { of_picture: true, ..self }
+    }
+
+    const fn of_contest(self) -> Self {
+        Self { of_contest: true, ..self }
     }
 
     /// From the value in files to the value in tables.
@@ -67,11 +73,13 @@ pub const METRICS: [Metric; 16] = [
     Metric::new("loss", ("loss", "%"), |run| mean(run, |flow| flow.loss)).headline(),
     Metric::new("jain", ("Jain's index", ""), |run| {
         Some(run.fairness.iter().find(|scale| scale.interval_s == FAIRNESS_INTERVAL_S)?.jain?.mean)
-    }),
+    })
+    .of_contest(),
     Metric::new("tcp_kbps", ("TCP", "kbit/s"), |run| {
         let tcp = run.competitors.iter().filter(|other| other.kind != CompetitorKind::Udp);
         tcp.filter_map(|other| Some(other.goodput_kbps?.mean)).reduce(|sum, rate| sum + rate)
-    }),
+    })
+    .of_contest(),
     Metric::new("breaker_actions", ("breakers", "actions"), |run| {
         run.run.version.as_ref().map(|_| interventions(run).count() as f64)
     }),

@@ -123,7 +123,11 @@ impl Comparison {
         let groups = &self.groups;
         let case = |groups: &[Group]| {
             let name = super::run::title(&groups[0].runs[0].summary);
-            View::new(&name, figures::of_case(groups), [tables::runs(groups, folder)])
+            // The overview has the trade-offs of a single case already.
+            let own = (groups.len() > 1 && groups.len() < self.groups.len())
+                .then(|| figures::trade_offs(groups));
+            let figures = figures::of_case(groups).into_iter().chain(own.into_iter().flatten());
+            View::new(&name, figures, [tables::runs(groups, folder)])
         };
         let results = [
             tables::results("On the path", groups, |metric| !metric.of_picture),

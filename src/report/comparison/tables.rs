@@ -53,8 +53,11 @@ pub fn results(title: &str, groups: &[Group], wanted: fn(&Metric) -> bool) -> Ta
         ("runs", "", &|group| Cell::figure(Some(group.runs.len()))),
     ];
     let last: Column<Group> = ("held", "", &|group| held(outcome::tally([group])));
-    let table = with_metrics(title, groups, (&first, last), &metrics, |group, metric| {
-        Cell::figure(group.estimate(metric).map(|estimate| estimate.scaled(metric.factor())))
+    let table = with_metrics(title, groups, (&first, last), &metrics, |group, metric| match group
+        .estimate(metric)
+    {
+        None if metric.of_contest => Cell::blank(),
+        estimate => Cell::figure(estimate.map(|estimate| estimate.scaled(metric.factor()))),
     });
     if groups.iter().any(|group| group.runs.len() > 1) {
         table.note("Each figure is the mean over seeds, ± its 95% confidence interval.")
@@ -111,10 +114,10 @@ pub fn failures(groups: &[Group]) -> Table {
             ("runs", "", &|failure| {
                 Cell::new(Kind::Fails, format!("{} of {}", failure.runs, failure.group.runs.len()))
             }),
+            ("expected behaviour", "", &|failure| Cell::text(&failure.worst.name)),
             ("metric", "", &|failure| Cell::text(&failure.worst.metric)),
             ("worst", "", &|failure| value(failure.worst)),
             ("limit", "", &|failure| Cell::text(bounds(failure.worst))),
-            ("expected behaviour", "", &|failure| Cell::text(&failure.worst.name)),
         ],
     )
 }

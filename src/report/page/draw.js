@@ -13,15 +13,13 @@ const MARGIN = { left: 62, right: 16, top: 8, bottom: 40 };
 const LEGEND = { row: 18, sample: 22, gap: 16, longestName: 60 };
 const STROKES = {
   solid: { "stroke-width": 1.4 },
-  faint: { "stroke-width": 1, "stroke-opacity": 0.45 },
+  faint: { "stroke-width": 1, "stroke-opacity": 0.6 },
   area: { "stroke-width": 1.2 },
 };
 // Lower layers are drawn first.
 const LAYERS = ["area", "faint", "solid", "dots"];
 
 const colourOf = (line) => (line.colour === null ? GREY : PALETTE[line.colour % PALETTE.length]);
-const shownLines = (figure) => figure.lines.filter((line) => !line.hidden);
-const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const tenths = (pixels) => Math.round(pixels * 10) / 10;
 
 function add(parent, name, attributes, text) {
@@ -35,69 +33,6 @@ function add(parent, name, attributes, text) {
 const ruler = document.createElement("canvas").getContext("2d");
 ruler.font = `${FONT["font-size"]}px ${FONT["font-family"]}`;
 
-// The lowest and highest of the shown values on one axis (0 or 1), among points within `xRange`.
-function extent(figure, axis, xRange = [-Infinity, Infinity]) {
-  let [low, high] = [Infinity, -Infinity];
-  for (const line of shownLines(figure)) {
-    line.points.forEach((point, index) => {
-      if (point[1] === null || point[0] < xRange[0] || point[0] > xRange[1]) return;
-      const margin = line.tags?.[index][axis ? "y_margin" : "x_margin"] ?? 0;
-      low = Math.min(low, point[axis] - margin);
-      high = Math.max(high, point[axis] + margin);
-    });
-  }
-  return low <= high ? [low, high] : [0, 1];
-}
-
-// Gives a range some air, except below a zero that it rests on.
-function padded([low, high], fromZero) {
-  if (fromZero) [low, high] = [Math.min(low, 0), Math.max(high, 0)];
-  const air = (high - low) * 0.05 || Math.abs(high) * 0.05 || 1;
-  return [low === 0 ? 0 : low - air, high + air];
-}
-
-// Steps of 1, 2 or 5 times a power of ten.
-function linearTicks([low, high], count) {
-  const rough = (high - low) / count;
-  const power = 10 ** Math.floor(Math.log10(rough));
-  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.999);
-  const first = Math.ceil(low / step - 1e-9);
-  const length = clamp(Math.floor(high / step + 1e-9) - first + 1, 0, 50);
-  return Array.from({ length }, (_, index) => Number(((first + index) * step).toPrecision(12)));
-}
-
-// Maps values to pixels and back. A compressed scale is linear up to 1 and logarithmic above,
-// so that it has room for both no delay and a second of it.
-function scale(range, pixels, compressed) {
-  const [warp, unwarp] = compressed ? [Math.asinh, Math.sinh] : [Number, Number];
-  const [low, high] = range.map((value) => warp(value));
-  const slope = (pixels[1] - pixels[0]) / (high - low);
-  const ticks = (spacing) => {
-    const count = Math.max(2, Math.abs(pixels[1] - pixels[0]) / spacing);
-    if (!compressed || high - low < 2) return linearTicks(range, count);
-    const decades = [0, 1, 2, 3, 4, 5].flatMap((power) => [10 ** power, 3 * 10 ** power]);
-    return [0, ...decades].filter((tick) => tick >= range[0] && tick <= range[1]);
-  };
-  return {
-    range,
-    ticks,
-    pixel: (value) => pixels[0] + (warp(value) - low) * slope,
-    value: (pixel) => unwarp(low + (pixel - pixels[0]) / slope),
-  };
-}
-
-function scales(figure, zoom, frame) {
-  const scatter = figure.kind === "scatter";
-  let xRange = zoom.x ?? extent(figure, 0);
-  if (!zoom.x && scatter) xRange = [0, Math.max(xRange[1] * 1.2, 1)];
-  else if (!zoom.x && (figure.kind !== "course" || xRange[0] === xRange[1])) xRange = padded(xRange);
-  const yRange = zoom.y ?? padded(extent(figure, 1, xRange), figure.from_zero);
-  return {
-    x: scale(xRange, [frame.left, frame.right], scatter && xRange[1] > 100),
-    y: scale(yRange, [frame.bottom, frame.top], false),
-  };
-}
-
 // Returns the height that it takes.
 function drawLegend(svg, figure, width, forPaper) {
   let [x, y] = [MARGIN.left, LEGEND.row / 2];
@@ -107,11 +42,12 @@ function drawLegend(svg, figure, width, forPaper) {
     const name = cut ? `${[...line.name].slice(0, LEGEND.longestName).join("")}…` : line.name;
     const length = LEGEND.sample + 5 + ruler.measureText(name).width;
     if (x > MARGIN.left && x + length > width) [x, y] = [MARGIN.left, y + LEGEND.row];
-    const entry = add(svg, "g", { class: "legend", "data-line": index, opacity: line.hidden ? 0.35 : 1 });
+    const entry = add(svg, "g", { class: "legend", "data-line": index, opacity: line.hidden ? 0.5 : 1 });
     add(entry, "rect", { x, y: y - LEGEND.row / 2, width: length, height: LEGEND.row, fill: "#fff" });
     if (line.stroke === "dots") drawDot(entry, line, x + LEGEND.sample / 2, y, 4);
     else drawStroke(entry, line, [[[x, y], [x + LEGEND.sample, y]]], y + 6);
-    add(entry, "text", { x: x + LEGEND.sample + 5, y: y + 4 }, name);
+    const decoration = line.hidden ? "line-through" : "none";
+    add(entry, "text", { x: x + LEGEND.sample + 5, y: y + 4, "text-decoration": decoration }, name);
     x += length + LEGEND.gap;
   });
   return y + LEGEND.row / 2;
@@ -131,9 +67,10 @@ function drawAxes(svg, figure, frame, x, y) {
     add(svg, "text", { x: at, y: frame.bottom + 17, "text-anchor": "middle" }, label(tick));
   }
   rule(`M${frame.left} ${frame.top}V${frame.bottom}H${frame.right}`, INK);
+  const titled = (text, axis) => (axis.compressed ? `${text}, log scale` : text);
   const centred = (transform, text) => add(svg, "text", { transform, "text-anchor": "middle" }, text);
-  centred(`translate(${(frame.left + frame.right) / 2} ${frame.bottom + 34})`, figure.x_label);
-  centred(`translate(13 ${(frame.top + frame.bottom) / 2}) rotate(-90)`, figure.y_label);
+  centred(`translate(${(frame.left + frame.right) / 2} ${frame.bottom + 34})`, titled(figure.x_label, x));
+  centred(`translate(13 ${(frame.top + frame.bottom) / 2}) rotate(-90)`, titled(figure.y_label, y));
 }
 
 // Each stretch is a list of pixels with no gap among them.
@@ -177,19 +114,8 @@ function drawDots(parent, line, x, y) {
   });
 }
 
-// The index of the first point at or after `value`.
-function bisect(points, value) {
-  let [low, high] = [0, points.length];
-  while (low < high) {
-    const middle = (low + high) >> 1;
-    if (points[middle][0] < value) low = middle + 1;
-    else high = middle;
-  }
-  return low;
-}
-
 function drawLine(parent, line, x, y) {
-  if (line.stroke === "dots") return drawDots(parent, line, x, y);
+  if (line.stroke === "dots" || line.points.length === 1) return drawDots(parent, line, x, y);
   const [first, last] = x.range.map((value) => bisect(line.points, value));
   const stretches = [[]];
   for (const [px, py] of line.points.slice(Math.max(first - 1, 0), last + 1)) {
@@ -197,6 +123,25 @@ function drawLine(parent, line, x, y) {
     else stretches.at(-1).push([x.pixel(px), y.pixel(py)]);
   }
   drawStroke(parent, line, stretches.filter((stretch) => stretch.length), y.pixel(0));
+}
+
+// Names each dot of a scatter where the name covers no other name and no dot.
+function drawLabels(parent, figure, frame, x, y) {
+  const dots = shownLines(figure).flatMap((line) =>
+    line.points.map(([px, py], index) => ({ px: x.pixel(px), py: y.pixel(py), ...line.tags[index] })),
+  );
+  const taken = dots.map(({ px, py }) => [px - 4, py - 4, px + 4, py + 4]);
+  const overlap = (a, b) => a[0] < b[2] && b[0] < a[2] && a[1] < b[3] && b[1] < a[3];
+  const free = (box) =>
+    box[0] > frame.left && box[2] < frame.right && !taken.some((other) => overlap(box, other));
+  for (const { px, py, label } of dots.filter((dot) => dot.label)) {
+    const width = ruler.measureText(label).width;
+    const corners = [[px + 5, py - 14], [px + 5, py + 2], [px - 5 - width, py - 14], [px - 5 - width, py + 2]];
+    const box = corners.map(([left, top]) => [left, top, left + width, top + 12]).find(free);
+    if (!box) continue;
+    taken.push(box);
+    add(parent, "text", { x: tenths(box[0]), y: tenths(box[3] - 2), "font-size": 11, fill: "#5d6877" }, label);
+  }
 }
 
 function drawMarks(parent, marks, frame, x) {
@@ -235,6 +180,7 @@ function draw(figure, { width, zoom, marks, forPaper }) {
   const inside = add(svg, "g", { class: "lines", "clip-path": `url(#${id})` });
   const layer = (line) => LAYERS.indexOf(line.stroke);
   for (const line of shownLines(figure).sort((a, b) => layer(a) - layer(b))) drawLine(inside, line, x, y);
+  if (figure.kind === "scatter") drawLabels(inside, figure, frame, x, y);
   if (figure.kind === "course") drawMarks(svg, marks, frame, x);
   return { svg, frame, x, y };
 }

@@ -9,6 +9,7 @@ use super::table::{self, Table};
 
 const STYLE: &str = include_str!("page.css");
 const SCRIPT: &str = concat!(
+    include_str!("scales.js"),
     include_str!("draw.js"),
     include_str!("export.js"),
     include_str!("pointer.js"),

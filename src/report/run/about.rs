@@ -21,6 +21,8 @@ pub fn subtitle(summary: &Summary) -> String {
     facts.extend(run.seed.map(|seed| format!("seed {seed}")));
     let clock = if run.virtual_time { " of virtual time" } else { "" };
     facts.push(format!("{} to {} s{clock}", readable(summary.from_s), readable(summary.to_s)));
+    let late_s = summary.case_start_s.map(|start_s| -start_s).filter(|&late_s| late_s >= 0.5);
+    facts.extend(late_s.map(|late_s| format!("time 0 is {late_s:.1} s into the case")));
     facts.retain(|fact| !fact.is_empty());
     facts.join(" · ")
 }

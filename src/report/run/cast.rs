@@ -1,6 +1,6 @@
 //! Which streams a report shows, and in which colours.
 
-use crate::analysis::{Analysis, Flow, FlowDetail, INTERVAL, Series, Summary};
+use crate::analysis::{Analysis, Flow, FlowDetail, INTERVAL, Link, Series, Summary};
 use crate::model::StreamKind;
 use crate::report::figure::{Colour, Line, Point};
 
@@ -15,6 +15,12 @@ pub fn busiest(summary: &Summary) -> Vec<usize> {
     places.truncate(MAX_STREAMS);
     places.sort_unstable();
     places
+}
+
+/// A later link with no limit and no loss, as the way back mostly is, has nothing to show.
+pub fn matters(summary: &Summary, link: &Link) -> bool {
+    let first = summary.links.first().is_some_and(|first| first.name == link.name);
+    first || link.figures.capacity_kbps.is_some() || link.figures.packets_dropped > 0
 }
 
 /// The middle of one of the analysis's intervals, in seconds.

@@ -1,5 +1,6 @@
 //! Tables of the links, their other traffic, and how it was shared.
 
+use super::cast::matters;
 use super::stream_tables::{mean, p50, p95, time_or_never};
 use crate::analysis::{LinkFigures, Statistics, Step, Summary};
 use crate::report::number::{brief, rounded};
@@ -19,7 +20,7 @@ struct Row<'a> {
 
 pub fn links(summary: &Summary) -> Table {
     let mut rows = Vec::new();
-    for link in &summary.links {
+    for link in summary.links.iter().filter(|link| matters(summary, link)) {
         let name = link.name.clone();
         rows.push(Row { name, figures: &link.figures, step: None, dropped: false });
         if (2..=MAX_STEPS).contains(&link.steps.len()) {
@@ -32,7 +33,11 @@ pub fn links(summary: &Summary) -> Table {
         }
     }
     let after = |row: &Row, dropped, time_s: fn(&Step) -> Option<f64>| {
-        let step = row.step.filter(|_| row.dropped == dropped);
+        // An excerpt that begins inside a step has not seen what followed the change.
+        let seen = |step: &&Step| summary.from_s == 0.0 || step.from_s > summary.from_s;
+        let step = row
+            .step
+            .filter(|step| row.dropped == dropped && (seen(step) || time_s(step).is_some()));
         step.map_or(Cell::blank(), |step| time_or_never(time_s(step)))
     };
     Table::of(

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use super::about;
 use super::cast::{Cast, Stream};
 use crate::analysis::{Competitor, Distribution, Fate, FlowDetail, Frame, Series};
+use crate::model::StreamKind;
 use crate::report::figure::{Figure, Line, Point, Stroke};
 
 const RATE: &str = "Rate (kbit/s)";
@@ -71,11 +72,12 @@ fn lead_rates(cast: &Cast, lead: &Stream) -> Vec<Line> {
     if cast.solo().is_none() {
         return vec![cast.line(cast.name(lead), Some(lead.colour), either_end(lead.detail))];
     }
-    let (label, detail) = (&lead.flow.label, lead.detail);
+    let detail = lead.detail;
+    let what = if lead.flow.kind == StreamKind::Video { "video" } else { &lead.flow.label };
     let both_ends = !detail.send_kbps.values.is_empty();
     let mut lines = vec![
-        cast.line(format!("{label} sent"), Some(0), &detail.send_kbps),
-        cast.line(format!("{label} received"), Some(2), &detail.receive_kbps).hidden(both_ends),
+        cast.line(format!("{what} sent"), Some(0), &detail.send_kbps),
+        cast.line(format!("{what} received"), Some(2), &detail.receive_kbps).hidden(both_ends),
         cast.line("goodput", Some(7), &detail.goodput_kbps).hidden(true),
     ];
     let target = detail.sender.iter().filter(|timeline| timeline.name == "target_kbps");
@@ -124,11 +126,11 @@ pub fn delays(cast: &Cast) -> Vec<Figure> {
     let clocks = about::clocks(&cast.analysis.summary);
     let frame = |detail: &FlowDetail| per_frame(detail, |frame| frame.delay_ms);
     let screen = |detail: &FlowDetail| per_frame(detail, |frame| frame.screen_delay_ms);
-    let frame_caption = "From capture to the arrival of the frame's last packet";
+    let frame_caption = "From capture to the arrival of the frame's last packet.";
     if let Some(Stream { detail, .. }) = cast.solo() {
         let course = Figure::course("Delay over time", DELAY).wide().lines([
             cast.line("packet, mean", Some(0), &detail.mean_delay_ms),
-            cast.line("packet, highest", Some(0), &detail.max_delay_ms).stroke(Stroke::Faint),
+            cast.line("packet, highest", Some(3), &detail.max_delay_ms).stroke(Stroke::Faint),
             Line::new("frame", Some(2), frame(detail)).stroke(Stroke::Faint),
             Line::new("screen", Some(1), screen(detail)),
         ]);

@@ -79,13 +79,15 @@ fn page(analysis: &Analysis) -> Page {
         Section::new("Controller", controller::views(&cast)),
         Section::of("Run", [], [breakers::table(summary), about::provenance(summary)]),
     ];
+    // A run ends a moment short of a round time, whose tick is worth having.
+    let end_s = (summary.to_s * 10.0).ceil() / 10.0;
     Page {
         title: title(summary),
         subtitle: about::subtitle(summary),
         verdict: Tally::of(&summary.expectations).verdict(),
         alerts: breakers::alerts(summary),
         sections,
-        span: (summary.to_s > summary.from_s).then_some((summary.from_s, summary.to_s)),
+        span: (summary.to_s > summary.from_s).then_some((summary.from_s, end_s)),
         marks: breakers::marks(summary),
     }
 }

@@ -1,6 +1,6 @@
 //! Figures of the links, and of how flows shared them.
 
-use super::cast::points;
+use super::cast::{matters, points};
 use crate::analysis::{Analysis, FairnessDetail, Series};
 use crate::report::figure::{Colour, Figure, Line, Stroke};
 use crate::report::number::brief;
@@ -9,26 +9,33 @@ pub fn links(analysis: &Analysis) -> Vec<Figure> {
     let line = |name: &str, colour: Colour, series: &Series| {
         Line::new(name, colour, points(&analysis.summary, series))
     };
-    let figures = analysis.summary.links.iter().zip(&analysis.links).flat_map(|(link, detail)| {
-        let name = &link.name;
-        [
-            Figure::course(format!("Queue of the {name} link"), "Time in the queue (ms)")
-                .wide()
-                .lines([
-                    line("mean", Some(0), &detail.mean_queue_ms),
-                    line("highest", Some(1), &detail.max_queue_ms).stroke(Stroke::Faint),
-                ]),
-            Figure::course(format!("Load of the {name} link"), "Rate (kbit/s)")
-                .caption("With IP headers. Media is video and audio, without repair or padding.")
-                .lines([
-                    line("capacity", None, &detail.capacity_kbps).stroke(Stroke::Area),
-                    line("all traffic", Some(1), &detail.carried_kbps),
-                    line("media", Some(0), &detail.media_kbps),
-                ]),
-            Figure::distribution(format!("Queue distribution, {name}"), "Time in the queue (ms)")
+    let links = analysis.summary.links.iter().zip(&analysis.links);
+    let figures =
+        links.filter(|(link, _)| matters(&analysis.summary, link)).flat_map(|(link, detail)| {
+            let name = &link.name;
+            [
+                Figure::course(format!("Queue of the {name} link"), "Time in the queue (ms)")
+                    .wide()
+                    .lines([
+                        line("mean", Some(0), &detail.mean_queue_ms),
+                        line("highest", Some(1), &detail.max_queue_ms).stroke(Stroke::Faint),
+                    ]),
+                Figure::course(format!("Load of the {name} link"), "Rate (kbit/s)")
+                    .caption(
+                        "With IP headers. Media is video and audio, without repair or padding.",
+                    )
+                    .lines([
+                        line("capacity", None, &detail.capacity_kbps).stroke(Stroke::Area),
+                        line("all traffic", Some(1), &detail.carried_kbps),
+                        line("media", Some(0), &detail.media_kbps),
+                    ]),
+                Figure::distribution(
+                    format!("Queue distribution, {name}"),
+                    "Time in the queue (ms)",
+                )
                 .lines([Line::through(name, Some(0), &detail.queue_ms)]),
-        ]
-    });
+            ]
+        });
     figures.collect()
 }
 
@@ -60,9 +67,11 @@ pub fn fairness(analysis: &Analysis) -> Vec<Figure> {
             .caption("1 is an equal share for every flow.")
             .lines(lines(|detail| &detail.jain)),
         Figure::course("Among media flows", "Throughput ratio")
+            .spanning_decades()
             .caption("The highest flow's throughput over the lowest's.")
             .lines(lines(|detail| &detail.ratio)),
         Figure::course("Media against TCP", "Throughput ratio")
+            .spanning_decades()
             .caption("The mean media flow's throughput over the mean TCP flow's.")
             .lines(lines(|detail| &detail.ratio_to_tcp)),
     ]

@@ -65,7 +65,10 @@ pub fn packets(summary: &Summary) -> Table {
             ("discarded", "", &|flow| Cell::figure(flow.packets_discarded)),
             ("repaired", "", &|flow| Cell::figure(flow.packets_repaired)),
             ("loss", "%", &|flow| Cell::percent(flow.loss)),
-            ("after repair", "%", &|flow| Cell::percent(flow.loss_after_repair)),
+            ("after repair", "%", &|flow| match flow.kind {
+                StreamKind::Rtx | StreamKind::Fec => Cell::blank(),
+                _ => Cell::percent(flow.loss_after_repair),
+            }),
             ("concealed", "% of sound", &|flow| match flow.kind {
                 StreamKind::Audio => Cell::percent(flow.concealed_share),
                 _ => Cell::blank(),

@@ -54,10 +54,10 @@ pub fn table(summary: &Summary) -> Table {
                 Some(false) => Cell::new(Kind::Fails, "FAILS"),
                 None => Cell::text("unknown"),
             }),
+            ("expected behaviour", "", &|found| Cell::text(&found.name)),
             ("metric", "", &|found| Cell::text(&found.metric)),
             ("value", "", &|found| value(found)),
             ("limit", "", &|found| Cell::text(bounds(found))),
-            ("expected behaviour", "", &|found| Cell::text(&found.name)),
         ],
     )
 }
