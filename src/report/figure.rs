@@ -122,6 +122,18 @@ impl Line {
     }
 }
 
+/// Breaks a course where it has no point for over `longest_s`, so that no line spans a pause.
+pub fn with_gaps(points: impl IntoIterator<Item = Point>, longest_s: f64) -> Vec<Point> {
+    let mut broken: Vec<Point> = Vec::new();
+    for point in points {
+        if let Some(&(last_s, _)) = broken.last().filter(|last| point.0 - last.0 > longest_s) {
+            broken.push((f64::midpoint(last_s, point.0), None));
+        }
+        broken.push(point);
+    }
+    broken
+}
+
 /// To five significant digits, which is finer than a screen and keeps the page small.
 fn shorten(value: f64) -> f64 {
     let magnitude = value.abs().log10().floor().clamp(-12.0, 4.0);
@@ -230,6 +242,12 @@ mod tests {
                 prop_assert!(line.points.contains(&points[place.index(length)]));
             }
         }
+    }
+
+    #[test]
+    fn a_line_breaks_at_a_pause_and_nowhere_else() {
+        let points = [0.0, 1.0, 5.0, 6.0].map(|at_s| (at_s, Some(7.0)));
+        assert_eq!(with_gaps(points, 1.0), [&points[..2], &[(3.0, None)], &points[2..]].concat());
     }
 
     #[test]

@@ -1,7 +1,7 @@
 //! Results for people: tables for the terminal, JSON and CSV, and a page with figures.
 //!
-//! `run` describes one run and `comparison` several, as [`table::Table`]s and
-//! [`figure::Figure`]s. `page` turns those into HTML. `docs/reports.md` is the manual.
+//! `run` describes one run and `comparison` several, as tables and figures.
+//! `page` turns those into HTML. `docs/reports.md` is the manual.
 
 mod comparison;
 mod figure;

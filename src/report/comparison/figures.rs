@@ -2,7 +2,7 @@
 
 use super::groups::Group;
 use super::metrics::{self, Metric, videos};
-use crate::report::figure::{Figure, Kind, Line, Stroke, Tag};
+use crate::report::figure::{Colour, Figure, Kind, Line, Stroke, Tag};
 use crate::report::run::{Sheet, distinct};
 
 /// The palette's size. With more contenders, a colour stands for a controller, and the courses
@@ -12,19 +12,40 @@ const MAX_COLOURS: usize = 10;
 /// About one for each pixel, as a suite's page holds the courses of every case.
 const COURSE_POINTS: usize = 900;
 
-/// What was gained against the delay that it cost, with a dot for each group.
-pub fn trade_offs(groups: &[Group]) -> Vec<Figure> {
-    let queue = (&metrics::QUEUE, "Time in the queue, 95th percentile (ms)");
-    let mut path = scatter("Use against delay", groups, queue, (&metrics::USE, "Use of capacity"));
-    if path.is_empty() {
-        let delay = (&metrics::PACKET_DELAY, "Packet delay, 95th percentile (ms)");
-        path = scatter("Rate against delay", groups, delay, (&metrics::VIDEO, "Video (kbit/s)"));
+/// Gives a contender one colour on the whole page, if there are colours enough.
+pub struct Palette(Vec<String>);
+
+impl Palette {
+    pub fn of(groups: &[Group]) -> Self {
+        Self(distinct(groups.iter().map(Group::contender)))
     }
-    let screen = (&metrics::SCREEN_DELAY, "Screen delay, 95th percentile (ms)");
-    vec![path, scatter("Quality against delay", groups, screen, (&metrics::SSIM, "SSIM")).fitted()]
+
+    fn colour(&self, name: &str, otherwise: usize) -> Colour {
+        let place = self.0.iter().position(|known| known == name);
+        Some(place.filter(|_| self.0.len() <= MAX_COLOURS).unwrap_or(otherwise))
+    }
 }
 
-fn scatter(title: &str, groups: &[Group], x: (&Metric, &str), y: (&Metric, &str)) -> Figure {
+/// What was gained against the delay that it cost, with a dot for each group.
+pub fn trade_offs(groups: &[Group], palette: &Palette) -> Vec<Figure> {
+    let scatter = |title, x, y| scatter(title, groups, palette, x, y);
+    let queue = (&metrics::QUEUE, "Time in the queue, 95th percentile (ms)");
+    let mut path = scatter("Use against delay", queue, (&metrics::USE, "Use of capacity"));
+    if path.is_empty() {
+        let delay = (&metrics::PACKET_DELAY, "Packet delay, 95th percentile (ms)");
+        path = scatter("Rate against delay", delay, (&metrics::VIDEO, "Video (kbit/s)"));
+    }
+    let screen = (&metrics::SCREEN_DELAY, "Screen delay, 95th percentile (ms)");
+    vec![path, scatter("Quality against delay", screen, (&metrics::SSIM, "SSIM")).fitted()]
+}
+
+fn scatter(
+    title: &str,
+    groups: &[Group],
+    palette: &Palette,
+    x: (&Metric, &str),
+    y: (&Metric, &str),
+) -> Figure {
     let few = distinct(groups.iter().map(Group::contender)).len() <= MAX_COLOURS;
     let several_cases = groups.iter().any(|group| group.case != groups[0].case);
     let legend = |group: &Group| if few { group.contender() } else { group.controller.clone() };
@@ -44,14 +65,14 @@ fn scatter(title: &str, groups: &[Group], x: (&Metric, &str), y: (&Metric, &str)
         distinct(groups.iter().map(legend)).into_iter().enumerate().map(|(colour, name)| {
             let dots =
                 groups.iter().filter(|group| legend(group) == name).filter_map(dot).collect();
-            Line::scatter(name, Some(colour), dots)
+            Line::scatter(&name, palette.colour(&name, colour), dots)
         });
     let caption = "Up and to the left is better. Bars are 95% confidence intervals over seeds.";
     Figure::new(Kind::Scatter, title, x.1, y.1).caption(caption).lines(lines)
 }
 
 /// The course of each group's first run, from its `series.csv`.
-pub fn of_case(groups: &[Group]) -> Vec<Figure> {
+pub fn of_case(groups: &[Group], palette: &Palette) -> Vec<Figure> {
     let (mut capacities, mut rates, mut delays) = (Vec::new(), Vec::new(), Vec::new());
     let linked = groups.iter().all(|group| !group.runs[0].summary.links.is_empty());
     for (colour, group) in groups.iter().take(MAX_COLOURS).enumerate() {
@@ -73,8 +94,9 @@ pub fn of_case(groups: &[Group]) -> Vec<Figure> {
         if capacities.is_empty() {
             capacities.push(line("capacity".into(), None, "capacity_kbps").stroke(Stroke::Area));
         }
-        rates.push(line(group.contender(), Some(colour), rate));
-        delays.push(line(group.contender(), Some(colour), delay));
+        let colour = palette.colour(&group.contender(), colour);
+        rates.push(line(group.contender(), colour, rate));
+        delays.push(line(group.contender(), colour, delay));
     }
     let (rate, delay) = if linked {
         ("Video and audio on the first link, with IP headers", "Time in the first link's queue")

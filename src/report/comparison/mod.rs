@@ -121,12 +121,14 @@ impl Comparison {
 
     fn page(&self, folder: &Path) -> Page {
         let groups = &self.groups;
+        let palette = figures::Palette::of(groups);
         let case = |groups: &[Group]| {
             let name = super::run::title(&groups[0].runs[0].summary);
             // The overview has the trade-offs of a single case already.
             let own = (groups.len() > 1 && groups.len() < self.groups.len())
-                .then(|| figures::trade_offs(groups));
-            let figures = figures::of_case(groups).into_iter().chain(own.into_iter().flatten());
+                .then(|| figures::trade_offs(groups, &palette));
+            let figures =
+                figures::of_case(groups, &palette).into_iter().chain(own.into_iter().flatten());
             View::new(&name, figures, [tables::runs(groups, folder)])
         };
         let results = [
@@ -135,7 +137,7 @@ impl Comparison {
         ];
         let sections = vec![
             Section::of("Verdicts", [], [tables::contenders(groups), tables::failures(groups)]),
-            Section::of("Overview", figures::trade_offs(groups), []),
+            Section::of("Overview", figures::trade_offs(groups, &palette), []),
             Section::new("By case", self.cases().map(case)),
             Section::of("Results", [], results),
             Section::of("Sources", [], [tables::provenance(self.runs())]),

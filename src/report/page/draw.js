@@ -7,10 +7,13 @@ const PALETTE = [
   "#56b4e9", "#222222", "#882255", "#999933", "#332288",
 ];
 const GREY = "#8792a0";
+const ALARM = "#b3261e";
 const INK = "#1c2430";
 const FONT = { "font-family": "Helvetica, Arial, sans-serif", "font-size": 12, fill: INK };
 const MARGIN = { left: 62, right: 16, top: 8, bottom: 40 };
 const LEGEND = { row: 18, sample: 22, gap: 16, longestName: 60 };
+// Among more dots than this, names would only clutter.
+const MOST_LABELS = 200;
 const STROKES = {
   solid: { "stroke-width": 1.4 },
   faint: { "stroke-width": 1, "stroke-opacity": 0.6 },
@@ -130,6 +133,7 @@ function drawLabels(parent, figure, frame, x, y) {
   const dots = shownLines(figure).flatMap((line) =>
     line.points.map(([px, py], index) => ({ px: x.pixel(px), py: y.pixel(py), ...line.tags[index] })),
   );
+  if (dots.length > MOST_LABELS) return;
   const taken = dots.map(({ px, py }) => [px - 4, py - 4, px + 4, py + 4]);
   const overlap = (a, b) => a[0] < b[2] && b[0] < a[2] && a[1] < b[3] && b[1] < a[3];
   const free = (box) =>
@@ -150,10 +154,11 @@ function drawMarks(parent, marks, frame, x) {
     const at = tenths(x.pixel(mark.at_s));
     if (at < frame.left || at > frame.right) continue;
     const d = `M${at} ${frame.top}V${frame.bottom}`;
-    add(parent, "path", { d, stroke: "#b3261e", "stroke-dasharray": "2 3" });
+    add(parent, "path", { d, stroke: ALARM, "stroke-dasharray": "2 3" });
     if (at < free) continue;
-    const transform = `translate(${at - 4} ${frame.top + 2}) rotate(-90)`;
-    add(parent, "text", { transform, "text-anchor": "end", fill: "#b3261e", "font-size": 11 }, mark.name);
+    const transform = `translate(${at + (at + 14 < frame.right ? 12 : -4)} ${frame.top + 2}) rotate(-90)`;
+    const halo = { stroke: "#fff", "stroke-width": 3, "paint-order": "stroke" };
+    add(parent, "text", { transform, "text-anchor": "end", fill: ALARM, "font-size": 11, ...halo }, mark.name);
     free = at + 13;
   }
 }

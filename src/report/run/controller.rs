@@ -3,7 +3,7 @@
 use super::cast::{Cast, Stream};
 use super::stream_tables;
 use crate::analysis::Timeline;
-use crate::report::figure::{Figure, Line};
+use crate::report::figure::{Figure, Line, with_gaps};
 use crate::report::page::View;
 
 /// A name's ending, and the title and axis of the figure that all such variables share.
@@ -15,6 +15,14 @@ const UNITS: [(&str, &str, &str); 3] = [
 
 /// These come from the endpoint, and would dwarf a controller's variables of the same unit.
 const APART: [&str; 2] = ["round_trip_ms", "skew_ms"];
+
+/// Longer than any usual wait between two RTCP reports, in seconds.
+const PAUSE_S: f64 = 8.0;
+
+pub fn line(name: &str, colour: usize, timeline: &Timeline) -> Line {
+    let points = timeline.points.iter().map(|&(at_s, value)| (at_s, Some(value)));
+    Line::new(name, Some(colour), with_gaps(points, PAUSE_S))
+}
 
 /// A view for each flow.
 pub fn views(cast: &Cast) -> Vec<View> {
@@ -31,16 +39,14 @@ fn end(end: &str, timelines: &[Timeline]) -> Vec<Figure> {
         let unit = UNITS.into_iter().find(|unit| timeline.name.ends_with(unit.0));
         unit.filter(|_| !APART.contains(&timeline.name.as_str()))
     };
-    let line = |(colour, timeline): (usize, &Timeline)| {
-        Line::through(&timeline.name, Some(colour), &timeline.points)
-    };
+    let named = |(colour, timeline): (usize, &Timeline)| line(&timeline.name, colour, timeline);
     let shared = UNITS.into_iter().map(|of| {
         let members = timelines.iter().filter(|timeline| unit(timeline) == Some(of));
-        Figure::course(format!("{end}: {}", of.1), of.2).lines(members.enumerate().map(line))
+        Figure::course(format!("{end}: {}", of.1), of.2).lines(members.enumerate().map(named))
     });
     let alone = timelines.iter().filter(|timeline| unit(timeline).is_none()).map(|timeline| {
         let title = format!("{end}: {}", timeline.name);
-        Figure::course(title, &timeline.name).lines([line((0, timeline))])
+        Figure::course(title, &timeline.name).lines([named((0, timeline))])
     });
     shared.chain(alone).collect()
 }

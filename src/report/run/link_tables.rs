@@ -32,6 +32,9 @@ pub fn links(summary: &Summary) -> Table {
             }));
         }
     }
+    let is_unlimited =
+        |row: &Row| row.figures.capacity_kbps.is_none() && row.figures.queue_ms.is_none();
+    let limited = |row: &Row, cell: Cell| if is_unlimited(row) { Cell::blank() } else { cell };
     let after = |row: &Row, dropped, time_s: fn(&Step) -> Option<f64>| {
         // An excerpt that begins inside a step has not seen what followed the change.
         let seen = |step: &&Step| summary.from_s == 0.0 || step.from_s > summary.from_s;
@@ -45,12 +48,17 @@ pub fn links(summary: &Summary) -> Table {
         &rows,
         &[
             ("link", "", &|row| Cell::text(&row.name)),
-            ("capacity", "kbit/s", &|row| Cell::number(row.figures.capacity_kbps)),
-            ("use", "", &|row| Cell::number(row.figures.r#use)),
-            ("utilization", "", &|row| Cell::number(row.figures.utilization)),
-            ("queue", "p50 ms", &|row| p50(row.figures.queue_ms)),
-            ("queue", "p95 ms", &|row| p95(row.figures.queue_ms)),
-            ("queue", "max ms", &|row| Cell::number(row.figures.queue_ms.map(|queue| queue.max))),
+            ("capacity", "kbit/s", &|row| match row.figures.capacity_kbps {
+                None if is_unlimited(row) => Cell::figure(Some("unlimited")),
+                capacity => Cell::number(capacity),
+            }),
+            ("use", "", &|row| limited(row, Cell::number(row.figures.r#use))),
+            ("utilization", "", &|row| limited(row, Cell::number(row.figures.utilization))),
+            ("queue", "p50 ms", &|row| limited(row, p50(row.figures.queue_ms))),
+            ("queue", "p95 ms", &|row| limited(row, p95(row.figures.queue_ms))),
+            ("queue", "max ms", &|row| {
+                limited(row, Cell::number(row.figures.queue_ms.map(|queue| queue.max)))
+            }),
             ("dropped", "packets", &|row| Cell::figure(Some(row.figures.packets_dropped))),
             ("marked", "packets", &|row| Cell::figure(Some(row.figures.packets_marked))),
             ("rise", "s", &|row| after(row, false, |step| step.rise_s)),

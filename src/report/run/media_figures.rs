@@ -6,10 +6,13 @@ use super::about;
 use super::cast::{Cast, Stream};
 use crate::analysis::{Competitor, Distribution, Fate, FlowDetail, Frame, Series};
 use crate::model::StreamKind;
-use crate::report::figure::{Figure, Line, Point, Stroke};
+use crate::report::figure::{Figure, Line, Point, Stroke, with_gaps};
 
 const RATE: &str = "Rate (kbit/s)";
 const DELAY: &str = "Delay (ms)";
+
+/// Frames or seconds further apart than this have a pause between them.
+const FRAME_PAUSE_S: f64 = 1.5;
 
 /// More competitors of one kind than this are drawn as their sum.
 const MAX_COMPETITORS: usize = 4;
@@ -81,7 +84,7 @@ fn lead_rates(cast: &Cast, lead: &Stream) -> Vec<Line> {
         cast.line("goodput", Some(7), &detail.goodput_kbps).hidden(true),
     ];
     let target = detail.sender.iter().filter(|timeline| timeline.name == "target_kbps");
-    lines.extend(target.map(|found| Line::through("target", Some(1), &found.points)));
+    lines.extend(target.map(|found| super::controller::line("target", 1, found)));
     lines
 }
 
@@ -165,7 +168,8 @@ pub fn delays(cast: &Cast) -> Vec<Figure> {
 fn per_frame(detail: &FlowDetail, value: impl Fn(&Frame) -> Option<f32>) -> Vec<Point> {
     let frames = detail.frames.iter().map(|frame| (frame, value(frame)));
     let frames = frames.filter(|(frame, value)| value.is_some() || frame.fate != Fate::Skipped);
-    frames.map(|(frame, value)| (frame.captured_s, value.map(f64::from))).collect()
+    let points = frames.map(|(frame, value)| (frame.captured_s, value.map(f64::from)));
+    with_gaps(points, FRAME_PAUSE_S)
 }
 
 pub fn losses(cast: &Cast) -> Vec<Figure> {
@@ -201,16 +205,12 @@ fn shown_per_second(detail: &FlowDetail) -> Vec<Point> {
     let spacing_s = frames.get(1).map_or(0.0, |next| next.captured_s - frames[0].captured_s);
     let start_s = frames[0].captured_s - spacing_s / 2.0;
     let second = |frame: &Frame| (frame.captured_s - start_s).floor();
-    let mut points: Vec<Point> = Vec::new();
-    for group in frames.chunk_by(|a, b| second(a) == second(b)) {
-        let at_s = start_s + second(&group[0]) + 0.5;
-        if points.last().is_some_and(|last| at_s - last.0 > 1.5) {
-            points.push((at_s - 1.0, None));
-        }
-        let shown = group.iter().filter(|frame| frame.fate == Fate::Shown).count();
-        points.push((at_s, Some(shown as f64)));
-    }
+    let mut seconds = frames.chunk_by(|a, b| second(a) == second(b));
     // The last second is cut short.
-    points.pop();
-    points
+    seconds.next_back();
+    let points = seconds.map(|frames| {
+        let shown = frames.iter().filter(|frame| frame.fate == Fate::Shown).count();
+        (start_s + second(&frames[0]) + 0.5, Some(shown as f64))
+    });
+    with_gaps(points, FRAME_PAUSE_S)
 }

@@ -1,7 +1,8 @@
 //! Tables with a row for each stream.
 
+use super::about;
 use super::cast::{MAX_STREAMS, busiest};
-use crate::analysis::{Flow, Statistics, Summary};
+use crate::analysis::{Clocks, Flow, Statistics, Summary};
 use crate::model::StreamKind;
 use crate::report::table::{Cell, Table};
 
@@ -26,7 +27,7 @@ pub fn p95(statistics: Option<Statistics>) -> Cell {
 }
 
 pub fn streams(summary: &Summary) -> Table {
-    let table = Table::of(
+    let mut table = Table::of(
         "Streams",
         &shown(summary),
         &[
@@ -42,6 +43,9 @@ pub fn streams(summary: &Summary) -> Table {
             ("delay", "p95 ms", &|flow| p95(flow.packet_delay_ms)),
         ],
     );
+    if summary.clocks != Clocks::Shared {
+        table = table.note(about::clocks(summary));
+    }
     match summary.flows.len() {
         count if count > MAX_STREAMS => table.note(format!(
             "These are the {MAX_STREAMS} busiest of {count} streams. summary.json has them all."

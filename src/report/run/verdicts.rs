@@ -68,6 +68,9 @@ pub fn value(verdict: &Verdict) -> Cell {
         |value: &f64| verdict.holds == Some(false) && readable(*value) == readable(verdict.limit);
     match verdict.value.filter(misleads) {
         Some(value) => Cell::figure(Some(format!("{value:.6}"))),
+        None if verdict.value.is_some_and(|value| value.fract() == 0.0) => {
+            Cell::figure(verdict.value)
+        }
         None => Cell::number(verdict.value),
     }
 }
