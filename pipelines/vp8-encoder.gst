@@ -9,6 +9,8 @@ vp8enc
   cpu-used=-6 threads=1
   # The buffer, in ms, decides how soon the output follows the target. The default takes seconds.
   end-usage=cbr buffer-size=100 buffer-initial-size=50 buffer-optimal-size=50
-  undershoot=100 overshoot=100 min-quantizer=2 max-quantizer=63
+  overshoot=100 min-quantizer=2 max-quantizer=63
+  # How hard a low buffer is refilled. Harder slows a rise; softer lets a scene cut spoil a second.
+  undershoot=24
   # A keyframe may take three frames' bytes.
   max-intra-bitrate=300

@@ -126,7 +126,14 @@ impl Description {
         let role = self.role.name();
         match &self.file {
             Some(file) => MediaError::Input(format!("{} ({role}): {why}", file.display())),
-            None => MediaError::System(format!("cannot use the {role}: {why}")),
+            None => {
+                let remedy = match self.role {
+                    Role::Camera | Role::ScreenCapture => "; --video generated needs no device",
+                    Role::Microphone => "; --audio generated needs no device",
+                    _ => "",
+                };
+                MediaError::System(format!("cannot use the {role}: {why}{remedy}"))
+            }
         }
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! All rates are the encoder's own bytes.
 
-use super::{Clip, Decoded, MediaError, Pipelines, Quality, QualityMeter, VideoDecoder};
+use super::{Clip, Decoded, MediaError, Picture, Pipelines, Quality, QualityMeter, VideoDecoder};
 use crate::model::{
     Codec, DataSize, EncodeOrder, EncodedVideo, Rate, ReceivedVideo, Resolution, Seed, Span, Ssrc,
     Time,
@@ -115,7 +115,7 @@ impl Trial {
     fn encode(
         &mut self,
         target_of_frame: impl Fn(usize) -> Rate,
-        mut watch: impl FnMut(Time, super::Picture, Option<EncodedVideo>) -> Result<(), MediaError>,
+        mut watch: impl FnMut(Time, Picture, Option<EncodedVideo>) -> Result<(), MediaError>,
     ) -> Result<Vec<f64>, MediaError> {
         let mut encoder = self.clip.encoder(self.codec, Seed(1))?;
         let (beat, mut shares) = (self.clip.format().interval, Vec::new());

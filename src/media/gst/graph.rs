@@ -1,6 +1,6 @@
 //! A GStreamer pipeline, and the first thing that went wrong in it.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, LazyLock, OnceLock};
 
 use gstreamer::prelude::*;
 use gstreamer::{
@@ -14,10 +14,22 @@ use crate::model::Span;
 /// How much a sound card buffers. GStreamer's default of 200 ms is too long for a conversation.
 const SOUND_CARD_BUFFER: Span = Span::millis(60);
 
+/// Elements that an `auto` element must not try. With no desktop or sound card, they crash, take
+/// over the console or flood it. A description may still name them.
+const NEVER_CHOSEN: &[&str] =
+    &["dfbvideosink", "fbdevsink", "kmssink", "jackaudiosink", "jackaudiosrc", "openalsink", "openalsrc"];
+
 /// Starts GStreamer, if it has not started yet.
 pub fn start() -> Result<(), MediaError> {
-    gstreamer::init()
-        .map_err(|error| MediaError::System(format!("GStreamer cannot start: {error}")))
+    static STARTED: LazyLock<Result<(), MediaError>> = LazyLock::new(|| {
+        gstreamer::init()
+            .map_err(|error| MediaError::System(format!("GStreamer cannot start: {error}")))?;
+        for factory in NEVER_CHOSEN.iter().filter_map(|name| gstreamer::ElementFactory::find(name)) {
+            factory.set_rank(gstreamer::Rank::NONE);
+        }
+        Ok(())
+    });
+    STARTED.clone()
 }
 
 /// A pipeline that stops when it is dropped. Its errors are reasons, for the caller to word.

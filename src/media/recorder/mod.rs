@@ -13,7 +13,7 @@ use matroska::{Matroska, Track, VideoTrack};
 
 use super::video::is_synthetic;
 use super::{Decoded, MediaError, Pipelines, VideoDecoder};
-use crate::model::{Codec, ReceivedAudio, ReceivedVideo, Sound, Span, Time};
+use crate::model::{Codec, ReceivedAudio, ReceivedVideo, Resolution, Sound, Time};
 
 /// An Opus packet of 20 ms with an empty frame, which a decoder conceals (RFC 6716 §3.2.1).
 const LOST_SOUND: &[u8] = &[0x08];
@@ -38,20 +38,19 @@ impl Recorder {
         codec: Option<Codec>,
         pipelines: &Pipelines,
     ) -> Result<Self, MediaError> {
-        let refused =
-            |why| Err(MediaError::Input(format!("cannot save {}: {why}", path.display())));
+        let refused = |why: &str| MediaError::Input(format!("cannot save {}: {why}", path.display()));
         match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
             Some("webm") if codec == Some(Codec::H264) => {
-                return refused("WebM cannot hold H.264, so end the name in .mkv");
+                return Err(refused("WebM cannot hold H.264, so end the name in .mkv"));
             }
             Some("mkv" | "webm") => {}
-            _ => return refused("end the name in .mkv or .webm"),
+            _ => return Err(refused("end the name in .mkv or .webm")),
         }
         let mut decoder = VideoDecoder::new(pipelines);
         if let Some(codec) = codec {
             decoder.prepare(codec)?;
         }
-        let file = Matroska::new(File::create(path).map_err(|e| MediaError::unwritable(path, e))?);
+        let file = Matroska::new(File::create(path).map_err(|error| refused(&error.to_string()))?);
         Ok(Self { path: path.to_owned(), file, decoder, origin: None, has_warned: false })
     }
 
@@ -102,7 +101,7 @@ impl Recorder {
         let size = match self.decoder.decode(keyframe)? {
             Decoded::Picture(picture) => picture.size(),
             // With B-frames, a keyframe's picture comes later. Players read its size for themselves.
-            Decoded::Nothing => crate::model::Resolution::CIF,
+            Decoded::Nothing => Resolution::CIF,
             Decoded::Refused => return Ok(()),
         };
         let codec = keyframe.codec;
@@ -123,7 +122,7 @@ impl Recorder {
         keyframe: bool,
         data: &[u8],
     ) -> Result<(), MediaError> {
-        let since_start: Span = at - *self.origin.get_or_insert(at);
+        let since_start = at - *self.origin.get_or_insert(at);
         let written = self.file.write(track, since_start, keyframe, data);
         written.map_err(|error| MediaError::unwritable(&self.path, error))
     }

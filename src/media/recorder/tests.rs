@@ -3,7 +3,7 @@ use tempfile::tempdir;
 use super::*;
 use crate::media::fixtures::*;
 use crate::media::{AudioChoice, AudioLoop, VideoChoice};
-use crate::model::{AUDIO_FRAME, EncodeOrder, Resolution};
+use crate::model::{AUDIO_FRAME, EncodeOrder};
 
 /// Records three seconds of sound with a few packets lost, and 30 frames that grow half way.
 /// The video starts at the picture with this index.
@@ -73,7 +73,7 @@ fn a_name_that_cannot_work_is_refused_at_once_and_an_empty_file_is_not_left() {
     let create =
         |name, codec| Recorder::create(&folder.path().join(name), codec, &Pipelines::default());
     for (name, expected) in
-        [("a.mp4", ".mkv or .webm"), ("a.webm", "H.264"), ("no/a.mkv", "cannot write")]
+        [("a.mp4", ".mkv or .webm"), ("a.webm", "H.264"), ("no/a.mkv", "cannot save")]
     {
         let error = create(name, Some(Codec::H264)).unwrap_err().to_string();
         assert!(error.contains(name) && error.contains(expected), "{error}");

@@ -5,6 +5,7 @@ use gstreamer::{BufferFlags, ClockTime};
 use gstreamer_video::UpstreamForceKeyUnitEvent;
 
 use super::coded_caps;
+use super::steering::rates_to_set;
 use super::synthetic::SyntheticEncoder;
 use crate::media::gst::{Stage, bytes_of};
 use crate::media::picture::{caps, usable_size};
@@ -71,8 +72,16 @@ struct RealEncoder {
     codec: Codec,
     description: Description,
     scaler: Scaler,
-    /// The encoder for the latest size.
-    running: Option<(Resolution, Stage)>,
+    running: Option<Running>,
+}
+
+/// The encoder for the latest size.
+#[derive(Debug)]
+struct Running {
+    stage: Stage,
+    size: Resolution,
+    /// The latest target, at [`STEADY_INTERVAL`].
+    rate: Rate,
 }
 
 impl RealEncoder {
@@ -111,8 +120,8 @@ impl RealEncoder {
     /// The encoder, set to this size and rate.
     fn stage_for(&mut self, size: Resolution, rate: Rate) -> Result<&mut Stage, MediaError> {
         let stage = match self.running.take() {
-            Some((running, stage)) if running == size => {
-                stage.set_rate(rate);
+            Some(Running { stage, size: same, rate: before }) if same == size => {
+                rates_to_set(before, rate).for_each(|rate| stage.set_rate(rate));
                 stage
             }
             _ => {
@@ -122,7 +131,7 @@ impl RealEncoder {
                 stage
             }
         };
-        Ok(&mut self.running.insert((size, stage)).1)
+        Ok(&mut self.running.insert(Running { stage, size, rate }).stage)
     }
 }
 

@@ -7,6 +7,7 @@ mod file;
 mod generated;
 mod reel;
 mod source;
+mod steering;
 mod synthetic;
 #[cfg(test)]
 mod tests;
