@@ -5,6 +5,7 @@ mod calls;
 mod cases;
 mod launcher;
 mod layers;
+mod media;
 mod page;
 mod path_namespaces;
 mod path_netem;

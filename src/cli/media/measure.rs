@@ -13,8 +13,8 @@ const STEPS_HEADING: &str = "step  count  reached: median  worst  100-200 ms aft
 
 /// Measure how closely an encoder follows its target, and the quality that it gives
 ///
-/// Each list is comma-separated, and every combination gets a row. The same command always gives
-/// the same figures. docs/media.md explains the columns.
+/// Each list is comma-separated, and every combination gets a row. On one machine, a command always
+/// gives the same figures. docs/media.md explains the columns.
 #[derive(Debug, Args)]
 pub struct Arguments {
     /// A clip or a file [default: foreman where present, otherwise generated]

@@ -16,15 +16,23 @@ const SOUND_CARD_BUFFER: Span = Span::millis(60);
 
 /// Elements that an `auto` element must not try. With no desktop or sound card, they crash, take
 /// over the console or flood it. A description may still name them.
-const NEVER_CHOSEN: &[&str] =
-    &["dfbvideosink", "fbdevsink", "kmssink", "jackaudiosink", "jackaudiosrc", "openalsink", "openalsrc"];
+const NEVER_CHOSEN: &[&str] = &[
+    "dfbvideosink",
+    "fbdevsink",
+    "kmssink",
+    "jackaudiosink",
+    "jackaudiosrc",
+    "openalsink",
+    "openalsrc",
+];
 
 /// Starts GStreamer, if it has not started yet.
 pub fn start() -> Result<(), MediaError> {
     static STARTED: LazyLock<Result<(), MediaError>> = LazyLock::new(|| {
         gstreamer::init()
             .map_err(|error| MediaError::System(format!("GStreamer cannot start: {error}")))?;
-        for factory in NEVER_CHOSEN.iter().filter_map(|name| gstreamer::ElementFactory::find(name)) {
+        for factory in NEVER_CHOSEN.iter().filter_map(|name| gstreamer::ElementFactory::find(name))
+        {
             factory.set_rank(gstreamer::Rank::NONE);
         }
         Ok(())

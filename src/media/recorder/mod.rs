@@ -38,7 +38,8 @@ impl Recorder {
         codec: Option<Codec>,
         pipelines: &Pipelines,
     ) -> Result<Self, MediaError> {
-        let refused = |why: &str| MediaError::Input(format!("cannot save {}: {why}", path.display()));
+        let refused =
+            |why: &str| MediaError::Input(format!("cannot save {}: {why}", path.display()));
         match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
             Some("webm") if codec == Some(Codec::H264) => {
                 return Err(refused("WebM cannot hold H.264, so end the name in .mkv"));
