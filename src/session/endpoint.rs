@@ -121,7 +121,7 @@ impl Endpoint {
             receiver.handle_rtcp(arrival, packets, &mut self.outlet);
         }
         if let Some(sender) = &mut self.halves.sender {
-            let answer = sender.handle_rtcp(now, packets, &mut self.outlet);
+            let answer = sender.handle_rtcp(now, arrival, packets, &mut self.outlet);
             if let Some(receiver) = &mut self.halves.receiver {
                 receiver.set_round_trip(sender.round_trip());
             }

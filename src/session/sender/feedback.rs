@@ -9,17 +9,19 @@ use crate::wire::{RateLimit, Rtcp, Wishes, round_trip};
 use crate::{breaker, control};
 
 impl Sender {
-    /// Takes the packets of one datagram, and returns the answer that it calls for.
+    /// Takes the packets of one datagram, and returns the answer that it calls for. The round trip
+    /// ends at its `arrival`, which is before `now` on a busy host.
     pub fn handle_rtcp(
         &mut self,
         now: Time,
+        arrival: Time,
         packets: &[Rtcp],
         outlet: &mut Outlet,
     ) -> Option<Rtcp> {
         if !self.has_started() {
             return None;
         }
-        self.handle_reports(now, packets, outlet);
+        self.handle_reports(now, arrival, packets, outlet);
         let mut answer = None;
         for packet in packets {
             match packet {
@@ -73,7 +75,7 @@ impl Sender {
         }
     }
 
-    fn handle_reports(&mut self, now: Time, packets: &[Rtcp], outlet: &mut Outlet) {
+    fn handle_reports(&mut self, now: Time, arrival: Time, packets: &[Rtcp], outlet: &mut Outlet) {
         let (mut has_report, mut blocks, mut ecn) = (false, Vec::new(), Vec::new());
         for packet in packets {
             match packet {
@@ -88,7 +90,7 @@ impl Sender {
         if !has_report {
             return self.breakers.handle_feedback(now);
         }
-        let report = self.sum_blocks(now, &blocks, outlet);
+        let report = self.sum_blocks(now, arrival, &blocks, outlet);
         self.conditions.note(now, report);
         self.controller.handle_report(now, report);
         let at_minimum =
@@ -104,6 +106,7 @@ impl Sender {
     fn sum_blocks(
         &mut self,
         now: Time,
+        arrival: Time,
         blocks: &[ReportBlock],
         outlet: &mut Outlet,
     ) -> control::Report {
@@ -115,7 +118,7 @@ impl Sender {
             let packets = stream.newly_reported(block);
             lost += block.loss() * packets as f64;
             expected += packets;
-            let round_trip = round_trip(block, now);
+            let round_trip = round_trip(block, arrival);
             shortest = shortest.into_iter().chain(round_trip).min();
             let (loss, cumulative_lost) = (block.loss(), block.cumulative_lost);
             let jitter = stream.kind.clock().span(block.jitter.into());
