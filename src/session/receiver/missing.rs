@@ -19,6 +19,9 @@ const REORDERING_DECAY: f64 = 0.97;
 /// What a retransmission may take beyond the round trip: the sender's pacer, and jitter.
 const ANSWER_SLACK: Span = Span::millis(25);
 
+/// How soon a request is said again, in case it was lost.
+const ECHO_AFTER: Span = Span::millis(20);
+
 /// How long forward error correction is given where nothing can be asked for.
 const FEC_WAIT: Span = Span::millis(400);
 
@@ -26,6 +29,8 @@ const FEC_WAIT: Span = Span::millis(400);
 #[derive(Debug, Clone, Copy)]
 pub struct Means {
     pub retransmission: bool,
+    /// The sender answers a repeated request only once, so each can go twice.
+    pub echo: bool,
     pub fec: bool,
     pub round_trip: Span,
 }
@@ -38,6 +43,7 @@ struct Sought {
     expiry: Time,
     asked: Option<Time>,
     asked_again: bool,
+    echo_owed: bool,
 }
 
 pub struct Missing {
@@ -56,7 +62,14 @@ impl Missing {
             return;
         }
         let next_step = now + self.reordering;
-        let sought = || Sought { noticed: now, next_step, expiry, asked: None, asked_again: false };
+        let sought = || Sought {
+            noticed: now,
+            next_step,
+            expiry,
+            asked: None,
+            asked_again: false,
+            echo_owed: false,
+        };
         self.sought.extend(gap.map(|sequence| (sequence, sought())));
     }
 
@@ -97,9 +110,14 @@ impl Missing {
         for (&sequence, sought) in self.sought.iter_mut().filter(|entry| entry.1.next_step <= now) {
             let unasked = if means.fec { FEC_WAIT } else { MOST_REORDERING / 2.0 };
             let last_hope = (sought.noticed + unasked).min(sought.expiry);
-            if means.retransmission && now + means.round_trip <= sought.expiry {
+            let patience = means.round_trip + ANSWER_SLACK;
+            if let Some(asked) = sought.asked.filter(|_| std::mem::take(&mut sought.echo_owed)) {
+                sought.next_step = asked + patience;
+                requests.push(sequence as u16);
+            } else if means.retransmission && now + means.round_trip <= sought.expiry {
                 sought.asked_again = sought.asked.replace(now).is_some();
-                sought.next_step = now + means.round_trip + ANSWER_SLACK;
+                sought.echo_owed = means.echo && means.round_trip > ECHO_AFTER * 2.0;
+                sought.next_step = now + if sought.echo_owed { ECHO_AFTER } else { patience };
                 requests.push(sequence as u16);
             } else if now < last_hope {
                 sought.next_step = last_hope;
@@ -122,7 +140,12 @@ mod tests {
 
     /// When a packet that never comes is asked for, and when it is given up.
     fn story(retransmission: bool, fec: bool, round_trip: i64) -> (Vec<i64>, i64) {
-        let means = Means { retransmission, fec, round_trip: Span::millis(round_trip) };
+        let means = Means {
+            retransmission,
+            echo: retransmission,
+            fec,
+            round_trip: Span::millis(round_trip),
+        };
         let (mut missing, mut asked) = (Missing::new(), Vec::new());
         missing.note_gap(at(0), 7..8, at(500));
         loop {
@@ -137,7 +160,7 @@ mod tests {
 
     #[test]
     fn a_packet_is_asked_for_only_while_it_can_come_in_time() {
-        assert_eq!(story(true, false, 175), (vec![2, 202], 402));
+        assert_eq!(story(true, false, 175), (vec![2, 22, 202, 222], 402));
         assert_eq!(story(true, false, 600), (vec![], 40));
         assert_eq!(story(false, true, 100), (vec![], 400));
     }

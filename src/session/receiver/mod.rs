@@ -276,6 +276,7 @@ impl Run {
         let has_rtx = formats.payloads.iter().any(|entry| matches!(entry.1, Payload::Rtx(_)));
         let means = Means {
             retransmission: self.wishes.map_or(has_rtx, |wishes| wishes.retransmission),
+            echo: self.wishes.is_some(),
             fec: self
                 .wishes
                 .map_or(self.sources.ssrc(StreamKind::Fec).is_some(), |wishes| wishes.fec),

@@ -5,22 +5,30 @@
 use super::timeline::{MEMORY, Timeline};
 use crate::model::{Span, Time};
 
-/// The wait before anything is known: room for RFC 8868's jitter and a frame's packets.
-const FIRST_WAIT: Span = Span::millis(40);
+/// The wait before anything is known: room for a packet of sound, and for RFC 8868's jitter.
+const FIRST_WAIT: Span = Span::millis(60);
 
 /// The longest wait of the fastest packets, where the user set no deadline.
 const LONGEST_WAIT: Span = Span::secs(1);
 
-/// The longest wait for the sake of video: one retransmission on most paths. Speech that waited
-/// longer would spoil the conversation, so a later frame is shown late instead.
-const LONGEST_WAIT_FOR_VIDEO: Span = Span::millis(240);
+/// What a track asks of the delay.
+struct Demand {
+    /// The share of its recent media that would have been in time.
+    share: f64,
+    margin: Span,
+    /// More margin, as a share of the wait: where arrivals spread widely, the next may be far later.
+    headroom: f64,
+    longest_wait: Span,
+}
 
-/// The share of each track that should be in time. A late frame is hardly seen; late sound clicks.
-const AUDIO_IN_TIME: f64 = 0.99;
-const VIDEO_IN_TIME: f64 = 0.97;
+/// Late sound clicks, so it gets room for a packet that is later than any before it.
+const AUDIO: Demand =
+    Demand { share: 1.0, margin: Span::millis(15), headroom: 0.0, longest_wait: LONGEST_WAIT };
 
-/// Room for a timer's lateness.
-const MARGIN: Span = Span::millis(3);
+/// A frame that is a little late is hardly seen. Its wait is for one retransmission on most paths:
+/// speech that waited longer would spoil the conversation.
+const VIDEO: Demand =
+    Demand { share: 0.97, margin: Span::ZERO, headroom: 0.3, longest_wait: Span::millis(240) };
 
 /// How much faster or slower than life the media plays while the delay moves.
 const SLEW: f64 = 0.08;
@@ -41,7 +49,7 @@ pub struct Playout {
     /// The delay of the fastest packets.
     fastest: Span,
     /// The shift of the video's timeline that would put it in step with the audio.
-    aim_shift: Span,
+    aim_shift: Option<Span>,
     next_review: Time,
     moved: Time,
 }
@@ -49,7 +57,7 @@ pub struct Playout {
 impl Playout {
     pub fn new(now: Time, deadline: Option<Span>) -> Self {
         let delay = FIRST_WAIT.min(deadline.unwrap_or(LONGEST_WAIT));
-        let (fastest, aim_shift) = (Span::ZERO, Span::ZERO);
+        let (fastest, aim_shift) = (Span::ZERO, None);
         Self { deadline, delay, aim: delay, fastest, aim_shift, next_review: now, moved: now }
     }
 
@@ -91,10 +99,12 @@ impl Playout {
         self.delay = (self.delay + by).min(self.longest_delay());
     }
 
-    /// By the sender's reports, the video should be shifted so.
-    pub fn synchronise(&mut self, shift: Span) {
-        if shift.abs() <= WIDEST_SKEW {
-            self.aim_shift = shift;
+    /// By the sender's reports, the video is `lead` ahead of the audio. The first time, it is held
+    /// back at once. Otherwise it is eased into step, as its positions must never run back.
+    pub fn synchronise(&mut self, video: &mut Timeline, lead: Span) {
+        let shift = video.shift + lead;
+        if shift.abs() <= WIDEST_SKEW && self.aim_shift.replace(shift).is_none() {
+            video.shift = video.shift.max(shift);
         }
     }
 
@@ -107,8 +117,8 @@ impl Playout {
     ) {
         let step = (now - self.moved).clamp(Span::ZERO, REVIEW_INTERVAL) * SLEW;
         self.moved = self.moved.max(now);
-        if let Some(video) = &mut video {
-            video.shift += (self.aim_shift - video.shift).clamp(-step, step);
+        if let (Some(video), Some(aim)) = (&mut video, self.aim_shift) {
+            video.shift += (aim - video.shift).clamp(-step, step);
         }
         if now >= self.next_review {
             self.next_review = now + REVIEW_INTERVAL;
@@ -118,20 +128,19 @@ impl Playout {
     }
 
     fn review(&mut self, now: Time, audio: Option<&mut Timeline>, video: Option<&mut Timeline>) {
-        let judge = |timeline: Option<&mut Timeline>, share, longest: Span| {
+        let judge = |timeline: Option<&mut Timeline>, demand: Demand| {
             let timeline = timeline?;
             let fastest = timeline.fastest(now)?;
-            Some((fastest, timeline.need(now, share).map(|need| need.min(fastest + longest))))
+            let wait = timeline.need(now, demand.share).map(|need| need - fastest);
+            let wait = wait.map(|wait| wait * (1.0 + demand.headroom) + demand.margin);
+            Some((fastest, wait.map(|wait| fastest + wait.min(demand.longest_wait))))
         };
-        let tracks = [
-            judge(audio, AUDIO_IN_TIME, LONGEST_WAIT),
-            judge(video, VIDEO_IN_TIME, LONGEST_WAIT_FOR_VIDEO),
-        ];
+        let tracks = [judge(audio, AUDIO), judge(video, VIDEO)];
         // Nothing can play sooner than the slower track comes.
         let Some(fastest) = tracks.iter().flatten().map(|track| track.0).max() else { return };
         self.fastest = fastest;
         let need = tracks.iter().flatten().filter_map(|track| track.1).max();
-        self.aim = need.map_or(self.aim, |need| need + MARGIN).clamp(fastest, self.longest_delay());
+        self.aim = need.unwrap_or(self.aim).clamp(fastest, self.longest_delay());
         self.delay = self.delay.clamp(fastest, self.longest_delay());
     }
 }

@@ -25,8 +25,14 @@ impl Tracks {
         Self { playout: Playout::new(now, deadline), video: None, audio: None, used: 0 }
     }
 
-    fn timeline(playout: &Playout, now: Time, clock: ClockRate, packet: &RtpPacket) -> Timeline {
-        Timeline::new(clock, packet.timestamp, playout.first_position(now), playout.fastest_kept())
+    /// `begun` is the packet's arrival, less the time that its media took to capture.
+    fn timeline(playout: &Playout, begun: Time, clock: ClockRate, packet: &RtpPacket) -> Timeline {
+        Timeline::new(
+            clock,
+            packet.timestamp,
+            playout.first_position(begun),
+            playout.fastest_kept(),
+        )
     }
 
     /// Takes a packet of any stream, with the bytes that it was read from.
@@ -108,7 +114,7 @@ impl Tracks {
         let (sequence, timestamp, data) =
             (packet.sequence, packet.timestamp, packet.payload.clone());
         let Some(duration) = opus_duration(&data) else { return };
-        let timeline = || Self::timeline(&self.playout, now, ClockRate::OPUS, packet);
+        let timeline = || Self::timeline(&self.playout, now - duration, ClockRate::OPUS, packet);
         let (_, audio) =
             self.audio.get_or_insert_with(|| (packet.ssrc, AudioTrack::new(timeline(), sequence)));
         let has_fec = opus_has_fec(&data);
@@ -130,12 +136,12 @@ impl Tracks {
 
     /// Takes the last sender report of each track. Each ties its timestamps to the sender's clock.
     pub fn synchronise(&mut self, now: Time, of_audio: SenderInfo, of_video: SenderInfo) {
-        let (Some((_, audio)), Some(video)) = (&self.audio, &self.video) else { return };
+        let (Some((_, audio)), Some(video)) = (&self.audio, &mut self.video) else { return };
         let ahead = |timeline: &Timeline, report: SenderInfo| {
             timeline.position(timeline.ticks(report.timestamp)) - report.ntp.time_near(now)
         };
-        let skew = ahead(&audio.timeline, of_audio) - ahead(&video.timeline, of_video);
-        self.playout.synchronise(video.timeline.shift + skew);
+        let lead = ahead(&audio.timeline, of_audio) - ahead(&video.timeline, of_video);
+        self.playout.synchronise(&mut video.timeline, lead);
     }
 
     fn audio_deadline(&self) -> Time {

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use super::protection::REPAIR_TIME;
 use crate::control::Report;
 use crate::model::{Span, Time};
 use crate::session::window::LeastWindow;
@@ -15,10 +16,22 @@ const ENOUGH_PACKETS: f64 = 400.0;
 /// How long the shortest round trip is remembered: longer than a queue of our own making lasts.
 const SHORTEST_KEPT: Span = Span::secs(30);
 
+/// Until a path is known, FEC expects this loss of it. The reports take over bit by bit, until
+/// [`ENOUGH_PACKETS`] are in them.
+const UNKNOWN_LOSS: f64 = 0.04;
+
+/// How long the first report is waited for. A peer that is silent longer sends none.
+const FIRST_REPORT_WAIT: Span = Span::secs(2);
+
 pub struct Conditions {
     /// Packets lost and expected.
     reports: VecDeque<(f64, f64)>,
     shortest: LeastWindow,
+    /// When the first frame was sent, and the first report on it came.
+    begun: Option<Time>,
+    answered: Option<Time>,
+    /// The packets on report since the start.
+    reported: f64,
     pub round_trip: Option<Span>,
     /// In the last report, from 0 to 1.
     pub loss: Option<f64>,
@@ -29,7 +42,16 @@ pub struct Conditions {
 impl Conditions {
     pub fn new() -> Self {
         let shortest = LeastWindow::new(SHORTEST_KEPT);
-        Self { reports: VecDeque::new(), shortest, round_trip: None, loss: None, lasting_loss: 0.0 }
+        Self {
+            reports: VecDeque::new(),
+            shortest,
+            begun: None,
+            answered: None,
+            reported: 0.0,
+            round_trip: None,
+            loss: None,
+            lasting_loss: 0.0,
+        }
     }
 
     pub fn note(&mut self, now: Time, report: Report) {
@@ -41,6 +63,8 @@ impl Conditions {
             return;
         }
         self.loss = Some(report.loss);
+        self.answered.get_or_insert(now);
+        self.reported += report.expected as f64;
         if self.reports.len() == REPORTS {
             self.reports.pop_front();
         }
@@ -53,6 +77,24 @@ impl Conditions {
         let worst =
             worst.filter(|worst| expected - worst.1 >= ENOUGH_PACKETS).unwrap_or(&(0.0, 0.0));
         self.lasting_loss = ((lost - worst.0) / (expected - worst.1)).max(0.0);
+    }
+
+    /// The loss and the round trip to size FEC by, as a frame is about to be sent.
+    ///
+    /// The round trip is the shortest: where a queue makes it long, the loss is congestion, and more
+    /// packets are no remedy. Until one is measured, the wait for the first report stands for it.
+    /// So a long path is protected before its first losses can be reported, and a short one never.
+    pub fn outlook(&mut self, now: Time) -> (f64, Span) {
+        let begun = *self.begun.get_or_insert(now);
+        let waited = self.answered.unwrap_or(now) - begun;
+        let round_trip = self.shortest_round_trip(now).or(self.round_trip);
+        let doubt = (1.0 - self.reported / ENOUGH_PACKETS).max(0.0);
+        let unknown = if waited < FIRST_REPORT_WAIT && round_trip.unwrap_or(waited) > REPAIR_TIME {
+            UNKNOWN_LOSS * doubt
+        } else {
+            0.0
+        };
+        (self.lasting_loss.max(unknown), round_trip.unwrap_or(waited))
     }
 
     /// The round trip with the queues empty.

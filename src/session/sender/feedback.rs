@@ -1,7 +1,6 @@
 //! A sender's RTCP: what it makes of the peer's, and its own part of a report.
 
 use super::Sender;
-use super::protection::group_size;
 use crate::model::event::SenderEvent;
 use crate::model::*;
 use crate::session::outlet::Outlet;
@@ -100,7 +99,6 @@ impl Sender {
             now,
             breaker::Report { blocks: &blocks, round_trip, ecn: &ecn, at_minimum },
         );
-        self.size_protection(now);
     }
 
     fn sum_blocks(
@@ -129,16 +127,6 @@ impl Sender {
             );
         }
         control::Report { loss: lost / expected.max(1) as f64, expected, round_trip: shortest }
-    }
-
-    fn size_protection(&mut self, now: Time) {
-        // The shortest round trip: where a queue makes it long, the loss is congestion, and more
-        // packets are no remedy.
-        let round_trip =
-            self.conditions.shortest_round_trip(now).unwrap_or(self.likely_round_trip());
-        let round_trip = self.streams.rtx.as_ref().map(|_| round_trip);
-        let size = group_size(self.conditions.lasting_loss, round_trip, self.protection.is_on());
-        self.protection.set_group_size(size.filter(|_| self.streams.fec.is_some()));
     }
 
     /// The SSRCs that have sent, of the kinds that `carried` accepts.

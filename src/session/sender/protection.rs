@@ -17,7 +17,7 @@ const COVERAGE: [u8; 8] = [
 
 /// How long a repair may take before the picture freezes: the playout buffer, and a gap in the
 /// picture that is just short of a freeze.
-const REPAIR_TIME: Span = Span::millis(360);
+pub const REPAIR_TIME: Span = Span::millis(360);
 
 /// The share of packets that retransmission may leave unrepaired in that time.
 const TOLERATED: f64 = 0.001;
@@ -25,8 +25,8 @@ const TOLERATED: f64 = 0.001;
 /// Loss under this is cheaper to repair by other means than by the thinnest code, of one in eight.
 const LEAST_LOSS: f64 = 0.005;
 
-/// The losses expected in a group, at which the code leaves about 1% of them after five groups.
-const LOSSES_PER_GROUP: f64 = 0.18;
+/// The losses expected in a group, at which the code leaves about 0.5% of them after five groups.
+const LOSSES_PER_GROUP: f64 = 0.14;
 
 /// The video packets for each repair packet, or none where retransmission is enough.
 ///
@@ -37,7 +37,7 @@ pub fn group_size(loss: f64, round_trip: Option<Span>, now_on: bool) -> Option<u
     let needed = feared >= LEAST_LOSS && feared.powf(tries + 1.0) > TOLERATED;
     // Where one retransmission is in time, the code has only to catch what that misses.
     let per_group = LOSSES_PER_GROUP * if tries >= 1.0 { 2.0 } else { 1.0 };
-    needed.then(|| ((per_group / loss) as usize).clamp(2, COVERAGE.len()))
+    needed.then(|| ((per_group / loss).round() as usize).clamp(2, COVERAGE.len()))
 }
 
 /// The packets that repair packets are yet to cover.
@@ -92,7 +92,7 @@ mod tests {
         let size = |loss, millis| group_size(loss, Some(Span::millis(millis)), false);
         assert_eq!([size(0.0, 600), size(0.003, 600), size(0.05, 110)], [None; 3]);
         assert_eq!([size(0.01, 600), size(0.05, 600), size(0.3, 600)], [Some(8), Some(3), Some(2)]);
-        assert_eq!([size(0.02, 250), size(0.05, 250)], [None, Some(7)]);
+        assert_eq!([size(0.02, 250), size(0.05, 250)], [None, Some(6)]);
         assert_eq!(group_size(0.05, None, false), Some(3));
     }
 

@@ -19,11 +19,24 @@ const BURST: Span = Span::millis(300);
 /// The burst allowed at any rate: eight full packets.
 const LEAST_BURST: DataSize = DataSize::bytes(9600);
 
+/// A packet that is asked for this late has no time for a second retransmission.
+const LAST_CHANCE: Span = Span::millis(250);
+
+/// How things stand as a request comes.
+#[derive(Debug, Clone, Copy)]
+pub struct Circumstances {
+    pub round_trip: Option<Span>,
+    /// The payload rate that video and its repair share.
+    pub budget: Rate,
+    pub fec: bool,
+}
+
 struct Kept<P> {
     packet: P,
     payload: DataSize,
     sent: Time,
-    resent: Option<Time>,
+    /// When it was first asked for, and when it last went again.
+    resent: Option<(Time, Time)>,
 }
 
 /// The answer to a request for one packet.
@@ -68,29 +81,26 @@ impl<P: Clone> History<P> {
         self.kept.clear();
     }
 
-    /// `budget` is the payload rate that video and its repair share.
-    pub fn answer(
-        &mut self,
-        now: Time,
-        sequence: u16,
-        round_trip: Span,
-        budget: Rate,
-    ) -> Answer<P> {
+    pub fn answer(&mut self, now: Time, sequence: u16, circumstances: Circumstances) -> Answer<P> {
+        let Circumstances { round_trip, budget, fec } = circumstances;
         self.spent -= budget * BUDGET_SHARE * (now - self.settled);
         self.settled = now;
         let age = usize::from(self.newest.wrapping_sub(sequence));
         let Some(index) = self.kept.len().checked_sub(age + 1) else { return Answer::Nothing };
         let kept = &mut self.kept[index];
-        if kept.resent.is_some_and(|resent| now - resent < round_trip * 0.75) {
+        let first_asked = kept.resent.map_or(now, |resent| resent.0);
+        let round_trip = round_trip.unwrap_or(first_asked - kept.sent);
+        if kept.resent.is_some_and(|resent| now - resent.1 < round_trip * 0.75) {
             return Answer::Nothing;
         }
-        // A third round trip would freeze the picture, so the second try goes twice.
-        let copies = if kept.resent.is_some() { 2 } else { 1 };
+        // Where one more round trip would freeze the picture, the packet goes twice.
+        let is_last_chance = kept.resent.is_some() || (!fec && now - kept.sent > LAST_CHANCE);
+        let copies = if is_last_chance { 2 } else { 1 };
         let spent = self.spent + kept.payload * copies as f64;
         if spent > (budget * BURST).max(LEAST_BURST) {
             return Answer::Keyframe;
         }
-        (self.spent, kept.resent) = (spent, Some(now));
+        (self.spent, kept.resent) = (spent, Some((first_asked, now)));
         Answer::Send { packet: kept.packet.clone(), copies }
     }
 }
@@ -113,7 +123,8 @@ mod tests {
     }
 
     fn ask(history: &mut History<u16>, millis: i64, sequence: u16) -> Answer<u16> {
-        history.answer(at(millis), sequence, Span::millis(100), Rate::kbps(800.0))
+        let (round_trip, budget) = (Some(Span::millis(100)), Rate::kbps(800.0));
+        history.answer(at(millis), sequence, Circumstances { round_trip, budget, fec: false })
     }
 
     #[test]
@@ -122,8 +133,9 @@ mod tests {
         assert_eq!(ask(history, 100, 65_535), Answer::Send { packet: 65_535, copies: 1 });
         assert_eq!(ask(history, 150, 65_535), Answer::Nothing);
         assert_eq!(ask(history, 220, 65_535), Answer::Send { packet: 65_535, copies: 2 });
+        assert_eq!(ask(history, 300, 5), Answer::Send { packet: 5, copies: 2 });
         assert_eq!(
-            [ask(history, 220, 65_499), ask(history, 220, 64)],
+            [ask(history, 300, 65_499), ask(history, 300, 64)],
             [Answer::Nothing, Answer::Nothing]
         );
     }

@@ -3,7 +3,8 @@
 use bytes::Bytes;
 
 use super::Sender;
-use super::retransmission::Answer;
+use super::protection::group_size;
+use super::retransmission::{Answer, Circumstances};
 use crate::control::SentPacket;
 use crate::model::event::Record;
 use crate::model::*;
@@ -26,6 +27,7 @@ impl Sender {
     }
 
     pub(super) fn queue_frame(&mut self, now: Time, frame: &EncodedVideo, outlet: &Outlet) {
+        self.size_protection(now);
         let overhead = self.overhead(outlet);
         let packets = self.streams.video_packets(frame, outlet.port.overhead());
         for (index, packet) in packets.into_iter().enumerate() {
@@ -37,6 +39,13 @@ impl Sender {
                 size,
             );
         }
+    }
+
+    fn size_protection(&mut self, now: Time) {
+        let (loss, round_trip) = self.conditions.outlook(now);
+        let round_trip = self.streams.rtx.as_ref().map(|_| round_trip);
+        let size = group_size(loss, round_trip, self.protection.is_on());
+        self.protection.set_group_size(size.filter(|_| self.streams.fec.is_some()));
     }
 
     fn queue_repair(&mut self, now: Time, kind: StreamKind, packet: RtpPacket, outlet: &Outlet) {
@@ -54,11 +63,11 @@ impl Sender {
         if budget == Rate::ZERO {
             return;
         }
-        let round_trip =
-            self.conditions.shortest_round_trip(now).unwrap_or(self.likely_round_trip());
+        let round_trip = self.conditions.shortest_round_trip(now);
+        let circumstances = Circumstances { round_trip, budget, fec: self.protection.is_on() };
         let mut packets = Vec::new();
         for &sequence in lost {
-            match self.history.answer(now, sequence, round_trip, budget) {
+            match self.history.answer(now, sequence, circumstances) {
                 Answer::Send { packet, copies } => {
                     packets
                         .extend(std::iter::repeat_n(packet.to_rtx(payload_type, ssrc, 0), copies));

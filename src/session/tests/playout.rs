@@ -28,7 +28,7 @@ fn discarded(end: &End) -> f64 {
 fn the_buffer_grows_with_a_spike_and_shrinks_again() {
     let bench = Bench::one_way(fixed(600.0)).path(spike(300.0)).until(4.9);
     let calm = wait_ms(&bench);
-    within(calm, 5.0, 25.0);
+    within(calm, 10.0, 25.0);
     let bench = bench.until(6.0);
     within(wait_ms(&bench), 230.0, 320.0);
     let bench = bench.until(15.0);
