@@ -120,7 +120,13 @@ impl Arguments {
         match (self.check, stop.load(Ordering::Relaxed)) {
             (true, true) => Err(Failure::runtime("the run was stopped before it could be judged")),
             (true, false) => check(&summary),
-            (false, _) => Ok(()),
+            (false, true) => {
+                tracing::warn!(
+                    "the run was stopped, and the report covers the part that was played"
+                );
+                Ok(())
+            }
+            (false, false) => Ok(()),
         }
     }
 }

@@ -1,5 +1,6 @@
 //! One run: play the case and its reference, put them on record, and write the report.
 
+use std::fs;
 use std::ops::ControlFlow;
 use std::path::Path;
 
@@ -36,7 +37,9 @@ pub fn run(
 ) -> Result<Outcome, LabError> {
     if !request.force {
         Parts::ALL.check_vacant(folder)?;
-        Parts::ALL.check_vacant(&folder.join(REFERENCE))?;
+        if !request.case.reference.is_empty() {
+            Parts::ALL.check_vacant(&folder.join(REFERENCE))?;
+        }
     }
     let (analysis, notices) = measure(request, Some(folder), shelf, progress)?;
     report::write(&analysis, folder)?;
@@ -53,13 +56,30 @@ pub(super) fn measure(
     let reference = request.case.reference_case()?;
     let weight = if reference.is_some() { 0.5 } else { 1.0 };
     let (mut run, notices) = play(request, folder, shelf, &mut |done| progress(done * weight))?;
-    if let Some(case) = reference.filter(|_| progress(weight).is_continue()) {
+    if let Some(case) = reference {
         let request = Request { case, save: None, ..request.clone() };
         let folder = folder.map(|folder| folder.join(REFERENCE));
         let progress = &mut |done| progress(weight + done * weight);
-        run.reference = Some(Box::new(play(&request, folder.as_deref(), shelf, progress)?.0));
+        if progress(0.0).is_continue() {
+            run.reference = Some(Box::new(play(&request, folder.as_deref(), shelf, progress)?.0));
+        }
+        if progress(1.0).is_break() {
+            run.reference = None;
+            if let Some(folder) = &folder {
+                discard(folder);
+            }
+        }
     }
     Ok((analyse(run, Excerpt::default())?, notices))
+}
+
+/// Removes a reference that was cut short, or is an earlier run's: either would give false verdicts.
+fn discard(folder: &Path) {
+    // They may never have been written.
+    for name in Parts::ALL.names() {
+        let _ = fs::remove_file(folder.join(name));
+    }
+    let _ = fs::remove_dir(folder);
 }
 
 pub(super) fn play(
@@ -148,7 +168,7 @@ fn saved_file(
     }
     if let Some(folder) = folder.filter(|folder| file.parent() == Some(folder)) {
         // If this fails, so does the next step, which says why.
-        let _ = std::fs::create_dir_all(folder);
+        let _ = fs::create_dir_all(folder);
     }
     Ok(media::Recorder::create(file, Some(request.case.flows[0].sender.codec), &request.pipelines)?)
 }

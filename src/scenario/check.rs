@@ -4,12 +4,14 @@ use std::fmt::Display;
 use std::ops::RangeInclusive;
 
 use super::{Case, Expectation, FlowSettings, Subject};
-use crate::model::Span;
+use crate::model::{AUDIO_FRAME, MAX_DATAGRAM, SenderSettings, Span, VideoFormat};
 use crate::path::PathError;
 
 const DURATION: RangeInclusive<Span> = Span::millis(100)..=Span::secs(48 * 3600);
 const MAX_FLOWS: usize = 64;
 const MAX_EXPECTATIONS: usize = 200;
+/// A run is analysed in memory, and this many packets take a few gigabytes.
+const MAX_PACKETS: f64 = 50e6;
 const FLOW_DELAY: RangeInclusive<Span> = Span::ZERO..=Span::secs(10);
 const ENCODING_TIME: RangeInclusive<Span> = Span::ZERO..=Span::secs(1);
 
@@ -56,12 +58,24 @@ impl Case {
         let few = self.expectations.len() <= MAX_EXPECTATIONS;
         require(few, "expect", format_args!("a case has at most {MAX_EXPECTATIONS} expectations"))?;
         for (index, flow) in self.flows.iter().enumerate() {
-            let checked =
-                check_timeline(flow).and_then(|()| check_answer(flow, &self.flows[..index]));
+            let checked = check_timeline(flow)
+                .and_then(|()| check_start_rate(&flow.sender))
+                .and_then(|()| check_answer(flow, &self.flows[..index]));
             checked.map_err(|fault| fault.within("flow", index))?;
         }
         let runs = self.flows.iter().any(|flow| flow.start < self.stop_of(flow));
         require(runs, "duration", "the case ends before its first flow starts")?;
+        let packets: f64 = self.flows.iter().map(|flow| self.most_packets(flow)).sum();
+        let advice = "shorten the case, or lower max_rate";
+        require(
+            packets <= MAX_PACKETS,
+            "duration",
+            format_args!(
+                "the flows could send {:.0} million packets, and the limit is {}: {advice}",
+                packets / 1e6,
+                MAX_PACKETS / 1e6
+            ),
+        )?;
         for (index, expectation) in self.expectations.iter().enumerate() {
             let is_first =
                 self.expectations[..index].iter().all(|other| other.name != expectation.name);
@@ -70,6 +84,13 @@ impl Case {
                 .map_err(|fault| fault.within("expect", index))?;
         }
         self.reference_case().map(drop)
+    }
+
+    /// About as many as the flow sends at its maximum rate.
+    fn most_packets(&self, flow: &FlowSettings) -> f64 {
+        let active = (self.stop_of(flow) - flow.start).max(Span::ZERO);
+        let full = (flow.sender.max_rate * active).as_bytes() as f64 / MAX_DATAGRAM as f64;
+        full + active / VideoFormat::CIF_30.interval + active / AUDIO_FRAME
     }
 
     /// Lays the path, which reads its traces, and looks up the links that the case names.
@@ -123,6 +144,18 @@ fn check_timeline(flow: &FlowSettings) -> Result<(), Fault> {
     require(in_order, "pauses", "each must begin after the start, and after the one before it")?;
     in_range(flow.delay.unwrap_or_default(), FLOW_DELAY, "delay")?;
     in_range(flow.encoding_time, ENCODING_TIME, "encoding_time")
+}
+
+/// The default start gives way to the other two rates. One that was chosen must not do so in silence.
+fn check_start_rate(sender: &SenderSettings) -> Result<(), Fault> {
+    let &SenderSettings { min_rate, start_rate, max_rate, .. } = sender;
+    let fits = (min_rate..=max_rate).contains(&start_rate)
+        || start_rate == SenderSettings::default().start_rate;
+    require(
+        fits,
+        "sender.start_rate",
+        format_args!("{start_rate} is not from min_rate, {min_rate}, to max_rate, {max_rate}"),
+    )
 }
 
 /// A flow that answers another runs on its endpoints, so it can differ only in its media.

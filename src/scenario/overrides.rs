@@ -72,6 +72,12 @@ fn assign<'i>(case: &mut Table<'i>, key: &str, value: &Value<'i>) -> Result<(), 
             put(case, &names, value).and_then(|()| put_in_list(case, "flow", &names, value))
         }
         [list, _, ..] if LISTS.contains(&list) => put_in_list(case, list, &names[1..], value),
+        [name, ..] if !has_field::<Case>(name) => {
+            let message = format!(
+                "`{name}` is no setting of a case, a link, a flow, a sender or a receiver: `tidewire cases NAME --full` shows them"
+            );
+            Err(Mistake::new(value.span(), message))
+        }
         _ => put(case, &names, value),
     };
     outcome.map_err(|mistake| Mistake::new(value.span(), mistake.message))

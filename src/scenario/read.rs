@@ -197,6 +197,7 @@ fn inherit<'i>(table: &mut Table<'i>, mut base: Table<'i>) -> Result<(), Mistake
 }
 
 fn from_table(mut table: Table, folder: &Path, check: Check) -> Result<Case, Mistake> {
+    check_format(&table)?;
     for list in overrides::LISTS {
         document::list_in(&mut table, list)?;
     }

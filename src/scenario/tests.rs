@@ -82,6 +82,7 @@ fn a_mistake_is_named_with_its_line() {
         ("seed = -1", "-1"),
         ("title = 'unfinished", "string"),
         ("title = “curly”", "typographic"),
+        ("[sender]\nstart_rate = '2M'", "max_rate"),
         ("[flow]", "[[flow]]"),
         ("[[link]]\ncapacty = '1M'", "capacty"),
         ("[[link]]\ndelay = 50", "50ms"),
@@ -120,6 +121,7 @@ fn a_case_past_a_limit_is_refused() {
         ("format = 1", "duration"),
         ("format = 1\nduration = '49h'", "line 2"),
         ("format = 1\nduration = 9\n[[flow]]\nstart = 8", "before its first flow"),
+        ("format = 1\nduration = '1h'\nsender.max_rate = '1G'", "375 million packets"),
         (&many, "64 flows"),
     ] {
         assert!(parse(text).is_err_and(|error| error.contains(words)), "{text}");
@@ -159,6 +161,7 @@ fn a_bad_override_is_quoted() {
         "flow.0.start=1",
         "flow.1=2",
         "duration=0",
+        "format=2",
         "duration.x=1",
         "competitor.ecn=true",
         "trace=",

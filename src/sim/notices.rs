@@ -13,8 +13,11 @@ pub struct Notices(BTreeSet<String>);
 
 impl Notices {
     pub fn add(&mut self, from: &End, text: &str) {
-        let flow = from.sends.or(from.receives).unwrap_or_default();
-        self.extend([format!("flow {}: {text}", flow + 1)]);
+        let (end, flow) = match from.sends {
+            Some(flow) => ("sender", flow),
+            None => ("receiver", from.receives.unwrap_or_default()),
+        };
+        self.extend([format!("the {end} of flow {}: {text}", flow + 1)]);
     }
 }
 

@@ -130,7 +130,7 @@ fn nothing_is_overwritten_without_force() {
 fn bad_input_is_refused_before_anything_is_written() {
     let sandbox = Sandbox::new();
     for (flags, words) in [
-        ("--set dealy=1", ["--set dealy=1", "unknown"]),
+        ("--set dealy=1", ["--set dealy=1", "no setting"]),
         ("--set controller=bbr", ["bbr", "gcc"]),
         ("--set min_rate=2M", ["flow.1.sender", "rate"]),
         ("--tune nonsense=1", ["nonsense", "choose from"]),
@@ -148,11 +148,12 @@ fn bad_input_is_refused_before_anything_is_written() {
 #[test]
 fn ctrl_c_ends_a_run_with_its_report() {
     let sandbox = Sandbox::new();
-    let running = sandbox.start("run call-drift --duration 24h --out run");
+    let running = sandbox.start("run call-loss --video synthetic --duration 24h --out run");
     assert!(eventually(
         || fs::metadata(sandbox.path("run/received.log")).is_ok_and(|log| log.len() > 0)
     ));
-    running.interrupt().succeeded();
+    assert!(running.interrupt().succeeded().stderr.contains("was stopped"));
+    assert!(!sandbox.path("run/reference").exists());
     assert_within(&summary(&sandbox, "run")["to_s"], 0.1, 80_000.0);
 }
 

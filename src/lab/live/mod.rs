@@ -98,11 +98,11 @@ impl<'r> LiveRun<'r> {
         drop(around);
         let outcome = supervise(running, stop, zero, progress).await;
 
-        let relay_warning = emulator.take_warning();
+        // Its warnings could only be of an end that hung up a moment before its peer.
         emulator.finish()?;
         let kept_up = scorer.finish();
         let mut notices = outcome?;
-        notices.extend(relay_warning);
+
         if !kept_up {
             notices.extend(["this machine was too busy to score all pictures, so PSNR and SSIM cover only the first ones".into()]);
         }
