@@ -1,6 +1,7 @@
 //! Runs the binary in a folder of its own, and never leaves it running.
 
 use std::fs::{self, File};
+use std::io::Write;
 use std::net::UdpSocket;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
@@ -188,7 +189,7 @@ pub fn installed(program: &str) -> bool {
 
 /// Says why a test does nothing, past the harness's capture of its output.
 pub fn skipped(reason: &str) {
-    use std::io::Write;
     let thread = std::thread::current();
-    writeln!(std::io::stderr(), "skipped {}: {reason}", thread.name().unwrap_or("a test")).unwrap();
+    let line = format!("skipped {}: {reason}\n", thread.name().unwrap_or("a test"));
+    std::io::stderr().write_all(line.as_bytes()).unwrap();
 }
