@@ -48,6 +48,16 @@ fn product_code(folder: &Path) -> Vec<(PathBuf, String)> {
     files
 }
 
+/// The modules that the text after a `crate::` names: one, or those of a list in braces.
+fn modules_named(rest: &str) -> Vec<&str> {
+    let Some(list) = rest.strip_prefix('{') else {
+        return rest.split(|c: char| !c.is_ascii_lowercase()).take(1).collect();
+    };
+    let list = list.split(';').next().unwrap_or_default();
+    let words = list.split(|c: char| !c.is_alphanumeric() && c != '_');
+    words.filter(|word| LAYERS.iter().any(|(module, _)| module == word)).collect()
+}
+
 #[test]
 fn every_module_has_its_layer() {
     let entries = fs::read_dir(source()).unwrap().map(|entry| entry.unwrap().path());
@@ -58,14 +68,13 @@ fn every_module_has_its_layer() {
 
 #[test]
 fn imports_point_one_way() {
+    assert_eq!(modules_named("{wire, cli::main}; use lab"), ["wire", "cli"]);
     let mut faults = BTreeSet::new();
     for (module, lists) in LAYERS {
         let allowed: Vec<_> = lists.iter().flat_map(|list| list.split(' ')).collect();
         for (path, code) in product_code(&source().join(module)) {
-            // `crate::{a, b}` gives an empty name, so it cannot hide an import.
-            for rest in code.split("crate::").skip(1) {
-                let used: String = rest.chars().take_while(char::is_ascii_lowercase).collect();
-                if used != *module && !allowed.contains(&used.as_str()) {
+            for used in code.split("crate::").skip(1).flat_map(modules_named) {
+                if used != *module && !allowed.contains(&used) {
                     faults.insert(format!("{} uses crate::{used}", path.display()));
                 }
             }
