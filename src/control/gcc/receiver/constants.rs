@@ -10,7 +10,7 @@ constants! {
         /// Q's first element, in (ms/byte)², as in §3.2.
         slope_noise: f64 = number(1e-10) in 0.0..=1.0,
         /// Q's second element, in ms², as in §3.2.
-        offset_noise: f64 = number(0.04) in 1e-6..=100.0,
+        offset_noise: f64 = number(0.08) in 1e-6..=100.0,
         /// §3.2's alpha.
         noise_gain: f64 = number(0.015) in 0.001..=0.1,
         /// The least var_v_hat, in ms².
@@ -30,13 +30,13 @@ constants! {
         overuse_frames: f64 = number(2.0) in 1.0..=100.0,
 
         /// T, the window of R_hat.
-        window_ms: Span = millis(250.0) in 100.0..=5000.0,
+        window_ms: Span = millis(300.0) in 100.0..=5000.0,
         /// The first estimate over R_hat.
         start_factor: f64 = number(1.3) in 1.0..=1.5,
         /// §3.4's alpha.
-        decrease_factor: f64 = number(0.92) in 0.5..=0.99,
+        decrease_factor: f64 = number(0.91) in 0.5..=0.99,
         /// The share of R_max that is taken on leaving Hold.
-        hold_factor: f64 = number(0.9) in 0.0..=1.0,
+        hold_factor: f64 = number(0.88) in 0.0..=1.0,
         /// B, per second.
         eta_gain: f64 = number(0.8) in 0.0..=2.0,
         /// b, per ms.
@@ -48,7 +48,7 @@ constants! {
         /// c2.
         eta_midpoint_ms: f64 = number(800.0) in 0.0..=100_000.0,
         /// The growth in a second near the last over-use.
-        additive_kbps: Rate = Rate::kbps(40.0) in 1.0..=1e8,
+        additive_kbps: Rate = Rate::kbps(60.0) in 1.0..=1e8,
         /// Or this share.
         additive_share: f64 = number(0.03) in 0.0..=1.0,
         /// Near starts at this share of R_hat at the last over-use.

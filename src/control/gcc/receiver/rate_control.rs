@@ -99,7 +99,9 @@ impl RateControl {
         let least = (drained_at * hold_factor).max(seen.incoming / DIVERGENCE);
         self.estimate = self.estimate.max(least);
 
-        self.congested_at.take_if(|rate| seen.incoming > *rate * near_above);
+        // A few large frames lift R_hat alone, and a sender that holds back lets A_hat rise alone.
+        let proven = self.estimate.min(seen.incoming);
+        self.congested_at.take_if(|rate| proven > *rate * near_above);
         let mut growth = self.estimate * (self.eta(seen).powf(elapsed.as_secs()) - 1.0);
         if self.congested_at.is_some_and(|rate| self.estimate >= rate * near_below) {
             // The later draft's additive increase (its §5.5), which lets flows converge.

@@ -17,7 +17,7 @@ constants! {
         /// The most that the rate may be over TCP's while loss lasts. The breaker trips at 10.
         tcp_multiple: f64 = number(6.0) in 1.0..=1e6,
         /// The pacer's rate over the budget.
-        pacing_factor: f64 = number(1.6) in 1.0..=100.0,
+        pacing_factor: f64 = number(1.4) in 1.0..=100.0,
         /// Long enough that a keyframe costs no picture.
         queue_limit_ms: Span = millis(100.0) in 1.0..=10_000.0,
     }
