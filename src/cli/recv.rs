@@ -17,8 +17,8 @@ use crate::wire::Description;
 #[derive(Debug, Args)]
 #[command(group = ArgGroup::new("source").required(true).args(["listen", "sdp"]))]
 pub struct Arguments {
-    /// The address to listen on, such as 0.0.0.0:5004 or [::]:5004
     #[arg(long, value_name = "IP:PORT")]
+    #[arg(help = "The address to listen on, such as 0.0.0.0:5004 or [::]:5004")]
     listen: Option<HostPort>,
     /// Take the ports, the formats and any key from the sender's description
     #[arg(long, value_name = "FILE", conflicts_with_all = ["separate_ports", "rtcp_port"])]
