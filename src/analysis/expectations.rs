@@ -5,17 +5,23 @@ use super::metrics::{adaptation, competitors, fairness, links, packets, pictures
 use super::path_figures::over_time;
 use super::statistics::{Sample, ratio};
 use super::window::Window;
-use super::{INTERVAL, Series, Statistics, Verdict, flow_figures};
-use crate::model::Span;
+use super::{AnalysisError, INTERVAL, Series, Statistics, Verdict, excerpt, flow_figures};
 use crate::model::event::BreakerAction;
+use crate::model::{Span, Time};
 use crate::scenario::{Comparison, Expectation, Metric, Statistic, Subject};
 
 /// The time scale at which expectations bound fairness.
 const FAIRNESS_SCALE: Span = Span::secs(5);
 
-pub fn judge(experiment: &Experiment, reference: Option<&Experiment>) -> Vec<Verdict> {
-    let expectations = experiment.case.iter().flat_map(|case| &case.expectations);
-    expectations.map(|expectation| verdict(expectation, experiment, reference)).collect()
+pub fn judge(
+    experiment: &Experiment,
+    reference: Option<&Experiment>,
+) -> Result<Vec<Verdict>, AnalysisError> {
+    let expectations = experiment.case.as_ref().map_or(&[][..], |case| &case.expectations);
+    for run in reference.into_iter().chain([experiment]).filter(|_| !expectations.is_empty()) {
+        excerpt::check_length(run, run.window(Time::default(), run.end))?;
+    }
+    Ok(expectations.iter().map(|expectation| verdict(expectation, experiment, reference)).collect())
 }
 
 fn verdict(
@@ -149,7 +155,7 @@ impl Measure<'_> {
             Metric::ScreenDelayMs => self.of(pictures::screen_delay_ms(experiment, video, window)),
             Metric::Loss => packets::loss(video, window),
             Metric::LossAfterRepair => {
-                packets::loss_after_repair(video, window, experiment.may_repair())
+                packets::loss_after_repair(video, window, experiment.may_repair)
             }
             Metric::RepairShare => rates::repair_share(experiment, flow, window),
             Metric::FramesPerS => pictures::frames_per_s(experiment, flow, window),
@@ -173,10 +179,8 @@ impl Measure<'_> {
     fn breakers(&self, flow: &MediaFlow, actions: &[BreakerAction]) -> Option<f64> {
         let &Self { experiment, window, expectation } = self;
         experiment.lead(flow).sender_journal()?;
-        let events = experiment
-            .members(flow)
-            .flat_map(|stream| flow_figures::breakers(experiment, stream, window));
-        let counted = events.map(|event| event.notice).filter(|notice| {
+        let events = flow_figures::breakers(experiment, experiment.members(flow), window);
+        let counted = events.into_iter().map(|event| event.notice).filter(|notice| {
             actions.contains(&notice.action)
                 && expectation.breaker.is_none_or(|breaker| breaker == notice.breaker)
         });

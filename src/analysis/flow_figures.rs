@@ -1,4 +1,6 @@
-//! Gathers one stream's metrics.
+//! Gathers the metrics of streams.
+
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::experiment::{Experiment, MediaFlow, Stream, start_of};
 use super::metrics::{adaptation, packets, pictures, rates, sound};
@@ -8,17 +10,59 @@ use super::{BreakerEvent, End, Flow, FlowDetail, Timeline};
 use crate::model::{StreamKind, Time};
 use crate::record::Timelines;
 
-/// One stream, in its flow if it has one.
-pub struct Subject<'a> {
-    pub stream: &'a Stream,
-    pub flow: Option<&'a MediaFlow>,
-    pub label: String,
-    pub may_be_repaired: bool,
+/// The figures of every stream, flow by flow. The frames move out of `experiment`, as they are too
+/// many to copy.
+pub fn flows(experiment: &mut Experiment, window: Window) -> (Vec<Flow>, Vec<FlowDetail>) {
+    let flows = experiment.flows.iter().enumerate();
+    let mut order: Vec<_> = flows
+        .flat_map(|(flow, of)| of.streams.iter().map(move |&place| (place, Some(flow))))
+        .collect();
+    let placed: BTreeSet<_> = order.iter().map(|entry| entry.0).collect();
+    order.extend(
+        (0..experiment.streams.len())
+            .filter(|place| !placed.contains(place))
+            .map(|place| (place, None)),
+    );
+
+    let mut labels = BTreeMap::new();
+    let figures = order.iter().map(|&(place, flow)| {
+        let (stream, flow) = (&experiment.streams[place], flow.map(|flow| &experiment.flows[flow]));
+        figures(experiment, stream, flow, label(experiment, stream, flow, &mut labels), window)
+    });
+    let (figures, mut details): (_, Vec<FlowDetail>) = figures.unzip();
+    for (detail, (place, _)) in details.iter_mut().zip(order) {
+        let chosen = pictures::range(experiment, &experiment.streams[place], window);
+        detail.frames = std::mem::take(&mut experiment.streams[place].frames);
+        detail.frames.truncate(chosen.end);
+        detail.frames.drain(..chosen.start);
+    }
+    (figures, details)
 }
 
-/// The detail lacks its frames, which are too many to copy.
-pub fn figures(experiment: &Experiment, subject: Subject, window: Window) -> (Flow, FlowDetail) {
-    let Subject { stream, flow, label, may_be_repaired } = subject;
+/// Names our own streams by their flows, and others by their SSRCs. `uses` counts each name.
+fn label(
+    experiment: &Experiment,
+    stream: &Stream,
+    flow: Option<&MediaFlow>,
+    uses: &mut BTreeMap<String, usize>,
+) -> String {
+    let name = match flow.filter(|flow| start_of(experiment.lead(flow)).is_some()) {
+        Some(flow) => format!("flow {} {}", flow.number, stream.kind),
+        None => format!("{} {}", stream.ssrc, stream.kind),
+    };
+    match *uses.entry(name.clone()).and_modify(|uses| *uses += 1).or_insert(1) {
+        1 => name,
+        uses => format!("{name} ({uses})"),
+    }
+}
+
+fn figures(
+    experiment: &Experiment,
+    stream: &Stream,
+    flow: Option<&MediaFlow>,
+    label: String,
+    window: Window,
+) -> (Flow, FlowDetail) {
     let start = flow.and_then(|flow| start_of(experiment.lead(flow)));
     // What is of the whole flow stands with its video.
     let led = flow.filter(|flow| std::ptr::eq(experiment.lead(flow), stream));
@@ -77,7 +121,7 @@ pub fn figures(experiment: &Experiment, subject: Subject, window: Window) -> (Fl
         bytes_sent: sent.map(|volume| volume.bytes.as_bytes()),
         bytes_received: received.map(|volume| volume.bytes.as_bytes()),
         loss: packets::loss(stream, window),
-        loss_after_repair: packets::loss_after_repair(stream, window, may_be_repaired),
+        loss_after_repair: packets::loss_after_repair(stream, window, experiment.may_repair),
         send_kbps: detail.send_kbps.sample().statistics(),
         receive_kbps: detail.receive_kbps.sample().statistics(),
         goodput_kbps: detail.goodput_kbps.sample().statistics(),
@@ -114,17 +158,25 @@ fn timeline(experiment: &Experiment, name: &str, values: &[(Time, f64)]) -> Opti
     (!values.is_empty()).then(|| Timeline { name: name.into(), points: points.collect() })
 }
 
-/// What the breakers of a stream's two ends did.
-pub fn breakers(experiment: &Experiment, stream: &Stream, window: Window) -> Vec<BreakerEvent> {
-    let sender = stream.sender_journal().map(|journal| (End::Sender, &journal.breakers));
-    let receiver = stream.receiver_journal().map(|journal| (End::Receiver, &journal.breakers));
-    let events = sender.into_iter().chain(receiver).flat_map(|(end, notices)| {
-        window.timed(notices).iter().map(move |(t, notice)| BreakerEvent {
-            at_s: experiment.seconds(*t),
-            ssrc: stream.ssrc,
-            end,
-            notice: notice.clone(),
-        })
-    });
-    events.collect()
+/// What the breakers at both ends of these streams did, in order.
+pub fn breakers<'a>(
+    experiment: &Experiment,
+    streams: impl Iterator<Item = &'a Stream>,
+    window: Window,
+) -> Vec<BreakerEvent> {
+    let mut events = Vec::new();
+    for stream in streams {
+        let sender = stream.sender_journal().map(|journal| (End::Sender, &journal.breakers));
+        let receiver = stream.receiver_journal().map(|journal| (End::Receiver, &journal.breakers));
+        for (end, notices) in sender.into_iter().chain(receiver) {
+            events.extend(window.timed(notices).iter().map(|(t, notice)| BreakerEvent {
+                at_s: experiment.seconds(*t),
+                ssrc: stream.ssrc,
+                end,
+                notice: notice.clone(),
+            }));
+        }
+    }
+    events.sort_by(|one, other| one.at_s.total_cmp(&other.at_s));
+    events
 }

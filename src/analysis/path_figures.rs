@@ -10,7 +10,11 @@ use super::{
 };
 use crate::model::{DataSize, LinkSample, SAMPLE_INTERVAL, Span};
 
-pub fn link(experiment: &Experiment, link: &Bottleneck, window: Window) -> (Link, LinkDetail) {
+pub fn links(experiment: &Experiment, window: Window) -> (Vec<Link>, Vec<LinkDetail>) {
+    experiment.links.iter().map(|each| link(experiment, each, window)).unzip()
+}
+
+fn link(experiment: &Experiment, link: &Bottleneck, window: Window) -> (Link, LinkDetail) {
     let stretches = steps::stretches(link, experiment.end).into_iter();
     let steps = stretches.filter_map(|stretch| step(experiment, link, stretch, window)).collect();
     let queue = links::queue_ms(link, window);

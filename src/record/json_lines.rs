@@ -51,7 +51,9 @@ pub fn read<E: DeserializeOwned, Refusal: Display>(
     warnings.extend(cut.map(|number| lines::cut_warning(&path, number)));
     if unrecorded > 0 {
         let path = path.display();
-        warnings.push(format!("{path} says that a slow disk cost the logs {unrecorded} lines, which may look like loss."));
+        warnings.push(format!(
+            "{path}: a slow disk cost the logs {unrecorded} lines, which may look like loss."
+        ));
     }
     Ok(header)
 }

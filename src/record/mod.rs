@@ -36,7 +36,10 @@ pub use run::{Run, Side};
 /// Why a run could not be put on record.
 #[derive(Debug, thiserror::Error)]
 pub enum RecordError {
-    #[error("{} is from an earlier run: choose another --out, or overwrite it with --force", .0.display())]
+    #[error(
+        "{} is from an earlier run: choose another --out, or overwrite it with --force",
+        .0.display()
+    )]
     Occupied(PathBuf),
     #[error("another tidewire is writing {}: choose another --out", .0.display())]
     InUse(PathBuf),

@@ -9,7 +9,7 @@ use crate::model::{DataSize, PacketRecord, Ssrc, Time};
 /// The most streams in one file, and the most SSRCs in one `.jsonl` file.
 pub const MAX_STREAMS: usize = 20_000;
 
-/// The most RTP packets in one file, which take 900 MB. It also bounds the lines of a `.jsonl` file.
+/// The most RTP packets in one file, which take 900 MB. It also bounds the events in one.
 pub const MAX_PACKETS: usize = 50_000_000;
 
 /// One RTP packet of a known stream. It is packed, as a long run has tens of millions.

@@ -104,7 +104,8 @@ fn public_captures_give_wiresharks_streams_and_counts() {
         ("h263-loopback.pcap", "5482ece0 45/0"),
         (
             "amr-volte-cooked.pcap",
-            "0025b105 526/11, 00612603 264/3, 401dd106 120/1, 40c1b512 59/1, 710006b8 246/0, 71008205 279/0",
+            "0025b105 526/11, 00612603 264/3, 401dd106 120/1, \
+             40c1b512 59/1, 710006b8 246/0, 71008205 279/0",
         ),
         (
             "webex-video.pcapng",
@@ -112,7 +113,8 @@ fn public_captures_give_wiresharks_streams_and_counts() {
         ),
         (
             "google-meet-ipv6.pcapng",
-            "00000000 104/0, 00000000 31/0, 78691914 11/0, 78691914 30/0, c362591e 4/0, f3ef75b1 11/0",
+            "00000000 104/0, 00000000 31/0, 78691914 11/0, \
+             78691914 30/0, c362591e 4/0, f3ef75b1 11/0",
         ),
         (
             "mixed-vlan.pcapng",

@@ -1,6 +1,6 @@
 //! Which media crossed each link, and how much of the link it could have used.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::flows::{MediaFlow, start_of};
 use super::kinds;
@@ -8,7 +8,7 @@ use super::stream::Stream;
 use crate::analysis::statistics::mean;
 use crate::analysis::window::Window;
 use crate::model::event::BreakerAction;
-use crate::model::{AUDIO_RATE, Direction, Rate, SenderSettings, Ssrc, StreamKind};
+use crate::model::{AUDIO_RATE, DataSize, Direction, Rate, SenderSettings, Ssrc, StreamKind};
 use crate::record::{LinkLog, PathLog};
 use crate::scenario::Case;
 
@@ -44,8 +44,12 @@ pub fn bottlenecks(
         .and_then(|case| case.flows.first())
         .map_or(SenderSettings::default().max_rate, |flow| flow.sender.max_rate);
     let ceiling = |max_rate: Rate| (max_rate + AUDIO_RATE) * HEADER_FACTOR;
+    let samples = path.links.iter().flat_map(|link| &link.samples);
+    let mut passed = BTreeSet::new();
+    passed.extend(samples.flat_map(|sample| &sample.streams).map(|seen| seen.ssrc));
     let mut links = Vec::new();
-    for (id, log) in std::mem::take(&mut path.links).into_iter().enumerate() {
+    for (id, mut log) in std::mem::take(&mut path.links).into_iter().enumerate() {
+        log.samples.sort_by_key(|sample| sample.t);
         let (mut media, mut demands) = (BTreeMap::new(), Vec::new());
         for (t, seen) in
             log.samples.iter().flat_map(|sample| sample.streams.iter().map(|seen| (sample.t, seen)))
@@ -63,8 +67,12 @@ pub fn bottlenecks(
                 kind
             });
         }
+        // A flow of which no link passed a packet is counted wherever RTP was offered.
+        let was_offered = log.samples.iter().any(|sample| sample.rtp_offered > DataSize::ZERO);
         let crosses = |flow: &MediaFlow| {
-            flow.streams.iter().any(|&place| media.contains_key(&streams[place].ssrc))
+            let mut ssrcs = flow.streams.iter().map(|&place| streams[place].ssrc);
+            ssrcs.clone().any(|ssrc| media.contains_key(&ssrc))
+                || (was_offered && !ssrcs.any(|ssrc| passed.contains(&ssrc)))
         };
         let crossing: Vec<_> = (0..flows.len()).filter(|&place| crosses(&flows[place])).collect();
         for flow in crossing.iter().map(|&place| &flows[place]) {

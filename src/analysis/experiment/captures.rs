@@ -21,7 +21,8 @@ pub struct Crossings {
 /// RTCP that crossed.
 ///
 /// Whatever the clocks' offset, a datagram towards the second capture appears there later, against
-/// the first, than one from it does. So the two directions between a pair of hosts tell each other apart.
+/// the first, than one from it does. So the two directions between a pair of hosts tell each
+/// other apart.
 pub fn orient(
     streams: &mut [Stream],
     first: &[RtcpDatagram],

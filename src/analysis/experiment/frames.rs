@@ -17,7 +17,7 @@ const FRAME_REACH: Span = Span::secs(600);
 /// Two records of one capture are this close.
 const SAME_CAPTURE: Span = Span::millis(2);
 
-/// Without a journal, this share of the frames are taken to have left the moment they were captured.
+/// Without a journal, this share of the frames are taken to have left as they were captured.
 const PROMPT_SHARE: f64 = 0.01;
 
 /// The packets that share a timestamp.
@@ -191,7 +191,7 @@ fn judge_gaps(groups: &mut [Group], uses_marker: bool, stream: &Stream) {
     }
 }
 
-/// Puts the timestamps on the trace's clock, so that the promptest frames leave as they are captured.
+/// Puts the timestamps on the trace's clock, so that the promptest frames leave at once.
 fn estimate_captures(groups: &mut [Group]) {
     let Some(&Group { timestamp: first, captured: start, .. }) = groups.first() else { return };
     let mut ticks = Unwrapper::<32>::default();

@@ -1,11 +1,11 @@
 //! Joining what senders and receivers have on record, by SSRC.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use super::stream::{EndRecord, Stream};
 use super::trace::Trace;
 use crate::analysis::AnalysisError;
-use crate::model::{Ssrc, Time};
+use crate::model::Ssrc;
 use crate::record::{Journal, Packet, ReceiverJournal, Route, SenderJournal, Side};
 
 /// One SSRC at one side: its packets on each route.
@@ -127,44 +127,4 @@ fn end<J: Journal>(side: &mut Side<J>, ssrc: Ssrc, packets: Vec<Packet>) -> EndR
     // A skipped picture is on record before an earlier one that was still in the encoder.
     journal.iter_mut().for_each(|journal| journal.restate(&|t| t));
     EndRecord { writer: side.writer, trace: Trace::new(packets), journal, until: side.until }
-}
-
-/// What is odd about how the two ends fit, once the streams are settled.
-pub fn doubts(streams: &[Stream]) -> Vec<String> {
-    let mut doubts = Vec::new();
-    let ends: BTreeSet<_> =
-        streams.iter().map(|stream| (stream.sender.is_some(), stream.receiver.is_some())).collect();
-    let is_call = streams.iter().any(|stream| stream.sender_journal().is_some());
-    if ends == [(true, false), (false, true)].into() && !is_call {
-        doubts.push("No SSRC is on record at both ends: are the files of the same run?".into());
-    }
-    let strays: usize = streams.iter().map(|stream| stream.strays.len()).sum();
-    if strays > 0 {
-        doubts.push(format!(
-            "{strays} of the packets received are not on record as sent, and have no delay."
-        ));
-    }
-    let repeats: usize = streams
-        .iter()
-        .flat_map(|stream| &stream.sender)
-        .map(|end| end.trace.duplicates.len())
-        .sum();
-    if repeats > 0 {
-        doubts.push(format!(
-            "{repeats} of the packets sent repeat an earlier one, and are counted once."
-        ));
-    }
-    let head_start = |stream: &Stream| -> Option<_> {
-        let first: Time = stream.sent()?.first()?.at();
-        Some(stream.delays().next()?.0 - first)
-    };
-    if let Some(lead) =
-        streams.iter().filter_map(head_start).max().filter(|lead| lead.as_secs() > 1.0)
-    {
-        doubts.push(format!(
-            "Nothing arrived of a stream's first {lead}, which counts as loss: \
-             if the receiver started late, leave that out with --from."
-        ));
-    }
-    doubts
 }

@@ -14,6 +14,9 @@ const SHORTEST_FOR_CLOCK: Span = Span::millis(100);
 const VIDEO_CLOCKS: std::ops::Range<f64> = 70e3..120e3;
 const AUDIO_CLOCKS: std::ops::Range<f64> = 6e3..56e3;
 
+/// The ticks between frames at 60, 30, 29.97, 25, 24 and 15 frames/s. No audio codec steps so.
+const FRAME_STEPS: [u32; 6] = [1500, 3000, 3003, 3600, 3750, 6000];
+
 /// A stream is tried as repair of this many of the largest beside it.
 const CANDIDATES: usize = 32;
 
@@ -69,11 +72,23 @@ fn guess(stream: &Stream) -> StreamKind {
     match clock_rate(stream) {
         _ if stream.bytes() == DataSize::ZERO => StreamKind::Unknown,
         _ if first.payload_type <= 34 || by_type == StreamKind::Audio => by_type,
+        _ if has_frame_steps(stream) => StreamKind::Video,
         Some(hz) if AUDIO_CLOCKS.contains(&hz) => StreamKind::Audio,
         Some(hz) if VIDEO_CLOCKS.contains(&hz) => StreamKind::Video,
         _ if by_type == StreamKind::Video => by_type,
         _ => StreamKind::Unknown,
     }
+}
+
+/// Whether its timestamps mostly step as pictures do, which holds for a sender that runs slow too.
+fn has_frame_steps(stream: &Stream) -> bool {
+    let steps = stream
+        .trace()
+        .packets
+        .windows(2)
+        .map(|pair| pair[1].timestamp.wrapping_sub(pair[0].timestamp));
+    let steps = steps.filter(|&step| step != 0).take(PROBES);
+    2 * steps.clone().filter(|step| FRAME_STEPS.contains(step)).count() > steps.count()
 }
 
 /// Ticks per second, over its longest stretch.

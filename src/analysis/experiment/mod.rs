@@ -3,6 +3,7 @@
 mod bottlenecks;
 mod captures;
 mod clocks;
+mod doubts;
 mod flows;
 mod frames;
 mod join;
@@ -36,6 +37,8 @@ pub struct Experiment {
     pub links: Vec<Bottleneck>,
     pub case: Option<Case>,
     pub clocks: Clocks,
+    /// Whether any stream is, or may be, the repair of another.
+    pub may_repair: bool,
     /// When the first packet was sent.
     pub origin: Time,
     /// Just after the last record.
@@ -60,7 +63,7 @@ impl Experiment {
         streams.iter_mut().for_each(Stream::settle);
         flows::set_lives(&flows, &mut streams);
 
-        let clock_doubts = clock_doubts(&run, clocks);
+        let doubts = doubts::doubts(&run, &streams, clocks);
         let mut path = run.path.map(|(_, path)| path);
         let links = path
             .as_mut()
@@ -79,13 +82,10 @@ impl Experiment {
             stream.frames = frames::frames(stream, origin);
         }
 
-        let mut warnings = run.warnings;
-        warnings.extend(clock_doubts);
-        warnings.extend(join::doubts(&streams));
-        warnings.extend(path.as_ref().and_then(|path| path.too_late).map(|late| {
-            format!("The machine was too busy for this result to be trusted: the path passed 1% of its packets on {late} late or more.")
-        }));
+        let warnings = run.warnings.into_iter().chain(doubts).collect();
         let links = links.unwrap_or_default();
+        let is_suspect = |stream: &Stream| stream.is_repair() || stream.kind == StreamKind::Unknown;
+        let may_repair = streams.len() > 1 && streams.iter().any(is_suspect);
         Ok(Self {
             about,
             streams,
@@ -94,6 +94,7 @@ impl Experiment {
             links,
             case: run.case,
             clocks,
+            may_repair,
             origin,
             end,
             warnings,
@@ -114,15 +115,6 @@ impl Experiment {
 
     pub fn members(&self, flow: &MediaFlow) -> impl Iterator<Item = &Stream> {
         flow.streams.iter().map(|&place| &self.streams[place])
-    }
-
-    /// Whether any stream is, or may be, the repair of another.
-    pub fn may_repair(&self) -> bool {
-        self.streams.len() > 1
-            && self
-                .streams
-                .iter()
-                .any(|stream| stream.is_repair() || stream.kind == StreamKind::Unknown)
     }
 
     /// When the flow sent, or would have but for a breaker.
@@ -156,22 +148,6 @@ fn share_one_clock(run: &Run, streams: &mut [Stream]) -> Clocks {
         run.senders.first().map(|side| &side.rtcp).or(run.receivers.first().map(|side| &side.rtcp));
     captures::assign_feedback(streams, rtcp.map_or(&[], |rtcp| rtcp));
     clocks
-}
-
-fn clock_doubts(run: &Run, clocks: Clocks) -> Vec<String> {
-    let path = run.path.as_ref().and_then(|(header, _)| header.clock.as_ref());
-    let sender = run.senders.first().and_then(|side| side.header.as_ref()?.clock.as_ref());
-    let doubts = [
-        (
-            clocks == Clocks::Relative,
-            "Delays are relative, over that of the fastest packet: the two ends' clocks differ, and no RTCP on record says by how much.",
-        ),
-        (
-            path.zip(sender).is_some_and(|(path, sender)| path != sender),
-            "The path ran on another host than the sender, so its figures are off in time by what their clocks differ.",
-        ),
-    ];
-    doubts.into_iter().filter(|doubt| doubt.0).map(|doubt| doubt.1.into()).collect()
 }
 
 fn extent(streams: &[Stream], path: Option<&PathLog>) -> Option<(Time, Time)> {

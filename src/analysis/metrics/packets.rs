@@ -86,7 +86,10 @@ pub fn discarded(stream: &Stream, window: Window) -> Option<u64> {
     let Some(outcomes) = stream.outcomes(window).filter(|_| !discards.is_empty()) else {
         return Some(window.timed(discards).len() as u64);
     };
-    let is_late = |(packet, outcome): &(&Packet, Outcome)| matches!(*outcome, Outcome::Arrived(at) if stream.is_discarded(packet.sequence, at));
+    let is_late = |(packet, outcome): &(&Packet, Outcome)| match *outcome {
+        Outcome::Arrived(at) => stream.is_discarded(packet.sequence, at),
+        Outcome::Lost | Outcome::Unknown => false,
+    };
     Some(outcomes.filter(is_late).count() as u64)
 }
 

@@ -109,6 +109,17 @@ fn use_leaves_out_repair_and_capacity_that_no_flow_can_fill() {
 }
 
 #[test]
+fn a_link_that_passed_nothing_has_a_use_of_zero() {
+    let mut records = stepped(adapting);
+    for event in &mut records.path {
+        if let PathEvent::Link(sample) = event {
+            sample.streams.clear();
+        }
+    }
+    assert_eq!(summary(records.run()).links[0].figures.r#use, Some(0.0));
+}
+
+#[test]
 fn tcp_has_its_goodput_its_loss_and_its_ratio_to_the_media() {
     let summary = summary(stepped(adapting).run());
     let tcp = &summary.competitors[0];

@@ -9,6 +9,7 @@ mod rates;
 use super::*;
 use crate::model::event::{ReceiverEvent, Record, SenderEvent, Stamped, Stream};
 use crate::model::{Codec, DataSize, PacketRecord, PathEvent, Rate, Ssrc, StreamKind, VideoFormat};
+use crate::model::{Span, Time};
 use crate::record::{Header, Parts, Recorder, Recording};
 
 const VIDEO: Ssrc = Ssrc(1);
@@ -89,8 +90,12 @@ impl Records {
 
     /// As one lab run writes them.
     fn run(self) -> Run {
+        self.written_by("run")
+    }
+
+    fn written_by(self, command: &str) -> Run {
         let parts = Parts { path: !self.path.is_empty(), ..Parts::CALL };
-        let header = Header::simulated("run", ());
+        let header = Header::simulated(command, ());
         let recording =
             Recording { folder: None, parts, header, case: self.case, force: false, keep: true };
         let recorder = Recorder::create(recording).unwrap();

@@ -159,6 +159,31 @@ fn foreign_streams_are_told_apart_by_their_clocks_and_timestamps() {
 }
 
 #[test]
+fn a_video_sent_slower_than_real_time_is_still_video() {
+    let mut sent = video(VIDEO, (0..5000).step_by(100));
+    sent.iter_mut().for_each(|packet| packet.timestamp = u32::from(packet.sequence) * 3000);
+    assert_eq!(first_flow(logs(&sent, &[])).kind, StreamKind::Video);
+}
+
+#[test]
+fn a_path_knows_its_losses_to_the_end_and_nothing_of_the_screen() {
+    let sent = steady(10);
+    let mut records = Records::of(&sent, &arriving(&sent, 50, |place| place >= 600));
+    let started = PathEvent::Started { t: at(0), links: Vec::new(), competitors: Vec::new() };
+    records.path = vec![started, PathEvent::Ended { t: at(11_000) }];
+    let flow = first_flow(records.written_by("path"));
+    assert_eq!((flow.packets_lost, flow.freeze_s, flow.packets_discarded), (Some(400), None, None));
+    assert_near(flow.frames_per_s, 60.0, 0.1);
+}
+
+#[test]
+fn the_records_of_two_different_runs_get_a_warning() {
+    let summary = summary(logs(&steady(1), &video(Ssrc(9), 0..100)));
+    assert_eq!((summary.flows[0].packets_lost, summary.clocks), (None, Clocks::OneEnd));
+    assert!(summary.warnings[0].contains("same run"));
+}
+
+#[test]
 fn a_wrong_time_is_refused_before_its_series_fill_the_memory() {
     let mut sent = steady(1);
     sent[50].at = Time::default();
@@ -182,22 +207,27 @@ proptest! {
         };
         let sent: Vec<_> = steady(2).into_iter().map(moved).collect();
         let copies = sent.iter().zip(&fates).flat_map(|(packet, delays)| {
-            delays.iter().map(|&ms| PacketRecord { at: packet.at + Span::millis(50 + ms), ..*packet })
+            delays.iter().map(|&ms| arriving(&[*packet], 50 + ms, |_| false)[0])
         });
         let received: Vec<_> = copies.collect();
-        let arrived: Vec<_> = (0..200_u64).filter(|&place| !fates[place as usize].is_empty()).collect();
+        let arrived: Vec<_> = (0..200).filter(|&n| !fates[n as usize].is_empty()).collect();
         let (count, end) = (arrived.len() as u64, arrived[arrived.len() - 1] + 1);
 
         let both = first_flow(logs(&sent, &received));
         prop_assert_eq!(counts(&both), [200, count, end - count].map(Some));
         prop_assert_eq!(both.packets_duplicated, Some(received.len() as u64 - count));
-        prop_assert!(range(both.frame_delay_ms).is_some_and(|(least, most)| least >= 50.0 && most < 95.0));
-        prop_assert_eq!(counts(&first_flow(logs(&[], &received))), [None, Some(count), Some(end - arrived[0] - count)]);
+        let (least, most) = range(both.frame_delay_ms).unwrap();
+        prop_assert!(least >= 50.0 && most < 95.0);
+        let alone = first_flow(logs(&[], &received));
+        prop_assert_eq!(counts(&alone), [None, Some(count), Some(end - arrived[0] - count)]);
     }
 
     #[test]
     fn any_packets_give_figures_that_add_up(
-        lines in prop::collection::vec((0..20_000_i64, 0..3_u32, any::<(u16, u32, bool)>(), 0..3_u8), 1..60),
+        lines in prop::collection::vec(
+            (0..20_000_i64, 0..3_u32, any::<(u16, u32, bool)>(), 0..3_u8),
+            1..60,
+        ),
     ) {
         let (mut sent, mut received) = (Vec::new(), Vec::new());
         for (ms, ssrc, (sequence, timestamp, marker), seen) in lines {
@@ -206,8 +236,8 @@ proptest! {
             received.extend((seen != 1).then_some(packet));
         }
         let flows = summary(logs(&sent, &received)).flows;
-        let total = |count: fn(&Flow) -> Option<u64>| flows.iter().filter_map(count).sum::<u64>() as usize;
-        prop_assert_eq!(total(|flow| flow.packets_sent), sent.len());
-        prop_assert_eq!(total(|flow| flow.packets_received), received.len());
+        let total = |count: fn(&Flow) -> Option<u64>| flows.iter().filter_map(count).sum::<u64>();
+        prop_assert_eq!(total(|flow| flow.packets_sent), sent.len() as u64);
+        prop_assert_eq!(total(|flow| flow.packets_received), received.len() as u64);
     }
 }

@@ -165,7 +165,9 @@ fn a_cut_capture_gets_a_warning_and_an_unknown_link_an_error() {
 
 proptest! {
     #[test]
-    fn a_damaged_capture_is_read_or_refused_by_name(changes in prop::collection::vec((4..528_usize, any::<u8>()), 1..12)) {
+    fn a_damaged_capture_is_read_or_refused_by_name(
+        changes in prop::collection::vec((4..528_usize, any::<u8>()), 1..12),
+    ) {
         let mut file = pcap(101, three());
         changes.into_iter().for_each(|(place, byte)| file[place] = byte);
         match parse(file) {

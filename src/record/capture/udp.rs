@@ -49,8 +49,9 @@ fn datagram(net: LaxNetSlice<'_>) -> Option<Udp<'_>> {
             (header.source_addr().into(), header.destination_addr().into(), is_first, ip.payload())
         }
         LaxNetSlice::Ipv6(ip) => {
-            let is_later = ip.extensions().clone().into_iter().any(|extension| {
-                matches!(extension, Ipv6ExtensionSlice::Fragment(part) if part.fragment_offset().value() > 0)
+            let is_later = ip.extensions().clone().into_iter().any(|extension| match extension {
+                Ipv6ExtensionSlice::Fragment(part) => part.fragment_offset().value() > 0,
+                _ => false,
             });
             let header = ip.header();
             (header.source_addr().into(), header.destination_addr().into(), !is_later, ip.payload())

@@ -87,7 +87,7 @@ impl Reader<'_> {
             (self.columns, self.has_header) = (columns, true);
             return Ok(true);
         } else if let Some(comment) = comment {
-            // A spreadsheet's `#VALUE!` in the first cell spoils a packet, and comments nothing out.
+            // A spreadsheet's `#VALUE!` in the first cell spoils a packet, and is no comment.
             return Ok(!(is_data && comment.first().is_some_and(u8::is_ascii_uppercase)));
         } else if is_data {
             return Ok(false);

@@ -151,15 +151,18 @@ proptest! {
         (ssrc, sequence, timestamp, marker, size) in any::<(u32, u16, u32, bool, u16)>(),
     ) {
         let (at, payload) = (Time::from_unix(Span::micros(micros)), DataSize::bytes(size.into()));
-        let packet = PacketRecord { at, payload_type, ssrc: Ssrc(ssrc), sequence, timestamp, marker, payload };
+        let ssrc = Ssrc(ssrc);
+        let packet = PacketRecord { at, payload_type, ssrc, sequence, timestamp, marker, payload };
         let mut line = Vec::new();
         write(&mut line, &packet);
-        let expected = PacketStream { ssrc: packet.ssrc, route: None, packets: vec![Packet::from(&packet)] };
+        let expected = PacketStream { ssrc, route: None, packets: vec![Packet::from(&packet)] };
         prop_assert_eq!(parse(line).unwrap().0, [expected]);
     }
 
     #[test]
-    fn a_damaged_log_is_read_or_refused_by_name(changes in prop::collection::vec((0..CLEAN.len(), any::<u8>()), 1..6)) {
+    fn a_damaged_log_is_read_or_refused_by_name(
+        changes in prop::collection::vec((0..CLEAN.len(), any::<u8>()), 1..6),
+    ) {
         let mut bytes = CLEAN.as_bytes().to_vec();
         changes.into_iter().for_each(|(place, byte)| bytes[place] = byte);
         match parse(bytes) {
