@@ -42,8 +42,10 @@ pub fn analyse(mut run: Run, excerpt: Excerpt) -> Result<Analysis, AnalysisError
     let mut experiment = Experiment::new(run)?;
     let window = excerpt.window(&experiment)?;
     let expectations = expectations::judge(&experiment, reference.as_ref())?;
-    let (flows, flow_details) = flow_figures::flows(&mut experiment, window);
     let (links, link_details) = path_figures::links(&experiment, window);
+    // Nothing below reads the links' samples, and a long run's flows need the memory.
+    experiment.links.iter_mut().for_each(|link| link.log.samples = Vec::new());
+    let (flows, flow_details) = flow_figures::flows(&mut experiment, window);
     let (competitors, competitor_details) = path_figures::competitors(&experiment, window);
     let (fairness, fairness_details) = path_figures::fairness(&experiment, window);
     let breakers = flow_figures::breakers(&experiment, experiment.streams.iter(), window);

@@ -31,8 +31,6 @@ pub struct Parts {
 }
 
 impl Parts {
-    pub const SENDER: Self = Self { sender: true, receiver: false, path: false };
-    pub const RECEIVER: Self = Self { sender: false, receiver: true, path: false };
     pub const CALL: Self = Self { sender: true, receiver: true, path: false };
     pub const PATH: Self = Self { sender: false, receiver: false, path: true };
     pub const ALL: Self = Self { sender: true, receiver: true, path: true };

@@ -13,6 +13,9 @@ use super::*;
 use crate::model::event::{ReceiverEvent, Record, SenderEvent, Stamped};
 use crate::model::{DataSize, PacketRecord, Rate, Span, Ssrc, Time};
 
+const SENDER: Parts = Parts { receiver: false, ..Parts::CALL };
+const RECEIVER: Parts = Parts { sender: false, ..Parts::CALL };
+
 fn recording(folder: &Path, parts: Parts) -> Recording {
     let header = Header::live("test", ());
     Recording { folder: Some(folder.into()), parts, header, case: None, force: false, keep: true }
@@ -80,11 +83,11 @@ fn the_run_read_back_is_the_run_kept_even_with_values_that_json_lacks() {
 fn two_ends_share_a_folder_and_only_force_overwrites_either() {
     let folder = tempfile::tempdir().unwrap();
     let (folder, size) = (folder.path(), |path: &Path| fs::metadata(path).unwrap().len());
-    let sender = Recorder::create(recording(folder, Parts::SENDER)).unwrap();
-    let receiver = Recorder::create(recording(folder, Parts::RECEIVER)).unwrap();
+    let sender = Recorder::create(recording(folder, SENDER)).unwrap();
+    let receiver = Recorder::create(recording(folder, RECEIVER)).unwrap();
     sender.logger().log(Record::Sent(packet(0)));
     receiver.logger().log(Record::Received(packet(0)));
-    assert!(matches!(forced(folder, Parts::SENDER), Err(RecordError::InUse(_))));
+    assert!(matches!(forced(folder, SENDER), Err(RecordError::InUse(_))));
     drop((sender, receiver));
     fs::write(folder.join(DERIVED[0]), "{}").unwrap();
 
@@ -94,7 +97,7 @@ fn two_ends_share_a_folder_and_only_force_overwrites_either() {
     ));
     assert!(size(&folder.join("sent.log")) > 0 && !folder.join("path.jsonl").exists());
     // Another test's child process may hold the lock for the moment before it starts its program.
-    eventually(|| forced(folder, Parts::SENDER).ok()).finish().unwrap();
+    eventually(|| forced(folder, SENDER).ok()).finish().unwrap();
     assert_eq!(size(&folder.join("sent.log")), 0);
     assert!(size(&folder.join("received.log")) > 0 && !folder.join(DERIVED[0]).exists());
 }
@@ -102,7 +105,7 @@ fn two_ends_share_a_folder_and_only_force_overwrites_either() {
 #[test]
 fn a_single_line_reaches_its_file_while_the_run_goes_on() {
     let folder = tempfile::tempdir().unwrap();
-    let recorder = Recorder::create(recording(folder.path(), Parts::SENDER)).unwrap();
+    let recorder = Recorder::create(recording(folder.path(), SENDER)).unwrap();
     recorder.logger().log(Record::Sent(packet(0)));
     let stream = eventually(|| read(folder.path()).unwrap().senders[0].streams.pop());
     assert_eq!(stream.packets.len(), 1);
@@ -132,7 +135,7 @@ fn a_stalled_disk_costs_lines_and_says_how_many_but_holds_nothing_up() {
         let recorder = Recorder::create(Recording {
             force: true,
             keep: false,
-            ..recording(folder.path(), Parts::SENDER)
+            ..recording(folder.path(), SENDER)
         });
         (disk.join().unwrap(), recorder.unwrap())
     });

@@ -122,8 +122,9 @@ pub fn is_call<J>(side: &Side<J>) -> bool {
 }
 
 fn end<J: Journal>(side: &mut Side<J>, ssrc: Ssrc, packets: Vec<Packet>) -> EndRecord<J> {
-    let mut journal =
-        side.header.is_some().then(|| side.journals.remove(&ssrc).unwrap_or_default());
+    // A path logs other programs' packets, and knows nothing of their events.
+    let is_endpoint = side.header.as_ref().is_some_and(|header| header.command != "path");
+    let mut journal = is_endpoint.then(|| side.journals.remove(&ssrc).unwrap_or_default());
     // A skipped picture is on record before an earlier one that was still in the encoder.
     journal.iter_mut().for_each(|journal| journal.restate(&|t| t));
     EndRecord { writer: side.writer, trace: Trace::new(packets), journal, until: side.until }

@@ -14,7 +14,7 @@ const MOST_STRETCHES: usize = 64;
 const QUEUE: Span = Span::millis(5);
 
 /// Over less time than this, jitter looks like more drift than clocks have.
-const SHORTEST_FOR_DRIFT: Span = Span::secs(20);
+const SHORTEST_FOR_DRIFT: Span = Span::secs(10);
 
 /// Twice what NTP lets a clock be off by. A steeper slope is a change of path, or a step.
 const MAX_DRIFT: f64 = 1000e-6;
@@ -108,10 +108,13 @@ impl Offset {
     }
 }
 
-/// The median slope between readings (Theil and Sen), which a few bad ones do not move.
+/// The median slope between readings (Theil and Sen), which a few bad ones do not move. Only those
+/// far apart count.
 fn drift(readings: &[Reading]) -> f64 {
+    let whole = readings.first().zip(readings.last()).map(|(first, last)| last.at - first.at);
+    let far = SHORTEST_FOR_DRIFT.max(whole.unwrap_or_default() / 2.0);
     let pairs = readings.iter().flat_map(|early| readings.iter().map(move |late| (early, late)));
-    let apart = pairs.filter(|(early, late)| late.at - early.at >= SHORTEST_FOR_DRIFT);
+    let apart = pairs.filter(|(early, late)| late.at - early.at >= far);
     let slopes: Sample =
         apart.map(|(early, late)| (late.lead - early.lead) / (late.at - early.at)).collect();
     slopes.quantile(0.5).filter(|slope| slope.abs() <= MAX_DRIFT).unwrap_or(0.0)
