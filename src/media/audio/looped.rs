@@ -21,8 +21,8 @@ pub struct AudioLoop {
 }
 
 impl AudioLoop {
-    /// Gives none for `--audio none`. Beside synthetic video, `generated` is silence of the right
-    /// size, which needs no GStreamer.
+    /// Gives none for `--audio none`. Beside synthetic video, `generated` is modelled too, and
+    /// needs no GStreamer.
     pub fn load(
         audio: &AudioChoice,
         video: &VideoChoice,
@@ -34,7 +34,7 @@ impl AudioLoop {
             ));
         }
         if (audio, video) == (&AudioChoice::Generated, &VideoChoice::Synthetic) {
-            return Ok(Some(Self { packets: [[padded_silence(), padded_silence()]].into() }));
+            return Ok(Some(Self { packets: [[false, true].map(modelled_packet)].into() }));
         }
         let Some(mut samples) = Samples::open(audio, pipelines, None)? else { return Ok(None) };
         let (mut plain, mut guarded) = (OpusEncoder::new(pipelines)?, OpusEncoder::new(pipelines)?);
@@ -54,15 +54,13 @@ impl AudioLoop {
     }
 }
 
-/// A silent frame, padded to the constant rate (RFC 6716 §3.2.5).
-fn padded_silence() -> Bytes {
-    const CELT_20_MS_COUNTED: u8 = 0xfb;
-    const ONE_FRAME_PADDED: u8 = 0x41;
-    const SILENT_FRAME: [u8; 2] = [0xff, 0xfe];
-    let size = (AUDIO_RATE * AUDIO_FRAME).as_bytes() as usize;
-    let padding = size - 3 - SILENT_FRAME.len();
-    let mut packet = vec![CELT_20_MS_COUNTED, ONE_FRAME_PADDED, padding as u8];
-    packet.extend(SILENT_FRAME);
-    packet.resize(size, 0);
+/// A packet of the constant rate, with as much of a header as a receiver reads.
+fn modelled_packet(fec: bool) -> Bytes {
+    /// RFC 6716 §3.1.
+    const ONE_SILK_FRAME_OF_20_MS: u8 = 0x08;
+    /// §4.2.3.
+    const HAS_FEC: u8 = 0x40;
+    let mut packet = vec![ONE_SILK_FRAME_OF_20_MS, if fec { HAS_FEC } else { 0 }];
+    packet.resize((AUDIO_RATE * AUDIO_FRAME).as_bytes() as usize, 0);
     packet.into()
 }

@@ -20,14 +20,24 @@ fn energy(samples: impl Iterator<Item = i32>) -> f64 {
 
 #[test]
 fn every_packet_has_50_bytes_and_decodes_to_20_ms() {
-    for (video, is_audible) in [(VideoChoice::Generated, true), (VideoChoice::Synthetic, false)] {
+    for video in [VideoChoice::Generated, VideoChoice::Synthetic] {
         let audio = looped(&AudioChoice::Generated, &video);
         let packets: Vec<_> =
             (0..200).map(|index| audio.packet(index, index as f64 / 1e4)).collect();
         assert!(packets.iter().all(|packet| packet.len() == 50));
-        let samples = decoded(packets.into_iter().map(Sound::Packet));
-        assert_eq!(samples.len(), 199 * FRAME_SAMPLES);
-        assert_eq!(samples.iter().any(|sample| *sample > 2000), is_audible);
+        assert_eq!(decoded(packets.into_iter().map(Sound::Packet)).len(), 199 * FRAME_SAMPLES);
+    }
+}
+
+#[test]
+fn the_lab_has_fec_from_one_percent_of_loss() {
+    for video in [VideoChoice::Generated, VideoChoice::Synthetic] {
+        let audio = looped(&AudioChoice::Generated, &video);
+        // In a SILK or hybrid packet of one frame, the second bit of that frame.
+        let has_fec = |packet: &bytes::Bytes| packet[0] & 0x83 == 0 && packet[1] & 0x40 != 0;
+        let [clean, lossy] = [0.009, 0.01]
+            .map(|loss| (0..100).map(|at| audio.packet(at, loss)).filter(has_fec).count());
+        assert!(clean == 0 && lossy > 50, "{video}: {clean} and {lossy} of 100");
     }
 }
 

@@ -45,6 +45,7 @@ impl Feed {
     /// Hands over a buffer, to be played `at` a time on that clock, plus the sink's latency.
     pub fn pour(&self, mut buffer: Buffer, caps: &Caps, at: Span) -> Result<(), MediaError> {
         self.graph.check().map_err(|why| self.description.fault(why))?;
+        self.graph.follow_latency();
         buffer.make_mut().set_pts(clock_time(at));
         let pushed = self.input.push_sample(&Sample::builder().buffer(&buffer).caps(caps).build());
         pushed.map(drop).map_err(|_| self.description.fault(self.graph.reason("it has stopped")))

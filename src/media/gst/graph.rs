@@ -1,5 +1,6 @@
 //! A GStreamer pipeline, and the first thing that went wrong in it.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock, OnceLock};
 
 use gstreamer::prelude::*;
@@ -31,8 +32,9 @@ pub fn start() -> Result<(), MediaError> {
     static STARTED: LazyLock<Result<(), MediaError>> = LazyLock::new(|| {
         gstreamer::init()
             .map_err(|error| MediaError::System(format!("GStreamer cannot start: {error}")))?;
-        for factory in NEVER_CHOSEN.iter().filter_map(|name| gstreamer::ElementFactory::find(name))
-        {
+        let no_wayland = std::env::var_os("WAYLAND_DISPLAY").is_none().then_some("waylandsink");
+        let unwanted = NEVER_CHOSEN.iter().copied().chain(no_wayland);
+        for factory in unwanted.filter_map(gstreamer::ElementFactory::find) {
             factory.set_rank(gstreamer::Rank::NONE);
         }
         Ok(())
@@ -44,15 +46,16 @@ pub fn start() -> Result<(), MediaError> {
 #[derive(Debug)]
 pub struct Graph {
     pipeline: Pipeline,
-    trouble: Arc<Trouble>,
+    heard: Arc<Heard>,
 }
 
 /// What is kept of the bus's messages.
 #[derive(Debug, Default)]
-struct Trouble {
+struct Heard {
     error: OnceLock<String>,
     /// A format that nothing installed can read. It matters only if an error follows.
     unreadable: OnceLock<String>,
+    has_new_latency: AtomicBool,
 }
 
 impl Graph {
@@ -71,8 +74,8 @@ impl Graph {
         let pipeline: Pipeline =
             pipeline.downcast().map_err(|_| "it is not a chain of elements")?;
 
-        let trouble = Arc::<Trouble>::default();
-        let noted = Arc::clone(&trouble);
+        let heard = Arc::<Heard>::default();
+        let noted = Arc::clone(&heard);
         pipeline.bus().ok_or("it has no bus")?.set_sync_handler(move |_, message| {
             noted.note(message);
             BusSyncReply::Drop
@@ -82,7 +85,7 @@ impl Graph {
         pipeline.use_clock(Some(&gstreamer::SystemClock::obtain()));
         pipeline.set_start_time(ClockTime::NONE);
         pipeline.set_base_time(ClockTime::ZERO);
-        Ok(Self { pipeline, trouble })
+        Ok(Self { pipeline, heard })
     }
 
     /// One of the elements that we put at the chain's ends.
@@ -108,7 +111,7 @@ impl Graph {
 
     /// The first error since it was built.
     pub fn check(&self) -> Result<(), String> {
-        match (self.trouble.error.get(), self.trouble.unreadable.get()) {
+        match (self.heard.error.get(), self.heard.unreadable.get()) {
             (None, _) => Ok(()),
             (Some(_), Some(format)) => Err(missing_reader(format)),
             (Some(error), None) => Err(error.clone()),
@@ -118,6 +121,15 @@ impl Graph {
     /// The bus's reason for a failure if it has one, and otherwise this one.
     pub fn reason(&self, otherwise: &str) -> String {
         self.check().err().unwrap_or_else(|| otherwise.to_owned())
+    }
+
+    /// Takes up a new latency. A sound card knows its own only once data has come, and until the
+    /// pipeline allows for it, every sample is too late to be played.
+    pub fn follow_latency(&self) {
+        if self.heard.has_new_latency.swap(false, Ordering::Relaxed) {
+            // It fails while a sink is still opening, and that sink then asks again.
+            let _ = self.pipeline.recalculate_latency();
+        }
     }
 
     /// How long after its timestamp a buffer leaves the sink. It is known once data has flowed.
@@ -138,7 +150,7 @@ impl Drop for Graph {
     }
 }
 
-impl Trouble {
+impl Heard {
     fn note(&self, message: &Message) {
         match message.view() {
             MessageView::Error(error) => {
@@ -156,6 +168,7 @@ impl Trouble {
             MessageView::Warning(warning) if warning.error().matches(ParseError::DelayedLink) => {
                 self.error.get_or_init(|| "it has no track of the kind needed".into());
             }
+            MessageView::Latency(_) => self.has_new_latency.store(true, Ordering::Relaxed),
             MessageView::Element(element) => {
                 let missing = element.structure().filter(|s| s.name() == "missing-plugin");
                 if let Some(name) = missing.and_then(|missing| missing.get::<String>("name").ok()) {

@@ -47,7 +47,7 @@ pub(super) fn missing_elements(elements: &[String]) -> String {
 /// so the remedy is the packages that between them read nearly everything.
 pub(super) fn missing_reader(what: &str) -> String {
     format!(
-        "GStreamer has no {what}: install gstreamer1.0-libav, gstreamer1.0-plugins-good and \
+        "GStreamer has no {what}: if this is a media file, install gstreamer1.0-libav, gstreamer1.0-plugins-good and \
          gstreamer1.0-plugins-bad"
     )
 }
