@@ -31,6 +31,13 @@ impl WriteFlags {
         keying: Keying,
     ) -> Result<(Formats, Keying), Failure> {
         let Some(path) = &self.write_sdp else { return Ok((Formats::default(), keying)) };
+        // Each run replaces its description, but a slip must not cost a key or a clip.
+        let is_other_file = path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0)
+            && !small_file::read(path).is_ok_and(|text| text.contains("v=0"));
+        if is_other_file {
+            let name = path.display();
+            return Err(Failure::Usage(format!("{name} exists and is not SDP: name another file")));
+        }
         let encrypted = self.sdes || !matches!(keying, Keying::Plain);
         let (call, text) = Description::offer(to, settings, audio, encrypted).ok_or_else(|| {
             Failure::Usage(format!(

@@ -32,7 +32,9 @@ pub fn write(path: &Path, text: &str, secret: bool) -> Result<(), Failure> {
 fn replace(path: &Path, text: &str, mode: u32) -> io::Result<()> {
     // A pipe, a device or a link is written through.
     if fs::symlink_metadata(path).is_ok_and(|found| !found.is_file()) {
-        return fs::write(path, text);
+        let mut options = OpenOptions::new();
+        let mut file = options.write(true).create(true).truncate(true).mode(mode).open(path)?;
+        return file.write_all(text.as_bytes());
     }
     let draft = path.with_added_extension(format!("{}.part", std::process::id()));
     let mut file = OpenOptions::new().write(true).create_new(true).mode(mode).open(&draft)?;

@@ -19,7 +19,7 @@ pub use glance::{Glance, is_rtcp};
 pub use ntp::{NtpTime, report_delay, round_trip};
 pub use payload::{Depacketizer, Packetizer, opus_duration, opus_has_fec};
 pub use rtcp::{RateLimit, Rtcp, SenderInfo, Wishes};
-pub use rtp::{RTX_OVERHEAD, RtpPacket};
+pub use rtp::RtpPacket;
 pub use sdp::Description;
 pub use send_time::{SendClock, SendTime};
 pub use srtp::{Greeting, Keying, MasterKey, Nonce, Opener, Refusal, Sealer, SharedKey, Step};

@@ -13,9 +13,6 @@ pub(super) const FIXED_HEADER: usize = 12;
 /// The version field, in place in the first byte of RTP and RTCP.
 pub(super) const VERSION_2: u8 = 0x80;
 
-/// What a retransmission adds to the payload: the original sequence number (RFC 4588 §4).
-pub const RTX_OVERHEAD: DataSize = DataSize::bytes(2);
-
 /// An RTP packet, with the header extensions that we know.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct RtpPacket {

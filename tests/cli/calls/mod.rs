@@ -1,6 +1,10 @@
 //! `send`, `recv` and `call` on loopback.
 
+mod dissection;
 mod endings;
+mod ffmpeg;
+mod gstreamer;
+mod keys;
 mod one_way;
 mod refusals;
 mod two_way;
@@ -18,6 +22,20 @@ fn listen(sandbox: &Sandbox, command: &str) -> (Running, String) {
     let mut listener = sandbox.start(&format!("{command} --listen {address}"));
     listener.wait_for("listening on");
     (listener, address)
+}
+
+/// Starts an outside program, its arguments split as a shell would.
+fn outside(sandbox: &Sandbox, line: &str) -> Running {
+    let words = shlex::split(line).unwrap();
+    sandbox.spawn(Command::new(&words[0]).args(&words[1..]).current_dir(sandbox.path("")))
+}
+
+/// Waits for a sender to write its description, and gives it.
+#[track_caller]
+fn description(sandbox: &Sandbox) -> String {
+    let written = || sandbox.path("call.sdp").metadata().is_ok_and(|file| file.len() > 0);
+    assert!(eventually(written), "no description");
+    sandbox.read("call.sdp")
 }
 
 /// How often a journal holds this event so far.
