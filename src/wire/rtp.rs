@@ -41,7 +41,7 @@ impl RtpPacket {
 
         let extension = |id: Option<u8>, size: usize| {
             let element = header.extensions.iter().find(|element| Some(element.id) == id)?;
-            element.payload.get(..size).map(|mut value| value.get_uint(size) as u32)
+            (element.payload.len() == size).then(|| (&element.payload[..]).get_uint(size) as u32)
         };
         let send_time = |format, id| extension(id, 3).map(|ticks| SendTime { format, ticks });
         Some(Self {

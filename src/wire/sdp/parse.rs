@@ -257,11 +257,17 @@ fn merged_payloads(sections: &[Section]) -> Result<Vec<(u8, Payload)>, SdpError>
     Ok(merged)
 }
 
-/// The id that the first section to name an extension gives it (RFC 8285 §5).
+/// The id of an extension (RFC 8285 §5). [`Formats`] has one for video and audio together.
 fn extension(sections: &[Section], uri: &str) -> Result<Option<u8>, SdpError> {
     let names = |value: &&str| value.split_whitespace().nth(1) == Some(uri);
-    let found = sections.iter().find_map(|it| Some((it, it.values("extmap").find(names)?)));
-    let Some((section, value)) = found else { return Ok(None) };
-    let id = value.split(['/', ' ']).next().and_then(|id| id.parse().ok()).filter(|id| *id > 0);
-    id.map(Some).ok_or_else(|| section.error(uri, "an extension's id is from 1 to 255"))
+    let mut agreed = None;
+    for section in sections {
+        let Some(value) = section.values("extmap").find(names) else { continue };
+        let id = value.split(['/', ' ']).next().and_then(|id| id.parse().ok()).filter(|id| *id > 0);
+        let id = id.ok_or_else(|| section.error(uri, "an extension's id is from 1 to 255"))?;
+        if *agreed.get_or_insert(id) != id {
+            return Err(section.error(uri, "give this extension the id that the video has"));
+        }
+    }
+    Ok(agreed)
 }

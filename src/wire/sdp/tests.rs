@@ -118,6 +118,14 @@ fn each_fault_is_named_with_its_line_and_never_with_a_key() {
     }
 }
 
+#[test]
+fn video_and_audio_may_not_give_an_extension_different_ids() {
+    let line = |id| format!("a=extmap:{id} {ABS_SEND_TIME}\n");
+    let with = |audio| FFMPEG.replace("m=audio", &(line(5) + "m=audio")) + &line(audio);
+    assert_eq!(Description::parse(&with(5)).unwrap().0.formats.extensions.abs_send_time, Some(5));
+    assert!(Description::parse(&with(6)).unwrap_err().to_string().starts_with("line 14: give"));
+}
+
 proptest! {
     #[test]
     fn a_damaged_description_is_refused_or_has_a_port(
