@@ -58,6 +58,10 @@ const TICK: Span = Span::millis(1);
 /// The longest cluster, in ticks, and so the most that a killed process loses.
 const CLUSTER_TICKS: u64 = 1000;
 
+/// How far a B-frame may lie behind its track's latest time, in ticks: x264's most, 16 frames, at 30
+/// a second.
+const REORDER_TICKS: u64 = 600;
+
 /// The most keyframes in the index, which is held until the end: a day of one a second.
 const MOST_CUES: usize = 86_400;
 
@@ -100,11 +104,18 @@ impl Matroska {
         Self { file, video: None, latest: [None; 2], cluster: None, cues: Vec::new(), length }
     }
 
-    /// Adds a frame. Should its time not be after its track's last, it is put just after that.
+    /// Adds a frame. Should its time not be after its track's last, it is put just after that,
+    /// unless it may be a B-frame, which is stored after a picture that is shown later.
     pub fn write(&mut self, track: Track, at: Span, keyframe: bool, data: &[u8]) -> io::Result<()> {
+        let is_h264 = self.video.as_ref().is_some_and(|video| video.codec == Codec::H264);
         let latest = &mut self.latest[track as usize - 1];
-        let time = ((at / TICK).round() as u64).max(latest.map_or(0, |latest| latest + 1));
-        *latest = Some(time);
+        let (own, next) = ((at / TICK).round() as u64, latest.map_or(0, |latest| latest + 1));
+        let is_reordered = is_h264
+            && track == Track::Video
+            && !keyframe
+            && (2..REORDER_TICKS).contains(&next.saturating_sub(own));
+        let time = if is_reordered { own } else { own.max(next) };
+        *latest = (*latest).max(Some(time));
 
         let is_cue = keyframe && track == Track::Video;
         if is_cue
