@@ -42,7 +42,7 @@ fn codel_holds_the_standing_queue_under_its_target() {
         let waits: Vec<_> = outcome.delays(0, 10.0).iter().map(|ms| ms - 10.1).collect();
         let floors: Vec<_> = waits.chunks(100).map(|second| quantile(second, 0.0)).collect();
         within("CoDel: least wait in each second, ms", mean(&floors), target / 5.0..=target);
-        near("CoDel: mean wait, ms", mean(&waits), target, 10.0);
+        within("CoDel: mean wait, ms", mean(&waits), 0.8 * target..=target + 10.0);
         within("share of the capacity", share_of_capacity(&outcome), 0.95..=1.001);
     }
 }
