@@ -29,6 +29,7 @@ pub struct Arguments {
     controller: Vec<Controllers>,
     /// Play each with the seeds 1 to N
     #[arg(long, value_name = "N", default_value = "1", value_parser = count)]
+    #[arg(allow_negative_numbers = true)]
     seeds: NonZero<usize>,
     /// Try each of these values of a setting, such as delay=10ms,100ms (repeatable)
     #[arg(long, value_name = "KEY=A,B")]
@@ -41,6 +42,7 @@ pub struct Arguments {
     force: bool,
     /// How many runs to play at once [default: one for each core]
     #[arg(long, value_name = "N", value_parser = count)]
+    #[arg(allow_negative_numbers = true)]
     jobs: Option<NonZero<usize>>,
     /// Print a shell command for each run, and play none
     #[arg(long, conflicts_with = "json")]

@@ -143,7 +143,8 @@ impl Setup {
         let words = std::iter::once(self.case.clone()).chain(self.controller.clone());
         let whole =
             words.chain(self.set.iter().map(Override::to_string)).collect::<Vec<_>>().join("_");
-        let plain = |c: char| if c.is_ascii_alphanumeric() || "._=-".contains(c) { c } else { '-' };
+        let plain =
+            |c: char| if c.is_ascii_alphanumeric() || "._=%-".contains(c) { c } else { '-' };
         let name: String = whole.chars().map(plain).take(MAX_NAME).collect();
         match name.trim_start_matches(['.', '-']) {
             name if name == whole => format!("{name}_seed{seed}"),

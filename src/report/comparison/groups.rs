@@ -44,8 +44,9 @@ impl Group {
 
 /// The groups, with those of a case together, and the circumstances that all runs share.
 pub fn gather(entries: Vec<Entry>, warnings: &mut Vec<String>) -> (Vec<Group>, Vec<String>) {
-    let mut shared = entries.first().map(circumstances).unwrap_or_default();
-    shared.retain(|fact| entries.iter().all(|entry| circumstances(entry).contains(fact)));
+    let shared = common(entries.iter());
+    // Of a capture nothing is known, which should not lengthen the name of every other run.
+    let usual = common(entries.iter().filter(|entry| entry.summary.run.version.is_some()));
 
     let mut groups: Vec<Group> = Vec::new();
     let mut places = BTreeMap::new();
@@ -53,7 +54,10 @@ pub fn gather(entries: Vec<Entry>, warnings: &mut Vec<String>) -> (Vec<Group>, V
         let place = *places.entry(identity(&entry)).or_insert(groups.len());
         if place == groups.len() {
             let mut variant = circumstances(&entry);
-            variant.retain(|fact| !shared.contains(fact));
+            variant.retain(|fact| !usual.contains(fact));
+            if entry.settings.is_empty() {
+                variant.insert(0, entry.folder.display().to_string());
+            }
             let (case, controller) = (entry.summary.run.case.clone(), controllers(&entry.summary));
             groups.push(Group { case, controller, variant, runs: Vec::new() });
         }
@@ -72,6 +76,14 @@ pub fn gather(entries: Vec<Entry>, warnings: &mut Vec<String>) -> (Vec<Group>, V
     (groups, shared)
 }
 
+fn common<'a>(entries: impl Iterator<Item = &'a Entry>) -> Vec<String> {
+    let both = |mut facts: Vec<String>, others: Vec<String>| {
+        facts.retain(|fact| others.contains(fact));
+        facts
+    };
+    entries.map(circumstances).reduce(both).unwrap_or_default()
+}
+
 /// Equal for two runs if they may be averaged. Nothing says that of runs without a case.
 fn identity(entry: &Entry) -> impl Ord + use<> {
     let (summary, run) = (&entry.summary, &entry.summary.run);
@@ -86,9 +98,7 @@ fn identity(entry: &Entry) -> impl Ord + use<> {
 /// What is worth saying of a run besides its case, its controller and its seed.
 fn circumstances(entry: &Entry) -> Vec<String> {
     let run = &entry.summary.run;
-    let mut facts = Vec::new();
-    facts.extend(entry.settings.is_empty().then(|| entry.folder.display().to_string()));
-    facts.push(video(&entry.summary));
+    let mut facts = vec![video(&entry.summary)];
     facts.extend(run.set.iter().cloned());
     facts.extend((run.case.is_some() && !run.virtual_time).then(|| "live".into()));
     facts.extend(excerpt(entry));
