@@ -44,7 +44,11 @@ fn against_capacity(cast: &Cast) -> Vec<Figure> {
     };
     let traffic = |place: usize| {
         let leads = cast.leads.iter().filter(|lead| home(&lead.flow.link) == place);
-        let mut lines: Vec<Line> = leads.flat_map(|lead| lead_rates(cast, lead)).collect();
+        let mut lines: Vec<Line> = leads.clone().flat_map(|lead| lead_rates(cast, lead)).collect();
+        if !links.is_empty() && leads.clone().count() > 1 {
+            let total = sum(leads.map(|lead| either_end(lead.detail)));
+            lines.push(cast.line("their sum", None, &total));
+        }
         lines.extend(competitors(cast, |competitor| home(&competitor.link) == place));
         lines
     };
