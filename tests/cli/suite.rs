@@ -34,7 +34,8 @@ fn played(suite: &Finished) -> Vec<&str> {
 #[test]
 fn a_sweep_is_averaged_over_its_seeds() {
     let sandbox = Sandbox::new();
-    let flags = "--controller gcc,fixed --set delay=10ms,200ms --seeds 3 --start-rate 400k";
+    let flags =
+        "--controller gcc,fixed --set delay=10ms,200ms --seeds 3 --start-rate 400k --no-fec";
     let suite = sandbox.run(&format!("suite steady {QUICK} {flags} --out s")).succeeded();
     assert_eq!(played(&suite).len(), 12);
     assert!(suite.stdout.contains("fixed delay=200ms") && suite.stdout.contains('±'));
