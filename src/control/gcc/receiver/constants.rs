@@ -17,7 +17,7 @@ constants! {
         least_variance: f64 = number(10.0) in 0.01..=1000.0,
 
         /// The first and least gamma_1.
-        threshold_ms: f64 = number(0.3) in 0.001..=100.0,
+        threshold_ms: f64 = number(0.35) in 0.001..=100.0,
         /// The later draft's K_u, per ms.
         threshold_up: f64 = number(0.002) in 0.0..=1.0,
         /// The later draft's K_d, per ms.

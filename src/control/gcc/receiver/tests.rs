@@ -181,9 +181,20 @@ fn the_estimate_stays_near_the_incoming_rate() {
 fn overuse_lowers_underuse_holds_and_the_rate_resumes_from_the_highest_in_hold() {
     let steps = [(Overuse, 900.0), (Overuse, 950.0), (Underuse, 880.0), (Underuse, 800.0)];
     let near = [(Normal, 750.0), (Normal, 880.0)];
-    let past = [(Normal, 1100.0)];
-    let estimates = estimates(100, &[&steps[..], &near, &past].concat());
-    assert_eq!(estimates, [720.0, 720.0, 720.0, 720.0, 885.0, 890.0, 907.0]);
+    let estimates = estimates(100, &[&steps[..], &near].concat());
+    assert_eq!(estimates, [720.0, 720.0, 720.0, 720.0, 885.0, 890.0]);
+}
+
+#[test]
+fn growth_is_additive_until_both_rates_are_well_past_the_last_overuse() {
+    let last_step = |steps: usize, incoming| {
+        let calm = vec![(Normal, incoming); steps];
+        let estimates = estimates(100, &[&[(Overuse, 1000.0)], &calm[..]].concat());
+        estimates[steps] - estimates[steps - 1]
+    };
+    assert_eq!(last_step(60, 1300.0), 5.0);
+    assert_eq!(last_step(90, 1100.0), 5.0);
+    within(last_step(90, 1300.0), 23.0..40.0);
 }
 
 #[test]

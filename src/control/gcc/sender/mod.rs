@@ -31,7 +31,7 @@ struct Sender {
     loss: Option<f64>,
     /// Whether every report so far has let the rate rise.
     starting: bool,
-    /// What the halving allows, while feedback is missing.
+    /// What the halving allows during an outage. Under congestion it lowers As itself.
     halved: Option<Rate>,
     /// Whether feedback stopped on a clean path, which means an outage and not congestion. It
     /// holds until the report that covers the outage.
@@ -79,13 +79,6 @@ impl Sender {
         Some(equation.throughput(size, self.round_trip?, loss))
     }
 
-    /// Feedback is back, and the loss rules go on from the halved rate.
-    fn keep_halving(&mut self) {
-        if let Some(halved) = self.halved.take() {
-            self.allowed = self.allowed.min(halved);
-        }
-    }
-
     fn handle_loss(&mut self, loss: f64) {
         let lasting = self.loss.replace(loss).map_or(0.0, |previous| previous.min(loss));
         self.starting &= loss < loss::LOW;
@@ -125,8 +118,11 @@ impl Controller for Sender {
         if report.expected == 0 {
             return;
         }
-        if self.silence.handle_report(now) {
-            self.keep_halving();
+        if self.silence.handle_report(now)
+            && let Some(halved) = self.halved.take()
+        {
+            // No limit will lead the way back up, so the loss rules go on from here.
+            self.allowed = self.allowed.min(halved);
         }
         if let Some(loss) = self.pool.add(report, self.constants.least_packets) {
             self.handle_loss(loss);
@@ -140,10 +136,7 @@ impl Controller for Sender {
             self.allowed = self.bounds.max;
         }
         // After an outage the limit leads the way back up, as it starts from the halved rate.
-        if self.outage {
-            self.halved = None;
-        }
-        self.keep_halving();
+        self.halved = None;
     }
 
     fn pause(&mut self, _now: Time) {
@@ -158,7 +151,12 @@ impl Controller for Sender {
     fn handle_timeout(&mut self, now: Time) {
         if now >= self.silence.deadline() {
             self.outage = self.loss.is_none_or(|loss| loss < loss::LOW);
-            self.halved = Some(loss::respond(self.budget(), 1.0));
+            let halved = loss::respond(self.budget(), 1.0);
+            if self.outage {
+                self.halved = Some(halved);
+            } else {
+                self.allowed = halved;
+            }
             self.silence.restart(now);
         }
     }

@@ -162,6 +162,16 @@ fn an_outage_costs_one_cut_but_loss_that_goes_on_is_answered() {
 }
 
 #[test]
+fn the_limit_ends_an_outage_even_if_the_report_of_its_loss_comes_first() {
+    let mut sender = limited_sender(250);
+    sender.handle_timeout(at(2000));
+    sender.handle_report(at(2400), report(0.6, 10));
+    assert_eq!(kbps(&*sender), 500.0);
+    sender.handle_limit(at(2500), Rate::kbps(750.0));
+    assert_eq!(kbps(&*sender), 750.0);
+}
+
+#[test]
 fn a_paused_sender_expects_no_feedback() {
     let mut sender = limited_sender(250);
     sender.pause(at(1100));

@@ -1,6 +1,7 @@
 //! Both halves together. On the usual link of 1 Mbit/s, payload can reach about 955 kbit/s.
 
 mod call;
+mod cases;
 
 pub(super) use call::{BOUNDS, within};
 use call::{Call, Peer};
