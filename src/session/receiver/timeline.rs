@@ -9,8 +9,13 @@ use std::collections::VecDeque;
 use crate::model::{ClockRate, Span, Time, Unwrapper};
 use crate::session::window::LeastWindow;
 
-/// How long a delay is remembered, and so how soon after a spike the buffer shrinks again.
+/// How long a delay is remembered.
 pub const MEMORY: Span = Span::secs(5);
+
+/// A spike counts in full for this long. After that it counts for at most [`PAST_SPIKE`] more than
+/// the longest delay since, so that the buffer shrinks again soon after a queue has drained.
+const SPIKE_MEMORY: Span = Span::secs(2);
+const PAST_SPIKE: Span = Span::millis(60);
 
 /// The delays remembered at most.
 const MOST_DELAYS: usize = 512;
@@ -77,6 +82,9 @@ impl Timeline {
         }
         let mut delays: Vec<Span> = self.delays.iter().map(|noted| noted.1).collect();
         let rank = (delays.len().checked_sub(1)? as f64 * share).round() as usize;
-        Some(*delays.select_nth_unstable(rank).1 - self.shift)
+        let need = *delays.select_nth_unstable(rank).1;
+        let fresh = self.delays.iter().filter(|noted| now - noted.0 <= SPIKE_MEMORY);
+        let most = fresh.map(|noted| noted.1 + PAST_SPIKE).max().unwrap_or(need);
+        Some(need.min(most) - self.shift)
     }
 }

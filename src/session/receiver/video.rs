@@ -58,6 +58,9 @@ pub struct VideoTrack {
     assembly: Assembly,
     missing: Missing,
     ready: VecDeque<Ready>,
+    /// Their ticks in ascending order. Each frame goes at the next of these, so that B-frames, which
+    /// come out of their order of capture, still reach the decoder evenly.
+    turns: VecDeque<i64>,
     ready_size: DataSize,
     last_shown: Option<(Time, i64)>,
     next_keyframe_request: Time,
@@ -76,6 +79,7 @@ impl VideoTrack {
             assembly: Assembly::default(),
             missing: Missing::new(),
             ready: VecDeque::new(),
+            turns: VecDeque::new(),
             ready_size: DataSize::ZERO,
             last_shown: None,
             next_keyframe_request: now + FIRST_REQUEST_AFTER,
@@ -168,13 +172,16 @@ impl VideoTrack {
         let keyframe = pieces.iter().any(|piece| piece.starts_keyframe);
         let late = playout.is_late(now, self.timeline.position(ticks));
         self.ready_size += DataSize::of(&data);
+        self.turns.insert(self.turns.partition_point(|&turn| turn <= ticks), ticks);
         self.ready.push_back(Ready { ticks, codec, keyframe, late, data });
     }
 
     /// The decoder has lost its place, so no frame before the next keyframe may reach it.
     pub fn restart_decoding(&mut self) {
         let keyframe = self.ready.iter().position(|frame| frame.keyframe);
-        let dropped = self.ready.drain(..keyframe.unwrap_or(self.ready.len()));
+        let useless = ..keyframe.unwrap_or(self.ready.len());
+        self.turns.drain(useless);
+        let dropped = self.ready.drain(useless);
         self.ready_size -= dropped.map(|frame| DataSize::of(&frame.data)).sum();
         if keyframe.is_none() {
             self.assembly.break_chain();
@@ -208,13 +215,15 @@ impl VideoTrack {
     }
 
     pub fn deadline(&self, playout: &Playout) -> Time {
-        let Some(frame) = self.ready.front() else { return Time::NEVER };
+        let Some((frame, &turn)) = self.ready.front().zip(self.turns.front()) else {
+            return Time::NEVER;
+        };
         if frame.late || self.ready.len() > MOST_READY || self.ready_size > MOST_HELD {
             return Time::default();
         }
-        let due = playout.due(self.timeline.position(frame.ticks));
+        let due = playout.due(self.timeline.position(turn));
         self.last_shown.map_or(due, |(shown, ticks)| {
-            let apart = ClockRate::VIDEO.span(frame.ticks - ticks) / 4.0;
+            let apart = ClockRate::VIDEO.span(turn - ticks) / 4.0;
             due.max(shown + apart.min(CATCH_UP_SPACING))
         })
     }
@@ -223,7 +232,7 @@ impl VideoTrack {
     pub fn pop(&mut self, now: Time) -> Option<ReceivedVideo> {
         let Ready { ticks, codec, keyframe, late, data } = self.ready.pop_front()?;
         self.ready_size -= DataSize::of(&data);
-        self.last_shown = Some((now, ticks));
+        self.last_shown = self.turns.pop_front().map(|turn| (now, turn));
         let position = self.timeline.position(ticks);
         Some(ReceivedVideo {
             ssrc: self.ssrc,

@@ -1,11 +1,12 @@
 //! A sender's RTCP: what it makes of the peer's, and its own part of a report.
 
 use super::Sender;
+use crate::breaker;
+use crate::control;
 use crate::model::event::SenderEvent;
 use crate::model::*;
 use crate::session::outlet::Outlet;
 use crate::wire::{RateLimit, Rtcp, Wishes, round_trip};
-use crate::{breaker, control};
 
 impl Sender {
     /// Takes the packets of one datagram, and returns the answer that it calls for. The round trip

@@ -6,6 +6,7 @@ use super::bench::*;
 use crate::model::event::ReceiverEvent;
 use crate::model::*;
 use crate::session::Output;
+use crate::wire::RtpPacket;
 
 fn wait_ms(bench: &Bench) -> f64 {
     bench.ends[1].endpoint.status(bench.now).receiver.unwrap().playout_delay.as_millis()
@@ -31,7 +32,9 @@ fn the_buffer_grows_with_a_spike_and_shrinks_again() {
     within(calm, 10.0, 25.0);
     let bench = bench.until(6.0);
     within(wait_ms(&bench), 230.0, 320.0);
-    let bench = bench.until(15.0);
+    let bench = bench.until(10.0);
+    within(wait_ms(&bench), 60.0, 130.0);
+    let bench = bench.until(12.5);
     within(wait_ms(&bench), calm - 2.0, calm + 2.0);
     assert_eq!(discarded(&bench.ends[1]), 0.0);
     within(bench.ends[1].heard()[1], 0.25, 0.32);
@@ -85,4 +88,27 @@ fn a_pause_is_not_concealment_and_needs_no_keyframe() {
     within(receiver.shown().len() as f64, 296.0, 300.0);
     within(receiver.heard()[0], 9.6, 10.0);
     assert_eq!(receiver.heard()[1], 0.0);
+}
+
+#[test]
+fn frames_out_of_their_order_of_capture_are_handed_over_evenly() {
+    let mut bench = Bench::one_way(fixed(600.0)).path(|_, _, _| vec![]);
+    bench.ends[1].checks_frames = false;
+    for number in 0..300_u16 {
+        bench = bench.until(f64::from(number) / 30.0);
+        let captured = u32::from(number / 4 * 4 + [3, 1, 0, 2][usize::from(number % 4)]);
+        let payload = vec![0x10, u8::from(number > 0)].into();
+        let (sequence, timestamp) = (number, 3000 * captured);
+        let packet = RtpPacket {
+            payload_type: 96,
+            marker: true,
+            sequence,
+            timestamp,
+            payload,
+            ..Default::default()
+        };
+        bench.inject(1, packet.write(&Formats::default().extensions));
+    }
+    let shown = bench.ends[1].shown();
+    shown[200..].windows(2).for_each(|two| within(two[1] - two[0], 0.030, 0.037));
 }

@@ -39,7 +39,10 @@ fn other_ssrcs_neither_disturb_a_call_nor_end_it() {
 fn damaged_headers_cause_no_panic_and_no_stall() {
     for seed in 0..8 {
         let mut random = Seed(seed).random();
-        let mut bench = Bench::one_way(SenderSettings::default());
+        // Without a key, a damaged report is believed, and may rightly trip a breaker.
+        let mut settings = SenderSettings::default();
+        settings.breakers.enabled = false;
+        let mut bench = Bench::one_way(settings);
         bench.ends[1].checks_frames = false;
         for tick in 1..1500 {
             bench = bench.until(f64::from(tick) / 100.0);
