@@ -110,7 +110,13 @@ pub(super) fn claim(folder: &Path, parts: Parts, force: bool) -> Result<Vec<LogF
 
 fn open(folder: &Path, name: &'static str, force: bool) -> Result<LogFile, RecordError> {
     let path = folder.join(name);
-    let file = match OpenOptions::new().write(true).create(true).create_new(!force).open(&path) {
+    let file = match OpenOptions::new()
+        .write(true)
+        .create(true)
+        .truncate(false)
+        .create_new(!force)
+        .open(&path)
+    {
         Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
             return Err(RecordError::Occupied(path));
         }
