@@ -37,7 +37,7 @@ fn choices(known: &[&str]) -> String {
     }
 }
 
-/// The names that [`controller`] knows.
+/// The names that [`controller()`] knows.
 pub fn controller_names() -> Vec<&'static str> {
     CONTROLLERS.iter().map(|(name, _)| *name).collect()
 }
