@@ -33,8 +33,11 @@ fn every_packet_has_50_bytes_and_decodes_to_20_ms() {
 fn the_lab_has_fec_from_one_percent_of_loss() {
     for video in [VideoChoice::Generated, VideoChoice::Synthetic] {
         let audio = looped(&AudioChoice::Generated, &video);
-        // In a SILK or hybrid packet of one frame, the second bit of that frame.
-        let has_fec = |packet: &bytes::Bytes| packet[0] & 0x83 == 0 && packet[1] & 0x40 != 0;
+        // RFC 6716 §3.2.5 and §4.2.3: the second bit of a SILK frame, after any count and padding.
+        let has_fec = |packet: &bytes::Bytes| {
+            let frame = if packet[0] & 3 == 3 { 2 + usize::from(packet[1] & 0x40 != 0) } else { 1 };
+            packet[0] < 0x80 && packet[frame] & 0x40 != 0
+        };
         let [clean, lossy] = [0.009, 0.01]
             .map(|loss| (0..100).map(|at| audio.packet(at, loss)).filter(has_fec).count());
         assert!(clean == 0 && lossy > 50, "{video}: {clean} and {lossy} of 100");

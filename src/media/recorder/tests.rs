@@ -27,13 +27,15 @@ fn record(path: &Path, codec: Codec, start: u64) -> Recorder {
     recorder
 }
 
-/// What ffprobe decodes of each track, complaints included.
+/// What ffprobe decodes of each track, complaints included. Sound is counted in packets, as the
+/// decoder makes one more frame when it flushes.
 fn probed(folder: &Path, file: &str) -> Option<String> {
-    let entries = "stream=codec_name,start_time,nb_read_frames";
-    ffmpeg(
-        folder,
-        &format!("ffprobe -v warning -count_frames -show_entries {entries} -of csv=p=0 {file}"),
-    )
+    let probe = |track, unit| {
+        let options = "-v warning -count_frames -count_packets -of csv=p=0";
+        let entries = format!("-show_entries stream=codec_name,start_time,nb_read_{unit}");
+        ffmpeg(folder, &format!("ffprobe {options} -select_streams {track} {entries} {file}"))
+    };
+    Some(probe("v", "frames")? + &probe("a", "packets")?)
 }
 
 #[test]
