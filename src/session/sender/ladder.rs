@@ -7,7 +7,7 @@ const HEIGHTS: [u32; 9] = [1440, 1080, 720, 540, 432, 360, 288, 216, 144];
 
 /// The least bits per pixel and frame that VP8 holds on a calm scene. Down to there a larger
 /// picture is the better one. A busier scene needs more, which [`Ladder::note_frame`] learns.
-const CALM_BITS_PER_PIXEL: f64 = 0.0165;
+const CALM_BITS_PER_PIXEL: f64 = 0.02;
 
 /// Under this rate, each frame is too poor for 30 of them a second, whatever its size.
 const FULL_MOTION_RATE: Rate = Rate::kbps(45.0);
@@ -184,7 +184,7 @@ mod tests {
 
     #[test]
     fn size_falls_with_the_rate_and_then_the_frame_rate_does() {
-        assert_eq!(first(HD, None, 500.0), (1280, 720, 1));
+        assert_eq!(first(HD, None, 600.0), (1280, 720, 1));
         assert_eq!(first(HD, None, 400.0), (960, 540, 1));
         assert_eq!(first(HD, None, 150.0), (640, 360, 1));
         assert_eq!(first(VideoFormat::CIF_30, None, 150.0), (352, 288, 1));
@@ -200,18 +200,18 @@ mod tests {
 
     #[test]
     fn a_sawtooth_across_a_threshold_costs_one_step() {
-        assert_eq!(heights(|secs| 420.0 + secs % 8.0 * 10.0, 0.0), [540, 720]);
+        assert_eq!(heights(|secs| 520.0 + secs % 8.0 * 10.0, 0.0), [540, 720]);
     }
 
     #[test]
     fn wide_swings_are_followed_ever_less_readily() {
-        let steps = heights(|secs| if secs % 10.0 < 5.0 { 300.0 } else { 600.0 }, 0.0);
+        let steps = heights(|secs| if secs % 10.0 < 5.0 { 350.0 } else { 700.0 }, 0.0);
         assert_eq!(steps, [540, 720, 540, 720, 540]);
     }
 
     #[test]
     fn a_busy_scene_gets_the_size_that_holds_the_rate() {
-        assert_eq!(heights(|_| 500.0, 0.035)[..2], [720, 432]);
-        assert_eq!(heights(|_| 500.0, 0.010), [720]);
+        assert_eq!(heights(|_| 600.0, 0.05)[..2], [720, 432]);
+        assert_eq!(heights(|_| 600.0, 0.010), [720]);
     }
 }
