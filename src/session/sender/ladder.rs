@@ -5,9 +5,13 @@ use crate::model::{Rate, Resolution, Span, Time, VideoFormat};
 /// The heights on offer below the source's own.
 const HEIGHTS: [u32; 9] = [1440, 1080, 720, 540, 432, 360, 288, 216, 144];
 
-/// The least bits per pixel and frame that VP8 holds on a calm scene. Down to there a larger
+/// The least rate that VP8 holds on a calm scene at 640x360 and 30 frames/s. Down to there a larger
 /// picture is the better one. A busier scene needs more, which [`Ladder::note_frame`] learns.
-const CALM_BITS_PER_PIXEL: f64 = 0.02;
+const CALM_RATE: Rate = Rate::kbps(143.0);
+const CALM_PIXELS: f64 = 640.0 * 360.0;
+
+/// That rate grows with this power of the pixels, as measured on FourPeople from 360p to 720p.
+const SIZE_EXPONENT: f64 = 0.8;
 
 /// Under this rate, each frame is too poor for 30 of them a second, whatever its size.
 const FULL_MOTION_RATE: Rate = Rate::kbps(45.0);
@@ -47,7 +51,8 @@ pub struct Ladder {
     rungs: Vec<Rung>,
     interval: Span,
     current: usize,
-    bits_per_pixel: f64,
+    /// What this scene needs, over what a calm one does.
+    busyness: f64,
     /// Since when the rate has called for a better rung (true) or a lesser one.
     leaning: Option<(bool, Time)>,
     up_after: Span,
@@ -77,7 +82,7 @@ impl Ladder {
             rungs,
             interval: source.interval,
             current: 0,
-            bits_per_pixel: CALM_BITS_PER_PIXEL,
+            busyness: 1.0,
             leaning: None,
             up_after: UP_AFTER,
             last_up: None,
@@ -91,13 +96,14 @@ impl Ladder {
         self.rungs[self.current]
     }
 
-    fn pixel_rate(&self, rung: Rung) -> f64 {
-        rung.size.pixels() as f64 / (self.interval.as_secs() * f64::from(rung.stride))
+    fn calm_need(&self, rung: Rung) -> Rate {
+        let frames = VideoFormat::CIF_30.interval / self.interval / f64::from(rung.stride);
+        CALM_RATE * (rung.size.pixels() as f64 / CALM_PIXELS).powf(SIZE_EXPONENT) * frames
     }
 
     fn need(&self, rung: Rung) -> Rate {
         let motion = FULL_MOTION_RATE / f64::from(rung.stride);
-        Rate::bps(self.pixel_rate(rung) * self.bits_per_pixel).max(motion)
+        (self.calm_need(rung) * self.busyness).max(motion)
     }
 
     fn best_for(&self, rate: Rate) -> usize {
@@ -140,11 +146,11 @@ impl Ladder {
         }
         let Tally { time, ordered: asked, made } = std::mem::take(&mut self.judged);
         if made <= asked * OVERSHOOT {
-            self.bits_per_pixel = (self.bits_per_pixel * FORGETTING).max(CALM_BITS_PER_PIXEL);
+            self.busyness = (self.busyness * FORGETTING).max(1.0);
             return;
         }
-        let floor = made / time.as_secs() / self.pixel_rate(self.rung());
-        self.bits_per_pixel = self.bits_per_pixel.max(floor);
+        let floor = Rate::bps(made / time.as_secs());
+        self.busyness = self.busyness.max(floor / self.calm_need(self.rung()));
         let best = self.best_for(ordered);
         if best > self.current {
             self.step(now, best);
@@ -184,7 +190,7 @@ mod tests {
 
     #[test]
     fn size_falls_with_the_rate_and_then_the_frame_rate_does() {
-        assert_eq!(first(HD, None, 600.0), (1280, 720, 1));
+        assert_eq!(first(HD, None, 450.0), (1280, 720, 1));
         assert_eq!(first(HD, None, 400.0), (960, 540, 1));
         assert_eq!(first(HD, None, 150.0), (640, 360, 1));
         assert_eq!(first(VideoFormat::CIF_30, None, 150.0), (352, 288, 1));
@@ -200,18 +206,18 @@ mod tests {
 
     #[test]
     fn a_sawtooth_across_a_threshold_costs_one_step() {
-        assert_eq!(heights(|secs| 520.0 + secs % 8.0 * 10.0, 0.0), [540, 720]);
+        assert_eq!(heights(|secs| 400.0 + secs % 8.0 * 10.0, 0.0), [540, 720]);
     }
 
     #[test]
     fn wide_swings_are_followed_ever_less_readily() {
-        let steps = heights(|secs| if secs % 10.0 < 5.0 { 350.0 } else { 700.0 }, 0.0);
+        let steps = heights(|secs| if secs % 10.0 < 5.0 { 300.0 } else { 600.0 }, 0.0);
         assert_eq!(steps, [540, 720, 540, 720, 540]);
     }
 
     #[test]
     fn a_busy_scene_gets_the_size_that_holds_the_rate() {
-        assert_eq!(heights(|_| 600.0, 0.05)[..2], [720, 432]);
+        assert_eq!(heights(|_| 600.0, 0.05)[..2], [720, 360]);
         assert_eq!(heights(|_| 600.0, 0.010), [720]);
     }
 }
