@@ -1,7 +1,7 @@
 //! Bit rates.
 
 use std::fmt;
-use std::ops::{Add, Div, Mul, Sub};
+use std::ops::{Div, Mul};
 
 use serde::{Serialize, Serializer};
 

@@ -25,10 +25,11 @@ impl Sender {
         let mut answer = None;
         for packet in packets {
             match packet {
-                Rtcp::Remb { rate, media, .. } => {
-                    if media.is_empty() || media.iter().any(|&ssrc| self.streams.contains(ssrc)) {
-                        self.handle_limit(now, *rate, *rate, outlet);
-                    }
+                Rtcp::Remb { rate, media, .. }
+                    if media.is_empty()
+                        || media.iter().any(|&ssrc| self.streams.contains(ssrc)) =>
+                {
+                    self.handle_limit(now, *rate, *rate, outlet);
                 }
                 Rtcp::Tmmbr { ssrc, limits } => {
                     if let Some(&limit) = limits.iter().find(|limit| limit.ssrc == self.ssrc()) {

@@ -69,14 +69,15 @@ struct Tally {
 }
 
 impl Ladder {
-    /// `height` holds the size, and leaves only the frame rate to follow.
+    /// `height` leaves one rung. Pictures are then skipped only as far as the encoder overshoots.
     pub fn new(source: VideoFormat, height: Option<u32>, rate: Rate) -> Self {
         let top = height.unwrap_or(u32::MAX).min(source.size.height);
         let lower = HEIGHTS.into_iter().filter(|&lower| height.is_none() && lower * 10 < top * 9);
         let sizes = std::iter::once(top).chain(lower).map(|height| source.size.at_height(height));
         let mut rungs: Vec<Rung> = sizes.map(|size| Rung { size, stride: 1 }).collect();
         let size = rungs[rungs.len() - 1].size;
-        let strides = (2..=3).filter(|&n| source.interval * f64::from(n) <= LONGEST_INTERVAL);
+        let strides = (2..=3)
+            .filter(|&n| height.is_none() && source.interval * f64::from(n) <= LONGEST_INTERVAL);
         rungs.extend(strides.map(|stride| Rung { size, stride }));
         let mut ladder = Self {
             rungs,
@@ -201,6 +202,7 @@ mod tests {
     #[test]
     fn a_chosen_height_holds_but_never_exceeds_the_source() {
         assert_eq!(first(HD, Some(360), 5000.0), (640, 360, 1));
+        assert_eq!(first(HD, Some(360), 20.0), (640, 360, 1));
         assert_eq!(first(VideoFormat::CIF_30, Some(720), 5000.0), (352, 288, 1));
     }
 
