@@ -2,6 +2,7 @@
 
 mod codec;
 mod datagram;
+pub(crate) mod derived;
 pub(crate) mod event;
 mod feedback;
 mod formats;

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::agenda::Agenda;
 use super::link::{Fate, Link};
 use super::packet::Parcel;
-use super::traffic::{Competitor, Message, Outgoing};
+use super::traffic::{Competitor, Incoming, Message, Outgoing};
 use super::{Delivery, FlowId, Packet, PathError, Plan, Route};
 use crate::model::{
     CompetitorLabel, DataSize, Direction, LinkLabel, PathEvent, SAMPLE_INTERVAL, Seed, Time,
@@ -210,8 +210,8 @@ impl<B: Clone> Path<B> {
             }
             (Load::Competing(message), Some(index)) => {
                 let seat = &mut self.competitors[index];
-                let connection = flow.0 - seat.first_flow;
-                seat.competitor.receive(self.now, connection, ecn, message, &mut self.outgoing);
+                let packet = Incoming { connection: flow.0 - seat.first_flow, ecn, message };
+                seat.competitor.receive(self.now, packet, &mut self.outgoing);
                 self.attend_to(index);
             }
             (Load::Competing(_), None) => {}

@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use super::RecordError;
+use crate::model::derived;
 
 pub const SENT: &str = "sent.log";
 pub const RECEIVED: &str = "received.log";
@@ -15,9 +16,6 @@ pub const CASE: &str = "case.toml";
 
 /// The folder, inside a run's, of the run that its expectations compare it with.
 pub const REFERENCE: &str = "reference";
-
-/// The files that a report makes from the others.
-pub const DERIVED: [&str; 4] = ["summary.json", "series.csv", "frames.csv", "report.html"];
 
 /// Which files of a run folder a command writes.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -96,7 +94,7 @@ pub(super) fn claim(folder: &Path, parts: Parts, force: bool) -> Result<Vec<LogF
             }
         }
         // They describe the run that was just overwritten.
-        for path in DERIVED.map(|name| folder.join(name)) {
+        for path in derived::ALL.map(|name| folder.join(name)) {
             match fs::remove_file(&path) {
                 Err(error) if error.kind() != io::ErrorKind::NotFound => {
                     return Err(cannot_create(&path)(error));

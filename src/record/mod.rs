@@ -22,7 +22,7 @@ mod tests;
 use std::io;
 use std::path::PathBuf;
 
-pub use files::{CASE, DERIVED, Parts, REFERENCE};
+pub use files::{CASE, Parts, REFERENCE};
 pub use header::{FORMAT, Header};
 pub use journal::{
     FlowStart, Heard, Journal, Picture, ReceiverJournal, SenderJournal, Timed, Timelines,

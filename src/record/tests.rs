@@ -10,6 +10,7 @@ use std::time::Duration;
 use nix::sys::stat::Mode;
 
 use super::*;
+use crate::model::derived;
 use crate::model::event::{ReceiverEvent, Record, SenderEvent, Stamped};
 use crate::model::{DataSize, PacketRecord, Rate, Span, Ssrc, Time};
 
@@ -89,7 +90,7 @@ fn two_ends_share_a_folder_and_only_force_overwrites_either() {
     receiver.logger().log(Record::Received(packet(0)));
     assert!(matches!(forced(folder, SENDER), Err(RecordError::InUse(_))));
     drop((sender, receiver));
-    fs::write(folder.join(DERIVED[0]), "{}").unwrap();
+    fs::write(folder.join(derived::SUMMARY), "{}").unwrap();
 
     assert!(matches!(
         Recorder::create(recording(folder, Parts::ALL)),
@@ -99,7 +100,7 @@ fn two_ends_share_a_folder_and_only_force_overwrites_either() {
     // Another test's child process may hold the lock for the moment before it starts its program.
     eventually(|| forced(folder, SENDER).ok()).finish().unwrap();
     assert_eq!(size(&folder.join("sent.log")), 0);
-    assert!(size(&folder.join("received.log")) > 0 && !folder.join(DERIVED[0]).exists());
+    assert!(size(&folder.join("received.log")) > 0 && !folder.join(derived::SUMMARY).exists());
 }
 
 #[test]

@@ -14,8 +14,9 @@ use crate::lab::request::media_of;
 use crate::lab::{LabError, Request, Shelf};
 use crate::media::AudioChoice;
 use crate::media::catalogue::sha256_of_file;
+use crate::model::derived;
 use crate::model::{Codec, Provenance};
-use crate::record::{CASE, DERIVED, Parts};
+use crate::record::{CASE, Parts};
 use crate::report::SUMMARY;
 
 pub const STAMP: &str = "suite.json";
@@ -46,7 +47,7 @@ impl Products {
     fn of(folder: &Path) -> io::Result<Self> {
         let size = |name: &str| Ok((name.to_owned(), fs::metadata(folder.join(name))?.len()));
         Ok(Self {
-            bytes: Parts::ALL.names().chain(DERIVED).map(size).collect::<io::Result<_>>()?,
+            bytes: Parts::ALL.names().chain(derived::ALL).map(size).collect::<io::Result<_>>()?,
             summary_sha256: sha256_of_file(&folder.join(SUMMARY))?,
         })
     }

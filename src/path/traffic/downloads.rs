@@ -2,8 +2,8 @@
 
 use super::tcp::{Receiver, Sender};
 use super::workload::Workload;
-use super::{Message, Outgoing};
-use crate::model::{DataSize, Ecn, Time};
+use super::{Incoming, Message, Outgoing};
+use crate::model::{DataSize, Time};
 use crate::path::{CompetitorSettings, TcpAlgorithm};
 
 pub struct Downloads {
@@ -59,14 +59,8 @@ impl Downloads {
     }
 
     /// Returns the payload that is new to the receiver.
-    pub fn receive(
-        &mut self,
-        now: Time,
-        connection: usize,
-        ecn: Ecn,
-        message: Message,
-        out: &mut Vec<Outgoing>,
-    ) -> DataSize {
+    pub fn receive(&mut self, now: Time, packet: Incoming, out: &mut Vec<Outgoing>) -> DataSize {
+        let Incoming { connection, ecn, message } = packet;
         let Some((sender, receiver)) = self.connections.get_mut(connection) else {
             return DataSize::ZERO;
         };

@@ -27,6 +27,14 @@ pub struct Outgoing {
     pub packet: Packet<Message>,
 }
 
+/// A packet that has crossed the path, for one of a competitor's connections.
+#[derive(Clone, Copy)]
+pub struct Incoming {
+    pub connection: usize,
+    pub ecn: Ecn,
+    pub message: Message,
+}
+
 pub struct Competitor {
     /// The way that its data goes.
     pub direction: Direction,
@@ -70,16 +78,9 @@ impl Competitor {
         }
     }
 
-    pub fn receive(
-        &mut self,
-        now: Time,
-        connection: usize,
-        ecn: Ecn,
-        message: Message,
-        out: &mut Vec<Outgoing>,
-    ) {
-        self.sample.goodput += match (&mut self.source, message) {
-            (Source::Tcp(tcp), _) => tcp.receive(now, connection, ecn, message, out),
+    pub fn receive(&mut self, now: Time, packet: Incoming, out: &mut Vec<Outgoing>) {
+        self.sample.goodput += match (&mut self.source, packet.message) {
+            (Source::Tcp(tcp), _) => tcp.receive(now, packet, out),
             (Source::Udp(udp), Message::Datagram { number }) => udp.receive(number),
             (Source::Udp(_) | Source::Kernel, _) => DataSize::ZERO,
         };
