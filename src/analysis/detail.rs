@@ -4,7 +4,7 @@
 
 use super::statistics::{self, Sample};
 use super::window::Grid;
-use crate::model::Span;
+use crate::model::{Span, Ssrc};
 
 /// The interval of rates (RFC 8868 §3, item 1), and of every [`Series`].
 pub const INTERVAL: Span = Span::millis(200);
@@ -98,6 +98,10 @@ pub enum Fate {
 /// The course of one link. Rates count IP headers.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct LinkDetail {
+    /// The video and audio that crossed it.
+    pub streams: Vec<Ssrc>,
+    /// The places of the competitors that did.
+    pub competitors: Vec<usize>,
     pub capacity_kbps: Series,
     /// All that left the link.
     pub carried_kbps: Series,

@@ -35,7 +35,11 @@ fn link(experiment: &Experiment, link: &Bottleneck, window: Window) -> (Link, Li
     let wait = |sample: &LinkSample, wait: Span| {
         (sample.capacity.is_some() && sample.carried > DataSize::ZERO).then(|| wait.as_millis())
     };
+    let others = experiment.path.iter().flat_map(|path| &path.competitors).enumerate();
+    let crossing = others.filter(|(_, log)| log.label.links.contains(&link.id));
     let detail = LinkDetail {
+        streams: link.media.keys().copied().collect(),
+        competitors: crossing.map(|(place, _)| place).collect(),
         capacity_kbps: series(&|sample| Some(links::available(link, sample)?.as_kbps())),
         carried_kbps: series(&|sample| kbps(sample.carried - sample.udp)),
         media_kbps: series(&|sample| kbps(links::media(link, std::slice::from_ref(sample)))),

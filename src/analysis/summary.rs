@@ -53,7 +53,7 @@ pub struct About {
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "relation", rename_all = "snake_case")]
 pub enum Clocks {
-    /// Only one end is on record, so there is no one-way delay.
+    /// No packet is on record at both ends, so there is no one-way delay.
     OneEnd,
     /// Both ends read the same clock.
     Shared,

@@ -31,6 +31,12 @@ pub fn read_files(sent: Option<&Path>, received: Option<&Path>) -> Result<Run, R
     let mut run = Run::default();
     run.senders.extend(read_side(0, sent, None, &mut run.warnings)?);
     run.receivers.extend(read_side(1, received, None, &mut run.warnings)?);
+    let empty = [
+        sent.filter(|_| run.senders.iter().all(|side| side.streams.is_empty())),
+        received.filter(|_| run.receivers.iter().all(|side| side.streams.is_empty())),
+    ];
+    let warning = |path: &Path| format!("{} holds no RTP packet.", path.display());
+    run.warnings.extend(empty.into_iter().flatten().map(warning));
     Ok(run)
 }
 

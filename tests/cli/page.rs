@@ -157,3 +157,20 @@ fn a_comparison_is_drawn_and_users_text_stays_text() {
     assert_eq!(browser.evaluate("document.images.length"), 0);
     assert_eq!(browser.faults(), [""; 0]);
 }
+
+#[test]
+fn each_bottleneck_shows_every_flow_that_crosses_it() {
+    if !installed("chromium") {
+        return;
+    }
+    let sandbox = Sandbox::new();
+    sandbox.run("run 6.3 --video synthetic --duration 4 --out run").succeeded();
+    let mut browser = Browser::start(&sandbox);
+    browser.open(&sandbox.path("run/report.html"));
+    let figures = browser.texts(RATE);
+    for (link, flows) in [("A-B", [true, true, false]), ("C-D", [true, false, true])] {
+        let title = format!("Rate against capacity, {link}");
+        let figure = figures.iter().find(|text| text.contains(&title)).unwrap();
+        assert_eq!([1, 2, 3].map(|flow| figure.contains(&format!("flow {flow} video"))), flows);
+    }
+}

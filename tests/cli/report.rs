@@ -138,3 +138,13 @@ fn public_captures_give_wiresharks_streams_and_counts() {
         assert_eq!(found.join(", "), expected, "{name}");
     }
 }
+
+#[test]
+fn a_file_without_packets_is_named() {
+    let sandbox = Sandbox::new();
+    sandbox.write("one.log", "1700000000.000250 96 1a2b3c4d 4711 90000 1 1180\n");
+    sandbox.write("empty.log", "");
+    let summary = json(&sandbox, "--sent one.log --received empty.log");
+    assert_eq!(summary["warnings"][0], "empty.log holds no RTP packet.");
+    sandbox.run("report --sent empty.log").failed(2, &["empty.log holds no RTP packet"]);
+}

@@ -9,6 +9,9 @@ use crate::record::Run;
 /// Loss at a stream's start for longer than this suggests a receiver that was not yet there.
 const LATE_START: Span = Span::secs(1);
 
+/// Streams further apart than this are separate calls, which no one plot can show.
+const LONG_SILENCE: Span = Span::secs(3600);
+
 /// The streams must be settled.
 pub fn doubts(
     run: &Run,
@@ -23,8 +26,10 @@ pub fn doubts(
         path_elsewhere(run),
         nothing_in_common(run, streams),
         strays(streams),
+        swapped(run, streams, clocks),
         repeats(streams),
         late_start(streams),
+        long_silence(streams),
     ];
     doubts.into_iter().flatten()
 }
@@ -59,6 +64,14 @@ fn strays(streams: &[Stream]) -> Option<String> {
     (count > 0).then(|| format!("{count} {doubt}"))
 }
 
+/// Read the wrong way round, losses come from nowhere and packets arrive before they leave.
+fn swapped(run: &Run, streams: &[Stream], clocks: Clocks) -> Option<String> {
+    let is_foreign = run.senders.iter().all(|side| side.header.is_none());
+    let has_strays = streams.iter().any(|stream| !stream.strays.is_empty());
+    let doubt = "Check that --sent and --received are not swapped.";
+    (is_foreign && has_strays && clocks == Clocks::Relative).then(|| doubt.into())
+}
+
 fn repeats(streams: &[Stream]) -> Option<String> {
     let senders = streams.iter().flat_map(|stream| &stream.sender);
     let count: usize = senders.map(|end| end.trace.duplicates.len()).sum();
@@ -73,5 +86,23 @@ fn late_start(streams: &[Stream]) -> Option<String> {
     Some(format!(
         "Nothing arrived of a stream's first {longest}, which counts as loss: \
          if the receiver started late, leave that out with --from."
+    ))
+}
+
+fn long_silence(streams: &[Stream]) -> Option<String> {
+    let packets = streams.iter().map(|stream| &stream.trace().packets);
+    let mut lives: Vec<_> =
+        packets.filter_map(|all| Some((all.first()?.at(), all.last()?.at()))).collect();
+    lives.sort_unstable();
+    let (origin, mut end) = *lives.first()?;
+    let (resumed, _) = lives.into_iter().find(|&(first, last)| {
+        let is_apart = first - end > LONG_SILENCE;
+        end = if is_apart { end } else { end.max(last) };
+        is_apart
+    })?;
+    let (end, resumed) = ((end - origin).as_secs().ceil(), (resumed - origin).as_secs().floor());
+    Some(format!(
+        "There is no RTP from {end} to {resumed} s: \
+         to see the calls apart, use --to {end} or --from {resumed}."
     ))
 }

@@ -34,6 +34,17 @@ pub fn goodput_kbps(experiment: &Experiment, competitor: &CompetitorLog, window:
     Series::on(grid, rates::kbps(grid, goodput(competitor, window)).into_iter().map(Some))
 }
 
+/// Each ON period of short TCP, which is an unbroken row of samples, with its mean goodput.
+pub fn busy_kbps(competitor: &CompetitorLog) -> Vec<(Window, f64)> {
+    let periods = competitor.samples.chunk_by(|a, b| b.t - a.t < SAMPLE_INTERVAL * 1.5);
+    let rate = |samples: &[CompetitorSample]| {
+        let period = Window::new(samples.first()?.t, samples.last()?.t + SAMPLE_INTERVAL);
+        let total: DataSize = samples.iter().map(|sample| sample.goodput).sum();
+        Some((period, ratio(total.as_bits(), period.length().as_millis())?))
+    };
+    periods.filter_map(rate).collect()
+}
+
 pub fn loss(competitor: &CompetitorLog, window: Window) -> Option<f64> {
     let total = |count: fn(&CompetitorSample) -> u32| {
         samples(competitor, window).iter().map(count).map(f64::from).sum()

@@ -7,7 +7,7 @@ use crate::analysis::experiment::{Bottleneck, Experiment, MediaFlow};
 use crate::analysis::statistics::{mean, ratio};
 use crate::analysis::window::{Grid, Window};
 use crate::analysis::{FairnessDetail, INTERVAL};
-use crate::model::{DataSize, Span, Time};
+use crate::model::{CompetitorKind, DataSize, Span, Time};
 use crate::record::CompetitorLog;
 
 /// The time scales that the RFC suggests.
@@ -68,8 +68,16 @@ pub fn fairness(
             add(0, period, &mut packets.flat_map(|packets| rates::sizes(packets, widen(period))));
         }
     }
-    for tcp in &rivals.tcp {
+    let (short, long): (Vec<&CompetitorLog>, Vec<_>) =
+        rivals.tcp.iter().partition(|tcp| tcp.label.kind == CompetitorKind::ShortTcp);
+    for tcp in long {
         add(1, competitors::life(experiment, tcp), &mut competitors::goodput(tcp, window));
+    }
+    let busy: Vec<_> = short.into_iter().map(competitors::busy_kbps).collect();
+    for (&number, [_, tcp]) in &mut intervals {
+        let from = window.from + scale * number as f64;
+        let interval = Window::new(from, from + scale);
+        tcp.extend(busy.iter().filter_map(|periods| while_busy(periods, interval)));
     }
     let mut detail = FairnessDetail::default();
     for (number, [media, tcp]) in intervals {
@@ -86,6 +94,12 @@ pub fn fairness(
         detail.ratio_to_tcp.extend(means.map(|(media, tcp)| (at, media / tcp.max(STARVED_KBPS))));
     }
     detail
+}
+
+/// The mean rate of the ON periods that reach into `interval`. An idle source asks for nothing.
+fn while_busy(periods: &[(Window, f64)], interval: Window) -> Option<f64> {
+    let later = &periods[periods.partition_point(|(period, _)| period.to <= interval.from)..];
+    mean(later.iter().take_while(|(period, _)| period.from < interval.to).map(|period| period.1))
 }
 
 /// Jain's index: 1 for equal shares, and `1/n` where one of `n` has it all.

@@ -75,8 +75,24 @@ pub fn frames_per_s(experiment: &Experiment, flow: &MediaFlow, window: Window) -
         Some(_) => Fate::Arrived,
         None => Fate::Sent,
     };
-    let frames = frames(experiment, stream, window).iter().filter(|frame| frame.fate == counted);
-    ratio(frames.count() as f64, window.covered_by(&flow.active).as_secs())
+    let places = range(experiment, stream, window);
+    let mut time = window.covered_by(&flow.active);
+    // A packet log ends with its last frame, and not when the time of that frame is over.
+    if stream.sender_journal().is_none() && places.len() > 1 && places.end == stream.frames.len() {
+        let last = captured(experiment, stream.frames.last()?);
+        let over = last + Span::from_secs(usual_gap_s(&stream.frames));
+        time += (over - window.to.min(flow.active.last()?.to)).max(Span::ZERO);
+    }
+    let frames = stream.frames[places].iter().filter(|frame| frame.fate == counted);
+    ratio(frames.count() as f64, time.as_secs())
+}
+
+fn gaps_s(frames: &[Frame]) -> impl Iterator<Item = f64> {
+    frames.windows(2).map(|pair| pair[1].captured_s - pair[0].captured_s)
+}
+
+fn usual_gap_s(frames: &[Frame]) -> f64 {
+    gaps_s(frames).collect::<Sample>().quantile(0.5).unwrap_or(0.0)
 }
 
 /// The share of the source's frames that arrived whole and on time. Lost and skipped ones did not.
@@ -96,9 +112,7 @@ pub fn on_time(experiment: &Experiment, flow: &MediaFlow, window: Window) -> Opt
 
 /// How many frames a foreign sender skipped among `frames`, going by its usual interval.
 fn unsent(all: &[Frame], frames: &[Frame]) -> f64 {
-    let gap = |pair: &[Frame]| pair[1].captured_s - pair[0].captured_s;
-    let usual = all.windows(2).map(gap).collect::<Sample>().quantile(0.5).unwrap_or(0.0);
-    let intervals = ratio(frames.windows(2).map(gap).sum(), usual).unwrap_or(0.0);
+    let intervals = ratio(gaps_s(frames).sum(), usual_gap_s(all)).unwrap_or(0.0);
     (intervals.round() - frames.windows(2).len() as f64).max(0.0)
 }
 

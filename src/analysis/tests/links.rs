@@ -133,6 +133,23 @@ fn tcp_has_its_goodput_its_loss_and_its_ratio_to_the_media() {
     );
 }
 
+#[test]
+fn short_tcp_is_a_rival_only_while_it_downloads() {
+    let mut records = stepped(adapting);
+    let is_on = |t| (at(11_600)..at(12_200)).contains(&t) || (at(17_000)..at(17_400)).contains(&t);
+    records.path.retain_mut(|event| match event {
+        PathEvent::Started { competitors, .. } => {
+            competitors[0].kind = CompetitorKind::ShortTcp;
+            true
+        }
+        PathEvent::Competitor(sample) => is_on(sample.t),
+        _ => true,
+    });
+    let analysis = analyse(records.run(), Excerpt::default()).unwrap();
+    assert_eq!(analysis.fairness[0].ratio_to_tcp, [(11.5, 2.0), (12.5, 2.0), (17.5, 2.0)]);
+    assert_eq!(analysis.fairness[1].ratio_to_tcp, [(12.5, 2.0), (17.5, 2.0)]);
+}
+
 fn expecting(mut records: Records, expectations: &[&str]) -> Run {
     let tables: String = expectations
         .iter()

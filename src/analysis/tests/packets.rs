@@ -184,6 +184,35 @@ fn the_records_of_two_different_runs_get_a_warning() {
 }
 
 #[test]
+fn swapped_logs_get_a_warning() {
+    let sent = steady(2);
+    let received = arriving(&sent, 50, |place| place == 70);
+    assert_eq!(summary(logs(&sent, &received)).warnings, [""; 0]);
+    let warnings = summary(logs(&received, &sent)).warnings;
+    assert!(warnings.iter().any(|warning| warning.contains("swapped")), "{warnings:?}");
+}
+
+#[test]
+fn calls_that_lie_hours_apart_get_a_warning_that_parts_them() {
+    let warnings = |second_ms: i64| {
+        let later = video(Ssrc(9), (second_ms..second_ms + 1000).step_by(10));
+        summary(logs(&[steady(2), later].concat(), &[])).warnings
+    };
+    assert_eq!(warnings(60_000), [""; 0]);
+    assert!(warnings(7_200_500)[0].ends_with("use --to 2 or --from 7200."));
+}
+
+#[test]
+fn the_last_frame_of_a_log_lasts_as_long_as_the_others() {
+    let sent = video(VIDEO, (0..1000).step_by(40));
+    assert_near(first_flow(logs(&sent, &[])).frames_per_s, 25.0, 0.001);
+    assert_near(first_flow(logs(&[], &sent)).frames_per_s, 25.0, 0.001);
+    let both = logs(&sent, &arriving(&sent, 50, |_| false));
+    assert_near(first_flow(both.clone()).frames_per_s, 25.0, 0.001);
+    assert_near(part(both, 0, 400).flows[0].frames_per_s, 25.0, 0.001);
+}
+
+#[test]
 fn a_wrong_time_is_refused_before_its_series_fill_the_memory() {
     let mut sent = steady(1);
     sent[50].at = Time::default();

@@ -81,7 +81,9 @@ pub fn provenance(summary: &Summary) -> Table {
 /// How far one-way delays can be trusted.
 pub fn clocks(summary: &Summary) -> String {
     match summary.clocks {
-        Clocks::OneEnd => "Only one end is on record, so one-way delays are unknown.".into(),
+        Clocks::OneEnd => {
+            "No packet is on record at both ends, so one-way delays are unknown.".into()
+        }
         Clocks::Shared => "Both ends read the same clock.".into(),
         Clocks::Assumed => "The two ends' clocks are taken to agree.".into(),
         Clocks::Estimated { offset_ms, drift_ppm } => format!(

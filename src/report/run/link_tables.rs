@@ -95,8 +95,8 @@ pub fn fairness(summary: &Summary) -> Table {
         &[
             ("link", "", &|scale| scale.link.as_ref().map_or(Cell::blank(), Cell::text)),
             ("interval", "s", &|scale| Cell::figure(Some(brief(scale.interval_s)))),
-            ("Jain's index", "mean", &|scale| mean(scale.jain)),
-            ("Jain's index", "min", &|scale| lowest(scale.jain)),
+            ("Jain's index", "mean", &|scale| only(flows, mean(scale.jain))),
+            ("Jain's index", "min", &|scale| only(flows, lowest(scale.jain))),
             ("highest / lowest", "p50", &|scale| only(flows, p50(scale.ratio))),
             ("highest / lowest", "p95", &|scale| only(flows, p95(scale.ratio))),
             ("media / TCP", "p50", &|scale| only(tcp, p50(scale.ratio_to_tcp))),

@@ -30,7 +30,8 @@ pub fn rates(cast: &Cast) -> Vec<Figure> {
     figures
 }
 
-/// A figure for each link that video enters first. What enters none of those joins the first.
+/// A figure for each video's bottleneck, with all that crosses it. What crosses none of those
+/// joins the first.
 fn against_capacity(cast: &Cast) -> Vec<Figure> {
     let links = cast.analysis.summary.links.iter().zip(&cast.analysis.links).enumerate();
     let entered =
@@ -43,13 +44,20 @@ fn against_capacity(cast: &Cast) -> Vec<Figure> {
         links.iter().position(|(link, _)| Some(&link.name) == name.as_ref()).unwrap_or(0)
     };
     let traffic = |place: usize| {
-        let leads = cast.leads.iter().filter(|lead| home(&lead.flow.link) == place);
+        let link = links.get(place).map(|(_, detail)| detail);
+        let leads = cast.leads.iter().filter(|lead| {
+            home(&lead.flow.link) == place
+                || link.is_some_and(|link| link.streams.contains(&lead.flow.ssrc))
+        });
         let mut lines: Vec<Line> = leads.clone().flat_map(|lead| lead_rates(cast, lead)).collect();
         if !links.is_empty() && leads.clone().count() > 1 {
             let total = sum(leads.map(|lead| either_end(lead.detail)));
             lines.push(cast.line("their sum", None, &total));
         }
-        lines.extend(competitors(cast, |competitor| home(&competitor.link) == place));
+        lines.extend(competitors(cast, |at, competitor| {
+            home(&competitor.link) == place
+                || link.is_some_and(|link| link.competitors.contains(&at))
+        }));
         lines
     };
     if links.is_empty() {
@@ -92,12 +100,12 @@ fn lead_rates(cast: &Cast, lead: &Stream) -> Vec<Line> {
     lines
 }
 
-fn competitors(cast: &Cast, wanted: impl Fn(&Competitor) -> bool) -> Vec<Line> {
+fn competitors(cast: &Cast, wanted: impl Fn(usize, &Competitor) -> bool) -> Vec<Line> {
     let first_colour = if cast.solo().is_some() { 3 } else { cast.leads.len() };
     let analysis = cast.analysis;
     let mut kinds: BTreeMap<&str, Vec<(String, &Series)>> = BTreeMap::new();
     let all = analysis.summary.competitors.iter().zip(&analysis.competitors);
-    for (competitor, detail) in all.filter(|(competitor, _)| wanted(competitor)) {
+    for (_, (competitor, detail)) in all.enumerate().filter(|(at, each)| wanted(*at, each.0)) {
         let entry = (competitor.label.clone(), &detail.goodput_kbps);
         kinds.entry(competitor.kind.name()).or_default().push(entry);
     }

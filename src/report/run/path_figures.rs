@@ -72,7 +72,7 @@ pub fn fairness(analysis: &Analysis) -> Vec<Figure> {
             .lines(lines(|detail| &detail.ratio)),
         Figure::course("Media against TCP", "Throughput ratio")
             .spanning_decades()
-            .caption("The mean media flow's throughput over the mean TCP flow's.")
+            .caption("The mean media flow's throughput over the mean TCP flow's. Idle ones do not count.")
             .lines(lines(|detail| &detail.ratio_to_tcp)),
     ]
 }

@@ -92,7 +92,8 @@ pub fn delays(summary: &Summary) -> Table {
             (video, "round trip", flow.round_trip_ms),
             (video, "lip sync", flow.skew_ms),
         ];
-        rows.into_iter().filter(|row| row.0).map(move |(_, name, delay)| (flow, name, delay))
+        let known = rows.into_iter().filter(|row| row.0 && row.2.is_some());
+        known.map(move |(_, name, delay)| (flow, name, delay))
     });
     let cell = |delay: Option<Statistics>, of: fn(Statistics) -> f64| Cell::number(delay.map(of));
     Table::of(
