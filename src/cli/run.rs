@@ -27,7 +27,7 @@ pub struct Arguments {
     /// A built-in case, such as 5.1 (`tidewire cases` lists them), or a TOML file
     #[arg(value_name = "CASE|FILE")]
     pub case: String,
-    /// The congestion controller of every flow [default: the case's, or gcc]
+    /// The congestion controller of every flow that does not keep its own [default: the case's, or gcc]
     #[arg(long, value_name = "NAME", value_parser = sender_flags::controller)]
     pub controller: Option<String>,
     /// Fixes every random choice of the run [default: the case's, or 1]
@@ -82,7 +82,7 @@ impl Arguments {
         case.video = media.video.as_ref().map(ToString::to_string).or(case.video);
         case.audio = media.audio.as_ref().map(ToString::to_string).or(case.audio);
         for flow in &mut case.flows {
-            if let Some(controller) = &self.controller {
+            if let Some(controller) = self.controller.as_ref().filter(|_| !flow.keep_controller) {
                 flow.sender.controller.clone_from(controller);
             }
             sender.apply(&mut flow.sender)?;
@@ -101,6 +101,14 @@ impl Arguments {
         shelf.footage(&request)?;
         let stop = stop_on_signal()?;
         console::note(introduction(&request));
+        let used = &request.case.flows[0].sender.controller;
+        if self.controller.as_ref().is_some_and(|name| name != used)
+            && request.case.keeps_controllers()
+        {
+            tracing::warn!(
+                "--controller has no effect, as the case keeps {used}: use --set controller=NAME"
+            );
+        }
 
         let bar = progress_bar();
         let outcome = lab::run(&request, &folder, &shelf, &mut |done| {
@@ -174,12 +182,5 @@ fn progress_bar() -> ProgressBar {
 }
 
 pub(super) fn check(summary: &Summary) -> Result<(), Failure> {
-    let failed = summary.expectations.iter().filter(|verdict| verdict.holds == Some(false)).count();
-    match failed {
-        0 => Ok(()),
-        _ => Err(Failure::Runtime(format!(
-            "{failed} of {} expectations failed",
-            summary.expectations.len()
-        ))),
-    }
+    report::fault(summary).map(Failure::Runtime).map_or(Ok(()), Err)
 }

@@ -120,9 +120,15 @@ impl Arguments {
         let seeds = self.seeds.get() as u64;
         let grid = Grid { cases: &self.cases, controllers: &controllers, sweeps: &self.set, seeds };
         let (mut jobs, mut commands) = (Vec::new(), Vec::new());
-        for setup in grid.setups()? {
+        let mut planned = BTreeSet::new();
+        for mut setup in grid.setups()? {
+            let request = request(&self.words(&setup))?;
+            // Such a case is the same for every controller, and is played once.
+            setup.controller.take_if(|_| request.case.keeps_controllers());
             let words = self.words(&setup);
-            let request = request(&words)?;
+            if !planned.insert(words.clone()) {
+                continue;
+            }
             for seed in 1..=seeds {
                 let mut job = Job {
                     request: request.clone(),

@@ -73,6 +73,10 @@ impl Search {
         }
         if folder.join(SUMMARY).is_file() {
             self.entries.push(entry(folder, read_summary(&folder.join(SUMMARY))?)?);
+            // `report --out` leaves a summary without records, perhaps in a folder of runs.
+            if Parts::ALL.check_vacant(folder).is_ok() {
+                self.visit_inside(folder, depth)?;
+            }
         } else if folder.join(CASE).exists() || folder.join(super::suite::STAMP).exists() {
             self.unfinished.push(folder.into());
         } else if Parts::CALL.check_vacant(folder).is_err() {
@@ -82,12 +86,14 @@ impl Search {
                 analyse(run, Excerpt::default()).map_err(|error| fault(folder, error))?;
             self.entries.push(entry(folder, analysis.summary)?);
         } else {
-            let inner = if depth < MAX_DEPTH { subfolders(folder)? } else { Vec::new() };
-            return inner
-                .iter()
-                .try_fold(false, |met, inner| Ok(self.visit(inner, depth + 1)? | met));
+            return self.visit_inside(folder, depth);
         }
         Ok(true)
+    }
+
+    fn visit_inside(&mut self, folder: &Path, depth: usize) -> Result<bool, LabError> {
+        let inner = if depth < MAX_DEPTH { subfolders(folder)? } else { Vec::new() };
+        inner.iter().try_fold(false, |met, inner| Ok(self.visit(inner, depth + 1)? | met))
     }
 }
 

@@ -14,4 +14,4 @@ mod table;
 
 pub use comparison::{Comparison, Entry};
 pub use files::ReportError;
-pub use run::{PAGE, SUMMARY, json, text, write};
+pub use run::{PAGE, SUMMARY, fault, json, text, write};

@@ -52,6 +52,11 @@ const fn first_seed() -> u64 {
 }
 
 impl Case {
+    /// Whether it has no flow on which to try another controller.
+    pub fn keeps_controllers(&self) -> bool {
+        self.flows.iter().all(|flow| flow.keep_controller)
+    }
+
     pub const fn seed(&self) -> Seed {
         Seed(self.seed)
     }

@@ -25,6 +25,8 @@ pub struct FlowSettings {
     /// As [`Route::delay`].
     pub delay: Option<Span>,
     pub audio: bool,
+    /// Its controller is part of the case, and `--controller` passes it over.
+    pub keep_controller: bool,
     /// From a picture's capture until its frame leaves the encoder, in virtual time.
     pub encoding_time: Span,
     pub sender_clock: ClockSettings,
@@ -44,6 +46,7 @@ impl Default for FlowSettings {
             via: Vec::new(),
             delay: None,
             audio: true,
+            keep_controller: false,
             // About what VP8 takes for a CIF picture on one core.
             encoding_time: Span::millis(3),
             sender_clock: ClockSettings::default(),

@@ -163,7 +163,12 @@ fn compare_averages_only_what_differs_in_its_seed() {
         fs::remove_file(sandbox.path("runs/f").join(name)).unwrap();
     }
     let comparison = parsed(&sandbox.run("compare runs runs/a --json").succeeded().stdout);
-    let names = ["max_rate=1500000 ×2", "max_rate=1000000 ×1", "only 2–4 s ×1", "runs/f ×1"];
+    let names = [
+        "max_rate=1500000 ×2",
+        "max_rate=1000000 ×1",
+        "only 2–4 s max_rate=1500000 ×1",
+        "runs/f ×1",
+    ];
     assert_eq!(groups(&comparison), names.map(|name| format!("gcc {name}")));
     let twin = "runs/d is left out, as it has the settings and the seed of runs/a";
     assert_eq!(comparison["warnings"], json!([twin]));
@@ -198,4 +203,53 @@ fn gnu_parallel_plays_the_list_to_the_suites_own_result() {
     assert_eq!(rows("merged").len(), 1 + 4);
     assert_eq!(rows("merged"), rows("own"));
     assert!(sandbox.read("merged/compare.html").contains(r#"href="./../by%20parallel%3B%20%2A/"#));
+}
+
+#[test]
+fn a_flow_that_keeps_its_controller_is_passed_over() {
+    let sandbox = Sandbox::new();
+    let rival = "keep_controller = true\nsender.controller = 'fixed'";
+    sandbox.write("rival", format!("format = 1\nduration = 4\n[[flow]]\n[[flow]]\n{rival}"));
+    let line = "suite congestion rival --controller gcc,fixed --video synthetic --check --out s";
+    let suite = sandbox.run(line).succeeded();
+    assert_eq!(played(&suite), ["s/congestion_seed1", "s/rival_fixed_seed1", "s/rival_gcc_seed1"]);
+    let controllers = |folder: &str| -> Vec<Value> {
+        let summary = parsed(&sandbox.read(&format!("{folder}/summary.json")));
+        let flows = summary["flows"].as_array().unwrap().iter();
+        flows.filter(|it| it["kind"] == "video").map(|it| it["controller"].clone()).collect()
+    };
+    assert_eq!(controllers("s/rival_gcc_seed1"), ["gcc", "fixed"]);
+
+    let run = |flags| sandbox.run(&format!("run congestion {QUICK} {flags}")).succeeded();
+    assert!(run("--controller gcc --out kept").stderr.contains("--controller has no effect"));
+    run("--set controller=gcc --out set");
+    assert_eq!([controllers("kept"), controllers("set")], [["fixed"], ["gcc"]]);
+}
+
+#[test]
+fn a_check_that_could_judge_nothing_fails() {
+    let sandbox = Sandbox::new();
+    let expect = "[[expect]]\nname = 'Sharp'\nmetric = 'ssim'\nat_least = 0.9";
+    sandbox.write("case.toml", format!("format = 1\nduration = 4\n{expect}"));
+    let checked = |command| sandbox.run(&format!("{command} case.toml --video synthetic --check"));
+    checked("run").failed(1, &["no expectation could be judged"]);
+    checked("suite").failed(1, &["1 run cannot be judged"]);
+}
+
+#[test]
+fn a_difference_in_the_case_is_not_hidden_behind_one_of_controllers() {
+    let sandbox = Sandbox::new();
+    sandbox.run("run steady --video synthetic --duration 4 --out a").succeeded();
+    sandbox.run("run steady --video synthetic --duration 6 --controller fixed --out b").succeeded();
+    let comparison = parsed(&sandbox.run("compare a b --json").succeeded().stdout);
+    assert_eq!(groups(&comparison), ["gcc duration=4.0 ×1", "fixed duration=6.0 ×1"]);
+}
+
+#[test]
+fn a_report_in_a_folder_of_runs_does_not_hide_them() {
+    let sandbox = Sandbox::new();
+    sandbox.run(&format!("suite steady {QUICK} --seeds 2 --out s")).succeeded();
+    sandbox.run("report --sent s/steady_seed1/sent.log --out s").succeeded();
+    let found = groups(&parsed(&sandbox.run("compare s --json").succeeded().stdout));
+    assert!(found.len() == 2 && found[1].ends_with("×2"), "{found:?}");
 }

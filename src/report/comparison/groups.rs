@@ -12,6 +12,9 @@ use crate::report::run::{controllers, distinct, video};
 /// A name shows this many of the settings that tell two groups apart.
 const MAX_DIFFERENCES: usize = 3;
 
+/// A group's name has these settings from its runs' summaries.
+const NAMED_ELSEWHERE: [&str; 2] = ["controller", "codec"];
+
 /// A whole run may have no packet for this long before its end, while the path drains.
 const QUIET_END: Span = Span::secs(2);
 
@@ -132,33 +135,42 @@ fn join(group: &mut Group, entry: Entry, warnings: &mut Vec<String>) {
     }
 }
 
-/// Lengthens names that are equal: by the settings that differ, and failing that, by a folder.
+/// Names what differs between the groups of a case and is not yet in their names. Names that
+/// are equal even so get a folder.
 fn tell_apart(groups: &mut [Group]) {
-    for places in namesakes(groups) {
-        let settings: Vec<_> =
-            places.iter().map(|&at| groups[at].runs[0].settings.clone()).collect();
-        let keys: BTreeSet<&String> = settings.iter().flat_map(BTreeMap::keys).collect();
-        let differs =
-            |key: &&String| settings.iter().any(|of| of.get(*key) != settings[0].get(*key));
-        let keys: Vec<&String> = keys.into_iter().filter(differs).collect();
-        for (&place, own) in places.iter().zip(&settings) {
-            let facts = keys
-                .iter()
-                .filter_map(|&key| Some(format!("{}={}", key.rsplit('.').next()?, own.get(key)?)));
-            groups[place].variant.extend(distinct(facts).into_iter().take(MAX_DIFFERENCES));
-        }
+    let setup = |group: &Group| (group.case.clone(), group.runs[0].summary.run.set.clone());
+    for places in alike(groups, setup) {
+        name_differences(groups, &places, &NAMED_ELSEWHERE);
     }
-    for place in namesakes(groups).into_iter().flatten() {
+    for places in alike(groups, Group::name) {
+        name_differences(groups, &places, &[]);
+    }
+    for place in alike(groups, Group::name).into_iter().flatten() {
         let group = &mut groups[place];
         group.variant.push(group.runs[0].folder.display().to_string());
     }
 }
 
-/// The places of each set of groups that have the same name.
-fn namesakes(groups: &[Group]) -> Vec<Vec<usize>> {
-    let mut by_name: BTreeMap<String, Vec<usize>> = BTreeMap::new();
-    for (place, group) in groups.iter().enumerate() {
-        by_name.entry(group.name()).or_default().push(place);
+/// Adds to each of these groups its own values of the settings in which they differ.
+fn name_differences(groups: &mut [Group], places: &[usize], except: &[&str]) {
+    let settings = places.iter().map(|&at| (at, groups[at].runs[0].settings.clone()));
+    let settings: Vec<_> = settings.filter(|(_, own)| !own.is_empty()).collect();
+    let mut keys: BTreeSet<&String> = settings.iter().flat_map(|(_, own)| own.keys()).collect();
+    keys.retain(|&key| settings.windows(2).any(|pair| pair[0].1.get(key) != pair[1].1.get(key)));
+    for (place, own) in &settings {
+        let facts = keys.iter().filter_map(|&key| {
+            let name = key.rsplit('.').next().filter(|name| !except.contains(name))?;
+            Some(format!("{name}={}", own.get(key)?))
+        });
+        groups[*place].variant.extend(distinct(facts).into_iter().take(MAX_DIFFERENCES));
     }
-    by_name.into_values().filter(|places| places.len() > 1).collect()
+}
+
+/// The places of each set of groups that agree in `key`.
+fn alike<K: Ord>(groups: &[Group], key: impl Fn(&Group) -> K) -> Vec<Vec<usize>> {
+    let mut by_key: BTreeMap<K, Vec<usize>> = BTreeMap::new();
+    for (place, group) in groups.iter().enumerate() {
+        by_key.entry(key(group)).or_default().push(place);
+    }
+    by_key.into_values().filter(|places| places.len() > 1).collect()
 }

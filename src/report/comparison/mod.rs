@@ -58,13 +58,12 @@ impl Comparison {
 
     /// Why the runs do not pass a check, if they do not.
     pub fn fault(&self) -> Option<String> {
-        let Tally { held, failed, .. } = outcome::tally(&self.groups);
-        let partial = self.runs().filter(|run| groups::excerpt(run).is_some()).count();
-        match (failed, self.unfinished + partial) {
-            (0, 0) => None,
-            (0, runs) => Some(format!("{} cannot be judged in full", counted(runs, "run"))),
-            _ => Some(format!("{failed} of {} failed", counted(held + failed, "expectation"))),
-        }
+        let is_partial = |run: &&Entry| {
+            groups::excerpt(run).is_some() || Tally::of(&run.summary.expectations).is_blind()
+        };
+        let runs = self.unfinished + self.runs().filter(is_partial).count();
+        let unjudged = || format!("{} cannot be judged in full", counted(runs, "run"));
+        outcome::tally(&self.groups).failure().or((runs > 0).then(unjudged))
     }
 
     pub fn json(&self) -> String {

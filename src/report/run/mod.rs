@@ -18,6 +18,7 @@ use super::files::{ReportError, to_json, write_whole};
 use super::page::{Page, Section};
 use super::table::{self, inert};
 use crate::analysis::{Analysis, Summary};
+use crate::model::derived::{FRAMES, SERIES};
 use cast::Cast;
 
 pub(super) use about::{controllers, distinct, sources, title, video};
@@ -25,10 +26,7 @@ pub(super) use breakers::interventions;
 pub(super) use sheets::Sheet;
 pub(super) use verdicts::{Tally, bounds, value};
 
-pub const PAGE: &str = "report.html";
-pub const SUMMARY: &str = "summary.json";
-const SERIES: &str = "series.csv";
-const FRAMES: &str = "frames.csv";
+pub use crate::model::derived::{PAGE, SUMMARY};
 
 /// Writes the four files into `folder`, which it makes if need be. The summary comes last.
 pub fn write(analysis: &Analysis, folder: &Path) -> Result<(), ReportError> {
@@ -41,6 +39,12 @@ pub fn write(analysis: &Analysis, folder: &Path) -> Result<(), ReportError> {
 /// The text of `summary.json`, with its line end.
 pub fn json(summary: &Summary) -> String {
     to_json(summary)
+}
+
+/// Why the run does not pass a check, if it does not.
+pub fn fault(summary: &Summary) -> Option<String> {
+    let tally = Tally::of(&summary.expectations);
+    tally.failure().or(tally.is_blind().then(|| "no expectation could be judged".into()))
 }
 
 /// The main tables for a terminal. The verdicts and warnings come last, next to the prompt.

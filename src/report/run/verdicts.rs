@@ -27,15 +27,27 @@ impl Tally {
         tally
     }
 
+    /// Whether there were expectations, and none could be judged.
+    pub fn is_blind(self) -> bool {
+        self.held + self.failed == 0 && self.unknown > 0
+    }
+
+    /// How many of those judged failed, if any did.
+    pub fn failure(self) -> Option<String> {
+        let judged = counted(self.held + self.failed, "expectation");
+        (self.failed > 0).then(|| format!("{} of {judged} failed", self.failed))
+    }
+
     /// The counts in a sentence, and whether they are good news.
     pub fn verdict(self) -> Option<(String, bool)> {
         let Self { held, failed, unknown } = self;
-        let judged = counted(held + failed, "expectation");
-        let mut sentence = match (held, failed) {
-            (0, 0) if unknown == 0 => return None,
-            (0, 0) => return Some(("No expectation could be judged.".into(), false)),
-            (_, 0) => format!("{held} of {judged} held."),
-            _ => format!("{failed} of {judged} failed."),
+        let mut sentence = match self.failure() {
+            Some(failure) => failure + ".",
+            None if self.is_blind() => {
+                return Some(("No expectation could be judged.".into(), false));
+            }
+            None if held == 0 => return None,
+            None => format!("{held} of {} held.", counted(held, "expectation")),
         };
         if unknown > 0 {
             sentence += &format!(" The records cannot judge {unknown} more.");
