@@ -124,6 +124,7 @@ impl<O: FnMut(Event)> Driver<O> {
                     if let Err(error) = received {
                         self.warn_of_network(&error);
                     }
+                    arrivals.sort_by_key(|(arrived, _)| *arrived);
                     for (arrived, datagram) in arrivals.drain(..) {
                         self.endpoint.handle_datagram(arrived, datagram);
                     }
@@ -225,6 +226,8 @@ impl<O: FnMut(Event)> Driver<O> {
         let peer = self.peer.map_or("the peer".into(), |peer| peer.to_string());
         let warning = match error.kind() {
             _ if self.closing => return,
+            // Sound left first, by a port of its own. The video will soon meet the same, and name it.
+            _ if self.peer.is_none() && self.capture.is_some() => return,
             // A receiver's last feedback often crosses its sender's goodbye.
             io::ErrorKind::ConnectionRefused if self.capture.is_none() => return,
             io::ErrorKind::ConnectionRefused => format!("{peer} is not listening; still trying"),

@@ -38,7 +38,8 @@ impl Ports {
         self.sockets[index].1.send(datagram.remote, datagram.ecn, &datagram.payload)
     }
 
-    /// Adds what has arrived on any port to `arrivals`, even where it returns an error.
+    /// Adds what has arrived on any port to `arrivals`, a port at a time, even where it returns an
+    /// error.
     pub(super) fn poll_receive(
         &mut self,
         context: &mut Context,

@@ -71,7 +71,8 @@ impl Endpoint {
         (!self.ended).then_some(self.now)
     }
 
-    /// `arrival` may be a little before the last call's `now`.
+    /// `arrival` may be before the last call's `now`, where the datagram waited to be read. Hand
+    /// over all that waited before the next [`Self::handle_timeout`].
     pub fn handle_datagram(&mut self, arrival: Time, datagram: Datagram) {
         let Some(now) = self.tick(arrival) else { return };
         let wire = datagram.ip_size();
@@ -88,7 +89,12 @@ impl Endpoint {
         } else if let (false, Some(receiver)) = (admitted.is_rtcp, &mut self.halves.receiver) {
             receiver.handle_rtp(arrival, admitted.plain, wire, &self.formats, &mut self.outlet);
         }
-        self.settle(now);
+        // More may wait behind it. To play now would conceal sound that has in fact come.
+        if arrival < now {
+            self.settle_sending(now);
+        } else {
+            self.settle(now);
+        }
     }
 
     fn is_from_departed(&self, plain: &[u8]) -> bool {
@@ -160,12 +166,16 @@ impl Endpoint {
 
     /// Does what any input may have made due.
     fn settle(&mut self, now: Time) {
-        if self.ended {
-            return;
-        }
-        if let Some(receiver) = &mut self.halves.receiver {
+        if let (false, Some(receiver)) = (self.ended, &mut self.halves.receiver) {
             let feedback = receiver.advance(now, &self.formats, &mut self.outlet);
             self.reporter.send_feedback(now, feedback, &mut self.halves, &mut self.outlet);
+        }
+        self.settle_sending(now);
+    }
+
+    fn settle_sending(&mut self, now: Time) {
+        if self.ended {
+            return;
         }
         if let Some(sender) = &mut self.halves.sender {
             sender.send_due(now, &mut self.outlet);

@@ -112,3 +112,19 @@ fn frames_out_of_their_order_of_capture_are_handed_over_evenly() {
     let shown = bench.ends[1].shown();
     shown[200..].windows(2).for_each(|two| within(two[1] - two[0], 0.030, 0.037));
 }
+
+#[test]
+fn sound_that_waited_to_be_read_is_played_whole() {
+    let [sender, _] = Bench::one_way(fixed(600.0)).until(2.0).ends;
+    let mut receiver = End::new(listener(ReceiverSettings::default()), 1, at(2.1)).endpoint;
+    for (sent, datagram) in sender.datagrams() {
+        receiver.handle_datagram(at(sent), Datagram { remote: address(0), ..datagram.clone() });
+    }
+    receiver.handle_timeout(at(2.1));
+    let sounds = std::iter::from_fn(|| receiver.poll_output()).filter_map(|output| match output {
+        Output::Play(audio) => Some(audio.sound),
+        _ => None,
+    });
+    let unbroken = sounds.take_while(|sound| matches!(sound, Sound::Packet(_)));
+    within(unbroken.count() as f64, 98.0, 101.0);
+}
