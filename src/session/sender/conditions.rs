@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::protection::REPAIR_TIME;
 use crate::control::Report;
-use crate::model::{Span, Time};
+use crate::model::{Formats, Span, Time};
 use crate::session::window::LeastWindow;
 
 /// The reports that the lasting loss is taken over: about 1,500 packets at 600 kbit/s.
@@ -24,6 +24,8 @@ const UNKNOWN_LOSS: f64 = 0.04;
 const FIRST_REPORT_WAIT: Span = Span::secs(2);
 
 pub struct Conditions {
+    /// The loss to expect of a long path until it is known.
+    unknown_loss: f64,
     /// Packets lost and expected.
     reports: VecDeque<(f64, f64)>,
     shortest: LeastWindow,
@@ -40,9 +42,12 @@ pub struct Conditions {
 }
 
 impl Conditions {
-    pub fn new() -> Self {
+    /// A peer that does not bundle is other software, and gets no FEC on a guess: ffmpeg, which
+    /// never reports, takes its sequence numbers for the video's and drops the video.
+    pub fn new(formats: &Formats) -> Self {
         let shortest = LeastWindow::new(SHORTEST_KEPT);
         Self {
+            unknown_loss: if formats.bundle { UNKNOWN_LOSS } else { 0.0 },
             reports: VecDeque::new(),
             shortest,
             begun: None,
@@ -90,7 +95,7 @@ impl Conditions {
         let round_trip = self.shortest_round_trip(now).or(self.round_trip);
         let doubt = (1.0 - self.reported / ENOUGH_PACKETS).max(0.0);
         let unknown = if waited < FIRST_REPORT_WAIT && round_trip.unwrap_or(waited) > REPAIR_TIME {
-            UNKNOWN_LOSS * doubt
+            self.unknown_loss * doubt
         } else {
             0.0
         };
@@ -108,11 +113,20 @@ mod tests {
     use super::*;
 
     fn lasting(losses: &[f64]) -> f64 {
-        let mut conditions = Conditions::new();
+        let mut conditions = Conditions::new(&Formats::default());
         for &loss in losses {
             conditions.note(Time::default(), Report { loss, expected: 200, round_trip: None });
         }
         conditions.lasting_loss
+    }
+
+    #[test]
+    fn only_a_peer_that_bundles_gets_fec_before_its_first_report() {
+        for (bundle, expected) in [(true, UNKNOWN_LOSS), (false, 0.0)] {
+            let mut conditions = Conditions::new(&Formats { bundle, ..Formats::default() });
+            conditions.outlook(Time::default());
+            assert_eq!(conditions.outlook(Time::default() + Span::secs(1)).0, expected);
+        }
     }
 
     #[test]

@@ -94,7 +94,7 @@ impl Sender {
                 REPORT_INTERVAL,
                 seed.branch("breakers", 0),
             ),
-            conditions: Conditions::new(),
+            conditions: Conditions::new(formats),
             held_limit: HeldLimit::default(),
             orders: Orders::new(settings, sending.source, decision.budget - audio, now),
             pacer: Pacer::new(decision.pacing, now),
