@@ -166,7 +166,10 @@ impl Heard {
             }
             // A decoder has shown all its streams, and the rest of the chain takes none of them.
             MessageView::Warning(warning) if warning.error().matches(ParseError::DelayedLink) => {
-                self.error.get_or_init(|| "it has no track of the kind needed".into());
+                self.error.get_or_init(|| {
+                    "it has no track of the kind needed: pictures for --video, sound for --audio"
+                        .into()
+                });
             }
             MessageView::Latency(_) => self.has_new_latency.store(true, Ordering::Relaxed),
             MessageView::Element(element) => {

@@ -1,7 +1,6 @@
 //! H.264 as containers hold it (ISO/IEC 14496-15): lengths in place of start codes.
 
-const SEQUENCE_PARAMETERS: u8 = 7;
-const PICTURE_PARAMETERS: u8 = 8;
+use crate::media::video::annex_b::{PICTURE_PARAMETERS, SEQUENCE_PARAMETERS, units};
 
 /// The longest parameter set that is believed, in bytes. Real ones have a few dozen.
 const LONGEST_PARAMETERS: usize = 512;
@@ -29,18 +28,4 @@ pub(super) fn configuration(keyframe: &[u8]) -> Option<Vec<u8>> {
     let sized = |set: &[u8]| [&(set.len() as u16).to_be_bytes(), set].concat();
     let sets = [&[ONE_SEQUENCE_SET][..], &sized(sequence), &[1], &sized(picture)].concat();
     Some([&[VERSION], profile_and_level, &[FOUR_BYTE_LENGTHS], &sets].concat())
-}
-
-/// The NAL units of an Annex B frame. None is empty.
-fn units(frame: &[u8]) -> impl Iterator<Item = &[u8]> {
-    const START_CODE: [u8; 3] = [0, 0, 1];
-    let mut rest = Some(frame);
-    let pieces = std::iter::from_fn(move || {
-        let bytes = rest?;
-        let end = bytes.windows(START_CODE.len()).position(|window| window == START_CODE);
-        rest = end.map(|end| &bytes[end + START_CODE.len()..]);
-        Some(&bytes[..end.unwrap_or(bytes.len())])
-    });
-    // A unit never ends in zero, so zeros there belong to the next start code.
-    pieces.filter_map(|piece| piece.iter().rposition(|byte| *byte != 0).map(|last| &piece[..=last]))
 }

@@ -9,6 +9,7 @@ use std::fs::File;
 use std::io;
 use std::os::unix::fs::FileExt;
 
+use super::cadence::Cadence;
 use super::ebml::{self, Id, bytes, float, number, parent};
 use crate::model::{Codec, Resolution, Span};
 
@@ -31,6 +32,7 @@ const TRACK_ENTRY: Id = 0xae;
 const TRACK_NUMBER: Id = 0xd7;
 const TRACK_UID: Id = 0x73c5;
 const TRACK_TYPE: Id = 0x83;
+const DEFAULT_DURATION: Id = 0x23_e383;
 const CODEC_ID: Id = 0x86;
 const CODEC_PRIVATE: Id = 0x63a2;
 const VIDEO: Id = 0xe0;
@@ -95,18 +97,23 @@ pub(super) struct Matroska {
     cluster: Option<(u64, Vec<u8>)>,
     /// The time of each keyframe, and the place in the file of the cluster that it starts.
     cues: Vec<(u64, u64)>,
+    cadence: Cadence,
     length: u64,
 }
 
 impl Matroska {
+    /// What `file` holds is kept until the first frame.
     pub fn new(file: File) -> Self {
-        let length = HEADER_ROOM as u64;
-        Self { file, video: None, latest: [None; 2], cluster: None, cues: Vec::new(), length }
+        let (cues, cadence, length) = (Vec::new(), Cadence::default(), HEADER_ROOM as u64);
+        Self { file, video: None, latest: [None; 2], cluster: None, cues, cadence, length }
     }
 
     /// Adds a frame. Should its time not be after its track's last, it is put just after that,
     /// unless it may be a B-frame, which is stored after a picture that is shown later.
     pub fn write(&mut self, track: Track, at: Span, keyframe: bool, data: &[u8]) -> io::Result<()> {
+        if self.is_empty() && self.file.metadata()?.is_file() {
+            self.file.set_len(0)?;
+        }
         let is_h264 = self.video.as_ref().is_some_and(|video| video.codec == Codec::H264);
         let latest = &mut self.latest[track as usize - 1];
         let (own, next) = ((at / TICK).round() as u64, latest.map_or(0, |latest| latest + 1));
@@ -115,6 +122,9 @@ impl Matroska {
             && !keyframe
             && (2..REORDER_TICKS).contains(&next.saturating_sub(own));
         let time = if is_reordered { own } else { own.max(next) };
+        if let (Track::Video, Some(latest)) = (track, *latest) {
+            self.cadence.note(TICK * time.saturating_sub(latest) as f64);
+        }
         *latest = (*latest).max(Some(time));
 
         let is_cue = keyframe && track == Track::Video;
@@ -183,7 +193,7 @@ impl Matroska {
             bytes(WRITING_APP, b"tidewire"),
         ];
         let tracks = [
-            self.video.as_ref().map(video_entry).unwrap_or_default(),
+            self.video.as_ref().map(|video| video_entry(video, &self.cadence)).unwrap_or_default(),
             self.latest[Track::Audio as usize - 1].map(|_| audio_entry()).unwrap_or_default(),
         ];
         let mut header =
@@ -207,7 +217,7 @@ impl Matroska {
     }
 }
 
-fn video_entry(video: &VideoTrack) -> Vec<u8> {
+fn video_entry(video: &VideoTrack, cadence: &Cadence) -> Vec<u8> {
     let codec = match video.codec {
         Codec::Vp8 => "V_VP8",
         Codec::Vp9 => "V_VP9",
@@ -217,7 +227,9 @@ fn video_entry(video: &VideoTrack) -> Vec<u8> {
         number(PIXEL_WIDTH, video.size.width.into()),
         number(PIXEL_HEIGHT, video.size.height.into()),
     ];
-    track_entry(Track::Video, codec, video.configuration.as_deref(), parent(VIDEO, &size))
+    let interval = number(DEFAULT_DURATION, cadence.interval().as_nanos() as u64);
+    let settings = [interval, parent(VIDEO, &size)].concat();
+    track_entry(Track::Video, codec, video.configuration.as_deref(), settings)
 }
 
 fn audio_entry() -> Vec<u8> {

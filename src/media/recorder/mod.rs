@@ -1,22 +1,28 @@
 //! `--save`: received media in a file, as it came.
 
 mod avc;
+mod cadence;
 mod ebml;
 mod matroska;
 #[cfg(test)]
 mod tests;
 
-use std::fs::File;
+use std::fs::{self, OpenOptions};
 use std::path::{Path, PathBuf};
 
 use matroska::{Matroska, Track, VideoTrack};
 
 use super::video::is_synthetic;
 use super::{Decoded, MediaError, Pipelines, VideoDecoder};
-use crate::model::{Codec, ReceivedAudio, ReceivedVideo, Resolution, Sound, Time};
+use crate::model::{
+    AUDIO_FRAME, Codec, ReceivedAudio, ReceivedVideo, Resolution, Sound, Span, Time,
+};
 
 /// An Opus packet of 20 ms with an empty frame, which a decoder conceals (RFC 6716 §3.2.1).
 const LOST_SOUND: &[u8] = &[0x08];
+
+/// The most lost sound that is stood in for before a packet. The rest of a gap is left empty.
+const LONGEST_LOSS: Span = Span::secs(1);
 
 /// Saves received media without encoding it again. It writes on the caller's thread.
 #[derive(Debug)]
@@ -27,12 +33,14 @@ pub struct Recorder {
     decoder: VideoDecoder,
     /// The position that is zero in the file.
     origin: Option<Time>,
+    /// The positions of the sound that has been missed since the last packet. It may yet come.
+    missed: Vec<Time>,
     has_warned: bool,
 }
 
 impl Recorder {
     /// Checks the extension and the folder at once, and `codec` and its plugin if it is known yet.
-    /// It overwrites `path`: the caller checks `--force`.
+    /// The first media overwrites `path`: the caller checks `--force`.
     pub fn create(
         path: &Path,
         codec: Option<Codec>,
@@ -51,8 +59,10 @@ impl Recorder {
         if let Some(codec) = codec {
             decoder.prepare(codec)?;
         }
-        let file = Matroska::new(File::create(path).map_err(|error| refused(&error.to_string()))?);
-        Ok(Self { path: path.to_owned(), file, decoder, origin: None, has_warned: false })
+        let file = OpenOptions::new().write(true).create(true).truncate(false).open(path);
+        let file = Matroska::new(file.map_err(|error| refused(&error.to_string()))?);
+        let (path, missed) = (path.to_owned(), Vec::new());
+        Ok(Self { path, file, decoder, origin: None, missed, has_warned: false })
     }
 
     /// The video starts with the first keyframe that decodes.
@@ -78,23 +88,35 @@ impl Recorder {
         }
     }
 
+    /// Each moment is saved once, though the speaker may have concealed it before its packet came.
     pub fn audio(&mut self, audio: &ReceivedAudio) -> Result<(), MediaError> {
-        let packet = match &audio.sound {
-            Sound::Packet(packet) if !packet.is_empty() => packet,
-            _ => LOST_SOUND,
-        };
-        self.write(Track::Audio, audio.position, true, packet)
+        let position = audio.position;
+        if self.origin.is_some_and(|origin| position + AUDIO_FRAME <= origin) {
+            return Ok(());
+        }
+        let recent = position - LONGEST_LOSS..position - AUDIO_FRAME * 0.5;
+        self.missed.retain(|missed| recent.contains(missed));
+        match &audio.sound {
+            Sound::Packet(packet) if !packet.is_empty() => {
+                for missed in std::mem::take(&mut self.missed) {
+                    self.write(Track::Audio, missed, true, LOST_SOUND)?;
+                }
+                self.write(Track::Audio, position, true, packet)
+            }
+            _ => {
+                self.missed.push(position);
+                Ok(())
+            }
+        }
     }
 
-    /// Completes the file. One with nothing in it would not play, and is removed.
+    /// Completes the file, if anything was put in it.
     pub fn finish(mut self) -> Result<(), MediaError> {
-        let finished = if self.file.is_empty() {
+        if self.file.is_empty() {
             tracing::warn!("{} is not saved: there was nothing to put in it", self.path.display());
-            std::fs::remove_file(&self.path)
-        } else {
-            self.file.finish()
-        };
-        finished.map_err(|error| MediaError::unwritable(&self.path, error))
+            return Ok(());
+        }
+        self.file.finish().map_err(|error| MediaError::unwritable(&self.path, error))
     }
 
     /// Has the header state the largest size so far, which is the one that a player should open at.
@@ -131,6 +153,15 @@ impl Recorder {
     fn warn(&mut self, why: &str) {
         if !std::mem::replace(&mut self.has_warned, true) {
             tracing::warn!("{} is missing video: {why}", self.path.display());
+        }
+    }
+}
+
+impl Drop for Recorder {
+    /// An empty file would not play, and would stand in the way of the next attempt.
+    fn drop(&mut self) {
+        if self.path.symlink_metadata().is_ok_and(|file| file.is_file() && file.len() == 0) {
+            let _ = fs::remove_file(&self.path);
         }
     }
 }

@@ -83,3 +83,39 @@ fn a_name_that_cannot_work_is_refused_at_once_and_an_empty_file_is_not_left() {
     create("a.mkv", None).unwrap().finish().unwrap();
     assert_eq!(folder.path().read_dir().unwrap().count(), 0);
 }
+
+#[test]
+fn an_older_file_is_kept_until_there_is_media_and_then_wholly_replaced() {
+    let folder = tempdir().unwrap();
+    let path = folder.path().join("old.mkv");
+    fs::write(&path, vec![7; 1_000_000]).unwrap();
+    Recorder::create(&path, None, &Pipelines::default()).unwrap().finish().unwrap();
+    assert_eq!(fs::read(&path).unwrap(), vec![7; 1_000_000]);
+    record(&path, Codec::Vp8, 0).finish().unwrap();
+    assert!((10_000..200_000).contains(&path.metadata().unwrap().len()));
+}
+
+#[test]
+fn late_sound_replaces_its_concealment_and_uneven_frames_state_their_rate() {
+    let folder = tempdir().unwrap();
+    let path = folder.path().join("a.mkv");
+    let mut recorder = Recorder::create(&path, None, &Pipelines::default()).unwrap();
+    let (packet, lost) = (|| Sound::Packet(vec![0x08, 0].into()), || Sound::Missing);
+    let sounds = [(0, packet()), (20, lost()), (40, lost()), (60, lost()), (40, packet())];
+    for (millis, sound) in sounds.into_iter().chain([(60, packet()), (80, lost())]) {
+        let position = Time::from_unix(Span::millis(millis));
+        recorder.audio(&ReceivedAudio { position, sound }).unwrap();
+    }
+    for (index, frame) in (0..).zip(encoded(Codec::Vp8, (0..30).map(order))) {
+        let mut frame = frame.received(Codec::Vp8);
+        frame.position += Span::millis(index * index % 29);
+        recorder.video(&frame).unwrap();
+    }
+    recorder.finish().unwrap();
+    let probe = |entries| {
+        ffmpeg(folder.path(), &format!("ffprobe -v error -of default=nw=1:nk=1 {entries} a.mkv"))
+    };
+    let Some(times) = probe("-select_streams a -show_entries packet=pts") else { return };
+    assert_eq!(times, "0\n20\n40\n60\n");
+    assert_eq!(probe("-select_streams v -show_entries stream=r_frame_rate").unwrap(), "30/1\n");
+}

@@ -1,8 +1,8 @@
 //! Turning received frames into pictures.
 
-use super::{coded_caps, is_synthetic};
+use super::{announced, coded_caps, is_synthetic};
 use crate::media::gst::Stage;
-use crate::media::picture::ANY_PICTURE;
+use crate::media::picture::{ANY_PICTURE, usable_size};
 use crate::media::pipelines::Role;
 use crate::media::{MediaError, Picture, Pipelines};
 use crate::model::{Codec, ReceivedVideo, VideoFormat};
@@ -22,6 +22,7 @@ pub enum Decoded {
 pub struct VideoDecoder {
     pipelines: Pipelines,
     running: Option<Running>,
+    has_warned: bool,
 }
 
 #[derive(Debug)]
@@ -35,7 +36,7 @@ struct Running {
 
 impl VideoDecoder {
     pub fn new(pipelines: &Pipelines) -> Self {
-        Self { pipelines: pipelines.clone(), running: None }
+        Self { pipelines: pipelines.clone(), running: None, has_warned: false }
     }
 
     /// Loads a codec's plugin ahead of its first frame, which then shows sooner.
@@ -47,6 +48,15 @@ impl VideoDecoder {
     pub fn decode(&mut self, frame: &ReceivedVideo) -> Result<Decoded, MediaError> {
         if is_synthetic(&frame.data) {
             return Ok(Decoded::Nothing);
+        }
+        // A few bytes can make a decoder allocate gigabytes, so it must not see them.
+        let mut sizes = announced::sizes(frame.codec, &frame.data).into_iter();
+        if let Some(why) = sizes.find_map(|size| usable_size(size).err()) {
+            if !std::mem::replace(&mut self.has_warned, true) {
+                tracing::warn!("the peer's video cannot be decoded: {why}");
+            }
+            self.running.iter_mut().for_each(|running| running.has_keyframe = false);
+            return Ok(Decoded::Refused);
         }
         let running = self.running_for(frame.codec)?;
         running.has_keyframe |= frame.keyframe;

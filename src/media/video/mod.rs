@@ -1,5 +1,7 @@
 //! Where pictures come from, and the codecs that they pass through.
 
+pub(super) mod annex_b;
+mod announced;
 mod clip;
 mod decoder;
 mod encoder;

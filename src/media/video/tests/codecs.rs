@@ -97,6 +97,14 @@ fn a_decoder_refuses_rubbish_and_recovers_at_the_next_keyframe() {
     }
 }
 
+#[test]
+fn a_frame_of_too_large_a_picture_never_reaches_a_decoder() {
+    let mut frame = encoded(Codec::Vp8, (0..1).map(order)).remove(0).received(Codec::Vp8);
+    frame.data = [&frame.data[..6], &4097_u16.to_le_bytes(), &frame.data[8..]].concat().into();
+    let pipelines = Pipelines::with_texts(&["role: vp8-decoder\nnosuchdec"]);
+    assert!(matches!(VideoDecoder::new(&pipelines).decode(&frame), Ok(Decoded::Refused)));
+}
+
 /// The first frame of a user's VP8 encoder.
 fn first_frame_of(lines: &str) -> Result<EncodedVideo, MediaError> {
     let pipelines = Pipelines::with_texts(&[&format!("role: vp8-encoder\n{lines}")]);
