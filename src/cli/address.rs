@@ -46,28 +46,40 @@ impl HostPort {
 
     /// The peer to send to, and the address to send from: `local`, or else any.
     pub fn route(&self, local: Option<&Self>) -> Result<(SocketAddr, SocketAddr), Failure> {
-        let local = local.map(Self::resolve).transpose()?;
-        let peer = match local {
-            None => self.resolve()?,
-            Some(local) => {
-                self.lookup()?.find(|peer| peer.is_ipv4() == local.is_ipv4()).ok_or_else(|| {
-                    Failure::Usage(format!(
-                        "--local {local} cannot reach {self}: use IPv4 or IPv6 for both"
-                    ))
-                })?
-            }
-        };
-        if peer.port() == 0 || peer.ip().is_unspecified() || peer.ip().is_multicast() {
-            return Err(Failure::Usage(format!(
-                "cannot send to {self}: give the peer's own address and port, such as 127.0.0.1:5004"
-            )));
+        if let Some(local) = local.map(Self::resolve).transpose()? {
+            return Ok((self.of_family(local, "--local")?, local));
         }
+        let peer = self.as_peer(self.resolve()?)?;
         let any = if peer.is_ipv4() {
             Ipv4Addr::UNSPECIFIED.into()
         } else {
             Ipv6Addr::UNSPECIFIED.into()
         };
-        Ok((peer, local.unwrap_or(SocketAddr::new(any, 0))))
+        Ok((peer, SocketAddr::new(any, 0)))
+    }
+
+    /// The address to send to from a listener's port. One on `[::]` reaches both families.
+    pub fn seen_from(&self, listener: SocketAddr) -> Result<SocketAddr, Failure> {
+        if listener.ip() == Ipv6Addr::UNSPECIFIED {
+            return self.as_peer(self.resolve()?);
+        }
+        self.of_family(listener, "a listener on")
+    }
+
+    fn of_family(&self, local: SocketAddr, role: &str) -> Result<SocketAddr, Failure> {
+        let peer = self.lookup()?.find(|peer| peer.is_ipv4() == local.is_ipv4());
+        self.as_peer(peer.ok_or_else(|| {
+            Failure::Usage(format!("{role} {local} cannot reach {self}: use IPv4 or IPv6 for both"))
+        })?)
+    }
+
+    fn as_peer(&self, peer: SocketAddr) -> Result<SocketAddr, Failure> {
+        if peer.port() == 0 || peer.ip().is_unspecified() || peer.ip().is_multicast() {
+            return Err(Failure::Usage(format!(
+                "cannot send to {self}: give the peer's own address and port, such as 127.0.0.1:5004"
+            )));
+        }
+        Ok(peer)
     }
 
     fn lookup(&self) -> Result<impl Iterator<Item = SocketAddr>, Failure> {

@@ -52,6 +52,7 @@ impl Arguments {
             lanes: vec![(Lane::Video, local)],
             port: PortSettings { peer, rtcp_to: None, keying: self.key.keying()? },
             formats: Formats::default(),
+            description: None,
             pipelines: self.media.pipelines.load()?,
             outgoing: Some(outgoing),
             incoming: Some(self.receiver.incoming(&self.sender.options.breakers.either_end)),

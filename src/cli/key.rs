@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::{Failure, console, small_file};
+use super::small_file::{self, SmallFile};
+use super::{Failure, console};
 use crate::wire::{Keying, SharedKey};
 
 const VARIABLE: &str = "TIDEWIRE_KEY";
@@ -26,7 +27,7 @@ impl Arguments {
                 "{} exists: remove it, or name another",
                 path.display()
             ))),
-            Some(path) => small_file::write(&path, &(key + "\n"), true),
+            Some(path) => SmallFile { path, text: key + "\n", secret: true }.draft()?.publish(),
             None => console::result(key),
         }
     }

@@ -56,13 +56,14 @@ impl Arguments {
             }
             (None, None) => return Err(Failure::usage("give --listen IP:PORT or --sdp FILE")),
         };
-        let rtcp_to = self.rtcp_to.map(|to| to.route(None)).transpose()?.map(|(to, _)| to);
+        let rtcp_to = self.rtcp_to.map(|to| to.seen_from(ports[0].1)).transpose()?;
         live::run(Plan {
             command: "recv",
             flags: self.call,
             lanes: ports,
             port: PortSettings { peer: None, rtcp_to, keying },
             formats,
+            description: None,
             pipelines: self.pipelines.load()?,
             outgoing: None,
             incoming: Some(self.receiver.incoming(&self.breakers)),

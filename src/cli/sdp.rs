@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::{Failure, console, small_file};
+use super::small_file::{self, SmallFile};
+use super::{Failure, console};
 use crate::model::{Formats, SenderSettings};
 use crate::wire::{Description, Keying};
 
@@ -22,15 +23,15 @@ pub struct WriteFlags {
 }
 
 impl WriteFlags {
-    /// Writes the file if one was asked for, and gives what the call must then use.
-    pub fn write(
+    /// What the call must use, and the file to write as it begins, if one was asked for.
+    pub fn offer(
         &self,
         to: SocketAddr,
         settings: &SenderSettings,
         audio: bool,
         keying: Keying,
-    ) -> Result<(Formats, Keying), Failure> {
-        let Some(path) = &self.write_sdp else { return Ok((Formats::default(), keying)) };
+    ) -> Result<(Formats, Keying, Option<SmallFile>), Failure> {
+        let Some(path) = &self.write_sdp else { return Ok((Formats::default(), keying, None)) };
         // Each run replaces its description, but a slip must not cost a key or a clip.
         let is_other_file = path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0)
             && !small_file::read(path).is_ok_and(|text| text.contains("v=0"));
@@ -44,8 +45,8 @@ impl WriteFlags {
                 "--write-sdp needs the three ports above {to}: choose a lower one"
             ))
         })?;
-        small_file::write(path, &text, encrypted)?;
-        Ok((call.formats, call.keying))
+        let file = SmallFile { path: path.clone(), text, secret: encrypted };
+        Ok((call.formats, call.keying, Some(file)))
     }
 }
 

@@ -49,8 +49,8 @@ impl Arguments {
         });
         let pipelines = self.media.pipelines.load()?;
         let audio = outgoing.audio != AudioChoice::None;
-        let (mut formats, keying) =
-            self.sdp.write(rtp, &outgoing.settings, audio, self.key.keying()?)?;
+        let (mut formats, keying, description) =
+            self.sdp.offer(rtp, &outgoing.settings, audio, self.key.keying()?)?;
         formats.rtcp_mux &= rtcp.is_none();
         self.ports.apply(&mut formats);
         // The receiver's ports must exist too.
@@ -61,6 +61,7 @@ impl Arguments {
             lanes: self.ports.lanes(local, &formats)?,
             port: PortSettings { peer: Some(Peer { rtp, rtcp }), rtcp_to: None, keying },
             formats,
+            description,
             pipelines,
             outgoing: Some(outgoing),
             incoming: None,

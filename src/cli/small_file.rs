@@ -1,9 +1,10 @@
 //! Reading and writing the short texts that may hold a key: key files and SDP files.
 
+use std::fmt;
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, Read, Write};
 use std::os::unix::fs::OpenOptionsExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::Failure;
 
@@ -22,22 +23,71 @@ pub fn read(path: &Path) -> Result<String, Failure> {
     Err(Failure::Usage(format!("cannot read {}: {problem}", path.display())))
 }
 
-/// Only its owner can read a `secret` file.
-pub fn write(path: &Path, text: &str, secret: bool) -> Result<(), Failure> {
-    replace(path, text, if secret { 0o600 } else { 0o666 })
-        .map_err(|error| Failure::Usage(format!("cannot write {}: {error}", path.display())))
+/// A file to be written.
+#[derive(Clone)]
+pub struct SmallFile {
+    pub path: PathBuf,
+    pub text: String,
+    /// Only its owner may read it.
+    pub secret: bool,
 }
 
+/// A file that is ready to take its place. Unless it does, it leaves nothing behind.
+///
 /// A program that waits for the file never sees half of it, and an older file's mode is not kept.
-fn replace(path: &Path, text: &str, mode: u32) -> io::Result<()> {
-    // A pipe, a device or a link is written through.
-    if fs::symlink_metadata(path).is_ok_and(|found| !found.is_file()) {
-        let mut options = OpenOptions::new();
-        let mut file = options.write(true).create(true).truncate(true).mode(mode).open(path)?;
-        return file.write_all(text.as_bytes());
+pub struct Draft<'a> {
+    file: &'a SmallFile,
+    /// Absent for a pipe, a device or a link, which is written through.
+    staged: Option<PathBuf>,
+}
+
+impl SmallFile {
+    pub fn draft(&self) -> Result<Draft<'_>, Failure> {
+        let mut draft = Draft { file: self, staged: None };
+        if self.path.is_dir() {
+            return Err(self.unwritable(&io::ErrorKind::IsADirectory.into()));
+        }
+        if fs::symlink_metadata(&self.path).ok().is_none_or(|found| found.is_file()) {
+            let staged = self.path.with_added_extension(format!("{}.part", std::process::id()));
+            let written = self.write_to(draft.staged.insert(staged), true);
+            written.map_err(|error| self.unwritable(&error))?;
+        }
+        Ok(draft)
     }
-    let draft = path.with_added_extension(format!("{}.part", std::process::id()));
-    let mut file = OpenOptions::new().write(true).create_new(true).mode(mode).open(&draft)?;
-    let result = file.write_all(text.as_bytes()).and_then(|()| fs::rename(&draft, path));
-    result.or_else(|error| fs::remove_file(&draft).and(Err(error)))
+
+    fn write_to(&self, path: &Path, is_new: bool) -> io::Result<()> {
+        let mut options = OpenOptions::new();
+        options.write(true).create(true).truncate(true).create_new(is_new);
+        let mut file = options.mode(if self.secret { 0o600 } else { 0o666 }).open(path)?;
+        file.write_all(self.text.as_bytes())
+    }
+
+    fn unwritable(&self, error: &io::Error) -> Failure {
+        Failure::Usage(format!("cannot write {}: {error}", self.path.display()))
+    }
+}
+
+impl fmt::Debug for SmallFile {
+    /// Without the text, which may hold a key.
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("SmallFile").field("path", &self.path).finish_non_exhaustive()
+    }
+}
+
+impl Draft<'_> {
+    pub fn publish(self) -> Result<(), Failure> {
+        let path = &self.file.path;
+        let published = match &self.staged {
+            Some(staged) => fs::rename(staged, path),
+            None => self.file.write_to(path, false),
+        };
+        published.map_err(|error| self.file.unwritable(&error))
+    }
+}
+
+impl Drop for Draft<'_> {
+    fn drop(&mut self) {
+        // It is gone already if it was published.
+        let _ = self.staged.as_ref().map(fs::remove_file);
+    }
 }

@@ -13,6 +13,7 @@ use serde_json::json;
 use super::CallFlags;
 use crate::cli::Failure;
 use crate::cli::sender_flags::{MediaFlags, SenderFlags};
+use crate::cli::small_file::{Draft, SmallFile};
 use crate::live::{Ports, Sinks, Sources, Station, clock};
 use crate::media::{
     self, AudioChoice, AudioSource, Pipelines, Player, VideoChoice, VideoDecoder, VideoSource,
@@ -56,6 +57,8 @@ pub struct Plan {
     pub lanes: Vec<(Lane, SocketAddr)>,
     pub port: PortSettings,
     pub formats: Formats,
+    /// The SDP file to write.
+    pub description: Option<SmallFile>,
     pub pipelines: Pipelines,
     pub outgoing: Option<Outgoing>,
     pub incoming: Option<Incoming>,
@@ -153,20 +156,21 @@ impl Plan {
         let endpoint =
             Endpoint::new(settings, fresh_seed(), clock::now()).map_err(Failure::usage)?;
 
+        if self.description.is_some() || self.save().is_some() {
+            // Either file may lie in the logs' folder. If that cannot be made, the logs will say so.
+            let _ = self.flags.out.as_ref().map(fs::create_dir_all);
+        }
+        let description = self.description.as_ref().map(SmallFile::draft).transpose()?;
         let mut header = Header::live(self.command, self.settings_on_record(ports.address()));
         header.provenance.extend(provenance);
         if let Some((sinks, path)) = sinks.as_mut().zip(self.save()) {
-            // The file may lie in the logs' folder. If that cannot be made, the logs will say so.
-            let _ = self.flags.out.as_ref().map(fs::create_dir_all);
             sinks.file = Some(media::Recorder::create(path, None, &self.pipelines)?);
         }
         let CallFlags { out: folder, force, .. } = self.flags.clone();
         let recording =
             Recording { folder, parts: self.parts(), header, case: None, force, keep: false };
-        let recorder = Recorder::create(recording).inspect_err(|_| {
-            // It is empty, and would stand in the way of the next attempt.
-            let _ = self.save().filter(|path| path.is_file()).map(fs::remove_file);
-        })?;
+        let recorder = Recorder::create(recording)?;
+        description.map(Draft::publish).transpose()?;
         Ok((Station { endpoint, ports, sources, sinks }, recorder))
     }
 

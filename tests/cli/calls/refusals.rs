@@ -25,15 +25,23 @@ fn a_bad_flag_or_file_is_named_with_its_remedy() {
         ("--pipeline typo.gst", &["typo.gst", "vp8encc"]),
         ("--local [::1]:0", &["--local", "IPv6"]),
     ] {
-        let refused = sandbox.run(&format!("send {PEER} --out run {flags}")).failed(2, words);
+        let refused = sandbox
+            .run(&format!("send {PEER} --out run --write-sdp call.sdp {flags}"))
+            .failed(2, words);
         assert_eq!(refused.stderr.lines().count(), 1, "{}", refused.stderr);
-        assert!(!sandbox.path("run").exists(), "{flags}");
+        assert!(!sandbox.path("run").exists() && !sandbox.path("call.sdp").exists(), "{flags}");
     }
     sandbox.run("send 127.0.0.1:65535 --separate-ports").failed(2, &["65535", "lower"]);
     sandbox.run("send localhost").failed(2, &["HOST:PORT"]);
     // No resolver accepts an empty label, so no query leaves this host.
     sandbox.run("send no..such:5004").failed(2, &["unknown host no..such"]);
     sandbox.run(&format!("send {PEER} {LIGHT} --out file/run")).failed(2, &["file/run", "--out"]);
+    sandbox
+        .run(&format!("send {PEER} {LIGHT} --out file --write-sdp call.sdp"))
+        .failed(2, &["--out"]);
+    let mut names = sandbox.path("").read_dir().unwrap().map(|entry| entry.unwrap().file_name());
+    assert!(!names.any(|name| name.to_string_lossy().contains(".sdp")));
+    sandbox.run("recv --listen 127.0.0.1:0 --rtcp-to [::1]:9").failed(2, &["[::1]:9", "IPv6"]);
     sandbox.run("recv --listen 127.0.0.1:0 --save call.avi").failed(2, &["call.avi", ".mkv"]);
     sandbox.run("recv --listen 127.0.0.1:0 --out file --save call.mkv").failed(2, &["--out"]);
     assert!(!sandbox.path("call.mkv").exists());
@@ -68,5 +76,6 @@ fn nothing_is_overwritten_without_force_and_a_source_never() {
     sandbox
         .run(&format!("call {PEER} --video ./old.mkv --save old.mkv --force"))
         .failed(2, &["old.mkv"]);
+    sandbox.run(&format!("{recv} --save old.mkv --force --out old.mkv/run")).failed(2, &["--out"]);
     assert_eq!(sandbox.read("old.mkv"), "precious");
 }
