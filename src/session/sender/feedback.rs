@@ -77,7 +77,8 @@ impl Sender {
     }
 
     fn handle_reports(&mut self, now: Time, arrival: Time, packets: &[Rtcp], outlet: &mut Outlet) {
-        let (mut has_report, mut blocks, mut ecn) = (false, Vec::new(), Vec::new());
+        let (mut has_report, mut has_request) = (false, false);
+        let (mut blocks, mut ecn) = (Vec::new(), Vec::new());
         for packet in packets {
             match packet {
                 Rtcp::Report { blocks: more, .. } => {
@@ -85,6 +86,7 @@ impl Sender {
                     blocks.extend(more);
                 }
                 Rtcp::Ecn(count) => ecn.push(*count),
+                Rtcp::Nack { .. } | Rtcp::Pli { .. } | Rtcp::Fir { .. } => has_request = true,
                 _ => {}
             }
         }
@@ -94,6 +96,11 @@ impl Sender {
         let report = self.sum_blocks(now, arrival, &blocks, outlet);
         self.conditions.note(now, report);
         self.controller.handle_report(now, report);
+        // GStreamer puts an empty report before each early request, whatever it has heard, and
+        // under steady loss it may send no other.
+        if has_request && blocks.is_empty() {
+            return self.breakers.handle_feedback(now);
+        }
         let at_minimum =
             !self.controller.adapts() || self.controller.decision().budget <= self.bounds.min;
         let round_trip = report.round_trip;

@@ -137,3 +137,28 @@ fn a_listener_that_sends_more_than_its_caller_loses_nothing_at_the_start() {
     assert_eq!((listener.keyframes(), listener.sent_kbps(Some(97), 0.0, 3.0)), (1, 0.0));
     within(caller.shown().len() as f64, 72.0, 88.0);
 }
+
+#[test]
+fn an_empty_report_counts_toward_the_media_timeout_unless_it_leads_a_request() {
+    let report = [0x80, 201, 0, 1, 0, 0, 0, 9];
+    let picture_loss = [0x81, 206, 0, 2, 0, 0, 0, 9];
+    for has_request in [false, true] {
+        let mut bench = Bench::one_way(fixed(300.0)).path(|_, _, _: &Bytes| vec![]);
+        for second in 1..25 {
+            bench = bench.until(second.into());
+            let video = bench.ends[0].sent().find(|packet| packet.payload_type == 96).unwrap().ssrc;
+            let mut payload = report.to_vec();
+            if has_request {
+                payload.extend(picture_loss.into_iter().chain(video.0.to_be_bytes()));
+            }
+            let (remote, payload) = (address(1), payload.into());
+            let datagram = Datagram { lane: Lane::Video, remote, ecn: Ecn::NotEct, payload };
+            bench.ends[0].endpoint.handle_datagram(bench.now, datagram);
+        }
+        if has_request {
+            assert_eq!(bench.ends[0].ending(), None);
+        } else {
+            assert_eq!(trip(&bench.ends[0]).1, Breaker::MediaTimeout);
+        }
+    }
+}

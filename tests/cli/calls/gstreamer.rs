@@ -111,7 +111,7 @@ fn rtpbin_receives(codec: &Codec) {
     let key = sdp.lines().find_map(|line| line.split_once("inline:")).unwrap().1;
     let pipeline = format!(
         "udpsrc address=127.0.0.1 port={port} caps=application/x-srtp \
-         ! identity drop-probability=0.05 ! dec.rtp_sink {} \
+         ! identity name=loss drop-probability=0.05 ! dec.rtp_sink {} \
          bin. ! rtp{name}depay request-keyframe=true wait-for-keyframe=true \
          ! {decoder} ! fakesink name=screen signal-handoffs=true sync=false async=false",
         rtcp(port + 1, local + 1)
@@ -128,6 +128,8 @@ fn rtpbin_receives(codec: &Codec) {
 
     assert!(eventually(|| pictures.load(Ordering::Relaxed) >= 45), "{}", sender.stderr());
     assert!(eventually(|| rtx.property::<u32>("num-rtx-assoc-packets") >= 2), "no repair");
+    // While it has repairs to ask for, rtpbin may send no full report.
+    peer.element("loss").set_property("drop-probability", 0_f32);
     assert!(eventually(|| count(&sandbox, "logs/sender.jsonl", "report") > 0), "no report");
     sender.interrupt().succeeded();
 }
