@@ -1,15 +1,24 @@
 //! What a sender tells its controller, and what it is told back.
 
 use crate::model::event::ControllerState;
-use crate::model::{DataSize, Rate, Span, Time};
+use crate::model::{DataSize, Ecn, Rate, Span, Time};
 
 /// Decides how fast one session sends. Its clocks start with the first packet sent.
 ///
 /// Ask for the [`Self::decision`] and the [`Self::deadline`] again after any input. An algorithm
 /// implements the inputs that it heeds.
 pub trait Controller: Send {
+    /// A frame of this size came from the encoder, and its packets joined the send queue.
+    fn handle_frame(&mut self, _now: Time, _payload: DataSize) {}
+
+    /// The send queue grew or shrank.
+    fn handle_queue(&mut self, _now: Time, _queue: SendQueue) {}
+
     /// An RTP packet of any stream left the pacer.
     fn handle_sent(&mut self, _now: Time, _packet: SentPacket) {}
+
+    /// Per-packet feedback arrived, with news of at least one packet.
+    fn handle_feedback(&mut self, _now: Time, _feedback: &Feedback) {}
 
     /// A sender or receiver report arrived.
     fn handle_report(&mut self, _now: Time, _report: Report) {}
@@ -41,12 +50,14 @@ pub trait Controller: Send {
     }
 }
 
-/// The range of a [`Decision::budget`], and its first value.
+/// What the user asks of a flow: the range of a [`Decision::budget`], and its first value.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Bounds {
     pub min: Rate,
     pub start: Rate,
     pub max: Rate,
+    /// The flow's weight among its own kind (RFC 8867 §6.1). It is 1 unless the user sets it.
+    pub priority: f64,
 }
 
 impl Bounds {
@@ -58,9 +69,57 @@ impl Bounds {
 /// An RTP packet on its way out.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct SentPacket {
+    /// Counts the packets of all the session's streams, from 0.
+    pub number: u64,
+    /// Padding has none.
     pub payload: DataSize,
     /// With every header down to IP's.
     pub wire: DataSize,
+}
+
+/// The video and repair that wait for the pacer or the window.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct SendQueue {
+    /// With every header down to IP's.
+    pub wire: DataSize,
+    /// When the packet that has waited longest came in.
+    pub oldest: Option<Time>,
+}
+
+/// The news in one transport-wide or RFC 8888 feedback packet.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Feedback {
+    /// In the order of sending. No packet is told of twice.
+    pub packets: Vec<Outcome>,
+    /// What was sent after the newest packet known to have arrived, with every header.
+    pub in_flight: DataSize,
+    /// From the sending of the newest packet that arrived, until now. It leaves out that packet's
+    /// wait at the receiver where the feedback tells it, as RFC 8888's does.
+    pub round_trip: Option<Span>,
+}
+
+/// What became of one packet.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Outcome {
+    pub packet: SentPacket,
+    pub sent: Time,
+    pub fate: Fate,
+}
+
+/// What feedback says of a packet.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Fate {
+    /// It arrived.
+    Arrived {
+        /// On the receiver's clock, which has an unknown offset from the sender's, and drifts.
+        at: Time,
+        /// Whether it bore the CE mark.
+        marked: bool,
+    },
+    /// Later packets arrived, and too long ago for it to be merely out of order.
+    Lost,
+    /// The feedback that told of it was lost.
+    Unknown,
 }
 
 /// The report blocks of one RTCP packet, summed over the session's streams.
@@ -82,4 +141,17 @@ pub struct Decision {
     pub pacing: Rate,
     /// Pictures are skipped while the send queue is older than this.
     pub queue_limit: Span,
+    /// Video and repair wait while this much is in flight, counted as in [`Feedback::in_flight`].
+    pub window: Option<DataSize>,
+    /// While nothing else waits, padding makes the sending up to this rate, with every header.
+    pub padding: Rate,
+    /// The packets' ECN field. They go without where the feedback or the path cannot carry it.
+    pub ecn: Ecn,
+}
+
+impl Decision {
+    /// A rate alone: no window, no padding and no ECN.
+    pub fn new(budget: Rate, pacing: Rate, queue_limit: Span) -> Self {
+        Self { budget, pacing, queue_limit, window: None, padding: Rate::ZERO, ecn: Ecn::NotEct }
+    }
 }

@@ -18,11 +18,11 @@ struct Fixed(Decision);
 
 pub fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>, ControlError> {
     let constants = Constants::tuned(tuning)?;
-    Ok(Box::new(Fixed(Decision {
-        budget: bounds.start,
-        pacing: bounds.start * constants.pacing_factor,
-        queue_limit: constants.queue_limit_ms,
-    })))
+    Ok(Box::new(Fixed(Decision::new(
+        bounds.start,
+        bounds.start * constants.pacing_factor,
+        constants.queue_limit_ms,
+    ))))
 }
 
 impl Controller for Fixed {

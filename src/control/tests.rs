@@ -1,8 +1,12 @@
 use super::*;
 use crate::model::{Rate, Span, Time};
 
-const BOUNDS: Bounds =
-    Bounds { min: Rate::kbps(100.0), start: Rate::kbps(400.0), max: Rate::kbps(900.0) };
+const BOUNDS: Bounds = Bounds {
+    min: Rate::kbps(100.0),
+    start: Rate::kbps(400.0),
+    max: Rate::kbps(900.0),
+    priority: 1.0,
+};
 
 fn refusal(name: &str, constant: &str, value: f64) -> String {
     controller(name, BOUNDS, &[(constant.into(), value)].into()).err().unwrap().to_string()

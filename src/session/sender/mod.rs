@@ -68,6 +68,7 @@ pub struct Sender {
     /// When a target last went on record, and its budget. Absent until the flow starts.
     recorded: Option<(Time, Rate)>,
     paused: bool,
+    numbered: u64,
 }
 
 impl Sender {
@@ -81,7 +82,12 @@ impl Sender {
         let (min, start, max) = (settings.min_rate, settings.start_rate, settings.max_rate);
         let streams = Streams::new(&sending, formats, seed.branch("streams", 0), now)?;
         let audio = if streams.audio.is_some() { AUDIO_RATE } else { Rate::ZERO };
-        let bounds = Bounds { min: min + audio, start: start + audio, max: max + audio };
+        let bounds = Bounds {
+            min: min + audio,
+            start: start + audio,
+            max: max + audio,
+            priority: settings.priority,
+        };
         let controller = control::controller(&settings.controller, bounds, &settings.tuning)?;
         let decision = controller.decision();
         Ok(Self {
@@ -105,6 +111,7 @@ impl Sender {
             packets: RateWindow::new(Span::secs(1)),
             recorded: None,
             paused: false,
+            numbered: 0,
             sending,
         })
     }

@@ -137,7 +137,9 @@ impl Sender {
             self.packets.add(now, DataSize::bytes(1));
             // The tail of the last frame must not start the timeouts that a pause has stopped.
             if !self.paused {
-                self.controller.handle_sent(now, SentPacket { payload: record.payload, wire });
+                let packet = SentPacket { number: self.numbered, payload: record.payload, wire };
+                self.numbered += 1;
+                self.controller.handle_sent(now, packet);
                 self.breakers.handle_packet(kind, &record);
             }
         }

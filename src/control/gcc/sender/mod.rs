@@ -168,7 +168,7 @@ impl Controller for Sender {
     fn decision(&self) -> Decision {
         let budget = self.budget();
         let pacing = budget * self.constants.pacing_factor;
-        Decision { budget, pacing, queue_limit: self.constants.queue_limit_ms }
+        Decision::new(budget, pacing, self.constants.queue_limit_ms)
     }
 
     fn state(&self) -> ControllerState {

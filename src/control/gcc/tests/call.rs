@@ -12,8 +12,12 @@ use crate::control::{
 };
 use crate::model::{ClockRate, DataSize, Random, Rate, Seed, Span, Ssrc, StreamKind, Time, Tuning};
 
-pub const BOUNDS: Bounds =
-    Bounds { min: Rate::kbps(150.0), start: Rate::kbps(150.0), max: Rate::kbps(1500.0) };
+pub const BOUNDS: Bounds = Bounds {
+    min: Rate::kbps(150.0),
+    start: Rate::kbps(150.0),
+    max: Rate::kbps(1500.0),
+    priority: 1.0,
+};
 const HEADERS: DataSize = DataSize::bytes(48);
 const QUEUE: Span = Span::millis(300);
 
@@ -176,7 +180,7 @@ impl Call {
         let path = self.conditions;
         let (at, wire) = (self.now.max(self.pacer_free), payload + HEADERS);
         self.pacer_free = at + wire / self.sender.decision().pacing;
-        self.sender.handle_sent(self.now, SentPacket { payload, wire });
+        self.sender.handle_sent(self.now, SentPacket { number: 0, payload, wire });
         self.sent += 1;
 
         let wait = (self.link_free - at).max(Span::ZERO);
