@@ -13,6 +13,7 @@ mod rtp;
 mod settings;
 mod tcp_equation;
 mod units;
+mod window;
 
 pub(crate) use codec::*;
 pub(crate) use datagram::*;
@@ -25,3 +26,4 @@ pub(crate) use rtp::*;
 pub(crate) use settings::*;
 pub(crate) use tcp_equation::*;
 pub(crate) use units::*;
+pub(crate) use window::*;

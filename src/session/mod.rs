@@ -11,7 +11,6 @@ mod sender;
 mod settings;
 #[cfg(test)]
 mod tests;
-mod window;
 
 pub use endpoint::Endpoint;
 pub use output::{Ending, Output, ReceiverStatus, SenderStatus, Status};

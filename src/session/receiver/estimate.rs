@@ -3,7 +3,6 @@
 use crate::control::{ArrivedPacket, Estimator};
 use crate::model::event::ReceiverEvent;
 use crate::model::*;
-use crate::session::window::RateWindow;
 use crate::wire::{RateLimit, Rtcp, RtpPacket, SendClock};
 
 pub struct Estimate {

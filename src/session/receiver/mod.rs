@@ -19,7 +19,6 @@ use self::missing::Means;
 use self::sources::{Sources, Standing};
 use self::tracks::Tracks;
 use super::outlet::Outlet;
-use super::window::RateWindow;
 use super::{ASSUMED_ROUND_TRIP, Output, ReceiverStatus, SettingsError};
 use crate::breaker::Usability;
 use crate::control;

@@ -6,8 +6,7 @@
 
 use std::collections::VecDeque;
 
-use crate::model::{ClockRate, Span, Time, Unwrapper};
-use crate::session::window::LeastWindow;
+use crate::model::{ClockRate, LeastWindow, Span, Time, Unwrapper};
 
 /// How long a delay is remembered.
 pub const MEMORY: Span = Span::secs(5);

@@ -4,8 +4,7 @@ use std::collections::VecDeque;
 
 use super::protection::REPAIR_TIME;
 use crate::control::Report;
-use crate::model::{Formats, Span, Time};
-use crate::session::window::LeastWindow;
+use crate::model::{Formats, LeastWindow, Span, Time};
 
 /// The reports that the lasting loss is taken over: about 1,500 packets at 600 kbit/s.
 const REPORTS: usize = 8;

@@ -26,7 +26,6 @@ use self::streams::Streams;
 use self::transmit::Queued;
 use super::outlet::Outlet;
 use super::schedule::REPORT_INTERVAL;
-use super::window::RateWindow;
 use super::{ASSUMED_ROUND_TRIP, SenderStatus, Sending, SettingsError};
 use crate::breaker::{Allowance, SenderBreakers};
 use crate::control::{self, Bounds, Controller};

@@ -1,6 +1,6 @@
 //! Sums and minima over a sliding window of time, in fixed memory.
 
-use crate::model::{DataSize, Rate, Span, Time};
+use super::{DataSize, Rate, Span, Time};
 
 const SLOTS: usize = 20;
 
