@@ -1,5 +1,8 @@
 //! One end of a call, as a state machine. It does no I/O and reads no clock.
 
+#[cfg(any(test, fuzzing))]
+#[cfg_attr(fuzzing, allow(dead_code))]
+pub(crate) mod bench;
 mod endpoint;
 mod outlet;
 mod output;

@@ -1,8 +1,9 @@
 //! Two endpoints against each other, on a path whose every packet a test decides.
 
-mod bench;
 mod ending;
 mod playout;
 mod repair;
 mod sending;
 mod strangers;
+
+use super::bench;
