@@ -1,10 +1,14 @@
 //! Congestion control: a [`Controller`] at the sender, an [`Estimator`] at the receiver, and the
 //! algorithms behind them. `docs/controllers.md` describes each.
 
+mod base_delay;
 mod controller;
 mod estimator;
+mod feedback_timer;
 mod fixed;
 mod gcc;
+mod nada;
+mod scream;
 #[cfg(test)]
 mod tests;
 mod tuning;
@@ -17,7 +21,12 @@ use crate::model::Tuning;
 type Build = fn(Bounds, &Tuning) -> Result<Box<dyn Controller>, ControlError>;
 
 /// Every controller, by the name that `--controller` takes.
-const CONTROLLERS: &[(&str, Build)] = &[("gcc", gcc::controller), ("fixed", fixed::controller)];
+const CONTROLLERS: &[(&str, Build)] = &[
+    ("gcc", gcc::controller),
+    ("nada", nada::controller),
+    ("scream", scream::controller),
+    ("fixed", fixed::controller),
+];
 
 /// A controller or a constant that the user chose and that cannot be had.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]

@@ -37,7 +37,7 @@ pub(super) use constants;
 use std::ops::RangeInclusive;
 
 use super::ControlError;
-use crate::model::{Span, Tuning};
+use crate::model::{DataSize, Span, Tuning};
 
 /// Refuses a name that is not `known`.
 pub fn check_names(
@@ -75,4 +75,14 @@ pub fn number(value: f64) -> f64 {
 /// The unit of a constant whose name ends in `_ms`.
 pub fn millis(value: f64) -> Span {
     Span::from_secs(value / 1e3)
+}
+
+/// The unit of a constant whose name ends in `_bytes`.
+pub fn bytes(value: f64) -> DataSize {
+    DataSize::bytes(value.round() as u64)
+}
+
+/// The unit of a constant that is 1 for on, and 0 for off.
+pub fn switch(value: f64) -> bool {
+    value > 0.0
 }

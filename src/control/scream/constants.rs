@@ -1,0 +1,52 @@
+//! The draft's constants. `docs/scream.md` has the trials behind the tuned values.
+
+use crate::control::tuning::{bytes, constants, millis, number, switch};
+use crate::model::{DataSize, Span};
+
+constants! {
+    /// Each has the draft's value, unless it says why not.
+    Constants of "scream" {
+        /// IS_L4S: send ECT(1) and scale the answer to marks, in place of ECT(0) and BETA_ECN.
+        l4s: bool = switch(1.0) in 0.0..=1.0,
+        /// REDUCE_JITTER: hold back growth and bursts while the queue varies.
+        reduce_jitter: bool = switch(0.0) in 0.0..=1.0,
+        /// QDELAY_TARGET_LO. The window shrinks from half of this on.
+        delay_target_ms: Span = millis(60.0) in 1.0..=10_000.0,
+        /// QDELAY_TARGET_HI. At or under the least target, it turns §4.5.4 off.
+        most_delay_target_ms: Span = millis(0.0) in 0.0..=10_000.0,
+        /// MIN_REF_WND.
+        least_window_bytes: DataSize = bytes(3000.0) in 100.0..=1e6,
+        /// MSS.
+        segment_bytes: DataSize = bytes(1000.0) in 100.0..=10_000.0,
+        /// BYTES_IN_FLIGHT_HEAD_ROOM: how far the window may grow past what is in flight.
+        flight_headroom: f64 = number(1.5) in 1.0..=100.0,
+        /// BETA_LOSS.
+        loss_backoff: f64 = number(0.7) in 0.1..=1.0,
+        /// BETA_ECN.
+        mark_backoff: f64 = number(0.8) in 0.1..=1.0,
+        /// LOSS_RATE_THRESHOLD: without a queue, less loss than this is put down to the link.
+        tolerated_loss: f64 = number(0.01) in 1e-4..=0.5,
+        /// POST_CONGESTION_DELAY_RTT: multiplicative growth returns over this many round trips.
+        caution_round_trips: f64 = number(100.0) in 1.0..=10_000.0,
+        /// MUL_INCREASE_FACTOR: the multiplicative growth in a round trip.
+        growth: f64 = number(0.02) in 0.0..=1.0,
+        /// VIRTUAL_RTT.
+        virtual_round_trip_ms: Span = millis(25.0) in 1.0..=1000.0,
+        /// QDELAY_AVG_G: the weight of a longer queuing delay in the mean.
+        delay_gain: f64 = number(0.25) in 0.0..=1.0,
+        /// BACKOFF_SCALE_LOW_TARGET_RATE. At 1 it turns §4.5.3 off.
+        undershoot_scale: f64 = number(0.25) in 0.0..=1.0,
+        /// REF_WND_OVERHEAD_MIN: the send window over the reference window, under jitter.
+        least_overhead: f64 = number(1.5) in 1.0..=100.0,
+        /// REF_WND_OVERHEAD_MAX: the same without jitter.
+        most_overhead: f64 = number(3.0) in 1.0..=100.0,
+        /// PACKET_PACING_HEADROOM.
+        pacing_factor: f64 = number(1.5) in 1.0..=100.0,
+        /// MAX_RELAXED_PACING_FACTOR: how much faster still the pacer is at the maximum rate.
+        relaxed_pacing: f64 = number(4.0) in 1.0..=100.0,
+        /// §4.4's unnamed divisor, which keeps the target under the window's rate.
+        rate_margin: f64 = number(1.2) in 0.5..=10.0,
+        /// For the skipping that §3.3 leaves to the application. A keyframe fits.
+        queue_limit_ms: Span = millis(100.0) in 1.0..=10_000.0,
+    }
+}
