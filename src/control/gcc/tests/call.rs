@@ -3,7 +3,6 @@
 //! It plays what a case cannot: foreign peers, wrong clocks and odd frames.
 
 use std::collections::VecDeque;
-use std::ops::Range;
 
 use rand::RngExt;
 
@@ -76,11 +75,6 @@ impl Seen {
         waits.sort();
         waits[waits.len() * 95 / 100].as_millis()
     }
-}
-
-#[track_caller]
-pub fn within(value: f64, range: Range<f64>) {
-    assert!(range.contains(&value), "{value} is not in {range:?}");
 }
 
 enum Feedback {

@@ -1,27 +1,7 @@
 //! `gcc` inside the whole endpoint, on the lab's paths.
 
-use super::within;
-use crate::analysis::{Excerpt, Flow, Summary, analyse};
-use crate::lab::trial::{records, summary};
-use crate::model::{Span, StreamKind};
-
-fn video(summary: &Summary) -> &Flow {
-    summary.flows.iter().find(|flow| flow.kind == StreamKind::Video).unwrap()
-}
-
-fn link_use(summary: &Summary) -> f64 {
-    summary.links[0].figures.r#use.unwrap()
-}
-
-fn queue_p95_ms(summary: &Summary) -> f64 {
-    summary.links[0].figures.queue_ms.unwrap().p95
-}
-
-/// The figures of the steady case from this second on.
-fn steady_from(second: i64, overrides: &[&str]) -> Summary {
-    let excerpt = Excerpt { from: Some(Span::secs(second)), to: None };
-    analyse(records("steady", overrides), excerpt).unwrap().summary
-}
+use crate::control::tests::figures::*;
+use crate::lab::trial::summary;
 
 #[test]
 fn case_5_1_is_used_well_by_remb_and_by_tmmbr_with_either_send_time() {
@@ -39,8 +19,7 @@ fn case_5_1_is_used_well_by_remb_and_by_tmmbr_with_either_send_time() {
 fn a_late_flow_on_a_longer_path_gets_its_share() {
     let flows = ["capacity=2M", "duration=80", "flow.2.start=10", "flow.2.delay=150ms"];
     let summary = steady_from(40, &flows);
-    let videos = summary.flows.iter().filter(|flow| flow.kind == StreamKind::Video);
-    let rates: Vec<f64> = videos.map(|flow| flow.receive_kbps.unwrap().mean).collect();
+    let rates = video_kbps(&summary);
     within(rates[1] / rates[0], 0.6..1.6);
     within(link_use(&summary), 0.85..0.99);
 }

@@ -3,9 +3,10 @@
 mod call;
 mod cases;
 
-pub(super) use call::{BOUNDS, within};
+pub(super) use call::BOUNDS;
 use call::{Call, Peer};
 
+pub(super) use crate::control::tests::figures::within;
 use crate::model::{Rate, Span};
 
 fn calls() -> impl Iterator<Item = Call> {

@@ -1,3 +1,6 @@
+mod any_input;
+pub mod figures;
+
 use super::*;
 use crate::model::{Rate, Span, Time};
 
