@@ -6,6 +6,8 @@ mod constants;
 mod loss_intervals;
 mod rate;
 mod signal;
+#[cfg(test)]
+mod tests;
 
 use constants::Constants;
 use rate::ReferenceRate;

@@ -9,6 +9,8 @@ mod delay;
 mod flight;
 mod marking;
 mod rate;
+#[cfg(test)]
+mod tests;
 mod window;
 
 use competition::Competition;

@@ -1,5 +1,6 @@
 mod any_input;
 pub mod figures;
+pub mod script;
 
 use super::*;
 use crate::model::{Rate, Span, Time};

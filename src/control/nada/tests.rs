@@ -1,0 +1,117 @@
+//! The RFC's equations against values worked by hand, then its claims in the lab.
+
+use super::loss_intervals::LossIntervals;
+use super::*;
+use crate::control::tests::figures::*;
+use crate::control::tests::script::Passage::{Clear, Lost, Marked, Queued};
+use crate::control::tests::script::{self, Script};
+
+/// Table 2's values, where ours are tuned.
+const TABLE_2: [(&str, f64); 1] = [("ramp_queue_ms", 50.0)];
+
+fn script() -> Script {
+    Script::new("nada", &TABLE_2)
+}
+
+fn reference(priority: f64) -> ReferenceRate {
+    let tuning = TABLE_2.map(|(name, value)| (name.into(), value)).into();
+    let (start, max) = (Rate::kbps(1000.0), Rate::kbps(1500.0));
+    let bounds = Bounds { start, max, priority, ..script::BOUNDS };
+    ReferenceRate::new(Constants::tuned(&tuning).unwrap(), bounds)
+}
+
+fn update(reference: &mut ReferenceRate, signal_ms: i64) -> f64 {
+    let signal = Signal { congestion: Span::millis(signal_ms), ..Signal::default() };
+    reference.update(signal, Span::millis(100), Span::millis(100));
+    reference.rate.as_kbps()
+}
+
+#[test]
+fn a_ramp_up_goes_gamma_over_the_receiving_rate() {
+    // 800 × (1 + 50 / (100 + 100 + 120)), and the window is up to one packet over.
+    within(script().play(100, Clear).kbps(), 925.0..945.0);
+}
+
+#[test]
+fn a_loss_or_a_queue_ends_the_ramp_up_for_one_window() {
+    for (packets, passage) in [(1, Lost), (15, Queued(12))] {
+        let mut script = script();
+        script.play(100, Clear).play(packets, passage);
+        assert_eq!(script.play(45, Clear).state("ramping_up"), 0.0);
+        assert_eq!(script.play(20, Clear).state("ramping_up"), 1.0);
+    }
+    let spike = script().play(100, Clear).play(14, Queued(80)).play(10, Clear).state("ramping_up");
+    assert_eq!(spike, 1.0);
+}
+
+#[test]
+fn a_gradual_update_follows_equation_7() {
+    // 1000 × (1 − 0.5 × 100/500 × (40 − 15)/500 − 0.5 × 2 × 40/500).
+    within(update(&mut reference(1.0), 40), 914.99..915.01);
+}
+
+#[test]
+fn the_rate_settles_at_priority_times_reference_times_maximum_over_signal() {
+    for (priority, signal_ms, kbps) in [(1.0, 20, 750.0), (1.0, 50, 300.0), (2.0, 50, 600.0)] {
+        let mut reference = reference(priority);
+        let settled = (0..3000).map(|_| update(&mut reference, signal_ms)).reduce(|_, last| last);
+        within(settled.unwrap(), kbps - 0.1..kbps + 0.1);
+    }
+}
+
+#[test]
+fn a_send_queue_of_2000_bytes_moves_the_rates_by_48_kbps_and_none_by_over_5_percent() {
+    for (bytes, shift) in [(2000, 48.0), (50_000, 50.0)] {
+        let expected = (Rate::kbps(1000.0 - shift), Rate::kbps(1000.0 + shift));
+        assert_eq!(reference(1.0).shaped(DataSize::bytes(bytes)), expected);
+    }
+}
+
+#[test]
+fn loss_and_marks_count_as_delay_by_their_square() {
+    // 2% of each is twice the reference.
+    for (passage, expected_ms) in [(Lost, 40.0), (Marked, 8.0)] {
+        let mut script = script();
+        for _ in 0..20 {
+            script.play(1, passage).play(49, Clear);
+        }
+        within(script.state("signal_ms"), expected_ms * 0.85..expected_ms * 1.15);
+    }
+}
+
+#[test]
+fn a_long_queue_is_warped_while_loss_is_recent() {
+    let mut script = Script::new("nada", &[("loss_penalty_ms", 0.0)]);
+    script.play(10, Clear);
+    for _ in 0..3 {
+        script.play(1, Lost).play(19, Queued(150));
+    }
+    // 50 × e^(−0.5 × 100/50).
+    within(script.state("signal_ms"), 18.3..18.6);
+    within(script.play(150, Queued(150)).state("signal_ms"), 149.0..150.0);
+}
+
+#[test]
+fn a_loss_expires_over_the_eighth_mean_interval() {
+    let mut intervals = LossIntervals::default();
+    let mut recency_after = |losses: &[i64], arrivals| {
+        for &ms in losses {
+            intervals.add_loss(Time::from_unix(Span::millis(ms)), Span::millis(100));
+        }
+        (0..arrivals).for_each(|_| intervals.add_arrival());
+        intervals.recency(7.0)
+    };
+    assert_eq!(recency_after(&[0, 50], 98), 0.0);
+    assert_eq!(recency_after(&[1000], 700), 1.0);
+    assert_eq!([recency_after(&[], 50), recency_after(&[], 50)], [0.5, 0.0]);
+}
+
+#[test]
+fn the_rate_halves_while_feedback_is_overdue() {
+    let mut script = script();
+    let before = script.play(100, Clear).kbps();
+    assert_eq!((script.wait(), script.kbps()), (600.0, before / 2.0));
+    assert_eq!((script.wait(), script.kbps()), (600.0, before / 4.0));
+    script.controller.pause(script.now);
+    assert_eq!(script.controller.deadline(), Time::NEVER);
+}
