@@ -1,7 +1,7 @@
 //! Google Congestion Control, as in draft-alvestrand-rtcweb-congestion-01.
 //!
 //! A bare "§" below means that draft. "The later draft" is draft-ietf-rmcat-gcc-02.
-//! `docs/controllers.md` lists the departures from both, and the measurements behind the constants.
+//! `docs/gcc.md` lists the departures from both, and the measurements behind the constants.
 
 mod receiver;
 mod sender;
