@@ -11,7 +11,7 @@ use crate::model::{Span, Time};
 use crate::scenario::{Comparison, Expectation, Metric, Statistic, Subject};
 
 /// The time scale at which expectations bound fairness.
-const FAIRNESS_SCALE: Span = Span::secs(5);
+pub const FAIRNESS_SCALE: Span = Span::secs(5);
 
 pub fn judge(
     experiment: &Experiment,
@@ -127,6 +127,7 @@ impl Measure<'_> {
             }
             Metric::Jain => self.pick(over_time(&shares().jain)),
             Metric::FairnessRatio => self.pick(over_time(&shares().ratio)),
+            Metric::RatioToTcp => self.pick(over_time(&shares().ratio_to_tcp)),
             Metric::TcpKbps => competitors::tcp_kbps(experiment, link, window),
             _ => None,
         }
@@ -167,21 +168,18 @@ impl Measure<'_> {
                 sound::concealed_share(sound::audio(experiment, flow)?, window)
             }
             Metric::SkewMs => self.pick(over_time(&sound::skew_ms(experiment, flow, window))),
-            Metric::BreakerActions => self.breakers(
-                flow,
-                &[BreakerAction::Cut, BreakerAction::Suspended, BreakerAction::Tripped],
-            ),
-            Metric::BreakerTrips => self.breakers(flow, &[BreakerAction::Tripped]),
+            Metric::BreakerActions => self.breakers(flow, BreakerAction::restrains),
+            Metric::BreakerTrips => self.breakers(flow, |action| action == BreakerAction::Tripped),
             _ => None,
         }
     }
 
-    fn breakers(&self, flow: &MediaFlow, actions: &[BreakerAction]) -> Option<f64> {
+    fn breakers(&self, flow: &MediaFlow, counts: fn(BreakerAction) -> bool) -> Option<f64> {
         let &Self { experiment, window, expectation } = self;
         experiment.lead(flow).sender_journal()?;
         let events = flow_figures::breakers(experiment, experiment.members(flow), window);
         let counted = events.into_iter().map(|event| event.notice).filter(|notice| {
-            actions.contains(&notice.action)
+            counts(notice.action)
                 && expectation.breaker.is_none_or(|breaker| breaker == notice.breaker)
         });
         Some(counted.count() as f64)

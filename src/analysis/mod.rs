@@ -15,7 +15,8 @@ mod window;
 
 pub use detail::*;
 pub use excerpt::Excerpt;
-pub use statistics::Statistics;
+pub use expectations::FAIRNESS_SCALE;
+pub use statistics::{Sample, Statistics, mean, ratio};
 pub use summary::*;
 
 use crate::record::{FORMAT, Run};

@@ -22,8 +22,8 @@ pub struct Arguments {
 impl Arguments {
     pub fn run(self) -> Result<(), Failure> {
         let Some(name) = self.case else { return console::result(list()?) };
-        match BuiltIn::named(&name).filter(|_| !self.full) {
-            Some(case) => console::result(case.text),
+        match BuiltIn::text_of(&name).filter(|_| !self.full) {
+            Some(text) => console::result(text),
             None => console::result(Case::load(&name, &check_case)?.to_toml()),
         }
     }
@@ -34,8 +34,10 @@ fn list() -> Result<String, Failure> {
     let width = BuiltIn::ALL.iter().map(|case| case.name.len()).max().unwrap_or_default();
     let mut lines = String::new();
     for BuiltIn { group, name, .. } in BuiltIn::ALL {
-        let Case { duration, title, .. } = Case::load(name, &check_case)?;
+        let Case { duration, title, .. } = Case::load(name, &|_| Ok(()))?;
         let _ = writeln!(lines, "{name:width$}  {group:8}  {:>6}  {title}", duration.to_string());
     }
+    let paths = "The benchmark's paths: random-1 to -200 for tuning, and on to -400 for checking";
+    let _ = writeln!(lines, "{:width$}  {:8}  {:>6}  {paths}", "random-N", "", "60 s");
     Ok(lines)
 }

@@ -1,6 +1,7 @@
 //! The command line: flags become settings here, with a file for each command.
 
 mod address;
+mod benchmark;
 mod call;
 mod cases;
 mod compare;
@@ -14,6 +15,7 @@ mod path;
 mod recv;
 mod report;
 mod run;
+mod run_line;
 mod sdp;
 mod send;
 mod sender_flags;
@@ -48,6 +50,7 @@ enum Command {
     Report(report::Arguments),
     Suite(Box<suite::Arguments>),
     Compare(compare::Arguments),
+    Benchmark(Box<benchmark::Arguments>),
 }
 
 impl Command {
@@ -64,6 +67,7 @@ impl Command {
             Self::Report(arguments) => arguments.run(),
             Self::Suite(arguments) => arguments.run(),
             Self::Compare(arguments) => arguments.run(),
+            Self::Benchmark(arguments) => arguments.run(),
         }
     }
 }

@@ -81,11 +81,15 @@ impl Arguments {
         case.duration = duration.unwrap_or(case.duration);
         case.video = media.video.as_ref().map(ToString::to_string).or(case.video);
         case.audio = media.audio.as_ref().map(ToString::to_string).or(case.audio);
+        // These two flags go with the controller that is on trial, and may fit no other.
+        let for_rivals = SenderOptions { tune: Vec::new(), feedback: None, ..sender.clone() };
+        let has_trial = !case.keeps_controllers();
         for flow in &mut case.flows {
             if let Some(controller) = self.controller.as_ref().filter(|_| !flow.keep_controller) {
                 flow.sender.controller.clone_from(controller);
             }
-            sender.apply(&mut flow.sender)?;
+            let options = if flow.keep_controller && has_trial { &for_rivals } else { sender };
+            options.apply(&mut flow.sender)?;
             sender.breakers.either_end.apply(&mut flow.receiver.breakers);
         }
         let request = Request::new(case.with(&self.set, &check_case)?, media.pipelines.load()?);
@@ -110,7 +114,7 @@ impl Arguments {
             );
         }
 
-        let bar = progress_bar();
+        let bar = progress_bar(100);
         let outcome = lab::run(&request, &folder, &shelf, &mut |done| {
             bar.set_position((done * 100.0) as u64);
             if stop.load(Ordering::Relaxed) {
@@ -176,9 +180,9 @@ fn introduction(request: &Request) -> String {
     format!("playing case {name} for {duration} {clock}, with the video {video} and seed {seed}")
 }
 
-fn progress_bar() -> ProgressBar {
+pub(super) fn progress_bar(steps: u64) -> ProgressBar {
     let style = ProgressStyle::with_template("{wide_bar} {percent}%, {eta} left");
-    ProgressBar::new(100).with_style(style.expect("the template is valid"))
+    ProgressBar::new(steps).with_style(style.expect("the template is valid"))
 }
 
 pub(super) fn check(summary: &Summary) -> Result<(), Failure> {

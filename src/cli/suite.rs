@@ -1,22 +1,18 @@
 //! `tidewire suite`: cases × controllers × settings × seeds.
-//!
-//! Each run is planned as a `tidewire run` command line, which `run`'s own parser then reads. So
-//! what `--list` prints is what the suite plays.
 
 use std::collections::BTreeSet;
 use std::num::NonZero;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use clap::parser::ValueSource;
-use clap::{ArgMatches, Args, Command, FromArgMatches};
+use clap::Args;
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::compare::Ending;
-use super::run::{self, Passed};
-use super::{Failure, console, sender_flags};
-use crate::lab::suite::{Grid, Job, Setup, Suite, Sweep, Watcher, split_list};
-use crate::lab::{self, LabError, Request};
+use super::run_line::{self, AsTyped, Controllers, Jobs, count, option};
+use super::{Failure, console, run};
+use crate::lab::suite::{Grid, Job, Suite, Sweep, Watcher};
+use crate::lab::{self, LabError};
 
 /// Play many cases, controllers, settings and seeds on all cores, and compare them
 #[derive(Debug, Args)]
@@ -25,7 +21,7 @@ pub struct Arguments {
     #[arg(value_name = "CASE")]
     cases: Vec<String>,
     /// The controllers to try [default: each case's, or gcc]
-    #[arg(long, value_name = "NAME,NAME", value_parser = controllers)]
+    #[arg(long, value_name = "NAME,NAME")]
     controller: Vec<Controllers>,
     /// Play each with the seeds 1 to N
     #[arg(long, value_name = "N", default_value = "1", value_parser = count)]
@@ -40,10 +36,8 @@ pub struct Arguments {
     /// Play every run again, overwriting the earlier ones
     #[arg(long)]
     force: bool,
-    /// How many runs to play at once [default: one for each core]
-    #[arg(long, value_name = "N", value_parser = count)]
-    #[arg(allow_negative_numbers = true)]
-    jobs: Option<NonZero<usize>>,
+    #[command(flatten)]
+    jobs: Jobs,
     /// Print a shell command for each run, and play none
     #[arg(long, conflicts_with = "json")]
     list: bool,
@@ -53,79 +47,18 @@ pub struct Arguments {
     passed: AsTyped,
 }
 
-#[derive(Debug, Clone)]
-struct Controllers(Vec<String>);
-
-fn controllers(text: &str) -> Result<Controllers, String> {
-    let names = split_list(text)?.into_iter().map(sender_flags::controller);
-    names.collect::<Result<_, _>>().map(Controllers).map_err(|error| error.to_string())
-}
-
-fn count(text: &str) -> Result<NonZero<usize>, &'static str> {
-    text.parse().map_err(|_| "write a whole number from 1 up")
-}
-
-/// The flags for the runs, with the words that they were typed as.
-#[derive(Debug)]
-struct AsTyped {
-    flags: Passed,
-    words: Vec<String>,
-}
-
-impl Args for AsTyped {
-    fn augment_args(command: Command) -> Command {
-        Passed::augment_args(command)
-    }
-
-    fn augment_args_for_update(command: Command) -> Command {
-        Passed::augment_args_for_update(command)
-    }
-}
-
-impl FromArgMatches for AsTyped {
-    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
-        let mut words = Vec::new();
-        for flag in Passed::augment_args(Command::new("run")).get_arguments() {
-            let (id, long) = (flag.get_id().as_str(), flag.get_long().unwrap_or_default());
-            if matches.value_source(id) != Some(ValueSource::CommandLine) {
-                continue;
-            }
-            if flag.get_action().takes_values() {
-                let values = matches.get_raw(id).into_iter().flatten();
-                words.extend(values.flat_map(|value| option(long, &value.to_string_lossy())));
-            } else {
-                words.push(format!("--{long}"));
-            }
-        }
-        Ok(Self { flags: Passed::from_arg_matches(matches)?, words })
-    }
-
-    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
-        Self::from_arg_matches(matches).map(|parsed| *self = parsed)
-    }
-}
-
-/// A flag and its value, joined if the value would pass for a flag itself.
-fn option(long: &str, value: &str) -> Vec<String> {
-    if value.starts_with('-') {
-        vec![format!("--{long}={value}")]
-    } else {
-        vec![format!("--{long}"), value.into()]
-    }
-}
-
 impl Arguments {
     pub fn run(self) -> Result<(), Failure> {
-        let controllers: Vec<_> = self.controller.iter().flat_map(|list| list.0.clone()).collect();
+        let controllers = Controllers::joined(&self.controller);
         let seeds = self.seeds.get() as u64;
         let grid = Grid { cases: &self.cases, controllers: &controllers, sweeps: &self.set, seeds };
         let (mut jobs, mut commands) = (Vec::new(), Vec::new());
         let mut planned = BTreeSet::new();
         for mut setup in grid.setups()? {
-            let request = request(&self.words(&setup))?;
+            let request = run_line::request(&self.passed.words(&setup))?;
             // Such a case is the same for every controller, and is played once.
             setup.controller.take_if(|_| request.case.keeps_controllers());
-            let words = self.words(&setup);
+            let words = self.passed.words(&setup);
             if !planned.insert(words.clone()) {
                 continue;
             }
@@ -144,41 +77,20 @@ impl Arguments {
         if self.list { console::result(commands.join("\n")) } else { self.play(&jobs) }
     }
 
-    /// What follows `tidewire` in a setup's command, but for the seed and the folder.
-    fn words(&self, setup: &Setup) -> Vec<String> {
-        let prefix = if setup.case.starts_with('-') { "./" } else { "" };
-        let mut words = vec!["run".into(), format!("{prefix}{}", setup.case)];
-        words.extend(setup.controller.iter().flat_map(|name| option("controller", name)));
-        words.extend(self.passed.words.iter().cloned());
-        words.extend(setup.set.iter().flat_map(|change| option("set", &change.to_string())));
-        words
-    }
-
-    /// One line for a POSIX shell. It calls this program as the user did.
     fn command(&self, words: &[String], job: &Job) -> Result<String, Failure> {
-        let program = std::env::args_os().next().unwrap_or("tidewire".into());
-        let mut line = vec![program.to_string_lossy().into_owned()];
-        line.extend_from_slice(words);
+        let mut line = words.to_vec();
         line.extend(option("seed", &job.request.case.seed.to_string()));
         line.extend(option("out", &job.folder.to_string_lossy()));
         line.extend(self.force.then(|| "--force".into()));
         line.extend(self.ending.check.then(|| "--check".into()));
-        let unfit = |c: char| c.is_control() || c == char::REPLACEMENT_CHARACTER;
-        if let Some(word) = line.iter().find(|word| word.contains(unfit)) {
-            return Err(Failure::Usage(format!(
-                "--list cannot put {word:?} on a line: use UTF-8, without control characters"
-            )));
-        }
-        shlex::try_join(line.iter().map(String::as_str)).map_err(Failure::usage)
+        run_line::for_shell(&line)
     }
 
     fn play(&self, jobs: &[Job]) -> Result<(), Failure> {
         let suite = Suite::prepare(jobs, &self.passed.flags.media.pipelines.files, self.force)?;
         let stop = run::stop_on_signal()?;
-        let threads =
-            self.jobs.or(std::thread::available_parallelism().ok()).map_or(1, NonZero::get);
         let progress = Progress::begin(jobs, &suite);
-        suite.play(threads, &stop, &progress);
+        suite.play(self.jobs.threads(), &stop, &progress);
         progress.bar.finish_and_clear();
 
         let (ended, failed) = (progress.ended.into_inner(), progress.failed.into_inner());
@@ -201,12 +113,6 @@ impl Arguments {
         }
         Err(Failure::Runtime(format!("{failed} of {} runs could not be played", jobs.len())))
     }
-}
-
-fn request(words: &[String]) -> Result<Request, Failure> {
-    let matches = run::Arguments::augment_args(Command::new("run")).try_get_matches_from(words);
-    let arguments = matches.and_then(|matches| run::Arguments::from_arg_matches(&matches));
-    arguments.map_err(Failure::usage)?.request()
 }
 
 /// A bar on a terminal, and a line for each run in a log.

@@ -1,5 +1,6 @@
 //! Runs and suites: from a case to its report.
 
+pub mod benchmark;
 mod collect;
 mod live;
 mod request;
@@ -10,6 +11,7 @@ pub mod suite;
 mod tests;
 #[cfg(test)]
 pub(crate) mod trial;
+mod workers;
 
 pub use collect::compare;
 pub use request::{Request, check_case};
@@ -36,6 +38,11 @@ pub enum LabError {
 }
 
 impl LabError {
+    /// The same error, said to be of this case.
+    fn within(self, case: &str) -> Self {
+        Self::new(matches!(self, Self::Input(_)), format_args!("{case}: {self}"))
+    }
+
     fn new(is_input: bool, error: impl ToString) -> Self {
         if is_input { Self::Input(error.to_string()) } else { Self::System(error.to_string()) }
     }

@@ -129,3 +129,21 @@ fn pictures_that_never_arrive_lower_the_quality() {
     let (clean, cut) = (ssim("outages=[]"), ssim("outages=[[1,3]]"));
     assert!(clean.mean > 0.85 && cut.mean < clean.mean - 0.05, "{clean:?} {cut:?}");
 }
+
+#[test]
+fn a_sender_that_floods_the_link_fails_the_cases_of_sharing_and_of_l4s() {
+    let flood = [
+        "flow.1.controller=fixed",
+        "flow.1.start_rate=1.5M",
+        "breakers.enabled=false",
+        "fec=false",
+        "retransmission=false",
+    ];
+    let failing = |case, more: &[&str]| failed(&summary(case, &[&flood, more].concat())).join(", ");
+    assert_eq!(
+        failing("l4s", &["duration=5", "capacity=1.2M"]),
+        "the queue is at most two packet times"
+    );
+    let beside = failing("beside-gcc", &["duration=25", "capacity=1.2M"]);
+    assert_eq!(beside, "the second keeps half of what it gets beside its own kind");
+}

@@ -214,6 +214,13 @@ pub enum BreakerAction {
     Tripped,
 }
 
+impl BreakerAction {
+    /// Whether it holds media back.
+    pub const fn restrains(self) -> bool {
+        matches!(self, Self::Cut | Self::Suspended | Self::Tripped)
+    }
+}
+
 /// A breaker's action, with its reason and numbers in plain words.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct BreakerNotice {

@@ -33,7 +33,7 @@ pub fn check_link(link: &LinkSettings) -> Result<(), PathError> {
     const PASSIVE: &str =
         "this needs an active queue: set discipline to codel, fq-codel, pie or l4s";
     const NO_BURSTS: &str = "this needs loss_burst, the mean length of a burst";
-    let unlimited = link.capacity.is_none() && link.trace.is_none();
+    let unlimited = link.capacity.is_none() && link.trace.is_none() && link.cellular.is_none();
     let active = link.discipline != Discipline::DropTail;
     let independent = link.loss_burst.is_none();
     first_fault([
@@ -41,6 +41,11 @@ pub fn check_link(link: &LinkSettings) -> Result<(), PathError> {
             "trace",
             link.capacity.is_some() && link.trace.is_some(),
             "the link has a capacity too: remove one",
+        ),
+        (
+            "cellular",
+            link.cellular.is_some() && (link.capacity.is_some() || link.trace.is_some()),
+            "the link has a capacity or a trace too: remove one",
         ),
         ("discipline", unlimited && active, NO_QUEUE),
         ("queue_bytes", unlimited && link.queue_bytes.is_some(), NO_QUEUE),

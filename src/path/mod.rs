@@ -4,6 +4,7 @@
 //! the time go in, and packets, records and the next deadline come out. Only the plan reads files.
 
 mod agenda;
+mod cellular;
 mod check;
 mod link;
 mod network;

@@ -152,8 +152,9 @@ impl Plan {
             ));
         }
         check_link(&settings)?;
-        let capacity = match &settings.trace {
-            Some(file) => Some(Capacity::Trace(Arc::new(Trace::load(&folder.join(file))?))),
+        let trace = settings.trace.as_ref().map(|file| Trace::load(&folder.join(file)));
+        let capacity = match trace.transpose()?.or(settings.cellular.map(Trace::cellular)) {
+            Some(trace) => Some(Capacity::Trace(Arc::new(trace))),
             None => settings.capacity.clone().map(Capacity::Steps),
         };
         self.links.push(LinkPlan { name, settings, capacity });

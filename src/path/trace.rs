@@ -6,8 +6,8 @@ use std::io::Read;
 
 use flate2::read::MultiGzDecoder;
 
-use super::PathError;
 use super::packet::MTU;
+use super::{CellularSettings, PathError, cellular};
 use crate::model::{Rate, Span};
 
 /// Room for an hour at 100 Mbit/s.
@@ -27,6 +27,10 @@ impl Trace {
     pub fn load(file: &std::path::Path) -> Result<Self, PathError> {
         let trace = read_text(file).and_then(|text| Self::parse(&text));
         trace.map_err(|problem| PathError::new("trace", format!("{}: {problem}", file.display())))
+    }
+
+    pub fn cellular(settings: CellularSettings) -> Self {
+        Self { lap: cellular::lap(settings) }
     }
 
     pub fn parse(text: &str) -> Result<Self, String> {

@@ -3,6 +3,7 @@
 //! `run` describes one run and `comparison` several, as tables and figures.
 //! `page` turns those into HTML. `docs/reports.md` is the manual.
 
+pub mod benchmark;
 mod comparison;
 mod figure;
 mod files;

@@ -1,5 +1,9 @@
 //! The cases that come with tidewire: every `cases/GROUP/NAME.toml`, which `build.rs` lists.
 
+use std::borrow::Cow;
+
+use super::RandomPath;
+
 /// One embedded case file.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct BuiltIn {
@@ -17,6 +21,12 @@ impl BuiltIn {
 
     pub fn named(name: &str) -> Option<Self> {
         Self::ALL.iter().copied().find(|case| case.name == name)
+    }
+
+    /// The file of an embedded case or of a random path.
+    pub fn text_of(name: &str) -> Option<Cow<'static, str>> {
+        let embedded = Self::named(name).map(|case| case.text.into());
+        embedded.or_else(|| Some(RandomPath::named(name)?.text().into()))
     }
 
     pub fn in_group(group: &str) -> impl Iterator<Item = Self> {

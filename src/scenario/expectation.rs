@@ -75,6 +75,8 @@ metrics! {
     FairnessRatio = "fairness_ratio", Link, true;
     /// The mean goodput of all the TCP that crosses the link.
     TcpKbps = "tcp_kbps", Link, false;
+    /// The mean media flow's throughput over the mean TCP flow's, over intervals of 5 s.
+    RatioToTcp = "ratio_to_tcp", Link, true;
     SendKbps = "send_kbps", Flow, true;
     ReceiveKbps = "receive_kbps", Flow, true;
     GoodputKbps = "goodput_kbps", Flow, true;

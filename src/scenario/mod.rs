@@ -7,6 +7,7 @@ mod document;
 mod expectation;
 mod flow;
 mod overrides;
+mod random;
 mod read;
 #[cfg(test)]
 mod tests;
@@ -17,4 +18,5 @@ pub use check::Fault;
 pub use expectation::{Comparison, Expectation, Metric, Statistic, Subject};
 pub use flow::FlowSettings;
 pub use overrides::Override;
+pub use random::{PathSet, RandomPath};
 pub use read::CaseError;

@@ -42,6 +42,11 @@ impl fmt::Display for Override {
 }
 
 impl Override {
+    /// Whether it sets constants of a controller.
+    pub fn is_tuning(&self) -> bool {
+        self.key.split('.').any(|name| name == "tuning")
+    }
+
     /// Makes the change, and puts whatever it writes down to `place`.
     pub(super) fn apply<'i>(&'i self, case: &mut Table<'i>, place: &Place) -> Result<(), Mistake> {
         let value = match DeValue::parse(&self.value) {

@@ -31,8 +31,8 @@ impl Case {
     /// A built-in case by its name, or a file. `check` may find more faults, which get their line.
     pub fn load(name_or_file: &str, check: Check) -> Result<Self, CaseError> {
         let check = |case: &Self| case.check_path().and_then(|()| check(case));
-        match BuiltIn::named(name_or_file) {
-            Some(case) => from_text(case.text, Path::new(&format!("{}.toml", case.name)), &check),
+        match BuiltIn::text_of(name_or_file) {
+            Some(text) => from_text(&text, Path::new(&format!("{name_or_file}.toml")), &check),
             None => {
                 let file = Path::new(name_or_file);
                 from_text(&read_text(file)?, file, &check)

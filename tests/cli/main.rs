@@ -1,5 +1,6 @@
 //! Tests of the `tidewire` binary, as a user runs it. All traffic stays on loopback.
 
+mod benchmark;
 mod browser;
 mod calls;
 mod cases;

@@ -5,9 +5,9 @@ mod stamp;
 
 use std::ops::ControlFlow;
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::thread;
+use std::sync::atomic::{AtomicBool, Ordering};
 
+use super::workers::share_out;
 use super::{LabError, Request, Shelf};
 pub use grid::{Grid, Setup, Sweep, split_list};
 pub(super) use stamp::STAMP;
@@ -67,22 +67,10 @@ impl<'j> Suite<'j> {
 
     /// Plays until all jobs have ended or `stop` is raised. One that fails does not stop the rest.
     pub fn play(&self, threads: usize, stop: &AtomicBool, watcher: &dyn Watcher) {
-        let next = AtomicUsize::new(0);
-        let work = || {
-            while !stop.load(Ordering::Relaxed)
-                && let Some((job, ingredients)) = self.due.get(next.fetch_add(1, Ordering::Relaxed))
-            {
-                if let Some(outcome) = self.play_one(job, ingredients, stop, watcher).transpose() {
-                    watcher.ended(job, outcome);
-                }
+        share_out(&self.due, threads, stop, |(job, ingredients)| {
+            if let Some(outcome) = self.play_one(job, ingredients, stop, watcher).transpose() {
+                watcher.ended(job, outcome);
             }
-        };
-        thread::scope(|scope| {
-            for _ in 1..threads.min(self.due.len()) {
-                // With fewer threads than were asked for, the work still gets done.
-                let _ = thread::Builder::new().spawn_scoped(scope, work);
-            }
-            work();
         });
     }
 

@@ -74,6 +74,7 @@ bounds! {
     idle: Span = Span::millis(1)..=YEAR, "";
     offset: Span = -YEAR..=YEAR, "";
     rate: Rate = Rate::ZERO..=Rate::bps(1e10), "";
+    cell: Rate = Rate::kbps(10.0)..=Rate::bps(1e9), "";
     buffer: DataSize = DataSize::bytes(1500)..=MAX_BUFFER, "";
     packet: DataSize = DataSize::bytes(64)..=DataSize::bytes(1500), "";
     download: DataSize = DataSize::bytes(1)..=DataSize::bytes(1_000_000_000), "";

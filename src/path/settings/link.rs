@@ -20,6 +20,8 @@ pub struct LinkSettings {
     pub capacity: Option<Schedule<Rate>>,
     /// A Mahimahi trace, in place of `capacity`.
     pub trace: Option<PathBuf>,
+    /// A generated trace, in place of either.
+    pub cellular: Option<CellularSettings>,
     /// One-way propagation. A step is a change of route.
     #[serde(deserialize_with = "bounds::delay")]
     pub delay: Schedule<Span>,
@@ -71,6 +73,7 @@ impl Default for LinkSettings {
             direction: Direction::Forward,
             capacity: None,
             trace: None,
+            cellular: None,
             delay: Schedule::constant(Span::millis(50)),
             queue: Span::millis(300),
             queue_bytes: None,
@@ -132,6 +135,17 @@ pub enum JitterModel {
     NrBpdv,
     /// Delays each packet on its own.
     Rbpdv,
+}
+
+/// A trace that swings and fades as a cellular link does.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct CellularSettings {
+    #[serde(deserialize_with = "bounds::cell")]
+    pub mean: Rate,
+    /// It fixes the trace, whatever the case's seed.
+    #[serde(default)]
+    pub seed: u64,
 }
 
 /// A token bucket ahead of the queue, which drops what exceeds it.

@@ -12,6 +12,6 @@ mod share;
 
 pub use clock::ClockSettings;
 pub use competitor::{CompetitorSettings, Route, TcpAlgorithm};
-pub use link::{Discipline, JitterModel, LinkSettings, Outage, PolicerSettings};
+pub use link::{CellularSettings, Discipline, JitterModel, LinkSettings, Outage, PolicerSettings};
 pub use schedule::Schedule;
 pub use share::Share;

@@ -72,7 +72,7 @@ fn step_times<V: Copy>(schedule: &Schedule<V>) -> impl Iterator<Item = Span> {
 fn only_link(plan: &Plan, direction: Direction) -> Result<&LinkSettings, EmulationError> {
     let links: Vec<_> = plan.links(direction).collect();
     let obstacle = match links[..] {
-        [link] if link.trace.is_some() => "a trace",
+        [link] if link.trace.is_some() || link.cellular.is_some() => "a trace",
         [link] if link.policer.is_some() => "a policer",
         [link] if link.bleach_ecn => "bleach_ecn",
         [link] => return Ok(link),

@@ -1,0 +1,180 @@
+//! `tidewire benchmark`: controllers against each other on the random paths.
+
+use std::collections::BTreeSet;
+use std::fs::File;
+use std::io::{BufReader, Read};
+use std::num::NonZero;
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+
+use super::run_line::{self, AsTyped, Controllers, Jobs, count};
+use super::{Failure, console, run};
+use crate::control::controller_names;
+use crate::lab::benchmark::{self, Heat};
+use crate::lab::suite::{Grid, Setup, Sweep};
+use crate::media::VideoChoice;
+use crate::report::benchmark::{Benchmark, Conditions, Results, Row};
+use crate::scenario::{PathSet, RandomPath};
+
+/// Room for the rows of the largest benchmark.
+const MAX_FILE_BYTES: u64 = 128 << 20;
+
+/// Rank controllers on 200 random paths
+#[derive(Debug, Args)]
+#[command(mut_arg("video", |video| video.help("As for run [default: synthetic]")))]
+pub struct Arguments {
+    /// tuning (random-1 to random-200), or checking (random-201 to random-400)
+    #[arg(value_name = "SET", default_value_t)]
+    paths: PathSet,
+    /// The controllers. --tune and --set tuning.NAME are for the first alone [default: all but fixed]
+    #[arg(long, value_name = "NAME,NAME")]
+    controller: Vec<Controllers>,
+    /// Play only the set's first N paths
+    #[arg(long, value_name = "N", value_parser = count, allow_negative_numbers = true)]
+    first: Option<NonZero<usize>>,
+    /// Try each of these values of a setting, such as tuning.pacing_factor=1.5,2 (repeatable)
+    #[arg(long, value_name = "KEY=A,B")]
+    set: Vec<Sweep>,
+    /// Also rank the controllers of the benchmark in this folder, without playing them (repeatable)
+    #[arg(long, value_name = "DIR")]
+    beside: Vec<PathBuf>,
+    /// Write benchmark.csv and benchmark.json into this folder
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Keep each run's logs and report there too
+    #[arg(long, requires = "out")]
+    keep_runs: bool,
+    /// Overwrite an earlier benchmark
+    #[arg(long)]
+    force: bool,
+    /// Print benchmark.json in place of the tables
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    jobs: Jobs,
+    #[command(flatten)]
+    passed: AsTyped,
+}
+
+impl Arguments {
+    pub fn run(self) -> Result<(), Failure> {
+        let wanted = self.first.map_or(usize::MAX, NonZero::get);
+        let paths: Vec<_> = self.paths.paths().take(wanted).map(RandomPath::name).collect();
+        let heats = self.heats(&paths)?;
+        let case = &heats[0].request.case;
+        let video = case.video.clone().unwrap_or_default();
+        let conditions = Conditions { video, duration_s: case.duration.as_secs() };
+        let mut names = heats.iter().map(|heat| heat.contender.clone()).collect();
+        let earlier =
+            self.beside.iter().map(|folder| read(folder, &conditions, &paths, &mut names));
+        let earlier = earlier.collect::<Result<Vec<_>, _>>()?.concat();
+        self.out.as_deref().map_or(Ok(()), |out| claim(out, self.force))?;
+
+        let stop = run::stop_on_signal()?;
+        let (runs, video) = (heats.len(), &conditions.video);
+        console::note(format_args!(
+            "playing {runs} runs on {} paths, with the video {video}",
+            paths.len()
+        ));
+        let bar = run::progress_bar(runs as u64);
+        let rows = benchmark::play(&heats, self.jobs.threads(), &stop, || bar.inc(1));
+        bar.finish_and_clear();
+
+        let rows = rows?;
+        let everyone_ran =
+            heats.iter().all(|heat| rows.iter().any(|row| row.controller == heat.contender));
+        let benchmark = Benchmark::new(Results { conditions, rows: [rows, earlier].concat() });
+        if !everyone_ran || benchmark.paths() == 0 {
+            console::note("stopped before any path was done");
+            return Ok(());
+        }
+        if benchmark.paths() < paths.len() {
+            tracing::warn!("stopped, so these figures are of {} paths only", benchmark.paths());
+        }
+        console::result(if self.json { benchmark.json() } else { benchmark.text() })?;
+        if let Some(out) = &self.out {
+            benchmark.write(out).map_err(Failure::runtime)?;
+            console::note(format_args!("rows: {}", out.join(Benchmark::CSV).display()));
+        }
+        Ok(())
+    }
+
+    /// Path by path, so that a benchmark which is stopped has whole paths to show.
+    fn heats(&self, paths: &[String]) -> Result<Vec<Heat>, Failure> {
+        let mut controllers = Controllers::joined(&self.controller);
+        if controllers.is_empty() {
+            controllers.extend(controller_names().into_iter().map(String::from));
+            controllers.retain(|name| name != "fixed");
+        }
+        let mut tuned = self.passed.clone();
+        if tuned.flags.media.video.is_none() {
+            tuned.add("video", &VideoChoice::Synthetic.to_string());
+        }
+        let untuned = tuned.without("tune");
+        let grid = Grid { cases: paths, controllers: &controllers, sweeps: &self.set, seeds: 1 };
+        let (mut heats, mut planned) = (Vec::new(), BTreeSet::new());
+        for mut setup in grid.setups()? {
+            let is_first = setup.controller.as_ref() == controllers.first();
+            setup.set.retain(|change| is_first || !change.is_tuning());
+            let words = if is_first { &tuned } else { &untuned }.words(&setup);
+            if planned.insert(words.clone()) {
+                heats.push(self.heat(&setup, &words)?);
+            }
+        }
+        Ok(heats)
+    }
+
+    fn heat(&self, setup: &Setup, words: &[String]) -> Result<Heat, Failure> {
+        let mut request = run_line::request(words)?;
+        request.force = self.force;
+        let name =
+            setup.controller.iter().cloned().chain(setup.set.iter().map(ToString::to_string));
+        let kept = self.out.as_ref().filter(|_| self.keep_runs);
+        Ok(Heat {
+            contender: Vec::from_iter(name).join(" "),
+            replay: run_line::for_shell(words)?,
+            folder: kept.map(|out| out.join(setup.folder_name(request.case.seed))),
+            request,
+        })
+    }
+}
+
+/// Refuses before the long wait what would be refused after it.
+fn claim(out: &Path, force: bool) -> Result<(), Failure> {
+    let refuse = |why: String| Failure::Usage(format!("{}: {why}", out.display()));
+    if !force && [Benchmark::JSON, Benchmark::CSV].iter().any(|name| out.join(name).exists()) {
+        let remedy = "choose another --out, or overwrite it with --force";
+        return Err(refuse(format!("it holds a benchmark: {remedy}")));
+    }
+    std::fs::create_dir_all(out).map_err(|error| refuse(format!("{error}; choose another --out")))
+}
+
+/// An earlier benchmark's rows. A contender whose name is among `names` gets the folder's too.
+fn read(
+    folder: &Path,
+    conditions: &Conditions,
+    paths: &[String],
+    names: &mut BTreeSet<String>,
+) -> Result<Vec<Row>, Failure> {
+    let file = folder.join(Benchmark::JSON);
+    let refuse = |why: String| Failure::Usage(format!("--beside {}: {why}", file.display()));
+    let remedy = |error: &dyn std::error::Error| {
+        refuse(format!("{error}; name a folder that `benchmark --out` wrote"))
+    };
+    let input = File::open(&file).map_err(|error| remedy(&error))?.take(MAX_FILE_BYTES);
+    let Results { conditions: theirs, mut rows } =
+        serde_json::from_reader(BufReader::new(input)).map_err(|error| remedy(&error))?;
+    if theirs != *conditions {
+        let Conditions { video, duration_s } = theirs;
+        return Err(refuse(format!("it needs --video {video:?} --duration {duration_s}")));
+    }
+    if let Some(path) = paths.iter().find(|&path| rows.iter().all(|row| row.traits.path != *path)) {
+        return Err(refuse(format!("it lacks {path}: choose its set, and no more of its paths")));
+    }
+    for row in rows.iter_mut().filter(|row| names.contains(&row.controller)) {
+        row.controller = format!("{} ({})", row.controller, folder.display());
+    }
+    names.extend(rows.iter().map(|row| row.controller.clone()));
+    Ok(rows)
+}

@@ -1,0 +1,94 @@
+//! Many paths for a few controllers, of which only a row of figures is kept.
+
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use super::workers::share_out;
+use super::{LabError, Request, Shelf, run};
+use crate::analysis::Summary;
+use crate::model::Span;
+use crate::report::benchmark::{Figures, Row, Traits};
+use crate::scenario::Case;
+
+/// One contender on one path.
+#[derive(Debug)]
+pub struct Heat {
+    /// The controller, with what was set for it.
+    pub contender: String,
+    pub request: Request,
+    /// The command that plays the same run.
+    pub replay: String,
+    /// For the run's logs and report. Without one, nothing is written.
+    pub folder: Option<PathBuf>,
+}
+
+/// Gives the rows in the heats' order, without those that `stop` cut short. The first heat that
+/// fails raises `stop`. `ended` hears of each row, on any thread.
+pub fn play(
+    heats: &[Heat],
+    threads: usize,
+    stop: &AtomicBool,
+    ended: impl Fn() + Sync,
+) -> Result<Vec<Row>, LabError> {
+    let shelf = Shelf::default();
+    let slots: Vec<_> = heats.iter().map(|heat| (heat, OnceLock::new())).collect();
+    share_out(&slots, threads, stop, |(heat, slot)| {
+        let played = heat.play(&shelf, stop);
+        if stop.fetch_or(played.is_err(), Ordering::Relaxed) {
+            return;
+        }
+        slot.get_or_init(|| played.map(|summary| heat.row(&summary)));
+        ended();
+    });
+    let rows = slots.into_iter().filter_map(|(heat, slot)| {
+        Some(slot.into_inner()?.map_err(|error| error.within(&heat.request.case.name)))
+    });
+    rows.collect()
+}
+
+impl Heat {
+    fn play(&self, shelf: &Shelf, stop: &AtomicBool) -> Result<Summary, LabError> {
+        let progress = &mut |_| {
+            if stop.load(Ordering::Relaxed) {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
+        };
+        Ok(match &self.folder {
+            Some(folder) => run::run(&self.request, folder, shelf, progress)?.summary,
+            None => run::measure(&self.request, None, shelf, progress)?.0.summary,
+        })
+    }
+
+    fn row(&self, summary: &Summary) -> Row {
+        let traits = traits(&self.request.case, summary);
+        Row::new(self.contender.clone(), traits, Figures::of(summary), self.replay.clone())
+    }
+}
+
+/// As they are at the start of the case's first link.
+fn traits(case: &Case, summary: &Summary) -> Traits {
+    let link = case.links.first().cloned().unwrap_or_default();
+    let capacity = match &link.capacity {
+        _ if link.cellular.is_some() => "cellular",
+        _ if link.trace.is_some() => "trace",
+        Some(capacity) if capacity.steps().len() > 1 => "steps",
+        _ => "steady",
+    };
+    Traits {
+        path: case.name.clone(),
+        capacity: capacity.into(),
+        capacity_kbps: summary.links.first().and_then(|link| link.figures.capacity_kbps),
+        delay_ms: link.delay.at(Span::ZERO).as_millis(),
+        queue_ms: link.queue.as_millis(),
+        discipline: link.discipline.to_string(),
+        ecn: link.ecn,
+        path_loss: link.loss.at(Span::ZERO).get(),
+        jitter_ms: link.jitter.as_millis(),
+        flows: case.flows.len(),
+        competitor: case.competitors.first().map(|competitor| competitor.kind),
+    }
+}
