@@ -75,7 +75,8 @@ pub struct SenderOptions {
     /// vp8, vp9 or h264 [default: vp8]
     #[arg(long)]
     pub codec: Option<Codec>,
-    /// How the receiver sends its estimate: remb or tmmbr [default: remb]
+    /// What the receiver sends back: its estimate, by remb or tmmbr, or each packet's arrival, by
+    /// twcc or rfc8888 [default: remb for gcc and fixed, otherwise rfc8888]
     #[arg(long, value_name = "KIND")]
     pub feedback: Option<FeedbackKind>,
     /// The extension that carries send times: abs or draft [default: abs]
@@ -112,7 +113,7 @@ pub struct SenderOptions {
 impl SenderOptions {
     pub fn apply(&self, settings: &mut SenderSettings) -> Result<(), Failure> {
         set(&mut settings.codec, self.codec);
-        set(&mut settings.feedback, self.feedback);
+        settings.feedback = self.feedback.or(settings.feedback);
         set(&mut settings.send_time, self.send_time);
         settings.height = self.height.or(settings.height);
         settings.keyframe_interval = self.keyframe_interval.or(settings.keyframe_interval);

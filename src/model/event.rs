@@ -93,6 +93,10 @@ pub enum SenderEvent {
     Limit {
         rate: Rate,
     },
+    /// The use of ECN changed.
+    Ecn {
+        state: EcnState,
+    },
     KeyframeRequested,
     /// An RTCP datagram left, of this size with its IP header.
     Rtcp {
@@ -177,6 +181,22 @@ pub enum SkipReason {
     Encoder,
     /// A circuit breaker holds the video back.
     Breaker,
+}
+
+/// What a sender knows of ECN on its path (RFC 6679 §7). After a fault, it sends without.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum EcnState {
+    /// A few packets are ECN-capable, to test the path.
+    Probing,
+    /// All are.
+    Working,
+    /// The path clears the field.
+    Bleached,
+    /// The path changes the field in a way that no queue would.
+    Remarked,
+    /// The path drops ECN-capable packets.
+    Dropped,
 }
 
 /// A circuit breaker.

@@ -4,15 +4,28 @@ use serde::{Deserialize, Serialize};
 
 use super::{Ssrc, named};
 
-/// The message that carries a receiver's estimate.
+/// What a receiver sends for congestion control: its own estimate, or each packet's arrival.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum FeedbackKind {
     #[default]
+    /// An estimate, as in draft-alvestrand-rmcat-remb.
     Remb,
+    /// An estimate, as in RFC 5104 §4.2.1.
     Tmmbr,
+    /// Arrivals by a transport-wide sequence number, as browsers send them.
+    Twcc,
+    /// Arrivals and their ECN fields.
+    Rfc8888,
 }
-named!(FeedbackKind { Remb = "remb", Tmmbr = "tmmbr" });
+named!(FeedbackKind { Remb = "remb", Tmmbr = "tmmbr", Twcc = "twcc", Rfc8888 = "rfc8888" });
+
+impl FeedbackKind {
+    /// Whether it tells of each packet.
+    pub const fn is_per_packet(self) -> bool {
+        matches!(self, Self::Twcc | Self::Rfc8888)
+    }
+}
 
 /// The header extension that carries a packet's send time.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]

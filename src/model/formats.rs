@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 
-use super::{Codec, StreamKind};
+use super::{Codec, FeedbackKind, StreamKind};
 
 /// What a payload type stands for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -45,6 +45,8 @@ pub struct Formats {
     pub rtcp_mux: bool,
     /// Feedback may go without a report (RFC 5506).
     pub reduced_size: bool,
+    /// The feedback that an SDP file asks for. A tidewire sender says so itself.
+    pub feedback: Option<FeedbackKind>,
     /// H.264's SPS and PPS in Annex B form, where the SDP file has them. Otherwise empty.
     pub parameter_sets: Bytes,
 }
@@ -77,6 +79,7 @@ impl Default for Formats {
             bundle: true,
             rtcp_mux: true,
             reduced_size: true,
+            feedback: None,
             parameter_sets: Bytes::new(),
         }
     }

@@ -15,7 +15,8 @@ pub type Tuning = BTreeMap<String, f64>;
 pub struct SenderSettings {
     pub controller: String,
     pub codec: Codec,
-    pub feedback: FeedbackKind,
+    /// Without one, it is the controller's own.
+    pub feedback: Option<FeedbackKind>,
     pub send_time: SendTimeFormat,
     pub min_rate: Rate,
     pub start_rate: Rate,
@@ -32,12 +33,29 @@ pub struct SenderSettings {
     pub breakers: BreakerSettings,
 }
 
+impl SenderSettings {
+    /// The feedback to ask of the receiver.
+    pub fn feedback_kind(&self) -> FeedbackKind {
+        self.feedback.unwrap_or(self.own_feedback())
+    }
+
+    /// The feedback that the controller was made for.
+    pub(crate) fn own_feedback(&self) -> FeedbackKind {
+        let goes_by_limits = |name: &&str| name.eq_ignore_ascii_case(&self.controller);
+        if ["gcc", "fixed"].iter().any(goes_by_limits) {
+            FeedbackKind::Remb
+        } else {
+            FeedbackKind::Rfc8888
+        }
+    }
+}
+
 impl Default for SenderSettings {
     fn default() -> Self {
         Self {
             controller: "gcc".into(),
             codec: Codec::default(),
-            feedback: FeedbackKind::default(),
+            feedback: None,
             send_time: SendTimeFormat::default(),
             min_rate: Rate::kbps(150.0),
             start_rate: Rate::kbps(150.0),

@@ -4,7 +4,7 @@ use rand::RngExt;
 
 use super::outlet::Outlet;
 use super::port::Port;
-use super::receiver::Receiver;
+use super::receiver::{Envelope, Receiver};
 use super::reporter::{Halves, Reporter};
 use super::schedule::Schedule;
 use super::sender::Sender;
@@ -75,7 +75,7 @@ impl Endpoint {
     /// over all that waited before the next [`Self::handle_timeout`].
     pub fn handle_datagram(&mut self, arrival: Time, datagram: Datagram) {
         let Some(now) = self.tick(arrival) else { return };
-        let wire = datagram.ip_size();
+        let envelope = Envelope { wire: datagram.ip_size(), ecn: datagram.ecn };
         let Some(admitted) = self.outlet.port.admit(arrival, datagram) else { return };
         let packets = if admitted.is_rtcp { Rtcp::parse(&admitted.plain) } else { None };
         if self.is_from_departed(&admitted.plain) {
@@ -87,7 +87,7 @@ impl Endpoint {
         if let Some(packets) = packets {
             self.handle_rtcp(arrival, &packets);
         } else if let (false, Some(receiver)) = (admitted.is_rtcp, &mut self.halves.receiver) {
-            receiver.handle_rtp(arrival, admitted.plain, wire, &self.formats, &mut self.outlet);
+            receiver.handle_rtp(arrival, admitted.plain, envelope, &self.formats, &mut self.outlet);
         }
         // More may wait behind it. To play now would conceal sound that has in fact come.
         if arrival < now {
@@ -168,7 +168,10 @@ impl Endpoint {
     fn settle(&mut self, now: Time) {
         if let (false, Some(receiver)) = (self.ended, &mut self.halves.receiver) {
             let feedback = receiver.advance(now, &self.formats, &mut self.outlet);
-            self.reporter.send_feedback(now, feedback, &mut self.halves, &mut self.outlet);
+            let arrivals = receiver.take_arrivals(now).into_iter().map(|packet| vec![packet]);
+            for packets in std::iter::once(feedback).chain(arrivals) {
+                self.reporter.send_feedback(now, packets, &mut self.halves, &mut self.outlet);
+            }
         }
         self.settle_sending(now);
     }
@@ -195,6 +198,11 @@ impl Endpoint {
             && self.outlet.port.peer().is_some()
         {
             self.schedule.start(now);
+            // The peer learns from a report that each packet is to be answered.
+            let wishes = self.halves.sender.as_ref().map(Sender::wishes);
+            if wishes.is_some_and(|wishes| wishes.feedback.is_per_packet()) {
+                self.schedule.hasten(now);
+            }
         }
     }
 

@@ -7,7 +7,7 @@ use bytes::Bytes;
 use super::Output;
 use super::port::{Port, PortOutput};
 use crate::model::event::{ReceiverEvent, Record, SenderEvent, Stamped};
-use crate::model::{DataSize, Lane, Ssrc, Time};
+use crate::model::{DataSize, Datagram, Ecn, Lane, Ssrc, Time};
 
 pub struct Outlet {
     pub port: Port,
@@ -20,8 +20,8 @@ impl Outlet {
     }
 
     /// Returns the size with every header down to IP's, unless the port held the packet back.
-    pub fn transmit(&mut self, now: Time, lane: Lane, plain: Bytes) -> Option<DataSize> {
-        let datagram = self.port.seal(now, lane, plain)?;
+    pub fn transmit(&mut self, now: Time, lane: Lane, ecn: Ecn, plain: Bytes) -> Option<DataSize> {
+        let datagram = Datagram { ecn, ..self.port.seal(now, lane, plain)? };
         let size = datagram.ip_size();
         self.push(Output::Transmit(datagram));
         Some(size)

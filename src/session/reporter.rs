@@ -137,8 +137,12 @@ impl Reporter {
 
     /// A datagram goes on record once: as the receiver's if media is coming in, as its feedback is
     /// most of the cost, and otherwise as the sender's.
-    fn transmit(now: Time, lane: Lane, packets: &[Rtcp], halves: &Halves, outlet: &mut Outlet) {
-        let Some(bytes) = outlet.transmit(now, lane, Rtcp::write(packets)) else { return };
+    fn transmit(now: Time, lane: Lane, packets: &[Rtcp], halves: &mut Halves, outlet: &mut Outlet) {
+        // RTCP is never ECN-capable (RFC 6679 §7.2).
+        let Some(bytes) = outlet.transmit(now, lane, Ecn::NotEct, Rtcp::write(packets)) else {
+            return;
+        };
+        halves.receiver.iter_mut().for_each(|receiver| receiver.note_rtcp(bytes));
         if let Some(flow) = halves.receiver.as_ref().and_then(Receiver::flow) {
             outlet.log_receiver(now, flow, ReceiverEvent::Rtcp { bytes });
         } else if let Some(sender) = &halves.sender {

@@ -33,6 +33,11 @@ impl Schedule {
         }
     }
 
+    /// Makes the next report due now.
+    pub fn hasten(&mut self, now: Time) {
+        self.next = now;
+    }
+
     pub fn stop(&mut self) {
         self.next = Time::NEVER;
     }

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 use super::PortSettings;
-use crate::control::ControlError;
+use crate::control::{ControlError, controller_names};
 use crate::model::*;
 
 /// What an endpoint is to send.
@@ -36,6 +36,11 @@ pub enum SettingsError {
     OutOfRange { name: &'static str, value: String, allowed: &'static str },
     #[error("the session has no payload type for {0}: choose a --codec that its SDP lists")]
     NoPayloadType(Codec),
+    #[error(
+        "{controller} needs each packet's arrival, which {feedback} does not tell: choose \
+         --feedback rfc8888 or twcc, or leave it out"
+    )]
+    WrongFeedback { controller: String, feedback: FeedbackKind },
     #[error(transparent)]
     Control(#[from] ControlError),
 }
@@ -44,6 +49,7 @@ impl EndpointSettings {
     pub(super) fn check(&self) -> Result<(), SettingsError> {
         if let Some(Sending { settings, .. }) = &self.sender {
             check_sender(settings)?;
+            check_feedback(settings)?;
             check_breakers(&settings.breakers)?;
         }
         if let Some(settings) = &self.receiver {
@@ -72,6 +78,16 @@ fn check_sender(settings: &SenderSettings) -> Result<(), SettingsError> {
         require(height >= 16 && height % 2 == 0, "height", height, "an even number from 16 up")?;
     }
     settings.keyframe_interval.map_or(Ok(()), |span| check_span("keyframe_interval", span))
+}
+
+/// A user's own controller may take any feedback.
+fn check_feedback(settings: &SenderSettings) -> Result<(), SettingsError> {
+    let (controller, feedback) = (settings.controller.to_lowercase(), settings.feedback_kind());
+    let is_built_in = controller_names().contains(&controller.as_str());
+    if is_built_in && settings.own_feedback().is_per_packet() && !feedback.is_per_packet() {
+        return Err(SettingsError::WrongFeedback { controller, feedback });
+    }
+    Ok(())
 }
 
 fn check_breakers(settings: &BreakerSettings) -> Result<(), SettingsError> {

@@ -18,7 +18,9 @@ pub use fec::{FEC_REACH, FecDecoder, fec_overhead, repair_payload};
 pub use glance::{Glance, is_rtcp};
 pub use ntp::{NtpTime, report_delay, round_trip};
 pub use payload::{Depacketizer, Packetizer, opus_duration, opus_has_fec};
-pub use rtcp::{RateLimit, Rtcp, SenderInfo, Wishes};
+pub use rtcp::{
+    CongestionFeedback, PacketRun, RateLimit, Receipt, Rtcp, SenderInfo, TransportFeedback, Wishes,
+};
 pub use rtp::RtpPacket;
 pub use sdp::Description;
 pub use send_time::{SendClock, SendTime};

@@ -1,5 +1,6 @@
 //! The receiving half of an endpoint: packets in; frames, sound and feedback out.
 
+mod arrivals;
 mod assembly;
 mod audio;
 mod estimate;
@@ -14,6 +15,7 @@ mod video;
 
 use bytes::Bytes;
 
+use self::arrivals::Arrivals;
 use self::estimate::Estimate;
 use self::missing::Means;
 use self::sources::{Sources, Standing};
@@ -29,6 +31,14 @@ use crate::wire::{Rtcp, RtpPacket, Wishes};
 /// How long a sender may be silent before the user is told, and no more is asked of it.
 const SILENCE: Span = Span::secs(10);
 
+/// What a datagram shows besides its payload.
+#[derive(Debug, Clone, Copy)]
+pub struct Envelope {
+    /// Its size with every header down to IP's.
+    pub wire: DataSize,
+    pub ecn: Ecn,
+}
+
 pub struct Receiver {
     settings: ReceiverSettings,
     /// The SSRC that our feedback is from.
@@ -43,7 +53,10 @@ struct Run {
     sources: Sources,
     tracks: Tracks,
     estimate: Estimate,
+    arrivals: Arrivals,
     wishes: Option<Wishes>,
+    /// What the SDP file or the packets suggest that a sender without wishes wants.
+    presumed: Option<FeedbackKind>,
     /// As the sender, or our own sending half, measured it.
     round_trip: Option<Span>,
     usability: Usability,
@@ -78,7 +91,9 @@ impl Receiver {
                 sources: Sources::default(),
                 tracks: Tracks::new(now, self.settings.playout_deadline),
                 estimate: Estimate::new(control::estimator(&self.settings.tuning).ok()?),
+                arrivals: Arrivals::new(now),
                 wishes: None,
+                presumed: None,
                 round_trip: None,
                 usability: Usability::new(&self.settings.breakers),
                 received: RateWindow::new(Span::secs(1)),
@@ -99,18 +114,18 @@ impl Receiver {
         }
     }
 
-    /// `wire` is the datagram's size with every header down to IP's.
     pub fn handle_rtp(
         &mut self,
         now: Time,
         bytes: Bytes,
-        wire: DataSize,
+        envelope: Envelope,
         formats: &Formats,
         outlet: &mut Outlet,
     ) {
         let Some(packet) = RtpPacket::parse(bytes.clone(), &formats.extensions) else { return };
         outlet.push(Output::Log(Record::Received(packet.record(now))));
         let Some(payload) = formats.payload(packet.payload_type) else {
+            self.run.iter_mut().for_each(|run| run.note_arrival(now, &packet, envelope, formats));
             return self.warn_of_payload(packet.payload_type, outlet);
         };
         let kind = payload.kind();
@@ -121,12 +136,18 @@ impl Receiver {
             self.end_run(now, outlet);
             standing = admit(self);
         }
-        let (Some(run), Some(Standing::First | Standing::Fresh)) = (&mut self.run, standing) else {
+        let Some(run) = &mut self.run else { return };
+        if formats.bundle || kind != StreamKind::Audio {
+            run.note_arrival(now, &packet, envelope, formats);
+        }
+        if !matches!(standing, Some(Standing::First | Standing::Fresh)) {
             return;
-        };
+        }
         run.last_arrival = Some(now);
         run.received.add(now, DataSize::of(&packet.payload));
-        run.estimate.note_packet(now, kind, &packet, wire);
+        if !run.feedback().is_per_packet() {
+            run.estimate.note_packet(now, kind, &packet, envelope.wire);
+        }
         run.tracks.insert(now, payload, &packet, &bytes, formats, outlet);
         if standing == Some(Standing::First) {
             outlet.log_receiver(now, packet.ssrc, ReceiverEvent::Source { kind });
@@ -183,7 +204,21 @@ impl Receiver {
         let Some(last_arrival) = run.last_arrival else { return run.tracks.deadline() };
         let requests =
             run.tracks.video.as_ref().map_or(Time::NEVER, |video| video.feedback_deadline());
-        run.tracks.deadline().min(run.estimate.deadline()).min(requests).min(last_arrival + SILENCE)
+        let is_per_packet = run.feedback().is_per_packet();
+        let feedback =
+            if is_per_packet { run.arrivals.deadline() } else { run.estimate.deadline() };
+        run.tracks.deadline().min(feedback).min(requests).min(last_arrival + SILENCE)
+    }
+
+    /// The per-packet feedback that is due. Each packet needs a datagram of its own.
+    pub fn take_arrivals(&mut self, now: Time) -> Vec<Rtcp> {
+        let run = self.run.as_mut().filter(|run| run.feedback().is_per_packet());
+        run.map_or_else(Vec::new, |run| run.arrivals.take_due(now, self.ssrc))
+    }
+
+    /// An RTCP datagram left, of this size with every header down to IP's.
+    pub fn note_rtcp(&mut self, wire: DataSize) {
+        self.run.iter_mut().for_each(|run| run.arrivals.charge(wire));
     }
 
     /// Plays what is due, and returns the feedback that is.
@@ -240,6 +275,25 @@ impl Receiver {
 }
 
 impl Run {
+    fn feedback(&self) -> FeedbackKind {
+        self.wishes.map(|wishes| wishes.feedback).or(self.presumed).unwrap_or_default()
+    }
+
+    /// Arrivals are noted while the sender's wish is unknown too, so that its first packets count.
+    fn note_arrival(
+        &mut self,
+        now: Time,
+        packet: &RtpPacket,
+        envelope: Envelope,
+        formats: &Formats,
+    ) {
+        let by_extension = packet.transport_sequence.map(|_| FeedbackKind::Twcc);
+        self.presumed = self.presumed.or(formats.feedback).or(by_extension);
+        if self.wishes.is_none() || self.feedback().is_per_packet() {
+            self.arrivals.note(now, self.feedback(), packet, envelope.ecn);
+        }
+    }
+
     fn synchronise(&mut self, now: Time) {
         let report = |kind| self.sources.sender_report(kind);
         if let (Some(audio), Some(video)) = (report(StreamKind::Audio), report(StreamKind::Video)) {
@@ -249,12 +303,13 @@ impl Run {
 
     /// The estimator's limit, if one is due, in the message that the sender wants.
     fn limit(&mut self, now: Time, ssrc: Ssrc, outlet: &mut Outlet) -> Option<Rtcp> {
+        let feedback = Some(self.feedback()).filter(|kind| !kind.is_per_packet())?;
         let (rate, event) = self.estimate.poll(now)?;
         let flow = self.sources.leader()?;
         outlet.log_receiver(now, flow, event);
-        Some(match self.wishes.map(|wishes| wishes.feedback).unwrap_or_default() {
-            FeedbackKind::Remb => Rtcp::Remb { ssrc, rate, media: self.sources.ssrcs() },
+        Some(match feedback {
             FeedbackKind::Tmmbr => self.estimate.tmmbr(now, ssrc, flow, rate),
+            _ => Rtcp::Remb { ssrc, rate, media: self.sources.ssrcs() },
         })
     }
 

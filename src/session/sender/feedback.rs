@@ -41,6 +41,9 @@ impl Sender {
                         answer = Some(Rtcp::Tmmbn { ssrc: self.ssrc(), limits });
                     }
                 }
+                Rtcp::TransportFeedback(_) | Rtcp::CongestionFeedback(_) => {
+                    self.handle_arrivals(now, arrival, packet, outlet);
+                }
                 Rtcp::Nack { media, lost, .. } if *media == self.ssrc() => {
                     self.retransmit(now, lost, outlet)
                 }
@@ -59,7 +62,13 @@ impl Sender {
         answer
     }
 
-    fn handle_limit(&mut self, now: Time, asked: Rate, in_force: Rate, outlet: &mut Outlet) {
+    pub(super) fn handle_limit(
+        &mut self,
+        now: Time,
+        asked: Rate,
+        in_force: Rate,
+        outlet: &mut Outlet,
+    ) {
         self.orders.keyframes.note_feedback();
         outlet.log_sender(now, self.ssrc(), SenderEvent::Limit { rate: asked });
         self.controller.handle_limit(now, in_force);
@@ -168,7 +177,7 @@ impl Sender {
     pub fn wishes(&self) -> Wishes {
         Wishes {
             ssrc: self.ssrc(),
-            feedback: self.sending.settings.feedback,
+            feedback: self.sending.settings.feedback_kind(),
             retransmission: self.streams.rtx.is_some(),
             fec: self.protection.is_on(),
             round_trip: self.round_trip(),

@@ -2,27 +2,32 @@
 //! controller's budget and the breakers' allowance.
 
 mod conditions;
+mod ecn;
 mod feedback;
 mod held_limit;
 mod keyframes;
 mod ladder;
+mod ledger;
 mod orders;
 mod pacer;
 mod protection;
 mod retransmission;
 mod stream;
 mod streams;
+mod tracking;
 mod transmit;
 
 use bytes::Bytes;
 
 use self::conditions::Conditions;
 use self::held_limit::HeldLimit;
+use self::ledger::Ledger;
 use self::orders::Orders;
 use self::pacer::Pacer;
 use self::protection::Protection;
 use self::retransmission::History;
 use self::streams::Streams;
+use self::tracking::Tracking;
 use self::transmit::Queued;
 use super::outlet::Outlet;
 use super::schedule::REPORT_INTERVAL;
@@ -54,6 +59,8 @@ pub struct Sender {
     breakers: SenderBreakers,
     conditions: Conditions,
     held_limit: HeldLimit,
+    ledger: Ledger,
+    tracking: Tracking,
     orders: Orders,
     pacer: Pacer<Queued>,
     history: History<RtpPacket>,
@@ -101,6 +108,8 @@ impl Sender {
             ),
             conditions: Conditions::new(formats),
             held_limit: HeldLimit::default(),
+            ledger: Ledger::new(),
+            tracking: Tracking::new(settings, formats)?,
             orders: Orders::new(settings, sending.source, decision.budget - audio, now),
             pacer: Pacer::new(decision.pacing, now),
             history: History::new(now),
@@ -293,6 +302,7 @@ impl Sender {
         self.breakers =
             SenderBreakers::new(&self.sending.settings.breakers, REPORT_INTERVAL, self.seed);
         self.held_limit = HeldLimit::default();
+        self.tracking.change_peer(&mut self.ledger);
         self.orders.keyframes.request();
     }
 

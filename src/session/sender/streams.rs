@@ -21,6 +21,9 @@ pub struct Streams {
     packetizer: Packetizer,
     extensions: ExtensionIds,
     send_time: SendTimeFormat,
+    /// The next transport-wide sequence number, where the feedback goes by one.
+    transport_sequence: Option<u16>,
+    bundle: bool,
     /// An RTP header with our extensions.
     pub header: DataSize,
 }
@@ -47,11 +50,26 @@ impl Streams {
             repair.anchor = video.anchor;
         }
         let (extensions, send_time) = (formats.extensions, settings.send_time);
-        let stamped =
-            RtpPacket { send_time: Some(SendTime::new(send_time, now)), ..Default::default() };
+        let transport_sequence = (settings.feedback_kind() == FeedbackKind::Twcc).then_some(1);
+        let stamped = RtpPacket {
+            send_time: Some(SendTime::new(send_time, now)),
+            transport_sequence,
+            ..Default::default()
+        };
         let (header, packetizer) =
             (stamped.header_size(&extensions), Packetizer::new(codec, random.random()));
-        Ok(Self { video, audio, rtx, fec, packetizer, extensions, send_time, header })
+        Ok(Self {
+            video,
+            audio,
+            rtx,
+            fec,
+            packetizer,
+            extensions,
+            send_time,
+            transport_sequence,
+            bundle: formats.bundle,
+            header,
+        })
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &OutStream> {
@@ -106,6 +124,10 @@ impl Streams {
         packet: &mut RtpPacket,
     ) -> Option<(Lane, Bytes)> {
         let (extensions, send_time) = (self.extensions, SendTime::new(self.send_time, now));
+        // The numbers are those of one transport, and without a bundle the audio has another.
+        let next =
+            self.transport_sequence.as_mut().filter(|_| self.bundle || kind != StreamKind::Audio);
+        packet.transport_sequence = next.map(|next| std::mem::replace(next, next.wrapping_add(1)));
         let stream = self.iter_mut().find(|stream| stream.kind == kind)?;
         stream.claim(now, packet);
         packet.send_time = Some(send_time);

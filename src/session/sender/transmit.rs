@@ -3,6 +3,7 @@
 use bytes::Bytes;
 
 use super::Sender;
+use super::ledger::Departure;
 use super::protection::group_size;
 use super::retransmission::{Answer, Circumstances};
 use crate::control::SentPacket;
@@ -130,7 +131,8 @@ impl Sender {
         outlet: &mut Outlet,
     ) -> Option<Bytes> {
         let (lane, bytes) = self.streams.finish(now, kind, packet)?;
-        if let Some(wire) = outlet.transmit(now, lane, bytes.clone()) {
+        let (marking, transport_sequence) = (self.marking(now, kind), packet.transport_sequence);
+        if let Some(wire) = outlet.transmit(now, lane, marking.ecn, bytes.clone()) {
             let record = packet.record(now);
             outlet.push(Output::Log(Record::Sent(record)));
             self.sent.add(now, record.payload);
@@ -139,6 +141,7 @@ impl Sender {
             if !self.paused {
                 let packet = SentPacket { number: self.numbered, payload: record.payload, wire };
                 self.numbered += 1;
+                self.track(Departure { packet, kind, record, transport_sequence, marking }, outlet);
                 self.controller.handle_sent(now, packet);
                 self.breakers.handle_packet(kind, &record);
             }

@@ -75,7 +75,9 @@ fn a_storm_of_keyframe_requests_stays_within_the_budget() {
 #[test]
 fn tmmbr_is_sent_where_wanted_answered_and_means_what_remb_does() {
     let run = |feedback| {
-        Bench::one_way(SenderSettings { feedback, ..Default::default() }).until(8.0).ends
+        Bench::one_way(SenderSettings { feedback: Some(feedback), ..Default::default() })
+            .until(8.0)
+            .ends
     };
     let ([by_remb, _], [sender, receiver]) = (run(FeedbackKind::Remb), run(FeedbackKind::Tmmbr));
     let requests =

@@ -1,11 +1,18 @@
-//! RTCP: reports (RFC 3550 §6), feedback (RFC 4585, RFC 5104, REMB) and our own APP packet.
+//! RTCP: reports (RFC 3550 §6), feedback (RFC 4585, RFC 5104, REMB, RFC 8888, transport-wide)
+//! and our own APP packet.
 
+mod congestion_feedback;
 mod parse;
+mod receipts;
 #[cfg(test)]
 mod tests;
+mod transport_feedback;
 mod wishes;
 mod write;
 
+pub use congestion_feedback::CongestionFeedback;
+pub use receipts::{PacketRun, Receipt};
+pub use transport_feedback::TransportFeedback;
 pub use wishes::Wishes;
 
 use super::NtpTime;
@@ -21,11 +28,13 @@ const TRANSPORT_FEEDBACK: u8 = 205;
 const PAYLOAD_FEEDBACK: u8 = 206;
 const XR: u8 = 207;
 
-// The formats of transport feedback (RFC 4585 §6.2, RFC 5104 §4.2, RFC 6679 §5.1).
+// The formats of transport feedback (RFC 4585 §6.2, RFC 5104 §4.2, RFC 6679 §5.1, RFC 8888 §3.1).
 const NACK: u8 = 1;
 const TMMBR: u8 = 3;
 const TMMBN: u8 = 4;
 const ECN: u8 = 8;
+const CONGESTION: u8 = 11;
+const TRANSPORT_WIDE: u8 = 15;
 
 // The formats of payload feedback (RFC 4585 §6.3, RFC 5104 §4.3).
 const PLI: u8 = 1;
@@ -88,6 +97,8 @@ pub enum Rtcp {
         media: Ssrc,
         sequence: u8,
     },
+    TransportFeedback(TransportFeedback),
+    CongestionFeedback(CongestionFeedback),
     Wishes(Wishes),
     /// From ECN feedback or an XR's ECN summary (RFC 6679 §5). It is read, and never written.
     Ecn(EcnCount),

@@ -83,6 +83,12 @@ impl Part<'_> {
                 let &[_, media, _, _, _, counters] = self.body.as_chunks().0.first_chunk()?;
                 packets.push(ecn_count(media, counters));
             }
+            (TRANSPORT_FEEDBACK, CONGESTION) => {
+                packets.push(Rtcp::CongestionFeedback(CongestionFeedback::parse(self.body)?));
+            }
+            (TRANSPORT_FEEDBACK, TRANSPORT_WIDE) => {
+                packets.push(Rtcp::TransportFeedback(TransportFeedback::parse(self.body)?));
+            }
             (XR, _) => packets.extend(self.ecn_summaries()?),
             (PAYLOAD_FEEDBACK, PLI) => {
                 let PictureLossIndication { sender_ssrc, media_ssrc } = self.unmarshal()?;

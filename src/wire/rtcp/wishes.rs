@@ -43,6 +43,8 @@ impl Wishes {
             feedback: match feedback {
                 0 => FeedbackKind::Remb,
                 1 => FeedbackKind::Tmmbr,
+                2 => FeedbackKind::Twcc,
+                3 => FeedbackKind::Rfc8888,
                 _ => return None,
             },
             retransmission: flags & RETRANSMISSION != 0,
@@ -55,6 +57,8 @@ impl Wishes {
         let feedback = match self.feedback {
             FeedbackKind::Remb => 0,
             FeedbackKind::Tmmbr => 1,
+            FeedbackKind::Twcc => 2,
+            FeedbackKind::Rfc8888 => 3,
         };
         let flags = (u8::from(self.retransmission) * RETRANSMISSION) | (u8::from(self.fec) * FEC);
         let micros = self.round_trip.and_then(|span| u32::try_from(span.as_micros()).ok());

@@ -8,13 +8,23 @@ mod write;
 use std::net::SocketAddr;
 
 use super::Keying;
-use crate::model::{Formats, Lane};
+use crate::model::{FeedbackKind, Formats, Lane};
 
 // The names of the header extensions. The GCC draft gives its own none, so that one is ours.
 const ABS_SEND_TIME: &str = "http://www.webrtc.org/experiments/rtp-hdrext/abs-send-time";
 const DRAFT_SEND_TIME: &str = "urn:x-tidewire:rtp-hdrext:send-timestamp";
 const TRANSPORT_SEQUENCE: &str =
     "http://www.ietf.org/id/draft-holmer-rmcat-transport-wide-cc-extensions-01";
+
+/// How `a=rtcp-fb` names a kind of feedback (RFC 8888 §6, RFC 5104 §7.1).
+const fn feedback_name(kind: FeedbackKind) -> &'static str {
+    match kind {
+        FeedbackKind::Remb => "goog-remb",
+        FeedbackKind::Tmmbr => "ccm tmmbr",
+        FeedbackKind::Twcc => "transport-cc",
+        FeedbackKind::Rfc8888 => "ack ccfb",
+    }
+}
 
 /// A call, as its receiver needs to know it.
 #[derive(Debug, Clone)]

@@ -49,6 +49,7 @@ impl Description {
             bundle: first.media.port == last.media.port,
             rtcp_mux: sections.iter().all(|section| section.has("rtcp-mux")),
             reduced_size: sections.iter().all(|section| section.has("rtcp-rsize")),
+            feedback: first.feedback(),
             parameter_sets: first.parameter_sets()?,
         };
         let keying = match (first.key()?, last.key()?) {
@@ -168,6 +169,19 @@ impl Section<'_> {
         }
         let has_media = payloads.iter().any(|it| matches!(it.1, Payload::Video(_) | Payload::Opus));
         Ok(if has_media { payloads } else { Vec::new() })
+    }
+
+    /// Of the kinds that it offers for congestion control, the one that tells the sender most.
+    fn feedback(&self) -> Option<FeedbackKind> {
+        use FeedbackKind::*;
+        let is_numbered = self.values("extmap").any(|value| value.contains(TRANSPORT_SEQUENCE));
+        let is_offered = |kind| {
+            let name = || feedback_name(kind).split(' ');
+            let words = |value| str::split_whitespace(value).skip(1).take(name().count());
+            self.values("rtcp-fb").any(|value| words(value).eq(name()))
+        };
+        let mut kinds = [Rfc8888, Twcc, Remb, Tmmbr].into_iter();
+        kinds.find(|&kind| is_offered(kind) && (kind != Twcc || is_numbered))
     }
 
     /// RFC 6184 §8.1.

@@ -50,7 +50,7 @@ struct Writer<'a> {
 
 impl Writer<'_> {
     fn video(&self, port: u16) -> Option<Vec<String>> {
-        let SenderSettings { codec, feedback, retransmission, fec, .. } = *self.settings;
+        let SenderSettings { codec, retransmission, fec, .. } = *self.settings;
         let video = self.formats.payload_type(Payload::Video(codec))?;
         let rtx = self.formats.payload_type(Payload::Rtx(codec)).filter(|_| retransmission);
         let fec = self.formats.payload_type(Payload::Fec).filter(|_| fec);
@@ -69,13 +69,23 @@ impl Writer<'_> {
         if codec == Codec::H264 {
             lines.push(format!("a=fmtp:{video} packetization-mode=1"));
         }
-        let estimate = match feedback {
-            FeedbackKind::Remb => "goog-remb",
-            FeedbackKind::Tmmbr => "ccm tmmbr",
-        };
-        let wanted = rtx.map(|_| "nack").into_iter().chain(["nack pli", "ccm fir", estimate]);
+        let wanted = rtx.map(|_| "nack").into_iter().chain(["nack pli", "ccm fir"]);
         lines.extend(wanted.map(|message| format!("a=rtcp-fb:{video} {message}")));
+        lines.extend(self.congestion_feedback(video));
         Some(lines)
+    }
+
+    /// The lines that ask for the controller's feedback. Audio is another session, and has none.
+    fn congestion_feedback(&self, video: u8) -> Vec<String> {
+        let kind = self.settings.feedback_kind();
+        let name = feedback_name(kind);
+        if kind == FeedbackKind::Rfc8888 {
+            // RFC 8888 §6 and §7.
+            return vec![format!("a=rtcp-fb:* {name}"), "a=ecn-capable-rtp: rtp".into()];
+        }
+        let id = self.formats.extensions.transport_sequence.filter(|_| kind == FeedbackKind::Twcc);
+        let extension = id.map(|id| format!("a=extmap:{id} {TRANSPORT_SEQUENCE}"));
+        extension.into_iter().chain([format!("a=rtcp-fb:{video} {name}")]).collect()
     }
 
     fn audio(&self, port: u16) -> Option<Vec<String>> {
