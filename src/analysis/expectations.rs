@@ -2,8 +2,7 @@
 
 use super::experiment::{Bottleneck, Experiment, MediaFlow};
 use super::metrics::{adaptation, competitors, fairness, links, packets, pictures, rates, sound};
-use super::path_figures::over_time;
-use super::statistics::{Sample, ratio};
+use super::statistics::{Sample, over_time, ratio};
 use super::window::Window;
 use super::{AnalysisError, INTERVAL, Series, Statistics, Verdict, excerpt, flow_figures};
 use crate::model::event::BreakerAction;

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::experiment::{Experiment, MediaFlow, Stream, start_of};
 use super::metrics::{adaptation, packets, pictures, rates, sound};
-use super::statistics::Sample;
+use super::statistics::{Sample, over_time};
 use super::window::Window;
 use super::{BreakerEvent, End, Flow, FlowDetail, Timeline};
 use crate::model::{StreamKind, Time};
@@ -135,7 +135,7 @@ fn figures(
         psnr_db: pictures::psnr_db(stream, window).statistics(),
         ssim: pictures::ssim(stream, window).statistics(),
         concealed_share: sound::concealed_share(stream, window),
-        skew_ms: skew.iter().map(|skew| skew.1).collect::<Sample>().statistics(),
+        skew_ms: over_time(&skew),
         repair_share: led.and_then(|flow| rates::repair_share(experiment, flow, window)),
         round_trip_ms: rates::round_trip_ms(stream, window).statistics(),
         feedback_kbps: led.and_then(|flow| rates::feedback_kbps(experiment, flow, window)),

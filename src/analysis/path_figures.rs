@@ -2,11 +2,11 @@
 
 use super::experiment::{Bottleneck, Experiment};
 use super::metrics::{competitors, fairness, links, steps};
-use super::statistics::{Sample, ratio};
+use super::statistics::{Sample, over_time, ratio};
 use super::window::{Grid, Window};
 use super::{
     Competitor, CompetitorDetail, Fairness, FairnessDetail, INTERVAL, Link, LinkDetail,
-    LinkFigures, Series, Statistics, Step,
+    LinkFigures, Series, Step,
 };
 use crate::model::{DataSize, LinkSample, SAMPLE_INTERVAL, Span};
 
@@ -133,8 +133,4 @@ pub fn fairness(experiment: &Experiment, window: Window) -> (Vec<Fairness>, Vec<
         }));
     }
     figures.into_iter().unzip()
-}
-
-pub fn over_time<T>(points: &[(T, f64)]) -> Option<Statistics> {
-    points.iter().map(|point| point.1).collect::<Sample>().statistics()
 }

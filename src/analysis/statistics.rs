@@ -60,6 +60,11 @@ impl Sample {
     }
 }
 
+/// The measures of values that come with their times.
+pub fn over_time<T>(points: &[(T, f64)]) -> Option<Statistics> {
+    points.iter().map(|point| point.1).collect::<Sample>().statistics()
+}
+
 /// `None` where the whole is nothing.
 pub fn ratio(part: f64, whole: f64) -> Option<f64> {
     (whole > 0.0).then(|| part / whole)

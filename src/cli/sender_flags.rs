@@ -14,6 +14,7 @@ use crate::model::{
     BreakerSettings, Codec, FeedbackKind, PersistentLossAction, Rate, SendTimeFormat,
     SenderSettings, Span, TcpEquation,
 };
+use crate::path::Share;
 
 /// Under this, headers and audio outweigh the video many times, and no encoder follows.
 const LEAST_RATE: Rate = Rate::kbps(10.0);
@@ -223,10 +224,8 @@ fn video_rate(text: &str) -> Result<Rate, String> {
     }
 }
 
-fn share(text: &str) -> Result<f64, &'static str> {
-    let (number, whole) = text.strip_suffix('%').map_or((text, 1.0), |number| (number, 100.0));
-    let share = number.trim().parse::<f64>().ok().map(|number| number / whole);
-    share.filter(|share| (0.0..=1.0).contains(share)).ok_or("write from 0 to 1, or from 0% to 100%")
+fn share(text: &str) -> Result<f64, String> {
+    text.parse().map(Share::get)
 }
 
 /// Parses `NAME=NUMBER`.

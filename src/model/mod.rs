@@ -1,5 +1,6 @@
 //! The words that every other module shares. It depends on none of them.
 
+pub(crate) mod annex_b;
 mod codec;
 mod datagram;
 pub(crate) mod derived;

@@ -1,7 +1,7 @@
 //! The events of `sender.jsonl` and `receiver.jsonl`, held by SSRC and kind.
 
 use crate::model::event::{BreakerNotice, ControllerState, ReceiverEvent, SenderEvent, Stream};
-use crate::model::{Codec, DataSize, Rate, Span, StreamKind, Time, VideoFormat};
+use crate::model::{Codec, DataSize, Rate, Span, StreamKind, Time};
 
 /// Values with their times, in order.
 pub type Timed<T> = Vec<(Time, T)>;
@@ -53,7 +53,6 @@ pub struct FlowStart {
     pub flow: usize,
     pub controller: String,
     pub codec: Codec,
-    pub source: VideoFormat,
     pub max_rate: Rate,
     pub streams: Vec<Stream>,
 }
@@ -86,8 +85,8 @@ impl Journal for SenderJournal {
 
     fn push(&mut self, t: Time, event: SenderEvent) {
         match event {
-            SenderEvent::Started { flow, controller, codec, source, max_rate, streams, .. } => {
-                self.start = Some(FlowStart { flow, controller, codec, source, max_rate, streams });
+            SenderEvent::Started { flow, controller, codec, max_rate, streams, .. } => {
+                self.start = Some(FlowStart { flow, controller, codec, max_rate, streams });
                 self.sending.push((t, true));
             }
             SenderEvent::Target { video, budget, state } => {

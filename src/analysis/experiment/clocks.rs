@@ -15,6 +15,9 @@ const TOLERANCE: Span = Span::millis(2);
 /// If even the fastest packet took longer, the clocks are wrong. A satellite hop takes 0.3 s.
 const LONGEST_PATH: Span = Span::secs(2);
 
+/// Every so many media packets are plenty to find the fastest among.
+const MEDIA_STRIDE: usize = 7;
+
 /// Restates each receiver on its sender's clock, and says how sure the least sure of that is.
 ///
 /// `names` has each writer's name for its clock, where tidewire wrote the records.
@@ -110,6 +113,3 @@ fn estimate<'a>(
     }
     Offset::from_both_ways(&out, &back)
 }
-
-/// Every so many media packets are plenty to find the fastest among.
-const MEDIA_STRIDE: usize = 7;

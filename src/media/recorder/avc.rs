@@ -1,6 +1,6 @@
 //! H.264 as containers hold it (ISO/IEC 14496-15): lengths in place of start codes.
 
-use crate::media::video::annex_b::{PICTURE_PARAMETERS, SEQUENCE_PARAMETERS, units};
+use crate::model::annex_b::{PICTURE_PARAMETERS, SEQUENCE_PARAMETERS, units};
 
 /// The longest parameter set that is believed, in bytes. Real ones have a few dozen.
 const LONGEST_PARAMETERS: usize = 512;

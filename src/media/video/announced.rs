@@ -1,6 +1,6 @@
 //! The picture sizes that a coded frame's headers announce, read without decoding it.
 
-use super::annex_b::{SEQUENCE_PARAMETERS, units};
+use crate::model::annex_b::{SEQUENCE_PARAMETERS, units};
 use crate::model::{Codec, Resolution};
 
 /// Every size that the frame would make a decoder take up. Most frames announce none.

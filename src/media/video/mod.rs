@@ -1,6 +1,5 @@
 //! Where pictures come from, and the codecs that they pass through.
 
-pub(super) mod annex_b;
 mod announced;
 mod clip;
 mod decoder;

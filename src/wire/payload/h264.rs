@@ -3,6 +3,7 @@
 use bytes::{Buf, BufMut, Bytes};
 
 use super::cut;
+use crate::model::annex_b::{SEQUENCE_PARAMETERS, units};
 
 const START_CODE: [u8; 4] = [0, 0, 0, 1];
 
@@ -12,7 +13,6 @@ const TYPE: u8 = 0x1f;
 
 // Its types.
 const IDR_SLICE: u8 = 5;
-const SPS: u8 = 7;
 const DELIMITER: u8 = 9;
 const STAP_A: u8 = 24;
 const FU_A: u8 = 28;
@@ -40,21 +40,6 @@ pub fn packetize(frame: &Bytes, limit: usize) -> Vec<Bytes> {
         rest = later;
     }
     payloads
-}
-
-/// The NAL units of a byte stream. None is empty.
-fn units(mut stream: &[u8]) -> impl Iterator<Item = &[u8]> {
-    let between_start_codes = std::iter::from_fn(move || {
-        if stream.is_empty() {
-            return None;
-        }
-        let end = stream.windows(3).position(|it| matches!(it, [0, 0, 1])).unwrap_or(stream.len());
-        let unit = &stream[..end];
-        stream = stream.get(end + 3..).unwrap_or_default();
-        Some(unit)
-    });
-    // A unit never ends in zero: those belong to the next start code.
-    between_start_codes.filter_map(|unit| Some(&unit[..=unit.iter().rposition(|it| *it != 0)?]))
 }
 
 /// A STAP-A (§5.7.1).
@@ -119,7 +104,7 @@ fn parts(payload: &[u8]) -> Option<Vec<Part<'_>>> {
 pub fn starts_keyframe(payload: &[u8], signalled_sets: bool) -> bool {
     let mut units = parts(payload).into_iter().flatten().filter(|part| part.first);
     units.any(|unit| match (unit.header & TYPE, unit.body) {
-        (SPS, _) => true,
+        (SEQUENCE_PARAMETERS, _) => true,
         // `first_mb_in_slice` is 0, which is coded as a single 1.
         (IDR_SLICE, [0x80..=0xff, ..]) => signalled_sets,
         _ => false,
@@ -144,7 +129,7 @@ pub fn assemble<'a>(
                 if header & TYPE == IDR_SLICE && !has_sets {
                     frame.put_slice(signalled_sets);
                 }
-                has_sets |= matches!(header & TYPE, SPS | IDR_SLICE);
+                has_sets |= matches!(header & TYPE, SEQUENCE_PARAMETERS | IDR_SLICE);
                 frame.put_slice(&START_CODE);
                 frame.put_u8(header);
             }
