@@ -5,11 +5,14 @@ mod benchmark;
 mod call;
 mod cases;
 mod compare;
+mod completions;
 mod console;
+mod doctor;
 mod failure;
 mod key;
 mod live;
 mod logging;
+mod man;
 mod media;
 mod path;
 mod recv;
@@ -51,6 +54,9 @@ enum Command {
     Suite(Box<suite::Arguments>),
     Compare(compare::Arguments),
     Benchmark(Box<benchmark::Arguments>),
+    Doctor(doctor::Arguments),
+    Completions(completions::Arguments),
+    Man(man::Arguments),
 }
 
 impl Command {
@@ -68,6 +74,9 @@ impl Command {
             Self::Suite(arguments) => arguments.run(),
             Self::Compare(arguments) => arguments.run(),
             Self::Benchmark(arguments) => arguments.run(),
+            Self::Doctor(arguments) => arguments.run(),
+            Self::Completions(arguments) => arguments.run(),
+            Self::Man(arguments) => arguments.run(),
         }
     }
 }

@@ -5,6 +5,7 @@
 
 mod audio;
 pub(crate) mod catalogue;
+pub(crate) mod checkup;
 mod choice;
 mod error;
 #[cfg(test)]

@@ -40,9 +40,12 @@ roles! {
 }
 
 impl Role {
+    pub fn all() -> impl Iterator<Item = Self> {
+        BUILT_IN.iter().map(|(role, ..)| *role)
+    }
+
     fn named(name: &str) -> Result<Self, String> {
-        let found = BUILT_IN.iter().find(|(_, known, _)| *known == name);
-        found.map(|(role, ..)| *role).ok_or_else(|| {
+        Self::all().find(|role| role.name() == name).ok_or_else(|| {
             let names = Pipelines::roles().collect::<Vec<_>>().join(", ");
             format!("{name:?} is not a role: choose from {names}")
         })
@@ -180,7 +183,7 @@ impl Pipelines {
 
     /// The name of every role.
     pub fn roles() -> impl Iterator<Item = &'static str> {
-        BUILT_IN.iter().map(|(_, name, _)| *name)
+        Role::all().map(Role::name)
     }
 
     /// The built-in file of a role, with its comments.

@@ -14,6 +14,9 @@ pub const AUDIO_FRAME: Span = Span::millis(20);
 macro_rules! named {
     ($choice:ident { $($variant:ident = $name:literal),+ $(,)? }) => {
         impl $choice {
+            /// Every name that it reads.
+            pub const NAMES: &[&str] = &[$($name),+];
+
             pub const fn name(self) -> &'static str {
                 match self { $(Self::$variant => $name),+ }
             }
@@ -27,7 +30,7 @@ macro_rules! named {
             type Err = String;
             fn from_str(text: &str) -> Result<Self, String> {
                 $(if text.eq_ignore_ascii_case($name) { return Ok(Self::$variant); })+
-                Err(format!("{text:?} is not known: choose from {}", [$($name),+].join(", ")))
+                Err(format!("{text:?} is not known: choose from {}", Self::NAMES.join(", ")))
             }
         }
     };

@@ -57,6 +57,16 @@ impl Sandbox {
         self.start(arguments).finish()
     }
 
+    /// Runs it as on a host that has GStreamer's libraries and none of its plugins.
+    pub fn run_without_plugins(&self, arguments: &str) -> Finished {
+        let mut command = self.command(arguments);
+        command.env("GST_REGISTRY", self.path("registry"));
+        for variable in ["GST_PLUGIN_SYSTEM_PATH_1_0", "GST_PLUGIN_PATH_1_0"] {
+            command.env(variable, self.path("no plugins"));
+        }
+        self.spawn(&mut command).finish()
+    }
+
     pub fn start(&self, arguments: &str) -> Running {
         self.spawn(&mut self.command(arguments))
     }

@@ -8,7 +8,7 @@ use nix::sys::signal::Signal;
 use crate::launcher::Sandbox;
 
 /// A grey clip of one small picture.
-fn small_clip() -> Vec<u8> {
+pub fn small_clip() -> Vec<u8> {
     [&b"YUV4MPEG2 W32 H32 F30:1\nFRAME\n"[..], &[128; 32 * 48]].concat()
 }
 
@@ -36,12 +36,9 @@ fn a_missing_clip_names_the_command_that_fetches_it() {
 fn a_missing_plugin_names_its_package() {
     let sandbox = Sandbox::new();
     sandbox.write("a.y4m", small_clip());
-    let mut command = sandbox.command("media measure --video a.y4m --codec h264");
-    command.env("GST_REGISTRY", sandbox.path("registry"));
-    for variable in ["GST_PLUGIN_SYSTEM_PATH_1_0", "GST_PLUGIN_PATH_1_0"] {
-        command.env(variable, sandbox.path("no plugins"));
-    }
-    sandbox.spawn(&mut command).finish().failed(1, &["x264enc", "gstreamer1.0-plugins-ugly"]);
+    sandbox
+        .run_without_plugins("media measure --video a.y4m --codec h264")
+        .failed(1, &["x264enc", "gstreamer1.0-plugins-ugly"]);
 }
 
 #[test]

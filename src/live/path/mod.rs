@@ -2,6 +2,7 @@
 //!
 //! The first two run [`crate::path::Path`] on the wall clock, on a thread that does nothing else.
 
+pub(crate) mod checkup;
 mod emulator;
 mod engine;
 pub(crate) mod netem;

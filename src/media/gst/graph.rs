@@ -100,13 +100,19 @@ impl Graph {
     }
 
     pub fn play(&self) -> Result<(), String> {
-        // Devices open on the way to this state, so an `auto` element has made its choice by then.
+        self.open_devices()?;
+        self.enter(State::Playing)
+    }
+
+    /// Goes as far as it can without a device giving or taking any media.
+    pub fn open_devices(&self) -> Result<(), String> {
+        // Most devices open on the way to this state, so an `auto` element has made its choice by then.
         self.enter(State::Ready)?;
         // One that finds no device puts in a dummy, and the call would be mute without a word.
         if self.elements().any(|element| element.name().starts_with("fake-")) {
             return Err("no device was found".into());
         }
-        self.enter(State::Playing)
+        self.enter(State::Paused)
     }
 
     /// The first error since it was built.

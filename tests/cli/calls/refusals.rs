@@ -57,10 +57,9 @@ fn a_busy_port_is_named() {
 #[test]
 fn a_missing_plugin_names_its_package() {
     let sandbox = Sandbox::new();
-    let mut command = sandbox.command(&format!("send {PEER} --audio none"));
-    command.env("GST_PLUGIN_SYSTEM_PATH_1_0", sandbox.path("none"));
-    command.env("GST_REGISTRY", sandbox.path("registry.bin"));
-    sandbox.spawn(&mut command).finish().failed(1, &["gstreamer1.0-plugins-"]);
+    sandbox
+        .run_without_plugins(&format!("send {PEER} --audio none"))
+        .failed(1, &["gstreamer1.0-plugins-"]);
 }
 
 #[test]

@@ -52,8 +52,9 @@ pub async fn play(
     let all_steps = async {
         for step in steps {
             tokio::time::sleep(clock::until(start + step.at)).await;
-            iproute2("tc", &step.arguments)
-                .map_err(|complaint| explain(step, device, &complaint))?;
+            iproute2("tc", &step.arguments).map_err(|complaint| {
+                EmulationError::Host(explain(step.kind, device, &complaint))
+            })?;
             tell(step);
         }
         tokio::time::sleep(clock::until(start + duration)).await;
@@ -100,9 +101,10 @@ fn configured_root(device: &str) -> Result<Option<Qdisc>, EmulationError> {
     Ok(qdiscs.into_iter().find(|qdisc| qdisc.handle != "0:"))
 }
 
-fn explain(Step { kind, .. }: &Step, device: &str, complaint: &str) -> EmulationError {
+/// Words tc's refusal of a qdisc, with its remedy.
+pub(super) fn explain(kind: &str, device: &str, complaint: &str) -> String {
     let says = |words: &[&str]| words.iter().any(|word| complaint.contains(word));
-    EmulationError::Host(if says(&["qdisc kind is unknown", "answers: No such file"]) {
+    if says(&["qdisc kind is unknown", "answers: No such file"]) {
         format!(
             "this kernel has no {kind} qdisc: load it with `modprobe sch_{kind}`, \
              or use --relay or --namespaces, which need none"
@@ -111,5 +113,5 @@ fn explain(Step { kind, .. }: &Step, device: &str, complaint: &str) -> Emulation
         format!("only root may change the queue of {device}: use sudo, or --relay")
     } else {
         format!("tc refused the {kind} qdisc on {device}: {complaint}")
-    })
+    }
 }

@@ -36,13 +36,7 @@ pub struct Host(File);
 
 impl Host {
     pub fn create(sends: Direction, routes: usize) -> Result<(Self, OwnedFd), EmulationError> {
-        on_new_thread(|| {
-            unshare(CloneFlags::CLONE_NEWNET).map_err(|error| {
-                format!(
-                    "cannot make a network namespace ({}): run as root, or use --relay",
-                    error.desc()
-                )
-            })?;
+        in_new_namespace(|| {
             let device = DeviceBuilder::new()
                 .name(DEVICE)
                 .mtu(MTU.as_bytes() as u16)
@@ -65,8 +59,7 @@ impl Host {
             ip(format!("route add default dev {DEVICE}"))?;
             let namespace = File::open("/proc/thread-self/ns/net");
             Ok((Self(namespace.map_err(|error| format!("cannot read /proc: {error}"))?), device))
-        })?
-        .map_err(EmulationError::Host)
+        })
     }
 
     /// Does something inside the namespace. The sockets and processes that it makes stay there.
@@ -81,6 +74,22 @@ impl Host {
     pub fn entrance(&self) -> String {
         format!("nsenter --net=/proc/{}/fd/{}", std::process::id(), self.0.as_raw_fd())
     }
+}
+
+/// Does something in a new namespace, which lasts for as long as the result holds it.
+pub fn in_new_namespace<T: Send>(
+    work: impl FnOnce() -> Result<T, String> + Send,
+) -> Result<T, EmulationError> {
+    let outcome = on_new_thread(|| {
+        unshare(CloneFlags::CLONE_NEWNET).map_err(|error| {
+            format!(
+                "cannot make a network namespace ({}): run as root, or use --relay",
+                error.desc()
+            )
+        })?;
+        work()
+    });
+    outcome?.map_err(EmulationError::Host)
 }
 
 /// A namespace belongs to a thread, so no thread that lives on may change its own.

@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use tokio::task::JoinSet;
 
-use host::Host;
+pub(super) use host::{Host, in_new_namespace};
 use program::Program;
 use tunnel::Tunnel;
 
