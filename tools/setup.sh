@@ -80,3 +80,14 @@ set_up() {
         export TIDEWIRE_MEDIA
     fi
 }
+
+# Sets TIDEWIRE to a release build, unless it names a program already.
+find_or_build_tidewire() {
+    if [[ -z ${TIDEWIRE:-} ]]; then
+        say "Building tidewire. The first build takes a few minutes."
+        cargo build --release --locked
+        TIDEWIRE=${CARGO_TARGET_DIR:-target}/release/tidewire
+    fi
+    [[ -f $TIDEWIRE && -x $TIDEWIRE ]] || fail "TIDEWIRE is $TIDEWIRE, which is not a program's file"
+    TIDEWIRE=$(realpath "$TIDEWIRE")
+}
