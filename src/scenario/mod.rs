@@ -10,6 +10,8 @@ mod overrides;
 mod random;
 mod read;
 #[cfg(test)]
+mod rfc_tests;
+#[cfg(test)]
 mod tests;
 
 pub use built_in::BuiltIn;

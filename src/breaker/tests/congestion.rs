@@ -40,6 +40,18 @@ fn the_full_equation_allows_only_61_there() {
 }
 
 #[test]
+fn a_stream_of_under_one_packet_a_round_trip_is_exempt() {
+    // The full equation allows 0.15 packets a second here, and both streams send more.
+    let full = BreakerSettings { equation: TcpEquation::Full, ..Default::default() };
+    let actions = |packets_per_second| {
+        let mut bench = far_and_lossy(&full, 0.45, packets_per_second);
+        (bench.audio, bench.round_trip, bench.report_gap) = (false, Span::secs(4), (5.0, 5.0));
+        bench.run(55.0).actions()
+    };
+    assert_eq!((actions(0.2), actions(0.4)), (vec![], vec![(Congestion, Cut)]));
+}
+
+#[test]
 fn a_flow_that_is_still_over_after_its_cut_ends() {
     // At 20% the limit is 46 packets a second, which the audio alone exceeds.
     let mut bench = usual(0.2, 20.0);

@@ -4,3 +4,4 @@ mod bench;
 mod congestion;
 mod loss;
 mod timeouts;
+mod variables;

@@ -88,6 +88,18 @@ fn a_long_round_trip_extends_the_media_timeout() {
 }
 
 #[test]
+fn a_media_timeout_that_is_reconsidered_never_gets_shorter() {
+    let mut bench = Bench::new();
+    bench.round_trip = Span::secs(4);
+    bench.run(10.0).loss = 1.0;
+    bench.run(2.0);
+    // These come too soon to be intervals of their own, and bring Tr down to under Tdr.
+    let report = Report { round_trip: Some(Span::millis(100)), ..Default::default() };
+    (0..10).for_each(|_| bench.breakers.handle_report(Time::from_unix(Span::secs(12)), report));
+    assert_eq!(bench.run(40.0).first(MediaTimeout, Tripped).0, 30.0);
+}
+
+#[test]
 fn one_dead_stream_ends_its_whole_bundle_and_an_idle_one_does_not() {
     let mut bench = Bench::new();
     bench.run(10.0).video = Rate::ZERO;

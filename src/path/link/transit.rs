@@ -73,3 +73,22 @@ impl Transit {
         happens(&mut self.duplication, link.duplicate.get())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rbpdv_never_reorders_competing_traffic() {
+        let link = LinkSettings { jitter_model: JitterModel::Rbpdv, ..LinkSettings::default() };
+        let keeps_order = |content| {
+            let mut transit = Transit::new(Seed(1));
+            transit.add_flow(FlowId(0), None);
+            let arrival =
+                |ms| transit.arrival(&link, FlowId(0), content, Span::millis(ms), Span::ZERO);
+            (0..100).map(arrival).is_sorted()
+        };
+        let kinds = [Content::Tcp, Content::Background, Content::Other];
+        assert_eq!(kinds.map(keeps_order), [true, true, false]);
+    }
+}

@@ -1,6 +1,7 @@
 //! Two endpoints against each other, on a path whose every packet a test decides.
 
 mod ending;
+mod obedience;
 mod playout;
 mod repair;
 mod sending;

@@ -1,0 +1,47 @@
+//! What binds a sender whichever controller it has: a peer's REMB, and the breakers' inputs.
+
+use bytes::Bytes;
+
+use super::bench::*;
+use crate::control::controller_names;
+use crate::model::event::SenderEvent;
+use crate::model::*;
+use crate::wire::Rtcp;
+
+#[test]
+fn a_remb_caps_the_whole_session_under_every_controller_that_adapts() {
+    let is_estimate = |datagram: &Bytes| datagram.windows(4).any(|word| word == b"REMB");
+    let limit = [Rtcp::Remb { ssrc: Ssrc(9), rate: Rate::kbps(400.0), media: vec![] }];
+    for controller in controller_names().into_iter().filter(|&name| name != "fixed") {
+        let settings = SenderSettings { controller: controller.into(), ..fixed(1000.0) };
+        let mut bench = Bench::one_way(settings)
+            .path(move |_, _, datagram| if is_estimate(datagram) { vec![] } else { vec![ONE_WAY] });
+        for quarter in 1..=24 {
+            bench = bench.until(f64::from(quarter) / 4.0);
+            bench.inject(0, Rtcp::write(&limit));
+        }
+        let sent = bench.ends[0].sent_kbps(None, 2.0, 6.0);
+        assert!((300.0..=408.0).contains(&sent), "{controller} sends {sent} kbit/s");
+    }
+}
+
+#[test]
+fn ecn_counts_are_loss_only_beside_a_report() {
+    let cuts = |with_report: bool| {
+        let mut bench = Bench::one_way(fixed(1500.0)).path(|_, _, _| vec![Span::millis(300)]);
+        for second in 1..=14 {
+            bench = bench.until(second.into());
+            let video = bench.ends[0].sent().find(|packet| packet.payload_type == 96).unwrap().ssrc;
+            let report = if with_report { &[0x80, 201, 0, 1, 0, 0, 0, 9][..] } else { &[] };
+            // RFC 6679 §5.1, with 50 more CE marks each second.
+            let (head, marked) = ([0x88, 205, 0, 7, 0, 0, 0, 9], (50_u16 * second).to_be_bytes());
+            let counts = [&head[..], &video.0.to_be_bytes(), &[0; 12], &marked, &[0; 6]].concat();
+            bench.inject(0, [report, &counts].concat().into());
+        }
+        let events = bench.ends[0].sender_events();
+        events
+            .filter(|(_, e)| matches!(e, SenderEvent::Breaker(n) if n.action.intervenes()))
+            .count()
+    };
+    assert_eq!((cuts(false), cuts(true)), (0, 1));
+}
