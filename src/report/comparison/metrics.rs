@@ -1,6 +1,6 @@
 //! The figures by which runs are compared, each a single number from a summary.
 
-use crate::analysis::{Flow, Summary};
+use crate::analysis::{FAIRNESS_SCALE, Flow, Summary};
 use crate::model::{CompetitorKind, StreamKind};
 use crate::report::run::interventions;
 
@@ -45,9 +45,6 @@ impl Metric {
     }
 }
 
-/// RFC 8868 §3 measures fairness over 1, 5 and 20 s. One number has room for the middle one.
-const FAIRNESS_INTERVAL_S: f64 = 5.0;
-
 pub const USE: Metric = Metric::new("use", ("use", ""), |run| run.links.first()?.figures.r#use);
 pub const QUEUE: Metric = Metric::new("queue_p95_ms", ("queue", "p95 ms"), |run| {
     Some(run.links.first()?.figures.queue_ms?.p95)
@@ -72,7 +69,13 @@ pub const METRICS: [Metric; 16] = [
     PACKET_DELAY,
     Metric::new("loss", ("loss", "%"), |run| mean(run, |flow| flow.loss)).headline(),
     Metric::new("jain", ("Jain's index", ""), |run| {
-        Some(run.fairness.iter().find(|scale| scale.interval_s == FAIRNESS_INTERVAL_S)?.jain?.mean)
+        Some(
+            run.fairness
+                .iter()
+                .find(|scale| scale.interval_s == FAIRNESS_SCALE.as_secs())?
+                .jain?
+                .mean,
+        )
     })
     .of_contest(),
     Metric::new("tcp_kbps", ("TCP", "kbit/s"), |run| {
@@ -107,8 +110,7 @@ pub fn videos(run: &Summary) -> impl Iterator<Item = &Flow> {
 }
 
 fn mean(run: &Summary, of: fn(&Flow) -> Option<f64>) -> Option<f64> {
-    let values: Vec<f64> = videos(run).filter_map(of).collect();
-    super::estimate::Estimate::of(&values).map(|estimate| estimate.mean)
+    crate::analysis::mean(videos(run).filter_map(of))
 }
 
 fn highest(run: &Summary, of: fn(&Flow) -> Option<f64>) -> Option<f64> {

@@ -11,8 +11,7 @@ const MAX_BREAKER_ALERTS: usize = 6;
 
 /// What breakers did to a flow, without their mere warnings and releases.
 pub fn interventions(summary: &Summary) -> impl Iterator<Item = &BreakerEvent> {
-    let mild = [BreakerAction::Warned, BreakerAction::Released];
-    summary.breakers.iter().filter(move |event| !mild.contains(&event.notice.action))
+    summary.breakers.iter().filter(|event| event.notice.action.restrains())
 }
 
 fn deed(action: BreakerAction) -> &'static str {

@@ -39,9 +39,7 @@ fn ecn_counts_are_loss_only_beside_a_report() {
             bench.inject(0, [report, &counts].concat().into());
         }
         let events = bench.ends[0].sender_events();
-        events
-            .filter(|(_, e)| matches!(e, SenderEvent::Breaker(n) if n.action.intervenes()))
-            .count()
+        events.filter(|(_, e)| matches!(e, SenderEvent::Breaker(n) if n.action.restrains())).count()
     };
     assert_eq!((cuts(false), cuts(true)), (0, 1));
 }
