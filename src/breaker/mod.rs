@@ -1,7 +1,7 @@
 //! Circuit breakers: the four of RFC 8083, and RFC 3714's rule for a flow at its minimum rate.
 //!
 //! A sender feeds [`SenderBreakers`], and a receiver feeds [`Usability`]. `docs/breakers.md` has
-//! the limits, and the places where they depart from the RFCs.
+//! the limits, and `docs/conformance.md` the places where they depart from the RFCs.
 
 mod congestion;
 mod drop_tables;
