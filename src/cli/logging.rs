@@ -7,17 +7,31 @@ use tracing_subscriber::fmt::format::Writer;
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
 use tracing_subscriber::registry::LookupSpan;
 
+use super::console;
+
 /// Shows warnings, or all down to the level that `TIDEWIRE_LOG` names.
 pub fn start() {
     let level = env::var("TIDEWIRE_LOG").ok().and_then(|level| level.parse().ok());
     let subscriber = tracing_subscriber::fmt()
         .with_max_level(level.unwrap_or(Level::WARN))
-        .with_writer(io::stderr)
-        // It would complain of a closed stderr on stderr, and panic.
-        .log_internal_errors(false)
+        .with_writer(|| Notes)
         .event_format(Plain);
     // A program that calls `main` may have its own subscriber, and keeps it.
     let _ = subscriber.try_init();
+}
+
+/// The subscriber writes a whole line at a time.
+struct Notes;
+
+impl io::Write for Notes {
+    fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        console::note(String::from_utf8_lossy(line).trim_end());
+        Ok(line.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 struct Plain;

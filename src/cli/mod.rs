@@ -100,11 +100,13 @@ fn parse() -> Result<Command, Failure> {
 /// breaker ended the call.
 pub fn main() -> ExitCode {
     logging::start();
-    match parse().and_then(Command::run) {
+    let code = match parse().and_then(Command::run) {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => {
             console::note(format_args!("error: {failure}"));
             ExitCode::from(failure.exit_code())
         }
-    }
+    };
+    console::flush();
+    code
 }

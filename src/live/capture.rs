@@ -12,6 +12,9 @@ use crate::model::{AUDIO_FRAME, EncodeOrder, EncodedAudio, Span, Time};
 /// this it catches up, and its timestamps stay even.
 const MOST_LAG: Span = Span::millis(200);
 
+/// How long the encoder may keep a picture before it counts as dead, as a camera would.
+const ENCODER_PATIENCE: Span = Span::secs(10);
+
 /// Sees each source picture with its capture time, on the thread that captured it.
 pub type CaptureTap = Box<dyn FnMut(Time, &Picture) + Send>;
 
@@ -29,6 +32,9 @@ pub struct Capture {
     orders: mpsc::Sender<(Picture, EncodeOrder)>,
     /// The sources go on for as long as this exists.
     audio_loss: Arc<Mutex<f64>>,
+    unanswered: usize,
+    /// How long the encoder has had work and given no answer, while the process ran.
+    silence: Span,
 }
 
 impl Capture {
@@ -49,12 +55,31 @@ impl Capture {
             let loss = Arc::downgrade(&audio_loss);
             crew.spawn("audio source", move |outbox| capture_audio(audio, &loss, outbox))?;
         }
-        Ok(Self { orders, audio_loss })
+        Ok(Self { orders, audio_loss, unanswered: 0, silence: Span::ZERO })
     }
 
-    pub fn encode(&self, picture: Picture, order: EncodeOrder) {
+    pub fn encode(&mut self, picture: Picture, order: EncodeOrder) {
         // An encoder that has failed says so itself.
         let _ = self.orders.send((picture, order));
+        self.unanswered += 1;
+    }
+
+    pub fn note_answer(&mut self) {
+        (self.unanswered, self.silence) = (self.unanswered - 1, Span::ZERO);
+    }
+
+    /// Fails if the encoder hangs. `passed` is the running time since the last check.
+    pub fn check_encoder(&mut self, passed: Span) -> Result<(), MediaError> {
+        if self.unanswered > 0 {
+            self.silence += passed;
+        }
+        if self.silence < ENCODER_PATIENCE {
+            return Ok(());
+        }
+        Err(MediaError::System(format!(
+            "the video encoder has given no frame for {ENCODER_PATIENCE}: \
+             try another --codec or --pipeline"
+        )))
     }
 
     pub fn set_audio_loss(&self, loss: f64) {

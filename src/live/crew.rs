@@ -23,6 +23,8 @@ pub enum News {
     Video(EncodedVideo),
     Audio(EncodedAudio),
     DecodeFailed,
+    /// Something that the user should know, though the thread goes on.
+    Trouble(&'static str),
     /// The thread has ended.
     Ended(&'static str, Result<(), MediaError>),
 }

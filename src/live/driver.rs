@@ -1,25 +1,24 @@
 //! The loop that joins an [`Endpoint`] to its sockets, its media threads and the wall clock.
 
-use std::collections::BTreeMap;
 use std::future::poll_fn;
 use std::io;
 use std::net::SocketAddr;
 
 use tokio::sync::mpsc::Receiver;
 
+use super::batching::Batching;
 use super::capture::Capture;
 use super::crew::{Crew, News};
-use super::playback::{FILE_JOB, Overrun, Playback};
+use super::playback::{FILE_JOB, Playback};
+use super::punctuality::{Punctuality, Timing};
+use super::troubles::{self, Troubles};
 use super::{Alarm, LiveError, Ports, Sinks, Sources, clock};
 use crate::media::MediaError;
-use crate::model::event::Record;
+use crate::model::event::{Record, SenderEvent, Stamped};
 use crate::model::{Datagram, Lane, Span, Time};
 use crate::session::{Ending, Endpoint, Output, Status};
 
 const STATUS_INTERVAL: Span = Span::secs(1);
-
-/// A trouble that goes on is told once. It is told again after it has been gone for this long.
-const QUIET_BEFORE_REPEAT: Span = Span::secs(10);
 
 /// One end of a call, with all that it runs on.
 pub struct Station {
@@ -68,18 +67,27 @@ impl Station {
             capture: self.sources.map(|sources| Capture::start(sources, &mut crew)).transpose()?,
             observe,
             peer: None,
-            troubles: BTreeMap::new(),
+            troubles: Troubles::default(),
+            batching: Batching::default(),
+            punctuality: Punctuality::new(),
+            missed: Time::NEVER,
             closing: false,
             failure: None,
+            file_failure: None,
         };
         let ending = driver.run(&mut crew, commands).await;
-        let failure = driver.failure.take();
+        let (failure, file_failure) = (driver.failure.take(), driver.file_failure.take());
+        let gaps = driver.playback.as_ref().map_or(Ok(()), Playback::check_file);
         drop(driver);
         let stuck = crew.finish().await;
         failure.map_or(Ok(()), Err)?;
         if stuck?.contains(&FILE_JOB) {
             let message = "the disk does not answer, so the saved file is incomplete";
             return Err(MediaError::System(message.into()).into());
+        }
+        // The user has been warned of the file, and has yet to hear of a trip.
+        if !matches!(ending, Ok(Ending::Tripped(_))) {
+            file_failure.map_or(gaps, Err)?;
         }
         Ok(ending?)
     }
@@ -92,11 +100,16 @@ struct Driver<O> {
     playback: Option<Playback>,
     observe: O,
     peer: Option<SocketAddr>,
-    /// When each trouble of late was last met.
-    troubles: BTreeMap<String, Time>,
+    troubles: Troubles,
+    batching: Batching,
+    /// Of the pacer's packets.
+    punctuality: Punctuality,
+    /// The first deadline that has passed unattended. The endpoint moves its own on at each input.
+    missed: Time,
     closing: bool,
-    /// The first failure of a media thread.
+    /// The first failure of a media thread that the call cannot do without.
     failure: Option<MediaError>,
+    file_failure: Option<MediaError>,
 }
 
 impl<O: FnMut(Event)> Driver<O> {
@@ -108,40 +121,66 @@ impl<O: FnMut(Event)> Driver<O> {
         let mut alarm = Alarm::new()?;
         let mut arrivals = Vec::new();
         let mut next_status = clock::now() + STATUS_INTERVAL;
+        let mut owed_since = None;
         loop {
-            if let Some(ending) = self.carry_out() {
+            if let Some(ending) = self.carry_out(owed_since) {
                 return Ok(ending);
             }
+            if let Some(until) = self.batching.rest_until(clock::now()) {
+                // On the runtime, each datagram that arrives meanwhile would wake the thread.
+                std::thread::sleep(clock::until(until));
+            }
+            let deadline = self.endpoint.deadline();
             // What has arrived comes before what is due: after the process was stopped, reports
             // that wait in the socket must be read before a breaker misses them.
             tokio::select! {
                 biased;
                 command = commands.recv(), if !self.closing => {
+                    owed_since = None;
                     self.obey(command.unwrap_or(Command::Close));
                 }
-                Some(news) = crew.next() => self.hear(news),
+                Some(news) = crew.next() => {
+                    // Sound is not paced.
+                    let is_sound = matches!(news, News::Audio(_));
+                    owed_since = Some(self.owed_since(deadline)).filter(|_| !is_sound);
+                    self.hear(news);
+                }
                 received = poll_fn(|context| self.ports.poll_receive(context, &mut arrivals)) => {
-                    if let Err(error) = received {
-                        self.warn_of_network(&error);
-                    }
-                    arrivals.sort_by_key(|(arrived, _)| *arrived);
-                    for (arrived, datagram) in arrivals.drain(..) {
-                        self.endpoint.handle_datagram(arrived, datagram);
-                    }
+                    owed_since = Some(self.owed_since(deadline));
+                    received.unwrap_or_else(|error| self.warn_of_network(&error));
+                    self.hand_over(&mut arrivals);
                     self.attend_to_deadline();
                 }
-                woken = alarm.wait(self.endpoint.deadline().min(next_status)) => {
+                woken = alarm.wait(deadline.min(next_status)) => {
                     woken?;
+                    owed_since = Some(self.owed_since(deadline));
                     self.attend_to_deadline();
                 }
             }
             let now = clock::now();
             if now >= next_status {
+                self.take_stock(now, now - next_status);
                 while next_status <= now {
                     next_status += STATUS_INTERVAL;
                 }
-                (self.observe)(Event::Status(self.endpoint.status(now)));
             }
+        }
+    }
+
+    /// The earliest that a packet which leaves in this turn can have been due.
+    fn owed_since(&mut self, deadline: Time) -> Time {
+        let now = clock::now();
+        if deadline <= now {
+            self.missed = self.missed.min(deadline);
+        }
+        self.missed.min(now)
+    }
+
+    fn hand_over(&mut self, arrivals: &mut Vec<(Time, Datagram)>) {
+        arrivals.sort_by_key(|(arrived, _)| *arrived);
+        for (arrived, datagram) in arrivals.drain(..) {
+            self.batching.count();
+            self.endpoint.handle_datagram(arrived, datagram);
         }
     }
 
@@ -150,6 +189,23 @@ impl<O: FnMut(Event)> Driver<O> {
         if now >= self.endpoint.deadline() {
             self.endpoint.handle_timeout(now);
         }
+        self.missed = Time::NEVER;
+    }
+
+    /// Once in each [`STATUS_INTERVAL`] that the process runs.
+    fn take_stock(&mut self, now: Time, overdue: Span) {
+        if overdue >= STATUS_INTERVAL {
+            let seconds = overdue.as_secs().ceil();
+            self.warn_once(&format!("this process did not run for about {seconds} s; going on"));
+        }
+        for trouble in self.playback.as_mut().map(Playback::troubles).unwrap_or_default() {
+            self.warn_once(trouble);
+        }
+        if let Some(Err(error)) = self.capture.as_mut().map(|it| it.check_encoder(STATUS_INTERVAL))
+        {
+            self.fail(error);
+        }
+        (self.observe)(Event::Status(self.endpoint.status(now)));
     }
 
     fn obey(&mut self, command: Command) {
@@ -164,9 +220,14 @@ impl<O: FnMut(Event)> Driver<O> {
         }
     }
 
+    fn fail(&mut self, error: MediaError) {
+        self.failure.get_or_insert(error);
+        self.obey(Command::Close);
+    }
+
     fn hear(&mut self, news: News) {
         let now = clock::now();
-        match (news, &self.capture) {
+        match (news, &mut self.capture) {
             (News::Captured(captured, picture), Some(capture)) => {
                 if let Some(order) = self.endpoint.handle_capture(now, captured) {
                     capture.encode(picture, order);
@@ -176,33 +237,35 @@ impl<O: FnMut(Event)> Driver<O> {
                 self.endpoint.handle_audio(now, frame);
                 capture.set_audio_loss(self.endpoint.audio_loss());
             }
-            (News::Video(frame), _) => self.endpoint.handle_video(now, frame),
-            (News::DecodeFailed, _) => self.endpoint.handle_decode_failure(now),
-            (News::Ended(_, Err(error)), _) => {
-                self.failure.get_or_insert(error);
-                self.obey(Command::Close);
+            (News::Video(frame), Some(capture)) => {
+                capture.note_answer();
+                self.endpoint.handle_video(now, frame);
             }
-            (News::Ended(_, Ok(())), _) | (News::Captured(..) | News::Audio(_), None) => {}
+            (News::DecodeFailed, _) => self.endpoint.handle_decode_failure(now),
+            (News::Trouble(warning), _) => self.warn_once(warning),
+            (News::Ended(FILE_JOB, Err(error)), _) => {
+                self.warn_once(&format!("{error}; the call goes on unsaved"));
+                self.file_failure = Some(error);
+            }
+            (News::Ended(_, Err(error)), _) => self.fail(error),
+            (News::Ended(_, Ok(())), _)
+            | (News::Captured(..) | News::Audio(_) | News::Video(_), None) => {}
         }
     }
 
     /// Does all that the endpoint asks for. Returns its ending, if that was among it.
-    fn carry_out(&mut self) -> Option<Ending> {
+    fn carry_out(&mut self, owed_since: Option<Time>) -> Option<Ending> {
         while let Some(output) = self.endpoint.poll_output() {
             match (output, &mut self.playback) {
                 (Output::Transmit(datagram), _) => self.transmit(&datagram),
                 (Output::Show(frame), Some(playback)) => {
-                    if let Err(overrun) = playback.show(frame) {
+                    if playback.show(frame) {
                         self.endpoint.handle_decode_failure(clock::now());
-                        self.warn_once(match overrun {
-                            Overrun::Decoder => "the decoder cannot keep up, so pictures are lost",
-                            Overrun::File => "the disk is too slow, so the saved file has gaps",
-                        });
                     }
                 }
                 (Output::Play(audio), Some(playback)) => playback.play(audio),
                 (Output::Show(_) | Output::Play(_), None) => {}
-                (Output::Log(record), _) => (self.observe)(Event::Log(record)),
+                (Output::Log(record), _) => self.log(record, owed_since),
                 (Output::Warning(warning), _) => (self.observe)(Event::Warning(warning)),
                 (Output::Ended(ending), _) => return Some(ending),
             }
@@ -210,11 +273,26 @@ impl<O: FnMut(Event)> Driver<O> {
         None
     }
 
+    /// Adds what only the driver knows: when packets truly left. A packet's record follows it.
+    fn log(&mut self, record: Record, owed_since: Option<Time>) {
+        match (&record, owed_since) {
+            (Record::Sent(_), Some(due)) => self.punctuality.add(clock::now() - due),
+            (&Record::Sender(Stamped { t, ssrc, event: SenderEvent::Ended }), _) => {
+                let Timing { late_p99, late_max } = self.punctuality.timing();
+                let event = SenderEvent::Timing { late_p99, late_max };
+                (self.observe)(Event::Log(Record::Sender(Stamped { t, ssrc, event })));
+            }
+            _ => {}
+        }
+        (self.observe)(Event::Log(record));
+    }
+
     fn transmit(&mut self, datagram: &Datagram) {
         let remote = datagram.remote;
         if datagram.lane == Lane::Video && self.peer.replace(remote) != Some(remote) {
             (self.observe)(Event::Peer(remote));
         }
+        self.batching.count();
         if let Err(error) = self.ports.send(datagram) {
             self.warn_of_network(&error);
         }
@@ -223,24 +301,19 @@ impl<O: FnMut(Event)> Driver<O> {
     /// No error of the network ends a call. Peers start late and links come back, and the circuit
     /// breakers know when to give up.
     fn warn_of_network(&mut self, error: &io::Error) {
-        let peer = self.peer.map_or("the peer".into(), |peer| peer.to_string());
-        let warning = match error.kind() {
-            _ if self.closing => return,
+        let is_harmless = match self.capture {
             // Sound left first, by a port of its own. The video will soon meet the same, and name it.
-            _ if self.peer.is_none() && self.capture.is_some() => return,
+            Some(_) => self.peer.is_none(),
             // A receiver's last feedback often crosses its sender's goodbye.
-            io::ErrorKind::ConnectionRefused if self.capture.is_none() => return,
-            io::ErrorKind::ConnectionRefused => format!("{peer} is not listening; still trying"),
-            io::ErrorKind::WouldBlock => "this host's link is full, so packets are lost".into(),
-            _ => format!("cannot reach {peer}: {error}; still trying"),
+            None => error.kind() == io::ErrorKind::ConnectionRefused,
         };
-        self.warn_once(&warning);
+        if !is_harmless && !self.closing {
+            self.warn_once(&troubles::of_network(error, self.peer));
+        }
     }
 
     fn warn_once(&mut self, warning: &str) {
-        let now = clock::now();
-        self.troubles.retain(|_, met| now - *met < QUIET_BEFORE_REPEAT);
-        if self.troubles.insert(warning.into(), now).is_none() {
+        if self.troubles.is_news(clock::now(), warning) {
             (self.observe)(Event::Warning(warning.into()));
         }
     }

@@ -3,6 +3,7 @@
 //! One thread runs the endpoints and their sockets on tokio. Capture, encoding, decoding and
 //! saving each have a thread of their own, and reach it through bounded queues.
 
+mod batching;
 mod capture;
 pub(crate) mod clock;
 mod crew;
@@ -12,9 +13,11 @@ mod holds;
 pub(crate) mod path;
 mod playback;
 mod ports;
+mod punctuality;
 mod readiness;
 mod signals;
 mod socket;
+mod troubles;
 
 pub(crate) use capture::{CaptureTap, Sources};
 pub(crate) use clock::Alarm;

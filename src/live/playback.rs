@@ -2,7 +2,9 @@
 
 use std::io;
 use std::sync::Arc;
-use std::sync::mpsc::{self, Receiver, SyncSender, TrySendError};
+
+use tokio::sync::mpsc::error::TrySendError;
+use tokio::sync::mpsc::{self, Receiver, Sender};
 
 use super::crew::{Crew, News, Outbox};
 use crate::media::{Decoded, MediaError, Picture, Player, Recorder, VideoDecoder};
@@ -17,8 +19,16 @@ const SPEAKER_BACKLOG: usize = 10;
 /// Half a minute of both, for a disk that stalls.
 const FILE_BACKLOG: usize = 2400;
 
+/// Three seconds of both. A disk that is this far behind is worth a warning.
+const SLOW_FILE: usize = 240;
+
+/// A keyframe or two may be damaged. This many in a row mean a decoder that does not work.
+const HOPELESS_KEYFRAMES: u32 = 3;
+
 /// The thread whose being stuck means a damaged file.
 pub const FILE_JOB: &str = "saved file";
+
+const FILE_HAS_GAPS: &str = "the disk is too slow, so the saved file has gaps";
 
 /// Sees each picture that goes on screen, on the thread that decoded it.
 pub type ShowTap = Box<dyn FnMut(&ReceivedVideo, &Picture) + Send>;
@@ -32,13 +42,6 @@ pub struct Sinks {
     pub tap: Option<ShowTap>,
 }
 
-/// A thread that could not keep up, and so needs a keyframe.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Overrun {
-    Decoder,
-    File,
-}
-
 enum Saved {
     Video(ReceivedVideo),
     Audio(ReceivedAudio),
@@ -46,30 +49,53 @@ enum Saved {
 
 /// A bounded queue of frames that never passes one on without those that it refers to.
 struct FrameQueue<T> {
-    queue: SyncSender<T>,
-    needs_keyframe: bool,
+    queue: Sender<T>,
+    chain: Chain,
+    has_overrun: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Chain {
+    Whole,
+    /// A frame found the queue full. A keyframe would now be lost too, and cost the call its bytes.
+    Broken,
+    KeyframeAskedFor,
 }
 
 impl<T> FrameQueue<T> {
     fn new(bound: usize) -> (Self, Receiver<T>) {
-        let (queue, frames) = mpsc::sync_channel(bound);
-        (Self { queue, needs_keyframe: false }, frames)
+        let (queue, frames) = mpsc::channel(bound);
+        (Self { queue, chain: Chain::Whole, has_overrun: false }, frames)
     }
 
-    /// Returns false for a frame that found the queue full.
+    fn waiting(&self) -> usize {
+        self.queue.max_capacity() - self.queue.capacity()
+    }
+
+    /// Returns whether to ask for a keyframe: once, when a queue that was full is half empty.
     fn push(&mut self, frame: T, keyframe: bool) -> bool {
-        if self.needs_keyframe && !keyframe {
-            return true;
+        if keyframe || self.chain == Chain::Whole {
+            self.chain = if self.offer(frame) { Chain::Whole } else { Chain::Broken };
         }
-        self.needs_keyframe = matches!(self.queue.try_send(frame), Err(TrySendError::Full(_)));
-        !self.needs_keyframe
+        let asks = self.chain == Chain::Broken && self.waiting() <= self.queue.capacity();
+        if asks {
+            self.chain = Chain::KeyframeAskedFor;
+        }
+        asks
+    }
+
+    /// Returns false if the queue is full. A thread that has failed says so itself.
+    fn offer(&mut self, item: T) -> bool {
+        let is_full = matches!(self.queue.try_send(item), Err(TrySendError::Full(_)));
+        self.has_overrun |= is_full;
+        !is_full
     }
 }
 
 /// The driver's end of the running sinks. Dropping it lets them finish.
 pub struct Playback {
     decoder: FrameQueue<ReceivedVideo>,
-    speaker: Option<SyncSender<ReceivedAudio>>,
+    speaker: Option<Sender<ReceivedAudio>>,
     file: Option<FrameQueue<Saved>>,
 }
 
@@ -80,38 +106,54 @@ impl Playback {
         let mut playback = Self { decoder, speaker: None, file: None };
 
         if let Some(player) = player.clone() {
-            let (speaker, sounds) = mpsc::sync_channel(SPEAKER_BACKLOG);
-            crew.spawn("speaker", move |_| {
-                sounds.iter().try_for_each(|sound| player.play(&sound))
-            })?;
+            let (speaker, sounds) = mpsc::channel(SPEAKER_BACKLOG);
+            crew.spawn("speaker", move |_| each(sounds).try_for_each(|sound| player.play(&sound)))?;
             playback.speaker = Some(speaker);
         }
         if let Some(recorder) = sinks.file {
             let (file, media) = FrameQueue::new(FILE_BACKLOG);
-            crew.spawn(FILE_JOB, move |_| save(recorder, &media))?;
+            crew.spawn(FILE_JOB, move |_| save(recorder, media))?;
             playback.file = Some(file);
         }
         crew.spawn("video decoder", move |outbox| {
-            decode(sinks.decoder, player.as_deref(), sinks.tap, &frames, outbox)
+            decode(sinks.decoder, player.as_deref(), sinks.tap, frames, outbox)
         })?;
         Ok(playback)
     }
 
-    pub fn show(&mut self, frame: ReceivedVideo) -> Result<(), Overrun> {
+    /// Returns whether a thread that fell behind now needs a keyframe.
+    pub fn show(&mut self, frame: ReceivedVideo) -> bool {
         let keyframe = frame.keyframe;
-        let saved =
-            self.file.as_mut().is_none_or(|f| f.push(Saved::Video(frame.clone()), keyframe));
-        match (self.decoder.push(frame, keyframe), saved) {
-            (_, false) => Err(Overrun::File),
-            (false, _) => Err(Overrun::Decoder),
-            _ => Ok(()),
-        }
+        let saved = Saved::Video(frame.clone());
+        let for_file = self.file.as_mut().is_some_and(|file| file.push(saved, keyframe));
+        self.decoder.push(frame, keyframe) || for_file
+    }
+
+    /// What the user should know of threads that are behind. Ask every second or so.
+    pub fn troubles(&mut self) -> Vec<&'static str> {
+        let decoder = &mut self.decoder;
+        let loses = std::mem::take(&mut decoder.has_overrun) || decoder.chain == Chain::Broken;
+        let decoder = loses.then_some("the decoder cannot keep up, so pictures are lost");
+        let file = self.file.as_ref().filter(|file| file.waiting() >= SLOW_FILE).map(|file| {
+            if file.has_overrun {
+                FILE_HAS_GAPS
+            } else {
+                "the disk is slow, so the saved file waits in memory"
+            }
+        });
+        decoder.into_iter().chain(file).collect()
+    }
+
+    /// Fails if anything was left out of the saved file.
+    pub fn check_file(&self) -> Result<(), MediaError> {
+        let has_gaps = self.file.as_ref().is_some_and(|file| file.has_overrun);
+        if has_gaps { Err(MediaError::System(FILE_HAS_GAPS.into())) } else { Ok(()) }
     }
 
     /// Sound that finds a queue full is dropped: nothing later depends on it.
-    pub fn play(&self, audio: ReceivedAudio) {
-        if let Some(file) = &self.file {
-            let _ = file.queue.try_send(Saved::Audio(audio.clone()));
+    pub fn play(&mut self, audio: ReceivedAudio) {
+        if let Some(file) = &mut self.file {
+            file.offer(Saved::Audio(audio.clone()));
         }
         if let Some(speaker) = &self.speaker {
             let _ = speaker.try_send(audio);
@@ -119,15 +161,29 @@ impl Playback {
     }
 }
 
+/// All that comes, until the driver lets go.
+fn each<T>(mut queue: Receiver<T>) -> impl Iterator<Item = T> {
+    std::iter::from_fn(move || queue.blocking_recv())
+}
+
 fn decode(
     mut decoder: VideoDecoder,
     player: Option<&Player>,
     mut tap: Option<ShowTap>,
-    frames: &Receiver<ReceivedVideo>,
+    frames: Receiver<ReceivedVideo>,
     outbox: &Outbox,
 ) -> Result<(), MediaError> {
-    for frame in frames {
-        match decoder.decode(&frame)? {
+    let mut refused_keyframes = 0_u32;
+    for frame in each(frames) {
+        let decoded = decoder.decode(&frame)?;
+        refused_keyframes = match decoded {
+            Decoded::Refused => refused_keyframes.saturating_add(frame.keyframe.into()),
+            Decoded::Picture(_) | Decoded::Nothing => 0,
+        };
+        if refused_keyframes == HOPELESS_KEYFRAMES {
+            outbox.send(News::Trouble("the decoder refuses even keyframes, so no picture shows"));
+        }
+        match decoded {
             Decoded::Picture(picture) if !frame.late => {
                 if let Some(player) = player {
                     player.show(&picture)?;
@@ -145,8 +201,8 @@ fn decode(
     Ok(())
 }
 
-fn save(mut recorder: Recorder, media: &Receiver<Saved>) -> Result<(), MediaError> {
-    let written = media.iter().try_for_each(|saved| match saved {
+fn save(mut recorder: Recorder, media: Receiver<Saved>) -> Result<(), MediaError> {
+    let written = each(media).try_for_each(|saved| match saved {
         Saved::Video(frame) => recorder.video(&frame),
         Saved::Audio(audio) => recorder.audio(&audio),
     });
@@ -159,11 +215,12 @@ mod tests {
     use super::*;
 
     #[test]
-    fn after_a_full_queue_nothing_passes_until_a_keyframe() {
-        let (mut queue, frames) = FrameQueue::new(2);
-        assert_eq!([1, 2, 3].map(|frame| queue.push(frame, frame == 1)), [true, true, false]);
-        assert_eq!(frames.try_iter().collect::<Vec<_>>(), [1, 2]);
-        assert_eq!([4, 5, 6].map(|frame| queue.push(frame, frame == 5)), [true; 3]);
-        assert_eq!(frames.try_iter().collect::<Vec<_>>(), [5, 6]);
+    fn after_a_full_queue_a_keyframe_is_asked_for_once_there_is_room_and_nothing_passes_before() {
+        let (mut queue, mut frames) = FrameQueue::new(2);
+        let mut taken = || Vec::from_iter(std::iter::from_fn(|| frames.try_recv().ok()));
+        assert_eq!([1, 2, 3, 4].map(|frame| queue.push(frame, frame % 3 == 1)), [false; 4]);
+        assert_eq!((taken(), queue.has_overrun), (vec![1, 2], true));
+        let asks = [5, 6, 7, 8].map(|frame| queue.push(frame, frame == 7));
+        assert_eq!((asks, taken()), ([true, false, false, false], vec![7, 8]));
     }
 }

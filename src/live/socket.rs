@@ -11,7 +11,7 @@ use quinn_udp::{EcnCodepoint, RecvMeta, Transmit, UdpSocketState};
 use tokio::io::unix::AsyncFd;
 
 use super::{LiveError, clock, readiness};
-use crate::model::{Datagram, Ecn, Lane, Time};
+use crate::model::{Datagram, Ecn, Lane, Span, Time};
 
 /// The datagrams read by one system call.
 const BATCH: usize = 16;
@@ -21,6 +21,9 @@ const LARGEST_DATAGRAM: usize = 1 << 16;
 
 /// Holds 150 ms at 200 Mbit/s, where the kernel allows as much.
 const KERNEL_BUFFER: usize = 4 << 20;
+
+/// How far out of order true stamps may be, as two cores take packets for one socket.
+const STAMP_DISORDER: Span = Span::millis(5);
 
 /// One bound port.
 pub struct Socket {
@@ -117,6 +120,10 @@ impl Socket {
                 self.state.recv(socket.get_ref().into(), &mut buffers, &mut metas)
             });
             if let Ok(received) = attempt {
+                // A batch that is not full has emptied the socket, and asking again costs a call.
+                if received.as_ref().is_ok_and(|&count| count < BATCH) {
+                    readiness.clear_ready();
+                }
                 break received;
             }
         };
@@ -128,9 +135,8 @@ impl Socket {
             {
                 self.reached_at = meta.dst_ip.map(|ip| (meta.addr, ip));
             }
-            // The stamp is in the system's time, which may have stepped since. The bounds hold anyway.
             let age = meta.timestamp.map(|stamp| system_time - Time::from_unix(clock::span(stamp)));
-            self.last_arrival = (now - age.unwrap_or_default()).clamp(self.last_arrival, now);
+            self.last_arrival = arrival(now, age.unwrap_or_default(), self.last_arrival);
             let ecn = match meta.ecn {
                 None => Ecn::NotEct,
                 Some(EcnCodepoint::Ect0) => Ecn::Ect0,
@@ -143,6 +149,13 @@ impl Socket {
         }
         Poll::Ready(Ok(()))
     }
+}
+
+/// When a datagram came, by the `age` of its stamp. Stamps are in the system's time, so one that
+/// lies in the future, or well before the `last` arrival, shows a step of that time and is ignored.
+fn arrival(now: Time, age: Span, last: Time) -> Time {
+    let stamped = now - age;
+    if stamped < last - STAMP_DISORDER { now } else { stamped.clamp(last, now) }
 }
 
 #[cfg(test)]
@@ -161,6 +174,13 @@ mod tests {
             poll_fn(|cx| socket.poll_receive(cx, Lane::Video, &mut arrivals)).await.unwrap();
         }
         arrivals
+    }
+
+    #[test]
+    fn a_stamp_from_across_a_step_of_the_clock_is_ignored() {
+        let at = |millis| Time::from_unix(Span::millis(millis));
+        let ages = [7, 22, 3_600_000, -3_600_000].map(Span::millis);
+        assert_eq!(ages.map(|age| arrival(at(120), age, at(100))), [113, 100, 120, 120].map(at));
     }
 
     #[tokio::test]

@@ -103,6 +103,12 @@ pub enum SenderEvent {
         bytes: DataSize,
     },
     Breaker(BreakerNotice),
+    /// As a live flow ends: 99% of the pacer's packets were with the kernel within `late_p99` of
+    /// their time, and all within `late_max`. The driver writes this.
+    Timing {
+        late_p99: Span,
+        late_max: Span,
+    },
     Paused,
     Resumed,
     Ended,

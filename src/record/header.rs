@@ -1,11 +1,17 @@
 //! The first line of each `.jsonl` file.
 
+use std::time::Duration;
+
+use nix::time::ClockId;
 use serde::{Deserialize, Serialize};
 
 use crate::model::Provenance;
 
 /// The version of the run folder's formats.
 pub const FORMAT: u32 = 1;
+
+/// The least step of the wall clock that is sure to change its name.
+const LEAST_STEP: Duration = Duration::from_millis(10);
 
 /// Who wrote a file, and with what settings.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -34,10 +40,7 @@ pub struct Header {
 impl Header {
     /// For a command on this host's wall clock.
     pub fn live(command: &str, settings: impl Serialize) -> Self {
-        // Linux draws this at each boot, so it tells hosts apart and says nothing else of them.
-        let boot = std::fs::read_to_string("/proc/sys/kernel/random/boot_id").ok();
-        let clock = boot.map(|id| id.chars().take(8).collect());
-        Self { virtual_time: false, clock, ..Self::simulated(command, settings) }
+        Self { virtual_time: false, clock: clock_name(), ..Self::simulated(command, settings) }
     }
 
     /// For a command in virtual time.
@@ -51,4 +54,15 @@ impl Header {
             ..Self::default()
         }
     }
+}
+
+/// A process reads the wall clock once, so one that starts after a step has another clock than
+/// one that started before. Only a step or a suspend moves that clock against the monotonic one.
+fn clock_name() -> Option<String> {
+    // Linux draws this at each boot, so it tells hosts apart and says nothing else of them.
+    let boot = std::fs::read_to_string("/proc/sys/kernel/random/boot_id").ok()?;
+    let boot = u32::from_str_radix(boot.get(..8)?, 16).ok()?;
+    let read = |clock: ClockId| clock.now().ok().map(Duration::from);
+    let offset = read(ClockId::CLOCK_REALTIME)?.abs_diff(read(ClockId::CLOCK_MONOTONIC)?);
+    Some(format!("{:08x}", boot ^ (offset.as_nanos() / LEAST_STEP.as_nanos()) as u32))
 }

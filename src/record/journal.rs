@@ -113,8 +113,10 @@ impl Journal for SenderJournal {
             SenderEvent::Breaker(notice) => self.breakers.push((t, notice)),
             SenderEvent::Paused | SenderEvent::Ended => self.sending.push((t, false)),
             SenderEvent::Resumed => self.sending.push((t, true)),
-            SenderEvent::Ecn { .. } | SenderEvent::KeyframeRequested | SenderEvent::Rtcp { .. } => {
-            }
+            SenderEvent::Ecn { .. }
+            | SenderEvent::KeyframeRequested
+            | SenderEvent::Timing { .. }
+            | SenderEvent::Rtcp { .. } => {}
         }
     }
 

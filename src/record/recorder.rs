@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::mpsc::{self, Receiver};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::scribe::{Entry, Gap, Scribe};
 use super::{Header, Parts, RecordError, Run};
@@ -20,6 +20,9 @@ const BATCH: usize = 1024;
 
 /// The most lines that wait for a slow disk: ten seconds at 200 Mbit/s, in about 25 MB.
 const LIVE_BACKLOG: usize = 256 * BATCH;
+
+/// A write that takes this long is worth a warning: a kill would now lose more than is promised.
+const SLOW_WRITE: Duration = Duration::from_secs(2);
 
 /// How long a live run that has ended waits for its disk.
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -65,6 +68,9 @@ struct Queue {
     /// The lines that found the queue full.
     unrecorded: u64,
     warning: Option<String>,
+    /// When the thread began the write that it is in.
+    writing_since: Option<Instant>,
+    was_slow: bool,
     closed: bool,
 }
 
@@ -126,7 +132,12 @@ impl Logger {
 
     /// News of a full or slow disk, given once. Ask every second or so, and tell the user.
     pub fn take_warning(&self) -> Option<String> {
-        self.0.lock().warning.take()
+        let mut queue = self.0.lock();
+        let is_slow = queue.writing_since.is_some_and(|since| since.elapsed() >= SLOW_WRITE);
+        queue.warning.take().or_else(|| {
+            let is_news = is_slow && !mem::replace(&mut queue.was_slow, true);
+            is_news.then(|| "the disk is slow, so the logs wait in memory".into())
+        })
     }
 }
 
@@ -171,7 +182,10 @@ impl Shared {
                 scribe.write_to_journals(&Gap { unrecorded_lines: unrecorded - admitted });
                 admitted = unrecorded;
             }
-            if let (Err(error), None) = (scribe.flush(), &failure) {
+            self.lock().writing_since = Some(Instant::now());
+            let flushed = scribe.flush();
+            self.lock().writing_since = None;
+            if let (Err(error), None) = (flushed, &failure) {
                 self.lock().warning = Some(error.to_string());
                 failure = Some(error);
             }

@@ -11,7 +11,7 @@ use tokio::sync::{mpsc, oneshot};
 pub use flags::{CallFlags, PortFlags, ReceiverFlags};
 pub use plan::{Outgoing, Plan};
 
-use self::progress::Progress;
+use self::progress::{Progress, warn};
 use super::{Failure, console};
 use crate::breaker::FiveTuple;
 use crate::live::{self, Command, Event, Ports, StopSignals, clock};
@@ -20,6 +20,7 @@ use crate::session::Ending;
 
 /// Makes the call, and returns when it has ended and its files are complete.
 pub fn run(plan: Plan) -> Result<(), Failure> {
+    console::never_wait().map_err(Failure::runtime)?;
     live::block_on(call(plan)).map_err(Failure::runtime)?
 }
 
@@ -37,7 +38,7 @@ async fn call(plan: Plan) -> Result<(), Failure> {
     let logger = recorder.logger();
     console::note(introduction);
 
-    let mut progress = Progress::start(plan.flags.quiet).map_err(Failure::runtime)?;
+    let mut progress = Progress::new(plan.flags.quiet);
     let (commands, orders) = mpsc::channel(1);
     let end = plan.flags.duration.map_or(Time::NEVER, |duration| clock::now() + duration);
     tokio::task::spawn_local(async move {
@@ -49,26 +50,25 @@ async fn call(plan: Plan) -> Result<(), Failure> {
         progress.observe(&event);
         match event {
             Event::Log(record) => logger.log(record),
-            Event::Status(_) => logger.take_warning().iter().for_each(|text| progress.warn(text)),
+            Event::Status(_) => logger.take_warning().into_iter().for_each(warn),
             Event::Warning(_) | Event::Peer(_) => {}
         }
     };
     let ending = station.run(orders, observe).await;
 
-    if let (Ok(Ending::Tripped(trip)), Some(remote)) = (&ending, progress.peer())
+    if let (Ok(Ending::Tripped(trip)), Some(remote)) = (&ending, progress.peer)
         && let Err(error) = live::hold_restart(FiveTuple { local, remote }, trip)
     {
-        progress.warn(&format!("the trip could not be noted for the next call: {error}"));
+        warn(format_args!("the trip could not be noted for the next call: {error}"));
     }
     let recorded = recorder.finish();
-    let totals = progress.finish();
     let outcome = match ending {
-        Ok(ending) => conclude(ending, &totals.describe(&plan)),
+        Ok(ending) => conclude(ending, &progress.totals.describe(&plan)),
         // Whoever is to blame, a call that had begun is no case of bad usage.
         Err(error) => Err(Failure::runtime(error)),
     };
     if let (Err(_), Err(also)) = (&outcome, &recorded) {
-        console::note(format_args!("warning: {also}"));
+        warn(also);
     }
     outcome?;
     recorded?;
@@ -98,9 +98,9 @@ fn conclude(ending: Ending, totals: &str) -> Result<(), Failure> {
     if ending == Ending::PeerLeft {
         console::note("the peer has left");
     }
-    console::result(totals)?;
+    let printed = console::result(totals);
     match ending {
-        Ending::Closed | Ending::PeerLeft => Ok(()),
+        Ending::Closed | Ending::PeerLeft => printed,
         Ending::Tripped(trip) => Err(Failure::Breaker(format!(
             "the {} circuit breaker ended the call: {}",
             trip.breaker, trip.message

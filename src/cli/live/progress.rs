@@ -1,9 +1,7 @@
 //! What a person sees of a call: a status line each second, warnings, and totals at the end.
 
-use std::io;
+use std::fmt::Display;
 use std::net::SocketAddr;
-use std::sync::mpsc::{self, SyncSender};
-use std::thread::{self, JoinHandle};
 
 use super::Plan;
 use crate::cli::console;
@@ -12,61 +10,36 @@ use crate::model::event::Record;
 use crate::model::{DataSize, PacketRecord, Span, Time};
 use crate::session::{ReceiverStatus, SenderStatus, Status};
 
-/// The lines that wait for a terminal that has stopped. Later ones are dropped.
-const BACKLOG: usize = 256;
-
-/// Prints from a thread of its own, so that a stopped terminal or a full pipe stalls no media.
+/// Follows a station's events.
 pub struct Progress {
-    lines: SyncSender<String>,
-    printer: JoinHandle<()>,
     quiet: bool,
     began: Time,
-    peer: Option<SocketAddr>,
-    totals: Totals,
+    /// Where packets last went.
+    pub peer: Option<SocketAddr>,
+    pub totals: Totals,
 }
 
 impl Progress {
-    pub fn start(quiet: bool) -> io::Result<Self> {
-        let (lines, queue) = mpsc::sync_channel(BACKLOG);
-        let print = move || queue.into_iter().for_each(console::note);
-        let printer = thread::Builder::new().name("status".into()).spawn(print)?;
-        let (began, totals) = (clock::now(), Totals::default());
-        Ok(Self { lines, printer, quiet, began, peer: None, totals })
+    pub fn new(quiet: bool) -> Self {
+        Self { quiet, began: clock::now(), peer: None, totals: Totals::default() }
     }
 
     pub fn observe(&mut self, event: &Event) {
         match event {
             Event::Log(Record::Sent(packet)) => self.totals.sent.add(packet),
             Event::Log(Record::Received(packet)) => self.totals.received.add(packet),
-            Event::Warning(warning) => self.warn(warning),
+            Event::Warning(warning) => warn(warning),
             Event::Peer(peer) => self.peer = Some(*peer),
             Event::Status(status) if !self.quiet => {
-                self.print(status_lines(clock::now() - self.began, status));
+                console::note(status_lines(clock::now() - self.began, status));
             }
             Event::Log(_) | Event::Status(_) => {}
         }
     }
+}
 
-    pub fn warn(&self, warning: &str) {
-        self.print(format!("warning: {warning}"));
-    }
-
-    /// Where packets last went.
-    pub fn peer(&self) -> Option<SocketAddr> {
-        self.peer
-    }
-
-    /// Waits until every line is printed.
-    pub fn finish(self) -> Totals {
-        drop(self.lines);
-        // The printer has no way to fail.
-        let _ = self.printer.join();
-        self.totals
-    }
-
-    fn print(&self, line: String) {
-        let _ = self.lines.try_send(line);
-    }
+pub fn warn(warning: impl Display) {
+    console::note(format_args!("warning: {warning}"));
 }
 
 /// A line for each direction.

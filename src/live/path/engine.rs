@@ -10,7 +10,7 @@ use bytes::Bytes;
 use tokio::sync::watch;
 
 use super::EmulationError;
-use super::punctuality::{Punctuality, Timing};
+use crate::live::punctuality::{Punctuality, Timing};
 use crate::live::{Alarm, clock};
 use crate::model::event::Record;
 use crate::model::{DataSize, Direction, Ecn, ExtensionIds, PacketRecord, Seed, Span, Time};

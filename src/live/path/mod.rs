@@ -6,7 +6,6 @@ pub(crate) mod checkup;
 mod emulator;
 mod engine;
 pub(crate) mod netem;
-mod punctuality;
 mod relay;
 mod sentry;
 mod testbed;
@@ -14,11 +13,11 @@ mod tool;
 
 pub(crate) use emulator::{Emulator, Ready};
 pub(crate) use engine::{Begin, Script};
-pub(crate) use punctuality::Timing;
 pub(crate) use relay::{Door, open_relay};
 pub(crate) use testbed::{Commands, Testbed};
 
 use super::LiveError;
+pub(crate) use super::punctuality::Timing;
 
 /// A failure in one line, with its remedy.
 #[derive(Debug, thiserror::Error)]

@@ -39,18 +39,6 @@ fn a_receiver_that_hears_nothing_ends_on_time_and_saves_no_empty_file() {
 }
 
 #[test]
-fn a_pipeline_that_fails_in_mid_call_ends_it_with_one_line() {
-    let sandbox = Sandbox::new();
-    let camera = "role: camera\nvideotestsrc is-live=true ! identity error-after=20";
-    sandbox.write("camera.gst", camera);
-    let (receiver, address) = listen(&sandbox, "recv");
-    let command = format!("send {address} --video camera --pipeline camera.gst --out run");
-    sandbox.run(&command).failed(1, &["camera"]);
-    assert_complete(&sandbox, "run/sender.jsonl");
-    assert!(receiver.finish().succeeded().stderr.contains("the peer has left"));
-}
-
-#[test]
 fn a_trip_exits_with_3_and_holds_back_the_same_flow() {
     let (sandbox, port) = (Sandbox::new(), free_port());
     let silent = std::net::UdpSocket::bind("127.0.0.1:0").unwrap();

@@ -2,6 +2,7 @@
 
 mod dissection;
 mod endings;
+mod faults;
 mod ffmpeg;
 mod gstreamer;
 mod keys;

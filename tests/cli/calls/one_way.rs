@@ -1,7 +1,6 @@
 //! Calls from `send` to `recv`.
 
 use std::net::UdpSocket;
-use std::process::Stdio;
 
 use super::*;
 use crate::launcher::{installed, skipped};
@@ -105,17 +104,5 @@ fn a_camera_and_a_screen_are_pipelines_that_a_file_can_replace() {
     let size = |file| sandbox.path(file).metadata().map_or(0, |file| file.len());
     assert!(eventually(|| size("shown.yuv") >= 10 * 176 * 144 * 3 / 2 && size("heard.raw") > 0));
     assert!(sender.interrupt().succeeded().stderr.starts_with("sending camera (176x144"));
-    receiver.finish().succeeded();
-}
-
-#[test]
-fn a_call_goes_on_when_nobody_reads_its_output() {
-    let sandbox = Sandbox::new();
-    let (receiver, address) = listen(&sandbox, "recv");
-    let mut command = sandbox.command(&format!("send {address} {LIGHT} --duration 1.5 --out run"));
-    let mut sender = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-    drop((sender.stdout.take(), sender.stderr.take()));
-    assert_eq!(sender.wait().unwrap().code(), Some(0));
-    assert_complete(&sandbox, "run/sender.jsonl");
     receiver.finish().succeeded();
 }

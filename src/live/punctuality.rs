@@ -1,4 +1,4 @@
-//! How late the emulator passes packets on, and whether its results can be trusted.
+//! How late packets leave a pacer or an emulated path, and whether a path's results can be trusted.
 
 use std::fmt;
 
@@ -12,7 +12,7 @@ const BUCKET: Span = Span::micros(10);
 /// They reach 100 ms. The last takes all that is later.
 const BUCKETS: usize = 10_000;
 
-/// How long after their time a live path's packets were passed on.
+/// How long after their time packets left.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Timing {
     pub late_p99: Span,
