@@ -1,0 +1,104 @@
+# shellcheck shell=bash
+# Live calls on loopback, logs on, against fixed targets.
+
+# Words to put before each end's command, and more flags for the receiver.
+BEFORE_SEND=() BEFORE_RECV=() RECV_FLAGS=()
+
+# start_call SECONDS FLAG...: sets ADDRESS, SENDER and RECEIVER. The flags are the sender's.
+start_call() {
+    rm -rf "$WORK/call"
+    : >"$WORK/recv.txt"
+    metered recv "${BEFORE_RECV[@]}" "$TIDEWIRE" recv --listen 127.0.0.1:0 \
+        --duration $(($1 + 30)) --out "$WORK/call" "${RECV_FLAGS[@]}" &
+    RECEIVER=$!
+    until ADDRESS=$(grep -om1 '127\.0\.0\.1:[1-9][0-9]*' "$WORK/recv.txt"); do
+        kill -0 "$RECEIVER" 2>/dev/null || exit 2
+        sleep 0.05
+    done
+    metered send "${BEFORE_SEND[@]}" "$TIDEWIRE" send "$ADDRESS" --out "$WORK/call" --duration "$@" &
+    SENDER=$!
+}
+
+finish_call() {
+    wait "$SENDER"
+    wait "$RECEIVER"
+}
+
+call() {
+    start_call "$@"
+    finish_call
+}
+
+# events sender|receiver EVENT: how many of them the last call logged.
+events() {
+    grep -c "\"event\":\"$2\"" "$WORK/call/$1.jsonl" || true
+}
+
+# Within this many ms of their time, 99% of the last call's paced packets were with the kernel.
+pacer_lateness() {
+    calculate "1000 * $(grep -oP '"late_p99":\K[^,}]+' "$WORK/call/sender.jsonl")"
+}
+
+bench_call() {
+    call 20 --video foreman
+    row "CIF call: the sender's peak memory" "$(peak_memory send)" MB "<" 100
+    row "CIF call: the receiver's peak memory" "$(peak_memory recv)" MB "<" 100
+    row "CIF call: 99% of packets leave within" "$(pacer_lateness)" ms "<=" 2
+}
+
+# The screen is a folder, so a picture's time is its file's, after the decoder and the lip sync.
+bench_first() {
+    local RECV_FLAGS=(--play --pipeline "$WORK/screen.gst" --pipeline "$WORK/speaker.gst") shown sent
+    printf 'role: screen\nmultifilesink location="%s/shown-%%d" sync=true\n' "$WORK" >"$WORK/screen.gst"
+    printf 'role: speaker\nfakesink sync=true\n' >"$WORK/speaker.gst"
+    : >"$WORK/runs"
+    for _ in 1 2 3 4 5; do
+        rm -f "$WORK"/shown-*
+        call 1 --video foreman
+        shown=$(stat -c %.6Y "$WORK/shown-0")
+        read -r sent _ <"$WORK/call/sent.log"
+        calculate "1000 * ($shown - $sent)" >>"$WORK/runs"
+    done
+    row "first packet to first picture, the worst of 5" "$(sort -g "$WORK/runs" | tail -n 1)" ms "<=" 300
+}
+
+bench_720p() {
+    local seconds=20 pictures shown whole
+    call "$seconds" --video fourpeople --height 720 --start-rate 1.5M --max-rate 2.5M
+    pictures=$(($(events sender frame) + $(events sender skipped)))
+    shown=$(events receiver shown)
+    whole=$(grep -c '"width":1280,"height":720' "$WORK/call/sender.jsonl" || true)
+    # The pictures that are with the encoder as the call ends are not sent.
+    row "720p call: pictures sent at 1280x720" "$(calculate "$whole / $seconds")" frames/s ">=" 29.8
+    row "720p call: pictures skipped or not shown" $((pictures - shown)) "of $pictures" "==" 0
+    row "720p call: times that the decoder fell behind" \
+        "$(grep -c 'cannot keep up' "$WORK/recv.txt" || true)" "" "==" 0
+    row "720p call: CPU of both ends" "$(calculate "$(cpu_seconds send recv) / $seconds")" cores
+}
+
+# The resident memory of the program that a `metered` job runs, in MB.
+resident_memory() {
+    awk '/^VmRSS/ { print $2 * 1024 / 1e6 }' "/proc/$(descendants "$1" | tail -n 1)/status"
+}
+
+# The first of six periods lets the buffers fill. Growth is from the second one's mean to the last's.
+bench_long() {
+    local RECV_FLAGS=(--save "$WORK/call/call.mkv") period sender receiver settled
+    start_call $((MINUTES * 60 + 10)) --video foreman --max-rate 500k
+    for period in 1 2 3 4 5 6; do
+        for _ in $(seq 10); do
+            sleep "$MINUTES"
+            kill -0 "$SENDER" "$RECEIVER" 2>/dev/null || refuse "the call ended early"
+            echo "$(resident_memory "$SENDER") $(resident_memory "$RECEIVER")"
+        done >"$WORK/samples"
+        read -r sender receiver < <(awk '{ a += $1; b += $2 } END { print a / NR, b / NR }' "$WORK/samples")
+        row "long call, to $((period * MINUTES * 10)) s: the sender's memory" "$sender" MB
+        row "long call, to $((period * MINUTES * 10)) s: the receiver's memory" "$receiver" MB
+        ((period != 2)) || settled=("$sender" "$receiver")
+    done
+    finish_call
+    row "long call: the sender's growth" "$(calculate "$sender - ${settled[0]}")" MB "<=" 2
+    row "long call: the receiver's growth" "$(calculate "$receiver - ${settled[1]}")" MB "<=" 2
+    row "long call: pictures shown" \
+        "$(calculate "$(events receiver shown) / ($MINUTES * 60 + 10)")" frames/s ">=" 28
+}
