@@ -6,7 +6,9 @@ elements() {
     "$TIDEWIRE" media pipeline "$1" | grep -vE '^ *(#|role:|rate:)' | tr '\n' ' '
 }
 
-# Writes Foreman twice over as raw frames, 20 s in all, so that reading it costs next to nothing.
+readonly CIF_BYTES=$((352 * 288 * 3 / 2))
+
+# Writes 20 s of Foreman, as clip.yuv and as clip.y4m, so that reading it costs next to nothing.
 write_clip() {
     local clip
     need gst-launch-1.0 gstreamer1.0-tools
@@ -14,8 +16,11 @@ write_clip() {
     clip=$("$TIDEWIRE" media list | sed -n 's|^foreman [^/]*\(/.*\)|\1|p')
     [[ -f $clip ]] || refuse "Foreman is missing: run \`tidewire media fetch foreman\`"
     metered clip gst-launch-1.0 filesrc location="$clip" ! decodebin ! videoconvert \
-        ! video/x-raw,format=I420 ! y4menc ! filesink location="$WORK/once.y4m"
-    { cat "$WORK/once.y4m" && tail -n +2 "$WORK/once.y4m"; } >"$WORK/clip.y4m"
+        ! video/x-raw,format=I420,width=352,height=288 ! filesink location="$WORK/once.yuv"
+    cat "$WORK"/once.yuv{,,} >"$WORK/clip.yuv"
+    truncate --size $((600 * CIF_BYTES)) "$WORK/clip.yuv"
+    echo 'YUV4MPEG2 W352 H288 F30:1 Ip A1:1 C420jpeg' >"$WORK/clip.y4m"
+    split --bytes $CIF_BYTES --filter 'echo FRAME; cat' "$WORK/clip.yuv" >>"$WORK/clip.y4m"
 }
 
 # The bare codecs take the same frames and sound with the same settings, at the same pace. They run
@@ -30,7 +35,8 @@ bench_cpu() {
     : >"$WORK/runs"
     for _ in $(seq "$REPEATS"); do
         metered bare gst-launch-1.0 \
-            filesrc location="$WORK/clip.y4m" blocksize=152070 ! y4mdec ! "${video[@]}" ! fakesink sync=true \
+            filesrc location="$WORK/clip.yuv" blocksize=$CIF_BYTES \
+            ! rawvideoparse width=352 height=288 framerate=30/1 ! "${video[@]}" ! fakesink sync=true \
             filesrc location="$WORK/sound.wav" ! wavparse ! "${sound[@]}" ! fakesink sync=true &
         bare=$!
         call "$seconds" --video "$WORK/clip.y4m" --audio "$WORK/sound.wav" --min-rate $rate --max-rate $rate

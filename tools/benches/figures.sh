@@ -70,6 +70,8 @@ descendants() {
 }
 
 stop_descendants() {
-    descendants $$ | xargs -r kill 2>/dev/null || true
+    local ids
+    mapfile -t ids < <(descendants $$)
+    kill "${ids[@]}" 2>/dev/null || true
     wait
 }
