@@ -71,7 +71,7 @@ impl Sender {
     ) {
         self.orders.keyframes.note_feedback();
         outlet.log_sender(now, self.ssrc(), SenderEvent::Limit { rate: asked });
-        self.controller.handle_limit(now, in_force);
+        self.set_limit(now, in_force);
     }
 
     /// `number` is a FIR's.
@@ -110,8 +110,7 @@ impl Sender {
         if has_request && blocks.is_empty() {
             return self.breakers.handle_feedback(now);
         }
-        let at_minimum =
-            !self.controller.adapts() || self.controller.decision().budget <= self.bounds.min;
+        let at_minimum = !self.controller.adapts() || self.decision().budget <= self.bounds.min;
         let round_trip = report.round_trip;
         self.breakers.handle_report(
             now,

@@ -4,6 +4,7 @@
 mod conditions;
 mod ecn;
 mod feedback;
+mod gate;
 mod held_limit;
 mod keyframes;
 mod ladder;
@@ -20,6 +21,7 @@ mod transmit;
 use bytes::Bytes;
 
 use self::conditions::Conditions;
+use self::gate::Gate;
 use self::held_limit::HeldLimit;
 use self::ledger::Ledger;
 use self::orders::Orders;
@@ -33,7 +35,7 @@ use super::outlet::Outlet;
 use super::schedule::REPORT_INTERVAL;
 use super::{ASSUMED_ROUND_TRIP, SenderStatus, Sending, SettingsError};
 use crate::breaker::{Allowance, SenderBreakers};
-use crate::control::{self, Bounds, Controller};
+use crate::control::{self, Bounds, Controller, Decision};
 use crate::model::event::{BreakerNotice, SenderEvent, SkipReason};
 use crate::model::*;
 use crate::wire::RtpPacket;
@@ -47,8 +49,12 @@ const LEAST_VIDEO_SHARE: f64 = 0.25;
 /// Under this target no encoder makes a picture, so none is ordered.
 const LEAST_VIDEO_RATE: Rate = Rate::kbps(1.0);
 
-/// How often the target goes on record while the controller's budget stands still.
-const TARGET_RECORD_INTERVAL: Span = Span::millis(500);
+/// How often the target goes on record while the controller's budget stands still, and while it moves.
+const STILL_RECORD_INTERVAL: Span = Span::millis(500);
+const MOVING_RECORD_INTERVAL: Span = Span::millis(100);
+
+/// A budget that has changed by this share goes on record at once.
+const RECORDED_STEP: f64 = 0.1;
 
 pub struct Sender {
     sending: Sending,
@@ -58,11 +64,14 @@ pub struct Sender {
     bounds: Bounds,
     breakers: SenderBreakers,
     conditions: Conditions,
+    /// The last REMB or TMMBR in force.
+    limit: Option<Rate>,
     held_limit: HeldLimit,
     ledger: Ledger,
     tracking: Tracking,
     orders: Orders,
     pacer: Pacer<Queued>,
+    gate: Gate,
     history: History<RtpPacket>,
     protection: Protection<Bytes>,
     /// Payload of all streams.
@@ -107,11 +116,13 @@ impl Sender {
                 seed.branch("breakers", 0),
             ),
             conditions: Conditions::new(formats),
+            limit: None,
             held_limit: HeldLimit::default(),
             ledger: Ledger::new(),
             tracking: Tracking::new(settings, formats)?,
             orders: Orders::new(settings, sending.source, decision.budget - audio, now),
             pacer: Pacer::new(decision.pacing, now),
+            gate: Gate::new(now),
             history: History::new(now),
             protection: Protection::new(),
             sent: RateWindow::new(Span::secs(1)),
@@ -145,10 +156,28 @@ impl Sender {
         self.round_trip().unwrap_or(ASSUMED_ROUND_TRIP)
     }
 
+    /// The controller's decision, under the peer's limit. That binds whichever controller adapts
+    /// (the GCC draft's A.2.1), but not below the minimum rate.
+    fn decision(&self) -> Decision {
+        let decision = self.controller.decision();
+        let limit = self.limit.filter(|_| self.controller.adapts());
+        match limit.map(|limit| limit.max(self.bounds.min)) {
+            Some(budget) if budget < decision.budget => {
+                Decision { budget, padding: Rate::ZERO, ..decision }
+            }
+            _ => decision,
+        }
+    }
+
+    fn set_limit(&mut self, now: Time, limit: Rate) {
+        self.limit = Some(limit);
+        self.controller.handle_limit(now, limit);
+    }
+
     /// The payload rate that video and its repair share.
     fn video_budget(&self) -> Rate {
         let audio = if self.streams.audio.is_some() { AUDIO_RATE } else { Rate::ZERO };
-        let budget = (self.controller.decision().budget - audio).max(Rate::ZERO);
+        let budget = (self.decision().budget - audio).max(Rate::ZERO);
         match self.breakers.allowance() {
             Allowance::Unlimited => budget,
             Allowance::Video(most) => budget.min(most),
@@ -182,7 +211,7 @@ impl Sender {
     }
 
     fn record_target(&mut self, now: Time, outlet: &mut Outlet) {
-        let (video, budget) = (self.encoder_target(now), self.controller.decision().budget);
+        let (video, budget) = (self.encoder_target(now), self.decision().budget);
         self.recorded = Some((now, budget));
         outlet.log_sender(
             now,
@@ -193,14 +222,18 @@ impl Sender {
 
     /// Carries out what the controller has decided since the last call.
     fn follow_controller(&mut self, now: Time, outlet: &mut Outlet) {
-        let decision = self.controller.decision();
+        let decision = self.decision();
         // Audio does not pass the pacer, so its share of the pacing rate is set aside.
         let audio_wire = AUDIO_RATE + self.overhead(outlet) / AUDIO_FRAME;
         let audio = if self.streams.audio.is_some() { audio_wire } else { Rate::ZERO };
         self.pacer
             .set_rate((decision.pacing - audio).max(decision.pacing * 0.5).max(LEAST_VIDEO_RATE));
-        let is_news =
-            |(at, budget)| budget != decision.budget || now - at >= TARGET_RECORD_INTERVAL;
+        self.gate.follow(now, &decision);
+        let is_news = |(at, budget): (Time, Rate)| {
+            let still = budget == decision.budget;
+            now - at >= if still { STILL_RECORD_INTERVAL } else { MOVING_RECORD_INTERVAL }
+                || (decision.budget / budget - 1.0).abs() >= RECORDED_STEP
+        };
         if !self.paused && self.recorded.is_some_and(is_news) {
             self.record_target(now, outlet);
         }
@@ -217,7 +250,7 @@ impl Sender {
         }
         self.follow_controller(now, outlet);
         let target = self.encoder_target(now);
-        let queue_is_long = self.pacer.backlog() > self.controller.decision().queue_limit;
+        let queue_is_long = self.queue_delay(now) > self.decision().queue_limit;
         let decision = if self.video_budget() < LEAST_VIDEO_RATE {
             Err(SkipReason::Breaker)
         } else {
@@ -246,6 +279,8 @@ impl Sender {
         };
         outlet.log_sender(now, self.ssrc(), event);
         self.queue_frame(now, frame, outlet);
+        self.controller.handle_frame(now, DataSize::of(&frame.data));
+        self.follow_controller(now, outlet);
         self.send_due(now, outlet);
     }
 
@@ -260,7 +295,7 @@ impl Sender {
     pub fn handle_timeout(&mut self, now: Time, outlet: &mut Outlet) {
         if now >= self.controller.deadline().min(self.held_limit.deadline()) {
             while let Some(limit) = self.held_limit.take_rise(now) {
-                self.controller.handle_limit(now, limit);
+                self.set_limit(now, limit);
             }
             self.controller.handle_timeout(now);
             self.follow_controller(now, outlet);
@@ -272,7 +307,8 @@ impl Sender {
 
     pub fn deadline(&self, outlet: &Outlet) -> Time {
         let control = self.controller.deadline().min(self.held_limit.deadline());
-        control.min(self.breakers.deadline()).min(self.next_departure(outlet))
+        let sending = self.next_departure(outlet).min(self.next_padding(outlet));
+        control.min(self.breakers.deadline()).min(sending)
     }
 
     pub fn poll_notice(&mut self) -> Option<BreakerNotice> {
@@ -301,7 +337,7 @@ impl Sender {
         self.seed = self.seed.branch("next peer", 0);
         self.breakers =
             SenderBreakers::new(&self.sending.settings.breakers, REPORT_INTERVAL, self.seed);
-        self.held_limit = HeldLimit::default();
+        (self.limit, self.held_limit) = (None, HeldLimit::default());
         self.tracking.change_peer(&mut self.ledger);
         self.orders.keyframes.request();
     }

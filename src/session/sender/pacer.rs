@@ -5,18 +5,25 @@
 
 use std::collections::VecDeque;
 
+use crate::control::SendQueue;
 use crate::model::{DataSize, Rate, Span, Time};
 
 /// How much of a late wake-up is made good by sending sooner, so that a coarse timer costs no rate.
-const CATCH_UP: Span = Span::millis(2);
+pub const CATCH_UP: Span = Span::millis(2);
 
 /// Sizes and the rate count every header down to IP's.
 pub struct Pacer<P> {
-    repair: VecDeque<(P, DataSize)>,
-    video: VecDeque<(P, DataSize)>,
+    repair: VecDeque<Waiting<P>>,
+    video: VecDeque<Waiting<P>>,
     queued: DataSize,
     rate: Rate,
     next: Time,
+}
+
+struct Waiting<P> {
+    packet: P,
+    size: DataSize,
+    since: Time,
 }
 
 impl<P> Pacer<P> {
@@ -31,13 +38,13 @@ impl<P> Pacer<P> {
 
     pub fn push_video(&mut self, now: Time, packet: P, size: DataSize) {
         self.admit(now, size);
-        self.video.push_back((packet, size));
+        self.video.push_back(Waiting { packet, size, since: now });
     }
 
     /// Repair goes ahead of video: the frames behind a lost packet are of no use without it.
     pub fn push_repair(&mut self, now: Time, packet: P, size: DataSize) {
         self.admit(now, size);
-        self.repair.push_back((packet, size));
+        self.repair.push_back(Waiting { packet, size, since: now });
     }
 
     fn admit(&mut self, now: Time, size: DataSize) {
@@ -47,7 +54,7 @@ impl<P> Pacer<P> {
         self.queued += size;
     }
 
-    fn is_empty(&self) -> bool {
+    pub fn is_empty(&self) -> bool {
         self.repair.is_empty() && self.video.is_empty()
     }
 
@@ -56,13 +63,19 @@ impl<P> Pacer<P> {
         self.queued / self.rate
     }
 
+    pub fn queue(&self) -> SendQueue {
+        let firsts = self.repair.front().into_iter().chain(self.video.front());
+        SendQueue { wire: self.queued, oldest: firsts.map(|waiting| waiting.since).min() }
+    }
+
     pub fn deadline(&self) -> Time {
         if self.is_empty() { Time::NEVER } else { self.next }
     }
 
     /// The next packet, whatever its time.
     pub fn pop(&mut self, now: Time) -> Option<P> {
-        let (packet, size) = self.repair.pop_front().or_else(|| self.video.pop_front())?;
+        let Waiting { packet, size, .. } =
+            self.repair.pop_front().or_else(|| self.video.pop_front())?;
         self.queued -= size;
         self.next = self.next.max(now - CATCH_UP) + size / self.rate;
         Some(packet)

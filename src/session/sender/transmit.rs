@@ -6,12 +6,16 @@ use super::Sender;
 use super::ledger::Departure;
 use super::protection::group_size;
 use super::retransmission::{Answer, Circumstances};
+use crate::breaker::Allowance;
 use crate::control::SentPacket;
 use crate::model::event::Record;
 use crate::model::*;
 use crate::session::Output;
 use crate::session::outlet::Outlet;
 use crate::wire::{RtpPacket, repair_payload};
+
+/// The most that RTP's count of padding can say.
+const PADDING: u8 = u8::MAX;
 
 /// A packet in the pacer. It gets its number and its send time as it leaves.
 pub struct Queued {
@@ -40,6 +44,13 @@ impl Sender {
                 size,
             );
         }
+        self.controller.handle_queue(now, self.pacer.queue());
+    }
+
+    /// How long a packet that came now would wait, or behind a full window, how long one has waited.
+    pub(super) fn queue_delay(&self, now: Time) -> Span {
+        let held = self.pacer.queue().oldest.filter(|_| self.gate.is_full(self.ledger.in_flight()));
+        held.map_or(Span::ZERO, |since| now - since).max(self.pacer.backlog())
     }
 
     fn size_protection(&mut self, now: Time) {
@@ -54,6 +65,7 @@ impl Sender {
         self.repair.add(now, payload);
         let size = payload + self.overhead(outlet);
         self.pacer.push_repair(now, Queued { kind, starts_keyframe: false, packet }, size);
+        self.controller.handle_queue(now, self.pacer.queue());
     }
 
     /// Answers a NACK.
@@ -85,9 +97,23 @@ impl Sender {
 
     /// Packets wait while the port has no room for them, which only the peer's datagrams make.
     pub(super) fn next_departure(&self, outlet: &Outlet) -> Time {
-        let largest = DataSize::bytes(MAX_DATAGRAM as u64);
-        let is_held = outlet.port.peer().is_some() && !outlet.port.has_room(largest);
-        if is_held { Time::NEVER } else { self.pacer.deadline() }
+        if is_held(outlet) {
+            return Time::NEVER;
+        }
+        self.gate.departure(self.pacer.deadline(), self.ledger.in_flight())
+    }
+
+    /// Padding goes on the retransmissions' stream, so there is none without that. Nor is there any
+    /// while a breaker holds the flow back.
+    pub(super) fn next_padding(&self, outlet: &Outlet) -> Time {
+        let may_pad = self.pacer.is_empty()
+            && self.streams.rtx.is_some()
+            && self.streams.video.has_sent()
+            && !self.paused
+            && outlet.port.peer().is_some()
+            && !is_held(outlet)
+            && matches!(self.breakers.allowance(), Allowance::Unlimited);
+        if may_pad { self.gate.padding_due(self.ledger.in_flight()) } else { Time::NEVER }
     }
 
     pub fn send_due(&mut self, now: Time, outlet: &mut Outlet) {
@@ -95,6 +121,11 @@ impl Sender {
             && let Some(queued) = self.pacer.pop(now)
         {
             self.send_queued(now, queued, outlet);
+        }
+        while self.next_padding(outlet) <= now {
+            let timestamp = self.streams.video.timestamp(now);
+            let mut packet = RtpPacket { timestamp, padding: PADDING, ..Default::default() };
+            self.send(now, StreamKind::Rtx, &mut packet, outlet);
         }
     }
 
@@ -106,6 +137,7 @@ impl Sender {
     }
 
     fn send_queued(&mut self, now: Time, mut queued: Queued, outlet: &mut Outlet) {
+        self.controller.handle_queue(now, self.pacer.queue());
         let sent = self.send(now, queued.kind, &mut queued.packet, outlet);
         let (StreamKind::Video, Some(bytes)) = (queued.kind, sent) else { return };
         let packet = queued.packet;
@@ -131,6 +163,8 @@ impl Sender {
         outlet: &mut Outlet,
     ) -> Option<Bytes> {
         let (lane, bytes) = self.streams.finish(now, kind, packet)?;
+        self.gate
+            .note_sent(now, DataSize::of(&bytes) - self.streams.header + self.overhead(outlet));
         let (marking, transport_sequence) = (self.marking(now, kind), packet.transport_sequence);
         if let Some(wire) = outlet.transmit(now, lane, marking.ecn, bytes.clone()) {
             let record = packet.record(now);
@@ -148,4 +182,8 @@ impl Sender {
         }
         Some(bytes)
     }
+}
+
+fn is_held(outlet: &Outlet) -> bool {
+    outlet.port.peer().is_some() && !outlet.port.has_room(DataSize::bytes(MAX_DATAGRAM as u64))
 }
