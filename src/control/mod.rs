@@ -11,6 +11,7 @@ mod nada;
 mod scream;
 #[cfg(test)]
 mod tests;
+mod tide;
 mod tuning;
 
 pub(crate) use controller::*;
@@ -23,6 +24,7 @@ type Build = fn(Bounds, &Tuning) -> Result<Box<dyn Controller>, ControlError>;
 /// Every controller, by the name that `--controller` takes.
 const CONTROLLERS: &[(&str, Build)] = &[
     ("gcc", gcc::controller),
+    ("tide", tide::controller),
     ("nada", nada::controller),
     ("scream", scream::controller),
     ("fixed", fixed::controller),
