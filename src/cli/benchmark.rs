@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::run_line::{self, AsTyped, Controllers, Jobs, count};
-use super::{Failure, console, run};
+use super::{Failure, console, waiting};
 use crate::control::controller_names;
 use crate::lab::benchmark::{self, Heat};
 use crate::lab::suite::{Grid, Setup, Sweep};
@@ -71,13 +71,13 @@ impl Arguments {
         let earlier = earlier.collect::<Result<Vec<_>, _>>()?.concat();
         self.out.as_deref().map_or(Ok(()), |out| claim(out, self.force))?;
 
-        let stop = run::stop_on_signal()?;
+        let stop = waiting::stop_on_signal()?;
         let (runs, video) = (heats.len(), &conditions.video);
         console::note(format_args!(
             "playing {runs} runs on {} paths, with the video {video}",
             paths.len()
         ));
-        let bar = run::progress_bar(runs as u64);
+        let bar = waiting::bar(runs as u64, "{percent}%");
         let rows = benchmark::play(&heats, self.jobs.threads(), &stop, || bar.inc(1));
         bar.finish_and_clear();
 

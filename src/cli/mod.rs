@@ -24,6 +24,7 @@ mod send;
 mod sender_flags;
 mod small_file;
 mod suite;
+mod waiting;
 
 use std::process::ExitCode;
 

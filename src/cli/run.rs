@@ -2,18 +2,14 @@
 
 use std::ops::ControlFlow;
 use std::path::PathBuf;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::thread;
+use std::sync::atomic::Ordering;
 
 use clap::Args;
-use indicatif::{ProgressBar, ProgressStyle};
 
 use super::sender_flags::{self, MediaFlags, SenderOptions, positive_span};
-use super::{Failure, console};
+use super::{Failure, console, waiting};
 use crate::analysis::Summary;
 use crate::lab::{self, Outcome, Request, Shelf, check_case};
-use crate::live::StopSignals;
 use crate::model::Span;
 use crate::report;
 use crate::scenario::{Case, Override};
@@ -103,7 +99,7 @@ impl Arguments {
         });
         let shelf = Shelf::default();
         shelf.footage(&request)?;
-        let stop = stop_on_signal()?;
+        let stop = waiting::stop_on_signal()?;
         console::note(introduction(&request));
         let used = &request.case.flows[0].sender.controller;
         if self.controller.as_ref().is_some_and(|name| name != used)
@@ -114,7 +110,7 @@ impl Arguments {
             );
         }
 
-        let bar = progress_bar(100);
+        let bar = waiting::bar(100, "{percent}%");
         let outcome = lab::run(&request, &folder, &shelf, &mut |done| {
             bar.set_position((done * 100.0) as u64);
             if stop.load(Ordering::Relaxed) {
@@ -143,23 +139,6 @@ impl Arguments {
     }
 }
 
-/// A flag that Ctrl-C and SIGTERM raise from now on, so that the run ends with whole logs.
-pub(super) fn stop_on_signal() -> Result<Arc<AtomicBool>, Failure> {
-    let runtime = tokio::runtime::Builder::new_current_thread()
-        .enable_io()
-        .build()
-        .map_err(Failure::runtime)?;
-    let mut signals = runtime.block_on(async { StopSignals::catch() }).map_err(Failure::runtime)?;
-    let stop = Arc::new(AtomicBool::new(false));
-    let raised = stop.clone();
-    let listen = move || {
-        runtime.block_on(signals.next());
-        raised.store(true, Ordering::Relaxed);
-    };
-    thread::Builder::new().name("signals".into()).spawn(listen).map_err(Failure::runtime)?;
-    Ok(stop)
-}
-
 /// A folder named after the run, with a number if that name is taken.
 pub(super) fn usual_folder(case: &Case, endpoint: &str, force: bool) -> PathBuf {
     let name = format!("{}-{endpoint}-seed{}", case.name, case.seed);
@@ -178,11 +157,6 @@ fn introduction(request: &Request) -> String {
     let clock = if request.live { "live" } else { "in virtual time" };
     let video = video.as_deref().unwrap_or_default();
     format!("playing case {name} for {duration} {clock}, with the video {video} and seed {seed}")
-}
-
-pub(super) fn progress_bar(steps: u64) -> ProgressBar {
-    let style = ProgressStyle::with_template("{wide_bar} {percent}%, {eta} left");
-    ProgressBar::new(steps).with_style(style.expect("the template is valid"))
 }
 
 pub(super) fn check(summary: &Summary) -> Result<(), Failure> {

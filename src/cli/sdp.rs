@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
+use super::Failure;
 use super::small_file::{self, SmallFile};
-use super::{Failure, console};
 use crate::model::{Formats, SenderSettings};
 use crate::wire::{Description, Keying};
 
@@ -56,7 +56,7 @@ pub fn read(path: &Path, shared: Keying) -> Result<Description, Failure> {
     let (mut call, warnings) = Description::parse(&small_file::read(path)?)
         .map_err(|error| Failure::Usage(format!("{name}: {error}")))?;
     for warning in warnings {
-        console::note(format!("warning: {name}: {warning}"));
+        tracing::warn!("{name}: {warning}");
     }
     if matches!(call.keying, Keying::Plain) {
         call.keying = shared;

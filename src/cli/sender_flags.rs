@@ -16,12 +16,6 @@ use crate::model::{
 };
 use crate::path::Share;
 
-/// Under this, headers and audio outweigh the video many times, and no encoder follows.
-const LEAST_RATE: Rate = Rate::kbps(10.0);
-
-/// The fastest that the pacer and the queues are sized for.
-const MOST_RATE: Rate = Rate::kbps(1_000_000.0);
-
 /// Where the media comes from.
 #[derive(Debug, Clone, Default, Args)]
 #[command(next_help_heading = "Media")]
@@ -217,9 +211,9 @@ pub fn positive_span(text: &str) -> Result<Span, String> {
     }
 }
 
-fn video_rate(text: &str) -> Result<Rate, String> {
+pub fn video_rate(text: &str) -> Result<Rate, String> {
     match text.parse::<Rate>().map_err(|error| error.to_string())? {
-        rate if (LEAST_RATE..=MOST_RATE).contains(&rate) => Ok(rate),
+        rate if SenderSettings::RATES.contains(&rate) => Ok(rate),
         rate => Err(format!("that is {rate}: write from 10k to 1G, such as 800k or 1.5M")),
     }
 }

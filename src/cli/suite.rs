@@ -6,11 +6,11 @@ use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use clap::Args;
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::ProgressBar;
 
 use super::compare::Ending;
 use super::run_line::{self, AsTyped, Controllers, Jobs, count, option};
-use super::{Failure, console, run};
+use super::{Failure, console, waiting};
 use crate::lab::suite::{Grid, Job, Suite, Sweep, Watcher};
 use crate::lab::{self, LabError};
 
@@ -88,7 +88,7 @@ impl Arguments {
 
     fn play(&self, jobs: &[Job]) -> Result<(), Failure> {
         let suite = Suite::prepare(jobs, &self.passed.flags.media.pipelines.files, self.force)?;
-        let stop = run::stop_on_signal()?;
+        let stop = waiting::stop_on_signal()?;
         let progress = Progress::begin(jobs, &suite);
         suite.play(self.jobs.threads(), &stop, &progress);
         progress.bar.finish_and_clear();
@@ -135,8 +135,7 @@ impl Progress {
             kept => format!("playing {due} of {total} runs, and keeping {kept} from before"),
         });
         let length: f64 = suite.due().map(|job| job.request.case.duration.as_millis()).sum();
-        let style = ProgressStyle::with_template("{wide_bar} {msg} {percent}%, {eta} left");
-        let bar = ProgressBar::new(length as u64).with_style(style.expect("the template is valid"));
+        let bar = waiting::bar(length as u64, "{msg} {percent}%");
         Self { bar, total, ended: AtomicUsize::new(total - due), failed: AtomicUsize::new(0) }
     }
 }

@@ -1,6 +1,7 @@
 //! What a user may choose about a sender and a receiver.
 
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
@@ -34,6 +35,10 @@ pub struct SenderSettings {
 }
 
 impl SenderSettings {
+    /// Under these, headers and audio outweigh the video many times, and no encoder follows. The
+    /// pacer and the queues are sized for no more.
+    pub const RATES: RangeInclusive<Rate> = Rate::kbps(10.0)..=Rate::bps(1e9);
+
     /// The feedback to ask of the receiver.
     pub fn feedback_kind(&self) -> FeedbackKind {
         self.feedback.unwrap_or(self.own_feedback())

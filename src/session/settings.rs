@@ -67,8 +67,7 @@ fn check_sender(settings: &SenderSettings) -> Result<(), SettingsError> {
     for (name, rate) in
         [("--min-rate", min), ("--start-rate", settings.start_rate), ("--max-rate", max)]
     {
-        let fits = (Rate::kbps(10.0)..=Rate::bps(1e9)).contains(&rate);
-        require(fits, name, rate, "from 10k to 1G, in bit/s")?;
+        require(SenderSettings::RATES.contains(&rate), name, rate, "from 10k to 1G, in bit/s")?;
     }
     if min > max {
         return Err(SettingsError::CrossedRates { min, max });

@@ -2,7 +2,7 @@
 
 use clap::{Args, value_parser};
 
-use crate::cli::sender_flags::PipelineFlags;
+use crate::cli::sender_flags::{PipelineFlags, video_rate};
 use crate::cli::{Failure, console};
 use crate::media::tracking::{Steady, Step, Trial};
 use crate::media::{Clip, VideoChoice};
@@ -24,7 +24,7 @@ pub struct Arguments {
     #[arg(long, value_name = "LIST", value_delimiter = ',', default_value = "vp8")]
     codec: Vec<Codec>,
     /// The targets [default: 150k,400k,1M,1.5M; with --steps: 300k,1.5M]
-    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = target)]
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = video_rate)]
     rate: Vec<Rate>,
     /// The pictures' heights, up to the source's [default: the source's]
     #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = value_parser!(u32).range(16..))]
@@ -132,12 +132,6 @@ fn steps_row(steps: &[&Step]) -> String {
     };
     let (after, first_second) = (range(|step| step.after), range(|step| step.first_second));
     format!("{:5}  {median:>14} {worst:>7}  {after:>16}  {first_second:>12}", steps.len())
-}
-
-fn target(text: &str) -> Result<Rate, String> {
-    let rate = text.parse::<Rate>().map_err(|error| error.to_string())?;
-    let is_sane = (Rate::kbps(10.0)..=Rate::kbps(1e6)).contains(&rate);
-    is_sane.then_some(rate).ok_or_else(|| "a target is from 10k to 1G".into())
 }
 
 /// Long enough for a step each way.

@@ -7,10 +7,10 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{Args, Subcommand};
-use indicatif::{DecimalBytes, ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::{DecimalBytes, ProgressBar};
 
 use super::sender_flags::positive_span;
-use super::{Failure, console};
+use super::{Failure, console, waiting};
 use crate::media::Pipelines;
 use crate::media::catalogue::{self, Entry, Shelves};
 use crate::model::Span;
@@ -154,14 +154,11 @@ impl Add {
 /// Prints where a clip now is, and warns if `--video` will find another first.
 fn announce(shelves: &Shelves, name: &str, place: PathBuf) -> Result<(), Failure> {
     if let Some(first) = shelves.find(name).filter(|first| *first != place) {
-        console::note(format!("warning: --video {name} finds {} first", first.display()));
+        tracing::warn!("--video {name} finds {} first", first.display());
     }
     console::result(format!("{name}  {}", place.display()))
 }
 
-/// A bar on a terminal's stderr, which clears itself when dropped.
 fn progress(bytes: u64) -> ProgressBar {
-    let template = "{wide_bar} {decimal_bytes} of {decimal_total_bytes}, {eta} left";
-    let style = ProgressStyle::with_template(template).expect("the template is valid");
-    ProgressBar::new(bytes).with_style(style).with_finish(ProgressFinish::AndClear)
+    waiting::bar(bytes, "{decimal_bytes} of {decimal_total_bytes}")
 }
