@@ -6,6 +6,10 @@ mod analysis;
 mod breaker;
 mod cli;
 mod control;
+#[cfg(fuzzing)]
+pub mod fuzzing;
+#[cfg(all(test, not(fuzzing)))]
+mod fuzzing;
 mod lab;
 mod live;
 mod media;

@@ -10,6 +10,8 @@ mod choice;
 mod error;
 #[cfg(test)]
 mod fixtures;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod fuzzing;
 mod gst;
 mod picture;
 mod pipelines;

@@ -23,6 +23,7 @@ const LAYERS: &[(&str, &[&str])] = &[
     ("report", &["model analysis"]),
     ("lab", &[BELOW_THE_DRIVERS, "live sim analysis report"]),
     ("cli", &[BELOW_THE_DRIVERS, "live sim analysis report lab"]),
+    ("fuzzing", &[BELOW_THE_DRIVERS, "analysis report lab"]),
 ];
 
 /// The state machines, which both drivers must be able to run.

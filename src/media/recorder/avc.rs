@@ -6,7 +6,7 @@ use crate::model::annex_b::{PICTURE_PARAMETERS, SEQUENCE_PARAMETERS, units};
 const LONGEST_PARAMETERS: usize = 512;
 
 /// An Annex B frame with each NAL unit's length before it.
-pub(super) fn with_lengths(frame: &[u8]) -> Vec<u8> {
+pub fn with_lengths(frame: &[u8]) -> Vec<u8> {
     let mut output = Vec::with_capacity(frame.len());
     for unit in units(frame) {
         output.extend((unit.len() as u32).to_be_bytes());
@@ -16,7 +16,7 @@ pub(super) fn with_lengths(frame: &[u8]) -> Vec<u8> {
 }
 
 /// The decoder configuration record, from a keyframe's parameter sets.
-pub(super) fn configuration(keyframe: &[u8]) -> Option<Vec<u8>> {
+pub fn configuration(keyframe: &[u8]) -> Option<Vec<u8>> {
     const VERSION: u8 = 1;
     const FOUR_BYTE_LENGTHS: u8 = 0xff;
     const ONE_SEQUENCE_SET: u8 = 0xe1;

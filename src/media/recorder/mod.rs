@@ -1,6 +1,6 @@
 //! `--save`: received media in a file, as it came.
 
-mod avc;
+pub(super) mod avc;
 mod cadence;
 mod ebml;
 mod matroska;

@@ -1,6 +1,6 @@
 //! Where pictures come from, and the codecs that they pass through.
 
-mod announced;
+pub(super) mod announced;
 mod clip;
 mod decoder;
 mod encoder;
@@ -12,7 +12,7 @@ mod steering;
 mod synthetic;
 #[cfg(test)]
 mod tests;
-mod y4m;
+pub(super) mod y4m;
 
 pub(crate) use clip::Clip;
 pub(crate) use decoder::{Decoded, VideoDecoder};

@@ -16,7 +16,7 @@ use crate::model::{Resolution, Span};
 const LONGEST_HEADER: u64 = 1024;
 
 #[derive(Debug)]
-pub(super) struct Y4m {
+pub struct Y4m {
     path: PathBuf,
     file: BufReader<File>,
     /// As it is in the file, where a side may be odd.

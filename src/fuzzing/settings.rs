@@ -1,0 +1,154 @@
+//! The texts that set a run or a call up.
+//!
+//! An input never gets to name a file that is opened, or a program that is started.
+
+use std::path::Path as FilePath;
+
+use super::{Reader, Scratch, Target, as_saved};
+use crate::control::controller_names;
+use crate::lab::check_case;
+use crate::model::*;
+use crate::path::{Content, MTU, Packet, Path};
+use crate::scenario::{BuiltIn, Case, Override};
+use crate::session::{Endpoint, EndpointSettings};
+use crate::wire::{Description, SharedKey};
+
+/// Case files, `--set`, traces, SDP and keys.
+pub const SETTINGS: Target = Target {
+    name: "settings",
+    readers: &[
+        Reader { name: "case", seeds: cases, read: case },
+        Reader { name: "set", seeds: overrides, read: set },
+        Reader { name: "trace", seeds: || as_saved(TRACE), read: trace },
+        Reader { name: "sdp", seeds: descriptions, read: description },
+        Reader { name: "key", seeds: || vec![[b'A'; 43].into()], read: key },
+    ],
+};
+
+const TRACE: &[u8] = b"# ms\n0\n5\n5\n12.0\n40\n";
+
+/// A case with the settings that no built-in one has.
+const RARE_SETTINGS: &str = r#"format = 1
+duration = 10
+[[link]]
+trace = "a.trace"
+discipline = "l4s"
+policer = { rate = "1M", burst_bytes = 15000 }
+outages = [[0.01, 0.02]]
+reorder = 0.1
+reorder_delay = "5ms"
+duplicate = 0.1
+loss = 0.1
+loss_burst = 3
+[[link]]
+capacity = "1M"
+queue_bytes = 3000
+discipline = "codel"
+target = "1ms"
+[[competitor]]
+kind = "udp"
+rate = "100k"
+packet_bytes = 200
+"#;
+
+/// How much of a path is played: this many packets, one each 5 ms, in at most so many steps.
+const PACKETS: i64 = 60;
+const MOST_STEPS: usize = 1000;
+
+fn cases() -> Vec<Vec<u8>> {
+    let texts = BuiltIn::ALL.iter().map(|case| case.text).chain([RARE_SETTINGS]);
+    let in_full = parse(RARE_SETTINGS).unwrap().to_toml();
+    texts.map(Vec::from).chain([in_full.into()]).collect()
+}
+
+fn parse(text: &str) -> Option<Case> {
+    Case::parse(text, FilePath::new("/case.toml")).ok()
+}
+
+/// A case that is accepted can be written and read back, and its path can be played.
+fn case(input: &[u8]) -> Option<()> {
+    let case = parse(str::from_utf8(input).ok()?)?;
+    let written = case.to_toml();
+    Case::parse(&written, FilePath::new("/case.toml")).unwrap();
+    try_out(case, TRACE)
+}
+
+fn overrides() -> Vec<Vec<u8>> {
+    let lines = [
+        "delay=100ms\nflow.1.controller=fixed\nduration=20",
+        "link.1.capacity=[[0, \"1M\"], [5, \"2M\"]]\nloss=5%\nqueue=",
+        "breakers.usable_loss=0.3\nplayout_deadline=0.2\nmax_rate=2M\nheight=144",
+    ];
+    lines.map(Vec::from).into()
+}
+
+fn set(input: &[u8]) -> Option<()> {
+    // An override's trace is opened at once, and an escape could spell its key.
+    let text =
+        str::from_utf8(input).ok().filter(|it| !it.contains("trace") && !it.contains('\\'))?;
+    let overrides: Vec<Override> = text.lines().map(|it| it.parse().ok()).collect::<Option<_>>()?;
+    try_out(parse("format = 1\nduration = 10")?.with(&overrides, &|_| Ok(())).ok()?, TRACE)
+}
+
+fn trace(input: &[u8]) -> Option<()> {
+    try_out(parse("format = 1\nduration = 10\n[[link]]\ntrace = \"a.trace\"")?, input)
+}
+
+/// Builds a case's endpoints and sends packets down its path, with `trace` for any that it names.
+fn try_out(mut case: Case, trace: &[u8]) -> Option<()> {
+    (case.video, case.audio) = (None, None);
+    let known = controller_names();
+    if case.flows.iter().all(|flow| known.contains(&flow.sender.controller.as_str())) {
+        check_case(&case).ok()?;
+    }
+    let scratch = Scratch::new();
+    for file in case.links.iter_mut().filter_map(|link| link.trace.as_mut()) {
+        *file = scratch.write("a.trace", trace);
+    }
+    let start = Time::default();
+    let mut path = Path::new(&case.plan().ok()?, case.seed(), start);
+    let flow = path.add_flow(&case.flows[0].route()).ok()?;
+    let mut sent = 0;
+    for _ in 0..MOST_STEPS {
+        let next_packet = start + Span::millis(5 * sent);
+        if path.deadline() <= next_packet {
+            path.handle_timeout(path.deadline());
+        } else if sent < PACKETS {
+            let packet = Packet { size: MTU, ecn: Ecn::Ect1, content: Content::Other, body: () };
+            path.send(next_packet, Direction::Forward, flow, packet);
+            sent += 1;
+        }
+    }
+    Some(())
+}
+
+fn descriptions() -> Vec<Vec<u8>> {
+    let offer = |(codec, encrypted)| {
+        let settings = SenderSettings { codec, ..SenderSettings::default() };
+        let to = ([127, 0, 0, 1], 5004).into();
+        Description::offer(to, &settings, true, encrypted).unwrap().1
+    };
+    let mut offers = [(Codec::Vp8, false), (Codec::Vp9, true), (Codec::H264, false)].map(offer);
+    offers[0] += "a=rtcp:6000\r\na=rtcp-rsize\r\n";
+    offers[2] = offers[2].replace("mode=1", "mode=1;sprop-parameter-sets=Z0IAHg==,aAE=");
+    offers.map(Vec::from).into()
+}
+
+/// A receiver can be built from any description that is accepted.
+fn description(input: &[u8]) -> Option<()> {
+    let (Description { formats, keying, ports }, _) =
+        Description::parse(&String::from_utf8_lossy(input)).ok()?;
+    assert!(ports.iter().all(|(_, address)| address.port() != 0));
+    let receiver = Some(ReceiverSettings::default());
+    let mut settings = EndpointSettings { receiver, formats, ..EndpointSettings::default() };
+    settings.port.keying = keying;
+    Endpoint::new(settings, Seed(1), Time::default()).unwrap();
+    Some(())
+}
+
+/// A key has one spelling, apart from space and padding.
+fn key(input: &[u8]) -> Option<()> {
+    let text = String::from_utf8_lossy(input);
+    assert!(text.contains(SharedKey::parse(&text)?.reveal().trim_end_matches('=')));
+    Some(())
+}
