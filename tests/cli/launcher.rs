@@ -105,6 +105,13 @@ impl Running {
         String::from_utf8_lossy(&fs::read(&self.stderr).unwrap()).into_owned()
     }
 
+    /// The memory that it holds now.
+    pub fn resident_kb(&self) -> u64 {
+        let status = fs::read_to_string(format!("/proc/{}/status", self.child.id())).unwrap();
+        let line = status.split_once("VmRSS:").expect("it has ended").1;
+        line.split_whitespace().next().unwrap().parse().unwrap()
+    }
+
     /// Waits until it has written this on stderr.
     #[track_caller]
     pub fn wait_for(&mut self, text: &str) {

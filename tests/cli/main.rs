@@ -9,6 +9,7 @@ mod help;
 mod launcher;
 mod layers;
 mod manual;
+mod limits;
 mod media;
 mod page;
 mod path_namespaces;

@@ -2,6 +2,9 @@
 
 mod ending;
 mod obedience;
+mod flood;
+mod heap;
+mod junk;
 mod playout;
 mod repair;
 mod sending;

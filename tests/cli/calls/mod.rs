@@ -4,6 +4,7 @@ mod dissection;
 mod endings;
 mod faults;
 mod ffmpeg;
+mod flood;
 mod gstreamer;
 mod keys;
 mod one_way;
