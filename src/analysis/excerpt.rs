@@ -5,11 +5,7 @@ use super::experiment::{Bottleneck, Experiment, Stream};
 use super::metrics::competitors;
 use super::window::Window;
 use crate::model::Span;
-
-const DAY: Span = Span::secs(24 * 3600);
-
-/// The most days that the streams may last together. Their series then take 400 MB.
-const MAX_DAYS: f64 = 9.0;
+use crate::scenario::MAX_DAYS;
 
 /// The part of a run to look at, counted from the first packet sent. The default is all of it.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -49,7 +45,7 @@ pub(super) fn check_length(experiment: &Experiment, window: Window) -> Result<()
         experiment.links.iter().filter_map(of_link).sum(),
         competitors.map(|log| length(competitors::life(experiment, log))).sum(),
     ];
-    let days = totals.into_iter().max().unwrap_or_default() / DAY;
+    let days = totals.into_iter().max().unwrap_or_default() / Span::DAY;
     if days > MAX_DAYS {
         return Err(AnalysisError(format!(
             "the streams last {} days together, over the limit of {MAX_DAYS}: look for a wrong \

@@ -120,8 +120,14 @@ fn subfolders(folder: &Path) -> Result<Vec<PathBuf>, LabError> {
 
 fn read_text(path: &Path) -> Result<String, LabError> {
     let mut text = String::new();
-    let read = |file| BufReader::new(file).take(MAX_FILE_BYTES).read_to_string(&mut text);
-    File::open(path).and_then(read).map_err(|error| fault(path, error))?;
+    let read = |file| BufReader::new(file).take(MAX_FILE_BYTES + 1).read_to_string(&mut text);
+    if File::open(path).and_then(read).map_err(|error| fault(path, error))? as u64 > MAX_FILE_BYTES
+    {
+        return Err(fault(
+            path,
+            format!("it is over {} MiB, so no run wrote it", MAX_FILE_BYTES >> 20),
+        ));
+    }
     Ok(text)
 }
 

@@ -12,6 +12,11 @@ const MAX_FLOWS: usize = 64;
 const MAX_EXPECTATIONS: usize = 200;
 /// A run is analysed in memory, and this many packets take a few gigabytes.
 const MAX_PACKETS: f64 = 50e6;
+/// The most days that all streams may last together, and so all links, and all competitors. Their
+/// series then take 400 MB.
+pub const MAX_DAYS: f64 = 9.0;
+/// Video, audio, retransmissions and FEC.
+const STREAMS_OF_A_FLOW: f64 = 4.0;
 const FLOW_DELAY: RangeInclusive<Span> = Span::ZERO..=Span::secs(10);
 const ENCODING_TIME: RangeInclusive<Span> = Span::ZERO..=Span::secs(1);
 
@@ -76,6 +81,7 @@ impl Case {
                 MAX_PACKETS / 1e6
             ),
         )?;
+        self.check_days()?;
         for (index, expectation) in self.expectations.iter().enumerate() {
             let is_first =
                 self.expectations[..index].iter().all(|other| other.name != expectation.name);
@@ -84,6 +90,31 @@ impl Case {
                 .map_err(|fault| fault.within("expect", index))?;
         }
         self.reference_case().map(drop)
+    }
+
+    /// A run that the analysis would refuse is not worth playing.
+    fn check_days(&self) -> Result<(), Fault> {
+        let lasts = |start, stop: Span| (stop.min(self.duration) - start).max(Span::ZERO);
+        let flows = self.flows.iter().map(|flow| lasts(flow.start, self.stop_of(flow)));
+        let competitors = self.competitors.iter().map(|it| {
+            lasts(it.start, it.stop.unwrap_or(self.duration)) * it.count.unwrap_or(1) as f64
+        });
+        // A direction that has no link is given one.
+        let is_one_way = self.links.windows(2).all(|two| two[0].direction == two[1].direction);
+        for (what, total) in [
+            ("flows' streams", flows.sum::<Span>() * STREAMS_OF_A_FLOW),
+            ("competitors", competitors.sum()),
+            ("links", self.duration * (self.links.len() + usize::from(is_one_way)) as f64),
+        ] {
+            require(
+                total / Span::DAY <= MAX_DAYS,
+                "duration",
+                format_args!(
+                    "the {what} last over {MAX_DAYS} days together: shorten the case, or use fewer"
+                ),
+            )?;
+        }
+        Ok(())
     }
 
     /// About as many as the flow sends at its maximum rate.

@@ -16,7 +16,7 @@ mod tests;
 
 pub use built_in::BuiltIn;
 pub use case::{Case, DRAIN};
-pub use check::Fault;
+pub use check::{Fault, MAX_DAYS};
 pub use expectation::{Comparison, Expectation, Metric, Statistic, Subject};
 pub use flow::FlowSettings;
 pub use overrides::Override;

@@ -84,8 +84,8 @@ impl Endpoint {
         if admitted.new_peer || !self.departed.is_empty() {
             self.forget_peer(now);
         }
-        if let Some(packets) = packets {
-            self.handle_rtcp(arrival, &packets);
+        if let Some((packets, glance)) = packets.zip(Glance::at(&admitted.plain)) {
+            self.handle_rtcp(arrival, glance.ssrc, &packets);
         } else if let (false, Some(receiver)) = (admitted.is_rtcp, &mut self.halves.receiver) {
             receiver.handle_rtp(arrival, admitted.plain, envelope, &self.formats, &mut self.outlet);
         }
@@ -115,8 +115,10 @@ impl Endpoint {
         (self.peer_ssrc, self.leave_at) = (None, Time::NEVER);
     }
 
-    fn handle_rtcp(&mut self, arrival: Time, packets: &[Rtcp]) {
+    fn handle_rtcp(&mut self, arrival: Time, from: Ssrc, packets: &[Rtcp]) {
         let now = self.now;
+        // One datagram cannot both introduce the peer and say its goodbye, or any stray could.
+        let known = self.peer_ssrc;
         if let (Some(Rtcp::Report { ssrc, blocks, .. }), Some(sender)) =
             (packets.first(), &self.halves.sender)
             && (self.peer_ssrc.is_none() || blocks.iter().any(|block| block.ssrc == sender.ssrc()))
@@ -126,7 +128,9 @@ impl Endpoint {
         if let Some(receiver) = &mut self.halves.receiver {
             receiver.handle_rtcp(arrival, packets, &mut self.outlet);
         }
-        if let Some(sender) = &mut self.halves.sender {
+        if let Some(sender) = &mut self.halves.sender
+            && (known.is_none_or(|peer| peer == from) || sender.is_subject_of(packets))
+        {
             let answer = sender.handle_rtcp(now, arrival, packets, &mut self.outlet);
             if let Some(receiver) = &mut self.halves.receiver {
                 receiver.set_round_trip(sender.round_trip());
@@ -138,7 +142,7 @@ impl Endpoint {
                 &mut self.outlet,
             );
         }
-        let peer = self.halves.receiver.as_ref().and_then(Receiver::flow).or(self.peer_ssrc);
+        let peer = self.halves.receiver.as_ref().and_then(Receiver::proven_flow).or(known);
         for packet in packets {
             if let Rtcp::Bye { ssrcs, reason } = packet
                 && peer.is_some_and(|peer| ssrcs.contains(&peer))

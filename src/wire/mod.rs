@@ -14,7 +14,7 @@ mod sdp;
 mod send_time;
 mod srtp;
 
-pub use fec::{FEC_REACH, FecDecoder, fec_overhead, repair_payload};
+pub use fec::{FEC_REACH, FecDecoder, fec_overhead, protected_stream, repair_payload};
 pub use glance::{Glance, is_rtcp};
 pub use ntp::{NtpTime, report_delay, round_trip};
 pub use payload::{Depacketizer, Packetizer, opus_duration, opus_has_fec};

@@ -13,6 +13,10 @@ pub(super) const FIXED_HEADER: usize = 12;
 /// The version field, in place in the first byte of RTP and RTCP.
 pub(super) const VERSION_2: u8 = 0x80;
 
+/// A payload that came with more header and padding than this is copied out. Whoever holds payloads
+/// bounds their sum, and a byte of payload could otherwise keep 64 kB alive.
+const MOST_SHARED_OVERHEAD: usize = 128;
+
 /// An RTP packet, with the header extensions that we know.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct RtpPacket {
@@ -30,14 +34,18 @@ pub struct RtpPacket {
 }
 
 impl RtpPacket {
-    /// Reads a plain packet. The payload shares the datagram's memory.
+    /// Reads a plain packet. The payload shares the datagram's memory, as a rule.
     pub fn parse(datagram: Bytes, ids: &ExtensionIds) -> Option<Self> {
+        let size = datagram.len();
         let mut payload = without_app_bits(datagram);
         let header = Header::unmarshal(&mut payload).ok()?;
         // The crate's `Packet` would forget the padding's length, and accept a count of 0.
         let padding =
             if header.padding { *payload.last().filter(|count| **count > 0)? } else { 0 };
         payload.truncate(payload.len().checked_sub(padding.into())?);
+        if size - payload.len() > MOST_SHARED_OVERHEAD {
+            payload = Bytes::copy_from_slice(&payload);
+        }
 
         let extension = |id: Option<u8>, size: usize| {
             let element = header.extensions.iter().find(|element| Some(element.id) == id)?;

@@ -13,6 +13,7 @@ pub struct Span(i64);
 
 impl Span {
     pub const ZERO: Self = Self(0);
+    pub(crate) const DAY: Self = Self::secs(24 * 3600);
 
     pub const fn nanos(nanos: i64) -> Self {
         Self(nanos)

@@ -33,7 +33,7 @@ impl Directory {
             rtcp_to: settings.peer.and_then(|peer| peer.rtcp).or(settings.rtcp_to),
             bundle: formats.bundle,
             rtcp_mux: formats.rtcp_mux,
-            party: settings.peer.map(|peer| Party::new(peer.rtp.ip(), None)),
+            party: settings.peer.map(|peer| Party::new(peer.rtp.ip())),
             ours: Ssrcs::default(),
         }
     }
@@ -52,7 +52,7 @@ impl Directory {
     }
 
     pub fn release(&mut self) {
-        self.party = self.called().map(|address| Party::new(address.ip(), None));
+        self.party = self.called().map(|address| Party::new(address.ip()));
     }
 
     /// Decides whose a packet is, and learns from it. Only a `well_formed` one can begin a call.
@@ -76,10 +76,10 @@ impl Directory {
                 return Verdict::Stranger;
             }
             let credit = (!matches!(origin, Origin::Greeted { .. })).then_some(DataSize::ZERO);
-            self.party = Some(Party::new(arrival.from.ip(), credit));
+            self.party = Some(Party::heard_from(now, arrival.from, credit));
         }
         if let Some(party) = &mut self.party {
-            party.hear(now, arrival);
+            party.hear(now, arrival, origin);
             if party.credit.is_some() && arrival.lane.is_rtcp() && names_any(plain, &self.ours) {
                 party.credit = None;
             }
@@ -92,13 +92,13 @@ impl Directory {
     fn belongs(&self, now: Time, arrival: &Arrival, origin: Origin, plain: &[u8]) -> bool {
         let Some(party) = &self.party else { return false };
         // A peer that has sent RTP and RTCP by one socket needs no other.
-        let single = self.peer().filter(|_| self.bundle && self.rtcp_mux);
-        let has_media = self.called.is_some() || party.source(Lane::Video).is_some();
+        let single = self.called().or(party.first).filter(|_| self.bundle && self.rtcp_mux);
+        let has_media = self.called.is_some() || party.source(Lane::Video) == single;
         if has_media && single.is_some() && single == party.source(Lane::VideoRtcp) {
             return single == Some(arrival.from);
         }
         let was_called = |lane| self.route(lane).is_some_and(|(_, to)| to == arrival.from);
-        party.has_socket(arrival.from)
+        party.has_socket_for(arrival)
             || self.called.is_some() && Lane::ALL.into_iter().any(was_called)
             || origin != Origin::Unknown
             || party.has_vacancy_for(arrival) && (self.called.is_some() || !party.is_silent(now))
@@ -151,14 +151,6 @@ impl Directory {
 
 /// Whether RTCP speaks of one of these streams, which only one who has seen them can.
 fn names_any(rtcp: &[u8], streams: &Ssrcs) -> bool {
-    let names = |packet: &Rtcp| match packet {
-        Rtcp::Report { blocks, .. } => blocks.iter().any(|block| streams.contains(block.ssrc)),
-        Rtcp::Remb { media, .. } => media.iter().any(|ssrc| streams.contains(*ssrc)),
-        Rtcp::Tmmbr { limits, .. } => limits.iter().any(|limit| streams.contains(limit.ssrc)),
-        Rtcp::Nack { media, .. } | Rtcp::Pli { media, .. } | Rtcp::Fir { media, .. } => {
-            streams.contains(*media)
-        }
-        _ => false,
-    };
+    let names = |packet: &Rtcp| packet.is_about(|ssrc| streams.contains(ssrc));
     !streams.is_empty() && Rtcp::parse(rtcp).is_some_and(|packets| packets.iter().any(names))
 }

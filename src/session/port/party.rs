@@ -6,29 +6,36 @@
 use std::net::{IpAddr, SocketAddr};
 
 use super::SILENCE;
+use super::protection::Origin;
 use crate::model::{DataSize, Lane, Ssrc, Time};
 
 /// More than a peer has at once: video, audio, retransmissions and FEC.
 const MOST_SSRCS: usize = 8;
 
-/// The SSRCs that one end has used of late.
+/// The SSRCs that one end has used of late, the newest first, and whether each has come again.
 #[derive(Debug, Default)]
-pub struct Ssrcs(Vec<Ssrc>);
+pub struct Ssrcs(Vec<(Ssrc, bool)>);
 
 impl Ssrcs {
     pub fn contains(&self, ssrc: Ssrc) -> bool {
-        self.0.contains(&ssrc)
+        self.0.iter().any(|entry| entry.0 == ssrc)
     }
 
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 
-    pub fn note(&mut self, ssrc: Ssrc) {
-        if !self.contains(ssrc) {
-            self.0.truncate(MOST_SSRCS - 1);
-            self.0.insert(0, ssrc);
+    /// Returns whether it was known. One that came only once is the first to be forgotten.
+    pub fn note(&mut self, ssrc: Ssrc) -> bool {
+        if let Some(known) = self.0.iter_mut().find(|entry| entry.0 == ssrc) {
+            known.1 = true;
+            return true;
         }
+        if self.0.len() == MOST_SSRCS {
+            self.0.remove(self.0.iter().rposition(|entry| !entry.1).unwrap_or(MOST_SSRCS - 1));
+        }
+        self.0.insert(0, (ssrc, false));
+        false
     }
 }
 
@@ -48,6 +55,8 @@ pub struct Arrival {
 #[derive(Debug)]
 pub struct Party {
     host: IpAddr,
+    /// The socket that began the call, if this end did not.
+    pub first: Option<SocketAddr>,
     /// Where each [`Lane`] last came from.
     sources: [Option<SocketAddr>; 4],
     pub ssrcs: Ssrcs,
@@ -57,8 +66,13 @@ pub struct Party {
 }
 
 impl Party {
-    pub fn new(host: IpAddr, credit: Option<DataSize>) -> Self {
-        Self { host, sources: [None; 4], ssrcs: Ssrcs::default(), heard: Time::default(), credit }
+    pub fn new(host: IpAddr) -> Self {
+        let (ssrcs, heard) = (Ssrcs::default(), Time::default());
+        Self { host, first: None, sources: [None; 4], ssrcs, heard, credit: None }
+    }
+
+    pub fn heard_from(now: Time, first: SocketAddr, credit: Option<DataSize>) -> Self {
+        Self { first: Some(first), heard: now, credit, ..Self::new(first.ip()) }
     }
 
     pub fn source(&self, lane: Lane) -> Option<SocketAddr> {
@@ -69,8 +83,12 @@ impl Party {
         self.sources.into_iter().flatten().next()
     }
 
-    pub fn has_socket(&self, address: SocketAddr) -> bool {
-        self.sources.contains(&Some(address))
+    /// Whether one of its sockets sent this. The first may take any lane, and loses none to the others,
+    /// which may be strangers on its host that found a lane vacant.
+    pub fn has_socket_for(&self, arrival: &Arrival) -> bool {
+        let is_of_first = self.first.is_some() && self.source(arrival.lane) == self.first;
+        self.first == Some(arrival.from)
+            || !is_of_first && self.sources.contains(&Some(arrival.from))
     }
 
     pub fn is_silent(&self, now: Time) -> bool {
@@ -84,10 +102,15 @@ impl Party {
             && (arrival.at_rtcp_port || !arrival.lane.is_rtcp())
     }
 
-    pub fn hear(&mut self, now: Time, arrival: &Arrival) {
+    /// Packets of ever new SSRCs are no call, so without a key they do not keep the port from one.
+    pub fn hear(&mut self, now: Time, arrival: &Arrival, origin: Origin) {
         self.sources[arrival.lane as usize] = Some(arrival.from);
-        self.ssrcs.note(arrival.ssrc);
-        self.heard = self.heard.max(now);
+        if self.ssrcs.note(arrival.ssrc)
+            || origin != Origin::Unknown
+            || self.heard == Time::default()
+        {
+            self.heard = self.heard.max(now);
+        }
         self.credit = self.credit.map(|credit| credit + arrival.size);
     }
 }

@@ -5,6 +5,7 @@ mod assembly;
 mod audio;
 mod estimate;
 mod missing;
+mod others;
 mod playout;
 mod reception;
 mod seen;
@@ -18,7 +19,8 @@ use bytes::Bytes;
 use self::arrivals::Arrivals;
 use self::estimate::Estimate;
 use self::missing::Means;
-use self::sources::{Sources, Standing};
+use self::others::{MOST_LOGGED, Others};
+use self::sources::{Claim, Sources, Standing};
 use self::tracks::Tracks;
 use super::outlet::Outlet;
 use super::{ASSUMED_ROUND_TRIP, Output, ReceiverStatus, SettingsError};
@@ -45,7 +47,9 @@ pub struct Receiver {
     ssrc: Ssrc,
     /// The one sender being listened to, from its first packet or report on.
     run: Option<Run>,
+    others: Others,
     warned_of_payload: bool,
+    warned_of_crowd: bool,
 }
 
 /// All that is known of one run of a sender.
@@ -73,7 +77,15 @@ struct Run {
 impl Receiver {
     pub fn new(settings: ReceiverSettings, ssrc: Ssrc) -> Result<Self, SettingsError> {
         control::estimator(&settings.tuning)?;
-        Ok(Self { settings, ssrc, run: None, warned_of_payload: false })
+        let others = Others::new();
+        Ok(Self {
+            settings,
+            ssrc,
+            run: None,
+            others,
+            warned_of_payload: false,
+            warned_of_crowd: false,
+        })
     }
 
     pub fn stays(&self) -> bool {
@@ -83,6 +95,11 @@ impl Receiver {
     /// The SSRC that stands for the flow being received.
     pub fn flow(&self) -> Option<Ssrc> {
         self.run.as_ref()?.sources.leader()
+    }
+
+    /// The same, unless it may be a stray.
+    pub fn proven_flow(&self) -> Option<Ssrc> {
+        self.run.as_ref()?.sources.proven_leader()
     }
 
     fn run(&mut self, now: Time) -> Option<&mut Run> {
@@ -109,6 +126,7 @@ impl Receiver {
     pub fn end_run(&mut self, now: Time, outlet: &mut Outlet) {
         let Some(mut run) = self.run.take() else { return };
         run.tracks.flush(now, outlet);
+        self.others.forget_logged();
         if let Some(flow) = run.sources.leader() {
             outlet.log_receiver(now, flow, ReceiverEvent::Ended);
         }
@@ -123,6 +141,9 @@ impl Receiver {
         outlet: &mut Outlet,
     ) {
         let Some(packet) = RtpPacket::parse(bytes.clone(), &formats.extensions) else { return };
+        if !self.screen(now, &packet, envelope, formats, outlet) {
+            return;
+        }
         outlet.push(Output::Log(Record::Received(packet.record(now))));
         let Some(payload) = formats.payload(packet.payload_type) else {
             self.run.iter_mut().for_each(|run| run.note_arrival(now, &packet, envelope, formats));
@@ -155,6 +176,49 @@ impl Receiver {
         }
     }
 
+    /// Whether the packet's stream is listened to, or is from now on. If not, it is dealt with here.
+    fn screen(
+        &mut self,
+        now: Time,
+        packet: &RtpPacket,
+        envelope: Envelope,
+        formats: &Formats,
+        outlet: &mut Outlet,
+    ) -> bool {
+        let kind = formats.payload(packet.payload_type).map(Payload::kind);
+        if self.run.as_ref().is_some_and(|run| run.sources.has(packet.ssrc, kind)) {
+            return true;
+        }
+        let (follows, is_crowded) = (self.others.follows(packet), self.others.is_crowded(now));
+        let Some(run) = self.run(now) else { return false };
+        let claim = match kind {
+            Some(kind) if run.tracks.is_repaired_by(kind, packet) => Claim::Repairs,
+            _ if follows => Claim::InSequence,
+            _ if is_crowded => Claim::None,
+            _ => Claim::Alone,
+        };
+        if kind.is_some_and(|kind| run.sources.yields_to(now, kind, claim)) {
+            return true;
+        }
+        // A sender counts all its streams, played or not.
+        if follows && (formats.bundle || kind != Some(StreamKind::Audio)) {
+            run.note_arrival(now, packet, envelope, formats);
+        }
+        match kind {
+            Some(_) => self.others.note_rival(now),
+            None => self.warn_of_payload(packet.payload_type, outlet),
+        }
+        if self.others.logs(packet.ssrc) {
+            outlet.push(Output::Log(Record::Received(packet.record(now))));
+        } else if !std::mem::replace(&mut self.warned_of_crowd, true) {
+            outlet.push(Output::Warning(format!(
+                "over {MOST_LOGGED} other SSRCs come from the peer's address, and the rest are \
+                 not logged: a key (--key-file) keeps forged packets out"
+            )));
+        }
+        false
+    }
+
     fn warn_of_payload(&mut self, payload_type: u8, outlet: &mut Outlet) {
         if !std::mem::replace(&mut self.warned_of_payload, true) {
             outlet.push(Output::Warning(format!(
@@ -171,15 +235,18 @@ impl Receiver {
                     let Some(run) = self.run(now) else { return };
                     run.sources.note_sender_report(now, ssrc, info);
                     run.synchronise(now);
-                    if run.sources.ssrcs().contains(&ssrc) {
+                    if run.sources.has(ssrc, None) {
                         let sent = info.ntp.time_near(now);
                         outlet.log_receiver(now, ssrc, ReceiverEvent::SenderReport { sent });
                     }
                 }
                 Rtcp::Wishes(wishes) => {
                     let Some(run) = self.run(now) else { return };
-                    run.wishes = Some(wishes);
-                    self.set_round_trip(wishes.round_trip);
+                    let video = run.sources.ssrc(StreamKind::Video);
+                    if video.is_none_or(|video| video == wishes.ssrc) {
+                        run.wishes = Some(wishes);
+                        self.set_round_trip(wishes.round_trip);
+                    }
                 }
                 _ => {}
             }

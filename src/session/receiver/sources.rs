@@ -18,10 +18,23 @@ pub enum Standing {
     /// The first of its stream.
     First,
     Fresh,
-    /// A duplicate, a stray, or of a stream that we are not listening to.
+    /// A duplicate or a stray.
     Ignored,
     /// Its sender has begun anew, or another has taken over.
     NewRun,
+}
+
+/// What speaks for a packet of an SSRC that is not being listened to.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Claim {
+    /// Nothing, and it is one of a crowd.
+    None,
+    /// No other has been turned away of late.
+    Alone,
+    /// It follows the last of its SSRC.
+    InSequence,
+    /// It repairs the video, which only that stream's sender can (RFC 4588 §5.3).
+    Repairs,
 }
 
 #[derive(Default)]
@@ -32,14 +45,32 @@ pub struct Sources {
 }
 
 impl Sources {
+    /// Whether this SSRC is being listened to, as a stream of this kind if one is given.
+    pub fn has(&self, ssrc: Ssrc, kind: Option<StreamKind>) -> bool {
+        self.streams.iter().any(|it| it.1.ssrc == ssrc && kind.is_none_or(|kind| kind == it.0))
+    }
+
+    /// Whether another SSRC may become the stream of this kind. A lone packet is believed only
+    /// where it can break off nothing that is playing.
+    pub fn yields_to(&self, now: Time, kind: StreamKind, claim: Claim) -> bool {
+        let is_silent = |it: &(StreamKind, Reception)| now - it.1.last_arrival >= TAKEOVER_SILENCE;
+        let holder = self.streams.iter().find(|stream| stream.0 == kind);
+        match claim {
+            Claim::None => false,
+            Claim::Alone => holder.is_none() || self.streams.iter().all(is_silent),
+            Claim::InSequence => holder.is_none_or(is_silent),
+            Claim::Repairs => true,
+        }
+    }
+
+    /// Takes a packet of a stream that it [has](Self::has), or [yields to](Self::yields_to).
     pub fn admit(&mut self, now: Time, kind: StreamKind, packet: &RtpPacket) -> Standing {
         let (ssrc, sequence, timestamp) = (packet.ssrc, packet.sequence, packet.timestamp);
         if let Some(index) = self.streams.iter().position(|stream| stream.0 == kind) {
             let stream = &mut self.streams[index].1;
             let verdict = match stream.ssrc == ssrc {
                 true => stream.admit(now, sequence, timestamp),
-                false if now - stream.last_arrival >= TAKEOVER_SILENCE => Verdict::Restarted,
-                false => Verdict::Stray,
+                false => Verdict::Restarted,
             };
             match (verdict, kind) {
                 (Verdict::Fresh, _) => return Standing::Fresh,
@@ -72,7 +103,8 @@ impl Sources {
     pub fn note_sender_report(&mut self, now: Time, ssrc: Ssrc, info: SenderInfo) {
         self.sender_reports.retain(|report| report.0 != ssrc);
         if self.sender_reports.len() == MOST_SENDER_REPORTS {
-            self.sender_reports.pop_front();
+            let unheard = self.sender_reports.iter().position(|it| !self.has(it.0, None));
+            self.sender_reports.remove(unheard.unwrap_or(0));
         }
         self.sender_reports.push_back((ssrc, info, now));
     }
@@ -99,6 +131,14 @@ impl Sources {
             block
         });
         blocks.collect()
+    }
+
+    /// The SSRC that stands for the whole flow, once a second packet has shown that it is no stray
+    /// (RFC 3550 §6.2.1).
+    pub fn proven_leader(&self) -> Option<Ssrc> {
+        let is_proven =
+            |ssrc| self.streams.iter().any(|it| it.1.ssrc == ssrc && it.1.counts().1 > 1);
+        self.leader().filter(|&leader| is_proven(leader))
     }
 
     /// The packets of video and audio that were expected so far, and those that came.

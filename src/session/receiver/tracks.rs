@@ -10,7 +10,7 @@ use crate::model::event::ReceiverEvent;
 use crate::model::*;
 use crate::session::Output;
 use crate::session::outlet::Outlet;
-use crate::wire::{RtpPacket, SenderInfo, opus_duration, opus_has_fec};
+use crate::wire::{RtpPacket, SenderInfo, opus_duration, opus_has_fec, protected_stream};
 
 pub struct Tracks {
     pub playout: Playout,
@@ -70,6 +70,17 @@ impl Tracks {
             }
         }
         self.adapt(now);
+    }
+
+    /// Whether it is a retransmission that was asked for, or FEC for the video's SSRC.
+    pub fn is_repaired_by(&self, kind: StreamKind, packet: &RtpPacket) -> bool {
+        self.video.as_ref().is_some_and(|video| match kind {
+            StreamKind::Rtx => {
+                packet.unwrap_rtx(0, video.ssrc).is_some_and(|it| video.seeks(it.sequence))
+            }
+            StreamKind::Fec => protected_stream(&packet.payload) == Some(video.ssrc),
+            _ => false,
+        })
     }
 
     fn insert_recovered(

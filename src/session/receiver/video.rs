@@ -188,6 +188,11 @@ impl VideoTrack {
         }
     }
 
+    /// Whether this packet is missing, and still of use.
+    pub fn seeks(&self, sequence: u16) -> bool {
+        self.missing.is_sought(self.sequences.peek(sequence))
+    }
+
     /// A keyframe is the last resort: packets wait, and what they wait for is not being sought.
     fn needs_keyframe(&self) -> bool {
         self.assembly.is_stalled()

@@ -9,6 +9,11 @@ use crate::session::outlet::Outlet;
 use crate::wire::{RateLimit, Rtcp, Wishes, round_trip};
 
 impl Sender {
+    /// Whether any of these packets speaks of one of its streams.
+    pub fn is_subject_of(&self, packets: &[Rtcp]) -> bool {
+        packets.iter().any(|packet| packet.is_about(|ssrc| self.streams.contains(ssrc)))
+    }
+
     /// Takes the packets of one datagram, and returns the answer that it calls for. The round trip
     /// ends at its `arrival`, which is before `now` on a busy host.
     pub fn handle_rtcp(

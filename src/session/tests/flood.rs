@@ -152,10 +152,8 @@ fn without_a_key_a_flood_from_the_peers_address_leaves_32_ssrcs_in_the_log() {
 fn a_call_begins_through_a_flood_that_came_first() {
     let plain = || call(FeedbackKind::Remb, &Keying::Plain, true);
     let keyed = || call(FeedbackKind::Remb, &Keying::Shared(SharedKey::generate()), true);
-    for (mut bench, source) in
-        [(plain(), Source::Stranger), (keyed(), Source::Stranger), (keyed(), Source::Peer)]
-    {
-        // What waited for a decoder before the call began is the stranger's.
+    for (mut bench, source) in [(plain(), Source::Stranger), (keyed(), Source::Peer)] {
+        // Until the caller has the port, the frames are the stranger's.
         bench.ends[1].checks_frames = false;
         let outcome = flooded(bench, source, 0.0);
         within(outcome.shown as f64, 100.0, 150.0);

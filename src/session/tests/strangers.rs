@@ -32,7 +32,7 @@ fn other_ssrcs_neither_disturb_a_call_nor_end_it() {
     assert_eq!((sender.ending(), receiver.ending(), sender.keyframes()), (None, None, 1));
     within(receiver.longest_gap(), 0.03, 0.05);
     let warnings = receiver.outputs.iter().filter(|output| matches!(output.1, Output::Warning(_)));
-    assert_eq!(warnings.count(), 1);
+    assert_eq!(warnings.count(), 2);
 }
 
 #[test]

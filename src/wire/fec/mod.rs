@@ -76,6 +76,11 @@ pub fn repair_payload<P: AsRef<[u8]>>(packets: impl IntoIterator<Item = P>) -> O
     Some(out.into())
 }
 
+/// The stream that a repair packet's payload covers.
+pub fn protected_stream(payload: &[u8]) -> Option<Ssrc> {
+    Repair::parse(payload).map(|repair| repair.ssrc)
+}
+
 /// A repair payload, as read.
 struct Repair<'a> {
     fields: [u8; RECOVERY_FIELDS],

@@ -104,6 +104,27 @@ pub enum Rtcp {
     Ecn(EcnCount),
 }
 
+impl Rtcp {
+    /// Whether it is a report or feedback on a stream that `is_meant` accepts. Only one who has seen
+    /// a stream can speak of it.
+    pub fn is_about(&self, is_meant: impl Fn(Ssrc) -> bool) -> bool {
+        match self {
+            Self::Report { blocks, .. } => blocks.iter().any(|block| is_meant(block.ssrc)),
+            Self::Remb { media, .. } => media.iter().copied().any(is_meant),
+            Self::Tmmbr { limits, .. } => limits.iter().any(|limit| is_meant(limit.ssrc)),
+            Self::Nack { media, .. } | Self::Pli { media, .. } | Self::Fir { media, .. } => {
+                is_meant(*media)
+            }
+            Self::TransportFeedback(feedback) => is_meant(feedback.run.ssrc),
+            Self::CongestionFeedback(feedback) => {
+                feedback.runs.iter().any(|run| is_meant(run.ssrc))
+            }
+            Self::Ecn(count) => is_meant(count.ssrc),
+            Self::Cname { .. } | Self::Bye { .. } | Self::Tmmbn { .. } | Self::Wishes(_) => false,
+        }
+    }
+}
+
 /// What an SR has and an RR lacks (RFC 3550 §6.4.1).
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct SenderInfo {

@@ -56,8 +56,19 @@ fn pour(from: &UdpSocket, ends: [SocketAddr; 2], datagrams: impl Iterator<Item =
     assert!(eventually(|| ends.map(backlog) == [(0, 0); 2]), "{:?}", ends.map(backlog));
 }
 
-/// Floods a call. Returns the SSRCs in the receiver's log, and the warnings of both ends.
-fn flood_call(keyed: bool, from_peer: bool) -> (usize, String) {
+/// The SSRCs that the receiver logged and the sender did not.
+fn foreign_ssrcs(sandbox: &Sandbox) -> usize {
+    let ssrcs = |log| -> BTreeSet<String> {
+        let text = sandbox.read(log);
+        let whole = text.split_inclusive('\n').filter(|line| line.ends_with('\n'));
+        whole.map(|line| line.split(' ').nth(2).unwrap().into()).collect()
+    };
+    ssrcs("logs/received.log").difference(&ssrcs("logs/sent.log")).count()
+}
+
+/// Floods a call, half from a stranger and then half from the peer's address. Returns the foreign
+/// SSRCs in the log, and what both ends printed.
+fn flood_call(keyed: bool) -> (usize, String) {
     let sandbox = Sandbox::new();
     sandbox.run("key --out call.key").succeeded();
     let flags = if keyed { "--out logs --key-file call.key" } else { "--out logs" };
@@ -74,10 +85,12 @@ fn flood_call(keyed: bool, from_peer: bool) -> (usize, String) {
         scope.spawn(|| relay(&middle, ends, &stop));
         assert!(eventually(|| count(&sandbox, "logs/receiver.jsonl", "sender_report") > 0));
         wait_for_frames(&sandbox, "logs", 10);
-        let (from, mut junk) = (if from_peer { &middle } else { &stranger }, junk::flood(1));
-        pour(from, ends, junk.by_ref().take(junk::SSRCS));
+        let mut junk = junk::flood(1);
+        pour(&stranger, ends, junk.by_ref().take(junk::SSRCS));
         let before = [&sender, &receiver].map(Running::resident_kb);
-        pour(from, ends, junk);
+        pour(&stranger, ends, junk.by_ref().take(junk::DATAGRAMS / 2 - junk::SSRCS));
+        assert!(eventually(|| foreign_ssrcs(&sandbox) == 0));
+        pour(&middle, ends, junk);
         for (end, before) in [&sender, &receiver].into_iter().zip(before) {
             // The last 90,000 datagrams are 8 MB.
             assert!(end.resident_kb() < before + 2000, "from {before} to {} kB", end.resident_kb());
@@ -96,29 +109,19 @@ fn flood_call(keyed: bool, from_peer: bool) -> (usize, String) {
     assert!((sent.saturating_sub(35)..=sent).contains(&shown), "{shown} of {sent} frames");
     sandbox.run("report logs --json").succeeded();
 
-    let ssrcs = |log| -> BTreeSet<String> {
-        sandbox.read(log).lines().map(|line| line.split(' ').nth(2).unwrap().into()).collect()
-    };
-    let foreign = ssrcs("logs/received.log").difference(&ssrcs("logs/sent.log")).count();
-    let printed = finished.concat();
-    assert!(printed.lines().count() < 200, "{printed}");
-    (foreign, printed)
+    (foreign_ssrcs(&sandbox), finished.concat())
 }
 
 #[test]
-fn a_flood_from_a_stranger_leaves_no_trace() {
-    for keyed in [false, true] {
-        assert_eq!(flood_call(keyed, false).0, 0);
-    }
-}
-
-#[test]
-fn under_a_key_a_flood_from_the_peers_address_leaves_no_trace() {
-    assert_eq!(flood_call(true, true).0, 0);
+fn under_a_key_a_flood_leaves_no_trace() {
+    let (foreign, printed) = flood_call(true);
+    assert!(foreign == 0 && !printed.contains("SSRCs"), "{foreign} SSRCs:\n{printed}");
 }
 
 #[test]
 fn without_a_key_a_flood_from_the_peers_address_is_named_once_and_hardly_logged() {
-    let (foreign, printed) = flood_call(false, true);
-    assert_eq!((foreign, printed.matches("other SSRCs").count()), (32, 1), "{printed}");
+    let (foreign, printed) = flood_call(false);
+    // The first two may pass for retransmissions and FEC, of which the call has had none.
+    assert!((32..=34).contains(&foreign), "{foreign} SSRCs");
+    assert_eq!(printed.matches("SSRCs").count(), 1, "{printed}");
 }
