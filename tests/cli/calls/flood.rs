@@ -89,7 +89,8 @@ fn flood_call(keyed: bool) -> (usize, String) {
         pour(&stranger, ends, junk.by_ref().take(junk::SSRCS));
         let before = [&sender, &receiver].map(Running::resident_kb);
         pour(&stranger, ends, junk.by_ref().take(junk::DATAGRAMS / 2 - junk::SSRCS));
-        assert!(eventually(|| foreign_ssrcs(&sandbox) == 0));
+        wait_for_frames(&sandbox, "logs", 20);
+        assert_eq!(foreign_ssrcs(&sandbox), 0);
         pour(&middle, ends, junk);
         for (end, before) in [&sender, &receiver].into_iter().zip(before) {
             // The last 90,000 datagrams are 8 MB.
