@@ -81,6 +81,15 @@ fn every_file_that_a_page_names_exists() {
 }
 
 #[test]
+fn the_architecture_page_names_every_module() {
+    let page = fs::read_to_string(root().join("docs/architecture.md")).unwrap();
+    let entries = fs::read_dir(root().join("src")).unwrap().map(|entry| entry.unwrap());
+    let modules = entries.filter(|entry| entry.path().is_dir()).map(|entry| entry.file_name());
+    let names = modules.map(|name| format!("`{}/`", name.display()));
+    assert_eq!(Vec::from_iter(names.filter(|name| !page.contains(name))), NO_FAULTS);
+}
+
+#[test]
 fn each_requirement_names_code_and_tests_that_exist() {
     let sources = ["src", "tests"].into_iter().flat_map(|folder| files(&root().join(folder), "rs"));
     let mut tests = BTreeSet::new();
