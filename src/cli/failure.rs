@@ -75,7 +75,7 @@ impl From<LiveError> for Failure {
         match error {
             LiveError::Media(error) => error.into(),
             LiveError::Bind { .. } | LiveError::Settings(_) => Self::usage(error),
-            LiveError::System(_) => Self::runtime(error),
+            LiveError::Controller(_) | LiveError::System(_) => Self::runtime(error),
         }
     }
 }

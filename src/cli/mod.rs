@@ -6,6 +6,7 @@ mod call;
 mod cases;
 mod compare;
 mod completions;
+mod consent;
 mod console;
 mod doctor;
 mod failure;
@@ -31,6 +32,8 @@ use std::process::ExitCode;
 use clap::error::ErrorKind;
 use clap::{Parser, Subcommand};
 
+use crate::control::own::{self, Factory};
+use crate::external;
 use failure::Failure;
 
 /// Video calls over RTP, and a lab for their congestion control.
@@ -100,8 +103,20 @@ fn parse() -> Result<Command, Failure> {
 /// The exit code is 0 when done, 1 on failure, 2 for bad usage or input, and 3 when a circuit
 /// breaker ended the call.
 pub fn main() -> ExitCode {
-    logging::start();
-    let code = match parse().and_then(Command::run) {
+    main_with(&[])
+}
+
+/// Runs the command as [`main`] does, with more controllers for `--controller` to choose by name.
+///
+/// A name is a letter, then letters, digits, `-` and `_`, and is none of the built-in ones. Such a
+/// controller gets RFC 8888's feedback unless `--feedback` says otherwise. Call this once.
+pub fn main_with(controllers: &[(&'static str, Factory)]) -> ExitCode {
+    let outcome = own::add(controllers).map_err(Failure::Runtime).and_then(|()| {
+        logging::start();
+        parse()?.run()
+    });
+    external::wait_for_children();
+    let code = match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => {
             console::note(format_args!("error: {failure}"));

@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering;
 use clap::Args;
 
 use super::sender_flags::{self, MediaFlags, SenderOptions, positive_span};
-use super::{Failure, console, waiting};
+use super::{Failure, consent, console, waiting};
 use crate::analysis::Summary;
 use crate::lab::{self, Outcome, Request, Shelf, check_case};
 use crate::model::Span;
@@ -23,7 +23,7 @@ pub struct Arguments {
     /// A built-in case, such as 5.1 (`tidewire cases` lists them), or a TOML file
     #[arg(value_name = "CASE|FILE")]
     pub case: String,
-    /// The congestion controller of every flow that does not keep its own [default: the case's, or gcc]
+    /// The congestion controller of every flow that does not keep its own, or exec:COMMAND [default: the case's, or gcc]
     #[arg(long, value_name = "NAME", value_parser = sender_flags::controller)]
     pub controller: Option<String>,
     /// Fixes every random choice of the run [default: the case's, or 1]
@@ -88,7 +88,9 @@ impl Arguments {
             options.apply(&mut flow.sender)?;
             sender.breakers.either_end.apply(&mut flow.receiver.breakers);
         }
-        let request = Request::new(case.with(&self.set, &check_case)?, media.pipelines.load()?);
+        let case = case.with(&self.set, &check_case)?;
+        consent::check(&case, self.controller.as_deref(), &self.set)?;
+        let request = Request::new(case, media.pipelines.load()?);
         Ok(Request { live: self.live, save: self.save.clone(), force: self.force, ..request })
     }
 
@@ -141,7 +143,7 @@ impl Arguments {
 
 /// A folder named after the run, with a number if that name is taken.
 pub(super) fn usual_folder(case: &Case, endpoint: &str, force: bool) -> PathBuf {
-    let name = format!("{}-{endpoint}-seed{}", case.name, case.seed);
+    let name = format!("{}-{endpoint:.40}-seed{}", case.name, case.seed);
     let name = name.replace(|c: char| !c.is_alphanumeric() && c != '.' && c != '-', "_");
     let mut folder = PathBuf::from(RUNS).join(&name);
     let mut number = 1;

@@ -9,6 +9,7 @@ use clap::Args;
 
 use super::Failure;
 use crate::control::{ControlError, controller_names};
+use crate::external::CommandLine;
 use crate::media::{AudioChoice, Pipelines, VideoChoice};
 use crate::model::{
     BreakerSettings, Codec, FeedbackKind, PersistentLossAction, Rate, SendTimeFormat,
@@ -194,11 +195,17 @@ fn set<T>(setting: &mut T, flag: Option<T>) {
 }
 
 fn controller_help() -> String {
-    format!("The congestion controller: {} [default: gcc]", controller_names().join(", "))
+    format!(
+        "The congestion controller: {}, or exec:COMMAND for your own [default: gcc]",
+        controller_names().join(", ")
+    )
 }
 
-/// Parses the name of a controller that exists.
+/// Parses the name of a controller that exists, or a command that is to be one.
 pub fn controller(text: &str) -> Result<String, ControlError> {
+    if CommandLine::of(text)?.is_some() {
+        return Ok(text.into());
+    }
     let known = controller_names().into_iter().find(|name| name.eq_ignore_ascii_case(text));
     known.map(String::from).ok_or_else(|| ControlError::UnknownController(text.into()))
 }

@@ -5,8 +5,8 @@ use crate::model::{DataSize, Ecn, Rate, Span, Time};
 
 /// Decides how fast one session sends. Its clocks start with the first packet sent.
 ///
-/// Ask for the [`Self::decision`] and the [`Self::deadline`] again after any input. An algorithm
-/// implements the inputs that it heeds.
+/// The sender asks for the [`Self::decision`] and the [`Self::deadline`] again after any input. An
+/// algorithm implements the inputs that it heeds. It reads no clock, as `now` may be virtual.
 pub trait Controller: Send {
     /// A frame of this size came from the encoder, and its packets joined the send queue.
     fn handle_frame(&mut self, _now: Time, _payload: DataSize) {}
@@ -29,8 +29,10 @@ pub trait Controller: Send {
     /// The media stops on purpose, so the feedback may too.
     fn pause(&mut self, _now: Time) {}
 
+    /// The media goes on after a pause.
     fn resume(&mut self, _now: Time) {}
 
+    /// The [`Self::deadline`] has come.
     fn handle_timeout(&mut self, _now: Time) {}
 
     /// When to call [`Self::handle_timeout`].
@@ -38,6 +40,7 @@ pub trait Controller: Send {
         Time::NEVER
     }
 
+    /// How to send from now on. It is asked for often, so work it out when an input comes.
     fn decision(&self) -> Decision;
 
     /// Whether it ever lowers its budget. One that does not is always at its minimum (RFC 3714).
@@ -45,16 +48,26 @@ pub trait Controller: Send {
         true
     }
 
+    /// Its own variables, which go on record and are plotted in the report.
     fn state(&self) -> ControllerState {
         ControllerState::new()
+    }
+
+    /// Why it cannot go on. A reason ends the call or the run, with that as the error.
+    fn failure(&self) -> Option<&str> {
+        None
     }
 }
 
 /// What the user asks of a flow: the range of a [`Decision::budget`], and its first value.
 #[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
 pub struct Bounds {
+    /// The least budget, audio included.
     pub min: Rate,
+    /// The first.
     pub start: Rate,
+    /// The most.
     pub max: Rate,
     /// The flow's weight among its own kind (RFC 8867 §6.1). It is 1 unless the user sets it.
     pub priority: f64,
@@ -68,6 +81,7 @@ impl Bounds {
 
 /// An RTP packet on its way out.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct SentPacket {
     /// Counts the packets of all the session's streams, from 0.
     pub number: u64,
@@ -79,6 +93,7 @@ pub struct SentPacket {
 
 /// The video and repair that wait for the pacer or the window.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct SendQueue {
     /// With every header down to IP's.
     pub wire: DataSize,
@@ -88,6 +103,7 @@ pub struct SendQueue {
 
 /// The news in one transport-wide or RFC 8888 feedback packet.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Feedback {
     /// In the order of sending. No packet is told of twice.
     pub packets: Vec<Outcome>,
@@ -100,16 +116,22 @@ pub struct Feedback {
 
 /// What became of one packet.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Outcome {
+    /// The packet.
     pub packet: SentPacket,
+    /// When it left.
     pub sent: Time,
+    /// Whether and when it arrived.
     pub fate: Fate,
 }
 
 /// What feedback says of a packet.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Fate {
     /// It arrived.
+    #[non_exhaustive]
     Arrived {
         /// On the receiver's clock, which has an unknown offset from the sender's, and drifts.
         at: Time,
@@ -124,16 +146,19 @@ pub enum Fate {
 
 /// The report blocks of one RTCP packet, summed over the session's streams.
 #[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
 pub struct Report {
     /// The share lost since the last report, from 0 to 1.
     pub loss: f64,
     /// The packets that the share is of. It is 0 if the report has no block, or none that moved on.
     pub expected: u64,
+    /// By the blocks' last sender report, once one has come back.
     pub round_trip: Option<Span>,
 }
 
 /// How to send from now on.
 #[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
 pub struct Decision {
     /// Payload of the whole session, audio and repair included.
     pub budget: Rate,

@@ -2,12 +2,14 @@
 //! algorithms behind them. `docs/controllers.md` describes each.
 
 mod base_delay;
-mod controller;
+pub(crate) mod controller;
 mod estimator;
 mod feedback_timer;
 mod fixed;
 mod gcc;
+mod guard;
 mod nada;
+pub(crate) mod own;
 mod scream;
 #[cfg(test)]
 mod tests;
@@ -16,10 +18,17 @@ mod tuning;
 
 pub(crate) use controller::*;
 pub(crate) use estimator::*;
+pub(crate) use guard::*;
 
 use crate::model::Tuning;
 
-type Build = fn(Bounds, &Tuning) -> Result<Box<dyn Controller>, ControlError>;
+/// A controller, or why there is none.
+pub type Built = Result<Box<dyn Controller>, ControlError>;
+
+/// Builds the controller of a name. [`controller()`] is one; a driver may bring one that knows more.
+pub type Builder = fn(&str, Bounds, &Tuning) -> Built;
+
+type Build = fn(Bounds, &Tuning) -> Built;
 
 /// Every controller, by the name that `--controller` takes.
 const CONTROLLERS: &[(&str, Build)] = &[
@@ -39,6 +48,15 @@ pub enum ControlError {
     UnknownConstant { owner: &'static str, name: String, known: &'static [&'static str] },
     #[error("tuning {name} of {owner} is {value}: choose from {least} to {most}")]
     OutOfRange { owner: &'static str, name: &'static str, value: f64, least: f64, most: f64 },
+    #[error("controller {name:?}: {why}")]
+    Own { name: String, why: String },
+}
+
+impl ControlError {
+    /// The failure of a user's own controller.
+    pub fn own(name: &str, why: impl Into<String>) -> Self {
+        Self::Own { name: name.into(), why: why.into() }
+    }
 }
 
 fn choices(known: &[&str]) -> String {
@@ -50,15 +68,21 @@ fn choices(known: &[&str]) -> String {
 
 /// The names that [`controller()`] knows.
 pub fn controller_names() -> Vec<&'static str> {
-    CONTROLLERS.iter().map(|(name, _)| *name).collect()
+    let added = own::added().iter().map(|(name, _)| *name);
+    CONTROLLERS.iter().map(|(name, _)| *name).chain(added).collect()
+}
+
+/// Whether the controller of this name is one of ours.
+pub fn is_built_in(name: &str) -> bool {
+    CONTROLLERS.iter().any(|(known, _)| known.eq_ignore_ascii_case(name))
 }
 
 /// The sender's controller of this name.
-pub fn controller(
-    name: &str,
-    bounds: Bounds,
-    tuning: &Tuning,
-) -> Result<Box<dyn Controller>, ControlError> {
+pub fn controller(name: &str, bounds: Bounds, tuning: &Tuning) -> Built {
+    if let Some((_, build)) = own::added().iter().find(|own| own.0.eq_ignore_ascii_case(name)) {
+        let built = build(bounds, tuning).map_err(|why| ControlError::own(name, why))?;
+        return Ok(Guard::around(built, bounds));
+    }
     let (_, build) = CONTROLLERS
         .iter()
         .find(|(known, _)| known.eq_ignore_ascii_case(name))

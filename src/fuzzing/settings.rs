@@ -5,7 +5,8 @@
 use std::path::Path as FilePath;
 
 use super::{Reader, Scratch, Target, as_saved};
-use crate::control::controller_names;
+use crate::control::{Bounds, feasible};
+use crate::external::Answer;
 use crate::lab::check_case;
 use crate::model::*;
 use crate::path::{Content, MTU, Packet, Path};
@@ -13,7 +14,7 @@ use crate::scenario::{BuiltIn, Case, Override};
 use crate::session::{Endpoint, EndpointSettings};
 use crate::wire::{Description, SharedKey};
 
-/// Case files, `--set`, traces, SDP and keys.
+/// Case files, `--set`, traces, SDP, keys and a controller's answers.
 pub const SETTINGS: Target = Target {
     name: "settings",
     readers: &[
@@ -22,10 +23,16 @@ pub const SETTINGS: Target = Target {
         Reader { name: "trace", seeds: || as_saved(TRACE), read: trace },
         Reader { name: "sdp", seeds: descriptions, read: description },
         Reader { name: "key", seeds: || vec![[b'A'; 43].into()], read: key },
+        Reader { name: "answer", seeds: || ANSWERS.map(Vec::from).into(), read: answer },
     ],
 };
 
 const TRACE: &[u8] = b"# ms\n0\n5\n5\n12.0\n40\n";
+
+const ANSWERS: [&str; 2] = [
+    r#"{"budget": 500000}"#,
+    r#"{"budget": 1.5e6, "pacing": "3M", "queue_limit": 0.1, "window": 9000.5, "padding": 0, "ecn": "ect1", "wake": 2.5, "state": {"queue_ms": -1.5}}"#,
+];
 
 /// A case with the settings that no built-in one has.
 const RARE_SETTINGS: &str = r#"format = 1
@@ -97,10 +104,7 @@ fn trace(input: &[u8]) -> Option<()> {
 /// Builds a case's endpoints and sends packets down its path, with `trace` for any that it names.
 fn try_out(mut case: Case, trace: &[u8]) -> Option<()> {
     (case.video, case.audio) = (None, None);
-    let known = controller_names();
-    if case.flows.iter().all(|flow| known.contains(&flow.sender.controller.as_str())) {
-        check_case(&case).ok()?;
-    }
+    check_case(&case).ok()?;
     let scratch = Scratch::new();
     for file in case.links.iter_mut().filter_map(|link| link.trace.as_mut()) {
         *file = scratch.write("a.trace", trace);
@@ -150,5 +154,18 @@ fn description(input: &[u8]) -> Option<()> {
 fn key(input: &[u8]) -> Option<()> {
     let text = String::from_utf8_lossy(input);
     assert!(text.contains(SharedKey::parse(&text)?.reveal().trim_end_matches('=')));
+    Some(())
+}
+
+/// A child's answer is refused in one short line, or is a decision that a sender can carry out.
+fn answer(input: &[u8]) -> Option<()> {
+    let (min, max) = (Rate::kbps(100.0), Rate::kbps(900.0));
+    let bounds = Bounds { min, start: min, max, priority: 1.0 };
+    let decision = Answer::read(input)
+        .and_then(|answer| feasible(answer.decision(), bounds))
+        .inspect_err(|why| assert!(why.chars().count() < 500 && !why.contains(char::is_control)))
+        .ok()?;
+    assert!((min..=max).contains(&decision.budget) && decision.padding <= max * 4.0);
+    assert!(MTU / decision.pacing < Span::secs(2) && decision.queue_limit <= Span::secs(10));
     Some(())
 }

@@ -64,7 +64,7 @@ impl From<SimError> for LabError {
     fn from(error: SimError) -> Self {
         match error {
             SimError::Media(error) => error.into(),
-            _ => Self::new(!matches!(error, SimError::Stuck(_)), error),
+            _ => Self::new(!matches!(error, SimError::Stuck(_) | SimError::Controller(_)), error),
         }
     }
 }
@@ -73,7 +73,7 @@ impl From<LiveError> for LabError {
     fn from(error: LiveError) -> Self {
         match error {
             LiveError::Media(error) => error.into(),
-            _ => Self::new(false, error),
+            _ => Self::new(matches!(error, LiveError::Settings(_)), error),
         }
     }
 }

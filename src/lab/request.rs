@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use crate::control::ControlError;
+use crate::external;
 use crate::media::{AudioChoice, Pipelines, VideoChoice};
 use crate::model::{Time, VideoFormat};
 use crate::scenario::{Case, Fault, FlowSettings};
@@ -61,7 +62,7 @@ fn check_flow(case: &Case, flow: &FlowSettings) -> Result<(), Fault> {
     let receiver =
         EndpointSettings { receiver: Some(flow.receiver.clone()), ..EndpointSettings::default() };
     for (key, settings) in [("sender", sender), ("receiver", receiver)] {
-        Endpoint::new(settings, case.seed(), Time::default())
+        Endpoint::with(external::unstarted, settings, case.seed(), Time::default())
             .map_err(|error| Fault::new(format!("{key}{}", setting_at_fault(&error)), error))?;
     }
     Ok(())
@@ -77,7 +78,9 @@ fn setting_at_fault(error: &SettingsError) -> String {
         SettingsError::OutOfRange { name, .. } => {
             format!(".{}", name.trim_start_matches('-').replace('-', "_"))
         }
-        SettingsError::Control(ControlError::UnknownController(_)) => ".controller".into(),
+        SettingsError::Control(ControlError::UnknownController(_) | ControlError::Own { .. }) => {
+            ".controller".into()
+        }
         SettingsError::Control(ControlError::UnknownConstant { name, .. }) => {
             format!(".tuning.{name}")
         }

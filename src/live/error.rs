@@ -15,6 +15,8 @@ pub enum LiveError {
     Settings(#[from] SettingsError),
     #[error(transparent)]
     Media(#[from] MediaError),
+    #[error("{0}")]
+    Controller(String),
     #[error("the system refused a thread, a timer or a signal handler: {0}")]
     System(#[from] io::Error),
 }

@@ -14,10 +14,14 @@ pub const MAX_DATAGRAM: usize = 1200;
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Ecn {
+    /// Not ECN-capable.
     #[default]
     NotEct,
+    /// Capable, and answers a mark as it would a loss.
     Ect0,
+    /// Capable, and answers marks in proportion, as L4S asks (RFC 9331).
     Ect1,
+    /// Marked by a congested router.
     Ce,
 }
 

@@ -2,7 +2,7 @@
 
 pub(crate) mod annex_b;
 mod codec;
-mod datagram;
+pub(crate) mod datagram;
 pub(crate) mod derived;
 pub(crate) mod event;
 mod feedback;
@@ -11,9 +11,9 @@ mod frame;
 mod path_event;
 mod random;
 mod rtp;
-mod settings;
+pub(crate) mod settings;
 mod tcp_equation;
-mod units;
+pub(crate) mod units;
 mod window;
 
 pub(crate) use codec::*;

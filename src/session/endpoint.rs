@@ -9,6 +9,7 @@ use super::reporter::{Halves, Reporter};
 use super::schedule::Schedule;
 use super::sender::Sender;
 use super::{Ending, EndpointSettings, Output, SettingsError, Status};
+use crate::control::Builder;
 use crate::model::event::{BreakerAction, BreakerNotice, ReceiverEvent, SenderEvent};
 use crate::model::*;
 use crate::wire::{Glance, Rtcp};
@@ -40,12 +41,24 @@ pub struct Endpoint {
 }
 
 impl Endpoint {
+    /// An endpoint whose controller runs in this process.
+    #[cfg(any(test, fuzzing))]
     pub fn new(settings: EndpointSettings, seed: Seed, now: Time) -> Result<Self, SettingsError> {
+        Self::with(crate::control::controller, settings, seed, now)
+    }
+
+    /// An endpoint whose controller `build` makes.
+    pub fn with(
+        build: Builder,
+        settings: EndpointSettings,
+        seed: Seed,
+        now: Time,
+    ) -> Result<Self, SettingsError> {
         settings.check()?;
         let EndpointSettings { sender, receiver, formats, port } = settings;
         let mut random = seed.branch("identity", 0).random();
-        let sender =
-            sender.map(|sending| Sender::new(sending, &formats, seed.branch("sender", 0), now));
+        let sender = sender
+            .map(|sending| Sender::new(sending, &formats, seed.branch("sender", 0), now, build));
         let sender = sender.transpose()?;
         let ssrc =
             sender.as_ref().map_or_else(|| Ssrc(random.random_range(2..=u32::MAX)), Sender::ssrc);
@@ -194,6 +207,9 @@ impl Endpoint {
             self.outlet.log_sender(now, sender.ssrc(), SenderEvent::Breaker(notice.clone()));
             self.heed(now, notice);
         }
+        if let Some(failure) = self.halves.sender.as_ref().and_then(Sender::failure) {
+            self.end(now, Ending::Failed(failure.to_string()));
+        }
     }
 
     fn start_reports(&mut self, now: Time) {
@@ -323,6 +339,7 @@ impl Endpoint {
         if ending != Ending::PeerLeft && self.halves.is_active() {
             let reason = match &ending {
                 Ending::Tripped(notice) => Some(format!("{} circuit breaker", notice.breaker)),
+                Ending::Failed(_) => Some("its controller failed".into()),
                 _ => None,
             };
             self.reporter.send_bye(now, reason, &mut self.halves, &mut self.outlet);

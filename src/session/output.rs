@@ -26,6 +26,8 @@ pub enum Ending {
     /// The peer said BYE.
     PeerLeft,
     Tripped(BreakerNotice),
+    /// The user's own controller could not go on, as this says.
+    Failed(String),
 }
 
 /// How a call is going.

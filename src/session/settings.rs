@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 use super::PortSettings;
-use crate::control::{ControlError, controller_names};
+use crate::control::{ControlError, is_built_in};
 use crate::model::*;
 
 /// What an endpoint is to send.
@@ -82,8 +82,10 @@ fn check_sender(settings: &SenderSettings) -> Result<(), SettingsError> {
 /// A user's own controller may take any feedback.
 fn check_feedback(settings: &SenderSettings) -> Result<(), SettingsError> {
     let (controller, feedback) = (settings.controller.to_lowercase(), settings.feedback_kind());
-    let is_built_in = controller_names().contains(&controller.as_str());
-    if is_built_in && settings.own_feedback().is_per_packet() && !feedback.is_per_packet() {
+    if is_built_in(&controller)
+        && settings.own_feedback().is_per_packet()
+        && !feedback.is_per_packet()
+    {
         return Err(SettingsError::WrongFeedback { controller, feedback });
     }
     Ok(())

@@ -7,11 +7,12 @@ use bytes::Bytes;
 use super::camera::Camera;
 use super::stage::{EPOCH, Stage};
 use super::{Cue, End, Footage, SimError};
+use crate::external;
 use crate::media::{Decoded, VideoDecoder};
 use crate::model::{Datagram, Lane, ReceivedVideo, Span, Time};
 use crate::path::{Content, Delivery, FlowId, Packet};
 use crate::scenario::Case;
-use crate::session::{Endpoint, Output};
+use crate::session::{Ending, Endpoint, Output};
 
 /// Each call has a way of its own through the path, so all can use the same two addresses.
 const CALLER: SocketAddr = address(1);
@@ -54,7 +55,7 @@ impl Host {
         let decoder =
             watched.map(|flow| footage.decoder(case.flows[flow].sender.codec)).transpose()?;
         Ok(Self {
-            endpoint: Endpoint::new(settings, end.seed, local)?,
+            endpoint: Endpoint::with(external::in_step, settings, end.seed, local)?,
             camera: camera.transpose()?,
             decoder,
             end,
@@ -153,6 +154,7 @@ impl Host {
                     stage.log(record, self.end.clock);
                 }
                 Output::Warning(text) => stage.notices.add(&self.end, &text),
+                Output::Ended(Ending::Failed(why)) => return Err(SimError::Controller(why)),
                 Output::Ended(_) => self.has_ended = true,
             }
         }

@@ -36,6 +36,8 @@ pub enum SimError {
         "virtual time stands still at {0}: a deadline does not move on, which is a bug in tidewire"
     )]
     Stuck(Span),
+    #[error("{0}")]
+    Controller(String),
 }
 
 /// A case that is ready to be played: all that can refuse to start has started.

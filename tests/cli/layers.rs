@@ -4,7 +4,8 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-const BELOW_THE_DRIVERS: &str = "model wire control breaker media path session scenario record";
+const BELOW_THE_DRIVERS: &str =
+    "model wire control breaker media path session external scenario record";
 
 /// Each module, with those that it may use.
 const LAYERS: &[(&str, &[&str])] = &[
@@ -15,6 +16,7 @@ const LAYERS: &[(&str, &[&str])] = &[
     ("media", &["model"]),
     ("path", &["model"]),
     ("session", &["model wire control breaker"]),
+    ("external", &["model control"]),
     ("scenario", &["model path"]),
     ("record", &["model wire scenario"]),
     ("live", &[BELOW_THE_DRIVERS]),

@@ -11,6 +11,7 @@ mod layers;
 mod limits;
 mod manual;
 mod media;
+mod own_controller;
 mod page;
 mod path_namespaces;
 mod path_netem;

@@ -101,6 +101,7 @@ fn conclude(ending: Ending, totals: &str) -> Result<(), Failure> {
     let printed = console::result(totals);
     match ending {
         Ending::Closed | Ending::PeerLeft => printed,
+        Ending::Failed(why) => Err(Failure::Runtime(why)),
         Ending::Tripped(trip) => Err(Failure::Breaker(format!(
             "the {} circuit breaker ended the call: {}",
             trip.breaker, trip.message

@@ -14,6 +14,7 @@ use super::CallFlags;
 use crate::cli::Failure;
 use crate::cli::sender_flags::{MediaFlags, SenderFlags};
 use crate::cli::small_file::{Draft, SmallFile};
+use crate::external;
 use crate::live::{Ports, Sinks, Sources, Station, clock};
 use crate::media::{
     self, AudioChoice, AudioSource, Pipelines, Player, VideoChoice, VideoDecoder, VideoSource,
@@ -153,8 +154,8 @@ impl Plan {
             formats: self.formats.clone(),
             port: self.port.clone(),
         };
-        let endpoint =
-            Endpoint::new(settings, fresh_seed(), clock::now()).map_err(Failure::usage)?;
+        let endpoint = Endpoint::with(external::live, settings, fresh_seed(), clock::now())
+            .map_err(Failure::usage)?;
 
         if self.description.is_some() || self.save().is_some() {
             // Either file may lie in the logs' folder. If that cannot be made, the logs will say so.

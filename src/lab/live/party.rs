@@ -1,10 +1,12 @@
 //! One end of a call in a live run: the station of a real call, which follows the case's cues.
 
+use std::io;
 use std::net::SocketAddr;
 
 use tokio::sync::{mpsc, watch};
 
 use super::scorer::{Eyes, Sight};
+use crate::external;
 use crate::lab::request::media_of;
 use crate::lab::{LabError, Request};
 use crate::live::{Command, Event, LiveError, Ports, Sinks, Sources, Station, clock};
@@ -12,7 +14,7 @@ use crate::media::{AudioChoice, AudioSource, Recorder, VideoSource};
 use crate::model::event::Record;
 use crate::model::{Span, Time};
 use crate::record::Logger;
-use crate::session::{Endpoint, EndpointSettings};
+use crate::session::{Ending, Endpoint, EndpointSettings};
 use crate::sim::{Cue, End, Footage, Notices};
 
 /// What all the parties of a run share.
@@ -102,7 +104,10 @@ impl Party {
             sinks.tap = around.eyes_on(end.receives).map(Eyes::on_screen);
             sinks.file = saved;
         }
-        let endpoint = Endpoint::new(settings, end.seed, clock::now())?;
+        // The other calls go on while a controller's process starts.
+        let seed = end.seed;
+        let build = move || Endpoint::with(external::live, settings, seed, clock::now());
+        let endpoint = tokio::task::spawn_blocking(build).await.map_err(io::Error::from)??;
         let (commands, orders) = mpsc::channel(1);
         let call = Station { endpoint, ports, sources, sinks }.run(orders, |event| match event {
             Event::Log(record) => {
@@ -114,8 +119,10 @@ impl Party {
             Event::Warning(text) => notices.add(&end, &text),
             Event::Peer(_) | Event::Status(_) => {}
         });
-        tokio::join!(call, give_cues(&end, &around, commands)).0?;
-        Ok(notices)
+        match tokio::join!(call, give_cues(&end, &around, commands)).0? {
+            Ending::Failed(why) => Err(LiveError::Controller(why)),
+            _ => Ok(notices),
+        }
     }
 }
 

@@ -10,6 +10,7 @@ use std::{fs, io};
 use serde::{Deserialize, Serialize};
 
 use super::Job;
+use crate::external::CommandLine;
 use crate::lab::request::media_of;
 use crate::lab::{LabError, Request, Shelf};
 use crate::media::AudioChoice;
@@ -32,7 +33,7 @@ struct Stamp {
 pub struct Ingredients {
     /// Of the program itself, as the author of a controller rebuilds it under one version.
     build_sha256: String,
-    /// Of the pipelines, traces and sound.
+    /// Of the pipelines, traces and sound, and the files in a controller's command.
     files_sha256: Vec<String>,
     video: Vec<Provenance>,
 }
@@ -75,6 +76,8 @@ impl<'a> Inspector<'a> {
         if let AudioChoice::File(sound) = media_of(case)?.1 {
             files.push(sound);
         }
+        let commands = case.flows.iter().flat_map(|flow| CommandLine::of(&flow.sender.controller));
+        commands.flatten().for_each(|command| files.extend(command.files()));
         let program = std::env::current_exe()
             .map_err(|error| LabError::System(format!("cannot find this program: {error}")))?;
         Ok(Ingredients {
@@ -130,7 +133,7 @@ pub fn state(job: &Job, ingredients: &Ingredients) -> State {
     } else if stamp.ingredients.build_sha256 != ingredients.build_sha256 {
         State::Taken("from another build of tidewire")
     } else if stamp.ingredients != *ingredients {
-        State::Taken("with another clip, encoder, pipeline or trace")
+        State::Taken("with another clip, encoder, pipeline, trace or script")
     } else if Products::of(folder).is_ok_and(|products| products == stamp.products) {
         State::Done
     } else {

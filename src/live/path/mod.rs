@@ -7,7 +7,6 @@ mod emulator;
 mod engine;
 pub(crate) mod netem;
 mod relay;
-mod sentry;
 mod testbed;
 mod tool;
 

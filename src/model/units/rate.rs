@@ -15,28 +15,35 @@ use super::{DataSize, Span};
 pub struct Rate(f64);
 
 impl Rate {
+    /// Nothing at all.
     pub const ZERO: Self = Self(0.0);
 
+    /// From bit/s.
     pub const fn bps(bps: f64) -> Self {
         Self(bps)
     }
 
+    /// From kbit/s.
     pub const fn kbps(kbps: f64) -> Self {
         Self(kbps * 1e3)
     }
 
+    /// In bit/s.
     pub const fn as_bps(self) -> f64 {
         self.0
     }
 
+    /// In kbit/s.
     pub const fn as_kbps(self) -> f64 {
         self.0 / 1e3
     }
 
+    /// The lower of the two.
     pub const fn min(self, other: Self) -> Self {
         Self(self.0.min(other.0))
     }
 
+    /// The higher of the two.
     pub const fn max(self, other: Self) -> Self {
         Self(self.0.max(other.0))
     }

@@ -13,20 +13,24 @@ use super::{Rate, Span};
 pub struct DataSize(u64);
 
 impl DataSize {
+    /// No data.
     pub const ZERO: Self = Self(0);
 
+    /// From bytes.
     pub const fn bytes(bytes: u64) -> Self {
         Self(bytes)
     }
 
-    pub const fn of(data: &[u8]) -> Self {
+    pub(crate) const fn of(data: &[u8]) -> Self {
         Self(data.len() as u64)
     }
 
+    /// In bytes.
     pub const fn as_bytes(self) -> u64 {
         self.0
     }
 
+    /// In bits.
     pub fn as_bits(self) -> f64 {
         self.0 as f64 * 8.0
     }

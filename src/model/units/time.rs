@@ -12,46 +12,54 @@ use super::quantity::{Notation, written_as};
 pub struct Span(i64);
 
 impl Span {
+    /// No time.
     pub const ZERO: Self = Self(0);
     pub(crate) const DAY: Self = Self::secs(24 * 3600);
 
-    pub const fn nanos(nanos: i64) -> Self {
+    pub(crate) const fn nanos(nanos: i64) -> Self {
         Self(nanos)
     }
 
+    /// From microseconds.
     pub const fn micros(micros: i64) -> Self {
         Self(micros.saturating_mul(1_000))
     }
 
+    /// From milliseconds.
     pub const fn millis(millis: i64) -> Self {
         Self(millis.saturating_mul(1_000_000))
     }
 
+    /// From whole seconds.
     pub const fn secs(secs: i64) -> Self {
         Self(secs.saturating_mul(1_000_000_000))
     }
 
+    /// From seconds, to the nearest nanosecond.
     pub fn from_secs(secs: f64) -> Self {
         Self((secs * 1e9).round() as i64)
     }
 
-    pub const fn as_nanos(self) -> i64 {
+    pub(crate) const fn as_nanos(self) -> i64 {
         self.0
     }
 
     /// Rounded down.
-    pub const fn as_micros(self) -> i64 {
+    pub(crate) const fn as_micros(self) -> i64 {
         self.0.div_euclid(1_000)
     }
 
+    /// In milliseconds.
     pub fn as_millis(self) -> f64 {
         self.0 as f64 / 1e6
     }
 
+    /// In seconds.
     pub fn as_secs(self) -> f64 {
         self.0 as f64 / 1e9
     }
 
+    /// Without its sign.
     pub const fn abs(self) -> Self {
         Self(self.0.saturating_abs())
     }
@@ -120,10 +128,12 @@ impl Time {
     /// Later than every other instant: the deadline of something with nothing to do.
     pub const NEVER: Self = Self(Span(i64::MAX));
 
+    /// The instant this long after the epoch.
     pub const fn from_unix(since_epoch: Span) -> Self {
         Self(since_epoch)
     }
 
+    /// The time from the epoch to this instant.
     pub const fn since_unix(self) -> Span {
         self.0
     }

@@ -35,7 +35,7 @@ use super::outlet::Outlet;
 use super::schedule::REPORT_INTERVAL;
 use super::{ASSUMED_ROUND_TRIP, SenderStatus, Sending, SettingsError};
 use crate::breaker::{Allowance, SenderBreakers};
-use crate::control::{self, Bounds, Controller, Decision};
+use crate::control::{Bounds, Builder, ControlError, Controller, Decision};
 use crate::model::event::{BreakerNotice, SenderEvent, SkipReason};
 use crate::model::*;
 use crate::wire::RtpPacket;
@@ -92,6 +92,7 @@ impl Sender {
         formats: &Formats,
         seed: Seed,
         now: Time,
+        build: Builder,
     ) -> Result<Self, SettingsError> {
         let settings = &sending.settings;
         let (min, start, max) = (settings.min_rate, settings.start_rate, settings.max_rate);
@@ -103,7 +104,7 @@ impl Sender {
             max: max + audio,
             priority: settings.priority,
         };
-        let controller = control::controller(&settings.controller, bounds, &settings.tuning)?;
+        let controller = build(&settings.controller, bounds, &settings.tuning)?;
         let decision = controller.decision();
         Ok(Self {
             seed,
@@ -309,6 +310,11 @@ impl Sender {
         let control = self.controller.deadline().min(self.held_limit.deadline());
         let sending = self.next_departure(outlet).min(self.next_padding(outlet));
         control.min(self.breakers.deadline()).min(sending)
+    }
+
+    /// Why the controller cannot go on.
+    pub fn failure(&self) -> Option<ControlError> {
+        Some(ControlError::own(&self.sending.settings.controller, self.controller.failure()?))
     }
 
     pub fn poll_notice(&mut self) -> Option<BreakerNotice> {

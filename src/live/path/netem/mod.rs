@@ -9,8 +9,8 @@ use serde::Deserialize;
 use timeline::ROOT_HANDLE;
 
 use super::EmulationError;
-use super::sentry::Sentry;
 use super::tool::iproute2;
+use crate::external::Sentry;
 use crate::live::{StopSignals, clock};
 use crate::model::Span;
 

@@ -9,7 +9,7 @@ use std::process::{Child, Command, Stdio};
 use nix::sys::signal::{Signal, killpg};
 
 use super::host::{self, Host};
-use crate::live::path::sentry::Sentry;
+use crate::external::Sentry;
 use crate::model::Direction;
 
 /// The first flow's: RTP's usual port (RFC 3551 §8).
