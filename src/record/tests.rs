@@ -9,10 +9,12 @@ use std::time::Duration;
 
 use nix::sys::stat::Mode;
 
+use super::scribe::{Entry, Scribe};
 use super::*;
 use crate::model::derived;
 use crate::model::event::{ReceiverEvent, Record, SenderEvent, Stamped};
 use crate::model::{DataSize, PacketRecord, Rate, Span, Ssrc, Time};
+use crate::session::tests::heap;
 
 const SENDER: Parts = Parts { receiver: false, ..Parts::CALL };
 const RECEIVER: Parts = Parts { sender: false, ..Parts::CALL };
@@ -157,6 +159,29 @@ fn a_stalled_disk_costs_lines_and_says_how_many_but_holds_nothing_up() {
     fs::remove_file(&log).unwrap();
     fs::write(&log, "").unwrap();
     assert!(read(folder.path()).unwrap().warnings[0].contains(&format!("{lines} lines")));
+}
+
+#[test]
+fn the_writer_holds_nothing_of_what_it_has_written() {
+    let folder = tempfile::tempdir().unwrap();
+    let recording = Recording { keep: false, ..recording(folder.path(), Parts::CALL) };
+    let mut scribe = Scribe::new(recording).unwrap();
+    let held = [(); 24].map(|()| {
+        for step in 0..300 {
+            let (t, ssrc, event) = (at(step), Ssrc(1), ReceiverEvent::Shown { timestamp: step });
+            let records = [
+                Record::Sent(packet(step)),
+                Record::Received(packet(step)),
+                Record::Sender(Stamped { t, ssrc, event: SenderEvent::KeyframeRequested }),
+                Record::Receiver(Stamped { t, ssrc, event }),
+            ];
+            records.into_iter().for_each(|record| scribe.write(Entry::Endpoint(record)));
+        }
+        scribe.flush().unwrap();
+        heap::held()
+    });
+    assert_eq!(held, [held[0]; 24]);
+    assert_eq!(fs::read_to_string(folder.path().join("sent.log")).unwrap().lines().count(), 7200);
 }
 
 #[test]

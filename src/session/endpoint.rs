@@ -78,6 +78,12 @@ impl Endpoint {
         })
     }
 
+    /// Starts each of the sender's counters about this long before its wrap.
+    #[cfg(test)]
+    pub fn wrap_after(&mut self, lead: Span) {
+        self.halves.sender.iter_mut().for_each(|sender| sender.wrap_after(lead));
+    }
+
     /// Moves the clock on, which never runs back. Gives none once the call has ended.
     fn tick(&mut self, now: Time) -> Option<Time> {
         self.now = self.now.max(now);

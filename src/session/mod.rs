@@ -2,6 +2,7 @@
 
 #[cfg(any(test, fuzzing))]
 #[cfg_attr(fuzzing, allow(dead_code))]
+#[path = "tests/bench.rs"]
 pub(crate) mod bench;
 mod endpoint;
 mod outlet;
@@ -13,7 +14,7 @@ mod schedule;
 mod sender;
 mod settings;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 
 pub use endpoint::Endpoint;
 pub use output::{Ending, Output, ReceiverStatus, SenderStatus, Status};

@@ -107,6 +107,12 @@ fn each_requirement_names_code_and_tests_that_exist() {
         faults.extend((!is_met).then_some(line));
         rows += 1;
     }
+    let (_, shipped) = page.split_once("## Faults that other stacks shipped").unwrap();
+    for line in shipped.lines().filter(|line| line.starts_with("| ")).skip(1) {
+        let names = Vec::from_iter(line.rsplit('|').nth(1).into_iter().flat_map(quoted));
+        let is_met = !names.is_empty() && names.iter().all(|&name| tests.contains(name));
+        faults.extend((!is_met).then_some(line));
+    }
     assert_eq!(faults, NO_FAULTS);
     assert!(rows > 80, "only {rows} rows were read");
 }

@@ -141,6 +141,11 @@ impl Sender {
         self.streams.video.ssrc
     }
 
+    #[cfg(test)]
+    pub fn wrap_after(&mut self, lead: Span) {
+        self.streams.wrap_after(lead);
+    }
+
     pub fn has_started(&self) -> bool {
         self.recorded.is_some()
     }

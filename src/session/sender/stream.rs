@@ -86,6 +86,15 @@ impl OutStream {
 }
 
 #[cfg(test)]
+impl OutStream {
+    /// Sets what a stream that has yet to send counts from. `count` is of packets and of octets.
+    pub fn count_from(&mut self, sequence: u16, timestamp: u32, count: u32) {
+        (self.next, self.reported) = (sequence.into(), i64::from(sequence) - 1);
+        (self.anchor.1, self.packets, self.octets) = (timestamp, count, count);
+    }
+}
+
+#[cfg(test)]
 mod tests {
     use super::*;
 

@@ -134,3 +134,18 @@ impl Streams {
         Some((stream.lane(), packet.write(&extensions)))
     }
 }
+
+#[cfg(test)]
+impl Streams {
+    /// Starts each counter this long before its wrap, at a call's usual pace.
+    pub fn wrap_after(&mut self, lead: Span) {
+        let before_wrap = |per_second: f64| ((per_second * lead.as_secs()) as u32).wrapping_neg();
+        for stream in self.iter_mut() {
+            let is_media = matches!(stream.kind, StreamKind::Video | StreamKind::Audio);
+            let packets = before_wrap(if is_media { 50.0 } else { 0.25 });
+            let timestamp = before_wrap(stream.kind.clock().0.into());
+            stream.count_from(packets as u16, timestamp, packets);
+        }
+        self.transport_sequence.iter_mut().for_each(|next| *next = before_wrap(100.0) as u16);
+    }
+}

@@ -1,8 +1,9 @@
 //! Two endpoints against each other, on a path whose every packet a test decides.
 
 mod ending;
+mod field;
 mod flood;
-mod heap;
+pub mod heap;
 mod junk;
 mod obedience;
 mod playout;

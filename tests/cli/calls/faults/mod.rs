@@ -5,6 +5,7 @@ mod console;
 mod devices;
 mod disks;
 mod network;
+mod numbering;
 mod process;
 
 use serde_json::Value;

@@ -7,6 +7,7 @@ use bytes::Bytes;
 
 use crate::model::event::{ReceiverEvent, Record, SenderEvent};
 use crate::model::*;
+use crate::path::ClockSettings;
 use crate::session::*;
 use crate::wire::{Rtcp, RtpPacket, is_rtcp};
 
@@ -54,7 +55,11 @@ pub struct End {
     pub outputs: Vec<(Time, Output)>,
     /// What the encoder makes of each byte that it is allowed.
     pub overshoot: f64,
+    /// The rate that the encoder makes, whatever it is allowed.
+    pub stuck_at: Option<Rate>,
     pub checks_frames: bool,
+    /// The endpoint and its records go by this clock, and the bench by the true one.
+    clock: ClockSettings,
     next_picture: Time,
     next_sound: Time,
     frames: u32,
@@ -63,12 +68,24 @@ pub struct End {
 
 impl End {
     pub fn new(settings: EndpointSettings, seed: u64, now: Time) -> Self {
+        Self::on_clock(settings, seed, now, ClockSettings::default())
+    }
+
+    pub fn on_clock(
+        settings: EndpointSettings,
+        seed: u64,
+        now: Time,
+        clock: ClockSettings,
+    ) -> Self {
+        let now = clock.to_local(at(0.0), now);
         let endpoint = Endpoint::new(settings, Seed(seed), now).unwrap();
         Self {
             endpoint,
             outputs: Vec::new(),
             overshoot: 1.0,
+            stuck_at: None,
             checks_frames: true,
+            clock,
             next_picture: now,
             next_sound: now,
             frames: 0,
@@ -77,10 +94,16 @@ impl End {
     }
 
     fn deadline(&self) -> Time {
-        self.endpoint.deadline().min(self.next_picture).min(self.next_sound)
+        let local = self.endpoint.deadline().min(self.next_picture).min(self.next_sound);
+        self.clock.to_path(at(0.0), local)
+    }
+
+    fn receive(&mut self, now: Time, datagram: Datagram) {
+        self.endpoint.handle_datagram(self.clock.to_local(at(0.0), now), datagram);
     }
 
     fn step(&mut self, now: Time) {
+        let now = self.clock.to_local(at(0.0), now);
         if now >= self.next_picture {
             self.next_picture += VideoFormat::CIF_30.interval;
             if let Some(order) = self.endpoint.handle_capture(now, now) {
@@ -103,8 +126,8 @@ impl End {
     /// VP8's first byte, the frame's number, and that number's low byte to the end.
     fn encode(&mut self, order: EncodeOrder) -> EncodedVideo {
         self.frames += 1;
-        let size =
-            order.rate * order.interval * self.overshoot * if order.keyframe { 3.0 } else { 1.0 };
+        let rate = self.stuck_at.unwrap_or(order.rate);
+        let size = rate * order.interval * self.overshoot * if order.keyframe { 3.0 } else { 1.0 };
         let mut data = [&[u8::from(!order.keyframe)][..], &self.frames.to_be_bytes()].concat();
         data.resize((size.as_bytes() as usize).max(5), self.frames as u8);
         EncodedVideo {
@@ -234,22 +257,27 @@ impl Bench {
     pub fn inject(&mut self, to: usize, payload: Bytes) {
         let datagram =
             Datagram { lane: Lane::Video, remote: address(1 - to), ecn: Ecn::NotEct, payload };
-        self.ends[to].endpoint.handle_datagram(self.now, datagram);
+        self.ends[to].receive(self.now, datagram);
     }
 
     pub fn until(mut self, secs: f64) -> Self {
+        self.advance(secs);
+        self
+    }
+
+    pub fn advance(&mut self, secs: f64) {
         loop {
             self.drain();
             let arrival = self.in_flight.keys().next().map_or(Time::NEVER, |key| key.0);
             let next = self.ends.iter().map(End::deadline).fold(arrival, Time::min);
             self.now = next.min(at(secs));
             if next > at(secs) {
-                return self;
+                return;
             }
             if let Some(entry) = self.in_flight.first_entry().filter(|entry| entry.key().0 <= next)
             {
                 let (to, datagram) = entry.remove();
-                self.ends[to].endpoint.handle_datagram(next, datagram);
+                self.ends[to].receive(next, datagram);
             } else {
                 self.ends.iter_mut().for_each(|end| end.step(next));
             }
