@@ -4,6 +4,7 @@ use rand::RngExt;
 
 use super::outlet::Outlet;
 use super::port::Port;
+use super::presence::Presence;
 use super::receiver::{Envelope, Receiver};
 use super::reporter::{Halves, Reporter};
 use super::schedule::Schedule;
@@ -13,12 +14,6 @@ use crate::control::Builder;
 use crate::model::event::{BreakerAction, BreakerNotice, ReceiverEvent, SenderEvent};
 use crate::model::*;
 use crate::wire::{Glance, Rtcp};
-
-/// How long an end that sends goes on after the peer's BYE, in case the peer is only restarting.
-const RESTART_GRACE: Span = Span::secs(3);
-
-/// How long after a BYE its sender's packets may still come (RFC 3550 §6.2.1).
-const STRAGGLING: Span = Span::millis(500);
 
 /// One end of a call. After each `handle_*`, drain [`Self::poll_output`] and ask for the
 /// [`Self::deadline`] again.
@@ -30,13 +25,7 @@ pub struct Endpoint {
     reporter: Reporter,
     /// The latest time that it was told.
     now: Time,
-    /// The SSRC of the peer's reports, once one has come.
-    peer_ssrc: Option<Ssrc>,
-    /// The SSRCs that said BYE last, whose stragglers are not a new peer.
-    departed: Vec<Ssrc>,
-    departed_until: Time,
-    /// When to end for want of a peer.
-    leave_at: Time,
+    presence: Presence,
     ended: bool,
 }
 
@@ -70,10 +59,7 @@ impl Endpoint {
             reporter: Reporter::new(ssrc, &formats, &mut random),
             formats,
             now,
-            peer_ssrc: None,
-            departed: Vec::new(),
-            departed_until: now,
-            leave_at: Time::NEVER,
+            presence: Presence::Awaited,
             ended: false,
         })
     }
@@ -97,10 +83,10 @@ impl Endpoint {
         let envelope = Envelope { wire: datagram.ip_size(), ecn: datagram.ecn };
         let Some(admitted) = self.outlet.port.admit(arrival, datagram) else { return };
         let packets = if admitted.is_rtcp { Rtcp::parse(&admitted.plain) } else { None };
-        if self.is_from_departed(&admitted.plain) {
+        if self.presence.is_straggler(now, &admitted.plain) {
             return self.outlet.port.release();
         }
-        if admitted.new_peer || !self.departed.is_empty() {
+        if admitted.new_peer || self.presence.has_departed() {
             self.forget_peer(now);
         }
         if let Some((packets, glance)) = packets.zip(Glance::at(&admitted.plain)) {
@@ -116,11 +102,6 @@ impl Endpoint {
         }
     }
 
-    fn is_from_departed(&self, plain: &[u8]) -> bool {
-        self.now < self.departed_until
-            && Glance::at(plain).is_some_and(|glance| self.departed.contains(&glance.ssrc))
-    }
-
     /// What was known of the peer holds no more: it has left, or another run of it has come.
     fn forget_peer(&mut self, now: Time) {
         if let Some(receiver) = &mut self.halves.receiver {
@@ -130,19 +111,15 @@ impl Endpoint {
             sender.change_peer();
         }
         self.schedule.stop();
-        self.departed.clear();
-        (self.peer_ssrc, self.leave_at) = (None, Time::NEVER);
+        self.presence = Presence::Awaited;
     }
 
     fn handle_rtcp(&mut self, arrival: Time, from: Ssrc, packets: &[Rtcp]) {
         let now = self.now;
         // One datagram cannot both introduce the peer and say its goodbye, or any stray could.
-        let known = self.peer_ssrc;
-        if let (Some(Rtcp::Report { ssrc, blocks, .. }), Some(sender)) =
-            (packets.first(), &self.halves.sender)
-            && (self.peer_ssrc.is_none() || blocks.iter().any(|block| block.ssrc == sender.ssrc()))
-        {
-            self.peer_ssrc = Some(*ssrc);
+        let known = self.presence.ssrc();
+        if let Some(sender) = &self.halves.sender {
+            self.presence.note_rtcp(packets, sender.ssrc());
         }
         if let Some(receiver) = &mut self.halves.receiver {
             receiver.handle_rtcp(arrival, packets, &mut self.outlet);
@@ -183,8 +160,7 @@ impl Endpoint {
         }
         self.forget_peer(now);
         self.outlet.port.release();
-        (self.departed, self.departed_until) = (ssrcs.to_vec(), now + STRAGGLING);
-        self.leave_at = if stays { Time::NEVER } else { now + RESTART_GRACE };
+        self.presence = Presence::departed(now, ssrcs, stays);
     }
 
     /// Does what any input may have made due.
@@ -277,7 +253,7 @@ impl Endpoint {
 
     pub fn handle_timeout(&mut self, now: Time) {
         let Some(now) = self.tick(now) else { return };
-        if now >= self.leave_at {
+        if now >= self.presence.deadline() {
             return self.end(now, Ending::PeerLeft);
         }
         if now >= self.outlet.port.deadline() {
@@ -306,7 +282,8 @@ impl Endpoint {
         let sender =
             self.halves.sender.as_ref().map_or(Time::NEVER, |it| it.deadline(&self.outlet));
         let receiver = self.halves.receiver.as_ref().map_or(Time::NEVER, Receiver::deadline);
-        let own = self.schedule.deadline().min(self.leave_at).min(self.outlet.port.deadline());
+        let own =
+            self.schedule.deadline().min(self.presence.deadline()).min(self.outlet.port.deadline());
         sender.min(receiver).min(own).max(self.now)
     }
 

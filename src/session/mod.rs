@@ -8,6 +8,7 @@ mod endpoint;
 mod outlet;
 mod output;
 mod port;
+mod presence;
 mod receiver;
 mod reporter;
 mod schedule;
