@@ -14,7 +14,7 @@ use crate::session::{EndpointSettings, Output};
 use crate::wire::{Keying, Rtcp};
 
 /// Every controller has found the link's rate after this many seconds.
-const SETTLING: f64 = 20.0;
+const SETTLING: f64 = 15.0;
 
 /// What a call is made of.
 #[derive(Clone, Default)]

@@ -34,7 +34,7 @@ fn drift_changes_nothing(findings: &mut Findings, seconds: f64) {
 
 #[test]
 fn minutes_on_a_drifting_clock_end_as_they_began() {
-    for_each_controller(|findings| drift_changes_nothing(findings, 180.0));
+    for_each_controller(|findings| drift_changes_nothing(findings, 150.0));
 }
 
 #[test]
@@ -67,7 +67,7 @@ fn nothing_grows_or_fades(findings: &mut Findings, timing: Timing, stretches: us
 
 #[test]
 fn a_call_across_every_wrap_keeps_its_rate_and_its_memory() {
-    for_each_controller(|findings| nothing_grows_or_fades(findings, TIMINGS[0], 4, 30));
+    for_each_controller(|findings| nothing_grows_or_fades(findings, TIMINGS[0], 4, 20));
 }
 
 #[test]

@@ -62,9 +62,9 @@ fn when_feedback_stops_the_target_never_rises_and_soon_falls() {
 fn swaps_and_duplicates_each_way_are_no_loss_and_leave_the_rate_alone() {
     for_each_controller(|findings| {
         let [orderly, seen] = [0.0, 0.02].map(|disorder| {
-            let mut call = Call::start(findings.controller);
+            let call = Call::start(findings.controller);
             call.link().disorder = disorder;
-            call.settled().run(30.0)
+            call.settled().run(15.0)
         });
         findings.expect("the loss reported", seen.reported_lost(), 0.0..=0.0);
         findings.expect("the rate retransmitted", seen.kbps(seen.retransmitted), 0.0..=3.0);

@@ -20,8 +20,8 @@ fn a_remb_of_half_as_much_again_as_arrives_holds_no_controller_down() {
             received
         }));
         let reached = rates.iter().take_while(|&&rate| rate < 800.0).count();
-        // Half as much again each second takes four to get there.
-        findings.expect("the time to reach the link's rate", reached as f64, 4.0..=20.0);
+        // The first second has no limit, and each one after it may bring half as much again.
+        findings.expect("the time to reach the link's rate", reached as f64, 2.0..=20.0);
         findings.expect("the rate", rates[20..].iter().sum::<f64>() / 30.0, 720.0..=950.0);
     });
 }

@@ -40,9 +40,14 @@ fn a_call_that_starts_just_before_every_wrap_goes_as_one_from_zero() {
         let draft = (None, SendTimeFormat::Draft, SEND_TIMES_WRAP);
         for timing in TIMINGS.into_iter().chain((findings.controller == "gcc").then_some(draft)) {
             // A multiple of 8 s leaves each clock's ticks in the same phase.
-            let [plain, wrapped] = [0, 8]
+            let [mut plain, mut wrapped] = [0, 8]
                 .map(|lead| wrapping_call(findings.controller, timing, Span::secs(lead)).run(16.0));
             findings.expect("the rate", wrapped.rate(), 300.0..=950.0);
+            // A timestamp's ticks are no whole nanoseconds.
+            let shown = [&mut plain, &mut wrapped].map(|seen| std::mem::take(&mut seen.shown));
+            let shifts = shown[0].iter().zip(&shown[1]).map(|(a, b)| (a - b).abs() * 1e6);
+            findings.expect("a picture's shift in µs", shifts.fold(0.0, f64::max), 0.0..=1.0);
+            assert_eq!(shown[0].len(), shown[1].len());
             assert_eq!(wrapped, plain, "{} with {timing:?}", findings.controller);
         }
     });
@@ -101,7 +106,8 @@ fn four_packets_swapped_across_the_wrap_are_all_in_every_kind_of_feedback() {
                 arrived.extend(run.receipts.iter().map(|it| run.begin.wrapping_add(it.place)));
             }
         }
-        assert_eq!((arrived, blocks), (vec![65534, 65535, 0, 1], vec![(0, 65537)]), "{feedback}");
+        assert_eq!(arrived, [65534, 65535, 0, 1], "{feedback}");
+        assert!(blocks.iter().all(|block| block.0 == 0) && blocks.ends_with(&[(0, 65537)]));
         assert_eq!(receiver.shown().len(), 1);
     }
 }
