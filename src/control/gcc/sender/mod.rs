@@ -4,12 +4,14 @@
 
 mod constants;
 mod loss;
+mod overflow;
 mod silence;
 #[cfg(test)]
 mod tests;
 
 use constants::Constants;
 use loss::LossPool;
+use overflow::Overflow;
 use silence::SilenceTimer;
 
 use crate::control::{Bounds, ControlError, Controller, Decision, Report, SentPacket};
@@ -36,6 +38,7 @@ struct Sender {
     /// Whether feedback stopped on a clean path, which means an outage and not congestion. It
     /// holds until the report that covers the outage.
     outage: bool,
+    overflow: Overflow,
     /// R.
     round_trip: Option<Span>,
     /// s, in bytes.
@@ -56,6 +59,7 @@ pub fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>
         starting: true,
         halved: None,
         outage: false,
+        overflow: Overflow::new(),
         round_trip: None,
         packet_size: None,
         silence: SilenceTimer::new(constants),
@@ -79,8 +83,9 @@ impl Sender {
         Some(equation.throughput(size, self.round_trip?, loss))
     }
 
-    fn handle_loss(&mut self, loss: f64) {
+    fn handle_loss(&mut self, now: Time, loss: f64) {
         let lasting = self.loss.replace(loss).map_or(0.0, |previous| previous.min(loss));
+        let draining = self.overflow.handle_loss(now, loss, self.limit);
         self.starting &= loss < loss::LOW;
         if self.outage && loss >= loss::LOW {
             // The halving has already answered for the packets that the outage took.
@@ -95,9 +100,11 @@ impl Sender {
             let growth = if self.starting { self.constants.blind_growth } else { 1.0 };
             floor = floor.min(before * growth);
         }
+        floor = floor.min(self.overflow.carried.unwrap_or(floor));
         // §4 would hold 10% loss for ever, even where RFC 8083 §4.3 ends the call for it.
         let tcp = self.tcp_rate(TcpEquation::Simple, lasting).unwrap_or(self.bounds.max);
         let rate = loss::respond(before, loss).min(tcp * self.constants.tcp_multiple);
+        let rate = rate.min(draining.unwrap_or(rate));
         self.allowed = self.bounds.clamp(rate.max(floor));
     }
 }
@@ -107,6 +114,7 @@ impl Controller for Sender {
         let size = packet.payload.as_bytes() as f64;
         let mean = self.packet_size.get_or_insert(size);
         *mean += SIZE_GAIN * (size - *mean);
+        self.overflow.handle_sent(now, packet.payload);
         if !self.paused {
             self.silence.start(now);
         }
@@ -114,6 +122,9 @@ impl Controller for Sender {
 
     fn handle_report(&mut self, now: Time, report: Report) {
         self.round_trip = report.round_trip.or(self.round_trip);
+        if let Some(round_trip) = report.round_trip {
+            self.overflow.handle_round_trip(now, round_trip);
+        }
         // A report of no packets is what a dead forward path yields.
         if report.expected == 0 {
             return;
@@ -125,12 +136,13 @@ impl Controller for Sender {
             self.allowed = self.allowed.min(halved);
         }
         if let Some(loss) = self.pool.add(report, self.constants.least_packets) {
-            self.handle_loss(loss);
+            self.handle_loss(now, loss);
         }
     }
 
     fn handle_limit(&mut self, now: Time, limit: Rate) {
         self.silence.handle_limit(now);
+        self.overflow.handle_limit(limit, self.budget());
         if self.limit.replace(limit).is_none() && self.starting {
             // No loss so far, so the floor is infinite: there is no need to wait for a report.
             self.allowed = self.bounds.max;
