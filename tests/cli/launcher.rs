@@ -3,12 +3,13 @@
 use std::fs::{self, File};
 use std::io::Write;
 use std::net::UdpSocket;
+use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::sync::atomic::{AtomicU16, AtomicU32, Ordering};
 use std::time::{Duration, Instant};
 
-use nix::sys::signal::{Signal, kill};
+use nix::sys::signal::{SigHandler, Signal, kill, signal};
 use nix::unistd::Pid;
 use tempfile::TempDir;
 
@@ -75,6 +76,12 @@ impl Sandbox {
     pub fn spawn(&self, command: &mut Command) -> Running {
         let number = self.started.fetch_add(1, Ordering::Relaxed);
         let [stdout, stderr] = ["out", "err"].map(|name| self.path(&format!(".{number}.{name}")));
+        // Under `nohup`, the tests would hand their own deafness to SIGHUP down to each program.
+        // SAFETY: between the fork and the exec it calls only signal(2), which is safe there.
+        #[allow(unsafe_code)]
+        unsafe {
+            command.pre_exec(|| Ok(signal(Signal::SIGHUP, SigHandler::SigDfl).map(drop)?));
+        }
         let child = command
             .stdin(Stdio::null())
             .stdout(File::create(&stdout).unwrap())

@@ -36,8 +36,7 @@ fn a_result_that_cannot_be_printed_is_told_of() {
 fn a_terminal_that_closes_ends_a_call_cleanly_unless_it_is_under_nohup() {
     let sandbox = Sandbox::new();
     let (receiver, address) = listen_behind(&sandbox, "exec nohup", "recv --out run");
-    let command = format!("send {address} {LIGHT} --out run");
-    let sender = start_behind(&sandbox, "exec env --default-signal=HUP", &command);
+    let sender = sandbox.start(&format!("send {address} {LIGHT} --out run"));
     receiver.signal(Signal::SIGHUP);
     wait_for_frames(&sandbox, "run", 10);
     sender.signal(Signal::SIGHUP);
