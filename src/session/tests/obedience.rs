@@ -11,14 +11,15 @@ use crate::wire::Rtcp;
 #[test]
 fn a_remb_caps_the_whole_session_under_every_controller_that_adapts() {
     let is_estimate = |datagram: &Bytes| datagram.windows(4).any(|word| word == b"REMB");
-    let limit = [Rtcp::Remb { ssrc: Ssrc(9), rate: Rate::kbps(400.0), media: vec![] }];
     for controller in controller_names().into_iter().filter(|&name| name != "fixed") {
         let settings = SenderSettings { controller: controller.into(), ..fixed(1000.0) };
         let mut bench = Bench::one_way(settings)
             .path(move |_, _, datagram| if is_estimate(datagram) { vec![] } else { vec![ONE_WAY] });
         for quarter in 1..=24 {
             bench = bench.until(f64::from(quarter) / 4.0);
-            bench.inject(0, Rtcp::write(&limit));
+            let media = Vec::from_iter(bench.ends[0].sent().take(1).map(|packet| packet.ssrc));
+            let limit = Rtcp::Remb { ssrc: Ssrc(9), rate: Rate::kbps(400.0), media };
+            bench.inject(0, Rtcp::write(&[limit]));
         }
         let sent = bench.ends[0].sent_kbps(None, 2.0, 6.0);
         assert!((300.0..=408.0).contains(&sent), "{controller} sends {sent} kbit/s");
