@@ -62,7 +62,7 @@ impl Directory {
         arrival: &Arrival,
         origin: Origin,
         plain: &[u8],
-        well_formed: impl FnOnce() -> bool,
+        well_formed: impl Fn() -> bool,
     ) -> Verdict {
         // Under SDES our own packets, sent back to us, would authenticate.
         if origin == Origin::KeyHolder && self.ours.contains(arrival.ssrc) {
@@ -79,6 +79,11 @@ impl Directory {
             self.party = Some(Party::heard_from(now, arrival.from, credit));
         }
         if let Some(party) = &mut self.party {
+            // Rubbish may well repeat an SSRC, such as 0, and must not keep the port from a call.
+            let is_unproven = party.credit.is_some() && origin == Origin::Unknown;
+            if is_unproven && arrival.lane.is_rtcp() && !well_formed() {
+                return Verdict::Stranger;
+            }
             party.hear(now, arrival, origin);
             if party.credit.is_some() && arrival.lane.is_rtcp() && names_any(plain, &self.ours) {
                 party.credit = None;

@@ -156,7 +156,7 @@ fn a_call_begins_through_a_flood_that_came_first() {
         // Until the caller has the port, the frames are the stranger's.
         bench.ends[1].checks_frames = false;
         let outcome = flooded(bench, source, 0.0);
-        within(outcome.shown as f64, 100.0, 150.0);
+        assert!((100..=150).contains(&outcome.shown), "{outcome:?}");
         assert!(outcome.logged_ssrcs.len() < 100 && outcome.warnings < 10, "{outcome:?}");
     }
 }
