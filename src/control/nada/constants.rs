@@ -30,12 +30,12 @@ constants! {
         ramp_queue_ms: Span = millis(50.0) in 0.0..=10_000.0,
         /// MULTILOSS: a loss expires after this many mean loss intervals.
         loss_expiry: f64 = number(7.0) in 0.0..=1000.0,
-        /// QTH: where the warping of the delay begins.
-        warp_from_ms: Span = millis(50.0) in 1.0..=10_000.0,
+        /// QTH: where the warping of the delay begins. At 50, a flow takes its own queue for TCP's.
+        warp_from_ms: Span = millis(100.0) in 1.0..=10_000.0,
         /// LAMBDA: how fast the warped delay falls.
         warp_decay: f64 = number(0.5) in 0.0..=100.0,
-        /// PLRREF.
-        reference_loss: f64 = number(0.01) in 1e-4..=1.0,
+        /// PLRREF. At 0.01, a path's random loss of 2% holds a flow to a quarter of its maximum.
+        reference_loss: f64 = number(0.02) in 1e-4..=1.0,
         /// PMRREF.
         reference_marking: f64 = number(0.01) in 1e-4..=1.0,
         /// DLOSS: the delay that the reference loss counts as.

@@ -7,7 +7,7 @@ use crate::control::tests::script::Passage::{Clear, Lost, Marked, Queued};
 use crate::control::tests::script::{self, Script};
 
 /// Table 2's values, where ours are tuned.
-const TABLE_2: [(&str, f64); 1] = [("ramp_queue_ms", 50.0)];
+const TABLE_2: [(&str, f64); 2] = [("reference_loss", 0.01), ("warp_from_ms", 50.0)];
 
 fn script() -> Script {
     Script::new("nada", &TABLE_2)
@@ -81,7 +81,7 @@ fn loss_and_marks_count_as_delay_by_their_square() {
 
 #[test]
 fn a_long_queue_is_warped_while_loss_is_recent() {
-    let mut script = Script::new("nada", &[("loss_penalty_ms", 0.0)]);
+    let mut script = Script::new("nada", &[&TABLE_2[..], &[("loss_penalty_ms", 0.0)]].concat());
     script.play(10, Clear);
     for _ in 0..3 {
         script.play(1, Lost).play(19, Queued(150));
@@ -114,4 +114,19 @@ fn the_rate_halves_while_feedback_is_overdue() {
     assert_eq!((script.wait(), script.kbps()), (600.0, before / 4.0));
     script.controller.pause(script.now);
     assert_eq!(script.controller.deadline(), Time::NEVER);
+}
+
+#[test]
+fn the_queue_on_a_slow_link_settles_where_section_4_3_says() {
+    for (capacity, priority) in [("capacity=400k", 1.0), ("capacity=600k", 2.0)] {
+        let weight = format!("priority={priority}");
+        let settings = ["controller=nada", "link.jitter=0", "duration=40", capacity, &weight];
+        let summary = steady_from(20, &settings);
+        // PRIO × XREF × RMAX / r_ref, with 20 kbit/s of audio in both rates.
+        let expected_ms = priority * 10.0 * 1520.0 / (video_kbps(&summary)[0] + 20.0);
+        let queue_ms = summary.links[0].figures.queue_ms.unwrap().mean;
+        // The signal also holds a packet's own time on the link, which the wait leaves out.
+        within(queue_ms / expected_ms, 0.7..1.0);
+        within(link_use(&summary), 0.95..0.995);
+    }
 }

@@ -7,12 +7,14 @@ constants! {
     /// Each has the draft's value, unless it says why not.
     Constants of "scream" {
         /// IS_L4S: send ECT(1) and scale the answer to marks, in place of ECT(0) and BETA_ECN.
+        /// The draft has it off, which would leave an L4S queue unused.
         l4s: bool = switch(1.0) in 0.0..=1.0,
         /// REDUCE_JITTER: hold back growth and bursts while the queue varies.
         reduce_jitter: bool = switch(0.0) in 0.0..=1.0,
         /// QDELAY_TARGET_LO. The window shrinks from half of this on.
         delay_target_ms: Span = millis(60.0) in 1.0..=10_000.0,
-        /// QDELAY_TARGET_HI. At or under the least target, it turns §4.5.4 off.
+        /// QDELAY_TARGET_HI. At or under the least target, it turns §4.5.4 off. The draft's 400
+        /// lengthens a lone flow's queue, as §6 fears.
         most_delay_target_ms: Span = millis(0.0) in 0.0..=10_000.0,
         /// MIN_REF_WND.
         least_window_bytes: DataSize = bytes(3000.0) in 100.0..=1e6,
@@ -25,7 +27,8 @@ constants! {
         /// BETA_ECN.
         mark_backoff: f64 = number(0.8) in 0.1..=1.0,
         /// LOSS_RATE_THRESHOLD: without a queue, less loss than this is put down to the link.
-        tolerated_loss: f64 = number(0.01) in 1e-4..=0.5,
+        /// The draft's 0.01 gives much of a lossy link away.
+        tolerated_loss: f64 = number(0.05) in 1e-4..=0.5,
         /// POST_CONGESTION_DELAY_RTT: multiplicative growth returns over this many round trips.
         caution_round_trips: f64 = number(100.0) in 1.0..=10_000.0,
         /// MUL_INCREASE_FACTOR: the multiplicative growth in a round trip.
@@ -38,8 +41,9 @@ constants! {
         undershoot_scale: f64 = number(0.25) in 0.0..=1.0,
         /// REF_WND_OVERHEAD_MIN: the send window over the reference window, under jitter.
         least_overhead: f64 = number(1.5) in 1.0..=100.0,
-        /// REF_WND_OVERHEAD_MAX: the same without jitter.
-        most_overhead: f64 = number(3.0) in 1.0..=100.0,
+        /// REF_WND_OVERHEAD_MAX: the same without jitter. The draft's 3 loses more when the
+        /// capacity drops, and 1.5 holds large frames back.
+        most_overhead: f64 = number(2.0) in 1.0..=100.0,
         /// PACKET_PACING_HEADROOM.
         pacing_factor: f64 = number(1.5) in 1.0..=100.0,
         /// MAX_RELAXED_PACING_FACTOR: how much faster still the pacer is at the maximum rate.

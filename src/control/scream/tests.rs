@@ -4,9 +4,10 @@ use super::*;
 use crate::control::tests::figures::*;
 use crate::control::tests::script::Passage::{self, Clear, Lost, Marked, Queued};
 use crate::control::tests::script::{BOUNDS, Script};
+use crate::lab::trial::summary;
 
 /// The draft's values, where ours are tuned.
-const DRAFT: [(&str, f64); 1] = [("growth", 0.02)];
+const DRAFT: [(&str, f64); 2] = [("tolerated_loss", 0.01), ("most_overhead", 3.0)];
 
 /// A window that has grown to its limit: 1,000 bytes over 1.5 times the 11,000 in flight.
 fn settled(tuning: &[(&str, f64)]) -> Script {
@@ -135,4 +136,14 @@ fn without_feedback_the_minimum_rate_goes_on_and_the_window_is_kept_for_later() 
     assert_eq!((script.wait(), script.kbps()), (600.0, 100.0));
     assert_eq!(script.controller.decision().window, None);
     within(script.play(1, Clear).kbps() / before, 1.0..1.01);
+}
+
+/// `docs/scream.md` says how the authors' program was measured.
+#[test]
+fn it_uses_a_link_as_the_authors_program_does() {
+    for (case, theirs) in [("5.1", 0.90), ("5.2", 0.91), ("5.4", 0.94)] {
+        let summary = summary(case, &["controller=scream"]);
+        within(link_use(&summary), theirs - 0.07..theirs + 0.07);
+        within(queue_p95_ms(&summary), 20.0..80.0);
+    }
 }
