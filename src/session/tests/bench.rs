@@ -229,7 +229,11 @@ impl End {
 /// From the time, the end that sends and the datagram: the delay of each copy that arrives.
 type Script = Box<dyn FnMut(f64, usize, &Bytes) -> Vec<Span>>;
 
+/// From the time and the field of an ECN-capable datagram: the field that it arrives with, if it does.
+pub type Router = fn(f64, Ecn) -> Option<Ecn>;
+
 pub struct Bench {
+    pub router: Router,
     pub ends: [End; 2],
     pub now: Time,
     script: Script,
@@ -241,7 +245,14 @@ impl Bench {
     pub fn new(first: EndpointSettings, second: EndpointSettings) -> Self {
         let (now, script) = (at(0.0), Box::new(|_, _, _: &Bytes| vec![ONE_WAY]));
         let ends = [End::new(first, 1, now), End::new(second, 2, now)];
-        Self { ends, now, script, in_flight: BTreeMap::new(), launched: 0 }
+        Self {
+            router: |_, ecn| Some(ecn),
+            ends,
+            now,
+            script,
+            in_flight: BTreeMap::new(),
+            launched: 0,
+        }
     }
 
     pub fn one_way(settings: SenderSettings) -> Self {
@@ -294,9 +305,14 @@ impl Bench {
                         remote.set_port(
                             remote.port() + datagram.remote.port() - address(1 - from).port(),
                         );
-                        for delay in (self.script)(secs(self.now), from, &datagram.payload) {
+                        let ecn = match datagram.ecn {
+                            Ecn::NotEct => Some(Ecn::NotEct),
+                            capable => (self.router)(secs(self.now), capable),
+                        };
+                        let delays = (self.script)(secs(self.now), from, &datagram.payload);
+                        for (delay, ecn) in delays.into_iter().filter_map(|it| Some((it, ecn?))) {
                             self.launched += 1;
-                            let arriving = (1 - from, Datagram { remote, ..datagram.clone() });
+                            let arriving = (1 - from, Datagram { remote, ecn, ..datagram.clone() });
                             self.in_flight.insert((self.now + delay, self.launched), arriving);
                         }
                     }

@@ -1,5 +1,6 @@
 //! Two endpoints against each other, on a path whose every packet a test decides.
 
+mod arrivals;
 mod ending;
 mod field;
 mod flood;

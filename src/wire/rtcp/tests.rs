@@ -2,7 +2,7 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 
 use super::*;
-use crate::model::{FeedbackKind, Span};
+use crate::model::{Ecn, FeedbackKind, Span};
 use crate::wire::hex;
 
 const ONE: Ssrc = Ssrc(1);
@@ -39,6 +39,12 @@ fn bye(reason: Option<&str>) -> Rtcp {
 
 /// A packet of each kind, and its bytes as the specs lay them out.
 fn samples() -> Vec<(Rtcp, &'static str)> {
+    let arrivals = |first: (Option<Span>, Ecn), third: (Option<Span>, Ecn)| {
+        let receipt = |(place, (offset, ecn))| Receipt { place, offset, ecn };
+        let receipts = [(0, first), (2, third)].map(receipt).into();
+        PacketRun { ssrc: TWO, begin: 100, count: 3, receipts }
+    };
+    let after = |millis| Some(Span::millis(millis));
     let sender = Some(SenderInfo { ntp: NtpTime(3), timestamp: 4, packets: 5, octets: 6 });
     let block = ReportBlock {
         ssrc: TWO,
@@ -93,6 +99,23 @@ fn samples() -> Vec<(Rtcp, &'static str)> {
         (
             Rtcp::Fir { ssrc: ONE, media: TWO, sequence: 7 },
             "84ce0004 00000001 00000000 00000002 07000000",
+        ),
+        (
+            Rtcp::TransportFeedback(TransportFeedback {
+                ssrc: ONE,
+                number: 7,
+                reference: 5,
+                run: arrivals((after(1), Ecn::NotEct), (after(-1), Ecn::NotEct)),
+            }),
+            "8fcd0006 00000001 00000002 00640003 00000507 d20004ff f8000000",
+        ),
+        (
+            Rtcp::CongestionFeedback(CongestionFeedback {
+                ssrc: ONE,
+                timestamp: 9,
+                runs: vec![arrivals((after(-500), Ecn::Ect1), (None, Ecn::Ce))],
+            }),
+            "8bcd0006 00000001 00000002 00640003 a2000000 ffff0000 00000009",
         ),
         (Rtcp::Wishes(wishes), "80cc0004 00000001 54494445 01020000 000186a0"),
         (Rtcp::Wishes(other_wishes), "80cc0004 00000001 54494445 00010000 ffffffff"),

@@ -17,6 +17,16 @@ fn mark(sandbox: &Sandbox, socket: &UdpSocket, word: &str) {
 
 #[test]
 fn tshark_finds_nothing_malformed_and_the_packets_of_the_log() {
+    dissect("remb", &["1"]);
+}
+
+#[test]
+fn tshark_finds_nothing_malformed_in_transport_wide_feedback() {
+    dissect("twcc", &["1", "15"]);
+}
+
+/// `formats` are those of the transport layer's feedback that the call should hold.
+fn dissect(feedback: &str, formats: &[&str]) {
     if !installed("tshark") || !installed("dumpcap") {
         return;
     }
@@ -35,7 +45,7 @@ fn tshark_finds_nothing_malformed_and_the_packets_of_the_log() {
     let _path = sandbox.start(&format!("path steady {lossy} --relay {relay}={address}"));
     let sender = sandbox.start(&format!(
         "send 127.0.0.1:{relay} --local 127.0.0.1:{local} --controller fixed --start-rate 400k \
-         --no-breakers --out logs"
+         --feedback {feedback} --no-breakers --out logs"
     ));
     let has_repaired = || {
         let log = std::fs::read_to_string(sandbox.path("logs/sent.log")).unwrap_or_default();
@@ -47,17 +57,18 @@ fn tshark_finds_nothing_malformed_and_the_packets_of_the_log() {
     capture.interrupt().succeeded();
 
     let fields = "_ws.malformed udp.length rtcp.pt rtp.p_type rtp.ssrc rtp.seq rtp.timestamp \
-                  rtp.marker rtp.payload";
+                  rtp.marker rtp.payload rtcp.rtpfb.fmt";
     let tshark = format!(
         "tshark -r call.pcapng -Y udp.port=={local} -d udp.port=={local},rtp \
          -d rtp.pt==96,vp8 -d rtp.pt==111,opus -T fields -e {}",
         fields.replace(' ', " -e ")
     );
     let dissected = outside(&sandbox, &tshark).finish().succeeded().stdout;
-    let (mut rtp, mut rtcp_types) = (Vec::new(), BTreeSet::new());
+    let (mut rtp, mut rtcp_types, mut found) = (Vec::new(), BTreeSet::new(), BTreeSet::new());
     for line in dissected.lines() {
         let fields: Vec<_> = line.split('\t').collect();
-        let ["", length, rtcp, kind, ssrc, sequence, timestamp, marker, payload] = fields[..]
+        let ["", length, rtcp, kind, ssrc, sequence, timestamp, marker, payload, format] =
+            fields[..]
         else {
             panic!("malformed: {line}");
         };
@@ -69,9 +80,15 @@ fn tshark_finds_nothing_malformed_and_the_packets_of_the_log() {
             rtp.push(format!("{kind} {ssrc} {sequence} {timestamp} {marker} {size}"));
         } else {
             rtcp_types.extend(rtcp.split(','));
+            found.extend(format.split_terminator(','));
         }
     }
     rtp.sort();
     assert_eq!(rtp, packets(&sandbox, "logs/sent.log"));
+    // Without REMB, only a PLI has the last type, and there may be none.
+    if feedback != "remb" {
+        rtcp_types.insert("206");
+    }
     assert!(rtcp_types.into_iter().eq(["200", "201", "202", "203", "204", "205", "206"]));
+    assert_eq!(Vec::from_iter(found), formats);
 }

@@ -106,3 +106,20 @@ fn a_camera_and_a_screen_are_pipelines_that_a_file_can_replace() {
     assert!(sender.interrupt().succeeded().stderr.starts_with("sending camera (176x144"));
     receiver.finish().succeeded();
 }
+
+#[test]
+fn ecn_crosses_real_sockets_and_is_given_up_on_a_path_that_clears_it() {
+    for (bleaches, state) in [(false, "working"), (true, "bleached")] {
+        let (sandbox, relay) = (Sandbox::new(), free_port());
+        let (_receiver, address) = listen(&sandbox, "recv --out run");
+        let path = format!("path steady --set bleach_ecn={bleaches} --relay {relay}={address}");
+        let _path = sandbox.start(&path);
+        let sender =
+            sandbox.start(&format!("send 127.0.0.1:{relay} {LIGHT} --controller scream --out run"));
+        wait_for_frames(&sandbox, "run", 30);
+        let has_state = || sandbox.read("run/sender.jsonl").contains(&format!(":\"{state}\""));
+        assert!(eventually(has_state), "never {state}: {}", sender.stderr());
+        let said = sender.interrupt().succeeded().stderr;
+        assert_eq!(said.contains("clears the ECN field"), bleaches, "{said}");
+    }
+}
