@@ -7,6 +7,7 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
 use super::Failure;
+use crate::model::text;
 
 /// Ten times a browser's offer.
 const MOST_BYTES: u64 = 64 * 1024;
@@ -16,7 +17,7 @@ pub fn read(path: &Path) -> Result<String, Failure> {
     let result =
         File::open(path).and_then(|file| file.take(MOST_BYTES + 1).read_to_end(&mut bytes));
     let problem = match result {
-        Ok(size) if size as u64 <= MOST_BYTES => return Ok(String::from_utf8_lossy(&bytes).into()),
+        Ok(size) if size as u64 <= MOST_BYTES => return Ok(text::decode(&bytes)),
         Ok(_) => format!("it is over {} kB, so it is neither a key nor SDP", MOST_BYTES / 1024),
         Err(error) => error.to_string(),
     };

@@ -13,6 +13,7 @@ mod random;
 mod rtp;
 pub(crate) mod settings;
 mod tcp_equation;
+pub(crate) mod text;
 pub(crate) mod units;
 mod window;
 

@@ -8,7 +8,7 @@ use flate2::read::MultiGzDecoder;
 
 use super::packet::MTU;
 use super::{CellularSettings, PathError, cellular};
-use crate::model::{Rate, Span};
+use crate::model::{Rate, Span, text};
 
 /// Room for an hour at 100 Mbit/s.
 const MAX_FILE_BYTES: u64 = 256 << 20;
@@ -128,13 +128,7 @@ fn read_text(file: &std::path::Path) -> Result<String, String> {
     if bytes.starts_with(&GZIP_MAGIC) {
         bytes = read_bounded(MultiGzDecoder::new(&bytes[..]))?;
     }
-    let unit = match bytes[..] {
-        [0xff, 0xfe, ..] => u16::from_le_bytes,
-        [0xfe, 0xff, ..] => u16::from_be_bytes,
-        _ => return Ok(String::from_utf8_lossy(&bytes).into_owned()),
-    };
-    let units: Vec<u16> = bytes.as_chunks().0.iter().copied().map(unit).collect();
-    Ok(String::from_utf16_lossy(&units))
+    Ok(text::decode(&bytes))
 }
 
 fn read_bounded(input: impl Read) -> Result<Vec<u8>, String> {

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use flate2::read::MultiGzDecoder;
 
+use crate::model::text::Utf16;
 use crate::scenario::CaseError;
 
 /// The most that a gzip file may unpack to.
@@ -70,12 +71,11 @@ impl Input {
                 format!("it is a {packing}: unpack it, or save it as text"),
             ));
         }
-        let unit: fn([u8; 2]) -> u16 = match input.magic[..] {
-            [0xff, 0xfe, ..] => u16::from_le_bytes,
-            [0xfe, 0xff, ..] => u16::from_be_bytes,
-            _ => return Ok(input),
-        };
-        Self::peek(path, Box::new(Utf16 { inner: input.content, unit, decoded: Cursor::default() }))
+        let Some(order) = Utf16::marked(&input.magic) else { return Ok(input) };
+        Self::peek(
+            path,
+            Box::new(Recoded { inner: input.content, order, decoded: Cursor::default() }),
+        )
     }
 
     fn peek(path: &Path, mut content: Box<dyn Read>) -> Result<Self, ReadError> {
@@ -107,20 +107,19 @@ impl<R: Read> Read for Bounded<R> {
     }
 }
 
-/// Gives UTF-16, as PowerShell and spreadsheets save text, in UTF-8.
-struct Utf16 {
+/// Gives UTF-16 in UTF-8.
+struct Recoded {
     inner: Box<dyn Read>,
-    unit: fn([u8; 2]) -> u16,
+    order: Utf16,
     decoded: Cursor<String>,
 }
 
-impl Read for Utf16 {
+impl Read for Recoded {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         if self.decoded.position() == self.decoded.get_ref().len() as u64 {
             let mut bytes = Vec::new();
             self.inner.by_ref().take(1 << 16).read_to_end(&mut bytes)?;
-            let units: Vec<_> = bytes.as_chunks().0.iter().copied().map(self.unit).collect();
-            self.decoded = Cursor::new(String::from_utf16_lossy(&units));
+            self.decoded = Cursor::new(self.order.decode(&bytes));
         }
         self.decoded.read(buffer)
     }

@@ -58,7 +58,9 @@ fn a_bad_key_or_description_is_named_and_never_printed() {
 fn a_key_in_the_environment_matches_one_in_a_file() {
     let sandbox = Sandbox::new();
     let key = sandbox.run("key").succeeded().stdout;
-    sandbox.write("call.key", key.replace('\n', "\r\n"));
+    // As PowerShell saves it.
+    let saved = format!("\u{feff}{}", key.replace('\n', "\r\n"));
+    sandbox.write("call.key", Vec::from_iter(saved.encode_utf16().flat_map(u16::to_le_bytes)));
     let (receiver, address) = listen(&sandbox, "recv --key-file call.key --out logs");
     let mut send = sandbox.command(&format!("send {address} {LIGHT} --out logs"));
     let sender = sandbox.spawn(send.env("TIDEWIRE_KEY", &key));

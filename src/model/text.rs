@@ -1,0 +1,26 @@
+//! Text as people save it: UTF-8, or the UTF-16 of PowerShell and spreadsheets.
+
+/// The byte order of UTF-16 text.
+#[derive(Debug, Clone, Copy)]
+pub struct Utf16(fn([u8; 2]) -> u16);
+
+impl Utf16 {
+    /// The order that the mark at the start of a text announces, if it has one.
+    pub fn marked(start: &[u8]) -> Option<Self> {
+        match start {
+            [0xff, 0xfe, ..] => Some(Self(u16::from_le_bytes)),
+            [0xfe, 0xff, ..] => Some(Self(u16::from_be_bytes)),
+            _ => None,
+        }
+    }
+
+    pub fn decode(self, bytes: &[u8]) -> String {
+        String::from_utf16_lossy(&Vec::from_iter(bytes.as_chunks().0.iter().copied().map(self.0)))
+    }
+}
+
+/// A whole text. Its byte order mark stays, and what is no character becomes U+FFFD.
+pub fn decode(bytes: &[u8]) -> String {
+    Utf16::marked(bytes)
+        .map_or_else(|| String::from_utf8_lossy(bytes).into(), |it| it.decode(bytes))
+}
