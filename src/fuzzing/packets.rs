@@ -132,7 +132,7 @@ fn srtp(input: &[u8]) -> Option<()> {
     let key = &keys[input.len() % 2];
     let (mut sealer, mut opener) = (Sealer::new(key), Opener::new(key));
     // Before its epoch an opener searches for no rollover counter, which would take most of the time.
-    let now = Time::default() - Span::secs(i64::from(input.len() % 64 != 0));
+    let now = Time::default() - Span::secs(i64::from(!input.len().is_multiple_of(64)));
     let opened = split(input).filter_map(|datagram| {
         assert_eq!(opener.open(now, datagram), None);
         let sealed = sealer.seal(datagram)?;
