@@ -5,6 +5,7 @@ use std::ops::ControlFlow;
 use std::path::Path;
 
 use super::live::LiveRun;
+use super::request::media_of;
 use super::{LabError, Request, Shelf};
 use crate::analysis::{Analysis, Excerpt, Summary, analyse};
 use crate::live::{self, LiveError};
@@ -160,12 +161,8 @@ fn saved_file(
             "synthetic video has no pictures to --save: choose another --video".into(),
         ));
     }
-    if !request.force && file.symlink_metadata().is_ok() {
-        return Err(LabError::Input(format!(
-            "{} exists: choose another --save, or overwrite it with --force",
-            file.display()
-        )));
-    }
+    let (video, audio) = media_of(&request.case)?;
+    media::Recorder::check_place(file, Some((&video, &audio)), request.force)?;
     if let Some(folder) = folder.filter(|folder| file.parent() == Some(folder)) {
         // If this fails, so does the next step, which says why.
         let _ = fs::create_dir_all(folder);

@@ -127,6 +127,23 @@ fn nothing_is_overwritten_without_force() {
 }
 
 #[test]
+fn not_even_force_saves_over_the_video_or_the_sound_that_is_played() {
+    let sandbox = Sandbox::new();
+    sandbox.run("run steady --duration 1 --save own.mkv").succeeded();
+    sandbox.run("media add own.mkv --name kept").succeeded();
+    let listed = sandbox.run("media list").succeeded().stdout;
+    let kept = listed.lines().find_map(|line| line.strip_prefix("kept")).unwrap().trim();
+    let before = fs::read(kept).unwrap();
+    for (source, file) in
+        [("--video own.mkv", "own.mkv"), ("--audio own.mkv", "own.mkv"), ("--video kept", kept)]
+    {
+        let command = format!("run steady --duration 2 {source} --save {file} --force");
+        sandbox.run(&command).failed(2, &[file, "is being sent"]);
+        assert!(fs::read(sandbox.path(file)).unwrap() == before, "{source}");
+    }
+}
+
+#[test]
 fn bad_input_is_refused_before_anything_is_written() {
     let sandbox = Sandbox::new();
     for (flags, words) in [

@@ -6,7 +6,7 @@
 use std::fs;
 use std::hash::{BuildHasher, RandomState};
 use std::net::SocketAddr;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use serde_json::json;
 
@@ -75,23 +75,15 @@ pub struct Media {
 impl Plan {
     /// Refuses at once to overwrite a source, or anything else without `--force`.
     pub(super) fn check_files(&self) -> Result<(), Failure> {
-        if let Some(path) = self.save().filter(|path| self.is_source(path)) {
-            let path = path.display();
-            return Err(Failure::Usage(format!("{path} is being sent: choose another --save")));
-        }
-        if self.flags.force {
-            return Ok(());
-        }
-        if let Some(folder) = &self.flags.out {
+        let CallFlags { out, force, .. } = &self.flags;
+        if let Some(folder) = out.as_ref().filter(|_| !force) {
             self.parts().check_vacant(folder)?;
         }
-        match self.save().filter(|path| path.is_file()) {
-            Some(path) => Err(Failure::Usage(format!(
-                "{} exists: choose another --save, or overwrite it with --force",
-                path.display()
-            ))),
-            None => Ok(()),
+        if let Some(path) = self.save() {
+            let sources = self.outgoing.as_ref().map(|it| (&it.video, &it.audio));
+            media::Recorder::check_place(path, sources, *force)?;
         }
+        Ok(())
     }
 
     pub(super) fn bind(&self) -> Result<Ports, Failure> {
@@ -208,15 +200,6 @@ impl Plan {
             "audio": self.outgoing.as_ref().map(|outgoing| &outgoing.audio),
             "sender": self.outgoing.as_ref().map(|outgoing| &outgoing.settings),
             "receiver": self.incoming.as_ref().map(|incoming| &incoming.settings),
-        })
-    }
-
-    fn is_source(&self, path: &Path) -> bool {
-        let real = path.canonicalize().ok();
-        let same = |source: &Path| real.is_some() && source.canonicalize().ok() == real;
-        self.outgoing.as_ref().is_some_and(|Outgoing { video, audio, .. }| {
-            matches!(video, VideoChoice::File(file) if same(file))
-                || matches!(audio, AudioChoice::File(file) if same(file))
         })
     }
 

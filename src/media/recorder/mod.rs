@@ -12,8 +12,9 @@ use std::path::{Path, PathBuf};
 
 use matroska::{Matroska, Track, VideoTrack};
 
+use super::catalogue::Shelves;
 use super::video::is_synthetic;
-use super::{Decoded, MediaError, Pipelines, VideoDecoder};
+use super::{AudioChoice, Decoded, MediaError, Pipelines, VideoChoice, VideoDecoder};
 use crate::model::{
     AUDIO_FRAME, Codec, ReceivedAudio, ReceivedVideo, Resolution, Sound, Span, Time,
 };
@@ -39,8 +40,34 @@ pub struct Recorder {
 }
 
 impl Recorder {
+    /// Refuses to overwrite one of the `sources` that are being sent, or any file without `force`.
+    pub fn check_place(
+        path: &Path,
+        sources: Option<(&VideoChoice, &AudioChoice)>,
+        force: bool,
+    ) -> Result<(), MediaError> {
+        let Some(real) = path.canonicalize().ok().filter(|real| real.is_file()) else {
+            return Ok(());
+        };
+        let is_it = |source: &Path| source.canonicalize().is_ok_and(|source| source == real);
+        let is_sent = sources.is_some_and(|sources| match sources {
+            (_, AudioChoice::File(file)) if is_it(file) => true,
+            (VideoChoice::File(file), _) => is_it(file),
+            (VideoChoice::Named(name), _) => {
+                Shelves::of_user().require(name).is_ok_and(|file| is_it(&file))
+            }
+            _ => false,
+        });
+        let why = match (is_sent, force) {
+            (true, _) => "is being sent: choose another --save",
+            (false, false) => "exists: choose another --save, or overwrite it with --force",
+            (false, true) => return Ok(()),
+        };
+        Err(MediaError::Input(format!("{} {why}", path.display())))
+    }
+
     /// Checks the extension and the folder at once, and `codec` and its plugin if it is known yet.
-    /// The first media overwrites `path`: the caller checks `--force`.
+    /// The first media overwrites `path`: ask [`Self::check_place`] first.
     pub fn create(
         path: &Path,
         codec: Option<Codec>,
