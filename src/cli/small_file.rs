@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::fs::{self, File, OpenOptions};
-use std::io::{self, Read, Write};
+use std::io::{self, Write};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
@@ -13,12 +13,9 @@ use crate::model::text;
 const MOST_BYTES: u64 = 64 * 1024;
 
 pub fn read(path: &Path) -> Result<String, Failure> {
-    let mut bytes = Vec::new();
-    let result =
-        File::open(path).and_then(|file| file.take(MOST_BYTES + 1).read_to_end(&mut bytes));
-    let problem = match result {
-        Ok(size) if size as u64 <= MOST_BYTES => return Ok(text::decode(&bytes)),
-        Ok(_) => format!("it is over {} kB, so it is neither a key nor SDP", MOST_BYTES / 1024),
+    let problem = match File::open(path).and_then(|file| text::read_whole(file, MOST_BYTES)) {
+        Ok(Some(bytes)) => return Ok(text::decode(&bytes)),
+        Ok(None) => format!("it is over {} kB, so it is neither a key nor SDP", MOST_BYTES / 1024),
         Err(error) => error.to_string(),
     };
     Err(Failure::Usage(format!("cannot read {}: {problem}", path.display())))

@@ -3,11 +3,11 @@
 use std::collections::{BTreeMap, HashSet};
 use std::fmt::Display;
 use std::fs::{self, File};
-use std::io::{BufReader, Read};
 use std::path::{Path, PathBuf};
 
 use super::LabError;
 use crate::analysis::{Excerpt, Summary, analyse};
+use crate::model::text;
 use crate::record::{self, CASE, FORMAT, Parts};
 use crate::report::{Comparison, Entry, SUMMARY};
 use crate::scenario::Case;
@@ -119,16 +119,10 @@ fn subfolders(folder: &Path) -> Result<Vec<PathBuf>, LabError> {
 }
 
 fn read_text(path: &Path) -> Result<String, LabError> {
-    let mut text = String::new();
-    let read = |file| BufReader::new(file).take(MAX_FILE_BYTES + 1).read_to_string(&mut text);
-    if File::open(path).and_then(read).map_err(|error| fault(path, error))? as u64 > MAX_FILE_BYTES
-    {
-        return Err(fault(
-            path,
-            format!("it is over {} MiB, so no run wrote it", MAX_FILE_BYTES >> 20),
-        ));
-    }
-    Ok(text)
+    let read = File::open(path).and_then(|file| text::read_whole(file, MAX_FILE_BYTES));
+    let too_long = || format!("it is over {} MiB, so no run wrote it", MAX_FILE_BYTES >> 20);
+    let bytes = read.map_err(|error| fault(path, error))?.ok_or_else(|| fault(path, too_long()))?;
+    String::from_utf8(bytes).map_err(|error| fault(path, error))
 }
 
 fn read_summary(path: &Path) -> Result<Summary, LabError> {

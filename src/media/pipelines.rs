@@ -1,12 +1,11 @@
 //! The GStreamer descriptions: those in `pipelines/`, and the user's in their place.
 
-use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::MediaError;
 use super::error::open_input;
-use crate::model::Rate;
+use crate::model::{Rate, text};
 
 macro_rules! roles {
     ($($role:ident = $name:literal),+ $(,)?) => {
@@ -115,11 +114,12 @@ impl Description {
     }
 
     fn read(path: &Path) -> Result<Self, MediaError> {
-        let mut text = String::new();
-        let read = open_input(path)?.take(LONGEST_FILE + 1).read_to_string(&mut text);
-        if read.is_err() || text.len() as u64 > LONGEST_FILE || text.contains('\0') {
+        let bytes = text::read_whole(open_input(path)?, LONGEST_FILE)
+            .map_err(|error| MediaError::unreadable(path, error))?;
+        let text = bytes.and_then(|bytes| String::from_utf8(bytes).ok());
+        let Some(text) = text.filter(|text| !text.contains('\0')) else {
             return Err(MediaError::unreadable(path, "a pipeline is UTF-8 text of at most 64 kB"));
-        }
+        };
         Self::parse(&text, Some(path))
             .map_err(|why| MediaError::Input(format!("{}: {why}", path.display())))
     }

@@ -1,5 +1,7 @@
 //! Text as people save it: UTF-8, or the UTF-16 of PowerShell and spreadsheets.
 
+use std::io::{self, Read};
+
 /// The byte order of UTF-16 text.
 #[derive(Debug, Clone, Copy)]
 pub struct Utf16(fn([u8; 2]) -> u16);
@@ -23,4 +25,11 @@ impl Utf16 {
 pub fn decode(bytes: &[u8]) -> String {
     Utf16::marked(bytes)
         .map_or_else(|| String::from_utf8_lossy(bytes).into(), |it| it.decode(bytes))
+}
+
+/// All of `input`, or none if it is longer than `most` bytes. An endless one is read no further.
+pub fn read_whole(input: impl Read, most: u64) -> io::Result<Option<Vec<u8>>> {
+    let mut bytes = Vec::new();
+    input.take(most + 1).read_to_end(&mut bytes)?;
+    Ok((bytes.len() as u64 <= most).then_some(bytes))
 }

@@ -132,12 +132,8 @@ fn read_text(file: &std::path::Path) -> Result<String, String> {
 }
 
 fn read_bounded(input: impl Read) -> Result<Vec<u8>, String> {
-    let mut bytes = Vec::new();
-    input.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes).map_err(|error| error.to_string())?;
-    if bytes.len() as u64 > MAX_FILE_BYTES {
-        return Err(format!("it is over {} MiB: use a part of it", MAX_FILE_BYTES >> 20));
-    }
-    Ok(bytes)
+    let bytes = text::read_whole(input, MAX_FILE_BYTES).map_err(|error| error.to_string())?;
+    bytes.ok_or_else(|| format!("it is over {} MiB: use a part of it", MAX_FILE_BYTES >> 20))
 }
 
 #[cfg(test)]

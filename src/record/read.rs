@@ -1,13 +1,13 @@
 //! Reading a run from its folders, or from a log or a capture of each end.
 
 use std::fs;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use serde::de::DeserializeOwned;
 
 use super::input::{Input, ReadError};
 use super::{Journal, PathLog, Run, Side, capture, files, json_lines, packet_log};
+use crate::model::text;
 use crate::scenario::Case;
 
 /// No case comes near this size.
@@ -125,11 +125,9 @@ fn read_side<J: Journal<Event: DeserializeOwned>>(
 
 /// A path that plays no case leaves the file empty.
 fn read_case(path: &Path) -> Result<Option<Case>, ReadError> {
-    let mut text = String::new();
-    let mut content = Input::open(path)?.content.take(MAX_CASE);
-    content.read_to_string(&mut text).map_err(|error| ReadError::of(path, error))?;
-    if content.limit() == 0 {
-        return Err(ReadError::of(path, "it is too large to be a case"));
-    }
+    let bytes = text::read_whole(Input::open(path)?.content, MAX_CASE)
+        .map_err(|error| ReadError::of(path, error))?
+        .ok_or_else(|| ReadError::of(path, "it is too large to be a case"))?;
+    let text = String::from_utf8(bytes).map_err(|error| ReadError::of(path, error))?;
     Ok((!text.is_empty()).then(|| Case::parse(&text, path)).transpose()?)
 }

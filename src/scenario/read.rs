@@ -1,7 +1,7 @@
 //! From a name, a file or overrides to a checked [`Case`], and back to TOML.
 
 use std::fs::File;
-use std::io::{self, Read};
+use std::io;
 use std::path::Path;
 
 use serde::Deserialize;
@@ -11,7 +11,7 @@ use toml::de::{DeValue, Deserializer, ValueDeserializer};
 use super::case::FORMAT;
 use super::document::{self, Mistake, NOWHERE, Place, Table};
 use super::{BuiltIn, Case, Fault, Override, overrides};
-use crate::model::{ReceiverSettings, SenderSettings};
+use crate::model::{ReceiverSettings, SenderSettings, text};
 
 /// Room for tens of thousands of capacity steps. A longer series belongs in a trace.
 const MAX_FILE_BYTES: u64 = 1 << 20;
@@ -95,16 +95,13 @@ impl Case {
 
 fn read_text(file: &Path) -> Result<String, CaseError> {
     let fail = |message: &str| CaseError(format!("{}: {message}", file.display()));
-    let mut bytes = Vec::new();
-    let read =
-        File::open(file).and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes));
-    match read {
+    match File::open(file).and_then(|file| text::read_whole(file, MAX_FILE_BYTES)) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => {
             Err(fail("no such case or file: `tidewire cases` lists the built-in cases"))
         }
         Err(error) => Err(fail(&error.to_string())),
-        Ok(size) if size as u64 > MAX_FILE_BYTES => Err(fail("a case file may be at most 1 MB")),
-        Ok(_) => {
+        Ok(None) => Err(fail("a case file may be at most 1 MB")),
+        Ok(Some(bytes)) => {
             String::from_utf8(bytes).map_err(|_| fail("this is not UTF-8 text: save it as UTF-8"))
         }
     }
