@@ -15,7 +15,6 @@ mod window;
 
 pub use detail::*;
 pub use excerpt::Excerpt;
-pub use expectations::FAIRNESS_SCALE;
 pub use statistics::{Sample, Statistics, mean, ratio};
 pub use summary::*;
 

@@ -6,6 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Statistics;
+use super::expectations::FAIRNESS_SCALE;
 use crate::model::event::BreakerNotice;
 use crate::model::{Codec, CompetitorKind, Provenance, Ssrc, StreamKind, named};
 
@@ -30,6 +31,13 @@ pub struct Summary {
     pub expectations: Vec<Verdict>,
     /// What makes a figure doubtful, in sentences.
     pub warnings: Vec<String>,
+}
+
+impl Summary {
+    /// Of the first shared bottleneck, at the time scale that expectations go by.
+    pub fn usual_fairness(&self) -> Option<&Fairness> {
+        self.fairness.iter().find(|scale| scale.interval_s == FAIRNESS_SCALE.as_secs())
+    }
 }
 
 /// What was run, and by what.

@@ -1,7 +1,6 @@
 //! `tidewire run`: one case, from its name to its report.
 
-use std::ops::ControlFlow;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering;
 
 use clap::Args;
@@ -115,29 +114,21 @@ impl Arguments {
         let bar = waiting::bar(100, "{percent}%");
         let outcome = lab::run(&request, &folder, &shelf, &mut |done| {
             bar.set_position((done * 100.0) as u64);
-            if stop.load(Ordering::Relaxed) {
-                ControlFlow::Break(())
-            } else {
-                ControlFlow::Continue(())
-            }
+            lab::unless_stopped(&stop)
         });
         bar.finish_and_clear();
 
         let Outcome { summary, notices } = outcome?;
         notices.into_iter().for_each(|notice| tracing::warn!("{notice}"));
-        console::result(if self.json { report::json(&summary) } else { report::text(&summary) })?;
-        console::note(format_args!("report: {}", folder.join(report::PAGE).display()));
-        match (self.check, stop.load(Ordering::Relaxed)) {
-            (true, true) => Err(Failure::runtime("the run was stopped before it could be judged")),
-            (true, false) => check(&summary),
-            (false, true) => {
-                tracing::warn!(
-                    "the run was stopped, and the report covers the part that was played"
-                );
-                Ok(())
-            }
-            (false, false) => Ok(()),
+        present(&summary, &folder, self.json)?;
+        let stopped = stop.load(Ordering::Relaxed);
+        if self.check {
+            return check(Some(&summary).filter(|_| !stopped));
         }
+        if stopped {
+            tracing::warn!("the run was stopped, and the report covers the part that was played");
+        }
+        Ok(())
     }
 }
 
@@ -161,6 +152,15 @@ fn introduction(request: &Request) -> String {
     format!("playing case {name} for {duration} {clock}, with the video {video} and seed {seed}")
 }
 
-pub(super) fn check(summary: &Summary) -> Result<(), Failure> {
-    report::fault(summary).map(Failure::Runtime).map_or(Ok(()), Err)
+/// Prints a run's figures, and where its page is.
+pub(super) fn present(summary: &Summary, folder: &Path, json: bool) -> Result<(), Failure> {
+    console::result(if json { report::json(summary) } else { report::text(summary) })?;
+    console::note(format_args!("report: {}", folder.join(report::PAGE).display()));
+    Ok(())
+}
+
+/// What `--check` makes of a run. One that was cut short has no summary to go by.
+pub(super) fn check(whole: Option<&Summary>) -> Result<(), Failure> {
+    let stopped = || Failure::runtime("the run was stopped before it could be judged");
+    report::fault(whole.ok_or_else(stopped)?).map(Failure::Runtime).map_or(Ok(()), Err)
 }

@@ -1,11 +1,10 @@
 //! Many paths for a few controllers, of which only a row of figures is kept.
 
-use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::workers::share_out;
+use super::workers::{share_out, unless_stopped};
 use super::{LabError, Request, Shelf, run};
 use crate::analysis::Summary;
 use crate::model::Span;
@@ -50,13 +49,7 @@ pub fn play(
 
 impl Heat {
     fn play(&self, shelf: &Shelf, stop: &AtomicBool) -> Result<Summary, LabError> {
-        let progress = &mut |_| {
-            if stop.load(Ordering::Relaxed) {
-                ControlFlow::Break(())
-            } else {
-                ControlFlow::Continue(())
-            }
-        };
+        let progress = &mut |_| unless_stopped(stop);
         Ok(match &self.folder {
             Some(folder) => run::run(&self.request, folder, shelf, progress)?.summary,
             None => run::measure(&self.request, None, shelf, progress)?.0.summary,

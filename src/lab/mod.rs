@@ -17,6 +17,7 @@ pub use collect::compare;
 pub use request::{Request, check_case};
 pub use run::{Outcome, run};
 pub use shelf::Shelf;
+pub use workers::unless_stopped;
 
 use crate::analysis::AnalysisError;
 use crate::live::LiveError;

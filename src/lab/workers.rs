@@ -1,5 +1,6 @@
 //! Sharing runs out among threads.
 
+use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::thread;
 
@@ -25,4 +26,9 @@ pub fn share_out<T: Sync>(
         }
         worker();
     });
+}
+
+/// The answer to a run that reports its progress.
+pub fn unless_stopped(stop: &AtomicBool) -> ControlFlow<()> {
+    if stop.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
 }

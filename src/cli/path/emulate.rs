@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::{Arguments, forwarding};
 use crate::analysis::{Excerpt, analyse};
-use crate::cli::run::{check, usual_folder};
+use crate::cli::run::{check, present, usual_folder};
 use crate::cli::{Failure, console};
 use crate::live::path::{Begin, Commands, Emulator, Ready, Script, Testbed, Timing, open_relay};
 use crate::live::{StopSignals, block_on, clock};
@@ -40,6 +40,7 @@ pub fn run(arguments: &Arguments, case: &Case) -> Result<(), Failure> {
         }
         None => console::note("no packet reached the path, so the case never began"),
     }
+    let mut whole = None;
     if arguments.path_only {
         console::note(format_args!(
             "when both ends have finished: tidewire report {}",
@@ -49,17 +50,10 @@ pub fn run(arguments: &Arguments, case: &Case) -> Result<(), Failure> {
         let run = read_folders(std::slice::from_ref(&folder)).map_err(Failure::runtime)?;
         let analysis = analyse(run, Excerpt::default()).map_err(Failure::runtime)?;
         report::write(&analysis, &folder).map_err(Failure::runtime)?;
-        let print = if arguments.json { report::json } else { report::text };
-        console::result(print(&analysis.summary))?;
-        console::note(format_args!("report: {}", folder.join(report::PAGE).display()));
-        if arguments.check && !interrupted {
-            check(&analysis.summary)?;
-        }
+        present(&analysis.summary, &folder, arguments.json)?;
+        whole = Some(analysis.summary).filter(|_| !interrupted);
     }
-    if arguments.check && interrupted {
-        return Err(Failure::runtime("the run was stopped before it could be judged"));
-    }
-    Ok(())
+    if arguments.check { check(whole.as_ref()) } else { Ok(()) }
 }
 
 async fn play(arguments: &Arguments, case: &Case, folder: &Path) -> Result<Played, Failure> {

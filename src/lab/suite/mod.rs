@@ -3,11 +3,10 @@
 mod grid;
 mod stamp;
 
-use std::ops::ControlFlow;
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::AtomicBool;
 
-use super::workers::share_out;
+use super::workers::{share_out, unless_stopped};
 use super::{LabError, Request, Shelf};
 pub use grid::{Grid, Setup, Sweep, split_list};
 pub(super) use stamp::STAMP;
@@ -87,8 +86,9 @@ impl<'j> Suite<'j> {
         let outcome = super::run(&request, &job.folder, &self.shelf, &mut |share| {
             watcher.advanced((share - told) * request.case.duration.as_secs());
             told = share;
-            stopped = stop.load(Ordering::Relaxed);
-            if stopped { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            let answer = unless_stopped(stop);
+            stopped = answer.is_break();
+            answer
         });
         if stopped {
             return stamp::void(&job.folder).map(|()| None);

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::analysis::{FAIRNESS_SCALE, Flow, Summary};
+use crate::analysis::{Flow, Summary};
 use crate::model::{CompetitorKind, StreamKind};
 
 /// A line of `benchmark.csv`.
@@ -80,7 +80,7 @@ impl Figures {
         let videos = || summary.flows.iter().filter(|flow| flow.kind == StreamKind::Video);
         let most = |of: fn(&Flow) -> Option<f64>| videos().filter_map(of).reduce(f64::max);
         let least = |of: fn(&Flow) -> Option<f64>| videos().filter_map(of).reduce(f64::min);
-        let fairness = summary.fairness.iter().find(|it| it.interval_s == FAIRNESS_SCALE.as_secs());
+        let fairness = summary.usual_fairness();
         let actions = summary.breakers.iter().filter(|event| event.notice.action.restrains());
         Self {
             r#use: link.and_then(|link| link.r#use),

@@ -1,6 +1,6 @@
 //! The figures by which runs are compared, each a single number from a summary.
 
-use crate::analysis::{FAIRNESS_SCALE, Flow, Summary};
+use crate::analysis::{Flow, Summary};
 use crate::model::{CompetitorKind, StreamKind};
 use crate::report::run::interventions;
 
@@ -68,16 +68,8 @@ pub const METRICS: [Metric; 16] = [
     VIDEO.headline(),
     PACKET_DELAY,
     Metric::new("loss", ("loss", "%"), |run| mean(run, |flow| flow.loss)).headline(),
-    Metric::new("jain", ("Jain's index", ""), |run| {
-        Some(
-            run.fairness
-                .iter()
-                .find(|scale| scale.interval_s == FAIRNESS_SCALE.as_secs())?
-                .jain?
-                .mean,
-        )
-    })
-    .of_contest(),
+    Metric::new("jain", ("Jain's index", ""), |run| Some(run.usual_fairness()?.jain?.mean))
+        .of_contest(),
     Metric::new("tcp_kbps", ("TCP", "kbit/s"), |run| {
         let tcp = run.competitors.iter().filter(|other| other.kind != CompetitorKind::Udp);
         tcp.filter_map(|other| Some(other.goodput_kbps?.mean)).reduce(|sum, rate| sum + rate)
