@@ -103,7 +103,7 @@ pub struct LinkDetail {
     /// The places of the competitors that did.
     pub competitors: Vec<usize>,
     pub capacity_kbps: Series,
-    /// All that left the link.
+    /// All that left the link but constant UDP, which the capacity leaves out too.
     pub carried_kbps: Series,
     /// The video and audio among that, without repair or padding.
     pub media_kbps: Series,

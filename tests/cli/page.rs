@@ -142,7 +142,7 @@ fn a_comparison_is_drawn_and_users_text_stays_text() {
     let mut browser = Browser::start(&sandbox);
 
     browser.open(&sandbox.path("suite/compare.html"));
-    assert_eq!(plots(&mut browser), ["Use against delay", "Rate", "Delay"]);
+    assert_eq!(plots(&mut browser), ["Use against delay", "Rate", "Queue"]);
     assert_has(&browser.texts("td"), &[markup, "±"]);
     let dot = browser.place(".lines polygon", (0.5, 0.5));
     browser.point_at(dot);

@@ -78,6 +78,17 @@ fn real_video_is_named_scored_and_saved() {
 }
 
 #[test]
+fn the_page_says_where_a_links_figures_leave_out_udp() {
+    let sandbox = Sandbox::new();
+    for (case, has_udp) in [("5.1", false), ("5.1-udp", true)] {
+        sandbox.run(&format!("run {case} --video synthetic --duration 3 --out {case}")).succeeded();
+        let page = sandbox.read(&format!("{case}/report.html"));
+        let named = ["\"capacity less UDP\"", "\"all traffic less UDP\""];
+        assert_eq!(named.map(|name| page.contains(name)), [has_udp; 2], "{case}");
+    }
+}
+
+#[test]
 fn only_check_turns_a_failed_expectation_into_an_exit_code() {
     let sandbox = Sandbox::new();
     let run = "run steady --video synthetic --controller fixed";

@@ -30,7 +30,8 @@ impl Palette {
 pub fn trade_offs(groups: &[Group], palette: &Palette) -> Vec<Figure> {
     let scatter = |title, x, y| scatter(title, groups, palette, x, y);
     let queue = (&metrics::QUEUE, "Time in the queue, 95th percentile (ms)");
-    let mut path = scatter("Use against delay", queue, (&metrics::USE, "Use of capacity"));
+    let mut path =
+        scatter("Use against delay", queue, (&metrics::USE, "Use of what the flows could fill"));
     if path.is_empty() {
         let delay = (&metrics::PACKET_DELAY, "Packet delay, 95th percentile (ms)");
         path = scatter("Rate against delay", delay, (&metrics::VIDEO, "Video (kbit/s)"));
@@ -99,7 +100,10 @@ pub fn of_case(groups: &[Group], palette: &Palette) -> Vec<Figure> {
         delays.push(line(group.contender(), colour, delay));
     }
     let (rate, delay) = if linked {
-        ("Video and audio on the first link, with IP headers", "Time in the first link's queue")
+        (
+            "Video and audio on the first link, with IP headers",
+            "The mean time in the first link's queue",
+        )
     } else {
         ("The first video stream's payload", "The first video stream's one-way delay")
     };
@@ -108,6 +112,8 @@ pub fn of_case(groups: &[Group], palette: &Palette) -> Vec<Figure> {
         count => format!("in the run with the lowest seed, for {MAX_COLOURS} of {count} settings."),
     };
     let rate = Figure::course("Rate", "Rate (kbit/s)").caption(format!("{rate}, {which}"));
-    let delay = Figure::course("Delay", "Delay (ms)").caption(format!("{delay}, {which}"));
+    let (title, axis) =
+        if linked { ("Queue", "Time in the queue (ms)") } else { ("Delay", "Delay (ms)") };
+    let delay = Figure::course(title, axis).caption(format!("{delay}, {which}"));
     vec![rate.wide().lines(capacities).lines(rates), delay.wide().lines(delays)]
 }

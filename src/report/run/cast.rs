@@ -1,7 +1,7 @@
 //! Which streams a report shows, and in which colours.
 
-use crate::analysis::{Analysis, Flow, FlowDetail, INTERVAL, Link, Series, Summary};
-use crate::model::StreamKind;
+use crate::analysis::{Analysis, Flow, FlowDetail, INTERVAL, Link, LinkDetail, Series, Summary};
+use crate::model::{CompetitorKind, StreamKind};
 use crate::report::figure::{Colour, Line, Point};
 
 /// A capture may hold thousands of streams. Tables and figures show this many, the busiest.
@@ -21,6 +21,12 @@ pub fn busiest(summary: &Summary) -> Vec<usize> {
 pub fn matters(summary: &Summary, link: &Link) -> bool {
     let first = summary.links.first().is_some_and(|first| first.name == link.name);
     first || link.figures.capacity_kbps.is_some() || link.figures.packets_dropped > 0
+}
+
+/// A line's name, with a reminder if the link's figures leave out some constant UDP.
+pub fn less_udp(name: &str, summary: &Summary, link: &LinkDetail) -> String {
+    let is_udp = |&place: &usize| summary.competitors[place].kind == CompetitorKind::Udp;
+    if link.competitors.iter().any(is_udp) { format!("{name} less UDP") } else { name.into() }
 }
 
 /// The middle of one of the analysis's intervals, in seconds.

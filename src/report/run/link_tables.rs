@@ -65,6 +65,7 @@ pub fn links(summary: &Summary) -> Table {
             ("drain", "s", &|row| after(row, true, |step| step.drain_s)),
         ],
     )
+    .note("Use is of the capacity that the flows' maximum rates can fill, and utilization of all.")
 }
 
 pub fn competitors(summary: &Summary) -> Table {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::about;
-use super::cast::{Cast, Stream};
+use super::cast::{Cast, Stream, less_udp};
 use crate::analysis::{Competitor, Distribution, Fate, FlowDetail, Frame, Series};
 use crate::model::StreamKind;
 use crate::report::figure::{Figure, Line, Point, Stroke, with_gaps};
@@ -66,13 +66,14 @@ fn against_capacity(cast: &Cast) -> Vec<Figure> {
     }
     let figures = links.iter().enumerate().map(|(place, (link, detail))| {
         let which = if links.len() > 1 { format!(", {}", link.name) } else { String::new() };
+        let capacity = less_udp("capacity", &cast.analysis.summary, detail);
         Figure::course(format!("Rate against capacity{which}"), RATE)
             .caption(
                 "Payload, every 200 ms: what video sent, and what other traffic delivered. \
                  The capacity must also carry audio, repair and IP headers.",
             )
             .wide()
-            .lines([cast.line("capacity", None, &detail.capacity_kbps).stroke(Stroke::Area)])
+            .lines([cast.line(capacity, None, &detail.capacity_kbps).stroke(Stroke::Area)])
             .lines(traffic(place))
     });
     figures.collect()

@@ -1,6 +1,6 @@
 //! Figures of the links, and of how flows shared them.
 
-use super::cast::{matters, points};
+use super::cast::{less_udp, matters, points};
 use crate::analysis::{Analysis, FairnessDetail, Series};
 use crate::report::figure::{Colour, Figure, Line, Stroke};
 use crate::report::number::brief;
@@ -13,6 +13,8 @@ pub fn links(analysis: &Analysis) -> Vec<Figure> {
     let figures =
         links.filter(|(link, _)| matters(&analysis.summary, link)).flat_map(|(link, detail)| {
             let name = &link.name;
+            let [capacity, all] =
+                ["capacity", "all traffic"].map(|line| less_udp(line, &analysis.summary, detail));
             [
                 Figure::course(format!("Queue of the {name} link"), "Time in the queue (ms)")
                     .wide()
@@ -25,8 +27,8 @@ pub fn links(analysis: &Analysis) -> Vec<Figure> {
                         "With IP headers. Media is video and audio, without repair or padding.",
                     )
                     .lines([
-                        line("capacity", None, &detail.capacity_kbps).stroke(Stroke::Area),
-                        line("all traffic", Some(1), &detail.carried_kbps),
+                        line(&capacity, None, &detail.capacity_kbps).stroke(Stroke::Area),
+                        line(&all, Some(1), &detail.carried_kbps),
                         line("media", Some(0), &detail.media_kbps),
                     ]),
                 Figure::distribution(
