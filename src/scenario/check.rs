@@ -69,7 +69,7 @@ impl Case {
             checked.map_err(|fault| fault.within("flow", index))?;
         }
         let runs = self.flows.iter().any(|flow| flow.start < self.stop_of(flow));
-        require(runs, "duration", "the case ends before its first flow starts")?;
+        require(runs, "duration", "the case ends before its first flow starts: make it longer")?;
         let packets: f64 = self.flows.iter().map(|flow| self.most_packets(flow)).sum();
         let advice = "shorten the case, or lower max_rate";
         require(
