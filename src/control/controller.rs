@@ -166,6 +166,8 @@ pub struct Decision {
     pub pacing: Rate,
     /// Pictures are skipped while the send queue is older than this.
     pub queue_limit: Span,
+    /// So are those that are captured before this time.
+    pub skip_until: Option<Time>,
     /// Video and repair wait while this much is in flight, counted as in [`Feedback::in_flight`].
     pub window: Option<DataSize>,
     /// While nothing else waits, padding makes the sending up to this rate, with every header.
@@ -177,6 +179,14 @@ pub struct Decision {
 impl Decision {
     /// A rate alone: no window, no padding and no ECN.
     pub fn new(budget: Rate, pacing: Rate, queue_limit: Span) -> Self {
-        Self { budget, pacing, queue_limit, window: None, padding: Rate::ZERO, ecn: Ecn::NotEct }
+        Self {
+            budget,
+            pacing,
+            queue_limit,
+            skip_until: None,
+            window: None,
+            padding: Rate::ZERO,
+            ecn: Ecn::NotEct,
+        }
     }
 }

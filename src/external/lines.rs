@@ -88,6 +88,8 @@ pub struct Answer {
     ecn: Option<Ecn>,
     /// The time at which to be asked again, though nothing has happened.
     pub(super) wake: Option<Span>,
+    /// The time before which pictures are skipped.
+    pub(super) skip_until: Option<Span>,
     #[serde(default)]
     state: BTreeMap<String, f64>,
 }

@@ -144,7 +144,9 @@ impl Controller for Proxy {
     }
 
     fn decision(&self) -> Decision {
-        self.answer.decision()
+        let skip_until =
+            self.origin.zip(self.answer.skip_until).map(|(origin, until)| origin + until);
+        Decision { skip_until, ..self.answer.decision() }
     }
 
     fn state(&self) -> ControllerState {

@@ -116,6 +116,7 @@ fn extreme_answers_stop_nothing() {
     for answer in [
         r#"{"budget": 1e11, "pacing": 0, "queue_limit": 9e9, "window": 1e300, "wake": -9e9}"#,
         r#"{"budget": 0, "pacing": 1e11, "padding": 1e11, "queue_limit": 0}"#,
+        r#"{"budget": 1e6, "skip_until": 9e9}"#,
         r#"{"budget": 1e6, "window": 0, "state": {"": -1e308, "x": 1e308}}"#,
     ] {
         let sandbox = with_child(&answering(&format!("echo '{answer}'")));

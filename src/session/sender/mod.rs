@@ -256,7 +256,8 @@ impl Sender {
         }
         self.follow_controller(now, outlet);
         let target = self.encoder_target(now);
-        let queue_is_long = self.queue_delay(now) > self.decision().queue_limit;
+        let Decision { queue_limit, skip_until, .. } = self.decision();
+        let queue_is_long = self.queue_delay(now) > queue_limit || Some(captured) < skip_until;
         let decision = if self.video_budget() < LEAST_VIDEO_RATE {
             Err(SkipReason::Breaker)
         } else {
