@@ -1,47 +1,53 @@
-//! What the encoder has made that feedback cannot have told of yet.
+//! When the bottleneck will have sent all that the encoder has made so far.
+//!
+//! Feedback is a round trip old. What was sent since is played through a model of the link, so that
+//! a large frame is answered before any feedback tells of it.
 
 use std::collections::VecDeque;
 
 use crate::model::{DataSize, Rate, Span, Time};
 
-/// More frames than any round trip that a call survives holds.
-const MOST_FRAMES: usize = 512;
+/// Packets sent this close are kept as one, which bounds their number at any rate.
+const GRAIN: Span = Span::millis(2);
+
+/// Eight seconds of grains: more than any round trip that a call survives.
+const MOST_GRAINS: usize = 4096;
 
 /// Counts every header.
-#[derive(Default)]
 pub struct Backlog {
-    /// Each frame's time, and all that had been sent or queued just before it.
-    frames: VecDeque<(Time, DataSize)>,
-    /// The same, just after the newest.
-    sent: DataSize,
+    /// What feedback has not told of yet, by its time of sending.
+    unseen: VecDeque<(Time, DataSize)>,
+    /// How fast the link is taken to send.
+    rate: Rate,
+    /// When it will have sent `unseen`.
+    sent_by: Time,
+    /// What waits in the sender.
     pub queued: DataSize,
 }
 
 impl Backlog {
-    pub fn note_sent(&mut self, wire: DataSize) {
-        self.sent += wire;
+    pub fn new(rate: Rate) -> Self {
+        Self { unseen: VecDeque::new(), rate, sent_by: Time::default(), queued: DataSize::ZERO }
     }
 
-    /// After the frame has joined the queue.
-    pub fn note_frame(&mut self, now: Time) {
-        if self.frames.len() == MOST_FRAMES {
-            self.frames.pop_front();
-        }
-        self.frames.push_back((now, self.sent + self.queued));
-    }
-
-    /// Forgets the frames whose effect on the queue has been seen.
-    pub fn note_seen(&mut self, until: Time) {
-        while self.frames.get(1).is_some_and(|next| next.0 <= until) {
-            self.frames.pop_front();
+    pub fn note_sent(&mut self, now: Time, wire: DataSize) {
+        self.sent_by = self.sent_by.max(now) + wire / self.rate;
+        let is_full = self.unseen.len() == MOST_GRAINS;
+        match self.unseen.back_mut() {
+            Some(last) if is_full || now - last.0 < GRAIN => last.1 += wire,
+            _ => self.unseen.push_back((now, wire)),
         }
     }
 
-    /// How much longer the unseen frames make the queue, if it drains at `rate`. Small ones shorten it.
-    pub fn surplus(&self, rate: Rate) -> Span {
-        let (Some(first), Some(last)) = (self.frames.front(), self.frames.back()) else {
-            return Span::ZERO;
-        };
-        (last.1 - first.1) / rate - (last.0 - first.0)
+    /// Starts the model again from a packet that was sent at `sent`, and left the link `wait` later.
+    pub fn note_seen(&mut self, sent: Time, wait: Span, rate: Rate) {
+        self.unseen.drain(..self.unseen.partition_point(|grain| grain.0 <= sent));
+        self.rate = rate;
+        let serve = |free: Time, &(at, wire): &(Time, DataSize)| free.max(at) + wire / rate;
+        self.sent_by = self.unseen.iter().fold(sent + wait, serve);
+    }
+
+    pub fn cleared_at(&self, now: Time) -> Time {
+        self.sent_by.max(now) + self.queued / self.rate
     }
 }

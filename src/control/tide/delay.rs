@@ -1,8 +1,10 @@
 //! The queue on the path, read from one-way delays.
+//!
+//! A delay is arrival less sending, so it holds the two clocks' offset. Only differences are used.
 
 use std::collections::VecDeque;
 
-use crate::model::{Span, Time};
+use crate::model::{Rate, Span, Time};
 
 /// The path's own delay may seem to grow this fast: a little more than two quartz clocks drift apart.
 const MOST_DRIFT: f64 = 250e-6;
@@ -10,78 +12,89 @@ const MOST_DRIFT: f64 = 250e-6;
 /// A delay this near the path's own has found the queue empty. Feedback counts in milliseconds.
 const TOUCH: Span = Span::millis(2);
 
-/// A delay that has kept within this for [`STEADY_FOR`], whatever we sent, is a new route's and no queue.
-const STEADY_WITHIN: Span = Span::millis(8);
-const STEADY_FOR: Span = Span::secs(2);
+/// A delay that keeps within this for so long, while the rate changes much, is no queue.
+const LEVEL_WITHIN: Span = Span::millis(8);
+const LEVEL_FOR: Span = Span::secs(2);
 
-/// Delays are arrival less sending, so they hold the two clocks' offset. Only differences are used.
+/// That delay is the least of this long, which sees through jitter and a frame's own queue.
+const FLOOR_SPELL: Span = Span::millis(200);
+
+#[derive(Default)]
 pub struct Delay {
-    filter: Span,
     /// Sending times and delays within the filter that no later delay undercuts, oldest first.
     recent: VecDeque<(Time, Span)>,
     /// The path's own delay, as of the newest packet.
     base: Option<Span>,
-    newest: Time,
+    last: Span,
+    /// When the newest packet that has arrived was sent.
+    pub newest: Time,
     /// When the last packet that found the queue empty was sent.
-    touched: Time,
-    /// Since when the filtered delay has stayed between these two.
-    steady: (Time, Span, Span),
+    pub touched: Time,
+    /// When the present spell of [`FLOOR_SPELL`] began, and its least delay.
+    floor: Option<(Time, Span)>,
+    level: Option<Level>,
+}
+
+/// A time in which the spells' least delays have hardly moved.
+#[derive(Clone, Copy)]
+struct Level {
+    since: Time,
+    low: Span,
+    high: Span,
+    /// The rate as it began.
+    rate: Rate,
 }
 
 impl Delay {
-    pub fn new(filter: Span) -> Self {
-        let start = Time::default();
-        let steady = (Time::NEVER, Span::ZERO, Span::ZERO);
-        Self { filter, recent: VecDeque::new(), base: None, newest: start, touched: start, steady }
-    }
-
-    pub fn add(&mut self, sent: Time, arrived: Time) {
-        let delay = arrived - sent;
+    /// `serial` is the packet's own time on the link, which is no queue.
+    pub fn add(&mut self, sent: Time, arrived: Time, serial: Span, filter: Span) {
+        self.last = arrived - sent;
         let crept = self.base.map(|base| base + (sent - self.newest).max(Span::ZERO) * MOST_DRIFT);
-        let base = crept.map_or(delay, |base| base.min(delay));
+        let base = crept.map_or(self.last, |base| base.min(self.last));
         (self.base, self.newest) = (Some(base), self.newest.max(sent));
-        if delay <= base + TOUCH {
+        if self.last <= base + TOUCH {
             self.touched = self.newest;
         }
+        let (since, floor) = self.floor.unwrap_or((sent, self.last));
+        self.floor = Some((since, floor.min(self.last)));
+        let delay = self.last - serial;
         while self.recent.back().is_some_and(|kept| kept.1 >= delay) {
             self.recent.pop_back();
         }
         self.recent.push_back((self.newest, delay));
-        while self.recent.front().is_some_and(|kept| kept.0 < self.newest - self.filter) {
+        while self.recent.front().is_some_and(|kept| kept.0 < self.newest - filter) {
             self.recent.pop_front();
         }
-        let (since, low, high) = self.steady;
-        let least = self.least();
-        let (low, high) = (low.min(least), high.max(least));
-        let holds = since != Time::NEVER && high - low <= STEADY_WITHIN;
-        self.steady = if holds { (since, low, high) } else { (self.newest, least, least) };
-    }
-
-    fn least(&self) -> Span {
-        self.recent.front().map_or(Span::ZERO, |kept| kept.1)
     }
 
     /// The standing queue: the least recent delay, which jitter hardly touches, over the path's own.
     pub fn queue(&self) -> Span {
-        self.base.map_or(Span::ZERO, |base| (self.least() - base).max(Span::ZERO))
+        let known = self.base.zip(self.recent.front());
+        known.map_or(Span::ZERO, |(base, least)| (least.1 - base).max(Span::ZERO))
     }
 
-    /// When the newest packet that has arrived was sent.
-    pub fn newest(&self) -> Time {
-        self.newest
+    /// The last packet's delay over the path's own.
+    pub fn latest(&self) -> Span {
+        self.base.map_or(Span::ZERO, |base| self.last - base)
     }
 
-    pub fn touched(&self) -> Time {
-        self.touched
-    }
-
-    /// Takes a delay that has stood still since `changed` for the path's own. Says whether it did.
-    pub fn adopt_steady(&mut self, changed: Time) -> bool {
-        let (since, low, _) = self.steady;
-        let adopts = self.newest - since.max(changed) >= STEADY_FOR;
-        if adopts {
-            self.base = Some(low);
+    /// Takes a delay for the path's own if it has stood still while the rate fell by a third, or
+    /// grew by half in a contest. Says whether it did.
+    pub fn follow_route(&mut self, rate: Rate, in_contest: bool) -> bool {
+        let ended = self.floor.take_if(|floor| self.newest - floor.0 >= FLOOR_SPELL);
+        let Some((_, least)) = ended else { return false };
+        let level = self
+            .level
+            .map(|level| Level { low: level.low.min(least), high: level.high.max(least), ..level })
+            .filter(|level| level.high - level.low <= LEVEL_WITHIN)
+            .unwrap_or(Level { since: self.newest, low: least, high: least, rate });
+        self.level = Some(level);
+        let is_new = self.newest - level.since >= LEVEL_FOR
+            && (rate < level.rate * 0.7 || (in_contest && rate > level.rate * 1.5))
+            && self.base.is_some_and(|base| level.low - base > LEVEL_WITHIN);
+        if is_new {
+            self.base = Some(level.low);
         }
-        adopts
+        is_new
     }
 }

@@ -1,317 +1,287 @@
-//! `tide`: each flow keeps about one packet of its own in the bottleneck's queue. `docs/tide.md`
-//! explains it.
+//! `tide`: each flow keeps a few milliseconds of queue at the bottleneck, and a slower flow more
+//! than a faster one. `docs/tide.md` explains it.
+//!
+//! Rates count every header down to IP's, but for the budget and its bounds.
 
 mod backlog;
 mod constants;
 mod contest;
 mod delay;
 mod delivery;
+mod fading;
+mod jitter;
+mod share;
+mod spread;
+#[cfg(test)]
+mod tests;
+mod view;
 
 use self::backlog::Backlog;
 use self::constants::Constants;
-use self::contest::Contest;
-use self::delay::Delay;
-use self::delivery::Delivery;
-use super::{Bounds, ControlError, Controller, Decision, Fate, Feedback, SendQueue, SentPacket};
+use self::contest::{Contest, Watch};
+use self::fading::Fading;
+use self::share::Share;
+use self::view::View;
+use super::feedback_timer::FeedbackTimer;
+use super::{Bounds, ControlError, Controller, Decision, Feedback, SendQueue, SentPacket};
 use crate::model::event::ControllerState;
-use crate::model::*;
+use crate::model::{AUDIO_RATE, DataSize, Ecn, Rate, RateWindow, Span, Time, Tuning, VideoFormat};
 
-const FIRST_ROUND_TRIP: Span = Span::millis(100);
+/// Feedback after a longer wait than this tells of a stall more than of the link's rate, so it
+/// weighs no more than one frame's.
 const LONGEST_STEP: Span = Span::millis(150);
-const SILENCE: Span = Span::secs(1);
-const PACKET: DataSize = DataSize::bytes(1200);
+const LATE_STEP: Span = Span::millis(30);
+
+/// The budget drifts by at most this share a second: under the 10% in 200 ms that RFC 8593 calls
+/// abrupt.
+const SLEW: f64 = 0.33;
+
+/// A queue that has not been seen empty for so long is let run empty, by a dip of this length.
+const DIP_AFTER: Span = Span::secs(4);
+const DIP: Span = Span::millis(400);
+
+/// A flow that suspects a competitor first cuts its rate to this, which drains any other queue.
+const YIELD: f64 = 0.5;
+
+/// The encoder leaves a share unused if its recent frames have under this much of their budget.
+const UNUSED: f64 = 0.5;
+const FRAME_MEMORY: Span = Span::millis(300);
+
+/// The headers' rate is that of this long.
+const HEADER_WINDOW: Span = Span::secs(1);
+
+/// The pacer is gentle for this long after a mark, unless the queue has been empty for this long.
+const GENTLE_FOR: Span = Span::secs(5);
+const GENTLE_UNTIL_EMPTY: Span = Span::secs(1);
+
+/// In a contest, frames go in bursts that no other flow's packets come between.
+const CONTEST_PACING_FACTOR: f64 = 20.0;
+
+/// Packets that left this much faster than the share are a burst: in peace, and in a contest.
+const BURST_FACTORS: [f64; 2] = [1.1, 3.0];
+
+/// In a contest the window is of this many round trips, as the competitor makes them grow.
+const CONTEST_TRIPS: f64 = 1.5;
+
+/// The window has room for two packets more, and always for the minimum rate over a round trip and
+/// this long.
+const SPARE: DataSize = DataSize::bytes(2400);
+const LEAST_WINDOW_TIME: Span = Span::millis(200);
+
+/// Pictures are skipped behind a send queue this old, whatever the model of the link says.
+const QUEUE_LIMIT: Span = Span::millis(120);
+
+/// With no news for this long, a picture goes to draw some.
+const LONGEST_SKIP: Span = Span::millis(500);
 
 struct Tide {
     constants: Constants,
     bounds: Bounds,
-    delay: Delay,
-    delivery: Delivery,
+    view: View,
+    share: Share,
     backlog: Backlog,
+    watch: Watch,
     contest: Option<Contest>,
-    last_contest: Option<(Time, Rate)>,
-    payload: RateWindow,
+    timer: FeedbackTimer,
+    /// The bits of recent frames, and of their budgets.
+    made: Fading,
     headers: RateWindow,
+    /// The headers' rate, as of the last feedback.
     overhead: Rate,
-    share: Rate,
-    target: Rate,
-    round_trip: Span,
-    /// Without the forward queue.
-    empty_trip: Span,
+    budget: Rate,
+    /// When the last feedback came.
     heard: Option<Time>,
-    silence: Time,
-    empty_since: Option<Time>,
-    long_since: Option<Time>,
-    confirmed: Option<Time>,
-    dip: Time,
-    marked_at: Option<Time>,
+    dip_ends: Time,
+    /// Of the last input.
     now: Time,
 }
 
 pub fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>, ControlError> {
-    let constants = Constants::tuned(tuning)?;
+    let (constants, start) = (Constants::tuned(tuning)?, Time::default());
     Ok(Box::new(Tide {
         constants,
         bounds,
-        delay: Delay::new(constants.filter_ms),
-        delivery: Delivery::new(constants.delivery_ms),
-        backlog: Backlog::default(),
+        view: View::new(constants, bounds.priority),
+        share: Share::new(bounds.start, bounds.priority, constants),
+        backlog: Backlog::new(bounds.start * constants.roomy_pacing_factor),
+        watch: Watch::default(),
         contest: None,
-        last_contest: None,
-        payload: RateWindow::new(Span::secs(1)),
-        headers: RateWindow::new(Span::millis(500)),
+        timer: FeedbackTimer::default(),
+        made: Fading::default(),
+        headers: RateWindow::new(HEADER_WINDOW),
         overhead: Rate::ZERO,
-        share: bounds.start,
-        target: bounds.start,
-        round_trip: FIRST_ROUND_TRIP,
-        empty_trip: FIRST_ROUND_TRIP,
+        budget: bounds.start,
         heard: None,
-        silence: Time::NEVER,
-        empty_since: Some(Time::default()),
-        long_since: None,
-        confirmed: None,
-        dip: Time::default(),
-        marked_at: None,
-        now: Time::default(),
+        dip_ends: start,
+        now: start,
     }))
 }
 
 impl Tide {
-    fn aim(&self) -> Span {
-        self.constants.noise_ms + self.constants.queued_bytes * self.bounds.priority / self.share
-    }
-
-    fn queue(&self) -> Span {
-        self.delay.queue() + self.round_trip * (self.delivery.marked() * self.constants.mark_trips)
-    }
-
-    fn drain_time(&self) -> Span {
-        self.constants.drain_ms + self.empty_trip * self.constants.drain_trips
-    }
-
-    fn empty_for(&self) -> Span {
-        self.empty_since.map_or(Span::ZERO, |since| self.now - since)
-    }
-
+    /// Within the user's range, and clear of the congestion breaker.
     fn bounded(&self, rate: Rate) -> Rate {
-        let breaker = TcpEquation::Simple.throughput(
-            DataSize::bytes(900),
-            self.round_trip,
-            self.delivery.loss.max(1e-9),
-        ) * 7.0;
-        rate.min(breaker).clamp(self.bounds.min + self.overhead, self.bounds.max + self.overhead)
+        let safe = rate.min(self.view.delivery.safe_rate(self.view.round_trip()));
+        self.bounds.clamp(safe - self.overhead) + self.overhead
     }
 
-    fn retarget(&mut self) {
-        if let Some(contest) = &self.contest {
-            self.target = self.bounded(contest.rate);
-            return;
+    fn move_share(&mut self, now: Time, step: Span) {
+        let Self { view, share, constants, .. } = self;
+        if constants.reroute && view.delay.follow_route(share.rate, self.contest.is_some()) {
+            self.contest = None;
         }
-        let surplus = self.backlog.surplus(self.share) * self.constants.foresight;
-        let expected = (self.queue() + surplus).max(Span::ZERO);
-        let dip = if self.now < self.dip { self.constants.dip_ms / Span::millis(200) } else { 0.0 };
-        self.target =
-            self.bounded(self.share * (1.0 + (self.aim() - expected) / self.drain_time() - dip));
+        if self.contest.is_none() && self.watch.judge(now, view, share, constants) {
+            self.contest = Some(Contest::new(now, share.rate, view));
+        }
+        match self.contest.as_mut().and_then(|it| it.advance(now, step, view, share, constants)) {
+            Some(rate) => share.impose(rate),
+            None => {
+                self.contest = None;
+                self.follow_queue(now, step);
+            }
+        }
+        self.share.rate = self.bounded(self.share.rate);
     }
 
     fn follow_queue(&mut self, now: Time, step: Span) {
-        let c = self.constants;
-        let (queue, aim) = (self.queue(), self.aim());
-        let empty = queue < c.noise_ms + (aim - c.noise_ms) * c.empty_share;
-        self.empty_since = empty.then(|| self.empty_since.unwrap_or(now));
-        let sending = self.payload.rate(now) + self.overhead;
-        let idle = sending < self.share * 0.5 && self.padding() == Rate::ZERO;
-        if !empty || self.share >= self.bounds.max {
-            if !idle {
-                self.confirmed = Some(now);
-            }
-        }
-        let lossy = self.delivery.loss > c.random_loss;
-        let busy = self.delay.queue() > aim + c.busy_ms;
-        let follow = c.follow_ms + self.empty_trip * c.follow_trips;
-        match self.delivery.rate() {
-            Some(rate) if busy => {
-                self.share += (rate - self.share) * (step / c.busy_follow_ms).min(1.0)
-            }
-            Some(rate) if lossy => {
-                self.empty_since = None;
-                self.share = self.share.min(self.share + (rate - self.share) * (step / follow));
-            }
-            _ if idle && queue < aim => {}
-            _ => {
-                let pull = (aim - queue) / self.drain_time() * (step / follow);
-                let ramp =
-                    ((self.empty_for() - c.climb_after_ms) / c.climb_ramp_ms).clamp(0.0, 1.0);
-                let climb = c.climb * ramp * (step / (self.empty_trip + c.filter_ms));
-                self.share = self.share * (1.0 + pull + climb).max(0.5);
-            }
-        }
-        self.share = self.bounded(self.share);
-        if now - self.delay.touched().max(self.dip) > Span::secs(4) {
-            self.dip = now + Span::millis(200);
+        self.share.follow(now, step, &self.view, self.made.ratio(1.0) < UNUSED);
+        if now - self.view.delay.touched.max(self.dip_ends) > DIP_AFTER {
+            self.dip_ends = now + DIP;
         }
     }
 
-    fn judge_contest(&mut self, now: Time) {
-        let c = self.constants;
-        let queue = self.delay.queue();
-        if let Some(contest) = &mut self.contest {
-            contest.advance(now, queue, self.round_trip, &c);
-            let (rate, began) = (contest.rate, contest.began);
-            self.share = self.bounded(rate);
-            if self.delay.adopt_steady(began) || queue < c.contest_queue_ms * 0.5 {
-                self.contest = None;
-                self.long_since = None;
-                self.last_contest = (now - began > Span::secs(3)
-                    || self.last_contest.is_some_and(|l| began - l.0 < Span::secs(10)))
-                .then_some((now, self.share));
-            } else if let Some(contest) = &mut self.contest {
-                contest.rate = self.share;
+    fn set_budget(&mut self, now: Time, elapsed: Span) {
+        let target = match self.contest {
+            Some(_) => self.share.rate,
+            None if self.watch.suspects(now) => self.share.target(&self.view) * YIELD,
+            None if now < self.dip_ends => {
+                self.share.target(&self.view) * (1.0 - self.constants.dip)
             }
-            return;
-        }
-        let long = queue > c.contest_queue_ms.max(self.aim() * 1.5);
-        self.long_since = long.then(|| self.long_since.unwrap_or(now));
-        let recent = self.last_contest.filter(|last| now - last.0 < Span::secs(10));
-        let wait = if recent.is_some() { Span::millis(400) } else { c.contest_after_ms }
-            + self.empty_trip * 2.0;
-        if self.long_since.is_some_and(|since| now - since > wait) {
-            let rate = recent.map_or(self.share, |last| last.1.max(self.share));
-            self.contest = Some(Contest::new(now, rate, queue, true));
-            self.empty_since = None;
-        }
+            None => self.share.target(&self.view),
+        };
+        let wanted = self.bounded(target) - self.overhead;
+        let (change, most) = ((wanted / self.budget).ln(), SLEW * elapsed.as_secs().max(0.0));
+        let is_step = change.abs() > self.constants.step;
+        let change = if is_step { change } else { change.clamp(-most, most) };
+        self.budget = self.bounds.clamp(self.budget * change.exp());
     }
 
-    fn padding(&self) -> Rate {
-        let doubtful = self.confirmed.is_none_or(|at| self.now - at > Span::secs(10));
-        if doubtful && self.heard.is_some() && self.contest.is_none() && self.empty_since.is_some()
-        {
-            self.target * self.constants.probe
+    fn pacing(&self) -> Rate {
+        let is_marked = self.now - self.view.delivery.marked_at < GENTLE_FOR
+            && self.share.empty_for(self.now) < Some(GENTLE_UNTIL_EMPTY);
+        let factor = if self.contest.is_some() {
+            CONTEST_PACING_FACTOR
+        } else if is_marked || self.share.has_ceiling() {
+            self.constants.gentle_pacing_factor
+        } else if self.share.has_room(self.now) {
+            self.constants.roomy_pacing_factor
         } else {
-            Rate::ZERO
-        }
+            self.constants.pacing_factor
+        };
+        self.share.rate.max(self.budget + self.overhead) * factor
+    }
+
+    fn window(&self, aim: Span) -> DataSize {
+        let (round_trip, empty_trip) = (self.view.round_trip(), self.view.empty_trip());
+        let trip = if self.contest.is_some() { round_trip * CONTEST_TRIPS } else { empty_trip };
+        let least = (self.bounds.min + self.overhead) * (round_trip + LEAST_WINDOW_TIME);
+        (self.share.rate * (trip + aim + self.constants.window_ms) + SPARE).max(least)
+    }
+
+    /// A picture that would only wait for the link is better not made.
+    fn skip_until(&self, aim: Span) -> Option<Time> {
+        let is_own_queue = self.contest.is_none() && !self.watch.is_lasting(self.now);
+        let most_wait = self.constants.skip_ms + aim * self.constants.skip_aims;
+        let until = self.backlog.cleared_at(self.now) - most_wait;
+        is_own_queue.then_some(until.min(self.now + LONGEST_SKIP))
     }
 }
 
 impl Controller for Tide {
-    fn handle_frame(&mut self, now: Time, _payload: DataSize) {
-        self.now = now;
-        self.backlog.note_frame(now);
-        if self.heard.is_some_and(|heard| now - heard < Span::millis(200)) {
-            self.retarget();
-        }
+    fn handle_frame(&mut self, now: Time, payload: DataSize) {
+        let budget = (self.budget - AUDIO_RATE).max(Rate::ZERO) * VideoFormat::CIF_30.interval;
+        self.made.add(now, payload.as_bits(), budget.as_bits(), FRAME_MEMORY);
     }
 
-    fn handle_queue(&mut self, _now: Time, queue: SendQueue) {
+    fn handle_queue(&mut self, now: Time, queue: SendQueue) {
+        self.now = now;
         self.backlog.queued = queue.wire;
     }
 
     fn handle_sent(&mut self, now: Time, packet: SentPacket) {
-        self.backlog.note_sent(packet.wire);
-        if packet.payload > DataSize::ZERO {
-            self.payload.add(now, packet.payload);
-            self.headers.add(now, packet.wire - packet.payload);
-        }
-        if self.silence == Time::NEVER {
-            self.silence = now + SILENCE + self.round_trip;
-        }
+        self.now = now;
+        self.timer.start(now);
+        self.backlog.note_sent(now, packet.wire);
+        self.headers.add(now, packet.wire - packet.payload);
     }
 
     fn handle_feedback(&mut self, now: Time, feedback: &Feedback) {
         self.now = now;
-        let step = self.heard.replace(now).map(|heard| (now - heard).min(LONGEST_STEP));
-        self.silence = Time::NEVER;
+        self.timer.handle_feedback(now, feedback);
         self.overhead = self.headers.rate(now);
+        let share = self.share.rate;
+        let burst = share * BURST_FACTORS[usize::from(self.contest.is_some())];
         for outcome in &feedback.packets {
-            if let Fate::Arrived { at, marked } = outcome.fate {
-                self.delay.add(outcome.sent, at);
-                if marked {
-                    self.marked_at = Some(now);
-                }
-            }
-            self.delivery.add(outcome);
+            let pair = self.view.add(outcome, share, burst);
             if let Some(contest) = &mut self.contest {
-                contest.add(now, outcome, &self.constants);
+                contest.add(now, outcome, pair, &self.view);
             }
         }
-        if let Some(sample) = feedback.round_trip {
-            let weight = if step.is_some() { 0.2 } else { 1.0 };
-            let sample = sample.max(Span::millis(1));
-            self.round_trip += (sample - self.round_trip) * weight;
-            self.empty_trip +=
-                ((sample - self.delay.queue()).max(Span::millis(1)) - self.empty_trip) * weight;
+        feedback.round_trip.into_iter().for_each(|sample| self.view.add_round_trip(sample));
+
+        let elapsed = self.heard.replace(now).map_or(Span::ZERO, |heard| now - heard);
+        if elapsed > LONGEST_STEP {
+            self.share.troubled = now;
         }
-        self.backlog.note_seen(self.delay.newest() - self.constants.filter_ms * 0.5);
-        self.judge_contest(now);
-        if self.contest.is_none() {
-            self.follow_queue(now, step.unwrap_or(Span::ZERO));
-        }
-        self.retarget();
+        self.move_share(now, if elapsed > LONGEST_STEP { LATE_STEP } else { elapsed });
+        self.set_budget(now, elapsed);
+
+        let (view, share) = (&self.view, self.share.rate);
+        let served = if self.share.is_busy(view) { share } else { view.link_rate(share) };
+        self.backlog.note_seen(view.delay.newest, view.delay.latest(), served);
     }
 
     fn pause(&mut self, _now: Time) {
-        self.silence = Time::NEVER;
+        self.timer.stop();
     }
 
-    fn resume(&mut self, _now: Time) {
-        self.backlog = Backlog::default();
-        self.contest = None;
-        self.share = self.bounds.start.min(self.share);
-        self.target = self.share;
-        self.empty_since = Some(Time::default());
+    /// Others have had the link meanwhile, so the flow starts afresh.
+    fn resume(&mut self, now: Time) {
+        let rate = self.bounds.start.min(self.share.rate);
+        self.share = Share::new(rate, self.bounds.priority, self.constants);
+        (self.now, self.contest, self.budget) = (now, None, self.bounds.clamp(rate));
     }
 
+    /// Silence says nothing of the link's rate, so the share is kept for when feedback returns.
     fn handle_timeout(&mut self, now: Time) {
-        if now >= self.silence {
-            self.silence = now + SILENCE;
-            self.contest = None;
-            self.share = self.bounded(self.share * 0.5);
-            self.target = self.target.min(self.share);
+        if self.timer.expire(now) {
+            (self.contest, self.budget) = (None, self.bounds.clamp(self.budget * 0.5));
         }
     }
 
     fn deadline(&self) -> Time {
-        self.silence
+        self.timer.deadline()
     }
 
     fn decision(&self) -> Decision {
-        let c = &self.constants;
-        let budget = self.bounds.clamp(self.target - self.overhead);
-        let roomy = self.share >= self.bounds.max && self.empty_for() > Span::millis(300);
-        let marked = self.marked_at.is_some_and(|at| self.now - at < Span::secs(5));
-        let factor = if self.contest.is_some() {
-            8.0
-        } else if marked {
-            1.15
-        } else if roomy {
-            c.roomy_pacing_factor
-        } else {
-            c.pacing_factor
-        };
-        let trip = if self.contest.is_some() { self.round_trip * 1.5 } else { self.empty_trip };
-        let window = self.share * (trip + c.window_ms) + PACKET * 2.0;
-        let floor = (self.bounds.min + self.overhead) * (self.round_trip + Span::millis(200));
+        let aim = self.heard.map(|_| self.share.aim(&self.view));
         Decision {
-            window: self.heard.map(|_| window.max(floor)),
-            padding: self.padding(),
+            skip_until: aim.and_then(|aim| self.skip_until(aim)),
+            window: aim.map(|aim| self.window(aim)),
             ecn: Ecn::Ect1,
-            ..Decision::new(budget, self.share.max(self.target) * factor, c.queue_limit_ms)
+            ..Decision::new(self.budget, self.pacing(), QUEUE_LIMIT)
         }
     }
 
     fn state(&self) -> ControllerState {
-        [
-            ("share_kbps", self.share.as_kbps()),
-            ("queue_ms", self.delay.queue().as_millis()),
-            ("aim_ms", self.aim().as_millis()),
-            ("contest", f64::from(u8::from(self.contest.is_some()))),
-            ("delivered_kbps", self.delivery.rate().map_or(0.0, Rate::as_kbps)),
-            (
-                "capacity_kbps",
-                self.contest.as_ref().and_then(Contest::capacity).map_or(0.0, Rate::as_kbps),
-            ),
-        ]
-        .into_iter()
-        .map(|(name, value)| (name.into(), value))
-        .collect()
+        let link = self.contest.as_ref().map_or(self.view.spread.rate(), |it| it.capacity);
+        let state = [
+            ("share_kbps", Some(self.share.rate.as_kbps())),
+            ("delivered_kbps", self.view.delivered().map(Rate::as_kbps)),
+            ("spread_kbps", link.map(Rate::as_kbps)),
+            ("queue_ms", Some(self.view.delay.queue().as_millis())),
+            ("aim_ms", Some(self.share.aim(&self.view).as_millis())),
+            ("contest", Some(f64::from(self.contest.is_some()))),
+        ];
+        state.into_iter().filter_map(|(name, value)| Some((name.into(), value?))).collect()
     }
 }

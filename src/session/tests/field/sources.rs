@@ -1,4 +1,4 @@
-//! Encoders that make more than they should.
+//! Encoders that make more than they should, or less.
 
 use super::call::{Call, Setup};
 use super::findings::for_each_controller;
@@ -41,4 +41,16 @@ fn an_encoder_far_over_the_paths_rate_fills_neither_the_send_queue_nor_memory() 
         findings.expect("a frame's wait behind others in ms", waited.as_millis(), 0.0..=200.0);
         findings.expect("the rate", rate, 70.0..=180.0);
     });
+}
+
+#[test]
+fn a_still_picture_earns_tide_no_untried_rate_and_motion_soon_finds_the_link() {
+    let mut call = Call::start("tide");
+    call.sender().stuck_at = Some(Rate::kbps(30.0));
+    let still = call.run(20.0).most_budget();
+    call.sender().stuck_at = None;
+    let moving = call.run(2.0);
+    let (found, queue) = (moving.most_budget(), moving.link_queue.as_millis());
+    assert!((170.0..400.0).contains(&still), "{still}");
+    assert!((750.0..1300.0).contains(&found) && queue < 100.0, "{found} {queue}");
 }
