@@ -13,14 +13,14 @@ constants! {
         aim_power: f64 = number(1.1) in 0.0..=2.0,
         /// And no further than this, as on a slow link it would be all delay.
         most_aim_ms: Span = millis(16.0) in 0.1..=10_000.0,
-        /// The aim grows by this share of the round trip, as a longer path has more queues to cross.
+        /// The aim grows by this share of the round trip, as a long path is steered less finely.
         aim_trips: f64 = number(0.012) in 0.0..=1.0,
         /// The standing queue is the least delay of this long: two frames and more.
         filter_ms: Span = millis(75.0) in 1.0..=1000.0,
         /// The share of a packet's own time on the link that is taken off its delay.
         serial: f64 = number(0.6) in 0.0..=1.0,
-        /// The least allowance for jitter. It covers RFC 8868's default.
-        least_jitter_ms: Span = millis(2.5) in 0.0..=1000.0,
+        /// The least allowance for jitter: about what RFC 8868's default leaves after the filter.
+        least_jitter_ms: Span = millis(2.8) in 0.0..=1000.0,
         /// The most. A cellular link needs about this much queue to be kept busy.
         most_jitter_ms: Span = millis(20.0) in 0.0..=1000.0,
         /// The allowance over the usual jump in delay.
@@ -45,7 +45,7 @@ constants! {
         climb_ramp_ms: Span = millis(520.0) in 1.0..=10_000.0,
         /// After this long of an empty queue, it no longer waits for bursts to show room.
         patience_ms: Span = millis(1200.0) in 0.0..=100_000.0,
-        /// The same on a shared link, near the share at which it was last full.
+        /// The most of a climb on a shared link, near the share at which that was last full.
         wary_climb: f64 = number(0.05) in 0.0..=2.0,
         /// The most that bursts may outrun the share on a full link, and not count as room.
         most_usual_spread: f64 = number(1.7) in 1.0..=10.0,

@@ -19,6 +19,9 @@ const LEVEL_FOR: Span = Span::secs(2);
 /// That delay is the least of this long, which sees through jitter and a frame's own queue.
 const FLOOR_SPELL: Span = Span::millis(200);
 
+/// A delay came in a step if it had under this share of its height two spells before.
+const STEP_FROM: f64 = 0.3;
+
 #[derive(Default)]
 pub struct Delay {
     /// Sending times and delays within the filter that no later delay undercuts, oldest first.
@@ -32,6 +35,8 @@ pub struct Delay {
     pub touched: Time,
     /// When the present spell of [`FLOOR_SPELL`] began, and its least delay.
     floor: Option<(Time, Span)>,
+    /// The queue in the two spells before, oldest first.
+    queues: [Span; 2],
     level: Option<Level>,
 }
 
@@ -43,6 +48,8 @@ struct Level {
     high: Span,
     /// The rate as it began.
     rate: Rate,
+    /// Whether the delay came there at once, as no queue does.
+    is_step: bool,
 }
 
 impl Delay {
@@ -78,20 +85,27 @@ impl Delay {
         self.base.map_or(Span::ZERO, |base| self.last - base)
     }
 
+    /// A queue that overflows is level too.
+    pub fn note_loss(&mut self) {
+        self.level = self.level.filter(|level| level.is_step);
+    }
+
     /// Takes a delay for the path's own if it has stood still while the rate fell by a third, or
     /// grew by half in a contest. Says whether it did.
     pub fn follow_route(&mut self, rate: Rate, in_contest: bool) -> bool {
         let ended = self.floor.take_if(|floor| self.newest - floor.0 >= FLOOR_SPELL);
-        let Some((_, least)) = ended else { return false };
+        let Some(((_, least), base)) = ended.zip(self.base) else { return false };
+        let is_step = self.queues[0] < (least - base) * STEP_FROM;
+        self.queues = [self.queues[1], least - base];
         let level = self
             .level
             .map(|level| Level { low: level.low.min(least), high: level.high.max(least), ..level })
             .filter(|level| level.high - level.low <= LEVEL_WITHIN)
-            .unwrap_or(Level { since: self.newest, low: least, high: least, rate });
+            .unwrap_or(Level { since: self.newest, low: least, high: least, rate, is_step });
         self.level = Some(level);
         let is_new = self.newest - level.since >= LEVEL_FOR
             && (rate < level.rate * 0.7 || (in_contest && rate > level.rate * 1.5))
-            && self.base.is_some_and(|base| level.low - base > LEVEL_WITHIN);
+            && level.low - base > LEVEL_WITHIN;
         if is_new {
             self.base = Some(level.low);
         }

@@ -144,3 +144,14 @@ fn the_queue_is_short_within_five_seconds_of_a_download_leaving() {
         within(queue_ms(85, 87), 0.0..30.0);
     }
 }
+
+#[test]
+fn a_queue_that_overflows_is_no_new_route_but_a_step_under_random_loss_is() {
+    let deep = [TIDE, "capacity=2500k", "max_rate=3M", "delay=5ms", "duration=30"];
+    let excerpt = Excerpt { from: Some(Span::secs(22)), to: None };
+    let summary = analyse(records("tcp-leaves-1000ms", &deep), excerpt).unwrap().summary;
+    within(video_kbps(&summary)[0], 400.0..1400.0);
+
+    let step = [TIDE, "link.forward.delay=[[0,'20ms'],[10,'120ms']]", "loss=2%", "duration=35"];
+    within(link_use(&steady_from(25, &step)), 0.75..0.97);
+}

@@ -42,6 +42,8 @@ impl View {
             let serial = packet.wire / self.link_rate(share) * self.constants.serial;
             self.delay.add(sent, at, serial, self.constants.filter_ms);
             self.jitter.add(sent, at, packet.wire, share);
+        } else if fate == Fate::Lost {
+            self.delay.note_loss();
         }
         self.delivery.add(outcome, self.constants.delivery_ms);
         self.spread.add(outcome, burst)
