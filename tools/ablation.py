@@ -1,0 +1,104 @@
+#!/usr/bin/env python3
+"""Print the table of docs/tide.md: a figure with each mechanism of `tide`, and without it.
+
+    tools/ablation.py [TIDEWIRE]
+
+Each figure is from virtual time: the mean of three seeds with synthetic video, or one seed where
+the case names a clip.
+"""
+
+import json
+import statistics
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+Summary = dict[str, Any]
+SEEDS = (1, 2, 3)
+
+
+class Figure(NamedTuple):
+    name: str
+    digits: int
+    read: Callable[[Summary], float]
+
+
+def videos(summary: Summary) -> list[dict[str, Any]]:
+    return [flow for flow in summary["flows"] if flow["kind"] == "video"]
+
+
+def last_jain(summary: Summary) -> float:
+    """As the case judges it, once the flows have had time to converge."""
+    verdicts = summary["expectations"]
+    return float(next(one["value"] for one in verdicts if one["metric"] == "jain"))
+
+
+USE = Figure("use", 2, lambda it: it["links"][0]["use"])
+QUEUE = Figure("queue p95, ms", 0, lambda it: it["links"][0]["queue_ms"]["p95"])
+FRAME = Figure("frame p95, ms", 0, lambda it: videos(it)[0]["frame_delay_ms"]["p95"])
+ON_TIME = Figure("on time", 3, lambda it: videos(it)[0]["on_time"])
+LOSS = Figure("loss, %", 2, lambda it: 100 * videos(it)[0]["loss"])
+RATE = Figure("video, kbit/s", 0, lambda it: videos(it)[0]["receive_kbps"]["mean"])
+JAIN = Figure("Jain", 3, last_jain)
+
+JITTERY = "steady --set capacity=4M --set max_rate=5M --set jitter=10ms"
+ROOMY = "steady --set capacity=10M"
+STEPS = "steady --set capacity=[[0,'1M'],[15,'300k'],[30,'1M'],[45,'300k']]"
+POLICER = "steady --set capacity=5M --set policer.rate=700k --set policer.burst_bytes=15000"
+ROUTE = "steady --set jitter=1ms --set link.forward.delay=[[0,'20ms'],[10,'45ms']]"
+
+# The mechanism, the tuning that turns it off, a case that shows it, and the figure to look at.
+TRIALS = [
+    ("A slower flow aims higher", "aim_power=0", "5.4", JAIN),
+    ("A longer path aims higher", "aim_trips=0", "5.1-100ms", USE),
+    ("A packet's own time is no queue", "serial=0", "steady", USE),
+    ("Allowing for jitter", "jitter_gain=0", JITTERY, USE),
+    ("Following a busy link", "busy_ms=10000", STEPS, ON_TIME),
+    ("The climb", "climb=0", "5.1", USE),
+    ("Bursts into room", "roomy_pacing_factor=1.25", ROOMY, FRAME),
+    ("Wariness on a shared link", "most_usual_spread=1", "5.1-udp", QUEUE),
+    ("Skipping", "skip_ms=100000", STEPS, FRAME),
+    ("The window", "window_ms=100000", "steady --set outages=[[20,22],[40,42]]", LOSS),
+    ("No small steps", "step=0", "steady --set capacity=400k", FRAME),
+    ("Bearing random loss", "random_loss=0.02", "loss-5", USE),
+    ("The ceiling", "ceiling_ms=0", POLICER, LOSS),
+    ("Marks", "mark_ms=0", "l4s --set jitter=0", QUEUE),
+    ("Gentle pacing", "gentle_pacing_factor=1.25", "l4s --set jitter=0", QUEUE),
+    ("The dip", "dip=0", "5.5 --video generated --duration 170", QUEUE),
+    ("A new route", "reroute=0", ROUTE, USE),
+    ("The contest", "contest_queue_ms=100000", "5.6", RATE),
+]
+
+
+def measure(tidewire: str, words: list[str], figure: Figure) -> str:
+    values = []
+    is_real = "--video" in words
+    video = [] if is_real else ["--video", "synthetic"]
+    for seed in SEEDS[:1] if is_real else SEEDS:
+        with tempfile.TemporaryDirectory() as out:
+            fixed = ["--controller", "tide", *video, "--json", "--out", out]
+            command = [tidewire, "run", *words, *fixed, "--seed", str(seed)]
+            run = subprocess.run(command, capture_output=True, text=True, check=False)
+        if run.returncode != 0:
+            sys.exit(run.stderr.strip())
+        values.append(figure.read(json.loads(run.stdout)))
+    return f"{statistics.mean(values):.{figure.digits}f}"
+
+
+def main() -> None:
+    tidewire = sys.argv[1] if len(sys.argv) > 1 else "tidewire"
+    print("| Mechanism | Off with | Case | Figure | On | Off |\n|---|---|---|---|--:|--:|")
+    for mechanism, off, case, figure in TRIALS:
+        words = case.split()
+        try:
+            figures = [measure(tidewire, words + more, figure) for more in ([], ["--tune", off])]
+        except OSError as error:
+            sys.exit(f"error: cannot run {tidewire}: {error.strerror}; name the program's file")
+        cells = [mechanism, f"`{off}`", f"`{case.replace(' --set', '')}`", figure.name, *figures]
+        print(f"| {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
