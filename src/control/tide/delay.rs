@@ -112,3 +112,31 @@ impl Delay {
         is_new
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The queue, in ms, after a delay has risen by 100 ms over `rise` seconds and then stood still,
+    /// while the rate fell.
+    fn queue_after(rise: f64, is_lossy: bool) -> f64 {
+        let mut delay = Delay::default();
+        for packet in 0..400 {
+            let second = f64::from(packet) * 0.02;
+            let sent = Time::from_unix(Span::from_secs(second));
+            let height = ((second - 1.0) / rise).clamp(0.0, 1.0);
+            delay.add(sent, sent + Span::millis(100) * height, Span::ZERO, Span::millis(75));
+            if is_lossy && packet % 25 == 0 {
+                delay.note_loss();
+            }
+            delay.follow_route(Rate::kbps(1000.0) * 0.7_f64.powf(second), false);
+        }
+        delay.queue().as_millis().round()
+    }
+
+    #[test]
+    fn a_level_delay_is_a_new_route_unless_it_grew_and_overflows() {
+        assert_eq!([queue_after(0.01, false), queue_after(0.01, true)], [0.0, 0.0]);
+        assert_eq!([queue_after(2.0, false), queue_after(2.0, true)], [0.0, 98.0]);
+    }
+}

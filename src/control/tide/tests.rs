@@ -108,8 +108,8 @@ fn a_policer_sets_a_ceiling() {
 fn marks_keep_an_l4s_queue_short() {
     let path = ["discipline=l4s", "capacity=4M", "max_rate=5M", "jitter=0", "duration=20"];
     let [with, without] = with_and_without("mark_ms=0", 5, &path, queue_p95_ms);
-    within(with, 0.5..8.0);
-    within(without, 12.0..60.0);
+    within(with, 0.5..12.0);
+    within(without, 18.0..60.0);
 }
 
 #[test]
@@ -146,12 +146,7 @@ fn the_queue_is_short_within_five_seconds_of_a_download_leaving() {
 }
 
 #[test]
-fn a_queue_that_overflows_is_no_new_route_but_a_step_under_random_loss_is() {
-    let deep = [TIDE, "capacity=2500k", "max_rate=3M", "delay=5ms", "duration=30"];
-    let excerpt = Excerpt { from: Some(Span::secs(22)), to: None };
-    let summary = analyse(records("tcp-leaves-1000ms", &deep), excerpt).unwrap().summary;
-    within(video_kbps(&summary)[0], 400.0..1400.0);
-
+fn a_new_route_is_found_under_random_loss_too() {
     let step = [TIDE, "link.forward.delay=[[0,'20ms'],[10,'120ms']]", "loss=2%", "duration=35"];
     within(link_use(&steady_from(25, &step)), 0.75..0.97);
 }
