@@ -176,8 +176,12 @@ impl<'a> Bits<'a> {
 
     /// An exponential Golomb code: some zeros, then that many bits after a one.
     fn golomb(&mut self) -> Option<u32> {
-        let zeros = (0..u32::BITS).find(|_| self.flag() != Some(false))?;
-        Some((1 << zeros) - 1 + self.read(zeros)?)
+        for zeros in 0..u32::BITS {
+            if self.flag()? {
+                return Some((1 << zeros) - 1 + self.read(zeros)?);
+            }
+        }
+        None
     }
 
     fn skip_golombs(&mut self, count: u32) -> Option<()> {
@@ -221,6 +225,13 @@ mod tests {
             let frame = std::fs::read(folder.path().join("a.h264")).unwrap();
             assert_eq!(sizes(Codec::H264, &frame), [Resolution { width: 4160, height: 64 }]);
         }
+    }
+
+    /// A set may claim four billion codes, and skipping them must end where its bytes do.
+    #[test]
+    fn no_code_is_read_past_the_end() {
+        assert_eq!([&[][..], &[0]].map(|bytes| Bits::of(bytes).golomb()), [None, None]);
+        assert_eq!([8, 9].map(|count| Bits::of(&[0xff]).skip_golombs(count)), [Some(()), None]);
     }
 
     proptest! {
