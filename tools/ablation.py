@@ -32,7 +32,7 @@ def videos(summary: Summary) -> list[dict[str, Any]]:
 def last_jain(summary: Summary) -> float:
     """As the case judges it, once the flows have had time to converge."""
     verdicts = summary["expectations"]
-    return float(next(one["value"] for one in verdicts if one["metric"] == "jain"))
+    return float(next(one["value"] for one in verdicts if one["metric"].startswith("jain")))
 
 
 USE = Figure("use", 2, lambda it: it["links"][0]["use"])
