@@ -32,7 +32,9 @@ def videos(summary: Summary) -> list[dict[str, Any]]:
 def last_jain(summary: Summary) -> float:
     """As the case judges it, once the flows have had time to converge."""
     verdicts = summary["expectations"]
-    return float(next(one["value"] for one in verdicts if one["metric"].startswith("jain")))
+    return float(
+        next(one["value"] for one in verdicts if one["metric"].startswith("jain"))
+    )
 
 
 USE = Figure("use", 2, lambda it: it["links"][0]["use"])
@@ -46,7 +48,9 @@ JAIN = Figure("Jain", 3, last_jain)
 JITTERY = "steady --set capacity=4M --set max_rate=5M --set jitter=10ms"
 ROOMY = "steady --set capacity=10M"
 STEPS = "steady --set capacity=[[0,'1M'],[15,'300k'],[30,'1M'],[45,'300k']]"
-POLICER = "steady --set capacity=5M --set policer.rate=700k --set policer.burst_bytes=15000"
+POLICER = (
+    "steady --set capacity=5M --set policer.rate=700k --set policer.burst_bytes=15000"
+)
 ROUTE = "steady --set jitter=1ms --set link.forward.delay=[[0,'20ms'],[10,'45ms']]"
 
 # The mechanism, the tuning that turns it off, a case that shows it, and the figure to look at.
@@ -89,14 +93,27 @@ def measure(tidewire: str, words: list[str], figure: Figure) -> str:
 
 def main() -> None:
     tidewire = sys.argv[1] if len(sys.argv) > 1 else "tidewire"
-    print("| Mechanism | Off with | Case | Figure | On | Off |\n|---|---|---|---|--:|--:|")
+    print(
+        "| Mechanism | Off with | Case | Figure | On | Off |\n|---|---|---|---|--:|--:|"
+    )
     for mechanism, off, case, figure in TRIALS:
         words = case.split()
         try:
-            figures = [measure(tidewire, words + more, figure) for more in ([], ["--tune", off])]
+            figures = [
+                measure(tidewire, words + more, figure)
+                for more in ([], ["--tune", off])
+            ]
         except OSError as error:
-            sys.exit(f"error: cannot run {tidewire}: {error.strerror}; name the program's file")
-        cells = [mechanism, f"`{off}`", f"`{case.replace(' --set', '')}`", figure.name, *figures]
+            sys.exit(
+                f"error: cannot run {tidewire}: {error.strerror}; name the program's file"
+            )
+        cells = [
+            mechanism,
+            f"`{off}`",
+            f"`{case.replace(' --set', '')}`",
+            figure.name,
+            *figures,
+        ]
         print(f"| {' | '.join(cells)} |", flush=True)
 
 
