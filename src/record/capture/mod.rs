@@ -1,13 +1,17 @@
 //! RTP and RTCP from pcap and pcapng files.
 
+mod census;
 mod frames;
 mod sieve;
 #[cfg(test)]
 mod tests;
+mod tunnels;
+mod turn;
 mod udp;
 
 use std::collections::BTreeSet;
 
+use self::census::{Census, Kind};
 use super::RtcpDatagram;
 use super::input::{Input, ReadError};
 use super::packets::StreamTable;
@@ -28,16 +32,18 @@ pub fn read(input: Input, warnings: &mut Vec<String>) -> Result<Capture, ReadErr
     let path = input.path.clone();
     let (mut sieve, mut until, mut unknown_links) =
         (sieve::Sieve::default(), Time::default(), BTreeSet::new());
+    let mut census = Census::default();
     frames::for_each(input, warnings, |frame| {
         until = until.max(frame.at);
         match udp::find(frame.link, frame.bytes) {
-            Ok(Some(datagram)) => {
+            Some(Ok(datagram)) => {
+                census.count(Kind::Udp { to_port: datagram.route.to.port() });
                 return sieve
                     .take(frame.at, &datagram)
                     .map_err(|error| ReadError::of(&path, error));
             }
-            Ok(None) => {}
-            Err(udp::UnknownLink) => drop(unknown_links.insert(u32::from(frame.link))),
+            Some(Err(kind)) => census.count(kind),
+            None => drop(unknown_links.insert(u32::from(frame.link))),
         }
         Ok(())
     })?;
@@ -50,6 +56,9 @@ pub fn read(input: Input, warnings: &mut Vec<String>) -> Result<Capture, ReadErr
             return Err(ReadError::of(&path, problem));
         }
         warnings.push(format!("{}: {problem}.", path.display()));
+    }
+    if let Some(contents) = census.describe().filter(|_| streams.is_empty()) {
+        warnings.push(format!("{} has these packets: {contents}.", path.display()));
     }
     warnings.extend(doubts.iter().map(|doubt| format!("{} {doubt}.", path.display())));
     Ok(Capture { streams, rtcp, until })

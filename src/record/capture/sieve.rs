@@ -6,6 +6,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
+use super::tunnels::word;
+use super::turn;
 use super::udp::Udp;
 use crate::model::{DataSize, PacketRecord, Ssrc, Time, udp_overhead};
 use crate::record::packets::{MAX_PACKETS, MAX_STREAMS, StreamTable, TooMuch};
@@ -22,6 +24,9 @@ const PROBATION: usize = 16;
 
 /// So much of an RTCP datagram goes into its digest. Captures keep this much even when snapped.
 const DIGESTED: usize = 28;
+
+/// The most TURN headers around one packet: a relay may be reached through another.
+const MAX_RELAYS: usize = 4;
 
 const RTP_HEADER: usize = 12;
 
@@ -45,19 +50,11 @@ impl Sieve {
         if [route.from, route.to].iter().any(|end| NAME_SERVICES.contains(&end.port())) {
             return Ok(());
         }
+        let relayed = std::iter::successors(turn::relayed(udp), turn::relayed);
+        let udp = &relayed.take(MAX_RELAYS).last().unwrap_or(*udp);
         // The first byte tells the protocols of one port apart (RFC 7983 §7).
         match *udp.captured {
             [20..=63, 0xfe, ..] => self.note_encryption(route),
-            [64..=79, _, high, low, ref inner @ ..] => {
-                let length = usize::from(u16::from_be_bytes([high, low]));
-                // TURN's channel data (RFC 8656 §12.4), which may be padded to a word.
-                if (length + 4..length + 8).contains(&udp.length)
-                    && matches!(inner, [128..=191, ..])
-                {
-                    let captured = &inner[..length.min(inner.len())];
-                    return self.take(at, &Udp { route, captured, length });
-                }
-            }
             [128..=191, 192..=223, ..] => return self.take_rtcp(at, udp),
             [128..=191, ..] => {
                 if let Some(packet) = self.parse_rtp(at, udp) {
@@ -176,8 +173,4 @@ impl Sieve {
         self.candidates[0].insert(key, held);
         Ok(())
     }
-}
-
-fn word(bytes: &[u8], at: usize) -> Option<u16> {
-    Some(u16::from_be_bytes(*bytes.get(at..)?.first_chunk()?))
 }

@@ -163,7 +163,151 @@ fn a_cut_capture_gets_a_warning_and_an_unknown_link_an_error() {
     assert!(parse(pcap(105, three())).unwrap_err().contains("link type 105"));
 }
 
+/// Bytes from hexadecimal digits, and then a payload.
+fn under(header: &str, payload: &[u8]) -> Vec<u8> {
+    let digits = header.replace(' ', "");
+    let byte = |at| u8::from_str_radix(&digits[at..at + 2], 16).unwrap();
+    (0..digits.len()).step_by(2).map(byte).chain(payload.iter().copied()).collect()
+}
+
+fn ethernet(ether_type: &str, payload: &[u8]) -> Vec<u8> {
+    under(&format!("4a0000000001 020000000002 {ether_type}"), payload)
+}
+
+fn in_ipv4(protocol: u8, payload: &[u8]) -> Vec<u8> {
+    let length = 20 + payload.len();
+    under(&format!("4500{length:04x} 00010000 40{protocol:02x}0000 c6336401 c6336402"), payload)
+}
+
+/// An IPv4 packet as an Ethernet frame, through each kind of tunnel.
+fn tunnelled(ip: &[u8]) -> Vec<(&'static str, Vec<u8>)> {
+    let frame = ethernet("0800", ip);
+    let over_ip = |protocol, header, payload: &[u8]| {
+        ethernet("0800", &in_ipv4(protocol, &under(header, payload)))
+    };
+    let over_udp =
+        |port, header, payload: &[u8]| ethernet("0800", &ipv4(port, &under(header, payload)));
+    let ipv6 = format!("86dd 60000000 {:04x} 0440 {}", ip.len(), "01".repeat(32));
+    let vxlan = over_udp(4789, "08000000 00000100", &frame);
+    vec![
+        ("VXLAN on any port", over_udp(250, "08000000 00000100", &frame)),
+        ("VXLAN with a group policy", over_udp(8472, "88000007 00000100", &frame)),
+        ("VXLAN-GPE", over_udp(4790, "0c000001 00000100", ip)),
+        ("Geneve", over_udp(6081, "00006558 00000100", &frame)),
+        ("Geneve with options", over_udp(6081, "02000800 00000100 01080101 00000000", ip)),
+        ("GRE", over_ip(47, "00000800", ip)),
+        ("GRE with options", over_ip(47, "b0000800 00000000 00000001 00000002", ip)),
+        ("NVGRE", over_ip(47, "20006558 00000100", &frame)),
+        ("GRE in UDP", over_udp(4754, "00000800", ip)),
+        ("PPTP", over_ip(47, "3081880b 00000001 00000002 00000003 21", ip)),
+        ("ERSPAN I", over_ip(47, "000088be", &frame)),
+        ("ERSPAN II", over_ip(47, "100088be 00000001 10000001 00000000", &frame)),
+        ("ERSPAN III", over_ip(47, "100022eb 00000001 20000001 00000000 00000006", &frame)),
+        (
+            "ERSPAN III of IP, with a subheader",
+            over_ip(47, "000022eb 20000001 00000000 00000807 0c000000 00000000", ip),
+        ),
+        ("PPPoE under a VLAN", ethernet("8100 0007 8864 11000001 0000 0021", ip)),
+        ("L2TP", over_udp(1701, "4a02 0000 00010001 00000000 0001 00 ff030021", ip)),
+        ("MPLS", ethernet("8847 00010040 00011140", ip)),
+        ("a pseudowire", ethernet("8847 00011140 00000000", &frame)),
+        ("a pseudowire without a control word", ethernet("8847 00011140", &frame)),
+        ("MPLS in GRE", over_ip(47, "00008847 00011140", ip)),
+        ("MPLS in UDP", over_udp(6635, "00011140", ip)),
+        ("IP in IP", over_ip(4, "", ip)),
+        ("IP in IPv6", ethernet(&ipv6, ip)),
+        ("EtherIP", over_ip(97, "3000", &frame)),
+        ("GTP-U", over_udp(2152, "30ff0000 00000001", ip)),
+        ("GTP-U with a number", over_udp(2152, "32ff0000 00000001 00070085", ip)),
+        ("GTP-U of 5G", over_udp(2152, "34ff0000 00000001 00000085 01100940 01086800", ip)),
+        ("VXLAN in ERSPAN", over_ip(47, "000088be", &vxlan)),
+        ("VXLAN", vxlan),
+    ]
+}
+
+#[test]
+fn every_tunnel_gives_the_packets_and_addresses_inside_it() {
+    let bare = parse(pcap(101, three())).unwrap();
+    let frames: Vec<_> = three().map(|ip| tunnelled(&ip)).collect();
+    for (index, (name, _)) in frames[0].iter().enumerate() {
+        let file = pcap(1, frames.iter().map(|all| all[index].1.clone()));
+        assert_eq!(parse(file).unwrap(), bare, "{name}");
+    }
+}
+
+#[test]
+fn rtp_on_a_tunnels_port_is_still_rtp() {
+    for port in [1701, 2152, 4754, 4789, 4790, 6081, 6635, 8472] {
+        let packets = (0..600).map(|sequence| ipv4(port, &rtp(7, sequence)));
+        assert_eq!(sizes(&parse(pcap(101, packets)).unwrap().0[0]), [100; 600], "port {port}");
+    }
+}
+
+/// A TURN indication with a peer's address and an attribute of odd length before its data.
+fn indication(method: &str, data: &[u8]) -> Vec<u8> {
+    let attributes = format!("00120008 0001329e e112a641 80220001 78000000 0013{:04x}", data.len());
+    under(&format!("{method}0000 2112a442 {} {attributes}", "00".repeat(12)), data)
+}
+
+fn channel(number: &str, data: &[u8]) -> Vec<u8> {
+    under(&format!("{number}{:04x}", data.len()), data)
+}
+
+#[test]
+fn turn_indications_and_channels_make_one_stream() {
+    let relayed = [
+        indication("0016", &rtp(7, 1)),
+        [indication("0017", &rtp(7, 2)), under("80280004 01020304", &[])].concat(),
+        channel("4000", &rtp(7, 3)),
+        channel("7fff", &rtp(7, 4)),
+        channel("4000", &indication("0016", &rtp(7, 5))),
+    ];
+    let frames = || relayed.iter().map(|datagram| ipv4(3478, datagram));
+    assert_eq!(sizes(&parse(pcap(101, frames())).unwrap().0[0]), [100; 5]);
+
+    let snapped = frames().map(|ip| ip[..100].to_vec());
+    assert_eq!(sizes(&parse(pcap(101, snapped)).unwrap().0[0]), [104; 5]);
+
+    let handshake = ipv4(3478, &indication("0017", &[22, 0xfe, 0xfd, 0]));
+    let (_, warnings) = parse(pcap(101, [handshake].into_iter().chain(frames()))).unwrap();
+    assert!(warnings[0].contains("encrypted"), "{warnings:?}");
+}
+
+#[test]
+fn a_capture_without_rtp_says_what_it_holds() {
+    let nested = |ip: Vec<u8>, depth| (0..depth).fold(ip, |inner, _| in_ipv4(4, &inner));
+    assert_eq!(parse(pcap(101, three().map(|ip| nested(ip, 8)))).unwrap().0.len(), 1);
+
+    let frames = [
+        vec![ethernet("0800", &in_ipv4(6, &[0; 20])); 5],
+        vec![ethernet("0800", &ipv4(51820, &[4; 60])); 4],
+        three().map(|ip| ethernet("0800", &nested(ip, 1000))).collect(),
+        vec![ethernet("88cc", &[0; 40]); 2],
+        vec![ethernet("0800", &[0x45, 0])],
+    ];
+    let (streams, warnings) = parse(pcap(1, frames.concat())).unwrap();
+    let expected = "x.pcap has these packets: 5 of TCP (RTP over TCP is not read), \
+                    4 of UDP to port 51820, 3 inside too many tunnels, 2 of EtherType 0x88cc, \
+                    1 with headers cut short (raise the snap length).";
+    assert_eq!((streams.len(), warnings), (0, vec![expected.to_owned()]));
+}
+
 proptest! {
+    #[test]
+    fn a_damaged_tunnel_yields_no_more_than_its_frame(
+        kind: prop::sample::Index,
+        changes in prop::collection::vec((12..110_usize, any::<u8>()), 0..4),
+        length in 0..250_usize,
+    ) {
+        let mut frame = kind.get(&tunnelled(&ipv4(3478, &indication("0017", &rtp(7, 1))))).1.clone();
+        changes.into_iter().for_each(|(place, byte)| frame[place] = byte);
+        frame.truncate(length);
+        if let Some(Ok(udp)) = udp::find(pcap_file::DataLink::ETHERNET, &frame) {
+            let inner = turn::relayed(&udp).unwrap_or(udp);
+            prop_assert!(inner.captured.len() <= inner.length && inner.length <= udp.length);
+        }
+    }
+
     #[test]
     fn a_damaged_capture_is_read_or_refused_by_name(
         changes in prop::collection::vec((4..528_usize, any::<u8>()), 1..12),
