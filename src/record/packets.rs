@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::net::SocketAddr;
 
-use crate::model::{DataSize, PacketRecord, Ssrc, Time};
+use crate::model::{DataSize, PacketRecord, Span, Ssrc, Time};
 
 /// The most streams in one file, and the most SSRCs in one `.jsonl` file.
 pub const MAX_STREAMS: usize = 20_000;
@@ -137,6 +137,18 @@ impl StreamTable {
     pub fn largest(&self, ssrc: Ssrc) -> DataSize {
         let streams = self.streams.iter().filter(|stream| stream.ssrc == ssrc);
         streams.flat_map(|stream| &stream.packets).map(Packet::payload).max().unwrap_or_default()
+    }
+
+    pub fn streams(&self) -> &[PacketStream] {
+        &self.streams
+    }
+
+    /// Divides every packet's time since the epoch.
+    pub fn divide_times(&mut self, divisor: i64) {
+        for packet in self.streams.iter_mut().flat_map(|stream| &mut stream.packets) {
+            let nanos = packet.at().since_unix().as_nanos() / divisor;
+            packet.set_at(Time::from_unix(Span::nanos(nanos)));
+        }
     }
 
     /// In the order of their first packets.

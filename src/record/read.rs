@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use serde::de::DeserializeOwned;
 
 use super::input::{Input, ReadError};
+use super::packet_log::Author;
 use super::{Journal, PathLog, Run, Side, capture, files, json_lines, packet_log};
 use crate::model::text;
 use crate::scenario::Case;
@@ -114,7 +115,8 @@ fn read_side<J: Journal<Event: DeserializeOwned>>(
         (side.rtcp, side.until) = (capture.rtcp, capture.until);
         side.set_packets(capture.streams);
     } else {
-        side.set_packets(packet_log::read(input, warnings)?);
+        let author = if events.is_some() { Author::Tidewire } else { Author::Unknown };
+        side.set_packets(packet_log::read(input, author, warnings)?);
     }
     if let Some(events) = events {
         side.header =

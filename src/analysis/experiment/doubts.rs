@@ -1,13 +1,19 @@
 //! What makes an experiment's figures doubtful, in sentences.
 
 use super::join::is_call;
-use super::stream::Stream;
+use super::stream::{Outcome, Stream};
 use crate::analysis::Clocks;
 use crate::model::Span;
-use crate::record::Run;
+use crate::record::{Packet, Run};
 
 /// Loss at a stream's start for longer than this suggests a receiver that was not yet there.
 const LATE_START: Span = Span::secs(1);
+
+/// A sender that goes on for longer than this after the receiver's record has outlived it.
+const EARLY_END: Span = Span::secs(2);
+
+/// No frame is shown this long after the last packet arrived.
+const MAX_PLAYOUT_DELAY: Span = Span::secs(5);
 
 /// Streams further apart than this are separate calls, which no one plot can show.
 const LONG_SILENCE: Span = Span::secs(3600);
@@ -29,6 +35,8 @@ pub fn doubts(
         swapped(run, streams, clocks),
         repeats(streams),
         late_start(streams),
+        early_end(streams),
+        cut_packet_log(streams),
         long_silence(streams),
     ];
     doubts.into_iter().flatten()
@@ -87,6 +95,42 @@ fn late_start(streams: &[Stream]) -> Option<String> {
         "Nothing arrived of a stream's first {longest}, which counts as loss: \
          if the receiver started late, leave that out with --from."
     ))
+}
+
+/// The receiver's record stops while the sender's goes on.
+fn early_end(streams: &[Stream]) -> Option<String> {
+    let (mut unknown, mut longest) = (0, Span::ZERO);
+    for stream in streams {
+        let (Some(sent), Some(receiver)) = (stream.sent(), &stream.receiver) else { continue };
+        let is_unknown = |place: &usize| stream.outcome(*place) == Outcome::Unknown;
+        let count = (0..sent.len()).rev().take_while(is_unknown).count();
+        unknown += count;
+        if let [first, .., last] = &sent[sent.len() - count..] {
+            longest = longest.max(last.at() - first.at().max(receiver.until));
+        }
+    }
+    (longest > EARLY_END).then(|| {
+        format!(
+            "The receiver's record ends {longest} before the sender's. The last {unknown} packets \
+             sent count neither as received nor as lost: the receiver had stopped, its file is \
+             cut short, or the path was down."
+        )
+    })
+}
+
+/// The receiver's events tell of media that its packet log lacks.
+fn cut_packet_log(streams: &[Stream]) -> Option<String> {
+    let last_arrival =
+        streams.iter().filter_map(|stream| stream.received()?.last()).map(Packet::at);
+    let journals = streams.iter().filter_map(Stream::receiver_journal);
+    let last_shown = journals.filter_map(|journal| Some(journal.shown.last()?.0));
+    let missing = last_shown.max()? - last_arrival.max()?;
+    (missing > MAX_PLAYOUT_DELAY).then(|| {
+        format!(
+            "received.log ends {missing} before the last frame was shown, so it is cut short, and \
+             the packets that it lacks count as lost: copy the file again, or use --to."
+        )
+    })
 }
 
 fn long_silence(streams: &[Stream]) -> Option<String> {

@@ -270,3 +270,21 @@ proptest! {
         prop_assert_eq!(total(|flow| flow.packets_received), received.len() as u64);
     }
 }
+
+#[test]
+fn a_received_log_that_stops_halfway_gets_a_warning() {
+    let sent = steady(20);
+    let until = |count| arriving(&sent, 50, |place| place >= count);
+    let warnings = summary(logs(&sent, &until(1000))).warnings;
+    assert_eq!(warnings.len(), 1);
+    assert!(warnings[0].contains("ends 9.95 s before the sender's. The last 1000 packets"));
+    assert_eq!(summary(logs(&sent, &until(1900))).warnings, [""; 0]);
+
+    let with_events = |count| {
+        let mut records = Records::of(&sent, &until(count)).flow(20_000);
+        records.receiver(20_100, VIDEO, ReceiverEvent::Shown { timestamp: 19_990 * 90 });
+        summary(records.run()).warnings.concat()
+    };
+    assert!(with_events(1000).contains("received.log ends 10.06 s before the last frame"));
+    assert_eq!(with_events(2000), "");
+}

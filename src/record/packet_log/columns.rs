@@ -1,6 +1,7 @@
 //! Cutting a line into cells, and telling from a header which cell holds which field.
 
 use super::fields::Fields;
+use super::time_unit::TimeUnit;
 
 const FIELDS: usize = 7;
 const DELIMITERS: &[u8] = b"\t;|,";
@@ -43,13 +44,15 @@ pub struct Columns {
     width: usize,
     /// In a line of just seven values, if the header allows one.
     order: Option<[usize; FIELDS]>,
+    /// The unit that the time's heading names.
+    pub unit: Option<TimeUnit>,
 }
 
 impl Columns {
     /// The order of RFC 8868 §3.1.
     pub const STANDARD: Self = {
         let places = [0, 1, 2, 3, 4, 5, 6];
-        Self { places, width: FIELDS, order: Some(places) }
+        Self { places, width: FIELDS, order: Some(places), unit: None }
     };
 
     /// The columns, if this line names all seven fields.
@@ -57,21 +60,31 @@ impl Columns {
         let (cells, mut places) = (cells(line), [None; FIELDS]);
         for (place, cell) in cells.iter().enumerate() {
             let name = String::from_utf8_lossy(cell).to_lowercase();
-            if let Some(&field) = meanings(&name).iter().find(|&&field| places[field].is_none()) {
+            let meanings = if is_remark(cell) { &[] } else { meanings(&name) };
+            if let Some(&field) = meanings.iter().find(|&&field| places[field].is_none()) {
                 places[field] = Some(place);
             }
         }
         let mut places: [usize; FIELDS] =
             places.into_iter().collect::<Option<Vec<_>>>()?.try_into().ok()?;
-        // "timestamp" alone is the RTP timestamp where a plainer name gives the time.
-        if cells[places[4]].eq_ignore_ascii_case(b"time") {
+        let unit_at = |place: usize| {
+            let remarks = cells[place + 1..].iter().take_while(|cell| is_remark(cell));
+            let mut words = [&cells[place]].into_iter().chain(remarks);
+            words.find_map(|word| TimeUnit::in_heading(&String::from_utf8_lossy(word)))
+        };
+        // "timestamp" alone is the RTP timestamp where a plainer name, or one with a unit, gives
+        // the time.
+        let names_rtp = String::from_utf8_lossy(cells[places[4]]).to_lowercase().contains("rtp");
+        let has_only_unit = unit_at(places[4]).is_some() && unit_at(places[0]).is_none();
+        if cells[places[4]].eq_ignore_ascii_case(b"time") || has_only_unit && !names_rtp {
             places.swap(0, 4);
         }
         // Where only spaces part the names, more cells may be just more words.
         let may_be_seven =
             filled(&cells).count() == FIELDS || !line.iter().any(|byte| DELIMITERS.contains(byte));
         let order = places.map(|place| places.iter().filter(|&&other| other < place).count());
-        Some(Self { places, width: cells.len(), order: may_be_seven.then_some(order) })
+        let order = may_be_seven.then_some(order);
+        Some(Self { places, width: cells.len(), order, unit: unit_at(places[0]) })
     }
 
     /// The number of values in a line.
@@ -98,6 +111,15 @@ impl Columns {
     }
 }
 
+/// Whether a cell of a header belongs to the name before it, as in `Time (ms)` or `time in ms`
+/// where spaces also separate the names.
+fn is_remark(cell: &[u8]) -> bool {
+    let unit = TimeUnit::in_heading(&String::from_utf8_lossy(cell));
+    let is_bracketed = matches!(cell, [b'(', .., b')'] | [b'[', .., b']']);
+    matches!(cell, b"in" | b"/")
+        || unit.is_some() && (is_bracketed || cell.len() <= 3 && cell[0] != b't')
+}
+
 /// The fields that a column of this name may hold, the likeliest first.
 fn meanings(name: &str) -> &'static [usize] {
     let words: Vec<_> = name.split(|c: char| !c.is_ascii_alphabetic()).collect();
@@ -115,6 +137,9 @@ fn meanings(name: &str) -> &'static [usize] {
         &[1]
     } else if has(&["time", "sec"]) || is("ts") || is("t") {
         if has(&["rtp"]) { &[4] } else { &[0, 4] }
+    } else if has(&["arriv", "sen", "rec", "epoch", "unix"]) && TimeUnit::in_heading(name).is_some()
+    {
+        &[0]
     } else {
         &[]
     }

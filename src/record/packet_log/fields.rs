@@ -1,5 +1,6 @@
 //! The seven values of a line.
 
+use super::time_unit::TimeUnit;
 use crate::model::{DataSize, PacketRecord, Span, Ssrc, Time};
 
 /// The cells of a line in the RFC's order.
@@ -7,7 +8,7 @@ pub type Fields<'a> = [&'a [u8]; 7];
 
 /// What each field must be.
 const EXPECTED: [&str; 7] = [
-    "a time in seconds, such as 1700000000.000250",
+    "a time such as 1700000000.000250, in seconds unless its heading names a unit, as time_ms does",
     "a payload type from 0 to 127",
     "an SSRC of at most eight hexadecimal digits",
     "a sequence number from 0 to 65535",
@@ -17,7 +18,7 @@ const EXPECTED: [&str; 7] = [
 ];
 
 /// The year 2255. A larger time is in some smaller unit.
-const MAX_SECONDS: u64 = 9_000_000_000;
+const MAX_NANOS: u64 = 9_000_000_000_000_000_000;
 
 /// The field at this place is not what belongs there.
 #[derive(Debug, Clone, Copy)]
@@ -30,14 +31,14 @@ impl BadField {
     }
 }
 
-pub fn parse(fields: &Fields) -> Result<PacketRecord, BadField> {
+pub fn parse(fields: &Fields, unit: TimeUnit) -> Result<PacketRecord, BadField> {
     fn whole<T: TryFrom<u64>>(fields: &Fields, place: usize) -> Result<T, BadField> {
         // A table of floats writes every whole number so.
         let text = fields[place].strip_suffix(b".0").unwrap_or(fields[place]);
         digits::<10>(text).and_then(|value| value.try_into().ok()).ok_or(BadField(place))
     }
     Ok(PacketRecord {
-        at: time(fields[0]).ok_or(BadField(0))?,
+        at: time(fields[0], unit).ok_or(BadField(0))?,
         payload_type: whole::<i8>(fields, 1)?.cast_unsigned(),
         ssrc: ssrc(fields[2]).ok_or(BadField(2))?,
         sequence: whole(fields, 3)?,
@@ -47,7 +48,7 @@ pub fn parse(fields: &Fields) -> Result<PacketRecord, BadField> {
     })
 }
 
-/// A time's whole seconds, and what follows its decimal point or comma.
+/// A time's whole part, and what follows its decimal point or comma.
 pub fn split_time(text: &[u8]) -> (&[u8], &[u8]) {
     let point = text.iter().position(|byte| matches!(byte, b'.' | b','));
     point.map_or((text, &[]), |point| (&text[..point], &text[point + 1..]))
@@ -63,15 +64,16 @@ pub fn digits<const RADIX: u32>(text: &[u8]) -> Option<u64> {
     })
 }
 
-fn time(text: &[u8]) -> Option<Time> {
-    let (seconds, fraction) = split_time(text);
-    let seconds = digits::<10>(seconds).filter(|&seconds| seconds <= MAX_SECONDS)?;
-    let (fraction, finer) = fraction.split_at(fraction.len().min(9));
+fn time(text: &[u8], unit: TimeUnit) -> Option<Time> {
+    let (whole, fraction) = split_time(text);
+    let whole: u64 = digits::<10>(whole).or_else(|| str::from_utf8(whole).ok()?.parse().ok())?;
+    let whole_nanos = whole.checked_mul(unit.nanos() as u64).filter(|&nanos| nanos <= MAX_NANOS)?;
+    let (fraction, finer) = fraction.split_at(fraction.len().min(unit.decimals() as usize));
     let nanos = match fraction.len() {
         0 => 0,
-        length => digits::<10>(fraction)? * 10_u64.pow(9 - length as u32),
+        length => digits::<10>(fraction)? * 10_u64.pow(unit.decimals() - length as u32),
     };
-    let since_epoch = Span::secs(seconds as i64) + Span::nanos(nanos as i64);
+    let since_epoch = Span::nanos((whole_nanos + nanos) as i64);
     finer.iter().all(u8::is_ascii_digit).then_some(Time::from_unix(since_epoch))
 }
 

@@ -5,7 +5,8 @@ mod fields;
 mod read;
 #[cfg(test)]
 mod tests;
+mod time_unit;
 mod write;
 
-pub use read::read;
+pub use read::{Author, read};
 pub use write::write;

@@ -3,7 +3,8 @@
 use std::path::Path;
 
 use super::columns::{self, Columns};
-use super::fields::{self, Fields};
+use super::fields::{self, BadField, Fields};
+use super::time_unit::{Evidence, TimeUnit, coarse_resolution, implausible_spacing};
 use crate::model::{PacketRecord, Time};
 use crate::record::input::{Input, ReadError};
 use crate::record::lines::{self, Line};
@@ -17,10 +18,26 @@ const MAX_TITLE_LINES: usize = 100;
 const FORM: &str =
     "time, payload type, SSRC, sequence number, RTP timestamp, marker and payload size";
 
-pub fn read(input: Input, warnings: &mut Vec<String>) -> Result<StreamTable, ReadError> {
+/// Who wrote a log.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Author {
+    /// Its times are in seconds, whatever RTP timestamps the peer sent.
+    Tidewire,
+    Unknown,
+}
+
+pub fn read(
+    input: Input,
+    author: Author,
+    warnings: &mut Vec<String>,
+) -> Result<StreamTable, ReadError> {
     let path = input.path.clone();
     let mut reader = Reader {
         path: &path,
+        author,
+        unit: TimeUnit::Seconds,
+        is_unit_stated: false,
+        too_large: None,
         table: StreamTable::default(),
         columns: Columns::STANDARD,
         titles: Vec::new(),
@@ -35,6 +52,12 @@ pub fn read(input: Input, warnings: &mut Vec<String>) -> Result<StreamTable, Rea
 
 struct Reader<'a> {
     path: &'a Path,
+    author: Author,
+    /// The unit that a heading has stated, or else the largest in which all times so far fit.
+    unit: TimeUnit,
+    is_unit_stated: bool,
+    /// The last line whose time forced a smaller unit. It is at fault unless the RTP timestamps agree.
+    too_large: Option<ReadError>,
     table: StreamTable,
     columns: Columns,
     /// The lines above the first packet. Joined files repeat them.
@@ -49,7 +72,7 @@ struct Reader<'a> {
 impl Reader<'_> {
     fn line(&mut self, line: Line) -> Result<(), ReadError> {
         if let Some(fields) = self.columns.pick_plain(line.text)
-            && let Ok(packet) = fields::parse(&fields)
+            && let Ok(packet) = fields::parse(&fields, self.unit)
         {
             return self.packet(line, &fields, &packet);
         }
@@ -62,7 +85,7 @@ impl Reader<'_> {
         self.refuse_cut()?;
         let expected = self.columns.expected();
         let problem = match self.columns.pick(&cells) {
-            Some(fields) => match fields::parse(&fields) {
+            Some(fields) => match self.parse(line.number, &fields) {
                 Ok(packet) => return self.packet(line, &fields, &packet),
                 Err(bad) => bad.explain(&fields),
             },
@@ -75,6 +98,52 @@ impl Reader<'_> {
         Err(ReadError::at(self.path, line.number, problem))
     }
 
+    /// Reads a line's fields, in a smaller unit if its time is too large for the present one.
+    fn parse(&mut self, number: u64, fields: &Fields) -> Result<PacketRecord, BadField> {
+        fields::parse(fields, self.unit).or_else(|bad| {
+            let mut units = self.unit.and_smaller();
+            let found = units.find_map(|unit| Some((unit, fields::parse(fields, unit).ok()?)));
+            let may_guess = self.author == Author::Unknown && !self.is_unit_stated;
+            let (unit, packet) = found.filter(|_| may_guess).ok_or(bad)?;
+            self.too_large = Some(ReadError::at(self.path, number, bad.explain(fields)));
+            self.shrink_unit(unit);
+            Ok(packet)
+        })
+    }
+
+    /// Takes the times so far to have been in this unit, which is no larger than the present one.
+    fn shrink_unit(&mut self, unit: TimeUnit) {
+        self.table.divide_times(self.unit.nanos() / unit.nanos());
+        self.unit = unit;
+    }
+
+    /// Checks the unit against the RTP timestamps, and lets them decide where no heading has.
+    /// Gives a warning to follow the file's name.
+    fn settle_unit(&mut self) -> Result<Option<String>, ReadError> {
+        const REMEDY: &str = "name the unit in a header, as time_s, time_ms, time_us or time_ns";
+        let (read_as, evidence) = (self.unit, Evidence::of(self.table.streams(), self.unit));
+        if self.is_unit_stated {
+            let Evidence::Unit(unit) = evidence else { return Ok(None) };
+            return Ok((unit != read_as).then(|| {
+                format!("is read in {read_as}, as its header says, but its RTP timestamps suggest {unit}")
+            }));
+        }
+        match (evidence, self.too_large.take()) {
+            (Evidence::Unit(TimeUnit::Seconds), None) => Ok(None),
+            (Evidence::Unit(unit), _) if unit.nanos() <= read_as.nanos() => {
+                self.shrink_unit(unit);
+                Ok(Some(format!("is read in {unit}, to fit its RTP timestamps: if that is wrong, {REMEDY}")))
+            }
+            (_, Some(error)) => Err(error),
+            (Evidence::NoUnitFits, None) => Ok(Some(format!(
+                "is read in seconds, but its RTP timestamps advance too slowly for that: {REMEDY}"
+            ))),
+            (_, None) => Ok(implausible_spacing(self.table.streams()).map(|spacing| {
+                format!("is read in seconds, which puts its packets {spacing} apart: if that is wrong, {REMEDY}")
+            })),
+        }
+    }
+
     /// Whether the line is a header, a title or a comment. A header sets the columns.
     fn passes_over(
         &mut self,
@@ -84,6 +153,9 @@ impl Reader<'_> {
     ) -> Result<bool, ReadError> {
         let comment = text.strip_prefix(b"#");
         if let Some(columns) = Columns::from_header(comment.unwrap_or(text)) {
+            if let Some(unit) = columns.unit {
+                (self.unit, self.is_unit_stated) = (unit, true);
+            }
             (self.columns, self.has_header) = (columns, true);
             return Ok(true);
         } else if let Some(comment) = comment {
@@ -137,7 +209,7 @@ impl Reader<'_> {
         )
     }
 
-    fn finish(self, warnings: &mut Vec<String>) -> Result<StreamTable, ReadError> {
+    fn finish(mut self, warnings: &mut Vec<String>) -> Result<StreamTable, ReadError> {
         if self.table.is_empty() && !self.titles.is_empty() && !self.has_header {
             return Err(self.not_a_log());
         }
@@ -145,6 +217,17 @@ impl Reader<'_> {
             let problem = "its time is out of order as a decimal, and may count microseconds \
                            without leading zeros: write six digits after the point";
             return Err(ReadError::at(self.path, number, problem));
+        }
+        if self.author == Author::Unknown {
+            let unit = self.settle_unit()?;
+            let rounding = coarse_resolution(self.table.streams()).map(|step| {
+                format!(
+                    "has its times rounded to {step}, so each delay may be off by that much, and \
+                     jitter and rates are distorted: log the times to a millisecond or finer"
+                )
+            });
+            let doubts = unit.into_iter().chain(rounding);
+            warnings.extend(doubts.map(|doubt| format!("{} {doubt}.", self.path.display())));
         }
         warnings.extend(self.warning);
         warnings.extend(self.cut.map(|(number, _)| lines::cut_warning(self.path, number)));

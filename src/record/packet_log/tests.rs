@@ -16,7 +16,7 @@ const CLEAN: &str = "1700000000.000250 96 1a2b3c4d 65535 90000 0 1180\n\
 fn parse(bytes: impl Into<Vec<u8>>) -> Result<(Vec<PacketStream>, Vec<String>), String> {
     let mut warnings = Vec::new();
     let table = Input::new("x.log".as_ref(), Cursor::new(bytes.into()))
-        .and_then(|input| read(input, &mut warnings));
+        .and_then(|input| read(input, Author::Unknown, &mut warnings));
     table.map(|table| (table.into_streams(), warnings)).map_err(|error| error.to_string())
 }
 
@@ -142,6 +142,105 @@ fn a_line_end_that_straddles_two_reads_counts_once() {
     let text =
         format!("{}\r\n{}bad 1 2 3 4 5 6", " ".repeat((1 << 16) - 1), CLEAN.replace('\n', "\r\n"));
     assert!(parse(text).unwrap_err().contains("line 5:"));
+}
+
+/// Ten seconds of audio and video from `start` microseconds, with each time as `time` writes it.
+fn call(start: u64, time: impl Fn(u64) -> String) -> String {
+    let audio =
+        (0..500).map(|n| (n * 20_000 + n * 37 % 900, format!("111 a {n} {} 0 50", n * 960)));
+    let video = (0..600)
+        .map(|n| (n / 2 * 33_333 + n % 2 * 701, format!("96 b {n} {} 0 900", n / 2 * 3000)));
+    let mut packets: Vec<_> = audio.chain(video).collect();
+    packets.sort();
+    packets.iter().map(|(micros, rest)| format!("{} {rest}\n", time(start + micros))).collect()
+}
+
+fn seconds(micros: u64) -> String {
+    format!("{}.{:06}", micros / 1_000_000, micros % 1_000_000)
+}
+
+fn millis(micros: u64) -> String {
+    format!("{}.{:03}", micros / 1000, micros % 1000)
+}
+
+#[test]
+fn times_in_another_unit_are_read_by_their_heading_or_by_the_rtp_timestamps() {
+    type Unit = (&'static str, fn(u64) -> String, [&'static str; 5]);
+    let units: [Unit; 3] = [
+        (
+            "milliseconds",
+            millis,
+            ["Time (ms)", "time_ms", "timeMillis", "arrival_ms", "time in ms"],
+        ),
+        (
+            "microseconds",
+            |us| us.to_string(),
+            ["Time (µs)", "t_us", "usec", "Time [usec]", "timestampUs"],
+        ),
+        (
+            "nanoseconds",
+            |us| format!("{us}000"),
+            ["time_ns", "Time / ns", "ts_nano", "nanoseconds", "Time (NS)"],
+        ),
+    ];
+    // From zero, from a boot, across the largest number that can be seconds, and from 1970.
+    for start in [0, 1_700_000_000, 8_995_000_000, 1_700_000_000_000_000] {
+        let (clean, warnings) = parse(call(start, seconds)).unwrap();
+        assert_eq!(warnings, [""; 0]);
+        for (name, time, headings) in units {
+            let log = call(start, time);
+            let (streams, warnings) = parse(log.clone()).unwrap();
+            assert!(streams == clean, "{name} from {start}");
+            assert!(warnings.len() == 1 && warnings[0].contains(&format!("is read in {name}")));
+            for (heading, separator) in headings.into_iter().flat_map(|it| [(it, ","), (it, " ")]) {
+                let header = [heading, "pt", "ssrc", "seq", "rtp_timestamp", "marker", "size"];
+                let text = format!("{}\n{}", header.join(separator), log.replace(' ', separator));
+                assert!(parse(text) == Ok((clean.clone(), vec![])), "{heading:?} from {start}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_unit_that_is_in_doubt_gets_a_warning() {
+    let header = "time_s,pt,ssrc,seq,rtp_timestamp,marker,size\n";
+    let no_clock: String = (0..50).map(|n| format!("{}.5 96 a {n} {n} 0 9\n", n * 20)).collect();
+    let cases = [
+        (format!("{header}{}", call(0, millis)), "its RTP timestamps suggest milliseconds"),
+        (call(0, |us| millis(us * 30)), "advance too slowly"),
+        (no_clock, "puts its packets 19.6 s apart"),
+    ];
+    for (text, expected) in cases {
+        let (streams, warnings) = parse(text).unwrap();
+        assert!(streams[0].packets.last().unwrap().at().since_unix() > Span::secs(900));
+        assert!(warnings.len() == 1 && warnings[0].contains(expected), "{warnings:?}");
+    }
+}
+
+#[test]
+fn seconds_stay_seconds_whatever_else_is_odd() {
+    let frame_numbers = (0..300).map(|n| format!("{} 96 a {n} {n} 0 9\n", seconds(n * 33_333)));
+    let a_day_later = call(0, seconds) + &call(86_400_000_000, seconds);
+    let backwards = call(0, seconds).lines().rev().map(|line| format!("{line}\n")).collect();
+    let faster_than_real_time = call(0, |us| seconds(us / 50));
+    for text in [frame_numbers.collect(), a_day_later, backwards, faster_than_real_time] {
+        assert_eq!(parse(text).unwrap().1, [""; 0]);
+    }
+    let one_wild_time = call(0, seconds) + "1700000000000 96 b 600 900000 0 900\n";
+    assert!(parse(one_wild_time).unwrap_err().contains("line 1101"));
+
+    let own = Input::new("x.log".as_ref(), Cursor::new(call(0, millis))).unwrap();
+    let streams = read(own, Author::Tidewire, &mut Vec::new()).unwrap().into_streams();
+    assert_eq!(streams[0].packets[1].at().since_unix(), Span::millis(20_037));
+}
+
+#[test]
+fn times_rounded_to_10_ms_or_more_get_a_warning() {
+    let warnings = |step: u64| parse(call(0, |us| seconds(us / step * step))).unwrap().1.concat();
+    assert!(warnings(1_000_000).starts_with("x.log has its times rounded to 1 s"));
+    assert!(warnings(100_000).starts_with("x.log has its times rounded to 100 ms"));
+    assert!(warnings(10_000).starts_with("x.log has its times rounded to 10 ms"));
+    assert_eq!(warnings(1000), "");
 }
 
 proptest! {
