@@ -14,6 +14,8 @@ use crate::model::{Rate, Span, text};
 const MAX_FILE_BYTES: u64 = 256 << 20;
 /// A day. A time beyond it is a date, or is not in milliseconds.
 const MAX_MILLIS: u32 = 24 * 3600 * 1000;
+/// Recorded traces begin within a second. One that begins later than this was cut from a longer one.
+const MAX_FIRST_MILLIS: u32 = 5000;
 const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
 
 /// A link's chances to send, without end. They are numbered from 0 across all laps.
@@ -47,6 +49,14 @@ impl Trace {
                 return Err(format!(
                     "line {number}: {millis} comes after {before}, but times must not fall. \
                      Was the file cut short, or joined to another?"
+                ));
+            }
+            if lap.is_empty() && millis > MAX_FIRST_MILLIS {
+                return Err(format!(
+                    "line {number}: the first time is {millis} ms, so the link would begin with an \
+                     outage of {}. If the trace was cut from a longer one, subtract {millis} from \
+                     every time. To keep the outage, add a first line of 0",
+                    at(millis)
                 ));
             }
             lap.push(millis);
@@ -175,12 +185,19 @@ mod tests {
             ("1 2500\n", "line 1: \"1 2500\" is not"),
             ("\n-4\n", "line 2: \"-4\" is not"),
             ("1700000000000\n", "line 1: 1700000000000 ms is over a day"),
+            ("# cut\n60003\n60010\n", "line 2: the first time is 60003 ms"),
             ("0\n0\n", "no time above 0"),
             ("", "no time above 0"),
         ] {
             let error = load(text.as_bytes()).unwrap_err().to_string();
             assert!(error.contains(message), "{error}");
         }
+    }
+
+    #[test]
+    fn a_trace_may_begin_with_a_short_outage_or_state_a_long_one() {
+        assert_eq!(Trace::parse("942\n950").unwrap().time_of(0), Span::millis(942));
+        assert_eq!(Trace::parse("0\n60003\n60010").unwrap().time_of(1), Span::millis(60_003));
     }
 
     #[test]
