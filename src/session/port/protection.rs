@@ -4,7 +4,7 @@ use bytes::Bytes;
 
 use super::handshake::Handshake;
 use crate::model::{Lane, Time};
-use crate::wire::{Keying, Opener, Sealer};
+use crate::wire::{Keying, MasterKey, Opener, Sealer};
 
 /// What is known of where a packet came from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -21,8 +21,27 @@ pub enum Origin {
 pub enum Protection {
     Plain,
     Shared(Box<Handshake>),
-    /// For video, then for audio.
-    Sdes(Box<[(Sealer, Opener); 2]>),
+    Sdes(Box<SdesContexts>),
+}
+
+/// The SRTP state of each master key in an SDP file.
+///
+/// Where video and audio have the same key, they share its state. Two sealers would give RTCP
+/// packets of one SSRC the same index and keystream, and two openers would each accept a packet.
+pub struct SdesContexts {
+    video: (Sealer, Opener),
+    audio: Option<(Sealer, Opener)>,
+}
+
+impl SdesContexts {
+    fn new(video: &MasterKey, audio: &MasterKey) -> Self {
+        let contexts = |key| (Sealer::new(key), Opener::new(key));
+        Self { video: contexts(video), audio: (!audio.repeats(video)).then(|| contexts(audio)) }
+    }
+
+    fn for_lane(&mut self, lane: Lane) -> &mut (Sealer, Opener) {
+        self.audio.as_mut().filter(|_| lane.is_audio()).unwrap_or(&mut self.video)
+    }
 }
 
 impl Protection {
@@ -30,9 +49,9 @@ impl Protection {
         match keying {
             Keying::Plain => Self::Plain,
             Keying::Shared(key) => Self::Shared(Box::new(Handshake::new(key, first_greeting))),
-            Keying::Sdes { video, audio } => Self::Sdes(Box::new(
-                [video, audio].map(|key| (Sealer::new(&key), Opener::new(&key))),
-            )),
+            Keying::Sdes { video, audio } => {
+                Self::Sdes(Box::new(SdesContexts::new(&video, &audio)))
+            }
         }
     }
 
@@ -44,7 +63,7 @@ impl Protection {
         match self {
             Self::Plain => Some(plain),
             Self::Shared(handshake) => handshake.seal(&plain),
-            Self::Sdes(media) => media[usize::from(lane.is_audio())].0.seal(&plain),
+            Self::Sdes(contexts) => contexts.for_lane(lane).0.seal(&plain),
         }
     }
 
@@ -55,8 +74,8 @@ impl Protection {
                 let (plain, first) = handshake.open(now, &sealed)?;
                 Some((plain, Origin::Greeted { first }))
             }
-            Self::Sdes(media) => {
-                Some((media[usize::from(lane.is_audio())].1.open(now, &sealed)?, Origin::KeyHolder))
+            Self::Sdes(contexts) => {
+                Some((contexts.for_lane(lane).1.open(now, &sealed)?, Origin::KeyHolder))
             }
         }
     }

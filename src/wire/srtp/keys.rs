@@ -134,6 +134,11 @@ impl MasterKey {
         format!("{suite} inline:{}", STANDARD.encode(&self.material))
     }
 
+    /// Whether the two have the same key and salt, and so the same keystreams.
+    pub fn repeats(&self, other: &Self) -> bool {
+        self.material == other.material
+    }
+
     pub(super) fn profile(&self) -> ProtectionProfile {
         self.profile
     }

@@ -271,3 +271,45 @@ fn under_sdes_a_receiver_may_join_late_and_our_own_packets_do_not_come_back() {
         assert!(call.caller.port.admit(at(6_100), from(LISTENER, packet)).is_none());
     }
 }
+
+/// Two keys, and one key that an SDP file gives to both video and audio.
+fn sdes_with_and_without_a_repeated_key() -> [Keying; 2] {
+    let key = MasterKey::generate();
+    [sdes(), Keying::Sdes { video: key.clone(), audio: key }]
+}
+
+fn separate_ports() -> Formats {
+    Formats { bundle: false, rtcp_mux: false, ..Formats::default() }
+}
+
+#[test]
+fn under_sdes_reports_of_one_ssrc_in_both_sessions_share_no_keystream() {
+    for keying in sdes_with_and_without_a_repeated_key() {
+        let mut port = caller(&keying, &separate_ports(), at(0));
+        let mut peer = listener(&keying, &separate_ports());
+        let mut ciphertexts = HashSet::new();
+        for lane in [Lane::VideoRtcp, Lane::AudioRtcp].repeat(10) {
+            let sealed = port.seal(at(0), lane, report(1, &[2])).unwrap().payload;
+            assert!(ciphertexts.insert(sealed.slice(8..32)));
+            let admitted = peer.admit(at(0), Datagram { lane, ..from(CALLER, sealed) });
+            assert_eq!(admitted.unwrap().plain, report(1, &[2]));
+        }
+    }
+}
+
+#[test]
+fn under_sdes_a_packet_is_not_accepted_again_on_another_port() {
+    for keying in sdes_with_and_without_a_repeated_key() {
+        let mut port = caller(&keying, &separate_ports(), at(0));
+        let mut peer = listener(&keying, &separate_ports());
+        let packets = [rtp(96, 1, 1), report(1, &[]), rtp(111, 2, 1), report(2, &[])];
+        for (lane, plain) in Lane::ALL.into_iter().zip(packets) {
+            let sealed = port.seal(at(0), lane, plain).unwrap().payload;
+            let mut admits = |lane| {
+                peer.admit(at(0), Datagram { lane, ..from(CALLER, sealed.clone()) }).is_some()
+            };
+            assert!(admits(lane));
+            assert_eq!(Lane::ALL.map(admits), [false; 4], "{lane:?}");
+        }
+    }
+}
