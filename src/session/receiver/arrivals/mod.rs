@@ -84,6 +84,7 @@ impl Arrivals {
         }
         // A stream that has fallen idle is named once more, with no packets. By that the sender
         // can tell the loss of the stream's last packets from the loss of their feedback.
+        // Such blocks go first, because libwebrtc rejects a packet whose last block is empty.
         self.logs.sort_by_key(Log::pending);
         let (mut runs, mut room) = (Vec::new(), MOST_PACKETS);
         for log in self.logs.iter_mut().filter(|log| log.pending() > 0 || log.was_reported) {
@@ -94,5 +95,31 @@ impl Arrivals {
             }
         }
         Rtcp::CongestionFeedback(CongestionFeedback::new(ssrc, now, runs))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_empty_block_of_an_idle_stream_goes_before_the_others() {
+        for idle in 1..=3 {
+            let at = |secs| Time::from_unix(Span::secs(secs));
+            let mut arrivals = Arrivals::new(at(0));
+            let mut report = |sequence: u16, silent: Option<u32>| {
+                let now = at(2 * i64::from(sequence));
+                for ssrc in (1..=3).filter(|ssrc| Some(*ssrc) != silent) {
+                    let packet = RtpPacket { ssrc: Ssrc(ssrc), sequence, ..RtpPacket::default() };
+                    arrivals.note(now, FeedbackKind::Rfc8888, &packet, Ecn::NotEct);
+                }
+                arrivals.take_due(now + Span::secs(1), Ssrc(9))
+            };
+            report(0, None);
+            let packets = report(1, Some(idle));
+            let [Rtcp::CongestionFeedback(feedback)] = &packets[..] else { panic!("{packets:?}") };
+            let counts: Vec<_> = feedback.runs.iter().map(|run| run.count).collect();
+            assert_eq!((feedback.runs[0].ssrc, counts), (Ssrc(idle), vec![0, 1, 1]));
+        }
     }
 }
