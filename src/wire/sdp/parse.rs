@@ -3,13 +3,17 @@
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
 use base64::Engine;
-use base64::engine::general_purpose::STANDARD_NO_PAD;
+use base64::engine::general_purpose::{GeneralPurpose, NO_PAD};
 use bytes::Bytes;
-use sdp_types::{AddrType, Attribute, Media, Session};
+use sdp_types::{AddrType, Attribute, Connection, Media, Session};
 
 use super::*;
 use crate::model::{Codec, ExtensionIds, Payload};
 use crate::wire::MasterKey;
+
+/// Base64 as cameras write it, with any bits left over in its last character.
+const LOOSE_BASE64: GeneralPurpose =
+    GeneralPurpose::new(&base64::alphabet::STANDARD, NO_PAD.with_decode_allow_trailing_bits(true));
 
 /// Why a description cannot be used. It never quotes a key.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
@@ -26,7 +30,7 @@ impl Description {
             let section = Section { file: &file, media, index };
             let is_first = sections.iter().all(|other| other.is_audio() != section.is_audio());
             if section.payloads()?.is_empty() {
-                warnings.push(section.error("m=", "it is none of VP8, VP9, H.264 and Opus").0);
+                warnings.push(section.unsupported().0);
             } else if is_first {
                 sections.push(section);
             } else {
@@ -35,7 +39,7 @@ impl Description {
         }
         sections.sort_by_key(Section::is_audio);
         let (Some(first), Some(last)) = (sections.first(), sections.last()) else {
-            let none = || "there is no m=video or m=audio line with a port".into();
+            let none = || "there is no m=video or m=audio line with a port other than 0".into();
             return Err(SdpError(warnings.into_iter().next().unwrap_or_else(none)));
         };
 
@@ -50,13 +54,19 @@ impl Description {
             rtcp_mux: sections.iter().all(|section| section.has("rtcp-mux")),
             reduced_size: sections.iter().all(|section| section.has("rtcp-rsize")),
             feedback: first.feedback(),
-            parameter_sets: first.parameter_sets()?,
+            parameter_sets: first.parameter_sets().unwrap_or_else(|error| {
+                warnings.push(error.0);
+                Bytes::new()
+            }),
         };
         let keying = match (first.key()?, last.key()?) {
             (None, None) => Keying::Plain,
             (Some(video), Some(audio)) => Keying::Sdes { video, audio },
             _ => return Err(last.error("m=", "video and audio must both be encrypted, or neither")),
         };
+        let unaddressed = sections.iter().filter(|section| section.connection().is_none());
+        let problem = "no c= line gives its address, so all IPv4 addresses are listened on";
+        warnings.extend(unaddressed.map(|section| section.error("m=", problem).0));
         let mut ports = first.ports(Lane::Video, &formats)?;
         if !formats.bundle {
             let audio = last.ports(Lane::Audio, &formats)?;
@@ -77,16 +87,52 @@ struct File<'a> {
 
 impl<'a> File<'a> {
     fn new(text: &'a str) -> Result<Self, SdpError> {
-        let mut lines: Vec<_> =
-            text.trim_start_matches('\u{feff}').lines().map(str::trim).collect();
-        // ffmpeg prints this before its description. An empty line keeps the numbers right.
-        lines.iter_mut().filter(|line| **line == "SDP:").for_each(|line| *line = "");
-        if lines.iter().find(|line| !line.is_empty()) != Some(&"v=0") {
-            return Err(SdpError("it is not SDP, which begins with the line v=0".into()));
+        let is_blank = |it: char| it.is_whitespace() || it == '\0' || it == '\u{feff}';
+        let lines = text.lines().flat_map(|line| line.trim_end_matches('\r').split('\r'));
+        let lines: Vec<_> = lines.map(|line| line.trim_matches(is_blank)).collect();
+        if !lines.iter().any(|line| line.starts_with("v=") || line.starts_with("m=")) {
+            return Err(SdpError("it is not SDP: no line begins with v= or m=".into()));
         }
-        let session = Session::parse(lines.join("\n").as_bytes());
+        // The crate's parser is strict, so it gets only the lines that matter, well formed.
+        let mut strict = String::from("v=0");
+        let mut has_address = false;
+        for (line, number) in lines.iter().zip(1..) {
+            strict.push('\n');
+            match line.split_once('=') {
+                Some(("a", _)) => strict.push_str(line),
+                Some(("m", media)) => {
+                    has_address = false;
+                    let problem = || format!("line {number}: its port is not from 0 to 65535");
+                    strict.push_str(&media_line(media).ok_or_else(|| SdpError(problem()))?);
+                }
+                Some(("c", connection)) if !has_address => {
+                    has_address = true;
+                    strict.push_str(&connection_line(connection));
+                }
+                // A receiver has no use for the rest, so nothing in it can be wrong.
+                _ => {}
+            }
+        }
+        let session = Session::parse(strict.as_bytes());
         Ok(Self { session: session.map_err(|error| SdpError(error.to_string()))?, lines })
     }
+}
+
+/// A well-formed `m=` line for a loosely written value. There is none if its port is unreadable.
+fn media_line(value: &str) -> Option<String> {
+    let mut words = value.split_whitespace();
+    let kind = words.next().unwrap_or("-").to_ascii_lowercase();
+    let port = words.next().and_then(|port| port.split('/').next()?.parse::<u16>().ok());
+    let port = port.or((kind != "video" && kind != "audio").then_some(0))?;
+    let protocol = words.next().unwrap_or("-");
+    Some(format!("m={kind} {port} {protocol} {}", words.collect::<Vec<_>>().join(" ")))
+}
+
+/// A well-formed `c=` line for a loosely written value.
+fn connection_line(value: &str) -> String {
+    let address = value.split_whitespace().nth(2).unwrap_or("-");
+    let is_ip6 = address.contains(':') || value.to_ascii_uppercase().contains("IP6");
+    format!("c=IN {} {address}", if is_ip6 { "IP6" } else { "IP4" })
 }
 
 /// One `m=` section.
@@ -126,22 +172,41 @@ impl Section<'_> {
 
     /// What follows the payload type, in the attribute that begins with it.
     fn value_for(&self, name: &str, number: u8) -> Option<&str> {
-        let mut values = self.values(name).filter_map(|value| value.split_once([' ', '\t']));
+        let mut values = self.values(name).filter_map(|value| value.split_once([' ', '\t', ';']));
         values.find(|(first, _)| first.parse() == Ok(number)).map(|(_, rest)| rest.trim())
     }
 
     fn parameter(&self, number: u8, name: &str) -> Option<&str> {
-        let mut parameters = self.value_for("fmtp", number)?.split(';');
-        parameters.find_map(|it| it.trim().strip_prefix(name)?.strip_prefix('='))
+        let parameters = self.value_for("fmtp", number)?.split(';');
+        let mut parameters = parameters.filter_map(|parameter| parameter.split_once('='));
+        parameters.find(|(key, _)| key.trim().eq_ignore_ascii_case(name)).map(|it| it.1.trim())
+    }
+
+    /// Whether a payload type is H.264 in the interleaved mode (RFC 6184 §6.4).
+    fn is_interleaved(&self, number: u8) -> bool {
+        self.parameter(number, "packetization-mode") == Some("2")
+    }
+
+    fn payload_types(&self) -> impl Iterator<Item = u8> {
+        self.media.fmt.split_whitespace().filter_map(|number| number.parse().ok())
+    }
+
+    /// Why none of its payload types can be played.
+    fn unsupported(&self) -> SdpError {
+        if self.payload_types().any(|number| self.is_interleaved(number)) {
+            return self.error("packetization-mode", "interleaved H.264 is not supported");
+        }
+        self.error("m=", "it is none of VP8, VP9, H.264 and Opus")
     }
 
     /// What a payload type stands for, unless it is for retransmissions.
     fn encoding(&self, number: u8) -> Option<Payload> {
         let encoding = self.value_for("rtpmap", number)?.to_ascii_lowercase();
-        match encoding.split('/').collect::<Vec<_>>()[..] {
-            ["opus", "48000", ..] => Some(Payload::Opus),
+        match encoding.split('/').map(str::trim).collect::<Vec<_>>()[..] {
+            _ if self.is_interleaved(number) => None,
+            ["opus"] | ["opus", "48000", ..] => Some(Payload::Opus),
             ["flexfec-03", "90000"] => Some(Payload::Fec),
-            [name, "90000"] => name.parse().ok().map(Payload::Video),
+            [name] | [name, "90000", ..] => name.parse().ok().map(Payload::Video),
             _ => None,
         }
     }
@@ -149,7 +214,7 @@ impl Section<'_> {
     /// The payload types that we know, if media is among them.
     fn payloads(&self) -> Result<Vec<(u8, Payload)>, SdpError> {
         let mut payloads = Vec::new();
-        for number in self.media.fmt.split_whitespace().filter_map(|it| it.parse().ok()) {
+        for number in self.payload_types() {
             let original = self.parameter(number, "apt").and_then(|it| it.parse().ok());
             let payload = match original.and_then(|original| self.encoding(original)) {
                 Some(Payload::Video(codec)) => Some(Payload::Rtx(codec)),
@@ -159,11 +224,6 @@ impl Section<'_> {
                 let problem =
                     format!("payload type {number} cannot be used: take one of 96 to 127");
                 return Err(self.error("m=", problem));
-            }
-            if self.parameter(number, "packetization-mode") == Some("2") {
-                return Err(
-                    self.error("packetization-mode=2", "interleaved H.264 is not supported")
-                );
             }
             payloads.extend(payload.map(|payload| (number, payload)));
         }
@@ -187,13 +247,18 @@ impl Section<'_> {
     /// RFC 6184 §8.1.
     fn parameter_sets(&self) -> Result<Bytes, SdpError> {
         const NAME: &str = "sprop-parameter-sets";
-        let h264 = self.payloads()?.into_iter().find(|it| it.1 == Payload::Video(Codec::H264));
-        let sets = h264.and_then(|(number, _)| self.parameter(number, NAME)).unwrap_or_default();
+        let mut h264 =
+            self.payloads()?.into_iter().filter(|it| it.1 == Payload::Video(Codec::H264));
+        let sets = h264.find_map(|(number, _)| self.parameter(number, NAME)).unwrap_or_default();
         let mut stream = Vec::new();
-        for set in sets.split(',').filter(|set| !set.is_empty()) {
+        for set in sets.split(',').map(|set| set.trim_matches([' ', '"', '='])) {
+            if set.is_empty() {
+                continue;
+            }
             stream.extend([0, 0, 0, 1]);
-            let decoded = STANDARD_NO_PAD.decode_vec(set.trim_end_matches('='), &mut stream);
-            decoded.map_err(|_| self.error(NAME, format!("{NAME} is not base64")))?;
+            LOOSE_BASE64.decode_vec(set, &mut stream).map_err(|_| {
+                self.error(sets, format!("{NAME} is not base64, so the stream must bring its own"))
+            })?;
         }
         Ok(stream.into())
     }
@@ -226,11 +291,13 @@ impl Section<'_> {
         Ok(vec![(lane, rtp), (Lane::of(lane.is_audio(), true), SocketAddr::new(rtp.ip(), rtcp))])
     }
 
+    fn connection(&self) -> Option<&Connection> {
+        self.media.connections.first().or(self.file.session.connection.as_ref())
+    }
+
     /// A loopback address stays one. Any other may be a NAT's or a name, so all are listened on.
     fn host(&self) -> Result<IpAddr, SdpError> {
-        let connection = self.media.connections.first().or(self.file.session.connection.as_ref());
-        let connection =
-            connection.ok_or_else(|| self.error("m=", "no c= line gives its address"))?;
+        let Some(connection) = self.connection() else { return Ok(Ipv4Addr::UNSPECIFIED.into()) };
         let address = connection.connection_address.split('/').next().unwrap_or_default();
         Ok(match address.parse::<IpAddr>() {
             Ok(host) if host.is_multicast() => {

@@ -71,6 +71,61 @@ fn ffmpegs_description_is_read_however_it_was_saved() {
 }
 
 #[test]
+fn loosely_written_lines_change_nothing() {
+    let origin = "o=- 0 0 IN IP4 127.0.0.1";
+    let variants = [
+        ("\n", "\r"),
+        ("\n", "\r\r\n"),
+        ("SDP:\nv=0\n", ""),
+        ("SDP:", "RTSP/1.0 200 OK\nContent-Type: application/sdp\n"),
+        ("v=0", "v=1\nv=0"),
+        (origin, "o=- 12 34 1 IN IP4 127.0.0.1"),
+        (origin, "o=- 12 1 IN "),
+        (origin, "o=- 12 29999999999999999999 IN IP4 127.0.0.1\no=again"),
+        ("s=No Name", "s=\ns=Second\na name that runs on\nb=AS:\nb=AS:1.5\nz=0\nr=1"),
+        ("t=0 0", "t=now-\nc=IN\nc=SM IP4\nm=application\nm=data x"),
+        ("m=video 5004 RTP/AVP 96", "m=VIDEO  5004/2\tRTP/AVP  96"),
+        ("c=IN IP4 127.0.0.1", "c=in  ip4 127.0.0.1/1 more"),
+        ("H264/90000", "h264"),
+        ("96 H264/90000", " 96  H264/90000/1"),
+        ("sprop-parameter-sets=Z0I=,aM4=", "Sprop-Parameter-Sets = Z0J, aM4==,"),
+        ("48000/2\n", "48000/2\n\0"),
+    ];
+    let (strict, _) = Description::parse(FFMPEG).unwrap();
+    for (right, loose) in variants {
+        assert!(FFMPEG.contains(right), "{right}");
+        let (call, warnings) = Description::parse(&FFMPEG.replace(right, loose)).expect(loose);
+        assert_eq!((&call.ports, &call.formats), (&strict.ports, &strict.formats), "{loose}");
+        assert!(warnings.is_empty(), "{loose}: {warnings:?}");
+    }
+}
+
+#[test]
+fn what_a_call_can_do_without_is_a_warning_with_its_line() {
+    let flaws = [
+        ("mode=1", "mode=2", "line 9: interleaved"),
+        ("Z0I=", "Z0!=", "line 9: sprop-parameter-sets"),
+        ("c=IN IP4 127.0.0.1", "i=none", "line 6: no c= line"),
+    ];
+    for (right, wrong, words) in flaws {
+        for line_end in ["\n", "\r", "\r\n"] {
+            let text = FFMPEG.replace(right, wrong).replace('\n', line_end);
+            let (_, warnings) = Description::parse(&text).unwrap();
+            assert!(warnings[0].starts_with(words), "{wrong}: {warnings:?}");
+        }
+    }
+}
+
+#[test]
+fn an_interleaved_payload_type_gives_way_to_another_and_is_refused_alone() {
+    let text = "v=0\nc=IN IP4 127.0.0.1\nm=video 5004 RTP/AVP 96 97\na=rtpmap:96 H264/90000\n\
+                a=fmtp:96 packetization-mode=2\n";
+    assert!(Description::parse(text).unwrap_err().to_string().starts_with("line 5: interleaved"));
+    let (call, _) = Description::parse(&format!("{text}a=rtpmap:97 H264/90000")).unwrap();
+    assert_eq!(call.formats.payloads, [(97, Payload::Video(Codec::H264))]);
+}
+
+#[test]
 fn a_bundle_takes_one_port_and_what_we_cannot_play_is_named() {
     let text = format!(
         "v=0\nc=IN IP4 198.51.100.7\na=extmap:20/sendonly {ABS_SEND_TIME}\n\
@@ -91,17 +146,14 @@ fn a_bundle_takes_one_port_and_what_we_cannot_play_is_named() {
 fn each_fault_is_named_with_its_line_and_never_with_a_key() {
     let crypto = |rest: &str| format!("opus/48000/2\na=crypto:1 {rest}");
     let faults = [
-        ("v=0", "hello".into(), "not SDP"),
+        (FFMPEG, KEY.into(), "not SDP"),
         ("5004", "high".into(), "line 6"),
         ("RTP/AVP 96", "RTP/SAVP 96".into(), "line 6: it is encrypted"),
         ("97", "96".into(), "line 10: video and audio both have payload type 96"),
         ("97", "72".into(), "line 10: payload type 72"),
         ("5008", "5005".into(), "line 10: its ports meet"),
         ("5008", "65535".into(), "line 10: RTCP has no port"),
-        ("mode=1", "mode=2".into(), "line 9: interleaved"),
-        ("Z0I=", "Z0!=".into(), "line 9: sprop-parameter-sets"),
         ("c=IN IP4 127.0.0.1", "c=IN IP4 239.1.1.1/9".into(), "line 7: multicast"),
-        ("c=IN IP4 127.0.0.1", "i=none".into(), "line 6: no c= line"),
         ("t=0 0", format!("a=extmap:0 {ABS_SEND_TIME}"), "line 5: an extension's id"),
         ("opus/48000/2", crypto(&format!("F8_128 inline:{KEY}")), "line 13: the suite"),
         ("opus/48000/2", crypto(&format!("AEAD_AES_128_GCM inline:{KEY}")), "not 28 bytes"),
