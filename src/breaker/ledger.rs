@@ -43,9 +43,8 @@ impl Ledger {
             self.round_trip = Some(old + (sample - old) * ROUND_TRIP_GAIN);
         }
         for (ssrc, stream) in &mut self.streams {
-            if let Some(block) = report.blocks.iter().find(|block| block.ssrc == *ssrc) {
-                stream.record_block(now, block);
-            }
+            let block = report.blocks.iter().find(|block| block.ssrc == *ssrc);
+            stream.record_report(now, report.reporter, block);
             if let Some(count) = report.ecn.iter().find(|count| count.ssrc == *ssrc) {
                 stream.record_marks(count.marked);
             }

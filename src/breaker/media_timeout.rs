@@ -3,6 +3,10 @@
 //! A receiver writes no block for a stream that it has not heard (RFC 3550 §6.4), so a missing
 //! block counts like one whose sequence number stands still.
 //!
+//! A peer may report each stream in an RR of its own, and at its own pace: Chromium reports audio
+//! every 5 s from another SSRC than video. So a stream is judged only by the SSRC that reports on
+//! it. And while other streams arrive, audio without a block is given that slower pace.
+//!
 //! The RFC counts MEDIA_TIMEOUT reports. Here the time that they stand for must pass as well, as
 //! five randomised intervals can be short enough to fit into a 5 s fade.
 
@@ -11,7 +15,7 @@ use std::collections::BTreeMap;
 use super::ledger::Ledger;
 use super::stream::Stream;
 use crate::model::event::{Breaker, BreakerAction, BreakerNotice};
-use crate::model::{Span, Ssrc};
+use crate::model::{Span, Ssrc, StreamKind};
 
 /// k, the non-reporting threshold.
 const THRESHOLD: f64 = 5.0;
@@ -19,11 +23,16 @@ const THRESHOLD: f64 = 5.0;
 /// The share of the timeout after which to warn: three reports of five.
 const WARNING: f64 = 0.6;
 
+/// Tdr for a stream that is reported apart from the others: RFC 3550's usual minimum interval.
+const SEPARATE_REPORT_INTERVAL: Span = Span::secs(5);
+
 /// A run of reports that show no progress for one stream.
 #[derive(Debug, Default)]
 struct Stall {
     reports: u32,
     lasted: Span,
+    /// Tdr.
+    report_interval: Span,
     /// k·max(Tf, Tr, Tdr). Reconsidering it only ever extends it.
     timeout: Span,
     warned: bool,
@@ -53,13 +62,18 @@ impl MediaTimeout {
 impl Stall {
     fn extend(&mut self, stream: &Stream, ledger: &Ledger) -> Option<BreakerNotice> {
         let round_trip = ledger.round_trip().unwrap_or_default();
-        let longest = stream.frame_interval().max(round_trip).max(ledger.report_interval);
+        self.report_interval = self.report_interval.max(ledger.report_interval);
+        let others_arrive = ledger.active().any(|(_, other)| other.last.progressed);
+        if others_arrive && !stream.last.has_block() && stream.kind == StreamKind::Audio {
+            self.report_interval = self.report_interval.max(SEPARATE_REPORT_INTERVAL);
+        }
+        let longest = stream.frame_interval().max(round_trip).max(self.report_interval);
         self.timeout = self.timeout.max(longest * THRESHOLD);
-        self.reports += 1;
+        self.reports += u32::from(stream.last.has_report);
         self.lasted += stream.last.length;
 
         let Self { reports, lasted, timeout, .. } = *self;
-        let media_timeout = (timeout / ledger.report_interval).ceil();
+        let media_timeout = (timeout / self.report_interval).ceil();
         let elapsed = (f64::from(reports) / media_timeout).min(lasted / timeout);
         let action = if elapsed >= 1.0 {
             BreakerAction::Tripped

@@ -11,12 +11,14 @@ use super::persistent_loss::PersistentLoss;
 use super::rtcp_timeout::RtcpTimeout;
 use crate::model::event::{BreakerAction, BreakerNotice};
 use crate::model::{
-    BreakerSettings, EcnCount, PacketRecord, Rate, ReportBlock, Seed, Span, StreamKind, Time,
+    BreakerSettings, EcnCount, PacketRecord, Rate, ReportBlock, Seed, Span, Ssrc, StreamKind, Time,
 };
 
 /// An RTCP datagram that holds an SR or an RR, whether compound or reduced-size (RFC 8083 §5).
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Report<'a> {
+    /// The SSRC of its first SR or RR.
+    pub reporter: Ssrc,
     /// All of its blocks. It may have none, and those on other senders' streams are ignored.
     pub blocks: &'a [ReportBlock],
     /// The sample that it gave, unsmoothed.

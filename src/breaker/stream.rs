@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use crate::model::{DataSize, PacketRecord, Rate, ReportBlock, Span, StreamKind, Time};
+use crate::model::{DataSize, PacketRecord, Rate, ReportBlock, Span, Ssrc, StreamKind, Time};
 
 /// Tf is the longest gap between the frames of this stretch (RFC 8083 §3).
 const FRAME_MEMORY: Span = Span::secs(10);
@@ -40,6 +40,8 @@ impl Tally {
 pub struct Interval {
     pub length: Span,
     pub sent: Tally,
+    /// A report came from the SSRC that reports on this stream, with or without a block on it.
+    pub has_report: bool,
     /// A block showed that new packets had arrived.
     pub progressed: bool,
     /// The time that its blocks speak of. It is longer than `length` after reports without one.
@@ -99,6 +101,8 @@ pub struct Stream {
     frames: VecDeque<Frame>,
     /// The time of the last block, or of the first packet.
     accounted_until: Time,
+    /// The SSRC that last reported on it.
+    reporter: Option<Ssrc>,
     highest_sequence: Option<u32>,
     marked: Option<u16>,
 }
@@ -112,6 +116,7 @@ impl Stream {
             reported: VecDeque::new(),
             frames: VecDeque::new(),
             accounted_until: now,
+            reporter: None,
             highest_sequence: None,
             marked: None,
         }
@@ -136,7 +141,16 @@ impl Stream {
         self.open.sent.add(packet.payload);
     }
 
-    pub fn record_block(&mut self, now: Time, block: &ReportBlock) {
+    /// Takes a report from `reporter`, with its block on this stream if it has one.
+    pub fn record_report(&mut self, now: Time, reporter: Ssrc, block: Option<&ReportBlock>) {
+        if let Some(block) = block {
+            self.reporter = Some(reporter);
+            self.record_block(now, block);
+        }
+        self.open.has_report |= self.reporter.is_none_or(|known| known == reporter);
+    }
+
+    fn record_block(&mut self, now: Time, block: &ReportBlock) {
         let covered = (now - self.accounted_until).max(Span::ZERO);
         self.accounted_until = self.accounted_until.max(now);
         self.open.covered += covered;

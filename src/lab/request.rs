@@ -57,6 +57,7 @@ fn check_flow(case: &Case, flow: &FlowSettings) -> Result<(), Fault> {
         source: VideoFormat::CIF_30,
         audio: flow.audio,
         flow: 0,
+        estimator_tuning: Default::default(),
     };
     let sender = EndpointSettings { sender: Some(sending), ..EndpointSettings::default() };
     let receiver =

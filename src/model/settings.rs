@@ -44,6 +44,11 @@ impl SenderSettings {
         self.feedback.unwrap_or(self.own_feedback())
     }
 
+    /// Whether the receiver's half of the controller runs at the sender, on per-packet feedback.
+    pub(crate) fn runs_estimator(&self) -> bool {
+        self.feedback_kind().is_per_packet() && !self.own_feedback().is_per_packet()
+    }
+
     /// The feedback that the controller was made for.
     pub(crate) fn own_feedback(&self) -> FeedbackKind {
         let goes_by_limits = |name: &&str| name.eq_ignore_ascii_case(&self.controller);

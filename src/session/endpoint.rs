@@ -88,6 +88,9 @@ impl Endpoint {
         }
         if admitted.new_peer || self.presence.has_departed() {
             self.forget_peer(now);
+            if let Some(sender) = &mut self.halves.sender {
+                sender.change_peer(now, &self.formats, &mut self.outlet);
+            }
         }
         if let Some((packets, glance)) = packets.zip(Glance::at(&admitted.plain)) {
             self.handle_rtcp(arrival, glance.ssrc, &packets);
@@ -107,9 +110,6 @@ impl Endpoint {
         if let Some(receiver) = &mut self.halves.receiver {
             receiver.end_run(now, &mut self.outlet);
         }
-        if let Some(sender) = &mut self.halves.sender {
-            sender.change_peer();
-        }
         self.schedule.stop();
         self.presence = Presence::Awaited;
     }
@@ -118,8 +118,10 @@ impl Endpoint {
         let now = self.now;
         // One datagram cannot both introduce the peer and say its goodbye, or any stray could.
         let known = self.presence.ssrc();
-        if let Some(sender) = &self.halves.sender {
-            self.presence.note_rtcp(packets, sender.ssrc());
+        if let Some(sender) = &mut self.halves.sender
+            && self.presence.note_rtcp(packets, sender.ssrc())
+        {
+            sender.change_reporter(now);
         }
         if let Some(receiver) = &mut self.halves.receiver {
             receiver.handle_rtcp(arrival, packets, &mut self.outlet);
@@ -130,6 +132,9 @@ impl Endpoint {
             let answer = sender.handle_rtcp(now, arrival, packets, &mut self.outlet);
             if let Some(receiver) = &mut self.halves.receiver {
                 receiver.set_round_trip(sender.round_trip());
+            }
+            if sender.take_wishes_due() {
+                self.schedule.hasten(now);
             }
             self.reporter.send_feedback(
                 now,
@@ -159,6 +164,9 @@ impl Endpoint {
             return self.end(now, Ending::PeerLeft);
         }
         self.forget_peer(now);
+        if let Some(sender) = &mut self.halves.sender {
+            sender.handle_bye();
+        }
         self.outlet.port.release();
         self.presence = Presence::departed(now, ssrcs, stays);
     }
@@ -190,7 +198,7 @@ impl Endpoint {
             self.heed(now, notice);
         }
         if let Some(failure) = self.halves.sender.as_ref().and_then(Sender::failure) {
-            self.end(now, Ending::Failed(failure.to_string()));
+            self.end(now, Ending::Failed(failure));
         }
     }
 

@@ -34,12 +34,15 @@ impl Presence {
     }
 
     /// The first report names the peer, and after it only one on our stream `own` can name another.
-    pub fn note_rtcp(&mut self, packets: &[Rtcp], own: Ssrc) {
+    /// Returns whether it did that.
+    pub fn note_rtcp(&mut self, packets: &[Rtcp], own: Ssrc) -> bool {
+        let known = self.ssrc();
         if let Some(Rtcp::Report { ssrc, blocks, .. }) = packets.first()
             && (self.ssrc().is_none() || blocks.iter().any(|block| block.ssrc == own))
         {
             *self = Self::Reporting(*ssrc);
         }
+        known.is_some() && known != self.ssrc()
     }
 
     /// Whether the packet is a late one of the peer that left, and so not of a new one.

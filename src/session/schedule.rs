@@ -17,12 +17,18 @@ const FIRST_INTERVAL: Span = Span::millis(125);
 pub struct Schedule {
     random: Random,
     interval: Span,
+    last: Time,
     next: Time,
 }
 
 impl Schedule {
     pub fn new(seed: Seed) -> Self {
-        Self { random: seed.random(), interval: FIRST_INTERVAL, next: Time::NEVER }
+        Self {
+            random: seed.random(),
+            interval: FIRST_INTERVAL,
+            last: Time::default(),
+            next: Time::NEVER,
+        }
     }
 
     /// Begins the reports, unless they have begun.
@@ -33,9 +39,11 @@ impl Schedule {
         }
     }
 
-    /// Makes the next report due now.
+    /// Makes the next report due now, or as soon as that keeps it apart from the last.
     pub fn hasten(&mut self, now: Time) {
-        self.next = now;
+        if self.next != Time::NEVER {
+            self.next = self.next.min(now.max(self.last + FIRST_INTERVAL));
+        }
     }
 
     pub fn stop(&mut self) {
@@ -50,6 +58,7 @@ impl Schedule {
     pub fn take_due(&mut self, now: Time) -> bool {
         let due = now >= self.next;
         if due {
+            self.last = now;
             self.interval = (self.interval * 2.0).min(REPORT_INTERVAL);
             self.draw(now);
         }

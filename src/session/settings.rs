@@ -14,6 +14,8 @@ pub struct Sending {
     pub audio: bool,
     /// The flow's place in its case, for the record alone.
     pub flow: usize,
+    /// For the receiver's half of the controller, where that runs at the sender.
+    pub estimator_tuning: Tuning,
 }
 
 /// All that makes one end of a call.

@@ -79,8 +79,16 @@ impl End {
                 source: footage.clip.format(),
                 audio: footage.audio.is_some() && case.flows[flow].audio,
                 flow,
+                estimator_tuning: case.flows[flow].receiver.tuning.clone(),
             }),
-            receiver: self.receives.map(|flow| case.flows[flow].receiver.clone()),
+            receiver: self.receives.map(|flow| {
+                let FlowSettings { sender, receiver, .. } = &case.flows[flow];
+                let mut receiver = receiver.clone();
+                if sender.runs_estimator() {
+                    receiver.tuning.clear();
+                }
+                receiver
+            }),
             ..EndpointSettings::default()
         };
         settings.port.peer = peer.map(|rtp| Peer { rtp, rtcp: None });

@@ -110,6 +110,11 @@ impl Bench {
         found.unwrap_or_else(|| panic!("no {breaker} {action:?} in {:#?}", self.notices))
     }
 
+    /// From now on, only the test reports.
+    pub fn stop_reports(&mut self) {
+        self.next_report = Time::NEVER;
+    }
+
     pub fn notice_count(&self) -> usize {
         self.notices.len()
     }
@@ -167,8 +172,13 @@ impl Bench {
         }
         if self.back_up {
             let round_trip = blocks.first().map(|_| self.round_trip);
-            let report =
-                Report { blocks: &blocks, round_trip, ecn: &ecn, at_minimum: self.at_minimum };
+            let report = Report {
+                blocks: &blocks,
+                round_trip,
+                ecn: &ecn,
+                at_minimum: self.at_minimum,
+                ..Default::default()
+            };
             self.breakers.handle_report(self.now, report);
         }
     }

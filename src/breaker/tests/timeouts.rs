@@ -110,6 +110,44 @@ fn one_dead_stream_ends_its_whole_bundle_and_an_idle_one_does_not() {
     assert!(bench.run(20.0).first(MediaTimeout, Tripped).1.message.contains("no video"));
 }
 
+/// When the media timeout ends a call of two minutes, whose peer reports video every second, and
+/// audio in an RR of its own at these seconds. From `audio_dies` on, that RR has no block.
+fn trip_with_separate_reports(audio_reporter: u32, at: &[i64], audio_dies: i64) -> Option<f64> {
+    let mut bench = Bench::new();
+    bench.stop_reports();
+    for second in 1..120 {
+        let now = Time::from_unix(Span::secs(second));
+        let block = |ssrc| ReportBlock {
+            ssrc: Ssrc(ssrc),
+            highest_sequence: second as u32,
+            ..Default::default()
+        };
+        let video = Report { reporter: Ssrc(1), blocks: &[block(0)], ..Default::default() };
+        bench.run(1.0).breakers.handle_report(now, video);
+        if at.contains(&second) {
+            let blocks = &Vec::from_iter((second < audio_dies).then(|| block(1)));
+            let audio = Report { reporter: Ssrc(audio_reporter), blocks, ..Default::default() };
+            bench.breakers.handle_report(now, audio);
+        }
+    }
+    let has_tripped = !bench.run(0.02).actions().is_empty();
+    has_tripped.then(|| bench.first(MediaTimeout, Tripped).0.round())
+}
+
+#[test]
+fn a_stream_is_judged_by_the_reports_of_the_ssrc_that_reports_on_it() {
+    assert_eq!(trip_with_separate_reports(2, &[15, 22, 60, 110], 999), None);
+    let every_5_s = Vec::from_iter((5..120).step_by(5));
+    assert_eq!(trip_with_separate_reports(2, &every_5_s, 999), None);
+    assert_eq!(trip_with_separate_reports(2, &every_5_s, 20), Some(41.0));
+}
+
+#[test]
+fn audio_that_one_ssrc_reports_more_slowly_than_video_outlasts_two_lost_reports() {
+    assert_eq!(trip_with_separate_reports(1, &[7, 29, 51, 73, 95, 117], 999), None);
+    assert_eq!(trip_with_separate_reports(1, &[7], 999), Some(33.0));
+}
+
 #[test]
 fn a_pause_cancels_both_timeouts_and_the_next_packet_starts_them_afresh() {
     let mut bench = Bench::new();
@@ -170,7 +208,7 @@ proptest! {
             let ssrc = Ssrc(u32::from(ssrc % 3));
             let blocks = &[ReportBlock { ssrc, fraction_lost, highest_sequence, ..Default::default() }];
             let round_trip = Some(Span::secs(round_trip.into()));
-            bench.run(1.0).breakers.handle_report(now, Report { blocks, round_trip, ecn: &[], at_minimum });
+            bench.run(1.0).breakers.handle_report(now, Report { blocks, round_trip, at_minimum, ..Default::default() });
         }
         let trips = bench.run(1.0).actions().into_iter().filter(|(_, action)| *action == Tripped);
         prop_assert!(trips.count() <= 1);

@@ -50,7 +50,8 @@ fn the_packet_size_is_of_four_frames_and_the_framing_interval_of_ten_seconds() {
 fn each_reports_loss_weighs_by_the_time_that_it_covers() {
     let mut stream = Stream::new(StreamKind::Video, at(0));
     for (millis, length, fraction_lost) in [(1000, 1, 128), (4000, 3, 0)] {
-        stream.record_block(at(millis), &ReportBlock { fraction_lost, ..Default::default() });
+        let block = ReportBlock { fraction_lost, ..Default::default() };
+        stream.record_report(at(millis), Default::default(), Some(&block));
         stream.close_interval(Span::secs(length));
     }
     assert_eq!(mean_loss(stream.reported()), 0.125);

@@ -1,6 +1,7 @@
 //! A sender's RTCP: what it makes of the peer's, and its own part of a report.
 
 use super::Sender;
+use super::limit_expiry::{LimitExpiry, RAISE_FACTOR};
 use crate::breaker;
 use crate::control;
 use crate::model::event::SenderEvent;
@@ -29,11 +30,16 @@ impl Sender {
         self.handle_reports(now, arrival, packets, outlet);
         let mut answer = None;
         for packet in packets {
+            self.follow_controller(now, outlet);
             match packet {
                 Rtcp::Remb { rate, media, .. }
                     if media.is_empty()
                         || media.iter().any(|&ssrc| self.streams.contains(ssrc)) =>
                 {
+                    let replaces_feedback = self.tracking.lacks_feedback(now);
+                    let replaced = self.limit_expiry.is_some_and(|it| it.replaces_feedback);
+                    self.must_repeat_wishes |= replaces_feedback && !replaced;
+                    self.limit_expiry = Some(LimitExpiry::new(now, replaces_feedback));
                     self.handle_limit(now, *rate, *rate, outlet);
                 }
                 Rtcp::Tmmbr { ssrc, limits } => {
@@ -41,6 +47,7 @@ impl Sender {
                         let overhead = self.packets.rate(now) * limit.overhead.as_bytes() as f64;
                         let asked = (limit.rate - overhead).max(Rate::ZERO);
                         let in_force = self.held_limit.ask(now, asked, self.likely_round_trip());
+                        self.limit_expiry = None;
                         self.handle_limit(now, asked, in_force, outlet);
                         let limits = vec![RateLimit { ssrc: *ssrc, ..limit }];
                         answer = Some(Rtcp::Tmmbn { ssrc: self.ssrc(), limits });
@@ -67,16 +74,20 @@ impl Sender {
         answer
     }
 
-    pub(super) fn handle_limit(
-        &mut self,
-        now: Time,
-        asked: Rate,
-        in_force: Rate,
-        outlet: &mut Outlet,
-    ) {
+    fn handle_limit(&mut self, now: Time, asked: Rate, in_force: Rate, outlet: &mut Outlet) {
         self.orders.keyframes.note_feedback();
         outlet.log_sender(now, self.ssrc(), SenderEvent::Limit { rate: asked });
-        self.set_limit(now, in_force);
+        self.set_limit(now, Some(in_force));
+    }
+
+    /// Raises a limit that has expired, and lifts it once it no longer binds.
+    fn raise_expired_limit(&mut self, now: Time) {
+        if let (Some(limit), Some(expiry)) = (self.limit, &mut self.limit_expiry)
+            && expiry.take_raise(now)
+        {
+            let raised = limit.max(self.bounds.min) * RAISE_FACTOR;
+            self.set_limit(now, (raised < self.bounds.max).then_some(raised));
+        }
     }
 
     /// `number` is a FIR's.
@@ -91,12 +102,12 @@ impl Sender {
     }
 
     fn handle_reports(&mut self, now: Time, arrival: Time, packets: &[Rtcp], outlet: &mut Outlet) {
-        let (mut has_report, mut has_request) = (false, false);
+        let (mut reporter, mut has_request) = (None, false);
         let (mut blocks, mut ecn) = (Vec::new(), Vec::new());
         for packet in packets {
             match packet {
-                Rtcp::Report { blocks: more, .. } => {
-                    has_report = true;
+                Rtcp::Report { ssrc, blocks: more, .. } => {
+                    reporter.get_or_insert(*ssrc);
                     blocks.extend(more);
                 }
                 Rtcp::Ecn(count) => ecn.push(*count),
@@ -104,12 +115,14 @@ impl Sender {
                 _ => {}
             }
         }
-        if !has_report {
-            return self.breakers.handle_feedback(now);
-        }
+        let Some(reporter) = reporter else { return self.breakers.handle_feedback(now) };
         let report = self.sum_blocks(now, arrival, &blocks, outlet);
         self.conditions.note(now, report);
         self.controller.handle_report(now, report);
+        if report.expected > 0 {
+            self.follow_controller(now, outlet);
+            self.raise_expired_limit(now);
+        }
         // GStreamer puts an empty report before each early request, whatever it has heard, and
         // under steady loss it may send no other.
         if has_request && blocks.is_empty() {
@@ -119,7 +132,7 @@ impl Sender {
         let round_trip = report.round_trip;
         self.breakers.handle_report(
             now,
-            breaker::Report { blocks: &blocks, round_trip, ecn: &ecn, at_minimum },
+            breaker::Report { reporter, blocks: &blocks, round_trip, ecn: &ecn, at_minimum },
         );
     }
 

@@ -32,6 +32,12 @@ impl Keyframes {
         self.peer_can_ask = true;
     }
 
+    /// The peer is another, which has asked for nothing yet.
+    pub fn forget_peer(&mut self) {
+        self.peer_can_ask = false;
+        self.last_full_intra_request = None;
+    }
+
     /// Returns whether the wish is new.
     pub fn request(&mut self) -> bool {
         !std::mem::replace(&mut self.wanted, true)

@@ -9,6 +9,7 @@ mod held_limit;
 mod keyframes;
 mod ladder;
 mod ledger;
+mod limit_expiry;
 mod orders;
 mod pacer;
 mod protection;
@@ -24,6 +25,7 @@ use self::conditions::Conditions;
 use self::gate::Gate;
 use self::held_limit::HeldLimit;
 use self::ledger::Ledger;
+use self::limit_expiry::LimitExpiry;
 use self::orders::Orders;
 use self::pacer::Pacer;
 use self::protection::Protection;
@@ -35,8 +37,8 @@ use super::outlet::Outlet;
 use super::schedule::REPORT_INTERVAL;
 use super::{ASSUMED_ROUND_TRIP, SenderStatus, Sending, SettingsError};
 use crate::breaker::{Allowance, SenderBreakers};
-use crate::control::{Bounds, Builder, ControlError, Controller, Decision};
-use crate::model::event::{BreakerNotice, SenderEvent, SkipReason};
+use crate::control::{Bounds, Builder, ControlError, Controller, Decision, is_built_in};
+use crate::model::event::{BreakerNotice, ControllerState, SenderEvent, SkipReason};
 use crate::model::*;
 use crate::wire::RtpPacket;
 
@@ -60,13 +62,20 @@ pub struct Sender {
     sending: Sending,
     seed: Seed,
     streams: Streams,
+    build: Builder,
     controller: Box<dyn Controller>,
+    /// Why no controller could be built for a new peer.
+    failure: Option<String>,
     bounds: Bounds,
     breakers: SenderBreakers,
     conditions: Conditions,
     /// The last REMB or TMMBR in force.
     limit: Option<Rate>,
+    /// Absent for a TMMBR of the present peer, which does not expire.
+    limit_expiry: Option<LimitExpiry>,
     held_limit: HeldLimit,
+    /// The peer's feedback shows that it has not heard which kind we ask for.
+    must_repeat_wishes: bool,
     ledger: Ledger,
     tracking: Tracking,
     orders: Orders,
@@ -82,6 +91,8 @@ pub struct Sender {
     packets: RateWindow,
     /// When a target last went on record, and its budget. Absent until the flow starts.
     recorded: Option<(Time, Rate)>,
+    /// The state that a user's own controller last put on record. Each change of it is recorded.
+    recorded_state: Option<ControllerState>,
     paused: bool,
     numbered: u64,
 }
@@ -109,7 +120,9 @@ impl Sender {
         Ok(Self {
             seed,
             streams,
+            build,
             controller,
+            failure: None,
             bounds,
             breakers: SenderBreakers::new(
                 &settings.breakers,
@@ -118,9 +131,11 @@ impl Sender {
             ),
             conditions: Conditions::new(formats),
             limit: None,
+            limit_expiry: None,
             held_limit: HeldLimit::default(),
+            must_repeat_wishes: false,
             ledger: Ledger::new(),
-            tracking: Tracking::new(settings, formats)?,
+            tracking: Tracking::new(&sending, formats)?,
             orders: Orders::new(settings, sending.source, decision.budget - audio, now),
             pacer: Pacer::new(decision.pacing, now),
             gate: Gate::new(now),
@@ -130,6 +145,7 @@ impl Sender {
             repair: RateWindow::new(REPAIR_WINDOW),
             packets: RateWindow::new(Span::secs(1)),
             recorded: None,
+            recorded_state: (!is_built_in(&settings.controller)).then(ControllerState::new),
             paused: false,
             numbered: 0,
             sending,
@@ -175,9 +191,15 @@ impl Sender {
         }
     }
 
-    fn set_limit(&mut self, now: Time, limit: Rate) {
-        self.limit = Some(limit);
-        self.controller.handle_limit(now, limit);
+    /// Sets or lifts the peer's limit. The controller hears of a lifted one as its own maximum.
+    fn set_limit(&mut self, now: Time, limit: Option<Rate>) {
+        self.limit = limit;
+        if limit.is_none() {
+            (self.limit_expiry, self.held_limit) = (None, HeldLimit::default());
+        }
+        if !self.tracking.has_estimator() {
+            self.controller.handle_limit(now, limit.unwrap_or(self.bounds.max));
+        }
     }
 
     /// The payload rate that video and its repair share.
@@ -219,11 +241,11 @@ impl Sender {
     fn record_target(&mut self, now: Time, outlet: &mut Outlet) {
         let (video, budget) = (self.encoder_target(now), self.decision().budget);
         self.recorded = Some((now, budget));
-        outlet.log_sender(
-            now,
-            self.ssrc(),
-            SenderEvent::Target { video, budget, state: self.controller.state() },
-        );
+        let state = self.controller.state();
+        if let Some(recorded) = &mut self.recorded_state {
+            recorded.clone_from(&state);
+        }
+        outlet.log_sender(now, self.ssrc(), SenderEvent::Target { video, budget, state });
     }
 
     /// Carries out what the controller has decided since the last call.
@@ -239,6 +261,7 @@ impl Sender {
             let still = budget == decision.budget;
             now - at >= if still { STILL_RECORD_INTERVAL } else { MOVING_RECORD_INTERVAL }
                 || (decision.budget / budget - 1.0).abs() >= RECORDED_STEP
+                || self.recorded_state.as_ref().is_some_and(|it| *it != self.controller.state())
         };
         if !self.paused && self.recorded.is_some_and(is_news) {
             self.record_target(now, outlet);
@@ -302,7 +325,7 @@ impl Sender {
     pub fn handle_timeout(&mut self, now: Time, outlet: &mut Outlet) {
         if now >= self.controller.deadline().min(self.held_limit.deadline()) {
             while let Some(limit) = self.held_limit.take_rise(now) {
-                self.set_limit(now, limit);
+                self.set_limit(now, Some(limit));
             }
             self.controller.handle_timeout(now);
             self.follow_controller(now, outlet);
@@ -319,8 +342,10 @@ impl Sender {
     }
 
     /// Why the controller cannot go on.
-    pub fn failure(&self) -> Option<ControlError> {
-        Some(ControlError::own(&self.sending.settings.controller, self.controller.failure()?))
+    pub fn failure(&self) -> Option<String> {
+        let name = &self.sending.settings.controller;
+        let failure = self.controller.failure().map(|why| ControlError::own(name, why).to_string());
+        failure.or_else(|| self.failure.clone())
     }
 
     pub fn poll_notice(&mut self) -> Option<BreakerNotice> {
@@ -342,16 +367,53 @@ impl Sender {
             self.ssrc(),
             if paused { SenderEvent::Paused } else { SenderEvent::Resumed },
         );
+        self.follow_controller(now, outlet);
     }
 
-    /// The peer is another, or has restarted. It holds no picture, and answers for no past reports.
-    pub fn change_peer(&mut self) {
-        self.seed = self.seed.branch("next peer", 0);
-        self.breakers =
-            SenderBreakers::new(&self.sending.settings.breakers, REPORT_INTERVAL, self.seed);
-        (self.limit, self.held_limit) = (None, HeldLimit::default());
-        self.tracking.change_peer(&mut self.ledger);
-        self.orders.keyframes.request();
+    /// The peer said BYE, so its silence from now on is no fault of the path.
+    pub fn handle_bye(&mut self) {
+        self.breakers.pause();
+    }
+
+    /// Starts over for a new peer, which may lie on another path. Only the streams' numbering and
+    /// the packets that wait to be sent carry over, so the controller is a new one too.
+    pub fn change_peer(&mut self, now: Time, formats: &Formats, outlet: &mut Outlet) {
+        if !self.has_started() {
+            return;
+        }
+        let seed = self.seed.branch("next peer", 0);
+        let fresh = match Self::new(self.sending.clone(), formats, seed, now, self.build) {
+            Ok(fresh) => fresh,
+            Err(error) => {
+                self.failure = Some(error.to_string());
+                return;
+            }
+        };
+        let old = std::mem::replace(self, fresh);
+        self.streams = old.streams;
+        self.pacer = old.pacer;
+        self.recorded = old.recorded;
+        self.paused = old.paused;
+        if self.paused {
+            self.controller.pause(now);
+        }
+        self.follow_controller(now, outlet);
+    }
+
+    /// Another SSRC now reports on the video from the same address, as after the receiver's
+    /// restart. The path is the same, but what the last receiver asked for no longer holds.
+    pub fn change_reporter(&mut self, now: Time) {
+        self.orders.keyframes.forget_peer();
+        self.tracking.forget_feedback();
+        self.held_limit = HeldLimit::default();
+        let replaces_feedback = self.tracking.lacks_feedback(now);
+        self.limit_expiry = self.limit.map(|_| LimitExpiry::new(now, replaces_feedback));
+        self.must_repeat_wishes = true;
+    }
+
+    /// Whether to send a report now, so that the peer learns which feedback we ask for.
+    pub fn take_wishes_due(&mut self) -> bool {
+        std::mem::take(&mut self.must_repeat_wishes)
     }
 
     pub fn status(&self, now: Time) -> Option<SenderStatus> {

@@ -1,6 +1,6 @@
 //! Which lost packets to send again (RFC 4588).
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 
 use crate::model::{DataSize, Rate, Span, Time};
 
@@ -39,19 +39,6 @@ struct Kept<P> {
     resent: Option<(Time, Time)>,
 }
 
-/// The answer to a request for one packet.
-#[derive(Debug, PartialEq, Eq)]
-pub enum Answer<P> {
-    Send {
-        packet: P,
-        copies: usize,
-    },
-    /// It is on its way already, or a later keyframe has made it needless.
-    Nothing,
-    /// The allowance is spent.
-    Keyframe,
-}
-
 /// The video packets since the last keyframe began, in order and without a gap.
 pub struct History<P> {
     kept: VecDeque<Kept<P>>,
@@ -81,27 +68,48 @@ impl<P: Clone> History<P> {
         self.kept.clear();
     }
 
-    pub fn answer(&mut self, now: Time, sequence: u16, circumstances: Circumstances) -> Answer<P> {
-        let Circumstances { round_trip, budget, fec } = circumstances;
+    /// The packets to send for one NACK. It gives none if the allowance does not cover them all:
+    /// part of a repair is of no use, so nothing is sent or charged, and a keyframe must follow.
+    pub fn answer(
+        &mut self,
+        now: Time,
+        lost: &[u16],
+        circumstances: Circumstances,
+    ) -> Option<Vec<P>> {
+        let budget = circumstances.budget;
         self.spent -= budget * BUDGET_SHARE * (now - self.settled);
         self.settled = now;
-        let age = usize::from(self.newest.wrapping_sub(sequence));
-        let Some(index) = self.kept.len().checked_sub(age + 1) else { return Answer::Nothing };
-        let kept = &mut self.kept[index];
-        let first_asked = kept.resent.map_or(now, |resent| resent.0);
-        let round_trip = round_trip.unwrap_or(first_asked - kept.sent);
-        if kept.resent.is_some_and(|resent| now - resent.1 < round_trip * 0.75) {
-            return Answer::Nothing;
+        let ages = lost.iter().map(|&sequence| usize::from(self.newest.wrapping_sub(sequence)));
+        let indices = ages.filter_map(|age| self.kept.len().checked_sub(age + 1));
+        let copies: BTreeMap<usize, usize> =
+            indices.map(|index| (index, self.kept[index].copies(now, circumstances))).collect();
+        let cost: DataSize =
+            copies.iter().map(|(&index, &copies)| self.kept[index].payload * copies as f64).sum();
+        if cost > DataSize::ZERO && self.spent + cost > (budget * BURST).max(LEAST_BURST) {
+            return None;
         }
-        // Where one more round trip would freeze the picture, the packet goes twice.
-        let is_last_chance = kept.resent.is_some() || (!fec && now - kept.sent > LAST_CHANCE);
-        let copies = if is_last_chance { 2 } else { 1 };
-        let spent = self.spent + kept.payload * copies as f64;
-        if spent > (budget * BURST).max(LEAST_BURST) {
-            return Answer::Keyframe;
+        self.spent += cost;
+        let mut packets = Vec::new();
+        for (index, copies) in copies.into_iter().filter(|&(_, copies)| copies > 0) {
+            let kept = &mut self.kept[index];
+            kept.resent = Some((kept.resent.map_or(now, |resent| resent.0), now));
+            packets.extend(std::iter::repeat_n(kept.packet.clone(), copies));
         }
-        (self.spent, kept.resent) = (spent, Some((first_asked, now)));
-        Answer::Send { packet: kept.packet.clone(), copies }
+        Some(packets)
+    }
+}
+
+impl<P> Kept<P> {
+    /// How many times to send the packet for a request that comes now.
+    fn copies(&self, now: Time, circumstances: Circumstances) -> usize {
+        let Some((first_asked, last_resent)) = self.resent else {
+            // Where one more round trip would freeze the picture, the packet goes twice.
+            let is_last_chance = !circumstances.fec && now - self.sent > LAST_CHANCE;
+            return if is_last_chance { 2 } else { 1 };
+        };
+        let round_trip = circumstances.round_trip.unwrap_or(first_asked - self.sent);
+        let is_on_its_way = now - last_resent < round_trip * 0.75;
+        if is_on_its_way { 0 } else { 2 }
     }
 }
 
@@ -122,32 +130,33 @@ mod tests {
         history
     }
 
-    fn ask(history: &mut History<u16>, millis: i64, sequence: u16) -> Answer<u16> {
+    fn ask(history: &mut History<u16>, millis: i64, lost: &[u16]) -> Option<Vec<u16>> {
         let (round_trip, budget) = (Some(Span::millis(100)), Rate::kbps(800.0));
-        history.answer(at(millis), sequence, Circumstances { round_trip, budget, fec: false })
+        history.answer(at(millis), lost, Circumstances { round_trip, budget, fec: false })
     }
 
     #[test]
     fn a_packet_goes_again_once_a_round_trip() {
         let history = &mut history();
-        assert_eq!(ask(history, 100, 65_535), Answer::Send { packet: 65_535, copies: 1 });
-        assert_eq!(ask(history, 150, 65_535), Answer::Nothing);
-        assert_eq!(ask(history, 220, 65_535), Answer::Send { packet: 65_535, copies: 2 });
-        assert_eq!(ask(history, 300, 5), Answer::Send { packet: 5, copies: 2 });
-        assert_eq!(
-            [ask(history, 300, 65_499), ask(history, 300, 64)],
-            [Answer::Nothing, Answer::Nothing]
-        );
+        assert_eq!(ask(history, 100, &[65_535, 65_535]), Some(vec![65_535]));
+        assert_eq!(ask(history, 150, &[65_535]), Some(vec![]));
+        assert_eq!(ask(history, 220, &[65_535]), Some(vec![65_535; 2]));
+        assert_eq!(ask(history, 300, &[5]), Some(vec![5; 2]));
+        assert_eq!(ask(history, 300, &[65_499, 64]), Some(vec![]));
     }
 
     #[test]
     fn a_long_run_of_losses_gets_a_keyframe_until_the_allowance_returns() {
         let history = &mut history();
-        assert_eq!(
-            (0..60).position(|sequence| ask(history, 100, sequence) == Answer::Keyframe),
-            Some(30)
-        );
-        assert_eq!(ask(history, 110, 50), Answer::Keyframe);
-        assert_eq!(ask(history, 125, 50), Answer::Send { packet: 50, copies: 1 });
+        assert_eq!((0..60).position(|sequence| ask(history, 100, &[sequence]).is_none()), Some(30));
+        assert_eq!(ask(history, 110, &[50]), None);
+        assert_eq!(ask(history, 125, &[50]), Some(vec![50]));
+    }
+
+    #[test]
+    fn a_nack_that_is_declined_costs_nothing() {
+        let history = &mut history();
+        assert_eq!(ask(history, 100, &Vec::from_iter(0..31)), None);
+        assert_eq!(ask(history, 100, &Vec::from_iter(0..30)), Some(Vec::from_iter(0..30)));
     }
 }

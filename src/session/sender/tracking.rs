@@ -2,17 +2,20 @@
 
 use super::Sender;
 use super::ecn::{EcnCheck, Marking};
-use super::ledger::{Departure, Finding, Ledger, News};
+use super::ledger::{Departure, Finding, News};
 use crate::control::{self, ArrivedPacket, Estimator, Fate, Feedback, Outcome};
 use crate::model::event::{EcnState, SenderEvent};
 use crate::model::*;
 use crate::session::outlet::Outlet;
-use crate::session::{Output, SettingsError};
+use crate::session::{Output, Sending, SettingsError};
 use crate::wire::Rtcp;
 
 /// How long after the first packet the user is told that no feedback comes. It allows for a lost
 /// wish, and for the longest round trip.
 const PATIENCE: Span = Span::secs(5);
+
+/// Per-packet feedback has stopped once none has come for this long: several of its intervals.
+const FEEDBACK_GAP: Span = Span::millis(500);
 
 /// All that a sender holds for per-packet feedback, but the ledger.
 pub struct Tracking {
@@ -24,18 +27,21 @@ pub struct Tracking {
     estimator: Option<Box<dyn Estimator>>,
     /// When to warn that no feedback has come. There is none before the first packet.
     warn_at: Option<Time>,
+    last_feedback: Option<Time>,
 }
 
 impl Tracking {
-    pub fn new(settings: &SenderSettings, formats: &Formats) -> Result<Self, SettingsError> {
-        let kind = settings.feedback_kind();
-        let estimates = kind.is_per_packet() && !settings.own_feedback().is_per_packet();
+    pub fn new(sending: &Sending, formats: &Formats) -> Result<Self, SettingsError> {
+        let estimates = sending.settings.runs_estimator();
         Ok(Self {
-            kind,
+            kind: sending.settings.feedback_kind(),
             has_audio: formats.bundle,
             ecn: EcnCheck::new(),
-            estimator: estimates.then(|| control::estimator(&Tuning::new())).transpose()?,
+            estimator: estimates
+                .then(|| control::estimator(&sending.estimator_tuning))
+                .transpose()?,
             warn_at: None,
+            last_feedback: None,
         })
     }
 
@@ -43,10 +49,19 @@ impl Tracking {
         self.kind.is_per_packet() && (self.has_audio || stream != StreamKind::Audio)
     }
 
-    /// The peer is another, and so may the path be.
-    pub fn change_peer(&mut self, ledger: &mut Ledger) {
-        (self.ecn, self.warn_at) = (EcnCheck::new(), None);
-        ledger.change_peer();
+    pub fn has_estimator(&self) -> bool {
+        self.estimator.is_some()
+    }
+
+    /// Whether per-packet feedback was asked for and is not coming.
+    pub fn lacks_feedback(&self, now: Time) -> bool {
+        self.kind.is_per_packet() && self.last_feedback.is_none_or(|last| now - last > FEEDBACK_GAP)
+    }
+
+    /// The feedback so far came from a receiver that has gone.
+    pub fn forget_feedback(&mut self) {
+        self.last_feedback = None;
+        self.warn_at = None;
     }
 
     /// The last limit that the estimator makes of the news.
@@ -100,6 +115,10 @@ impl Sender {
     ) {
         let Some(news) = self.ledger.handle(arrival, packet) else { return };
         self.tracking.warn_at = Some(Time::NEVER);
+        self.tracking.last_feedback = Some(now);
+        if self.limit_expiry.is_some_and(|expiry| expiry.replaces_feedback) {
+            self.set_limit(now, None);
+        }
         self.orders.keyframes.note_feedback();
         self.tracking.ecn.handle_feedback(now, &news.findings, news.round_trip);
         self.record_ecn(now, outlet);
@@ -110,7 +129,8 @@ impl Sender {
         };
         self.controller.handle_feedback(now, &feedback);
         if let Some(limit) = self.tracking.estimate(&news) {
-            self.handle_limit(now, limit, limit, outlet);
+            outlet.log_sender(now, self.ssrc(), SenderEvent::Limit { rate: limit });
+            self.controller.handle_limit(now, limit);
         }
     }
 

@@ -5,7 +5,7 @@ use bytes::Bytes;
 use super::Sender;
 use super::ledger::Departure;
 use super::protection::group_size;
-use super::retransmission::{Answer, Circumstances};
+use super::retransmission::Circumstances;
 use crate::breaker::Allowance;
 use crate::control::SentPacket;
 use crate::model::event::Record;
@@ -60,12 +60,19 @@ impl Sender {
         self.protection.set_group_size(size.filter(|_| self.streams.fec.is_some()));
     }
 
-    fn queue_repair(&mut self, now: Time, kind: StreamKind, packet: RtpPacket, outlet: &Outlet) {
+    fn queue_repair(
+        &mut self,
+        now: Time,
+        kind: StreamKind,
+        packet: RtpPacket,
+        outlet: &mut Outlet,
+    ) {
         let payload = DataSize::of(&packet.payload);
         self.repair.add(now, payload);
         let size = payload + self.overhead(outlet);
         self.pacer.push_repair(now, Queued { kind, starts_keyframe: false, packet }, size);
         self.controller.handle_queue(now, self.pacer.queue());
+        self.follow_controller(now, outlet);
     }
 
     /// Answers a NACK.
@@ -78,20 +85,11 @@ impl Sender {
         }
         let round_trip = self.conditions.shortest_round_trip(now);
         let circumstances = Circumstances { round_trip, budget, fec: self.protection.is_on() };
-        let mut packets = Vec::new();
-        for &sequence in lost {
-            match self.history.answer(now, sequence, circumstances) {
-                Answer::Send { packet, copies } => {
-                    packets
-                        .extend(std::iter::repeat_n(packet.to_rtx(payload_type, ssrc, 0), copies));
-                }
-                Answer::Nothing => {}
-                // Part of a repair is of no use.
-                Answer::Keyframe => return self.request_keyframe(now, None, outlet),
-            }
-        }
+        let Some(packets) = self.history.answer(now, lost, circumstances) else {
+            return self.request_keyframe(now, None, outlet);
+        };
         for packet in packets {
-            self.queue_repair(now, StreamKind::Rtx, packet, outlet);
+            self.queue_repair(now, StreamKind::Rtx, packet.to_rtx(payload_type, ssrc, 0), outlet);
         }
     }
 
@@ -178,6 +176,7 @@ impl Sender {
                 self.track(Departure { packet, kind, record, transport_sequence, marking }, outlet);
                 self.controller.handle_sent(now, packet);
                 self.breakers.handle_packet(kind, &record);
+                self.follow_controller(now, outlet);
             }
         }
         Some(bytes)

@@ -37,7 +37,8 @@ pub fn fixed(kbps: f64) -> SenderSettings {
 pub fn caller(settings: SenderSettings) -> EndpointSettings {
     let port =
         PortSettings { peer: Some(Peer { rtp: address(1), rtcp: None }), ..Default::default() };
-    let sender = Some(Sending { settings, source: VideoFormat::CIF_30, audio: true, flow: 0 });
+    let (source, estimator_tuning) = (VideoFormat::CIF_30, Tuning::new());
+    let sender = Some(Sending { settings, source, audio: true, flow: 0, estimator_tuning });
     EndpointSettings { sender, port, ..Default::default() }
 }
 

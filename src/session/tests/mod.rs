@@ -8,6 +8,7 @@ pub mod heap;
 mod junk;
 mod obedience;
 mod playout;
+mod recovery;
 mod repair;
 mod sending;
 mod strangers;

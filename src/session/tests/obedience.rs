@@ -3,9 +3,11 @@
 use bytes::Bytes;
 
 use super::bench::*;
-use crate::control::controller_names;
-use crate::model::event::SenderEvent;
+use crate::control::{Builder, Controller, Decision, SentPacket, controller_names};
+use crate::lab::trial::summary;
+use crate::model::event::{ControllerState, SenderEvent};
 use crate::model::*;
+use crate::session::Endpoint;
 use crate::wire::Rtcp;
 
 #[test]
@@ -43,4 +45,61 @@ fn ecn_counts_are_loss_only_beside_a_report() {
         events.filter(|(_, e)| matches!(e, SenderEvent::Breaker(n) if n.action.restrains())).count()
     };
     assert_eq!((cuts(false), cuts(true)), (0, 1));
+}
+
+/// Shuts its window after its third packet, and counts its packets in its state.
+struct ThreePackets {
+    sent: u32,
+}
+
+impl Controller for ThreePackets {
+    fn handle_sent(&mut self, _now: Time, _packet: SentPacket) {
+        self.sent += 1;
+    }
+
+    fn decision(&self) -> Decision {
+        let window = (self.sent >= 3).then_some(DataSize::ZERO);
+        Decision { window, ..Decision::new(Rate::kbps(1500.0), Rate::kbps(1e5), Span::secs(1)) }
+    }
+
+    fn state(&self) -> ControllerState {
+        [("sent".into(), self.sent.into())].into()
+    }
+}
+
+fn three_packets(until: f64) -> End {
+    let mut settings = caller(SenderSettings { controller: "mine".into(), ..Default::default() });
+    settings.sender.as_mut().unwrap().audio = false;
+    let mut bench = Bench::one_way(fixed(300.0));
+    let build: Builder = |_, _, _| Ok(Box::new(ThreePackets { sent: 0 }));
+    bench.ends[0].endpoint = Endpoint::with(build, settings, Seed(1), bench.now).unwrap();
+    let [sender, _] = bench.until(until).ends;
+    sender
+}
+
+#[test]
+fn a_decision_that_follows_a_packet_binds_the_next_packet() {
+    assert_eq!(three_packets(0.03).sent().count(), 3);
+}
+
+#[test]
+fn every_state_of_a_users_controller_goes_on_record() {
+    let sender = three_packets(1.1);
+    let mut recorded = Vec::from_iter(sender.sender_events().filter_map(|event| match event.1 {
+        SenderEvent::Target { state, .. } => Some(state["sent"] as usize),
+        _ => None,
+    }));
+    recorded.dedup();
+    assert_eq!(recorded, Vec::from_iter(0..=7));
+}
+
+#[test]
+fn the_receivers_tuning_reaches_the_estimator_wherever_that_runs() {
+    for feedback in ["feedback=remb", "feedback=twcc", "feedback=rfc8888"] {
+        let packets = |more: &[&str]| {
+            let summary = summary("steady", &[&["duration=20", feedback], more].concat());
+            summary.flows[0].packets_sent
+        };
+        assert_ne!(packets(&[]), packets(&["receiver.tuning.threshold_up=0"]), "{feedback}");
+    }
 }

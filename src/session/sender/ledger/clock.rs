@@ -33,11 +33,6 @@ impl ReceiverClock {
         Self { offset: None, last: None, least: LeastWindow::new(LEAST_KEPT) }
     }
 
-    /// The next reading is of another clock.
-    pub fn restart(&mut self) {
-        self.offset = None;
-    }
-
     /// When a packet arrived, by a `reading` that wraps after `period` and that came back `now`.
     pub fn arrival(&mut self, now: Time, sent: Time, reading: Span, period: Span) -> Time {
         let (lead, round_trip) = (reading - sent.since_unix(), now - sent);

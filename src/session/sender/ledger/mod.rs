@@ -144,13 +144,6 @@ impl Ledger {
         self.entries.push_back(Entry { departure, total, word, passed: None, is_told: false });
     }
 
-    /// The peer is another, or has restarted. It has its own clock, and knows of no past packet.
-    pub fn change_peer(&mut self) {
-        self.clock.restart();
-        self.landed = self.total;
-        self.doubt(self.entries.len());
-    }
-
     /// Takes an RTCP packet that came `now`. There is no news unless it settles a packet's fate.
     pub fn handle(&mut self, now: Time, packet: &Rtcp) -> Option<News> {
         let message = Message::of(packet)?;

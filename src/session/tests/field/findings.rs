@@ -26,14 +26,18 @@ impl Findings {
     }
 }
 
+/// Each controller has a thread of its own.
 #[track_caller]
-pub fn for_each_controller(test: impl Fn(&mut Findings)) {
+pub fn for_each_controller(test: impl Fn(&mut Findings) + Sync) {
     let adaptive = controller_names().into_iter().filter(|&name| name != "fixed");
-    let faults = adaptive.flat_map(|controller| {
+    let play = |controller| {
         let mut findings = Findings { controller, faults: Vec::new() };
         test(&mut findings);
         findings.faults
+    };
+    let faults: Vec<String> = std::thread::scope(|scope| {
+        let threads = Vec::from_iter(adaptive.map(|name| scope.spawn(move || play(name))));
+        threads.into_iter().flat_map(|thread| thread.join().unwrap()).collect()
     });
-    let faults = Vec::from_iter(faults);
     assert!(faults.is_empty(), "{faults:#?}");
 }

@@ -1,5 +1,5 @@
-//! Calls that last. The hour and the day are ignored, as they want an optimised build:
-//! `cargo test --release --lib field::long -- --ignored --nocapture`.
+//! Calls that last. The hour and the day are ignored, as they need an optimised build:
+//! `tools/test-long` runs them.
 
 use super::call::{Call, Setup};
 use super::findings::{Findings, for_each_controller};

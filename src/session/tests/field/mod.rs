@@ -5,7 +5,7 @@
 
 mod call;
 mod findings;
-mod link;
+pub mod link;
 mod long;
 mod paths;
 mod peers;
