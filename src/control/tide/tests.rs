@@ -146,6 +146,20 @@ fn the_queue_is_short_within_five_seconds_of_a_download_leaving() {
 }
 
 #[test]
+fn a_queue_that_overflows_is_not_taken_for_a_new_route() {
+    for seed in ["seed=1", "seed=3"] {
+        let deep = [TIDE, seed, "capacity=2500k", "max_rate=3M", "delay=5ms", "duration=30"];
+        let [with, without] = ["tuning.reroute=1", "tuning.reroute=0"].map(|detection| {
+            let run = records("tcp-leaves-1000ms", &[&deep[..], &[detection]].concat());
+            let excerpt = Excerpt { from: Some(Span::secs(22)), to: None };
+            video_kbps(&analyse(run, excerpt).unwrap().summary)[0]
+        });
+        assert_eq!(with, without, "a new route was found with {seed}");
+        within(with, 200.0..1400.0);
+    }
+}
+
+#[test]
 fn a_new_route_is_found_under_random_loss_too() {
     let step = [TIDE, "link.forward.delay=[[0,'20ms'],[10,'120ms']]", "loss=2%", "duration=35"];
     within(link_use(&steady_from(25, &step)), 0.75..0.97);
