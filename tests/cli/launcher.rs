@@ -205,14 +205,21 @@ pub fn free_port() -> u16 {
     }
 }
 
-/// Whether an outside program is installed. If not, says that the test is skipped.
+/// Whether an outside program is installed. If not, the test cannot run: see [`tool_is_missing`].
 pub fn installed(program: &str) -> bool {
     let path = std::env::var_os("PATH").unwrap_or_default();
     let found = std::env::split_paths(&path).any(|folder| folder.join(program).is_file());
     if !found {
-        skipped(&format!("{program} is not installed"));
+        tool_is_missing(program);
     }
     found
+}
+
+/// Fails the test with `CI=true`, where every tool is installed first, and otherwise skips it.
+pub fn tool_is_missing(tool: &str) {
+    let is_ci = std::env::var_os("CI").is_some_and(|value| value == "true");
+    assert!(!is_ci, "{tool} is not installed, and with CI=true no test is skipped for that");
+    skipped(&format!("{tool} is not installed"));
 }
 
 /// Says why a test does nothing, past the harness's capture of its output.

@@ -5,6 +5,7 @@ mod browser;
 mod calls;
 mod cases;
 mod doctor;
+mod formats;
 mod help;
 mod launcher;
 mod layers;

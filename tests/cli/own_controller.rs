@@ -7,7 +7,7 @@ use std::process::Command;
 use nix::sys::signal::Signal;
 use serde_json::Value;
 
-use crate::launcher::{Finished, Sandbox, eventually, free_port, installed, skipped};
+use crate::launcher::{Finished, Sandbox, eventually, free_port, installed, tool_is_missing};
 
 const BACKOFF: &str = "--controller 'exec:python3 backoff.py' --video synthetic";
 const CHILD: &str = "--controller 'exec:sh child.sh' --video synthetic";
@@ -67,7 +67,7 @@ fn the_python_example_finds_the_capacity_and_repeats_exactly() {
 fn the_rust_example_is_the_whole_command_with_one_more_controller() {
     let example = Path::new(env!("CARGO_BIN_EXE_tidewire")).with_file_name("examples/steer");
     if !example.exists() {
-        return skipped("only `cargo test` without a filter builds the examples");
+        return tool_is_missing("the example, which only `cargo test` without a filter builds,");
     }
     let sandbox = Sandbox::new();
     let run = |line: &str| {

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::net::UdpSocket;
 
-use super::{listen, outside, packets};
+use super::{count, listen, outside, packets};
 use crate::launcher::{Sandbox, eventually, free_port, installed, skipped};
 
 /// Sends itself a word until the capture holds it, and so all that came before.
@@ -42,7 +42,8 @@ fn dissect(feedback: &str, formats: &[&str]) {
 
     let (_receiver, address) = listen(&sandbox, "recv");
     let lossy = "--set loss=10% --set delay=100ms --duration 300";
-    let _path = sandbox.start(&format!("path steady {lossy} --relay {relay}={address}"));
+    let mut path = sandbox.start(&format!("path steady {lossy} --relay {relay}={address}"));
+    path.wait_for("relaying");
     let sender = sandbox.start(&format!(
         "send 127.0.0.1:{relay} --local 127.0.0.1:{local} --controller fixed --start-rate 400k \
          --feedback {feedback} --no-breakers --out logs"
@@ -52,6 +53,10 @@ fn dissect(feedback: &str, formats: &[&str]) {
         ["97", "118"].iter().all(|it| log.lines().any(|line| line.split(' ').nth(1) == Some(it)))
     };
     assert!(eventually(has_repaired), "{}", sender.stderr());
+    // A sender report has left, a receiver report has come, and so has feedback of this kind.
+    for event in ["clock", "report", "limit"] {
+        assert!(eventually(|| count(&sandbox, "logs/sender.jsonl", event) > 0), "no {event}");
+    }
     sender.interrupt().succeeded();
     mark(&sandbox, &marker, "after the call");
     capture.interrupt().succeeded();

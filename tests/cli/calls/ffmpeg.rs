@@ -2,8 +2,8 @@
 
 use std::collections::HashSet;
 
-use super::{description, outside, play, wait_for_frames};
-use crate::launcher::{Sandbox, free_port, installed};
+use super::{count, description, outside, play, wait_for_frames};
+use crate::launcher::{Sandbox, eventually, free_port, installed};
 
 /// ffmpeg decodes a moving picture and sound from `send` with these flags.
 fn ffmpeg_receives(flags: &str) {
@@ -49,6 +49,7 @@ fn ffmpeg_sends(encoder: &str, protocol: &str) {
     description(&sandbox);
     let receiver = sandbox.start("recv --sdp call.sdp --out logs --save saved.mkv");
     wait_for_frames(&sandbox, "logs", 45);
+    assert!(eventually(|| count(&sandbox, "logs/receiver.jsonl", "heard") >= 2));
     ffmpeg.interrupt();
 
     assert!(receiver.finish().succeeded().stderr.contains("the peer has left"));

@@ -12,7 +12,7 @@ use gstreamer::prelude::*;
 use gstreamer::{self as gst, Element};
 
 use super::{count, description, wait_for_frames};
-use crate::launcher::{Sandbox, eventually, free_port, skipped};
+use crate::launcher::{Sandbox, eventually, free_port, tool_is_missing};
 
 /// A codec's name, its payload type in our calls, and its encoder and decoder.
 struct Codec(&'static str, u8, &'static str, &'static str);
@@ -36,7 +36,7 @@ impl Peer {
         );
         let peer = match gst::parse::launch_full(&pipeline, None, gst::ParseFlags::FATAL_ERRORS) {
             Err(error) if error.matches(gst::ParseError::NoSuchElement) => {
-                skipped(error.message());
+                tool_is_missing(&format!("an element ({})", error.message()));
                 return None;
             }
             parsed => Self(parsed.unwrap().downcast().unwrap()),

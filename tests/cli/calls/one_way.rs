@@ -13,6 +13,8 @@ fn a_call_leaves_matching_logs_and_a_file_that_plays() {
         let mut sender =
             sandbox.start(&format!("send {address} --codec {codec} --max-rate 400k --out run"));
         wait_for_frames(&sandbox, "run", 30);
+        // Each of these events stands for ten packets of sound.
+        assert!(eventually(|| count(&sandbox, "run/receiver.jsonl", "heard") >= 5));
         sender.wait_for("loss  0.0%");
         let (sent, received) = (sender.interrupt().succeeded(), receiver.finish().succeeded());
 
@@ -54,13 +56,14 @@ fn a_call_goes_over_ipv6_by_host_name_and_on_separate_ports() {
         receiver.wait_for("listening on");
         let sender = sandbox.start(&format!("send {called}:{port} {LIGHT} --out run {flags}"));
         wait_for_frames(&sandbox, "run", 10);
-        assert!(
-            eventually(|| count(&sandbox, "run/sender.jsonl", "report") > 0),
-            "{called} {flags}"
-        );
+        for (journal, event) in [("run/sender.jsonl", "report"), ("run/receiver.jsonl", "heard")] {
+            assert!(
+                eventually(|| count(&sandbox, journal, event) > 0),
+                "{called} {flags}: {event}"
+            );
+        }
         sender.interrupt().succeeded();
         receiver.finish().succeeded();
-        assert!(count(&sandbox, "run/receiver.jsonl", "heard") > 0, "{called} {flags}");
     }
 }
 
@@ -113,12 +116,14 @@ fn ecn_crosses_real_sockets_and_is_given_up_on_a_path_that_clears_it() {
         let (sandbox, relay) = (Sandbox::new(), free_port());
         let (_receiver, address) = listen(&sandbox, "recv --out run");
         let path = format!("path steady --set bleach_ecn={bleaches} --relay {relay}={address}");
-        let _path = sandbox.start(&path);
+        let mut path = sandbox.start(&path);
+        path.wait_for("relaying");
         let sender =
             sandbox.start(&format!("send 127.0.0.1:{relay} {LIGHT} --controller scream --out run"));
         wait_for_frames(&sandbox, "run", 30);
         let has_state = || sandbox.read("run/sender.jsonl").contains(&format!(":\"{state}\""));
         assert!(eventually(has_state), "never {state}: {}", sender.stderr());
+        assert!(!bleaches || eventually(|| sender.stderr().contains("clears the ECN field")));
         let said = sender.interrupt().succeeded().stderr;
         assert_eq!(said.contains("clears the ECN field"), bleaches, "{said}");
     }

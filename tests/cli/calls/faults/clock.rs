@@ -3,7 +3,7 @@
 use std::fs;
 
 use super::*;
-use crate::launcher::skipped;
+use crate::launcher::tool_is_missing;
 
 /// Words for [`start_behind`]. The process's wall clock is off by what the file `offset` says.
 fn faked() -> Option<String> {
@@ -11,7 +11,7 @@ fn faked() -> Option<String> {
     let by_machine = fs::read_dir("/usr/lib").unwrap().map(|entry| entry.unwrap().path());
     let mut places = by_machine.chain(folders).map(|lib| lib.join("faketime/libfaketimeMT.so.1"));
     let Some(library) = places.find(|place| place.is_file()) else {
-        skipped("libfaketime is not installed");
+        tool_is_missing("libfaketime");
         return None;
     };
     Some(format!(
