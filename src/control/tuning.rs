@@ -37,7 +37,13 @@ pub(super) use constants;
 use std::ops::RangeInclusive;
 
 use super::ControlError;
-use crate::model::{DataSize, Span, Tuning};
+use crate::model::{DataSize, Span, Tuning, is_published};
+
+/// `tuning` on top of the `published` values if it sets `published`, and otherwise `tuning` alone.
+pub fn with_published(tuning: &Tuning, published: &[(&str, f64)]) -> Tuning {
+    let preset = published.iter().filter(|_| is_published(tuning));
+    preset.map(|&(name, value)| (name.into(), value)).chain(tuning.clone()).collect()
+}
 
 /// Refuses a name that is not `known`.
 pub fn check_names(

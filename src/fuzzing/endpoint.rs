@@ -90,7 +90,7 @@ fn assert_sound_figures(end: &End) {
         _ => None,
     });
     let estimates = end.receiver_events().filter_map(|(_, event)| match event {
-        ReceiverEvent::Estimate { rate, state } => Some((rate, state)),
+        ReceiverEvent::Estimate { rate, state, .. } => Some((rate, state)),
         _ => None,
     });
     for (rate, state) in targets.chain(estimates) {

@@ -50,6 +50,12 @@ pub enum SenderEvent {
     Started {
         flow: usize,
         controller: String,
+        /// Of a controller that has a specification: `tuned`, or `as published`.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        variant: Option<String>,
+        /// That of the receiver's half, if it runs at the sender.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        estimator_variant: Option<String>,
         codec: Codec,
         source: VideoFormat,
         /// Video payload.
@@ -130,6 +136,9 @@ pub enum ReceiverEvent {
     Estimate {
         rate: Rate,
         state: ControllerState,
+        /// The estimator's variant. Only its first estimate has this.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        variant: Option<String>,
     },
     /// A packet that had not arrived was rebuilt from a stream of kind `by`, in time to be used.
     Repaired {

@@ -10,6 +10,24 @@ use super::{Codec, FeedbackKind, Rate, SendTimeFormat, Span, TcpEquation, named}
 /// A controller's own settings, by name.
 pub type Tuning = BTreeMap<String, f64>;
 
+/// The key of a [`Tuning`] that asks for an algorithm as its specification has it.
+pub(crate) const PUBLISHED_KEY: &str = "published";
+
+/// Whether the tuning asks for the algorithm as its specification has it.
+pub(crate) fn is_published(tuning: &Tuning) -> bool {
+    tuning.get(PUBLISHED_KEY).is_some_and(|&value| value > 0.0)
+}
+
+/// Which variant of a published algorithm the tuning selects, in words for a report.
+pub(crate) fn variant_name(tuning: &Tuning) -> String {
+    let changed = Vec::from_iter(tuning.keys().filter(|&key| key != PUBLISHED_KEY).cloned());
+    match (is_published(tuning), changed.is_empty()) {
+        (false, _) => "tuned".into(),
+        (true, true) => "as published".into(),
+        (true, false) => format!("as published but for {}", changed.join(" and ")),
+    }
+}
+
 /// A sender's settings. Rates are video payload, and the defaults are those of RFC 8867 §4.3.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -47,6 +65,22 @@ impl SenderSettings {
     /// Whether the receiver's half of the controller runs at the sender, on per-packet feedback.
     pub(crate) fn runs_estimator(&self) -> bool {
         self.feedback_kind().is_per_packet() && !self.own_feedback().is_per_packet()
+    }
+
+    /// The variant of the controller, if it is one that has a specification.
+    pub(crate) fn variant(&self) -> Option<String> {
+        let is_named = |name: &&str| name.eq_ignore_ascii_case(&self.controller);
+        ["gcc", "nada", "scream"].iter().any(is_named).then(|| variant_name(&self.tuning))
+    }
+
+    /// The tuning of the receiver's half of `gcc`: `own`, and the sender's choice of variant
+    /// unless `own` makes one.
+    pub(crate) fn estimator_tuning(&self, own: &Tuning) -> Tuning {
+        let mut tuning = own.clone();
+        if self.controller.eq_ignore_ascii_case("gcc") && is_published(&self.tuning) {
+            tuning.entry(PUBLISHED_KEY.into()).or_insert(1.0);
+        }
+        tuning
     }
 
     /// The feedback that the controller was made for.

@@ -52,6 +52,9 @@ pub trait Journal: Default {
 pub struct FlowStart {
     pub flow: usize,
     pub controller: String,
+    pub variant: Option<String>,
+    /// That of the receiver's half, if it runs at the sender.
+    pub estimator_variant: Option<String>,
     pub codec: Codec,
     pub max_rate: Rate,
     pub streams: Vec<Stream>,
@@ -85,8 +88,25 @@ impl Journal for SenderJournal {
 
     fn push(&mut self, t: Time, event: SenderEvent) {
         match event {
-            SenderEvent::Started { flow, controller, codec, max_rate, streams, .. } => {
-                self.start = Some(FlowStart { flow, controller, codec, max_rate, streams });
+            SenderEvent::Started {
+                flow,
+                controller,
+                variant,
+                estimator_variant,
+                codec,
+                max_rate,
+                streams,
+                ..
+            } => {
+                self.start = Some(FlowStart {
+                    flow,
+                    controller,
+                    variant,
+                    estimator_variant,
+                    codec,
+                    max_rate,
+                    streams,
+                });
                 self.sending.push((t, true));
             }
             SenderEvent::Target { video, budget, state } => {
@@ -148,6 +168,8 @@ pub struct Quality {
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct ReceiverJournal {
     pub kind: Option<StreamKind>,
+    /// Known once the estimator has sent an estimate.
+    pub estimator_variant: Option<String>,
     /// When each sender report left, on the sender's clock.
     pub sender_reports: Timed<Time>,
     /// Sequence numbers.
@@ -172,7 +194,8 @@ impl Journal for ReceiverJournal {
         match event {
             ReceiverEvent::Source { kind } => (self.kind, self.ended) = (Some(kind), None),
             ReceiverEvent::SenderReport { sent } => self.sender_reports.push((t, sent)),
-            ReceiverEvent::Estimate { rate, state } => {
+            ReceiverEvent::Estimate { rate, state, variant } => {
+                self.estimator_variant = variant.or(self.estimator_variant.take());
                 self.timelines.push("estimate_kbps", t, rate.as_kbps());
                 self.timelines.push_state(t, &state);
             }

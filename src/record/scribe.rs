@@ -174,7 +174,7 @@ fn settle(entry: &mut Entry) {
                 },
                 Record::Receiver(line) => match &mut line.event {
                     ReceiverEvent::SenderReport { sent } => time(sent),
-                    ReceiverEvent::Estimate { rate: estimate, state: variables } => {
+                    ReceiverEvent::Estimate { rate: estimate, state: variables, .. } => {
                         rate(estimate);
                         state(variables);
                     }

@@ -79,11 +79,14 @@ impl End {
                 source: footage.clip.format(),
                 audio: footage.audio.is_some() && case.flows[flow].audio,
                 flow,
-                estimator_tuning: case.flows[flow].receiver.tuning.clone(),
+                estimator_tuning: case.flows[flow]
+                    .sender
+                    .estimator_tuning(&case.flows[flow].receiver.tuning),
             }),
             receiver: self.receives.map(|flow| {
                 let FlowSettings { sender, receiver, .. } = &case.flows[flow];
                 let mut receiver = receiver.clone();
+                receiver.tuning = sender.estimator_tuning(&receiver.tuning);
                 if sender.runs_estimator() {
                     receiver.tuning.clear();
                 }

@@ -77,6 +77,8 @@ impl Records {
         let started = SenderEvent::Started {
             flow: 0,
             controller: "gcc".into(),
+            variant: None,
+            estimator_variant: None,
             codec: Codec::Vp8,
             source: VideoFormat::CIF_30,
             min_rate: Rate::kbps(150.0),

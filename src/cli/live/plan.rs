@@ -141,7 +141,7 @@ impl Plan {
                 source: sources.video.format(),
                 audio: sources.audio.is_some(),
                 flow: 0,
-                estimator_tuning: Default::default(),
+                estimator_tuning: outgoing.settings.estimator_tuning(&Default::default()),
             }),
             receiver: self.incoming.as_ref().map(|incoming| incoming.settings.clone()),
             formats: self.formats.clone(),

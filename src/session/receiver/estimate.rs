@@ -7,6 +7,8 @@ use crate::wire::{RateLimit, Rtcp, RtpPacket, SendClock};
 
 pub struct Estimate {
     estimator: Box<dyn Estimator>,
+    /// The estimator's variant, until it has gone on record.
+    variant: Option<String>,
     send_clock: SendClock,
     /// What the headers down to IP's take.
     overhead_rate: RateWindow,
@@ -17,10 +19,11 @@ pub struct Estimate {
 }
 
 impl Estimate {
-    pub fn new(estimator: Box<dyn Estimator>) -> Self {
+    pub fn new(estimator: Box<dyn Estimator>, variant: String) -> Self {
         let overhead_rate = RateWindow::new(Span::secs(1));
         Self {
             estimator,
+            variant: Some(variant),
             send_clock: SendClock::default(),
             overhead_rate,
             mean_overhead: None,
@@ -55,7 +58,8 @@ impl Estimate {
     pub fn poll(&mut self, now: Time) -> Option<(Rate, ReceiverEvent)> {
         let rate = self.estimator.poll_estimate(now)?;
         self.last = Some(rate);
-        Some((rate, ReceiverEvent::Estimate { rate, state: self.estimator.state() }))
+        let (state, variant) = (self.estimator.state(), self.variant.take());
+        Some((rate, ReceiverEvent::Estimate { rate, state, variant }))
     }
 
     /// A TMMBR from `ssrc` that limits the payload of `media`'s session to `rate`.

@@ -45,7 +45,10 @@ impl Run {
         Some(Self {
             sources: Sources::default(),
             tracks: Tracks::new(now, settings.playout_deadline),
-            estimate: Estimate::new(control::estimator(&settings.tuning).ok()?),
+            estimate: Estimate::new(
+                control::estimator(&settings.tuning).ok()?,
+                variant_name(&settings.tuning),
+            ),
             arrivals: Arrivals::new(now),
             wishes: None,
             presumed: None,

@@ -226,6 +226,10 @@ impl Sender {
             let started = SenderEvent::Started {
                 flow: *flow,
                 controller: settings.controller.clone(),
+                variant: settings.variant(),
+                estimator_variant: settings
+                    .runs_estimator()
+                    .then(|| variant_name(&self.sending.estimator_tuning)),
                 codec: settings.codec,
                 source: *source,
                 min_rate: settings.min_rate,

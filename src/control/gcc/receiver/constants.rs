@@ -1,12 +1,25 @@
 //! What §3 leaves open.
 
-use crate::control::tuning::{constants, millis, number};
+use crate::control::tuning::{constants, millis, number, switch};
 use crate::model::{Rate, Span};
+
+/// What `published=1` sets: the draft's Q, a fixed threshold, all of R_max and no additive growth.
+/// The draft gives no B, so that is the one which its authors shipped in WebRTC.
+pub const PUBLISHED: &[(&str, f64)] = &[
+    ("offset_noise", 0.01),
+    ("threshold_up", 0.0),
+    ("hold_factor", 1.0),
+    ("additive_kbps", 1e8),
+    ("eta_gain", 0.0407),
+];
 
 constants! {
     /// The receiver's constants. Those of the filter and the detector are in the draft's units:
     /// milliseconds, bytes and frames.
     Constants of "gcc's receiver" {
+        /// Takes the values of [`PUBLISHED`], and leaves out the rules that the draft lacks.
+        published: bool = switch(0.0) in 0.0..=1.0,
+
         /// Q's first element, in (ms/byte)². The draft's value: it matters little behind a pacer.
         slope_noise: f64 = number(1e-10) in 0.0..=1.0,
         /// Q's second element, in ms². The draft's 0.01 is slower, and doubles the queue.

@@ -44,7 +44,7 @@ impl Detector {
     }
 
     /// Judges a frame's offset m(i), in ms. There is no signal while over-use is indicated and
-    /// is not definite.
+    /// is not definite, which the draft as published counts as normal.
     pub fn detect(&mut self, now: Time, offset: f64) -> Option<Signal> {
         let (then, previous) = self.last.replace((now, offset)).unwrap_or((now, offset));
         let signal = if offset > self.threshold {
@@ -52,7 +52,8 @@ impl Detector {
             excess.frames = excess.frames.saturating_add(1);
             let lasting = now - excess.since >= self.constants.overuse_ms
                 && f64::from(excess.frames) >= self.constants.overuse_frames;
-            (lasting && offset >= previous).then_some(Signal::Overuse)
+            let indefinite = self.constants.published.then_some(Signal::Normal);
+            if lasting && offset >= previous { Some(Signal::Overuse) } else { indefinite }
         } else {
             self.excess = None;
             Some(if offset < -self.threshold { Signal::Underuse } else { Signal::Normal })

@@ -60,7 +60,7 @@ impl Filter {
     ///
     /// The gain goes with the root of Q, and so does the offset that a given queue causes.
     pub fn nominal_offset(&self) -> f64 {
-        self.offset() / self.scale.sqrt()
+        if self.constants.published { self.offset() } else { self.offset() / self.scale.sqrt() }
     }
 
     /// var_v_hat, in ms².

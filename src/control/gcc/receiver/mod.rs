@@ -15,7 +15,7 @@ mod rate_control;
 #[cfg(test)]
 mod tests;
 
-use constants::Constants;
+use constants::{Constants, PUBLISHED};
 use detector::{Detector, Signal};
 use feedback::FeedbackTimer;
 use filter::Filter;
@@ -23,6 +23,7 @@ use frames::Frames;
 use incoming::IncomingRate;
 use rate_control::{Observation, RateControl, State};
 
+use crate::control::tuning::with_published;
 use crate::control::{ArrivedPacket, ControlError, Estimator};
 use crate::model::event::ControllerState;
 use crate::model::{Rate, Span, Time, Tuning};
@@ -46,7 +47,7 @@ struct Receiver {
 }
 
 pub fn estimator(tuning: &Tuning) -> Result<Box<dyn Estimator>, ControlError> {
-    let constants = Constants::tuned(tuning)?;
+    let constants = Constants::tuned(&with_published(tuning, PUBLISHED))?;
     Ok(Box::new(Receiver {
         constants,
         frames: Frames::default(),

@@ -95,9 +95,13 @@ impl RateControl {
     fn increase(&mut self, elapsed: Span, seen: Observation) {
         let Constants { hold_factor, near_below, near_above, additive_kbps, .. } = self.constants;
         let drained_at = std::mem::take(&mut self.highest_in_hold);
-        // A sender's minimum may hold it far above the estimate, and the path is carrying that.
-        let least = (drained_at * hold_factor).max(seen.incoming / DIVERGENCE);
-        self.estimate = self.estimate.max(least);
+        if !self.constants.published {
+            // A sender's minimum may hold it far above the estimate, and the path is carrying that.
+            let least = (drained_at * hold_factor).max(seen.incoming / DIVERGENCE);
+            self.estimate = self.estimate.max(least);
+        } else if drained_at > Rate::ZERO {
+            self.estimate = drained_at * hold_factor;
+        }
 
         // A few large frames lift R_hat alone, and a sender that holds back lets A_hat rise alone.
         let proven = self.estimate.min(seen.incoming);
@@ -124,7 +128,7 @@ impl RateControl {
     fn decrease(&mut self, incoming: Rate) {
         self.highest_in_hold = Rate::ZERO;
         let lowered = incoming * self.constants.decrease_factor;
-        if lowered < self.estimate {
+        if lowered < self.estimate || self.constants.published {
             self.estimate = lowered;
             self.congested_at = Some(incoming);
         }

@@ -185,6 +185,31 @@ fn overuse_lowers_underuse_holds_and_the_rate_resumes_from_the_highest_in_hold()
     assert_eq!(estimates, [720.0, 720.0, 720.0, 720.0, 885.0, 890.0]);
 }
 
+fn as_published() -> Constants {
+    Constants::tuned(&with_published(&[("published".into(), 1.0)].into(), PUBLISHED)).unwrap()
+}
+
+#[test]
+fn as_published_the_threshold_is_fixed_and_an_indication_is_normal() {
+    let mut detector = Detector::new(as_published());
+    assert_eq!(detector.detect(at(0), 0.5), Some(Normal));
+    let last = (1..100).map(|frame| detector.detect(at(frame * 40), 0.5)).reduce(|_, last| last);
+    assert_eq!((last, detector.threshold()), (Some(Some(Overuse)), 0.35));
+}
+
+#[test]
+fn as_published_each_overuse_and_the_end_of_a_hold_set_the_estimate_outright() {
+    let mut control = RateControl::new(as_published(), at(0), Rate::kbps(1000.0));
+    let steps = [(Overuse, 900.0), (Overuse, 1000.0), (Underuse, 800.0), (Normal, 800.0)];
+    let estimates = steps.map(|(signal, kbps)| {
+        let (signal, incoming) = (Some(signal), Rate::kbps(kbps));
+        let seen = Observation { signal, incoming, round_trip: Span::ZERO, variance: 0.0 };
+        control.update(at(0), seen);
+        control.estimate().as_kbps().round()
+    });
+    assert_eq!(estimates, [828.0, 920.0, 920.0, 800.0]);
+}
+
 #[test]
 fn growth_is_additive_until_both_rates_are_well_past_the_last_overuse() {
     let last_step = |steps: usize, incoming| {

@@ -1,11 +1,16 @@
 //! What §4 leaves open.
 
-use crate::control::tuning::{constants, millis, number};
+use crate::control::tuning::{constants, millis, number, switch};
 use crate::model::Span;
+
+/// What `published=1` sets: the draft acts on every report.
+pub const PUBLISHED: &[(&str, f64)] = &[("least_packets", 1.0)];
 
 constants! {
     /// The sender's constants.
     Constants of "gcc" {
+        /// Takes the values of [`PUBLISHED`], and leaves out the rules that the draft lacks.
+        published: bool = switch(0.0) in 0.0..=1.0,
         /// The least t_max_fb_interval for a peer that repeats its limit: two of our heartbeats.
         feedback_interval_ms: Span = millis(500.0) in 10.0..=60_000.0,
         /// t_max_fb_interval for any other peer: RFC 3550's least report interval.

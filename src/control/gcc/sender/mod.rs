@@ -9,11 +9,12 @@ mod silence;
 #[cfg(test)]
 mod tests;
 
-use constants::Constants;
+use constants::{Constants, PUBLISHED};
 use loss::LossPool;
 use overflow::Overflow;
 use silence::SilenceTimer;
 
+use crate::control::tuning::with_published;
 use crate::control::{Bounds, ControlError, Controller, Decision, Report, SentPacket};
 use crate::model::event::ControllerState;
 use crate::model::{DataSize, Rate, Span, TcpEquation, Time, Tuning};
@@ -48,7 +49,7 @@ struct Sender {
 }
 
 pub fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>, ControlError> {
-    let constants = Constants::tuned(tuning)?;
+    let constants = Constants::tuned(&with_published(tuning, PUBLISHED))?;
     Ok(Box::new(Sender {
         constants,
         bounds,
@@ -81,6 +82,17 @@ impl Sender {
         }
         let size = DataSize::bytes(self.packet_size?.ceil() as u64);
         Some(equation.throughput(size, self.round_trip?, loss))
+    }
+
+    /// §4 with none of our additions: the three loss rules, over the TFRC floor.
+    fn handle_loss_as_published(&mut self, loss: f64) {
+        self.loss = Some(loss);
+        self.starting &= loss < loss::LOW;
+        // Without loss the floor has no bound, and the draft counts on a limit to give it one.
+        let has_bound = loss > 0.0 || self.limit.is_some();
+        let floor = self.tcp_rate(TcpEquation::Full, loss).filter(|_| has_bound);
+        let floor = floor.unwrap_or(Rate::ZERO);
+        self.allowed = self.bounds.clamp(loss::respond(self.budget(), loss).max(floor));
     }
 
     fn handle_loss(&mut self, now: Time, loss: f64) {
@@ -135,8 +147,10 @@ impl Controller for Sender {
             // No limit will lead the way back up, so the loss rules go on from here.
             self.allowed = self.allowed.min(halved);
         }
-        if let Some(loss) = self.pool.add(report, self.constants.least_packets) {
-            self.handle_loss(now, loss);
+        match self.pool.add(report, self.constants.least_packets) {
+            Some(loss) if self.constants.published => self.handle_loss_as_published(loss),
+            Some(loss) => self.handle_loss(now, loss),
+            None => {}
         }
     }
 
@@ -162,7 +176,8 @@ impl Controller for Sender {
 
     fn handle_timeout(&mut self, now: Time) {
         if now >= self.silence.deadline() {
-            self.outage = self.loss.is_none_or(|loss| loss < loss::LOW);
+            let was_clean = self.loss.is_none_or(|loss| loss < loss::LOW);
+            self.outage = was_clean && !self.constants.published;
             let halved = loss::respond(self.budget(), 1.0);
             if self.outage {
                 self.halved = Some(halved);

@@ -47,6 +47,21 @@ fn loss_raises_holds_or_lowers_the_rate_by_the_drafts_three_rules() {
 }
 
 #[test]
+fn as_published_lasting_loss_holds_the_rate_and_a_clean_report_adds_five_percent() {
+    let after = |published, loss| {
+        let bounds = Bounds { start: Rate::kbps(1000.0), ..BOUNDS };
+        let mut sender = controller(bounds, &[("published".into(), published)].into()).unwrap();
+        send(&mut *sender, at(0));
+        sender.handle_report(at(1000), report(loss, 500));
+        sender.handle_report(at(2000), report(loss, 500));
+        kbps(&*sender)
+    };
+    assert_eq!([after(1.0, 0.1), after(1.0, 0.0)], [1000.0, 1104.65]);
+    within(after(0.0, 0.1), 300.0..400.0);
+    assert_eq!(after(0.0, 0.0), 1500.0);
+}
+
+#[test]
 fn the_rate_never_falls_under_tfrcs() {
     let mut sender = limited_sender(100);
     // The rule alone gives 900. TFRC gives 8000 / (0.0045 · (0.36515 + 1.49857)).
