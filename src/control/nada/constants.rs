@@ -1,13 +1,26 @@
 //! Table 2, and what the RFC leaves open. `docs/nada.md` has the trials behind the tuned values.
 
-use crate::control::tuning::{constants, millis, number};
-use crate::model::Span;
+use crate::control::tuning::{constants, millis, number, switch};
+use crate::model::{Rate, Span};
+
+/// What `published=1` sets: Table 2's values, RMAX as it is, and no drain.
+pub const PUBLISHED: &[(&str, f64)] = &[
+    ("reference_loss", 0.01),
+    ("warp_from_ms", 50.0),
+    ("reference_max_kbps", 1e9),
+    ("drain_interval_ms", 1e9),
+];
 
 constants! {
     /// Each has the value of Table 2, unless it says why not.
     Constants of "nada" {
+        /// Takes the values of [`PUBLISHED`], and ends a ramp-up on any packet's delay.
+        published: bool = switch(0.0) in 0.0..=1.0,
         /// XREF: the congestion level at which a flow of priority 1 holds its maximum rate.
         reference_ms: Span = millis(10.0) in 0.1..=1000.0,
+        /// Equation 5 takes RMAX as at most this plus half of r_ref. It is Table 2's RMAX. With
+        /// the flow's own, the standing queue grows with the maximum rate until it overflows.
+        reference_max_kbps: Rate = Rate::kbps(1500.0) in 1.0..=1e9,
         /// KAPPA: the speed of the gradual update.
         gain: f64 = number(0.5) in 0.0..=10.0,
         /// ETA: the weight of the signal's change against that of its offset.

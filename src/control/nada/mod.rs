@@ -9,11 +9,12 @@ mod signal;
 #[cfg(test)]
 mod tests;
 
-use constants::Constants;
+use constants::{Constants, PUBLISHED};
 use rate::ReferenceRate;
 use signal::{Observer, Signal};
 
 use super::feedback_timer::FeedbackTimer;
+use super::tuning::with_published;
 use super::{Bounds, ControlError, Controller, Decision, Feedback, SendQueue, SentPacket};
 use crate::model::event::ControllerState;
 use crate::model::{DataSize, Ecn, Rate, Span, Time, Tuning};
@@ -47,7 +48,7 @@ struct Nada {
 }
 
 pub fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>, ControlError> {
-    let constants = Constants::tuned(tuning)?;
+    let constants = Constants::tuned(&with_published(tuning, PUBLISHED))?;
     Ok(Box::new(Nada {
         constants,
         bounds,

@@ -8,6 +8,10 @@ use crate::model::{DataSize, Rate, Span};
 /// The most that the send queue moves a rate, as a share of the reference rate.
 const MOST_SHAPING: f64 = 0.05;
 
+/// The share of r_ref that is added to the cap on RMAX, so that a fast flow's gradual update keeps
+/// its speed. It adds this share of XREF to the standing queue.
+const MAX_RATE_GROWTH: f64 = 0.5;
+
 /// r_ref.
 #[derive(Debug)]
 pub struct ReferenceRate {
@@ -48,6 +52,7 @@ impl ReferenceRate {
         let Constants { gain, change_weight, reference_ms, longest_round_trip_ms: tau, .. } =
             self.constants;
         let Bounds { priority, max, .. } = self.bounds;
+        let max = max.min(self.constants.reference_max_kbps + self.rate * MAX_RATE_GROWTH);
         let offset = self.rate * (congestion / tau) - max * priority * (reference_ms / tau);
         let change = self.rate * ((congestion - self.previous) / tau);
         self.rate - offset * gain * (elapsed / tau) - change * gain * change_weight

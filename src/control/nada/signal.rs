@@ -61,7 +61,8 @@ impl Observer {
             Fate::Arrived { at, marked } => {
                 let queue = self.base.measure(outcome.sent, at);
                 self.filter(queue);
-                if self.queue >= self.constants.empty_queue_ms {
+                let judged = if self.constants.published { queue } else { self.queue };
+                if judged >= self.constants.empty_queue_ms {
                     self.last_congested = Some(now);
                 }
                 self.loss.add(now, false);

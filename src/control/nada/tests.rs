@@ -8,6 +8,7 @@ use crate::control::tests::script::{self, Script};
 
 /// Table 2's values, where ours are tuned.
 const TABLE_2: [(&str, f64); 2] = [("reference_loss", 0.01), ("warp_from_ms", 50.0)];
+const AS_PUBLISHED: [(&str, f64); 1] = [("published", 1.0)];
 
 fn script() -> Script {
     Script::new("nada", &TABLE_2)
@@ -129,4 +130,48 @@ fn the_queue_on_a_slow_link_settles_where_section_4_3_says() {
         within(queue_ms / expected_ms, 0.7..1.0);
         within(link_use(&summary), 0.95..0.995);
     }
+}
+
+#[test]
+fn the_queue_is_short_and_nothing_is_lost_at_any_maximum_rate() {
+    for max_rate in ["max_rate=5M", "max_rate=25M", "max_rate=1G"] {
+        let summary = steady_from(15, &["controller=nada", "duration=30", max_rate]);
+        within(video(&summary).loss.unwrap(), 0.0..0.001);
+        within(queue_p95_ms(&summary), 10.0..50.0);
+        within(link_use(&summary), 0.9..1.0);
+    }
+}
+
+#[test]
+fn as_published_the_queue_grows_with_the_maximum_rate() {
+    let settings = ["controller=nada", "tuning.published=1", "duration=30", "max_rate=10M"];
+    // XREF × RMAX / r_ref is 105 ms.
+    let queue_ms = steady_from(15, &settings).links[0].figures.queue_ms.unwrap();
+    within(queue_ms.mean, 80.0..130.0);
+}
+
+#[test]
+fn as_published_it_has_table_2_and_one_late_packet_ends_the_ramp_up() {
+    let mut script = Script::new("nada", &AS_PUBLISHED);
+    script.play(100, Clear).play(1, Queued(12));
+    assert_eq!(script.play(20, Clear).state("ramping_up"), 0.0);
+
+    let mut script = Script::new("nada", &AS_PUBLISHED);
+    for _ in 0..20 {
+        script.play(1, Lost).play(49, Clear);
+    }
+    // 2% is twice PLRREF, which counts four times DLOSS.
+    within(script.state("signal_ms"), 34.0..46.0);
+}
+
+#[test]
+fn as_published_it_never_drains_the_queue() {
+    let deepest_step = |tuning: &[(&str, f64)]| {
+        let mut script = Script::new("nada", tuning);
+        script.play(100, Clear).play(100, Queued(25));
+        let step = |_| script.kbps().recip() * script.play(10, Queued(25)).kbps();
+        (0..250).map(step).fold(1.0, f64::min)
+    };
+    within(deepest_step(&[]), 0.45..0.55);
+    within(deepest_step(&AS_PUBLISHED), 0.95..1.01);
 }
