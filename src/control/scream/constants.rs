@@ -3,14 +3,32 @@
 use crate::control::tuning::{bytes, constants, millis, number, switch};
 use crate::model::{DataSize, Span};
 
+/// What `published=1` sets: the draft's value of each constant that we have tuned.
+pub const PUBLISHED: &[(&str, f64)] = &[
+    ("l4s", 0.0),
+    ("reduce_jitter", 0.0),
+    ("jitter_threshold_ms", 10.0),
+    ("most_delay_target_ms", 400.0),
+    ("tolerated_loss", 0.01),
+    ("growth", 0.02),
+    ("min_round_trip_ms", 1.0),
+    ("most_overhead", 3.0),
+];
+
 constants! {
     /// Each has the draft's value, unless it says why not.
     Constants of "scream" {
+        /// Takes the values of [`PUBLISHED`].
+        #[expect(dead_code, reason = "it selects values, and no rule")]
+        published: bool = switch(0.0) in 0.0..=1.0,
         /// IS_L4S: send ECT(1) and scale the answer to marks, in place of ECT(0) and BETA_ECN.
         /// The draft has it off, which would leave an L4S queue unused.
         l4s: bool = switch(1.0) in 0.0..=1.0,
-        /// REDUCE_JITTER: hold back growth and bursts while the queue varies.
-        reduce_jitter: bool = switch(0.0) in 0.0..=1.0,
+        /// REDUCE_JITTER: hold back growth and bursts while the queue varies. The draft has it
+        /// off, which doubles the queue. The authors' code always does it.
+        reduce_jitter: bool = switch(1.0) in 0.0..=1.0,
+        /// QDELAY_DEV_THRESHOLD. At the draft's 10, RFC 8868's jitter alone slows growth tenfold.
+        jitter_threshold_ms: Span = millis(20.0) in 1.0..=1000.0,
         /// QDELAY_TARGET_LO. The window shrinks from half of this on.
         delay_target_ms: Span = millis(60.0) in 1.0..=10_000.0,
         /// QDELAY_TARGET_HI. At or under the least target, it turns §4.5.4 off. The draft's 400
@@ -31,10 +49,14 @@ constants! {
         tolerated_loss: f64 = number(0.05) in 1e-4..=0.5,
         /// POST_CONGESTION_DELAY_RTT: multiplicative growth returns over this many round trips.
         caution_round_trips: f64 = number(100.0) in 1.0..=10_000.0,
-        /// MUL_INCREASE_FACTOR: the multiplicative growth in a round trip.
-        growth: f64 = number(0.02) in 0.0..=1.0,
+        /// MUL_INCREASE_FACTOR: the multiplicative growth in a round trip. The draft's 0.02 is
+        /// for growth that jitter does not slow.
+        growth: f64 = number(0.1) in 0.0..=1.0,
         /// VIRTUAL_RTT.
         virtual_round_trip_ms: Span = millis(25.0) in 1.0..=1000.0,
+        /// A shorter round trip counts as this. The draft has no such floor, and at 1 ms its least
+        /// window stands for 19 Mbit/s, so that no smaller rate can be held.
+        min_round_trip_ms: Span = millis(25.0) in 1.0..=1000.0,
         /// QDELAY_AVG_G: the weight of a longer queuing delay in the mean.
         delay_gain: f64 = number(0.25) in 0.0..=1.0,
         /// BACKOFF_SCALE_LOW_TARGET_RATE. At 1 it turns §4.5.3 off.

@@ -8,8 +8,6 @@ use crate::model::{Span, Time};
 const ENVELOPE_GAIN: f64 = 1.0 / 16.0;
 /// QDELAY_DEV_AVG_G.
 const JITTER_GAIN: f64 = 1.0 / 32.0;
-/// QDELAY_DEV_THRESHOLD.
-const MOST_JITTER: Span = Span::millis(10);
 /// QDELAY_MIN_AVG_ALPHA.
 const FLOOR_GAIN: f64 = 1.0 / 256.0;
 
@@ -77,7 +75,7 @@ impl Delay {
 
     /// ref_wnd_delay_scale: 1 without jitter, and 0 with much.
     pub fn steadiness(&self) -> f64 {
-        (1.0 - self.jitter / MOST_JITTER).clamp(0.0, 1.0)
+        (1.0 - self.jitter / self.constants.jitter_threshold_ms).clamp(0.0, 1.0)
     }
 
     /// l4s_alpha_v_t: the share of packets that the delay counts as marked, if it is any.

@@ -11,6 +11,8 @@ const ROUND_TRIP_GAIN: f64 = 1.0 / 8.0;
 const LEAST_ROUND_TRIP: Span = Span::millis(1);
 /// The window of acked_bitrate: a usual round trip, and several frames (§4.5.3).
 const ACKED_WINDOW: Span = Span::millis(200);
+/// A longer gap in the feedback is a stall of the path, and not the receiver's schedule.
+const MAX_FEEDBACK_INTERVAL: Span = Span::millis(100);
 
 #[derive(Debug)]
 pub struct Flight {
@@ -24,6 +26,9 @@ pub struct Flight {
     /// s_rtt.
     pub round_trip: Option<Span>,
     acked: RateWindow,
+    last_feedback: Option<Time>,
+    /// The mean time between two feedback packets.
+    feedback_interval: Span,
 }
 
 impl Flight {
@@ -35,6 +40,8 @@ impl Flight {
             round_began: Time::default(),
             round_trip: None,
             acked: RateWindow::new(ACKED_WINDOW),
+            last_feedback: None,
+            feedback_interval: MAX_FEEDBACK_INTERVAL,
         }
     }
 
@@ -47,6 +54,10 @@ impl Flight {
     /// §4.1.2.
     pub fn handle_feedback(&mut self, now: Time, feedback: &Feedback) {
         self.in_flight = feedback.in_flight;
+        if let Some(last) = self.last_feedback.replace(now) {
+            let interval = (now - last).min(MAX_FEEDBACK_INTERVAL);
+            self.feedback_interval += (interval - self.feedback_interval) * ROUND_TRIP_GAIN;
+        }
         if let Some(sample) = feedback.round_trip {
             let sample = sample.max(LEAST_ROUND_TRIP);
             let mean = self.round_trip.get_or_insert(sample);
@@ -68,6 +79,12 @@ impl Flight {
     /// The most that was in flight in this round or the last.
     pub fn recent_most(&self) -> DataSize {
         self.most.max(self.most_before)
+    }
+
+    /// How long a packet may stay in flight: the round trip, and the wait for the next feedback.
+    /// On a short path the wait is nearly all of it.
+    pub fn acknowledgement_time(&self) -> Span {
+        self.round_trip.unwrap_or_default() + self.feedback_interval
     }
 
     /// acked_bitrate.

@@ -14,7 +14,7 @@ mod tests;
 mod window;
 
 use competition::Competition;
-use constants::Constants;
+use constants::{Constants, PUBLISHED};
 use delay::Delay;
 use flight::Flight;
 use marking::Marking;
@@ -22,6 +22,7 @@ use rate::MediaRate;
 use window::{Conditions, ReferenceWindow};
 
 use super::feedback_timer::FeedbackTimer;
+use super::tuning::with_published;
 use super::{
     Bounds, ControlError, Controller, Decision, Fate, Feedback, Outcome, SendQueue, SentPacket,
 };
@@ -54,7 +55,7 @@ struct Scream {
 }
 
 pub fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>, ControlError> {
-    let constants = Constants::tuned(tuning)?;
+    let constants = Constants::tuned(&with_published(tuning, PUBLISHED))?;
     Ok(Box::new(Scream {
         constants,
         bounds,
@@ -130,6 +131,7 @@ impl Controller for Scream {
         self.flight.handle_feedback(now, feedback);
         feedback.packets.iter().for_each(|outcome| self.add(outcome));
         let Some(round_trip) = self.flight.round_trip else { return };
+        let round_trip = round_trip.max(self.constants.min_round_trip_ms);
         if is_first {
             // The draft starts from the least window, and has no place for a start rate.
             let start = self.target * round_trip * self.constants.rate_margin;
@@ -171,8 +173,9 @@ impl Controller for Scream {
 
     fn decision(&self) -> Decision {
         let pacing = self.media.pacing(self.target, self.bounds.max);
+        let unacknowledged = self.target * self.flight.acknowledgement_time();
         Decision {
-            window: self.is_clocked.then(|| self.window.send_window(&self.delay)),
+            window: self.is_clocked.then(|| self.window.send_window(&self.delay, unacknowledged)),
             ecn: if self.constants.l4s { Ecn::Ect1 } else { Ecn::Ect0 },
             ..Decision::new(self.target, pacing, self.constants.queue_limit_ms)
         }

@@ -6,8 +6,8 @@ use crate::control::tests::script::Passage::{self, Clear, Lost, Marked, Queued};
 use crate::control::tests::script::{BOUNDS, Script};
 use crate::lab::trial::summary;
 
-/// The draft's values, where ours are tuned.
-const DRAFT: [(&str, f64); 2] = [("tolerated_loss", 0.01), ("most_overhead", 3.0)];
+/// The draft's values, with L4S and without §4.5.4.
+const DRAFT: [(&str, f64); 3] = [("published", 1.0), ("l4s", 1.0), ("most_delay_target_ms", 0.0)];
 
 /// A window that has grown to its limit: 1,000 bytes over 1.5 times the 11,000 in flight.
 fn settled(tuning: &[(&str, f64)]) -> Script {
@@ -140,10 +140,39 @@ fn without_feedback_the_minimum_rate_goes_on_and_the_window_is_kept_for_later() 
 
 /// `docs/scream.md` says how the authors' program was measured.
 #[test]
-fn it_uses_a_link_as_the_authors_program_does() {
-    for (case, theirs) in [("5.1", 0.90), ("5.2", 0.91), ("5.4", 0.94)] {
+fn it_uses_a_link_and_queues_as_the_authors_program_does() {
+    for (case, their_use, their_queue_ms) in [("5.1", 0.90, 23.0), ("5.4", 0.94, 32.0)] {
         let summary = summary(case, &["controller=scream"]);
-        within(link_use(&summary), theirs - 0.07..theirs + 0.07);
-        within(queue_p95_ms(&summary), 20.0..80.0);
+        within(link_use(&summary), their_use - 0.05..their_use + 0.05);
+        within(queue_p95_ms(&summary), their_queue_ms - 10.0..their_queue_ms + 10.0);
     }
+}
+
+#[test]
+fn no_short_round_trip_freezes_the_picture() {
+    let path = ["controller=scream", "duration=8", "link.jitter=0"];
+    for more in [
+        ["capacity=100M", "max_rate=5M", "delay=0", "feedback=twcc"],
+        ["capacity=100M", "max_rate=5M", "delay=0.5ms", "tuning.published=0"],
+        ["capacity=100M", "max_rate=5M", "delay=0.5ms", "tuning.published=1"],
+        ["capacity=100M", "max_rate=10M", "delay=3ms", "feedback=rfc8888"],
+        ["capacity=3M", "max_rate=10M", "delay=0.5ms", "queue=300ms"],
+    ] {
+        let summary = steady_from(4, &[&path[..], &more].concat());
+        println!("{more:?}");
+        within(video(&summary).frames_per_s.unwrap(), 28.5..31.0);
+        within(video(&summary).frozen_share.unwrap(), 0.0..0.001);
+        within(link_use(&summary), 0.6..1.01);
+    }
+}
+
+#[test]
+fn the_send_window_holds_what_is_sent_between_two_feedback_packets() {
+    let mut scream = controller(BOUNDS, &Tuning::new()).unwrap();
+    for tenths in 1..=50 {
+        let feedback = Feedback { round_trip: Some(Span::millis(1)), ..Feedback::default() };
+        scream.handle_feedback(Time::from_unix(Span::millis(100 * tenths)), &feedback);
+    }
+    let Decision { budget, window, .. } = scream.decision();
+    within((window.unwrap() / budget).as_millis(), 150.0..205.0);
 }

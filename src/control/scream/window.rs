@@ -164,9 +164,11 @@ impl ReferenceWindow {
         }
     }
 
-    /// The most that may be in flight (§4.3.1).
-    pub fn send_window(&self, delay: &Delay) -> DataSize {
+    /// The most that may be in flight (§4.3.1). It is never less than `unacknowledged`, what is
+    /// in flight at the target rate when feedback is on time.
+    pub fn send_window(&self, delay: &Delay, unacknowledged: DataSize) -> DataSize {
         let Constants { least_overhead, most_overhead, .. } = self.constants;
-        self.size * (least_overhead + (most_overhead - least_overhead) * delay.steadiness())
+        let overhead = least_overhead + (most_overhead - least_overhead) * delay.steadiness();
+        self.size.max(unacknowledged) * overhead
     }
 }
