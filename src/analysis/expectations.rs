@@ -2,7 +2,7 @@
 
 use super::experiment::{Bottleneck, Experiment, MediaFlow};
 use super::metrics::{adaptation, competitors, fairness, links, packets, pictures, rates, sound};
-use super::statistics::{Sample, over_time, ratio};
+use super::statistics::{Sample, mean, over_time, ratio};
 use super::window::Window;
 use super::{AnalysisError, INTERVAL, Series, Statistics, Verdict, excerpt, flow_figures};
 use crate::model::event::BreakerAction;
@@ -11,6 +11,9 @@ use crate::scenario::{Comparison, Expectation, Metric, Statistic, Subject};
 
 /// The time scale at which expectations bound fairness.
 pub const FAIRNESS_SCALE: Span = Span::secs(5);
+
+/// Flows whose maximum rates come to less than this share of a link cannot be said to fill it.
+const MIN_USABLE_SHARE: f64 = 0.9;
 
 pub fn judge(
     experiment: &Experiment,
@@ -61,7 +64,7 @@ fn verdict(
         None => "",
     };
     Verdict {
-        name: expectation.name.clone(),
+        name: qualified_name(expectation, experiment),
         metric: format!("{metric}{}{relation}", statistic.unwrap_or_default()),
         value,
         limit: value.map_or(at_least.or(at_most).unwrap_or_default(), |value| nearer(value).1),
@@ -71,15 +74,35 @@ fn verdict(
     }
 }
 
+/// The expectation's name. `use` counts a link as full when the flows are at their maximum rates,
+/// so where that leaves much of the link empty, the name says so.
+fn qualified_name(expectation: &Expectation, experiment: &Experiment) -> String {
+    let usable_share = || {
+        let window = window(expectation, experiment).filter(|_| expectation.metric == Metric::Use);
+        links::usable_share(link(expectation, experiment)?, window?)
+    };
+    match usable_share().filter(|&share| share < MIN_USABLE_SHARE) {
+        Some(share) => format!(
+            "{}, as far as the maximum rate allows: {:.0}% of the link",
+            expectation.name,
+            share * 100.0
+        ),
+        None => expectation.name.clone(),
+    }
+}
+
+/// The link that the expectation names, or else the forward bottleneck.
+fn link<'e>(expectation: &Expectation, experiment: &'e Experiment) -> Option<&'e Bottleneck> {
+    let name = expectation.link.as_ref();
+    experiment.links.iter().find(|link| name.is_none_or(|name| *name == link.log.label.name))
+}
+
 /// The figure of each flow concerned, by its number, or that of the link.
 fn values(expectation: &Expectation, experiment: &Experiment) -> Vec<(Option<usize>, f64)> {
     let Some(window) = window(expectation, experiment) else { return Vec::new() };
     let measure = Measure { expectation, experiment, window };
     if expectation.metric.subject() == Subject::Link {
-        let is_named = |link: &&Bottleneck| {
-            expectation.link.as_ref().is_none_or(|name| *name == link.log.label.name)
-        };
-        let value = experiment.links.iter().find(is_named).and_then(|link| measure.link(link));
+        let value = link(expectation, experiment).and_then(|link| measure.link(link));
         return Vec::from_iter(value.map(|value| (None, value)));
     }
     let is_concerned = |flow: &&MediaFlow| match expectation.flow {
@@ -135,9 +158,7 @@ impl Measure<'_> {
     fn flow(&self, flow: &MediaFlow) -> Option<f64> {
         let &Self { experiment, window, .. } = self;
         let video = experiment.lead(flow);
-        // A flow that a breaker ended before the window has a rate there, of 0.
-        let rate =
-            |series: Series, is_known: bool| self.of(series.sample()).or(is_known.then_some(0.0));
+        let rate = |series: Series, is_known: bool| self.rate(&series, is_known);
         match self.expectation.metric {
             Metric::SendKbps => rate(rates::send_kbps(video, window), video.sender.is_some()),
             Metric::ReceiveKbps => {
@@ -171,6 +192,17 @@ impl Measure<'_> {
             Metric::BreakerTrips => self.breakers(flow, |action| action == BreakerAction::Tripped),
             _ => None,
         }
+    }
+
+    /// The statistic of a rate over the expectation's intervals, unless none of them is whole.
+    fn rate(&self, series: &Series, is_known: bool) -> Option<f64> {
+        if series.values.is_empty() {
+            // A flow that a breaker ended before the window has a rate there, of 0.
+            return is_known.then_some(0.0);
+        }
+        let steps = self.expectation.interval.map_or(1.0, |interval| interval / INTERVAL);
+        let intervals = series.values.chunks_exact(steps.round() as usize);
+        self.of(intervals.filter_map(|rates| mean(rates.iter().flatten().copied())).collect())
     }
 
     fn breakers(&self, flow: &MediaFlow, counts: fn(BreakerAction) -> bool) -> Option<f64> {

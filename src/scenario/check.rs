@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::ops::RangeInclusive;
 
 use super::{Case, Expectation, FlowSettings, Subject};
-use crate::model::{AUDIO_FRAME, MAX_DATAGRAM, SenderSettings, Span, VideoFormat};
+use crate::model::{AUDIO_FRAME, MAX_DATAGRAM, SAMPLE_INTERVAL, SenderSettings, Span, VideoFormat};
 use crate::path::PathError;
 
 const DURATION: RangeInclusive<Span> = Span::millis(100)..=Span::secs(48 * 3600);
@@ -144,12 +144,18 @@ impl Case {
         let subject = metric.subject();
         for (key, is_given, applies) in [
             ("statistic", expectation.statistic.is_some(), metric.is_distribution()),
+            ("interval", expectation.interval.is_some(), metric.is_rate()),
             ("flow", flow.is_some(), subject != Subject::Link),
             ("link", expectation.link.is_some(), subject == Subject::Link),
             ("breaker", expectation.breaker.is_some(), subject == Subject::Breakers),
         ] {
             require(applies || !is_given, key, format_args!("the metric {metric} takes no {key}"))?;
         }
+        let is_whole = |interval: Span| {
+            interval > Span::ZERO && interval.as_nanos() % SAMPLE_INTERVAL.as_nanos() == 0
+        };
+        let advice = format_args!("must be a multiple of {SAMPLE_INTERVAL}");
+        require(expectation.interval.is_none_or(is_whole), "interval", advice)?;
         let flows = self.flows.len();
         let exists = flow.is_none_or(|flow| (1..=flows).contains(&flow));
         require(exists, "flow", format_args!("choose from 1 to {flows}"))?;

@@ -15,6 +15,8 @@ pub struct Expectation {
     pub metric: Metric,
     /// For a metric that is a distribution. The mean unless given.
     pub statistic: Option<Statistic>,
+    /// For a flow's rate: the length of the intervals that the statistic is of, if not 200 ms.
+    pub interval: Option<Span>,
     /// Counted from 1.
     pub flow: Option<usize>,
     /// The forward bottleneck unless given.
@@ -102,6 +104,13 @@ metrics! {
     BreakerActions = "breaker_actions", Breakers, false;
     /// How often a breaker ended the call.
     BreakerTrips = "breaker_trips", Breakers, false;
+}
+
+impl Metric {
+    /// Whether it is a flow's rate, which is measured over intervals.
+    pub const fn is_rate(self) -> bool {
+        matches!(self, Self::SendKbps | Self::ReceiveKbps | Self::GoodputKbps)
+    }
 }
 
 /// One number of a distribution.

@@ -61,6 +61,17 @@ pub fn r#use(link: &Bottleneck, window: Window) -> Option<f64> {
     ratio(used.as_bits(), offered.as_bits())
 }
 
+/// The share of the link that the flows could fill at their maximum rates, while any flow ran.
+pub fn usable_share(link: &Bottleneck, window: Window) -> Option<f64> {
+    let (mut fillable, mut capacity) = (Rate::ZERO, Rate::ZERO);
+    for sample in samples(link, window).iter().filter(|sample| demand(link, sample) > Rate::ZERO) {
+        let available = available(link, sample)?;
+        fillable += available.min(demand(link, sample));
+        capacity += available;
+    }
+    ratio(fillable.as_bps(), capacity.as_bps())
+}
+
 /// RFC 8868 §3, item 10: all the RTP sent into the link over its capacity, while a flow ran.
 pub fn utilization(link: &Bottleneck, window: Window) -> Option<f64> {
     let busy = samples(link, window).iter().filter(|sample| demand(link, sample) > Rate::ZERO);

@@ -199,6 +199,22 @@ fn an_expectation_holds_fails_or_is_not_judged_whatever_the_part() {
 }
 
 #[test]
+fn a_rate_is_judged_over_the_intervals_that_the_expectation_names() {
+    let keys = ["1s", "2s", "20s"].map(|interval| {
+        format!(
+            "metric = 'send_kbps', statistic = 'min', interval = '{interval}', to = 10, at_least = 1"
+        )
+    });
+    // 800 kbit/s in the even seconds, and 400 in the odd ones.
+    let sent = video(VIDEO, (0..30_000).step_by(10).filter(|ms| ms % 2000 < 1000 || ms % 20 == 0));
+    let alternating =
+        Records { path: stepped(adapting).path, ..Records::of(&sent, &sent).flow(30_000) };
+    let run = expecting(alternating, &keys.each_ref().map(String::as_str));
+    let values: Vec<_> = verdicts(summary(run)).into_iter().map(|verdict| verdict.0).collect();
+    assert_eq!(values, [Some(400.0), Some(600.0), None]);
+}
+
+#[test]
 fn an_expectation_is_set_against_the_reference_run() {
     let keys = ["metric = 'use', to = 10, reference = 'ratio', at_least = 0.9"];
     let mut run = expecting(stepped(|_| 400), &keys);

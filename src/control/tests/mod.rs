@@ -1,5 +1,6 @@
 mod any_input;
 pub mod figures;
+mod fixed_rate;
 pub mod script;
 
 use super::*;
