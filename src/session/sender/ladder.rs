@@ -76,8 +76,7 @@ impl Ladder {
         let sizes = std::iter::once(top).chain(lower).map(|height| source.size.at_height(height));
         let mut rungs: Vec<Rung> = sizes.map(|size| Rung { size, stride: 1 }).collect();
         let size = rungs[rungs.len() - 1].size;
-        let strides = (2..=3)
-            .filter(|&n| height.is_none() && source.interval * f64::from(n) <= LONGEST_INTERVAL);
+        let strides = (2..=3).filter(|_| height.is_none());
         rungs.extend(strides.map(|stride| Rung { size, stride }));
         let mut ladder = Self {
             rungs,
@@ -94,7 +93,18 @@ impl Ladder {
     }
 
     pub fn rung(&self) -> Rung {
-        self.rungs[self.current]
+        self.at_frame_rate(self.rungs[self.current])
+    }
+
+    /// Takes up the source's measured interval between pictures.
+    pub fn set_interval(&mut self, interval: Span) {
+        self.interval = interval;
+    }
+
+    /// The rung with its stride cut, so that skipping never takes a slow source under 10 frames/s.
+    fn at_frame_rate(&self, rung: Rung) -> Rung {
+        let max_stride = (LONGEST_INTERVAL / self.interval) as u32;
+        Rung { stride: rung.stride.min(max_stride).max(1), ..rung }
     }
 
     fn calm_need(&self, rung: Rung) -> Rate {
@@ -108,8 +118,9 @@ impl Ladder {
     }
 
     fn best_for(&self, rate: Rate) -> usize {
-        let affordable = self.rungs.iter().position(|&rung| self.need(rung) <= rate);
-        affordable.unwrap_or(self.rungs.len() - 1)
+        let usable = || self.rungs.iter().take_while(|&&rung| self.at_frame_rate(rung) == rung);
+        let affordable = usable().position(|&rung| self.need(rung) <= rate);
+        affordable.unwrap_or_else(|| usable().count() - 1)
     }
 
     /// Follows the encoder's target.
@@ -197,6 +208,21 @@ mod tests {
         assert_eq!(first(VideoFormat::CIF_30, None, 150.0), (352, 288, 1));
         assert_eq!(first(VideoFormat::CIF_30, None, 40.0), (176, 144, 2));
         assert_eq!(first(VideoFormat::CIF_30, None, 10.0), (176, 144, 3));
+    }
+
+    #[test]
+    fn a_source_that_slows_down_gets_larger_pictures_and_is_not_thinned_under_10_a_second() {
+        let settled = |source, kbps, fps: f64| {
+            let mut ladder = Ladder::new(source, None, Rate::kbps(kbps));
+            ladder.set_interval(Span::secs(1) / fps);
+            for second in 0..4 {
+                ladder.follow(Time::from_unix(Span::secs(second)), Rate::kbps(kbps));
+            }
+            (ladder.rung().size.height, ladder.rung().stride)
+        };
+        assert_eq!([30.0, 15.0].map(|fps| settled(HD, 300.0, fps)), [(540, 1), (720, 1)]);
+        let strides = [30.0, 20.0, 15.0].map(|fps| settled(VideoFormat::CIF_30, 10.0, fps).1);
+        assert_eq!(strides, [3, 2, 1]);
     }
 
     #[test]

@@ -1,7 +1,10 @@
 //! What becomes of each captured picture: an order for the encoder, or a skip.
 
+mod capture_interval;
+
 use std::collections::VecDeque;
 
+use self::capture_interval::CaptureInterval;
 use super::keyframes::Keyframes;
 use super::ladder::Ladder;
 use crate::model::event::SkipReason;
@@ -17,7 +20,7 @@ const MOST_DEBT: Span = Span::millis(400);
 pub struct Orders {
     pub keyframes: Keyframes,
     ladder: Ladder,
-    source_interval: Span,
+    capture_interval: CaptureInterval,
     /// Pictures since the last that was ordered.
     passed: u32,
     with_encoder: VecDeque<EncodeOrder>,
@@ -34,7 +37,7 @@ impl Orders {
             keyframes: Keyframes::new(settings.keyframe_interval),
             last_size: ladder.rung().size,
             ladder,
-            source_interval: source.interval,
+            capture_interval: CaptureInterval::new(source.interval),
             passed: u32::MAX,
             with_encoder: VecDeque::new(),
             debt: DataSize::ZERO,
@@ -48,6 +51,23 @@ impl Orders {
 
     /// `rate` is the encoder's target, and `queue_is_long` the pacer's state.
     pub fn decide(
+        &mut self,
+        captured: Time,
+        rate: Rate,
+        queue_is_long: bool,
+        round_trip: Span,
+    ) -> Result<EncodeOrder, SkipReason> {
+        let decision = self.order_or_skip(captured, rate, queue_is_long, round_trip);
+        // A picture that a slow encoder has no time for is as good as never captured. Every other
+        // skip is meant to save its bytes.
+        if decision != Err(SkipReason::Encoder) {
+            self.capture_interval.note_capture(captured);
+            self.ladder.set_interval(self.capture_interval.get());
+        }
+        decision
+    }
+
+    fn order_or_skip(
         &mut self,
         captured: Time,
         rate: Rate,
@@ -72,7 +92,7 @@ impl Orders {
         if keyframe {
             self.keyframes.note_ordered(captured);
         }
-        let interval = self.source_interval * f64::from(rung.stride);
+        let interval = self.capture_interval.get() * f64::from(rung.stride);
         let order = EncodeOrder { captured, rate, interval, size: rung.size, keyframe };
         (self.passed, self.last_size) = (0, rung.size);
         self.with_encoder.push_back(order);
