@@ -117,8 +117,18 @@ fn a_hosts_clock_paces_its_camera_and_leaves_the_record_true() {
 fn encoding_time_adds_to_the_frame_delay() {
     let delay =
         |time| videos(&fixed("steady", &["duration=10", time]))[0].frame_delay_ms.unwrap().p50;
-    let added = delay("encoding_time=50ms") - delay("encoding_time=0");
-    assert!((45.0..55.0).contains(&added), "{added}");
+    let added = delay("encoding_time=20ms") - delay("encoding_time=0");
+    assert!((18.0..22.0).contains(&added), "{added}");
+}
+
+#[test]
+fn a_slow_encoder_gives_fewer_frames_and_still_fills_the_target() {
+    let run = records("steady", &[&FIXED[..], &["duration=21", "encoding_time=50ms"]].concat());
+    let excerpt = Excerpt { from: Some(Span::secs(3)), to: Some(Span::secs(18)) };
+    let summary = analyse(run, excerpt).unwrap().summary;
+    let video = videos(&summary)[0];
+    let (fps, kbps) = (video.frames_per_s.unwrap(), video.send_kbps.unwrap().mean);
+    assert!((19.5..20.5).contains(&fps) && (380.0..420.0).contains(&kbps), "{fps} {kbps}");
 }
 
 #[test]

@@ -99,7 +99,9 @@ impl Camera {
         let picture = self.clip.picture(self.pictures)?;
         if let Some(order) = endpoint.handle_capture(now, self.next_picture) {
             let frame = self.encoder.encode(&picture, &order)?;
-            self.encoding.push_back((now + self.encoding_time, frame));
+            // The encoder works on one picture at a time.
+            let start = self.encoding.back().map_or(now, |(done, _)| now.max(*done));
+            self.encoding.push_back((start + self.encoding_time, frame));
         }
         if let Some(screen) = screen {
             screen.captured(self.next_picture, picture);
