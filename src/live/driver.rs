@@ -52,8 +52,9 @@ pub enum Event {
 impl Station {
     /// Runs until the endpoint ends. Closing `commands` closes the endpoint too.
     ///
-    /// Several stations may share a runtime. After a failure of the media the endpoint still says
-    /// BYE and completes its records.
+    /// Give each station a thread and a runtime of its own: at high packet rates it blocks the
+    /// thread between batches. After a failure of the media the endpoint still says BYE and
+    /// completes its records.
     pub async fn run(
         self,
         commands: Receiver<Command>,

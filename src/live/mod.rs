@@ -1,6 +1,6 @@
 //! The driver on real sockets and the wall clock. It decides nothing about media.
 //!
-//! One thread runs the endpoints and their sockets on tokio. Capture, encoding, decoding and
+//! One thread runs each endpoint and its sockets on tokio. Capture, encoding, decoding and
 //! saving each have a thread of their own, and reach it through bounded queues.
 
 mod batching;

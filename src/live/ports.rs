@@ -28,6 +28,12 @@ impl Ports {
         Ok(())
     }
 
+    /// Moves the sockets from the runtime that bound them to the current one.
+    pub fn into_current_runtime(self) -> io::Result<Self> {
+        let moved = |(lane, socket): (Lane, Socket)| Ok((lane, socket.into_current_runtime()?));
+        Ok(Self { sockets: self.sockets.into_iter().map(moved).collect::<io::Result<_>>()? })
+    }
+
     /// That of [`Lane::Video`].
     pub fn address(&self) -> SocketAddr {
         self.sockets[0].1.address()

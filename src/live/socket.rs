@@ -66,6 +66,11 @@ impl Socket {
         })
     }
 
+    /// Moves the socket from the runtime that bound it to the current one.
+    pub(super) fn into_current_runtime(self) -> io::Result<Self> {
+        Ok(Self { socket: readiness::watch(self.socket.into_inner())?, ..self })
+    }
+
     /// With the port that the kernel chose, if it was asked to.
     pub fn address(&self) -> SocketAddr {
         self.address

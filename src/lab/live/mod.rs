@@ -14,7 +14,7 @@ use self::scorer::Scorer;
 use super::run::Recorders;
 use super::{LabError, Request};
 use crate::live::path::{Begin, Door, Ready, Script, open_relay};
-use crate::live::{LiveError, Ports, clock};
+use crate::live::{LiveError, Ports, block_on, clock};
 use crate::model::{Span, Time};
 use crate::path::{ClockSettings, Plan};
 use crate::scenario::{Case, Fault};
@@ -93,7 +93,8 @@ impl<'r> LiveRun<'r> {
         let mut running = JoinSet::new();
         for party in parties {
             let saved = recorders.media.take_if(|_| party.receives() == Some(0));
-            running.spawn_local(party.play(around.clone(), saved));
+            let around = around.clone();
+            running.spawn_blocking(move || block_on(party.play(around, saved))?);
         }
         drop(around);
         let outcome = supervise(running, stop, zero, progress).await;

@@ -1,6 +1,5 @@
 //! One end of a call in a live run: the station of a real call, which follows the case's cues.
 
-use std::io;
 use std::net::SocketAddr;
 
 use tokio::sync::{mpsc, watch};
@@ -85,13 +84,14 @@ impl Party {
         self.end.receives
     }
 
-    /// Waits for its call to begin, and plays it to its end.
+    /// Waits for its call to begin, and plays it to its end. It needs a runtime of its own.
     pub async fn play(
         self,
         around: Surroundings,
         saved: Option<Recorder>,
     ) -> Result<Notices, LiveError> {
         let Self { end, start, settings, ports, mut sources, mut sinks } = self;
+        let ports = ports.into_current_runtime()?;
         let mut notices = Notices::default();
         if !around.reach(start).await {
             return Ok(notices);
@@ -104,10 +104,7 @@ impl Party {
             sinks.tap = around.eyes_on(end.receives).map(Eyes::on_screen);
             sinks.file = saved;
         }
-        // The other calls go on while a controller's process starts.
-        let seed = end.seed;
-        let build = move || Endpoint::with(external::live, settings, seed, clock::now());
-        let endpoint = tokio::task::spawn_blocking(build).await.map_err(io::Error::from)??;
+        let endpoint = Endpoint::with(external::live, settings, end.seed, clock::now())?;
         let (commands, orders) = mpsc::channel(1);
         let call = Station { endpoint, ports, sources, sinks }.run(orders, |event| match event {
             Event::Log(record) => {
