@@ -2,4 +2,6 @@
 # Its `probe` is set to the echo-probe.
 role: echo-canceller
 
-webrtcdsp echo-cancel=true delay-agnostic=true
+# It finds the echo by the timestamps of the two pipelines, which share a clock. Before GStreamer
+# 1.24, delay-agnostic=true discards them, and most of the echo stays.
+webrtcdsp echo-cancel=true
