@@ -2,10 +2,8 @@
 role: camera
 
 v4l2src
-# Over USB 2, most cameras reach 720p at 30 frames/s only as JPEG.
-! capsfilter caps="image/jpeg,height=[1,720],framerate=[24/1,60/1];
-                   video/x-raw,height=[1,720],framerate=[24/1,60/1];
-                   video/x-raw; image/jpeg"
+# tidewire narrows the filter of this name to one mode: smooth motion first, then the size nearest
+# 1280x720. Over USB 2, most cameras reach that only as JPEG. For another mode, name it here.
+! capsfilter name=camera-mode caps="image/jpeg; video/x-raw"
 ! decodebin
-! videorate drop-only=true max-rate=30
 ! videoconvert

@@ -5,4 +5,4 @@ ximagesrc use-damage=false
 ! video/x-raw,framerate=30/1
 ! videoconvert
 ! videoscale
-! video/x-raw,height=[16,1080],pixel-aspect-ratio=1/1
+! video/x-raw,height=[16,1080],pixel-aspect-ratio=1/1,colorimetry=bt601

@@ -5,12 +5,16 @@ use std::sync::{Arc, Mutex, PoisonError, Weak, mpsc};
 
 use super::clock;
 use super::crew::{Crew, News, Outbox};
-use crate::media::{AudioSource, MediaError, Picture, VideoEncoder, VideoSource};
+use crate::media::{AudioSource, MediaError, Picture, VideoEncoder, VideoSource, device_clock};
 use crate::model::{AUDIO_FRAME, EncodeOrder, EncodedAudio, Span, Time};
 
 /// A source that falls further behind than this, as in a stopped process, leaves a gap. Up to
 /// this it catches up, and its timestamps stay even.
 const MOST_LAG: Span = Span::millis(200);
+
+/// The share of its error by which each timestamp of a microphone corrects the cadence. It follows
+/// the sound card's clock with a lag of about a second, which evens out the timestamps' jitter.
+const CLOCK_GAIN: f64 = 0.02;
 
 /// How long the encoder may keep a picture before it counts as dead, as a camera would.
 const ENCODER_PATIENCE: Span = Span::secs(10);
@@ -94,9 +98,10 @@ fn capture_video(
     outbox: &Outbox,
 ) -> Result<(), MediaError> {
     let mut cadence = Cadence::new(source.format().interval);
+    let origin = device_clock_origin();
     while wanted.strong_count() > 0 {
         let picture = source.next_picture()?;
-        let captured = if source.is_device() { clock::now() } else { cadence.wait() };
+        let captured = source.capture_time().map_or_else(|| cadence.wait(), |time| origin + time);
         if let Some(tap) = &mut tap {
             tap(captured, &picture);
         }
@@ -111,12 +116,23 @@ fn capture_audio(
     outbox: &Outbox,
 ) -> Result<(), MediaError> {
     let mut cadence = Cadence::new(AUDIO_FRAME);
+    let origin = device_clock_origin();
     while let Some(loss) = loss.upgrade().and_then(|loss| loss.lock().ok().map(|loss| *loss)) {
         let data = source.next_packet(loss)?;
-        let complete = if source.is_device() { cadence.tick(clock::now()) } else { cadence.wait() };
+        let complete = match source.capture_end() {
+            Some(time) => cadence.follow(origin + time),
+            None => cadence.wait(),
+        };
         outbox.send(News::Audio(EncodedAudio { captured: complete - AUDIO_FRAME, data }));
     }
     Ok(())
+}
+
+/// The time at which the devices' clock read zero. Both clocks are monotonic, so it never moves.
+fn device_clock_origin() -> Time {
+    // A thread that is preempted between the readings gets too early a time.
+    let reading = || clock::now() - device_clock::now();
+    reading().max(reading()).max(reading())
 }
 
 /// Evenly spaced times that stay near the clock.
@@ -137,6 +153,14 @@ impl Cadence {
         due
     }
 
+    /// The next of the times, drawn toward the one that a device measured.
+    fn follow(&mut self, measured: Time) -> Time {
+        let due = self.tick(measured);
+        let corrected = due + (measured - due) * CLOCK_GAIN;
+        self.next = Some(corrected + self.interval);
+        corrected
+    }
+
     /// Sleeps until the next of the times.
     fn wait(&mut self) -> Time {
         let due = self.tick(clock::now());
@@ -155,5 +179,21 @@ mod tests {
         let mut cadence = Cadence::new(AUDIO_FRAME);
         let ticks = [0, 1, 190, 191, 5000, 5001].map(|now| cadence.tick(at(now)));
         assert_eq!(ticks, [0, 20, 40, 60, 5000, 5020].map(at));
+    }
+
+    #[test]
+    fn an_hour_of_a_drifting_sound_card_keeps_its_true_times_without_a_jump() {
+        for ppm in [-500.0, -100.0, 100.0, 500.0] {
+            let mut cadence = Cadence::new(AUDIO_FRAME);
+            let mut last = Time::default() - AUDIO_FRAME;
+            for index in 0..180_000 {
+                let truth = Time::default() + AUDIO_FRAME * (f64::from(index) * (1.0 + ppm / 1e6));
+                let jitter = Span::millis([0, 8, -8][index as usize % 3]);
+                let time = cadence.follow(truth + jitter);
+                assert!((time - truth).abs() < Span::millis(1), "{ppm} ppm, packet {index}");
+                assert!((time - last - AUDIO_FRAME).abs() < Span::micros(200));
+                last = time;
+            }
+        }
     }
 }

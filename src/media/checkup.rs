@@ -2,7 +2,7 @@
 
 use super::catalogue::Shelves;
 use super::gst::{self, Graph};
-use super::pipelines::Role;
+use super::pipelines::{Description, Role};
 use super::{Clip, Pipelines};
 
 /// What was found of one GStreamer description.
@@ -41,8 +41,20 @@ pub fn clip(name: &str, pipelines: &Pipelines) -> Result<String, String> {
     Ok(place.display().to_string())
 }
 
+/// What is wrong with capturing an X11 desktop in a Wayland session. XWayland sets `DISPLAY` there,
+/// so the capture starts, but it cannot see the desktop.
+pub(super) fn wayland_problem(description: &Description) -> Option<&'static str> {
+    let is_wayland = std::env::var_os("WAYLAND_DISPLAY").is_some_and(|name| !name.is_empty());
+    (is_wayland && description.elements.contains("ximagesrc")).then_some(
+        "WAYLAND_DISPLAY is set, and an X11 capture of a Wayland desktop is black: log in to an \
+         X11 session, or give a screen-capture --pipeline with pipewiresrc",
+    )
+}
+
 fn try_description(role: Role, pipelines: &Pipelines) -> Result<(), String> {
-    let elements = pipelines.get(role).elements;
+    let description = pipelines.get(role);
+    wayland_problem(&description).map_or(Ok(()), Err)?;
+    let elements = description.elements;
     let graph = Graph::parse(&match role {
         Role::Screen | Role::Speaker => format!("identity ! {elements}"),
         _ => format!("{elements} ! fakesink"),

@@ -7,6 +7,7 @@ mod audio;
 pub(crate) mod catalogue;
 pub(crate) mod checkup;
 mod choice;
+mod colour;
 mod error;
 #[cfg(test)]
 mod fixtures;
@@ -25,6 +26,7 @@ mod video;
 pub(crate) use audio::{AudioLoop, AudioSource};
 pub(crate) use choice::{AudioChoice, VideoChoice};
 pub(crate) use error::MediaError;
+pub(crate) use gst::device_clock;
 pub(crate) use picture::Picture;
 pub(crate) use pipelines::Pipelines;
 pub(crate) use player::Player;

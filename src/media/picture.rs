@@ -6,6 +6,7 @@ use bytes::Bytes;
 use gstreamer_video::prelude::*;
 use gstreamer_video::{VideoFrame, VideoFrameRef, VideoInfo};
 
+use super::colour::ColourSpace;
 use crate::model::Resolution;
 
 /// The shortest side, in pixels: one macroblock.
@@ -14,7 +15,7 @@ const LEAST_SIDE: u32 = 16;
 /// The longest side, in pixels: 4K either way up.
 const MOST_SIDE: u32 = 4096;
 
-/// An I420 picture with even sides. Clones share its pixels.
+/// An I420 picture with even sides, in BT.601 and limited range. Clones share its pixels.
 ///
 /// The planes lie as GStreamer lays them by default, each row padded to four bytes, so a picture
 /// enters and leaves a pipeline without a copy.
@@ -66,8 +67,14 @@ impl Picture {
         Self { size, pixels: pixels.into() }
     }
 
-    /// Takes a pipeline's output. An odd last row or column is cut off, as H.264 cannot carry it.
+    /// Takes a pipeline's output, and converts its colours. An odd last row or column is cut off,
+    /// as H.264 cannot carry it.
     pub(super) fn from_sample(sample: &gstreamer::Sample) -> Result<Self, String> {
+        let colours = sample.caps().map_or(ColourSpace::BT601_LIMITED, ColourSpace::of);
+        Self::unconverted(sample).map(|picture| colours.convert(picture))
+    }
+
+    fn unconverted(sample: &gstreamer::Sample) -> Result<Self, String> {
         let unreadable = || "it gave something that is not a picture".to_owned();
         let info = sample.caps().and_then(|caps| VideoInfo::from_caps(caps).ok());
         let (info, buffer) = info.zip(sample.buffer_owned()).ok_or_else(unreadable)?;

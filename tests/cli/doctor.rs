@@ -36,6 +36,15 @@ fn what_is_optional_and_missing_has_its_remedy_and_is_no_failure() {
 }
 
 #[test]
+fn a_wayland_desktop_cannot_be_captured_through_x11() {
+    let sandbox = Sandbox::new();
+    let mut command = sandbox.command("doctor");
+    command.env("WAYLAND_DISPLAY", sandbox.path("wayland")).env_remove("DISPLAY");
+    let listing = sandbox.spawn(&mut command).finish().succeeded().stdout;
+    assert_missing(&listing, "screen-capture", "a Wayland desktop is black");
+}
+
+#[test]
 fn without_plugins_each_names_its_package_and_the_check_fails() {
     let sandbox = Sandbox::new();
     let finished =

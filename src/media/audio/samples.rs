@@ -3,9 +3,10 @@
 use std::path::Path;
 
 use super::{FRAME_BYTES, PCM, signal};
-use crate::media::gst::{Tap, bytes_of};
+use crate::media::gst::{Tap, bytes_of, device_clock};
 use crate::media::pipelines::Role;
 use crate::media::{AudioChoice, MediaError, Pipelines, Player};
+use crate::model::{AUDIO_FRAME, Span};
 
 /// The microphone's buffers, of about 10 ms each, that may wait for a slow caller.
 const MOST_WAITING: usize = 20;
@@ -13,8 +14,15 @@ const MOST_WAITING: usize = 20;
 /// One pass through a sound.
 #[derive(Debug)]
 pub(super) enum Samples {
-    Signal { next: usize },
-    Tapped { tap: Box<Tap>, spare: Vec<u8> },
+    Signal {
+        next: usize,
+    },
+    Tapped {
+        tap: Box<Tap>,
+        spare: Vec<u8>,
+        /// When the end of `spare` was captured, if the tap is a device's.
+        spare_end: Span,
+    },
 }
 
 impl Samples {
@@ -51,7 +59,15 @@ impl Samples {
     fn tapped(tap: Tap) -> Result<Self, MediaError> {
         let first = tap.pull()?.map(|sample| bytes_of(&sample)).filter(|bytes| !bytes.is_empty());
         let spare = first.ok_or_else(|| tap.fault("it has no sound"))?.into();
-        Ok(Self::Tapped { tap: Box::new(tap), spare })
+        Ok(Self::Tapped { tap: Box::new(tap), spare, spare_end: device_clock::now() })
+    }
+
+    /// When a device finished capturing the latest frame, on the [`device_clock`].
+    pub fn frame_end(&self) -> Option<Span> {
+        match self {
+            Self::Signal { .. } => None,
+            Self::Tapped { spare, spare_end, .. } => Some(*spare_end - duration_of(spare)),
+        }
     }
 
     /// The next frame of PCM, until the end. Silence completes the last one.
@@ -61,10 +77,14 @@ impl Samples {
                 *next += 1;
                 Ok((*next <= signal::FRAMES).then(|| signal::frame(*next - 1)))
             }
-            Self::Tapped { tap, spare } => {
+            Self::Tapped { tap, spare, spare_end } => {
                 while spare.len() < FRAME_BYTES {
                     match tap.pull()? {
-                        Some(sample) => spare.extend(bytes_of(&sample)),
+                        Some(sample) => {
+                            let bytes = bytes_of(&sample);
+                            *spare_end = device_clock::capture_time(&sample, duration_of(&bytes));
+                            spare.extend(bytes);
+                        }
                         None if spare.is_empty() => return Ok(None),
                         None => spare.resize(FRAME_BYTES, 0),
                     }
@@ -73,4 +93,8 @@ impl Samples {
             }
         }
     }
+}
+
+fn duration_of(pcm: &[u8]) -> Span {
+    AUDIO_FRAME * (pcm.len() as f64 / FRAME_BYTES as f64)
 }

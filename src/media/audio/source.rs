@@ -6,6 +6,7 @@ use super::opus::{OpusEncoder, wants_fec};
 use super::samples::Samples;
 use crate::media::pipelines::Role;
 use crate::media::{AudioChoice, MediaError, Pipelines, Player};
+use crate::model::Span;
 
 /// Opus packets for a call, one after another. A file loops.
 #[derive(Debug)]
@@ -30,8 +31,14 @@ impl AudioSource {
     }
 
     /// A device sets the pace: [`Self::next_packet`] waits for it. Otherwise the caller does.
-    pub fn is_device(&self) -> bool {
+    fn is_device(&self) -> bool {
         self.choice == AudioChoice::Microphone
+    }
+
+    /// When a microphone finished capturing the latest packet, on the
+    /// [`device_clock`](crate::media::device_clock). Other sources have no such time.
+    pub fn capture_end(&self) -> Option<Span> {
+        self.samples.frame_end().filter(|_| self.is_device())
     }
 
     /// The next [`AUDIO_FRAME`](crate::model::AUDIO_FRAME). `loss` is the share of packets that

@@ -85,6 +85,21 @@ fn a_file_loops_in_whole_frames_and_repeats_exactly() {
 }
 
 #[test]
+fn a_microphones_packet_has_the_time_of_its_capture_and_not_of_its_arrival() {
+    // Buffers of 100 ms, each of which arrives at least 80 ms after its end.
+    let pipelines = Pipelines::with_texts(&[
+        "role: microphone\naudiotestsrc is-live=true samplesperbuffer=4800 ! identity sync=true ts-offset=180000000",
+    ]);
+    let source = AudioSource::open(&AudioChoice::Microphone, &pipelines, None);
+    let mut source = source.unwrap().unwrap();
+    let ends = [(); 10].map(|()| source.next_packet(0.0).map(|_| source.capture_end()));
+    let ends = ends.map(|end| end.unwrap().unwrap());
+    assert!(ends[5..].windows(2).all(|two| two[1] - two[0] == AUDIO_FRAME), "{ends:?}");
+    let age = device_clock::now() - ends[9];
+    assert!((Span::millis(80)..Span::secs(10)).contains(&age), "{age}");
+}
+
+#[test]
 fn a_microphone_works_beside_a_speaker_and_the_speaker_gets_the_sound() {
     let folder = tempdir().unwrap();
     let heard = folder.path().join("heard");

@@ -1,10 +1,9 @@
 //! A screen or a speaker, into which buffers are poured.
 
-use gstreamer::prelude::*;
 use gstreamer::{Buffer, Caps, Sample};
 use gstreamer_app::AppSrc;
 
-use super::{Graph, clock_time};
+use super::{Graph, clock_time, device_clock};
 use crate::media::MediaError;
 use crate::media::pipelines::Description;
 use crate::model::Span;
@@ -39,7 +38,7 @@ impl Feed {
 
     /// The time on the clock that all pipelines share.
     pub fn now() -> Span {
-        Span::nanos(gstreamer::SystemClock::obtain().time().nseconds() as i64)
+        device_clock::now()
     }
 
     /// Hands over a buffer, to be played `at` a time on that clock, plus the sink's latency.

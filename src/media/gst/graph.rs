@@ -9,6 +9,7 @@ use gstreamer::{
 };
 
 use super::packages::{missing_elements, missing_reader};
+use super::{camera_mode, libav};
 use crate::media::MediaError;
 use crate::model::Span;
 
@@ -80,7 +81,10 @@ impl Graph {
             noted.note(message);
             BusSyncReply::Drop
         });
-        pipeline.connect_deep_element_added(|_, _, element| shorten_sound_buffer(element));
+        pipeline.connect_deep_element_added(|_, _, element| {
+            shorten_sound_buffer(element);
+            libav::keep_gif_times(element);
+        });
         // All pipelines share one time line, so that the echo canceller can compare two of them.
         pipeline.use_clock(Some(&gstreamer::SystemClock::obtain()));
         pipeline.set_start_time(ClockTime::NONE);
@@ -111,6 +115,9 @@ impl Graph {
         // One that finds no device puts in a dummy, and the call would be mute without a word.
         if self.elements().any(|element| element.name().starts_with("fake-")) {
             return Err("no device was found".into());
+        }
+        if let Some(filter) = self.pipeline.by_name(camera_mode::FILTER_NAME) {
+            camera_mode::choose(&filter);
         }
         self.enter(State::Paused)
     }

@@ -1,8 +1,11 @@
 //! The three ways in which we drive GStreamer, all on the caller's thread: a [`Stage`] turns input
 //! into output in lock-step, a [`Tap`] is drawn from, and a [`Feed`] is poured into.
 
+mod camera_mode;
+pub(crate) mod device_clock;
 mod feed;
 mod graph;
+mod libav;
 mod packages;
 mod property;
 mod stage;

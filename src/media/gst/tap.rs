@@ -7,7 +7,7 @@ use gstreamer::prelude::*;
 use gstreamer::{Element, Sample};
 use gstreamer_app::AppSink;
 
-use super::{Graph, clock_time};
+use super::{Graph, clock_time, libav};
 use crate::media::MediaError;
 use crate::media::error::open_input;
 use crate::media::pipelines::Description;
@@ -42,7 +42,10 @@ impl Tap {
         // GStreamer's names must be UTF-8, and this one is, whatever the file is called.
         let location = format!("/proc/self/fd/{}", file.as_raw_fd());
         let source = tap.graph.element::<Element>("tidewire-in");
-        source.map_err(|why| description.fault(why))?.set_property("location", location);
+        let source = source.map_err(|why| description.fault(why))?;
+        source.set_property("location", location);
+        let length = file.metadata().map_err(|error| MediaError::unreadable(path, error))?.len();
+        libav::stop_reads_past_the_end(&source, length);
         tap.file = Some((path.to_owned(), file));
         tap.graph.play().map_err(|why| tap.fault(why))?;
         Ok(tap)

@@ -1,8 +1,9 @@
 //! One pass through a video file, at a steady 10 to 30 frames/s and one size.
 
+use std::collections::VecDeque;
 use std::path::Path;
 
-use gstreamer::Sample;
+use gstreamer::{ClockTime, Sample};
 
 use super::y4m::Y4m;
 use crate::media::gst::{self, Tap};
@@ -16,6 +17,12 @@ use crate::model::{Span, VideoFormat};
 const SHORTEST_INTERVAL: Span = VideoFormat::CIF_30.interval;
 const LONGEST_INTERVAL: Span = Span::millis(100);
 
+/// The pictures whose times are held against the frame rate that a file states.
+const PICTURES_CHECKED: usize = 4;
+
+/// How far a container's rounding may move the gap between two pictures.
+const MAX_ROUNDING: Span = Span::millis(2);
+
 /// Gives a file's pictures on a steady beat, leaving out or repeating them as their times require.
 #[derive(Debug)]
 pub(super) struct VideoFile {
@@ -26,8 +33,17 @@ pub(super) struct VideoFile {
     scaler: Scaler,
     /// The time in the file of the next picture to give.
     beat: Span,
-    current: (Span, Picture),
-    coming: Option<(Span, Picture)>,
+    current: Timed,
+    /// The pictures that have been read ahead. It is empty only at the end of the file.
+    coming: VecDeque<Timed>,
+}
+
+/// A picture, with the times in the file at which it starts, and ends if it is the last.
+#[derive(Debug)]
+struct Timed {
+    picture: Picture,
+    start: Span,
+    end: Span,
 }
 
 #[derive(Debug)]
@@ -40,6 +56,7 @@ enum Reader {
 struct Stored {
     picture: Picture,
     time: Option<Span>,
+    duration: Option<Span>,
     interval: Option<Span>,
 }
 
@@ -53,44 +70,73 @@ impl VideoFile {
         };
         let first =
             reader.read()?.ok_or_else(|| MediaError::unreadable(path, "it has no picture"))?;
+        let stored_interval = first.interval.unwrap_or(SHORTEST_INTERVAL);
         let interval = steady_interval(first.interval);
         let start = first.time.unwrap_or_default();
         let mut file = Self {
             reader,
             format: VideoFormat { size: first.picture.size(), interval },
-            stored_interval: first.interval.unwrap_or(interval),
+            stored_interval,
             scaler: Scaler::default(),
             beat: start,
-            current: (start, first.picture),
-            coming: None,
+            current: first.starting_at(start, stored_interval),
+            coming: VecDeque::new(),
         };
-        file.coming = file.read()?;
+        for _ in 1..PICTURES_CHECKED {
+            file.read_ahead()?;
+        }
+        if file.has_variable_rate() {
+            (file.format.interval, file.stored_interval) = (SHORTEST_INTERVAL, SHORTEST_INTERVAL);
+        }
         Ok(file)
+    }
+
+    /// Whether the first pictures belie the stated frame rate. An MP4 of variable rate states its
+    /// average.
+    fn has_variable_rate(&self) -> bool {
+        let earlier = std::iter::once(&self.current).chain(&self.coming);
+        let mut gaps =
+            earlier.zip(&self.coming).map(|(earlier, later)| later.start - earlier.start);
+        gaps.any(|gap| (gap - self.stored_interval).abs() > MAX_ROUNDING)
     }
 
     /// The next picture, until the file ends.
     pub fn next_picture(&mut self) -> Result<Option<Picture>, MediaError> {
         // Containers round their times, so a picture counts as due a little early.
         let due = self.beat + self.stored_interval.min(self.format.interval) * 0.4;
-        while let Some(coming) = self.coming.take_if(|(time, _)| *time <= due) {
-            self.current = coming;
-            self.coming = self.read()?;
+        while self.coming.front().is_some_and(|coming| coming.start <= due) {
+            if self.coming.len() == 1 {
+                self.read_ahead()?;
+            }
+            if let Some(coming) = self.coming.pop_front() {
+                self.current = coming;
+            }
         }
-        let (time, picture) = &self.current;
-        if self.coming.is_none() && *time + self.stored_interval <= due {
+        if self.coming.is_empty() && self.current.end <= due {
             return Ok(None);
         }
         self.beat += self.format.interval;
-        Ok(Some(self.scaler.scale(picture, self.format.size)))
+        Ok(Some(self.scaler.scale(&self.current.picture, self.format.size)))
     }
 
-    /// The picture after the current one. If its time is missing or runs back, it simply follows.
-    fn read(&mut self) -> Result<Option<(Span, Picture)>, MediaError> {
-        let last = self.current.0;
-        Ok(self.reader.read()?.map(|stored| {
-            let time = stored.time.filter(|time| *time > last);
-            (time.unwrap_or(last + self.stored_interval), stored.picture)
-        }))
+    /// Reads one more picture, if there is one. If its time is missing or runs back, it simply
+    /// follows the one before.
+    fn read_ahead(&mut self) -> Result<(), MediaError> {
+        let last = self.coming.back().unwrap_or(&self.current).start;
+        if let Some(stored) = self.reader.read()? {
+            let start = stored.time.filter(|time| *time > last);
+            let start = start.unwrap_or(last + self.stored_interval);
+            self.coming.push_back(stored.starting_at(start, self.stored_interval));
+        }
+        Ok(())
+    }
+}
+
+impl Stored {
+    /// It lasts for its own duration, and for at least `interval`.
+    fn starting_at(self, start: Span, interval: Span) -> Timed {
+        let end = start + self.duration.unwrap_or_default().max(interval);
+        Timed { picture: self.picture, start, end }
     }
 }
 
@@ -100,14 +146,16 @@ impl Reader {
             Self::Y4m(y4m) => Ok(y4m.read()?.map(|picture| Stored {
                 picture,
                 time: None,
+                duration: None,
                 interval: y4m.interval,
             })),
             Self::Decoded(tap) => {
                 let Some(sample) = tap.pull()? else { return Ok(None) };
-                let time = sample.buffer().and_then(|buffer| buffer.pts());
+                let span = |time: ClockTime| Span::nanos(time.nseconds() as i64);
                 Ok(Some(Stored {
                     picture: Picture::from_sample(&sample).map_err(|why| tap.fault(why))?,
-                    time: time.map(|time| Span::nanos(time.nseconds() as i64)),
+                    time: sample.buffer().and_then(|buffer| buffer.pts()).map(span),
+                    duration: sample.buffer().and_then(|buffer| buffer.duration()).map(span),
                     interval: stated_interval(&sample),
                 }))
             }

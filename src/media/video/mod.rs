@@ -3,6 +3,7 @@
 pub(super) mod announced;
 mod clip;
 mod decoder;
+mod device;
 mod encoder;
 mod file;
 mod generated;
@@ -25,7 +26,8 @@ use crate::model::Codec;
 /// The caps of a codec's frames, as RTP carries them.
 fn coded_caps(codec: Codec) -> &'static str {
     match codec {
-        Codec::Vp8 => "video/x-vp8",
+        // VP8's frames do not name their colour space, and a decoder would guess it from the size.
+        Codec::Vp8 => "video/x-vp8,colorimetry=bt601",
         Codec::Vp9 => "video/x-vp9",
         Codec::H264 => "video/x-h264,stream-format=byte-stream,alignment=au",
     }

@@ -1,14 +1,12 @@
 //! The pictures of a call.
 
+use super::device::Device;
 use super::encoder::provenance;
-use super::file::{stated_interval, steady_interval};
 use super::{Clip, VideoEncoder};
-use crate::media::gst::Tap;
-use crate::media::picture::ANY_PICTURE;
+use crate::media::checkup::wayland_problem;
 use crate::media::pipelines::Role;
-use crate::media::scaler::Scaler;
 use crate::media::{MediaError, Picture, Pipelines, VideoChoice};
-use crate::model::{Codec, DataSize, Provenance, Seed, VideoFormat};
+use crate::model::{Codec, DataSize, Provenance, Seed, Span, VideoFormat};
 
 /// The decoded pictures that a call holds: enough that a still picture or a short animation is not
 /// opened again many times a second.
@@ -21,25 +19,26 @@ pub struct VideoSource(Origin);
 #[derive(Debug)]
 enum Origin {
     Clip { clip: Clip, next: u64 },
-    Device(Device),
-}
-
-#[derive(Debug)]
-struct Device {
-    choice: VideoChoice,
-    pipelines: Pipelines,
-    tap: Tap,
-    format: VideoFormat,
-    scaler: Scaler,
+    Device { device: Device, choice: VideoChoice, pipelines: Pipelines },
 }
 
 impl VideoSource {
     pub fn open(choice: &VideoChoice, pipelines: &Pipelines) -> Result<Self, MediaError> {
-        Ok(Self(match choice {
-            VideoChoice::Camera => Origin::Device(Device::open(Role::Camera, choice, pipelines)?),
-            VideoChoice::Screen => {
-                Origin::Device(Device::open(Role::ScreenCapture, choice, pipelines)?)
+        let device = |role| {
+            let description = pipelines.get(role);
+            if let Some(problem) = wayland_problem(&description) {
+                tracing::warn!("{problem}");
             }
+            let device = Device::open(&description)?;
+            Ok::<_, MediaError>(Origin::Device {
+                device,
+                choice: choice.clone(),
+                pipelines: pipelines.clone(),
+            })
+        };
+        Ok(Self(match choice {
+            VideoChoice::Camera => device(Role::Camera)?,
+            VideoChoice::Screen => device(Role::ScreenCapture)?,
             _ => {
                 let mut clip = Clip::within(CALL_MEMORY, choice, pipelines)?;
                 // The decoder starts now, so that the first frame is on time.
@@ -52,22 +51,24 @@ impl VideoSource {
     pub fn format(&self) -> VideoFormat {
         match &self.0 {
             Origin::Clip { clip, .. } => clip.format(),
-            Origin::Device(device) => device.format,
+            Origin::Device { device, .. } => device.format,
         }
     }
 
-    /// A device sets the pace: [`Self::next_picture`] waits for it. Otherwise the caller does.
-    pub fn is_device(&self) -> bool {
-        matches!(self.0, Origin::Device(_))
-    }
-
+    /// The next picture. A device sets the pace, and this waits for it. Otherwise the caller does.
     pub fn next_picture(&mut self) -> Result<Picture, MediaError> {
         match &mut self.0 {
             Origin::Clip { clip, next } => clip.picture(std::mem::replace(next, *next + 1)),
-            Origin::Device(device) => {
-                let (picture, _) = capture(&device.tap)?;
-                Ok(device.scaler.scale(&picture, device.format.size))
-            }
+            Origin::Device { device, .. } => device.next_picture(),
+        }
+    }
+
+    /// When a device captured the latest picture, on the [`device_clock`](crate::media::device_clock).
+    /// A clip has no such time.
+    pub fn capture_time(&self) -> Option<Span> {
+        match &self.0 {
+            Origin::Clip { .. } => None,
+            Origin::Device { device, .. } => Some(device.captured),
         }
     }
 
@@ -75,33 +76,16 @@ impl VideoSource {
     pub fn encoder(&self, codec: Codec, seed: Seed) -> Result<VideoEncoder, MediaError> {
         match &self.0 {
             Origin::Clip { clip, .. } => clip.encoder(codec, seed),
-            Origin::Device(device) => VideoEncoder::real(codec, &device.pipelines),
+            Origin::Device { pipelines, .. } => VideoEncoder::real(codec, pipelines),
         }
     }
 
     pub fn provenance(&self, codec: Codec) -> Provenance {
         match &self.0 {
             Origin::Clip { clip, .. } => clip.provenance(codec),
-            Origin::Device(device) => {
-                provenance(device.choice.to_string(), codec, &device.pipelines)
+            Origin::Device { choice, pipelines, .. } => {
+                provenance(choice.to_string(), codec, pipelines)
             }
         }
     }
-}
-
-impl Device {
-    fn open(role: Role, choice: &VideoChoice, pipelines: &Pipelines) -> Result<Self, MediaError> {
-        let tap = Tap::device(&pipelines.get(role), ANY_PICTURE, 1)?;
-        let (_, format) = capture(&tap)?;
-        let (choice, pipelines) = (choice.clone(), pipelines.clone());
-        Ok(Self { choice, pipelines, tap, format, scaler: Scaler::default() })
-    }
-}
-
-fn capture(tap: &Tap) -> Result<(Picture, VideoFormat), MediaError> {
-    let sample = tap.pull()?.ok_or_else(|| tap.fault("its pictures have ended"))?;
-    let picture = Picture::from_sample(&sample).map_err(|why| tap.fault(why))?;
-    let interval = steady_interval(stated_interval(&sample));
-    let format = VideoFormat { size: picture.size(), interval };
-    Ok((picture, format))
 }

@@ -7,6 +7,7 @@ use std::fs::File;
 use std::io::{BufRead, BufReader, ErrorKind, Read};
 use std::path::{Path, PathBuf};
 
+use crate::media::colour::ColourSpace;
 use crate::media::error::open_input;
 use crate::media::picture::usable_size;
 use crate::media::{MediaError, Picture};
@@ -22,6 +23,7 @@ pub struct Y4m {
     /// As it is in the file, where a side may be odd.
     stored: Resolution,
     size: Resolution,
+    colours: ColourSpace,
     pub interval: Option<Span>,
 }
 
@@ -44,7 +46,10 @@ impl Y4m {
             let (frames, seconds) = rate.split_once(':')?;
             super::file::interval_of(number(frames)?.into(), number(seconds)?.into())
         });
-        Ok(Some(Self { path: path.to_owned(), file, stored, size, interval }))
+        let is_full_range = fields.split_whitespace().any(|field| field == "XCOLORRANGE=FULL");
+        let colours =
+            if is_full_range { ColourSpace::BT601_FULL } else { ColourSpace::BT601_LIMITED };
+        Ok(Some(Self { path: path.to_owned(), file, stored, size, colours, interval }))
     }
 
     /// The next picture. A last one that is cut short is left out.
@@ -65,10 +70,11 @@ impl Y4m {
             read => read.map_err(unreadable)?,
         }
         let planes = [(0, width), (luma, width.div_ceil(2)), (luma + chroma, width.div_ceil(2))];
-        Ok(Some(Picture::painted(self.size, |plane, y, row| {
+        let picture = Picture::painted(self.size, |plane, y, row| {
             let (start, stride) = planes[plane];
             row.copy_from_slice(&bytes[start + y * stride..][..row.len()]);
-        })))
+        });
+        Ok(Some(self.colours.convert(picture)))
     }
 }
 

@@ -1,5 +1,6 @@
 //! `send`, `recv` and `call` on loopback.
 
+mod devices;
 mod dissection;
 mod endings;
 mod faults;

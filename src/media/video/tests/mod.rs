@@ -1,3 +1,5 @@
 mod codecs;
+mod colours;
+mod devices;
 mod model;
 mod sources;

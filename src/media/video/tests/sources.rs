@@ -52,6 +52,46 @@ fn any_frame_rate_becomes_a_steady_10_to_30_and_the_clip_loops() {
 }
 
 #[test]
+fn a_variable_rate_becomes_30_and_a_still_keeps_its_length() {
+    let folder = tempdir().unwrap();
+    write_steps(&folder.path().join("steps.y4m"), "30:1", 8);
+    // The picture with this index stays for ten intervals.
+    for (still, file) in [(0, "first.mp4"), (5, "later.mp4"), (5, "later.mkv")] {
+        let times = format!("-vf 'setpts=N+9*gt(N\\,{still})' -vsync vfr -bf 0");
+        let command = format!("ffmpeg -i steps.y4m {times} {file}");
+        let Some(_) = ffmpeg(folder.path(), &command) else { return };
+        let (format, steps) = played(&folder.path().join(file), 0, 17);
+        let expected =
+            (0..8).flat_map(|index| vec![index + 1; if index == still { 10 } else { 1 }]);
+        assert_eq!(format.interval, VideoFormat::CIF_30.interval, "{file}");
+        assert_eq!(steps, expected.collect::<Vec<_>>(), "{file}");
+    }
+}
+
+#[test]
+fn a_gif_plays_to_its_end_and_loops() {
+    let folder = tempdir().unwrap();
+    let greys = [40, 120, 200].map(|luma| {
+        Picture::painted(SMALL, |plane, _, row| row.fill(if plane == 0 { luma } else { 128 }))
+    });
+    write_y4m(&folder.path().join("greys.y4m"), "10:1", &greys);
+    for (options, expected) in [
+        ("", [0, 1, 2, 0, 1, 2, 0]),
+        ("-final_delay 30", [0, 1, 2, 2, 2, 0, 1]),
+        ("-vf 'setpts=N+gt(N\\,1)' -vsync vfr -final_delay 10", [0, 1, 1, 2, 0, 1, 1]),
+        ("-frames 1", [0; 7]),
+    ] {
+        let command = format!("ffmpeg -y -i greys.y4m -pix_fmt gray {options} greys.gif");
+        let Some(_) = ffmpeg(folder.path(), &command) else { return };
+        let choice = VideoChoice::File(folder.path().join("greys.gif"));
+        let mut clip = Clip::within(DataSize::ZERO, &choice, &Pipelines::default()).unwrap();
+        let tenth = (Span::millis(100) / clip.format().interval).round() as u64;
+        let grey = |index| clip.picture(index * tenth).unwrap().planes()[0].row(8)[16] / 80;
+        assert_eq!((0..7).map(grey).collect::<Vec<_>>(), expected, "{options}");
+    }
+}
+
+#[test]
 fn a_streamed_clip_can_go_back() {
     let folder = tempdir().unwrap();
     let choice = VideoChoice::File(folder.path().join("steps.y4m"));

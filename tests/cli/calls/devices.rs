@@ -1,0 +1,96 @@
+//! Calls through the built-in device chains, with stand-ins for the hardware.
+
+use std::process::Command;
+
+use serde_json::Value;
+
+use super::{LIGHT, count, listen, outside};
+use crate::launcher::{Running, Sandbox, eventually, free_port, installed};
+
+/// The frames over which a sender's rate is judged, and those before them that are left out.
+const JUDGED_FRAMES: usize = 60;
+const SETTLING_FRAMES: usize = 30;
+
+#[test]
+fn a_camera_that_drops_half_its_pictures_still_fills_the_target() {
+    let sandbox = Sandbox::new();
+    let built_in = sandbox.run("media pipeline camera").succeeded().stdout;
+    let device = "\nvideotestsrc is-live=true pattern=snow \
+                  ! video/x-raw,format=I420,width=64,height=48,framerate=30/1 \
+                  ! identity drop-probability=0.5 ! jpegenc\n";
+    sandbox.write("camera.gst", built_in.replace("\nv4l2src\n", device));
+    let (receiver, address) = listen(&sandbox, "recv");
+    let flags = "--video camera --pipeline camera.gst --controller fixed --start-rate 200k";
+    let sender = sandbox.start(&format!("send {address} {flags} --no-fec --no-rtx --out run"));
+    let sent = || count(&sandbox, "run/sender.jsonl", "frame");
+    assert!(eventually(|| sent() > SETTLING_FRAMES + JUDGED_FRAMES), "{}", sender.stderr());
+    sender.interrupt().succeeded();
+    receiver.finish().succeeded();
+
+    let journal = sandbox.read("run/sender.jsonl");
+    let events = journal.lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
+    let frames: Vec<_> =
+        events.filter(|event| event["event"] == "frame").skip(SETTLING_FRAMES).collect();
+    let timestamp = |frame: &Value| frame["timestamp"].as_u64().unwrap() as u32;
+    let ticks = timestamp(&frames[frames.len() - 1]).wrapping_sub(timestamp(&frames[0]));
+    let seconds = f64::from(ticks) / 90_000.0;
+    let bytes: f64 = frames[1..].iter().map(|frame| frame["bytes"].as_f64().unwrap()).sum();
+    let (fps, kbps) = (frames.len() as f64 / seconds, bytes * 8.0 / seconds / 1e3);
+    assert!(fps < 22.0 && (150.0..240.0).contains(&kbps), "{kbps} kbit/s at {fps} frames/s");
+}
+
+#[test]
+fn the_echo_canceller_keeps_the_speakers_sound_out_of_the_call() {
+    if !installed("pulseaudio") || !installed("ffmpeg") {
+        return;
+    }
+    let uncancelled = echo_level(Some("role: echo-canceller\nwebrtcdsp echo-cancel=false"));
+    let cancelled = echo_level(None);
+    assert!(uncancelled > -30.0, "the loop carries no echo: {uncancelled} dB");
+    assert!(cancelled < uncancelled - 30.0, "{cancelled} dB, from {uncancelled} dB");
+}
+
+/// Starts a PulseAudio of the sandbox's own, whose only microphone hears its only speaker.
+fn start_sound_server(sandbox: &Sandbox) -> Running {
+    let mut server = Command::new("pulseaudio");
+    server.args(["-n", "--daemonize=no", "--exit-idle-time=-1", "--use-pid-file=no"]);
+    server.args(["-L", "module-null-sink rate=48000 channels=1", "-L"]).arg(format!(
+        "module-native-protocol-unix auth-anonymous=1 socket={}",
+        sandbox.path("pulse.socket").display()
+    ));
+    for variable in ["HOME", "XDG_RUNTIME_DIR", "XDG_CONFIG_HOME"] {
+        server.env(variable, sandbox.path(""));
+    }
+    let server = sandbox.spawn(server.env_remove("DISPLAY").env_remove("DBUS_SESSION_BUS_ADDRESS"));
+    assert!(eventually(|| sandbox.path("pulse.socket").exists()), "{}", server.stderr());
+    server
+}
+
+/// The median level, in dB of full scale, at which a caller hears its own sound come back from an
+/// end that plays it into its microphone. `canceller` replaces that end's built-in one.
+fn echo_level(canceller: Option<&str>) -> f64 {
+    let (sandbox, address) = (Sandbox::new(), format!("127.0.0.1:{}", free_port()));
+    let _server = start_sound_server(&sandbox);
+    sandbox.write("screen.gst", "role: screen\nfakesink");
+    let mut flags = "--audio microphone --play --pipeline screen.gst".to_owned();
+    if let Some(canceller) = canceller {
+        sandbox.write("canceller.gst", canceller);
+        flags += " --pipeline canceller.gst";
+    }
+    let mut echoing = sandbox.command(&format!("call --listen {address} {LIGHT} {flags}"));
+    echoing.env("PULSE_SERVER", sandbox.path("pulse.socket")).env("HOME", sandbox.path(""));
+    let mut echoing = sandbox.spawn(&mut echoing);
+    echoing.wait_for("listening on");
+    sandbox.run(&format!("call {address} {LIGHT} --save echo.mkv --duration 6")).succeeded();
+    echoing.finish().succeeded();
+
+    let decode = "ffmpeg -v error -i echo.mkv -vn -ac 1 -ar 8000 -f f32le echo.raw";
+    outside(&sandbox, decode).finish().succeeded();
+    let bytes = std::fs::read(sandbox.path("echo.raw")).unwrap();
+    let samples: Vec<_> =
+        bytes.as_chunks().0.iter().map(|sample| f64::from(f32::from_le_bytes(*sample))).collect();
+    let power = |part: &[f64]| part.iter().map(|x| x * x).sum::<f64>() / part.len() as f64;
+    let mut powers: Vec<_> = samples.chunks_exact(800).map(power).collect();
+    powers.sort_by(f64::total_cmp);
+    10.0 * powers[powers.len() / 2].log10()
+}
