@@ -58,6 +58,8 @@ pub struct End {
     pub overshoot: f64,
     /// The rate that the encoder makes, whatever it is allowed.
     pub stuck_at: Option<Rate>,
+    /// Gives the time from each picture to the next.
+    pub capture_gap: Box<dyn FnMut() -> Span>,
     pub checks_frames: bool,
     /// The endpoint and its records go by this clock, and the bench by the true one.
     clock: ClockSettings,
@@ -85,6 +87,7 @@ impl End {
             outputs: Vec::new(),
             overshoot: 1.0,
             stuck_at: None,
+            capture_gap: Box::new(|| VideoFormat::CIF_30.interval),
             checks_frames: true,
             clock,
             next_picture: now,
@@ -106,7 +109,7 @@ impl End {
     fn step(&mut self, now: Time) {
         let now = self.clock.to_local(at(0.0), now);
         if now >= self.next_picture {
-            self.next_picture += VideoFormat::CIF_30.interval;
+            self.next_picture += (self.capture_gap)();
             if let Some(order) = self.endpoint.handle_capture(now, now) {
                 let frame = self.encode(order);
                 self.endpoint.handle_video(now, frame);

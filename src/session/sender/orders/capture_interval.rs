@@ -8,7 +8,7 @@ use crate::model::{Span, Time};
 
 /// The weight of each gap in the mean. A larger one makes frame sizes uneven, and a smaller one
 /// overshoots for longer when the frame rate rises.
-const GAIN: f64 = 1.0 / 8.0;
+const GAIN: f64 = 0.2;
 
 /// A gap counts as at most this many mean intervals, so that no burst follows a pause.
 const MAX_GAP: f64 = 4.0;
@@ -114,9 +114,9 @@ mod tests {
     }
 
     #[test]
-    fn a_pause_of_a_slow_source_buys_less_than_half_a_frame_more() {
+    fn a_pause_of_a_slow_source_buys_a_few_larger_frames_and_no_burst() {
         let seen = intervals([&[2.0; 60][..], &[900.0], &[2.0; 20]].concat());
-        assert!(seen[60..].iter().all(|interval| (2.0..2.8).contains(interval)), "{seen:?}");
+        assert!(seen[60..].iter().all(|interval| (2.0..3.3).contains(interval)), "{seen:?}");
     }
 
     proptest! {

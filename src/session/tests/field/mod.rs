@@ -4,6 +4,7 @@
 //! 170 to 1,520. Run a test with `--nocapture` to see its figures.
 
 mod call;
+mod cameras;
 mod findings;
 pub mod link;
 mod long;
