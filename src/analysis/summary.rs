@@ -3,12 +3,15 @@
 //! A field's name ends in its unit, and one without a unit is a count or a share from 0 to 1.
 //! Times count from the first packet sent. What the records cannot tell is `None`, never 0.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use serde::{Deserialize, Serialize};
 
 use super::Statistics;
 use super::expectations::FAIRNESS_SCALE;
-use crate::model::event::BreakerNotice;
+use crate::model::event::{BreakerAction, BreakerNotice};
 use crate::model::{Codec, CompetitorKind, Provenance, Ssrc, StreamKind, named};
+pub use crate::record::{Ingredient, Role};
 
 /// Every figure of one run, or of the chosen part of it.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -34,6 +37,12 @@ pub struct Summary {
 }
 
 impl Summary {
+    /// When a circuit breaker first ended a call, if one did.
+    pub fn ended_s(&self) -> Option<f64> {
+        let is_trip = |event: &&BreakerEvent| event.notice.action == BreakerAction::Tripped;
+        self.breakers.iter().find(is_trip).map(|event| event.at_s)
+    }
+
     /// Of the first shared bottleneck, at the time scale that expectations go by.
     pub fn usual_fairness(&self) -> Option<&Fairness> {
         self.fairness.iter().find(|scale| scale.interval_s == FAIRNESS_SCALE.as_secs())
@@ -55,6 +64,12 @@ pub struct About {
     pub set: Vec<String>,
     /// What each media flow was encoded from and by, without repeats.
     pub provenance: Vec<Provenance>,
+    /// The build, programs and files that made the run. Early versions recorded none.
+    #[serde(default)]
+    pub ingredients: BTreeSet<Ingredient>,
+    /// The settings of the `sender` and the `receiver`, where `send`, `recv` or `call` ran them.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub endpoints: BTreeMap<String, serde_json::Value>,
 }
 
 /// How far one-way delays can be trusted.

@@ -8,13 +8,16 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
+use super::overwrite::Inputs;
 use super::run_line::{self, AsTyped, Controllers, Jobs, count};
 use super::{Failure, console, waiting};
+use crate::analysis::{Ingredient, Role};
 use crate::control::controller_names;
 use crate::lab::benchmark::{self, Heat};
+use crate::lab::differences;
 use crate::lab::suite::{Grid, Setup, Sweep};
 use crate::media::VideoChoice;
-use crate::report::benchmark::{Benchmark, Conditions, Results, Row};
+use crate::report::benchmark::{Benchmark, Conditions, MadeBy, Results};
 use crate::scenario::{PathSet, RandomPath};
 
 /// Room for the rows of the largest benchmark.
@@ -65,10 +68,9 @@ impl Arguments {
         let case = &heats[0].request.case;
         let video = case.video.clone().unwrap_or_default();
         let conditions = Conditions { video, duration_s: case.duration.as_secs() };
-        let mut names = heats.iter().map(|heat| heat.contender.clone()).collect();
-        let earlier =
-            self.beside.iter().map(|folder| read(folder, &conditions, &paths, &mut names));
-        let earlier = earlier.collect::<Result<Vec<_>, _>>()?.concat();
+        let earlier = self.beside.iter().map(|folder| read(folder, &conditions, &paths));
+        let earlier = earlier.collect::<Result<Vec<_>, _>>()?;
+        self.check_inputs(&heats)?;
         self.out.as_deref().map_or(Ok(()), |out| claim(out, self.force))?;
 
         let stop = waiting::stop_on_signal()?;
@@ -81,10 +83,16 @@ impl Arguments {
         let rows = benchmark::play(&heats, self.jobs.threads(), &stop, || bar.inc(1));
         bar.finish_and_clear();
 
-        let rows = rows?;
+        let (rows, made_by) = rows?;
         let everyone_ran =
             heats.iter().all(|heat| rows.iter().any(|row| row.controller == heat.contender));
-        let benchmark = Benchmark::new(Results { conditions, rows: [rows, earlier].concat() });
+        let own = made_by.get(&heats[0].contender).cloned();
+        let warnings = BTreeSet::from_iter(heats.iter().flat_map(|it| it.request.case.warnings()));
+        let mut results = Results { conditions, rows, made_by, warnings: Vec::from_iter(warnings) };
+        for (earlier, folder) in earlier.into_iter().zip(&self.beside) {
+            join(&mut results, own.as_ref(), earlier, folder);
+        }
+        let benchmark = Benchmark::new(results);
         if !everyone_ran || benchmark.paths() == 0 {
             console::note("stopped before any path was done");
             return Ok(());
@@ -100,6 +108,22 @@ impl Arguments {
         Ok(())
     }
 
+    fn check_inputs(&self, heats: &[Heat]) -> Result<(), Failure> {
+        let Some(out) = &self.out else { return Ok(()) };
+        let mut inputs = Inputs::default();
+        // The paths are built in, so all of one contender's runs read the same files.
+        let mut contenders = BTreeSet::new();
+        for heat in heats.iter().filter(|heat| contenders.insert(&heat.contender)) {
+            inputs.add_run(&heat.request.case.name, &heat.request);
+        }
+        for folder in &self.beside {
+            inputs.add(&folder.join(Benchmark::JSON), "is read for --beside");
+        }
+        inputs.check([Benchmark::JSON, Benchmark::CSV].map(|name| out.join(name)), "--out")?;
+        let mut kept = heats.iter().filter_map(|heat| Some((heat.folder.as_ref()?, &heat.request)));
+        kept.try_for_each(|(folder, request)| inputs.check_run_folder(folder, &request.case))
+    }
+
     /// Path by path, so that a benchmark which is stopped has whole paths to show.
     fn heats(&self, paths: &[String]) -> Result<Vec<Heat>, Failure> {
         let mut controllers = Controllers::joined(&self.controller);
@@ -111,7 +135,7 @@ impl Arguments {
         if tuned.flags.media.video.is_none() {
             tuned.add("video", &VideoChoice::Synthetic.to_string());
         }
-        let untuned = tuned.without("tune");
+        let untuned = tuned.with_constants(|_| false);
         let grid = Grid { cases: paths, controllers: &controllers, sweeps: &self.set, seeds: 1 };
         let (mut heats, mut planned) = (Vec::new(), BTreeSet::new());
         for mut setup in grid.setups()? {
@@ -133,6 +157,7 @@ impl Arguments {
         let kept = self.out.as_ref().filter(|_| self.keep_runs);
         Ok(Heat {
             contender: Vec::from_iter(name).join(" "),
+            flags: self.passed.texts_without(&["tune", "video", "duration", "pipeline"]),
             replay: run_line::for_shell(words)?,
             folder: kept.map(|out| out.join(setup.folder_name(request.case.seed))),
             request,
@@ -150,31 +175,62 @@ fn claim(out: &Path, force: bool) -> Result<(), Failure> {
     std::fs::create_dir_all(out).map_err(|error| refuse(format!("{error}; choose another --out")))
 }
 
-/// An earlier benchmark's rows. A contender whose name is among `names` gets the folder's too.
-fn read(
-    folder: &Path,
-    conditions: &Conditions,
-    paths: &[String],
-    names: &mut BTreeSet<String>,
-) -> Result<Vec<Row>, Failure> {
+/// An earlier benchmark's results, if they are of the same paths and conditions.
+fn read(folder: &Path, conditions: &Conditions, paths: &[String]) -> Result<Results, Failure> {
     let file = folder.join(Benchmark::JSON);
     let refuse = |why: String| Failure::Usage(format!("--beside {}: {why}", file.display()));
     let remedy = |error: &dyn std::error::Error| {
         refuse(format!("{error}; name a folder that `benchmark --out` wrote"))
     };
     let input = File::open(&file).map_err(|error| remedy(&error))?.take(MAX_FILE_BYTES);
-    let Results { conditions: theirs, mut rows } =
+    let results: Results =
         serde_json::from_reader(BufReader::new(input)).map_err(|error| remedy(&error))?;
-    if theirs != *conditions {
+    let Results { conditions: theirs, rows, .. } = &results;
+    if theirs != conditions {
         let Conditions { video, duration_s } = theirs;
         return Err(refuse(format!("it needs --video {video:?} --duration {duration_s}")));
     }
     if let Some(path) = paths.iter().find(|&path| rows.iter().all(|row| row.traits.path != *path)) {
         return Err(refuse(format!("it lacks {path}: choose its set, and no more of its paths")));
     }
-    for row in rows.iter_mut().filter(|row| names.contains(&row.controller)) {
-        row.controller = format!("{} ({})", row.controller, folder.display());
+    Ok(results)
+}
+
+/// Adds an earlier benchmark's contenders to the `results`, which `own` made. One gets the folder
+/// in its name if its name is taken, or if it was not made in the same way.
+fn join(results: &mut Results, own: Option<&MadeBy>, mut earlier: Results, folder: &Path) {
+    let mut taken: BTreeSet<String> = results.rows.iter().map(|it| it.controller.clone()).collect();
+    let names: BTreeSet<String> = earlier.rows.iter().map(|row| row.controller.clone()).collect();
+    for old_name in &names {
+        let made_by = earlier.made_by.remove(old_name);
+        let doubt = own.and_then(|own| doubt(own, made_by.as_ref()));
+        let mut name = old_name.clone();
+        let is_taken =
+            |name: &String| taken.contains(name) || name != old_name && names.contains(name);
+        while is_taken(&name) || doubt.is_some() && name == *old_name {
+            name = format!("{name} ({})", folder.display());
+        }
+        results.warnings.extend(doubt.map(|doubt| format!("{name} {doubt}")));
+        results.made_by.extend(made_by.map(|made_by| (name.clone(), made_by)));
+        let rows = earlier.rows.iter_mut().filter(|row| row.controller == *old_name);
+        rows.for_each(|row| row.controller.clone_from(&name));
+        taken.insert(name);
     }
-    names.extend(rows.iter().map(|row| row.controller.clone()));
-    Ok(rows)
+    results.rows.append(&mut earlier.rows);
+}
+
+/// What an earlier contender had, besides its controller, that the new ones have not.
+fn doubt(own: &MadeBy, earlier: Option<&MadeBy>) -> Option<String> {
+    let Some(earlier) = earlier else {
+        let doubt = "is from an earlier tidewire, which recorded neither its build nor its flags, \
+                     and did not count the time after a breaker ended a call";
+        return Some(doubt.into());
+    };
+    let is_shared =
+        |it: &&Ingredient| matches!(it.role, Role::Build | Role::Pipeline | Role::Audio);
+    let [ours, theirs] = [own, earlier].map(|it| it.ingredients.iter().filter(is_shared));
+    let mut changed = Vec::from_iter(differences(ours, theirs));
+    changed.extend(own.flags.symmetric_difference(&earlier.flags).cloned());
+    changed.extend((own.provenance != earlier.provenance).then(|| "clip or encoder".into()));
+    (!changed.is_empty()).then(|| format!("differs from the new runs in: {}", changed.join(", ")))
 }

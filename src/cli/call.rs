@@ -46,16 +46,19 @@ impl Arguments {
             (None, Some(listen)) => (None, listen.resolve()?),
             (None, None) => return Err(Failure::usage("give HOST:PORT or --listen IP:PORT")),
         };
-        live::run(Plan {
-            command: "call",
-            flags: self.call,
-            lanes: vec![(Lane::Video, local)],
-            port: PortSettings { peer, rtcp_to: None, keying: self.key.keying()? },
-            formats: Formats::default(),
-            description: None,
-            pipelines: self.media.pipelines.load()?,
-            outgoing: Some(outgoing),
-            incoming: Some(self.receiver.incoming(&self.sender.options.breakers.either_end)),
-        })
+        live::run(
+            self.key.inputs(),
+            Plan {
+                command: "call",
+                flags: self.call,
+                lanes: vec![(Lane::Video, local)],
+                port: PortSettings { peer, rtcp_to: None, keying: self.key.keying()? },
+                formats: Formats::default(),
+                description: None,
+                pipelines: self.media.pipelines.load()?,
+                outgoing: Some(outgoing),
+                incoming: Some(self.receiver.incoming(&self.sender.options.breakers.either_end)),
+            },
+        )
     }
 }

@@ -24,7 +24,11 @@ impl Arguments {
         let Some(name) = self.case else { return console::result(list()?) };
         match BuiltIn::text_of(&name).filter(|_| !self.full) {
             Some(text) => console::result(text),
-            None => console::result(Case::load(&name, &check_case)?.to_toml()),
+            None => {
+                let case = Case::load(&name, &check_case)?;
+                case.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
+                console::result(case.to_toml())
+            }
         }
     }
 }

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
+use super::overwrite::Inputs;
 use super::small_file::{self, SmallFile};
 use super::{Failure, console};
 use crate::wire::{Keying, SharedKey};
@@ -42,6 +43,13 @@ pub struct KeyFlags {
 }
 
 impl KeyFlags {
+    /// The key's file, as the first of a call's inputs.
+    pub fn inputs(&self) -> Inputs {
+        let mut inputs = Inputs::default();
+        self.key_file.iter().for_each(|file| inputs.add(file, "is the key"));
+        inputs
+    }
+
     pub fn keying(&self) -> Result<Keying, Failure> {
         let (text, source) = match (&self.key_file, env::var_os(VARIABLE)) {
             (Some(path), _) => (read(path)?, path.display().to_string()),

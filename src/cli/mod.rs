@@ -15,6 +15,7 @@ mod live;
 mod logging;
 mod man;
 mod media;
+mod overwrite;
 mod path;
 mod recv;
 mod report;

@@ -57,16 +57,21 @@ impl Arguments {
             (None, None) => return Err(Failure::usage("give --listen IP:PORT or --sdp FILE")),
         };
         let rtcp_to = self.rtcp_to.map(|to| to.seen_from(ports[0].1)).transpose()?;
-        live::run(Plan {
-            command: "recv",
-            flags: self.call,
-            lanes: ports,
-            port: PortSettings { peer: None, rtcp_to, keying },
-            formats,
-            description: None,
-            pipelines: self.pipelines.load()?,
-            outgoing: None,
-            incoming: Some(self.receiver.incoming(&self.breakers)),
-        })
+        let mut inputs = self.key.inputs();
+        self.sdp.iter().for_each(|file| inputs.add(file, "is the call's description"));
+        live::run(
+            inputs,
+            Plan {
+                command: "recv",
+                flags: self.call,
+                lanes: ports,
+                port: PortSettings { peer: None, rtcp_to, keying },
+                formats,
+                description: None,
+                pipelines: self.pipelines.load()?,
+                outgoing: None,
+                incoming: Some(self.receiver.incoming(&self.breakers)),
+            },
+        )
     }
 }

@@ -5,9 +5,10 @@ use std::path::{Path, PathBuf};
 
 use clap::{ArgGroup, Args};
 
+use super::overwrite::Inputs;
 use super::{Failure, console};
 use crate::analysis::{self, Analysis, Excerpt};
-use crate::model::Span;
+use crate::model::{Span, derived};
 use crate::record::{self, Parts};
 use crate::report;
 
@@ -72,8 +73,17 @@ impl Arguments {
         Ok(())
     }
 
-    /// Another run's report must not be replaced with this one's.
+    /// Neither an input nor another run's report must be replaced with this one's report.
     fn check_out(&self) -> Result<(), Failure> {
+        let mut inputs = Inputs::default();
+        self.sent
+            .iter()
+            .chain(&self.received)
+            .for_each(|file| inputs.add(file, "is being measured"));
+        inputs.check(
+            self.out.iter().flat_map(|out| derived::ALL.map(|name| out.join(name))),
+            "--out",
+        )?;
         let Some(out) = self.out.as_deref().filter(|_| !self.force) else { return Ok(()) };
         let files = self
             .sent

@@ -5,10 +5,11 @@ use std::sync::atomic::Ordering;
 
 use clap::Args;
 
+use super::overwrite::Inputs;
 use super::sender_flags::{self, MediaFlags, SenderOptions, positive_span};
 use super::{Failure, consent, console, waiting};
 use crate::analysis::Summary;
-use crate::lab::{self, Outcome, Request, Shelf, check_case};
+use crate::lab::{self, Outcome, Request, Shelf, check_case, drop_foreign_constants};
 use crate::model::Span;
 use crate::report;
 use crate::scenario::{Case, Override};
@@ -70,12 +71,23 @@ impl Arguments {
     ///
     /// Flags beat the case's file, and `--set` beats both.
     pub fn request(&self) -> Result<Request, Failure> {
+        let tuned = self.passed.sender.tune.iter().map(|(name, _)| name.as_str());
+        let set = self.set.iter().filter_map(Override::constant_of_every_flow);
+        let constants: Vec<&str> = tuned.chain(set).collect();
+        let check = |case: &Case| check_case(&drop_foreign_constants(case.clone(), &constants));
+        let case = Case::load_with(&self.case, &self.set, &check, |case| self.apply_flags(case))?;
+        let case = drop_foreign_constants(case, &constants);
+        consent::check(&case, self.controller.as_deref(), &self.set)?;
+        let request = Request::new(case, self.passed.media.pipelines.load()?);
+        Ok(Request { live: self.live, save: self.save.clone(), force: self.force, ..request })
+    }
+
+    fn apply_flags(&self, case: &mut Case) -> Result<(), Failure> {
         let Passed { duration, media, sender } = &self.passed;
-        let mut case = Case::load(&self.case, &check_case)?;
         case.seed = self.seed.unwrap_or(case.seed);
         case.duration = duration.unwrap_or(case.duration);
-        case.video = media.video.as_ref().map(ToString::to_string).or(case.video);
-        case.audio = media.audio.as_ref().map(ToString::to_string).or(case.audio);
+        case.video = media.video.as_ref().map(ToString::to_string).or(case.video.take());
+        case.audio = media.audio.as_ref().map(ToString::to_string).or(case.audio.take());
         // These two flags go with the controller that is on trial, and may fit no other.
         let for_rivals = SenderOptions { tune: Vec::new(), feedback: None, ..sender.clone() };
         let has_trial = !case.keeps_controllers();
@@ -87,10 +99,7 @@ impl Arguments {
             options.apply(&mut flow.sender)?;
             sender.breakers.either_end.apply(&mut flow.receiver.breakers);
         }
-        let case = case.with(&self.set, &check_case)?;
-        consent::check(&case, self.controller.as_deref(), &self.set)?;
-        let request = Request::new(case, media.pipelines.load()?);
-        Ok(Request { live: self.live, save: self.save.clone(), force: self.force, ..request })
+        Ok(())
     }
 
     pub fn run(self) -> Result<(), Failure> {
@@ -98,6 +107,11 @@ impl Arguments {
         let folder = self.out.clone().unwrap_or_else(|| {
             usual_folder(&request.case, &request.case.flows[0].sender.controller, self.force)
         });
+        let mut inputs = Inputs::default();
+        inputs.add_run(&self.case, &request);
+        inputs.check_run_folder(&folder, &request.case)?;
+        inputs.check(&self.save, "--save")?;
+        request.case.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
         let shelf = Shelf::default();
         shelf.footage(&request)?;
         let stop = waiting::stop_on_signal()?;

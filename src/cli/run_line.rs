@@ -2,6 +2,7 @@
 //!
 //! So the commands that `suite` and `benchmark` print are the runs that they play.
 
+use std::collections::BTreeSet;
 use std::num::NonZero;
 use std::str::FromStr;
 
@@ -63,10 +64,24 @@ impl AsTyped {
         self.typed.push((long.into(), Some(value.into())));
     }
 
-    pub fn without(&self, long: &str) -> Self {
+    /// The same flags, with `--tune` only for the constants whose names pass `keep`.
+    pub fn with_constants(&self, keep: impl Fn(&str) -> bool) -> Self {
         let mut rest = self.clone();
-        rest.typed.retain(|flag| flag.0 != long);
+        rest.typed.retain(|(long, value)| {
+            let name = value.as_deref().and_then(|value| value.split('=').next());
+            long != "tune" || name.is_some_and(|name| keep(name.trim()))
+        });
         rest
+    }
+
+    /// Each flag with its value, but for those of these names.
+    pub fn texts_without(&self, longs: &[&str]) -> BTreeSet<String> {
+        let rest = self.typed.iter().filter(|(long, _)| !longs.contains(&long.as_str()));
+        let text = |(long, value): &(String, Option<String>)| match value {
+            Some(value) => format!("--{long} {value}"),
+            None => format!("--{long}"),
+        };
+        rest.map(text).collect()
     }
 
     /// What follows `tidewire` in a setup's command.

@@ -55,16 +55,19 @@ impl Arguments {
         self.ports.apply(&mut formats);
         // The receiver's ports must exist too.
         self.ports.lanes(rtp, &formats)?;
-        live::run(Plan {
-            command: "send",
-            flags: self.call,
-            lanes: self.ports.lanes(local, &formats)?,
-            port: PortSettings { peer: Some(Peer { rtp, rtcp }), rtcp_to: None, keying },
-            formats,
-            description,
-            pipelines,
-            outgoing: Some(outgoing),
-            incoming: None,
-        })
+        live::run(
+            self.key.inputs(),
+            Plan {
+                command: "send",
+                flags: self.call,
+                lanes: self.ports.lanes(local, &formats)?,
+                port: PortSettings { peer: Some(Peer { rtp, rtcp }), rtcp_to: None, keying },
+                formats,
+                description,
+                pipelines,
+                outgoing: Some(outgoing),
+                incoming: None,
+            },
+        )
     }
 }

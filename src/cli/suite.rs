@@ -9,10 +9,13 @@ use clap::Args;
 use indicatif::ProgressBar;
 
 use super::compare::Ending;
+use super::overwrite::Inputs;
 use super::run_line::{self, AsTyped, Controllers, Jobs, count, option};
 use super::{Failure, console, waiting};
-use crate::lab::suite::{Grid, Job, Suite, Sweep, Watcher};
-use crate::lab::{self, LabError};
+use crate::external::CommandLine;
+use crate::lab::suite::{Grid, Job, Setup, Suite, Sweep, Watcher};
+use crate::lab::{self, LabError, takes_constant};
+use crate::report::Comparison;
 
 /// Play many cases, controllers, settings and seeds on all cores, and compare them
 #[derive(Debug, Args)]
@@ -54,14 +57,18 @@ impl Arguments {
         let grid = Grid { cases: &self.cases, controllers: &controllers, sweeps: &self.set, seeds };
         let (mut jobs, mut commands) = (Vec::new(), Vec::new());
         let mut planned = BTreeSet::new();
+        let (mut inputs, mut warnings) = (Inputs::default(), BTreeSet::new());
         for mut setup in grid.setups()? {
-            let request = run_line::request(&self.passed.words(&setup))?;
+            let passed = self.drop_foreign_constants(&mut setup, &controllers, &mut warnings);
+            let request = run_line::request(&passed.words(&setup))?;
             // Such a case is the same for every controller, and is played once.
             setup.controller.take_if(|_| request.case.keeps_controllers());
-            let words = self.passed.words(&setup);
+            let words = passed.words(&setup);
             if !planned.insert(words.clone()) {
                 continue;
             }
+            inputs.add_run(&setup.case, &request);
+            warnings.extend(request.case.warnings());
             for seed in 1..=seeds {
                 let mut job = Job {
                     request: request.clone(),
@@ -74,7 +81,30 @@ impl Arguments {
                 jobs.push(job);
             }
         }
+        jobs.iter().try_for_each(|job| inputs.check_run_folder(&job.folder, &job.request.case))?;
+        inputs.check(Comparison::FILES.map(|name| self.out.join(name)), "--out")?;
+        warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
         if self.list { console::result(commands.join("\n")) } else { self.play(&jobs) }
+    }
+
+    /// Takes the constants that are meant for other controllers out of a setup, and gives its flags
+    /// without them. So one controller's constant can be swept beside its rivals.
+    fn drop_foreign_constants(
+        &self,
+        setup: &mut Setup,
+        controllers: &[String],
+        warnings: &mut BTreeSet<String>,
+    ) -> AsTyped {
+        let Setup { controller: Some(own), set, .. } = setup else { return self.passed.clone() };
+        let is_foreign = |name: &str| {
+            !takes_constant(own, name) && controllers.iter().any(|it| takes_constant(it, name))
+        };
+        let tuned = self.passed.flags.sender.tune.iter().map(|(name, _)| name.as_str());
+        let names = tuned.chain(set.iter().filter_map(|change| change.constant_of_every_flow()));
+        let warning = |name| format!("{own} has no constant {name}, and is played without it");
+        warnings.extend(names.filter(|name| is_foreign(name)).map(warning));
+        set.retain(|change| !change.constant_of_every_flow().is_some_and(is_foreign));
+        self.passed.with_constants(|name| !is_foreign(name))
     }
 
     fn command(&self, words: &[String], job: &Job) -> Result<String, Failure> {
@@ -87,7 +117,7 @@ impl Arguments {
     }
 
     fn play(&self, jobs: &[Job]) -> Result<(), Failure> {
-        let suite = Suite::prepare(jobs, &self.passed.flags.media.pipelines.files, self.force)?;
+        let suite = Suite::prepare(jobs, self.force)?;
         let stop = waiting::stop_on_signal()?;
         let progress = Progress::begin(jobs, &suite);
         suite.play(self.jobs.threads(), &stop, &progress);
@@ -134,6 +164,15 @@ impl Progress {
             0 => format!("playing {due} of {total} runs, with the video {videos}"),
             kept => format!("playing {due} of {total} runs, and keeping {kept} from before"),
         });
+        let mut flows = jobs.iter().flat_map(|job| &job.request.case.flows);
+        if due < total
+            && flows.any(|it| matches!(CommandLine::of(&it.sender.controller), Ok(Some(_))))
+        {
+            console::note(
+                "an exec: controller is checked by its program and the files that it names; after \
+                 a change to an installed package or to its environment, use --force",
+            );
+        }
         let length: f64 = suite.due().map(|job| job.request.case.duration.as_millis()).sum();
         let bar = waiting::bar(length as u64, "{msg} {percent}%");
         Self { bar, total, ended: AtomicUsize::new(total - due), failed: AtomicUsize::new(0) }

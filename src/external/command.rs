@@ -29,12 +29,10 @@ impl CommandLine {
 
     /// The file that would be run.
     pub fn find(&self) -> Result<PathBuf, String> {
-        let runs = |file: &PathBuf| file.is_file() && access(file, AccessFlags::X_OK).is_ok();
         let found = if self.program.contains('/') {
-            Some(PathBuf::from(&self.program)).filter(runs)
+            Some(PathBuf::from(&self.program)).filter(|file| can_run(file))
         } else {
-            let folders = std::env::var_os("PATH").unwrap_or_default();
-            std::env::split_paths(&folders).map(|folder| folder.join(&self.program)).find(runs)
+            find_on_path(&self.program)
         };
         found.ok_or_else(|| {
             format!(
@@ -45,9 +43,18 @@ impl CommandLine {
         })
     }
 
-    /// The program, and those of its arguments that name a file, such as a script.
-    pub fn files(&self) -> impl Iterator<Item = PathBuf> {
-        let named = self.arguments.iter().map(Path::new).filter(|path| path.is_file());
-        self.find().into_iter().chain(named.map(Path::to_path_buf))
+    /// The program and its arguments.
+    pub fn words(&self) -> Vec<String> {
+        [std::slice::from_ref(&self.program), &self.arguments].concat()
     }
+}
+
+/// The executable file of this name in the first folder of the PATH that has one.
+pub(super) fn find_on_path(name: &str) -> Option<PathBuf> {
+    let folders = std::env::var_os("PATH").unwrap_or_default();
+    std::env::split_paths(&folders).map(|folder| folder.join(name)).find(|file| can_run(file))
+}
+
+pub(super) fn can_run(file: &Path) -> bool {
+    file.is_file() && access(file, AccessFlags::X_OK).is_ok()
 }

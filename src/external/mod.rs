@@ -5,12 +5,14 @@
 mod child;
 mod command;
 mod courier;
+mod dependencies;
 mod lines;
 mod proxy;
 mod sentry;
 
 pub use command::CommandLine;
 pub use courier::wait_for_children;
+pub use dependencies::dependencies;
 #[cfg(any(test, fuzzing))]
 pub use lines::Answer;
 pub use sentry::Sentry;

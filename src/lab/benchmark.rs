@@ -1,14 +1,15 @@
 //! Many paths for a few controllers, of which only a row of figures is kept.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 use super::workers::{share_out, unless_stopped};
-use super::{LabError, Request, Shelf, run};
+use super::{LabError, Request, Shelf, differences, run};
 use crate::analysis::Summary;
 use crate::model::Span;
-use crate::report::benchmark::{Figures, Row, Traits};
+use crate::report::benchmark::{Figures, MadeBy, Row, Traits};
 use crate::scenario::Case;
 
 /// One contender on one path.
@@ -17,6 +18,8 @@ pub struct Heat {
     /// The controller, with what was set for it.
     pub contender: String,
     pub request: Request,
+    /// The flags that every contender has, but for the video and the duration.
+    pub flags: BTreeSet<String>,
     /// The command that plays the same run.
     pub replay: String,
     /// For the run's logs and report. Without one, nothing is written.
@@ -24,17 +27,22 @@ pub struct Heat {
 }
 
 /// Gives the rows in the heats' order, without those that `stop` cut short. The first heat that
-/// fails raises `stop`. `ended` hears of each row, on any thread.
+/// fails raises `stop`. `ended` hears of each row, on any thread. With the rows comes what made
+/// each contender's.
 pub fn play(
     heats: &[Heat],
     threads: usize,
     stop: &AtomicBool,
     ended: impl Fn() + Sync,
-) -> Result<Vec<Row>, LabError> {
+) -> Result<(Vec<Row>, BTreeMap<String, MadeBy>), LabError> {
+    let made_by = Mutex::new(BTreeMap::new());
     let shelf = Shelf::default();
     let slots: Vec<_> = heats.iter().map(|heat| (heat, OnceLock::new())).collect();
     share_out(&slots, threads, stop, |(heat, slot)| {
-        let played = heat.play(&shelf, stop);
+        let played = heat.play(&shelf, stop).and_then(|summary| {
+            let mut made_by = made_by.lock().unwrap_or_else(PoisonError::into_inner);
+            heat.check_unchanged(&summary, &mut made_by).map(|()| summary)
+        });
         if stop.fetch_or(played.is_err(), Ordering::Relaxed) {
             return;
         }
@@ -44,7 +52,8 @@ pub fn play(
     let rows = slots.into_iter().filter_map(|(heat, slot)| {
         Some(slot.into_inner()?.map_err(|error| error.within(&heat.request.case.name)))
     });
-    rows.collect()
+    let rows = rows.collect::<Result<_, _>>()?;
+    Ok((rows, made_by.into_inner().unwrap_or_else(PoisonError::into_inner)))
 }
 
 impl Heat {
@@ -54,6 +63,28 @@ impl Heat {
             Some(folder) => run::run(&self.request, folder, shelf, progress)?.summary,
             None => run::measure(&self.request, None, shelf, progress)?.0.summary,
         })
+    }
+
+    /// A contender's rows are averaged, so all must be made as its first was.
+    fn check_unchanged(
+        &self,
+        summary: &Summary,
+        made_by: &mut BTreeMap<String, MadeBy>,
+    ) -> Result<(), LabError> {
+        let first = made_by.entry(self.contender.clone()).or_insert_with(|| MadeBy {
+            flags: self.flags.clone(),
+            ingredients: summary.run.ingredients.clone(),
+            provenance: summary.run.provenance.clone(),
+        });
+        let changed = Vec::from_iter(differences(&first.ingredients, &summary.run.ingredients));
+        if changed.is_empty() {
+            return Ok(());
+        }
+        Err(LabError::System(format!(
+            "the {} of {} changed while the benchmark ran: run it again, and edit a copy meanwhile",
+            changed.join(", "),
+            self.contender
+        )))
     }
 
     fn row(&self, summary: &Summary) -> Row {

@@ -5,9 +5,11 @@ use std::fmt::Display;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
+use serde_json::Value;
+
 use super::LabError;
 use crate::analysis::{Excerpt, Summary, analyse};
-use crate::model::text;
+use crate::model::{Span, text};
 use crate::record::{self, CASE, FORMAT, Parts};
 use crate::report::{Comparison, Entry, SUMMARY};
 use crate::scenario::Case;
@@ -72,7 +74,8 @@ impl Search {
             return Ok(true);
         }
         if folder.join(SUMMARY).is_file() {
-            self.entries.push(entry(folder, read_summary(&folder.join(SUMMARY))?)?);
+            self.entries
+                .push(entry(folder, with_dead_time(folder, read_summary(&folder.join(SUMMARY))?))?);
             // `report --out` leaves a summary without records, perhaps in a folder of runs.
             if Parts::ALL.check_vacant(folder).is_ok() {
                 self.visit_inside(folder, depth)?;
@@ -136,14 +139,36 @@ fn read_summary(path: &Path) -> Result<Summary, LabError> {
     }
 }
 
+/// Early versions, which recorded no ingredients, left the time after a breaker's trip out of most
+/// figures. Such a run is measured again.
+fn with_dead_time(folder: &Path, mut summary: Summary) -> Summary {
+    if summary.ended_s().is_none() || !summary.run.ingredients.is_empty() {
+        return summary;
+    }
+    let [from, to] = [summary.from_s, summary.to_s].map(|time| Some(Span::from_secs(time)));
+    let run = record::read_folders(&[folder.into()]).ok();
+    match run.and_then(|run| analyse(run, Excerpt { from, to }).ok()) {
+        Some(again) if again.summary.flows.len() == summary.flows.len() => again.summary,
+        _ => {
+            let doubt = "Its figures may leave out the time after the breaker's trip, and its \
+                         logs are not at hand to measure it again.";
+            summary.warnings.push(doubt.into());
+            summary
+        }
+    }
+}
+
 fn entry(folder: &Path, summary: Summary) -> Result<Entry, LabError> {
     let mut entry =
         Entry { folder: folder.into(), summary, settings: BTreeMap::new(), duration: None };
     let path = folder.join(CASE);
     if path.is_file() {
         let case = Case::parse(&read_text(&path)?, &path).map_err(|e| LabError::new(true, e))?;
-        let table = toml::Value::try_from(&case).map_err(|error| fault(&path, error))?;
+        let table = serde_json::to_value(&case).map_err(|error| fault(&path, error))?;
         flatten("", &table, &mut entry.settings);
+        for (end, settings) in &entry.summary.run.endpoints {
+            flatten(end, settings, &mut entry.settings);
+        }
         entry.settings.retain(|key, _| !INCIDENTAL.contains(&key.as_str()));
         entry.duration = Some(case.duration);
     }
@@ -151,13 +176,14 @@ fn entry(folder: &Path, summary: Summary) -> Result<Entry, LabError> {
 }
 
 /// Adds each plain value under its dotted key, with tables in a list counted from 1.
-fn flatten(key: &str, value: &toml::Value, settings: &mut BTreeMap<String, String>) {
+fn flatten(key: &str, value: &Value, settings: &mut BTreeMap<String, String>) {
     let within = |name: &dyn Display| format!("{key}.{name}").trim_start_matches('.').to_owned();
     match value {
-        toml::Value::Table(table) => {
+        Value::Null => {}
+        Value::Object(table) => {
             table.iter().for_each(|(name, inner)| flatten(&within(name), inner, settings));
         }
-        toml::Value::Array(list) if list.iter().any(toml::Value::is_table) => {
+        Value::Array(list) if list.iter().any(Value::is_object) => {
             list.iter().zip(1..).for_each(|(inner, at)| flatten(&within(&at), inner, settings));
         }
         _ => {

@@ -2,7 +2,9 @@
 
 pub mod benchmark;
 mod collect;
+mod ingredients;
 mod live;
+mod memory;
 mod request;
 mod run;
 mod shelf;
@@ -11,12 +13,15 @@ pub mod suite;
 mod tests;
 #[cfg(test)]
 pub(crate) mod trial;
+mod tuning;
 mod workers;
 
 pub use collect::compare;
+pub use ingredients::{Ingredients, differences};
 pub use request::{Request, check_case};
 pub use run::{Outcome, run};
 pub use shelf::Shelf;
+pub use tuning::{drop_foreign_constants, takes_constant};
 pub use workers::unless_stopped;
 
 use crate::analysis::AnalysisError;

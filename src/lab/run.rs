@@ -6,15 +6,15 @@ use std::path::Path;
 
 use super::live::LiveRun;
 use super::request::media_of;
-use super::{LabError, Request, Shelf};
+use super::{Ingredients, LabError, Request, Shelf, memory};
 use crate::analysis::{Analysis, Excerpt, Summary, analyse};
 use crate::live::{self, LiveError};
-use crate::media;
 use crate::model::Provenance;
-use crate::record::{Header, Parts, REFERENCE, Recorder, Recording, Run};
+use crate::record::{Header, Parts, REFERENCE, Recorder, Recording, Run, remove_ingredients};
 use crate::report;
 use crate::scenario::Case;
 use crate::sim::{Footage, Notices, Simulation};
+use crate::{external, media};
 
 /// Hears what share of a run is done, from 0 to 1, and may end it early.
 type Progress<'p> = &'p mut dyn FnMut(f64) -> ControlFlow<()>;
@@ -89,20 +89,45 @@ pub(super) fn play(
     shelf: &Shelf,
     progress: Progress,
 ) -> Result<(Run, Notices), LabError> {
-    let case = &request.case;
     let footage = shelf.footage(request)?;
+    memory::check(&request.case)?;
+    let ingredients = Ingredients::of_run(&request.case, &request.pipelines);
+    let header = Header { ingredients: ingredients.list(), ..header(request, &footage) };
+    let (mut run, notices) = record(request, folder, &footage, header, progress)?;
+
+    let outputs = ingredients.outputs();
+    folder.map(|folder| remove_ingredients(folder, &outputs)).transpose()?;
+    let senders = run.senders.iter_mut().flat_map(|side| &mut side.header);
+    let receivers = run.receivers.iter_mut().flat_map(|side| &mut side.header);
+    for header in senders.chain(receivers).chain(run.path.iter_mut().map(|path| &mut path.0)) {
+        header.ingredients.retain(|ingredient| !outputs.contains(ingredient));
+    }
+    Ok((run, notices))
+}
+
+/// Plays the case onto its record. When this returns, its controllers' processes have ended.
+fn record(
+    request: &Request,
+    folder: Option<&Path>,
+    footage: &Footage,
+    header: Header,
+    progress: Progress,
+) -> Result<(Run, Notices), LabError> {
+    let case = &request.case;
     let progress = &mut |played| progress(played / case.duration);
     if request.live {
         let play = async {
-            let run = LiveRun::new(request, &footage)?;
-            let mut recorders = Recorders::create(request, folder, &footage)?;
+            let run = LiveRun::new(request, footage)?;
+            let mut recorders = Recorders::create(request, folder, footage, header)?;
             let notices = run.play(&mut recorders, progress).await?;
             Ok((recorders.run.finish()?, notices))
         };
-        return live::block_on(play).map_err(LiveError::from)?;
+        let played = live::block_on(play).map_err(LiveError::from)?;
+        external::wait_for_children();
+        return played;
     }
-    let simulation = Simulation::new(case, &footage)?;
-    let Recorders { run, media } = Recorders::create(request, folder, &footage)?;
+    let simulation = Simulation::new(case, footage)?;
+    let Recorders { run, media } = Recorders::create(request, folder, footage, header)?;
     let notices = simulation.play(run.logger(), media, progress)?;
     Ok((run.finish()?, notices))
 }
@@ -118,6 +143,7 @@ impl Recorders {
         request: &Request,
         folder: Option<&Path>,
         footage: &Footage,
+        header: Header,
     ) -> Result<Self, LabError> {
         let media = request
             .save
@@ -127,7 +153,7 @@ impl Recorders {
         let run = Recorder::create(Recording {
             folder: folder.map(Path::to_path_buf),
             parts: Parts::ALL,
-            header: header(request, footage),
+            header,
             case: Some(request.case.to_toml()),
             force: request.force,
             keep: true,

@@ -181,6 +181,15 @@ impl Pipelines {
         Ok(Self { replacements: replacements.into() })
     }
 
+    /// Each of the user's files, with a text that holds all that was read from it.
+    pub fn user_files(&self) -> impl Iterator<Item = (&Path, String)> {
+        self.replacements.iter().filter_map(|Description { role, elements, rate, file }| {
+            let rate = rate.as_ref().map(|rate| format!("{} {}", rate.name, rate.unit));
+            let text = format!("{}\n{}\n{elements}", role.name(), rate.unwrap_or_default());
+            Some((file.as_deref()?, text))
+        })
+    }
+
     /// The name of every role.
     pub fn roles() -> impl Iterator<Item = &'static str> {
         Role::all().map(Role::name)

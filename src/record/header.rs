@@ -5,6 +5,7 @@ use std::time::Duration;
 use nix::time::ClockId;
 use serde::{Deserialize, Serialize};
 
+use super::Ingredient;
 use crate::model::Provenance;
 
 /// The version of the run folder's formats.
@@ -32,6 +33,9 @@ pub struct Header {
     /// One for each media flow that is sent.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub provenance: Vec<Provenance>,
+    /// The build, programs and files that made the run.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub ingredients: Vec<Ingredient>,
     /// For people to read. It must hold no key.
     #[serde(default)]
     pub settings: serde_json::Value,

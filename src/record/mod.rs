@@ -5,6 +5,7 @@
 mod capture;
 mod files;
 mod header;
+mod ingredient;
 mod input;
 mod journal;
 mod json_lines;
@@ -24,6 +25,7 @@ use std::path::PathBuf;
 
 pub use files::{CASE, Parts, REFERENCE};
 pub use header::{FORMAT, Header};
+pub use ingredient::{Ingredient, Role, remove_ingredients};
 pub use journal::{
     FlowStart, Heard, Journal, Picture, ReceiverJournal, SenderJournal, Timed, Timelines,
 };

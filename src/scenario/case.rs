@@ -5,14 +5,17 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::{Expectation, FlowSettings};
-use crate::model::{Seed, Span};
-use crate::path::{CompetitorSettings, LinkSettings, PathError, Plan};
+use crate::model::{Rate, Seed, Span};
+use crate::path::{CompetitorSettings, LinkSettings, PathError, Plan, Schedule};
 
 /// The version of the file format.
 pub const FORMAT: u32 = 1;
 
 /// RFC 8867's flows end this long before their case does, so that the path drains.
 pub const DRAIN: Span = Span::secs(1);
+
+/// A rate under this is less than one full packet a second, so its unit was probably left out.
+const MIN_LIKELY_RATE: Rate = Rate::kbps(10.0);
 
 /// A case with every default filled in. Its times count from its start.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -65,6 +68,32 @@ impl Case {
     pub fn plan(&self) -> Result<Plan, PathError> {
         // Reading a case makes the names of its traces absolute.
         Plan::new(&self.links, &self.competitors, std::path::Path::new(""))
+    }
+
+    /// A sentence for each setting that is valid and probably not meant.
+    pub fn warnings(&self) -> Vec<String> {
+        let steps = |rates: &Option<Schedule<Rate>>| -> Vec<Rate> {
+            rates.iter().flat_map(Schedule::steps).map(|step| step.1).collect()
+        };
+        let mut rates = Vec::new();
+        for (link, number) in self.links.iter().zip(1..) {
+            rates.push((format!("link.{number}.capacity"), steps(&link.capacity)));
+            let policed = link.policer.iter().map(|policer| policer.rate).collect();
+            rates.push((format!("link.{number}.policer.rate"), policed));
+        }
+        for (competitor, number) in self.competitors.iter().zip(1..) {
+            rates.push((format!("competitor.{number}.rate"), steps(&competitor.rate)));
+        }
+        let warnings = rates.into_iter().filter_map(|(key, rates)| {
+            let low =
+                rates.into_iter().find(|&rate| rate > Rate::ZERO && rate < MIN_LIKELY_RATE)?;
+            let number = low.as_bps();
+            Some(format!(
+                "{key} is only {number} bit/s: a bare number is bit/s, so for more write \
+                 \"{number}k\" or \"{number}M\""
+            ))
+        });
+        warnings.collect()
     }
 
     /// When the flow's media ends. A flow that would start after this is not run.

@@ -47,35 +47,95 @@ impl Override {
         self.key.split('.').any(|name| name == "tuning")
     }
 
-    /// Makes the change, and puts whatever it writes down to `place`.
-    pub(super) fn apply<'i>(&'i self, case: &mut Table<'i>, place: &Place) -> Result<(), Mistake> {
+    /// The constant's name, if it sets one for the sender of every flow.
+    pub fn constant_of_every_flow(&self) -> Option<&str> {
+        let key = self.key.strip_prefix("flow.").unwrap_or(&self.key);
+        key.strip_prefix("sender.").unwrap_or(key).strip_prefix("tuning.")
+    }
+
+    /// Its key and its value, with all of the value put down to `place`.
+    pub(super) fn change(&self, place: &Place) -> Change<'_> {
         let value = match DeValue::parse(&self.value) {
             Ok(value) => document::placed(value.get_ref(), place),
             Err(_) => document::text(&self.value, place),
         };
-        assign(case, &self.key, &value)
+        (self.key.clone(), value)
     }
 }
 
-/// Makes each change of a `[set]` table, whose keys may be dotted or quoted.
-pub fn apply_all<'i>(
-    case: &mut Table<'i>,
-    changes: &Table<'i>,
-    prefix: &str,
-) -> Result<(), Mistake> {
-    changes.iter().try_for_each(|(name, value)| match value.get_ref() {
-        DeValue::Table(inner) => apply_all(case, inner, &format!("{prefix}{name}.")),
-        _ => assign(case, &format!("{prefix}{name}"), value),
-    })
+/// A dotted key and its new value.
+pub type Change<'i> = (String, Value<'i>);
+
+/// The changes of a `[set]` table, whose keys may be dotted or quoted.
+pub fn changes_in<'i>(table: &Table<'i>, prefix: &str) -> Vec<Change<'i>> {
+    let changes = table.iter().flat_map(|(name, value)| match value.get_ref() {
+        DeValue::Table(inner) => changes_in(inner, &format!("{prefix}{name}.")),
+        _ => vec![(format!("{prefix}{name}"), value.clone())],
+    });
+    changes.collect()
+}
+
+/// The tables that a change reaches. Changes are made in this order, so the narrower one wins.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Scope {
+    /// It sets a table's direction or name, by which other changes pick the table.
+    Selector,
+    All,
+    Direction,
+    One,
+}
+
+fn scope(case: &Table, key: &str) -> Scope {
+    let names = full_names(key);
+    let (list, word) = match names[..] {
+        [list, _, "direction" | "name"] if LISTS.contains(&list) => return Scope::Selector,
+        [list, word, ..] if LISTS.contains(&list) => (list, word),
+        _ => return Scope::All,
+    };
+    let tables = case.get(list).and_then(|tables| tables.get_ref().as_array());
+    match tables.and_then(|tables| pick(tables, word)) {
+        None => Scope::All,
+        Some(_) if word.parse::<Direction>().is_ok() => Scope::Direction,
+        Some(_) => Scope::One,
+    }
+}
+
+/// Makes the changes, with the same result in whichever order different keys are given.
+pub fn apply_all<'i>(case: &mut Table<'i>, mut changes: Vec<Change<'i>>) -> Result<(), Mistake> {
+    for (key, value) in changes.extract_if(.., |(key, _)| LISTS.contains(&key.as_str())) {
+        assign(case, &key, &value)?;
+    }
+    for list in LISTS {
+        let length = case.get(list).and_then(|it| it.get_ref().as_array()).map_or(0, |it| it.len());
+        for number in length + 1.. {
+            let adds = |change: &&Change| number_in(list, &change.0) == Some(number);
+            let Some((_, value)) = changes.iter().find(adds) else { break };
+            document::list_in(case, list)?.push(document::empty_table(&value.span()));
+        }
+    }
+    let (selectors, mut rest): (Vec<_>, Vec<_>) =
+        changes.into_iter().partition(|(key, _)| scope(case, key) == Scope::Selector);
+    selectors.iter().try_for_each(|(key, value)| assign(case, key, value))?;
+    rest.sort_by_cached_key(|(key, _)| scope(case, key));
+    rest.iter().try_for_each(|(key, value)| assign(case, key, value))
+}
+
+/// The number of the table of `list` that the key names, as 2 in `flow.2.start`.
+pub fn number_in(list: &str, key: &str) -> Option<usize> {
+    key.strip_prefix(list)?.strip_prefix('.')?.split('.').next()?.parse().ok()
+}
+
+/// The parts of a key, with the table that it belongs to in front.
+fn full_names(key: &str) -> Vec<&str> {
+    let names: Vec<&str> = key.split('.').collect();
+    [table_of(names[0]), &names].concat()
 }
 
 fn assign<'i>(case: &mut Table<'i>, key: &str, value: &Value<'i>) -> Result<(), Mistake> {
-    let names: Vec<&str> = key.split('.').collect();
-    let names = [table_of(names[0]), &names].concat();
+    let names = full_names(key);
     let outcome = match names[..] {
-        ["sender" | "receiver", ..] => {
-            put(case, &names, value).and_then(|()| put_in_list(case, "flow", &names, value))
-        }
+        ["sender" | "receiver", ..] => put(case, &names, value)
+            .and_then(|shared| Ok(shared | put_in_list(case, "flow", &names, value)?)),
         [list, _, ..] if LISTS.contains(&list) => put_in_list(case, list, &names[1..], value),
         [name, ..] if !has_field::<Case>(name) => {
             let message = format!(
@@ -85,7 +145,15 @@ fn assign<'i>(case: &mut Table<'i>, key: &str, value: &Value<'i>) -> Result<(), 
         }
         _ => put(case, &names, value),
     };
-    outcome.map_err(|mistake| Mistake::new(value.span(), mistake.message))
+    match outcome {
+        Ok(true) => Ok(()),
+        Ok(false) => {
+            let name = names[names.len() - 1];
+            let message = format!("{name} is not set, so there is nothing to clear");
+            Err(Mistake::new(value.span(), message))
+        }
+        Err(mistake) => Err(Mistake::new(value.span(), mistake.message)),
+    }
 }
 
 /// The table that a key belongs to when it is given without one.
@@ -110,12 +178,13 @@ fn table_in_flow(name: &str) -> &'static [&'static str] {
 }
 
 /// Sets a key in the tables of a list: those that the first name picks, or else all of them.
+/// Returns false if it was to clear a key that none of them has.
 fn put_in_list<'i>(
     case: &mut Table<'i>,
     list: &str,
     names: &[&str],
     value: &Value<'i>,
-) -> Result<(), Mistake> {
+) -> Result<bool, Mistake> {
     let place = value.span();
     let tables = document::list_in(case, list)?;
     let (picked, names) = match pick(tables, names[0]) {
@@ -125,19 +194,16 @@ fn put_in_list<'i>(
     let Some(first) = names.first() else {
         return Err(Mistake::new(place, format!("name a setting of the {list} as well")));
     };
-    if picked.is_empty() || picked[0] > tables.len() {
+    if picked.is_empty() || picked[0] >= tables.len() {
         let next = tables.len() + 1;
         return Err(Mistake::new(
             place,
             format!("the case has no such {list}: {list}.{next}.KEY adds one"),
         ));
     }
-    if picked[0] == tables.len() {
-        tables.push(document::empty_table(&place));
-    }
     let names = [if list == "flow" { table_in_flow(first) } else { &[] }, names].concat();
-    picked.into_iter().try_for_each(|index| {
-        put(document::as_table(&mut tables.as_mut()[index], list)?, &names, value)
+    picked.into_iter().try_fold(false, |changed, index| {
+        Ok(changed | put(document::as_table(&mut tables.as_mut()[index], list)?, &names, value)?)
     })
 }
 
@@ -156,22 +222,19 @@ fn pick(tables: &[Value], word: &str) -> Option<Vec<usize>> {
     Some(having("name", None)).filter(|named| !named.is_empty())
 }
 
-fn put<'i>(table: &mut Table<'i>, names: &[&str], value: &Value<'i>) -> Result<(), Mistake> {
+/// Returns false if it was to clear a key that is not set.
+fn put<'i>(table: &mut Table<'i>, names: &[&str], value: &Value<'i>) -> Result<bool, Mistake> {
     let place = value.span();
     let name = names[0].replace('-', "_");
     if names.len() > 1 {
         return put(document::table_in(table, &name, &place)?, &names[1..], value);
     }
     let was_set = table.remove(name.as_str()).is_some();
-    if value.get_ref().as_str() != Some("") {
+    let clears = value.get_ref().as_str() == Some("");
+    if !clears {
         table.insert(document::key(&name, &place), value.clone());
-    } else if !was_set {
-        return Err(Mistake::new(
-            place,
-            format!("{name} is not set, so there is nothing to clear"),
-        ));
     }
-    Ok(())
+    Ok(was_set || !clears)
 }
 
 /// Whether files may give `T` this key. Serde has the list, and tells it to a deserializer.

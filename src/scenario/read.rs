@@ -10,7 +10,7 @@ use toml::de::{DeValue, Deserializer, ValueDeserializer};
 
 use super::case::FORMAT;
 use super::document::{self, Mistake, NOWHERE, Place, Table};
-use super::{BuiltIn, Case, Fault, Override, overrides};
+use super::{BuiltIn, Case, Fault, FlowSettings, Override, overrides};
 use crate::model::{ReceiverSettings, SenderSettings, text};
 
 /// Room for tens of thousands of capacity steps. A longer series belongs in a trace.
@@ -30,29 +30,80 @@ pub type Check<'c> = &'c dyn Fn(&Case) -> Result<(), Fault>;
 impl Case {
     /// A built-in case by its name, or a file. `check` may find more faults, which get their line.
     pub fn load(name_or_file: &str, check: Check) -> Result<Self, CaseError> {
-        let check = |case: &Self| case.check_path().and_then(|()| check(case));
-        match BuiltIn::text_of(name_or_file) {
-            Some(text) => from_text(&text, Path::new(&format!("{name_or_file}.toml")), &check),
-            None => {
-                let file = Path::new(name_or_file);
-                from_text(&read_text(file)?, file, &check)
-            }
+        load(name_or_file, check).map(|(case, _)| case)
+    }
+
+    /// Loads a case, lets `apply_flags` change it, and then makes the overrides.
+    ///
+    /// A flow that an override adds is like one that the file has: it starts from the case's
+    /// `[sender]` and `[receiver]`, and gets the flags.
+    pub fn load_with<E: From<CaseError>>(
+        name_or_file: &str,
+        overrides: &[Override],
+        check: Check,
+        apply_flags: impl Fn(&mut Self) -> Result<(), E>,
+    ) -> Result<Self, E> {
+        let (mut case, new_flow) = load(name_or_file, check)?;
+        let is_named = |number| {
+            overrides.iter().any(|change| overrides::number_in("flow", &change.key) == Some(number))
+        };
+        while is_named(case.flows.len() + 1) {
+            case.flows.push(new_flow.clone());
         }
+        case.settle_kept_controllers(overrides);
+        let mut single = Self { flows: vec![new_flow], ..case.clone() };
+        apply_flags(&mut case)?;
+        apply_flags(&mut single)?;
+        Ok(case.with_new_flows(overrides, &single.flows[0], check)?)
     }
 
     /// The case that `file` holds as `text`. Its traces need not exist.
     pub fn parse(text: &str, file: &Path) -> Result<Self, CaseError> {
-        from_text(text, file, &|_| Ok(()))
+        from_text(text, file, &|_| Ok(())).map(|(case, _)| case)
     }
 
     /// This case with some settings changed.
+    #[cfg(any(test, fuzzing))]
     pub fn with(&self, overrides: &[Override], check: Check) -> Result<Self, CaseError> {
+        self.with_new_flows(overrides, &FlowSettings::default(), check)
+    }
+
+    /// Makes the overrides of `keep_controller`, which says what the flags are to pass over.
+    fn settle_kept_controllers(&mut self, overrides: &[Override]) {
         let text = self.to_toml();
+        let changes = overrides.iter().map(|change| change.change(&NOWHERE));
+        let changes = changes.filter(|(key, _)| key.replace('-', "_").ends_with("keep_controller"));
+        let settle = || {
+            let mut table = document::parse(&text).ok()?;
+            overrides::apply_all(&mut table, changes.collect()).ok()?;
+            Self::deserialize(Deserializer::from(Spanned::new(NOWHERE, table))).ok()
+        };
+        // A mistake in one of them is reported when all the overrides are made.
+        for (flow, settled) in self.flows.iter_mut().zip(settle().iter().flat_map(|it| &it.flows)) {
+            flow.keep_controller = settled.keep_controller;
+        }
+    }
+
+    /// Makes the overrides. If they replace the list of flows, each starts from `new_flow`.
+    fn with_new_flows(
+        &self,
+        overrides: &[Override],
+        new_flow: &FlowSettings,
+        check: Check,
+    ) -> Result<Self, CaseError> {
+        let text = self.to_toml();
+        let new_flow = toml::to_string(new_flow).expect("TOML can hold all that a flow does");
         let build = || {
             let mut table = document::placed_table(&document::parse(&text)?, &NOWHERE);
-            for (index, change) in overrides.iter().enumerate() {
-                change.apply(&mut table, &(index..index))?;
+            if overrides.iter().any(|change| change.key == "flow") {
+                let defaults = document::placed_table(&document::parse(&new_flow)?, &NOWHERE);
+                let is_shared = |name: &str| ["sender", "receiver"].contains(&name);
+                let shared = defaults.into_iter().filter(|(name, _)| is_shared(name.get_ref()));
+                document::fill(&mut table, &shared.collect());
             }
+            let changes = overrides.iter().enumerate();
+            let changes = changes.map(|(index, change)| change.change(&(index..index)));
+            overrides::apply_all(&mut table, changes.collect())?;
             from_table(table, Path::new(""), &|case| case.check_path().and_then(|()| check(case)))
         };
         let mut case = build().map_err(|Mistake { place, message }| {
@@ -75,11 +126,8 @@ impl Case {
             let mut table = document::parse(&text)?;
             table.remove("expect");
             if let Some(mut changes) = table.remove("reference") {
-                overrides::apply_all(
-                    &mut table,
-                    document::as_table(&mut changes, "reference")?,
-                    "",
-                )?;
+                let changes = document::as_table(&mut changes, "reference")?;
+                overrides::apply_all(&mut table, overrides::changes_in(changes, ""))?;
             }
             from_table(table, Path::new(""), &|_| Ok(()))
         };
@@ -90,6 +138,17 @@ impl Case {
     /// The case in full. Reading it gives the same case.
     pub fn to_toml(&self) -> String {
         toml::to_string(self).expect("TOML can hold all that a checked case does")
+    }
+}
+
+fn load(name_or_file: &str, check: Check) -> Result<(Case, FlowSettings), CaseError> {
+    let check = |case: &Case| case.check_path().and_then(|()| check(case));
+    match BuiltIn::text_of(name_or_file) {
+        Some(text) => from_text(&text, Path::new(&format!("{name_or_file}.toml")), &check),
+        None => {
+            let file = Path::new(name_or_file);
+            from_text(&read_text(file)?, file, &check)
+        }
     }
 }
 
@@ -107,12 +166,18 @@ fn read_text(file: &Path) -> Result<String, CaseError> {
     }
 }
 
-fn from_text(text: &str, file: &Path, check: Check) -> Result<Case, CaseError> {
+/// The case, and the settings that one more `[[flow]]` would have in it.
+fn from_text(text: &str, file: &Path, check: Check) -> Result<(Case, FlowSettings), CaseError> {
     let build = || {
         let mut table = expand(text)?;
         let stem = file.file_stem().unwrap_or_default().to_string_lossy();
         table.entry(document::key("name", &NOWHERE)).or_insert(document::text(&stem, &NOWHERE));
-        from_table(table, file.parent().unwrap_or(file), check)
+        let shared = ["sender", "receiver"]
+            .into_iter()
+            .filter_map(|name| Some((document::key(name, &NOWHERE), table.get(name)?.clone())));
+        let shared = Deserializer::from(Spanned::new(NOWHERE, Table::from_iter(shared)));
+        let case = from_table(table, file.parent().unwrap_or(file), check)?;
+        Ok((case, FlowSettings::deserialize(shared)?))
     };
     build().map_err(|Mistake { place, message }| {
         CaseError(match line_of(text, &place) {
@@ -151,7 +216,8 @@ fn expand(text: &str) -> Result<Table<'_>, Mistake> {
         }
     }
     if let Some(mut changes) = table.remove("set") {
-        overrides::apply_all(&mut table, document::as_table(&mut changes, "set")?, "")?;
+        let changes = overrides::changes_in(document::as_table(&mut changes, "set")?, "");
+        overrides::apply_all(&mut table, changes)?;
     }
     Ok(table)
 }

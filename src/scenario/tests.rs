@@ -152,6 +152,44 @@ fn an_override_reaches_the_tables_that_its_key_picks() {
     assert_eq!([0, 1, 2].map(|link| links[link].capacity.is_some()), [true, false, true]);
 }
 
+/// The case under the overrides, and under a flag that gives `tide` to the flows on trial.
+fn flagged(name: &str, overrides: &[&str]) -> Case {
+    let overrides: Vec<Override> = overrides.iter().map(|text| text.parse().unwrap()).collect();
+    let flag = |case: &mut Case| {
+        let on_trial = case.flows.iter_mut().filter(|flow| !flow.keep_controller);
+        on_trial.for_each(|flow| flow.sender.controller = "tide".into());
+        Ok::<_, CaseError>(())
+    };
+    Case { changed: Vec::new(), ..Case::load_with(name, &overrides, &|_| Ok(()), flag).unwrap() }
+}
+
+#[test]
+fn an_added_flow_gets_the_flags_and_the_defaults_of_its_case() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("mine.toml");
+    let text = "format = 1\nduration = 9\nsender.max_rate = '3M'\nreceiver.stay = true\n\
+                [[flow]]\nsender.fec = false";
+    std::fs::write(&file, text).unwrap();
+    let second = |overrides: &[&str]| flagged(file.to_str().unwrap(), overrides).flows.remove(1);
+    for added in ["flow.2.start=1", "flow=[{}, {start=1}]"] {
+        let FlowSettings { sender, receiver, start, .. } = second(&[added]);
+        assert_eq!((&*sender.controller, sender.max_rate), ("tide", Rate::kbps(3000.0)), "{added}");
+        assert!(sender.fec && receiver.stay && start == Span::secs(1), "{added}");
+    }
+    assert_eq!(second(&["flow.2.keep_controller=true"]).sender.controller, "gcc");
+    assert_eq!(second(&["flow.2.start=1", "max_rate="]).sender.max_rate, Rate::kbps(1500.0));
+}
+
+#[test]
+fn a_rate_that_lacks_its_unit_gets_a_warning() {
+    let warnings = |overrides| changed("steady", overrides).unwrap().warnings();
+    let warned = warnings(&["capacity=2"]);
+    assert!(warned.len() == 1 && warned[0].contains("link.1.capacity is only 2 bit/s"));
+    assert_eq!(warnings(&["competitor.1.kind=udp", "competitor.1.rate=500"]).len(), 1);
+    assert_eq!(warnings(&["capacity=[[0, 0], [1, '10k']]"]).len(), 0);
+    assert!(BuiltIn::ALL.iter().all(|case| built_in(case.name).warnings().is_empty()));
+}
+
 #[test]
 fn a_bad_override_is_quoted() {
     for wrong in [
@@ -186,6 +224,24 @@ fn the_reference_follows_the_overrides_of_its_case() {
 
 proptest! {
     #![proptest_config(ProptestConfig::with_cases(100))]
+
+    #[test]
+    fn overrides_give_the_same_case_in_any_order(overrides in Just(vec![
+        "delay=10ms", "link.3.capacity=500k", "link.4.direction=backward", "link.4.name=far",
+        "link.far.delay=7ms", "loss=1%", "link.1.loss=2%", "flow.3.start=2", "flow.2.start=1",
+        "audio=none", "encoding_time=9ms", "flow.2.max_rate=1M", "max_rate=2M",
+    ]).prop_shuffle()) {
+        let case = flagged("steady", &overrides);
+        let links = case.links.iter().map(|link| {
+            (link.delay.at(Span::ZERO).as_millis(), link.loss.at(Span::ZERO).get())
+        });
+        prop_assert_eq!(Vec::from_iter(links), [(10.0, 0.02), (10.0, 0.0), (10.0, 0.01), (7.0, 0.0)]);
+        let flows = case.flows.iter().map(|flow| {
+            (&*flow.sender.controller, flow.sender.max_rate.as_kbps(), flow.encoding_time)
+        });
+        let expected = [2000.0, 1000.0, 2000.0].map(|kbps| ("tide", kbps, Span::millis(9)));
+        prop_assert_eq!(Vec::from_iter(flows), expected);
+    }
 
     #[test]
     fn any_seed_and_time_survive_the_full_form(seed: u64, micros in 0..9_000_000_i64) {

@@ -51,7 +51,13 @@ fn a_sweep_of_the_first_controller_is_ranked_beside_an_earlier_benchmark() {
         ["gcc tuning.pacing_factor=2", "gcc tuning.pacing_factor=3", "fixed", "fixed (old)"];
     assert_eq!(column(&parsed(&ranked.stdout), "controller"), names);
 
+    let other = format!("{QUICK} --controller gcc --max-rate 400k --beside old --json");
+    let other = parsed(&sandbox.run(&other).succeeded().stdout);
+    assert_eq!(column(&other, "controller")[..2], ["gcc", "fixed (old)"]);
+    assert_eq!(other["warnings"][0], "fixed (old) differs from the new runs in: --max-rate 400k");
+
     for (flags, word) in [
+        ("--duration 4 --first 1 --beside old --out old --force", "never overwritten"),
         ("--duration 4 --first 4 --beside old", "lacks random-4"),
         ("--first 1 --beside old", "--duration 4"),
         ("--first 1 --beside nowhere", "nowhere"),

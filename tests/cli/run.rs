@@ -107,6 +107,54 @@ fn a_tripped_breaker_is_a_result() {
 }
 
 #[test]
+fn a_trip_costs_both_directions_of_its_call_the_rest_of_their_pictures() {
+    let sandbox = Sandbox::new();
+    let answer = "--set flow.2.direction=backward --set flow.2.answers=1 --height 144";
+    let fragile = "--set flow.1.receiver.breakers.usable_loss=0.01 --unusable-for 1 --set loss=30%";
+    sandbox.run(&format!("run steady --duration 21 {answer} {fragile} --out run")).succeeded();
+    let summary = summary(&sandbox, "run");
+    let trip = summary["breakers"].as_array().unwrap().iter().find(|it| it["action"] == "tripped");
+    let lived = trip.unwrap()["at_s"].as_f64().unwrap() / 20.0;
+    assert!(lived < 0.5, "{lived}");
+    let flows = summary["flows"].as_array().unwrap().iter();
+    let videos: Vec<_> = flows.filter(|flow| flow["kind"] == "video").collect();
+    assert_eq!(videos.len(), 2);
+    for video in videos {
+        assert_within(&video["frozen_share"], 0.8 - lived, 1.0);
+        assert_within(&video["ssim"]["mean"], 0.01, lived + 0.2);
+    }
+}
+
+#[test]
+fn the_sum_of_the_rates_counts_the_flows_that_are_not_drawn() {
+    let sandbox = Sandbox::new();
+    let link = "format = 1\nduration = 3\n[[link]]\ncapacity = '50M'\n";
+    sandbox.write("many.toml", format!("{link}{}", "[[flow]]\naudio = false\n".repeat(50)));
+    sandbox.run("run many.toml --video synthetic --controller fixed --out run").succeeded();
+    let page = sandbox.read("run/report.html");
+    let figure = page.lines().find(|line| line.contains("the sum of all 50")).unwrap();
+    let figure = &figure[figure.find('{').unwrap()..=figure.rfind('}').unwrap()];
+    let figure: Value = serde_json::from_str(figure).unwrap();
+    let sum = figure["lines"].as_array().unwrap().last().unwrap();
+    assert_within(&sum["points"][7][1], 50.0 * 135.0, 50.0 * 165.0);
+}
+
+#[test]
+fn a_run_that_would_not_fit_under_ulimit_is_refused() {
+    let sandbox = Sandbox::new();
+    let limited = |duration: &str| {
+        let script =
+            format!("ulimit -d 150000; exec \"$0\" run steady --video synthetic {duration}");
+        let mut shell = Command::new("sh");
+        shell.args(["-c", &script, env!("CARGO_BIN_EXE_tidewire")]).current_dir(sandbox.path(""));
+        sandbox.spawn(&mut shell).finish()
+    };
+    limited("--duration 20000").failed(2, &["MB of memory", "ulimit -d", "shorten"]);
+    assert!(!sandbox.path("runs").exists());
+    limited("--duration 2").succeeded();
+}
+
+#[test]
 fn set_beats_a_flag_and_a_flag_beats_the_case() {
     let sandbox = Sandbox::new();
     let flags = "--video synthetic --duration 10 --controller fixed --start-rate 400k";

@@ -9,12 +9,12 @@ use crate::launcher::{Finished, Sandbox, installed};
 
 const QUICK: &str = "--video synthetic --duration 6";
 
-fn parsed(text: &str) -> Value {
+pub fn parsed(text: &str) -> Value {
     serde_json::from_str(text).unwrap()
 }
 
 /// Each group's controller and variant, with its number of runs.
-fn groups(comparison: &Value) -> Vec<String> {
+pub fn groups(comparison: &Value) -> Vec<String> {
     let describe = |group: &Value| {
         let variant: Vec<String> = serde_json::from_value(group["variant"].clone()).unwrap();
         let (controller, runs) = (group["controller"].as_str(), group["runs"].as_array());
@@ -24,7 +24,7 @@ fn groups(comparison: &Value) -> Vec<String> {
 }
 
 /// The folders that a suite says it played.
-fn played(suite: &Finished) -> Vec<&str> {
+pub fn played(suite: &Finished) -> Vec<&str> {
     let lines = suite.stderr.lines().filter(|line| line.starts_with('['));
     let mut folders: Vec<_> = lines.filter_map(|line| Some(line.split_once("] ")?.1)).collect();
     folders.sort_unstable();
@@ -224,6 +224,53 @@ fn a_flow_that_keeps_its_controller_is_passed_over() {
     assert!(run("--controller gcc --out kept").stderr.contains("--controller has no effect"));
     run("--set controller=gcc --out set");
     assert_eq!([controllers("kept"), controllers("set")], [["fixed"], ["gcc"]]);
+}
+
+#[test]
+fn a_constant_is_swept_only_for_the_controllers_that_have_it() {
+    let sandbox = Sandbox::new();
+    let sweep = "--controller scream,fixed --set tuning.delay_target_ms=40,80";
+    let suite = sandbox.run(&format!("suite steady {QUICK} {sweep} --json")).succeeded();
+    let names = ["scream tuning.delay_target_ms=40", "scream tuning.delay_target_ms=80", "fixed "];
+    assert_eq!(groups(&parsed(&suite.stdout)), names.map(|name| format!("{name} ×1")));
+    assert!(suite.stderr.contains("fixed has no constant delay_target_ms"), "{}", suite.stderr);
+
+    let tuned = "--controller scream,fixed --tune delay_target_ms=40 --list";
+    let list = sandbox.run(&format!("suite steady {tuned}")).succeeded().stdout;
+    assert_eq!(Vec::from_iter(list.lines().map(|line| line.contains("--tune"))), [true, false]);
+    sandbox.run("suite steady --controller scream,fixed --tune nope=1").failed(2, &["nope"]);
+
+    let rival = "--controller scream --tune delay_target_ms=40 --set flow.2.controller=fixed";
+    sandbox.run(&format!("run steady {QUICK} {rival} --max-rate 400k --out run")).succeeded();
+    let case = sandbox.read("run/case.toml");
+    let count = |text| case.matches(text).count();
+    assert_eq!([count("delay_target_ms"), count("max_rate = 400000")], [1, 2]);
+}
+
+#[test]
+fn a_call_that_a_breaker_ended_is_marked_and_pays_for_the_rest_of_its_case() {
+    let sandbox = Sandbox::new();
+    let cut = "--set 'link.backward.outages=[[2,60]]' --set breakers.enabled=true,false";
+    let line = format!("suite steady --controller fixed --video synthetic {cut} --out s");
+    let text = sandbox.run(&line).succeeded().stdout;
+    assert!(text.contains("1 of 1") && text.contains("breaker ended the call"), "{text}");
+    assert!(sandbox.read("s/compare.html").contains("(ended at 17 s)"));
+    let sheet = sandbox.read("s/compare.csv");
+    assert_eq!(
+        Vec::from_iter(sheet.lines().flat_map(|row| row.rsplit(',').next())),
+        ["ended", "1", "0"]
+    );
+
+    let comparison = parsed(&sandbox.read("s/compare.json"));
+    let figure = |group: usize, key: &str| {
+        comparison["groups"][group]["metrics"][key]["mean"].as_f64().unwrap()
+    };
+    let ended_s = comparison["groups"][0]["runs"][0]["ended_s"].as_f64().unwrap();
+    assert!((figure(0, "freeze_s") - (59.0 - ended_s)).abs() < 0.5, "{}", figure(0, "freeze_s"));
+    for key in ["use", "video_kbps", "frames_per_s", "on_time"] {
+        let share = figure(0, key) / figure(1, key);
+        assert!((share - ended_s / 59.0).abs() < 0.03, "{key}: {share}");
+    }
 }
 
 #[test]

@@ -7,7 +7,6 @@ use super::kinds;
 use super::stream::Stream;
 use crate::analysis::statistics::mean;
 use crate::analysis::window::Window;
-use crate::model::event::BreakerAction;
 use crate::model::{AUDIO_RATE, DataSize, Direction, Rate, SenderSettings, Ssrc, StreamKind};
 use crate::record::{LinkLog, PathLog};
 use crate::scenario::Case;
@@ -78,9 +77,7 @@ pub fn bottlenecks(
         for flow in crossing.iter().map(|&place| &flows[place]) {
             let most =
                 ceiling(start_of(&streams[flow.lead()]).map_or(usual, |start| start.max_rate));
-            demands.extend(
-                planned(flow, streams, path, case).into_iter().map(|period| (period, most)),
-            );
+            demands.extend(flow.active.iter().map(|&period| (period, most)));
         }
         media.retain(|_, kind| matches!(kind, StreamKind::Video | StreamKind::Audio));
         let capacity =
@@ -96,27 +93,4 @@ pub fn bottlenecks(
         links[..=id].rotate_right(1);
     }
     links
-}
-
-/// When a flow was meant to send: a breaker's trip does not excuse it from the rest of the case.
-pub fn planned(
-    flow: &MediaFlow,
-    streams: &[Stream],
-    path: &PathLog,
-    case: Option<&Case>,
-) -> Vec<Window> {
-    let lead = &streams[flow.lead()];
-    let sender = lead.sender_journal().into_iter().flat_map(|journal| &journal.breakers);
-    let mut notices =
-        sender.chain(lead.receiver_journal().into_iter().flat_map(|journal| &journal.breakers));
-    let mut periods = flow.active.clone();
-    if let Some(last) = periods
-        .last_mut()
-        .filter(|_| notices.any(|notice| notice.1.action == BreakerAction::Tripped))
-    {
-        let stop =
-            case.and_then(|case| Some(path.start + case.stop_of(case.flows.get(flow.number - 1)?)));
-        last.to = last.to.max(stop.unwrap_or(path.end));
-    }
-    periods
 }

@@ -15,7 +15,7 @@ pub struct MediaFlow {
     pub number: usize,
     /// Places among the streams. The first is its video, or its only stream.
     pub streams: Vec<usize>,
-    /// When it was sending, in order.
+    /// When it was sending, or would have been but for a breaker that ended its call, in order.
     pub active: Vec<Window>,
     /// Without a path on record, flows that go the same way are taken to share a bottleneck.
     pub way: (Option<Route>, Option<usize>),

@@ -3,6 +3,7 @@
 mod bottlenecks;
 mod captures;
 mod clocks;
+mod dead_time;
 mod doubts;
 mod flows;
 mod frames;
@@ -58,16 +59,13 @@ impl Experiment {
         let clocks = share_one_clock(&run, &mut streams);
         let repairs = kinds::classify(&mut streams);
         let senders = run.senders.iter().filter(|side| join::is_call(side)).map(|side| side.writer);
-        let flows = flows::group(&streams, &repairs, &senders.collect());
+        let mut flows = flows::group(&streams, &repairs, &senders.collect());
         flows::end_listening(&flows, &mut streams);
         streams.iter_mut().for_each(Stream::settle);
         flows::set_lives(&flows, &mut streams);
 
         let doubts = doubts::doubts(&run, &streams, clocks);
         let mut path = run.path.map(|(_, path)| path);
-        let links = path
-            .as_mut()
-            .map(|path| bottlenecks::bottlenecks(path, run.case.as_ref(), &flows, &streams));
         let (origin, end) = extent(&streams, path.as_ref()).ok_or_else(|| {
             let causes: String = run
                 .warnings
@@ -81,6 +79,10 @@ impl Experiment {
         for stream in streams.iter_mut().filter(|stream| stream.kind == StreamKind::Video) {
             stream.frames = frames::frames(stream, origin);
         }
+        let links = path.as_mut().map(|path| {
+            dead_time::count(&mut flows, &mut streams, path, run.case.as_ref(), origin);
+            bottlenecks::bottlenecks(path, run.case.as_ref(), &flows, &streams)
+        });
 
         let warnings = run.warnings.into_iter().chain(doubts).collect();
         let links = links.unwrap_or_default();
@@ -119,8 +121,7 @@ impl Experiment {
 
     /// When the flow sent, or would have but for a breaker.
     pub fn planned(&self, flow: &MediaFlow) -> Vec<Window> {
-        let planned = |path| bottlenecks::planned(flow, &self.streams, path, self.case.as_ref());
-        self.path.as_ref().map_or_else(|| flow.active.clone(), planned)
+        flow.active.clone()
     }
 
     /// The links that a flow crossed.
@@ -177,6 +178,12 @@ fn about(run: &Run) -> About {
             provenance.push(made_by.clone());
         }
     }
+    let ingredients = headers.iter().flat_map(|header| header.ingredients.iter().cloned());
+    // The header of `run` has the case's flows, and that of `path` has nothing.
+    let endpoints = ["sender", "receiver"].into_iter().filter_map(|end| {
+        let mut settings = headers.iter().filter_map(|header| header.settings.get(end));
+        Some((end.to_owned(), settings.find(|settings| settings.is_object())?.clone()))
+    });
     let (first, case) = (headers.first(), run.case.as_ref());
     About {
         version: first.map(|header| header.version.clone()),
@@ -187,5 +194,7 @@ fn about(run: &Run) -> About {
         seed: case.map(|case| case.seed),
         set: first.map(|header| header.set.clone()).unwrap_or_default(),
         provenance,
+        ingredients: ingredients.collect(),
+        endpoints: endpoints.collect(),
     }
 }

@@ -25,6 +25,14 @@ const MOST_RIVALS: usize = 100;
 /// A swing's high watermark is at least this many times its low one.
 const SWING: f64 = 1.5;
 
+/// When the flow was sending. A call that a breaker has ended is not thereby stable.
+fn sending_periods(experiment: &Experiment, flow: &MediaFlow) -> Vec<Window> {
+    let last = experiment.lead(flow).sender_journal().and_then(|journal| journal.sending.last());
+    let end = last.filter(|(_, is_sending)| !is_sending).map_or(Time::NEVER, |last| last.0);
+    let begun = flow.active.iter().filter(|period| period.from <= end);
+    begun.map(|period| Window::new(period.from, period.to.min(end))).collect()
+}
+
 /// The video's rate over the second that begins with each interval of `period`.
 fn smoothed_kbps(experiment: &Experiment, flow: &MediaFlow, period: Window) -> Vec<f64> {
     let grid = Grid::new(period, INTERVAL, period);
@@ -36,7 +44,7 @@ fn smoothed_kbps(experiment: &Experiment, flow: &MediaFlow, period: Window) -> V
 pub fn convergence(experiment: &Experiment, flow: &MediaFlow, window: Window) -> Vec<Convergence> {
     let outside = changes(experiment, flow);
     let mut results = Vec::new();
-    for period in &flow.active {
+    for period in sending_periods(experiment, flow) {
         let inside =
             Window::new(period.from, period.to - SAME_CHANGE).timed(&outside).iter().copied();
         let mut changes: Vec<_> = [(period.from, Cause::Start)].into_iter().chain(inside).collect();
@@ -91,7 +99,7 @@ fn changes(experiment: &Experiment, flow: &MediaFlow) -> Vec<(Time, Cause)> {
     let periods = rivals
         .into_iter()
         .filter(|other| other.number != flow.number)
-        .flat_map(|other| &other.active);
+        .flat_map(|other| sending_periods(experiment, other));
     changes.extend(
         periods.flat_map(|period| [(period.from, Cause::Flows), (period.to, Cause::Flows)]),
     );
@@ -107,11 +115,12 @@ pub fn oscillation(
     window: Window,
 ) -> Option<Oscillation> {
     let mut sizes = Vec::new();
-    for period in &flow.active {
+    let periods = sending_periods(experiment, flow);
+    for period in &periods {
         let turns = turning_points(&smoothed_kbps(experiment, flow, period.within(window)));
         sizes.extend(turns.windows(2).map(|pair| (pair[1] - pair[0]).abs()));
     }
-    let sending = Some(window.covered_by(&flow.active)).filter(|&time| time >= SAME_CHANGE)?;
+    let sending = Some(window.covered_by(&periods)).filter(|&time| time >= SAME_CHANGE)?;
     let per_minute = ratio(sizes.len() as f64 * 60.0, sending.as_secs())?;
     Some(Oscillation { swings: sizes.len() as u64, per_minute, swing_kbps: mean(sizes) })
 }

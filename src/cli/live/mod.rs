@@ -1,5 +1,6 @@
 //! What `send`, `recv` and `call` share: each turns its flags into a [`Plan`], which runs here.
 
+mod contact;
 mod flags;
 mod plan;
 mod progress;
@@ -11,17 +12,39 @@ use tokio::sync::{mpsc, oneshot};
 pub use flags::{CallFlags, PortFlags, ReceiverFlags};
 pub use plan::{Outgoing, Plan};
 
+use self::contact::Contact;
 use self::progress::{Progress, warn};
+use super::overwrite::Inputs;
 use super::{Failure, console};
 use crate::breaker::FiveTuple;
 use crate::live::{self, Command, Event, Ports, StopSignals, clock};
-use crate::model::{Span, Time};
+use crate::model::{Span, Time, derived};
+use crate::record::Parts;
 use crate::session::Ending;
 
-/// Makes the call, and returns when it has ended and its files are complete.
-pub fn run(plan: Plan) -> Result<(), Failure> {
+/// Makes the call, and returns when it has ended and its files are complete. `inputs` are the files
+/// that were read to make the plan.
+pub fn run(inputs: Inputs, plan: Plan) -> Result<(), Failure> {
+    check_inputs(inputs, &plan)?;
     console::never_wait().map_err(Failure::runtime)?;
     live::block_on(call(plan)).map_err(Failure::runtime)?
+}
+
+fn check_inputs(mut inputs: Inputs, plan: &Plan) -> Result<(), Failure> {
+    inputs.add_pipelines(&plan.pipelines);
+    if let Some(outgoing) = &plan.outgoing {
+        inputs.add_video(&outgoing.video);
+        inputs.add_audio(&outgoing.audio);
+        inputs.add_controller(&outgoing.settings.controller);
+    }
+    let logs = plan
+        .flags
+        .out
+        .iter()
+        .flat_map(|out| Parts::CALL.names().chain(derived::ALL).map(|it| out.join(it)));
+    inputs.check(logs, "--out")?;
+    inputs.check(plan.incoming.iter().flat_map(|incoming| &incoming.save), "--save")?;
+    inputs.check(plan.description.iter().map(|file| &file.path), "--write-sdp")
 }
 
 async fn call(plan: Plan) -> Result<(), Failure> {
@@ -39,8 +62,9 @@ async fn call(plan: Plan) -> Result<(), Failure> {
     console::note(introduction);
 
     let mut progress = Progress::new(plan.flags.quiet);
+    let (mut contact, began) = (Contact::new(&plan, local), clock::now());
     let (commands, orders) = mpsc::channel(1);
-    let end = plan.flags.duration.map_or(Time::NEVER, |duration| clock::now() + duration);
+    let end = plan.flags.duration.map_or(Time::NEVER, |duration| began + duration);
     tokio::task::spawn_local(async move {
         // Either a signal or the time limit closes the call.
         let _ = tokio::time::timeout(clock::until(end), signals.next()).await;
@@ -48,6 +72,7 @@ async fn call(plan: Plan) -> Result<(), Failure> {
     });
     let observe = |event| {
         progress.observe(&event);
+        contact.observe(&event);
         match event {
             Event::Log(record) => logger.log(record),
             Event::Status(_) => logger.take_warning().into_iter().for_each(warn),
@@ -55,6 +80,7 @@ async fn call(plan: Plan) -> Result<(), Failure> {
         }
     };
     let ending = station.run(orders, observe).await;
+    let waited = clock::now().min(end) - began;
 
     if let (Ok(Ending::Tripped(trip)), Some(remote)) = (&ending, progress.peer)
         && let Err(error) = live::hold_restart(FiveTuple { local, remote }, trip)
@@ -63,7 +89,7 @@ async fn call(plan: Plan) -> Result<(), Failure> {
     }
     let recorded = recorder.finish();
     let outcome = match ending {
-        Ok(ending) => conclude(ending, &progress.totals.describe(&plan)),
+        Ok(ending) => conclude(ending, &progress.totals.describe(&plan), &contact, waited),
         // Whoever is to blame, a call that had begun is no case of bad usage.
         Err(error) => Err(Failure::runtime(error)),
     };
@@ -94,17 +120,20 @@ async fn prepare(plan: &Plan, ports: &Ports) -> Result<plan::Media, Failure> {
     opened.await.map_err(|_| Failure::runtime("GStreamer crashed while opening the media"))?
 }
 
-fn conclude(ending: Ending, totals: &str) -> Result<(), Failure> {
+fn conclude(ending: Ending, totals: &str, contact: &Contact, waited: Span) -> Result<(), Failure> {
     if ending == Ending::PeerLeft {
         console::note("the peer has left");
     }
     let printed = console::result(totals);
     match ending {
-        Ending::Closed | Ending::PeerLeft => printed,
+        Ending::Closed => printed.and(contact.judge(waited)),
+        Ending::PeerLeft => printed,
         Ending::Failed(why) => Err(Failure::Runtime(why)),
         Ending::Tripped(trip) => Err(Failure::Breaker(format!(
-            "the {} circuit breaker ended the call: {}",
-            trip.breaker, trip.message
+            "the {} circuit breaker ended the call: {}{}",
+            trip.breaker,
+            trip.message,
+            contact.advice().map(|it| format!(". It never connected: {it}")).unwrap_or_default()
         ))),
     }
 }

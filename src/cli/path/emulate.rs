@@ -5,13 +5,18 @@ use std::time::Duration;
 
 use super::{Arguments, forwarding};
 use crate::analysis::{Excerpt, analyse};
+use crate::cli::overwrite::Inputs;
 use crate::cli::run::{check, present, usual_folder};
 use crate::cli::{Failure, console};
+use crate::lab::Ingredients;
 use crate::live::path::{Begin, Commands, Emulator, Ready, Script, Testbed, Timing, open_relay};
 use crate::live::{StopSignals, block_on, clock};
+use crate::media::Pipelines;
 use crate::model::{Direction, Span};
 use crate::path::{ClockSettings, Plan};
-use crate::record::{Header, Logger, Parts, Recorder, Recording, read_folders};
+use crate::record::{
+    Header, Logger, Parts, Recorder, Recording, Role, read_folders, remove_ingredients,
+};
 use crate::report;
 use crate::scenario::{Case, FlowSettings};
 
@@ -28,8 +33,25 @@ struct Played {
 pub fn run(arguments: &Arguments, case: &Case) -> Result<(), Failure> {
     let folder =
         arguments.out.clone().unwrap_or_else(|| usual_folder(case, "path", arguments.force));
+    let mut ingredients = Ingredients::new(&Pipelines::default());
+    ingredients.add_traces(case);
+    for (role, command) in
+        [(Role::Sender, &arguments.sender), (Role::Receiver, &arguments.receiver)]
+    {
+        command.iter().for_each(|command| ingredients.add_command(role, command));
+    }
+    let mut inputs = Inputs::default();
+    inputs.add(Path::new(&arguments.case), Inputs::THE_CASE);
+    inputs.add_ingredients(&ingredients);
+    inputs.check_run_folder(&folder, case)?;
+    let header = Header {
+        set: case.changed.clone(),
+        ingredients: ingredients.list(),
+        ..Header::live("path", ())
+    };
     let Played { timing, interrupted } =
-        block_on(play(arguments, case, &folder)).map_err(Failure::runtime)??;
+        block_on(play(arguments, case, &folder, header)).map_err(Failure::runtime)??;
+    remove_ingredients(&folder, &ingredients.outputs())?;
     match timing {
         // The tables carry the warning themselves.
         Some(timing) if timing.is_trusted() || !(arguments.path_only || arguments.json) => {
@@ -56,7 +78,12 @@ pub fn run(arguments: &Arguments, case: &Case) -> Result<(), Failure> {
     if arguments.check { check(whole.as_ref()) } else { Ok(()) }
 }
 
-async fn play(arguments: &Arguments, case: &Case, folder: &Path) -> Result<Played, Failure> {
+async fn play(
+    arguments: &Arguments,
+    case: &Case,
+    folder: &Path,
+    header: Header,
+) -> Result<Played, Failure> {
     let mut signals = StopSignals::catch().map_err(Failure::runtime)?;
     let mut plan = case.plan().map_err(Failure::usage)?;
     if arguments.namespaces && !arguments.model_tcp {
@@ -66,7 +93,7 @@ async fn play(arguments: &Arguments, case: &Case, folder: &Path) -> Result<Playe
     let recorder = Recorder::create(Recording {
         folder: Some(folder.into()),
         parts: if arguments.path_only { Parts::PATH } else { Parts::ALL },
-        header: Header { set: case.changed.clone(), ..Header::live("path", ()) },
+        header,
         case: Some(case.to_toml()),
         force: arguments.force,
         keep: false,

@@ -100,10 +100,12 @@ pub struct Arguments {
 impl Arguments {
     pub fn run(self) -> Result<(), Failure> {
         // What the case says of encoders and controllers is for our own endpoints, and unused here.
-        let mut case = Case::load(&self.case, &|_| Ok(()))?;
-        case.seed = self.seed.unwrap_or(case.seed);
-        case.duration = self.duration.unwrap_or(case.duration);
-        let case = case.with(&self.set, &|_| Ok(()))?;
+        let case = Case::load_with(&self.case, &self.set, &|_| Ok(()), |case| {
+            case.seed = self.seed.unwrap_or(case.seed);
+            case.duration = self.duration.unwrap_or(case.duration);
+            Ok::<_, Failure>(())
+        })?;
+        case.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
         match &self.netem {
             Some(device) => self.play_through_tc(&case, device),
             None => emulate::run(&self, &case),

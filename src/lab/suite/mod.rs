@@ -8,9 +8,10 @@ use std::sync::atomic::AtomicBool;
 
 use super::workers::{share_out, unless_stopped};
 use super::{LabError, Request, Shelf};
+use crate::model::Provenance;
 pub use grid::{Grid, Setup, Sweep, split_list};
 pub(super) use stamp::STAMP;
-use stamp::{Ingredients, Inspector, State};
+use stamp::{State, Videos};
 
 /// One run of a suite, and its folder.
 #[derive(Debug)]
@@ -29,24 +30,23 @@ pub trait Watcher: Sync {
 
 /// The jobs that are still to be played.
 pub struct Suite<'j> {
-    due: Vec<(&'j Job, Ingredients)>,
+    due: Vec<(&'j Job, Vec<Provenance>)>,
     shelf: Shelf,
 }
 
 impl<'j> Suite<'j> {
     /// Finds the jobs whose folders do not hold their finished run. With `force`, that is all.
     ///
-    /// Without it, a folder with another run is an error, and nothing is changed. `pipelines` are
-    /// the files that the jobs' pipelines came from.
-    pub fn prepare(jobs: &'j [Job], pipelines: &[PathBuf], force: bool) -> Result<Self, LabError> {
+    /// Without it, a folder with another run is an error, and nothing is changed.
+    pub fn prepare(jobs: &'j [Job], force: bool) -> Result<Self, LabError> {
         let shelf = Shelf::default();
-        let mut inspector = Inspector::new(&shelf, pipelines);
+        let mut videos = Videos::new(&shelf);
         let mut due = Vec::new();
         for job in jobs {
-            let ingredients = inspector.ingredients(&job.request)?;
-            match if force { State::Due } else { stamp::state(job, &ingredients) } {
+            let video = videos.of(&job.request)?;
+            match if force { State::Due } else { stamp::state(job, &video) } {
                 State::Done => {}
-                State::Due => due.push((job, ingredients)),
+                State::Due => due.push((job, video)),
                 State::Taken(how) => {
                     return Err(LabError::Input(format!(
                         "{} holds a run {how}: choose another --out, or play all again with --force",
@@ -66,8 +66,8 @@ impl<'j> Suite<'j> {
 
     /// Plays until all jobs have ended or `stop` is raised. One that fails does not stop the rest.
     pub fn play(&self, threads: usize, stop: &AtomicBool, watcher: &dyn Watcher) {
-        share_out(&self.due, threads, stop, |(job, ingredients)| {
-            if let Some(outcome) = self.play_one(job, ingredients, stop, watcher).transpose() {
+        share_out(&self.due, threads, stop, |(job, video)| {
+            if let Some(outcome) = self.play_one(job, video, stop, watcher).transpose() {
                 watcher.ended(job, outcome);
             }
         });
@@ -77,7 +77,7 @@ impl<'j> Suite<'j> {
     fn play_one(
         &self,
         job: &Job,
-        ingredients: &Ingredients,
+        video: &[Provenance],
         stop: &AtomicBool,
         watcher: &dyn Watcher,
     ) -> Result<Option<()>, LabError> {
@@ -94,6 +94,6 @@ impl<'j> Suite<'j> {
             return stamp::void(&job.folder).map(|()| None);
         }
         watcher.advanced((1.0 - told) * request.case.duration.as_secs());
-        outcome.and_then(|_| stamp::seal(&job.folder, ingredients)).map(Some)
+        stamp::seal(job, outcome?.summary.run.ingredients, video).map(Some)
     }
 }

@@ -3,39 +3,33 @@
 //! The file is empty while the run is due. It is filled last, with all that made the run besides
 //! `case.toml`, and with the sizes of what the run wrote.
 
-use std::collections::{BTreeMap, HashMap};
-use std::path::{Path, PathBuf};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::path::Path;
 use std::{fs, io};
 
 use serde::{Deserialize, Serialize};
 
 use super::Job;
-use crate::external::CommandLine;
-use crate::lab::request::media_of;
-use crate::lab::{LabError, Request, Shelf};
-use crate::media::AudioChoice;
+use crate::lab::{Ingredients, LabError, Request, Shelf, differences};
 use crate::media::catalogue::sha256_of_file;
 use crate::model::derived;
 use crate::model::{Codec, Provenance};
-use crate::record::{CASE, Parts};
+use crate::record::{CASE, Ingredient, Parts, Role};
 use crate::report::SUMMARY;
 
 pub const STAMP: &str = "suite.json";
 
 #[derive(Debug, Serialize, Deserialize)]
 struct Stamp {
-    ingredients: Ingredients,
-    products: Products,
-}
-
-/// What decides a run's results, other than its case.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Ingredients {
-    /// Of the program itself, as the author of a controller rebuilds it under one version.
-    build_sha256: String,
-    /// Of the pipelines, traces and sound, and the files in a controller's command.
-    files_sha256: Vec<String>,
+    /// The ingredients on the run's record. A stamp from an early version has none.
+    #[serde(default)]
+    made_by: BTreeSet<Ingredient>,
+    /// The files that the run's programs name and that they wrote, which may change freely.
+    #[serde(default)]
+    outputs: BTreeSet<String>,
+    #[serde(default)]
     video: Vec<Provenance>,
+    products: Products,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -54,57 +48,33 @@ impl Products {
     }
 }
 
-/// Finds requests' ingredients, and reads each file and clip only once.
-pub struct Inspector<'a> {
+/// Finds what requests' video is made from, and reads each clip only once.
+pub struct Videos<'a> {
     shelf: &'a Shelf,
-    pipelines: &'a [PathBuf],
-    digests: HashMap<PathBuf, String>,
-    videos: HashMap<(Option<String>, Option<String>, Codec), Provenance>,
+    known: HashMap<(Option<String>, Option<String>, Codec), Provenance>,
 }
 
-impl<'a> Inspector<'a> {
-    pub fn new(shelf: &'a Shelf, pipelines: &'a [PathBuf]) -> Self {
-        Self { shelf, pipelines, digests: HashMap::new(), videos: HashMap::new() }
+impl<'a> Videos<'a> {
+    pub fn new(shelf: &'a Shelf) -> Self {
+        Self { shelf, known: HashMap::new() }
     }
 
-    pub fn ingredients(&mut self, request: &Request) -> Result<Ingredients, LabError> {
-        let case = &request.case;
-        let video = case.flows.iter().map(|flow| self.video(request, flow.sender.codec));
-        let video = video.collect::<Result<_, _>>()?;
-        let mut files = self.pipelines.to_vec();
-        files.extend(case.links.iter().filter_map(|link| link.trace.clone()));
-        if let AudioChoice::File(sound) = media_of(case)?.1 {
-            files.push(sound);
-        }
-        let commands = case.flows.iter().flat_map(|flow| CommandLine::of(&flow.sender.controller));
-        commands.flatten().for_each(|command| files.extend(command.files()));
-        let program = std::env::current_exe()
-            .map_err(|error| LabError::System(format!("cannot find this program: {error}")))?;
-        Ok(Ingredients {
-            build_sha256: self.digest(program)?,
-            files_sha256: files
-                .into_iter()
-                .map(|file| self.digest(file))
-                .collect::<Result<_, _>>()?,
-            video,
-        })
+    /// One for each flow.
+    pub fn of(&mut self, request: &Request) -> Result<Vec<Provenance>, LabError> {
+        request.case.flows.iter().map(|flow| self.video(request, flow.sender.codec)).collect()
     }
 
     fn video(&mut self, request: &Request, codec: Codec) -> Result<Provenance, LabError> {
         let key = (request.case.video.clone(), request.case.audio.clone(), codec);
-        if !self.videos.contains_key(&key) {
-            self.videos.insert(key.clone(), self.shelf.footage(request)?.clip.provenance(codec));
+        if !self.known.contains_key(&key) {
+            self.known.insert(key.clone(), self.shelf.footage(request)?.clip.provenance(codec));
         }
-        Ok(self.videos[&key].clone())
+        Ok(self.known[&key].clone())
     }
+}
 
-    fn digest(&mut self, file: PathBuf) -> Result<String, LabError> {
-        if !self.digests.contains_key(&file) {
-            let unreadable = |error| LabError::Input(format!("{}: {error}", file.display()));
-            self.digests.insert(file.clone(), sha256_of_file(&file).map_err(unreadable)?);
-        }
-        Ok(self.digests[&file].clone())
-    }
+fn present_ingredients(job: &Job) -> Vec<Ingredient> {
+    Ingredients::of_run(&job.request.case, &job.request.pipelines).list()
 }
 
 /// What a job's folder holds.
@@ -113,27 +83,30 @@ pub enum State {
     Due,
     Done,
     /// A run that is not this job's. The words finish the sentence "it holds a run".
-    Taken(&'static str),
+    Taken(String),
 }
 
-pub fn state(job: &Job, ingredients: &Ingredients) -> State {
+pub fn state(job: &Job, video: &[Provenance]) -> State {
     let folder = &job.folder;
     let same_case =
         fs::read(folder.join(CASE)).map(|text| text == job.request.case.to_toml().as_bytes());
     let Ok(text) = fs::read(folder.join(STAMP)) else {
         let broken_off = same_case.unwrap_or(false) && !folder.join(SUMMARY).exists();
         let free = broken_off || Parts::ALL.check_vacant(folder).is_ok();
-        return if free { State::Due } else { State::Taken("that no suite made") };
+        return if free { State::Due } else { State::Taken("that no suite made".into()) };
     };
     let (Ok(stamp), Ok(same_case)) = (serde_json::from_slice::<Stamp>(&text), same_case) else {
         return State::Due;
     };
+    let mut present = present_ingredients(job);
+    present.retain(|ingredient| !stamp.outputs.contains(&ingredient.name));
+    let changed = Vec::from_iter(differences(&stamp.made_by, &present));
     if !same_case {
-        State::Taken("with other settings")
-    } else if stamp.ingredients.build_sha256 != ingredients.build_sha256 {
-        State::Taken("from another build of tidewire")
-    } else if stamp.ingredients != *ingredients {
-        State::Taken("with another clip, encoder, pipeline, trace or script")
+        State::Taken("with other settings".into())
+    } else if !changed.is_empty() {
+        State::Taken(format!("made with another {}", changed.join(", ")))
+    } else if stamp.video != video {
+        State::Taken("made with another clip or encoder".into())
     } else if Products::of(folder).is_ok_and(|products| products == stamp.products) {
         State::Done
     } else {
@@ -157,10 +130,19 @@ pub fn void(folder: &Path) -> Result<(), LabError> {
 }
 
 /// Marks the folder's run as finished.
-pub fn seal(folder: &Path, ingredients: &Ingredients) -> Result<(), LabError> {
-    let path = folder.join(STAMP);
+pub fn seal(
+    job: &Job,
+    made_by: BTreeSet<Ingredient>,
+    video: &[Provenance],
+) -> Result<(), LabError> {
+    let path = job.folder.join(STAMP);
+    let data = present_ingredients(job).into_iter().filter(|it| it.role == Role::Data);
+    let unrecorded =
+        data.map(|it| it.name).filter(|name| made_by.iter().all(|it| it.name != *name));
+    let outputs = unrecorded.collect();
     let seal = || {
-        let stamp = Stamp { ingredients: ingredients.clone(), products: Products::of(folder)? };
+        let stamp =
+            Stamp { made_by, outputs, video: video.into(), products: Products::of(&job.folder)? };
         fs::write(&path, serde_json::to_vec_pretty(&stamp)?)
     };
     seal().map_err(|error| LabError::System(format!("cannot write {}: {error}", path.display())))

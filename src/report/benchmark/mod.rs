@@ -6,6 +6,7 @@ mod tables;
 #[cfg(test)]
 mod tests;
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
 use std::path::Path;
 
@@ -16,12 +17,14 @@ pub use row::{Figures, Row, Traits};
 
 use super::files::{ReportError, to_json, write_whole};
 use super::{sheet, table};
+use crate::analysis::Ingredient;
+use crate::model::Provenance;
 use standings::{Contender, standings};
 
 /// The keys of a row that are the columns of the CSV file, in their order.
 const COLUMNS: &str = "path controller capacity capacity_kbps delay_ms queue_ms discipline ecn \
     path_loss jitter_ms flows competitor use queue_p95_ms frame_p95_ms on_time frames_per_s loss \
-    ssim jain ratio_to_tcp breaker_actions score replay";
+    ssim jain ratio_to_tcp breaker_actions score replay calls_ended";
 
 /// What all the rows of a benchmark have in common, and so must those that join it.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -30,12 +33,27 @@ pub struct Conditions {
     pub duration_s: f64,
 }
 
+/// What made one contender's rows, besides its name and the [`Conditions`].
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct MadeBy {
+    /// The flags that every contender of its benchmark had.
+    pub flags: BTreeSet<String>,
+    pub ingredients: BTreeSet<Ingredient>,
+    pub provenance: Vec<Provenance>,
+}
+
 /// The part of `benchmark.json` from which all the rest follows.
 #[derive(Debug, Deserialize)]
 pub struct Results {
     #[serde(flatten)]
     pub conditions: Conditions,
     pub rows: Vec<Row>,
+    /// By contender. Early versions recorded none.
+    #[serde(default)]
+    pub made_by: BTreeMap<String, MadeBy>,
+    /// Where contenders differ in more than their names say, or may.
+    #[serde(default)]
+    pub warnings: Vec<String>,
 }
 
 /// Several contenders on the same paths.
@@ -43,6 +61,8 @@ pub struct Results {
 pub struct Benchmark {
     conditions: Conditions,
     contenders: Vec<Contender>,
+    made_by: BTreeMap<String, MadeBy>,
+    warnings: Vec<String>,
 }
 
 impl Benchmark {
@@ -51,7 +71,7 @@ impl Benchmark {
     const FORMAT: u32 = 1;
 
     /// It keeps the paths that every contender has a row for, in the first one's order.
-    pub fn new(Results { conditions, rows }: Results) -> Self {
+    pub fn new(Results { conditions, rows, made_by, warnings }: Results) -> Self {
         let mut contenders: Vec<Contender> = Vec::new();
         for row in rows {
             match contenders.iter_mut().find(|contender| contender.name == row.controller) {
@@ -71,7 +91,7 @@ impl Benchmark {
         for (place, contender) in contenders.iter_mut().enumerate() {
             contender.rows = whole.iter().map(|rows| rows[place].clone()).collect();
         }
-        Self { conditions, contenders }
+        Self { conditions, contenders, made_by, warnings }
     }
 
     pub fn paths(&self) -> usize {
@@ -79,7 +99,8 @@ impl Benchmark {
     }
 
     pub fn text(&self) -> String {
-        table::with_closing(&tables::all(&self.contenders), std::iter::empty())
+        let warnings = self.warnings.iter().map(|warning| format!("Warning: {warning}"));
+        table::with_closing(&tables::all(&self.contenders), warnings)
     }
 
     pub fn json(&self) -> String {
@@ -93,6 +114,8 @@ impl Benchmark {
             "standings": Vec::from_iter(standings(all).into_iter().flatten()),
             "duels": Vec::from_iter(duels.filter(|duel| duel.controller != duel.against)),
             "worst": Vec::from_iter(all.iter().flat_map(Contender::worst)),
+            "made_by": self.made_by,
+            "warnings": self.warnings,
             "rows": Vec::from_iter(self.rows()),
         }))
     }

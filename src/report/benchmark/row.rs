@@ -52,6 +52,9 @@ pub struct Figures {
     /// The median over intervals.
     pub ratio_to_tcp: Option<f64>,
     pub breaker_actions: usize,
+    /// 1 if a breaker ended a call on this path, and otherwise 0.
+    #[serde(default)]
+    pub calls_ended: usize,
 }
 
 impl Row {
@@ -60,7 +63,7 @@ impl Row {
         let score = match ratio_to_tcp {
             // A download takes its half of the link and fills the queue, whatever the media does.
             Some(ratio) if traits.competitor == Some(CompetitorKind::Tcp) => {
-                ratio.min(ratio.recip())
+                if figures.calls_ended > 0 { 0.0 } else { ratio.min(ratio.recip()) }
             }
             _ => r#use.unwrap_or(0.0) * on_time.unwrap_or(0.0) * jain.unwrap_or(1.0),
         };
@@ -68,7 +71,11 @@ impl Row {
     }
 
     /// Whether it has both more use and a lower frame p95. No frame at all is the longest delay.
+    /// A call that a breaker ended beats none, and loses to any that lasted.
     pub fn beats(&self, other: &Self) -> bool {
+        if self.figures.calls_ended + other.figures.calls_ended > 0 {
+            return self.figures.calls_ended == 0;
+        }
         let delay = |row: &Self| row.figures.frame_p95_ms.unwrap_or(f64::INFINITY);
         self.figures.r#use > other.figures.r#use && delay(self) < delay(other)
     }
@@ -93,6 +100,7 @@ impl Figures {
             jain: fairness.and_then(|fairness| Some(fairness.jain?.mean)),
             ratio_to_tcp: fairness.and_then(|fairness| Some(fairness.ratio_to_tcp?.p50)),
             breaker_actions: actions.count(),
+            calls_ended: summary.ended_s().iter().count(),
         }
     }
 }

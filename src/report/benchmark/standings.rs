@@ -50,7 +50,7 @@ pub struct Standing<'b> {
     pub kind: &'static str,
     pub controller: &'b str,
     pub paths: usize,
-    /// Medians of the delays and of the ratio, the sum of the actions, and means of the rest.
+    /// Medians of the delays and of the ratio, sums of the counts, and means of the rest.
     #[serde(flatten)]
     pub figures: Figures,
     pub score: Option<f64>,
@@ -105,6 +105,7 @@ impl Contender {
                 jain: mean(values(|it| it.jain)),
                 ratio_to_tcp: median(|it| it.ratio_to_tcp),
                 breaker_actions: rows().map(|row| row.figures.breaker_actions).sum(),
+                calls_ended: rows().map(|row| row.figures.calls_ended).sum(),
             },
             score: mean(rows().map(|row| row.score)),
             beats_all: self.share_won(&others, counts).filter(|_| !others.is_empty()),

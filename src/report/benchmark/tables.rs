@@ -3,12 +3,16 @@
 use super::standings::{Contender, Standing, UNCONTESTED, standings};
 use super::{Figures, Row, Traits};
 use crate::report::number::brief;
-use crate::report::table::{Cell, Column, Table};
+use crate::report::table::{Cell, Column, Kind, Table};
 
 /// A figure's name, its unit, and its cell.
 type Shown = (&'static str, &'static str, fn(&Figures) -> Cell);
 
-const FIGURES: [Shown; 10] = [
+const FIGURES: [Shown; 11] = [
+    ("ended", "", |it| match it.calls_ended {
+        0 => Cell::blank(),
+        count => Cell::new(Kind::Fails, count),
+    }),
     ("use", "", |it| Cell::number(it.r#use)),
     ("queue p95", "ms", |it| Cell::number(it.queue_p95_ms)),
     ("frame p95", "ms", |it| Cell::number(it.frame_p95_ms)),
@@ -52,7 +56,14 @@ fn around_figures<T>(
     let middle = FIGURES.iter().zip(&cells).map(|(shown, cell)| (shown.0, shown.1, cell as _));
     let columns: Vec<Column<T>> =
         before.iter().copied().chain(middle).chain(after.iter().copied()).collect();
-    Table::of(title, items, &columns)
+    let table = Table::of(title, items, &columns);
+    if items.iter().all(|item| figures(item).calls_ended == 0) {
+        return table;
+    }
+    table.note(
+        "\"ended\" counts the paths on which a breaker ended a call. The rest of such a path counts \
+         as frozen, with nothing sent; its delays and loss are of the time before.",
+    )
 }
 
 fn of_standings(title: &str, standings: &[Standing]) -> Table {
@@ -78,7 +89,7 @@ fn duels(contenders: &[Contender]) -> Table {
         .extend(contenders.iter().zip(&cells).map(|(other, cell)| (&*other.name, "%", cell as _)));
     let title = format!("Paths with {UNCONTESTED} on which the row beats the column");
     Table::of(&title, if contenders.len() > 1 { contenders } else { &[] }, &columns)
-        .note("To beat another is to have both more use and a lower frame p95.")
+        .note("To beat another is to have both more use and a lower frame p95, or to outlast it.")
 }
 
 fn worst(contender: &Contender) -> Table {

@@ -20,7 +20,7 @@ fn beside_tcp(row: Row, ratio: f64) -> Row {
 
 fn benchmark(rows: Vec<Row>) -> Benchmark {
     let conditions = Conditions { video: "synthetic".into(), duration_s: 60.0 };
-    Benchmark::new(Results { conditions, rows })
+    Benchmark::new(Results { conditions, rows, made_by: BTreeMap::new(), warnings: Vec::new() })
 }
 
 fn document(rows: Vec<Row>) -> Value {
@@ -48,6 +48,18 @@ fn a_win_takes_both_figures_and_a_path_without_a_competitor() {
         (&standings[3]["kind"], &standings[3]["beats_all"]),
         (&json!("long TCP"), &json!(null))
     );
+}
+
+#[test]
+fn a_call_that_a_breaker_ended_is_marked_and_beats_none() {
+    let mut ended = row("ended", 1, 0.9, Some(50.0));
+    ended.figures.calls_ended = 1;
+    let lasting = row("lasting", 1, 0.3, Some(400.0));
+    assert!(lasting.beats(&ended) && !ended.beats(&lasting) && !ended.beats(&ended));
+    assert_eq!(beside_tcp(ended.clone(), 1.0).score, 0.0);
+    assert!(!benchmark(vec![lasting.clone()]).text().contains("ended"));
+    assert!(benchmark(vec![ended.clone()]).text().contains("a breaker ended a call"));
+    assert_eq!(document(vec![ended, lasting])["standings"][0]["calls_ended"], 1);
 }
 
 #[test]

@@ -53,14 +53,15 @@ fn scatter(
     let dot = |group: &Group| {
         let (x, y) = (group.estimate(x.0)?, group.estimate(y.0)?);
         let case = group.case.iter().filter(|_| several_cases);
-        let label: Vec<String> =
-            case.chain(group.variant.iter().filter(|_| !few)).cloned().collect();
+        let ended = (group.ended() > 0).then(|| "(ended by a breaker)".to_owned());
+        let label: Vec<String> = case
+            .chain(group.variant.iter().filter(|_| !few))
+            .cloned()
+            .chain(ended.clone())
+            .collect();
+        let name = [group.name()].into_iter().chain(ended).collect::<Vec<_>>().join(" ");
         let label = label.join(" ");
-        Some((
-            x.mean,
-            y.mean,
-            Tag { name: group.name(), label, x_margin: x.ci95, y_margin: y.ci95 },
-        ))
+        Some((x.mean, y.mean, Tag { name, label, x_margin: x.ci95, y_margin: y.ci95 }))
     };
     let lines =
         distinct(groups.iter().map(legend)).into_iter().enumerate().map(|(colour, name)| {
@@ -96,8 +97,10 @@ pub fn of_case(groups: &[Group], palette: &Palette) -> Vec<Figure> {
             capacities.push(line("capacity".into(), None, "capacity_kbps").stroke(Stroke::Area));
         }
         let colour = palette.colour(&group.contender(), colour);
-        rates.push(line(group.contender(), colour, rate));
-        delays.push(line(group.contender(), colour, delay));
+        let ended = run.summary.ended_s().map(|at_s| format!(" (ended at {at_s:.0} s)"));
+        let name = group.contender() + &ended.unwrap_or_default();
+        rates.push(line(name.clone(), colour, rate));
+        delays.push(line(name, colour, delay));
     }
     let (rate, delay) = if linked {
         (

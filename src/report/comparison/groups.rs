@@ -5,12 +5,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::Entry;
 use super::estimate::Estimate;
 use super::metrics::Metric;
+use super::{ingredients, sameness};
 use crate::model::Span;
-use crate::model::event::BreakerAction;
 use crate::report::run::{controllers, distinct, video};
 
 /// A name shows this many of the settings that tell two groups apart.
-const MAX_DIFFERENCES: usize = 3;
+pub const MAX_DIFFERENCES: usize = 3;
 
 /// A group's name has these settings from its runs' summaries.
 const NAMED_ELSEWHERE: [&str; 2] = ["controller", "codec"];
@@ -34,6 +34,11 @@ impl Group {
         Estimate::of(&sample.collect::<Vec<_>>())
     }
 
+    /// How many of its runs had a call that a breaker ended.
+    pub fn ended(&self) -> usize {
+        self.runs.iter().filter_map(|run| run.summary.ended_s()).count()
+    }
+
     /// Its name among the groups of its case.
     pub fn contender(&self) -> String {
         let words = std::iter::once(&self.controller).chain(&self.variant);
@@ -52,30 +57,21 @@ pub fn gather(entries: Vec<Entry>, warnings: &mut Vec<String>) -> (Vec<Group>, V
     let usual = common(entries.iter().filter(|entry| entry.summary.run.version.is_some()));
 
     let mut groups: Vec<Group> = Vec::new();
-    let mut places = BTreeMap::new();
-    for entry in entries {
-        let place = *places.entry(identity(&entry)).or_insert(groups.len());
-        if place == groups.len() {
-            let mut variant = circumstances(&entry);
-            variant.retain(|fact| !usual.contains(fact));
-            if entry.settings.is_empty() {
-                variant.insert(0, entry.folder.display().to_string());
-            }
-            let (case, controller) = (entry.summary.run.case.clone(), controllers(&entry.summary));
-            groups.push(Group { case, controller, variant, runs: Vec::new() });
+    for runs in sameness::partition(entries, warnings) {
+        let first = &runs[0];
+        let mut variant = circumstances(first);
+        variant.retain(|fact| !usual.contains(fact));
+        if sameness::stands_alone(first) {
+            variant.insert(0, first.folder.display().to_string());
         }
-        join(&mut groups[place], entry, warnings);
+        let controller = Some(controllers(&first.summary)).filter(|names| !names.is_empty());
+        let controller = controller.or_else(|| ingredients::sender_program(first));
+        let (case, controller) = (first.summary.run.case.clone(), controller.unwrap_or_default());
+        groups.push(Group { case, controller, variant, runs });
     }
     let cases = distinct(groups.iter().map(|group| group.case.clone()));
     groups.sort_by_key(|group| cases.iter().position(|case| *case == group.case));
     tell_apart(&mut groups);
-    for group in &mut groups {
-        group.runs.sort_by_key(|run| run.summary.run.seed);
-        let first = &group.runs[0].summary.run.provenance;
-        if group.runs.iter().any(|run| run.summary.run.provenance != *first) {
-            warnings.push(format!("the runs of {} were made by different encoders", group.name()));
-        }
-    }
     (groups, shared)
 }
 
@@ -85,17 +81,6 @@ fn common<'a>(entries: impl Iterator<Item = &'a Entry>) -> Vec<String> {
         facts
     };
     entries.map(circumstances).reduce(both).unwrap_or_default()
-}
-
-/// Equal for two runs if they may be averaged. Nothing says that of runs without a case.
-fn identity(entry: &Entry) -> impl Ord + use<> {
-    let (summary, run) = (&entry.summary, &entry.summary.run);
-    let clips = run.provenance.iter().map(|source| (source.clip.clone(), source.sha256.clone()));
-    (
-        (run.case.clone(), entry.settings.clone(), controllers(summary)),
-        (clips.collect::<Vec<_>>(), run.version.clone(), run.virtual_time, excerpt(entry)),
-        entry.settings.is_empty().then(|| entry.folder.clone()),
-    )
 }
 
 /// What is worth saying of a run besides its case, its controller and its seed.
@@ -113,37 +98,31 @@ fn circumstances(entry: &Entry) -> Vec<String> {
 /// The time that a summary covers, if that is not all of its case.
 pub fn excerpt(entry: &Entry) -> Option<String> {
     let summary = &entry.summary;
-    let tripped =
-        summary.breakers.iter().any(|event| event.notice.action == BreakerAction::Tripped);
+    let tripped = summary.ended_s().is_some();
     let covered_s = summary.to_s - summary.case_start_s.unwrap_or(0.0);
     let short = entry.duration.is_some_and(|whole| covered_s < (whole - QUIET_END).as_secs());
     let partial = summary.from_s > 0.0 || (short && !tripped);
     partial.then(|| format!("only {:.0}–{:.0} s", summary.from_s, summary.to_s))
 }
 
-/// In virtual time a seed always gives the same result, and a copy would narrow the interval.
-fn join(group: &mut Group, entry: Entry, warnings: &mut Vec<String>) {
-    let about = &entry.summary.run;
-    let same_seed = |run: &&Entry| about.virtual_time && run.summary.run.seed == about.seed;
-    match group.runs.iter().find(same_seed) {
-        Some(twin) => warnings.push(format!(
-            "{} is left out, as it has the settings and the seed of {}",
-            entry.folder.display(),
-            twin.folder.display()
-        )),
-        None => group.runs.push(entry),
-    }
-}
-
 /// Names what differs between the groups of a case and is not yet in their names. Names that
 /// are equal even so get a folder.
 fn tell_apart(groups: &mut [Group]) {
+    let all = Vec::from_iter(0..groups.len());
+    ingredients::name_differences(groups, &all, &ingredients::OF_EVERY_RUN);
+    for places in alike(groups, |group| group.controller.clone()) {
+        ingredients::name_differences(groups, &places, &ingredients::OF_A_CONTROLLER);
+    }
     let setup = |group: &Group| (group.case.clone(), group.runs[0].summary.run.set.clone());
     for places in alike(groups, setup) {
         name_differences(groups, &places, &NAMED_ELSEWHERE);
     }
     for places in alike(groups, Group::name) {
         name_differences(groups, &places, &[]);
+    }
+    for places in alike(groups, Group::name) {
+        ingredients::name_differences(groups, &places, &ingredients::OF_A_CASE);
+        ingredients::name_videos(groups, &places);
     }
     for place in alike(groups, Group::name).into_iter().flatten() {
         let group = &mut groups[place];

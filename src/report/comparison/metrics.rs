@@ -15,6 +15,8 @@ pub struct Metric {
     pub of_picture: bool,
     /// It applies only where flows compete, so that its absence is no unknown.
     pub of_contest: bool,
+    /// It is of the packets or frames that were sent, so it cannot count the time after a call's end.
+    pub of_traffic: bool,
     pub of: fn(&Summary) -> Option<f64>,
 }
 
@@ -24,7 +26,16 @@ impl Metric {
         (name, unit): (&'static str, &'static str),
         of: fn(&Summary) -> Option<f64>,
     ) -> Self {
-        Self { key, name, unit, headline: false, of_picture: false, of_contest: false, of }
+        Self {
+            key,
+            name,
+            unit,
+            headline: false,
+            of_picture: false,
+            of_contest: false,
+            of_traffic: false,
+            of,
+        }
     }
 
     const fn headline(self) -> Self {
@@ -37,6 +48,10 @@ impl Metric {
 
     const fn of_contest(self) -> Self {
         Self { of_contest: true, ..self }
+    }
+
+    const fn of_traffic(self) -> Self {
+        Self { of_traffic: true, ..self }
     }
 
     /// From the value in files to the value in tables.
@@ -64,10 +79,10 @@ pub const SSIM: Metric =
 pub const METRICS: [Metric; 16] = [
     USE.headline(),
     Metric::new("utilization", ("utilization", ""), |run| run.links.first()?.figures.utilization),
-    QUEUE.headline(),
+    QUEUE.of_traffic().headline(),
     VIDEO.headline(),
-    PACKET_DELAY,
-    Metric::new("loss", ("loss", "%"), |run| mean(run, |flow| flow.loss)).headline(),
+    PACKET_DELAY.of_traffic(),
+    Metric::new("loss", ("loss", "%"), |run| mean(run, |flow| flow.loss)).of_traffic().headline(),
     Metric::new("jain", ("Jain's index", ""), |run| Some(run.usual_fairness()?.jain?.mean))
         .of_contest(),
     Metric::new("tcp_kbps", ("TCP", "kbit/s"), |run| {
@@ -78,7 +93,7 @@ pub const METRICS: [Metric; 16] = [
     Metric::new("breaker_actions", ("breakers", "actions"), |run| {
         run.run.version.as_ref().map(|_| interventions(run).count() as f64)
     }),
-    SCREEN_DELAY.of_picture().headline(),
+    SCREEN_DELAY.of_traffic().of_picture().headline(),
     Metric::new("on_time", ("on time", "%"), |run| mean(run, |flow| flow.on_time)).of_picture(),
     Metric::new("frames_per_s", ("frames", "per s"), |run| mean(run, |flow| flow.frames_per_s))
         .of_picture(),
@@ -88,6 +103,7 @@ pub const METRICS: [Metric; 16] = [
     Metric::new("loss_after_repair", ("unrepaired", "%"), |run| {
         mean(run, |flow| flow.loss_after_repair)
     })
+    .of_traffic()
     .of_picture(),
     Metric::new("psnr_db", ("PSNR", "dB"), |run| mean(run, |flow| Some(flow.psnr_db?.mean)))
         .of_picture(),

@@ -3,8 +3,10 @@
 mod estimate;
 mod figures;
 mod groups;
+mod ingredients;
 mod metrics;
 mod outcome;
+mod sameness;
 mod sheets;
 mod tables;
 
@@ -53,6 +55,7 @@ impl Comparison {
     /// The entries keep their order. `unfinished` counts the runs that are missing from them.
     pub fn new(entries: Vec<Entry>, unfinished: usize, mut warnings: Vec<String>) -> Self {
         let (groups, shared) = groups::gather(entries, &mut warnings);
+        warnings.extend(sameness::doubts(&groups));
         Self { groups, shared, unfinished, warnings }
     }
 
@@ -74,6 +77,7 @@ impl Comparison {
     pub fn text(&self) -> String {
         let tables = [
             tables::results("Results", &self.groups, |metric| metric.headline),
+            tables::commands(&self.groups),
             tables::failures(&self.groups),
             tables::contenders(&self.groups),
         ];
@@ -115,7 +119,8 @@ impl Comparison {
 
     fn alerts(&self) -> Vec<String> {
         let own = self.warnings.iter().map(|warning| format!("Warning: {warning}"));
-        outcome::alerts(&self.groups).into_iter().chain(own).collect()
+        let note = sameness::limits(&self.groups).map(|note| format!("Note: {note}"));
+        outcome::alerts(&self.groups).into_iter().chain(own).chain(note).collect()
     }
 
     fn page(&self, folder: &Path) -> Page {
@@ -139,7 +144,7 @@ impl Comparison {
             Section::of("Overview", figures::trade_offs(groups, &palette), []),
             Section::new("By case", self.cases().map(case)),
             Section::of("Results", [], results),
-            Section::of("Sources", [], [tables::provenance(self.runs())]),
+            Section::of("Sources", [], [tables::commands(groups), tables::provenance(self.runs())]),
         ];
         Page {
             title: self.title(),

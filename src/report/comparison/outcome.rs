@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::groups::Group;
-use crate::analysis::Verdict;
+use crate::analysis::{Summary, Verdict};
 use crate::report::number::counted;
 use crate::report::run::{Tally, interventions};
 
@@ -36,14 +36,19 @@ pub fn failures(group: &Group) -> impl Iterator<Item = Failure<'_>> {
 
 /// Where circuit breakers acted, and the runs' own warnings, each said once.
 pub fn alerts(groups: &[Group]) -> Vec<String> {
-    let tripped = groups.iter().filter_map(|group| {
-        let runs = group.runs.iter().filter(|run| interventions(&run.summary).next().is_some());
-        let (count, all) = (runs.count(), counted(group.runs.len(), "run"));
-        (count > 0).then(|| format!("{} ({count} of {all})", group.name()))
+    let sentence = |deed: &str, applies: fn(&Summary) -> bool| {
+        let named = groups.iter().filter_map(|group| {
+            let count = group.runs.iter().filter(|run| applies(&run.summary)).count();
+            let all = counted(group.runs.len(), "run");
+            (count > 0).then(|| format!("{} ({count} of {all})", group.name()))
+        });
+        Some(format!("A circuit breaker {deed} in {}.", listed(named.collect())?))
+    };
+    let ended = sentence("ended the call", |run| run.ended_s().is_some());
+    let acted = sentence("acted, and the call went on,", |run| {
+        run.ended_s().is_none() && interventions(run).next().is_some()
     });
-    let tripped = listed(tripped.collect());
-    let mut alerts =
-        Vec::from_iter(tripped.map(|list| format!("A circuit breaker acted in {list}.")));
+    let mut alerts = Vec::from_iter(ended.into_iter().chain(acted));
 
     let mut warned: BTreeMap<&str, Vec<String>> = BTreeMap::new();
     for run in groups.iter().flat_map(|group| &group.runs) {
@@ -62,7 +67,8 @@ pub fn alerts(groups: &[Group]) -> Vec<String> {
     alerts
 }
 
-fn listed(mut names: Vec<String>) -> Option<String> {
+/// The first few names, and how many more there are.
+pub fn listed(mut names: Vec<String>) -> Option<String> {
     let more = names.split_off(names.len().min(MAX_NAMED)).len();
     let rest = if more > 0 { format!(" and {more} more") } else { String::new() };
     (!names.is_empty()).then(|| names.join(", ") + &rest)

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::groups::Group;
 use super::metrics::METRICS;
-use super::{Comparison, Entry, outcome};
+use super::{Comparison, Entry, outcome, sameness};
 use crate::report::run::Tally;
 use crate::report::sheet::{self, Text};
 
@@ -19,6 +19,7 @@ pub fn document(comparison: &Comparison) -> Value {
         json!({
             "folder": run.folder.to_string_lossy(),
             "seed": run.summary.run.seed,
+            "ended_s": run.summary.ended_s(),
             "metrics": metrics.collect::<BTreeMap<_, _>>(),
             "warnings": run.summary.warnings,
         })
@@ -31,6 +32,8 @@ pub fn document(comparison: &Comparison) -> Value {
             "case": group.case,
             "controller": group.controller,
             "variant": group.variant,
+            "ingredients": group.runs[0].summary.run.ingredients,
+            "ended": group.ended(),
             "metrics": metrics.collect::<BTreeMap<_, _>>(),
             "expectations": outcome::tally([group]),
             "failures": failures.collect::<Vec<_>>(),
@@ -43,6 +46,7 @@ pub fn document(comparison: &Comparison) -> Value {
         "expectations": outcome::tally(&comparison.groups),
         "groups": comparison.groups.iter().map(group).collect::<Vec<_>>(),
         "warnings": comparison.warnings,
+        "notes": Vec::from_iter(sameness::limits(&comparison.groups)),
     })
 }
 
@@ -62,9 +66,10 @@ pub fn write_groups(groups: &[Group], output: impl Write) -> io::Result<()> {
             let estimate = group.estimate(&metric);
             (estimate.map(|found| found.mean), estimate.and_then(|found| found.ci95))
         });
-        (names(group), group.runs.len(), tally.held, tally.failed, figures)
+        (names(group), group.runs.len(), tally.held, tally.failed, figures, group.ended())
     });
-    sheet::write(output, head.chain(figures.iter().flatten().map(String::as_str)), rows)
+    let head = head.chain(figures.iter().flatten().map(String::as_str)).chain(["ended"]);
+    sheet::write(output, head, rows)
 }
 
 pub fn write_runs(groups: &[Group], output: impl Write) -> io::Result<()> {
@@ -74,8 +79,16 @@ pub fn write_runs(groups: &[Group], output: impl Write) -> io::Result<()> {
             let tally = Tally::of(&summary.expectations);
             let figures = METRICS.map(|metric| (metric.of)(summary));
             let folder = Text(folder.to_string_lossy());
-            (names(group), summary.run.seed, folder, tally.held, tally.failed, figures)
+            (
+                names(group),
+                summary.run.seed,
+                folder,
+                tally.held,
+                tally.failed,
+                figures,
+                summary.ended_s(),
+            )
         })
     });
-    sheet::write(output, head.chain(METRICS.map(|metric| metric.key)), rows)
+    sheet::write(output, head.chain(METRICS.map(|metric| metric.key)).chain(["ended_s"]), rows)
 }

@@ -8,8 +8,33 @@ use super::Entry;
 use super::groups::Group;
 use super::metrics::{METRICS, Metric};
 use super::outcome;
+use crate::analysis::Role;
 use crate::report::run::{PAGE, Tally, bounds, distinct, sources, value};
 use crate::report::table::{Cell, Column, Kind, Table};
+
+const ENDED_NOTE: &str = "\"ended\": a circuit breaker ended the call. The rest of its case counts \
+                          as frozen, with nothing sent. Figures marked * cover only the time before.";
+
+/// How many runs of these groups a breaker ended.
+fn ended(groups: &[&Group]) -> Cell {
+    let runs: usize = groups.iter().map(|group| group.runs.len()).sum();
+    match groups.iter().map(|group| group.ended()).sum::<usize>() {
+        0 => Cell::blank(),
+        ended => Cell::new(Kind::Fails, format!("{ended} of {runs}")),
+    }
+}
+
+/// Marks a figure that leaves out the time after its call's end.
+fn marked(mut cell: Cell, metric: &Metric, has_ended: bool) -> Cell {
+    if has_ended && metric.of_traffic && cell.kind == Kind::Number {
+        cell.text.push('*');
+    }
+    cell
+}
+
+fn with_ended_note(table: Table, groups: &[Group]) -> Table {
+    if groups.iter().any(|group| group.ended() > 0) { table.note(ENDED_NOTE) } else { table }
+}
 
 fn case(group: &Group) -> Cell {
     group.case.as_ref().map_or(Cell::blank(), Cell::text)
@@ -47,18 +72,23 @@ fn known(groups: &[Group], wanted: fn(&Metric) -> bool) -> Vec<&'static Metric> 
 
 pub fn results(title: &str, groups: &[Group], wanted: fn(&Metric) -> bool) -> Table {
     let metrics = known(groups, wanted);
-    let first: [Column<Group>; 3] = [
+    let first: [Column<Group>; 4] = [
         ("case", "", &case),
         ("controller", "", &|group| Cell::text(group.contender())),
         ("runs", "", &|group| Cell::figure(Some(group.runs.len()))),
+        ("ended", "", &|group| ended(&[group])),
     ];
     let last: Column<Group> = ("held", "", &|group| held(outcome::tally([group])));
     let table = with_metrics(title, groups, (&first, last), &metrics, |group, metric| match group
         .estimate(metric)
     {
         None if metric.of_contest => Cell::blank(),
-        estimate => Cell::figure(estimate.map(|estimate| estimate.scaled(metric.factor()))),
+        estimate => {
+            let cell = Cell::figure(estimate.map(|estimate| estimate.scaled(metric.factor())));
+            marked(cell, metric, group.ended() > 0)
+        }
     });
+    let table = with_ended_note(table, groups);
     if groups.iter().any(|group| group.runs.len() > 1) {
         table.note("Each figure is the mean over seeds, ± its 95% confidence interval.")
     } else {
@@ -70,20 +100,44 @@ pub fn results(title: &str, groups: &[Group], wanted: fn(&Metric) -> bool) -> Ta
 pub fn runs(groups: &[Group], page_folder: &Path) -> Table {
     let runs: Vec<(&Group, &Entry)> =
         groups.iter().flat_map(|group| group.runs.iter().map(move |run| (group, run))).collect();
-    let first: [Column<(&Group, &Entry)>; 3] = [
+    let first: [Column<(&Group, &Entry)>; 4] = [
         ("report", "", &|(_, run)| Cell {
             link: url(page_folder, &run.folder.join(PAGE)),
             ..Cell::text(run.folder.file_name().unwrap_or(run.folder.as_os_str()).display())
         }),
         ("controller", "", &|(group, _)| Cell::text(group.contender())),
         ("seed", "", &|(_, run)| run.summary.run.seed.map_or(Cell::blank(), Cell::text)),
+        ("ended", "at s", &|(_, run)| {
+            let cell = |at_s| Cell::new(Kind::Fails, format!("{at_s:.1}"));
+            run.summary.ended_s().map_or(Cell::blank(), cell)
+        }),
     ];
     let last: Column<(&Group, &Entry)> =
         ("held", "", &|(_, run)| held(Tally::of(&run.summary.expectations)));
     let metrics = known(groups, |metric| metric.headline);
-    with_metrics("Runs", &runs, (&first, last), &metrics, |(_, run), metric| {
-        Cell::number((metric.of)(&run.summary).map(|value| value * metric.factor()))
-    })
+    let table = with_metrics("Runs", &runs, (&first, last), &metrics, |(_, run), metric| {
+        let cell = Cell::number((metric.of)(&run.summary).map(|value| value * metric.factor()));
+        marked(cell, metric, run.summary.ended_s().is_some())
+    });
+    with_ended_note(table, groups)
+}
+
+/// The commands that `path` ran for each group that has any.
+pub fn commands(groups: &[Group]) -> Table {
+    let commands = groups.iter().flat_map(|group| {
+        let ingredients = group.runs[0].summary.run.ingredients.iter();
+        let commands = ingredients.filter(|ingredient| ingredient.is_command());
+        commands.map(|command| (group.contender(), command.role, &command.name))
+    });
+    Table::of::<(String, Role, &String)>(
+        "Commands",
+        &distinct(commands),
+        &[
+            ("controller", "", &|row| Cell::text(&row.0)),
+            ("end", "", &|row| Cell::text(row.1)),
+            ("command", "", &|row| Cell::text(row.2)),
+        ],
+    )
 }
 
 /// The way from a folder to a file, if both exist. It holds when they are moved together.
@@ -138,6 +192,7 @@ pub fn contenders(groups: &[Group]) -> Table {
         &names,
         &[
             ("controller", "", &|name| Cell::text(name)),
+            ("runs ended", "", &|name| ended(&of(name))),
             ("expectations held", "", &|name| held(outcome::tally(of(name)))),
             ("cases with no failure", "", &|name| {
                 let groups = of(name);

@@ -1,6 +1,6 @@
 //! What was run, and by what, in words.
 
-use crate::analysis::{Clocks, Summary};
+use crate::analysis::{Clocks, Ingredient, Summary};
 use crate::report::number::readable;
 use crate::report::table::Table;
 
@@ -51,10 +51,14 @@ pub fn distinct<T: PartialEq>(names: impl Iterator<Item = T>) -> Vec<T> {
     })
 }
 
-/// The version, the clips and the encoders.
+/// The version, the ingredients, the clips and the encoders.
 pub fn sources(summary: &Summary) -> Vec<(&'static str, String)> {
     let run = &summary.run;
     let mut facts = vec![("tidewire version", run.version.clone().unwrap_or("unknown".into()))];
+    for Ingredient { role, name, sha256 } in &run.ingredients {
+        let checksum = sha256.as_deref().unwrap_or("unknown");
+        facts.push((role.name(), format!("{name} (SHA-256 {checksum})")));
+    }
     for source in &run.provenance {
         facts.push(("clip", source.clip.clone()));
         facts.push(("clip's SHA-256", source.sha256.clone().unwrap_or("none: no file".into())));

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::about;
 use super::cast::{Cast, Stream, less_udp};
-use crate::analysis::{Competitor, Distribution, Fate, FlowDetail, Frame, Series};
+use crate::analysis::{Competitor, Distribution, Fate, Flow, FlowDetail, Frame, Series};
 use crate::model::StreamKind;
 use crate::report::figure::{Figure, Line, Point, Stroke, with_gaps};
 
@@ -45,14 +45,24 @@ fn against_capacity(cast: &Cast) -> Vec<Figure> {
     };
     let traffic = |place: usize| {
         let link = links.get(place).map(|(_, detail)| detail);
-        let leads = cast.leads.iter().filter(|lead| {
-            home(&lead.flow.link) == place
-                || link.is_some_and(|link| link.streams.contains(&lead.flow.ssrc))
-        });
+        let crosses = |flow: &Flow| {
+            home(&flow.link) == place || link.is_some_and(|link| link.streams.contains(&flow.ssrc))
+        };
+        let leads = cast.leads.iter().filter(|lead| crosses(lead.flow));
         let mut lines: Vec<Line> = leads.clone().flat_map(|lead| lead_rates(cast, lead)).collect();
-        if !links.is_empty() && leads.clone().count() > 1 {
-            let total = sum(leads.map(|lead| either_end(lead.detail)));
-            lines.push(cast.line("their sum", None, &total));
+        // The sum also counts the streams that are too many to draw.
+        let streams = cast.analysis.summary.flows.iter().zip(&cast.analysis.flows);
+        let summed = streams.filter(|(flow, _)| {
+            crosses(flow) && cast.leads.iter().any(|lead| lead.flow.kind == flow.kind)
+        });
+        let count = summed.clone().count();
+        if !links.is_empty() && count > 1 {
+            let name = if count > leads.count() {
+                format!("the sum of all {count}")
+            } else {
+                "their sum".into()
+            };
+            lines.push(cast.line(name, None, &sum(summed.map(|(_, detail)| either_end(detail)))));
         }
         lines.extend(competitors(cast, |at, competitor| {
             home(&competitor.link) == place

@@ -36,8 +36,8 @@ impl Trouble {
                  give both ends the file of this call"
             ),
             Self::NoAnswer => format!(
-                "{peer} has not answered, and an encrypted call waits until it does; \
-                 for other software than tidewire, use --write-sdp"
+                "{peer} has not answered, and an encrypted call waits until it does: \
+                 check that it is listening, and that no firewall or NAT blocks UDP to that port"
             ),
             Self::PayloadType(number) => format!(
                 "{peer} sends payload type {number}, which is not known here: \

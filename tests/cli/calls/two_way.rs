@@ -74,11 +74,37 @@ fn with_the_wrong_key_both_ends_say_so_and_no_media_passes() {
     sandbox.run("key --out b.key").succeeded();
     let (mut listener, address) = listen(&sandbox, &format!("call {LIGHT} --key-file a.key"));
     let caller = sandbox.run(&format!("call {address} {LIGHT} --key-file b.key --duration 5"));
+    let caller = caller.failed(1, &["never connected", "wrong key"]);
     let complaint = caller.stderr.lines().find(|line| line.starts_with("warning: "));
     assert!(complaint.is_some_and(|line| line.contains("key")), "{}", caller.stderr);
     listener.wait_for("key");
-    let heard = listener.interrupt().stdout;
+    let heard = listener.interrupt().failed(1, &["never connected", "wrong key"]).stdout;
     assert!(heard.starts_with("sent 0 packets") && heard.contains("received 0 packets"), "{heard}");
+}
+
+#[test]
+fn a_call_that_nobody_answers_fails_with_advice_that_fits() {
+    let sandbox = Sandbox::new();
+    sandbox.run("key --out call.key").succeeded();
+    let socket = std::net::UdpSocket::bind("127.0.0.1:0").unwrap();
+    let (silent, closed) = (socket.local_addr().unwrap(), format!("127.0.0.1:{}", free_port()));
+    let ends = [
+        (format!("call {silent} {LIGHT} --key-file call.key"), Some("firewall")),
+        (format!("call {silent} {LIGHT}"), Some("NAT")),
+        (format!("send {closed} {LIGHT}"), Some("start the other end")),
+        ("recv --listen 127.0.0.1:0".into(), Some("nothing came")),
+        // Other software may never answer, and may start at any time.
+        (format!("send {silent} {LIGHT}"), None),
+        (format!("send {closed} {LIGHT} --write-sdp call.sdp"), None),
+    ];
+    let ends = ends.map(|(line, advice)| (sandbox.start(&format!("{line} --duration 4")), advice));
+    for (end, advice) in ends {
+        let ended = match advice {
+            Some(advice) => end.finish().failed(1, &["never connected", advice]),
+            None => end.finish().succeeded(),
+        };
+        assert!(!ended.stderr.contains("--write-sdp"), "{}", ended.stderr);
+    }
 }
 
 /// Each end in turn is killed, with no goodbye, and started again.
