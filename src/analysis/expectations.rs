@@ -108,7 +108,7 @@ fn values(expectation: &Expectation, experiment: &Experiment) -> Vec<(Option<usi
     let is_concerned = |flow: &&MediaFlow| match expectation.flow {
         Some(number) => flow.number == number,
         None if expectation.metric.subject() == Subject::Breakers => true,
-        None => window.covered_by(&experiment.planned(flow)) > INTERVAL,
+        None => window.covered_by(&flow.active) > INTERVAL,
     };
     let flows = experiment.flows.iter().filter(is_concerned);
     flows.filter_map(|flow| Some((Some(flow.number), measure.flow(flow)?))).collect()

@@ -119,11 +119,6 @@ impl Experiment {
         flow.streams.iter().map(|&place| &self.streams[place])
     }
 
-    /// When the flow sent, or would have but for a breaker.
-    pub fn planned(&self, flow: &MediaFlow) -> Vec<Window> {
-        flow.active.clone()
-    }
-
     /// The links that a flow crossed.
     pub fn links_of(&self, flow: &MediaFlow) -> impl Iterator<Item = &Bottleneck> {
         let lead = flow.lead();
