@@ -36,7 +36,7 @@ fn a_changed_module_is_another_controller_and_a_log_is_not() {
     suite(2).succeeded();
     sandbox.write("unrelated.sh", "");
     assert_eq!(played(&suite(3).succeeded()).len(), 1);
-    sandbox.run("report old/*_seed2".replace('*', &stem(&sandbox)).as_str()).succeeded();
+    sandbox.run(&format!("report old/{}_seed2", stem(&sandbox))).succeeded();
     let same = compare(&sandbox, "old");
     assert_eq!(groups(&same), ["exec:sh mine.sh  ×3"]);
     assert!(same["notes"][0].as_str().unwrap().contains("environment"));
@@ -85,14 +85,15 @@ fn the_runs_of_path_are_averaged_only_if_they_have_the_same_commands() {
         return;
     }
     let sandbox = Sandbox::new();
-    let runs = [("a", "sleep 9"), ("b", "sleep 9"), ("c", "sleep 8"), ("d", "tail -f /dev/null")];
-    let paths = runs.map(|(out, command)| {
+    let runs = [("a", "bash", 1), ("b", "bash", 1), ("c", "bash", 2), ("d", "timeout 9 bash", 1)];
+    let paths = runs.map(|(out, shell, word)| {
+        let command = format!(r#"{shell} -c "echo {word} >/dev/udp/$REMOTE/$PORT""#);
         let ends = format!("--sender '{command}' --receiver true --settle 0.1");
         sandbox.start(&format!("path steady --namespaces --duration 1 {ends} --out {out}"))
     });
     paths.into_iter().for_each(|path| drop(path.finish().succeeded()));
-    assert_eq!(groups(&compare(&sandbox, "a b c d")), ["sleep 9 ×2", "sleep 8 ×1", "tail  ×1"]);
-    assert!(sandbox.read("d/report.html").contains("tail -f /dev/null"));
+    assert_eq!(groups(&compare(&sandbox, "a b c d")), ["bash 1 ×2", "bash 2 ×1", "timeout  ×1"]);
+    assert!(sandbox.read("d/report.html").contains("timeout 9 bash"));
 
     // As after a run through a relay, whose ends someone else started.
     for folder in ["a", "b"] {
