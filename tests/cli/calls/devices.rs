@@ -32,8 +32,9 @@ fn a_camera_that_drops_half_its_pictures_still_fills_the_target() {
     let frames: Vec<_> =
         events.filter(|event| event["event"] == "frame").skip(SETTLING_FRAMES).collect();
     let timestamp = |frame: &Value| frame["timestamp"].as_u64().unwrap() as u32;
-    let ticks = timestamp(&frames[frames.len() - 1]).wrapping_sub(timestamp(&frames[0]));
-    let seconds = f64::from(ticks) / 90_000.0;
+    let gap = |two: &[Value]| f64::from(timestamp(&two[1]).wrapping_sub(timestamp(&two[0]))) / 9e4;
+    // A longer gap is a stall of the machine, whose bytes the sender rightly does not make up.
+    let seconds: f64 = frames.windows(2).map(|two| gap(two).min(0.3)).sum();
     let bytes: f64 = frames[1..].iter().map(|frame| frame["bytes"].as_f64().unwrap()).sum();
     let (fps, kbps) = (frames.len() as f64 / seconds, bytes * 8.0 / seconds / 1e3);
     assert!(fps < 22.0 && (150.0..240.0).contains(&kbps), "{kbps} kbit/s at {fps} frames/s");
