@@ -45,10 +45,15 @@ fn the_echo_canceller_keeps_the_speakers_sound_out_of_the_call() {
     if !installed("pulseaudio") || !installed("ffmpeg") {
         return;
     }
-    let uncancelled = echo_level(Some("role: echo-canceller\nwebrtcdsp echo-cancel=false"));
-    let cancelled = echo_level(None);
+    let uncancelled = echo_levels(Some("role: echo-canceller\nwebrtcdsp echo-cancel=false"));
+    let cancelled = echo_levels(None);
+    // A busy machine leaves holes in the sound, and upsets the canceller now and then. So the
+    // echo's full level is its ninth decile, and what remains of it is the median.
+    let uncancelled = uncancelled[uncancelled.len() * 9 / 10];
+    let cancelled = cancelled[cancelled.len() / 2];
+    println!("the echo is at {uncancelled:.0} dB, and at {cancelled:.0} dB when cancelled");
     assert!(uncancelled > -30.0, "the loop carries no echo: {uncancelled} dB");
-    assert!(cancelled < uncancelled - 30.0, "{cancelled} dB, from {uncancelled} dB");
+    assert!(cancelled < uncancelled - 35.0, "{cancelled} dB, from {uncancelled} dB");
 }
 
 /// Starts a PulseAudio of the sandbox's own, whose only microphone hears its only speaker.
@@ -67,9 +72,10 @@ fn start_sound_server(sandbox: &Sandbox) -> Running {
     server
 }
 
-/// The median level, in dB of full scale, at which a caller hears its own sound come back from an
-/// end that plays it into its microphone. `canceller` replaces that end's built-in one.
-fn echo_level(canceller: Option<&str>) -> f64 {
+/// The levels at which a caller hears its own sound come back from an end that plays it into its
+/// microphone: one for each 100 ms, in dB of full scale, sorted. `canceller` replaces that end's
+/// built-in one.
+fn echo_levels(canceller: Option<&str>) -> Vec<f64> {
     let (sandbox, address) = (Sandbox::new(), format!("127.0.0.1:{}", free_port()));
     let _server = start_sound_server(&sandbox);
     sandbox.write("screen.gst", "role: screen\nfakesink");
@@ -91,7 +97,8 @@ fn echo_level(canceller: Option<&str>) -> f64 {
     let samples: Vec<_> =
         bytes.as_chunks().0.iter().map(|sample| f64::from(f32::from_le_bytes(*sample))).collect();
     let power = |part: &[f64]| part.iter().map(|x| x * x).sum::<f64>() / part.len() as f64;
-    let mut powers: Vec<_> = samples.chunks_exact(800).map(power).collect();
-    powers.sort_by(f64::total_cmp);
-    10.0 * powers[powers.len() / 2].log10()
+    let mut levels: Vec<_> =
+        samples.chunks_exact(800).map(|part| 10.0 * power(part).log10()).collect();
+    levels.sort_by(f64::total_cmp);
+    levels
 }

@@ -55,14 +55,13 @@ fn any_frame_rate_becomes_a_steady_10_to_30_and_the_clip_loops() {
 fn a_variable_rate_becomes_30_and_a_still_keeps_its_length() {
     let folder = tempdir().unwrap();
     write_steps(&folder.path().join("steps.y4m"), "30:1", 8);
-    // The picture with this index stays for ten intervals.
+    // The picture with this index stays for eight intervals. `later.mp4` then states 15 frames/s.
     for (still, file) in [(0, "first.mp4"), (5, "later.mp4"), (5, "later.mkv")] {
-        let times = format!("-vf 'setpts=N+9*gt(N\\,{still})' -vsync vfr -bf 0");
+        let times = format!("-vf 'setpts=N+7*gt(N\\,{still})' -vsync vfr -bf 0");
         let command = format!("ffmpeg -i steps.y4m {times} {file}");
         let Some(_) = ffmpeg(folder.path(), &command) else { return };
-        let (format, steps) = played(&folder.path().join(file), 0, 17);
-        let expected =
-            (0..8).flat_map(|index| vec![index + 1; if index == still { 10 } else { 1 }]);
+        let (format, steps) = played(&folder.path().join(file), 0, 15);
+        let expected = (0..8).flat_map(|index| vec![index + 1; if index == still { 8 } else { 1 }]);
         assert_eq!(format.interval, VideoFormat::CIF_30.interval, "{file}");
         assert_eq!(steps, expected.collect::<Vec<_>>(), "{file}");
     }
