@@ -1,7 +1,7 @@
 //! The sending side's threads: the camera or clip, the encoder, and the microphone or sound file.
 
 use std::io;
-use std::sync::{Arc, Mutex, PoisonError, Weak, mpsc};
+use std::sync::{Arc, LazyLock, Mutex, PoisonError, Weak, mpsc};
 
 use super::clock;
 use super::crew::{Crew, News, Outbox};
@@ -98,10 +98,9 @@ fn capture_video(
     outbox: &Outbox,
 ) -> Result<(), MediaError> {
     let mut cadence = Cadence::new(source.format().interval);
-    let origin = device_clock_origin();
     while wanted.strong_count() > 0 {
         let picture = source.next_picture()?;
-        let captured = source.capture_time().map_or_else(|| cadence.wait(), |time| origin + time);
+        let captured = source.capture_time().map_or_else(|| cadence.wait(), from_device_clock);
         if let Some(tap) = &mut tap {
             tap(captured, &picture);
         }
@@ -116,11 +115,10 @@ fn capture_audio(
     outbox: &Outbox,
 ) -> Result<(), MediaError> {
     let mut cadence = Cadence::new(AUDIO_FRAME);
-    let origin = device_clock_origin();
     while let Some(loss) = loss.upgrade().and_then(|loss| loss.lock().ok().map(|loss| *loss)) {
         let data = source.next_packet(loss)?;
         let complete = match source.capture_end() {
-            Some(time) => cadence.follow(origin + time),
+            Some(time) => cadence.follow(from_device_clock(time)),
             None => cadence.wait(),
         };
         outbox.send(News::Audio(EncodedAudio { captured: complete - AUDIO_FRAME, data }));
@@ -128,11 +126,15 @@ fn capture_audio(
     Ok(())
 }
 
-/// The time at which the devices' clock read zero. Both clocks are monotonic, so it never moves.
-fn device_clock_origin() -> Time {
-    // A thread that is preempted between the readings gets too early a time.
-    let reading = || clock::now() - device_clock::now();
-    reading().max(reading()).max(reading())
+/// Converts a time on the devices' clock, which can be read only once a device is open.
+fn from_device_clock(time: Span) -> Time {
+    /// When that clock read zero. Both clocks are monotonic, so this never moves.
+    static ORIGIN: LazyLock<Time> = LazyLock::new(|| {
+        // A thread that is preempted between the readings gets too early a time.
+        let reading = || clock::now() - device_clock::now();
+        reading().max(reading()).max(reading())
+    });
+    *ORIGIN + time
 }
 
 /// Evenly spaced times that stay near the clock.
