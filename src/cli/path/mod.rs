@@ -12,9 +12,9 @@ use forwarding::Forwarding;
 
 use super::sender_flags::positive_span;
 use super::{Failure, console};
-use crate::live::block_on;
 use crate::live::path::{EmulationError, netem};
-use crate::model::{Direction, Span};
+use crate::live::{block_on, clock};
+use crate::model::{Direction, Span, Time};
 use crate::scenario::{Case, Override};
 
 const EXAMPLES: &str = "\
@@ -92,6 +92,10 @@ pub struct Arguments {
     #[arg(long, default_value = "forward", help_heading = "Through tc")]
     #[arg(conflicts_with_all = ["relay", "namespaces"])]
     direction: Direction,
+    /// Begin at this Unix time, so that two hosts play their directions in step
+    #[arg(long, value_name = "SECONDS", value_parser = start_time, help_heading = "Through tc")]
+    #[arg(conflicts_with_all = ["relay", "namespaces"])]
+    start_at: Option<Time>,
     /// Print the commands as a shell script, and change nothing
     #[arg(long, conflicts_with_all = ["relay", "namespaces"], help_heading = "Through tc")]
     dry_run: bool,
@@ -115,21 +119,37 @@ impl Arguments {
     fn play_through_tc(&self, case: &Case, device: &str) -> Result<(), Failure> {
         let plan = case.plan().map_err(Failure::usage)?;
         let steps = netem::timeline(&plan, self.direction, case.duration, device)?;
-        if !case.competitors.is_empty() {
-            tracing::warn!("tc makes no competing traffic: bring your own, or use --namespaces");
+        for warning in netem::caveats(&plan, self.direction, device)? {
+            tracing::warn!("{warning}");
         }
         if case.flows.iter().any(|flow| flow.delay.is_some()) {
             tracing::warn!("tc gives every flow the link's delay, and none its own");
         }
         if self.dry_run {
-            return console::result(netem::script(&steps, case.duration, device));
+            return console::result(netem::script(&steps, self.start_at, case.duration, device));
         }
         let tell = |step: &netem::Step| {
             console::note(format_args!("at {}: tc {}", step.at, step.arguments.join(" ")))
         };
-        block_on(netem::play(&steps, case.duration, device, tell)).map_err(Failure::runtime)??;
+        if let Some(start) = self.start_at {
+            console::note(format_args!("waiting {} for --start-at", start - clock::now()));
+        }
+        block_on(netem::play(&steps, self.start_at, case.duration, device, tell))
+            .map_err(Failure::runtime)??;
         console::note(format_args!("{device} is as it was"));
         Ok(())
+    }
+}
+
+/// Reads a Unix time in whole seconds that lies in the next day.
+fn start_time(text: &str) -> Result<Time, String> {
+    const MAX_WAIT: Span = Span::secs(24 * 3600);
+    const REMEDY: &str = "give a Unix time in seconds, such as $(($(date +%s) + 30))";
+    let seconds: u64 = text.parse().map_err(|_| REMEDY)?;
+    match seconds as f64 - clock::now().since_unix().as_secs() {
+        wait if wait < 0.0 => Err(format!("that time has passed: {REMEDY}")),
+        wait if wait > MAX_WAIT.as_secs() => Err(format!("that is over a day away: {REMEDY}")),
+        _ => Ok(Time::from_unix(Span::secs(seconds.cast_signed()))),
     }
 }
 

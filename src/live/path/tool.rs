@@ -9,11 +9,16 @@ pub fn iproute2(
     program: &str,
     arguments: impl IntoIterator<Item: AsRef<OsStr>>,
 ) -> Result<String, String> {
-    let mut command = Command::new(program);
+    run(Command::new(program).args(arguments))
+}
+
+/// The same, for a command that is already put together.
+pub fn run(command: &mut Command) -> Result<String, String> {
     // In a group of its own, Ctrl-C does not cut it short.
     command.process_group(0);
-    let output = command.args(arguments).env("LC_ALL", "C").stdin(Stdio::null()).output();
+    let output = command.env("LC_ALL", "C").stdin(Stdio::null()).output();
     let output = output.map_err(|error| {
+        let program = command.get_program().display();
         format!("cannot run {program} ({error}): install iproute2, and put it on the PATH")
     })?;
     if output.status.success() {

@@ -1,39 +1,33 @@
 //! Plays one direction of a case on what leaves a network device, through tc.
 
+mod caveats;
+mod jitter_table;
+mod script;
 mod timeline;
 
+pub use caveats::caveats;
+pub use script::script;
 pub use timeline::{Step, timeline};
+
+use std::process::Command;
 
 use serde::Deserialize;
 
 use timeline::ROOT_HANDLE;
 
 use super::EmulationError;
-use super::tool::iproute2;
+use super::tool::{self, iproute2};
 use crate::external::Sentry;
 use crate::live::{StopSignals, clock};
-use crate::model::Span;
+use crate::model::{Span, Time};
 
-/// The steps as a shell script, for `--dry-run`.
-pub fn script(steps: &[Step], duration: Span, device: &str) -> String {
-    let quoted =
-        |words: &[String]| shlex::try_join(words.iter().map(String::as_str)).unwrap_or_default();
-    let commands = steps.iter().map(|step| (step.at, quoted(&step.arguments)));
-    let (mut lines, mut now) = (Vec::new(), Span::ZERO);
-    for (at, command) in commands.chain([(duration, quoted(&removal(device)))]) {
-        if at > now {
-            lines.push(format!("sleep {}", (at - now).as_secs()));
-        }
-        lines.push(format!("tc {command}"));
-        now = at;
-    }
-    lines.join("\n")
-}
-
-/// Gives each step at its time, until `duration` or a signal, and tells of each that was given.
+/// Gives each step at its time from `start`, or from now, until `duration` or a signal, and tells
+/// of each that was given.
+///
 /// The device gets its default queue back however this process ends.
 pub async fn play(
     steps: &[Step],
+    start: Option<Time>,
     duration: Span,
     device: &str,
     tell: impl Fn(&Step),
@@ -48,13 +42,11 @@ pub async fn play(
     let removal = removal(device);
     let cleanup: Vec<_> = ["tc"].into_iter().chain(removal.iter().map(String::as_str)).collect();
     let sentry = Sentry::post(&cleanup)?;
-    let start = clock::now();
+    let start = start.unwrap_or_else(clock::now);
     let all_steps = async {
         for step in steps {
             tokio::time::sleep(clock::until(start + step.at)).await;
-            iproute2("tc", &step.arguments).map_err(|complaint| {
-                EmulationError::Host(explain(step.kind, device, &complaint))
-            })?;
+            give(step, device)?;
             tell(step);
         }
         tokio::time::sleep(clock::until(start + duration)).await;
@@ -71,6 +63,17 @@ pub async fn play(
         )),
         _ => outcome,
     }
+}
+
+fn give(step: &Step, device: &str) -> Result<(), EmulationError> {
+    let table =
+        step.needs_jitter_table().then(jitter_table::write).transpose().map_err(|error| {
+            EmulationError::Host(format!("cannot write netem's jitter table: {error}; set TMPDIR"))
+        })?;
+    let folder = table.iter().map(|folder| (jitter_table::FOLDER_VARIABLE, folder.path()));
+    tool::run(Command::new("tc").args(&step.arguments).envs(folder))
+        .map(drop)
+        .map_err(|complaint| EmulationError::Host(explain(step.kind, device, &complaint)))
 }
 
 /// With the handle, it can remove no one else's qdisc.
@@ -104,7 +107,12 @@ fn configured_root(device: &str) -> Result<Option<Qdisc>, EmulationError> {
 /// Words tc's refusal of a qdisc, with its remedy.
 pub(super) fn explain(kind: &str, device: &str, complaint: &str) -> String {
     let says = |words: &[&str]| words.iter().any(|word| complaint.contains(word));
-    if says(&["qdisc kind is unknown", "answers: No such file"]) {
+    let kernel_lacks_it = says(&["qdisc kind is unknown", "answers: No such file"]);
+    if kind == "dualpi2" && (kernel_lacks_it || says(&["Unknown qdisc"])) {
+        "the l4s discipline needs the dualpi2 qdisc, from Linux 6.17 and iproute2 6.17: \
+         upgrade both, or use --relay or --namespaces"
+            .into()
+    } else if kernel_lacks_it {
         format!(
             "this kernel has no {kind} qdisc: load it with `modprobe sch_{kind}`, \
              or use --relay or --namespaces, which need none"

@@ -3,12 +3,11 @@
 //! netem, for delay and loss, feeds a token bucket, for capacity, which holds the queue. Each is
 //! left out if the case has no use for it.
 
-use std::f64::consts::FRAC_2_PI;
-
+use super::jitter_table;
 use crate::live::path::EmulationError;
 use crate::model::{Direction, Rate, Span};
 use crate::path::{
-    Discipline, GilbertElliott, JitterModel, LinkSettings, MTU, Outage, Plan, Schedule, Share,
+    Discipline, GilbertElliott, JitterModel, LinkSettings, Outage, Plan, Schedule, Share,
 };
 
 /// Of the root qdisc, which marks it as ours. Those under it count on from here.
@@ -20,6 +19,11 @@ const ORDERING_RATE: &str = "100gbit";
 /// The bucket holds a packet with its link header, or what passes in this time if that is more.
 const BUCKET_TIME: Span = Span::millis(1);
 const LEAST_BUCKET_BYTES: u64 = 1600;
+/// An active queue's limit counts packets. Sized for these, the mean of a call at its minimum
+/// rate, it holds the case's whole queue, so that overflow does not do the discipline's work.
+const SMALL_PACKET_BYTES: u64 = 300;
+/// What each flow may send in its turn: an Ethernet frame. The default grows with the MTU.
+const FQ_CODEL_QUANTUM_BYTES: u64 = 1514;
 /// tbf takes no rate of zero.
 const LEAST_RATE: Rate = Rate::kbps(1.0);
 
@@ -30,6 +34,12 @@ pub struct Step {
     /// The qdisc's, such as `netem`.
     pub kind: &'static str,
     pub arguments: Vec<String>,
+}
+
+impl Step {
+    pub(super) fn needs_jitter_table(&self) -> bool {
+        self.arguments.windows(2).any(|pair| pair == ["distribution", jitter_table::NAME])
+    }
 }
 
 /// The steps that play this direction of a plan on a device, until `duration`.
@@ -75,6 +85,8 @@ fn only_link(plan: &Plan, direction: Direction) -> Result<&LinkSettings, Emulati
         [link] if link.trace.is_some() || link.cellular.is_some() => "a trace",
         [link] if link.policer.is_some() => "a policer",
         [link] if link.bleach_ecn => "bleach_ecn",
+        // netem reorders a packet by passing it at once, around the delay and the queue.
+        [link] if link.reorder > Share::default() => "reorder",
         [link] => return Ok(link),
         _ => "several links in a row",
     };
@@ -96,12 +108,14 @@ fn qdiscs(link: &LinkSettings, at: Span) -> Vec<(&'static str, String)> {
         qdiscs.push(("tbf", format!("rate {}bit burst {bucket} limit {limit}", rate.as_bps())));
         let target =
             link.target.map(|it| format!("target {}us", it.as_micros())).unwrap_or_default();
-        let sizes = format!("limit {} {target}", limit.div_ceil(MTU.as_bytes()));
+        let sizes = format!("limit {} {target}", limit.div_ceil(SMALL_PACKET_BYTES));
         let marking = format!("{sizes} {}", if link.ecn { "ecn" } else { "noecn" });
         qdiscs.extend(match link.discipline {
             Discipline::DropTail => None,
             Discipline::Codel => Some(("codel", marking)),
-            Discipline::FqCodel => Some(("fq_codel", marking)),
+            Discipline::FqCodel => {
+                Some(("fq_codel", format!("{marking} quantum {FQ_CODEL_QUANTUM_BYTES}")))
+            }
             Discipline::Pie => Some(("pie", marking)),
             Discipline::L4s => Some(("dualpi2", sizes)),
         });
@@ -115,18 +129,18 @@ fn needs_netem(link: &LinkSettings) -> bool {
         || link.jitter > Span::ZERO
         || link.loss != Schedule::default()
         || !link.outages.is_empty()
-        || [link.reorder, link.duplicate] != [Share::default(); 2]
+        || link.duplicate > Share::default()
 }
 
 fn netem_options(link: &LinkSettings, at: Span) -> String {
     // tc reads a bare number as a percentage.
     let percent = |share: f64| ((share * 1e8).round() / 1e6).to_string();
-    // netem's jitter is symmetric. It is given the mean and the deviation of a folded Gaussian.
-    let delay = (link.delay.at(at) + link.jitter * FRAC_2_PI.sqrt()).as_micros();
+    // tc takes a distribution only with a delay and a jitter above zero.
+    let delay = link.delay.at(at).as_micros().max(1);
     let mut options = vec![format!("limit {NETEM_PACKETS} delay {delay}us")];
     if link.jitter > Span::ZERO {
-        let deviation = (link.jitter * (1.0 - FRAC_2_PI).sqrt()).as_micros().max(1);
-        options.push(format!("{deviation}us distribution normal"));
+        let deviation = link.jitter.as_micros().max(1);
+        options.push(format!("{deviation}us distribution {}", jitter_table::NAME));
     }
     if link.jitter_model == JitterModel::NrBpdv {
         options.push(format!("rate {ORDERING_RATE}"));
@@ -142,10 +156,8 @@ fn netem_options(link: &LinkSettings, at: Span) -> String {
         }
         None => format!("loss random {}", percent(loss.get())),
     });
-    for (name, share) in [("reorder", link.reorder), ("duplicate", link.duplicate)] {
-        if share > Share::default() {
-            options.push(format!("{name} {}", percent(share.get())));
-        }
+    if link.duplicate > Share::default() {
+        options.push(format!("duplicate {}", percent(link.duplicate.get())));
     }
     options.join(" ")
 }
