@@ -38,7 +38,9 @@ pub fn parse(fields: &Fields, unit: TimeUnit) -> Result<PacketRecord, BadField> 
         digits::<10>(text).and_then(|value| value.try_into().ok()).ok_or(BadField(place))
     }
     Ok(PacketRecord {
-        at: time(fields[0], unit).ok_or(BadField(0))?,
+        at: time(fields[0], unit)
+            .or_else(|| time(&without_exponent(fields[0])?, unit))
+            .ok_or(BadField(0))?,
         payload_type: whole::<i8>(fields, 1)?.cast_unsigned(),
         ssrc: ssrc(fields[2]).ok_or(BadField(2))?,
         sequence: whole(fields, 3)?,
@@ -75,6 +77,19 @@ fn time(text: &[u8], unit: TimeUnit) -> Option<Time> {
     };
     let since_epoch = Span::nanos((whole_nanos + nanos) as i64);
     finer.iter().all(u8::is_ascii_digit).then_some(Time::from_unix(since_epoch))
+}
+
+/// A number such as `5e-05` or `6.7243E+01`, written out. A spreadsheet's `1.70E+09` has lost the
+/// digits before its point, and gives none.
+fn without_exponent(text: &[u8]) -> Option<Vec<u8>> {
+    let (mantissa, exponent) = str::from_utf8(text).ok()?.split_once(['e', 'E'])?;
+    let (whole, fraction) = split_time(mantissa.as_bytes());
+    digits::<10>(whole)?;
+    let exponent: i8 = exponent.parse().ok()?;
+    let zeros = vec![b'0'; usize::from(exponent.min(0).unsigned_abs())];
+    let all = [&zeros, whole, fraction].concat();
+    let (before, after) = all.split_at_checked(whole.len() + exponent.max(0) as usize)?;
+    Some([before, b".", after].concat())
 }
 
 fn ssrc(text: &[u8]) -> Option<Ssrc> {
