@@ -1,4 +1,4 @@
-# Opus packets and gaps in, 48 kHz mono out.
+# Opus packets and gaps in, 48 kHz mono or stereo out.
 role: opus-decoder
 
 # It holds one packet back, so that the packet after a gap can fill it.

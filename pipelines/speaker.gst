@@ -1,4 +1,4 @@
-# 48 kHz mono in, stamped with the time that it was handed over.
+# 48 kHz mono or stereo in, stamped with the time that it was handed over.
 role: speaker
 
 audioconvert

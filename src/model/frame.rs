@@ -116,6 +116,13 @@ pub enum Sound {
     Missing,
 }
 
+impl Sound {
+    /// Whether it is a packet coded in stereo (RFC 6716 §3.1). SDP's `sprop-stereo` is only a hint.
+    pub fn is_stereo(&self) -> bool {
+        matches!(self, Self::Packet(packet) if packet.first().is_some_and(|toc| toc & 0x04 != 0))
+    }
+}
+
 /// What made a flow's video, for the record.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Provenance {

@@ -14,8 +14,11 @@ pub(crate) use looped::AudioLoop;
 pub(crate) use source::AudioSource;
 pub(super) use speaker::Speaker;
 
-/// The one form that sound has between the pipelines.
+/// The form that sound has on its way to the encoder.
 const PCM: &str = "audio/x-raw,format=S16LE,layout=interleaved,rate=48000,channels=1";
+
+/// The forms that received sound has: the same, or its stereo.
+const ANY_PCM: &str = "audio/x-raw,format=S16LE,layout=interleaved,rate=48000,channels=[1,2]";
 
 /// Samples per second in [`PCM`].
 const SAMPLE_RATE: usize = 48_000;

@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use gstreamer::Buffer;
 
-use super::{PCM, pcm_caps};
+use super::{ANY_PCM, pcm_caps};
 use crate::media::gst::{NumberProperty, Stage, bytes_of};
 use crate::media::pipelines::Role;
 use crate::media::{MediaError, Pipelines};
@@ -14,6 +14,13 @@ const LOSS_WORTH_FEC: f64 = 0.01;
 
 /// The loss that Opus is told to expect when FEC is wanted. At 20 kbit/s it adds none under 6%.
 const EXPECTED_LOSS_PERCENT: f64 = 10.0;
+
+/// The stereo packets in a row that turn the decoder to stereo. One alone may be damaged.
+const MIN_STEREO_PACKETS: u32 = 2;
+
+/// The packets in a row that may give no sound. `opusdec` never gets past a bad packet that it has
+/// held back, so it is then started anew.
+const MAX_SILENT_PACKETS: u32 = 10;
 
 pub(super) fn wants_fec(loss: f64) -> bool {
     loss >= LOSS_WORTH_FEC
@@ -49,32 +56,116 @@ impl OpusEncoder {
 }
 
 /// Makes sound of packets and of the gaps between them. It runs one packet behind its input.
+///
+/// It gives mono until stereo packets come, and stereo from then on.
 #[derive(Debug)]
 pub(super) struct OpusDecoder {
     pipelines: Pipelines,
     stage: Stage,
+    is_stereo: bool,
+    stereo_packets: u32,
+    silent_packets: u32,
+    /// Of the samples last given. A user's pipeline may mix stereo down.
+    pub channels: usize,
 }
 
 impl OpusDecoder {
     pub fn new(pipelines: &Pipelines) -> Result<Self, MediaError> {
-        let mut stage = Stage::build(&pipelines.get(Role::OpusDecoder), PCM)?;
-        let caps = "audio/x-opus,channel-mapping-family=0,channels=1,rate=48000";
-        stage.start(&caps.parse().expect("the caps are well formed"))?;
-        Ok(Self { pipelines: pipelines.clone(), stage })
+        Self::start(pipelines, false)
     }
 
-    /// The samples that are ready. A bad packet gives none, and is no error.
+    fn start(pipelines: &Pipelines, is_stereo: bool) -> Result<Self, MediaError> {
+        let mut stage = Stage::build(&pipelines.get(Role::OpusDecoder), ANY_PCM)?;
+        let channels = 1 + u8::from(is_stereo);
+        let caps = format!("audio/x-opus,channel-mapping-family=0,channels={channels},rate=48000");
+        stage.start(&caps.parse().expect("the caps are well formed"))?;
+        Ok(Self {
+            pipelines: pipelines.clone(),
+            stage,
+            is_stereo,
+            stereo_packets: 0,
+            silent_packets: 0,
+            channels: 1,
+        })
+    }
+
+    /// The samples that are ready, interleaved. A bad packet gives none, and is no error.
     pub fn decode(&mut self, sound: &Sound) -> Result<Vec<i16>, MediaError> {
+        if let Sound::Packet(_) = sound {
+            let is_news = sound.is_stereo() && !self.is_stereo;
+            self.stereo_packets = if is_news { self.stereo_packets + 1 } else { 0 };
+            let turns_stereo = self.stereo_packets == MIN_STEREO_PACKETS;
+            if turns_stereo || self.silent_packets == MAX_SILENT_PACKETS {
+                *self = Self::start(&self.pipelines, self.is_stereo || turns_stereo)?;
+            }
+            self.silent_packets += 1;
+        }
         match sound {
             Sound::Packet(packet) if !packet.is_empty() => {
                 if self.stage.push(Buffer::from_slice(packet.clone()), AUDIO_FRAME).is_err() {
-                    *self = Self::new(&self.pipelines)?;
+                    *self = Self::start(&self.pipelines, self.is_stereo)?;
                 }
             }
             // Being a packet behind, the decoder finds the next one's FEC by itself.
             _ => self.stage.push_gap(AUDIO_FRAME),
         }
-        let pcm: Vec<u8> = self.stage.ready().flat_map(|sample| bytes_of(&sample)).collect();
+        let mut pcm = Vec::new();
+        for sample in self.stage.ready() {
+            let channels = sample.caps().and_then(|caps| caps.structure(0)?.get("channels").ok());
+            self.channels = if channels == Some(2_i32) { 2 } else { 1 };
+            self.silent_packets = 0;
+            pcm.extend(bytes_of(&sample));
+        }
         Ok(pcm.as_chunks().0.iter().copied().map(i16::from_le_bytes).collect())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::media::audio::{FRAME_SAMPLES, signal};
+
+    #[test]
+    fn a_bad_packet_in_mid_stream_costs_a_fifth_of_a_second() {
+        let pipelines = Pipelines::default();
+        let mut encoder = OpusEncoder::new(&pipelines).unwrap();
+        let mut decoder = OpusDecoder::new(&pipelines).unwrap();
+        let mut samples = 0;
+        for index in 0..40 {
+            let good = encoder.encode(signal::frame(index), false).unwrap();
+            let packet = if index == 5 { Bytes::from_static(&[0x0f, 0x02, 1, 2, 3]) } else { good };
+            samples += decoder.decode(&Sound::Packet(packet)).unwrap().len();
+        }
+        assert!(
+            (28..40).contains(&(samples / FRAME_SAMPLES)) && decoder.channels == 1,
+            "{samples}"
+        );
+    }
+
+    #[test]
+    fn sound_is_mono_until_stereo_packets_come_and_then_keeps_its_channels_apart() {
+        let left_only = "role: opus-encoder\nrate: bitrate bit/s\n\
+            audioconvert mix-matrix=\"<<(float)1.0>,<(float)0.0>>\" ! audio/x-raw,channels=2 \
+            ! opusenc audio-type=restricted-lowdelay";
+        let mut decoder = OpusDecoder::new(&Pipelines::default()).unwrap();
+        for (pipelines, channels) in
+            [(Pipelines::default(), 1), (Pipelines::with_texts(&[left_only]), 2)]
+        {
+            let (mut encoder, mut samples) = (OpusEncoder::new(&pipelines).unwrap(), Vec::new());
+            encoder.stage.set_rate(AUDIO_RATE * f64::from(channels as u8).powi(2));
+            for index in 0..20 {
+                let packet = encoder.encode(signal::frame(index), false).unwrap();
+                let decoded = decoder.decode(&Sound::Packet(packet)).unwrap();
+                samples.extend(decoded.into_iter().filter(|_| index >= 2));
+            }
+            assert_eq!(
+                (decoder.channels, samples.len()),
+                (channels, 18 * FRAME_SAMPLES * channels)
+            );
+            let [first, second] = [0, 1].map(|start| {
+                samples.iter().skip(start).step_by(2).map(|&it| f64::from(it).powi(2)).sum::<f64>()
+            });
+            assert_eq!(first > 100.0 * second, channels == 2, "{first} and {second}");
+        }
     }
 }

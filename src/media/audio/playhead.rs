@@ -42,35 +42,39 @@ pub struct Placed {
 }
 
 impl Playhead {
-    pub fn place(&mut self, now: Span, mut samples: Vec<i16>) -> Placed {
+    /// The samples of the `channels` are interleaved.
+    pub fn place(&mut self, now: Span, mut samples: Vec<i16>, channels: usize) -> Placed {
         let end = self.end.filter(|end| (-JITTER..=MOST_AHEAD).contains(&(*end - now)));
         let start = end.unwrap_or(now);
         self.drift =
             end.map_or(Span::ZERO, |end| self.drift + (end - now - self.drift) * SMOOTHING);
         if self.drift.abs() > TOLERANCE
-            && let Some(period) = period_of(&samples)
+            && let Some(period) = period_of(&samples, channels)
         {
             let (first, second) = (&samples[..period], &samples[period..2 * period]);
             if self.drift > Span::ZERO {
                 samples.splice(..2 * period, faded(first, second));
-                self.drift -= duration(period);
+                self.drift -= duration(period / channels);
             } else {
                 samples.splice(period..period, faded(second, first));
-                self.drift += duration(period);
+                self.drift += duration(period / channels);
             }
         }
-        self.end = Some(start + duration(samples.len()));
+        self.end = Some(start + duration(samples.len() / channels));
         Placed { start, is_seamless: end.is_some(), samples }
     }
 }
 
-/// The length at which the sound's start most nearly repeats.
-fn period_of(samples: &[i16]) -> Option<usize> {
+/// The length at which the sound's start most nearly repeats, in samples of all channels.
+fn period_of(samples: &[i16], channels: usize) -> Option<usize> {
     let mismatch = |&period: &usize| {
         let pairs = samples[..period].iter().zip(&samples[period..]);
         pairs.map(|(a, b)| usize::from(a.abs_diff(*b))).sum::<usize>() / period
     };
-    PERIODS.filter(|period| 2 * period <= samples.len()).min_by_key(mismatch)
+    PERIODS
+        .map(|period| period * channels)
+        .filter(|period| 2 * period <= samples.len())
+        .min_by_key(mismatch)
 }
 
 /// Starts as `from` and ends as `to`.
@@ -105,7 +109,7 @@ mod tests {
             let (mut playhead, mut played) = (Playhead::default(), Vec::new());
             for frame in 0..100 {
                 let now = AUDIO_FRAME * (pace * frame as f64);
-                let placed = playhead.place(now, tone(frame));
+                let placed = playhead.place(now, tone(frame), 1);
                 assert_eq!(placed.is_seamless, frame > 0);
                 assert!((placed.start - now).abs() < Span::millis(18), "{pace}: {frame}");
                 assert!(pace != 1.0 || placed.samples == tone(frame));
@@ -117,10 +121,25 @@ mod tests {
     }
 
     #[test]
+    fn stereo_keeps_its_pace_and_its_channels_apart() {
+        for pace in [0.92, 1.08] {
+            let mut playhead = Playhead::default();
+            for frame in 0..50 {
+                let now = AUDIO_FRAME * (pace * frame as f64);
+                let left_only = tone(frame).into_iter().flat_map(|left| [left, 0]).collect();
+                let placed = playhead.place(now, left_only, 2);
+                assert_eq!(placed.is_seamless, frame > 0);
+                assert!((placed.start - now).abs() < Span::millis(18), "{pace}: {frame}");
+                assert!(placed.samples.chunks(2).all(|pair| pair[1] == 0));
+            }
+        }
+    }
+
+    #[test]
     fn after_a_silence_the_sound_starts_afresh() {
         let mut playhead = Playhead::default();
-        playhead.place(Span::ZERO, tone(0));
-        let placed = playhead.place(Span::secs(1), tone(1));
+        playhead.place(Span::ZERO, tone(0), 1);
+        let placed = playhead.place(Span::secs(1), tone(1), 1);
         assert_eq!((placed.start, placed.is_seamless), (Span::secs(1), false));
     }
 }

@@ -55,13 +55,15 @@ impl Speaker {
         }
         self.latency =
             self.latency.or_else(|| self.feed.latency().filter(|span| *span > Span::ZERO));
-        let placed = self.playhead.place(Feed::now(), samples);
+        let placed = self.playhead.place(Feed::now(), samples, self.decoder.channels);
         let pcm: Vec<u8> = placed.samples.into_iter().flat_map(i16::to_le_bytes).collect();
         let mut buffer = Buffer::from_slice(pcm);
         if !placed.is_seamless {
             buffer.make_mut().set_flags(BufferFlags::DISCONT);
         }
-        self.feed.pour(buffer, &pcm_caps(), placed.start)
+        let mut caps = pcm_caps();
+        caps.make_mut().set("channels", self.decoder.channels as i32);
+        self.feed.pour(buffer, &caps, placed.start)
     }
 
     /// From handing over a packet to hearing it, once that is known.

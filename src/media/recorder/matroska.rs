@@ -67,9 +67,6 @@ const REORDER_TICKS: u64 = 600;
 /// The most keyframes in the index, which is held until the end: a day of one a second.
 const MOST_CUES: usize = 86_400;
 
-/// Opus's identification header (RFC 7845 §5.1): version 1, mono, nothing to skip, 48 kHz.
-const OPUS_HEAD: &[u8] = b"OpusHead\x01\x01\0\0\x80\xbb\0\0\0\0\0";
-
 /// A track. Its value is both its number in the file and its type in Matroska.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Track {
@@ -91,6 +88,8 @@ pub(super) struct Matroska {
     file: File,
     /// It may change at any time.
     pub video: Option<VideoTrack>,
+    /// Whether any of the sound is stereo. It too may change at any time.
+    pub is_stereo: bool,
     /// The time of the last block of the video, and of the audio, in ticks.
     latest: [Option<u64>; 2],
     /// The time and the blocks of the cluster that is not yet written.
@@ -105,7 +104,16 @@ impl Matroska {
     /// What `file` holds is kept until the first frame.
     pub fn new(file: File) -> Self {
         let (cues, cadence, length) = (Vec::new(), Cadence::default(), HEADER_ROOM as u64);
-        Self { file, video: None, latest: [None; 2], cluster: None, cues, cadence, length }
+        Self {
+            file,
+            video: None,
+            is_stereo: false,
+            latest: [None; 2],
+            cluster: None,
+            cues,
+            cadence,
+            length,
+        }
     }
 
     /// Adds a frame. Should its time not be after its track's last, it is put just after that,
@@ -194,7 +202,9 @@ impl Matroska {
         ];
         let tracks = [
             self.video.as_ref().map(|video| video_entry(video, &self.cadence)).unwrap_or_default(),
-            self.latest[Track::Audio as usize - 1].map(|_| audio_entry()).unwrap_or_default(),
+            self.latest[Track::Audio as usize - 1]
+                .map(|_| audio_entry(self.is_stereo))
+                .unwrap_or_default(),
         ];
         let mut header =
             [self.opening(segment_size), seek_head, parent(INFO, &info), parent(TRACKS, &tracks)]
@@ -232,9 +242,12 @@ fn video_entry(video: &VideoTrack, cadence: &Cadence) -> Vec<u8> {
     track_entry(Track::Video, codec, video.configuration.as_deref(), settings)
 }
 
-fn audio_entry() -> Vec<u8> {
-    let sound = [float(SAMPLING_FREQUENCY, 48_000.0), number(CHANNELS, 1)];
-    track_entry(Track::Audio, "A_OPUS", Some(OPUS_HEAD), parent(AUDIO, &sound))
+fn audio_entry(is_stereo: bool) -> Vec<u8> {
+    let channels = 1 + u8::from(is_stereo);
+    // The identification header (RFC 7845 §5.1): version 1, the channels, nothing to skip, 48 kHz.
+    let head = [&b"OpusHead\x01"[..], &[channels], b"\0\0\x80\xbb\0\0\0\0\0"].concat();
+    let sound = [float(SAMPLING_FREQUENCY, 48_000.0), number(CHANNELS, channels.into())];
+    track_entry(Track::Audio, "A_OPUS", Some(&head), parent(AUDIO, &sound))
 }
 
 fn track_entry(track: Track, codec: &str, private: Option<&[u8]>, settings: Vec<u8>) -> Vec<u8> {

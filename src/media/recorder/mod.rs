@@ -125,6 +125,7 @@ impl Recorder {
         self.missed.retain(|missed| recent.contains(missed));
         match &audio.sound {
             Sound::Packet(packet) if !packet.is_empty() => {
+                self.file.is_stereo |= audio.sound.is_stereo();
                 for missed in std::mem::take(&mut self.missed) {
                     self.write(Track::Audio, missed, true, LOST_SOUND)?;
                 }

@@ -96,6 +96,24 @@ fn an_older_file_is_kept_until_there_is_media_and_then_wholly_replaced() {
 }
 
 #[test]
+fn the_file_is_stereo_if_any_of_its_sound_is() {
+    let folder = tempdir().unwrap();
+    for (last_toc, channels) in [(0x08, "1\n"), (0x0c, "2\n")] {
+        let path = folder.path().join("a.mkv");
+        let mut recorder = Recorder::create(&path, None, &Pipelines::default()).unwrap();
+        for index in 0..100 {
+            let sound = Sound::Packet(vec![if index < 90 { 0x08 } else { last_toc }, 0].into());
+            let position = Time::from_unix(AUDIO_FRAME * f64::from(index));
+            recorder.audio(&ReceivedAudio { position, sound }).unwrap();
+        }
+        recorder.finish().unwrap();
+        let probe = "ffprobe -v error -of csv=p=0 -show_entries stream=channels a.mkv";
+        let Some(probed) = ffmpeg(folder.path(), probe) else { return };
+        assert_eq!(probed, channels);
+    }
+}
+
+#[test]
 fn late_sound_replaces_its_concealment_and_uneven_frames_state_their_rate() {
     let folder = tempdir().unwrap();
     let path = folder.path().join("a.mkv");
