@@ -75,10 +75,11 @@ fn frame(codec: Codec) -> Vec<Vec<u8>> {
 
 /// A frame is not much larger than its payloads, and in VP8 and VP9 survives another trip.
 fn payloads(codec: Codec, input: &[u8]) -> Option<()> {
-    let depacketizer = Depacketizer::new(codec, &Formats::default());
-    split(input).for_each(|payload| _ = depacketizer.starts_keyframe(payload));
+    let mut depacketizer = Depacketizer::new(codec, &Formats::default());
+    split(input).for_each(|payload| _ = depacketizer.inspect(payload));
     let frame = depacketizer.assemble(split(input))?;
-    assert!(frame.len() <= 2 * input.len());
+    // A start code may take the place of a length, and a parameter set may be added a second time.
+    assert!(frame.len() <= 4 * input.len());
     let again = packetize(codec, frame.clone());
     let again = depacketizer.assemble(again.iter().map(|payload| &payload[..]));
     assert!(codec == Codec::H264 || again == Some(frame));

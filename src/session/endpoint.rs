@@ -80,7 +80,8 @@ impl Endpoint {
     /// over all that waited before the next [`Self::handle_timeout`].
     pub fn handle_datagram(&mut self, arrival: Time, datagram: Datagram) {
         let Some(now) = self.tick(arrival) else { return };
-        let envelope = Envelope { wire: datagram.ip_size(), ecn: datagram.ecn };
+        let envelope =
+            Envelope { wire: datagram.ip_size(), ecn: datagram.ecn, lane: datagram.lane };
         let Some(admitted) = self.outlet.port.admit(arrival, datagram) else { return };
         let packets = if admitted.is_rtcp { Rtcp::parse(&admitted.plain) } else { None };
         if self.presence.is_straggler(now, &admitted.plain) {

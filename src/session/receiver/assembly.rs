@@ -1,11 +1,14 @@
 //! Puts video packets in order, and gives out only whole frames in an unbroken chain from a
 //! keyframe. So a damaged picture never reaches the decoder.
+//!
+//! A frame ends where the payloads say that the next starts. The marker bit tells the same sooner,
+//! but senders leave it out or set it early, so it is only a hint (RFC 6184 §5.1).
 
 use std::collections::BTreeMap;
 
 use bytes::Bytes;
 
-use crate::model::{Codec, DataSize};
+use crate::model::{Codec, DataSize, PayloadInfo, PayloadStart, Ssrc};
 
 /// What is held at most, with [`PIECE_COST`] for each packet: a second at 200 Mbit/s.
 pub const MOST_HELD: DataSize = DataSize::bytes(32 << 20);
@@ -16,14 +19,23 @@ const PIECE_COST: DataSize = DataSize::bytes(256);
 /// The packets held behind a gap at most, so that a stream without keyframes takes little memory.
 const MOST_WAITING: usize = 4096;
 
-/// A video packet.
+/// The packets without a picture that are looked through for a keyframe's parameter sets.
+const MAX_HEADER_PACKETS: i64 = 64;
+
+/// The frames for which markers are not believed, after one has come early: 10 s at 30 frames/s.
+const MARKER_PROBATION: u32 = 300;
+
+/// A packet in the video's sequence.
 #[derive(Debug, Clone)]
 pub struct Piece {
     pub codec: Codec,
+    pub ssrc: Ssrc,
+    /// As it was sent.
+    pub timestamp: u32,
     pub ticks: i64,
-    pub starts_keyframe: bool,
+    pub info: PayloadInfo,
     pub marker: bool,
-    /// Empty in a packet of padding alone.
+    /// Empty in a packet of padding alone, or of another payload type.
     pub payload: Bytes,
 }
 
@@ -31,6 +43,32 @@ impl Piece {
     fn cost(&self) -> DataSize {
         DataSize::of(&self.payload) + PIECE_COST
     }
+
+    /// Whether it is part of the same frame as the packets before it.
+    fn continues(&self, frame: &[Piece]) -> bool {
+        frame.last().is_some_and(|last| match self.info.start {
+            _ if last.codec != self.codec => false,
+            PayloadStart::Picture => false,
+            PayloadStart::Layer => last.timestamp == self.timestamp,
+            PayloadStart::Continuation => true,
+        })
+    }
+}
+
+/// Whether decoding can start with these packets. An I picture counts if it brings parameter sets,
+/// since some H.264 streams have no other keyframes.
+pub fn is_keyframe<'a>(pieces: impl Iterator<Item = &'a Piece> + Clone) -> bool {
+    let any = |test: fn(&PayloadInfo) -> bool| pieces.clone().any(|piece| test(&piece.info));
+    any(|info| info.starts_keyframe)
+        || any(|info| info.starts_intra_picture) && any(|info| info.has_parameter_sets)
+}
+
+/// What the chain of packets has come to.
+pub enum Assembled {
+    /// The packets of a whole frame.
+    Frame(Vec<Piece>),
+    /// The last frame was not whole after all. It will be given out again, with the rest.
+    Retraction,
 }
 
 #[derive(Default)]
@@ -39,65 +77,131 @@ pub struct Assembly {
     next: Option<i64>,
     /// The frame in the making, up to `next`.
     partial: Vec<Piece>,
+    /// Whether `partial` holds more than headers.
+    has_picture: bool,
+    /// The last frame that was given out, until the next picture starts.
+    previous: Vec<Piece>,
     waiting: BTreeMap<i64, Piece>,
     held: DataSize,
+    /// The frames to go until markers are believed again.
+    marker_probation: u32,
+    /// Whether the last frame had no marker at its end.
+    omits_markers: bool,
+    /// Whether the last keyframe brought its own parameter sets.
+    repeats_sets: bool,
 }
 
 impl Assembly {
     /// Returns whether the packet is in time. Each sequence number must come once at most.
-    pub fn insert(&mut self, sequence: i64, piece: Piece) -> bool {
+    ///
+    /// With `lacks_sets`, only a keyframe that brings its own parameter sets can start the chain.
+    pub fn insert(&mut self, sequence: i64, piece: Piece, lacks_sets: bool) -> bool {
         if self.next.is_some_and(|next| sequence < next) {
             return false;
         }
-        // H.264 may start a keyframe twice over: with its parameters, and with its first slice.
-        let begun = self.partial.first().is_some_and(|first| first.ticks == piece.ticks);
-        if piece.starts_keyframe && !begun && self.next != Some(sequence) {
-            self.partial.clear();
-            self.waiting = self.waiting.split_off(&sequence);
-            self.held = self.waiting.values().map(Piece::cost).sum();
-            self.next = Some(sequence);
-        }
         self.held += piece.cost();
         self.waiting.insert(sequence, piece);
+        // The packet may be part of a keyframe's start, or show that nothing is missing before one.
+        let mut starts = [sequence, sequence + 1].into_iter();
+        if let Some(start) = starts.find_map(|near| self.keyframe_start(near, lacks_sets))
+            && !self.reaches(start)
+        {
+            self.break_chain();
+            self.waiting = self.waiting.split_off(&start);
+            self.held = self.waiting.values().map(Piece::cost).sum();
+            self.next = Some(start);
+        }
         if self.held > MOST_HELD || self.waiting.len() > MOST_WAITING {
             *self = Self::default();
         }
         true
     }
 
-    /// The packets of the next whole frame.
-    pub fn pop_frame(&mut self) -> Option<Vec<Piece>> {
+    /// The first packet of a decodable keyframe, if `near` is one of its headers or starts its picture.
+    fn keyframe_start(&self, near: i64, lacks_sets: bool) -> Option<i64> {
+        let is_header = |at: &i64| self.waiting.get(at).is_some_and(|it| !it.info.has_picture);
+        let picture = (near..near + MAX_HEADER_PACKETS).find(|at| !is_header(at))?;
+        self.waiting.get(&picture).filter(|piece| piece.info.start == PayloadStart::Picture)?;
+        let headers = (picture - MAX_HEADER_PACKETS..picture).rev().take_while(is_header);
+        let start = headers.last().unwrap_or(picture);
+        let pieces = self.waiting.range(start..=picture).map(|(_, piece)| piece);
+        // Where new parameter sets may have been lost just before it, the known ones may be of
+        // another picture size.
+        let may_have_lost_sets = self.repeats_sets && !self.waiting.contains_key(&(start - 1));
+        let has_sets = pieces.clone().any(|piece| piece.info.has_parameter_sets);
+        (is_keyframe(pieces) && (has_sets || !lacks_sets && !may_have_lost_sets)).then_some(start)
+    }
+
+    /// Whether no packet is missing between the chain and this one.
+    fn reaches(&self, sequence: i64) -> bool {
+        self.next.is_some_and(|next| (next..sequence).all(|at| self.waiting.contains_key(&at)))
+    }
+
+    /// Follows the chain until it comes to something, or to a missing packet.
+    pub fn pop(&mut self) -> Option<Assembled> {
         loop {
             let next = self.next?;
             let entry = self.waiting.first_entry().filter(|entry| *entry.key() == next)?;
             let piece = entry.get();
-            let is_padding = piece.payload.is_empty();
-            // Some senders never set the marker. A frame then ends where the next begins.
-            if !is_padding && self.partial.first().is_some_and(|first| first.ticks != piece.ticks) {
-                return Some(self.take_partial());
+            if piece.payload.is_empty() {
+                self.held -= entry.remove().cost();
+                self.next = Some(next + 1);
+                continue;
+            }
+            if self.has_picture && !piece.continues(&self.partial) {
+                return Some(Assembled::Frame(self.end_frame()));
+            }
+            if !self.has_picture && piece.info.has_picture {
+                let previous = std::mem::take(&mut self.previous);
+                if piece.continues(&previous) {
+                    self.held += previous.iter().map(Piece::cost).sum();
+                    self.partial.splice(..0, previous);
+                    (self.has_picture, self.marker_probation) = (true, MARKER_PROBATION);
+                    return Some(Assembled::Retraction);
+                }
             }
             let piece = entry.remove();
             self.next = Some(next + 1);
-            let ends_frame = piece.marker;
-            if is_padding {
-                self.held -= piece.cost();
-            } else {
-                self.partial.push(piece);
+            if self.has_picture && self.partial.last().is_some_and(|last| last.marker) {
+                self.marker_probation = MARKER_PROBATION;
             }
-            if ends_frame && !is_padding {
-                return Some(self.take_partial());
+            self.has_picture |= piece.info.has_picture;
+            let is_marked = piece.marker && !piece.info.is_unfinished;
+            self.partial.push(Piece { marker: is_marked && self.has_picture, ..piece });
+            if is_marked && self.has_picture && self.marker_probation == 0 {
+                return Some(Assembled::Frame(self.end_frame()));
             }
         }
     }
 
+    /// Whether the frame in the making may be whole, though only the next could show that.
+    pub fn may_be_whole(&self) -> bool {
+        let may_end = |last: &Piece| last.marker || self.omits_markers && !last.info.is_unfinished;
+        self.has_picture && self.waiting.is_empty() && self.partial.last().is_some_and(may_end)
+    }
+
+    /// Takes the frame in the making as whole.
+    pub fn end_frame(&mut self) -> Vec<Piece> {
+        let frame = self.take_partial();
+        self.omits_markers = frame.last().is_some_and(|last| !last.marker);
+        self.marker_probation = self.marker_probation.saturating_sub(1);
+        if is_keyframe(frame.iter()) {
+            self.repeats_sets = frame.iter().any(|piece| piece.info.has_parameter_sets);
+        }
+        self.previous.clone_from(&frame);
+        frame
+    }
+
     fn take_partial(&mut self) -> Vec<Piece> {
         self.held -= self.partial.iter().map(Piece::cost).sum();
+        self.has_picture = false;
         std::mem::take(&mut self.partial)
     }
 
     /// Ends the chain: only a keyframe will do.
     pub fn break_chain(&mut self) {
         self.take_partial();
+        self.previous.clear();
         self.next = None;
     }
 
@@ -119,15 +223,26 @@ mod tests {
     /// Frames of three packets, of which every fifth is a keyframe.
     fn piece(sequence: i64) -> Piece {
         let payload = Bytes::from(vec![sequence as u8]);
-        let (starts_keyframe, marker) = (sequence % 15 == 0, sequence % 3 == 2);
-        Piece { codec: Codec::Vp8, ticks: sequence / 3, starts_keyframe, marker, payload }
+        let info = PayloadInfo {
+            start: if sequence % 3 == 0 {
+                PayloadStart::Picture
+            } else {
+                PayloadStart::Continuation
+            },
+            has_picture: true,
+            starts_keyframe: sequence % 15 == 0,
+            ..PayloadInfo::default()
+        };
+        let (ticks, marker) = (sequence / 3, sequence % 3 == 2);
+        let (codec, ssrc, timestamp) = (Codec::Vp8, Ssrc(1), ticks as u32);
+        Piece { codec, ssrc, timestamp, ticks, info, marker, payload }
     }
 
     fn frames(arrivals: impl IntoIterator<Item = (i64, Piece)>) -> Vec<Vec<u8>> {
         let (mut assembly, mut frames) = (Assembly::default(), Vec::new());
         for (sequence, piece) in arrivals {
-            assembly.insert(sequence, piece);
-            while let Some(frame) = assembly.pop_frame() {
+            assembly.insert(sequence, piece, false);
+            while let Some(Assembled::Frame(frame)) = assembly.pop() {
                 frames.push(frame.iter().map(|piece| piece.payload[0]).collect());
             }
         }
@@ -144,7 +259,7 @@ mod tests {
     #[test]
     fn padding_is_passed_over_and_a_marker_is_not_needed() {
         let plain = |sequence| Piece { marker: false, ..piece(sequence) };
-        let padding = Piece { payload: Bytes::new(), ..piece(8) };
+        let padding = Piece { payload: Bytes::new(), info: PayloadInfo::default(), ..piece(8) };
         assert_eq!(frames((0..).zip([plain(0), plain(1), padding, plain(3)])), [[0, 1]]);
     }
 
@@ -152,8 +267,12 @@ mod tests {
     fn a_frame_without_end_is_not_held_for_ever() {
         let (mut assembly, payload) = (Assembly::default(), Bytes::from(vec![0; 60_000]));
         for sequence in 0..1000 {
-            assembly.insert(sequence, Piece { payload: payload.clone(), ..piece(sequence.min(1)) });
-            assert!(assembly.pop_frame().is_none() && assembly.held <= MOST_HELD);
+            assembly.insert(
+                sequence,
+                Piece { payload: payload.clone(), ..piece(sequence.min(1)) },
+                false,
+            );
+            assert!(assembly.pop().is_none() && assembly.held <= MOST_HELD);
         }
         assert_eq!(assembly.next(), None);
     }

@@ -51,18 +51,35 @@ pub struct AudioTrack {
     /// The ticks of the next sound, while the speaker is being fed.
     cursor: Option<i64>,
     last_sequence: u16,
+    /// The packets without sound so far. They are taken out of the sequence numbers.
+    skipped: u16,
     tally: Tally,
 }
 
 impl AudioTrack {
     pub fn new(timeline: Timeline, sequence: u16) -> Self {
         let (held, tally) = (BTreeMap::new(), Tally::default());
-        Self { timeline, held, played: None, cursor: None, last_sequence: sequence, tally }
+        Self {
+            timeline,
+            held,
+            played: None,
+            cursor: None,
+            last_sequence: sequence,
+            skipped: 0,
+            tally,
+        }
+    }
+
+    /// A packet without sound took a sequence number, so the gap that it leaves is no loss.
+    pub fn skip_packet(&mut self) {
+        self.skipped = self.skipped.wrapping_add(1);
     }
 
     /// Returns whether the packet is in time.
-    pub fn insert(&mut self, now: Time, packet: AudioPacket, playout: &mut Playout) -> bool {
-        let ticks = self.timeline.note_packet(now, packet.timestamp);
+    pub fn insert(&mut self, now: Time, mut packet: AudioPacket, playout: &mut Playout) -> bool {
+        let AudioPacket { sequence, timestamp, duration, .. } = packet;
+        let ticks = self.timeline.note_packet(now, sequence, timestamp, Some(duration));
+        packet.sequence = sequence.wrapping_sub(self.skipped);
         // After a loss, it is wanted a frame sooner, for its FEC.
         let after_loss = packet.sequence.wrapping_sub(self.last_sequence).cast_signed() > 1;
         let stands_for = if after_loss && packet.has_fec { CLOCK.ticks(AUDIO_FRAME) } else { 0 };

@@ -3,14 +3,19 @@
 mod arrivals;
 mod assembly;
 mod audio;
+mod diagnosis;
 mod estimate;
 mod missing;
 mod others;
 mod playout;
+mod probation;
 mod reception;
 mod run;
 mod seen;
 mod sources;
+mod takeover;
+#[cfg(test)]
+mod tests;
 mod timeline;
 mod tracks;
 mod video;
@@ -18,6 +23,7 @@ mod video;
 use bytes::Bytes;
 
 use self::others::{MOST_LOGGED, Others};
+use self::probation::{MediaPacket, Probation};
 use self::run::Run;
 use self::sources::{Claim, Standing};
 use super::outlet::Outlet;
@@ -33,6 +39,8 @@ pub struct Envelope {
     /// Its size with every header down to IP's.
     pub wire: DataSize,
     pub ecn: Ecn,
+    /// The local port that it came to.
+    pub lane: Lane,
 }
 
 pub struct Receiver {
@@ -42,6 +50,7 @@ pub struct Receiver {
     /// The one sender being listened to, from its first packet or report on.
     run: Option<Run>,
     others: Others,
+    probation: Probation,
     warned_of_payload: bool,
     warned_of_crowd: bool,
 }
@@ -55,6 +64,7 @@ impl Receiver {
             ssrc,
             run: None,
             others,
+            probation: Probation::default(),
             warned_of_payload: false,
             warned_of_crowd: false,
         })
@@ -100,34 +110,94 @@ impl Receiver {
         outlet: &mut Outlet,
     ) {
         let Some(packet) = RtpPacket::parse(bytes.clone(), &formats.extensions) else { return };
-        if !self.screen(now, &packet, envelope, formats, outlet) {
-            return;
-        }
-        outlet.push(Output::Log(Record::Received(packet.record(now))));
-        let Some(payload) = formats.payload(packet.payload_type) else {
-            self.run.iter_mut().for_each(|run| run.note_arrival(now, &packet, envelope, formats));
-            return self.warn_of_payload(packet.payload_type, outlet);
+        // Video and audio that have a port each may have the same payload type.
+        let is_opus = envelope.lane.is_audio()
+            && formats.payloads.contains(&(packet.payload_type, Payload::Opus));
+        let Some(payload) =
+            is_opus.then_some(Payload::Opus).or(formats.payload(packet.payload_type))
+        else {
+            return self.handle_unknown(now, &packet, envelope, formats, outlet);
         };
-        let kind = payload.kind();
-        let admit =
-            |receiver: &mut Self| Some(receiver.run(now)?.sources.admit(now, kind, &packet));
-        let mut standing = admit(self);
-        if standing == Some(Standing::NewRun) {
+        let (kind, media) = (payload.kind(), MediaPacket { arrival: now, payload, packet, bytes });
+        self.follow_ssrc_change(&media, formats, outlet);
+        if !self.screen(now, &media.packet, Some(kind), envelope, formats, outlet) {
+            return self.probation.hold(media);
+        }
+        outlet.push(Output::Log(Record::Received(media.packet.record(now))));
+        if let Some(old) = self.rival_of(&media) {
+            self.take_over(old, &media, formats, outlet);
+            if self.rival_of(&media).is_some() {
+                return self.probation.hold(media);
+            }
+        }
+        let mut standing = self.admit(now, &media);
+        if standing == Standing::NewRun {
             self.end_run(now, outlet);
-            standing = admit(self);
+            if let Some(first) = self.probation.take_predecessor(&media) {
+                let standing = self.admit(now, &first);
+                self.play(now, &first, standing, formats, outlet);
+            }
+            standing = self.admit(now, &media);
         }
         let Some(run) = &mut self.run else { return };
         if formats.bundle || kind != StreamKind::Audio {
-            run.note_arrival(now, &packet, envelope, formats);
+            run.note_arrival(now, &media.packet, envelope, formats);
         }
-        if !matches!(standing, Some(Standing::First | Standing::Fresh)) {
+        if standing == Standing::Ignored {
+            // It may be the first packet after a restart.
+            return self.probation.hold(media);
+        }
+        run.note_media(now, kind, &media.packet, envelope);
+        self.play(now, &media, standing, formats, outlet);
+    }
+
+    fn admit(&mut self, now: Time, media: &MediaPacket) -> Standing {
+        let admit = |run: &mut Run| run.sources.admit(media.arrival, media.kind(), &media.packet);
+        self.run(now).map_or(Standing::Ignored, admit)
+    }
+
+    /// Hands a packet to its track, if it is new.
+    fn play(
+        &mut self,
+        now: Time,
+        media: &MediaPacket,
+        standing: Standing,
+        formats: &Formats,
+        outlet: &mut Outlet,
+    ) {
+        let (Some(run), Standing::First | Standing::Fresh) = (&mut self.run, standing) else {
+            return;
+        };
+        self.probation.note_played(media);
+        let MediaPacket { arrival, payload, packet, bytes } = media;
+        run.tracks.insert(*arrival, *payload, packet, bytes, formats, outlet);
+        if standing == Standing::First {
+            outlet.log_receiver(now, packet.ssrc, ReceiverEvent::Source { kind: media.kind() });
+            run.synchronise(now);
+        }
+    }
+
+    /// A packet of an unknown payload type is not played (RFC 3550 §5.1). ULPFEC, telephone events
+    /// and comfort noise take their sequence numbers from the media, where they must leave no gap.
+    fn handle_unknown(
+        &mut self,
+        now: Time,
+        packet: &RtpPacket,
+        envelope: Envelope,
+        formats: &Formats,
+        outlet: &mut Outlet,
+    ) {
+        if !self.screen(now, packet, None, envelope, formats, outlet) {
             return;
         }
-        run.note_media(now, kind, &packet, envelope);
-        run.tracks.insert(now, payload, &packet, &bytes, formats, outlet);
-        if standing == Some(Standing::First) {
-            outlet.log_receiver(now, packet.ssrc, ReceiverEvent::Source { kind });
-            run.synchronise(now);
+        outlet.push(Output::Log(Record::Received(packet.record(now))));
+        self.warn_of_payload(packet.payload_type, outlet);
+        let Some(run) = &mut self.run else { return };
+        run.note_arrival(now, packet, envelope, formats);
+        if let Some(kind) = run.sources.admit_other(now, packet) {
+            // As with FEC, its bytes count and its timestamp does not.
+            run.note_media(now, StreamKind::Fec, packet, envelope);
+            run.tracks.insert_other(now, kind, packet, outlet);
         }
     }
 
@@ -136,11 +206,11 @@ impl Receiver {
         &mut self,
         now: Time,
         packet: &RtpPacket,
+        kind: Option<StreamKind>,
         envelope: Envelope,
         formats: &Formats,
         outlet: &mut Outlet,
     ) -> bool {
-        let kind = formats.payload(packet.payload_type).map(Payload::kind);
         if self.run.as_ref().is_some_and(|run| run.sources.has(packet.ssrc, kind)) {
             return true;
         }
@@ -178,7 +248,7 @@ impl Receiver {
         if !std::mem::replace(&mut self.warned_of_payload, true) {
             outlet.push(Output::Warning(format!(
                 "packets of the unknown payload type {payload_type} are logged but not played: \
-                 describe them with --sdp"
+                 if they are VP8, VP9, H.264 or Opus, say so with --sdp"
             )));
         }
     }

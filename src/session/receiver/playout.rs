@@ -108,6 +108,11 @@ impl Playout {
         }
     }
 
+    /// A track was replaced, so the lip sync that was aimed at holds no more.
+    pub fn forget_lip_sync(&mut self) {
+        self.aim_shift = None;
+    }
+
     /// Moves the delay and the lip sync toward their aims.
     pub fn adapt(
         &mut self,

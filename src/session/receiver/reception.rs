@@ -4,6 +4,7 @@
 //! a loss. A gap that reordering may yet fill is left to the next report.
 
 use super::seen::{REMEMBERED, Seen};
+use super::timeline::MAX_SEQUENCE_STEP_AT_JUMP;
 use crate::model::{ClockRate, ReportBlock, Span, Ssrc, Time, Unwrapper};
 
 /// MAX_DROPOUT: a longer jump ahead is a restart, and no loss.
@@ -12,7 +13,8 @@ const LONGEST_DROPOUT: i64 = 3000;
 /// MAX_MISORDER: a packet further behind, yet with a later timestamp, is a restart too.
 const LONGEST_MISORDER: i64 = 100;
 
-/// So is a timestamp this far from what the time of arrival suggests. No queue is as long.
+/// So is a timestamp this far from what the time of arrival suggests, unless the sequence numbers
+/// run on. No queue is as long.
 const LONGEST_TIMESTAMP_JUMP: Span = Span::secs(30);
 
 /// How long a gap stays out of the reports.
@@ -47,7 +49,8 @@ pub struct Reception {
     /// When the newest gap opened, and the progress before it.
     before_gap: Option<(Time, Progress)>,
     after_stray: Option<u16>,
-    last_timestamp: u32,
+    /// The arrival and the timestamp of the last packet of the stream's own media.
+    last_media: (Time, u32),
     /// That of the highest sequence number.
     highest_timestamp: u32,
     /// J, in ticks.
@@ -71,40 +74,68 @@ impl Reception {
             reported: progress,
             before_gap: None,
             after_stray: None,
-            last_timestamp: timestamp,
+            last_media: (now, timestamp),
             highest_timestamp: timestamp,
             jitter: 0.0,
         }
     }
 
     pub fn admit(&mut self, now: Time, sequence: u16, timestamp: u32) -> Verdict {
-        let ahead = self.sequences.peek(sequence) - self.progress.highest;
-        let ticks = timestamp.wrapping_sub(self.last_timestamp).cast_signed();
+        let extended = self.sequences.peek(sequence);
+        let ahead = extended - self.progress.highest;
+        let ticks = timestamp.wrapping_sub(self.last_media.1).cast_signed();
         // D: the change in transit time since the last packet.
-        let change = ((now - self.last_arrival) - self.clock.span(ticks.into())).abs();
+        let change = ((now - self.last_media.0) - self.clock.span(ticks.into())).abs();
+        let has_jumped = change > LONGEST_TIMESTAMP_JUMP;
+        let runs_on = ahead.abs() <= MAX_SEQUENCE_STEP_AT_JUMP && !self.seen.contains(extended);
         let is_later = timestamp.wrapping_sub(self.highest_timestamp).cast_signed() > 0;
         let fits = (1 - REMEMBERED..=LONGEST_DROPOUT).contains(&ahead)
             && (ahead >= -LONGEST_MISORDER || !is_later)
-            && change <= LONGEST_TIMESTAMP_JUMP;
+            && (!has_jumped || runs_on);
         if !fits {
             let follows = self.after_stray.replace(sequence.wrapping_add(1)) == Some(sequence);
             return if follows { Verdict::Restarted } else { Verdict::Stray };
         }
         self.after_stray = None;
-        let extended = self.sequences.extend(sequence);
-        if !self.seen.insert(extended) {
+        if !self.count(now, sequence) {
             return Verdict::Duplicate;
         }
-        if ahead > 1 && self.open_gap(now).is_none() {
+        if ahead > 0 {
+            self.highest_timestamp = timestamp;
+        }
+        if !has_jumped {
+            self.jitter += (change.as_secs() * f64::from(self.clock.0) - self.jitter) / 16.0;
+        }
+        self.last_media = (now, timestamp);
+        Verdict::Fresh
+    }
+
+    /// Takes a packet of another payload type, whose timestamp may be of another clock. Returns
+    /// whether it is new, and fits the stream's sequence numbers.
+    pub fn admit_other(&mut self, now: Time, sequence: u16) -> bool {
+        let ahead = self.sequences.peek(sequence) - self.progress.highest;
+        (-LONGEST_MISORDER..=LONGEST_DROPOUT).contains(&ahead) && self.count(now, sequence)
+    }
+
+    /// Whether this sequence number comes just after the highest, but for a few lost packets.
+    pub fn is_continued_by(&self, sequence: u16) -> bool {
+        let ahead = self.sequences.peek(sequence) - self.progress.highest;
+        (1..=MAX_SEQUENCE_STEP_AT_JUMP).contains(&ahead)
+    }
+
+    /// Counts a packet as received, and returns true, unless it is a duplicate.
+    fn count(&mut self, now: Time, sequence: u16) -> bool {
+        let extended = self.sequences.extend(sequence);
+        if !self.seen.insert(extended) {
+            return false;
+        }
+        if extended > self.progress.highest + 1 && self.open_gap(now).is_none() {
             self.before_gap = Some((now, self.progress));
         }
-        if ahead > 0 {
-            (self.progress.highest, self.highest_timestamp) = (extended, timestamp);
-        }
+        self.progress.highest = self.progress.highest.max(extended);
         self.progress.received += i64::from(extended >= self.first);
-        self.jitter += (change.as_secs() * f64::from(self.clock.0) - self.jitter) / 16.0;
-        (self.last_arrival, self.last_timestamp) = (now, timestamp);
-        Verdict::Fresh
+        self.last_arrival = now;
+        true
     }
 
     /// The packets expected so far, and those that came.

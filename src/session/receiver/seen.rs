@@ -22,6 +22,13 @@ impl Seen {
         (bit / 64, 1 << (bit % 64))
     }
 
+    /// Whether it has come, or is too old to tell.
+    pub fn contains(&self, sequence: i64) -> bool {
+        let (word, bit) = Self::place(sequence);
+        let age = self.highest - sequence;
+        age >= REMEMBERED || age >= 0 && self.bits[word] & bit != 0
+    }
+
     /// Returns whether it is new. One that is too old to tell is not.
     pub fn insert(&mut self, sequence: i64) -> bool {
         for passed in (self.highest + 1..=sequence).take(REMEMBERED as usize) {
@@ -30,7 +37,7 @@ impl Seen {
         }
         self.highest = self.highest.max(sequence);
         let (word, bit) = Self::place(sequence);
-        let new = self.highest - sequence < REMEMBERED && self.bits[word] & bit == 0;
+        let new = !self.contains(sequence);
         self.bits[word] |= if new { bit } else { 0 };
         new
     }

@@ -9,6 +9,10 @@ use crate::wire::{RtpPacket, SenderInfo, report_delay};
 /// How long a stream must have been silent before another of its kind takes over.
 const TAKEOVER_SILENCE: Span = Span::millis(500);
 
+/// How long a stream must have been silent to count as stopped, where more speaks for that: another
+/// SSRC goes on with its sequence numbers, or its sender's other stream is being replaced.
+pub const STOP_SILENCE: Span = Span::millis(150);
+
 /// The sender reports kept, one for each SSRC. One may come before its stream's first packet.
 const MOST_SENDER_REPORTS: usize = 8;
 
@@ -87,8 +91,33 @@ impl Sources {
         Standing::First
     }
 
+    /// Takes a packet of an unknown payload type. Returns the kind of the stream whose sequence
+    /// numbers it shares, if it is new there.
+    pub fn admit_other(&mut self, now: Time, packet: &RtpPacket) -> Option<StreamKind> {
+        let (kind, stream) = self.streams.iter_mut().find(|it| it.1.ssrc == packet.ssrc)?;
+        stream.admit_other(now, packet.sequence).then_some(*kind)
+    }
+
+    fn stream(&self, kind: StreamKind) -> Option<&Reception> {
+        self.streams.iter().find(|stream| stream.0 == kind).map(|stream| &stream.1)
+    }
+
+    /// Whether there is a stream of this kind that has not [stopped](STOP_SILENCE).
+    pub fn is_flowing(&self, now: Time, kind: StreamKind) -> bool {
+        self.stream(kind).is_some_and(|stream| now - stream.last_arrival < STOP_SILENCE)
+    }
+
+    /// Whether a packet with this sequence number would go on with the stream of this kind.
+    pub fn is_continued_by(&self, kind: StreamKind, sequence: u16) -> bool {
+        self.stream(kind).is_some_and(|stream| stream.is_continued_by(sequence))
+    }
+
+    pub fn remove(&mut self, kind: StreamKind) {
+        self.streams.retain(|stream| stream.0 != kind);
+    }
+
     pub fn ssrc(&self, kind: StreamKind) -> Option<Ssrc> {
-        self.streams.iter().find(|stream| stream.0 == kind).map(|stream| stream.1.ssrc)
+        self.stream(kind).map(|stream| stream.ssrc)
     }
 
     pub fn ssrcs(&self) -> Vec<Ssrc> {

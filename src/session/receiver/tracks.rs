@@ -18,21 +18,28 @@ pub struct Tracks {
     audio: Option<(Ssrc, AudioTrack)>,
     /// The packets of audio and video that were in time, repaired ones included.
     pub used: i64,
+    /// The delay of the fastest packets of a track that was removed. Its successor starts with it.
+    removed: Option<(StreamKind, Span)>,
 }
 
 impl Tracks {
     pub fn new(now: Time, deadline: Option<Span>) -> Self {
-        Self { playout: Playout::new(now, deadline), video: None, audio: None, used: 0 }
+        Self {
+            playout: Playout::new(now, deadline),
+            video: None,
+            audio: None,
+            used: 0,
+            removed: None,
+        }
     }
 
-    /// `begun` is the packet's arrival, less the time that its media took to capture.
-    fn timeline(playout: &Playout, begun: Time, clock: ClockRate, packet: &RtpPacket) -> Timeline {
-        Timeline::new(
-            clock,
-            packet.timestamp,
-            playout.first_position(begun),
-            playout.fastest_kept(),
-        )
+    /// The timeline of a track whose first packet arrives now, and took `capture` to capture.
+    fn timeline(&self, now: Time, capture: Span, kind: StreamKind, packet: &RtpPacket) -> Timeline {
+        let position = match self.removed {
+            Some((removed, delay)) if removed == kind => now - delay,
+            _ => self.playout.first_position(now - capture),
+        };
+        Timeline::new(kind.clock(), packet.timestamp, position, self.playout.fastest_kept())
     }
 
     /// Takes a packet of any stream, with the bytes that it was read from.
@@ -48,9 +55,11 @@ impl Tracks {
         match payload {
             Payload::Opus => self.insert_audio(now, packet, outlet),
             Payload::Video(_) => {
-                let timeline = || Self::timeline(&self.playout, now, ClockRate::VIDEO, packet);
-                let video =
-                    self.video.get_or_insert_with(|| VideoTrack::new(now, timeline(), packet));
+                if self.video.is_none() {
+                    let timeline = self.timeline(now, Span::ZERO, StreamKind::Video, packet);
+                    self.video = Some(VideoTrack::new(now, timeline, packet, formats));
+                }
+                let Some(video) = &mut self.video else { return };
                 let recovered = video.fec.handle_media(bytes);
                 self.insert_video(now, packet, StreamKind::Video, formats, outlet);
                 self.insert_recovered(now, recovered, formats, outlet);
@@ -70,6 +79,57 @@ impl Tracks {
             }
         }
         self.adapt(now);
+    }
+
+    /// Takes a packet of another payload type that has a sequence number of this kind of stream.
+    pub fn insert_other(
+        &mut self,
+        now: Time,
+        kind: StreamKind,
+        packet: &RtpPacket,
+        outlet: &mut Outlet,
+    ) {
+        match (kind, &mut self.video) {
+            (StreamKind::Video, Some(video)) => {
+                video.insert(now, packet, None, kind, &self.playout);
+                self.used += 1;
+                self.explain_missing_video(false, outlet);
+            }
+            (StreamKind::Audio, _) => self.skip_audio_packet(),
+            _ => {}
+        }
+    }
+
+    fn skip_audio_packet(&mut self) {
+        self.audio.iter_mut().for_each(|(_, audio)| audio.skip_packet());
+        self.used += 1;
+    }
+
+    fn explain_missing_video(&mut self, has_ended: bool, outlet: &mut Outlet) {
+        if let Some(why) = self.video.as_mut().and_then(|it| it.diagnosis.take_warning(has_ended)) {
+            outlet.push(Output::Warning(why));
+        }
+    }
+
+    /// The stream of this kind goes on under another SSRC.
+    pub fn change_ssrc(&mut self, kind: StreamKind, ssrc: Ssrc) {
+        match kind {
+            StreamKind::Audio => self.audio.iter_mut().for_each(|audio| audio.0 = ssrc),
+            _ => self.video.iter_mut().for_each(|video| video.ssrc = ssrc),
+        }
+    }
+
+    /// Ends the track of this kind, and leaves the other playing.
+    pub fn remove(&mut self, now: Time, kind: StreamKind, outlet: &mut Outlet) {
+        let timeline = if kind == StreamKind::Audio {
+            self.flush_audio(outlet);
+            self.audio.take().map(|audio| audio.1.timeline)
+        } else {
+            self.flush_video(now, outlet);
+            self.video.take().map(|video| video.timeline)
+        };
+        self.removed = timeline.and_then(|it| it.fastest(now)).map(|delay| (kind, delay));
+        self.playout.forget_lip_sync();
     }
 
     /// Whether it is a retransmission that was asked for, or FEC for the video's SSRC.
@@ -108,7 +168,9 @@ impl Tracks {
         let Some(video) = self.video.as_mut().filter(|video| video.ssrc == packet.ssrc) else {
             return;
         };
-        let fate = video.insert(now, packet, by, formats, &self.playout);
+        let Some(Payload::Video(codec)) = formats.payload(packet.payload_type) else { return };
+        let fate = video.insert(now, packet, Some(codec), by, &self.playout);
+        self.explain_missing_video(false, outlet);
         self.used += i64::from(fate == Fate::Used);
         let sequence = packet.sequence;
         let event = match (fate, by) {
@@ -124,10 +186,15 @@ impl Tracks {
     fn insert_audio(&mut self, now: Time, packet: &RtpPacket, outlet: &mut Outlet) {
         let (sequence, timestamp, data) =
             (packet.sequence, packet.timestamp, packet.payload.clone());
+        if data.is_empty() {
+            return self.skip_audio_packet();
+        }
         let Some(duration) = opus_duration(&data) else { return };
-        let timeline = || Self::timeline(&self.playout, now - duration, ClockRate::OPUS, packet);
-        let (_, audio) =
-            self.audio.get_or_insert_with(|| (packet.ssrc, AudioTrack::new(timeline(), sequence)));
+        if self.audio.is_none() {
+            let timeline = self.timeline(now, duration, StreamKind::Audio, packet);
+            self.audio = Some((packet.ssrc, AudioTrack::new(timeline, sequence)));
+        }
+        let Some((_, audio)) = &mut self.audio else { return };
         let has_fec = opus_has_fec(&data);
         if audio.insert(
             now,
@@ -164,10 +231,14 @@ impl Tracks {
     }
 
     pub fn deadline(&self) -> Time {
-        self.audio_deadline().min(self.video_deadline())
+        let frame_end = self.video.as_ref().map_or(Time::NEVER, VideoTrack::frame_end_deadline);
+        self.audio_deadline().min(self.video_deadline()).min(frame_end)
     }
 
     pub fn play_due(&mut self, now: Time, outlet: &mut Outlet) {
+        if let Some(video) = self.video.as_mut().filter(|video| video.frame_end_deadline() <= now) {
+            video.end_frame(now, &self.playout);
+        }
         while self.audio_deadline() <= now && self.play_audio(now, outlet).is_some() {}
         while self.video_deadline() <= now && self.show_video(now, true, outlet).is_some() {}
     }
@@ -175,12 +246,24 @@ impl Tracks {
     /// Hands over all that is held, for a saved file's sake. It is before its time, so it does
     /// not go on record as shown or heard.
     pub fn flush(&mut self, now: Time, outlet: &mut Outlet) {
+        self.flush_audio(outlet);
+        self.flush_video(now, outlet);
+    }
+
+    fn flush_audio(&mut self, outlet: &mut Outlet) {
         while let Some((sound, _)) =
             self.audio.as_mut().filter(|audio| !audio.1.is_empty()).and_then(|audio| audio.1.pop())
         {
             outlet.push(Output::Play(sound));
         }
+    }
+
+    fn flush_video(&mut self, now: Time, outlet: &mut Outlet) {
+        if let Some(video) = &mut self.video {
+            video.end_frame(now, &self.playout);
+        }
         while self.show_video(now, false, outlet).is_some() {}
+        self.explain_missing_video(true, outlet);
     }
 
     fn play_audio(&mut self, now: Time, outlet: &mut Outlet) -> Option<()> {

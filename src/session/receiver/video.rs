@@ -4,7 +4,8 @@ use std::collections::VecDeque;
 
 use bytes::Bytes;
 
-use super::assembly::{Assembly, MOST_HELD, Piece};
+use super::assembly::{Assembled, Assembly, MOST_HELD, Piece, is_keyframe};
+use super::diagnosis::Diagnosis;
 use super::missing::{Means, Missing};
 use super::playout::Playout;
 use super::seen::Seen;
@@ -27,6 +28,9 @@ const CATCH_UP_SPACING: Span = Span::millis(8);
 /// The whole frames held at most. More than the longest wait holds, at any real frame rate.
 const MOST_READY: usize = 256;
 
+/// Where markers are missing or not believed, a frame is taken as whole after this much silence.
+const FRAME_END_SILENCE: Span = Span::millis(200);
+
 /// What a packet meant for the video.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Fate {
@@ -38,6 +42,8 @@ pub enum Fate {
 
 /// A frame that can be decoded.
 struct Ready {
+    ssrc: Ssrc,
+    timestamp: u32,
     ticks: i64,
     codec: Codec,
     keyframe: bool,
@@ -51,6 +57,13 @@ pub struct VideoTrack {
     pub fec: FecDecoder,
     /// From a request to its retransmission, smoothed: the round trip, where no one tells it.
     pub answer_time: Option<Span>,
+    pub diagnosis: Diagnosis,
+    /// One for each [`Codec`], in its order.
+    depacketizers: [Depacketizer; 3],
+    first_arrival: Time,
+    last_arrival: Time,
+    /// Whether the last frame that was assembled is a keyframe.
+    last_was_keyframe: bool,
     sequences: Unwrapper<16>,
     seen: Seen,
     /// Those of the highest sequence number.
@@ -67,13 +80,19 @@ pub struct VideoTrack {
 }
 
 impl VideoTrack {
-    pub fn new(now: Time, timeline: Timeline, first: &RtpPacket) -> Self {
+    pub fn new(now: Time, timeline: Timeline, first: &RtpPacket, formats: &Formats) -> Self {
         Self {
             ssrc: first.ssrc,
             highest_ticks: timeline.ticks(first.timestamp),
             timeline,
             fec: FecDecoder::default(),
             answer_time: None,
+            diagnosis: Diagnosis::default(),
+            depacketizers: [Codec::Vp8, Codec::Vp9, Codec::H264]
+                .map(|codec| Depacketizer::new(codec, formats)),
+            first_arrival: now,
+            last_arrival: now,
+            last_was_keyframe: false,
             sequences: Unwrapper::default(),
             seen: Seen::new(first.sequence.into()),
             assembly: Assembly::default(),
@@ -86,18 +105,16 @@ impl VideoTrack {
         }
     }
 
-    /// Takes a video packet that came by way of a stream of kind `by`.
+    /// Takes a packet that came by way of a stream of kind `by`. One of another payload type has no
+    /// `codec`, and only fills its place in the sequence.
     pub fn insert(
         &mut self,
         now: Time,
         packet: &RtpPacket,
+        codec: Option<Codec>,
         by: StreamKind,
-        formats: &Formats,
         playout: &Playout,
     ) -> Fate {
-        let Some(Payload::Video(codec)) = formats.payload(packet.payload_type) else {
-            return Fate::Spare;
-        };
         let highest = self.sequences.highest();
         let sequence = self.sequences.peek(packet.sequence);
         // A repair far ahead of the stream is of an earlier run of its sender.
@@ -107,29 +124,73 @@ impl VideoTrack {
             return Fate::Spare;
         }
         self.sequences.extend(packet.sequence);
-        let ticks = self.timeline.note_packet(now, packet.timestamp);
+        self.last_arrival = now;
+        let (info, lacks_sets) = self.inspect(now, packet, codec);
+        // Padding and parameter sets come with any timestamp.
+        let ticks = if info.has_picture {
+            self.note_picture(now, packet, playout)
+        } else {
+            self.highest_ticks
+        };
         self.track_gaps(now, highest.unwrap_or(sequence - 1), (sequence, ticks), by, playout);
 
-        let starts_keyframe = Depacketizer::new(codec, formats).starts_keyframe(&packet.payload);
         let piece = Piece {
-            codec,
+            codec: codec.unwrap_or_default(),
+            ssrc: packet.ssrc,
+            timestamp: packet.timestamp,
             ticks,
-            starts_keyframe,
+            info,
             marker: packet.marker,
-            payload: packet.payload.clone(),
+            payload: codec.map(|_| packet.payload.clone()).unwrap_or_default(),
         };
-        let in_time = self.assembly.insert(sequence, piece);
-        while let Some(pieces) = self.assembly.pop_frame() {
-            self.take_frame(now, &pieces, formats, playout);
+        let in_time = self.assembly.insert(sequence, piece, lacks_sets);
+        while let Some(assembled) = self.assembly.pop() {
+            match assembled {
+                Assembled::Frame(pieces) => self.take_frame(now, &pieces, playout),
+                Assembled::Retraction => self.retract_frame(),
+            }
         }
         if let Some(next) = self.assembly.next() {
             self.missing.forget_before(next);
         }
-        if in_time && !playout.is_late(now, self.timeline.position(ticks)) {
+        if in_time && !(info.has_picture && playout.is_late(now, self.timeline.position(ticks))) {
             Fate::Used
         } else {
             Fate::Late
         }
+    }
+
+    /// What the payload tells, and whether its codec still lacks parameter sets.
+    fn inspect(
+        &mut self,
+        now: Time,
+        packet: &RtpPacket,
+        codec: Option<Codec>,
+    ) -> (PayloadInfo, bool) {
+        let Some(codec) = codec else {
+            self.diagnosis.note_other_payload_type(now, packet.payload_type);
+            // It cannot make up for the sets of the keyframe that follows it.
+            return (PayloadInfo::default(), true);
+        };
+        let depacketizer = &mut self.depacketizers[codec as usize];
+        let (info, lacks_sets) =
+            (depacketizer.inspect(&packet.payload), depacketizer.lacks_parameter_sets());
+        if !packet.payload.is_empty() {
+            self.diagnosis.note_payload(now, codec, info, lacks_sets);
+        }
+        (info, lacks_sets)
+    }
+
+    /// Puts a packet with picture data on the timeline, which starts at the first such packet.
+    fn note_picture(&mut self, now: Time, packet: &RtpPacket, playout: &Playout) -> i64 {
+        let &RtpPacket { sequence, timestamp, .. } = packet;
+        if !self.timeline.has_begun() && self.timeline.ticks(timestamp) != self.highest_ticks {
+            let position = self.timeline.position(self.highest_ticks) + (now - self.first_arrival);
+            self.timeline =
+                Timeline::new(ClockRate::VIDEO, timestamp, position, playout.fastest_kept());
+            self.highest_ticks = self.timeline.ticks(timestamp);
+        }
+        self.timeline.note_packet(now, sequence, timestamp, None)
     }
 
     fn track_gaps(
@@ -162,18 +223,50 @@ impl VideoTrack {
         }
     }
 
-    fn take_frame(&mut self, now: Time, pieces: &[Piece], formats: &Formats, playout: &Playout) {
-        let Some(&Piece { codec, ticks, .. }) = pieces.first() else { return };
+    fn take_frame(&mut self, now: Time, pieces: &[Piece], playout: &Playout) {
+        let picture = pieces.iter().find(|piece| piece.info.has_picture);
+        let Some(&Piece { codec, ssrc, timestamp, ticks, .. }) = picture else { return };
         let payloads = pieces.iter().map(|piece| &piece.payload[..]);
-        let Some(data) = Depacketizer::new(codec, formats).assemble(payloads) else {
+        let Some(data) = self.depacketizers[codec as usize].assemble(payloads) else {
             return self.assembly.break_chain();
         };
         self.timeline.note_playable(now, ticks);
-        let keyframe = pieces.iter().any(|piece| piece.starts_keyframe);
+        self.diagnosis.note_frame();
+        let keyframe = is_keyframe(pieces.iter());
+        self.last_was_keyframe = keyframe;
         let late = playout.is_late(now, self.timeline.position(ticks));
         self.ready_size += DataSize::of(&data);
         self.turns.insert(self.turns.partition_point(|&turn| turn <= ticks), ticks);
-        self.ready.push_back(Ready { ticks, codec, keyframe, late, data });
+        self.ready.push_back(Ready { ssrc, timestamp, ticks, codec, keyframe, late, data });
+    }
+
+    /// Takes back the last frame, whose marker came early. If the decoder has had that part of it
+    /// already, only a keyframe can be decoded again.
+    fn retract_frame(&mut self) {
+        if let Some(frame) = self.ready.pop_back() {
+            self.ready_size -= DataSize::of(&frame.data);
+            let turn = self.turns.partition_point(|&turn| turn < frame.ticks);
+            self.turns.remove(turn.min(self.turns.len().saturating_sub(1)));
+        } else if !self.last_was_keyframe {
+            self.assembly.break_chain();
+        }
+    }
+
+    /// When to stop waiting for the packet that would show the last frame to be whole.
+    pub fn frame_end_deadline(&self) -> Time {
+        if self.assembly.may_be_whole() {
+            self.last_arrival + FRAME_END_SILENCE
+        } else {
+            Time::NEVER
+        }
+    }
+
+    /// Takes the last frame as whole, if it may be.
+    pub fn end_frame(&mut self, now: Time, playout: &Playout) {
+        if self.assembly.may_be_whole() {
+            let pieces = self.assembly.end_frame();
+            self.take_frame(now, &pieces, playout);
+        }
     }
 
     /// The decoder has lost its place, so no frame before the next keyframe may reach it.
@@ -235,18 +328,11 @@ impl VideoTrack {
 
     /// The next frame, whatever its time.
     pub fn pop(&mut self, now: Time) -> Option<ReceivedVideo> {
-        let Ready { ticks, codec, keyframe, late, data } = self.ready.pop_front()?;
+        let Ready { ssrc, timestamp, ticks, codec, keyframe, late, data } =
+            self.ready.pop_front()?;
         self.ready_size -= DataSize::of(&data);
         self.last_shown = self.turns.pop_front().map(|turn| (now, turn));
         let position = self.timeline.position(ticks);
-        Some(ReceivedVideo {
-            ssrc: self.ssrc,
-            timestamp: ticks as u32,
-            position,
-            codec,
-            keyframe,
-            late,
-            data,
-        })
+        Some(ReceivedVideo { ssrc, timestamp, position, codec, keyframe, late, data })
     }
 }

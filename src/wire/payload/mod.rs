@@ -6,6 +6,7 @@
 
 mod h264;
 mod opus;
+mod parameter_sets;
 #[cfg(test)]
 mod tests;
 mod vp8;
@@ -15,7 +16,10 @@ use bytes::Bytes;
 
 pub use opus::{opus_duration, opus_has_fec};
 
-use crate::model::{Codec, DataSize, EncodedVideo, Formats};
+use self::parameter_sets::ParameterSets;
+use crate::model::{
+    Codec, DataSize, EncodedVideo, Formats, PayloadFault, PayloadInfo, PayloadStart,
+};
 
 /// Marks a picture id as 15 bits wide, in VP8 and VP9 alike.
 const LONG_PICTURE_ID: u16 = 0x8000;
@@ -50,26 +54,34 @@ impl Packetizer {
     }
 }
 
-/// Reads one codec's payloads. It keeps nothing from one frame to the next.
+/// Reads one codec's payloads, and remembers the H.264 parameter sets in them.
 #[derive(Debug, Clone)]
 pub struct Depacketizer {
     codec: Codec,
-    parameter_sets: Bytes,
+    parameter_sets: ParameterSets,
 }
 
 impl Depacketizer {
     pub fn new(codec: Codec, formats: &Formats) -> Self {
-        Self { codec, parameter_sets: formats.parameter_sets.clone() }
+        Self { codec, parameter_sets: ParameterSets::new(&formats.parameter_sets) }
     }
 
-    /// Whether a decoder can begin with this payload. In H.264, a later payload of the same
-    /// keyframe may say so too.
-    pub fn starts_keyframe(&self, payload: &[u8]) -> bool {
-        match self.codec {
-            Codec::Vp8 => vp8::parse(payload).is_some_and(|it| it.starts_keyframe),
-            Codec::Vp9 => vp9::parse(payload).is_some_and(|it| it.starts_keyframe),
-            Codec::H264 => h264::starts_keyframe(payload, !self.parameter_sets.is_empty()),
+    /// Reads a payload as it arrives, whether or not its frame will be whole.
+    pub fn inspect(&mut self, payload: &[u8]) -> PayloadInfo {
+        if payload.is_empty() {
+            return PayloadInfo::default();
         }
+        let described = match self.codec {
+            Codec::Vp8 => vp8::parse(payload),
+            Codec::Vp9 => vp9::parse(payload),
+            Codec::H264 => return h264::inspect(payload, &mut self.parameter_sets),
+        };
+        described.map_or(PayloadInfo::faulty(PayloadFault::Malformed), |described| described.info)
+    }
+
+    /// Whether a keyframe that brings no parameter sets could not be decoded.
+    pub fn lacks_parameter_sets(&self) -> bool {
+        self.codec == Codec::H264 && !self.parameter_sets.is_complete()
     }
 
     /// Joins all the payloads of one frame, in order, into what its decoder takes.
@@ -77,8 +89,8 @@ impl Depacketizer {
         // A packet of padding alone may stand among a frame's own.
         let payloads = payloads.into_iter().filter(|payload| !payload.is_empty());
         let frame = match self.codec {
-            Codec::Vp8 => join(payloads.map(vp8::parse))?,
-            Codec::Vp9 => join(payloads.map(vp9::parse))?,
+            Codec::Vp8 => join(&payloads.map(vp8::parse).collect::<Option<Vec<_>>>()?)?,
+            Codec::Vp9 => vp9::assemble(&payloads.map(vp9::parse).collect::<Option<Vec<_>>>()?)?,
             Codec::H264 => h264::assemble(payloads, &self.parameter_sets)?,
         };
         (!frame.is_empty()).then(|| frame.into())
@@ -87,17 +99,15 @@ impl Depacketizer {
 
 /// A payload of VP8 or VP9, as read.
 struct Described<'a> {
-    starts_frame: bool,
-    starts_keyframe: bool,
+    info: PayloadInfo,
     /// What follows the descriptor.
     data: &'a [u8],
 }
 
-fn join<'a>(payloads: impl Iterator<Item = Option<Described<'a>>>) -> Option<Vec<u8>> {
-    let payloads: Vec<_> = payloads.collect::<Option<_>>()?;
+fn join(payloads: &[Described]) -> Option<Vec<u8>> {
     let mut frame = Vec::with_capacity(payloads.iter().map(|it| it.data.len()).sum());
     payloads.iter().for_each(|payload| frame.extend_from_slice(payload.data));
-    payloads.first()?.starts_frame.then_some(frame)
+    (payloads.first()?.info.start != PayloadStart::Continuation).then_some(frame)
 }
 
 /// One of the parts that some data was cut into.

@@ -62,17 +62,17 @@ fn picture_ids_count_the_frames_sent_and_wrap_at_15_bits() {
 
 #[test]
 fn other_senders_vp8_is_read_however_short() {
-    let vp8 = reader(Codec::Vp8);
+    let mut vp8 = reader(Codec::Vp8);
     let payloads = ["90f0 05 06 07 aa", "00bb", "", "11cc", "8080 05 dd"];
     assert_eq!(assemble(&vp8, &payloads), Some(hex("aabbccdd")));
-    assert!(vp8.starts_keyframe(&hex(payloads[0])));
-    assert!(!vp8.starts_keyframe(&hex(payloads[3])));
+    assert!(vp8.inspect(&hex(payloads[0])).starts_keyframe);
+    assert!(!vp8.inspect(&hex(payloads[3])).starts_keyframe);
     assert_eq!(assemble(&vp8, &payloads[1..]), None);
 }
 
 #[test]
 fn other_senders_vp9_is_read_in_both_modes() {
-    let vp9 = reader(Codec::Vp9);
+    let mut vp9 = reader(Codec::Vp9);
     let descriptors = [
         "0e 02",                        // a reserved bit in the structure
         "8e 8001 18 01600120 01 04 01", // a size and a picture group
@@ -82,9 +82,19 @@ fn other_senders_vp9_is_read_in_both_modes() {
     for descriptor in descriptors {
         assert_eq!(assemble(&vp9, &[&format!("{descriptor} aabb")]), Some(hex("aabb")));
     }
-    assert!(vp9.starts_keyframe(&hex("0c 82498342")));
-    assert!(!vp9.starts_keyframe(&hex("0c 86004092")));
-    assert!(!vp9.starts_keyframe(&hex("ac 05 02 09 82")));
+    let starts = ["0c 82498342", "0c 86004092", "ac 05 02 09 82"];
+    assert_eq!(starts.map(|it| vp9.inspect(&hex(it)).starts_keyframe), [true, false, false]);
+}
+
+#[test]
+fn vp9s_spatial_layers_become_a_superframe() {
+    let vp9 = reader(Codec::Vp9);
+    let layers = ["28 00 07 aa", "24 00 07 bb", "2c 03 07 cc", "2c 05 07 ddeeff"];
+    assert_eq!(assemble(&vp9, &layers), Some(hex("aabb cc ddeeff c2 02 01 03 c2")));
+    assert_eq!(assemble(&vp9, &layers[2..3]), Some(hex("cc")));
+    let long = format!("2c 03 07 {}", "cc".repeat(256));
+    assert!(assemble(&vp9, &["2c 00 07 aa", &long]).unwrap().ends_with(&hex("c9 0100 0001 c9")));
+    assert_eq!(assemble(&vp9, &[layers[2]; 9]), None);
 }
 
 #[test]
@@ -108,20 +118,44 @@ fn h264_accepts_tiny_units_and_refuses_broken_fragments() {
 }
 
 #[test]
-fn an_h264_keyframe_starts_at_its_parameter_sets_unless_they_were_signalled() {
-    let in_band = reader(Codec::H264);
-    let starts = |reader: &Depacketizer| {
-        ["6742", "7c85 88", "7c05 88", "6540", "419a"].map(|it| reader.starts_keyframe(&hex(it)))
-    };
-    assert_eq!(starts(&in_band), [true, false, false, false, false]);
+fn h264_payloads_tell_their_place() {
+    // How it starts, and whether it has a picture, starts a keyframe and starts an I picture.
+    let cases = [
+        ("6742", (PayloadStart::Picture, false, false, false)),
+        ("7c85 88", (PayloadStart::Picture, true, true, false)),
+        ("7c05 88", (PayloadStart::Continuation, true, false, false)),
+        ("6540", (PayloadStart::Continuation, true, false, false)),
+        ("419a", (PayloadStart::Picture, true, false, false)),
+        ("4188", (PayloadStart::Picture, true, false, true)),
+        ("06 0101aa 0601c4 80", (PayloadStart::Picture, false, true, false)),
+        ("06 050106 80", (PayloadStart::Picture, false, false, false)),
+        ("0cff80", (PayloadStart::Continuation, false, false, false)),
+        ("78 0002 68ce 0002 4140", (PayloadStart::Continuation, true, false, false)),
+        ("7c87 42 00000001 68ce 00000001 6588", (PayloadStart::Picture, true, true, false)),
+        ("00000001 6588", (PayloadStart::Picture, true, true, false)),
+    ];
+    for (payload, expected) in cases {
+        let it = reader(Codec::H264).inspect(&hex(payload));
+        let place = (it.start, it.has_picture, it.starts_keyframe, it.starts_intra_picture);
+        assert_eq!(place, expected, "{payload}");
+    }
+}
 
-    let parameter_sets = hex("00000001 6742 00000001 68ce");
-    let signalled =
+#[test]
+fn an_h264_keyframe_is_given_the_latest_parameter_sets_that_it_lacks() {
+    let annex_b = |units: &str| Some(hex(&format!(" {units}").replace(' ', "00000001")));
+    assert!(reader(Codec::H264).lacks_parameter_sets());
+    let parameter_sets = annex_b("6742 68ce").unwrap();
+    let mut h264 =
         Depacketizer::new(Codec::H264, &Formats { parameter_sets, ..Formats::default() });
-    assert_eq!(starts(&signalled), [true, true, false, false, false]);
-    let whole = hex("00000001 6742 00000001 68ce 00000001 6588 00000001 6540");
-    assert_eq!(assemble(&signalled, &["6588", "6540"]), Some(whole));
-    assert_eq!(assemble(&signalled, &["6764", "6588"]), Some(hex("00000001 6764 00000001 6588")));
+    assert!(!h264.lacks_parameter_sets());
+    assert_eq!(assemble(&h264, &["6588", "6540"]), annex_b("6742 68ce 6588 6540"));
+    assert_eq!(assemble(&h264, &["419a"]), annex_b("419a"));
+    assert_eq!(assemble(&h264, &["6764", "6588"]), annex_b("6764 68ce 6588"));
+    assert_eq!(assemble(&h264, &["09f0", "68ef", "6588"]), annex_b("09f0 6742 68ef 6588"));
+    // A new SPS and PPS with the id 0, and a PPS with the id 1.
+    h264.inspect(&hex("78 0002 674d 0002 68ee 0002 6853"));
+    assert_eq!(assemble(&h264, &["6588"]), annex_b("674d 68ee 6853 6588"));
 }
 
 #[test]
@@ -160,9 +194,11 @@ proptest! {
             prop_assert!(payloads.len() <= frame.data.len().div_ceil(limit as usize - 8) + 1);
             prop_assert!(sizes().skip(1).max() <= sizes().skip(1).min().map(|least| least + 1));
 
-            let reader = reader(codec);
-            for (index, payload) in payloads.iter().enumerate() {
-                prop_assert_eq!(reader.starts_keyframe(payload), keyframe && index == 0);
+            let mut reader = reader(codec);
+            let infos = payloads.iter().map(|payload| reader.inspect(payload));
+            for (index, info) in infos.filter(|info| info.has_picture).enumerate() {
+                prop_assert_eq!(info.start == PayloadStart::Picture, index == 0);
+                prop_assert_eq!(info.starts_keyframe, keyframe && index == 0);
             }
             prop_assert_eq!(reader.assemble(payloads.iter().map(|it| &it[..])), Some(frame.data));
         }
@@ -185,8 +221,8 @@ proptest! {
 
     #[test]
     fn any_bytes_are_read_or_refused(payloads in vec(vec(any::<u8>(), 0..12), 0..4)) {
-        for reader in CODECS.map(reader) {
-            let starts = payloads.iter().filter(|payload| reader.starts_keyframe(payload));
+        for mut reader in CODECS.map(reader) {
+            let starts = payloads.iter().filter(|payload| reader.inspect(payload).starts_keyframe);
             prop_assert!(starts.into_iter().all(|payload| !payload.is_empty()));
             let frame = reader.assemble(payloads.iter().map(|payload| &payload[..]));
             prop_assert!(frame.is_none_or(|frame| frame.len() <= 5 * payloads.concat().len()));

@@ -3,6 +3,7 @@
 use bytes::Bytes;
 
 use super::{Described, cut, skip_picture_id};
+use crate::model::{PayloadInfo, PayloadStart};
 
 // The first byte: X, S and PID.
 const EXTENDED: u8 = 0x80;
@@ -42,5 +43,7 @@ pub fn parse(mut rest: &[u8]) -> Option<Described<'_>> {
     }
     let starts_frame = flags & (STARTS_PARTITION | PARTITION) == STARTS_PARTITION;
     let starts_keyframe = starts_frame && rest.first()? & PREDICTED == 0;
-    Some(Described { starts_frame, starts_keyframe, data: rest })
+    let start = if starts_frame { PayloadStart::Picture } else { PayloadStart::Continuation };
+    let info = PayloadInfo { start, has_picture: true, starts_keyframe, ..PayloadInfo::default() };
+    Some(Described { info, data: rest })
 }

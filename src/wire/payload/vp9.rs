@@ -1,11 +1,11 @@
 //! VP9's payload descriptor (draft-ietf-payload-vp9-16 §4.2, since published as RFC 9628).
 //!
-//! We send one layer, in the non-flexible mode.
+//! We send one layer, in the non-flexible mode, and receive any layers in either mode.
 
 use bytes::{BufMut, Bytes};
 
-use super::{Described, cut, skip_picture_id};
-use crate::model::EncodedVideo;
+use super::{Described, cut, join, skip_picture_id};
+use crate::model::{EncodedVideo, PayloadInfo, PayloadStart};
 
 // The first byte: I, P, L, F, B, E and V.
 const HAS_PICTURE_ID: u8 = 0x80;
@@ -23,6 +23,10 @@ const HAS_GROUP: u8 = 0x08;
 /// The size of the descriptor that we write, and of the structure that a keyframe adds to its first.
 const DESCRIPTOR: usize = 3;
 const STRUCTURE: usize = 5;
+
+/// The top bits of a superframe index's first and last byte (VP9 bitstream specification, Annex B).
+const SUPERFRAME_MARKER: u8 = 0xc0;
+const MAX_SUPERFRAME_FRAMES: usize = 8;
 
 pub fn packetize(frame: &EncodedVideo, picture_id: u16, limit: usize) -> Vec<Bytes> {
     let longest = if frame.keyframe { DESCRIPTOR + STRUCTURE } else { DESCRIPTOR };
@@ -66,9 +70,39 @@ pub fn parse(mut rest: &[u8]) -> Option<Described<'_>> {
     if has(HAS_STRUCTURE) {
         skip_structure(&mut rest)?;
     }
-    let starts_frame = has(BEGINS) && spatial_layer == 0;
-    let starts_keyframe = starts_frame && !has(PREDICTED) && !is_inter_frame(rest);
-    Some(Described { starts_frame, starts_keyframe, data: rest })
+    let start = match (has(BEGINS), spatial_layer) {
+        (true, 0) => PayloadStart::Picture,
+        (true, _) => PayloadStart::Layer,
+        (false, _) => PayloadStart::Continuation,
+    };
+    let info = PayloadInfo {
+        start,
+        has_picture: true,
+        is_unfinished: !has(ENDS),
+        starts_keyframe: start == PayloadStart::Picture && !has(PREDICTED) && !is_inter_frame(rest),
+        ..PayloadInfo::default()
+    };
+    Some(Described { info, data: rest })
+}
+
+/// Joins the payloads of one picture. RTP carries each spatial layer as a frame of its own, and
+/// decoders and files need them as one superframe, with an index of their sizes.
+pub fn assemble(payloads: &[Described]) -> Option<Vec<u8>> {
+    let mut picture = join(payloads)?;
+    let frames = payloads.chunk_by(|_, next| next.info.start != PayloadStart::Layer);
+    let sizes = frames.map(|frame| frame.iter().map(|payload| payload.data.len()).sum());
+    let sizes: Vec<usize> = sizes.filter(|size| *size > 0).collect();
+    if sizes.len() > MAX_SUPERFRAME_FRAMES {
+        return None;
+    }
+    if sizes.len() > 1 {
+        let size_bytes = sizes.iter().max()?.ilog2() as usize / 8 + 1;
+        let marker = SUPERFRAME_MARKER | ((size_bytes - 1) << 3 | (sizes.len() - 1)) as u8;
+        picture.put_u8(marker);
+        sizes.iter().for_each(|&size| picture.put_uint_le(size as u64, size_bytes));
+        picture.put_u8(marker);
+    }
+    Some(picture)
 }
 
 fn skip_structure(rest: &mut &[u8]) -> Option<()> {

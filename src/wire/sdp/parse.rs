@@ -323,13 +323,15 @@ fn master_key(crypto: &str) -> Result<MasterKey, String> {
     MasterKey::parse(suite, key.split('|').next().unwrap_or_default())
 }
 
+/// The video's come first. The audio may use the same numbers, unless it shares the video's port.
 fn merged_payloads(sections: &[Section]) -> Result<Vec<(u8, Payload)>, SdpError> {
+    let is_bundled = sections.iter().all(|section| section.media.port == sections[0].media.port);
     let mut merged: Vec<(u8, Payload)> = Vec::new();
     for section in sections {
         for (number, payload) in section.payloads()? {
-            if merged.iter().any(|known| known.0 == number && known.1 != payload) {
+            if is_bundled && merged.iter().any(|known| known.0 == number && known.1 != payload) {
                 let problem =
-                    format!("video and audio both have payload type {number}: change one");
+                    format!("video and audio share a port and payload type {number}: change one");
                 return Err(section.error("m=", problem));
             }
             merged.push((number, payload));

@@ -149,7 +149,11 @@ fn each_fault_is_named_with_its_line_and_never_with_a_key() {
         (FFMPEG, KEY.into(), "not SDP"),
         ("5004", "high".into(), "line 6"),
         ("RTP/AVP 96", "RTP/SAVP 96".into(), "line 6: it is encrypted"),
-        ("97", "96".into(), "line 10: video and audio both have payload type 96"),
+        (
+            "5008 RTP/AVP 97",
+            "5004 RTP/AVP 96\na=rtpmap:96 opus/48000/2".into(),
+            "line 10: video and audio share a port and payload type 96",
+        ),
         ("97", "72".into(), "line 10: payload type 72"),
         ("5008", "5005".into(), "line 10: its ports meet"),
         ("5008", "65535".into(), "line 10: RTCP has no port"),
