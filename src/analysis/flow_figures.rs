@@ -56,6 +56,19 @@ fn label(
     }
 }
 
+/// The variant of the flow's controller. Where the two halves of `gcc` differ, it names both.
+fn controller_variant(lead: &Stream) -> Option<String> {
+    let start = start_of(lead)?;
+    let sender = start.variant.as_ref()?;
+    let at_receiver =
+        lead.receiver_journal().filter(|_| start.controller.eq_ignore_ascii_case("gcc"));
+    let at_receiver = at_receiver.and_then(|journal| journal.estimator_variant.as_ref());
+    Some(match start.estimator_variant.as_ref().or(at_receiver) {
+        Some(receiver) if receiver != sender => format!("sender {sender}, receiver {receiver}"),
+        _ => sender.clone(),
+    })
+}
+
 fn figures(
     experiment: &Experiment,
     stream: &Stream,
@@ -108,6 +121,7 @@ fn figures(
         flow: flow.map(|flow| flow.number),
         link: bottleneck.map(|link| link.log.label.name.clone()),
         controller: start.map(|start| start.controller.clone()),
+        controller_variant: flow.and_then(|flow| controller_variant(experiment.lead(flow))),
         codec: start.filter(|_| stream.kind == StreamKind::Video).map(|start| start.codec),
         payload_types: packets::payload_types(stream),
         route: stream.route.map(|route| route.to_string()),

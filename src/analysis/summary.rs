@@ -100,6 +100,9 @@ pub struct Flow {
     /// The first bottleneck that it crossed.
     pub link: Option<String>,
     pub controller: Option<String>,
+    /// Of a controller that has a specification: `tuned`, `as published`, or words for a mixture.
+    #[serde(default)]
+    pub controller_variant: Option<String>,
     pub codec: Option<Codec>,
     pub payload_types: Vec<u8>,
     /// Its addresses, in a capture.

@@ -17,6 +17,7 @@ use crate::lab::benchmark::{self, Heat};
 use crate::lab::differences;
 use crate::lab::suite::{Grid, Setup, Sweep};
 use crate::media::VideoChoice;
+use crate::model::is_published;
 use crate::report::benchmark::{Benchmark, Conditions, MadeBy, Results};
 use crate::scenario::{PathSet, RandomPath};
 
@@ -154,6 +155,10 @@ impl Arguments {
         request.force = self.force;
         let name =
             setup.controller.iter().cloned().chain(setup.set.iter().map(ToString::to_string));
+        // `--tune` is no part of the name, and a preset must not pass for the default.
+        let sender = &request.case.flows[0].sender;
+        let preset = sender.variant().filter(|_| is_published(&sender.tuning));
+        let name = name.chain(preset.map(|variant| format!("({variant})")));
         let kept = self.out.as_ref().filter(|_| self.keep_runs);
         Ok(Heat {
             contender: Vec::from_iter(name).join(" "),

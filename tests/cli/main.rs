@@ -22,3 +22,4 @@ mod report;
 mod run;
 mod sameness;
 mod suite;
+mod variants;

@@ -7,7 +7,7 @@ use super::estimate::Estimate;
 use super::metrics::Metric;
 use super::{ingredients, sameness};
 use crate::model::Span;
-use crate::report::run::{controllers, distinct, video};
+use crate::report::run::{controller_variants, controllers, distinct, video};
 
 /// A name shows this many of the settings that tell two groups apart.
 pub const MAX_DIFFERENCES: usize = 3;
@@ -37,6 +37,11 @@ impl Group {
     /// How many of its runs had a call that a breaker ended.
     pub fn ended(&self) -> usize {
         self.runs.iter().filter_map(|run| run.summary.ended_s()).count()
+    }
+
+    /// Whether its controller ran tuned or as published. Empty for one that has no specification.
+    pub fn controller_variant(&self) -> String {
+        controller_variants(&self.runs[0].summary)
     }
 
     /// Its name among the groups of its case.

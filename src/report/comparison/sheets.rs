@@ -31,6 +31,7 @@ pub fn document(comparison: &Comparison) -> Value {
         json!({
             "case": group.case,
             "controller": group.controller,
+            "controller_variant": group.controller_variant(),
             "variant": group.variant,
             "ingredients": group.runs[0].summary.run.ingredients,
             "ended": group.ended(),
@@ -66,9 +67,19 @@ pub fn write_groups(groups: &[Group], output: impl Write) -> io::Result<()> {
             let estimate = group.estimate(&metric);
             (estimate.map(|found| found.mean), estimate.and_then(|found| found.ci95))
         });
-        (names(group), group.runs.len(), tally.held, tally.failed, figures, group.ended())
+        (
+            names(group),
+            group.runs.len(),
+            tally.held,
+            tally.failed,
+            figures,
+            group.ended(),
+            Text(group.controller_variant()),
+        )
     });
-    let head = head.chain(figures.iter().flatten().map(String::as_str)).chain(["ended"]);
+    let head = head
+        .chain(figures.iter().flatten().map(String::as_str))
+        .chain(["ended", "controller_variant"]);
     sheet::write(output, head, rows)
 }
 
@@ -87,8 +98,13 @@ pub fn write_runs(groups: &[Group], output: impl Write) -> io::Result<()> {
                 tally.failed,
                 figures,
                 summary.ended_s(),
+                Text(group.controller_variant()),
             )
         })
     });
-    sheet::write(output, head.chain(METRICS.map(|metric| metric.key)).chain(["ended_s"]), rows)
+    sheet::write(
+        output,
+        head.chain(METRICS.map(|metric| metric.key)).chain(["ended_s", "controller_variant"]),
+        rows,
+    )
 }

@@ -72,9 +72,10 @@ fn known(groups: &[Group], wanted: fn(&Metric) -> bool) -> Vec<&'static Metric> 
 
 pub fn results(title: &str, groups: &[Group], wanted: fn(&Metric) -> bool) -> Table {
     let metrics = known(groups, wanted);
-    let first: [Column<Group>; 4] = [
+    let first: [Column<Group>; 5] = [
         ("case", "", &case),
         ("controller", "", &|group| Cell::text(group.contender())),
+        ("variant", "", &|group| Cell::text(group.controller_variant())),
         ("runs", "", &|group| Cell::figure(Some(group.runs.len()))),
         ("ended", "", &|group| ended(&[group])),
     ];

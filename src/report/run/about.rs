@@ -1,6 +1,6 @@
 //! What was run, and by what, in words.
 
-use crate::analysis::{Clocks, Ingredient, Summary};
+use crate::analysis::{Clocks, Flow, Ingredient, Summary};
 use crate::report::number::readable;
 use crate::report::table::Table;
 
@@ -16,7 +16,7 @@ pub fn title(summary: &Summary) -> String {
 
 pub fn subtitle(summary: &Summary) -> String {
     let run = &summary.run;
-    let mut facts = vec![controllers(summary), video(summary)];
+    let mut facts = vec![controllers_with_variants(summary), video(summary)];
     facts.extend(run.set.iter().cloned());
     facts.extend(run.seed.map(|seed| format!("seed {seed}")));
     let clock = if run.virtual_time { " of virtual time" } else { "" };
@@ -30,6 +30,29 @@ pub fn subtitle(summary: &Summary) -> String {
 /// Each controller once, in the flows' order. Empty if none is on record.
 pub fn controllers(summary: &Summary) -> String {
     distinct(summary.flows.iter().filter_map(|flow| flow.controller.clone())).join(" + ")
+}
+
+/// As [`controllers`], each with its variant in brackets if it has one.
+fn controllers_with_variants(summary: &Summary) -> String {
+    distinct(summary.flows.iter().filter_map(controller_with_variant)).join(" + ")
+}
+
+/// Such as `gcc (as published)`.
+pub fn controller_with_variant(flow: &Flow) -> Option<String> {
+    let name = flow.controller.as_ref()?;
+    let variant = flow.controller_variant.as_ref();
+    Some(variant.map_or_else(|| name.clone(), |variant| format!("{name} ({variant})")))
+}
+
+/// The variant of the run's controller, or of each if it has several. Empty if none has one.
+pub fn controller_variants(summary: &Summary) -> String {
+    let flows = summary.flows.iter();
+    let is_mixed = distinct(flows.clone().filter_map(|flow| flow.controller.as_ref())).len() > 1;
+    let variants = flows.filter_map(|flow| {
+        let (name, variant) = flow.controller.as_ref().zip(flow.controller_variant.as_ref())?;
+        Some(if is_mixed { format!("{name} {variant}") } else { variant.clone() })
+    });
+    distinct(variants).join(" + ")
 }
 
 /// The clips, and the codecs of those that were really encoded.

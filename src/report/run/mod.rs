@@ -21,7 +21,7 @@ use crate::analysis::{Analysis, Summary};
 use crate::model::derived::{FRAMES, SERIES};
 use cast::Cast;
 
-pub(super) use about::{controllers, distinct, sources, title, video};
+pub(super) use about::{controller_variants, controllers, distinct, sources, title, video};
 pub(super) use breakers::interventions;
 pub(super) use sheets::Sheet;
 pub(super) use verdicts::{Tally, bounds, value};

@@ -165,7 +165,9 @@ pub fn control(flow: &Flow) -> Table {
         known.then_some(flow).as_slice(),
         &[
             ("stream", "", &label),
-            ("controller", "", &|flow| Cell::text(flow.controller.as_deref().unwrap_or("unknown"))),
+            ("controller", "", &|flow| {
+                Cell::text(about::controller_with_variant(flow).as_deref().unwrap_or("unknown"))
+            }),
             ("swings", "per minute", &|flow| Cell::number(flow.oscillation.map(|o| o.per_minute))),
             ("mean swing", "kbit/s", &|flow| match flow.oscillation {
                 Some(oscillation) if oscillation.swings == 0 => Cell::blank(),
