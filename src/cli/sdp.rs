@@ -8,7 +8,7 @@ use clap::Args;
 use super::Failure;
 use super::small_file::{self, SmallFile};
 use crate::model::{Formats, SenderSettings};
-use crate::wire::{Description, Keying};
+use crate::wire::{Description, Keying, Offer, SentStreams};
 
 /// How `send` tells other software of its call.
 #[derive(Debug, Args)]
@@ -16,7 +16,7 @@ pub struct WriteFlags {
     /// Describe the call in this file, for other software (implies --separate-ports)
     #[arg(long, value_name = "FILE")]
     write_sdp: Option<PathBuf>,
-    /// Encrypt with a new key, and put it in the SDP file (implied by a shared key, which stays out
+    /// Encrypt with new keys, and put them in the SDP file (implied by a shared key, which stays out
     /// of the file)
     #[arg(long, requires = "write_sdp")]
     sdes: bool,
@@ -30,7 +30,7 @@ impl WriteFlags {
         settings: &SenderSettings,
         audio: bool,
         keying: Keying,
-    ) -> Result<(Formats, Keying, Option<SmallFile>), Failure> {
+    ) -> Result<(Formats, Keying, Option<SdpFile>), Failure> {
         let Some(path) = &self.write_sdp else { return Ok((Formats::default(), keying, None)) };
         // Each run replaces its description, but a slip must not cost a key or a clip.
         let is_other_file = path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0)
@@ -40,13 +40,27 @@ impl WriteFlags {
             return Err(Failure::Usage(format!("{name} exists and is not SDP: name another file")));
         }
         let encrypted = self.sdes || !matches!(keying, Keying::Plain);
-        let (call, text) = Description::offer(to, settings, audio, encrypted).ok_or_else(|| {
+        let offer = Offer::new(to, settings, audio, encrypted).ok_or_else(|| {
             Failure::Usage(format!(
                 "--write-sdp needs the three ports above {to}: choose a lower one"
             ))
         })?;
-        let file = SmallFile { path: path.clone(), text, secret: encrypted };
-        Ok((call.formats, call.keying, Some(file)))
+        let Description { formats, keying, .. } = offer.call.clone();
+        Ok((formats, keying, Some(SdpFile { path: path.clone(), offer })))
+    }
+}
+
+/// The description that `send` is to write, once its streams are known.
+#[derive(Debug, Clone)]
+pub struct SdpFile {
+    pub path: PathBuf,
+    offer: Offer,
+}
+
+impl SdpFile {
+    pub fn with(&self, sent: &SentStreams) -> SmallFile {
+        let secret = !matches!(self.offer.call.keying, Keying::Plain);
+        SmallFile { path: self.path.clone(), text: self.offer.text(sent), secret }
     }
 }
 

@@ -12,7 +12,7 @@ use crate::model::*;
 use crate::path::{Content, MTU, Packet, Path};
 use crate::scenario::{BuiltIn, Case, Override};
 use crate::session::{Endpoint, EndpointSettings};
-use crate::wire::{Description, SharedKey};
+use crate::wire::{Description, Offer, SentStreams, SharedKey};
 
 /// Case files, `--set`, traces, SDP, keys and a controller's answers.
 pub const SETTINGS: Target = Target {
@@ -130,7 +130,7 @@ fn descriptions() -> Vec<Vec<u8>> {
     let offer = |(codec, encrypted)| {
         let settings = SenderSettings { codec, ..SenderSettings::default() };
         let to = ([127, 0, 0, 1], 5004).into();
-        Description::offer(to, &settings, true, encrypted).unwrap().1
+        Offer::new(to, &settings, true, encrypted).unwrap().text(&SentStreams::default())
     };
     let mut offers = [(Codec::Vp8, false), (Codec::Vp9, true), (Codec::H264, false)].map(offer);
     offers[0] += "a=rtcp:6000\r\na=rtcp-rsize\r\n";

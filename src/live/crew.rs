@@ -9,7 +9,7 @@ use tokio::sync::mpsc;
 use tokio::time::{Instant, timeout_at};
 
 use crate::media::{MediaError, Picture};
-use crate::model::{EncodedAudio, EncodedVideo, Time};
+use crate::model::{EncodedAudio, EncodedVideo, ReceivedVideo, Time};
 
 /// The driver takes these as they come. A source waits if it does not.
 const BACKLOG: usize = 32;
@@ -22,6 +22,7 @@ pub enum News {
     Captured(Time, Picture),
     Video(EncodedVideo),
     Audio(EncodedAudio),
+    Shown(ReceivedVideo),
     DecodeFailed,
     /// Something that the user should know, though the thread goes on.
     Trouble(&'static str),

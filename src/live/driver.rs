@@ -242,6 +242,7 @@ impl<O: FnMut(Event)> Driver<O> {
                 capture.note_answer();
                 self.endpoint.handle_video(now, frame);
             }
+            (News::Shown(frame), _) => self.endpoint.handle_shown(now, &frame),
             (News::DecodeFailed, _) => self.endpoint.handle_decode_failure(now),
             (News::Trouble(warning), _) => self.warn_once(warning),
             (News::Ended(FILE_JOB, Err(error)), _) => {

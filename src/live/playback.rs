@@ -178,24 +178,23 @@ fn decode(
         let decoded = decoder.decode(&frame)?;
         refused_keyframes = match decoded {
             Decoded::Refused => refused_keyframes.saturating_add(frame.keyframe.into()),
-            Decoded::Picture(_) | Decoded::Nothing => 0,
+            _ => 0,
         };
         if refused_keyframes == HOPELESS_KEYFRAMES {
             outbox.send(News::Trouble("the decoder refuses even keyframes, so no picture shows"));
         }
-        match decoded {
-            Decoded::Picture(picture) if !frame.late => {
-                if let Some(player) = player {
-                    player.show(&picture)?;
-                }
-                if let Some(tap) = &mut tap {
-                    tap(&frame, &picture);
-                }
+        if let (Decoded::Picture(picture), false) = (&decoded, frame.late) {
+            if let Some(player) = player {
+                player.show(picture)?;
             }
-            Decoded::Picture(_) | Decoded::Nothing => {}
-            Decoded::Refused => {
-                outbox.send(News::DecodeFailed);
+            if let Some(tap) = &mut tap {
+                tap(&frame, picture);
             }
+        }
+        if matches!(decoded, Decoded::Refused) {
+            outbox.send(News::DecodeFailed);
+        } else if decoded.is_visible() && !frame.late {
+            outbox.send(News::Shown(frame));
         }
     }
     Ok(())

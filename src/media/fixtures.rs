@@ -55,10 +55,12 @@ pub fn write_y4m(path: &Path, rate: &str, pictures: &[Picture]) {
 }
 
 /// Runs ffmpeg or ffprobe in a folder, and returns all that it printed. Where it is not installed,
-/// says that the test is skipped.
+/// says that the test is skipped, or with `CI=true` fails it.
 pub fn ffmpeg(folder: &Path, command: &str) -> Option<String> {
     let words = shlex::split(command).unwrap();
     let Ok(output) = Command::new(&words[0]).args(&words[1..]).current_dir(folder).output() else {
+        let is_ci = std::env::var_os("CI").is_some_and(|value| value == "true");
+        assert!(!is_ci, "{} is not installed, and with CI=true no test is skipped", words[0]);
         // Past the harness's capture of the test's output.
         writeln!(std::io::stderr(), "skipped a media test: {} is not installed", words[0]).unwrap();
         return None;

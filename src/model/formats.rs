@@ -32,6 +32,10 @@ pub struct ExtensionIds {
     pub abs_send_time: Option<u8>,
     pub draft_send_time: Option<u8>,
     pub transport_sequence: Option<u8>,
+    /// RFC 5450's. It is never read, but FEC must know where it is.
+    pub transmission_offset: Option<u8>,
+    /// libwebrtc's, likewise.
+    pub video_timing: Option<u8>,
 }
 
 /// The agreement. Its default is that between two tidewire ends; an SDP file gives another.
@@ -72,6 +76,7 @@ impl Default for Formats {
             abs_send_time: Some(2),
             draft_send_time: Some(4),
             transport_sequence: Some(3),
+            ..ExtensionIds::default()
         };
         Self {
             payloads,

@@ -252,6 +252,13 @@ impl Endpoint {
         self.halves.sender.as_ref().map_or(0.0, Sender::lasting_loss)
     }
 
+    /// A frame was decoded and has gone to the screen.
+    pub fn handle_shown(&mut self, now: Time, frame: &ReceivedVideo) {
+        if let (Some(now), Some(receiver)) = (self.tick(now), &mut self.halves.receiver) {
+            receiver.handle_shown(now, frame, &mut self.outlet);
+        }
+    }
+
     /// The decoder refused a frame, so only a keyframe will do.
     pub fn handle_decode_failure(&mut self, now: Time) {
         if let (Some(now), Some(receiver)) = (self.tick(now), &mut self.halves.receiver) {
@@ -343,6 +350,16 @@ impl Endpoint {
             self.outlet.log_sender(now, sender.ssrc(), SenderEvent::Ended);
         }
         self.outlet.push(Output::Ended(ending));
+    }
+
+    /// The CNAME of its RTCP packets.
+    pub fn cname(&self) -> &str {
+        self.reporter.cname()
+    }
+
+    /// The streams that it sends, or will send.
+    pub fn sent_streams(&self) -> Vec<event::Stream> {
+        self.halves.sender.as_ref().map_or_else(Vec::new, Sender::streams)
     }
 
     pub fn status(&self, now: Time) -> Status {

@@ -7,7 +7,7 @@ use crate::model::{Datagram, Rate, ReceivedAudio, ReceivedVideo, Resolution, Spa
 #[derive(Debug, Clone, PartialEq)]
 pub enum Output {
     Transmit(Datagram),
-    /// Decode this frame and show it.
+    /// Decode this frame, show it unless it is late, and then call `Endpoint::handle_shown`.
     Show(ReceivedVideo),
     /// Decode this sound and play it.
     Play(ReceivedAudio),

@@ -52,6 +52,10 @@ impl Reporter {
         }
     }
 
+    pub fn cname(&self) -> &str {
+        &self.cname
+    }
+
     /// The regular report.
     pub fn send_report(&mut self, now: Time, halves: &mut Halves, outlet: &mut Outlet) {
         for &lane in self.lanes {

@@ -174,14 +174,21 @@ impl Host {
         if let Some(recorder) = stage.recorder(self.end.receives) {
             recorder.video(frame)?;
         }
-        match self.decoder.as_mut().map(|decoder| decoder.decode(frame)).transpose()? {
-            Some(Decoded::Picture(picture)) if !frame.late => {
+        let decoded = match &mut self.decoder {
+            Some(decoder) => decoder.decode(frame)?,
+            None => Decoded::Synthetic,
+        };
+        if decoded.is_visible() && !frame.late {
+            self.endpoint.handle_shown(self.local(now), frame);
+        }
+        match decoded {
+            Decoded::Picture(picture) if !frame.late => {
                 if let Some(screen) = stage.screen(self.end.receives) {
                     screen.shown(frame.timestamp, picture);
                 }
                 stage.log_quality();
             }
-            Some(Decoded::Refused) => self.endpoint.handle_decode_failure(self.local(now)),
+            Decoded::Refused => self.endpoint.handle_decode_failure(self.local(now)),
             _ => {}
         }
         Ok(())

@@ -14,7 +14,9 @@ mod sdp;
 mod send_time;
 mod srtp;
 
-pub use fec::{FEC_REACH, FecDecoder, fec_overhead, protected_stream, repair_payload};
+pub use fec::{
+    FEC_REACH, FecDecoder, fec_overhead, protected_stream, repair_payload, zero_mutable_extensions,
+};
 pub use glance::{Glance, is_rtcp};
 pub use ntp::{NtpTime, report_delay, round_trip};
 pub use payload::{Depacketizer, Packetizer, opus_duration, opus_has_fec};
@@ -22,7 +24,7 @@ pub use rtcp::{
     CongestionFeedback, PacketRun, RateLimit, Receipt, Rtcp, SenderInfo, TransportFeedback, Wishes,
 };
 pub use rtp::RtpPacket;
-pub use sdp::Description;
+pub use sdp::{Description, Offer, SentStreams};
 pub use send_time::{SendClock, SendTime};
 pub use srtp::{Greeting, Keying, MasterKey, Nonce, Opener, Refusal, Sealer, SharedKey, Step};
 

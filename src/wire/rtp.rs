@@ -170,6 +170,8 @@ mod tests {
         abs_send_time: Some(2),
         transport_sequence: Some(3),
         draft_send_time: Some(4),
+        transmission_offset: None,
+        video_timing: None,
     };
 
     fn sample() -> RtpPacket {

@@ -12,6 +12,7 @@ use serde_json::json;
 
 use super::CallFlags;
 use crate::cli::Failure;
+use crate::cli::sdp::SdpFile;
 use crate::cli::sender_flags::{MediaFlags, SenderFlags};
 use crate::cli::small_file::{Draft, SmallFile};
 use crate::external;
@@ -19,10 +20,12 @@ use crate::live::{Ports, Sinks, Sources, Station, clock};
 use crate::media::{
     self, AudioChoice, AudioSource, Pipelines, Player, VideoChoice, VideoDecoder, VideoSource,
 };
-use crate::model::{Formats, Lane, Payload, Provenance, ReceiverSettings, Seed, SenderSettings};
+use crate::model::{
+    Codec, Formats, Lane, Payload, Provenance, ReceiverSettings, Seed, SenderSettings, VideoFormat,
+};
 use crate::record::{Header, Parts, Recorder, Recording};
 use crate::session::{Endpoint, EndpointSettings, PortSettings, Sending};
-use crate::wire::Keying;
+use crate::wire::{Keying, SentStreams};
 
 /// What this end sends.
 #[derive(Debug, Clone)]
@@ -59,7 +62,7 @@ pub struct Plan {
     pub port: PortSettings,
     pub formats: Formats,
     /// The SDP file to write.
-    pub description: Option<SmallFile>,
+    pub description: Option<SdpFile>,
     pub pipelines: Pipelines,
     pub outgoing: Option<Outgoing>,
     pub incoming: Option<Incoming>,
@@ -70,6 +73,7 @@ pub struct Media {
     sources: Option<Sources>,
     sinks: Option<Sinks>,
     provenance: Option<Provenance>,
+    profile_level_id: Option<[u8; 3]>,
 }
 
 impl Plan {
@@ -101,7 +105,24 @@ impl Plan {
         let logged =
             self.outgoing.as_ref().zip(sources.as_ref()).filter(|_| self.flags.out.is_some());
         let provenance = logged.map(|(out, sources)| sources.video.provenance(out.settings.codec));
-        Ok(Media { sources, sinks, provenance })
+        let profile_level_id =
+            sources.as_ref().map(|sources| self.profile_level_id(&sources.video));
+        let profile_level_id = profile_level_id.transpose()?.flatten();
+        Ok(Media { sources, sinks, provenance, profile_level_id })
+    }
+
+    /// H.264's profile and level at the largest picture and rate, if an SDP file must state them.
+    fn profile_level_id(&self, video: &VideoSource) -> Result<Option<[u8; 3]>, Failure> {
+        let described = self.outgoing.as_ref().filter(|_| self.description.is_some());
+        let Some(&SenderSettings { codec: Codec::H264, height, max_rate, .. }) =
+            described.map(|outgoing| &outgoing.settings)
+        else {
+            return Ok(None);
+        };
+        let source = video.format();
+        let size = source.size.at_height(height.unwrap_or(u32::MAX).min(source.size.height));
+        let encoder = video.encoder(Codec::H264, fresh_seed())?;
+        Ok(encoder.into_profile_level_id(VideoFormat { size, ..source }, max_rate)?)
     }
 
     fn open_sinks(&self, incoming: &Incoming) -> Result<Sinks, Failure> {
@@ -133,7 +154,7 @@ impl Plan {
         ports: Ports,
         media: Media,
     ) -> Result<(Station, Recorder), Failure> {
-        let Media { sources, mut sinks, provenance } = media;
+        let Media { sources, mut sinks, provenance, profile_level_id } = media;
         let sending = self.outgoing.as_ref().zip(sources.as_ref());
         let settings = EndpointSettings {
             sender: sending.map(|(outgoing, sources)| Sending {
@@ -154,7 +175,10 @@ impl Plan {
             // Either file may lie in the logs' folder. If that cannot be made, the logs will say so.
             let _ = self.flags.out.as_ref().map(fs::create_dir_all);
         }
-        let description = self.description.as_ref().map(SmallFile::draft).transpose()?;
+        let (cname, streams) = (endpoint.cname().into(), endpoint.sent_streams());
+        let sent = SentStreams { cname, streams, profile_level_id };
+        let description = self.description.as_ref().map(|file| file.with(&sent));
+        let description = description.as_ref().map(SmallFile::draft).transpose()?;
         let mut header = Header::live(self.command, self.settings_on_record(ports.address()));
         header.provenance.extend(provenance);
         if let Some((sinks, path)) = sinks.as_mut().zip(self.save()) {

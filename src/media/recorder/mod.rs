@@ -152,7 +152,7 @@ impl Recorder {
         let size = match self.decoder.decode(keyframe)? {
             Decoded::Picture(picture) => picture.size(),
             // With B-frames, a keyframe's picture comes later. Players read its size for themselves.
-            Decoded::Nothing => Resolution::CIF,
+            Decoded::Synthetic | Decoded::Nothing => Resolution::CIF,
             Decoded::Refused => return Ok(()),
         };
         let codec = keyframe.codec;

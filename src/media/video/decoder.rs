@@ -11,10 +11,19 @@ use crate::model::{Codec, ReceivedVideo, VideoFormat};
 #[derive(Debug, Clone)]
 pub enum Decoded {
     Picture(Picture),
-    /// A sound frame with nothing to show, such as a synthetic one.
+    /// A synthetic frame, which has no picture and counts as shown.
+    Synthetic,
+    /// A valid frame with nothing to show, such as an alternate reference frame.
     Nothing,
     /// Tell the endpoint: only a keyframe will do.
     Refused,
+}
+
+impl Decoded {
+    /// Whether the frame counts as shown, if it is not late.
+    pub fn is_visible(&self) -> bool {
+        matches!(self, Self::Picture(_) | Self::Synthetic)
+    }
 }
 
 /// One frame in, one picture out, in whichever codec comes.
@@ -47,7 +56,7 @@ impl VideoDecoder {
     /// An error is a missing plugin or a bad pipeline, never a bad frame.
     pub fn decode(&mut self, frame: &ReceivedVideo) -> Result<Decoded, MediaError> {
         if is_synthetic(&frame.data) {
-            return Ok(Decoded::Nothing);
+            return Ok(Decoded::Synthetic);
         }
         // A few bytes can make a decoder allocate gigabytes, so it must not see them.
         let mut sizes = announced::sizes(frame.codec, &frame.data).into_iter();

@@ -7,6 +7,7 @@ mod device;
 mod encoder;
 mod file;
 mod generated;
+mod profile;
 mod reel;
 mod source;
 mod steering;

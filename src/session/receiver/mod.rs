@@ -53,6 +53,7 @@ pub struct Receiver {
     probation: Probation,
     warned_of_payload: bool,
     warned_of_crowd: bool,
+    warned_of_tuning: bool,
 }
 
 impl Receiver {
@@ -67,6 +68,7 @@ impl Receiver {
             probation: Probation::default(),
             warned_of_payload: false,
             warned_of_crowd: false,
+            warned_of_tuning: false,
         })
     }
 
@@ -261,6 +263,7 @@ impl Receiver {
                     run.note_sender_report(now, ssrc, info, outlet);
                 }
                 Rtcp::Wishes(wishes) => {
+                    self.warn_of_unused_tuning(wishes.feedback, outlet);
                     let Some(run) = self.run(now) else { return };
                     run.note_wishes(wishes);
                 }
@@ -269,8 +272,27 @@ impl Receiver {
         }
     }
 
+    fn warn_of_unused_tuning(&mut self, feedback: FeedbackKind, outlet: &mut Outlet) {
+        let is_unused = feedback.is_per_packet() && !self.settings.tuning.is_empty();
+        if is_unused && !std::mem::replace(&mut self.warned_of_tuning, true) {
+            outlet.push(Output::Warning(format!(
+                "the receiver's tuning has no effect, as the sender asks for {feedback} feedback: \
+                 it applies to remb and tmmbr"
+            )));
+        }
+    }
+
     pub fn set_round_trip(&mut self, round_trip: Option<Span>) {
         self.run.iter_mut().for_each(|run| run.set_round_trip(round_trip));
+    }
+
+    /// Records that a frame was shown, unless its stream has ended.
+    pub fn handle_shown(&mut self, now: Time, frame: &ReceivedVideo, outlet: &mut Outlet) {
+        let video = self.run.as_ref().and_then(|run| run.tracks.video.as_ref());
+        if video.is_some_and(|video| video.ssrc == frame.ssrc) {
+            let timestamp = frame.timestamp;
+            outlet.log_receiver(now, frame.ssrc, ReceiverEvent::Shown { timestamp });
+        }
     }
 
     pub fn handle_decode_failure(&mut self) {

@@ -10,7 +10,9 @@ use crate::model::event::ReceiverEvent;
 use crate::model::*;
 use crate::session::Output;
 use crate::session::outlet::Outlet;
-use crate::wire::{RtpPacket, SenderInfo, opus_duration, opus_has_fec, protected_stream};
+use crate::wire::{
+    RtpPacket, SenderInfo, opus_duration, opus_has_fec, protected_stream, zero_mutable_extensions,
+};
 
 pub struct Tracks {
     pub playout: Playout,
@@ -60,7 +62,8 @@ impl Tracks {
                     self.video = Some(VideoTrack::new(now, timeline, packet, formats));
                 }
                 let Some(video) = &mut self.video else { return };
-                let recovered = video.fec.handle_media(bytes);
+                let covered = zero_mutable_extensions(bytes, &formats.extensions);
+                let recovered = video.fec.handle_media(&covered);
                 self.insert_video(now, packet, StreamKind::Video, formats, outlet);
                 self.insert_recovered(now, recovered, formats, outlet);
             }
@@ -240,7 +243,7 @@ impl Tracks {
             video.end_frame(now, &self.playout);
         }
         while self.audio_deadline() <= now && self.play_audio(now, outlet).is_some() {}
-        while self.video_deadline() <= now && self.show_video(now, true, outlet).is_some() {}
+        while self.video_deadline() <= now && self.show_video(now, outlet).is_some() {}
     }
 
     /// Hands over all that is held, for a saved file's sake. It is before its time, so it does
@@ -262,7 +265,7 @@ impl Tracks {
         if let Some(video) = &mut self.video {
             video.end_frame(now, &self.playout);
         }
-        while self.show_video(now, false, outlet).is_some() {}
+        while self.show_video(now, outlet).is_some() {}
         self.explain_missing_video(true, outlet);
     }
 
@@ -276,16 +279,8 @@ impl Tracks {
         Some(())
     }
 
-    fn show_video(&mut self, now: Time, on_record: bool, outlet: &mut Outlet) -> Option<()> {
-        let frame = self.video.as_mut()?.pop(now)?;
-        if on_record && !frame.late {
-            outlet.log_receiver(
-                now,
-                frame.ssrc,
-                ReceiverEvent::Shown { timestamp: frame.timestamp },
-            );
-        }
-        outlet.push(Output::Show(frame));
+    fn show_video(&mut self, now: Time, outlet: &mut Outlet) -> Option<()> {
+        outlet.push(Output::Show(self.video.as_mut()?.pop(now)?));
         Some(())
     }
 }

@@ -157,6 +157,11 @@ impl Sender {
         self.streams.video.ssrc
     }
 
+    /// All its streams, whether they have sent or not.
+    pub fn streams(&self) -> Vec<event::Stream> {
+        self.streams.listed()
+    }
+
     #[cfg(test)]
     pub fn wrap_after(&mut self, lead: Span) {
         self.streams.wrap_after(lead);

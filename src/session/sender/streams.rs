@@ -19,7 +19,7 @@ pub struct Streams {
     pub rtx: Option<OutStream>,
     pub fec: Option<OutStream>,
     packetizer: Packetizer,
-    extensions: ExtensionIds,
+    pub extensions: ExtensionIds,
     send_time: SendTimeFormat,
     /// The next transport-wide sequence number, where the feedback goes by one.
     transport_sequence: Option<u16>,

@@ -12,7 +12,7 @@ use crate::model::event::Record;
 use crate::model::*;
 use crate::session::Output;
 use crate::session::outlet::Outlet;
-use crate::wire::{RtpPacket, repair_payload};
+use crate::wire::{RtpPacket, repair_payload, zero_mutable_extensions};
 
 /// The most that RTP's count of padding can say.
 const PADDING: u8 = u8::MAX;
@@ -139,7 +139,10 @@ impl Sender {
         let sent = self.send(now, queued.kind, &mut queued.packet, outlet);
         let (StreamKind::Video, Some(bytes)) = (queued.kind, sent) else { return };
         let packet = queued.packet;
-        if let Some(payload) = self.protection.push(&bytes).and_then(repair_payload) {
+        if self.protection.is_on()
+            && let covered = zero_mutable_extensions(&bytes, &self.streams.extensions)
+            && let Some(payload) = self.protection.push(&covered).and_then(repair_payload)
+        {
             let repair = RtpPacket { timestamp: packet.timestamp, payload, ..Default::default() };
             self.queue_repair(now, StreamKind::Fec, repair, outlet);
         }

@@ -173,3 +173,17 @@ fn a_path_that_mishandles_ecn_gets_none_until_it_is_tried_again() {
         assert!(bench.ends[1].shown().iter().filter(|&&time| time > 4.0).count() > 200);
     }
 }
+
+#[test]
+fn a_receiver_says_once_that_its_tuning_has_no_effect_under_per_packet_feedback() {
+    for (feedback, expected) in [(FeedbackKind::Remb, 0), (FeedbackKind::Twcc, 1)] {
+        let sender = SenderSettings { feedback: Some(feedback), ..SenderSettings::default() };
+        let tuning = Tuning::from([("threshold_up".into(), 0.0)]);
+        let receiver = ReceiverSettings { tuning, ..ReceiverSettings::default() };
+        let bench = Bench::new(caller(sender), listener(receiver)).until(4.0);
+        let warnings = bench.ends[1].outputs.iter().filter(|output| {
+            matches!(&output.1, crate::session::Output::Warning(text) if text.contains("tuning"))
+        });
+        assert_eq!(warnings.count(), expected, "{feedback}");
+    }
+}

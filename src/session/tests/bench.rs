@@ -142,6 +142,15 @@ impl End {
         }
     }
 
+    fn show(&mut self, now: Time, frame: &ReceivedVideo) {
+        if self.checks_frames {
+            self.decode(frame);
+        }
+        if !frame.late {
+            self.endpoint.handle_shown(self.clock.to_local(at(0.0), now), frame);
+        }
+    }
+
     /// Fails on a frame that is damaged, or whose predecessor was not decoded.
     fn decode(&mut self, frame: &ReceivedVideo) {
         let number = u32::from_be_bytes(frame.data[1..5].try_into().unwrap());
@@ -320,7 +329,7 @@ impl Bench {
                             self.in_flight.insert((self.now + delay, self.launched), arriving);
                         }
                     }
-                    Output::Show(frame) if end.checks_frames => end.decode(frame),
+                    Output::Show(frame) => end.show(self.now, frame),
                     _ => {}
                 }
                 end.outputs.push((self.now, output));

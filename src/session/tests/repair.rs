@@ -7,7 +7,7 @@ use rand::RngExt;
 use super::bench::*;
 use crate::model::event::{ReceiverEvent, SenderEvent};
 use crate::model::*;
-use crate::wire::Rtcp;
+use crate::wire::{FecDecoder, Rtcp, zero_mutable_extensions};
 
 fn lossy(loss: f64, one_way: Span, seed: u64) -> impl FnMut(f64, usize, &Bytes) -> Vec<Span> {
     let mut random = Seed(seed).random();
@@ -139,4 +139,26 @@ proptest! {
         let shown = Bench::one_way(settings).path(path).until(12.0).ends[1].shown();
         prop_assert!(shown.iter().filter(|&&shown| shown > 11.0).count() >= 9);
     }
+}
+
+/// As libwebrtc's receiver sees it, which zeroes the send time before it recovers a packet.
+#[test]
+fn fec_covers_packets_with_their_send_times_zeroed() {
+    let [sender, _] =
+        Bench::one_way(fixed(600.0)).path(lossy(0.03, Span::millis(300), 2)).until(5.0).ends;
+    let ids = Formats::default().extensions;
+    let (mut decoder, mut withheld, mut recovered) = (FecDecoder::default(), vec![], vec![]);
+    for (_, datagram) in sender.datagrams() {
+        let Some(packet) = rtp(&datagram.payload) else { continue };
+        let zeroed = zero_mutable_extensions(&datagram.payload, &ids);
+        assert_ne!(zeroed, datagram.payload);
+        match packet.payload_type {
+            96 if packet.sequence % 40 == 0 => withheld.push(zeroed),
+            96 => recovered.extend(decoder.handle_media(&zeroed)),
+            118 => recovered.extend(decoder.handle_repair(&packet.payload)),
+            _ => {}
+        }
+    }
+    within(recovered.len() as f64, 5.0, 12.0);
+    assert!(recovered.iter().all(|packet| withheld.contains(packet)));
 }

@@ -50,9 +50,9 @@ impl Equation {
 }
 
 impl FecDecoder {
-    /// Takes a media packet as it was first sent, and gives the packets that this recovers.
+    /// Takes a media packet as FEC covers it, and gives the packets that this recovers.
     ///
-    /// One that was unwrapped from a retransmission will not do: its send time differs.
+    /// One that was unwrapped from a retransmission will not do: its extensions may differ.
     pub fn handle_media(&mut self, packet: &Bytes) -> Vec<Bytes> {
         let Some((ssrc, sequence)) = identity(packet) else { return Vec::new() };
         if self.ssrc != Some(ssrc) || self.sequence.peek(sequence) < self.oldest() {

@@ -10,15 +10,17 @@
 //! |k|                mask, 63 more bits, unless k               ...
 //! ```
 //!
-//! It covers packets byte for byte as they were sent, send times included, before SRTP.
+//! It covers packets before SRTP, once they have been through [`zero_mutable_extensions`].
 
 mod decoder;
+mod mutable;
 #[cfg(test)]
 mod tests;
 
 use bytes::{Buf, BufMut, Bytes};
 
 pub use decoder::FecDecoder;
+pub use mutable::zero_mutable_extensions;
 
 use super::rtp::{FIXED_HEADER, VERSION_2, identity};
 use crate::model::{DataSize, Ssrc};

@@ -5,8 +5,8 @@ use webrtc_rtp::packet::Packet;
 use webrtc_shared::marshal::{Marshal, Unmarshal};
 
 use super::*;
-use crate::model::{Formats, SendTimeFormat, Span, Time};
-use crate::wire::{RtpPacket, SendTime};
+use crate::model::{ExtensionIds, Formats, SendTimeFormat, Span, Time};
+use crate::wire::{RtpPacket, SendTime, hex};
 
 const MEDIA: Ssrc = Ssrc(7);
 
@@ -114,7 +114,72 @@ fn memory_stays_bounded_and_a_restart_is_followed() {
     assert_eq!(decoder.handle_repair(&repair(&packets, &[0, 1])), packets[1..2]);
 }
 
+#[test]
+fn only_the_values_of_mutable_extensions_are_zeroed() {
+    let ids = ExtensionIds {
+        transmission_offset: Some(5),
+        video_timing: Some(6),
+        ..Formats::default().extensions
+    };
+    // Each `xx` is a byte that becomes zero.
+    let packets = [
+        "90600001 00000002 00000003 bede0004 22xxxxxx 00 31xxxx 1077 42xxxxxx 0000 22aabbcc",
+        "90600001 00000002 00000003 bede0005 52xxxxxx 6c 01020304050607 xxxxxxxxxxxx 0000 aa",
+        "91600001 00000002 00000003 00000009 10030003 0900 0203xxxxxx 00 0302xxxx aa",
+        // After the id 15, past the block's end, in another profile, and with no extension.
+        "90600001 00000002 00000003 bede0002 f0000000 22aabbcc",
+        "90600001 00000002 00000003 bede0001 000022aa bbcc",
+        "90600001 00000002 00000003 abac0001 22aabbcc",
+        "80600001 00000002 00000003 bede0001 22aabbcc",
+    ];
+    for packet in packets {
+        let zeroed = zero_mutable_extensions(&hex(&packet.replace("xx", "ee")), &ids);
+        assert_eq!(zeroed, hex(&packet.replace("xx", "00")), "{packet}");
+    }
+}
+
+/// Version 0.1.0 covers the extensions as they were sent.
+#[test]
+fn all_but_the_mutable_extensions_is_recovered_where_only_one_end_zeroes_them() {
+    let ids = Formats::default().extensions;
+    let stamp = |(packet, index): (Bytes, u16)| {
+        let sent = Time::from_unix(Span::millis(37 * i64::from(index)));
+        let send_time = Some(SendTime::new(SendTimeFormat::Abs, sent));
+        let packet = RtpPacket::parse(packet, &ids).unwrap();
+        RtpPacket { send_time, transport_sequence: Some(index), ..packet }.write(&ids)
+    };
+    let zeroed = |packets: &[Bytes]| -> Vec<_> {
+        packets.iter().map(|packet| zero_mutable_extensions(packet, &ids)).collect()
+    };
+    let as_sent: Vec<_> = stream(6).into_iter().zip(1..).map(stamp).collect();
+    let without = zeroed(&as_sent);
+    for (sender, receiver) in [(&as_sent, &without), (&without, &as_sent)] {
+        let mut decoder = FecDecoder::default();
+        decoder.handle_media(&receiver[0]);
+        decoder.handle_media(&receiver[4]);
+        let repairs = [&[0, 1, 2][..], &[2, 3], &[1, 2, 3], &[3, 4, 5]];
+        let recovered: Vec<_> =
+            repairs.iter().flat_map(|it| decoder.handle_repair(&repair(sender, it))).collect();
+        assert_eq!(zeroed(&recovered), [1, 2, 3, 5].map(|index| without[index].clone()));
+    }
+}
+
 proptest! {
+    #[test]
+    fn zeroing_a_damaged_packet_changes_nothing_but_its_extensions(
+        changes in vec((0..20_usize, any::<u8>()), 0..4),
+        length in 0..60_usize,
+    ) {
+        let mut packet = stream(3)[2].to_vec();
+        changes.into_iter().for_each(|(at, byte)| packet[at] = byte);
+        packet.truncate(length);
+        let zeroed = zero_mutable_extensions(&packet, &Formats::default().extensions);
+        prop_assert_eq!(zeroed.len(), length);
+        for (at, (before, after)) in packet.iter().zip(&zeroed).enumerate() {
+            prop_assert!(before == after || at > 16 && *after == 0);
+        }
+    }
+
     /// Each arrival is the set of packets that it sums, and one of a single packet is media.
     #[test]
     fn exactly_the_packets_that_the_arrivals_determine_come_out(

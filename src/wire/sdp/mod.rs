@@ -7,6 +7,8 @@ mod write;
 
 use std::net::SocketAddr;
 
+pub use write::{Offer, SentStreams};
+
 use super::Keying;
 use crate::model::{FeedbackKind, Formats, Lane};
 
@@ -15,6 +17,8 @@ const ABS_SEND_TIME: &str = "http://www.webrtc.org/experiments/rtp-hdrext/abs-se
 const DRAFT_SEND_TIME: &str = "urn:x-tidewire:rtp-hdrext:send-timestamp";
 const TRANSPORT_SEQUENCE: &str =
     "http://www.ietf.org/id/draft-holmer-rmcat-transport-wide-cc-extensions-01";
+const TRANSMISSION_OFFSET: &str = "urn:ietf:params:rtp-hdrext:toffset";
+const VIDEO_TIMING: &str = "http://www.webrtc.org/experiments/rtp-hdrext/video-timing";
 
 /// How `a=rtcp-fb` names a kind of feedback (RFC 8888 §6, RFC 5104 §7.1).
 const fn feedback_name(kind: FeedbackKind) -> &'static str {

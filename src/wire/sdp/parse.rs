@@ -49,6 +49,8 @@ impl Description {
                 abs_send_time: extension(&sections, ABS_SEND_TIME)?,
                 draft_send_time: extension(&sections, DRAFT_SEND_TIME)?,
                 transport_sequence: extension(&sections, TRANSPORT_SEQUENCE)?,
+                transmission_offset: first.extension_id(TRANSMISSION_OFFSET),
+                video_timing: first.extension_id(VIDEO_TIMING),
             },
             bundle: first.media.port == last.media.port,
             rtcp_mux: sections.iter().all(|section| section.has("rtcp-mux")),
@@ -61,6 +63,10 @@ impl Description {
         };
         let keying = match (first.key()?, last.key()?) {
             (None, None) => Keying::Plain,
+            (Some(video), Some(audio)) if audio.repeats(&video) && !audio.has_suite_of(&video) => {
+                let problem = "it has the video's key under another suite: give it its own key";
+                return Err(last.error("a=crypto", problem));
+            }
             (Some(video), Some(audio)) => Keying::Sdes { video, audio },
             _ => return Err(last.error("m=", "video and audio must both be encrypted, or neither")),
         };
@@ -180,6 +186,16 @@ impl Section<'_> {
         let parameters = self.value_for("fmtp", number)?.split(';');
         let mut parameters = parameters.filter_map(|parameter| parameter.split_once('='));
         parameters.find(|(key, _)| key.trim().eq_ignore_ascii_case(name)).map(|it| it.1.trim())
+    }
+
+    /// The `a=extmap` value that names this extension.
+    fn extension_map(&self, uri: &str) -> Option<&str> {
+        self.values("extmap").find(|value| value.split_whitespace().nth(1) == Some(uri))
+    }
+
+    fn extension_id(&self, uri: &str) -> Option<u8> {
+        let id = self.extension_map(uri)?.split(['/', ' ']).next()?;
+        id.parse().ok().filter(|id| *id > 0)
     }
 
     /// Whether a payload type is H.264 in the interleaved mode (RFC 6184 §6.4).
@@ -342,11 +358,9 @@ fn merged_payloads(sections: &[Section]) -> Result<Vec<(u8, Payload)>, SdpError>
 
 /// The id of an extension (RFC 8285 §5). [`Formats`] has one for video and audio together.
 fn extension(sections: &[Section], uri: &str) -> Result<Option<u8>, SdpError> {
-    let names = |value: &&str| value.split_whitespace().nth(1) == Some(uri);
     let mut agreed = None;
-    for section in sections {
-        let Some(value) = section.values("extmap").find(names) else { continue };
-        let id = value.split(['/', ' ']).next().and_then(|id| id.parse().ok()).filter(|id| *id > 0);
+    for section in sections.iter().filter(|section| section.extension_map(uri).is_some()) {
+        let id = section.extension_id(uri);
         let id = id.ok_or_else(|| section.error(uri, "an extension's id is from 1 to 255"))?;
         if *agreed.get_or_insert(id) != id {
             return Err(section.error(uri, "give this extension the id that the video has"));

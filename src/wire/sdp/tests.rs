@@ -1,7 +1,8 @@
 use proptest::prelude::*;
 
 use super::*;
-use crate::model::{Codec, Payload, SendTimeFormat, SenderSettings};
+use crate::model::event::Stream;
+use crate::model::{Codec, Payload, SendTimeFormat, SenderSettings, Ssrc, StreamKind};
 use crate::wire::hex;
 
 const KEY: &str = "AAECAwQFBgcICQoLDA0ODxAREhMUFRYXGBkaGxwd";
@@ -25,9 +26,9 @@ fn ports(call: &Description) -> Vec<(Lane, u16)> {
     call.ports.iter().map(|(lane, address)| (*lane, address.port())).collect()
 }
 
-fn revealed(keying: &Keying) -> Option<String> {
+fn revealed(keying: &Keying) -> Option<[String; 2]> {
     let Keying::Sdes { video, audio } = keying else { return None };
-    Some(video.reveal() + &audio.reveal())
+    Some([video.reveal(), audio.reveal()])
 }
 
 #[test]
@@ -38,10 +39,10 @@ fn what_we_offer_reads_back() {
         ..SenderSettings::default()
     };
     for (to, encrypted) in [("127.0.0.1:5004", false), ("[::1]:5004", true)] {
-        let offer = || Description::offer(to.parse().unwrap(), &settings, true, encrypted).unwrap();
-        let (offered, text) = offer();
-        let (read, warnings) = Description::parse(&text).unwrap();
-        assert_eq!((&read.ports, warnings), (&offered.ports, vec![]));
+        let offer = || Offer::new(to.parse().unwrap(), &settings, true, encrypted).unwrap();
+        let offered = offer();
+        let (read, warnings) = Description::parse(&offered.text(&SentStreams::default())).unwrap();
+        assert_eq!((&read.ports, warnings), (&offered.call.ports, vec![]));
         assert_eq!(ports(&read), Lane::ALL.into_iter().zip(5004..).collect::<Vec<_>>());
         let vp9 = [(98, Payload::Video(Codec::Vp9)), (99, Payload::Rtx(Codec::Vp9))];
         assert_eq!(
@@ -49,12 +50,48 @@ fn what_we_offer_reads_back() {
             [vp9, [(118, Payload::Fec), (111, Payload::Opus)]].concat()
         );
         assert_eq!(read.formats.extensions.draft_send_time, Some(4));
-        assert_eq!(revealed(&read.keying), revealed(&offered.keying));
-        assert_eq!(revealed(&offer().0.keying) != revealed(&offered.keying), encrypted);
+        let keys = revealed(&read.keying);
+        assert_eq!(keys, revealed(&offered.call.keying));
+        assert_eq!(revealed(&offer().call.keying) != keys, encrypted);
+        assert_eq!(keys.is_some_and(|[video, audio]| video != audio), encrypted);
     }
-    assert!(
-        Description::offer("127.0.0.1:65533".parse().unwrap(), &settings, true, false).is_none()
-    );
+    assert!(Offer::new("127.0.0.1:65533".parse().unwrap(), &settings, true, false).is_none());
+}
+
+#[test]
+fn an_offer_states_the_h264_profile_and_groups_the_repair_streams() {
+    let settings = SenderSettings { codec: Codec::H264, ..SenderSettings::default() };
+    let kinds = [StreamKind::Video, StreamKind::Rtx, StreamKind::Fec, StreamKind::Audio];
+    let streams = kinds.into_iter().zip(1..).map(|(kind, ssrc)| Stream { ssrc: Ssrc(ssrc), kind });
+    let sent = SentStreams {
+        cname: "name".into(),
+        streams: streams.collect(),
+        profile_level_id: Some([0x42, 0xc0, 0x14]),
+    };
+    let offer = Offer::new("127.0.0.1:5004".parse().unwrap(), &settings, true, false).unwrap();
+    let text = offer.text(&sent);
+    let (video, audio) = text.split_once("m=audio").unwrap();
+    for line in [
+        "a=fmtp:102 packetization-mode=1;profile-level-id=42c014",
+        "a=ssrc-group:FID 1 2",
+        "a=ssrc-group:FEC-FR 1 3",
+        "a=ssrc:1 cname:name",
+    ] {
+        assert!(video.lines().any(|written| written == line), "{line}: {video}");
+    }
+    assert!(audio.lines().any(|written| written == "a=ssrc:4 cname:name"), "{audio}");
+}
+
+#[test]
+fn a_key_that_is_repeated_under_another_suite_is_refused() {
+    let with = |audio_suite: &str| {
+        let line = |suite| format!("a=crypto:1 {suite} inline:{KEY}\n");
+        let video = line("AES_CM_128_HMAC_SHA1_80") + "m=audio";
+        Description::parse(&(FFMPEG.replace("m=audio", &video) + &line(audio_suite)))
+    };
+    assert!(with("AES_CM_128_HMAC_SHA1_80").is_ok());
+    let error = with("AES_CM_128_HMAC_SHA1_32").unwrap_err().to_string();
+    assert!(error.starts_with("line 14: it has the video's key"), "{error}");
 }
 
 #[test]

@@ -2,27 +2,54 @@
 
 use std::net::SocketAddr;
 
-use super::*;
-use crate::model::{Codec, FeedbackKind, Payload, SendTimeFormat, SenderSettings};
-use crate::wire::MasterKey;
+use super::{ABS_SEND_TIME, DRAFT_SEND_TIME, Description, TRANSPORT_SEQUENCE, feedback_name};
+use crate::model::event::Stream;
+use crate::model::{
+    Codec, FeedbackKind, Formats, Lane, Payload, SendTimeFormat, SenderSettings, Ssrc, StreamKind,
+};
+use crate::wire::{Keying, MasterKey};
 
-impl Description {
-    /// The call that a sender with these settings makes to other software, and its SDP.
-    ///
+/// The call that a sender makes to other software.
+#[derive(Debug, Clone)]
+pub struct Offer {
+    pub call: Description,
+    settings: SenderSettings,
+}
+
+/// What a description states that is known only once the endpoint and the encoder exist.
+#[derive(Debug, Clone, Default)]
+pub struct SentStreams {
+    pub cname: String,
+    pub streams: Vec<Stream>,
+    /// The profile and level, if the video is H.264 (RFC 6184 §8.1).
+    pub profile_level_id: Option<[u8; 3]>,
+}
+
+impl Offer {
     /// Few programs bundle or multiplex, so each lane has a port, from `to` upwards. There is no
-    /// such call if they run out. An `encrypted` one has a new key, which the SDP reveals.
-    pub fn offer(
+    /// such call if they run out. In an `encrypted` one, video and audio each get a new key, as they
+    /// are two RTP sessions (RFC 3711 §9.1).
+    pub fn new(
         to: SocketAddr,
         settings: &SenderSettings,
         audio: bool,
         encrypted: bool,
-    ) -> Option<(Self, String)> {
+    ) -> Option<Self> {
         let lanes = Lane::ALL.into_iter().filter(|lane| audio || !lane.is_audio());
         let ports = lanes.map(|lane| Some((lane, lane.beside(to)?))).collect::<Option<_>>()?;
         let formats =
             Formats { bundle: false, rtcp_mux: false, reduced_size: false, ..Formats::default() };
-        let key = encrypted.then(MasterKey::generate);
+        let keying = match encrypted {
+            true => Keying::Sdes { video: MasterKey::generate(), audio: MasterKey::generate() },
+            false => Keying::Plain,
+        };
+        Some(Self { call: Description { ports, formats, keying }, settings: settings.clone() })
+    }
 
+    /// The SDP, which reveals the keys.
+    pub fn text(&self, sent: &SentStreams) -> String {
+        let Description { ports, formats, keying } = &self.call;
+        let to = ports[0].1;
         let (family, host) = (if to.is_ipv4() { "IP4" } else { "IP6" }, to.ip());
         let mut lines = vec![
             "v=0".into(),
@@ -31,21 +58,22 @@ impl Description {
             format!("c=IN {family} {host}"),
             "t=0 0".into(),
         ];
-        let writer = Writer { formats: &formats, settings, key: key.as_ref() };
-        lines.extend(writer.video(to.port())?);
-        if audio {
-            lines.extend(writer.audio(Lane::Audio.beside(to)?.port())?);
-        }
-        let keying =
-            key.map_or(Keying::Plain, |key| Keying::Sdes { video: key.clone(), audio: key });
-        Some((Self { ports, formats, keying }, lines.join("\r\n") + "\r\n"))
+        let writer = Writer { formats, settings: &self.settings, keying, sent };
+        let sections = ports.iter().filter_map(|(lane, address)| match lane {
+            Lane::Video => writer.video(address.port()),
+            Lane::Audio => writer.audio(address.port()),
+            Lane::VideoRtcp | Lane::AudioRtcp => None,
+        });
+        lines.extend(sections.flatten());
+        lines.join("\r\n") + "\r\n"
     }
 }
 
 struct Writer<'a> {
     formats: &'a Formats,
     settings: &'a SenderSettings,
-    key: Option<&'a MasterKey>,
+    keying: &'a Keying,
+    sent: &'a SentStreams,
 }
 
 impl Writer<'_> {
@@ -67,12 +95,36 @@ impl Writer<'_> {
         // ffmpeg goes by a section's last `rtpmap`, whichever payload type that is for.
         lines.push(format!("a=rtpmap:{video} {}/90000", codec.name().to_uppercase()));
         if codec == Codec::H264 {
-            lines.push(format!("a=fmtp:{video} packetization-mode=1"));
+            let profile = self.sent.profile_level_id.map(|[profile, constraints, level]| {
+                format!(";profile-level-id={profile:02x}{constraints:02x}{level:02x}")
+            });
+            let profile = profile.unwrap_or_default();
+            lines.push(format!("a=fmtp:{video} packetization-mode=1{profile}"));
         }
         let wanted = rtx.map(|_| "nack").into_iter().chain(["nack pli", "ccm fir"]);
         lines.extend(wanted.map(|message| format!("a=rtcp-fb:{video} {message}")));
         lines.extend(self.congestion_feedback(video));
+        // RFC 4588 §8.3 and RFC 5956 §4.3.
+        lines.extend(self.group("FID", StreamKind::Rtx));
+        lines.extend(self.group("FEC-FR", StreamKind::Fec));
+        let kinds = [StreamKind::Video, StreamKind::Rtx, StreamKind::Fec];
+        lines.extend(kinds.into_iter().filter_map(|kind| self.source(kind)));
         Some(lines)
+    }
+
+    fn ssrc(&self, kind: StreamKind) -> Option<Ssrc> {
+        self.sent.streams.iter().find(|stream| stream.kind == kind).map(|stream| stream.ssrc)
+    }
+
+    /// The line that names a stream's SSRC (RFC 5576 §4.1).
+    fn source(&self, kind: StreamKind) -> Option<String> {
+        Some(format!("a=ssrc:{} cname:{}", self.ssrc(kind)?.0, self.sent.cname))
+    }
+
+    /// The line that ties a repair stream to the video (RFC 5576 §4.2).
+    fn group(&self, semantics: &str, repair: StreamKind) -> Option<String> {
+        let (video, repair) = (self.ssrc(StreamKind::Video)?, self.ssrc(repair)?);
+        Some(format!("a=ssrc-group:{semantics} {} {}", video.0, repair.0))
     }
 
     /// The lines that ask for the controller's feedback. Audio is another session, and has none.
@@ -93,15 +145,20 @@ impl Writer<'_> {
         let mut lines = self.section("audio", port, [opus].into_iter());
         lines.push(format!("a=rtpmap:{opus} opus/48000/2"));
         lines.push(format!("a=fmtp:{opus} useinbandfec=1"));
+        lines.extend(self.source(StreamKind::Audio));
         Some(lines)
     }
 
     /// The lines that video and audio have alike.
     fn section(&self, media: &str, port: u16, types: impl Iterator<Item = u8>) -> Vec<String> {
-        let profile = if self.key.is_some() { "RTP/SAVPF" } else { "RTP/AVPF" };
+        let key = match self.keying {
+            Keying::Sdes { video, audio } => Some(if media == "audio" { audio } else { video }),
+            Keying::Plain | Keying::Shared(_) => None,
+        };
+        let profile = if key.is_some() { "RTP/SAVPF" } else { "RTP/AVPF" };
         let types: Vec<_> = types.map(|number| number.to_string()).collect();
         let mut lines = vec![format!("m={media} {port} {profile} {}", types.join(" "))];
-        lines.extend(self.key.map(|key| format!("a=crypto:1 {}", key.reveal())));
+        lines.extend(key.map(|key| format!("a=crypto:1 {}", key.reveal())));
         let (id, name) = match self.settings.send_time {
             SendTimeFormat::Abs => (self.formats.extensions.abs_send_time, ABS_SEND_TIME),
             SendTimeFormat::Draft => (self.formats.extensions.draft_send_time, DRAFT_SEND_TIME),

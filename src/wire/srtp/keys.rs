@@ -139,6 +139,10 @@ impl MasterKey {
         self.material == other.material
     }
 
+    pub(in crate::wire) fn has_suite_of(&self, other: &Self) -> bool {
+        self.profile as u16 == other.profile as u16
+    }
+
     pub(super) fn profile(&self) -> ProtectionProfile {
         self.profile
     }

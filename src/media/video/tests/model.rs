@@ -59,6 +59,6 @@ fn synthetic_frames_reach_no_decoder() {
         let frame = VideoEncoder::synthetic(codec, Seed(1)).encode(&Picture::blank(QCIF), &tiny);
         let decoded =
             VideoDecoder::new(&Pipelines::default()).decode(&frame.unwrap().received(codec));
-        assert!(matches!(decoded, Ok(Decoded::Nothing)), "{codec}");
+        assert!(matches!(decoded, Ok(Decoded::Synthetic)), "{codec}");
     }
 }

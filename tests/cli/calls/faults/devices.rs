@@ -86,5 +86,6 @@ fn a_decoder_that_always_fails_or_hangs_gets_a_warning_and_the_sound_goes_on() {
         assert!(eventually(|| heard() > before));
         sender.interrupt().succeeded();
         assert_eq!(receiver.finish().succeeded().stderr.matches(warning).count(), 1);
+        assert_eq!(count(&sandbox, "run/receiver.jsonl", "shown"), 0);
     }
 }
