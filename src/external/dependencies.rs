@@ -203,7 +203,8 @@ fn names_in_script(text: &str, is_shell: bool) -> impl Iterator<Item = Name<'_>>
     });
     code.flat_map(move |line| {
         let mut words = line.split(|c: char| !c.is_ascii_alphabetic());
-        let is_module = is_shell || words.any(|word| IMPORT_WORDS.contains(&word));
+        let runs_module = is_shell && line.split_whitespace().any(|word| word == "-m");
+        let is_module = runs_module || words.any(|word| IMPORT_WORDS.contains(&word));
         let is_program = is_shell || line.starts_with("#!");
         let quoted = line.split(['"', '\'']).skip(1).step_by(2).filter(|text| text.contains(' '));
         names_in(line).chain(quoted).map(move |text| Name { text, is_module, is_program })
@@ -269,7 +270,8 @@ mod tests {
             ("a.py", "import b"),
             ("b.py", ""),
             ("run.sh", ". \"$HERE/env.sh\"\nexec node main.js"),
-            ("env.sh", ""),
+            ("env.sh", "echo b"),
+            ("module.sh", "exec python3 -m a"),
             ("main.js", "const law = require('./src/law')"),
             ("src/law.js", ""),
             ("my law.py", "CDLL('./liblaw.so')"),
@@ -278,6 +280,7 @@ mod tests {
         ];
         assert_eq!(found("python3 -m a", &files), ["a.py", "b.py"]);
         assert_eq!(found("sh -c 'cat | python3 a.py'", &files), ["a.py", "b.py"]);
+        assert_eq!(found("sh module.sh", &files), ["a.py", "b.py", "module.sh"]);
         assert_eq!(found("sh run.sh", &files), ["env.sh", "main.js", "run.sh", "src/law.js"]);
         assert_eq!(
             found("python3 'my law.py'", &files),
