@@ -9,7 +9,7 @@ mod analysis;
 mod breaker;
 mod cli;
 mod control;
-mod external;
+mod exec;
 #[cfg(fuzzing)]
 pub mod fuzzing;
 #[cfg(all(test, not(fuzzing)))]
@@ -30,7 +30,7 @@ pub use cli::{main, main_with};
 pub use control::controller::{
     Bounds, Controller, Decision, Fate, Feedback, Outcome, Report, SendQueue, SentPacket,
 };
-pub use control::own::Factory;
+pub use control::registry::Factory;
 pub use model::datagram::Ecn;
 pub use model::event::ControllerState;
 pub use model::settings::Tuning;

@@ -3,22 +3,22 @@
 //! Times are seconds from the first packet sent, and names end in their units.
 
 use super::statistics::{self, Sample};
-use super::window::Grid;
+use super::window::IntervalGrid;
 use crate::model::{Span, Ssrc};
 
-/// The interval of rates (RFC 8868 §3, item 1), and of every [`Series`].
+/// The interval of rates (RFC 8868 §3, item 1), and of every [`RateSeries`].
 pub const INTERVAL: Span = Span::millis(200);
 
 /// A value for each [`INTERVAL`] while its subject was there. Empty if the records cannot tell.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub struct Series {
+pub struct RateSeries {
     /// The number of the first interval. Interval 0 begins at the summary's `from_s`.
     pub first: u64,
     pub values: Vec<Option<f64>>,
 }
 
-impl Series {
-    pub(super) fn on(grid: Grid, values: impl Iterator<Item = Option<f64>>) -> Self {
+impl RateSeries {
+    pub(super) fn on(grid: IntervalGrid, values: impl Iterator<Item = Option<f64>>) -> Self {
         Self { first: grid.first, values: values.collect() }
     }
 
@@ -33,42 +33,42 @@ impl Series {
 
 /// Values that come at times of their own.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub struct Timeline {
+pub struct TimeSeries {
     pub name: String,
     /// Time and value.
     pub points: Vec<(f64, f64)>,
 }
 
 /// A cumulative distribution: a few hundred values in order, each with the share at or under it.
-pub type Distribution = Vec<(f64, f64)>;
+pub type Cdf = Vec<(f64, f64)>;
 
 /// The course of one SSRC.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct FlowDetail {
-    pub send_kbps: Series,
-    pub receive_kbps: Series,
-    pub goodput_kbps: Series,
-    pub mean_delay_ms: Series,
-    pub max_delay_ms: Series,
-    pub loss: Series,
-    pub packet_delay_ms: Distribution,
-    pub frame_delay_ms: Distribution,
-    pub screen_delay_ms: Distribution,
+    pub send_kbps: RateSeries,
+    pub receive_kbps: RateSeries,
+    pub goodput_kbps: RateSeries,
+    pub mean_delay_ms: RateSeries,
+    pub max_delay_ms: RateSeries,
+    pub loss: RateSeries,
+    pub packet_delay_ms: Cdf,
+    pub frame_delay_ms: Cdf,
+    pub screen_delay_ms: Cdf,
     /// Each picture of a video stream, skipped ones too.
-    pub frames: Vec<Frame>,
+    pub frames: Vec<FrameDetail>,
     /// `target_kbps`, `budget_kbps`, `limit_kbps`, `round_trip_ms`, `reported_loss`, and the
     /// controller's own state.
-    pub sender: Vec<Timeline>,
+    pub sender: Vec<TimeSeries>,
     /// `estimate_kbps`, `skew_ms`, and the estimator's own state.
-    pub receiver: Vec<Timeline>,
+    pub receiver: Vec<TimeSeries>,
 }
 
 /// One captured picture. A long run has millions, hence the short floats.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Frame {
+pub struct FrameDetail {
     pub captured_s: f64,
     pub timestamp: u32,
-    pub fate: Fate,
+    pub fate: FrameOutcome,
     pub bytes: u32,
     pub packets: u32,
     pub keyframe: Option<bool>,
@@ -83,7 +83,7 @@ pub struct Frame {
 /// What became of a picture.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Fate {
+pub enum FrameOutcome {
     /// It was not encoded.
     Skipped,
     /// The records do not say whether it arrived.
@@ -102,22 +102,22 @@ pub struct LinkDetail {
     pub streams: Vec<Ssrc>,
     /// The places of the competitors that did.
     pub competitors: Vec<usize>,
-    pub capacity_kbps: Series,
+    pub capacity_kbps: RateSeries,
     /// All that left the link but constant UDP, which the capacity leaves out too.
-    pub carried_kbps: Series,
+    pub carried_kbps: RateSeries,
     /// The video and audio among that, without repair or padding.
-    pub media_kbps: Series,
-    pub mean_queue_ms: Series,
-    pub max_queue_ms: Series,
-    pub packets_dropped: Series,
-    pub packets_marked: Series,
-    pub queue_ms: Distribution,
+    pub media_kbps: RateSeries,
+    pub mean_queue_ms: RateSeries,
+    pub max_queue_ms: RateSeries,
+    pub packets_dropped: RateSeries,
+    pub packets_marked: RateSeries,
+    pub queue_ms: Cdf,
 }
 
 /// The course of one competitor.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct CompetitorDetail {
-    pub goodput_kbps: Series,
+    pub goodput_kbps: RateSeries,
 }
 
 /// The course of fairness at one time scale. Each point stands at its interval's middle.

@@ -1,13 +1,13 @@
 //! Judging a case's expectations.
 
 use super::experiment::{Bottleneck, Experiment, MediaFlow};
-use super::metrics::{adaptation, competitors, fairness, links, packets, pictures, rates, sound};
+use super::metrics::{adaptation, competitors, fairness, links, packets, video, rates, audio};
 use super::statistics::{Sample, mean, over_time, ratio};
-use super::window::Window;
-use super::{AnalysisError, INTERVAL, Series, Statistics, Verdict, excerpt, flow_figures};
+use super::window::TimeWindow;
+use super::{AnalysisError, INTERVAL, RateSeries, Statistics, Verdict, time_range, flow_metrics};
 use crate::model::event::BreakerAction;
 use crate::model::{Span, Time};
-use crate::scenario::{Comparison, Expectation, Metric, Statistic, Subject};
+use crate::scenario::{ReferenceComparison, Expectation, Metric, Statistic, Subject};
 
 /// The time scale at which expectations bound fairness.
 pub const FAIRNESS_SCALE: Span = Span::secs(5);
@@ -21,7 +21,7 @@ pub fn judge(
 ) -> Result<Vec<Verdict>, AnalysisError> {
     let expectations = experiment.case.as_ref().map_or(&[][..], |case| &case.expectations);
     for run in reference.into_iter().chain([experiment]).filter(|_| !expectations.is_empty()) {
-        excerpt::check_length(run, run.window(Time::default(), run.end))?;
+        time_range::check_length(run, run.window(Time::default(), run.end))?;
     }
     Ok(expectations.iter().map(|expectation| verdict(expectation, experiment, reference)).collect())
 }
@@ -38,9 +38,9 @@ fn verdict(
         let Some(comparison) = expectation.reference else { return Some(value) };
         let &(_, base) = baseline.as_ref()?.iter().find(|other| other.0 == flow)?;
         match comparison {
-            Comparison::Ratio if value == base => Some(1.0),
-            Comparison::Ratio => ratio(value, base),
-            Comparison::Difference => Some(value - base),
+            ReferenceComparison::Ratio if value == base => Some(1.0),
+            ReferenceComparison::Ratio => ratio(value, base),
+            ReferenceComparison::Difference => Some(value - base),
         }
     });
     // How far a value is inside each bound, and that bound.
@@ -59,8 +59,8 @@ fn verdict(
     let statistic =
         metric.is_distribution().then(|| format!(" {}", expectation.statistic.unwrap_or_default()));
     let relation = match expectation.reference {
-        Some(Comparison::Ratio) => " over the reference's",
-        Some(Comparison::Difference) => " less the reference's",
+        Some(ReferenceComparison::Ratio) => " over the reference's",
+        Some(ReferenceComparison::Difference) => " less the reference's",
         None => "",
     };
     Verdict {
@@ -115,7 +115,7 @@ fn values(expectation: &Expectation, experiment: &Experiment) -> Vec<(Option<usi
 }
 
 /// The expectation's time, if the run covers it.
-fn window(expectation: &Expectation, experiment: &Experiment) -> Option<Window> {
+fn window(expectation: &Expectation, experiment: &Experiment) -> Option<TimeWindow> {
     let path = experiment.path.as_ref()?;
     let from = path.start + expectation.from.unwrap_or_default();
     let to = expectation.to.map(|to| path.start + to);
@@ -126,7 +126,7 @@ fn window(expectation: &Expectation, experiment: &Experiment) -> Option<Window> 
 struct Measure<'a> {
     expectation: &'a Expectation,
     experiment: &'a Experiment,
-    window: Window,
+    window: TimeWindow,
 }
 
 impl Measure<'_> {
@@ -135,7 +135,7 @@ impl Measure<'_> {
         let shares = || {
             fairness::fairness(
                 experiment,
-                &fairness::Rivals::on(experiment, link),
+                &fairness::LinkTraffic::on(experiment, link),
                 FAIRNESS_SCALE,
                 window,
             )
@@ -158,7 +158,7 @@ impl Measure<'_> {
     fn flow(&self, flow: &MediaFlow) -> Option<f64> {
         let &Self { experiment, window, .. } = self;
         let video = experiment.lead(flow);
-        let rate = |series: Series, is_known: bool| self.rate(&series, is_known);
+        let rate = |series: RateSeries, is_known: bool| self.rate(&series, is_known);
         match self.expectation.metric {
             Metric::SendKbps => rate(rates::send_kbps(video, window), video.sender.is_some()),
             Metric::ReceiveKbps => {
@@ -172,22 +172,22 @@ impl Measure<'_> {
                 Some(adaptation::oscillation(experiment, flow, window)?.per_minute)
             }
             Metric::PacketDelayMs => self.of(packets::delay_ms(video, window)),
-            Metric::FrameDelayMs => self.of(pictures::frame_delay_ms(experiment, video, window)),
-            Metric::ScreenDelayMs => self.of(pictures::screen_delay_ms(experiment, video, window)),
+            Metric::FrameDelayMs => self.of(video::frame_delay_ms(experiment, video, window)),
+            Metric::ScreenDelayMs => self.of(video::screen_delay_ms(experiment, video, window)),
             Metric::Loss => packets::loss(video, window),
             Metric::LossAfterRepair => {
                 packets::loss_after_repair(video, window, experiment.may_repair)
             }
             Metric::RepairShare => rates::repair_share(experiment, flow, window),
-            Metric::FramesPerS => pictures::frames_per_s(experiment, flow, window),
-            Metric::OnTime => pictures::on_time(experiment, flow, window),
-            Metric::FrozenShare => pictures::frozen_share(experiment, flow, window),
-            Metric::PsnrDb => self.of(pictures::psnr_db(video, window)),
-            Metric::Ssim => self.of(pictures::ssim(video, window)),
+            Metric::FramesPerS => video::frames_per_s(experiment, flow, window),
+            Metric::OnTime => video::on_time(experiment, flow, window),
+            Metric::FrozenShare => video::frozen_share(experiment, flow, window),
+            Metric::PsnrDb => self.of(video::psnr_db(video, window)),
+            Metric::Ssim => self.of(video::ssim(video, window)),
             Metric::ConcealedShare => {
-                sound::concealed_share(sound::audio(experiment, flow)?, window)
+                audio::concealed_share(audio::audio(experiment, flow)?, window)
             }
-            Metric::SkewMs => self.pick(over_time(&sound::skew_ms(experiment, flow, window))),
+            Metric::SkewMs => self.pick(over_time(&audio::skew_ms(experiment, flow, window))),
             Metric::BreakerActions => self.breakers(flow, BreakerAction::restrains),
             Metric::BreakerTrips => self.breakers(flow, |action| action == BreakerAction::Tripped),
             _ => None,
@@ -195,7 +195,7 @@ impl Measure<'_> {
     }
 
     /// The statistic of a rate over the expectation's intervals, unless none of them is whole.
-    fn rate(&self, series: &Series, is_known: bool) -> Option<f64> {
+    fn rate(&self, series: &RateSeries, is_known: bool) -> Option<f64> {
         if series.values.is_empty() {
             // A flow that a breaker ended before the window has a rate there, of 0.
             return is_known.then_some(0.0);
@@ -208,7 +208,7 @@ impl Measure<'_> {
     fn breakers(&self, flow: &MediaFlow, counts: fn(BreakerAction) -> bool) -> Option<f64> {
         let &Self { experiment, window, expectation } = self;
         experiment.lead(flow).sender_journal()?;
-        let events = flow_figures::breakers(experiment, experiment.members(flow), window);
+        let events = flow_metrics::breakers(experiment, experiment.members(flow), window);
         let counted = events.into_iter().map(|event| event.notice).filter(|notice| {
             counts(notice.action)
                 && expectation.breaker.is_none_or(|breaker| breaker == notice.breaker)

@@ -1,12 +1,12 @@
 //! Metrics and expectations from a run's records. `docs/metrics.md` defines each figure.
 
 mod detail;
-mod excerpt;
+mod time_range;
 mod expectations;
 mod experiment;
-mod flow_figures;
+mod flow_metrics;
 mod metrics;
-mod path_figures;
+mod path_metrics;
 mod statistics;
 mod summary;
 #[cfg(test)]
@@ -14,11 +14,11 @@ mod tests;
 mod window;
 
 pub use detail::*;
-pub use excerpt::Excerpt;
+pub use time_range::TimeRange;
 pub use statistics::{Sample, Statistics, mean, ratio};
 pub use summary::*;
 
-use crate::record::{FORMAT, Run};
+use crate::record::{FORMAT, RunRecords};
 use experiment::Experiment;
 
 /// A run's figures. Each list runs beside the summary's list of the same name.
@@ -37,18 +37,18 @@ pub struct Analysis {
 pub struct AnalysisError(String);
 
 /// Measures part of a run. The case's expectations keep their own times, whatever the part.
-pub fn analyse(mut run: Run, excerpt: Excerpt) -> Result<Analysis, AnalysisError> {
+pub fn analyse(mut run: RunRecords, excerpt: TimeRange) -> Result<Analysis, AnalysisError> {
     let reference = run.reference.take().map(|run| Experiment::new(*run)).transpose()?;
     let mut experiment = Experiment::new(run)?;
     let window = excerpt.window(&experiment)?;
     let expectations = expectations::judge(&experiment, reference.as_ref())?;
-    let (links, link_details) = path_figures::links(&experiment, window);
+    let (links, link_details) = path_metrics::links(&experiment, window);
     // Nothing below reads the links' samples, and a long run's flows need the memory.
     experiment.links.iter_mut().for_each(|link| link.log.samples = Vec::new());
-    let (flows, flow_details) = flow_figures::flows(&mut experiment, window);
-    let (competitors, competitor_details) = path_figures::competitors(&experiment, window);
-    let (fairness, fairness_details) = path_figures::fairness(&experiment, window);
-    let breakers = flow_figures::breakers(&experiment, experiment.streams.iter(), window);
+    let (flows, flow_details) = flow_metrics::flows(&mut experiment, window);
+    let (competitors, competitor_details) = path_metrics::competitors(&experiment, window);
+    let (fairness, fairness_details) = path_metrics::fairness(&experiment, window);
+    let breakers = flow_metrics::breakers(&experiment, experiment.streams.iter(), window);
     let summary = Summary {
         format: FORMAT,
         from_s: experiment.seconds(window.from),

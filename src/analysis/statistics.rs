@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Distribution;
+use super::Cdf;
 
 /// RFC 8868 §3's measures, and percentiles.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -52,7 +52,7 @@ impl Sample {
         Some(Statistics { min, max, mean, sd, variance, p5: p5?, p50: p50?, p95: p95?, p99: p99? })
     }
 
-    pub fn distribution(&self) -> Distribution {
+    pub fn distribution(&self) -> Cdf {
         let (count, points) = (self.0.len(), self.0.len().min(DISTRIBUTION_POINTS));
         let rank = |point| point * (count - 1) / (points - 1).max(1);
         let point = |rank: usize| (self.0[rank], (rank + 1) as f64 / count as f64);

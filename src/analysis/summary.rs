@@ -11,23 +11,23 @@ use super::Statistics;
 use super::expectations::FAIRNESS_SCALE;
 use crate::model::event::{BreakerAction, BreakerNotice};
 use crate::model::{Codec, CompetitorKind, Provenance, Ssrc, StreamKind, named};
-pub use crate::record::{Ingredient, Role};
+pub use crate::record::{RunInput, InputRole};
 
 /// Every figure of one run, or of the chosen part of it.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Summary {
     pub format: u32,
-    pub run: About,
+    pub run: RunInfo,
     pub from_s: f64,
     pub to_s: f64,
     /// The case's own time zero, which is at or before the first packet.
     pub case_start_s: Option<f64>,
     pub clocks: Clocks,
     /// One for each SSRC, in the case's order of flows, with video before audio and repair.
-    pub flows: Vec<Flow>,
-    pub competitors: Vec<Competitor>,
+    pub flows: Vec<FlowSummary>,
+    pub competitors: Vec<CompetitorSummary>,
     /// The forward bottleneck comes first.
-    pub links: Vec<Link>,
+    pub links: Vec<LinkSummary>,
     /// One for each time scale, where flows share a bottleneck.
     pub fairness: Vec<Fairness>,
     pub breakers: Vec<BreakerEvent>,
@@ -51,7 +51,7 @@ impl Summary {
 
 /// What was run, and by what.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub struct About {
+pub struct RunInfo {
     /// Of the tidewire that wrote the records.
     pub version: Option<String>,
     /// `send`, `recv`, `call`, `path` or `run`.
@@ -66,7 +66,7 @@ pub struct About {
     pub provenance: Vec<Provenance>,
     /// The build, programs and files that made the run. Early versions recorded none.
     #[serde(default)]
-    pub ingredients: BTreeSet<Ingredient>,
+    pub ingredients: BTreeSet<RunInput>,
     /// The settings of the `sender` and the `receiver`, where `send`, `recv` or `call` ran them.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub endpoints: BTreeMap<String, serde_json::Value>,
@@ -90,7 +90,7 @@ pub enum Clocks {
 
 /// One SSRC. Bytes and rates are RTP payload.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Flow {
+pub struct FlowSummary {
     pub ssrc: Ssrc,
     pub kind: StreamKind,
     /// A name for legends that no other flow has, such as `flow 2 video`.
@@ -157,7 +157,7 @@ pub struct Convergence {
     pub at_s: f64,
     /// When the next change came.
     pub until_s: f64,
-    pub cause: Cause,
+    pub cause: ConvergenceCause,
     /// `None` if the rate was not stable before the next change.
     pub time_s: Option<f64>,
     pub stable_kbps: f64,
@@ -166,18 +166,18 @@ pub struct Convergence {
 /// What gave a flow a new rate to find.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Cause {
+pub enum ConvergenceCause {
     /// It started or resumed.
     Start,
     Capacity,
     /// Another flow came or went.
     Flows,
 }
-named!(Cause { Start = "start", Capacity = "capacity", Flows = "flows" });
+named!(ConvergenceCause { Start = "start", Capacity = "capacity", Flows = "flows" });
 
 /// Traffic that is not media.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Competitor {
+pub struct CompetitorSummary {
     pub kind: CompetitorKind,
     pub label: String,
     /// The first bottleneck that it crossed.
@@ -190,17 +190,17 @@ pub struct Competitor {
 
 /// One bottleneck. Its rates count IP headers.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Link {
+pub struct LinkSummary {
     pub name: String,
     #[serde(flatten)]
-    pub figures: LinkFigures,
+    pub figures: LinkMetrics,
     /// One for each stretch of constant capacity. Empty for a trace.
-    pub steps: Vec<Step>,
+    pub steps: Vec<CapacityStep>,
 }
 
 /// How a link was used for some time.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct LinkFigures {
+pub struct LinkMetrics {
     pub capacity_kbps: Option<f64>,
     pub r#use: Option<f64>,
     pub utilization: Option<f64>,
@@ -214,11 +214,11 @@ pub struct LinkFigures {
 
 /// A stretch of constant capacity.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Step {
+pub struct CapacityStep {
     pub from_s: f64,
     pub to_s: f64,
     #[serde(flatten)]
-    pub figures: LinkFigures,
+    pub figures: LinkMetrics,
     /// At the start and after a rise: the time until the media filled the link.
     pub rise_s: Option<f64>,
     /// After a drop: the longest wait in the queue, and the time until the queue was short again.
@@ -243,7 +243,7 @@ pub struct Fairness {
 pub struct BreakerEvent {
     pub at_s: f64,
     pub ssrc: Ssrc,
-    pub end: End,
+    pub end: CallSide,
     #[serde(flatten)]
     pub notice: BreakerNotice,
 }
@@ -251,11 +251,11 @@ pub struct BreakerEvent {
 /// One end of a flow.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum End {
+pub enum CallSide {
     Sender,
     Receiver,
 }
-named!(End { Sender = "sender", Receiver = "receiver" });
+named!(CallSide { Sender = "sender", Receiver = "receiver" });
 
 /// One of the case's expectations, judged over the case's own times.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

@@ -4,14 +4,14 @@ use crate::model::{Span, Time};
 
 /// The time from `from` up to, but without, `to`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Window {
+pub struct TimeWindow {
     pub from: Time,
     pub to: Time,
     /// It also holds what came before `from`, as the first picture does before the first packet.
     pub reaches_back: bool,
 }
 
-impl Window {
+impl TimeWindow {
     pub fn new(from: Time, to: Time) -> Self {
         Self { from, to, reaches_back: false }
     }
@@ -57,7 +57,7 @@ impl Window {
 
 /// Equal intervals in a row, numbered from a window's start.
 #[derive(Debug, Clone, Copy)]
-pub struct Grid {
+pub struct IntervalGrid {
     start: Time,
     step: Span,
     /// The number of the first interval.
@@ -65,9 +65,9 @@ pub struct Grid {
     pub count: usize,
 }
 
-impl Grid {
+impl IntervalGrid {
     /// Those intervals of `window` that lie wholly in `life`, since a part of one would look slow.
-    pub fn new(window: Window, step: Span, life: Window) -> Self {
+    pub fn new(window: TimeWindow, step: Span, life: TimeWindow) -> Self {
         let life = life.within(window);
         let nanos = |t: Time| (t - window.from).as_nanos().max(0).unsigned_abs();
         let length = step.as_nanos().unsigned_abs();

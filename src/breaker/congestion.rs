@@ -6,8 +6,8 @@
 //! The last two reports must both show loss. An outage puts all of its loss into one report, and
 //! is the media timeout's to judge.
 
-use super::ledger::Ledger;
-use super::stream::{Interval, Stream, mean_loss};
+use super::session_stats::SessionStats;
+use super::stream_stats::{ReportInterval, StreamStats, mean_loss};
 use super::{Allowance, rtcp_timeout};
 use crate::model::event::{Breaker, BreakerAction, BreakerNotice};
 use crate::model::{DataSize, Rate, Span, StreamKind, TcpEquation};
@@ -39,7 +39,7 @@ const MOST_DOUBLINGS: i32 = 4;
 
 /// One stream against TCP, over the last CB_INTERVAL reports.
 #[derive(Debug, Clone, Copy)]
-struct Comparison {
+struct TcpComparison {
     kind: StreamKind,
     rate: Rate,
     /// X.
@@ -50,7 +50,7 @@ struct Comparison {
     still_losing: bool,
 }
 
-impl Comparison {
+impl TcpComparison {
     /// The rate as a share of the limit.
     fn load(&self) -> f64 {
         self.rate / (self.tcp * ORDER_OF_MAGNITUDE)
@@ -70,7 +70,7 @@ impl Comparison {
 
 /// A cut in force. Its rates are the payload of the video and its repair.
 #[derive(Debug, Clone, Copy)]
-struct Cut {
+struct RateCut {
     cap: Rate,
     before: Rate,
     /// The cap stays under this until the cut has lasted for `probation`.
@@ -84,16 +84,16 @@ struct Cut {
 }
 
 #[derive(Debug)]
-pub struct Congestion {
+pub struct CongestionBreaker {
     equation: TcpEquation,
-    cut: Option<Cut>,
+    cut: Option<RateCut>,
     /// The cuts in a row, and the time since the last was lifted.
     cuts: i32,
     calm: Span,
     warned: bool,
 }
 
-impl Congestion {
+impl CongestionBreaker {
     pub fn new(equation: TcpEquation) -> Self {
         Self { equation, cut: None, cuts: 0, calm: Span::ZERO, warned: false }
     }
@@ -101,12 +101,12 @@ impl Congestion {
     pub fn allowance(&self) -> Allowance {
         match self.cut {
             None => Allowance::Unlimited,
-            Some(Cut { cap: Rate::ZERO, .. }) => Allowance::AudioOnly,
+            Some(RateCut { cap: Rate::ZERO, .. }) => Allowance::AudioOnly,
             Some(cut) => Allowance::Video(cut.cap),
         }
     }
 
-    pub fn judge(&mut self, ledger: &Ledger) -> Option<BreakerNotice> {
+    pub fn judge(&mut self, ledger: &SessionStats) -> Option<BreakerNotice> {
         let reported = || ledger.active().map(|(_, stream)| stream).filter(|s| s.last.has_block());
         let length = reported().next()?.last.length;
         if let Some(cut) = &mut self.cut {
@@ -133,7 +133,7 @@ impl Congestion {
         }
     }
 
-    fn compare(&self, stream: &Stream, ledger: &Ledger) -> Option<Comparison> {
+    fn compare(&self, stream: &StreamStats, ledger: &SessionStats) -> Option<TcpComparison> {
         let round_trip = ledger.round_trip()?;
         let intervals = cb_interval(stream.frame_interval(), round_trip, ledger.report_interval);
         let since_cut = self.cut.map_or(usize::MAX, |cut| cut.reports);
@@ -143,9 +143,9 @@ impl Congestion {
         {
             return None;
         }
-        let window = stream.reported().take(intervals).map(Interval::with_marks_lost);
+        let window = stream.reported().take(intervals).map(ReportInterval::with_marks_lost);
         let loss = mean_loss(window.clone());
-        Some(Comparison {
+        Some(TcpComparison {
             kind: stream.kind,
             rate: stream.last.rate(RTP_HEADER),
             tcp: self.equation.throughput(stream.packet_size(RTP_HEADER), round_trip, loss),
@@ -156,7 +156,7 @@ impl Congestion {
         })
     }
 
-    fn trigger(&mut self, worst: &Comparison, ledger: &Ledger) -> BreakerNotice {
+    fn trigger(&mut self, worst: &TcpComparison, ledger: &SessionStats) -> BreakerNotice {
         let (total, audio) = (ledger.rate(DataSize::ZERO), ledger.audio_rate());
         let video = total - audio;
         match self.cut {
@@ -174,7 +174,7 @@ impl Congestion {
                 } else {
                     (left, format!("; the video is cut to {left}"))
                 };
-                self.cut = Some(Cut {
+                self.cut = Some(RateCut {
                     cap,
                     before: earlier.map_or(video, |cut| cut.before),
                     ceiling: video / 2.0,
@@ -195,10 +195,10 @@ impl Congestion {
     }
 
     /// Raises the cap as far as keeps the video clear of the limit, until it is no cap at all.
-    fn ease(&mut self, all: &[Comparison]) -> Option<BreakerNotice> {
+    fn ease(&mut self, all: &[TcpComparison]) -> Option<BreakerNotice> {
         let cut = self.cut.as_mut()?;
         let video = all.iter().filter(|comparison| comparison.kind != StreamKind::Audio);
-        let load = video.map(Comparison::load).fold(0.0, f64::max);
+        let load = video.map(TcpComparison::load).fold(0.0, f64::max);
         cut.on_trial = false;
         cut.cap = match cut.cap {
             Rate::ZERO => LEAST_VIDEO,
@@ -207,7 +207,7 @@ impl Congestion {
         if cut.lasted < cut.probation {
             cut.cap = cut.cap.min(cut.ceiling.max(LEAST_VIDEO));
         }
-        let Cut { lasted, .. } = self.cut.take_if(|cut| cut.cap >= cut.before)?;
+        let RateCut { lasted, .. } = self.cut.take_if(|cut| cut.cap >= cut.before)?;
         Some(BreakerNotice {
             breaker: Breaker::Congestion,
             action: BreakerAction::Released,

@@ -12,11 +12,11 @@ pub const LEAST_LOSS: f64 = 0.1;
 const TCP_PACKET: DataSize = DataSize::bytes(1500);
 
 /// Rows of a drop rate, and TCP's packets per round trip at that rate.
-type Table = [(f64, f64); 16];
+type DropTable = [(f64, f64); 16];
 
 /// Table 1, for a retransmission timeout of 2 round trips.
 #[rustfmt::skip]
-const TIMEOUT_OF_2: Table = [
+const TIMEOUT_OF_2: DropTable = [
     (0.10, 2.32), (0.20, 0.82), (0.25, 0.44), (0.35, 0.11), (0.40, 0.054), (0.45, 0.029),
     (0.50, 0.018), (0.55, 0.011), (0.60, 0.0068), (0.65, 0.0034), (0.70, 0.0022), (0.75, 0.0011),
     (0.80, 0.00072), (0.85, 0.00034), (0.90, 0.00010), (0.95, 0.000037),
@@ -24,7 +24,7 @@ const TIMEOUT_OF_2: Table = [
 
 /// Table 2, for a retransmission timeout of 10 round trips.
 #[rustfmt::skip]
-const TIMEOUT_OF_10: Table = [
+const TIMEOUT_OF_10: DropTable = [
     (0.10, 1.64), (0.20, 0.31), (0.25, 0.13), (0.30, 0.059), (0.35, 0.029), (0.40, 0.014),
     (0.45, 0.0080), (0.50, 0.0053), (0.55, 0.0030), (0.60, 0.0018), (0.65, 0.0013),
     (0.75, 0.00071), (0.80, 0.00030), (0.85, 0.00014), (0.90, 0.000025), (0.95, 0.000013),

@@ -12,8 +12,8 @@
 
 use std::collections::BTreeMap;
 
-use super::ledger::Ledger;
-use super::stream::Stream;
+use super::session_stats::SessionStats;
+use super::stream_stats::StreamStats;
 use crate::model::event::{Breaker, BreakerAction, BreakerNotice};
 use crate::model::{Span, Ssrc, StreamKind};
 
@@ -39,12 +39,12 @@ struct Stall {
 }
 
 #[derive(Debug, Default)]
-pub struct MediaTimeout {
+pub struct MediaTimeoutBreaker {
     stalls: BTreeMap<Ssrc, Stall>,
 }
 
-impl MediaTimeout {
-    pub fn judge(&mut self, ledger: &Ledger) -> Option<BreakerNotice> {
+impl MediaTimeoutBreaker {
+    pub fn judge(&mut self, ledger: &SessionStats) -> Option<BreakerNotice> {
         let mut before = std::mem::take(&mut self.stalls);
         let mut notices = Vec::new();
         for (ssrc, stream) in ledger.active() {
@@ -60,7 +60,7 @@ impl MediaTimeout {
 }
 
 impl Stall {
-    fn extend(&mut self, stream: &Stream, ledger: &Ledger) -> Option<BreakerNotice> {
+    fn extend(&mut self, stream: &StreamStats, ledger: &SessionStats) -> Option<BreakerNotice> {
         let round_trip = ledger.round_trip().unwrap_or_default();
         self.report_interval = self.report_interval.max(ledger.report_interval);
         let others_arrive = ledger.active().any(|(_, other)| other.last.progressed);

@@ -7,8 +7,8 @@
 use rand::RngExt;
 
 use super::drop_tables::{HEADERS, LEAST_LOSS, loss_limit, tcp_rate};
-use super::ledger::Ledger;
-use super::spell::{Milestone, Spell};
+use super::session_stats::SessionStats;
+use super::sustained::{Transition, SustainedCondition};
 use crate::model::event::{Breaker, BreakerAction, BreakerNotice};
 use crate::model::{PersistentLossAction, Random, Seed, Span, Time};
 
@@ -35,26 +35,26 @@ struct Suspension {
 }
 
 #[derive(Debug)]
-pub struct PersistentLoss {
+pub struct PersistentLossBreaker {
     action: PersistentLossAction,
     random: Random,
     patience: Span,
-    over_limit: Spell,
+    over_limit: SustainedCondition,
     suspension: Option<Suspension>,
 }
 
-impl PersistentLoss {
+impl PersistentLossBreaker {
     pub fn new(action: PersistentLossAction, seed: Seed) -> Self {
         let mut random = seed.branch("persistent loss", 0).random();
         let patience = Span::from_secs(random.random_range(PATIENCE));
-        Self { action, random, patience, over_limit: Spell::default(), suspension: None }
+        Self { action, random, patience, over_limit: SustainedCondition::default(), suspension: None }
     }
 
     pub fn is_suspended(&self) -> bool {
         self.suspension.is_some()
     }
 
-    pub fn judge(&mut self, now: Time, ledger: &Ledger, at_minimum: bool) -> Option<BreakerNotice> {
+    pub fn judge(&mut self, now: Time, ledger: &SessionStats, at_minimum: bool) -> Option<BreakerNotice> {
         let loss = ledger.media_loss(WINDOW)?;
         if self.suspension.is_some_and(|suspension| now >= suspension.earliest) && loss < LEAST_LOSS
         {
@@ -68,12 +68,12 @@ impl PersistentLoss {
         let lasted = self.over_limit.lasted;
         let flow = if self.is_suspended() { "the audio alone" } else { "a flow at its minimum" };
         let (action, outcome) = match (milestone, self.action) {
-            (Milestone::Halfway, _) => (BreakerAction::Warned, ""),
-            (Milestone::Limit, PersistentLossAction::Suspend) if !self.is_suspended() => {
+            (Transition::Halfway, _) => (BreakerAction::Warned, ""),
+            (Transition::Limit, PersistentLossAction::Suspend) if !self.is_suspended() => {
                 self.suspend(now, lasted * (rate / tcp_rate(loss, round_trip)? - 1.0));
                 (BreakerAction::Suspended, "; the video stops for now")
             }
-            (Milestone::Limit, _) => (BreakerAction::Tripped, ""),
+            (Transition::Limit, _) => (BreakerAction::Tripped, ""),
         };
         let message = format!(
             "loss is {:.0}%, and has been over the limit for {lasted}: that is {:.0}% for {flow}, \
@@ -112,7 +112,7 @@ impl PersistentLoss {
     }
 
     fn start_afresh(&mut self) {
-        self.over_limit = Spell::default();
+        self.over_limit = SustainedCondition::default();
         self.patience = Span::from_secs(self.random.random_range(PATIENCE));
     }
 }

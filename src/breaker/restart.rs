@@ -18,13 +18,13 @@ pub struct FiveTuple {
 }
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-struct Hold {
+struct Backoff {
     flow: FiveTuple,
     tripped: Time,
     length: Span,
 }
 
-impl Hold {
+impl Backoff {
     /// A clock that was set back does not make it longer.
     fn left(&self, now: Time) -> Span {
         if now < self.tripped { Span::ZERO } else { self.tripped + self.length - now }
@@ -33,12 +33,12 @@ impl Hold {
 
 /// The flows that tripped a breaker lately. A driver keeps it from one call to the next.
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub struct RestartHolds(Vec<Hold>);
+pub struct RestartBackoff(Vec<Backoff>);
 
-impl RestartHolds {
+impl RestartBackoff {
     pub fn record(&mut self, now: Time, flow: FiveTuple, trip: &BreakerNotice) {
         self.0.retain(|hold| hold.left(now) > Span::ZERO);
-        self.0.insert(0, Hold { flow, tripped: now, length: trip.lasted });
+        self.0.insert(0, Backoff { flow, tripped: now, length: trip.lasted });
         self.0.truncate(MOST_HOLDS);
     }
 

@@ -17,7 +17,7 @@ pub fn timeout(report_interval: Span) -> Span {
 }
 
 #[derive(Debug)]
-pub struct RtcpTimeout {
+pub struct RtcpTimeoutBreaker {
     timeout: Span,
     /// The last RTCP, or the first packet if that is later. None while nothing is sent.
     silent_since: Option<Time>,
@@ -25,7 +25,7 @@ pub struct RtcpTimeout {
     warned: bool,
 }
 
-impl RtcpTimeout {
+impl RtcpTimeoutBreaker {
     pub fn new(report_interval: Span) -> Self {
         let timeout = timeout(report_interval);
         Self { timeout, silent_since: None, ever_heard: false, warned: false }

@@ -3,12 +3,12 @@
 
 use std::collections::VecDeque;
 
-use super::Usability;
-use super::congestion::Congestion;
-use super::ledger::Ledger;
-use super::media_timeout::MediaTimeout;
-use super::persistent_loss::PersistentLoss;
-use super::rtcp_timeout::RtcpTimeout;
+use super::UsabilityBreaker;
+use super::congestion::CongestionBreaker;
+use super::session_stats::SessionStats;
+use super::media_timeout::MediaTimeoutBreaker;
+use super::persistent_loss::PersistentLossBreaker;
+use super::rtcp_timeout::RtcpTimeoutBreaker;
 use crate::model::event::{BreakerAction, BreakerNotice};
 use crate::model::{
     BreakerSettings, EcnCount, PacketRecord, Rate, ReportBlock, Seed, Span, Ssrc, StreamKind, Time,
@@ -16,7 +16,7 @@ use crate::model::{
 
 /// An RTCP datagram that holds an SR or an RR, whether compound or reduced-size (RFC 8083 §5).
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Report<'a> {
+pub struct ReceivedReport<'a> {
     /// The SSRC of its first SR or RR.
     pub reporter: Ssrc,
     /// All of its blocks. It may have none, and those on other senders' streams are ignored.
@@ -46,12 +46,12 @@ pub enum Allowance {
 pub struct SenderBreakers {
     /// False when they are switched off, and after a trip.
     armed: bool,
-    ledger: Ledger,
-    rtcp_timeout: RtcpTimeout,
-    media_timeout: MediaTimeout,
-    congestion: Congestion,
-    usability: Usability,
-    persistent_loss: PersistentLoss,
+    ledger: SessionStats,
+    rtcp_timeout: RtcpTimeoutBreaker,
+    media_timeout: MediaTimeoutBreaker,
+    congestion: CongestionBreaker,
+    usability: UsabilityBreaker,
+    persistent_loss: PersistentLossBreaker,
     notices: VecDeque<BreakerNotice>,
 }
 
@@ -61,12 +61,12 @@ impl SenderBreakers {
     pub fn new(settings: &BreakerSettings, report_interval: Span, seed: Seed) -> Self {
         Self {
             armed: settings.enabled,
-            ledger: Ledger::new(report_interval),
-            rtcp_timeout: RtcpTimeout::new(report_interval),
-            media_timeout: MediaTimeout::default(),
-            congestion: Congestion::new(settings.equation),
-            usability: Usability::new(settings),
-            persistent_loss: PersistentLoss::new(settings.persistent_loss, seed),
+            ledger: SessionStats::new(report_interval),
+            rtcp_timeout: RtcpTimeoutBreaker::new(report_interval),
+            media_timeout: MediaTimeoutBreaker::default(),
+            congestion: CongestionBreaker::new(settings.equation),
+            usability: UsabilityBreaker::new(settings),
+            persistent_loss: PersistentLossBreaker::new(settings.persistent_loss, seed),
             notices: VecDeque::new(),
         }
     }
@@ -85,7 +85,7 @@ impl SenderBreakers {
         self.rtcp_timeout.handle_rtcp(now);
     }
 
-    pub fn handle_report(&mut self, now: Time, report: Report) {
+    pub fn handle_report(&mut self, now: Time, report: ReceivedReport) {
         self.rtcp_timeout.handle_rtcp(now);
         if !self.armed || !self.ledger.record_report(now, &report) {
             return;
@@ -107,7 +107,7 @@ impl SenderBreakers {
     pub fn pause(&mut self) {
         self.ledger.pause();
         self.rtcp_timeout.pause();
-        self.media_timeout = MediaTimeout::default();
+        self.media_timeout = MediaTimeoutBreaker::default();
     }
 
     pub fn handle_timeout(&mut self, now: Time) {

@@ -1,19 +1,19 @@
 //! RFC 8083 §4.4: the media has been of no use to anyone for a significant time.
 
-use super::spell::{Milestone, Spell};
+use super::sustained::{Transition, SustainedCondition};
 use crate::model::event::{Breaker, BreakerAction, BreakerNotice};
 use crate::model::{BreakerSettings, Span, Time};
 
 /// The usability breaker of either end. The RFC leaves its limits to the application.
 #[derive(Debug)]
-pub struct Usability {
+pub struct UsabilityBreaker {
     settings: BreakerSettings,
-    unusable: Spell,
+    unusable: SustainedCondition,
 }
 
-impl Usability {
+impl UsabilityBreaker {
     pub fn new(settings: &BreakerSettings) -> Self {
-        Self { settings: settings.clone(), unusable: Spell::default() }
+        Self { settings: settings.clone(), unusable: SustainedCondition::default() }
     }
 
     /// Takes the figures of one reporting interval in which media arrived.
@@ -32,10 +32,10 @@ impl Usability {
         let too_slow = round_trip.filter(|round_trip| *round_trip > usable_delay);
         let unusable = enabled && (loss > usable_loss || too_slow.is_some());
         let (action, outcome) = match self.unusable.observe(now, unusable, unusable_for)? {
-            Milestone::Halfway => {
+            Transition::Halfway => {
                 (BreakerAction::Warned, format!("; the call ends at {unusable_for}"))
             }
-            Milestone::Limit => (BreakerAction::Tripped, String::new()),
+            Transition::Limit => (BreakerAction::Tripped, String::new()),
         };
         let cause = match too_slow {
             Some(round_trip) => {

@@ -9,13 +9,13 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::overwrite::Inputs;
-use super::run_line::{self, AsTyped, Controllers, Jobs, count};
-use super::{Failure, console, waiting};
-use crate::analysis::{Ingredient, Role};
+use super::run_command::{self, AsTyped, Controllers, Jobs, count};
+use super::{Failure, console, progress_bar};
+use crate::analysis::{RunInput, InputRole};
 use crate::control::controller_names;
-use crate::lab::benchmark::{self, Heat};
+use crate::lab::benchmark::{self, BenchmarkRun};
 use crate::lab::differences;
-use crate::lab::suite::{Grid, Setup, Sweep};
+use crate::lab::suite::{SuiteGrid, Setup, Sweep};
 use crate::media::VideoChoice;
 use crate::model::is_published;
 use crate::report::benchmark::{Benchmark, Conditions, MadeBy, Results};
@@ -74,13 +74,13 @@ impl Arguments {
         self.check_inputs(&heats)?;
         self.out.as_deref().map_or(Ok(()), |out| claim(out, self.force))?;
 
-        let stop = waiting::stop_on_signal()?;
+        let stop = progress_bar::stop_on_signal()?;
         let (runs, video) = (heats.len(), &conditions.video);
         console::note(format_args!(
             "playing {runs} runs on {} paths, with the video {video}",
             paths.len()
         ));
-        let bar = waiting::bar(runs as u64, "{percent}%");
+        let bar = progress_bar::bar(runs as u64, "{percent}%");
         let rows = benchmark::play(&heats, self.jobs.threads(), &stop, || bar.inc(1));
         bar.finish_and_clear();
 
@@ -109,7 +109,7 @@ impl Arguments {
         Ok(())
     }
 
-    fn check_inputs(&self, heats: &[Heat]) -> Result<(), Failure> {
+    fn check_inputs(&self, heats: &[BenchmarkRun]) -> Result<(), Failure> {
         let Some(out) = &self.out else { return Ok(()) };
         let mut inputs = Inputs::default();
         // The paths are built in, so all of one contender's runs read the same files.
@@ -126,7 +126,7 @@ impl Arguments {
     }
 
     /// Path by path, so that a benchmark which is stopped has whole paths to show.
-    fn heats(&self, paths: &[String]) -> Result<Vec<Heat>, Failure> {
+    fn heats(&self, paths: &[String]) -> Result<Vec<BenchmarkRun>, Failure> {
         let mut controllers = Controllers::joined(&self.controller);
         if controllers.is_empty() {
             controllers.extend(controller_names().into_iter().map(String::from));
@@ -137,7 +137,7 @@ impl Arguments {
             tuned.add("video", &VideoChoice::Synthetic.to_string());
         }
         let untuned = tuned.with_constants(|_| false);
-        let grid = Grid { cases: paths, controllers: &controllers, sweeps: &self.set, seeds: 1 };
+        let grid = SuiteGrid { cases: paths, controllers: &controllers, sweeps: &self.set, seeds: 1 };
         let (mut heats, mut planned) = (Vec::new(), BTreeSet::new());
         for mut setup in grid.setups()? {
             let is_first = setup.controller.as_ref() == controllers.first();
@@ -150,8 +150,8 @@ impl Arguments {
         Ok(heats)
     }
 
-    fn heat(&self, setup: &Setup, words: &[String]) -> Result<Heat, Failure> {
-        let mut request = run_line::request(words)?;
+    fn heat(&self, setup: &Setup, words: &[String]) -> Result<BenchmarkRun, Failure> {
+        let mut request = run_command::request(words)?;
         request.force = self.force;
         let name =
             setup.controller.iter().cloned().chain(setup.set.iter().map(ToString::to_string));
@@ -160,10 +160,10 @@ impl Arguments {
         let preset = sender.variant().filter(|_| is_published(&sender.tuning));
         let name = name.chain(preset.map(|variant| format!("({variant})")));
         let kept = self.out.as_ref().filter(|_| self.keep_runs);
-        Ok(Heat {
+        Ok(BenchmarkRun {
             contender: Vec::from_iter(name).join(" "),
             flags: self.passed.texts_without(&["tune", "video", "duration", "pipeline"]),
-            replay: run_line::for_shell(words)?,
+            replay: run_command::for_shell(words)?,
             folder: kept.map(|out| out.join(setup.folder_name(request.case.seed))),
             request,
         })
@@ -232,7 +232,7 @@ fn doubt(own: &MadeBy, earlier: Option<&MadeBy>) -> Option<String> {
         return Some(doubt.into());
     };
     let is_shared =
-        |it: &&Ingredient| matches!(it.role, Role::Build | Role::Pipeline | Role::Audio);
+        |it: &&RunInput| matches!(it.role, InputRole::Build | InputRole::Pipeline | InputRole::Audio);
     let [ours, theirs] = [own, earlier].map(|it| it.ingredients.iter().filter(is_shared));
     let mut changed = Vec::from_iter(differences(ours, theirs));
     changed.extend(own.flags.symmetric_difference(&earlier.flags).cloned());

@@ -5,10 +5,10 @@ use clap::{ArgGroup, Args};
 use super::Failure;
 use super::address::HostPort;
 use super::key::KeyFlags;
-use super::live::{self, CallFlags, Outgoing, Plan, ReceiverFlags};
+use super::live::{self, CallFlags, Outgoing, CallPlan, ReceiverFlags};
 use super::sender_flags::{MediaFlags, SenderFlags};
-use crate::model::{Formats, Lane};
-use crate::session::{Peer, PortSettings};
+use crate::model::{NegotiatedParams, Component};
+use crate::session::{Peer, TransportConfig};
 
 /// Send and receive on one port: one end listens, and the other calls it
 #[derive(Debug, Args)]
@@ -48,12 +48,12 @@ impl Arguments {
         };
         live::run(
             self.key.inputs(),
-            Plan {
+            CallPlan {
                 command: "call",
                 flags: self.call,
-                lanes: vec![(Lane::Video, local)],
-                port: PortSettings { peer, rtcp_to: None, keying: self.key.keying()? },
-                formats: Formats::default(),
+                lanes: vec![(Component::Video, local)],
+                port: TransportConfig { peer, rtcp_to: None, keying: self.key.keying()? },
+                formats: NegotiatedParams::default(),
                 description: None,
                 pipelines: self.media.pipelines.load()?,
                 outgoing: Some(outgoing),

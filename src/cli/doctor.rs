@@ -6,8 +6,8 @@ use clap::Args;
 
 use super::sender_flags::PipelineFlags;
 use super::{Failure, console};
-use crate::live::path::checkup as network;
-use crate::media::checkup::{self as media, Trial};
+use crate::live::path::doctor as network;
+use crate::media::doctor::{self as media, PipelineCheck};
 use crate::media::{VideoChoice, catalogue};
 
 /// Check this host's plugins, devices, clips, TUN and netem, and say how to mend what is missing
@@ -34,8 +34,8 @@ impl Finding {
     }
 }
 
-impl From<Trial> for Finding {
-    fn from(Trial { role, needed_for, outcome, .. }: Trial) -> Self {
+impl From<PipelineCheck> for Finding {
+    fn from(PipelineCheck { role, needed_for, outcome, .. }: PipelineCheck) -> Self {
         Self {
             subject: role.into(),
             needed_for: needed_for.map(Into::into),
@@ -51,7 +51,7 @@ impl Arguments {
             Finding { subject: "GStreamer".into(), needed_for: None, outcome: media::gstreamer() };
         let (devices, plugins): (Vec<_>, Vec<_>) =
             media::descriptions(&pipelines).into_iter().partition(|trial| trial.is_device);
-        let clips = catalogue::entries().into_iter().map(|catalogue::Entry { name, .. }| {
+        let clips = catalogue::entries().into_iter().map(|catalogue::CatalogueEntry { name, .. }| {
             let is_default = VideoChoice::usual() == VideoChoice::Named(name.clone());
             let needed_for = (!is_default).then(|| format!("--video {name}"));
             Finding { outcome: media::clip(&name, &pipelines), subject: name, needed_for }

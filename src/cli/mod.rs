@@ -6,7 +6,7 @@ mod call;
 mod cases;
 mod compare;
 mod completions;
-mod consent;
+mod exec_policy;
 mod console;
 mod doctor;
 mod failure;
@@ -20,21 +20,21 @@ mod path;
 mod recv;
 mod report;
 mod run;
-mod run_line;
+mod run_command;
 mod sdp;
 mod send;
 mod sender_flags;
 mod small_file;
 mod suite;
-mod waiting;
+mod progress_bar;
 
 use std::process::ExitCode;
 
 use clap::error::ErrorKind;
 use clap::{Parser, Subcommand};
 
-use crate::control::own::{self, Factory};
-use crate::external;
+use crate::control::registry::{self, Factory};
+use crate::exec;
 use failure::Failure;
 
 /// Video calls over RTP, and a lab for their congestion control.
@@ -112,11 +112,11 @@ pub fn main() -> ExitCode {
 /// A name is a letter, then letters, digits, `-` and `_`, and is none of the built-in ones. Such a
 /// controller gets RFC 8888's feedback unless `--feedback` says otherwise. Call this once.
 pub fn main_with(controllers: &[(&'static str, Factory)]) -> ExitCode {
-    let outcome = own::add(controllers).map_err(Failure::Runtime).and_then(|()| {
+    let outcome = registry::add(controllers).map_err(Failure::Runtime).and_then(|()| {
         logging::start();
         parse()?.run()
     });
-    external::wait_for_children();
+    exec::wait_for_children();
     let code = match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => {

@@ -6,11 +6,11 @@ use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use super::Failure;
-use crate::lab::{Ingredients, Request};
-use crate::media::catalogue::Shelves;
+use crate::lab::{InputHasher, RunRequest};
+use crate::media::catalogue::SearchPath;
 use crate::media::{AudioChoice, Pipelines, VideoChoice};
-use crate::model::derived;
-use crate::record::{CASE, Parts, REFERENCE, Role};
+use crate::model::report_files;
+use crate::record::{CASE, Parts, REFERENCE, InputRole};
 use crate::scenario::Case;
 
 const IS_SENT: &str = "is being sent";
@@ -29,10 +29,10 @@ impl Inputs {
     }
 
     /// Adds all that a run reads. `case` is the name or file that its case was loaded by.
-    pub fn add_run(&mut self, case: &str, request: &Request) {
+    pub fn add_run(&mut self, case: &str, request: &RunRequest) {
         self.add(Path::new(case), Self::THE_CASE);
         self.add_pipelines(&request.pipelines);
-        self.add_ingredients(&Ingredients::of_run(&request.case, &request.pipelines));
+        self.add_ingredients(&InputHasher::of_run(&request.case, &request.pipelines));
         if let Some(Ok(video)) = request.case.video.as_deref().map(str::parse) {
             self.add_video(&video);
         }
@@ -45,7 +45,7 @@ impl Inputs {
     pub fn add_video(&mut self, video: &VideoChoice) {
         let file = match video {
             VideoChoice::File(file) => Some(file.clone()),
-            VideoChoice::Named(name) => Shelves::of_user().require(name).ok(),
+            VideoChoice::Named(name) => SearchPath::of_user().require(name).ok(),
             _ => None,
         };
         file.iter().for_each(|file| self.add(file, IS_SENT));
@@ -58,16 +58,16 @@ impl Inputs {
     }
 
     pub fn add_controller(&mut self, name: &str) {
-        let mut ingredients = Ingredients::default();
+        let mut ingredients = InputHasher::default();
         ingredients.add_controller(name);
         self.add_ingredients(&ingredients);
     }
 
-    pub fn add_ingredients(&mut self, ingredients: &Ingredients) {
+    pub fn add_ingredients(&mut self, ingredients: &InputHasher) {
         for (role, file) in ingredients.files() {
             let what = match role {
-                Role::Trace => "is a link's trace",
-                Role::Audio => IS_SENT,
+                InputRole::Trace => "is a link's trace",
+                InputRole::Audio => IS_SENT,
                 _ => "is named by a program of this run",
             };
             self.add(file, what);
@@ -98,7 +98,7 @@ impl Inputs {
             name == CASE
                 && fs::read(folder.join(CASE)).is_ok_and(|it| it == case.to_toml().as_bytes())
         };
-        let own = Parts::ALL.names().chain(derived::ALL).filter(|name| !is_unchanged(name));
+        let own = Parts::ALL.names().chain(report_files::ALL).filter(|name| !is_unchanged(name));
         let reference = Parts::ALL.names().filter(|_| !case.reference.is_empty());
         let reference = reference.map(|name| folder.join(REFERENCE).join(name));
         self.check(own.map(|name| folder.join(name)).chain(reference), "--out")

@@ -6,12 +6,12 @@ use clap::{ArgGroup, Args};
 
 use super::address::HostPort;
 use super::key::KeyFlags;
-use super::live::{self, CallFlags, Plan, PortFlags, ReceiverFlags};
+use super::live::{self, CallFlags, CallPlan, PortFlags, ReceiverFlags};
 use super::sender_flags::{PipelineFlags, UsabilityFlags};
 use super::{Failure, sdp};
-use crate::model::Formats;
-use crate::session::PortSettings;
-use crate::wire::Description;
+use crate::model::NegotiatedParams;
+use crate::session::TransportConfig;
+use crate::wire::SessionDescription;
 
 /// Receive video and sound, and tell the sender what the path allows
 #[derive(Debug, Args)]
@@ -43,12 +43,12 @@ pub struct Arguments {
 impl Arguments {
     pub fn run(self) -> Result<(), Failure> {
         let keying = self.key.keying()?;
-        let Description { ports, formats, keying } = match (&self.sdp, &self.listen) {
+        let SessionDescription { ports, formats, keying } = match (&self.sdp, &self.listen) {
             (Some(path), _) => sdp::read(path, keying)?,
             (None, Some(listen)) => {
-                let mut formats = Formats::default();
+                let mut formats = NegotiatedParams::default();
                 self.ports.apply(&mut formats);
-                Description {
+                SessionDescription {
                     ports: self.ports.lanes(listen.resolve()?, &formats)?,
                     formats,
                     keying,
@@ -61,11 +61,11 @@ impl Arguments {
         self.sdp.iter().for_each(|file| inputs.add(file, "is the call's description"));
         live::run(
             inputs,
-            Plan {
+            CallPlan {
                 command: "recv",
                 flags: self.call,
                 lanes: ports,
-                port: PortSettings { peer: None, rtcp_to, keying },
+                port: TransportConfig { peer: None, rtcp_to, keying },
                 formats,
                 description: None,
                 pipelines: self.pipelines.load()?,

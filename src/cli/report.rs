@@ -7,8 +7,8 @@ use clap::{ArgGroup, Args};
 
 use super::overwrite::Inputs;
 use super::{Failure, console};
-use crate::analysis::{self, Analysis, Excerpt};
-use crate::model::{Span, derived};
+use crate::analysis::{self, Analysis, TimeRange};
+use crate::model::{Span, report_files};
 use crate::record::{self, Parts};
 use crate::report;
 
@@ -44,7 +44,7 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn run(self) -> Result<(), Failure> {
-        let excerpt = Excerpt { from: self.from, to: self.to };
+        let excerpt = TimeRange { from: self.from, to: self.to };
         if self.to.is_some_and(|to| to <= self.from.unwrap_or_default()) {
             return Err(Failure::usage("--to must be later than --from, which is 0 unless given"));
         }
@@ -81,7 +81,7 @@ impl Arguments {
             .chain(&self.received)
             .for_each(|file| inputs.add(file, "is being measured"));
         inputs.check(
-            self.out.iter().flat_map(|out| derived::ALL.map(|name| out.join(name))),
+            self.out.iter().flat_map(|out| report_files::ALL.map(|name| out.join(name))),
             "--out",
         )?;
         let Some(out) = self.out.as_deref().filter(|_| !self.force) else { return Ok(()) };
@@ -99,12 +99,12 @@ impl Arguments {
     }
 
     /// A run's own folder keeps the figures of the whole run, which `compare` reads.
-    fn write(&self, analysis: &Analysis, excerpt: Excerpt) -> Result<Option<&Path>, Failure> {
+    fn write(&self, analysis: &Analysis, excerpt: TimeRange) -> Result<Option<&Path>, Failure> {
         if let Some(out) = &self.out {
             report::write(analysis, out).map_err(Failure::runtime)?;
             return Ok(Some(out));
         }
-        let Some(own) = self.folders.first().filter(|_| excerpt == Excerpt::default()) else {
+        let Some(own) = self.folders.first().filter(|_| excerpt == TimeRange::default()) else {
             return Ok(None);
         };
         // Someone else's run may be read-only, and can still be measured.

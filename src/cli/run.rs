@@ -7,9 +7,9 @@ use clap::Args;
 
 use super::overwrite::Inputs;
 use super::sender_flags::{self, MediaFlags, SenderOptions, positive_span};
-use super::{Failure, consent, console, waiting};
+use super::{Failure, exec_policy, console, progress_bar};
 use crate::analysis::Summary;
-use crate::lab::{self, Outcome, Request, Shelf, check_case, drop_foreign_constants};
+use crate::lab::{self, RunResult, RunRequest, MediaCache, check_case, drop_foreign_constants};
 use crate::model::Span;
 use crate::report;
 use crate::scenario::{Case, Override};
@@ -70,16 +70,16 @@ impl Arguments {
     /// The run that the flags ask for. It checks the case, and writes nothing.
     ///
     /// Flags beat the case's file, and `--set` beats both.
-    pub fn request(&self) -> Result<Request, Failure> {
+    pub fn request(&self) -> Result<RunRequest, Failure> {
         let tuned = self.passed.sender.tune.iter().map(|(name, _)| name.as_str());
         let set = self.set.iter().filter_map(Override::constant_of_every_flow);
         let constants: Vec<&str> = tuned.chain(set).collect();
         let check = |case: &Case| check_case(&drop_foreign_constants(case.clone(), &constants));
         let case = Case::load_with(&self.case, &self.set, &check, |case| self.apply_flags(case))?;
         let case = drop_foreign_constants(case, &constants);
-        consent::check(&case, self.controller.as_deref(), &self.set)?;
-        let request = Request::new(case, self.passed.media.pipelines.load()?);
-        Ok(Request { live: self.live, save: self.save.clone(), force: self.force, ..request })
+        exec_policy::check(&case, self.controller.as_deref(), &self.set)?;
+        let request = RunRequest::new(case, self.passed.media.pipelines.load()?);
+        Ok(RunRequest { live: self.live, save: self.save.clone(), force: self.force, ..request })
     }
 
     fn apply_flags(&self, case: &mut Case) -> Result<(), Failure> {
@@ -112,9 +112,9 @@ impl Arguments {
         inputs.check_run_folder(&folder, &request.case)?;
         inputs.check(&self.save, "--save")?;
         request.case.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
-        let shelf = Shelf::default();
+        let shelf = MediaCache::default();
         shelf.footage(&request)?;
-        let stop = waiting::stop_on_signal()?;
+        let stop = progress_bar::stop_on_signal()?;
         console::note(introduction(&request));
         let used = &request.case.flows[0].sender.controller;
         if self.controller.as_ref().is_some_and(|name| name != used)
@@ -125,14 +125,14 @@ impl Arguments {
             );
         }
 
-        let bar = waiting::bar(100, "{percent}%");
+        let bar = progress_bar::bar(100, "{percent}%");
         let outcome = lab::run(&request, &folder, &shelf, &mut |done| {
             bar.set_position((done * 100.0) as u64);
             lab::unless_stopped(&stop)
         });
         bar.finish_and_clear();
 
-        let Outcome { summary, notices } = outcome?;
+        let RunResult { summary, notices } = outcome?;
         notices.into_iter().for_each(|notice| tracing::warn!("{notice}"));
         present(&summary, &folder, self.json)?;
         let stopped = stop.load(Ordering::Relaxed);
@@ -159,7 +159,7 @@ pub(super) fn usual_folder(case: &Case, endpoint: &str, force: bool) -> PathBuf 
     folder
 }
 
-fn introduction(request: &Request) -> String {
+fn introduction(request: &RunRequest) -> String {
     let Case { name, duration, video, seed, .. } = &request.case;
     let clock = if request.live { "live" } else { "in virtual time" };
     let video = video.as_deref().unwrap_or_default();

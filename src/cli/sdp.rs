@@ -7,8 +7,8 @@ use clap::Args;
 
 use super::Failure;
 use super::small_file::{self, SmallFile};
-use crate::model::{Formats, SenderSettings};
-use crate::wire::{Description, Keying, Offer, SentStreams};
+use crate::model::{NegotiatedParams, SenderSettings};
+use crate::wire::{SessionDescription, Keying, Offer, SentStreams};
 
 /// How `send` tells other software of its call.
 #[derive(Debug, Args)]
@@ -30,8 +30,8 @@ impl WriteFlags {
         settings: &SenderSettings,
         audio: bool,
         keying: Keying,
-    ) -> Result<(Formats, Keying, Option<SdpFile>), Failure> {
-        let Some(path) = &self.write_sdp else { return Ok((Formats::default(), keying, None)) };
+    ) -> Result<(NegotiatedParams, Keying, Option<SdpFile>), Failure> {
+        let Some(path) = &self.write_sdp else { return Ok((NegotiatedParams::default(), keying, None)) };
         // Each run replaces its description, but a slip must not cost a key or a clip.
         let is_other_file = path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0)
             && !small_file::read(path).is_ok_and(|text| text.contains("v=0"));
@@ -45,7 +45,7 @@ impl WriteFlags {
                 "--write-sdp needs the three ports above {to}: choose a lower one"
             ))
         })?;
-        let Description { formats, keying, .. } = offer.call.clone();
+        let SessionDescription { formats, keying, .. } = offer.call.clone();
         Ok((formats, keying, Some(SdpFile { path: path.clone(), offer })))
     }
 }
@@ -65,9 +65,9 @@ impl SdpFile {
 }
 
 /// Reads a sender's description. One who gave a `shared` key never gets a plain call.
-pub fn read(path: &Path, shared: Keying) -> Result<Description, Failure> {
+pub fn read(path: &Path, shared: Keying) -> Result<SessionDescription, Failure> {
     let name = path.display();
-    let (mut call, warnings) = Description::parse(&small_file::read(path)?)
+    let (mut call, warnings) = SessionDescription::parse(&small_file::read(path)?)
         .map_err(|error| Failure::Usage(format!("{name}: {error}")))?;
     for warning in warnings {
         tracing::warn!("{name}: {warning}");

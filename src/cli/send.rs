@@ -5,11 +5,11 @@ use clap::Args;
 use super::Failure;
 use super::address::HostPort;
 use super::key::KeyFlags;
-use super::live::{self, CallFlags, Outgoing, Plan, PortFlags};
+use super::live::{self, CallFlags, Outgoing, CallPlan, PortFlags};
 use super::sdp::WriteFlags;
 use super::sender_flags::{MediaFlags, SenderFlags};
 use crate::media::AudioChoice;
-use crate::session::{Peer, PortSettings};
+use crate::session::{Peer, TransportConfig};
 
 /// Send video and sound to a receiver, at the rate that the path allows
 #[derive(Debug, Args)]
@@ -57,11 +57,11 @@ impl Arguments {
         self.ports.lanes(rtp, &formats)?;
         live::run(
             self.key.inputs(),
-            Plan {
+            CallPlan {
                 command: "send",
                 flags: self.call,
                 lanes: self.ports.lanes(local, &formats)?,
-                port: PortSettings { peer: Some(Peer { rtp, rtcp }), rtcp_to: None, keying },
+                port: TransportConfig { peer: Some(Peer { rtp, rtcp }), rtcp_to: None, keying },
                 formats,
                 description,
                 pipelines,

@@ -9,13 +9,13 @@ use clap::Args;
 
 use super::Failure;
 use crate::control::{ControlError, controller_names};
-use crate::external::CommandLine;
+use crate::exec::CommandLine;
 use crate::media::{AudioChoice, Pipelines, VideoChoice};
 use crate::model::{
     BreakerSettings, Codec, FeedbackKind, PersistentLossAction, Rate, SendTimeFormat,
     SenderSettings, Span, TcpEquation,
 };
-use crate::path::Share;
+use crate::path::Probability;
 
 /// Where the media comes from.
 #[derive(Debug, Clone, Default, Args)]
@@ -226,7 +226,7 @@ pub fn video_rate(text: &str) -> Result<Rate, String> {
 }
 
 fn share(text: &str) -> Result<f64, String> {
-    text.parse().map(Share::get)
+    text.parse().map(Probability::get)
 }
 
 /// Parses `NAME=NUMBER`.

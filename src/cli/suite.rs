@@ -10,10 +10,10 @@ use indicatif::ProgressBar;
 
 use super::compare::Ending;
 use super::overwrite::Inputs;
-use super::run_line::{self, AsTyped, Controllers, Jobs, count, option};
-use super::{Failure, console, waiting};
-use crate::external::CommandLine;
-use crate::lab::suite::{Grid, Job, Setup, Suite, Sweep, Watcher};
+use super::run_command::{self, AsTyped, Controllers, Jobs, count, option};
+use super::{Failure, console, progress_bar};
+use crate::exec::CommandLine;
+use crate::lab::suite::{SuiteGrid, Job, Setup, Suite, Sweep, Watcher};
 use crate::lab::{self, LabError, takes_constant};
 use crate::report::Comparison;
 
@@ -54,13 +54,13 @@ impl Arguments {
     pub fn run(self) -> Result<(), Failure> {
         let controllers = Controllers::joined(&self.controller);
         let seeds = self.seeds.get() as u64;
-        let grid = Grid { cases: &self.cases, controllers: &controllers, sweeps: &self.set, seeds };
+        let grid = SuiteGrid { cases: &self.cases, controllers: &controllers, sweeps: &self.set, seeds };
         let (mut jobs, mut commands) = (Vec::new(), Vec::new());
         let mut planned = BTreeSet::new();
         let (mut inputs, mut warnings) = (Inputs::default(), BTreeSet::new());
         for mut setup in grid.setups()? {
             let passed = self.drop_foreign_constants(&mut setup, &controllers, &mut warnings);
-            let request = run_line::request(&passed.words(&setup))?;
+            let request = run_command::request(&passed.words(&setup))?;
             // Such a case is the same for every controller, and is played once.
             setup.controller.take_if(|_| request.case.keeps_controllers());
             let words = passed.words(&setup);
@@ -113,13 +113,13 @@ impl Arguments {
         line.extend(option("out", &job.folder.to_string_lossy()));
         line.extend(self.force.then(|| "--force".into()));
         line.extend(self.ending.check.then(|| "--check".into()));
-        run_line::for_shell(&line)
+        run_command::for_shell(&line)
     }
 
     fn play(&self, jobs: &[Job]) -> Result<(), Failure> {
         let suite = Suite::prepare(jobs, self.force)?;
-        let stop = waiting::stop_on_signal()?;
-        let progress = Progress::begin(jobs, &suite);
+        let stop = progress_bar::stop_on_signal()?;
+        let progress = SuiteProgress::begin(jobs, &suite);
         suite.play(self.jobs.threads(), &stop, &progress);
         progress.bar.finish_and_clear();
 
@@ -146,7 +146,7 @@ impl Arguments {
 }
 
 /// A bar on a terminal, and a line for each run in a log.
-struct Progress {
+struct SuiteProgress {
     /// It counts milliseconds of the cases, as runs differ in length.
     bar: ProgressBar,
     total: usize,
@@ -154,7 +154,7 @@ struct Progress {
     failed: AtomicUsize,
 }
 
-impl Progress {
+impl SuiteProgress {
     fn begin(jobs: &[Job], suite: &Suite) -> Self {
         let (total, due) = (jobs.len(), suite.due().count());
         let videos: BTreeSet<_> =
@@ -174,12 +174,12 @@ impl Progress {
             );
         }
         let length: f64 = suite.due().map(|job| job.request.case.duration.as_millis()).sum();
-        let bar = waiting::bar(length as u64, "{msg} {percent}%");
+        let bar = progress_bar::bar(length as u64, "{msg} {percent}%");
         Self { bar, total, ended: AtomicUsize::new(total - due), failed: AtomicUsize::new(0) }
     }
 }
 
-impl Watcher for Progress {
+impl Watcher for SuiteProgress {
     fn advanced(&self, seconds: f64) {
         self.bar.inc((seconds * 1e3).round() as u64);
     }

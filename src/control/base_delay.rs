@@ -6,7 +6,7 @@
 
 use std::collections::VecDeque;
 
-use crate::model::{LeastWindow, Span, Time};
+use crate::model::{WindowedMin, Span, Time};
 
 /// How long a minimum lasts.
 const HISTORY: Span = Span::secs(600);
@@ -25,7 +25,7 @@ const LEVEL: Span = Span::millis(5);
 pub struct BaseDelay {
     /// The base, and the sending of the packet that it was last set for.
     base: Option<(Span, Time)>,
-    history: LeastWindow,
+    history: WindowedMin,
     /// The floor being measured, and its start.
     floor: Option<(Span, Time)>,
     floors: VecDeque<Span>,
@@ -35,7 +35,7 @@ impl BaseDelay {
     pub fn new() -> Self {
         Self {
             base: None,
-            history: LeastWindow::new(HISTORY),
+            history: WindowedMin::new(HISTORY),
             floor: None,
             floors: VecDeque::new(),
         }

@@ -4,12 +4,12 @@
 mod base_delay;
 pub(crate) mod controller;
 mod estimator;
-mod feedback_timer;
+mod feedback_timeout;
 mod fixed;
 mod gcc;
-mod guard;
+mod sanitizer;
 mod nada;
-pub(crate) mod own;
+pub(crate) mod registry;
 mod scream;
 #[cfg(test)]
 mod tests;
@@ -18,7 +18,7 @@ mod tuning;
 
 pub(crate) use controller::*;
 pub(crate) use estimator::*;
-pub(crate) use guard::*;
+pub(crate) use sanitizer::*;
 
 use crate::model::Tuning;
 
@@ -68,7 +68,7 @@ fn choices(known: &[&str]) -> String {
 
 /// The names that [`controller()`] knows.
 pub fn controller_names() -> Vec<&'static str> {
-    let added = own::added().iter().map(|(name, _)| *name);
+    let added = registry::added().iter().map(|(name, _)| *name);
     CONTROLLERS.iter().map(|(name, _)| *name).chain(added).collect()
 }
 
@@ -79,9 +79,9 @@ pub fn is_built_in(name: &str) -> bool {
 
 /// The sender's controller of this name.
 pub fn controller(name: &str, bounds: Bounds, tuning: &Tuning) -> Built {
-    if let Some((_, build)) = own::added().iter().find(|own| own.0.eq_ignore_ascii_case(name)) {
+    if let Some((_, build)) = registry::added().iter().find(|own| own.0.eq_ignore_ascii_case(name)) {
         let built = build(bounds, tuning).map_err(|why| ControlError::own(name, why))?;
-        return Ok(Guard::around(built, bounds));
+        return Ok(Sanitizer::around(built, bounds));
     }
     let (_, build) = CONTROLLERS
         .iter()

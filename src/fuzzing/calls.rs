@@ -6,7 +6,7 @@ use bytes::Bytes;
 
 use crate::control::controller_names;
 use crate::model::*;
-use crate::session::EndpointSettings;
+use crate::session::EndpointConfig;
 use crate::session::bench::{Bench, ONE_WAY, caller, listener};
 use crate::wire::{Keying, MasterKey, Rtcp, SharedKey, is_rtcp};
 
@@ -60,7 +60,7 @@ pub fn call([controller, feedback, options]: Choice) -> Bench {
         _ => Keying::Plain,
     };
     let shared = !has(SEPARATE_PORTS);
-    for EndpointSettings { formats, port, .. } in &mut ends {
+    for EndpointConfig { formats, port, .. } in &mut ends {
         (formats.bundle, formats.rtcp_mux, formats.reduced_size) = (shared, shared, shared);
         port.keying = keying.clone();
     }

@@ -10,7 +10,7 @@ use bytes::{Buf, BufMut};
 use super::calls::{Choice, call, choices, sample_datagrams};
 use super::{Reader, Target};
 use crate::model::event::{ReceiverEvent, SenderEvent};
-use crate::model::{Datagram, Ecn, Lane};
+use crate::model::{Datagram, Ecn, Component};
 use crate::session::bench::{Bench, End, address, secs};
 use crate::wire::is_rtcp;
 
@@ -57,7 +57,7 @@ fn deliver(bench: &mut Bench, flags: u8, input: &mut &[u8]) -> Option<()> {
     let to = usize::from(flags & TO_LISTENER);
     let (lane, payload) = if flags & COPY == 0 {
         let length = usize::from(input.try_get_u16().ok()?).min(input.len());
-        (Lane::ALL[usize::from(flags >> LANE_SHIFT & 3)], input.split_off(..length)?.to_vec())
+        (Component::ALL[usize::from(flags >> LANE_SHIFT & 3)], input.split_off(..length)?.to_vec())
     } else {
         changed_copy(&bench.ends[1 - to], flags & OF_RTCP != 0, input)?
     };
@@ -72,7 +72,7 @@ fn deliver(bench: &mut Bench, flags: u8, input: &mut &[u8]) -> Option<()> {
 }
 
 /// Takes from the input how far back the datagram lies, and where to lay which bits over it.
-fn changed_copy(from: &End, of_rtcp: bool, input: &mut &[u8]) -> Option<(Lane, Vec<u8>)> {
+fn changed_copy(from: &End, of_rtcp: bool, input: &mut &[u8]) -> Option<(Component, Vec<u8>)> {
     let &[back, at, ref changes @ ..] = input.split_off(..6)? else { return None };
     let sent = from.datagrams().map(|sent| sent.1).filter(|it| is_rtcp(&it.payload) == of_rtcp);
     let sent: Vec<_> = sent.collect();

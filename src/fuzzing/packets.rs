@@ -46,8 +46,8 @@ fn split(mut input: &[u8]) -> impl Iterator<Item = &[u8]> {
 
 /// What is read can be written, and reads back the same.
 fn rtp(datagram: &[u8]) -> Option<()> {
-    let ids = Formats::default().extensions;
-    Glance::at(datagram);
+    let ids = NegotiatedParams::default().extensions;
+    PacketHeader::peek(datagram);
     let packet = RtpPacket::parse(Bytes::copy_from_slice(datagram), &ids)?;
     packet.unwrap_rtx(96, Ssrc(1));
     assert_eq!(RtpPacket::parse(packet.write(&ids), &ids), Some(packet));
@@ -75,7 +75,7 @@ fn frame(codec: Codec) -> Vec<Vec<u8>> {
 
 /// A frame is not much larger than its payloads, and in VP8 and VP9 survives another trip.
 fn payloads(codec: Codec, input: &[u8]) -> Option<()> {
-    let mut depacketizer = Depacketizer::new(codec, &Formats::default());
+    let mut depacketizer = Depacketizer::new(codec, &NegotiatedParams::default());
     split(input).for_each(|payload| _ = depacketizer.inspect(payload));
     let frame = depacketizer.assemble(split(input))?;
     // A start code may take the place of a length, and a parameter set may be added a second time.
@@ -131,7 +131,7 @@ fn shared_key() -> SharedKey {
 fn srtp(input: &[u8]) -> Option<()> {
     let keys = [shared_key().master_key(Nonce::default(), Nonce::default()), MasterKey::generate()];
     let key = &keys[input.len() % 2];
-    let (mut sealer, mut opener) = (Sealer::new(key), Opener::new(key));
+    let (mut sealer, mut opener) = (SrtpEncryptor::new(key), SrtpDecryptor::new(key));
     // Before its epoch an opener searches for no rollover counter, which would take most of the time.
     let now = Time::default() - Span::secs(i64::from(!input.len().is_multiple_of(64)));
     let opened = split(input).filter_map(|datagram| {
@@ -145,13 +145,13 @@ fn srtp(input: &[u8]) -> Option<()> {
 }
 
 fn greetings() -> Vec<Vec<u8>> {
-    let hello = Greeting { step: Step::Hello, from: Nonce::default(), to: Nonce::default() };
-    vec![hello.write(&shared_key()).into(), Refusal::OtherKey.write().into()]
+    let hello = HandshakeMessage { step: HandshakeStep::Hello, from: Nonce::default(), to: Nonce::default() };
+    vec![hello.write(&shared_key()).into(), HandshakeReject::OtherKey.write().into()]
 }
 
 /// Only the very bytes that are written are read.
 fn greeting(datagram: &[u8]) -> Option<()> {
-    let greeting = Greeting::parse(datagram, &shared_key()).map(|it| it.write(&shared_key()));
-    assert_eq!(greeting.or(Refusal::parse(datagram).map(Refusal::write))?, datagram);
+    let greeting = HandshakeMessage::parse(datagram, &shared_key()).map(|it| it.write(&shared_key()));
+    assert_eq!(greeting.or(HandshakeReject::parse(datagram).map(HandshakeReject::write))?, datagram);
     Some(())
 }

@@ -9,10 +9,10 @@ use etherparse::PacketBuilder;
 
 use super::calls::sample_datagrams;
 use super::{Reader, Scratch, Target, as_saved};
-use crate::analysis::{Excerpt, analyse};
-use crate::lab::{self, Request, Shelf};
+use crate::analysis::{TimeRange, analyse};
+use crate::lab::{self, RunRequest, MediaCache};
 use crate::media::Pipelines;
-use crate::record::{self, Parts, Run};
+use crate::record::{self, Parts, RunRecords};
 use crate::report::{self, SUMMARY};
 use crate::scenario::Case;
 
@@ -53,8 +53,8 @@ expect = [
 /// The files of a short run, by name. Its logs are thinned, as a small input is read more often.
 static RUN: LazyLock<BTreeMap<&str, Vec<u8>>> = LazyLock::new(|| {
     let case = Case::parse(CASE, "case.toml".as_ref()).unwrap();
-    let (request, scratch) = (Request::new(case, Pipelines::default()), Scratch::new());
-    lab::run(&request, scratch.path(), &Shelf::default(), &mut |_| ControlFlow::Continue(()))
+    let (request, scratch) = (RunRequest::new(case, Pipelines::default()), Scratch::new());
+    lab::run(&request, scratch.path(), &MediaCache::default(), &mut |_| ControlFlow::Continue(()))
         .unwrap();
     let read = |name: &'static str| {
         let text = fs::read_to_string(scratch.path().join(name)).unwrap();
@@ -90,8 +90,8 @@ fn both_ends(content: &[u8]) -> Option<()> {
     measure(record::read_files(Some(&file), Some(&file)).ok()?, &scratch)
 }
 
-fn measure(run: Run, scratch: &Scratch) -> Option<()> {
-    let analysis = analyse(run, Excerpt::default()).ok()?;
+fn measure(run: RunRecords, scratch: &Scratch) -> Option<()> {
+    let analysis = analyse(run, TimeRange::default()).ok()?;
     report::text(&analysis.summary);
     report::write(&analysis, scratch.path()).unwrap();
     analysis.summary.flows.first().map(drop)

@@ -6,13 +6,13 @@ use std::path::Path as FilePath;
 
 use super::{Reader, Scratch, Target, as_saved};
 use crate::control::{Bounds, feasible};
-use crate::external::Answer;
+use crate::exec::Response;
 use crate::lab::check_case;
 use crate::model::*;
 use crate::path::{Content, MTU, Packet, Path};
 use crate::scenario::{BuiltIn, Case, Override};
-use crate::session::{Endpoint, EndpointSettings};
-use crate::wire::{Description, Offer, SentStreams, SharedKey};
+use crate::session::{Endpoint, EndpointConfig};
+use crate::wire::{SessionDescription, Offer, SentStreams, SharedKey};
 
 /// Case files, `--set`, traces, SDP, keys and a controller's answers.
 pub const SETTINGS: Target = Target {
@@ -140,11 +140,11 @@ fn descriptions() -> Vec<Vec<u8>> {
 
 /// A receiver can be built from any description that is accepted.
 fn description(input: &[u8]) -> Option<()> {
-    let (Description { formats, keying, ports }, _) =
-        Description::parse(&String::from_utf8_lossy(input)).ok()?;
+    let (SessionDescription { formats, keying, ports }, _) =
+        SessionDescription::parse(&String::from_utf8_lossy(input)).ok()?;
     assert!(ports.iter().all(|(_, address)| address.port() != 0));
     let receiver = Some(ReceiverSettings::default());
-    let mut settings = EndpointSettings { receiver, formats, ..EndpointSettings::default() };
+    let mut settings = EndpointConfig { receiver, formats, ..EndpointConfig::default() };
     settings.port.keying = keying;
     Endpoint::new(settings, Seed(1), Time::default()).unwrap();
     Some(())
@@ -161,7 +161,7 @@ fn key(input: &[u8]) -> Option<()> {
 fn answer(input: &[u8]) -> Option<()> {
     let (min, max) = (Rate::kbps(100.0), Rate::kbps(900.0));
     let bounds = Bounds { min, start: min, max, priority: 1.0 };
-    let decision = Answer::read(input)
+    let decision = Response::read(input)
         .and_then(|answer| feasible(answer.decision(), bounds))
         .inspect_err(|why| assert!(why.chars().count() < 500 && !why.contains(char::is_control)))
         .ok()?;

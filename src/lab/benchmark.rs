@@ -6,18 +6,18 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 use super::workers::{share_out, unless_stopped};
-use super::{LabError, Request, Shelf, differences, run};
+use super::{LabError, RunRequest, MediaCache, differences, run};
 use crate::analysis::Summary;
 use crate::model::Span;
-use crate::report::benchmark::{Figures, MadeBy, Row, Traits};
+use crate::report::benchmark::{Figures, MadeBy, BenchmarkRow, PathClass};
 use crate::scenario::Case;
 
 /// One contender on one path.
 #[derive(Debug)]
-pub struct Heat {
+pub struct BenchmarkRun {
     /// The controller, with what was set for it.
     pub contender: String,
-    pub request: Request,
+    pub request: RunRequest,
     /// The flags that every contender has, but for the video and the duration.
     pub flags: BTreeSet<String>,
     /// The command that plays the same run.
@@ -30,13 +30,13 @@ pub struct Heat {
 /// fails raises `stop`. `ended` hears of each row, on any thread. With the rows comes what made
 /// each contender's.
 pub fn play(
-    heats: &[Heat],
+    heats: &[BenchmarkRun],
     threads: usize,
     stop: &AtomicBool,
     ended: impl Fn() + Sync,
-) -> Result<(Vec<Row>, BTreeMap<String, MadeBy>), LabError> {
+) -> Result<(Vec<BenchmarkRow>, BTreeMap<String, MadeBy>), LabError> {
     let made_by = Mutex::new(BTreeMap::new());
-    let shelf = Shelf::default();
+    let shelf = MediaCache::default();
     let slots: Vec<_> = heats.iter().map(|heat| (heat, OnceLock::new())).collect();
     share_out(&slots, threads, stop, |(heat, slot)| {
         let played = heat.play(&shelf, stop).and_then(|summary| {
@@ -56,8 +56,8 @@ pub fn play(
     Ok((rows, made_by.into_inner().unwrap_or_else(PoisonError::into_inner)))
 }
 
-impl Heat {
-    fn play(&self, shelf: &Shelf, stop: &AtomicBool) -> Result<Summary, LabError> {
+impl BenchmarkRun {
+    fn play(&self, shelf: &MediaCache, stop: &AtomicBool) -> Result<Summary, LabError> {
         let progress = &mut |_| unless_stopped(stop);
         Ok(match &self.folder {
             Some(folder) => run::run(&self.request, folder, shelf, progress)?.summary,
@@ -87,14 +87,14 @@ impl Heat {
         )))
     }
 
-    fn row(&self, summary: &Summary) -> Row {
+    fn row(&self, summary: &Summary) -> BenchmarkRow {
         let traits = traits(&self.request.case, summary);
-        Row::new(self.contender.clone(), traits, Figures::of(summary), self.replay.clone())
+        BenchmarkRow::new(self.contender.clone(), traits, Figures::of(summary), self.replay.clone())
     }
 }
 
 /// As they are at the start of the case's first link.
-fn traits(case: &Case, summary: &Summary) -> Traits {
+fn traits(case: &Case, summary: &Summary) -> PathClass {
     let link = case.links.first().cloned().unwrap_or_default();
     let capacity = match &link.capacity {
         _ if link.cellular.is_some() => "cellular",
@@ -102,7 +102,7 @@ fn traits(case: &Case, summary: &Summary) -> Traits {
         Some(capacity) if capacity.steps().len() > 1 => "steps",
         _ => "steady",
     };
-    Traits {
+    PathClass {
         path: case.name.clone(),
         capacity: capacity.into(),
         capacity_kbps: summary.links.first().and_then(|link| link.figures.capacity_kbps),

@@ -8,10 +8,10 @@ use std::path::{Path, PathBuf};
 use serde_json::Value;
 
 use super::LabError;
-use crate::analysis::{Excerpt, Summary, analyse};
+use crate::analysis::{TimeRange, Summary, analyse};
 use crate::model::{Span, text};
 use crate::record::{self, CASE, FORMAT, Parts};
-use crate::report::{Comparison, Entry, SUMMARY};
+use crate::report::{Comparison, ComparedRun, SUMMARY};
 use crate::scenario::Case;
 
 /// A summary of ten thousand streams is a tenth of this.
@@ -57,7 +57,7 @@ pub fn compare(paths: &[PathBuf]) -> Result<Comparison, LabError> {
 
 #[derive(Default)]
 struct Search {
-    entries: Vec<Entry>,
+    entries: Vec<ComparedRun>,
     unfinished: Vec<PathBuf>,
     empty: Vec<PathBuf>,
     /// Links may lead to a folder twice, or in a circle.
@@ -86,7 +86,7 @@ impl Search {
             // A call leaves only its records.
             let run = record::read_folders(&[folder.into()]).map_err(|e| LabError::new(true, e))?;
             let analysis =
-                analyse(run, Excerpt::default()).map_err(|error| fault(folder, error))?;
+                analyse(run, TimeRange::default()).map_err(|error| fault(folder, error))?;
             self.entries.push(entry(folder, analysis.summary)?);
         } else {
             return self.visit_inside(folder, depth);
@@ -147,7 +147,7 @@ fn with_dead_time(folder: &Path, mut summary: Summary) -> Summary {
     }
     let [from, to] = [summary.from_s, summary.to_s].map(|time| Some(Span::from_secs(time)));
     let run = record::read_folders(&[folder.into()]).ok();
-    match run.and_then(|run| analyse(run, Excerpt { from, to }).ok()) {
+    match run.and_then(|run| analyse(run, TimeRange { from, to }).ok()) {
         Some(again) if again.summary.flows.len() == summary.flows.len() => again.summary,
         _ => {
             let doubt = "Its figures may leave out the time after the breaker's trip, and its \
@@ -158,9 +158,9 @@ fn with_dead_time(folder: &Path, mut summary: Summary) -> Summary {
     }
 }
 
-fn entry(folder: &Path, summary: Summary) -> Result<Entry, LabError> {
+fn entry(folder: &Path, summary: Summary) -> Result<ComparedRun, LabError> {
     let mut entry =
-        Entry { folder: folder.into(), summary, settings: BTreeMap::new(), duration: None };
+        ComparedRun { folder: folder.into(), summary, settings: BTreeMap::new(), duration: None };
     let path = folder.join(CASE);
     if path.is_file() {
         let case = Case::parse(&read_text(&path)?, &path).map_err(|e| LabError::new(true, e))?;

@@ -2,25 +2,25 @@
 
 pub mod benchmark;
 mod collect;
-mod ingredients;
+mod run_inputs;
 mod live;
 mod memory;
 mod request;
 mod run;
-mod shelf;
+mod media_cache;
 pub mod suite;
 #[cfg(test)]
 mod tests;
 #[cfg(test)]
-pub(crate) mod trial;
+pub(crate) mod test_support;
 mod tuning;
 mod workers;
 
 pub use collect::compare;
-pub use ingredients::{Ingredients, differences};
-pub use request::{Request, check_case};
-pub use run::{Outcome, run};
-pub use shelf::Shelf;
+pub use run_inputs::{InputHasher, differences};
+pub use request::{RunRequest, check_case};
+pub use run::{RunResult, run};
+pub use media_cache::MediaCache;
 pub use tuning::{drop_foreign_constants, takes_constant};
 pub use workers::unless_stopped;
 
@@ -30,7 +30,7 @@ use crate::live::path::EmulationError;
 use crate::media::MediaError;
 use crate::record::RecordError;
 use crate::report::ReportError;
-use crate::scenario::Fault;
+use crate::scenario::ValidationError;
 use crate::sim::SimError;
 
 /// Why a run gave no report.
@@ -54,8 +54,8 @@ impl LabError {
     }
 }
 
-impl From<Fault> for LabError {
-    fn from(error: Fault) -> Self {
+impl From<ValidationError> for LabError {
+    fn from(error: ValidationError) -> Self {
         Self::new(true, error)
     }
 }

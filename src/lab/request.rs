@@ -3,15 +3,15 @@
 use std::path::PathBuf;
 
 use crate::control::ControlError;
-use crate::external;
+use crate::exec;
 use crate::media::{AudioChoice, Pipelines, VideoChoice};
 use crate::model::{Time, VideoFormat};
-use crate::scenario::{Case, Fault, FlowSettings};
-use crate::session::{Endpoint, EndpointSettings, Sending, SettingsError};
+use crate::scenario::{Case, ValidationError, FlowSettings};
+use crate::session::{Endpoint, EndpointConfig, SendConfig, ConfigError};
 
 /// One run of one case.
 #[derive(Debug, Clone)]
-pub struct Request {
+pub struct RunRequest {
     /// It names its video and audio, so that `case.toml` repeats the run.
     pub case: Case,
     pub pipelines: Pipelines,
@@ -23,7 +23,7 @@ pub struct Request {
     pub force: bool,
 }
 
-impl Request {
+impl RunRequest {
     /// A run in virtual time, with the usual video and audio where the case names none.
     pub fn new(mut case: Case, pipelines: Pipelines) -> Self {
         case.video.get_or_insert_with(|| VideoChoice::usual().to_string());
@@ -33,17 +33,17 @@ impl Request {
 }
 
 /// The video and audio that a case names.
-pub(super) fn media_of(case: &Case) -> Result<(VideoChoice, AudioChoice), Fault> {
+pub(super) fn media_of(case: &Case) -> Result<(VideoChoice, AudioChoice), ValidationError> {
     let video = case.video.as_deref().map(str::parse).transpose();
     let audio = case.audio.as_deref().map(str::parse).transpose();
     Ok((
-        video.map_err(|error| Fault::new("video", error))?.unwrap_or(VideoChoice::Synthetic),
-        audio.map_err(|error| Fault::new("audio", error))?.unwrap_or_default(),
+        video.map_err(|error| ValidationError::new("video", error))?.unwrap_or(VideoChoice::Synthetic),
+        audio.map_err(|error| ValidationError::new("audio", error))?.unwrap_or_default(),
     ))
 }
 
 /// Finds what only an endpoint can tell is wrong with a case. Give it to [`Case::load`].
-pub fn check_case(case: &Case) -> Result<(), Fault> {
+pub fn check_case(case: &Case) -> Result<(), ValidationError> {
     media_of(case)?;
     let mut flows = case.flows.iter().enumerate();
     flows.try_for_each(|(index, flow)| {
@@ -51,41 +51,41 @@ pub fn check_case(case: &Case) -> Result<(), Fault> {
     })
 }
 
-fn check_flow(case: &Case, flow: &FlowSettings) -> Result<(), Fault> {
-    let sending = Sending {
+fn check_flow(case: &Case, flow: &FlowSettings) -> Result<(), ValidationError> {
+    let sending = SendConfig {
         settings: flow.sender.clone(),
         source: VideoFormat::CIF_30,
         audio: flow.audio,
         flow: 0,
         estimator_tuning: Default::default(),
     };
-    let sender = EndpointSettings { sender: Some(sending), ..EndpointSettings::default() };
+    let sender = EndpointConfig { sender: Some(sending), ..EndpointConfig::default() };
     let receiver =
-        EndpointSettings { receiver: Some(flow.receiver.clone()), ..EndpointSettings::default() };
+        EndpointConfig { receiver: Some(flow.receiver.clone()), ..EndpointConfig::default() };
     for (key, settings) in [("sender", sender), ("receiver", receiver)] {
-        Endpoint::with(external::unstarted, settings, case.seed(), Time::default())
-            .map_err(|error| Fault::new(format!("{key}{}", setting_at_fault(&error)), error))?;
+        Endpoint::with(exec::unstarted, settings, case.seed(), Time::default())
+            .map_err(|error| ValidationError::new(format!("{key}{}", setting_at_fault(&error)), error))?;
     }
     Ok(())
 }
 
 /// The rest of the dotted key, after `sender` or `receiver`, so that the error gets its own line.
-fn setting_at_fault(error: &SettingsError) -> String {
+fn setting_at_fault(error: &ConfigError) -> String {
     match error {
-        SettingsError::CrossedRates { .. } => ".min_rate".into(),
-        SettingsError::OutOfRange { name, .. } if name.contains("usable") => {
+        ConfigError::CrossedRates { .. } => ".min_rate".into(),
+        ConfigError::OutOfRange { name, .. } if name.contains("usable") => {
             format!(".breakers.{name}")
         }
-        SettingsError::OutOfRange { name, .. } => {
+        ConfigError::OutOfRange { name, .. } => {
             format!(".{}", name.trim_start_matches('-').replace('-', "_"))
         }
-        SettingsError::Control(ControlError::UnknownController(_) | ControlError::Own { .. }) => {
+        ConfigError::Control(ControlError::UnknownController(_) | ControlError::Own { .. }) => {
             ".controller".into()
         }
-        SettingsError::Control(ControlError::UnknownConstant { name, .. }) => {
+        ConfigError::Control(ControlError::UnknownConstant { name, .. }) => {
             format!(".tuning.{name}")
         }
-        SettingsError::Control(ControlError::OutOfRange { name, .. }) => format!(".tuning.{name}"),
+        ConfigError::Control(ControlError::OutOfRange { name, .. }) => format!(".tuning.{name}"),
         _ => String::new(),
     }
 }

@@ -6,36 +6,36 @@ use std::path::Path;
 
 use super::live::LiveRun;
 use super::request::media_of;
-use super::{Ingredients, LabError, Request, Shelf, memory};
-use crate::analysis::{Analysis, Excerpt, Summary, analyse};
+use super::{InputHasher, LabError, RunRequest, MediaCache, memory};
+use crate::analysis::{Analysis, TimeRange, Summary, analyse};
 use crate::live::{self, LiveError};
 use crate::model::Provenance;
-use crate::record::{Header, Parts, REFERENCE, Recorder, Recording, Run, remove_ingredients};
+use crate::record::{Header, Parts, REFERENCE, RunRecorder, Recording, RunRecords, remove_ingredients};
 use crate::report;
 use crate::scenario::Case;
-use crate::sim::{Footage, Notices, Simulation};
-use crate::{external, media};
+use crate::sim::{SourceMedia, RunWarnings, Simulation};
+use crate::{exec, media};
 
 /// Hears what share of a run is done, from 0 to 1, and may end it early.
-type Progress<'p> = &'p mut dyn FnMut(f64) -> ControlFlow<()>;
+type RunProgress<'p> = &'p mut dyn FnMut(f64) -> ControlFlow<()>;
 
 /// What came of a run.
 #[derive(Debug)]
-pub struct Outcome {
+pub struct RunResult {
     pub summary: Summary,
     /// What the endpoints would have told their users.
-    pub notices: Notices,
+    pub notices: RunWarnings,
 }
 
 /// Plays a request into `folder`, report included. It prints nothing.
 ///
 /// A run that `progress` ends early is reported as far as it got.
 pub fn run(
-    request: &Request,
+    request: &RunRequest,
     folder: &Path,
-    shelf: &Shelf,
-    progress: Progress,
-) -> Result<Outcome, LabError> {
+    shelf: &MediaCache,
+    progress: RunProgress,
+) -> Result<RunResult, LabError> {
     if !request.force {
         Parts::ALL.check_vacant(folder)?;
         if !request.case.reference.is_empty() {
@@ -44,21 +44,21 @@ pub fn run(
     }
     let (analysis, notices) = measure(request, Some(folder), shelf, progress)?;
     report::write(&analysis, folder)?;
-    Ok(Outcome { summary: analysis.summary, notices })
+    Ok(RunResult { summary: analysis.summary, notices })
 }
 
 /// Plays the case, and then its reference case if it has one. Without a folder it writes nothing.
 pub(super) fn measure(
-    request: &Request,
+    request: &RunRequest,
     folder: Option<&Path>,
-    shelf: &Shelf,
-    progress: Progress,
-) -> Result<(Analysis, Notices), LabError> {
+    shelf: &MediaCache,
+    progress: RunProgress,
+) -> Result<(Analysis, RunWarnings), LabError> {
     let reference = request.case.reference_case()?;
     let weight = if reference.is_some() { 0.5 } else { 1.0 };
     let (mut run, notices) = play(request, folder, shelf, &mut |done| progress(done * weight))?;
     if let Some(case) = reference {
-        let request = Request { case, save: None, ..request.clone() };
+        let request = RunRequest { case, save: None, ..request.clone() };
         let folder = folder.map(|folder| folder.join(REFERENCE));
         let progress = &mut |done| progress(weight + done * weight);
         if progress(0.0).is_continue() {
@@ -71,7 +71,7 @@ pub(super) fn measure(
             }
         }
     }
-    Ok((analyse(run, Excerpt::default())?, notices))
+    Ok((analyse(run, TimeRange::default())?, notices))
 }
 
 /// Removes a reference that was cut short, or is an earlier run's: either would give false verdicts.
@@ -84,14 +84,14 @@ fn discard(folder: &Path) {
 }
 
 pub(super) fn play(
-    request: &Request,
+    request: &RunRequest,
     folder: Option<&Path>,
-    shelf: &Shelf,
-    progress: Progress,
-) -> Result<(Run, Notices), LabError> {
+    shelf: &MediaCache,
+    progress: RunProgress,
+) -> Result<(RunRecords, RunWarnings), LabError> {
     let footage = shelf.footage(request)?;
     memory::check(&request.case)?;
-    let ingredients = Ingredients::of_run(&request.case, &request.pipelines);
+    let ingredients = InputHasher::of_run(&request.case, &request.pipelines);
     let header = Header { ingredients: ingredients.list(), ..header(request, &footage) };
     let (mut run, notices) = record(request, folder, &footage, header, progress)?;
 
@@ -107,12 +107,12 @@ pub(super) fn play(
 
 /// Plays the case onto its record. When this returns, its controllers' processes have ended.
 fn record(
-    request: &Request,
+    request: &RunRequest,
     folder: Option<&Path>,
-    footage: &Footage,
+    footage: &SourceMedia,
     header: Header,
-    progress: Progress,
-) -> Result<(Run, Notices), LabError> {
+    progress: RunProgress,
+) -> Result<(RunRecords, RunWarnings), LabError> {
     let case = &request.case;
     let progress = &mut |played| progress(played / case.duration);
     if request.live {
@@ -123,7 +123,7 @@ fn record(
             Ok((recorders.run.finish()?, notices))
         };
         let played = live::block_on(play).map_err(LiveError::from)?;
-        external::wait_for_children();
+        exec::wait_for_children();
         return played;
     }
     let simulation = Simulation::new(case, footage)?;
@@ -134,15 +134,15 @@ fn record(
 
 /// The writers of a run's files. Create them last, so that a run which cannot start leaves none.
 pub(super) struct Recorders {
-    pub run: Recorder,
-    pub media: Option<media::Recorder>,
+    pub run: RunRecorder,
+    pub media: Option<media::MediaRecorder>,
 }
 
 impl Recorders {
     fn create(
-        request: &Request,
+        request: &RunRequest,
         folder: Option<&Path>,
-        footage: &Footage,
+        footage: &SourceMedia,
         header: Header,
     ) -> Result<Self, LabError> {
         let media = request
@@ -150,7 +150,7 @@ impl Recorders {
             .as_deref()
             .map(|file| saved_file(file, folder, request, footage))
             .transpose()?;
-        let run = Recorder::create(Recording {
+        let run = RunRecorder::create(Recording {
             folder: folder.map(Path::to_path_buf),
             parts: Parts::ALL,
             header,
@@ -162,7 +162,7 @@ impl Recorders {
     }
 }
 
-fn header(request: &Request, footage: &Footage) -> Header {
+fn header(request: &RunRequest, footage: &SourceMedia) -> Header {
     let case = &request.case;
     let start = if request.live { Header::live } else { Header::simulated };
     Header {
@@ -172,26 +172,26 @@ fn header(request: &Request, footage: &Footage) -> Header {
     }
 }
 
-fn provenance(case: &Case, footage: &Footage) -> Vec<Provenance> {
+fn provenance(case: &Case, footage: &SourceMedia) -> Vec<Provenance> {
     case.flows.iter().map(|flow| footage.clip.provenance(flow.sender.codec)).collect()
 }
 
 fn saved_file(
     file: &Path,
     folder: Option<&Path>,
-    request: &Request,
-    footage: &Footage,
-) -> Result<media::Recorder, LabError> {
+    request: &RunRequest,
+    footage: &SourceMedia,
+) -> Result<media::MediaRecorder, LabError> {
     if !footage.clip.has_pictures() {
         return Err(LabError::Input(
             "synthetic video has no pictures to --save: choose another --video".into(),
         ));
     }
     let (video, audio) = media_of(&request.case)?;
-    media::Recorder::check_place(file, Some((&video, &audio)), request.force)?;
+    media::MediaRecorder::check_place(file, Some((&video, &audio)), request.force)?;
     if let Some(folder) = folder.filter(|folder| file.parent() == Some(folder)) {
         // If this fails, so does the next step, which says why.
         let _ = fs::create_dir_all(folder);
     }
-    Ok(media::Recorder::create(file, Some(request.case.flows[0].sender.codec), &request.pipelines)?)
+    Ok(media::MediaRecorder::create(file, Some(request.case.flows[0].sender.codec), &request.pipelines)?)
 }

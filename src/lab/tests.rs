@@ -1,7 +1,7 @@
 //! Whole runs in virtual time: that a case's settings reach the endpoints, and its checks can fail.
 
-use super::trial::{records, summary};
-use crate::analysis::{Excerpt, Flow, Summary, analyse};
+use super::test_support::{records, summary};
+use crate::analysis::{TimeRange, FlowSummary, Summary, analyse};
 use crate::model::{Span, StreamKind};
 use crate::scenario::BuiltIn;
 
@@ -11,7 +11,7 @@ fn fixed(case: &str, overrides: &[&str]) -> Summary {
     summary(case, &[&FIXED, overrides].concat())
 }
 
-fn videos(summary: &Summary) -> Vec<&Flow> {
+fn videos(summary: &Summary) -> Vec<&FlowSummary> {
     summary.flows.iter().filter(|flow| flow.kind == StreamKind::Video).collect()
 }
 
@@ -86,7 +86,7 @@ fn a_flow_sends_between_its_start_and_stop_but_for_its_pauses() {
         (10_200, 13_900, true),
         (14_200, 19_000, false),
     ] {
-        let excerpt = Excerpt { from: Some(Span::millis(from)), to: Some(Span::millis(to)) };
+        let excerpt = TimeRange { from: Some(Span::millis(from)), to: Some(Span::millis(to)) };
         let summary = analyse(run.clone(), excerpt).unwrap().summary;
         let second = summary.flows.iter().filter(|flow| flow.flow == Some(2));
         let packets: u64 = second.filter_map(|flow| flow.packets_sent).sum();
@@ -124,7 +124,7 @@ fn encoding_time_adds_to_the_frame_delay() {
 #[test]
 fn a_slow_encoder_gives_fewer_frames_and_still_fills_the_target() {
     let run = records("steady", &[&FIXED[..], &["duration=21", "encoding_time=50ms"]].concat());
-    let excerpt = Excerpt { from: Some(Span::secs(3)), to: Some(Span::secs(18)) };
+    let excerpt = TimeRange { from: Some(Span::secs(3)), to: Some(Span::secs(18)) };
     let summary = analyse(run, excerpt).unwrap().summary;
     let video = videos(&summary)[0];
     let (fps, kbps) = (video.frames_per_s.unwrap(), video.send_kbps.unwrap().mean);

@@ -4,9 +4,9 @@ use std::io;
 use std::sync::{Arc, LazyLock, Mutex, PoisonError, Weak, mpsc};
 
 use super::clock;
-use super::crew::{Crew, News, Outbox};
+use super::media_threads::{MediaThreads, WorkerEvent, EventSender};
 use crate::media::{AudioSource, MediaError, Picture, VideoEncoder, VideoSource, device_clock};
-use crate::model::{AUDIO_FRAME, EncodeOrder, EncodedAudio, Span, Time};
+use crate::model::{AUDIO_FRAME, EncodeRequest, EncodedAudio, Span, Time};
 
 /// A source that falls further behind than this, as in a stopped process, leaves a gap. Up to
 /// this it catches up, and its timestamps stay even.
@@ -23,7 +23,7 @@ const ENCODER_PATIENCE: Span = Span::secs(10);
 pub type CaptureTap = Box<dyn FnMut(Time, &Picture) + Send>;
 
 /// What a sender sends.
-pub struct Sources {
+pub struct MediaSources {
     pub video: VideoSource,
     pub encoder: VideoEncoder,
     pub audio: Option<AudioSource>,
@@ -33,7 +33,7 @@ pub struct Sources {
 /// The driver's end of the running sources. Dropping it stops them.
 pub struct Capture {
     /// The endpoint gives no new order while the encoder is behind, which bounds this.
-    orders: mpsc::Sender<(Picture, EncodeOrder)>,
+    orders: mpsc::Sender<(Picture, EncodeRequest)>,
     /// The sources go on for as long as this exists.
     audio_loss: Arc<Mutex<f64>>,
     unanswered: usize,
@@ -42,14 +42,14 @@ pub struct Capture {
 }
 
 impl Capture {
-    pub fn start(sources: Sources, crew: &mut Crew) -> io::Result<Self> {
-        let Sources { video, mut encoder, audio, tap } = sources;
-        let (orders, queue) = mpsc::channel::<(Picture, EncodeOrder)>();
+    pub fn start(sources: MediaSources, crew: &mut MediaThreads) -> io::Result<Self> {
+        let MediaSources { video, mut encoder, audio, tap } = sources;
+        let (orders, queue) = mpsc::channel::<(Picture, EncodeRequest)>();
         let audio_loss = Arc::default();
 
         crew.spawn("video encoder", move |outbox| {
             for (picture, order) in queue {
-                outbox.send(News::Video(encoder.encode(&picture, &order)?));
+                outbox.send(WorkerEvent::Video(encoder.encode(&picture, &order)?));
             }
             Ok(())
         })?;
@@ -62,7 +62,7 @@ impl Capture {
         Ok(Self { orders, audio_loss, unanswered: 0, silence: Span::ZERO })
     }
 
-    pub fn encode(&mut self, picture: Picture, order: EncodeOrder) {
+    pub fn encode(&mut self, picture: Picture, order: EncodeRequest) {
         // An encoder that has failed says so itself.
         let _ = self.orders.send((picture, order));
         self.unanswered += 1;
@@ -95,16 +95,16 @@ fn capture_video(
     mut source: VideoSource,
     mut tap: Option<CaptureTap>,
     wanted: &Weak<Mutex<f64>>,
-    outbox: &Outbox,
+    outbox: &EventSender,
 ) -> Result<(), MediaError> {
-    let mut cadence = Cadence::new(source.format().interval);
+    let mut cadence = CaptureClock::new(source.format().interval);
     while wanted.strong_count() > 0 {
         let picture = source.next_picture()?;
         let captured = source.capture_time().map_or_else(|| cadence.wait(), from_device_clock);
         if let Some(tap) = &mut tap {
             tap(captured, &picture);
         }
-        outbox.send(News::Captured(captured, picture));
+        outbox.send(WorkerEvent::Captured(captured, picture));
     }
     Ok(())
 }
@@ -112,16 +112,16 @@ fn capture_video(
 fn capture_audio(
     mut source: AudioSource,
     loss: &Weak<Mutex<f64>>,
-    outbox: &Outbox,
+    outbox: &EventSender,
 ) -> Result<(), MediaError> {
-    let mut cadence = Cadence::new(AUDIO_FRAME);
+    let mut cadence = CaptureClock::new(AUDIO_FRAME);
     while let Some(loss) = loss.upgrade().and_then(|loss| loss.lock().ok().map(|loss| *loss)) {
         let data = source.next_packet(loss)?;
         let complete = match source.capture_end() {
             Some(time) => cadence.follow(from_device_clock(time)),
             None => cadence.wait(),
         };
-        outbox.send(News::Audio(EncodedAudio { captured: complete - AUDIO_FRAME, data }));
+        outbox.send(WorkerEvent::Audio(EncodedAudio { captured: complete - AUDIO_FRAME, data }));
     }
     Ok(())
 }
@@ -138,12 +138,12 @@ fn from_device_clock(time: Span) -> Time {
 }
 
 /// Evenly spaced times that stay near the clock.
-struct Cadence {
+struct CaptureClock {
     interval: Span,
     next: Option<Time>,
 }
 
-impl Cadence {
+impl CaptureClock {
     fn new(interval: Span) -> Self {
         Self { interval, next: None }
     }
@@ -178,7 +178,7 @@ mod tests {
     #[test]
     fn a_late_source_keeps_even_times_and_a_stopped_one_leaves_a_gap() {
         let at = |millis| Time::from_unix(Span::millis(millis));
-        let mut cadence = Cadence::new(AUDIO_FRAME);
+        let mut cadence = CaptureClock::new(AUDIO_FRAME);
         let ticks = [0, 1, 190, 191, 5000, 5001].map(|now| cadence.tick(at(now)));
         assert_eq!(ticks, [0, 20, 40, 60, 5000, 5020].map(at));
     }
@@ -186,7 +186,7 @@ mod tests {
     #[test]
     fn an_hour_of_a_drifting_sound_card_keeps_its_true_times_without_a_jump() {
         for ppm in [-500.0, -100.0, 100.0, 500.0] {
-            let mut cadence = Cadence::new(AUDIO_FRAME);
+            let mut cadence = CaptureClock::new(AUDIO_FRAME);
             let mut last = Time::default() - AUDIO_FRAME;
             for index in 0..180_000 {
                 let truth = Time::default() + AUDIO_FRAME * (f64::from(index) * (1.0 + ppm / 1e6));

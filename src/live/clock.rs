@@ -36,13 +36,13 @@ pub(super) fn span(duration: Duration) -> Span {
 }
 
 /// A timerfd. tokio's own timer is a millisecond or two late, which is all that a pacer can spare.
-pub struct Alarm {
+pub struct PreciseTimer {
     timer: TimerFd,
     expiry: AsyncFd<OwnedFd>,
     set_for: Option<Time>,
 }
 
-impl Alarm {
+impl PreciseTimer {
     /// Must be called inside a runtime.
     pub fn new() -> io::Result<Self> {
         let flags = TimerFlags::TFD_NONBLOCK | TimerFlags::TFD_CLOEXEC;

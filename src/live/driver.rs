@@ -8,26 +8,26 @@ use tokio::sync::mpsc::Receiver;
 
 use super::batching::Batching;
 use super::capture::Capture;
-use super::crew::{Crew, News};
+use super::media_threads::{MediaThreads, WorkerEvent};
 use super::playback::{FILE_JOB, Playback};
-use super::punctuality::{Punctuality, Timing};
-use super::troubles::{self, Troubles};
-use super::{Alarm, LiveError, Ports, Sinks, Sources, clock};
+use super::lateness_histogram::{LatenessHistogram, Lateness};
+use super::warnings::{self, CallWarnings};
+use super::{PreciseTimer, LiveError, Ports, MediaSinks, MediaSources, clock};
 use crate::media::MediaError;
 use crate::model::event::{Record, SenderEvent, Stamped};
-use crate::model::{Datagram, Lane, Span, Time};
-use crate::session::{Ending, Endpoint, Output, Status};
+use crate::model::{Datagram, Component, Span, Time};
+use crate::session::{EndReason, Endpoint, Output, Status};
 
 const STATUS_INTERVAL: Span = Span::secs(1);
 
 /// One end of a call, with all that it runs on.
-pub struct Station {
+pub struct LiveEndpoint {
     pub endpoint: Endpoint,
     pub ports: Ports,
     /// For an endpoint that sends.
-    pub sources: Option<Sources>,
+    pub sources: Option<MediaSources>,
     /// For an endpoint that receives.
-    pub sinks: Option<Sinks>,
+    pub sinks: Option<MediaSinks>,
 }
 
 /// An order to a running station.
@@ -40,7 +40,7 @@ pub enum Command {
 
 /// What a running station tells its owner, who must not make it wait.
 #[derive(Debug)]
-pub enum Event {
+pub enum CallEvent {
     Log(Record),
     Warning(String),
     /// Packets now go to this address.
@@ -49,7 +49,7 @@ pub enum Event {
     Status(Status),
 }
 
-impl Station {
+impl LiveEndpoint {
     /// Runs until the endpoint ends. Closing `commands` closes the endpoint too.
     ///
     /// Give each station a thread and a runtime of its own: at high packet rates it blocks the
@@ -58,9 +58,9 @@ impl Station {
     pub async fn run(
         self,
         commands: Receiver<Command>,
-        observe: impl FnMut(Event),
-    ) -> Result<Ending, LiveError> {
-        let mut crew = Crew::new();
+        observe: impl FnMut(CallEvent),
+    ) -> Result<EndReason, LiveError> {
+        let mut crew = MediaThreads::new();
         let mut driver = Driver {
             endpoint: self.endpoint,
             ports: self.ports,
@@ -68,9 +68,9 @@ impl Station {
             capture: self.sources.map(|sources| Capture::start(sources, &mut crew)).transpose()?,
             observe,
             peer: None,
-            troubles: Troubles::default(),
+            troubles: CallWarnings::default(),
             batching: Batching::default(),
-            punctuality: Punctuality::new(),
+            punctuality: LatenessHistogram::new(),
             missed: Time::NEVER,
             closing: false,
             failure: None,
@@ -87,7 +87,7 @@ impl Station {
             return Err(MediaError::System(message.into()).into());
         }
         // The user has been warned of the file, and has yet to hear of a trip.
-        if !matches!(ending, Ok(Ending::Tripped(_))) {
+        if !matches!(ending, Ok(EndReason::Tripped(_))) {
             file_failure.map_or(gaps, Err)?;
         }
         Ok(ending?)
@@ -101,10 +101,10 @@ struct Driver<O> {
     playback: Option<Playback>,
     observe: O,
     peer: Option<SocketAddr>,
-    troubles: Troubles,
+    troubles: CallWarnings,
     batching: Batching,
     /// Of the pacer's packets.
-    punctuality: Punctuality,
+    punctuality: LatenessHistogram,
     /// The first deadline that has passed unattended. The endpoint moves its own on at each input.
     missed: Time,
     closing: bool,
@@ -113,13 +113,13 @@ struct Driver<O> {
     file_failure: Option<MediaError>,
 }
 
-impl<O: FnMut(Event)> Driver<O> {
+impl<O: FnMut(CallEvent)> Driver<O> {
     async fn run(
         &mut self,
-        crew: &mut Crew,
+        crew: &mut MediaThreads,
         mut commands: Receiver<Command>,
-    ) -> io::Result<Ending> {
-        let mut alarm = Alarm::new()?;
+    ) -> io::Result<EndReason> {
+        let mut alarm = PreciseTimer::new()?;
         let mut arrivals = Vec::new();
         let mut next_status = clock::now() + STATUS_INTERVAL;
         let mut owed_since = None;
@@ -142,7 +142,7 @@ impl<O: FnMut(Event)> Driver<O> {
                 }
                 Some(news) = crew.next() => {
                     // Sound is not paced.
-                    let is_sound = matches!(news, News::Audio(_));
+                    let is_sound = matches!(news, WorkerEvent::Audio(_));
                     owed_since = Some(self.owed_since(deadline)).filter(|_| !is_sound);
                     self.hear(news);
                 }
@@ -206,7 +206,7 @@ impl<O: FnMut(Event)> Driver<O> {
         {
             self.fail(error);
         }
-        (self.observe)(Event::Status(self.endpoint.status(now)));
+        (self.observe)(CallEvent::Status(self.endpoint.status(now)));
     }
 
     fn obey(&mut self, command: Command) {
@@ -226,37 +226,37 @@ impl<O: FnMut(Event)> Driver<O> {
         self.obey(Command::Close);
     }
 
-    fn hear(&mut self, news: News) {
+    fn hear(&mut self, news: WorkerEvent) {
         let now = clock::now();
         match (news, &mut self.capture) {
-            (News::Captured(captured, picture), Some(capture)) => {
+            (WorkerEvent::Captured(captured, picture), Some(capture)) => {
                 if let Some(order) = self.endpoint.handle_capture(now, captured) {
                     capture.encode(picture, order);
                 }
             }
-            (News::Audio(frame), Some(capture)) => {
+            (WorkerEvent::Audio(frame), Some(capture)) => {
                 self.endpoint.handle_audio(now, frame);
                 capture.set_audio_loss(self.endpoint.audio_loss());
             }
-            (News::Video(frame), Some(capture)) => {
+            (WorkerEvent::Video(frame), Some(capture)) => {
                 capture.note_answer();
                 self.endpoint.handle_video(now, frame);
             }
-            (News::Shown(frame), _) => self.endpoint.handle_shown(now, &frame),
-            (News::DecodeFailed, _) => self.endpoint.handle_decode_failure(now),
-            (News::Trouble(warning), _) => self.warn_once(warning),
-            (News::Ended(FILE_JOB, Err(error)), _) => {
+            (WorkerEvent::Shown(frame), _) => self.endpoint.handle_shown(now, &frame),
+            (WorkerEvent::DecodeFailed, _) => self.endpoint.handle_decode_failure(now),
+            (WorkerEvent::Trouble(warning), _) => self.warn_once(warning),
+            (WorkerEvent::Ended(FILE_JOB, Err(error)), _) => {
                 self.warn_once(&format!("{error}; the call goes on unsaved"));
                 self.file_failure = Some(error);
             }
-            (News::Ended(_, Err(error)), _) => self.fail(error),
-            (News::Ended(_, Ok(())), _)
-            | (News::Captured(..) | News::Audio(_) | News::Video(_), None) => {}
+            (WorkerEvent::Ended(_, Err(error)), _) => self.fail(error),
+            (WorkerEvent::Ended(_, Ok(())), _)
+            | (WorkerEvent::Captured(..) | WorkerEvent::Audio(_) | WorkerEvent::Video(_), None) => {}
         }
     }
 
     /// Does all that the endpoint asks for. Returns its ending, if that was among it.
-    fn carry_out(&mut self, owed_since: Option<Time>) -> Option<Ending> {
+    fn carry_out(&mut self, owed_since: Option<Time>) -> Option<EndReason> {
         while let Some(output) = self.endpoint.poll_output() {
             match (output, &mut self.playback) {
                 (Output::Transmit(datagram), _) => self.transmit(&datagram),
@@ -268,7 +268,7 @@ impl<O: FnMut(Event)> Driver<O> {
                 (Output::Play(audio), Some(playback)) => playback.play(audio),
                 (Output::Show(_) | Output::Play(_), None) => {}
                 (Output::Log(record), _) => self.log(record, owed_since),
-                (Output::Warning(warning), _) => (self.observe)(Event::Warning(warning)),
+                (Output::Warning(warning), _) => (self.observe)(CallEvent::Warning(warning)),
                 (Output::Ended(ending), _) => return Some(ending),
             }
         }
@@ -280,19 +280,19 @@ impl<O: FnMut(Event)> Driver<O> {
         match (&record, owed_since) {
             (Record::Sent(_), Some(due)) => self.punctuality.add(clock::now() - due),
             (&Record::Sender(Stamped { t, ssrc, event: SenderEvent::Ended }), _) => {
-                let Timing { late_p99, late_max } = self.punctuality.timing();
+                let Lateness { late_p99, late_max } = self.punctuality.timing();
                 let event = SenderEvent::Timing { late_p99, late_max };
-                (self.observe)(Event::Log(Record::Sender(Stamped { t, ssrc, event })));
+                (self.observe)(CallEvent::Log(Record::Sender(Stamped { t, ssrc, event })));
             }
             _ => {}
         }
-        (self.observe)(Event::Log(record));
+        (self.observe)(CallEvent::Log(record));
     }
 
     fn transmit(&mut self, datagram: &Datagram) {
         let remote = datagram.remote;
-        if datagram.lane == Lane::Video && self.peer.replace(remote) != Some(remote) {
-            (self.observe)(Event::Peer(remote));
+        if datagram.lane == Component::Video && self.peer.replace(remote) != Some(remote) {
+            (self.observe)(CallEvent::Peer(remote));
         }
         self.batching.count();
         if let Err(error) = self.ports.send(datagram) {
@@ -310,13 +310,13 @@ impl<O: FnMut(Event)> Driver<O> {
             None => error.kind() == io::ErrorKind::ConnectionRefused,
         };
         if !is_harmless && !self.closing {
-            self.warn_once(&troubles::of_network(error, self.peer));
+            self.warn_once(&warnings::of_network(error, self.peer));
         }
     }
 
     fn warn_once(&mut self, warning: &str) {
         if self.troubles.is_news(clock::now(), warning) {
-            (self.observe)(Event::Warning(warning.into()));
+            (self.observe)(CallEvent::Warning(warning.into()));
         }
     }
 }

@@ -4,7 +4,7 @@ use std::io;
 use std::net::SocketAddr;
 
 use crate::media::MediaError;
-use crate::session::SettingsError;
+use crate::session::ConfigError;
 
 /// A failure in one line, with its remedy.
 #[derive(Debug, thiserror::Error)]
@@ -12,7 +12,7 @@ pub enum LiveError {
     #[error("cannot listen on {address}: {}", bind_advice(source))]
     Bind { address: SocketAddr, source: io::Error },
     #[error(transparent)]
-    Settings(#[from] SettingsError),
+    Settings(#[from] ConfigError),
     #[error(transparent)]
     Media(#[from] MediaError),
     #[error("{0}")]

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use tokio::sync::mpsc::error::TrySendError;
 use tokio::sync::mpsc::{self, Receiver, Sender};
 
-use super::crew::{Crew, News, Outbox};
-use crate::media::{Decoded, MediaError, Picture, Player, Recorder, VideoDecoder};
+use super::media_threads::{MediaThreads, WorkerEvent, EventSender};
+use crate::media::{Decoded, MediaError, Picture, Player, MediaRecorder, VideoDecoder};
 use crate::model::{ReceivedAudio, ReceivedVideo};
 
 /// Two seconds of video. A decoder further behind than this starts afresh from a keyframe.
@@ -35,10 +35,10 @@ pub type ShowTap = Box<dyn FnMut(&ReceivedVideo, &Picture) + Send>;
 
 /// Where a receiver's media goes. Video is decoded even with nowhere to show it, since only the
 /// decoder knows when it needs a keyframe.
-pub struct Sinks {
+pub struct MediaSinks {
     pub decoder: VideoDecoder,
     pub player: Option<Player>,
-    pub file: Option<Recorder>,
+    pub file: Option<MediaRecorder>,
     pub tap: Option<ShowTap>,
 }
 
@@ -100,7 +100,7 @@ pub struct Playback {
 }
 
 impl Playback {
-    pub fn start(sinks: Sinks, crew: &mut Crew) -> io::Result<Self> {
+    pub fn start(sinks: MediaSinks, crew: &mut MediaThreads) -> io::Result<Self> {
         let player = sinks.player.map(Arc::new);
         let (decoder, frames) = FrameQueue::new(DECODER_BACKLOG);
         let mut playback = Self { decoder, speaker: None, file: None };
@@ -171,7 +171,7 @@ fn decode(
     player: Option<&Player>,
     mut tap: Option<ShowTap>,
     frames: Receiver<ReceivedVideo>,
-    outbox: &Outbox,
+    outbox: &EventSender,
 ) -> Result<(), MediaError> {
     let mut refused_keyframes = 0_u32;
     for frame in each(frames) {
@@ -181,7 +181,7 @@ fn decode(
             _ => 0,
         };
         if refused_keyframes == HOPELESS_KEYFRAMES {
-            outbox.send(News::Trouble("the decoder refuses even keyframes, so no picture shows"));
+            outbox.send(WorkerEvent::Trouble("the decoder refuses even keyframes, so no picture shows"));
         }
         if let (Decoded::Picture(picture), false) = (&decoded, frame.late) {
             if let Some(player) = player {
@@ -192,15 +192,15 @@ fn decode(
             }
         }
         if matches!(decoded, Decoded::Refused) {
-            outbox.send(News::DecodeFailed);
+            outbox.send(WorkerEvent::DecodeFailed);
         } else if decoded.is_visible() && !frame.late {
-            outbox.send(News::Shown(frame));
+            outbox.send(WorkerEvent::Shown(frame));
         }
     }
     Ok(())
 }
 
-fn save(mut recorder: Recorder, media: Receiver<Saved>) -> Result<(), MediaError> {
+fn save(mut recorder: MediaRecorder, media: Receiver<Saved>) -> Result<(), MediaError> {
     let written = each(media).try_for_each(|saved| match saved {
         Saved::Video(frame) => recorder.video(&frame),
         Saved::Audio(audio) => recorder.audio(&audio),

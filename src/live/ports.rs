@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use std::task::{Context, Poll};
 
 use super::{LiveError, Socket};
-use crate::model::{Datagram, Lane, Time};
+use crate::model::{Datagram, Component, Time};
 
 /// The most datagrams taken from one socket at a time, so that a flood cannot hold up the pacer.
 const MOST_AT_ONCE: usize = 256;
@@ -13,24 +13,24 @@ const MOST_AT_ONCE: usize = 256;
 /// A socket for each lane in use.
 pub struct Ports {
     /// [`Lane::Video`] comes first, and stands in for any lane that has no socket.
-    sockets: Vec<(Lane, Socket)>,
+    sockets: Vec<(Component, Socket)>,
 }
 
 impl Ports {
     /// The one port of a call that bundles and multiplexes. Must be called inside a runtime.
     pub fn bind(address: SocketAddr) -> Result<Self, LiveError> {
-        Ok(Self { sockets: vec![(Lane::Video, Socket::bind(address)?)] })
+        Ok(Self { sockets: vec![(Component::Video, Socket::bind(address)?)] })
     }
 
     /// Gives another lane a port of its own.
-    pub fn add(&mut self, lane: Lane, address: SocketAddr) -> Result<(), LiveError> {
+    pub fn add(&mut self, lane: Component, address: SocketAddr) -> Result<(), LiveError> {
         self.sockets.push((lane, Socket::bind(address)?));
         Ok(())
     }
 
     /// Moves the sockets from the runtime that bound them to the current one.
     pub fn into_current_runtime(self) -> io::Result<Self> {
-        let moved = |(lane, socket): (Lane, Socket)| Ok((lane, socket.into_current_runtime()?));
+        let moved = |(lane, socket): (Component, Socket)| Ok((lane, socket.into_current_runtime()?));
         Ok(Self { sockets: self.sockets.into_iter().map(moved).collect::<io::Result<_>>()? })
     }
 

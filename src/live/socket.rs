@@ -11,7 +11,7 @@ use quinn_udp::{EcnCodepoint, RecvMeta, Transmit, UdpSocketState};
 use tokio::io::unix::AsyncFd;
 
 use super::{LiveError, clock, readiness};
-use crate::model::{Datagram, Ecn, Lane, Span, Time};
+use crate::model::{Datagram, Ecn, Component, Span, Time};
 
 /// The datagrams read by one system call.
 const BATCH: usize = 16;
@@ -112,7 +112,7 @@ impl Socket {
     pub fn poll_receive(
         &mut self,
         context: &mut Context,
-        lane: Lane,
+        lane: Component,
         arrivals: &mut Vec<(Time, Datagram)>,
     ) -> Poll<io::Result<()>> {
         let mut metas = [RecvMeta::default(); BATCH];
@@ -176,7 +176,7 @@ mod tests {
     async fn receive(socket: &mut Socket, count: usize) -> Vec<(Time, Datagram)> {
         let mut arrivals = Vec::new();
         while arrivals.len() < count {
-            poll_fn(|cx| socket.poll_receive(cx, Lane::Video, &mut arrivals)).await.unwrap();
+            poll_fn(|cx| socket.poll_receive(cx, Component::Video, &mut arrivals)).await.unwrap();
         }
         arrivals
     }

@@ -7,7 +7,7 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 
 use super::MediaError;
-use super::catalogue::Shelves;
+use super::catalogue::SearchPath;
 
 /// The value of `--video`. Files hold it as its text.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -25,7 +25,7 @@ pub enum VideoChoice {
 impl VideoChoice {
     /// With no `--video`: Foreman where present, and otherwise `generated`.
     pub fn usual() -> Self {
-        match Shelves::of_user().find("foreman") {
+        match SearchPath::of_user().find("foreman") {
             Some(_) => Self::Named("foreman".into()),
             None => Self::Generated,
         }

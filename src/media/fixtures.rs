@@ -6,7 +6,7 @@ use std::process::Command;
 use std::sync::LazyLock;
 
 use super::{Clip, Picture, Pipelines, VideoChoice};
-use crate::model::{Codec, EncodeOrder, EncodedVideo, Rate, Resolution, Seed, Time, VideoFormat};
+use crate::model::{Codec, EncodeRequest, EncodedVideo, Rate, Resolution, Seed, Time, VideoFormat};
 
 pub const QCIF: Resolution = Resolution { width: 176, height: 144 };
 
@@ -23,13 +23,13 @@ pub fn time_of(index: u64) -> Time {
 }
 
 /// The order for a picture at 300 kbit/s, in QCIF.
-pub fn order(index: u64) -> EncodeOrder {
+pub fn order(index: u64) -> EncodeRequest {
     let (captured, interval) = (time_of(index), VideoFormat::CIF_30.interval);
-    EncodeOrder { captured, rate: Rate::kbps(300.0), interval, size: QCIF, keyframe: false }
+    EncodeRequest { captured, rate: Rate::kbps(300.0), interval, size: QCIF, keyframe: false }
 }
 
 /// The `generated` clip's first pictures, encoded to these orders.
-pub fn encoded(codec: Codec, orders: impl Iterator<Item = EncodeOrder>) -> Vec<EncodedVideo> {
+pub fn encoded(codec: Codec, orders: impl Iterator<Item = EncodeRequest>) -> Vec<EncodedVideo> {
     let mut clip = generated();
     let mut encoder = clip.encoder(codec, Seed(1)).unwrap();
     let encode = |(index, order)| encoder.encode(&clip.picture(index).unwrap(), &order).unwrap();

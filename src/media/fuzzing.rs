@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::recorder::avc;
 use super::video::y4m::Y4m;
-use super::video::{announced, is_synthetic};
+use super::video::{bitstream_size, is_synthetic};
 use crate::model::Codec;
 
 /// The pixels of all the pictures in a YUV4MPEG2 file.
@@ -17,7 +17,7 @@ pub fn y4m_pixels(path: &Path) -> Option<u64> {
 /// Does what a receiver does with a keyframe before it decodes or saves it.
 pub fn inspect_keyframe(codec: Codec, frame: &[u8]) -> Option<()> {
     is_synthetic(frame);
-    let sizes = announced::sizes(codec, frame);
+    let sizes = bitstream_size::sizes(codec, frame);
     if codec == Codec::H264 {
         assert!(avc::with_lengths(frame).len() <= 2 * frame.len() + 4);
         avc::configuration(frame)?;

@@ -5,7 +5,7 @@
 
 mod audio;
 pub(crate) mod catalogue;
-pub(crate) mod checkup;
+pub(crate) mod doctor;
 mod choice;
 mod colour;
 mod error;
@@ -20,7 +20,7 @@ mod player;
 mod quality;
 mod recorder;
 mod scaler;
-pub(crate) mod tracking;
+pub(crate) mod rate_accuracy;
 mod video;
 
 pub(crate) use audio::{AudioLoop, AudioSource};
@@ -31,5 +31,5 @@ pub(crate) use picture::Picture;
 pub(crate) use pipelines::Pipelines;
 pub(crate) use player::Player;
 pub(crate) use quality::{Quality, QualityMeter};
-pub(crate) use recorder::Recorder;
+pub(crate) use recorder::MediaRecorder;
 pub(crate) use video::{Clip, Decoded, VideoDecoder, VideoEncoder, VideoSource};

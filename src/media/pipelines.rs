@@ -64,7 +64,7 @@ const LONGEST_FILE: u64 = 1 << 16;
 
 /// A chain of elements, in the syntax of `gst-launch-1.0`.
 #[derive(Debug, Clone, PartialEq)]
-pub(super) struct Description {
+pub(super) struct PipelineDescription {
     pub role: Role,
     /// On one line, without the comments.
     pub elements: String,
@@ -82,7 +82,7 @@ pub(super) struct RateProperty {
     pub unit: Rate,
 }
 
-impl Description {
+impl PipelineDescription {
     fn parse(text: &str, file: Option<&Path>) -> Result<Self, String> {
         let (mut role, mut rate, mut elements) = (None, None, Vec::new());
         for (index, line) in text.trim_start_matches('\u{feff}').lines().enumerate() {
@@ -164,15 +164,15 @@ impl RateProperty {
 /// The GStreamer descriptions in use. The default is the built-in set. Cheap to clone.
 #[derive(Debug, Clone, Default)]
 pub struct Pipelines {
-    replacements: Arc<[Description]>,
+    replacements: Arc<[PipelineDescription]>,
 }
 
 impl Pipelines {
     /// The built-in set, with each `--pipeline` file in place of the one that it names.
     pub fn with_files(files: &[PathBuf]) -> Result<Self, MediaError> {
-        let mut replacements: Vec<Description> = Vec::new();
+        let mut replacements: Vec<PipelineDescription> = Vec::new();
         for file in files {
-            let description = Description::read(file)?;
+            let description = PipelineDescription::read(file)?;
             if replacements.iter().any(|other| other.role == description.role) {
                 return Err(description.fault("an earlier --pipeline has the same role"));
             }
@@ -183,7 +183,7 @@ impl Pipelines {
 
     /// Each of the user's files, with a text that holds all that was read from it.
     pub fn user_files(&self) -> impl Iterator<Item = (&Path, String)> {
-        self.replacements.iter().filter_map(|Description { role, elements, rate, file }| {
+        self.replacements.iter().filter_map(|PipelineDescription { role, elements, rate, file }| {
             let rate = rate.as_ref().map(|rate| format!("{} {}", rate.name, rate.unit));
             let text = format!("{}\n{}\n{elements}", role.name(), rate.unwrap_or_default());
             Some((file.as_deref()?, text))
@@ -200,10 +200,10 @@ impl Pipelines {
         Ok(BUILT_IN[Role::named(role).map_err(MediaError::Input)? as usize].2)
     }
 
-    pub(super) fn get(&self, role: Role) -> Description {
+    pub(super) fn get(&self, role: Role) -> PipelineDescription {
         let replacement = self.replacements.iter().find(|description| description.role == role);
         replacement.cloned().unwrap_or_else(|| {
-            Description::parse(BUILT_IN[role as usize].2, None).expect("a test parses each")
+            PipelineDescription::parse(BUILT_IN[role as usize].2, None).expect("a test parses each")
         })
     }
 }
@@ -212,7 +212,7 @@ impl Pipelines {
 impl Pipelines {
     /// The built-in set, as if a file `mine.gst` held each of these texts.
     pub(super) fn with_texts(texts: &[&str]) -> Self {
-        let parse = |text: &&str| Description::parse(text, Some(Path::new("mine.gst"))).unwrap();
+        let parse = |text: &&str| PipelineDescription::parse(text, Some(Path::new("mine.gst"))).unwrap();
         Self { replacements: texts.iter().map(parse).collect() }
     }
 }
@@ -232,7 +232,7 @@ mod tests {
     fn comments_and_line_ends_do_not_reach_gstreamer() {
         let text =
             "\u{feff}# mine\r\nrole: camera # why\r\n\r\nsrc text=\"a # b\" \\\r\n ! x#y # z";
-        let description = Description::parse(text, None).unwrap();
+        let description = PipelineDescription::parse(text, None).unwrap();
         assert_eq!(description.elements, "src text=\"a # b\" ! x#y");
     }
 
@@ -246,7 +246,7 @@ mod tests {
             ("role: camera\nrole: screen\nx", "line 2: a file has one role"),
             ("role: camera", "no element"),
         ] {
-            let error = Description::parse(text, None).unwrap_err();
+            let error = PipelineDescription::parse(text, None).unwrap_err();
             assert!(error.contains(expected), "{error}");
         }
     }

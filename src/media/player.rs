@@ -3,7 +3,7 @@
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::audio::Speaker;
-use super::gst::Feed;
+use super::gst::SinkPipeline;
 use super::pipelines::Role;
 use super::{MediaError, Picture, Pipelines, picture};
 use crate::model::{ReceivedAudio, Span};
@@ -14,14 +14,14 @@ const LONGEST_LAG: Span = Span::millis(250);
 /// The screen and the speaker. No call waits for either.
 #[derive(Debug)]
 pub struct Player {
-    screen: Option<Feed>,
+    screen: Option<SinkPipeline>,
     speaker: Option<Mutex<Speaker>>,
 }
 
 impl Player {
     /// Fails if there is neither. If one is missing, it logs a warning.
     pub fn open(pipelines: &Pipelines) -> Result<Self, MediaError> {
-        let screen = Feed::open(&pipelines.get(Role::Screen), Span::ZERO);
+        let screen = SinkPipeline::open(&pipelines.get(Role::Screen), Span::ZERO);
         let speaker = Speaker::open(pipelines);
         match (&screen, &speaker) {
             (Err(error @ MediaError::Input(_)), _) | (_, Err(error @ MediaError::Input(_))) => {
@@ -44,7 +44,7 @@ impl Player {
     pub fn show(&self, picture: &Picture) -> Result<(), MediaError> {
         let Some(screen) = &self.screen else { return Ok(()) };
         let lag = self.speaker().and_then(|speaker| speaker.lag()).unwrap_or_default();
-        let at = Feed::now() + lag.min(LONGEST_LAG);
+        let at = SinkPipeline::now() + lag.min(LONGEST_LAG);
         screen.pour(picture.to_buffer(), &picture::caps(picture.size()), at)
     }
 

@@ -27,14 +27,14 @@ pub enum Ecn {
 
 /// One of an endpoint's ports. A call that bundles and multiplexes uses [`Lane::Video`] alone.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Lane {
+pub enum Component {
     Video,
     VideoRtcp,
     Audio,
     AudioRtcp,
 }
 
-impl Lane {
+impl Component {
     pub const ALL: [Self; 4] = [Self::Video, Self::VideoRtcp, Self::Audio, Self::AudioRtcp];
 
     pub const fn of(audio: bool, rtcp: bool) -> Self {
@@ -60,7 +60,7 @@ impl Lane {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Datagram {
     /// The local port that it came in by, or is to leave by.
-    pub lane: Lane,
+    pub lane: Component,
     /// Where it came from, or is to go.
     pub remote: SocketAddr,
     pub ecn: Ecn,

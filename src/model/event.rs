@@ -61,7 +61,7 @@ pub enum SenderEvent {
         /// Video payload.
         min_rate: Rate,
         max_rate: Rate,
-        streams: Vec<Stream>,
+        streams: Vec<StreamLabel>,
     },
     /// The rate for the video encoder, and the controller's whole budget, audio and repair
     /// included. Both are payload.
@@ -179,7 +179,7 @@ pub enum ReceiverEvent {
 
 /// One of a sender's SSRCs.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Stream {
+pub struct StreamLabel {
     pub ssrc: Ssrc,
     pub kind: StreamKind,
 }

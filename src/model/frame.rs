@@ -54,7 +54,7 @@ impl VideoFormat {
 
 /// How to encode the picture that was just captured.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct EncodeOrder {
+pub struct EncodeRequest {
     pub captured: Time,
     /// The encoder's own bytes, with no RTP framing.
     pub rate: Rate,
@@ -65,7 +65,7 @@ pub struct EncodeOrder {
     pub keyframe: bool,
 }
 
-/// An encoder's answer to an [`EncodeOrder`].
+/// An encoder's answer to an [`EncodeRequest`].
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct EncodedVideo {
     pub captured: Time,
@@ -102,12 +102,12 @@ pub struct ReceivedVideo {
 pub struct ReceivedAudio {
     /// On the same scale as [`ReceivedVideo::position`].
     pub position: Time,
-    pub sound: Sound,
+    pub sound: AudioPayload,
 }
 
 /// What there is to make a stretch of sound from.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Sound {
+pub enum AudioPayload {
     /// Its own Opus packet.
     Packet(Bytes),
     /// Its packet is missing. This is the next one, whose in-band FEC may stand in for it.
@@ -116,7 +116,7 @@ pub enum Sound {
     Missing,
 }
 
-impl Sound {
+impl AudioPayload {
     /// Whether it is a packet coded in stereo (RFC 6716 §3.1). SDP's `sprop-stereo` is only a hint.
     pub fn is_stereo(&self) -> bool {
         matches!(self, Self::Packet(packet) if packet.first().is_some_and(|toc| toc & 0x04 != 0))

@@ -55,9 +55,9 @@ impl RateWindow {
 
 /// The least of the delays that it was told of.
 #[derive(Debug, Clone)]
-pub struct LeastWindow(Slots<Span>);
+pub struct WindowedMin(Slots<Span>);
 
-impl LeastWindow {
+impl WindowedMin {
     pub fn new(window: Span) -> Self {
         Self(Slots::new(window))
     }
@@ -92,7 +92,7 @@ mod tests {
 
     #[test]
     fn a_minimum_lasts_for_its_window() {
-        let mut window = LeastWindow::new(Span::secs(2));
+        let mut window = WindowedMin::new(Span::secs(2));
         window.add(at(0), Span::millis(10));
         window.add(at(1000), Span::millis(50));
         let least = [1900, 2100, 3100].map(|millis| window.least(at(millis)));

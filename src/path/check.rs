@@ -1,7 +1,7 @@
 //! Settings of one table that contradict each other, or that would have no effect.
 
 use super::link::GilbertElliott;
-use super::{CompetitorSettings, Discipline, LinkSettings, Schedule, Share};
+use super::{CompetitorSettings, Discipline, LinkSettings, Schedule, Probability};
 use crate::model::CompetitorKind::{self, ShortTcp, Tcp, Udp};
 use crate::model::Span;
 
@@ -51,17 +51,17 @@ pub fn check_link(link: &LinkSettings) -> Result<(), PathError> {
         ("queue_bytes", unlimited && link.queue_bytes.is_some(), NO_QUEUE),
         ("ecn", !active && link.ecn, PASSIVE),
         ("target", !active && link.target.is_some(), PASSIVE),
-        ("loss_in_burst", independent && link.loss_in_burst != Share::ALL, NO_BURSTS),
+        ("loss_in_burst", independent && link.loss_in_burst != Probability::ALL, NO_BURSTS),
         (
             "loss_between_bursts",
-            independent && link.loss_between_bursts != Share::default(),
+            independent && link.loss_between_bursts != Probability::default(),
             NO_BURSTS,
         ),
     ])?;
     let Some(burst) = link.loss_burst else { return Ok(()) };
     // No loss and total loss need no model.
     let means = link.loss.steps().iter().map(|step| step.1);
-    let mut means = means.filter(|mean| ![Share::default(), Share::ALL].contains(mean));
+    let mut means = means.filter(|mean| ![Probability::default(), Probability::ALL].contains(mean));
     means.find(|&mean| GilbertElliott::fit(link, mean).is_none()).map_or(Ok(()), |mean| {
         let (mean, good, bad) =
             (mean.get(), link.loss_between_bursts.get(), link.loss_in_burst.get());

@@ -1,9 +1,9 @@
 //! An emulated network path: links, queues, loss, jitter, traces and competing traffic.
 //!
-//! A [`Plan`] is a path's settings, checked. A [`Path`] plays it as a state machine: packets and
+//! A [`PathPlan`] is a path's settings, checked. A [`Path`] plays it as a state machine: packets and
 //! the time go in, and packets, records and the next deadline come out. Only the plan reads files.
 
-mod agenda;
+mod event_queue;
 mod cellular;
 mod check;
 mod link;
@@ -19,7 +19,7 @@ pub use check::PathError;
 pub use link::GilbertElliott;
 pub use network::Path;
 pub use packet::{Content, Delivery, FlowId, MTU, Packet};
-pub use plan::Plan;
+pub use plan::PathPlan;
 pub use settings::*;
 pub use traffic::Workload;
 

@@ -2,11 +2,11 @@
 
 use std::collections::VecDeque;
 
-use super::agenda::Agenda;
-use super::link::{Fate, Link};
-use super::packet::Parcel;
+use super::event_queue::EventQueue;
+use super::link::{LinkOutcome, Link};
+use super::packet::InFlightPacket;
 use super::traffic::{Competitor, Incoming, Message, Outgoing};
-use super::{Delivery, FlowId, Packet, PathError, Plan, Route};
+use super::{Delivery, FlowId, Packet, PathError, PathPlan, Route};
 use crate::model::{
     CompetitorLabel, DataSize, Direction, LinkLabel, PathEvent, SAMPLE_INTERVAL, Seed, Time,
 };
@@ -21,43 +21,43 @@ const MAX_IN_TRANSIT: usize = 1 << 20;
 /// Its driver calls [`Self::handle_timeout`] at [`Self::deadline`], and after that or
 /// [`Self::send`] polls for deliveries and events. A late call changes no packet's fate or time.
 pub struct Path<B> {
-    plan: Plan,
+    plan: PathPlan,
     now: Time,
-    links: Vec<Link<Load<B>>>,
-    flows: Vec<Flow>,
-    competitors: Vec<Seat>,
-    agenda: Agenda<Task<B>>,
+    links: Vec<Link<Body<B>>>,
+    flows: Vec<RoutedFlow>,
+    competitors: Vec<CompetitorSlot>,
+    agenda: EventQueue<PathTask<B>>,
     /// When the interval that is being counted began.
     sample_start: Time,
     capacity_changes: VecDeque<(Time, PathEvent)>,
     deliveries: VecDeque<Delivery<B>>,
     events: VecDeque<PathEvent>,
     /// Buffers that are kept to save allocations.
-    fates: Vec<Fate<Load<B>>>,
+    fates: Vec<LinkOutcome<Body<B>>>,
     outgoing: Vec<Outgoing>,
 }
 
 #[derive(Clone)]
-enum Load<B> {
+enum Body<B> {
     Carried(B),
     Competing(Message),
 }
 
-enum Task<B> {
+enum PathTask<B> {
     /// A packet reaches the end of a link.
-    Arrive(Parcel<Load<B>>),
+    Arrive(InFlightPacket<Body<B>>),
     Wake {
         competitor: usize,
     },
 }
 
-struct Flow {
+struct RoutedFlow {
     /// The links that it crosses, by direction.
     links: [Vec<usize>; 2],
     competitor: Option<usize>,
 }
 
-struct Seat {
+struct CompetitorSlot {
     competitor: Competitor,
     /// Its connections have this flow and those that follow.
     first_flow: usize,
@@ -67,7 +67,7 @@ struct Seat {
 
 impl<B: Clone> Path<B> {
     /// A path whose case begins at `start`.
-    pub fn new(plan: &Plan, seed: Seed, start: Time) -> Self {
+    pub fn new(plan: &PathPlan, seed: Seed, start: Time) -> Self {
         // A link's numbers go by its name, so that adding a link leaves the others as they were.
         let links = plan
             .links
@@ -79,7 +79,7 @@ impl<B: Clone> Path<B> {
             links: links.collect(),
             flows: Vec::new(),
             competitors: Vec::new(),
-            agenda: Agenda::new(),
+            agenda: EventQueue::new(),
             sample_start: start,
             capacity_changes: plan.capacity_changes(start).into(),
             deliveries: VecDeque::new(),
@@ -89,7 +89,7 @@ impl<B: Clone> Path<B> {
         };
         for (index, settings) in plan.competitors.iter().enumerate() {
             let competitor = Competitor::new(plan, index, seed, start);
-            path.competitors.push(Seat {
+            path.competitors.push(CompetitorSlot {
                 competitor,
                 first_flow: path.flows.len(),
                 wake: Time::NEVER,
@@ -128,7 +128,7 @@ impl<B: Clone> Path<B> {
     pub fn send(&mut self, now: Time, direction: Direction, flow: FlowId, packet: Packet<B>) {
         self.handle_timeout(now);
         let Packet { size, ecn, content, body } = packet;
-        self.launch(direction, flow, Packet { size, ecn, content, body: Load::Carried(body) });
+        self.launch(direction, flow, Packet { size, ecn, content, body: Body::Carried(body) });
     }
 
     pub fn deadline(&self) -> Time {
@@ -149,8 +149,8 @@ impl<B: Clone> Path<B> {
                 self.settle_fates();
             } else {
                 match self.agenda.take_first() {
-                    Some(Task::Arrive(parcel)) => self.forward(parcel),
-                    Some(Task::Wake { competitor }) => self.wake(competitor),
+                    Some(PathTask::Arrive(parcel)) => self.forward(parcel),
+                    Some(PathTask::Wake { competitor }) => self.wake(competitor),
                     None => {}
                 }
             }
@@ -183,20 +183,20 @@ impl<B: Clone> Path<B> {
             let share = route.delay.map(|delay| delay / crossed.len() as f64);
             crossed.iter().for_each(|&link| self.links[link].add_flow(flow, share));
         }
-        self.flows.push(Flow { links, competitor });
+        self.flows.push(RoutedFlow { links, competitor });
         flow
     }
 
-    fn launch(&mut self, direction: Direction, flow: FlowId, packet: Packet<Load<B>>) {
+    fn launch(&mut self, direction: Direction, flow: FlowId, packet: Packet<Body<B>>) {
         if let Some(competitor) = self.owner_of_data(flow, direction) {
             competitor.count_sent(packet.size);
         }
-        self.forward(Parcel { packet, flow, direction, crossed: 0, arrived: self.now });
+        self.forward(InFlightPacket { packet, flow, direction, crossed: 0, arrived: self.now });
     }
 
     /// Hands a packet to its next link, or to whoever it is for.
-    fn forward(&mut self, mut parcel: Parcel<Load<B>>) {
-        let Parcel { flow, direction, .. } = parcel;
+    fn forward(&mut self, mut parcel: InFlightPacket<Body<B>>) {
+        let InFlightPacket { flow, direction, .. } = parcel;
         if let Some(&link) = self.flows[flow.0].links[direction as usize].get(parcel.crossed) {
             parcel.crossed += 1;
             let flooded = self.agenda.len() >= MAX_IN_TRANSIT;
@@ -205,16 +205,16 @@ impl<B: Clone> Path<B> {
         }
         let Packet { ecn, body, .. } = parcel.packet;
         match (body, self.flows[flow.0].competitor) {
-            (Load::Carried(body), _) => {
+            (Body::Carried(body), _) => {
                 self.deliveries.push_back(Delivery { at: self.now, direction, flow, ecn, body });
             }
-            (Load::Competing(message), Some(index)) => {
+            (Body::Competing(message), Some(index)) => {
                 let seat = &mut self.competitors[index];
                 let packet = Incoming { connection: flow.0 - seat.first_flow, ecn, message };
                 seat.competitor.receive(self.now, packet, &mut self.outgoing);
                 self.attend_to(index);
             }
-            (Load::Competing(_), None) => {}
+            (Body::Competing(_), None) => {}
         }
     }
 
@@ -222,8 +222,8 @@ impl<B: Clone> Path<B> {
         let mut fates = std::mem::take(&mut self.fates);
         for fate in fates.drain(..) {
             match fate {
-                Fate::Arrives(at, parcel) => self.agenda.add(at, Task::Arrive(parcel)),
-                Fate::Gone(parcel) => {
+                LinkOutcome::Arrives(at, parcel) => self.agenda.add(at, PathTask::Arrive(parcel)),
+                LinkOutcome::Gone(parcel) => {
                     if let Some(competitor) = self.owner_of_data(parcel.flow, parcel.direction) {
                         competitor.count_lost();
                     }
@@ -255,7 +255,7 @@ impl<B: Clone> Path<B> {
         let deadline = seat.competitor.deadline().max(self.now);
         if deadline < seat.wake {
             seat.wake = deadline;
-            self.agenda.add(deadline, Task::Wake { competitor: index });
+            self.agenda.add(deadline, PathTask::Wake { competitor: index });
         }
         let (first_flow, direction) = (seat.first_flow, seat.competitor.direction);
         let mut outgoing = std::mem::take(&mut self.outgoing);
@@ -264,7 +264,7 @@ impl<B: Clone> Path<B> {
         {
             let way =
                 if matches!(body, Message::Ack(_)) { direction.opposite() } else { direction };
-            let packet = Packet { size, ecn, content, body: Load::Competing(body) };
+            let packet = Packet { size, ecn, content, body: Body::Competing(body) };
             self.launch(way, FlowId(first_flow + connection), packet);
         }
         self.outgoing = outgoing;
@@ -284,7 +284,7 @@ impl<B: Clone> Path<B> {
     }
 }
 
-fn started(plan: &Plan, start: Time) -> PathEvent {
+fn started(plan: &PathPlan, start: Time) -> PathEvent {
     let links = plan
         .links
         .iter()

@@ -77,7 +77,7 @@ pub struct Delivery<B> {
 
 /// A packet on its way.
 #[derive(Debug, Clone)]
-pub(super) struct Parcel<B> {
+pub(super) struct InFlightPacket<B> {
     pub packet: Packet<B>,
     pub flow: FlowId,
     pub direction: Direction,

@@ -15,7 +15,7 @@ const MAX_COMPETING_FLOWS: usize = 3000;
 
 /// A path's settings, checked, with its traces read.
 #[derive(Debug, Clone)]
-pub struct Plan {
+pub struct PathPlan {
     /// Forward links first, and each direction's in the order in which packets meet them.
     pub(super) links: Vec<LinkPlan>,
     /// One for each, whatever its table's `count`.
@@ -31,7 +31,7 @@ pub(super) struct LinkPlan {
     pub capacity: Option<Capacity>,
 }
 
-impl Plan {
+impl PathPlan {
     /// Relative trace files are looked for in `folder`.
     ///
     /// A direction that has no link gets the delay and jitter of the other, and no other limit

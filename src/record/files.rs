@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use super::RecordError;
-use crate::model::derived;
+use crate::model::report_files;
 
 pub const SENT: &str = "sent.log";
 pub const RECEIVED: &str = "received.log";
@@ -94,7 +94,7 @@ pub(super) fn claim(folder: &Path, parts: Parts, force: bool) -> Result<Vec<LogF
             }
         }
         // They describe the run that was just overwritten.
-        for path in derived::ALL.map(|name| folder.join(name)) {
+        for path in report_files::ALL.map(|name| folder.join(name)) {
             match fs::remove_file(&path) {
                 Err(error) if error.kind() != io::ErrorKind::NotFound => {
                     return Err(cannot_create(&path)(error));

@@ -5,7 +5,7 @@ use std::time::Duration;
 use nix::time::ClockId;
 use serde::{Deserialize, Serialize};
 
-use super::Ingredient;
+use super::RunInput;
 use crate::model::Provenance;
 
 /// The version of the run folder's formats.
@@ -35,7 +35,7 @@ pub struct Header {
     pub provenance: Vec<Provenance>,
     /// The build, programs and files that made the run.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub ingredients: Vec<Ingredient>,
+    pub ingredients: Vec<RunInput>,
     /// For people to read. It must hold no key.
     #[serde(default)]
     pub settings: serde_json::Value,

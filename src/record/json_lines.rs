@@ -7,8 +7,8 @@ use serde::de::DeserializeOwned;
 
 use super::header::FORMAT;
 use super::input::{Input, ReadError};
-use super::packets::{MAX_PACKETS, TooMuch};
-use super::scribe::Gap;
+use super::packets::{MAX_PACKETS, LimitExceeded};
+use super::writer::Gap;
 use super::{Header, lines};
 
 /// A link's sample holds a number for each packet, so a fast link makes long lines.
@@ -33,7 +33,7 @@ pub fn read<E: DeserializeOwned, Refusal: Display>(
             return Ok(());
         }
         match serde_json::from_slice(line.text) {
-            Ok(_) if events == MAX_PACKETS => return Err(fault(&TooMuch::Packets)),
+            Ok(_) if events == MAX_PACKETS => return Err(fault(&LimitExceeded::Packets)),
             Ok(event) => take(event).map_err(|refusal| fault(&refusal))?,
             Err(error) if error.is_eof() => cut = Some(line.number),
             Err(error) => {

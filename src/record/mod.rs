@@ -5,9 +5,9 @@
 mod capture;
 mod files;
 mod header;
-mod ingredient;
+mod run_input;
 mod input;
-mod journal;
+mod event_log;
 mod json_lines;
 mod lines;
 mod packet_log;
@@ -16,7 +16,7 @@ mod path_log;
 mod read;
 mod recorder;
 mod run;
-mod scribe;
+mod writer;
 #[cfg(test)]
 mod tests;
 
@@ -25,15 +25,15 @@ use std::path::PathBuf;
 
 pub use files::{CASE, Parts, REFERENCE};
 pub use header::{FORMAT, Header};
-pub use ingredient::{Ingredient, Role, remove_ingredients};
-pub use journal::{
-    FlowStart, Heard, Journal, Picture, ReceiverJournal, SenderJournal, Timed, Timelines,
+pub use run_input::{RunInput, InputRole, remove_ingredients};
+pub use event_log::{
+    FlowStart, AudioPlayout, EventLog, LoggedFrame, ReceiverLog, SenderLog, Timed, Timelines,
 };
-pub use packets::{Packet, PacketStream, Route, RtcpDatagram};
+pub use packets::{LoggedPacket, PacketStream, AddressPair, RtcpDatagram};
 pub use path_log::{CompetitorLog, LinkLog, PathLog};
 pub use read::{read_files, read_folders};
-pub use recorder::{Logger, Recorder, Recording};
-pub use run::{Run, Side};
+pub use recorder::{Logger, RunRecorder, Recording};
+pub use run::{RunRecords, Side};
 
 /// Why a run could not be put on record.
 #[derive(Debug, thiserror::Error)]

@@ -15,7 +15,7 @@ pub const MAX_PACKETS: usize = 50_000_000;
 /// One RTP packet of a known stream. It is packed, as a long run has tens of millions.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[repr(C, packed(2))]
-pub struct Packet {
+pub struct LoggedPacket {
     at: Time,
     pub timestamp: u32,
     pub sequence: u16,
@@ -24,7 +24,7 @@ pub struct Packet {
     pub marker: bool,
 }
 
-impl Packet {
+impl LoggedPacket {
     pub fn at(&self) -> Time {
         self.at
     }
@@ -38,7 +38,7 @@ impl Packet {
     }
 }
 
-impl From<&PacketRecord> for Packet {
+impl From<&PacketRecord> for LoggedPacket {
     fn from(record: &PacketRecord) -> Self {
         let &PacketRecord { at, timestamp, sequence, payload_type, marker, .. } = record;
         let payload = record.payload.as_bytes().try_into().unwrap_or(u16::MAX);
@@ -48,18 +48,18 @@ impl From<&PacketRecord> for Packet {
 
 /// The addresses of a captured datagram.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Route {
+pub struct AddressPair {
     pub from: SocketAddr,
     pub to: SocketAddr,
 }
 
-impl Route {
+impl AddressPair {
     pub fn reversed(self) -> Self {
         Self { from: self.to, to: self.from }
     }
 }
 
-impl fmt::Display for Route {
+impl fmt::Display for AddressPair {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         write!(f, "{} > {}", self.from, self.to)
     }
@@ -69,15 +69,15 @@ impl fmt::Display for Route {
 #[derive(Debug, Clone, PartialEq)]
 pub struct PacketStream {
     pub ssrc: Ssrc,
-    pub route: Option<Route>,
-    pub packets: Vec<Packet>,
+    pub route: Option<AddressPair>,
+    pub packets: Vec<LoggedPacket>,
 }
 
 /// An RTCP datagram in a capture.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct RtcpDatagram {
     pub at: Time,
-    pub route: Route,
+    pub route: AddressPair,
     /// With its IP header.
     pub size: DataSize,
     /// Tells the same datagram in another capture, even if it is encrypted.
@@ -86,7 +86,7 @@ pub struct RtcpDatagram {
 
 /// A file goes past a limit.
 #[derive(Debug, thiserror::Error)]
-pub enum TooMuch {
+pub enum LimitExceeded {
     #[error("it has more than {MAX_STREAMS} streams: filter it down to those of interest")]
     Streams,
     #[error("it has more than {MAX_PACKETS} records: split it")]
@@ -97,20 +97,20 @@ pub enum TooMuch {
 #[derive(Debug, Default)]
 pub struct StreamTable {
     streams: Vec<PacketStream>,
-    places: BTreeMap<(Ssrc, Option<Route>), usize>,
+    places: BTreeMap<(Ssrc, Option<AddressPair>), usize>,
     packets: usize,
 }
 
 impl StreamTable {
-    pub fn push(&mut self, record: &PacketRecord, route: Option<Route>) -> Result<(), TooMuch> {
+    pub fn push(&mut self, record: &PacketRecord, route: Option<AddressPair>) -> Result<(), LimitExceeded> {
         if self.packets == MAX_PACKETS {
-            return Err(TooMuch::Packets);
+            return Err(LimitExceeded::Packets);
         }
         self.packets += 1;
         let ssrc = record.ssrc;
         let place = match self.places.get(&(ssrc, route)) {
             Some(&place) => place,
-            None if self.streams.len() == MAX_STREAMS => return Err(TooMuch::Streams),
+            None if self.streams.len() == MAX_STREAMS => return Err(LimitExceeded::Streams),
             None => {
                 self.places.insert((ssrc, route), self.streams.len());
                 self.streams.push(PacketStream { ssrc, route, packets: Vec::new() });
@@ -125,18 +125,18 @@ impl StreamTable {
         self.streams.is_empty()
     }
 
-    pub fn contains(&self, ssrc: Ssrc, route: Route) -> bool {
+    pub fn contains(&self, ssrc: Ssrc, route: AddressPair) -> bool {
         self.places.contains_key(&(ssrc, Some(route)))
     }
 
-    pub fn routes(&self) -> impl Iterator<Item = Route> {
+    pub fn routes(&self) -> impl Iterator<Item = AddressPair> {
         self.streams.iter().filter_map(|stream| stream.route)
     }
 
     /// The largest payload of this SSRC so far.
     pub fn largest(&self, ssrc: Ssrc) -> DataSize {
         let streams = self.streams.iter().filter(|stream| stream.ssrc == ssrc);
-        streams.flat_map(|stream| &stream.packets).map(Packet::payload).max().unwrap_or_default()
+        streams.flat_map(|stream| &stream.packets).map(LoggedPacket::payload).max().unwrap_or_default()
     }
 
     pub fn streams(&self) -> &[PacketStream] {

@@ -7,7 +7,7 @@ use crate::model::{
 
 /// A link's capacity, with IP headers.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Capacity {
+pub struct LoggedCapacity {
     pub rate: Rate,
     /// What constant UDP leaves of it.
     pub available: Rate,
@@ -17,7 +17,7 @@ pub struct Capacity {
 #[derive(Debug, Clone, PartialEq)]
 pub struct LinkLog {
     pub label: LinkLabel,
-    pub capacity: Timed<Capacity>,
+    pub capacity: Timed<LoggedCapacity>,
     pub samples: Vec<LinkSample>,
 }
 
@@ -58,7 +58,7 @@ impl PathLog {
             }
             PathEvent::Capacity { t, link, rate, available } => {
                 let link = self.links.get_mut(link).ok_or(Unlisted)?;
-                link.capacity.push((t, Capacity { rate, available }));
+                link.capacity.push((t, LoggedCapacity { rate, available }));
             }
             PathEvent::Link(sample) => {
                 self.end = self.end.max(sample.t + crate::model::SAMPLE_INTERVAL);

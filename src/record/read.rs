@@ -7,7 +7,7 @@ use serde::de::DeserializeOwned;
 
 use super::input::{Input, ReadError};
 use super::packet_log::Author;
-use super::{Journal, PathLog, Run, Side, capture, files, json_lines, packet_log};
+use super::{EventLog, PathLog, RunRecords, Side, capture, files, json_lines, packet_log};
 use crate::model::text;
 use crate::scenario::Case;
 
@@ -15,8 +15,8 @@ use crate::scenario::Case;
 const MAX_CASE: u64 = 16 << 20;
 
 /// Reads one run from the folders that its programs wrote.
-pub fn read_folders(folders: &[PathBuf]) -> Result<Run, ReadError> {
-    let mut run = Run::default();
+pub fn read_folders(folders: &[PathBuf]) -> Result<RunRecords, ReadError> {
+    let mut run = RunRecords::default();
     for (place, folder) in folders.iter().enumerate() {
         add_folder(&mut run, folder, place)?;
         let reference = folder.join(files::REFERENCE);
@@ -28,8 +28,8 @@ pub fn read_folders(folders: &[PathBuf]) -> Result<Run, ReadError> {
 }
 
 /// Reads an RFC 8868 log or a capture from each end that has one.
-pub fn read_files(sent: Option<&Path>, received: Option<&Path>) -> Result<Run, ReadError> {
-    let mut run = Run::default();
+pub fn read_files(sent: Option<&Path>, received: Option<&Path>) -> Result<RunRecords, ReadError> {
+    let mut run = RunRecords::default();
     run.senders.extend(read_side(0, sent, None, &mut run.warnings)?);
     run.receivers.extend(read_side(1, received, None, &mut run.warnings)?);
     let empty = [
@@ -41,7 +41,7 @@ pub fn read_files(sent: Option<&Path>, received: Option<&Path>) -> Result<Run, R
     Ok(run)
 }
 
-fn add_folder(run: &mut Run, folder: &Path, place: usize) -> Result<(), ReadError> {
+fn add_folder(run: &mut RunRecords, folder: &Path, place: usize) -> Result<(), ReadError> {
     if fs::metadata(folder).map_err(|error| ReadError::of(folder, error))?.is_file() {
         return Err(ReadError::of(folder, "it is a file: give it as --sent or --received"));
     }
@@ -97,7 +97,7 @@ fn find(folder: &Path, name: &str) -> Option<PathBuf> {
     paths.into_iter().find(|path| path.symlink_metadata().is_ok())
 }
 
-fn read_side<J: Journal<Event: DeserializeOwned>>(
+fn read_side<J: EventLog<Event: DeserializeOwned>>(
     writer: usize,
     packets: Option<&Path>,
     events: Option<&Path>,

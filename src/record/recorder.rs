@@ -7,8 +7,8 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::scribe::{Entry, Gap, Scribe};
-use super::{Header, Parts, RecordError, Run};
+use super::writer::{LogEntry, Gap, RecordWriter};
+use super::{Header, Parts, RecordError, RunRecords};
 use crate::model::PathEvent;
 use crate::model::event::Record;
 
@@ -44,27 +44,27 @@ pub struct Recording {
 }
 
 /// The writer of a run folder. Dropping it also completes the files, but reports no fault.
-pub struct Recorder {
+pub struct RunRecorder {
     logger: Logger,
     folder: PathBuf,
     /// Taken when the thread is told to end.
-    outcome: Option<Receiver<Result<Run, RecordError>>>,
+    outcome: Option<Receiver<Result<RunRecords, RecordError>>>,
 }
 
-/// A way into a [`Recorder`], for any thread or task.
+/// A way into a [`RunRecorder`], for any thread or task.
 #[derive(Clone)]
 pub struct Logger(Arc<Shared>);
 
 struct Shared {
-    queue: Mutex<Queue>,
+    queue: Mutex<LogQueue>,
     filled: Condvar,
     emptied: Condvar,
     virtual_time: bool,
 }
 
 #[derive(Default)]
-struct Queue {
-    entries: Vec<Entry>,
+struct LogQueue {
+    entries: Vec<LogEntry>,
     /// The lines that found the queue full.
     unrecorded: u64,
     warning: Option<String>,
@@ -74,7 +74,7 @@ struct Queue {
     closed: bool,
 }
 
-impl Recorder {
+impl RunRecorder {
     /// Creates the folder and its files. Call it after all else that may refuse to start, or the
     /// next attempt finds an earlier run.
     pub fn create(recording: Recording) -> Result<Self, RecordError> {
@@ -85,7 +85,7 @@ impl Recorder {
             emptied: Condvar::new(),
             virtual_time: recording.header.virtual_time,
         });
-        let (scribe, logger) = (Scribe::new(recording)?, Logger(shared.clone()));
+        let (scribe, logger) = (RecordWriter::new(recording)?, Logger(shared.clone()));
         let (report, outcome) = mpsc::channel();
         let path = folder.clone();
         thread::Builder::new()
@@ -100,11 +100,11 @@ impl Recorder {
     }
 
     /// Completes the files. The run is empty unless [`Recording::keep`] was set.
-    pub fn finish(mut self) -> Result<Run, RecordError> {
+    pub fn finish(mut self) -> Result<RunRecords, RecordError> {
         self.close()
     }
 
-    fn close(&mut self) -> Result<Run, RecordError> {
+    fn close(&mut self) -> Result<RunRecords, RecordError> {
         let shared = &self.logger.0;
         shared.lock().closed = true;
         shared.filled.notify_one();
@@ -114,7 +114,7 @@ impl Recorder {
     }
 }
 
-impl Drop for Recorder {
+impl Drop for RunRecorder {
     fn drop(&mut self) {
         // Whoever did not call `finish` is already failing for another reason.
         let _ = self.close();
@@ -123,11 +123,11 @@ impl Drop for Recorder {
 
 impl Logger {
     pub fn log(&self, record: Record) {
-        self.0.push(Entry::Endpoint(record));
+        self.0.push(LogEntry::Endpoint(record));
     }
 
     pub fn log_path(&self, event: PathEvent) {
-        self.0.push(Entry::Path(event));
+        self.0.push(LogEntry::Path(event));
     }
 
     /// News of a full or slow disk, given once. Ask every second or so, and tell the user.
@@ -142,11 +142,11 @@ impl Logger {
 }
 
 impl Shared {
-    fn lock(&self) -> MutexGuard<'_, Queue> {
+    fn lock(&self) -> MutexGuard<'_, LogQueue> {
         self.queue.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn push(&self, entry: Entry) {
+    fn push(&self, entry: LogEntry) {
         let mut queue = self.lock();
         while self.virtual_time && queue.entries.len() >= 2 * BATCH && !queue.closed {
             queue = self.emptied.wait(queue).unwrap_or_else(PoisonError::into_inner);
@@ -166,10 +166,10 @@ impl Shared {
     }
 
     /// The thread's whole work.
-    fn write_all(&self, mut scribe: Scribe, folder: PathBuf) -> Result<Run, RecordError> {
+    fn write_all(&self, mut scribe: RecordWriter, folder: PathBuf) -> Result<RunRecords, RecordError> {
         let (mut batch, mut admitted, mut failure) = (Vec::new(), 0, None);
         loop {
-            let idle = |queue: &mut Queue| queue.entries.len() < BATCH && !queue.closed;
+            let idle = |queue: &mut LogQueue| queue.entries.len() < BATCH && !queue.closed;
             let woken = self.filled.wait_timeout_while(self.lock(), FLUSH_INTERVAL, idle);
             let mut queue = woken.unwrap_or_else(PoisonError::into_inner).0;
             mem::swap(&mut queue.entries, &mut batch);

@@ -2,23 +2,23 @@
 
 use std::collections::BTreeMap;
 
-use super::journal::Journal;
-use super::packets::{MAX_STREAMS, StreamTable, TooMuch};
-use super::{Header, PacketStream, PathLog, ReceiverJournal, RtcpDatagram, SenderJournal};
+use super::event_log::EventLog;
+use super::packets::{MAX_STREAMS, StreamTable, LimitExceeded};
+use super::{Header, PacketStream, PathLog, ReceiverLog, RtcpDatagram, SenderLog};
 use crate::model::event::Stamped;
 use crate::model::{Ssrc, Time};
 use crate::scenario::Case;
 
 /// All that is on record of a run.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub struct Run {
-    pub senders: Vec<Side<SenderJournal>>,
-    pub receivers: Vec<Side<ReceiverJournal>>,
+pub struct RunRecords {
+    pub senders: Vec<Side<SenderLog>>,
+    pub receivers: Vec<Side<ReceiverLog>>,
     /// The header of `path.jsonl`, and its events.
     pub path: Option<(Header, PathLog)>,
     pub case: Option<Case>,
     /// The run that the case's expectations compare this one with.
-    pub reference: Option<Box<Run>>,
+    pub reference: Option<Box<RunRecords>>,
     /// What was wrong with the files, in sentences.
     pub warnings: Vec<String>,
 }
@@ -37,10 +37,10 @@ pub struct Side<J> {
     pub until: Time,
 }
 
-impl<J: Journal> Side<J> {
-    pub(super) fn push_event(&mut self, line: Stamped<J::Event>) -> Result<(), TooMuch> {
+impl<J: EventLog> Side<J> {
+    pub(super) fn push_event(&mut self, line: Stamped<J::Event>) -> Result<(), LimitExceeded> {
         if self.journals.len() == MAX_STREAMS && !self.journals.contains_key(&line.ssrc) {
-            return Err(TooMuch::Streams);
+            return Err(LimitExceeded::Streams);
         }
         self.until = self.until.max(line.t);
         self.journals.entry(line.ssrc).or_default().push(line.t, line.event);

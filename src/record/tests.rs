@@ -9,9 +9,9 @@ use std::time::Duration;
 
 use nix::sys::stat::Mode;
 
-use super::scribe::{Entry, Scribe};
+use super::writer::{LogEntry, RecordWriter};
 use super::*;
-use crate::model::derived;
+use crate::model::report_files;
 use crate::model::event::{ReceiverEvent, Record, SenderEvent, Stamped};
 use crate::model::{DataSize, PacketRecord, Rate, Span, Ssrc, Time};
 use crate::session::tests::heap;
@@ -24,8 +24,8 @@ fn recording(folder: &Path, parts: Parts) -> Recording {
     Recording { folder: Some(folder.into()), parts, header, case: None, force: false, keep: true }
 }
 
-fn forced(folder: &Path, parts: Parts) -> Result<Recorder, RecordError> {
-    Recorder::create(Recording { force: true, ..recording(folder, parts) })
+fn forced(folder: &Path, parts: Parts) -> Result<RunRecorder, RecordError> {
+    RunRecorder::create(Recording { force: true, ..recording(folder, parts) })
 }
 
 /// A time with digits that the files cannot hold.
@@ -46,7 +46,7 @@ fn packet(step: u32) -> PacketRecord {
     }
 }
 
-fn read(folder: &Path) -> Result<Run, String> {
+fn read(folder: &Path) -> Result<RunRecords, String> {
     read_folders(&[folder.into()]).map_err(|error| error.to_string())
 }
 
@@ -61,7 +61,7 @@ fn eventually<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
 #[test]
 fn the_run_read_back_is_the_run_kept_even_with_values_that_json_lacks() {
     let folder = tempfile::tempdir().unwrap();
-    let recorder = Recorder::create(recording(folder.path(), Parts::CALL)).unwrap();
+    let recorder = RunRecorder::create(recording(folder.path(), Parts::CALL)).unwrap();
     let logger = recorder.logger();
     for step in 0..3000 {
         logger.log(Record::Sent(packet(step)));
@@ -86,29 +86,29 @@ fn the_run_read_back_is_the_run_kept_even_with_values_that_json_lacks() {
 fn two_ends_share_a_folder_and_only_force_overwrites_either() {
     let folder = tempfile::tempdir().unwrap();
     let (folder, size) = (folder.path(), |path: &Path| fs::metadata(path).unwrap().len());
-    let sender = Recorder::create(recording(folder, SENDER)).unwrap();
-    let receiver = Recorder::create(recording(folder, RECEIVER)).unwrap();
+    let sender = RunRecorder::create(recording(folder, SENDER)).unwrap();
+    let receiver = RunRecorder::create(recording(folder, RECEIVER)).unwrap();
     sender.logger().log(Record::Sent(packet(0)));
     receiver.logger().log(Record::Received(packet(0)));
     assert!(matches!(forced(folder, SENDER), Err(RecordError::InUse(_))));
     drop((sender, receiver));
-    fs::write(folder.join(derived::SUMMARY), "{}").unwrap();
+    fs::write(folder.join(report_files::SUMMARY), "{}").unwrap();
 
     assert!(matches!(
-        Recorder::create(recording(folder, Parts::ALL)),
+        RunRecorder::create(recording(folder, Parts::ALL)),
         Err(RecordError::Occupied(_))
     ));
     assert!(size(&folder.join("sent.log")) > 0 && !folder.join("path.jsonl").exists());
     // Another test's child process may hold the lock for the moment before it starts its program.
     eventually(|| forced(folder, SENDER).ok()).finish().unwrap();
     assert_eq!(size(&folder.join("sent.log")), 0);
-    assert!(size(&folder.join("received.log")) > 0 && !folder.join(derived::SUMMARY).exists());
+    assert!(size(&folder.join("received.log")) > 0 && !folder.join(report_files::SUMMARY).exists());
 }
 
 #[test]
 fn a_single_line_reaches_its_file_while_the_run_goes_on() {
     let folder = tempfile::tempdir().unwrap();
-    let recorder = Recorder::create(recording(folder.path(), SENDER)).unwrap();
+    let recorder = RunRecorder::create(recording(folder.path(), SENDER)).unwrap();
     recorder.logger().log(Record::Sent(packet(0)));
     let stream = eventually(|| read(folder.path()).unwrap().senders[0].streams.pop());
     assert_eq!(stream.packets.len(), 1);
@@ -135,7 +135,7 @@ fn a_stalled_disk_costs_lines_and_says_how_many_but_holds_nothing_up() {
     nix::unistd::mkfifo(&log, Mode::S_IRWXU).unwrap();
     let (mut disk, recorder) = std::thread::scope(|scope| {
         let disk = scope.spawn(|| File::open(&log).unwrap());
-        let recorder = Recorder::create(Recording {
+        let recorder = RunRecorder::create(Recording {
             force: true,
             keep: false,
             ..recording(folder.path(), SENDER)
@@ -165,7 +165,7 @@ fn a_stalled_disk_costs_lines_and_says_how_many_but_holds_nothing_up() {
 fn the_writer_holds_nothing_of_what_it_has_written() {
     let folder = tempfile::tempdir().unwrap();
     let recording = Recording { keep: false, ..recording(folder.path(), Parts::CALL) };
-    let mut scribe = Scribe::new(recording).unwrap();
+    let mut scribe = RecordWriter::new(recording).unwrap();
     let held = [(); 24].map(|()| {
         for step in 0..300 {
             let (t, ssrc, event) = (at(step), Ssrc(1), ReceiverEvent::Shown { timestamp: step });
@@ -175,7 +175,7 @@ fn the_writer_holds_nothing_of_what_it_has_written() {
                 Record::Sender(Stamped { t, ssrc, event: SenderEvent::KeyframeRequested }),
                 Record::Receiver(Stamped { t, ssrc, event }),
             ];
-            records.into_iter().for_each(|record| scribe.write(Entry::Endpoint(record)));
+            records.into_iter().for_each(|record| scribe.write(LogEntry::Endpoint(record)));
         }
         scribe.flush().unwrap();
         heap::held()

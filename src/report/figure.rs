@@ -13,7 +13,7 @@ pub type Point = (f64, Option<f64>);
 /// What the horizontal axis measures.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Kind {
+pub enum FigureKind {
     /// Time. All such figures of a page zoom together.
     Course,
     /// A value, against the share of a sample at or under it.
@@ -152,7 +152,7 @@ pub struct Figure {
     pub title: String,
     /// What a reader must know to read it rightly.
     pub caption: String,
-    pub kind: Kind,
+    pub kind: FigureKind,
     /// It takes the page's whole width, and not half.
     pub wide: bool,
     x_label: String,
@@ -164,7 +164,7 @@ pub struct Figure {
 }
 
 impl Figure {
-    pub fn new(kind: Kind, title: impl Into<String>, x_label: &str, y_label: &str) -> Self {
+    pub fn new(kind: FigureKind, title: impl Into<String>, x_label: &str, y_label: &str) -> Self {
         Self {
             title: title.into(),
             caption: String::new(),
@@ -179,11 +179,11 @@ impl Figure {
     }
 
     pub fn course(title: impl Into<String>, y_label: &str) -> Self {
-        Self::new(Kind::Course, title, "Time (s)", y_label)
+        Self::new(FigureKind::Course, title, "Time (s)", y_label)
     }
 
     pub fn distribution(title: impl Into<String>, x_label: &str) -> Self {
-        Self::new(Kind::Distribution, title, x_label, "Cumulative share")
+        Self::new(FigureKind::Distribution, title, x_label, "Cumulative share")
     }
 
     pub fn caption(self, caption: impl Into<String>) -> Self {

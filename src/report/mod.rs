@@ -13,6 +13,6 @@ mod run;
 mod sheet;
 mod table;
 
-pub use comparison::{Comparison, Entry};
+pub use comparison::{Comparison, ComparedRun};
 pub use files::ReportError;
 pub use run::{PAGE, SUMMARY, fault, json, text, write};

@@ -9,7 +9,7 @@ const UNKNOWN: &str = "?";
 
 /// What a cell holds, which decides its alignment and its colour.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
+pub enum ColumnKind {
     Text,
     Number,
     Unknown,
@@ -17,7 +17,7 @@ pub enum Kind {
     Fails,
 }
 
-impl Kind {
+impl ColumnKind {
     /// Its class in the page's style sheet.
     pub fn class(self) -> &'static str {
         match self {
@@ -33,23 +33,23 @@ impl Kind {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Cell {
     pub text: String,
-    pub kind: Kind,
+    pub kind: ColumnKind,
     /// A relative URL.
     pub link: Option<String>,
 }
 
 impl Cell {
-    pub fn new(kind: Kind, text: impl Display) -> Self {
+    pub fn new(kind: ColumnKind, text: impl Display) -> Self {
         Self { text: text.to_string(), kind, link: None }
     }
 
     pub fn text(text: impl Display) -> Self {
-        Self::new(Kind::Text, text)
+        Self::new(ColumnKind::Text, text)
     }
 
     /// A figure that is already worded.
     pub fn figure(text: Option<impl Display>) -> Self {
-        text.map_or(Self::new(Kind::Unknown, UNKNOWN), |text| Self::new(Kind::Number, text))
+        text.map_or(Self::new(ColumnKind::Unknown, UNKNOWN), |text| Self::new(ColumnKind::Number, text))
     }
 
     pub fn number(value: Option<f64>) -> Self {
@@ -62,7 +62,7 @@ impl Cell {
 
     /// Where the column does not apply to the row.
     pub fn blank() -> Self {
-        Self::new(Kind::Number, "")
+        Self::new(ColumnKind::Number, "")
     }
 }
 
@@ -93,7 +93,7 @@ impl Table {
             let cells: Vec<Cell> = items.iter().map(cell).collect();
             if cells.iter().any(|cell| !cell.text.is_empty()) {
                 let numeric =
-                    cells.iter().all(|cell| matches!(cell.kind, Kind::Number | Kind::Unknown));
+                    cells.iter().all(|cell| matches!(cell.kind, ColumnKind::Number | ColumnKind::Unknown));
                 heads.push(Head { name: name.into(), unit: unit.into(), numeric });
                 rows.iter_mut().zip(cells).for_each(|(row, cell)| row.push(cell));
             }
@@ -113,7 +113,7 @@ impl Table {
     }
 
     pub fn has_unknowns(&self) -> bool {
-        self.rows.iter().flatten().any(|cell| cell.kind == Kind::Unknown)
+        self.rows.iter().flatten().any(|cell| cell.kind == ColumnKind::Unknown)
     }
 }
 

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Expectation, FlowSettings};
 use crate::model::{Rate, Seed, Span};
-use crate::path::{CompetitorSettings, LinkSettings, PathError, Plan, Schedule};
+use crate::path::{CompetitorSettings, LinkSettings, PathError, PathPlan, Schedule};
 
 /// The version of the file format.
 pub const FORMAT: u32 = 1;
@@ -65,9 +65,9 @@ impl Case {
     }
 
     /// The case's path, with its traces read.
-    pub fn plan(&self) -> Result<Plan, PathError> {
+    pub fn plan(&self) -> Result<PathPlan, PathError> {
         // Reading a case makes the names of its traces absolute.
-        Plan::new(&self.links, &self.competitors, std::path::Path::new(""))
+        PathPlan::new(&self.links, &self.competitors, std::path::Path::new(""))
     }
 
     /// A sentence for each setting that is valid and probably not meant.

@@ -23,12 +23,12 @@ const ENCODING_TIME: RangeInclusive<Span> = Span::ZERO..=Span::secs(1);
 /// A setting that is wrong, by its dotted key, such as `flow.2.stop`.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{key}: {message}")]
-pub struct Fault {
+pub struct ValidationError {
     pub key: String,
     message: String,
 }
 
-impl Fault {
+impl ValidationError {
     pub fn new(key: impl Into<String>, message: impl Display) -> Self {
         Self { key: key.into(), message: message.to_string() }
     }
@@ -39,24 +39,24 @@ impl Fault {
     }
 }
 
-impl From<PathError> for Fault {
+impl From<PathError> for ValidationError {
     fn from(error: PathError) -> Self {
         Self::new(error.key, error.problem)
     }
 }
 
-fn require(holds: bool, key: &str, message: impl Display) -> Result<(), Fault> {
-    if holds { Ok(()) } else { Err(Fault::new(key, message)) }
+fn require(holds: bool, key: &str, message: impl Display) -> Result<(), ValidationError> {
+    if holds { Ok(()) } else { Err(ValidationError::new(key, message)) }
 }
 
-fn in_range(time: Span, range: RangeInclusive<Span>, key: &str) -> Result<(), Fault> {
+fn in_range(time: Span, range: RangeInclusive<Span>, key: &str) -> Result<(), ValidationError> {
     let (least, most) = (range.start(), range.end());
     require(range.contains(&time), key, format_args!("{time} is not from {least} to {most}"))
 }
 
 impl Case {
     /// All that can be checked without reading another file.
-    pub(super) fn check(&self) -> Result<(), Fault> {
+    pub(super) fn check(&self) -> Result<(), ValidationError> {
         in_range(self.duration, DURATION, "duration")?;
         let flows = (1..=MAX_FLOWS).contains(&self.flows.len());
         require(flows, "flow", format_args!("a case has from 1 to {MAX_FLOWS} flows"))?;
@@ -93,7 +93,7 @@ impl Case {
     }
 
     /// A run that the analysis would refuse is not worth playing.
-    fn check_days(&self) -> Result<(), Fault> {
+    fn check_days(&self) -> Result<(), ValidationError> {
         let lasts = |start, stop: Span| (stop.min(self.duration) - start).max(Span::ZERO);
         let flows = self.flows.iter().map(|flow| lasts(flow.start, self.stop_of(flow)));
         let competitors = self.competitors.iter().map(|it| {
@@ -125,7 +125,7 @@ impl Case {
     }
 
     /// Lays the path, which reads its traces, and looks up the links that the case names.
-    pub(super) fn check_path(&self) -> Result<(), Fault> {
+    pub(super) fn check_path(&self) -> Result<(), ValidationError> {
         let plan = self.plan()?;
         for (index, flow) in self.flows.iter().enumerate() {
             plan.check_route(&flow.route()).map_err(|error| error.within("flow", index))?;
@@ -139,7 +139,7 @@ impl Case {
         Ok(())
     }
 
-    fn check_expectation(&self, expectation: &Expectation) -> Result<(), Fault> {
+    fn check_expectation(&self, expectation: &Expectation) -> Result<(), ValidationError> {
         let &Expectation { metric, flow, from, to, at_least, at_most, .. } = expectation;
         let subject = metric.subject();
         for (key, is_given, applies) in [
@@ -173,7 +173,7 @@ impl Case {
     }
 }
 
-fn check_timeline(flow: &FlowSettings) -> Result<(), Fault> {
+fn check_timeline(flow: &FlowSettings) -> Result<(), ValidationError> {
     require(flow.start >= Span::ZERO, "start", "must not be negative")?;
     require(flow.stop.is_none_or(|stop| stop > flow.start), "stop", "must come after the start")?;
     let pauses = flow.pauses.iter().flat_map(|pause| [pause.from, pause.to]);
@@ -184,7 +184,7 @@ fn check_timeline(flow: &FlowSettings) -> Result<(), Fault> {
 }
 
 /// The default start gives way to the other two rates. One that was chosen must not do so in silence.
-fn check_start_rate(sender: &SenderSettings) -> Result<(), Fault> {
+fn check_start_rate(sender: &SenderSettings) -> Result<(), ValidationError> {
     let &SenderSettings { min_rate, start_rate, max_rate, .. } = sender;
     let fits = (min_rate..=max_rate).contains(&start_rate)
         || start_rate == SenderSettings::default().start_rate;
@@ -196,13 +196,13 @@ fn check_start_rate(sender: &SenderSettings) -> Result<(), Fault> {
 }
 
 /// A flow that answers another runs on its endpoints, so it can differ only in its media.
-fn check_answer(flow: &FlowSettings, earlier: &[FlowSettings]) -> Result<(), Fault> {
+fn check_answer(flow: &FlowSettings, earlier: &[FlowSettings]) -> Result<(), ValidationError> {
     let Some(number) = flow.answers else { return Ok(()) };
     let is_free = earlier.iter().all(|other| other.answers != flow.answers);
     let first =
         earlier.get(number.wrapping_sub(1)).filter(|first| is_free && first.answers.is_none());
     let Some(first) = first else {
-        return Err(Fault::new(
+        return Err(ValidationError::new(
             "answers",
             "must be the number of an earlier flow that is still one-way",
         ));

@@ -5,83 +5,83 @@ use std::ops::Range;
 use toml::Spanned;
 use toml::de::{DeArray, DeString, DeTable, DeValue};
 
-pub type Table<'i> = DeTable<'i>;
-pub type Value<'i> = Spanned<DeValue<'i>>;
+pub type TomlTable<'i> = DeTable<'i>;
+pub type TomlValue<'i> = Spanned<DeValue<'i>>;
 
 /// A range of bytes in the text that is being read.
-pub type Place = Range<usize>;
+pub type SourceLocation = Range<usize>;
 
 /// The place of a value that the text does not hold, such as one from a base case.
-pub const NOWHERE: Place = usize::MAX..usize::MAX;
+pub const NOWHERE: SourceLocation = usize::MAX..usize::MAX;
 
 /// Something wrong at a place.
 #[derive(Debug)]
-pub struct Mistake {
-    pub place: Place,
+pub struct ParseError {
+    pub place: SourceLocation,
     pub message: String,
 }
 
-impl Mistake {
-    pub fn new(place: Place, message: impl Into<String>) -> Self {
+impl ParseError {
+    pub fn new(place: SourceLocation, message: impl Into<String>) -> Self {
         Self { place, message: message.into() }
     }
 }
 
-impl From<toml::de::Error> for Mistake {
+impl From<toml::de::Error> for ParseError {
     fn from(error: toml::de::Error) -> Self {
         Self::new(error.span().unwrap_or(NOWHERE), error.message())
     }
 }
 
-pub fn parse(text: &str) -> Result<Table<'_>, Mistake> {
+pub fn parse(text: &str) -> Result<TomlTable<'_>, ParseError> {
     Ok(DeTable::parse(text)?.into_inner())
 }
 
-pub fn key(name: &str, place: &Place) -> Spanned<DeString<'static>> {
+pub fn key(name: &str, place: &SourceLocation) -> Spanned<DeString<'static>> {
     Spanned::new(place.clone(), name.to_owned().into())
 }
 
-pub fn text(text: &str, place: &Place) -> Value<'static> {
+pub fn text(text: &str, place: &SourceLocation) -> TomlValue<'static> {
     Spanned::new(place.clone(), DeValue::String(text.to_owned().into()))
 }
 
-pub fn empty_table(place: &Place) -> Value<'static> {
-    Spanned::new(place.clone(), DeValue::Table(Table::new()))
+pub fn empty_table(place: &SourceLocation) -> TomlValue<'static> {
+    Spanned::new(place.clone(), DeValue::Table(TomlTable::new()))
 }
 
 /// The table `name` inside `table`, which is made if it is missing.
 pub fn table_in<'t, 'i>(
-    table: &'t mut Table<'i>,
+    table: &'t mut TomlTable<'i>,
     name: &str,
-    place: &Place,
-) -> Result<&'t mut Table<'i>, Mistake> {
+    place: &SourceLocation,
+) -> Result<&'t mut TomlTable<'i>, ParseError> {
     as_table(table.entry(key(name, place)).or_insert_with(|| empty_table(place)), name)
 }
 
 pub fn as_table<'t, 'i>(
-    value: &'t mut Value<'i>,
+    value: &'t mut TomlValue<'i>,
     name: &str,
-) -> Result<&'t mut Table<'i>, Mistake> {
+) -> Result<&'t mut TomlTable<'i>, ParseError> {
     let place = value.span();
     match value.get_mut() {
         DeValue::Table(table) => Ok(table),
         other => {
-            Err(Mistake::new(place, format!("{name} must be a table, not {}", other.type_str())))
+            Err(ParseError::new(place, format!("{name} must be a table, not {}", other.type_str())))
         }
     }
 }
 
 /// The `[[name]]` tables, as a list that is made if it is missing.
 pub fn list_in<'t, 'i>(
-    table: &'t mut Table<'i>,
+    table: &'t mut TomlTable<'i>,
     name: &str,
-) -> Result<&'t mut DeArray<'i>, Mistake> {
+) -> Result<&'t mut DeArray<'i>, ParseError> {
     let empty = || Spanned::new(NOWHERE, DeValue::Array(DeArray::new()));
     let value = table.entry(key(name, &NOWHERE)).or_insert_with(empty);
     let place = value.span();
     match value.get_mut() {
         DeValue::Array(list) => Ok(list),
-        _ => Err(Mistake::new(
+        _ => Err(ParseError::new(
             place,
             format!("write [[{name}]], with two brackets, above each {name}"),
         )),
@@ -89,7 +89,7 @@ pub fn list_in<'t, 'i>(
 }
 
 /// Gives `table` every setting of `defaults` that it lacks. A list is one setting.
-pub fn fill<'i>(table: &mut Table<'i>, defaults: &Table<'i>) {
+pub fn fill<'i>(table: &mut TomlTable<'i>, defaults: &TomlTable<'i>) {
     for (name, default) in defaults {
         match (table.get_mut(name).map(Spanned::get_mut), default.get_ref()) {
             (None, _) => drop(table.insert(name.clone(), default.clone())),
@@ -100,14 +100,14 @@ pub fn fill<'i>(table: &mut Table<'i>, defaults: &Table<'i>) {
 }
 
 /// The same table, with all that is in it put down to `place`.
-pub fn placed_table<'i>(table: &Table<'i>, place: &Place) -> Table<'i> {
+pub fn placed_table<'i>(table: &TomlTable<'i>, place: &SourceLocation) -> TomlTable<'i> {
     let entries = table
         .iter()
         .map(|(name, value)| (key(name.get_ref(), place), placed(value.get_ref(), place)));
     entries.collect()
 }
 
-pub fn placed<'i>(value: &DeValue<'i>, place: &Place) -> Value<'i> {
+pub fn placed<'i>(value: &DeValue<'i>, place: &SourceLocation) -> TomlValue<'i> {
     let moved = match value {
         DeValue::Table(table) => DeValue::Table(placed_table(table, place)),
         DeValue::Array(list) => {
@@ -119,7 +119,7 @@ pub fn placed<'i>(value: &DeValue<'i>, place: &Place) -> Value<'i> {
 }
 
 /// The place of a dotted key such as `flow.2.stop`, or of the nearest table around it.
-pub fn place_of(table: &Table, dotted: &str) -> Place {
+pub fn place_of(table: &TomlTable, dotted: &str) -> SourceLocation {
     let mut names = dotted.split('.');
     let mut found = names.next().and_then(|name| table.get(name));
     for name in names {

@@ -27,7 +27,7 @@ pub struct Expectation {
     pub from: Option<Span>,
     pub to: Option<Span>,
     /// Bounds the figure's relation to the same figure of the case's reference run.
-    pub reference: Option<Comparison>,
+    pub reference: Option<ReferenceComparison>,
     pub at_least: Option<f64>,
     pub at_most: Option<f64>,
 }
@@ -141,7 +141,7 @@ named!(Statistic {
 /// How a figure is set against that of the reference run.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Comparison {
+pub enum ReferenceComparison {
     /// This run's over the reference's.
     Ratio,
     /// This run's less the reference's.

@@ -16,8 +16,8 @@ mod tests;
 
 pub use built_in::BuiltIn;
 pub use case::{Case, DRAIN};
-pub use check::{Fault, MAX_DAYS};
-pub use expectation::{Comparison, Expectation, Metric, Statistic, Subject};
+pub use check::{ValidationError, MAX_DAYS};
+pub use expectation::{ReferenceComparison, Expectation, Metric, Statistic, Subject};
 pub use flow::FlowSettings;
 pub use overrides::Override;
 pub use random::{PathSet, RandomPath};

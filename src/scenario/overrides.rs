@@ -7,7 +7,7 @@ use serde::de::value::Error;
 use serde::de::{DeserializeOwned, Deserializer, Error as _, Visitor};
 use toml::de::DeValue;
 
-use super::document::{self, Mistake, Place, Table, Value};
+use super::document::{self, ParseError, SourceLocation, TomlTable, TomlValue};
 use super::{Case, FlowSettings};
 use crate::model::{Direction, ReceiverSettings, SenderSettings};
 use crate::path::LinkSettings;
@@ -54,7 +54,7 @@ impl Override {
     }
 
     /// Its key and its value, with all of the value put down to `place`.
-    pub(super) fn change(&self, place: &Place) -> Change<'_> {
+    pub(super) fn change(&self, place: &SourceLocation) -> Change<'_> {
         let value = match DeValue::parse(&self.value) {
             Ok(value) => document::placed(value.get_ref(), place),
             Err(_) => document::text(&self.value, place),
@@ -64,10 +64,10 @@ impl Override {
 }
 
 /// A dotted key and its new value.
-pub type Change<'i> = (String, Value<'i>);
+pub type Change<'i> = (String, TomlValue<'i>);
 
 /// The changes of a `[set]` table, whose keys may be dotted or quoted.
-pub fn changes_in<'i>(table: &Table<'i>, prefix: &str) -> Vec<Change<'i>> {
+pub fn changes_in<'i>(table: &TomlTable<'i>, prefix: &str) -> Vec<Change<'i>> {
     let changes = table.iter().flat_map(|(name, value)| match value.get_ref() {
         DeValue::Table(inner) => changes_in(inner, &format!("{prefix}{name}.")),
         _ => vec![(format!("{prefix}{name}"), value.clone())],
@@ -85,7 +85,7 @@ enum Scope {
     One,
 }
 
-fn scope(case: &Table, key: &str) -> Scope {
+fn scope(case: &TomlTable, key: &str) -> Scope {
     let names = full_names(key);
     let (list, word) = match names[..] {
         [list, _, "direction" | "name"] if LISTS.contains(&list) => return Scope::Selector,
@@ -101,7 +101,7 @@ fn scope(case: &Table, key: &str) -> Scope {
 }
 
 /// Makes the changes, with the same result in whichever order different keys are given.
-pub fn apply_all<'i>(case: &mut Table<'i>, mut changes: Vec<Change<'i>>) -> Result<(), Mistake> {
+pub fn apply_all<'i>(case: &mut TomlTable<'i>, mut changes: Vec<Change<'i>>) -> Result<(), ParseError> {
     for (key, value) in changes.extract_if(.., |(key, _)| LISTS.contains(&key.as_str())) {
         assign(case, &key, &value)?;
     }
@@ -131,7 +131,7 @@ fn full_names(key: &str) -> Vec<&str> {
     [table_of(names[0]), &names].concat()
 }
 
-fn assign<'i>(case: &mut Table<'i>, key: &str, value: &Value<'i>) -> Result<(), Mistake> {
+fn assign<'i>(case: &mut TomlTable<'i>, key: &str, value: &TomlValue<'i>) -> Result<(), ParseError> {
     let names = full_names(key);
     let outcome = match names[..] {
         ["sender" | "receiver", ..] => put(case, &names, value)
@@ -141,7 +141,7 @@ fn assign<'i>(case: &mut Table<'i>, key: &str, value: &Value<'i>) -> Result<(), 
             let message = format!(
                 "`{name}` is no setting of a case, a link, a flow, a sender or a receiver: `tidewire cases NAME --full` shows them"
             );
-            Err(Mistake::new(value.span(), message))
+            Err(ParseError::new(value.span(), message))
         }
         _ => put(case, &names, value),
     };
@@ -150,9 +150,9 @@ fn assign<'i>(case: &mut Table<'i>, key: &str, value: &Value<'i>) -> Result<(), 
         Ok(false) => {
             let name = names[names.len() - 1];
             let message = format!("{name} is not set, so there is nothing to clear");
-            Err(Mistake::new(value.span(), message))
+            Err(ParseError::new(value.span(), message))
         }
-        Err(mistake) => Err(Mistake::new(value.span(), mistake.message)),
+        Err(mistake) => Err(ParseError::new(value.span(), mistake.message)),
     }
 }
 
@@ -180,11 +180,11 @@ fn table_in_flow(name: &str) -> &'static [&'static str] {
 /// Sets a key in the tables of a list: those that the first name picks, or else all of them.
 /// Returns false if it was to clear a key that none of them has.
 fn put_in_list<'i>(
-    case: &mut Table<'i>,
+    case: &mut TomlTable<'i>,
     list: &str,
     names: &[&str],
-    value: &Value<'i>,
-) -> Result<bool, Mistake> {
+    value: &TomlValue<'i>,
+) -> Result<bool, ParseError> {
     let place = value.span();
     let tables = document::list_in(case, list)?;
     let (picked, names) = match pick(tables, names[0]) {
@@ -192,11 +192,11 @@ fn put_in_list<'i>(
         None => ((0..tables.len()).collect(), names),
     };
     let Some(first) = names.first() else {
-        return Err(Mistake::new(place, format!("name a setting of the {list} as well")));
+        return Err(ParseError::new(place, format!("name a setting of the {list} as well")));
     };
     if picked.is_empty() || picked[0] >= tables.len() {
         let next = tables.len() + 1;
-        return Err(Mistake::new(
+        return Err(ParseError::new(
             place,
             format!("the case has no such {list}: {list}.{next}.KEY adds one"),
         ));
@@ -208,7 +208,7 @@ fn put_in_list<'i>(
 }
 
 /// The indices that a number, a direction or a name stands for, if `word` is one of those.
-fn pick(tables: &[Value], word: &str) -> Option<Vec<usize>> {
+fn pick(tables: &[TomlValue], word: &str) -> Option<Vec<usize>> {
     if let Ok(number) = word.parse::<usize>() {
         return Some(Vec::from_iter(number.checked_sub(1)));
     }
@@ -223,7 +223,7 @@ fn pick(tables: &[Value], word: &str) -> Option<Vec<usize>> {
 }
 
 /// Returns false if it was to clear a key that is not set.
-fn put<'i>(table: &mut Table<'i>, names: &[&str], value: &Value<'i>) -> Result<bool, Mistake> {
+fn put<'i>(table: &mut TomlTable<'i>, names: &[&str], value: &TomlValue<'i>) -> Result<bool, ParseError> {
     let place = value.span();
     let name = names[0].replace('-', "_");
     if names.len() > 1 {

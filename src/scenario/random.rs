@@ -36,8 +36,8 @@ const DISCIPLINES: [&str; 11] = {
     let tail = "drop-tail";
     [tail, tail, "codel", tail, tail, "l4s", tail, "pie", tail, "fq-codel", tail]
 };
-const COMPANIES: [Company; 12] = {
-    use Company::*;
+const COMPANIES: [CrossTraffic; 12] = {
+    use CrossTraffic::*;
     [Nobody, Nobody, Joiners, Tcp, Nobody, ShortTcp, Nobody, Joiners, Nobody, Tcp, Nobody, Udp]
 };
 
@@ -49,7 +49,7 @@ enum Shape {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Company {
+enum CrossTraffic {
     Nobody,
     Joiners,
     Tcp,
@@ -91,11 +91,11 @@ impl RandomPath {
     /// The case's file.
     pub fn text(self) -> String {
         let (number, company) = (self.0, self.turn(&COMPANIES));
-        let dice = &mut Dice(Seed(number.into()).branch("random path", 0).random());
+        let dice = &mut StableRng(Seed(number.into()).branch("random path", 0).random());
         let (delay, jitter) = (dice.pick(&DELAYS_MS), dice.pick(&JITTERS_MS));
         let transit = format!("delay = \"{delay}ms\"\njitter = \"{jitter}ms\"\n");
         let queue_ms = dice.pick(&QUEUES_MS);
-        let capacity = Capacity::draw(self.turn(&SHAPES), company, dice);
+        let capacity = RandomCapacity::draw(self.turn(&SHAPES), company, dice);
         let discipline = self.turn(&DISCIPLINES);
         let ecn = if discipline != "drop-tail" && dice.one_in(2) { "ecn = true\n" } else { "" };
         let (loss, loss_back) = losses(dice);
@@ -121,9 +121,9 @@ impl RandomPath {
 }
 
 /// Draws from the generator's raw numbers, which no version of `rand` changes.
-struct Dice(Random);
+struct StableRng(Random);
 
-impl Dice {
+impl StableRng {
     fn roll(&mut self, range: RangeInclusive<usize>) -> usize {
         range.start() + self.0.next_u32() as usize % (range.end() - range.start() + 1)
     }
@@ -137,17 +137,17 @@ impl Dice {
     }
 }
 
-struct Capacity {
+struct RandomCapacity {
     line: String,
     least_kbps: usize,
     most_kbps: usize,
 }
 
-impl Capacity {
-    fn draw(shape: Shape, company: Company, dice: &mut Dice) -> Self {
+impl RandomCapacity {
+    fn draw(shape: Shape, company: CrossTraffic, dice: &mut StableRng) -> Self {
         // A shared link leaves each flow room for its minimum rate, and a cell peaks at a few times
         // its mean.
-        let least_kbps = if company == Company::Nobody { 200 } else { 600 };
+        let least_kbps = if company == CrossTraffic::Nobody { 200 } else { 600 };
         let range =
             if shape == Shape::Cellular { least_kbps.max(400)..=3000 } else { least_kbps..=6000 };
         let choices: Vec<_> =
@@ -165,7 +165,7 @@ impl Capacity {
     }
 
     /// A step every 8 to 20 s, by up to a factor of 4, and none in the last 8 s.
-    fn steps(first: usize, choices: &[usize], dice: &mut Dice) -> Self {
+    fn steps(first: usize, choices: &[usize], dice: &mut StableRng) -> Self {
         let (mut at, mut kbps, mut least_kbps, mut most_kbps) = (0, first, first, first);
         let mut steps = Vec::new();
         while at <= DURATION_S - 8 {
@@ -180,7 +180,7 @@ impl Capacity {
 }
 
 /// The lines of the forward link and of the backward one.
-fn losses(dice: &mut Dice) -> (String, String) {
+fn losses(dice: &mut StableRng) -> (String, String) {
     if !dice.one_in(3) {
         return Default::default();
     }
@@ -193,22 +193,22 @@ fn losses(dice: &mut Dice) -> (String, String) {
 }
 
 /// The tables of the traffic that the first flow meets.
-fn others(company: Company, least_kbps: usize, dice: &mut Dice) -> String {
+fn others(company: CrossTraffic, least_kbps: usize, dice: &mut StableRng) -> String {
     let algorithm = format!("algorithm = \"{}\"", dice.pick(&["reno", "cubic"]));
     let (start, stop) = (dice.roll(0..=15), dice.pick(&[40, DURATION_S]));
     let (kind, rest) = match company {
-        Company::Nobody => return String::new(),
-        Company::Joiners => {
+        CrossTraffic::Nobody => return String::new(),
+        CrossTraffic::Joiners => {
             let late = |_| format!("\n[[flow]]\nstart = {}\n", start + 5 + 5 * dice.roll(0..=2));
             return (0..1 + start % 2).map(late).collect();
         }
-        Company::Tcp => ("tcp", algorithm),
-        Company::ShortTcp => {
+        CrossTraffic::Tcp => ("tcp", algorithm),
+        CrossTraffic::ShortTcp => {
             let sources = dice.roll(2..=6);
             let downloads = "connections = 1\nmin_bytes = 30000\nmax_bytes = 50000\nidle = 5";
             ("short-tcp", format!("{algorithm}\ncount = {sources}\n{downloads}"))
         }
-        Company::Udp => ("udp", format!("rate = \"{}k\"", least_kbps * dice.roll(2..=5) / 10)),
+        CrossTraffic::Udp => ("udp", format!("rate = \"{}k\"", least_kbps * dice.roll(2..=5) / 10)),
     };
     format!("\n[[competitor]]\nkind = \"{kind}\"\nstart = {start}\nstop = {stop}\n{rest}\n")
 }

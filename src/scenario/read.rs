@@ -9,8 +9,8 @@ use toml::Spanned;
 use toml::de::{DeValue, Deserializer, ValueDeserializer};
 
 use super::case::FORMAT;
-use super::document::{self, Mistake, NOWHERE, Place, Table};
-use super::{BuiltIn, Case, Fault, FlowSettings, Override, overrides};
+use super::document::{self, ParseError, NOWHERE, SourceLocation, TomlTable};
+use super::{BuiltIn, Case, ValidationError, FlowSettings, Override, overrides};
 use crate::model::{ReceiverSettings, SenderSettings, text};
 
 /// Room for tens of thousands of capacity steps. A longer series belongs in a trace.
@@ -25,7 +25,7 @@ const LOOKALIKES: [char; 5] = ['\u{a0}', '“', '”', '‘', '’'];
 pub struct CaseError(String);
 
 /// A caller's own test of a case, for what this module cannot know, such as a controller's name.
-pub type Check<'c> = &'c dyn Fn(&Case) -> Result<(), Fault>;
+pub type Check<'c> = &'c dyn Fn(&Case) -> Result<(), ValidationError>;
 
 impl Case {
     /// A built-in case by its name, or a file. `check` may find more faults, which get their line.
@@ -106,7 +106,7 @@ impl Case {
             overrides::apply_all(&mut table, changes.collect())?;
             from_table(table, Path::new(""), &|case| case.check_path().and_then(|()| check(case)))
         };
-        let mut case = build().map_err(|Mistake { place, message }| {
+        let mut case = build().map_err(|ParseError { place, message }| {
             CaseError(match overrides.get(place.start) {
                 Some(change) => format!("--set {change}: {message}"),
                 None => format!("case {}: {message}", self.name),
@@ -117,7 +117,7 @@ impl Case {
     }
 
     /// The case that this one is compared with, if it has one.
-    pub fn reference_case(&self) -> Result<Option<Self>, Fault> {
+    pub fn reference_case(&self) -> Result<Option<Self>, ValidationError> {
         if self.reference.is_empty() {
             return Ok(None);
         }
@@ -131,7 +131,7 @@ impl Case {
             }
             from_table(table, Path::new(""), &|_| Ok(()))
         };
-        let case = build().map_err(|mistake| Fault::new("reference", mistake.message))?;
+        let case = build().map_err(|mistake| ValidationError::new("reference", mistake.message))?;
         Ok(Some(Self { name: format!("{}-reference", self.name), ..case }))
     }
 
@@ -175,11 +175,11 @@ fn from_text(text: &str, file: &Path, check: Check) -> Result<(Case, FlowSetting
         let shared = ["sender", "receiver"]
             .into_iter()
             .filter_map(|name| Some((document::key(name, &NOWHERE), table.get(name)?.clone())));
-        let shared = Deserializer::from(Spanned::new(NOWHERE, Table::from_iter(shared)));
+        let shared = Deserializer::from(Spanned::new(NOWHERE, TomlTable::from_iter(shared)));
         let case = from_table(table, file.parent().unwrap_or(file), check)?;
         Ok((case, FlowSettings::deserialize(shared)?))
     };
-    build().map_err(|Mistake { place, message }| {
+    build().map_err(|ParseError { place, message }| {
         CaseError(match line_of(text, &place) {
             Some(line) => {
                 let pasted =
@@ -193,20 +193,20 @@ fn from_text(text: &str, file: &Path, check: Check) -> Result<(Case, FlowSetting
     })
 }
 
-fn line_of(text: &str, place: &Place) -> Option<usize> {
+fn line_of(text: &str, place: &SourceLocation) -> Option<usize> {
     let before = text.as_bytes().get(..place.start)?;
     Some(1 + before.iter().filter(|&&byte| byte == b'\n').count())
 }
 
 /// The text as a tree, laid over its `base` and changed by its `[set]`.
-fn expand(text: &str) -> Result<Table<'_>, Mistake> {
+fn expand(text: &str) -> Result<TomlTable<'_>, ParseError> {
     let mut table = document::parse(text)?;
     check_format(&table)?;
     if let Some(base) = table.remove("base") {
         let Some(base) = base.get_ref().as_str().and_then(BuiltIn::named) else {
             let message =
                 "base must be a built-in case's name, in quotes: `tidewire cases` lists them";
-            return Err(Mistake::new(base.span(), message));
+            return Err(ParseError::new(base.span(), message));
         };
         inherit(&mut table, document::placed_table(&expand(base.text)?, &NOWHERE))?;
     }
@@ -223,15 +223,15 @@ fn expand(text: &str) -> Result<Table<'_>, Mistake> {
 }
 
 /// Comes first, as a file of another format may be wrong in every other line too.
-fn check_format(table: &Table) -> Result<(), Mistake> {
+fn check_format(table: &TomlTable) -> Result<(), ParseError> {
     let Some(format) = table.get("format") else {
-        return Err(Mistake::new(
+        return Err(ParseError::new(
             NOWHERE,
             format!("a case file must begin with `format = {FORMAT}`"),
         ));
     };
     if u32::deserialize(ValueDeserializer::from(format.clone())) != Ok(FORMAT) {
-        return Err(Mistake::new(
+        return Err(ParseError::new(
             format.span(),
             format!("this tidewire reads only `format = {FORMAT}`, without quotes"),
         ));
@@ -240,12 +240,12 @@ fn check_format(table: &Table) -> Result<(), Mistake> {
 }
 
 /// Takes from `base` what `table` leaves unsaid, and the expectations that it does not restate.
-fn inherit<'i>(table: &mut Table<'i>, mut base: Table<'i>) -> Result<(), Mistake> {
+fn inherit<'i>(table: &mut TomlTable<'i>, mut base: TomlTable<'i>) -> Result<(), ParseError> {
     let has_own = table.contains_key("expect");
     let own = document::list_in(table, "expect")?;
     // `expect = []` asks for none.
     if !has_own || !own.is_empty() {
-        let name = |value: &document::Value| {
+        let name = |value: &document::TomlValue| {
             value.get_ref().get("name")?.get_ref().as_str().map(String::from)
         };
         let inherited = document::list_in(&mut base, "expect")?.iter();
@@ -259,7 +259,7 @@ fn inherit<'i>(table: &mut Table<'i>, mut base: Table<'i>) -> Result<(), Mistake
     Ok(())
 }
 
-fn from_table(mut table: Table, folder: &Path, check: Check) -> Result<Case, Mistake> {
+fn from_table(mut table: TomlTable, folder: &Path, check: Check) -> Result<Case, ParseError> {
     check_format(&table)?;
     for list in overrides::LISTS {
         document::list_in(&mut table, list)?;
@@ -276,18 +276,18 @@ fn from_table(mut table: Table, folder: &Path, check: Check) -> Result<Case, Mis
     }
     case.check()
         .and_then(|()| check(&case))
-        .map_err(|fault| Mistake::new(document::place_of(&table, &fault.key), fault.to_string()))?;
+        .map_err(|fault| ParseError::new(document::place_of(&table, &fault.key), fault.to_string()))?;
     Ok(case)
 }
 
 /// Makes the case's `[sender]` or `[receiver]` the default of each flow's.
 fn share_with_flows<T: serde::de::DeserializeOwned>(
-    table: &mut Table,
+    table: &mut TomlTable,
     name: &str,
-) -> Result<(), Mistake> {
+) -> Result<(), ParseError> {
     let Some(shared) = table.remove(name) else { return Ok(()) };
     T::deserialize(ValueDeserializer::from(shared.clone()))?;
-    let defaults = Table::from_iter([(document::key(name, &shared.span()), shared)]);
+    let defaults = TomlTable::from_iter([(document::key(name, &shared.span()), shared)]);
     for flow in document::list_in(table, "flow")?.iter_mut() {
         if let DeValue::Table(flow) = flow.get_mut() {
             document::fill(flow, &defaults);

@@ -3,48 +3,48 @@
 use rand::RngExt;
 
 use super::outlet::Outlet;
-use super::port::Port;
-use super::presence::Presence;
-use super::receiver::{Envelope, Receiver};
-use super::reporter::{Halves, Reporter};
-use super::schedule::Schedule;
+use super::port::UdpTransport;
+use super::peer_state::PeerState;
+use super::receiver::{PacketMeta, Receiver};
+use super::rtcp_sender::{Halves, RtcpSender};
+use super::rtcp_timer::RtcpTimer;
 use super::sender::Sender;
-use super::{Ending, EndpointSettings, Output, SettingsError, Status};
+use super::{EndReason, EndpointConfig, Output, ConfigError, Status};
 use crate::control::Builder;
 use crate::model::event::{BreakerAction, BreakerNotice, ReceiverEvent, SenderEvent};
 use crate::model::*;
-use crate::wire::{Glance, Rtcp};
+use crate::wire::{PacketHeader, Rtcp};
 
 /// One end of a call. After each `handle_*`, drain [`Self::poll_output`] and ask for the
 /// [`Self::deadline`] again.
 pub struct Endpoint {
-    formats: Formats,
+    formats: NegotiatedParams,
     outlet: Outlet,
     halves: Halves,
-    schedule: Schedule,
-    reporter: Reporter,
+    schedule: RtcpTimer,
+    reporter: RtcpSender,
     /// The latest time that it was told.
     now: Time,
-    presence: Presence,
+    presence: PeerState,
     ended: bool,
 }
 
 impl Endpoint {
     /// An endpoint whose controller runs in this process.
     #[cfg(any(test, fuzzing))]
-    pub fn new(settings: EndpointSettings, seed: Seed, now: Time) -> Result<Self, SettingsError> {
+    pub fn new(settings: EndpointConfig, seed: Seed, now: Time) -> Result<Self, ConfigError> {
         Self::with(crate::control::controller, settings, seed, now)
     }
 
     /// An endpoint whose controller `build` makes.
     pub fn with(
         build: Builder,
-        settings: EndpointSettings,
+        settings: EndpointConfig,
         seed: Seed,
         now: Time,
-    ) -> Result<Self, SettingsError> {
+    ) -> Result<Self, ConfigError> {
         settings.check()?;
-        let EndpointSettings { sender, receiver, formats, port } = settings;
+        let EndpointConfig { sender, receiver, formats, port } = settings;
         let mut random = seed.branch("identity", 0).random();
         let sender = sender
             .map(|sending| Sender::new(sending, &formats, seed.branch("sender", 0), now, build));
@@ -53,13 +53,13 @@ impl Endpoint {
             sender.as_ref().map_or_else(|| Ssrc(random.random_range(2..=u32::MAX)), Sender::ssrc);
         let receiver = receiver.map(|settings| Receiver::new(settings, ssrc)).transpose()?;
         Ok(Self {
-            outlet: Outlet::new(Port::new(port, &formats, now)),
+            outlet: Outlet::new(UdpTransport::new(port, &formats, now)),
             halves: Halves { sender, receiver },
-            schedule: Schedule::new(seed.branch("reports", 0)),
-            reporter: Reporter::new(ssrc, &formats, &mut random),
+            schedule: RtcpTimer::new(seed.branch("reports", 0)),
+            reporter: RtcpSender::new(ssrc, &formats, &mut random),
             formats,
             now,
-            presence: Presence::Awaited,
+            presence: PeerState::Awaited,
             ended: false,
         })
     }
@@ -81,7 +81,7 @@ impl Endpoint {
     pub fn handle_datagram(&mut self, arrival: Time, datagram: Datagram) {
         let Some(now) = self.tick(arrival) else { return };
         let envelope =
-            Envelope { wire: datagram.ip_size(), ecn: datagram.ecn, lane: datagram.lane };
+            PacketMeta { wire: datagram.ip_size(), ecn: datagram.ecn, lane: datagram.lane };
         let Some(admitted) = self.outlet.port.admit(arrival, datagram) else { return };
         let packets = if admitted.is_rtcp { Rtcp::parse(&admitted.plain) } else { None };
         if self.presence.is_straggler(now, &admitted.plain) {
@@ -93,7 +93,7 @@ impl Endpoint {
                 sender.change_peer(now, &self.formats, &mut self.outlet);
             }
         }
-        if let Some((packets, glance)) = packets.zip(Glance::at(&admitted.plain)) {
+        if let Some((packets, glance)) = packets.zip(PacketHeader::peek(&admitted.plain)) {
             self.handle_rtcp(arrival, glance.ssrc, &packets);
         } else if let (false, Some(receiver)) = (admitted.is_rtcp, &mut self.halves.receiver) {
             receiver.handle_rtp(arrival, admitted.plain, envelope, &self.formats, &mut self.outlet);
@@ -112,7 +112,7 @@ impl Endpoint {
             receiver.end_run(now, &mut self.outlet);
         }
         self.schedule.stop();
-        self.presence = Presence::Awaited;
+        self.presence = PeerState::Awaited;
     }
 
     fn handle_rtcp(&mut self, arrival: Time, from: Ssrc, packets: &[Rtcp]) {
@@ -162,14 +162,14 @@ impl Endpoint {
         let stays = self.halves.receiver.as_ref().is_some_and(Receiver::stays);
         // A peer that gives a reason, such as a breaker's trip, is not restarting.
         if !stays && (self.halves.sender.is_none() || reason.is_some()) {
-            return self.end(now, Ending::PeerLeft);
+            return self.end(now, EndReason::PeerLeft);
         }
         self.forget_peer(now);
         if let Some(sender) = &mut self.halves.sender {
             sender.handle_bye();
         }
         self.outlet.port.release();
-        self.presence = Presence::departed(now, ssrcs, stays);
+        self.presence = PeerState::departed(now, ssrcs, stays);
     }
 
     /// Does what any input may have made due.
@@ -199,7 +199,7 @@ impl Endpoint {
             self.heed(now, notice);
         }
         if let Some(failure) = self.halves.sender.as_ref().and_then(Sender::failure) {
-            self.end(now, Ending::Failed(failure));
+            self.end(now, EndReason::Failed(failure));
         }
     }
 
@@ -219,7 +219,7 @@ impl Endpoint {
 
     fn heed(&mut self, now: Time, notice: BreakerNotice) {
         if notice.action == BreakerAction::Tripped {
-            self.end(now, Ending::Tripped(notice));
+            self.end(now, EndReason::Tripped(notice));
         } else {
             self.outlet
                 .push(Output::Warning(format!("{} breaker: {}", notice.breaker, notice.message)));
@@ -227,7 +227,7 @@ impl Endpoint {
     }
 
     /// A picture was captured. Encode it as ordered, or without an order, skip it.
-    pub fn handle_capture(&mut self, now: Time, captured: Time) -> Option<EncodeOrder> {
+    pub fn handle_capture(&mut self, now: Time, captured: Time) -> Option<EncodeRequest> {
         let now = self.tick(now)?;
         self.halves.sender.as_mut()?.handle_capture(now, captured, &mut self.outlet)
     }
@@ -270,7 +270,7 @@ impl Endpoint {
     pub fn handle_timeout(&mut self, now: Time) {
         let Some(now) = self.tick(now) else { return };
         if now >= self.presence.deadline() {
-            return self.end(now, Ending::PeerLeft);
+            return self.end(now, EndReason::PeerLeft);
         }
         if now >= self.outlet.port.deadline() {
             self.outlet.port.handle_timeout(now);
@@ -328,17 +328,17 @@ impl Endpoint {
         if let Some(sender) = &mut self.halves.sender {
             sender.flush(now, &mut self.outlet);
         }
-        self.end(now, Ending::Closed);
+        self.end(now, EndReason::Closed);
     }
 
-    fn end(&mut self, now: Time, ending: Ending) {
+    fn end(&mut self, now: Time, ending: EndReason) {
         if std::mem::replace(&mut self.ended, true) {
             return;
         }
-        if ending != Ending::PeerLeft && self.halves.is_active() {
+        if ending != EndReason::PeerLeft && self.halves.is_active() {
             let reason = match &ending {
-                Ending::Tripped(notice) => Some(format!("{} circuit breaker", notice.breaker)),
-                Ending::Failed(_) => Some("its controller failed".into()),
+                EndReason::Tripped(notice) => Some(format!("{} circuit breaker", notice.breaker)),
+                EndReason::Failed(_) => Some("its controller failed".into()),
                 _ => None,
             };
             self.reporter.send_bye(now, reason, &mut self.halves, &mut self.outlet);
@@ -358,7 +358,7 @@ impl Endpoint {
     }
 
     /// The streams that it sends, or will send.
-    pub fn sent_streams(&self) -> Vec<event::Stream> {
+    pub fn sent_streams(&self) -> Vec<event::StreamLabel> {
         self.halves.sender.as_ref().map_or_else(Vec::new, Sender::streams)
     }
 

@@ -8,19 +8,19 @@ mod endpoint;
 mod outlet;
 mod output;
 mod port;
-mod presence;
+mod peer_state;
 mod receiver;
-mod reporter;
-mod schedule;
+mod rtcp_sender;
+mod rtcp_timer;
 mod sender;
-mod settings;
+mod config;
 #[cfg(test)]
 pub(crate) mod tests;
 
 pub use endpoint::Endpoint;
-pub use output::{Ending, Output, ReceiverStatus, SenderStatus, Status};
-pub use port::{Peer, PortSettings};
-pub use settings::{EndpointSettings, Sending, SettingsError};
+pub use output::{EndReason, Output, ReceiverStatus, SenderStatus, Status};
+pub use port::{Peer, TransportConfig};
+pub use config::{EndpointConfig, SendConfig, ConfigError};
 
 use crate::model::Span;
 

@@ -5,22 +5,22 @@ use std::collections::VecDeque;
 use bytes::Bytes;
 
 use super::Output;
-use super::port::{Port, PortOutput};
+use super::port::{UdpTransport, TransportOutput};
 use crate::model::event::{ReceiverEvent, Record, SenderEvent, Stamped};
-use crate::model::{DataSize, Datagram, Ecn, Lane, Ssrc, Time};
+use crate::model::{DataSize, Datagram, Ecn, Component, Ssrc, Time};
 
 pub struct Outlet {
-    pub port: Port,
+    pub port: UdpTransport,
     outputs: VecDeque<Output>,
 }
 
 impl Outlet {
-    pub fn new(port: Port) -> Self {
+    pub fn new(port: UdpTransport) -> Self {
         Self { port, outputs: VecDeque::new() }
     }
 
     /// Returns the size with every header down to IP's, unless the port held the packet back.
-    pub fn transmit(&mut self, now: Time, lane: Lane, ecn: Ecn, plain: Bytes) -> Option<DataSize> {
+    pub fn transmit(&mut self, now: Time, lane: Component, ecn: Ecn, plain: Bytes) -> Option<DataSize> {
         let datagram = Datagram { ecn, ..self.port.seal(now, lane, plain)? };
         let size = datagram.ip_size();
         self.push(Output::Transmit(datagram));
@@ -41,8 +41,8 @@ impl Outlet {
 
     pub fn pop(&mut self) -> Option<Output> {
         match self.port.poll_output() {
-            Some(PortOutput::Transmit(datagram)) => Some(Output::Transmit(datagram)),
-            Some(PortOutput::Warning(warning)) => Some(Output::Warning(warning)),
+            Some(TransportOutput::Transmit(datagram)) => Some(Output::Transmit(datagram)),
+            Some(TransportOutput::Warning(warning)) => Some(Output::Warning(warning)),
             None => self.outputs.pop_front(),
         }
     }

@@ -15,12 +15,12 @@ pub enum Output {
     /// Something that the user should know.
     Warning(String),
     /// The last output.
-    Ended(Ending),
+    Ended(EndReason),
 }
 
 /// Why an endpoint stopped.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Ending {
+pub enum EndReason {
     /// Its driver closed it.
     Closed,
     /// The peer said BYE.

@@ -2,24 +2,24 @@
 
 use std::net::SocketAddr;
 
-use super::Footage;
+use super::SourceMedia;
 use crate::model::{Direction, Seed, Span};
 use crate::path::{ClockSettings, Route};
 use crate::scenario::{Case, DRAIN, FlowSettings};
-use crate::session::{EndpointSettings, Peer, Sending};
+use crate::session::{EndpointConfig, Peer, SendConfig};
 
 /// Two endpoints and the way between them.
 #[derive(Debug, Clone)]
-pub struct Call {
+pub struct CaseCall {
     pub start: Span,
     pub route: Route,
     /// The caller, and the end that listens for it.
-    pub ends: [End; 2],
+    pub ends: [CaseEndpoint; 2],
 }
 
-/// One end of a [`Call`]. Flows are named by their index in the case.
+/// One end of a [`CaseCall`]. Flows are named by their index in the case.
 #[derive(Debug, Clone)]
-pub struct End {
+pub struct CaseEndpoint {
     pub sends: Option<usize>,
     pub receives: Option<usize>,
     /// The way that its datagrams go.
@@ -38,7 +38,7 @@ pub enum Cue {
     HangUp,
 }
 
-impl Call {
+impl CaseCall {
     /// The calls that begin before the case ends.
     pub fn all(case: &Case) -> Vec<Self> {
         let flows = case.flows.iter().enumerate();
@@ -49,7 +49,7 @@ impl Call {
 
     fn new(case: &Case, index: usize, flow: &FlowSettings) -> Self {
         let answer = case.flows.iter().position(|other| other.answers == Some(index + 1));
-        let end = |role, sends: Option<usize>, receives, direction, clock| End {
+        let end = |role, sends: Option<usize>, receives, direction, clock| CaseEndpoint {
             sends,
             receives,
             direction,
@@ -65,16 +65,16 @@ impl Call {
     }
 }
 
-impl End {
+impl CaseEndpoint {
     /// The endpoint's settings. Without a `peer` it listens.
     pub fn settings(
         &self,
         case: &Case,
-        footage: &Footage,
+        footage: &SourceMedia,
         peer: Option<SocketAddr>,
-    ) -> EndpointSettings {
-        let mut settings = EndpointSettings {
-            sender: self.sends.map(|flow| Sending {
+    ) -> EndpointConfig {
+        let mut settings = EndpointConfig {
+            sender: self.sends.map(|flow| SendConfig {
                 settings: case.flows[flow].sender.clone(),
                 source: footage.clip.format(),
                 audio: footage.audio.is_some() && case.flows[flow].audio,
@@ -92,7 +92,7 @@ impl End {
                 }
                 receiver
             }),
-            ..EndpointSettings::default()
+            ..EndpointConfig::default()
         };
         settings.port.peer = peer.map(|rtp| Peer { rtp, rtcp: None });
         settings

@@ -4,15 +4,15 @@ use std::net::{Ipv4Addr, SocketAddr};
 
 use bytes::Bytes;
 
-use super::camera::Camera;
-use super::stage::{EPOCH, Stage};
-use super::{Cue, End, Footage, SimError};
-use crate::external;
+use super::capture::SimCapture;
+use super::world::{EPOCH, World};
+use super::{Cue, CaseEndpoint, SourceMedia, SimError};
+use crate::exec;
 use crate::media::{Decoded, VideoDecoder};
-use crate::model::{Datagram, Lane, ReceivedVideo, Span, Time};
+use crate::model::{Datagram, Component, ReceivedVideo, Span, Time};
 use crate::path::{Content, Delivery, FlowId, Packet};
 use crate::scenario::Case;
-use crate::session::{Ending, Endpoint, Output};
+use crate::session::{EndReason, Endpoint, Output};
 
 /// Each call has a way of its own through the path, so all can use the same two addresses.
 const CALLER: SocketAddr = address(1);
@@ -24,12 +24,12 @@ const fn address(host: u8) -> SocketAddr {
 }
 
 /// Its methods take and give the path's time, and its endpoint sees only the host's own.
-pub struct Host {
-    end: End,
+pub struct SimHost {
+    end: CaseEndpoint,
     way: FlowId,
     peer: SocketAddr,
     endpoint: Endpoint,
-    camera: Option<Camera>,
+    camera: Option<SimCapture>,
     /// Absent where there are no pictures to decode.
     decoder: Option<VideoDecoder>,
     cues_given: usize,
@@ -38,11 +38,11 @@ pub struct Host {
     deadline: Time,
 }
 
-impl Host {
+impl SimHost {
     pub fn new(
         case: &Case,
-        footage: &Footage,
-        end: End,
+        footage: &SourceMedia,
+        end: CaseEndpoint,
         is_caller: bool,
         way: FlowId,
         start: Span,
@@ -50,12 +50,12 @@ impl Host {
         let local = end.clock.to_local(EPOCH, EPOCH + start);
         let peer = if is_caller { LISTENER } else { CALLER };
         let settings = end.settings(case, footage, is_caller.then_some(peer));
-        let camera = end.sends.map(|flow| Camera::new(footage, &case.flows[flow], end.seed, local));
+        let camera = end.sends.map(|flow| SimCapture::new(footage, &case.flows[flow], end.seed, local));
         let watched = end.receives.filter(|_| footage.clip.has_pictures());
         let decoder =
             watched.map(|flow| footage.decoder(case.flows[flow].sender.codec)).transpose()?;
         Ok(Self {
-            endpoint: Endpoint::with(external::in_step, settings, end.seed, local)?,
+            endpoint: Endpoint::with(exec::in_step, settings, end.seed, local)?,
             camera: camera.transpose()?,
             decoder,
             end,
@@ -80,15 +80,15 @@ impl Host {
         &mut self,
         now: Time,
         delivery: Delivery<Bytes>,
-        stage: &mut Stage,
+        stage: &mut World,
     ) -> Result<(), SimError> {
         let Delivery { ecn, body: payload, .. } = delivery;
-        let datagram = Datagram { lane: Lane::Video, remote: self.peer, ecn, payload };
+        let datagram = Datagram { lane: Component::Video, remote: self.peer, ecn, payload };
         self.endpoint.handle_datagram(self.local(now), datagram);
         self.act(now, stage)
     }
 
-    pub fn handle_timeout(&mut self, now: Time, stage: &mut Stage) -> Result<(), SimError> {
+    pub fn handle_timeout(&mut self, now: Time, stage: &mut World) -> Result<(), SimError> {
         let local = self.local(now);
         if let Some((_, cue)) = self.next_cue().filter(|cue| cue.0 <= now) {
             self.cues_given += 1;
@@ -104,7 +104,7 @@ impl Host {
     }
 
     /// Ends the call, unless it has ended or has not begun.
-    pub fn finish(&mut self, now: Time, stage: &mut Stage) -> Result<(), SimError> {
+    pub fn finish(&mut self, now: Time, stage: &mut World) -> Result<(), SimError> {
         if self.has_ended || now < self.start {
             return Ok(());
         }
@@ -132,7 +132,7 @@ impl Host {
     }
 
     /// Does what the endpoint asks for, and works out when to come back.
-    fn act(&mut self, now: Time, stage: &mut Stage) -> Result<(), SimError> {
+    fn act(&mut self, now: Time, stage: &mut World) -> Result<(), SimError> {
         while let Some(output) = self.endpoint.poll_output() {
             match output {
                 Output::Transmit(datagram) => {
@@ -154,11 +154,11 @@ impl Host {
                     stage.log(record, self.end.clock);
                 }
                 Output::Warning(text) => stage.notices.add(&self.end, &text),
-                Output::Ended(Ending::Failed(why)) => return Err(SimError::Controller(why)),
+                Output::Ended(EndReason::Failed(why)) => return Err(SimError::Controller(why)),
                 Output::Ended(_) => self.has_ended = true,
             }
         }
-        let camera = self.camera.as_ref().map_or(Time::NEVER, Camera::deadline);
+        let camera = self.camera.as_ref().map_or(Time::NEVER, SimCapture::deadline);
         let own = self.end.clock.to_path(EPOCH, self.endpoint.deadline().min(camera));
         let cue = self.next_cue().map_or(Time::NEVER, |cue| cue.0);
         self.deadline = if self.has_ended { Time::NEVER } else { own.min(cue) };
@@ -169,7 +169,7 @@ impl Host {
         &mut self,
         now: Time,
         frame: &ReceivedVideo,
-        stage: &mut Stage,
+        stage: &mut World,
     ) -> Result<(), SimError> {
         if let Some(recorder) = stage.recorder(self.end.receives) {
             recorder.video(frame)?;

@@ -2,16 +2,16 @@
 //! decides nothing about the media. A case's seed fixes all that it puts on record.
 
 mod call;
-mod camera;
-mod footage;
+mod capture;
+mod source_media;
 mod host;
-mod notices;
-mod screen;
+mod warnings;
+mod quality_scorer;
 mod simulation;
-mod stage;
+mod world;
 
-pub use call::{Call, Cue, End};
-pub use footage::Footage;
-pub use notices::Notices;
-pub use screen::Screen;
-pub use simulation::{Progress, SimError, Simulation};
+pub use call::{CaseCall, Cue, CaseEndpoint};
+pub use source_media::SourceMedia;
+pub use warnings::RunWarnings;
+pub use quality_scorer::QualityScorer;
+pub use simulation::{SimProgress, SimError, Simulation};

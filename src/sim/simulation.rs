@@ -4,15 +4,15 @@ use std::ops::ControlFlow;
 
 use bytes::Bytes;
 
-use super::host::Host;
-use super::stage::{EPOCH, Stage};
-use super::{Call, Footage, Notices, Screen};
-use crate::media::{MediaError, Recorder};
+use super::host::SimHost;
+use super::world::{EPOCH, World};
+use super::{CaseCall, SourceMedia, RunWarnings, QualityScorer};
+use crate::media::{MediaError, MediaRecorder};
 use crate::model::{Span, Time};
 use crate::path::{ClockSettings, Path, PathError};
 use crate::record::Logger;
 use crate::scenario::Case;
-use crate::session::SettingsError;
+use crate::session::ConfigError;
 
 /// How much of a case passes between two reports of progress.
 const PROGRESS_INTERVAL: Span = Span::millis(500);
@@ -21,7 +21,7 @@ const PROGRESS_INTERVAL: Span = Span::millis(500);
 const MAX_STEPS_AT_ONCE: u32 = 1_000_000;
 
 /// Hears how much of the case has been played, and may end it early.
-pub type Progress<'p> = &'p mut dyn FnMut(Span) -> ControlFlow<()>;
+pub type SimProgress<'p> = &'p mut dyn FnMut(Span) -> ControlFlow<()>;
 
 /// Why a case could not be played.
 #[derive(Debug, thiserror::Error)]
@@ -31,7 +31,7 @@ pub enum SimError {
     #[error(transparent)]
     Path(#[from] PathError),
     #[error(transparent)]
-    Settings(#[from] SettingsError),
+    Settings(#[from] ConfigError),
     #[error(
         "virtual time stands still at {0}: a deadline does not move on, which is a bug in tidewire"
     )]
@@ -43,22 +43,22 @@ pub enum SimError {
 /// A case that is ready to be played: all that can refuse to start has started.
 pub struct Simulation {
     path: Path<Bytes>,
-    hosts: Vec<Host>,
-    screens: Vec<(Screen, ClockSettings)>,
+    hosts: Vec<SimHost>,
+    screens: Vec<(QualityScorer, ClockSettings)>,
     end: Time,
 }
 
 impl Simulation {
-    pub fn new(case: &Case, footage: &Footage) -> Result<Self, SimError> {
+    pub fn new(case: &Case, footage: &SourceMedia) -> Result<Self, SimError> {
         let mut path = Path::new(&case.plan()?, case.seed(), EPOCH);
         let mut hosts = Vec::new();
-        for Call { start, route, ends: [caller, listener] } in Call::all(case) {
+        for CaseCall { start, route, ends: [caller, listener] } in CaseCall::all(case) {
             let way = path.add_flow(&route)?;
-            hosts.push(Host::new(case, footage, caller, true, way, start)?);
-            hosts.push(Host::new(case, footage, listener, false, way, start)?);
+            hosts.push(SimHost::new(case, footage, caller, true, way, start)?);
+            hosts.push(SimHost::new(case, footage, listener, false, way, start)?);
         }
         let watched = case.flows.iter().filter(|_| footage.clip.has_pictures());
-        let screens = watched.map(|flow| (Screen::default(), flow.sender_clock)).collect();
+        let screens = watched.map(|flow| (QualityScorer::default(), flow.sender_clock)).collect();
         Ok(Self { path, hosts, screens, end: EPOCH + case.duration })
     }
 
@@ -66,11 +66,11 @@ impl Simulation {
     pub fn play(
         self,
         logger: Logger,
-        recorder: Option<Recorder>,
-        progress: Progress,
-    ) -> Result<Notices, SimError> {
+        recorder: Option<MediaRecorder>,
+        progress: SimProgress,
+    ) -> Result<RunWarnings, SimError> {
         let Self { path, mut hosts, screens, end } = self;
-        let mut stage = Stage { path, logger, screens, recorder, notices: Notices::default() };
+        let mut stage = World { path, logger, screens, recorder, notices: RunWarnings::default() };
         let mut now = EPOCH;
         while now < end && progress(now - EPOCH).is_continue() {
             let until = end.min(now + PROGRESS_INTERVAL);
@@ -84,15 +84,15 @@ impl Simulation {
         stage.log_quality();
         stage.path.finish(now);
         stage.log_path();
-        stage.recorder.map(Recorder::finish).transpose()?;
+        stage.recorder.map(MediaRecorder::finish).transpose()?;
         Ok(stage.notices)
     }
 }
 
 /// Does all that is due from `now` up to `until`.
 fn advance(
-    hosts: &mut [Host],
-    stage: &mut Stage,
+    hosts: &mut [SimHost],
+    stage: &mut World,
     mut now: Time,
     until: Time,
 ) -> Result<(), SimError> {

@@ -5,7 +5,7 @@
 //! and a test holds the right bytes.
 
 mod fec;
-mod glance;
+mod demux;
 mod ntp;
 mod payload;
 mod rtcp;
@@ -17,16 +17,16 @@ mod srtp;
 pub use fec::{
     FEC_REACH, FecDecoder, fec_overhead, protected_stream, repair_payload, zero_mutable_extensions,
 };
-pub use glance::{Glance, is_rtcp};
+pub use demux::{PacketHeader, is_rtcp};
 pub use ntp::{NtpTime, report_delay, round_trip};
 pub use payload::{Depacketizer, Packetizer, opus_duration, opus_has_fec};
 pub use rtcp::{
-    CongestionFeedback, PacketRun, RateLimit, Receipt, Rtcp, SenderInfo, TransportFeedback, Wishes,
+    Ccfb, PacketRun, RateLimit, PacketStatus, Rtcp, SenderInfo, Twcc, SenderConfigApp,
 };
 pub use rtp::RtpPacket;
-pub use sdp::{Description, Offer, SentStreams};
+pub use sdp::{SessionDescription, Offer, SentStreams};
 pub use send_time::{SendClock, SendTime};
-pub use srtp::{Greeting, Keying, MasterKey, Nonce, Opener, Refusal, Sealer, SharedKey, Step};
+pub use srtp::{HandshakeMessage, Keying, MasterKey, Nonce, SrtpDecryptor, HandshakeReject, SrtpEncryptor, SharedKey, HandshakeStep};
 
 /// The bytes that hexadecimal digits spell, spaces aside.
 #[cfg(test)]

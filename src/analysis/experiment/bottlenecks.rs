@@ -3,10 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::flows::{MediaFlow, start_of};
-use super::kinds;
-use super::stream::Stream;
+use super::stream_kinds;
+use super::stream::JoinedStream;
 use crate::analysis::statistics::mean;
-use crate::analysis::window::Window;
+use crate::analysis::window::TimeWindow;
 use crate::model::{AUDIO_RATE, DataSize, Direction, Rate, SenderSettings, Ssrc, StreamKind};
 use crate::record::{LinkLog, PathLog};
 use crate::scenario::Case;
@@ -26,7 +26,7 @@ pub struct Bottleneck {
     /// The video and audio among the streams that crossed it.
     pub media: BTreeMap<Ssrc, StreamKind>,
     /// When each flow was meant to send, and the most that it can, with IP headers.
-    pub demands: Vec<(Window, Rate)>,
+    pub demands: Vec<(TimeWindow, Rate)>,
     /// The mean capacity, unless it is unlimited.
     pub capacity: Option<f64>,
 }
@@ -36,7 +36,7 @@ pub fn bottlenecks(
     path: &mut PathLog,
     case: Option<&Case>,
     flows: &[MediaFlow],
-    streams: &[Stream],
+    streams: &[JoinedStream],
 ) -> Vec<Bottleneck> {
     let kinds: BTreeMap<_, _> = streams.iter().map(|stream| (stream.ssrc, stream.kind)).collect();
     let usual = case
@@ -55,13 +55,13 @@ pub fn bottlenecks(
         {
             media.entry(seen.ssrc).or_insert_with(|| {
                 let kind = kinds.get(&seen.ssrc).copied().unwrap_or(
-                    match kinds::of_payload_type(seen.payload_type) {
+                    match stream_kinds::of_payload_type(seen.payload_type) {
                         StreamKind::Unknown => StreamKind::Video,
                         kind => kind,
                     },
                 );
                 if kind == StreamKind::Video && !kinds.contains_key(&seen.ssrc) {
-                    demands.push((Window::new(t, path.end), ceiling(usual)));
+                    demands.push((TimeWindow::new(t, path.end), ceiling(usual)));
                 }
                 kind
             });

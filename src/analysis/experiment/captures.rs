@@ -3,14 +3,14 @@
 use std::collections::{BTreeMap, HashMap};
 use std::net::SocketAddr;
 
-use super::stream::{EndRecord, Stream};
+use super::stream::{EndRecord, JoinedStream};
 use crate::model::{DataSize, Span, Time};
-use crate::record::{Route, RtcpDatagram, Timed};
+use crate::record::{AddressPair, RtcpDatagram, Timed};
 
 /// Datagrams that are in both captures: when each left by its sender's clock, and how much later
 /// the other clock has it arrive.
 #[derive(Debug, Default)]
-pub struct Crossings {
+pub struct DirectionMatcher {
     /// From the end given as the sender.
     pub forward: Timed<Span>,
     /// Timed by their arrival at that end.
@@ -24,10 +24,10 @@ pub struct Crossings {
 /// the first, than one from it does. So the two directions between a pair of hosts tell each
 /// other apart.
 pub fn orient(
-    streams: &mut [Stream],
+    streams: &mut [JoinedStream],
     first: &[RtcpDatagram],
     second: &[RtcpDatagram],
-) -> Crossings {
+) -> DirectionMatcher {
     let mut unique = HashMap::new();
     for datagram in second {
         unique.entry(datagram.digest).and_modify(|at| *at = None).or_insert(Some(datagram.at));
@@ -37,7 +37,7 @@ pub fn orient(
         .filter_map(|seen| Some((seen, (*unique.get(&seen.digest)?)? - seen.at)))
         .collect();
 
-    let mut lags: BTreeMap<Route, (f64, f64)> = BTreeMap::new();
+    let mut lags: BTreeMap<AddressPair, (f64, f64)> = BTreeMap::new();
     let mut add = |route, lag: Span| {
         let (sum, count) = lags.entry(way(route)).or_default();
         (*sum, *count) = (*sum + lag.as_secs(), *count + 1.0);
@@ -49,16 +49,16 @@ pub fn orient(
         }
     }
     let mean = |route| lags.get(&way(route)).map(|(sum, count)| sum / count);
-    let is_backward = |route: Route| {
+    let is_backward = |route: AddressPair| {
         mean(route).zip(mean(route.reversed())).is_some_and(|(this, other)| this < other)
     };
 
     for stream in streams.iter_mut().filter(|stream| stream.route.is_some_and(is_backward)) {
         let (sender, receiver) =
             (stream.receiver.take().map(recast), stream.sender.take().map(recast));
-        *stream = Stream::new(stream.ssrc, stream.route, sender, receiver);
+        *stream = JoinedStream::new(stream.ssrc, stream.route, sender, receiver);
     }
-    let mut crossings = Crossings::default();
+    let mut crossings = DirectionMatcher::default();
     for (seen, lag) in rtcp {
         match is_backward(seen.route) {
             true => crossings.backward.push((seen.at, -lag)),
@@ -69,11 +69,11 @@ pub fn orient(
 }
 
 /// The route without its ports, unless they are all that tells its ends apart.
-pub fn way(route: Route) -> Route {
+pub fn way(route: AddressPair) -> AddressPair {
     // RTCP's port is the odd one above its RTP's (RFC 3550 §11).
     let mask = if route.from.ip() == route.to.ip() { !1 } else { 0 };
     let end = |address: SocketAddr| SocketAddr::new(address.ip(), address.port() & mask);
-    Route { from: end(route.from), to: end(route.to) }
+    AddressPair { from: end(route.from), to: end(route.to) }
 }
 
 fn recast<From, To>(end: EndRecord<From>) -> EndRecord<To> {
@@ -81,7 +81,7 @@ fn recast<From, To>(end: EndRecord<From>) -> EndRecord<To> {
 }
 
 /// Gives the RTCP that came back along each route to the route's largest stream.
-pub fn assign_feedback(streams: &mut [Stream], rtcp: &[RtcpDatagram]) {
+pub fn assign_feedback(streams: &mut [JoinedStream], rtcp: &[RtcpDatagram]) {
     let mut largest = BTreeMap::new();
     let mut places: Vec<_> = (0..streams.len()).collect();
     places.sort_by_cached_key(|&place| streams[place].bytes());
@@ -90,7 +90,7 @@ pub fn assign_feedback(streams: &mut [Stream], rtcp: &[RtcpDatagram]) {
     }
     let below = |end: SocketAddr| SocketAddr::new(end.ip(), end.port().wrapping_sub(1));
     for &RtcpDatagram { at, route, size, .. } in rtcp {
-        let beside = Route { from: below(route.from), to: below(route.to) };
+        let beside = AddressPair { from: below(route.from), to: below(route.to) };
         if let Some(&place) = largest.get(&route).or_else(|| largest.get(&beside)) {
             let feedback: &mut Vec<(Time, DataSize)> =
                 streams[place].feedback.get_or_insert_default();

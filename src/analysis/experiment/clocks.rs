@@ -2,9 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::captures::Crossings;
-use super::offset::Offset;
-use super::stream::Stream;
+use super::captures::DirectionMatcher;
+use super::clock_offset::ClockOffset;
+use super::stream::JoinedStream;
 use crate::analysis::Clocks;
 use crate::model::{Span, Time};
 use crate::record::{Timed, Timelines};
@@ -22,15 +22,15 @@ const MEDIA_STRIDE: usize = 7;
 ///
 /// `names` has each writer's name for its clock, where tidewire wrote the records.
 pub fn align(
-    streams: &mut [Stream],
+    streams: &mut [JoinedStream],
     names: &BTreeMap<usize, Option<String>>,
-    crossings: &Crossings,
+    crossings: &DirectionMatcher,
 ) -> Clocks {
-    let pairs: BTreeSet<_> = streams.iter().filter_map(Stream::writers).collect();
+    let pairs: BTreeSet<_> = streams.iter().filter_map(JoinedStream::writers).collect();
     let (mut fixed, mut least_sure) = (BTreeSet::new(), Clocks::OneEnd);
     for (sender, receiver) in pairs {
         let between = |pair| streams.iter().filter(move |stream| stream.writers() == Some(pair));
-        let delays = || between((sender, receiver)).flat_map(Stream::delays);
+        let delays = || between((sender, receiver)).flat_map(JoinedStream::delays);
         let Some(fastest) = delays().map(|delay| delay.1).min() else { continue };
         if sender == receiver {
             least_sure = less_sure(least_sure, Clocks::Shared);
@@ -56,7 +56,7 @@ pub fn align(
                 let offset = offset.plus(least.min(Span::ZERO));
                 (offset.describe(), Some(offset))
             }
-            (None, None) => (Clocks::Relative, Some(Offset::constant(fastest))),
+            (None, None) => (Clocks::Relative, Some(ClockOffset::constant(fastest))),
         };
         if let Some(offset) = offset {
             for stream in streams.iter_mut() {
@@ -85,31 +85,31 @@ fn less_sure(one: Clocks, other: Clocks) -> Clocks {
 
 /// From sender reports and round-trip times in journals, or from what crossed between captures.
 fn estimate<'a>(
-    forward: impl Iterator<Item = &'a Stream> + Clone,
-    backward: impl Iterator<Item = &'a Stream>,
-    crossings: &Crossings,
-) -> Option<Offset> {
+    forward: impl Iterator<Item = &'a JoinedStream> + Clone,
+    backward: impl Iterator<Item = &'a JoinedStream>,
+    crossings: &DirectionMatcher,
+) -> Option<ClockOffset> {
     let reports = forward
         .clone()
-        .filter_map(Stream::receiver_journal)
+        .filter_map(JoinedStream::receiver_journal)
         .flat_map(|journal| &journal.sender_reports);
     let mut out: Timed<Span> = reports.map(|&(arrived, sent)| (sent, arrived - sent)).collect();
-    let senders = forward.clone().filter_map(Stream::sender_journal);
+    let senders = forward.clone().filter_map(JoinedStream::sender_journal);
     let round_trips = senders.flat_map(|journal| journal.timelines.get(Timelines::ROUND_TRIP_MS));
     let round_trips: Timed<Span> =
         round_trips.map(|&(t, ms)| (t, Span::from_secs(ms / 1e3))).collect();
     if !round_trips.is_empty() {
-        return Offset::from_round_trips(&out, &round_trips);
+        return ClockOffset::from_round_trips(&out, &round_trips);
     }
     // Media stands in where a direction has no RTCP. Its larger packets make it second best.
     out.extend(&crossings.forward);
     if out.is_empty() {
-        out.extend(forward.flat_map(Stream::delays).step_by(MEDIA_STRIDE));
+        out.extend(forward.flat_map(JoinedStream::delays).step_by(MEDIA_STRIDE));
     }
     let mut back = crossings.backward.clone();
     if back.is_empty() {
         let by_arrival = |(left, delay): (Time, Span)| (left + delay, delay);
-        back.extend(backward.flat_map(Stream::delays).step_by(MEDIA_STRIDE).map(by_arrival));
+        back.extend(backward.flat_map(JoinedStream::delays).step_by(MEDIA_STRIDE).map(by_arrival));
     }
-    Offset::from_both_ways(&out, &back)
+    ClockOffset::from_both_ways(&out, &back)
 }

@@ -4,19 +4,19 @@
 //! score better for having ended.
 
 use super::flows::MediaFlow;
-use super::stream::Stream;
+use super::stream::JoinedStream;
 use crate::analysis::statistics::Sample;
-use crate::analysis::window::Window;
-use crate::analysis::{Fate, Frame};
+use crate::analysis::window::TimeWindow;
+use crate::analysis::{FrameOutcome, FrameDetail};
 use crate::model::event::{BreakerAction, ReceiverEvent};
 use crate::model::{ClockRate, Span, Time, VideoFormat};
-use crate::record::{Journal, PathLog};
+use crate::record::{EventLog, PathLog};
 use crate::scenario::{Case, MAX_DAYS};
 
 /// Adds the dead time to each flow that has any. The streams must have their lives and frames.
 pub fn count(
     flows: &mut [MediaFlow],
-    streams: &mut [Stream],
+    streams: &mut [JoinedStream],
     path: &PathLog,
     case: Option<&Case>,
     origin: Time,
@@ -37,7 +37,7 @@ pub fn count(
             continue;
         }
         for period in dead_periods(flow, path, case) {
-            let period = Window::new(period.from, period.to.min(period.from + allowance));
+            let period = TimeWindow::new(period.from, period.to.min(period.from + allowance));
             allowance -= period.length();
             match flow.active.last_mut().filter(|last| last.to == period.from) {
                 Some(last) => last.to = period.to,
@@ -49,7 +49,7 @@ pub fn count(
     }
 }
 
-fn has_tripped(flow: &MediaFlow, streams: &[Stream]) -> bool {
+fn has_tripped(flow: &MediaFlow, streams: &[JoinedStream]) -> bool {
     flow.streams.iter().map(|&place| &streams[place]).any(|stream| {
         let sender = stream.sender_journal().into_iter().flat_map(|journal| &journal.breakers);
         let receiver = stream.receiver_journal().into_iter().flat_map(|journal| &journal.breakers);
@@ -58,23 +58,23 @@ fn has_tripped(flow: &MediaFlow, streams: &[Stream]) -> bool {
 }
 
 /// From the end of the flow's sending to its stop in the case, without the case's pauses.
-fn dead_periods(flow: &MediaFlow, path: &PathLog, case: Option<&Case>) -> Vec<Window> {
+fn dead_periods(flow: &MediaFlow, path: &PathLog, case: Option<&Case>) -> Vec<TimeWindow> {
     let Some(mut from) = flow.active.last().map(|period| period.to) else { return Vec::new() };
     let planned = case.and_then(|case| Some((case, case.flows.get(flow.number - 1)?)));
     let stop = planned.map_or(path.end, |(case, flow)| path.start + case.stop_of(flow));
     let stop = stop.min(path.end);
     let mut periods = Vec::new();
     for pause in planned.iter().flat_map(|(_, flow)| &flow.pauses) {
-        periods.push(Window::new(from, stop.min(path.start + pause.from)));
+        periods.push(TimeWindow::new(from, stop.min(path.start + pause.from)));
         from = from.max(path.start + pause.to);
     }
-    periods.push(Window::new(from, stop));
+    periods.push(TimeWindow::new(from, stop));
     periods.retain(|period| period.from < period.to);
     periods
 }
 
 /// Has the stream's rates and its viewer go on until `end`.
-fn extend(stream: &mut Stream, end: Time) {
+fn extend(stream: &mut JoinedStream, end: Time) {
     for life in [&mut stream.sending_life, &mut stream.receiving_life].into_iter().flatten() {
         life.to = life.to.max(end);
     }
@@ -83,7 +83,7 @@ fn extend(stream: &mut Stream, end: Time) {
 
 /// Adds the pictures that the source would have given, as skipped. The call is over, so there is no
 /// picture to compare them with, and where quality is measured theirs is 0.
-fn add_missing_pictures(video: &mut Stream, period: Window, origin: Time) {
+fn add_missing_pictures(video: &mut JoinedStream, period: TimeWindow, origin: Time) {
     let Some(&last) = video.frames.last() else { return };
     let gaps = video.frames.windows(2).map(|pair| pair[1].captured_s - pair[0].captured_s);
     let usual_gap = gaps.collect::<Sample>().quantile(0.5).map_or(Span::ZERO, Span::from_secs);
@@ -97,10 +97,10 @@ fn add_missing_pictures(video: &mut Stream, period: Window, origin: Time) {
         period.from.max(last_scored.unwrap_or(last_capture).max(last_capture) + interval);
     while captured < period.to {
         let ticks = ClockRate::VIDEO.ticks(captured - last_capture);
-        video.frames.push(Frame {
+        video.frames.push(FrameDetail {
             captured_s: (captured - origin).as_secs(),
             timestamp: last.timestamp.wrapping_add(ticks as u32),
-            fate: Fate::Skipped,
+            fate: FrameOutcome::Skipped,
             bytes: 0,
             packets: 0,
             keyframe: None,

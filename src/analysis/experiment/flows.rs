@@ -3,10 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::captures;
-use super::stream::{Stream, life};
-use crate::analysis::window::Window;
+use super::stream::{JoinedStream, life};
+use crate::analysis::window::TimeWindow;
 use crate::model::{Span, Ssrc, StreamKind, Time};
-use crate::record::{FlowStart, Route};
+use crate::record::{FlowStart, AddressPair};
 
 /// Streams that one controller sends together.
 #[derive(Debug, Clone)]
@@ -16,9 +16,9 @@ pub struct MediaFlow {
     /// Places among the streams. The first is its video, or its only stream.
     pub streams: Vec<usize>,
     /// When it was sending, or would have been but for a breaker that ended its call, in order.
-    pub active: Vec<Window>,
+    pub active: Vec<TimeWindow>,
     /// Without a path on record, flows that go the same way are taken to share a bottleneck.
-    pub way: (Option<Route>, Option<usize>),
+    pub way: (Option<AddressPair>, Option<usize>),
 }
 
 impl MediaFlow {
@@ -27,14 +27,14 @@ impl MediaFlow {
     }
 }
 
-pub fn start_of(stream: &Stream) -> Option<&FlowStart> {
+pub fn start_of(stream: &JoinedStream) -> Option<&FlowStart> {
     stream.sender_journal()?.start.as_ref()
 }
 
 /// `repairs` has the SSRC that each foreign repair stream repairs, and `callers` the writers that
 /// are one end of a call in both directions.
 pub fn group(
-    streams: &[Stream],
+    streams: &[JoinedStream],
     repairs: &BTreeMap<Ssrc, Ssrc>,
     callers: &BTreeSet<usize>,
 ) -> Vec<MediaFlow> {
@@ -96,13 +96,13 @@ pub fn group(
 }
 
 /// Its route, the writer that knows it best, and whether that is its sender.
-fn source(stream: &Stream) -> (Option<Route>, usize, bool) {
+fn source(stream: &JoinedStream) -> (Option<AddressPair>, usize, bool) {
     let sender = stream.sender.as_ref().map(|end| end.writer);
     let writer = sender.or(stream.receiver.as_ref().map(|end| end.writer)).unwrap_or_default();
     (stream.route, writer, sender.is_some())
 }
 
-fn active(flow: &MediaFlow, streams: &[Stream]) -> Vec<Window> {
+fn active(flow: &MediaFlow, streams: &[JoinedStream]) -> Vec<TimeWindow> {
     let lead = &streams[flow.lead()];
     let Some(journal) = lead.sender_journal().filter(|journal| !journal.sending.is_empty()) else {
         return Vec::from_iter(life(&lead.trace().packets));
@@ -112,7 +112,7 @@ fn active(flow: &MediaFlow, streams: &[Stream]) -> Vec<Window> {
         match (since, is_sending) {
             (None, true) => since = Some(t),
             (Some(from), false) => {
-                periods.push(Window::new(from, t));
+                periods.push(TimeWindow::new(from, t));
                 since = None;
             }
             _ => {}
@@ -120,12 +120,12 @@ fn active(flow: &MediaFlow, streams: &[Stream]) -> Vec<Window> {
     }
     // The sender was killed.
     let until = lead.sender.as_ref().map(|end| end.until);
-    periods.extend(since.zip(until).map(|(from, to)| Window::new(from, to)));
+    periods.extend(since.zip(until).map(|(from, to)| TimeWindow::new(from, to)));
     periods
 }
 
 /// A receiver that stops listening to a flow says so once, for its video.
-pub fn end_listening(flows: &[MediaFlow], streams: &mut [Stream]) {
+pub fn end_listening(flows: &[MediaFlow], streams: &mut [JoinedStream]) {
     for flow in flows {
         let Some(ended) = streams[flow.lead()].receiver_journal().and_then(|journal| journal.ended)
         else {
@@ -139,13 +139,13 @@ pub fn end_listening(flows: &[MediaFlow], streams: &mut [Stream]) {
 
 /// Sets the times over which each stream's rates are taken. The silence of a repair stream, or of
 /// a suspended video, is a rate of 0 for as long as its flow goes on.
-pub fn set_lives(flows: &[MediaFlow], streams: &mut [Stream]) {
+pub fn set_lives(flows: &[MediaFlow], streams: &mut [JoinedStream]) {
     for stream in streams.iter_mut() {
         stream.sending_life = stream.sent().and_then(life);
         let awaited = stream
             .sending_life
             .zip(stream.decided_until())
-            .map(|(sent, to)| Window::new(sent.from, to));
+            .map(|(sent, to)| TimeWindow::new(sent.from, to));
         let arriving = stream.received().and_then(life);
         stream.receiving_life =
             arriving.map(|life| until(life, awaited.map(|life| life.to))).or(awaited);
@@ -156,7 +156,7 @@ pub fn set_lives(flows: &[MediaFlow], streams: &mut [Stream]) {
         let received_until = members().filter_map(|stream| Some(stream.receiving_life?.to)).max();
         let lead = &mut streams[flow.lead()];
         // A last frame and a last packet of sound never leave quite together.
-        let outlived = |life: Window, end: Option<Time>| {
+        let outlived = |life: TimeWindow, end: Option<Time>| {
             until(life, end.filter(|&end| end - life.to > Span::secs(1)))
         };
         if lead.sender_journal().is_some() {
@@ -174,6 +174,6 @@ pub fn set_lives(flows: &[MediaFlow], streams: &mut [Stream]) {
     }
 }
 
-fn until(life: Window, end: Option<Time>) -> Window {
-    Window::new(life.from, end.map_or(life.to, |end| end.max(life.to)))
+fn until(life: TimeWindow, end: Option<Time>) -> TimeWindow {
+    TimeWindow::new(life.from, end.map_or(life.to, |end| end.max(life.to)))
 }

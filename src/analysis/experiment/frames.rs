@@ -1,12 +1,12 @@
 //! A video's frames, from its packets and from what its ends say of each picture.
 
-use super::lookup::Lookup;
-use super::stream::{Outcome, Stream};
+use super::wrapping_index::WrappingIndex;
+use super::stream::{PacketDelivery, JoinedStream};
 use crate::analysis::statistics::Sample;
-use crate::analysis::window::Window;
-use crate::analysis::{Fate, Frame};
+use crate::analysis::window::TimeWindow;
+use crate::analysis::{FrameOutcome, FrameDetail};
 use crate::model::{ClockRate, Span, Time, Unwrapper};
-use crate::record::{Packet, Picture};
+use crate::record::{LoggedPacket, LoggedFrame};
 
 /// A reordered packet's frame is among so many of the last.
 const REORDER_REACH: usize = 32;
@@ -22,7 +22,7 @@ const PROMPT_SHARE: f64 = 0.01;
 
 /// The packets that share a timestamp.
 #[derive(Debug, Clone, Copy)]
-struct Group {
+struct FramePackets {
     timestamp: u32,
     /// Estimated from the timestamp.
     captured: Time,
@@ -33,27 +33,27 @@ struct Group {
     lowest: u16,
     highest: u16,
     has_marker: bool,
-    fate: Fate,
+    fate: FrameOutcome,
 }
 
 /// Times in the result count from `origin`.
-pub fn frames(stream: &Stream, origin: Time) -> Vec<Frame> {
+pub fn frames(stream: &JoinedStream, origin: Time) -> Vec<FrameDetail> {
     let mut groups = groups(stream);
     let journal = stream.receiver_journal();
-    let shown = Lookup::new(journal.map_or(&[], |journal| &journal.shown));
+    let shown = WrappingIndex::new(journal.map_or(&[], |journal| &journal.shown));
     let quality = journal.map_or(&[][..], |journal| &journal.quality);
-    let frame = |captured: Time, timestamp, group: Option<&Group>, picture: Option<&Picture>| {
+    let frame = |captured: Time, timestamp, group: Option<&FramePackets>, picture: Option<&LoggedFrame>| {
         let since_capture =
             |t: Time| stream.sender.is_some().then(|| (t - captured).as_millis() as f32);
         let shown =
-            shown.find(timestamp, Window::new(captured - FRAME_REACH, captured + FRAME_REACH));
-        let fate = group.map_or(Fate::Skipped, |group| group.fate);
+            shown.find(timestamp, TimeWindow::new(captured - FRAME_REACH, captured + FRAME_REACH));
+        let fate = group.map_or(FrameOutcome::Skipped, |group| group.fate);
         let quality =
-            Window::new(captured - SAME_CAPTURE, captured + SAME_CAPTURE).timed(quality).first();
-        Frame {
+            TimeWindow::new(captured - SAME_CAPTURE, captured + SAME_CAPTURE).timed(quality).first();
+        FrameDetail {
             captured_s: (captured - origin).as_secs(),
             timestamp,
-            fate: if shown.is_some() { Fate::Shown } else { fate },
+            fate: if shown.is_some() { FrameOutcome::Shown } else { fate },
             bytes: group.map_or(0, |group| group.bytes),
             packets: group.map_or(0, |group| group.packets),
             keyframe: picture
@@ -61,7 +61,7 @@ pub fn frames(stream: &Stream, origin: Time) -> Vec<Frame> {
                 .map(|picture| picture.keyframe),
             size: picture.and_then(|picture| picture.size),
             delay_ms: group
-                .filter(|_| fate == Fate::Arrived)
+                .filter(|_| fate == FrameOutcome::Arrived)
                 .and_then(|group| since_capture(group.completed)),
             screen_delay_ms: shown.and_then(since_capture),
             psnr_db: quality.map(|quality| quality.1.psnr_db as f32),
@@ -76,7 +76,7 @@ pub fn frames(stream: &Stream, origin: Time) -> Vec<Frame> {
             .map(|group| frame(group.captured, group.timestamp, Some(group), None))
             .collect();
     }
-    let last_sent = stream.sent().and_then(<[_]>::last).map(Packet::at);
+    let last_sent = stream.sent().and_then(<[_]>::last).map(LoggedPacket::at);
     groups.sort_unstable_by_key(|group| (group.timestamp, group.captured));
     let frames = pictures.iter().filter_map(|(captured, picture)| {
         let earliest = (picture.timestamp, *captured - FRAME_REACH);
@@ -94,10 +94,10 @@ pub fn frames(stream: &Stream, origin: Time) -> Vec<Frame> {
     frames.collect()
 }
 
-fn groups(stream: &Stream) -> Vec<Group> {
+fn groups(stream: &JoinedStream) -> Vec<FramePackets> {
     let trace = stream.trace();
     let uses_marker = trace.packets.iter().any(|packet| packet.marker);
-    let mut groups: Vec<Group> = Vec::new();
+    let mut groups: Vec<FramePackets> = Vec::new();
     for stretch in trace.stretches() {
         let first = groups.len();
         for place in stretch {
@@ -105,7 +105,7 @@ fn groups(stream: &Stream) -> Vec<Group> {
             let mut recent = (first..groups.len()).rev().take(REORDER_REACH);
             let known = recent.find(|&group| groups[group].timestamp == packet.timestamp);
             let group = known.unwrap_or_else(|| {
-                groups.push(Group::new(packet, stream.receiver.is_some()));
+                groups.push(FramePackets::new(packet, stream.receiver.is_some()));
                 groups.len() - 1
             });
             groups[group].add(packet, outcome(stream, place));
@@ -119,20 +119,20 @@ fn groups(stream: &Stream) -> Vec<Group> {
 }
 
 /// A packet that was rebuilt arrived then.
-fn outcome(stream: &Stream, place: usize) -> Outcome {
+fn outcome(stream: &JoinedStream, place: usize) -> PacketDelivery {
     let packet = &stream.trace().packets[place];
     if stream.sender.is_none() {
-        return Outcome::Arrived(packet.at());
+        return PacketDelivery::Arrived(packet.at());
     }
     match (stream.outcome(place), stream.repair(packet.sequence, packet.at())) {
-        (Outcome::Arrived(at), Some(rebuilt)) => Outcome::Arrived(at.min(rebuilt)),
-        (_, Some(rebuilt)) => Outcome::Arrived(rebuilt),
+        (PacketDelivery::Arrived(at), Some(rebuilt)) => PacketDelivery::Arrived(at.min(rebuilt)),
+        (_, Some(rebuilt)) => PacketDelivery::Arrived(rebuilt),
         (outcome, None) => outcome,
     }
 }
 
-impl Group {
-    fn new(first: &Packet, is_received: bool) -> Self {
+impl FramePackets {
+    fn new(first: &LoggedPacket, is_received: bool) -> Self {
         Self {
             timestamp: first.timestamp,
             captured: first.at(),
@@ -142,11 +142,11 @@ impl Group {
             lowest: first.sequence,
             highest: first.sequence,
             has_marker: false,
-            fate: if is_received { Fate::Arrived } else { Fate::Sent },
+            fate: if is_received { FrameOutcome::Arrived } else { FrameOutcome::Sent },
         }
     }
 
-    fn add(&mut self, packet: &Packet, outcome: Outcome) {
+    fn add(&mut self, packet: &LoggedPacket, outcome: PacketDelivery) {
         self.bytes = self.bytes.saturating_add(packet.payload().as_bytes() as u32);
         self.packets += 1;
         self.has_marker |= packet.marker;
@@ -156,17 +156,17 @@ impl Group {
             self.highest = packet.sequence;
         }
         match outcome {
-            Outcome::Arrived(at) => self.completed = self.completed.max(at),
-            Outcome::Lost => self.fate = Fate::Lost,
-            Outcome::Unknown if self.fate == Fate::Arrived => self.fate = Fate::Sent,
-            Outcome::Unknown => {}
+            PacketDelivery::Arrived(at) => self.completed = self.completed.max(at),
+            PacketDelivery::Lost => self.fate = FrameOutcome::Lost,
+            PacketDelivery::Unknown if self.fate == FrameOutcome::Arrived => self.fate = FrameOutcome::Sent,
+            PacketDelivery::Unknown => {}
         }
     }
 }
 
 /// Marks the frames that lack a packet in the trace itself. A gap just before a frame may have
 /// been its start, unless it is the one packet that the frame before lacks for its end.
-fn judge_gaps(groups: &mut [Group], uses_marker: bool, stream: &Stream) {
+fn judge_gaps(groups: &mut [FramePackets], uses_marker: bool, stream: &JoinedStream) {
     if stream.receiver.is_none() {
         return;
     }
@@ -176,7 +176,7 @@ fn judge_gaps(groups: &mut [Group], uses_marker: bool, stream: &Stream) {
         let is_full = u32::from(group.highest.wrapping_sub(group.lowest)) < group.packets;
         let near =
             &groups[place.saturating_sub(REORDER_REACH)..groups.len().min(place + REORDER_REACH)];
-        let leads_in = |other: &Group| match group.lowest.wrapping_sub(other.highest) {
+        let leads_in = |other: &FramePackets| match group.lowest.wrapping_sub(other.highest) {
             1 => true,
             2 => uses_marker && !other.has_marker,
             _ => false,
@@ -184,19 +184,19 @@ fn judge_gaps(groups: &mut [Group], uses_marker: bool, stream: &Stream) {
         let has_start = place == 0 || leads_in(&groups[place - 1]) || near.iter().any(leads_in);
         let has_end = group.has_marker || !uses_marker;
         if !(is_full && has_start) || (!has_end && place < last) {
-            groups[place].fate = Fate::Lost;
-        } else if !has_end && group.fate == Fate::Arrived {
-            groups[place].fate = Fate::Sent;
+            groups[place].fate = FrameOutcome::Lost;
+        } else if !has_end && group.fate == FrameOutcome::Arrived {
+            groups[place].fate = FrameOutcome::Sent;
         }
     }
 }
 
 /// Puts the timestamps on the trace's clock, so that the promptest frames leave at once.
-fn estimate_captures(groups: &mut [Group]) {
-    let Some(&Group { timestamp: first, captured: start, .. }) = groups.first() else { return };
+fn estimate_captures(groups: &mut [FramePackets]) {
+    let Some(&FramePackets { timestamp: first, captured: start, .. }) = groups.first() else { return };
     let mut ticks = Unwrapper::<32>::default();
     let mut since_first =
-        |group: &Group| ClockRate::VIDEO.span(ticks.extend(group.timestamp) - i64::from(first));
+        |group: &FramePackets| ClockRate::VIDEO.span(ticks.extend(group.timestamp) - i64::from(first));
     let nominal: Vec<_> = groups.iter().map(|group| start + since_first(group)).collect();
     let lags: Sample =
         groups.iter().zip(&nominal).map(|(group, &t)| (group.captured - t).as_secs()).collect();

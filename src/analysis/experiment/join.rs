@@ -2,21 +2,21 @@
 
 use std::collections::BTreeMap;
 
-use super::stream::{EndRecord, Stream};
-use super::trace::Trace;
+use super::stream::{EndRecord, JoinedStream};
+use super::packet_sequence::PacketSequence;
 use crate::analysis::AnalysisError;
 use crate::model::Ssrc;
-use crate::record::{Journal, Packet, ReceiverJournal, Route, SenderJournal, Side};
+use crate::record::{EventLog, LoggedPacket, ReceiverLog, AddressPair, SenderLog, Side};
 
 /// One SSRC at one side: its packets on each route.
-struct Found {
+struct SsrcRecords {
     side: usize,
-    routes: BTreeMap<Option<Route>, Vec<Packet>>,
+    routes: BTreeMap<Option<AddressPair>, Vec<LoggedPacket>>,
 }
 
-impl Found {
+impl SsrcRecords {
     /// Takes its routes for one, as they may be the two sides of a NAT.
-    fn merge(&mut self, route: Option<Route>) {
+    fn merge(&mut self, route: Option<AddressPair>) {
         let parts = std::mem::take(&mut self.routes).into_values();
         let merged = parts.reduce(|mut all, part| {
             all.extend(part);
@@ -28,14 +28,14 @@ impl Found {
 
 /// Moves the packets and the journals out of the sides, into streams.
 pub fn streams(
-    senders: &mut [Side<SenderJournal>],
-    receivers: &mut [Side<ReceiverJournal>],
-) -> Result<Vec<Stream>, AnalysisError> {
+    senders: &mut [Side<SenderLog>],
+    receivers: &mut [Side<ReceiverLog>],
+) -> Result<Vec<JoinedStream>, AnalysisError> {
     let (mut sent, mut received) = (gather(senders, "sent")?, gather(receivers, "received")?);
     for (side, sender) in senders.iter().enumerate() {
         // A flow that never got to send is still a result.
         for (&ssrc, _) in sender.journals.iter().filter(|(_, journal)| journal.start.is_some()) {
-            sent.entry(ssrc).or_insert(Found { side, routes: [(None, Vec::new())].into() });
+            sent.entry(ssrc).or_insert(SsrcRecords { side, routes: [(None, Vec::new())].into() });
         }
     }
     for (ssrc, from) in &mut sent {
@@ -56,7 +56,7 @@ pub fn streams(
             let arrived =
                 arrived.or_else(|| Some((*listeners.get(&(from.side, route))?, Vec::new())));
             let receiver = arrived.map(|(side, packets)| end(&mut receivers[side], ssrc, packets));
-            streams.push(Stream::new(
+            streams.push(JoinedStream::new(
                 ssrc,
                 route,
                 Some(end(&mut senders[from.side], ssrc, packets)),
@@ -66,7 +66,7 @@ pub fn streams(
     }
     for (ssrc, to) in received {
         for (route, packets) in to.routes {
-            streams.push(Stream::new(
+            streams.push(JoinedStream::new(
                 ssrc,
                 route,
                 None,
@@ -77,11 +77,11 @@ pub fn streams(
     Ok(streams)
 }
 
-fn gather<J>(sides: &mut [Side<J>], verb: &str) -> Result<BTreeMap<Ssrc, Found>, AnalysisError> {
+fn gather<J>(sides: &mut [Side<J>], verb: &str) -> Result<BTreeMap<Ssrc, SsrcRecords>, AnalysisError> {
     let mut found = BTreeMap::new();
     for (side, record) in sides.iter_mut().enumerate() {
         for stream in record.streams.drain(..) {
-            let entry = found.entry(stream.ssrc).or_insert(Found { side, routes: BTreeMap::new() });
+            let entry = found.entry(stream.ssrc).or_insert(SsrcRecords { side, routes: BTreeMap::new() });
             if entry.side != side {
                 return Err(AnalysisError(format!(
                     "SSRC {} was {verb} in two of the folders, so they are not one run: \
@@ -97,11 +97,11 @@ fn gather<J>(sides: &mut [Side<J>], verb: &str) -> Result<BTreeMap<Ssrc, Found>,
 
 /// The receiver that listened to each sender and route, and so missed a stream that it lacks.
 fn listeners(
-    sent: &BTreeMap<Ssrc, Found>,
-    received: &BTreeMap<Ssrc, Found>,
-    senders: &[Side<SenderJournal>],
-    receivers: &[Side<ReceiverJournal>],
-) -> BTreeMap<(usize, Option<Route>), usize> {
+    sent: &BTreeMap<Ssrc, SsrcRecords>,
+    received: &BTreeMap<Ssrc, SsrcRecords>,
+    senders: &[Side<SenderLog>],
+    receivers: &[Side<ReceiverLog>],
+) -> BTreeMap<(usize, Option<AddressPair>), usize> {
     let mut listeners = BTreeMap::new();
     for (ssrc, from) in sent {
         if let Some(to) = received.get(ssrc) {
@@ -121,11 +121,11 @@ pub fn is_call<J>(side: &Side<J>) -> bool {
     side.header.as_ref().is_some_and(|header| header.command == "call")
 }
 
-fn end<J: Journal>(side: &mut Side<J>, ssrc: Ssrc, packets: Vec<Packet>) -> EndRecord<J> {
+fn end<J: EventLog>(side: &mut Side<J>, ssrc: Ssrc, packets: Vec<LoggedPacket>) -> EndRecord<J> {
     // A path logs other programs' packets, and knows nothing of their events.
     let is_endpoint = side.header.as_ref().is_some_and(|header| header.command != "path");
     let mut journal = is_endpoint.then(|| side.journals.remove(&ssrc).unwrap_or_default());
     // A skipped picture is on record before an earlier one that was still in the encoder.
     journal.iter_mut().for_each(|journal| journal.restate(&|t| t));
-    EndRecord { writer: side.writer, trace: Trace::new(packets), journal, until: side.until }
+    EndRecord { writer: side.writer, trace: PacketSequence::new(packets), journal, until: side.until }
 }

@@ -3,7 +3,7 @@
 use std::cell::LazyCell;
 
 use crate::model::{DataSize, Span, Time};
-use crate::record::{Packet, Timed};
+use crate::record::{LoggedPacket, Timed};
 
 /// One packet's delay is taken to be within this of the last one's, unless no other packet fits.
 const DELAY_JUMP: Span = Span::secs(5);
@@ -26,7 +26,7 @@ pub struct Matching {
 impl Matching {
     /// Two packets are the same if their sequence numbers and timestamps are. Where wraps or
     /// restarts make several so, the delay of the packet before decides.
-    pub fn new(sent: &[Packet], received: &[Packet]) -> Self {
+    pub fn new(sent: &[LoggedPacket], received: &[LoggedPacket]) -> Self {
         let mut matching = Self { places: vec![NOWHERE; sent.len()], strays: Vec::new() };
         let index = LazyCell::new(|| BySequence::new(sent));
         let (mut cursor, mut delay) = (0_usize, None);
@@ -56,26 +56,26 @@ impl Matching {
         self.places.get(sent).filter(|&&place| place != NOWHERE).map(|&place| place as usize)
     }
 
-    pub fn strays(&self, received: &[Packet]) -> Timed<DataSize> {
+    pub fn strays(&self, received: &[LoggedPacket]) -> Timed<DataSize> {
         let strays = self.strays.iter().map(|&place| &received[place as usize]);
         strays.map(|packet| (packet.at(), packet.payload())).collect()
     }
 }
 
-fn is_same(one: &Packet, other: &Packet) -> bool {
+fn is_same(one: &LoggedPacket, other: &LoggedPacket) -> bool {
     (one.sequence, one.timestamp) == (other.sequence, other.timestamp)
 }
 
 /// The places of the sent packets, by sequence number and then by time.
 struct BySequence<'a> {
-    sent: &'a [Packet],
+    sent: &'a [LoggedPacket],
     places: Vec<u32>,
     /// Where each number's places begin.
     starts: Vec<u32>,
 }
 
 impl<'a> BySequence<'a> {
-    fn new(sent: &'a [Packet]) -> Self {
+    fn new(sent: &'a [LoggedPacket]) -> Self {
         let mut starts = vec![0_u32; (1 << 16) + 1];
         sent.iter().for_each(|packet| starts[usize::from(packet.sequence)] += 1);
         (1..starts.len()).for_each(|number| starts[number] += starts[number - 1]);
@@ -88,7 +88,7 @@ impl<'a> BySequence<'a> {
         Self { sent, places, starts }
     }
 
-    fn find(&self, packet: &Packet, left_at: Time, is_anchored: bool) -> Option<usize> {
+    fn find(&self, packet: &LoggedPacket, left_at: Time, is_anchored: bool) -> Option<usize> {
         let number = usize::from(packet.sequence);
         let places = &self.places[self.starts[number] as usize..self.starts[number + 1] as usize];
         let middle = places.partition_point(|&place| self.sent[place as usize].at() < left_at);

@@ -4,34 +4,34 @@ mod bottlenecks;
 mod captures;
 mod clocks;
 mod dead_time;
-mod doubts;
+mod warnings;
 mod flows;
 mod frames;
 mod join;
-mod kinds;
-mod lookup;
+mod stream_kinds;
+mod wrapping_index;
 mod matching;
-mod offset;
+mod clock_offset;
 mod stream;
-mod trace;
+mod packet_sequence;
 
 use std::collections::BTreeMap;
 
 pub use bottlenecks::Bottleneck;
 pub use flows::{MediaFlow, start_of};
-pub use stream::{Outcome, Stream};
+pub use stream::{PacketDelivery, JoinedStream};
 
-use super::window::Window;
-use super::{About, AnalysisError, Clocks};
+use super::window::TimeWindow;
+use super::{RunInfo, AnalysisError, Clocks};
 use crate::model::{Span, StreamKind, Time};
-use crate::record::{Header, PathLog, Run};
+use crate::record::{Header, PathLog, RunRecords};
 use crate::scenario::Case;
 
 /// All that the metrics are taken from.
 #[derive(Debug)]
 pub struct Experiment {
-    pub about: About,
-    pub streams: Vec<Stream>,
+    pub about: RunInfo,
+    pub streams: Vec<JoinedStream>,
     pub flows: Vec<MediaFlow>,
     /// Its links have moved to `links`.
     pub path: Option<PathLog>,
@@ -48,7 +48,7 @@ pub struct Experiment {
 }
 
 impl Experiment {
-    pub fn new(mut run: Run) -> Result<Self, AnalysisError> {
+    pub fn new(mut run: RunRecords) -> Result<Self, AnalysisError> {
         let about = about(&run);
         // A receiver in the path's own process listens for as long as the path runs.
         if let Some((header, path)) = &run.path {
@@ -57,14 +57,14 @@ impl Experiment {
         }
         let mut streams = join::streams(&mut run.senders, &mut run.receivers)?;
         let clocks = share_one_clock(&run, &mut streams);
-        let repairs = kinds::classify(&mut streams);
+        let repairs = stream_kinds::classify(&mut streams);
         let senders = run.senders.iter().filter(|side| join::is_call(side)).map(|side| side.writer);
         let mut flows = flows::group(&streams, &repairs, &senders.collect());
         flows::end_listening(&flows, &mut streams);
-        streams.iter_mut().for_each(Stream::settle);
+        streams.iter_mut().for_each(JoinedStream::settle);
         flows::set_lives(&flows, &mut streams);
 
-        let doubts = doubts::doubts(&run, &streams, clocks);
+        let doubts = warnings::doubts(&run, &streams, clocks);
         let mut path = run.path.map(|(_, path)| path);
         let (origin, end) = extent(&streams, path.as_ref()).ok_or_else(|| {
             let causes: String = run
@@ -86,7 +86,7 @@ impl Experiment {
 
         let warnings = run.warnings.into_iter().chain(doubts).collect();
         let links = links.unwrap_or_default();
-        let is_suspect = |stream: &Stream| stream.is_repair() || stream.kind == StreamKind::Unknown;
+        let is_suspect = |stream: &JoinedStream| stream.is_repair() || stream.kind == StreamKind::Unknown;
         let may_repair = streams.len() > 1 && streams.iter().any(is_suspect);
         Ok(Self {
             about,
@@ -107,15 +107,15 @@ impl Experiment {
         (t - self.origin).as_secs()
     }
 
-    pub fn window(&self, from: Time, to: Time) -> Window {
-        Window { from, to: to.min(self.end), reaches_back: from <= self.origin }
+    pub fn window(&self, from: Time, to: Time) -> TimeWindow {
+        TimeWindow { from, to: to.min(self.end), reaches_back: from <= self.origin }
     }
 
-    pub fn lead(&self, flow: &MediaFlow) -> &Stream {
+    pub fn lead(&self, flow: &MediaFlow) -> &JoinedStream {
         &self.streams[flow.lead()]
     }
 
-    pub fn members(&self, flow: &MediaFlow) -> impl Iterator<Item = &Stream> {
+    pub fn members(&self, flow: &MediaFlow) -> impl Iterator<Item = &JoinedStream> {
         flow.streams.iter().map(|&place| &self.streams[place])
     }
 
@@ -128,8 +128,8 @@ impl Experiment {
     }
 }
 
-fn share_one_clock(run: &Run, streams: &mut [Stream]) -> Clocks {
-    let mut crossings = captures::Crossings::default();
+fn share_one_clock(run: &RunRecords, streams: &mut [JoinedStream]) -> Clocks {
+    let mut crossings = captures::DirectionMatcher::default();
     if let ([first], [second]) = (&run.senders[..], &run.receivers[..]) {
         crossings = captures::orient(streams, &first.rtcp, &second.rtcp);
     }
@@ -146,7 +146,7 @@ fn share_one_clock(run: &Run, streams: &mut [Stream]) -> Clocks {
     clocks
 }
 
-fn extent(streams: &[Stream], path: Option<&PathLog>) -> Option<(Time, Time)> {
+fn extent(streams: &[JoinedStream], path: Option<&PathLog>) -> Option<(Time, Time)> {
     let firsts = streams.iter().filter_map(|stream| Some(stream.trace().packets.first()?.at()));
     let origin = firsts.min().or(path.map(|path| path.start))?;
     let lasts = streams.iter().flat_map(|stream| {
@@ -162,7 +162,7 @@ fn extent(streams: &[Stream], path: Option<&PathLog>) -> Option<(Time, Time)> {
     Some((origin, end.max(origin + Span::micros(1))))
 }
 
-fn about(run: &Run) -> About {
+fn about(run: &RunRecords) -> RunInfo {
     let senders = run.senders.iter().filter_map(|side| side.header.as_ref());
     let receivers = run.receivers.iter().filter_map(|side| side.header.as_ref());
     let headers: Vec<&Header> =
@@ -180,7 +180,7 @@ fn about(run: &Run) -> About {
         Some((end.to_owned(), settings.find(|settings| settings.is_object())?.clone()))
     });
     let (first, case) = (headers.first(), run.case.as_ref());
-    About {
+    RunInfo {
         version: first.map(|header| header.version.clone()),
         command: first.map(|header| header.command.clone()),
         virtual_time: first.is_some_and(|header| header.virtual_time),

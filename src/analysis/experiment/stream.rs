@@ -1,12 +1,12 @@
 //! One SSRC, with all that both ends say of it.
 
-use super::lookup::Lookup;
+use super::wrapping_index::WrappingIndex;
 use super::matching::Matching;
-use super::trace::Trace;
-use crate::analysis::Frame;
-use crate::analysis::window::Window;
+use super::packet_sequence::PacketSequence;
+use crate::analysis::FrameDetail;
+use crate::analysis::window::TimeWindow;
 use crate::model::{DataSize, Span, Ssrc, StreamKind, Time};
-use crate::record::{Journal, Packet, ReceiverJournal, Route, SenderJournal, Timed};
+use crate::record::{EventLog, LoggedPacket, ReceiverLog, AddressPair, SenderLog, Timed};
 
 /// A repair or a discard is looked for this far from its packet, unless the numbers wrap sooner.
 const EVENT_REACH: Span = Span::secs(30);
@@ -16,14 +16,14 @@ const EVENT_REACH: Span = Span::secs(30);
 pub struct EndRecord<J> {
     /// As [`Side::writer`](crate::record::Side::writer).
     pub writer: usize,
-    pub trace: Trace,
+    pub trace: PacketSequence,
     /// Only tidewire keeps one.
     pub journal: Option<J>,
     /// How long it is known to have been there.
     pub until: Time,
 }
 
-impl<J: Journal> EndRecord<J> {
+impl<J: EventLog> EndRecord<J> {
     fn restate(&mut self, convert: &impl Fn(Time) -> Time) {
         self.trace.restate(convert);
         self.journal.iter_mut().for_each(|journal| journal.restate(convert));
@@ -33,7 +33,7 @@ impl<J: Journal> EndRecord<J> {
 
 /// What became of a packet that was sent.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Outcome {
+pub enum PacketDelivery {
     Arrived(Time),
     Lost,
     /// It may have been on its way when the receiver's record ended.
@@ -42,35 +42,35 @@ pub enum Outcome {
 
 /// One SSRC. At least one of its ends is on record.
 #[derive(Debug, Clone)]
-pub struct Stream {
+pub struct JoinedStream {
     pub ssrc: Ssrc,
-    pub route: Option<Route>,
+    pub route: Option<AddressPair>,
     pub kind: StreamKind,
-    pub sender: Option<EndRecord<SenderJournal>>,
-    pub receiver: Option<EndRecord<ReceiverJournal>>,
+    pub sender: Option<EndRecord<SenderLog>>,
+    pub receiver: Option<EndRecord<ReceiverLog>>,
     /// The RTCP that came back for it, with IP headers.
     pub feedback: Option<Timed<DataSize>>,
     /// Packets that were received, but are not on record as sent.
     pub strays: Timed<DataSize>,
     /// The times over which its sending and receiving rates are taken.
-    pub sending_life: Option<Window>,
-    pub receiving_life: Option<Window>,
+    pub sending_life: Option<TimeWindow>,
+    pub receiving_life: Option<TimeWindow>,
     /// In order of capture. Only video has them.
-    pub frames: Vec<Frame>,
+    pub frames: Vec<FrameDetail>,
     matching: Matching,
     /// So many of the first packets sent either arrived or are lost.
     decided: usize,
-    repairs: Lookup<u16>,
-    discards: Lookup<u16>,
+    repairs: WrappingIndex<u16>,
+    discards: WrappingIndex<u16>,
     event_reach: Span,
 }
 
-impl Stream {
+impl JoinedStream {
     pub fn new(
         ssrc: Ssrc,
-        route: Option<Route>,
-        sender: Option<EndRecord<SenderJournal>>,
-        receiver: Option<EndRecord<ReceiverJournal>>,
+        route: Option<AddressPair>,
+        sender: Option<EndRecord<SenderLog>>,
+        receiver: Option<EndRecord<ReceiverLog>>,
     ) -> Self {
         let ends = sender.as_ref().zip(receiver.as_ref());
         let matching = ends.map(|(from, to)| Matching::new(&from.trace.packets, &to.trace.packets));
@@ -87,31 +87,31 @@ impl Stream {
             frames: Vec::new(),
             matching: matching.unwrap_or_default(),
             decided: 0,
-            repairs: Lookup::default(),
-            discards: Lookup::default(),
+            repairs: WrappingIndex::default(),
+            discards: WrappingIndex::default(),
             event_reach: EVENT_REACH,
         }
     }
 
-    pub fn sent(&self) -> Option<&[Packet]> {
+    pub fn sent(&self) -> Option<&[LoggedPacket]> {
         self.sender.as_ref().map(|end| &end.trace.packets[..])
     }
 
-    pub fn received(&self) -> Option<&[Packet]> {
+    pub fn received(&self) -> Option<&[LoggedPacket]> {
         self.receiver.as_ref().map(|end| &end.trace.packets[..])
     }
 
     /// The sender's trace where it is on record, and otherwise the receiver's.
-    pub fn trace(&self) -> &Trace {
+    pub fn trace(&self) -> &PacketSequence {
         let sent = self.sender.as_ref().map(|end| &end.trace);
         sent.or(self.receiver.as_ref().map(|end| &end.trace)).expect("one end is on record")
     }
 
-    pub fn sender_journal(&self) -> Option<&SenderJournal> {
+    pub fn sender_journal(&self) -> Option<&SenderLog> {
         self.sender.as_ref()?.journal.as_ref()
     }
 
-    pub fn receiver_journal(&self) -> Option<&ReceiverJournal> {
+    pub fn receiver_journal(&self) -> Option<&ReceiverLog> {
         self.receiver.as_ref()?.journal.as_ref()
     }
 
@@ -122,7 +122,7 @@ impl Stream {
 
     /// The payload of all its packets.
     pub fn bytes(&self) -> DataSize {
-        self.trace().packets.iter().map(Packet::payload).sum()
+        self.trace().packets.iter().map(LoggedPacket::payload).sum()
     }
 
     pub fn is_repair(&self) -> bool {
@@ -162,7 +162,7 @@ impl Stream {
         }
         if let Some(journal) = self.receiver_journal() {
             (self.repairs, self.discards) =
-                (Lookup::new(&journal.repaired), Lookup::new(&journal.discarded));
+                (WrappingIndex::new(&journal.repaired), WrappingIndex::new(&journal.discarded));
         }
         let wraps = self.trace().packets.windows(1 << 15).step_by(1 << 12);
         let half_wraps = wraps.map(|packets| packets[packets.len() - 1].at() - packets[0].at());
@@ -171,22 +171,22 @@ impl Stream {
 
     /// When the last packet with a known outcome was sent.
     pub fn decided_until(&self) -> Option<Time> {
-        self.sent()?[..self.decided].last().map(Packet::at)
+        self.sent()?[..self.decided].last().map(LoggedPacket::at)
     }
 
     /// Of the packet at this place among the sent.
-    pub fn outcome(&self, place: usize) -> Outcome {
+    pub fn outcome(&self, place: usize) -> PacketDelivery {
         match self.arrival(place) {
-            Some(at) => Outcome::Arrived(at),
-            None if place < self.decided => Outcome::Lost,
-            None => Outcome::Unknown,
+            Some(at) => PacketDelivery::Arrived(at),
+            None if place < self.decided => PacketDelivery::Lost,
+            None => PacketDelivery::Unknown,
         }
     }
 
     /// Each packet sent in `window`, if both ends are on record.
-    pub fn outcomes(&self, window: Window) -> Option<impl Iterator<Item = (&Packet, Outcome)>> {
+    pub fn outcomes(&self, window: TimeWindow) -> Option<impl Iterator<Item = (&LoggedPacket, PacketDelivery)>> {
         let sent = self.sent().filter(|_| self.receiver.is_some())?;
-        Some(window.range(sent, Packet::at).map(move |place| (&sent[place], self.outcome(place))))
+        Some(window.range(sent, LoggedPacket::at).map(move |place| (&sent[place], self.outcome(place))))
     }
 
     pub fn has_repairs(&self) -> bool {
@@ -202,8 +202,8 @@ impl Stream {
         self.discards.find(sequence, self.around(about)).is_some()
     }
 
-    fn around(&self, t: Time) -> Window {
-        Window::new(t - self.event_reach, t + self.event_reach)
+    fn around(&self, t: Time) -> TimeWindow {
+        TimeWindow::new(t - self.event_reach, t + self.event_reach)
     }
 
     fn arrival(&self, place: usize) -> Option<Time> {
@@ -212,6 +212,6 @@ impl Stream {
 }
 
 /// From the first of these packets to the last.
-pub fn life(packets: &[Packet]) -> Option<Window> {
-    Some(Window::new(packets.first()?.at(), packets.last()?.at()))
+pub fn life(packets: &[LoggedPacket]) -> Option<TimeWindow> {
+    Some(TimeWindow::new(packets.first()?.at(), packets.last()?.at()))
 }

@@ -3,8 +3,8 @@
 use super::{competitors, rates};
 use crate::analysis::experiment::{Experiment, MediaFlow};
 use crate::analysis::statistics::{Sample, mean, ratio};
-use crate::analysis::window::{Grid, Window};
-use crate::analysis::{Cause, Convergence, INTERVAL, Oscillation};
+use crate::analysis::window::{IntervalGrid, TimeWindow};
+use crate::analysis::{ConvergenceCause, Convergence, INTERVAL, Oscillation};
 use crate::model::{Span, Time};
 
 /// The rate is taken over so many intervals, a second, which hides single frames.
@@ -26,35 +26,35 @@ const MOST_RIVALS: usize = 100;
 const SWING: f64 = 1.5;
 
 /// When the flow was sending. A call that a breaker has ended is not thereby stable.
-fn sending_periods(experiment: &Experiment, flow: &MediaFlow) -> Vec<Window> {
+fn sending_periods(experiment: &Experiment, flow: &MediaFlow) -> Vec<TimeWindow> {
     let last = experiment.lead(flow).sender_journal().and_then(|journal| journal.sending.last());
     let end = last.filter(|(_, is_sending)| !is_sending).map_or(Time::NEVER, |last| last.0);
     let begun = flow.active.iter().filter(|period| period.from <= end);
-    begun.map(|period| Window::new(period.from, period.to.min(end))).collect()
+    begun.map(|period| TimeWindow::new(period.from, period.to.min(end))).collect()
 }
 
 /// The video's rate over the second that begins with each interval of `period`.
-fn smoothed_kbps(experiment: &Experiment, flow: &MediaFlow, period: Window) -> Vec<f64> {
-    let grid = Grid::new(period, INTERVAL, period);
+fn smoothed_kbps(experiment: &Experiment, flow: &MediaFlow, period: TimeWindow) -> Vec<f64> {
+    let grid = IntervalGrid::new(period, INTERVAL, period);
     let rates = rates::kbps(grid, rates::sizes(&experiment.lead(flow).trace().packets, period));
     rates.windows(SMOOTHING).filter_map(|second| mean(second.iter().copied())).collect()
 }
 
 /// One for each change in `window` that lasted long enough to have a rate.
-pub fn convergence(experiment: &Experiment, flow: &MediaFlow, window: Window) -> Vec<Convergence> {
+pub fn convergence(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) -> Vec<Convergence> {
     let outside = changes(experiment, flow);
     let mut results = Vec::new();
     for period in sending_periods(experiment, flow) {
         let inside =
-            Window::new(period.from, period.to - SAME_CHANGE).timed(&outside).iter().copied();
-        let mut changes: Vec<_> = [(period.from, Cause::Start)].into_iter().chain(inside).collect();
+            TimeWindow::new(period.from, period.to - SAME_CHANGE).timed(&outside).iter().copied();
+        let mut changes: Vec<_> = [(period.from, ConvergenceCause::Start)].into_iter().chain(inside).collect();
         changes.dedup_by(|later, earlier| later.0 - earlier.0 < SAME_CHANGE);
         let ends = changes.iter().skip(1).map(|change| change.0).chain([period.to]);
         // A change at the window's very start may be on record a moment before it.
         let chosen =
             changes.iter().zip(ends).filter(|((at, _), _)| window.contains(*at + INTERVAL));
         results.extend(chosen.filter_map(|(&(at, cause), until)| {
-            let rates = smoothed_kbps(experiment, flow, Window::new(at, until.min(window.to)));
+            let rates = smoothed_kbps(experiment, flow, TimeWindow::new(at, until.min(window.to)));
             let (stable_kbps, settled) = settle(&rates)?;
             let time_s = settled.map(|intervals| (INTERVAL * intervals as f64).as_secs());
             let [at_s, until_s] =
@@ -79,18 +79,18 @@ fn settle(rates: &[f64]) -> Option<(f64, Option<usize>)> {
 }
 
 /// When the capacity changed, or other traffic came or went, on the flow's way.
-fn changes(experiment: &Experiment, flow: &MediaFlow) -> Vec<(Time, Cause)> {
+fn changes(experiment: &Experiment, flow: &MediaFlow) -> Vec<(Time, ConvergenceCause)> {
     let mut changes = Vec::new();
     let mut rivals: Vec<&MediaFlow> = Vec::new();
     for link in experiment.links_of(flow).filter(|link| link.capacity.is_some()) {
         let steps =
             link.log.capacity.windows(2).filter(|pair| pair[0].1.available != pair[1].1.available);
-        changes.extend(steps.map(|pair| (pair[1].0, Cause::Capacity)));
+        changes.extend(steps.map(|pair| (pair[1].0, ConvergenceCause::Capacity)));
         rivals.extend(link.flows.iter().map(|&place| &experiment.flows[place]));
         let tcp = competitors::tcp_on(experiment, link).into_iter().map(|log| &log.label);
         changes.extend(
             tcp.flat_map(|label| label.stop.into_iter().chain([label.start]))
-                .map(|t| (t, Cause::Flows)),
+                .map(|t| (t, ConvergenceCause::Flows)),
         );
     }
     if experiment.path.is_none() && experiment.flows.len() <= MOST_RIVALS {
@@ -101,7 +101,7 @@ fn changes(experiment: &Experiment, flow: &MediaFlow) -> Vec<(Time, Cause)> {
         .filter(|other| other.number != flow.number)
         .flat_map(|other| sending_periods(experiment, other));
     changes.extend(
-        periods.flat_map(|period| [(period.from, Cause::Flows), (period.to, Cause::Flows)]),
+        periods.flat_map(|period| [(period.from, ConvergenceCause::Flows), (period.to, ConvergenceCause::Flows)]),
     );
     changes.sort_unstable();
     changes
@@ -112,7 +112,7 @@ fn changes(experiment: &Experiment, flow: &MediaFlow) -> Vec<(Time, Cause)> {
 pub fn oscillation(
     experiment: &Experiment,
     flow: &MediaFlow,
-    window: Window,
+    window: TimeWindow,
 ) -> Option<Oscillation> {
     let mut sizes = Vec::new();
     let periods = sending_periods(experiment, flow);

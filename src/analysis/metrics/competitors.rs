@@ -3,8 +3,8 @@
 use super::rates;
 use crate::analysis::experiment::{Bottleneck, Experiment};
 use crate::analysis::statistics::ratio;
-use crate::analysis::window::{Grid, Window};
-use crate::analysis::{INTERVAL, Series};
+use crate::analysis::window::{IntervalGrid, TimeWindow};
+use crate::analysis::{INTERVAL, RateSeries};
 use crate::model::{CompetitorKind, CompetitorSample, DataSize, SAMPLE_INTERVAL, Time};
 use crate::record::CompetitorLog;
 
@@ -13,39 +13,39 @@ pub fn middle(start: Time) -> Time {
     start + SAMPLE_INTERVAL / 2.0
 }
 
-fn samples(competitor: &CompetitorLog, window: Window) -> &[CompetitorSample] {
+fn samples(competitor: &CompetitorLog, window: TimeWindow) -> &[CompetitorSample] {
     window.strict().select(&competitor.samples, |sample| middle(sample.t))
 }
 
-pub fn life(experiment: &Experiment, competitor: &CompetitorLog) -> Window {
+pub fn life(experiment: &Experiment, competitor: &CompetitorLog) -> TimeWindow {
     let end = experiment.path.as_ref().map_or(experiment.end, |path| path.end);
-    Window::new(competitor.label.start, competitor.label.stop.map_or(end, |stop| stop.min(end)))
+    TimeWindow::new(competitor.label.start, competitor.label.stop.map_or(end, |stop| stop.min(end)))
 }
 
 pub fn goodput(
     competitor: &CompetitorLog,
-    window: Window,
+    window: TimeWindow,
 ) -> impl Iterator<Item = (Time, DataSize)> {
     samples(competitor, window).iter().map(|sample| (middle(sample.t), sample.goodput))
 }
 
-pub fn goodput_kbps(experiment: &Experiment, competitor: &CompetitorLog, window: Window) -> Series {
-    let grid = Grid::new(window, INTERVAL, life(experiment, competitor));
-    Series::on(grid, rates::kbps(grid, goodput(competitor, window)).into_iter().map(Some))
+pub fn goodput_kbps(experiment: &Experiment, competitor: &CompetitorLog, window: TimeWindow) -> RateSeries {
+    let grid = IntervalGrid::new(window, INTERVAL, life(experiment, competitor));
+    RateSeries::on(grid, rates::kbps(grid, goodput(competitor, window)).into_iter().map(Some))
 }
 
 /// Each ON period of short TCP, which is an unbroken row of samples, with its mean goodput.
-pub fn busy_kbps(competitor: &CompetitorLog) -> Vec<(Window, f64)> {
+pub fn busy_kbps(competitor: &CompetitorLog) -> Vec<(TimeWindow, f64)> {
     let periods = competitor.samples.chunk_by(|a, b| b.t - a.t < SAMPLE_INTERVAL * 1.5);
     let rate = |samples: &[CompetitorSample]| {
-        let period = Window::new(samples.first()?.t, samples.last()?.t + SAMPLE_INTERVAL);
+        let period = TimeWindow::new(samples.first()?.t, samples.last()?.t + SAMPLE_INTERVAL);
         let total: DataSize = samples.iter().map(|sample| sample.goodput).sum();
         Some((period, ratio(total.as_bits(), period.length().as_millis())?))
     };
     periods.filter_map(rate).collect()
 }
 
-pub fn loss(competitor: &CompetitorLog, window: Window) -> Option<f64> {
+pub fn loss(competitor: &CompetitorLog, window: TimeWindow) -> Option<f64> {
     let total = |count: fn(&CompetitorSample) -> u32| {
         samples(competitor, window).iter().map(count).map(f64::from).sum()
     };
@@ -60,7 +60,7 @@ pub fn tcp_on<'a>(experiment: &'a Experiment, link: &Bottleneck) -> Vec<&'a Comp
 }
 
 /// The mean goodput of all of it together.
-pub fn tcp_kbps(experiment: &Experiment, link: &Bottleneck, window: Window) -> Option<f64> {
+pub fn tcp_kbps(experiment: &Experiment, link: &Bottleneck, window: TimeWindow) -> Option<f64> {
     let tcp = Some(tcp_on(experiment, link)).filter(|tcp| !tcp.is_empty())?;
     let total: DataSize =
         tcp.into_iter().flat_map(|log| goodput(log, window)).map(|sample| sample.1).sum();

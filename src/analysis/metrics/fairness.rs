@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::{competitors, rates};
 use crate::analysis::experiment::{Bottleneck, Experiment, MediaFlow};
 use crate::analysis::statistics::{mean, ratio};
-use crate::analysis::window::{Grid, Window};
+use crate::analysis::window::{IntervalGrid, TimeWindow};
 use crate::analysis::{FairnessDetail, INTERVAL};
 use crate::model::{CompetitorKind, DataSize, Span, Time};
 use crate::record::CompetitorLog;
@@ -17,13 +17,13 @@ pub const SCALES: [Span; 3] = [Span::secs(1), Span::secs(5), Span::secs(20)];
 const STARVED_KBPS: f64 = 1.0;
 
 /// The traffic on one bottleneck.
-pub struct Rivals<'a> {
+pub struct LinkTraffic<'a> {
     pub link: Option<&'a Bottleneck>,
     flows: Vec<&'a MediaFlow>,
     tcp: Vec<&'a CompetitorLog>,
 }
 
-impl<'a> Rivals<'a> {
+impl<'a> LinkTraffic<'a> {
     pub fn on(experiment: &'a Experiment, link: &'a Bottleneck) -> Self {
         let flows = link.flows.iter().map(|&place| &experiment.flows[place]).collect();
         Self { link: Some(link), flows, tcp: competitors::tcp_on(experiment, link) }
@@ -31,13 +31,13 @@ impl<'a> Rivals<'a> {
 }
 
 /// Each bottleneck on which a media flow has company.
-pub fn rivalries(experiment: &Experiment) -> Vec<Rivals<'_>> {
+pub fn rivalries(experiment: &Experiment) -> Vec<LinkTraffic<'_>> {
     let limited = experiment.links.iter().filter(|link| link.capacity.is_some());
-    let mut all: Vec<_> = limited.map(|link| Rivals::on(experiment, link)).collect();
+    let mut all: Vec<_> = limited.map(|link| LinkTraffic::on(experiment, link)).collect();
     if experiment.path.is_none() {
         let mut ways: BTreeMap<_, Vec<_>> = BTreeMap::new();
         experiment.flows.iter().for_each(|flow| ways.entry(flow.way).or_default().push(flow));
-        all.extend(ways.into_values().map(|flows| Rivals { link: None, flows, tcp: Vec::new() }));
+        all.extend(ways.into_values().map(|flows| LinkTraffic { link: None, flows, tcp: Vec::new() }));
     }
     all.retain(|rivals| !rivals.flows.is_empty() && rivals.flows.len() + rivals.tcp.len() > 1);
     all
@@ -47,16 +47,16 @@ pub fn rivalries(experiment: &Experiment) -> Vec<Rivals<'_>> {
 /// intervals that it sent all through.
 pub fn fairness(
     experiment: &Experiment,
-    rivals: &Rivals,
+    rivals: &LinkTraffic,
     scale: Span,
-    window: Window,
+    window: TimeWindow,
 ) -> FairnessDetail {
     // The first and last packets come a little inside the time that a flow was there.
-    let widen = |period: Window| Window::new(period.from - INTERVAL, period.to + INTERVAL);
-    let window = Window::new(window.from, window.to + INTERVAL);
+    let widen = |period: TimeWindow| TimeWindow::new(period.from - INTERVAL, period.to + INTERVAL);
+    let window = TimeWindow::new(window.from, window.to + INTERVAL);
     let mut intervals: BTreeMap<u64, [Vec<f64>; 2]> = BTreeMap::new();
     let mut add = |side: usize, period, sizes: &mut dyn Iterator<Item = (Time, DataSize)>| {
-        let grid = Grid::new(window, scale, widen(period));
+        let grid = IntervalGrid::new(window, scale, widen(period));
         for (number, rate) in (grid.first..).zip(rates::kbps(grid, sizes)) {
             intervals.entry(number).or_default()[side].push(rate);
         }
@@ -76,7 +76,7 @@ pub fn fairness(
     let busy: Vec<_> = short.into_iter().map(competitors::busy_kbps).collect();
     for (&number, [_, tcp]) in &mut intervals {
         let from = window.from + scale * number as f64;
-        let interval = Window::new(from, from + scale);
+        let interval = TimeWindow::new(from, from + scale);
         tcp.extend(busy.iter().filter_map(|periods| while_busy(periods, interval)));
     }
     let mut detail = FairnessDetail::default();
@@ -97,7 +97,7 @@ pub fn fairness(
 }
 
 /// The mean rate of the ON periods that reach into `interval`. An idle source asks for nothing.
-fn while_busy(periods: &[(Window, f64)], interval: Window) -> Option<f64> {
+fn while_busy(periods: &[(TimeWindow, f64)], interval: TimeWindow) -> Option<f64> {
     let later = &periods[periods.partition_point(|(period, _)| period.to <= interval.from)..];
     mean(later.iter().take_while(|(period, _)| period.from < interval.to).map(|period| period.1))
 }

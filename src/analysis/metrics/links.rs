@@ -3,7 +3,7 @@
 use super::competitors::middle;
 use crate::analysis::experiment::Bottleneck;
 use crate::analysis::statistics::{Sample, mean, ratio};
-use crate::analysis::window::Window;
+use crate::analysis::window::TimeWindow;
 use crate::model::{DataSize, LinkSample, Rate, SAMPLE_INTERVAL, StreamKind};
 
 /// An audio stream counts as media up to this rate, so that it cannot fill a link in video's place.
@@ -12,7 +12,7 @@ const AUDIO_CEILING: Rate = Rate::kbps(50.0);
 /// Use is judged over so many samples, a second, so that one second's excess makes up for no other.
 pub const SECOND: usize = 5;
 
-pub fn samples(link: &Bottleneck, window: Window) -> &[LinkSample] {
+pub fn samples(link: &Bottleneck, window: TimeWindow) -> &[LinkSample] {
     window.strict().select(&link.log.samples, |sample| middle(sample.t))
 }
 
@@ -51,7 +51,7 @@ pub fn usable(link: &Bottleneck, samples: &[LinkSample]) -> DataSize {
 }
 
 /// The share of what was usable that carried media.
-pub fn r#use(link: &Bottleneck, window: Window) -> Option<f64> {
+pub fn r#use(link: &Bottleneck, window: TimeWindow) -> Option<f64> {
     let (mut used, mut offered) = (DataSize::ZERO, DataSize::ZERO);
     for second in samples(link, window).chunks(SECOND) {
         let usable = usable(link, second);
@@ -62,7 +62,7 @@ pub fn r#use(link: &Bottleneck, window: Window) -> Option<f64> {
 }
 
 /// The share of the link that the flows could fill at their maximum rates, while any flow ran.
-pub fn usable_share(link: &Bottleneck, window: Window) -> Option<f64> {
+pub fn usable_share(link: &Bottleneck, window: TimeWindow) -> Option<f64> {
     let (mut fillable, mut capacity) = (Rate::ZERO, Rate::ZERO);
     for sample in samples(link, window).iter().filter(|sample| demand(link, sample) > Rate::ZERO) {
         let available = available(link, sample)?;
@@ -73,7 +73,7 @@ pub fn usable_share(link: &Bottleneck, window: Window) -> Option<f64> {
 }
 
 /// RFC 8868 §3, item 10: all the RTP sent into the link over its capacity, while a flow ran.
-pub fn utilization(link: &Bottleneck, window: Window) -> Option<f64> {
+pub fn utilization(link: &Bottleneck, window: TimeWindow) -> Option<f64> {
     let busy = samples(link, window).iter().filter(|sample| demand(link, sample) > Rate::ZERO);
     let capacity: Rate = busy.clone().filter_map(|sample| available(link, sample)).sum();
     ratio(
@@ -82,12 +82,12 @@ pub fn utilization(link: &Bottleneck, window: Window) -> Option<f64> {
     )
 }
 
-pub fn capacity_kbps(link: &Bottleneck, window: Window) -> Option<f64> {
+pub fn capacity_kbps(link: &Bottleneck, window: TimeWindow) -> Option<f64> {
     mean(samples(link, window).iter().filter_map(|sample| Some(available(link, sample)?.as_kbps())))
 }
 
 /// The wait of each packet of video and audio.
-pub fn queue_ms(link: &Bottleneck, window: Window) -> Sample {
+pub fn queue_ms(link: &Bottleneck, window: TimeWindow) -> Sample {
     let streams = samples(link, window).iter().flat_map(|sample| &sample.streams);
     let waits =
         streams.filter(|seen| link.media.contains_key(&seen.ssrc)).flat_map(|seen| &seen.waits_us);
@@ -95,6 +95,6 @@ pub fn queue_ms(link: &Bottleneck, window: Window) -> Sample {
 }
 
 /// Adds up one of the samples' counts.
-pub fn total(link: &Bottleneck, window: Window, count: fn(&LinkSample) -> u32) -> u64 {
+pub fn total(link: &Bottleneck, window: TimeWindow, count: fn(&LinkSample) -> u32) -> u64 {
     samples(link, window).iter().map(count).map(u64::from).sum()
 }

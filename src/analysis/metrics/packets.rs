@@ -2,12 +2,12 @@
 //!
 //! A packet belongs to the window in which it was sent, where the sender is on record.
 
-use crate::analysis::experiment::{Outcome, Stream};
+use crate::analysis::experiment::{PacketDelivery, JoinedStream};
 use crate::analysis::statistics::{Sample, ratio};
-use crate::analysis::window::{Grid, Window};
-use crate::analysis::{INTERVAL, Series};
+use crate::analysis::window::{IntervalGrid, TimeWindow};
+use crate::analysis::{INTERVAL, RateSeries};
 use crate::model::{DataSize, Span, Time};
-use crate::record::Packet;
+use crate::record::LoggedPacket;
 
 /// Packets and their payload.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -24,17 +24,17 @@ impl FromIterator<DataSize> for Volume {
     }
 }
 
-pub fn sent(stream: &Stream, window: Window) -> Option<Volume> {
-    Some(window.select(stream.sent()?, Packet::at).iter().map(Packet::payload).collect())
+pub fn sent(stream: &JoinedStream, window: TimeWindow) -> Option<Volume> {
+    Some(window.select(stream.sent()?, LoggedPacket::at).iter().map(LoggedPacket::payload).collect())
 }
 
-pub fn received(stream: &Stream, window: Window) -> Option<Volume> {
+pub fn received(stream: &JoinedStream, window: TimeWindow) -> Option<Volume> {
     let Some(outcomes) = stream.outcomes(window) else {
         return Some(
-            window.select(stream.received()?, Packet::at).iter().map(Packet::payload).collect(),
+            window.select(stream.received()?, LoggedPacket::at).iter().map(LoggedPacket::payload).collect(),
         );
     };
-    let arrived = outcomes.filter(|(_, outcome)| matches!(outcome, Outcome::Arrived(_)));
+    let arrived = outcomes.filter(|(_, outcome)| matches!(outcome, PacketDelivery::Arrived(_)));
     let strays = window.timed(&stream.strays).iter().map(|stray| stray.1);
     Some(arrived.map(|(packet, _)| packet.payload()).chain(strays).collect())
 }
@@ -42,30 +42,30 @@ pub fn received(stream: &Stream, window: Window) -> Option<Volume> {
 /// Each run of lost packets: its time, its first sequence number and its length. A receiver alone
 /// knows them as gaps.
 fn losses(
-    stream: &Stream,
-    window: Window,
+    stream: &JoinedStream,
+    window: TimeWindow,
 ) -> Option<Box<dyn Iterator<Item = (Time, u16, u16)> + '_>> {
     if let Some(outcomes) = stream.outcomes(window) {
         stream.decided_until()?;
-        let lost = outcomes.filter(|(_, outcome)| *outcome == Outcome::Lost);
+        let lost = outcomes.filter(|(_, outcome)| *outcome == PacketDelivery::Lost);
         return Some(Box::new(lost.map(|(packet, _)| (packet.at(), packet.sequence, 1))));
     }
     let holes = window.select(&stream.receiver.as_ref()?.trace.holes, |hole| hole.at);
     Some(Box::new(holes.iter().map(|hole| (hole.at, hole.first, hole.count))))
 }
 
-pub fn lost(stream: &Stream, window: Window) -> Option<u64> {
+pub fn lost(stream: &JoinedStream, window: TimeWindow) -> Option<u64> {
     Some(losses(stream, window)?.map(|(.., count)| u64::from(count)).sum())
 }
 
 /// Of the packets whose fate is known.
-pub fn loss(stream: &Stream, window: Window) -> Option<f64> {
+pub fn loss(stream: &JoinedStream, window: TimeWindow) -> Option<f64> {
     let lost = lost(stream, window)?;
     ratio(lost as f64, (lost + received(stream, window)?.packets) as f64)
 }
 
 /// The lost packets that were rebuilt in time. Only the receiver's journal tells.
-pub fn repaired(stream: &Stream, window: Window) -> Option<u64> {
+pub fn repaired(stream: &JoinedStream, window: TimeWindow) -> Option<u64> {
     stream.receiver_journal()?;
     let losses = losses(stream, window)?.take_while(|_| stream.has_repairs());
     let each =
@@ -74,34 +74,34 @@ pub fn repaired(stream: &Stream, window: Window) -> Option<u64> {
 }
 
 /// `may_be_repaired` is false if no stream on record can have repaired it.
-pub fn loss_after_repair(stream: &Stream, window: Window, may_be_repaired: bool) -> Option<f64> {
+pub fn loss_after_repair(stream: &JoinedStream, window: TimeWindow, may_be_repaired: bool) -> Option<f64> {
     let lost = lost(stream, window).filter(|_| !stream.is_repair())?;
     let repaired = repaired(stream, window).or((lost == 0 || !may_be_repaired).then_some(0))?;
     ratio((lost - repaired) as f64, (lost + received(stream, window)?.packets) as f64)
 }
 
 /// Packets that arrived too late to be used.
-pub fn discarded(stream: &Stream, window: Window) -> Option<u64> {
+pub fn discarded(stream: &JoinedStream, window: TimeWindow) -> Option<u64> {
     let discards = &stream.receiver_journal()?.discarded;
     let Some(outcomes) = stream.outcomes(window).filter(|_| !discards.is_empty()) else {
         return Some(window.timed(discards).len() as u64);
     };
-    let is_late = |(packet, outcome): &(&Packet, Outcome)| match *outcome {
-        Outcome::Arrived(at) => stream.is_discarded(packet.sequence, at),
-        Outcome::Lost | Outcome::Unknown => false,
+    let is_late = |(packet, outcome): &(&LoggedPacket, PacketDelivery)| match *outcome {
+        PacketDelivery::Arrived(at) => stream.is_discarded(packet.sequence, at),
+        PacketDelivery::Lost | PacketDelivery::Unknown => false,
     };
     Some(outcomes.filter(is_late).count() as u64)
 }
 
-pub fn duplicated(stream: &Stream, window: Window) -> Option<u64> {
+pub fn duplicated(stream: &JoinedStream, window: TimeWindow) -> Option<u64> {
     Some(window.select(&stream.receiver.as_ref()?.trace.duplicates, |&t| t).len() as u64)
 }
 
-pub fn reordered(stream: &Stream, window: Window) -> Option<u64> {
+pub fn reordered(stream: &JoinedStream, window: TimeWindow) -> Option<u64> {
     Some(window.select(&stream.receiver.as_ref()?.trace.reordered, |&t| t).len() as u64)
 }
 
-pub fn payload_types(stream: &Stream) -> Vec<u8> {
+pub fn payload_types(stream: &JoinedStream) -> Vec<u8> {
     let seen = stream
         .trace()
         .packets
@@ -110,23 +110,23 @@ pub fn payload_types(stream: &Stream) -> Vec<u8> {
     (0..128).filter(|payload_type| seen >> payload_type & 1 == 1).collect()
 }
 
-fn delays(stream: &Stream, window: Window) -> impl Iterator<Item = (Time, Span)> {
+fn delays(stream: &JoinedStream, window: TimeWindow) -> impl Iterator<Item = (Time, Span)> {
     stream.outcomes(window).into_iter().flatten().filter_map(|(packet, outcome)| match outcome {
-        Outcome::Arrived(at) => Some((packet.at(), at - packet.at())),
-        Outcome::Lost | Outcome::Unknown => None,
+        PacketDelivery::Arrived(at) => Some((packet.at(), at - packet.at())),
+        PacketDelivery::Lost | PacketDelivery::Unknown => None,
     })
 }
 
-pub fn delay_ms(stream: &Stream, window: Window) -> Sample {
+pub fn delay_ms(stream: &JoinedStream, window: TimeWindow) -> Sample {
     delays(stream, window).map(|(_, delay)| delay.as_millis()).collect()
 }
 
 /// The mean and the longest delay in each interval.
-pub fn delay_series(stream: &Stream, window: Window) -> (Series, Series) {
+pub fn delay_series(stream: &JoinedStream, window: TimeWindow) -> (RateSeries, RateSeries) {
     let Some(life) = stream.sending_life.filter(|_| stream.receiver.is_some()) else {
         return Default::default();
     };
-    let grid = Grid::new(window, INTERVAL, life);
+    let grid = IntervalGrid::new(window, INTERVAL, life);
     let totals = grid.fold(
         delays(stream, window),
         |(sum, count, most): &mut (Span, f64, Option<Span>), delay| {
@@ -135,15 +135,15 @@ pub fn delay_series(stream: &Stream, window: Window) -> (Series, Series) {
     );
     let means = totals.iter().map(|&(sum, count, _)| ratio(sum.as_millis(), count));
     (
-        Series::on(grid, means),
-        Series::on(grid, totals.iter().map(|total| total.2.map(Span::as_millis))),
+        RateSeries::on(grid, means),
+        RateSeries::on(grid, totals.iter().map(|total| total.2.map(Span::as_millis))),
     )
 }
 
-pub fn loss_series(stream: &Stream, window: Window) -> Series {
+pub fn loss_series(stream: &JoinedStream, window: TimeWindow) -> RateSeries {
     let life = stream.sending_life.or(stream.receiving_life).filter(|_| stream.receiver.is_some());
-    let Some(grid) = life.map(|life| Grid::new(window, INTERVAL, life)) else {
-        return Series::default();
+    let Some(grid) = life.map(|life| IntervalGrid::new(window, INTERVAL, life)) else {
+        return RateSeries::default();
     };
     let lost = losses(stream, window).into_iter().flatten().map(|(at, _, count)| (at, count));
     let lost = grid.fold(lost, |total: &mut f64, count| *total += f64::from(count));
@@ -152,13 +152,13 @@ pub fn loss_series(stream: &Stream, window: Window) -> Series {
         Some(_) => grid.fold(delays(stream, window), count),
         None => grid.fold(
             window
-                .select(&stream.trace().packets, Packet::at)
+                .select(&stream.trace().packets, LoggedPacket::at)
                 .iter()
                 .map(|packet| (packet.at(), Span::ZERO)),
             count,
         ),
     };
-    Series::on(
+    RateSeries::on(
         grid,
         lost.into_iter().zip(arrived).map(|(lost, arrived)| ratio(lost, lost + arrived)),
     )

@@ -1,52 +1,52 @@
 //! Rates of RTP payload (RFC 8868 §3, item 1), and what repair and feedback add to a flow.
 
 use super::packets;
-use crate::analysis::experiment::{Experiment, MediaFlow, Stream};
+use crate::analysis::experiment::{Experiment, MediaFlow, JoinedStream};
 use crate::analysis::statistics::{Sample, ratio};
-use crate::analysis::window::{Grid, Window};
-use crate::analysis::{INTERVAL, Series};
+use crate::analysis::window::{IntervalGrid, TimeWindow};
+use crate::analysis::{INTERVAL, RateSeries};
 use crate::model::{DataSize, Time};
-use crate::record::{Packet, Timelines};
+use crate::record::{LoggedPacket, Timelines};
 
 /// The rate in each interval.
-pub fn kbps(grid: Grid, sizes: impl Iterator<Item = (Time, DataSize)>) -> Vec<f64> {
+pub fn kbps(grid: IntervalGrid, sizes: impl Iterator<Item = (Time, DataSize)>) -> Vec<f64> {
     let totals = grid.fold(sizes, |total: &mut DataSize, size| *total += size);
     totals.into_iter().map(|total| total.as_bits() / grid.step().as_millis()).collect()
 }
 
-pub fn sizes(packets: &[Packet], window: Window) -> impl Iterator<Item = (Time, DataSize)> {
-    window.select(packets, Packet::at).iter().map(|packet| (packet.at(), packet.payload()))
+pub fn sizes(packets: &[LoggedPacket], window: TimeWindow) -> impl Iterator<Item = (Time, DataSize)> {
+    window.select(packets, LoggedPacket::at).iter().map(|packet| (packet.at(), packet.payload()))
 }
 
 fn series(
-    window: Window,
-    life: Option<Window>,
+    window: TimeWindow,
+    life: Option<TimeWindow>,
     sizes: impl Iterator<Item = (Time, DataSize)>,
-) -> Series {
-    let Some(grid) = life.map(|life| Grid::new(window, INTERVAL, life)) else {
-        return Series::default();
+) -> RateSeries {
+    let Some(grid) = life.map(|life| IntervalGrid::new(window, INTERVAL, life)) else {
+        return RateSeries::default();
     };
-    Series::on(grid, kbps(grid, sizes).into_iter().map(Some))
+    RateSeries::on(grid, kbps(grid, sizes).into_iter().map(Some))
 }
 
-pub fn send_kbps(stream: &Stream, window: Window) -> Series {
+pub fn send_kbps(stream: &JoinedStream, window: TimeWindow) -> RateSeries {
     series(window, stream.sending_life, sizes(stream.sent().unwrap_or_default(), window))
 }
 
-pub fn receive_kbps(stream: &Stream, window: Window) -> Series {
+pub fn receive_kbps(stream: &JoinedStream, window: TimeWindow) -> RateSeries {
     series(window, stream.receiving_life, sizes(stream.received().unwrap_or_default(), window))
 }
 
 /// What arrived and was of use: neither repair nor too late.
-pub fn goodput_kbps(stream: &Stream, window: Window) -> Series {
-    let packets = window.select(stream.received().unwrap_or_default(), Packet::at).iter();
+pub fn goodput_kbps(stream: &JoinedStream, window: TimeWindow) -> RateSeries {
+    let packets = window.select(stream.received().unwrap_or_default(), LoggedPacket::at).iter();
     let useful = packets
         .filter(|packet| !stream.is_repair() && !stream.is_discarded(packet.sequence, packet.at()));
     series(window, stream.receiving_life, useful.map(|packet| (packet.at(), packet.payload())))
 }
 
 /// The flow's mean rate of video received, over the mean of that of the others that were sending.
-pub fn rate_to_others(experiment: &Experiment, flow: &MediaFlow, window: Window) -> Option<f64> {
+pub fn rate_to_others(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) -> Option<f64> {
     let rate = |flow| receive_kbps(experiment.lead(flow), window).mean();
     let others = experiment.flows.iter().filter(|other| other.number != flow.number);
     let others = others.filter(|other| window.covered_by(&other.active) * 2.0 > window.length());
@@ -54,17 +54,17 @@ pub fn rate_to_others(experiment: &Experiment, flow: &MediaFlow, window: Window)
 }
 
 /// The payload sent, or else received.
-fn bytes(stream: &Stream, window: Window) -> f64 {
+fn bytes(stream: &JoinedStream, window: TimeWindow) -> f64 {
     let volume = packets::sent(stream, window).or_else(|| packets::received(stream, window));
     volume.unwrap_or_default().bytes.as_bytes() as f64
 }
 
-fn flow_bytes(experiment: &Experiment, flow: &MediaFlow, window: Window) -> f64 {
+fn flow_bytes(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) -> f64 {
     experiment.members(flow).map(|stream| bytes(stream, window)).sum()
 }
 
 /// Retransmissions and FEC, as a share of the flow's payload.
-pub fn repair_share(experiment: &Experiment, flow: &MediaFlow, window: Window) -> Option<f64> {
+pub fn repair_share(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) -> Option<f64> {
     let repair = experiment.members(flow).filter(|stream| stream.is_repair());
     ratio(
         repair.fold(0.0, |sum, stream| sum + bytes(stream, window)),
@@ -76,9 +76,9 @@ pub fn repair_share(experiment: &Experiment, flow: &MediaFlow, window: Window) -
 fn feedback(
     experiment: &Experiment,
     flow: &MediaFlow,
-    window: Window,
-) -> Option<(DataSize, Window)> {
-    let life = Window::new(flow.active.first()?.from, flow.active.last()?.to).within(window);
+    window: TimeWindow,
+) -> Option<(DataSize, TimeWindow)> {
+    let life = TimeWindow::new(flow.active.first()?.from, flow.active.last()?.to).within(window);
     let lists = experiment.members(flow).filter_map(|stream| {
         stream.receiver_journal().map(|journal| &journal.feedback).or(stream.feedback.as_ref())
     });
@@ -86,20 +86,20 @@ fn feedback(
     Some((totals.reduce(|one, other| one + other)?, life))
 }
 
-pub fn feedback_kbps(experiment: &Experiment, flow: &MediaFlow, window: Window) -> Option<f64> {
+pub fn feedback_kbps(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) -> Option<f64> {
     let (size, life) = feedback(experiment, flow, window)?;
     ratio(size.as_bits(), life.length().as_millis())
 }
 
 /// RFC 8867 §4.1, item 1D: the feedback's bytes over the flow's payload.
-pub fn feedback_overhead(experiment: &Experiment, flow: &MediaFlow, window: Window) -> Option<f64> {
+pub fn feedback_overhead(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) -> Option<f64> {
     ratio(
         feedback(experiment, flow, window)?.0.as_bytes() as f64,
         flow_bytes(experiment, flow, window),
     )
 }
 
-pub fn round_trip_ms(stream: &Stream, window: Window) -> Sample {
+pub fn round_trip_ms(stream: &JoinedStream, window: TimeWindow) -> Sample {
     let reports =
         stream.sender_journal().map(|journal| journal.timelines.get(Timelines::ROUND_TRIP_MS));
     window.timed(reports.unwrap_or_default()).iter().map(|report| report.1).collect()

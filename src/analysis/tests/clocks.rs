@@ -1,10 +1,10 @@
 //! Two hosts with two clocks.
 
 use super::*;
-use crate::record::{Route, RtcpDatagram};
+use crate::record::{AddressPair, RtcpDatagram};
 
 /// A minute with 40 ms each way, and a forward queue of 200 ms from 20 to 30 s.
-fn two_hosts(clock: impl Fn(Time) -> Time, with_rtcp: bool, is_same_host: bool) -> Run {
+fn two_hosts(clock: impl Fn(Time) -> Time, with_rtcp: bool, is_same_host: bool) -> RunRecords {
     let delay = |ms| if (20_000..30_000).contains(&ms) { 240 } else { 40 };
     let sent = steady(60);
     let received = sent
@@ -83,7 +83,7 @@ fn without_rtcp_delay_between_hosts_is_declared_relative() {
 #[test]
 fn two_captures_give_each_direction_its_own_sender_and_the_clocks_offset() {
     let out =
-        Route { from: "10.0.0.1:4000".parse().unwrap(), to: "10.0.0.2:5004".parse().unwrap() };
+        AddressPair { from: "10.0.0.1:4000".parse().unwrap(), to: "10.0.0.2:5004".parse().unwrap() };
     let (forward, backward) = (steady(10), video(Ssrc(9), (0..10_000).step_by(20)));
     // The second host is 5 s ahead, and each way takes 30 ms.
     let near = [forward.clone(), arriving(&backward, 30, |place| place % 50 == 9)].concat();

@@ -145,12 +145,12 @@ fn short_tcp_is_a_rival_only_while_it_downloads() {
         PathEvent::Competitor(sample) => is_on(sample.t),
         _ => true,
     });
-    let analysis = analyse(records.run(), Excerpt::default()).unwrap();
+    let analysis = analyse(records.run(), TimeRange::default()).unwrap();
     assert_eq!(analysis.fairness[0].ratio_to_tcp, [(11.5, 2.0), (12.5, 2.0), (17.5, 2.0)]);
     assert_eq!(analysis.fairness[1].ratio_to_tcp, [(12.5, 2.0), (17.5, 2.0)]);
 }
 
-fn expecting(mut records: Records, expectations: &[&str]) -> Run {
+fn expecting(mut records: Records, expectations: &[&str]) -> RunRecords {
     let tables: String = expectations
         .iter()
         .map(|keys| format!("[[expect]]\nname = \"{keys}\"\n{}\n", keys.replace(", ", "\n")))
@@ -242,7 +242,7 @@ fn a_trip_is_counted_and_excuses_no_later_expectation() {
         "metric = 'receive_kbps', from = 20, at_least = 100",
     ];
     let summary = summary(expecting(records, &keys));
-    assert_eq!((summary.breakers[0].at_s, summary.breakers[0].end), (5.0, End::Sender));
+    assert_eq!((summary.breakers[0].at_s, summary.breakers[0].end), (5.0, CallSide::Sender));
     let values: Vec<_> = verdicts(summary).into_iter().map(|verdict| verdict.0).collect();
     assert_eq!(values, [1.0, 0.0, 0.4, 0.0].map(Some));
 }

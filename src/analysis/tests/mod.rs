@@ -7,10 +7,10 @@ mod pictures;
 mod rates;
 
 use super::*;
-use crate::model::event::{ReceiverEvent, Record, SenderEvent, Stamped, Stream};
+use crate::model::event::{ReceiverEvent, Record, SenderEvent, Stamped, StreamLabel};
 use crate::model::{Codec, DataSize, PacketRecord, PathEvent, Rate, Ssrc, StreamKind, VideoFormat};
 use crate::model::{Span, Time};
-use crate::record::{Header, Parts, Recorder, Recording};
+use crate::record::{Header, Parts, RunRecorder, Recording};
 
 const VIDEO: Ssrc = Ssrc(1);
 const AUDIO: Ssrc = Ssrc(2);
@@ -83,7 +83,7 @@ impl Records {
             source: VideoFormat::CIF_30,
             min_rate: Rate::kbps(150.0),
             max_rate: Rate::kbps(1500.0),
-            streams: kinds.map(|(ssrc, kind)| Stream { ssrc, kind }).into(),
+            streams: kinds.map(|(ssrc, kind)| StreamLabel { ssrc, kind }).into(),
         };
         self.sender(0, VIDEO, started);
         self.sender(until_ms, VIDEO, SenderEvent::Ended);
@@ -91,16 +91,16 @@ impl Records {
     }
 
     /// As one lab run writes them.
-    fn run(self) -> Run {
+    fn run(self) -> RunRecords {
         self.written_by("run")
     }
 
-    fn written_by(self, command: &str) -> Run {
+    fn written_by(self, command: &str) -> RunRecords {
         let parts = Parts { path: !self.path.is_empty(), ..Parts::CALL };
         let header = Header::simulated(command, ());
         let recording =
             Recording { folder: None, parts, header, case: self.case, force: false, keep: true };
-        let recorder = Recorder::create(recording).unwrap();
+        let recorder = RunRecorder::create(recording).unwrap();
         self.endpoint.into_iter().for_each(|record| recorder.logger().log(record));
         self.path.into_iter().for_each(|event| recorder.logger().log_path(event));
         recorder.finish().unwrap()
@@ -108,7 +108,7 @@ impl Records {
 }
 
 /// Someone else's packet logs. An end without packets has no log.
-fn logs(sent: &[PacketRecord], received: &[PacketRecord]) -> Run {
+fn logs(sent: &[PacketRecord], received: &[PacketRecord]) -> RunRecords {
     let mut run = Records::of(sent, received).run();
     (run.senders[0].header, run.receivers[0].header, run.receivers[0].writer) = (None, None, 1);
     run.senders.retain(|side| !side.streams.is_empty());
@@ -116,16 +116,16 @@ fn logs(sent: &[PacketRecord], received: &[PacketRecord]) -> Run {
     run
 }
 
-fn summary(run: Run) -> Summary {
-    analyse(run, Excerpt::default()).unwrap().summary
+fn summary(run: RunRecords) -> Summary {
+    analyse(run, TimeRange::default()).unwrap().summary
 }
 
-fn part(run: Run, from_ms: i64, to_ms: i64) -> Summary {
-    let excerpt = Excerpt { from: Some(Span::millis(from_ms)), to: Some(Span::millis(to_ms)) };
+fn part(run: RunRecords, from_ms: i64, to_ms: i64) -> Summary {
+    let excerpt = TimeRange { from: Some(Span::millis(from_ms)), to: Some(Span::millis(to_ms)) };
     analyse(run, excerpt).unwrap().summary
 }
 
-fn first_flow(run: Run) -> Flow {
+fn first_flow(run: RunRecords) -> FlowSummary {
     summary(run).flows.remove(0)
 }
 

@@ -4,7 +4,7 @@ use proptest::prelude::*;
 
 use super::*;
 
-fn counts(flow: &Flow) -> [Option<u64>; 3] {
+fn counts(flow: &FlowSummary) -> [Option<u64>; 3] {
     [flow.packets_sent, flow.packets_received, flow.packets_lost]
 }
 
@@ -58,7 +58,7 @@ fn a_part_counts_the_packets_sent_in_it() {
         (summary.from_s, summary.to_s, counts(&summary.flows[0])),
         (2.0, 4.0, [200, 195, 5].map(Some))
     );
-    let late = Excerpt { from: Some(Span::secs(11)), to: None };
+    let late = TimeRange { from: Some(Span::secs(11)), to: None };
     assert!(analyse(run, late).unwrap_err().to_string().contains("past the run's end"));
 }
 
@@ -216,7 +216,7 @@ fn the_last_frame_of_a_log_lasts_as_long_as_the_others() {
 fn a_wrong_time_is_refused_before_its_series_fill_the_memory() {
     let mut sent = steady(1);
     sent[50].at = Time::default();
-    let error = analyse(logs(&sent, &[]), Excerpt::default()).unwrap_err();
+    let error = analyse(logs(&sent, &[]), TimeRange::default()).unwrap_err();
     assert!(error.to_string().contains("wrong time"), "{error}");
 }
 
@@ -265,7 +265,7 @@ proptest! {
             received.extend((seen != 1).then_some(packet));
         }
         let flows = summary(logs(&sent, &received)).flows;
-        let total = |count: fn(&Flow) -> Option<u64>| flows.iter().filter_map(count).sum::<u64>();
+        let total = |count: fn(&FlowSummary) -> Option<u64>| flows.iter().filter_map(count).sum::<u64>();
         prop_assert_eq!(total(|flow| flow.packets_sent), sent.len() as u64);
         prop_assert_eq!(total(|flow| flow.packets_received), received.len() as u64);
     }

@@ -59,7 +59,7 @@ fn call(
 
 #[test]
 fn lost_and_skipped_frames_count_against_the_picture() {
-    let analysis = analyse(call(2000..2160, 5000..5840, 0..0).run(), Excerpt::default()).unwrap();
+    let analysis = analyse(call(2000..2160, 5000..5840, 0..0).run(), TimeRange::default()).unwrap();
     let flow = &analysis.summary.flows[0];
     assert_eq!(
         (range(flow.frame_delay_ms), range(flow.screen_delay_ms)),
@@ -74,7 +74,7 @@ fn lost_and_skipped_frames_count_against_the_picture() {
 
     let frames = &analysis.flows[0].frames;
     let count = |fate| frames.iter().filter(|frame| frame.fate == fate).count();
-    assert_eq!([Fate::Shown, Fate::Lost, Fate::Skipped].map(count), [225, 21, 4]);
+    assert_eq!([FrameOutcome::Shown, FrameOutcome::Lost, FrameOutcome::Skipped].map(count), [225, 21, 4]);
     assert_eq!(
         (frames[0].keyframe, frames[0].size, frames[50].ssim),
         (Some(true), Some((352, 288)), Some(0.5))
@@ -110,9 +110,9 @@ fn a_receiver_alone_knows_a_frame_that_lacks_its_start_middle_or_end() {
         ..packet
     });
     let received = arriving(&thirds.collect::<Vec<_>>(), 50, |place| [30, 61, 92].contains(&place));
-    let frames = analyse(logs(&[], &received), Excerpt::default()).unwrap().flows.remove(0).frames;
+    let frames = analyse(logs(&[], &received), TimeRange::default()).unwrap().flows.remove(0).frames;
     let lost: Vec<_> =
-        (0..frames.len()).filter(|&place| frames[place].fate == Fate::Lost).collect();
+        (0..frames.len()).filter(|&place| frames[place].fate == FrameOutcome::Lost).collect();
     assert_eq!((frames.len(), lost), (100, vec![10, 20, 30]));
 }
 

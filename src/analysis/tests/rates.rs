@@ -50,7 +50,7 @@ fn each_change_has_its_own_convergence_time() {
         .collect();
     assert_eq!(
         found,
-        [(0.0, Cause::Start, Some(5.8), 1000.0), (30.0, Cause::Flows, Some(3.0), 400.0)]
+        [(0.0, ConvergenceCause::Start, Some(5.8), 1000.0), (30.0, ConvergenceCause::Flows, Some(3.0), 400.0)]
     );
 }
 

@@ -2,7 +2,7 @@
 
 use rand::RngExt;
 
-use crate::breaker::{Allowance, Report, SenderBreakers};
+use crate::breaker::{Allowance, ReceivedReport, SenderBreakers};
 use crate::model::event::{Breaker, BreakerAction, BreakerNotice};
 use crate::model::*;
 
@@ -172,7 +172,7 @@ impl Bench {
         }
         if self.back_up {
             let round_trip = blocks.first().map(|_| self.round_trip);
-            let report = Report {
+            let report = ReceivedReport {
                 blocks: &blocks,
                 round_trip,
                 ecn: &ecn,

@@ -1,7 +1,7 @@
 //! The usability breaker, and RFC 3714's rule.
 
 use super::bench::Bench;
-use crate::breaker::{Allowance, Usability};
+use crate::breaker::{Allowance, UsabilityBreaker};
 use crate::model::event::Breaker::{self, PersistentLoss};
 use crate::model::event::BreakerAction::{Released, Suspended, Tripped, Warned};
 use crate::model::{BreakerSettings, PersistentLossAction, Rate, Span, Time};
@@ -99,7 +99,7 @@ fn a_sender_stops_after_20_seconds_of_too_much_loss_or_delay() {
 #[test]
 fn a_receiver_counts_only_an_unbroken_run_of_unusable_reports() {
     let actions = |enabled, reports: &[(i64, f64)]| {
-        let mut breaker = Usability::new(&BreakerSettings { enabled, ..Default::default() });
+        let mut breaker = UsabilityBreaker::new(&BreakerSettings { enabled, ..Default::default() });
         let mut judge = |&(at, loss)| breaker.judge(Time::from_unix(Span::secs(at)), loss, None);
         reports.iter().filter_map(&mut judge).map(|notice| notice.action).collect::<Vec<_>>()
     };

@@ -3,7 +3,7 @@
 use proptest::prelude::*;
 
 use super::bench::Bench;
-use crate::breaker::{FiveTuple, Report, RestartHolds};
+use crate::breaker::{FiveTuple, ReceivedReport, RestartBackoff};
 use crate::model::event::Breaker::{MediaTimeout, RtcpTimeout};
 use crate::model::event::BreakerAction::{Tripped, Warned};
 use crate::model::{BreakerSettings, Rate, ReportBlock, Span, Ssrc, Time};
@@ -63,7 +63,7 @@ fn a_sequence_number_that_stands_still_counts_like_a_missing_block() {
     for seconds in [4, 6, 8, 10, 12, 14] {
         assert_eq!(bench.run(if seconds == 4 { 4.0 } else { 2.0 }).actions(), []);
         let now = Time::from_unix(Span::secs(seconds));
-        bench.breakers.handle_report(now, Report { blocks, ..Default::default() });
+        bench.breakers.handle_report(now, ReceivedReport { blocks, ..Default::default() });
     }
     assert_eq!(bench.run(0.02).actions(), [(MediaTimeout, Tripped)]);
 }
@@ -94,7 +94,7 @@ fn a_media_timeout_that_is_reconsidered_never_gets_shorter() {
     bench.run(10.0).loss = 1.0;
     bench.run(2.0);
     // These come too soon to be intervals of their own, and bring Tr down to under Tdr.
-    let report = Report { round_trip: Some(Span::millis(100)), ..Default::default() };
+    let report = ReceivedReport { round_trip: Some(Span::millis(100)), ..Default::default() };
     (0..10).for_each(|_| bench.breakers.handle_report(Time::from_unix(Span::secs(12)), report));
     assert_eq!(bench.run(40.0).first(MediaTimeout, Tripped).0, 30.0);
 }
@@ -122,11 +122,11 @@ fn trip_with_separate_reports(audio_reporter: u32, at: &[i64], audio_dies: i64) 
             highest_sequence: second as u32,
             ..Default::default()
         };
-        let video = Report { reporter: Ssrc(1), blocks: &[block(0)], ..Default::default() };
+        let video = ReceivedReport { reporter: Ssrc(1), blocks: &[block(0)], ..Default::default() };
         bench.run(1.0).breakers.handle_report(now, video);
         if at.contains(&second) {
             let blocks = &Vec::from_iter((second < audio_dies).then(|| block(1)));
-            let audio = Report { reporter: Ssrc(audio_reporter), blocks, ..Default::default() };
+            let audio = ReceivedReport { reporter: Ssrc(audio_reporter), blocks, ..Default::default() };
             bench.breakers.handle_report(now, audio);
         }
     }
@@ -166,7 +166,7 @@ fn a_flow_that_tripped_is_held_for_its_triggering_interval() {
     let trip = &bench.run(20.0).first(RtcpTimeout, Tripped).1;
     let [local, remote, other] = [1, 2, 3].map(|port| ([127, 0, 0, 1], port).into());
     let at = |seconds| Time::from_unix(Span::secs(seconds));
-    let mut holds = RestartHolds::default();
+    let mut holds = RestartBackoff::default();
     holds.record(at(100), FiveTuple { local, remote }, trip);
 
     assert_eq!(holds.wait(at(104), local, Some(remote)), Span::secs(11));
@@ -208,7 +208,7 @@ proptest! {
             let ssrc = Ssrc(u32::from(ssrc % 3));
             let blocks = &[ReportBlock { ssrc, fraction_lost, highest_sequence, ..Default::default() }];
             let round_trip = Some(Span::secs(round_trip.into()));
-            bench.run(1.0).breakers.handle_report(now, Report { blocks, round_trip, at_minimum, ..Default::default() });
+            bench.run(1.0).breakers.handle_report(now, ReceivedReport { blocks, round_trip, at_minimum, ..Default::default() });
         }
         let trips = bench.run(1.0).actions().into_iter().filter(|(_, action)| *action == Tripped);
         prop_assert!(trips.count() <= 1);

@@ -2,10 +2,10 @@
 
 use std::net::SocketAddr;
 
-use super::Plan;
-use super::progress::warn;
+use super::CallPlan;
+use super::status_line::warn;
 use crate::cli::Failure;
-use crate::live::Event;
+use crate::live::CallEvent;
 use crate::model::Span;
 use crate::model::event::{ReceiverEvent, Record, SenderEvent, Stamped};
 use crate::wire::Keying;
@@ -65,7 +65,7 @@ pub struct Contact {
 }
 
 impl Contact {
-    pub fn new(plan: &Plan, local: SocketAddr) -> Self {
+    pub fn new(plan: &CallPlan, local: SocketAddr) -> Self {
         let is_greeting = matches!(plan.port.keying, Keying::Shared(_));
         let has_breakers = plan.outgoing.as_ref().is_some_and(|it| it.settings.breakers.enabled);
         let expects = match plan.port.peer {
@@ -79,10 +79,10 @@ impl Contact {
         Self { expects, address, is_greeting, duration, is_heard: false, obstacle: None }
     }
 
-    pub fn observe(&mut self, event: &Event) {
+    pub fn observe(&mut self, event: &CallEvent) {
         match event {
-            Event::Log(Record::Sent(_)) => self.is_heard |= self.is_greeting,
-            Event::Log(
+            CallEvent::Log(Record::Sent(_)) => self.is_heard |= self.is_greeting,
+            CallEvent::Log(
                 Record::Received(_)
                 | Record::Sender(Stamped {
                     event: SenderEvent::Report { .. } | SenderEvent::Limit { .. },
@@ -90,10 +90,10 @@ impl Contact {
                 })
                 | Record::Receiver(Stamped { event: ReceiverEvent::SenderReport { .. }, .. }),
             ) => self.is_heard = true,
-            Event::Status(status) => {
+            CallEvent::Status(status) => {
                 self.is_heard |= status.sender.is_some_and(|sender| sender.round_trip.is_some());
             }
-            Event::Warning(warning) => {
+            CallEvent::Warning(warning) => {
                 let obstacle = Obstacle::named_in(warning).map(|it| (it, warning.clone()));
                 self.obstacle = self.obstacle.take().max(obstacle);
             }
@@ -173,7 +173,7 @@ mod tests {
             is_heard: false,
             obstacle: None,
         };
-        warnings.iter().for_each(|warning| contact.observe(&Event::Warning((*warning).into())));
+        warnings.iter().for_each(|warning| contact.observe(&CallEvent::Warning((*warning).into())));
         contact
     }
 
@@ -199,7 +199,7 @@ mod tests {
 
             let event = SenderEvent::Limit { rate: Rate::kbps(500.0) };
             let limit = Stamped { t: Time::default(), ssrc: Ssrc(1), event };
-            contact.observe(&Event::Log(Record::Sender(limit)));
+            contact.observe(&CallEvent::Log(Record::Sender(limit)));
             assert!(contact.judge(Span::secs(seconds)).is_ok(), "{contact:?}");
         }
     }

@@ -8,7 +8,7 @@ use clap::Args;
 use super::plan::Incoming;
 use crate::cli::Failure;
 use crate::cli::sender_flags::{UsabilityFlags, constant, positive_span};
-use crate::model::{Formats, Lane, ReceiverSettings, Span};
+use crate::model::{NegotiatedParams, Component, ReceiverSettings, Span};
 
 /// How long a call lasts, and what it leaves behind.
 #[derive(Debug, Clone, Args)]
@@ -75,7 +75,7 @@ pub struct PortFlags {
 }
 
 impl PortFlags {
-    pub fn apply(&self, formats: &mut Formats) {
+    pub fn apply(&self, formats: &mut NegotiatedParams) {
         formats.bundle &= !self.separate_ports;
         formats.rtcp_mux &= !self.separate_ports && self.rtcp_port.is_none();
     }
@@ -85,18 +85,18 @@ impl PortFlags {
     pub fn lanes(
         &self,
         first: SocketAddr,
-        formats: &Formats,
-    ) -> Result<Vec<(Lane, SocketAddr)>, Failure> {
+        formats: &NegotiatedParams,
+    ) -> Result<Vec<(Component, SocketAddr)>, Failure> {
         let lanes = [
-            (Lane::Video, true),
-            (Lane::VideoRtcp, !formats.rtcp_mux),
-            (Lane::Audio, !formats.bundle),
-            (Lane::AudioRtcp, !formats.bundle && !formats.rtcp_mux),
+            (Component::Video, true),
+            (Component::VideoRtcp, !formats.rtcp_mux),
+            (Component::Audio, !formats.bundle),
+            (Component::AudioRtcp, !formats.bundle && !formats.rtcp_mux),
         ];
         let in_use = lanes.into_iter().zip(0..).filter(|((_, used), _)| *used);
         let addresses = in_use.map(|((lane, _), offset)| {
             let port = match (self.rtcp_port, first.port()) {
-                (Some(port), _) if lane == Lane::VideoRtcp => Some(port),
+                (Some(port), _) if lane == Component::VideoRtcp => Some(port),
                 (_, 0) => Some(0),
                 (_, port) => port.checked_add(offset),
             };

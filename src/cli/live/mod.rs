@@ -1,36 +1,36 @@
-//! What `send`, `recv` and `call` share: each turns its flags into a [`Plan`], which runs here.
+//! What `send`, `recv` and `call` share: each turns its flags into a [`CallPlan`], which runs here.
 
 mod contact;
 mod flags;
 mod plan;
-mod progress;
+mod status_line;
 
 use std::thread;
 
 use tokio::sync::{mpsc, oneshot};
 
 pub use flags::{CallFlags, PortFlags, ReceiverFlags};
-pub use plan::{Outgoing, Plan};
+pub use plan::{Outgoing, CallPlan};
 
 use self::contact::Contact;
-use self::progress::{Progress, warn};
+use self::status_line::{StatusLine, warn};
 use super::overwrite::Inputs;
 use super::{Failure, console};
 use crate::breaker::FiveTuple;
-use crate::live::{self, Command, Event, Ports, StopSignals, clock};
-use crate::model::{Span, Time, derived};
+use crate::live::{self, Command, CallEvent, Ports, StopSignals, clock};
+use crate::model::{Span, Time, report_files};
 use crate::record::Parts;
-use crate::session::Ending;
+use crate::session::EndReason;
 
 /// Makes the call, and returns when it has ended and its files are complete. `inputs` are the files
 /// that were read to make the plan.
-pub fn run(inputs: Inputs, plan: Plan) -> Result<(), Failure> {
+pub fn run(inputs: Inputs, plan: CallPlan) -> Result<(), Failure> {
     check_inputs(inputs, &plan)?;
     console::never_wait().map_err(Failure::runtime)?;
     live::block_on(call(plan)).map_err(Failure::runtime)?
 }
 
-fn check_inputs(mut inputs: Inputs, plan: &Plan) -> Result<(), Failure> {
+fn check_inputs(mut inputs: Inputs, plan: &CallPlan) -> Result<(), Failure> {
     inputs.add_pipelines(&plan.pipelines);
     if let Some(outgoing) = &plan.outgoing {
         inputs.add_video(&outgoing.video);
@@ -41,13 +41,13 @@ fn check_inputs(mut inputs: Inputs, plan: &Plan) -> Result<(), Failure> {
         .flags
         .out
         .iter()
-        .flat_map(|out| Parts::CALL.names().chain(derived::ALL).map(|it| out.join(it)));
+        .flat_map(|out| Parts::CALL.names().chain(report_files::ALL).map(|it| out.join(it)));
     inputs.check(logs, "--out")?;
     inputs.check(plan.incoming.iter().flat_map(|incoming| &incoming.save), "--save")?;
     inputs.check(plan.description.iter().map(|file| &file.path), "--write-sdp")
 }
 
-async fn call(plan: Plan) -> Result<(), Failure> {
+async fn call(plan: CallPlan) -> Result<(), Failure> {
     let mut signals = StopSignals::catch().map_err(Failure::runtime)?;
     plan.check_files()?;
     let ports = plan.bind()?;
@@ -61,7 +61,7 @@ async fn call(plan: Plan) -> Result<(), Failure> {
     let logger = recorder.logger();
     console::note(introduction);
 
-    let mut progress = Progress::new(plan.flags.quiet);
+    let mut progress = StatusLine::new(plan.flags.quiet);
     let (mut contact, began) = (Contact::new(&plan, local), clock::now());
     let (commands, orders) = mpsc::channel(1);
     let end = plan.flags.duration.map_or(Time::NEVER, |duration| began + duration);
@@ -74,15 +74,15 @@ async fn call(plan: Plan) -> Result<(), Failure> {
         progress.observe(&event);
         contact.observe(&event);
         match event {
-            Event::Log(record) => logger.log(record),
-            Event::Status(_) => logger.take_warning().into_iter().for_each(warn),
-            Event::Warning(_) | Event::Peer(_) => {}
+            CallEvent::Log(record) => logger.log(record),
+            CallEvent::Status(_) => logger.take_warning().into_iter().for_each(warn),
+            CallEvent::Warning(_) | CallEvent::Peer(_) => {}
         }
     };
     let ending = station.run(orders, observe).await;
     let waited = clock::now().min(end) - began;
 
-    if let (Ok(Ending::Tripped(trip)), Some(remote)) = (&ending, progress.peer)
+    if let (Ok(EndReason::Tripped(trip)), Some(remote)) = (&ending, progress.peer)
         && let Err(error) = live::hold_restart(FiveTuple { local, remote }, trip)
     {
         warn(format_args!("the trip could not be noted for the next call: {error}"));
@@ -103,7 +103,7 @@ async fn call(plan: Plan) -> Result<(), Failure> {
 
 /// Waits out an earlier trip, and opens the media. A device or a pipe may never answer, so that
 /// happens on a thread which Ctrl-C can leave behind.
-async fn prepare(plan: &Plan, ports: &Ports) -> Result<plan::Media, Failure> {
+async fn prepare(plan: &CallPlan, ports: &Ports) -> Result<plan::Media, Failure> {
     if plan.outgoing.as_ref().is_some_and(|outgoing| outgoing.settings.breakers.enabled) {
         let wait = live::restart_wait(ports.address(), plan.port.peer.map(|peer| peer.rtp));
         if wait > Span::ZERO {
@@ -120,16 +120,16 @@ async fn prepare(plan: &Plan, ports: &Ports) -> Result<plan::Media, Failure> {
     opened.await.map_err(|_| Failure::runtime("GStreamer crashed while opening the media"))?
 }
 
-fn conclude(ending: Ending, totals: &str, contact: &Contact, waited: Span) -> Result<(), Failure> {
-    if ending == Ending::PeerLeft {
+fn conclude(ending: EndReason, totals: &str, contact: &Contact, waited: Span) -> Result<(), Failure> {
+    if ending == EndReason::PeerLeft {
         console::note("the peer has left");
     }
     let printed = console::result(totals);
     match ending {
-        Ending::Closed => printed.and(contact.judge(waited)),
-        Ending::PeerLeft => printed,
-        Ending::Failed(why) => Err(Failure::Runtime(why)),
-        Ending::Tripped(trip) => Err(Failure::Breaker(format!(
+        EndReason::Closed => printed.and(contact.judge(waited)),
+        EndReason::PeerLeft => printed,
+        EndReason::Failed(why) => Err(Failure::Runtime(why)),
+        EndReason::Tripped(trip) => Err(Failure::Breaker(format!(
             "the {} circuit breaker ended the call: {}{}",
             trip.breaker,
             trip.message,

@@ -15,16 +15,16 @@ use crate::cli::Failure;
 use crate::cli::sdp::SdpFile;
 use crate::cli::sender_flags::{MediaFlags, SenderFlags};
 use crate::cli::small_file::{Draft, SmallFile};
-use crate::external;
-use crate::live::{Ports, Sinks, Sources, Station, clock};
+use crate::exec;
+use crate::live::{Ports, MediaSinks, MediaSources, LiveEndpoint, clock};
 use crate::media::{
     self, AudioChoice, AudioSource, Pipelines, Player, VideoChoice, VideoDecoder, VideoSource,
 };
 use crate::model::{
-    Codec, Formats, Lane, Payload, Provenance, ReceiverSettings, Seed, SenderSettings, VideoFormat,
+    Codec, NegotiatedParams, Component, PayloadFormat, Provenance, ReceiverSettings, Seed, SenderSettings, VideoFormat,
 };
-use crate::record::{Header, Parts, Recorder, Recording};
-use crate::session::{Endpoint, EndpointSettings, PortSettings, Sending};
+use crate::record::{Header, Parts, RunRecorder, Recording};
+use crate::session::{Endpoint, EndpointConfig, TransportConfig, SendConfig};
 use crate::wire::{Keying, SentStreams};
 
 /// What this end sends.
@@ -54,13 +54,13 @@ pub struct Incoming {
 
 /// One end of a call.
 #[derive(Debug, Clone)]
-pub struct Plan {
+pub struct CallPlan {
     pub command: &'static str,
     pub flags: CallFlags,
     /// The local address of each lane, the video's first.
-    pub lanes: Vec<(Lane, SocketAddr)>,
-    pub port: PortSettings,
-    pub formats: Formats,
+    pub lanes: Vec<(Component, SocketAddr)>,
+    pub port: TransportConfig,
+    pub formats: NegotiatedParams,
     /// The SDP file to write.
     pub description: Option<SdpFile>,
     pub pipelines: Pipelines,
@@ -70,13 +70,13 @@ pub struct Plan {
 
 /// The devices, files and codecs of a call, opened.
 pub struct Media {
-    sources: Option<Sources>,
-    sinks: Option<Sinks>,
+    sources: Option<MediaSources>,
+    sinks: Option<MediaSinks>,
     provenance: Option<Provenance>,
     profile_level_id: Option<[u8; 3]>,
 }
 
-impl Plan {
+impl CallPlan {
     /// Refuses at once to overwrite a source, or anything else without `--force`.
     pub(super) fn check_files(&self) -> Result<(), Failure> {
         let CallFlags { out, force, .. } = &self.flags;
@@ -85,7 +85,7 @@ impl Plan {
         }
         if let Some(path) = self.save() {
             let sources = self.outgoing.as_ref().map(|it| (&it.video, &it.audio));
-            media::Recorder::check_place(path, sources, *force)?;
+            media::MediaRecorder::check_place(path, sources, *force)?;
         }
         Ok(())
     }
@@ -125,27 +125,27 @@ impl Plan {
         Ok(encoder.into_profile_level_id(VideoFormat { size, ..source }, max_rate)?)
     }
 
-    fn open_sinks(&self, incoming: &Incoming) -> Result<Sinks, Failure> {
+    fn open_sinks(&self, incoming: &Incoming) -> Result<MediaSinks, Failure> {
         let mut decoder = VideoDecoder::new(&self.pipelines);
         let mut codecs = self.formats.payloads.iter().filter_map(|(_, payload)| match payload {
-            Payload::Video(codec) => Some(*codec),
+            PayloadFormat::Video(codec) => Some(*codec),
             _ => None,
         });
         // The likeliest codec is loaded now, so that the first picture shows sooner.
         decoder.prepare(codecs.next().unwrap_or_default())?;
         let player = incoming.play.then(|| Player::open(&self.pipelines)).transpose()?;
-        Ok(Sinks { decoder, player, file: None, tap: None })
+        Ok(MediaSinks { decoder, player, file: None, tap: None })
     }
 
     fn open_sources(
         &self,
         outgoing: &Outgoing,
         player: Option<&Player>,
-    ) -> Result<Sources, Failure> {
+    ) -> Result<MediaSources, Failure> {
         let video = VideoSource::open(&outgoing.video, &self.pipelines)?;
         let encoder = video.encoder(outgoing.settings.codec, fresh_seed())?;
         let audio = AudioSource::open(&outgoing.audio, &self.pipelines, player)?;
-        Ok(Sources { video, encoder, audio, tap: None })
+        Ok(MediaSources { video, encoder, audio, tap: None })
     }
 
     /// Builds the endpoint, and creates the call's files.
@@ -153,11 +153,11 @@ impl Plan {
         &self,
         ports: Ports,
         media: Media,
-    ) -> Result<(Station, Recorder), Failure> {
+    ) -> Result<(LiveEndpoint, RunRecorder), Failure> {
         let Media { sources, mut sinks, provenance, profile_level_id } = media;
         let sending = self.outgoing.as_ref().zip(sources.as_ref());
-        let settings = EndpointSettings {
-            sender: sending.map(|(outgoing, sources)| Sending {
+        let settings = EndpointConfig {
+            sender: sending.map(|(outgoing, sources)| SendConfig {
                 settings: outgoing.settings.clone(),
                 source: sources.video.format(),
                 audio: sources.audio.is_some(),
@@ -168,7 +168,7 @@ impl Plan {
             formats: self.formats.clone(),
             port: self.port.clone(),
         };
-        let endpoint = Endpoint::with(external::live, settings, fresh_seed(), clock::now())
+        let endpoint = Endpoint::with(exec::live, settings, fresh_seed(), clock::now())
             .map_err(Failure::usage)?;
 
         if self.description.is_some() || self.save().is_some() {
@@ -182,14 +182,14 @@ impl Plan {
         let mut header = Header::live(self.command, self.settings_on_record(ports.address()));
         header.provenance.extend(provenance);
         if let Some((sinks, path)) = sinks.as_mut().zip(self.save()) {
-            sinks.file = Some(media::Recorder::create(path, None, &self.pipelines)?);
+            sinks.file = Some(media::MediaRecorder::create(path, None, &self.pipelines)?);
         }
         let CallFlags { out: folder, force, .. } = self.flags.clone();
         let recording =
             Recording { folder, parts: self.parts(), header, case: None, force, keep: false };
-        let recorder = Recorder::create(recording)?;
+        let recorder = RunRecorder::create(recording)?;
         description.map(Draft::publish).transpose()?;
-        Ok((Station { endpoint, ports, sources, sinks }, recorder))
+        Ok((LiveEndpoint { endpoint, ports, sources, sinks }, recorder))
     }
 
     /// The first line that the user sees.

@@ -4,7 +4,7 @@ use clap::{Args, value_parser};
 
 use crate::cli::sender_flags::{PipelineFlags, video_rate};
 use crate::cli::{Failure, console};
-use crate::media::tracking::{Steady, Step, Trial};
+use crate::media::rate_accuracy::{SteadyAccuracy, StepResponse, RateTrial};
 use crate::media::{Clip, VideoChoice};
 use crate::model::{Codec, Rate, Span};
 
@@ -83,7 +83,7 @@ impl Arguments {
         })
     }
 
-    fn trials(&self) -> Result<Vec<Trial>, Failure> {
+    fn trials(&self) -> Result<Vec<RateTrial>, Failure> {
         let pipelines = self.pipelines.load()?;
         let video = self.video.clone().unwrap_or_else(VideoChoice::usual);
         let clip = Clip::load(&video, &pipelines)?;
@@ -99,7 +99,7 @@ impl Arguments {
         let mut trials = Vec::new();
         for &codec in &self.codec {
             for &height in heights {
-                trials.extend(self.fps.iter().map(|&fps| Trial {
+                trials.extend(self.fps.iter().map(|&fps| RateTrial {
                     clip: clip.clone(),
                     pipelines: pipelines.clone(),
                     codec,
@@ -113,20 +113,20 @@ impl Arguments {
     }
 }
 
-fn steady_row(target: Rate, steady: Steady) -> String {
-    let Steady { mean, within, peak, quality } = steady;
+fn steady_row(target: Rate, steady: SteadyAccuracy) -> String {
+    let SteadyAccuracy { mean, within, peak, quality } = steady;
     let quality = quality.map(|quality| format!("{:7.2}  {:.4}", quality.psnr_db, quality.ssim));
     let (kbps, percent) = (target.as_kbps(), (within * 100.0).floor());
     format!("{kbps:8}k  {mean:11.3}  {percent:8}%  {peak:10.1}  {}", quality.unwrap_or_default())
 }
 
-fn steps_row(steps: &[&Step]) -> String {
+fn steps_row(steps: &[&StepResponse]) -> String {
     let mut reached: Vec<_> = steps.iter().map(|step| step.reached).collect();
     reached.sort_by_key(|reached| (reached.is_none(), *reached));
     let [median, worst] = [reached.len() / 2, reached.len() - 1].map(|rank| {
         reached[rank].map_or("never".into(), |span| format!("{:.0} ms", span.as_millis()))
     });
-    let range = |of: fn(&Step) -> f64| {
+    let range = |of: fn(&StepResponse) -> f64| {
         let values = || steps.iter().map(|step| of(step));
         format!("{:.2}-{:.2}", values().fold(f64::MAX, f64::min), values().fold(0.0, f64::max))
     };

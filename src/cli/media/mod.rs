@@ -10,9 +10,9 @@ use clap::{Args, Subcommand};
 use indicatif::{DecimalBytes, ProgressBar};
 
 use super::sender_flags::positive_span;
-use super::{Failure, console, waiting};
+use super::{Failure, console, progress_bar};
 use crate::media::Pipelines;
-use crate::media::catalogue::{self, Entry, Shelves};
+use crate::media::catalogue::{self, CatalogueEntry, SearchPath};
 use crate::model::Span;
 
 /// List, fetch and add clips; print a pipeline; measure an encoder
@@ -38,7 +38,7 @@ enum Action {
 
 impl Arguments {
     pub fn run(self) -> Result<(), Failure> {
-        let shelves = Shelves::of_user();
+        let shelves = SearchPath::of_user();
         match self.action {
             Action::List => console::result(list(&shelves)),
             Action::Fetch(fetch) => fetch.run(&shelves),
@@ -55,7 +55,7 @@ impl Arguments {
 }
 
 /// A line for each clip: its name, and its place or how to get it.
-fn list(shelves: &Shelves) -> String {
+fn list(shelves: &SearchPath) -> String {
     let mut rows = vec![
         (
             "generated".to_owned(),
@@ -64,7 +64,7 @@ fn list(shelves: &Shelves) -> String {
         ("synthetic".to_owned(), "built in: RFC 8593's frame sizes, with no pictures".to_owned()),
     ];
     let here = shelves.clips().into_iter().map(|(name, place)| (name, place.display().to_string()));
-    let to_fetch = catalogue::entries().into_iter().map(|Entry { name, bytes, about, .. }| {
+    let to_fetch = catalogue::entries().into_iter().map(|CatalogueEntry { name, bytes, about, .. }| {
         (name, format!("not fetched ({}): {about}", DecimalBytes(bytes)))
     });
     for (name, place) in here.chain(to_fetch) {
@@ -94,7 +94,7 @@ struct Fetch {
 }
 
 impl Fetch {
-    fn run(self, shelves: &Shelves) -> Result<(), Failure> {
+    fn run(self, shelves: &SearchPath) -> Result<(), Failure> {
         let is_address = |url: &String| url.starts_with("http://") || url.starts_with("https://");
         if !self.mirror.as_ref().is_none_or(is_address) {
             return Err(Failure::usage("--mirror must start with https:// or http://"));
@@ -120,12 +120,12 @@ impl Fetch {
         Ok(())
     }
 
-    fn entry(&self, name: &str) -> Result<Entry, Failure> {
+    fn entry(&self, name: &str) -> Result<CatalogueEntry, Failure> {
         let entry = catalogue::entry(name).ok_or_else(|| {
             let names: Vec<_> = catalogue::entries().into_iter().map(|entry| entry.name).collect();
             Failure::Usage(format!("{name:?} cannot be fetched: choose from {}", names.join(", ")))
         })?;
-        Ok(Entry { folder: self.mirror.clone().unwrap_or(entry.folder), ..entry })
+        Ok(CatalogueEntry { folder: self.mirror.clone().unwrap_or(entry.folder), ..entry })
     }
 }
 
@@ -143,7 +143,7 @@ struct Add {
 }
 
 impl Add {
-    fn run(self, shelves: &Shelves) -> Result<(), Failure> {
+    fn run(self, shelves: &SearchPath) -> Result<(), Failure> {
         let bar = progress(self.file.metadata().map_or(0, |facts| facts.len()));
         let watch = move |bytes| bar.set_position(bytes);
         let (name, place) = shelves.add(&self.file, self.name.as_deref(), self.force, watch)?;
@@ -152,7 +152,7 @@ impl Add {
 }
 
 /// Prints where a clip now is, and warns if `--video` will find another first.
-fn announce(shelves: &Shelves, name: &str, place: PathBuf) -> Result<(), Failure> {
+fn announce(shelves: &SearchPath, name: &str, place: PathBuf) -> Result<(), Failure> {
     if let Some(first) = shelves.find(name).filter(|first| *first != place) {
         tracing::warn!("--video {name} finds {} first", first.display());
     }
@@ -160,5 +160,5 @@ fn announce(shelves: &Shelves, name: &str, place: PathBuf) -> Result<(), Failure
 }
 
 fn progress(bytes: u64) -> ProgressBar {
-    waiting::bar(bytes, "{decimal_bytes} of {decimal_total_bytes}")
+    progress_bar::bar(bytes, "{decimal_bytes} of {decimal_total_bytes}")
 }

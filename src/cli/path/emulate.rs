@@ -4,18 +4,18 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::{Arguments, forwarding};
-use crate::analysis::{Excerpt, analyse};
+use crate::analysis::{TimeRange, analyse};
 use crate::cli::overwrite::Inputs;
 use crate::cli::run::{check, present, usual_folder};
 use crate::cli::{Failure, console};
-use crate::lab::Ingredients;
-use crate::live::path::{Begin, Commands, Emulator, Ready, Script, Testbed, Timing, open_relay};
+use crate::lab::InputHasher;
+use crate::live::path::{StartCondition, Commands, Emulator, EmulatorReady, EmulatorConfig, Namespaces, Lateness, open_relay};
 use crate::live::{StopSignals, block_on, clock};
 use crate::media::Pipelines;
 use crate::model::{Direction, Span};
-use crate::path::{ClockSettings, Plan};
+use crate::path::{ClockSettings, PathPlan};
 use crate::record::{
-    Header, Logger, Parts, Recorder, Recording, Role, read_folders, remove_ingredients,
+    Header, Logger, Parts, RunRecorder, Recording, InputRole, read_folders, remove_ingredients,
 };
 use crate::report;
 use crate::scenario::{Case, FlowSettings};
@@ -26,17 +26,17 @@ const TEND_INTERVAL: Duration = Duration::from_millis(20);
 /// What came of playing a case.
 struct Played {
     /// None if no packet came.
-    timing: Option<Timing>,
+    timing: Option<Lateness>,
     interrupted: bool,
 }
 
 pub fn run(arguments: &Arguments, case: &Case) -> Result<(), Failure> {
     let folder =
         arguments.out.clone().unwrap_or_else(|| usual_folder(case, "path", arguments.force));
-    let mut ingredients = Ingredients::new(&Pipelines::default());
+    let mut ingredients = InputHasher::new(&Pipelines::default());
     ingredients.add_traces(case);
     for (role, command) in
-        [(Role::Sender, &arguments.sender), (Role::Receiver, &arguments.receiver)]
+        [(InputRole::Sender, &arguments.sender), (InputRole::Receiver, &arguments.receiver)]
     {
         command.iter().for_each(|command| ingredients.add_command(role, command));
     }
@@ -70,7 +70,7 @@ pub fn run(arguments: &Arguments, case: &Case) -> Result<(), Failure> {
         ));
     } else if timing.is_some() {
         let run = read_folders(std::slice::from_ref(&folder)).map_err(Failure::runtime)?;
-        let analysis = analyse(run, Excerpt::default()).map_err(Failure::runtime)?;
+        let analysis = analyse(run, TimeRange::default()).map_err(Failure::runtime)?;
         report::write(&analysis, &folder).map_err(Failure::runtime)?;
         present(&analysis.summary, &folder, arguments.json)?;
         whole = Some(analysis.summary).filter(|_| !interrupted);
@@ -90,7 +90,7 @@ async fn play(
         plan = plan.with_kernel_tcp();
     }
     let (ready, mut testbed, ways_in) = open(arguments, case, &plan, folder)?;
-    let recorder = Recorder::create(Recording {
+    let recorder = RunRecorder::create(Recording {
         folder: Some(folder.into()),
         parts: if arguments.path_only { Parts::PATH } else { Parts::ALL },
         header,
@@ -99,11 +99,11 @@ async fn play(
         keep: false,
     })?;
     let first_flow = case.flows.iter().map(|flow| flow.start).min().unwrap_or(Span::ZERO);
-    let emulator = ready.play(Script {
+    let emulator = ready.play(EmulatorConfig {
         plan,
         seed: case.seed(),
         routes: case.flows.iter().map(FlowSettings::route).collect(),
-        begin: testbed.as_mut().map_or(Ok(Begin::FirstPacket(first_flow)), Testbed::start)?,
+        begin: testbed.as_mut().map_or(Ok(StartCondition::FirstPacket(first_flow)), Namespaces::start)?,
         duration: case.duration,
         logger: recorder.logger(),
         logs_rtp: !arguments.path_only,
@@ -133,14 +133,14 @@ async fn play(
 fn open(
     arguments: &Arguments,
     case: &Case,
-    plan: &Plan,
+    plan: &PathPlan,
     folder: &Path,
-) -> Result<(Ready, Option<Testbed>, Vec<String>), Failure> {
+) -> Result<(EmulatorReady, Option<Namespaces>, Vec<String>), Failure> {
     if arguments.namespaces {
         let Arguments { sender, receiver, settle, .. } = arguments;
         let commands =
             Commands { sender: sender.clone(), receiver: receiver.clone(), settle: *settle };
-        let (testbed, ready) = Testbed::open(case, plan, commands, folder)?;
+        let (testbed, ready) = Namespaces::open(case, plan, commands, folder)?;
         let sides = [("senders'", Direction::Forward), ("receivers'", Direction::Backward)];
         let ways_in =
             sides.map(|(side, sends)| format!("the {side} side is {}", testbed.describe(sends)));
@@ -158,7 +158,7 @@ fn open(
 async fn tend(
     case: &Case,
     emulator: &Emulator,
-    mut testbed: Option<&mut Testbed>,
+    mut testbed: Option<&mut Namespaces>,
     logger: &Logger,
 ) -> Result<(), Failure> {
     let mut warn = |warning: String| tracing::warn!("{warning}");

@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use crate::cli::Failure;
 use crate::cli::address::HostPort;
-use crate::live::path::Door;
+use crate::live::path::RelayPort;
 use crate::model::Direction;
 use crate::scenario::Case;
 
@@ -43,7 +43,7 @@ pub fn doors(
     case: &Case,
     forward: &[Forwarding],
     backward: &[Forwarding],
-) -> Result<Vec<Door>, Failure> {
+) -> Result<Vec<RelayPort>, Failure> {
     let (mut doors, flows) = (Vec::new(), case.flows.len());
     for (direction, forwardings) in [(Direction::Forward, forward), (Direction::Backward, backward)]
     {
@@ -54,7 +54,7 @@ pub fn doors(
                     "--relay: the case has no flow {flow}; its last is {flows}"
                 )));
             }
-            doors.push(Door {
+            doors.push(RelayPort {
                 listen: listen.resolve()?,
                 target: target.route(None)?.0,
                 direction,
@@ -62,12 +62,12 @@ pub fn doors(
             });
         }
     }
-    let leads_to = |from: &Door, to: &Door| {
+    let leads_to = |from: &RelayPort, to: &RelayPort| {
         let any_address = to.listen.ip().is_unspecified() && from.target.ip().is_loopback();
         from.target == to.listen || (any_address && from.target.port() == to.listen.port())
     };
     match doors.iter().find(|from| doors.iter().any(|to| leads_to(from, to))) {
-        Some(Door { target, .. }) => Err(Failure::Usage(format!(
+        Some(RelayPort { target, .. }) => Err(Failure::Usage(format!(
             "--relay: {target} is the relay itself, so packets would circle: give the receiver's port"
         ))),
         None => Ok(doors),

@@ -128,7 +128,7 @@ impl Arguments {
         if self.dry_run {
             return console::result(netem::script(&steps, self.start_at, case.duration, device));
         }
-        let tell = |step: &netem::Step| {
+        let tell = |step: &netem::TcStep| {
             console::note(format_args!("at {}: tc {}", step.at, step.arguments.join(" ")))
         };
         if let Some(start) = self.start_at {

@@ -5,15 +5,15 @@
 mod constants;
 mod loss_intervals;
 mod rate;
-mod signal;
+mod congestion_signal;
 #[cfg(test)]
 mod tests;
 
 use constants::{Constants, PUBLISHED};
 use rate::ReferenceRate;
-use signal::{Observer, Signal};
+use congestion_signal::{SignalEstimator, CongestionSignal};
 
-use super::feedback_timer::FeedbackTimer;
+use super::feedback_timeout::FeedbackTimeout;
 use super::tuning::with_published;
 use super::{Bounds, ControlError, Controller, Decision, Feedback, SendQueue, SentPacket};
 use crate::model::event::ControllerState;
@@ -29,8 +29,8 @@ const DRAIN: Span = Span::millis(200);
 struct Nada {
     constants: Constants,
     bounds: Bounds,
-    observer: Observer,
-    signal: Signal,
+    observer: SignalEstimator,
+    signal: CongestionSignal,
     reference: ReferenceRate,
     /// r_vin and r_send, of payload.
     shaped: (Rate, Rate),
@@ -44,7 +44,7 @@ struct Nada {
     sizes: (f64, f64),
     /// When the last drain began.
     drained: Option<Time>,
-    timer: FeedbackTimer,
+    timer: FeedbackTimeout,
 }
 
 pub fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>, ControlError> {
@@ -52,8 +52,8 @@ pub fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>
     Ok(Box::new(Nada {
         constants,
         bounds,
-        observer: Observer::new(constants),
-        signal: Signal::default(),
+        observer: SignalEstimator::new(constants),
+        signal: CongestionSignal::default(),
         reference: ReferenceRate::new(constants, bounds),
         shaped: (bounds.start, bounds.start),
         round_trip: Span::ZERO,
@@ -61,7 +61,7 @@ pub fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>
         queued: DataSize::ZERO,
         sizes: FIRST_SIZES,
         drained: None,
-        timer: FeedbackTimer::default(),
+        timer: FeedbackTimeout::default(),
     }))
 }
 

@@ -1,7 +1,7 @@
 //! The sender's equations: the reference rate (§4.3) and its shaping (§5.2.2). Rates are payload.
 
 use super::constants::Constants;
-use super::signal::Signal;
+use super::congestion_signal::CongestionSignal;
 use crate::control::Bounds;
 use crate::model::{DataSize, Rate, Span};
 
@@ -28,7 +28,7 @@ impl ReferenceRate {
     }
 
     /// "On receiving feedback report", `elapsed` (delta) after the last.
-    pub fn update(&mut self, signal: Signal, elapsed: Span, round_trip: Span) {
+    pub fn update(&mut self, signal: CongestionSignal, elapsed: Span, round_trip: Span) {
         let rate = if signal.is_underused {
             self.ramp_up(signal.received, round_trip)
         } else {

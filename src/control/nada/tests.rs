@@ -22,7 +22,7 @@ fn reference(priority: f64) -> ReferenceRate {
 }
 
 fn update(reference: &mut ReferenceRate, signal_ms: i64) -> f64 {
-    let signal = Signal { congestion: Span::millis(signal_ms), ..Signal::default() };
+    let signal = CongestionSignal { congestion: Span::millis(signal_ms), ..CongestionSignal::default() };
     reference.update(signal, Span::millis(100), Span::millis(100));
     reference.rate.as_kbps()
 }

@@ -3,25 +3,25 @@
 //!
 //! Sections are the draft's. `docs/scream.md` lists the departures.
 
-mod competition;
+mod competing_flows;
 mod constants;
-mod delay;
-mod flight;
-mod marking;
+mod queue_delay;
+mod in_flight;
+mod l4s_alpha;
 mod rate;
 #[cfg(test)]
 mod tests;
-mod window;
+mod reference_window;
 
-use competition::Competition;
+use competing_flows::CompetingFlows;
 use constants::{Constants, PUBLISHED};
-use delay::Delay;
-use flight::Flight;
-use marking::Marking;
+use queue_delay::QueueDelay;
+use in_flight::InFlight;
+use l4s_alpha::L4sAlpha;
 use rate::MediaRate;
-use window::{Conditions, ReferenceWindow};
+use reference_window::{WindowInputs, ReferenceWindow};
 
-use super::feedback_timer::FeedbackTimer;
+use super::feedback_timeout::FeedbackTimeout;
 use super::tuning::with_published;
 use super::{
     Bounds, ControlError, Controller, Decision, Fate, Feedback, Outcome, SendQueue, SentPacket,
@@ -39,17 +39,17 @@ const LEAST_DRAIN: Span = Span::millis(200);
 struct Scream {
     constants: Constants,
     bounds: Bounds,
-    flight: Flight,
-    delay: Delay,
-    marking: Marking,
-    competition: Competition,
+    flight: InFlight,
+    delay: QueueDelay,
+    marking: L4sAlpha,
+    competition: CompetingFlows,
     window: ReferenceWindow,
     media: MediaRate,
     /// target_bitrate, of payload.
     target: Rate,
     queue: SendQueue,
     draining_until: Time,
-    timer: FeedbackTimer,
+    timer: FeedbackTimeout,
     /// Whether feedback clocks the sending. It does not before the first, or while it is overdue.
     is_clocked: bool,
 }
@@ -59,16 +59,16 @@ pub fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>
     Ok(Box::new(Scream {
         constants,
         bounds,
-        flight: Flight::new(),
-        delay: Delay::new(constants),
-        marking: Marking::default(),
-        competition: Competition::default(),
+        flight: InFlight::new(),
+        delay: QueueDelay::new(constants),
+        marking: L4sAlpha::default(),
+        competition: CompetingFlows::default(),
         window: ReferenceWindow::new(constants),
         media: MediaRate::new(constants),
         target: bounds.start,
         queue: SendQueue::default(),
         draining_until: Time::default(),
-        timer: FeedbackTimer::default(),
+        timer: FeedbackTimeout::default(),
         is_clocked: false,
     }))
 }
@@ -93,7 +93,7 @@ impl Scream {
     fn detect_congestion(&mut self, now: Time, round_trip: Span) {
         self.marking.update(now, round_trip);
         self.delay.update(now, round_trip);
-        let Delay { latest, target, .. } = self.delay;
+        let QueueDelay { latest, target, .. } = self.delay;
         self.delay.target = self.competition.adjust(now, latest, target, &self.constants);
         if self.flight.end_round(now, round_trip) {
             self.competition.end_round();
@@ -139,7 +139,7 @@ impl Controller for Scream {
         }
         self.is_clocked = true;
         self.detect_congestion(now, round_trip);
-        self.window.update(&Conditions {
+        self.window.update(&WindowInputs {
             now,
             round_trip,
             flight: &self.flight,

@@ -1,7 +1,7 @@
 //! From the window to the encoder's target (§4.4), and from that to the pacer's rate (§4.3.2).
 
 use super::constants::Constants;
-use super::window::ReferenceWindow;
+use super::reference_window::ReferenceWindow;
 use crate::model::{DataSize, Rate, Span, Time};
 
 /// PACKET_OVERHEAD: ours is IP, UDP and RTP with its extensions, as the window counts them all.

@@ -4,7 +4,7 @@ use super::*;
 use crate::control::tests::figures::*;
 use crate::control::tests::script::Passage::{self, Clear, Lost, Marked, Queued};
 use crate::control::tests::script::{BOUNDS, Script};
-use crate::lab::trial::summary;
+use crate::lab::test_support::summary;
 
 /// The draft's values, with L4S and without §4.5.4.
 const DRAFT: [(&str, f64); 3] = [("published", 1.0), ("l4s", 1.0), ("most_delay_target_ms", 0.0)];

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use crate::analysis::{Excerpt, Flow, Summary, analyse};
-use crate::lab::trial::records;
+use crate::analysis::{TimeRange, FlowSummary, Summary, analyse};
+use crate::lab::test_support::records;
 use crate::model::{Span, StreamKind};
 
 #[track_caller]
@@ -11,11 +11,11 @@ pub fn within(value: f64, range: Range<f64>) {
     assert!(range.contains(&value), "{value} is not in {range:?}");
 }
 
-fn videos(summary: &Summary) -> impl Iterator<Item = &Flow> {
+fn videos(summary: &Summary) -> impl Iterator<Item = &FlowSummary> {
     summary.flows.iter().filter(|flow| flow.kind == StreamKind::Video)
 }
 
-pub fn video(summary: &Summary) -> &Flow {
+pub fn video(summary: &Summary) -> &FlowSummary {
     videos(summary).next().unwrap()
 }
 
@@ -34,6 +34,6 @@ pub fn queue_p95_ms(summary: &Summary) -> f64 {
 
 /// The figures of the steady case from this second on.
 pub fn steady_from(second: i64, overrides: &[&str]) -> Summary {
-    let excerpt = Excerpt { from: Some(Span::secs(second)), to: None };
+    let excerpt = TimeRange { from: Some(Span::secs(second)), to: None };
     analyse(records("steady", overrides), excerpt).unwrap().summary
 }

@@ -1,6 +1,6 @@
 //! A sender with no congestion control must fail the built-in cases that have congestion.
 
-use crate::lab::trial::summary;
+use crate::lab::test_support::summary;
 use crate::scenario::BuiltIn;
 
 /// The least and the most of the default range, and about their geometric mean.

@@ -15,7 +15,7 @@ const SPELLS: usize = 9;
 const STALL: Span = Span::millis(60);
 
 #[derive(Default)]
-pub struct Jitter {
+pub struct JitterEstimator {
     /// The last packet's sending, arrival and size.
     last: Option<(Time, Time, DataSize)>,
     began: Time,
@@ -28,7 +28,7 @@ pub struct Jitter {
     pub stalled: Time,
 }
 
-impl Jitter {
+impl JitterEstimator {
     /// The link is at least as fast as `rate`.
     pub fn add(&mut self, sent: Time, arrived: Time, size: DataSize, rate: Rate) {
         let Some(last) = self.last.replace((sent, arrived, size)) else { return };

@@ -3,26 +3,26 @@
 //!
 //! Rates count every header down to IP's, but for the budget and its bounds.
 
-mod backlog;
+mod virtual_queue;
 mod constants;
-mod contest;
-mod delay;
-mod delivery;
-mod fading;
+mod competitive_mode;
+mod queue_delay;
+mod delivery_rate;
+mod ewma_ratio;
 mod jitter;
-mod share;
-mod spread;
+mod base_rate;
+mod packet_train;
 #[cfg(test)]
 mod tests;
-mod view;
+mod path_estimate;
 
-use self::backlog::Backlog;
+use self::virtual_queue::VirtualQueue;
 use self::constants::Constants;
-use self::contest::{Contest, Watch};
-use self::fading::Fading;
-use self::share::Share;
-use self::view::View;
-use super::feedback_timer::FeedbackTimer;
+use self::competitive_mode::{CompetitiveMode, CrossTrafficDetector};
+use self::ewma_ratio::EwmaRatio;
+use self::base_rate::BaseRate;
+use self::path_estimate::PathEstimate;
+use super::feedback_timeout::FeedbackTimeout;
 use super::{Bounds, ControlError, Controller, Decision, Feedback, SendQueue, SentPacket};
 use crate::model::event::ControllerState;
 use crate::model::{AUDIO_RATE, DataSize, Ecn, Rate, RateWindow, Span, Time, Tuning, VideoFormat};
@@ -77,14 +77,14 @@ const LONGEST_SKIP: Span = Span::millis(500);
 struct Tide {
     constants: Constants,
     bounds: Bounds,
-    view: View,
-    share: Share,
-    backlog: Backlog,
-    watch: Watch,
-    contest: Option<Contest>,
-    timer: FeedbackTimer,
+    view: PathEstimate,
+    share: BaseRate,
+    backlog: VirtualQueue,
+    watch: CrossTrafficDetector,
+    contest: Option<CompetitiveMode>,
+    timer: FeedbackTimeout,
     /// The bits of recent frames, and of their budgets.
-    made: Fading,
+    made: EwmaRatio,
     headers: RateWindow,
     /// The headers' rate, as of the last feedback.
     overhead: Rate,
@@ -101,13 +101,13 @@ pub fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>
     Ok(Box::new(Tide {
         constants,
         bounds,
-        view: View::new(constants, bounds.priority),
-        share: Share::new(bounds.start, bounds.priority, constants),
-        backlog: Backlog::new(bounds.start * constants.roomy_pacing_factor),
-        watch: Watch::default(),
+        view: PathEstimate::new(constants, bounds.priority),
+        share: BaseRate::new(bounds.start, bounds.priority, constants),
+        backlog: VirtualQueue::new(bounds.start * constants.roomy_pacing_factor),
+        watch: CrossTrafficDetector::default(),
         contest: None,
-        timer: FeedbackTimer::default(),
-        made: Fading::default(),
+        timer: FeedbackTimeout::default(),
+        made: EwmaRatio::default(),
         headers: RateWindow::new(HEADER_WINDOW),
         overhead: Rate::ZERO,
         budget: bounds.start,
@@ -130,7 +130,7 @@ impl Tide {
             self.contest = None;
         }
         if self.contest.is_none() && self.watch.judge(now, view, share, constants) {
-            self.contest = Some(Contest::new(now, share.rate, view));
+            self.contest = Some(CompetitiveMode::new(now, share.rate, view));
         }
         match self.contest.as_mut().and_then(|it| it.advance(now, step, view, share, constants)) {
             Some(rate) => share.impose(rate),
@@ -247,7 +247,7 @@ impl Controller for Tide {
     /// Others have had the link meanwhile, so the flow starts afresh.
     fn resume(&mut self, now: Time) {
         let rate = self.bounds.start.min(self.share.rate);
-        self.share = Share::new(rate, self.bounds.priority, self.constants);
+        self.share = BaseRate::new(rate, self.bounds.priority, self.constants);
         (self.now, self.contest, self.budget) = (now, None, self.bounds.clamp(rate));
     }
 

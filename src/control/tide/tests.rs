@@ -1,9 +1,9 @@
 //! `tide` inside the whole endpoint, on the lab's paths. Most tests play a path with a mechanism
 //! and without it.
 
-use crate::analysis::{Excerpt, Summary, analyse};
+use crate::analysis::{TimeRange, Summary, analyse};
 use crate::control::tests::figures::*;
-use crate::lab::trial::{records, summary};
+use crate::lab::test_support::{records, summary};
 use crate::model::Span;
 
 const TIDE: &str = "controller=tide";
@@ -123,7 +123,7 @@ fn a_slightly_longer_route_is_no_queue() {
 #[test]
 fn it_takes_about_half_from_one_download_and_less_from_four() {
     let share = |more: &[&str]| {
-        let excerpt = Excerpt { from: Some(Span::secs(25)), to: None };
+        let excerpt = TimeRange { from: Some(Span::secs(25)), to: None };
         let run = records("5.6", &[&[TIDE, "duration=70"], more].concat());
         video_kbps(&analyse(run, excerpt).unwrap().summary)[0] / 2000.0
     };
@@ -137,7 +137,7 @@ fn the_queue_is_short_within_five_seconds_of_a_download_leaving() {
     for case in ["tcp-leaves", "tcp-leaves-1000ms"] {
         let run = records(case, &[TIDE, "duration=90"]);
         let queue_ms = |from, to| {
-            let excerpt = Excerpt { from: Some(Span::secs(from)), to: Some(Span::secs(to)) };
+            let excerpt = TimeRange { from: Some(Span::secs(from)), to: Some(Span::secs(to)) };
             queue_p95_ms(&analyse(run.clone(), excerpt).unwrap().summary)
         };
         within(queue_ms(70, 80), 200.0..1000.0);
@@ -151,7 +151,7 @@ fn a_queue_that_overflows_is_not_taken_for_a_new_route() {
         let deep = [TIDE, seed, "capacity=2500k", "max_rate=3M", "delay=5ms", "duration=30"];
         let [with, without] = ["tuning.reroute=1", "tuning.reroute=0"].map(|detection| {
             let run = records("tcp-leaves-1000ms", &[&deep[..], &[detection]].concat());
-            let excerpt = Excerpt { from: Some(Span::secs(22)), to: None };
+            let excerpt = TimeRange { from: Some(Span::secs(22)), to: None };
             video_kbps(&analyse(run, excerpt).unwrap().summary)[0]
         });
         assert_eq!(with, without, "a new route was found with {seed}");

@@ -1,7 +1,7 @@
 //! A case on the wall clock: its endpoints on loopback, with the path as a relay between them.
 
-mod party;
-mod scorer;
+mod host;
+mod scorer_thread;
 
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::time::Duration;
@@ -9,16 +9,16 @@ use std::time::Duration;
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 
-use self::party::{Party, Surroundings};
-use self::scorer::Scorer;
+use self::host::{LiveHost, RunContext};
+use self::scorer_thread::ScorerThread;
 use super::run::Recorders;
-use super::{LabError, Request};
-use crate::live::path::{Begin, Door, Ready, Script, open_relay};
+use super::{LabError, RunRequest};
+use crate::live::path::{StartCondition, RelayPort, EmulatorReady, EmulatorConfig, open_relay};
 use crate::live::{LiveError, Ports, block_on, clock};
 use crate::model::{Span, Time};
-use crate::path::{ClockSettings, Plan};
-use crate::scenario::{Case, Fault};
-use crate::sim::{Call, Footage, Notices, Progress};
+use crate::path::{ClockSettings, PathPlan};
+use crate::scenario::{Case, ValidationError};
+use crate::sim::{CaseCall, SourceMedia, RunWarnings, SimProgress};
 
 /// Any free port.
 const LOOPBACK: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 0);
@@ -31,19 +31,19 @@ const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 /// A case whose sockets are bound and whose media is open. It needs [`crate::live::block_on`].
 pub struct LiveRun<'r> {
     case: &'r Case,
-    plan: Plan,
-    relay: Ready,
-    parties: Vec<Party>,
+    plan: PathPlan,
+    relay: EmulatorReady,
+    parties: Vec<LiveHost>,
     has_pictures: bool,
 }
 
 impl<'r> LiveRun<'r> {
-    pub fn new(request: &'r Request, footage: &Footage) -> Result<Self, LabError> {
+    pub fn new(request: &'r RunRequest, footage: &SourceMedia) -> Result<Self, LabError> {
         let case = &request.case;
         refuse_own_clocks(case)?;
-        let calls = Call::all(case);
+        let calls = CaseCall::all(case);
         let ports = calls.iter().map(|_| Ports::bind(LOOPBACK)).collect::<Result<Vec<_>, _>>()?;
-        let doors = calls.iter().zip(&ports).enumerate().map(|(route, (call, listener))| Door {
+        let doors = calls.iter().zip(&ports).enumerate().map(|(route, (call, listener))| RelayPort {
             listen: LOOPBACK,
             target: listener.address(),
             direction: call.ends[0].direction,
@@ -51,11 +51,11 @@ impl<'r> LiveRun<'r> {
         });
         let (relay, doors) = open_relay(doors.collect())?;
         let mut parties = Vec::new();
-        for ((Call { start, ends: [caller, listener], .. }, ports), door) in
+        for ((CaseCall { start, ends: [caller, listener], .. }, ports), door) in
             calls.into_iter().zip(ports).zip(doors)
         {
-            parties.push(Party::new(request, footage, listener, start, ports, None)?);
-            parties.push(Party::new(
+            parties.push(LiveHost::new(request, footage, listener, start, ports, None)?);
+            parties.push(LiveHost::new(
                 request,
                 footage,
                 caller,
@@ -64,32 +64,32 @@ impl<'r> LiveRun<'r> {
                 Some(door),
             )?);
         }
-        let plan = case.plan().map_err(Fault::from)?;
+        let plan = case.plan().map_err(ValidationError::from)?;
         Ok(Self { case, plan, relay, parties, has_pictures: footage.clip.has_pictures() })
     }
 
     pub async fn play(
         self,
         recorders: &mut Recorders,
-        progress: Progress<'_>,
-    ) -> Result<Notices, LabError> {
+        progress: SimProgress<'_>,
+    ) -> Result<RunWarnings, LabError> {
         let Self { case, plan, relay, parties, has_pictures } = self;
         let logger = recorders.run.logger();
         let watched = if has_pictures { case.flows.len() } else { 0 };
-        let scorer = Scorer::start(watched, logger.clone()).map_err(LiveError::from)?;
+        let scorer = ScorerThread::start(watched, logger.clone()).map_err(LiveError::from)?;
         let zero = clock::now() + LEAD;
-        let emulator = relay.play(Script {
+        let emulator = relay.play(EmulatorConfig {
             plan,
             seed: case.seed(),
-            routes: Call::all(case).into_iter().map(|call| call.route).collect(),
-            begin: Begin::At(zero),
+            routes: CaseCall::all(case).into_iter().map(|call| call.route).collect(),
+            begin: StartCondition::At(zero),
             duration: case.duration,
             logger: logger.clone(),
             logs_rtp: false,
         });
 
         let (stop, stopped) = watch::channel(false);
-        let around = Surroundings { zero, logger, eyes: scorer.eyes(), stopped };
+        let around = RunContext { zero, logger, eyes: scorer.eyes(), stopped };
         let mut running = JoinSet::new();
         for party in parties {
             let saved = recorders.media.take_if(|_| party.receives() == Some(0));
@@ -113,12 +113,12 @@ impl<'r> LiveRun<'r> {
 
 /// Waits for all the parties. A failure of one, or the word of `progress`, stops the rest.
 async fn supervise(
-    mut running: JoinSet<Result<Notices, LiveError>>,
+    mut running: JoinSet<Result<RunWarnings, LiveError>>,
     stop: watch::Sender<bool>,
     zero: Time,
-    progress: Progress<'_>,
-) -> Result<Notices, LiveError> {
-    let (mut notices, mut failure) = (Notices::default(), None);
+    progress: SimProgress<'_>,
+) -> Result<RunWarnings, LiveError> {
+    let (mut notices, mut failure) = (RunWarnings::default(), None);
     loop {
         match tokio::time::timeout(PROGRESS_INTERVAL, running.join_next()).await {
             Ok(None) => return failure.map_or(Ok(notices), Err),
@@ -133,13 +133,13 @@ async fn supervise(
     }
 }
 
-fn refuse_own_clocks(case: &Case) -> Result<(), Fault> {
+fn refuse_own_clocks(case: &Case) -> Result<(), ValidationError> {
     for (index, flow) in case.flows.iter().enumerate() {
         for (key, clock) in
             [("sender_clock", flow.sender_clock), ("receiver_clock", flow.receiver_clock)]
         {
             if clock != ClockSettings::default() {
-                return Err(Fault::new(key, "with --live, every end has this host's clock")
+                return Err(ValidationError::new(key, "with --live, every end has this host's clock")
                     .within("flow", index));
             }
         }

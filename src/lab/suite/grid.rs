@@ -64,7 +64,7 @@ pub fn split_list(text: &str) -> Result<Vec<&str>, &'static str> {
 
 /// What a suite is asked to vary.
 #[derive(Debug)]
-pub struct Grid<'a> {
+pub struct SuiteGrid<'a> {
     /// Built-in cases, groups of them, or files. With none, RFC 8867's cases.
     pub cases: &'a [String],
     /// With none, each case keeps its own.
@@ -81,7 +81,7 @@ pub struct Setup {
     pub set: Vec<Override>,
 }
 
-impl Grid<'_> {
+impl SuiteGrid<'_> {
     /// Each setup once, with those of a case together.
     pub fn setups(&self) -> Result<Vec<Setup>, LabError> {
         let cases = self.case_names();
@@ -165,7 +165,7 @@ mod tests {
     fn names(cases: &[&str], sweeps: &[&str], seeds: u64) -> Result<Vec<String>, String> {
         let cases: Vec<String> = cases.iter().map(ToString::to_string).collect();
         let sweeps: Vec<Sweep> = sweeps.iter().map(|sweep| sweep.parse().unwrap()).collect();
-        let grid = Grid { cases: &cases, controllers: &["gcc".into()], sweeps: &sweeps, seeds };
+        let grid = SuiteGrid { cases: &cases, controllers: &["gcc".into()], sweeps: &sweeps, seeds };
         let setups = grid.setups().map_err(|error| error.to_string())?;
         Ok(setups.iter().map(|setup| setup.folder_name(2)).collect())
     }

@@ -1,22 +1,22 @@
 //! Many runs: which there are, which are done already, and playing the rest on all cores.
 
 mod grid;
-mod stamp;
+mod fingerprint;
 
 use std::path::PathBuf;
 use std::sync::atomic::AtomicBool;
 
 use super::workers::{share_out, unless_stopped};
-use super::{LabError, Request, Shelf};
+use super::{LabError, RunRequest, MediaCache};
 use crate::model::Provenance;
-pub use grid::{Grid, Setup, Sweep, split_list};
-pub(super) use stamp::STAMP;
-use stamp::{State, Videos};
+pub use grid::{SuiteGrid, Setup, Sweep, split_list};
+pub(super) use fingerprint::STAMP;
+use fingerprint::{RunState, Videos};
 
 /// One run of a suite, and its folder.
 #[derive(Debug)]
 pub struct Job {
-    pub request: Request,
+    pub request: RunRequest,
     pub folder: PathBuf,
 }
 
@@ -31,7 +31,7 @@ pub trait Watcher: Sync {
 /// The jobs that are still to be played.
 pub struct Suite<'j> {
     due: Vec<(&'j Job, Vec<Provenance>)>,
-    shelf: Shelf,
+    shelf: MediaCache,
 }
 
 impl<'j> Suite<'j> {
@@ -39,15 +39,15 @@ impl<'j> Suite<'j> {
     ///
     /// Without it, a folder with another run is an error, and nothing is changed.
     pub fn prepare(jobs: &'j [Job], force: bool) -> Result<Self, LabError> {
-        let shelf = Shelf::default();
+        let shelf = MediaCache::default();
         let mut videos = Videos::new(&shelf);
         let mut due = Vec::new();
         for job in jobs {
             let video = videos.of(&job.request)?;
-            match if force { State::Due } else { stamp::state(job, &video) } {
-                State::Done => {}
-                State::Due => due.push((job, video)),
-                State::Taken(how) => {
+            match if force { RunState::Due } else { fingerprint::state(job, &video) } {
+                RunState::Done => {}
+                RunState::Due => due.push((job, video)),
+                RunState::Taken(how) => {
                     return Err(LabError::Input(format!(
                         "{} holds a run {how}: choose another --out, or play all again with --force",
                         job.folder.display()
@@ -56,7 +56,7 @@ impl<'j> Suite<'j> {
             }
         }
         // From here on no old result passes for a new one, wherever the suite breaks off.
-        due.iter().try_for_each(|(job, _)| stamp::void(&job.folder))?;
+        due.iter().try_for_each(|(job, _)| fingerprint::void(&job.folder))?;
         Ok(Self { due, shelf })
     }
 
@@ -81,7 +81,7 @@ impl<'j> Suite<'j> {
         stop: &AtomicBool,
         watcher: &dyn Watcher,
     ) -> Result<Option<()>, LabError> {
-        let request = Request { force: true, ..job.request.clone() };
+        let request = RunRequest { force: true, ..job.request.clone() };
         let (mut told, mut stopped) = (0.0, false);
         let outcome = super::run(&request, &job.folder, &self.shelf, &mut |share| {
             watcher.advanced((share - told) * request.case.duration.as_secs());
@@ -91,9 +91,9 @@ impl<'j> Suite<'j> {
             answer
         });
         if stopped {
-            return stamp::void(&job.folder).map(|()| None);
+            return fingerprint::void(&job.folder).map(|()| None);
         }
         watcher.advanced((1.0 - told) * request.case.duration.as_secs());
-        stamp::seal(job, outcome?.summary.run.ingredients, video).map(Some)
+        fingerprint::seal(job, outcome?.summary.run.ingredients, video).map(Some)
     }
 }

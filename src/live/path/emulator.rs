@@ -7,26 +7,26 @@ use std::thread::{self, JoinHandle};
 
 use tokio::sync::watch;
 
-use super::engine::{self, Controls, Edge, Goodput, Script};
-use super::{EmulationError, Timing};
+use super::engine::{self, Controls, PacketIo, Goodput, EmulatorConfig};
+use super::{EmulationError, Lateness};
 use crate::live::block_on;
 use crate::model::Time;
 
 /// Warnings that may wait to be read.
 const WARNINGS: usize = 16;
 
-type Outcome = Result<Option<Timing>, EmulationError>;
+type EmulationResult = Result<Option<Lateness>, EmulationError>;
 
 /// An emulator whose sockets or devices are open, and which waits for its script. Between the two
 /// steps the caller can create the run folder, knowing that the start will not fail.
-pub struct Ready {
-    orders: mpsc::Sender<(Script, Controls)>,
-    thread: JoinHandle<Outcome>,
+pub struct EmulatorReady {
+    orders: mpsc::Sender<(EmulatorConfig, Controls)>,
+    thread: JoinHandle<EmulationResult>,
 }
 
-impl Ready {
+impl EmulatorReady {
     /// Opens an edge on a new thread, and passes back what `open` has to say of it.
-    pub(super) fn open<E: Edge, T: Send + 'static>(
+    pub(super) fn open<E: PacketIo, T: Send + 'static>(
         open: impl FnOnce() -> Result<(E, T), EmulationError> + Send + 'static,
     ) -> Result<(Self, T), EmulationError> {
         let (orders, order) = mpsc::channel();
@@ -45,7 +45,7 @@ impl Ready {
         }
     }
 
-    pub fn play(self, script: Script) -> Emulator {
+    pub fn play(self, script: EmulatorConfig) -> Emulator {
         let goodput: Goodput =
             script.plan.competitors().iter().map(|_| AtomicU64::new(0)).collect();
         let ((stop, stopped), (started, start)) = (watch::channel(false), watch::channel(None));
@@ -64,7 +64,7 @@ pub struct Emulator {
     start: watch::Receiver<Option<Time>>,
     warnings: mpsc::Receiver<String>,
     pub(super) goodput: Goodput,
-    thread: JoinHandle<Outcome>,
+    thread: JoinHandle<EmulationResult>,
 }
 
 impl Emulator {
@@ -83,12 +83,12 @@ impl Emulator {
 
     /// Stops it, if it has not ended, and completes its record. There is no timing if the case
     /// never began.
-    pub fn finish(self) -> Outcome {
+    pub fn finish(self) -> EmulationResult {
         self.stop.send_replace(true);
         join(self.thread)
     }
 }
 
-fn join(thread: JoinHandle<Outcome>) -> Outcome {
+fn join(thread: JoinHandle<EmulationResult>) -> EmulationResult {
     thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }

@@ -1,4 +1,4 @@
-//! Runs a path on the wall clock, between the sockets or the devices of an [`Edge`].
+//! Runs a path on the wall clock, between the sockets or the devices of an [`PacketIo`].
 
 use std::collections::HashMap;
 use std::future::poll_fn;
@@ -10,11 +10,11 @@ use bytes::Bytes;
 use tokio::sync::watch;
 
 use super::EmulationError;
-use crate::live::punctuality::{Punctuality, Timing};
-use crate::live::{Alarm, clock};
+use crate::live::lateness_histogram::{LatenessHistogram, Lateness};
+use crate::live::{PreciseTimer, clock};
 use crate::model::event::Record;
 use crate::model::{DataSize, Direction, Ecn, ExtensionIds, PacketRecord, Seed, Span, Time};
-use crate::path::{Content, Delivery, FlowId, Packet, Path, Plan, Route};
+use crate::path::{Content, Delivery, FlowId, Packet, Path, PathPlan, Route};
 use crate::record::Logger;
 use crate::wire::RtpPacket;
 
@@ -24,12 +24,12 @@ const MAX_CONVERSATIONS: usize = 1000;
 const LONGEST_TURN: Span = Span::millis(10);
 
 /// What an emulator is to play.
-pub struct Script {
-    pub plan: Plan,
+pub struct EmulatorConfig {
+    pub plan: PathPlan,
     pub seed: Seed,
     /// Those of the case's flows, in order.
     pub routes: Vec<Route>,
-    pub begin: Begin,
+    pub begin: StartCondition,
     pub duration: Span,
     pub logger: Logger,
     /// Logs RTP as it enters and leaves, for endpoints that keep no log of ours.
@@ -38,33 +38,33 @@ pub struct Script {
 
 /// When the case's clock starts.
 #[derive(Debug, Clone, Copy)]
-pub enum Begin {
+pub enum StartCondition {
     At(Time),
     /// The first packet arrives this far into the case.
     FirstPacket(Span),
 }
 
 /// Where packets enter and leave the path.
-pub trait Edge {
+pub trait PacketIo {
     /// Adds the packets that are waiting. If there are none, it wakes the task when some come.
-    fn poll_receive(&mut self, context: &mut Context, arrivals: &mut Vec<Arrival>);
+    fn poll_receive(&mut self, context: &mut Context, arrivals: &mut Vec<IngressPacket>);
 
-    fn deliver(&mut self, direction: Direction, ecn: Ecn, cargo: &Cargo);
+    fn deliver(&mut self, direction: Direction, ecn: Ecn, cargo: &RawPacket);
 
     /// Something new to tell the user.
     fn take_warning(&mut self) -> Option<String>;
 }
 
-pub struct Arrival {
+pub struct IngressPacket {
     pub at: Time,
     pub direction: Direction,
-    pub conversation: Conversation,
-    pub packet: Packet<Cargo>,
+    pub conversation: FlowKey,
+    pub packet: Packet<RawPacket>,
 }
 
 /// What a packet belongs to. It is the same both ways.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Conversation {
+pub enum FlowKey {
     /// `key` tells apart those that take the same one of [`Script::routes`].
     Guest { route: usize, key: u64 },
     /// See [`Path::competing_flow`].
@@ -72,7 +72,7 @@ pub enum Conversation {
 }
 
 #[derive(Clone)]
-pub struct Cargo {
+pub struct RawPacket {
     /// What the edge is to put out.
     pub bytes: Bytes,
     /// Where the UDP payload begins in `bytes`, if there is one.
@@ -96,14 +96,14 @@ pub type Goodput = Arc<[AtomicU64]>;
 
 /// Plays the script to its end, or until it is stopped. There is no timing if it never began.
 pub async fn play(
-    mut edge: impl Edge,
-    script: Script,
+    mut edge: impl PacketIo,
+    script: EmulatorConfig,
     mut controls: Controls,
-) -> Result<Option<Timing>, EmulationError> {
-    let (mut alarm, mut arrivals) = (Alarm::new()?, Vec::new());
+) -> Result<Option<Lateness>, EmulationError> {
+    let (mut alarm, mut arrivals) = (PreciseTimer::new()?, Vec::new());
     let start = match script.begin {
-        Begin::At(start) => start,
-        Begin::FirstPacket(elapsed) => tokio::select! {
+        StartCondition::At(start) => start,
+        StartCondition::FirstPacket(elapsed) => tokio::select! {
             () = receive(&mut edge, &mut arrivals) => arrivals[0].at - elapsed,
             _ = controls.stop.changed() => return Ok(None),
         },
@@ -135,7 +135,7 @@ pub async fn play(
     }
 }
 
-async fn receive(edge: &mut impl Edge, arrivals: &mut Vec<Arrival>) {
+async fn receive(edge: &mut impl PacketIo, arrivals: &mut Vec<IngressPacket>) {
     poll_fn(|context| {
         edge.poll_receive(context, arrivals);
         if arrivals.is_empty() { Poll::Pending } else { Poll::Ready(()) }
@@ -144,16 +144,16 @@ async fn receive(edge: &mut impl Edge, arrivals: &mut Vec<Arrival>) {
 }
 
 struct Engine {
-    script: Script,
-    path: Path<Cargo>,
-    flows: HashMap<Conversation, FlowId>,
+    script: EmulatorConfig,
+    path: Path<RawPacket>,
+    flows: HashMap<FlowKey, FlowId>,
     /// For each route.
     shared_flows: Vec<FlowId>,
-    punctuality: Punctuality,
+    punctuality: LatenessHistogram,
 }
 
 impl Engine {
-    fn new(script: Script, start: Time) -> Result<Self, EmulationError> {
+    fn new(script: EmulatorConfig, start: Time) -> Result<Self, EmulationError> {
         let mut path = Path::new(&script.plan, script.seed, start);
         let shared: Result<_, _> = script.routes.iter().map(|route| path.add_flow(route)).collect();
         let shared_flows = shared.map_err(|error| EmulationError::Input(error.to_string()))?;
@@ -162,11 +162,11 @@ impl Engine {
             path,
             flows: HashMap::new(),
             shared_flows,
-            punctuality: Punctuality::new(),
+            punctuality: LatenessHistogram::new(),
         })
     }
 
-    fn admit(&mut self, Arrival { at, direction, conversation, mut packet }: Arrival) {
+    fn admit(&mut self, IngressPacket { at, direction, conversation, mut packet }: IngressPacket) {
         let Some(flow) = self.flow_of(conversation) else { return };
         if self.script.logs_rtp && matches!(packet.content, Content::Rtp { .. }) {
             let cargo = &mut packet.body;
@@ -176,10 +176,10 @@ impl Engine {
         self.path.send(at, direction, flow, packet);
     }
 
-    fn flow_of(&mut self, conversation: Conversation) -> Option<FlowId> {
+    fn flow_of(&mut self, conversation: FlowKey) -> Option<FlowId> {
         let route = match conversation {
-            Conversation::Guest { route, .. } => route,
-            Conversation::Competing { connection } => return self.path.competing_flow(connection),
+            FlowKey::Guest { route, .. } => route,
+            FlowKey::Competing { connection } => return self.path.competing_flow(connection),
         };
         if self.flows.len() < MAX_CONVERSATIONS
             && !self.flows.contains_key(&conversation)
@@ -190,7 +190,7 @@ impl Engine {
         self.flows.get(&conversation).or(self.shared_flows.get(route)).copied()
     }
 
-    fn advance(&mut self, now: Time, edge: &mut impl Edge, goodput: &Goodput) {
+    fn advance(&mut self, now: Time, edge: &mut impl PacketIo, goodput: &Goodput) {
         for (competitor, bytes) in goodput.iter().enumerate() {
             self.path.count_goodput(competitor, DataSize::bytes(bytes.swap(0, Ordering::Relaxed)));
         }
@@ -206,7 +206,7 @@ impl Engine {
         self.log_events();
     }
 
-    fn finish(mut self, now: Time) -> Timing {
+    fn finish(mut self, now: Time) -> Lateness {
         // Competing traffic that could not keep up shows in no packet of the user's.
         self.punctuality.add(clock::now() - now);
         let timing = self.punctuality.timing();

@@ -2,21 +2,21 @@
 //!
 //! The first two run [`crate::path::Path`] on the wall clock, on a thread that does nothing else.
 
-pub(crate) mod checkup;
+pub(crate) mod doctor;
 mod emulator;
 mod engine;
 pub(crate) mod netem;
 mod relay;
-mod testbed;
-mod tool;
+mod namespaces;
+mod iproute;
 
-pub(crate) use emulator::{Emulator, Ready};
-pub(crate) use engine::{Begin, Script};
-pub(crate) use relay::{Door, open_relay};
-pub(crate) use testbed::{Commands, Testbed};
+pub(crate) use emulator::{Emulator, EmulatorReady};
+pub(crate) use engine::{StartCondition, EmulatorConfig};
+pub(crate) use relay::{RelayPort, open_relay};
+pub(crate) use namespaces::{Commands, Namespaces};
 
 use super::LiveError;
-pub(crate) use super::punctuality::Timing;
+pub(crate) use super::lateness_histogram::Lateness;
 
 /// A failure in one line, with its remedy.
 #[derive(Debug, thiserror::Error)]

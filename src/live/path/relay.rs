@@ -5,10 +5,10 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::task::{Context, Poll};
 
 use super::EmulationError;
-use super::emulator::Ready;
-use super::engine::{Arrival, Cargo, Conversation, Edge};
+use super::emulator::EmulatorReady;
+use super::engine::{IngressPacket, RawPacket, FlowKey, PacketIo};
 use crate::live::Socket;
-use crate::model::{Datagram, Direction, Ecn, Lane, Span, Time};
+use crate::model::{Datagram, Direction, Ecn, Component, Span, Time};
 use crate::path::{Content, Packet};
 
 /// For each door.
@@ -18,7 +18,7 @@ const CLIENT_TIMEOUT: Span = Span::secs(30);
 
 /// A port whose datagrams are relayed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Door {
+pub struct RelayPort {
     pub listen: SocketAddr,
     pub target: SocketAddr,
     /// The way from the clients to the target. Answers take the other.
@@ -28,10 +28,10 @@ pub struct Door {
 }
 
 /// Binds the doors, and returns their addresses, with the ports that the kernel chose for port 0.
-pub fn open_relay(doors: Vec<Door>) -> Result<(Ready, Vec<SocketAddr>), EmulationError> {
-    Ready::open(|| {
-        let bind = |door: Door| {
-            Ok(OpenDoor {
+pub fn open_relay(doors: Vec<RelayPort>) -> Result<(EmulatorReady, Vec<SocketAddr>), EmulationError> {
+    EmulatorReady::open(|| {
+        let bind = |door: RelayPort| {
+            Ok(BoundRelayPort {
                 door,
                 socket: Socket::bind(door.listen)?,
                 clients: Vec::new(),
@@ -45,27 +45,27 @@ pub fn open_relay(doors: Vec<Door>) -> Result<(Ready, Vec<SocketAddr>), Emulatio
 }
 
 struct Relay {
-    doors: Vec<OpenDoor>,
+    doors: Vec<BoundRelayPort>,
     batch: Vec<(Time, Datagram)>,
     warnings: Vec<String>,
 }
 
-struct OpenDoor {
-    door: Door,
+struct BoundRelayPort {
+    door: RelayPort,
     socket: Socket,
-    clients: Vec<Client>,
+    clients: Vec<RelayClient>,
     /// Each door tells of its first trouble only.
     warned: bool,
 }
 
-struct Client {
+struct RelayClient {
     address: SocketAddr,
     /// Toward the target.
     socket: Socket,
     heard: Time,
 }
 
-impl OpenDoor {
+impl BoundRelayPort {
     /// The client's place in the table.
     fn welcome(&mut self, now: Time, address: SocketAddr) -> Result<usize, String> {
         if let Some(place) = self.clients.iter().position(|client| client.address == address) {
@@ -82,7 +82,7 @@ impl OpenDoor {
             vacant.ok_or_else(|| format!("it has {MAX_CLIENTS} clients, and ignores more"))?;
         let socket = Socket::bind((source_toward(self.door.target.ip()), 0).into());
         let client =
-            Client { address, socket: socket.map_err(|error| error.to_string())?, heard: now };
+            RelayClient { address, socket: socket.map_err(|error| error.to_string())?, heard: now };
         match self.clients.get_mut(place) {
             Some(silent) => *silent = client,
             None => self.clients.push(client),
@@ -114,7 +114,7 @@ fn read(
     context: &mut Context,
     batch: &mut Vec<(Time, Datagram)>,
 ) -> std::io::Result<()> {
-    match socket.poll_receive(context, Lane::Video, batch) {
+    match socket.poll_receive(context, Component::Video, batch) {
         Poll::Ready(result) => result.inspect_err(|_| context.waker().wake_by_ref()),
         Poll::Pending => Ok(()),
     }
@@ -126,11 +126,11 @@ fn arrival(
     direction: Direction,
     route: usize,
     exit: (usize, usize),
-) -> Arrival {
+) -> IngressPacket {
     let (size, content) = (datagram.ip_size(), Content::of_udp(&datagram.payload));
-    let body = Cargo { bytes: datagram.payload, payload_at: 0, exit, rtp: None };
-    let conversation = Conversation::Guest { route, key: (exit.0 * MAX_CLIENTS + exit.1) as u64 };
-    Arrival {
+    let body = RawPacket { bytes: datagram.payload, payload_at: 0, exit, rtp: None };
+    let conversation = FlowKey::Guest { route, key: (exit.0 * MAX_CLIENTS + exit.1) as u64 };
+    IngressPacket {
         at,
         direction,
         conversation,
@@ -138,10 +138,10 @@ fn arrival(
     }
 }
 
-impl Edge for Relay {
-    fn poll_receive(&mut self, context: &mut Context, arrivals: &mut Vec<Arrival>) {
+impl PacketIo for Relay {
+    fn poll_receive(&mut self, context: &mut Context, arrivals: &mut Vec<IngressPacket>) {
         for (index, open) in self.doors.iter_mut().enumerate() {
-            let Door { target, direction, route, .. } = open.door;
+            let RelayPort { target, direction, route, .. } = open.door;
             // A client that has gone is nothing to warn of.
             let _ = read(&mut open.socket, context, &mut self.batch);
             for (at, datagram) in self.batch.drain(..) {
@@ -168,7 +168,7 @@ impl Edge for Relay {
         }
     }
 
-    fn deliver(&mut self, direction: Direction, ecn: Ecn, cargo: &Cargo) {
+    fn deliver(&mut self, direction: Direction, ecn: Ecn, cargo: &RawPacket) {
         let open = &mut self.doors[cargo.exit.0];
         let client = &mut open.clients[cargo.exit.1];
         if direction != open.door.direction {

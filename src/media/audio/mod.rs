@@ -4,7 +4,7 @@ mod looped;
 mod opus;
 mod playhead;
 mod samples;
-mod signal;
+mod tune;
 mod source;
 mod speaker;
 #[cfg(test)]

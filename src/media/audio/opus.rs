@@ -4,10 +4,10 @@ use bytes::Bytes;
 use gstreamer::Buffer;
 
 use super::{ANY_PCM, pcm_caps};
-use crate::media::gst::{NumberProperty, Stage, bytes_of};
+use crate::media::gst::{NumberProperty, CodecPipeline, bytes_of};
 use crate::media::pipelines::Role;
 use crate::media::{MediaError, Pipelines};
-use crate::model::{AUDIO_FRAME, AUDIO_RATE, Sound};
+use crate::model::{AUDIO_FRAME, AUDIO_RATE, AudioPayload};
 
 /// The share of lost packets from which in-band FEC is worth the bits that it takes from the sound.
 const LOSS_WORTH_FEC: f64 = 0.01;
@@ -28,13 +28,13 @@ pub(super) fn wants_fec(loss: f64) -> bool {
 
 #[derive(Debug)]
 pub(super) struct OpusEncoder {
-    stage: Stage,
+    stage: CodecPipeline,
     expected_loss: Option<NumberProperty>,
 }
 
 impl OpusEncoder {
     pub fn new(pipelines: &Pipelines) -> Result<Self, MediaError> {
-        let mut stage = Stage::build(&pipelines.get(Role::OpusEncoder), "audio/x-opus")?;
+        let mut stage = CodecPipeline::build(&pipelines.get(Role::OpusEncoder), "audio/x-opus")?;
         stage.set_rate(AUDIO_RATE);
         stage.start(&pcm_caps())?;
         let encoder = stage.encoder();
@@ -61,7 +61,7 @@ impl OpusEncoder {
 #[derive(Debug)]
 pub(super) struct OpusDecoder {
     pipelines: Pipelines,
-    stage: Stage,
+    stage: CodecPipeline,
     is_stereo: bool,
     stereo_packets: u32,
     silent_packets: u32,
@@ -75,7 +75,7 @@ impl OpusDecoder {
     }
 
     fn start(pipelines: &Pipelines, is_stereo: bool) -> Result<Self, MediaError> {
-        let mut stage = Stage::build(&pipelines.get(Role::OpusDecoder), ANY_PCM)?;
+        let mut stage = CodecPipeline::build(&pipelines.get(Role::OpusDecoder), ANY_PCM)?;
         let channels = 1 + u8::from(is_stereo);
         let caps = format!("audio/x-opus,channel-mapping-family=0,channels={channels},rate=48000");
         stage.start(&caps.parse().expect("the caps are well formed"))?;
@@ -90,8 +90,8 @@ impl OpusDecoder {
     }
 
     /// The samples that are ready, interleaved. A bad packet gives none, and is no error.
-    pub fn decode(&mut self, sound: &Sound) -> Result<Vec<i16>, MediaError> {
-        if let Sound::Packet(_) = sound {
+    pub fn decode(&mut self, sound: &AudioPayload) -> Result<Vec<i16>, MediaError> {
+        if let AudioPayload::Packet(_) = sound {
             let is_news = sound.is_stereo() && !self.is_stereo;
             self.stereo_packets = if is_news { self.stereo_packets + 1 } else { 0 };
             let turns_stereo = self.stereo_packets == MIN_STEREO_PACKETS;
@@ -101,7 +101,7 @@ impl OpusDecoder {
             self.silent_packets += 1;
         }
         match sound {
-            Sound::Packet(packet) if !packet.is_empty() => {
+            AudioPayload::Packet(packet) if !packet.is_empty() => {
                 if self.stage.push(Buffer::from_slice(packet.clone()), AUDIO_FRAME).is_err() {
                     *self = Self::start(&self.pipelines, self.is_stereo)?;
                 }
@@ -123,7 +123,7 @@ impl OpusDecoder {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::media::audio::{FRAME_SAMPLES, signal};
+    use crate::media::audio::{FRAME_SAMPLES, tune};
 
     #[test]
     fn a_bad_packet_in_mid_stream_costs_a_fifth_of_a_second() {
@@ -132,9 +132,9 @@ mod tests {
         let mut decoder = OpusDecoder::new(&pipelines).unwrap();
         let mut samples = 0;
         for index in 0..40 {
-            let good = encoder.encode(signal::frame(index), false).unwrap();
+            let good = encoder.encode(tune::frame(index), false).unwrap();
             let packet = if index == 5 { Bytes::from_static(&[0x0f, 0x02, 1, 2, 3]) } else { good };
-            samples += decoder.decode(&Sound::Packet(packet)).unwrap().len();
+            samples += decoder.decode(&AudioPayload::Packet(packet)).unwrap().len();
         }
         assert!(
             (28..40).contains(&(samples / FRAME_SAMPLES)) && decoder.channels == 1,
@@ -154,8 +154,8 @@ mod tests {
             let (mut encoder, mut samples) = (OpusEncoder::new(&pipelines).unwrap(), Vec::new());
             encoder.stage.set_rate(AUDIO_RATE * f64::from(channels as u8).powi(2));
             for index in 0..20 {
-                let packet = encoder.encode(signal::frame(index), false).unwrap();
-                let decoded = decoder.decode(&Sound::Packet(packet)).unwrap();
+                let packet = encoder.encode(tune::frame(index), false).unwrap();
+                let decoded = decoder.decode(&AudioPayload::Packet(packet)).unwrap();
                 samples.extend(decoded.into_iter().filter(|_| index >= 2));
             }
             assert_eq!(

@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use super::{FRAME_BYTES, PCM, signal};
-use crate::media::gst::{Tap, bytes_of, device_clock};
+use super::{FRAME_BYTES, PCM, tune};
+use crate::media::gst::{SourcePipeline, bytes_of, device_clock};
 use crate::media::pipelines::Role;
 use crate::media::{AudioChoice, MediaError, Pipelines, Player};
 use crate::model::{AUDIO_FRAME, Span};
@@ -18,7 +18,7 @@ pub(super) enum Samples {
         next: usize,
     },
     Tapped {
-        tap: Box<Tap>,
+        tap: Box<SourcePipeline>,
         spare: Vec<u8>,
         /// When the end of `spare` was captured, if the tap is a device's.
         spare_end: Span,
@@ -41,7 +41,7 @@ impl Samples {
     }
 
     fn file(path: &Path, pipelines: &Pipelines) -> Result<Self, MediaError> {
-        Self::tapped(Tap::file(path, &pipelines.get(Role::AudioFile), PCM)?)
+        Self::tapped(SourcePipeline::file(path, &pipelines.get(Role::AudioFile), PCM)?)
     }
 
     fn microphone(pipelines: &Pipelines, player: Option<&Player>) -> Result<Self, MediaError> {
@@ -52,11 +52,11 @@ impl Samples {
                 &format!(" ! capsfilter caps=\"{PCM}\" ! {} probe={probe}", canceller.elements);
             microphone.file = microphone.file.or(canceller.file);
         }
-        Self::tapped(Tap::device(&microphone, PCM, MOST_WAITING)?)
+        Self::tapped(SourcePipeline::device(&microphone, PCM, MOST_WAITING)?)
     }
 
     /// Waits for the first sound, so that a bad source fails before the call starts.
-    fn tapped(tap: Tap) -> Result<Self, MediaError> {
+    fn tapped(tap: SourcePipeline) -> Result<Self, MediaError> {
         let first = tap.pull()?.map(|sample| bytes_of(&sample)).filter(|bytes| !bytes.is_empty());
         let spare = first.ok_or_else(|| tap.fault("it has no sound"))?.into();
         Ok(Self::Tapped { tap: Box::new(tap), spare, spare_end: device_clock::now() })
@@ -75,7 +75,7 @@ impl Samples {
         match self {
             Self::Signal { next } => {
                 *next += 1;
-                Ok((*next <= signal::FRAMES).then(|| signal::frame(*next - 1)))
+                Ok((*next <= tune::FRAMES).then(|| tune::frame(*next - 1)))
             }
             Self::Tapped { tap, spare, spare_end } => {
                 while spare.len() < FRAME_BYTES {

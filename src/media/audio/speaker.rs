@@ -7,16 +7,16 @@ use gstreamer::{Buffer, BufferFlags};
 use super::opus::OpusDecoder;
 use super::pcm_caps;
 use super::playhead::{JITTER, Playhead};
-use crate::media::gst::{Feed, Graph};
+use crate::media::gst::{SinkPipeline, Pipeline};
 use crate::media::pipelines::Role;
 use crate::media::{MediaError, Pipelines};
-use crate::model::{AUDIO_FRAME, Sound, Span};
+use crate::model::{AUDIO_FRAME, AudioPayload, Span};
 
 #[derive(Debug)]
 pub struct Speaker {
     decoder: OpusDecoder,
     playhead: Playhead,
-    feed: Feed,
+    feed: SinkPipeline,
     latency: Option<Span>,
     /// The probe's name, where the echo canceller is installed.
     pub echo_probe: Option<String>,
@@ -28,7 +28,7 @@ impl Speaker {
         static PROBES: AtomicU32 = AtomicU32::new(0);
 
         let (mut speaker, probe) = (pipelines.get(Role::Speaker), pipelines.get(Role::EchoProbe));
-        let echo_probe = match Graph::parse(&format!("{} ! identity", probe.elements)) {
+        let echo_probe = match Pipeline::parse(&format!("{} ! identity", probe.elements)) {
             Ok(_) => Some(format!("tidewire-probe-{}", PROBES.fetch_add(1, Ordering::Relaxed))),
             Err(why) if probe.file.is_some() => return Err(probe.fault(why)),
             Err(why) => {
@@ -40,7 +40,7 @@ impl Speaker {
             speaker.elements = format!("{} name={name} ! {}", probe.elements, speaker.elements);
         }
         Ok(Self {
-            feed: Feed::open(&speaker, JITTER)?,
+            feed: SinkPipeline::open(&speaker, JITTER)?,
             decoder: OpusDecoder::new(pipelines)?,
             playhead: Playhead::default(),
             latency: None,
@@ -48,14 +48,14 @@ impl Speaker {
         })
     }
 
-    pub fn play(&mut self, sound: &Sound) -> Result<(), MediaError> {
+    pub fn play(&mut self, sound: &AudioPayload) -> Result<(), MediaError> {
         let samples = self.decoder.decode(sound)?;
         if samples.is_empty() {
             return Ok(());
         }
         self.latency =
             self.latency.or_else(|| self.feed.latency().filter(|span| *span > Span::ZERO));
-        let placed = self.playhead.place(Feed::now(), samples, self.decoder.channels);
+        let placed = self.playhead.place(SinkPipeline::now(), samples, self.decoder.channels);
         let pcm: Vec<u8> = placed.samples.into_iter().flat_map(i16::to_le_bytes).collect();
         let mut buffer = Buffer::from_slice(pcm);
         if !placed.is_seamless {

@@ -9,7 +9,7 @@ fn looped(audio: &AudioChoice, video: &VideoChoice) -> AudioLoop {
     AudioLoop::load(audio, video, &Pipelines::default()).unwrap().unwrap()
 }
 
-fn decoded(sounds: impl Iterator<Item = Sound>) -> Vec<i16> {
+fn decoded(sounds: impl Iterator<Item = AudioPayload>) -> Vec<i16> {
     let mut decoder = OpusDecoder::new(&Pipelines::default()).unwrap();
     sounds.flat_map(|sound| decoder.decode(&sound).unwrap()).collect()
 }
@@ -25,7 +25,7 @@ fn every_packet_has_50_bytes_and_decodes_to_20_ms() {
         let packets: Vec<_> =
             (0..200).map(|index| audio.packet(index, index as f64 / 1e4)).collect();
         assert!(packets.iter().all(|packet| packet.len() == 50));
-        assert_eq!(decoded(packets.into_iter().map(Sound::Packet)).len(), 199 * FRAME_SAMPLES);
+        assert_eq!(decoded(packets.into_iter().map(AudioPayload::Packet)).len(), 199 * FRAME_SAMPLES);
     }
 }
 
@@ -50,10 +50,10 @@ fn under_loss_a_call_sends_fec_that_mends_a_gap_better_than_concealment() {
         let source = AudioSource::open(&AudioChoice::Generated, &Pipelines::default(), None);
         let mut source = source.unwrap().unwrap();
         let packets: Vec<_> = (0..150).map(|_| source.next_packet(loss).unwrap()).collect();
-        let whole = decoded(packets.iter().cloned().map(Sound::Packet));
+        let whole = decoded(packets.iter().cloned().map(AudioPayload::Packet));
         let holed = decoded((0..150).map(|index| match index % 10 {
-            5 => Sound::FromNext(packets[index + 1].clone()),
-            _ => Sound::Packet(packets[index].clone()),
+            5 => AudioPayload::FromNext(packets[index + 1].clone()),
+            _ => AudioPayload::Packet(packets[index].clone()),
         }));
         assert_eq!(holed.len(), whole.len());
         let error = whole.iter().zip(holed).map(|(a, b)| i32::from(*a) - i32::from(b));
@@ -65,9 +65,9 @@ fn under_loss_a_call_sends_fec_that_mends_a_gap_better_than_concealment() {
 #[test]
 fn a_bad_packet_does_not_end_the_sound() {
     let audio = looped(&AudioChoice::Generated, &VideoChoice::Generated);
-    let bad = [vec![], vec![0xff], vec![0x03, 0xff, 0xff]].map(|bytes| Sound::Packet(bytes.into()));
-    let good = (0..20).map(|index| Sound::Packet(audio.packet(index, 0.0)));
-    let frames = decoded([Sound::Missing].into_iter().chain(bad).chain(good)).len() / FRAME_SAMPLES;
+    let bad = [vec![], vec![0xff], vec![0x03, 0xff, 0xff]].map(|bytes| AudioPayload::Packet(bytes.into()));
+    let good = (0..20).map(|index| AudioPayload::Packet(audio.packet(index, 0.0)));
+    let frames = decoded([AudioPayload::Missing].into_iter().chain(bad).chain(good)).len() / FRAME_SAMPLES;
     assert!((18..=24).contains(&frames), "{frames}");
 }
 
@@ -112,7 +112,7 @@ fn a_microphone_works_beside_a_speaker_and_the_speaker_gets_the_sound() {
     let source = AudioSource::open(&AudioChoice::Microphone, &pipelines, Some(&player));
     let mut source = source.unwrap().unwrap();
     let is_heard = (0..3000).any(|_| {
-        let sound = Sound::Packet(source.next_packet(0.0).unwrap());
+        let sound = AudioPayload::Packet(source.next_packet(0.0).unwrap());
         player.play(&ReceivedAudio { position: Time::default(), sound }).unwrap();
         player.show(&fixtures::flat(fixtures::QCIF, 0)).unwrap();
         heard.metadata().unwrap().len() > 10 * FRAME_BYTES as u64

@@ -8,12 +8,12 @@ use std::time::Duration;
 use ureq::tls::{RootCerts, TlsConfig, TlsProvider};
 
 use super::staged::StagedFile;
-use super::{Checksummed, Entry, Shelves, sha256_of_file};
+use super::{Checksummed, CatalogueEntry, SearchPath, sha256_of_file};
 use crate::media::MediaError;
 
-impl Shelves {
+impl SearchPath {
     /// The place of a whole and true copy of the entry in the cache, if there is one.
-    pub fn fetched(&self, entry: &Entry) -> Option<PathBuf> {
+    pub fn fetched(&self, entry: &CatalogueEntry) -> Option<PathBuf> {
         let place = self.cache.as_ref()?.join(&entry.file);
         sha256_of_file(&place).is_ok_and(|sha256| sha256 == entry.sha256).then_some(place)
     }
@@ -22,7 +22,7 @@ impl Shelves {
     /// server is silent for `patience`. Only a file with the entry's checksum is kept.
     pub fn fetch(
         &self,
-        entry: &Entry,
+        entry: &CatalogueEntry,
         patience: Duration,
         watch: impl FnMut(u64),
     ) -> Result<PathBuf, MediaError> {

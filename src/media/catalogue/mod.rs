@@ -1,7 +1,7 @@
 //! The named clips: which can be fetched, and where they are kept.
 
 mod fetch;
-mod shelves;
+mod search_path;
 mod staged;
 #[cfg(test)]
 mod tests;
@@ -12,12 +12,12 @@ use std::path::Path;
 use ring::digest::{Context, SHA256};
 use serde::Deserialize;
 
-pub(crate) use shelves::Shelves;
+pub(crate) use search_path::SearchPath;
 
 /// A clip that can be fetched.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Entry {
+pub struct CatalogueEntry {
     pub name: String,
     pub about: String,
     /// The address of the folder that holds it.
@@ -28,17 +28,17 @@ pub struct Entry {
 }
 
 /// The entries of `media/clips.toml`.
-pub fn entries() -> Vec<Entry> {
+pub fn entries() -> Vec<CatalogueEntry> {
     #[derive(Deserialize)]
     struct Catalogue {
-        clip: Vec<Entry>,
+        clip: Vec<CatalogueEntry>,
     }
     let catalogue = toml::from_str::<Catalogue>(include_str!("../../../media/clips.toml"));
     catalogue.expect("a test parses the catalogue").clip
 }
 
 /// The entry with this name, in either case.
-pub fn entry(name: &str) -> Option<Entry> {
+pub fn entry(name: &str) -> Option<CatalogueEntry> {
     entries().into_iter().find(|entry| entry.name.eq_ignore_ascii_case(name))
 }
 

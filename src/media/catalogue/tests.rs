@@ -9,22 +9,22 @@ use super::*;
 use crate::media::MediaError;
 use crate::media::fixtures::{QCIF, flat, write_y4m};
 
-fn shelves() -> (TempDir, Shelves) {
+fn shelves() -> (TempDir, SearchPath) {
     let folder = tempdir().unwrap();
     let shelves =
-        Shelves { own: Some(folder.path().into()), cache: Some(folder.path().join("cache")) };
+        SearchPath { own: Some(folder.path().into()), cache: Some(folder.path().join("cache")) };
     (folder, shelves)
 }
 
-fn cached_files(shelves: &Shelves) -> usize {
+fn cached_files(shelves: &SearchPath) -> usize {
     shelves.cache().unwrap().read_dir().unwrap().count()
 }
 
 /// Fetches the three bytes `abc` from a loopback server that gives this answer, and then hangs up
 /// or falls silent.
-fn fetch(shelves: &Shelves, answer: &'static str, hangs_up: bool) -> Result<PathBuf, MediaError> {
+fn fetch(shelves: &SearchPath, answer: &'static str, hangs_up: bool) -> Result<PathBuf, MediaError> {
     let server = TcpListener::bind("127.0.0.1:0").unwrap();
-    let entry = Entry {
+    let entry = CatalogueEntry {
         folder: format!("http://{}/", server.local_addr().unwrap()),
         bytes: 3,
         sha256: "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad".into(),

@@ -1,21 +1,21 @@
-//! The three ways in which we drive GStreamer, all on the caller's thread: a [`Stage`] turns input
-//! into output in lock-step, a [`Tap`] is drawn from, and a [`Feed`] is poured into.
+//! The three ways in which we drive GStreamer, all on the caller's thread: a [`CodecPipeline`] turns input
+//! into output in lock-step, a [`SourcePipeline`] is drawn from, and a [`SinkPipeline`] is poured into.
 
 mod camera_mode;
 pub(crate) mod device_clock;
-mod feed;
-mod graph;
+mod sink;
+mod pipeline;
 mod libav;
 mod packages;
 mod property;
-mod stage;
-mod tap;
+mod codec;
+mod source;
 
-pub(super) use feed::Feed;
-pub(super) use graph::{Graph, start};
+pub(super) use sink::SinkPipeline;
+pub(super) use pipeline::{MonitoredPipeline, start};
 pub(super) use property::NumberProperty;
-pub(super) use stage::Stage;
-pub(super) use tap::Tap;
+pub(super) use codec::CodecPipeline;
+pub(super) use source::SourcePipeline;
 
 use bytes::Bytes;
 use gstreamer::{ClockTime, Sample};

@@ -3,7 +3,7 @@ use tempfile::tempdir;
 use super::*;
 use crate::media::fixtures::*;
 use crate::media::{Decoded, Pipelines, VideoDecoder};
-use crate::model::{Codec, EncodeOrder, Resolution};
+use crate::model::{Codec, EncodeRequest, Resolution};
 
 #[test]
 fn psnr_and_ssim_agree_with_ffmpeg() {
@@ -13,7 +13,7 @@ fn psnr_and_ssim_agree_with_ffmpeg() {
         let (mut clip, mut decoder) = (generated(), VideoDecoder::new(&Pipelines::default()));
         let (mut sources, mut seen) = (Vec::new(), Vec::new());
         for (index, frame) in
-            (0..).zip(encoded(Codec::Vp8, (0..4).map(|i| EncodeOrder { size, ..order(i) })))
+            (0..).zip(encoded(Codec::Vp8, (0..4).map(|i| EncodeRequest { size, ..order(i) })))
         {
             let Ok(Decoded::Picture(picture)) = decoder.decode(&frame.received(Codec::Vp8)) else {
                 panic!("frame {index} did not decode");

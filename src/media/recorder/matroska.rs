@@ -9,7 +9,7 @@ use std::fs::File;
 use std::io;
 use std::os::unix::fs::FileExt;
 
-use super::cadence::Cadence;
+use super::frame_rate::FrameRateEstimator;
 use super::ebml::{self, Id, bytes, float, number, parent};
 use crate::model::{Codec, Resolution, Span};
 
@@ -69,14 +69,14 @@ const MOST_CUES: usize = 86_400;
 
 /// A track. Its value is both its number in the file and its type in Matroska.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Track {
+pub(super) enum MatroskaTrack {
     Video = 1,
     Audio = 2,
 }
 
 /// What the header says of the video.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub(super) struct VideoTrack {
+pub(super) struct MatroskaVideo {
     pub codec: Codec,
     pub size: Resolution,
     /// H.264's decoder configuration record.
@@ -87,7 +87,7 @@ pub(super) struct VideoTrack {
 pub(super) struct Matroska {
     file: File,
     /// It may change at any time.
-    pub video: Option<VideoTrack>,
+    pub video: Option<MatroskaVideo>,
     /// Whether any of the sound is stereo. It too may change at any time.
     pub is_stereo: bool,
     /// The time of the last block of the video, and of the audio, in ticks.
@@ -96,14 +96,14 @@ pub(super) struct Matroska {
     cluster: Option<(u64, Vec<u8>)>,
     /// The time of each keyframe, and the place in the file of the cluster that it starts.
     cues: Vec<(u64, u64)>,
-    cadence: Cadence,
+    cadence: FrameRateEstimator,
     length: u64,
 }
 
 impl Matroska {
     /// What `file` holds is kept until the first frame.
     pub fn new(file: File) -> Self {
-        let (cues, cadence, length) = (Vec::new(), Cadence::default(), HEADER_ROOM as u64);
+        let (cues, cadence, length) = (Vec::new(), FrameRateEstimator::default(), HEADER_ROOM as u64);
         Self {
             file,
             video: None,
@@ -118,7 +118,7 @@ impl Matroska {
 
     /// Adds a frame. Should its time not be after its track's last, it is put just after that,
     /// unless it may be a B-frame, which is stored after a picture that is shown later.
-    pub fn write(&mut self, track: Track, at: Span, keyframe: bool, data: &[u8]) -> io::Result<()> {
+    pub fn write(&mut self, track: MatroskaTrack, at: Span, keyframe: bool, data: &[u8]) -> io::Result<()> {
         if self.is_empty() && self.file.metadata()?.is_file() {
             self.file.set_len(0)?;
         }
@@ -126,16 +126,16 @@ impl Matroska {
         let latest = &mut self.latest[track as usize - 1];
         let (own, next) = ((at / TICK).round() as u64, latest.map_or(0, |latest| latest + 1));
         let is_reordered = is_h264
-            && track == Track::Video
+            && track == MatroskaTrack::Video
             && !keyframe
             && (2..REORDER_TICKS).contains(&next.saturating_sub(own));
         let time = if is_reordered { own } else { own.max(next) };
-        if let (Track::Video, Some(latest)) = (track, *latest) {
+        if let (MatroskaTrack::Video, Some(latest)) = (track, *latest) {
             self.cadence.note(TICK * time.saturating_sub(latest) as f64);
         }
         *latest = (*latest).max(Some(time));
 
-        let is_cue = keyframe && track == Track::Video;
+        let is_cue = keyframe && track == MatroskaTrack::Video;
         if is_cue
             || self.cluster.as_ref().is_some_and(|(start, _)| start.abs_diff(time) > CLUSTER_TICKS)
         {
@@ -163,7 +163,7 @@ impl Matroska {
         self.write_cluster()?;
         let start = self.segment_start();
         let point = |&(time, place): &(u64, u64)| {
-            let track = number(CUE_TRACK, Track::Video as u64);
+            let track = number(CUE_TRACK, MatroskaTrack::Video as u64);
             let cluster = number(CUE_CLUSTER_POSITION, place - start);
             parent(
                 CUE_POINT,
@@ -202,7 +202,7 @@ impl Matroska {
         ];
         let tracks = [
             self.video.as_ref().map(|video| video_entry(video, &self.cadence)).unwrap_or_default(),
-            self.latest[Track::Audio as usize - 1]
+            self.latest[MatroskaTrack::Audio as usize - 1]
                 .map(|_| audio_entry(self.is_stereo))
                 .unwrap_or_default(),
         ];
@@ -227,7 +227,7 @@ impl Matroska {
     }
 }
 
-fn video_entry(video: &VideoTrack, cadence: &Cadence) -> Vec<u8> {
+fn video_entry(video: &MatroskaVideo, cadence: &FrameRateEstimator) -> Vec<u8> {
     let codec = match video.codec {
         Codec::Vp8 => "V_VP8",
         Codec::Vp9 => "V_VP9",
@@ -239,7 +239,7 @@ fn video_entry(video: &VideoTrack, cadence: &Cadence) -> Vec<u8> {
     ];
     let interval = number(DEFAULT_DURATION, cadence.interval().as_nanos() as u64);
     let settings = [interval, parent(VIDEO, &size)].concat();
-    track_entry(Track::Video, codec, video.configuration.as_deref(), settings)
+    track_entry(MatroskaTrack::Video, codec, video.configuration.as_deref(), settings)
 }
 
 fn audio_entry(is_stereo: bool) -> Vec<u8> {
@@ -247,10 +247,10 @@ fn audio_entry(is_stereo: bool) -> Vec<u8> {
     // The identification header (RFC 7845 §5.1): version 1, the channels, nothing to skip, 48 kHz.
     let head = [&b"OpusHead\x01"[..], &[channels], b"\0\0\x80\xbb\0\0\0\0\0"].concat();
     let sound = [float(SAMPLING_FREQUENCY, 48_000.0), number(CHANNELS, channels.into())];
-    track_entry(Track::Audio, "A_OPUS", Some(&head), parent(AUDIO, &sound))
+    track_entry(MatroskaTrack::Audio, "A_OPUS", Some(&head), parent(AUDIO, &sound))
 }
 
-fn track_entry(track: Track, codec: &str, private: Option<&[u8]>, settings: Vec<u8>) -> Vec<u8> {
+fn track_entry(track: MatroskaTrack, codec: &str, private: Option<&[u8]>, settings: Vec<u8>) -> Vec<u8> {
     let identity =
         [TRACK_NUMBER, TRACK_UID, TRACK_TYPE].map(|id| number(id, track as u64)).concat();
     let private = private.map(|private| bytes(CODEC_PRIVATE, private)).unwrap_or_default();

@@ -1,7 +1,7 @@
 //! `--save`: received media in a file, as it came.
 
 pub(super) mod avc;
-mod cadence;
+mod frame_rate;
 mod ebml;
 mod matroska;
 #[cfg(test)]
@@ -10,13 +10,13 @@ mod tests;
 use std::fs::{self, OpenOptions};
 use std::path::{Path, PathBuf};
 
-use matroska::{Matroska, Track, VideoTrack};
+use matroska::{Matroska, MatroskaTrack, MatroskaVideo};
 
-use super::catalogue::Shelves;
+use super::catalogue::SearchPath;
 use super::video::is_synthetic;
 use super::{AudioChoice, Decoded, MediaError, Pipelines, VideoChoice, VideoDecoder};
 use crate::model::{
-    AUDIO_FRAME, Codec, ReceivedAudio, ReceivedVideo, Resolution, Sound, Span, Time,
+    AUDIO_FRAME, Codec, ReceivedAudio, ReceivedVideo, Resolution, AudioPayload, Span, Time,
 };
 
 /// An Opus packet of 20 ms with an empty frame, which a decoder conceals (RFC 6716 §3.2.1).
@@ -27,7 +27,7 @@ const LONGEST_LOSS: Span = Span::secs(1);
 
 /// Saves received media without encoding it again. It writes on the caller's thread.
 #[derive(Debug)]
-pub struct Recorder {
+pub struct MediaRecorder {
     path: PathBuf,
     file: Matroska,
     /// Decodes keyframes alone, for their size.
@@ -39,7 +39,7 @@ pub struct Recorder {
     has_warned: bool,
 }
 
-impl Recorder {
+impl MediaRecorder {
     /// Refuses to overwrite one of the `sources` that are being sent, or any file without `force`.
     pub fn check_place(
         path: &Path,
@@ -54,7 +54,7 @@ impl Recorder {
             (_, AudioChoice::File(file)) if is_it(file) => true,
             (VideoChoice::File(file), _) => is_it(file),
             (VideoChoice::Named(name), _) => {
-                Shelves::of_user().require(name).is_ok_and(|file| is_it(&file))
+                SearchPath::of_user().require(name).is_ok_and(|file| is_it(&file))
             }
             _ => false,
         });
@@ -109,9 +109,9 @@ impl Recorder {
             None => Ok(()),
             Some(Codec::H264) => {
                 let data = avc::with_lengths(&frame.data);
-                self.write(Track::Video, frame.position, frame.keyframe, &data)
+                self.write(MatroskaTrack::Video, frame.position, frame.keyframe, &data)
             }
-            Some(_) => self.write(Track::Video, frame.position, frame.keyframe, &frame.data),
+            Some(_) => self.write(MatroskaTrack::Video, frame.position, frame.keyframe, &frame.data),
         }
     }
 
@@ -124,12 +124,12 @@ impl Recorder {
         let recent = position - LONGEST_LOSS..position - AUDIO_FRAME * 0.5;
         self.missed.retain(|missed| recent.contains(missed));
         match &audio.sound {
-            Sound::Packet(packet) if !packet.is_empty() => {
+            AudioPayload::Packet(packet) if !packet.is_empty() => {
                 self.file.is_stereo |= audio.sound.is_stereo();
                 for missed in std::mem::take(&mut self.missed) {
-                    self.write(Track::Audio, missed, true, LOST_SOUND)?;
+                    self.write(MatroskaTrack::Audio, missed, true, LOST_SOUND)?;
                 }
-                self.write(Track::Audio, position, true, packet)
+                self.write(MatroskaTrack::Audio, position, true, packet)
             }
             _ => {
                 self.missed.push(position);
@@ -158,7 +158,7 @@ impl Recorder {
         let codec = keyframe.codec;
         let track = self.file.video.get_or_insert_with(|| {
             let configuration = (codec == Codec::H264).then(|| avc::configuration(&keyframe.data));
-            VideoTrack { codec, size, configuration: configuration.flatten() }
+            MatroskaVideo { codec, size, configuration: configuration.flatten() }
         });
         if size.pixels() > track.size.pixels() {
             track.size = size;
@@ -168,7 +168,7 @@ impl Recorder {
 
     fn write(
         &mut self,
-        track: Track,
+        track: MatroskaTrack,
         at: Time,
         keyframe: bool,
         data: &[u8],
@@ -185,7 +185,7 @@ impl Recorder {
     }
 }
 
-impl Drop for Recorder {
+impl Drop for MediaRecorder {
     /// An empty file would not play, and would stand in the way of the next attempt.
     fn drop(&mut self) {
         if self.path.symlink_metadata().is_ok_and(|file| file.is_file() && file.len() == 0) {

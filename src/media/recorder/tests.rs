@@ -3,22 +3,22 @@ use tempfile::tempdir;
 use super::*;
 use crate::media::fixtures::*;
 use crate::media::{AudioChoice, AudioLoop, VideoChoice};
-use crate::model::{AUDIO_FRAME, EncodeOrder};
+use crate::model::{AUDIO_FRAME, EncodeRequest};
 
 /// Records three seconds of sound with a few packets lost, and 30 frames that grow half way.
 /// The video starts at the picture with this index.
-fn record(path: &Path, codec: Codec, start: u64) -> Recorder {
+fn record(path: &Path, codec: Codec, start: u64) -> MediaRecorder {
     let pipelines = Pipelines::default();
     let audio = AudioLoop::load(&AudioChoice::Generated, &VideoChoice::Synthetic, &pipelines);
     let audio = audio.unwrap().unwrap();
     let size = |index| if index < 15 { QCIF } else { Resolution::CIF };
-    let frames = encoded(codec, (0..30).map(|i| EncodeOrder { size: size(i), ..order(start + i) }));
+    let frames = encoded(codec, (0..30).map(|i| EncodeRequest { size: size(i), ..order(start + i) }));
     let mut frames = frames.into_iter().peekable();
-    let mut recorder = Recorder::create(path, None, &pipelines).unwrap();
+    let mut recorder = MediaRecorder::create(path, None, &pipelines).unwrap();
     for index in 0..150 {
         let position = Time::from_unix(AUDIO_FRAME * index as f64);
         let sound =
-            if index % 50 == 7 { Sound::Missing } else { Sound::Packet(audio.packet(index, 0.0)) };
+            if index % 50 == 7 { AudioPayload::Missing } else { AudioPayload::Packet(audio.packet(index, 0.0)) };
         recorder.audio(&ReceivedAudio { position, sound }).unwrap();
         if let Some(frame) = frames.next_if(|frame| frame.captured <= position) {
             recorder.video(&frame.received(codec)).unwrap();
@@ -73,7 +73,7 @@ fn a_saved_file_can_be_sent_again() {
 fn a_name_that_cannot_work_is_refused_at_once_and_an_empty_file_is_not_left() {
     let folder = tempdir().unwrap();
     let create =
-        |name, codec| Recorder::create(&folder.path().join(name), codec, &Pipelines::default());
+        |name, codec| MediaRecorder::create(&folder.path().join(name), codec, &Pipelines::default());
     for (name, expected) in
         [("a.mp4", ".mkv or .webm"), ("a.webm", "H.264"), ("no/a.mkv", "cannot save")]
     {
@@ -89,7 +89,7 @@ fn an_older_file_is_kept_until_there_is_media_and_then_wholly_replaced() {
     let folder = tempdir().unwrap();
     let path = folder.path().join("old.mkv");
     fs::write(&path, vec![7; 1_000_000]).unwrap();
-    Recorder::create(&path, None, &Pipelines::default()).unwrap().finish().unwrap();
+    MediaRecorder::create(&path, None, &Pipelines::default()).unwrap().finish().unwrap();
     assert_eq!(fs::read(&path).unwrap(), vec![7; 1_000_000]);
     record(&path, Codec::Vp8, 0).finish().unwrap();
     assert!((10_000..200_000).contains(&path.metadata().unwrap().len()));
@@ -100,9 +100,9 @@ fn the_file_is_stereo_if_any_of_its_sound_is() {
     let folder = tempdir().unwrap();
     for (last_toc, channels) in [(0x08, "1\n"), (0x0c, "2\n")] {
         let path = folder.path().join("a.mkv");
-        let mut recorder = Recorder::create(&path, None, &Pipelines::default()).unwrap();
+        let mut recorder = MediaRecorder::create(&path, None, &Pipelines::default()).unwrap();
         for index in 0..100 {
-            let sound = Sound::Packet(vec![if index < 90 { 0x08 } else { last_toc }, 0].into());
+            let sound = AudioPayload::Packet(vec![if index < 90 { 0x08 } else { last_toc }, 0].into());
             let position = Time::from_unix(AUDIO_FRAME * f64::from(index));
             recorder.audio(&ReceivedAudio { position, sound }).unwrap();
         }
@@ -117,8 +117,8 @@ fn the_file_is_stereo_if_any_of_its_sound_is() {
 fn late_sound_replaces_its_concealment_and_uneven_frames_state_their_rate() {
     let folder = tempdir().unwrap();
     let path = folder.path().join("a.mkv");
-    let mut recorder = Recorder::create(&path, None, &Pipelines::default()).unwrap();
-    let (packet, lost) = (|| Sound::Packet(vec![0x08, 0].into()), || Sound::Missing);
+    let mut recorder = MediaRecorder::create(&path, None, &Pipelines::default()).unwrap();
+    let (packet, lost) = (|| AudioPayload::Packet(vec![0x08, 0].into()), || AudioPayload::Missing);
     let sounds = [(0, packet()), (20, lost()), (40, lost()), (60, lost()), (40, packet())];
     for (millis, sound) in sounds.into_iter().chain([(60, packet()), (80, lost())]) {
         let position = Time::from_unix(Span::millis(millis));

@@ -7,8 +7,8 @@ use super::VideoEncoder;
 use super::encoder::provenance;
 use super::file::VideoFile;
 use super::generated::{self, Scene};
-use super::reel::Reel;
-use crate::media::catalogue::{Shelves, sha256_of_file};
+use super::clip_cache::ClipCache;
+use crate::media::catalogue::{SearchPath, sha256_of_file};
 use crate::media::{MediaError, Picture, Pipelines, VideoChoice, gst};
 use crate::model::{Codec, DataSize, Provenance, Seed, VideoFormat};
 
@@ -36,7 +36,7 @@ enum Content {
         drawn: Arc<[OnceLock<Picture>]>,
     },
     File {
-        reel: Reel,
+        reel: ClipCache,
         path: PathBuf,
         sha256: Arc<OnceLock<Option<String>>>,
     },
@@ -55,7 +55,7 @@ impl Clip {
         pipelines: &Pipelines,
     ) -> Result<Self, MediaError> {
         let file = |path: &Path| {
-            let (reel, format) = Reel::open(path, pipelines, memory)?;
+            let (reel, format) = ClipCache::open(path, pipelines, memory)?;
             Ok::<_, MediaError>((
                 Content::File { reel, path: path.to_owned(), sha256: Arc::default() },
                 format,
@@ -69,7 +69,7 @@ impl Clip {
                 let drawn = (0..kept).map(|_| OnceLock::new()).collect();
                 (Content::Generated { scene: Arc::new(Scene::new()), drawn }, generated::FORMAT)
             }
-            VideoChoice::Named(name) => file(&Shelves::of_user().require(name)?)?,
+            VideoChoice::Named(name) => file(&SearchPath::of_user().require(name)?)?,
             VideoChoice::File(path) => file(path)?,
             VideoChoice::Camera | VideoChoice::Screen => {
                 let why = format!("the {choice} works only in a call: name a clip or a file");

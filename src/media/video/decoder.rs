@@ -1,7 +1,7 @@
 //! Turning received frames into pictures.
 
-use super::{announced, coded_caps, is_synthetic};
-use crate::media::gst::Stage;
+use super::{bitstream_size, coded_caps, is_synthetic};
+use crate::media::gst::CodecPipeline;
 use crate::media::picture::{ANY_PICTURE, usable_size};
 use crate::media::pipelines::Role;
 use crate::media::{MediaError, Picture, Pipelines};
@@ -30,14 +30,14 @@ impl Decoded {
 #[derive(Debug)]
 pub struct VideoDecoder {
     pipelines: Pipelines,
-    running: Option<Running>,
+    running: Option<ActiveDecoder>,
     has_warned: bool,
 }
 
 #[derive(Debug)]
-struct Running {
+struct ActiveDecoder {
     codec: Codec,
-    stage: Stage,
+    stage: CodecPipeline,
     has_keyframe: bool,
     /// The frames in a row that gave no picture.
     silent: u32,
@@ -59,7 +59,7 @@ impl VideoDecoder {
             return Ok(Decoded::Synthetic);
         }
         // A few bytes can make a decoder allocate gigabytes, so it must not see them.
-        let mut sizes = announced::sizes(frame.codec, &frame.data).into_iter();
+        let mut sizes = bitstream_size::sizes(frame.codec, &frame.data).into_iter();
         if let Some(why) = sizes.find_map(|size| usable_size(size).err()) {
             if !std::mem::replace(&mut self.has_warned, true) {
                 tracing::warn!("the peer's video cannot be decoded: {why}");
@@ -80,23 +80,23 @@ impl VideoDecoder {
         Ok(decoded)
     }
 
-    fn running_for(&mut self, codec: Codec) -> Result<&mut Running, MediaError> {
+    fn running_for(&mut self, codec: Codec) -> Result<&mut ActiveDecoder, MediaError> {
         let running = match self.running.take().filter(|running| running.codec == codec) {
             Some(running) => running,
-            None => Running::start(codec, &self.pipelines)?,
+            None => ActiveDecoder::start(codec, &self.pipelines)?,
         };
         Ok(self.running.insert(running))
     }
 }
 
-impl Running {
+impl ActiveDecoder {
     fn start(codec: Codec, pipelines: &Pipelines) -> Result<Self, MediaError> {
         let role = match codec {
             Codec::Vp8 => Role::Vp8Decoder,
             Codec::Vp9 => Role::Vp9Decoder,
             Codec::H264 => Role::H264Decoder,
         };
-        let mut stage = Stage::build(&pipelines.get(role), ANY_PICTURE)?;
+        let mut stage = CodecPipeline::build(&pipelines.get(role), ANY_PICTURE)?;
         stage.start(&coded_caps(codec).parse().expect("the caps are well formed"))?;
         Ok(Self { codec, stage, has_keyframe: false, silent: 0 })
     }

@@ -3,9 +3,9 @@
 use gstreamer::Sample;
 
 use super::file::{stated_interval, steady_interval};
-use crate::media::gst::{Tap, device_clock};
+use crate::media::gst::{SourcePipeline, device_clock};
 use crate::media::picture::ANY_PICTURE;
-use crate::media::pipelines::Description;
+use crate::media::pipelines::PipelineDescription;
 use crate::media::scaler::Scaler;
 use crate::media::{MediaError, Picture};
 use crate::model::{Span, VideoFormat};
@@ -17,7 +17,7 @@ const MIN_GAP: f64 = 0.6;
 /// A running device. It gives pictures of one size, and at most 30 a second.
 #[derive(Debug)]
 pub(super) struct Device {
-    tap: Tap,
+    tap: SourcePipeline,
     pub format: VideoFormat,
     /// When the latest picture was captured, on the [`device_clock`].
     pub captured: Span,
@@ -27,8 +27,8 @@ pub(super) struct Device {
 
 impl Device {
     /// Waits for the first picture, which tells the format.
-    pub fn open(description: &Description) -> Result<Self, MediaError> {
-        let tap = Tap::device(description, ANY_PICTURE, 1)?;
+    pub fn open(description: &PipelineDescription) -> Result<Self, MediaError> {
+        let tap = SourcePipeline::device(description, ANY_PICTURE, 1)?;
         let sample = pull(&tap)?;
         let size = Picture::from_sample(&sample).map_err(|why| tap.fault(why))?.size();
         let stated = stated_interval(&sample);
@@ -56,7 +56,7 @@ impl Device {
     }
 }
 
-fn pull(tap: &Tap) -> Result<Sample, MediaError> {
+fn pull(tap: &SourcePipeline) -> Result<Sample, MediaError> {
     tap.pull()?.ok_or_else(|| tap.fault("its pictures have ended"))
 }
 

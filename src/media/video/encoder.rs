@@ -5,15 +5,15 @@ use gstreamer::{BufferFlags, ClockTime};
 use gstreamer_video::UpstreamForceKeyUnitEvent;
 
 use super::coded_caps;
-use super::steering::rates_to_set;
+use super::rate_step::rates_to_set;
 use super::synthetic::SyntheticEncoder;
-use crate::media::gst::{Stage, bytes_of};
+use crate::media::gst::{CodecPipeline, bytes_of};
 use crate::media::picture::{caps, usable_size};
-use crate::media::pipelines::{Description, Role};
+use crate::media::pipelines::{PipelineDescription, Role};
 use crate::media::scaler::Scaler;
 use crate::media::{MediaError, Picture, Pipelines};
 use crate::model::{
-    Codec, EncodeOrder, EncodedVideo, Provenance, Rate, Resolution, Seed, Span, VideoFormat,
+    Codec, EncodeRequest, EncodedVideo, Provenance, Rate, Resolution, Seed, Span, VideoFormat,
 };
 
 /// The interval that an encoder is told of, whatever the true one.
@@ -37,7 +37,7 @@ impl VideoEncoder {
     /// Fails at once if the plugin is missing or the description is bad.
     pub(super) fn real(codec: Codec, pipelines: &Pipelines) -> Result<Self, MediaError> {
         let description = pipelines.get(role(codec));
-        Stage::build(&description, coded_caps(codec))?;
+        CodecPipeline::build(&description, coded_caps(codec))?;
         let encoder = RealEncoder { codec, description, scaler: Scaler::default(), running: None };
         Ok(Self(Kind::Real(Box::new(encoder))))
     }
@@ -50,7 +50,7 @@ impl VideoEncoder {
     pub fn encode(
         &mut self,
         picture: &Picture,
-        order: &EncodeOrder,
+        order: &EncodeRequest,
     ) -> Result<EncodedVideo, MediaError> {
         match &mut self.0 {
             Kind::Real(encoder) => encoder.encode(picture, order),
@@ -70,15 +70,15 @@ impl VideoEncoder {
 #[derive(Debug)]
 struct RealEncoder {
     codec: Codec,
-    description: Description,
+    description: PipelineDescription,
     scaler: Scaler,
-    running: Option<Running>,
+    running: Option<ActiveEncoder>,
 }
 
 /// The encoder for the latest size.
 #[derive(Debug)]
-struct Running {
-    stage: Stage,
+struct ActiveEncoder {
+    stage: CodecPipeline,
     size: Resolution,
     /// The latest target, at [`STEADY_INTERVAL`].
     rate: Rate,
@@ -88,7 +88,7 @@ impl RealEncoder {
     fn encode(
         &mut self,
         picture: &Picture,
-        order: &EncodeOrder,
+        order: &EncodeRequest,
     ) -> Result<EncodedVideo, MediaError> {
         let size = usable_size(order.size).map_err(|why| self.description.fault(why))?;
         let buffer = self.scaler.scale(picture, size).to_buffer();
@@ -118,20 +118,20 @@ impl RealEncoder {
     }
 
     /// The encoder, set to this size and rate.
-    fn stage_for(&mut self, size: Resolution, rate: Rate) -> Result<&mut Stage, MediaError> {
+    fn stage_for(&mut self, size: Resolution, rate: Rate) -> Result<&mut CodecPipeline, MediaError> {
         let stage = match self.running.take() {
-            Some(Running { stage, size: same, rate: before }) if same == size => {
+            Some(ActiveEncoder { stage, size: same, rate: before }) if same == size => {
                 rates_to_set(before, rate).for_each(|rate| stage.set_rate(rate));
                 stage
             }
             _ => {
-                let mut stage = Stage::build(&self.description, coded_caps(self.codec))?;
+                let mut stage = CodecPipeline::build(&self.description, coded_caps(self.codec))?;
                 stage.set_rate(rate);
                 stage.start(&caps(size))?;
                 stage
             }
         };
-        Ok(&mut self.running.insert(Running { stage, size, rate }).stage)
+        Ok(&mut self.running.insert(ActiveEncoder { stage, size, rate }).stage)
     }
 }
 
@@ -146,7 +146,7 @@ fn role(codec: Codec) -> Role {
 /// The record of a clip and a real encoder, but for the checksum.
 pub(super) fn provenance(clip: String, codec: Codec, pipelines: &Pipelines) -> Provenance {
     let description = pipelines.get(role(codec));
-    let stage = Stage::build(&description, coded_caps(codec)).ok();
+    let stage = CodecPipeline::build(&description, coded_caps(codec)).ok();
     let plugin = stage.and_then(|stage| stage.encoder()?.factory()?.plugin());
     let plugin = plugin.map(|plugin| format!(", {} {}", plugin.plugin_name(), plugin.version()));
     let versions = format!("{}{}", gstreamer::version_string(), plugin.unwrap_or_default());

@@ -6,7 +6,7 @@ use std::path::Path;
 use gstreamer::{ClockTime, Sample};
 
 use super::y4m::Y4m;
-use crate::media::gst::{self, Tap};
+use crate::media::gst::{self, SourcePipeline};
 use crate::media::picture::ANY_PICTURE;
 use crate::media::pipelines::Role;
 use crate::media::scaler::Scaler;
@@ -49,7 +49,7 @@ struct Timed {
 #[derive(Debug)]
 enum Reader {
     Y4m(Y4m),
-    Decoded(Tap),
+    Decoded(SourcePipeline),
 }
 
 /// A picture as the file has it.
@@ -66,7 +66,7 @@ impl VideoFile {
         let description = pipelines.get(Role::VideoFile);
         let mut reader = match Y4m::open(path)?.filter(|_| description.file.is_none()) {
             Some(y4m) => Reader::Y4m(y4m),
-            None => Reader::Decoded(Tap::file(path, &description, ANY_PICTURE)?),
+            None => Reader::Decoded(SourcePipeline::file(path, &description, ANY_PICTURE)?),
         };
         let first =
             reader.read()?.ok_or_else(|| MediaError::unreadable(path, "it has no picture"))?;

@@ -1,6 +1,6 @@
 //! Where pictures come from, and the codecs that they pass through.
 
-pub(super) mod announced;
+pub(super) mod bitstream_size;
 mod clip;
 mod decoder;
 mod device;
@@ -8,9 +8,9 @@ mod encoder;
 mod file;
 mod generated;
 mod profile;
-mod reel;
+mod clip_cache;
 mod source;
-mod steering;
+mod rate_step;
 mod synthetic;
 #[cfg(test)]
 mod tests;

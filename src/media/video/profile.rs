@@ -2,7 +2,7 @@
 
 use super::VideoEncoder;
 use crate::media::{MediaError, Picture};
-use crate::model::{EncodeOrder, Rate, Time, VideoFormat, annex_b};
+use crate::model::{EncodeRequest, Rate, Time, VideoFormat, annex_b};
 
 impl VideoEncoder {
     /// The three bytes of RFC 6184's `profile-level-id`, for pictures up to this format and rate.
@@ -15,7 +15,7 @@ impl VideoEncoder {
     ) -> Result<Option<[u8; 3]>, MediaError> {
         let VideoFormat { size, interval } = format;
         let grey = Picture::painted(size, |_, _, row| row.fill(128));
-        let order = EncodeOrder { captured: Time::default(), rate, interval, size, keyframe: true };
+        let order = EncodeRequest { captured: Time::default(), rate, interval, size, keyframe: true };
         let frame = self.encode(&grey, &order)?;
         let sps =
             annex_b::units(&frame.data).find(|unit| unit[0] & 0x1f == annex_b::SEQUENCE_PARAMETERS);

@@ -3,7 +3,7 @@
 use super::device::Device;
 use super::encoder::provenance;
 use super::{Clip, VideoEncoder};
-use crate::media::checkup::wayland_problem;
+use crate::media::doctor::wayland_problem;
 use crate::media::pipelines::Role;
 use crate::media::{MediaError, Picture, Pipelines, VideoChoice};
 use crate::model::{Codec, DataSize, Provenance, Seed, Span, VideoFormat};

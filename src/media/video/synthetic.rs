@@ -7,7 +7,7 @@
 use bytes::Bytes;
 use rand::RngExt;
 
-use crate::model::{Codec, EncodeOrder, EncodedVideo, Random, Rate, Resolution, Seed, Span, Time};
+use crate::model::{Codec, EncodeRequest, EncodedVideo, Random, Rate, Resolution, Seed, Span, Time};
 
 /// How long new targets are ignored after one is taken up (tau_v, §5.1).
 const REACTION_LATENCY: Span = Span::millis(200);
@@ -70,7 +70,7 @@ impl SyntheticEncoder {
         }
     }
 
-    pub fn encode(&mut self, order: &EncodeOrder) -> EncodedVideo {
+    pub fn encode(&mut self, order: &EncodeRequest) -> EncodedVideo {
         let keyframe = self.size.replace(order.size) != Some(order.size) || order.keyframe;
         let (rate, abrupt) = self.follow(order);
         // A second burst before the first is repaid would lift the mean above the target.
@@ -96,7 +96,7 @@ impl SyntheticEncoder {
     }
 
     /// The target in force, and whether it has just changed abruptly.
-    fn follow(&mut self, order: &EncodeOrder) -> (Rate, bool) {
+    fn follow(&mut self, order: &EncodeRequest) -> (Rate, bool) {
         match self.target {
             Some((rate, since))
                 if rate == order.rate || order.captured - since < REACTION_LATENCY =>

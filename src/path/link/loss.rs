@@ -3,7 +3,7 @@
 use rand::RngExt;
 
 use crate::model::{Random, Seed, Span};
-use crate::path::{LinkSettings, Share};
+use crate::path::{LinkSettings, Probability};
 
 /// The Gilbert-Elliott model: a good and a bad state, each with its own share of losses.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -20,7 +20,7 @@ pub struct GilbertElliott {
 
 impl GilbertElliott {
     /// The model that loses `mean` on this link, if it has bursts and there is such a model.
-    pub fn fit(link: &LinkSettings, mean: Share) -> Option<Self> {
+    pub fn fit(link: &LinkSettings, mean: Probability) -> Option<Self> {
         let to_good = 1.0 / link.loss_burst?;
         let (loss_in_bad, loss_in_good) =
             (link.loss_in_burst.get(), link.loss_between_bursts.get());

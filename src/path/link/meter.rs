@@ -9,14 +9,14 @@ const MAX_STREAMS: usize = 512;
 const REPEAT_WINDOW: usize = 2048;
 
 #[derive(Default)]
-pub struct Meter {
+pub struct LinkMeter {
     pub sample: LinkSample,
     waited: Span,
     waits: u32,
-    streams: Vec<Stream>,
+    streams: Vec<StreamCounters>,
 }
 
-struct Stream {
+struct StreamCounters {
     ssrc: Ssrc,
     payload_type: u8,
     /// The latest sequence number with each remainder.
@@ -25,7 +25,7 @@ struct Stream {
     waits_us: Vec<u32>,
 }
 
-impl Meter {
+impl LinkMeter {
     pub fn count_offered<B>(&mut self, packet: &Packet<B>) {
         self.sample.offered += packet.size;
         if let Content::Rtp { .. } = packet.content {
@@ -78,12 +78,12 @@ impl Meter {
         sample
     }
 
-    fn stream(&mut self, ssrc: Ssrc) -> Option<&mut Stream> {
+    fn stream(&mut self, ssrc: Ssrc) -> Option<&mut StreamCounters> {
         let known = self.streams.iter().position(|stream| stream.ssrc == ssrc);
         let index = known.unwrap_or(self.streams.len());
         if known.is_none() && index < MAX_STREAMS {
             let seen = vec![None; REPEAT_WINDOW];
-            self.streams.push(Stream {
+            self.streams.push(StreamCounters {
                 ssrc,
                 payload_type: 0,
                 seen,

@@ -4,28 +4,28 @@
 mod loss;
 mod meter;
 mod policer;
-mod transit;
+mod propagation;
 mod transmitter;
 
 pub use loss::{GilbertElliott, happens};
 pub use transmitter::Capacity;
 
 use loss::Loss;
-use meter::Meter;
+use meter::LinkMeter;
 use policer::Policer;
-use transit::Transit;
+use propagation::Propagation;
 use transmitter::{Transmission, Transmitter};
 
-use super::packet::Parcel;
+use super::packet::InFlightPacket;
 use super::plan::LinkPlan;
 use super::queue::{Queue, Verdicts};
 use super::{FlowId, LinkSettings};
 use crate::model::{DataSize, Ecn, LinkSample, SAMPLE_INTERVAL, Seed, Span, Time};
 
 /// What has become of a packet that was offered to a link.
-pub enum Fate<B> {
-    Arrives(Time, Parcel<B>),
-    Gone(Parcel<B>),
+pub enum LinkOutcome<B> {
+    Arrives(Time, InFlightPacket<B>),
+    Gone(InFlightPacket<B>),
 }
 
 pub struct Link<B> {
@@ -39,8 +39,8 @@ pub struct Link<B> {
     /// When the transmitter takes its next packet from the queue.
     deadline: Time,
     loss: Loss,
-    transit: Transit,
-    meter: Meter,
+    transit: Propagation,
+    meter: LinkMeter,
 }
 
 impl<B: Clone> Link<B> {
@@ -54,8 +54,8 @@ impl<B: Clone> Link<B> {
             verdicts: Verdicts::default(),
             deadline: Time::NEVER,
             loss: Loss::new(seed.branch("loss", 0)),
-            transit: Transit::new(seed),
-            meter: Meter::default(),
+            transit: Propagation::new(seed),
+            meter: LinkMeter::default(),
         }
     }
 
@@ -72,9 +72,9 @@ impl<B: Clone> Link<B> {
     pub fn offer(
         &mut self,
         now: Time,
-        mut parcel: Parcel<B>,
+        mut parcel: InFlightPacket<B>,
         unwanted: bool,
-        fates: &mut Vec<Fate<B>>,
+        fates: &mut Vec<LinkOutcome<B>>,
     ) {
         let elapsed = now - self.start;
         self.meter.count_offered(&parcel.packet);
@@ -85,10 +85,10 @@ impl<B: Clone> Link<B> {
         let size = parcel.packet.size;
         if self.settings.outages.iter().any(|outage| outage.covers(elapsed)) {
             self.meter.sample.lost += 1;
-            fates.push(Fate::Gone(parcel));
+            fates.push(LinkOutcome::Gone(parcel));
         } else if unwanted || self.policer.as_mut().is_some_and(|it| !it.admits(elapsed, size)) {
             self.meter.sample.dropped += 1;
-            fates.push(Fate::Gone(parcel));
+            fates.push(LinkOutcome::Gone(parcel));
         } else if let Some(transmitter) = &self.transmitter {
             let limit = self.settings.queue_limit(transmitter.capacity.nominal(elapsed));
             self.queue.push(now, parcel, limit, &mut self.verdicts);
@@ -99,7 +99,7 @@ impl<B: Clone> Link<B> {
     }
 
     /// Sends from the queue what can be sent at `now`.
-    pub fn serve(&mut self, now: Time, fates: &mut Vec<Fate<B>>) {
+    pub fn serve(&mut self, now: Time, fates: &mut Vec<LinkOutcome<B>>) {
         let elapsed = now - self.start;
         self.deadline = Time::NEVER;
         while self.queue.size() > DataSize::ZERO
@@ -117,23 +117,23 @@ impl<B: Clone> Link<B> {
         }
         self.meter.sample.marked += std::mem::take(&mut self.verdicts.marked);
         self.meter.sample.dropped += self.verdicts.dropped.len() as u32;
-        fates.extend(self.verdicts.dropped.drain(..).map(Fate::Gone));
+        fates.extend(self.verdicts.dropped.drain(..).map(LinkOutcome::Gone));
     }
 
-    fn propagate(&mut self, parcel: Parcel<B>, sent: Transmission, fates: &mut Vec<Fate<B>>) {
+    fn propagate(&mut self, parcel: InFlightPacket<B>, sent: Transmission, fates: &mut Vec<LinkOutcome<B>>) {
         let Transmission { ends, serial } = sent;
         if self.start + ends == Time::NEVER || self.loss.strikes(&self.settings, ends) {
             self.meter.sample.lost += 1;
-            return fates.push(Fate::Gone(parcel));
+            return fates.push(LinkOutcome::Gone(parcel));
         }
         let wait = self.start + (ends - serial) - parcel.arrived;
         self.meter.count_carried(&parcel.packet, self.transmitter.is_some().then_some(wait));
         let (flow, content) = (parcel.flow, parcel.packet.content);
         let at = self.start + self.transit.arrival(&self.settings, flow, content, ends, serial);
         if self.transit.duplicates(&self.settings) {
-            fates.push(Fate::Arrives(at, parcel.clone()));
+            fates.push(LinkOutcome::Arrives(at, parcel.clone()));
         }
-        fates.push(Fate::Arrives(at, parcel));
+        fates.push(LinkOutcome::Arrives(at, parcel));
     }
 
     /// The sample for the interval that began at `t`, unless there is nothing to say.

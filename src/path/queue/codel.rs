@@ -2,7 +2,7 @@
 
 use super::{Fifo, Verdicts};
 use crate::model::{DataSize, Span, Time};
-use crate::path::packet::{MTU, Parcel};
+use crate::path::packet::{MTU, InFlightPacket};
 
 /// §5.3.
 const TARGET: Span = Span::millis(5);
@@ -42,7 +42,7 @@ impl<B> Codel<B> {
         now: Time,
         elsewhere: DataSize,
         verdicts: &mut Verdicts<B>,
-    ) -> Option<Parcel<B>> {
+    ) -> Option<InFlightPacket<B>> {
         loop {
             let parcel = self.fifo.pop();
             let delay = parcel.as_ref().map_or(Span::ZERO, |parcel| now - parcel.arrived);

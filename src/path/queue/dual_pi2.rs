@@ -2,7 +2,7 @@
 
 use super::{Fifo, Verdicts};
 use crate::model::{DataSize, Ecn, Span, Time};
-use crate::path::packet::Parcel;
+use crate::path::packet::InFlightPacket;
 
 /// The Classic queue's.
 const TARGET: Span = Span::millis(15);
@@ -19,8 +19,8 @@ const SPARED_PACKETS: usize = 1;
 const L4S_WEIGHT: i64 = 15;
 
 pub struct DualPi2<B> {
-    l4s: Lane<B>,
-    classic: Lane<B>,
+    l4s: SubQueue<B>,
+    classic: SubQueue<B>,
     target: Span,
     /// `p'`.
     base_probability: f64,
@@ -30,12 +30,12 @@ pub struct DualPi2<B> {
     owed_to_classic: i64,
 }
 
-struct Lane<B> {
+struct SubQueue<B> {
     fifo: Fifo<B>,
     likelihoods: f64,
 }
 
-impl<B> Lane<B> {
+impl<B> SubQueue<B> {
     /// True for this share of the calls, evenly spread (`recur`).
     fn recurs(&mut self, likelihood: f64) -> bool {
         self.likelihoods += likelihood;
@@ -47,7 +47,7 @@ impl<B> Lane<B> {
 
 impl<B> DualPi2<B> {
     pub fn new(target: Option<Span>, start: Time) -> Self {
-        let lane = || Lane { fifo: Fifo::new(), likelihoods: 0.0 };
+        let lane = || SubQueue { fifo: Fifo::new(), likelihoods: 0.0 };
         Self {
             l4s: lane(),
             classic: lane(),
@@ -63,7 +63,7 @@ impl<B> DualPi2<B> {
         self.l4s.fifo.size() + self.classic.fifo.size()
     }
 
-    pub fn push(&mut self, now: Time, parcel: Parcel<B>) {
+    pub fn push(&mut self, now: Time, parcel: InFlightPacket<B>) {
         self.catch_up(now);
         match parcel.packet.ecn {
             Ecn::Ect1 | Ecn::Ce => self.l4s.fifo.push(parcel),
@@ -71,7 +71,7 @@ impl<B> DualPi2<B> {
         }
     }
 
-    pub fn pop(&mut self, now: Time, verdicts: &mut Verdicts<B>) -> Option<Parcel<B>> {
+    pub fn pop(&mut self, now: Time, verdicts: &mut Verdicts<B>) -> Option<InFlightPacket<B>> {
         self.catch_up(now);
         let coupled = COUPLING * self.base_probability;
         let squared = self.base_probability * self.base_probability;

@@ -3,10 +3,10 @@
 use std::collections::VecDeque;
 
 use crate::model::{DataSize, Span, Time};
-use crate::path::packet::Parcel;
+use crate::path::packet::InFlightPacket;
 
 pub struct Fifo<B> {
-    parcels: VecDeque<Parcel<B>>,
+    parcels: VecDeque<InFlightPacket<B>>,
     size: DataSize,
 }
 
@@ -28,12 +28,12 @@ impl<B> Fifo<B> {
         self.parcels.front().map_or(Span::ZERO, |first| now - first.arrived)
     }
 
-    pub fn push(&mut self, parcel: Parcel<B>) {
+    pub fn push(&mut self, parcel: InFlightPacket<B>) {
         self.size += parcel.packet.size;
         self.parcels.push_back(parcel);
     }
 
-    pub fn pop(&mut self) -> Option<Parcel<B>> {
+    pub fn pop(&mut self) -> Option<InFlightPacket<B>> {
         self.parcels.pop_front().inspect(|parcel| self.size -= parcel.packet.size)
     }
 }

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 
 use super::{Codel, Verdicts};
 use crate::model::{DataSize, Span, Time};
-use crate::path::packet::{MTU, Parcel};
+use crate::path::packet::{MTU, InFlightPacket};
 
 /// The bytes that a flow may send in each round (§5.2.4).
 const QUANTUM: i64 = MTU.as_bytes() as i64;
@@ -13,13 +13,13 @@ const QUANTUM: i64 = MTU.as_bytes() as i64;
 pub struct FqCodel<B> {
     target: Option<Span>,
     ecn: bool,
-    flows: Vec<Flow<B>>,
+    flows: Vec<FlowQueue<B>>,
     new: VecDeque<usize>,
     old: VecDeque<usize>,
     size: DataSize,
 }
 
-struct Flow<B> {
+struct FlowQueue<B> {
     codel: Codel<B>,
     credits: i64,
     /// Whether it is on one of the two lists.
@@ -39,13 +39,13 @@ impl<B> FqCodel<B> {
     /// Takes the packet, and then drops from the longest queue until no more than `trim_to` is left.
     pub fn push(
         &mut self,
-        parcel: Parcel<B>,
+        parcel: InFlightPacket<B>,
         trim_to: Option<DataSize>,
         verdicts: &mut Verdicts<B>,
     ) {
         let index = parcel.flow.0;
         while self.flows.len() <= index {
-            self.flows.push(Flow {
+            self.flows.push(FlowQueue {
                 codel: Codel::new(self.target, self.ecn),
                 credits: 0,
                 active: false,
@@ -67,7 +67,7 @@ impl<B> FqCodel<B> {
         }
     }
 
-    pub fn pop(&mut self, now: Time, verdicts: &mut Verdicts<B>) -> Option<Parcel<B>> {
+    pub fn pop(&mut self, now: Time, verdicts: &mut Verdicts<B>) -> Option<InFlightPacket<B>> {
         loop {
             let is_new = !self.new.is_empty();
             let list = if is_new { &mut self.new } else { &mut self.old };

@@ -12,13 +12,13 @@ use fifo::Fifo;
 use fq_codel::FqCodel;
 use pie::Pie;
 
-use super::packet::Parcel;
+use super::packet::InFlightPacket;
 use super::{Discipline, LinkSettings};
 use crate::model::{DataSize, Ecn, Seed, Time};
 
 /// What a queue has done to packets, other than pass them on.
 pub struct Verdicts<B> {
-    pub dropped: Vec<Parcel<B>>,
+    pub dropped: Vec<InFlightPacket<B>>,
     pub marked: u32,
 }
 
@@ -31,7 +31,7 @@ impl<B> Default for Verdicts<B> {
 impl<B> Verdicts<B> {
     /// Signals congestion: with a mark if that is allowed and the packet is ECN-capable
     /// (RFC 3168 §5), and otherwise with a drop. Returns the packet if it lives.
-    fn signal(&mut self, mut parcel: Parcel<B>, may_mark: bool) -> Option<Parcel<B>> {
+    fn signal(&mut self, mut parcel: InFlightPacket<B>, may_mark: bool) -> Option<InFlightPacket<B>> {
         if !may_mark || parcel.packet.ecn == Ecn::NotEct {
             self.dropped.push(parcel);
             return None;
@@ -75,7 +75,7 @@ impl<B> Queue<B> {
     pub fn push(
         &mut self,
         now: Time,
-        parcel: Parcel<B>,
+        parcel: InFlightPacket<B>,
         limit: DataSize,
         verdicts: &mut Verdicts<B>,
     ) {
@@ -91,7 +91,7 @@ impl<B> Queue<B> {
     }
 
     /// The next packet to send. After none, the queue is empty.
-    pub fn pop(&mut self, now: Time, verdicts: &mut Verdicts<B>) -> Option<Parcel<B>> {
+    pub fn pop(&mut self, now: Time, verdicts: &mut Verdicts<B>) -> Option<InFlightPacket<B>> {
         match self {
             Self::DropTail(queue) => queue.pop(),
             Self::Codel(queue) => queue.pop(now, DataSize::ZERO, verdicts),

@@ -3,7 +3,7 @@
 use super::{Fifo, Verdicts};
 use crate::model::{DataSize, Random, Seed, Span, Time};
 use crate::path::link::happens;
-use crate::path::packet::{MTU, Parcel};
+use crate::path::packet::{MTU, InFlightPacket};
 
 /// `QDELAY_REF`.
 const TARGET: Span = Span::millis(15);
@@ -55,7 +55,7 @@ impl<B> Pie<B> {
         self.fifo.size()
     }
 
-    pub fn push(&mut self, now: Time, parcel: Parcel<B>, verdicts: &mut Verdicts<B>) {
+    pub fn push(&mut self, now: Time, parcel: InFlightPacket<B>, verdicts: &mut Verdicts<B>) {
         self.catch_up(now);
         let was_short = self.old_delay < self.target / 2.0;
         if self.probability == 0.0 && was_short && self.delay < self.target / 2.0 {
@@ -73,7 +73,7 @@ impl<B> Pie<B> {
         }
     }
 
-    pub fn pop(&mut self, now: Time) -> Option<Parcel<B>> {
+    pub fn pop(&mut self, now: Time) -> Option<InFlightPacket<B>> {
         self.catch_up(now);
         self.delay = if self.fifo.packets() > 1 { self.fifo.delay(now) } else { Span::ZERO };
         self.fifo.pop()

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Deserializer, Serialize, de};
 
 use super::schedule::Pair;
-use super::{Schedule, Share, bounds};
+use super::{Schedule, Probability, bounds};
 use crate::model::{DataSize, Direction, Rate, Span, named};
 
 /// One link in one direction: a `[[link]]` table. The defaults are those of RFC 8867 §4.2, but
@@ -43,15 +43,15 @@ pub struct LinkSettings {
     pub policer: Option<PolicerSettings>,
 
     /// The mean share lost, after the queue.
-    pub loss: Schedule<Share>,
+    pub loss: Schedule<Probability>,
     /// The mean stay in the Gilbert-Elliott model's bad state, in packets. Without it, losses are
     /// independent.
     #[serde(deserialize_with = "bounds::burst")]
     pub loss_burst: Option<f64>,
     /// The share lost in the bad state.
-    pub loss_in_burst: Share,
+    pub loss_in_burst: Probability,
     /// The share lost in the good state.
-    pub loss_between_bursts: Share,
+    pub loss_between_bursts: Probability,
     pub outages: Vec<Outage>,
 
     /// The standard deviation of RFC 8868 §4.5.3's Gaussian, which is cut at three times this.
@@ -59,11 +59,11 @@ pub struct LinkSettings {
     pub jitter: Span,
     pub jitter_model: JitterModel,
     /// The share that is held back by `reorder_delay`, for later packets to pass.
-    pub reorder: Share,
+    pub reorder: Probability,
     #[serde(deserialize_with = "bounds::delay")]
     pub reorder_delay: Span,
     /// The share that arrives twice.
-    pub duplicate: Share,
+    pub duplicate: Probability,
 }
 
 impl Default for LinkSettings {
@@ -84,14 +84,14 @@ impl Default for LinkSettings {
             policer: None,
             loss: Schedule::default(),
             loss_burst: None,
-            loss_in_burst: Share::ALL,
-            loss_between_bursts: Share::default(),
+            loss_in_burst: Probability::ALL,
+            loss_between_bursts: Probability::default(),
             outages: Vec::new(),
             jitter: Span::millis(5),
             jitter_model: JitterModel::default(),
-            reorder: Share::default(),
+            reorder: Probability::default(),
             reorder_delay: Span::millis(20),
-            duplicate: Share::default(),
+            duplicate: Probability::default(),
         }
     }
 }

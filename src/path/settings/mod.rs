@@ -8,10 +8,10 @@ mod clock;
 mod competitor;
 mod link;
 mod schedule;
-mod share;
+mod probability;
 
 pub use clock::ClockSettings;
 pub use competitor::{CompetitorSettings, Route, TcpAlgorithm};
 pub use link::{CellularSettings, Discipline, JitterModel, LinkSettings, Outage, PolicerSettings};
 pub use schedule::Schedule;
-pub use share::Share;
+pub use probability::Probability;

@@ -23,9 +23,9 @@ struct Tables {
     competitor: Vec<CompetitorSettings>,
 }
 
-fn plan(text: &str) -> Result<Plan, PathError> {
+fn plan(text: &str) -> Result<PathPlan, PathError> {
     let tables: Tables = toml::from_str(text).unwrap();
-    Plan::new(&tables.link, &tables.competitor, std::path::Path::new(""))
+    PathPlan::new(&tables.link, &tables.competitor, std::path::Path::new(""))
 }
 
 /// A sender of RTP at a constant rate.

@@ -1,6 +1,6 @@
 //! Long and short TCP: a workload's downloads, each over a connection of the TCP model.
 
-use super::tcp::{Receiver, Sender};
+use super::tcp::{TcpReceiver, TcpSender};
 use super::workload::Workload;
 use super::{Incoming, Message, Outgoing};
 use crate::model::{DataSize, Time};
@@ -15,7 +15,7 @@ pub struct Downloads {
     next_start: Time,
     /// Counts the ON periods, to tell this one's packets from stragglers of the last.
     period: u32,
-    connections: Vec<(Sender, Receiver)>,
+    connections: Vec<(TcpSender, TcpReceiver)>,
 }
 
 impl Downloads {
@@ -46,8 +46,8 @@ impl Downloads {
             (self.next_start, self.period) = (Time::NEVER, self.period.wrapping_add(1));
             let connect = |size| {
                 (
-                    Sender::new(self.period, size, self.algorithm, self.ecn),
-                    Receiver::new(self.period),
+                    TcpSender::new(self.period, size, self.algorithm, self.ecn),
+                    TcpReceiver::new(self.period),
                 )
             };
             self.connections = self.workload.next_downloads().into_iter().map(connect).collect();

@@ -10,7 +10,7 @@ pub use workload::Workload;
 use downloads::Downloads;
 use udp::ConstantUdp;
 
-use super::{Packet, Plan};
+use super::{Packet, PathPlan};
 use crate::model::{CompetitorKind, CompetitorSample, DataSize, Direction, Ecn, Seed, Time};
 
 /// The body of a competitor's packet.
@@ -50,7 +50,7 @@ enum Source {
 }
 
 impl Competitor {
-    pub fn new(plan: &Plan, index: usize, seed: Seed, start: Time) -> Self {
+    pub fn new(plan: &PathPlan, index: usize, seed: Seed, start: Time) -> Self {
         let settings = &plan.competitors[index];
         let source = match settings.kind {
             CompetitorKind::Udp => Source::Udp(Box::new(ConstantUdp::new(settings, start))),

@@ -17,7 +17,7 @@ const PCAPNG: [u8; 4] = [0x0a, 0x0d, 0x0d, 0x0a];
 const PCAP: [u32; 2] = [0xa1b2_c3d4, 0xa1b2_3c4d];
 
 /// One frame, as far as it was captured.
-pub struct Frame<'a> {
+pub struct CapturedFrame<'a> {
     pub at: Time,
     pub link: DataLink,
     pub bytes: &'a [u8],
@@ -43,14 +43,14 @@ pub fn is_capture(input: &Input) -> bool {
 pub fn for_each(
     input: Input,
     warnings: &mut Vec<String>,
-    mut visit: impl FnMut(Frame) -> Result<(), ReadError>,
+    mut visit: impl FnMut(CapturedFrame) -> Result<(), ReadError>,
 ) -> Result<(), ReadError> {
     let mut count = 0_u64;
     let visit = |since_epoch: Duration, link, bytes: &[u8]| {
         count += 1;
         let at =
             Time::from_unix(Span::nanos(since_epoch.as_nanos().try_into().unwrap_or(i64::MAX)));
-        visit(Frame { at, link, bytes }).map_err(Stop::Refused)
+        visit(CapturedFrame { at, link, bytes }).map_err(Stop::Refused)
     };
     let outcome = if input.magic == PCAPNG {
         pcapng(input.content, visit)

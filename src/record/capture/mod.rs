@@ -2,7 +2,7 @@
 
 mod census;
 mod frames;
-mod sieve;
+mod rtp_heuristic;
 #[cfg(test)]
 mod tests;
 mod tunnels;
@@ -31,7 +31,7 @@ pub struct Capture {
 pub fn read(input: Input, warnings: &mut Vec<String>) -> Result<Capture, ReadError> {
     let path = input.path.clone();
     let (mut sieve, mut until, mut unknown_links) =
-        (sieve::Sieve::default(), Time::default(), BTreeSet::new());
+        (rtp_heuristic::RtpHeuristic::default(), Time::default(), BTreeSet::new());
     let mut census = Census::default();
     frames::for_each(input, warnings, |frame| {
         until = until.max(frame.at);

@@ -9,7 +9,7 @@ use pcap_file::DataLink;
 
 use super::census::Kind;
 use super::tunnels::{self, Layer};
-use crate::record::Route;
+use crate::record::AddressPair;
 
 /// The most headers that are tried in one frame. A VXLAN tunnel takes two.
 const MAX_LAYERS: usize = 32;
@@ -17,7 +17,7 @@ const MAX_LAYERS: usize = 32;
 /// A datagram, of which the capture may have kept only the start.
 #[derive(Clone, Copy)]
 pub struct Udp<'a> {
-    pub route: Route,
+    pub route: AddressPair,
     pub captured: &'a [u8],
     /// Of the whole payload.
     pub length: usize,
@@ -120,7 +120,7 @@ impl Search {
     }
 
     fn udp<'a>(&mut self, outer: Udp<'a>) -> Found<'a> {
-        let Route { from, to } = outer.route;
+        let AddressPair { from, to } = outer.route;
         let Some(inner) = tunnels::in_udp(from.port(), to.port(), outer.captured) else {
             return Ok(outer);
         };
@@ -133,7 +133,7 @@ impl Search {
 fn datagram(from: IpAddr, to: IpAddr, bytes: &[u8]) -> Option<Udp<'_>> {
     let (header, rest) = UdpHeader::from_slice(bytes).ok()?;
     let length = usize::from(header.length).checked_sub(UdpHeader::LEN)?;
-    let route = Route {
+    let route = AddressPair {
         from: SocketAddr::new(from, header.source_port),
         to: SocketAddr::new(to, header.destination_port),
     };

@@ -6,7 +6,7 @@ use proptest::prelude::*;
 use super::*;
 use crate::model::{DataSize, PacketRecord, Span, Ssrc, Time};
 use crate::record::input::Input;
-use crate::record::{Packet, PacketStream};
+use crate::record::{LoggedPacket, PacketStream};
 
 const CLEAN: &str = "1700000000.000250 96 1a2b3c4d 65535 90000 0 1180\n\
                      1700000000.500000 96 1a2b3c4d 0 90000 1 1024\n\
@@ -257,7 +257,7 @@ proptest! {
         let packet = PacketRecord { at, payload_type, ssrc, sequence, timestamp, marker, payload };
         let mut line = Vec::new();
         write(&mut line, &packet);
-        let expected = PacketStream { ssrc, route: None, packets: vec![Packet::from(&packet)] };
+        let expected = PacketStream { ssrc, route: None, packets: vec![LoggedPacket::from(&packet)] };
         prop_assert_eq!(parse(line).unwrap().0, [expected]);
     }
 

@@ -4,7 +4,7 @@ use std::fmt;
 use std::ops::RangeInclusive;
 
 use crate::model::Span;
-use crate::record::{Packet, PacketStream};
+use crate::record::{LoggedPacket, PacketStream};
 
 /// RTP clocks run at 8 to 90 kHz (RFC 3551). This leaves a factor of two on each side, and is
 /// still far narrower than the factor of 1,000 between two units.
@@ -112,9 +112,9 @@ impl Evidence {
 /// The ticks per second over each run of frames. The packets may be in any order.
 fn clock_rates(stream: &PacketStream) -> Vec<f64> {
     let frames = stream.packets.chunk_by(|one, next| one.timestamp == next.timestamp);
-    let mut frames: Vec<&Packet> = frames.map(|frame| &frame[0]).collect();
+    let mut frames: Vec<&LoggedPacket> = frames.map(|frame| &frame[0]).collect();
     frames.sort_by_key(|packet| packet.at());
-    let rate = |run: &[&Packet]| {
+    let rate = |run: &[&LoggedPacket]| {
         let (first, last) = (run.first()?, run.last()?);
         let ticks = i64::from(last.timestamp.wrapping_sub(first.timestamp).cast_signed());
         let is_clock = ticks >= MIN_FRAME_TICKS * (run.len() as i64 - 1);
@@ -127,7 +127,7 @@ fn clock_rates(stream: &PacketStream) -> Vec<f64> {
 /// The mean time between the packets of the largest stream, if it is too long for audio or video.
 pub fn implausible_spacing(streams: &[PacketStream]) -> Option<Span> {
     let packets = &streams.iter().max_by_key(|stream| stream.packets.len())?.packets;
-    let times = || packets.iter().map(Packet::at);
+    let times = || packets.iter().map(LoggedPacket::at);
     let spacing = (times().max()? - times().min()?) / packets.len() as f64;
     (packets.len() >= MIN_PACKETS && spacing > Span::secs(1)).then_some(spacing)
 }

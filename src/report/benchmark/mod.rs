@@ -1,7 +1,7 @@
 //! The random-path benchmark's results. `docs/benchmark.md` is the manual.
 
 mod row;
-mod standings;
+mod ranking;
 mod tables;
 #[cfg(test)]
 mod tests;
@@ -13,13 +13,13 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-pub use row::{Figures, Row, Traits};
+pub use row::{Figures, BenchmarkRow, PathClass};
 
 use super::files::{ReportError, to_json, write_whole};
 use super::{sheet, table};
-use crate::analysis::Ingredient;
+use crate::analysis::RunInput;
 use crate::model::Provenance;
-use standings::{Contender, standings};
+use ranking::{Contender, standings};
 
 /// The keys of a row that are the columns of the CSV file, in their order.
 const COLUMNS: &str = "path controller capacity capacity_kbps delay_ms queue_ms discipline ecn \
@@ -38,7 +38,7 @@ pub struct Conditions {
 pub struct MadeBy {
     /// The flags that every contender of its benchmark had.
     pub flags: BTreeSet<String>,
-    pub ingredients: BTreeSet<Ingredient>,
+    pub ingredients: BTreeSet<RunInput>,
     pub provenance: Vec<Provenance>,
 }
 
@@ -47,7 +47,7 @@ pub struct MadeBy {
 pub struct Results {
     #[serde(flatten)]
     pub conditions: Conditions,
-    pub rows: Vec<Row>,
+    pub rows: Vec<BenchmarkRow>,
     /// By contender. Early versions recorded none.
     #[serde(default)]
     pub made_by: BTreeMap<String, MadeBy>,
@@ -81,11 +81,11 @@ impl Benchmark {
                 }
             }
         }
-        let on = |path: &Traits, contender: &Contender| {
+        let on = |path: &PathClass, contender: &Contender| {
             contender.rows.iter().find(|row| row.traits.path == path.path).cloned()
         };
         let firsts = contenders.first().into_iter().flat_map(|contender| &contender.rows);
-        let whole: Vec<Vec<Row>> = firsts
+        let whole: Vec<Vec<BenchmarkRow>> = firsts
             .filter_map(|row| contenders.iter().map(|each| on(&row.traits, each)).collect())
             .collect();
         for (place, contender) in contenders.iter_mut().enumerate() {
@@ -126,7 +126,7 @@ impl Benchmark {
     }
 
     /// Path by path.
-    fn rows(&self) -> impl Iterator<Item = &Row> {
+    fn rows(&self) -> impl Iterator<Item = &BenchmarkRow> {
         (0..self.paths()).flat_map(|path| self.contenders.iter().map(move |each| &each.rows[path]))
     }
 

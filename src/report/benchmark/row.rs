@@ -2,15 +2,15 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::analysis::{Flow, Summary};
+use crate::analysis::{FlowSummary, Summary};
 use crate::model::{CompetitorKind, StreamKind};
 
 /// A line of `benchmark.csv`.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Row {
+pub struct BenchmarkRow {
     pub controller: String,
     #[serde(flatten)]
-    pub traits: Traits,
+    pub traits: PathClass,
     #[serde(flatten)]
     pub figures: Figures,
     /// From 0 to 1, to rank one contender's paths by.
@@ -20,7 +20,7 @@ pub struct Row {
 
 /// What kind of path it is.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub struct Traits {
+pub struct PathClass {
     pub path: String,
     /// `steady`, `steps`, `cellular` or `trace`.
     pub capacity: String,
@@ -57,8 +57,8 @@ pub struct Figures {
     pub calls_ended: usize,
 }
 
-impl Row {
-    pub fn new(controller: String, traits: Traits, figures: Figures, replay: String) -> Self {
+impl BenchmarkRow {
+    pub fn new(controller: String, traits: PathClass, figures: Figures, replay: String) -> Self {
         let Figures { r#use, on_time, jain, ratio_to_tcp, .. } = figures;
         let score = match ratio_to_tcp {
             // A download takes its half of the link and fills the queue, whatever the media does.
@@ -85,8 +85,8 @@ impl Figures {
     pub fn of(summary: &Summary) -> Self {
         let link = summary.links.first().map(|link| &link.figures);
         let videos = || summary.flows.iter().filter(|flow| flow.kind == StreamKind::Video);
-        let most = |of: fn(&Flow) -> Option<f64>| videos().filter_map(of).reduce(f64::max);
-        let least = |of: fn(&Flow) -> Option<f64>| videos().filter_map(of).reduce(f64::min);
+        let most = |of: fn(&FlowSummary) -> Option<f64>| videos().filter_map(of).reduce(f64::max);
+        let least = |of: fn(&FlowSummary) -> Option<f64>| videos().filter_map(of).reduce(f64::min);
         let fairness = summary.usual_fairness();
         let actions = summary.breakers.iter().filter(|event| event.notice.action.restrains());
         Self {

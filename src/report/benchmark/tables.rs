@@ -1,9 +1,9 @@
 //! The benchmark for a terminal.
 
-use super::standings::{Contender, Standing, UNCONTESTED, standings};
-use super::{Figures, Row, Traits};
+use super::ranking::{Contender, Ranking, UNCONTESTED, standings};
+use super::{Figures, BenchmarkRow, PathClass};
 use crate::report::number::brief;
-use crate::report::table::{Cell, Column, Kind, Table};
+use crate::report::table::{Cell, Column, ColumnKind, Table};
 
 /// A figure's name, its unit, and its cell.
 type Shown = (&'static str, &'static str, fn(&Figures) -> Cell);
@@ -11,7 +11,7 @@ type Shown = (&'static str, &'static str, fn(&Figures) -> Cell);
 const FIGURES: [Shown; 11] = [
     ("ended", "", |it| match it.calls_ended {
         0 => Cell::blank(),
-        count => Cell::new(Kind::Fails, count),
+        count => Cell::new(ColumnKind::Fails, count),
     }),
     ("use", "", |it| Cell::number(it.r#use)),
     ("queue p95", "ms", |it| Cell::number(it.queue_p95_ms)),
@@ -66,13 +66,13 @@ fn around_figures<T>(
     )
 }
 
-fn of_standings(title: &str, standings: &[Standing]) -> Table {
-    let before: &[Column<Standing>] = &[
+fn of_standings(title: &str, standings: &[Ranking]) -> Table {
+    let before: &[Column<Ranking>] = &[
         ("kind", "", &|it| Cell::text(it.kind)),
         ("paths", "", &|it| Cell::figure(Some(it.paths))),
         ("controller", "", &|it| Cell::text(it.controller)),
     ];
-    let after: &[Column<Standing>] = &[
+    let after: &[Column<Ranking>] = &[
         ("score", "", &|it| Cell::number(it.score)),
         ("beats all", "%", &|it| share(it.beats_all)),
     ];
@@ -93,17 +93,17 @@ fn duels(contenders: &[Contender]) -> Table {
 }
 
 fn worst(contender: &Contender) -> Table {
-    let before: &[Column<&Row>] = &[
+    let before: &[Column<&BenchmarkRow>] = &[
         ("path", "", &|row| Cell::text(describe(&row.traits))),
         ("score", "", &|row| Cell::number(Some(row.score))),
     ];
-    let after: &[Column<&Row>] = &[("replay", "", &|row| Cell::text(&row.replay))];
+    let after: &[Column<&BenchmarkRow>] = &[("replay", "", &|row| Cell::text(&row.replay))];
     let title = format!("The worst tenth for {}, without and with a competitor", contender.name);
     around_figures(&title, &contender.worst(), |row| &row.figures, [before, after])
 }
 
-fn describe(path: &Traits) -> String {
-    let Traits { capacity, delay_ms, queue_ms, discipline, flows, .. } = path;
+fn describe(path: &PathClass) -> String {
+    let PathClass { capacity, delay_ms, queue_ms, discipline, flows, .. } = path;
     let kbps = path.capacity_kbps.map(|kbps| format!(" {kbps:.0}k")).unwrap_or_default();
     let mut words = vec![format!("{capacity}{kbps}, {delay_ms} ms, {discipline} {queue_ms} ms")];
     words.extend((path.path_loss > 0.0).then(|| format!("{}%", brief(path.path_loss * 100.0))));

@@ -1,16 +1,16 @@
 use super::*;
 use crate::model::CompetitorKind;
 
-fn row(controller: &str, path: usize, r#use: f64, frame_p95_ms: Option<f64>) -> Row {
-    let traits = Traits { path: format!("p{path}"), ..Traits::default() };
+fn row(controller: &str, path: usize, r#use: f64, frame_p95_ms: Option<f64>) -> BenchmarkRow {
+    let traits = PathClass { path: format!("p{path}"), ..PathClass::default() };
     let figures =
         Figures { r#use: Some(r#use), frame_p95_ms, on_time: Some(1.0), ..Figures::default() };
-    Row::new(controller.into(), traits, figures, String::new())
+    BenchmarkRow::new(controller.into(), traits, figures, String::new())
 }
 
-fn beside_tcp(row: Row, ratio: f64) -> Row {
-    let traits = Traits { competitor: Some(CompetitorKind::Tcp), ..row.traits };
-    Row::new(
+fn beside_tcp(row: BenchmarkRow, ratio: f64) -> BenchmarkRow {
+    let traits = PathClass { competitor: Some(CompetitorKind::Tcp), ..row.traits };
+    BenchmarkRow::new(
         row.controller,
         traits,
         Figures { ratio_to_tcp: Some(ratio), ..row.figures },
@@ -18,12 +18,12 @@ fn beside_tcp(row: Row, ratio: f64) -> Row {
     )
 }
 
-fn benchmark(rows: Vec<Row>) -> Benchmark {
+fn benchmark(rows: Vec<BenchmarkRow>) -> Benchmark {
     let conditions = Conditions { video: "synthetic".into(), duration_s: 60.0 };
     Benchmark::new(Results { conditions, rows, made_by: BTreeMap::new(), warnings: Vec::new() })
 }
 
-fn document(rows: Vec<Row>) -> Value {
+fn document(rows: Vec<BenchmarkRow>) -> Value {
     serde_json::from_str(&benchmark(rows).json()).unwrap()
 }
 

@@ -2,7 +2,7 @@
 
 use super::groups::Group;
 use super::metrics::{self, Metric, videos};
-use crate::report::figure::{Colour, Figure, Kind, Line, Stroke, Tag};
+use crate::report::figure::{Colour, Figure, FigureKind, Line, Stroke, Tag};
 use crate::report::run::{Sheet, distinct};
 
 /// The palette's size. With more contenders, a colour stands for a controller, and the courses
@@ -70,7 +70,7 @@ fn scatter(
             Line::scatter(&name, palette.colour(&name, colour), dots)
         });
     let caption = "Up and to the left is better. Bars are 95% confidence intervals over seeds.";
-    Figure::new(Kind::Scatter, title, x.1, y.1).caption(caption).lines(lines)
+    Figure::new(FigureKind::Scatter, title, x.1, y.1).caption(caption).lines(lines)
 }
 
 /// The course of each group's first run, from its `series.csv`.

@@ -2,10 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::Entry;
-use super::estimate::Estimate;
+use super::ComparedRun;
+use super::confidence_interval::MeanWithInterval;
 use super::metrics::Metric;
-use super::{ingredients, sameness};
+use super::{run_inputs, sameness};
 use crate::model::Span;
 use crate::report::run::{controller_variants, controllers, distinct, video};
 
@@ -25,13 +25,13 @@ pub struct Group {
     pub controller: String,
     /// What else sets it apart from the other groups.
     pub variant: Vec<String>,
-    pub runs: Vec<Entry>,
+    pub runs: Vec<ComparedRun>,
 }
 
 impl Group {
-    pub fn estimate(&self, metric: &Metric) -> Option<Estimate> {
+    pub fn estimate(&self, metric: &Metric) -> Option<MeanWithInterval> {
         let sample = self.runs.iter().filter_map(|run| (metric.of)(&run.summary));
-        Estimate::of(&sample.collect::<Vec<_>>())
+        MeanWithInterval::of(&sample.collect::<Vec<_>>())
     }
 
     /// How many of its runs had a call that a breaker ended.
@@ -56,7 +56,7 @@ impl Group {
 }
 
 /// The groups, with those of a case together, and the circumstances that all runs share.
-pub fn gather(entries: Vec<Entry>, warnings: &mut Vec<String>) -> (Vec<Group>, Vec<String>) {
+pub fn gather(entries: Vec<ComparedRun>, warnings: &mut Vec<String>) -> (Vec<Group>, Vec<String>) {
     let shared = common(entries.iter());
     // Of a capture nothing is known, which should not lengthen the name of every other run.
     let usual = common(entries.iter().filter(|entry| entry.summary.run.version.is_some()));
@@ -70,7 +70,7 @@ pub fn gather(entries: Vec<Entry>, warnings: &mut Vec<String>) -> (Vec<Group>, V
             variant.insert(0, first.folder.display().to_string());
         }
         let controller = Some(controllers(&first.summary)).filter(|names| !names.is_empty());
-        let controller = controller.or_else(|| ingredients::sender_program(first));
+        let controller = controller.or_else(|| run_inputs::sender_program(first));
         let (case, controller) = (first.summary.run.case.clone(), controller.unwrap_or_default());
         groups.push(Group { case, controller, variant, runs });
     }
@@ -80,7 +80,7 @@ pub fn gather(entries: Vec<Entry>, warnings: &mut Vec<String>) -> (Vec<Group>, V
     (groups, shared)
 }
 
-fn common<'a>(entries: impl Iterator<Item = &'a Entry>) -> Vec<String> {
+fn common<'a>(entries: impl Iterator<Item = &'a ComparedRun>) -> Vec<String> {
     let both = |mut facts: Vec<String>, others: Vec<String>| {
         facts.retain(|fact| others.contains(fact));
         facts
@@ -89,7 +89,7 @@ fn common<'a>(entries: impl Iterator<Item = &'a Entry>) -> Vec<String> {
 }
 
 /// What is worth saying of a run besides its case, its controller and its seed.
-fn circumstances(entry: &Entry) -> Vec<String> {
+fn circumstances(entry: &ComparedRun) -> Vec<String> {
     let run = &entry.summary.run;
     let mut facts = vec![video(&entry.summary)];
     facts.extend(run.set.iter().cloned());
@@ -101,7 +101,7 @@ fn circumstances(entry: &Entry) -> Vec<String> {
 }
 
 /// The time that a summary covers, if that is not all of its case.
-pub fn excerpt(entry: &Entry) -> Option<String> {
+pub fn excerpt(entry: &ComparedRun) -> Option<String> {
     let summary = &entry.summary;
     let tripped = summary.ended_s().is_some();
     let covered_s = summary.to_s - summary.case_start_s.unwrap_or(0.0);
@@ -114,9 +114,9 @@ pub fn excerpt(entry: &Entry) -> Option<String> {
 /// are equal even so get a folder.
 fn tell_apart(groups: &mut [Group]) {
     let all = Vec::from_iter(0..groups.len());
-    ingredients::name_differences(groups, &all, &ingredients::OF_EVERY_RUN);
+    run_inputs::name_differences(groups, &all, &run_inputs::OF_EVERY_RUN);
     for places in alike(groups, |group| group.controller.clone()) {
-        ingredients::name_differences(groups, &places, &ingredients::OF_A_CONTROLLER);
+        run_inputs::name_differences(groups, &places, &run_inputs::OF_A_CONTROLLER);
     }
     let setup = |group: &Group| (group.case.clone(), group.runs[0].summary.run.set.clone());
     for places in alike(groups, setup) {
@@ -126,8 +126,8 @@ fn tell_apart(groups: &mut [Group]) {
         name_differences(groups, &places, &[]);
     }
     for places in alike(groups, Group::name) {
-        ingredients::name_differences(groups, &places, &ingredients::OF_A_CASE);
-        ingredients::name_videos(groups, &places);
+        run_inputs::name_differences(groups, &places, &run_inputs::OF_A_CASE);
+        run_inputs::name_videos(groups, &places);
     }
     for place in alike(groups, Group::name).into_iter().flatten() {
         let group = &mut groups[place];

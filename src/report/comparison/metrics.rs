@@ -1,6 +1,6 @@
 //! The figures by which runs are compared, each a single number from a summary.
 
-use crate::analysis::{Flow, Summary};
+use crate::analysis::{FlowSummary, Summary};
 use crate::model::{CompetitorKind, StreamKind};
 use crate::report::run::interventions;
 
@@ -111,16 +111,16 @@ pub const METRICS: [Metric; 16] = [
 ];
 
 /// The video streams, or in records that name none, those that may be video.
-pub fn videos(run: &Summary) -> impl Iterator<Item = &Flow> {
+pub fn videos(run: &Summary) -> impl Iterator<Item = &FlowSummary> {
     let named = run.flows.iter().any(|flow| flow.kind == StreamKind::Video);
     let kind = if named { StreamKind::Video } else { StreamKind::Unknown };
     run.flows.iter().filter(move |flow| flow.kind == kind)
 }
 
-fn mean(run: &Summary, of: fn(&Flow) -> Option<f64>) -> Option<f64> {
+fn mean(run: &Summary, of: fn(&FlowSummary) -> Option<f64>) -> Option<f64> {
     crate::analysis::mean(videos(run).filter_map(of))
 }
 
-fn highest(run: &Summary, of: fn(&Flow) -> Option<f64>) -> Option<f64> {
+fn highest(run: &Summary, of: fn(&FlowSummary) -> Option<f64>) -> Option<f64> {
     videos(run).filter_map(of).reduce(f64::max)
 }

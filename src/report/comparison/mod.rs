@@ -1,11 +1,11 @@
 //! Runs side by side: those that differ only in their seed are averaged, with confidence intervals.
 
-mod estimate;
+mod confidence_interval;
 mod figures;
 mod groups;
-mod ingredients;
+mod run_inputs;
 mod metrics;
-mod outcome;
+mod failures;
 mod sameness;
 mod sheets;
 mod tables;
@@ -17,7 +17,7 @@ use std::path::{Path, PathBuf};
 use super::files::{ReportError, to_json, write_whole};
 use super::number::counted;
 use super::page::{Page, Section, View};
-use super::run::Tally;
+use super::run::VerdictCount;
 use super::table::{self, inert};
 use crate::analysis::Summary;
 use crate::model::Span;
@@ -29,7 +29,7 @@ const RUNS: &str = "runs.csv";
 
 /// One run to compare.
 #[derive(Debug, Clone)]
-pub struct Entry {
+pub struct ComparedRun {
     pub folder: PathBuf,
     pub summary: Summary,
     /// Its case's settings by their dotted keys, without the seed. Empty if it has no case.
@@ -53,7 +53,7 @@ impl Comparison {
     pub const FILES: [&str; 4] = [Self::PAGE, JSON, GROUPS, RUNS];
 
     /// The entries keep their order. `unfinished` counts the runs that are missing from them.
-    pub fn new(entries: Vec<Entry>, unfinished: usize, mut warnings: Vec<String>) -> Self {
+    pub fn new(entries: Vec<ComparedRun>, unfinished: usize, mut warnings: Vec<String>) -> Self {
         let (groups, shared) = groups::gather(entries, &mut warnings);
         warnings.extend(sameness::doubts(&groups));
         Self { groups, shared, unfinished, warnings }
@@ -61,12 +61,12 @@ impl Comparison {
 
     /// Why the runs do not pass a check, if they do not.
     pub fn fault(&self) -> Option<String> {
-        let is_partial = |run: &&Entry| {
-            groups::excerpt(run).is_some() || Tally::of(&run.summary.expectations).is_blind()
+        let is_partial = |run: &&ComparedRun| {
+            groups::excerpt(run).is_some() || VerdictCount::of(&run.summary.expectations).is_blind()
         };
         let runs = self.unfinished + self.runs().filter(is_partial).count();
         let unjudged = || format!("{} cannot be judged in full", counted(runs, "run"));
-        outcome::tally(&self.groups).failure().or((runs > 0).then(unjudged))
+        failures::tally(&self.groups).failure().or((runs > 0).then(unjudged))
     }
 
     pub fn json(&self) -> String {
@@ -81,7 +81,7 @@ impl Comparison {
             tables::failures(&self.groups),
             tables::contenders(&self.groups),
         ];
-        let verdict = outcome::tally(&self.groups).verdict().map(|verdict| verdict.0);
+        let verdict = failures::tally(&self.groups).verdict().map(|verdict| verdict.0);
         let closing = verdict.into_iter().chain(self.alerts());
         let heading = format!("{}\n{}\n", inert(&self.title()), inert(&self.subtitle()));
         heading + &table::with_closing(&tables, closing)
@@ -95,7 +95,7 @@ impl Comparison {
         write_whole(folder, Self::PAGE, |file| self.page(folder).write(file))
     }
 
-    fn runs(&self) -> impl Iterator<Item = &Entry> {
+    fn runs(&self) -> impl Iterator<Item = &ComparedRun> {
         self.groups.iter().flat_map(|group| &group.runs)
     }
 
@@ -120,7 +120,7 @@ impl Comparison {
     fn alerts(&self) -> Vec<String> {
         let own = self.warnings.iter().map(|warning| format!("Warning: {warning}"));
         let note = sameness::limits(&self.groups).map(|note| format!("Note: {note}"));
-        outcome::alerts(&self.groups).into_iter().chain(own).chain(note).collect()
+        failures::alerts(&self.groups).into_iter().chain(own).chain(note).collect()
     }
 
     fn page(&self, folder: &Path) -> Page {
@@ -149,7 +149,7 @@ impl Comparison {
         Page {
             title: self.title(),
             subtitle: self.subtitle(),
-            verdict: outcome::tally(groups).verdict(),
+            verdict: failures::tally(groups).verdict(),
             alerts: self.alerts(),
             sections,
             span: None,

@@ -3,17 +3,17 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use super::Entry;
+use super::ComparedRun;
 use super::groups::{Group, excerpt};
-use super::outcome::listed;
-use crate::analysis::{Ingredient, Role};
+use super::failures::listed;
+use crate::analysis::{RunInput, InputRole};
 use crate::report::run::controllers;
 
 /// The sources of video that have no file, and so rightly no checksum.
 const BUILT_IN_VIDEO: [&str; 2] = ["generated", "synthetic"];
 
 /// Sorts the runs into sets that may be averaged, each in the order of its seeds.
-pub fn partition(entries: Vec<Entry>, warnings: &mut Vec<String>) -> Vec<Vec<Entry>> {
+pub fn partition(entries: Vec<ComparedRun>, warnings: &mut Vec<String>) -> Vec<Vec<ComparedRun>> {
     let mut sets = Vec::new();
     for runs in split(entries, identity) {
         let Some((one, other)) = contradiction(&runs) else {
@@ -38,8 +38,8 @@ pub fn partition(entries: Vec<Entry>, warnings: &mut Vec<String>) -> Vec<Vec<Ent
 }
 
 /// The runs with each value of `key`, in the order in which the values first come.
-fn split<K: Ord>(runs: Vec<Entry>, key: impl Fn(&Entry) -> K) -> Vec<Vec<Entry>> {
-    let (mut sets, mut places) = (Vec::<Vec<Entry>>::new(), BTreeMap::new());
+fn split<K: Ord>(runs: Vec<ComparedRun>, key: impl Fn(&ComparedRun) -> K) -> Vec<Vec<ComparedRun>> {
+    let (mut sets, mut places) = (Vec::<Vec<ComparedRun>>::new(), BTreeMap::new());
     for run in runs {
         let place = *places.entry(key(&run)).or_insert(sets.len());
         sets.resize_with(sets.len().max(place + 1), Vec::new);
@@ -49,11 +49,11 @@ fn split<K: Ord>(runs: Vec<Entry>, key: impl Fn(&Entry) -> K) -> Vec<Vec<Entry>>
 }
 
 /// All that is on record of how a run was made, but for its seed.
-fn identity(entry: &Entry) -> impl Ord + use<> {
+fn identity(entry: &ComparedRun) -> impl Ord + use<> {
     let (summary, run) = (&entry.summary, &entry.summary.run);
     let videos =
         run.provenance.iter().cloned().map(|it| (it.clip, it.sha256, it.encoder, it.versions));
-    let mut ingredients = Vec::from_iter(run.ingredients.iter().map(Ingredient::identity));
+    let mut ingredients = Vec::from_iter(run.ingredients.iter().map(RunInput::identity));
     ingredients.sort();
     (
         (run.case.clone(), entry.settings.clone(), controllers(summary)),
@@ -64,12 +64,12 @@ fn identity(entry: &Entry) -> impl Ord + use<> {
 }
 
 /// Whether too little is on record to call any other run its repeat: it has no case, or no sender.
-pub fn stands_alone(entry: &Entry) -> bool {
-    entry.settings.is_empty() || lacks(entry, Role::Sender)
+pub fn stands_alone(entry: &ComparedRun) -> bool {
+    entry.settings.is_empty() || lacks(entry, InputRole::Sender)
 }
 
 /// Whether the program at this end of a `path` was started by someone else, and left no record.
-fn lacks(entry: &Entry, end: Role) -> bool {
+fn lacks(entry: &ComparedRun, end: InputRole) -> bool {
     let run = &entry.summary.run;
     run.command.as_deref() == Some("path")
         && !run.endpoints.contains_key(end.name())
@@ -77,11 +77,11 @@ fn lacks(entry: &Entry, end: Role) -> bool {
 }
 
 /// Two runs in virtual time that have one seed and different results, and so are no repeats.
-fn contradiction(runs: &[Entry]) -> Option<(&Path, &Path)> {
+fn contradiction(runs: &[ComparedRun]) -> Option<(&Path, &Path)> {
     let mut by_seed = BTreeMap::new();
     runs.iter().filter(|run| run.summary.run.virtual_time).find_map(|run| {
-        let first: &Entry = by_seed.entry(run.summary.run.seed).or_insert(run);
-        let packets = |run: &Entry| {
+        let first: &ComparedRun = by_seed.entry(run.summary.run.seed).or_insert(run);
+        let packets = |run: &ComparedRun| {
             Vec::from_iter(run.summary.flows.iter().map(|it| (it.bytes_sent, it.bytes_received)))
         };
         (packets(first) != packets(run)).then_some((&*first.folder, &*run.folder))
@@ -89,7 +89,7 @@ fn contradiction(runs: &[Entry]) -> Option<(&Path, &Path)> {
 }
 
 /// In virtual time a seed always gives the same result, and a copy would narrow the interval.
-fn without_copies(mut runs: Vec<Entry>, warnings: &mut Vec<String>) -> Vec<Entry> {
+fn without_copies(mut runs: Vec<ComparedRun>, warnings: &mut Vec<String>) -> Vec<ComparedRun> {
     runs.sort_by_key(|run| run.summary.run.seed);
     runs.dedup_by(|copy, first| {
         let is_copy =
@@ -108,17 +108,17 @@ fn without_copies(mut runs: Vec<Entry>, warnings: &mut Vec<String>) -> Vec<Entry
 
 /// A warning for each reason why runs that look alike are not known to be the same.
 pub fn doubts(groups: &[Group]) -> impl Iterator<Item = String> {
-    let averaged = |why: &str, applies: fn(&Entry) -> bool| {
+    let averaged = |why: &str, applies: fn(&ComparedRun) -> bool| {
         let names = averaged(groups, applies)?;
         Some(format!("the runs of {names} are averaged, but are not known to be the same: {why}"))
     };
-    let has_no_checksum = |entry: &Entry| {
+    let has_no_checksum = |entry: &ComparedRun| {
         let run = &entry.summary.run;
         let mut clips = run.provenance.iter().filter(|it| !BUILT_IN_VIDEO.contains(&&*it.clip));
         clips.any(|clip| clip.sha256.is_none())
             || run.ingredients.iter().any(|it| it.sha256.is_none())
     };
-    let unknown = groups.iter().map(|group| &group.runs[0]).filter(|run| lacks(run, Role::Sender));
+    let unknown = groups.iter().map(|group| &group.runs[0]).filter(|run| lacks(run, InputRole::Sender));
     let unknown = Vec::from_iter(unknown.map(|run| run.folder.display().to_string()));
     let apart = listed(unknown).filter(|_| groups.len() > 1).map(|folders| {
         format!(
@@ -131,7 +131,7 @@ pub fn doubts(groups: &[Group]) -> impl Iterator<Item = String> {
             run.summary.run.ingredients.is_empty()
         }),
         averaged("a clip or another of their files has no checksum", has_no_checksum),
-        averaged("their receiver is not on record", |run| lacks(run, Role::Receiver)),
+        averaged("their receiver is not on record", |run| lacks(run, InputRole::Receiver)),
         apart,
     ];
     doubts.into_iter().flatten()
@@ -140,7 +140,7 @@ pub fn doubts(groups: &[Group]) -> impl Iterator<Item = String> {
 /// How far the runs of outside programs were checked, if any are averaged.
 pub fn limits(groups: &[Group]) -> Option<String> {
     let names = averaged(groups, |run| {
-        run.summary.run.ingredients.iter().any(|it| it.role == Role::Program || it.is_command())
+        run.summary.run.ingredients.iter().any(|it| it.role == InputRole::Program || it.is_command())
     })?;
     Some(format!(
         "the runs of {names} have the same command, program and files that it names. Whether \
@@ -149,7 +149,7 @@ pub fn limits(groups: &[Group]) -> Option<String> {
 }
 
 /// The names of the groups of several runs to whose runs this applies.
-fn averaged(groups: &[Group], applies: fn(&Entry) -> bool) -> Option<String> {
+fn averaged(groups: &[Group], applies: fn(&ComparedRun) -> bool) -> Option<String> {
     let several = groups.iter().filter(|group| group.runs.len() > 1 && applies(&group.runs[0]));
     listed(several.map(Group::name).collect())
 }

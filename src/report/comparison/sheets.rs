@@ -7,14 +7,14 @@ use serde_json::{Value, json};
 
 use super::groups::Group;
 use super::metrics::METRICS;
-use super::{Comparison, Entry, outcome, sameness};
-use crate::report::run::Tally;
+use super::{Comparison, ComparedRun, failures, sameness};
+use crate::report::run::VerdictCount;
 use crate::report::sheet::{self, Text};
 
 const FORMAT: u32 = 1;
 
 pub fn document(comparison: &Comparison) -> Value {
-    let run = |run: &Entry| {
+    let run = |run: &ComparedRun| {
         let metrics = METRICS.iter().map(|metric| (metric.key, (metric.of)(&run.summary)));
         json!({
             "folder": run.folder.to_string_lossy(),
@@ -26,7 +26,7 @@ pub fn document(comparison: &Comparison) -> Value {
     };
     let group = |group: &Group| {
         let metrics = METRICS.iter().map(|metric| (metric.key, group.estimate(metric)));
-        let failures = outcome::failures(group)
+        let failures = failures::failures(group)
             .map(|failure| json!({"runs": failure.runs, "worst": failure.worst}));
         json!({
             "case": group.case,
@@ -36,7 +36,7 @@ pub fn document(comparison: &Comparison) -> Value {
             "ingredients": group.runs[0].summary.run.ingredients,
             "ended": group.ended(),
             "metrics": metrics.collect::<BTreeMap<_, _>>(),
-            "expectations": outcome::tally([group]),
+            "expectations": failures::tally([group]),
             "failures": failures.collect::<Vec<_>>(),
             "runs": group.runs.iter().map(run).collect::<Vec<_>>(),
         })
@@ -44,7 +44,7 @@ pub fn document(comparison: &Comparison) -> Value {
     json!({
         "format": FORMAT,
         "shared": comparison.shared,
-        "expectations": outcome::tally(&comparison.groups),
+        "expectations": failures::tally(&comparison.groups),
         "groups": comparison.groups.iter().map(group).collect::<Vec<_>>(),
         "warnings": comparison.warnings,
         "notes": Vec::from_iter(sameness::limits(&comparison.groups)),
@@ -62,7 +62,7 @@ pub fn write_groups(groups: &[Group], output: impl Write) -> io::Result<()> {
     let figures = METRICS.map(|metric| [metric.key.to_owned(), format!("{}_ci95", metric.key)]);
     let head = NAMES.into_iter().chain(["runs", "held", "failed"]);
     let rows = groups.iter().map(|group| {
-        let tally = outcome::tally([group]);
+        let tally = failures::tally([group]);
         let figures = METRICS.map(|metric| {
             let estimate = group.estimate(&metric);
             (estimate.map(|found| found.mean), estimate.and_then(|found| found.ci95))
@@ -86,8 +86,8 @@ pub fn write_groups(groups: &[Group], output: impl Write) -> io::Result<()> {
 pub fn write_runs(groups: &[Group], output: impl Write) -> io::Result<()> {
     let head = NAMES.into_iter().chain(["seed", "folder", "held", "failed"]);
     let rows = groups.iter().flat_map(|group| {
-        group.runs.iter().map(move |Entry { folder, summary, .. }| {
-            let tally = Tally::of(&summary.expectations);
+        group.runs.iter().map(move |ComparedRun { folder, summary, .. }| {
+            let tally = VerdictCount::of(&summary.expectations);
             let figures = METRICS.map(|metric| (metric.of)(summary));
             let folder = Text(folder.to_string_lossy());
             (

@@ -4,13 +4,13 @@ use std::fmt::Write;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use super::Entry;
+use super::ComparedRun;
 use super::groups::Group;
 use super::metrics::{METRICS, Metric};
-use super::outcome;
-use crate::analysis::Role;
-use crate::report::run::{PAGE, Tally, bounds, distinct, sources, value};
-use crate::report::table::{Cell, Column, Kind, Table};
+use super::failures;
+use crate::analysis::InputRole;
+use crate::report::run::{PAGE, VerdictCount, bounds, distinct, sources, value};
+use crate::report::table::{Cell, Column, ColumnKind, Table};
 
 const ENDED_NOTE: &str = "\"ended\": a circuit breaker ended the call. The rest of its case counts \
                           as frozen, with nothing sent. Figures marked * cover only the time before.";
@@ -20,13 +20,13 @@ fn ended(groups: &[&Group]) -> Cell {
     let runs: usize = groups.iter().map(|group| group.runs.len()).sum();
     match groups.iter().map(|group| group.ended()).sum::<usize>() {
         0 => Cell::blank(),
-        ended => Cell::new(Kind::Fails, format!("{ended} of {runs}")),
+        ended => Cell::new(ColumnKind::Fails, format!("{ended} of {runs}")),
     }
 }
 
 /// Marks a figure that leaves out the time after its call's end.
 fn marked(mut cell: Cell, metric: &Metric, has_ended: bool) -> Cell {
-    if has_ended && metric.of_traffic && cell.kind == Kind::Number {
+    if has_ended && metric.of_traffic && cell.kind == ColumnKind::Number {
         cell.text.push('*');
     }
     cell
@@ -40,8 +40,8 @@ fn case(group: &Group) -> Cell {
     group.case.as_ref().map_or(Cell::blank(), Cell::text)
 }
 
-fn held(tally: Tally) -> Cell {
-    let kind = if tally.failed > 0 { Kind::Fails } else { Kind::Holds };
+fn held(tally: VerdictCount) -> Cell {
+    let kind = if tally.failed > 0 { ColumnKind::Fails } else { ColumnKind::Holds };
     match tally.held + tally.failed {
         0 => Cell::blank(),
         judged => Cell::new(kind, format!("{} of {judged}", tally.held)),
@@ -79,7 +79,7 @@ pub fn results(title: &str, groups: &[Group], wanted: fn(&Metric) -> bool) -> Ta
         ("runs", "", &|group| Cell::figure(Some(group.runs.len()))),
         ("ended", "", &|group| ended(&[group])),
     ];
-    let last: Column<Group> = ("held", "", &|group| held(outcome::tally([group])));
+    let last: Column<Group> = ("held", "", &|group| held(failures::tally([group])));
     let table = with_metrics(title, groups, (&first, last), &metrics, |group, metric| match group
         .estimate(metric)
     {
@@ -99,9 +99,9 @@ pub fn results(title: &str, groups: &[Group], wanted: fn(&Metric) -> bool) -> Ta
 
 /// Each run, with a link to its own report from a page in `page_folder`.
 pub fn runs(groups: &[Group], page_folder: &Path) -> Table {
-    let runs: Vec<(&Group, &Entry)> =
+    let runs: Vec<(&Group, &ComparedRun)> =
         groups.iter().flat_map(|group| group.runs.iter().map(move |run| (group, run))).collect();
-    let first: [Column<(&Group, &Entry)>; 4] = [
+    let first: [Column<(&Group, &ComparedRun)>; 4] = [
         ("report", "", &|(_, run)| Cell {
             link: url(page_folder, &run.folder.join(PAGE)),
             ..Cell::text(run.folder.file_name().unwrap_or(run.folder.as_os_str()).display())
@@ -109,12 +109,12 @@ pub fn runs(groups: &[Group], page_folder: &Path) -> Table {
         ("controller", "", &|(group, _)| Cell::text(group.contender())),
         ("seed", "", &|(_, run)| run.summary.run.seed.map_or(Cell::blank(), Cell::text)),
         ("ended", "at s", &|(_, run)| {
-            let cell = |at_s| Cell::new(Kind::Fails, format!("{at_s:.1}"));
+            let cell = |at_s| Cell::new(ColumnKind::Fails, format!("{at_s:.1}"));
             run.summary.ended_s().map_or(Cell::blank(), cell)
         }),
     ];
-    let last: Column<(&Group, &Entry)> =
-        ("held", "", &|(_, run)| held(Tally::of(&run.summary.expectations)));
+    let last: Column<(&Group, &ComparedRun)> =
+        ("held", "", &|(_, run)| held(VerdictCount::of(&run.summary.expectations)));
     let metrics = known(groups, |metric| metric.headline);
     let table = with_metrics("Runs", &runs, (&first, last), &metrics, |(_, run), metric| {
         let cell = Cell::number((metric.of)(&run.summary).map(|value| value * metric.factor()));
@@ -130,7 +130,7 @@ pub fn commands(groups: &[Group]) -> Table {
         let commands = ingredients.filter(|ingredient| ingredient.is_command());
         commands.map(|command| (group.contender(), command.role, &command.name))
     });
-    Table::of::<(String, Role, &String)>(
+    Table::of::<(String, InputRole, &String)>(
         "Commands",
         &distinct(commands),
         &[
@@ -162,12 +162,12 @@ fn url(from: &Path, to: &Path) -> Option<String> {
 pub fn failures(groups: &[Group]) -> Table {
     Table::of(
         "Failed expectations",
-        &groups.iter().flat_map(outcome::failures).collect::<Vec<_>>(),
+        &groups.iter().flat_map(failures::failures).collect::<Vec<_>>(),
         &[
             ("case", "", &|failure| case(failure.group)),
             ("controller", "", &|failure| Cell::text(failure.group.contender())),
             ("runs", "", &|failure| {
-                Cell::new(Kind::Fails, format!("{} of {}", failure.runs, failure.group.runs.len()))
+                Cell::new(ColumnKind::Fails, format!("{} of {}", failure.runs, failure.group.runs.len()))
             }),
             ("expected behaviour", "", &|failure| Cell::text(&failure.worst.name)),
             ("metric", "", &|failure| Cell::text(&failure.worst.metric)),
@@ -194,17 +194,17 @@ pub fn contenders(groups: &[Group]) -> Table {
         &[
             ("controller", "", &|name| Cell::text(name)),
             ("runs ended", "", &|name| ended(&of(name))),
-            ("expectations held", "", &|name| held(outcome::tally(of(name)))),
+            ("expectations held", "", &|name| held(failures::tally(of(name)))),
             ("cases with no failure", "", &|name| {
                 let groups = of(name);
-                let clean = groups.iter().filter(|&&group| outcome::tally([group]).failed == 0);
+                let clean = groups.iter().filter(|&&group| failures::tally([group]).failed == 0);
                 Cell::text(format!("{} of {}", clean.count(), groups.len()))
             }),
         ],
     )
 }
 
-pub fn provenance<'a>(runs: impl Iterator<Item = &'a Entry>) -> Table {
+pub fn provenance<'a>(runs: impl Iterator<Item = &'a ComparedRun>) -> Table {
     let facts = distinct(runs.flat_map(|run| sources(&run.summary)));
     Table::of_facts("What made these results", &facts)
 }

@@ -1,6 +1,6 @@
 //! What was run, and by what, in words.
 
-use crate::analysis::{Clocks, Flow, Ingredient, Summary};
+use crate::analysis::{Clocks, FlowSummary, RunInput, Summary};
 use crate::report::number::readable;
 use crate::report::table::Table;
 
@@ -38,7 +38,7 @@ fn controllers_with_variants(summary: &Summary) -> String {
 }
 
 /// Such as `gcc (as published)`.
-pub fn controller_with_variant(flow: &Flow) -> Option<String> {
+pub fn controller_with_variant(flow: &FlowSummary) -> Option<String> {
     let name = flow.controller.as_ref()?;
     let variant = flow.controller_variant.as_ref();
     Some(variant.map_or_else(|| name.clone(), |variant| format!("{name} ({variant})")))
@@ -78,7 +78,7 @@ pub fn distinct<T: PartialEq>(names: impl Iterator<Item = T>) -> Vec<T> {
 pub fn sources(summary: &Summary) -> Vec<(&'static str, String)> {
     let run = &summary.run;
     let mut facts = vec![("tidewire version", run.version.clone().unwrap_or("unknown".into()))];
-    for Ingredient { role, name, sha256 } in &run.ingredients {
+    for RunInput { role, name, sha256 } in &run.ingredients {
         let checksum = sha256.as_deref().unwrap_or("unknown");
         facts.push((role.name(), format!("{name} (SHA-256 {checksum})")));
     }

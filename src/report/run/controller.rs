@@ -1,8 +1,8 @@
 //! The controller's own state. Any controller gets figures, as each name ends in its unit.
 
-use super::cast::{Cast, Stream};
+use super::legend::{Legend, LegendEntry};
 use super::stream_tables;
-use crate::analysis::Timeline;
+use crate::analysis::TimeSeries;
 use crate::report::figure::{Figure, Line, with_gaps};
 use crate::report::page::View;
 
@@ -19,14 +19,14 @@ const APART: [&str; 2] = ["round_trip_ms", "skew_ms"];
 /// Longer than any usual wait between two RTCP reports, in seconds.
 const PAUSE_S: f64 = 8.0;
 
-pub fn line(name: &str, colour: usize, timeline: &Timeline) -> Line {
+pub fn line(name: &str, colour: usize, timeline: &TimeSeries) -> Line {
     let points = timeline.points.iter().map(|&(at_s, value)| (at_s, Some(value)));
     Line::new(name, Some(colour), with_gaps(points, PAUSE_S))
 }
 
 /// A view for each flow.
-pub fn views(cast: &Cast) -> Vec<View> {
-    let view = |lead: &Stream| {
+pub fn views(cast: &Legend) -> Vec<View> {
+    let view = |lead: &LegendEntry| {
         let mut figures = end("Sender", &lead.detail.sender);
         figures.extend(end("Receiver", &lead.detail.receiver));
         View::new(&cast.name(lead), figures, [stream_tables::control(lead.flow)])
@@ -34,12 +34,12 @@ pub fn views(cast: &Cast) -> Vec<View> {
     cast.leads.iter().map(view).collect()
 }
 
-fn end(end: &str, timelines: &[Timeline]) -> Vec<Figure> {
-    let unit = |timeline: &Timeline| {
+fn end(end: &str, timelines: &[TimeSeries]) -> Vec<Figure> {
+    let unit = |timeline: &TimeSeries| {
         let unit = UNITS.into_iter().find(|unit| timeline.name.ends_with(unit.0));
         unit.filter(|_| !APART.contains(&timeline.name.as_str()))
     };
-    let named = |(colour, timeline): (usize, &Timeline)| line(&timeline.name, colour, timeline);
+    let named = |(colour, timeline): (usize, &TimeSeries)| line(&timeline.name, colour, timeline);
     let shared = UNITS.into_iter().map(|of| {
         let members = timelines.iter().filter(|timeline| unit(timeline) == Some(of));
         Figure::course(format!("{end}: {}", of.1), of.2).lines(members.enumerate().map(named))

@@ -1,8 +1,8 @@
 //! Tables of the links, their other traffic, and how it was shared.
 
-use super::cast::matters;
+use super::legend::matters;
 use super::stream_tables::{mean, p50, p95, time_or_never};
-use crate::analysis::{LinkFigures, Statistics, Step, Summary};
+use crate::analysis::{LinkMetrics, Statistics, CapacityStep, Summary};
 use crate::report::number::{brief, rounded};
 use crate::report::table::{Cell, Table};
 
@@ -12,8 +12,8 @@ const MAX_STEPS: usize = 24;
 /// The whole of a link, or one step of its capacity.
 struct Row<'a> {
     name: String,
-    figures: &'a LinkFigures,
-    step: Option<&'a Step>,
+    figures: &'a LinkMetrics,
+    step: Option<&'a CapacityStep>,
     /// The step has less capacity than the one before.
     dropped: bool,
 }
@@ -35,9 +35,9 @@ pub fn links(summary: &Summary) -> Table {
     let is_unlimited =
         |row: &Row| row.figures.capacity_kbps.is_none() && row.figures.queue_ms.is_none();
     let limited = |row: &Row, cell: Cell| if is_unlimited(row) { Cell::blank() } else { cell };
-    let after = |row: &Row, dropped, time_s: fn(&Step) -> Option<f64>| {
+    let after = |row: &Row, dropped, time_s: fn(&CapacityStep) -> Option<f64>| {
         // An excerpt that begins inside a step has not seen what followed the change.
-        let seen = |step: &&Step| summary.from_s == 0.0 || step.from_s > summary.from_s;
+        let seen = |step: &&CapacityStep| summary.from_s == 0.0 || step.from_s > summary.from_s;
         let step = row
             .step
             .filter(|step| row.dropped == dropped && (seen(step) || time_s(step).is_some()));

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::about;
-use super::cast::{Cast, Stream, less_udp};
-use crate::analysis::{Competitor, Distribution, Fate, Flow, FlowDetail, Frame, Series};
+use super::legend::{Legend, LegendEntry, less_udp};
+use crate::analysis::{CompetitorSummary, Cdf, FrameOutcome, FlowSummary, FlowDetail, FrameDetail, RateSeries};
 use crate::model::StreamKind;
 use crate::report::figure::{Figure, Line, Point, Stroke, with_gaps};
 
@@ -17,7 +17,7 @@ const FRAME_PAUSE_S: f64 = 1.5;
 /// More competitors of one kind than this are drawn as their sum.
 const MAX_COMPETITORS: usize = 4;
 
-pub fn rates(cast: &Cast) -> Vec<Figure> {
+pub fn rates(cast: &Legend) -> Vec<Figure> {
     let mut figures = against_capacity(cast);
     if cast.solo().is_none() {
         let goodput = Figure::course("Goodput", RATE).lines(cast.each_series(|d| &d.goodput_kbps));
@@ -32,7 +32,7 @@ pub fn rates(cast: &Cast) -> Vec<Figure> {
 
 /// A figure for each video's bottleneck, with all that crosses it. What crosses none of those
 /// joins the first.
-fn against_capacity(cast: &Cast) -> Vec<Figure> {
+fn against_capacity(cast: &Legend) -> Vec<Figure> {
     let links = cast.analysis.summary.links.iter().zip(&cast.analysis.links).enumerate();
     let entered =
         |name: &str| cast.leads.iter().any(|lead| lead.flow.link.as_deref() == Some(name));
@@ -45,7 +45,7 @@ fn against_capacity(cast: &Cast) -> Vec<Figure> {
     };
     let traffic = |place: usize| {
         let link = links.get(place).map(|(_, detail)| detail);
-        let crosses = |flow: &Flow| {
+        let crosses = |flow: &FlowSummary| {
             home(&flow.link) == place || link.is_some_and(|link| link.streams.contains(&flow.ssrc))
         };
         let leads = cast.leads.iter().filter(|lead| crosses(lead.flow));
@@ -90,11 +90,11 @@ fn against_capacity(cast: &Cast) -> Vec<Figure> {
 }
 
 /// The sending rate, or the receiving rate where only that end is on record.
-fn either_end(detail: &FlowDetail) -> &Series {
+fn either_end(detail: &FlowDetail) -> &RateSeries {
     if detail.send_kbps.values.is_empty() { &detail.receive_kbps } else { &detail.send_kbps }
 }
 
-fn lead_rates(cast: &Cast, lead: &Stream) -> Vec<Line> {
+fn lead_rates(cast: &Legend, lead: &LegendEntry) -> Vec<Line> {
     if cast.solo().is_none() {
         return vec![cast.line(cast.name(lead), Some(lead.colour), either_end(lead.detail))];
     }
@@ -111,10 +111,10 @@ fn lead_rates(cast: &Cast, lead: &Stream) -> Vec<Line> {
     lines
 }
 
-fn competitors(cast: &Cast, wanted: impl Fn(usize, &Competitor) -> bool) -> Vec<Line> {
+fn competitors(cast: &Legend, wanted: impl Fn(usize, &CompetitorSummary) -> bool) -> Vec<Line> {
     let first_colour = if cast.solo().is_some() { 3 } else { cast.leads.len() };
     let analysis = cast.analysis;
-    let mut kinds: BTreeMap<&str, Vec<(String, &Series)>> = BTreeMap::new();
+    let mut kinds: BTreeMap<&str, Vec<(String, &RateSeries)>> = BTreeMap::new();
     let all = analysis.summary.competitors.iter().zip(&analysis.competitors);
     for (_, (competitor, detail)) in all.enumerate().filter(|(at, each)| wanted(*at, each.0)) {
         let entry = (competitor.label.clone(), &detail.goodput_kbps);
@@ -135,7 +135,7 @@ fn competitors(cast: &Cast, wanted: impl Fn(usize, &Competitor) -> bool) -> Vec<
     lines
 }
 
-fn sum<'a>(parts: impl Iterator<Item = &'a Series> + Clone) -> Series {
+fn sum<'a>(parts: impl Iterator<Item = &'a RateSeries> + Clone) -> RateSeries {
     let first = parts.clone().map(|part| part.first).min().unwrap_or(0);
     let mut values: Vec<Option<f64>> = Vec::new();
     for part in parts {
@@ -145,15 +145,15 @@ fn sum<'a>(parts: impl Iterator<Item = &'a Series> + Clone) -> Series {
             *total = total.iter().chain(value).copied().reduce(|a, b| a + b);
         }
     }
-    Series { first, values }
+    RateSeries { first, values }
 }
 
-pub fn delays(cast: &Cast) -> Vec<Figure> {
+pub fn delays(cast: &Legend) -> Vec<Figure> {
     let clocks = about::clocks(&cast.analysis.summary);
     let frame = |detail: &FlowDetail| per_frame(detail, |frame| frame.delay_ms);
     let screen = |detail: &FlowDetail| per_frame(detail, |frame| frame.screen_delay_ms);
     let frame_caption = "From capture to the arrival of the frame's last packet.";
-    if let Some(Stream { detail, .. }) = cast.solo() {
+    if let Some(LegendEntry { detail, .. }) = cast.solo() {
         let course = Figure::course("Delay over time", DELAY).wide().lines([
             cast.line("packet, mean", Some(0), &detail.mean_delay_ms),
             cast.line("packet, highest", Some(3), &detail.max_delay_ms).stroke(Stroke::Faint),
@@ -171,7 +171,7 @@ pub fn delays(cast: &Cast) -> Vec<Figure> {
         ]);
         return vec![course.caption(caption), spread];
     }
-    let spread = |title, of: fn(&FlowDetail) -> &Distribution| {
+    let spread = |title, of: fn(&FlowDetail) -> &Cdf| {
         let points = |detail: &FlowDetail| of(detail).iter().map(|&(x, y)| (x, Some(y))).collect();
         Figure::distribution(title, DELAY).lines(cast.each(points))
     };
@@ -188,26 +188,26 @@ pub fn delays(cast: &Cast) -> Vec<Figure> {
 }
 
 /// A point for each frame. One that was skipped is no gap, as nothing went missing on the path.
-fn per_frame(detail: &FlowDetail, value: impl Fn(&Frame) -> Option<f32>) -> Vec<Point> {
+fn per_frame(detail: &FlowDetail, value: impl Fn(&FrameDetail) -> Option<f32>) -> Vec<Point> {
     let frames = detail.frames.iter().map(|frame| (frame, value(frame)));
-    let frames = frames.filter(|(frame, value)| value.is_some() || frame.fate != Fate::Skipped);
+    let frames = frames.filter(|(frame, value)| value.is_some() || frame.fate != FrameOutcome::Skipped);
     let points = frames.map(|(frame, value)| (frame.captured_s, value.map(f64::from)));
     with_gaps(points, FRAME_PAUSE_S)
 }
 
-pub fn losses(cast: &Cast) -> Vec<Figure> {
+pub fn losses(cast: &Legend) -> Vec<Figure> {
     let percent = |detail: &FlowDetail| {
-        let shares = super::cast::points(&cast.analysis.summary, &detail.loss).into_iter();
+        let shares = super::legend::points(&cast.analysis.summary, &detail.loss).into_iter();
         shares.map(|(at, share)| (at, share.map(|share| share * 100.0))).collect()
     };
     let loss = Figure::course("Packet loss", "Lost (%)").caption("Before repair, every 200 ms.");
     vec![loss.lines(cast.each(percent)), super::path_figures::drops(cast.analysis)]
 }
 
-pub fn pictures(cast: &Cast) -> Vec<Figure> {
-    let each = |value: fn(&Frame) -> Option<f32>| cast.each(|detail| per_frame(detail, value));
+pub fn pictures(cast: &Legend) -> Vec<Figure> {
+    let each = |value: fn(&FrameDetail) -> Option<f32>| cast.each(|detail| per_frame(detail, value));
     let quality = "Each source frame against the picture on screen for it.";
-    let kilobytes = |frame: &Frame| (frame.fate != Fate::Skipped).then(|| frame.bytes as f32 / 1e3);
+    let kilobytes = |frame: &FrameDetail| (frame.fate != FrameOutcome::Skipped).then(|| frame.bytes as f32 / 1e3);
     vec![
         Figure::course("PSNR", "PSNR (dB)").fitted().caption(quality).lines(each(|f| f.psnr_db)),
         Figure::course("SSIM", "SSIM").fitted().caption(quality).lines(each(|frame| frame.ssim)),
@@ -221,18 +221,18 @@ pub fn pictures(cast: &Cast) -> Vec<Figure> {
 /// For each whole second of capture. Empty if no frame is on record as shown.
 fn shown_per_second(detail: &FlowDetail) -> Vec<Point> {
     let frames = &detail.frames;
-    if !frames.iter().any(|frame| frame.fate == Fate::Shown) {
+    if !frames.iter().any(|frame| frame.fate == FrameOutcome::Shown) {
         return Vec::new();
     }
     // Counting from half a frame early keeps each frame clear of the edge between two seconds.
     let spacing_s = frames.get(1).map_or(0.0, |next| next.captured_s - frames[0].captured_s);
     let start_s = frames[0].captured_s - spacing_s / 2.0;
-    let second = |frame: &Frame| (frame.captured_s - start_s).floor();
+    let second = |frame: &FrameDetail| (frame.captured_s - start_s).floor();
     let mut seconds = frames.chunk_by(|a, b| second(a) == second(b));
     // The last second is cut short.
     seconds.next_back();
     let points = seconds.map(|frames| {
-        let shown = frames.iter().filter(|frame| frame.fate == Fate::Shown).count();
+        let shown = frames.iter().filter(|frame| frame.fate == FrameOutcome::Shown).count();
         (start_s + second(&frames[0]) + 0.5, Some(shown as f64))
     });
     with_gaps(points, FRAME_PAUSE_S)

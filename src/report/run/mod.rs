@@ -2,7 +2,7 @@
 
 mod about;
 mod breakers;
-mod cast;
+mod legend;
 mod controller;
 mod link_tables;
 mod media_figures;
@@ -18,15 +18,15 @@ use super::files::{ReportError, to_json, write_whole};
 use super::page::{Page, Section};
 use super::table::{self, inert};
 use crate::analysis::{Analysis, Summary};
-use crate::model::derived::{FRAMES, SERIES};
-use cast::Cast;
+use crate::model::report_files::{FRAMES, SERIES};
+use legend::Legend;
 
 pub(super) use about::{controller_variants, controllers, distinct, sources, title, video};
 pub(super) use breakers::interventions;
 pub(super) use sheets::Sheet;
-pub(super) use verdicts::{Tally, bounds, value};
+pub(super) use verdicts::{VerdictCount, bounds, value};
 
-pub use crate::model::derived::{PAGE, SUMMARY};
+pub use crate::model::report_files::{PAGE, SUMMARY};
 
 /// Writes the four files into `folder`, which it makes if need be. The summary comes last.
 pub fn write(analysis: &Analysis, folder: &Path) -> Result<(), ReportError> {
@@ -43,7 +43,7 @@ pub fn json(summary: &Summary) -> String {
 
 /// Why the run does not pass a check, if it does not.
 pub fn fault(summary: &Summary) -> Option<String> {
-    let tally = Tally::of(&summary.expectations);
+    let tally = VerdictCount::of(&summary.expectations);
     tally.failure().or(tally.is_blind().then(|| "no expectation could be judged".into()))
 }
 
@@ -57,13 +57,13 @@ pub fn text(summary: &Summary) -> String {
         link_tables::fairness(summary),
         verdicts::table(summary),
     ];
-    let verdict = Tally::of(&summary.expectations).verdict().map(|verdict| verdict.0);
+    let verdict = VerdictCount::of(&summary.expectations).verdict().map(|verdict| verdict.0);
     let heading = format!("{}\n{}\n", inert(&title(summary)), inert(&about::subtitle(summary)));
     heading + &table::with_closing(&tables, verdict.into_iter().chain(breakers::alerts(summary)))
 }
 
 fn page(analysis: &Analysis) -> Page {
-    let (summary, cast) = (&analysis.summary, Cast::of(analysis));
+    let (summary, cast) = (&analysis.summary, Legend::of(analysis));
     let sections = vec![
         Section::of("Verdicts", [], [verdicts::table(summary)]),
         Section::of(
@@ -88,7 +88,7 @@ fn page(analysis: &Analysis) -> Page {
     Page {
         title: title(summary),
         subtitle: about::subtitle(summary),
-        verdict: Tally::of(&summary.expectations).verdict(),
+        verdict: VerdictCount::of(&summary.expectations).verdict(),
         alerts: breakers::alerts(summary),
         sections,
         span: (summary.to_s > summary.from_s).then_some((summary.from_s, end_s)),

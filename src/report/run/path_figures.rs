@@ -1,12 +1,12 @@
 //! Figures of the links, and of how flows shared them.
 
-use super::cast::{less_udp, matters, points};
-use crate::analysis::{Analysis, FairnessDetail, Series};
+use super::legend::{less_udp, matters, points};
+use crate::analysis::{Analysis, FairnessDetail, RateSeries};
 use crate::report::figure::{Colour, Figure, Line, Stroke};
 use crate::report::number::brief;
 
 pub fn links(analysis: &Analysis) -> Vec<Figure> {
-    let line = |name: &str, colour: Colour, series: &Series| {
+    let line = |name: &str, colour: Colour, series: &RateSeries| {
         Line::new(name, colour, points(&analysis.summary, series))
     };
     let links = analysis.summary.links.iter().zip(&analysis.links);

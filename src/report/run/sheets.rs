@@ -4,8 +4,8 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use super::SERIES;
-use super::cast::middle_s;
-use crate::analysis::{Analysis, INTERVAL, Series};
+use super::legend::middle_s;
+use crate::analysis::{Analysis, INTERVAL, RateSeries};
 use crate::model::Ssrc;
 use crate::report::figure::Point;
 use crate::report::number::rounded;
@@ -33,7 +33,7 @@ struct Subject<'a> {
     name: &'a str,
     kind: &'a str,
     ssrc: Option<Ssrc>,
-    series: Vec<(&'static str, &'a Series)>,
+    series: Vec<(&'static str, &'a RateSeries)>,
 }
 
 /// A column has the name of the analysis's field.
@@ -74,7 +74,7 @@ pub fn write_series(analysis: &Analysis, output: impl Write) -> io::Result<()> {
         let end = known().map(|(_, series)| series.first + series.values.len() as u64).max();
         let columns = VALUES.map(|name| known().find(|found| found.0 == name).map(|found| found.1));
         (first..end.unwrap_or(0)).map(move |interval| {
-            let value = |series: Option<&Series>| {
+            let value = |series: Option<&RateSeries>| {
                 let place = interval.checked_sub(series?.first)?;
                 Some(rounded((*series?.values.get(place as usize)?)?, 4))
             };

@@ -1,16 +1,16 @@
 //! Tables with a row for each stream.
 
 use super::about;
-use super::cast::{MAX_STREAMS, busiest};
-use crate::analysis::{Clocks, Flow, Statistics, Summary};
+use super::legend::{MAX_STREAMS, busiest};
+use crate::analysis::{Clocks, FlowSummary, Statistics, Summary};
 use crate::model::StreamKind;
 use crate::report::table::{Cell, Table};
 
-fn shown(summary: &Summary) -> Vec<&Flow> {
+fn shown(summary: &Summary) -> Vec<&FlowSummary> {
     busiest(summary).into_iter().map(|place| &summary.flows[place]).collect()
 }
 
-fn label(flow: &&Flow) -> Cell {
+fn label(flow: &&FlowSummary) -> Cell {
     Cell::text(&flow.label)
 }
 
@@ -158,7 +158,7 @@ pub fn time_or_never(time_s: Option<f64>) -> Cell {
 }
 
 /// Without a row if nothing in it is known.
-pub fn control(flow: &Flow) -> Table {
+pub fn control(flow: &FlowSummary) -> Table {
     let known = flow.oscillation.is_some() || flow.feedback_kbps.is_some();
     Table::of(
         "Stability and overhead",

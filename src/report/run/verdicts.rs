@@ -4,17 +4,17 @@ use serde::Serialize;
 
 use crate::analysis::{Summary, Verdict};
 use crate::report::number::{brief, counted, readable};
-use crate::report::table::{Cell, Kind, Table};
+use crate::report::table::{Cell, ColumnKind, Table};
 
 /// Expectations, counted by their outcome.
 #[derive(Debug, Clone, Copy, Default, Serialize)]
-pub struct Tally {
+pub struct VerdictCount {
     pub held: usize,
     pub failed: usize,
     pub unknown: usize,
 }
 
-impl Tally {
+impl VerdictCount {
     pub fn of<'a>(verdicts: impl IntoIterator<Item = &'a Verdict>) -> Self {
         let mut tally = Self::default();
         for verdict in verdicts {
@@ -62,8 +62,8 @@ pub fn table(summary: &Summary) -> Table {
         &summary.expectations,
         &[
             ("verdict", "", &|found| match found.holds {
-                Some(true) => Cell::new(Kind::Holds, "holds"),
-                Some(false) => Cell::new(Kind::Fails, "FAILS"),
+                Some(true) => Cell::new(ColumnKind::Holds, "holds"),
+                Some(false) => Cell::new(ColumnKind::Fails, "FAILS"),
                 None => Cell::text("unknown"),
             }),
             ("expected behaviour", "", &|found| Cell::text(&found.name)),

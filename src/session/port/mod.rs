@@ -1,24 +1,24 @@
 //! What stands between the network and a session: who the peer is, and SRTP.
 
-mod directory;
-mod handshake;
-mod party;
-mod protection;
+mod peer_latch;
+mod psk_handshake;
+mod remote_peer;
+mod srtp_session;
 #[cfg(test)]
 mod tests;
-mod trouble;
+mod setup_error;
 
 use std::collections::VecDeque;
 use std::net::SocketAddr;
 
 use bytes::Bytes;
 
-use crate::model::{DataSize, Datagram, Ecn, Formats, Lane, MAX_DATAGRAM, Payload, Span, Time};
-use crate::wire::{Glance, Greeting, Keying, Refusal, Rtcp, RtpPacket, Step};
-use directory::{Directory, Verdict};
-use party::Arrival;
-use protection::Protection;
-use trouble::{Trouble, Warnings};
+use crate::model::{DataSize, Datagram, Ecn, NegotiatedParams, Component, MAX_DATAGRAM, PayloadFormat, Span, Time};
+use crate::wire::{PacketHeader, HandshakeMessage, Keying, HandshakeReject, Rtcp, RtpPacket, HandshakeStep};
+use peer_latch::{PeerLatch, PeerMatch};
+use remote_peer::PacketSource;
+use srtp_session::SrtpSession;
+use setup_error::{SetupError, WarningLimiter};
 
 /// Another source may take the peer's place once it has been quiet this long.
 const SILENCE: Span = Span::millis(500);
@@ -40,13 +40,13 @@ const MOST_OUTPUTS: usize = 16;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Peer {
     pub rtp: SocketAddr,
-    /// Where RTCP goes, if not where [`Formats`] implies.
+    /// Where RTCP goes, if not where [`NegotiatedParams`] implies.
     pub rtcp: Option<SocketAddr>,
 }
 
 /// How a port finds and trusts its peer.
 #[derive(Debug, Clone, Default)]
-pub struct PortSettings {
+pub struct TransportConfig {
     /// Without one, the port listens, and learns its peer from what arrives.
     pub peer: Option<Peer>,
     /// Where a listener's RTCP goes, if not to where the peer's comes from.
@@ -66,17 +66,17 @@ pub struct Admitted {
 
 /// What a port does of its own accord.
 #[derive(Debug)]
-pub enum PortOutput {
+pub enum TransportOutput {
     Transmit(Datagram),
     /// Something that the user should know, such as that the peer has another key.
     Warning(String),
 }
 
 /// Lets the peer's packets in and keeps strangers' out.
-pub struct Port {
-    formats: Formats,
-    directory: Directory,
-    protection: Protection,
+pub struct UdpTransport {
+    formats: NegotiatedParams,
+    directory: PeerLatch,
+    protection: SrtpSession,
     overhead: DataSize,
     /// A caller has had no packet yet from the peer that it called.
     awaits_first_packet: bool,
@@ -84,23 +84,23 @@ pub struct Port {
     answer_due: Time,
     /// The first and the last of a run of packets that did not authenticate.
     failing: Option<(Time, Time)>,
-    warnings: Warnings,
-    outputs: VecDeque<PortOutput>,
+    warnings: WarningLimiter,
+    outputs: VecDeque<TransportOutput>,
 }
 
-impl Port {
-    pub fn new(settings: PortSettings, formats: &Formats, now: Time) -> Self {
+impl UdpTransport {
+    pub fn new(settings: TransportConfig, formats: &NegotiatedParams, now: Time) -> Self {
         let greets = settings.peer.is_some() && matches!(settings.keying, Keying::Shared(_));
         let first_greeting = if greets { now } else { Time::NEVER };
         Self {
             formats: formats.clone(),
-            directory: Directory::new(&settings, formats),
+            directory: PeerLatch::new(&settings, formats),
             overhead: settings.keying.overhead(),
             awaits_first_packet: settings.peer.is_some(),
-            protection: Protection::new(settings.keying, first_greeting),
+            protection: SrtpSession::new(settings.keying, first_greeting),
             answer_due: first_greeting + ANSWER_TIME,
             failing: None,
-            warnings: Warnings::default(),
+            warnings: WarningLimiter::default(),
             outputs: VecDeque::new(),
         }
     }
@@ -127,13 +127,13 @@ impl Port {
         if self.handle_key_packet(now, &datagram) {
             return None;
         }
-        let Glance { ssrc, payload_type } = Glance::at(&datagram.payload)?;
+        let PacketHeader { ssrc, payload_type } = PacketHeader::peek(&datagram.payload)?;
         let is_rtcp = payload_type.is_none();
         let payload = payload_type.and_then(|number| self.formats.payload(number));
-        let is_audio = datagram.lane.is_audio() || payload == Some(Payload::Opus);
-        let arrival = Arrival {
+        let is_audio = datagram.lane.is_audio() || payload == Some(PayloadFormat::Opus);
+        let arrival = PacketSource {
             from: datagram.remote,
-            lane: Lane::of(is_audio, is_rtcp),
+            lane: Component::of(is_audio, is_rtcp),
             at_rtcp_port: datagram.lane.is_rtcp(),
             ssrc,
             size: DataSize::of(&datagram.payload),
@@ -153,22 +153,22 @@ impl Port {
             }
         };
         let verdict = self.directory.judge(now, &arrival, origin, &plain, well_formed);
-        if verdict == Verdict::Stranger {
+        if verdict == PeerMatch::Stranger {
             if let Some(number) = payload_type.filter(|_| payload.is_none()) {
-                self.warn(now, Trouble::PayloadType(number), arrival.from);
+                self.warn(now, SetupError::PayloadType(number), arrival.from);
             }
             return None;
         }
         let was_expected = std::mem::take(&mut self.awaits_first_packet);
-        Some(Admitted { is_rtcp, plain, new_peer: verdict == Verdict::NewPeer && !was_expected })
+        Some(Admitted { is_rtcp, plain, new_peer: verdict == PeerMatch::NewPeer && !was_expected })
     }
 
     /// Makes a datagram of a packet. `lane` is the one it would take if nothing were bundled.
     ///
     /// There is none without a peer, without room, or if it would exceed [`MAX_DATAGRAM`].
-    pub fn seal(&mut self, _now: Time, lane: Lane, plain: Bytes) -> Option<Datagram> {
+    pub fn seal(&mut self, _now: Time, lane: Component, plain: Bytes) -> Option<Datagram> {
         let (local, remote) = self.directory.route(lane)?;
-        let ssrc = Glance::at(&plain)?.ssrc;
+        let ssrc = PacketHeader::peek(&plain)?.ssrc;
         let payload = self.protection.seal(lane, plain)?;
         let size = DataSize::of(&payload);
         if payload.len() > MAX_DATAGRAM || !self.directory.has_room(size) {
@@ -181,45 +181,45 @@ impl Port {
     /// The peer said goodbye. A listening port is free for the next.
     pub fn release(&mut self) {
         self.directory.release();
-        if let Protection::Shared(handshake) = &mut self.protection {
+        if let SrtpSession::Shared(handshake) = &mut self.protection {
             handshake.forget_keys();
         }
     }
 
     pub fn deadline(&self) -> Time {
         match &self.protection {
-            Protection::Shared(handshake) => handshake.deadline().min(self.answer_due),
+            SrtpSession::Shared(handshake) => handshake.deadline().min(self.answer_due),
             _ => Time::NEVER,
         }
     }
 
     pub fn handle_timeout(&mut self, now: Time) {
         let Some(called) = self.directory.called() else { return };
-        if let Protection::Shared(handshake) = &mut self.protection
+        if let SrtpSession::Shared(handshake) = &mut self.protection
             && let Some(greeting) = handshake.handle_timeout(now)
         {
-            self.transmit(Lane::Video, called, greeting);
+            self.transmit(Component::Video, called, greeting);
         }
         if now >= self.answer_due {
             self.answer_due = Time::NEVER;
-            self.warn(now, Trouble::NoAnswer, called);
+            self.warn(now, SetupError::NoAnswer, called);
         }
     }
 
-    pub fn poll_output(&mut self) -> Option<PortOutput> {
+    pub fn poll_output(&mut self) -> Option<TransportOutput> {
         self.outputs.pop_front()
     }
 
     /// Deals with a greeting or a refusal, and says whether it was one.
     fn handle_key_packet(&mut self, now: Time, datagram: &Datagram) -> bool {
         let &Datagram { lane, remote, ref payload, .. } = datagram;
-        if let Some(refusal) = Refusal::parse(payload) {
+        if let Some(refusal) = HandshakeReject::parse(payload) {
             self.handle_refusal(now, refusal, remote);
             return true;
         }
-        let Some(step) = Greeting::step_of(payload) else { return false };
+        let Some(step) = HandshakeMessage::step_of(payload) else { return false };
         let (trouble, refusal) = match &mut self.protection {
-            Protection::Shared(handshake) => match handshake.authenticate(payload) {
+            SrtpSession::Shared(handshake) => match handshake.authenticate(payload) {
                 Some(greeting) => {
                     (self.failing, self.answer_due) = (None, Time::NEVER);
                     if let Some(reply) = handshake.handle_greeting(now, greeting) {
@@ -227,33 +227,33 @@ impl Port {
                     }
                     return true;
                 }
-                None => (Trouble::OtherKey, Refusal::OtherKey),
+                None => (SetupError::OtherKey, HandshakeReject::OtherKey),
             },
-            _ => (Trouble::KeyOnlyThere, Refusal::NoKey),
+            _ => (SetupError::KeyOnlyThere, HandshakeReject::NoKey),
         };
-        if step == Step::Hello && !self.directory.in_call(now) {
+        if step == HandshakeStep::Hello && !self.directory.in_call(now) {
             self.warn(now, trouble, remote);
             self.transmit(lane, remote, refusal.write());
         }
         true
     }
 
-    fn handle_refusal(&mut self, now: Time, refusal: Refusal, from: SocketAddr) {
+    fn handle_refusal(&mut self, now: Time, refusal: HandshakeReject, from: SocketAddr) {
         let Some(called) = self.directory.called().filter(|it| it.port() == from.port()) else {
             return;
         };
         let trouble = match (refusal, &self.protection) {
-            (Refusal::OtherKey, _) => Trouble::OtherKey,
-            (Refusal::NoKey, _) => Trouble::KeyOnlyHere,
-            (Refusal::KeyNeeded, Protection::Plain) => Trouble::KeyOnlyThere,
-            (Refusal::KeyNeeded, _) => Trouble::OtherKey,
+            (HandshakeReject::OtherKey, _) => SetupError::OtherKey,
+            (HandshakeReject::NoKey, _) => SetupError::KeyOnlyHere,
+            (HandshakeReject::KeyNeeded, SrtpSession::Plain) => SetupError::KeyOnlyThere,
+            (HandshakeReject::KeyNeeded, _) => SetupError::OtherKey,
         };
         self.answer_due = Time::NEVER;
         self.warn(now, trouble, called);
     }
 
     /// A packet did not authenticate. Outside a call, a run of those means a wrong key.
-    fn handle_failure(&mut self, now: Time, lane: Lane, from: SocketAddr) {
+    fn handle_failure(&mut self, now: Time, lane: Component, from: SocketAddr) {
         if self.directory.in_call(now) {
             return;
         }
@@ -261,24 +261,24 @@ impl Port {
         let first = run.map_or(now, |(first, _)| first);
         self.failing = (now < first + PATIENCE).then_some((first, now));
         if self.failing.is_none() {
-            let is_sdes = matches!(self.protection, Protection::Sdes(_));
-            let trouble = if is_sdes { Trouble::NotOurSdesKey } else { Trouble::NotOurSharedKey };
+            let is_sdes = matches!(self.protection, SrtpSession::Sdes(_));
+            let trouble = if is_sdes { SetupError::NotOurSdesKey } else { SetupError::NotOurSharedKey };
             self.warn(now, trouble, from);
-            self.transmit(lane, from, Refusal::KeyNeeded.write());
+            self.transmit(lane, from, HandshakeReject::KeyNeeded.write());
         }
     }
 
     /// During a call, what strangers get wrong is of no interest.
-    fn warn(&mut self, now: Time, trouble: Trouble, peer: SocketAddr) {
+    fn warn(&mut self, now: Time, trouble: SetupError, peer: SocketAddr) {
         if !self.directory.in_call(now) {
-            self.outputs.extend(self.warnings.word(now, trouble, peer).map(PortOutput::Warning));
+            self.outputs.extend(self.warnings.word(now, trouble, peer).map(TransportOutput::Warning));
         }
     }
 
-    fn transmit(&mut self, lane: Lane, remote: SocketAddr, payload: Bytes) {
+    fn transmit(&mut self, lane: Component, remote: SocketAddr, payload: Bytes) {
         if self.outputs.len() < MOST_OUTPUTS {
             let datagram = Datagram { lane, remote, ecn: Ecn::NotEct, payload };
-            self.outputs.push_back(PortOutput::Transmit(datagram));
+            self.outputs.push_back(TransportOutput::Transmit(datagram));
         }
     }
 }

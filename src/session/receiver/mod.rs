@@ -1,33 +1,33 @@
 //! The receiving half of an endpoint: packets in; frames, sound and feedback out.
 
-mod arrivals;
-mod assembly;
-mod audio;
+mod feedback_generator;
+mod packet_buffer;
+mod audio_jitter_buffer;
 mod diagnosis;
-mod estimate;
-mod missing;
-mod others;
-mod playout;
+mod remb;
+mod nack;
+mod unknown_ssrcs;
+mod playout_delay;
 mod probation;
-mod reception;
-mod run;
-mod seen;
-mod sources;
+mod receive_statistics;
+mod remote_sender;
+mod duplicate_filter;
+mod source_table;
 mod takeover;
 #[cfg(test)]
 mod tests;
-mod timeline;
-mod tracks;
-mod video;
+mod rtp_time_mapper;
+mod playout;
+mod video_jitter_buffer;
 
 use bytes::Bytes;
 
-use self::others::{MOST_LOGGED, Others};
+use self::unknown_ssrcs::{MOST_LOGGED, UnknownSsrcs};
 use self::probation::{MediaPacket, Probation};
-use self::run::Run;
-use self::sources::{Claim, Standing};
+use self::remote_sender::RemoteSender;
+use self::source_table::{SsrcEvidence, Admission};
 use super::outlet::Outlet;
-use super::{Output, ReceiverStatus, SettingsError};
+use super::{Output, ReceiverStatus, ConfigError};
 use crate::control;
 use crate::model::event::{BreakerNotice, ReceiverEvent, Record};
 use crate::model::*;
@@ -35,12 +35,12 @@ use crate::wire::{Rtcp, RtpPacket};
 
 /// What a datagram shows besides its payload.
 #[derive(Debug, Clone, Copy)]
-pub struct Envelope {
+pub struct PacketMeta {
     /// Its size with every header down to IP's.
     pub wire: DataSize,
     pub ecn: Ecn,
     /// The local port that it came to.
-    pub lane: Lane,
+    pub lane: Component,
 }
 
 pub struct Receiver {
@@ -48,8 +48,8 @@ pub struct Receiver {
     /// The SSRC that our feedback is from.
     ssrc: Ssrc,
     /// The one sender being listened to, from its first packet or report on.
-    run: Option<Run>,
-    others: Others,
+    run: Option<RemoteSender>,
+    others: UnknownSsrcs,
     probation: Probation,
     warned_of_payload: bool,
     warned_of_crowd: bool,
@@ -57,9 +57,9 @@ pub struct Receiver {
 }
 
 impl Receiver {
-    pub fn new(settings: ReceiverSettings, ssrc: Ssrc) -> Result<Self, SettingsError> {
+    pub fn new(settings: ReceiverSettings, ssrc: Ssrc) -> Result<Self, ConfigError> {
         control::estimator(&settings.tuning)?;
-        let others = Others::new();
+        let others = UnknownSsrcs::new();
         Ok(Self {
             settings,
             ssrc,
@@ -86,9 +86,9 @@ impl Receiver {
         self.run.as_ref()?.sources.proven_leader()
     }
 
-    fn run(&mut self, now: Time) -> Option<&mut Run> {
+    fn run(&mut self, now: Time) -> Option<&mut RemoteSender> {
         if self.run.is_none() {
-            self.run = Run::new(now, &self.settings);
+            self.run = RemoteSender::new(now, &self.settings);
         }
         self.run.as_mut()
     }
@@ -107,16 +107,16 @@ impl Receiver {
         &mut self,
         now: Time,
         bytes: Bytes,
-        envelope: Envelope,
-        formats: &Formats,
+        envelope: PacketMeta,
+        formats: &NegotiatedParams,
         outlet: &mut Outlet,
     ) {
         let Some(packet) = RtpPacket::parse(bytes.clone(), &formats.extensions) else { return };
         // Video and audio that have a port each may have the same payload type.
         let is_opus = envelope.lane.is_audio()
-            && formats.payloads.contains(&(packet.payload_type, Payload::Opus));
+            && formats.payloads.contains(&(packet.payload_type, PayloadFormat::Opus));
         let Some(payload) =
-            is_opus.then_some(Payload::Opus).or(formats.payload(packet.payload_type))
+            is_opus.then_some(PayloadFormat::Opus).or(formats.payload(packet.payload_type))
         else {
             return self.handle_unknown(now, &packet, envelope, formats, outlet);
         };
@@ -133,7 +133,7 @@ impl Receiver {
             }
         }
         let mut standing = self.admit(now, &media);
-        if standing == Standing::NewRun {
+        if standing == Admission::NewRun {
             self.end_run(now, outlet);
             if let Some(first) = self.probation.take_predecessor(&media) {
                 let standing = self.admit(now, &first);
@@ -145,7 +145,7 @@ impl Receiver {
         if formats.bundle || kind != StreamKind::Audio {
             run.note_arrival(now, &media.packet, envelope, formats);
         }
-        if standing == Standing::Ignored {
+        if standing == Admission::Ignored {
             // It may be the first packet after a restart.
             return self.probation.hold(media);
         }
@@ -153,9 +153,9 @@ impl Receiver {
         self.play(now, &media, standing, formats, outlet);
     }
 
-    fn admit(&mut self, now: Time, media: &MediaPacket) -> Standing {
-        let admit = |run: &mut Run| run.sources.admit(media.arrival, media.kind(), &media.packet);
-        self.run(now).map_or(Standing::Ignored, admit)
+    fn admit(&mut self, now: Time, media: &MediaPacket) -> Admission {
+        let admit = |run: &mut RemoteSender| run.sources.admit(media.arrival, media.kind(), &media.packet);
+        self.run(now).map_or(Admission::Ignored, admit)
     }
 
     /// Hands a packet to its track, if it is new.
@@ -163,17 +163,17 @@ impl Receiver {
         &mut self,
         now: Time,
         media: &MediaPacket,
-        standing: Standing,
-        formats: &Formats,
+        standing: Admission,
+        formats: &NegotiatedParams,
         outlet: &mut Outlet,
     ) {
-        let (Some(run), Standing::First | Standing::Fresh) = (&mut self.run, standing) else {
+        let (Some(run), Admission::First | Admission::Fresh) = (&mut self.run, standing) else {
             return;
         };
         self.probation.note_played(media);
         let MediaPacket { arrival, payload, packet, bytes } = media;
         run.tracks.insert(*arrival, *payload, packet, bytes, formats, outlet);
-        if standing == Standing::First {
+        if standing == Admission::First {
             outlet.log_receiver(now, packet.ssrc, ReceiverEvent::Source { kind: media.kind() });
             run.synchronise(now);
         }
@@ -185,8 +185,8 @@ impl Receiver {
         &mut self,
         now: Time,
         packet: &RtpPacket,
-        envelope: Envelope,
-        formats: &Formats,
+        envelope: PacketMeta,
+        formats: &NegotiatedParams,
         outlet: &mut Outlet,
     ) {
         if !self.screen(now, packet, None, envelope, formats, outlet) {
@@ -209,8 +209,8 @@ impl Receiver {
         now: Time,
         packet: &RtpPacket,
         kind: Option<StreamKind>,
-        envelope: Envelope,
-        formats: &Formats,
+        envelope: PacketMeta,
+        formats: &NegotiatedParams,
         outlet: &mut Outlet,
     ) -> bool {
         if self.run.as_ref().is_some_and(|run| run.sources.has(packet.ssrc, kind)) {
@@ -219,10 +219,10 @@ impl Receiver {
         let (follows, is_crowded) = (self.others.follows(packet), self.others.is_crowded(now));
         let Some(run) = self.run(now) else { return false };
         let claim = match kind {
-            Some(kind) if run.tracks.is_repaired_by(kind, packet) => Claim::Repairs,
-            _ if follows => Claim::InSequence,
-            _ if is_crowded => Claim::None,
-            _ => Claim::Alone,
+            Some(kind) if run.tracks.is_repaired_by(kind, packet) => SsrcEvidence::Repairs,
+            _ if follows => SsrcEvidence::InSequence,
+            _ if is_crowded => SsrcEvidence::None,
+            _ => SsrcEvidence::Alone,
         };
         if kind.is_some_and(|kind| run.sources.yields_to(now, kind, claim)) {
             return true;
@@ -262,7 +262,7 @@ impl Receiver {
                     let Some(run) = self.run(now) else { return };
                     run.note_sender_report(now, ssrc, info, outlet);
                 }
-                Rtcp::Wishes(wishes) => {
+                Rtcp::SenderConfig(wishes) => {
                     self.warn_of_unused_tuning(wishes.feedback, outlet);
                     let Some(run) = self.run(now) else { return };
                     run.note_wishes(wishes);
@@ -302,7 +302,7 @@ impl Receiver {
     }
 
     pub fn deadline(&self) -> Time {
-        self.run.as_ref().map_or(Time::NEVER, Run::deadline)
+        self.run.as_ref().map_or(Time::NEVER, RemoteSender::deadline)
     }
 
     /// The per-packet feedback that is due. Each packet needs a datagram of its own.
@@ -316,7 +316,7 @@ impl Receiver {
     }
 
     /// Plays what is due, and returns the feedback that is.
-    pub fn advance(&mut self, now: Time, formats: &Formats, outlet: &mut Outlet) -> Vec<Rtcp> {
+    pub fn advance(&mut self, now: Time, formats: &NegotiatedParams, outlet: &mut Outlet) -> Vec<Rtcp> {
         let Some(run) = &mut self.run else { return Vec::new() };
         run.advance(now, self.ssrc, formats, outlet)
     }

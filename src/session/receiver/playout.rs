@@ -1,151 +1,286 @@
-//! The adaptive jitter buffer's delay, which audio and video share, and their lip sync.
-//!
-//! Media plays at its position plus the delay. See [`super::timeline`] for both words.
+//! One sender's audio and video on their way to the speaker and the screen, in step.
 
-use super::timeline::{MEMORY, Timeline};
-use crate::model::{Span, Time};
+use bytes::Bytes;
 
-/// The wait before anything is known: room for a packet of sound, and for RFC 8868's jitter.
-const FIRST_WAIT: Span = Span::millis(60);
-
-/// The longest wait of the fastest packets, where the user set no deadline.
-const LONGEST_WAIT: Span = Span::secs(1);
-
-/// What a track asks of the delay.
-struct Demand {
-    /// The share of its recent media that would have been in time.
-    share: f64,
-    margin: Span,
-    /// More margin, as a share of the wait: where arrivals spread widely, the next may be far later.
-    headroom: f64,
-    longest_wait: Span,
-}
-
-/// Late sound clicks, so it gets room for a packet that is later than any before it.
-const AUDIO: Demand =
-    Demand { share: 1.0, margin: Span::millis(15), headroom: 0.0, longest_wait: LONGEST_WAIT };
-
-/// A frame that is a little late is hardly seen. Its wait is for one retransmission on most paths:
-/// speech that waited longer would spoil the conversation.
-const VIDEO: Demand =
-    Demand { share: 0.97, margin: Span::ZERO, headroom: 0.3, longest_wait: Span::millis(240) };
-
-/// How much faster or slower than life the media plays while the delay moves.
-const SLEW: f64 = 0.08;
-
-/// How often the aim is taken anew.
-const REVIEW_INTERVAL: Span = Span::millis(200);
-
-/// With a deadline, how long the fastest packet counts: a standing queue must not pass for the path.
-const FASTEST_KEPT: Span = Span::secs(60);
-
-/// Sender reports that put the tracks further apart than this are wrong, and are not followed.
-const WIDEST_SKEW: Span = Span::secs(2);
+use super::audio_jitter_buffer::{AudioPacket, AudioJitterBuffer};
+use super::playout_delay::PlayoutDelay;
+use super::rtp_time_mapper::RtpTimeMapper;
+use super::video_jitter_buffer::{InsertResult, VideoJitterBuffer};
+use crate::model::event::ReceiverEvent;
+use crate::model::*;
+use crate::session::Output;
+use crate::session::outlet::Outlet;
+use crate::wire::{
+    RtpPacket, SenderInfo, opus_duration, opus_has_fec, protected_stream, zero_mutable_extensions,
+};
 
 pub struct Playout {
-    deadline: Option<Span>,
-    delay: Span,
-    aim: Span,
-    /// The delay of the fastest packets.
-    fastest: Span,
-    /// The shift of the video's timeline that would put it in step with the audio.
-    aim_shift: Option<Span>,
-    next_review: Time,
-    moved: Time,
+    pub playout: PlayoutDelay,
+    pub video: Option<VideoJitterBuffer>,
+    audio: Option<(Ssrc, AudioJitterBuffer)>,
+    /// The packets of audio and video that were in time, repaired ones included.
+    pub used: i64,
+    /// The delay of the fastest packets of a track that was removed. Its successor starts with it.
+    removed: Option<(StreamKind, Span)>,
 }
 
 impl Playout {
     pub fn new(now: Time, deadline: Option<Span>) -> Self {
-        let delay = FIRST_WAIT.min(deadline.unwrap_or(LONGEST_WAIT));
-        let (fastest, aim_shift) = (Span::ZERO, None);
-        Self { deadline, delay, aim: delay, fastest, aim_shift, next_review: now, moved: now }
-    }
-
-    /// How long a [`Timeline`] is to keep its fastest packet.
-    pub fn fastest_kept(&self) -> Span {
-        if self.deadline.is_some() { FASTEST_KEPT } else { MEMORY }
-    }
-
-    /// The position to give the first packet of a track.
-    pub fn first_position(&self, now: Time) -> Time {
-        now - self.fastest
-    }
-
-    /// How long the fastest packets wait.
-    pub fn wait(&self) -> Span {
-        self.delay - self.fastest
-    }
-
-    pub fn due(&self, position: Time) -> Time {
-        position + self.delay
-    }
-
-    fn longest_delay(&self) -> Span {
-        self.fastest + self.deadline.unwrap_or(LONGEST_WAIT)
-    }
-
-    /// The last moment at which the media of `position` is worth waiting for.
-    pub fn expiry(&self, position: Time) -> Time {
-        position + self.longest_delay()
-    }
-
-    /// Whether it is past the user's deadline for the media of `position`.
-    pub fn is_late(&self, now: Time, position: Time) -> bool {
-        self.deadline.is_some() && now > self.expiry(position)
-    }
-
-    /// The sound ran dry, so all plays later from now on.
-    pub fn stretch(&mut self, by: Span) {
-        self.delay = (self.delay + by).min(self.longest_delay());
-    }
-
-    /// By the sender's reports, the video is `lead` ahead of the audio. The first time, it is held
-    /// back at once. Otherwise it is eased into step, as its positions must never run back.
-    pub fn synchronise(&mut self, video: &mut Timeline, lead: Span) {
-        let shift = video.shift + lead;
-        if shift.abs() <= WIDEST_SKEW && self.aim_shift.replace(shift).is_none() {
-            video.shift = video.shift.max(shift);
+        Self {
+            playout: PlayoutDelay::new(now, deadline),
+            video: None,
+            audio: None,
+            used: 0,
+            removed: None,
         }
     }
 
-    /// A track was replaced, so the lip sync that was aimed at holds no more.
-    pub fn forget_lip_sync(&mut self) {
-        self.aim_shift = None;
+    /// The timeline of a track whose first packet arrives now, and took `capture` to capture.
+    fn timeline(&self, now: Time, capture: Span, kind: StreamKind, packet: &RtpPacket) -> RtpTimeMapper {
+        let position = match self.removed {
+            Some((removed, delay)) if removed == kind => now - delay,
+            _ => self.playout.first_position(now - capture),
+        };
+        RtpTimeMapper::new(kind.clock(), packet.timestamp, position, self.playout.fastest_kept())
     }
 
-    /// Moves the delay and the lip sync toward their aims.
-    pub fn adapt(
+    /// Takes a packet of any stream, with the bytes that it was read from.
+    pub fn insert(
         &mut self,
         now: Time,
-        audio: Option<&mut Timeline>,
-        mut video: Option<&mut Timeline>,
+        payload: PayloadFormat,
+        packet: &RtpPacket,
+        bytes: &Bytes,
+        formats: &NegotiatedParams,
+        outlet: &mut Outlet,
     ) {
-        let step = (now - self.moved).clamp(Span::ZERO, REVIEW_INTERVAL) * SLEW;
-        self.moved = self.moved.max(now);
-        if let (Some(video), Some(aim)) = (&mut video, self.aim_shift) {
-            video.shift += (aim - video.shift).clamp(-step, step);
+        match payload {
+            PayloadFormat::Opus => self.insert_audio(now, packet, outlet),
+            PayloadFormat::Video(_) => {
+                if self.video.is_none() {
+                    let timeline = self.timeline(now, Span::ZERO, StreamKind::Video, packet);
+                    self.video = Some(VideoJitterBuffer::new(now, timeline, packet, formats));
+                }
+                let Some(video) = &mut self.video else { return };
+                let covered = zero_mutable_extensions(bytes, &formats.extensions);
+                let recovered = video.fec.handle_media(&covered);
+                self.insert_video(now, packet, StreamKind::Video, formats, outlet);
+                self.insert_recovered(now, recovered, formats, outlet);
+            }
+            PayloadFormat::Rtx(codec) => {
+                let original = self.video.as_ref().zip(formats.payload_type(PayloadFormat::Video(codec)));
+                if let Some(original) =
+                    original.and_then(|(video, id)| packet.unwrap_rtx(id, video.ssrc))
+                {
+                    self.insert_video(now, &original, StreamKind::Rtx, formats, outlet);
+                }
+            }
+            PayloadFormat::Fec => {
+                let recovered =
+                    self.video.as_mut().map(|video| video.fec.handle_repair(&packet.payload));
+                self.insert_recovered(now, recovered.unwrap_or_default(), formats, outlet);
+            }
         }
-        if now >= self.next_review {
-            self.next_review = now + REVIEW_INTERVAL;
-            self.review(now, audio, video);
-        }
-        self.delay += (self.aim - self.delay).clamp(-step, step);
+        self.adapt(now);
     }
 
-    fn review(&mut self, now: Time, audio: Option<&mut Timeline>, video: Option<&mut Timeline>) {
-        let judge = |timeline: Option<&mut Timeline>, demand: Demand| {
-            let timeline = timeline?;
-            let fastest = timeline.fastest(now)?;
-            let wait = timeline.need(now, demand.share).map(|need| need - fastest);
-            let wait = wait.map(|wait| wait * (1.0 + demand.headroom) + demand.margin);
-            Some((fastest, wait.map(|wait| fastest + wait.min(demand.longest_wait))))
+    /// Takes a packet of another payload type that has a sequence number of this kind of stream.
+    pub fn insert_other(
+        &mut self,
+        now: Time,
+        kind: StreamKind,
+        packet: &RtpPacket,
+        outlet: &mut Outlet,
+    ) {
+        match (kind, &mut self.video) {
+            (StreamKind::Video, Some(video)) => {
+                video.insert(now, packet, None, kind, &self.playout);
+                self.used += 1;
+                self.explain_missing_video(false, outlet);
+            }
+            (StreamKind::Audio, _) => self.skip_audio_packet(),
+            _ => {}
+        }
+    }
+
+    fn skip_audio_packet(&mut self) {
+        self.audio.iter_mut().for_each(|(_, audio)| audio.skip_packet());
+        self.used += 1;
+    }
+
+    fn explain_missing_video(&mut self, has_ended: bool, outlet: &mut Outlet) {
+        if let Some(why) = self.video.as_mut().and_then(|it| it.diagnosis.take_warning(has_ended)) {
+            outlet.push(Output::Warning(why));
+        }
+    }
+
+    /// The stream of this kind goes on under another SSRC.
+    pub fn change_ssrc(&mut self, kind: StreamKind, ssrc: Ssrc) {
+        match kind {
+            StreamKind::Audio => self.audio.iter_mut().for_each(|audio| audio.0 = ssrc),
+            _ => self.video.iter_mut().for_each(|video| video.ssrc = ssrc),
+        }
+    }
+
+    /// Ends the track of this kind, and leaves the other playing.
+    pub fn remove(&mut self, now: Time, kind: StreamKind, outlet: &mut Outlet) {
+        let timeline = if kind == StreamKind::Audio {
+            self.flush_audio(outlet);
+            self.audio.take().map(|audio| audio.1.timeline)
+        } else {
+            self.flush_video(now, outlet);
+            self.video.take().map(|video| video.timeline)
         };
-        let tracks = [judge(audio, AUDIO), judge(video, VIDEO)];
-        // Nothing can play sooner than the slower track comes.
-        let Some(fastest) = tracks.iter().flatten().map(|track| track.0).max() else { return };
-        self.fastest = fastest;
-        let need = tracks.iter().flatten().filter_map(|track| track.1).max();
-        self.aim = need.unwrap_or(self.aim).clamp(fastest, self.longest_delay());
-        self.delay = self.delay.clamp(fastest, self.longest_delay());
+        self.removed = timeline.and_then(|it| it.fastest(now)).map(|delay| (kind, delay));
+        self.playout.forget_lip_sync();
+    }
+
+    /// Whether it is a retransmission that was asked for, or FEC for the video's SSRC.
+    pub fn is_repaired_by(&self, kind: StreamKind, packet: &RtpPacket) -> bool {
+        self.video.as_ref().is_some_and(|video| match kind {
+            StreamKind::Rtx => {
+                packet.unwrap_rtx(0, video.ssrc).is_some_and(|it| video.seeks(it.sequence))
+            }
+            StreamKind::Fec => protected_stream(&packet.payload) == Some(video.ssrc),
+            _ => false,
+        })
+    }
+
+    fn insert_recovered(
+        &mut self,
+        now: Time,
+        recovered: Vec<Bytes>,
+        formats: &NegotiatedParams,
+        outlet: &mut Outlet,
+    ) {
+        for packet in
+            recovered.into_iter().filter_map(|bytes| RtpPacket::parse(bytes, &formats.extensions))
+        {
+            self.insert_video(now, &packet, StreamKind::Fec, formats, outlet);
+        }
+    }
+
+    fn insert_video(
+        &mut self,
+        now: Time,
+        packet: &RtpPacket,
+        by: StreamKind,
+        formats: &NegotiatedParams,
+        outlet: &mut Outlet,
+    ) {
+        let Some(video) = self.video.as_mut().filter(|video| video.ssrc == packet.ssrc) else {
+            return;
+        };
+        let Some(PayloadFormat::Video(codec)) = formats.payload(packet.payload_type) else { return };
+        let fate = video.insert(now, packet, Some(codec), by, &self.playout);
+        self.explain_missing_video(false, outlet);
+        self.used += i64::from(fate == InsertResult::Used);
+        let sequence = packet.sequence;
+        let event = match (fate, by) {
+            (InsertResult::Used, StreamKind::Rtx | StreamKind::Fec) => {
+                ReceiverEvent::Repaired { sequence, by }
+            }
+            (InsertResult::Late, StreamKind::Video) => ReceiverEvent::Discarded { sequence },
+            _ => return,
+        };
+        outlet.log_receiver(now, packet.ssrc, event);
+    }
+
+    fn insert_audio(&mut self, now: Time, packet: &RtpPacket, outlet: &mut Outlet) {
+        let (sequence, timestamp, data) =
+            (packet.sequence, packet.timestamp, packet.payload.clone());
+        if data.is_empty() {
+            return self.skip_audio_packet();
+        }
+        let Some(duration) = opus_duration(&data) else { return };
+        if self.audio.is_none() {
+            let timeline = self.timeline(now, duration, StreamKind::Audio, packet);
+            self.audio = Some((packet.ssrc, AudioJitterBuffer::new(timeline, sequence)));
+        }
+        let Some((_, audio)) = &mut self.audio else { return };
+        let has_fec = opus_has_fec(&data);
+        if audio.insert(
+            now,
+            AudioPacket { sequence, timestamp, duration, has_fec, data },
+            &mut self.playout,
+        ) {
+            self.used += 1;
+        } else {
+            outlet.log_receiver(now, packet.ssrc, ReceiverEvent::Discarded { sequence });
+        }
+    }
+
+    fn adapt(&mut self, now: Time) {
+        let audio = self.audio.as_mut().map(|audio| &mut audio.1.timeline);
+        self.playout.adapt(now, audio, self.video.as_mut().map(|video| &mut video.timeline));
+    }
+
+    /// Takes the last sender report of each track. Each ties its timestamps to the sender's clock.
+    pub fn synchronise(&mut self, now: Time, of_audio: SenderInfo, of_video: SenderInfo) {
+        let (Some((_, audio)), Some(video)) = (&self.audio, &mut self.video) else { return };
+        let ahead = |timeline: &RtpTimeMapper, report: SenderInfo| {
+            timeline.position(timeline.ticks(report.timestamp)) - report.ntp.time_near(now)
+        };
+        let lead = ahead(&audio.timeline, of_audio) - ahead(&video.timeline, of_video);
+        self.playout.synchronise(&mut video.timeline, lead);
+    }
+
+    fn audio_deadline(&self) -> Time {
+        self.audio.as_ref().map_or(Time::NEVER, |audio| audio.1.deadline(&self.playout))
+    }
+
+    fn video_deadline(&self) -> Time {
+        self.video.as_ref().map_or(Time::NEVER, |video| video.deadline(&self.playout))
+    }
+
+    pub fn deadline(&self) -> Time {
+        let frame_end = self.video.as_ref().map_or(Time::NEVER, VideoJitterBuffer::frame_end_deadline);
+        self.audio_deadline().min(self.video_deadline()).min(frame_end)
+    }
+
+    pub fn play_due(&mut self, now: Time, outlet: &mut Outlet) {
+        if let Some(video) = self.video.as_mut().filter(|video| video.frame_end_deadline() <= now) {
+            video.end_frame(now, &self.playout);
+        }
+        while self.audio_deadline() <= now && self.play_audio(now, outlet).is_some() {}
+        while self.video_deadline() <= now && self.show_video(now, outlet).is_some() {}
+    }
+
+    /// Hands over all that is held, for a saved file's sake. It is before its time, so it does
+    /// not go on record as shown or heard.
+    pub fn flush(&mut self, now: Time, outlet: &mut Outlet) {
+        self.flush_audio(outlet);
+        self.flush_video(now, outlet);
+    }
+
+    fn flush_audio(&mut self, outlet: &mut Outlet) {
+        while let Some((sound, _)) =
+            self.audio.as_mut().filter(|audio| !audio.1.is_empty()).and_then(|audio| audio.1.pop())
+        {
+            outlet.push(Output::Play(sound));
+        }
+    }
+
+    fn flush_video(&mut self, now: Time, outlet: &mut Outlet) {
+        if let Some(video) = &mut self.video {
+            video.end_frame(now, &self.playout);
+        }
+        while self.show_video(now, outlet).is_some() {}
+        self.explain_missing_video(true, outlet);
+    }
+
+    fn play_audio(&mut self, now: Time, outlet: &mut Outlet) -> Option<()> {
+        let (ssrc, audio) = self.audio.as_mut()?;
+        let (sound, heard) = audio.pop()?;
+        outlet.push(Output::Play(sound));
+        if let Some(heard) = heard {
+            outlet.log_receiver(now, *ssrc, heard);
+        }
+        Some(())
+    }
+
+    fn show_video(&mut self, now: Time, outlet: &mut Outlet) -> Option<()> {
+        outlet.push(Output::Show(self.video.as_mut()?.pop(now)?));
+        Some(())
     }
 }

@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 
 use bytes::Bytes;
 
-use crate::model::{DataSize, Payload, Span, Ssrc, StreamKind, Time};
+use crate::model::{DataSize, PayloadFormat, Span, Ssrc, StreamKind, Time};
 use crate::wire::RtpPacket;
 
 /// How long a packet is held: twice the silence that a takeover needs.
@@ -24,7 +24,7 @@ const MAX_SSRCS: usize = 8;
 /// A packet of a known payload type, as it arrived.
 pub struct MediaPacket {
     pub arrival: Time,
-    pub payload: Payload,
+    pub payload: PayloadFormat,
     pub packet: RtpPacket,
     pub bytes: Bytes,
 }

@@ -5,9 +5,9 @@
 
 use super::Receiver;
 use super::probation::MediaPacket;
-use super::sources::STOP_SILENCE;
+use super::source_table::STOP_SILENCE;
 use crate::model::event::ReceiverEvent;
-use crate::model::{Formats, Ssrc, StreamKind, Time};
+use crate::model::{NegotiatedParams, Ssrc, StreamKind, Time};
 use crate::session::outlet::Outlet;
 
 impl Receiver {
@@ -23,7 +23,7 @@ impl Receiver {
     pub(super) fn follow_ssrc_change(
         &mut self,
         latest: &MediaPacket,
-        formats: &Formats,
+        formats: &NegotiatedParams,
         outlet: &mut Outlet,
     ) {
         let (now, kind) = (latest.arrival, latest.kind());
@@ -47,7 +47,7 @@ impl Receiver {
         &mut self,
         old: Ssrc,
         latest: &MediaPacket,
-        formats: &Formats,
+        formats: &NegotiatedParams,
         outlet: &mut Outlet,
     ) {
         let (now, kind) = (latest.arrival, latest.kind());
@@ -91,7 +91,7 @@ impl Receiver {
         now: Time,
         kind: StreamKind,
         ssrc: Ssrc,
-        formats: &Formats,
+        formats: &NegotiatedParams,
         outlet: &mut Outlet,
     ) {
         for media in self.probation.take(kind, ssrc) {

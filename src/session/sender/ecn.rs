@@ -3,7 +3,7 @@
 //! A few packets probe the path first, and all follow once those have arrived as they were sent.
 //! Feedback tells of each packet, so this takes a round trip where the RFC counts three reports.
 
-use super::ledger::Finding;
+use super::packet_history::PacketResult;
 use crate::control::Fate;
 use crate::model::event::EcnState;
 use crate::model::{Ecn, Span, Time};
@@ -31,22 +31,22 @@ const LONGEST_RETRY: Span = Span::secs(320);
 
 /// How a packet is sent.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct Marking {
+pub struct EcnMarking {
     pub ecn: Ecn,
     /// Its loss may be for its ECN field, and so says nothing of congestion.
     pub is_probe: bool,
 }
 
 #[derive(Debug, Clone, Copy)]
-enum Phase {
+enum ValidationState {
     Unused,
     Probing { sent: u32, passed: u32, suspicion: u32 },
     Working,
     Failed { until: Time },
 }
 
-pub struct EcnCheck {
-    phase: Phase,
+pub struct EcnValidator {
+    phase: ValidationState,
     retry: Span,
     round_trip: Span,
     /// When the first packet since the last feedback left.
@@ -56,10 +56,10 @@ pub struct EcnCheck {
     change: Option<EcnState>,
 }
 
-impl EcnCheck {
+impl EcnValidator {
     pub fn new() -> Self {
         Self {
-            phase: Phase::Unused,
+            phase: ValidationState::Unused,
             retry: FIRST_RETRY,
             round_trip: Span::ZERO,
             unanswered: None,
@@ -69,41 +69,41 @@ impl EcnCheck {
     }
 
     /// For the packet that leaves now, which the controller would send as `wanted`.
-    pub fn mark(&mut self, now: Time, wanted: Ecn) -> Marking {
+    pub fn mark(&mut self, now: Time, wanted: Ecn) -> EcnMarking {
         if !matches!(wanted, Ecn::Ect0 | Ecn::Ect1) {
-            return Marking::default();
+            return EcnMarking::default();
         }
         let is_silent = now - *self.unanswered.get_or_insert(now) > self.round_trip + SILENCE;
         if match self.phase {
-            Phase::Unused => true,
-            Phase::Probing { .. } => false,
-            Phase::Working => is_silent,
-            Phase::Failed { until } => now >= until,
+            ValidationState::Unused => true,
+            ValidationState::Probing { .. } => false,
+            ValidationState::Working => is_silent,
+            ValidationState::Failed { until } => now >= until,
         } {
-            self.enter(Phase::Probing { sent: 0, passed: 0, suspicion: 0 }, EcnState::Probing);
+            self.enter(ValidationState::Probing { sent: 0, passed: 0, suspicion: 0 }, EcnState::Probing);
         }
         match &mut self.phase {
-            Phase::Working => Marking { ecn: wanted, is_probe: false },
-            Phase::Probing { sent, .. } => {
+            ValidationState::Working => EcnMarking { ecn: wanted, is_probe: false },
+            ValidationState::Probing { sent, .. } => {
                 *sent = (*sent + 1) % PROBE_SPACING;
                 if *sent == 0 {
-                    Marking { ecn: wanted, is_probe: true }
+                    EcnMarking { ecn: wanted, is_probe: true }
                 } else {
-                    Marking::default()
+                    EcnMarking::default()
                 }
             }
-            _ => Marking::default(),
+            _ => EcnMarking::default(),
         }
     }
 
-    pub fn handle_feedback(&mut self, now: Time, findings: &[Finding], round_trip: Option<Span>) {
+    pub fn handle_feedback(&mut self, now: Time, findings: &[PacketResult], round_trip: Option<Span>) {
         self.unanswered = None;
         self.round_trip = round_trip.unwrap_or(self.round_trip);
         for finding in findings {
-            if let Phase::Probing { .. } | Phase::Working = self.phase
+            if let ValidationState::Probing { .. } | ValidationState::Working = self.phase
                 && let Some(fault) = self.change_to_field(finding).or_else(|| self.probe(finding))
             {
-                self.enter(Phase::Failed { until: now + self.retry }, fault);
+                self.enter(ValidationState::Failed { until: now + self.retry }, fault);
                 self.retry = (self.retry * 2.0).min(LONGEST_RETRY);
             }
         }
@@ -116,15 +116,15 @@ impl EcnCheck {
 
     /// Whether the path has failed once, and no more.
     pub fn is_first_failure(&self) -> bool {
-        matches!(self.phase, Phase::Failed { .. }) && self.retry == FIRST_RETRY * 2.0
+        matches!(self.phase, ValidationState::Failed { .. }) && self.retry == FIRST_RETRY * 2.0
     }
 
-    fn enter(&mut self, phase: Phase, state: EcnState) {
+    fn enter(&mut self, phase: ValidationState, state: EcnState) {
         (self.phase, self.change, self.marked_since) = (phase, Some(state), None);
     }
 
     /// A path may change ECT to CE, and nothing else (RFC 3168 §5, RFC 9331 §5.1).
-    fn change_to_field(&mut self, finding: &Finding) -> Option<EcnState> {
+    fn change_to_field(&mut self, finding: &PacketResult) -> Option<EcnState> {
         let left = finding.departure.record.at;
         match (finding.departure.marking.ecn, finding.ecn?) {
             (Ecn::NotEct, Ecn::NotEct) => None,
@@ -142,9 +142,9 @@ impl EcnCheck {
     }
 
     /// Weighs a packet while the path is being probed.
-    fn probe(&mut self, finding: &Finding) -> Option<EcnState> {
-        let Phase::Probing { passed, suspicion, .. } = &mut self.phase else { return None };
-        let Marking { ecn, is_probe } = finding.departure.marking;
+    fn probe(&mut self, finding: &PacketResult) -> Option<EcnState> {
+        let ValidationState::Probing { passed, suspicion, .. } = &mut self.phase else { return None };
+        let EcnMarking { ecn, is_probe } = finding.departure.marking;
         match (is_probe, finding.fate) {
             (true, Fate::Lost) => *suspicion += 2,
             (false, Fate::Lost) if ecn == Ecn::NotEct => *suspicion = suspicion.saturating_sub(1),
@@ -155,7 +155,7 @@ impl EcnCheck {
         }
         let fault = (*suspicion >= MOST_SUSPICION).then_some(EcnState::Dropped);
         if *passed >= PROBES_TO_PASS {
-            self.enter(Phase::Working, EcnState::Working);
+            self.enter(ValidationState::Working, EcnState::Working);
         }
         fault
     }

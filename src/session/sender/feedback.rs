@@ -7,7 +7,7 @@ use crate::control;
 use crate::model::event::SenderEvent;
 use crate::model::*;
 use crate::session::outlet::Outlet;
-use crate::wire::{RateLimit, Rtcp, Wishes, round_trip};
+use crate::wire::{RateLimit, Rtcp, SenderConfigApp, round_trip};
 
 impl Sender {
     /// Whether any of these packets speaks of one of its streams.
@@ -53,7 +53,7 @@ impl Sender {
                         answer = Some(Rtcp::Tmmbn { ssrc: self.ssrc(), limits });
                     }
                 }
-                Rtcp::TransportFeedback(_) | Rtcp::CongestionFeedback(_) => {
+                Rtcp::Twcc(_) | Rtcp::Ccfb(_) => {
                     self.handle_arrivals(now, arrival, packet, outlet);
                 }
                 Rtcp::Nack { media, lost, .. } if *media == self.ssrc() => {
@@ -132,7 +132,7 @@ impl Sender {
         let round_trip = report.round_trip;
         self.breakers.handle_report(
             now,
-            breaker::Report { reporter, blocks: &blocks, round_trip, ecn: &ecn, at_minimum },
+            breaker::ReceivedReport { reporter, blocks: &blocks, round_trip, ecn: &ecn, at_minimum },
         );
     }
 
@@ -191,8 +191,8 @@ impl Sender {
         reports.collect()
     }
 
-    pub fn wishes(&self) -> Wishes {
-        Wishes {
+    pub fn wishes(&self) -> SenderConfigApp {
+        SenderConfigApp {
             ssrc: self.ssrc(),
             feedback: self.sending.settings.feedback_kind(),
             retransmission: self.streams.rtx.is_some(),

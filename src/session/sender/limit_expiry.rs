@@ -4,7 +4,7 @@
 //! holds for as long as the receiver that sent it (RFC 5104 §4.2.1.2).
 
 use crate::model::{Span, Time};
-use crate::session::schedule::REPORT_INTERVAL;
+use crate::session::rtcp_timer::REPORT_INTERVAL;
 
 /// How long a limit holds without being repeated: RFC 3550's timeout of five report intervals.
 const LIFETIME: Span = Span::secs(10);

@@ -1,41 +1,41 @@
 //! The sending half of an endpoint: frames in, paced and protected packets out, within the
 //! controller's budget and the breakers' allowance.
 
-mod conditions;
+mod path_stats;
 mod ecn;
 mod feedback;
 mod gate;
-mod held_limit;
-mod keyframes;
-mod ladder;
-mod ledger;
+mod tmmbr;
+mod keyframe_scheduler;
+mod resolution_adapter;
+mod packet_history;
 mod limit_expiry;
 mod orders;
 mod pacer;
-mod protection;
-mod retransmission;
-mod stream;
-mod streams;
+mod fec_controller;
+mod rtx_history;
+mod send_stream;
+mod send_streams;
 mod tracking;
 mod transmit;
 
 use bytes::Bytes;
 
-use self::conditions::Conditions;
+use self::path_stats::PathStats;
 use self::gate::Gate;
-use self::held_limit::HeldLimit;
-use self::ledger::Ledger;
+use self::tmmbr::TmmbrLimit;
+use self::packet_history::SentPacketHistory;
 use self::limit_expiry::LimitExpiry;
 use self::orders::Orders;
 use self::pacer::Pacer;
-use self::protection::Protection;
-use self::retransmission::History;
-use self::streams::Streams;
+use self::fec_controller::FecController;
+use self::rtx_history::RtxHistory;
+use self::send_streams::SendStreams;
 use self::tracking::Tracking;
 use self::transmit::Queued;
 use super::outlet::Outlet;
-use super::schedule::REPORT_INTERVAL;
-use super::{ASSUMED_ROUND_TRIP, SenderStatus, Sending, SettingsError};
+use super::rtcp_timer::REPORT_INTERVAL;
+use super::{ASSUMED_ROUND_TRIP, SenderStatus, SendConfig, ConfigError};
 use crate::breaker::{Allowance, SenderBreakers};
 use crate::control::{Bounds, Builder, ControlError, Controller, Decision, is_built_in};
 use crate::model::event::{BreakerNotice, ControllerState, SenderEvent, SkipReason};
@@ -59,30 +59,30 @@ const MOVING_RECORD_INTERVAL: Span = Span::millis(100);
 const RECORDED_STEP: f64 = 0.1;
 
 pub struct Sender {
-    sending: Sending,
+    sending: SendConfig,
     seed: Seed,
-    streams: Streams,
+    streams: SendStreams,
     build: Builder,
     controller: Box<dyn Controller>,
     /// Why no controller could be built for a new peer.
     failure: Option<String>,
     bounds: Bounds,
     breakers: SenderBreakers,
-    conditions: Conditions,
+    conditions: PathStats,
     /// The last REMB or TMMBR in force.
     limit: Option<Rate>,
     /// Absent for a TMMBR of the present peer, which does not expire.
     limit_expiry: Option<LimitExpiry>,
-    held_limit: HeldLimit,
+    held_limit: TmmbrLimit,
     /// The peer's feedback shows that it has not heard which kind we ask for.
     must_repeat_wishes: bool,
-    ledger: Ledger,
+    ledger: SentPacketHistory,
     tracking: Tracking,
     orders: Orders,
     pacer: Pacer<Queued>,
     gate: Gate,
-    history: History<RtpPacket>,
-    protection: Protection<Bytes>,
+    history: RtxHistory<RtpPacket>,
+    protection: FecController<Bytes>,
     /// Payload of all streams.
     sent: RateWindow,
     /// Payload of retransmissions and FEC.
@@ -99,15 +99,15 @@ pub struct Sender {
 
 impl Sender {
     pub fn new(
-        sending: Sending,
-        formats: &Formats,
+        sending: SendConfig,
+        formats: &NegotiatedParams,
         seed: Seed,
         now: Time,
         build: Builder,
-    ) -> Result<Self, SettingsError> {
+    ) -> Result<Self, ConfigError> {
         let settings = &sending.settings;
         let (min, start, max) = (settings.min_rate, settings.start_rate, settings.max_rate);
-        let streams = Streams::new(&sending, formats, seed.branch("streams", 0), now)?;
+        let streams = SendStreams::new(&sending, formats, seed.branch("streams", 0), now)?;
         let audio = if streams.audio.is_some() { AUDIO_RATE } else { Rate::ZERO };
         let bounds = Bounds {
             min: min + audio,
@@ -129,18 +129,18 @@ impl Sender {
                 REPORT_INTERVAL,
                 seed.branch("breakers", 0),
             ),
-            conditions: Conditions::new(formats),
+            conditions: PathStats::new(formats),
             limit: None,
             limit_expiry: None,
-            held_limit: HeldLimit::default(),
+            held_limit: TmmbrLimit::default(),
             must_repeat_wishes: false,
-            ledger: Ledger::new(),
+            ledger: SentPacketHistory::new(),
             tracking: Tracking::new(&sending, formats)?,
             orders: Orders::new(settings, sending.source, decision.budget - audio, now),
             pacer: Pacer::new(decision.pacing, now),
             gate: Gate::new(now),
-            history: History::new(now),
-            protection: Protection::new(),
+            history: RtxHistory::new(now),
+            protection: FecController::new(),
             sent: RateWindow::new(Span::secs(1)),
             repair: RateWindow::new(REPAIR_WINDOW),
             packets: RateWindow::new(Span::secs(1)),
@@ -158,7 +158,7 @@ impl Sender {
     }
 
     /// All its streams, whether they have sent or not.
-    pub fn streams(&self) -> Vec<event::Stream> {
+    pub fn streams(&self) -> Vec<event::StreamLabel> {
         self.streams.listed()
     }
 
@@ -200,7 +200,7 @@ impl Sender {
     fn set_limit(&mut self, now: Time, limit: Option<Rate>) {
         self.limit = limit;
         if limit.is_none() {
-            (self.limit_expiry, self.held_limit) = (None, HeldLimit::default());
+            (self.limit_expiry, self.held_limit) = (None, TmmbrLimit::default());
         }
         if !self.tracking.has_estimator() {
             self.controller.handle_limit(now, limit.unwrap_or(self.bounds.max));
@@ -227,7 +227,7 @@ impl Sender {
     fn is_open(&mut self, now: Time, outlet: &mut Outlet) -> bool {
         let open = !self.paused && outlet.port.peer().is_some();
         if open && !self.has_started() {
-            let Sending { settings, source, flow, .. } = &self.sending;
+            let SendConfig { settings, source, flow, .. } = &self.sending;
             let started = SenderEvent::Started {
                 flow: *flow,
                 controller: settings.controller.clone(),
@@ -282,7 +282,7 @@ impl Sender {
         now: Time,
         captured: Time,
         outlet: &mut Outlet,
-    ) -> Option<EncodeOrder> {
+    ) -> Option<EncodeRequest> {
         if !self.is_open(now, outlet) {
             return None;
         }
@@ -386,7 +386,7 @@ impl Sender {
 
     /// Starts over for a new peer, which may lie on another path. Only the streams' numbering and
     /// the packets that wait to be sent carry over, so the controller is a new one too.
-    pub fn change_peer(&mut self, now: Time, formats: &Formats, outlet: &mut Outlet) {
+    pub fn change_peer(&mut self, now: Time, formats: &NegotiatedParams, outlet: &mut Outlet) {
         if !self.has_started() {
             return;
         }
@@ -414,7 +414,7 @@ impl Sender {
     pub fn change_reporter(&mut self, now: Time) {
         self.orders.keyframes.forget_peer();
         self.tracking.forget_feedback();
-        self.held_limit = HeldLimit::default();
+        self.held_limit = TmmbrLimit::default();
         let replaces_feedback = self.tracking.lacks_feedback(now);
         self.limit_expiry = self.limit.map(|_| LimitExpiry::new(now, replaces_feedback));
         self.must_repeat_wishes = true;

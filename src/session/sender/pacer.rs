@@ -13,14 +13,14 @@ pub const CATCH_UP: Span = Span::millis(2);
 
 /// Sizes and the rate count every header down to IP's.
 pub struct Pacer<P> {
-    repair: VecDeque<Waiting<P>>,
-    video: VecDeque<Waiting<P>>,
+    repair: VecDeque<PacedPacket<P>>,
+    video: VecDeque<PacedPacket<P>>,
     queued: DataSize,
     rate: Rate,
     next: Time,
 }
 
-struct Waiting<P> {
+struct PacedPacket<P> {
     packet: P,
     size: DataSize,
     since: Time,
@@ -38,13 +38,13 @@ impl<P> Pacer<P> {
 
     pub fn push_video(&mut self, now: Time, packet: P, size: DataSize) {
         self.admit(now, size);
-        self.video.push_back(Waiting { packet, size, since: now });
+        self.video.push_back(PacedPacket { packet, size, since: now });
     }
 
     /// Repair goes ahead of video: the frames behind a lost packet are of no use without it.
     pub fn push_repair(&mut self, now: Time, packet: P, size: DataSize) {
         self.admit(now, size);
-        self.repair.push_back(Waiting { packet, size, since: now });
+        self.repair.push_back(PacedPacket { packet, size, since: now });
     }
 
     fn admit(&mut self, now: Time, size: DataSize) {
@@ -74,7 +74,7 @@ impl<P> Pacer<P> {
 
     /// The next packet, whatever its time.
     pub fn pop(&mut self, now: Time) -> Option<P> {
-        let Waiting { packet, size, .. } =
+        let PacedPacket { packet, size, .. } =
             self.repair.pop_front().or_else(|| self.video.pop_front())?;
         self.queued -= size;
         self.next = self.next.max(now - CATCH_UP) + size / self.rate;

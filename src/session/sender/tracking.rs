@@ -1,13 +1,13 @@
 //! A sender's use of per-packet feedback: from each packet that leaves to the controller's news.
 
 use super::Sender;
-use super::ecn::{EcnCheck, Marking};
-use super::ledger::{Departure, Finding, News};
+use super::ecn::{EcnValidator, EcnMarking};
+use super::packet_history::{SentPacketInfo, PacketResult, FeedbackResults};
 use crate::control::{self, ArrivedPacket, Estimator, Fate, Feedback, Outcome};
 use crate::model::event::{EcnState, SenderEvent};
 use crate::model::*;
 use crate::session::outlet::Outlet;
-use crate::session::{Output, Sending, SettingsError};
+use crate::session::{Output, SendConfig, ConfigError};
 use crate::wire::Rtcp;
 
 /// How long after the first packet the user is told that no feedback comes. It allows for a lost
@@ -22,7 +22,7 @@ pub struct Tracking {
     kind: FeedbackKind,
     /// Without a bundle, audio is another session, whose packets the video's feedback leaves out.
     has_audio: bool,
-    ecn: EcnCheck,
+    ecn: EcnValidator,
     /// The receiver's half of a controller that goes by limits, run here on the reported arrivals.
     estimator: Option<Box<dyn Estimator>>,
     /// When to warn that no feedback has come. There is none before the first packet.
@@ -31,12 +31,12 @@ pub struct Tracking {
 }
 
 impl Tracking {
-    pub fn new(sending: &Sending, formats: &Formats) -> Result<Self, SettingsError> {
+    pub fn new(sending: &SendConfig, formats: &NegotiatedParams) -> Result<Self, ConfigError> {
         let estimates = sending.settings.runs_estimator();
         Ok(Self {
             kind: sending.settings.feedback_kind(),
             has_audio: formats.bundle,
-            ecn: EcnCheck::new(),
+            ecn: EcnValidator::new(),
             estimator: estimates
                 .then(|| control::estimator(&sending.estimator_tuning))
                 .transpose()?,
@@ -65,7 +65,7 @@ impl Tracking {
     }
 
     /// The last limit that the estimator makes of the news.
-    fn estimate(&mut self, news: &News) -> Option<Rate> {
+    fn estimate(&mut self, news: &FeedbackResults) -> Option<Rate> {
         let estimator = self.estimator.as_mut()?;
         news.round_trip.into_iter().for_each(|round_trip| estimator.set_round_trip(round_trip));
         let mut arrivals: Vec<_> = news.findings.iter().filter_map(arrival).collect();
@@ -79,15 +79,15 @@ impl Tracking {
 
 impl Sender {
     /// The ECN field of the packet that leaves now. Only RFC 8888 could tell of a mark.
-    pub(super) fn marking(&mut self, now: Time, stream: StreamKind) -> Marking {
+    pub(super) fn marking(&mut self, now: Time, stream: StreamKind) -> EcnMarking {
         let tracking = &mut self.tracking;
         if self.paused || tracking.kind != FeedbackKind::Rfc8888 || !tracking.covers(stream) {
-            return Marking::default();
+            return EcnMarking::default();
         }
         tracking.ecn.mark(now, self.controller.decision().ecn)
     }
 
-    pub(super) fn track(&mut self, departure: Departure, outlet: &mut Outlet) {
+    pub(super) fn track(&mut self, departure: SentPacketInfo, outlet: &mut Outlet) {
         if !self.tracking.covers(departure.kind) {
             return;
         }
@@ -149,17 +149,17 @@ impl Sender {
     }
 }
 
-fn outcome(finding: &Finding) -> Outcome {
-    let Departure { packet, record, marking, .. } = finding.departure;
+fn outcome(finding: &PacketResult) -> Outcome {
+    let SentPacketInfo { packet, record, marking, .. } = finding.departure;
     let is_lost_probe = marking.is_probe && finding.fate == Fate::Lost;
     let fate = if is_lost_probe { Fate::Unknown } else { finding.fate };
     Outcome { packet, sent: record.at, fate }
 }
 
 /// The packet as the receiver saw it, if it arrived.
-fn arrival(finding: &Finding) -> Option<(Time, ArrivedPacket)> {
+fn arrival(finding: &PacketResult) -> Option<(Time, ArrivedPacket)> {
     let Fate::Arrived { at, .. } = finding.fate else { return None };
-    let Departure { packet, kind, record, .. } = finding.departure;
+    let SentPacketInfo { packet, kind, record, .. } = finding.departure;
     let PacketRecord { ssrc, timestamp, marker, payload, .. } = record;
     let (sent, wire) = (Some(record.at.since_unix()), packet.wire);
     Some((at, ArrivedPacket { ssrc, kind, timestamp, marker, sent, payload, wire }))

@@ -3,9 +3,9 @@
 use bytes::Bytes;
 
 use super::Sender;
-use super::ledger::Departure;
-use super::protection::group_size;
-use super::retransmission::Circumstances;
+use super::packet_history::SentPacketInfo;
+use super::fec_controller::group_size;
+use super::rtx_history::RtxContext;
 use crate::breaker::Allowance;
 use crate::control::SentPacket;
 use crate::model::event::Record;
@@ -84,7 +84,7 @@ impl Sender {
             return;
         }
         let round_trip = self.conditions.shortest_round_trip(now);
-        let circumstances = Circumstances { round_trip, budget, fec: self.protection.is_on() };
+        let circumstances = RtxContext { round_trip, budget, fec: self.protection.is_on() };
         let Some(packets) = self.history.answer(now, lost, circumstances) else {
             return self.request_keyframe(now, None, outlet);
         };
@@ -176,7 +176,7 @@ impl Sender {
             if !self.paused {
                 let packet = SentPacket { number: self.numbered, payload: record.payload, wire };
                 self.numbered += 1;
-                self.track(Departure { packet, kind, record, transport_sequence, marking }, outlet);
+                self.track(SentPacketInfo { packet, kind, record, transport_sequence, marking }, outlet);
                 self.controller.handle_sent(now, packet);
                 self.breakers.handle_packet(kind, &record);
                 self.follow_controller(now, outlet);

@@ -34,20 +34,20 @@ pub fn fixed(kbps: f64) -> SenderSettings {
 }
 
 /// The settings of end 0, which calls end 1.
-pub fn caller(settings: SenderSettings) -> EndpointSettings {
+pub fn caller(settings: SenderSettings) -> EndpointConfig {
     let port =
-        PortSettings { peer: Some(Peer { rtp: address(1), rtcp: None }), ..Default::default() };
+        TransportConfig { peer: Some(Peer { rtp: address(1), rtcp: None }), ..Default::default() };
     let (source, estimator_tuning) = (VideoFormat::CIF_30, Tuning::new());
-    let sender = Some(Sending { settings, source, audio: true, flow: 0, estimator_tuning });
-    EndpointSettings { sender, port, ..Default::default() }
+    let sender = Some(SendConfig { settings, source, audio: true, flow: 0, estimator_tuning });
+    EndpointConfig { sender, port, ..Default::default() }
 }
 
-pub fn listener(settings: ReceiverSettings) -> EndpointSettings {
-    EndpointSettings { receiver: Some(settings), ..Default::default() }
+pub fn listener(settings: ReceiverSettings) -> EndpointConfig {
+    EndpointConfig { receiver: Some(settings), ..Default::default() }
 }
 
 pub fn rtp(datagram: &Bytes) -> Option<RtpPacket> {
-    let packet = RtpPacket::parse(datagram.clone(), &Formats::default().extensions);
+    let packet = RtpPacket::parse(datagram.clone(), &NegotiatedParams::default().extensions);
     packet.filter(|_| !is_rtcp(datagram))
 }
 
@@ -70,12 +70,12 @@ pub struct End {
 }
 
 impl End {
-    pub fn new(settings: EndpointSettings, seed: u64, now: Time) -> Self {
+    pub fn new(settings: EndpointConfig, seed: u64, now: Time) -> Self {
         Self::on_clock(settings, seed, now, ClockSettings::default())
     }
 
     pub fn on_clock(
-        settings: EndpointSettings,
+        settings: EndpointConfig,
         seed: u64,
         now: Time,
         clock: ClockSettings,
@@ -128,7 +128,7 @@ impl End {
     }
 
     /// VP8's first byte, the frame's number, and that number's low byte to the end.
-    fn encode(&mut self, order: EncodeOrder) -> EncodedVideo {
+    fn encode(&mut self, order: EncodeRequest) -> EncodedVideo {
         self.frames += 1;
         let rate = self.stuck_at.unwrap_or(order.rate);
         let size = rate * order.interval * self.overshoot * if order.keyframe { 3.0 } else { 1.0 };
@@ -231,7 +231,7 @@ impl End {
         })
     }
 
-    pub fn ending(&self) -> Option<(f64, &Ending)> {
+    pub fn ending(&self) -> Option<(f64, &EndReason)> {
         self.outputs.iter().find_map(|output| match &output.1 {
             Output::Ended(ending) => Some((secs(output.0), ending)),
             _ => None,
@@ -255,7 +255,7 @@ pub struct Bench {
 }
 
 impl Bench {
-    pub fn new(first: EndpointSettings, second: EndpointSettings) -> Self {
+    pub fn new(first: EndpointConfig, second: EndpointConfig) -> Self {
         let (now, script) = (at(0.0), Box::new(|_, _, _: &Bytes| vec![ONE_WAY]));
         let ends = [End::new(first, 1, now), End::new(second, 2, now)];
         Self {
@@ -280,7 +280,7 @@ impl Bench {
     /// Hands `to` a datagram as if from the other end.
     pub fn inject(&mut self, to: usize, payload: Bytes) {
         let datagram =
-            Datagram { lane: Lane::Video, remote: address(1 - to), ecn: Ecn::NotEct, payload };
+            Datagram { lane: Component::Video, remote: address(1 - to), ecn: Ecn::NotEct, payload };
         self.ends[to].receive(self.now, datagram);
     }
 

@@ -5,13 +5,13 @@ use bytes::Bytes;
 use super::bench::*;
 use crate::model::event::{Breaker, SenderEvent};
 use crate::model::*;
-use crate::session::{Ending, EndpointSettings};
+use crate::session::{EndReason, EndpointConfig};
 use crate::wire::Rtcp;
 
-fn two_way() -> [EndpointSettings; 2] {
+fn two_way() -> [EndpointConfig; 2] {
     let receiver = Some(ReceiverSettings::default());
-    let first = EndpointSettings { receiver: receiver.clone(), ..caller(fixed(300.0)) };
-    [first.clone(), EndpointSettings { receiver, sender: first.sender, ..Default::default() }]
+    let first = EndpointConfig { receiver: receiver.clone(), ..caller(fixed(300.0)) };
+    [first.clone(), EndpointConfig { receiver, sender: first.sender, ..Default::default() }]
 }
 
 /// A call whose packets from the ends in `cut` are lost between two times.
@@ -23,7 +23,7 @@ fn cut(cut: &'static [usize], from: f64, to: f64) -> [End; 2] {
 }
 
 fn trip(end: &End) -> (f64, Breaker) {
-    let Some((time, Ending::Tripped(notice))) = end.ending() else { panic!("{:?}", end.ending()) };
+    let Some((time, EndReason::Tripped(notice))) = end.ending() else { panic!("{:?}", end.ending()) };
     assert_eq!(end.sent_kbps(None, time + 0.001, 45.0), 0.0);
     assert!(matches!(end.rtcp().last(), Some(Rtcp::Bye { reason: Some(_), .. })));
     (time, notice.breaker)
@@ -34,7 +34,7 @@ fn a_receiver_ends_on_bye_with_every_frame_handed_over() {
     let mut bench = Bench::one_way(fixed(600.0)).until(2.001);
     bench.ends[0].endpoint.close(bench.now);
     let [_, receiver] = bench.until(3.0).ends;
-    assert_eq!(receiver.ending(), Some((2.051, &Ending::PeerLeft)));
+    assert_eq!(receiver.ending(), Some((2.051, &EndReason::PeerLeft)));
     let frames = receiver
         .outputs
         .iter()
@@ -46,7 +46,7 @@ fn a_receiver_ends_on_bye_with_every_frame_handed_over() {
 fn a_sender_ends_soon_after_its_receiver_has_left() {
     let mut bench = Bench::one_way(fixed(600.0)).until(2.0);
     bench.ends[1].endpoint.close(bench.now);
-    assert_eq!(bench.until(10.0).ends[0].ending(), Some((5.05, &Ending::PeerLeft)));
+    assert_eq!(bench.until(10.0).ends[0].ending(), Some((5.05, &EndReason::PeerLeft)));
 }
 
 #[test]
@@ -92,7 +92,7 @@ fn a_sender_that_renumbers_its_packets_is_followed_without_phantom_loss() {
         relayed += sent.len();
         for mut packet in sent.iter().filter_map(rtp) {
             packet.sequence = packet.sequence.wrapping_add(if tick > 500 { 20_000 } else { 0 });
-            bench.inject(1, packet.write(&Formats::default().extensions));
+            bench.inject(1, packet.write(&NegotiatedParams::default().extensions));
         }
     }
     within(bench.ends[1].longest_gap(), 0.05, 0.5);
@@ -152,7 +152,7 @@ fn an_empty_report_counts_toward_the_media_timeout_unless_it_leads_a_request() {
                 payload.extend(picture_loss.into_iter().chain(video.0.to_be_bytes()));
             }
             let (remote, payload) = (address(1), payload.into());
-            let datagram = Datagram { lane: Lane::Video, remote, ecn: Ecn::NotEct, payload };
+            let datagram = Datagram { lane: Component::Video, remote, ecn: Ecn::NotEct, payload };
             bench.ends[0].endpoint.handle_datagram(bench.now, datagram);
         }
         if has_request {

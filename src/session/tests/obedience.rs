@@ -4,7 +4,7 @@ use bytes::Bytes;
 
 use super::bench::*;
 use crate::control::{Builder, Controller, Decision, SentPacket, controller_names};
-use crate::lab::trial::summary;
+use crate::lab::test_support::summary;
 use crate::model::event::{ControllerState, SenderEvent};
 use crate::model::*;
 use crate::session::Endpoint;

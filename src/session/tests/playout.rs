@@ -64,7 +64,7 @@ fn sound_waits_for_a_picture_that_takes_longer() {
     let last = |is_video: bool| {
         let times = receiver.outputs.iter().filter(|output| match &output.1 {
             Output::Show(_) => is_video,
-            Output::Play(audio) => !is_video && matches!(audio.sound, Sound::Packet(_)),
+            Output::Play(audio) => !is_video && matches!(audio.sound, AudioPayload::Packet(_)),
             _ => false,
         });
         let (count, output) = times.enumerate().last().unwrap();
@@ -107,7 +107,7 @@ fn frames_out_of_their_order_of_capture_are_handed_over_evenly() {
             payload,
             ..Default::default()
         };
-        bench.inject(1, packet.write(&Formats::default().extensions));
+        bench.inject(1, packet.write(&NegotiatedParams::default().extensions));
     }
     let shown = bench.ends[1].shown();
     shown[200..].windows(2).for_each(|two| within(two[1] - two[0], 0.030, 0.037));
@@ -125,6 +125,6 @@ fn sound_that_waited_to_be_read_is_played_whole() {
         Output::Play(audio) => Some(audio.sound),
         _ => None,
     });
-    let unbroken = sounds.take_while(|sound| matches!(sound, Sound::Packet(_)));
+    let unbroken = sounds.take_while(|sound| matches!(sound, AudioPayload::Packet(_)));
     within(unbroken.count() as f64, 98.0, 101.0);
 }

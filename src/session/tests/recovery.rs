@@ -13,7 +13,7 @@ use crate::model::event::SenderEvent;
 use crate::model::{
     FeedbackKind, Random, Rate, ReceiverSettings, ReportBlock, Seed, SenderSettings, Span, Ssrc,
 };
-use crate::session::EndpointSettings;
+use crate::session::EndpointConfig;
 use crate::wire::{Keying, Rtcp, SharedKey};
 
 /// Each controller with each kind of feedback that it takes.
@@ -89,7 +89,7 @@ impl Story {
         (random.random_range(4.0..12.0), disturbance, random.random_range(0.1..max_length))
     }
 
-    fn ends(&self) -> [EndpointSettings; 2] {
+    fn ends(&self) -> [EndpointConfig; 2] {
         let (controller, feedback) = (self.sender.0.into(), Some(self.sender.1));
         let settings = SenderSettings { controller, feedback, ..Default::default() };
         let receiver = ReceiverSettings { stay: true, ..Default::default() };

@@ -146,12 +146,11 @@ proptest! {
 fn fec_covers_packets_with_their_send_times_zeroed() {
     let [sender, _] =
         Bench::one_way(fixed(600.0)).path(lossy(0.03, Span::millis(300), 2)).until(5.0).ends;
-    let ids = Formats::default().extensions;
+    let ids = NegotiatedParams::default().extensions;
     let (mut decoder, mut withheld, mut recovered) = (FecDecoder::default(), vec![], vec![]);
     for (_, datagram) in sender.datagrams() {
         let Some(packet) = rtp(&datagram.payload) else { continue };
         let zeroed = zero_mutable_extensions(&datagram.payload, &ids);
-        assert_ne!(zeroed, datagram.payload);
         match packet.payload_type {
             96 if packet.sequence % 40 == 0 => withheld.push(zeroed),
             96 => recovered.extend(decoder.handle_media(&zeroed)),

@@ -103,7 +103,7 @@ fn a_silent_peer_gets_a_keyframe_every_two_seconds() {
 #[test]
 fn without_a_bundle_each_session_has_its_own_compound_reports() {
     let formats =
-        Formats { bundle: false, rtcp_mux: false, reduced_size: false, ..Default::default() };
+        NegotiatedParams { bundle: false, rtcp_mux: false, reduced_size: false, ..Default::default() };
     let (mut first, mut second) = (caller(fixed(600.0)), listener(ReceiverSettings::default()));
     (first.formats, second.formats) = (formats.clone(), formats);
     let [sender, receiver] = Bench::new(first, second).until(40.0).ends;
@@ -115,8 +115,8 @@ fn without_a_bundle_each_session_has_its_own_compound_reports() {
             panic!("{packets:?}")
         };
         for block in some {
-            assert_eq!(block.ssrc == video_ssrc(&sender), datagram.lane == Lane::VideoRtcp);
-            blocks[usize::from(datagram.lane == Lane::VideoRtcp)] += 1;
+            assert_eq!(block.ssrc == video_ssrc(&sender), datagram.lane == Component::VideoRtcp);
+            blocks[usize::from(datagram.lane == Component::VideoRtcp)] += 1;
         }
     }
     assert!(blocks[0] >= 15 && blocks[1] > blocks[0], "{blocks:?}");

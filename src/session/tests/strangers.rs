@@ -17,7 +17,7 @@ fn other_ssrcs_neither_disturb_a_call_nor_end_it() {
         let (ssrc, payload) = (Ssrc(random.random()), Bytes::from_static(&[0x10, 0, 0, 0, 0, 0]));
         let payload_type = [96, 111, 33][tick as usize % 3];
         let packet = RtpPacket { ssrc, payload_type, marker: true, payload, ..Default::default() };
-        bench.inject(1, packet.write(&Formats::default().extensions));
+        bench.inject(1, packet.write(&NegotiatedParams::default().extensions));
         let report = Rtcp::Report { ssrc, sender: Some(Default::default()), blocks: Vec::new() };
         let rtcp = Rtcp::write(&[report, Rtcp::Bye { ssrcs: vec![ssrc], reason: None }]);
         (0..2).for_each(|end| bench.inject(end, rtcp.clone()));

@@ -5,7 +5,7 @@ use webrtc_rtp::packet::Packet;
 use webrtc_shared::marshal::{Marshal, Unmarshal};
 
 use super::*;
-use crate::model::{ExtensionIds, Formats, SendTimeFormat, Span, Time};
+use crate::model::{ExtensionIds, NegotiatedParams, SendTimeFormat, Span, Time};
 use crate::wire::{RtpPacket, SendTime, hex};
 
 const MEDIA: Ssrc = Ssrc(7);
@@ -24,7 +24,7 @@ fn stream(count: usize) -> Vec<Bytes> {
         payload: (0..1 + index * 37 % 90).map(|at| (at * 7 + index) as u8).collect(),
         ..RtpPacket::default()
     };
-    (0..count).map(|index| packet(index).write(&Formats::default().extensions)).collect()
+    (0..count).map(|index| packet(index).write(&NegotiatedParams::default().extensions)).collect()
 }
 
 fn repair(packets: &[Bytes], covered: &[usize]) -> Bytes {
@@ -65,7 +65,7 @@ fn another_implementation_recovers_from_a_mask_with_gaps() {
     }
     let payload = repair(&packets, &[3, 20, 59]);
     let repair = RtpPacket { ssrc: Ssrc(8), payload, ..RtpPacket::default() };
-    let recovered = decoder.decode(theirs(&repair.write(&Formats::default().extensions)));
+    let recovered = decoder.decode(theirs(&repair.write(&NegotiatedParams::default().extensions)));
     assert_eq!(recovered[0].marshal().unwrap(), packets[59]);
 }
 
@@ -119,7 +119,7 @@ fn only_the_values_of_mutable_extensions_are_zeroed() {
     let ids = ExtensionIds {
         transmission_offset: Some(5),
         video_timing: Some(6),
-        ..Formats::default().extensions
+        ..NegotiatedParams::default().extensions
     };
     // Each `xx` is a byte that becomes zero.
     let packets = [
@@ -141,7 +141,7 @@ fn only_the_values_of_mutable_extensions_are_zeroed() {
 /// Version 0.1.0 covers the extensions as they were sent.
 #[test]
 fn all_but_the_mutable_extensions_is_recovered_where_only_one_end_zeroes_them() {
-    let ids = Formats::default().extensions;
+    let ids = NegotiatedParams::default().extensions;
     let stamp = |(packet, index): (Bytes, u16)| {
         let sent = Time::from_unix(Span::millis(37 * i64::from(index)));
         let send_time = Some(SendTime::new(SendTimeFormat::Abs, sent));
@@ -173,7 +173,7 @@ proptest! {
         let mut packet = stream(3)[2].to_vec();
         changes.into_iter().for_each(|(at, byte)| packet[at] = byte);
         packet.truncate(length);
-        let zeroed = zero_mutable_extensions(&packet, &Formats::default().extensions);
+        let zeroed = zero_mutable_extensions(&packet, &NegotiatedParams::default().extensions);
         prop_assert_eq!(zeroed.len(), length);
         for (at, (before, after)) in packet.iter().zip(&zeroed).enumerate() {
             prop_assert!(before == after || at > 16 && *after == 0);

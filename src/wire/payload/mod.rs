@@ -18,7 +18,7 @@ pub use opus::{opus_duration, opus_has_fec};
 
 use self::parameter_sets::ParameterSets;
 use crate::model::{
-    Codec, DataSize, EncodedVideo, Formats, PayloadFault, PayloadInfo, PayloadStart,
+    Codec, DataSize, EncodedVideo, NegotiatedParams, PayloadFault, PayloadInfo, PayloadStart,
 };
 
 /// Marks a picture id as 15 bits wide, in VP8 and VP9 alike.
@@ -62,7 +62,7 @@ pub struct Depacketizer {
 }
 
 impl Depacketizer {
-    pub fn new(codec: Codec, formats: &Formats) -> Self {
+    pub fn new(codec: Codec, formats: &NegotiatedParams) -> Self {
         Self { codec, parameter_sets: ParameterSets::new(&formats.parameter_sets) }
     }
 
@@ -98,13 +98,13 @@ impl Depacketizer {
 }
 
 /// A payload of VP8 or VP9, as read.
-struct Described<'a> {
+struct PayloadDescriptor<'a> {
     info: PayloadInfo,
     /// What follows the descriptor.
     data: &'a [u8],
 }
 
-fn join(payloads: &[Described]) -> Option<Vec<u8>> {
+fn join(payloads: &[PayloadDescriptor]) -> Option<Vec<u8>> {
     let mut frame = Vec::with_capacity(payloads.iter().map(|it| it.data.len()).sum());
     payloads.iter().for_each(|payload| frame.extend_from_slice(payload.data));
     (payloads.first()?.info.start != PayloadStart::Continuation).then_some(frame)

@@ -28,7 +28,7 @@ fn packetize(codec: Codec, frame: &EncodedVideo, limit: u64) -> Vec<Bytes> {
 }
 
 fn reader(codec: Codec) -> Depacketizer {
-    Depacketizer::new(codec, &Formats::default())
+    Depacketizer::new(codec, &NegotiatedParams::default())
 }
 
 fn assemble(reader: &Depacketizer, payloads: &[&str]) -> Option<Bytes> {
@@ -147,7 +147,7 @@ fn an_h264_keyframe_is_given_the_latest_parameter_sets_that_it_lacks() {
     assert!(reader(Codec::H264).lacks_parameter_sets());
     let parameter_sets = annex_b("6742 68ce").unwrap();
     let mut h264 =
-        Depacketizer::new(Codec::H264, &Formats { parameter_sets, ..Formats::default() });
+        Depacketizer::new(Codec::H264, &NegotiatedParams { parameter_sets, ..NegotiatedParams::default() });
     assert!(!h264.lacks_parameter_sets());
     assert_eq!(assemble(&h264, &["6588", "6540"]), annex_b("6742 68ce 6588 6540"));
     assert_eq!(assemble(&h264, &["419a"]), annex_b("419a"));

@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 
-use super::{Described, cut, skip_picture_id};
+use super::{PayloadDescriptor, cut, skip_picture_id};
 use crate::model::{PayloadInfo, PayloadStart};
 
 // The first byte: X, S and PID.
@@ -30,7 +30,7 @@ pub fn packetize(frame: &[u8], picture_id: u16, limit: usize) -> Vec<Bytes> {
     payloads.collect()
 }
 
-pub fn parse(mut rest: &[u8]) -> Option<Described<'_>> {
+pub fn parse(mut rest: &[u8]) -> Option<PayloadDescriptor<'_>> {
     let flags = *rest.split_off_first()?;
     let present = if flags & EXTENDED == 0 { 0 } else { *rest.split_off_first()? };
     if present & HAS_PICTURE_ID != 0 {
@@ -45,5 +45,5 @@ pub fn parse(mut rest: &[u8]) -> Option<Described<'_>> {
     let starts_keyframe = starts_frame && rest.first()? & PREDICTED == 0;
     let start = if starts_frame { PayloadStart::Picture } else { PayloadStart::Continuation };
     let info = PayloadInfo { start, has_picture: true, starts_keyframe, ..PayloadInfo::default() };
-    Some(Described { info, data: rest })
+    Some(PayloadDescriptor { info, data: rest })
 }

@@ -4,7 +4,7 @@
 
 use bytes::{BufMut, Bytes};
 
-use super::{Described, cut, join, skip_picture_id};
+use super::{PayloadDescriptor, cut, join, skip_picture_id};
 use crate::model::{EncodedVideo, PayloadInfo, PayloadStart};
 
 // The first byte: I, P, L, F, B, E and V.
@@ -52,7 +52,7 @@ pub fn packetize(frame: &EncodedVideo, picture_id: u16, limit: usize) -> Vec<Byt
     payloads.collect()
 }
 
-pub fn parse(mut rest: &[u8]) -> Option<Described<'_>> {
+pub fn parse(mut rest: &[u8]) -> Option<PayloadDescriptor<'_>> {
     let flags = *rest.split_off_first()?;
     let has = |wanted| flags & wanted == wanted;
     if has(HAS_PICTURE_ID) {
@@ -82,12 +82,12 @@ pub fn parse(mut rest: &[u8]) -> Option<Described<'_>> {
         starts_keyframe: start == PayloadStart::Picture && !has(PREDICTED) && !is_inter_frame(rest),
         ..PayloadInfo::default()
     };
-    Some(Described { info, data: rest })
+    Some(PayloadDescriptor { info, data: rest })
 }
 
 /// Joins the payloads of one picture. RTP carries each spatial layer as a frame of its own, and
 /// decoders and files need them as one superframe, with an index of their sizes.
-pub fn assemble(payloads: &[Described]) -> Option<Vec<u8>> {
+pub fn assemble(payloads: &[PayloadDescriptor]) -> Option<Vec<u8>> {
     let mut picture = join(payloads)?;
     let frames = payloads.chunk_by(|_, next| next.info.start != PayloadStart::Layer);
     let sizes = frames.map(|frame| frame.iter().map(|payload| payload.data.len()).sum());

@@ -1,19 +1,19 @@
 //! RTCP: reports (RFC 3550 §6), feedback (RFC 4585, RFC 5104, REMB, RFC 8888, transport-wide)
 //! and our own APP packet.
 
-mod congestion_feedback;
+mod ccfb;
 mod parse;
-mod receipts;
+mod packet_status;
 #[cfg(test)]
 mod tests;
-mod transport_feedback;
-mod wishes;
+mod twcc;
+mod app_config;
 mod write;
 
-pub use congestion_feedback::CongestionFeedback;
-pub use receipts::{PacketRun, Receipt};
-pub use transport_feedback::TransportFeedback;
-pub use wishes::Wishes;
+pub use ccfb::Ccfb;
+pub use packet_status::{PacketRun, PacketStatus};
+pub use twcc::Twcc;
+pub use app_config::SenderConfigApp;
 
 use super::NtpTime;
 use crate::model::{DataSize, EcnCount, Rate, ReportBlock, Ssrc};
@@ -97,9 +97,9 @@ pub enum Rtcp {
         media: Ssrc,
         sequence: u8,
     },
-    TransportFeedback(TransportFeedback),
-    CongestionFeedback(CongestionFeedback),
-    Wishes(Wishes),
+    Twcc(Twcc),
+    Ccfb(Ccfb),
+    SenderConfig(SenderConfigApp),
     /// From ECN feedback or an XR's ECN summary (RFC 6679 §5). It is read, and never written.
     Ecn(EcnCount),
 }
@@ -115,12 +115,12 @@ impl Rtcp {
             Self::Nack { media, .. } | Self::Pli { media, .. } | Self::Fir { media, .. } => {
                 is_meant(*media)
             }
-            Self::TransportFeedback(feedback) => is_meant(feedback.run.ssrc),
-            Self::CongestionFeedback(feedback) => {
+            Self::Twcc(feedback) => is_meant(feedback.run.ssrc),
+            Self::Ccfb(feedback) => {
                 feedback.runs.iter().any(|run| is_meant(run.ssrc))
             }
             Self::Ecn(count) => is_meant(count.ssrc),
-            Self::Cname { .. } | Self::Bye { .. } | Self::Tmmbn { .. } | Self::Wishes(_) => false,
+            Self::Cname { .. } | Self::Bye { .. } | Self::Tmmbn { .. } | Self::SenderConfig(_) => false,
         }
     }
 }

@@ -67,7 +67,7 @@ impl Part<'_> {
                 let reason = (!reason.is_empty()).then(|| printable(&reason));
                 packets.push(Rtcp::Bye { ssrcs: sources.into_iter().map(Ssrc).collect(), reason });
             }
-            (APP, Wishes::SUBTYPE) => packets.push(Rtcp::Wishes(Wishes::parse(self.body)?)),
+            (APP, SenderConfigApp::SUBTYPE) => packets.push(Rtcp::SenderConfig(SenderConfigApp::parse(self.body)?)),
             (TRANSPORT_FEEDBACK, NACK) => {
                 let TransportLayerNack { sender_ssrc, media_ssrc, nacks } = self.unmarshal()?;
                 let lost = nacks.into_iter().flatten().collect();
@@ -84,10 +84,10 @@ impl Part<'_> {
                 packets.push(ecn_count(media, counters));
             }
             (TRANSPORT_FEEDBACK, CONGESTION) => {
-                packets.push(Rtcp::CongestionFeedback(CongestionFeedback::parse(self.body)?));
+                packets.push(Rtcp::Ccfb(Ccfb::parse(self.body)?));
             }
             (TRANSPORT_FEEDBACK, TRANSPORT_WIDE) => {
-                packets.push(Rtcp::TransportFeedback(TransportFeedback::parse(self.body)?));
+                packets.push(Rtcp::Twcc(Twcc::parse(self.body)?));
             }
             (XR, _) => packets.extend(self.ecn_summaries()?),
             (PAYLOAD_FEEDBACK, PLI) => {

@@ -40,7 +40,7 @@ fn bye(reason: Option<&str>) -> Rtcp {
 /// A packet of each kind, and its bytes as the specs lay them out.
 fn samples() -> Vec<(Rtcp, &'static str)> {
     let arrivals = |first: (Option<Span>, Ecn), third: (Option<Span>, Ecn)| {
-        let receipt = |(place, (offset, ecn))| Receipt { place, offset, ecn };
+        let receipt = |(place, (offset, ecn))| PacketStatus { place, offset, ecn };
         let receipts = [(0, first), (2, third)].map(receipt).into();
         PacketRun { ssrc: TWO, begin: 100, count: 3, receipts }
     };
@@ -56,14 +56,14 @@ fn samples() -> Vec<(Rtcp, &'static str)> {
         delay_since_sender_report: 11,
     };
     let limit = RateLimit { ssrc: TWO, rate: Rate::kbps(1000.0), overhead: DataSize::bytes(40) };
-    let wishes = Wishes {
+    let wishes = SenderConfigApp {
         ssrc: ONE,
         feedback: FeedbackKind::Tmmbr,
         retransmission: false,
         fec: true,
         round_trip: Some(Span::millis(100)),
     };
-    let other_wishes = Wishes {
+    let other_wishes = SenderConfigApp {
         feedback: FeedbackKind::Remb,
         retransmission: true,
         fec: false,
@@ -101,7 +101,7 @@ fn samples() -> Vec<(Rtcp, &'static str)> {
             "84ce0004 00000001 00000000 00000002 07000000",
         ),
         (
-            Rtcp::TransportFeedback(TransportFeedback {
+            Rtcp::Twcc(Twcc {
                 ssrc: ONE,
                 number: 7,
                 reference: 5,
@@ -110,15 +110,15 @@ fn samples() -> Vec<(Rtcp, &'static str)> {
             "8fcd0006 00000001 00000002 00640003 00000507 d20004ff f8000000",
         ),
         (
-            Rtcp::CongestionFeedback(CongestionFeedback {
+            Rtcp::Ccfb(Ccfb {
                 ssrc: ONE,
                 timestamp: 9,
                 runs: vec![arrivals((after(-500), Ecn::Ect1), (None, Ecn::Ce))],
             }),
             "8bcd0006 00000001 00000002 00640003 a2000000 ffff0000 00000009",
         ),
-        (Rtcp::Wishes(wishes), "80cc0004 00000001 54494445 01020000 000186a0"),
-        (Rtcp::Wishes(other_wishes), "80cc0004 00000001 54494445 00010000 ffffffff"),
+        (Rtcp::SenderConfig(wishes), "80cc0004 00000001 54494445 01020000 000186a0"),
+        (Rtcp::SenderConfig(other_wishes), "80cc0004 00000001 54494445 00010000 ffffffff"),
     ]
 }
 

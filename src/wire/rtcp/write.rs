@@ -80,13 +80,13 @@ impl Rtcp {
                 let fir = vec![FirEntry { ssrc: media.0, sequence_number: *sequence }];
                 marshal(out, FullIntraRequest { sender_ssrc: ssrc.0, media_ssrc: 0, fir });
             }
-            Self::TransportFeedback(feedback) => {
+            Self::Twcc(feedback) => {
                 packet(out, TRANSPORT_FEEDBACK, TRANSPORT_WIDE, |out| feedback.write_to(out));
             }
-            Self::CongestionFeedback(feedback) => {
+            Self::Ccfb(feedback) => {
                 packet(out, TRANSPORT_FEEDBACK, CONGESTION, |out| feedback.write_to(out));
             }
-            Self::Wishes(wishes) => packet(out, APP, Wishes::SUBTYPE, |out| wishes.write_to(out)),
+            Self::SenderConfig(wishes) => packet(out, APP, SenderConfigApp::SUBTYPE, |out| wishes.write_to(out)),
         }
     }
 }

@@ -10,7 +10,7 @@ use std::net::SocketAddr;
 pub use write::{Offer, SentStreams};
 
 use super::Keying;
-use crate::model::{FeedbackKind, Formats, Lane};
+use crate::model::{FeedbackKind, NegotiatedParams, Component};
 
 // The names of the header extensions. The GCC draft gives its own none, so that one is ours.
 const ABS_SEND_TIME: &str = "http://www.webrtc.org/experiments/rtp-hdrext/abs-send-time";
@@ -32,10 +32,10 @@ const fn feedback_name(kind: FeedbackKind) -> &'static str {
 
 /// A call, as its receiver needs to know it.
 #[derive(Debug, Clone)]
-pub struct Description {
+pub struct SessionDescription {
     /// Where the receiver listens. The first is [`Lane::Video`]'s, which a call of audio alone
     /// uses for its audio.
-    pub ports: Vec<(Lane, SocketAddr)>,
-    pub formats: Formats,
+    pub ports: Vec<(Component, SocketAddr)>,
+    pub formats: NegotiatedParams,
     pub keying: Keying,
 }

@@ -8,7 +8,7 @@ use bytes::Bytes;
 use sdp_types::{AddrType, Attribute, Connection, Media, Session};
 
 use super::*;
-use crate::model::{Codec, ExtensionIds, Payload};
+use crate::model::{Codec, ExtensionIds, PayloadFormat};
 use crate::wire::MasterKey;
 
 /// Base64 as cameras write it, with any bits left over in its last character.
@@ -20,7 +20,7 @@ const LOOSE_BASE64: GeneralPurpose =
 #[error("{0}")]
 pub struct SdpError(String);
 
-impl Description {
+impl SessionDescription {
     /// Takes the first video and the first audio that we can decode. The warnings name the rest.
     pub fn parse(text: &str) -> Result<(Self, Vec<String>), SdpError> {
         let file = File::new(text)?;
@@ -43,7 +43,7 @@ impl Description {
             return Err(SdpError(warnings.into_iter().next().unwrap_or_else(none)));
         };
 
-        let formats = Formats {
+        let formats = NegotiatedParams {
             payloads: merged_payloads(&sections)?,
             extensions: ExtensionIds {
                 abs_send_time: extension(&sections, ABS_SEND_TIME)?,
@@ -73,9 +73,9 @@ impl Description {
         let unaddressed = sections.iter().filter(|section| section.connection().is_none());
         let problem = "no c= line gives its address, so all IPv4 addresses are listened on";
         warnings.extend(unaddressed.map(|section| section.error("m=", problem).0));
-        let mut ports = first.ports(Lane::Video, &formats)?;
+        let mut ports = first.ports(Component::Video, &formats)?;
         if !formats.bundle {
-            let audio = last.ports(Lane::Audio, &formats)?;
+            let audio = last.ports(Component::Audio, &formats)?;
             if audio.iter().any(|(_, address)| ports.iter().any(|taken| taken.1 == *address)) {
                 return Err(last.error("m=", "its ports meet the video's: RTCP takes the next one"));
             }
@@ -216,24 +216,24 @@ impl Section<'_> {
     }
 
     /// What a payload type stands for, unless it is for retransmissions.
-    fn encoding(&self, number: u8) -> Option<Payload> {
+    fn encoding(&self, number: u8) -> Option<PayloadFormat> {
         let encoding = self.value_for("rtpmap", number)?.to_ascii_lowercase();
         match encoding.split('/').map(str::trim).collect::<Vec<_>>()[..] {
             _ if self.is_interleaved(number) => None,
-            ["opus"] | ["opus", "48000", ..] => Some(Payload::Opus),
-            ["flexfec-03", "90000"] => Some(Payload::Fec),
-            [name] | [name, "90000", ..] => name.parse().ok().map(Payload::Video),
+            ["opus"] | ["opus", "48000", ..] => Some(PayloadFormat::Opus),
+            ["flexfec-03", "90000"] => Some(PayloadFormat::Fec),
+            [name] | [name, "90000", ..] => name.parse().ok().map(PayloadFormat::Video),
             _ => None,
         }
     }
 
     /// The payload types that we know, if media is among them.
-    fn payloads(&self) -> Result<Vec<(u8, Payload)>, SdpError> {
+    fn payloads(&self) -> Result<Vec<(u8, PayloadFormat)>, SdpError> {
         let mut payloads = Vec::new();
         for number in self.payload_types() {
             let original = self.parameter(number, "apt").and_then(|it| it.parse().ok());
             let payload = match original.and_then(|original| self.encoding(original)) {
-                Some(Payload::Video(codec)) => Some(Payload::Rtx(codec)),
+                Some(PayloadFormat::Video(codec)) => Some(PayloadFormat::Rtx(codec)),
                 _ => self.encoding(number),
             };
             if payload.is_some() && !matches!(number, 0..64 | 96..128) {
@@ -243,7 +243,7 @@ impl Section<'_> {
             }
             payloads.extend(payload.map(|payload| (number, payload)));
         }
-        let has_media = payloads.iter().any(|it| matches!(it.1, Payload::Video(_) | Payload::Opus));
+        let has_media = payloads.iter().any(|it| matches!(it.1, PayloadFormat::Video(_) | PayloadFormat::Opus));
         Ok(if has_media { payloads } else { Vec::new() })
     }
 
@@ -264,7 +264,7 @@ impl Section<'_> {
     fn parameter_sets(&self) -> Result<Bytes, SdpError> {
         const NAME: &str = "sprop-parameter-sets";
         let mut h264 =
-            self.payloads()?.into_iter().filter(|it| it.1 == Payload::Video(Codec::H264));
+            self.payloads()?.into_iter().filter(|it| it.1 == PayloadFormat::Video(Codec::H264));
         let sets = h264.find_map(|(number, _)| self.parameter(number, NAME)).unwrap_or_default();
         let mut stream = Vec::new();
         for set in sets.split(',').map(|set| set.trim_matches([' ', '"', '='])) {
@@ -292,7 +292,7 @@ impl Section<'_> {
     }
 
     /// That of `lane`, and that of its RTCP unless they share one.
-    fn ports(&self, lane: Lane, formats: &Formats) -> Result<Vec<(Lane, SocketAddr)>, SdpError> {
+    fn ports(&self, lane: Component, formats: &NegotiatedParams) -> Result<Vec<(Component, SocketAddr)>, SdpError> {
         let rtp = SocketAddr::new(self.host()?, self.media.port);
         if formats.rtcp_mux {
             return Ok(vec![(lane, rtp)]);
@@ -304,7 +304,7 @@ impl Section<'_> {
         };
         let rtcp = rtcp.filter(|port| ![0, rtp.port()].contains(port));
         let rtcp = rtcp.ok_or_else(|| self.error("a=rtcp:", "RTCP has no port of its own"))?;
-        Ok(vec![(lane, rtp), (Lane::of(lane.is_audio(), true), SocketAddr::new(rtp.ip(), rtcp))])
+        Ok(vec![(lane, rtp), (Component::of(lane.is_audio(), true), SocketAddr::new(rtp.ip(), rtcp))])
     }
 
     fn connection(&self) -> Option<&Connection> {
@@ -340,9 +340,9 @@ fn master_key(crypto: &str) -> Result<MasterKey, String> {
 }
 
 /// The video's come first. The audio may use the same numbers, unless it shares the video's port.
-fn merged_payloads(sections: &[Section]) -> Result<Vec<(u8, Payload)>, SdpError> {
+fn merged_payloads(sections: &[Section]) -> Result<Vec<(u8, PayloadFormat)>, SdpError> {
     let is_bundled = sections.iter().all(|section| section.media.port == sections[0].media.port);
-    let mut merged: Vec<(u8, Payload)> = Vec::new();
+    let mut merged: Vec<(u8, PayloadFormat)> = Vec::new();
     for section in sections {
         for (number, payload) in section.payloads()? {
             if is_bundled && merged.iter().any(|known| known.0 == number && known.1 != payload) {
@@ -356,7 +356,7 @@ fn merged_payloads(sections: &[Section]) -> Result<Vec<(u8, Payload)>, SdpError>
     Ok(merged)
 }
 
-/// The id of an extension (RFC 8285 §5). [`Formats`] has one for video and audio together.
+/// The id of an extension (RFC 8285 §5). [`NegotiatedParams`] has one for video and audio together.
 fn extension(sections: &[Section], uri: &str) -> Result<Option<u8>, SdpError> {
     let mut agreed = None;
     for section in sections.iter().filter(|section| section.extension_map(uri).is_some()) {

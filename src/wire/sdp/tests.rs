@@ -1,8 +1,8 @@
 use proptest::prelude::*;
 
 use super::*;
-use crate::model::event::Stream;
-use crate::model::{Codec, Payload, SendTimeFormat, SenderSettings, Ssrc, StreamKind};
+use crate::model::event::StreamLabel;
+use crate::model::{Codec, PayloadFormat, SendTimeFormat, SenderSettings, Ssrc, StreamKind};
 use crate::wire::hex;
 
 const KEY: &str = "AAECAwQFBgcICQoLDA0ODxAREhMUFRYXGBkaGxwd";
@@ -22,7 +22,7 @@ c=IN IP4 127.0.0.1
 a=rtpmap:97 opus/48000/2
 ";
 
-fn ports(call: &Description) -> Vec<(Lane, u16)> {
+fn ports(call: &SessionDescription) -> Vec<(Component, u16)> {
     call.ports.iter().map(|(lane, address)| (*lane, address.port())).collect()
 }
 
@@ -41,13 +41,13 @@ fn what_we_offer_reads_back() {
     for (to, encrypted) in [("127.0.0.1:5004", false), ("[::1]:5004", true)] {
         let offer = || Offer::new(to.parse().unwrap(), &settings, true, encrypted).unwrap();
         let offered = offer();
-        let (read, warnings) = Description::parse(&offered.text(&SentStreams::default())).unwrap();
+        let (read, warnings) = SessionDescription::parse(&offered.text(&SentStreams::default())).unwrap();
         assert_eq!((&read.ports, warnings), (&offered.call.ports, vec![]));
-        assert_eq!(ports(&read), Lane::ALL.into_iter().zip(5004..).collect::<Vec<_>>());
-        let vp9 = [(98, Payload::Video(Codec::Vp9)), (99, Payload::Rtx(Codec::Vp9))];
+        assert_eq!(ports(&read), Component::ALL.into_iter().zip(5004..).collect::<Vec<_>>());
+        let vp9 = [(98, PayloadFormat::Video(Codec::Vp9)), (99, PayloadFormat::Rtx(Codec::Vp9))];
         assert_eq!(
             read.formats.payloads,
-            [vp9, [(118, Payload::Fec), (111, Payload::Opus)]].concat()
+            [vp9, [(118, PayloadFormat::Fec), (111, PayloadFormat::Opus)]].concat()
         );
         assert_eq!(read.formats.extensions.draft_send_time, Some(4));
         let keys = revealed(&read.keying);
@@ -62,7 +62,7 @@ fn what_we_offer_reads_back() {
 fn an_offer_states_the_h264_profile_and_groups_the_repair_streams() {
     let settings = SenderSettings { codec: Codec::H264, ..SenderSettings::default() };
     let kinds = [StreamKind::Video, StreamKind::Rtx, StreamKind::Fec, StreamKind::Audio];
-    let streams = kinds.into_iter().zip(1..).map(|(kind, ssrc)| Stream { ssrc: Ssrc(ssrc), kind });
+    let streams = kinds.into_iter().zip(1..).map(|(kind, ssrc)| StreamLabel { ssrc: Ssrc(ssrc), kind });
     let sent = SentStreams {
         cname: "name".into(),
         streams: streams.collect(),
@@ -87,7 +87,7 @@ fn a_key_that_is_repeated_under_another_suite_is_refused() {
     let with = |audio_suite: &str| {
         let line = |suite| format!("a=crypto:1 {suite} inline:{KEY}\n");
         let video = line("AES_CM_128_HMAC_SHA1_80") + "m=audio";
-        Description::parse(&(FFMPEG.replace("m=audio", &video) + &line(audio_suite)))
+        SessionDescription::parse(&(FFMPEG.replace("m=audio", &video) + &line(audio_suite)))
     };
     assert!(with("AES_CM_128_HMAC_SHA1_80").is_ok());
     let error = with("AES_CM_128_HMAC_SHA1_32").unwrap_err().to_string();
@@ -98,10 +98,10 @@ fn a_key_that_is_repeated_under_another_suite_is_refused() {
 fn ffmpegs_description_is_read_however_it_was_saved() {
     let saved = [FFMPEG.into(), format!("\u{feff}{}\r\n", FFMPEG.replace('\n', " \r\n"))];
     for text in saved {
-        let (call, _) = Description::parse(&text).unwrap();
-        let lanes = Lane::ALL.into_iter().zip([5004, 5005, 5008, 5009]);
+        let (call, _) = SessionDescription::parse(&text).unwrap();
+        let lanes = Component::ALL.into_iter().zip([5004, 5005, 5008, 5009]);
         assert_eq!(ports(&call), lanes.collect::<Vec<_>>());
-        assert_eq!(call.formats.payloads, [(96, Payload::Video(Codec::H264)), (97, Payload::Opus)]);
+        assert_eq!(call.formats.payloads, [(96, PayloadFormat::Video(Codec::H264)), (97, PayloadFormat::Opus)]);
         assert_eq!(call.formats.parameter_sets, hex("00000001 6742 00000001 68ce"));
         assert!(!call.formats.bundle && !call.formats.rtcp_mux && !call.formats.reduced_size);
     }
@@ -128,10 +128,10 @@ fn loosely_written_lines_change_nothing() {
         ("sprop-parameter-sets=Z0I=,aM4=", "Sprop-Parameter-Sets = Z0J, aM4==,"),
         ("48000/2\n", "48000/2\n\0"),
     ];
-    let (strict, _) = Description::parse(FFMPEG).unwrap();
+    let (strict, _) = SessionDescription::parse(FFMPEG).unwrap();
     for (right, loose) in variants {
         assert!(FFMPEG.contains(right), "{right}");
-        let (call, warnings) = Description::parse(&FFMPEG.replace(right, loose)).expect(loose);
+        let (call, warnings) = SessionDescription::parse(&FFMPEG.replace(right, loose)).expect(loose);
         assert_eq!((&call.ports, &call.formats), (&strict.ports, &strict.formats), "{loose}");
         assert!(warnings.is_empty(), "{loose}: {warnings:?}");
     }
@@ -147,7 +147,7 @@ fn what_a_call_can_do_without_is_a_warning_with_its_line() {
     for (right, wrong, words) in flaws {
         for line_end in ["\n", "\r", "\r\n"] {
             let text = FFMPEG.replace(right, wrong).replace('\n', line_end);
-            let (_, warnings) = Description::parse(&text).unwrap();
+            let (_, warnings) = SessionDescription::parse(&text).unwrap();
             assert!(warnings[0].starts_with(words), "{wrong}: {warnings:?}");
         }
     }
@@ -157,9 +157,9 @@ fn what_a_call_can_do_without_is_a_warning_with_its_line() {
 fn an_interleaved_payload_type_gives_way_to_another_and_is_refused_alone() {
     let text = "v=0\nc=IN IP4 127.0.0.1\nm=video 5004 RTP/AVP 96 97\na=rtpmap:96 H264/90000\n\
                 a=fmtp:96 packetization-mode=2\n";
-    assert!(Description::parse(text).unwrap_err().to_string().starts_with("line 5: interleaved"));
-    let (call, _) = Description::parse(&format!("{text}a=rtpmap:97 H264/90000")).unwrap();
-    assert_eq!(call.formats.payloads, [(97, Payload::Video(Codec::H264))]);
+    assert!(SessionDescription::parse(text).unwrap_err().to_string().starts_with("line 5: interleaved"));
+    let (call, _) = SessionDescription::parse(&format!("{text}a=rtpmap:97 H264/90000")).unwrap();
+    assert_eq!(call.formats.payloads, [(97, PayloadFormat::Video(Codec::H264))]);
 }
 
 #[test]
@@ -171,9 +171,9 @@ fn a_bundle_takes_one_port_and_what_we_cannot_play_is_named() {
          m=video 6000 RTP/AVPF 120 45\na=rtpmap:120 VP8/90000\na=rtpmap:45 AV1/90000\n\
          a=rtcp-mux\na=rtcp-rsize\n"
     );
-    let (call, warnings) = Description::parse(&text).unwrap();
-    assert_eq!(call.ports, [(Lane::Video, "0.0.0.0:6000".parse().unwrap())]);
-    assert_eq!(call.formats.payloads, [(120, Payload::Video(Codec::Vp8)), (109, Payload::Opus)]);
+    let (call, warnings) = SessionDescription::parse(&text).unwrap();
+    assert_eq!(call.ports, [(Component::Video, "0.0.0.0:6000".parse().unwrap())]);
+    assert_eq!(call.formats.payloads, [(120, PayloadFormat::Video(Codec::Vp8)), (109, PayloadFormat::Opus)]);
     assert_eq!(call.formats.extensions.abs_send_time, Some(20));
     assert!(call.formats.bundle && call.formats.rtcp_mux && call.formats.reduced_size);
     assert_eq!(warnings, ["line 4: it is none of VP8, VP9, H.264 and Opus"]);
@@ -206,7 +206,7 @@ fn each_fault_is_named_with_its_line_and_never_with_a_key() {
         ),
     ];
     for (right, wrong, words) in faults {
-        let error = Description::parse(&FFMPEG.replace(right, &wrong)).unwrap_err().to_string();
+        let error = SessionDescription::parse(&FFMPEG.replace(right, &wrong)).unwrap_err().to_string();
         assert!(error.contains(words) && !error.contains(&KEY[..8]), "{wrong}: {error}");
     }
 }
@@ -215,8 +215,8 @@ fn each_fault_is_named_with_its_line_and_never_with_a_key() {
 fn video_and_audio_may_not_give_an_extension_different_ids() {
     let line = |id| format!("a=extmap:{id} {ABS_SEND_TIME}\n");
     let with = |audio| FFMPEG.replace("m=audio", &(line(5) + "m=audio")) + &line(audio);
-    assert_eq!(Description::parse(&with(5)).unwrap().0.formats.extensions.abs_send_time, Some(5));
-    assert!(Description::parse(&with(6)).unwrap_err().to_string().starts_with("line 14: give"));
+    assert_eq!(SessionDescription::parse(&with(5)).unwrap().0.formats.extensions.abs_send_time, Some(5));
+    assert!(SessionDescription::parse(&with(6)).unwrap_err().to_string().starts_with("line 14: give"));
 }
 
 proptest! {
@@ -228,8 +228,8 @@ proptest! {
     ) {
         let mut text = FFMPEG.to_owned();
         text.replace_range(place..FFMPEG.len().min(place + removed), &inserted);
-        if let Ok((call, _)) = Description::parse(&text) {
-            prop_assert_eq!(call.ports[0].0, Lane::Video);
+        if let Ok((call, _)) = SessionDescription::parse(&text) {
+            prop_assert_eq!(call.ports[0].0, Component::Video);
         }
     }
 }

@@ -2,17 +2,17 @@
 
 use std::net::SocketAddr;
 
-use super::{ABS_SEND_TIME, DRAFT_SEND_TIME, Description, TRANSPORT_SEQUENCE, feedback_name};
-use crate::model::event::Stream;
+use super::{ABS_SEND_TIME, DRAFT_SEND_TIME, SessionDescription, TRANSPORT_SEQUENCE, feedback_name};
+use crate::model::event::StreamLabel;
 use crate::model::{
-    Codec, FeedbackKind, Formats, Lane, Payload, SendTimeFormat, SenderSettings, Ssrc, StreamKind,
+    Codec, FeedbackKind, NegotiatedParams, Component, PayloadFormat, SendTimeFormat, SenderSettings, Ssrc, StreamKind,
 };
 use crate::wire::{Keying, MasterKey};
 
 /// The call that a sender makes to other software.
 #[derive(Debug, Clone)]
 pub struct Offer {
-    pub call: Description,
+    pub call: SessionDescription,
     settings: SenderSettings,
 }
 
@@ -20,7 +20,7 @@ pub struct Offer {
 #[derive(Debug, Clone, Default)]
 pub struct SentStreams {
     pub cname: String,
-    pub streams: Vec<Stream>,
+    pub streams: Vec<StreamLabel>,
     /// The profile and level, if the video is H.264 (RFC 6184 §8.1).
     pub profile_level_id: Option<[u8; 3]>,
 }
@@ -35,20 +35,20 @@ impl Offer {
         audio: bool,
         encrypted: bool,
     ) -> Option<Self> {
-        let lanes = Lane::ALL.into_iter().filter(|lane| audio || !lane.is_audio());
+        let lanes = Component::ALL.into_iter().filter(|lane| audio || !lane.is_audio());
         let ports = lanes.map(|lane| Some((lane, lane.beside(to)?))).collect::<Option<_>>()?;
         let formats =
-            Formats { bundle: false, rtcp_mux: false, reduced_size: false, ..Formats::default() };
+            NegotiatedParams { bundle: false, rtcp_mux: false, reduced_size: false, ..NegotiatedParams::default() };
         let keying = match encrypted {
             true => Keying::Sdes { video: MasterKey::generate(), audio: MasterKey::generate() },
             false => Keying::Plain,
         };
-        Some(Self { call: Description { ports, formats, keying }, settings: settings.clone() })
+        Some(Self { call: SessionDescription { ports, formats, keying }, settings: settings.clone() })
     }
 
     /// The SDP, which reveals the keys.
     pub fn text(&self, sent: &SentStreams) -> String {
-        let Description { ports, formats, keying } = &self.call;
+        let SessionDescription { ports, formats, keying } = &self.call;
         let to = ports[0].1;
         let (family, host) = (if to.is_ipv4() { "IP4" } else { "IP6" }, to.ip());
         let mut lines = vec![
@@ -60,9 +60,9 @@ impl Offer {
         ];
         let writer = Writer { formats, settings: &self.settings, keying, sent };
         let sections = ports.iter().filter_map(|(lane, address)| match lane {
-            Lane::Video => writer.video(address.port()),
-            Lane::Audio => writer.audio(address.port()),
-            Lane::VideoRtcp | Lane::AudioRtcp => None,
+            Component::Video => writer.video(address.port()),
+            Component::Audio => writer.audio(address.port()),
+            Component::VideoRtcp | Component::AudioRtcp => None,
         });
         lines.extend(sections.flatten());
         lines.join("\r\n") + "\r\n"
@@ -70,7 +70,7 @@ impl Offer {
 }
 
 struct Writer<'a> {
-    formats: &'a Formats,
+    formats: &'a NegotiatedParams,
     settings: &'a SenderSettings,
     keying: &'a Keying,
     sent: &'a SentStreams,
@@ -79,9 +79,9 @@ struct Writer<'a> {
 impl Writer<'_> {
     fn video(&self, port: u16) -> Option<Vec<String>> {
         let SenderSettings { codec, retransmission, fec, .. } = *self.settings;
-        let video = self.formats.payload_type(Payload::Video(codec))?;
-        let rtx = self.formats.payload_type(Payload::Rtx(codec)).filter(|_| retransmission);
-        let fec = self.formats.payload_type(Payload::Fec).filter(|_| fec);
+        let video = self.formats.payload_type(PayloadFormat::Video(codec))?;
+        let rtx = self.formats.payload_type(PayloadFormat::Rtx(codec)).filter(|_| retransmission);
+        let fec = self.formats.payload_type(PayloadFormat::Fec).filter(|_| fec);
 
         let mut lines = self.section("video", port, [Some(video), rtx, fec].into_iter().flatten());
         if let Some(rtx) = rtx {
@@ -141,7 +141,7 @@ impl Writer<'_> {
     }
 
     fn audio(&self, port: u16) -> Option<Vec<String>> {
-        let opus = self.formats.payload_type(Payload::Opus)?;
+        let opus = self.formats.payload_type(PayloadFormat::Opus)?;
         let mut lines = self.section("audio", port, [opus].into_iter());
         lines.push(format!("a=rtpmap:{opus} opus/48000/2"));
         lines.push(format!("a=fmtp:{opus} useinbandfec=1"));

@@ -1,6 +1,6 @@
 //! SRTP and SRTCP (RFC 3711, RFC 7714), and the two ways to key them.
 
-mod greeting;
+mod handshake_message;
 mod keys;
 #[cfg(test)]
 mod tests;
@@ -11,7 +11,7 @@ use bytes::Bytes;
 use webrtc_srtp::context::Context;
 use webrtc_srtp::option::{srtcp_replay_protection, srtp_replay_protection};
 
-pub use greeting::{Greeting, Nonce, Refusal, Step};
+pub use handshake_message::{HandshakeMessage, Nonce, HandshakeReject, HandshakeStep};
 pub use keys::{Keying, MasterKey, SharedKey};
 
 use super::rtp::identity;
@@ -42,12 +42,12 @@ fn context(key: &MasterKey) -> Option<Context> {
 }
 
 /// Encrypts what one end sends under one key.
-pub struct Sealer {
+pub struct SrtpEncryptor {
     context: Option<Context>,
     sequences: BTreeMap<Ssrc, Unwrapper<16>>,
 }
 
-impl Sealer {
+impl SrtpEncryptor {
     pub fn new(key: &MasterKey) -> Self {
         Self { context: context(key), sequences: BTreeMap::new() }
     }
@@ -69,23 +69,23 @@ impl Sealer {
 }
 
 /// Authenticates and decrypts what comes under one key, each packet once.
-pub struct Opener {
+pub struct SrtpDecryptor {
     key: MasterKey,
     rtcp: Option<Context>,
     /// Each has a context of its own, so that one can be replaced to change its rollover counter.
-    streams: BTreeMap<Ssrc, Stream>,
+    streams: BTreeMap<Ssrc, SrtpStream>,
     /// For the next new stream. A packet that fails leaves no trace in it.
     spare: Option<Context>,
     next_search: Time,
 }
 
-struct Stream {
+struct SrtpStream {
     context: Context,
     /// The highest packet index so far (RFC 3711 §3.3.1).
     index: i64,
 }
 
-impl Opener {
+impl SrtpDecryptor {
     pub fn new(key: &MasterKey) -> Self {
         let (streams, next_search) = (BTreeMap::new(), Time::default());
         Self { key: key.clone(), rtcp: context(key), streams, spare: None, next_search }
@@ -118,7 +118,7 @@ impl Opener {
             self.spare = Some(context);
             return self.search(now, ssrc, index + WRAP, sealed);
         };
-        self.streams.insert(ssrc, Stream { context, index });
+        self.streams.insert(ssrc, SrtpStream { context, index });
         Some(plain.into())
     }
 
@@ -141,7 +141,7 @@ impl Opener {
             if index >= least
                 && let Ok(plain) = context.decrypt_rtp(sealed)
             {
-                self.streams.insert(ssrc, Stream { context, index });
+                self.streams.insert(ssrc, SrtpStream { context, index });
                 return Some(plain.into());
             }
         }

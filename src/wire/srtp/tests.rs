@@ -24,7 +24,7 @@ fn sealing_hides_the_payload_and_adds_the_stated_overhead() {
     let shared = Keying::Shared(SharedKey::generate());
     let [video, audio] = [MasterKey::generate(), MasterKey::generate()];
     for (keying, key) in [Keying::Sdes { video, audio }, shared].into_iter().zip(keys()) {
-        let sealed = Sealer::new(&key).seal(&packet(1)).unwrap();
+        let sealed = SrtpEncryptor::new(&key).seal(&packet(1)).unwrap();
         assert_eq!(DataSize::of(&sealed), DataSize::of(&packet(1)) + keying.overhead());
         assert_ne!(sealed[12..22], packet(1)[12..]);
     }
@@ -33,7 +33,7 @@ fn sealing_hides_the_payload_and_adds_the_stated_overhead() {
 #[test]
 fn each_packet_opens_once_in_any_order_across_the_wrap() {
     for key in keys() {
-        let (mut sealer, mut opener) = (Sealer::new(&key), Opener::new(&key));
+        let (mut sealer, mut opener) = (SrtpEncryptor::new(&key), SrtpDecryptor::new(&key));
         let report = Rtcp::write(&[Rtcp::Pli { ssrc: Ssrc(1), media: Ssrc(2) }]);
         let plain = [packet(65534), packet(65535), packet(65536), packet(65537), report];
         let sealed = plain.each_ref().map(|plain| sealer.seal(plain).unwrap());
@@ -48,7 +48,7 @@ fn each_packet_opens_once_in_any_order_across_the_wrap() {
 
 #[test]
 fn a_sequence_number_is_never_sealed_twice() {
-    let mut sealer = Sealer::new(&MasterKey::generate());
+    let mut sealer = SrtpEncryptor::new(&MasterKey::generate());
     let sealed = [5, 5, 4, 6].map(|index| sealer.seal(&packet(index)).is_some());
     assert_eq!(sealed, [true, false, false, true]);
 }
@@ -56,7 +56,7 @@ fn a_sequence_number_is_never_sealed_twice() {
 #[test]
 fn the_rollover_counter_is_found_on_joining_late_and_after_a_long_gap() {
     for key in keys() {
-        let (mut sealer, mut opener) = (Sealer::new(&key), Opener::new(&key));
+        let (mut sealer, mut opener) = (SrtpEncryptor::new(&key), SrtpDecryptor::new(&key));
         let indices: Vec<i64> = (0..400).map(|step| step * 20_000).collect();
         let sealed: Vec<_> = indices.iter().map(|it| sealer.seal(&packet(*it)).unwrap()).collect();
         let mut open = |second, step: usize| opener.open(at(second), &sealed[step]);
@@ -74,7 +74,7 @@ fn the_rollover_counter_is_found_on_joining_late_and_after_a_long_gap() {
 fn each_direction_and_each_pair_of_nonces_has_its_own_keystream() {
     let key = SharedKey::generate();
     let [a, b, c] = [(); 3].map(|()| Nonce::generate());
-    let seal = |key: &SharedKey, from, to| Sealer::new(&key.master_key(from, to)).seal(&packet(1));
+    let seal = |key: &SharedKey, from, to| SrtpEncryptor::new(&key.master_key(from, to)).seal(&packet(1));
     assert_eq!(seal(&key, a, b), seal(&SharedKey::parse(&key.reveal()).unwrap(), a, b));
     for other in [seal(&key, b, a), seal(&key, a, c), seal(&key, c, b)] {
         assert_ne!(other, seal(&key, a, b));
@@ -95,11 +95,11 @@ fn debug_output_shows_no_key() {
 #[test]
 fn greetings_and_refusals_are_well_formed_rtcp() {
     let key = SharedKey::generate();
-    let greeting = Greeting { step: Step::Answer, from: Nonce::generate(), to: Nonce::generate() };
-    assert_eq!(Greeting::parse(&greeting.write(&key), &key), Some(greeting));
-    assert_eq!(Greeting::parse(&greeting.write(&SharedKey::generate()), &key), None);
-    assert_eq!(Refusal::parse(&Refusal::NoKey.write()), Some(Refusal::NoKey));
-    for datagram in [greeting.write(&key), Refusal::NoKey.write()] {
+    let greeting = HandshakeMessage { step: HandshakeStep::Answer, from: Nonce::generate(), to: Nonce::generate() };
+    assert_eq!(HandshakeMessage::parse(&greeting.write(&key), &key), Some(greeting));
+    assert_eq!(HandshakeMessage::parse(&greeting.write(&SharedKey::generate()), &key), None);
+    assert_eq!(HandshakeReject::parse(&HandshakeReject::NoKey.write()), Some(HandshakeReject::NoKey));
+    for datagram in [greeting.write(&key), HandshakeReject::NoKey.write()] {
         assert_eq!(Rtcp::parse(&datagram), Some(vec![]));
     }
 }
@@ -116,14 +116,14 @@ proptest! {
         };
         for key in keys() {
             for plain in [packet(1), hex("81ce0002 00000001 00000002")] {
-                let sealed = Sealer::new(&key).seal(&plain).unwrap();
-                let mut opener = Opener::new(&key);
+                let sealed = SrtpEncryptor::new(&key).seal(&plain).unwrap();
+                let mut opener = SrtpDecryptor::new(&key);
                 prop_assert_eq!(opener.open(at(0), &damaged(sealed.clone())), None);
                 prop_assert_eq!(opener.open(at(0), &sealed), Some(plain));
             }
         }
         let key = SharedKey::generate();
-        let hello = Greeting { step: Step::Hello, from: Nonce::generate(), to: Nonce::default() };
-        prop_assert_eq!(Greeting::parse(&damaged(hello.write(&key)), &key), None);
+        let hello = HandshakeMessage { step: HandshakeStep::Hello, from: Nonce::generate(), to: Nonce::default() };
+        prop_assert_eq!(HandshakeMessage::parse(&damaged(hello.write(&key)), &key), None);
     }
 }

@@ -6,22 +6,22 @@
 //! ```
 
 mod constants;
-mod detector;
-mod feedback;
-mod filter;
-mod frames;
-mod incoming;
+mod overuse_detector;
+mod remb_timer;
+mod arrival_filter;
+mod inter_arrival;
+mod incoming_rate;
 mod rate_control;
 #[cfg(test)]
 mod tests;
 
 use constants::{Constants, PUBLISHED};
-use detector::{Detector, Signal};
-use feedback::FeedbackTimer;
-use filter::Filter;
-use frames::Frames;
-use incoming::IncomingRate;
-use rate_control::{Observation, RateControl, State};
+use overuse_detector::{OveruseDetector, BandwidthUsage};
+use remb_timer::RembTimer;
+use arrival_filter::ArrivalTimeFilter;
+use inter_arrival::InterArrival;
+use incoming_rate::IncomingRate;
+use rate_control::{Observation, RateControl, RateControlState};
 
 use crate::control::tuning::with_published;
 use crate::control::{ArrivedPacket, ControlError, Estimator};
@@ -31,15 +31,15 @@ use crate::model::{Rate, Span, Time, Tuning};
 /// Stands in for the round trip until one is measured, which a plain sender never allows.
 const ASSUMED_ROUND_TRIP: Span = Span::millis(100);
 
-struct Receiver {
+struct GccReceiver {
     constants: Constants,
-    frames: Frames,
-    filter: Filter,
-    detector: Detector,
+    frames: InterArrival,
+    filter: ArrivalTimeFilter,
+    detector: OveruseDetector,
     incoming: IncomingRate,
     /// There is none until the incoming rate is known.
     control: Option<RateControl>,
-    feedback: FeedbackTimer,
+    feedback: RembTimer,
     /// The first arrival since the estimate was last sent. When nothing arrives, nothing is sent,
     /// so the sender takes a dead path for lost feedback and slows down.
     unreported: Option<Time>,
@@ -48,21 +48,21 @@ struct Receiver {
 
 pub fn estimator(tuning: &Tuning) -> Result<Box<dyn Estimator>, ControlError> {
     let constants = Constants::tuned(&with_published(tuning, PUBLISHED))?;
-    Ok(Box::new(Receiver {
+    Ok(Box::new(GccReceiver {
         constants,
-        frames: Frames::default(),
-        filter: Filter::new(constants),
-        detector: Detector::new(constants),
+        frames: InterArrival::default(),
+        filter: ArrivalTimeFilter::new(constants),
+        detector: OveruseDetector::new(constants),
         incoming: IncomingRate::new(constants.window_ms),
         control: None,
-        feedback: FeedbackTimer::new(constants),
+        feedback: RembTimer::new(constants),
         unreported: None,
         round_trip: ASSUMED_ROUND_TRIP,
     }))
 }
 
-impl Receiver {
-    fn update_estimate(&mut self, now: Time, signal: Option<Signal>) {
+impl GccReceiver {
+    fn update_estimate(&mut self, now: Time, signal: Option<BandwidthUsage>) {
         self.incoming.mark(now);
         let Some(incoming) = self.incoming.rate() else { return };
         let (round_trip, variance) = (self.round_trip, self.filter.variance());
@@ -72,7 +72,7 @@ impl Receiver {
     }
 }
 
-impl Estimator for Receiver {
+impl Estimator for GccReceiver {
     fn handle_packet(&mut self, arrival: Time, packet: ArrivedPacket) {
         self.unreported.get_or_insert(arrival);
         self.incoming.add(arrival, packet.payload);
@@ -82,7 +82,7 @@ impl Estimator for Receiver {
             self.update_estimate(arrival, signal);
         } else if !self.frames.is_active(arrival) {
             // With no timing to go by, the estimate just follows the incoming rate.
-            self.update_estimate(arrival, Some(Signal::Normal));
+            self.update_estimate(arrival, Some(BandwidthUsage::Normal));
         }
     }
 
@@ -107,9 +107,9 @@ impl Estimator for Receiver {
 
     fn state(&self) -> ControllerState {
         let direction = self.control.as_ref().map(|control| match control.state() {
-            State::Increase => 1.0,
-            State::Hold => 0.0,
-            State::Decrease => -1.0,
+            RateControlState::Increase => 1.0,
+            RateControlState::Hold => 0.0,
+            RateControlState::Decrease => -1.0,
         });
         let values = [
             ("offset_ms", Some(self.filter.nominal_offset())),

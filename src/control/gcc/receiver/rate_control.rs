@@ -1,7 +1,7 @@
 //! The remote rate control (§3.4): Increase, Hold and Decrease. Every rate is payload.
 
 use super::constants::Constants;
-use super::detector::Signal;
+use super::overuse_detector::BandwidthUsage;
 use crate::model::{Rate, Span, Time};
 
 /// The estimate stays within this factor of the incoming rate.
@@ -14,19 +14,19 @@ const LEAST_ESTIMATE: Rate = Rate::kbps(10.0);
 const LONGEST_STEP: Span = Span::millis(200);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum State {
+pub enum RateControlState {
     Increase,
     Hold,
     Decrease,
 }
 
-impl State {
+impl RateControlState {
     /// The table of §3.4.
-    pub fn after(self, signal: Signal) -> Self {
+    pub fn after(self, signal: BandwidthUsage) -> Self {
         match (signal, self) {
-            (Signal::Overuse, _) => Self::Decrease,
-            (Signal::Normal, Self::Hold | Self::Increase) => Self::Increase,
-            (Signal::Normal, Self::Decrease) | (Signal::Underuse, _) => Self::Hold,
+            (BandwidthUsage::Overuse, _) => Self::Decrease,
+            (BandwidthUsage::Normal, Self::Hold | Self::Increase) => Self::Increase,
+            (BandwidthUsage::Normal, Self::Decrease) | (BandwidthUsage::Underuse, _) => Self::Hold,
         }
     }
 }
@@ -34,7 +34,7 @@ impl State {
 /// What one update goes by.
 #[derive(Debug, Clone, Copy)]
 pub struct Observation {
-    pub signal: Option<Signal>,
+    pub signal: Option<BandwidthUsage>,
     /// R_hat.
     pub incoming: Rate,
     pub round_trip: Span,
@@ -45,7 +45,7 @@ pub struct Observation {
 #[derive(Debug)]
 pub struct RateControl {
     constants: Constants,
-    state: State,
+    state: RateControlState,
     /// A_hat.
     estimate: Rate,
     updated: Time,
@@ -60,7 +60,7 @@ impl RateControl {
     pub fn new(constants: Constants, now: Time, incoming: Rate) -> Self {
         Self {
             constants,
-            state: State::Increase,
+            state: RateControlState::Increase,
             estimate: incoming * constants.start_factor,
             updated: now,
             highest_in_hold: Rate::ZERO,
@@ -68,7 +68,7 @@ impl RateControl {
         }
     }
 
-    pub fn state(&self) -> State {
+    pub fn state(&self) -> RateControlState {
         self.state
     }
 
@@ -82,11 +82,11 @@ impl RateControl {
         self.updated = now;
         self.state = seen.signal.map_or(self.state, |signal| self.state.after(signal));
         match (self.state, seen.signal) {
-            (State::Increase, _) => self.increase(elapsed, seen),
-            (State::Hold, Some(Signal::Underuse)) => {
+            (RateControlState::Increase, _) => self.increase(elapsed, seen),
+            (RateControlState::Hold, Some(BandwidthUsage::Underuse)) => {
                 self.highest_in_hold = self.highest_in_hold.max(seen.incoming);
             }
-            (State::Decrease, Some(Signal::Overuse)) => self.decrease(seen.incoming),
+            (RateControlState::Decrease, Some(BandwidthUsage::Overuse)) => self.decrease(seen.incoming),
             _ => {}
         }
         self.estimate = self.estimate.clamp(LEAST_ESTIMATE, seen.incoming * DIVERGENCE);

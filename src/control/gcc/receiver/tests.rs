@@ -1,13 +1,13 @@
 use proptest::prelude::*;
 use rand::RngExt;
 
-use super::frames::Difference;
+use super::inter_arrival::GroupDelta;
 use super::*;
 use crate::control::gcc::tests::within;
 use crate::control::tuning::millis;
 use crate::model::{DataSize, Seed, Ssrc, StreamKind};
 
-use Signal::{Normal, Overuse, Underuse};
+use BandwidthUsage::{Normal, Overuse, Underuse};
 
 fn at(millis: i64) -> Time {
     Time::default() + Span::millis(millis)
@@ -37,7 +37,7 @@ fn audio(captured_ms: i64) -> ArrivedPacket {
 
 /// d(i) in ms and dL(i), for packets with their arrival times.
 fn differences(packets: &[(i64, ArrivedPacket)]) -> Vec<(f64, f64)> {
-    let mut frames = Frames::default();
+    let mut frames = InterArrival::default();
     let found = packets.iter().filter_map(|(ms, packet)| frames.handle_packet(at(*ms), packet));
     found.map(|difference| (difference.delay.as_millis(), difference.bytes)).collect()
 }
@@ -80,13 +80,13 @@ fn a_clock_that_steps_yields_no_difference() {
 
 #[test]
 fn the_filter_tells_capacity_from_queue_growth_and_noise() {
-    let (mut filter, mut random) = (Filter::new(tuned(&[])), Seed(1).random());
+    let (mut filter, mut random) = (ArrivalTimeFilter::new(tuned(&[])), Seed(1).random());
     let mut offsets = 0.0;
     for _ in 0..3000 {
         // 1 Mbit/s, 2 ms more queue with each frame, and noise whose variance is 27.
         let bytes = random.random_range(-2000.0..2000.0);
         let delay = millis(bytes * 0.008 + 2.0 + random.random_range(-9.0..9.0));
-        filter.update(Difference { delay, bytes, period: Span::secs(1) / 30.0 });
+        filter.update(GroupDelta { delay, bytes, period: Span::secs(1) / 30.0 });
         offsets += filter.offset();
     }
     within(filter.slope(), 0.0077..0.0083);
@@ -96,8 +96,8 @@ fn the_filter_tells_capacity_from_queue_growth_and_noise() {
 
 #[test]
 fn one_step_of_the_filter_matches_values_worked_by_hand() {
-    let mut filter = Filter::new(tuned(&[("noise_gain", 0.1)]));
-    filter.update(Difference { delay: millis(100.0), bytes: 100.0, period: Span::secs(1) / 15.0 });
+    let mut filter = ArrivalTimeFilter::new(tuned(&[("noise_gain", 0.1)]));
+    filter.update(GroupDelta { delay: millis(100.0), bytes: 100.0, period: Span::secs(1) / 15.0 });
     // beta = 0.9², and z counts as 3·√20: 0.81·20 + 0.19·180. Then k = [1, 0.1] / 150.5.
     within(filter.variance(), 50.399..50.401);
     within(filter.slope(), 0.6644..0.6645);
@@ -105,10 +105,10 @@ fn one_step_of_the_filter_matches_values_worked_by_hand() {
 }
 
 /// The signals for offsets that come `gap` ms apart, against a threshold of 1.
-fn signals(gap: i64, offsets: &[f64]) -> Vec<Option<Signal>> {
+fn signals(gap: i64, offsets: &[f64]) -> Vec<Option<BandwidthUsage>> {
     let fixed = [("threshold_ms", 1.0), ("threshold_up", 0.0)];
     let lasting = [("overuse_ms", 50.0), ("overuse_frames", 3.0)];
-    let mut detector = Detector::new(tuned(&[fixed, lasting].concat()));
+    let mut detector = OveruseDetector::new(tuned(&[fixed, lasting].concat()));
     (0..).zip(offsets).map(|(frame, offset)| detector.detect(at(frame * gap), *offset)).collect()
 }
 
@@ -123,7 +123,7 @@ fn overuse_must_last_and_must_not_be_falling() {
 
 #[test]
 fn the_threshold_rises_to_a_lasting_offset_ignores_a_spike_and_sinks_back() {
-    let mut detector = Detector::new(tuned(&[("threshold_ms", 0.25)]));
+    let mut detector = OveruseDetector::new(tuned(&[("threshold_ms", 0.25)]));
     let mut now = at(0);
     let mut after = |seconds: i64, offset| {
         for _ in 0..seconds * 25 {
@@ -140,7 +140,7 @@ fn the_threshold_rises_to_a_lasting_offset_ignores_a_spike_and_sinks_back() {
 
 #[test]
 fn the_states_follow_the_drafts_table() {
-    use State::{Decrease, Hold, Increase};
+    use RateControlState::{Decrease, Hold, Increase};
     let row = |signal| [Hold, Increase, Decrease].map(|state| state.after(signal));
     assert_eq!(row(Overuse), [Decrease, Decrease, Decrease]);
     assert_eq!(row(Normal), [Increase, Increase, Hold]);
@@ -148,7 +148,7 @@ fn the_states_follow_the_drafts_table() {
 }
 
 /// The estimate in kbit/s after each step of 100 ms, starting from 1,000.
-fn estimates(round_trip_ms: i64, steps: &[(Signal, f64)]) -> Vec<f64> {
+fn estimates(round_trip_ms: i64, steps: &[(BandwidthUsage, f64)]) -> Vec<f64> {
     let start = [("start_factor", 1.0), ("decrease_factor", 0.8), ("hold_factor", 1.0)];
     let growth = [("eta_gain", 0.41), ("eta_midpoint_ms", 100.0), ("eta_round_trip", 1.0)];
     let near = [("additive_kbps", 50.0), ("near_below", 0.75), ("near_above", 1.2)];
@@ -191,7 +191,7 @@ fn as_published() -> Constants {
 
 #[test]
 fn as_published_the_threshold_is_fixed_and_an_indication_is_normal() {
-    let mut detector = Detector::new(as_published());
+    let mut detector = OveruseDetector::new(as_published());
     assert_eq!(detector.detect(at(0), 0.5), Some(Normal));
     let last = (1..100).map(|frame| detector.detect(at(frame * 40), 0.5)).reduce(|_, last| last);
     assert_eq!((last, detector.threshold()), (Some(Some(Overuse)), 0.35));
@@ -239,7 +239,7 @@ fn the_incoming_rate_is_true_at_any_frame_rate_and_unknown_after_an_outage() {
 
 #[test]
 fn feedback_goes_soon_after_a_change_and_otherwise_by_heartbeat() {
-    let mut timer = FeedbackTimer::new(tuned(&[]));
+    let mut timer = RembTimer::new(tuned(&[]));
     assert_eq!(timer.due(Rate::kbps(1000.0)), None);
     timer.handle_sent(at(0), Rate::kbps(1000.0));
     for (kbps, due) in [(1000.0, 250), (1010.0, 250), (1050.0, 50), (950.0, 50)] {

@@ -4,15 +4,15 @@
 
 mod constants;
 mod loss;
-mod overflow;
-mod silence;
+mod queue_overflow;
+mod remb_timeout;
 #[cfg(test)]
 mod tests;
 
 use constants::{Constants, PUBLISHED};
 use loss::LossPool;
-use overflow::Overflow;
-use silence::SilenceTimer;
+use queue_overflow::QueueOverflowGuard;
+use remb_timeout::RembTimeout;
 
 use crate::control::tuning::with_published;
 use crate::control::{Bounds, ControlError, Controller, Decision, Report, SentPacket};
@@ -22,7 +22,7 @@ use crate::model::{DataSize, Rate, Span, TcpEquation, Time, Tuning};
 /// The weight of one packet in the mean size: about a second's worth count.
 const SIZE_GAIN: f64 = 0.01;
 
-struct Sender {
+struct GccSender {
     constants: Constants,
     bounds: Bounds,
     /// As, before the receiver's limit. That applies as it comes, between reports too.
@@ -39,18 +39,18 @@ struct Sender {
     /// Whether feedback stopped on a clean path, which means an outage and not congestion. It
     /// holds until the report that covers the outage.
     outage: bool,
-    overflow: Overflow,
+    overflow: QueueOverflowGuard,
     /// R.
     round_trip: Option<Span>,
     /// s, in bytes.
     packet_size: Option<f64>,
-    silence: SilenceTimer,
+    silence: RembTimeout,
     paused: bool,
 }
 
 pub fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>, ControlError> {
     let constants = Constants::tuned(&with_published(tuning, PUBLISHED))?;
-    Ok(Box::new(Sender {
+    Ok(Box::new(GccSender {
         constants,
         bounds,
         allowed: bounds.start,
@@ -60,15 +60,15 @@ pub fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>
         starting: true,
         halved: None,
         outage: false,
-        overflow: Overflow::new(),
+        overflow: QueueOverflowGuard::new(),
         round_trip: None,
         packet_size: None,
-        silence: SilenceTimer::new(constants),
+        silence: RembTimeout::new(constants),
         paused: false,
     }))
 }
 
-impl Sender {
+impl GccSender {
     /// As(i) ≤ A(i), except that the user's minimum wins.
     fn budget(&self) -> Rate {
         let ceilings = [self.limit, self.halved].into_iter().flatten();
@@ -121,7 +121,7 @@ impl Sender {
     }
 }
 
-impl Controller for Sender {
+impl Controller for GccSender {
     fn handle_sent(&mut self, now: Time, packet: SentPacket) {
         let size = packet.payload.as_bytes() as f64;
         let mean = self.packet_size.get_or_insert(size);

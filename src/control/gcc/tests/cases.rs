@@ -1,7 +1,7 @@
 //! `gcc` inside the whole endpoint, on the lab's paths.
 
 use crate::control::tests::figures::*;
-use crate::lab::trial::summary;
+use crate::lab::test_support::summary;
 
 #[test]
 fn case_5_1_is_used_well_by_remb_and_by_tmmbr_with_either_send_time() {

@@ -3,9 +3,9 @@
 use serde::Deserialize;
 
 use crate::live::path::EmulationError;
-use crate::live::path::tool::iproute2;
+use crate::live::path::iproute::iproute2;
 use crate::model::{CompetitorKind, Direction, Span};
-use crate::path::{JitterModel, MTU, Plan};
+use crate::path::{JitterModel, MTU, PathPlan};
 
 /// A network device, as `ip -json link` describes it.
 #[derive(Deserialize)]
@@ -25,7 +25,7 @@ impl Device {
 /// The warnings for playing this direction on the device. It fails where the case's TCP could not
 /// get a packet through.
 pub fn caveats(
-    plan: &Plan,
+    plan: &PathPlan,
     direction: Direction,
     name: &str,
 ) -> Result<Vec<String>, EmulationError> {

@@ -7,7 +7,7 @@ mod timeline;
 
 pub use caveats::caveats;
 pub use script::script;
-pub use timeline::{Step, timeline};
+pub use timeline::{TcStep, timeline};
 
 use std::process::Command;
 
@@ -16,8 +16,8 @@ use serde::Deserialize;
 use timeline::ROOT_HANDLE;
 
 use super::EmulationError;
-use super::tool::{self, iproute2};
-use crate::external::Sentry;
+use super::iproute::{self, iproute2};
+use crate::exec::CleanupGuard;
 use crate::live::{StopSignals, clock};
 use crate::model::{Span, Time};
 
@@ -26,11 +26,11 @@ use crate::model::{Span, Time};
 ///
 /// The device gets its default queue back however this process ends.
 pub async fn play(
-    steps: &[Step],
+    steps: &[TcStep],
     start: Option<Time>,
     duration: Span,
     device: &str,
-    tell: impl Fn(&Step),
+    tell: impl Fn(&TcStep),
 ) -> Result<(), EmulationError> {
     let mut signals = StopSignals::catch()?;
     if let Some(Qdisc { kind, .. }) = configured_root(device)? {
@@ -41,7 +41,7 @@ pub async fn play(
     }
     let removal = removal(device);
     let cleanup: Vec<_> = ["tc"].into_iter().chain(removal.iter().map(String::as_str)).collect();
-    let sentry = Sentry::post(&cleanup)?;
+    let sentry = CleanupGuard::post(&cleanup)?;
     let start = start.unwrap_or_else(clock::now);
     let all_steps = async {
         for step in steps {
@@ -65,13 +65,13 @@ pub async fn play(
     }
 }
 
-fn give(step: &Step, device: &str) -> Result<(), EmulationError> {
+fn give(step: &TcStep, device: &str) -> Result<(), EmulationError> {
     let table =
         step.needs_jitter_table().then(jitter_table::write).transpose().map_err(|error| {
             EmulationError::Host(format!("cannot write netem's jitter table: {error}; set TMPDIR"))
         })?;
     let folder = table.iter().map(|folder| (jitter_table::FOLDER_VARIABLE, folder.path()));
-    tool::run(Command::new("tc").args(&step.arguments).envs(folder))
+    iproute::run(Command::new("tc").args(&step.arguments).envs(folder))
         .map(drop)
         .map_err(|complaint| EmulationError::Host(explain(step.kind, device, &complaint)))
 }

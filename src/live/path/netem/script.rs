@@ -1,10 +1,10 @@
 //! The steps as a shell script, for `--dry-run`.
 
-use super::{Step, jitter_table, removal};
+use super::{TcStep, jitter_table, removal};
 use crate::model::{Span, Time};
 
 /// A script that plays the steps from `start`, or at once, and restores the device as it ends.
-pub fn script(steps: &[Step], start: Option<Time>, duration: Span, device: &str) -> String {
+pub fn script(steps: &[TcStep], start: Option<Time>, duration: Span, device: &str) -> String {
     let tc = |words: &[String]| {
         format!("tc {}", shlex::try_join(words.iter().map(String::as_str)).unwrap_or_default())
     };
@@ -16,7 +16,7 @@ pub fn script(steps: &[Step], start: Option<Time>, duration: Span, device: &str)
         "trap 'kill $! 2>/dev/null; exit 1' HUP INT TERM".into(),
     ];
     let mut on_exit = vec!["restore".to_owned()];
-    if steps.iter().any(Step::needs_jitter_table) {
+    if steps.iter().any(TcStep::needs_jitter_table) {
         let (folder, name) = (jitter_table::FOLDER_VARIABLE, jitter_table::NAME);
         on_exit.insert(0, format!("rm -r \"${folder}\""));
         lines.push(format!("{folder}=$(mktemp -d)\nexport {folder}\ntrap '{}' EXIT", on_exit[0]));

@@ -7,7 +7,7 @@ use super::jitter_table;
 use crate::live::path::EmulationError;
 use crate::model::{Direction, Rate, Span};
 use crate::path::{
-    Discipline, GilbertElliott, JitterModel, LinkSettings, Outage, Plan, Schedule, Share,
+    Discipline, GilbertElliott, JitterModel, LinkSettings, Outage, PathPlan, Schedule, Probability,
 };
 
 /// Of the root qdisc, which marks it as ours. Those under it count on from here.
@@ -29,14 +29,14 @@ const LEAST_RATE: Rate = Rate::kbps(1.0);
 
 /// A command to give at some time of the case.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Step {
+pub struct TcStep {
     pub at: Span,
     /// The qdisc's, such as `netem`.
     pub kind: &'static str,
     pub arguments: Vec<String>,
 }
 
-impl Step {
+impl TcStep {
     pub(super) fn needs_jitter_table(&self) -> bool {
         self.arguments.windows(2).any(|pair| pair == ["distribution", jitter_table::NAME])
     }
@@ -44,11 +44,11 @@ impl Step {
 
 /// The steps that play this direction of a plan on a device, until `duration`.
 pub fn timeline(
-    plan: &Plan,
+    plan: &PathPlan,
     direction: Direction,
     duration: Span,
     device: &str,
-) -> Result<Vec<Step>, EmulationError> {
+) -> Result<Vec<TcStep>, EmulationError> {
     let link = only_link(plan, direction)?;
     let mut times = vec![Span::ZERO];
     times.extend(step_times(&link.delay).chain(step_times(&link.loss)));
@@ -68,7 +68,7 @@ pub fn timeline(
             let verb = if before.is_empty() { "add" } else { "change" };
             let rest = format!("{place} handle {handle}: {} {}", qdisc.0, qdisc.1);
             let words = ["qdisc", verb, "dev", device].into_iter().chain(rest.split_whitespace());
-            steps.push(Step { at, kind: qdisc.0, arguments: words.map(String::from).collect() });
+            steps.push(TcStep { at, kind: qdisc.0, arguments: words.map(String::from).collect() });
         }
         before = qdiscs;
     }
@@ -79,14 +79,14 @@ fn step_times<V: Copy>(schedule: &Schedule<V>) -> impl Iterator<Item = Span> {
     schedule.steps().iter().map(|step| step.0)
 }
 
-fn only_link(plan: &Plan, direction: Direction) -> Result<&LinkSettings, EmulationError> {
+fn only_link(plan: &PathPlan, direction: Direction) -> Result<&LinkSettings, EmulationError> {
     let links: Vec<_> = plan.links(direction).collect();
     let obstacle = match links[..] {
         [link] if link.trace.is_some() || link.cellular.is_some() => "a trace",
         [link] if link.policer.is_some() => "a policer",
         [link] if link.bleach_ecn => "bleach_ecn",
         // netem reorders a packet by passing it at once, around the delay and the queue.
-        [link] if link.reorder > Share::default() => "reorder",
+        [link] if link.reorder > Probability::default() => "reorder",
         [link] => return Ok(link),
         _ => "several links in a row",
     };
@@ -129,7 +129,7 @@ fn needs_netem(link: &LinkSettings) -> bool {
         || link.jitter > Span::ZERO
         || link.loss != Schedule::default()
         || !link.outages.is_empty()
-        || link.duplicate > Share::default()
+        || link.duplicate > Probability::default()
 }
 
 fn netem_options(link: &LinkSettings, at: Span) -> String {
@@ -146,7 +146,7 @@ fn netem_options(link: &LinkSettings, at: Span) -> String {
         options.push(format!("rate {ORDERING_RATE}"));
     }
     let is_out = link.outages.iter().any(|outage| outage.covers(at));
-    let loss = if is_out { Share::ALL } else { link.loss.at(at) };
+    let loss = if is_out { Probability::ALL } else { link.loss.at(at) };
     options.push(match GilbertElliott::fit(link, loss) {
         Some(GilbertElliott { to_bad, to_good, loss_in_bad, loss_in_good }) => {
             format!(
@@ -156,7 +156,7 @@ fn netem_options(link: &LinkSettings, at: Span) -> String {
         }
         None => format!("loss random {}", percent(loss.get())),
     });
-    if link.duplicate > Share::default() {
+    if link.duplicate > Probability::default() {
         options.push(format!("duplicate {}", percent(link.duplicate.get())));
     }
     options.join(" ")

@@ -1,7 +1,7 @@
 //! The real encoders and decoders.
 
 use crate::media::fixtures::*;
-use crate::media::tracking::Trial;
+use crate::media::rate_accuracy::RateTrial;
 use crate::media::*;
 use crate::model::*;
 
@@ -11,16 +11,16 @@ fn keyframes(frames: &[EncodedVideo]) -> Vec<usize> {
     (0..frames.len()).filter(|&index| frames[index].keyframe).collect()
 }
 
-fn trial(codec: Codec, fps: f64) -> Trial {
+fn trial(codec: Codec, fps: f64) -> RateTrial {
     let (clip, pipelines, interval) = (generated(), Pipelines::default(), Span::secs(1) / fps);
-    Trial { clip, pipelines, codec, size: QCIF, interval, duration: Span::secs(6) }
+    RateTrial { clip, pipelines, codec, size: QCIF, interval, duration: Span::secs(6) }
 }
 
 #[test]
 fn a_moving_target_makes_no_keyframe_and_the_same_bytes_each_time() {
     for codec in CODECS {
         let rate = |index| Rate::kbps(100.0 + 70.0 * (index % 7) as f64);
-        let run = || encoded(codec, (0..30).map(|i| EncodeOrder { rate: rate(i), ..order(i) }));
+        let run = || encoded(codec, (0..30).map(|i| EncodeRequest { rate: rate(i), ..order(i) }));
         let frames = run();
         assert_eq!(keyframes(&frames), [0], "{codec}");
         assert!(frames == run(), "{codec}");
@@ -31,7 +31,7 @@ fn a_moving_target_makes_no_keyframe_and_the_same_bytes_each_time() {
 fn keyframes_come_on_request_and_with_a_new_size_and_each_decodes_alone() {
     for codec in CODECS {
         let size = |index| if index < 8 { QCIF } else { Resolution { width: 266, height: 218 } };
-        let orders = (0..12).map(|i| EncodeOrder { keyframe: i == 4, size: size(i), ..order(i) });
+        let orders = (0..12).map(|i| EncodeRequest { keyframe: i == 4, size: size(i), ..order(i) });
         let frames = encoded(codec, orders);
         assert_eq!(keyframes(&frames), [0, 4, 8], "{codec}");
         let mut decoder = VideoDecoder::new(&Pipelines::default());
@@ -49,7 +49,7 @@ fn keyframes_come_on_request_and_with_a_new_size_and_each_decodes_alone() {
 fn the_rate_holds_at_any_frame_rate() {
     for (codec, fps) in CODECS.into_iter().flat_map(|codec| [(codec, 30.0), (codec, 10.0)]) {
         let (interval, rate) = (Span::secs(1) / fps, Rate::kbps(150.0));
-        let frames = encoded(codec, (0..60).map(|i| EncodeOrder { interval, rate, ..order(i) }));
+        let frames = encoded(codec, (0..60).map(|i| EncodeRequest { interval, rate, ..order(i) }));
         let sent: DataSize = frames.iter().map(|frame| DataSize::of(&frame.data)).sum();
         let share = sent / (interval * 60.0) / rate;
         assert!((0.95..1.05).contains(&share), "{codec} at {fps}: {share}");
@@ -60,7 +60,7 @@ fn the_rate_holds_at_any_frame_rate() {
 fn a_hole_in_the_input_makes_no_burst() {
     for codec in CODECS {
         let after_hole =
-            |i| EncodeOrder { captured: time_of(if i < 9 { i } else { i + 60 }), ..order(i) };
+            |i| EncodeRequest { captured: time_of(if i < 9 { i } else { i + 60 }), ..order(i) };
         let sizes =
             |frames: Vec<EncodedVideo>| frames.iter().map(|f| f.data.len()).collect::<Vec<_>>();
         let (holed, whole) =
@@ -109,7 +109,7 @@ fn a_frame_of_too_large_a_picture_never_reaches_a_decoder() {
 fn first_frame_of(lines: &str) -> Result<EncodedVideo, MediaError> {
     let pipelines = Pipelines::with_texts(&[&format!("role: vp8-encoder\n{lines}")]);
     let mut encoder = VideoEncoder::real(Codec::Vp8, &pipelines)?;
-    encoder.encode(&flat(QCIF, 90), &EncodeOrder { rate: Rate::kbps(9e7), ..order(0) })
+    encoder.encode(&flat(QCIF, 90), &EncodeRequest { rate: Rate::kbps(9e7), ..order(0) })
 }
 
 #[test]

@@ -6,12 +6,12 @@ use std::time::Duration;
 use tempfile::tempdir;
 
 use crate::media::fixtures::{ffmpeg, order};
-use crate::media::gst::{Tap, bytes_of};
+use crate::media::gst::{SourcePipeline, bytes_of};
 use crate::media::pipelines::Role;
 use crate::media::{
-    Clip, Decoded, Picture, Pipelines, Player, Recorder, VideoChoice, VideoDecoder,
+    Clip, Decoded, Picture, Pipelines, Player, MediaRecorder, VideoChoice, VideoDecoder,
 };
-use crate::model::{Codec, EncodeOrder, EncodedVideo, Rate, Resolution, Seed};
+use crate::model::{Codec, EncodeRequest, EncodedVideo, Rate, Resolution, Seed};
 
 /// The colours of the upright bars, in RGB.
 const BARS: [[u8; 3]; 6] =
@@ -105,9 +105,9 @@ fn every_codec_keeps_the_colours_on_the_screen_and_in_the_file_across_a_change_o
         let saved = folder.path().join(format!("{codec}.mkv"));
         let mut encoder = clip.encoder(codec, Seed(1)).unwrap();
         let mut decoder = VideoDecoder::new(&pipelines);
-        let mut recorder = Recorder::create(&saved, None, &pipelines).unwrap();
+        let mut recorder = MediaRecorder::create(&saved, None, &pipelines).unwrap();
         for (index, size) in sizes.iter().copied().enumerate() {
-            let order = EncodeOrder { size, rate: Rate::kbps(2000.0), ..order(index as u64) };
+            let order = EncodeRequest { size, rate: Rate::kbps(2000.0), ..order(index as u64) };
             let frame = encoder.encode(&picture, &order).unwrap();
             let received = decoded(&mut decoder, &frame, codec);
             if is_judged(index) {
@@ -121,7 +121,7 @@ fn every_codec_keeps_the_colours_on_the_screen_and_in_the_file_across_a_change_o
         ffmpeg(folder.path(), &format!("ffmpeg -y -i {codec}.mkv {options}")).unwrap();
         let by_ffmpeg = std::fs::read(folder.path().join("saved.rgb")).unwrap();
         let file = pipelines.get(Role::VideoFile);
-        let by_gstreamer = Tap::file(&saved, &file, "video/x-raw,format=RGB").unwrap();
+        let by_gstreamer = SourcePipeline::file(&saved, &file, "video/x-raw,format=RGB").unwrap();
         for (index, size) in sizes.iter().copied().enumerate() {
             // ffmpeg scales every picture to the first size.
             let rgb = &by_ffmpeg[index * TALL.pixels() as usize * 3..];

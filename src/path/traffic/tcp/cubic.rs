@@ -1,6 +1,6 @@
 //! CUBIC (RFC 9438 §4), with the end to slow start that Linux gives it. Windows are in segments.
 
-use super::round_trip::RoundTrip;
+use super::rtt_estimator::RttEstimator;
 use crate::model::{Span, Time};
 
 /// In segments per second cubed.
@@ -36,7 +36,7 @@ struct Round {
 }
 
 impl Cubic {
-    pub fn ends_slow_start(&mut self, now: Time, window: f64, round_trip: &RoundTrip) -> bool {
+    pub fn ends_slow_start(&mut self, now: Time, window: f64, round_trip: &RttEstimator) -> bool {
         if now - round_trip.latest >= self.round.began {
             self.round = Round { began: now, samples: 0, least: round_trip.latest };
         }
@@ -49,7 +49,7 @@ impl Cubic {
     }
 
     /// The window after `delivered` more segments, in congestion avoidance.
-    pub fn grown(&mut self, now: Time, window: f64, delivered: f64, round_trip: &RoundTrip) -> f64 {
+    pub fn grown(&mut self, now: Time, window: f64, delivered: f64, round_trip: &RttEstimator) -> f64 {
         let plateau_at = *self.plateau_at.get_or_insert_with(|| {
             (self.plateau, self.reno_window) = (self.plateau.max(window), window);
             now + Span::from_secs(((self.plateau - window) / C).cbrt())

@@ -6,13 +6,13 @@
 
 mod cubic;
 mod receiver;
-mod round_trip;
+mod rtt_estimator;
 mod scoreboard;
 mod sender;
 mod window;
 
-pub use receiver::Receiver;
-pub use sender::Sender;
+pub use receiver::TcpReceiver;
+pub use sender::TcpSender;
 
 use crate::model::{DataSize, Time};
 

@@ -12,7 +12,7 @@ const ACK_DELAY: Span = Span::millis(40);
 /// Like Linux, it answers this many segments one by one, at the start and after a gap.
 const QUICK_ACKS: u32 = 16;
 
-pub struct Receiver {
+pub struct TcpReceiver {
     ack: Ack,
     /// What has arrived beyond a gap. The sender's window bounds it.
     ahead: BTreeSet<u64>,
@@ -20,7 +20,7 @@ pub struct Receiver {
     ack_due: Time,
 }
 
-impl Receiver {
+impl TcpReceiver {
     pub fn new(incarnation: u32) -> Self {
         let latest = [0; SELECTIVE_ACKS];
         let ack =

@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, VecDeque};
 
 use super::Ack;
-use super::round_trip::RoundTrip;
+use super::rtt_estimator::RttEstimator;
 use crate::model::{Span, Time};
 
 /// `DupThresh`: with this many segments through beyond a gap, it is not put down to reordering.
@@ -14,9 +14,9 @@ pub struct Scoreboard {
     /// The oldest segment that is not acknowledged cumulatively.
     first: u64,
     /// From `first` on.
-    segments: VecDeque<State>,
+    segments: VecDeque<SegmentState>,
     /// In the order of sending. One whose segment has since arrived or gone again is stale.
-    transmissions: VecDeque<Transmission>,
+    transmissions: VecDeque<SentSegment>,
     lost: BTreeSet<u64>,
     in_flight: u64,
     transmitted: u64,
@@ -28,14 +28,14 @@ pub struct Scoreboard {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum State {
-    InFlight(Transmission),
+enum SegmentState {
+    InFlight(SentSegment),
     Lost,
     Arrived,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-struct Transmission {
+struct SentSegment {
     /// Its place among all transmissions, from 1.
     order: u64,
     number: u64,
@@ -64,7 +64,7 @@ impl Scoreboard {
 
     /// The latest segment that is in flight.
     pub fn last_in_flight(&self) -> Option<u64> {
-        let index = self.segments.iter().rposition(|state| matches!(state, State::InFlight(_)))?;
+        let index = self.segments.iter().rposition(|state| matches!(state, SegmentState::InFlight(_)))?;
         Some(self.first + index as u64)
     }
 
@@ -72,10 +72,10 @@ impl Scoreboard {
         self.transmitted += 1;
         let repeated = number < self.end();
         if !repeated {
-            self.segments.push_back(State::Lost);
+            self.segments.push_back(SegmentState::Lost);
         }
-        let transmission = Transmission { order: self.transmitted, number, sent: now, repeated };
-        self.set(number, State::InFlight(transmission));
+        let transmission = SentSegment { order: self.transmitted, number, sent: now, repeated };
+        self.set(number, SegmentState::InFlight(transmission));
         self.transmissions.push_back(transmission);
     }
 
@@ -85,16 +85,16 @@ impl Scoreboard {
         let mut delivered = 0;
         for number in (self.first..ack.expected).chain(ack.latest) {
             match self.state(number) {
-                None | Some(State::Arrived) => continue,
-                Some(State::Lost) => {}
+                None | Some(SegmentState::Arrived) => continue,
+                Some(SegmentState::Lost) => {}
                 // It was the original that arrived, and not the retransmission.
-                Some(State::InFlight(it)) if it.repeated && ack.echo < it.sent => {}
-                Some(State::InFlight(it)) => {
+                Some(SegmentState::InFlight(it)) if it.repeated && ack.echo < it.sent => {}
+                Some(SegmentState::InFlight(it)) => {
                     self.reordering_seen |= !it.repeated && it.order < through_before;
                     self.newest_through = self.newest_through.max((it.order, now - it.sent));
                 }
             }
-            self.set(number, State::Arrived);
+            self.set(number, SegmentState::Arrived);
             delivered += 1;
         }
         while self.first < ack.expected {
@@ -105,19 +105,19 @@ impl Scoreboard {
     }
 
     /// Gives up on what later segments have overtaken for long enough. Returns when to look again.
-    pub fn detect_losses(&mut self, now: Time, round_trip: &RoundTrip, recovering: bool) -> Time {
+    pub fn detect_losses(&mut self, now: Time, round_trip: &RttEstimator, recovering: bool) -> Time {
         let arrived = self.segments.len() as u64 - self.in_flight - self.lost.len() as u64;
         let hasty = !self.reordering_seen && (recovering || arrived >= REORDERING_THRESHOLD);
         let quarters = if hasty { 0.0 } else { f64::from(self.false_alarms) + 1.0 };
         let patience = (round_trip.least / 4.0 * quarters).min(round_trip.smoothed);
         let (newest, its_round_trip) = self.newest_through;
         while let Some(&oldest) = self.transmissions.front().filter(|it| it.order <= newest) {
-            if self.state(oldest.number) == Some(State::InFlight(oldest)) {
+            if self.state(oldest.number) == Some(SegmentState::InFlight(oldest)) {
                 let overdue = oldest.sent + its_round_trip + patience;
                 if now < overdue {
                     return overdue;
                 }
-                self.set(oldest.number, State::Lost);
+                self.set(oldest.number, SegmentState::Lost);
             }
             self.transmissions.pop_front();
         }
@@ -126,8 +126,8 @@ impl Scoreboard {
 
     pub fn give_up_on_all(&mut self) {
         for number in self.first..self.end() {
-            if let Some(State::InFlight(_)) = self.state(number) {
-                self.set(number, State::Lost);
+            if let Some(SegmentState::InFlight(_)) = self.state(number) {
+                self.set(number, SegmentState::Lost);
             }
         }
     }
@@ -137,26 +137,26 @@ impl Scoreboard {
         (self.reordering_seen, self.false_alarms) = (true, self.false_alarms.saturating_add(1));
         for index in (0..self.transmissions.len()).rev() {
             let transmission = self.transmissions[index];
-            if self.state(transmission.number) == Some(State::Lost) {
-                self.set(transmission.number, State::InFlight(transmission));
+            if self.state(transmission.number) == Some(SegmentState::Lost) {
+                self.set(transmission.number, SegmentState::InFlight(transmission));
             }
         }
     }
 
-    fn state(&self, number: u64) -> Option<State> {
+    fn state(&self, number: u64) -> Option<SegmentState> {
         self.segments.get(number.checked_sub(self.first)? as usize).copied()
     }
 
-    fn set(&mut self, number: u64, state: State) {
+    fn set(&mut self, number: u64, state: SegmentState) {
         match std::mem::replace(&mut self.segments[(number - self.first) as usize], state) {
-            State::InFlight(_) => self.in_flight -= 1,
-            State::Lost => _ = self.lost.remove(&number),
-            State::Arrived => {}
+            SegmentState::InFlight(_) => self.in_flight -= 1,
+            SegmentState::Lost => _ = self.lost.remove(&number),
+            SegmentState::Arrived => {}
         }
         match state {
-            State::InFlight(_) => self.in_flight += 1,
-            State::Lost => _ = self.lost.insert(number),
-            State::Arrived => {}
+            SegmentState::InFlight(_) => self.in_flight += 1,
+            SegmentState::Lost => _ = self.lost.insert(number),
+            SegmentState::Arrived => {}
         }
     }
 }

@@ -1,6 +1,6 @@
 //! The sending end of a connection.
 
-use super::round_trip::{LEAST_MARGIN, RoundTrip};
+use super::rtt_estimator::{LEAST_MARGIN, RttEstimator};
 use super::scoreboard::Scoreboard;
 use super::window::{self, Window};
 use super::{Ack, HEADERS, MAX_PAYLOAD, Segment};
@@ -11,14 +11,14 @@ use crate::path::{Content, Packet, TcpAlgorithm};
 /// Linux's bound on a timeout that has been doubled.
 const MAX_TIMEOUT: Span = Span::secs(120);
 
-pub struct Sender {
+pub struct TcpSender {
     incarnation: u32,
     size: DataSize,
     ecn: bool,
     window: Window,
     scoreboard: Scoreboard,
-    round_trip: RoundTrip,
-    phase: Phase,
+    round_trip: RttEstimator,
+    phase: RecoveryState,
     /// The phase lasts until all segments before this one have arrived.
     phase_end: u64,
     /// When a loss was first suspected, and the window until then.
@@ -27,12 +27,12 @@ pub struct Sender {
     timeouts: i32,
     /// When the timers for a probe and a timeout were last started. None with nothing to wait for.
     waiting_since: Option<Time>,
-    probe: Probe,
+    probe: TailLossProbe,
     reordering_timer: Time,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Phase {
+enum RecoveryState {
     Open,
     /// Bringing the window down after a loss or a mark, with the counts of RFC 6937.
     Reducing {
@@ -45,13 +45,13 @@ enum Phase {
 
 /// The tail loss probe (RFC 8985 §7).
 #[derive(Clone, Copy, PartialEq)]
-enum Probe {
+enum TailLossProbe {
     Allowed,
     Due,
     Spent,
 }
 
-impl Sender {
+impl TcpSender {
     pub fn new(incarnation: u32, size: DataSize, algorithm: TcpAlgorithm, ecn: bool) -> Self {
         Self {
             incarnation,
@@ -59,13 +59,13 @@ impl Sender {
             ecn,
             window: Window::new(algorithm),
             scoreboard: Scoreboard::default(),
-            round_trip: RoundTrip::default(),
-            phase: Phase::Open,
+            round_trip: RttEstimator::default(),
+            phase: RecoveryState::Open,
             phase_end: 0,
             undo: None,
             timeouts: 0,
             waiting_since: None,
-            probe: Probe::Spent,
+            probe: TailLossProbe::Spent,
             reordering_timer: Time::NEVER,
         }
     }
@@ -82,15 +82,15 @@ impl Sender {
         if now >= self.reordering_timer {
             self.react(now, 0, false);
         } else if now >= self.probe_at() {
-            (self.probe, self.waiting_since) = (Probe::Due, Some(now));
+            (self.probe, self.waiting_since) = (TailLossProbe::Due, Some(now));
         } else if now >= self.timeout_at() {
-            if self.phase == Phase::Open && self.is_connected() {
+            if self.phase == RecoveryState::Open && self.is_connected() {
                 self.undo = Some((now, self.window.clone()));
                 self.window.back_off();
             }
             self.window.collapse();
             self.scoreboard.give_up_on_all();
-            (self.phase, self.phase_end) = (Phase::TimedOut, self.scoreboard.end());
+            (self.phase, self.phase_end) = (RecoveryState::TimedOut, self.scoreboard.end());
             (self.timeouts, self.waiting_since) = (self.timeouts + 1, None);
             self.reordering_timer = Time::NEVER;
         }
@@ -105,24 +105,24 @@ impl Sender {
         let delivered = self.scoreboard.note_ack(now, &ack);
         if self.scoreboard.first() > first {
             let outstanding = self.scoreboard.first() < self.scoreboard.end();
-            (self.timeouts, self.probe) = (0, Probe::Allowed);
+            (self.timeouts, self.probe) = (0, TailLossProbe::Allowed);
             self.waiting_since = outstanding.then_some(now);
             // The gap was filled by something that left before the retransmission.
             if let Some((_, window)) = self.undo.take().filter(|undo| ack.echo < undo.0) {
-                (self.window, self.phase) = (window, Phase::Open);
+                (self.window, self.phase) = (window, RecoveryState::Open);
                 self.scoreboard.note_false_alarm();
             }
         }
-        let was_reducing = matches!(self.phase, Phase::Reducing { .. });
+        let was_reducing = matches!(self.phase, RecoveryState::Reducing { .. });
         if self.scoreboard.first() >= self.phase_end {
             if was_reducing {
                 self.window.size = self.window.threshold;
             }
-            self.phase = Phase::Open;
+            self.phase = RecoveryState::Open;
         }
         // Marks on what was sent before the last reduction have had their answer.
         self.react(now, delivered, ack.congestion && !was_reducing);
-        if was_connected && !was_reducing && !matches!(self.phase, Phase::Reducing { .. }) {
+        if was_connected && !was_reducing && !matches!(self.phase, RecoveryState::Reducing { .. }) {
             self.window.grow(now, delivered, &self.round_trip);
         }
     }
@@ -132,8 +132,8 @@ impl Sender {
         let room = if self.is_connected() { window::LARGEST } else { 1 };
         let new =
             (next <= self.last_segment() && next < self.scoreboard.first() + room).then_some(next);
-        let number = if self.probe == Probe::Due {
-            self.probe = Probe::Spent;
+        let number = if self.probe == TailLossProbe::Due {
+            self.probe = TailLossProbe::Spent;
             new.or_else(|| self.scoreboard.last_in_flight())?
         } else if self.scoreboard.in_flight() < self.window.size as u64 {
             self.scoreboard.first_lost().or(new)?
@@ -144,7 +144,7 @@ impl Sender {
         if number == self.scoreboard.first() || self.waiting_since.is_none() {
             self.waiting_since = Some(now);
         }
-        if let Phase::Reducing { sent, .. } = &mut self.phase {
+        if let RecoveryState::Reducing { sent, .. } = &mut self.phase {
             *sent += 1;
         }
         let payload = match number.checked_sub(1) {
@@ -162,15 +162,15 @@ impl Sender {
 
     /// Looks for losses, and begins or goes on with a reduction (RFC 6937 §3).
     fn react(&mut self, now: Time, newly_delivered: u64, marked: bool) {
-        let recovering = self.phase != Phase::Open;
+        let recovering = self.phase != RecoveryState::Open;
         self.reordering_timer = self.scoreboard.detect_losses(now, &self.round_trip, recovering);
         if !recovering && (marked || self.scoreboard.first_lost().is_some()) {
             self.undo = (!marked).then(|| (now, self.window.clone()));
             self.window.back_off();
-            self.phase = Phase::Reducing { flight: self.window.size as u64, delivered: 0, sent: 0 };
+            self.phase = RecoveryState::Reducing { flight: self.window.size as u64, delivered: 0, sent: 0 };
             self.phase_end = self.scoreboard.end();
         }
-        if let Phase::Reducing { flight, delivered, sent } = &mut self.phase {
+        if let RecoveryState::Reducing { flight, delivered, sent } = &mut self.phase {
             *delivered += newly_delivered;
             let (in_flight, threshold) =
                 (self.scoreboard.in_flight(), self.window.threshold as u64);
@@ -200,7 +200,7 @@ impl Sender {
 
     fn probe_at(&self) -> Time {
         match self.waiting_since {
-            Some(since) if self.probe == Probe::Allowed && self.phase == Phase::Open => {
+            Some(since) if self.probe == TailLossProbe::Allowed && self.phase == RecoveryState::Open => {
                 // A lone segment's acknowledgment may be a delayed one.
                 let margin =
                     if self.scoreboard.in_flight() == 1 { LEAST_MARGIN } else { Span::ZERO };

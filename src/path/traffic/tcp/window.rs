@@ -1,7 +1,7 @@
 //! The congestion window, in segments: Reno (RFC 5681 §3.1) or CUBIC.
 
 use super::cubic::Cubic;
-use super::round_trip::RoundTrip;
+use super::rtt_estimator::RttEstimator;
 use crate::model::Time;
 use crate::path::TcpAlgorithm;
 
@@ -27,7 +27,7 @@ impl Window {
         Self { size: INITIAL, threshold: f64::INFINITY, cubic }
     }
 
-    pub fn grow(&mut self, now: Time, delivered: u64, round_trip: &RoundTrip) {
+    pub fn grow(&mut self, now: Time, delivered: u64, round_trip: &RttEstimator) {
         let delivered = delivered as f64;
         if self.size < self.threshold {
             self.size = (self.size + delivered).min(self.threshold);

@@ -5,20 +5,20 @@ use proptest::prelude::*;
 
 use super::*;
 
-fn separate() -> Formats {
-    Formats { bundle: false, rtcp_mux: false, ..Formats::default() }
+fn separate() -> NegotiatedParams {
+    NegotiatedParams { bundle: false, rtcp_mux: false, ..NegotiatedParams::default() }
 }
 
-fn listening() -> Port {
-    listener(&Keying::Plain, &Formats::default())
+fn listening() -> UdpTransport {
+    listener(&Keying::Plain, &NegotiatedParams::default())
 }
 
 /// None if it is kept out, and otherwise whether it is from a new peer.
-fn offer(port: &mut Port, millis: i64, datagram: Datagram) -> Option<bool> {
+fn offer(port: &mut UdpTransport, millis: i64, datagram: Datagram) -> Option<bool> {
     port.admit(at(millis), datagram).map(|admitted| admitted.new_peer)
 }
 
-fn routes(port: &mut Port, lanes: &[Lane]) -> Vec<(Lane, u16)> {
+fn routes(port: &mut UdpTransport, lanes: &[Component]) -> Vec<(Component, u16)> {
     let sealed = lanes.iter().map(|lane| port.seal(at(0), *lane, report(9, &[])).unwrap());
     sealed.map(|datagram| (datagram.lane, datagram.remote.port())).collect()
 }
@@ -43,8 +43,8 @@ fn a_stranger_takes_over_only_after_half_a_second_of_silence() {
 
 #[test]
 fn a_stranger_never_takes_the_place_of_the_one_who_was_called() {
-    let mut port = caller(&Keying::Plain, &Formats::default(), at(0));
-    port.seal(at(0), Lane::Video, rtp(96, 1, 0)).unwrap();
+    let mut port = caller(&Keying::Plain, &NegotiatedParams::default(), at(0));
+    port.seal(at(0), Component::Video, rtp(96, 1, 0)).unwrap();
     assert_eq!(offer(&mut port, 10, from(STRANGER, report(3, &[]))), None);
     assert_eq!(offer(&mut port, 20, from(LISTENER, report(2, &[1]))), Some(false));
     for forged in [report(2, &[1]), rtp(96, 3, 0)] {
@@ -59,7 +59,7 @@ fn an_unknown_payload_type_begins_no_call_and_is_named_once() {
     for sequence in 0..9 {
         assert_eq!(offer(&mut port, 0, from(CALLER, rtp(33, 1, sequence))), None);
     }
-    let Some(PortOutput::Warning(warning)) = port.poll_output() else { panic!("no warning") };
+    let Some(TransportOutput::Warning(warning)) = port.poll_output() else { panic!("no warning") };
     assert!(warning.contains("payload type 33") && warning.contains("--sdp"), "{warning}");
     assert!(port.poll_output().is_none() && port.peer().is_none());
 }
@@ -68,7 +68,7 @@ fn an_unknown_payload_type_begins_no_call_and_is_named_once() {
 fn an_address_gets_no_more_than_it_sent_until_it_reports_on_our_stream() {
     let mut port = listening();
     offer(&mut port, 0, from(CALLER, rtp(96, 1, 0)));
-    let replies = std::iter::from_fn(|| port.seal(at(0), Lane::VideoRtcp, report(2, &[])));
+    let replies = std::iter::from_fn(|| port.seal(at(0), Component::VideoRtcp, report(2, &[])));
     let sent: DataSize = replies.take(99).map(|datagram| datagram.ip_size()).sum();
     assert_eq!(sent, DataSize::bytes(108), "three replies fit in the 112 bytes that came");
 
@@ -81,11 +81,11 @@ fn an_address_gets_no_more_than_it_sent_until_it_reports_on_our_stream() {
 
 #[test]
 fn a_caller_sends_each_lane_where_the_formats_say() {
-    let mut bundled = caller(&Keying::Plain, &Formats::default(), at(0));
-    assert_eq!(routes(&mut bundled, &Lane::ALL), [(Lane::Video, LISTENER); 4]);
+    let mut bundled = caller(&Keying::Plain, &NegotiatedParams::default(), at(0));
+    assert_eq!(routes(&mut bundled, &Component::ALL), [(Component::Video, LISTENER); 4]);
     let mut apart = caller(&Keying::Plain, &separate(), at(0));
-    let expected: Vec<_> = Lane::ALL.into_iter().zip(LISTENER..).collect();
-    assert_eq!(routes(&mut apart, &Lane::ALL), expected);
+    let expected: Vec<_> = Component::ALL.into_iter().zip(LISTENER..).collect();
+    assert_eq!(routes(&mut apart, &Component::ALL), expected);
 }
 
 #[test]
@@ -93,39 +93,39 @@ fn a_listener_answers_each_socket_of_a_peer_that_has_four() {
     let mut port = listener(&Keying::Plain, &separate());
     let mut arrive =
         |lane, source, payload| offer(&mut port, 0, Datagram { lane, ..from(source, payload) });
-    assert_eq!(arrive(Lane::VideoRtcp, 41, report(1, &[])), Some(true));
-    assert_eq!(arrive(Lane::Video, 30, rtp(96, 1, 0)), Some(false));
-    assert_eq!(arrive(Lane::Audio, 20, rtp(111, 2, 0)), Some(false));
-    assert_eq!(arrive(Lane::Video, STRANGER, rtp(96, 3, 0)), None);
-    let rtcp = [Lane::VideoRtcp, Lane::AudioRtcp];
-    assert_eq!(routes(&mut port, &rtcp), [(Lane::VideoRtcp, 41), (Lane::AudioRtcp, 21)]);
+    assert_eq!(arrive(Component::VideoRtcp, 41, report(1, &[])), Some(true));
+    assert_eq!(arrive(Component::Video, 30, rtp(96, 1, 0)), Some(false));
+    assert_eq!(arrive(Component::Audio, 20, rtp(111, 2, 0)), Some(false));
+    assert_eq!(arrive(Component::Video, STRANGER, rtp(96, 3, 0)), None);
+    let rtcp = [Component::VideoRtcp, Component::AudioRtcp];
+    assert_eq!(routes(&mut port, &rtcp), [(Component::VideoRtcp, 41), (Component::AudioRtcp, 21)]);
 
-    let settings = PortSettings { rtcp_to: Some(address(8001)), ..PortSettings::default() };
-    let mut told = Port::new(settings, &separate(), at(0));
+    let settings = TransportConfig { rtcp_to: Some(address(8001)), ..TransportConfig::default() };
+    let mut told = UdpTransport::new(settings, &separate(), at(0));
     offer(&mut told, 0, from(30, rtp(96, 1, 0)));
-    assert_eq!(routes(&mut told, &rtcp), [(Lane::VideoRtcp, 8001), (Lane::AudioRtcp, 8003)]);
+    assert_eq!(routes(&mut told, &rtcp), [(Component::VideoRtcp, 8001), (Component::AudioRtcp, 8003)]);
 }
 
 #[test]
 fn rtcp_from_another_socket_counts_if_it_is_about_our_stream() {
     let mut port = caller(&Keying::Plain, &separate(), at(0));
-    port.seal(at(0), Lane::Video, rtp(96, 1, 0)).unwrap();
+    port.seal(at(0), Component::Video, rtp(96, 1, 0)).unwrap();
     assert_eq!(offer(&mut port, 10, from(41, report(2, &[77]))), None);
     assert_eq!(offer(&mut port, 20, from(41, report(2, &[1]))), Some(false));
     assert_eq!(offer(&mut port, 30, from(41, report(2, &[]))), Some(false));
-    assert_eq!(routes(&mut port, &[Lane::VideoRtcp]), [(Lane::VideoRtcp, LISTENER + 1)]);
+    assert_eq!(routes(&mut port, &[Component::VideoRtcp]), [(Component::VideoRtcp, LISTENER + 1)]);
 }
 
 #[test]
 fn no_datagram_exceeds_the_limit() {
     let key = MasterKey::generate();
     for keying in [Keying::Plain, Keying::Sdes { video: key.clone(), audio: key }] {
-        let mut port = caller(&keying, &Formats::default(), at(0));
+        let mut port = caller(&keying, &NegotiatedParams::default(), at(0));
         let room = MAX_DATAGRAM - port.overhead().as_bytes() as usize;
         let sizes = [room, room + 1].map(|size| {
             let mut packet = rtp(96, 1, size as u16).to_vec();
             packet.resize(size, 0);
-            port.seal(at(0), Lane::Video, packet.into()).map(|datagram| datagram.payload.len())
+            port.seal(at(0), Component::Video, packet.into()).map(|datagram| datagram.payload.len())
         });
         assert_eq!(sizes, [Some(MAX_DATAGRAM), None]);
     }

@@ -8,7 +8,7 @@ use super::*;
 use crate::model::Seed;
 
 struct End {
-    port: Port,
+    port: UdpTransport,
     address: u16,
     sequence: u16,
     /// When packets got in, and when those of a new peer did.
@@ -18,7 +18,7 @@ struct End {
 }
 
 impl End {
-    fn new(port: Port, address: u16) -> Self {
+    fn new(port: UdpTransport, address: u16) -> Self {
         Self { port, address, sequence: 0, admitted: vec![], new_peers: vec![], warnings: vec![] }
     }
 
@@ -30,13 +30,13 @@ impl End {
         let mut sent = Vec::new();
         while let Some(output) = self.port.poll_output() {
             match output {
-                PortOutput::Transmit(datagram) => sent.push(datagram),
-                PortOutput::Warning(warning) => self.warnings.push((now, warning)),
+                TransportOutput::Transmit(datagram) => sent.push(datagram),
+                TransportOutput::Warning(warning) => self.warnings.push((now, warning)),
             }
         }
         // Strides of 499 wrap the sequence number every 1.3 s.
         self.sequence = self.sequence.wrapping_add(499);
-        sent.extend(self.port.seal(at(now), Lane::Video, rtp(96, ssrc, self.sequence)));
+        sent.extend(self.port.seal(at(now), Component::Video, rtp(96, ssrc, self.sequence)));
         sent
     }
 
@@ -59,8 +59,8 @@ struct Call {
 impl Call {
     fn new(callers: &Keying, listeners: &Keying) -> Self {
         Self {
-            caller: End::new(caller(callers, &Formats::default(), at(0)), CALLER),
-            listener: End::new(listener(listeners, &Formats::default()), LISTENER),
+            caller: End::new(caller(callers, &NegotiatedParams::default(), at(0)), CALLER),
+            listener: End::new(listener(listeners, &NegotiatedParams::default()), LISTENER),
             now: 0,
             delay: 50,
             in_flight: VecDeque::new(),
@@ -154,8 +154,8 @@ fn a_call_comes_about_whichever_greetings_are_lost() {
 fn two_ends_that_call_each_other_agree() {
     let key = shared();
     let peer = Some(Peer { rtp: address(CALLER), rtcp: None });
-    let settings = PortSettings { peer, rtcp_to: None, keying: key.clone() };
-    let listener = End::new(Port::new(settings, &Formats::default(), at(0)), LISTENER);
+    let settings = TransportConfig { peer, rtcp_to: None, keying: key.clone() };
+    let listener = End::new(UdpTransport::new(settings, &NegotiatedParams::default(), at(0)), LISTENER);
     let mut call = Call { listener, ..Call::new(&key, &key) };
     call.run(1_200);
     call.assert_flowing();
@@ -166,11 +166,11 @@ fn either_end_may_restart_after_the_wrap_and_is_back_within_a_second() {
     let key = shared();
     let mut call = Call::new(&key, &key);
     call.run(3_000);
-    call.listener = End::new(listener(&key, &Formats::default()), LISTENER);
+    call.listener = End::new(listener(&key, &NegotiatedParams::default()), LISTENER);
     call.run(5_000);
     call.assert_flowing();
     for (restart, address) in [(5_000, CALLER), (7_000, CALLER + 1)] {
-        call.caller = End::new(caller(&key, &Formats::default(), at(restart)), address);
+        call.caller = End::new(caller(&key, &NegotiatedParams::default(), at(restart)), address);
         call.run(restart + 2_000);
         call.assert_flowing();
     }
@@ -201,7 +201,7 @@ fn a_recording_gets_nothing_in_during_the_call_or_after_it() {
     call.run_losing(1_100, || true);
     let sent = [CALLER, LISTENER].map(|port| call.recording_of(port));
     let arrived = sent.iter().flat_map(|packets| &packets[..packets.len() - 10]);
-    let mut later = listener(&key, &Formats::default());
+    let mut later = listener(&key, &NegotiatedParams::default());
     for now in [1_100, 9_000] {
         for port in [&mut call.listener.port, &mut call.caller.port, &mut later] {
             let peer = port.peer();
@@ -218,12 +218,12 @@ fn a_second_caller_with_the_key_waits_for_the_first() {
     let key = shared();
     let mut call = Call::new(&key, &key);
     call.run(1_000);
-    let mut second = End::new(caller(&key, &Formats::default(), at(0)), STRANGER);
+    let mut second = End::new(caller(&key, &NegotiatedParams::default(), at(0)), STRANGER);
     let hello = second.step(1_000, 3).remove(0).payload;
     call.listener.port.admit(at(1_000), from(STRANGER, hello.clone()));
     assert!(call.listener.port.poll_output().is_none());
     call.listener.port.admit(at(1_500), from(STRANGER, hello));
-    assert!(matches!(call.listener.port.poll_output(), Some(PortOutput::Transmit(_))));
+    assert!(matches!(call.listener.port.poll_output(), Some(TransportOutput::Transmit(_))));
 }
 
 #[test]
@@ -278,8 +278,8 @@ fn sdes_with_and_without_a_repeated_key() -> [Keying; 2] {
     [sdes(), Keying::Sdes { video: key.clone(), audio: key }]
 }
 
-fn separate_ports() -> Formats {
-    Formats { bundle: false, rtcp_mux: false, ..Formats::default() }
+fn separate_ports() -> NegotiatedParams {
+    NegotiatedParams { bundle: false, rtcp_mux: false, ..NegotiatedParams::default() }
 }
 
 #[test]
@@ -288,7 +288,7 @@ fn under_sdes_reports_of_one_ssrc_in_both_sessions_share_no_keystream() {
         let mut port = caller(&keying, &separate_ports(), at(0));
         let mut peer = listener(&keying, &separate_ports());
         let mut ciphertexts = HashSet::new();
-        for lane in [Lane::VideoRtcp, Lane::AudioRtcp].repeat(10) {
+        for lane in [Component::VideoRtcp, Component::AudioRtcp].repeat(10) {
             let sealed = port.seal(at(0), lane, report(1, &[2])).unwrap().payload;
             assert!(ciphertexts.insert(sealed.slice(8..32)));
             let admitted = peer.admit(at(0), Datagram { lane, ..from(CALLER, sealed) });
@@ -303,13 +303,13 @@ fn under_sdes_a_packet_is_not_accepted_again_on_another_port() {
         let mut port = caller(&keying, &separate_ports(), at(0));
         let mut peer = listener(&keying, &separate_ports());
         let packets = [rtp(96, 1, 1), report(1, &[]), rtp(111, 2, 1), report(2, &[])];
-        for (lane, plain) in Lane::ALL.into_iter().zip(packets) {
+        for (lane, plain) in Component::ALL.into_iter().zip(packets) {
             let sealed = port.seal(at(0), lane, plain).unwrap().payload;
             let mut admits = |lane| {
                 peer.admit(at(0), Datagram { lane, ..from(CALLER, sealed.clone()) }).is_some()
             };
             assert!(admits(lane));
-            assert_eq!(Lane::ALL.map(admits), [false; 4], "{lane:?}");
+            assert_eq!(Component::ALL.map(admits), [false; 4], "{lane:?}");
         }
     }
 }

@@ -22,7 +22,7 @@ fn address(port: u16) -> SocketAddr {
 fn rtp(payload_type: u8, ssrc: u32, sequence: u16) -> Bytes {
     let payload = Bytes::from_static(&[0x55; 100]);
     RtpPacket { payload_type, ssrc: Ssrc(ssrc), sequence, payload, ..RtpPacket::default() }
-        .write(&Formats::default().extensions)
+        .write(&NegotiatedParams::default().extensions)
 }
 
 /// A receiver report from one SSRC, on others.
@@ -32,14 +32,14 @@ fn report(ssrc: u32, on: &[u32]) -> Bytes {
 }
 
 fn from(port: u16, payload: Bytes) -> Datagram {
-    Datagram { lane: Lane::Video, remote: address(port), ecn: Ecn::NotEct, payload }
+    Datagram { lane: Component::Video, remote: address(port), ecn: Ecn::NotEct, payload }
 }
 
-fn listener(keying: &Keying, formats: &Formats) -> Port {
-    Port::new(PortSettings { keying: keying.clone(), ..Default::default() }, formats, at(0))
+fn listener(keying: &Keying, formats: &NegotiatedParams) -> UdpTransport {
+    UdpTransport::new(TransportConfig { keying: keying.clone(), ..Default::default() }, formats, at(0))
 }
 
-fn caller(keying: &Keying, formats: &Formats, now: Time) -> Port {
+fn caller(keying: &Keying, formats: &NegotiatedParams, now: Time) -> UdpTransport {
     let peer = Some(Peer { rtp: address(LISTENER), rtcp: None });
-    Port::new(PortSettings { peer, rtcp_to: None, keying: keying.clone() }, formats, now)
+    UdpTransport::new(TransportConfig { peer, rtcp_to: None, keying: keying.clone() }, formats, now)
 }

@@ -56,7 +56,7 @@ fn parameter_sets_that_came_once_or_in_the_sdp_serve_the_keyframes_after_a_loss(
             |sent: &Sent| !sent.is_parameter_set() || sent.number == 0 && parameter_sets.is_empty();
         let mut packets = numbered(video(Codec::H264).into_iter().filter(is_sent));
         packets.retain(|sent| ![10, 59].contains(&sent.number));
-        let received = receive_with(Formats { parameter_sets, ..Formats::default() }, packets);
+        let received = receive_with(NegotiatedParams { parameter_sets, ..NegotiatedParams::default() }, packets);
         received.assert_frames(Codec::H264, (0..10).chain(30..59).chain(60..FRAMES));
     }
 }

@@ -10,11 +10,11 @@ use bytes::Bytes;
 
 use crate::model::event::{ReceiverEvent, Record};
 use crate::model::{
-    Codec, Datagram, Ecn, Formats, Lane, Payload, ReceivedVideo, ReceiverSettings, Seed, Sound,
+    Codec, Datagram, Ecn, NegotiatedParams, Component, PayloadFormat, ReceivedVideo, ReceiverSettings, Seed, AudioPayload,
     Span, Ssrc, Time,
 };
 use crate::session::bench::{address, at, listener, secs, within};
-use crate::session::{Endpoint, EndpointSettings, Output};
+use crate::session::{Endpoint, EndpointConfig, Output};
 use crate::wire::{Rtcp, RtpPacket, is_rtcp};
 
 const CODECS: [Codec; 3] = [Codec::Vp8, Codec::Vp9, Codec::H264];
@@ -78,7 +78,7 @@ fn frame(codec: Codec, number: usize) -> Vec<u8> {
 
 /// Video by the book, at 30 frames/s.
 fn video(codec: Codec) -> Vec<Sent> {
-    let payload_type = Formats::default().payload_type(Payload::Video(codec)).unwrap();
+    let payload_type = NegotiatedParams::default().payload_type(PayloadFormat::Video(codec)).unwrap();
     let packets = (0..FRAMES).flat_map(|number| {
         let payloads = payloads(codec, number);
         let count = payloads.len();
@@ -127,12 +127,12 @@ fn changed(mut packets: Vec<Sent>, change: impl FnMut(&mut Sent)) -> Vec<Sent> {
 struct Received(Vec<(f64, Output)>);
 
 fn receive(packets: Vec<Sent>) -> Received {
-    receive_with(Formats::default(), packets)
+    receive_with(NegotiatedParams::default(), packets)
 }
 
-fn receive_with(formats: Formats, mut packets: Vec<Sent>) -> Received {
+fn receive_with(formats: NegotiatedParams, mut packets: Vec<Sent>) -> Received {
     let (ids, is_bundled) = (formats.extensions, formats.bundle);
-    let settings = EndpointSettings { formats, ..listener(ReceiverSettings::default()) };
+    let settings = EndpointConfig { formats, ..listener(ReceiverSettings::default()) };
     let (mut endpoint, mut outputs) =
         (Endpoint::new(settings, Seed(1), at(0.0)).unwrap(), Vec::new());
     let mut drain = |endpoint: &mut Endpoint, now: Time| {
@@ -149,7 +149,7 @@ fn receive_with(formats: Formats, mut packets: Vec<Sent>) -> Received {
         }
         match sent {
             Some(Sent { from: remote, packet, .. }) => {
-                let lane = Lane::of(!is_bundled && packet.ssrc == AUDIO, false);
+                let lane = Component::of(!is_bundled && packet.ssrc == AUDIO, false);
                 let payload = packet.write(&ids);
                 endpoint.handle_datagram(now, Datagram { lane, remote, ecn: Ecn::NotEct, payload });
             }
@@ -191,7 +191,7 @@ impl Received {
     fn assert_all_sound(&self) {
         let sounds = self.0.iter().filter_map(|(_, output)| match output {
             Output::Play(audio) => match &audio.sound {
-                Sound::Packet(packet) => Some((usize::from(packet[2]), secs(audio.position))),
+                AudioPayload::Packet(packet) => Some((usize::from(packet[2]), secs(audio.position))),
                 _ => None,
             },
             _ => None,

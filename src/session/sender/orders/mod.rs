@@ -5,8 +5,8 @@ mod capture_interval;
 use std::collections::VecDeque;
 
 use self::capture_interval::CaptureInterval;
-use super::keyframes::Keyframes;
-use super::ladder::Ladder;
+use super::keyframe_scheduler::KeyframeScheduler;
+use super::resolution_adapter::ResolutionAdapter;
 use crate::model::event::SkipReason;
 use crate::model::*;
 
@@ -18,12 +18,12 @@ const MOST_WITH_ENCODER: usize = 3;
 const MOST_DEBT: Span = Span::millis(400);
 
 pub struct Orders {
-    pub keyframes: Keyframes,
-    ladder: Ladder,
+    pub keyframes: KeyframeScheduler,
+    ladder: ResolutionAdapter,
     capture_interval: CaptureInterval,
     /// Pictures since the last that was ordered.
     passed: u32,
-    with_encoder: VecDeque<EncodeOrder>,
+    with_encoder: VecDeque<EncodeRequest>,
     last_size: Resolution,
     /// The encoder's bytes beyond its target, as of `settled`.
     debt: DataSize,
@@ -32,9 +32,9 @@ pub struct Orders {
 
 impl Orders {
     pub fn new(settings: &SenderSettings, source: VideoFormat, rate: Rate, now: Time) -> Self {
-        let ladder = Ladder::new(source, settings.height, rate);
+        let ladder = ResolutionAdapter::new(source, settings.height, rate);
         Self {
-            keyframes: Keyframes::new(settings.keyframe_interval),
+            keyframes: KeyframeScheduler::new(settings.keyframe_interval),
             last_size: ladder.rung().size,
             ladder,
             capture_interval: CaptureInterval::new(source.interval),
@@ -56,7 +56,7 @@ impl Orders {
         rate: Rate,
         queue_is_long: bool,
         round_trip: Span,
-    ) -> Result<EncodeOrder, SkipReason> {
+    ) -> Result<EncodeRequest, SkipReason> {
         let decision = self.order_or_skip(captured, rate, queue_is_long, round_trip);
         // A picture that a slow encoder has no time for is as good as never captured. Every other
         // skip is meant to save its bytes.
@@ -73,7 +73,7 @@ impl Orders {
         rate: Rate,
         queue_is_long: bool,
         round_trip: Span,
-    ) -> Result<EncodeOrder, SkipReason> {
+    ) -> Result<EncodeRequest, SkipReason> {
         self.debt -= rate * (captured - self.settled);
         self.settled = captured;
         self.ladder.follow(captured, rate);
@@ -93,7 +93,7 @@ impl Orders {
             self.keyframes.note_ordered(captured);
         }
         let interval = self.capture_interval.get() * f64::from(rung.stride);
-        let order = EncodeOrder { captured, rate, interval, size: rung.size, keyframe };
+        let order = EncodeRequest { captured, rate, interval, size: rung.size, keyframe };
         (self.passed, self.last_size) = (0, rung.size);
         self.with_encoder.push_back(order);
         Ok(order)

@@ -10,7 +10,7 @@ use crate::model::event::Record;
 use crate::model::*;
 use crate::path::ClockSettings;
 use crate::session::bench::*;
-use crate::session::{EndpointSettings, Output};
+use crate::session::{EndpointConfig, Output};
 use crate::wire::{Keying, Rtcp};
 
 /// Every controller has found the link's rate after this many seconds.
@@ -30,7 +30,7 @@ impl Setup {
         Self { sender, ..Self::default() }
     }
 
-    pub fn ends(&self) -> [EndpointSettings; 2] {
+    pub fn ends(&self) -> [EndpointConfig; 2] {
         let mut ends = [caller(self.sender.clone()), listener(ReceiverSettings::default())];
         ends.iter_mut().for_each(|end| end.port.keying = self.keying.clone());
         ends

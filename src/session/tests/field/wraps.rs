@@ -87,14 +87,14 @@ fn four_packets_swapped_across_the_wrap_are_all_in_every_kind_of_feedback() {
                 marker: sequence == 1,
                 ..Default::default()
             };
-            bench.inject(1, packet.write(&Formats::default().extensions));
+            bench.inject(1, packet.write(&NegotiatedParams::default().extensions));
         }
         let [_, receiver] = bench.until(2.0).ends;
         let (mut arrived, mut blocks) = (Vec::new(), Vec::new());
         for packet in receiver.rtcp() {
             let runs = match packet {
-                Rtcp::TransportFeedback(feedback) => vec![feedback.run],
-                Rtcp::CongestionFeedback(feedback) => feedback.runs,
+                Rtcp::Twcc(feedback) => vec![feedback.run],
+                Rtcp::Ccfb(feedback) => feedback.runs,
                 Rtcp::Report { blocks: more, .. } => {
                     blocks.extend(more.iter().map(|it| (it.cumulative_lost, it.highest_sequence)));
                     continue;

@@ -1,0 +1,129 @@
+//! What a person sees of a call: a status line each second, warnings, and totals at the end.
+
+use std::fmt::Display;
+use std::net::SocketAddr;
+
+use super::CallPlan;
+use crate::cli::console;
+use crate::live::{CallEvent, clock};
+use crate::model::event::Record;
+use crate::model::{DataSize, PacketRecord, Span, Time};
+use crate::session::{ReceiverStatus, SenderStatus, Status};
+
+/// Follows a station's events.
+pub struct StatusLine {
+    quiet: bool,
+    began: Time,
+    /// Where packets last went.
+    pub peer: Option<SocketAddr>,
+    pub totals: Totals,
+}
+
+impl StatusLine {
+    pub fn new(quiet: bool) -> Self {
+        Self { quiet, began: clock::now(), peer: None, totals: Totals::default() }
+    }
+
+    pub fn observe(&mut self, event: &CallEvent) {
+        match event {
+            CallEvent::Log(Record::Sent(packet)) => self.totals.sent.add(packet),
+            CallEvent::Log(Record::Received(packet)) => self.totals.received.add(packet),
+            CallEvent::Warning(warning) => warn(warning),
+            CallEvent::Peer(peer) => self.peer = Some(*peer),
+            CallEvent::Status(status) if !self.quiet => {
+                console::note(status_lines(clock::now() - self.began, status));
+            }
+            CallEvent::Log(_) | CallEvent::Status(_) => {}
+        }
+    }
+}
+
+pub fn warn(warning: impl Display) {
+    console::note(format_args!("warning: {warning}"));
+}
+
+/// A line for each direction.
+fn status_lines(elapsed: Span, status: &Status) -> String {
+    let directions = [status.sender.as_ref().map(sending), status.receiver.as_ref().map(receiving)];
+    let lines: Vec<_> = directions.into_iter().flatten().collect();
+    let figures =
+        if lines.is_empty() { "waiting for the peer".into() } else { lines.join("\n        ") };
+    format!("{:4.0} s  {figures}", elapsed.as_secs())
+}
+
+fn sending(status: &SenderStatus) -> String {
+    let (rate, target) = (status.rate.as_kbps(), status.target.as_kbps());
+    let path = path_figures(status.round_trip, status.loss);
+    format!("send {rate:4.0} kbit/s  target {target:4.0}  {}  {path}", status.size)
+}
+
+fn receiving(status: &ReceiverStatus) -> String {
+    let (rate, buffer) = (status.rate.as_kbps(), status.playout_delay.as_millis());
+    let estimate = status.estimate.map_or("-".into(), |rate| format!("{:.0}", rate.as_kbps()));
+    let path = path_figures(status.round_trip, status.loss);
+    format!("recv {rate:4.0} kbit/s  estimate {estimate:>4}  buffer {buffer:3.0} ms  {path}")
+}
+
+fn path_figures(round_trip: Option<Span>, loss: Option<f64>) -> String {
+    let round_trip = round_trip.map_or("-".into(), |span| format!("{:.0} ms", span.as_millis()));
+    let loss = loss.map_or("-".into(), |share| format!("{:.1}%", share * 100.0));
+    format!("rtt {round_trip:>6}  loss {loss:>5}")
+}
+
+/// The RTP of a whole call.
+#[derive(Default)]
+pub struct Totals {
+    sent: Traffic,
+    received: Traffic,
+}
+
+#[derive(Default)]
+struct Traffic {
+    packets: u64,
+    payload: DataSize,
+}
+
+impl Traffic {
+    fn add(&mut self, packet: &PacketRecord) {
+        self.packets += 1;
+        self.payload += packet.payload;
+    }
+
+    fn describe(&self, verb: &str) -> String {
+        format!("{verb} {} packets with {} of payload", self.packets, self.payload)
+    }
+}
+
+impl Totals {
+    pub fn describe(&self, plan: &CallPlan) -> String {
+        let parts = [
+            plan.outgoing.as_ref().map(|_| self.sent.describe("sent")),
+            plan.incoming.as_ref().map(|_| self.received.describe("received")),
+            plan.flags.out.as_ref().map(|folder| format!("the logs are in {}", folder.display())),
+        ];
+        parts.into_iter().flatten().collect::<Vec<_>>().join("; ")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::{Rate, Resolution};
+
+    #[test]
+    fn a_figure_that_is_not_known_yet_is_a_dash_and_not_zero() {
+        let mut sender = SenderStatus {
+            rate: Rate::kbps(812.4),
+            target: Rate::kbps(800.0),
+            size: Resolution::CIF,
+            round_trip: None,
+            loss: None,
+        };
+        let line = |sender| status_lines(Span::secs(7), &Status { sender, receiver: None });
+        assert_eq!(line(None), "   7 s  waiting for the peer");
+        assert!(line(Some(sender)).ends_with("rtt      -  loss     -"));
+        (sender.round_trip, sender.loss) = (Some(Span::micros(101_700)), Some(0.031));
+        let expected = "   7 s  send  812 kbit/s  target  800  352x288  rtt 102 ms  loss  3.1%";
+        assert_eq!(line(Some(sender)), expected);
+    }
+}

@@ -1,0 +1,142 @@
+//! One end of a call in a live run: the station of a real call, which follows the case's cues.
+
+use std::net::SocketAddr;
+
+use tokio::sync::{mpsc, watch};
+
+use super::scorer_thread::{ScorerHandle, ScorerInput};
+use crate::exec;
+use crate::lab::request::media_of;
+use crate::lab::{LabError, RunRequest};
+use crate::live::{Command, CallEvent, LiveError, Ports, MediaSinks, MediaSources, LiveEndpoint, clock};
+use crate::media::{AudioChoice, AudioSource, MediaRecorder, VideoSource};
+use crate::model::event::Record;
+use crate::model::{Span, Time};
+use crate::record::Logger;
+use crate::session::{EndReason, Endpoint, EndpointConfig};
+use crate::sim::{Cue, CaseEndpoint, SourceMedia, RunWarnings};
+
+/// What all the parties of a run share.
+#[derive(Clone)]
+pub struct RunContext {
+    /// When the case begins.
+    pub zero: Time,
+    pub logger: Logger,
+    /// One for each flow, unless the video is synthetic.
+    pub eyes: Vec<ScorerHandle>,
+    /// Turns true to end the run early.
+    pub stopped: watch::Receiver<bool>,
+}
+
+impl RunContext {
+    fn eyes_on(&self, flow: Option<usize>) -> Option<ScorerHandle> {
+        self.eyes.get(flow?).cloned()
+    }
+
+    /// Waits for a time of the case. Returns false if the run was stopped first.
+    async fn reach(&self, time: Span) -> bool {
+        let mut stopped = self.stopped.clone();
+        let stop = stopped.wait_for(|stopped| *stopped);
+        tokio::time::timeout(clock::until(self.zero + time), stop).await.is_err()
+    }
+}
+
+pub struct LiveHost {
+    end: CaseEndpoint,
+    start: Span,
+    settings: EndpointConfig,
+    ports: Ports,
+    sources: Option<MediaSources>,
+    sinks: Option<MediaSinks>,
+}
+
+impl LiveHost {
+    /// Without a `peer` it listens.
+    pub fn new(
+        request: &RunRequest,
+        footage: &SourceMedia,
+        end: CaseEndpoint,
+        start: Span,
+        ports: Ports,
+        peer: Option<SocketAddr>,
+    ) -> Result<Self, LabError> {
+        let case = &request.case;
+        let sources = end.sends.map(|flow| {
+            let (flow, (video, audio)) = (&case.flows[flow], media_of(case)?);
+            let video = VideoSource::open(&video, &request.pipelines)?;
+            let encoder = video.encoder(flow.sender.codec, end.seed.branch("encoder", 0))?;
+            let audio = if flow.audio { audio } else { AudioChoice::None };
+            let audio = AudioSource::open(&audio, &request.pipelines, None)?;
+            Ok::<_, LabError>(MediaSources { video, encoder, audio, tap: None })
+        });
+        let decoder = end.receives.map(|flow| footage.decoder(case.flows[flow].sender.codec));
+        let sinks = decoder.transpose()?.map(|decoder| MediaSinks {
+            decoder,
+            player: None,
+            file: None,
+            tap: None,
+        });
+        let settings = end.settings(case, footage, peer);
+        Ok(Self { end, start, settings, ports, sources: sources.transpose()?, sinks })
+    }
+
+    pub fn receives(&self) -> Option<usize> {
+        self.end.receives
+    }
+
+    /// Waits for its call to begin, and plays it to its end. It needs a runtime of its own.
+    pub async fn play(
+        self,
+        around: RunContext,
+        saved: Option<MediaRecorder>,
+    ) -> Result<RunWarnings, LiveError> {
+        let Self { end, start, settings, ports, mut sources, mut sinks } = self;
+        let ports = ports.into_current_runtime()?;
+        let mut notices = RunWarnings::default();
+        if !around.reach(start).await {
+            return Ok(notices);
+        }
+        let own_video = around.eyes_on(end.sends);
+        if let Some(sources) = &mut sources {
+            sources.tap = own_video.clone().map(ScorerHandle::on_camera);
+        }
+        if let Some(sinks) = &mut sinks {
+            sinks.tap = around.eyes_on(end.receives).map(ScorerHandle::on_screen);
+            sinks.file = saved;
+        }
+        let endpoint = Endpoint::with(exec::live, settings, end.seed, clock::now())?;
+        let (commands, orders) = mpsc::channel(1);
+        let call = LiveEndpoint { endpoint, ports, sources, sinks }.run(orders, |event| match event {
+            CallEvent::Log(record) => {
+                if let (Record::Sender(_), Some(eyes)) = (&record, &own_video) {
+                    eyes.see(ScorerInput::Sent(record.clone()));
+                }
+                around.logger.log(record);
+            }
+            CallEvent::Warning(text) => notices.add(&end, &text),
+            CallEvent::Peer(_) | CallEvent::Status(_) => {}
+        });
+        match tokio::join!(call, give_cues(&end, &around, commands)).0? {
+            EndReason::Failed(why) => Err(LiveError::Controller(why)),
+            _ => Ok(notices),
+        }
+    }
+}
+
+/// Ends with the call. Dropping `commands` hangs up.
+async fn give_cues(end: &CaseEndpoint, around: &RunContext, commands: mpsc::Sender<Command>) {
+    for &(time, cue) in &end.cues {
+        let is_due = tokio::select! {
+            reached = around.reach(time) => reached,
+            () = commands.closed() => false,
+        };
+        let command = match cue {
+            Cue::Pause => Command::Pause,
+            Cue::Resume => Command::Resume,
+            Cue::HangUp => Command::Close,
+        };
+        if !is_due || commands.send(command).await.is_err() {
+            return;
+        }
+    }
+}

@@ -1,0 +1,30 @@
+//! Runs for tests: in virtual time, with no file, and with synthetic video unless another is set.
+
+use std::ops::ControlFlow;
+
+use super::{RunRequest, MediaCache, check_case, run};
+use crate::analysis::Summary;
+use crate::media::Pipelines;
+use crate::record::RunRecords;
+use crate::scenario::{Case, Override};
+
+/// The figures of a built-in case under some overrides, as in `summary("steady", &["loss=5%"])`.
+pub fn summary(case: &str, overrides: &[&str]) -> Summary {
+    let measured = run::measure(&request(case, overrides), None, &MediaCache::default(), &mut go_on);
+    measured.unwrap().0.summary
+}
+
+/// All that such a run puts on record. `analysis::analyse` gives the figures of any part of it.
+pub fn records(case: &str, overrides: &[&str]) -> RunRecords {
+    run::play(&request(case, overrides), None, &MediaCache::default(), &mut go_on).unwrap().0
+}
+
+fn request(case: &str, overrides: &[&str]) -> RunRequest {
+    let overrides: Vec<Override> = overrides.iter().map(|text| text.parse().unwrap()).collect();
+    let case = Case { video: Some("synthetic".into()), ..Case::load(case, &check_case).unwrap() };
+    RunRequest::new(case.with(&overrides, &check_case).unwrap(), Pipelines::default())
+}
+
+fn go_on(_done: f64) -> ControlFlow<()> {
+    ControlFlow::Continue(())
+}

@@ -1,0 +1,204 @@
+//! A GStreamer pipeline, and the first thing that went wrong in it.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, LazyLock, OnceLock};
+
+use gstreamer::prelude::*;
+use gstreamer::{
+    BusSyncReply, ClockTime, Element, Message, MessageView, ParseError, Pipeline, State,
+};
+
+use super::packages::{missing_elements, missing_reader};
+use super::{camera_mode, libav};
+use crate::media::MediaError;
+use crate::model::Span;
+
+/// How much a sound card buffers. GStreamer's default of 200 ms is too long for a conversation.
+const SOUND_CARD_BUFFER: Span = Span::millis(60);
+
+/// Elements that an `auto` element must not try. With no desktop or sound card, they crash, take
+/// over the console or flood it. A description may still name them.
+const NEVER_CHOSEN: &[&str] = &[
+    "dfbvideosink",
+    "fbdevsink",
+    "kmssink",
+    "jackaudiosink",
+    "jackaudiosrc",
+    "openalsink",
+    "openalsrc",
+];
+
+/// Starts GStreamer, if it has not started yet.
+pub fn start() -> Result<(), MediaError> {
+    static STARTED: LazyLock<Result<(), MediaError>> = LazyLock::new(|| {
+        gstreamer::init()
+            .map_err(|error| MediaError::System(format!("GStreamer cannot start: {error}")))?;
+        let no_wayland = std::env::var_os("WAYLAND_DISPLAY").is_none().then_some("waylandsink");
+        let unwanted = NEVER_CHOSEN.iter().copied().chain(no_wayland);
+        for factory in unwanted.filter_map(gstreamer::ElementFactory::find) {
+            factory.set_rank(gstreamer::Rank::NONE);
+        }
+        Ok(())
+    });
+    STARTED.clone()
+}
+
+/// A pipeline that stops when it is dropped. Its errors are reasons, for the caller to word.
+#[derive(Debug)]
+pub struct MonitoredPipeline {
+    pipeline: Pipeline,
+    heard: Arc<BusState>,
+}
+
+/// What is kept of the bus's messages.
+#[derive(Debug, Default)]
+struct BusState {
+    error: OnceLock<String>,
+    /// A format that nothing installed can read. It matters only if an error follows.
+    unreadable: OnceLock<String>,
+    has_new_latency: AtomicBool,
+}
+
+impl MonitoredPipeline {
+    /// Builds a chain of two or more elements, which has not started yet.
+    pub fn parse(chain: &str) -> Result<Self, String> {
+        start().map_err(|error| error.to_string())?;
+        let mut context = gstreamer::ParseContext::new();
+        let strict = gstreamer::ParseFlags::FATAL_ERRORS;
+        let parsed = gstreamer::parse::launch_full(chain, Some(&mut context), strict);
+        let pipeline = parsed.map_err(|error| {
+            // An element that merely has a bad property is listed as missing too.
+            let mut missing = context.missing_elements();
+            missing.retain(|name| gstreamer::ElementFactory::find(name).is_none());
+            if missing.is_empty() { error.to_string() } else { missing_elements(&missing) }
+        })?;
+        let pipeline: Pipeline =
+            pipeline.downcast().map_err(|_| "it is not a chain of elements")?;
+
+        let heard = Arc::<BusState>::default();
+        let noted = Arc::clone(&heard);
+        pipeline.bus().ok_or("it has no bus")?.set_sync_handler(move |_, message| {
+            noted.note(message);
+            BusSyncReply::Drop
+        });
+        pipeline.connect_deep_element_added(|_, _, element| {
+            shorten_sound_buffer(element);
+            libav::keep_gif_times(element);
+        });
+        // All pipelines share one time line, so that the echo canceller can compare two of them.
+        pipeline.use_clock(Some(&gstreamer::SystemClock::obtain()));
+        pipeline.set_start_time(ClockTime::NONE);
+        pipeline.set_base_time(ClockTime::ZERO);
+        Ok(Self { pipeline, heard })
+    }
+
+    /// One of the elements that we put at the chain's ends.
+    pub fn element<T: IsA<Element>>(&self, name: &str) -> Result<T, String> {
+        let element = self.pipeline.by_name(name).and_then(|element| element.downcast().ok());
+        element.ok_or_else(|| format!("the name {name} is reserved"))
+    }
+
+    /// Every element, those within bins too.
+    pub fn elements(&self) -> impl Iterator<Item = Element> + use<> {
+        self.pipeline.iterate_recurse().into_iter().map_while(Result::ok)
+    }
+
+    pub fn play(&self) -> Result<(), String> {
+        self.open_devices()?;
+        self.enter(State::Playing)
+    }
+
+    /// Goes as far as it can without a device giving or taking any media.
+    pub fn open_devices(&self) -> Result<(), String> {
+        // Most devices open on the way to this state, so an `auto` element has made its choice by then.
+        self.enter(State::Ready)?;
+        // One that finds no device puts in a dummy, and the call would be mute without a word.
+        if self.elements().any(|element| element.name().starts_with("fake-")) {
+            return Err("no device was found".into());
+        }
+        if let Some(filter) = self.pipeline.by_name(camera_mode::FILTER_NAME) {
+            camera_mode::choose(&filter);
+        }
+        self.enter(State::Paused)
+    }
+
+    /// The first error since it was built.
+    pub fn check(&self) -> Result<(), String> {
+        match (self.heard.error.get(), self.heard.unreadable.get()) {
+            (None, _) => Ok(()),
+            (Some(_), Some(format)) => Err(missing_reader(format)),
+            (Some(error), None) => Err(error.clone()),
+        }
+    }
+
+    /// The bus's reason for a failure if it has one, and otherwise this one.
+    pub fn reason(&self, otherwise: &str) -> String {
+        self.check().err().unwrap_or_else(|| otherwise.to_owned())
+    }
+
+    /// Takes up a new latency. A sound card knows its own only once data has come, and until the
+    /// pipeline allows for it, every sample is too late to be played.
+    pub fn follow_latency(&self) {
+        if self.heard.has_new_latency.swap(false, Ordering::Relaxed) {
+            // It fails while a sink is still opening, and that sink then asks again.
+            let _ = self.pipeline.recalculate_latency();
+        }
+    }
+
+    /// How long after its timestamp a buffer leaves the sink. It is known once data has flowed.
+    pub fn latency(&self) -> Option<Span> {
+        let mut query = gstreamer::query::Latency::new();
+        self.pipeline.query(&mut query).then(|| Span::nanos(query.result().1.nseconds() as i64))
+    }
+
+    fn enter(&self, state: State) -> Result<(), String> {
+        self.pipeline.set_state(state).map(drop).map_err(|_| self.reason("it would not start"))
+    }
+}
+
+impl Drop for MonitoredPipeline {
+    fn drop(&mut self) {
+        // There is nobody left to tell of a failure.
+        let _ = self.pipeline.set_state(State::Null);
+    }
+}
+
+impl BusState {
+    fn note(&self, message: &Message) {
+        match message.view() {
+            MessageView::Error(error) => {
+                self.error.get_or_init(|| {
+                    let words = error.error().to_string();
+                    words
+                        .split_whitespace()
+                        .collect::<Vec<_>>()
+                        .join(" ")
+                        .trim_end_matches('.')
+                        .into()
+                });
+            }
+            // A decoder has shown all its streams, and the rest of the chain takes none of them.
+            MessageView::Warning(warning) if warning.error().matches(ParseError::DelayedLink) => {
+                self.error.get_or_init(|| {
+                    "it has no track of the kind needed: pictures for --video, sound for --audio"
+                        .into()
+                });
+            }
+            MessageView::Latency(_) => self.has_new_latency.store(true, Ordering::Relaxed),
+            MessageView::Element(element) => {
+                let missing = element.structure().filter(|s| s.name() == "missing-plugin");
+                if let Some(name) = missing.and_then(|missing| missing.get::<String>("name").ok()) {
+                    self.unreadable.get_or_init(|| name);
+                }
+            }
+            _ => {}
+        }
+    }
+}
+
+/// Applies [`SOUND_CARD_BUFFER`] to the device that an `auto` element picks.
+fn shorten_sound_buffer(element: &Element) {
+    if let Some(buffer) = super::NumberProperty::of(element, "buffer-time") {
+        buffer.set(SOUND_CARD_BUFFER.as_micros() as f64);
+    }
+}
