@@ -5,33 +5,23 @@
 //! To try a congestion controller of your own in calls and in the lab, implement [`Controller`] and
 //! hand it to [`main_with`]. `examples/steer.rs` is a whole one.
 
-mod analysis;
-mod breaker;
+mod call;
 mod cli;
-mod control;
 mod exec;
 #[cfg(fuzzing)]
 pub mod fuzzing;
 #[cfg(all(test, not(fuzzing)))]
 mod fuzzing;
 mod lab;
-mod live;
 mod media;
-mod model;
-mod path;
-mod record;
-mod report;
-mod scenario;
-mod session;
-mod sim;
-mod wire;
+mod protocol;
 
 pub use cli::{main, main_with};
-pub use control::controller::{
+pub use protocol::control::controller::{
     Bounds, Controller, Decision, Fate, Feedback, Outcome, Report, SendQueue, SentPacket,
 };
-pub use control::registry::Factory;
-pub use model::datagram::Ecn;
-pub use model::event::ControllerState;
-pub use model::settings::Tuning;
-pub use model::units::{DataSize, Rate, Span, Time};
+pub use protocol::control::registry::Factory;
+pub use protocol::model::datagram::Ecn;
+pub use protocol::model::event::ControllerState;
+pub use protocol::model::settings::Tuning;
+pub use protocol::model::units::{DataSize, Rate, Span, Time};

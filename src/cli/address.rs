@@ -4,7 +4,7 @@ use std::fmt;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
 use std::str::FromStr;
 
-use super::Failure;
+use super::failure::Failure;
 
 /// A host name or an IP address, with a port.
 #[derive(Debug, Clone, PartialEq, Eq)]

@@ -8,18 +8,19 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
+use super::failure::Failure;
 use super::overwrite::Inputs;
 use super::run_command::{self, AsTyped, Controllers, Jobs, count};
-use super::{Failure, console, progress_bar};
-use crate::analysis::{RunInput, InputRole};
-use crate::control::controller_names;
+use super::{console, progress_bar};
+use crate::lab::analysis::{InputRole, RunInput};
 use crate::lab::benchmark::{self, BenchmarkRun};
 use crate::lab::differences;
-use crate::lab::suite::{SuiteGrid, Setup, Sweep};
+use crate::lab::report::benchmark::{Benchmark, Conditions, MadeBy, Results};
+use crate::lab::scenario::{PathSet, RandomPath};
+use crate::lab::suite::{Setup, SuiteGrid, Sweep};
 use crate::media::VideoChoice;
-use crate::model::is_published;
-use crate::report::benchmark::{Benchmark, Conditions, MadeBy, Results};
-use crate::scenario::{PathSet, RandomPath};
+use crate::protocol::control::controller_names;
+use crate::protocol::model::is_published;
 
 /// Room for the rows of the largest benchmark.
 const MAX_FILE_BYTES: u64 = 128 << 20;
@@ -137,7 +138,8 @@ impl Arguments {
             tuned.add("video", &VideoChoice::Synthetic.to_string());
         }
         let untuned = tuned.with_constants(|_| false);
-        let grid = SuiteGrid { cases: paths, controllers: &controllers, sweeps: &self.set, seeds: 1 };
+        let grid =
+            SuiteGrid { cases: paths, controllers: &controllers, sweeps: &self.set, seeds: 1 };
         let (mut heats, mut planned) = (Vec::new(), BTreeSet::new());
         for mut setup in grid.setups()? {
             let is_first = setup.controller.as_ref() == controllers.first();
@@ -231,8 +233,9 @@ fn doubt(own: &MadeBy, earlier: Option<&MadeBy>) -> Option<String> {
                      and did not count the time after a breaker ended a call";
         return Some(doubt.into());
     };
-    let is_shared =
-        |it: &&RunInput| matches!(it.role, InputRole::Build | InputRole::Pipeline | InputRole::Audio);
+    let is_shared = |it: &&RunInput| {
+        matches!(it.role, InputRole::Build | InputRole::Pipeline | InputRole::Audio)
+    };
     let [ours, theirs] = [own, earlier].map(|it| it.ingredients.iter().filter(is_shared));
     let mut changed = Vec::from_iter(differences(ours, theirs));
     changed.extend(own.flags.symmetric_difference(&earlier.flags).cloned());

@@ -2,13 +2,13 @@
 
 use clap::{ArgGroup, Args};
 
-use super::Failure;
 use super::address::HostPort;
+use super::failure::Failure;
 use super::key::KeyFlags;
-use super::live::{self, CallFlags, Outgoing, CallPlan, ReceiverFlags};
+use super::live::{self, CallFlags, CallPlan, Outgoing, ReceiverFlags};
 use super::sender_flags::{MediaFlags, SenderFlags};
-use crate::model::{NegotiatedParams, Component};
-use crate::session::{Peer, TransportConfig};
+use crate::protocol::endpoint::{Peer, TransportConfig};
+use crate::protocol::model::{Component, NegotiatedParams};
 
 /// Send and receive on one port: one end listens, and the other calls it
 #[derive(Debug, Args)]

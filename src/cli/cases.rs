@@ -4,9 +4,10 @@ use std::fmt::Write;
 
 use clap::Args;
 
-use super::{Failure, console};
+use super::console;
+use super::failure::Failure;
 use crate::lab::check_case;
-use crate::scenario::{BuiltIn, Case};
+use crate::lab::scenario::{BuiltIn, Case};
 
 /// List the built-in test cases, or print one as TOML
 #[derive(Debug, Args)]

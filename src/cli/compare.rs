@@ -4,9 +4,10 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::{Failure, console};
+use super::console;
+use super::failure::Failure;
 use crate::lab;
-use crate::report::Comparison;
+use crate::lab::report::Comparison;
 
 /// Lay runs side by side, with confidence intervals over seeds
 #[derive(Debug, Args)]

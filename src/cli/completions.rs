@@ -4,11 +4,14 @@ use clap::builder::PossibleValuesParser;
 use clap::{Arg, Args, Command, CommandFactory};
 use clap_complete::Shell;
 
-use super::{Failure, console};
-use crate::control::controller_names;
+use super::console;
+use super::failure::Failure;
+use crate::lab::scenario::BuiltIn;
 use crate::media::Pipelines;
-use crate::model::{Codec, FeedbackKind, PersistentLossAction, SendTimeFormat, TcpEquation};
-use crate::scenario::BuiltIn;
+use crate::protocol::control::controller_names;
+use crate::protocol::model::{
+    Codec, FeedbackKind, PersistentLossAction, SendTimeFormat, TcpEquation,
+};
 
 /// Print a script that makes a shell complete commands, flags and cases
 ///

@@ -8,7 +8,7 @@ use std::sync::mpsc::{self, SyncSender};
 use std::thread;
 use std::time::Duration;
 
-use super::Failure;
+use super::failure::Failure;
 
 /// The lines that wait for a reader that has stopped. Later ones are dropped.
 const BACKLOG: usize = 256;

@@ -4,11 +4,12 @@ use std::fmt::Write;
 
 use clap::Args;
 
+use super::console;
+use super::failure::Failure;
 use super::sender_flags::PipelineFlags;
-use super::{Failure, console};
-use crate::live::path::doctor as network;
-use crate::media::doctor::{self as media, PipelineCheck};
-use crate::media::{VideoChoice, catalogue};
+use crate::lab::testbed::doctor as network;
+use crate::media::doctor::PipelineCheck;
+use crate::media::{VideoChoice, catalogue, doctor as media};
 
 /// Check this host's plugins, devices, clips, TUN and netem, and say how to mend what is missing
 ///
@@ -51,11 +52,12 @@ impl Arguments {
             Finding { subject: "GStreamer".into(), needed_for: None, outcome: media::gstreamer() };
         let (devices, plugins): (Vec<_>, Vec<_>) =
             media::descriptions(&pipelines).into_iter().partition(|trial| trial.is_device);
-        let clips = catalogue::entries().into_iter().map(|catalogue::CatalogueEntry { name, .. }| {
-            let is_default = VideoChoice::usual() == VideoChoice::Named(name.clone());
-            let needed_for = (!is_default).then(|| format!("--video {name}"));
-            Finding { outcome: media::clip(&name, &pipelines), subject: name, needed_for }
-        });
+        let clips =
+            catalogue::entries().into_iter().map(|catalogue::CatalogueEntry { name, .. }| {
+                let is_default = VideoChoice::usual() == VideoChoice::Named(name.clone());
+                let needed_for = (!is_default).then(|| format!("--video {name}"));
+                Finding { outcome: media::clip(&name, &pipelines), subject: name, needed_for }
+            });
         let sections = [
             (
                 "Plugins",

@@ -1,9 +1,9 @@
 //! A command runs only if the user typed it. A case file may come from anyone.
 
-use super::Failure;
-use crate::control::ControlError;
+use super::failure::Failure;
 use crate::exec::CommandLine;
-use crate::scenario::{Case, Override};
+use crate::lab::scenario::{Case, Override};
+use crate::protocol::control::ControlError;
 
 /// Refuses an `exec:` controller, in the case or in its reference, that neither `--controller`
 /// nor a `--set` names, or whose program is missing.

@@ -2,11 +2,11 @@
 
 use std::fmt::Display;
 
+use crate::call::LiveError;
 use crate::lab::LabError;
-use crate::live::LiveError;
+use crate::lab::record::RecordError;
+use crate::lab::scenario::CaseError;
 use crate::media::MediaError;
-use crate::record::RecordError;
-use crate::scenario::CaseError;
 
 /// A command's failure, worded for a person. Its kind decides the exit code.
 #[derive(Debug, thiserror::Error)]

@@ -5,10 +5,11 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
+use super::console;
+use super::failure::Failure;
 use super::overwrite::Inputs;
 use super::small_file::{self, SmallFile};
-use super::{Failure, console};
-use crate::wire::{Keying, SharedKey};
+use crate::protocol::wire::{Keying, SharedKey};
 
 const VARIABLE: &str = "TIDEWIRE_KEY";
 

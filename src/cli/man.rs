@@ -6,7 +6,8 @@ use std::{fs, io};
 use clap::{Args, Command, CommandFactory};
 use clap_mangen::Man;
 
-use super::{Failure, console};
+use super::console;
+use super::failure::Failure;
 
 /// What the first page says besides its list of commands, in roff.
 const OVERVIEW: &str = include_str!("man.roff");

@@ -6,9 +6,9 @@ mod call;
 mod cases;
 mod compare;
 mod completions;
-mod exec_policy;
 mod console;
 mod doctor;
+mod exec_policy;
 mod failure;
 mod key;
 mod live;
@@ -17,6 +17,7 @@ mod man;
 mod media;
 mod overwrite;
 mod path;
+mod progress_bar;
 mod recv;
 mod report;
 mod run;
@@ -26,16 +27,15 @@ mod send;
 mod sender_flags;
 mod small_file;
 mod suite;
-mod progress_bar;
 
 use std::process::ExitCode;
 
 use clap::error::ErrorKind;
 use clap::{Parser, Subcommand};
 
-use crate::control::registry::{self, Factory};
+use self::failure::Failure;
 use crate::exec;
-use failure::Failure;
+use crate::protocol::control::registry::{self, Factory};
 
 /// Video calls over RTP, and a lab for their congestion control.
 #[derive(Parser)]

@@ -5,13 +5,13 @@ use std::fs;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-use super::Failure;
+use super::failure::Failure;
+use crate::lab::record::{CASE, InputRole, Parts, REFERENCE};
+use crate::lab::scenario::Case;
 use crate::lab::{InputHasher, RunRequest};
 use crate::media::catalogue::SearchPath;
 use crate::media::{AudioChoice, Pipelines, VideoChoice};
-use crate::model::report_files;
-use crate::record::{CASE, Parts, REFERENCE, InputRole};
-use crate::scenario::Case;
+use crate::protocol::model::report_files;
 
 const IS_SENT: &str = "is being sent";
 

@@ -6,8 +6,8 @@ use std::thread;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-use super::Failure;
-use crate::live::StopSignals;
+use super::failure::Failure;
+use crate::call::StopSignals;
 
 /// A bar on a terminal's stderr, which clears itself when dropped. `done` is in indicatif's terms.
 pub fn bar(steps: u64, done: &str) -> ProgressBar {

@@ -5,13 +5,14 @@ use std::path::PathBuf;
 use clap::{ArgGroup, Args};
 
 use super::address::HostPort;
+use super::failure::Failure;
 use super::key::KeyFlags;
 use super::live::{self, CallFlags, CallPlan, PortFlags, ReceiverFlags};
+use super::sdp;
 use super::sender_flags::{PipelineFlags, UsabilityFlags};
-use super::{Failure, sdp};
-use crate::model::NegotiatedParams;
-use crate::session::TransportConfig;
-use crate::wire::SessionDescription;
+use crate::protocol::endpoint::TransportConfig;
+use crate::protocol::model::NegotiatedParams;
+use crate::protocol::wire::SessionDescription;
 
 /// Receive video and sound, and tell the sender what the path allows
 #[derive(Debug, Args)]

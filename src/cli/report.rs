@@ -5,12 +5,13 @@ use std::path::{Path, PathBuf};
 
 use clap::{ArgGroup, Args};
 
+use super::console;
+use super::failure::Failure;
 use super::overwrite::Inputs;
-use super::{Failure, console};
-use crate::analysis::{self, Analysis, TimeRange};
-use crate::model::{Span, report_files};
-use crate::record::{self, Parts};
-use crate::report;
+use crate::lab::analysis::{self, Analysis, TimeRange};
+use crate::lab::record::{self, Parts};
+use crate::lab::report;
+use crate::protocol::model::{Span, report_files};
 
 /// Measure a run from its folder, from RFC 8868 logs, or from captures
 #[derive(Args)]

@@ -5,14 +5,16 @@ use std::sync::atomic::Ordering;
 
 use clap::Args;
 
+use super::failure::Failure;
 use super::overwrite::Inputs;
 use super::sender_flags::{self, MediaFlags, SenderOptions, positive_span};
-use super::{Failure, exec_policy, console, progress_bar};
-use crate::analysis::Summary;
-use crate::lab::{self, RunResult, RunRequest, MediaCache, check_case, drop_foreign_constants};
-use crate::model::Span;
-use crate::report;
-use crate::scenario::{Case, Override};
+use super::{console, exec_policy, progress_bar};
+use crate::lab::analysis::Summary;
+use crate::lab::scenario::{Case, Override};
+use crate::lab::{
+    self, MediaCache, RunRequest, RunResult, check_case, drop_foreign_constants, report,
+};
+use crate::protocol::model::Span;
 
 /// Where runs go when no `--out` is given.
 const RUNS: &str = "runs";

@@ -9,8 +9,9 @@ use std::str::FromStr;
 use clap::parser::ValueSource;
 use clap::{ArgMatches, Args, Command, FromArgMatches};
 
+use super::failure::Failure;
 use super::run::{self, Passed};
-use super::{Failure, sender_flags};
+use super::sender_flags;
 use crate::lab::RunRequest;
 use crate::lab::suite::{Setup, split_list};
 

@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::Failure;
+use super::failure::Failure;
 use super::small_file::{self, SmallFile};
-use crate::model::{NegotiatedParams, SenderSettings};
-use crate::wire::{SessionDescription, Keying, Offer, SentStreams};
+use crate::protocol::model::{NegotiatedParams, SenderSettings};
+use crate::protocol::wire::{Keying, Offer, SentStreams, SessionDescription};
 
 /// How `send` tells other software of its call.
 #[derive(Debug, Args)]
@@ -31,7 +31,9 @@ impl WriteFlags {
         audio: bool,
         keying: Keying,
     ) -> Result<(NegotiatedParams, Keying, Option<SdpFile>), Failure> {
-        let Some(path) = &self.write_sdp else { return Ok((NegotiatedParams::default(), keying, None)) };
+        let Some(path) = &self.write_sdp else {
+            return Ok((NegotiatedParams::default(), keying, None));
+        };
         // Each run replaces its description, but a slip must not cost a key or a clip.
         let is_other_file = path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0)
             && !small_file::read(path).is_ok_and(|text| text.contains("v=0"));

@@ -2,14 +2,14 @@
 
 use clap::Args;
 
-use super::Failure;
 use super::address::HostPort;
+use super::failure::Failure;
 use super::key::KeyFlags;
-use super::live::{self, CallFlags, Outgoing, CallPlan, PortFlags};
+use super::live::{self, CallFlags, CallPlan, Outgoing, PortFlags};
 use super::sdp::WriteFlags;
 use super::sender_flags::{MediaFlags, SenderFlags};
 use crate::media::AudioChoice;
-use crate::session::{Peer, TransportConfig};
+use crate::protocol::endpoint::{Peer, TransportConfig};
 
 /// Send video and sound to a receiver, at the rate that the path allows
 #[derive(Debug, Args)]

@@ -7,15 +7,15 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::Failure;
-use crate::control::{ControlError, controller_names};
+use super::failure::Failure;
 use crate::exec::CommandLine;
+use crate::lab::path::Probability;
 use crate::media::{AudioChoice, Pipelines, VideoChoice};
-use crate::model::{
+use crate::protocol::control::{ControlError, controller_names};
+use crate::protocol::model::{
     BreakerSettings, Codec, FeedbackKind, PersistentLossAction, Rate, SendTimeFormat,
     SenderSettings, Span, TcpEquation,
 };
-use crate::path::Probability;
 
 /// Where the media comes from.
 #[derive(Debug, Clone, Default, Args)]

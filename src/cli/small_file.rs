@@ -6,16 +6,16 @@ use std::io::{self, Write};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
-use super::Failure;
-use crate::model::text;
+use super::failure::Failure;
+use crate::protocol::model::text;
 
 /// Ten times a browser's offer.
-const MOST_BYTES: u64 = 64 * 1024;
+const MAX_BYTES: u64 = 64 * 1024;
 
 pub fn read(path: &Path) -> Result<String, Failure> {
-    let problem = match File::open(path).and_then(|file| text::read_whole(file, MOST_BYTES)) {
+    let problem = match File::open(path).and_then(|file| text::read_whole(file, MAX_BYTES)) {
         Ok(Some(bytes)) => return Ok(text::decode(&bytes)),
-        Ok(None) => format!("it is over {} kB, so it is neither a key nor SDP", MOST_BYTES / 1024),
+        Ok(None) => format!("it is over {} kB, so it is neither a key nor SDP", MAX_BYTES / 1024),
         Err(error) => error.to_string(),
     };
     Err(Failure::Usage(format!("cannot read {}: {problem}", path.display())))

@@ -9,13 +9,14 @@ use clap::Args;
 use indicatif::ProgressBar;
 
 use super::compare::Ending;
+use super::failure::Failure;
 use super::overwrite::Inputs;
 use super::run_command::{self, AsTyped, Controllers, Jobs, count, option};
-use super::{Failure, console, progress_bar};
+use super::{console, progress_bar};
 use crate::exec::CommandLine;
-use crate::lab::suite::{SuiteGrid, Job, Setup, Suite, Sweep, Watcher};
+use crate::lab::report::Comparison;
+use crate::lab::suite::{Job, Setup, Suite, SuiteGrid, Sweep, Watcher};
 use crate::lab::{self, LabError, takes_constant};
-use crate::report::Comparison;
 
 /// Play many cases, controllers, settings and seeds on all cores, and compare them
 #[derive(Debug, Args)]
@@ -54,7 +55,8 @@ impl Arguments {
     pub fn run(self) -> Result<(), Failure> {
         let controllers = Controllers::joined(&self.controller);
         let seeds = self.seeds.get() as u64;
-        let grid = SuiteGrid { cases: &self.cases, controllers: &controllers, sweeps: &self.set, seeds };
+        let grid =
+            SuiteGrid { cases: &self.cases, controllers: &controllers, sweeps: &self.set, seeds };
         let (mut jobs, mut commands) = (Vec::new(), Vec::new());
         let mut planned = BTreeSet::new();
         let (mut inputs, mut warnings) = (Inputs::default(), BTreeSet::new());

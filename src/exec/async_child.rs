@@ -7,16 +7,16 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use super::child::ControllerProcess;
-use super::messages::Response;
 use super::controller::ChildChannel;
-use crate::model::{Span, Time};
+use super::messages::Response;
+use crate::protocol::model::{Span, Time};
 
 /// How long an answer may take. The last decision holds meanwhile.
 const DEADLINE_S: u8 = 2;
 /// The questions that may be open: several seconds of feedback. Any more go unasked.
-const MOST_OPEN: usize = 256;
+const MAX_OPEN: usize = 256;
 /// The least time between two looks for an answer.
-const LEAST_PAUSE: Span = Span::millis(1);
+const MIN_PAUSE: Span = Span::millis(1);
 
 /// A thread for each live flow with a child. It sees its child off when the flow has ended.
 static THREADS: Mutex<Vec<JoinHandle<()>>> = Mutex::new(Vec::new());
@@ -40,8 +40,8 @@ pub struct AsyncChild {
 
 impl AsyncChild {
     pub fn start(mut child: ControllerProcess) -> Result<Self, String> {
-        let (questions, asked) = sync_channel::<String>(MOST_OPEN);
-        let (answered, answers) = sync_channel(MOST_OPEN);
+        let (questions, asked) = sync_channel::<String>(MAX_OPEN);
+        let (answered, answers) = sync_channel(MAX_OPEN);
         let carry = move || {
             for question in asked {
                 let answer = child.exchange(&question, Duration::from_secs(DEADLINE_S.into()));
@@ -83,7 +83,11 @@ impl AsyncChild {
 }
 
 impl ChildChannel for AsyncChild {
-    fn converse(&mut self, now: Time, question: Option<String>) -> Result<Option<Response>, String> {
+    fn converse(
+        &mut self,
+        now: Time,
+        question: Option<String>,
+    ) -> Result<Option<Response>, String> {
         self.looked = now;
         let mut latest = None;
         while let Ok(answer) = self.answers.try_recv() {
@@ -91,7 +95,7 @@ impl ChildChannel for AsyncChild {
             let asked = self.open.pop_front().unwrap_or(now);
             self.check_lateness(now, asked)?;
         }
-        if let Some(question) = question.filter(|_| self.open.len() < MOST_OPEN) {
+        if let Some(question) = question.filter(|_| self.open.len() < MAX_OPEN) {
             // If the thread has ended, the next look finds its reason.
             let _ = self.questions.try_send(question);
             self.open.push_back(now);
@@ -101,7 +105,7 @@ impl ChildChannel for AsyncChild {
 
     /// The longer an answer takes, the less often it is looked for.
     fn deadline(&self) -> Time {
-        let pause = |asked: &Time| LEAST_PAUSE.max((self.looked - *asked) / 4.0);
+        let pause = |asked: &Time| MIN_PAUSE.max((self.looked - *asked) / 4.0);
         self.open.front().map_or(Time::NEVER, |asked| self.looked + pause(asked))
     }
 }

@@ -9,13 +9,15 @@ use std::time::{Duration, Instant};
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::poll::{PollFd, PollFlags, poll};
 
-use super::messages::{Response, quote};
+use super::PATIENCE;
+use super::cleanup_guard::CleanupGuard;
+use super::command::CommandLine;
 use super::controller::ChildChannel;
-use super::{CommandLine, PATIENCE, CleanupGuard};
-use crate::model::Time;
+use super::messages::{Response, quote};
+use crate::protocol::model::Time;
 
 /// The bytes of an answer. One with every field and 32 variables has a twentieth of this.
-const LONGEST_ANSWER: usize = 64 << 10;
+const MAX_ANSWER: usize = 64 << 10;
 /// Waiting is counted in steps of at most this, so that time for which we were stopped is not.
 const STEP_MS: u8 = 100;
 /// How long a child has to finish its own files once its input has ended.
@@ -86,9 +88,9 @@ impl ControllerProcess {
                 }
                 return Ok(answer);
             }
-            if heard.len() > LONGEST_ANSWER {
+            if heard.len() > MAX_ANSWER {
                 return Err(format!(
-                    "it printed over {LONGEST_ANSWER} bytes on one line, from {}: end each answer \
+                    "it printed over {MAX_ANSWER} bytes on one line, from {}: end each answer \
                      with a newline",
                     quote(&heard)
                 ));
@@ -125,7 +127,11 @@ impl ControllerProcess {
 
 /// In virtual time, each answer is there as soon as its question is.
 impl ChildChannel for ControllerProcess {
-    fn converse(&mut self, _now: Time, question: Option<String>) -> Result<Option<Response>, String> {
+    fn converse(
+        &mut self,
+        _now: Time,
+        question: Option<String>,
+    ) -> Result<Option<Response>, String> {
         question.map(|question| self.exchange(&question, PATIENCE)).transpose()
     }
 }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use nix::unistd::{AccessFlags, access};
 
-use crate::control::ControlError;
+use crate::protocol::control::ControlError;
 
 /// What a controller's name begins with if the rest is a command.
 const PREFIX: &str = "exec:";

@@ -1,16 +1,17 @@
 //! The child as a [`Controller`]: inputs become questions, and the last answer is the decision.
 
-use super::messages::{self, Response, RequestEvent, PacketMessage, Request};
-use crate::control::{
+use super::messages::{self, PacketMessage, Request, RequestEvent, Response};
+use crate::protocol::control::{
     Controller, Decision, Fate, Feedback, Outcome, Report, SendQueue, SentPacket,
 };
-use crate::model::event::ControllerState;
-use crate::model::{DataSize, Rate, Span, Time};
+use crate::protocol::model::event::ControllerState;
+use crate::protocol::model::{DataSize, Rate, Span, Time};
 
 /// The way to a child.
 pub trait ChildChannel: Send {
     /// Puts the question, if there is one, and gives the newest answer that has come.
-    fn converse(&mut self, now: Time, question: Option<String>) -> Result<Option<Response>, String>;
+    fn converse(&mut self, now: Time, question: Option<String>)
+    -> Result<Option<Response>, String>;
 
     /// When to look for an answer again.
     fn deadline(&self) -> Time {
@@ -81,7 +82,15 @@ impl ExecController {
             Fate::Unknown => ("unknown", None, false),
         };
         let SentPacket { number, payload, wire, .. } = outcome.packet;
-        PacketMessage { number, payload, wire, sent: self.elapsed(outcome.sent), fate, arrived, marked }
+        PacketMessage {
+            number,
+            payload,
+            wire,
+            sent: self.elapsed(outcome.sent),
+            fate,
+            arrived,
+            marked,
+        }
     }
 
     fn wake(&self) -> Time {

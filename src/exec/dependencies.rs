@@ -9,7 +9,7 @@ use std::fs::{self, File};
 use std::path::{Component, Path, PathBuf};
 
 use super::command::{can_run, find_on_path};
-use crate::model::text;
+use crate::protocol::model::text;
 
 /// The search ends at this many files, or at this many folders to look for names in.
 const MAX_FILES: usize = 1000;

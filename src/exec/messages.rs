@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::control::{Bounds, Decision};
-use crate::model::event::ControllerState;
-use crate::model::{DataSize, Ecn, Rate, Span, Tuning};
+use crate::protocol::control::{Bounds, Decision};
+use crate::protocol::model::event::ControllerState;
+use crate::protocol::model::{DataSize, Ecn, Rate, Span, Tuning};
 
 /// It changes only if a child written for an earlier one would go wrong.
 const FORMAT: u32 = 1;

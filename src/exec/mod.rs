@@ -2,29 +2,29 @@
 //!
 //! Each function here builds any controller by its name, and differs only for `exec:COMMAND`.
 
-mod child;
-mod command;
 mod async_child;
+mod child;
+mod cleanup_guard;
+mod command;
+mod controller;
 mod dependencies;
 mod messages;
-mod controller;
-mod cleanup_guard;
 
-pub use command::CommandLine;
 pub use async_child::wait_for_children;
+pub use cleanup_guard::CleanupGuard;
+pub use command::CommandLine;
 pub use dependencies::dependencies;
 #[cfg(any(test, fuzzing))]
 pub use messages::Response;
-pub use cleanup_guard::CleanupGuard;
 
 use std::time::Duration;
 
-use self::child::ControllerProcess;
 use self::async_child::AsyncChild;
-use self::messages::StartMessage;
+use self::child::ControllerProcess;
 use self::controller::{ChildChannel, ExecController};
-use crate::control::{self, Bounds, Built, ControlError, Sanitizer};
-use crate::model::Tuning;
+use self::messages::StartMessage;
+use crate::protocol::control::{self, Bounds, Built, ControlError, Sanitizer};
+use crate::protocol::model::Tuning;
 
 /// How long a child may take to start, and in virtual time, over any answer.
 const PATIENCE: Duration = Duration::from_secs(10);

@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 
 use bytes::Bytes;
 
-use crate::control::controller_names;
-use crate::model::*;
-use crate::session::EndpointConfig;
-use crate::session::bench::{Bench, ONE_WAY, caller, listener};
-use crate::wire::{Keying, MasterKey, Rtcp, SharedKey, is_rtcp};
+use crate::protocol::control::controller_names;
+use crate::protocol::endpoint::EndpointConfig;
+use crate::protocol::endpoint::bench::{Bench, ONE_WAY, caller, listener};
+use crate::protocol::model::{FeedbackKind, ReceiverSettings, SenderSettings, Span, Ssrc};
+use crate::protocol::wire::{Keying, MasterKey, Rtcp, SharedKey, is_rtcp};
 
 const FEEDBACK: [FeedbackKind; 4] =
     [FeedbackKind::Remb, FeedbackKind::Tmmbr, FeedbackKind::Twcc, FeedbackKind::Rfc8888];

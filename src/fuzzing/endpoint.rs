@@ -9,10 +9,10 @@ use bytes::{Buf, BufMut};
 
 use super::calls::{Choice, call, choices, sample_datagrams};
 use super::{Reader, Target};
-use crate::model::event::{ReceiverEvent, SenderEvent};
-use crate::model::{Datagram, Ecn, Component};
-use crate::session::bench::{Bench, End, address, secs};
-use crate::wire::is_rtcp;
+use crate::protocol::endpoint::bench::{Bench, End, address, secs};
+use crate::protocol::model::event::{ReceiverEvent, SenderEvent};
+use crate::protocol::model::{Component, Datagram, Ecn};
+use crate::protocol::wire::is_rtcp;
 
 /// Both ends of a call, with every controller, kind of feedback and keying.
 pub const ENDPOINT: Target =
@@ -30,7 +30,7 @@ const MARGIN: f64 = 0.5;
 const LONGEST: f64 = 8.0;
 
 /// More outputs than this for each second and each step are a storm. A call makes about 500.
-const MOST_OUTPUTS: usize = 2000;
+const MAX_OUTPUTS: usize = 2000;
 
 fn play(mut input: &[u8]) -> Option<()> {
     let choice: Choice = input.split_off(..3)?.try_into().ok()?;
@@ -47,7 +47,7 @@ fn play(mut input: &[u8]) -> Option<()> {
     let end = secs(bench.now) + MARGIN;
     let bench = bench.until(end);
     for end in &bench.ends {
-        assert!(end.outputs.len() < MOST_OUTPUTS * (steps + 1 + secs(bench.now) as usize));
+        assert!(end.outputs.len() < MAX_OUTPUTS * (steps + 1 + secs(bench.now) as usize));
         assert_sound_figures(end);
     }
     bench.ends[1].shown().first().map(drop)

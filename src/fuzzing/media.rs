@@ -2,7 +2,7 @@
 
 use super::{Reader, Scratch, Target};
 use crate::media::fuzzing::{inspect_keyframe, y4m_pixels};
-use crate::model::Codec;
+use crate::protocol::model::Codec;
 
 /// YUV4MPEG2 files, and the headers of VP8, VP9 and H.264 frames.
 pub const MEDIA: Target = Target {

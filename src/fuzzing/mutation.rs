@@ -5,7 +5,7 @@ use std::ops::Range;
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 
-use crate::model::{Random, Seed};
+use crate::protocol::model::{Random, Seed};
 
 /// The edges of binary fields.
 const EDGE_BYTES: [u8; 6] = [0, 1, 0x3f, 0x7f, 0x80, 0xff];

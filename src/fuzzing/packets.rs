@@ -4,8 +4,14 @@ use bytes::{Buf, BufMut, Bytes};
 
 use super::calls::sample_datagrams;
 use super::{Reader, Target};
-use crate::model::*;
-use crate::wire::*;
+use crate::protocol::model::{
+    Codec, DataSize, EncodedVideo, ExtensionIds, NegotiatedParams, Resolution, Span, Ssrc, Time,
+};
+use crate::protocol::wire::{
+    Depacketizer, FecDecoder, HandshakeMessage, HandshakeReject, HandshakeStep, MasterKey, Nonce,
+    PacketHeader, Packetizer, Rtcp, RtpPacket, SharedKey, SrtpDecryptor, SrtpEncryptor, is_rtcp,
+    opus_duration, opus_has_fec, repair_payload,
+};
 
 /// RTP, RTCP, the payload formats, FEC, SRTP and the exchange of keys.
 pub const PACKETS: Target = Target {
@@ -145,13 +151,21 @@ fn srtp(input: &[u8]) -> Option<()> {
 }
 
 fn greetings() -> Vec<Vec<u8>> {
-    let hello = HandshakeMessage { step: HandshakeStep::Hello, from: Nonce::default(), to: Nonce::default() };
+    let hello = HandshakeMessage {
+        step: HandshakeStep::Hello,
+        from: Nonce::default(),
+        to: Nonce::default(),
+    };
     vec![hello.write(&shared_key()).into(), HandshakeReject::OtherKey.write().into()]
 }
 
 /// Only the very bytes that are written are read.
 fn greeting(datagram: &[u8]) -> Option<()> {
-    let greeting = HandshakeMessage::parse(datagram, &shared_key()).map(|it| it.write(&shared_key()));
-    assert_eq!(greeting.or(HandshakeReject::parse(datagram).map(HandshakeReject::write))?, datagram);
+    let greeting =
+        HandshakeMessage::parse(datagram, &shared_key()).map(|it| it.write(&shared_key()));
+    assert_eq!(
+        greeting.or(HandshakeReject::parse(datagram).map(HandshakeReject::write))?,
+        datagram
+    );
     Some(())
 }

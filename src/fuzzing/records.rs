@@ -9,12 +9,12 @@ use etherparse::PacketBuilder;
 
 use super::calls::sample_datagrams;
 use super::{Reader, Scratch, Target, as_saved};
-use crate::analysis::{TimeRange, analyse};
-use crate::lab::{self, RunRequest, MediaCache};
+use crate::lab::analysis::{TimeRange, analyse};
+use crate::lab::record::{self, Parts, RunRecords};
+use crate::lab::report::{self, SUMMARY};
+use crate::lab::scenario::Case;
+use crate::lab::{self, MediaCache, RunRequest};
 use crate::media::Pipelines;
-use crate::record::{self, Parts, RunRecords};
-use crate::report::{self, SUMMARY};
-use crate::scenario::Case;
 
 /// A reader whose input takes the place of one file in a valid run's folder.
 macro_rules! in_folder {

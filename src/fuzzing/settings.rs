@@ -5,14 +5,16 @@
 use std::path::Path as FilePath;
 
 use super::{Reader, Scratch, Target, as_saved};
-use crate::control::{Bounds, feasible};
 use crate::exec::Response;
 use crate::lab::check_case;
-use crate::model::*;
-use crate::path::{Content, MTU, Packet, Path};
-use crate::scenario::{BuiltIn, Case, Override};
-use crate::session::{Endpoint, EndpointConfig};
-use crate::wire::{SessionDescription, Offer, SentStreams, SharedKey};
+use crate::lab::path::{Content, MTU, Packet, Path};
+use crate::lab::scenario::{BuiltIn, Case, Override};
+use crate::protocol::control::{Bounds, feasible};
+use crate::protocol::endpoint::{Endpoint, EndpointConfig};
+use crate::protocol::model::{
+    Codec, Direction, Ecn, Rate, ReceiverSettings, Seed, SenderSettings, Span, Time,
+};
+use crate::protocol::wire::{Offer, SentStreams, SessionDescription, SharedKey};
 
 /// Case files, `--set`, traces, SDP, keys and a controller's answers.
 pub const SETTINGS: Target = Target {
@@ -60,7 +62,7 @@ packet_bytes = 200
 
 /// How much of a path is played: this many packets, one each 5 ms, in at most so many steps.
 const PACKETS: i64 = 60;
-const MOST_STEPS: usize = 1000;
+const MAX_STEPS: usize = 1000;
 
 fn cases() -> Vec<Vec<u8>> {
     let texts = BuiltIn::ALL.iter().map(|case| case.text).chain([RARE_SETTINGS]);
@@ -113,7 +115,7 @@ fn try_out(mut case: Case, trace: &[u8]) -> Option<()> {
     let mut path = Path::new(&case.plan().ok()?, case.seed(), start);
     let flow = path.add_flow(&case.flows[0].route()).ok()?;
     let mut sent = 0;
-    for _ in 0..MOST_STEPS {
+    for _ in 0..MAX_STEPS {
         let next_packet = start + Span::millis(5 * sent);
         if path.deadline() <= next_packet {
             path.handle_timeout(path.deadline());

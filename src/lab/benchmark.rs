@@ -5,12 +5,15 @@ use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, OnceLock, PoisonError};
 
-use super::workers::{share_out, unless_stopped};
-use super::{LabError, RunRequest, MediaCache, differences, run};
-use crate::analysis::Summary;
-use crate::model::Span;
-use crate::report::benchmark::{Figures, MadeBy, BenchmarkRow, PathClass};
-use crate::scenario::Case;
+use crate::lab::analysis::Summary;
+use crate::lab::media_cache::MediaCache;
+use crate::lab::report::benchmark::{BenchmarkRow, Figures, MadeBy, PathClass};
+use crate::lab::request::RunRequest;
+use crate::lab::run_inputs::differences;
+use crate::lab::scenario::Case;
+use crate::lab::workers::{share_out, unless_stopped};
+use crate::lab::{LabError, run};
+use crate::protocol::model::Span;
 
 /// One contender on one path.
 #[derive(Debug)]

@@ -7,12 +7,12 @@ use std::path::{Path, PathBuf};
 
 use serde_json::Value;
 
-use super::LabError;
-use crate::analysis::{TimeRange, Summary, analyse};
-use crate::model::{Span, text};
-use crate::record::{self, CASE, FORMAT, Parts};
-use crate::report::{Comparison, ComparedRun, SUMMARY};
-use crate::scenario::Case;
+use crate::lab::LabError;
+use crate::lab::analysis::{Summary, TimeRange, analyse};
+use crate::lab::record::{self, CASE, FORMAT, Parts};
+use crate::lab::report::{ComparedRun, Comparison, SUMMARY};
+use crate::lab::scenario::Case;
+use crate::protocol::model::{Span, text};
 
 /// A summary of ten thousand streams is a tenth of this.
 const MAX_FILE_BYTES: u64 = 256 << 20;

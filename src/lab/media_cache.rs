@@ -2,10 +2,10 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use super::request::media_of;
-use super::{LabError, RunRequest};
+use crate::lab::LabError;
+use crate::lab::request::{RunRequest, media_of};
+use crate::lab::sim::SourceMedia;
 use crate::media::{AudioChoice, VideoChoice};
-use crate::sim::SourceMedia;
 
 /// Holds the footage that was last asked for, so that the runs of a suite share one copy of it.
 ///

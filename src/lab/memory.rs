@@ -6,9 +6,9 @@ use std::fs;
 
 use nix::sys::resource::{RLIM_INFINITY, Resource, getrlimit};
 
-use super::LabError;
-use crate::model::{AUDIO_FRAME, DataSize, MAX_DATAGRAM, Span, VideoFormat};
-use crate::scenario::Case;
+use crate::lab::LabError;
+use crate::lab::scenario::Case;
+use crate::protocol::model::{AUDIO_FRAME, DataSize, MAX_DATAGRAM, Span, VideoFormat};
 
 /// What a run holds until its analysis ends: for each packet, and for each second of a flow or a
 /// link. These are half as much again as was measured, since a growing list doubles its room.

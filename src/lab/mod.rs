@@ -1,37 +1,44 @@
 //! Runs and suites: from a case to its report.
 
+pub mod analysis;
 pub mod benchmark;
 mod collect;
-mod run_inputs;
 mod live;
+mod media_cache;
 mod memory;
+pub mod path;
+pub mod record;
+pub mod report;
 mod request;
 mod run;
-mod media_cache;
+mod run_inputs;
+pub mod scenario;
+pub mod sim;
 pub mod suite;
 #[cfg(test)]
-mod tests;
+pub mod test_support;
+pub mod testbed;
 #[cfg(test)]
-pub(crate) mod test_support;
+mod tests;
 mod tuning;
 mod workers;
 
 pub use collect::compare;
-pub use run_inputs::{InputHasher, differences};
+pub use media_cache::MediaCache;
 pub use request::{RunRequest, check_case};
 pub use run::{RunResult, run};
-pub use media_cache::MediaCache;
+pub use run_inputs::{InputHasher, differences};
 pub use tuning::{drop_foreign_constants, takes_constant};
 pub use workers::unless_stopped;
 
-use crate::analysis::AnalysisError;
-use crate::live::LiveError;
-use crate::live::path::EmulationError;
+use self::analysis::AnalysisError;
+use self::record::RecordError;
+use self::report::ReportError;
+use self::scenario::ValidationError;
+use self::sim::SimError;
+use self::testbed::EmulationError;
+use crate::call::LiveError;
 use crate::media::MediaError;
-use crate::record::RecordError;
-use crate::report::ReportError;
-use crate::scenario::ValidationError;
-use crate::sim::SimError;
 
 /// Why a run gave no report.
 #[derive(Debug, thiserror::Error)]

@@ -2,12 +2,12 @@
 
 use std::path::PathBuf;
 
-use crate::control::ControlError;
 use crate::exec;
+use crate::lab::scenario::{Case, FlowSettings, ValidationError};
 use crate::media::{AudioChoice, Pipelines, VideoChoice};
-use crate::model::{Time, VideoFormat};
-use crate::scenario::{Case, ValidationError, FlowSettings};
-use crate::session::{Endpoint, EndpointConfig, SendConfig, ConfigError};
+use crate::protocol::control::ControlError;
+use crate::protocol::endpoint::{ConfigError, Endpoint, EndpointConfig, SendConfig};
+use crate::protocol::model::{Time, VideoFormat};
 
 /// One run of one case.
 #[derive(Debug, Clone)]
@@ -37,7 +37,9 @@ pub(super) fn media_of(case: &Case) -> Result<(VideoChoice, AudioChoice), Valida
     let video = case.video.as_deref().map(str::parse).transpose();
     let audio = case.audio.as_deref().map(str::parse).transpose();
     Ok((
-        video.map_err(|error| ValidationError::new("video", error))?.unwrap_or(VideoChoice::Synthetic),
+        video
+            .map_err(|error| ValidationError::new("video", error))?
+            .unwrap_or(VideoChoice::Synthetic),
         audio.map_err(|error| ValidationError::new("audio", error))?.unwrap_or_default(),
     ))
 }
@@ -63,8 +65,9 @@ fn check_flow(case: &Case, flow: &FlowSettings) -> Result<(), ValidationError> {
     let receiver =
         EndpointConfig { receiver: Some(flow.receiver.clone()), ..EndpointConfig::default() };
     for (key, settings) in [("sender", sender), ("receiver", receiver)] {
-        Endpoint::with(exec::unstarted, settings, case.seed(), Time::default())
-            .map_err(|error| ValidationError::new(format!("{key}{}", setting_at_fault(&error)), error))?;
+        Endpoint::with(exec::unstarted, settings, case.seed(), Time::default()).map_err(
+            |error| ValidationError::new(format!("{key}{}", setting_at_fault(&error)), error),
+        )?;
     }
     Ok(())
 }

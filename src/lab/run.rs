@@ -4,16 +4,19 @@ use std::fs;
 use std::ops::ControlFlow;
 use std::path::Path;
 
-use super::live::LiveRun;
-use super::request::media_of;
-use super::{InputHasher, LabError, RunRequest, MediaCache, memory};
-use crate::analysis::{Analysis, TimeRange, Summary, analyse};
-use crate::live::{self, LiveError};
-use crate::model::Provenance;
-use crate::record::{Header, Parts, REFERENCE, RunRecorder, Recording, RunRecords, remove_ingredients};
-use crate::report;
-use crate::scenario::Case;
-use crate::sim::{SourceMedia, RunWarnings, Simulation};
+use crate::call::{self, LiveError};
+use crate::lab::analysis::{Analysis, Summary, TimeRange, analyse};
+use crate::lab::live::LiveRun;
+use crate::lab::media_cache::MediaCache;
+use crate::lab::record::{
+    Header, Parts, REFERENCE, Recording, RunRecorder, RunRecords, remove_ingredients,
+};
+use crate::lab::request::{RunRequest, media_of};
+use crate::lab::run_inputs::InputHasher;
+use crate::lab::scenario::Case;
+use crate::lab::sim::{RunWarnings, Simulation, SourceMedia};
+use crate::lab::{LabError, memory, report};
+use crate::protocol::model::Provenance;
 use crate::{exec, media};
 
 /// Hears what share of a run is done, from 0 to 1, and may end it early.
@@ -122,7 +125,7 @@ fn record(
             let notices = run.play(&mut recorders, progress).await?;
             Ok((recorders.run.finish()?, notices))
         };
-        let played = live::block_on(play).map_err(LiveError::from)?;
+        let played = call::block_on(play).map_err(LiveError::from)?;
         exec::wait_for_children();
         return played;
     }
@@ -193,5 +196,9 @@ fn saved_file(
         // If this fails, so does the next step, which says why.
         let _ = fs::create_dir_all(folder);
     }
-    Ok(media::MediaRecorder::create(file, Some(request.case.flows[0].sender.codec), &request.pipelines)?)
+    Ok(media::MediaRecorder::create(
+        file,
+        Some(request.case.flows[0].sender.codec),
+        &request.pipelines,
+    )?)
 }

@@ -8,10 +8,10 @@ use std::sync::{Mutex, PoisonError};
 use ring::digest::{SHA256, digest};
 
 use crate::exec::{CommandLine, dependencies};
+use crate::lab::record::{InputRole, RunInput};
+use crate::lab::scenario::Case;
 use crate::media::catalogue::sha256_of_file;
 use crate::media::{AudioChoice, Pipelines};
-use crate::record::{RunInput, InputRole};
-use crate::scenario::Case;
 
 /// The largest file that gets a checksum, which takes about a second.
 const MAX_CHECKSUMMED_BYTES: u64 = 1 << 30;

@@ -2,15 +2,16 @@
 
 use std::ops::ControlFlow;
 
-use super::{RunRequest, MediaCache, check_case, run};
-use crate::analysis::Summary;
+use super::{MediaCache, RunRequest, check_case, run};
+use crate::lab::analysis::Summary;
+use crate::lab::record::RunRecords;
+use crate::lab::scenario::{Case, Override};
 use crate::media::Pipelines;
-use crate::record::RunRecords;
-use crate::scenario::{Case, Override};
 
 /// The figures of a built-in case under some overrides, as in `summary("steady", &["loss=5%"])`.
 pub fn summary(case: &str, overrides: &[&str]) -> Summary {
-    let measured = run::measure(&request(case, overrides), None, &MediaCache::default(), &mut go_on);
+    let measured =
+        run::measure(&request(case, overrides), None, &MediaCache::default(), &mut go_on);
     measured.unwrap().0.summary
 }
 

@@ -1,9 +1,9 @@
 //! Whole runs in virtual time: that a case's settings reach the endpoints, and its checks can fail.
 
-use super::test_support::{records, summary};
-use crate::analysis::{TimeRange, FlowSummary, Summary, analyse};
-use crate::model::{Span, StreamKind};
-use crate::scenario::BuiltIn;
+use crate::lab::analysis::{FlowSummary, Summary, TimeRange, analyse};
+use crate::lab::scenario::BuiltIn;
+use crate::lab::test_support::{records, summary};
+use crate::protocol::model::{Span, StreamKind};
 
 const FIXED: [&str; 3] = ["controller=fixed", "start_rate=400k", "link.jitter=0"];
 

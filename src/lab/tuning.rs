@@ -1,8 +1,8 @@
 //! Which of several controllers a constant is meant for, when one command line gives it to all.
 
-use crate::control::{self, Bounds, ControlError};
-use crate::model::{SenderSettings, Tuning};
-use crate::scenario::Case;
+use crate::lab::scenario::Case;
+use crate::protocol::control::{self, Bounds, ControlError};
+use crate::protocol::model::{SenderSettings, Tuning};
 
 /// False if the controller is a built-in one that has no such constant. A user's own controller
 /// declares no names, so it is given all.

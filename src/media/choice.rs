@@ -6,8 +6,8 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use super::MediaError;
 use super::catalogue::SearchPath;
+use super::error::MediaError;
 
 /// The value of `--video`. Files hold it as its text.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]

@@ -10,7 +10,7 @@ use gstreamer_video::{
     VideoColorMatrix, VideoColorPrimaries, VideoColorRange, VideoColorimetry, VideoTransferFunction,
 };
 
-use super::Picture;
+use super::picture::Picture;
 
 /// The weights of red and of blue in BT.601's luma.
 const BT601: (f64, f64) = (0.299, 0.114);

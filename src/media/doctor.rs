@@ -1,9 +1,9 @@
 //! Whether this host has the plugins, devices and clips that the media may need.
 
 use super::catalogue::SearchPath;
-use super::gst::{self, Pipeline};
-use super::pipelines::{PipelineDescription, Role};
-use super::{Clip, Pipelines};
+use super::gst::{self, MonitoredPipeline};
+use super::pipelines::{PipelineDescription, Pipelines, Role};
+use super::video::Clip;
 
 /// What was found of one GStreamer description.
 #[derive(Debug)]
@@ -55,7 +55,7 @@ fn try_description(role: Role, pipelines: &Pipelines) -> Result<(), String> {
     let description = pipelines.get(role);
     wayland_problem(&description).map_or(Ok(()), Err)?;
     let elements = description.elements;
-    let graph = Pipeline::parse(&match role {
+    let graph = MonitoredPipeline::parse(&match role {
         Role::Screen | Role::Speaker => format!("identity ! {elements}"),
         _ => format!("{elements} ! fakesink"),
     })?;

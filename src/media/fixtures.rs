@@ -6,7 +6,9 @@ use std::process::Command;
 use std::sync::LazyLock;
 
 use super::{Clip, Picture, Pipelines, VideoChoice};
-use crate::model::{Codec, EncodeRequest, EncodedVideo, Rate, Resolution, Seed, Time, VideoFormat};
+use crate::protocol::model::{
+    Codec, EncodeRequest, EncodedVideo, Rate, Resolution, Seed, Time, VideoFormat,
+};
 
 pub const QCIF: Resolution = Resolution { width: 176, height: 144 };
 

@@ -5,7 +5,7 @@ use std::path::Path;
 use super::recorder::avc;
 use super::video::y4m::Y4m;
 use super::video::{bitstream_size, is_synthetic};
-use crate::model::Codec;
+use crate::protocol::model::Codec;
 
 /// The pixels of all the pictures in a YUV4MPEG2 file.
 pub fn y4m_pixels(path: &Path) -> Option<u64> {

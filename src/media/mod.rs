@@ -4,32 +4,32 @@
 //! same calls serve the wall clock and virtual time. GStreamer starts on first need.
 
 mod audio;
-pub(crate) mod catalogue;
-pub(crate) mod doctor;
+pub mod catalogue;
 mod choice;
 mod colour;
+pub mod doctor;
 mod error;
 #[cfg(test)]
 mod fixtures;
 #[cfg(any(test, fuzzing))]
-pub(crate) mod fuzzing;
+pub mod fuzzing;
 mod gst;
 mod picture;
 mod pipelines;
 mod player;
 mod quality;
+pub mod rate_accuracy;
 mod recorder;
 mod scaler;
-pub(crate) mod rate_accuracy;
 mod video;
 
-pub(crate) use audio::{AudioLoop, AudioSource};
-pub(crate) use choice::{AudioChoice, VideoChoice};
-pub(crate) use error::MediaError;
-pub(crate) use gst::device_clock;
-pub(crate) use picture::Picture;
-pub(crate) use pipelines::Pipelines;
-pub(crate) use player::Player;
-pub(crate) use quality::{Quality, QualityMeter};
-pub(crate) use recorder::MediaRecorder;
-pub(crate) use video::{Clip, Decoded, VideoDecoder, VideoEncoder, VideoSource};
+pub use audio::{AudioLoop, AudioSource};
+pub use choice::{AudioChoice, VideoChoice};
+pub use error::MediaError;
+pub use gst::device_clock;
+pub use picture::Picture;
+pub use pipelines::Pipelines;
+pub use player::Player;
+pub use quality::QualityMeter;
+pub use recorder::MediaRecorder;
+pub use video::{Clip, Decoded, VideoDecoder, VideoEncoder, VideoSource};

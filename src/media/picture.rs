@@ -7,13 +7,13 @@ use gstreamer_video::prelude::*;
 use gstreamer_video::{VideoFrame, VideoFrameRef, VideoInfo};
 
 use super::colour::ColourSpace;
-use crate::model::Resolution;
+use crate::protocol::model::Resolution;
 
 /// The shortest side, in pixels: one macroblock.
-const LEAST_SIDE: u32 = 16;
+const MIN_SIDE: u32 = 16;
 
 /// The longest side, in pixels: 4K either way up.
-const MOST_SIDE: u32 = 4096;
+const MAX_SIDE: u32 = 4096;
 
 /// An I420 picture with even sides, in BT.601 and limited range. Clones share its pixels.
 ///
@@ -137,12 +137,10 @@ impl fmt::Debug for Picture {
 
 /// The size rounded down to even sides, or why no picture can have it.
 pub(super) fn usable_size(size: Resolution) -> Result<Resolution, String> {
-    if [size.width, size.height].iter().all(|side| (LEAST_SIDE..=MOST_SIDE).contains(side)) {
+    if [size.width, size.height].iter().all(|side| (MIN_SIDE..=MAX_SIDE).contains(side)) {
         return Ok(Resolution { width: size.width & !1, height: size.height & !1 });
     }
-    Err(format!(
-        "its pictures are {size}, and each side must be {LEAST_SIDE} to {MOST_SIDE} pixels"
-    ))
+    Err(format!("its pictures are {size}, and each side must be {MIN_SIDE} to {MAX_SIDE} pixels"))
 }
 
 /// A picture of this size, described for GStreamer.

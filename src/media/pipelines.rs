@@ -3,9 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::MediaError;
-use super::error::open_input;
-use crate::model::{Rate, text};
+use super::error::{MediaError, open_input};
+use crate::protocol::model::{Rate, text};
 
 macro_rules! roles {
     ($($role:ident = $name:literal),+ $(,)?) => {
@@ -60,7 +59,7 @@ impl Role {
 }
 
 /// The longest pipeline file, in bytes. The built-in ones have under a thousand.
-const LONGEST_FILE: u64 = 1 << 16;
+const MAX_FILE: u64 = 1 << 16;
 
 /// A chain of elements, in the syntax of `gst-launch-1.0`.
 #[derive(Debug, Clone, PartialEq)]
@@ -114,7 +113,7 @@ impl PipelineDescription {
     }
 
     fn read(path: &Path) -> Result<Self, MediaError> {
-        let bytes = text::read_whole(open_input(path)?, LONGEST_FILE)
+        let bytes = text::read_whole(open_input(path)?, MAX_FILE)
             .map_err(|error| MediaError::unreadable(path, error))?;
         let text = bytes.and_then(|bytes| String::from_utf8(bytes).ok());
         let Some(text) = text.filter(|text| !text.contains('\0')) else {
@@ -212,7 +211,8 @@ impl Pipelines {
 impl Pipelines {
     /// The built-in set, as if a file `mine.gst` held each of these texts.
     pub(super) fn with_texts(texts: &[&str]) -> Self {
-        let parse = |text: &&str| PipelineDescription::parse(text, Some(Path::new("mine.gst"))).unwrap();
+        let parse =
+            |text: &&str| PipelineDescription::parse(text, Some(Path::new("mine.gst"))).unwrap();
         Self { replacements: texts.iter().map(parse).collect() }
     }
 }

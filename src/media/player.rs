@@ -3,13 +3,14 @@
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::audio::Speaker;
+use super::error::MediaError;
 use super::gst::SinkPipeline;
-use super::pipelines::Role;
-use super::{MediaError, Picture, Pipelines, picture};
-use crate::model::{ReceivedAudio, Span};
+use super::picture::{self, Picture};
+use super::pipelines::{Pipelines, Role};
+use crate::protocol::model::{ReceivedAudio, Span};
 
 /// The longest that pictures wait for a slow speaker. They queue meanwhile.
-const LONGEST_LAG: Span = Span::millis(250);
+const MAX_LAG: Span = Span::millis(250);
 
 /// The screen and the speaker. No call waits for either.
 #[derive(Debug)]
@@ -44,7 +45,7 @@ impl Player {
     pub fn show(&self, picture: &Picture) -> Result<(), MediaError> {
         let Some(screen) = &self.screen else { return Ok(()) };
         let lag = self.speaker().and_then(|speaker| speaker.lag()).unwrap_or_default();
-        let at = SinkPipeline::now() + lag.min(LONGEST_LAG);
+        let at = SinkPipeline::now() + lag.min(MAX_LAG);
         screen.pour(picture.to_buffer(), &picture::caps(picture.size()), at)
     }
 

@@ -2,10 +2,14 @@
 //!
 //! All rates are the encoder's own bytes.
 
-use super::{Clip, Decoded, MediaError, Picture, Pipelines, Quality, QualityMeter, VideoDecoder};
-use crate::model::{
-    Codec, DataSize, EncodeRequest, EncodedVideo, Rate, ReceivedVideo, Resolution, Seed, Span, Ssrc,
-    Time,
+use super::error::MediaError;
+use super::picture::Picture;
+use super::pipelines::Pipelines;
+use super::quality::{Quality, QualityMeter};
+use super::video::{Clip, Decoded, VideoDecoder};
+use crate::protocol::model::{
+    Codec, DataSize, EncodeRequest, EncodedVideo, Rate, ReceivedVideo, Resolution, Seed, Span,
+    Ssrc, Time,
 };
 
 /// A steady rate is judged over this long, and may be off by this share.

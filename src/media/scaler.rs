@@ -3,7 +3,7 @@
 use gstreamer_video::{VideoConverter, VideoConverterConfig, VideoFrameRef, VideoResamplerMethod};
 
 use super::picture::{Picture, layout};
-use crate::model::Resolution;
+use crate::protocol::model::Resolution;
 
 /// Scales pictures with a Lanczos filter, which it keeps for as long as the sizes stay the same.
 #[derive(Debug, Default)]

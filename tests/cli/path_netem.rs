@@ -89,7 +89,7 @@ fn the_script_restores_the_device_and_removes_its_table_however_it_ends() {
 fn the_script_leaves_alone_a_device_that_it_could_not_take() {
     let sandbox = Sandbox::new();
     write_case(&sandbox, 600.0, "capacity = '1M'");
-    start_script(&sandbox, "", "exit 2").finish().failed(2, &[]);
+    start_script(&sandbox, "", "echo 'error: in use' >&2; exit 2").finish().failed(2, &["in use"]);
     assert_eq!(sandbox.read("calls").lines().count(), 1);
 }
 

@@ -256,10 +256,8 @@ fn a_call_that_a_breaker_ended_is_marked_and_pays_for_the_rest_of_its_case() {
     assert!(text.contains("1 of 1") && text.contains("breaker ended the call"), "{text}");
     assert!(sandbox.read("s/compare.html").contains("(ended at 17 s)"));
     let sheet = sandbox.read("s/compare.csv");
-    assert_eq!(
-        Vec::from_iter(sheet.lines().flat_map(|row| row.rsplit(',').next())),
-        ["ended", "1", "0"]
-    );
+    let ended = sheet.lines().flat_map(|row| row.rsplit(',').nth(1));
+    assert_eq!(Vec::from_iter(ended), ["ended", "1", "0"]);
 
     let comparison = parsed(&sandbox.read("s/compare.json"));
     let figure = |group: usize, key: &str| {

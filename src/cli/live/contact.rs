@@ -2,13 +2,13 @@
 
 use std::net::SocketAddr;
 
-use super::CallPlan;
+use super::plan::CallPlan;
 use super::status_line::warn;
-use crate::cli::Failure;
-use crate::live::CallEvent;
-use crate::model::Span;
-use crate::model::event::{ReceiverEvent, Record, SenderEvent, Stamped};
-use crate::wire::Keying;
+use crate::call::CallEvent;
+use crate::cli::failure::Failure;
+use crate::protocol::model::Span;
+use crate::protocol::model::event::{ReceiverEvent, Record, SenderEvent, Stamped};
+use crate::protocol::wire::Keying;
 
 /// A call that is over sooner than this has given its peer no time, and is only a check of its
 /// flags and files. A listener has also to wait for its peer to be started.
@@ -160,7 +160,7 @@ impl Contact {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::{Rate, Ssrc, Time};
+    use crate::protocol::model::{Rate, Ssrc, Time};
 
     fn contact(expects: Expects, warnings: &[&str]) -> Contact {
         let address = "192.0.2.1:5004".parse().unwrap();

@@ -6,9 +6,9 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::plan::Incoming;
-use crate::cli::Failure;
+use crate::cli::failure::Failure;
 use crate::cli::sender_flags::{UsabilityFlags, constant, positive_span};
-use crate::model::{NegotiatedParams, Component, ReceiverSettings, Span};
+use crate::protocol::model::{Component, NegotiatedParams, ReceiverSettings, Span};
 
 /// How long a call lasts, and what it leaves behind.
 #[derive(Debug, Clone, Args)]

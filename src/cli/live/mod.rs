@@ -10,24 +10,25 @@ use std::thread;
 use tokio::sync::{mpsc, oneshot};
 
 pub use flags::{CallFlags, PortFlags, ReceiverFlags};
-pub use plan::{Outgoing, CallPlan};
+pub use plan::{CallPlan, Outgoing};
 
 use self::contact::Contact;
 use self::status_line::{StatusLine, warn};
+use super::console;
+use super::failure::Failure;
 use super::overwrite::Inputs;
-use super::{Failure, console};
-use crate::breaker::FiveTuple;
-use crate::live::{self, Command, CallEvent, Ports, StopSignals, clock};
-use crate::model::{Span, Time, report_files};
-use crate::record::Parts;
-use crate::session::EndReason;
+use crate::call::{self, CallEvent, Command, Ports, StopSignals, clock};
+use crate::lab::record::Parts;
+use crate::protocol::breaker::FiveTuple;
+use crate::protocol::endpoint::EndReason;
+use crate::protocol::model::{Span, Time, report_files};
 
 /// Makes the call, and returns when it has ended and its files are complete. `inputs` are the files
 /// that were read to make the plan.
 pub fn run(inputs: Inputs, plan: CallPlan) -> Result<(), Failure> {
     check_inputs(inputs, &plan)?;
     console::never_wait().map_err(Failure::runtime)?;
-    live::block_on(call(plan)).map_err(Failure::runtime)?
+    call::block_on(call(plan)).map_err(Failure::runtime)?
 }
 
 fn check_inputs(mut inputs: Inputs, plan: &CallPlan) -> Result<(), Failure> {
@@ -83,7 +84,7 @@ async fn call(plan: CallPlan) -> Result<(), Failure> {
     let waited = clock::now().min(end) - began;
 
     if let (Ok(EndReason::Tripped(trip)), Some(remote)) = (&ending, progress.peer)
-        && let Err(error) = live::hold_restart(FiveTuple { local, remote }, trip)
+        && let Err(error) = call::hold_restart(FiveTuple { local, remote }, trip)
     {
         warn(format_args!("the trip could not be noted for the next call: {error}"));
     }
@@ -105,7 +106,7 @@ async fn call(plan: CallPlan) -> Result<(), Failure> {
 /// happens on a thread which Ctrl-C can leave behind.
 async fn prepare(plan: &CallPlan, ports: &Ports) -> Result<plan::Media, Failure> {
     if plan.outgoing.as_ref().is_some_and(|outgoing| outgoing.settings.breakers.enabled) {
-        let wait = live::restart_wait(ports.address(), plan.port.peer.map(|peer| peer.rtp));
+        let wait = call::restart_wait(ports.address(), plan.port.peer.map(|peer| peer.rtp));
         if wait > Span::ZERO {
             console::note(format_args!(
                 "waiting {wait}: a circuit breaker ended the last call between these addresses"
@@ -120,7 +121,12 @@ async fn prepare(plan: &CallPlan, ports: &Ports) -> Result<plan::Media, Failure>
     opened.await.map_err(|_| Failure::runtime("GStreamer crashed while opening the media"))?
 }
 
-fn conclude(ending: EndReason, totals: &str, contact: &Contact, waited: Span) -> Result<(), Failure> {
+fn conclude(
+    ending: EndReason,
+    totals: &str,
+    contact: &Contact,
+    waited: Span,
+) -> Result<(), Failure> {
     if ending == EndReason::PeerLeft {
         console::note("the peer has left");
     }

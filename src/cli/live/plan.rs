@@ -10,22 +10,23 @@ use std::path::PathBuf;
 
 use serde_json::json;
 
-use super::CallFlags;
-use crate::cli::Failure;
+use super::flags::CallFlags;
+use crate::call::{LiveEndpoint, MediaSinks, MediaSources, Ports, clock};
+use crate::cli::failure::Failure;
 use crate::cli::sdp::SdpFile;
 use crate::cli::sender_flags::{MediaFlags, SenderFlags};
 use crate::cli::small_file::{Draft, SmallFile};
 use crate::exec;
-use crate::live::{Ports, MediaSinks, MediaSources, LiveEndpoint, clock};
+use crate::lab::record::{Header, Parts, Recording, RunRecorder};
 use crate::media::{
     self, AudioChoice, AudioSource, Pipelines, Player, VideoChoice, VideoDecoder, VideoSource,
 };
-use crate::model::{
-    Codec, NegotiatedParams, Component, PayloadFormat, Provenance, ReceiverSettings, Seed, SenderSettings, VideoFormat,
+use crate::protocol::endpoint::{Endpoint, EndpointConfig, SendConfig, TransportConfig};
+use crate::protocol::model::{
+    Codec, Component, NegotiatedParams, PayloadFormat, Provenance, ReceiverSettings, Seed,
+    SenderSettings, VideoFormat,
 };
-use crate::record::{Header, Parts, RunRecorder, Recording};
-use crate::session::{Endpoint, EndpointConfig, TransportConfig, SendConfig};
-use crate::wire::{Keying, SentStreams};
+use crate::protocol::wire::{Keying, SentStreams};
 
 /// What this end sends.
 #[derive(Debug, Clone)]

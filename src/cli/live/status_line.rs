@@ -3,12 +3,12 @@
 use std::fmt::Display;
 use std::net::SocketAddr;
 
-use super::CallPlan;
+use super::plan::CallPlan;
+use crate::call::{CallEvent, clock};
 use crate::cli::console;
-use crate::live::{CallEvent, clock};
-use crate::model::event::Record;
-use crate::model::{DataSize, PacketRecord, Span, Time};
-use crate::session::{ReceiverStatus, SenderStatus, Status};
+use crate::protocol::endpoint::{ReceiverStatus, SenderStatus, Status};
+use crate::protocol::model::event::Record;
+use crate::protocol::model::{DataSize, PacketRecord, Span, Time};
 
 /// Follows a station's events.
 pub struct StatusLine {
@@ -108,7 +108,7 @@ impl Totals {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::{Rate, Resolution};
+    use crate::protocol::model::{Rate, Resolution};
 
     #[test]
     fn a_figure_that_is_not_known_yet_is_a_dash_and_not_zero() {

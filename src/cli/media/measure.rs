@@ -2,11 +2,12 @@
 
 use clap::{Args, value_parser};
 
+use crate::cli::console;
+use crate::cli::failure::Failure;
 use crate::cli::sender_flags::{PipelineFlags, video_rate};
-use crate::cli::{Failure, console};
-use crate::media::rate_accuracy::{SteadyAccuracy, StepResponse, RateTrial};
+use crate::media::rate_accuracy::{RateTrial, SteadyAccuracy, StepResponse};
 use crate::media::{Clip, VideoChoice};
-use crate::model::{Codec, Rate, Span};
+use crate::protocol::model::{Codec, Rate, Span};
 
 const STEADY_HEADING: &str = "   target  mean/target  within 5%  peak frame  PSNR dB    SSIM";
 const STEPS_HEADING: &str = "step  count  reached: median  worst  100-200 ms after  first second";

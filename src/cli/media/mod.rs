@@ -9,11 +9,12 @@ use std::time::Duration;
 use clap::{Args, Subcommand};
 use indicatif::{DecimalBytes, ProgressBar};
 
+use super::failure::Failure;
 use super::sender_flags::positive_span;
-use super::{Failure, console, progress_bar};
+use super::{console, progress_bar};
 use crate::media::Pipelines;
 use crate::media::catalogue::{self, CatalogueEntry, SearchPath};
-use crate::model::Span;
+use crate::protocol::model::Span;
 
 /// List, fetch and add clips; print a pipeline; measure an encoder
 #[derive(Debug, Args)]
@@ -64,9 +65,10 @@ fn list(shelves: &SearchPath) -> String {
         ("synthetic".to_owned(), "built in: RFC 8593's frame sizes, with no pictures".to_owned()),
     ];
     let here = shelves.clips().into_iter().map(|(name, place)| (name, place.display().to_string()));
-    let to_fetch = catalogue::entries().into_iter().map(|CatalogueEntry { name, bytes, about, .. }| {
-        (name, format!("not fetched ({}): {about}", DecimalBytes(bytes)))
-    });
+    let to_fetch =
+        catalogue::entries().into_iter().map(|CatalogueEntry { name, bytes, about, .. }| {
+            (name, format!("not fetched ({}): {about}", DecimalBytes(bytes)))
+        });
     for (name, place) in here.chain(to_fetch) {
         if rows.iter().all(|(listed, _)| *listed != name) {
             rows.push((name, place));

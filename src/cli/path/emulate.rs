@@ -4,21 +4,24 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::{Arguments, forwarding};
-use crate::analysis::{TimeRange, analyse};
+use crate::call::{StopSignals, block_on, clock};
+use crate::cli::console;
+use crate::cli::failure::Failure;
 use crate::cli::overwrite::Inputs;
 use crate::cli::run::{check, present, usual_folder};
-use crate::cli::{Failure, console};
-use crate::lab::InputHasher;
-use crate::live::path::{StartCondition, Commands, Emulator, EmulatorReady, EmulatorConfig, Namespaces, Lateness, open_relay};
-use crate::live::{StopSignals, block_on, clock};
-use crate::media::Pipelines;
-use crate::model::{Direction, Span};
-use crate::path::{ClockSettings, PathPlan};
-use crate::record::{
-    Header, Logger, Parts, RunRecorder, Recording, InputRole, read_folders, remove_ingredients,
+use crate::lab::analysis::{TimeRange, analyse};
+use crate::lab::path::{ClockSettings, PathPlan};
+use crate::lab::record::{
+    Header, InputRole, Logger, Parts, Recording, RunRecorder, read_folders, remove_ingredients,
 };
-use crate::report;
-use crate::scenario::{Case, FlowSettings};
+use crate::lab::scenario::{Case, FlowSettings};
+use crate::lab::testbed::{
+    Commands, Emulator, EmulatorConfig, EmulatorReady, Lateness, Namespaces, StartCondition,
+    open_relay,
+};
+use crate::lab::{InputHasher, report};
+use crate::media::Pipelines;
+use crate::protocol::model::{Direction, Span};
 
 /// How often programs and warnings are looked after. A sender starts at most this late.
 const TEND_INTERVAL: Duration = Duration::from_millis(20);
@@ -103,7 +106,9 @@ async fn play(
         plan,
         seed: case.seed(),
         routes: case.flows.iter().map(FlowSettings::route).collect(),
-        begin: testbed.as_mut().map_or(Ok(StartCondition::FirstPacket(first_flow)), Namespaces::start)?,
+        begin: testbed
+            .as_mut()
+            .map_or(Ok(StartCondition::FirstPacket(first_flow)), Namespaces::start)?,
         duration: case.duration,
         logger: recorder.logger(),
         logs_rtp: !arguments.path_only,

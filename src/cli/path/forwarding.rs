@@ -3,11 +3,11 @@
 use std::num::NonZeroUsize;
 use std::str::FromStr;
 
-use crate::cli::Failure;
 use crate::cli::address::HostPort;
-use crate::live::path::RelayPort;
-use crate::model::Direction;
-use crate::scenario::Case;
+use crate::cli::failure::Failure;
+use crate::lab::scenario::Case;
+use crate::lab::testbed::RelayPort;
+use crate::protocol::model::Direction;
 
 #[derive(Debug, Clone)]
 pub struct Forwarding {

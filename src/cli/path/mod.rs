@@ -8,14 +8,14 @@ use std::path::PathBuf;
 use clap::builder::NonEmptyStringValueParser;
 use clap::{ArgGroup, Args};
 
-use forwarding::Forwarding;
-
+use self::forwarding::Forwarding;
+use super::console;
+use super::failure::Failure;
 use super::sender_flags::positive_span;
-use super::{Failure, console};
-use crate::live::path::{EmulationError, netem};
-use crate::live::{block_on, clock};
-use crate::model::{Direction, Span, Time};
-use crate::scenario::{Case, Override};
+use crate::call::{block_on, clock};
+use crate::lab::scenario::{Case, Override};
+use crate::lab::testbed::{EmulationError, netem};
+use crate::protocol::model::{Direction, Span, Time};
 
 const EXAMPLES: &str = "\
 Examples:

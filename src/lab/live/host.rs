@@ -5,16 +5,18 @@ use std::net::SocketAddr;
 use tokio::sync::{mpsc, watch};
 
 use super::scorer_thread::{ScorerHandle, ScorerInput};
+use crate::call::{
+    CallEvent, Command, LiveEndpoint, LiveError, MediaSinks, MediaSources, Ports, clock,
+};
 use crate::exec;
-use crate::lab::request::media_of;
-use crate::lab::{LabError, RunRequest};
-use crate::live::{Command, CallEvent, LiveError, Ports, MediaSinks, MediaSources, LiveEndpoint, clock};
+use crate::lab::LabError;
+use crate::lab::record::Logger;
+use crate::lab::request::{RunRequest, media_of};
+use crate::lab::sim::{CaseEndpoint, Cue, RunWarnings, SourceMedia};
 use crate::media::{AudioChoice, AudioSource, MediaRecorder, VideoSource};
-use crate::model::event::Record;
-use crate::model::{Span, Time};
-use crate::record::Logger;
-use crate::session::{EndReason, Endpoint, EndpointConfig};
-use crate::sim::{Cue, CaseEndpoint, SourceMedia, RunWarnings};
+use crate::protocol::endpoint::{EndReason, Endpoint, EndpointConfig};
+use crate::protocol::model::event::Record;
+use crate::protocol::model::{Span, Time};
 
 /// What all the parties of a run share.
 #[derive(Clone)]
@@ -106,16 +108,17 @@ impl LiveHost {
         }
         let endpoint = Endpoint::with(exec::live, settings, end.seed, clock::now())?;
         let (commands, orders) = mpsc::channel(1);
-        let call = LiveEndpoint { endpoint, ports, sources, sinks }.run(orders, |event| match event {
-            CallEvent::Log(record) => {
-                if let (Record::Sender(_), Some(eyes)) = (&record, &own_video) {
-                    eyes.see(ScorerInput::Sent(record.clone()));
+        let call =
+            LiveEndpoint { endpoint, ports, sources, sinks }.run(orders, |event| match event {
+                CallEvent::Log(record) => {
+                    if let (Record::Sender(_), Some(eyes)) = (&record, &own_video) {
+                        eyes.see(ScorerInput::Sent(record.clone()));
+                    }
+                    around.logger.log(record);
                 }
-                around.logger.log(record);
-            }
-            CallEvent::Warning(text) => notices.add(&end, &text),
-            CallEvent::Peer(_) | CallEvent::Status(_) => {}
-        });
+                CallEvent::Warning(text) => notices.add(&end, &text),
+                CallEvent::Peer(_) | CallEvent::Status(_) => {}
+            });
         match tokio::join!(call, give_cues(&end, &around, commands)).0? {
             EndReason::Failed(why) => Err(LiveError::Controller(why)),
             _ => Ok(notices),

@@ -11,14 +11,15 @@ use tokio::task::JoinSet;
 
 use self::host::{LiveHost, RunContext};
 use self::scorer_thread::ScorerThread;
-use super::run::Recorders;
-use super::{LabError, RunRequest};
-use crate::live::path::{StartCondition, RelayPort, EmulatorReady, EmulatorConfig, open_relay};
-use crate::live::{LiveError, Ports, block_on, clock};
-use crate::model::{Span, Time};
-use crate::path::{ClockSettings, PathPlan};
-use crate::scenario::{Case, ValidationError};
-use crate::sim::{CaseCall, SourceMedia, RunWarnings, SimProgress};
+use crate::call::{LiveError, Ports, block_on, clock};
+use crate::lab::LabError;
+use crate::lab::path::{ClockSettings, PathPlan};
+use crate::lab::request::RunRequest;
+use crate::lab::run::Recorders;
+use crate::lab::scenario::{Case, ValidationError};
+use crate::lab::sim::{CaseCall, RunWarnings, SimProgress, SourceMedia};
+use crate::lab::testbed::{EmulatorConfig, EmulatorReady, RelayPort, StartCondition, open_relay};
+use crate::protocol::model::{Span, Time};
 
 /// Any free port.
 const LOOPBACK: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 0);
@@ -28,7 +29,7 @@ const LEAD: Span = Span::millis(50);
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 
-/// A case whose sockets are bound and whose media is open. It needs [`crate::live::block_on`].
+/// A case whose sockets are bound and whose media is open. It needs [`crate::call::block_on`].
 pub struct LiveRun<'r> {
     case: &'r Case,
     plan: PathPlan,
@@ -43,12 +44,13 @@ impl<'r> LiveRun<'r> {
         refuse_own_clocks(case)?;
         let calls = CaseCall::all(case);
         let ports = calls.iter().map(|_| Ports::bind(LOOPBACK)).collect::<Result<Vec<_>, _>>()?;
-        let doors = calls.iter().zip(&ports).enumerate().map(|(route, (call, listener))| RelayPort {
-            listen: LOOPBACK,
-            target: listener.address(),
-            direction: call.ends[0].direction,
-            route,
-        });
+        let doors =
+            calls.iter().zip(&ports).enumerate().map(|(route, (call, listener))| RelayPort {
+                listen: LOOPBACK,
+                target: listener.address(),
+                direction: call.ends[0].direction,
+                route,
+            });
         let (relay, doors) = open_relay(doors.collect())?;
         let mut parties = Vec::new();
         for ((CaseCall { start, ends: [caller, listener], .. }, ports), door) in
@@ -139,8 +141,11 @@ fn refuse_own_clocks(case: &Case) -> Result<(), ValidationError> {
             [("sender_clock", flow.sender_clock), ("receiver_clock", flow.receiver_clock)]
         {
             if clock != ClockSettings::default() {
-                return Err(ValidationError::new(key, "with --live, every end has this host's clock")
-                    .within("flow", index));
+                return Err(ValidationError::new(
+                    key,
+                    "with --live, every end has this host's clock",
+                )
+                .within("flow", index));
             }
         }
     }

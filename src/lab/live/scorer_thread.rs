@@ -6,12 +6,12 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, SyncSender};
 use std::thread::{self, JoinHandle};
 
-use crate::live::{CaptureTap, ShowTap};
+use crate::call::{CaptureTap, ShowTap};
+use crate::lab::record::Logger;
+use crate::lab::sim::QualityScorer;
 use crate::media::Picture;
-use crate::model::Time;
-use crate::model::event::Record;
-use crate::record::Logger;
-use crate::sim::QualityScorer;
+use crate::protocol::model::Time;
+use crate::protocol::model::event::Record;
 
 /// About three seconds of one flow.
 const BACKLOG: usize = 300;
@@ -46,7 +46,9 @@ impl ScorerHandle {
     }
 
     pub fn on_screen(self) -> ShowTap {
-        Box::new(move |frame, picture| self.see(ScorerInput::Shown(frame.timestamp, picture.clone())))
+        Box::new(move |frame, picture| {
+            self.see(ScorerInput::Shown(frame.timestamp, picture.clone()))
+        })
     }
 }
 

@@ -10,12 +10,14 @@ use std::{fs, io};
 use serde::{Deserialize, Serialize};
 
 use super::Job;
-use crate::lab::{InputHasher, LabError, RunRequest, MediaCache, differences};
+use crate::lab::LabError;
+use crate::lab::media_cache::MediaCache;
+use crate::lab::record::{CASE, InputRole, Parts, RunInput};
+use crate::lab::report::SUMMARY;
+use crate::lab::request::RunRequest;
+use crate::lab::run_inputs::{InputHasher, differences};
 use crate::media::catalogue::sha256_of_file;
-use crate::model::report_files;
-use crate::model::{Codec, Provenance};
-use crate::record::{CASE, RunInput, Parts, InputRole};
-use crate::report::SUMMARY;
+use crate::protocol::model::{Codec, Provenance, report_files};
 
 pub const STAMP: &str = "suite.json";
 
@@ -42,7 +44,11 @@ impl RunOutputs {
     fn of(folder: &Path) -> io::Result<Self> {
         let size = |name: &str| Ok((name.to_owned(), fs::metadata(folder.join(name))?.len()));
         Ok(Self {
-            bytes: Parts::ALL.names().chain(report_files::ALL).map(size).collect::<io::Result<_>>()?,
+            bytes: Parts::ALL
+                .names()
+                .chain(report_files::ALL)
+                .map(size)
+                .collect::<io::Result<_>>()?,
             summary_sha256: sha256_of_file(&folder.join(SUMMARY))?,
         })
     }
@@ -95,7 +101,8 @@ pub fn state(job: &Job, video: &[Provenance]) -> RunState {
         let free = broken_off || Parts::ALL.check_vacant(folder).is_ok();
         return if free { RunState::Due } else { RunState::Taken("that no suite made".into()) };
     };
-    let (Ok(stamp), Ok(same_case)) = (serde_json::from_slice::<RunFingerprint>(&text), same_case) else {
+    let (Ok(stamp), Ok(same_case)) = (serde_json::from_slice::<RunFingerprint>(&text), same_case)
+    else {
         return RunState::Due;
     };
     let mut present = present_ingredients(job);
@@ -130,19 +137,19 @@ pub fn void(folder: &Path) -> Result<(), LabError> {
 }
 
 /// Marks the folder's run as finished.
-pub fn seal(
-    job: &Job,
-    made_by: BTreeSet<RunInput>,
-    video: &[Provenance],
-) -> Result<(), LabError> {
+pub fn seal(job: &Job, made_by: BTreeSet<RunInput>, video: &[Provenance]) -> Result<(), LabError> {
     let path = job.folder.join(STAMP);
     let data = present_ingredients(job).into_iter().filter(|it| it.role == InputRole::Data);
     let unrecorded =
         data.map(|it| it.name).filter(|name| made_by.iter().all(|it| it.name != *name));
     let outputs = unrecorded.collect();
     let seal = || {
-        let stamp =
-            RunFingerprint { made_by, outputs, video: video.into(), products: RunOutputs::of(&job.folder)? };
+        let stamp = RunFingerprint {
+            made_by,
+            outputs,
+            video: video.into(),
+            products: RunOutputs::of(&job.folder)?,
+        };
         fs::write(&path, serde_json::to_vec_pretty(&stamp)?)
     };
     seal().map_err(|error| LabError::System(format!("cannot write {}: {error}", path.display())))

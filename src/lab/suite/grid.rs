@@ -6,7 +6,7 @@ use std::str::FromStr;
 use ring::digest::{SHA256, digest};
 
 use crate::lab::LabError;
-use crate::scenario::{BuiltIn, Override};
+use crate::lab::scenario::{BuiltIn, Override};
 
 /// The summaries of this many runs fit in a gigabyte, which comparing them needs.
 const MAX_RUNS: u64 = 50_000;
@@ -165,7 +165,8 @@ mod tests {
     fn names(cases: &[&str], sweeps: &[&str], seeds: u64) -> Result<Vec<String>, String> {
         let cases: Vec<String> = cases.iter().map(ToString::to_string).collect();
         let sweeps: Vec<Sweep> = sweeps.iter().map(|sweep| sweep.parse().unwrap()).collect();
-        let grid = SuiteGrid { cases: &cases, controllers: &["gcc".into()], sweeps: &sweeps, seeds };
+        let grid =
+            SuiteGrid { cases: &cases, controllers: &["gcc".into()], sweeps: &sweeps, seeds };
         let setups = grid.setups().map_err(|error| error.to_string())?;
         Ok(setups.iter().map(|setup| setup.folder_name(2)).collect())
     }

@@ -1,17 +1,19 @@
 //! Many runs: which there are, which are done already, and playing the rest on all cores.
 
-mod grid;
 mod fingerprint;
+mod grid;
 
 use std::path::PathBuf;
 use std::sync::atomic::AtomicBool;
 
-use super::workers::{share_out, unless_stopped};
-use super::{LabError, RunRequest, MediaCache};
-use crate::model::Provenance;
-pub use grid::{SuiteGrid, Setup, Sweep, split_list};
+use self::fingerprint::{RunState, Videos};
+use crate::lab::LabError;
+use crate::lab::media_cache::MediaCache;
+use crate::lab::request::RunRequest;
+use crate::lab::workers::{share_out, unless_stopped};
+use crate::protocol::model::Provenance;
 pub(super) use fingerprint::STAMP;
-use fingerprint::{RunState, Videos};
+pub use grid::{Setup, SuiteGrid, Sweep, split_list};
 
 /// One run of a suite, and its folder.
 #[derive(Debug)]

@@ -7,11 +7,13 @@ use bytes::Bytes;
 
 use super::opus::{OpusEncoder, wants_fec};
 use super::samples::Samples;
-use crate::media::{AudioChoice, MediaError, Pipelines, VideoChoice};
-use crate::model::{AUDIO_FRAME, AUDIO_RATE, Span};
+use crate::media::choice::{AudioChoice, VideoChoice};
+use crate::media::error::MediaError;
+use crate::media::pipelines::Pipelines;
+use crate::protocol::model::{AUDIO_FRAME, AUDIO_RATE, Span};
 
 /// How much of a file is used, before it loops.
-const LONGEST_LOOP: Span = Span::secs(120);
+const MAX_LOOP: Span = Span::secs(120);
 
 /// Opus packets by index for virtual time, encoded once. Clones share them.
 #[derive(Debug, Clone)]
@@ -39,7 +41,7 @@ impl AudioLoop {
         let Some(mut samples) = Samples::open(audio, pipelines, None)? else { return Ok(None) };
         let (mut plain, mut guarded) = (OpusEncoder::new(pipelines)?, OpusEncoder::new(pipelines)?);
         let mut packets = Vec::new();
-        while packets.len() < (LONGEST_LOOP / AUDIO_FRAME) as usize
+        while packets.len() < (MAX_LOOP / AUDIO_FRAME) as usize
             && let Some(frame) = samples.next_frame()?
         {
             packets.push([plain.encode(frame.clone(), false)?, guarded.encode(frame, true)?]);

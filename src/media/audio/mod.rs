@@ -4,14 +4,14 @@ mod looped;
 mod opus;
 mod playhead;
 mod samples;
-mod tune;
 mod source;
 mod speaker;
 #[cfg(test)]
 mod tests;
+mod tune;
 
-pub(crate) use looped::AudioLoop;
-pub(crate) use source::AudioSource;
+pub use looped::AudioLoop;
+pub use source::AudioSource;
 pub(super) use speaker::Speaker;
 
 /// The form that sound has on its way to the encoder.
@@ -23,7 +23,7 @@ const ANY_PCM: &str = "audio/x-raw,format=S16LE,layout=interleaved,rate=48000,ch
 /// Samples per second in [`PCM`].
 const SAMPLE_RATE: usize = 48_000;
 
-/// The samples in an [`AUDIO_FRAME`](crate::model::AUDIO_FRAME).
+/// The samples in an [`AUDIO_FRAME`](crate::protocol::model::AUDIO_FRAME).
 const FRAME_SAMPLES: usize = SAMPLE_RATE / 50;
 
 /// Their size in bytes.

@@ -4,10 +4,10 @@ use bytes::Bytes;
 use gstreamer::Buffer;
 
 use super::{ANY_PCM, pcm_caps};
-use crate::media::gst::{NumberProperty, CodecPipeline, bytes_of};
-use crate::media::pipelines::Role;
-use crate::media::{MediaError, Pipelines};
-use crate::model::{AUDIO_FRAME, AUDIO_RATE, AudioPayload};
+use crate::media::error::MediaError;
+use crate::media::gst::{CodecPipeline, NumberProperty, bytes_of};
+use crate::media::pipelines::{Pipelines, Role};
+use crate::protocol::model::{AUDIO_FRAME, AUDIO_RATE, AudioPayload};
 
 /// The share of lost packets from which in-band FEC is worth the bits that it takes from the sound.
 const LOSS_WORTH_FEC: f64 = 0.01;

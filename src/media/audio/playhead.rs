@@ -7,7 +7,7 @@
 use std::ops::RangeInclusive;
 
 use super::SAMPLE_RATE;
-use crate::model::Span;
+use crate::protocol::model::Span;
 
 /// How late a stretch of sound may be handed over without a gap. The speaker holds it this long.
 pub const JITTER: Span = Span::millis(30);
@@ -16,7 +16,7 @@ pub const JITTER: Span = Span::millis(30);
 const TOLERANCE: Span = Span::millis(8);
 
 /// The backlog at which stretching would take too long, and the sound is cut instead.
-const MOST_AHEAD: Span = Span::millis(100);
+const MAX_AHEAD: Span = Span::millis(100);
 
 /// The weight of each new reading of the drift, so that one late thread changes nothing.
 const SMOOTHING: f64 = 0.25;
@@ -44,7 +44,7 @@ pub struct Placed {
 impl Playhead {
     /// The samples of the `channels` are interleaved.
     pub fn place(&mut self, now: Span, mut samples: Vec<i16>, channels: usize) -> Placed {
-        let end = self.end.filter(|end| (-JITTER..=MOST_AHEAD).contains(&(*end - now)));
+        let end = self.end.filter(|end| (-JITTER..=MAX_AHEAD).contains(&(*end - now)));
         let start = end.unwrap_or(now);
         self.drift =
             end.map_or(Span::ZERO, |end| self.drift + (end - now - self.drift) * SMOOTHING);
@@ -94,7 +94,7 @@ fn duration(samples: usize) -> Span {
 mod tests {
     use super::*;
     use crate::media::audio::FRAME_SAMPLES;
-    use crate::model::AUDIO_FRAME;
+    use crate::protocol::model::AUDIO_FRAME;
 
     /// A frame of a 170 Hz tone, whose steepest step is 223.
     fn tone(frame: usize) -> Vec<i16> {

@@ -3,13 +3,15 @@
 use std::path::Path;
 
 use super::{FRAME_BYTES, PCM, tune};
+use crate::media::choice::AudioChoice;
+use crate::media::error::MediaError;
 use crate::media::gst::{SourcePipeline, bytes_of, device_clock};
-use crate::media::pipelines::Role;
-use crate::media::{AudioChoice, MediaError, Pipelines, Player};
-use crate::model::{AUDIO_FRAME, Span};
+use crate::media::pipelines::{Pipelines, Role};
+use crate::media::player::Player;
+use crate::protocol::model::{AUDIO_FRAME, Span};
 
 /// The microphone's buffers, of about 10 ms each, that may wait for a slow caller.
-const MOST_WAITING: usize = 20;
+const MAX_WAITING: usize = 20;
 
 /// One pass through a sound.
 #[derive(Debug)]
@@ -52,7 +54,7 @@ impl Samples {
                 &format!(" ! capsfilter caps=\"{PCM}\" ! {} probe={probe}", canceller.elements);
             microphone.file = microphone.file.or(canceller.file);
         }
-        Self::tapped(SourcePipeline::device(&microphone, PCM, MOST_WAITING)?)
+        Self::tapped(SourcePipeline::device(&microphone, PCM, MAX_WAITING)?)
     }
 
     /// Waits for the first sound, so that a bad source fails before the call starts.

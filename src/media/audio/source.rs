@@ -4,9 +4,11 @@ use bytes::Bytes;
 
 use super::opus::{OpusEncoder, wants_fec};
 use super::samples::Samples;
-use crate::media::pipelines::Role;
-use crate::media::{AudioChoice, MediaError, Pipelines, Player};
-use crate::model::Span;
+use crate::media::choice::AudioChoice;
+use crate::media::error::MediaError;
+use crate::media::pipelines::{Pipelines, Role};
+use crate::media::player::Player;
+use crate::protocol::model::Span;
 
 /// Opus packets for a call, one after another. A file loops.
 #[derive(Debug)]
@@ -41,7 +43,7 @@ impl AudioSource {
         self.samples.frame_end().filter(|_| self.is_device())
     }
 
-    /// The next [`AUDIO_FRAME`](crate::model::AUDIO_FRAME). `loss` is the share of packets that
+    /// The next [`AUDIO_FRAME`](crate::protocol::model::AUDIO_FRAME). `loss` is the share of packets that
     /// the peer is losing.
     pub fn next_packet(&mut self, loss: f64) -> Result<Bytes, MediaError> {
         loop {

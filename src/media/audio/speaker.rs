@@ -7,10 +7,10 @@ use gstreamer::{Buffer, BufferFlags};
 use super::opus::OpusDecoder;
 use super::pcm_caps;
 use super::playhead::{JITTER, Playhead};
-use crate::media::gst::{SinkPipeline, Pipeline};
-use crate::media::pipelines::Role;
-use crate::media::{MediaError, Pipelines};
-use crate::model::{AUDIO_FRAME, AudioPayload, Span};
+use crate::media::error::MediaError;
+use crate::media::gst::{MonitoredPipeline, SinkPipeline};
+use crate::media::pipelines::{Pipelines, Role};
+use crate::protocol::model::{AUDIO_FRAME, AudioPayload, Span};
 
 #[derive(Debug)]
 pub struct Speaker {
@@ -28,7 +28,7 @@ impl Speaker {
         static PROBES: AtomicU32 = AtomicU32::new(0);
 
         let (mut speaker, probe) = (pipelines.get(Role::Speaker), pipelines.get(Role::EchoProbe));
-        let echo_probe = match Pipeline::parse(&format!("{} ! identity", probe.elements)) {
+        let echo_probe = match MonitoredPipeline::parse(&format!("{} ! identity", probe.elements)) {
             Ok(_) => Some(format!("tidewire-probe-{}", PROBES.fetch_add(1, Ordering::Relaxed))),
             Err(why) if probe.file.is_some() => return Err(probe.fault(why)),
             Err(why) => {

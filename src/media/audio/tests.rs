@@ -3,7 +3,7 @@ use tempfile::tempdir;
 use super::opus::OpusDecoder;
 use super::*;
 use crate::media::*;
-use crate::model::*;
+use crate::protocol::model::*;
 
 fn looped(audio: &AudioChoice, video: &VideoChoice) -> AudioLoop {
     AudioLoop::load(audio, video, &Pipelines::default()).unwrap().unwrap()
@@ -25,7 +25,10 @@ fn every_packet_has_50_bytes_and_decodes_to_20_ms() {
         let packets: Vec<_> =
             (0..200).map(|index| audio.packet(index, index as f64 / 1e4)).collect();
         assert!(packets.iter().all(|packet| packet.len() == 50));
-        assert_eq!(decoded(packets.into_iter().map(AudioPayload::Packet)).len(), 199 * FRAME_SAMPLES);
+        assert_eq!(
+            decoded(packets.into_iter().map(AudioPayload::Packet)).len(),
+            199 * FRAME_SAMPLES
+        );
     }
 }
 
@@ -65,9 +68,11 @@ fn under_loss_a_call_sends_fec_that_mends_a_gap_better_than_concealment() {
 #[test]
 fn a_bad_packet_does_not_end_the_sound() {
     let audio = looped(&AudioChoice::Generated, &VideoChoice::Generated);
-    let bad = [vec![], vec![0xff], vec![0x03, 0xff, 0xff]].map(|bytes| AudioPayload::Packet(bytes.into()));
+    let bad = [vec![], vec![0xff], vec![0x03, 0xff, 0xff]]
+        .map(|bytes| AudioPayload::Packet(bytes.into()));
     let good = (0..20).map(|index| AudioPayload::Packet(audio.packet(index, 0.0)));
-    let frames = decoded([AudioPayload::Missing].into_iter().chain(bad).chain(good)).len() / FRAME_SAMPLES;
+    let frames =
+        decoded([AudioPayload::Missing].into_iter().chain(bad).chain(good)).len() / FRAME_SAMPLES;
     assert!((18..=24).contains(&frames), "{frames}");
 }
 

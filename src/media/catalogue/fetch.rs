@@ -7,9 +7,10 @@ use std::time::Duration;
 
 use ureq::tls::{RootCerts, TlsConfig, TlsProvider};
 
+use super::search_path::SearchPath;
 use super::staged::StagedFile;
-use super::{Checksummed, CatalogueEntry, SearchPath, sha256_of_file};
-use crate::media::MediaError;
+use super::{CatalogueEntry, Checksummed, sha256_of_file};
+use crate::media::error::MediaError;
 
 impl SearchPath {
     /// The place of a whole and true copy of the entry in the cache, if there is one.

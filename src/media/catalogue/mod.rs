@@ -12,7 +12,7 @@ use std::path::Path;
 use ring::digest::{Context, SHA256};
 use serde::Deserialize;
 
-pub(crate) use search_path::SearchPath;
+pub use search_path::SearchPath;
 
 /// A clip that can be fetched.
 #[derive(Debug, Clone, Deserialize)]

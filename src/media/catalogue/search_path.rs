@@ -5,8 +5,10 @@ use std::path::{Path, PathBuf};
 
 use super::staged::StagedFile;
 use super::{entries, entry};
-use crate::media::error::open_input;
-use crate::media::{Clip, MediaError, Pipelines, VideoChoice};
+use crate::media::choice::VideoChoice;
+use crate::media::error::{MediaError, open_input};
+use crate::media::pipelines::Pipelines;
+use crate::media::video::Clip;
 
 /// The endings of files that lie beside clips and are not clips.
 const NOT_CLIPS: &[&str] =

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use nix::fcntl::{AT_FDCWD, AtFlags, OFlag};
 
-use crate::media::MediaError;
+use crate::media::error::MediaError;
 
 /// A file being written. Whatever ends the process, `kill -9` too, leaves nothing behind.
 ///

@@ -22,7 +22,11 @@ fn cached_files(shelves: &SearchPath) -> usize {
 
 /// Fetches the three bytes `abc` from a loopback server that gives this answer, and then hangs up
 /// or falls silent.
-fn fetch(shelves: &SearchPath, answer: &'static str, hangs_up: bool) -> Result<PathBuf, MediaError> {
+fn fetch(
+    shelves: &SearchPath,
+    answer: &'static str,
+    hangs_up: bool,
+) -> Result<PathBuf, MediaError> {
     let server = TcpListener::bind("127.0.0.1:0").unwrap();
     let entry = CatalogueEntry {
         folder: format!("http://{}/", server.local_addr().unwrap()),

@@ -4,10 +4,12 @@ use gstreamer::prelude::*;
 use gstreamer::{Buffer, Caps, ClockTime, Element, Event, Pad, Sample, event};
 use gstreamer_app::AppSink;
 
-use super::{MonitoredPipeline, NumberProperty, clock_time};
-use crate::media::MediaError;
+use super::clock_time;
+use super::pipeline::MonitoredPipeline;
+use super::property::NumberProperty;
+use crate::media::error::MediaError;
 use crate::media::pipelines::PipelineDescription;
-use crate::model::{Rate, Span};
+use crate::protocol::model::{Rate, Span};
 
 /// How long a user's elements may take over their first output, with a GPU to wake.
 const FIRST_PATIENCE: Span = Span::secs(2);

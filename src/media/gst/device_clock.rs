@@ -3,7 +3,7 @@
 use gstreamer::prelude::ClockExt;
 use gstreamer::{ClockTime, Sample, SystemClock};
 
-use crate::model::Span;
+use crate::protocol::model::Span;
 
 /// The longest that a capture is dated back. A source that buffers for longer, such as a network
 /// stream, would otherwise hold the call's other track back by as much.
@@ -38,7 +38,7 @@ fn span(time: ClockTime) -> Span {
 #[cfg(test)]
 mod tests {
     use super::believed;
-    use crate::model::Span;
+    use crate::protocol::model::Span;
 
     #[test]
     fn a_timestamp_counts_only_as_far_as_a_device_can_have_made_it() {

@@ -2,25 +2,25 @@
 //! into output in lock-step, a [`SourcePipeline`] is drawn from, and a [`SinkPipeline`] is poured into.
 
 mod camera_mode;
-pub(crate) mod device_clock;
-mod sink;
-mod pipeline;
+mod codec;
+pub mod device_clock;
 mod libav;
 mod packages;
+mod pipeline;
 mod property;
-mod codec;
+mod sink;
 mod source;
 
-pub(super) use sink::SinkPipeline;
+pub(super) use codec::CodecPipeline;
 pub(super) use pipeline::{MonitoredPipeline, start};
 pub(super) use property::NumberProperty;
-pub(super) use codec::CodecPipeline;
+pub(super) use sink::SinkPipeline;
 pub(super) use source::SourcePipeline;
 
 use bytes::Bytes;
 use gstreamer::{ClockTime, Sample};
 
-use crate::model::Span;
+use crate::protocol::model::Span;
 
 /// A span in GStreamer's terms, where there are no negative ones.
 pub(super) fn clock_time(span: Span) -> ClockTime {

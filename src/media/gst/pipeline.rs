@@ -10,8 +10,8 @@ use gstreamer::{
 
 use super::packages::{missing_elements, missing_reader};
 use super::{camera_mode, libav};
-use crate::media::MediaError;
-use crate::model::Span;
+use crate::media::error::MediaError;
+use crate::protocol::model::Span;
 
 /// How much a sound card buffers. GStreamer's default of 200 ms is too long for a conversation.
 const SOUND_CARD_BUFFER: Span = Span::millis(60);

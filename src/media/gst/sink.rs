@@ -3,13 +3,14 @@
 use gstreamer::{Buffer, Caps, Sample};
 use gstreamer_app::AppSrc;
 
-use super::{MonitoredPipeline, clock_time, device_clock};
-use crate::media::MediaError;
+use super::pipeline::MonitoredPipeline;
+use super::{clock_time, device_clock};
+use crate::media::error::MediaError;
 use crate::media::pipelines::PipelineDescription;
-use crate::model::Span;
+use crate::protocol::model::Span;
 
 /// The buffers that may wait for a slow device: 200 ms of sound. Beyond that the oldest go.
-const MOST_WAITING: usize = 10;
+const MAX_WAITING: usize = 10;
 
 /// A running sink, with a thread of its own so that the caller never waits for the device.
 #[derive(Debug)]
@@ -25,7 +26,7 @@ impl SinkPipeline {
         let open = || {
             let graph = MonitoredPipeline::parse(&format!(
                 "appsrc name=tidewire-in is-live=true format=time min-latency={} max-latency=-1 \
-                 max-bytes=0 max-buffers={MOST_WAITING} leaky-type=downstream ! {}",
+                 max-bytes=0 max-buffers={MAX_WAITING} leaky-type=downstream ! {}",
                 jitter.as_nanos(),
                 description.elements
             ))?;

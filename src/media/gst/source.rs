@@ -7,11 +7,11 @@ use gstreamer::prelude::*;
 use gstreamer::{Element, Sample};
 use gstreamer_app::AppSink;
 
-use super::{MonitoredPipeline, clock_time, libav};
-use crate::media::MediaError;
-use crate::media::error::open_input;
+use super::pipeline::MonitoredPipeline;
+use super::{clock_time, libav};
+use crate::media::error::{MediaError, open_input};
 use crate::media::pipelines::PipelineDescription;
-use crate::model::Span;
+use crate::protocol::model::Span;
 
 /// How long a source may give nothing before it counts as dead. A camera takes seconds to wake.
 const PATIENCE: Span = Span::secs(10);
@@ -32,7 +32,11 @@ pub struct SourcePipeline {
 
 impl SourcePipeline {
     /// Decodes a file into `caps`, staying a few samples ahead of the caller.
-    pub fn file(path: &Path, description: &PipelineDescription, caps: &str) -> Result<Self, MediaError> {
+    pub fn file(
+        path: &Path,
+        description: &PipelineDescription,
+        caps: &str,
+    ) -> Result<Self, MediaError> {
         let file = open_input(path)?;
         let elements = &description.elements;
         let chain = format!(
@@ -52,7 +56,11 @@ impl SourcePipeline {
     }
 
     /// Captures `caps` from a device. Of a slow caller's samples, the newest `kept` are kept.
-    pub fn device(description: &PipelineDescription, caps: &str, kept: usize) -> Result<Self, MediaError> {
+    pub fn device(
+        description: &PipelineDescription,
+        caps: &str,
+        kept: usize,
+    ) -> Result<Self, MediaError> {
         let chain = format!(
             "{} ! capsfilter caps=\"{caps}\" ! {SINK} max-buffers={kept} drop=true",
             description.elements

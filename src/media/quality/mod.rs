@@ -6,15 +6,15 @@ mod tests;
 
 use std::collections::VecDeque;
 
-pub(crate) use metrics::Quality;
+pub use metrics::Quality;
 
-use super::Picture;
+use super::picture::Picture;
 use super::scaler::Scaler;
-use crate::model::{Span, Time};
+use crate::protocol::model::{Span, Time};
 
 /// How long a source picture waits to be shown before it counts as frozen over. It bounds the
 /// pictures held during an outage, and is longer than any queue in the test cases.
-const LONGEST_WAIT: Span = Span::secs(5);
+const MAX_WAIT: Span = Span::secs(5);
 
 /// Every sample of the screen before its first picture.
 const GREY: u8 = 128;
@@ -35,7 +35,7 @@ impl QualityMeter {
     /// Every source picture, skipped ones too, in order. Synthetic ones get no score.
     pub fn captured(&mut self, captured: Time, picture: Picture) {
         if !picture.is_blank() {
-            self.score_while(|waiting| captured - waiting > LONGEST_WAIT);
+            self.score_while(|waiting| captured - waiting > MAX_WAIT);
             self.waiting.push_back((captured, picture));
         }
     }

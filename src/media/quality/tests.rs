@@ -3,7 +3,7 @@ use tempfile::tempdir;
 use super::*;
 use crate::media::fixtures::*;
 use crate::media::{Decoded, Pipelines, VideoDecoder};
-use crate::model::{Codec, EncodeRequest, Resolution};
+use crate::protocol::model::{Codec, EncodeRequest, Resolution};
 
 #[test]
 fn psnr_and_ssim_agree_with_ffmpeg() {

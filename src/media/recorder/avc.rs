@@ -1,9 +1,9 @@
 //! H.264 as containers hold it (ISO/IEC 14496-15): lengths in place of start codes.
 
-use crate::model::annex_b::{PICTURE_PARAMETERS, SEQUENCE_PARAMETERS, units};
+use crate::protocol::model::annex_b::{PICTURE_PARAMETERS, SEQUENCE_PARAMETERS, units};
 
 /// The longest parameter set that is believed, in bytes. Real ones have a few dozen.
-const LONGEST_PARAMETERS: usize = 512;
+const MAX_PARAMETERS: usize = 512;
 
 /// An Annex B frame with each NAL unit's length before it.
 pub fn with_lengths(frame: &[u8]) -> Vec<u8> {
@@ -20,9 +20,8 @@ pub fn configuration(keyframe: &[u8]) -> Option<Vec<u8>> {
     const VERSION: u8 = 1;
     const FOUR_BYTE_LENGTHS: u8 = 0xff;
     const ONE_SEQUENCE_SET: u8 = 0xe1;
-    let find = |kind| {
-        units(keyframe).find(|unit| unit[0] & 0x1f == kind && unit.len() <= LONGEST_PARAMETERS)
-    };
+    let find =
+        |kind| units(keyframe).find(|unit| unit[0] & 0x1f == kind && unit.len() <= MAX_PARAMETERS);
     let (sequence, picture) = (find(SEQUENCE_PARAMETERS)?, find(PICTURE_PARAMETERS)?);
     let profile_and_level = sequence.get(1..4)?;
     let sized = |set: &[u8]| [&(set.len() as u16).to_be_bytes(), set].concat();

@@ -3,7 +3,7 @@
 //! A call's frames come unevenly. Where a file states no rate, ffmpeg takes it for 1,000 frames/s,
 //! and converts it to that.
 
-use crate::model::{Span, VideoFormat};
+use crate::protocol::model::{Span, VideoFormat};
 
 /// In frames/s.
 const USUAL_RATES: [f64; 8] = [10.0, 15.0, 20.0, 24.0, 25.0, 30.0, 50.0, 60.0];
@@ -12,7 +12,7 @@ const USUAL_RATES: [f64; 8] = [10.0, 15.0, 20.0, 24.0, 25.0, 30.0, 50.0, 60.0];
 const TOLERANCE: f64 = 1.02;
 
 /// A longer step is a pause, and says nothing of the rate. It allows for a run of B-frames.
-const LONGEST_STEP: Span = Span::millis(250);
+const MAX_STEP: Span = Span::millis(250);
 
 #[derive(Debug, Default)]
 pub(super) struct FrameRateEstimator {
@@ -23,7 +23,7 @@ pub(super) struct FrameRateEstimator {
 impl FrameRateEstimator {
     /// A frame took the video's latest time this much further.
     pub fn note(&mut self, step: Span) {
-        if step <= LONGEST_STEP {
+        if step <= MAX_STEP {
             self.frames += 1;
             self.time += step;
         }

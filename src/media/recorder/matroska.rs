@@ -9,9 +9,9 @@ use std::fs::File;
 use std::io;
 use std::os::unix::fs::FileExt;
 
-use super::frame_rate::FrameRateEstimator;
 use super::ebml::{self, Id, bytes, float, number, parent};
-use crate::model::{Codec, Resolution, Span};
+use super::frame_rate::FrameRateEstimator;
+use crate::protocol::model::{Codec, Resolution, Span};
 
 const EBML: Id = 0x1a45_dfa3;
 const DOC_TYPE: Id = 0x4282;
@@ -65,7 +65,7 @@ const CLUSTER_TICKS: u64 = 1000;
 const REORDER_TICKS: u64 = 600;
 
 /// The most keyframes in the index, which is held until the end: a day of one a second.
-const MOST_CUES: usize = 86_400;
+const MAX_CUES: usize = 86_400;
 
 /// A track. Its value is both its number in the file and its type in Matroska.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -103,7 +103,8 @@ pub(super) struct Matroska {
 impl Matroska {
     /// What `file` holds is kept until the first frame.
     pub fn new(file: File) -> Self {
-        let (cues, cadence, length) = (Vec::new(), FrameRateEstimator::default(), HEADER_ROOM as u64);
+        let (cues, cadence, length) =
+            (Vec::new(), FrameRateEstimator::default(), HEADER_ROOM as u64);
         Self {
             file,
             video: None,
@@ -118,7 +119,13 @@ impl Matroska {
 
     /// Adds a frame. Should its time not be after its track's last, it is put just after that,
     /// unless it may be a B-frame, which is stored after a picture that is shown later.
-    pub fn write(&mut self, track: MatroskaTrack, at: Span, keyframe: bool, data: &[u8]) -> io::Result<()> {
+    pub fn write(
+        &mut self,
+        track: MatroskaTrack,
+        at: Span,
+        keyframe: bool,
+        data: &[u8],
+    ) -> io::Result<()> {
         if self.is_empty() && self.file.metadata()?.is_file() {
             self.file.set_len(0)?;
         }
@@ -141,7 +148,7 @@ impl Matroska {
         {
             self.write_cluster()?;
         }
-        if is_cue && self.cues.len() < MOST_CUES {
+        if is_cue && self.cues.len() < MAX_CUES {
             self.cues.push((time, self.length));
         }
         let (start, blocks) = self.cluster.get_or_insert_with(|| (time, number(TIMESTAMP, time)));
@@ -250,7 +257,12 @@ fn audio_entry(is_stereo: bool) -> Vec<u8> {
     track_entry(MatroskaTrack::Audio, "A_OPUS", Some(&head), parent(AUDIO, &sound))
 }
 
-fn track_entry(track: MatroskaTrack, codec: &str, private: Option<&[u8]>, settings: Vec<u8>) -> Vec<u8> {
+fn track_entry(
+    track: MatroskaTrack,
+    codec: &str,
+    private: Option<&[u8]>,
+    settings: Vec<u8>,
+) -> Vec<u8> {
     let identity =
         [TRACK_NUMBER, TRACK_UID, TRACK_TYPE].map(|id| number(id, track as u64)).concat();
     let private = private.map(|private| bytes(CODEC_PRIVATE, private)).unwrap_or_default();

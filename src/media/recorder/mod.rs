@@ -1,8 +1,8 @@
 //! `--save`: received media in a file, as it came.
 
 pub(super) mod avc;
-mod frame_rate;
 mod ebml;
+mod frame_rate;
 mod matroska;
 #[cfg(test)]
 mod tests;
@@ -10,20 +10,21 @@ mod tests;
 use std::fs::{self, OpenOptions};
 use std::path::{Path, PathBuf};
 
-use matroska::{Matroska, MatroskaTrack, MatroskaVideo};
-
+use self::matroska::{Matroska, MatroskaTrack, MatroskaVideo};
 use super::catalogue::SearchPath;
-use super::video::is_synthetic;
-use super::{AudioChoice, Decoded, MediaError, Pipelines, VideoChoice, VideoDecoder};
-use crate::model::{
-    AUDIO_FRAME, Codec, ReceivedAudio, ReceivedVideo, Resolution, AudioPayload, Span, Time,
+use super::choice::{AudioChoice, VideoChoice};
+use super::error::MediaError;
+use super::pipelines::Pipelines;
+use super::video::{Decoded, VideoDecoder, is_synthetic};
+use crate::protocol::model::{
+    AUDIO_FRAME, AudioPayload, Codec, ReceivedAudio, ReceivedVideo, Resolution, Span, Time,
 };
 
 /// An Opus packet of 20 ms with an empty frame, which a decoder conceals (RFC 6716 §3.2.1).
 const LOST_SOUND: &[u8] = &[0x08];
 
 /// The most lost sound that is stood in for before a packet. The rest of a gap is left empty.
-const LONGEST_LOSS: Span = Span::secs(1);
+const MAX_LOSS: Span = Span::secs(1);
 
 /// Saves received media without encoding it again. It writes on the caller's thread.
 #[derive(Debug)]
@@ -111,7 +112,9 @@ impl MediaRecorder {
                 let data = avc::with_lengths(&frame.data);
                 self.write(MatroskaTrack::Video, frame.position, frame.keyframe, &data)
             }
-            Some(_) => self.write(MatroskaTrack::Video, frame.position, frame.keyframe, &frame.data),
+            Some(_) => {
+                self.write(MatroskaTrack::Video, frame.position, frame.keyframe, &frame.data)
+            }
         }
     }
 
@@ -121,7 +124,7 @@ impl MediaRecorder {
         if self.origin.is_some_and(|origin| position + AUDIO_FRAME <= origin) {
             return Ok(());
         }
-        let recent = position - LONGEST_LOSS..position - AUDIO_FRAME * 0.5;
+        let recent = position - MAX_LOSS..position - AUDIO_FRAME * 0.5;
         self.missed.retain(|missed| recent.contains(missed));
         match &audio.sound {
             AudioPayload::Packet(packet) if !packet.is_empty() => {

@@ -3,7 +3,7 @@ use tempfile::tempdir;
 use super::*;
 use crate::media::fixtures::*;
 use crate::media::{AudioChoice, AudioLoop, VideoChoice};
-use crate::model::{AUDIO_FRAME, EncodeRequest};
+use crate::protocol::model::{AUDIO_FRAME, EncodeRequest};
 
 /// Records three seconds of sound with a few packets lost, and 30 frames that grow half way.
 /// The video starts at the picture with this index.
@@ -12,13 +12,17 @@ fn record(path: &Path, codec: Codec, start: u64) -> MediaRecorder {
     let audio = AudioLoop::load(&AudioChoice::Generated, &VideoChoice::Synthetic, &pipelines);
     let audio = audio.unwrap().unwrap();
     let size = |index| if index < 15 { QCIF } else { Resolution::CIF };
-    let frames = encoded(codec, (0..30).map(|i| EncodeRequest { size: size(i), ..order(start + i) }));
+    let frames =
+        encoded(codec, (0..30).map(|i| EncodeRequest { size: size(i), ..order(start + i) }));
     let mut frames = frames.into_iter().peekable();
     let mut recorder = MediaRecorder::create(path, None, &pipelines).unwrap();
     for index in 0..150 {
         let position = Time::from_unix(AUDIO_FRAME * index as f64);
-        let sound =
-            if index % 50 == 7 { AudioPayload::Missing } else { AudioPayload::Packet(audio.packet(index, 0.0)) };
+        let sound = if index % 50 == 7 {
+            AudioPayload::Missing
+        } else {
+            AudioPayload::Packet(audio.packet(index, 0.0))
+        };
         recorder.audio(&ReceivedAudio { position, sound }).unwrap();
         if let Some(frame) = frames.next_if(|frame| frame.captured <= position) {
             recorder.video(&frame.received(codec)).unwrap();
@@ -72,8 +76,9 @@ fn a_saved_file_can_be_sent_again() {
 #[test]
 fn a_name_that_cannot_work_is_refused_at_once_and_an_empty_file_is_not_left() {
     let folder = tempdir().unwrap();
-    let create =
-        |name, codec| MediaRecorder::create(&folder.path().join(name), codec, &Pipelines::default());
+    let create = |name, codec| {
+        MediaRecorder::create(&folder.path().join(name), codec, &Pipelines::default())
+    };
     for (name, expected) in
         [("a.mp4", ".mkv or .webm"), ("a.webm", "H.264"), ("no/a.mkv", "cannot save")]
     {
@@ -102,7 +107,8 @@ fn the_file_is_stereo_if_any_of_its_sound_is() {
         let path = folder.path().join("a.mkv");
         let mut recorder = MediaRecorder::create(&path, None, &Pipelines::default()).unwrap();
         for index in 0..100 {
-            let sound = AudioPayload::Packet(vec![if index < 90 { 0x08 } else { last_toc }, 0].into());
+            let sound =
+                AudioPayload::Packet(vec![if index < 90 { 0x08 } else { last_toc }, 0].into());
             let position = Time::from_unix(AUDIO_FRAME * f64::from(index));
             recorder.audio(&ReceivedAudio { position, sound }).unwrap();
         }

@@ -1,7 +1,7 @@
 //! The picture sizes that a coded frame's headers announce, read without decoding it.
 
-use crate::model::annex_b::{SEQUENCE_PARAMETERS, units};
-use crate::model::{Codec, Resolution};
+use crate::protocol::model::annex_b::{SEQUENCE_PARAMETERS, units};
+use crate::protocol::model::{Codec, Resolution};
 
 /// Every size that the frame would make a decoder take up. Most frames announce none.
 pub fn sizes(codec: Codec, frame: &[u8]) -> Vec<Resolution> {
@@ -231,7 +231,10 @@ mod tests {
     #[test]
     fn no_code_is_read_past_the_end() {
         assert_eq!([&[][..], &[0]].map(|bytes| BitReader::of(bytes).golomb()), [None, None]);
-        assert_eq!([8, 9].map(|count| BitReader::of(&[0xff]).skip_golombs(count)), [Some(()), None]);
+        assert_eq!(
+            [8, 9].map(|count| BitReader::of(&[0xff]).skip_golombs(count)),
+            [Some(()), None]
+        );
     }
 
     proptest! {

@@ -3,14 +3,17 @@
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
-use super::VideoEncoder;
-use super::encoder::provenance;
+use super::clip_cache::ClipCache;
+use super::encoder::{VideoEncoder, provenance};
 use super::file::VideoFile;
 use super::generated::{self, Scene};
-use super::clip_cache::ClipCache;
 use crate::media::catalogue::{SearchPath, sha256_of_file};
-use crate::media::{MediaError, Picture, Pipelines, VideoChoice, gst};
-use crate::model::{Codec, DataSize, Provenance, Seed, VideoFormat};
+use crate::media::choice::VideoChoice;
+use crate::media::error::MediaError;
+use crate::media::gst;
+use crate::media::picture::Picture;
+use crate::media::pipelines::Pipelines;
+use crate::protocol::model::{Codec, DataSize, Provenance, Seed, VideoFormat};
 
 /// The decoded pictures that the lab holds for one clip. FourPeople's take 416 MB.
 const LAB_MEMORY: DataSize = DataSize::bytes(512 << 20);

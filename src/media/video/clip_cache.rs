@@ -4,8 +4,10 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::file::VideoFile;
-use crate::media::{MediaError, Picture, Pipelines};
-use crate::model::{DataSize, VideoFormat};
+use crate::media::error::MediaError;
+use crate::media::picture::Picture;
+use crate::media::pipelines::Pipelines;
+use crate::protocol::model::{DataSize, VideoFormat};
 
 #[derive(Debug, Clone)]
 pub(super) enum ClipCache {

@@ -1,11 +1,12 @@
 //! Turning received frames into pictures.
 
-use super::{bitstream_size, coded_caps, is_synthetic};
+use super::synthetic::is_synthetic;
+use super::{bitstream_size, coded_caps};
+use crate::media::error::MediaError;
 use crate::media::gst::CodecPipeline;
-use crate::media::picture::{ANY_PICTURE, usable_size};
-use crate::media::pipelines::Role;
-use crate::media::{MediaError, Picture, Pipelines};
-use crate::model::{Codec, ReceivedVideo, VideoFormat};
+use crate::media::picture::{ANY_PICTURE, Picture, usable_size};
+use crate::media::pipelines::{Pipelines, Role};
+use crate::protocol::model::{Codec, ReceivedVideo, VideoFormat};
 
 /// What came of a frame.
 #[derive(Debug, Clone)]

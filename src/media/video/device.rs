@@ -3,12 +3,12 @@
 use gstreamer::Sample;
 
 use super::file::{stated_interval, steady_interval};
+use crate::media::error::MediaError;
 use crate::media::gst::{SourcePipeline, device_clock};
-use crate::media::picture::ANY_PICTURE;
+use crate::media::picture::{ANY_PICTURE, Picture};
 use crate::media::pipelines::PipelineDescription;
 use crate::media::scaler::Scaler;
-use crate::media::{MediaError, Picture};
-use crate::model::{Span, VideoFormat};
+use crate::protocol::model::{Span, VideoFormat};
 
 /// The shortest gap between two kept pictures, as a share of the interval. It is over a half, so
 /// that a source of twice the rate keeps every second picture.
@@ -82,7 +82,7 @@ impl FrameRateLimiter {
 #[cfg(test)]
 mod tests {
     use super::FrameRateLimiter;
-    use crate::model::{Span, VideoFormat};
+    use crate::protocol::model::{Span, VideoFormat};
 
     #[test]
     fn at_most_30_pictures_a_second_are_kept_whatever_came_before() {

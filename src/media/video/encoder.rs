@@ -7,12 +7,12 @@ use gstreamer_video::UpstreamForceKeyUnitEvent;
 use super::coded_caps;
 use super::rate_step::rates_to_set;
 use super::synthetic::SyntheticEncoder;
+use crate::media::error::MediaError;
 use crate::media::gst::{CodecPipeline, bytes_of};
-use crate::media::picture::{caps, usable_size};
-use crate::media::pipelines::{PipelineDescription, Role};
+use crate::media::picture::{Picture, caps, usable_size};
+use crate::media::pipelines::{PipelineDescription, Pipelines, Role};
 use crate::media::scaler::Scaler;
-use crate::media::{MediaError, Picture, Pipelines};
-use crate::model::{
+use crate::protocol::model::{
     Codec, EncodeRequest, EncodedVideo, Provenance, Rate, Resolution, Seed, Span, VideoFormat,
 };
 
@@ -118,7 +118,11 @@ impl RealEncoder {
     }
 
     /// The encoder, set to this size and rate.
-    fn stage_for(&mut self, size: Resolution, rate: Rate) -> Result<&mut CodecPipeline, MediaError> {
+    fn stage_for(
+        &mut self,
+        size: Resolution,
+        rate: Rate,
+    ) -> Result<&mut CodecPipeline, MediaError> {
         let stage = match self.running.take() {
             Some(ActiveEncoder { stage, size: same, rate: before }) if same == size => {
                 rates_to_set(before, rate).for_each(|rate| stage.set_rate(rate));

@@ -6,16 +6,16 @@ use std::path::Path;
 use gstreamer::{ClockTime, Sample};
 
 use super::y4m::Y4m;
+use crate::media::error::MediaError;
 use crate::media::gst::{self, SourcePipeline};
-use crate::media::picture::ANY_PICTURE;
-use crate::media::pipelines::Role;
+use crate::media::picture::{ANY_PICTURE, Picture};
+use crate::media::pipelines::{Pipelines, Role};
 use crate::media::scaler::Scaler;
-use crate::media::{MediaError, Picture, Pipelines};
-use crate::model::{Span, VideoFormat};
+use crate::protocol::model::{Span, VideoFormat};
 
 /// The bounds of RFC 8867 §4.3's frame rates.
-const SHORTEST_INTERVAL: Span = VideoFormat::CIF_30.interval;
-const LONGEST_INTERVAL: Span = Span::millis(100);
+const MIN_INTERVAL: Span = VideoFormat::CIF_30.interval;
+const MAX_INTERVAL: Span = Span::millis(100);
 
 /// The pictures whose times are held against the frame rate that a file states.
 const PICTURES_CHECKED: usize = 4;
@@ -70,7 +70,7 @@ impl VideoFile {
         };
         let first =
             reader.read()?.ok_or_else(|| MediaError::unreadable(path, "it has no picture"))?;
-        let stored_interval = first.interval.unwrap_or(SHORTEST_INTERVAL);
+        let stored_interval = first.interval.unwrap_or(MIN_INTERVAL);
         let interval = steady_interval(first.interval);
         let start = first.time.unwrap_or_default();
         let mut file = Self {
@@ -86,7 +86,7 @@ impl VideoFile {
             file.read_ahead()?;
         }
         if file.has_variable_rate() {
-            (file.format.interval, file.stored_interval) = (SHORTEST_INTERVAL, SHORTEST_INTERVAL);
+            (file.format.interval, file.stored_interval) = (MIN_INTERVAL, MIN_INTERVAL);
         }
         Ok(file)
     }
@@ -176,9 +176,9 @@ pub(super) fn interval_of(frames: f64, seconds: f64) -> Option<Span> {
 
 /// The nearest interval in range that keeps motion even: 60 frames/s become 30, and 50 become 25.
 pub(super) fn steady_interval(stored: Option<Span>) -> Span {
-    let Some(stored) = stored else { return SHORTEST_INTERVAL };
+    let Some(stored) = stored else { return MIN_INTERVAL };
     // A file that says 30.02 frames/s must not be halved.
-    let kept_one_in = (SHORTEST_INTERVAL / stored - 0.05).ceil().max(1.0);
-    let interval = (stored * kept_one_in).clamp(SHORTEST_INTERVAL, LONGEST_INTERVAL);
-    if interval - SHORTEST_INTERVAL < Span::micros(1) { SHORTEST_INTERVAL } else { interval }
+    let kept_one_in = (MIN_INTERVAL / stored - 0.05).ceil().max(1.0);
+    let interval = (stored * kept_one_in).clamp(MIN_INTERVAL, MAX_INTERVAL);
+    if interval - MIN_INTERVAL < Span::micros(1) { MIN_INTERVAL } else { interval }
 }

@@ -4,8 +4,8 @@
 //! does on Foreman at each rate. All arithmetic is on integers, so every machine draws the same
 //! pixels.
 
-use crate::media::Picture;
-use crate::model::{DataSize, VideoFormat};
+use crate::media::picture::Picture;
+use crate::protocol::model::{DataSize, VideoFormat};
 
 pub(super) const FORMAT: VideoFormat = VideoFormat::CIF_30;
 

@@ -2,27 +2,27 @@
 
 pub(super) mod bitstream_size;
 mod clip;
+mod clip_cache;
 mod decoder;
 mod device;
 mod encoder;
 mod file;
 mod generated;
 mod profile;
-mod clip_cache;
-mod source;
 mod rate_step;
+mod source;
 mod synthetic;
 #[cfg(test)]
 mod tests;
 pub(super) mod y4m;
 
-pub(crate) use clip::Clip;
-pub(crate) use decoder::{Decoded, VideoDecoder};
-pub(crate) use encoder::VideoEncoder;
-pub(crate) use source::VideoSource;
+pub use clip::Clip;
+pub use decoder::{Decoded, VideoDecoder};
+pub use encoder::VideoEncoder;
+pub use source::VideoSource;
 pub(super) use synthetic::is_synthetic;
 
-use crate::model::Codec;
+use crate::protocol::model::Codec;
 
 /// The caps of a codec's frames, as RTP carries them.
 fn coded_caps(codec: Codec) -> &'static str {

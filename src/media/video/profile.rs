@@ -1,8 +1,9 @@
 //! The profile and level of an H.264 encoder's stream, which a session description must state.
 
-use super::VideoEncoder;
-use crate::media::{MediaError, Picture};
-use crate::model::{EncodeRequest, Rate, Time, VideoFormat, annex_b};
+use super::encoder::VideoEncoder;
+use crate::media::error::MediaError;
+use crate::media::picture::Picture;
+use crate::protocol::model::{EncodeRequest, Rate, Time, VideoFormat, annex_b};
 
 impl VideoEncoder {
     /// The three bytes of RFC 6184's `profile-level-id`, for pictures up to this format and rate.
@@ -15,7 +16,8 @@ impl VideoEncoder {
     ) -> Result<Option<[u8; 3]>, MediaError> {
         let VideoFormat { size, interval } = format;
         let grey = Picture::painted(size, |_, _, row| row.fill(128));
-        let order = EncodeRequest { captured: Time::default(), rate, interval, size, keyframe: true };
+        let order =
+            EncodeRequest { captured: Time::default(), rate, interval, size, keyframe: true };
         let frame = self.encode(&grey, &order)?;
         let sps =
             annex_b::units(&frame.data).find(|unit| unit[0] & 0x1f == annex_b::SEQUENCE_PARAMETERS);
@@ -27,7 +29,7 @@ impl VideoEncoder {
 mod tests {
     use super::*;
     use crate::media::Pipelines;
-    use crate::model::{Codec, Resolution};
+    use crate::protocol::model::{Codec, Resolution};
 
     #[test]
     fn the_level_grows_with_the_picture_and_the_rate() {

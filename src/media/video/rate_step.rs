@@ -5,7 +5,7 @@
 //! next frames have twice their budget. After a rise it is nearly empty, and they have a tenth.
 //! Both are mended through the rate alone, so the same steering suits any encoder.
 
-use crate::model::Rate;
+use crate::protocol::model::Rate;
 
 /// A change of the target by this factor from one frame to the next is a step.
 const STEP: f64 = 1.4;
@@ -15,13 +15,13 @@ const STEP: f64 = 1.4;
 const DRAINING_SHARE: f64 = 0.4;
 
 /// On a rise, the first frame gets up to this many times the target, which refills the buffer.
-const MOST_BOOST: f64 = 2.0;
+const MAX_BOOST: f64 = 2.0;
 
 /// The rates to set on an encoder before a frame, in order. The last is the one that it codes at.
 pub(super) fn rates_to_set(before: Rate, target: Rate) -> impl Iterator<Item = Rate> {
     let change = target / before;
     let drain = (change < 1.0 / STEP).then_some(target * DRAINING_SHARE);
-    let boost = if change > STEP { change.sqrt().min(MOST_BOOST) } else { 1.0 };
+    let boost = if change > STEP { change.sqrt().min(MAX_BOOST) } else { 1.0 };
     drain.into_iter().chain([target * boost])
 }
 

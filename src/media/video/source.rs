@@ -1,12 +1,14 @@
 //! The pictures of a call.
 
+use super::clip::Clip;
 use super::device::Device;
-use super::encoder::provenance;
-use super::{Clip, VideoEncoder};
+use super::encoder::{VideoEncoder, provenance};
+use crate::media::choice::VideoChoice;
 use crate::media::doctor::wayland_problem;
-use crate::media::pipelines::Role;
-use crate::media::{MediaError, Picture, Pipelines, VideoChoice};
-use crate::model::{Codec, DataSize, Provenance, Seed, Span, VideoFormat};
+use crate::media::error::MediaError;
+use crate::media::picture::Picture;
+use crate::media::pipelines::{Pipelines, Role};
+use crate::protocol::model::{Codec, DataSize, Provenance, Seed, Span, VideoFormat};
 
 /// The decoded pictures that a call holds: enough that a still picture or a short animation is not
 /// opened again many times a second.

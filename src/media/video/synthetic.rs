@@ -7,7 +7,9 @@
 use bytes::Bytes;
 use rand::RngExt;
 
-use crate::model::{Codec, EncodeRequest, EncodedVideo, Random, Rate, Resolution, Seed, Span, Time};
+use crate::protocol::model::{
+    Codec, EncodeRequest, EncodedVideo, Random, Rate, Resolution, Seed, Span, Time,
+};
 
 /// How long new targets are ignored after one is taken up (tau_v, §5.1).
 const REACTION_LATENCY: Span = Span::millis(200);
@@ -26,7 +28,7 @@ const DEVIATION_SCALE: f64 = 0.15;
 
 /// The largest deviation. It keeps intervals and sizes positive, and cuts both tails alike so that
 /// the mean stays put.
-const MOST_DEVIATION: f64 = 0.9;
+const MAX_DEVIATION: f64 = 0.9;
 
 /// Ends every synthetic frame, so that a receiver keeps it from its decoder.
 const MARK: &[u8] = b"RFC8593!";
@@ -146,6 +148,6 @@ impl SyntheticEncoder {
 
 /// A zero-mean Laplacian deviate.
 fn deviation(random: &mut Random) -> f64 {
-    let magnitude = (-DEVIATION_SCALE * (1.0 - random.random::<f64>()).ln()).min(MOST_DEVIATION);
+    let magnitude = (-DEVIATION_SCALE * (1.0 - random.random::<f64>()).ln()).min(MAX_DEVIATION);
     if random.random() { magnitude } else { -magnitude }
 }

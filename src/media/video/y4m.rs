@@ -8,13 +8,12 @@ use std::io::{BufRead, BufReader, ErrorKind, Read};
 use std::path::{Path, PathBuf};
 
 use crate::media::colour::ColourSpace;
-use crate::media::error::open_input;
-use crate::media::picture::usable_size;
-use crate::media::{MediaError, Picture};
-use crate::model::{Resolution, Span};
+use crate::media::error::{MediaError, open_input};
+use crate::media::picture::{Picture, usable_size};
+use crate::protocol::model::{Resolution, Span};
 
 /// The longest header, of the file or of a frame, in bytes.
-const LONGEST_HEADER: u64 = 1024;
+const MAX_HEADER: u64 = 1024;
 
 #[derive(Debug)]
 pub struct Y4m {
@@ -80,6 +79,6 @@ impl Y4m {
 
 fn read_header(file: &mut impl BufRead) -> std::io::Result<String> {
     let mut line = Vec::new();
-    file.take(LONGEST_HEADER).read_until(b'\n', &mut line)?;
+    file.take(MAX_HEADER).read_until(b'\n', &mut line)?;
     Ok(String::from_utf8_lossy(&line).into_owned())
 }

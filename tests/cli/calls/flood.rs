@@ -1,6 +1,6 @@
 //! A call goes on while 100,000 malformed and foreign packets reach each of its ends.
 
-#[path = "../../../src/session/tests/junk.rs"]
+#[path = "../../../src/protocol/endpoint/tests/junk.rs"]
 mod junk;
 
 use std::collections::BTreeSet;

@@ -3,7 +3,7 @@
 use crate::media::fixtures::*;
 use crate::media::rate_accuracy::RateTrial;
 use crate::media::*;
-use crate::model::*;
+use crate::protocol::model::*;
 
 const CODECS: [Codec; 3] = [Codec::Vp8, Codec::Vp9, Codec::H264];
 

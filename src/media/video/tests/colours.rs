@@ -9,9 +9,9 @@ use crate::media::fixtures::{ffmpeg, order};
 use crate::media::gst::{SourcePipeline, bytes_of};
 use crate::media::pipelines::Role;
 use crate::media::{
-    Clip, Decoded, Picture, Pipelines, Player, MediaRecorder, VideoChoice, VideoDecoder,
+    Clip, Decoded, MediaRecorder, Picture, Pipelines, Player, VideoChoice, VideoDecoder,
 };
-use crate::model::{Codec, EncodeRequest, EncodedVideo, Rate, Resolution, Seed};
+use crate::protocol::model::{Codec, EncodeRequest, EncodedVideo, Rate, Resolution, Seed};
 
 /// The colours of the upright bars, in RGB.
 const BARS: [[u8; 3]; 6] =

@@ -1,7 +1,7 @@
 //! The built-in camera chain, with a test pattern in place of the device.
 
 use crate::media::{Pipelines, VideoChoice, VideoSource, device_clock};
-use crate::model::{Resolution, Span};
+use crate::protocol::model::{Resolution, Span};
 
 /// A live pattern that passes through these elements, and then through the built-in chain.
 fn camera(pattern: &str, elements: &str) -> VideoSource {

@@ -2,7 +2,7 @@
 
 use crate::media::fixtures::*;
 use crate::media::*;
-use crate::model::*;
+use crate::protocol::model::*;
 
 /// Each frame's size over the reference size at 1 Mbit/s, for a target in kbit/s.
 fn shares(count: u64, kbps: impl Fn(u64) -> f64) -> Vec<f64> {

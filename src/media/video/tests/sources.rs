@@ -8,7 +8,7 @@ use tempfile::tempdir;
 
 use crate::media::fixtures::*;
 use crate::media::*;
-use crate::model::*;
+use crate::protocol::model::*;
 
 const SMALL: Resolution = Resolution { width: 34, height: 18 };
 

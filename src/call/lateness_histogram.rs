@@ -1,0 +1,99 @@
+//! How late packets leave a pacer or an emulated path, and whether a path's results can be trusted.
+
+use std::fmt;
+
+use crate::protocol::model::{PathEvent, Span, Time};
+
+/// Lateness is jitter that the case did not ask for. This much is small beside RFC 8868's 15 ms.
+const TRUSTED_P99: Span = Span::millis(2);
+/// A single stall this long makes a delay-based controller back off.
+const TRUSTED_MAX: Span = Span::millis(100);
+const BUCKET: Span = Span::micros(10);
+/// They reach 100 ms. The last takes all that is later.
+const BUCKETS: usize = 10_000;
+
+/// How long after their time packets left.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Lateness {
+    pub late_p99: Span,
+    pub late_max: Span,
+}
+
+impl Lateness {
+    pub fn is_trusted(self) -> bool {
+        self.late_p99 <= TRUSTED_P99 && self.late_max <= TRUSTED_MAX
+    }
+
+    pub fn event(self, t: Time) -> PathEvent {
+        let Self { late_p99, late_max } = self;
+        PathEvent::Timing { t, late_p99, late_max, trusted: self.is_trusted() }
+    }
+}
+
+impl fmt::Display for Lateness {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let Self { late_p99, late_max } = self;
+        write!(
+            f,
+            "99% of the packets left within {late_p99} of their time, and all within {late_max}"
+        )
+    }
+}
+
+/// A histogram of lateness, whose size does not grow with the run.
+pub struct LatenessHistogram {
+    counts: Vec<u64>,
+    latest: Span,
+}
+
+impl LatenessHistogram {
+    pub fn new() -> Self {
+        Self { counts: vec![0; BUCKETS], latest: Span::ZERO }
+    }
+
+    pub fn add(&mut self, late: Span) {
+        self.counts[((late / BUCKET) as usize).min(BUCKETS - 1)] += 1;
+        self.latest = self.latest.max(late);
+    }
+
+    pub fn timing(&self) -> Lateness {
+        let mut spare = self.counts.iter().sum::<u64>() / 100;
+        let bucket = self.counts.iter().rposition(|&count| {
+            let exceeds = count > spare;
+            spare = spare.saturating_sub(count);
+            exceeds
+        });
+        let late_p99 = match bucket {
+            Some(bucket) if bucket + 1 < BUCKETS => (BUCKET * (bucket + 1) as f64).min(self.latest),
+            _ => self.latest,
+        };
+        Lateness { late_p99, late_max: self.latest }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Of 1,000 packets, `count` are this late and the others are on time.
+    fn timing(count: usize, late_ms: i64) -> Lateness {
+        let mut punctuality = LatenessHistogram::new();
+        for packet in 0..1000 {
+            punctuality.add(if packet < count { Span::millis(late_ms) } else { Span::micros(95) });
+        }
+        punctuality.timing()
+    }
+
+    #[test]
+    fn a_run_is_trusted_unless_many_packets_are_late_or_one_is_very_late() {
+        assert_eq!(
+            timing(10, 50),
+            Lateness { late_p99: Span::micros(100), late_max: Span::millis(50) }
+        );
+        assert_eq!(timing(11, 3).late_p99, Span::millis(3));
+        assert_eq!(timing(500, 4000).late_p99, Span::secs(4));
+        let trusted =
+            [(10, 50), (11, 3), (1, 101), (1000, 2)].map(|(n, ms)| timing(n, ms).is_trusted());
+        assert_eq!(trusted, [true, false, false, true]);
+    }
+}

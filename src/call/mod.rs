@@ -1,0 +1,35 @@
+//! The driver on real sockets and the wall clock. It decides nothing about media.
+//!
+//! One thread runs each endpoint and its sockets on tokio. Capture, encoding, decoding and
+//! saving each have a thread of their own, and reach it through bounded queues.
+
+mod batching;
+mod capture;
+pub mod clock;
+mod driver;
+mod error;
+pub mod lateness_histogram;
+mod media_threads;
+mod playback;
+mod ports;
+pub mod readiness;
+mod restart_backoff;
+mod signals;
+mod socket;
+mod warnings;
+
+pub use capture::{CaptureTap, MediaSources};
+pub use clock::PreciseTimer;
+pub use driver::{CallEvent, Command, LiveEndpoint};
+pub use error::LiveError;
+pub use playback::{MediaSinks, ShowTap};
+pub use ports::Ports;
+pub use restart_backoff::{hold_restart, restart_wait};
+pub use signals::StopSignals;
+pub use socket::Socket;
+
+/// Runs live work to its end on the calling thread. It may use [`tokio::task::spawn_local`].
+pub(crate) fn block_on<T>(work: impl Future<Output = T>) -> std::io::Result<T> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    Ok(tokio::task::LocalSet::new().block_on(&runtime, work))
+}

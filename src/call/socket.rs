@@ -1,0 +1,226 @@
+//! A UDP socket with ECN, the kernel's arrival times and ICMP errors.
+
+use std::io::{self, IoSliceMut};
+use std::net::{IpAddr, SocketAddr, UdpSocket};
+use std::os::fd::OwnedFd;
+use std::task::{Context, Poll, ready};
+
+use bytes::Bytes;
+use nix::sys::socket::{setsockopt, sockopt};
+use quinn_udp::{EcnCodepoint, RecvMeta, Transmit, UdpSocketState};
+use tokio::io::unix::AsyncFd;
+
+use super::error::LiveError;
+use super::{clock, readiness};
+use crate::protocol::model::{Component, Datagram, Ecn, Span, Time};
+
+/// The datagrams read by one system call.
+const BATCH: usize = 16;
+
+/// Room for the largest datagram, so that none is cut short. Unused pages cost no memory.
+const LARGEST_DATAGRAM: usize = 1 << 16;
+
+/// Holds 150 ms at 200 Mbit/s, where the kernel allows as much.
+const KERNEL_BUFFER: usize = 4 << 20;
+
+/// How far out of order true stamps may be, as two cores take packets for one socket.
+const STAMP_DISORDER: Span = Span::millis(5);
+
+/// One bound port.
+pub struct Socket {
+    socket: AsyncFd<OwnedFd>,
+    state: UdpSocketState,
+    address: SocketAddr,
+    buffer: Box<[u8]>,
+    last_arrival: Time,
+    /// Where the last datagram went.
+    destination: Option<SocketAddr>,
+    /// Which of this host's addresses the peer writes to. Behind NAT it hears answers from no other.
+    reached_at: Option<(SocketAddr, IpAddr)>,
+}
+
+impl Socket {
+    /// Must be called inside a runtime.
+    pub fn bind(address: SocketAddr) -> Result<Self, LiveError> {
+        Self::open(address).map_err(|source| LiveError::Bind { address, source })
+    }
+
+    fn open(address: SocketAddr) -> io::Result<Self> {
+        let socket = UdpSocket::bind(address)?;
+        let state = UdpSocketState::new((&socket).into())?;
+        // Datagrams that GRO has merged lose their ECN bits and their own arrival times.
+        if state.gro_segments() > 1 {
+            setsockopt(&socket, sockopt::UdpGroSegment, &false)?;
+        }
+        // A call works without these, only with fewer warnings and less room for bursts.
+        let _ = state.enable_transport_errors((&socket).into());
+        let _ = state.set_recv_buffer_size((&socket).into(), KERNEL_BUFFER);
+        let _ = state.set_send_buffer_size((&socket).into(), KERNEL_BUFFER);
+        Ok(Self {
+            address: socket.local_addr()?,
+            socket: readiness::watch(socket.into())?,
+            state,
+            buffer: vec![0; BATCH * LARGEST_DATAGRAM].into(),
+            last_arrival: clock::now(),
+            destination: None,
+            reached_at: None,
+        })
+    }
+
+    /// Moves the socket from the runtime that bound it to the current one.
+    pub(super) fn into_current_runtime(self) -> io::Result<Self> {
+        Ok(Self { socket: readiness::watch(self.socket.into_inner())?, ..self })
+    }
+
+    /// With the port that the kernel chose, if it was asked to.
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// Never waits. An error is news for the user, and the socket stays usable: it tells of this
+    /// datagram, or of an earlier one that ICMP has answered.
+    pub fn send(&mut self, to: SocketAddr, ecn: Ecn, payload: &[u8]) -> io::Result<()> {
+        self.destination = Some(to);
+        self.send_once(to, ecn, payload).inspect_err(|error| {
+            // An earlier datagram's error takes the place of this one's sending.
+            self.discard_icmp_errors();
+            if error.kind() != io::ErrorKind::ConnectionRefused {
+                self.reached_at = None;
+            }
+            let _ = self.send_once(to, ecn, payload);
+        })
+    }
+
+    fn send_once(&self, destination: SocketAddr, ecn: Ecn, contents: &[u8]) -> io::Result<()> {
+        let ecn = match ecn {
+            Ecn::NotEct => None,
+            Ecn::Ect0 => Some(EcnCodepoint::Ect0),
+            Ecn::Ect1 => Some(EcnCodepoint::Ect1),
+            Ecn::Ce => Some(EcnCodepoint::Ce),
+        };
+        let src_ip = self.reached_at.filter(|(peer, _)| *peer == destination).map(|(_, ip)| ip);
+        let transmit = Transmit { destination, ecn, contents, segment_size: None, src_ip };
+        self.state.try_send(self.socket.get_ref().into(), &transmit)
+    }
+
+    /// The kernel keeps the details of each in the receive buffer until they are read.
+    fn discard_icmp_errors(&self) {
+        while let Ok(Some(_)) = self.state.recv_transport_error(self.socket.get_ref().into()) {}
+    }
+
+    /// Adds a batch of datagrams to `arrivals`, each with its time of arrival and marked with
+    /// `lane`. As in [`Self::send`], an error leaves the socket usable.
+    pub fn poll_receive(
+        &mut self,
+        context: &mut Context,
+        lane: Component,
+        arrivals: &mut Vec<(Time, Datagram)>,
+    ) -> Poll<io::Result<()>> {
+        let mut metas = [RecvMeta::default(); BATCH];
+        let received = loop {
+            let mut readiness = ready!(self.socket.poll_read_ready(context))?;
+            let mut chunks = self.buffer.chunks_mut(LARGEST_DATAGRAM);
+            let mut buffers: [_; BATCH] =
+                std::array::from_fn(|_| IoSliceMut::new(chunks.next().unwrap_or_default()));
+            let attempt = readiness.try_io(|socket| {
+                self.state.recv(socket.get_ref().into(), &mut buffers, &mut metas)
+            });
+            if let Ok(received) = attempt {
+                // A batch that is not full has emptied the socket, and asking again costs a call.
+                if received.as_ref().is_ok_and(|&count| count < BATCH) {
+                    readiness.clear_ready();
+                }
+                break received;
+            }
+        };
+        let count = received.inspect_err(|_| self.discard_icmp_errors())?;
+        let (system_time, now) = (clock::system_time(), clock::now());
+        for (meta, buffer) in metas[..count].iter().zip(self.buffer.chunks(LARGEST_DATAGRAM)) {
+            if self.address.ip().is_unspecified()
+                && self.destination.is_none_or(|to| to == meta.addr)
+            {
+                self.reached_at = meta.dst_ip.map(|ip| (meta.addr, ip));
+            }
+            let age = meta.timestamp.map(|stamp| system_time - Time::from_unix(clock::span(stamp)));
+            self.last_arrival = arrival(now, age.unwrap_or_default(), self.last_arrival);
+            let ecn = match meta.ecn {
+                None => Ecn::NotEct,
+                Some(EcnCodepoint::Ect0) => Ecn::Ect0,
+                Some(EcnCodepoint::Ect1) => Ecn::Ect1,
+                Some(EcnCodepoint::Ce) => Ecn::Ce,
+            };
+            let payload = Bytes::copy_from_slice(&buffer[..meta.len]);
+            let datagram = Datagram { lane, remote: meta.addr, ecn, payload };
+            arrivals.push((self.last_arrival, datagram));
+        }
+        Poll::Ready(Ok(()))
+    }
+}
+
+/// When a datagram came, by the `age` of its stamp. Stamps are in the system's time, so one that
+/// lies in the future, or well before the `last` arrival, shows a step of that time and is ignored.
+fn arrival(now: Time, age: Span, last: Time) -> Time {
+    let stamped = now - age;
+    if stamped < last - STAMP_DISORDER { now } else { stamped.clamp(last, now) }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::future::poll_fn;
+
+    use super::*;
+
+    fn bind(address: &str) -> Socket {
+        Socket::bind(address.parse().unwrap()).unwrap()
+    }
+
+    async fn receive(socket: &mut Socket, count: usize) -> Vec<(Time, Datagram)> {
+        let mut arrivals = Vec::new();
+        while arrivals.len() < count {
+            poll_fn(|cx| socket.poll_receive(cx, Component::Video, &mut arrivals)).await.unwrap();
+        }
+        arrivals
+    }
+
+    #[test]
+    fn a_stamp_from_across_a_step_of_the_clock_is_ignored() {
+        let at = |millis| Time::from_unix(Span::millis(millis));
+        let ages = [7, 22, 3_600_000, -3_600_000].map(Span::millis);
+        assert_eq!(ages.map(|age| arrival(at(120), age, at(100))), [113, 100, 120, 120].map(at));
+    }
+
+    #[tokio::test]
+    async fn a_burst_keeps_each_datagram_and_its_ecn_bits() {
+        let (mut from, mut to) = (bind("127.0.0.1:0"), bind("127.0.0.1:0"));
+        let sent = [(Ecn::Ect1, 1200), (Ecn::Ce, 1200), (Ecn::NotEct, 0), (Ecn::Ect0, 9000)];
+        let before = clock::now();
+        for (ecn, size) in sent {
+            from.send(to.address(), ecn, &vec![7; size]).unwrap();
+        }
+        let arrivals = receive(&mut to, sent.len()).await;
+        let received: Vec<_> = arrivals.iter().map(|(_, d)| (d.ecn, d.payload.len())).collect();
+        assert_eq!(received, sent);
+        assert!(arrivals.iter().all(|(at, _)| (before..=clock::now()).contains(at)));
+    }
+
+    #[tokio::test]
+    async fn a_refusal_is_reported_and_costs_no_later_datagram() {
+        let mut from = bind("127.0.0.1:0");
+        let address = bind("127.0.0.1:0").address();
+        from.send(address, Ecn::NotEct, b"early").unwrap();
+        let mut late = Socket::bind(address).unwrap();
+        let error = from.send(address, Ecn::NotEct, b"next").unwrap_err();
+        assert_eq!(error.kind(), io::ErrorKind::ConnectionRefused);
+        assert_eq!(receive(&mut late, 1).await[0].1.payload, &b"next"[..]);
+    }
+
+    #[tokio::test]
+    async fn an_answer_leaves_from_the_address_that_was_called() {
+        let (mut caller, mut listener) = (bind("127.0.0.1:0"), bind("0.0.0.0:0"));
+        let called = SocketAddr::from(([127, 0, 0, 9], listener.address().port()));
+        caller.send(called, Ecn::NotEct, b"hello").unwrap();
+        let from = receive(&mut listener, 1).await[0].1.remote;
+        listener.send(from, Ecn::NotEct, b"answer").unwrap();
+        assert_eq!(receive(&mut caller, 1).await[0].1.remote, called);
+    }
+}

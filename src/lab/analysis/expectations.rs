@@ -1,0 +1,237 @@
+//! Judging a case's expectations.
+
+use super::detail::{INTERVAL, RateSeries};
+use super::experiment::{Bottleneck, Experiment, MediaFlow};
+use super::metrics::{adaptation, audio, competitors, fairness, links, packets, rates, video};
+use super::statistics::{Sample, Statistics, mean, over_time, ratio};
+use super::summary::Verdict;
+use super::window::TimeWindow;
+use super::{AnalysisError, flow_metrics, time_range};
+use crate::lab::scenario::{Expectation, Metric, ReferenceComparison, Statistic, Subject};
+use crate::protocol::model::event::BreakerAction;
+use crate::protocol::model::{Span, Time};
+
+/// The time scale at which expectations bound fairness.
+pub const FAIRNESS_SCALE: Span = Span::secs(5);
+
+/// Flows whose maximum rates come to less than this share of a link cannot be said to fill it.
+const MIN_USABLE_SHARE: f64 = 0.9;
+
+pub fn judge(
+    experiment: &Experiment,
+    reference: Option<&Experiment>,
+) -> Result<Vec<Verdict>, AnalysisError> {
+    let expectations = experiment.case.as_ref().map_or(&[][..], |case| &case.expectations);
+    for run in reference.into_iter().chain([experiment]).filter(|_| !expectations.is_empty()) {
+        time_range::check_length(run, run.window(Time::default(), run.end))?;
+    }
+    Ok(expectations.iter().map(|expectation| verdict(expectation, experiment, reference)).collect())
+}
+
+fn verdict(
+    expectation: &Expectation,
+    experiment: &Experiment,
+    reference: Option<&Experiment>,
+) -> Verdict {
+    let &Expectation { at_least, at_most, metric, .. } = expectation;
+    let baseline =
+        reference.filter(|_| expectation.reference.is_some()).map(|run| values(expectation, run));
+    let values = values(expectation, experiment).into_iter().filter_map(|(flow, value)| {
+        let Some(comparison) = expectation.reference else { return Some(value) };
+        let &(_, base) = baseline.as_ref()?.iter().find(|other| other.0 == flow)?;
+        match comparison {
+            ReferenceComparison::Ratio if value == base => Some(1.0),
+            ReferenceComparison::Ratio => ratio(value, base),
+            ReferenceComparison::Difference => Some(value - base),
+        }
+    });
+    // How far a value is inside each bound, and that bound.
+    let nearer = |value: f64| {
+        let margins = [
+            at_least.map(|least| (value - least, least)),
+            at_most.map(|most| (most - value, most)),
+        ];
+        margins
+            .into_iter()
+            .flatten()
+            .min_by(|one, other| one.0.total_cmp(&other.0))
+            .unwrap_or_default()
+    };
+    let value = values.min_by(|&one, &other| nearer(one).0.total_cmp(&nearer(other).0));
+    let statistic =
+        metric.is_distribution().then(|| format!(" {}", expectation.statistic.unwrap_or_default()));
+    let relation = match expectation.reference {
+        Some(ReferenceComparison::Ratio) => " over the reference's",
+        Some(ReferenceComparison::Difference) => " less the reference's",
+        None => "",
+    };
+    Verdict {
+        name: qualified_name(expectation, experiment),
+        metric: format!("{metric}{}{relation}", statistic.unwrap_or_default()),
+        value,
+        limit: value.map_or(at_least.or(at_most).unwrap_or_default(), |value| nearer(value).1),
+        at_least,
+        at_most,
+        holds: value.map(|value| nearer(value).0 >= 0.0),
+    }
+}
+
+/// The expectation's name. `use` counts a link as full when the flows are at their maximum rates,
+/// so where that leaves much of the link empty, the name says so.
+fn qualified_name(expectation: &Expectation, experiment: &Experiment) -> String {
+    let usable_share = || {
+        let window = window(expectation, experiment).filter(|_| expectation.metric == Metric::Use);
+        links::usable_share(link(expectation, experiment)?, window?)
+    };
+    match usable_share().filter(|&share| share < MIN_USABLE_SHARE) {
+        Some(share) => format!(
+            "{}, as far as the maximum rate allows: {:.0}% of the link",
+            expectation.name,
+            share * 100.0
+        ),
+        None => expectation.name.clone(),
+    }
+}
+
+/// The link that the expectation names, or else the forward bottleneck.
+fn link<'e>(expectation: &Expectation, experiment: &'e Experiment) -> Option<&'e Bottleneck> {
+    let name = expectation.link.as_ref();
+    experiment.links.iter().find(|link| name.is_none_or(|name| *name == link.log.label.name))
+}
+
+/// The figure of each flow concerned, by its number, or that of the link.
+fn values(expectation: &Expectation, experiment: &Experiment) -> Vec<(Option<usize>, f64)> {
+    let Some(window) = window(expectation, experiment) else { return Vec::new() };
+    let measure = Measure { expectation, experiment, window };
+    if expectation.metric.subject() == Subject::Link {
+        let value = link(expectation, experiment).and_then(|link| measure.link(link));
+        return Vec::from_iter(value.map(|value| (None, value)));
+    }
+    let is_concerned = |flow: &&MediaFlow| match expectation.flow {
+        Some(number) => flow.number == number,
+        None if expectation.metric.subject() == Subject::Breakers => true,
+        None => window.covered_by(&flow.active) > INTERVAL,
+    };
+    let flows = experiment.flows.iter().filter(is_concerned);
+    flows.filter_map(|flow| Some((Some(flow.number), measure.flow(flow)?))).collect()
+}
+
+/// The expectation's time, if the run covers it.
+fn window(expectation: &Expectation, experiment: &Experiment) -> Option<TimeWindow> {
+    let path = experiment.path.as_ref()?;
+    let from = path.start + expectation.from.unwrap_or_default();
+    let to = expectation.to.map(|to| path.start + to);
+    let is_covered = from < path.end && to.is_none_or(|to| to <= path.end + INTERVAL);
+    is_covered.then(|| experiment.window(from, to.unwrap_or(experiment.end)))
+}
+
+struct Measure<'a> {
+    expectation: &'a Expectation,
+    experiment: &'a Experiment,
+    window: TimeWindow,
+}
+
+impl Measure<'_> {
+    fn link(&self, link: &Bottleneck) -> Option<f64> {
+        let &Self { experiment, window, .. } = self;
+        let shares = || {
+            fairness::fairness(
+                experiment,
+                &fairness::LinkTraffic::on(experiment, link),
+                FAIRNESS_SCALE,
+                window,
+            )
+        };
+        match self.expectation.metric {
+            Metric::Use => links::r#use(link, window),
+            Metric::Utilization => links::utilization(link, window),
+            Metric::QueueMs => self.of(links::queue_ms(link, window)),
+            Metric::PacketsDropped => {
+                Some(links::total(link, window, |sample| sample.dropped) as f64)
+            }
+            Metric::Jain => self.pick(over_time(&shares().jain)),
+            Metric::FairnessRatio => self.pick(over_time(&shares().ratio)),
+            Metric::RatioToTcp => self.pick(over_time(&shares().ratio_to_tcp)),
+            Metric::TcpKbps => competitors::tcp_kbps(experiment, link, window),
+            _ => None,
+        }
+    }
+
+    fn flow(&self, flow: &MediaFlow) -> Option<f64> {
+        let &Self { experiment, window, .. } = self;
+        let video = experiment.lead(flow);
+        let rate = |series: RateSeries, is_known: bool| self.rate(&series, is_known);
+        match self.expectation.metric {
+            Metric::SendKbps => rate(rates::send_kbps(video, window), video.sender.is_some()),
+            Metric::ReceiveKbps => {
+                rate(rates::receive_kbps(video, window), video.receiver.is_some())
+            }
+            Metric::GoodputKbps => {
+                rate(rates::goodput_kbps(video, window), video.receiver.is_some())
+            }
+            Metric::RateToOthers => rates::rate_to_others(experiment, flow, window),
+            Metric::SwingsPerMinute => {
+                Some(adaptation::oscillation(experiment, flow, window)?.per_minute)
+            }
+            Metric::PacketDelayMs => self.of(packets::delay_ms(video, window)),
+            Metric::FrameDelayMs => self.of(video::frame_delay_ms(experiment, video, window)),
+            Metric::ScreenDelayMs => self.of(video::screen_delay_ms(experiment, video, window)),
+            Metric::Loss => packets::loss(video, window),
+            Metric::LossAfterRepair => {
+                packets::loss_after_repair(video, window, experiment.may_repair)
+            }
+            Metric::RepairShare => rates::repair_share(experiment, flow, window),
+            Metric::FramesPerS => video::frames_per_s(experiment, flow, window),
+            Metric::OnTime => video::on_time(experiment, flow, window),
+            Metric::FrozenShare => video::frozen_share(experiment, flow, window),
+            Metric::PsnrDb => self.of(video::psnr_db(video, window)),
+            Metric::Ssim => self.of(video::ssim(video, window)),
+            Metric::ConcealedShare => {
+                audio::concealed_share(audio::audio(experiment, flow)?, window)
+            }
+            Metric::SkewMs => self.pick(over_time(&audio::skew_ms(experiment, flow, window))),
+            Metric::BreakerActions => self.breakers(flow, BreakerAction::restrains),
+            Metric::BreakerTrips => self.breakers(flow, |action| action == BreakerAction::Tripped),
+            _ => None,
+        }
+    }
+
+    /// The statistic of a rate over the expectation's intervals, unless none of them is whole.
+    fn rate(&self, series: &RateSeries, is_known: bool) -> Option<f64> {
+        if series.values.is_empty() {
+            // A flow that a breaker ended before the window has a rate there, of 0.
+            return is_known.then_some(0.0);
+        }
+        let steps = self.expectation.interval.map_or(1.0, |interval| interval / INTERVAL);
+        let intervals = series.values.chunks_exact(steps.round() as usize);
+        self.of(intervals.filter_map(|rates| mean(rates.iter().flatten().copied())).collect())
+    }
+
+    fn breakers(&self, flow: &MediaFlow, counts: fn(BreakerAction) -> bool) -> Option<f64> {
+        let &Self { experiment, window, expectation } = self;
+        experiment.lead(flow).sender_journal()?;
+        let events = flow_metrics::breakers(experiment, experiment.members(flow), window);
+        let counted = events.into_iter().map(|event| event.notice).filter(|notice| {
+            counts(notice.action)
+                && expectation.breaker.is_none_or(|breaker| breaker == notice.breaker)
+        });
+        Some(counted.count() as f64)
+    }
+
+    fn of(&self, sample: Sample) -> Option<f64> {
+        self.pick(sample.statistics())
+    }
+
+    fn pick(&self, statistics: Option<Statistics>) -> Option<f64> {
+        statistics.map(|all| match self.expectation.statistic.unwrap_or_default() {
+            Statistic::Min => all.min,
+            Statistic::Max => all.max,
+            Statistic::Mean => all.mean,
+            Statistic::Sd => all.sd,
+            Statistic::P5 => all.p5,
+            Statistic::P50 => all.p50,
+            Statistic::P95 => all.p95,
+            Statistic::P99 => all.p99,
+        })
+    }
+}

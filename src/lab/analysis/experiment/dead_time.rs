@@ -1,0 +1,118 @@
+//! Dead time: the rest of a flow's part in its case, after a circuit breaker ended its call.
+//!
+//! It counts as a time in which the flow was to send and nothing came. Otherwise a call would
+//! score better for having ended.
+
+use super::flows::MediaFlow;
+use super::stream::JoinedStream;
+use crate::lab::analysis::detail::{FrameDetail, FrameOutcome};
+use crate::lab::analysis::statistics::Sample;
+use crate::lab::analysis::window::TimeWindow;
+use crate::lab::record::{EventLog, PathLog};
+use crate::lab::scenario::{Case, MAX_DAYS};
+use crate::protocol::model::event::{BreakerAction, ReceiverEvent};
+use crate::protocol::model::{ClockRate, Span, Time, VideoFormat};
+
+/// Adds the dead time to each flow that has any. The streams must have their lives and frames.
+pub fn count(
+    flows: &mut [MediaFlow],
+    streams: &mut [JoinedStream],
+    path: &PathLog,
+    case: Option<&Case>,
+    origin: Time,
+) {
+    let tripped = flows.iter().filter(|flow| has_tripped(flow, streams));
+    let tripped: Vec<usize> = tripped.map(|flow| flow.number).collect();
+    let answered = |number: usize| case?.flows.get(number - 1)?.answers;
+    // A wrong time in the path's log must not make pictures without end.
+    let mut allowance = Span::DAY * MAX_DAYS;
+    for flow in flows {
+        // A flow and its answer are one call, which a trip in either ends.
+        let is_same_call = |&other: &usize| {
+            other == flow.number
+                || answered(other) == Some(flow.number)
+                || answered(flow.number) == Some(other)
+        };
+        if !tripped.iter().any(is_same_call) {
+            continue;
+        }
+        for period in dead_periods(flow, path, case) {
+            let period = TimeWindow::new(period.from, period.to.min(period.from + allowance));
+            allowance -= period.length();
+            match flow.active.last_mut().filter(|last| last.to == period.from) {
+                Some(last) => last.to = period.to,
+                None => flow.active.push(period),
+            }
+            flow.streams.iter().for_each(|&place| extend(&mut streams[place], period.to));
+            add_missing_pictures(&mut streams[flow.lead()], period, origin);
+        }
+    }
+}
+
+fn has_tripped(flow: &MediaFlow, streams: &[JoinedStream]) -> bool {
+    flow.streams.iter().map(|&place| &streams[place]).any(|stream| {
+        let sender = stream.sender_journal().into_iter().flat_map(|journal| &journal.breakers);
+        let receiver = stream.receiver_journal().into_iter().flat_map(|journal| &journal.breakers);
+        sender.chain(receiver).any(|(_, notice)| notice.action == BreakerAction::Tripped)
+    })
+}
+
+/// From the end of the flow's sending to its stop in the case, without the case's pauses.
+fn dead_periods(flow: &MediaFlow, path: &PathLog, case: Option<&Case>) -> Vec<TimeWindow> {
+    let Some(mut from) = flow.active.last().map(|period| period.to) else { return Vec::new() };
+    let planned = case.and_then(|case| Some((case, case.flows.get(flow.number - 1)?)));
+    let stop = planned.map_or(path.end, |(case, flow)| path.start + case.stop_of(flow));
+    let stop = stop.min(path.end);
+    let mut periods = Vec::new();
+    for pause in planned.iter().flat_map(|(_, flow)| &flow.pauses) {
+        periods.push(TimeWindow::new(from, stop.min(path.start + pause.from)));
+        from = from.max(path.start + pause.to);
+    }
+    periods.push(TimeWindow::new(from, stop));
+    periods.retain(|period| period.from < period.to);
+    periods
+}
+
+/// Has the stream's rates and its viewer go on until `end`.
+fn extend(stream: &mut JoinedStream, end: Time) {
+    for life in [&mut stream.sending_life, &mut stream.receiving_life].into_iter().flatten() {
+        life.to = life.to.max(end);
+    }
+    stream.receiver.iter_mut().for_each(|receiver| receiver.until = receiver.until.max(end));
+}
+
+/// Adds the pictures that the source would have given, as skipped. The call is over, so there is no
+/// picture to compare them with, and where quality is measured theirs is 0.
+fn add_missing_pictures(video: &mut JoinedStream, period: TimeWindow, origin: Time) {
+    let Some(&last) = video.frames.last() else { return };
+    let gaps = video.frames.windows(2).map(|pair| pair[1].captured_s - pair[0].captured_s);
+    let usual_gap = gaps.collect::<Sample>().quantile(0.5).map_or(Span::ZERO, Span::from_secs);
+    let interval = usual_gap.max(VideoFormat::CIF_30.interval);
+    let journal = video.receiver.as_mut().and_then(|end| end.journal.as_mut());
+    let mut scored = journal.filter(|journal| !journal.quality.is_empty());
+    let score = scored.is_some().then_some(0.0);
+    let last_capture = origin + Span::from_secs(last.captured_s);
+    let last_scored = scored.as_ref().and_then(|journal| journal.quality.last()).map(|it| it.0);
+    let mut captured =
+        period.from.max(last_scored.unwrap_or(last_capture).max(last_capture) + interval);
+    while captured < period.to {
+        let ticks = ClockRate::VIDEO.ticks(captured - last_capture);
+        video.frames.push(FrameDetail {
+            captured_s: (captured - origin).as_secs(),
+            timestamp: last.timestamp.wrapping_add(ticks as u32),
+            fate: FrameOutcome::Skipped,
+            bytes: 0,
+            packets: 0,
+            keyframe: None,
+            size: None,
+            delay_ms: None,
+            screen_delay_ms: None,
+            psnr_db: score,
+            ssim: score,
+        });
+        if let Some(journal) = &mut scored {
+            journal.push(captured, ReceiverEvent::Quality { psnr_db: 0.0, ssim: 0.0 });
+        }
+        captured += interval;
+    }
+}

@@ -1,0 +1,212 @@
+//! A video's frames, from its packets and from what its ends say of each picture.
+
+use super::stream::{JoinedStream, PacketDelivery};
+use super::wrapping_index::WrappingIndex;
+use crate::lab::analysis::detail::{FrameDetail, FrameOutcome};
+use crate::lab::analysis::statistics::Sample;
+use crate::lab::analysis::window::TimeWindow;
+use crate::lab::record::{LoggedFrame, LoggedPacket};
+use crate::protocol::model::{ClockRate, Span, Time, Unwrapper};
+
+/// A reordered packet's frame is among so many of the last.
+const REORDER_REACH: usize = 32;
+
+/// A frame is sent and shown within this of its capture. Timestamps take 13 hours to wrap.
+const FRAME_REACH: Span = Span::secs(600);
+
+/// Two records of one capture are this close.
+const SAME_CAPTURE: Span = Span::millis(2);
+
+/// Without a journal, this share of the frames are taken to have left as they were captured.
+const PROMPT_SHARE: f64 = 0.01;
+
+/// The packets that share a timestamp.
+#[derive(Debug, Clone, Copy)]
+struct FramePackets {
+    timestamp: u32,
+    /// Estimated from the timestamp.
+    captured: Time,
+    /// When the last of its packets arrived or was rebuilt.
+    completed: Time,
+    bytes: u32,
+    packets: u32,
+    lowest: u16,
+    highest: u16,
+    has_marker: bool,
+    fate: FrameOutcome,
+}
+
+/// Times in the result count from `origin`.
+pub fn frames(stream: &JoinedStream, origin: Time) -> Vec<FrameDetail> {
+    let mut groups = groups(stream);
+    let journal = stream.receiver_journal();
+    let shown = WrappingIndex::new(journal.map_or(&[], |journal| &journal.shown));
+    let quality = journal.map_or(&[][..], |journal| &journal.quality);
+    let frame =
+        |captured: Time, timestamp, group: Option<&FramePackets>, picture: Option<&LoggedFrame>| {
+            let since_capture =
+                |t: Time| stream.sender.is_some().then(|| (t - captured).as_millis() as f32);
+            let shown = shown
+                .find(timestamp, TimeWindow::new(captured - FRAME_REACH, captured + FRAME_REACH));
+            let fate = group.map_or(FrameOutcome::Skipped, |group| group.fate);
+            let quality = TimeWindow::new(captured - SAME_CAPTURE, captured + SAME_CAPTURE)
+                .timed(quality)
+                .first();
+            FrameDetail {
+                captured_s: (captured - origin).as_secs(),
+                timestamp,
+                fate: if shown.is_some() { FrameOutcome::Shown } else { fate },
+                bytes: group.map_or(0, |group| group.bytes),
+                packets: group.map_or(0, |group| group.packets),
+                keyframe: picture
+                    .filter(|picture| picture.size.is_some())
+                    .map(|picture| picture.keyframe),
+                size: picture.and_then(|picture| picture.size),
+                delay_ms: group
+                    .filter(|_| fate == FrameOutcome::Arrived)
+                    .and_then(|group| since_capture(group.completed)),
+                screen_delay_ms: shown.and_then(since_capture),
+                psnr_db: quality.map(|quality| quality.1.psnr_db as f32),
+                ssim: quality.map(|quality| quality.1.ssim as f32),
+            }
+        };
+    let pictures = stream.sender_journal().map_or(&[][..], |journal| &journal.pictures);
+    if pictures.is_empty() {
+        groups.sort_by_key(|group| group.captured);
+        return groups
+            .iter()
+            .map(|group| frame(group.captured, group.timestamp, Some(group), None))
+            .collect();
+    }
+    let last_sent = stream.sent().and_then(<[_]>::last).map(LoggedPacket::at);
+    groups.sort_unstable_by_key(|group| (group.timestamp, group.captured));
+    let frames = pictures.iter().filter_map(|(captured, picture)| {
+        let earliest = (picture.timestamp, *captured - FRAME_REACH);
+        let group = groups
+            .get(groups.partition_point(|group| (group.timestamp, group.captured) < earliest));
+        let group = group.filter(|group| {
+            group.timestamp == picture.timestamp && group.captured < *captured + FRAME_REACH
+        });
+        // An encoded frame that is in no packet was still waiting when the record ended.
+        let is_waiting = group.is_none()
+            && picture.size.is_some()
+            && last_sent.is_some_and(|last| last - *captured < Span::secs(1));
+        (!is_waiting).then(|| frame(*captured, picture.timestamp, group, Some(picture)))
+    });
+    frames.collect()
+}
+
+fn groups(stream: &JoinedStream) -> Vec<FramePackets> {
+    let trace = stream.trace();
+    let uses_marker = trace.packets.iter().any(|packet| packet.marker);
+    let mut groups: Vec<FramePackets> = Vec::new();
+    for stretch in trace.stretches() {
+        let first = groups.len();
+        for place in stretch {
+            let packet = &trace.packets[place];
+            let mut recent = (first..groups.len()).rev().take(REORDER_REACH);
+            let known = recent.find(|&group| groups[group].timestamp == packet.timestamp);
+            let group = known.unwrap_or_else(|| {
+                groups.push(FramePackets::new(packet, stream.receiver.is_some()));
+                groups.len() - 1
+            });
+            groups[group].add(packet, outcome(stream, place));
+        }
+        judge_gaps(&mut groups[first..], uses_marker, stream);
+        estimate_captures(&mut groups[first..]);
+    }
+    // Padding is no picture.
+    groups.retain(|group| group.bytes > 0);
+    groups
+}
+
+/// A packet that was rebuilt arrived then.
+fn outcome(stream: &JoinedStream, place: usize) -> PacketDelivery {
+    let packet = &stream.trace().packets[place];
+    if stream.sender.is_none() {
+        return PacketDelivery::Arrived(packet.at());
+    }
+    match (stream.outcome(place), stream.repair(packet.sequence, packet.at())) {
+        (PacketDelivery::Arrived(at), Some(rebuilt)) => PacketDelivery::Arrived(at.min(rebuilt)),
+        (_, Some(rebuilt)) => PacketDelivery::Arrived(rebuilt),
+        (outcome, None) => outcome,
+    }
+}
+
+impl FramePackets {
+    fn new(first: &LoggedPacket, is_received: bool) -> Self {
+        Self {
+            timestamp: first.timestamp,
+            captured: first.at(),
+            completed: Time::default(),
+            bytes: 0,
+            packets: 0,
+            lowest: first.sequence,
+            highest: first.sequence,
+            has_marker: false,
+            fate: if is_received { FrameOutcome::Arrived } else { FrameOutcome::Sent },
+        }
+    }
+
+    fn add(&mut self, packet: &LoggedPacket, outcome: PacketDelivery) {
+        self.bytes = self.bytes.saturating_add(packet.payload().as_bytes() as u32);
+        self.packets += 1;
+        self.has_marker |= packet.marker;
+        if packet.sequence.wrapping_sub(self.lowest).cast_signed() < 0 {
+            self.lowest = packet.sequence;
+        } else if packet.sequence.wrapping_sub(self.highest).cast_signed() > 0 {
+            self.highest = packet.sequence;
+        }
+        match outcome {
+            PacketDelivery::Arrived(at) => self.completed = self.completed.max(at),
+            PacketDelivery::Lost => self.fate = FrameOutcome::Lost,
+            PacketDelivery::Unknown if self.fate == FrameOutcome::Arrived => {
+                self.fate = FrameOutcome::Sent
+            }
+            PacketDelivery::Unknown => {}
+        }
+    }
+}
+
+/// Marks the frames that lack a packet in the trace itself. A gap just before a frame may have
+/// been its start, unless it is the one packet that the frame before lacks for its end.
+fn judge_gaps(groups: &mut [FramePackets], uses_marker: bool, stream: &JoinedStream) {
+    if stream.receiver.is_none() {
+        return;
+    }
+    let last = groups.len().saturating_sub(1);
+    for place in 0..groups.len() {
+        let group = groups[place];
+        let is_full = u32::from(group.highest.wrapping_sub(group.lowest)) < group.packets;
+        let near =
+            &groups[place.saturating_sub(REORDER_REACH)..groups.len().min(place + REORDER_REACH)];
+        let leads_in = |other: &FramePackets| match group.lowest.wrapping_sub(other.highest) {
+            1 => true,
+            2 => uses_marker && !other.has_marker,
+            _ => false,
+        };
+        let has_start = place == 0 || leads_in(&groups[place - 1]) || near.iter().any(leads_in);
+        let has_end = group.has_marker || !uses_marker;
+        if !(is_full && has_start) || (!has_end && place < last) {
+            groups[place].fate = FrameOutcome::Lost;
+        } else if !has_end && group.fate == FrameOutcome::Arrived {
+            groups[place].fate = FrameOutcome::Sent;
+        }
+    }
+}
+
+/// Puts the timestamps on the trace's clock, so that the promptest frames leave at once.
+fn estimate_captures(groups: &mut [FramePackets]) {
+    let Some(&FramePackets { timestamp: first, captured: start, .. }) = groups.first() else {
+        return;
+    };
+    let mut ticks = Unwrapper::<32>::default();
+    let mut since_first = |group: &FramePackets| {
+        ClockRate::VIDEO.span(ticks.extend(group.timestamp) - i64::from(first))
+    };
+    let nominal: Vec<_> = groups.iter().map(|group| start + since_first(group)).collect();
+    let lags: Sample =
+        groups.iter().zip(&nominal).map(|(group, &t)| (group.captured - t).as_secs()).collect();
+    let lag = Span::from_secs(lags.quantile(PROMPT_SHARE).unwrap_or(0.0));
+    groups.iter_mut().zip(nominal).for_each(|(group, t)| group.captured = t + lag);
+}

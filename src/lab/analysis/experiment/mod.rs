@@ -1,0 +1,197 @@
+//! A run's records made ready to measure: ends joined, on one clock, each packet's fate decided.
+
+mod bottlenecks;
+mod captures;
+mod clock_offset;
+mod clocks;
+mod dead_time;
+mod flows;
+mod frames;
+mod join;
+mod matching;
+mod packet_sequence;
+mod stream;
+mod stream_kinds;
+mod warnings;
+mod wrapping_index;
+
+use std::collections::BTreeMap;
+
+pub use bottlenecks::Bottleneck;
+pub use flows::{MediaFlow, start_of};
+pub use stream::{JoinedStream, PacketDelivery};
+
+use super::AnalysisError;
+use super::summary::{Clocks, RunInfo};
+use super::window::TimeWindow;
+use crate::lab::record::{Header, PathLog, RunRecords};
+use crate::lab::scenario::Case;
+use crate::protocol::model::{Span, StreamKind, Time};
+
+/// All that the metrics are taken from.
+#[derive(Debug)]
+pub struct Experiment {
+    pub about: RunInfo,
+    pub streams: Vec<JoinedStream>,
+    pub flows: Vec<MediaFlow>,
+    /// Its links have moved to `links`.
+    pub path: Option<PathLog>,
+    pub links: Vec<Bottleneck>,
+    pub case: Option<Case>,
+    pub clocks: Clocks,
+    /// Whether any stream is, or may be, the repair of another.
+    pub may_repair: bool,
+    /// When the first packet was sent.
+    pub origin: Time,
+    /// Just after the last record.
+    pub end: Time,
+    pub warnings: Vec<String>,
+}
+
+impl Experiment {
+    pub fn new(mut run: RunRecords) -> Result<Self, AnalysisError> {
+        let about = about(&run);
+        // A receiver in the path's own process listens for as long as the path runs.
+        if let Some((header, path)) = &run.path {
+            let own = run.receivers.iter_mut().filter(|side| side.header.as_ref() == Some(header));
+            own.for_each(|side| side.until = side.until.max(path.end));
+        }
+        let mut streams = join::streams(&mut run.senders, &mut run.receivers)?;
+        let clocks = share_one_clock(&run, &mut streams);
+        let repairs = stream_kinds::classify(&mut streams);
+        let senders = run.senders.iter().filter(|side| join::is_call(side)).map(|side| side.writer);
+        let mut flows = flows::group(&streams, &repairs, &senders.collect());
+        flows::end_listening(&flows, &mut streams);
+        streams.iter_mut().for_each(JoinedStream::settle);
+        flows::set_lives(&flows, &mut streams);
+
+        let doubts = warnings::doubts(&run, &streams, clocks);
+        let mut path = run.path.map(|(_, path)| path);
+        let (origin, end) = extent(&streams, path.as_ref()).ok_or_else(|| {
+            let causes: String = run
+                .warnings
+                .iter()
+                .map(|warning| format!(". {}", warning.trim_end_matches('.')))
+                .collect();
+            AnalysisError(format!(
+                "no RTP packet is on record, so there is nothing to report{causes}"
+            ))
+        })?;
+        for stream in streams.iter_mut().filter(|stream| stream.kind == StreamKind::Video) {
+            stream.frames = frames::frames(stream, origin);
+        }
+        let links = path.as_mut().map(|path| {
+            dead_time::count(&mut flows, &mut streams, path, run.case.as_ref(), origin);
+            bottlenecks::bottlenecks(path, run.case.as_ref(), &flows, &streams)
+        });
+
+        let warnings = run.warnings.into_iter().chain(doubts).collect();
+        let links = links.unwrap_or_default();
+        let is_suspect =
+            |stream: &JoinedStream| stream.is_repair() || stream.kind == StreamKind::Unknown;
+        let may_repair = streams.len() > 1 && streams.iter().any(is_suspect);
+        Ok(Self {
+            about,
+            streams,
+            flows,
+            path,
+            links,
+            case: run.case,
+            clocks,
+            may_repair,
+            origin,
+            end,
+            warnings,
+        })
+    }
+
+    pub fn seconds(&self, t: Time) -> f64 {
+        (t - self.origin).as_secs()
+    }
+
+    pub fn window(&self, from: Time, to: Time) -> TimeWindow {
+        TimeWindow { from, to: to.min(self.end), reaches_back: from <= self.origin }
+    }
+
+    pub fn lead(&self, flow: &MediaFlow) -> &JoinedStream {
+        &self.streams[flow.lead()]
+    }
+
+    pub fn members(&self, flow: &MediaFlow) -> impl Iterator<Item = &JoinedStream> {
+        flow.streams.iter().map(|&place| &self.streams[place])
+    }
+
+    /// The links that a flow crossed.
+    pub fn links_of(&self, flow: &MediaFlow) -> impl Iterator<Item = &Bottleneck> {
+        let lead = flow.lead();
+        self.links
+            .iter()
+            .filter(move |link| link.flows.iter().any(|&other| self.flows[other].lead() == lead))
+    }
+}
+
+fn share_one_clock(run: &RunRecords, streams: &mut [JoinedStream]) -> Clocks {
+    let mut crossings = captures::DirectionMatcher::default();
+    if let ([first], [second]) = (&run.senders[..], &run.receivers[..]) {
+        crossings = captures::orient(streams, &first.rtcp, &second.rtcp);
+    }
+    let senders = run.senders.iter().map(|side| (side.writer, &side.header));
+    let headers = senders.chain(run.receivers.iter().map(|side| (side.writer, &side.header)));
+    let names: BTreeMap<_, _> = headers
+        .filter_map(|(writer, header)| Some((writer, header.as_ref()?.clock.clone())))
+        .collect();
+    let clocks = clocks::align(streams, &names, &crossings);
+    // The sender's capture is the one whose clock stays.
+    let rtcp =
+        run.senders.first().map(|side| &side.rtcp).or(run.receivers.first().map(|side| &side.rtcp));
+    captures::assign_feedback(streams, rtcp.map_or(&[], |rtcp| rtcp));
+    clocks
+}
+
+fn extent(streams: &[JoinedStream], path: Option<&PathLog>) -> Option<(Time, Time)> {
+    let firsts = streams.iter().filter_map(|stream| Some(stream.trace().packets.first()?.at()));
+    let origin = firsts.min().or(path.map(|path| path.start))?;
+    let lasts = streams.iter().flat_map(|stream| {
+        let packets = [stream.sent(), stream.received()].map(|packets| Some(packets?.last()?.at()));
+        let sender =
+            stream.sender.as_ref().filter(|end| end.journal.is_some()).map(|end| end.until);
+        let receiver =
+            stream.receiver.as_ref().filter(|end| end.journal.is_some()).map(|end| end.until);
+        let repeat = stream.receiver.as_ref().and_then(|end| end.trace.duplicates.last().copied());
+        packets.into_iter().chain([sender, receiver, repeat]).flatten()
+    });
+    let end = lasts.map(|t| t + Span::micros(1)).chain(path.map(|path| path.end)).max()?;
+    Some((origin, end.max(origin + Span::micros(1))))
+}
+
+fn about(run: &RunRecords) -> RunInfo {
+    let senders = run.senders.iter().filter_map(|side| side.header.as_ref());
+    let receivers = run.receivers.iter().filter_map(|side| side.header.as_ref());
+    let headers: Vec<&Header> =
+        run.path.iter().map(|path| &path.0).chain(senders).chain(receivers).collect();
+    let mut provenance = Vec::new();
+    for made_by in headers.iter().flat_map(|header| &header.provenance) {
+        if !provenance.contains(made_by) {
+            provenance.push(made_by.clone());
+        }
+    }
+    let ingredients = headers.iter().flat_map(|header| header.ingredients.iter().cloned());
+    // The header of `run` has the case's flows, and that of `path` has nothing.
+    let endpoints = ["sender", "receiver"].into_iter().filter_map(|end| {
+        let mut settings = headers.iter().filter_map(|header| header.settings.get(end));
+        Some((end.to_owned(), settings.find(|settings| settings.is_object())?.clone()))
+    });
+    let (first, case) = (headers.first(), run.case.as_ref());
+    RunInfo {
+        version: first.map(|header| header.version.clone()),
+        command: first.map(|header| header.command.clone()),
+        virtual_time: first.is_some_and(|header| header.virtual_time),
+        case: case.map(|case| case.name.clone()),
+        title: case.map(|case| case.title.clone()).filter(|title| !title.is_empty()),
+        seed: case.map(|case| case.seed),
+        set: first.map(|header| header.set.clone()).unwrap_or_default(),
+        provenance,
+        ingredients: ingredients.collect(),
+        endpoints: endpoints.collect(),
+    }
+}

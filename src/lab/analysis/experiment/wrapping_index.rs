@@ -1,0 +1,27 @@
+//! Events by a wrapping number, such as a sequence number or a timestamp.
+
+use crate::lab::analysis::window::TimeWindow;
+use crate::protocol::model::Time;
+
+/// The times at which each number came up.
+#[derive(Debug, Clone, Default)]
+pub struct WrappingIndex<K>(Vec<(K, Time)>);
+
+impl<K: Ord + Copy> WrappingIndex<K> {
+    pub fn new(events: &[(Time, K)]) -> Self {
+        let mut entries: Vec<_> = events.iter().map(|&(t, key)| (key, t)).collect();
+        entries.sort_unstable();
+        Self(entries)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// The first time in `window` that `key` came up.
+    pub fn find(&self, key: K, window: TimeWindow) -> Option<Time> {
+        let &(found, t) =
+            self.0.get(self.0.partition_point(|&entry| entry < (key, window.from)))?;
+        (found == key && t < window.to).then_some(t)
+    }
+}

@@ -1,0 +1,205 @@
+//! Gathers the metrics of streams.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::detail::{FlowDetail, TimeSeries};
+use super::experiment::{Experiment, JoinedStream, MediaFlow, start_of};
+use super::metrics::{adaptation, audio, packets, rates, video};
+use super::statistics::{Sample, over_time};
+use super::summary::{BreakerEvent, CallSide, FlowSummary};
+use super::window::TimeWindow;
+use crate::lab::record::Timelines;
+use crate::protocol::model::{StreamKind, Time};
+
+/// The figures of every stream, flow by flow. The frames move out of `experiment`, as they are too
+/// many to copy.
+pub fn flows(
+    experiment: &mut Experiment,
+    window: TimeWindow,
+) -> (Vec<FlowSummary>, Vec<FlowDetail>) {
+    let flows = experiment.flows.iter().enumerate();
+    let mut order: Vec<_> = flows
+        .flat_map(|(flow, of)| of.streams.iter().map(move |&place| (place, Some(flow))))
+        .collect();
+    let placed: BTreeSet<_> = order.iter().map(|entry| entry.0).collect();
+    order.extend(
+        (0..experiment.streams.len())
+            .filter(|place| !placed.contains(place))
+            .map(|place| (place, None)),
+    );
+
+    let mut labels = BTreeMap::new();
+    let figures = order.iter().map(|&(place, flow)| {
+        let (stream, flow) = (&experiment.streams[place], flow.map(|flow| &experiment.flows[flow]));
+        figures(experiment, stream, flow, label(experiment, stream, flow, &mut labels), window)
+    });
+    let (figures, mut details): (_, Vec<FlowDetail>) = figures.unzip();
+    for (detail, (place, _)) in details.iter_mut().zip(order) {
+        let chosen = video::range(experiment, &experiment.streams[place], window);
+        detail.frames = std::mem::take(&mut experiment.streams[place].frames);
+        detail.frames.truncate(chosen.end);
+        detail.frames.drain(..chosen.start);
+    }
+    (figures, details)
+}
+
+/// Names our own streams by their flows, and others by their SSRCs. `uses` counts each name.
+fn label(
+    experiment: &Experiment,
+    stream: &JoinedStream,
+    flow: Option<&MediaFlow>,
+    uses: &mut BTreeMap<String, usize>,
+) -> String {
+    let name = match flow.filter(|flow| start_of(experiment.lead(flow)).is_some()) {
+        Some(flow) => format!("flow {} {}", flow.number, stream.kind),
+        None => format!("{} {}", stream.ssrc, stream.kind),
+    };
+    match *uses.entry(name.clone()).and_modify(|uses| *uses += 1).or_insert(1) {
+        1 => name,
+        uses => format!("{name} ({uses})"),
+    }
+}
+
+/// The variant of the flow's controller. Where the two halves of `gcc` differ, it names both.
+fn controller_variant(lead: &JoinedStream) -> Option<String> {
+    let start = start_of(lead)?;
+    let sender = start.variant.as_ref()?;
+    let at_receiver =
+        lead.receiver_journal().filter(|_| start.controller.eq_ignore_ascii_case("gcc"));
+    let at_receiver = at_receiver.and_then(|journal| journal.estimator_variant.as_ref());
+    Some(match start.estimator_variant.as_ref().or(at_receiver) {
+        Some(receiver) if receiver != sender => format!("sender {sender}, receiver {receiver}"),
+        _ => sender.clone(),
+    })
+}
+
+fn figures(
+    experiment: &Experiment,
+    stream: &JoinedStream,
+    flow: Option<&MediaFlow>,
+    label: String,
+    window: TimeWindow,
+) -> (FlowSummary, FlowDetail) {
+    let start = flow.and_then(|flow| start_of(experiment.lead(flow)));
+    // What is of the whole flow stands with its video.
+    let led = flow.filter(|flow| std::ptr::eq(experiment.lead(flow), stream));
+    let (sent, received) = (packets::sent(stream, window), packets::received(stream, window));
+    let spread = |sample: Sample| (sample.statistics(), sample.distribution());
+    let packet_delay = spread(packets::delay_ms(stream, window));
+    let frame_delay = spread(video::frame_delay_ms(experiment, stream, window));
+    let screen_delay = spread(match stream.kind {
+        StreamKind::Audio => audio::delay_ms(stream, window),
+        _ => video::screen_delay_ms(experiment, stream, window),
+    });
+    let skew = led.map(|flow| audio::skew_ms(experiment, flow, window)).unwrap_or_default();
+    let (mean_delay_ms, max_delay_ms) = packets::delay_series(stream, window);
+    let mut detail = FlowDetail {
+        send_kbps: rates::send_kbps(stream, window),
+        receive_kbps: rates::receive_kbps(stream, window),
+        goodput_kbps: rates::goodput_kbps(stream, window),
+        mean_delay_ms,
+        max_delay_ms,
+        loss: packets::loss_series(stream, window),
+        packet_delay_ms: packet_delay.1,
+        frame_delay_ms: frame_delay.1,
+        screen_delay_ms: screen_delay.1,
+        frames: Vec::new(),
+        sender: timelines(
+            experiment,
+            stream.sender_journal().map(|journal| &journal.timelines),
+            window,
+        ),
+        receiver: timelines(
+            experiment,
+            stream.receiver_journal().map(|journal| &journal.timelines),
+            window,
+        ),
+    };
+    detail.receiver.extend(timeline(experiment, "skew_ms", &skew));
+    let bottleneck =
+        flow.and_then(|flow| experiment.links_of(flow).min_by_key(|link| link.capacity.is_none()));
+    let figures = FlowSummary {
+        ssrc: stream.ssrc,
+        kind: stream.kind,
+        label,
+        flow: flow.map(|flow| flow.number),
+        link: bottleneck.map(|link| link.log.label.name.clone()),
+        controller: start.map(|start| start.controller.clone()),
+        controller_variant: flow.and_then(|flow| controller_variant(experiment.lead(flow))),
+        codec: start.filter(|_| stream.kind == StreamKind::Video).map(|start| start.codec),
+        payload_types: packets::payload_types(stream),
+        route: stream.route.map(|route| route.to_string()),
+        packets_sent: sent.map(|volume| volume.packets),
+        packets_received: received.map(|volume| volume.packets),
+        packets_lost: packets::lost(stream, window),
+        packets_duplicated: packets::duplicated(stream, window),
+        packets_reordered: packets::reordered(stream, window),
+        packets_discarded: packets::discarded(stream, window),
+        packets_repaired: packets::repaired(stream, window),
+        bytes_sent: sent.map(|volume| volume.bytes.as_bytes()),
+        bytes_received: received.map(|volume| volume.bytes.as_bytes()),
+        loss: packets::loss(stream, window),
+        loss_after_repair: packets::loss_after_repair(stream, window, experiment.may_repair),
+        send_kbps: detail.send_kbps.sample().statistics(),
+        receive_kbps: detail.receive_kbps.sample().statistics(),
+        goodput_kbps: detail.goodput_kbps.sample().statistics(),
+        packet_delay_ms: packet_delay.0,
+        frame_delay_ms: frame_delay.0,
+        screen_delay_ms: screen_delay.0,
+        frames_per_s: led.and_then(|flow| video::frames_per_s(experiment, flow, window)),
+        on_time: led.and_then(|flow| video::on_time(experiment, flow, window)),
+        freeze_s: led.and_then(|flow| Some(video::freeze(experiment, flow, window)?.as_secs())),
+        frozen_share: led.and_then(|flow| video::frozen_share(experiment, flow, window)),
+        psnr_db: video::psnr_db(stream, window).statistics(),
+        ssim: video::ssim(stream, window).statistics(),
+        concealed_share: audio::concealed_share(stream, window),
+        skew_ms: over_time(&skew),
+        repair_share: led.and_then(|flow| rates::repair_share(experiment, flow, window)),
+        round_trip_ms: rates::round_trip_ms(stream, window).statistics(),
+        feedback_kbps: led.and_then(|flow| rates::feedback_kbps(experiment, flow, window)),
+        feedback_overhead: led.and_then(|flow| rates::feedback_overhead(experiment, flow, window)),
+        oscillation: led.and_then(|flow| adaptation::oscillation(experiment, flow, window)),
+        convergence: led
+            .map(|flow| adaptation::convergence(experiment, flow, window))
+            .unwrap_or_default(),
+    };
+    (figures, detail)
+}
+
+fn timelines(
+    experiment: &Experiment,
+    lines: Option<&Timelines>,
+    window: TimeWindow,
+) -> Vec<TimeSeries> {
+    let lines = lines.into_iter().flat_map(|lines| &lines.0);
+    lines.filter_map(|(name, values)| timeline(experiment, name, window.timed(values))).collect()
+}
+
+fn timeline(experiment: &Experiment, name: &str, values: &[(Time, f64)]) -> Option<TimeSeries> {
+    let points = values.iter().map(|&(t, value)| (experiment.seconds(t), value));
+    (!values.is_empty()).then(|| TimeSeries { name: name.into(), points: points.collect() })
+}
+
+/// What the breakers at both ends of these streams did, in order.
+pub fn breakers<'a>(
+    experiment: &Experiment,
+    streams: impl Iterator<Item = &'a JoinedStream>,
+    window: TimeWindow,
+) -> Vec<BreakerEvent> {
+    let mut events = Vec::new();
+    for stream in streams {
+        let sender = stream.sender_journal().map(|journal| (CallSide::Sender, &journal.breakers));
+        let receiver =
+            stream.receiver_journal().map(|journal| (CallSide::Receiver, &journal.breakers));
+        for (end, notices) in sender.into_iter().chain(receiver) {
+            events.extend(window.timed(notices).iter().map(|(t, notice)| BreakerEvent {
+                at_s: experiment.seconds(*t),
+                ssrc: stream.ssrc,
+                end,
+                notice: notice.clone(),
+            }));
+        }
+    }
+    events.sort_by(|one, other| one.at_s.total_cmp(&other.at_s));
+    events
+}

@@ -1,0 +1,150 @@
+//! How a flow's rate moves: convergence and oscillation (RFC 8868 §3, items 8 and 9).
+
+use super::{competitors, rates};
+use crate::lab::analysis::detail::INTERVAL;
+use crate::lab::analysis::experiment::{Experiment, MediaFlow};
+use crate::lab::analysis::statistics::{Sample, mean, ratio};
+use crate::lab::analysis::summary::{Convergence, ConvergenceCause, Oscillation};
+use crate::lab::analysis::window::{IntervalGrid, TimeWindow};
+use crate::protocol::model::{Span, Time};
+
+/// The rate is taken over so many intervals, a second, which hides single frames.
+const SMOOTHING: usize = 5;
+
+/// A stable rate stays within this share of its level. GCC's own sawtooth is 15% deep.
+const BAND: f64 = 0.2;
+
+/// It does so for so many intervals, five seconds, or for the last third of a shorter time.
+const HOLD: usize = 25;
+
+/// Changes closer than this are one.
+const SAME_CHANGE: Span = Span::secs(1);
+
+/// More flows than this, with no path on record, are a server's and not those of one bottleneck.
+const MAX_RIVALS: usize = 100;
+
+/// A swing's high watermark is at least this many times its low one.
+const SWING: f64 = 1.5;
+
+/// When the flow was sending. A call that a breaker has ended is not thereby stable.
+fn sending_periods(experiment: &Experiment, flow: &MediaFlow) -> Vec<TimeWindow> {
+    let last = experiment.lead(flow).sender_journal().and_then(|journal| journal.sending.last());
+    let end = last.filter(|(_, is_sending)| !is_sending).map_or(Time::NEVER, |last| last.0);
+    let begun = flow.active.iter().filter(|period| period.from <= end);
+    begun.map(|period| TimeWindow::new(period.from, period.to.min(end))).collect()
+}
+
+/// The video's rate over the second that begins with each interval of `period`.
+fn smoothed_kbps(experiment: &Experiment, flow: &MediaFlow, period: TimeWindow) -> Vec<f64> {
+    let grid = IntervalGrid::new(period, INTERVAL, period);
+    let rates = rates::kbps(grid, rates::sizes(&experiment.lead(flow).trace().packets, period));
+    rates.windows(SMOOTHING).filter_map(|second| mean(second.iter().copied())).collect()
+}
+
+/// One for each change in `window` that lasted long enough to have a rate.
+pub fn convergence(
+    experiment: &Experiment,
+    flow: &MediaFlow,
+    window: TimeWindow,
+) -> Vec<Convergence> {
+    let outside = changes(experiment, flow);
+    let mut results = Vec::new();
+    for period in sending_periods(experiment, flow) {
+        let inside =
+            TimeWindow::new(period.from, period.to - SAME_CHANGE).timed(&outside).iter().copied();
+        let mut changes: Vec<_> =
+            [(period.from, ConvergenceCause::Start)].into_iter().chain(inside).collect();
+        changes.dedup_by(|later, earlier| later.0 - earlier.0 < SAME_CHANGE);
+        let ends = changes.iter().skip(1).map(|change| change.0).chain([period.to]);
+        // A change at the window's very start may be on record a moment before it.
+        let chosen =
+            changes.iter().zip(ends).filter(|((at, _), _)| window.contains(*at + INTERVAL));
+        results.extend(chosen.filter_map(|(&(at, cause), until)| {
+            let rates = smoothed_kbps(experiment, flow, TimeWindow::new(at, until.min(window.to)));
+            let (stable_kbps, settled) = settle(&rates)?;
+            let time_s = settled.map(|intervals| (INTERVAL * intervals as f64).as_secs());
+            let [at_s, until_s] =
+                [at, until.min(window.to)].map(|t| experiment.seconds(t).max(0.0));
+            Some(Convergence { at_s, until_s, cause, time_s, stable_kbps })
+        }));
+    }
+    results
+}
+
+/// The level of the last third, and the first place from which the rate holds near it.
+fn settle(rates: &[f64]) -> Option<(f64, Option<usize>)> {
+    let tail = &rates[rates.len() - rates.len() / 3..];
+    let median = |rates: &[f64]| rates.iter().copied().collect::<Sample>().quantile(0.5);
+    let level = median(tail)?;
+    let (earlier, later) = tail.split_at(tail.len() / 2);
+    let is_still_moving = (median(later)? - median(earlier)?).abs() > BAND * level;
+    let is_near = |rate: &f64| (rate - level).abs() <= BAND * level;
+    let settled =
+        rates.windows(HOLD.min(tail.len())).position(|stretch| stretch.iter().all(is_near));
+    Some((level, settled.filter(|_| !is_still_moving)))
+}
+
+/// When the capacity changed, or other traffic came or went, on the flow's way.
+fn changes(experiment: &Experiment, flow: &MediaFlow) -> Vec<(Time, ConvergenceCause)> {
+    let mut changes = Vec::new();
+    let mut rivals: Vec<&MediaFlow> = Vec::new();
+    for link in experiment.links_of(flow).filter(|link| link.capacity.is_some()) {
+        let steps =
+            link.log.capacity.windows(2).filter(|pair| pair[0].1.available != pair[1].1.available);
+        changes.extend(steps.map(|pair| (pair[1].0, ConvergenceCause::Capacity)));
+        rivals.extend(link.flows.iter().map(|&place| &experiment.flows[place]));
+        let tcp = competitors::tcp_on(experiment, link).into_iter().map(|log| &log.label);
+        changes.extend(
+            tcp.flat_map(|label| label.stop.into_iter().chain([label.start]))
+                .map(|t| (t, ConvergenceCause::Flows)),
+        );
+    }
+    if experiment.path.is_none() && experiment.flows.len() <= MAX_RIVALS {
+        rivals.extend(experiment.flows.iter().filter(|other| other.way == flow.way));
+    }
+    let periods = rivals
+        .into_iter()
+        .filter(|other| other.number != flow.number)
+        .flat_map(|other| sending_periods(experiment, other));
+    changes.extend(periods.flat_map(|period| {
+        [(period.from, ConvergenceCause::Flows), (period.to, ConvergenceCause::Flows)]
+    }));
+    changes.sort_unstable();
+    changes
+}
+
+/// Counts the moves from a high watermark to a low one and back. A first move in one direction,
+/// such as the climb at the start, is no swing.
+pub fn oscillation(
+    experiment: &Experiment,
+    flow: &MediaFlow,
+    window: TimeWindow,
+) -> Option<Oscillation> {
+    let mut sizes = Vec::new();
+    let periods = sending_periods(experiment, flow);
+    for period in &periods {
+        let turns = turning_points(&smoothed_kbps(experiment, flow, period.within(window)));
+        sizes.extend(turns.windows(2).map(|pair| (pair[1] - pair[0]).abs()));
+    }
+    let sending = Some(window.covered_by(&periods)).filter(|&time| time >= SAME_CHANGE)?;
+    let per_minute = ratio(sizes.len() as f64 * 60.0, sending.as_secs())?;
+    Some(Oscillation { swings: sizes.len() as u64, per_minute, swing_kbps: mean(sizes) })
+}
+
+/// The extremes that the rate reached, each a swing away from the one before.
+fn turning_points(rates: &[f64]) -> Vec<f64> {
+    let (mut low, mut high) = (f64::INFINITY, 0.0_f64);
+    let (mut extremes, mut is_rising) = (Vec::new(), None);
+    for &rate in rates {
+        (low, high) = (low.min(rate), high.max(rate));
+        let rises = match is_rising {
+            None | Some(false) if rate > low * SWING => true,
+            None | Some(true) if rate * SWING < high => false,
+            _ => continue,
+        };
+        extremes.extend(is_rising.map(|was_rising| if was_rising { high } else { low }));
+        (low, high, is_rising) = (rate, rate, Some(rises));
+    }
+    extremes.extend(is_rising.map(|was_rising| if was_rising { high } else { low }));
+    extremes
+}

@@ -1,0 +1,117 @@
+//! Rates of RTP payload (RFC 8868 §3, item 1), and what repair and feedback add to a flow.
+
+use super::packets;
+use crate::lab::analysis::detail::{INTERVAL, RateSeries};
+use crate::lab::analysis::experiment::{Experiment, JoinedStream, MediaFlow};
+use crate::lab::analysis::statistics::{Sample, ratio};
+use crate::lab::analysis::window::{IntervalGrid, TimeWindow};
+use crate::lab::record::{LoggedPacket, Timelines};
+use crate::protocol::model::{DataSize, Time};
+
+/// The rate in each interval.
+pub fn kbps(grid: IntervalGrid, sizes: impl Iterator<Item = (Time, DataSize)>) -> Vec<f64> {
+    let totals = grid.fold(sizes, |total: &mut DataSize, size| *total += size);
+    totals.into_iter().map(|total| total.as_bits() / grid.step().as_millis()).collect()
+}
+
+pub fn sizes(
+    packets: &[LoggedPacket],
+    window: TimeWindow,
+) -> impl Iterator<Item = (Time, DataSize)> {
+    window.select(packets, LoggedPacket::at).iter().map(|packet| (packet.at(), packet.payload()))
+}
+
+fn series(
+    window: TimeWindow,
+    life: Option<TimeWindow>,
+    sizes: impl Iterator<Item = (Time, DataSize)>,
+) -> RateSeries {
+    let Some(grid) = life.map(|life| IntervalGrid::new(window, INTERVAL, life)) else {
+        return RateSeries::default();
+    };
+    RateSeries::on(grid, kbps(grid, sizes).into_iter().map(Some))
+}
+
+pub fn send_kbps(stream: &JoinedStream, window: TimeWindow) -> RateSeries {
+    series(window, stream.sending_life, sizes(stream.sent().unwrap_or_default(), window))
+}
+
+pub fn receive_kbps(stream: &JoinedStream, window: TimeWindow) -> RateSeries {
+    series(window, stream.receiving_life, sizes(stream.received().unwrap_or_default(), window))
+}
+
+/// What arrived and was of use: neither repair nor too late.
+pub fn goodput_kbps(stream: &JoinedStream, window: TimeWindow) -> RateSeries {
+    let packets = window.select(stream.received().unwrap_or_default(), LoggedPacket::at).iter();
+    let useful = packets
+        .filter(|packet| !stream.is_repair() && !stream.is_discarded(packet.sequence, packet.at()));
+    series(window, stream.receiving_life, useful.map(|packet| (packet.at(), packet.payload())))
+}
+
+/// The flow's mean rate of video received, over the mean of that of the others that were sending.
+pub fn rate_to_others(
+    experiment: &Experiment,
+    flow: &MediaFlow,
+    window: TimeWindow,
+) -> Option<f64> {
+    let rate = |flow| receive_kbps(experiment.lead(flow), window).mean();
+    let others = experiment.flows.iter().filter(|other| other.number != flow.number);
+    let others = others.filter(|other| window.covered_by(&other.active) * 2.0 > window.length());
+    ratio(rate(flow)?, crate::lab::analysis::statistics::mean(others.filter_map(rate))?)
+}
+
+/// The payload sent, or else received.
+fn bytes(stream: &JoinedStream, window: TimeWindow) -> f64 {
+    let volume = packets::sent(stream, window).or_else(|| packets::received(stream, window));
+    volume.unwrap_or_default().bytes.as_bytes() as f64
+}
+
+fn flow_bytes(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) -> f64 {
+    experiment.members(flow).map(|stream| bytes(stream, window)).sum()
+}
+
+/// Retransmissions and FEC, as a share of the flow's payload.
+pub fn repair_share(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) -> Option<f64> {
+    let repair = experiment.members(flow).filter(|stream| stream.is_repair());
+    ratio(
+        repair.fold(0.0, |sum, stream| sum + bytes(stream, window)),
+        flow_bytes(experiment, flow, window),
+    )
+}
+
+/// The receiver's RTCP while the flow lasted, with IP headers, and that time.
+fn feedback(
+    experiment: &Experiment,
+    flow: &MediaFlow,
+    window: TimeWindow,
+) -> Option<(DataSize, TimeWindow)> {
+    let life = TimeWindow::new(flow.active.first()?.from, flow.active.last()?.to).within(window);
+    let lists = experiment.members(flow).filter_map(|stream| {
+        stream.receiver_journal().map(|journal| &journal.feedback).or(stream.feedback.as_ref())
+    });
+    let totals = lists.map(|list| life.timed(list).iter().map(|rtcp| rtcp.1).sum::<DataSize>());
+    Some((totals.reduce(|one, other| one + other)?, life))
+}
+
+pub fn feedback_kbps(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) -> Option<f64> {
+    let (size, life) = feedback(experiment, flow, window)?;
+    ratio(size.as_bits(), life.length().as_millis())
+}
+
+/// RFC 8867 §4.1, item 1D: the feedback's bytes over the flow's payload.
+pub fn feedback_overhead(
+    experiment: &Experiment,
+    flow: &MediaFlow,
+    window: TimeWindow,
+) -> Option<f64> {
+    ratio(
+        feedback(experiment, flow, window)?.0.as_bytes() as f64,
+        flow_bytes(experiment, flow, window),
+    )
+}
+
+pub fn round_trip_ms(stream: &JoinedStream, window: TimeWindow) -> Sample {
+    let reports =
+        stream.sender_journal().map(|journal| journal.timelines.get(Timelines::ROUND_TRIP_MS));
+    window.timed(reports.unwrap_or_default()).iter().map(|report| report.1).collect()
+}

@@ -1,0 +1,154 @@
+//! What a viewer gets of a video: frame delay, frame rate, freezes and picture quality.
+
+use crate::lab::analysis::detail::{FrameDetail, FrameOutcome};
+use crate::lab::analysis::experiment::{Experiment, JoinedStream, MediaFlow};
+use crate::lab::analysis::statistics::{Sample, ratio};
+use crate::lab::analysis::window::TimeWindow;
+use crate::protocol::model::{Span, StreamKind, Time};
+
+/// A longer gap between shown frames is a freeze.
+const FREEZE: Span = Span::millis(200);
+
+/// A frame is on time if it is whole within this over the path's own delay.
+const ON_TIME: Span = Span::millis(150);
+
+/// The places of the frames that were captured in `window`.
+pub fn range(
+    experiment: &Experiment,
+    stream: &JoinedStream,
+    window: TimeWindow,
+) -> std::ops::Range<usize> {
+    window.range(&stream.frames, |frame| captured(experiment, frame))
+}
+
+pub fn captured(experiment: &Experiment, frame: &FrameDetail) -> Time {
+    experiment.origin + Span::from_secs(frame.captured_s)
+}
+
+pub fn frames<'a>(
+    experiment: &Experiment,
+    stream: &'a JoinedStream,
+    window: TimeWindow,
+) -> &'a [FrameDetail] {
+    &stream.frames[range(experiment, stream, window)]
+}
+
+/// Widens a frame's short float without the digits that it never had.
+pub fn widen(ms: f32) -> f64 {
+    (f64::from(ms) * 1e3).round() / 1e3
+}
+
+pub fn frame_delay_ms(
+    experiment: &Experiment,
+    stream: &JoinedStream,
+    window: TimeWindow,
+) -> Sample {
+    frames(experiment, stream, window)
+        .iter()
+        .filter_map(|frame| frame.delay_ms)
+        .map(widen)
+        .collect()
+}
+
+pub fn screen_delay_ms(
+    experiment: &Experiment,
+    stream: &JoinedStream,
+    window: TimeWindow,
+) -> Sample {
+    frames(experiment, stream, window)
+        .iter()
+        .filter_map(|frame| frame.screen_delay_ms)
+        .map(widen)
+        .collect()
+}
+
+pub fn psnr_db(stream: &JoinedStream, window: TimeWindow) -> Sample {
+    let quality = stream.receiver_journal().map(|journal| window.timed(&journal.quality));
+    quality.into_iter().flatten().map(|(_, quality)| quality.psnr_db).collect()
+}
+
+pub fn ssim(stream: &JoinedStream, window: TimeWindow) -> Sample {
+    let quality = stream.receiver_journal().map(|journal| window.timed(&journal.quality));
+    quality.into_iter().flatten().map(|(_, quality)| quality.ssim).collect()
+}
+
+/// The flow's video, and the part of `window` in which its receiver was there, if it has one.
+fn video<'a>(
+    experiment: &'a Experiment,
+    flow: &MediaFlow,
+    window: TimeWindow,
+) -> Option<(&'a JoinedStream, TimeWindow)> {
+    let stream = Some(experiment.lead(flow)).filter(|stream| stream.kind == StreamKind::Video)?;
+    let until = stream.receiver.as_ref().map_or(window.to, |end| end.until + Span::micros(1));
+    Some((stream, TimeWindow { to: window.to.min(until), ..window }))
+}
+
+/// Frames shown, or else whole, or else sent, over the time that the flow was sending.
+pub fn frames_per_s(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) -> Option<f64> {
+    let (stream, window) = video(experiment, flow, window)?;
+    let counted = match &stream.receiver {
+        Some(end) if end.journal.is_some() => FrameOutcome::Shown,
+        Some(_) => FrameOutcome::Arrived,
+        None => FrameOutcome::Sent,
+    };
+    let places = range(experiment, stream, window);
+    let mut time = window.covered_by(&flow.active);
+    // A packet log ends with its last frame, and not when the time of that frame is over.
+    if stream.sender_journal().is_none() && places.len() > 1 && places.end == stream.frames.len() {
+        let last = captured(experiment, stream.frames.last()?);
+        let over = last + Span::from_secs(usual_gap_s(&stream.frames));
+        time += (over - window.to.min(flow.active.last()?.to)).max(Span::ZERO);
+    }
+    let frames = stream.frames[places].iter().filter(|frame| frame.fate == counted);
+    ratio(frames.count() as f64, time.as_secs())
+}
+
+fn gaps_s(frames: &[FrameDetail]) -> impl Iterator<Item = f64> {
+    frames.windows(2).map(|pair| pair[1].captured_s - pair[0].captured_s)
+}
+
+fn usual_gap_s(frames: &[FrameDetail]) -> f64 {
+    gaps_s(frames).collect::<Sample>().quantile(0.5).unwrap_or(0.0)
+}
+
+/// The share of the source's frames that arrived whole and on time. Lost and skipped ones did not.
+pub fn on_time(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) -> Option<f64> {
+    let (stream, window) = video(experiment, flow, window)?;
+    stream.writers()?;
+    let delays = experiment.members(flow).flat_map(JoinedStream::delays);
+    let deadline = (delays.map(|delay| delay.1).min().unwrap_or_default() + ON_TIME).as_millis();
+    let frames = frames(experiment, stream, window);
+    let prompt =
+        frames.iter().filter_map(|frame| frame.delay_ms).filter(|&ms| widen(ms) <= deadline);
+    let due = frames.iter().filter(|frame| frame.fate != FrameOutcome::Sent).count() as f64;
+    let unseen =
+        if stream.sender_journal().is_some() { 0.0 } else { unsent(&stream.frames, frames) };
+    ratio(prompt.count() as f64, due + unseen)
+}
+
+/// How many frames a foreign sender skipped among `frames`, going by its usual interval.
+fn unsent(all: &[FrameDetail], frames: &[FrameDetail]) -> f64 {
+    let intervals = ratio(gaps_s(frames).sum(), usual_gap_s(all)).unwrap_or(0.0);
+    (intervals.round() - frames.windows(2).len() as f64).max(0.0)
+}
+
+/// The time in freezes. A pause is none, and a picture that never comes back is one to the end.
+pub fn freeze(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) -> Option<Span> {
+    let (stream, window) = video(experiment, flow, window)?;
+    let shown = &stream.receiver_journal()?.shown;
+    let end = flow.active.last()?.to;
+    let first = shown.first().map_or(flow.active.first()?.from, |frame| frame.0);
+    let times = || shown.iter().map(|frame| frame.0);
+    let gaps = [first]
+        .into_iter()
+        .chain(times())
+        .zip(times().chain([end]))
+        .map(|(from, to)| TimeWindow::new(from, to));
+    let freezes = gaps.filter(|gap| gap.length() > FREEZE && gap.covered_by(&flow.active) > FREEZE);
+    Some(freezes.map(|gap| gap.within(window).covered_by(&flow.active)).sum())
+}
+
+pub fn frozen_share(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) -> Option<f64> {
+    let watched = video(experiment, flow, window)?.1.covered_by(&flow.active);
+    ratio(freeze(experiment, flow, window)?.as_secs(), watched.as_secs())
+}

@@ -1,0 +1,148 @@
+//! Gathers the metrics of links, of competitors, and of how flows share a link.
+
+use super::detail::{CompetitorDetail, FairnessDetail, INTERVAL, LinkDetail, RateSeries};
+use super::experiment::{Bottleneck, Experiment};
+use super::metrics::{capacity_steps, competitors, fairness, links};
+use super::statistics::{Sample, over_time, ratio};
+use super::summary::{CapacityStep, CompetitorSummary, Fairness, LinkMetrics, LinkSummary};
+use super::window::{IntervalGrid, TimeWindow};
+use crate::protocol::model::{DataSize, LinkSample, SAMPLE_INTERVAL, Span};
+
+pub fn links(experiment: &Experiment, window: TimeWindow) -> (Vec<LinkSummary>, Vec<LinkDetail>) {
+    experiment.links.iter().map(|each| link(experiment, each, window)).unzip()
+}
+
+fn link(
+    experiment: &Experiment,
+    link: &Bottleneck,
+    window: TimeWindow,
+) -> (LinkSummary, LinkDetail) {
+    let stretches = capacity_steps::stretches(link, experiment.end).into_iter();
+    let steps = stretches.filter_map(|stretch| step(experiment, link, stretch, window)).collect();
+    let queue = links::queue_ms(link, window);
+    let summary = LinkSummary {
+        name: link.log.label.name.clone(),
+        figures: figures(link, window, &queue),
+        steps,
+    };
+
+    let samples = links::samples(link, window);
+    let life = samples.first().zip(samples.last());
+    let life = life
+        .map(|(first, last)| TimeWindow::new(first.t - INTERVAL / 2.0, last.t + INTERVAL * 1.5));
+    let grid = IntervalGrid::new(
+        window,
+        INTERVAL,
+        life.unwrap_or(TimeWindow::new(window.from, window.from)),
+    );
+    let timed = samples.iter().map(|sample| (competitors::middle(sample.t), sample));
+    let placed = grid.fold(timed, |slot: &mut Option<&LinkSample>, sample| *slot = Some(sample));
+    let series = |value: &dyn Fn(&LinkSample) -> Option<f64>| {
+        RateSeries::on(grid, placed.iter().map(|sample| value((*sample)?)))
+    };
+    let kbps = |size: DataSize| Some((size / SAMPLE_INTERVAL).as_kbps());
+    let wait = |sample: &LinkSample, wait: Span| {
+        (sample.capacity.is_some() && sample.carried > DataSize::ZERO).then(|| wait.as_millis())
+    };
+    let others = experiment.path.iter().flat_map(|path| &path.competitors).enumerate();
+    let crossing = others.filter(|(_, log)| log.label.links.contains(&link.id));
+    let detail = LinkDetail {
+        streams: link.media.keys().copied().collect(),
+        competitors: crossing.map(|(place, _)| place).collect(),
+        capacity_kbps: series(&|sample| Some(links::available(link, sample)?.as_kbps())),
+        carried_kbps: series(&|sample| kbps(sample.carried - sample.udp)),
+        media_kbps: series(&|sample| kbps(links::media(link, std::slice::from_ref(sample)))),
+        mean_queue_ms: series(&|sample| wait(sample, sample.wait_mean)),
+        max_queue_ms: series(&|sample| wait(sample, sample.wait_max)),
+        packets_dropped: series(&|sample| Some(sample.dropped.into())),
+        packets_marked: series(&|sample| Some(sample.marked.into())),
+        queue_ms: queue.distribution(),
+    };
+    (summary, detail)
+}
+
+fn figures(link: &Bottleneck, window: TimeWindow, queue: &Sample) -> LinkMetrics {
+    LinkMetrics {
+        capacity_kbps: links::capacity_kbps(link, window),
+        r#use: links::r#use(link, window),
+        utilization: links::utilization(link, window),
+        queue_ms: queue.statistics(),
+        packets_dropped: links::total(link, window, |sample| sample.dropped),
+        packets_lost: links::total(link, window, |sample| sample.lost),
+        packets_marked: links::total(link, window, |sample| sample.marked),
+    }
+}
+
+fn step(
+    experiment: &Experiment,
+    link: &Bottleneck,
+    stretch: capacity_steps::CapacityPeriod,
+    window: TimeWindow,
+) -> Option<CapacityStep> {
+    let part = Some(stretch.window.within(window))
+        .filter(|&part| !links::samples(link, part).is_empty())?;
+    // What follows a step is only given where the window holds the step itself.
+    let after = TimeWindow::new(stretch.window.from, part.to);
+    let after = Some(after).filter(|after| window.contains(after.from + INTERVAL));
+    let (after_drop, after_rise) = if stretch.is_drop { (after, None) } else { (None, after) };
+    Some(CapacityStep {
+        from_s: experiment.seconds(part.from),
+        to_s: experiment.seconds(part.to),
+        figures: figures(link, part, &links::queue_ms(link, part)),
+        rise_s: after_rise.and_then(|after| capacity_steps::rise(link, after)).map(Span::as_secs),
+        peak_queue_ms: after_drop
+            .and_then(|after| capacity_steps::peak_queue(link, after))
+            .map(Span::as_millis),
+        drain_s: after_drop.and_then(|after| capacity_steps::drain(link, after)).map(Span::as_secs),
+    })
+}
+
+pub fn competitors(
+    experiment: &Experiment,
+    window: TimeWindow,
+) -> (Vec<CompetitorSummary>, Vec<CompetitorDetail>) {
+    let logs = experiment.path.iter().flat_map(|path| &path.competitors).zip(1..);
+    let figures = logs.map(|(log, number)| {
+        let series = competitors::goodput_kbps(experiment, log, window);
+        let goodput_kbps = series.sample().statistics();
+        let crossed = experiment.links.iter().filter(|link| log.label.links.contains(&link.id));
+        let algorithm = log.label.algorithm.as_ref().map(|name| format!(" ({name})"));
+        let summary = CompetitorSummary {
+            kind: log.label.kind,
+            label: format!("{} {number}{}", log.label.kind, algorithm.unwrap_or_default()),
+            link: crossed
+                .min_by_key(|link| link.capacity.is_none())
+                .map(|link| link.log.label.name.clone()),
+            goodput_kbps,
+            loss: competitors::loss(log, window),
+            variation: goodput_kbps.and_then(|goodput| ratio(goodput.sd, goodput.mean)),
+        };
+        (summary, CompetitorDetail { goodput_kbps: series })
+    });
+    figures.unzip()
+}
+
+pub fn fairness(
+    experiment: &Experiment,
+    window: TimeWindow,
+) -> (Vec<Fairness>, Vec<FairnessDetail>) {
+    let mut figures = Vec::new();
+    for rivals in fairness::rivalries(experiment) {
+        let details =
+            fairness::SCALES.map(|scale| fairness::fairness(experiment, &rivals, scale, window));
+        if details.iter().all(|detail| *detail == FairnessDetail::default()) {
+            continue;
+        }
+        figures.extend(fairness::SCALES.into_iter().zip(details).map(|(scale, detail)| {
+            let summary = Fairness {
+                link: rivals.link.map(|link| link.log.label.name.clone()),
+                interval_s: scale.as_secs(),
+                jain: over_time(&detail.jain),
+                ratio: over_time(&detail.ratio),
+                ratio_to_tcp: over_time(&detail.ratio_to_tcp),
+            };
+            (summary, detail)
+        }));
+    }
+    figures.into_iter().unzip()
+}

@@ -1,0 +1,272 @@
+//! `summary.json`. `docs/metrics.md` defines each figure.
+//!
+//! A field's name ends in its unit, and one without a unit is a count or a share from 0 to 1.
+//! Times count from the first packet sent. What the records cannot tell is `None`, never 0.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::{Deserialize, Serialize};
+
+use super::expectations::FAIRNESS_SCALE;
+use super::statistics::Statistics;
+pub use crate::lab::record::{InputRole, RunInput};
+use crate::protocol::model::event::{BreakerAction, BreakerNotice};
+use crate::protocol::model::{Codec, CompetitorKind, Provenance, Ssrc, StreamKind, named};
+
+/// Every figure of one run, or of the chosen part of it.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Summary {
+    pub format: u32,
+    pub run: RunInfo,
+    pub from_s: f64,
+    pub to_s: f64,
+    /// The case's own time zero, which is at or before the first packet.
+    pub case_start_s: Option<f64>,
+    pub clocks: Clocks,
+    /// One for each SSRC, in the case's order of flows, with video before audio and repair.
+    pub flows: Vec<FlowSummary>,
+    pub competitors: Vec<CompetitorSummary>,
+    /// The forward bottleneck comes first.
+    pub links: Vec<LinkSummary>,
+    /// One for each time scale, where flows share a bottleneck.
+    pub fairness: Vec<Fairness>,
+    pub breakers: Vec<BreakerEvent>,
+    pub expectations: Vec<Verdict>,
+    /// What makes a figure doubtful, in sentences.
+    pub warnings: Vec<String>,
+}
+
+impl Summary {
+    /// When a circuit breaker first ended a call, if one did.
+    pub fn ended_s(&self) -> Option<f64> {
+        let is_trip = |event: &&BreakerEvent| event.notice.action == BreakerAction::Tripped;
+        self.breakers.iter().find(is_trip).map(|event| event.at_s)
+    }
+
+    /// Of the first shared bottleneck, at the time scale that expectations go by.
+    pub fn usual_fairness(&self) -> Option<&Fairness> {
+        self.fairness.iter().find(|scale| scale.interval_s == FAIRNESS_SCALE.as_secs())
+    }
+}
+
+/// What was run, and by what.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct RunInfo {
+    /// Of the tidewire that wrote the records.
+    pub version: Option<String>,
+    /// `send`, `recv`, `call`, `path` or `run`.
+    pub command: Option<String>,
+    pub virtual_time: bool,
+    pub case: Option<String>,
+    pub title: Option<String>,
+    pub seed: Option<u64>,
+    /// The case's `KEY=VALUE` overrides.
+    pub set: Vec<String>,
+    /// What each media flow was encoded from and by, without repeats.
+    pub provenance: Vec<Provenance>,
+    /// The build, programs and files that made the run. Early versions recorded none.
+    #[serde(default)]
+    pub ingredients: BTreeSet<RunInput>,
+    /// The settings of the `sender` and the `receiver`, where `send`, `recv` or `call` ran them.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub endpoints: BTreeMap<String, serde_json::Value>,
+}
+
+/// How far one-way delays can be trusted.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "relation", rename_all = "snake_case")]
+pub enum Clocks {
+    /// No packet is on record at both ends, so there is no one-way delay.
+    OneEnd,
+    /// Both ends read the same clock.
+    Shared,
+    /// The records do not say, and their times are taken as they stand.
+    Assumed,
+    /// The second host's clock is ahead by this much, going by RTCP on a symmetric path.
+    Estimated { offset_ms: f64, drift_ppm: f64 },
+    /// The offset is unknown, so each delay is over that of the fastest packet.
+    Relative,
+}
+
+/// One SSRC. Bytes and rates are RTP payload.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct FlowSummary {
+    pub ssrc: Ssrc,
+    pub kind: StreamKind,
+    /// A name for legends that no other flow has, such as `flow 2 video`.
+    pub label: String,
+    /// The media flow that it is part of, from 1.
+    pub flow: Option<usize>,
+    /// The first bottleneck that it crossed.
+    pub link: Option<String>,
+    pub controller: Option<String>,
+    /// Of a controller that has a specification: `tuned`, `as published`, or words for a mixture.
+    #[serde(default)]
+    pub controller_variant: Option<String>,
+    pub codec: Option<Codec>,
+    pub payload_types: Vec<u8>,
+    /// Its addresses, in a capture.
+    pub route: Option<String>,
+    pub packets_sent: Option<u64>,
+    pub packets_received: Option<u64>,
+    pub packets_lost: Option<u64>,
+    pub packets_duplicated: Option<u64>,
+    pub packets_reordered: Option<u64>,
+    pub packets_discarded: Option<u64>,
+    pub packets_repaired: Option<u64>,
+    pub bytes_sent: Option<u64>,
+    pub bytes_received: Option<u64>,
+    pub loss: Option<f64>,
+    pub loss_after_repair: Option<f64>,
+    pub send_kbps: Option<Statistics>,
+    pub receive_kbps: Option<Statistics>,
+    pub goodput_kbps: Option<Statistics>,
+    pub packet_delay_ms: Option<Statistics>,
+    pub frame_delay_ms: Option<Statistics>,
+    /// For audio, from capture to playing.
+    pub screen_delay_ms: Option<Statistics>,
+    pub frames_per_s: Option<f64>,
+    pub on_time: Option<f64>,
+    pub freeze_s: Option<f64>,
+    pub frozen_share: Option<f64>,
+    pub psnr_db: Option<Statistics>,
+    pub ssim: Option<Statistics>,
+    pub concealed_share: Option<f64>,
+    /// This and the rest are of the whole media flow, and stand with its video.
+    pub skew_ms: Option<Statistics>,
+    pub repair_share: Option<f64>,
+    pub round_trip_ms: Option<Statistics>,
+    pub feedback_kbps: Option<f64>,
+    pub feedback_overhead: Option<f64>,
+    pub oscillation: Option<Oscillation>,
+    pub convergence: Vec<Convergence>,
+}
+
+/// Swings of the sending rate (RFC 8868 §3, item 9).
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Oscillation {
+    pub swings: u64,
+    pub per_minute: f64,
+    /// The mean size of a swing.
+    pub swing_kbps: Option<f64>,
+}
+
+/// The time that a flow took to reach a stable rate after one change (RFC 8868 §3, item 8).
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Convergence {
+    pub at_s: f64,
+    /// When the next change came.
+    pub until_s: f64,
+    pub cause: ConvergenceCause,
+    /// `None` if the rate was not stable before the next change.
+    pub time_s: Option<f64>,
+    pub stable_kbps: f64,
+}
+
+/// What gave a flow a new rate to find.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum ConvergenceCause {
+    /// It started or resumed.
+    Start,
+    Capacity,
+    /// Another flow came or went.
+    Flows,
+}
+named!(ConvergenceCause { Start = "start", Capacity = "capacity", Flows = "flows" });
+
+/// Traffic that is not media.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct CompetitorSummary {
+    pub kind: CompetitorKind,
+    pub label: String,
+    /// The first bottleneck that it crossed.
+    pub link: Option<String>,
+    pub goodput_kbps: Option<Statistics>,
+    pub loss: Option<f64>,
+    /// The goodput's standard deviation over its mean.
+    pub variation: Option<f64>,
+}
+
+/// One bottleneck. Its rates count IP headers.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct LinkSummary {
+    pub name: String,
+    #[serde(flatten)]
+    pub figures: LinkMetrics,
+    /// One for each stretch of constant capacity. Empty for a trace.
+    pub steps: Vec<CapacityStep>,
+}
+
+/// How a link was used for some time.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct LinkMetrics {
+    pub capacity_kbps: Option<f64>,
+    pub r#use: Option<f64>,
+    pub utilization: Option<f64>,
+    pub queue_ms: Option<Statistics>,
+    /// By its queue or policer.
+    pub packets_dropped: u64,
+    /// At random or in an outage.
+    pub packets_lost: u64,
+    pub packets_marked: u64,
+}
+
+/// A stretch of constant capacity.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct CapacityStep {
+    pub from_s: f64,
+    pub to_s: f64,
+    #[serde(flatten)]
+    pub figures: LinkMetrics,
+    /// At the start and after a rise: the time until the media filled the link.
+    pub rise_s: Option<f64>,
+    /// After a drop: the longest wait in the queue, and the time until the queue was short again.
+    pub peak_queue_ms: Option<f64>,
+    pub drain_s: Option<f64>,
+}
+
+/// How flows shared one bottleneck at one time scale (RFC 8868 §3, item 7).
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Fairness {
+    pub link: Option<String>,
+    pub interval_s: f64,
+    pub jain: Option<Statistics>,
+    /// The highest media flow's throughput over the lowest's.
+    pub ratio: Option<Statistics>,
+    /// The mean media flow's throughput over the mean TCP flow's.
+    pub ratio_to_tcp: Option<Statistics>,
+}
+
+/// Something that a circuit breaker did.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct BreakerEvent {
+    pub at_s: f64,
+    pub ssrc: Ssrc,
+    pub end: CallSide,
+    #[serde(flatten)]
+    pub notice: BreakerNotice,
+}
+
+/// One end of a flow.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum CallSide {
+    Sender,
+    Receiver,
+}
+named!(CallSide { Sender = "sender", Receiver = "receiver" });
+
+/// One of the case's expectations, judged over the case's own times.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Verdict {
+    pub name: String,
+    pub metric: String,
+    pub value: Option<f64>,
+    /// Of two bounds, the nearer to the value.
+    pub limit: f64,
+    pub at_least: Option<f64>,
+    pub at_most: Option<f64>,
+    /// `None` if the run has no such figure, as a synthetic video has no SSIM.
+    pub holds: Option<bool>,
+}

@@ -1,0 +1,103 @@
+//! Stretches of time.
+
+use crate::protocol::model::{Span, Time};
+
+/// The time from `from` up to, but without, `to`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct TimeWindow {
+    pub from: Time,
+    pub to: Time,
+    /// It also holds what came before `from`, as the first picture does before the first packet.
+    pub reaches_back: bool,
+}
+
+impl TimeWindow {
+    pub fn new(from: Time, to: Time) -> Self {
+        Self { from, to, reaches_back: false }
+    }
+
+    /// Without what came before `from`.
+    pub fn strict(self) -> Self {
+        Self::new(self.from, self.to)
+    }
+
+    pub fn length(self) -> Span {
+        (self.to - self.from).max(Span::ZERO)
+    }
+
+    pub fn contains(self, t: Time) -> bool {
+        (self.reaches_back || self.from <= t) && t < self.to
+    }
+
+    pub fn within(self, other: Self) -> Self {
+        Self::new(self.from.max(other.from), self.to.min(other.to))
+    }
+
+    /// How much of it these periods cover. They must not overlap.
+    pub fn covered_by(self, periods: &[Self]) -> Span {
+        let periods = &periods[periods.partition_point(|period| period.to <= self.from)..];
+        let periods = periods.iter().take_while(|period| period.from < self.to);
+        periods.map(|period| period.within(self).length()).sum()
+    }
+
+    /// The places of those `items` that lie in it. They must be in order of time.
+    pub fn range<T>(self, items: &[T], time: impl Fn(&T) -> Time) -> std::ops::Range<usize> {
+        let end = items.partition_point(|item| time(item) < self.to);
+        items[..end].partition_point(|item| !self.contains(time(item)))..end
+    }
+
+    pub fn select<T>(self, items: &[T], time: impl Fn(&T) -> Time) -> &[T] {
+        &items[self.range(items, time)]
+    }
+
+    pub fn timed<T>(self, items: &[(Time, T)]) -> &[(Time, T)] {
+        self.select(items, |item| item.0)
+    }
+}
+
+/// Equal intervals in a row, numbered from a window's start.
+#[derive(Debug, Clone, Copy)]
+pub struct IntervalGrid {
+    start: Time,
+    step: Span,
+    /// The number of the first interval.
+    pub first: u64,
+    pub count: usize,
+}
+
+impl IntervalGrid {
+    /// Those intervals of `window` that lie wholly in `life`, since a part of one would look slow.
+    pub fn new(window: TimeWindow, step: Span, life: TimeWindow) -> Self {
+        let life = life.within(window);
+        let nanos = |t: Time| (t - window.from).as_nanos().max(0).unsigned_abs();
+        let length = step.as_nanos().unsigned_abs();
+        let first = nanos(life.from).div_ceil(length);
+        let count = (nanos(life.to) / length).saturating_sub(first) as usize;
+        Self { start: window.from + Span::nanos((first * length) as i64), step, first, count }
+    }
+
+    pub fn step(self) -> Span {
+        self.step
+    }
+
+    /// The place, from 0, of the interval that holds `t`.
+    pub fn place(self, t: Time) -> Option<usize> {
+        let place = (t - self.start).as_nanos().div_euclid(self.step.as_nanos());
+        usize::try_from(place).ok().filter(|&place| place < self.count)
+    }
+
+    /// Gathers each item into its interval.
+    pub fn fold<T, A: Default + Clone>(
+        self,
+        items: impl Iterator<Item = (Time, T)>,
+        add: impl Fn(&mut A, T),
+    ) -> Vec<A> {
+        let mut totals = vec![A::default(); self.count];
+        for (t, item) in items {
+            if let Some(place) = self.place(t) {
+                add(&mut totals[place], item);
+            }
+        }
+        totals
+    }
+}

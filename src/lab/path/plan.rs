@@ -1,0 +1,203 @@
+//! A path's settings, checked against each other.
+
+use std::sync::Arc;
+
+use super::check::{PathError, check_competitor, check_link};
+use super::link::Capacity;
+use super::settings::{CompetitorSettings, LinkSettings, Route};
+use super::trace::Trace;
+use super::traffic::Workload;
+use crate::protocol::model::{CompetitorKind, Direction, PathEvent, Rate, Seed, Span, Time};
+
+/// In both directions together.
+const MAX_LINKS: usize = 32;
+/// The flows of competing traffic, with each connection of short TCP counted.
+const MAX_COMPETING_FLOWS: usize = 3000;
+
+/// A path's settings, checked, with its traces read.
+#[derive(Debug, Clone)]
+pub struct PathPlan {
+    /// Forward links first, and each direction's in the order in which packets meet them.
+    pub(super) links: Vec<LinkPlan>,
+    /// One for each, whatever its table's `count`.
+    pub(super) competitors: Vec<CompetitorSettings>,
+    kernel_tcp: bool,
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct LinkPlan {
+    pub name: String,
+    pub settings: LinkSettings,
+    /// None if the link is unlimited.
+    pub capacity: Option<Capacity>,
+}
+
+impl PathPlan {
+    /// Relative trace files are looked for in `folder`.
+    ///
+    /// A direction that has no link gets the delay and jitter of the other, and no other limit
+    /// (RFC 8867 §4.2).
+    pub fn new(
+        links: &[LinkSettings],
+        competitors: &[CompetitorSettings],
+        folder: &std::path::Path,
+    ) -> Result<Self, PathError> {
+        if links.len() > MAX_LINKS {
+            return Err(PathError::new("link", format!("a path has at most {MAX_LINKS} links")));
+        }
+        let mut plan = Self { links: Vec::new(), competitors: Vec::new(), kernel_tcp: false };
+        for direction in [Direction::Forward, Direction::Backward] {
+            for ((table, settings), place) in links_toward(direction, links).into_iter().zip(1..) {
+                let name = match (&settings.name, place) {
+                    (Some(name), _) => name.clone(),
+                    (None, 1) => direction.to_string(),
+                    (None, _) => format!("{direction}-{place}"),
+                };
+                plan.add_link(name, settings, folder)
+                    .map_err(|error| error.within("link", table))?;
+            }
+        }
+        for (table, settings) in competitors.iter().enumerate() {
+            plan.add_competitor(settings).map_err(|error| error.within("competitor", table))?;
+        }
+        Ok(plan)
+    }
+
+    /// The same path without the TCP model. Its driver plays each TCP competitor's
+    /// [`Self::workload`] over real connections, and the path counts their packets.
+    pub fn with_kernel_tcp(self) -> Self {
+        Self { kernel_tcp: true, ..self }
+    }
+
+    pub fn has_kernel_tcp(&self) -> bool {
+        self.kernel_tcp
+    }
+
+    pub fn competitors(&self) -> &[CompetitorSettings] {
+        &self.competitors
+    }
+
+    /// What the TCP competitor with this index downloads, in the run with this seed.
+    pub fn workload(&self, competitor: usize, seed: Seed) -> Workload {
+        Workload::new(&self.competitors[competitor], seed.branch("competitor", competitor))
+    }
+
+    /// One direction's links, in the order in which packets meet them.
+    pub fn links(&self, direction: Direction) -> impl Iterator<Item = &LinkSettings> {
+        self.links.iter().map(|link| &link.settings).filter(move |link| link.direction == direction)
+    }
+
+    pub fn check_route(&self, route: &Route) -> Result<(), PathError> {
+        match route.via.iter().find(|&name| self.link_names().all(|known| known != name)) {
+            Some(name) => {
+                let known = self.link_names().collect::<Vec<_>>().join(", ");
+                Err(PathError::new(
+                    "via",
+                    format!("there is no link {name:?}: choose from {known}"),
+                ))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// Forward links first, as in the record.
+    pub fn link_names(&self) -> impl Iterator<Item = &str> {
+        self.links.iter().map(|link| link.name.as_str())
+    }
+
+    /// The links that a route crosses in one direction, in order. There is at least one.
+    pub(super) fn crossed(&self, route: &Route, direction: Direction) -> Vec<usize> {
+        let all =
+            (0..self.links.len()).filter(|&link| self.links[link].settings.direction == direction);
+        let named: Vec<_> =
+            all.clone().filter(|&link| route.via.contains(&self.links[link].name)).collect();
+        if named.is_empty() { all.collect() } else { named }
+    }
+
+    /// Every change in a link's capacity, or in what constant UDP leaves of it, in order of time.
+    pub(super) fn capacity_changes(&self, start: Time) -> Vec<(Time, PathEvent)> {
+        let mut changes = Vec::new();
+        for (link, plan) in self.links.iter().enumerate() {
+            let Some(Capacity::Steps(capacity)) = &plan.capacity else { continue };
+            let crosses =
+                |it: &&CompetitorSettings| self.crossed(&it.route(), it.direction).contains(&link);
+            let background: Vec<_> = self.competitors.iter().filter(crosses).collect();
+            let mut times: Vec<Span> = capacity.steps().iter().map(|step| step.0).collect();
+            times.extend(background.iter().flat_map(|competitor| competitor.udp_changes()));
+            times.sort_unstable();
+            times.dedup();
+            let mut last = None;
+            for elapsed in times {
+                let taken: Rate = background.iter().map(|it| it.udp_rate(elapsed)).sum();
+                let (t, rate) = (start + elapsed, capacity.at(elapsed));
+                let available = (rate - taken).max(Rate::ZERO);
+                if last.replace((rate, available)) != Some((rate, available)) {
+                    changes.push((t, PathEvent::Capacity { t, link, rate, available }));
+                }
+            }
+        }
+        changes.sort_by_key(|change| change.0);
+        changes
+    }
+
+    fn add_link(
+        &mut self,
+        name: String,
+        settings: LinkSettings,
+        folder: &std::path::Path,
+    ) -> Result<(), PathError> {
+        if self.link_names().any(|known| known == name) {
+            return Err(PathError::new(
+                "name",
+                format!("two links are named {name:?}: rename one"),
+            ));
+        }
+        check_link(&settings)?;
+        let trace = settings.trace.as_ref().map(|file| Trace::load(&folder.join(file)));
+        let capacity = match trace.transpose()?.or(settings.cellular.map(Trace::cellular)) {
+            Some(trace) => Some(Capacity::Trace(Arc::new(trace))),
+            None => settings.capacity.clone().map(Capacity::Steps),
+        };
+        self.links.push(LinkPlan { name, settings, capacity });
+        Ok(())
+    }
+
+    fn add_competitor(&mut self, settings: &CompetitorSettings) -> Result<(), PathError> {
+        check_competitor(settings)?;
+        self.check_route(&settings.route())?;
+        let crossed = self.crossed(&settings.route(), settings.direction);
+        let unlimited = crossed.iter().all(|&link| self.links[link].capacity.is_none());
+        if unlimited && settings.kind != CompetitorKind::Udp {
+            let way = settings.direction;
+            let problem =
+                format!("nothing would limit this TCP: give a {way} link on its way a capacity");
+            return Err(PathError::new("kind", problem));
+        }
+        self.competitors.extend(std::iter::repeat_n(settings.clone(), settings.count.unwrap_or(1)));
+        if self.competitors.iter().map(CompetitorSettings::flows).sum::<usize>()
+            > MAX_COMPETING_FLOWS
+        {
+            let problem = format!(
+                "the competitors have over {MAX_COMPETING_FLOWS} flows: lower count or connections"
+            );
+            return Err(PathError::new("count", problem));
+        }
+        Ok(())
+    }
+}
+
+/// One direction's links, each with the index of the table that it comes from.
+fn links_toward(direction: Direction, links: &[LinkSettings]) -> Vec<(usize, LinkSettings)> {
+    let tables = links.iter().cloned().enumerate();
+    let plain = LinkSettings { direction, ..LinkSettings::default() };
+    if links.is_empty() {
+        vec![(0, plain)]
+    } else if links.iter().any(|link| link.direction == direction) {
+        tables.filter(|(_, link)| link.direction == direction).collect()
+    } else {
+        let mirror = |(table, LinkSettings { delay, jitter, jitter_model, .. })| {
+            (table, LinkSettings { delay, jitter, jitter_model, ..plain.clone() })
+        };
+        tables.rev().map(mirror).collect()
+    }
+}

@@ -1,0 +1,124 @@
+//! The settings of competing traffic, and the way that a flow takes.
+
+use std::ops::RangeInclusive;
+
+use serde::{Deserialize, Serialize};
+
+use super::bounds;
+use super::schedule::Schedule;
+use crate::lab::path::packet::MTU;
+use crate::protocol::model::{CompetitorKind, DataSize, Direction, Rate, Span, named};
+
+/// Short TCP as RFC 8868 §5.1 has it.
+const CONNECTIONS: usize = 30;
+const MIN_DOWNLOAD: DataSize = DataSize::bytes(30_000);
+const MAX_DOWNLOAD: DataSize = DataSize::bytes(50_000);
+const MEAN_IDLE: Span = Span::secs(10);
+
+/// The way that one flow takes, there and back.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Route {
+    /// The names of the links that it crosses. In a direction of which none is named, it crosses
+    /// them all.
+    pub via: Vec<String>,
+    /// Its own one-way propagation delay, in place of that of the links.
+    pub delay: Option<Span>,
+}
+
+/// Competing traffic (RFC 8868 §5): a `[[competitor]]` table.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct CompetitorSettings {
+    pub kind: CompetitorKind,
+    /// This many of the same, each with its own random numbers and its own figures.
+    #[serde(default, deserialize_with = "bounds::count")]
+    pub count: Option<usize>,
+    #[serde(default)]
+    pub direction: Direction,
+    #[serde(default, deserialize_with = "bounds::moment")]
+    pub start: Span,
+    #[serde(default, deserialize_with = "bounds::moment")]
+    pub stop: Option<Span>,
+    /// As [`Route::via`].
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub via: Vec<String>,
+    /// As [`Route::delay`].
+    #[serde(default, deserialize_with = "bounds::delay")]
+    pub delay: Option<Span>,
+
+    /// TCP: Reno unless given.
+    pub algorithm: Option<TcpAlgorithm>,
+    /// TCP: use ECN (RFC 3168).
+    pub ecn: Option<bool>,
+
+    /// Short TCP: the downloads that begin together in each ON period, 30 unless given.
+    #[serde(default, deserialize_with = "bounds::count")]
+    pub connections: Option<usize>,
+    /// Short TCP: a download's size is even between these, 30,000 and 50,000 unless given.
+    #[serde(default, deserialize_with = "bounds::download")]
+    pub min_bytes: Option<DataSize>,
+    #[serde(default, deserialize_with = "bounds::download")]
+    pub max_bytes: Option<DataSize>,
+    /// Short TCP: the mean of the exponential OFF period, 10 s unless given.
+    #[serde(default, deserialize_with = "bounds::idle")]
+    pub idle: Option<Span>,
+    /// Short TCP: begin with an OFF period.
+    pub starts_idle: Option<bool>,
+
+    /// UDP: its rate, with steps timed from the start of the case.
+    #[serde(default, deserialize_with = "bounds::rate")]
+    pub rate: Option<Schedule<Rate>>,
+    /// UDP: the size of a packet, 1,500 unless given.
+    #[serde(default, deserialize_with = "bounds::packet")]
+    pub packet_bytes: Option<DataSize>,
+}
+
+impl CompetitorSettings {
+    pub fn route(&self) -> Route {
+        Route { via: self.via.clone(), delay: self.delay }
+    }
+
+    /// How many flows it has at once.
+    pub fn flows(&self) -> usize {
+        match self.kind {
+            CompetitorKind::ShortTcp => self.connections.unwrap_or(CONNECTIONS),
+            CompetitorKind::Tcp | CompetitorKind::Udp => 1,
+        }
+    }
+
+    pub fn download_sizes(&self) -> RangeInclusive<DataSize> {
+        self.min_bytes.unwrap_or(MIN_DOWNLOAD)..=self.max_bytes.unwrap_or(MAX_DOWNLOAD)
+    }
+
+    pub fn packet_size(&self) -> DataSize {
+        self.packet_bytes.unwrap_or(MTU)
+    }
+
+    pub fn mean_idle(&self) -> Span {
+        self.idle.unwrap_or(MEAN_IDLE)
+    }
+
+    /// Its rate of constant UDP, `elapsed` into the case.
+    pub fn udp_rate(&self, elapsed: Span) -> Rate {
+        let runs = self.start <= elapsed && self.stop.is_none_or(|stop| elapsed < stop);
+        self.rate.as_ref().filter(|_| runs).map_or(Rate::ZERO, |rate| rate.at(elapsed))
+    }
+
+    /// The times at which [`Self::udp_rate`] may change.
+    pub fn udp_changes(&self) -> impl Iterator<Item = Span> {
+        let steps = self.rate.iter().flat_map(Schedule::steps).map(|step| step.0);
+        steps.chain([self.start]).chain(self.stop)
+    }
+}
+
+/// TCP's congestion control.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum TcpAlgorithm {
+    /// RFC 5681.
+    #[default]
+    Reno,
+    /// RFC 9438.
+    Cubic,
+}
+named!(TcpAlgorithm { Reno = "reno", Cubic = "cubic" });

@@ -1,0 +1,179 @@
+//! The settings of one link.
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Deserializer, Serialize, de};
+
+use super::bounds;
+use super::probability::Probability;
+use super::schedule::{Pair, Schedule};
+use crate::protocol::model::{DataSize, Direction, Rate, Span, named};
+
+/// One link in one direction: a `[[link]]` table. The defaults are those of RFC 8867 §4.2, but
+/// for the capacity, which is unlimited.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct LinkSettings {
+    /// By default `forward`, `forward-2` and so on, or the same for `backward`.
+    pub name: Option<String>,
+    pub direction: Direction,
+    #[serde(deserialize_with = "bounds::rate")]
+    pub capacity: Option<Schedule<Rate>>,
+    /// A Mahimahi trace, in place of `capacity`.
+    pub trace: Option<PathBuf>,
+    /// A generated trace, in place of either.
+    pub cellular: Option<CellularSettings>,
+    /// One-way propagation. A step is a change of route.
+    #[serde(deserialize_with = "bounds::delay")]
+    pub delay: Schedule<Span>,
+
+    /// The queue holds this much of the capacity in force, or of a trace's mean (RFC 8868 §4.3).
+    #[serde(deserialize_with = "bounds::queue")]
+    pub queue: Span,
+    /// A fixed size, in place of `queue`.
+    #[serde(deserialize_with = "bounds::buffer")]
+    pub queue_bytes: Option<DataSize>,
+    pub discipline: Discipline,
+    /// The delay that an active queue aims for, in place of its RFC's default.
+    #[serde(deserialize_with = "bounds::queue")]
+    pub target: Option<Span>,
+    /// An active queue marks the ECN-capable packets that it would drop. `l4s` always does.
+    pub ecn: bool,
+    /// Clears the ECN field, as some networks do.
+    pub bleach_ecn: bool,
+    pub policer: Option<PolicerSettings>,
+
+    /// The mean share lost, after the queue.
+    pub loss: Schedule<Probability>,
+    /// The mean stay in the Gilbert-Elliott model's bad state, in packets. Without it, losses are
+    /// independent.
+    #[serde(deserialize_with = "bounds::burst")]
+    pub loss_burst: Option<f64>,
+    /// The share lost in the bad state.
+    pub loss_in_burst: Probability,
+    /// The share lost in the good state.
+    pub loss_between_bursts: Probability,
+    pub outages: Vec<Outage>,
+
+    /// The standard deviation of RFC 8868 §4.5.3's Gaussian, which is cut at three times this.
+    #[serde(deserialize_with = "bounds::jitter")]
+    pub jitter: Span,
+    pub jitter_model: JitterModel,
+    /// The share that is held back by `reorder_delay`, for later packets to pass.
+    pub reorder: Probability,
+    #[serde(deserialize_with = "bounds::delay")]
+    pub reorder_delay: Span,
+    /// The share that arrives twice.
+    pub duplicate: Probability,
+}
+
+impl Default for LinkSettings {
+    fn default() -> Self {
+        Self {
+            name: None,
+            direction: Direction::Forward,
+            capacity: None,
+            trace: None,
+            cellular: None,
+            delay: Schedule::constant(Span::millis(50)),
+            queue: Span::millis(300),
+            queue_bytes: None,
+            discipline: Discipline::default(),
+            target: None,
+            ecn: false,
+            bleach_ecn: false,
+            policer: None,
+            loss: Schedule::default(),
+            loss_burst: None,
+            loss_in_burst: Probability::ALL,
+            loss_between_bursts: Probability::default(),
+            outages: Vec::new(),
+            jitter: Span::millis(5),
+            jitter_model: JitterModel::default(),
+            reorder: Probability::default(),
+            reorder_delay: Span::millis(20),
+            duplicate: Probability::default(),
+        }
+    }
+}
+
+impl LinkSettings {
+    /// What the queue holds while the link has this capacity.
+    pub fn queue_limit(&self, capacity: Rate) -> DataSize {
+        self.queue_bytes.unwrap_or_else(|| (capacity * self.queue).min(bounds::MAX_BUFFER))
+    }
+}
+
+/// How a queue chooses what to send and what to drop.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Discipline {
+    #[default]
+    DropTail,
+    /// RFC 8289.
+    Codel,
+    /// RFC 8290.
+    FqCodel,
+    /// RFC 8033.
+    Pie,
+    /// DualPI2, of RFC 9332.
+    L4s,
+}
+named!(Discipline {
+    DropTail = "drop-tail",
+    Codel = "codel",
+    FqCodel = "fq-codel",
+    Pie = "pie",
+    L4s = "l4s",
+});
+
+/// The jitter models of RFC 8868 §4.5.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum JitterModel {
+    /// Never reorders a flow.
+    #[default]
+    NrBpdv,
+    /// Delays each packet on its own.
+    Rbpdv,
+}
+
+/// A trace that swings and fades as a cellular link does.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct CellularSettings {
+    #[serde(deserialize_with = "bounds::cell")]
+    pub mean: Rate,
+    /// It fixes the trace, whatever the case's seed.
+    #[serde(default)]
+    pub seed: u64,
+}
+
+/// A token bucket ahead of the queue, which drops what exceeds it.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct PolicerSettings {
+    #[serde(deserialize_with = "bounds::rate")]
+    pub rate: Rate,
+    #[serde(deserialize_with = "bounds::buffer")]
+    pub burst_bytes: DataSize,
+}
+
+/// `[from, to]`: the link loses every packet that reaches it between these times.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+pub struct Outage(pub Span, pub Span);
+
+impl Outage {
+    pub fn covers(self, elapsed: Span) -> bool {
+        (self.0..self.1).contains(&elapsed)
+    }
+}
+
+impl<'de> Deserialize<'de> for Outage {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        match Pair::deserialize(input)? {
+            Pair(from, to) if Span::ZERO <= from && from < to => Ok(Self(from, to)),
+            _ => Err(de::Error::custom("an outage is [from, to], and must end after it begins")),
+        }
+    }
+}

@@ -1,0 +1,177 @@
+//! Telling RTP and RTCP from other UDP, with no signalling to go by.
+//!
+//! It reads headers itself, since a capture's packets may be snapped short or encrypted, and a
+//! parser of whole packets refuses those.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+
+use super::tunnels::word;
+use super::turn;
+use super::udp::Udp;
+use crate::lab::record::packets::{
+    AddressPair, LimitExceeded, MAX_PACKETS, MAX_STREAMS, RtcpDatagram, StreamTable,
+};
+use crate::protocol::model::{DataSize, PacketRecord, Ssrc, Time, udp_overhead};
+
+/// The ports of DNS and its kin, whose messages can pass for a stream.
+const NAME_SERVICES: [u16; 5] = [53, 137, 138, 5353, 5355];
+
+/// A stream is real once two of its sequence numbers are this close (after RFC 3550 §A.1).
+const CLOSE: u16 = 100;
+
+/// The most packets held of a stream that is not yet known to be real.
+const PROBATION: usize = 16;
+
+/// So much of an RTCP datagram goes into its digest. Captures keep this much even when snapped.
+const DIGESTED: usize = 28;
+
+/// The most TURN headers around one packet: a relay may be reached through another.
+const MAX_RELAYS: usize = 4;
+
+const RTP_HEADER: usize = 12;
+
+type Candidates = BTreeMap<(Ssrc, AddressPair), Vec<PacketRecord>>;
+
+/// Takes every datagram, and keeps the RTP and RTCP.
+#[derive(Default)]
+pub struct RtpHeuristic {
+    streams: StreamTable,
+    rtcp: Vec<RtcpDatagram>,
+    /// When the first fills, it replaces the second, so noise cannot grow them.
+    candidates: [Candidates; 2],
+    encrypted: BTreeSet<AddressPair>,
+    /// A route on which a packet was snapped before its header's or padding's length.
+    snapped: Option<AddressPair>,
+}
+
+impl RtpHeuristic {
+    pub fn take(&mut self, at: Time, udp: &Udp) -> Result<(), LimitExceeded> {
+        let route = udp.route;
+        if [route.from, route.to].iter().any(|end| NAME_SERVICES.contains(&end.port())) {
+            return Ok(());
+        }
+        let relayed = std::iter::successors(turn::relayed(udp), turn::relayed);
+        let udp = &relayed.take(MAX_RELAYS).last().unwrap_or(*udp);
+        // The first byte tells the protocols of one port apart (RFC 7983 §7).
+        match *udp.captured {
+            [20..=63, 0xfe, ..] => self.note_encryption(route),
+            [128..=191, 192..=223, ..] => return self.take_rtcp(at, udp),
+            [128..=191, ..] => {
+                if let Some(packet) = self.parse_rtp(at, udp) {
+                    return self.take_rtp(packet, route);
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Why the sizes may be off, each to follow the file's name.
+    pub fn doubts(&self) -> Vec<&'static str> {
+        let routes = || self.streams.routes();
+        let encrypted = routes().any(|route| self.encrypted.contains(&route));
+        let snapped = routes().any(|route| self.snapped == Some(route));
+        let doubts = [
+            (encrypted, "is encrypted, so its sizes include SRTP's tag and any padding"),
+            (snapped, "is snapped short, so some sizes include header extensions or padding"),
+        ];
+        doubts.into_iter().filter(|doubt| doubt.0).map(|doubt| doubt.1).collect()
+    }
+
+    pub fn finish(mut self) -> Result<(StreamTable, Vec<RtcpDatagram>), LimitExceeded> {
+        // Even a single packet is believed on a route that carries a real stream.
+        let routes: BTreeSet<_> = self.streams.routes().collect();
+        for ((_, route), packets) in self.candidates.into_iter().flatten() {
+            if routes.contains(&route) {
+                packets.iter().try_for_each(|packet| self.streams.push(packet, Some(route)))?;
+            }
+        }
+        Ok((self.streams, self.rtcp))
+    }
+
+    fn note_encryption(&mut self, route: AddressPair) {
+        if self.encrypted.len() < 2 * MAX_STREAMS {
+            self.encrypted.extend([route, route.reversed()]);
+        }
+    }
+
+    fn take_rtcp(&mut self, at: Time, udp: &Udp) -> Result<(), LimitExceeded> {
+        let length_at = |start: usize| Some(4 + 4 * usize::from(word(udp.captured, start + 2)?));
+        if length_at(0).is_none_or(|first| first > udp.length) {
+            return Ok(());
+        } else if self.rtcp.len() == MAX_PACKETS / 5 {
+            return Err(LimitExceeded::Packets);
+        }
+        // The parts of plain RTCP add up to the datagram (RFC 3550 §A.2), and SRTCP's do not.
+        let mut starts = std::iter::successors(Some(0), |&start| Some(start + length_at(start)?));
+        if udp.captured.len() == udp.length && !starts.any(|start| start == udp.length) {
+            self.note_encryption(udp.route);
+        }
+        let start = &udp.captured[..udp.captured.len().min(DIGESTED)];
+        let digest = BuildHasherDefault::<DefaultHasher>::new().hash_one((start, udp.length));
+        let size = DataSize::bytes(udp.length as u64) + udp_overhead(udp.route.from);
+        self.rtcp.push(RtcpDatagram { at, route: udp.route, size, digest });
+        Ok(())
+    }
+
+    /// RFC 3550 §5.1.
+    fn parse_rtp(&mut self, at: Time, udp: &Udp) -> Option<PacketRecord> {
+        let fixed: &[u8; RTP_HEADER] = udp.captured.first_chunk()?;
+        let (has_padding, has_extension) = (fixed[0] & 0x20 != 0, fixed[0] & 0x10 != 0);
+        let mut header = RTP_HEADER + 4 * usize::from(fixed[0] & 0x0f);
+        let mut is_exact = true;
+        if has_extension {
+            let words = word(udp.captured, header + 2);
+            is_exact = words.is_some();
+            header += 4 + 4 * usize::from(words.unwrap_or(0));
+        }
+        let mut payload = udp.length.checked_sub(header)?;
+        if has_padding && !self.encrypted.contains(&udp.route) {
+            match udp.captured.get(udp.length - 1) {
+                Some(&padding) => payload = payload.saturating_sub(padding.into()),
+                None => is_exact = false,
+            }
+        }
+        let long = |at: usize| u32::from_be_bytes([0, 1, 2, 3].map(|byte| fixed[at + byte]));
+        let ssrc = Ssrc(long(8));
+        if !is_exact && self.streams.contains(ssrc, udp.route) {
+            self.snapped = Some(udp.route);
+        }
+        Some(PacketRecord {
+            at,
+            payload_type: fixed[1] & 0x7f,
+            ssrc,
+            sequence: word(fixed, 2)?,
+            timestamp: long(4),
+            marker: fixed[1] & 0x80 != 0,
+            payload: DataSize::bytes(payload as u64),
+        })
+    }
+
+    fn take_rtp(&mut self, packet: PacketRecord, route: AddressPair) -> Result<(), LimitExceeded> {
+        if self.streams.contains(packet.ssrc, route) {
+            return self.streams.push(&packet, Some(route));
+        }
+        let key = (packet.ssrc, route);
+        let mut held =
+            self.candidates.iter_mut().find_map(|table| table.remove(&key)).unwrap_or_default();
+        let is_real = held.iter().any(|earlier| {
+            (1..=CLOSE).contains(
+                &packet.sequence.wrapping_sub(earlier.sequence).cast_signed().unsigned_abs(),
+            )
+        });
+        held.push(packet);
+        if is_real {
+            return held.iter().try_for_each(|packet| self.streams.push(packet, Some(route)));
+        }
+        if held.len() > PROBATION {
+            held.remove(0);
+        }
+        if self.candidates[0].len() == MAX_STREAMS {
+            self.candidates[1] = std::mem::take(&mut self.candidates[0]);
+        }
+        self.candidates[0].insert(key, held);
+        Ok(())
+    }
+}

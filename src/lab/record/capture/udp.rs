@@ -1,0 +1,141 @@
+//! The innermost UDP datagram in a captured frame.
+
+use std::net::{IpAddr, SocketAddr};
+
+use etherparse::{
+    EtherType, IpNumber, Ipv6ExtensionSlice, LaxNetSlice, LaxSlicedPacket, UdpHeader,
+};
+use pcap_file::DataLink;
+
+use super::census::Kind;
+use super::tunnels::{self, Layer};
+use crate::lab::record::packets::AddressPair;
+
+/// The most headers that are tried in one frame. A VXLAN tunnel takes two.
+const MAX_LAYERS: usize = 32;
+
+/// A datagram, of which the capture may have kept only the start.
+#[derive(Clone, Copy)]
+pub struct Udp<'a> {
+    pub route: AddressPair,
+    pub captured: &'a [u8],
+    /// Of the whole payload.
+    pub length: usize,
+}
+
+/// A frame's datagram, or else what the frame holds.
+type Found<'a> = Result<Udp<'a>, Kind>;
+
+/// Gives `None` if the link type is not one that we read.
+pub fn find(link: DataLink, frame: &[u8]) -> Option<Found<'_>> {
+    let first = match link {
+        DataLink::ETHERNET => Some((Layer::Ethernet, frame)),
+        DataLink::LINUX_SLL => tunnels::typed(16, 14, frame),
+        DataLink::LINUX_SLL2 => tunnels::typed(20, 0, frame),
+        // The address family differs between systems, and the IP header says the same.
+        DataLink::NULL | DataLink::LOOP => tunnels::skip(4, Layer::Ip, frame),
+        DataLink::PPP | DataLink::PPP_HDLC => Some((Layer::Ppp, frame)),
+        DataLink::PPP_ETHER => tunnels::pppoe(frame),
+        DataLink::RAW | DataLink::IPV4 | DataLink::IPV6 => Some((Layer::Ip, frame)),
+        // 12 and 14 are raw IP's numbers in files from before it had a portable one.
+        other if matches!(u32::from(other), 12 | 14) => Some((Layer::Ip, frame)),
+        _ => return None,
+    };
+    let mut search = Search { layers_left: MAX_LAYERS };
+    Some(first.ok_or(Kind::Unreadable).and_then(|first| search.enter(first)))
+}
+
+/// The way down through one frame's headers.
+struct Search {
+    layers_left: usize,
+}
+
+impl Search {
+    fn enter<'a>(&mut self, (layer, bytes): (Layer, &'a [u8])) -> Found<'a> {
+        self.layers_left = self.layers_left.checked_sub(1).ok_or(Kind::TooDeep)?;
+        match layer {
+            Layer::Ethernet => self.enter(tunnels::typed(14, 12, bytes).ok_or(Kind::Unreadable)?),
+            Layer::EtherType(number) => self.ether_payload(number, bytes),
+            Layer::Ip => {
+                let packet = LaxSlicedPacket::from_ip(bytes).ok();
+                self.ip(packet.and_then(|packet| packet.net).ok_or(Kind::Unreadable)?)
+            }
+            Layer::Ppp => self.enter(tunnels::ppp(bytes).ok_or(Kind::Ppp)?),
+            Layer::Mpls => self.below_labels(tunnels::below_labels(bytes).ok_or(Kind::Unreadable)?),
+            Layer::Gre => self.enter(tunnels::gre(bytes).ok_or(Kind::Unreadable)?),
+        }
+    }
+
+    /// The crate reads VLAN tags and IP, and stops at anything else.
+    fn ether_payload<'a>(&mut self, ether_type: u16, bytes: &'a [u8]) -> Found<'a> {
+        let packet = LaxSlicedPacket::from_ether_type(EtherType(ether_type), bytes);
+        match (packet.ether_payload(), packet.net) {
+            (_, Some(net)) => self.ip(net),
+            (Some(rest), None) if packet.stop_err.is_none() => {
+                let number = rest.ether_type.0;
+                let inner = tunnels::in_ether_type(number, rest.payload);
+                self.enter(inner.ok_or(Kind::EtherType(number))?)
+            }
+            _ => Err(Kind::Unreadable),
+        }
+    }
+
+    /// MPLS carries IP, or Ethernet with or without a control word. The first four bits suggest
+    /// which (RFC 4385 §2), but a MAC address can begin with any.
+    fn below_labels<'a>(&mut self, bytes: &'a [u8]) -> Found<'a> {
+        let likeliest = match bytes.first().map(|first| first >> 4) {
+            Some(4 | 6) => Some((Layer::Ip, bytes)),
+            Some(0) => tunnels::skip(4, Layer::Ethernet, bytes),
+            _ => None,
+        };
+        let Some(likeliest) = likeliest else { return self.enter((Layer::Ethernet, bytes)) };
+        self.enter(likeliest).or_else(|kind| self.enter((Layer::Ethernet, bytes)).or(Err(kind)))
+    }
+
+    /// A fragmented datagram counts at its first fragment, which has the headers and the length.
+    fn ip<'a>(&mut self, net: LaxNetSlice<'a>) -> Found<'a> {
+        let (from, to, is_later, payload): (IpAddr, IpAddr, _, _) = match &net {
+            LaxNetSlice::Ipv4(ip) => {
+                let header = ip.header();
+                let (from, to) = (header.source_addr(), header.destination_addr());
+                (from.into(), to.into(), header.fragments_offset().value() > 0, ip.payload())
+            }
+            LaxNetSlice::Ipv6(ip) => {
+                let is_later = ip.extensions().clone().into_iter().any(|header| match header {
+                    Ipv6ExtensionSlice::Fragment(part) => part.fragment_offset().value() > 0,
+                    _ => false,
+                });
+                let (from, to) = (ip.header().source_addr(), ip.header().destination_addr());
+                (from.into(), to.into(), is_later, ip.payload())
+            }
+            LaxNetSlice::Arp(_) => return Err(Kind::EtherType(EtherType::ARP.0)),
+        };
+        match payload.ip_number {
+            _ if is_later => Err(Kind::Fragment),
+            IpNumber::UDP => self.udp(datagram(from, to, payload.payload).ok_or(Kind::Unreadable)?),
+            IpNumber(number) => {
+                self.enter(tunnels::in_ip(number, payload.payload).ok_or(Kind::IpProtocol(number))?)
+            }
+        }
+    }
+
+    fn udp<'a>(&mut self, outer: Udp<'a>) -> Found<'a> {
+        let AddressPair { from, to } = outer.route;
+        let Some(inner) = tunnels::in_udp(from.port(), to.port(), outer.captured) else {
+            return Ok(outer);
+        };
+        // TURN's channels, RTP and RTCP are still read on a port that tunnels use.
+        let may_be_media = matches!(outer.captured, [0x40..=0xbf, ..] | [0, 0x16 | 0x17, ..]);
+        self.enter(inner).or_else(|kind| if may_be_media { Ok(outer) } else { Err(kind) })
+    }
+}
+
+fn datagram(from: IpAddr, to: IpAddr, bytes: &[u8]) -> Option<Udp<'_>> {
+    let (header, rest) = UdpHeader::from_slice(bytes).ok()?;
+    let length = usize::from(header.length).checked_sub(UdpHeader::LEN)?;
+    let route = AddressPair {
+        from: SocketAddr::new(from, header.source_port),
+        to: SocketAddr::new(to, header.destination_port),
+    };
+    Some(Udp { route, captured: &rest[..length.min(rest.len())], length })
+}

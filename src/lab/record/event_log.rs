@@ -1,0 +1,239 @@
+//! The events of `sender.jsonl` and `receiver.jsonl`, held by SSRC and kind.
+
+use crate::protocol::model::event::{
+    BreakerNotice, ControllerState, ReceiverEvent, SenderEvent, StreamLabel,
+};
+use crate::protocol::model::{Codec, DataSize, Rate, Span, StreamKind, Time};
+
+/// Values with their times, in order.
+pub type Timed<T> = Vec<(Time, T)>;
+
+/// More variables than this are not kept of one controller.
+const MAX_TIMELINES: usize = 64;
+
+/// Variables by name, in the order of their first values. A name ends in its unit.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Timelines(pub Vec<(String, Timed<f64>)>);
+
+impl Timelines {
+    pub const ROUND_TRIP_MS: &str = "round_trip_ms";
+
+    pub fn get(&self, name: &str) -> &[(Time, f64)] {
+        self.0.iter().find(|line| line.0 == name).map_or(&[], |line| &line.1)
+    }
+
+    fn push(&mut self, name: &str, t: Time, value: f64) {
+        if let Some(line) = self.0.iter_mut().find(|line| line.0 == name) {
+            line.1.push((t, value));
+        } else if self.0.len() < MAX_TIMELINES {
+            self.0.push((name.into(), vec![(t, value)]));
+        }
+    }
+
+    fn push_state(&mut self, t: Time, state: &ControllerState) {
+        state.iter().for_each(|(name, &value)| self.push(name, t, value));
+    }
+
+    fn restate(&mut self, convert: &impl Fn(Time) -> Time) {
+        self.0.iter_mut().for_each(|line| restate(&mut line.1, convert));
+    }
+}
+
+/// What one file says of one SSRC.
+pub trait EventLog: Default {
+    type Event;
+
+    fn push(&mut self, t: Time, event: Self::Event);
+
+    /// Moves each time to another clock, and puts each list in order.
+    fn restate(&mut self, convert: &impl Fn(Time) -> Time);
+}
+
+/// How a media flow began. Rates are video payload.
+#[derive(Debug, Clone, PartialEq)]
+pub struct FlowStart {
+    pub flow: usize,
+    pub controller: String,
+    pub variant: Option<String>,
+    /// That of the receiver's half, if it runs at the sender.
+    pub estimator_variant: Option<String>,
+    pub codec: Codec,
+    pub max_rate: Rate,
+    pub streams: Vec<StreamLabel>,
+}
+
+/// A captured picture.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct LoggedFrame {
+    pub timestamp: u32,
+    pub keyframe: bool,
+    /// The width and height that it was encoded at, unless it was skipped.
+    pub size: Option<(u16, u16)>,
+}
+
+/// A sender's events. Those of a whole flow stand with its video.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct SenderLog {
+    pub start: Option<FlowStart>,
+    /// Each time that it began or ceased to send.
+    pub sending: Timed<bool>,
+    /// By the time of capture.
+    pub pictures: Timed<LoggedFrame>,
+    /// The RTP timestamp at each sender report.
+    pub clock: Timed<u32>,
+    pub timelines: Timelines,
+    pub breakers: Timed<BreakerNotice>,
+}
+
+impl EventLog for SenderLog {
+    type Event = SenderEvent;
+
+    fn push(&mut self, t: Time, event: SenderEvent) {
+        match event {
+            SenderEvent::Started {
+                flow,
+                controller,
+                variant,
+                estimator_variant,
+                codec,
+                max_rate,
+                streams,
+                ..
+            } => {
+                self.start = Some(FlowStart {
+                    flow,
+                    controller,
+                    variant,
+                    estimator_variant,
+                    codec,
+                    max_rate,
+                    streams,
+                });
+                self.sending.push((t, true));
+            }
+            SenderEvent::Target { video, budget, state } => {
+                self.timelines.push("target_kbps", t, video.as_kbps());
+                self.timelines.push("budget_kbps", t, budget.as_kbps());
+                self.timelines.push_state(t, &state);
+            }
+            SenderEvent::Frame { timestamp, age, keyframe, width, height, .. } => {
+                let pixels = |length: u32| length.try_into().unwrap_or(u16::MAX);
+                let size = Some((pixels(width), pixels(height)));
+                self.pictures.push((t - age, LoggedFrame { timestamp, keyframe, size }));
+            }
+            SenderEvent::Skipped { timestamp, .. } => {
+                self.pictures.push((t, LoggedFrame { timestamp, keyframe: false, size: None }));
+            }
+            SenderEvent::Clock { timestamp } => self.clock.push((t, timestamp)),
+            SenderEvent::Report { loss, round_trip, .. } => {
+                self.timelines.push("reported_loss", t, loss);
+                if let Some(round_trip) = round_trip {
+                    self.timelines.push(Timelines::ROUND_TRIP_MS, t, round_trip.as_millis());
+                }
+            }
+            SenderEvent::Limit { rate } => self.timelines.push("limit_kbps", t, rate.as_kbps()),
+            SenderEvent::Breaker(notice) => self.breakers.push((t, notice)),
+            SenderEvent::Paused | SenderEvent::Ended => self.sending.push((t, false)),
+            SenderEvent::Resumed => self.sending.push((t, true)),
+            SenderEvent::Ecn { .. }
+            | SenderEvent::KeyframeRequested
+            | SenderEvent::Timing { .. }
+            | SenderEvent::Rtcp { .. } => {}
+        }
+    }
+
+    fn restate(&mut self, convert: &impl Fn(Time) -> Time) {
+        restate(&mut self.sending, convert);
+        restate(&mut self.pictures, convert);
+        restate(&mut self.clock, convert);
+        restate(&mut self.breakers, convert);
+        self.timelines.restate(convert);
+    }
+}
+
+/// The audio packet that began to play, and the sound since the one before it on record.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct AudioPlayout {
+    pub timestamp: u32,
+    pub played: Span,
+    pub concealed: Span,
+}
+
+/// A source picture against the picture on screen for it.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct LoggedQuality {
+    pub psnr_db: f64,
+    pub ssim: f64,
+}
+
+/// A receiver's events. Those of a whole flow stand with its video.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct ReceiverLog {
+    pub kind: Option<StreamKind>,
+    /// Known once the estimator has sent an estimate.
+    pub estimator_variant: Option<String>,
+    /// When each sender report left, on the sender's clock.
+    pub sender_reports: Timed<Time>,
+    /// Sequence numbers.
+    pub repaired: Timed<u16>,
+    pub discarded: Timed<u16>,
+    /// RTP timestamps.
+    pub shown: Timed<u32>,
+    pub heard: Timed<AudioPlayout>,
+    /// By the time of capture.
+    pub quality: Timed<LoggedQuality>,
+    /// The RTCP that it sent, with IP headers.
+    pub feedback: Timed<DataSize>,
+    pub timelines: Timelines,
+    pub breakers: Timed<BreakerNotice>,
+    pub ended: Option<Time>,
+}
+
+impl EventLog for ReceiverLog {
+    type Event = ReceiverEvent;
+
+    fn push(&mut self, t: Time, event: ReceiverEvent) {
+        match event {
+            ReceiverEvent::Source { kind } => (self.kind, self.ended) = (Some(kind), None),
+            ReceiverEvent::SenderReport { sent } => self.sender_reports.push((t, sent)),
+            ReceiverEvent::Estimate { rate, state, variant } => {
+                self.estimator_variant = variant.or(self.estimator_variant.take());
+                self.timelines.push("estimate_kbps", t, rate.as_kbps());
+                self.timelines.push_state(t, &state);
+            }
+            ReceiverEvent::Repaired { sequence, .. } => self.repaired.push((t, sequence)),
+            ReceiverEvent::Discarded { sequence } => self.discarded.push((t, sequence)),
+            ReceiverEvent::Shown { timestamp } => self.shown.push((t, timestamp)),
+            ReceiverEvent::Heard { timestamp, played, concealed, .. } => {
+                self.heard.push((t, AudioPlayout { timestamp, played, concealed }));
+            }
+            ReceiverEvent::Quality { psnr_db, ssim } => {
+                self.quality.push((t, LoggedQuality { psnr_db, ssim }));
+            }
+            ReceiverEvent::Rtcp { bytes } => self.feedback.push((t, bytes)),
+            ReceiverEvent::Breaker(notice) => self.breakers.push((t, notice)),
+            ReceiverEvent::Ended => self.ended = Some(t),
+            ReceiverEvent::KeyframeRequested => {}
+        }
+    }
+
+    fn restate(&mut self, convert: &impl Fn(Time) -> Time) {
+        restate(&mut self.sender_reports, convert);
+        restate(&mut self.repaired, convert);
+        restate(&mut self.discarded, convert);
+        restate(&mut self.shown, convert);
+        restate(&mut self.heard, convert);
+        restate(&mut self.quality, convert);
+        restate(&mut self.feedback, convert);
+        restate(&mut self.breakers, convert);
+        self.timelines.restate(convert);
+        self.ended = self.ended.map(convert);
+    }
+}
+
+fn restate<T>(values: &mut Timed<T>, convert: &impl Fn(Time) -> Time) {
+    values.iter_mut().for_each(|(t, _)| *t = convert(*t));
+    if !values.is_sorted_by_key(|value| value.0) {
+        values.sort_by_key(|value| value.0);
+    }
+}

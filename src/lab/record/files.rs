@@ -1,0 +1,132 @@
+//! The files of a run folder: their names, and claiming them for one run.
+
+use std::fs::{self, File, OpenOptions, TryLockError};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use super::RecordError;
+use crate::protocol::model::report_files;
+
+pub const SENT: &str = "sent.log";
+pub const RECEIVED: &str = "received.log";
+pub const SENDER: &str = "sender.jsonl";
+pub const RECEIVER: &str = "receiver.jsonl";
+pub const PATH: &str = "path.jsonl";
+pub const CASE: &str = "case.toml";
+
+/// The folder, inside a run's, of the run that its expectations compare it with.
+pub const REFERENCE: &str = "reference";
+
+/// Which files of a run folder a command writes.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Parts {
+    /// `sent.log` and `sender.jsonl`.
+    pub sender: bool,
+    /// `received.log` and `receiver.jsonl`.
+    pub receiver: bool,
+    /// `path.jsonl` and `case.toml`.
+    pub path: bool,
+}
+
+impl Parts {
+    pub const CALL: Self = Self { sender: true, receiver: true, path: false };
+    pub const PATH: Self = Self { sender: false, receiver: false, path: true };
+    pub const ALL: Self = Self { sender: true, receiver: true, path: true };
+
+    pub fn names(self) -> impl Iterator<Item = &'static str> {
+        [
+            (self.sender, [SENT, SENDER]),
+            (self.receiver, [RECEIVED, RECEIVER]),
+            (self.path, [PATH, CASE]),
+        ]
+        .into_iter()
+        .filter(|part| part.0)
+        .flat_map(|part| part.1)
+    }
+
+    /// Fails if an earlier run left any of these files in `folder`. It changes nothing.
+    pub fn check_vacant(self, folder: &Path) -> Result<(), RecordError> {
+        let mut paths = self.names().map(|name| folder.join(name));
+        paths
+            .find(|path| path.symlink_metadata().is_ok())
+            .map(RecordError::Occupied)
+            .map_or(Ok(()), Err)
+    }
+}
+
+/// A file that this process alone writes, by whole lines.
+#[derive(Debug)]
+pub(super) struct LogFile {
+    pub name: &'static str,
+    /// Lines that wait for [`Self::flush`].
+    pub pending: Vec<u8>,
+    path: PathBuf,
+    /// Closed at the first failure, so that the file has no hole in its middle.
+    file: Option<File>,
+}
+
+impl LogFile {
+    pub fn flush(&mut self) -> Result<(), RecordError> {
+        let outcome = self.file.as_mut().map_or(Ok(()), |file| file.write_all(&self.pending));
+        self.pending.clear();
+        outcome.map_err(|source| {
+            self.file = None;
+            RecordError::Write { path: self.path.clone(), source }
+        })
+    }
+}
+
+/// Creates `folder` and the files of `parts`, empty. No file is emptied unless all can be had.
+pub(super) fn claim(folder: &Path, parts: Parts, force: bool) -> Result<Vec<LogFile>, RecordError> {
+    fs::create_dir_all(folder).map_err(|error| match error.kind() {
+        io::ErrorKind::AlreadyExists => cannot_create(folder)(io::ErrorKind::NotADirectory.into()),
+        _ => cannot_create(folder)(error),
+    })?;
+    if !force {
+        parts.check_vacant(folder)?;
+    }
+    let logs =
+        parts.names().map(|name| open(folder, name, force)).collect::<Result<Vec<_>, _>>()?;
+    if force {
+        for log in &logs {
+            if let Some(file) = log.file.as_ref().filter(|_| log.path.is_file()) {
+                file.set_len(0).map_err(cannot_create(&log.path))?;
+            }
+        }
+        // They describe the run that was just overwritten.
+        for path in report_files::ALL.map(|name| folder.join(name)) {
+            match fs::remove_file(&path) {
+                Err(error) if error.kind() != io::ErrorKind::NotFound => {
+                    return Err(cannot_create(&path)(error));
+                }
+                _ => {}
+            }
+        }
+    }
+    Ok(logs)
+}
+
+fn open(folder: &Path, name: &'static str, force: bool) -> Result<LogFile, RecordError> {
+    let path = folder.join(name);
+    let file = match OpenOptions::new()
+        .write(true)
+        .create(true)
+        .truncate(false)
+        .create_new(!force)
+        .open(&path)
+    {
+        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
+            return Err(RecordError::Occupied(path));
+        }
+        other => other.map_err(cannot_create(&path))?,
+    };
+    // A file system without locks is no reason to refuse a run.
+    if path.is_file() && matches!(file.try_lock(), Err(TryLockError::WouldBlock)) {
+        return Err(RecordError::InUse(path));
+    }
+    Ok(LogFile { name, pending: Vec::new(), path, file: Some(file) })
+}
+
+fn cannot_create(path: &Path) -> impl Fn(io::Error) -> RecordError {
+    move |source| RecordError::Create { path: path.into(), source }
+}

@@ -1,0 +1,72 @@
+//! The first line of each `.jsonl` file.
+
+use std::time::Duration;
+
+use nix::time::ClockId;
+use serde::{Deserialize, Serialize};
+
+use super::run_input::RunInput;
+use crate::protocol::model::Provenance;
+
+/// The version of the run folder's formats.
+pub const FORMAT: u32 = 1;
+
+/// The least step of the wall clock that is sure to change its name.
+const MIN_STEP: Duration = Duration::from_millis(10);
+
+/// Who wrote a file, and with what settings.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Header {
+    pub format: u32,
+    pub version: String,
+    /// `send`, `recv`, `call`, `path` or `run`.
+    #[serde(default)]
+    pub command: String,
+    #[serde(default)]
+    pub virtual_time: bool,
+    /// The same in files whose writers read the same wall clock.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub clock: Option<String>,
+    /// The case's `KEY=VALUE` overrides.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub set: Vec<String>,
+    /// One for each media flow that is sent.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub provenance: Vec<Provenance>,
+    /// The build, programs and files that made the run.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub ingredients: Vec<RunInput>,
+    /// For people to read. It must hold no key.
+    #[serde(default)]
+    pub settings: serde_json::Value,
+}
+
+impl Header {
+    /// For a command on this host's wall clock.
+    pub fn live(command: &str, settings: impl Serialize) -> Self {
+        Self { virtual_time: false, clock: clock_name(), ..Self::simulated(command, settings) }
+    }
+
+    /// For a command in virtual time.
+    pub fn simulated(command: &str, settings: impl Serialize) -> Self {
+        Self {
+            format: FORMAT,
+            version: env!("CARGO_PKG_VERSION").into(),
+            command: command.into(),
+            virtual_time: true,
+            settings: serde_json::to_value(settings).unwrap_or_default(),
+            ..Self::default()
+        }
+    }
+}
+
+/// A process reads the wall clock once, so one that starts after a step has another clock than
+/// one that started before. Only a step or a suspend moves that clock against the monotonic one.
+fn clock_name() -> Option<String> {
+    // Linux draws this at each boot, so it tells hosts apart and says nothing else of them.
+    let boot = std::fs::read_to_string("/proc/sys/kernel/random/boot_id").ok()?;
+    let boot = u32::from_str_radix(boot.get(..8)?, 16).ok()?;
+    let read = |clock: ClockId| clock.now().ok().map(Duration::from);
+    let offset = read(ClockId::CLOCK_REALTIME)?.abs_diff(read(ClockId::CLOCK_MONOTONIC)?);
+    Some(format!("{:08x}", boot ^ (offset.as_nanos() / MIN_STEP.as_nanos()) as u32))
+}

@@ -1,0 +1,286 @@
+//! Reading a log as people save it.
+
+use std::path::Path;
+
+use super::columns::{self, Columns};
+use super::fields::{self, BadField, Fields};
+use super::time_unit::{Evidence, TimeUnit, coarse_resolution, implausible_spacing};
+use crate::lab::record::input::{Input, ReadError};
+use crate::lab::record::lines::{self, Line};
+use crate::lab::record::packets::StreamTable;
+use crate::protocol::model::{PacketRecord, Time};
+
+const MAX_LINE: usize = 4096;
+
+/// A file with more lines than this above its first packet is something else.
+const MAX_TITLE_LINES: usize = 100;
+
+const FORM: &str =
+    "time, payload type, SSRC, sequence number, RTP timestamp, marker and payload size";
+
+/// Who wrote a log.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Author {
+    /// Its times are in seconds, whatever RTP timestamps the peer sent.
+    Tidewire,
+    Unknown,
+}
+
+pub fn read(
+    input: Input,
+    author: Author,
+    warnings: &mut Vec<String>,
+) -> Result<StreamTable, ReadError> {
+    let path = input.path.clone();
+    let mut reader = Reader {
+        path: &path,
+        author,
+        unit: TimeUnit::Seconds,
+        is_unit_stated: false,
+        too_large: None,
+        table: StreamTable::default(),
+        columns: Columns::STANDARD,
+        titles: Vec::new(),
+        has_header: false,
+        fractions: Fractions::default(),
+        cut: None,
+        warning: None,
+    };
+    lines::for_each(input, MAX_LINE, warnings, |line| reader.line(line))?;
+    reader.finish(warnings)
+}
+
+struct Reader<'a> {
+    path: &'a Path,
+    author: Author,
+    /// The unit that a heading has stated, or else the largest in which all times so far fit.
+    unit: TimeUnit,
+    is_unit_stated: bool,
+    /// The last line whose time forced a smaller unit. It is at fault unless the RTP timestamps agree.
+    too_large: Option<ReadError>,
+    table: StreamTable,
+    columns: Columns,
+    /// The lines above the first packet. Joined files repeat them.
+    titles: Vec<Vec<u8>>,
+    has_header: bool,
+    fractions: Fractions,
+    /// A line that stops short, which only the last may.
+    cut: Option<(u64, String)>,
+    warning: Option<String>,
+}
+
+impl Reader<'_> {
+    fn line(&mut self, line: Line) -> Result<(), ReadError> {
+        if let Some(fields) = self.columns.pick_plain(line.text)
+            && let Ok(packet) = fields::parse(&fields, self.unit)
+        {
+            return self.packet(line, &fields, &packet);
+        }
+        let cells = columns::cells(line.text);
+        let is_data = looks_like_data(&cells);
+        if self.passes_over(line.text, &cells, is_data)? {
+            return Ok(());
+        }
+        let values = columns::filled(&cells).count();
+        self.refuse_cut()?;
+        let expected = self.columns.expected();
+        let problem = match self.columns.pick(&cells) {
+            Some(fields) => match self.parse(line.number, &fields) {
+                Ok(packet) => return self.packet(line, &fields, &packet),
+                Err(bad) => bad.explain(&fields),
+            },
+            None => format!("it needs {expected} fields and has {values}: a line holds {FORM}"),
+        };
+        if is_data && values < expected && !(line.ended && self.table.is_empty()) {
+            self.cut = Some((line.number, problem));
+            return Ok(());
+        }
+        Err(ReadError::at(self.path, line.number, problem))
+    }
+
+    /// Reads a line's fields, in a smaller unit if its time is too large for the present one.
+    fn parse(&mut self, number: u64, fields: &Fields) -> Result<PacketRecord, BadField> {
+        fields::parse(fields, self.unit).or_else(|bad| {
+            let mut units = self.unit.and_smaller();
+            let found = units.find_map(|unit| Some((unit, fields::parse(fields, unit).ok()?)));
+            let may_guess = self.author == Author::Unknown && !self.is_unit_stated;
+            let (unit, packet) = found.filter(|_| may_guess).ok_or(bad)?;
+            self.too_large = Some(ReadError::at(self.path, number, bad.explain(fields)));
+            self.shrink_unit(unit);
+            Ok(packet)
+        })
+    }
+
+    /// Takes the times so far to have been in this unit, which is no larger than the present one.
+    fn shrink_unit(&mut self, unit: TimeUnit) {
+        self.table.divide_times(self.unit.nanos() / unit.nanos());
+        self.unit = unit;
+    }
+
+    /// Checks the unit against the RTP timestamps, and lets them decide where no heading has.
+    /// Gives a warning to follow the file's name.
+    fn settle_unit(&mut self) -> Result<Option<String>, ReadError> {
+        const REMEDY: &str = "name the unit in a header, as time_s, time_ms, time_us or time_ns";
+        let (read_as, evidence) = (self.unit, Evidence::of(self.table.streams(), self.unit));
+        if self.is_unit_stated {
+            let Evidence::Unit(unit) = evidence else { return Ok(None) };
+            return Ok((unit != read_as).then(|| {
+                format!("is read in {read_as}, as its header says, but its RTP timestamps suggest {unit}")
+            }));
+        }
+        match (evidence, self.too_large.take()) {
+            (Evidence::Unit(TimeUnit::Seconds), None) => Ok(None),
+            (Evidence::Unit(unit), _) if unit.nanos() <= read_as.nanos() => {
+                self.shrink_unit(unit);
+                Ok(Some(format!("is read in {unit}, to fit its RTP timestamps: if that is wrong, {REMEDY}")))
+            }
+            (_, Some(error)) => Err(error),
+            (Evidence::NoUnitFits, None) => Ok(Some(format!(
+                "is read in seconds, but its RTP timestamps advance too slowly for that: {REMEDY}"
+            ))),
+            (_, None) => Ok(implausible_spacing(self.table.streams()).map(|spacing| {
+                format!("is read in seconds, which puts its packets {spacing} apart: if that is wrong, {REMEDY}")
+            })),
+        }
+    }
+
+    /// Whether the line is a header, a title or a comment. A header sets the columns.
+    fn passes_over(
+        &mut self,
+        text: &[u8],
+        cells: &[&[u8]],
+        is_data: bool,
+    ) -> Result<bool, ReadError> {
+        let comment = text.strip_prefix(b"#");
+        if let Some(columns) = Columns::from_header(comment.unwrap_or(text)) {
+            if let Some(unit) = columns.unit {
+                (self.unit, self.is_unit_stated) = (unit, true);
+            }
+            (self.columns, self.has_header) = (columns, true);
+            return Ok(true);
+        } else if let Some(comment) = comment {
+            // A spreadsheet's `#VALUE!` in the first cell spoils a packet, and is no comment.
+            return Ok(!(is_data && comment.first().is_some_and(u8::is_ascii_uppercase)));
+        } else if is_data {
+            return Ok(false);
+        }
+        let is_blank = columns::filled(cells).next().is_none() || text.starts_with(b"```");
+        if is_blank || self.titles.iter().any(|title| title == text) {
+            return Ok(true);
+        } else if self.titles.len() == MAX_TITLE_LINES && self.table.is_empty() {
+            return Err(self.not_a_log());
+        }
+        self.titles.extend(self.table.is_empty().then(|| text.into()));
+        Ok(self.table.is_empty())
+    }
+
+    fn packet(
+        &mut self,
+        line: Line,
+        fields: &Fields,
+        packet: &PacketRecord,
+    ) -> Result<(), ReadError> {
+        self.refuse_cut()?;
+        self.fractions.see(line.number, fields[0], packet.at);
+        // A size that has as many digits as any before it cannot have lost one.
+        let digits = |size: u64| size.checked_ilog10();
+        if !line.ended
+            && digits(packet.payload.as_bytes())
+                < digits(self.table.largest(packet.ssrc).as_bytes())
+        {
+            let (path, number) = (self.path.display(), line.number);
+            self.warning = Some(format!(
+                "{path}, line {number} has no line end, so its size may be cut short."
+            ));
+        }
+        self.table.push(packet, None).map_err(|error| ReadError::at(self.path, line.number, error))
+    }
+
+    fn refuse_cut(&self) -> Result<(), ReadError> {
+        self.cut
+            .as_ref()
+            .map_or(Ok(()), |(number, problem)| Err(ReadError::at(self.path, *number, problem)))
+    }
+
+    fn not_a_log(&self) -> ReadError {
+        ReadError::of(
+            self.path,
+            format!("it is neither a capture nor an RFC 8868 log, whose lines hold {FORM}"),
+        )
+    }
+
+    fn finish(mut self, warnings: &mut Vec<String>) -> Result<StreamTable, ReadError> {
+        if self.table.is_empty() && !self.titles.is_empty() && !self.has_header {
+            return Err(self.not_a_log());
+        }
+        if let Some(number) = self.fractions.unpadded() {
+            let problem = "its time is out of order as a decimal, and may count microseconds \
+                           without leading zeros: write six digits after the point";
+            return Err(ReadError::at(self.path, number, problem));
+        }
+        if self.author == Author::Unknown {
+            let unit = self.settle_unit()?;
+            let rounding = coarse_resolution(self.table.streams()).map(|step| {
+                format!(
+                    "has its times rounded to {step}, so each delay may be off by that much, and \
+                     jitter and rates are distorted: log the times to a millisecond or finer"
+                )
+            });
+            let doubts = unit.into_iter().chain(rounding);
+            warnings.extend(doubts.map(|doubt| format!("{} {doubt}.", self.path.display())));
+        }
+        warnings.extend(self.warning);
+        warnings.extend(self.cut.map(|(number, _)| lines::cut_warning(self.path, number)));
+        Ok(self.table)
+    }
+}
+
+/// Whether these are a packet's cells, sound or not, and no title.
+fn looks_like_data(cells: &[&[u8]]) -> bool {
+    let numeric = |cell: &&[u8]| {
+        cell.iter().any(u8::is_ascii_digit)
+            && cell.iter().all(|byte| byte.is_ascii_hexdigit() || b"xX.,+".contains(byte))
+    };
+    let numbers = columns::filled(cells).filter(numeric).count();
+    let all = columns::filled(cells).count();
+    let starts_with_time =
+        columns::filled(cells).next().map(fields::split_time).is_some_and(|(whole, fraction)| {
+            fraction.len() >= 3
+                && [whole, fraction].iter().all(|part| fields::digits::<10>(part).is_some())
+        });
+    starts_with_time || (2 * numbers > all && (numbers >= 4 || numbers == all))
+}
+
+/// Watches for times written as two integers, where `1.5` is 5 µs past the second and not half.
+#[derive(Default)]
+struct Fractions {
+    leading_zero: bool,
+    six_digits: bool,
+    /// The last line's number, time and fraction as an integer, if that was short.
+    short: Option<(u64, Time, u64)>,
+    /// The first line that is in order as an integer and out of order as a decimal.
+    suspect: Option<u64>,
+}
+
+impl Fractions {
+    fn see(&mut self, number: u64, text: &[u8], at: Time) {
+        if self.leading_zero {
+            return;
+        }
+        let fraction = fields::split_time(text).1;
+        let micros = fields::digits::<10>(fraction).unwrap_or(0);
+        self.leading_zero = matches!(fraction, [b'0', _, ..]);
+        self.six_digits |= fraction.len() == 6;
+        if let Some((earlier, earlier_at, earlier_micros)) = self.short
+            && at < earlier_at
+            && micros > earlier_micros
+        {
+            self.suspect.get_or_insert(earlier);
+        }
+        self.short = (fraction.len() < 6).then_some((number, at, micros));
+    }
+
+    fn unpadded(&self) -> Option<u64> {
+        self.suspect.filter(|_| self.six_digits && !self.leading_zero)
+    }
+}

@@ -1,0 +1,40 @@
+//! Writing a packet as a line.
+
+use crate::protocol::model::PacketRecord;
+
+/// Appends a packet's line. It avoids `write!`, which would take most of a lab run's time.
+pub fn write(output: &mut Vec<u8>, packet: &PacketRecord) {
+    let micros = packet.at.since_unix().as_micros().unsigned_abs();
+    let mut line = Backwards { bytes: [0; 80], start: 80 };
+    line.field::<10>(packet.payload.as_bytes(), 1, b'\n');
+    line.field::<10>(packet.marker.into(), 1, b' ');
+    line.field::<10>(packet.timestamp.into(), 1, b' ');
+    line.field::<10>(packet.sequence.into(), 1, b' ');
+    line.field::<16>(packet.ssrc.0.into(), 8, b' ');
+    line.field::<10>(packet.payload_type.into(), 1, b' ');
+    line.field::<10>(micros % 1_000_000, 6, b' ');
+    line.field::<10>(micros / 1_000_000, 1, b'.');
+    output.extend_from_slice(&line.bytes[line.start..]);
+}
+
+/// A line that is built from its end, as division gives the last digit first.
+struct Backwards {
+    bytes: [u8; 80],
+    start: usize,
+}
+
+impl Backwards {
+    fn field<const RADIX: u64>(&mut self, mut value: u64, least_digits: usize, follower: u8) {
+        self.put(follower);
+        let end = self.start;
+        while value > 0 || end - self.start < least_digits {
+            self.put(b"0123456789abcdef"[(value % RADIX) as usize]);
+            value /= RADIX;
+        }
+    }
+
+    fn put(&mut self, byte: u8) {
+        self.start -= 1;
+        self.bytes[self.start] = byte;
+    }
+}

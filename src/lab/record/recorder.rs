@@ -1,0 +1,206 @@
+//! Puts a run on record from a thread of its own, so that no disk can hold up live media.
+
+use std::mem;
+use std::path::PathBuf;
+use std::sync::mpsc::{self, Receiver};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use super::RecordError;
+use super::files::Parts;
+use super::header::Header;
+use super::run::RunRecords;
+use super::writer::{Gap, LogEntry, RecordWriter};
+use crate::protocol::model::PathEvent;
+use crate::protocol::model::event::Record;
+
+/// The longest that a line waits for the kernel, which keeps it even if the process is killed.
+const FLUSH_INTERVAL: Duration = Duration::from_millis(250);
+
+/// This many lines wake the thread early. They still fit the processor's cache.
+const BATCH: usize = 1024;
+
+/// The most lines that wait for a slow disk: ten seconds at 200 Mbit/s, in about 25 MB.
+const LIVE_BACKLOG: usize = 256 * BATCH;
+
+/// A write that takes this long is worth a warning: a kill would now lose more than is promised.
+const SLOW_WRITE: Duration = Duration::from_secs(2);
+
+/// How long a live run that has ended waits for its disk.
+const PATIENCE: Duration = Duration::from_secs(10);
+
+/// What to put on record, and where.
+#[derive(Debug, Clone)]
+pub struct Recording {
+    /// Without one, no file is written.
+    pub folder: Option<PathBuf>,
+    pub parts: Parts,
+    /// In virtual time, a slow disk makes the run wait. Live, it never does.
+    pub header: Header,
+    /// The text of `case.toml`.
+    pub case: Option<String>,
+    /// Overwrites an earlier run.
+    pub force: bool,
+    /// Also keeps the records in memory, so that they can be analysed without being read back.
+    pub keep: bool,
+}
+
+/// The writer of a run folder. Dropping it also completes the files, but reports no fault.
+pub struct RunRecorder {
+    logger: Logger,
+    folder: PathBuf,
+    /// Taken when the thread is told to end.
+    outcome: Option<Receiver<Result<RunRecords, RecordError>>>,
+}
+
+/// A way into a [`RunRecorder`], for any thread or task.
+#[derive(Clone)]
+pub struct Logger(Arc<Shared>);
+
+struct Shared {
+    queue: Mutex<LogQueue>,
+    filled: Condvar,
+    emptied: Condvar,
+    virtual_time: bool,
+}
+
+#[derive(Default)]
+struct LogQueue {
+    entries: Vec<LogEntry>,
+    /// The lines that found the queue full.
+    unrecorded: u64,
+    warning: Option<String>,
+    /// When the thread began the write that it is in.
+    writing_since: Option<Instant>,
+    was_slow: bool,
+    closed: bool,
+}
+
+impl RunRecorder {
+    /// Creates the folder and its files. Call it after all else that may refuse to start, or the
+    /// next attempt finds an earlier run.
+    pub fn create(recording: Recording) -> Result<Self, RecordError> {
+        let folder = recording.folder.clone().unwrap_or_default();
+        let shared = Arc::new(Shared {
+            queue: Mutex::default(),
+            filled: Condvar::new(),
+            emptied: Condvar::new(),
+            virtual_time: recording.header.virtual_time,
+        });
+        let (scribe, logger) = (RecordWriter::new(recording)?, Logger(shared.clone()));
+        let (report, outcome) = mpsc::channel();
+        let path = folder.clone();
+        thread::Builder::new()
+            .name("recorder".into())
+            .spawn(move || report.send(shared.write_all(scribe, path)).is_ok())
+            .map_err(|source| RecordError::Write { path: folder.clone(), source })?;
+        Ok(Self { logger, folder, outcome: Some(outcome) })
+    }
+
+    pub fn logger(&self) -> Logger {
+        self.logger.clone()
+    }
+
+    /// Completes the files. The run is empty unless [`Recording::keep`] was set.
+    pub fn finish(mut self) -> Result<RunRecords, RecordError> {
+        self.close()
+    }
+
+    fn close(&mut self) -> Result<RunRecords, RecordError> {
+        let shared = &self.logger.0;
+        shared.lock().closed = true;
+        shared.filled.notify_one();
+        let patience = if shared.virtual_time { Duration::MAX } else { PATIENCE };
+        let outcome = self.outcome.take().and_then(|outcome| outcome.recv_timeout(patience).ok());
+        outcome.unwrap_or_else(|| Err(RecordError::Stuck(self.folder.clone())))
+    }
+}
+
+impl Drop for RunRecorder {
+    fn drop(&mut self) {
+        // Whoever did not call `finish` is already failing for another reason.
+        let _ = self.close();
+    }
+}
+
+impl Logger {
+    pub fn log(&self, record: Record) {
+        self.0.push(LogEntry::Endpoint(record));
+    }
+
+    pub fn log_path(&self, event: PathEvent) {
+        self.0.push(LogEntry::Path(event));
+    }
+
+    /// News of a full or slow disk, given once. Ask every second or so, and tell the user.
+    pub fn take_warning(&self) -> Option<String> {
+        let mut queue = self.0.lock();
+        let is_slow = queue.writing_since.is_some_and(|since| since.elapsed() >= SLOW_WRITE);
+        queue.warning.take().or_else(|| {
+            let is_news = is_slow && !mem::replace(&mut queue.was_slow, true);
+            is_news.then(|| "the disk is slow, so the logs wait in memory".into())
+        })
+    }
+}
+
+impl Shared {
+    fn lock(&self) -> MutexGuard<'_, LogQueue> {
+        self.queue.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn push(&self, entry: LogEntry) {
+        let mut queue = self.lock();
+        while self.virtual_time && queue.entries.len() >= 2 * BATCH && !queue.closed {
+            queue = self.emptied.wait(queue).unwrap_or_else(PoisonError::into_inner);
+        }
+        if queue.entries.len() < LIVE_BACKLOG {
+            queue.entries.push(entry);
+            if queue.entries.len() == BATCH {
+                drop(queue);
+                self.filled.notify_one();
+            }
+        } else {
+            if queue.unrecorded == 0 {
+                queue.warning = Some("the disk is too slow, so the logs leave lines out".into());
+            }
+            queue.unrecorded += 1;
+        }
+    }
+
+    /// The thread's whole work.
+    fn write_all(
+        &self,
+        mut scribe: RecordWriter,
+        folder: PathBuf,
+    ) -> Result<RunRecords, RecordError> {
+        let (mut batch, mut admitted, mut failure) = (Vec::new(), 0, None);
+        loop {
+            let idle = |queue: &mut LogQueue| queue.entries.len() < BATCH && !queue.closed;
+            let woken = self.filled.wait_timeout_while(self.lock(), FLUSH_INTERVAL, idle);
+            let mut queue = woken.unwrap_or_else(PoisonError::into_inner).0;
+            mem::swap(&mut queue.entries, &mut batch);
+            let (unrecorded, closed) = (queue.unrecorded, queue.closed);
+            drop(queue);
+            self.emptied.notify_all();
+
+            batch.drain(..).for_each(|entry| scribe.write(entry));
+            if unrecorded > admitted {
+                scribe.write_to_journals(&Gap { unrecorded_lines: unrecorded - admitted });
+                admitted = unrecorded;
+            }
+            self.lock().writing_since = Some(Instant::now());
+            let flushed = scribe.flush();
+            self.lock().writing_since = None;
+            if let (Err(error), None) = (flushed, &failure) {
+                self.lock().warning = Some(error.to_string());
+                failure = Some(error);
+            }
+            if closed {
+                let overrun = RecordError::Overrun { folder, lines: unrecorded };
+                let failure = failure.or((unrecorded > 0).then_some(overrun));
+                return failure.map_or_else(|| Ok(scribe.into_run()), Err);
+            }
+        }
+    }
+}

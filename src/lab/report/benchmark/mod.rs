@@ -1,0 +1,142 @@
+//! The random-path benchmark's results. `docs/benchmark.md` is the manual.
+
+mod ranking;
+mod row;
+mod tables;
+#[cfg(test)]
+mod tests;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::{self, Write};
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+pub use row::{BenchmarkRow, Figures, PathClass};
+
+use self::ranking::{Contender, standings};
+use super::files::{ReportError, to_json, write_whole};
+use super::{sheet, table};
+use crate::lab::analysis::RunInput;
+use crate::protocol::model::Provenance;
+
+/// The keys of a row that are the columns of the CSV file, in their order.
+const COLUMNS: &str = "path controller capacity capacity_kbps delay_ms queue_ms discipline ecn \
+    path_loss jitter_ms flows competitor use queue_p95_ms frame_p95_ms on_time frames_per_s loss \
+    ssim jain ratio_to_tcp breaker_actions score replay calls_ended";
+
+/// What all the rows of a benchmark have in common, and so must those that join it.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Conditions {
+    pub video: String,
+    pub duration_s: f64,
+}
+
+/// What made one contender's rows, besides its name and the [`Conditions`].
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct MadeBy {
+    /// The flags that every contender of its benchmark had.
+    pub flags: BTreeSet<String>,
+    pub ingredients: BTreeSet<RunInput>,
+    pub provenance: Vec<Provenance>,
+}
+
+/// The part of `benchmark.json` from which all the rest follows.
+#[derive(Debug, Deserialize)]
+pub struct Results {
+    #[serde(flatten)]
+    pub conditions: Conditions,
+    pub rows: Vec<BenchmarkRow>,
+    /// By contender. Early versions recorded none.
+    #[serde(default)]
+    pub made_by: BTreeMap<String, MadeBy>,
+    /// Where contenders differ in more than their names say, or may.
+    #[serde(default)]
+    pub warnings: Vec<String>,
+}
+
+/// Several contenders on the same paths.
+#[derive(Debug)]
+pub struct Benchmark {
+    conditions: Conditions,
+    contenders: Vec<Contender>,
+    made_by: BTreeMap<String, MadeBy>,
+    warnings: Vec<String>,
+}
+
+impl Benchmark {
+    pub const JSON: &str = "benchmark.json";
+    pub const CSV: &str = "benchmark.csv";
+    const FORMAT: u32 = 1;
+
+    /// It keeps the paths that every contender has a row for, in the first one's order.
+    pub fn new(Results { conditions, rows, made_by, warnings }: Results) -> Self {
+        let mut contenders: Vec<Contender> = Vec::new();
+        for row in rows {
+            match contenders.iter_mut().find(|contender| contender.name == row.controller) {
+                Some(contender) => contender.rows.push(row),
+                None => {
+                    contenders.push(Contender { name: row.controller.clone(), rows: vec![row] })
+                }
+            }
+        }
+        let on = |path: &PathClass, contender: &Contender| {
+            contender.rows.iter().find(|row| row.traits.path == path.path).cloned()
+        };
+        let firsts = contenders.first().into_iter().flat_map(|contender| &contender.rows);
+        let whole: Vec<Vec<BenchmarkRow>> = firsts
+            .filter_map(|row| contenders.iter().map(|each| on(&row.traits, each)).collect())
+            .collect();
+        for (place, contender) in contenders.iter_mut().enumerate() {
+            contender.rows = whole.iter().map(|rows| rows[place].clone()).collect();
+        }
+        Self { conditions, contenders, made_by, warnings }
+    }
+
+    pub fn paths(&self) -> usize {
+        self.contenders.first().map_or(0, |contender| contender.rows.len())
+    }
+
+    pub fn text(&self) -> String {
+        let warnings = self.warnings.iter().map(|warning| format!("Warning: {warning}"));
+        table::with_closing(&tables::all(&self.contenders), warnings)
+    }
+
+    pub fn json(&self) -> String {
+        let all = &self.contenders;
+        let duels = all.iter().flat_map(|one| all.iter().map(|other| one.duel(other)));
+        to_json(&json!({
+            "format": Self::FORMAT,
+            "version": env!("CARGO_PKG_VERSION"),
+            "video": self.conditions.video,
+            "duration_s": self.conditions.duration_s,
+            "standings": Vec::from_iter(standings(all).into_iter().flatten()),
+            "duels": Vec::from_iter(duels.filter(|duel| duel.controller != duel.against)),
+            "worst": Vec::from_iter(all.iter().flat_map(Contender::worst)),
+            "made_by": self.made_by,
+            "warnings": self.warnings,
+            "rows": Vec::from_iter(self.rows()),
+        }))
+    }
+
+    pub fn write(&self, folder: &Path) -> Result<(), ReportError> {
+        write_whole(folder, Self::CSV, |file| self.write_csv(file))?;
+        write_whole(folder, Self::JSON, |file| file.write_all(self.json().as_bytes()))
+    }
+
+    /// Path by path.
+    fn rows(&self) -> impl Iterator<Item = &BenchmarkRow> {
+        (0..self.paths()).flat_map(|path| self.contenders.iter().map(move |each| &each.rows[path]))
+    }
+
+    fn write_csv(&self, output: impl Write) -> io::Result<()> {
+        let cell = |value: &Value| match value {
+            Value::Null => String::new(),
+            Value::String(text) => sheet::defused(text).into_owned(),
+            other => other.to_string(),
+        };
+        let line = |row: Value| Vec::from_iter(COLUMNS.split(' ').map(|key| cell(&row[key])));
+        sheet::write(output, COLUMNS.split(' '), self.rows().map(|row| line(json!(row))))
+    }
+}

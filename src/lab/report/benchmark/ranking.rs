@@ -1,0 +1,143 @@
+//! What the rows add up to: figures by kind of path, wins, and the worst paths.
+
+use serde::Serialize;
+
+use super::row::{BenchmarkRow, Figures, PathClass};
+use crate::lab::analysis::{Sample, mean, ratio};
+use crate::protocol::model::CompetitorKind;
+
+/// The paths on which contenders are set against each other.
+pub const UNCONTESTED: &str = "no competitor";
+
+type PathCategory = (&'static str, fn(&PathClass) -> bool);
+
+/// TCP sets the use and the queue itself, so it would blur every other kind.
+const BY_COMPETITOR: [PathCategory; 4] = [
+    (UNCONTESTED, |path| path.competitor.is_none()),
+    ("long TCP", |path| path.competitor == Some(CompetitorKind::Tcp)),
+    ("short TCP", |path| path.competitor == Some(CompetitorKind::ShortTcp)),
+    ("UDP", |path| path.competitor == Some(CompetitorKind::Udp)),
+];
+
+/// Of the paths without a competitor.
+const BY_TRAIT: [PathCategory; 14] = [
+    ("steady", |path| path.capacity == "steady"),
+    ("steps", |path| path.capacity == "steps"),
+    ("cellular", |path| path.capacity == "cellular"),
+    ("late joiners", |path| path.flows > 1),
+    ("to 500 kbit/s", |path| path.capacity_kbps.is_some_and(|kbps| kbps <= 500.0)),
+    ("from 3 Mbit/s", |path| path.capacity_kbps.is_some_and(|kbps| kbps >= 3000.0)),
+    ("delay from 100 ms", |path| path.delay_ms >= 100.0),
+    ("loss from 1%", |path| path.path_loss >= 0.01),
+    ("jitter from 10 ms", |path| path.jitter_ms >= 10.0),
+    ("drop-tail", |path| path.discipline == "drop-tail"),
+    ("codel", |path| path.discipline == "codel"),
+    ("fq-codel", |path| path.discipline == "fq-codel"),
+    ("pie", |path| path.discipline == "pie"),
+    ("l4s", |path| path.discipline == "l4s"),
+];
+
+/// One contender's rows. All contenders have the same paths, in the same order.
+#[derive(Debug)]
+pub struct Contender {
+    pub name: String,
+    pub rows: Vec<BenchmarkRow>,
+}
+
+/// One contender on one kind of path.
+#[derive(Debug, Serialize)]
+pub struct Ranking<'b> {
+    pub kind: &'static str,
+    pub controller: &'b str,
+    pub paths: usize,
+    /// Medians of the delays and of the ratio, sums of the counts, and means of the rest.
+    #[serde(flatten)]
+    pub figures: Figures,
+    pub score: Option<f64>,
+    /// The share of the paths on which it beats all the others at once.
+    pub beats_all: Option<f64>,
+}
+
+/// The share of the paths without a competitor on which one contender beats another.
+#[derive(Debug, Serialize)]
+pub struct WinRate<'b> {
+    pub controller: &'b str,
+    pub against: &'b str,
+    pub beats: Option<f64>,
+}
+
+/// The standings by competitor, and those by trait. A kind that has no path is left out.
+pub fn standings(contenders: &[Contender]) -> [Vec<Ranking<'_>>; 2] {
+    let of = |kinds: &[PathCategory], among: fn(&PathClass) -> bool| {
+        let pairs = kinds.iter().flat_map(|kind| contenders.iter().map(move |one| (kind, one)));
+        let all = pairs.map(|(&(kind, has), one)| {
+            one.standing(kind, contenders, &|path| among(path) && has(path))
+        });
+        all.filter(|standing| standing.paths > 0).collect()
+    };
+    [of(&BY_COMPETITOR, |_| true), of(&BY_TRAIT, |path| path.competitor.is_none())]
+}
+
+impl Contender {
+    fn standing(
+        &self,
+        kind: &'static str,
+        all: &[Self],
+        counts: &dyn Fn(&PathClass) -> bool,
+    ) -> Ranking<'_> {
+        let rows = || self.rows.iter().filter(|row| counts(&row.traits));
+        let values =
+            |of: fn(&Figures) -> Option<f64>| rows().filter_map(move |row| of(&row.figures));
+        let median = |of| values(of).collect::<Sample>().quantile(0.5);
+        let others: Vec<_> = all.iter().filter(|other| other.name != self.name).collect();
+        Ranking {
+            kind,
+            controller: &self.name,
+            paths: rows().count(),
+            figures: Figures {
+                r#use: mean(values(|it| it.r#use)),
+                queue_p95_ms: median(|it| it.queue_p95_ms),
+                frame_p95_ms: median(|it| it.frame_p95_ms),
+                on_time: mean(values(|it| it.on_time)),
+                frames_per_s: mean(values(|it| it.frames_per_s)),
+                loss: mean(values(|it| it.loss)),
+                ssim: mean(values(|it| it.ssim)),
+                jain: mean(values(|it| it.jain)),
+                ratio_to_tcp: median(|it| it.ratio_to_tcp),
+                breaker_actions: rows().map(|row| row.figures.breaker_actions).sum(),
+                calls_ended: rows().map(|row| row.figures.calls_ended).sum(),
+            },
+            score: mean(rows().map(|row| row.score)),
+            beats_all: self.share_won(&others, counts).filter(|_| !others.is_empty()),
+        }
+    }
+
+    pub fn duel<'b>(&'b self, other: &'b Self) -> WinRate<'b> {
+        WinRate {
+            controller: &self.name,
+            against: &other.name,
+            beats: self.share_won(&[other], &|_| true),
+        }
+    }
+
+    fn share_won(&self, others: &[&Self], counts: &dyn Fn(&PathClass) -> bool) -> Option<f64> {
+        let rows = self.rows.iter().enumerate();
+        let held = rows.filter(|(_, row)| row.traits.competitor.is_none() && counts(&row.traits));
+        let is_won = |&(path, row): &(usize, &BenchmarkRow)| {
+            others.iter().all(|other| row.beats(&other.rows[path]))
+        };
+        ratio(held.clone().filter(is_won).count() as f64, held.count() as f64)
+    }
+
+    /// The tenth with the lowest score of the paths without a competitor, then that of the rest.
+    pub fn worst(&self) -> Vec<&BenchmarkRow> {
+        let tenth = |contested| {
+            let is_like = |row: &&BenchmarkRow| row.traits.competitor.is_some() == contested;
+            let mut rows: Vec<_> = self.rows.iter().filter(is_like).collect();
+            rows.sort_by(|one, other| one.score.total_cmp(&other.score));
+            rows.truncate(rows.len().div_ceil(10));
+            rows
+        };
+        [false, true].into_iter().flat_map(tenth).collect()
+    }
+}

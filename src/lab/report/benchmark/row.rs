@@ -1,0 +1,106 @@
+//! What is kept of one contender's run on one path. Shares run from 0 to 1.
+
+use serde::{Deserialize, Serialize};
+
+use crate::lab::analysis::{FlowSummary, Summary};
+use crate::protocol::model::{CompetitorKind, StreamKind};
+
+/// A line of `benchmark.csv`.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct BenchmarkRow {
+    pub controller: String,
+    #[serde(flatten)]
+    pub traits: PathClass,
+    #[serde(flatten)]
+    pub figures: Figures,
+    /// From 0 to 1, to rank one contender's paths by.
+    pub score: f64,
+    pub replay: String,
+}
+
+/// What kind of path it is.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct PathClass {
+    pub path: String,
+    /// `steady`, `steps`, `cellular` or `trace`.
+    pub capacity: String,
+    /// The mean, less constant UDP.
+    pub capacity_kbps: Option<f64>,
+    /// One way.
+    pub delay_ms: f64,
+    pub queue_ms: f64,
+    pub discipline: String,
+    pub ecn: bool,
+    pub path_loss: f64,
+    pub jitter_ms: f64,
+    pub flows: usize,
+    pub competitor: Option<CompetitorKind>,
+}
+
+/// Over the whole run. Of several flows, the worst counts.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Figures {
+    pub r#use: Option<f64>,
+    pub queue_p95_ms: Option<f64>,
+    pub frame_p95_ms: Option<f64>,
+    pub on_time: Option<f64>,
+    pub frames_per_s: Option<f64>,
+    pub loss: Option<f64>,
+    pub ssim: Option<f64>,
+    /// The mean over intervals.
+    pub jain: Option<f64>,
+    /// The median over intervals.
+    pub ratio_to_tcp: Option<f64>,
+    pub breaker_actions: usize,
+    /// 1 if a breaker ended a call on this path, and otherwise 0.
+    #[serde(default)]
+    pub calls_ended: usize,
+}
+
+impl BenchmarkRow {
+    pub fn new(controller: String, traits: PathClass, figures: Figures, replay: String) -> Self {
+        let Figures { r#use, on_time, jain, ratio_to_tcp, .. } = figures;
+        let score = match ratio_to_tcp {
+            // A download takes its half of the link and fills the queue, whatever the media does.
+            Some(ratio) if traits.competitor == Some(CompetitorKind::Tcp) => {
+                if figures.calls_ended > 0 { 0.0 } else { ratio.min(ratio.recip()) }
+            }
+            _ => r#use.unwrap_or(0.0) * on_time.unwrap_or(0.0) * jain.unwrap_or(1.0),
+        };
+        Self { controller, traits, figures, score, replay }
+    }
+
+    /// Whether it has both more use and a lower frame p95. No frame at all is the longest delay.
+    /// A call that a breaker ended beats none, and loses to any that lasted.
+    pub fn beats(&self, other: &Self) -> bool {
+        if self.figures.calls_ended + other.figures.calls_ended > 0 {
+            return self.figures.calls_ended == 0;
+        }
+        let delay = |row: &Self| row.figures.frame_p95_ms.unwrap_or(f64::INFINITY);
+        self.figures.r#use > other.figures.r#use && delay(self) < delay(other)
+    }
+}
+
+impl Figures {
+    pub fn of(summary: &Summary) -> Self {
+        let link = summary.links.first().map(|link| &link.figures);
+        let videos = || summary.flows.iter().filter(|flow| flow.kind == StreamKind::Video);
+        let most = |of: fn(&FlowSummary) -> Option<f64>| videos().filter_map(of).reduce(f64::max);
+        let least = |of: fn(&FlowSummary) -> Option<f64>| videos().filter_map(of).reduce(f64::min);
+        let fairness = summary.usual_fairness();
+        let actions = summary.breakers.iter().filter(|event| event.notice.action.restrains());
+        Self {
+            r#use: link.and_then(|link| link.r#use),
+            queue_p95_ms: link.and_then(|link| Some(link.queue_ms?.p95)),
+            frame_p95_ms: most(|flow| Some(flow.frame_delay_ms?.p95)),
+            on_time: least(|flow| flow.on_time),
+            frames_per_s: least(|flow| flow.frames_per_s),
+            loss: most(|flow| flow.loss),
+            ssim: least(|flow| Some(flow.ssim?.mean)),
+            jain: fairness.and_then(|fairness| Some(fairness.jain?.mean)),
+            ratio_to_tcp: fairness.and_then(|fairness| Some(fairness.ratio_to_tcp?.p50)),
+            breaker_actions: actions.count(),
+            calls_ended: summary.ended_s().iter().count(),
+        }
+    }
+}

@@ -1,0 +1,75 @@
+//! What failed and what is doubtful, over many runs.
+
+use std::collections::BTreeMap;
+
+use super::groups::Group;
+use crate::lab::analysis::{Summary, Verdict};
+use crate::lab::report::number::counted;
+use crate::lab::report::run::{VerdictCount, interventions};
+
+/// A sentence names this many groups, and this many different warnings are spelt out.
+const MAX_NAMED: usize = 8;
+
+pub fn tally<'a>(groups: impl IntoIterator<Item = &'a Group>) -> VerdictCount {
+    let runs = groups.into_iter().flat_map(|group| &group.runs);
+    VerdictCount::of(runs.flat_map(|run| &run.summary.expectations))
+}
+
+/// An expectation that failed in some runs of a group.
+pub struct FailedExpectation<'a> {
+    pub group: &'a Group,
+    pub runs: usize,
+    /// That of the run which was furthest from the limit.
+    pub worst: &'a Verdict,
+}
+
+pub fn failures(group: &Group) -> impl Iterator<Item = FailedExpectation<'_>> {
+    // The runs have one case, and so the same expectations in the same order.
+    (0..group.runs[0].summary.expectations.len()).filter_map(move |place| {
+        let verdicts = group.runs.iter().filter_map(|run| run.summary.expectations.get(place));
+        let failed: Vec<_> = verdicts.filter(|verdict| verdict.holds == Some(false)).collect();
+        let miss = |found: &Verdict| found.value.map_or(f64::MAX, |v| (v - found.limit).abs());
+        let worst = failed.iter().max_by(|a, b| miss(a).total_cmp(&miss(b)))?;
+        Some(FailedExpectation { group, runs: failed.len(), worst })
+    })
+}
+
+/// Where circuit breakers acted, and the runs' own warnings, each said once.
+pub fn alerts(groups: &[Group]) -> Vec<String> {
+    let sentence = |deed: &str, applies: fn(&Summary) -> bool| {
+        let named = groups.iter().filter_map(|group| {
+            let count = group.runs.iter().filter(|run| applies(&run.summary)).count();
+            let all = counted(group.runs.len(), "run");
+            (count > 0).then(|| format!("{} ({count} of {all})", group.name()))
+        });
+        Some(format!("A circuit breaker {deed} in {}.", listed(named.collect())?))
+    };
+    let ended = sentence("ended the call", |run| run.ended_s().is_some());
+    let acted = sentence("acted, and the call went on,", |run| {
+        run.ended_s().is_none() && interventions(run).next().is_some()
+    });
+    let mut alerts = Vec::from_iter(ended.into_iter().chain(acted));
+
+    let mut warned: BTreeMap<&str, Vec<String>> = BTreeMap::new();
+    for run in groups.iter().flat_map(|group| &group.runs) {
+        for warning in &run.summary.warnings {
+            warned.entry(warning).or_default().push(run.folder.display().to_string());
+        }
+    }
+    let more = warned.len().saturating_sub(MAX_NAMED);
+    let sentences = warned.into_iter().take(MAX_NAMED);
+    alerts.extend(sentences.filter_map(|(warning, folders)| {
+        Some(format!("Warning from {}: {warning}", listed(folders)?))
+    }));
+    if more > 0 {
+        alerts.push(format!("The runs' own reports have {}.", counted(more, "more warning")));
+    }
+    alerts
+}
+
+/// The first few names, and how many more there are.
+pub fn listed(mut names: Vec<String>) -> Option<String> {
+    let more = names.split_off(names.len().min(MAX_NAMED)).len();
+    let rest = if more > 0 { format!(" and {more} more") } else { String::new() };
+    (!names.is_empty()).then(|| names.join(", ") + &rest)
+}

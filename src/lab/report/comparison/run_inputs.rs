@@ -1,0 +1,89 @@
+//! Names for groups that differ in their build, programs or files.
+
+use std::collections::BTreeSet;
+
+use super::ComparedRun;
+use super::groups::{Group, MAX_DIFFERENCES};
+use crate::lab::analysis::{InputRole, RunInput};
+use crate::protocol::model::Provenance;
+
+/// A difference in these is named wherever it is found.
+pub const OF_EVERY_RUN: [InputRole; 2] = [InputRole::Build, InputRole::Pipeline];
+
+/// A difference in these is named among all the groups of one controller, whatever their cases.
+pub const OF_A_CONTROLLER: [InputRole; 4] =
+    [InputRole::Sender, InputRole::Receiver, InputRole::Program, InputRole::Data];
+
+/// A case names these files, so their checksums matter only where all else is the same.
+pub const OF_A_CASE: [InputRole; 2] = [InputRole::Trace, InputRole::Audio];
+
+/// Words in front of a command's program.
+const LAUNCHERS: [&str; 4] = ["exec", "env", "sudo", "nice"];
+
+/// The program of the command that `path` ran as the sender.
+pub fn sender_program(entry: &ComparedRun) -> Option<String> {
+    let command = entry.summary.run.ingredients.iter().find(|it| it.role == InputRole::Sender)?;
+    let mut words = command.name.split_whitespace();
+    let program = words.find(|word| !word.contains('=') && !LAUNCHERS.contains(word))?;
+    program.rsplit('/').next().map(String::from)
+}
+
+/// Adds to each of these groups those of its ingredients, in these roles, that another lacks.
+pub fn name_differences(groups: &mut [Group], places: &[usize], roles: &[InputRole]) {
+    let about = |place: usize| &groups[place].runs[0].summary.run;
+    let (known, unknown): (Vec<usize>, Vec<usize>) =
+        places.iter().partition(|&&place| !about(place).ingredients.is_empty());
+    let lists: Vec<Vec<RunInput>> = known
+        .iter()
+        .map(|&place| about(place).ingredients.iter().filter(|it| roles.contains(&it.role)))
+        .map(|list| list.cloned().collect())
+        .collect();
+    let shared =
+        intersection(lists.iter().map(|list| list.iter().map(RunInput::identity).collect()));
+    let shared_words = intersection(lists.iter().map(|list| list.iter().flat_map(words).collect()));
+    for (&place, list) in known.iter().zip(&lists) {
+        let own = list.iter().filter(|ingredient| !shared.contains(&ingredient.identity()));
+        let facts = own.flat_map(|ingredient| {
+            let unusual = words(ingredient).filter(|word| !shared_words.contains(word));
+            let unusual = Vec::from_iter(unusual.map(|(_, word)| word.to_owned()));
+            // A few words say more than a checksum, and a whole command is too long.
+            if (1..=MAX_DIFFERENCES).contains(&unusual.len()) {
+                unusual
+            } else {
+                vec![ingredient.label()]
+            }
+        });
+        groups[place].variant.extend(facts.take(MAX_DIFFERENCES));
+    }
+    if roles.contains(&InputRole::Build) && !known.is_empty() {
+        for place in unknown {
+            let is_ours = groups[place].runs[0].summary.run.version.is_some();
+            groups[place].variant.extend(is_ours.then(|| "build unknown".into()));
+        }
+    }
+}
+
+/// Adds the checksums of the groups' clips, or the versions of their encoders, where they differ.
+pub fn name_videos(groups: &mut [Group], places: &[usize]) {
+    let facts = |video: &Provenance| {
+        let checksum = video.sha256.iter().map(|sha256| format!("clip#{sha256:.8}"));
+        Vec::from_iter(checksum.chain([video.versions.clone()]).filter(|fact| !fact.is_empty()))
+    };
+    let videos = places.iter().map(|&place| &groups[place].runs[0].summary.run.provenance);
+    let lists: Vec<BTreeSet<String>> =
+        videos.map(|all| all.iter().flat_map(facts).collect()).collect();
+    let shared = intersection(lists.iter().cloned());
+    for (&place, list) in places.iter().zip(&lists) {
+        groups[place].variant.extend(list.difference(&shared).cloned());
+    }
+}
+
+/// The words of a command, each with its role. A file has none.
+fn words(ingredient: &RunInput) -> impl Iterator<Item = (InputRole, &str)> {
+    let words = ingredient.name.split_whitespace().filter(|_| ingredient.is_command());
+    words.map(|word| (ingredient.role, word))
+}
+
+fn intersection<T: Ord + Clone>(sets: impl Iterator<Item = BTreeSet<T>>) -> BTreeSet<T> {
+    sets.reduce(|all, next| &all & &next).unwrap_or_default()
+}

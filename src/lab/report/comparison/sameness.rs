@@ -1,0 +1,160 @@
+//! Which runs are repeats of one experiment, and where that cannot be known.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use super::ComparedRun;
+use super::failures::listed;
+use super::groups::{Group, excerpt};
+use crate::lab::analysis::{InputRole, RunInput};
+use crate::lab::report::run::controllers;
+
+/// The sources of video that have no file, and so rightly no checksum.
+const BUILT_IN_VIDEO: [&str; 2] = ["generated", "synthetic"];
+
+/// Sorts the runs into sets that may be averaged, each in the order of its seeds.
+pub fn partition(entries: Vec<ComparedRun>, warnings: &mut Vec<String>) -> Vec<Vec<ComparedRun>> {
+    let mut sets = Vec::new();
+    for runs in split(entries, identity) {
+        let Some((one, other)) = contradiction(&runs) else {
+            sets.push(runs);
+            continue;
+        };
+        warnings.push(format!(
+            "{} and {} have the same settings and seed but different results, so something that \
+             is not on record differs: they are kept apart",
+            one.display(),
+            other.display()
+        ));
+        // The runs of one suite belong together, unless they too contradict each other.
+        for runs in split(runs, |run| run.folder.parent().map(Path::to_path_buf)) {
+            match contradiction(&runs) {
+                Some(_) => sets.extend(runs.into_iter().map(|run| vec![run])),
+                None => sets.push(runs),
+            }
+        }
+    }
+    sets.into_iter().map(|runs| without_copies(runs, warnings)).collect()
+}
+
+/// The runs with each value of `key`, in the order in which the values first come.
+fn split<K: Ord>(runs: Vec<ComparedRun>, key: impl Fn(&ComparedRun) -> K) -> Vec<Vec<ComparedRun>> {
+    let (mut sets, mut places) = (Vec::<Vec<ComparedRun>>::new(), BTreeMap::new());
+    for run in runs {
+        let place = *places.entry(key(&run)).or_insert(sets.len());
+        sets.resize_with(sets.len().max(place + 1), Vec::new);
+        sets[place].push(run);
+    }
+    sets
+}
+
+/// All that is on record of how a run was made, but for its seed.
+fn identity(entry: &ComparedRun) -> impl Ord + use<> {
+    let (summary, run) = (&entry.summary, &entry.summary.run);
+    let videos =
+        run.provenance.iter().cloned().map(|it| (it.clip, it.sha256, it.encoder, it.versions));
+    let mut ingredients = Vec::from_iter(run.ingredients.iter().map(RunInput::identity));
+    ingredients.sort();
+    (
+        (run.case.clone(), entry.settings.clone(), controllers(summary)),
+        (run.command.clone(), run.version.clone(), run.virtual_time, excerpt(entry)),
+        (Vec::from_iter(videos), ingredients),
+        stands_alone(entry).then(|| entry.folder.clone()),
+    )
+}
+
+/// Whether too little is on record to call any other run its repeat: it has no case, or no sender.
+pub fn stands_alone(entry: &ComparedRun) -> bool {
+    entry.settings.is_empty() || lacks(entry, InputRole::Sender)
+}
+
+/// Whether the program at this end of a `path` was started by someone else, and left no record.
+fn lacks(entry: &ComparedRun, end: InputRole) -> bool {
+    let run = &entry.summary.run;
+    run.command.as_deref() == Some("path")
+        && !run.endpoints.contains_key(end.name())
+        && run.ingredients.iter().all(|ingredient| ingredient.role != end)
+}
+
+/// Two runs in virtual time that have one seed and different results, and so are no repeats.
+fn contradiction(runs: &[ComparedRun]) -> Option<(&Path, &Path)> {
+    let mut by_seed = BTreeMap::new();
+    runs.iter().filter(|run| run.summary.run.virtual_time).find_map(|run| {
+        let first: &ComparedRun = by_seed.entry(run.summary.run.seed).or_insert(run);
+        let packets = |run: &ComparedRun| {
+            Vec::from_iter(run.summary.flows.iter().map(|it| (it.bytes_sent, it.bytes_received)))
+        };
+        (packets(first) != packets(run)).then_some((&*first.folder, &*run.folder))
+    })
+}
+
+/// In virtual time a seed always gives the same result, and a copy would narrow the interval.
+fn without_copies(mut runs: Vec<ComparedRun>, warnings: &mut Vec<String>) -> Vec<ComparedRun> {
+    runs.sort_by_key(|run| run.summary.run.seed);
+    runs.dedup_by(|copy, first| {
+        let is_copy =
+            copy.summary.run.virtual_time && copy.summary.run.seed == first.summary.run.seed;
+        warnings.extend(is_copy.then(|| {
+            format!(
+                "{} is left out, as it has the settings and the seed of {}",
+                copy.folder.display(),
+                first.folder.display()
+            )
+        }));
+        is_copy
+    });
+    runs
+}
+
+/// A warning for each reason why runs that look alike are not known to be the same.
+pub fn doubts(groups: &[Group]) -> impl Iterator<Item = String> {
+    let averaged = |why: &str, applies: fn(&ComparedRun) -> bool| {
+        let names = averaged(groups, applies)?;
+        Some(format!("the runs of {names} are averaged, but are not known to be the same: {why}"))
+    };
+    let has_no_checksum = |entry: &ComparedRun| {
+        let run = &entry.summary.run;
+        let mut clips = run.provenance.iter().filter(|it| !BUILT_IN_VIDEO.contains(&&*it.clip));
+        clips.any(|clip| clip.sha256.is_none())
+            || run.ingredients.iter().any(|it| it.sha256.is_none())
+    };
+    let unknown =
+        groups.iter().map(|group| &group.runs[0]).filter(|run| lacks(run, InputRole::Sender));
+    let unknown = Vec::from_iter(unknown.map(|run| run.folder.display().to_string()));
+    let apart = listed(unknown).filter(|_| groups.len() > 1).map(|folders| {
+        format!(
+            "the programs of {folders} are not on record, so they are not known to be the same \
+             and each run is a row: let `path --sender` start them, to have runs averaged"
+        )
+    });
+    let doubts = [
+        averaged("the earlier tidewire that made them recorded no build, script or trace", |run| {
+            run.summary.run.ingredients.is_empty()
+        }),
+        averaged("a clip or another of their files has no checksum", has_no_checksum),
+        averaged("their receiver is not on record", |run| lacks(run, InputRole::Receiver)),
+        apart,
+    ];
+    doubts.into_iter().flatten()
+}
+
+/// How far the runs of outside programs were checked, if any are averaged.
+pub fn limits(groups: &[Group]) -> Option<String> {
+    let names = averaged(groups, |run| {
+        run.summary
+            .run
+            .ingredients
+            .iter()
+            .any(|it| it.role == InputRole::Program || it.is_command())
+    })?;
+    Some(format!(
+        "the runs of {names} have the same command, program and files that it names. Whether \
+         its installed packages and its environment were the same is not known."
+    ))
+}
+
+/// The names of the groups of several runs to whose runs this applies.
+fn averaged(groups: &[Group], applies: fn(&ComparedRun) -> bool) -> Option<String> {
+    let several = groups.iter().filter(|group| group.runs.len() > 1 && applies(&group.runs[0]));
+    listed(several.map(Group::name).collect())
+}

@@ -1,0 +1,212 @@
+//! The tables of a comparison.
+
+use std::fmt::Write;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+use super::groups::Group;
+use super::metrics::{METRICS, Metric};
+use super::{ComparedRun, failures};
+use crate::lab::analysis::InputRole;
+use crate::lab::report::run::{PAGE, VerdictCount, bounds, distinct, sources, value};
+use crate::lab::report::table::{Cell, Column, ColumnKind, Table};
+
+const ENDED_NOTE: &str = "\"ended\": a circuit breaker ended the call. The rest of its case counts \
+                          as frozen, with nothing sent. Figures marked * cover only the time before.";
+
+/// How many runs of these groups a breaker ended.
+fn ended(groups: &[&Group]) -> Cell {
+    let runs: usize = groups.iter().map(|group| group.runs.len()).sum();
+    match groups.iter().map(|group| group.ended()).sum::<usize>() {
+        0 => Cell::blank(),
+        ended => Cell::new(ColumnKind::Fails, format!("{ended} of {runs}")),
+    }
+}
+
+/// Marks a figure that leaves out the time after its call's end.
+fn marked(mut cell: Cell, metric: &Metric, has_ended: bool) -> Cell {
+    if has_ended && metric.of_traffic && cell.kind == ColumnKind::Number {
+        cell.text.push('*');
+    }
+    cell
+}
+
+fn with_ended_note(table: Table, groups: &[Group]) -> Table {
+    if groups.iter().any(|group| group.ended() > 0) { table.note(ENDED_NOTE) } else { table }
+}
+
+fn case(group: &Group) -> Cell {
+    group.case.as_ref().map_or(Cell::blank(), Cell::text)
+}
+
+fn held(tally: VerdictCount) -> Cell {
+    let kind = if tally.failed > 0 { ColumnKind::Fails } else { ColumnKind::Holds };
+    match tally.held + tally.failed {
+        0 => Cell::blank(),
+        judged => Cell::new(kind, format!("{} of {judged}", tally.held)),
+    }
+}
+
+/// The `first` columns, then one for each metric, then the `last`.
+fn with_metrics<T>(
+    title: &str,
+    items: &[T],
+    (first, last): (&[Column<T>], Column<T>),
+    metrics: &[&Metric],
+    cell: impl Fn(&T, &Metric) -> Cell + Copy,
+) -> Table {
+    let cells: Vec<_> = metrics.iter().map(|metric| move |item: &T| cell(item, metric)).collect();
+    let middle = metrics
+        .iter()
+        .zip(&cells)
+        .map(|(metric, cell)| -> Column<T> { (metric.name, metric.unit, cell) });
+    Table::of(title, items, &first.iter().copied().chain(middle).chain([last]).collect::<Vec<_>>())
+}
+
+/// Those wanted that any run has.
+fn known(groups: &[Group], wanted: fn(&Metric) -> bool) -> Vec<&'static Metric> {
+    let known = |metric: &Metric| groups.iter().any(|group| group.estimate(metric).is_some());
+    METRICS.iter().filter(|metric| wanted(metric) && known(metric)).collect()
+}
+
+pub fn results(title: &str, groups: &[Group], wanted: fn(&Metric) -> bool) -> Table {
+    let metrics = known(groups, wanted);
+    let first: [Column<Group>; 5] = [
+        ("case", "", &case),
+        ("controller", "", &|group| Cell::text(group.contender())),
+        ("variant", "", &|group| Cell::text(group.controller_variant())),
+        ("runs", "", &|group| Cell::figure(Some(group.runs.len()))),
+        ("ended", "", &|group| ended(&[group])),
+    ];
+    let last: Column<Group> = ("held", "", &|group| held(failures::tally([group])));
+    let table = with_metrics(title, groups, (&first, last), &metrics, |group, metric| match group
+        .estimate(metric)
+    {
+        None if metric.of_contest => Cell::blank(),
+        estimate => {
+            let cell = Cell::figure(estimate.map(|estimate| estimate.scaled(metric.factor())));
+            marked(cell, metric, group.ended() > 0)
+        }
+    });
+    let table = with_ended_note(table, groups);
+    if groups.iter().any(|group| group.runs.len() > 1) {
+        table.note("Each figure is the mean over seeds, ± its 95% confidence interval.")
+    } else {
+        table
+    }
+}
+
+/// Each run, with a link to its own report from a page in `page_folder`.
+pub fn runs(groups: &[Group], page_folder: &Path) -> Table {
+    let runs: Vec<(&Group, &ComparedRun)> =
+        groups.iter().flat_map(|group| group.runs.iter().map(move |run| (group, run))).collect();
+    let first: [Column<(&Group, &ComparedRun)>; 4] = [
+        ("report", "", &|(_, run)| Cell {
+            link: url(page_folder, &run.folder.join(PAGE)),
+            ..Cell::text(run.folder.file_name().unwrap_or(run.folder.as_os_str()).display())
+        }),
+        ("controller", "", &|(group, _)| Cell::text(group.contender())),
+        ("seed", "", &|(_, run)| run.summary.run.seed.map_or(Cell::blank(), Cell::text)),
+        ("ended", "at s", &|(_, run)| {
+            let cell = |at_s| Cell::new(ColumnKind::Fails, format!("{at_s:.1}"));
+            run.summary.ended_s().map_or(Cell::blank(), cell)
+        }),
+    ];
+    let last: Column<(&Group, &ComparedRun)> =
+        ("held", "", &|(_, run)| held(VerdictCount::of(&run.summary.expectations)));
+    let metrics = known(groups, |metric| metric.headline);
+    let table = with_metrics("Runs", &runs, (&first, last), &metrics, |(_, run), metric| {
+        let cell = Cell::number((metric.of)(&run.summary).map(|value| value * metric.factor()));
+        marked(cell, metric, run.summary.ended_s().is_some())
+    });
+    with_ended_note(table, groups)
+}
+
+/// The commands that `path` ran for each group that has any.
+pub fn commands(groups: &[Group]) -> Table {
+    let commands = groups.iter().flat_map(|group| {
+        let ingredients = group.runs[0].summary.run.ingredients.iter();
+        let commands = ingredients.filter(|ingredient| ingredient.is_command());
+        commands.map(|command| (group.contender(), command.role, &command.name))
+    });
+    Table::of::<(String, InputRole, &String)>(
+        "Commands",
+        &distinct(commands),
+        &[
+            ("controller", "", &|row| Cell::text(&row.0)),
+            ("end", "", &|row| Cell::text(row.1)),
+            ("command", "", &|row| Cell::text(row.2)),
+        ],
+    )
+}
+
+/// The way from a folder to a file, if both exist. It holds when they are moved together.
+fn url(from: &Path, to: &Path) -> Option<String> {
+    let (from, to) = (from.canonicalize().ok()?, to.canonicalize().ok()?);
+    let common = from.iter().zip(&to).take_while(|(a, b)| a == b).count();
+    let mut url = format!(".{}", "/..".repeat(from.iter().count() - common));
+    for name in to.iter().skip(common) {
+        url.push('/');
+        for &byte in name.as_bytes() {
+            if byte.is_ascii_alphanumeric() || b"-._=".contains(&byte) {
+                url.push(char::from(byte));
+            } else {
+                write!(url, "%{byte:02X}").ok()?;
+            }
+        }
+    }
+    Some(url)
+}
+
+pub fn failures(groups: &[Group]) -> Table {
+    Table::of(
+        "Failed expectations",
+        &groups.iter().flat_map(failures::failures).collect::<Vec<_>>(),
+        &[
+            ("case", "", &|failure| case(failure.group)),
+            ("controller", "", &|failure| Cell::text(failure.group.contender())),
+            ("runs", "", &|failure| {
+                Cell::new(
+                    ColumnKind::Fails,
+                    format!("{} of {}", failure.runs, failure.group.runs.len()),
+                )
+            }),
+            ("expected behaviour", "", &|failure| Cell::text(&failure.worst.name)),
+            ("metric", "", &|failure| Cell::text(&failure.worst.metric)),
+            ("worst", "", &|failure| value(failure.worst)),
+            ("limit", "", &|failure| Cell::text(bounds(failure.worst))),
+        ],
+    )
+}
+
+/// Each contender's score over all cases. Without rows unless there are several of both.
+pub fn contenders(groups: &[Group]) -> Table {
+    let judged = groups.iter().filter(|group| !group.runs[0].summary.expectations.is_empty());
+    let named: Vec<(String, &Group)> = judged.map(|group| (group.contender(), group)).collect();
+    let mut names = distinct(named.iter().map(|(name, _)| name));
+    if names.len() == 1 || names.len() == named.len() {
+        names.clear();
+    }
+    let of = |name: &String| -> Vec<&Group> {
+        named.iter().filter(|other| other.0 == *name).map(|other| other.1).collect()
+    };
+    Table::of(
+        "By controller",
+        &names,
+        &[
+            ("controller", "", &|name| Cell::text(name)),
+            ("runs ended", "", &|name| ended(&of(name))),
+            ("expectations held", "", &|name| held(failures::tally(of(name)))),
+            ("cases with no failure", "", &|name| {
+                let groups = of(name);
+                let clean = groups.iter().filter(|&&group| failures::tally([group]).failed == 0);
+                Cell::text(format!("{} of {}", clean.count(), groups.len()))
+            }),
+        ],
+    )
+}
+
+pub fn provenance<'a>(runs: impl Iterator<Item = &'a ComparedRun>) -> Table {
+    let facts = distinct(runs.flat_map(|run| sources(&run.summary)));
+    Table::of_facts("What made these results", &facts)
+}

@@ -1,0 +1,86 @@
+//! One HTML file that needs nothing else: its style, its scripts and its data are inside.
+
+use std::io::{self, Write};
+
+use askama::Template;
+
+use super::figure::{Figure, Mark};
+use super::table::{self, Table};
+
+const STYLE: &str = include_str!("page.css");
+const SCRIPT: &str = concat!(
+    include_str!("scales.js"),
+    include_str!("draw.js"),
+    include_str!("export.js"),
+    include_str!("pointer.js"),
+    include_str!("page.js"),
+);
+
+#[derive(Template)]
+#[template(path = "page.html", config = "src/lab/report/page/askama.toml")]
+pub struct Page {
+    pub title: String,
+    pub subtitle: String,
+    /// The outcome in one sentence, and whether it is good.
+    pub verdict: Option<(String, bool)>,
+    /// What a reader must know before trusting any figure.
+    pub alerts: Vec<String>,
+    pub sections: Vec<Section>,
+    /// The first and last second of the time axis, if the lines are not to decide them.
+    pub span: Option<(f64, f64)>,
+    pub marks: Vec<Mark>,
+}
+
+pub struct Section {
+    title: &'static str,
+    /// Of several, the reader picks one to see.
+    views: Vec<View>,
+}
+
+impl Section {
+    /// Empty views are left out, and so is a section of nothing else.
+    pub fn new(title: &'static str, views: impl IntoIterator<Item = View>) -> Self {
+        let filled = |view: &View| !(view.figures.is_empty() && view.tables.is_empty());
+        Self { title, views: views.into_iter().filter(filled).collect() }
+    }
+
+    pub fn of(
+        title: &'static str,
+        figures: impl IntoIterator<Item = Figure>,
+        tables: impl IntoIterator<Item = Table>,
+    ) -> Self {
+        Self::new(title, [View::new("", figures, tables)])
+    }
+}
+
+pub struct View {
+    name: String,
+    figures: Vec<Figure>,
+    tables: Vec<Table>,
+}
+
+impl View {
+    pub fn new(
+        name: &str,
+        figures: impl IntoIterator<Item = Figure>,
+        tables: impl IntoIterator<Item = Table>,
+    ) -> Self {
+        Self {
+            name: name.into(),
+            figures: figures.into_iter().filter(|figure| !figure.is_empty()).collect(),
+            tables: tables.into_iter().filter(|table| !table.rows.is_empty()).collect(),
+        }
+    }
+}
+
+impl Page {
+    pub fn write(mut self, output: &mut impl Write) -> io::Result<()> {
+        self.sections.retain(|section| !section.views.is_empty());
+        self.write_into(output)
+    }
+
+    fn key(&self) -> Option<String> {
+        let views = self.sections.iter().flat_map(|section| &section.views);
+        table::key(views.flat_map(|view| &view.tables))
+    }
+}

@@ -1,0 +1,125 @@
+//! What was run, and by what, in words.
+
+use crate::lab::analysis::{Clocks, FlowSummary, RunInput, Summary};
+use crate::lab::report::number::readable;
+use crate::lab::report::table::Table;
+
+pub fn title(summary: &Summary) -> String {
+    let run = &summary.run;
+    match (&run.case, &run.title, &run.command) {
+        (Some(case), Some(title), _) if !title.is_empty() => format!("Case {case}: {title}"),
+        (Some(case), ..) => format!("Case {case}"),
+        (None, _, Some(command)) => format!("Records of tidewire {command}"),
+        (None, _, None) => "RTP packet records".into(),
+    }
+}
+
+pub fn subtitle(summary: &Summary) -> String {
+    let run = &summary.run;
+    let mut facts = vec![controllers_with_variants(summary), video(summary)];
+    facts.extend(run.set.iter().cloned());
+    facts.extend(run.seed.map(|seed| format!("seed {seed}")));
+    let clock = if run.virtual_time { " of virtual time" } else { "" };
+    facts.push(format!("{} to {} s{clock}", readable(summary.from_s), readable(summary.to_s)));
+    let late_s = summary.case_start_s.map(|start_s| -start_s).filter(|&late_s| late_s >= 0.5);
+    facts.extend(late_s.map(|late_s| format!("time 0 is {late_s:.1} s into the case")));
+    facts.retain(|fact| !fact.is_empty());
+    facts.join(" · ")
+}
+
+/// Each controller once, in the flows' order. Empty if none is on record.
+pub fn controllers(summary: &Summary) -> String {
+    distinct(summary.flows.iter().filter_map(|flow| flow.controller.clone())).join(" + ")
+}
+
+/// As [`controllers`], each with its variant in brackets if it has one.
+fn controllers_with_variants(summary: &Summary) -> String {
+    distinct(summary.flows.iter().filter_map(controller_with_variant)).join(" + ")
+}
+
+/// Such as `gcc (as published)`.
+pub fn controller_with_variant(flow: &FlowSummary) -> Option<String> {
+    let name = flow.controller.as_ref()?;
+    let variant = flow.controller_variant.as_ref();
+    Some(variant.map_or_else(|| name.clone(), |variant| format!("{name} ({variant})")))
+}
+
+/// The variant of the run's controller, or of each if it has several. Empty if none has one.
+pub fn controller_variants(summary: &Summary) -> String {
+    let flows = summary.flows.iter();
+    let is_mixed = distinct(flows.clone().filter_map(|flow| flow.controller.as_ref())).len() > 1;
+    let variants = flows.filter_map(|flow| {
+        let (name, variant) = flow.controller.as_ref().zip(flow.controller_variant.as_ref())?;
+        Some(if is_mixed { format!("{name} {variant}") } else { variant.clone() })
+    });
+    distinct(variants).join(" + ")
+}
+
+/// The clips, and the codecs of those that were really encoded.
+pub fn video(summary: &Summary) -> String {
+    let provenance = &summary.run.provenance;
+    let clips = distinct(provenance.iter().map(|source| source.clip.clone())).join(" + ");
+    let codecs = distinct(summary.flows.iter().filter_map(|flow| Some(flow.codec?.to_string())));
+    let encoded = provenance.iter().any(|source| !source.versions.is_empty());
+    if encoded && !codecs.is_empty() { format!("{clips} in {}", codecs.join(" + ")) } else { clips }
+}
+
+/// Without repeats, in their order.
+pub fn distinct<T: PartialEq>(names: impl Iterator<Item = T>) -> Vec<T> {
+    names.fold(Vec::new(), |mut seen, name| {
+        if !seen.contains(&name) {
+            seen.push(name);
+        }
+        seen
+    })
+}
+
+/// The version, the ingredients, the clips and the encoders.
+pub fn sources(summary: &Summary) -> Vec<(&'static str, String)> {
+    let run = &summary.run;
+    let mut facts = vec![("tidewire version", run.version.clone().unwrap_or("unknown".into()))];
+    for RunInput { role, name, sha256 } in &run.ingredients {
+        let checksum = sha256.as_deref().unwrap_or("unknown");
+        facts.push((role.name(), format!("{name} (SHA-256 {checksum})")));
+    }
+    for source in &run.provenance {
+        facts.push(("clip", source.clip.clone()));
+        facts.push(("clip's SHA-256", source.sha256.clone().unwrap_or("none: no file".into())));
+        facts.push(("encoder", source.encoder.clone()));
+        facts.push(("encoder's version", source.versions.clone()));
+    }
+    if run.provenance.is_empty() {
+        facts.push(("clip and encoder", "unknown".into()));
+    }
+    facts.retain(|fact| !fact.1.is_empty());
+    facts
+}
+
+pub fn provenance(summary: &Summary) -> Table {
+    let run = &summary.run;
+    let mut facts = sources(summary);
+    facts.extend(run.case.clone().map(|case| ("case", case)));
+    facts.extend(run.set.iter().map(|setting| ("setting", setting.clone())));
+    facts.extend(run.seed.map(|seed| ("seed", seed.to_string())));
+    facts.push(("clocks", clocks(summary)));
+    Table::of_facts("What made these results", &facts)
+}
+
+/// How far one-way delays can be trusted.
+pub fn clocks(summary: &Summary) -> String {
+    match summary.clocks {
+        Clocks::OneEnd => {
+            "No packet is on record at both ends, so one-way delays are unknown.".into()
+        }
+        Clocks::Shared => "Both ends read the same clock.".into(),
+        Clocks::Assumed => "The two ends' clocks are taken to agree.".into(),
+        Clocks::Estimated { offset_ms, drift_ppm } => format!(
+            "Delays are corrected for a clock offset of {} ms and a drift of {} ppm, from RTCP.",
+            readable(offset_ms),
+            readable(drift_ppm)
+        ),
+        Clocks::Relative => {
+            "The clocks' offset is unknown, so delays count from the fastest packet's.".into()
+        }
+    }
+}

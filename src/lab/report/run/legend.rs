@@ -1,0 +1,102 @@
+//! Which streams a report shows, and in which colours.
+
+use crate::lab::analysis::{
+    Analysis, FlowDetail, FlowSummary, INTERVAL, LinkDetail, LinkSummary, RateSeries, Summary,
+};
+use crate::lab::report::figure::{Colour, Line, Point};
+use crate::protocol::model::{CompetitorKind, StreamKind};
+
+/// A capture may hold thousands of streams. Tables and figures show this many, the busiest.
+pub const MAX_STREAMS: usize = 40;
+
+/// The places of the streams to show, in the summary's order.
+pub fn busiest(summary: &Summary) -> Vec<usize> {
+    let packets = |flow: &FlowSummary| flow.packets_sent.max(flow.packets_received);
+    let mut places: Vec<usize> = (0..summary.flows.len()).collect();
+    places.sort_by_key(|&place| std::cmp::Reverse(packets(&summary.flows[place])));
+    places.truncate(MAX_STREAMS);
+    places.sort_unstable();
+    places
+}
+
+/// A later link with no limit and no loss, as the way back mostly is, has nothing to show.
+pub fn matters(summary: &Summary, link: &LinkSummary) -> bool {
+    let first = summary.links.first().is_some_and(|first| first.name == link.name);
+    first || link.figures.capacity_kbps.is_some() || link.figures.packets_dropped > 0
+}
+
+/// A line's name, with a reminder if the link's figures leave out some constant UDP.
+pub fn less_udp(name: &str, summary: &Summary, link: &LinkDetail) -> String {
+    let is_udp = |&place: &usize| summary.competitors[place].kind == CompetitorKind::Udp;
+    if link.competitors.iter().any(is_udp) { format!("{name} less UDP") } else { name.into() }
+}
+
+/// The middle of one of the analysis's intervals, in seconds.
+pub fn middle_s(from_s: f64, interval: u64) -> f64 {
+    from_s + (interval as f64 + 0.5) * INTERVAL.as_secs()
+}
+
+pub fn points(summary: &Summary, series: &RateSeries) -> Vec<Point> {
+    let times = (series.first..).map(|interval| middle_s(summary.from_s, interval));
+    times.zip(series.values.iter().copied()).collect()
+}
+
+pub struct LegendEntry<'a> {
+    pub flow: &'a FlowSummary,
+    pub detail: &'a FlowDetail,
+    pub colour: usize,
+}
+
+pub struct Legend<'a> {
+    pub analysis: &'a Analysis,
+    /// The video, and what may be video. Where there is none, every stream.
+    pub leads: Vec<LegendEntry<'a>>,
+    /// Audio and repair.
+    pub others: Vec<LegendEntry<'a>>,
+}
+
+impl<'a> Legend<'a> {
+    pub fn of(analysis: &'a Analysis) -> Self {
+        let shown = busiest(&analysis.summary).into_iter();
+        let shown = shown.map(|place| (&analysis.summary.flows[place], &analysis.flows[place]));
+        let (mut leads, mut others): (Vec<_>, Vec<_>) = shown
+            .partition(|(flow, _)| matches!(flow.kind, StreamKind::Video | StreamKind::Unknown));
+        if leads.is_empty() {
+            std::mem::swap(&mut leads, &mut others);
+        }
+        let coloured = |streams: Vec<(&'a FlowSummary, &'a FlowDetail)>| {
+            let streams = streams.into_iter().enumerate();
+            streams.map(|(colour, (flow, detail))| LegendEntry { flow, detail, colour }).collect()
+        };
+        Self { analysis, leads: coloured(leads), others: coloured(others) }
+    }
+
+    /// The lead, if there is only one. Its lines then differ by colour, and need not name it.
+    pub fn solo(&self) -> Option<&LegendEntry<'a>> {
+        self.leads.first().filter(|_| self.leads.len() == 1)
+    }
+
+    pub fn line(&self, name: impl Into<String>, colour: Colour, series: &RateSeries) -> Line {
+        Line::new(name, colour, points(&self.analysis.summary, series))
+    }
+
+    /// A line for each lead, with its name and colour.
+    pub fn each(&self, points: impl Fn(&FlowDetail) -> Vec<Point>) -> Vec<Line> {
+        let line =
+            |lead: &LegendEntry| Line::new(self.name(lead), Some(lead.colour), points(lead.detail));
+        self.leads.iter().map(line).collect()
+    }
+
+    pub fn each_series(&self, series: impl Fn(&FlowDetail) -> &RateSeries) -> Vec<Line> {
+        self.each(|detail| points(&self.analysis.summary, series(detail)))
+    }
+
+    /// Its label, and its controller where the leads have different ones.
+    pub fn name(&self, lead: &LegendEntry) -> String {
+        let mixed = self.leads.iter().any(|other| other.flow.controller != lead.flow.controller);
+        match &lead.flow.controller {
+            Some(controller) if mixed => format!("{} ({controller})", lead.flow.label),
+            _ => lead.flow.label.clone(),
+        }
+    }
+}

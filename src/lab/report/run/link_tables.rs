@@ -1,0 +1,106 @@
+//! Tables of the links, their other traffic, and how it was shared.
+
+use super::legend::matters;
+use super::stream_tables::{mean, p50, p95, time_or_never};
+use crate::lab::analysis::{CapacityStep, LinkMetrics, Statistics, Summary};
+use crate::lab::report::number::{brief, rounded};
+use crate::lab::report::table::{Cell, Table};
+
+/// A link with more steps than this gets one row, like a trace.
+const MAX_STEPS: usize = 24;
+
+/// The whole of a link, or one step of its capacity.
+struct Row<'a> {
+    name: String,
+    figures: &'a LinkMetrics,
+    step: Option<&'a CapacityStep>,
+    /// The step has less capacity than the one before.
+    dropped: bool,
+}
+
+pub fn links(summary: &Summary) -> Table {
+    let mut rows = Vec::new();
+    for link in summary.links.iter().filter(|link| matters(summary, link)) {
+        let name = link.name.clone();
+        rows.push(Row { name, figures: &link.figures, step: None, dropped: false });
+        if (2..=MAX_STEPS).contains(&link.steps.len()) {
+            rows.extend(link.steps.iter().map(|step| Row {
+                name: format!("  {}–{} s", rounded(step.from_s, 1), rounded(step.to_s, 1)),
+                figures: &step.figures,
+                step: Some(step),
+                dropped: step.peak_queue_ms.is_some(),
+            }));
+        }
+    }
+    let is_unlimited =
+        |row: &Row| row.figures.capacity_kbps.is_none() && row.figures.queue_ms.is_none();
+    let limited = |row: &Row, cell: Cell| if is_unlimited(row) { Cell::blank() } else { cell };
+    let after = |row: &Row, dropped, time_s: fn(&CapacityStep) -> Option<f64>| {
+        // An excerpt that begins inside a step has not seen what followed the change.
+        let seen = |step: &&CapacityStep| summary.from_s == 0.0 || step.from_s > summary.from_s;
+        let step = row
+            .step
+            .filter(|step| row.dropped == dropped && (seen(step) || time_s(step).is_some()));
+        step.map_or(Cell::blank(), |step| time_or_never(time_s(step)))
+    };
+    Table::of(
+        "Links",
+        &rows,
+        &[
+            ("link", "", &|row| Cell::text(&row.name)),
+            ("capacity", "kbit/s", &|row| match row.figures.capacity_kbps {
+                None if is_unlimited(row) => Cell::figure(Some("unlimited")),
+                capacity => Cell::number(capacity),
+            }),
+            ("use", "", &|row| limited(row, Cell::number(row.figures.r#use))),
+            ("utilization", "", &|row| limited(row, Cell::number(row.figures.utilization))),
+            ("queue", "p50 ms", &|row| limited(row, p50(row.figures.queue_ms))),
+            ("queue", "p95 ms", &|row| limited(row, p95(row.figures.queue_ms))),
+            ("queue", "max ms", &|row| {
+                limited(row, Cell::number(row.figures.queue_ms.map(|queue| queue.max)))
+            }),
+            ("dropped", "packets", &|row| Cell::figure(Some(row.figures.packets_dropped))),
+            ("marked", "packets", &|row| Cell::figure(Some(row.figures.packets_marked))),
+            ("rise", "s", &|row| after(row, false, |step| step.rise_s)),
+            ("drain", "s", &|row| after(row, true, |step| step.drain_s)),
+        ],
+    )
+    .note("Use is of the capacity that the flows' maximum rates can fill, and utilization of all.")
+}
+
+pub fn competitors(summary: &Summary) -> Table {
+    Table::of(
+        "Other traffic",
+        &summary.competitors,
+        &[
+            ("source", "", &|competitor| Cell::text(&competitor.label)),
+            ("goodput", "kbit/s", &|competitor| mean(competitor.goodput_kbps)),
+            ("variation", "sd / mean", &|competitor| Cell::number(competitor.variation)),
+            ("loss", "%", &|competitor| Cell::percent(competitor.loss)),
+        ],
+    )
+}
+
+pub fn fairness(summary: &Summary) -> Table {
+    // A ratio needs two media flows, or TCP: where no scale has it, it does not apply.
+    let scales = &summary.fairness;
+    let (flows, tcp) = (
+        scales.iter().any(|scale| scale.ratio.is_some()),
+        scales.iter().any(|scale| scale.ratio_to_tcp.is_some()),
+    );
+    let only = |applies: bool, cell: Cell| if applies { cell } else { Cell::blank() };
+    let lowest = |statistics: Option<Statistics>| Cell::number(statistics.map(|found| found.min));
+    Table::of(
+        "Fairness",
+        scales,
+        &[
+            ("link", "", &|scale| scale.link.as_ref().map_or(Cell::blank(), Cell::text)),
+            ("interval", "s", &|scale| Cell::figure(Some(brief(scale.interval_s)))),
+            ("Jain's index", "mean", &|scale| only(flows, mean(scale.jain))),
+            ("Jain's index", "min", &|scale| only(flows, lowest(scale.jain))),
+            ("highest / lowest", "p50", &|scale| only(flows, p50(scale.ratio))),
+            ("highest / lowest", "p95", &|scale| only(flows, p95(scale.ratio))),
+            ("media / TCP", "p50", &|scale| only(tcp, p50(scale.ratio_to_tcp))),
+        ],
+    )
+}

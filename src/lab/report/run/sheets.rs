@@ -1,0 +1,130 @@
+//! `series.csv` and `frames.csv`. They are never thinned, and an unknown value is an empty cell.
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use super::legend::middle_s;
+use crate::lab::analysis::{Analysis, INTERVAL, RateSeries};
+use crate::lab::report::figure::Point;
+use crate::lab::report::number::rounded;
+use crate::lab::report::sheet::{self, Text};
+use crate::protocol::model::Ssrc;
+use crate::protocol::model::report_files::SERIES;
+
+/// The columns after those that say whose row it is: a stream's, then a link's.
+const VALUES: [&str; 13] = [
+    "send_kbps",
+    "receive_kbps",
+    "goodput_kbps",
+    "mean_delay_ms",
+    "max_delay_ms",
+    "loss",
+    "capacity_kbps",
+    "carried_kbps",
+    "media_kbps",
+    "mean_queue_ms",
+    "max_queue_ms",
+    "packets_dropped",
+    "packets_marked",
+];
+
+/// A stream, a competitor or a link, with its series under their columns' names.
+struct Subject<'a> {
+    name: &'a str,
+    kind: &'a str,
+    ssrc: Option<Ssrc>,
+    series: Vec<(&'static str, &'a RateSeries)>,
+}
+
+/// A column has the name of the analysis's field.
+macro_rules! fields {
+    ($detail:ident: $($field:ident),+) => { vec![$((stringify!($field), &$detail.$field)),+] };
+}
+
+fn subjects(analysis: &Analysis) -> impl Iterator<Item = Subject<'_>> {
+    let summary = &analysis.summary;
+    let flows = summary.flows.iter().zip(&analysis.flows).map(|(flow, detail)| Subject {
+        name: &flow.label,
+        kind: flow.kind.name(),
+        ssrc: Some(flow.ssrc),
+        series: fields!(detail: send_kbps, receive_kbps, goodput_kbps, mean_delay_ms, max_delay_ms, loss),
+    });
+    let competitors = summary.competitors.iter().zip(&analysis.competitors);
+    let competitors = competitors.map(|(competitor, detail)| Subject {
+        name: &competitor.label,
+        kind: competitor.kind.name(),
+        ssrc: None,
+        series: fields!(detail: goodput_kbps),
+    });
+    let links = summary.links.iter().zip(&analysis.links).map(|(link, detail)| Subject {
+        name: &link.name,
+        kind: "link",
+        ssrc: None,
+        series: fields!(detail: capacity_kbps, carried_kbps, media_kbps, mean_queue_ms,
+            max_queue_ms, packets_dropped, packets_marked),
+    });
+    flows.chain(competitors).chain(links)
+}
+
+/// A row for each subject and each interval in which it was there. Times are intervals' starts.
+pub fn write_series(analysis: &Analysis, output: impl Write) -> io::Result<()> {
+    let rows = subjects(analysis).flat_map(|subject| {
+        let known = || subject.series.iter().filter(|(_, series)| !series.values.is_empty());
+        let first = known().map(|(_, series)| series.first).min().unwrap_or(0);
+        let end = known().map(|(_, series)| series.first + series.values.len() as u64).max();
+        let columns = VALUES.map(|name| known().find(|found| found.0 == name).map(|found| found.1));
+        (first..end.unwrap_or(0)).map(move |interval| {
+            let value = |series: Option<&RateSeries>| {
+                let place = interval.checked_sub(series?.first)?;
+                Some(rounded((*series?.values.get(place as usize)?)?, 4))
+            };
+            let time_s = rounded(analysis.summary.from_s + interval as f64 * INTERVAL.as_secs(), 6);
+            (time_s, Text(subject.name), Text(subject.kind), subject.ssrc, columns.map(value))
+        })
+    });
+    sheet::write(output, ["time_s", "name", "kind", "ssrc"].into_iter().chain(VALUES), rows)
+}
+
+/// One subject's rows of a `series.csv`.
+pub struct Sheet {
+    head: csv::StringRecord,
+    rows: Vec<csv::StringRecord>,
+}
+
+impl Sheet {
+    pub fn read(folder: &Path, subject: &str) -> csv::Result<Self> {
+        let mut reader = csv::Reader::from_path(folder.join(SERIES))?;
+        let (head, name) = (reader.headers()?.clone(), sheet::defused(subject));
+        let (mut rows, mut row) = (Vec::new(), csv::StringRecord::new());
+        while reader.read_record(&mut row)? {
+            if row.get(1) == Some(&name) {
+                rows.push(row.clone());
+            }
+        }
+        Ok(Self { head, rows })
+    }
+
+    pub fn column(&self, name: &str) -> Vec<Point> {
+        let place = self.head.iter().position(|column| column == name);
+        let point = |row: &csv::StringRecord| {
+            Some((middle_s(row.get(0)?.parse().ok()?, 0), row.get(place?)?.parse().ok()))
+        };
+        self.rows.iter().filter_map(point).collect()
+    }
+}
+
+/// A row for each captured picture, skipped ones too.
+pub fn write_frames(analysis: &Analysis, output: impl Write) -> io::Result<()> {
+    let head = "captured_s,name,ssrc,timestamp,fate,bytes,packets,keyframe,width,height,\
+                delay_ms,screen_delay_ms,psnr_db,ssim";
+    let rows = analysis.summary.flows.iter().zip(&analysis.flows).flat_map(|(flow, detail)| {
+        detail.frames.iter().map(move |frame| {
+            (
+                (rounded(frame.captured_s, 6), Text(&flow.label), flow.ssrc, frame.timestamp),
+                (frame.fate, frame.bytes, frame.packets, frame.keyframe, frame.size.unzip()),
+                [frame.delay_ms, frame.screen_delay_ms, frame.psnr_db, frame.ssim],
+            )
+        })
+    });
+    sheet::write(output, head.split(','), rows)
+}

@@ -1,0 +1,203 @@
+//! A table, which the terminal and the page both show.
+
+use std::fmt::{self, Display};
+
+use super::number::readable;
+
+/// Stands for a figure that the records cannot tell.
+const UNKNOWN: &str = "?";
+
+/// What a cell holds, which decides its alignment and its colour.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum ColumnKind {
+    Text,
+    Number,
+    Unknown,
+    Holds,
+    Fails,
+}
+
+impl ColumnKind {
+    /// Its class in the page's style sheet.
+    pub fn class(self) -> &'static str {
+        match self {
+            Self::Text => "text",
+            Self::Number => "number",
+            Self::Unknown => "unknown",
+            Self::Holds => "holds",
+            Self::Fails => "fails",
+        }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Cell {
+    pub text: String,
+    pub kind: ColumnKind,
+    /// A relative URL.
+    pub link: Option<String>,
+}
+
+impl Cell {
+    pub fn new(kind: ColumnKind, text: impl Display) -> Self {
+        Self { text: text.to_string(), kind, link: None }
+    }
+
+    pub fn text(text: impl Display) -> Self {
+        Self::new(ColumnKind::Text, text)
+    }
+
+    /// A figure that is already worded.
+    pub fn figure(text: Option<impl Display>) -> Self {
+        text.map_or(Self::new(ColumnKind::Unknown, UNKNOWN), |text| {
+            Self::new(ColumnKind::Number, text)
+        })
+    }
+
+    pub fn number(value: Option<f64>) -> Self {
+        Self::figure(value.filter(|value| !value.is_nan()).map(readable))
+    }
+
+    pub fn percent(share: Option<f64>) -> Self {
+        Self::number(share.map(|share| share * 100.0))
+    }
+
+    /// Where the column does not apply to the row.
+    pub fn blank() -> Self {
+        Self::new(ColumnKind::Number, "")
+    }
+}
+
+/// A column's name, its unit, and what it shows of each item.
+pub type Column<'a, T> = (&'a str, &'a str, &'a dyn Fn(&T) -> Cell);
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Head {
+    pub name: String,
+    pub unit: String,
+    /// The column is aligned to the right.
+    pub numeric: bool,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Table {
+    pub title: String,
+    pub heads: Vec<Head>,
+    pub rows: Vec<Vec<Cell>>,
+    pub notes: Vec<String>,
+}
+
+impl Table {
+    /// A row for each item. A column of nothing but blanks is left out.
+    pub fn of<T>(title: &str, items: &[T], columns: &[Column<T>]) -> Self {
+        let (mut heads, mut rows) = (Vec::new(), vec![Vec::new(); items.len()]);
+        for &(name, unit, cell) in columns {
+            let cells: Vec<Cell> = items.iter().map(cell).collect();
+            if cells.iter().any(|cell| !cell.text.is_empty()) {
+                let numeric = cells
+                    .iter()
+                    .all(|cell| matches!(cell.kind, ColumnKind::Number | ColumnKind::Unknown));
+                heads.push(Head { name: name.into(), unit: unit.into(), numeric });
+                rows.iter_mut().zip(cells).for_each(|(row, cell)| row.push(cell));
+            }
+        }
+        Self { title: title.into(), heads, rows, notes: Vec::new() }
+    }
+
+    /// A row for each name and its value.
+    pub fn of_facts(title: &str, facts: &[(&str, String)]) -> Self {
+        let name: Column<(&str, String)> = ("item", "", &|fact| Cell::text(fact.0));
+        Self::of(title, facts, &[name, ("value", "", &|fact| Cell::text(&fact.1))])
+    }
+
+    pub fn note(mut self, note: impl Into<String>) -> Self {
+        self.notes.push(note.into());
+        self
+    }
+
+    pub fn has_unknowns(&self) -> bool {
+        self.rows.iter().flatten().any(|cell| cell.kind == ColumnKind::Unknown)
+    }
+}
+
+/// In aligned columns for a terminal, with an empty line before. A table without rows is nothing.
+impl Display for Table {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        if self.rows.is_empty() {
+            return Ok(());
+        }
+        let mut lines: Vec<Vec<String>> = vec![
+            self.heads.iter().map(|head| head.name.clone()).collect(),
+            self.heads.iter().map(|head| head.unit.clone()).collect(),
+        ];
+        lines.retain(|line| line.iter().any(|text| !text.is_empty()));
+        lines.extend(self.rows.iter().map(|row| row.iter().map(|c| inert(&c.text)).collect()));
+        let widths: Vec<usize> = (0..self.heads.len())
+            .map(|column| lines.iter().map(|line| line[column].chars().count()).fold(0, usize::max))
+            .collect();
+        writeln!(f, "\n{}", inert(&self.title))?;
+        for line in lines {
+            let cells = line.iter().zip(&widths).zip(&self.heads).map(|((text, &width), head)| {
+                if head.numeric { format!("  {text:>width$}") } else { format!("  {text:width$}") }
+            });
+            writeln!(f, "{}", cells.collect::<String>().trim_end())?;
+        }
+        self.notes.iter().try_for_each(|note| writeln!(f, "  {}", inert(note)))
+    }
+}
+
+/// Says what the sign for an unknown figure means, if any of the tables has one.
+pub fn key<'a>(tables: impl IntoIterator<Item = &'a Table>) -> Option<String> {
+    let needed = tables.into_iter().any(Table::has_unknowns);
+    needed.then(|| format!("{UNKNOWN} is unknown: the records do not tell."))
+}
+
+/// The tables for a terminal, and under them each closing sentence on a line.
+pub fn with_closing(tables: &[Table], sentences: impl Iterator<Item = String>) -> String {
+    let closing: String =
+        key(tables).into_iter().chain(sentences).map(|s| inert(&s) + "\n").collect();
+    let gap = if closing.is_empty() { "" } else { "\n" };
+    tables.iter().map(Table::to_string).collect::<String>() + gap + &closing
+}
+
+/// Spells out control characters, so that text from a file cannot drive the terminal.
+pub fn inert(text: &str) -> String {
+    let mut safe = String::with_capacity(text.len());
+    for character in text.chars() {
+        if character.is_control() {
+            safe.extend(character.escape_default());
+        } else {
+            safe.push(character);
+        }
+    }
+    safe
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn columns_line_up_and_unknown_is_not_zero() {
+        let table = Table::of(
+            "Rates",
+            &[("a\u{1b}[2J", Some(1500.0)), ("b", None), ("c", Some(0.0))],
+            &[
+                ("flow", "", &|item| Cell::text(item.0)),
+                ("unused", "", &|_| Cell::blank()),
+                ("sent", "kbit/s", &|item| Cell::number(item.1)),
+            ],
+        );
+        let lines = [
+            "",
+            "Rates",
+            "  flow          sent",
+            "              kbit/s",
+            "  a\\u{1b}[2J    1500",
+            "  b                ?",
+            "  c                0",
+        ];
+        assert_eq!(table.to_string().lines().collect::<Vec<_>>(), lines);
+        assert!(key([&table]).is_some());
+    }
+}

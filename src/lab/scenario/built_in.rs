@@ -1,0 +1,35 @@
+//! The cases that come with tidewire: every `cases/GROUP/NAME.toml`, which `build.rs` lists.
+
+use std::borrow::Cow;
+
+use super::random::RandomPath;
+
+/// One embedded case file.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct BuiltIn {
+    pub group: &'static str,
+    pub name: &'static str,
+    pub text: &'static str,
+}
+
+impl BuiltIn {
+    /// By group with the RFCs first, and then by name with numbers in their order.
+    pub const ALL: &[Self] = include!(concat!(env!("OUT_DIR"), "/cases.rs"));
+
+    /// The group that holds RFC 8867's cases and their variants.
+    pub const RFC_8867: &str = "rfc8867";
+
+    pub fn named(name: &str) -> Option<Self> {
+        Self::ALL.iter().copied().find(|case| case.name == name)
+    }
+
+    /// The file of an embedded case or of a random path.
+    pub fn text_of(name: &str) -> Option<Cow<'static, str>> {
+        let embedded = Self::named(name).map(|case| case.text.into());
+        embedded.or_else(|| Some(RandomPath::named(name)?.text().into()))
+    }
+
+    pub fn in_group(group: &str) -> impl Iterator<Item = Self> {
+        Self::ALL.iter().copied().filter(move |case| case.group == group)
+    }
+}

@@ -1,0 +1,105 @@
+//! A case: a path, the flows on it, and what is expected of them.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::expectation::Expectation;
+use super::flow::FlowSettings;
+use crate::lab::path::{CompetitorSettings, LinkSettings, PathError, PathPlan, Schedule};
+use crate::protocol::model::{Rate, Seed, Span};
+
+/// The version of the file format.
+pub const FORMAT: u32 = 1;
+
+/// RFC 8867's flows end this long before their case does, so that the path drains.
+pub const DRAIN: Span = Span::secs(1);
+
+/// A rate under this is less than one full packet a second, so its unit was probably left out.
+const MIN_LIKELY_RATE: Rate = Rate::kbps(10.0);
+
+/// A case with every default filled in. Its times count from its start.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Case {
+    pub format: u32,
+    /// That of its file, unless given.
+    #[serde(default)]
+    pub name: String,
+    #[serde(default)]
+    pub title: String,
+    pub duration: Span,
+    #[serde(default = "first_seed")]
+    pub seed: u64,
+    /// As `--video` takes it.
+    pub video: Option<String>,
+    /// As `--audio` takes it.
+    pub audio: Option<String>,
+    /// The `KEY=VALUE` overrides that made this case from the one that it is named after.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub changed: Vec<String>,
+    /// The overrides that make the run which this one is compared with (RFC 8867 §5.3).
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub reference: BTreeMap<String, toml::Value>,
+    #[serde(default, rename = "link", skip_serializing_if = "Vec::is_empty")]
+    pub links: Vec<LinkSettings>,
+    #[serde(rename = "flow")]
+    pub flows: Vec<FlowSettings>,
+    #[serde(default, rename = "competitor", skip_serializing_if = "Vec::is_empty")]
+    pub competitors: Vec<CompetitorSettings>,
+    #[serde(default, rename = "expect", skip_serializing_if = "Vec::is_empty")]
+    pub expectations: Vec<Expectation>,
+}
+
+const fn first_seed() -> u64 {
+    1
+}
+
+impl Case {
+    /// Whether it has no flow on which to try another controller.
+    pub fn keeps_controllers(&self) -> bool {
+        self.flows.iter().all(|flow| flow.keep_controller)
+    }
+
+    pub const fn seed(&self) -> Seed {
+        Seed(self.seed)
+    }
+
+    /// The case's path, with its traces read.
+    pub fn plan(&self) -> Result<PathPlan, PathError> {
+        // Reading a case makes the names of its traces absolute.
+        PathPlan::new(&self.links, &self.competitors, std::path::Path::new(""))
+    }
+
+    /// A sentence for each setting that is valid and probably not meant.
+    pub fn warnings(&self) -> Vec<String> {
+        let steps = |rates: &Option<Schedule<Rate>>| -> Vec<Rate> {
+            rates.iter().flat_map(Schedule::steps).map(|step| step.1).collect()
+        };
+        let mut rates = Vec::new();
+        for (link, number) in self.links.iter().zip(1..) {
+            rates.push((format!("link.{number}.capacity"), steps(&link.capacity)));
+            let policed = link.policer.iter().map(|policer| policer.rate).collect();
+            rates.push((format!("link.{number}.policer.rate"), policed));
+        }
+        for (competitor, number) in self.competitors.iter().zip(1..) {
+            rates.push((format!("competitor.{number}.rate"), steps(&competitor.rate)));
+        }
+        let warnings = rates.into_iter().filter_map(|(key, rates)| {
+            let low =
+                rates.into_iter().find(|&rate| rate > Rate::ZERO && rate < MIN_LIKELY_RATE)?;
+            let number = low.as_bps();
+            Some(format!(
+                "{key} is only {number} bit/s: a bare number is bit/s, so for more write \
+                 \"{number}k\" or \"{number}M\""
+            ))
+        });
+        warnings.collect()
+    }
+
+    /// When the flow's media ends. A flow that would start after this is not run.
+    pub fn stop_of(&self, flow: &FlowSettings) -> Span {
+        let last = self.duration - DRAIN.min(self.duration / 2.0);
+        flow.stop.map_or(last, |stop| stop.min(last))
+    }
+}

@@ -1,0 +1,112 @@
+//! A case's flows as calls between pairs of endpoints, each end with its timeline.
+
+use std::net::SocketAddr;
+
+use super::source_media::SourceMedia;
+use crate::lab::path::{ClockSettings, Route};
+use crate::lab::scenario::{Case, DRAIN, FlowSettings};
+use crate::protocol::endpoint::{EndpointConfig, Peer, SendConfig};
+use crate::protocol::model::{Direction, Seed, Span};
+
+/// Two endpoints and the way between them.
+#[derive(Debug, Clone)]
+pub struct CaseCall {
+    pub start: Span,
+    pub route: Route,
+    /// The caller, and the end that listens for it.
+    pub ends: [CaseEndpoint; 2],
+}
+
+/// One end of a [`CaseCall`]. Flows are named by their index in the case.
+#[derive(Debug, Clone)]
+pub struct CaseEndpoint {
+    pub sends: Option<usize>,
+    pub receives: Option<usize>,
+    /// The way that its datagrams go.
+    pub direction: Direction,
+    pub clock: ClockSettings,
+    pub seed: Seed,
+    /// In order of time, from the start of the case.
+    pub cues: Vec<(Span, Cue)>,
+}
+
+/// Something that an end is told to do.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Cue {
+    Pause,
+    Resume,
+    HangUp,
+}
+
+impl CaseCall {
+    /// The calls that begin before the case ends.
+    pub fn all(case: &Case) -> Vec<Self> {
+        let flows = case.flows.iter().enumerate();
+        let first =
+            flows.filter(|(_, flow)| flow.answers.is_none() && flow.start < case.stop_of(flow));
+        first.map(|(index, flow)| Self::new(case, index, flow)).collect()
+    }
+
+    fn new(case: &Case, index: usize, flow: &FlowSettings) -> Self {
+        let answer = case.flows.iter().position(|other| other.answers == Some(index + 1));
+        let end = |role, sends: Option<usize>, receives, direction, clock| CaseEndpoint {
+            sends,
+            receives,
+            direction,
+            clock,
+            seed: case.seed().branch(role, index),
+            cues: cues(case, sends.map(|sent| &case.flows[sent]), case.stop_of(flow)),
+        };
+        let ends = [
+            end("caller", Some(index), answer, flow.direction, flow.sender_clock),
+            end("listener", answer, Some(index), flow.direction.opposite(), flow.receiver_clock),
+        ];
+        Self { start: flow.start, route: flow.route(), ends }
+    }
+}
+
+impl CaseEndpoint {
+    /// The endpoint's settings. Without a `peer` it listens.
+    pub fn settings(
+        &self,
+        case: &Case,
+        footage: &SourceMedia,
+        peer: Option<SocketAddr>,
+    ) -> EndpointConfig {
+        let mut settings = EndpointConfig {
+            sender: self.sends.map(|flow| SendConfig {
+                settings: case.flows[flow].sender.clone(),
+                source: footage.clip.format(),
+                audio: footage.audio.is_some() && case.flows[flow].audio,
+                flow,
+                estimator_tuning: case.flows[flow]
+                    .sender
+                    .estimator_tuning(&case.flows[flow].receiver.tuning),
+            }),
+            receiver: self.receives.map(|flow| {
+                let FlowSettings { sender, receiver, .. } = &case.flows[flow];
+                let mut receiver = receiver.clone();
+                receiver.tuning = sender.estimator_tuning(&receiver.tuning);
+                if sender.runs_estimator() {
+                    receiver.tuning.clear();
+                }
+                receiver
+            }),
+            ..EndpointConfig::default()
+        };
+        settings.port.peer = peer.map(|rtp| Peer { rtp, rtcp: None });
+        settings
+    }
+}
+
+/// The media ends with a pause, so that its last frames are still repaired and shown on time.
+fn cues(case: &Case, sent: Option<&FlowSettings>, stop: Span) -> Vec<(Span, Cue)> {
+    let pauses = sent.into_iter().flat_map(|flow| &flow.pauses);
+    let cues = pauses.flat_map(|pause| [(pause.from, Cue::Pause), (pause.to, Cue::Resume)]);
+    let mut cues: Vec<_> = cues.filter(|cue| cue.0 < stop).collect();
+    if sent.is_some() && cues.last().is_none_or(|cue| cue.1 == Cue::Resume) {
+        cues.push((stop, Cue::Pause));
+    }
+    cues.push(((stop + DRAIN).min(case.duration), Cue::HangUp));
+    cues
+}

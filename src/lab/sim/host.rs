@@ -1,0 +1,199 @@
+//! One end of a call in virtual time: an endpoint with its clock, its timeline and its media.
+
+use std::net::{Ipv4Addr, SocketAddr};
+
+use bytes::Bytes;
+
+use super::call::{CaseEndpoint, Cue};
+use super::capture::SimCapture;
+use super::simulation::SimError;
+use super::source_media::SourceMedia;
+use super::world::{EPOCH, World};
+use crate::exec;
+use crate::lab::path::{Content, Delivery, FlowId, Packet};
+use crate::lab::scenario::Case;
+use crate::media::{Decoded, VideoDecoder};
+use crate::protocol::endpoint::{EndReason, Endpoint, Output};
+use crate::protocol::model::{Component, Datagram, ReceivedVideo, Span, Time};
+
+/// Each call has a way of its own through the path, so all can use the same two addresses.
+const CALLER: SocketAddr = address(1);
+const LISTENER: SocketAddr = address(2);
+
+/// In the range for documentation (RFC 5737).
+const fn address(host: u8) -> SocketAddr {
+    SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::new(192, 0, 2, host)), 5004)
+}
+
+/// Its methods take and give the path's time, and its endpoint sees only the host's own.
+pub struct SimHost {
+    end: CaseEndpoint,
+    way: FlowId,
+    peer: SocketAddr,
+    endpoint: Endpoint,
+    camera: Option<SimCapture>,
+    /// Absent where there are no pictures to decode.
+    decoder: Option<VideoDecoder>,
+    cues_given: usize,
+    start: Time,
+    has_ended: bool,
+    deadline: Time,
+}
+
+impl SimHost {
+    pub fn new(
+        case: &Case,
+        footage: &SourceMedia,
+        end: CaseEndpoint,
+        is_caller: bool,
+        way: FlowId,
+        start: Span,
+    ) -> Result<Self, SimError> {
+        let local = end.clock.to_local(EPOCH, EPOCH + start);
+        let peer = if is_caller { LISTENER } else { CALLER };
+        let settings = end.settings(case, footage, is_caller.then_some(peer));
+        let camera =
+            end.sends.map(|flow| SimCapture::new(footage, &case.flows[flow], end.seed, local));
+        let watched = end.receives.filter(|_| footage.clip.has_pictures());
+        let decoder =
+            watched.map(|flow| footage.decoder(case.flows[flow].sender.codec)).transpose()?;
+        Ok(Self {
+            endpoint: Endpoint::with(exec::in_step, settings, end.seed, local)?,
+            camera: camera.transpose()?,
+            decoder,
+            end,
+            way,
+            peer,
+            cues_given: 0,
+            start: EPOCH + start,
+            has_ended: false,
+            deadline: EPOCH + start,
+        })
+    }
+
+    pub fn deadline(&self) -> Time {
+        self.deadline
+    }
+
+    pub fn is_destination(&self, delivery: &Delivery<Bytes>) -> bool {
+        delivery.flow == self.way && delivery.direction != self.end.direction && !self.has_ended
+    }
+
+    pub fn handle_delivery(
+        &mut self,
+        now: Time,
+        delivery: Delivery<Bytes>,
+        stage: &mut World,
+    ) -> Result<(), SimError> {
+        let Delivery { ecn, body: payload, .. } = delivery;
+        let datagram = Datagram { lane: Component::Video, remote: self.peer, ecn, payload };
+        self.endpoint.handle_datagram(self.local(now), datagram);
+        self.act(now, stage)
+    }
+
+    pub fn handle_timeout(&mut self, now: Time, stage: &mut World) -> Result<(), SimError> {
+        let local = self.local(now);
+        if let Some((_, cue)) = self.next_cue().filter(|cue| cue.0 <= now) {
+            self.cues_given += 1;
+            self.obey(local, cue);
+        }
+        if let Some(camera) = &mut self.camera {
+            camera.handle_timeout(local, &mut self.endpoint, stage.screen(self.end.sends))?;
+        }
+        if self.endpoint.deadline() <= local {
+            self.endpoint.handle_timeout(local);
+        }
+        self.act(now, stage)
+    }
+
+    /// Ends the call, unless it has ended or has not begun.
+    pub fn finish(&mut self, now: Time, stage: &mut World) -> Result<(), SimError> {
+        if self.has_ended || now < self.start {
+            return Ok(());
+        }
+        self.obey(self.local(now), Cue::HangUp);
+        self.act(now, stage)
+    }
+
+    fn local(&self, now: Time) -> Time {
+        self.end.clock.to_local(EPOCH, now)
+    }
+
+    fn next_cue(&self) -> Option<(Time, Cue)> {
+        self.end.cues.get(self.cues_given).map(|&(at, cue)| (EPOCH + at, cue))
+    }
+
+    fn obey(&mut self, local: Time, cue: Cue) {
+        match cue {
+            Cue::Pause => self.endpoint.pause(local),
+            Cue::Resume => self.endpoint.resume(local),
+            Cue::HangUp => self.endpoint.close(local),
+        }
+        if let Some(camera) = &mut self.camera {
+            camera.paused = cue != Cue::Resume;
+        }
+    }
+
+    /// Does what the endpoint asks for, and works out when to come back.
+    fn act(&mut self, now: Time, stage: &mut World) -> Result<(), SimError> {
+        while let Some(output) = self.endpoint.poll_output() {
+            match output {
+                Output::Transmit(datagram) => {
+                    let (size, content) = (datagram.ip_size(), Content::of_udp(&datagram.payload));
+                    let packet =
+                        Packet { size, ecn: datagram.ecn, content, body: datagram.payload };
+                    stage.path.send(now, self.end.direction, self.way, packet);
+                }
+                Output::Show(frame) => self.show(now, &frame, stage)?,
+                Output::Play(sound) => {
+                    if let Some(recorder) = stage.recorder(self.end.receives) {
+                        recorder.audio(&sound)?;
+                    }
+                }
+                Output::Log(record) => {
+                    if let Some(screen) = stage.screen(self.end.sends) {
+                        screen.sent(&record);
+                    }
+                    stage.log(record, self.end.clock);
+                }
+                Output::Warning(text) => stage.notices.add(&self.end, &text),
+                Output::Ended(EndReason::Failed(why)) => return Err(SimError::Controller(why)),
+                Output::Ended(_) => self.has_ended = true,
+            }
+        }
+        let camera = self.camera.as_ref().map_or(Time::NEVER, SimCapture::deadline);
+        let own = self.end.clock.to_path(EPOCH, self.endpoint.deadline().min(camera));
+        let cue = self.next_cue().map_or(Time::NEVER, |cue| cue.0);
+        self.deadline = if self.has_ended { Time::NEVER } else { own.min(cue) };
+        Ok(())
+    }
+
+    fn show(
+        &mut self,
+        now: Time,
+        frame: &ReceivedVideo,
+        stage: &mut World,
+    ) -> Result<(), SimError> {
+        if let Some(recorder) = stage.recorder(self.end.receives) {
+            recorder.video(frame)?;
+        }
+        let decoded = match &mut self.decoder {
+            Some(decoder) => decoder.decode(frame)?,
+            None => Decoded::Synthetic,
+        };
+        if decoded.is_visible() && !frame.late {
+            self.endpoint.handle_shown(self.local(now), frame);
+        }
+        match decoded {
+            Decoded::Picture(picture) if !frame.late => {
+                if let Some(screen) = stage.screen(self.end.receives) {
+                    screen.shown(frame.timestamp, picture);
+                }
+                stage.log_quality();
+            }
+            Decoded::Refused => self.endpoint.handle_decode_failure(self.local(now)),
+            _ => {}
+        }
+        Ok(())
+    }
+}

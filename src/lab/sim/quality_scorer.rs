@@ -1,0 +1,67 @@
+//! Picture quality: each source picture against what the receiver's screen showed for it.
+
+use std::collections::VecDeque;
+
+use crate::media::{Picture, QualityMeter};
+use crate::protocol::model::event::{ReceiverEvent, Record, SenderEvent, Stamped};
+use crate::protocol::model::{Ssrc, Time};
+
+/// A frame is forgotten after this many more were sent: over a minute of video.
+const MAX_IN_FLIGHT: usize = 2048;
+
+/// Watches both ends of one flow. Its times are on the sender's clock.
+#[derive(Debug, Default)]
+pub struct QualityScorer {
+    meter: QualityMeter,
+    ssrc: Ssrc,
+    /// The RTP timestamps and capture times of the frames that may yet be shown.
+    in_flight: VecDeque<(u32, Time)>,
+    last_capture: Time,
+    /// Pictures that the sender was told not to send are not missed.
+    paused: bool,
+}
+
+impl QualityScorer {
+    pub fn captured(&mut self, captured: Time, picture: Picture) {
+        if !self.paused {
+            self.last_capture = captured;
+            self.meter.captured(captured, picture);
+        }
+    }
+
+    /// Learns from the sender's record which picture each timestamp stands for.
+    pub fn sent(&mut self, record: &Record) {
+        let Record::Sender(Stamped { t, ssrc, event }) = record else { return };
+        match *event {
+            SenderEvent::Started { .. } => self.ssrc = *ssrc,
+            SenderEvent::Frame { timestamp, age, .. } => {
+                if self.in_flight.len() == MAX_IN_FLIGHT {
+                    self.in_flight.pop_front();
+                }
+                self.in_flight.push_back((timestamp, *t - age));
+            }
+            SenderEvent::Paused | SenderEvent::Ended => self.paused = true,
+            SenderEvent::Resumed => self.paused = false,
+            _ => {}
+        }
+    }
+
+    pub fn shown(&mut self, timestamp: u32, picture: Picture) {
+        if let Some(index) = self.in_flight.iter().position(|frame| frame.0 == timestamp) {
+            self.meter.shown(self.in_flight[index].1, picture);
+            self.in_flight.drain(..=index);
+        }
+    }
+
+    /// Nothing more will be shown, so the remaining pictures count as frozen.
+    pub fn finish(&mut self) {
+        self.meter.finish(self.last_capture);
+    }
+
+    /// The next picture's score.
+    pub fn poll(&mut self) -> Option<Record> {
+        let (t, quality) = self.meter.poll()?;
+        let event = ReceiverEvent::Quality { psnr_db: quality.psnr_db, ssim: quality.ssim };
+        Some(Record::Receiver(Stamped { t, ssrc: self.ssrc, event }))
+    }
+}

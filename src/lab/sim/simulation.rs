@@ -1,0 +1,128 @@
+//! The loop of virtual time: it jumps to the next deadline of the path or of a host.
+
+use std::ops::ControlFlow;
+
+use bytes::Bytes;
+
+use super::call::CaseCall;
+use super::host::SimHost;
+use super::quality_scorer::QualityScorer;
+use super::source_media::SourceMedia;
+use super::warnings::RunWarnings;
+use super::world::{EPOCH, World};
+use crate::lab::path::{ClockSettings, Path, PathError};
+use crate::lab::record::Logger;
+use crate::lab::scenario::Case;
+use crate::media::{MediaError, MediaRecorder};
+use crate::protocol::endpoint::ConfigError;
+use crate::protocol::model::{Span, Time};
+
+/// How much of a case passes between two reports of progress.
+const PROGRESS_INTERVAL: Span = Span::millis(500);
+
+/// No burst takes this many steps at one instant, so a deadline must have failed to move on.
+const MAX_STEPS_AT_ONCE: u32 = 1_000_000;
+
+/// Hears how much of the case has been played, and may end it early.
+pub type SimProgress<'p> = &'p mut dyn FnMut(Span) -> ControlFlow<()>;
+
+/// Why a case could not be played.
+#[derive(Debug, thiserror::Error)]
+pub enum SimError {
+    #[error(transparent)]
+    Media(#[from] MediaError),
+    #[error(transparent)]
+    Path(#[from] PathError),
+    #[error(transparent)]
+    Settings(#[from] ConfigError),
+    #[error(
+        "virtual time stands still at {0}: a deadline does not move on, which is a bug in tidewire"
+    )]
+    Stuck(Span),
+    #[error("{0}")]
+    Controller(String),
+}
+
+/// A case that is ready to be played: all that can refuse to start has started.
+pub struct Simulation {
+    path: Path<Bytes>,
+    hosts: Vec<SimHost>,
+    screens: Vec<(QualityScorer, ClockSettings)>,
+    end: Time,
+}
+
+impl Simulation {
+    pub fn new(case: &Case, footage: &SourceMedia) -> Result<Self, SimError> {
+        let mut path = Path::new(&case.plan()?, case.seed(), EPOCH);
+        let mut hosts = Vec::new();
+        for CaseCall { start, route, ends: [caller, listener] } in CaseCall::all(case) {
+            let way = path.add_flow(&route)?;
+            hosts.push(SimHost::new(case, footage, caller, true, way, start)?);
+            hosts.push(SimHost::new(case, footage, listener, false, way, start)?);
+        }
+        let watched = case.flows.iter().filter(|_| footage.clip.has_pictures());
+        let screens = watched.map(|flow| (QualityScorer::default(), flow.sender_clock)).collect();
+        Ok(Self { path, hosts, screens, end: EPOCH + case.duration })
+    }
+
+    /// Plays the case, and returns the endpoints' warnings. `recorder` gets the first flow's media.
+    pub fn play(
+        self,
+        logger: Logger,
+        recorder: Option<MediaRecorder>,
+        progress: SimProgress,
+    ) -> Result<RunWarnings, SimError> {
+        let Self { path, mut hosts, screens, end } = self;
+        let mut stage = World { path, logger, screens, recorder, notices: RunWarnings::default() };
+        let mut now = EPOCH;
+        while now < end && progress(now - EPOCH).is_continue() {
+            let until = end.min(now + PROGRESS_INTERVAL);
+            advance(&mut hosts, &mut stage, now, until)?;
+            stage.log_path();
+            now = until;
+        }
+
+        hosts.iter_mut().try_for_each(|host| host.finish(now, &mut stage))?;
+        stage.screens.iter_mut().for_each(|(screen, _)| screen.finish());
+        stage.log_quality();
+        stage.path.finish(now);
+        stage.log_path();
+        stage.recorder.map(MediaRecorder::finish).transpose()?;
+        Ok(stage.notices)
+    }
+}
+
+/// Does all that is due from `now` up to `until`.
+fn advance(
+    hosts: &mut [SimHost],
+    stage: &mut World,
+    mut now: Time,
+    until: Time,
+) -> Result<(), SimError> {
+    let mut steps_at_once = 0;
+    loop {
+        while let Some(delivery) = stage.path.poll_delivery() {
+            if let Some(host) = hosts.iter_mut().find(|host| host.is_destination(&delivery)) {
+                host.handle_delivery(now, delivery, stage)?;
+            }
+        }
+        let path = stage.path.deadline();
+        let host = hosts
+            .iter_mut()
+            .min_by_key(|host| host.deadline())
+            .filter(|host| host.deadline() < path);
+        let next = host.as_ref().map_or(path, |host| host.deadline());
+        if next > until {
+            return Ok(());
+        }
+        steps_at_once = if next > now { 0 } else { steps_at_once + 1 };
+        if steps_at_once > MAX_STEPS_AT_ONCE {
+            return Err(SimError::Stuck(now - EPOCH));
+        }
+        now = now.max(next);
+        match host {
+            Some(host) => host.handle_timeout(now, stage)?,
+            None => stage.path.handle_timeout(now),
+        }
+    }
+}

@@ -1,0 +1,55 @@
+//! What all the hosts of a run act on: the path, the record, the screens and the saved file.
+
+use bytes::Bytes;
+
+use super::quality_scorer::QualityScorer;
+use super::warnings::RunWarnings;
+use crate::lab::path::{ClockSettings, Path};
+use crate::lab::record::Logger;
+use crate::media::MediaRecorder;
+use crate::protocol::model::event::Record;
+use crate::protocol::model::{Span, Time};
+
+/// When every case in virtual time begins.
+pub const EPOCH: Time = Time::from_unix(Span::secs(1_700_000_000));
+
+/// Flows are named by their index in the case.
+pub struct World {
+    pub path: Path<Bytes>,
+    pub logger: Logger,
+    /// One for each flow, with its sender's clock. Synthetic video has none.
+    pub screens: Vec<(QualityScorer, ClockSettings)>,
+    /// Saves what the first flow's receiver plays.
+    pub recorder: Option<MediaRecorder>,
+    pub notices: RunWarnings,
+}
+
+impl World {
+    pub fn screen(&mut self, flow: Option<usize>) -> Option<&mut QualityScorer> {
+        self.screens.get_mut(flow?).map(|entry| &mut entry.0)
+    }
+
+    pub fn recorder(&mut self, flow: Option<usize>) -> Option<&mut MediaRecorder> {
+        self.recorder.as_mut().filter(|_| flow == Some(0))
+    }
+
+    /// Records an event that was timed by `clock` on the path's clock, so that one-way delays are true.
+    pub fn log(&self, mut record: Record, clock: ClockSettings) {
+        *record.time_mut() = clock.to_path(EPOCH, *record.time_mut());
+        self.logger.log(record);
+    }
+
+    pub fn log_quality(&mut self) {
+        for flow in 0..self.screens.len() {
+            while let Some(score) = self.screens[flow].0.poll() {
+                self.log(score, self.screens[flow].1);
+            }
+        }
+    }
+
+    pub fn log_path(&mut self) {
+        while let Some(event) = self.path.poll_event() {
+            self.logger.log_path(event);
+        }
+    }
+}

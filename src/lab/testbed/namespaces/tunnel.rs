@@ -1,0 +1,190 @@
+//! The path's two ends as TUN devices, which carry whole IPv4 packets.
+
+use std::io;
+use std::os::fd::OwnedFd;
+use std::task::{Context, Poll};
+
+use bytes::Bytes;
+use etherparse::{IpEcn, Ipv4Header, NetSlice, SlicedPacket, TransportSlice};
+use nix::unistd;
+use tokio::io::unix::AsyncFd;
+
+use super::{host, kernel_tcp};
+use crate::call::clock;
+use crate::call::readiness::watch;
+use crate::lab::path::{Content, Packet};
+use crate::lab::testbed::engine::{FlowKey, IngressPacket, PacketIo, RawPacket};
+use crate::protocol::model::{DataSize, Direction, Ecn, Time};
+
+/// Packets read from one device before the other, and the path, have their turn.
+const BATCH: usize = 16;
+/// In the order of the field's values (RFC 3168 §5).
+const CODEPOINTS: [(Ecn, IpEcn); 4] = [
+    (Ecn::NotEct, IpEcn::NotEct),
+    (Ecn::Ect1, IpEcn::Ect1),
+    (Ecn::Ect0, IpEcn::Ect0),
+    (Ecn::Ce, IpEcn::CongestionExperienced),
+];
+
+pub struct Tunnel {
+    /// By the direction of the packets that are read from them.
+    devices: [AsyncFd<OwnedFd>; 2],
+    /// How many of the ports for the kernel's competing TCP are in use.
+    connections: usize,
+    buffer: Box<[u8]>,
+}
+
+impl Tunnel {
+    /// Must be called inside a runtime.
+    pub fn new([near, far]: [OwnedFd; 2], connections: usize) -> io::Result<Self> {
+        Ok(Self {
+            devices: [watch(near)?, watch(far)?],
+            connections,
+            buffer: vec![0; 1 << 16].into(),
+        })
+    }
+}
+
+impl PacketIo for Tunnel {
+    fn poll_receive(&mut self, context: &mut Context, arrivals: &mut Vec<IngressPacket>) {
+        for direction in [Direction::Forward, Direction::Backward] {
+            let device = &self.devices[direction as usize];
+            let mut read = 0;
+            while read < BATCH
+                && let Poll::Ready(Ok(mut readiness)) = device.poll_read_ready(context)
+            {
+                match readiness.try_io(|device| Ok(unistd::read(device, &mut self.buffer)?)) {
+                    Ok(Ok(size)) => {
+                        arrivals.extend(classify(
+                            clock::now(),
+                            direction,
+                            &self.buffer[..size],
+                            self.connections,
+                        ));
+                        read += 1;
+                    }
+                    // A program has deleted the device. The path is cut, as it would be in life.
+                    Ok(Err(_)) => break,
+                    Err(_would_block) => {}
+                }
+            }
+            if read == BATCH {
+                context.waker().wake_by_ref();
+            }
+        }
+    }
+
+    fn deliver(&mut self, direction: Direction, ecn: Ecn, cargo: &RawPacket) {
+        let remarked = remark(&cargo.bytes, ecn);
+        let device = self.devices[direction.opposite() as usize].get_ref();
+        // A device that a program has taken down loses the packet.
+        let _ = unistd::write(device, remarked.as_deref().unwrap_or(&cargo.bytes));
+    }
+
+    fn take_warning(&mut self) -> Option<String> {
+        None
+    }
+}
+
+/// None for a packet that is not for the other host.
+fn classify(
+    at: Time,
+    direction: Direction,
+    bytes: &[u8],
+    connections: usize,
+) -> Option<IngressPacket> {
+    let sliced = SlicedPacket::from_ip(bytes).ok()?;
+    let Some(NetSlice::Ipv4(ip)) = &sliced.net else { return None };
+    let header = ip.header();
+    let route = host::route_of(header.destination_addr(), direction.opposite())?;
+    let (content, mut ports, payload) = match &sliced.transport {
+        Some(TransportSlice::Udp(udp)) => (
+            Content::of_udp(udp.payload()),
+            [udp.source_port(), udp.destination_port()],
+            udp.payload(),
+        ),
+        Some(TransportSlice::Tcp(tcp)) => {
+            (Content::Tcp, [tcp.source_port(), tcp.destination_port()], &[][..])
+        }
+        _ => (Content::Other, [0, 0], &[][..]),
+    };
+    if direction == Direction::Backward {
+        ports.reverse();
+    }
+    let competing = ports.into_iter().find_map(|port| kernel_tcp::connection_at(port, connections));
+    let conversation = match competing.filter(|_| content == Content::Tcp) {
+        Some(connection) => FlowKey::Competing { connection },
+        None => {
+            let protocol = u64::from(header.protocol().0);
+            FlowKey::Guest {
+                route,
+                key: protocol << 32 | u64::from(ports[0]) << 16 | u64::from(ports[1]),
+            }
+        }
+    };
+    let ecn = CODEPOINTS[usize::from(header.ecn().value())].0;
+    let body = RawPacket {
+        bytes: Bytes::copy_from_slice(bytes),
+        payload_at: bytes.len() - payload.len(),
+        exit: (0, 0),
+        rtp: None,
+    };
+    Some(IngressPacket {
+        at,
+        direction,
+        conversation,
+        packet: Packet { size: DataSize::of(bytes), ecn, content, body },
+    })
+}
+
+/// The packet with this ECN field, unless it has it already.
+fn remark(packet: &[u8], ecn: Ecn) -> Option<Vec<u8>> {
+    let (mut header, payload) = Ipv4Header::from_slice(packet).ok()?;
+    header.ecn = CODEPOINTS.iter().find(|pair| pair.0 == ecn && pair.1 != header.ecn)?.1;
+    header.header_checksum = header.calc_header_checksum();
+    Some([&header.to_bytes(), payload].concat())
+}
+
+#[cfg(test)]
+mod tests {
+    use etherparse::PacketBuilder;
+
+    use super::*;
+
+    fn udp(from: ([u8; 4], u16), to: ([u8; 4], u16)) -> Vec<u8> {
+        let mut packet = Vec::new();
+        PacketBuilder::ipv4(from.0, to.0, 64)
+            .udp(from.1, to.1)
+            .write(&mut packet, b"data")
+            .unwrap();
+        packet
+    }
+
+    #[test]
+    fn a_conversation_is_the_same_both_ways_and_its_address_names_its_route() {
+        let (near, far) = (([10, 200, 3, 1], 40_000), ([10, 200, 3, 2], 5004));
+        let of = |direction, from, to| {
+            classify(Time::default(), direction, &udp(from, to), 0).map(|it| it.conversation)
+        };
+        let there = of(Direction::Forward, near, far);
+        assert!(matches!(there, Some(FlowKey::Guest { route: 2, .. })));
+        assert_eq!(of(Direction::Backward, far, near), there);
+        assert_ne!(of(Direction::Forward, (near.0, 40_001), far), there);
+        assert_eq!(of(Direction::Forward, near, ([192, 0, 2, 1], 5004)), None);
+    }
+
+    #[test]
+    fn a_mark_reaches_the_header_with_its_checksum() {
+        let packet = udp(([10, 200, 1, 1], 1), ([10, 200, 1, 2], 2));
+        assert_eq!(remark(&packet, Ecn::NotEct), None);
+        for (ecn, bits) in [(Ecn::Ect1, 1), (Ecn::Ect0, 2), (Ecn::Ce, 3)] {
+            let marked = remark(&packet, ecn).unwrap();
+            let header = Ipv4Header::from_slice(&marked).unwrap().0;
+            assert_eq!((marked[1], header.header_checksum), (bits, header.calc_header_checksum()));
+            assert_eq!(
+                classify(Time::default(), Direction::Forward, &marked, 0).unwrap().packet.ecn,
+                ecn
+            );
+        }
+    }
+}

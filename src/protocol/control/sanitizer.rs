@@ -1,0 +1,192 @@
+//! A user's own controller, held to what a sender can carry out.
+
+use super::controller::{Bounds, Controller, Decision, Feedback, Report, SendQueue, SentPacket};
+use crate::protocol::model::event::ControllerState;
+use crate::protocol::model::{DataSize, Ecn, Rate, SenderSettings, Span, Time};
+
+/// The send queue is bounded by skipping pictures, so the skipping must begin somewhere.
+const MAX_QUEUE: Span = Span::secs(10);
+/// Padding over the maximum rate: more than any probe needs, and no flood.
+const MAX_PADDING: f64 = 4.0;
+/// The least time between two timeouts, so that a deadline which stands still stops no clock.
+const MIN_TIMEOUT: Span = Span::millis(1);
+/// The variables that go on record, and the bytes of a name. They keep the journal's lines short.
+const MAX_VARIABLES: usize = 32;
+const MAX_NAME: usize = 64;
+
+/// The nearest decision that a sender can carry out, or why this one has no meaning.
+pub fn feasible(decision: Decision, bounds: Bounds) -> Result<Decision, String> {
+    let Decision { budget, pacing, padding, queue_limit, ecn, .. } = decision;
+    for (name, rate) in [("budget", budget), ("pacing", pacing), ("padding", padding)] {
+        if rate.as_bps().is_nan() || rate < Rate::ZERO {
+            return Err(format!("its {name} is {} bit/s: choose 0 or more", rate.as_bps()));
+        }
+    }
+    if queue_limit < Span::ZERO {
+        return Err(format!("its queue_limit is {queue_limit}: choose 0 or more"));
+    }
+    if ecn == Ecn::Ce {
+        return Err("its ecn is CE, which only a router sets: choose another".into());
+    }
+    let (slowest, fastest) = SenderSettings::RATES.into_inner();
+    Ok(Decision {
+        budget: bounds.clamp(budget),
+        pacing: pacing.clamp(slowest, fastest * MAX_PADDING),
+        padding: padding.min(bounds.max * MAX_PADDING),
+        queue_limit: queue_limit.min(MAX_QUEUE),
+        ..decision
+    })
+}
+
+/// Passes every input on, and lets only feasible decisions out.
+pub struct Sanitizer {
+    inner: Box<dyn Controller>,
+    bounds: Bounds,
+    /// The last that had a meaning.
+    decision: Decision,
+    failure: Option<String>,
+    timed_out: Time,
+}
+
+impl Sanitizer {
+    pub fn around(inner: Box<dyn Controller>, bounds: Bounds) -> Box<dyn Controller> {
+        let decision = Decision::new(bounds.start, bounds.start, Span::ZERO);
+        let mut guard = Self { inner, bounds, decision, failure: None, timed_out: Time::default() };
+        guard.tell(|_| {});
+        Box::new(guard)
+    }
+
+    fn tell(&mut self, input: impl FnOnce(&mut dyn Controller)) {
+        if self.failure().is_some() {
+            return;
+        }
+        input(self.inner.as_mut());
+        match feasible(self.inner.decision(), self.bounds) {
+            Ok(decision) => self.decision = decision,
+            Err(failure) => self.failure = Some(failure),
+        }
+    }
+}
+
+impl Controller for Sanitizer {
+    fn handle_frame(&mut self, now: Time, payload: DataSize) {
+        self.tell(|inner| inner.handle_frame(now, payload));
+    }
+
+    fn handle_queue(&mut self, now: Time, queue: SendQueue) {
+        self.tell(|inner| inner.handle_queue(now, queue));
+    }
+
+    fn handle_sent(&mut self, now: Time, packet: SentPacket) {
+        self.tell(|inner| inner.handle_sent(now, packet));
+    }
+
+    fn handle_feedback(&mut self, now: Time, feedback: &Feedback) {
+        self.tell(|inner| inner.handle_feedback(now, feedback));
+    }
+
+    fn handle_report(&mut self, now: Time, report: Report) {
+        self.tell(|inner| inner.handle_report(now, report));
+    }
+
+    fn handle_limit(&mut self, now: Time, limit: Rate) {
+        self.tell(|inner| inner.handle_limit(now, limit));
+    }
+
+    fn pause(&mut self, now: Time) {
+        self.tell(|inner| inner.pause(now));
+    }
+
+    fn resume(&mut self, now: Time) {
+        self.tell(|inner| inner.resume(now));
+    }
+
+    fn handle_timeout(&mut self, now: Time) {
+        if now >= self.deadline() {
+            self.timed_out = now;
+            self.tell(|inner| inner.handle_timeout(now));
+        }
+    }
+
+    fn deadline(&self) -> Time {
+        self.inner.deadline().max(self.timed_out + MIN_TIMEOUT)
+    }
+
+    fn decision(&self) -> Decision {
+        self.decision
+    }
+
+    fn adapts(&self) -> bool {
+        self.inner.adapts()
+    }
+
+    fn state(&self) -> ControllerState {
+        let state = self.inner.state().into_iter();
+        let fit = state.filter(|(name, value)| name.len() <= MAX_NAME && value.is_finite());
+        fit.take(MAX_VARIABLES).collect()
+    }
+
+    fn failure(&self) -> Option<&str> {
+        self.inner.failure().or(self.failure.as_deref())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::protocol::control::tests::script::BOUNDS;
+
+    /// Its budget and its one variable are the last limit, and its timer is always overdue.
+    struct Echo(Rate);
+
+    impl Controller for Echo {
+        fn handle_limit(&mut self, _now: Time, limit: Rate) {
+            self.0 = limit;
+        }
+
+        fn deadline(&self) -> Time {
+            Time::default()
+        }
+
+        fn decision(&self) -> Decision {
+            Decision { padding: self.0, ..Decision::new(self.0, self.0, Span::DAY) }
+        }
+
+        fn state(&self) -> ControllerState {
+            [("limit_bps".into(), self.0.as_bps())].into()
+        }
+    }
+
+    fn after(bps: f64) -> Box<dyn Controller> {
+        let mut guard = Sanitizer::around(Box::new(Echo(BOUNDS.start)), BOUNDS);
+        guard.handle_limit(Time::default(), Rate::bps(bps));
+        guard
+    }
+
+    #[test]
+    fn a_decision_is_brought_into_range() {
+        let kbps = |it: Decision| [it.budget, it.pacing, it.padding].map(Rate::as_kbps);
+        assert_eq!(kbps(after(0.0).decision()), [100.0, 10.0, 0.0]);
+        assert_eq!(kbps(after(5e5).decision()), [500.0; 3]);
+        let huge = after(f64::INFINITY);
+        assert_eq!(kbps(huge.decision()), [10_000.0, 4e6, 40_000.0]);
+        assert_eq!((huge.decision().queue_limit, huge.failure()), (Span::secs(10), None));
+        assert_eq!([huge.state().len(), after(5e5).state().len()], [0, 1]);
+    }
+
+    #[test]
+    fn a_rate_without_meaning_is_a_failure_and_is_not_carried_out() {
+        for (bps, words) in [(f64::NAN, "budget is NaN"), (-1.0, "budget is -1")] {
+            let guard = after(bps);
+            assert!(guard.failure().is_some_and(|failure| failure.contains(words)));
+            assert_eq!(guard.decision().budget, BOUNDS.start);
+        }
+    }
+
+    #[test]
+    fn a_deadline_moves_on() {
+        let (mut guard, now) = (after(5e5), Time::from_unix(Span::secs(5)));
+        guard.handle_timeout(now);
+        assert_eq!(guard.deadline(), now + Span::millis(1));
+    }
+}

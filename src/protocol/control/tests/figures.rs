@@ -1,0 +1,39 @@
+//! The figures that controllers are judged by, from runs in the lab.
+
+use std::ops::Range;
+
+use crate::lab::analysis::{FlowSummary, Summary, TimeRange, analyse};
+use crate::lab::test_support::records;
+use crate::protocol::model::{Span, StreamKind};
+
+#[track_caller]
+pub fn within(value: f64, range: Range<f64>) {
+    assert!(range.contains(&value), "{value} is not in {range:?}");
+}
+
+fn videos(summary: &Summary) -> impl Iterator<Item = &FlowSummary> {
+    summary.flows.iter().filter(|flow| flow.kind == StreamKind::Video)
+}
+
+pub fn video(summary: &Summary) -> &FlowSummary {
+    videos(summary).next().unwrap()
+}
+
+/// What each flow's receiver got.
+pub fn video_kbps(summary: &Summary) -> Vec<f64> {
+    videos(summary).map(|flow| flow.receive_kbps.unwrap().mean).collect()
+}
+
+pub fn link_use(summary: &Summary) -> f64 {
+    summary.links[0].figures.r#use.unwrap()
+}
+
+pub fn queue_p95_ms(summary: &Summary) -> f64 {
+    summary.links[0].figures.queue_ms.unwrap().p95
+}
+
+/// The figures of the steady case from this second on.
+pub fn steady_from(second: i64, overrides: &[&str]) -> Summary {
+    let excerpt = TimeRange { from: Some(Span::secs(second)), to: None };
+    analyse(records("steady", overrides), excerpt).unwrap().summary
+}

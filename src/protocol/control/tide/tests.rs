@@ -1,0 +1,166 @@
+//! `tide` inside the whole endpoint, on the lab's paths. Most tests play a path with a mechanism
+//! and without it.
+
+use crate::lab::analysis::{Summary, TimeRange, analyse};
+use crate::lab::test_support::{records, summary};
+use crate::protocol::control::tests::figures::*;
+use crate::protocol::model::Span;
+
+const TIDE: &str = "controller=tide";
+
+/// A figure of the steady case from a second on: as `tide` is, and with one constant changed.
+fn with_and_without(off: &str, from: i64, path: &[&str], of: fn(&Summary) -> f64) -> [f64; 2] {
+    let off = format!("tuning.{off}");
+    let figures =
+        [&[TIDE][..], &[TIDE, &off]].map(|tide| of(&steady_from(from, &[tide, path].concat())));
+    println!("{off}: {figures:?}");
+    figures
+}
+
+fn frame_p95_ms(summary: &Summary) -> f64 {
+    video(summary).frame_delay_ms.unwrap().p95
+}
+
+fn loss(summary: &Summary) -> f64 {
+    video(summary).loss.unwrap()
+}
+
+#[test]
+fn case_5_1_is_filled_within_seconds_by_either_feedback() {
+    for feedback in ["feedback=rfc8888", "feedback=twcc"] {
+        let summary = summary("5.1", &[TIDE, feedback]);
+        within(link_use(&summary), 0.9..0.97);
+        within(queue_p95_ms(&summary), 10.0..40.0);
+        within(loss(&summary), 0.0..0.003);
+        within(video(&summary).frames_per_s.unwrap(), 29.0..30.5);
+        let rises = summary.links[0].steps.iter().filter_map(|step| step.rise_s);
+        within(rises.sum(), 4.0..12.5);
+    }
+}
+
+#[test]
+fn it_meets_the_expectations_beside_others_and_behind_l4s() {
+    let cases = ["5.1-udp", "6.1", "l4s", "beside-gcc", "beside-nada", "beside-scream"];
+    for case in cases {
+        let verdicts = summary(case, &[TIDE]).expectations;
+        let failed = Vec::from_iter(verdicts.iter().filter(|verdict| verdict.holds != Some(true)));
+        assert!(failed.is_empty(), "{case}: {failed:?}");
+    }
+}
+
+#[test]
+fn a_late_flow_on_a_longer_path_gets_its_share() {
+    let flows = [TIDE, "capacity=2M", "duration=80", "flow.2.start=10", "flow.2.delay=150ms"];
+    let summary = steady_from(50, &flows);
+    let rates = video_kbps(&summary);
+    within(rates[1] / rates[0], 0.7..1.3);
+    within(link_use(&summary), 0.92..1.0);
+}
+
+#[test]
+fn a_climb_finds_a_fast_link_in_seconds() {
+    let path = ["capacity=5M", "max_rate=6M", "duration=10"];
+    let [with, without] = with_and_without("climb=0", 4, &path, link_use);
+    within(with, 0.8..0.97);
+    within(without, 0.02..0.2);
+}
+
+#[test]
+fn heavy_jitter_is_not_taken_for_a_queue() {
+    let path = ["capacity=3M", "max_rate=4M", "jitter=10ms", "duration=25"];
+    let [with, without] = with_and_without("jitter_gain=0", 10, &path, link_use);
+    within(with, 0.8..0.98);
+    within(without, 0.4..0.7);
+}
+
+#[test]
+fn skipping_a_few_pictures_keeps_the_rest_prompt() {
+    let path = ["capacity=[[0,'1M'],[8,'500k'],[14,'1M'],[22,'500k']]", "duration=30"];
+    let [with, without] = with_and_without("skip_ms=100000", 0, &path, frame_p95_ms);
+    within(without - with, 10.0..100.0);
+}
+
+#[test]
+fn random_loss_is_not_answered() {
+    let [with, without] =
+        with_and_without("random_loss=0.02", 10, &["loss=5%", "duration=30"], link_use);
+    within(with, 0.75..0.9);
+    within(without, 0.1..0.6);
+}
+
+#[test]
+fn loss_on_a_long_path_holds_it_inside_the_congestion_breaker() {
+    let summary =
+        summary("steady", &[TIDE, "capacity=4M", "max_rate=4M", "loss=5%", "delay=150ms"]);
+    assert!(summary.breakers.iter().all(|event| !event.notice.action.restrains()));
+    within(video_kbps(&summary)[0], 400.0..1400.0);
+}
+
+#[test]
+fn a_policer_sets_a_ceiling() {
+    let path = ["capacity=5M", "policer.rate=700k", "policer.burst_bytes=15000", "duration=40"];
+    let [with, without] = with_and_without("ceiling_ms=0", 5, &path, loss);
+    within(with, 0.005..0.08);
+    within(without, 0.09..0.4);
+}
+
+#[test]
+fn marks_keep_an_l4s_queue_short() {
+    let path = ["discipline=l4s", "capacity=4M", "max_rate=5M", "jitter=0", "duration=20"];
+    let [with, without] = with_and_without("mark_ms=0", 5, &path, queue_p95_ms);
+    within(with, 0.5..12.0);
+    within(without, 18.0..60.0);
+}
+
+#[test]
+fn a_slightly_longer_route_is_no_queue() {
+    let path = ["link.forward.delay=[[0,'20ms'],[10,'45ms']]", "jitter=1ms", "duration=30"];
+    let [with, without] = with_and_without("reroute=0", 20, &path, link_use);
+    within(with, 0.88..0.99);
+    within(without, 0.1..0.7);
+}
+
+#[test]
+fn it_takes_about_half_from_one_download_and_less_from_four() {
+    let share = |more: &[&str]| {
+        let excerpt = TimeRange { from: Some(Span::secs(25)), to: None };
+        let run = records("5.6", &[&[TIDE, "duration=70"], more].concat());
+        video_kbps(&analyse(run, excerpt).unwrap().summary)[0] / 2000.0
+    };
+    within(share(&[]), 0.35..0.5);
+    within(share(&["competitor.count=4"]), 0.12..0.32);
+    within(share(&["tuning.contest_queue_ms=100000"]), 0.05..0.2);
+}
+
+#[test]
+fn the_queue_is_short_within_five_seconds_of_a_download_leaving() {
+    for case in ["tcp-leaves", "tcp-leaves-1000ms"] {
+        let run = records(case, &[TIDE, "duration=90"]);
+        let queue_ms = |from, to| {
+            let excerpt = TimeRange { from: Some(Span::secs(from)), to: Some(Span::secs(to)) };
+            queue_p95_ms(&analyse(run.clone(), excerpt).unwrap().summary)
+        };
+        within(queue_ms(70, 80), 200.0..1000.0);
+        within(queue_ms(85, 87), 0.0..30.0);
+    }
+}
+
+#[test]
+fn a_queue_that_overflows_is_not_taken_for_a_new_route() {
+    for seed in ["seed=1", "seed=3"] {
+        let deep = [TIDE, seed, "capacity=2500k", "max_rate=3M", "delay=5ms", "duration=30"];
+        let [with, without] = ["tuning.reroute=1", "tuning.reroute=0"].map(|detection| {
+            let run = records("tcp-leaves-1000ms", &[&deep[..], &[detection]].concat());
+            let excerpt = TimeRange { from: Some(Span::secs(22)), to: None };
+            video_kbps(&analyse(run, excerpt).unwrap().summary)[0]
+        });
+        assert_eq!(with, without, "a new route was found with {seed}");
+        within(with, 200.0..1400.0);
+    }
+}
+
+#[test]
+fn a_new_route_is_found_under_random_loss_too() {
+    let step = [TIDE, "link.forward.delay=[[0,'20ms'],[10,'120ms']]", "loss=2%", "duration=35"];
+    within(link_use(&steady_from(25, &step)), 0.75..0.97);
+}

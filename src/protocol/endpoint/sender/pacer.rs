@@ -1,0 +1,119 @@
+//! The send queue, which lets video and its repair out evenly.
+//!
+//! Audio never waits here. The queue is bounded by its feeders: pictures are skipped while it is
+//! long, and retransmissions have an allowance.
+
+use std::collections::VecDeque;
+
+use crate::protocol::control::SendQueue;
+use crate::protocol::model::{DataSize, Rate, Span, Time};
+
+/// How much of a late wake-up is made good by sending sooner, so that a coarse timer costs no rate.
+pub const CATCH_UP: Span = Span::millis(2);
+
+/// Sizes and the rate count every header down to IP's.
+pub struct Pacer<P> {
+    repair: VecDeque<PacedPacket<P>>,
+    video: VecDeque<PacedPacket<P>>,
+    queued: DataSize,
+    rate: Rate,
+    next: Time,
+}
+
+struct PacedPacket<P> {
+    packet: P,
+    size: DataSize,
+    since: Time,
+}
+
+impl<P> Pacer<P> {
+    pub fn new(rate: Rate, now: Time) -> Self {
+        let (repair, video) = (VecDeque::new(), VecDeque::new());
+        Self { repair, video, queued: DataSize::ZERO, rate, next: now }
+    }
+
+    pub fn set_rate(&mut self, rate: Rate) {
+        self.rate = rate;
+    }
+
+    pub fn push_video(&mut self, now: Time, packet: P, size: DataSize) {
+        self.admit(now, size);
+        self.video.push_back(PacedPacket { packet, size, since: now });
+    }
+
+    /// Repair goes ahead of video: the frames behind a lost packet are of no use without it.
+    pub fn push_repair(&mut self, now: Time, packet: P, size: DataSize) {
+        self.admit(now, size);
+        self.repair.push_back(PacedPacket { packet, size, since: now });
+    }
+
+    fn admit(&mut self, now: Time, size: DataSize) {
+        if self.is_empty() {
+            self.next = self.next.max(now);
+        }
+        self.queued += size;
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.repair.is_empty() && self.video.is_empty()
+    }
+
+    /// How long a packet that came now would wait.
+    pub fn backlog(&self) -> Span {
+        self.queued / self.rate
+    }
+
+    pub fn queue(&self) -> SendQueue {
+        let firsts = self.repair.front().into_iter().chain(self.video.front());
+        SendQueue { wire: self.queued, oldest: firsts.map(|waiting| waiting.since).min() }
+    }
+
+    pub fn deadline(&self) -> Time {
+        if self.is_empty() { Time::NEVER } else { self.next }
+    }
+
+    /// The next packet, whatever its time.
+    pub fn pop(&mut self, now: Time) -> Option<P> {
+        let PacedPacket { packet, size, .. } =
+            self.repair.pop_front().or_else(|| self.video.pop_front())?;
+        self.queued -= size;
+        self.next = self.next.max(now - CATCH_UP) + size / self.rate;
+        Some(packet)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SIZE: DataSize = DataSize::bytes(1250);
+
+    fn at(millis: i64) -> Time {
+        Time::from_unix(Span::millis(millis))
+    }
+
+    fn pop_due<P>(pacer: &mut Pacer<P>, millis: i64) -> Option<P> {
+        (pacer.deadline() <= at(millis)).then(|| pacer.pop(at(millis)))?
+    }
+
+    #[test]
+    fn packets_leave_at_the_rate_with_repair_first() {
+        let mut pacer = Pacer::new(Rate::kbps(1000.0), at(0));
+        pacer.push_video(at(500), 'a', SIZE);
+        pacer.push_video(at(500), 'b', SIZE);
+        pacer.push_repair(at(500), 'r', SIZE);
+        assert_eq!(pacer.backlog(), Span::millis(30));
+        let left: Vec<_> =
+            (500..600).filter_map(|ms| Some((ms, pop_due(&mut pacer, ms)?))).collect();
+        assert_eq!(left, [(500, 'r'), (510, 'a'), (520, 'b')]);
+        assert_eq!(pacer.deadline(), Time::NEVER);
+    }
+
+    #[test]
+    fn a_stall_is_not_followed_by_a_burst() {
+        let mut pacer = Pacer::new(Rate::kbps(1000.0), at(0));
+        (0..10).for_each(|packet| pacer.push_video(at(0), packet, SIZE));
+        assert_eq!([pop_due(&mut pacer, 900), pop_due(&mut pacer, 900)], [Some(0), None]);
+        assert_eq!(pacer.deadline(), at(908));
+    }
+}

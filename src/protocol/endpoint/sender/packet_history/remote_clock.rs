@@ -1,0 +1,67 @@
+//! The receiver's clock, without its wraps and its steps.
+
+use crate::protocol::model::{Span, Time, WindowedMin};
+
+/// What rounding and a busy host may add to a change in delay.
+const SLACK: Span = Span::millis(50);
+
+/// No two clocks drift apart faster than this, in seconds a second.
+const MAX_DRIFT: f64 = 0.001;
+
+/// How long the least delay is remembered: longer than a queue of our own making lasts.
+const MIN_KEPT: Span = Span::secs(30);
+
+/// The last packet that was timed.
+#[derive(Clone, Copy)]
+struct DelaySample {
+    sent: Time,
+    delay: Span,
+    round_trip: Span,
+}
+
+/// Gives times of arrival that differ from the receiver's by a constant. It chooses the constant
+/// so that the first packet took no time, and chooses again when the receiver's clock steps.
+pub struct RemoteClockUnwrapper {
+    /// The receiver's reading less the time given for it. There is none for a clock not yet read.
+    offset: Option<Span>,
+    last: Option<DelaySample>,
+    least: WindowedMin,
+}
+
+impl RemoteClockUnwrapper {
+    pub fn new() -> Self {
+        Self { offset: None, last: None, least: WindowedMin::new(MIN_KEPT) }
+    }
+
+    /// When a packet arrived, by a `reading` that wraps after `period` and that came back `now`.
+    pub fn arrival(&mut self, now: Time, sent: Time, reading: Span, period: Span) -> Time {
+        let (lead, round_trip) = (reading - sent.since_unix(), now - sent);
+        let measured = self.offset.map(|offset| nearest_zero(lead - offset, period));
+        // A delay lies between nothing and the round trip, so it cannot change by more.
+        let is_possible = |delay: &Span| {
+            self.last.is_some_and(|last| {
+                let drift = (sent - last.sent).abs() * MAX_DRIFT;
+                (*delay - last.delay).abs() <= round_trip.max(last.round_trip) + drift + SLACK
+            })
+        };
+        let delay = measured.filter(is_possible).unwrap_or_else(|| {
+            // Any other guess could leave the controller with a queue that never drains.
+            let delay = self.least.least(now).unwrap_or(self.last_delay());
+            self.offset = Some(lead - delay);
+            delay
+        });
+        self.last = Some(DelaySample { sent, delay, round_trip });
+        self.least.add(now, delay);
+        sent + delay
+    }
+
+    pub fn last_delay(&self) -> Span {
+        self.last.map_or(Span::ZERO, |last| last.delay)
+    }
+}
+
+/// The span that differs from this one by whole periods, and is shortest.
+fn nearest_zero(span: Span, period: Span) -> Span {
+    let half = period / 2.0;
+    Span::nanos((span + half).as_nanos().rem_euclid(period.as_nanos())) - half
+}

@@ -1,0 +1,155 @@
+//! A sender's SSRCs, and the packets that they make of frames.
+
+use bytes::Bytes;
+use rand::RngExt;
+
+use super::send_stream::SendStream;
+use crate::protocol::endpoint::config::{ConfigError, SendConfig};
+use crate::protocol::model::event::StreamLabel;
+use crate::protocol::model::{
+    AUDIO_FRAME, Component, DataSize, EncodedAudio, EncodedVideo, ExtensionIds, FeedbackKind,
+    MAX_DATAGRAM, NegotiatedParams, PayloadFormat, Seed, SendTimeFormat, Span, Ssrc, StreamKind,
+    Time,
+};
+use crate::protocol::wire::{FEC_REACH, Packetizer, RtpPacket, SendTime, fec_overhead};
+
+/// Audio captured this long after the last packet follows a silence. Sooner, it is the next
+/// samples, however unevenly the device delivers them.
+const SILENCE: Span = Span::millis(100);
+
+pub struct SendStreams {
+    pub video: SendStream,
+    pub audio: Option<SendStream>,
+    pub rtx: Option<SendStream>,
+    pub fec: Option<SendStream>,
+    packetizer: Packetizer,
+    pub extensions: ExtensionIds,
+    send_time: SendTimeFormat,
+    /// The next transport-wide sequence number, where the feedback goes by one.
+    transport_sequence: Option<u16>,
+    bundle: bool,
+    /// An RTP header with our extensions.
+    pub header: DataSize,
+}
+
+impl SendStreams {
+    pub fn new(
+        sending: &SendConfig,
+        formats: &NegotiatedParams,
+        seed: Seed,
+        now: Time,
+    ) -> Result<Self, ConfigError> {
+        let (settings, mut random) = (&sending.settings, seed.random());
+        let codec = settings.codec;
+        let mut stream = |payload: PayloadFormat, wanted: bool| {
+            let payload_type = formats.payload_type(payload).filter(|_| wanted)?;
+            Some(SendStream::new(payload.kind(), payload_type, &mut random, now))
+        };
+        let video =
+            stream(PayloadFormat::Video(codec), true).ok_or(ConfigError::NoPayloadType(codec))?;
+        let audio = stream(PayloadFormat::Opus, sending.audio);
+        let mut rtx = stream(PayloadFormat::Rtx(codec), settings.retransmission);
+        let mut fec = stream(PayloadFormat::Fec, settings.fec);
+        for repair in rtx.iter_mut().chain(&mut fec) {
+            repair.anchor = video.anchor;
+        }
+        let (extensions, send_time) = (formats.extensions, settings.send_time);
+        let transport_sequence = (settings.feedback_kind() == FeedbackKind::Twcc).then_some(1);
+        let stamped = RtpPacket {
+            send_time: Some(SendTime::new(send_time, now)),
+            transport_sequence,
+            ..Default::default()
+        };
+        let (header, packetizer) =
+            (stamped.header_size(&extensions), Packetizer::new(codec, random.random()));
+        Ok(Self {
+            video,
+            audio,
+            rtx,
+            fec,
+            packetizer,
+            extensions,
+            send_time,
+            transport_sequence,
+            bundle: formats.bundle,
+            header,
+        })
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &SendStream> {
+        std::iter::once(&self.video).chain(&self.audio).chain(&self.rtx).chain(&self.fec)
+    }
+
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut SendStream> {
+        std::iter::once(&mut self.video)
+            .chain(&mut self.audio)
+            .chain(&mut self.rtx)
+            .chain(&mut self.fec)
+    }
+
+    pub fn contains(&self, ssrc: Ssrc) -> bool {
+        self.iter().any(|stream| stream.ssrc == ssrc)
+    }
+
+    pub fn listed(&self) -> Vec<StreamLabel> {
+        self.iter().map(|stream| StreamLabel { ssrc: stream.ssrc, kind: stream.kind }).collect()
+    }
+
+    /// A frame's packets, not yet numbered. Each leaves room for what repair and `sealing` add.
+    pub fn video_packets(&mut self, frame: &EncodedVideo, sealing: DataSize) -> Vec<RtpPacket> {
+        let repair = self.header + fec_overhead(FEC_REACH);
+        let limit = DataSize::bytes(MAX_DATAGRAM as u64) - sealing - self.header - repair;
+        let timestamp = self.video.timestamp(frame.captured);
+        let payloads = self.packetizer.packetize(frame, limit);
+        let count = payloads.len();
+        let packet = |(number, payload)| RtpPacket {
+            marker: number == count,
+            timestamp,
+            payload,
+            ..Default::default()
+        };
+        (1..).zip(payloads).map(packet).collect()
+    }
+
+    pub fn audio_packet(&mut self, frame: EncodedAudio) -> Option<RtpPacket> {
+        let audio = self.audio.as_mut()?;
+        let marker = !audio.has_sent() || frame.captured - audio.anchor.0 > SILENCE;
+        let timestamp =
+            audio.timestamp(if marker { frame.captured } else { audio.anchor.0 + AUDIO_FRAME });
+        audio.anchor = (frame.captured, timestamp);
+        Some(RtpPacket { marker, timestamp, payload: frame.data, ..Default::default() })
+    }
+
+    /// Numbers and stamps a packet that leaves now, and gives its bytes.
+    pub fn finish(
+        &mut self,
+        now: Time,
+        kind: StreamKind,
+        packet: &mut RtpPacket,
+    ) -> Option<(Component, Bytes)> {
+        let (extensions, send_time) = (self.extensions, SendTime::new(self.send_time, now));
+        // The numbers are those of one transport, and without a bundle the audio has another.
+        let next =
+            self.transport_sequence.as_mut().filter(|_| self.bundle || kind != StreamKind::Audio);
+        packet.transport_sequence = next.map(|next| std::mem::replace(next, next.wrapping_add(1)));
+        let stream = self.iter_mut().find(|stream| stream.kind == kind)?;
+        stream.claim(now, packet);
+        packet.send_time = Some(send_time);
+        Some((stream.lane(), packet.write(&extensions)))
+    }
+}
+
+#[cfg(test)]
+impl SendStreams {
+    /// Starts each counter this long before its wrap, at a call's usual pace.
+    pub fn wrap_after(&mut self, lead: Span) {
+        let before_wrap = |per_second: f64| ((per_second * lead.as_secs()) as u32).wrapping_neg();
+        for stream in self.iter_mut() {
+            let is_media = matches!(stream.kind, StreamKind::Video | StreamKind::Audio);
+            let packets = before_wrap(if is_media { 50.0 } else { 0.25 });
+            let timestamp = before_wrap(stream.kind.clock().0.into());
+            stream.count_from(packets as u16, timestamp, packets);
+        }
+        self.transport_sequence.iter_mut().for_each(|next| *next = before_wrap(100.0) as u16);
+    }
+}

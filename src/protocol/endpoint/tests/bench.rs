@@ -1,0 +1,339 @@
+//! The test bench: two ends, a stand-in encoder and a scripted path.
+
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
+
+use bytes::Bytes;
+
+use super::*;
+use crate::lab::path::ClockSettings;
+use crate::protocol::model::event::{ReceiverEvent, Record, SenderEvent};
+use crate::protocol::model::*;
+use crate::protocol::wire::{Rtcp, RtpPacket, is_rtcp};
+
+pub const ONE_WAY: Span = Span::millis(50);
+
+pub fn at(secs: f64) -> Time {
+    Time::from_unix(Span::secs(1_700_000_000) + Span::from_secs(secs))
+}
+
+pub fn secs(time: Time) -> f64 {
+    (time - at(0.0)).as_secs()
+}
+
+pub fn address(end: usize) -> SocketAddr {
+    SocketAddr::from(([127, 0, 0, 1], 5000 + 10 * end as u16))
+}
+
+pub fn fixed(kbps: f64) -> SenderSettings {
+    SenderSettings {
+        controller: "fixed".into(),
+        start_rate: Rate::kbps(kbps),
+        ..Default::default()
+    }
+}
+
+/// The settings of end 0, which calls end 1.
+pub fn caller(settings: SenderSettings) -> EndpointConfig {
+    let port =
+        TransportConfig { peer: Some(Peer { rtp: address(1), rtcp: None }), ..Default::default() };
+    let (source, estimator_tuning) = (VideoFormat::CIF_30, Tuning::new());
+    let sender = Some(SendConfig { settings, source, audio: true, flow: 0, estimator_tuning });
+    EndpointConfig { sender, port, ..Default::default() }
+}
+
+pub fn listener(settings: ReceiverSettings) -> EndpointConfig {
+    EndpointConfig { receiver: Some(settings), ..Default::default() }
+}
+
+pub fn rtp(datagram: &Bytes) -> Option<RtpPacket> {
+    let packet = RtpPacket::parse(datagram.clone(), &NegotiatedParams::default().extensions);
+    packet.filter(|_| !is_rtcp(datagram))
+}
+
+pub struct End {
+    pub endpoint: Endpoint,
+    pub outputs: Vec<(Time, Output)>,
+    /// What the encoder makes of each byte that it is allowed.
+    pub overshoot: f64,
+    /// The rate that the encoder makes, whatever it is allowed.
+    pub stuck_at: Option<Rate>,
+    /// Gives the time from each picture to the next.
+    pub capture_gap: Box<dyn FnMut() -> Span>,
+    pub checks_frames: bool,
+    /// The endpoint and its records go by this clock, and the bench by the true one.
+    clock: ClockSettings,
+    next_picture: Time,
+    next_sound: Time,
+    frames: u32,
+    last_decoded: Option<u32>,
+}
+
+impl End {
+    pub fn new(settings: EndpointConfig, seed: u64, now: Time) -> Self {
+        Self::on_clock(settings, seed, now, ClockSettings::default())
+    }
+
+    pub fn on_clock(settings: EndpointConfig, seed: u64, now: Time, clock: ClockSettings) -> Self {
+        let now = clock.to_local(at(0.0), now);
+        let endpoint = Endpoint::new(settings, Seed(seed), now).unwrap();
+        Self {
+            endpoint,
+            outputs: Vec::new(),
+            overshoot: 1.0,
+            stuck_at: None,
+            capture_gap: Box::new(|| VideoFormat::CIF_30.interval),
+            checks_frames: true,
+            clock,
+            next_picture: now,
+            next_sound: now,
+            frames: 0,
+            last_decoded: None,
+        }
+    }
+
+    fn deadline(&self) -> Time {
+        let local = self.endpoint.deadline().min(self.next_picture).min(self.next_sound);
+        self.clock.to_path(at(0.0), local)
+    }
+
+    fn receive(&mut self, now: Time, datagram: Datagram) {
+        self.endpoint.handle_datagram(self.clock.to_local(at(0.0), now), datagram);
+    }
+
+    fn step(&mut self, now: Time) {
+        let now = self.clock.to_local(at(0.0), now);
+        if now >= self.next_picture {
+            self.next_picture += (self.capture_gap)();
+            if let Some(order) = self.endpoint.handle_capture(now, now) {
+                let frame = self.encode(order);
+                self.endpoint.handle_video(now, frame);
+            }
+        }
+        if now >= self.next_sound {
+            self.next_sound += AUDIO_FRAME;
+            // 20 ms of SILK, with the flag for in-band FEC set.
+            let data = [&[0x08, 0x40][..], &[0; 48]].concat().into();
+            self.endpoint.handle_audio(now, EncodedAudio { captured: now, data });
+        }
+        if now >= self.endpoint.deadline() {
+            self.endpoint.handle_timeout(now);
+            assert!(self.endpoint.deadline() > now, "the timer does not move on at {}", secs(now));
+        }
+    }
+
+    /// VP8's first byte, the frame's number, and that number's low byte to the end.
+    fn encode(&mut self, order: EncodeRequest) -> EncodedVideo {
+        self.frames += 1;
+        let rate = self.stuck_at.unwrap_or(order.rate);
+        let size = rate * order.interval * self.overshoot * if order.keyframe { 3.0 } else { 1.0 };
+        let mut data = [&[u8::from(!order.keyframe)][..], &self.frames.to_be_bytes()].concat();
+        data.resize((size.as_bytes() as usize).max(5), self.frames as u8);
+        EncodedVideo {
+            captured: order.captured,
+            size: order.size,
+            keyframe: order.keyframe,
+            data: data.into(),
+        }
+    }
+
+    fn show(&mut self, now: Time, frame: &ReceivedVideo) {
+        if self.checks_frames {
+            self.decode(frame);
+        }
+        if !frame.late {
+            self.endpoint.handle_shown(self.clock.to_local(at(0.0), now), frame);
+        }
+    }
+
+    /// Fails on a frame that is damaged, or whose predecessor was not decoded.
+    fn decode(&mut self, frame: &ReceivedVideo) {
+        let number = u32::from_be_bytes(frame.data[1..5].try_into().unwrap());
+        assert!(frame.data[5..].iter().all(|byte| *byte == number as u8));
+        assert!(frame.keyframe || self.last_decoded == Some(number - 1));
+        self.last_decoded = Some(number);
+    }
+
+    pub fn sender_events(&self) -> impl Iterator<Item = (f64, &SenderEvent)> {
+        self.outputs.iter().filter_map(|output| match &output.1 {
+            Output::Log(Record::Sender(stamped)) => Some((secs(stamped.t), &stamped.event)),
+            _ => None,
+        })
+    }
+
+    pub fn receiver_events(&self) -> impl Iterator<Item = (f64, &ReceiverEvent)> {
+        self.outputs.iter().filter_map(|output| match &output.1 {
+            Output::Log(Record::Receiver(stamped)) => Some((secs(stamped.t), &stamped.event)),
+            _ => None,
+        })
+    }
+
+    pub fn sent(&self) -> impl Iterator<Item = &PacketRecord> {
+        self.outputs.iter().filter_map(|output| match &output.1 {
+            Output::Log(Record::Sent(packet)) => Some(packet),
+            _ => None,
+        })
+    }
+
+    /// The payload sent between two times, of one payload type or of all.
+    pub fn sent_kbps(&self, payload_type: Option<u8>, from: f64, to: f64) -> f64 {
+        let counts = |packet: &&PacketRecord| {
+            (from..to).contains(&secs(packet.at))
+                && payload_type.is_none_or(|id| id == packet.payload_type)
+        };
+        self.sent().filter(counts).map(|packet| packet.payload.as_bits()).sum::<f64>()
+            / (to - from)
+            / 1e3
+    }
+
+    pub fn datagrams(&self) -> impl Iterator<Item = (f64, &Datagram)> {
+        self.outputs.iter().filter_map(|output| match &output.1 {
+            Output::Transmit(datagram) => Some((secs(output.0), datagram)),
+            _ => None,
+        })
+    }
+
+    pub fn rtcp(&self) -> impl Iterator<Item = Rtcp> {
+        let datagrams = self.datagrams().filter(|sent| is_rtcp(&sent.1.payload));
+        datagrams.flat_map(|sent| Rtcp::parse(&sent.1.payload).unwrap())
+    }
+
+    pub fn shown(&self) -> Vec<f64> {
+        let shown =
+            self.receiver_events().filter(|event| matches!(event.1, ReceiverEvent::Shown { .. }));
+        shown.map(|event| event.0).collect()
+    }
+
+    pub fn longest_gap(&self) -> f64 {
+        self.shown().windows(2).map(|two| two[1] - two[0]).fold(0.0, f64::max)
+    }
+
+    pub fn keyframes(&self) -> usize {
+        self.sender_events()
+            .filter(|event| matches!(event.1, SenderEvent::Frame { keyframe: true, .. }))
+            .count()
+    }
+
+    /// The seconds of sound that were played, concealed and recovered.
+    pub fn heard(&self) -> [f64; 3] {
+        self.receiver_events().fold([0.0; 3], |sum, event| match *event.1 {
+            ReceiverEvent::Heard { played, concealed, recovered, .. } => [
+                sum[0] + played.as_secs(),
+                sum[1] + concealed.as_secs(),
+                sum[2] + recovered.as_secs(),
+            ],
+            _ => sum,
+        })
+    }
+
+    pub fn ending(&self) -> Option<(f64, &EndReason)> {
+        self.outputs.iter().find_map(|output| match &output.1 {
+            Output::Ended(ending) => Some((secs(output.0), ending)),
+            _ => None,
+        })
+    }
+}
+
+/// From the time, the end that sends and the datagram: the delay of each copy that arrives.
+type Script = Box<dyn FnMut(f64, usize, &Bytes) -> Vec<Span>>;
+
+/// From the time and the field of an ECN-capable datagram: the field that it arrives with, if it does.
+pub type Router = fn(f64, Ecn) -> Option<Ecn>;
+
+pub struct Bench {
+    pub router: Router,
+    pub ends: [End; 2],
+    pub now: Time,
+    script: Script,
+    in_flight: BTreeMap<(Time, usize), (usize, Datagram)>,
+    launched: usize,
+}
+
+impl Bench {
+    pub fn new(first: EndpointConfig, second: EndpointConfig) -> Self {
+        let (now, script) = (at(0.0), Box::new(|_, _, _: &Bytes| vec![ONE_WAY]));
+        let ends = [End::new(first, 1, now), End::new(second, 2, now)];
+        Self {
+            router: |_, ecn| Some(ecn),
+            ends,
+            now,
+            script,
+            in_flight: BTreeMap::new(),
+            launched: 0,
+        }
+    }
+
+    pub fn one_way(settings: SenderSettings) -> Self {
+        Self::new(caller(settings), listener(ReceiverSettings::default()))
+    }
+
+    pub fn path(mut self, script: impl FnMut(f64, usize, &Bytes) -> Vec<Span> + 'static) -> Self {
+        self.script = Box::new(script);
+        self
+    }
+
+    /// Hands `to` a datagram as if from the other end.
+    pub fn inject(&mut self, to: usize, payload: Bytes) {
+        let datagram =
+            Datagram { lane: Component::Video, remote: address(1 - to), ecn: Ecn::NotEct, payload };
+        self.ends[to].receive(self.now, datagram);
+    }
+
+    pub fn until(mut self, secs: f64) -> Self {
+        self.advance(secs);
+        self
+    }
+
+    pub fn advance(&mut self, secs: f64) {
+        loop {
+            self.drain();
+            let arrival = self.in_flight.keys().next().map_or(Time::NEVER, |key| key.0);
+            let next = self.ends.iter().map(End::deadline).fold(arrival, Time::min);
+            self.now = next.min(at(secs));
+            if next > at(secs) {
+                return;
+            }
+            if let Some(entry) = self.in_flight.first_entry().filter(|entry| entry.key().0 <= next)
+            {
+                let (to, datagram) = entry.remove();
+                self.ends[to].receive(next, datagram);
+            } else {
+                self.ends.iter_mut().for_each(|end| end.step(next));
+            }
+        }
+    }
+
+    fn drain(&mut self) {
+        for (from, end) in self.ends.iter_mut().enumerate() {
+            while let Some(output) = end.endpoint.poll_output() {
+                match &output {
+                    Output::Transmit(datagram) => {
+                        assert!(datagram.payload.len() <= MAX_DATAGRAM);
+                        let mut remote = address(from);
+                        remote.set_port(
+                            remote.port() + datagram.remote.port() - address(1 - from).port(),
+                        );
+                        let ecn = match datagram.ecn {
+                            Ecn::NotEct => Some(Ecn::NotEct),
+                            capable => (self.router)(secs(self.now), capable),
+                        };
+                        let delays = (self.script)(secs(self.now), from, &datagram.payload);
+                        for (delay, ecn) in delays.into_iter().filter_map(|it| Some((it, ecn?))) {
+                            self.launched += 1;
+                            let arriving = (1 - from, Datagram { remote, ecn, ..datagram.clone() });
+                            self.in_flight.insert((self.now + delay, self.launched), arriving);
+                        }
+                    }
+                    Output::Show(frame) => end.show(self.now, frame),
+                    _ => {}
+                }
+                end.outputs.push((self.now, output));
+            }
+        }
+    }
+}
+
+#[track_caller]
+pub fn within(value: f64, least: f64, most: f64) {
+    assert!((least..=most).contains(&value), "{value} is not within {least} and {most}");
+}

@@ -1,0 +1,80 @@
+//! UDP datagrams as an endpoint and a path see them.
+
+use std::net::SocketAddr;
+
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+
+use super::units::DataSize;
+
+/// The largest UDP payload that we send.
+pub const MAX_DATAGRAM: usize = 1200;
+
+/// The ECN field of an IP header (RFC 3168).
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Ecn {
+    /// Not ECN-capable.
+    #[default]
+    NotEct,
+    /// Capable, and answers a mark as it would a loss.
+    Ect0,
+    /// Capable, and answers marks in proportion, as L4S asks (RFC 9331).
+    Ect1,
+    /// Marked by a congested router.
+    Ce,
+}
+
+/// One of an endpoint's ports. A call that bundles and multiplexes uses [`Lane::Video`] alone.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Component {
+    Video,
+    VideoRtcp,
+    Audio,
+    AudioRtcp,
+}
+
+impl Component {
+    pub const ALL: [Self; 4] = [Self::Video, Self::VideoRtcp, Self::Audio, Self::AudioRtcp];
+
+    pub const fn of(audio: bool, rtcp: bool) -> Self {
+        Self::ALL[2 * audio as usize + rtcp as usize]
+    }
+
+    pub const fn is_audio(self) -> bool {
+        matches!(self, Self::Audio | Self::AudioRtcp)
+    }
+
+    pub const fn is_rtcp(self) -> bool {
+        matches!(self, Self::VideoRtcp | Self::AudioRtcp)
+    }
+
+    /// Its customary address: the four lanes have consecutive ports, from the video's.
+    pub fn beside(self, mut video: SocketAddr) -> Option<SocketAddr> {
+        video.set_port(video.port().checked_add(self as u16)?);
+        Some(video)
+    }
+}
+
+/// A UDP datagram into or out of an endpoint.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Datagram {
+    /// The local port that it came in by, or is to leave by.
+    pub lane: Component,
+    /// Where it came from, or is to go.
+    pub remote: SocketAddr,
+    pub ecn: Ecn,
+    pub payload: Bytes,
+}
+
+impl Datagram {
+    /// Its size with the IP and UDP headers.
+    pub fn ip_size(&self) -> DataSize {
+        DataSize::of(&self.payload) + udp_overhead(self.remote)
+    }
+}
+
+/// The IP and UDP headers of a datagram to or from this address.
+pub fn udp_overhead(address: SocketAddr) -> DataSize {
+    DataSize::bytes(if address.ip().to_canonical().is_ipv4() { 28 } else { 48 })
+}

@@ -1,0 +1,138 @@
+//! What passes between an endpoint and the media: orders, and coded frames.
+
+use std::fmt;
+
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+
+use super::codec::Codec;
+use super::rtp::Ssrc;
+use super::units::{Rate, Span, Time};
+
+/// A picture's size in pixels.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Resolution {
+    pub width: u32,
+    pub height: u32,
+}
+
+impl Resolution {
+    pub const CIF: Self = Self { width: 352, height: 288 };
+
+    pub const fn pixels(self) -> u64 {
+        self.width as u64 * self.height as u64
+    }
+
+    /// The same shape at another height, in the even numbers that 4:2:0 needs.
+    pub fn at_height(self, height: u32) -> Self {
+        if height == self.height {
+            return self;
+        }
+        // No side is under one macroblock.
+        let even = |side: f64| ((side / 2.0).round() as u32 * 2).max(16);
+        let width = f64::from(self.width) * f64::from(height) / f64::from(self.height);
+        Self { width: even(width), height: even(f64::from(height)) }
+    }
+}
+
+impl fmt::Display for Resolution {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{}x{}", self.width, self.height)
+    }
+}
+
+/// The pictures that a source gives: their size, and the time from one to the next.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct VideoFormat {
+    pub size: Resolution,
+    /// At least a thirtieth of a second.
+    pub interval: Span,
+}
+
+impl VideoFormat {
+    /// Foreman's: CIF at 30 frames/s.
+    pub const CIF_30: Self = Self { size: Resolution::CIF, interval: Span::nanos(33_333_333) };
+}
+
+/// How to encode the picture that was just captured.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct EncodeRequest {
+    pub captured: Time,
+    /// The encoder's own bytes, with no RTP framing.
+    pub rate: Rate,
+    /// The time that this frame stands for. Its budget is `rate * interval`, however long ago the
+    /// last frame was, so a skipped frame saves its bytes.
+    pub interval: Span,
+    pub size: Resolution,
+    pub keyframe: bool,
+}
+
+/// An encoder's answer to an [`EncodeRequest`].
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct EncodedVideo {
+    pub captured: Time,
+    pub size: Resolution,
+    pub keyframe: bool,
+    /// H.264 is in Annex B form. Empty if the encoder dropped the frame.
+    pub data: Bytes,
+}
+
+/// One Opus packet of [`AUDIO_FRAME`](super::AUDIO_FRAME).
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct EncodedAudio {
+    /// When its first sample was taken.
+    pub captured: Time,
+    pub data: Bytes,
+}
+
+/// A whole frame, with all that it refers to, whose time to be decoded and shown has come.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct ReceivedVideo {
+    pub ssrc: Ssrc,
+    pub timestamp: u32,
+    /// Its capture time on the receiver's clock, up to a constant that audio shares.
+    pub position: Time,
+    pub codec: Codec,
+    pub keyframe: bool,
+    /// It missed the playout deadline: decode it for the sake of later frames, but do not show it.
+    pub late: bool,
+    pub data: Bytes,
+}
+
+/// The stretch of sound whose time to be played has come.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct ReceivedAudio {
+    /// On the same scale as [`ReceivedVideo::position`].
+    pub position: Time,
+    pub sound: AudioPayload,
+}
+
+/// What there is to make a stretch of sound from.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum AudioPayload {
+    /// Its own Opus packet.
+    Packet(Bytes),
+    /// Its packet is missing. This is the next one, whose in-band FEC may stand in for it.
+    FromNext(Bytes),
+    /// Nothing: the decoder conceals one [`AUDIO_FRAME`](super::AUDIO_FRAME).
+    Missing,
+}
+
+impl AudioPayload {
+    /// Whether it is a packet coded in stereo (RFC 6716 §3.1). SDP's `sprop-stereo` is only a hint.
+    pub fn is_stereo(&self) -> bool {
+        matches!(self, Self::Packet(packet) if packet.first().is_some_and(|toc| toc & 0x04 != 0))
+    }
+}
+
+/// What made a flow's video, for the record.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Provenance {
+    pub clip: String,
+    /// Of the clip's file.
+    pub sha256: Option<String>,
+    /// Its description, with every setting.
+    pub encoder: String,
+    /// Of GStreamer and the encoder's plugin; empty for the synthetic source.
+    pub versions: String,
+}

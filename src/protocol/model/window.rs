@@ -1,0 +1,101 @@
+//! Sums and minima over a sliding window of time, in fixed memory.
+
+use super::units::{DataSize, Rate, Span, Time};
+
+const SLOTS: usize = 20;
+
+/// A value for each twentieth of a window. Slots that have left the window read as absent.
+#[derive(Debug, Clone)]
+struct Slots<T> {
+    width: Span,
+    slots: [Option<(i64, T)>; SLOTS],
+}
+
+impl<T: Copy> Slots<T> {
+    fn new(window: Span) -> Self {
+        Self { width: window / SLOTS as f64, slots: [None; SLOTS] }
+    }
+
+    fn number(&self, now: Time) -> i64 {
+        now.since_unix().as_nanos().div_euclid(self.width.as_nanos())
+    }
+
+    fn merge(&mut self, now: Time, value: T, merge: impl Fn(T, T) -> T) {
+        let number = self.number(now);
+        let slot = &mut self.slots[number.rem_euclid(SLOTS as i64) as usize];
+        let held = slot.filter(|held| held.0 == number);
+        *slot = Some((number, held.map_or(value, |held| merge(held.1, value))));
+    }
+
+    fn values(&self, now: Time) -> impl Iterator<Item = T> {
+        let oldest = self.number(now) - SLOTS as i64;
+        self.slots.iter().flatten().filter(move |slot| slot.0 > oldest).map(|slot| slot.1)
+    }
+}
+
+/// The rate of the bytes that it was told of.
+#[derive(Debug, Clone)]
+pub struct RateWindow(Slots<DataSize>);
+
+impl RateWindow {
+    pub fn new(window: Span) -> Self {
+        Self(Slots::new(window))
+    }
+
+    pub fn add(&mut self, now: Time, size: DataSize) {
+        self.0.merge(now, size, |held, size| held + size);
+    }
+
+    pub fn rate(&self, now: Time) -> Rate {
+        let width = self.0.width.as_nanos();
+        let begun = now.since_unix().as_nanos().rem_euclid(width);
+        self.0.values(now).sum::<DataSize>() / Span::nanos(width * (SLOTS as i64 - 1) + begun)
+    }
+}
+
+/// The least of the delays that it was told of.
+#[derive(Debug, Clone)]
+pub struct WindowedMin(Slots<Span>);
+
+impl WindowedMin {
+    pub fn new(window: Span) -> Self {
+        Self(Slots::new(window))
+    }
+
+    pub fn add(&mut self, now: Time, delay: Span) {
+        self.0.merge(now, delay, Span::min);
+    }
+
+    pub fn least(&self, now: Time) -> Option<Span> {
+        self.0.values(now).min()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn at(millis: i64) -> Time {
+        Time::from_unix(Span::millis(millis))
+    }
+
+    #[test]
+    fn a_rate_is_right_at_any_phase_and_falls_to_nothing() {
+        let mut window = RateWindow::new(Span::secs(1));
+        for millis in 0..3000 {
+            window.add(at(millis), DataSize::bytes(100));
+            let rate = window.rate(at(millis)).as_kbps();
+            assert!(millis < 1000 || (798.0..802.0).contains(&rate), "{rate}");
+        }
+        assert_eq!(window.rate(at(4000)), Rate::ZERO);
+    }
+
+    #[test]
+    fn a_minimum_lasts_for_its_window() {
+        let mut window = WindowedMin::new(Span::secs(2));
+        window.add(at(0), Span::millis(10));
+        window.add(at(1000), Span::millis(50));
+        let least = [1900, 2100, 3100].map(|millis| window.least(at(millis)));
+        assert_eq!(least, [Some(Span::millis(10)), Some(Span::millis(50)), None]);
+    }
+}

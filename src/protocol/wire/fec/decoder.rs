@@ -1,0 +1,143 @@
+//! Recovering lost packets from all the repairs together.
+//!
+//! Each repair is an equation over GF(2) whose unknowns are the missing packets. The equations are
+//! kept in reduced row echelon form, so a packet comes out as soon as they determine it, even where
+//! every single repair still misses two.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use bytes::Bytes;
+
+use super::{FEC_REACH, Repair, Sum};
+use crate::protocol::model::{Ssrc, Unwrapper};
+use crate::protocol::wire::rtp::identity;
+
+/// Sequence numbers either side of the highest that a repair may cover: twice its reach leaves as
+/// much again for reordering.
+const WINDOW: i64 = 2 * FEC_REACH as i64;
+
+/// More open equations than this mean a loss that no repair will make up in time.
+const MAX_EQUATIONS: usize = 64;
+
+/// Recovers the packets of one stream. Another SSRC, or a jump back, starts it afresh.
+#[derive(Debug, Default)]
+pub struct FecDecoder {
+    ssrc: Option<Ssrc>,
+    sequence: Unwrapper<16>,
+    /// Those received or recovered, by extended sequence number.
+    packets: BTreeMap<i64, Bytes>,
+    /// The oldest unknown of each is its pivot, and stands in no other.
+    equations: Vec<Equation>,
+}
+
+#[derive(Debug)]
+struct Equation {
+    unknowns: BTreeSet<i64>,
+    sum: Sum,
+}
+
+impl Equation {
+    fn pivot(&self) -> Option<i64> {
+        self.unknowns.first().copied()
+    }
+
+    /// Takes the other's pivot out of this one.
+    fn reduce_by(&mut self, other: &Self) {
+        if other.pivot().is_some_and(|pivot| self.unknowns.contains(&pivot)) {
+            self.unknowns = &self.unknowns ^ &other.unknowns;
+            self.sum.add(other.sum.fields, &other.sum.body);
+        }
+    }
+}
+
+impl FecDecoder {
+    /// Takes a media packet as FEC covers it, and gives the packets that this recovers.
+    ///
+    /// One that was unwrapped from a retransmission will not do: its extensions may differ.
+    pub fn handle_media(&mut self, packet: &Bytes) -> Vec<Bytes> {
+        let Some((ssrc, sequence)) = identity(packet) else { return Vec::new() };
+        if self.ssrc != Some(ssrc) || self.sequence.peek(sequence) < self.oldest() {
+            *self = Self { ssrc: Some(ssrc), ..Self::default() };
+        }
+        let sequence = self.sequence.extend(sequence);
+        self.packets.insert(sequence, packet.clone());
+        self.forget_old();
+
+        let touched = self.equations.extract_if(.., |it| it.unknowns.remove(&sequence));
+        for mut equation in touched.collect::<Vec<_>>() {
+            equation.sum.add_packet(packet);
+            self.insert(equation);
+        }
+        self.take_solved(ssrc)
+    }
+
+    /// Takes a repair packet's payload, and gives the packets that this recovers, oldest first.
+    pub fn handle_repair(&mut self, payload: &[u8]) -> Vec<Bytes> {
+        let Some(repair) = Repair::parse(payload) else { return Vec::new() };
+        if self.ssrc.is_none() {
+            self.ssrc = Some(repair.ssrc);
+            self.sequence.extend(repair.base);
+        }
+        let base = self.sequence.peek(repair.base);
+        let in_window = (self.oldest()..=self.oldest() + 2 * WINDOW).contains(&base);
+        if self.ssrc != Some(repair.ssrc) || !in_window {
+            return Vec::new();
+        }
+
+        let span = i64::from(u128::BITS - repair.mask.leading_zeros());
+        let covered = (0..span).filter(|at| repair.mask >> at & 1 != 0).map(|at| base + at);
+        let unknowns: BTreeSet<_> =
+            covered.clone().filter(|sequence| !self.packets.contains_key(sequence)).collect();
+        if unknowns.is_empty() {
+            return Vec::new();
+        }
+        let mut sum = Sum { fields: repair.fields, body: repair.body.to_vec() };
+        covered.filter_map(|it| self.packets.get(&it)).for_each(|packet| sum.add_packet(packet));
+        self.insert(Equation { unknowns, sum });
+        self.take_solved(repair.ssrc)
+    }
+
+    /// The lowest sequence number that is remembered.
+    fn oldest(&self) -> i64 {
+        self.sequence.highest().map_or(i64::MIN, |highest| highest - WINDOW)
+    }
+
+    fn forget_old(&mut self) {
+        let oldest = self.oldest();
+        while let Some(packet) = self.packets.first_entry().filter(|it| *it.key() < oldest) {
+            packet.remove();
+        }
+        self.equations.retain(|equation| equation.pivot() >= Some(oldest));
+    }
+
+    /// One step of Gauss-Jordan elimination.
+    fn insert(&mut self, mut new: Equation) {
+        self.equations.iter().for_each(|equation| new.reduce_by(equation));
+        if new.unknowns.is_empty() {
+            return;
+        }
+        self.equations.iter_mut().for_each(|equation| equation.reduce_by(&new));
+        let place = self.equations.partition_point(|equation| equation.pivot() < new.pivot());
+        self.equations.insert(place, new);
+        if self.equations.len() > MAX_EQUATIONS {
+            self.equations.remove(0);
+        }
+    }
+
+    fn take_solved(&mut self, ssrc: Ssrc) -> Vec<Bytes> {
+        let solved = self.equations.extract_if(.., |equation| equation.unknowns.len() == 1);
+        let recovered = solved.filter_map(|equation| {
+            let sequence = equation.pivot()?;
+            let packet = equation.sum.to_packet(ssrc, sequence as u16)?;
+            self.packets.insert(sequence, packet.clone());
+            Some(packet)
+        });
+        recovered.collect()
+    }
+
+    /// The packets and equations that it holds.
+    #[cfg(test)]
+    pub(super) fn held(&self) -> usize {
+        self.packets.len() + self.equations.len()
+    }
+}

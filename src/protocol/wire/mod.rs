@@ -1,0 +1,38 @@
+//! Bytes to packets and back: RTP, RTCP, the payload formats, FEC, SRTP and SDP.
+//!
+//! A parser answers `None` to what it cannot read, and never panics. The `webrtc_*` crates are
+//! named in this module alone; where one of them misreads or miswrites a packet, a comment says so
+//! and a test holds the right bytes.
+
+mod demux;
+mod fec;
+mod ntp;
+mod payload;
+mod rtcp;
+mod rtp;
+mod sdp;
+mod send_time;
+mod srtp;
+
+pub use demux::PacketHeader;
+pub use fec::{
+    FEC_REACH, FecDecoder, fec_overhead, protected_stream, repair_payload, zero_mutable_extensions,
+};
+pub use ntp::{report_delay, round_trip};
+pub use payload::{Depacketizer, Packetizer, opus_duration, opus_has_fec};
+pub use rtcp::{Ccfb, PacketRun, PacketStatus, RateLimit, Rtcp, SenderConfigApp, SenderInfo, Twcc};
+pub use rtp::RtpPacket;
+pub use sdp::{Offer, SentStreams, SessionDescription};
+pub use send_time::{SendClock, SendTime};
+pub use srtp::{
+    HandshakeMessage, HandshakeReject, HandshakeStep, Keying, MasterKey, Nonce, SharedKey,
+    SrtpDecryptor, SrtpEncryptor,
+};
+
+/// The bytes that hexadecimal digits spell, spaces aside.
+#[cfg(test)]
+fn hex(digits: &str) -> bytes::Bytes {
+    let digits = digits.replace(' ', "");
+    let byte = |at| u8::from_str_radix(&digits[at..at + 2], 16).unwrap();
+    (0..digits.len()).step_by(2).map(byte).collect()
+}

@@ -1,0 +1,76 @@
+//! What an Opus packet says of itself (RFC 6716 §3). RTP carries it as it is (RFC 7587 §4.2).
+
+use crate::protocol::model::Span;
+
+/// The most sound that a packet may hold (§3.2.5).
+const MAX_PACKET: Span = Span::millis(120);
+
+/// From this configuration on, the frames are CELT alone, which has no FEC (§3.1).
+const FIRST_CELT: u8 = 16;
+
+/// The sound in a packet.
+pub fn opus_duration(packet: &[u8]) -> Option<Span> {
+    let toc = *packet.first()?;
+    let frames = match toc & 0x03 {
+        0 => 1,
+        1 | 2 => 2,
+        _ => packet.get(1)? & 0x3f,
+    };
+    let duration = Span::micros(frame_micros(toc) * i64::from(frames));
+    (frames > 0 && duration <= MAX_PACKET).then_some(duration)
+}
+
+/// Whether it carries a coarse copy of the packet before it (LBRR, §4.2.4).
+pub fn opus_has_fec(packet: &[u8]) -> bool {
+    let Some((&toc, rest)) = packet.split_first().filter(|(toc, _)| **toc >> 3 < FIRST_CELT) else {
+        return false;
+    };
+    // Each channel opens with a voice flag for each 20 ms, then its LBRR flag (§4.2.3). They are
+    // coded with even odds, so they are simply the frame's first bits.
+    let flags = (frame_micros(toc) / 20_000).max(1) + 1;
+    let channels = if toc & 0x04 == 0 { 1 } else { 2 };
+    first_frame(toc, rest)
+        .and_then(<[u8]>::first)
+        .is_some_and(|byte| (1..=channels).any(|channel| byte >> (8 - channel * flags) & 1 != 0))
+}
+
+/// Table 2.
+fn frame_micros(toc: u8) -> i64 {
+    let configuration = toc >> 3;
+    let durations = match configuration {
+        ..12 => [10_000, 20_000, 40_000, 60_000],
+        12..FIRST_CELT => [10_000, 20_000, 10_000, 20_000],
+        _ => [2_500, 5_000, 10_000, 20_000],
+    };
+    durations[usize::from(configuration % 4)]
+}
+
+/// §3.2. `rest` is what follows the TOC byte.
+fn first_frame(toc: u8, mut rest: &[u8]) -> Option<&[u8]> {
+    let (frames, variable, padded) = match toc & 0x03 {
+        0 => (1, false, false),
+        1 => (2, false, false),
+        2 => (2, true, false),
+        _ => rest.split_off_first().map(|it| (it & 0x3f, it & 0x80 != 0, it & 0x40 != 0))?,
+    };
+    let mut more_padding = padded;
+    while more_padding {
+        let count = *rest.split_off_first()?;
+        rest = &rest[..rest.len().checked_sub(count.min(254).into())?];
+        more_padding = count == 255;
+    }
+    if !variable || frames < 2 {
+        return rest.get(..rest.len().checked_div(frames.into())?);
+    }
+    let length = take_length(&mut rest)?;
+    for _ in 2..frames {
+        take_length(&mut rest)?;
+    }
+    rest.get(..length)
+}
+
+/// §3.2.1.
+fn take_length(rest: &mut &[u8]) -> Option<usize> {
+    let first = usize::from(*rest.split_off_first()?);
+    Some(if first < 252 { first } else { first + 4 * usize::from(*rest.split_off_first()?) })
+}

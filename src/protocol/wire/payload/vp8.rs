@@ -1,0 +1,49 @@
+//! VP8's payload descriptor (RFC 7741 §4.2).
+
+use bytes::Bytes;
+
+use super::{PayloadDescriptor, cut, skip_picture_id};
+use crate::protocol::model::{PayloadInfo, PayloadStart};
+
+// The first byte: X, S and PID.
+const EXTENDED: u8 = 0x80;
+const STARTS_PARTITION: u8 = 0x10;
+const PARTITION: u8 = 0x07;
+
+// The extension byte: I, L, and T or K.
+const HAS_PICTURE_ID: u8 = 0x80;
+const HAS_BASE_LAYER_INDEX: u8 = 0x40;
+const HAS_LAYER_OR_KEY_INDEX: u8 = 0x30;
+
+/// P, in the frame's own first byte (§4.3).
+const PREDICTED: u8 = 0x01;
+
+/// The size of the descriptor that we write.
+const DESCRIPTOR: usize = 4;
+
+pub fn packetize(frame: &[u8], picture_id: u16, limit: usize) -> Vec<Bytes> {
+    let [high, low] = picture_id.to_be_bytes();
+    let payloads = cut(frame, limit.saturating_sub(DESCRIPTOR)).map(|piece| {
+        let flags = if piece.first { EXTENDED | STARTS_PARTITION } else { EXTENDED };
+        [&[flags, HAS_PICTURE_ID, high, low], piece.data].concat().into()
+    });
+    payloads.collect()
+}
+
+pub fn parse(mut rest: &[u8]) -> Option<PayloadDescriptor<'_>> {
+    let flags = *rest.split_off_first()?;
+    let present = if flags & EXTENDED == 0 { 0 } else { *rest.split_off_first()? };
+    if present & HAS_PICTURE_ID != 0 {
+        skip_picture_id(&mut rest)?;
+    }
+    for field in [HAS_BASE_LAYER_INDEX, HAS_LAYER_OR_KEY_INDEX] {
+        if present & field != 0 {
+            rest.split_off_first()?;
+        }
+    }
+    let starts_frame = flags & (STARTS_PARTITION | PARTITION) == STARTS_PARTITION;
+    let starts_keyframe = starts_frame && rest.first()? & PREDICTED == 0;
+    let start = if starts_frame { PayloadStart::Picture } else { PayloadStart::Continuation };
+    let info = PayloadInfo { start, has_picture: true, starts_keyframe, ..PayloadInfo::default() };
+    Some(PayloadDescriptor { info, data: rest })
+}

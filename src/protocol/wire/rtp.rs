@@ -1,0 +1,270 @@
+//! RTP packets (RFC 3550 §5.1), their header extensions (RFC 8285) and retransmissions (RFC 4588).
+
+use bytes::{Buf, BufMut, Bytes};
+use webrtc_rtp::header::{EXTENSION_PROFILE_ONE_BYTE, EXTENSION_PROFILE_TWO_BYTE, Header};
+use webrtc_shared::marshal::Unmarshal;
+
+use super::send_time::SendTime;
+use crate::protocol::model::{DataSize, ExtensionIds, PacketRecord, SendTimeFormat, Ssrc, Time};
+
+/// The bytes of a header with no CSRC and no extension.
+pub(super) const FIXED_HEADER: usize = 12;
+
+/// The version field, in place in the first byte of RTP and RTCP.
+pub(super) const VERSION_2: u8 = 0x80;
+
+/// A payload that came with more header and padding than this is copied out. Whoever holds payloads
+/// bounds their sum, and a byte of payload could otherwise keep 64 kB alive.
+const MAX_SHARED_OVERHEAD: usize = 128;
+
+/// An RTP packet, with the header extensions that we know.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct RtpPacket {
+    pub payload_type: u8,
+    pub marker: bool,
+    pub sequence: u16,
+    pub timestamp: u32,
+    pub ssrc: Ssrc,
+    pub send_time: Option<SendTime>,
+    /// Counts the packets of all the sender's streams together.
+    pub transport_sequence: Option<u16>,
+    pub payload: Bytes,
+    /// The bytes of padding after the payload, their count included.
+    pub padding: u8,
+}
+
+impl RtpPacket {
+    /// Reads a plain packet. The payload shares the datagram's memory, as a rule.
+    pub fn parse(datagram: Bytes, ids: &ExtensionIds) -> Option<Self> {
+        let size = datagram.len();
+        let mut payload = without_app_bits(datagram);
+        let header = Header::unmarshal(&mut payload).ok()?;
+        // The crate's `Packet` would forget the padding's length, and accept a count of 0.
+        let padding =
+            if header.padding { *payload.last().filter(|count| **count > 0)? } else { 0 };
+        payload.truncate(payload.len().checked_sub(padding.into())?);
+        if size - payload.len() > MAX_SHARED_OVERHEAD {
+            payload = Bytes::copy_from_slice(&payload);
+        }
+
+        let extension = |id: Option<u8>, size: usize| {
+            let element = header.extensions.iter().find(|element| Some(element.id) == id)?;
+            (element.payload.len() == size).then(|| (&element.payload[..]).get_uint(size) as u32)
+        };
+        let send_time = |format, id| extension(id, 3).map(|ticks| SendTime { format, ticks });
+        Some(Self {
+            payload_type: header.payload_type,
+            marker: header.marker,
+            sequence: header.sequence_number,
+            timestamp: header.timestamp,
+            ssrc: Ssrc(header.ssrc),
+            send_time: send_time(SendTimeFormat::Abs, ids.abs_send_time)
+                .or_else(|| send_time(SendTimeFormat::Draft, ids.draft_send_time)),
+            transport_sequence: extension(ids.transport_sequence, 2).map(|value| value as u16),
+            payload,
+            padding,
+        })
+    }
+
+    /// Writes it, leaving out an extension that has no id.
+    ///
+    /// The crate's writer allocates for each extension, and cannot size the padding.
+    pub fn write(&self, ids: &ExtensionIds) -> Bytes {
+        let header_size = self.header_size(ids).as_bytes() as usize;
+        let extended = header_size > FIXED_HEADER;
+        let size = header_size + self.payload.len() + usize::from(self.padding);
+        let mut out = Vec::with_capacity(size);
+        out.put_u8(VERSION_2 | u8::from(self.padding > 0) << 5 | u8::from(extended) << 4);
+        out.put_u8(u8::from(self.marker) << 7 | self.payload_type & 0x7f);
+        out.put_u16(self.sequence);
+        out.put_u32(self.timestamp);
+        out.put_u32(self.ssrc.0);
+        if extended {
+            out.put_u16(EXTENSION_PROFILE_ONE_BYTE);
+            out.put_u16(((header_size - FIXED_HEADER) / 4 - 1) as u16);
+            for (id, size, value) in self.extensions(ids) {
+                out.put_u8(id << 4 | (size as u8 - 1));
+                out.put_uint(value.into(), size);
+            }
+            out.resize(header_size, 0);
+        }
+        out.put_slice(&self.payload);
+        if self.padding > 0 {
+            out.resize(size - 1, 0);
+            out.put_u8(self.padding);
+        }
+        out.into()
+    }
+
+    /// What [`Self::write`] puts before the payload.
+    pub fn header_size(&self, ids: &ExtensionIds) -> DataSize {
+        let elements: usize = self.extensions(ids).map(|(_, size, _)| 1 + size).sum();
+        let block = if elements == 0 { 0 } else { 4 + elements.next_multiple_of(4) };
+        DataSize::bytes((FIXED_HEADER + block) as u64)
+    }
+
+    /// The id, size and value of each extension to write, in the one-byte form (RFC 8285 §4.2).
+    fn extensions(&self, ids: &ExtensionIds) -> impl Iterator<Item = (u8, usize, u32)> {
+        let send_time = self.send_time.map(|SendTime { format, ticks }| match format {
+            SendTimeFormat::Abs => (ids.abs_send_time, 3, ticks),
+            SendTimeFormat::Draft => (ids.draft_send_time, 3, ticks),
+        });
+        let sequence = self.transport_sequence.map(|it| (ids.transport_sequence, 2, it.into()));
+        [send_time, sequence].into_iter().flatten().filter_map(|(id, size, value)| {
+            Some((id.filter(|id| (1..=14).contains(id))?, size, value))
+        })
+    }
+
+    /// Its line in an RFC 8868 log.
+    pub fn record(&self, at: Time) -> PacketRecord {
+        let Self { payload_type, ssrc, sequence, timestamp, marker, .. } = *self;
+        let payload = DataSize::of(&self.payload);
+        PacketRecord { at, payload_type, ssrc, sequence, timestamp, marker, payload }
+    }
+
+    /// The packet that retransmits this one on another stream (RFC 4588 §4).
+    pub fn to_rtx(&self, payload_type: u8, ssrc: Ssrc, sequence: u16) -> Self {
+        let payload = [&self.sequence.to_be_bytes()[..], &self.payload].concat().into();
+        Self { payload_type, ssrc, sequence, payload, padding: 0, ..*self }
+    }
+
+    /// The packet that this one retransmits. One of padding alone holds none.
+    pub fn unwrap_rtx(&self, payload_type: u8, ssrc: Ssrc) -> Option<Self> {
+        let mut payload = self.payload.clone();
+        let sequence = payload.try_get_u16().ok()?;
+        Some(Self { payload_type, ssrc, sequence, payload, padding: 0, ..*self })
+    }
+}
+
+/// A written packet's stream and sequence number.
+pub(super) fn identity(packet: &[u8]) -> Option<(Ssrc, u16)> {
+    let mut header = packet.get(..FIXED_HEADER)?;
+    let sequence = header.get_u32() as u16;
+    Some((Ssrc(header.get_u64() as u32), sequence))
+}
+
+/// Clears the application's bits in the two-byte form's profile (RFC 8285 §4.3), with which the
+/// crate would take all the extensions for one.
+fn without_app_bits(datagram: Bytes) -> Bytes {
+    let Some(&first) = datagram.first().filter(|first| **first & 0x10 != 0) else {
+        return datagram;
+    };
+    let profile = FIXED_HEADER + 4 * usize::from(first & 0x0f);
+    if !matches!(datagram.get(profile..profile + 2), Some([0x10, 0x01..=0x0f])) {
+        return datagram;
+    }
+    let mut cleared = Vec::from(datagram);
+    cleared[profile..profile + 2].copy_from_slice(&EXTENSION_PROFILE_TWO_BYTE.to_be_bytes());
+    cleared.into()
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::collection::vec;
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::protocol::wire::hex;
+
+    const IDS: ExtensionIds = ExtensionIds {
+        abs_send_time: Some(2),
+        transport_sequence: Some(3),
+        draft_send_time: Some(4),
+        transmission_offset: None,
+        video_timing: None,
+    };
+
+    fn sample() -> RtpPacket {
+        RtpPacket {
+            payload_type: 96,
+            marker: true,
+            sequence: 0x0102,
+            timestamp: 3,
+            ssrc: Ssrc(4),
+            send_time: Some(SendTime { format: SendTimeFormat::Abs, ticks: 0xabcdef }),
+            transport_sequence: Some(0x0506),
+            payload: hex("aabb"),
+            padding: 3,
+        }
+    }
+
+    #[test]
+    fn a_packet_is_laid_out_as_the_specs_draw_it() {
+        let bytes = hex("b0e00102 00000003 00000004 bede0002 22abcdef 31050600 aabb 000003");
+        assert_eq!(sample().write(&IDS), bytes);
+        assert_eq!(sample().header_size(&IDS), DataSize::bytes(24));
+        assert_eq!(RtpPacket::parse(bytes, &IDS), Some(sample()));
+        assert_eq!(sample().record(Time::default()).payload, DataSize::bytes(2));
+    }
+
+    #[test]
+    fn an_id_that_the_one_byte_form_cannot_hold_is_not_written() {
+        for id in [0, 15, 16] {
+            let ids = ExtensionIds { abs_send_time: Some(id), ..ExtensionIds::default() };
+            assert_eq!(sample().write(&ids), hex("a0e00102 00000003 00000004 aabb 000003"));
+        }
+    }
+
+    #[test]
+    fn two_byte_extensions_are_read_whatever_their_app_bits() {
+        for profile in ["1000", "1001", "100f"] {
+            let bytes = hex(&format!("91600001 00000002 00000003 00000009 {profile}0001 03020506"));
+            assert_eq!(RtpPacket::parse(bytes, &IDS).unwrap().transport_sequence, Some(0x0506));
+        }
+    }
+
+    #[test]
+    fn a_padding_count_of_zero_or_beyond_the_payload_is_refused() {
+        for tail in ["aabbcc00", "aabbcc05", ""] {
+            let bytes = hex(&format!("a0600001 00000002 00000003 {tail}"));
+            assert_eq!(RtpPacket::parse(bytes, &IDS), None, "{tail}");
+        }
+    }
+
+    #[test]
+    fn a_retransmission_carries_the_original_sequence_number() {
+        let rtx = sample().to_rtx(97, Ssrc(9), 7);
+        assert_eq!((rtx.sequence, &rtx.payload), (7, &hex("0102 aabb")));
+        assert_eq!(rtx.unwrap_rtx(96, Ssrc(4)), Some(RtpPacket { padding: 0, ..sample() }));
+        let probe = RtpPacket { padding: 255, ..RtpPacket::default() };
+        assert_eq!(probe.unwrap_rtx(96, Ssrc(4)), None);
+    }
+
+    proptest! {
+        #[test]
+        fn what_is_written_reads_back(
+            marker: bool,
+            sequence: u16,
+            timestamp: u32,
+            transport_sequence: Option<u16>,
+            padding: u8,
+            draft: Option<bool>,
+            payload in vec(any::<u8>(), 0..40),
+        ) {
+            let send_time = draft.map(|draft| SendTime {
+                format: if draft { SendTimeFormat::Draft } else { SendTimeFormat::Abs },
+                ticks: timestamp >> 8,
+            });
+            let payload = payload.into();
+            let packet = RtpPacket {
+                marker, sequence, timestamp, send_time, transport_sequence, payload, padding,
+                ..sample()
+            };
+            prop_assert_eq!(RtpPacket::parse(packet.write(&IDS), &IDS), Some(packet));
+        }
+
+        #[test]
+        fn a_damaged_packet_yields_no_more_than_it_holds(
+            changes in vec((0..29_usize, any::<u8>()), 0..4),
+            length in 0..30_usize,
+        ) {
+            let mut bytes = sample().write(&IDS).to_vec();
+            changes.into_iter().for_each(|(at, byte)| bytes[at] = byte);
+            bytes.truncate(length);
+            if let Some(packet) = RtpPacket::parse(bytes.into(), &IDS) {
+                let content = packet.payload.len() + usize::from(packet.padding);
+                prop_assert!(FIXED_HEADER + content <= length);
+            }
+        }
+    }
+}

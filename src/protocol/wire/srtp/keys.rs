@@ -1,0 +1,159 @@
+//! Keys. Nothing here prints one, except where its name says `reveal`.
+
+use std::fmt;
+
+use base64::Engine;
+use base64::engine::general_purpose::{STANDARD, STANDARD_NO_PAD};
+use ring::rand::{SecureRandom, SystemRandom};
+use ring::{hkdf, hmac};
+use webrtc_srtp::protection_profile::ProtectionProfile;
+
+use super::handshake_message::Nonce;
+use crate::protocol::model::DataSize;
+
+/// The suites by their names in SDP (RFC 4568 §6.2, RFC 6188 §4, RFC 7714 §12).
+const SUITES: [(&str, ProtectionProfile); 6] = [
+    ("AES_CM_128_HMAC_SHA1_80", ProtectionProfile::Aes128CmHmacSha1_80),
+    ("AES_CM_128_HMAC_SHA1_32", ProtectionProfile::Aes128CmHmacSha1_32),
+    ("AES_256_CM_HMAC_SHA1_80", ProtectionProfile::Aes256CmHmacSha1_80),
+    ("AES_256_CM_HMAC_SHA1_32", ProtectionProfile::Aes256CmHmacSha1_32),
+    ("AEAD_AES_128_GCM", ProtectionProfile::AeadAes128Gcm),
+    ("AEAD_AES_256_GCM", ProtectionProfile::AeadAes256Gcm),
+];
+
+/// The suite between two tidewire ends.
+const SHARED_PROFILE: ProtectionProfile = ProtectionProfile::AeadAes128Gcm;
+
+/// Whether a call is encrypted, and where its keys come from.
+#[derive(Debug, Clone, Default)]
+pub enum Keying {
+    #[default]
+    Plain,
+    /// Both ends are tidewire. They greet each other, and derive new keys for each direction.
+    Shared(SharedKey),
+    /// SDES (RFC 4568): an SDP file holds the master keys, and each serves both directions.
+    Sdes { video: MasterKey, audio: MasterKey },
+}
+
+impl Keying {
+    /// The most that sealing adds to an RTP packet.
+    pub fn overhead(&self) -> DataSize {
+        let tag =
+            |profile: ProtectionProfile| profile.rtp_auth_tag_len() + profile.aead_auth_tag_len();
+        DataSize::bytes(match self {
+            Self::Plain => 0,
+            Self::Shared(_) => tag(SHARED_PROFILE),
+            Self::Sdes { video, audio } => tag(video.profile).max(tag(audio.profile)),
+        } as u64)
+    }
+}
+
+/// Bytes from the operating system. Keys and nonces never come from a run's seed, which may repeat.
+pub(super) fn unpredictable<const N: usize>() -> [u8; N] {
+    let mut bytes = [0; N];
+    SystemRandom::new().fill(&mut bytes).expect("the kernel gives random bytes");
+    bytes
+}
+
+fn decode(base64: &str) -> Option<Vec<u8>> {
+    STANDARD_NO_PAD.decode(base64.trim().trim_end_matches('=')).ok()
+}
+
+/// The secret that two people share: 256 bits, written in base64.
+#[derive(Clone)]
+pub struct SharedKey([u8; 32]);
+
+impl SharedKey {
+    pub fn generate() -> Self {
+        Self(unpredictable())
+    }
+
+    pub fn parse(text: &str) -> Option<Self> {
+        decode(text)?.try_into().ok().map(Self)
+    }
+
+    pub fn reveal(&self) -> String {
+        STANDARD.encode(self.0)
+    }
+
+    /// The key for what the end that chose `from` sends to the end that chose `to`.
+    pub fn master_key(&self, from: Nonce, to: Nonce) -> MasterKey {
+        let mut material = self.derive(&[b"srtp", &from.0, &to.0]).to_vec();
+        material.truncate(SHARED_PROFILE.key_len() + SHARED_PROFILE.salt_len());
+        MasterKey { profile: SHARED_PROFILE, material }
+    }
+
+    pub(super) fn greeting_key(&self) -> hmac::Key {
+        hmac::Key::new(hmac::HMAC_SHA256, &self.derive(&[b"greeting"]))
+    }
+
+    /// HKDF with SHA-256 (RFC 5869).
+    fn derive(&self, purpose: &[&[u8]]) -> [u8; 32] {
+        let mut derived = [0; 32];
+        let extracted = hkdf::Salt::new(hkdf::HKDF_SHA256, b"tidewire 1").extract(&self.0);
+        let expanded = extracted.expand(purpose, hkdf::HKDF_SHA256);
+        expanded.and_then(|it| it.fill(&mut derived)).expect("SHA-256 gives 32 bytes");
+        derived
+    }
+}
+
+impl fmt::Debug for SharedKey {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("SharedKey").finish_non_exhaustive()
+    }
+}
+
+/// An SRTP master key with its salt, and the suite that it is for.
+#[derive(Clone)]
+pub struct MasterKey {
+    profile: ProtectionProfile,
+    material: Vec<u8>,
+}
+
+impl MasterKey {
+    /// A new key for the suite that all other software speaks.
+    pub fn generate() -> Self {
+        Self { profile: SUITES[0].1, material: unpredictable::<30>().to_vec() }
+    }
+
+    /// From the suite's name and the base64 of an `a=crypto` line. The error names neither.
+    pub(in crate::protocol::wire) fn parse(suite: &str, base64: &str) -> Result<Self, String> {
+        let Some(&(_, profile)) = SUITES.iter().find(|it| it.0.eq_ignore_ascii_case(suite)) else {
+            return Err(format!("the suite is none of {}", SUITES.map(|it| it.0).join(", ")));
+        };
+        let size = profile.key_len() + profile.salt_len();
+        let material = decode(base64).filter(|material| material.len() == size);
+        let material = material.ok_or(format!("the key is not {size} bytes in base64"))?;
+        Ok(Self { profile, material })
+    }
+
+    /// The suite and the key, as an `a=crypto` line has them.
+    pub(in crate::protocol::wire) fn reveal(&self) -> String {
+        let suite =
+            SUITES.iter().find(|it| it.1 as u16 == self.profile as u16).map_or("", |it| it.0);
+        format!("{suite} inline:{}", STANDARD.encode(&self.material))
+    }
+
+    /// Whether the two have the same key and salt, and so the same keystreams.
+    pub fn repeats(&self, other: &Self) -> bool {
+        self.material == other.material
+    }
+
+    pub(in crate::protocol::wire) fn has_suite_of(&self, other: &Self) -> bool {
+        self.profile as u16 == other.profile as u16
+    }
+
+    pub(super) fn profile(&self) -> ProtectionProfile {
+        self.profile
+    }
+
+    pub(super) fn secret_and_salt(&self) -> (&[u8], &[u8]) {
+        self.material.split_at(self.profile.key_len())
+    }
+}
+
+impl fmt::Debug for MasterKey {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("MasterKey").field("profile", &self.profile).finish_non_exhaustive()
+    }
+}
