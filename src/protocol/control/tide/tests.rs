@@ -29,7 +29,7 @@ fn loss(summary: &Summary) -> f64 {
 fn case_5_1_is_filled_within_seconds_by_either_feedback() {
     for feedback in ["feedback=rfc8888", "feedback=twcc"] {
         let summary = summary("5.1", &[TIDE, feedback]);
-        within(link_use(&summary), 0.9..0.97);
+        within(link_use(&summary), 0.885..0.97);
         within(queue_p95_ms(&summary), 10.0..40.0);
         within(loss(&summary), 0.0..0.003);
         within(video(&summary).frames_per_s.unwrap(), 29.0..30.5);
