@@ -20,6 +20,8 @@ pub use link::GilbertElliott;
 pub use network::Path;
 pub use packet::{Content, Delivery, FlowId, MTU, Packet};
 pub use plan::PathPlan;
+#[cfg(test)]
+pub use settings::TcpAlgorithm;
 pub use settings::{
     ClockSettings, CompetitorSettings, Discipline, JitterModel, LinkSettings, Outage, Probability,
     Route, Schedule,

@@ -28,6 +28,8 @@ pub use event_log::{
 };
 pub use files::{CASE, Parts, REFERENCE};
 pub use header::{FORMAT, Header};
+#[cfg(test)]
+pub use packets::PacketStream;
 pub use packets::{AddressPair, LoggedPacket, RtcpDatagram};
 pub use path_log::{CompetitorLog, LinkLog, PathLog};
 pub use read::{read_files, read_folders};

@@ -21,6 +21,8 @@ pub use controller::{
 };
 pub use estimator::{ArrivedPacket, Estimator};
 pub use sanitizer::Sanitizer;
+#[cfg(any(test, fuzzing))]
+pub use sanitizer::feasible;
 
 use crate::protocol::model::Tuning;
 

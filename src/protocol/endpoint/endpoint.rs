@@ -72,7 +72,7 @@ impl Endpoint {
 
     /// Starts each of the sender's counters about this long before its wrap.
     #[cfg(test)]
-    pub fn wrap_after(&mut self, lead: Span) {
+    pub fn wrap_after(&mut self, lead: crate::protocol::model::Span) {
         self.halves.sender.iter_mut().for_each(|sender| sender.wrap_after(lead));
     }
 

@@ -15,9 +15,13 @@ mod send_time;
 mod srtp;
 
 pub use demux::PacketHeader;
+#[cfg(any(test, fuzzing))]
+pub use demux::is_rtcp;
 pub use fec::{
     FEC_REACH, FecDecoder, fec_overhead, protected_stream, repair_payload, zero_mutable_extensions,
 };
+#[cfg(test)]
+pub use ntp::NtpTime;
 pub use ntp::{report_delay, round_trip};
 pub use payload::{Depacketizer, Packetizer, opus_duration, opus_has_fec};
 pub use rtcp::{Ccfb, PacketRun, PacketStatus, RateLimit, Rtcp, SenderConfigApp, SenderInfo, Twcc};
