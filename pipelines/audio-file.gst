@@ -1,7 +1,8 @@
-# A file's bytes in, 48 kHz mono out. The file's name never becomes part of a description.
+# Decodes an audio file to 48 kHz mono.
+# tidewire supplies the file's bytes, so its name is never parsed as pipeline syntax.
 role: audio-file
 
 decodebin
-# Dither is random, so runs would differ.
+# Dithering is random, so runs would not be reproducible with it.
 ! audioconvert dithering=none
 ! audioresample

@@ -1,9 +1,10 @@
-# I420 pictures out, at the device's pace. For another camera, add device=/dev/video2.
+# Captures raw I420 frames from a camera. For another camera, add device=/dev/video2.
 role: camera
 
 v4l2src
-# tidewire narrows the filter of this name to one mode: smooth motion first, then the size nearest
-# 1280x720. Over USB 2, most cameras reach that only as JPEG. For another mode, name it here.
+# tidewire restricts the filter with this name to one camera mode. It prefers at least 24 frames/s,
+# and then the resolution closest to 1280x720, which most USB 2 cameras deliver only as JPEG.
+# To use another mode, write it in these caps.
 ! capsfilter name=camera-mode caps="image/jpeg; video/x-raw"
 ! decodebin
 ! videoconvert

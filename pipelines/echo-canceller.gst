@@ -1,7 +1,7 @@
-# Follows the microphone when the speaker is in use too, and is left out where it is not installed.
-# Its `probe` is set to the echo-probe.
+# Cancels acoustic echo in the microphone's audio while the speaker is also in use. It is skipped
+# if the plugin is not installed. tidewire sets its `probe` property to the echo-probe element.
 role: echo-canceller
 
-# It finds the echo by the timestamps of the two pipelines, which share a clock. Before GStreamer
-# 1.24, delay-agnostic=true discards them, and most of the echo stays.
+# The canceller aligns microphone and speaker by their timestamps, which are on one clock. Before
+# GStreamer 1.24, delay-agnostic=true ignores the timestamps, and most of the echo remains.
 webrtcdsp echo-cancel=true

@@ -1,4 +1,4 @@
-# Comes before the speaker, and tells the echo-canceller what was played.
+# Sits in front of the speaker, and gives the echo-canceller a copy of the audio that is played.
 role: echo-probe
 
 webrtcechoprobe

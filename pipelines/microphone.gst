@@ -1,4 +1,4 @@
-# 48 kHz mono out, at the device's pace.
+# Captures 48 kHz mono audio from the default input device.
 role: microphone
 
 autoaudiosrc

@@ -1,5 +1,5 @@
-# Opus packets and gaps in, 48 kHz mono or stereo out.
+# Decodes Opus packets to 48 kHz mono or stereo audio, and conceals lost packets.
 role: opus-decoder
 
-# It holds one packet back, so that the packet after a gap can fill it.
+# In-band FEC adds one packet of delay, because a lost packet is rebuilt from the next one.
 opusdec plc=true use-inband-fec=true

@@ -1,4 +1,4 @@
-# I420 pictures of an X11 desktop out, at most 1080 lines high.
+# Captures an X11 desktop as raw I420 frames, at most 1080 pixels high.
 role: screen-capture
 
 ximagesrc use-damage=false

@@ -1,4 +1,4 @@
-# I420 pictures in, each stamped with the time to show it.
+# Displays raw I420 frames. Each frame's timestamp is the time at which to show it.
 role: screen
 
 videoconvert

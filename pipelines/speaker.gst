@@ -1,4 +1,4 @@
-# 48 kHz mono or stereo in, stamped with the time that it was handed over.
+# Plays 48 kHz mono or stereo audio. Each buffer's timestamp is the time at which it was pushed.
 role: speaker
 
 audioconvert

@@ -1,7 +1,8 @@
-# A file's bytes in, I420 pictures out. The file's name never becomes part of a description.
+# Decodes a video file to raw I420 frames.
+# tidewire supplies the file's bytes, so its name is never parsed as pipeline syntax.
 role: video-file
 
 decodebin
 ! videoconvert
-# A phone stores its pictures on their side, with a tag that says so.
+# Applies the orientation tag, because phones store video rotated.
 ! videoflip video-direction=auto

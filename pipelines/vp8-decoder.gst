@@ -1,6 +1,6 @@
-# VP8 frames in, I420 pictures out.
+# Decodes VP8 to raw I420 frames.
 role: vp8-decoder
 
-# The first bad frame is an error, so that the receiver asks for a keyframe.
+# max-errors=0 reports the first corrupt frame, so that the receiver requests a keyframe.
 vp8dec threads=1 max-errors=0
 ! videoconvert

@@ -1,6 +1,6 @@
-# VP9 frames in, I420 pictures out.
+# Decodes VP9 to raw I420 frames.
 role: vp9-decoder
 
-# The first bad frame is an error, so that the receiver asks for a keyframe.
+# max-errors=0 reports the first corrupt frame, so that the receiver requests a keyframe.
 vp9dec threads=1 max-errors=0
 ! videoconvert
