@@ -23,3 +23,4 @@ mod run;
 mod sameness;
 mod suite;
 mod variants;
+mod walkthroughs;
