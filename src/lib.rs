@@ -7,6 +7,7 @@
 
 mod call;
 mod cli;
+mod diagnostic;
 mod exec;
 #[cfg(fuzzing)]
 pub mod fuzzing;
@@ -17,10 +18,11 @@ mod media;
 mod protocol;
 
 pub use cli::{main, main_with};
-pub use protocol::control::controller::{
+pub use protocol::control::Factory;
+pub use protocol::control::{
     Bounds, Controller, Decision, Fate, Feedback, Outcome, Report, SendQueue, SentPacket,
 };
-pub use protocol::control::registry::Factory;
+pub use protocol::endpoint::Warning;
 pub use protocol::model::datagram::Ecn;
 pub use protocol::model::event::ControllerState;
 pub use protocol::model::settings::Tuning;

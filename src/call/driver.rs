@@ -15,6 +15,7 @@ use super::media_threads::{MediaThreads, WorkerEvent};
 use super::playback::{FILE_JOB, MediaSinks, Playback};
 use super::ports::Ports;
 use super::warnings::{self, CallWarnings};
+use crate::diagnostic::Diagnostic;
 use crate::media::MediaError;
 use crate::protocol::endpoint::{EndReason, Endpoint, Output, Status};
 use crate::protocol::model::event::{Record, SenderEvent, Stamped};
@@ -44,7 +45,7 @@ pub enum Command {
 #[derive(Debug)]
 pub enum CallEvent {
     Log(Record),
-    Warning(String),
+    Warning(Diagnostic),
     /// Packets now go to this address.
     Peer(SocketAddr),
     /// Each second.
@@ -271,7 +272,7 @@ impl<O: FnMut(CallEvent)> Driver<O> {
                 (Output::Play(audio), Some(playback)) => playback.play(audio),
                 (Output::Show(_) | Output::Play(_), None) => {}
                 (Output::Log(record), _) => self.log(record, owed_since),
-                (Output::Warning(warning), _) => (self.observe)(CallEvent::Warning(warning)),
+                (Output::Warning(warning), _) => (self.observe)(CallEvent::Warning(warning.into())),
                 (Output::Ended(ending), _) => return Some(ending),
             }
         }
@@ -294,7 +295,7 @@ impl<O: FnMut(CallEvent)> Driver<O> {
 
     fn transmit(&mut self, datagram: &Datagram) {
         let remote = datagram.remote;
-        if datagram.lane == Component::Video && self.peer.replace(remote) != Some(remote) {
+        if datagram.component == Component::Video && self.peer.replace(remote) != Some(remote) {
             (self.observe)(CallEvent::Peer(remote));
         }
         self.batching.count();

@@ -123,7 +123,7 @@ impl Playback {
 
     /// Returns whether a thread that fell behind now needs a keyframe.
     pub fn show(&mut self, frame: ReceivedVideo) -> bool {
-        let keyframe = frame.keyframe;
+        let keyframe = frame.info.is_keyframe();
         let saved = Saved::Video(frame.clone());
         let for_file = self.file.as_mut().is_some_and(|file| file.push(saved, keyframe));
         self.decoder.push(frame, keyframe) || for_file
@@ -177,7 +177,7 @@ fn decode(
     for frame in each(frames) {
         let decoded = decoder.decode(&frame)?;
         refused_keyframes = match decoded {
-            Decoded::Refused => refused_keyframes.saturating_add(frame.keyframe.into()),
+            Decoded::Refused => refused_keyframes.saturating_add(frame.info.is_keyframe().into()),
             _ => 0,
         };
         if refused_keyframes == HOPELESS_KEYFRAMES {

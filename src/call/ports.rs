@@ -13,7 +13,7 @@ const MAX_AT_ONCE: usize = 256;
 
 /// A socket for each lane in use.
 pub struct Ports {
-    /// [`Lane::Video`] comes first, and stands in for any lane that has no socket.
+    /// [`Component::Video`] comes first, and stands in for any lane that has no socket.
     sockets: Vec<(Component, Socket)>,
 }
 
@@ -24,25 +24,30 @@ impl Ports {
     }
 
     /// Gives another lane a port of its own.
-    pub fn add(&mut self, lane: Component, address: SocketAddr) -> Result<(), LiveError> {
-        self.sockets.push((lane, Socket::bind(address)?));
+    pub fn add(&mut self, component: Component, address: SocketAddr) -> Result<(), LiveError> {
+        self.sockets.push((component, Socket::bind(address)?));
         Ok(())
     }
 
     /// Moves the sockets from the runtime that bound them to the current one.
     pub fn into_current_runtime(self) -> io::Result<Self> {
-        let moved =
-            |(lane, socket): (Component, Socket)| Ok((lane, socket.into_current_runtime()?));
+        let moved = |(component, socket): (Component, Socket)| {
+            Ok((component, socket.into_current_runtime()?))
+        };
         Ok(Self { sockets: self.sockets.into_iter().map(moved).collect::<io::Result<_>>()? })
     }
 
-    /// That of [`Lane::Video`].
+    /// That of [`Component::Video`].
     pub fn address(&self) -> SocketAddr {
         self.sockets[0].1.address()
     }
 
     pub(super) fn send(&mut self, datagram: &Datagram) -> io::Result<()> {
-        let index = self.sockets.iter().position(|(lane, _)| *lane == datagram.lane).unwrap_or(0);
+        let index = self
+            .sockets
+            .iter()
+            .position(|(component, _)| *component == datagram.component)
+            .unwrap_or(0);
         self.sockets[index].1.send(datagram.remote, datagram.ecn, &datagram.payload)
     }
 
@@ -53,10 +58,10 @@ impl Ports {
         context: &mut Context,
         arrivals: &mut Vec<(Time, Datagram)>,
     ) -> Poll<io::Result<()>> {
-        for (lane, socket) in &mut self.sockets {
+        for (component, socket) in &mut self.sockets {
             let enough = arrivals.len() + MAX_AT_ONCE;
             while arrivals.len() < enough
-                && socket.poll_receive(context, *lane, arrivals)?.is_ready()
+                && socket.poll_receive(context, *component, arrivals)?.is_ready()
             {}
         }
         if arrivals.is_empty() { Poll::Pending } else { Poll::Ready(Ok(())) }

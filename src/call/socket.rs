@@ -109,11 +109,11 @@ impl Socket {
     }
 
     /// Adds a batch of datagrams to `arrivals`, each with its time of arrival and marked with
-    /// `lane`. As in [`Self::send`], an error leaves the socket usable.
+    /// `component`. As in [`Self::send`], an error leaves the socket usable.
     pub fn poll_receive(
         &mut self,
         context: &mut Context,
-        lane: Component,
+        component: Component,
         arrivals: &mut Vec<(Time, Datagram)>,
     ) -> Poll<io::Result<()>> {
         let mut metas = [RecvMeta::default(); BATCH];
@@ -150,7 +150,7 @@ impl Socket {
                 Some(EcnCodepoint::Ce) => Ecn::Ce,
             };
             let payload = Bytes::copy_from_slice(&buffer[..meta.len]);
-            let datagram = Datagram { lane, remote: meta.addr, ecn, payload };
+            let datagram = Datagram { component, remote: meta.addr, ecn, payload };
             arrivals.push((self.last_arrival, datagram));
         }
         Poll::Ready(Ok(()))

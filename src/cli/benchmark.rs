@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
+use super::controllers;
 use super::failure::Failure;
 use super::overwrite::Inputs;
 use super::run_command::{self, AsTyped, Controllers, Jobs, count};
@@ -19,7 +20,8 @@ use crate::lab::report::benchmark::{Benchmark, Conditions, MadeBy, Results};
 use crate::lab::scenario::{PathSet, RandomPath};
 use crate::lab::suite::{Setup, SuiteGrid, Sweep};
 use crate::media::VideoChoice;
-use crate::protocol::control::controller_names;
+use crate::protocol::control::Bounds;
+use crate::protocol::model::Tuning;
 use crate::protocol::model::is_published;
 
 /// Room for the rows of the largest benchmark.
@@ -60,6 +62,16 @@ pub struct Arguments {
     jobs: Jobs,
     #[command(flatten)]
     passed: AsTyped,
+}
+
+/// The controllers that are ranked unless others are named: all but those that hold one rate.
+fn adaptive_controllers() -> Vec<String> {
+    let registry = controllers::in_process();
+    let adapts = |name: &&str| {
+        let built = registry.get(name).and_then(|it| it.build(Bounds::default(), &Tuning::new()));
+        built.map_or(true, |controller| controller.adapts())
+    };
+    registry.names().into_iter().filter(adapts).map(String::from).collect()
 }
 
 impl Arguments {
@@ -130,8 +142,7 @@ impl Arguments {
     fn heats(&self, paths: &[String]) -> Result<Vec<BenchmarkRun>, Failure> {
         let mut controllers = Controllers::joined(&self.controller);
         if controllers.is_empty() {
-            controllers.extend(controller_names().into_iter().map(String::from));
-            controllers.retain(|name| name != "fixed");
+            controllers = adaptive_controllers();
         }
         let mut tuned = self.passed.clone();
         if tuned.flags.media.video.is_none() {
@@ -159,7 +170,12 @@ impl Arguments {
             setup.controller.iter().cloned().chain(setup.set.iter().map(ToString::to_string));
         // `--tune` is no part of the name, and a preset must not pass for the default.
         let sender = &request.case.flows[0].sender;
-        let preset = sender.variant().filter(|_| is_published(&sender.tuning));
+        let preset = request
+            .registry
+            .get(&sender.controller)
+            .ok()
+            .and_then(|algorithm| algorithm.variant(&sender.tuning))
+            .filter(|_| is_published(&sender.tuning));
         let name = name.chain(preset.map(|variant| format!("({variant})")));
         let kept = self.out.as_ref().filter(|_| self.keep_runs);
         Ok(BenchmarkRun {

@@ -51,7 +51,7 @@ impl Arguments {
             CallPlan {
                 command: "call",
                 flags: self.call,
-                lanes: vec![(Component::Video, local)],
+                components: vec![(Component::Video, local)],
                 port: TransportConfig { peer, rtcp_to: None, keying: self.key.keying()? },
                 formats: NegotiatedParams::default(),
                 description: None,

@@ -5,8 +5,8 @@ use std::fmt::Write;
 use clap::Args;
 
 use super::console;
+use super::controllers::check_case;
 use super::failure::Failure;
-use crate::lab::check_case;
 use crate::lab::scenario::{BuiltIn, Case};
 
 /// List the built-in test cases, or print one as TOML

@@ -5,10 +5,10 @@ use clap::{Arg, Args, Command, CommandFactory};
 use clap_complete::Shell;
 
 use super::console;
+use super::controllers;
 use super::failure::Failure;
 use crate::lab::scenario::BuiltIn;
 use crate::media::Pipelines;
-use crate::protocol::control::controller_names;
 use crate::protocol::model::{
     Codec, FeedbackKind, PersistentLossAction, SendTimeFormat, TcpEquation,
 };
@@ -43,7 +43,7 @@ fn with_values(command: Command) -> Command {
 fn values(field: &str) -> Option<Vec<&'static str>> {
     Some(match field {
         "case" | "cases" => BuiltIn::ALL.iter().map(|case| case.name).collect(),
-        "controller" => controller_names(),
+        "controller" => controllers::in_process().names(),
         "role" => Pipelines::roles().collect(),
         "codec" => Codec::NAMES.into(),
         "feedback" => FeedbackKind::NAMES.into(),

@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 
+use super::advice::with_flags;
 use crate::call::LiveError;
 use crate::lab::LabError;
 use crate::lab::record::RecordError;
@@ -43,29 +44,29 @@ impl Failure {
 impl From<MediaError> for Failure {
     fn from(error: MediaError) -> Self {
         match error {
-            MediaError::Input(message) => Self::Usage(message),
-            MediaError::System(message) => Self::Runtime(message),
+            MediaError::Input(message) => Self::Usage(with_flags(message)),
+            MediaError::System(message) => Self::Runtime(with_flags(message)),
         }
     }
 }
 
 impl From<RecordError> for Failure {
     fn from(error: RecordError) -> Self {
-        if error.is_usage() { Self::usage(error) } else { Self::runtime(error) }
+        LabError::from(error).into()
     }
 }
 
 impl From<CaseError> for Failure {
     fn from(error: CaseError) -> Self {
-        Self::usage(error)
+        Self::Usage(with_flags(error))
     }
 }
 
 impl From<LabError> for Failure {
     fn from(error: LabError) -> Self {
         match error {
-            LabError::Input(message) => Self::Usage(message),
-            LabError::System(message) => Self::Runtime(message),
+            LabError::Input(message) => Self::Usage(with_flags(message)),
+            LabError::System(message) => Self::Runtime(with_flags(message)),
         }
     }
 }
@@ -74,7 +75,8 @@ impl From<LiveError> for Failure {
     fn from(error: LiveError) -> Self {
         match error {
             LiveError::Media(error) => error.into(),
-            LiveError::Bind { .. } | LiveError::Settings(_) => Self::usage(error),
+            LiveError::Settings(error) => Self::Usage(with_flags(error)),
+            LiveError::Bind { .. } => Self::usage(error),
             LiveError::Controller(_) | LiveError::System(_) => Self::runtime(error),
         }
     }

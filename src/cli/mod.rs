@@ -1,12 +1,14 @@
 //! The command line: flags become settings here, with a file for each command.
 
 mod address;
+mod advice;
 mod benchmark;
 mod call;
 mod cases;
 mod compare;
 mod completions;
 mod console;
+mod controllers;
 mod doctor;
 mod exec_policy;
 mod failure;
@@ -35,7 +37,7 @@ use clap::{Parser, Subcommand};
 
 use self::failure::Failure;
 use crate::exec;
-use crate::protocol::control::registry::{self, Factory};
+use crate::protocol::control::Factory;
 
 /// Video calls over RTP, and a lab for their congestion control.
 #[derive(Parser)]
@@ -112,7 +114,7 @@ pub fn main() -> ExitCode {
 /// A name is a letter, then letters, digits, `-` and `_`, and is none of the built-in ones. Such a
 /// controller gets RFC 8888's feedback unless `--feedback` says otherwise. Call this once.
 pub fn main_with(controllers: &[(&'static str, Factory)]) -> ExitCode {
-    let outcome = registry::add(controllers).map_err(Failure::Runtime).and_then(|()| {
+    let outcome = controllers::register(controllers).and_then(|()| {
         logging::start();
         parse()?.run()
     });

@@ -50,7 +50,7 @@ impl Arguments {
                 let mut formats = NegotiatedParams::default();
                 self.ports.apply(&mut formats);
                 SessionDescription {
-                    ports: self.ports.lanes(listen.resolve()?, &formats)?,
+                    ports: self.ports.components(listen.resolve()?, &formats)?,
                     formats,
                     keying,
                 }
@@ -65,7 +65,7 @@ impl Arguments {
             CallPlan {
                 command: "recv",
                 flags: self.call,
-                lanes: ports,
+                components: ports,
                 port: TransportConfig { peer: None, rtcp_to, keying },
                 formats,
                 description: None,

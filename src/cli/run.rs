@@ -5,15 +5,15 @@ use std::sync::atomic::Ordering;
 
 use clap::Args;
 
+use super::controllers::{self, check_case};
 use super::failure::Failure;
 use super::overwrite::Inputs;
 use super::sender_flags::{self, MediaFlags, SenderOptions, positive_span};
 use super::{console, exec_policy, progress_bar};
+use crate::exec::Mode;
 use crate::lab::analysis::Summary;
 use crate::lab::scenario::{Case, Override};
-use crate::lab::{
-    self, MediaCache, RunRequest, RunResult, check_case, drop_foreign_constants, report,
-};
+use crate::lab::{self, MediaCache, RunRequest, RunResult, drop_foreign_constants, report};
 use crate::protocol::model::Span;
 
 /// Where runs go when no `--out` is given.
@@ -81,7 +81,14 @@ impl Arguments {
         let case = drop_foreign_constants(case, &constants);
         exec_policy::check(&case, self.controller.as_deref(), &self.set)?;
         let request = RunRequest::new(case, self.passed.media.pipelines.load()?);
-        Ok(RunRequest { live: self.live, save: self.save.clone(), force: self.force, ..request })
+        let mode = if self.live { Mode::Asynchronous } else { Mode::Synchronous };
+        Ok(RunRequest {
+            registry: controllers::with_exec(mode),
+            live: self.live,
+            save: self.save.clone(),
+            force: self.force,
+            ..request
+        })
     }
 
     fn apply_flags(&self, case: &mut Case) -> Result<(), Failure> {
@@ -135,7 +142,9 @@ impl Arguments {
         bar.finish_and_clear();
 
         let RunResult { summary, notices } = outcome?;
-        notices.into_iter().for_each(|notice| tracing::warn!("{notice}"));
+        notices
+            .into_iter()
+            .for_each(|notice| tracing::warn!("{}", super::advice::with_flags(notice)));
         present(&summary, &folder, self.json)?;
         let stopped = stop.load(Ordering::Relaxed);
         if self.check {

@@ -5,8 +5,10 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
+use super::controllers;
 use super::failure::Failure;
 use super::small_file::{self, SmallFile};
+use crate::exec::Mode;
 use crate::protocol::model::{NegotiatedParams, SenderSettings};
 use crate::protocol::wire::{Keying, Offer, SentStreams, SessionDescription};
 
@@ -42,7 +44,14 @@ impl WriteFlags {
             return Err(Failure::Usage(format!("{name} exists and is not SDP: name another file")));
         }
         let encrypted = self.sdes || !matches!(keying, Keying::Plain);
-        let offer = Offer::new(to, settings, audio, encrypted).ok_or_else(|| {
+        let algorithm = controllers::with_exec(Mode::CheckOnly)
+            .get(&settings.controller)
+            .map_err(Failure::usage)?;
+        let settings = SenderSettings {
+            feedback: Some(algorithm.feedback_kind(settings)),
+            ..settings.clone()
+        };
+        let offer = Offer::new(to, &settings, audio, encrypted).ok_or_else(|| {
             Failure::Usage(format!(
                 "--write-sdp needs the three ports above {to}: choose a lower one"
             ))

@@ -54,13 +54,13 @@ impl Arguments {
         formats.rtcp_mux &= rtcp.is_none();
         self.ports.apply(&mut formats);
         // The receiver's ports must exist too.
-        self.ports.lanes(rtp, &formats)?;
+        self.ports.components(rtp, &formats)?;
         live::run(
             self.key.inputs(),
             CallPlan {
                 command: "send",
                 flags: self.call,
-                lanes: self.ports.lanes(local, &formats)?,
+                components: self.ports.components(local, &formats)?,
                 port: TransportConfig { peer: Some(Peer { rtp, rtcp }), rtcp_to: None, keying },
                 formats,
                 description,

@@ -7,11 +7,12 @@ use std::path::PathBuf;
 
 use clap::Args;
 
+use super::controllers;
 use super::failure::Failure;
-use crate::exec::CommandLine;
+use crate::exec::Mode;
 use crate::lab::path::Probability;
 use crate::media::{AudioChoice, Pipelines, VideoChoice};
-use crate::protocol::control::{ControlError, controller_names};
+use crate::protocol::control::ControlError;
 use crate::protocol::model::{
     BreakerSettings, Codec, FeedbackKind, PersistentLossAction, Rate, SendTimeFormat,
     SenderSettings, Span, TcpEquation,
@@ -197,17 +198,13 @@ fn set<T>(setting: &mut T, flag: Option<T>) {
 fn controller_help() -> String {
     format!(
         "The congestion controller: {}, or exec:COMMAND for your own [default: gcc]",
-        controller_names().join(", ")
+        controllers::in_process().names().join(", ")
     )
 }
 
 /// Parses the name of a controller that exists, or a command that is to be one.
 pub fn controller(text: &str) -> Result<String, ControlError> {
-    if CommandLine::of(text)?.is_some() {
-        return Ok(text.into());
-    }
-    let known = controller_names().into_iter().find(|name| name.eq_ignore_ascii_case(text));
-    known.map(String::from).ok_or_else(|| ControlError::UnknownController(text.into()))
+    Ok(controllers::with_exec(Mode::CheckOnly).get(text)?.name().into())
 }
 
 /// Parses a time that is longer than nothing.

@@ -1,6 +1,4 @@
 //! A controller in a child process, which speaks JSON lines. `docs/own-controller.md` has them.
-//!
-//! Each function here builds any controller by its name, and differs only for `exec:COMMAND`.
 
 mod async_child;
 mod child;
@@ -23,44 +21,44 @@ use self::async_child::AsyncChild;
 use self::child::ControllerProcess;
 use self::controller::{ChildChannel, ExecController};
 use self::messages::StartMessage;
-use crate::protocol::control::{self, Bounds, Built, ControlError, Sanitizer};
+use crate::protocol::control::{Algorithm, Bounds, ControlError, Controller};
 use crate::protocol::model::Tuning;
 
-/// How long a child may take to start, and in virtual time, over any answer.
-const PATIENCE: Duration = Duration::from_secs(10);
-
-/// For virtual time, which stands still until the child has answered.
-pub fn in_step(name: &str, bounds: Bounds, tuning: &Tuning) -> Built {
-    start(name, bounds, tuning, |child| Ok(Box::new(child)))
+/// How an `exec:` controller's process is run.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Mode {
+    /// For virtual time, which stands still until the child has answered.
+    Synchronous,
+    /// For the wall clock. The sender waits for the child's first answer, and for none after it.
+    Asynchronous,
+    /// For checking settings: no process starts, and `fixed` stands in for the child.
+    CheckOnly,
 }
 
-/// For the wall clock. It waits for the child's first answer, and for none after it.
-pub fn live(name: &str, bounds: Bounds, tuning: &Tuning) -> Built {
-    start(name, bounds, tuning, |child| Ok(Box::new(AsyncChild::start(child)?)))
-}
-
-/// For checking settings: it starts nothing, and `fixed` stands in for the child.
-pub fn unstarted(name: &str, bounds: Bounds, tuning: &Tuning) -> Built {
-    match CommandLine::of(name)? {
-        Some(_) => control::controller("fixed", bounds, &Tuning::new()),
-        None => control::controller(name, bounds, tuning),
-    }
+/// The algorithm that runs the command in this name, if it has the form `exec:COMMAND`.
+pub fn algorithm(name: &str, mode: Mode) -> Result<Option<Algorithm>, ControlError> {
+    let Some(command) = CommandLine::of(name)? else { return Ok(None) };
+    Ok(Some(Algorithm::new(name, move |bounds, tuning| start(&command, mode, bounds, tuning))))
 }
 
 fn start(
-    name: &str,
+    command: &CommandLine,
+    mode: Mode,
     bounds: Bounds,
     tuning: &Tuning,
-    link: fn(ControllerProcess) -> Result<Box<dyn ChildChannel>, String>,
-) -> Built {
-    let Some(command) = CommandLine::of(name)? else {
-        return control::controller(name, bounds, tuning);
+) -> Result<Box<dyn Controller>, String> {
+    if mode == Mode::CheckOnly {
+        return Algorithm::fixed().build(bounds, &Tuning::new()).map_err(|error| error.to_string());
+    }
+    let mut child = ControllerProcess::start(command)?;
+    let first = child.exchange(&StartMessage::line(bounds, tuning), PATIENCE)?;
+    let channel: Box<dyn ChildChannel> = if mode == Mode::Asynchronous {
+        Box::new(AsyncChild::start(child)?)
+    } else {
+        Box::new(child)
     };
-    let start = || {
-        let mut child = ControllerProcess::start(&command)?;
-        let first = child.exchange(&StartMessage::line(bounds, tuning), PATIENCE)?;
-        Ok(ExecController::new(link(child)?, first, bounds.min))
-    };
-    let proxy = start().map_err(|why: String| ControlError::own(name, why))?;
-    Ok(Sanitizer::around(Box::new(proxy), bounds))
+    Ok(Box::new(ExecController::new(channel, first, bounds.min)))
 }
+
+/// How long a child may take to start, and in virtual time, over any answer.
+const PATIENCE: Duration = Duration::from_secs(10);

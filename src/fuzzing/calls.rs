@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use bytes::Bytes;
 
-use crate::protocol::control::controller_names;
+use crate::protocol::control::Registry;
 use crate::protocol::endpoint::EndpointConfig;
 use crate::protocol::endpoint::bench::{Bench, ONE_WAY, caller, listener};
 use crate::protocol::model::{FeedbackKind, ReceiverSettings, SenderSettings, Span, Ssrc};
@@ -28,7 +28,8 @@ const SDES: u8 = 1 << 7;
 
 /// Each controller with both per-packet formats, all feedback on a lossy path, and each option.
 pub fn choices() -> Vec<Choice> {
-    let controllers = (0..controller_names().len() as u8).flat_map(|it| [[it, 2, 0], [it, 3, 0]]);
+    let controllers =
+        (0..Registry::default().names().len() as u8).flat_map(|it| [[it, 2, 0], [it, 3, 0]]);
     let lossy = (0..FEEDBACK.len() as u8).map(|feedback| [0, feedback, LOSSY]);
     controllers.chain(lossy).chain((0..8).map(|bit| [0, bit, 1 << bit])).collect()
 }
@@ -36,14 +37,14 @@ pub fn choices() -> Vec<Choice> {
 /// The chosen call, before its first packet.
 pub fn call([controller, feedback, options]: Choice) -> Bench {
     let has = |option| options & option != 0;
-    let controllers = controller_names();
+    let registry = Registry::default();
+    let controllers = registry.names();
     let mut sender = SenderSettings {
         controller: controllers[usize::from(controller) % controllers.len()].into(),
         ..SenderSettings::default()
     };
     let feedback = Some(FEEDBACK[usize::from(feedback) % FEEDBACK.len()]);
-    sender.feedback =
-        feedback.filter(|it| it.is_per_packet() || !sender.own_feedback().is_per_packet());
+    sender.feedback = feedback.filter(|it| registry.get(&sender.controller).unwrap().accepts(*it));
     let receiver = ReceiverSettings {
         stay: has(STAYING),
         playout_deadline: has(PLAYOUT_DEADLINE).then_some(Span::millis(100)),

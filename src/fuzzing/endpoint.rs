@@ -55,18 +55,18 @@ fn play(mut input: &[u8]) -> Option<()> {
 
 fn deliver(bench: &mut Bench, flags: u8, input: &mut &[u8]) -> Option<()> {
     let to = usize::from(flags & TO_LISTENER);
-    let (lane, payload) = if flags & COPY == 0 {
+    let (component, payload) = if flags & COPY == 0 {
         let length = usize::from(input.try_get_u16().ok()?).min(input.len());
         (Component::ALL[usize::from(flags >> LANE_SHIFT & 3)], input.split_off(..length)?.to_vec())
     } else {
         changed_copy(&bench.ends[1 - to], flags & OF_RTCP != 0, input)?
     };
     let remote = match flags & FROM_STRANGER {
-        0 => lane.beside(address(1 - to))?,
+        0 => component.beside(address(1 - to))?,
         _ => SocketAddr::new(address(1 - to).ip(), 9),
     };
     let ecn = [Ecn::NotEct, Ecn::Ect0, Ecn::Ect1, Ecn::Ce][usize::from(flags >> 6)];
-    let datagram = Datagram { lane, remote, ecn, payload: payload.into() };
+    let datagram = Datagram { component, remote, ecn, payload: payload.into() };
     bench.ends[to].endpoint.handle_datagram(bench.now, datagram);
     Some(())
 }
@@ -80,7 +80,7 @@ fn changed_copy(from: &End, of_rtcp: bool, input: &mut &[u8]) -> Option<(Compone
     let mut payload = original.payload.to_vec();
     let at = usize::from(at) % payload.len();
     payload[at..].iter_mut().zip(changes).for_each(|(byte, change)| *byte ^= change);
-    Some((original.lane, payload))
+    Some((original.component, payload))
 }
 
 /// A figure that is not finite would never leave a filter again, nor could a log hold it.

@@ -68,8 +68,12 @@ fn rtcp(datagram: &[u8]) -> Option<()> {
 }
 
 fn packetize(codec: Codec, data: Bytes) -> Vec<Bytes> {
-    let frame =
-        EncodedVideo { captured: Time::default(), size: Resolution::CIF, keyframe: true, data };
+    let frame = EncodedVideo {
+        captured: Time::default(),
+        size: Resolution::CIF,
+        info: crate::protocol::model::FrameInfo::sequential(Default::default(), true),
+        data,
+    };
     Packetizer::new(codec, 1).packetize(&frame, DataSize::bytes(40))
 }
 

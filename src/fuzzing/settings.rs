@@ -106,7 +106,7 @@ fn trace(input: &[u8]) -> Option<()> {
 /// Builds a case's endpoints and sends packets down its path, with `trace` for any that it names.
 fn try_out(mut case: Case, trace: &[u8]) -> Option<()> {
     (case.video, case.audio) = (None, None);
-    check_case(&case).ok()?;
+    check_case(&case, &Default::default()).ok()?;
     let scratch = Scratch::new();
     for file in case.links.iter_mut().filter_map(|link| link.trace.as_mut()) {
         *file = scratch.write("a.trace", trace);

@@ -87,7 +87,7 @@ impl BenchmarkRun {
             "the {} of {} changed while the benchmark ran: run it again, and edit a copy meanwhile",
             changed.join(", "),
             self.contender
-        )))
+        ).into()))
     }
 
     fn row(&self, summary: &Summary) -> BenchmarkRow {

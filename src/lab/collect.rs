@@ -48,9 +48,12 @@ pub fn compare(paths: &[PathBuf]) -> Result<Comparison, LabError> {
     warnings.extend(empty.iter().map(|path| format!("{} holds no run", path.display())));
     if entries.is_empty() {
         let why = warnings.first().map_or("no folder is named", String::as_str);
-        return Err(LabError::Input(format!(
-            "nothing to compare ({why}): name folders that `run`, `suite` or `report` wrote"
-        )));
+        return Err(LabError::Input(
+            format!(
+                "nothing to compare ({why}): name folders that `run`, `suite` or `report` wrote"
+            )
+            .into(),
+        ));
     }
     Ok(Comparison::new(entries, unfinished.len(), warnings))
 }
@@ -101,7 +104,7 @@ impl Search {
 }
 
 fn fault(path: &Path, error: impl Display) -> LabError {
-    LabError::Input(format!("{}: {error}", path.display()))
+    LabError::Input(format!("{}: {error}", path.display()).into())
 }
 
 /// In the order of their names, with numbers by their value: `delay=50` before `delay=100`.

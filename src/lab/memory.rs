@@ -33,7 +33,7 @@ pub fn check(case: &Case) -> Result<(), LabError> {
                  limit, shorten the case, or lower max_rate",
                 megabytes(needed),
                 megabytes(limit)
-            )));
+            ).into()));
         }
     }
     Ok(())

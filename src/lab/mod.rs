@@ -38,6 +38,7 @@ use self::scenario::ValidationError;
 use self::sim::SimError;
 use self::testbed::EmulationError;
 use crate::call::LiveError;
+use crate::diagnostic::Diagnostic;
 use crate::media::MediaError;
 
 /// Why a run gave no report.
@@ -45,19 +46,22 @@ use crate::media::MediaError;
 pub enum LabError {
     /// The case, a flag or a file that the user named is at fault.
     #[error("{0}")]
-    Input(String),
+    Input(Diagnostic),
     #[error("{0}")]
-    System(String),
+    System(Diagnostic),
 }
 
 impl LabError {
     /// The same error, said to be of this case.
     fn within(self, case: &str) -> Self {
-        Self::new(matches!(self, Self::Input(_)), format_args!("{case}: {self}"))
+        match self {
+            Self::Input(message) => Self::Input(message.within(case)),
+            Self::System(message) => Self::System(message.within(case)),
+        }
     }
 
-    fn new(is_input: bool, error: impl ToString) -> Self {
-        if is_input { Self::Input(error.to_string()) } else { Self::System(error.to_string()) }
+    fn new(is_input: bool, error: impl Into<Diagnostic>) -> Self {
+        if is_input { Self::Input(error.into()) } else { Self::System(error.into()) }
     }
 }
 
@@ -69,7 +73,10 @@ impl From<ValidationError> for LabError {
 
 impl From<MediaError> for LabError {
     fn from(error: MediaError) -> Self {
-        Self::new(matches!(error, MediaError::Input(_)), error)
+        match error {
+            MediaError::Input(message) => Self::new(true, message),
+            MediaError::System(message) => Self::new(false, message),
+        }
     }
 }
 
@@ -77,7 +84,8 @@ impl From<SimError> for LabError {
     fn from(error: SimError) -> Self {
         match error {
             SimError::Media(error) => error.into(),
-            _ => Self::new(!matches!(error, SimError::Stuck(_) | SimError::Controller(_)), error),
+            SimError::Settings(error) => Self::new(true, error),
+            _ => Self::new(matches!(error, SimError::Path(_)), error.to_string()),
         }
     }
 }
@@ -86,7 +94,8 @@ impl From<LiveError> for LabError {
     fn from(error: LiveError) -> Self {
         match error {
             LiveError::Media(error) => error.into(),
-            _ => Self::new(matches!(error, LiveError::Settings(_)), error),
+            LiveError::Settings(error) => Self::new(true, error),
+            _ => Self::new(false, error.to_string()),
         }
     }
 }
@@ -111,6 +120,6 @@ impl From<AnalysisError> for LabError {
 
 impl From<ReportError> for LabError {
     fn from(error: ReportError) -> Self {
-        Self::new(false, error)
+        Self::new(false, error.to_string())
     }
 }

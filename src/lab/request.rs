@@ -2,10 +2,9 @@
 
 use std::path::PathBuf;
 
-use crate::exec;
 use crate::lab::scenario::{Case, FlowSettings, ValidationError};
 use crate::media::{AudioChoice, Pipelines, VideoChoice};
-use crate::protocol::control::ControlError;
+use crate::protocol::control::{ControlError, Registry};
 use crate::protocol::endpoint::{ConfigError, Endpoint, EndpointConfig, SendConfig};
 use crate::protocol::model::{Time, VideoFormat};
 
@@ -15,6 +14,8 @@ pub struct RunRequest {
     /// It names its video and audio, so that `case.toml` repeats the run.
     pub case: Case,
     pub pipelines: Pipelines,
+    /// The controllers that the case may name.
+    pub registry: Registry,
     /// On real sockets and the wall clock.
     pub live: bool,
     /// Keeps what the first flow's receiver plays.
@@ -28,7 +29,14 @@ impl RunRequest {
     pub fn new(mut case: Case, pipelines: Pipelines) -> Self {
         case.video.get_or_insert_with(|| VideoChoice::usual().to_string());
         case.audio.get_or_insert_with(|| AudioChoice::default().to_string());
-        Self { case, pipelines, live: false, save: None, force: false }
+        Self {
+            case,
+            pipelines,
+            registry: Registry::default(),
+            live: false,
+            save: None,
+            force: false,
+        }
     }
 }
 
@@ -44,30 +52,31 @@ pub(super) fn media_of(case: &Case) -> Result<(VideoChoice, AudioChoice), Valida
     ))
 }
 
-/// Finds what only an endpoint can tell is wrong with a case. Give it to [`Case::load`].
-pub fn check_case(case: &Case) -> Result<(), ValidationError> {
+/// Finds what only an endpoint can tell is wrong with a case.
+pub fn check_case(case: &Case, registry: &Registry) -> Result<(), ValidationError> {
     media_of(case)?;
     let mut flows = case.flows.iter().enumerate();
     flows.try_for_each(|(index, flow)| {
-        check_flow(case, flow).map_err(|fault| fault.within("flow", index))
+        check_flow(case, flow, registry).map_err(|fault| fault.within("flow", index))
     })
 }
 
-fn check_flow(case: &Case, flow: &FlowSettings) -> Result<(), ValidationError> {
-    let sending = SendConfig {
-        settings: flow.sender.clone(),
-        source: VideoFormat::CIF_30,
-        audio: flow.audio,
-        flow: 0,
-        estimator_tuning: Default::default(),
-    };
+fn check_flow(
+    case: &Case,
+    flow: &FlowSettings,
+    registry: &Registry,
+) -> Result<(), ValidationError> {
+    let algorithm = registry
+        .get(&flow.sender.controller)
+        .map_err(|error| ValidationError::new("sender.controller", error))?;
+    let sending = SendConfig::with_settings(algorithm, flow.sender.clone(), VideoFormat::CIF_30);
     let sender = EndpointConfig { sender: Some(sending), ..EndpointConfig::default() };
     let receiver =
         EndpointConfig { receiver: Some(flow.receiver.clone()), ..EndpointConfig::default() };
     for (key, settings) in [("sender", sender), ("receiver", receiver)] {
-        Endpoint::with(exec::unstarted, settings, case.seed(), Time::default()).map_err(
-            |error| ValidationError::new(format!("{key}{}", setting_at_fault(&error)), error),
-        )?;
+        Endpoint::new(settings, case.seed(), Time::default()).map_err(|error| {
+            ValidationError::new(format!("{key}{}", setting_at_fault(&error)), error)
+        })?;
     }
     Ok(())
 }
@@ -80,11 +89,9 @@ fn setting_at_fault(error: &ConfigError) -> String {
             format!(".breakers.{name}")
         }
         ConfigError::OutOfRange { name, .. } => {
-            format!(".{}", name.trim_start_matches('-').replace('-', "_"))
+            format!(".{name}")
         }
-        ConfigError::Control(ControlError::UnknownController(_) | ControlError::Own { .. }) => {
-            ".controller".into()
-        }
+        ConfigError::Control(ControlError::Own { .. }) => ".controller".into(),
         ConfigError::Control(ControlError::UnknownConstant { name, .. }) => {
             format!(".tuning.{name}")
         }

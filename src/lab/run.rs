@@ -129,7 +129,7 @@ fn record(
         exec::wait_for_children();
         return played;
     }
-    let simulation = Simulation::new(case, footage)?;
+    let simulation = Simulation::new(case, &request.registry, footage)?;
     let Recorders { run, media } = Recorders::create(request, folder, footage, header)?;
     let notices = simulation.play(run.logger(), media, progress)?;
     Ok((run.finish()?, notices))

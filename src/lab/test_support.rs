@@ -7,6 +7,7 @@ use crate::lab::analysis::Summary;
 use crate::lab::record::RunRecords;
 use crate::lab::scenario::{Case, Override};
 use crate::media::Pipelines;
+use crate::protocol::control::Registry;
 
 /// The figures of a built-in case under some overrides, as in `summary("steady", &["loss=5%"])`.
 pub fn summary(case: &str, overrides: &[&str]) -> Summary {
@@ -22,8 +23,9 @@ pub fn records(case: &str, overrides: &[&str]) -> RunRecords {
 
 fn request(case: &str, overrides: &[&str]) -> RunRequest {
     let overrides: Vec<Override> = overrides.iter().map(|text| text.parse().unwrap()).collect();
-    let case = Case { video: Some("synthetic".into()), ..Case::load(case, &check_case).unwrap() };
-    RunRequest::new(case.with(&overrides, &check_case).unwrap(), Pipelines::default())
+    let check = |case: &Case| check_case(case, &Registry::default());
+    let case = Case { video: Some("synthetic".into()), ..Case::load(case, &check).unwrap() };
+    RunRequest::new(case.with(&overrides, &check).unwrap(), Pipelines::default())
 }
 
 fn go_on(_done: f64) -> ControlFlow<()> {

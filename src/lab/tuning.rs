@@ -1,17 +1,15 @@
 //! Which of several controllers a constant is meant for, when one command line gives it to all.
 
 use crate::lab::scenario::Case;
-use crate::protocol::control::{self, Bounds, ControlError};
+use crate::protocol::control::{Bounds, ControlError, Registry};
 use crate::protocol::model::{SenderSettings, Tuning};
 
 /// False if the controller is a built-in one that has no such constant. A user's own controller
 /// declares no names, so it is given all.
 pub fn takes_constant(controller: &str, name: &str) -> bool {
-    let SenderSettings { min_rate, start_rate, max_rate, priority, .. } = SenderSettings::default();
-    let bounds = Bounds { min: min_rate, start: start_rate, max: max_rate, priority };
-    let build = || control::controller(controller, bounds, &Tuning::from([(name.into(), 0.0)]));
-    !(control::is_built_in(controller)
-        && matches!(build(), Err(ControlError::UnknownConstant { .. })))
+    let Ok(algorithm) = Registry::default().get(controller) else { return true };
+    let built = algorithm.build(Bounds::default(), &Tuning::from([(name.into(), 0.0)]));
+    !matches!(built, Err(ControlError::UnknownConstant { .. }))
 }
 
 /// Takes each of these constants from the flows whose controllers lack it. One that no flow's

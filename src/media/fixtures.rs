@@ -27,7 +27,14 @@ pub fn time_of(index: u64) -> Time {
 /// The order for a picture at 300 kbit/s, in QCIF.
 pub fn order(index: u64) -> EncodeRequest {
     let (captured, interval) = (time_of(index), VideoFormat::CIF_30.interval);
-    EncodeRequest { captured, rate: Rate::kbps(300.0), interval, size: QCIF, keyframe: false }
+    EncodeRequest {
+        id: crate::protocol::model::FrameId(index),
+        captured,
+        rate: Rate::kbps(300.0),
+        interval,
+        size: QCIF,
+        keyframe: false,
+    }
 }
 
 /// The `generated` clip's first pictures, encoded to these orders.

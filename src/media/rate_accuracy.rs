@@ -133,8 +133,14 @@ impl RateTrial {
             let mut frame = None;
             if captured.since_unix() + beat * 0.25 >= self.interval * shares.len() as f64 {
                 let (rate, interval) = (target_of_frame(shares.len()), self.interval);
-                let order =
-                    EncodeRequest { captured, rate, interval, size: self.size, keyframe: false };
+                let order = EncodeRequest {
+                    id: Default::default(),
+                    captured,
+                    rate,
+                    interval,
+                    size: self.size,
+                    keyframe: false,
+                };
                 let encoded = encoder.encode(&picture, &order)?;
                 shares.push(DataSize::of(&encoded.data) / interval / rate);
                 frame = Some(encoded).filter(|encoded| !encoded.data.is_empty());
@@ -157,7 +163,7 @@ impl EncodedVideo {
             timestamp: 0,
             position: self.captured,
             codec,
-            keyframe: self.keyframe,
+            info: self.info,
             late: false,
             data: self.data,
         }

@@ -94,7 +94,8 @@ impl Contact {
                 self.is_heard |= status.sender.is_some_and(|sender| sender.round_trip.is_some());
             }
             CallEvent::Warning(warning) => {
-                let obstacle = Obstacle::named_in(warning).map(|it| (it, warning.clone()));
+                let obstacle = Obstacle::named_in(&warning.text)
+                    .map(|it| (it, crate::cli::advice::with_flags(warning.clone())));
                 self.obstacle = self.obstacle.take().max(obstacle);
             }
             _ => {}

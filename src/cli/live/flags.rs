@@ -82,27 +82,27 @@ impl PortFlags {
 
     /// The local address of each lane that `formats` keeps apart. From port 0, the system chooses
     /// every one.
-    pub fn lanes(
+    pub fn components(
         &self,
         first: SocketAddr,
         formats: &NegotiatedParams,
     ) -> Result<Vec<(Component, SocketAddr)>, Failure> {
-        let lanes = [
+        let components = [
             (Component::Video, true),
             (Component::VideoRtcp, !formats.rtcp_mux),
             (Component::Audio, !formats.bundle),
             (Component::AudioRtcp, !formats.bundle && !formats.rtcp_mux),
         ];
-        let in_use = lanes.into_iter().zip(0..).filter(|((_, used), _)| *used);
-        let addresses = in_use.map(|((lane, _), offset)| {
+        let in_use = components.into_iter().zip(0..).filter(|((_, used), _)| *used);
+        let addresses = in_use.map(|((component, _), offset)| {
             let port = match (self.rtcp_port, first.port()) {
-                (Some(port), _) if lane == Component::VideoRtcp => Some(port),
+                (Some(port), _) if component == Component::VideoRtcp => Some(port),
                 (_, 0) => Some(0),
                 (_, port) => port.checked_add(offset),
             };
             let mut address = first;
             address.set_port(port?);
-            Some((lane, address))
+            Some((component, address))
         });
         addresses.collect::<Option<_>>().ok_or_else(|| {
             Failure::Usage(format!("the ports after {first} are needed too: choose a lower one"))

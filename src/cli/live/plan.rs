@@ -12,6 +12,7 @@ use serde_json::json;
 
 use super::flags::CallFlags;
 use crate::call::{LiveEndpoint, MediaSinks, MediaSources, Ports, clock};
+use crate::cli::controllers;
 use crate::cli::failure::Failure;
 use crate::cli::sdp::SdpFile;
 use crate::cli::sender_flags::{MediaFlags, SenderFlags};
@@ -59,7 +60,7 @@ pub struct CallPlan {
     pub command: &'static str,
     pub flags: CallFlags,
     /// The local address of each lane, the video's first.
-    pub lanes: Vec<(Component, SocketAddr)>,
+    pub components: Vec<(Component, SocketAddr)>,
     pub port: TransportConfig,
     pub formats: NegotiatedParams,
     /// The SDP file to write.
@@ -92,8 +93,10 @@ impl CallPlan {
     }
 
     pub(super) fn bind(&self) -> Result<Ports, Failure> {
-        let mut ports = Ports::bind(self.lanes[0].1)?;
-        self.lanes[1..].iter().try_for_each(|(lane, address)| ports.add(*lane, *address))?;
+        let mut ports = Ports::bind(self.components[0].1)?;
+        self.components[1..]
+            .iter()
+            .try_for_each(|(component, address)| ports.add(*component, *address))?;
         Ok(ports)
     }
 
@@ -157,20 +160,22 @@ impl CallPlan {
     ) -> Result<(LiveEndpoint, RunRecorder), Failure> {
         let Media { sources, mut sinks, provenance, profile_level_id } = media;
         let sending = self.outgoing.as_ref().zip(sources.as_ref());
+        let mut sender = None;
+        if let Some((Outgoing { settings, .. }, sources)) = sending {
+            let registry = controllers::with_exec(exec::Mode::Asynchronous);
+            let algorithm = registry.get(&settings.controller).map_err(Failure::usage)?;
+            let config =
+                SendConfig::with_settings(algorithm, settings.clone(), sources.video.format());
+            sender = Some(SendConfig { audio: sources.audio.is_some(), ..config });
+        }
         let settings = EndpointConfig {
-            sender: sending.map(|(outgoing, sources)| SendConfig {
-                settings: outgoing.settings.clone(),
-                source: sources.video.format(),
-                audio: sources.audio.is_some(),
-                flow: 0,
-                estimator_tuning: outgoing.settings.estimator_tuning(&Default::default()),
-            }),
+            sender,
             receiver: self.incoming.as_ref().map(|incoming| incoming.settings.clone()),
             formats: self.formats.clone(),
             port: self.port.clone(),
         };
-        let endpoint = Endpoint::with(exec::live, settings, fresh_seed(), clock::now())
-            .map_err(Failure::usage)?;
+        let endpoint = Endpoint::new(settings, fresh_seed(), clock::now())
+            .map_err(crate::call::LiveError::from)?;
 
         if self.description.is_some() || self.save().is_some() {
             // Either file may lie in the logs' folder. If that cannot be made, the logs will say so.

@@ -28,7 +28,7 @@ impl StatusLine {
         match event {
             CallEvent::Log(Record::Sent(packet)) => self.totals.sent.add(packet),
             CallEvent::Log(Record::Received(packet)) => self.totals.received.add(packet),
-            CallEvent::Warning(warning) => warn(warning),
+            CallEvent::Warning(warning) => warn(crate::cli::advice::with_flags(warning.clone())),
             CallEvent::Peer(peer) => self.peer = Some(*peer),
             CallEvent::Status(status) if !self.quiet => {
                 console::note(status_lines(clock::now() - self.began, status));

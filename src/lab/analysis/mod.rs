@@ -78,3 +78,9 @@ pub fn analyse(mut run: RunRecords, excerpt: TimeRange) -> Result<Analysis, Anal
         fairness: fairness_details,
     })
 }
+
+impl From<AnalysisError> for crate::diagnostic::Diagnostic {
+    fn from(error: AnalysisError) -> Self {
+        error.to_string().into()
+    }
+}

@@ -8,7 +8,6 @@ use super::scorer_thread::{ScorerHandle, ScorerInput};
 use crate::call::{
     CallEvent, Command, LiveEndpoint, LiveError, MediaSinks, MediaSources, Ports, clock,
 };
-use crate::exec;
 use crate::lab::LabError;
 use crate::lab::record::Logger;
 use crate::lab::request::{RunRequest, media_of};
@@ -78,7 +77,8 @@ impl LiveHost {
             file: None,
             tap: None,
         });
-        let settings = end.settings(case, footage, peer);
+        let settings =
+            end.settings(case, &request.registry, footage, peer).map_err(LiveError::from)?;
         Ok(Self { end, start, settings, ports, sources: sources.transpose()?, sinks })
     }
 
@@ -106,7 +106,7 @@ impl LiveHost {
             sinks.tap = around.eyes_on(end.receives).map(ScorerHandle::on_screen);
             sinks.file = saved;
         }
-        let endpoint = Endpoint::with(exec::live, settings, end.seed, clock::now())?;
+        let endpoint = Endpoint::new(settings, end.seed, clock::now())?;
         let (commands, orders) = mpsc::channel(1);
         let call =
             LiveEndpoint { endpoint, ports, sources, sinks }.run(orders, |event| match event {
@@ -116,7 +116,7 @@ impl LiveHost {
                     }
                     around.logger.log(record);
                 }
-                CallEvent::Warning(text) => notices.add(&end, &text),
+                CallEvent::Warning(text) => notices.add(&end, text),
                 CallEvent::Peer(_) | CallEvent::Status(_) => {}
             });
         match tokio::join!(call, give_cues(&end, &around, commands)).0? {

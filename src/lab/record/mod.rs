@@ -57,6 +57,12 @@ pub enum RecordError {
     Stuck(PathBuf),
 }
 
+impl From<RecordError> for crate::diagnostic::Diagnostic {
+    fn from(error: RecordError) -> Self {
+        error.to_string().into()
+    }
+}
+
 impl RecordError {
     /// Whether the remedy is another `--out`, so that this counts as bad usage.
     pub fn is_usage(&self) -> bool {

@@ -32,6 +32,12 @@ pub struct ValidationError {
     message: String,
 }
 
+impl From<ValidationError> for crate::diagnostic::Diagnostic {
+    fn from(error: ValidationError) -> Self {
+        error.to_string().into()
+    }
+}
+
 impl ValidationError {
     pub fn new(key: impl Into<String>, message: impl Display) -> Self {
         Self { key: key.into(), message: message.to_string() }

@@ -144,6 +144,12 @@ impl Case {
     }
 }
 
+impl From<CaseError> for crate::diagnostic::Diagnostic {
+    fn from(error: CaseError) -> Self {
+        error.to_string().into()
+    }
+}
+
 fn load(name_or_file: &str, check: Check) -> Result<(Case, FlowSettings), CaseError> {
     let check = |case: &Case| case.check_path().and_then(|()| check(case));
     match BuiltIn::text_of(name_or_file) {

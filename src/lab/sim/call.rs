@@ -5,7 +5,8 @@ use std::net::SocketAddr;
 use super::source_media::SourceMedia;
 use crate::lab::path::{ClockSettings, Route};
 use crate::lab::scenario::{Case, DRAIN, FlowSettings};
-use crate::protocol::endpoint::{EndpointConfig, Peer, SendConfig};
+use crate::protocol::control::Registry;
+use crate::protocol::endpoint::{ConfigError, EndpointConfig, Peer, SendConfig};
 use crate::protocol::model::{Direction, Seed, Span};
 
 /// Two endpoints and the way between them.
@@ -70,32 +71,33 @@ impl CaseEndpoint {
     pub fn settings(
         &self,
         case: &Case,
+        registry: &Registry,
         footage: &SourceMedia,
         peer: Option<SocketAddr>,
-    ) -> EndpointConfig {
-        let mut settings = EndpointConfig {
-            sender: self.sends.map(|flow| SendConfig {
-                settings: case.flows[flow].sender.clone(),
-                source: footage.clip.format(),
-                audio: footage.audio.is_some() && case.flows[flow].audio,
+    ) -> Result<EndpointConfig, ConfigError> {
+        let mut config = EndpointConfig::default();
+        config.port.peer = peer.map(|rtp| Peer { rtp, rtcp: None });
+        if let Some(flow) = self.sends {
+            let FlowSettings { sender, receiver, audio, .. } = &case.flows[flow];
+            let algorithm = registry.get(&sender.controller)?;
+            config.sender = Some(SendConfig {
+                audio: footage.audio.is_some() && *audio,
                 flow,
-                estimator_tuning: case.flows[flow]
-                    .sender
-                    .estimator_tuning(&case.flows[flow].receiver.tuning),
-            }),
-            receiver: self.receives.map(|flow| {
-                let FlowSettings { sender, receiver, .. } = &case.flows[flow];
-                let mut receiver = receiver.clone();
-                receiver.tuning = sender.estimator_tuning(&receiver.tuning);
-                if sender.runs_estimator() {
-                    receiver.tuning.clear();
-                }
-                receiver
-            }),
-            ..EndpointConfig::default()
-        };
-        settings.port.peer = peer.map(|rtp| Peer { rtp, rtcp: None });
-        settings
+                estimator_tuning: algorithm.estimator_tuning(sender, &receiver.tuning),
+                ..SendConfig::with_settings(algorithm, sender.clone(), footage.clip.format())
+            });
+        }
+        if let Some(flow) = self.receives {
+            let FlowSettings { sender, receiver, .. } = &case.flows[flow];
+            let algorithm = registry.get(&sender.controller)?;
+            let mut receiver = receiver.clone();
+            receiver.tuning = algorithm.estimator_tuning(sender, &receiver.tuning);
+            if algorithm.estimates_at_sender(sender) {
+                receiver.tuning.clear();
+            }
+            config.receiver = Some(receiver);
+        }
+        Ok(config)
     }
 }
 

@@ -9,10 +9,10 @@ use super::capture::SimCapture;
 use super::simulation::SimError;
 use super::source_media::SourceMedia;
 use super::world::{EPOCH, World};
-use crate::exec;
 use crate::lab::path::{Content, Delivery, FlowId, Packet};
 use crate::lab::scenario::Case;
 use crate::media::{Decoded, VideoDecoder};
+use crate::protocol::control::Registry;
 use crate::protocol::endpoint::{EndReason, Endpoint, Output};
 use crate::protocol::model::{Component, Datagram, ReceivedVideo, Span, Time};
 
@@ -43,6 +43,7 @@ pub struct SimHost {
 impl SimHost {
     pub fn new(
         case: &Case,
+        registry: &Registry,
         footage: &SourceMedia,
         end: CaseEndpoint,
         is_caller: bool,
@@ -51,14 +52,14 @@ impl SimHost {
     ) -> Result<Self, SimError> {
         let local = end.clock.to_local(EPOCH, EPOCH + start);
         let peer = if is_caller { LISTENER } else { CALLER };
-        let settings = end.settings(case, footage, is_caller.then_some(peer));
+        let settings = end.settings(case, registry, footage, is_caller.then_some(peer))?;
         let camera =
             end.sends.map(|flow| SimCapture::new(footage, &case.flows[flow], end.seed, local));
         let watched = end.receives.filter(|_| footage.clip.has_pictures());
         let decoder =
             watched.map(|flow| footage.decoder(case.flows[flow].sender.codec)).transpose()?;
         Ok(Self {
-            endpoint: Endpoint::with(exec::in_step, settings, end.seed, local)?,
+            endpoint: Endpoint::new(settings, end.seed, local)?,
             camera: camera.transpose()?,
             decoder,
             end,
@@ -86,7 +87,7 @@ impl SimHost {
         stage: &mut World,
     ) -> Result<(), SimError> {
         let Delivery { ecn, body: payload, .. } = delivery;
-        let datagram = Datagram { lane: Component::Video, remote: self.peer, ecn, payload };
+        let datagram = Datagram { component: Component::Video, remote: self.peer, ecn, payload };
         self.endpoint.handle_datagram(self.local(now), datagram);
         self.act(now, stage)
     }
@@ -156,7 +157,7 @@ impl SimHost {
                     }
                     stage.log(record, self.end.clock);
                 }
-                Output::Warning(text) => stage.notices.add(&self.end, &text),
+                Output::Warning(text) => stage.notices.add(&self.end, text.into()),
                 Output::Ended(EndReason::Failed(why)) => return Err(SimError::Controller(why)),
                 Output::Ended(_) => self.has_ended = true,
             }

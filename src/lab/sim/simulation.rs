@@ -14,6 +14,7 @@ use crate::lab::path::{ClockSettings, Path, PathError};
 use crate::lab::record::Logger;
 use crate::lab::scenario::Case;
 use crate::media::{MediaError, MediaRecorder};
+use crate::protocol::control::Registry;
 use crate::protocol::endpoint::ConfigError;
 use crate::protocol::model::{Span, Time};
 
@@ -52,13 +53,13 @@ pub struct Simulation {
 }
 
 impl Simulation {
-    pub fn new(case: &Case, footage: &SourceMedia) -> Result<Self, SimError> {
+    pub fn new(case: &Case, registry: &Registry, footage: &SourceMedia) -> Result<Self, SimError> {
         let mut path = Path::new(&case.plan()?, case.seed(), EPOCH);
         let mut hosts = Vec::new();
         for CaseCall { start, route, ends: [caller, listener] } in CaseCall::all(case) {
             let way = path.add_flow(&route)?;
-            hosts.push(SimHost::new(case, footage, caller, true, way, start)?);
-            hosts.push(SimHost::new(case, footage, listener, false, way, start)?);
+            hosts.push(SimHost::new(case, registry, footage, caller, true, way, start)?);
+            hosts.push(SimHost::new(case, registry, footage, listener, false, way, start)?);
         }
         let watched = case.flows.iter().filter(|_| footage.clip.has_pictures());
         let screens = watched.map(|flow| (QualityScorer::default(), flow.sender_clock)).collect();

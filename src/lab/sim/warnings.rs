@@ -3,34 +3,35 @@
 use std::collections::BTreeSet;
 
 use super::call::CaseEndpoint;
+use crate::diagnostic::Diagnostic;
 
 /// More than this would tell a user nothing new.
 const MAX_NOTICES: usize = 20;
 
 /// What the endpoints would have told their users, each thing once.
 #[derive(Debug, Default)]
-pub struct RunWarnings(BTreeSet<String>);
+pub struct RunWarnings(BTreeSet<Diagnostic>);
 
 impl RunWarnings {
-    pub fn add(&mut self, from: &CaseEndpoint, text: &str) {
+    pub fn add(&mut self, from: &CaseEndpoint, warning: Diagnostic) {
         let (end, flow) = match from.sends {
             Some(flow) => ("sender", flow),
             None => ("receiver", from.receives.unwrap_or_default()),
         };
-        self.extend([format!("the {end} of flow {}: {text}", flow + 1)]);
+        self.extend([warning.within(format_args!("the {end} of flow {}", flow + 1))]);
     }
 }
 
-impl Extend<String> for RunWarnings {
-    fn extend<I: IntoIterator<Item = String>>(&mut self, notices: I) {
+impl Extend<Diagnostic> for RunWarnings {
+    fn extend<I: IntoIterator<Item = Diagnostic>>(&mut self, notices: I) {
         let room = MAX_NOTICES - self.0.len();
         self.0.extend(notices.into_iter().take(room));
     }
 }
 
 impl IntoIterator for RunWarnings {
-    type Item = String;
-    type IntoIter = std::collections::btree_set::IntoIter<String>;
+    type Item = Diagnostic;
+    type IntoIter = std::collections::btree_set::IntoIter<Diagnostic>;
 
     fn into_iter(self) -> Self::IntoIter {
         self.0.into_iter()

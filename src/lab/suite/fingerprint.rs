@@ -133,7 +133,7 @@ pub fn void(folder: &Path) -> Result<(), LabError> {
     };
     let remedy =
         |error| format!("cannot write in {}: {error}; choose another --out", folder.display());
-    void().map_err(|error| LabError::Input(remedy(error)))
+    void().map_err(|error| LabError::Input(remedy(error).into()))
 }
 
 /// Marks the folder's run as finished.
@@ -152,5 +152,7 @@ pub fn seal(job: &Job, made_by: BTreeSet<RunInput>, video: &[Provenance]) -> Res
         };
         fs::write(&path, serde_json::to_vec_pretty(&stamp)?)
     };
-    seal().map_err(|error| LabError::System(format!("cannot write {}: {error}", path.display())))
+    seal().map_err(|error| {
+        LabError::System(format!("cannot write {}: {error}", path.display()).into())
+    })
 }

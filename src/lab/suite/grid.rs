@@ -89,14 +89,19 @@ impl SuiteGrid<'_> {
         let sizes = sizes.chain(self.sweeps.iter().map(|sweep| sweep.0.len()));
         let runs = sizes.fold(self.seeds, |runs, size| runs.saturating_mul(size as u64));
         if runs > MAX_RUNS {
-            return Err(LabError::Input(format!(
-                "that makes {runs} runs, and a suite may have {MAX_RUNS}: split it into several"
-            )));
+            return Err(LabError::Input(
+                format!(
+                    "that makes {runs} runs, and a suite may have {MAX_RUNS}: split it into several"
+                )
+                .into(),
+            ));
         }
         let mut keys = BTreeSet::new();
         if let Some(sweep) = self.sweeps.iter().find(|sweep| !keys.insert(&sweep.0[0].key)) {
             let key = &sweep.0[0].key;
-            return Err(LabError::Input(format!("--set {key} is given twice: write {key}=A,B")));
+            return Err(LabError::Input(
+                format!("--set {key} is given twice: write {key}=A,B").into(),
+            ));
         }
 
         let setup = |case: &str| Setup { case: case.into(), controller: None, set: Vec::new() };

@@ -53,7 +53,7 @@ impl<'j> Suite<'j> {
                     return Err(LabError::Input(format!(
                         "{} holds a run {how}: choose another --out, or play all again with --force",
                         job.folder.display()
-                    )));
+                    ).into()));
                 }
             }
         }

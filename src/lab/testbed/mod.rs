@@ -31,6 +31,12 @@ pub enum EmulationError {
     Live(#[from] LiveError),
 }
 
+impl From<EmulationError> for crate::diagnostic::Diagnostic {
+    fn from(error: EmulationError) -> Self {
+        error.to_string().into()
+    }
+}
+
 impl From<std::io::Error> for EmulationError {
     fn from(error: std::io::Error) -> Self {
         Self::Live(error.into())

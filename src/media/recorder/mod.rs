@@ -103,18 +103,21 @@ impl MediaRecorder {
             self.warn("the sender changed its codec, and a file has only one");
             return Ok(());
         }
-        if frame.keyframe {
+        if frame.info.is_keyframe() {
             self.describe(frame)?;
         }
         match self.file.video.as_ref().map(|track| track.codec) {
             None => Ok(()),
             Some(Codec::H264) => {
                 let data = avc::with_lengths(&frame.data);
-                self.write(MatroskaTrack::Video, frame.position, frame.keyframe, &data)
+                self.write(MatroskaTrack::Video, frame.position, frame.info.is_keyframe(), &data)
             }
-            Some(_) => {
-                self.write(MatroskaTrack::Video, frame.position, frame.keyframe, &frame.data)
-            }
+            Some(_) => self.write(
+                MatroskaTrack::Video,
+                frame.position,
+                frame.info.is_keyframe(),
+                &frame.data,
+            ),
         }
     }
 

@@ -69,7 +69,7 @@ impl VideoDecoder {
             return Ok(Decoded::Refused);
         }
         let running = self.running_for(frame.codec)?;
-        running.has_keyframe |= frame.keyframe;
+        running.has_keyframe |= frame.info.is_keyframe();
         if !running.has_keyframe {
             return Ok(Decoded::Refused);
         }
@@ -104,7 +104,7 @@ impl ActiveDecoder {
 
     fn decode(&mut self, frame: &ReceivedVideo) -> Decoded {
         let mut buffer = gstreamer::Buffer::from_slice(frame.data.clone());
-        if !frame.keyframe {
+        if !frame.info.is_keyframe() {
             buffer.make_mut().set_flags(gstreamer::BufferFlags::DELTA_UNIT);
         }
         if frame.data.is_empty() || self.stage.push(buffer, VideoFormat::CIF_30.interval).is_err() {
@@ -120,7 +120,7 @@ impl ActiveDecoder {
             // Another sender's B-frames make the decoder hold up to 16 pictures back.
             Codec::H264 => 16,
             // An alternate reference frame is never shown. A keyframe always is.
-            Codec::Vp8 | Codec::Vp9 => u32::from(!frame.keyframe),
+            Codec::Vp8 | Codec::Vp9 => u32::from(!frame.info.is_keyframe()),
         };
         if self.silent > most_silent { Decoded::Refused } else { Decoded::Nothing }
     }

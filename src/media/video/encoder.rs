@@ -97,12 +97,14 @@ impl RealEncoder {
             stage.ask(UpstreamForceKeyUnitEvent::builder().all_headers(true).build());
         }
         let stamp = stage.push(buffer, STEADY_INTERVAL)?;
-        let mut frame =
-            EncodedVideo { captured: order.captured, size, keyframe: false, data: [][..].into() };
+        let mut frame = EncodedVideo { size, ..EncodedVideo::new(order, false, Vec::new()) };
         match stage.answer() {
             Some(sample) => {
                 let flags = sample.buffer().map_or(BufferFlags::empty(), |buffer| buffer.flags());
-                frame.keyframe = !flags.contains(BufferFlags::DELTA_UNIT);
+                frame.info = crate::protocol::model::FrameInfo::sequential(
+                    order.id,
+                    !flags.contains(BufferFlags::DELTA_UNIT),
+                );
                 frame.data = bytes_of(&sample);
             }
             // No encoder drops its first frame, so this one is looking ahead.

@@ -16,8 +16,14 @@ impl VideoEncoder {
     ) -> Result<Option<[u8; 3]>, MediaError> {
         let VideoFormat { size, interval } = format;
         let grey = Picture::painted(size, |_, _, row| row.fill(128));
-        let order =
-            EncodeRequest { captured: Time::default(), rate, interval, size, keyframe: true };
+        let order = EncodeRequest {
+            id: Default::default(),
+            captured: Time::default(),
+            rate,
+            interval,
+            size,
+            keyframe: true,
+        };
         let frame = self.encode(&grey, &order)?;
         let sps =
             annex_b::units(&frame.data).find(|unit| unit[0] & 0x1f == annex_b::SEQUENCE_PARAMETERS);

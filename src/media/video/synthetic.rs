@@ -90,7 +90,7 @@ impl SyntheticEncoder {
         };
         let bytes = (rate * order.interval * share).as_bytes() as usize;
         let data = self.frame(keyframe, order.size, bytes);
-        EncodedVideo { captured: order.captured, size: order.size, keyframe, data }
+        EncodedVideo::new(order, keyframe, data)
     }
 
     pub fn next_interval(&mut self, nominal: Span) -> Span {

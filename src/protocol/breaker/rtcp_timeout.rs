@@ -57,8 +57,8 @@ impl RtcpTimeoutBreaker {
             format!("no RTCP has come from the peer for {lasted}: it or the path back is down")
         } else {
             format!(
-                "the peer has sent no RTCP in {lasted}: check that it is listening, or use \
-                 --no-breakers if it never sends any"
+                "the peer has sent no RTCP in {lasted}: check that it is listening, or turn \
+                 the breakers off if it never sends any"
             )
         };
         let (action, message) = if lasted >= self.timeout {

@@ -1,7 +1,7 @@
 //! What a sender tells its controller, and what it is told back.
 
 use crate::protocol::model::event::ControllerState;
-use crate::protocol::model::{DataSize, Ecn, Rate, Span, Time};
+use crate::protocol::model::{DataSize, Ecn, FrameId, Rate, SenderSettings, Span, Time};
 
 /// Decides how fast one session sends. Its clocks start with the first packet sent.
 ///
@@ -73,7 +73,20 @@ pub struct Bounds {
     pub priority: f64,
 }
 
+impl Default for Bounds {
+    /// The video rates of RFC 8867 §4.3: from 150 kbit/s to 1.5 Mbit/s, starting at the minimum.
+    fn default() -> Self {
+        let SenderSettings { min_rate, start_rate, max_rate, .. } = SenderSettings::default();
+        Self::new(min_rate, start_rate, max_rate)
+    }
+}
+
 impl Bounds {
+    /// The bounds of a flow whose priority is 1.
+    pub fn new(min: Rate, start: Rate, max: Rate) -> Self {
+        Self { min, start, max, priority: 1.0 }
+    }
+
     pub(super) fn clamp(&self, budget: Rate) -> Rate {
         budget.clamp(self.min, self.max)
     }
@@ -89,6 +102,15 @@ pub struct SentPacket {
     pub payload: DataSize,
     /// With every header down to IP's.
     pub wire: DataSize,
+    /// The video frame that it is part of. Audio, repair and padding have none.
+    pub frame: Option<FrameId>,
+}
+
+impl SentPacket {
+    /// A packet that is part of no frame, for a controller's tests.
+    pub fn new(number: u64, payload: DataSize, wire: DataSize) -> Self {
+        Self { number, payload, wire, frame: None }
+    }
 }
 
 /// The video and repair that wait for the pacer or the window.

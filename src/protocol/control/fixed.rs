@@ -1,7 +1,8 @@
 //! No control at all: the start rate, whatever the path and the peer say.
 
-use super::ControlError;
+use super::algorithm::{Algorithm, FeedbackNeed, Origin};
 use super::controller::{Bounds, Controller, Decision};
+use super::error::ControlError;
 use super::tuning::{constants, millis, number};
 use crate::protocol::model::{Span, Tuning};
 
@@ -17,7 +18,14 @@ constants! {
 
 struct Fixed(Decision);
 
-pub fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>, ControlError> {
+impl Algorithm {
+    /// No congestion control: it holds the start rate.
+    pub fn fixed() -> Self {
+        Self::built_in("fixed", FeedbackNeed::RateLimits, Origin::Tidewire, controller)
+    }
+}
+
+fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>, ControlError> {
     let constants = Constants::tuned(tuning)?;
     Ok(Box::new(Fixed(Decision::new(
         bounds.start,

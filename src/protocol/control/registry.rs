@@ -1,55 +1,106 @@
-//! The controllers that a program built on this library adds to ours.
+//! The congestion control algorithms that a case can name.
 
-use std::sync::OnceLock;
+use std::fmt;
+use std::sync::Arc;
 
-use super::controller::{Bounds, Controller};
-use crate::protocol::model::Tuning;
+use super::algorithm::Algorithm;
+use super::error::ControlError;
 
-/// Makes a controller for one flow, or says what is wrong with the constants that the user set.
-///
-/// It is also called to check a case before the run, so it should only build.
-pub type Factory = fn(Bounds, &Tuning) -> Result<Box<dyn Controller>, String>;
+/// A function that makes an algorithm of a name that is not registered, such as `exec:COMMAND`.
+type External = dyn Fn(&str) -> Result<Option<Algorithm>, ControlError> + Send + Sync;
 
-/// They are set once, before the command line is read, as the flags' parsers need their names.
-static ADDED: OnceLock<Vec<(&str, Factory)>> = OnceLock::new();
-
-/// Makes these known by their names for the rest of the process.
-pub fn add(controllers: &[(&'static str, Factory)]) -> Result<(), String> {
-    check_names(controllers.iter().map(|(name, _)| *name))?;
-    ADDED.set(controllers.into()).map_err(|_| "the command line may run only once".into())
+/// A set of algorithms, looked up by name in any case. The default holds the built-in ones.
+#[derive(Clone)]
+pub struct Registry {
+    algorithms: Vec<Algorithm>,
+    external: Option<Arc<External>>,
 }
 
-pub fn added() -> &'static [(&'static str, Factory)] {
-    ADDED.get().map_or(&[], Vec::as_slice)
+impl Default for Registry {
+    fn default() -> Self {
+        let algorithms = vec![
+            Algorithm::gcc(),
+            Algorithm::tide(),
+            Algorithm::nada(),
+            Algorithm::scream(),
+            Algorithm::fixed(),
+        ];
+        Self { algorithms, external: None }
+    }
 }
 
-/// A name stands in lists with commas, and in folders' names.
-fn check_names<'n>(names: impl Iterator<Item = &'n str>) -> Result<(), String> {
-    let mut taken: Vec<&str> = super::CONTROLLERS.iter().map(|(name, _)| *name).collect();
-    for name in names {
+impl Registry {
+    /// Adds an algorithm. Its name must be new, and be a letter, then letters, digits, `-` and `_`.
+    pub fn with(mut self, algorithm: Algorithm) -> Result<Self, ControlError> {
+        let name = algorithm.name();
         let is_plain = |c: char| c.is_ascii_alphanumeric() || "-_".contains(c);
         if !name.starts_with(|c: char| c.is_ascii_alphabetic()) || !name.chars().all(is_plain) {
-            return Err(format!(
-                "{name:?} cannot name a controller: use a letter, then letters, digits, - and _"
-            ));
+            return Err(ControlError::InvalidName(name.into()));
         }
-        if taken.iter().any(|other| other.eq_ignore_ascii_case(name)) {
-            return Err(format!("two controllers are named {name:?}: choose another name"));
+        if self.find(name).is_some() {
+            return Err(ControlError::DuplicateName(name.into()));
         }
-        taken.push(name);
+        self.algorithms.push(algorithm);
+        Ok(self)
     }
-    Ok(())
+
+    /// Lets `external` answer for the names that are not registered.
+    pub(crate) fn with_external(
+        self,
+        external: impl Fn(&str) -> Result<Option<Algorithm>, ControlError> + Send + Sync + 'static,
+    ) -> Self {
+        Self { external: Some(Arc::new(external)), ..self }
+    }
+
+    /// The algorithm of this name.
+    pub fn get(&self, name: &str) -> Result<Algorithm, ControlError> {
+        if let Some(algorithm) = self.find(name) {
+            return Ok(algorithm.clone());
+        }
+        if let Some(external) = &self.external
+            && let Some(algorithm) = external(name)?
+        {
+            return Ok(algorithm);
+        }
+        let known = self.names().into_iter().map(String::from).collect();
+        Err(ControlError::UnknownController { name: name.into(), known })
+    }
+
+    /// The names of the registered algorithms, the built-in ones first.
+    pub(crate) fn names(&self) -> Vec<&str> {
+        self.algorithms.iter().map(Algorithm::name).collect()
+    }
+
+    fn find(&self, name: &str) -> Option<&Algorithm> {
+        self.algorithms.iter().find(|algorithm| algorithm.name().eq_ignore_ascii_case(name))
+    }
+}
+
+impl fmt::Debug for Registry {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_list().entries(self.names()).finish()
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
+    fn with_names(names: &[&str]) -> Result<Registry, ControlError> {
+        let add = |registry: Registry, name: &&str| {
+            registry.with(Algorithm::new(name, |_, _| Err("unused".into())))
+        };
+        names.iter().try_fold(Registry::default(), add)
+    }
+
     #[test]
     fn a_name_is_plain_and_new() {
-        assert_eq!(check_names(["mine", "Mine-2"].into_iter()), Ok(()));
+        assert_eq!(
+            with_names(&["mine", "Mine-2"]).unwrap().get("MINE-2").unwrap().name(),
+            "Mine-2"
+        );
         for names in [&["GCC"][..], &["mine", "MINE"], &[""], &["a,b"], &["exec:x"], &["-x"]] {
-            assert!(check_names(names.iter().copied()).is_err(), "{names:?}");
+            assert!(with_names(names).is_err(), "{names:?}");
         }
     }
 }

@@ -1,6 +1,6 @@
 //! An algorithm's constants, which a user may set by name.
 
-/// Declares a struct of constants, each as `name: Type = unit(default) in least..=most`, where
+/// Declares a struct of constants, each as `name: Type = unit(default) in min..=max`, where
 /// `unit` turns the number that a user writes into the type.
 macro_rules! constants {
     (
@@ -67,8 +67,8 @@ pub fn value(
 ) -> Result<f64, ControlError> {
     let value = tuning.get(name).copied().unwrap_or(default);
     if !range.contains(&value) {
-        let (least, most) = range.into_inner();
-        return Err(ControlError::OutOfRange { owner, name, value, least, most });
+        let (min, max) = range.into_inner();
+        return Err(ControlError::OutOfRange { owner, name, value, min, max });
     }
     Ok(value)
 }

@@ -2,7 +2,8 @@
 
 use std::fmt::Display;
 
-use crate::protocol::control::{ControlError, is_built_in};
+use crate::diagnostic::{Diagnostic, Setting};
+use crate::protocol::control::{Algorithm, ControlError};
 use crate::protocol::model::{
     BreakerSettings, Codec, FeedbackKind, NegotiatedParams, Rate, ReceiverSettings, SenderSettings,
     Span, Tuning, VideoFormat,
@@ -12,6 +13,7 @@ use crate::protocol::transport::TransportConfig;
 /// What an endpoint is to send.
 #[derive(Debug, Clone)]
 pub struct SendConfig {
+    pub algorithm: Algorithm,
     pub settings: SenderSettings,
     pub source: VideoFormat,
     pub audio: bool,
@@ -19,6 +21,28 @@ pub struct SendConfig {
     pub flow: usize,
     /// For the receiver's half of the controller, where that runs at the sender.
     pub estimator_tuning: Tuning,
+}
+
+impl SendConfig {
+    /// Video and audio with these settings. `algorithm` is the one that they name.
+    pub(crate) fn with_settings(
+        algorithm: Algorithm,
+        settings: SenderSettings,
+        source: VideoFormat,
+    ) -> Self {
+        let estimator_tuning = algorithm.estimator_tuning(&settings, &Tuning::new());
+        Self { algorithm, settings, source, audio: true, flow: 0, estimator_tuning }
+    }
+
+    /// The feedback to ask of the receiver.
+    pub(crate) fn feedback_kind(&self) -> FeedbackKind {
+        self.algorithm.feedback_kind(&self.settings)
+    }
+
+    /// Whether the controller's estimator runs here, on per-packet feedback.
+    pub(crate) fn runs_estimator(&self) -> bool {
+        self.algorithm.estimates_at_sender(&self.settings)
+    }
 }
 
 /// All that makes one end of a call.
@@ -34,27 +58,42 @@ pub struct EndpointConfig {
 #[derive(Debug, thiserror::Error)]
 pub enum ConfigError {
     #[error(
-        "the minimum rate, {min}, is above the maximum, {max}: lower --min-rate or raise --max-rate"
+        "the minimum rate, {min}, is above the maximum, {max}: lower the one or raise the other"
     )]
     CrossedRates { min: Rate, max: Rate },
     #[error("{name} is {value}: choose {allowed}")]
     OutOfRange { name: &'static str, value: String, allowed: &'static str },
-    #[error("the session has no payload type for {0}: choose a --codec that its SDP lists")]
+    #[error("the session has no payload type for {0}: choose a codec that its SDP lists")]
     NoPayloadType(Codec),
     #[error(
         "{controller} needs each packet's arrival, which {feedback} does not tell: choose \
-         --feedback rfc8888 or twcc, or leave it out"
+         rfc8888 or twcc feedback, or leave the choice to the controller"
     )]
     WrongFeedback { controller: String, feedback: FeedbackKind },
     #[error(transparent)]
     Control(#[from] ControlError),
 }
 
+impl From<ConfigError> for Diagnostic {
+    fn from(error: ConfigError) -> Self {
+        let settings: &[Setting] = match error {
+            ConfigError::CrossedRates { .. } => &[Setting::MinRate, Setting::MaxRate],
+            ConfigError::OutOfRange { name: "min_rate", .. } => &[Setting::MinRate],
+            ConfigError::OutOfRange { name: "start_rate", .. } => &[Setting::StartRate],
+            ConfigError::OutOfRange { name: "max_rate", .. } => &[Setting::MaxRate],
+            ConfigError::NoPayloadType(_) => &[Setting::Codec],
+            ConfigError::WrongFeedback { .. } => &[Setting::Feedback],
+            ConfigError::OutOfRange { .. } | ConfigError::Control(_) => &[],
+        };
+        Self::new(error, settings)
+    }
+}
+
 impl EndpointConfig {
     pub(super) fn check(&self) -> Result<(), ConfigError> {
-        if let Some(SendConfig { settings, .. }) = &self.sender {
+        if let Some(config @ SendConfig { settings, .. }) = &self.sender {
             check_sender(settings)?;
-            check_feedback(settings)?;
+            check_feedback(config)?;
             check_breakers(&settings.breakers)?;
         }
         if let Some(settings) = &self.receiver {
@@ -69,8 +108,7 @@ impl EndpointConfig {
 
 fn check_sender(settings: &SenderSettings) -> Result<(), ConfigError> {
     let (min, max, priority) = (settings.min_rate, settings.max_rate, settings.priority);
-    for (name, rate) in
-        [("--min-rate", min), ("--start-rate", settings.start_rate), ("--max-rate", max)]
+    for (name, rate) in [("min_rate", min), ("start_rate", settings.start_rate), ("max_rate", max)]
     {
         require(SenderSettings::RATES.contains(&rate), name, rate, "from 10k to 1G, in bit/s")?;
     }
@@ -84,13 +122,10 @@ fn check_sender(settings: &SenderSettings) -> Result<(), ConfigError> {
     settings.keyframe_interval.map_or(Ok(()), |span| check_span("keyframe_interval", span))
 }
 
-/// A user's own controller may take any feedback.
-fn check_feedback(settings: &SenderSettings) -> Result<(), ConfigError> {
-    let (controller, feedback) = (settings.controller.to_lowercase(), settings.feedback_kind());
-    if is_built_in(&controller)
-        && settings.own_feedback().is_per_packet()
-        && !feedback.is_per_packet()
-    {
+fn check_feedback(config: &SendConfig) -> Result<(), ConfigError> {
+    let feedback = config.feedback_kind();
+    if !config.algorithm.accepts(feedback) {
+        let controller = config.algorithm.name().into();
         return Err(ConfigError::WrongFeedback { controller, feedback });
     }
     Ok(())

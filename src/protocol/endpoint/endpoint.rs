@@ -3,14 +3,14 @@
 use rand::RngExt;
 
 use super::config::{ConfigError, EndpointConfig};
-use super::outlet::Outlet;
 use super::output::{EndReason, Output, Status};
+use super::output_queue::OutputQueue;
 use super::peer_state::PeerState;
 use super::receiver::{PacketMeta, Receiver};
 use super::rtcp_sender::{Halves, RtcpSender};
 use super::rtcp_timer::RtcpTimer;
 use super::sender::Sender;
-use crate::protocol::control::Builder;
+use crate::protocol::endpoint::warning::Warning;
 use crate::protocol::model::event::{
     self, BreakerAction, BreakerNotice, ReceiverEvent, SenderEvent,
 };
@@ -25,7 +25,7 @@ use crate::protocol::wire::{PacketHeader, Rtcp};
 /// [`Self::deadline`] again.
 pub struct Endpoint {
     formats: NegotiatedParams,
-    outlet: Outlet,
+    outputs: OutputQueue,
     halves: Halves,
     schedule: RtcpTimer,
     reporter: RtcpSender,
@@ -36,30 +36,18 @@ pub struct Endpoint {
 }
 
 impl Endpoint {
-    /// An endpoint whose controller runs in this process.
-    #[cfg(any(test, fuzzing))]
     pub fn new(settings: EndpointConfig, seed: Seed, now: Time) -> Result<Self, ConfigError> {
-        Self::with(crate::protocol::control::controller, settings, seed, now)
-    }
-
-    /// An endpoint whose controller `build` makes.
-    pub fn with(
-        build: Builder,
-        settings: EndpointConfig,
-        seed: Seed,
-        now: Time,
-    ) -> Result<Self, ConfigError> {
         settings.check()?;
         let EndpointConfig { sender, receiver, formats, port } = settings;
         let mut random = seed.branch("identity", 0).random();
-        let sender = sender
-            .map(|sending| Sender::new(sending, &formats, seed.branch("sender", 0), now, build));
+        let sender =
+            sender.map(|sending| Sender::new(sending, &formats, seed.branch("sender", 0), now));
         let sender = sender.transpose()?;
         let ssrc =
             sender.as_ref().map_or_else(|| Ssrc(random.random_range(2..=u32::MAX)), Sender::ssrc);
         let receiver = receiver.map(|settings| Receiver::new(settings, ssrc)).transpose()?;
         Ok(Self {
-            outlet: Outlet::new(UdpTransport::new(port, &formats, now)),
+            outputs: OutputQueue::new(UdpTransport::new(port, &formats, now)),
             halves: Halves { sender, receiver },
             schedule: RtcpTimer::new(seed.branch("reports", 0)),
             reporter: RtcpSender::new(ssrc, &formats, &mut random),
@@ -86,23 +74,32 @@ impl Endpoint {
     /// over all that waited before the next [`Self::handle_timeout`].
     pub fn handle_datagram(&mut self, arrival: Time, datagram: Datagram) {
         let Some(now) = self.tick(arrival) else { return };
-        let envelope =
-            PacketMeta { wire: datagram.ip_size(), ecn: datagram.ecn, lane: datagram.lane };
-        let Some(admitted) = self.outlet.port.admit(arrival, datagram) else { return };
+        let envelope = PacketMeta {
+            wire: datagram.ip_size(),
+            ecn: datagram.ecn,
+            component: datagram.component,
+        };
+        let Some(admitted) = self.outputs.port.admit(arrival, datagram) else { return };
         let packets = if admitted.is_rtcp { Rtcp::parse(&admitted.plain) } else { None };
         if self.presence.is_straggler(now, &admitted.plain) {
-            return self.outlet.port.release();
+            return self.outputs.port.release();
         }
         if admitted.new_peer || self.presence.has_departed() {
             self.forget_peer(now);
             if let Some(sender) = &mut self.halves.sender {
-                sender.change_peer(now, &self.formats, &mut self.outlet);
+                sender.change_peer(now, &self.formats, &mut self.outputs);
             }
         }
         if let Some((packets, glance)) = packets.zip(PacketHeader::peek(&admitted.plain)) {
             self.handle_rtcp(arrival, glance.ssrc, &packets);
         } else if let (false, Some(receiver)) = (admitted.is_rtcp, &mut self.halves.receiver) {
-            receiver.handle_rtp(arrival, admitted.plain, envelope, &self.formats, &mut self.outlet);
+            receiver.handle_rtp(
+                arrival,
+                admitted.plain,
+                envelope,
+                &self.formats,
+                &mut self.outputs,
+            );
         }
         // More may wait behind it. To play now would conceal sound that has in fact come.
         if arrival < now {
@@ -115,7 +112,7 @@ impl Endpoint {
     /// What was known of the peer holds no more: it has left, or another run of it has come.
     fn forget_peer(&mut self, now: Time) {
         if let Some(receiver) = &mut self.halves.receiver {
-            receiver.end_run(now, &mut self.outlet);
+            receiver.end_run(now, &mut self.outputs);
         }
         self.schedule.stop();
         self.presence = PeerState::Awaited;
@@ -131,12 +128,12 @@ impl Endpoint {
             sender.change_reporter(now);
         }
         if let Some(receiver) = &mut self.halves.receiver {
-            receiver.handle_rtcp(arrival, packets, &mut self.outlet);
+            receiver.handle_rtcp(arrival, packets, &mut self.outputs);
         }
         if let Some(sender) = &mut self.halves.sender
             && (known.is_none_or(|peer| peer == from) || sender.is_subject_of(packets))
         {
-            let answer = sender.handle_rtcp(now, arrival, packets, &mut self.outlet);
+            let answer = sender.handle_rtcp(now, arrival, packets, &mut self.outputs);
             if let Some(receiver) = &mut self.halves.receiver {
                 receiver.set_round_trip(sender.round_trip());
             }
@@ -147,7 +144,7 @@ impl Endpoint {
                 now,
                 Vec::from_iter(answer),
                 &mut self.halves,
-                &mut self.outlet,
+                &mut self.outputs,
             );
         }
         let peer = self.halves.receiver.as_ref().and_then(Receiver::proven_flow).or(known);
@@ -163,7 +160,7 @@ impl Endpoint {
     fn handle_bye(&mut self, now: Time, ssrcs: &[Ssrc], reason: Option<&str>) {
         let reason = reason.filter(|reason| !reason.is_empty());
         if let Some(reason) = reason {
-            self.outlet.push(Output::Warning(format!("the peer left, saying {reason:?}")));
+            self.outputs.warn(Warning::ByeReason(reason.into()));
         }
         let stays = self.halves.receiver.as_ref().is_some_and(Receiver::stays);
         // A peer that gives a reason, such as a breaker's trip, is not restarting.
@@ -174,17 +171,17 @@ impl Endpoint {
         if let Some(sender) = &mut self.halves.sender {
             sender.handle_bye();
         }
-        self.outlet.port.release();
+        self.outputs.port.release();
         self.presence = PeerState::departed(now, ssrcs, stays);
     }
 
     /// Does what any input may have made due.
     fn settle(&mut self, now: Time) {
         if let (false, Some(receiver)) = (self.ended, &mut self.halves.receiver) {
-            let feedback = receiver.advance(now, &self.formats, &mut self.outlet);
+            let feedback = receiver.advance(now, &self.formats, &mut self.outputs);
             let arrivals = receiver.take_arrivals(now).into_iter().map(|packet| vec![packet]);
             for packets in std::iter::once(feedback).chain(arrivals) {
-                self.reporter.send_feedback(now, packets, &mut self.halves, &mut self.outlet);
+                self.reporter.send_feedback(now, packets, &mut self.halves, &mut self.outputs);
             }
         }
         self.settle_sending(now);
@@ -195,13 +192,13 @@ impl Endpoint {
             return;
         }
         if let Some(sender) = &mut self.halves.sender {
-            sender.send_due(now, &mut self.outlet);
+            sender.send_due(now, &mut self.outputs);
         }
         self.start_reports(now);
         while let Some(sender) = &mut self.halves.sender
             && let Some(notice) = sender.poll_notice()
         {
-            self.outlet.log_sender(now, sender.ssrc(), SenderEvent::Breaker(notice.clone()));
+            self.outputs.log_sender(now, sender.ssrc(), SenderEvent::Breaker(notice.clone()));
             self.heed(now, notice);
         }
         if let Some(failure) = self.halves.sender.as_ref().and_then(Sender::failure) {
@@ -212,7 +209,7 @@ impl Endpoint {
     fn start_reports(&mut self, now: Time) {
         if self.schedule.deadline() == Time::NEVER
             && self.halves.is_active()
-            && self.outlet.port.peer().is_some()
+            && self.outputs.port.peer().is_some()
         {
             self.schedule.start(now);
             // The peer learns from a report that each packet is to be answered.
@@ -227,28 +224,27 @@ impl Endpoint {
         if notice.action == BreakerAction::Tripped {
             self.end(now, EndReason::Tripped(notice));
         } else {
-            self.outlet
-                .push(Output::Warning(format!("{} breaker: {}", notice.breaker, notice.message)));
+            self.outputs.warn(Warning::Breaker(notice));
         }
     }
 
     /// A picture was captured. Encode it as ordered, or without an order, skip it.
     pub fn handle_capture(&mut self, now: Time, captured: Time) -> Option<EncodeRequest> {
         let now = self.tick(now)?;
-        self.halves.sender.as_mut()?.handle_capture(now, captured, &mut self.outlet)
+        self.halves.sender.as_mut()?.handle_capture(now, captured, &mut self.outputs)
     }
 
     /// The answer to an order. Each order gets one, in turn.
     pub fn handle_video(&mut self, now: Time, frame: EncodedVideo) {
         if let (Some(now), Some(sender)) = (self.tick(now), &mut self.halves.sender) {
-            sender.handle_video(now, &frame, &mut self.outlet);
+            sender.handle_video(now, &frame, &mut self.outputs);
             self.start_reports(now);
         }
     }
 
     pub fn handle_audio(&mut self, now: Time, frame: EncodedAudio) {
         if let (Some(now), Some(sender)) = (self.tick(now), &mut self.halves.sender) {
-            sender.handle_audio(now, frame, &mut self.outlet);
+            sender.handle_audio(now, frame, &mut self.outputs);
             self.start_reports(now);
         }
     }
@@ -261,7 +257,7 @@ impl Endpoint {
     /// A frame was decoded and has gone to the screen.
     pub fn handle_shown(&mut self, now: Time, frame: &ReceivedVideo) {
         if let (Some(now), Some(receiver)) = (self.tick(now), &mut self.halves.receiver) {
-            receiver.handle_shown(now, frame, &mut self.outlet);
+            receiver.handle_shown(now, frame, &mut self.outputs);
         }
     }
 
@@ -278,18 +274,18 @@ impl Endpoint {
         if now >= self.presence.deadline() {
             return self.end(now, EndReason::PeerLeft);
         }
-        if now >= self.outlet.port.deadline() {
-            self.outlet.port.handle_timeout(now);
+        if now >= self.outputs.port.deadline() {
+            self.outputs.port.handle_timeout(now);
         }
         if let Some(sender) = &mut self.halves.sender {
-            sender.handle_timeout(now, &mut self.outlet);
+            sender.handle_timeout(now, &mut self.outputs);
         }
         if self.schedule.take_due(now) {
-            self.reporter.send_report(now, &mut self.halves, &mut self.outlet);
+            self.reporter.send_report(now, &mut self.halves, &mut self.outputs);
             if let Some(receiver) = &mut self.halves.receiver
                 && let (Some(notice), Some(flow)) = (receiver.judge_usability(now), receiver.flow())
             {
-                self.outlet.log_receiver(now, flow, ReceiverEvent::Breaker(notice.clone()));
+                self.outputs.log_receiver(now, flow, ReceiverEvent::Breaker(notice.clone()));
                 self.heed(now, notice);
             }
         }
@@ -302,15 +298,18 @@ impl Endpoint {
             return Time::NEVER;
         }
         let sender =
-            self.halves.sender.as_ref().map_or(Time::NEVER, |it| it.deadline(&self.outlet));
+            self.halves.sender.as_ref().map_or(Time::NEVER, |it| it.deadline(&self.outputs));
         let receiver = self.halves.receiver.as_ref().map_or(Time::NEVER, Receiver::deadline);
-        let own =
-            self.schedule.deadline().min(self.presence.deadline()).min(self.outlet.port.deadline());
+        let own = self
+            .schedule
+            .deadline()
+            .min(self.presence.deadline())
+            .min(self.outputs.port.deadline());
         sender.min(receiver).min(own).max(self.now)
     }
 
     pub fn poll_output(&mut self) -> Option<Output> {
-        self.outlet.pop()
+        self.outputs.pop()
     }
 
     /// Stops audio and video, and goes on with RTCP.
@@ -324,7 +323,7 @@ impl Endpoint {
 
     fn set_paused(&mut self, now: Time, paused: bool) {
         if let (Some(now), Some(sender)) = (self.tick(now), &mut self.halves.sender) {
-            sender.set_paused(now, paused, &mut self.outlet);
+            sender.set_paused(now, paused, &mut self.outputs);
         }
     }
 
@@ -332,7 +331,7 @@ impl Endpoint {
     pub fn close(&mut self, now: Time) {
         let Some(now) = self.tick(now) else { return };
         if let Some(sender) = &mut self.halves.sender {
-            sender.flush(now, &mut self.outlet);
+            sender.flush(now, &mut self.outputs);
         }
         self.end(now, EndReason::Closed);
     }
@@ -347,15 +346,15 @@ impl Endpoint {
                 EndReason::Failed(_) => Some("its controller failed".into()),
                 _ => None,
             };
-            self.reporter.send_bye(now, reason, &mut self.halves, &mut self.outlet);
+            self.reporter.send_bye(now, reason, &mut self.halves, &mut self.outputs);
         }
         if let Some(receiver) = &mut self.halves.receiver {
-            receiver.end_run(now, &mut self.outlet);
+            receiver.end_run(now, &mut self.outputs);
         }
         if let Some(sender) = self.halves.sender.as_ref().filter(|sender| sender.has_started()) {
-            self.outlet.log_sender(now, sender.ssrc(), SenderEvent::Ended);
+            self.outputs.log_sender(now, sender.ssrc(), SenderEvent::Ended);
         }
-        self.outlet.push(Output::Ended(ending));
+        self.outputs.push(Output::Ended(ending));
     }
 
     /// The CNAME of its RTCP packets.
@@ -369,7 +368,7 @@ impl Endpoint {
     }
 
     pub fn status(&self, now: Time) -> Status {
-        let sender = self.halves.sender.as_ref().filter(|_| self.outlet.port.peer().is_some());
+        let sender = self.halves.sender.as_ref().filter(|_| self.outputs.port.peer().is_some());
         Status {
             sender: sender.and_then(|sender| sender.status(now)),
             receiver: self.halves.receiver.as_ref().and_then(|receiver| receiver.status(now)),

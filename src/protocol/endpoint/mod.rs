@@ -6,8 +6,8 @@
 pub mod bench;
 mod config;
 mod endpoint;
-mod outlet;
 mod output;
+mod output_queue;
 mod peer_state;
 mod receiver;
 mod rtcp_sender;
@@ -15,11 +15,13 @@ mod rtcp_timer;
 mod sender;
 #[cfg(test)]
 pub mod tests;
+mod warning;
 
 pub use crate::protocol::transport::{Peer, TransportConfig};
 pub use config::{ConfigError, EndpointConfig, SendConfig};
 pub use endpoint::Endpoint;
 pub use output::{EndReason, Output, ReceiverStatus, SenderStatus, Status};
+pub use warning::Warning;
 
 use crate::protocol::model::Span;
 

@@ -1,5 +1,6 @@
 //! What an endpoint hands to its driver.
 
+use super::warning::Warning;
 use crate::protocol::model::event::{BreakerNotice, Record};
 use crate::protocol::model::{Datagram, Rate, ReceivedAudio, ReceivedVideo, Resolution, Span};
 
@@ -13,7 +14,7 @@ pub enum Output {
     Play(ReceivedAudio),
     Log(Record),
     /// Something that the user should know.
-    Warning(String),
+    Warning(Warning),
     /// The last output.
     Ended(EndReason),
 }

@@ -2,7 +2,7 @@
 
 use rand::RngExt;
 
-use super::outlet::Outlet;
+use super::output_queue::OutputQueue;
 use super::receiver::Receiver;
 use super::sender::Sender;
 use crate::protocol::model::event::{ReceiverEvent, SenderEvent};
@@ -32,7 +32,7 @@ pub struct RtcpSender {
     /// 96 random bits, which tell nothing of the user (RFC 7022).
     cname: String,
     /// Without a bundle, audio is an RTP session of its own.
-    lanes: &'static [Component],
+    components: &'static [Component],
     reduced_size: bool,
     has_reported: bool,
 }
@@ -42,7 +42,7 @@ impl RtcpSender {
         Self {
             ssrc,
             cname: format!("{:024x}", random.random::<u128>() >> 32),
-            lanes: if formats.bundle {
+            components: if formats.bundle {
                 &[Component::VideoRtcp]
             } else {
                 &[Component::VideoRtcp, Component::AudioRtcp]
@@ -57,15 +57,17 @@ impl RtcpSender {
     }
 
     /// The regular report.
-    pub fn send_report(&mut self, now: Time, halves: &mut Halves, outlet: &mut Outlet) {
-        for &lane in self.lanes {
-            let Some((_, mut packets)) = self.compound(now, lane, halves, outlet) else { continue };
+    pub fn send_report(&mut self, now: Time, halves: &mut Halves, outputs: &mut OutputQueue) {
+        for &component in self.components {
+            let Some((_, mut packets)) = self.compound(now, component, halves, outputs) else {
+                continue;
+            };
             let sender = halves
                 .sender
                 .as_ref()
-                .filter(|sender| sender.has_started() && lane == Component::VideoRtcp);
+                .filter(|sender| sender.has_started() && component == Component::VideoRtcp);
             packets.extend(sender.map(|sender| Rtcp::SenderConfig(sender.wishes())));
-            Self::transmit(now, lane, &packets, halves, outlet);
+            Self::transmit(now, component, &packets, halves, outputs);
         }
     }
 
@@ -75,17 +77,17 @@ impl RtcpSender {
         now: Time,
         feedback: Vec<Rtcp>,
         halves: &mut Halves,
-        outlet: &mut Outlet,
+        outputs: &mut OutputQueue,
     ) {
         if feedback.is_empty() {
             return;
         }
         let alone = self.reduced_size && self.has_reported;
         let head =
-            if alone { None } else { self.compound(now, Component::VideoRtcp, halves, outlet) };
+            if alone { None } else { self.compound(now, Component::VideoRtcp, halves, outputs) };
         let mut packets = head.map_or_else(Vec::new, |head| head.1);
         packets.extend(feedback);
-        Self::transmit(now, Component::VideoRtcp, &packets, halves, outlet);
+        Self::transmit(now, Component::VideoRtcp, &packets, halves, outputs);
     }
 
     pub fn send_bye(
@@ -93,15 +95,15 @@ impl RtcpSender {
         now: Time,
         reason: Option<String>,
         halves: &mut Halves,
-        outlet: &mut Outlet,
+        outputs: &mut OutputQueue,
     ) {
-        for &lane in self.lanes {
-            let Some((ssrcs, mut packets)) = self.compound(now, lane, halves, outlet) else {
+        for &component in self.components {
+            let Some((ssrcs, mut packets)) = self.compound(now, component, halves, outputs) else {
                 continue;
             };
             packets.push(Rtcp::Bye { ssrcs, reason: reason.clone() });
             for _ in 0..BYE_COPIES {
-                Self::transmit(now, lane, &packets, halves, outlet);
+                Self::transmit(now, component, &packets, halves, outputs);
             }
         }
     }
@@ -111,25 +113,25 @@ impl RtcpSender {
     fn compound(
         &mut self,
         now: Time,
-        lane: Component,
+        component: Component,
         halves: &mut Halves,
-        outlet: &mut Outlet,
+        outputs: &mut OutputQueue,
     ) -> Option<(Vec<Ssrc>, Vec<Rtcp>)> {
-        let bundled = self.lanes.len() == 1;
+        let bundled = self.components.len() == 1;
         let carried =
-            |kind| bundled || (kind == StreamKind::Audio) == (lane == Component::AudioRtcp);
+            |kind| bundled || (kind == StreamKind::Audio) == (component == Component::AudioRtcp);
         let blocks = halves
             .receiver
             .as_mut()
             .map_or_else(Vec::new, |receiver| receiver.report_blocks(now, carried));
         let (mut ssrcs, mut packets) =
             halves.sender.as_ref().map_or_else(Default::default, |sender| {
-                (sender.ssrcs(carried), sender.sender_reports(now, carried, outlet))
+                (sender.ssrcs(carried), sender.sender_reports(now, carried, outputs))
             });
-        if lane == Component::AudioRtcp && ssrcs.is_empty() && blocks.is_empty() {
+        if component == Component::AudioRtcp && ssrcs.is_empty() && blocks.is_empty() {
             return None;
         }
-        if (lane == Component::VideoRtcp || ssrcs.is_empty()) && !ssrcs.contains(&self.ssrc) {
+        if (component == Component::VideoRtcp || ssrcs.is_empty()) && !ssrcs.contains(&self.ssrc) {
             ssrcs.insert(0, self.ssrc);
         }
         match packets.first_mut() {
@@ -145,20 +147,21 @@ impl RtcpSender {
     /// most of the cost, and otherwise as the sender's.
     fn transmit(
         now: Time,
-        lane: Component,
+        component: Component,
         packets: &[Rtcp],
         halves: &mut Halves,
-        outlet: &mut Outlet,
+        outputs: &mut OutputQueue,
     ) {
         // RTCP is never ECN-capable (RFC 6679 §7.2).
-        let Some(bytes) = outlet.transmit(now, lane, Ecn::NotEct, Rtcp::write(packets)) else {
+        let Some(bytes) = outputs.transmit(now, component, Ecn::NotEct, Rtcp::write(packets))
+        else {
             return;
         };
         halves.receiver.iter_mut().for_each(|receiver| receiver.note_rtcp(bytes));
         if let Some(flow) = halves.receiver.as_ref().and_then(Receiver::flow) {
-            outlet.log_receiver(now, flow, ReceiverEvent::Rtcp { bytes });
+            outputs.log_receiver(now, flow, ReceiverEvent::Rtcp { bytes });
         } else if let Some(sender) = &halves.sender {
-            outlet.log_sender(now, sender.ssrc(), SenderEvent::Rtcp { bytes });
+            outputs.log_sender(now, sender.ssrc(), SenderEvent::Rtcp { bytes });
         }
     }
 }

@@ -25,7 +25,7 @@ pub enum Ecn {
     Ce,
 }
 
-/// One of an endpoint's ports. A call that bundles and multiplexes uses [`Lane::Video`] alone.
+/// One of an endpoint's ports. A call that bundles and multiplexes uses [`Component::Video`] alone.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Component {
     Video,
@@ -60,7 +60,7 @@ impl Component {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Datagram {
     /// The local port that it came in by, or is to leave by.
-    pub lane: Component,
+    pub component: Component,
     /// Where it came from, or is to go.
     pub remote: SocketAddr,
     pub ecn: Ecn,

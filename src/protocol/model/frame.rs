@@ -54,9 +54,44 @@ impl VideoFormat {
     pub const CIF_30: Self = Self { size: Resolution::CIF, interval: Span::nanos(33_333_333) };
 }
 
+/// A frame's number in its stream. A sender counts the frames that it has its encoder make, and a
+/// receiver those that it can decode, so the two ends' numbers differ.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct FrameId(pub(crate) u64);
+
+impl FrameId {
+    pub(crate) fn next(self) -> Self {
+        Self(self.0 + 1)
+    }
+}
+
+/// A frame's identity, and the frame that it is predicted from.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct FrameInfo {
+    /// The frame's own number.
+    pub id: FrameId,
+    /// The newest frame that a decoder needs for this one. A keyframe has none.
+    pub reference: Option<FrameId>,
+}
+
+impl FrameInfo {
+    /// A keyframe, or a delta frame that refers to the frame before it.
+    pub(crate) fn sequential(id: FrameId, keyframe: bool) -> Self {
+        let previous = FrameId(id.0.saturating_sub(1));
+        Self { id, reference: (!keyframe).then_some(previous) }
+    }
+
+    /// Whether it can be decoded without any other frame.
+    pub fn is_keyframe(&self) -> bool {
+        self.reference.is_none()
+    }
+}
+
 /// How to encode the picture that was just captured.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct EncodeRequest {
+    pub id: FrameId,
     pub captured: Time,
     /// The encoder's own bytes, with no RTP framing.
     pub rate: Rate,
@@ -72,9 +107,18 @@ pub struct EncodeRequest {
 pub struct EncodedVideo {
     pub captured: Time,
     pub size: Resolution,
-    pub keyframe: bool,
+    pub info: FrameInfo,
     /// H.264 is in Annex B form. Empty if the encoder dropped the frame.
     pub data: Bytes,
+}
+
+impl EncodedVideo {
+    /// The frame that an encoder made for `request`: a keyframe, or a delta frame that refers to the
+    /// frame before it. `data` is empty if the encoder dropped it.
+    pub fn new(request: &EncodeRequest, keyframe: bool, data: impl Into<Bytes>) -> Self {
+        let info = FrameInfo::sequential(request.id, keyframe);
+        Self { captured: request.captured, size: request.size, info, data: data.into() }
+    }
 }
 
 /// One Opus packet of [`AUDIO_FRAME`](super::AUDIO_FRAME).
@@ -93,7 +137,7 @@ pub struct ReceivedVideo {
     /// Its capture time on the receiver's clock, up to a constant that audio shares.
     pub position: Time,
     pub codec: Codec,
-    pub keyframe: bool,
+    pub info: FrameInfo,
     /// It missed the playout deadline: decode it for the sake of later frames, but do not show it.
     pub late: bool,
     pub data: Bytes,

@@ -23,8 +23,8 @@ pub use codec::{AUDIO_FRAME, AUDIO_RATE, Codec, StreamKind};
 pub use datagram::{Component, Datagram, Ecn, MAX_DATAGRAM, udp_overhead};
 pub use feedback::{EcnCount, FeedbackKind, ReportBlock, SendTimeFormat};
 pub use frame::{
-    AudioPayload, EncodeRequest, EncodedAudio, EncodedVideo, Provenance, ReceivedAudio,
-    ReceivedVideo, Resolution, VideoFormat,
+    AudioPayload, EncodeRequest, EncodedAudio, EncodedVideo, FrameId, FrameInfo, Provenance,
+    ReceivedAudio, ReceivedVideo, Resolution, VideoFormat,
 };
 pub use negotiated::{ExtensionIds, NegotiatedParams, PayloadFormat};
 pub use path_event::{
@@ -35,8 +35,8 @@ pub use payload_info::{PayloadFault, PayloadInfo, PayloadStart};
 pub use random::{Random, Seed};
 pub use rtp::{ClockRate, PacketRecord, Ssrc, Unwrapper};
 pub use settings::{
-    BreakerSettings, PersistentLossAction, ReceiverSettings, SenderSettings, Tuning, is_published,
-    variant_name,
+    BreakerSettings, PUBLISHED_KEY, PersistentLossAction, ReceiverSettings, SenderSettings, Tuning,
+    is_published, variant_name,
 };
 pub use tcp_equation::TcpEquation;
 pub use units::{DataSize, Rate, Span, Time};

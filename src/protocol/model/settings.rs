@@ -59,42 +59,6 @@ impl SenderSettings {
     /// Under these, headers and audio outweigh the video many times, and no encoder follows. The
     /// pacer and the queues are sized for no more.
     pub const RATES: RangeInclusive<Rate> = Rate::kbps(10.0)..=Rate::bps(1e9);
-
-    /// The feedback to ask of the receiver.
-    pub fn feedback_kind(&self) -> FeedbackKind {
-        self.feedback.unwrap_or(self.own_feedback())
-    }
-
-    /// Whether the receiver's half of the controller runs at the sender, on per-packet feedback.
-    pub(crate) fn runs_estimator(&self) -> bool {
-        self.feedback_kind().is_per_packet() && !self.own_feedback().is_per_packet()
-    }
-
-    /// The variant of the controller, if it is one that has a specification.
-    pub(crate) fn variant(&self) -> Option<String> {
-        let is_named = |name: &&str| name.eq_ignore_ascii_case(&self.controller);
-        ["gcc", "nada", "scream"].iter().any(is_named).then(|| variant_name(&self.tuning))
-    }
-
-    /// The tuning of the receiver's half of `gcc`: `own`, and the sender's choice of variant
-    /// unless `own` makes one.
-    pub(crate) fn estimator_tuning(&self, own: &Tuning) -> Tuning {
-        let mut tuning = own.clone();
-        if self.controller.eq_ignore_ascii_case("gcc") && is_published(&self.tuning) {
-            tuning.entry(PUBLISHED_KEY.into()).or_insert(1.0);
-        }
-        tuning
-    }
-
-    /// The feedback that the controller was made for.
-    pub(crate) fn own_feedback(&self) -> FeedbackKind {
-        let goes_by_limits = |name: &&str| name.eq_ignore_ascii_case(&self.controller);
-        if ["gcc", "fixed"].iter().any(goes_by_limits) {
-            FeedbackKind::Remb
-        } else {
-            FeedbackKind::Rfc8888
-        }
-    }
 }
 
 impl Default for SenderSettings {

@@ -15,7 +15,8 @@ use bytes::Bytes;
 
 use self::peer_latch::{PeerLatch, PeerMatch};
 use self::remote_peer::PacketSource;
-use self::setup_error::{SetupError, WarningLimiter};
+pub use self::setup_error::SetupError;
+use self::setup_error::WarningLimiter;
 use self::srtp_session::SrtpSession;
 use crate::protocol::model::{
     Component, DataSize, Datagram, Ecn, MAX_DATAGRAM, NegotiatedParams, PayloadFormat, Span, Time,
@@ -72,8 +73,11 @@ pub struct Admitted {
 #[derive(Debug)]
 pub enum TransportOutput {
     Transmit(Datagram),
-    /// Something that the user should know, such as that the peer has another key.
-    Warning(String),
+    /// A call with this peer cannot begin.
+    SetupFailed {
+        peer: SocketAddr,
+        cause: SetupError,
+    },
 }
 
 /// Lets the peer's packets in and keeps strangers' out.
@@ -134,17 +138,17 @@ impl UdpTransport {
         let PacketHeader { ssrc, payload_type } = PacketHeader::peek(&datagram.payload)?;
         let is_rtcp = payload_type.is_none();
         let payload = payload_type.and_then(|number| self.formats.payload(number));
-        let is_audio = datagram.lane.is_audio() || payload == Some(PayloadFormat::Opus);
+        let is_audio = datagram.component.is_audio() || payload == Some(PayloadFormat::Opus);
         let arrival = PacketSource {
             from: datagram.remote,
-            lane: Component::of(is_audio, is_rtcp),
-            at_rtcp_port: datagram.lane.is_rtcp(),
+            component: Component::of(is_audio, is_rtcp),
+            at_rtcp_port: datagram.component.is_rtcp(),
             ssrc,
             size: DataSize::of(&datagram.payload),
         };
-        let Some((plain, origin)) = self.protection.open(now, arrival.lane, datagram.payload)
+        let Some((plain, origin)) = self.protection.open(now, arrival.component, datagram.payload)
         else {
-            self.handle_failure(now, datagram.lane, arrival.from);
+            self.handle_failure(now, datagram.component, arrival.from);
             return None;
         };
         self.failing = None;
@@ -167,19 +171,19 @@ impl UdpTransport {
         Some(Admitted { is_rtcp, plain, new_peer: verdict == PeerMatch::NewPeer && !was_expected })
     }
 
-    /// Makes a datagram of a packet. `lane` is the one it would take if nothing were bundled.
+    /// Makes a datagram of a packet. `component` is the one it would take if nothing were bundled.
     ///
     /// There is none without a peer, without room, or if it would exceed [`MAX_DATAGRAM`].
-    pub fn seal(&mut self, _now: Time, lane: Component, plain: Bytes) -> Option<Datagram> {
-        let (local, remote) = self.directory.route(lane)?;
+    pub fn seal(&mut self, _now: Time, component: Component, plain: Bytes) -> Option<Datagram> {
+        let (local, remote) = self.directory.route(component)?;
         let ssrc = PacketHeader::peek(&plain)?.ssrc;
-        let payload = self.protection.seal(lane, plain)?;
+        let payload = self.protection.seal(component, plain)?;
         let size = DataSize::of(&payload);
         if payload.len() > MAX_DATAGRAM || !self.directory.has_room(size) {
             return None;
         }
         self.directory.note_sent(ssrc, size);
-        Some(Datagram { lane: local, remote, ecn: Ecn::NotEct, payload })
+        Some(Datagram { component: local, remote, ecn: Ecn::NotEct, payload })
     }
 
     /// The peer said goodbye. A listening port is free for the next.
@@ -216,7 +220,7 @@ impl UdpTransport {
 
     /// Deals with a greeting or a refusal, and says whether it was one.
     fn handle_key_packet(&mut self, now: Time, datagram: &Datagram) -> bool {
-        let &Datagram { lane, remote, ref payload, .. } = datagram;
+        let &Datagram { component, remote, ref payload, .. } = datagram;
         if let Some(refusal) = HandshakeReject::parse(payload) {
             self.handle_refusal(now, refusal, remote);
             return true;
@@ -227,7 +231,7 @@ impl UdpTransport {
                 Some(greeting) => {
                     (self.failing, self.answer_due) = (None, Time::NEVER);
                     if let Some(reply) = handshake.handle_greeting(now, greeting) {
-                        self.transmit(lane, self.directory.called().unwrap_or(remote), reply);
+                        self.transmit(component, self.directory.called().unwrap_or(remote), reply);
                     }
                     return true;
                 }
@@ -237,7 +241,7 @@ impl UdpTransport {
         };
         if step == HandshakeStep::Hello && !self.directory.in_call(now) {
             self.warn(now, trouble, remote);
-            self.transmit(lane, remote, refusal.write());
+            self.transmit(component, remote, refusal.write());
         }
         true
     }
@@ -257,7 +261,7 @@ impl UdpTransport {
     }
 
     /// A packet did not authenticate. Outside a call, a run of those means a wrong key.
-    fn handle_failure(&mut self, now: Time, lane: Component, from: SocketAddr) {
+    fn handle_failure(&mut self, now: Time, component: Component, from: SocketAddr) {
         if self.directory.in_call(now) {
             return;
         }
@@ -269,21 +273,20 @@ impl UdpTransport {
             let trouble =
                 if is_sdes { SetupError::NotOurSdesKey } else { SetupError::NotOurSharedKey };
             self.warn(now, trouble, from);
-            self.transmit(lane, from, HandshakeReject::KeyNeeded.write());
+            self.transmit(component, from, HandshakeReject::KeyNeeded.write());
         }
     }
 
     /// During a call, what strangers get wrong is of no interest.
     fn warn(&mut self, now: Time, trouble: SetupError, peer: SocketAddr) {
-        if !self.directory.in_call(now) {
-            self.outputs
-                .extend(self.warnings.word(now, trouble, peer).map(TransportOutput::Warning));
+        if !self.directory.in_call(now) && self.warnings.allows(now, trouble) {
+            self.outputs.push_back(TransportOutput::SetupFailed { peer, cause: trouble });
         }
     }
 
-    fn transmit(&mut self, lane: Component, remote: SocketAddr, payload: Bytes) {
+    fn transmit(&mut self, component: Component, remote: SocketAddr, payload: Bytes) {
         if self.outputs.len() < MAX_OUTPUTS {
-            let datagram = Datagram { lane, remote, ecn: Ecn::NotEct, payload };
+            let datagram = Datagram { component, remote, ecn: Ecn::NotEct, payload };
             self.outputs.push_back(TransportOutput::Transmit(datagram));
         }
     }

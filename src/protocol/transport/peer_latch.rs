@@ -82,11 +82,12 @@ impl PeerLatch {
         if let Some(party) = &mut self.party {
             // Rubbish may well repeat an SSRC, such as 0, and must not keep the port from a call.
             let is_unproven = party.credit.is_some() && origin == Authentication::Unknown;
-            if is_unproven && arrival.lane.is_rtcp() && !well_formed() {
+            if is_unproven && arrival.component.is_rtcp() && !well_formed() {
                 return PeerMatch::Stranger;
             }
             party.hear(now, arrival, origin);
-            if party.credit.is_some() && arrival.lane.is_rtcp() && names_any(plain, &self.ours) {
+            if party.credit.is_some() && arrival.component.is_rtcp() && names_any(plain, &self.ours)
+            {
                 party.credit = None;
             }
         }
@@ -109,21 +110,23 @@ impl PeerLatch {
         if has_media && single.is_some() && single == party.source(Component::VideoRtcp) {
             return single == Some(arrival.from);
         }
-        let was_called = |lane| self.route(lane).is_some_and(|(_, to)| to == arrival.from);
+        let was_called =
+            |component| self.route(component).is_some_and(|(_, to)| to == arrival.from);
         party.has_socket_for(arrival)
             || self.called.is_some() && Component::ALL.into_iter().any(was_called)
             || origin != Authentication::Unknown
             || party.has_vacancy_for(arrival) && (self.called.is_some() || !party.is_silent(now))
-            || arrival.lane.is_rtcp()
+            || arrival.component.is_rtcp()
                 && (party.ssrcs.contains(arrival.ssrc) || names_any(plain, &self.ours))
     }
 
-    /// The local port and the address for what would take `lane` if nothing were bundled.
-    pub fn route(&self, lane: Component) -> Option<(Component, SocketAddr)> {
-        let (audio, rtcp) = (lane.is_audio() && !self.bundle, lane.is_rtcp() && !self.rtcp_mux);
+    /// The local port and the address for what would take `component` if nothing were bundled.
+    pub fn route(&self, component: Component) -> Option<(Component, SocketAddr)> {
+        let (audio, rtcp) =
+            (component.is_audio() && !self.bundle, component.is_rtcp() && !self.rtcp_mux);
         let local = Component::of(audio, rtcp);
         let address = match (self.rtcp_to, self.called()) {
-            (Some(to), _) if lane.is_rtcp() => Component::of(audio, false).beside(to),
+            (Some(to), _) if component.is_rtcp() => Component::of(audio, false).beside(to),
             (_, Some(called)) => local.beside(called),
             _ => self.learned(local),
         };

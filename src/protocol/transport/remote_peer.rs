@@ -44,7 +44,7 @@ impl RecentSsrcs {
 pub struct PacketSource {
     pub from: SocketAddr,
     /// The lane that it would have come by if nothing were bundled.
-    pub lane: Component,
+    pub component: Component,
     /// It came to a port that takes nothing but RTCP.
     pub at_rtcp_port: bool,
     pub ssrc: Ssrc,
@@ -75,8 +75,8 @@ impl RemotePeer {
         Self { first: Some(first), heard: now, credit, ..Self::new(first.ip()) }
     }
 
-    pub fn source(&self, lane: Component) -> Option<SocketAddr> {
-        self.sources[lane as usize]
+    pub fn source(&self, component: Component) -> Option<SocketAddr> {
+        self.sources[component as usize]
     }
 
     pub fn any_source(&self) -> Option<SocketAddr> {
@@ -86,7 +86,7 @@ impl RemotePeer {
     /// Whether one of its sockets sent this. The first may take any lane, and loses none to the others,
     /// which may be strangers on its host that found a lane vacant.
     pub fn has_socket_for(&self, arrival: &PacketSource) -> bool {
-        let is_of_first = self.first.is_some() && self.source(arrival.lane) == self.first;
+        let is_of_first = self.first.is_some() && self.source(arrival.component) == self.first;
         self.first == Some(arrival.from)
             || !is_of_first && self.sources.contains(&Some(arrival.from))
     }
@@ -98,13 +98,13 @@ impl RemotePeer {
     /// Whether a new socket on its host may be its source for a lane that has none yet.
     pub fn has_vacancy_for(&self, arrival: &PacketSource) -> bool {
         arrival.from.ip() == self.host
-            && self.source(arrival.lane).is_none()
-            && (arrival.at_rtcp_port || !arrival.lane.is_rtcp())
+            && self.source(arrival.component).is_none()
+            && (arrival.at_rtcp_port || !arrival.component.is_rtcp())
     }
 
     /// Packets of ever new SSRCs are no call, so without a key they do not keep the port from one.
     pub fn hear(&mut self, now: Time, arrival: &PacketSource, origin: Authentication) {
-        self.sources[arrival.lane as usize] = Some(arrival.from);
+        self.sources[arrival.component as usize] = Some(arrival.from);
         if self.ssrcs.note(arrival.ssrc)
             || origin != Authentication::Unknown
             || self.heard == Time::default()

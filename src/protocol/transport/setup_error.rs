@@ -3,15 +3,16 @@
 use std::mem::{Discriminant, discriminant};
 use std::net::SocketAddr;
 
+use crate::diagnostic::Setting;
 use crate::protocol::model::{Span, Time};
 
 /// Each kind of warning comes at most this often, however many packets give cause.
 const REPEAT_INTERVAL: Span = Span::secs(30);
 
-const GIVE_KEY: &str = "give both ends the same key, with --key-file or TIDEWIRE_KEY";
+const GIVE_KEY: &str = "give both ends the same key";
 
 /// What stands between this end and another.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum SetupError {
     OtherKey,
     KeyOnlyThere,
@@ -23,7 +24,16 @@ pub enum SetupError {
 }
 
 impl SetupError {
-    fn describe(self, peer: SocketAddr) -> String {
+    /// The settings that can remedy it.
+    pub(crate) fn settings(self) -> &'static [Setting] {
+        match self {
+            Self::NoAnswer => &[],
+            Self::NotOurSdesKey | Self::PayloadType(_) => &[Setting::Sdp],
+            _ => &[Setting::Key],
+        }
+    }
+
+    pub(crate) fn describe(self, peer: SocketAddr) -> String {
         match self {
             Self::OtherKey => format!("wrong key: {peer} has another one; {GIVE_KEY}"),
             Self::KeyOnlyThere => format!("{peer} uses a key that this end lacks: {GIVE_KEY}"),
@@ -41,7 +51,7 @@ impl SetupError {
             ),
             Self::PayloadType(number) => format!(
                 "{peer} sends payload type {number}, which is not known here: \
-                 give recv the sender's description with --sdp"
+                 give the receiver the sender's SDP file"
             ),
         }
     }
@@ -52,14 +62,14 @@ impl SetupError {
 pub struct WarningLimiter(Vec<(Discriminant<SetupError>, Time)>);
 
 impl WarningLimiter {
-    /// The warning, unless it would repeat a recent one.
-    pub fn word(&mut self, now: Time, trouble: SetupError, peer: SocketAddr) -> Option<String> {
+    /// Whether to warn, which is not if that would repeat a recent warning.
+    pub fn allows(&mut self, now: Time, trouble: SetupError) -> bool {
         self.0.retain(|(_, given)| now < *given + REPEAT_INTERVAL);
         let kind = discriminant(&trouble);
         if self.0.iter().any(|(given, _)| *given == kind) {
-            return None;
+            return false;
         }
         self.0.push((kind, now));
-        Some(trouble.describe(peer))
+        true
     }
 }

@@ -39,8 +39,8 @@ impl SdesContexts {
         Self { video: contexts(video), audio: (!audio.repeats(video)).then(|| contexts(audio)) }
     }
 
-    fn for_lane(&mut self, lane: Component) -> &mut (SrtpEncryptor, SrtpDecryptor) {
-        self.audio.as_mut().filter(|_| lane.is_audio()).unwrap_or(&mut self.video)
+    fn for_lane(&mut self, component: Component) -> &mut (SrtpEncryptor, SrtpDecryptor) {
+        self.audio.as_mut().filter(|_| component.is_audio()).unwrap_or(&mut self.video)
     }
 }
 
@@ -59,18 +59,18 @@ impl SrtpSession {
         !matches!(self, Self::Shared(handshake) if !handshake.has_keys())
     }
 
-    pub fn seal(&mut self, lane: Component, plain: Bytes) -> Option<Bytes> {
+    pub fn seal(&mut self, component: Component, plain: Bytes) -> Option<Bytes> {
         match self {
             Self::Plain => Some(plain),
             Self::Shared(handshake) => handshake.seal(&plain),
-            Self::Sdes(contexts) => contexts.for_lane(lane).0.seal(&plain),
+            Self::Sdes(contexts) => contexts.for_lane(component).0.seal(&plain),
         }
     }
 
     pub fn open(
         &mut self,
         now: Time,
-        lane: Component,
+        component: Component,
         sealed: Bytes,
     ) -> Option<(Bytes, Authentication)> {
         match self {
@@ -79,9 +79,10 @@ impl SrtpSession {
                 let (plain, first) = handshake.open(now, &sealed)?;
                 Some((plain, Authentication::Greeted { first }))
             }
-            Self::Sdes(contexts) => {
-                Some((contexts.for_lane(lane).1.open(now, &sealed)?, Authentication::KeyHolder))
-            }
+            Self::Sdes(contexts) => Some((
+                contexts.for_lane(component).1.open(now, &sealed)?,
+                Authentication::KeyHolder,
+            )),
         }
     }
 }

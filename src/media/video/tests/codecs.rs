@@ -8,7 +8,7 @@ use crate::protocol::model::*;
 const CODECS: [Codec; 3] = [Codec::Vp8, Codec::Vp9, Codec::H264];
 
 fn keyframes(frames: &[EncodedVideo]) -> Vec<usize> {
-    (0..frames.len()).filter(|&index| frames[index].keyframe).collect()
+    (0..frames.len()).filter(|&index| frames[index].info.is_keyframe()).collect()
 }
 
 fn trial(codec: Codec, fps: f64) -> RateTrial {
@@ -115,7 +115,7 @@ fn first_frame_of(lines: &str) -> Result<EncodedVideo, MediaError> {
 #[test]
 fn a_users_encoder_may_have_a_thread_and_any_range_of_rates() {
     for lines in ["rate: target-bitrate bit/s\nqueue ! vp8enc", "rate: sharpness kbit/s\nvp8enc"] {
-        assert!(first_frame_of(lines).unwrap().keyframe, "{lines}");
+        assert!(first_frame_of(lines).unwrap().info.is_keyframe(), "{lines}");
     }
 }
 

@@ -143,7 +143,8 @@ fn another_senders_h264_is_shown_in_the_colours_that_it_names() {
         let options = format!("{options} -tune zerolatency");
         let Some(_) = write_bars(folder.path(), &options, "bars.h264") else { return };
         let data = std::fs::read(folder.path().join("bars.h264")).unwrap().into();
-        let frame = EncodedVideo { captured: order(0).captured, size: TALL, keyframe: true, data };
+        let frame =
+            EncodedVideo { size: TALL, data, ..EncodedVideo::new(&order(0), true, Vec::new()) };
         let picture = decoded(&mut VideoDecoder::new(&Pipelines::default()), &frame, Codec::H264);
         assert_bars(&on_screen(&picture), TALL, &options);
     }

@@ -9,4 +9,3 @@ mod sender;
 mod tests;
 
 pub use receiver::estimator;
-pub use sender::controller;

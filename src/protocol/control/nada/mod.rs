@@ -12,8 +12,9 @@ mod tests;
 use self::congestion_signal::{CongestionSignal, SignalEstimator};
 use self::constants::{Constants, PUBLISHED};
 use self::rate::ReferenceRate;
-use super::ControlError;
+use super::algorithm::{Algorithm, FeedbackNeed, Origin};
 use super::controller::{Bounds, Controller, Decision, Feedback, SendQueue, SentPacket};
+use super::error::ControlError;
 use super::feedback_timeout::FeedbackTimeout;
 use super::tuning::with_published;
 use crate::protocol::model::event::ControllerState;
@@ -47,7 +48,14 @@ struct Nada {
     timer: FeedbackTimeout,
 }
 
-pub fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>, ControlError> {
+impl Algorithm {
+    /// NADA (RFC 8698).
+    pub fn nada() -> Self {
+        Self::built_in("nada", FeedbackNeed::PerPacket, Origin::Specification, controller)
+    }
+}
+
+fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>, ControlError> {
     let constants = Constants::tuned(&with_published(tuning, PUBLISHED))?;
     Ok(Box::new(Nada {
         constants,

@@ -20,10 +20,11 @@ use self::l4s_alpha::L4sAlpha;
 use self::queue_delay::QueueDelay;
 use self::rate::MediaRate;
 use self::reference_window::{ReferenceWindow, WindowInputs};
-use super::ControlError;
+use super::algorithm::{Algorithm, FeedbackNeed, Origin};
 use super::controller::{
     Bounds, Controller, Decision, Fate, Feedback, Outcome, SendQueue, SentPacket,
 };
+use super::error::ControlError;
 use super::feedback_timeout::FeedbackTimeout;
 use super::tuning::with_published;
 use crate::protocol::model::event::ControllerState;
@@ -54,7 +55,14 @@ struct Scream {
     is_clocked: bool,
 }
 
-pub fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>, ControlError> {
+impl Algorithm {
+    /// SCReAM, version 2.
+    pub fn scream() -> Self {
+        Self::built_in("scream", FeedbackNeed::PerPacket, Origin::Specification, controller)
+    }
+}
+
+fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>, ControlError> {
     let constants = Constants::tuned(&with_published(tuning, PUBLISHED))?;
     Ok(Box::new(Scream {
         constants,

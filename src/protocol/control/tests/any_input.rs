@@ -3,6 +3,7 @@
 use proptest::collection::vec;
 use proptest::prelude::*;
 
+use super::controller;
 use crate::protocol::control::controller::{
     Decision, Fate, Feedback, Outcome, Report, SendQueue, SentPacket,
 };
@@ -58,7 +59,7 @@ fn input() -> impl Strategy<Value = Input> {
 }
 
 fn give(controller: &mut dyn Controller, now: Time, number: u64, input: &Input) {
-    let packet = |payload| SentPacket { number, payload, wire: payload + DataSize::bytes(48) };
+    let packet = |payload| SentPacket::new(number, payload, payload + DataSize::bytes(48));
     match *input {
         Input::Frame(size) => controller.handle_frame(now, size),
         Input::Queue(wire, age) => {
@@ -96,7 +97,7 @@ proptest! {
         inputs in vec((span(), input()), 1..150),
     ) {
         let bounds = Bounds { min: Rate::kbps(min), ..super::BOUNDS };
-        for name in controller_names() {
+        for name in Registry::default().names() {
             let mut controller = controller(name, bounds, &Tuning::new()).unwrap();
             let mut now = Time::from_unix(Span::secs(1_700_000_000));
             for (number, (wait, input)) in (0..).zip(&inputs) {

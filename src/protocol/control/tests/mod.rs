@@ -5,7 +5,7 @@ pub mod script;
 
 use super::controller::Report;
 use super::*;
-use crate::protocol::model::{Rate, Span, Time};
+use crate::protocol::model::{Rate, Span, Time, Tuning};
 
 const BOUNDS: Bounds = Bounds {
     min: Rate::kbps(100.0),
@@ -14,13 +14,21 @@ const BOUNDS: Bounds = Bounds {
     priority: 1.0,
 };
 
+fn controller(
+    name: &str,
+    bounds: Bounds,
+    tuning: &Tuning,
+) -> Result<Box<dyn Controller>, ControlError> {
+    Registry::default().get(name)?.build(bounds, tuning)
+}
+
 fn refusal(name: &str, constant: &str, value: f64) -> String {
     controller(name, BOUNDS, &[(constant.into(), value)].into()).err().unwrap().to_string()
 }
 
 #[test]
 fn every_controller_starts_at_the_start_rate_and_paces_faster() {
-    for name in controller_names() {
+    for name in Registry::default().names() {
         let decision = controller(name, BOUNDS, &Tuning::new()).unwrap().decision();
         assert_eq!(decision.budget, BOUNDS.start, "{name}");
         assert!(decision.pacing > decision.budget, "{name}");

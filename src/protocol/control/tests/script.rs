@@ -1,5 +1,6 @@
 //! A controller fed by hand, on a path that does as the test says whatever the decision.
 
+use super::controller;
 use crate::protocol::control::controller::{Fate, Feedback, Outcome, SentPacket};
 use crate::protocol::control::*;
 use crate::protocol::model::{DataSize, Rate, Span, Time};
@@ -40,7 +41,7 @@ impl Script {
         for _ in 0..packets {
             self.now += Span::millis(10);
             self.number += 1;
-            let packet = SentPacket { number: self.number, payload: SIZE, wire: SIZE };
+            let packet = SentPacket::new(self.number, SIZE, SIZE);
             self.controller.handle_sent(self.now, packet);
             let fate = match passage {
                 Passage::Clear => Fate::Arrived { at: self.now, marked: false },

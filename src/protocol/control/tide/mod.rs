@@ -22,8 +22,9 @@ use self::constants::Constants;
 use self::ewma_ratio::EwmaRatio;
 use self::path_estimate::PathEstimate;
 use self::virtual_queue::VirtualQueue;
-use super::ControlError;
+use super::algorithm::{Algorithm, FeedbackNeed, Origin};
 use super::controller::{Bounds, Controller, Decision, Feedback, SendQueue, SentPacket};
+use super::error::ControlError;
 use super::feedback_timeout::FeedbackTimeout;
 use crate::protocol::model::event::ControllerState;
 use crate::protocol::model::{
@@ -99,7 +100,14 @@ struct Tide {
     now: Time,
 }
 
-pub fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>, ControlError> {
+impl Algorithm {
+    /// This project's own delay-based controller.
+    pub fn tide() -> Self {
+        Self::built_in("tide", FeedbackNeed::PerPacket, Origin::Tidewire, controller)
+    }
+}
+
+fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>, ControlError> {
     let (constants, start) = (Constants::tuned(tuning)?, Time::default());
     Ok(Box::new(Tide {
         constants,

@@ -1,5 +1,8 @@
 //! Why video arrives and no frame comes of it, in words for the user.
 
+use std::mem::{Discriminant, discriminant};
+
+use crate::diagnostic::Setting;
 use crate::protocol::model::{Codec, PayloadFault, PayloadInfo, Span, Time};
 
 /// How long video must have arrived in vain: longer than the usual 2 s between keyframes.
@@ -11,14 +14,42 @@ const MIN_WAIT_AT_END: Span = Span::millis(250);
 /// The most that the time between two packets counts for. In an outage nothing arrives.
 const MAX_PACKET_INTERVAL: Span = Span::millis(250);
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Reason {
-    OtherPayloadType,
+/// Why no frame can be made of the video that arrives.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+pub enum UndecodableVideo {
+    #[error("it now has the unknown payload type {0}; describe that in an SDP file")]
+    OtherPayloadType(u8),
+    #[error(
+        "its H.264 packetization is interleaved, which is not supported; have the sender use \
+         packetization-mode 0 or 1"
+    )]
     Interleaved,
-    Malformed,
+    #[error(
+        "its packets are not {0}; check the codec and any key against the sender's description"
+    )]
+    Malformed(Codec),
+    #[error(
+        "no H.264 parameter sets (SPS and PPS) have come; have the sender repeat them, or put \
+         sprop-parameter-sets in the SDP file"
+    )]
     NoParameterSets,
-    NoKeyframe,
+    #[error(
+        "no keyframe has come, though one was asked for; have the sender make them more often, and \
+         check that it sends {0}"
+    )]
+    NoKeyframe(Codec),
+    #[error("no keyframe has come whole; lower the sender's rate, or use retransmission")]
     IncompleteKeyframes,
+}
+
+impl UndecodableVideo {
+    /// The settings that can remedy it.
+    pub(crate) fn settings(self) -> &'static [Setting] {
+        match self {
+            Self::OtherPayloadType(_) | Self::Malformed(_) => &[Setting::Sdp],
+            _ => &[],
+        }
+    }
 }
 
 /// What has arrived since the last whole frame.
@@ -40,7 +71,7 @@ pub struct Diagnosis {
     evidence: Evidence,
     has_had_frame: bool,
     /// Each reason is given once.
-    given: Vec<Reason>,
+    given: Vec<Discriminant<UndecodableVideo>>,
 }
 
 impl Diagnosis {
@@ -69,48 +100,26 @@ impl Diagnosis {
     }
 
     /// The warning that is due, if one is.
-    pub fn take_warning(&mut self, has_ended: bool) -> Option<String> {
+    pub fn take_warning(&mut self, has_ended: bool) -> Option<UndecodableVideo> {
         let evidence = &self.evidence;
         let wait = if has_ended && !self.has_had_frame { MIN_WAIT_AT_END } else { MIN_WAIT };
         if evidence.duration < wait {
             return None;
         }
-        let reason = match evidence.codec {
-            None => Reason::OtherPayloadType,
-            _ if 2 * evidence.malformed > evidence.packets => Reason::Malformed,
-            _ if evidence.has_interleaved => Reason::Interleaved,
-            Some((_, true)) => Reason::NoParameterSets,
-            _ if evidence.has_keyframe => Reason::IncompleteKeyframes,
-            _ => Reason::NoKeyframe,
+        let cause = match evidence.codec {
+            None => UndecodableVideo::OtherPayloadType(evidence.other_payload_type),
+            Some((codec, _)) if 2 * evidence.malformed > evidence.packets => {
+                UndecodableVideo::Malformed(codec)
+            }
+            _ if evidence.has_interleaved => UndecodableVideo::Interleaved,
+            Some((_, true)) => UndecodableVideo::NoParameterSets,
+            _ if evidence.has_keyframe => UndecodableVideo::IncompleteKeyframes,
+            Some((codec, _)) => UndecodableVideo::NoKeyframe(codec),
         };
-        if self.given.contains(&reason) {
+        if self.given.contains(&discriminant(&cause)) {
             return None;
         }
-        self.given.push(reason);
-        let codec = evidence.codec.map(|(codec, _)| codec).unwrap_or_default();
-        let why = match reason {
-            Reason::OtherPayloadType => format!(
-                "it now has the unknown payload type {}; describe that with --sdp",
-                evidence.other_payload_type
-            ),
-            Reason::Interleaved => "its H.264 packetization is interleaved, which is not \
-                supported; have the sender use packetization-mode 0 or 1"
-                .into(),
-            Reason::Malformed => format!(
-                "its packets are not {codec}; check the codec and any key against the sender's \
-                 description (--sdp)"
-            ),
-            Reason::NoParameterSets => "no H.264 parameter sets (SPS and PPS) have come; have the \
-                sender repeat them, or put sprop-parameter-sets in the SDP file"
-                .into(),
-            Reason::NoKeyframe => format!(
-                "no keyframe has come, though one was asked for; have the sender make them more \
-                 often, and check that it sends {codec}"
-            ),
-            Reason::IncompleteKeyframes => {
-                "no keyframe has come whole; lower the sender's rate, or use retransmission".into()
-            }
-        };
-        Some(format!("video arrives, but none can be shown: {why}"))
+        self.given.push(discriminant(&cause));
+        Some(cause)
     }
 }

@@ -20,6 +20,8 @@ mod tests;
 mod unknown_ssrcs;
 mod video_jitter_buffer;
 
+pub use diagnosis::UndecodableVideo;
+
 use bytes::Bytes;
 
 use self::probation::{MediaPacket, Probation};
@@ -27,9 +29,10 @@ use self::remote_sender::RemoteSender;
 use self::source_table::{Admission, SsrcEvidence};
 use self::unknown_ssrcs::{MAX_LOGGED, UnknownSsrcs};
 use super::config::ConfigError;
-use super::outlet::Outlet;
 use super::output::{Output, ReceiverStatus};
+use super::output_queue::OutputQueue;
 use crate::protocol::control;
+use crate::protocol::endpoint::warning::Warning;
 use crate::protocol::model::event::{BreakerNotice, ReceiverEvent, Record};
 use crate::protocol::model::{
     Component, DataSize, Ecn, FeedbackKind, NegotiatedParams, PayloadFormat, ReceivedVideo,
@@ -44,7 +47,7 @@ pub struct PacketMeta {
     pub wire: DataSize,
     pub ecn: Ecn,
     /// The local port that it came to.
-    pub lane: Component,
+    pub component: Component,
 }
 
 pub struct Receiver {
@@ -98,12 +101,12 @@ impl Receiver {
     }
 
     /// Stops listening to the present sender.
-    pub fn end_run(&mut self, now: Time, outlet: &mut Outlet) {
+    pub fn end_run(&mut self, now: Time, outputs: &mut OutputQueue) {
         let Some(mut run) = self.run.take() else { return };
-        run.tracks.flush(now, outlet);
+        run.tracks.flush(now, outputs);
         self.others.forget_logged();
         if let Some(flow) = run.sources.leader() {
-            outlet.log_receiver(now, flow, ReceiverEvent::Ended);
+            outputs.log_receiver(now, flow, ReceiverEvent::Ended);
         }
     }
 
@@ -113,35 +116,35 @@ impl Receiver {
         bytes: Bytes,
         envelope: PacketMeta,
         formats: &NegotiatedParams,
-        outlet: &mut Outlet,
+        outputs: &mut OutputQueue,
     ) {
         let Some(packet) = RtpPacket::parse(bytes.clone(), &formats.extensions) else { return };
         // Video and audio that have a port each may have the same payload type.
-        let is_opus = envelope.lane.is_audio()
+        let is_opus = envelope.component.is_audio()
             && formats.payloads.contains(&(packet.payload_type, PayloadFormat::Opus));
         let Some(payload) =
             is_opus.then_some(PayloadFormat::Opus).or(formats.payload(packet.payload_type))
         else {
-            return self.handle_unknown(now, &packet, envelope, formats, outlet);
+            return self.handle_unknown(now, &packet, envelope, formats, outputs);
         };
         let (kind, media) = (payload.kind(), MediaPacket { arrival: now, payload, packet, bytes });
-        self.follow_ssrc_change(&media, formats, outlet);
-        if !self.screen(now, &media.packet, Some(kind), envelope, formats, outlet) {
+        self.follow_ssrc_change(&media, formats, outputs);
+        if !self.screen(now, &media.packet, Some(kind), envelope, formats, outputs) {
             return self.probation.hold(media);
         }
-        outlet.push(Output::Log(Record::Received(media.packet.record(now))));
+        outputs.push(Output::Log(Record::Received(media.packet.record(now))));
         if let Some(old) = self.rival_of(&media) {
-            self.take_over(old, &media, formats, outlet);
+            self.take_over(old, &media, formats, outputs);
             if self.rival_of(&media).is_some() {
                 return self.probation.hold(media);
             }
         }
         let mut standing = self.admit(now, &media);
         if standing == Admission::NewRun {
-            self.end_run(now, outlet);
+            self.end_run(now, outputs);
             if let Some(first) = self.probation.take_predecessor(&media) {
                 let standing = self.admit(now, &first);
-                self.play(now, &first, standing, formats, outlet);
+                self.play(now, &first, standing, formats, outputs);
             }
             standing = self.admit(now, &media);
         }
@@ -154,7 +157,7 @@ impl Receiver {
             return self.probation.hold(media);
         }
         run.note_media(now, kind, &media.packet, envelope);
-        self.play(now, &media, standing, formats, outlet);
+        self.play(now, &media, standing, formats, outputs);
     }
 
     fn admit(&mut self, now: Time, media: &MediaPacket) -> Admission {
@@ -170,16 +173,16 @@ impl Receiver {
         media: &MediaPacket,
         standing: Admission,
         formats: &NegotiatedParams,
-        outlet: &mut Outlet,
+        outputs: &mut OutputQueue,
     ) {
         let (Some(run), Admission::First | Admission::Fresh) = (&mut self.run, standing) else {
             return;
         };
         self.probation.note_played(media);
         let MediaPacket { arrival, payload, packet, bytes } = media;
-        run.tracks.insert(*arrival, *payload, packet, bytes, formats, outlet);
+        run.tracks.insert(*arrival, *payload, packet, bytes, formats, outputs);
         if standing == Admission::First {
-            outlet.log_receiver(now, packet.ssrc, ReceiverEvent::Source { kind: media.kind() });
+            outputs.log_receiver(now, packet.ssrc, ReceiverEvent::Source { kind: media.kind() });
             run.synchronise(now);
         }
     }
@@ -192,19 +195,19 @@ impl Receiver {
         packet: &RtpPacket,
         envelope: PacketMeta,
         formats: &NegotiatedParams,
-        outlet: &mut Outlet,
+        outputs: &mut OutputQueue,
     ) {
-        if !self.screen(now, packet, None, envelope, formats, outlet) {
+        if !self.screen(now, packet, None, envelope, formats, outputs) {
             return;
         }
-        outlet.push(Output::Log(Record::Received(packet.record(now))));
-        self.warn_of_payload(packet.payload_type, outlet);
+        outputs.push(Output::Log(Record::Received(packet.record(now))));
+        self.warn_of_payload(packet.payload_type, outputs);
         let Some(run) = &mut self.run else { return };
         run.note_arrival(now, packet, envelope, formats);
         if let Some(kind) = run.sources.admit_other(now, packet) {
             // As with FEC, its bytes count and its timestamp does not.
             run.note_media(now, StreamKind::Fec, packet, envelope);
-            run.tracks.insert_other(now, kind, packet, outlet);
+            run.tracks.insert_other(now, kind, packet, outputs);
         }
     }
 
@@ -216,7 +219,7 @@ impl Receiver {
         kind: Option<StreamKind>,
         envelope: PacketMeta,
         formats: &NegotiatedParams,
-        outlet: &mut Outlet,
+        outputs: &mut OutputQueue,
     ) -> bool {
         if self.run.as_ref().is_some_and(|run| run.sources.has(packet.ssrc, kind)) {
             return true;
@@ -238,37 +241,31 @@ impl Receiver {
         }
         match kind {
             Some(_) => self.others.note_rival(now),
-            None => self.warn_of_payload(packet.payload_type, outlet),
+            None => self.warn_of_payload(packet.payload_type, outputs),
         }
         if self.others.logs(packet.ssrc) {
-            outlet.push(Output::Log(Record::Received(packet.record(now))));
+            outputs.push(Output::Log(Record::Received(packet.record(now))));
         } else if !std::mem::replace(&mut self.warned_of_crowd, true) {
-            outlet.push(Output::Warning(format!(
-                "over {MAX_LOGGED} other SSRCs come from the peer's address, and the rest are \
-                 not logged: a key (--key-file) keeps forged packets out"
-            )));
+            outputs.warn(Warning::TooManySsrcs(MAX_LOGGED));
         }
         false
     }
 
-    fn warn_of_payload(&mut self, payload_type: u8, outlet: &mut Outlet) {
+    fn warn_of_payload(&mut self, payload_type: u8, outputs: &mut OutputQueue) {
         if !std::mem::replace(&mut self.warned_of_payload, true) {
-            outlet.push(Output::Warning(format!(
-                "packets of the unknown payload type {payload_type} are logged but not played: \
-                 if they are VP8, VP9, H.264 or Opus, say so with --sdp"
-            )));
+            outputs.warn(Warning::UnknownPayloadType(payload_type));
         }
     }
 
-    pub fn handle_rtcp(&mut self, now: Time, packets: &[Rtcp], outlet: &mut Outlet) {
+    pub fn handle_rtcp(&mut self, now: Time, packets: &[Rtcp], outputs: &mut OutputQueue) {
         for packet in packets {
             match *packet {
                 Rtcp::Report { ssrc, sender: Some(info), .. } => {
                     let Some(run) = self.run(now) else { return };
-                    run.note_sender_report(now, ssrc, info, outlet);
+                    run.note_sender_report(now, ssrc, info, outputs);
                 }
                 Rtcp::SenderConfig(wishes) => {
-                    self.warn_of_unused_tuning(wishes.feedback, outlet);
+                    self.warn_of_unused_tuning(wishes.feedback, outputs);
                     let Some(run) = self.run(now) else { return };
                     run.note_wishes(wishes);
                 }
@@ -277,13 +274,10 @@ impl Receiver {
         }
     }
 
-    fn warn_of_unused_tuning(&mut self, feedback: FeedbackKind, outlet: &mut Outlet) {
+    fn warn_of_unused_tuning(&mut self, feedback: FeedbackKind, outputs: &mut OutputQueue) {
         let is_unused = feedback.is_per_packet() && !self.settings.tuning.is_empty();
         if is_unused && !std::mem::replace(&mut self.warned_of_tuning, true) {
-            outlet.push(Output::Warning(format!(
-                "the receiver's tuning has no effect, as the sender asks for {feedback} feedback: \
-                 it applies to remb and tmmbr"
-            )));
+            outputs.warn(Warning::UnusedTuning(feedback));
         }
     }
 
@@ -292,11 +286,11 @@ impl Receiver {
     }
 
     /// Records that a frame was shown, unless its stream has ended.
-    pub fn handle_shown(&mut self, now: Time, frame: &ReceivedVideo, outlet: &mut Outlet) {
+    pub fn handle_shown(&mut self, now: Time, frame: &ReceivedVideo, outputs: &mut OutputQueue) {
         let video = self.run.as_ref().and_then(|run| run.tracks.video.as_ref());
         if video.is_some_and(|video| video.ssrc == frame.ssrc) {
             let timestamp = frame.timestamp;
-            outlet.log_receiver(now, frame.ssrc, ReceiverEvent::Shown { timestamp });
+            outputs.log_receiver(now, frame.ssrc, ReceiverEvent::Shown { timestamp });
         }
     }
 
@@ -325,10 +319,10 @@ impl Receiver {
         &mut self,
         now: Time,
         formats: &NegotiatedParams,
-        outlet: &mut Outlet,
+        outputs: &mut OutputQueue,
     ) -> Vec<Rtcp> {
         let Some(run) = &mut self.run else { return Vec::new() };
-        run.advance(now, self.ssrc, formats, outlet)
+        run.advance(now, self.ssrc, formats, outputs)
     }
 
     /// A block for each stream that has been heard since its last, of the kinds that `carried` accepts.

@@ -6,8 +6,9 @@ use super::audio_jitter_buffer::{AudioJitterBuffer, AudioPacket};
 use super::playout_delay::PlayoutDelay;
 use super::rtp_time_mapper::RtpTimeMapper;
 use super::video_jitter_buffer::{InsertResult, VideoJitterBuffer};
-use crate::protocol::endpoint::outlet::Outlet;
 use crate::protocol::endpoint::output::Output;
+use crate::protocol::endpoint::output_queue::OutputQueue;
+use crate::protocol::endpoint::warning::Warning;
 use crate::protocol::model::event::ReceiverEvent;
 use crate::protocol::model::{NegotiatedParams, PayloadFormat, Span, Ssrc, StreamKind, Time};
 use crate::protocol::wire::{
@@ -58,10 +59,10 @@ impl Playout {
         packet: &RtpPacket,
         bytes: &Bytes,
         formats: &NegotiatedParams,
-        outlet: &mut Outlet,
+        outputs: &mut OutputQueue,
     ) {
         match payload {
-            PayloadFormat::Opus => self.insert_audio(now, packet, outlet),
+            PayloadFormat::Opus => self.insert_audio(now, packet, outputs),
             PayloadFormat::Video(_) => {
                 if self.video.is_none() {
                     let timeline = self.timeline(now, Span::ZERO, StreamKind::Video, packet);
@@ -70,8 +71,8 @@ impl Playout {
                 let Some(video) = &mut self.video else { return };
                 let covered = zero_mutable_extensions(bytes, &formats.extensions);
                 let recovered = video.fec.handle_media(&covered);
-                self.insert_video(now, packet, StreamKind::Video, formats, outlet);
-                self.insert_recovered(now, recovered, formats, outlet);
+                self.insert_video(now, packet, StreamKind::Video, formats, outputs);
+                self.insert_recovered(now, recovered, formats, outputs);
             }
             PayloadFormat::Rtx(codec) => {
                 let original =
@@ -79,13 +80,13 @@ impl Playout {
                 if let Some(original) =
                     original.and_then(|(video, id)| packet.unwrap_rtx(id, video.ssrc))
                 {
-                    self.insert_video(now, &original, StreamKind::Rtx, formats, outlet);
+                    self.insert_video(now, &original, StreamKind::Rtx, formats, outputs);
                 }
             }
             PayloadFormat::Fec => {
                 let recovered =
                     self.video.as_mut().map(|video| video.fec.handle_repair(&packet.payload));
-                self.insert_recovered(now, recovered.unwrap_or_default(), formats, outlet);
+                self.insert_recovered(now, recovered.unwrap_or_default(), formats, outputs);
             }
         }
         self.adapt(now);
@@ -97,13 +98,13 @@ impl Playout {
         now: Time,
         kind: StreamKind,
         packet: &RtpPacket,
-        outlet: &mut Outlet,
+        outputs: &mut OutputQueue,
     ) {
         match (kind, &mut self.video) {
             (StreamKind::Video, Some(video)) => {
                 video.insert(now, packet, None, kind, &self.playout);
                 self.used += 1;
-                self.explain_missing_video(false, outlet);
+                self.explain_missing_video(false, outputs);
             }
             (StreamKind::Audio, _) => self.skip_audio_packet(),
             _ => {}
@@ -115,9 +116,9 @@ impl Playout {
         self.used += 1;
     }
 
-    fn explain_missing_video(&mut self, has_ended: bool, outlet: &mut Outlet) {
+    fn explain_missing_video(&mut self, has_ended: bool, outputs: &mut OutputQueue) {
         if let Some(why) = self.video.as_mut().and_then(|it| it.diagnosis.take_warning(has_ended)) {
-            outlet.push(Output::Warning(why));
+            outputs.warn(Warning::Undecodable { cause: why });
         }
     }
 
@@ -130,12 +131,12 @@ impl Playout {
     }
 
     /// Ends the track of this kind, and leaves the other playing.
-    pub fn remove(&mut self, now: Time, kind: StreamKind, outlet: &mut Outlet) {
+    pub fn remove(&mut self, now: Time, kind: StreamKind, outputs: &mut OutputQueue) {
         let timeline = if kind == StreamKind::Audio {
-            self.flush_audio(outlet);
+            self.flush_audio(outputs);
             self.audio.take().map(|audio| audio.1.timeline)
         } else {
-            self.flush_video(now, outlet);
+            self.flush_video(now, outputs);
             self.video.take().map(|video| video.timeline)
         };
         self.removed = timeline.and_then(|it| it.fastest(now)).map(|delay| (kind, delay));
@@ -158,12 +159,12 @@ impl Playout {
         now: Time,
         recovered: Vec<Bytes>,
         formats: &NegotiatedParams,
-        outlet: &mut Outlet,
+        outputs: &mut OutputQueue,
     ) {
         for packet in
             recovered.into_iter().filter_map(|bytes| RtpPacket::parse(bytes, &formats.extensions))
         {
-            self.insert_video(now, &packet, StreamKind::Fec, formats, outlet);
+            self.insert_video(now, &packet, StreamKind::Fec, formats, outputs);
         }
     }
 
@@ -173,7 +174,7 @@ impl Playout {
         packet: &RtpPacket,
         by: StreamKind,
         formats: &NegotiatedParams,
-        outlet: &mut Outlet,
+        outputs: &mut OutputQueue,
     ) {
         let Some(video) = self.video.as_mut().filter(|video| video.ssrc == packet.ssrc) else {
             return;
@@ -182,7 +183,7 @@ impl Playout {
             return;
         };
         let fate = video.insert(now, packet, Some(codec), by, &self.playout);
-        self.explain_missing_video(false, outlet);
+        self.explain_missing_video(false, outputs);
         self.used += i64::from(fate == InsertResult::Used);
         let sequence = packet.sequence;
         let event = match (fate, by) {
@@ -192,10 +193,10 @@ impl Playout {
             (InsertResult::Late, StreamKind::Video) => ReceiverEvent::Discarded { sequence },
             _ => return,
         };
-        outlet.log_receiver(now, packet.ssrc, event);
+        outputs.log_receiver(now, packet.ssrc, event);
     }
 
-    fn insert_audio(&mut self, now: Time, packet: &RtpPacket, outlet: &mut Outlet) {
+    fn insert_audio(&mut self, now: Time, packet: &RtpPacket, outputs: &mut OutputQueue) {
         let (sequence, timestamp, data) =
             (packet.sequence, packet.timestamp, packet.payload.clone());
         if data.is_empty() {
@@ -215,7 +216,7 @@ impl Playout {
         ) {
             self.used += 1;
         } else {
-            outlet.log_receiver(now, packet.ssrc, ReceiverEvent::Discarded { sequence });
+            outputs.log_receiver(now, packet.ssrc, ReceiverEvent::Discarded { sequence });
         }
     }
 
@@ -248,49 +249,49 @@ impl Playout {
         self.audio_deadline().min(self.video_deadline()).min(frame_end)
     }
 
-    pub fn play_due(&mut self, now: Time, outlet: &mut Outlet) {
+    pub fn play_due(&mut self, now: Time, outputs: &mut OutputQueue) {
         if let Some(video) = self.video.as_mut().filter(|video| video.frame_end_deadline() <= now) {
             video.end_frame(now, &self.playout);
         }
-        while self.audio_deadline() <= now && self.play_audio(now, outlet).is_some() {}
-        while self.video_deadline() <= now && self.show_video(now, outlet).is_some() {}
+        while self.audio_deadline() <= now && self.play_audio(now, outputs).is_some() {}
+        while self.video_deadline() <= now && self.show_video(now, outputs).is_some() {}
     }
 
     /// Hands over all that is held, for a saved file's sake. It is before its time, so it does
     /// not go on record as shown or heard.
-    pub fn flush(&mut self, now: Time, outlet: &mut Outlet) {
-        self.flush_audio(outlet);
-        self.flush_video(now, outlet);
+    pub fn flush(&mut self, now: Time, outputs: &mut OutputQueue) {
+        self.flush_audio(outputs);
+        self.flush_video(now, outputs);
     }
 
-    fn flush_audio(&mut self, outlet: &mut Outlet) {
+    fn flush_audio(&mut self, outputs: &mut OutputQueue) {
         while let Some((sound, _)) =
             self.audio.as_mut().filter(|audio| !audio.1.is_empty()).and_then(|audio| audio.1.pop())
         {
-            outlet.push(Output::Play(sound));
+            outputs.push(Output::Play(sound));
         }
     }
 
-    fn flush_video(&mut self, now: Time, outlet: &mut Outlet) {
+    fn flush_video(&mut self, now: Time, outputs: &mut OutputQueue) {
         if let Some(video) = &mut self.video {
             video.end_frame(now, &self.playout);
         }
-        while self.show_video(now, outlet).is_some() {}
-        self.explain_missing_video(true, outlet);
+        while self.show_video(now, outputs).is_some() {}
+        self.explain_missing_video(true, outputs);
     }
 
-    fn play_audio(&mut self, now: Time, outlet: &mut Outlet) -> Option<()> {
+    fn play_audio(&mut self, now: Time, outputs: &mut OutputQueue) -> Option<()> {
         let (ssrc, audio) = self.audio.as_mut()?;
         let (sound, heard) = audio.pop()?;
-        outlet.push(Output::Play(sound));
+        outputs.push(Output::Play(sound));
         if let Some(heard) = heard {
-            outlet.log_receiver(now, *ssrc, heard);
+            outputs.log_receiver(now, *ssrc, heard);
         }
         Some(())
     }
 
-    fn show_video(&mut self, now: Time, outlet: &mut Outlet) -> Option<()> {
-        outlet.push(Output::Show(self.video.as_mut()?.pop(now)?));
+    fn show_video(&mut self, now: Time, outputs: &mut OutputQueue) -> Option<()> {
+        outputs.push(Output::Show(self.video.as_mut()?.pop(now)?));
         Some(())
     }
 }

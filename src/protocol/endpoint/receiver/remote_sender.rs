@@ -10,8 +10,9 @@ use super::source_table::SourceTable;
 use crate::protocol::breaker::UsabilityBreaker;
 use crate::protocol::control;
 use crate::protocol::endpoint::ASSUMED_ROUND_TRIP;
-use crate::protocol::endpoint::outlet::Outlet;
-use crate::protocol::endpoint::output::{Output, ReceiverStatus};
+use crate::protocol::endpoint::output::ReceiverStatus;
+use crate::protocol::endpoint::output_queue::OutputQueue;
+use crate::protocol::endpoint::warning::Warning;
 use crate::protocol::model::event::{BreakerNotice, ReceiverEvent};
 use crate::protocol::model::{
     DataSize, FeedbackKind, NegotiatedParams, PayloadFormat, RateWindow, ReceiverSettings, Span,
@@ -85,13 +86,13 @@ impl RemoteSender {
         now: Time,
         ssrc: Ssrc,
         info: SenderInfo,
-        outlet: &mut Outlet,
+        outputs: &mut OutputQueue,
     ) {
         self.sources.note_sender_report(now, ssrc, info);
         self.synchronise(now);
         if self.sources.has(ssrc, None) {
             let sent = info.ntp.time_near(now);
-            outlet.log_receiver(now, ssrc, ReceiverEvent::SenderReport { sent });
+            outputs.log_receiver(now, ssrc, ReceiverEvent::SenderReport { sent });
         }
     }
 
@@ -130,19 +131,17 @@ impl RemoteSender {
         now: Time,
         ssrc: Ssrc,
         formats: &NegotiatedParams,
-        outlet: &mut Outlet,
+        outputs: &mut OutputQueue,
     ) -> Vec<Rtcp> {
-        self.tracks.play_due(now, outlet);
+        self.tracks.play_due(now, outputs);
         if self.last_arrival.take_if(|last| now - *last >= SILENCE).is_some() {
-            outlet.push(Output::Warning(format!(
-                "no media has arrived for {SILENCE}; still listening"
-            )));
+            outputs.warn(Warning::NoMedia(SILENCE));
         }
         if self.last_arrival.is_none() {
             return Vec::new();
         }
-        let mut feedback = Vec::from_iter(self.limit(now, ssrc, outlet));
-        self.requests(now, ssrc, formats, &mut feedback, outlet);
+        let mut feedback = Vec::from_iter(self.limit(now, ssrc, outputs));
+        self.requests(now, ssrc, formats, &mut feedback, outputs);
         feedback
     }
 
@@ -197,11 +196,11 @@ impl RemoteSender {
     }
 
     /// The estimator's limit, if one is due, in the message that the sender wants.
-    fn limit(&mut self, now: Time, ssrc: Ssrc, outlet: &mut Outlet) -> Option<Rtcp> {
+    fn limit(&mut self, now: Time, ssrc: Ssrc, outputs: &mut OutputQueue) -> Option<Rtcp> {
         let feedback = Some(self.feedback()).filter(|kind| !kind.is_per_packet())?;
         let (rate, event) = self.estimate.poll(now)?;
         let flow = self.sources.leader()?;
-        outlet.log_receiver(now, flow, event);
+        outputs.log_receiver(now, flow, event);
         Some(match feedback {
             FeedbackKind::Tmmbr => self.estimate.tmmbr(now, ssrc, flow, rate),
             _ => Rtcp::Remb { ssrc, rate, media: self.sources.ssrcs() },
@@ -215,7 +214,7 @@ impl RemoteSender {
         ssrc: Ssrc,
         formats: &NegotiatedParams,
         feedback: &mut Vec<Rtcp>,
-        outlet: &mut Outlet,
+        outputs: &mut OutputQueue,
     ) {
         let Some(video) =
             self.tracks.video.as_mut().filter(|video| video.feedback_deadline() <= now)
@@ -237,7 +236,7 @@ impl RemoteSender {
         }
         if video.take_keyframe_request(now, means.round_trip) {
             feedback.push(Rtcp::Pli { ssrc, media });
-            outlet.log_receiver(now, media, ReceiverEvent::KeyframeRequested);
+            outputs.log_receiver(now, media, ReceiverEvent::KeyframeRequested);
         }
     }
 }

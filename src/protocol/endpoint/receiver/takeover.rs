@@ -6,7 +6,7 @@
 use super::Receiver;
 use super::probation::MediaPacket;
 use super::source_table::STOP_SILENCE;
-use crate::protocol::endpoint::outlet::Outlet;
+use crate::protocol::endpoint::output_queue::OutputQueue;
 use crate::protocol::model::event::ReceiverEvent;
 use crate::protocol::model::{NegotiatedParams, Ssrc, StreamKind, Time};
 
@@ -24,7 +24,7 @@ impl Receiver {
         &mut self,
         latest: &MediaPacket,
         formats: &NegotiatedParams,
-        outlet: &mut Outlet,
+        outputs: &mut OutputQueue,
     ) {
         let (now, kind) = (latest.arrival, latest.kind());
         let (Some(old), Some(run)) = (self.rival_of(latest), &self.run) else { return };
@@ -35,9 +35,9 @@ impl Receiver {
                 && run.sources.is_continued_by(kind, first.packet.sequence)
         });
         if let Some(new) = successor.map(|first| first.packet.ssrc) {
-            self.retire(now, kind, outlet);
+            self.retire(now, kind, outputs);
             self.run.iter_mut().for_each(|run| run.tracks.change_ssrc(kind, new));
-            self.play_held(now, kind, new, formats, outlet);
+            self.play_held(now, kind, new, formats, outputs);
         }
     }
 
@@ -48,7 +48,7 @@ impl Receiver {
         old: Ssrc,
         latest: &MediaPacket,
         formats: &NegotiatedParams,
-        outlet: &mut Outlet,
+        outputs: &mut OutputQueue,
     ) {
         let (now, kind) = (latest.arrival, latest.kind());
         let Some(run) = &self.run else { return };
@@ -62,25 +62,25 @@ impl Receiver {
         let (new, continues) = (first.ssrc, run.sources.is_continued_by(kind, first.sequence));
 
         if continues {
-            self.retire(now, kind, outlet);
+            self.retire(now, kind, outputs);
             self.run.iter_mut().for_each(|run| run.tracks.change_ssrc(kind, new));
         } else if run.sources.is_flowing(now, other_kind) {
-            self.run.iter_mut().for_each(|run| run.tracks.remove(now, kind, outlet));
-            self.retire(now, kind, outlet);
+            self.run.iter_mut().for_each(|run| run.tracks.remove(now, kind, outputs));
+            self.retire(now, kind, outputs);
         } else {
-            self.end_run(now, outlet);
+            self.end_run(now, outputs);
             if let Some(other) = other {
-                self.play_held(now, other_kind, other, formats, outlet);
+                self.play_held(now, other_kind, other, formats, outputs);
             }
         }
-        self.play_held(now, kind, new, formats, outlet);
+        self.play_held(now, kind, new, formats, outputs);
     }
 
     /// Stops listening to one stream of a sender that goes on.
-    fn retire(&mut self, now: Time, kind: StreamKind, outlet: &mut Outlet) {
+    fn retire(&mut self, now: Time, kind: StreamKind, outputs: &mut OutputQueue) {
         let Some(run) = &mut self.run else { return };
         if let Some(old) = run.sources.ssrc(kind) {
-            outlet.log_receiver(now, old, ReceiverEvent::Ended);
+            outputs.log_receiver(now, old, ReceiverEvent::Ended);
         }
         run.sources.remove(kind);
         self.others.forget_logged();
@@ -92,11 +92,11 @@ impl Receiver {
         kind: StreamKind,
         ssrc: Ssrc,
         formats: &NegotiatedParams,
-        outlet: &mut Outlet,
+        outputs: &mut OutputQueue,
     ) {
         for media in self.probation.take(kind, ssrc) {
             let standing = self.admit(now, &media);
-            self.play(now, &media, standing, formats, outlet);
+            self.play(now, &media, standing, formats, outputs);
         }
     }
 }

@@ -67,6 +67,7 @@ pub struct VideoJitterBuffer {
     last_arrival: Time,
     /// Whether the last frame that was assembled is a keyframe.
     last_was_keyframe: bool,
+    next_id: crate::protocol::model::FrameId,
     sequences: Unwrapper<16>,
     seen: DuplicateFilter,
     /// Those of the highest sequence number.
@@ -101,6 +102,7 @@ impl VideoJitterBuffer {
             first_arrival: now,
             last_arrival: now,
             last_was_keyframe: false,
+            next_id: Default::default(),
             sequences: Unwrapper::default(),
             seen: DuplicateFilter::new(first.sequence.into()),
             assembly: PacketBuffer::default(),
@@ -349,6 +351,8 @@ impl VideoJitterBuffer {
         self.ready_size -= DataSize::of(&data);
         self.last_shown = self.turns.pop_front().map(|turn| (now, turn));
         let position = self.timeline.position(ticks);
-        Some(ReceivedVideo { ssrc, timestamp, position, codec, keyframe, late, data })
+        let info = crate::protocol::model::FrameInfo::sequential(self.next_id, keyframe);
+        self.next_id = self.next_id.next();
+        Some(ReceivedVideo { ssrc, timestamp, position, codec, info, late, data })
     }
 }

@@ -2,7 +2,7 @@
 
 use super::Sender;
 use super::limit_expiry::{LimitExpiry, RAISE_FACTOR};
-use crate::protocol::endpoint::outlet::Outlet;
+use crate::protocol::endpoint::output_queue::OutputQueue;
 use crate::protocol::model::event::SenderEvent;
 use crate::protocol::model::{Rate, ReportBlock, Span, Ssrc, StreamKind, Time};
 use crate::protocol::wire::{RateLimit, Rtcp, SenderConfigApp, round_trip};
@@ -21,15 +21,15 @@ impl Sender {
         now: Time,
         arrival: Time,
         packets: &[Rtcp],
-        outlet: &mut Outlet,
+        outputs: &mut OutputQueue,
     ) -> Option<Rtcp> {
         if !self.has_started() {
             return None;
         }
-        self.handle_reports(now, arrival, packets, outlet);
+        self.handle_reports(now, arrival, packets, outputs);
         let mut answer = None;
         for packet in packets {
-            self.follow_controller(now, outlet);
+            self.follow_controller(now, outputs);
             match packet {
                 Rtcp::Remb { rate, media, .. }
                     if media.is_empty()
@@ -39,7 +39,7 @@ impl Sender {
                     let replaced = self.limit_expiry.is_some_and(|it| it.replaces_feedback);
                     self.must_repeat_wishes |= replaces_feedback && !replaced;
                     self.limit_expiry = Some(LimitExpiry::new(now, replaces_feedback));
-                    self.handle_limit(now, *rate, *rate, outlet);
+                    self.handle_limit(now, *rate, *rate, outputs);
                 }
                 Rtcp::Tmmbr { ssrc, limits } => {
                     if let Some(&limit) = limits.iter().find(|limit| limit.ssrc == self.ssrc()) {
@@ -47,35 +47,35 @@ impl Sender {
                         let asked = (limit.rate - overhead).max(Rate::ZERO);
                         let in_force = self.held_limit.ask(now, asked, self.likely_round_trip());
                         self.limit_expiry = None;
-                        self.handle_limit(now, asked, in_force, outlet);
+                        self.handle_limit(now, asked, in_force, outputs);
                         let limits = vec![RateLimit { ssrc: *ssrc, ..limit }];
                         answer = Some(Rtcp::Tmmbn { ssrc: self.ssrc(), limits });
                     }
                 }
                 Rtcp::Twcc(_) | Rtcp::Ccfb(_) => {
-                    self.handle_arrivals(now, arrival, packet, outlet);
+                    self.handle_arrivals(now, arrival, packet, outputs);
                 }
                 Rtcp::Nack { media, lost, .. } if *media == self.ssrc() => {
-                    self.retransmit(now, lost, outlet)
+                    self.retransmit(now, lost, outputs)
                 }
                 Rtcp::Pli { media, .. } if *media == self.ssrc() => {
                     self.orders.keyframes.note_feedback();
-                    self.request_keyframe(now, None, outlet);
+                    self.request_keyframe(now, None, outputs);
                 }
                 Rtcp::Fir { media, sequence, .. } if *media == self.ssrc() => {
                     self.orders.keyframes.note_feedback();
-                    self.request_keyframe(now, Some(*sequence), outlet);
+                    self.request_keyframe(now, Some(*sequence), outputs);
                 }
                 _ => {}
             }
         }
-        self.follow_controller(now, outlet);
+        self.follow_controller(now, outputs);
         answer
     }
 
-    fn handle_limit(&mut self, now: Time, asked: Rate, in_force: Rate, outlet: &mut Outlet) {
+    fn handle_limit(&mut self, now: Time, asked: Rate, in_force: Rate, outputs: &mut OutputQueue) {
         self.orders.keyframes.note_feedback();
-        outlet.log_sender(now, self.ssrc(), SenderEvent::Limit { rate: asked });
+        outputs.log_sender(now, self.ssrc(), SenderEvent::Limit { rate: asked });
         self.set_limit(now, Some(in_force));
     }
 
@@ -90,17 +90,28 @@ impl Sender {
     }
 
     /// `number` is a FIR's.
-    pub(super) fn request_keyframe(&mut self, now: Time, number: Option<u8>, outlet: &mut Outlet) {
+    pub(super) fn request_keyframe(
+        &mut self,
+        now: Time,
+        number: Option<u8>,
+        outputs: &mut OutputQueue,
+    ) {
         let keyframes = &mut self.orders.keyframes;
         if match number {
             Some(number) => keyframes.request_numbered(number),
             None => keyframes.request(),
         } {
-            outlet.log_sender(now, self.ssrc(), SenderEvent::KeyframeRequested);
+            outputs.log_sender(now, self.ssrc(), SenderEvent::KeyframeRequested);
         }
     }
 
-    fn handle_reports(&mut self, now: Time, arrival: Time, packets: &[Rtcp], outlet: &mut Outlet) {
+    fn handle_reports(
+        &mut self,
+        now: Time,
+        arrival: Time,
+        packets: &[Rtcp],
+        outputs: &mut OutputQueue,
+    ) {
         let (mut reporter, mut has_request) = (None, false);
         let (mut blocks, mut ecn) = (Vec::new(), Vec::new());
         for packet in packets {
@@ -115,11 +126,11 @@ impl Sender {
             }
         }
         let Some(reporter) = reporter else { return self.breakers.handle_feedback(now) };
-        let report = self.sum_blocks(now, arrival, &blocks, outlet);
+        let report = self.sum_blocks(now, arrival, &blocks, outputs);
         self.conditions.note(now, report);
         self.controller.handle_report(now, report);
         if report.expected > 0 {
-            self.follow_controller(now, outlet);
+            self.follow_controller(now, outputs);
             self.raise_expired_limit(now);
         }
         // GStreamer puts an empty report before each early request, whatever it has heard, and
@@ -146,7 +157,7 @@ impl Sender {
         now: Time,
         arrival: Time,
         blocks: &[ReportBlock],
-        outlet: &mut Outlet,
+        outputs: &mut OutputQueue,
     ) -> control::Report {
         let (mut lost, mut expected, mut shortest) = (0.0, 0, None::<Span>);
         for stream in self.streams.iter_mut() {
@@ -160,7 +171,7 @@ impl Sender {
             shortest = shortest.into_iter().chain(round_trip).min();
             let (loss, cumulative_lost) = (block.loss(), block.cumulative_lost);
             let jitter = stream.kind.clock().span(block.jitter.into());
-            outlet.log_sender(
+            outputs.log_sender(
                 now,
                 stream.ssrc,
                 SenderEvent::Report { loss, cumulative_lost, jitter, round_trip },
@@ -181,12 +192,12 @@ impl Sender {
         &self,
         now: Time,
         carried: impl Fn(StreamKind) -> bool,
-        outlet: &mut Outlet,
+        outputs: &mut OutputQueue,
     ) -> Vec<Rtcp> {
         let reports =
             self.streams.iter().filter(|stream| carried(stream.kind)).filter_map(|stream| {
                 let report = stream.sender_report(now)?;
-                outlet.log_sender(
+                outputs.log_sender(
                     now,
                     stream.ssrc,
                     SenderEvent::Clock { timestamp: stream.timestamp(now) },
@@ -199,7 +210,7 @@ impl Sender {
     pub fn wishes(&self) -> SenderConfigApp {
         SenderConfigApp {
             ssrc: self.ssrc(),
-            feedback: self.sending.settings.feedback_kind(),
+            feedback: self.sending.feedback_kind(),
             retransmission: self.streams.rtx.is_some(),
             fec: self.protection.is_on(),
             round_trip: self.round_trip(),

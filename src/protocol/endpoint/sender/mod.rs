@@ -35,11 +35,11 @@ use self::tracking::Tracking;
 use self::transmit::Queued;
 use super::ASSUMED_ROUND_TRIP;
 use super::config::{ConfigError, SendConfig};
-use super::outlet::Outlet;
 use super::output::SenderStatus;
+use super::output_queue::OutputQueue;
 use super::rtcp_timer::REPORT_INTERVAL;
 use crate::protocol::breaker::{Allowance, SenderBreakers};
-use crate::protocol::control::{Bounds, Builder, ControlError, Controller, Decision, is_built_in};
+use crate::protocol::control::{Bounds, ControlError, Controller, Decision};
 use crate::protocol::model::event::{
     self, BreakerNotice, ControllerState, SenderEvent, SkipReason,
 };
@@ -69,7 +69,6 @@ pub struct Sender {
     sending: SendConfig,
     seed: Seed,
     streams: SendStreams,
-    build: Builder,
     controller: Box<dyn Controller>,
     /// Why no controller could be built for a new peer.
     failure: Option<String>,
@@ -110,7 +109,6 @@ impl Sender {
         formats: &NegotiatedParams,
         seed: Seed,
         now: Time,
-        build: Builder,
     ) -> Result<Self, ConfigError> {
         let settings = &sending.settings;
         let (min, start, max) = (settings.min_rate, settings.start_rate, settings.max_rate);
@@ -122,12 +120,11 @@ impl Sender {
             max: max + audio,
             priority: settings.priority,
         };
-        let controller = build(&settings.controller, bounds, &settings.tuning)?;
+        let controller = sending.algorithm.build(bounds, &settings.tuning)?;
         let decision = controller.decision();
         Ok(Self {
             seed,
             streams,
-            build,
             controller,
             failure: None,
             bounds,
@@ -152,7 +149,7 @@ impl Sender {
             repair: RateWindow::new(REPAIR_WINDOW),
             packets: RateWindow::new(Span::secs(1)),
             recorded: None,
-            recorded_state: (!is_built_in(&settings.controller)).then(ControllerState::new),
+            recorded_state: (!sending.algorithm.is_built_in()).then(ControllerState::new),
             paused: false,
             numbered: 0,
             sending,
@@ -231,15 +228,16 @@ impl Sender {
     }
 
     /// Whether media may go now. The first time that it may, the flow starts.
-    fn is_open(&mut self, now: Time, outlet: &mut Outlet) -> bool {
-        let open = !self.paused && outlet.port.peer().is_some();
+    fn is_open(&mut self, now: Time, outputs: &mut OutputQueue) -> bool {
+        let open = !self.paused && outputs.port.peer().is_some();
         if open && !self.has_started() {
             let SendConfig { settings, source, flow, .. } = &self.sending;
             let started = SenderEvent::Started {
                 flow: *flow,
                 controller: settings.controller.clone(),
-                variant: settings.variant(),
-                estimator_variant: settings
+                variant: self.sending.algorithm.variant(&settings.tuning),
+                estimator_variant: self
+                    .sending
                     .runs_estimator()
                     .then(|| variant_name(&self.sending.estimator_tuning)),
                 codec: settings.codec,
@@ -248,27 +246,27 @@ impl Sender {
                 max_rate: settings.max_rate,
                 streams: self.streams.listed(),
             };
-            outlet.log_sender(now, self.ssrc(), started);
-            self.record_target(now, outlet);
+            outputs.log_sender(now, self.ssrc(), started);
+            self.record_target(now, outputs);
         }
         open
     }
 
-    fn record_target(&mut self, now: Time, outlet: &mut Outlet) {
+    fn record_target(&mut self, now: Time, outputs: &mut OutputQueue) {
         let (video, budget) = (self.encoder_target(now), self.decision().budget);
         self.recorded = Some((now, budget));
         let state = self.controller.state();
         if let Some(recorded) = &mut self.recorded_state {
             recorded.clone_from(&state);
         }
-        outlet.log_sender(now, self.ssrc(), SenderEvent::Target { video, budget, state });
+        outputs.log_sender(now, self.ssrc(), SenderEvent::Target { video, budget, state });
     }
 
     /// Carries out what the controller has decided since the last call.
-    fn follow_controller(&mut self, now: Time, outlet: &mut Outlet) {
+    fn follow_controller(&mut self, now: Time, outputs: &mut OutputQueue) {
         let decision = self.decision();
         // Audio does not pass the pacer, so its share of the pacing rate is set aside.
-        let audio_wire = AUDIO_RATE + self.overhead(outlet) / AUDIO_FRAME;
+        let audio_wire = AUDIO_RATE + self.overhead(outputs) / AUDIO_FRAME;
         let audio = if self.streams.audio.is_some() { audio_wire } else { Rate::ZERO };
         self.pacer
             .set_rate((decision.pacing - audio).max(decision.pacing * 0.5).max(MIN_VIDEO_RATE));
@@ -280,7 +278,7 @@ impl Sender {
                 || self.recorded_state.as_ref().is_some_and(|it| *it != self.controller.state())
         };
         if !self.paused && self.recorded.is_some_and(is_news) {
-            self.record_target(now, outlet);
+            self.record_target(now, outputs);
         }
     }
 
@@ -288,12 +286,12 @@ impl Sender {
         &mut self,
         now: Time,
         captured: Time,
-        outlet: &mut Outlet,
+        outputs: &mut OutputQueue,
     ) -> Option<EncodeRequest> {
-        if !self.is_open(now, outlet) {
+        if !self.is_open(now, outputs) {
             return None;
         }
-        self.follow_controller(now, outlet);
+        self.follow_controller(now, outputs);
         let target = self.encoder_target(now);
         let Decision { queue_limit, skip_until, .. } = self.decision();
         let queue_is_long = self.queue_delay(now) > queue_limit || Some(captured) < skip_until;
@@ -302,58 +300,58 @@ impl Sender {
         } else {
             self.orders.decide(captured, target, queue_is_long, self.likely_round_trip())
         };
-        decision.inspect_err(|&reason| self.record_skip(captured, reason, outlet)).ok()
+        decision.inspect_err(|&reason| self.record_skip(captured, reason, outputs)).ok()
     }
 
-    fn record_skip(&self, captured: Time, reason: SkipReason, outlet: &mut Outlet) {
+    fn record_skip(&self, captured: Time, reason: SkipReason, outputs: &mut OutputQueue) {
         let timestamp = self.streams.video.timestamp(captured);
-        outlet.log_sender(captured, self.ssrc(), SenderEvent::Skipped { timestamp, reason });
+        outputs.log_sender(captured, self.ssrc(), SenderEvent::Skipped { timestamp, reason });
     }
 
-    pub fn handle_video(&mut self, now: Time, frame: &EncodedVideo, outlet: &mut Outlet) {
+    pub fn handle_video(&mut self, now: Time, frame: &EncodedVideo, outputs: &mut OutputQueue) {
         self.orders.note_answer(frame);
         if frame.data.is_empty() {
-            return self.record_skip(frame.captured, SkipReason::Encoder, outlet);
+            return self.record_skip(frame.captured, SkipReason::Encoder, outputs);
         }
         let event = SenderEvent::Frame {
             timestamp: self.streams.video.timestamp(frame.captured),
             age: now - frame.captured,
             bytes: DataSize::of(&frame.data),
-            keyframe: frame.keyframe,
+            keyframe: frame.info.is_keyframe(),
             width: frame.size.width,
             height: frame.size.height,
         };
-        outlet.log_sender(now, self.ssrc(), event);
-        self.queue_frame(now, frame, outlet);
+        outputs.log_sender(now, self.ssrc(), event);
+        self.queue_frame(now, frame, outputs);
         self.controller.handle_frame(now, DataSize::of(&frame.data));
-        self.follow_controller(now, outlet);
-        self.send_due(now, outlet);
+        self.follow_controller(now, outputs);
+        self.send_due(now, outputs);
     }
 
-    pub fn handle_audio(&mut self, now: Time, frame: EncodedAudio, outlet: &mut Outlet) {
-        if self.is_open(now, outlet)
+    pub fn handle_audio(&mut self, now: Time, frame: EncodedAudio, outputs: &mut OutputQueue) {
+        if self.is_open(now, outputs)
             && let Some(mut packet) = self.streams.audio_packet(frame)
         {
-            self.send(now, StreamKind::Audio, &mut packet, outlet);
+            self.send(now, StreamKind::Audio, &mut packet, outputs);
         }
     }
 
-    pub fn handle_timeout(&mut self, now: Time, outlet: &mut Outlet) {
+    pub fn handle_timeout(&mut self, now: Time, outputs: &mut OutputQueue) {
         if now >= self.controller.deadline().min(self.held_limit.deadline()) {
             while let Some(limit) = self.held_limit.take_rise(now) {
                 self.set_limit(now, Some(limit));
             }
             self.controller.handle_timeout(now);
-            self.follow_controller(now, outlet);
+            self.follow_controller(now, outputs);
         }
         if now >= self.breakers.deadline() {
             self.breakers.handle_timeout(now);
         }
     }
 
-    pub fn deadline(&self, outlet: &Outlet) -> Time {
+    pub fn deadline(&self, outputs: &OutputQueue) -> Time {
         let control = self.controller.deadline().min(self.held_limit.deadline());
-        let sending = self.next_departure(outlet).min(self.next_padding(outlet));
+        let sending = self.next_departure(outputs).min(self.next_padding(outputs));
         control.min(self.breakers.deadline()).min(sending)
     }
 
@@ -368,7 +366,7 @@ impl Sender {
         self.breakers.poll_notice()
     }
 
-    pub fn set_paused(&mut self, now: Time, paused: bool, outlet: &mut Outlet) {
+    pub fn set_paused(&mut self, now: Time, paused: bool, outputs: &mut OutputQueue) {
         if std::mem::replace(&mut self.paused, paused) == paused || !self.has_started() {
             return;
         }
@@ -378,12 +376,12 @@ impl Sender {
         } else {
             self.controller.resume(now);
         }
-        outlet.log_sender(
+        outputs.log_sender(
             now,
             self.ssrc(),
             if paused { SenderEvent::Paused } else { SenderEvent::Resumed },
         );
-        self.follow_controller(now, outlet);
+        self.follow_controller(now, outputs);
     }
 
     /// The peer said BYE, so its silence from now on is no fault of the path.
@@ -393,12 +391,17 @@ impl Sender {
 
     /// Starts over for a new peer, which may lie on another path. Only the streams' numbering and
     /// the packets that wait to be sent carry over, so the controller is a new one too.
-    pub fn change_peer(&mut self, now: Time, formats: &NegotiatedParams, outlet: &mut Outlet) {
+    pub fn change_peer(
+        &mut self,
+        now: Time,
+        formats: &NegotiatedParams,
+        outputs: &mut OutputQueue,
+    ) {
         if !self.has_started() {
             return;
         }
         let seed = self.seed.branch("next peer", 0);
-        let fresh = match Self::new(self.sending.clone(), formats, seed, now, self.build) {
+        let fresh = match Self::new(self.sending.clone(), formats, seed, now) {
             Ok(fresh) => fresh,
             Err(error) => {
                 self.failure = Some(error.to_string());
@@ -413,7 +416,7 @@ impl Sender {
         if self.paused {
             self.controller.pause(now);
         }
-        self.follow_controller(now, outlet);
+        self.follow_controller(now, outputs);
     }
 
     /// Another SSRC now reports on the video from the same address, as after the receiver's

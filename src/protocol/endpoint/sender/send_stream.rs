@@ -40,7 +40,7 @@ impl SendStream {
         }
     }
 
-    pub fn lane(&self) -> Component {
+    pub fn component(&self) -> Component {
         if self.kind == StreamKind::Audio { Component::Audio } else { Component::Video }
     }
 

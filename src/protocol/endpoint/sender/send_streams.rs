@@ -54,7 +54,7 @@ impl SendStreams {
             repair.anchor = video.anchor;
         }
         let (extensions, send_time) = (formats.extensions, settings.send_time);
-        let transport_sequence = (settings.feedback_kind() == FeedbackKind::Twcc).then_some(1);
+        let transport_sequence = (sending.feedback_kind() == FeedbackKind::Twcc).then_some(1);
         let stamped = RtpPacket {
             send_time: Some(SendTime::new(send_time, now)),
             transport_sequence,
@@ -135,7 +135,7 @@ impl SendStreams {
         let stream = self.iter_mut().find(|stream| stream.kind == kind)?;
         stream.claim(now, packet);
         packet.send_time = Some(send_time);
-        Some((stream.lane(), packet.write(&extensions)))
+        Some((stream.component(), packet.write(&extensions)))
     }
 }
 

@@ -5,8 +5,9 @@ use super::ecn::{EcnMarking, EcnValidator};
 use super::packet_history::{FeedbackResults, PacketResult, SentPacketInfo};
 use crate::protocol::control::{self, ArrivedPacket, Estimator, Fate, Feedback, Outcome};
 use crate::protocol::endpoint::config::{ConfigError, SendConfig};
-use crate::protocol::endpoint::outlet::Outlet;
 use crate::protocol::endpoint::output::Output;
+use crate::protocol::endpoint::output_queue::OutputQueue;
+use crate::protocol::endpoint::warning::Warning;
 use crate::protocol::model::event::{EcnState, SenderEvent};
 use crate::protocol::model::{
     FeedbackKind, NegotiatedParams, PacketRecord, Rate, Span, StreamKind, Time,
@@ -35,9 +36,9 @@ pub struct Tracking {
 
 impl Tracking {
     pub fn new(sending: &SendConfig, formats: &NegotiatedParams) -> Result<Self, ConfigError> {
-        let estimates = sending.settings.runs_estimator();
+        let estimates = sending.runs_estimator();
         Ok(Self {
-            kind: sending.settings.feedback_kind(),
+            kind: sending.feedback_kind(),
             has_audio: formats.bundle,
             ecn: EcnValidator::new(),
             estimator: estimates
@@ -90,21 +91,16 @@ impl Sender {
         tracking.ecn.mark(now, self.controller.decision().ecn)
     }
 
-    pub(super) fn track(&mut self, departure: SentPacketInfo, outlet: &mut Outlet) {
+    pub(super) fn track(&mut self, departure: SentPacketInfo, outputs: &mut OutputQueue) {
         if !self.tracking.covers(departure.kind) {
             return;
         }
         let now = departure.record.at;
         self.ledger.add(departure);
-        self.record_ecn(now, outlet);
+        self.record_ecn(now, outputs);
         if now >= *self.tracking.warn_at.get_or_insert(now + PATIENCE) {
             self.tracking.warn_at = Some(Time::NEVER);
-            outlet.push(Output::Warning(format!(
-                "no {} feedback has come in {PATIENCE}, so the controller cannot follow the path: \
-                 check that the peer is listening and sends it, or choose another --feedback \
-                 (--controller gcc --feedback remb needs only reports)",
-                self.tracking.kind
-            )));
+            outputs.warn(Warning::NoFeedback { feedback: self.tracking.kind, waited: PATIENCE });
         }
     }
 
@@ -114,7 +110,7 @@ impl Sender {
         now: Time,
         arrival: Time,
         packet: &Rtcp,
-        outlet: &mut Outlet,
+        outputs: &mut OutputQueue,
     ) {
         let Some(news) = self.ledger.handle(arrival, packet) else { return };
         self.tracking.warn_at = Some(Time::NEVER);
@@ -124,7 +120,7 @@ impl Sender {
         }
         self.orders.keyframes.note_feedback();
         self.tracking.ecn.handle_feedback(now, &news.findings, news.round_trip);
-        self.record_ecn(now, outlet);
+        self.record_ecn(now, outputs);
         let feedback = Feedback {
             packets: news.findings.iter().map(outcome).collect(),
             in_flight: self.ledger.in_flight(),
@@ -132,22 +128,22 @@ impl Sender {
         };
         self.controller.handle_feedback(now, &feedback);
         if let Some(limit) = self.tracking.estimate(&news) {
-            outlet.log_sender(now, self.ssrc(), SenderEvent::Limit { rate: limit });
+            outputs.log_sender(now, self.ssrc(), SenderEvent::Limit { rate: limit });
             self.controller.handle_limit(now, limit);
         }
     }
 
-    fn record_ecn(&mut self, now: Time, outlet: &mut Outlet) {
+    fn record_ecn(&mut self, now: Time, outputs: &mut OutputQueue) {
         let Some(state) = self.tracking.ecn.take_change() else { return };
-        outlet.log_sender(now, self.ssrc(), SenderEvent::Ecn { state });
+        outputs.log_sender(now, self.ssrc(), SenderEvent::Ecn { state });
         let fault = match state {
             EcnState::Probing | EcnState::Working => return,
-            EcnState::Bleached => "clears the ECN field",
-            EcnState::Remarked => "rewrites the ECN field",
-            EcnState::Dropped => "drops ECN-capable packets",
+            EcnState::Bleached => Warning::EcnBleached,
+            EcnState::Remarked => Warning::EcnRemarked,
+            EcnState::Dropped => Warning::EcnDropped,
         };
         if self.tracking.ecn.is_first_failure() {
-            outlet.push(Output::Warning(format!("the path {fault}: sending without ECN")));
+            outputs.warn(fault);
         }
     }
 }

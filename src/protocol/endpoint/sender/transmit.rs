@@ -8,8 +8,8 @@ use super::packet_history::SentPacketInfo;
 use super::rtx_history::RtxContext;
 use crate::protocol::breaker::Allowance;
 use crate::protocol::control::SentPacket;
-use crate::protocol::endpoint::outlet::Outlet;
 use crate::protocol::endpoint::output::Output;
+use crate::protocol::endpoint::output_queue::OutputQueue;
 use crate::protocol::model::event::Record;
 use crate::protocol::model::{
     DataSize, EncodedVideo, MAX_DATAGRAM, Rate, Span, StreamKind, Time, udp_overhead,
@@ -28,18 +28,18 @@ pub struct Queued {
 
 impl Sender {
     /// What every header down to IP's adds to a payload.
-    pub(super) fn overhead(&self, outlet: &Outlet) -> DataSize {
-        let udp = outlet.port.peer().map_or(DataSize::ZERO, udp_overhead);
-        self.streams.header + outlet.port.overhead() + udp
+    pub(super) fn overhead(&self, outputs: &OutputQueue) -> DataSize {
+        let udp = outputs.port.peer().map_or(DataSize::ZERO, udp_overhead);
+        self.streams.header + outputs.port.overhead() + udp
     }
 
-    pub(super) fn queue_frame(&mut self, now: Time, frame: &EncodedVideo, outlet: &Outlet) {
+    pub(super) fn queue_frame(&mut self, now: Time, frame: &EncodedVideo, outputs: &OutputQueue) {
         self.size_protection(now);
-        let overhead = self.overhead(outlet);
-        let packets = self.streams.video_packets(frame, outlet.port.overhead());
+        let overhead = self.overhead(outputs);
+        let packets = self.streams.video_packets(frame, outputs.port.overhead());
         for (index, packet) in packets.into_iter().enumerate() {
             let size = DataSize::of(&packet.payload) + overhead;
-            let starts_keyframe = frame.keyframe && index == 0;
+            let starts_keyframe = frame.info.is_keyframe() && index == 0;
             self.pacer.push_video(
                 now,
                 Queued { kind: StreamKind::Video, starts_keyframe, packet },
@@ -67,18 +67,18 @@ impl Sender {
         now: Time,
         kind: StreamKind,
         packet: RtpPacket,
-        outlet: &mut Outlet,
+        outputs: &mut OutputQueue,
     ) {
         let payload = DataSize::of(&packet.payload);
         self.repair.add(now, payload);
-        let size = payload + self.overhead(outlet);
+        let size = payload + self.overhead(outputs);
         self.pacer.push_repair(now, Queued { kind, starts_keyframe: false, packet }, size);
         self.controller.handle_queue(now, self.pacer.queue());
-        self.follow_controller(now, outlet);
+        self.follow_controller(now, outputs);
     }
 
     /// Answers a NACK.
-    pub(super) fn retransmit(&mut self, now: Time, lost: &[u16], outlet: &mut Outlet) {
+    pub(super) fn retransmit(&mut self, now: Time, lost: &[u16], outputs: &mut OutputQueue) {
         let Some(rtx) = &self.streams.rtx else { return };
         let (payload_type, ssrc) = (rtx.payload_type, rtx.ssrc);
         let budget = self.video_budget();
@@ -88,16 +88,16 @@ impl Sender {
         let round_trip = self.conditions.shortest_round_trip(now);
         let circumstances = RtxContext { round_trip, budget, fec: self.protection.is_on() };
         let Some(packets) = self.history.answer(now, lost, circumstances) else {
-            return self.request_keyframe(now, None, outlet);
+            return self.request_keyframe(now, None, outputs);
         };
         for packet in packets {
-            self.queue_repair(now, StreamKind::Rtx, packet.to_rtx(payload_type, ssrc, 0), outlet);
+            self.queue_repair(now, StreamKind::Rtx, packet.to_rtx(payload_type, ssrc, 0), outputs);
         }
     }
 
     /// Packets wait while the port has no room for them, which only the peer's datagrams make.
-    pub(super) fn next_departure(&self, outlet: &Outlet) -> Time {
-        if is_held(outlet) {
+    pub(super) fn next_departure(&self, outputs: &OutputQueue) -> Time {
+        if is_held(outputs) {
             return Time::NEVER;
         }
         self.gate.departure(self.pacer.deadline(), self.ledger.in_flight())
@@ -105,40 +105,40 @@ impl Sender {
 
     /// Padding goes on the retransmissions' stream, so there is none without that. Nor is there any
     /// while a breaker holds the flow back.
-    pub(super) fn next_padding(&self, outlet: &Outlet) -> Time {
+    pub(super) fn next_padding(&self, outputs: &OutputQueue) -> Time {
         let may_pad = self.pacer.is_empty()
             && self.streams.rtx.is_some()
             && self.streams.video.has_sent()
             && !self.paused
-            && outlet.port.peer().is_some()
-            && !is_held(outlet)
+            && outputs.port.peer().is_some()
+            && !is_held(outputs)
             && matches!(self.breakers.allowance(), Allowance::Unlimited);
         if may_pad { self.gate.padding_due(self.ledger.in_flight()) } else { Time::NEVER }
     }
 
-    pub fn send_due(&mut self, now: Time, outlet: &mut Outlet) {
-        while self.next_departure(outlet) <= now
+    pub fn send_due(&mut self, now: Time, outputs: &mut OutputQueue) {
+        while self.next_departure(outputs) <= now
             && let Some(queued) = self.pacer.pop(now)
         {
-            self.send_queued(now, queued, outlet);
+            self.send_queued(now, queued, outputs);
         }
-        while self.next_padding(outlet) <= now {
+        while self.next_padding(outputs) <= now {
             let timestamp = self.streams.video.timestamp(now);
             let mut packet = RtpPacket { timestamp, padding: PADDING, ..Default::default() };
-            self.send(now, StreamKind::Rtx, &mut packet, outlet);
+            self.send(now, StreamKind::Rtx, &mut packet, outputs);
         }
     }
 
     /// Sends what is left at once, so that a call ends on a whole frame.
-    pub fn flush(&mut self, now: Time, outlet: &mut Outlet) {
+    pub fn flush(&mut self, now: Time, outputs: &mut OutputQueue) {
         while let Some(queued) = self.pacer.pop(now) {
-            self.send_queued(now, queued, outlet);
+            self.send_queued(now, queued, outputs);
         }
     }
 
-    fn send_queued(&mut self, now: Time, mut queued: Queued, outlet: &mut Outlet) {
+    fn send_queued(&mut self, now: Time, mut queued: Queued, outputs: &mut OutputQueue) {
         self.controller.handle_queue(now, self.pacer.queue());
-        let sent = self.send(now, queued.kind, &mut queued.packet, outlet);
+        let sent = self.send(now, queued.kind, &mut queued.packet, outputs);
         let (StreamKind::Video, Some(bytes)) = (queued.kind, sent) else { return };
         let packet = queued.packet;
         if self.protection.is_on()
@@ -146,7 +146,7 @@ impl Sender {
             && let Some(payload) = self.protection.push(&covered).and_then(repair_payload)
         {
             let repair = RtpPacket { timestamp: packet.timestamp, payload, ..Default::default() };
-            self.queue_repair(now, StreamKind::Fec, repair, outlet);
+            self.queue_repair(now, StreamKind::Fec, repair, outputs);
         }
         if queued.starts_keyframe {
             self.history.forget();
@@ -163,34 +163,34 @@ impl Sender {
         now: Time,
         kind: StreamKind,
         packet: &mut RtpPacket,
-        outlet: &mut Outlet,
+        outputs: &mut OutputQueue,
     ) -> Option<Bytes> {
-        let (lane, bytes) = self.streams.finish(now, kind, packet)?;
+        let (component, bytes) = self.streams.finish(now, kind, packet)?;
         self.gate
-            .note_sent(now, DataSize::of(&bytes) - self.streams.header + self.overhead(outlet));
+            .note_sent(now, DataSize::of(&bytes) - self.streams.header + self.overhead(outputs));
         let (marking, transport_sequence) = (self.marking(now, kind), packet.transport_sequence);
-        if let Some(wire) = outlet.transmit(now, lane, marking.ecn, bytes.clone()) {
+        if let Some(wire) = outputs.transmit(now, component, marking.ecn, bytes.clone()) {
             let record = packet.record(now);
-            outlet.push(Output::Log(Record::Sent(record)));
+            outputs.push(Output::Log(Record::Sent(record)));
             self.sent.add(now, record.payload);
             self.packets.add(now, DataSize::bytes(1));
             // The tail of the last frame must not start the timeouts that a pause has stopped.
             if !self.paused {
-                let packet = SentPacket { number: self.numbered, payload: record.payload, wire };
+                let packet = SentPacket::new(self.numbered, record.payload, wire);
                 self.numbered += 1;
                 self.track(
                     SentPacketInfo { packet, kind, record, transport_sequence, marking },
-                    outlet,
+                    outputs,
                 );
                 self.controller.handle_sent(now, packet);
                 self.breakers.handle_packet(kind, &record);
-                self.follow_controller(now, outlet);
+                self.follow_controller(now, outputs);
             }
         }
         Some(bytes)
     }
 }
 
-fn is_held(outlet: &Outlet) -> bool {
-    outlet.port.peer().is_some() && !outlet.port.has_room(DataSize::bytes(MAX_DATAGRAM as u64))
+fn is_held(outputs: &OutputQueue) -> bool {
+    outputs.port.peer().is_some() && !outputs.port.has_room(DataSize::bytes(MAX_DATAGRAM as u64))
 }

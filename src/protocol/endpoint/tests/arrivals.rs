@@ -39,13 +39,12 @@ fn call(feedback: FeedbackKind, kbps: f64) -> Bench {
         ..fixed(kbps)
     };
     let mut bench = Bench::one_way(fixed(kbps));
-    bench.ends[0].endpoint = Endpoint::with(
-        |_, bounds, _| Ok(Box::new(Spy(bounds.start))),
-        caller(settings),
-        Seed(1),
-        bench.now,
-    )
-    .unwrap();
+    let mut config = caller(settings);
+    config.sender.as_mut().unwrap().algorithm =
+        crate::protocol::control::Algorithm::new("spy", |bounds, _| {
+            Ok(Box::new(Spy(bounds.start)))
+        });
+    bench.ends[0].endpoint = Endpoint::new(config, Seed(1), bench.now).unwrap();
     TOLD.take();
     bench
 }
@@ -165,7 +164,7 @@ fn a_path_that_mishandles_ecn_gets_none_until_it_is_tried_again() {
         assert!(when.contains(&since) && next == EcnState::Probing, "{states:?}");
         within(retried - since, 10.0, 10.1);
         assert_eq!(capable_share(&bench, since + 0.01, retried), 0.0);
-        let warns = |it: &&(_, Output)| matches!(&it.1, Output::Warning(it) if it.contains("ECN"));
+        let warns = |it: &&(_, Output)| matches!(&it.1, Output::Warning(it) if it.to_string().contains("ECN"));
         assert_eq!(bench.ends[0].outputs.iter().filter(warns).count(), 1, "{fault:?}");
         let told = TOLD.take();
         let mut lost = told.iter().filter(|outcome| outcome.fate == Fate::Lost);
@@ -182,7 +181,10 @@ fn a_receiver_says_once_that_its_tuning_has_no_effect_under_per_packet_feedback(
         let receiver = ReceiverSettings { tuning, ..ReceiverSettings::default() };
         let bench = Bench::new(caller(sender), listener(receiver)).until(4.0);
         let warnings = bench.ends[1].outputs.iter().filter(|output| {
-            matches!(&output.1, crate::protocol::endpoint::Output::Warning(text) if text.contains("tuning"))
+            matches!(
+                &output.1,
+                Output::Warning(crate::protocol::endpoint::Warning::UnusedTuning(_))
+            )
         });
         assert_eq!(warnings.count(), expected, "{feedback}");
     }

@@ -37,8 +37,9 @@ pub fn fixed(kbps: f64) -> SenderSettings {
 pub fn caller(settings: SenderSettings) -> EndpointConfig {
     let port =
         TransportConfig { peer: Some(Peer { rtp: address(1), rtcp: None }), ..Default::default() };
-    let (source, estimator_tuning) = (VideoFormat::CIF_30, Tuning::new());
-    let sender = Some(SendConfig { settings, source, audio: true, flow: 0, estimator_tuning });
+    let algorithm =
+        crate::protocol::control::Registry::default().get(&settings.controller).unwrap();
+    let sender = Some(SendConfig::with_settings(algorithm, settings, VideoFormat::CIF_30));
     EndpointConfig { sender, port, ..Default::default() }
 }
 
@@ -129,12 +130,7 @@ impl End {
         let size = rate * order.interval * self.overshoot * if order.keyframe { 3.0 } else { 1.0 };
         let mut data = [&[u8::from(!order.keyframe)][..], &self.frames.to_be_bytes()].concat();
         data.resize((size.as_bytes() as usize).max(5), self.frames as u8);
-        EncodedVideo {
-            captured: order.captured,
-            size: order.size,
-            keyframe: order.keyframe,
-            data: data.into(),
-        }
+        EncodedVideo::new(&order, order.keyframe, data)
     }
 
     fn show(&mut self, now: Time, frame: &ReceivedVideo) {
@@ -150,7 +146,7 @@ impl End {
     fn decode(&mut self, frame: &ReceivedVideo) {
         let number = u32::from_be_bytes(frame.data[1..5].try_into().unwrap());
         assert!(frame.data[5..].iter().all(|byte| *byte == number as u8));
-        assert!(frame.keyframe || self.last_decoded == Some(number - 1));
+        assert!(frame.info.is_keyframe() || self.last_decoded == Some(number - 1));
         self.last_decoded = Some(number);
     }
 
@@ -274,8 +270,12 @@ impl Bench {
 
     /// Hands `to` a datagram as if from the other end.
     pub fn inject(&mut self, to: usize, payload: Bytes) {
-        let datagram =
-            Datagram { lane: Component::Video, remote: address(1 - to), ecn: Ecn::NotEct, payload };
+        let datagram = Datagram {
+            component: Component::Video,
+            remote: address(1 - to),
+            ecn: Ecn::NotEct,
+            payload,
+        };
         self.ends[to].receive(self.now, datagram);
     }
 

@@ -154,7 +154,8 @@ fn an_empty_report_counts_toward_the_media_timeout_unless_it_leads_a_request() {
                 payload.extend(picture_loss.into_iter().chain(video.0.to_be_bytes()));
             }
             let (remote, payload) = (address(1), payload.into());
-            let datagram = Datagram { lane: Component::Video, remote, ecn: Ecn::NotEct, payload };
+            let datagram =
+                Datagram { component: Component::Video, remote, ecn: Ecn::NotEct, payload };
             bench.ends[0].endpoint.handle_datagram(bench.now, datagram);
         }
         if has_request {

@@ -102,7 +102,7 @@ fn deliver(bench: &mut Bench, source: Source, payload: bytes::Bytes) {
             _ => SocketAddr::new(address(1 - to).ip(), 9),
         };
         let payload = payload.clone();
-        let datagram = Datagram { lane: Component::Video, remote, ecn: Ecn::NotEct, payload };
+        let datagram = Datagram { component: Component::Video, remote, ecn: Ecn::NotEct, payload };
         end.endpoint.handle_datagram(bench.now, datagram);
     }
 }

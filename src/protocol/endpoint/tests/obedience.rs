@@ -4,7 +4,7 @@ use bytes::Bytes;
 
 use super::bench::*;
 use crate::lab::test_support::summary;
-use crate::protocol::control::{Builder, Controller, Decision, SentPacket, controller_names};
+use crate::protocol::control::{Algorithm, Controller, Decision, Registry, SentPacket};
 use crate::protocol::endpoint::Endpoint;
 use crate::protocol::model::event::{ControllerState, SenderEvent};
 use crate::protocol::model::*;
@@ -13,7 +13,7 @@ use crate::protocol::wire::Rtcp;
 #[test]
 fn a_remb_caps_the_whole_session_under_every_controller_that_adapts() {
     let is_estimate = |datagram: &Bytes| datagram.windows(4).any(|word| word == b"REMB");
-    for controller in controller_names().into_iter().filter(|&name| name != "fixed") {
+    for controller in Registry::default().names().into_iter().filter(|&name| name != "fixed") {
         let settings = SenderSettings { controller: controller.into(), ..fixed(1000.0) };
         let mut bench = Bench::one_way(settings)
             .path(move |_, _, datagram| if is_estimate(datagram) { vec![] } else { vec![ONE_WAY] });
@@ -68,11 +68,12 @@ impl Controller for ThreePackets {
 }
 
 fn three_packets(until: f64) -> End {
-    let mut settings = caller(SenderSettings { controller: "mine".into(), ..Default::default() });
+    let mut settings = caller(SenderSettings::default());
     settings.sender.as_mut().unwrap().audio = false;
     let mut bench = Bench::one_way(fixed(300.0));
-    let build: Builder = |_, _, _| Ok(Box::new(ThreePackets { sent: 0 }));
-    bench.ends[0].endpoint = Endpoint::with(build, settings, Seed(1), bench.now).unwrap();
+    settings.sender.as_mut().unwrap().algorithm =
+        Algorithm::new("mine", |_, _| Ok(Box::new(ThreePackets { sent: 0 })));
+    bench.ends[0].endpoint = Endpoint::new(settings, Seed(1), bench.now).unwrap();
     let [sender, _] = bench.until(until).ends;
     sender
 }

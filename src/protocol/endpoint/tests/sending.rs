@@ -119,8 +119,11 @@ fn without_a_bundle_each_session_has_its_own_compound_reports() {
             panic!("{packets:?}")
         };
         for block in some {
-            assert_eq!(block.ssrc == video_ssrc(&sender), datagram.lane == Component::VideoRtcp);
-            blocks[usize::from(datagram.lane == Component::VideoRtcp)] += 1;
+            assert_eq!(
+                block.ssrc == video_ssrc(&sender),
+                datagram.component == Component::VideoRtcp
+            );
+            blocks[usize::from(datagram.component == Component::VideoRtcp)] += 1;
         }
     }
     assert!(blocks[0] >= 15 && blocks[1] > blocks[0], "{blocks:?}");

@@ -18,9 +18,10 @@ fn offer(port: &mut UdpTransport, millis: i64, datagram: Datagram) -> Option<boo
     port.admit(at(millis), datagram).map(|admitted| admitted.new_peer)
 }
 
-fn routes(port: &mut UdpTransport, lanes: &[Component]) -> Vec<(Component, u16)> {
-    let sealed = lanes.iter().map(|lane| port.seal(at(0), *lane, report(9, &[])).unwrap());
-    sealed.map(|datagram| (datagram.lane, datagram.remote.port())).collect()
+fn routes(port: &mut UdpTransport, components: &[Component]) -> Vec<(Component, u16)> {
+    let sealed =
+        components.iter().map(|component| port.seal(at(0), *component, report(9, &[])).unwrap());
+    sealed.map(|datagram| (datagram.component, datagram.remote.port())).collect()
 }
 
 #[test]
@@ -59,9 +60,10 @@ fn an_unknown_payload_type_begins_no_call_and_is_named_once() {
     for sequence in 0..9 {
         assert_eq!(offer(&mut port, 0, from(CALLER, rtp(33, 1, sequence))), None);
     }
-    let Some(TransportOutput::Warning(warning)) = port.poll_output() else { panic!("no warning") };
-    assert!(warning.contains("payload type 33") && warning.contains("--sdp"), "{warning}");
-    assert!(port.poll_output().is_none() && port.peer().is_none());
+    let Some(TransportOutput::SetupFailed { cause, .. }) = port.poll_output() else {
+        panic!("no warning")
+    };
+    assert_eq!(cause, SetupError::PayloadType(33));
 }
 
 #[test]
@@ -91,8 +93,9 @@ fn a_caller_sends_each_lane_where_the_formats_say() {
 #[test]
 fn a_listener_answers_each_socket_of_a_peer_that_has_four() {
     let mut port = listener(&Keying::Plain, &separate());
-    let mut arrive =
-        |lane, source, payload| offer(&mut port, 0, Datagram { lane, ..from(source, payload) });
+    let mut arrive = |component, source, payload| {
+        offer(&mut port, 0, Datagram { component, ..from(source, payload) })
+    };
     assert_eq!(arrive(Component::VideoRtcp, 41, report(1, &[])), Some(true));
     assert_eq!(arrive(Component::Video, 30, rtp(96, 1, 0)), Some(false));
     assert_eq!(arrive(Component::Audio, 20, rtp(111, 2, 0)), Some(false));

@@ -31,7 +31,9 @@ impl End {
         while let Some(output) = self.port.poll_output() {
             match output {
                 TransportOutput::Transmit(datagram) => sent.push(datagram),
-                TransportOutput::Warning(warning) => self.warnings.push((now, warning)),
+                TransportOutput::SetupFailed { peer, cause } => {
+                    self.warnings.push((now, cause.describe(peer)))
+                }
             }
         }
         // Strides of 499 wrap the sequence number every 1.3 s.
@@ -289,10 +291,10 @@ fn under_sdes_reports_of_one_ssrc_in_both_sessions_share_no_keystream() {
         let mut port = caller(&keying, &separate_ports(), at(0));
         let mut peer = listener(&keying, &separate_ports());
         let mut ciphertexts = HashSet::new();
-        for lane in [Component::VideoRtcp, Component::AudioRtcp].repeat(10) {
-            let sealed = port.seal(at(0), lane, report(1, &[2])).unwrap().payload;
+        for component in [Component::VideoRtcp, Component::AudioRtcp].repeat(10) {
+            let sealed = port.seal(at(0), component, report(1, &[2])).unwrap().payload;
             assert!(ciphertexts.insert(sealed.slice(8..32)));
-            let admitted = peer.admit(at(0), Datagram { lane, ..from(CALLER, sealed) });
+            let admitted = peer.admit(at(0), Datagram { component, ..from(CALLER, sealed) });
             assert_eq!(admitted.unwrap().plain, report(1, &[2]));
         }
     }
@@ -304,13 +306,13 @@ fn under_sdes_a_packet_is_not_accepted_again_on_another_port() {
         let mut port = caller(&keying, &separate_ports(), at(0));
         let mut peer = listener(&keying, &separate_ports());
         let packets = [rtp(96, 1, 1), report(1, &[]), rtp(111, 2, 1), report(2, &[])];
-        for (lane, plain) in Component::ALL.into_iter().zip(packets) {
-            let sealed = port.seal(at(0), lane, plain).unwrap().payload;
-            let mut admits = |lane| {
-                peer.admit(at(0), Datagram { lane, ..from(CALLER, sealed.clone()) }).is_some()
+        for (component, plain) in Component::ALL.into_iter().zip(packets) {
+            let sealed = port.seal(at(0), component, plain).unwrap().payload;
+            let mut admits = |component| {
+                peer.admit(at(0), Datagram { component, ..from(CALLER, sealed.clone()) }).is_some()
             };
-            assert!(admits(lane));
-            assert_eq!(Component::ALL.map(admits), [false; 4], "{lane:?}");
+            assert!(admits(component));
+            assert_eq!(Component::ALL.map(admits), [false; 4], "{component:?}");
         }
     }
 }

@@ -32,7 +32,7 @@ fn report(ssrc: u32, on: &[u32]) -> Bytes {
 }
 
 fn from(port: u16, payload: Bytes) -> Datagram {
-    Datagram { lane: Component::Video, remote: address(port), ecn: Ecn::NotEct, payload }
+    Datagram { component: Component::Video, remote: address(port), ecn: Ecn::NotEct, payload }
 }
 
 fn listener(keying: &Keying, formats: &NegotiatedParams) -> UdpTransport {

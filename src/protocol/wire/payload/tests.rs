@@ -20,7 +20,12 @@ fn frame(codec: Codec, keyframe: bool, filler: usize) -> EncodedVideo {
         (Codec::H264, false) => "00000001 419a",
     });
     let data = start.into_iter().chain((1..=255).cycle().take(filler)).collect();
-    EncodedVideo { captured: Time::default(), size: Resolution::CIF, keyframe, data }
+    EncodedVideo {
+        captured: Time::default(),
+        size: Resolution::CIF,
+        info: crate::protocol::model::FrameInfo::sequential(Default::default(), keyframe),
+        data,
+    }
 }
 
 fn packetize(codec: Codec, frame: &EncodedVideo, limit: u64) -> Vec<Bytes> {

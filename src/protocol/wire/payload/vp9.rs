@@ -29,11 +29,11 @@ const SUPERFRAME_MARKER: u8 = 0xc0;
 const MAX_SUPERFRAME_FRAMES: usize = 8;
 
 pub fn packetize(frame: &EncodedVideo, picture_id: u16, limit: usize) -> Vec<Bytes> {
-    let longest = if frame.keyframe { DESCRIPTOR + STRUCTURE } else { DESCRIPTOR };
+    let longest = if frame.info.is_keyframe() { DESCRIPTOR + STRUCTURE } else { DESCRIPTOR };
     let payloads = cut(&frame.data, limit.saturating_sub(longest)).map(|piece| {
-        let structure = frame.keyframe && piece.first;
+        let structure = frame.info.is_keyframe() && piece.first;
         let flags = [
-            (PREDICTED, !frame.keyframe),
+            (PREDICTED, !frame.info.is_keyframe()),
             (BEGINS, piece.first),
             (ENDS, piece.last),
             (HAS_STRUCTURE, structure),

@@ -33,7 +33,7 @@ const fn feedback_name(kind: FeedbackKind) -> &'static str {
 /// A call, as its receiver needs to know it.
 #[derive(Debug, Clone)]
 pub struct SessionDescription {
-    /// Where the receiver listens. The first is [`Lane::Video`]'s, which a call of audio alone
+    /// Where the receiver listens. The first is [`Component::Video`]'s, which a call of audio alone
     /// uses for its audio.
     pub ports: Vec<(Component, SocketAddr)>,
     pub formats: NegotiatedParams,

@@ -297,15 +297,15 @@ impl Section<'_> {
         keys.into_iter().next().transpose().map_err(|problem| self.error("a=crypto", problem))
     }
 
-    /// That of `lane`, and that of its RTCP unless they share one.
+    /// That of `component`, and that of its RTCP unless they share one.
     fn ports(
         &self,
-        lane: Component,
+        component: Component,
         formats: &NegotiatedParams,
     ) -> Result<Vec<(Component, SocketAddr)>, SdpError> {
         let rtp = SocketAddr::new(self.host()?, self.media.port);
         if formats.rtcp_mux {
-            return Ok(vec![(lane, rtp)]);
+            return Ok(vec![(component, rtp)]);
         }
         // RFC 3605.
         let rtcp = match self.values("rtcp").next() {
@@ -315,8 +315,8 @@ impl Section<'_> {
         let rtcp = rtcp.filter(|port| ![0, rtp.port()].contains(port));
         let rtcp = rtcp.ok_or_else(|| self.error("a=rtcp:", "RTCP has no port of its own"))?;
         Ok(vec![
-            (lane, rtp),
-            (Component::of(lane.is_audio(), true), SocketAddr::new(rtp.ip(), rtcp)),
+            (component, rtp),
+            (Component::of(component.is_audio(), true), SocketAddr::new(rtp.ip(), rtcp)),
         ])
     }
 

@@ -25,7 +25,7 @@ a=rtpmap:97 opus/48000/2
 ";
 
 fn ports(call: &SessionDescription) -> Vec<(Component, u16)> {
-    call.ports.iter().map(|(lane, address)| (*lane, address.port())).collect()
+    call.ports.iter().map(|(component, address)| (*component, address.port())).collect()
 }
 
 fn revealed(keying: &Keying) -> Option<[String; 2]> {
@@ -103,8 +103,8 @@ fn ffmpegs_description_is_read_however_it_was_saved() {
     let saved = [FFMPEG.into(), format!("\u{feff}{}\r\n", FFMPEG.replace('\n', " \r\n"))];
     for text in saved {
         let (call, _) = SessionDescription::parse(&text).unwrap();
-        let lanes = Component::ALL.into_iter().zip([5004, 5005, 5008, 5009]);
-        assert_eq!(ports(&call), lanes.collect::<Vec<_>>());
+        let components = Component::ALL.into_iter().zip([5004, 5005, 5008, 5009]);
+        assert_eq!(ports(&call), components.collect::<Vec<_>>());
         assert_eq!(
             call.formats.payloads,
             [(96, PayloadFormat::Video(Codec::H264)), (97, PayloadFormat::Opus)]

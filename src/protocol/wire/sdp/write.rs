@@ -31,15 +31,18 @@ pub struct SentStreams {
 impl Offer {
     /// Few programs bundle or multiplex, so each lane has a port, from `to` upwards. There is no
     /// such call if they run out. In an `encrypted` one, video and audio each get a new key, as they
-    /// are two RTP sessions (RFC 3711 §9.1).
+    /// are two RTP sessions (RFC 3711 §9.1). `settings` name the feedback to offer.
     pub fn new(
         to: SocketAddr,
         settings: &SenderSettings,
         audio: bool,
         encrypted: bool,
     ) -> Option<Self> {
-        let lanes = Component::ALL.into_iter().filter(|lane| audio || !lane.is_audio());
-        let ports = lanes.map(|lane| Some((lane, lane.beside(to)?))).collect::<Option<_>>()?;
+        let components =
+            Component::ALL.into_iter().filter(|component| audio || !component.is_audio());
+        let ports = components
+            .map(|component| Some((component, component.beside(to)?)))
+            .collect::<Option<_>>()?;
         let formats = NegotiatedParams {
             bundle: false,
             rtcp_mux: false,
@@ -69,7 +72,7 @@ impl Offer {
             "t=0 0".into(),
         ];
         let writer = Writer { formats, settings: &self.settings, keying, sent };
-        let sections = ports.iter().filter_map(|(lane, address)| match lane {
+        let sections = ports.iter().filter_map(|(component, address)| match component {
             Component::Video => writer.video(address.port()),
             Component::Audio => writer.audio(address.port()),
             Component::VideoRtcp | Component::AudioRtcp => None,
@@ -139,7 +142,7 @@ impl Writer<'_> {
 
     /// The lines that ask for the controller's feedback. Audio is another session, and has none.
     fn congestion_feedback(&self, video: u8) -> Vec<String> {
-        let kind = self.settings.feedback_kind();
+        let kind = self.settings.feedback.unwrap_or_default();
         let name = feedback_name(kind);
         if kind == FeedbackKind::Rfc8888 {
             // RFC 8888 §6 and §7.

@@ -13,8 +13,9 @@ use self::constants::{Constants, PUBLISHED};
 use self::loss::LossPool;
 use self::queue_overflow::QueueOverflowGuard;
 use self::remb_timeout::RembTimeout;
-use crate::protocol::control::ControlError;
+use crate::protocol::control::algorithm::{Algorithm, FeedbackNeed, Origin};
 use crate::protocol::control::controller::{Bounds, Controller, Decision, Report, SentPacket};
+use crate::protocol::control::error::ControlError;
 use crate::protocol::control::tuning::with_published;
 use crate::protocol::model::event::ControllerState;
 use crate::protocol::model::{DataSize, Rate, Span, TcpEquation, Time, Tuning};
@@ -48,7 +49,14 @@ struct GccSender {
     paused: bool,
 }
 
-pub fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>, ControlError> {
+impl Algorithm {
+    /// Google Congestion Control, as in draft-alvestrand-rtcweb-congestion.
+    pub fn gcc() -> Self {
+        Self::built_in("gcc", FeedbackNeed::RateLimits, Origin::Specification, controller)
+    }
+}
+
+fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>, ControlError> {
     let constants = Constants::tuned(&with_published(tuning, PUBLISHED))?;
     Ok(Box::new(GccSender {
         constants,

@@ -17,7 +17,7 @@ fn sender() -> Box<dyn Controller> {
 
 fn send(sender: &mut dyn Controller, now: Time) {
     let (payload, wire) = (DataSize::bytes(1000), DataSize::bytes(1048));
-    sender.handle_sent(now, SentPacket { number: 0, payload, wire });
+    sender.handle_sent(now, SentPacket::new(0, payload, wire));
 }
 
 /// A sender that has had a limit of 1 Mbit/s every `gap` ms, the last at `4 * gap`.

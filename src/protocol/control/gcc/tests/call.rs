@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 use rand::RngExt;
 
 use crate::protocol::control::{
-    ArrivedPacket, Bounds, Controller, Estimator, Report, SentPacket, controller, estimator,
+    Algorithm, ArrivedPacket, Bounds, Controller, Estimator, Report, SentPacket, estimator,
 };
 use crate::protocol::model::{
     ClockRate, DataSize, Random, Rate, Seed, Span, Ssrc, StreamKind, Time, Tuning,
@@ -122,7 +122,7 @@ impl Call {
                 clock: 1.0,
                 first_timestamp: 0,
             },
-            sender: controller("gcc", BOUNDS, &Tuning::new()).unwrap(),
+            sender: Algorithm::gcc().build(BOUNDS, &Tuning::new()).unwrap(),
             receiver: estimator(&Tuning::new()).unwrap(),
             random: Seed(seed).random(),
             now: Time::default(),
@@ -176,7 +176,7 @@ impl Call {
         let path = self.conditions;
         let (at, wire) = (self.now.max(self.pacer_free), payload + HEADERS);
         self.pacer_free = at + wire / self.sender.decision().pacing;
-        self.sender.handle_sent(self.now, SentPacket { number: 0, payload, wire });
+        self.sender.handle_sent(self.now, SentPacket::new(0, payload, wire));
         self.sent += 1;
 
         let wait = (self.link_free - at).max(Span::ZERO);

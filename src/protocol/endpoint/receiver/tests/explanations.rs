@@ -2,7 +2,7 @@
 
 use super::*;
 
-fn explanations(received: &Received) -> Vec<(f64, &str)> {
+fn explanations(received: &Received) -> Vec<(f64, String)> {
     let mut warnings = received.warnings();
     warnings.retain(|warning| warning.1.contains("none can be shown"));
     warnings
@@ -30,7 +30,7 @@ fn each_reason_is_given_once_after_three_seconds_or_when_a_shorter_stream_ends()
     for (packets, words) in cases {
         let short = packets.iter().filter(|sent| sent.at < 1.0).cloned().collect();
         for (received, when) in [(receive(packets), 3.0), (receive(short), 1.96)] {
-            let [(at, why)] = explanations(&received)[..] else {
+            let [(at, ref why)] = explanations(&received)[..] else {
                 panic!("{words}: {:?}", received.warnings())
             };
             assert!(why.contains(words) && received.frames().is_empty(), "{words}: {why}");
@@ -44,7 +44,7 @@ fn a_change_to_an_unknown_payload_type_is_named() {
     let received = receive(changed(video(Codec::Vp8), |sent| {
         sent.packet.payload_type = if sent.number < 30 { sent.packet.payload_type } else { 45 };
     }));
-    let [(at, why)] = explanations(&received)[..] else { panic!("{:?}", received.warnings()) };
+    let [(at, ref why)] = explanations(&received)[..] else { panic!("{:?}", received.warnings()) };
     assert!(why.contains("unknown payload type 45"), "{why}");
     within(at, 3.99, 4.1);
 }

@@ -150,9 +150,12 @@ fn receive_with(formats: NegotiatedParams, mut packets: Vec<Sent>) -> Received {
         }
         match sent {
             Some(Sent { from: remote, packet, .. }) => {
-                let lane = Component::of(!is_bundled && packet.ssrc == AUDIO, false);
+                let component = Component::of(!is_bundled && packet.ssrc == AUDIO, false);
                 let payload = packet.write(&ids);
-                endpoint.handle_datagram(now, Datagram { lane, remote, ecn: Ecn::NotEct, payload });
+                endpoint.handle_datagram(
+                    now,
+                    Datagram { component, remote, ecn: Ecn::NotEct, payload },
+                );
             }
             None => endpoint.close(now),
         }
@@ -177,7 +180,11 @@ impl Received {
         assert_eq!(frames.len(), numbers.len(), "{codec}");
         for (&(_, shown), &number) in frames.iter().zip(&numbers) {
             assert_eq!(shown.data, frame(codec, number), "{codec} frame {number}");
-            assert_eq!(shown.keyframe, number % KEYFRAME_INTERVAL == 0, "{codec} frame {number}");
+            assert_eq!(
+                shown.info.is_keyframe(),
+                number % KEYFRAME_INTERVAL == 0,
+                "{codec} frame {number}"
+            );
             within(secs(shown.position) - number as f64 / 30.0, -0.025, 0.025);
         }
     }
@@ -229,9 +236,9 @@ impl Received {
         assert!(blocks_seen > 0);
     }
 
-    fn warnings(&self) -> Vec<(f64, &str)> {
+    fn warnings(&self) -> Vec<(f64, String)> {
         let warnings = self.0.iter().filter_map(|(at, output)| match output {
-            Output::Warning(warning) => Some((*at, warning.as_str())),
+            Output::Warning(warning) => Some((*at, warning.to_string())),
             _ => None,
         });
         warnings.collect()

@@ -9,7 +9,7 @@ use super::keyframe_scheduler::KeyframeScheduler;
 use super::resolution_adapter::ResolutionAdapter;
 use crate::protocol::model::event::SkipReason;
 use crate::protocol::model::{
-    DataSize, EncodeRequest, EncodedVideo, Rate, Resolution, SenderSettings, Span, Time,
+    DataSize, EncodeRequest, EncodedVideo, FrameId, Rate, Resolution, SenderSettings, Span, Time,
     VideoFormat,
 };
 
@@ -26,6 +26,7 @@ pub struct Orders {
     capture_interval: CaptureInterval,
     /// Pictures since the last that was ordered.
     passed: u32,
+    next_id: FrameId,
     with_encoder: VecDeque<EncodeRequest>,
     last_size: Resolution,
     /// The encoder's bytes beyond its target, as of `settled`.
@@ -42,6 +43,7 @@ impl Orders {
             ladder,
             capture_interval: CaptureInterval::new(source.interval),
             passed: u32::MAX,
+            next_id: FrameId::default(),
             with_encoder: VecDeque::new(),
             debt: DataSize::ZERO,
             settled: now,
@@ -96,7 +98,9 @@ impl Orders {
             self.keyframes.note_ordered(captured);
         }
         let interval = self.capture_interval.get() * f64::from(rung.stride);
-        let order = EncodeRequest { captured, rate, interval, size: rung.size, keyframe };
+        let id = self.next_id;
+        self.next_id = id.next();
+        let order = EncodeRequest { id, captured, rate, interval, size: rung.size, keyframe };
         (self.passed, self.last_size) = (0, rung.size);
         self.with_encoder.push_back(order);
         Ok(order)
@@ -109,7 +113,7 @@ impl Orders {
         if order.keyframe && frame.data.is_empty() {
             self.keyframes.request();
         }
-        if !frame.keyframe && order.size == self.ladder.rung().size {
+        if !frame.info.is_keyframe() && order.size == self.ladder.rung().size {
             self.ladder.note_frame(order.captured, order.rate, order.interval, size.as_bits());
         }
     }

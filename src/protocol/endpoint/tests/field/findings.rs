@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::call::Call;
-use crate::protocol::control::controller_names;
+use crate::protocol::control::Registry;
 
 /// What a test has found of one controller.
 pub struct Findings {
@@ -29,7 +29,8 @@ impl Findings {
 /// Each controller has a thread of its own.
 #[track_caller]
 pub fn for_each_controller(test: impl Fn(&mut Findings) + Sync) {
-    let adaptive = controller_names().into_iter().filter(|&name| name != "fixed");
+    let registry = Registry::default();
+    let adaptive = registry.names().into_iter().filter(|&name| name != "fixed");
     let play = |controller| {
         let mut findings = Findings { controller, faults: Vec::new() };
         test(&mut findings);

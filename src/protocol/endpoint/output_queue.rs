@@ -5,16 +5,17 @@ use std::collections::VecDeque;
 use bytes::Bytes;
 
 use super::output::Output;
+use super::warning::Warning;
 use crate::protocol::model::event::{ReceiverEvent, Record, SenderEvent, Stamped};
 use crate::protocol::model::{Component, DataSize, Datagram, Ecn, Ssrc, Time};
 use crate::protocol::transport::{TransportOutput, UdpTransport};
 
-pub struct Outlet {
+pub struct OutputQueue {
     pub port: UdpTransport,
     outputs: VecDeque<Output>,
 }
 
-impl Outlet {
+impl OutputQueue {
     pub fn new(port: UdpTransport) -> Self {
         Self { port, outputs: VecDeque::new() }
     }
@@ -23,11 +24,11 @@ impl Outlet {
     pub fn transmit(
         &mut self,
         now: Time,
-        lane: Component,
+        component: Component,
         ecn: Ecn,
         plain: Bytes,
     ) -> Option<DataSize> {
-        let datagram = Datagram { ecn, ..self.port.seal(now, lane, plain)? };
+        let datagram = Datagram { ecn, ..self.port.seal(now, component, plain)? };
         let size = datagram.ip_size();
         self.push(Output::Transmit(datagram));
         Some(size)
@@ -41,6 +42,10 @@ impl Outlet {
         self.push(Output::Log(Record::Receiver(Stamped { t, ssrc, event })));
     }
 
+    pub fn warn(&mut self, warning: Warning) {
+        self.push(Output::Warning(warning));
+    }
+
     pub fn push(&mut self, output: Output) {
         self.outputs.push_back(output);
     }
@@ -48,7 +53,9 @@ impl Outlet {
     pub fn pop(&mut self) -> Option<Output> {
         match self.port.poll_output() {
             Some(TransportOutput::Transmit(datagram)) => Some(Output::Transmit(datagram)),
-            Some(TransportOutput::Warning(warning)) => Some(Output::Warning(warning)),
+            Some(TransportOutput::SetupFailed { peer, cause }) => {
+                Some(Output::Warning(Warning::Setup { peer, cause }))
+            }
             None => self.outputs.pop_front(),
         }
     }

@@ -1,0 +1,36 @@
+//! The controllers that `--controller` can name: the built-in ones, those given to `main_with`,
+//! and `exec:` commands.
+
+use std::sync::OnceLock;
+
+use super::failure::Failure;
+use crate::exec;
+use crate::lab::scenario::{Case, ValidationError};
+use crate::protocol::control::{Algorithm, Factory, Registry};
+
+/// It is set before the command line is read, as the flags' parsers and help need the names.
+static REGISTRY: OnceLock<Registry> = OnceLock::new();
+
+/// Makes these known by their names for the rest of the process.
+pub fn register(added: &[(&'static str, Factory)]) -> Result<(), Failure> {
+    let mut registry = Registry::default();
+    for &(name, factory) in added {
+        registry = registry.with(Algorithm::new(name, factory)).map_err(Failure::runtime)?;
+    }
+    REGISTRY.set(registry).map_err(|_| Failure::runtime("the command line may run only once"))
+}
+
+/// The controllers that run in this process.
+pub fn in_process() -> &'static Registry {
+    REGISTRY.get_or_init(Registry::default)
+}
+
+/// All controllers, with `exec:` commands run as `mode` says.
+pub fn with_exec(mode: exec::Mode) -> Registry {
+    in_process().clone().with_external(move |name| exec::algorithm(name, mode))
+}
+
+/// Checks a case's senders and receivers without starting any program.
+pub fn check_case(case: &Case) -> Result<(), ValidationError> {
+    crate::lab::check_case(case, &with_exec(exec::Mode::CheckOnly))
+}

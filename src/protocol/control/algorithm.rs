@@ -1,0 +1,141 @@
+//! A congestion control algorithm: its name, the feedback that it needs, and its constructor.
+
+use std::fmt;
+use std::sync::Arc;
+
+use super::controller::{Bounds, Controller};
+use super::error::ControlError;
+use super::sanitizer::Sanitizer;
+use crate::protocol::model::{
+    FeedbackKind, PUBLISHED_KEY, SenderSettings, Tuning, is_published, variant_name,
+};
+
+/// A function that makes a controller for one flow, or says what is wrong with the user's tuning.
+///
+/// It is also called to check a case before the run, so it should only build.
+pub type Factory = fn(Bounds, &Tuning) -> Result<Box<dyn Controller>, String>;
+
+/// A controller, or why there is none.
+type BuildResult = Result<Box<dyn Controller>, ControlError>;
+
+/// A constructor of controllers.
+type Build = dyn Fn(Bounds, &Tuning) -> BuildResult + Send + Sync;
+
+/// The congestion feedback that an algorithm works from.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum FeedbackNeed {
+    /// Rate limits from an estimator. With per-packet feedback, that estimator runs at the sender.
+    RateLimits,
+    /// Each packet's arrival, so REMB and TMMBR are refused.
+    PerPacket,
+    /// Any kind. It gets RFC 8888's unless the user chooses another.
+    Any,
+}
+
+/// Who designed an algorithm.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Origin {
+    /// It has a specification, so reports say whether it ran tuned or as published.
+    Specification,
+    /// This project.
+    Tidewire,
+    /// The user. Its decisions are sanitized, and every change of its state is logged.
+    User,
+}
+
+/// A congestion control algorithm, which builds a [`Controller`] for each flow and each new peer.
+#[derive(Clone)]
+pub struct Algorithm {
+    name: Arc<str>,
+    feedback: FeedbackNeed,
+    origin: Origin,
+    build: Arc<Build>,
+}
+
+impl Algorithm {
+    /// An algorithm of your own. `build` makes a controller, or says what is wrong with the tuning.
+    ///
+    /// It gets RFC 8888 feedback unless another kind is chosen. Its decisions are clamped to the
+    /// [`Bounds`]. `build` is also called to check a configuration, so it should only build.
+    pub fn new(
+        name: &str,
+        build: impl Fn(Bounds, &Tuning) -> Result<Box<dyn Controller>, String> + Send + Sync + 'static,
+    ) -> Self {
+        let name: Arc<str> = name.into();
+        let owner = Arc::clone(&name);
+        let sanitized = move |bounds, tuning: &Tuning| {
+            let controller = build(bounds, tuning).map_err(|why| ControlError::own(&owner, why))?;
+            Ok(Sanitizer::around(controller, bounds))
+        };
+        Self { name, feedback: FeedbackNeed::Any, origin: Origin::User, build: Arc::new(sanitized) }
+    }
+
+    pub(super) fn built_in(
+        name: &str,
+        feedback: FeedbackNeed,
+        origin: Origin,
+        build: fn(Bounds, &Tuning) -> BuildResult,
+    ) -> Self {
+        Self { name: name.into(), feedback, origin, build: Arc::new(build) }
+    }
+
+    /// The name that cases, logs and reports use for it.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Makes a controller, with the constants that `tuning` sets.
+    pub fn build(
+        &self,
+        bounds: Bounds,
+        tuning: &Tuning,
+    ) -> Result<Box<dyn Controller>, ControlError> {
+        (self.build)(bounds, tuning)
+    }
+
+    pub(crate) fn is_built_in(&self) -> bool {
+        self.origin != Origin::User
+    }
+
+    /// Whether it can work from this kind of feedback.
+    pub(crate) fn accepts(&self, feedback: FeedbackKind) -> bool {
+        self.feedback != FeedbackNeed::PerPacket || feedback.is_per_packet()
+    }
+
+    /// Whether it works from an estimator's rate limits.
+    pub(crate) fn needs_estimator(&self) -> bool {
+        self.feedback == FeedbackNeed::RateLimits
+    }
+
+    /// The feedback to ask of the receiver.
+    pub(crate) fn feedback_kind(&self, settings: &SenderSettings) -> FeedbackKind {
+        let default =
+            if self.needs_estimator() { FeedbackKind::Remb } else { FeedbackKind::Rfc8888 };
+        settings.feedback.unwrap_or(default)
+    }
+
+    /// Whether its estimator runs at the sender, on per-packet feedback.
+    pub(crate) fn estimates_at_sender(&self, settings: &SenderSettings) -> bool {
+        self.needs_estimator() && self.feedback_kind(settings).is_per_packet()
+    }
+
+    /// The estimator's tuning: `own`, and the sender's choice of variant unless `own` makes one.
+    pub(crate) fn estimator_tuning(&self, settings: &SenderSettings, own: &Tuning) -> Tuning {
+        let mut tuning = own.clone();
+        if self.needs_estimator() && is_published(&settings.tuning) {
+            tuning.entry(PUBLISHED_KEY.into()).or_insert(1.0);
+        }
+        tuning
+    }
+
+    /// Which variant the tuning selects, if the algorithm has a specification.
+    pub(crate) fn variant(&self, tuning: &Tuning) -> Option<String> {
+        (self.origin == Origin::Specification).then(|| variant_name(tuning))
+    }
+}
+
+impl fmt::Debug for Algorithm {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_tuple("Algorithm").field(&self.name).finish()
+    }
+}
