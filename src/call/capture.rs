@@ -1,12 +1,17 @@
 //! The sending side's threads: the camera or clip, the encoder, and the microphone or sound file.
 
 use std::io;
-use std::sync::{Arc, LazyLock, Mutex, PoisonError, Weak, mpsc};
+use std::sync::{Arc, LazyLock, Mutex, PoisonError, mpsc};
 
 use super::clock;
 use super::media_threads::{EventSender, MediaThreads, WorkerEvent};
-use crate::media::{AudioSource, MediaError, Picture, VideoEncoder, VideoSource, device_clock};
-use crate::protocol::model::{AUDIO_FRAME, EncodeRequest, EncodedAudio, Span, Time};
+use super::stop_token::{StopSource, StopToken};
+use crate::diagnostic::Setting;
+use crate::media::{
+    AudioChoice, AudioSource, MediaError, Picture, Pipelines, Player, VideoChoice, VideoEncoder,
+    VideoSource, device_clock,
+};
+use crate::protocol::model::{AUDIO_FRAME, Codec, EncodeRequest, EncodedAudio, Seed, Span, Time};
 
 /// A source that falls further behind than this, as in a stopped process, leaves a gap. Up to
 /// this it catches up, and its timestamps stay even.
@@ -22,68 +27,96 @@ const ENCODER_PATIENCE: Span = Span::secs(10);
 /// Sees each source picture with its capture time, on the thread that captured it.
 pub type CaptureTap = Box<dyn FnMut(Time, &Picture) + Send>;
 
-/// What a sender sends.
+/// The open sources and the encoder of an endpoint that sends.
 pub struct MediaSources {
     pub video: VideoSource,
-    pub encoder: VideoEncoder,
+    pub encoder: Box<dyn VideoEncoder>,
     pub audio: Option<AudioSource>,
     pub tap: Option<CaptureTap>,
 }
 
-/// The driver's end of the running sources. Dropping it stops them.
-pub struct Capture {
-    /// The endpoint gives no new order while the encoder is behind, which bounds this.
-    orders: mpsc::Sender<(Picture, EncodeRequest)>,
-    /// The sources go on for as long as this exists.
-    audio_loss: Arc<Mutex<f64>>,
-    unanswered: usize,
-    /// How long the encoder has had work and given no answer, while the process ran.
-    silence: Span,
+impl MediaSources {
+    /// Opens the sources. A microphone cancels the echo of `player`'s speaker.
+    pub fn open(
+        video: &VideoChoice,
+        audio: &AudioChoice,
+        codec: Codec,
+        encoder_seed: Seed,
+        pipelines: &Pipelines,
+        player: Option<&Player>,
+    ) -> Result<Self, MediaError> {
+        let video = VideoSource::open(video, pipelines)?;
+        let encoder = video.encoder(codec, encoder_seed)?;
+        let audio = AudioSource::open(audio, pipelines, player)?;
+        Ok(Self { video, encoder, audio, tap: None })
+    }
 }
 
-impl Capture {
-    pub fn start(sources: MediaSources, crew: &mut MediaThreads) -> io::Result<Self> {
-        let MediaSources { video, mut encoder, audio, tap } = sources;
-        let (orders, queue) = mpsc::channel::<(Picture, EncodeRequest)>();
-        let audio_loss = Arc::default();
+/// The driver's handle on the capture and encoder threads. Dropping it stops them.
+pub struct CaptureThreads {
+    /// The queue stays short, because the endpoint makes no request while the encoder is behind.
+    requests: mpsc::Sender<(Picture, EncodeRequest)>,
+    audio_loss: Arc<Mutex<f64>>,
+    pending_requests: usize,
+    /// How long the encoder has had work but given no frame, counting only while the process ran.
+    encoder_stall: Span,
+    _stop: StopSource,
+}
 
-        crew.spawn("video encoder", move |outbox| {
-            for (picture, order) in queue {
-                outbox.send(WorkerEvent::Video(encoder.encode(&picture, &order)?));
+impl CaptureThreads {
+    pub fn start(sources: MediaSources, threads: &mut MediaThreads) -> io::Result<Self> {
+        let MediaSources { video, mut encoder, audio, tap } = sources;
+        let (requests, queue) = mpsc::channel::<(Picture, EncodeRequest)>();
+        let audio_loss = Arc::default();
+        let stop = StopSource::new();
+
+        threads.spawn("video encoder", move |events| {
+            for (picture, request) in queue {
+                events.send(WorkerEvent::Video(encoder.encode(&picture, &request)?));
             }
             Ok(())
         })?;
-        let wanted = Arc::downgrade(&audio_loss);
-        crew.spawn("video source", move |outbox| capture_video(video, tap, &wanted, outbox))?;
+        let token = stop.token();
+        threads.spawn("video source", move |events| capture_video(video, tap, &token, events))?;
         if let Some(audio) = audio {
-            let loss = Arc::downgrade(&audio_loss);
-            crew.spawn("audio source", move |outbox| capture_audio(audio, &loss, outbox))?;
+            let loss = Arc::clone(&audio_loss);
+            let token = stop.token();
+            threads
+                .spawn("audio source", move |events| capture_audio(audio, &loss, &token, events))?;
         }
-        Ok(Self { orders, audio_loss, unanswered: 0, silence: Span::ZERO })
+        Ok(Self {
+            requests,
+            audio_loss,
+            pending_requests: 0,
+            encoder_stall: Span::ZERO,
+            _stop: stop,
+        })
     }
 
-    pub fn encode(&mut self, picture: Picture, order: EncodeRequest) {
-        // An encoder that has failed says so itself.
-        let _ = self.orders.send((picture, order));
-        self.unanswered += 1;
+    pub fn encode(&mut self, picture: Picture, request: EncodeRequest) {
+        // A failed encoder thread reports its own error.
+        let _ = self.requests.send((picture, request));
+        self.pending_requests += 1;
     }
 
-    pub fn note_answer(&mut self) {
-        (self.unanswered, self.silence) = (self.unanswered - 1, Span::ZERO);
+    pub fn handle_encoded(&mut self) {
+        self.pending_requests -= 1;
+        self.encoder_stall = Span::ZERO;
     }
 
-    /// Fails if the encoder hangs. `passed` is the running time since the last check.
-    pub fn check_encoder(&mut self, passed: Span) -> Result<(), MediaError> {
-        if self.unanswered > 0 {
-            self.silence += passed;
+    /// Fails if the encoder hangs. `elapsed` is the running time since the last check.
+    pub fn check_encoder(&mut self, elapsed: Span) -> Result<(), MediaError> {
+        if self.pending_requests > 0 {
+            self.encoder_stall += elapsed;
         }
-        if self.silence < ENCODER_PATIENCE {
+        if self.encoder_stall < ENCODER_PATIENCE {
             return Ok(());
         }
-        Err(MediaError::System(format!(
-            "the video encoder has given no frame for {ENCODER_PATIENCE}: \
-             try another --codec or --pipeline"
-        )))
+        let message = format!(
+            "the video encoder has given no frame for {ENCODER_PATIENCE}: try another codec or \
+             pipeline"
+        );
+        Err(MediaError::system(message).with_settings(&[Setting::Codec, Setting::Pipeline]))
     }
 
     pub fn set_audio_loss(&self, loss: f64) {
@@ -94,34 +127,39 @@ impl Capture {
 fn capture_video(
     mut source: VideoSource,
     mut tap: Option<CaptureTap>,
-    wanted: &Weak<Mutex<f64>>,
-    outbox: &EventSender,
+    stop: &StopToken,
+    events: &EventSender,
 ) -> Result<(), MediaError> {
     let mut cadence = CaptureClock::new(source.format().interval);
-    while wanted.strong_count() > 0 {
+    while !stop.is_stopped() {
         let picture = source.next_picture()?;
-        let captured = source.capture_time().map_or_else(|| cadence.wait(), from_device_clock);
+        let captured = match source.capture_time() {
+            Some(time) => from_device_clock(time),
+            None => cadence.wait(),
+        };
         if let Some(tap) = &mut tap {
             tap(captured, &picture);
         }
-        outbox.send(WorkerEvent::Captured(captured, picture));
+        events.send(WorkerEvent::Captured(captured, picture));
     }
     Ok(())
 }
 
 fn capture_audio(
     mut source: AudioSource,
-    loss: &Weak<Mutex<f64>>,
-    outbox: &EventSender,
+    loss: &Mutex<f64>,
+    stop: &StopToken,
+    events: &EventSender,
 ) -> Result<(), MediaError> {
     let mut cadence = CaptureClock::new(AUDIO_FRAME);
-    while let Some(loss) = loss.upgrade().and_then(|loss| loss.lock().ok().map(|loss| *loss)) {
+    while !stop.is_stopped() {
+        let loss = *loss.lock().unwrap_or_else(PoisonError::into_inner);
         let data = source.next_packet(loss)?;
-        let complete = match source.capture_end() {
+        let end = match source.capture_end() {
             Some(time) => cadence.follow(from_device_clock(time)),
             None => cadence.wait(),
         };
-        outbox.send(WorkerEvent::Audio(EncodedAudio { captured: complete - AUDIO_FRAME, data }));
+        events.send(WorkerEvent::Audio(EncodedAudio { captured: end - AUDIO_FRAME, data }));
     }
     Ok(())
 }

@@ -7,7 +7,7 @@ use std::net::SocketAddr;
 use tokio::sync::mpsc::Receiver;
 
 use super::batching::Batching;
-use super::capture::{Capture, MediaSources};
+use super::capture::{CaptureThreads, MediaSources};
 use super::clock::{self, PreciseTimer};
 use super::error::LiveError;
 use super::lateness_histogram::{Lateness, LatenessHistogram};
@@ -16,7 +16,7 @@ use super::playback::{FILE_JOB, MediaSinks, Playback};
 use super::ports::Ports;
 use super::warnings::{self, CallWarnings};
 use crate::diagnostic::Diagnostic;
-use crate::media::MediaError;
+use crate::media::{CallCommand, MediaError};
 use crate::protocol::endpoint::{EndReason, Endpoint, Output, Status};
 use crate::protocol::model::event::{Record, SenderEvent, Stamped};
 use crate::protocol::model::{Component, Datagram, Span, Time};
@@ -31,14 +31,6 @@ pub struct LiveEndpoint {
     pub sources: Option<MediaSources>,
     /// For an endpoint that receives.
     pub sinks: Option<MediaSinks>,
-}
-
-/// An order to a running station.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Command {
-    Pause,
-    Resume,
-    Close,
 }
 
 /// What a running station tells its owner, who must not make it wait.
@@ -60,7 +52,7 @@ impl LiveEndpoint {
     /// completes its records.
     pub async fn run(
         self,
-        commands: Receiver<Command>,
+        commands: Receiver<CallCommand>,
         observe: impl FnMut(CallEvent),
     ) -> Result<EndReason, LiveError> {
         let mut crew = MediaThreads::new();
@@ -68,7 +60,10 @@ impl LiveEndpoint {
             endpoint: self.endpoint,
             ports: self.ports,
             playback: self.sinks.map(|sinks| Playback::start(sinks, &mut crew)).transpose()?,
-            capture: self.sources.map(|sources| Capture::start(sources, &mut crew)).transpose()?,
+            capture: self
+                .sources
+                .map(|sources| CaptureThreads::start(sources, &mut crew))
+                .transpose()?,
             observe,
             peer: None,
             troubles: CallWarnings::default(),
@@ -87,7 +82,7 @@ impl LiveEndpoint {
         failure.map_or(Ok(()), Err)?;
         if stuck?.contains(&FILE_JOB) {
             let message = "the disk does not answer, so the saved file is incomplete";
-            return Err(MediaError::System(message.into()).into());
+            return Err(MediaError::system(message).into());
         }
         // The user has been warned of the file, and has yet to hear of a trip.
         if !matches!(ending, Ok(EndReason::Tripped(_))) {
@@ -100,7 +95,7 @@ impl LiveEndpoint {
 struct Driver<O> {
     endpoint: Endpoint,
     ports: Ports,
-    capture: Option<Capture>,
+    capture: Option<CaptureThreads>,
     playback: Option<Playback>,
     observe: O,
     peer: Option<SocketAddr>,
@@ -120,7 +115,7 @@ impl<O: FnMut(CallEvent)> Driver<O> {
     async fn run(
         &mut self,
         crew: &mut MediaThreads,
-        mut commands: Receiver<Command>,
+        mut commands: Receiver<CallCommand>,
     ) -> io::Result<EndReason> {
         let mut alarm = PreciseTimer::new()?;
         let mut arrivals = Vec::new();
@@ -141,7 +136,7 @@ impl<O: FnMut(CallEvent)> Driver<O> {
                 biased;
                 command = commands.recv(), if !self.closing => {
                     owed_since = None;
-                    self.obey(command.unwrap_or(Command::Close));
+                    self.obey(command.unwrap_or(CallCommand::Close));
                 }
                 Some(news) = crew.next() => {
                     // Sound is not paced.
@@ -212,21 +207,19 @@ impl<O: FnMut(CallEvent)> Driver<O> {
         (self.observe)(CallEvent::Status(self.endpoint.status(now)));
     }
 
-    fn obey(&mut self, command: Command) {
-        match command {
-            Command::Pause => self.endpoint.pause(clock::now()),
-            Command::Resume => self.endpoint.resume(clock::now()),
-            Command::Close if self.closing => {}
-            Command::Close => {
-                self.closing = true;
-                self.endpoint.close(clock::now());
+    fn obey(&mut self, command: CallCommand) {
+        if command == CallCommand::Close {
+            if self.closing {
+                return;
             }
+            self.closing = true;
         }
+        command.apply(&mut self.endpoint, clock::now());
     }
 
     fn fail(&mut self, error: MediaError) {
         self.failure.get_or_insert(error);
-        self.obey(Command::Close);
+        self.obey(CallCommand::Close);
     }
 
     fn hear(&mut self, news: WorkerEvent) {
@@ -242,7 +235,7 @@ impl<O: FnMut(CallEvent)> Driver<O> {
                 capture.set_audio_loss(self.endpoint.audio_loss());
             }
             (WorkerEvent::Video(frame), Some(capture)) => {
-                capture.note_answer();
+                capture.handle_encoded();
                 self.endpoint.handle_video(now, frame);
             }
             (WorkerEvent::Shown(frame), _) => self.endpoint.handle_shown(now, &frame),

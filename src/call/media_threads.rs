@@ -62,7 +62,7 @@ impl MediaThreads {
         thread::Builder::new().name(job.into()).spawn(move || {
             // Even after a panic, the call says BYE and completes its logs.
             let outcome = catch_unwind(AssertUnwindSafe(|| work(&outbox)));
-            let crashed = |_| Err(MediaError::System(format!("the {job} crashed")));
+            let crashed = |_| Err(MediaError::system(format!("the {job} crashed")));
             outbox.send(WorkerEvent::Ended(job, outcome.unwrap_or_else(crashed)));
         })?;
         self.running.push(job);

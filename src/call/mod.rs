@@ -16,17 +16,19 @@ pub mod readiness;
 mod restart_backoff;
 mod signals;
 mod socket;
+mod stop_token;
 mod warnings;
 
 pub use capture::{CaptureTap, MediaSources};
 pub use clock::PreciseTimer;
-pub use driver::{CallEvent, Command, LiveEndpoint};
+pub use driver::{CallEvent, LiveEndpoint};
 pub use error::LiveError;
 pub use playback::{MediaSinks, ShowTap};
 pub use ports::Ports;
 pub use restart_backoff::{hold_restart, restart_wait};
 pub use signals::StopSignals;
 pub use socket::Socket;
+pub use stop_token::{StopSource, StopToken};
 
 /// Runs live work to its end on the calling thread. It may use [`tokio::task::spawn_local`].
 pub(crate) fn block_on<T>(work: impl Future<Output = T>) -> std::io::Result<T> {

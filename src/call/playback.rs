@@ -7,7 +7,7 @@ use tokio::sync::mpsc::error::TrySendError;
 use tokio::sync::mpsc::{self, Receiver, Sender};
 
 use super::media_threads::{EventSender, MediaThreads, WorkerEvent};
-use crate::media::{Decoded, MediaError, MediaRecorder, Picture, Player, VideoDecoder};
+use crate::media::{MediaError, MediaRecorder, Picture, Player, Presentation, VideoDecoder};
 use crate::protocol::model::{ReceivedAudio, ReceivedVideo};
 
 /// Two seconds of video. A decoder further behind than this starts afresh from a keyframe.
@@ -40,6 +40,13 @@ pub struct MediaSinks {
     pub player: Option<Player>,
     pub file: Option<MediaRecorder>,
     pub tap: Option<ShowTap>,
+}
+
+impl MediaSinks {
+    /// Sinks that only decode.
+    pub fn new(decoder: VideoDecoder) -> Self {
+        Self { decoder, player: None, file: None, tap: None }
+    }
 }
 
 enum Saved {
@@ -147,7 +154,7 @@ impl Playback {
     /// Fails if anything was left out of the saved file.
     pub fn check_file(&self) -> Result<(), MediaError> {
         let has_gaps = self.file.as_ref().is_some_and(|file| file.has_overrun);
-        if has_gaps { Err(MediaError::System(FILE_HAS_GAPS.into())) } else { Ok(()) }
+        if has_gaps { Err(MediaError::system(FILE_HAS_GAPS)) } else { Ok(()) }
     }
 
     /// Sound that finds a queue full is dropped: nothing later depends on it.
@@ -175,28 +182,31 @@ fn decode(
 ) -> Result<(), MediaError> {
     let mut refused_keyframes = 0_u32;
     for frame in each(frames) {
-        let decoded = decoder.decode(&frame)?;
-        refused_keyframes = match decoded {
-            Decoded::Refused => refused_keyframes.saturating_add(frame.info.is_keyframe().into()),
-            _ => 0,
-        };
-        if refused_keyframes == HOPELESS_KEYFRAMES {
-            outbox.send(WorkerEvent::Trouble(
-                "the decoder refuses even keyframes, so no picture shows",
-            ));
-        }
-        if let (Decoded::Picture(picture), false) = (&decoded, frame.late) {
-            if let Some(player) = player {
-                player.show(picture)?;
+        match decoder.present(&frame)? {
+            Presentation::Show(picture) => {
+                refused_keyframes = 0;
+                if let Some(picture) = &picture {
+                    if let Some(player) = player {
+                        player.show(picture)?;
+                    }
+                    if let Some(tap) = &mut tap {
+                        tap(&frame, picture);
+                    }
+                }
+                outbox.send(WorkerEvent::Shown(frame));
             }
-            if let Some(tap) = &mut tap {
-                tap(&frame, picture);
+            Presentation::Skip => refused_keyframes = 0,
+            Presentation::DecodeFailed => {
+                if frame.info.is_keyframe() {
+                    refused_keyframes = refused_keyframes.saturating_add(1);
+                }
+                if refused_keyframes == HOPELESS_KEYFRAMES {
+                    outbox.send(WorkerEvent::Trouble(
+                        "the decoder refuses even keyframes, so no picture shows",
+                    ));
+                }
+                outbox.send(WorkerEvent::DecodeFailed);
             }
-        }
-        if matches!(decoded, Decoded::Refused) {
-            outbox.send(WorkerEvent::DecodeFailed);
-        } else if decoded.is_visible() && !frame.late {
-            outbox.send(WorkerEvent::Shown(frame));
         }
     }
     Ok(())

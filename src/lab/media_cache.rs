@@ -2,9 +2,9 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use crate::lab::LabError;
+use crate::lab::error::LabError;
+use crate::lab::harness::SourceMedia;
 use crate::lab::request::{RunRequest, media_of};
-use crate::lab::sim::SourceMedia;
 use crate::media::{AudioChoice, VideoChoice};
 
 /// Holds the footage that was last asked for, so that the runs of a suite share one copy of it.

@@ -4,20 +4,17 @@ use std::fs;
 use std::ops::ControlFlow;
 use std::path::Path;
 
-use crate::call::{self, LiveError};
-use crate::lab::analysis::{Analysis, Summary, TimeRange, analyse};
-use crate::lab::live::LiveRun;
-use crate::lab::media_cache::MediaCache;
-use crate::lab::record::{
-    Header, Parts, REFERENCE, Recording, RunRecorder, RunRecords, remove_ingredients,
-};
-use crate::lab::request::{RunRequest, media_of};
-use crate::lab::run_inputs::InputHasher;
-use crate::lab::scenario::Case;
-use crate::lab::sim::{RunWarnings, Simulation, SourceMedia};
-use crate::lab::{LabError, memory, report};
+use super::analysis::{Analysis, Summary, TimeRange, analyse};
+use super::error::LabError;
+use super::harness::{Recorders, RunWarnings, SourceMedia};
+use super::media_cache::MediaCache;
+use super::record::{Header, Parts, REFERENCE, RunRecords, remove_ingredients};
+use super::request::RunRequest;
+use super::run_inputs::InputHasher;
+use super::scenario::Case;
+use super::sim::Simulation;
+use super::{memory, report};
 use crate::protocol::model::Provenance;
-use crate::{exec, media};
 
 /// Hears what share of a run is done, from 0 to 1, and may end it early.
 type RunProgress<'p> = &'p mut dyn FnMut(f64) -> ControlFlow<()>;
@@ -118,51 +115,19 @@ fn record(
 ) -> Result<(RunRecords, RunWarnings), LabError> {
     let case = &request.case;
     let progress = &mut |played| progress(played / case.duration);
+    let create_recorders = || Recorders::create(request, folder, footage, header);
     if request.live {
-        let play = async {
-            let run = LiveRun::new(request, footage)?;
-            let mut recorders = Recorders::create(request, folder, footage, header)?;
-            let notices = run.play(&mut recorders, progress).await?;
-            Ok((recorders.run.finish()?, notices))
-        };
-        let played = call::block_on(play).map_err(LiveError::from)?;
-        exec::wait_for_children();
-        return played;
+        #[cfg(feature = "live")]
+        return super::live::play(request, footage, create_recorders, progress);
+        #[cfg(not(feature = "live"))]
+        return Err(LabError::Input(
+            "a run on the wall clock needs tidewire's `live` feature".into(),
+        ));
     }
     let simulation = Simulation::new(case, &request.registry, footage)?;
-    let Recorders { run, media } = Recorders::create(request, folder, footage, header)?;
+    let Recorders { run, media } = create_recorders()?;
     let notices = simulation.play(run.logger(), media, progress)?;
     Ok((run.finish()?, notices))
-}
-
-/// The writers of a run's files. Create them last, so that a run which cannot start leaves none.
-pub(super) struct Recorders {
-    pub run: RunRecorder,
-    pub media: Option<media::MediaRecorder>,
-}
-
-impl Recorders {
-    fn create(
-        request: &RunRequest,
-        folder: Option<&Path>,
-        footage: &SourceMedia,
-        header: Header,
-    ) -> Result<Self, LabError> {
-        let media = request
-            .save
-            .as_deref()
-            .map(|file| saved_file(file, folder, request, footage))
-            .transpose()?;
-        let run = RunRecorder::create(Recording {
-            folder: folder.map(Path::to_path_buf),
-            parts: Parts::ALL,
-            header,
-            case: Some(request.case.to_toml()),
-            force: request.force,
-            keep: true,
-        })?;
-        Ok(Self { run, media })
-    }
 }
 
 fn header(request: &RunRequest, footage: &SourceMedia) -> Header {
@@ -177,28 +142,4 @@ fn header(request: &RunRequest, footage: &SourceMedia) -> Header {
 
 fn provenance(case: &Case, footage: &SourceMedia) -> Vec<Provenance> {
     case.flows.iter().map(|flow| footage.clip.provenance(flow.sender.codec)).collect()
-}
-
-fn saved_file(
-    file: &Path,
-    folder: Option<&Path>,
-    request: &RunRequest,
-    footage: &SourceMedia,
-) -> Result<media::MediaRecorder, LabError> {
-    if !footage.clip.has_pictures() {
-        return Err(LabError::Input(
-            "synthetic video has no pictures to --save: choose another --video".into(),
-        ));
-    }
-    let (video, audio) = media_of(&request.case)?;
-    media::MediaRecorder::check_place(file, Some((&video, &audio)), request.force)?;
-    if let Some(folder) = folder.filter(|folder| file.parent() == Some(folder)) {
-        // If this fails, so does the next step, which says why.
-        let _ = fs::create_dir_all(folder);
-    }
-    Ok(media::MediaRecorder::create(
-        file,
-        Some(request.case.flows[0].sender.codec),
-        &request.pipelines,
-    )?)
 }

@@ -131,6 +131,7 @@ fn a_slow_encoder_gives_fewer_frames_and_still_fills_the_target() {
     assert!((19.5..20.5).contains(&fps) && (380.0..420.0).contains(&kbps), "{fps} {kbps}");
 }
 
+#[cfg(feature = "live")]
 #[test]
 fn pictures_that_never_arrive_lower_the_quality() {
     let ssim = |outages| {
@@ -156,4 +157,19 @@ fn a_sender_that_floods_the_link_fails_the_cases_of_sharing_and_of_l4s() {
     );
     let beside = failing("beside-gcc", &["duration=25", "capacity=1.2M"]);
     assert_eq!(beside, "the second keeps half of what it gets beside its own kind");
+}
+
+#[cfg(not(feature = "live"))]
+#[test]
+fn real_media_without_gstreamer_names_the_feature() {
+    use crate::media::{AudioChoice, AudioLoop, Clip, Pipelines, VideoChoice};
+
+    let pipelines = Pipelines::default();
+    let file = AudioChoice::File("talk.wav".into());
+    for error in [
+        Clip::load(&VideoChoice::Generated, &pipelines).unwrap_err(),
+        AudioLoop::load(&file, &VideoChoice::Synthetic, &pipelines).unwrap_err(),
+    ] {
+        assert!(error.to_string().contains("`live` feature"), "{error}");
+    }
 }

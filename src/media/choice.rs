@@ -25,6 +25,9 @@ pub enum VideoChoice {
 impl VideoChoice {
     /// With no `--video`: Foreman where present, and otherwise `generated`.
     pub fn usual() -> Self {
+        if cfg!(not(feature = "live")) {
+            return Self::Synthetic;
+        }
         match SearchPath::of_user().find("foreman") {
             Some(_) => Self::Named("foreman".into()),
             None => Self::Generated,
@@ -37,7 +40,7 @@ impl FromStr for VideoChoice {
 
     fn from_str(text: &str) -> Result<Self, MediaError> {
         Ok(match text.to_ascii_lowercase().as_str() {
-            "" => return Err(MediaError::Input("name a clip or a file".into())),
+            "" => return Err(MediaError::input("name a clip or a file")),
             "generated" => Self::Generated,
             "synthetic" => Self::Synthetic,
             "camera" => Self::Camera,
@@ -82,7 +85,7 @@ impl FromStr for AudioChoice {
             "none" => Self::None,
             _ if looks_like_path(text) || Path::new(text).is_file() => Self::File(text.into()),
             _ => {
-                return Err(MediaError::Input(format!(
+                return Err(MediaError::input(format!(
                     "{text:?} is not known: choose generated, microphone, none or a file"
                 )));
             }

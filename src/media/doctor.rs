@@ -2,8 +2,8 @@
 
 use super::catalogue::SearchPath;
 use super::gst::{self, MonitoredPipeline};
-use super::pipelines::{PipelineDescription, Pipelines, Role};
-use super::video::Clip;
+use super::pipelines::{Pipelines, Role};
+use super::video::{VideoFile, wayland_problem};
 
 /// What was found of one GStreamer description.
 #[derive(Debug)]
@@ -37,18 +37,8 @@ pub fn descriptions(pipelines: &Pipelines) -> Vec<PipelineCheck> {
 /// The place of a named clip, once it is seen to decode.
 pub fn clip(name: &str, pipelines: &Pipelines) -> Result<String, String> {
     let place = SearchPath::of_user().require(name).map_err(|error| error.to_string())?;
-    Clip::check(&place, pipelines).map_err(|error| error.to_string())?;
+    VideoFile::open(&place, pipelines).map_err(|error| error.to_string())?;
     Ok(place.display().to_string())
-}
-
-/// What is wrong with capturing an X11 desktop in a Wayland session. XWayland sets `DISPLAY` there,
-/// so the capture starts, but it cannot see the desktop.
-pub(super) fn wayland_problem(description: &PipelineDescription) -> Option<&'static str> {
-    let is_wayland = std::env::var_os("WAYLAND_DISPLAY").is_some_and(|name| !name.is_empty());
-    (is_wayland && description.elements.contains("ximagesrc")).then_some(
-        "WAYLAND_DISPLAY is set, and an X11 capture of a Wayland desktop is black: log in to an \
-         X11 session, or give a screen-capture --pipeline with pipewiresrc",
-    )
 }
 
 fn try_description(role: Role, pipelines: &Pipelines) -> Result<(), String> {

@@ -3,10 +3,7 @@
 use std::fmt;
 
 use bytes::Bytes;
-use gstreamer_video::prelude::*;
-use gstreamer_video::{VideoFrame, VideoFrameRef, VideoInfo};
 
-use super::colour::ColourSpace;
 use crate::protocol::model::Resolution;
 
 /// The shortest side, in pixels: one macroblock.
@@ -51,6 +48,11 @@ impl Picture {
         Self { size, pixels: Bytes::new() }
     }
 
+    /// Wraps pixels that are in this type's layout.
+    pub(super) fn from_pixels(size: Resolution, pixels: Bytes) -> Self {
+        Self { size, pixels }
+    }
+
     /// Has `paint(plane, y, row)` fill each row. Plane 0 is the luma.
     pub(super) fn painted(
         size: Resolution,
@@ -67,51 +69,8 @@ impl Picture {
         Self { size, pixels: pixels.into() }
     }
 
-    /// Takes a pipeline's output, and converts its colours. An odd last row or column is cut off,
-    /// as H.264 cannot carry it.
-    pub(super) fn from_sample(sample: &gstreamer::Sample) -> Result<Self, String> {
-        let colours = sample.caps().map_or(ColourSpace::BT601_LIMITED, ColourSpace::of);
-        Self::unconverted(sample).map(|picture| colours.convert(picture))
-    }
-
-    fn unconverted(sample: &gstreamer::Sample) -> Result<Self, String> {
-        let unreadable = || "it gave something that is not a picture".to_owned();
-        let info = sample.caps().and_then(|caps| VideoInfo::from_caps(caps).ok());
-        let (info, buffer) = info.zip(sample.buffer_owned()).ok_or_else(unreadable)?;
-        let size = usable_size(Resolution { width: info.width(), height: info.height() })?;
-        let frame = VideoFrame::from_buffer_readable(buffer, &info).map_err(|_| unreadable())?;
-        let usual = layout(size);
-        if frame.info().stride() == usual.stride() && frame.info().offset() == usual.offset() {
-            let mapped = frame.into_buffer().into_mapped_buffer_readable();
-            let pixels = Bytes::from_owner(mapped.map_err(|_| unreadable())?);
-            return Ok(Self { size, pixels });
-        }
-        let planes = frame.planes_data();
-        Ok(Self::painted(size, |plane, y, row| {
-            let start = y * frame.plane_stride()[plane] as usize;
-            row.copy_from_slice(&planes[plane][start..][..row.len()]);
-        }))
-    }
-
-    /// Has `draw` fill a picture in GStreamer's terms.
-    pub(super) fn drawn(
-        size: Resolution,
-        draw: impl FnOnce(&mut VideoFrameRef<&mut gstreamer::BufferRef>),
-    ) -> Self {
-        let mut buffer = gstreamer::Buffer::from_mut_slice(vec![0; byte_count(size)]);
-        let frame = VideoFrameRef::from_buffer_ref_writable(buffer.make_mut(), &layout(size));
-        draw(&mut frame.expect("the buffer was made for this layout"));
-        let mapped = buffer.into_mapped_buffer_readable().expect("plain memory can be read");
-        Self { size, pixels: Bytes::from_owner(mapped) }
-    }
-
-    pub(super) fn to_buffer(&self) -> gstreamer::Buffer {
-        gstreamer::Buffer::from_slice(self.pixels.clone())
-    }
-
-    /// The memory that it holds.
-    pub(super) fn byte_count(&self) -> usize {
-        self.pixels.len()
+    pub(super) fn pixels(&self) -> &Bytes {
+        &self.pixels
     }
 
     pub(super) fn is_blank(&self) -> bool {
@@ -143,25 +102,6 @@ pub(super) fn usable_size(size: Resolution) -> Result<Resolution, String> {
     Err(format!("its pictures are {size}, and each side must be {MIN_SIDE} to {MAX_SIDE} pixels"))
 }
 
-/// A picture of this size, described for GStreamer.
-pub(super) fn layout(size: Resolution) -> VideoInfo {
-    VideoInfo::builder(gstreamer_video::VideoFormat::I420, size.width, size.height)
-        // Left to itself, GStreamer guesses these from the size, and scaling would shift colours.
-        .colorimetry(&"bt601".parse().expect("GStreamer knows BT.601"))
-        .chroma_site(gstreamer_video::VideoChromaSite::JPEG)
-        .fps(gstreamer::Fraction::new(30, 1))
-        .build()
-        .expect("I420 takes every usable size")
-}
-
-/// The caps of pictures of this size.
-pub(super) fn caps(size: Resolution) -> gstreamer::Caps {
-    layout(size).to_caps().expect("I420 takes every usable size")
-}
-
-/// The caps of pictures of any size.
-pub(super) const ANY_PICTURE: &str = "video/x-raw,format=I420";
-
 fn plane_sizes(size: Resolution) -> [(usize, usize); 3] {
     let (width, height) = (size.width as usize, size.height as usize);
     [(width, height), (width / 2, height / 2), (width / 2, height / 2)]
@@ -171,6 +111,6 @@ fn stride(width: usize) -> usize {
     width.next_multiple_of(4)
 }
 
-fn byte_count(size: Resolution) -> usize {
+pub(super) fn byte_count(size: Resolution) -> usize {
     plane_sizes(size).iter().map(|&(width, height)| stride(width) * height).sum()
 }

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::error::{MediaError, open_input};
+use crate::diagnostic::Setting;
 use crate::protocol::model::{Rate, text};
 
 macro_rules! roles {
@@ -90,7 +91,7 @@ impl PipelineDescription {
             if let Some(name) = line.strip_prefix("role:") {
                 if role.replace(Role::named(name.trim()).map_err(at_line)?).is_some() {
                     return Err(at_line(
-                        "a file has one role: give each its own --pipeline".into(),
+                        "a file has one role: give each role its own pipeline file".into(),
                     ));
                 }
             } else if let Some(property) = line.strip_prefix("rate:") {
@@ -119,24 +120,26 @@ impl PipelineDescription {
         let Some(text) = text.filter(|text| !text.contains('\0')) else {
             return Err(MediaError::unreadable(path, "a pipeline is UTF-8 text of at most 64 kB"));
         };
-        Self::parse(&text, Some(path))
-            .map_err(|why| MediaError::Input(format!("{}: {why}", path.display())))
+        Self::parse(&text, Some(path)).map_err(|why| {
+            MediaError::input(format!("{}: {why}", path.display()))
+                .with_settings(&[Setting::Pipeline])
+        })
     }
 
     /// An error that blames the user's file, or else the installation.
     pub fn fault(&self, why: impl std::fmt::Display) -> MediaError {
         let role = self.role.name();
-        match &self.file {
-            Some(file) => MediaError::Input(format!("{} ({role}): {why}", file.display())),
-            None => {
-                let remedy = match self.role {
-                    Role::Camera | Role::ScreenCapture => "; --video generated needs no device",
-                    Role::Microphone => "; --audio generated needs no device",
-                    _ => "",
-                };
-                MediaError::System(format!("cannot use the {role}: {why}{remedy}"))
-            }
+        if let Some(file) = &self.file {
+            return MediaError::input(format!("{} ({role}): {why}", file.display()));
         }
+        let message = format!("cannot use the {role}: {why}");
+        let source = match self.role {
+            Role::Camera | Role::ScreenCapture => Setting::Video,
+            Role::Microphone => Setting::Audio,
+            _ => return MediaError::system(message),
+        };
+        MediaError::system(format!("{message}; the source `generated` needs no device"))
+            .with_settings(&[source])
     }
 }
 
@@ -173,7 +176,8 @@ impl Pipelines {
         for file in files {
             let description = PipelineDescription::read(file)?;
             if replacements.iter().any(|other| other.role == description.role) {
-                return Err(description.fault("an earlier --pipeline has the same role"));
+                let error = description.fault("an earlier pipeline file has the same role");
+                return Err(error.with_settings(&[Setting::Pipeline]));
             }
             replacements.push(description);
         }
@@ -196,7 +200,7 @@ impl Pipelines {
 
     /// The built-in file of a role, with its comments.
     pub fn built_in_text(role: &str) -> Result<&'static str, MediaError> {
-        Ok(BUILT_IN[Role::named(role).map_err(MediaError::Input)? as usize].2)
+        Ok(BUILT_IN[Role::named(role).map_err(MediaError::input)? as usize].2)
     }
 
     pub(super) fn get(&self, role: Role) -> PipelineDescription {
@@ -207,7 +211,7 @@ impl Pipelines {
     }
 }
 
-#[cfg(test)]
+#[cfg(all(test, feature = "live"))]
 impl Pipelines {
     /// The built-in set, as if a file `mine.gst` held each of these texts.
     pub(super) fn with_texts(texts: &[&str]) -> Self {

@@ -4,9 +4,10 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::audio::Speaker;
 use super::error::MediaError;
-use super::gst::SinkPipeline;
-use super::picture::{self, Picture};
+use super::gst::{SinkPipeline, device_clock, i420_caps};
+use super::picture::Picture;
 use super::pipelines::{Pipelines, Role};
+use crate::diagnostic::Setting;
 use crate::protocol::model::{ReceivedAudio, Span};
 
 /// The longest that pictures wait for a slow speaker. They queue meanwhile.
@@ -29,10 +30,12 @@ impl Player {
                 return Err(error.clone());
             }
             (Err(screen), Err(speaker)) => {
-                return Err(MediaError::System(format!(
-                    "{screen}; {speaker}; use --save in place of --play, or on a desktop install \
-                     gstreamer1.0-x and gstreamer1.0-alsa"
-                )));
+                let message = format!(
+                    "{screen}; {speaker}; save the media instead of playing it, or on a desktop \
+                     install gstreamer1.0-x and gstreamer1.0-alsa"
+                );
+                let settings = [Setting::Save, Setting::Play];
+                return Err(MediaError::system(message).with_settings(&settings));
             }
             (Err(error), _) => tracing::warn!("{error}; only the sound is played"),
             (_, Err(error)) => tracing::warn!("{error}; only the picture is shown"),
@@ -45,8 +48,8 @@ impl Player {
     pub fn show(&self, picture: &Picture) -> Result<(), MediaError> {
         let Some(screen) = &self.screen else { return Ok(()) };
         let lag = self.speaker().and_then(|speaker| speaker.lag()).unwrap_or_default();
-        let at = SinkPipeline::now() + lag.min(MAX_LAG);
-        screen.pour(picture.to_buffer(), &picture::caps(picture.size()), at)
+        let at = device_clock::now() + lag.min(MAX_LAG);
+        screen.pour(picture.to_buffer(), &i420_caps(picture.size()), at)
     }
 
     pub fn play(&self, audio: &ReceivedAudio) -> Result<(), MediaError> {

@@ -2,7 +2,8 @@
 
 use gstreamer_video::{VideoConverter, VideoConverterConfig, VideoFrameRef, VideoResamplerMethod};
 
-use super::picture::{Picture, layout};
+use super::gst::video_info;
+use super::picture::Picture;
 use crate::protocol::model::Resolution;
 
 /// Scales pictures with a Lanczos filter, which it keeps for as long as the sizes stay the same.
@@ -23,11 +24,11 @@ impl Scaler {
             let mut config = VideoConverterConfig::new();
             config.set_resampler_method(VideoResamplerMethod::Lanczos);
             config.set_chroma_resampler_method(VideoResamplerMethod::Lanczos);
-            let filter = VideoConverter::new(&layout(sizes.0), &layout(size), Some(config));
+            let filter = VideoConverter::new(&video_info(sizes.0), &video_info(size), Some(config));
             (sizes, filter.expect("I420 scales between all usable sizes"))
         });
         let buffer = picture.to_buffer();
-        let source = VideoFrameRef::from_buffer_ref_readable(buffer.as_ref(), &layout(sizes.0));
+        let source = VideoFrameRef::from_buffer_ref_readable(buffer.as_ref(), &video_info(sizes.0));
         let source = source.expect("a picture fills its layout");
         Picture::drawn(size, |scaled| filter.frame_ref(&source, scaled))
     }

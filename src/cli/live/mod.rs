@@ -17,8 +17,9 @@ use self::status_line::{StatusLine, warn};
 use super::console;
 use super::failure::Failure;
 use super::overwrite::Inputs;
-use crate::call::{self, CallEvent, Command, Ports, StopSignals, clock};
+use crate::call::{self, CallEvent, Ports, StopSignals, clock};
 use crate::lab::record::Parts;
+use crate::media::CallCommand;
 use crate::protocol::breaker::FiveTuple;
 use crate::protocol::endpoint::EndReason;
 use crate::protocol::model::{Span, Time, report_files};
@@ -69,7 +70,7 @@ async fn call(plan: CallPlan) -> Result<(), Failure> {
     tokio::task::spawn_local(async move {
         // Either a signal or the time limit closes the call.
         let _ = tokio::time::timeout(clock::until(end), signals.next()).await;
-        commands.send(Command::Close).await
+        commands.send(CallCommand::Close).await
     });
     let observe = |event| {
         progress.observe(&event);
@@ -92,7 +93,7 @@ async fn call(plan: CallPlan) -> Result<(), Failure> {
     let outcome = match ending {
         Ok(ending) => conclude(ending, &progress.totals.describe(&plan), &contact, waited),
         // Whoever is to blame, a call that had begun is no case of bad usage.
-        Err(error) => Err(Failure::runtime(error)),
+        Err(error) => Err(Failure::runtime(Failure::from(error))),
     };
     if let (Err(_), Err(also)) = (&outcome, &recorded) {
         warn(also);

@@ -19,9 +19,7 @@ use crate::cli::sender_flags::{MediaFlags, SenderFlags};
 use crate::cli::small_file::{Draft, SmallFile};
 use crate::exec;
 use crate::lab::record::{Header, Parts, Recording, RunRecorder};
-use crate::media::{
-    self, AudioChoice, AudioSource, Pipelines, Player, VideoChoice, VideoDecoder, VideoSource,
-};
+use crate::media::{self, AudioChoice, Pipelines, Player, VideoChoice, VideoDecoder, VideoSource};
 use crate::protocol::endpoint::{Endpoint, EndpointConfig, SendConfig, TransportConfig};
 use crate::protocol::model::{
     Codec, Component, NegotiatedParams, PayloadFormat, Provenance, ReceiverSettings, Seed,
@@ -102,31 +100,33 @@ impl CallPlan {
 
     pub(super) fn open_media(&self) -> Result<Media, Failure> {
         let sinks = self.incoming.as_ref().map(|incoming| self.open_sinks(incoming)).transpose()?;
+        let Some(Outgoing { settings, video, audio }) = &self.outgoing else {
+            return Ok(Media { sources: None, sinks, provenance: None, profile_level_id: None });
+        };
         let player = sinks.as_ref().and_then(|sinks| sinks.player.as_ref());
-        let sources = self.outgoing.as_ref().map(|outgoing| self.open_sources(outgoing, player));
-        let sources = sources.transpose()?;
-        // It reads the whole clip for its checksum, which only the logs need.
-        let logged =
-            self.outgoing.as_ref().zip(sources.as_ref()).filter(|_| self.flags.out.is_some());
-        let provenance = logged.map(|(out, sources)| sources.video.provenance(out.settings.codec));
-        let profile_level_id =
-            sources.as_ref().map(|sources| self.profile_level_id(&sources.video));
-        let profile_level_id = profile_level_id.transpose()?.flatten();
-        Ok(Media { sources, sinks, provenance, profile_level_id })
+        let codec = settings.codec;
+        let sources =
+            MediaSources::open(video, audio, codec, fresh_seed(), &self.pipelines, player)?;
+        // The checksum reads the whole clip, and only the logs need it.
+        let provenance = self.flags.out.is_some().then(|| sources.video.provenance(codec));
+        let profile_level_id = self.profile_level_id(settings, &sources.video)?;
+        Ok(Media { sources: Some(sources), sinks, provenance, profile_level_id })
     }
 
     /// H.264's profile and level at the largest picture and rate, if an SDP file must state them.
-    fn profile_level_id(&self, video: &VideoSource) -> Result<Option<[u8; 3]>, Failure> {
-        let described = self.outgoing.as_ref().filter(|_| self.description.is_some());
-        let Some(&SenderSettings { codec: Codec::H264, height, max_rate, .. }) =
-            described.map(|outgoing| &outgoing.settings)
-        else {
+    fn profile_level_id(
+        &self,
+        settings: &SenderSettings,
+        video: &VideoSource,
+    ) -> Result<Option<[u8; 3]>, Failure> {
+        let &SenderSettings { codec, height, max_rate, .. } = settings;
+        if codec != Codec::H264 || self.description.is_none() {
             return Ok(None);
-        };
+        }
         let source = video.format();
         let size = source.size.at_height(height.unwrap_or(u32::MAX).min(source.size.height));
         let encoder = video.encoder(Codec::H264, fresh_seed())?;
-        Ok(encoder.into_profile_level_id(VideoFormat { size, ..source }, max_rate)?)
+        Ok(media::profile_level_id(encoder, VideoFormat { size, ..source }, max_rate)?)
     }
 
     fn open_sinks(&self, incoming: &Incoming) -> Result<MediaSinks, Failure> {
@@ -138,18 +138,7 @@ impl CallPlan {
         // The likeliest codec is loaded now, so that the first picture shows sooner.
         decoder.prepare(codecs.next().unwrap_or_default())?;
         let player = incoming.play.then(|| Player::open(&self.pipelines)).transpose()?;
-        Ok(MediaSinks { decoder, player, file: None, tap: None })
-    }
-
-    fn open_sources(
-        &self,
-        outgoing: &Outgoing,
-        player: Option<&Player>,
-    ) -> Result<MediaSources, Failure> {
-        let video = VideoSource::open(&outgoing.video, &self.pipelines)?;
-        let encoder = video.encoder(outgoing.settings.codec, fresh_seed())?;
-        let audio = AudioSource::open(&outgoing.audio, &self.pipelines, player)?;
-        Ok(MediaSources { video, encoder, audio, tap: None })
+        Ok(MediaSinks { player, ..MediaSinks::new(decoder) })
     }
 
     /// Builds the endpoint, and creates the call's files.

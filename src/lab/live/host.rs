@@ -2,17 +2,17 @@
 
 use std::net::SocketAddr;
 
-use tokio::sync::{mpsc, watch};
+use tokio::sync::mpsc;
 
 use super::scorer_thread::{ScorerHandle, ScorerInput};
 use crate::call::{
-    CallEvent, Command, LiveEndpoint, LiveError, MediaSinks, MediaSources, Ports, clock,
+    CallEvent, LiveEndpoint, LiveError, MediaSinks, MediaSources, Ports, StopToken, clock,
 };
-use crate::lab::LabError;
+use crate::lab::error::LabError;
+use crate::lab::harness::{CaseEndpoint, RunWarnings, SourceMedia};
 use crate::lab::record::Logger;
 use crate::lab::request::{RunRequest, media_of};
-use crate::lab::sim::{CaseEndpoint, Cue, RunWarnings, SourceMedia};
-use crate::media::{AudioChoice, AudioSource, MediaRecorder, VideoSource};
+use crate::media::{AudioChoice, CallCommand, MediaRecorder};
 use crate::protocol::endpoint::{EndReason, Endpoint, EndpointConfig};
 use crate::protocol::model::event::Record;
 use crate::protocol::model::{Span, Time};
@@ -25,8 +25,8 @@ pub struct RunContext {
     pub logger: Logger,
     /// One for each flow, unless the video is synthetic.
     pub eyes: Vec<ScorerHandle>,
-    /// Turns true to end the run early.
-    pub stopped: watch::Receiver<bool>,
+    /// Ends the run early.
+    pub stop: StopToken,
 }
 
 impl RunContext {
@@ -36,9 +36,7 @@ impl RunContext {
 
     /// Waits for a time of the case. Returns false if the run was stopped first.
     async fn reach(&self, time: Span) -> bool {
-        let mut stopped = self.stopped.clone();
-        let stop = stopped.wait_for(|stopped| *stopped);
-        tokio::time::timeout(clock::until(self.zero + time), stop).await.is_err()
+        tokio::time::timeout(clock::until(self.zero + time), self.stop.stopped()).await.is_err()
     }
 }
 
@@ -62,24 +60,21 @@ impl LiveHost {
         peer: Option<SocketAddr>,
     ) -> Result<Self, LabError> {
         let case = &request.case;
-        let sources = end.sends.map(|flow| {
-            let (flow, (video, audio)) = (&case.flows[flow], media_of(case)?);
-            let video = VideoSource::open(&video, &request.pipelines)?;
-            let encoder = video.encoder(flow.sender.codec, end.seed.branch("encoder", 0))?;
+        let mut sources = None;
+        if let Some(flow) = end.sends {
+            let flow = &case.flows[flow];
+            let (video, audio) = media_of(case)?;
             let audio = if flow.audio { audio } else { AudioChoice::None };
-            let audio = AudioSource::open(&audio, &request.pipelines, None)?;
-            Ok::<_, LabError>(MediaSources { video, encoder, audio, tap: None })
-        });
+            let seed = end.seed.branch("encoder", 0);
+            let codec = flow.sender.codec;
+            sources =
+                Some(MediaSources::open(&video, &audio, codec, seed, &request.pipelines, None)?);
+        }
         let decoder = end.receives.map(|flow| footage.decoder(case.flows[flow].sender.codec));
-        let sinks = decoder.transpose()?.map(|decoder| MediaSinks {
-            decoder,
-            player: None,
-            file: None,
-            tap: None,
-        });
+        let sinks = decoder.transpose()?.map(MediaSinks::new);
         let settings =
             end.settings(case, &request.registry, footage, peer).map_err(LiveError::from)?;
-        Ok(Self { end, start, settings, ports, sources: sources.transpose()?, sinks })
+        Ok(Self { end, start, settings, ports, sources, sinks })
     }
 
     pub fn receives(&self) -> Option<usize> {
@@ -127,16 +122,11 @@ impl LiveHost {
 }
 
 /// Ends with the call. Dropping `commands` hangs up.
-async fn give_cues(end: &CaseEndpoint, around: &RunContext, commands: mpsc::Sender<Command>) {
-    for &(time, cue) in &end.cues {
+async fn give_cues(end: &CaseEndpoint, around: &RunContext, commands: mpsc::Sender<CallCommand>) {
+    for &(time, command) in &end.cues {
         let is_due = tokio::select! {
             reached = around.reach(time) => reached,
             () = commands.closed() => false,
-        };
-        let command = match cue {
-            Cue::Pause => Command::Pause,
-            Cue::Resume => Command::Resume,
-            Cue::HangUp => Command::Close,
         };
         if !is_due || commands.send(command).await.is_err() {
             return;

@@ -6,18 +6,19 @@ mod scorer_thread;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::time::Duration;
 
-use tokio::sync::watch;
 use tokio::task::JoinSet;
 
 use self::host::{LiveHost, RunContext};
 use self::scorer_thread::ScorerThread;
-use crate::call::{LiveError, Ports, block_on, clock};
-use crate::lab::LabError;
+use crate::call::{LiveError, Ports, StopSource, block_on, clock};
+use crate::diagnostic::{Diagnostic, Setting};
+use crate::exec;
+use crate::lab::error::LabError;
+use crate::lab::harness::{CaseCall, PlayProgress, Recorders, RunWarnings, SourceMedia};
 use crate::lab::path::{ClockSettings, PathPlan};
+use crate::lab::record::RunRecords;
 use crate::lab::request::RunRequest;
-use crate::lab::run::Recorders;
 use crate::lab::scenario::{Case, ValidationError};
-use crate::lab::sim::{CaseCall, RunWarnings, SimProgress, SourceMedia};
 use crate::lab::testbed::{EmulatorConfig, EmulatorReady, RelayPort, StartCondition, open_relay};
 use crate::protocol::model::{Span, Time};
 
@@ -29,8 +30,26 @@ const LEAD: Span = Span::millis(50);
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 
+/// Plays a case on the wall clock. When this returns, its controllers' processes have ended.
+pub fn play(
+    request: &RunRequest,
+    footage: &SourceMedia,
+    create_recorders: impl FnOnce() -> Result<Recorders, LabError>,
+    progress: PlayProgress,
+) -> Result<(RunRecords, RunWarnings), LabError> {
+    let play = async {
+        let run = LiveRun::new(request, footage)?;
+        let mut recorders = create_recorders()?;
+        let notices = run.play(&mut recorders, progress).await?;
+        Ok((recorders.run.finish()?, notices))
+    };
+    let played = block_on(play).map_err(LiveError::from)?;
+    exec::wait_for_children();
+    played
+}
+
 /// A case whose sockets are bound and whose media is open. It needs [`crate::call::block_on`].
-pub struct LiveRun<'r> {
+struct LiveRun<'r> {
     case: &'r Case,
     plan: PathPlan,
     relay: EmulatorReady,
@@ -39,7 +58,7 @@ pub struct LiveRun<'r> {
 }
 
 impl<'r> LiveRun<'r> {
-    pub fn new(request: &'r RunRequest, footage: &SourceMedia) -> Result<Self, LabError> {
+    fn new(request: &'r RunRequest, footage: &SourceMedia) -> Result<Self, LabError> {
         let case = &request.case;
         refuse_own_clocks(case)?;
         let calls = CaseCall::all(case);
@@ -70,10 +89,10 @@ impl<'r> LiveRun<'r> {
         Ok(Self { case, plan, relay, parties, has_pictures: footage.clip.has_pictures() })
     }
 
-    pub async fn play(
+    async fn play(
         self,
         recorders: &mut Recorders,
-        progress: SimProgress<'_>,
+        progress: PlayProgress<'_>,
     ) -> Result<RunWarnings, LabError> {
         let Self { case, plan, relay, parties, has_pictures } = self;
         let logger = recorders.run.logger();
@@ -90,8 +109,8 @@ impl<'r> LiveRun<'r> {
             logs_rtp: false,
         });
 
-        let (stop, stopped) = watch::channel(false);
-        let around = RunContext { zero, logger, eyes: scorer.eyes(), stopped };
+        let stop = StopSource::new();
+        let around = RunContext { zero, logger, eyes: scorer.eyes(), stop: stop.token() };
         let mut running = JoinSet::new();
         for party in parties {
             let saved = recorders.media.take_if(|_| party.receives() == Some(0));
@@ -116,9 +135,9 @@ impl<'r> LiveRun<'r> {
 /// Waits for all the parties. A failure of one, or the word of `progress`, stops the rest.
 async fn supervise(
     mut running: JoinSet<Result<RunWarnings, LiveError>>,
-    stop: watch::Sender<bool>,
+    stop: StopSource,
     zero: Time,
-    progress: SimProgress<'_>,
+    progress: PlayProgress<'_>,
 ) -> Result<RunWarnings, LiveError> {
     let (mut notices, mut failure) = (RunWarnings::default(), None);
     loop {
@@ -130,22 +149,21 @@ async fn supervise(
             Err(_elapsed) => {}
         }
         if failure.is_some() || progress(clock::now() - zero).is_break() {
-            stop.send_replace(true);
+            stop.stop();
         }
     }
 }
 
-fn refuse_own_clocks(case: &Case) -> Result<(), ValidationError> {
+/// Refuses a case that gives a host a clock offset or drift.
+fn refuse_own_clocks(case: &Case) -> Result<(), LabError> {
     for (index, flow) in case.flows.iter().enumerate() {
         for (key, clock) in
             [("sender_clock", flow.sender_clock), ("receiver_clock", flow.receiver_clock)]
         {
             if clock != ClockSettings::default() {
-                return Err(ValidationError::new(
-                    key,
-                    "with --live, every end has this host's clock",
-                )
-                .within("flow", index));
+                let why = "in a live run, every endpoint uses this host's clock";
+                let error = ValidationError::new(key, why).within("flow", index);
+                return Err(LabError::Input(Diagnostic::new(error, &[Setting::Live])));
             }
         }
     }

@@ -7,8 +7,8 @@ use std::sync::mpsc::{self, SyncSender};
 use std::thread::{self, JoinHandle};
 
 use crate::call::{CaptureTap, ShowTap};
+use crate::lab::harness::QualityScorer;
 use crate::lab::record::Logger;
-use crate::lab::sim::QualityScorer;
 use crate::media::Picture;
 use crate::protocol::model::Time;
 use crate::protocol::model::event::Record;

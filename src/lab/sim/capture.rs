@@ -4,8 +4,7 @@ use std::collections::VecDeque;
 
 use rand::RngExt;
 
-use super::quality_scorer::QualityScorer;
-use super::source_media::SourceMedia;
+use crate::lab::harness::{QualityScorer, SourceMedia};
 use crate::lab::scenario::FlowSettings;
 use crate::media::{AudioLoop, Clip, MediaError, VideoEncoder};
 use crate::protocol::endpoint::Endpoint;
@@ -14,7 +13,7 @@ use crate::protocol::model::{AUDIO_FRAME, EncodedAudio, EncodedVideo, Seed, Span
 /// Feeds one endpoint with pictures and sound as their times come.
 pub struct SimCapture {
     clip: Clip,
-    encoder: VideoEncoder,
+    encoder: Box<dyn VideoEncoder>,
     encoding_time: Span,
     pictures: u64,
     next_picture: Time,

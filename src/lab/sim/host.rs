@@ -4,14 +4,13 @@ use std::net::{Ipv4Addr, SocketAddr};
 
 use bytes::Bytes;
 
-use super::call::{CaseEndpoint, Cue};
 use super::capture::SimCapture;
-use super::simulation::SimError;
-use super::source_media::SourceMedia;
+use super::error::SimError;
 use super::world::{EPOCH, World};
+use crate::lab::harness::{CaseEndpoint, SourceMedia};
 use crate::lab::path::{Content, Delivery, FlowId, Packet};
 use crate::lab::scenario::Case;
-use crate::media::{Decoded, VideoDecoder};
+use crate::media::{CallCommand, Presentation, VideoDecoder};
 use crate::protocol::control::Registry;
 use crate::protocol::endpoint::{EndReason, Endpoint, Output};
 use crate::protocol::model::{Component, Datagram, ReceivedVideo, Span, Time};
@@ -32,7 +31,6 @@ pub struct SimHost {
     peer: SocketAddr,
     endpoint: Endpoint,
     camera: Option<SimCapture>,
-    /// Absent where there are no pictures to decode.
     decoder: Option<VideoDecoder>,
     cues_given: usize,
     start: Time,
@@ -55,9 +53,8 @@ impl SimHost {
         let settings = end.settings(case, registry, footage, is_caller.then_some(peer))?;
         let camera =
             end.sends.map(|flow| SimCapture::new(footage, &case.flows[flow], end.seed, local));
-        let watched = end.receives.filter(|_| footage.clip.has_pictures());
         let decoder =
-            watched.map(|flow| footage.decoder(case.flows[flow].sender.codec)).transpose()?;
+            end.receives.map(|flow| footage.decoder(case.flows[flow].sender.codec)).transpose()?;
         Ok(Self {
             endpoint: Endpoint::new(settings, end.seed, local)?,
             camera: camera.transpose()?,
@@ -112,7 +109,7 @@ impl SimHost {
         if self.has_ended || now < self.start {
             return Ok(());
         }
-        self.obey(self.local(now), Cue::HangUp);
+        self.obey(self.local(now), CallCommand::Close);
         self.act(now, stage)
     }
 
@@ -120,18 +117,14 @@ impl SimHost {
         self.end.clock.to_local(EPOCH, now)
     }
 
-    fn next_cue(&self) -> Option<(Time, Cue)> {
+    fn next_cue(&self) -> Option<(Time, CallCommand)> {
         self.end.cues.get(self.cues_given).map(|&(at, cue)| (EPOCH + at, cue))
     }
 
-    fn obey(&mut self, local: Time, cue: Cue) {
-        match cue {
-            Cue::Pause => self.endpoint.pause(local),
-            Cue::Resume => self.endpoint.resume(local),
-            Cue::HangUp => self.endpoint.close(local),
-        }
+    fn obey(&mut self, local: Time, cue: CallCommand) {
+        cue.apply(&mut self.endpoint, local);
         if let Some(camera) = &mut self.camera {
-            camera.paused = cue != Cue::Resume;
+            camera.paused = cue != CallCommand::Resume;
         }
     }
 
@@ -178,22 +171,19 @@ impl SimHost {
         if let Some(recorder) = stage.recorder(self.end.receives) {
             recorder.video(frame)?;
         }
-        let decoded = match &mut self.decoder {
-            Some(decoder) => decoder.decode(frame)?,
-            None => Decoded::Synthetic,
-        };
-        if decoded.is_visible() && !frame.late {
-            self.endpoint.handle_shown(self.local(now), frame);
-        }
-        match decoded {
-            Decoded::Picture(picture) if !frame.late => {
-                if let Some(screen) = stage.screen(self.end.receives) {
+        let Some(decoder) = &mut self.decoder else { return Ok(()) };
+        match decoder.present(frame)? {
+            Presentation::Show(picture) => {
+                self.endpoint.handle_shown(self.local(now), frame);
+                if let Some(picture) = picture
+                    && let Some(screen) = stage.screen(self.end.receives)
+                {
                     screen.shown(frame.timestamp, picture);
+                    stage.log_quality();
                 }
-                stage.log_quality();
             }
-            Decoded::Refused => self.endpoint.handle_decode_failure(self.local(now)),
-            _ => {}
+            Presentation::Skip => {}
+            Presentation::DecodeFailed => self.endpoint.handle_decode_failure(self.local(now)),
         }
         Ok(())
     }

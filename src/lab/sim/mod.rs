@@ -1,17 +1,13 @@
-//! The driver in virtual time. It steps the endpoints of a call, the path and the codecs, and
-//! decides nothing about the media. A case's seed fixes all that it puts on record.
+//! The driver that plays a case in virtual time.
+//!
+//! It steps the endpoints, the path and the codecs, and makes no decisions about the media. The
+//! case's seed determines everything that it logs.
 
-mod call;
 mod capture;
+mod error;
 mod host;
-mod quality_scorer;
 mod simulation;
-mod source_media;
-mod warnings;
 mod world;
 
-pub use call::{CaseCall, CaseEndpoint, Cue};
-pub use quality_scorer::QualityScorer;
-pub use simulation::{SimError, SimProgress, Simulation};
-pub use source_media::SourceMedia;
-pub use warnings::RunWarnings;
+pub use error::SimError;
+pub use simulation::Simulation;

@@ -4,18 +4,15 @@ use std::ops::ControlFlow;
 
 use bytes::Bytes;
 
-use super::call::CaseCall;
+use super::error::SimError;
 use super::host::SimHost;
-use super::quality_scorer::QualityScorer;
-use super::source_media::SourceMedia;
-use super::warnings::RunWarnings;
 use super::world::{EPOCH, World};
-use crate::lab::path::{ClockSettings, Path, PathError};
+use crate::lab::harness::{CaseCall, PlayProgress, QualityScorer, RunWarnings, SourceMedia};
+use crate::lab::path::{ClockSettings, Path};
 use crate::lab::record::Logger;
 use crate::lab::scenario::Case;
-use crate::media::{MediaError, MediaRecorder};
+use crate::media::MediaRecorder;
 use crate::protocol::control::Registry;
-use crate::protocol::endpoint::ConfigError;
 use crate::protocol::model::{Span, Time};
 
 /// How much of a case passes between two reports of progress.
@@ -23,26 +20,6 @@ const PROGRESS_INTERVAL: Span = Span::millis(500);
 
 /// No burst takes this many steps at one instant, so a deadline must have failed to move on.
 const MAX_STEPS_AT_ONCE: u32 = 1_000_000;
-
-/// Hears how much of the case has been played, and may end it early.
-pub type SimProgress<'p> = &'p mut dyn FnMut(Span) -> ControlFlow<()>;
-
-/// Why a case could not be played.
-#[derive(Debug, thiserror::Error)]
-pub enum SimError {
-    #[error(transparent)]
-    Media(#[from] MediaError),
-    #[error(transparent)]
-    Path(#[from] PathError),
-    #[error(transparent)]
-    Settings(#[from] ConfigError),
-    #[error(
-        "virtual time stands still at {0}: a deadline does not move on, which is a bug in tidewire"
-    )]
-    Stuck(Span),
-    #[error("{0}")]
-    Controller(String),
-}
 
 /// A case that is ready to be played: all that can refuse to start has started.
 pub struct Simulation {
@@ -71,7 +48,7 @@ impl Simulation {
         self,
         logger: Logger,
         recorder: Option<MediaRecorder>,
-        progress: SimProgress,
+        progress: PlayProgress,
     ) -> Result<RunWarnings, SimError> {
         let Self { path, mut hosts, screens, end } = self;
         let mut stage = World { path, logger, screens, recorder, notices: RunWarnings::default() };

@@ -2,8 +2,7 @@
 
 use bytes::Bytes;
 
-use super::quality_scorer::QualityScorer;
-use super::warnings::RunWarnings;
+use crate::lab::harness::{QualityScorer, RunWarnings};
 use crate::lab::path::{ClockSettings, Path};
 use crate::lab::record::Logger;
 use crate::media::MediaRecorder;

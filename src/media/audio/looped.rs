@@ -5,15 +5,15 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
-use super::opus::{OpusEncoder, wants_fec};
-use super::samples::Samples;
+use super::fec::wants_fec;
+#[cfg(feature = "live")]
+use super::source::encode_loop;
 use crate::media::choice::{AudioChoice, VideoChoice};
 use crate::media::error::MediaError;
+#[cfg(not(feature = "live"))]
+use crate::media::no_gstreamer::encode_loop;
 use crate::media::pipelines::Pipelines;
-use crate::protocol::model::{AUDIO_FRAME, AUDIO_RATE, Span};
-
-/// How much of a file is used, before it loops.
-const MAX_LOOP: Span = Span::secs(120);
+use crate::protocol::model::{AUDIO_FRAME, AUDIO_RATE};
 
 /// Opus packets by index for virtual time, encoded once. Clones share them.
 #[derive(Debug, Clone)]
@@ -31,22 +31,12 @@ impl AudioLoop {
         pipelines: &Pipelines,
     ) -> Result<Option<Self>, MediaError> {
         if *audio == AudioChoice::Microphone {
-            return Err(MediaError::Input(
-                "the microphone works only in a call: name a file".into(),
-            ));
+            return Err(MediaError::input("the microphone works only in a call: name a file"));
         }
         if (audio, video) == (&AudioChoice::Generated, &VideoChoice::Synthetic) {
             return Ok(Some(Self { packets: [[false, true].map(modelled_packet)].into() }));
         }
-        let Some(mut samples) = Samples::open(audio, pipelines, None)? else { return Ok(None) };
-        let (mut plain, mut guarded) = (OpusEncoder::new(pipelines)?, OpusEncoder::new(pipelines)?);
-        let mut packets = Vec::new();
-        while packets.len() < (MAX_LOOP / AUDIO_FRAME) as usize
-            && let Some(frame) = samples.next_frame()?
-        {
-            packets.push([plain.encode(frame.clone(), false)?, guarded.encode(frame, true)?]);
-        }
-        Ok(Some(Self { packets: packets.into() }))
+        Ok(encode_loop(audio, pipelines)?.map(|packets| Self { packets: packets.into() }))
     }
 
     /// `loss` is the share of packets that the peer is losing.

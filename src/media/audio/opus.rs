@@ -3,14 +3,11 @@
 use bytes::Bytes;
 use gstreamer::Buffer;
 
-use super::{ANY_PCM, pcm_caps};
+use super::pcm::{ANY_PCM, pcm_caps};
 use crate::media::error::MediaError;
 use crate::media::gst::{CodecPipeline, NumberProperty, bytes_of};
 use crate::media::pipelines::{Pipelines, Role};
 use crate::protocol::model::{AUDIO_FRAME, AUDIO_RATE, AudioPayload};
-
-/// The share of lost packets from which in-band FEC is worth the bits that it takes from the sound.
-const LOSS_WORTH_FEC: f64 = 0.01;
 
 /// The loss that Opus is told to expect when FEC is wanted. At 20 kbit/s it adds none under 6%.
 const EXPECTED_LOSS_PERCENT: f64 = 10.0;
@@ -21,10 +18,6 @@ const MIN_STEREO_PACKETS: u32 = 2;
 /// The packets in a row that may give no sound. `opusdec` never gets past a bad packet that it has
 /// held back, so it is then started anew.
 const MAX_SILENT_PACKETS: u32 = 10;
-
-pub(super) fn wants_fec(loss: f64) -> bool {
-    loss >= LOSS_WORTH_FEC
-}
 
 #[derive(Debug)]
 pub(super) struct OpusEncoder {
@@ -123,7 +116,8 @@ impl OpusDecoder {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::media::audio::{FRAME_SAMPLES, tune};
+    use crate::media::audio::pcm::FRAME_SAMPLES;
+    use crate::media::audio::tune;
 
     #[test]
     fn a_bad_packet_in_mid_stream_costs_a_fifth_of_a_second() {

@@ -6,7 +6,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::SAMPLE_RATE;
+use super::pcm::SAMPLE_RATE;
 use crate::protocol::model::Span;
 
 /// How late a stretch of sound may be handed over without a gap. The speaker holds it this long.
@@ -93,7 +93,7 @@ fn duration(samples: usize) -> Span {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::media::audio::FRAME_SAMPLES;
+    use crate::media::audio::pcm::FRAME_SAMPLES;
     use crate::protocol::model::AUDIO_FRAME;
 
     /// A frame of a 170 Hz tone, whose steepest step is 223.

@@ -2,7 +2,8 @@
 
 use std::path::Path;
 
-use super::{FRAME_BYTES, PCM, tune};
+use super::pcm::{FRAME_BYTES, PCM};
+use super::tune;
 use crate::media::choice::AudioChoice;
 use crate::media::error::MediaError;
 use crate::media::gst::{SourcePipeline, bytes_of, device_clock};

@@ -2,13 +2,17 @@
 
 use bytes::Bytes;
 
-use super::opus::{OpusEncoder, wants_fec};
+use super::fec::wants_fec;
+use super::opus::OpusEncoder;
 use super::samples::Samples;
 use crate::media::choice::AudioChoice;
 use crate::media::error::MediaError;
 use crate::media::pipelines::{Pipelines, Role};
 use crate::media::player::Player;
-use crate::protocol::model::Span;
+use crate::protocol::model::{AUDIO_FRAME, Span};
+
+/// How much of a file virtual time uses before it loops.
+const MAX_LOOP: Span = Span::secs(120);
 
 /// Opus packets for a call, one after another. A file loops.
 #[derive(Debug)]
@@ -59,4 +63,22 @@ impl AudioSource {
             }
         }
     }
+}
+
+/// Encodes one pass of a source, each frame without in-band FEC and with it. Returns `None` for
+/// [`AudioChoice::None`].
+pub(super) fn encode_loop(
+    choice: &AudioChoice,
+    pipelines: &Pipelines,
+) -> Result<Option<Vec<[Bytes; 2]>>, MediaError> {
+    let Some(mut samples) = Samples::open(choice, pipelines, None)? else { return Ok(None) };
+    let mut without_fec = OpusEncoder::new(pipelines)?;
+    let mut with_fec = OpusEncoder::new(pipelines)?;
+    let mut packets = Vec::new();
+    while packets.len() < (MAX_LOOP / AUDIO_FRAME) as usize
+        && let Some(frame) = samples.next_frame()?
+    {
+        packets.push([without_fec.encode(frame.clone(), false)?, with_fec.encode(frame, true)?]);
+    }
+    Ok(Some(packets))
 }

@@ -5,10 +5,10 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use gstreamer::{Buffer, BufferFlags};
 
 use super::opus::OpusDecoder;
-use super::pcm_caps;
+use super::pcm::pcm_caps;
 use super::playhead::{JITTER, Playhead};
 use crate::media::error::MediaError;
-use crate::media::gst::{MonitoredPipeline, SinkPipeline};
+use crate::media::gst::{MonitoredPipeline, SinkPipeline, device_clock};
 use crate::media::pipelines::{Pipelines, Role};
 use crate::protocol::model::{AUDIO_FRAME, AudioPayload, Span};
 
@@ -55,7 +55,7 @@ impl Speaker {
         }
         self.latency =
             self.latency.or_else(|| self.feed.latency().filter(|span| *span > Span::ZERO));
-        let placed = self.playhead.place(SinkPipeline::now(), samples, self.decoder.channels);
+        let placed = self.playhead.place(device_clock::now(), samples, self.decoder.channels);
         let pcm: Vec<u8> = placed.samples.into_iter().flat_map(i16::to_le_bytes).collect();
         let mut buffer = Buffer::from_slice(pcm);
         if !placed.is_seamless {

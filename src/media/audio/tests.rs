@@ -1,7 +1,7 @@
 use tempfile::tempdir;
 
 use super::opus::OpusDecoder;
-use super::*;
+use super::pcm::{FRAME_BYTES, FRAME_SAMPLES};
 use crate::media::*;
 use crate::protocol::model::*;
 

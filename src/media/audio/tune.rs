@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use super::{FRAME_SAMPLES, SAMPLE_RATE};
+use super::pcm::{FRAME_SAMPLES, SAMPLE_RATE};
 
 /// The notes, in Hz: up and down a pentatonic scale.
 const NOTES: [f64; 8] = [220.0, 247.5, 275.0, 330.0, 371.25, 330.0, 275.0, 247.5];

@@ -7,9 +7,11 @@ use std::time::Duration;
 
 use ureq::tls::{RootCerts, TlsConfig, TlsProvider};
 
+use super::checksum::{Checksummed, sha256_of_file};
+use super::entry::CatalogueEntry;
 use super::search_path::SearchPath;
 use super::staged::StagedFile;
-use super::{CatalogueEntry, Checksummed, sha256_of_file};
+use crate::diagnostic::Setting;
 use crate::media::error::MediaError;
 
 impl SearchPath {
@@ -29,10 +31,11 @@ impl SearchPath {
     ) -> Result<PathBuf, MediaError> {
         let address = format!("{}/{}", entry.folder.trim_end_matches('/'), entry.file);
         let failed = |why: &dyn Display| {
-            MediaError::System(format!(
-                "cannot fetch {address}: {why}; try again, name another server with --mirror, or \
-                 give a copy to `tidewire media add`"
-            ))
+            let message = format!(
+                "cannot fetch {address}: {why}; try again, give a copy to `tidewire media add`, or \
+                 name another server"
+            );
+            MediaError::system(message).with_settings(&[Setting::Mirror])
         };
         let mut staged = StagedFile::create(&self.cache()?.join(&entry.file))?;
         let response =

@@ -1,4 +1,4 @@
-use std::io::Write;
+use std::io::{Read, Write};
 use std::net::TcpListener;
 use std::path::PathBuf;
 use std::time::Duration;
@@ -94,13 +94,14 @@ fn adding_checks_the_name_and_the_file_and_replaces_only_when_told() {
     let (name, place) = shelves.add(&clip, None, false, |_| ()).unwrap();
     assert_eq!((name.as_str(), shelves.find("talk")), ("talk", Some(place.clone())));
     for (file, name, replace, expected) in [
-        (&clip, None, false, "--force"),
+        (&clip, None, false, "[Force]"),
         (&text, None, true, "talk.mkv"),
-        (&clip, Some("../out"), true, "--name"),
-        (&clip, Some("camera"), true, "--name"),
+        (&clip, Some("../out"), true, "[ClipName]"),
+        (&clip, Some("camera"), true, "[ClipName]"),
         (&clip, Some("foreman2"), true, "taken for foreman"),
     ] {
-        let error = shelves.add(file, name, replace, |_| ()).unwrap_err().to_string();
+        let error = shelves.add(file, name, replace, |_| ()).unwrap_err();
+        let error = format!("{error:?}");
         assert!(error.contains(expected), "{error}");
     }
     shelves.add(&place, None, true, |_| ()).unwrap();

@@ -1,10 +1,10 @@
 //! An encoder or a decoder, stepped one buffer at a time.
 
-use gstreamer::prelude::*;
+use gstreamer::prelude::{ElementExt, ElementExtManual, PadExt, PadExtManual};
 use gstreamer::{Buffer, Caps, ClockTime, Element, Event, Pad, Sample, event};
 use gstreamer_app::AppSink;
 
-use super::clock_time;
+use super::convert::clock_time;
 use super::pipeline::MonitoredPipeline;
 use super::property::NumberProperty;
 use crate::media::error::MediaError;

@@ -3,6 +3,7 @@
 use gstreamer::prelude::ClockExt;
 use gstreamer::{ClockTime, Sample, SystemClock};
 
+use super::convert::to_span;
 use crate::protocol::model::Span;
 
 /// The longest that a capture is dated back. A source that buffers for longer, such as a network
@@ -14,7 +15,7 @@ const MAX_PLAUSIBLE_AGE: Span = Span::secs(10);
 
 /// The time on the pipelines' clock, which is the system's monotonic one.
 pub fn now() -> Span {
-    span(SystemClock::obtain().time())
+    to_span(SystemClock::obtain().time())
 }
 
 /// When a device captured the instant that lies `offset` into a sample that has just been pulled.
@@ -23,16 +24,12 @@ pub fn capture_time(sample: &Sample, offset: Span) -> Span {
     let stamp = sample.buffer().and_then(|buffer| buffer.pts());
     let segment = sample.segment().and_then(|segment| segment.downcast_ref::<ClockTime>());
     let running_time = segment.and_then(|segment| segment.to_running_time(stamp));
-    believed(running_time.map(|time| span(time) + offset), now())
+    believed(running_time.map(|time| to_span(time) + offset), now())
 }
 
 fn believed(stamp: Option<Span>, now: Span) -> Span {
     let plausible = stamp.filter(|&stamp| now - stamp <= MAX_PLAUSIBLE_AGE);
     plausible.map_or(now, |stamp| stamp.clamp(now - MAX_CAPTURE_DELAY, now))
-}
-
-fn span(time: ClockTime) -> Span {
-    Span::nanos(time.nseconds() as i64)
 }
 
 #[cfg(test)]

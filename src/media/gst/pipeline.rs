@@ -3,12 +3,17 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock, OnceLock};
 
-use gstreamer::prelude::*;
+use gstreamer::prelude::{
+    Cast, ElementExt, ElementExtManual, GstBinExt, GstBinExtManual, GstObjectExt, IsA, PipelineExt,
+    PluginFeatureExtManual,
+};
 use gstreamer::{
     BusSyncReply, ClockTime, Element, Message, MessageView, ParseError, Pipeline, State,
 };
 
+use super::convert::to_span;
 use super::packages::{missing_elements, missing_reader};
+use super::property::NumberProperty;
 use super::{camera_mode, libav};
 use crate::media::error::MediaError;
 use crate::protocol::model::Span;
@@ -28,11 +33,15 @@ const NEVER_CHOSEN: &[&str] = &[
     "openalsrc",
 ];
 
+/// The error for a file in which the rest of the chain accepts none of the tracks.
+pub(super) const NO_MATCHING_TRACK: &str =
+    "it has no track of the kind needed: a video source needs video, and an audio source audio";
+
 /// Starts GStreamer, if it has not started yet.
 pub fn start() -> Result<(), MediaError> {
     static STARTED: LazyLock<Result<(), MediaError>> = LazyLock::new(|| {
         gstreamer::init()
-            .map_err(|error| MediaError::System(format!("GStreamer cannot start: {error}")))?;
+            .map_err(|error| MediaError::system(format!("GStreamer cannot start: {error}")))?;
         let no_wayland = std::env::var_os("WAYLAND_DISPLAY").is_none().then_some("waylandsink");
         let unwanted = NEVER_CHOSEN.iter().copied().chain(no_wayland);
         for factory in unwanted.filter_map(gstreamer::ElementFactory::find) {
@@ -148,7 +157,7 @@ impl MonitoredPipeline {
     /// How long after its timestamp a buffer leaves the sink. It is known once data has flowed.
     pub fn latency(&self) -> Option<Span> {
         let mut query = gstreamer::query::Latency::new();
-        self.pipeline.query(&mut query).then(|| Span::nanos(query.result().1.nseconds() as i64))
+        self.pipeline.query(&mut query).then(|| to_span(query.result().1))
     }
 
     fn enter(&self, state: State) -> Result<(), String> {
@@ -179,10 +188,7 @@ impl BusState {
             }
             // A decoder has shown all its streams, and the rest of the chain takes none of them.
             MessageView::Warning(warning) if warning.error().matches(ParseError::DelayedLink) => {
-                self.error.get_or_init(|| {
-                    "it has no track of the kind needed: pictures for --video, sound for --audio"
-                        .into()
-                });
+                self.error.get_or_init(|| NO_MATCHING_TRACK.into());
             }
             MessageView::Latency(_) => self.has_new_latency.store(true, Ordering::Relaxed),
             MessageView::Element(element) => {
@@ -198,7 +204,7 @@ impl BusState {
 
 /// Applies [`SOUND_CARD_BUFFER`] to the device that an `auto` element picks.
 fn shorten_sound_buffer(element: &Element) {
-    if let Some(buffer) = super::NumberProperty::of(element, "buffer-time") {
+    if let Some(buffer) = NumberProperty::of(element, "buffer-time") {
         buffer.set(SOUND_CARD_BUFFER.as_micros() as f64);
     }
 }

@@ -2,7 +2,7 @@
 
 use gstreamer::Element;
 use gstreamer::glib::{self, ParamFlags, Value};
-use gstreamer::prelude::*;
+use gstreamer::prelude::{ObjectExt, ToValue};
 
 /// A writable whole-number property. GLib's bindings panic on a value of the wrong type or out of
 /// range, and each encoder has its own, so both are read from the element.

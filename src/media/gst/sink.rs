@@ -3,8 +3,8 @@
 use gstreamer::{Buffer, Caps, Sample};
 use gstreamer_app::AppSrc;
 
+use super::convert::clock_time;
 use super::pipeline::MonitoredPipeline;
-use super::{clock_time, device_clock};
 use crate::media::error::MediaError;
 use crate::media::pipelines::PipelineDescription;
 use crate::protocol::model::Span;
@@ -35,11 +35,6 @@ impl SinkPipeline {
             Ok::<_, String>(Self { graph, input, description: description.clone() })
         };
         open().map_err(|why| description.fault(why))
-    }
-
-    /// The time on the clock that all pipelines share.
-    pub fn now() -> Span {
-        device_clock::now()
     }
 
     /// Hands over a buffer, to be played `at` a time on that clock, plus the sink's latency.

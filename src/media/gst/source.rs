@@ -3,12 +3,14 @@
 use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
 
-use gstreamer::prelude::*;
+use gstreamer::prelude::ObjectExt;
 use gstreamer::{Element, Sample};
 use gstreamer_app::AppSink;
 
-use super::pipeline::MonitoredPipeline;
-use super::{clock_time, libav};
+use super::convert::clock_time;
+use super::libav;
+use super::pipeline::{MonitoredPipeline, NO_MATCHING_TRACK};
+use crate::diagnostic::Setting;
 use crate::media::error::{MediaError, open_input};
 use crate::media::pipelines::PipelineDescription;
 use crate::protocol::model::Span;
@@ -93,6 +95,9 @@ impl SourcePipeline {
     /// An error that names the file or the device.
     pub fn fault(&self, why: impl std::fmt::Display) -> MediaError {
         match &self.file {
+            Some((path, _)) if why.to_string() == NO_MATCHING_TRACK => {
+                MediaError::unreadable(path, why).with_settings(&[Setting::Video, Setting::Audio])
+            }
             Some((path, _)) => MediaError::unreadable(path, why),
             None => self.description.fault(why),
         }

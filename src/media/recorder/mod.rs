@@ -4,7 +4,7 @@ pub(super) mod avc;
 mod ebml;
 mod frame_rate;
 mod matroska;
-#[cfg(test)]
+#[cfg(all(test, feature = "live"))]
 mod tests;
 
 use std::fs::{self, OpenOptions};
@@ -16,6 +16,7 @@ use super::choice::{AudioChoice, VideoChoice};
 use super::error::MediaError;
 use super::pipelines::Pipelines;
 use super::video::{Decoded, VideoDecoder, is_synthetic};
+use crate::diagnostic::Setting;
 use crate::protocol::model::{
     AUDIO_FRAME, AudioPayload, Codec, ReceivedAudio, ReceivedVideo, Resolution, Span, Time,
 };
@@ -59,12 +60,16 @@ impl MediaRecorder {
             }
             _ => false,
         });
-        let why = match (is_sent, force) {
-            (true, _) => "is being sent: choose another --save",
-            (false, false) => "exists: choose another --save, or overwrite it with --force",
-            (false, true) => return Ok(()),
-        };
-        Err(MediaError::Input(format!("{} {why}", path.display())))
+        let path = path.display();
+        if is_sent {
+            let message = format!("{path} is being sent: save to another file");
+            return Err(MediaError::input(message).with_settings(&[Setting::Save]));
+        }
+        if !force {
+            let message = format!("{path} exists: save to another file, or overwrite it");
+            return Err(MediaError::input(message).with_settings(&[Setting::Save, Setting::Force]));
+        }
+        Ok(())
     }
 
     /// Checks the extension and the folder at once, and `codec` and its plugin if it is known yet.
@@ -75,7 +80,7 @@ impl MediaRecorder {
         pipelines: &Pipelines,
     ) -> Result<Self, MediaError> {
         let refused =
-            |why: &str| MediaError::Input(format!("cannot save {}: {why}", path.display()));
+            |why: &str| MediaError::input(format!("cannot save {}: {why}", path.display()));
         match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
             Some("webm") if codec == Some(Codec::H264) => {
                 return Err(refused("WebM cannot hold H.264, so end the name in .mkv"));

@@ -1,140 +1,80 @@
-//! Pictures that can be had by index: a file's, the generated ones, or the synthetic source's blanks.
+//! Looping video clips: a file, the `generated` clip, or the synthetic source.
 
-use std::path::{Path, PathBuf};
-use std::sync::{Arc, OnceLock};
-
-use super::clip_cache::ClipCache;
-use super::encoder::{VideoEncoder, provenance};
-use super::file::VideoFile;
-use super::generated::{self, Scene};
-use crate::media::catalogue::{SearchPath, sha256_of_file};
+use super::encoder::VideoEncoder;
+#[cfg(feature = "live")]
+use super::real_clip::RealClip;
+use super::synthetic::SyntheticEncoder;
 use crate::media::choice::VideoChoice;
 use crate::media::error::MediaError;
-use crate::media::gst;
+#[cfg(not(feature = "live"))]
+use crate::media::no_gstreamer::NoClip as RealClip;
 use crate::media::picture::Picture;
 use crate::media::pipelines::Pipelines;
 use crate::protocol::model::{Codec, DataSize, Provenance, Seed, VideoFormat};
 
-/// The decoded pictures that the lab holds for one clip. FourPeople's take 416 MB.
-const LAB_MEMORY: DataSize = DataSize::bytes(512 << 20);
+/// The most memory for one clip's decoded pictures in the lab. FourPeople needs 416 MB.
+const MAX_LAB_MEMORY: DataSize = DataSize::bytes(512 << 20);
 
-/// The largest file that gets a checksum, which takes about a second. FourPeople has 831 MB.
-const LARGEST_CHECKSUMMED: DataSize = DataSize::bytes(1 << 30);
-
-/// Pictures by index, looping for ever. Clones share the decoded frames.
+/// A video clip whose pictures are read by index, looping for ever. Clones share decoded pictures.
 #[derive(Debug, Clone)]
 pub struct Clip {
-    choice: VideoChoice,
-    pipelines: Pipelines,
-    format: VideoFormat,
-    content: Content,
-}
-
-#[derive(Debug, Clone)]
-enum Content {
-    Synthetic,
-    /// The pictures that have been drawn, if there is room to keep them.
-    Generated {
-        scene: Arc<Scene>,
-        drawn: Arc<[OnceLock<Picture>]>,
-    },
-    File {
-        reel: ClipCache,
-        path: PathBuf,
-        sha256: Arc<OnceLock<Option<String>>>,
-    },
+    /// `None` for the synthetic source, whose pictures have no pixels.
+    real: Option<RealClip>,
 }
 
 impl Clip {
-    /// For virtual time: decodes the clip once. Refuses the camera and the screen.
+    /// Loads a clip for virtual time, decoding it once. The camera and the screen are refused.
     pub fn load(choice: &VideoChoice, pipelines: &Pipelines) -> Result<Self, MediaError> {
-        Self::within(LAB_MEMORY, choice, pipelines)
+        Self::load_within(MAX_LAB_MEMORY, choice, pipelines)
     }
 
-    /// Holds decoded pictures only if all of them fit in `memory`.
-    pub(super) fn within(
+    /// Loads a clip, and caches its decoded pictures only if all of them fit in `memory`.
+    pub(super) fn load_within(
         memory: DataSize,
         choice: &VideoChoice,
         pipelines: &Pipelines,
     ) -> Result<Self, MediaError> {
-        let file = |path: &Path| {
-            let (reel, format) = ClipCache::open(path, pipelines, memory)?;
-            Ok::<_, MediaError>((
-                Content::File { reel, path: path.to_owned(), sha256: Arc::default() },
-                format,
-            ))
+        let real = match choice {
+            VideoChoice::Synthetic => None,
+            _ => Some(RealClip::open(choice, pipelines, memory)?),
         };
-        let (content, format) = match choice {
-            VideoChoice::Synthetic => (Content::Synthetic, VideoFormat::CIF_30),
-            VideoChoice::Generated => {
-                gst::start()?;
-                let kept = if generated::BYTES <= memory { generated::PICTURES } else { 0 };
-                let drawn = (0..kept).map(|_| OnceLock::new()).collect();
-                (Content::Generated { scene: Arc::new(Scene::new()), drawn }, generated::FORMAT)
-            }
-            VideoChoice::Named(name) => file(&SearchPath::of_user().require(name)?)?,
-            VideoChoice::File(path) => file(path)?,
-            VideoChoice::Camera | VideoChoice::Screen => {
-                let why = format!("the {choice} works only in a call: name a clip or a file");
-                return Err(MediaError::Input(why));
-            }
-        };
-        Ok(Self { choice: choice.clone(), pipelines: pipelines.clone(), format, content })
-    }
-
-    /// Fails unless a file's first picture decodes.
-    pub(in crate::media) fn check(path: &Path, pipelines: &Pipelines) -> Result<(), MediaError> {
-        VideoFile::open(path, pipelines).map(drop)
+        Ok(Self { real })
     }
 
     pub fn format(&self) -> VideoFormat {
-        self.format
+        self.real.as_ref().map_or(VideoFormat::CIF_30, RealClip::format)
     }
 
-    /// Give each flow its own clone. A clip too long for memory is quick only going forward.
+    /// The picture at `index`. A clip that is too large to cache is fast only when read forward, so
+    /// give each flow its own clone.
     pub fn picture(&mut self, index: u64) -> Result<Picture, MediaError> {
-        match &mut self.content {
-            Content::Synthetic => Ok(Picture::blank(self.format.size)),
-            Content::Generated { scene, drawn } => {
-                let index = (index % generated::PICTURES as u64) as usize;
-                Ok(match drawn.get(index) {
-                    Some(kept) => kept.get_or_init(|| scene.draw(index)).clone(),
-                    None => scene.draw(index),
-                })
-            }
-            Content::File { reel, .. } => reel.picture(index),
+        match &mut self.real {
+            Some(clip) => clip.picture(index),
+            None => Ok(Picture::blank(self.format().size)),
         }
     }
 
-    /// An encoder for these pictures: RFC 8593's model, if the clip is `synthetic`.
-    pub fn encoder(&self, codec: Codec, seed: Seed) -> Result<VideoEncoder, MediaError> {
-        match self.content {
-            Content::Synthetic => Ok(VideoEncoder::synthetic(codec, seed)),
-            _ => VideoEncoder::real(codec, &self.pipelines),
+    /// An encoder for this clip. For the synthetic source it is RFC 8593's traffic model.
+    pub fn encoder(&self, codec: Codec, seed: Seed) -> Result<Box<dyn VideoEncoder>, MediaError> {
+        match &self.real {
+            Some(clip) => clip.encoder(codec),
+            None => Ok(Box::new(SyntheticEncoder::new(codec, seed))),
         }
     }
 
     pub fn provenance(&self, codec: Codec) -> Provenance {
-        let clip = self.choice.to_string();
-        match &self.content {
-            Content::Synthetic => {
-                Provenance { clip, encoder: "RFC 8593 §5".into(), ..Provenance::default() }
-            }
-            Content::Generated { .. } => provenance(clip, codec, &self.pipelines),
-            Content::File { path, sha256, .. } => Provenance {
-                sha256: sha256.get_or_init(|| checksum(path)).clone(),
-                ..provenance(clip, codec, &self.pipelines)
+        match &self.real {
+            Some(clip) => clip.provenance(codec),
+            None => Provenance {
+                clip: VideoChoice::Synthetic.to_string(),
+                encoder: "RFC 8593 §5".into(),
+                ..Provenance::default()
             },
         }
     }
 
-    /// Whether there are real pictures, to decode and to measure.
+    /// Whether it has real pictures, which can be decoded and scored.
     pub fn has_pictures(&self) -> bool {
-        !matches!(self.content, Content::Synthetic)
+        self.real.is_some()
     }
-}
-
-fn checksum(path: &Path) -> Option<String> {
-    let size = DataSize::bytes(path.metadata().ok()?.len());
-    (size <= LARGEST_CHECKSUMMED).then(|| sha256_of_file(path).ok())?
 }

@@ -36,7 +36,7 @@ impl ClipCache {
         let mut file = VideoFile::open(path, pipelines)?;
         let (mut pictures, mut held) = (Vec::<Picture>::new(), DataSize::ZERO);
         while let Some(picture) = file.next_picture()? {
-            held += DataSize::bytes(picture.byte_count() as u64);
+            held += DataSize::bytes(picture.pixels().len() as u64);
             if held > memory && !pictures.is_empty() {
                 let stream = ClipStream::new(path, pipelines);
                 return Ok((Self::Streamed(Box::new(stream)), file.format));

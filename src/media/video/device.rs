@@ -2,10 +2,10 @@
 
 use gstreamer::Sample;
 
-use super::file::{stated_interval, steady_interval};
+use super::frame_interval::{stated_interval, steady_interval};
 use crate::media::error::MediaError;
-use crate::media::gst::{SourcePipeline, device_clock};
-use crate::media::picture::{ANY_PICTURE, Picture};
+use crate::media::gst::{ANY_PICTURE, SourcePipeline, device_clock};
+use crate::media::picture::Picture;
 use crate::media::pipelines::PipelineDescription;
 use crate::media::scaler::Scaler;
 use crate::protocol::model::{Span, VideoFormat};
@@ -54,6 +54,16 @@ impl Device {
             }
         }
     }
+}
+
+/// What is wrong with capturing an X11 desktop in a Wayland session. XWayland sets `DISPLAY` there,
+/// so the capture starts, but it cannot see the desktop.
+pub(in crate::media) fn wayland_problem(description: &PipelineDescription) -> Option<&'static str> {
+    let is_wayland = std::env::var_os("WAYLAND_DISPLAY").is_some_and(|name| !name.is_empty());
+    (is_wayland && description.elements.contains("ximagesrc")).then_some(
+        "WAYLAND_DISPLAY is set, and an X11 capture of a Wayland desktop is black: log in to an \
+         X11 session, or replace the screen-capture pipeline with one that uses pipewiresrc",
+    )
 }
 
 fn pull(tap: &SourcePipeline) -> Result<Sample, MediaError> {

@@ -3,19 +3,14 @@
 use std::collections::VecDeque;
 use std::path::Path;
 
-use gstreamer::{ClockTime, Sample};
-
+use super::frame_interval::{MIN_INTERVAL, stated_interval, steady_interval};
 use super::y4m::Y4m;
 use crate::media::error::MediaError;
-use crate::media::gst::{self, SourcePipeline};
-use crate::media::picture::{ANY_PICTURE, Picture};
+use crate::media::gst::{self, ANY_PICTURE, SourcePipeline, to_span};
+use crate::media::picture::Picture;
 use crate::media::pipelines::{Pipelines, Role};
 use crate::media::scaler::Scaler;
 use crate::protocol::model::{Span, VideoFormat};
-
-/// The bounds of RFC 8867 §4.3's frame rates.
-const MIN_INTERVAL: Span = VideoFormat::CIF_30.interval;
-const MAX_INTERVAL: Span = Span::millis(100);
 
 /// The pictures whose times are held against the frame rate that a file states.
 const PICTURES_CHECKED: usize = 4;
@@ -25,7 +20,7 @@ const MAX_ROUNDING: Span = Span::millis(2);
 
 /// Gives a file's pictures on a steady beat, leaving out or repeating them as their times require.
 #[derive(Debug)]
-pub(super) struct VideoFile {
+pub(in crate::media) struct VideoFile {
     reader: Reader,
     pub format: VideoFormat,
     /// The file's own interval, or ours if it states none.
@@ -151,34 +146,13 @@ impl Reader {
             })),
             Self::Decoded(tap) => {
                 let Some(sample) = tap.pull()? else { return Ok(None) };
-                let span = |time: ClockTime| Span::nanos(time.nseconds() as i64);
                 Ok(Some(Stored {
                     picture: Picture::from_sample(&sample).map_err(|why| tap.fault(why))?,
-                    time: sample.buffer().and_then(|buffer| buffer.pts()).map(span),
-                    duration: sample.buffer().and_then(|buffer| buffer.duration()).map(span),
+                    time: sample.buffer().and_then(|buffer| buffer.pts()).map(to_span),
+                    duration: sample.buffer().and_then(|buffer| buffer.duration()).map(to_span),
                     interval: stated_interval(&sample),
                 }))
             }
         }
     }
-}
-
-/// The interval in a sample's caps. A variable frame rate has none.
-pub(super) fn stated_interval(sample: &Sample) -> Option<Span> {
-    let rate = sample.caps()?.structure(0)?.get::<gstreamer::Fraction>("framerate").ok()?;
-    interval_of(rate.numer().into(), rate.denom().into())
-}
-
-/// The interval of a frame rate, unless that is beyond belief.
-pub(super) fn interval_of(frames: f64, seconds: f64) -> Option<Span> {
-    (0.001..=1000.0).contains(&(frames / seconds)).then(|| Span::from_secs(seconds / frames))
-}
-
-/// The nearest interval in range that keeps motion even: 60 frames/s become 30, and 50 become 25.
-pub(super) fn steady_interval(stored: Option<Span>) -> Span {
-    let Some(stored) = stored else { return MIN_INTERVAL };
-    // A file that says 30.02 frames/s must not be halved.
-    let kept_one_in = (MIN_INTERVAL / stored - 0.05).ceil().max(1.0);
-    let interval = (stored * kept_one_in).clamp(MIN_INTERVAL, MAX_INTERVAL);
-    if interval - MIN_INTERVAL < Span::micros(1) { MIN_INTERVAL } else { interval }
 }

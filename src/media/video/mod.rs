@@ -1,35 +1,42 @@
-//! Where pictures come from, and the codecs that they pass through.
+//! Video sources, encoders and decoders.
 
 pub(super) mod bitstream_size;
 mod clip;
+#[cfg(feature = "live")]
 mod clip_cache;
 mod decoder;
+#[cfg(feature = "live")]
 mod device;
 mod encoder;
+#[cfg(feature = "live")]
 mod file;
+#[cfg(feature = "live")]
+mod frame_interval;
+#[cfg(feature = "live")]
 mod generated;
+#[cfg(feature = "live")]
+mod gst_decoder;
+#[cfg(feature = "live")]
+mod gst_encoder;
+#[cfg(feature = "live")]
 mod profile;
+#[cfg(feature = "live")]
 mod rate_step;
+#[cfg(feature = "live")]
+mod real_clip;
+#[cfg(feature = "live")]
 mod source;
 mod synthetic;
-#[cfg(test)]
+#[cfg(all(test, feature = "live"))]
 mod tests;
+#[cfg(feature = "live")]
 pub(super) mod y4m;
 
 pub use clip::Clip;
-pub use decoder::{Decoded, VideoDecoder};
+pub use decoder::{Decoded, Presentation, VideoDecoder};
 pub use encoder::VideoEncoder;
-pub use source::VideoSource;
 pub(super) use synthetic::is_synthetic;
-
-use crate::protocol::model::Codec;
-
-/// The caps of a codec's frames, as RTP carries them.
-fn coded_caps(codec: Codec) -> &'static str {
-    match codec {
-        // VP8's frames do not name their colour space, and a decoder would guess it from the size.
-        Codec::Vp8 => "video/x-vp8,colorimetry=bt601",
-        Codec::Vp9 => "video/x-vp9",
-        Codec::H264 => "video/x-h264,stream-format=byte-stream,alignment=au",
-    }
-}
+#[cfg(feature = "live")]
+pub(super) use {device::wayland_problem, file::VideoFile};
+#[cfg(feature = "live")]
+pub use {profile::profile_level_id, source::VideoSource};

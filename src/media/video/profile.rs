@@ -3,46 +3,45 @@
 use super::encoder::VideoEncoder;
 use crate::media::error::MediaError;
 use crate::media::picture::Picture;
-use crate::protocol::model::{EncodeRequest, Rate, Time, VideoFormat, annex_b};
+use crate::protocol::model::{EncodeRequest, FrameId, Rate, Time, VideoFormat, annex_b};
 
-impl VideoEncoder {
-    /// The three bytes of RFC 6184's `profile-level-id`, for pictures up to this format and rate.
-    ///
-    /// The encoder's pipeline may be the user's, so this encodes one picture and reads its SPS.
-    pub fn into_profile_level_id(
-        mut self,
-        format: VideoFormat,
-        rate: Rate,
-    ) -> Result<Option<[u8; 3]>, MediaError> {
-        let VideoFormat { size, interval } = format;
-        let grey = Picture::painted(size, |_, _, row| row.fill(128));
-        let order = EncodeRequest {
-            id: Default::default(),
-            captured: Time::default(),
-            rate,
-            interval,
-            size,
-            keyframe: true,
-        };
-        let frame = self.encode(&grey, &order)?;
-        let sps =
-            annex_b::units(&frame.data).find(|unit| unit[0] & 0x1f == annex_b::SEQUENCE_PARAMETERS);
-        Ok(sps.and_then(|sps| sps[1..].first_chunk().copied()))
-    }
+/// The three bytes of RFC 6184's `profile-level-id`, for video up to this format and rate.
+///
+/// The user may have replaced the encoder's pipeline, so this encodes one picture and reads its SPS.
+pub fn profile_level_id(
+    mut encoder: Box<dyn VideoEncoder>,
+    format: VideoFormat,
+    rate: Rate,
+) -> Result<Option<[u8; 3]>, MediaError> {
+    let VideoFormat { size, interval } = format;
+    let grey = Picture::painted(size, |_, _, row| row.fill(128));
+    let request = EncodeRequest {
+        id: FrameId::default(),
+        captured: Time::default(),
+        rate,
+        interval,
+        size,
+        keyframe: true,
+    };
+    let frame = encoder.encode(&grey, &request)?;
+    let sps =
+        annex_b::units(&frame.data).find(|unit| unit[0] & 0x1f == annex_b::SEQUENCE_PARAMETERS);
+    Ok(sps.and_then(|sps| sps[1..].first_chunk().copied()))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::media::Pipelines;
+    use crate::media::video::gst_encoder::GstVideoEncoder;
     use crate::protocol::model::{Codec, Resolution};
 
     #[test]
     fn the_level_grows_with_the_picture_and_the_rate() {
         let id = |width, height, kbps| {
             let format = VideoFormat { size: Resolution { width, height }, ..VideoFormat::CIF_30 };
-            let encoder = VideoEncoder::real(Codec::H264, &Pipelines::default()).unwrap();
-            encoder.into_profile_level_id(format, Rate::kbps(kbps)).unwrap().unwrap()
+            let encoder = GstVideoEncoder::open(Codec::H264, &Pipelines::default()).unwrap();
+            profile_level_id(encoder, format, Rate::kbps(kbps)).unwrap().unwrap()
         };
         // Constrained baseline, at the levels 1.3, 2 and 3.1 of H.264's table A-1.
         assert_eq!(id(352, 288, 500.0), [0x42, 0xc0, 13]);

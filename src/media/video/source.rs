@@ -1,10 +1,10 @@
 //! The pictures of a call.
 
 use super::clip::Clip;
-use super::device::Device;
-use super::encoder::{VideoEncoder, provenance};
+use super::device::{Device, wayland_problem};
+use super::encoder::VideoEncoder;
+use super::gst_encoder::{GstVideoEncoder, provenance};
 use crate::media::choice::VideoChoice;
-use crate::media::doctor::wayland_problem;
 use crate::media::error::MediaError;
 use crate::media::picture::Picture;
 use crate::media::pipelines::{Pipelines, Role};
@@ -42,7 +42,7 @@ impl VideoSource {
             VideoChoice::Camera => device(Role::Camera)?,
             VideoChoice::Screen => device(Role::ScreenCapture)?,
             _ => {
-                let mut clip = Clip::within(CALL_MEMORY, choice, pipelines)?;
+                let mut clip = Clip::load_within(CALL_MEMORY, choice, pipelines)?;
                 // The decoder starts now, so that the first frame is on time.
                 clip.picture(0)?;
                 Origin::Clip { clip, next: 0 }
@@ -75,10 +75,10 @@ impl VideoSource {
     }
 
     /// An encoder for these pictures: RFC 8593's model, if the source is `synthetic`.
-    pub fn encoder(&self, codec: Codec, seed: Seed) -> Result<VideoEncoder, MediaError> {
+    pub fn encoder(&self, codec: Codec, seed: Seed) -> Result<Box<dyn VideoEncoder>, MediaError> {
         match &self.0 {
             Origin::Clip { clip, .. } => clip.encoder(codec, seed),
-            Origin::Device { pipelines, .. } => VideoEncoder::real(codec, pipelines),
+            Origin::Device { pipelines, .. } => GstVideoEncoder::open(codec, pipelines),
         }
     }
 

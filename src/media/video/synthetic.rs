@@ -7,6 +7,9 @@
 use bytes::Bytes;
 use rand::RngExt;
 
+use super::encoder::VideoEncoder;
+use crate::media::error::MediaError;
+use crate::media::picture::Picture;
 use crate::protocol::model::{
     Codec, EncodeRequest, EncodedVideo, Random, Rate, Resolution, Seed, Span, Time,
 };
@@ -72,11 +75,10 @@ impl SyntheticEncoder {
         }
     }
 
-    pub fn encode(&mut self, order: &EncodeRequest) -> EncodedVideo {
-        let keyframe = self.size.replace(order.size) != Some(order.size) || order.keyframe;
-        let (rate, abrupt) = self.follow(order);
-        // A second burst before the first is repaid would lift the mean above the target.
-        let share = if keyframe || abrupt && self.repaying == 0 {
+    /// The next frame's size, as a multiple of the reference frame size (B0).
+    fn next_size_ratio(&mut self, keyframe: bool, is_abrupt_change: bool) -> f64 {
+        // A second burst before the first is compensated would lift the mean above the target.
+        if keyframe || (is_abrupt_change && self.repaying == 0) {
             self.repaying = TRANSIENT_FRAMES - 1;
             self.owed = (self.owed + BURST_RATIO - 1.0).min(f64::from(self.repaying));
             BURST_RATIO
@@ -87,14 +89,7 @@ impl SyntheticEncoder {
             1.0 - saved
         } else {
             1.0 + deviation(&mut self.sizes)
-        };
-        let bytes = (rate * order.interval * share).as_bytes() as usize;
-        let data = self.frame(keyframe, order.size, bytes);
-        EncodedVideo::new(order, keyframe, data)
-    }
-
-    pub fn next_interval(&mut self, nominal: Span) -> Span {
-        nominal * (1.0 + deviation(&mut self.intervals))
+        }
     }
 
     /// The target in force, and whether it has just changed abruptly.
@@ -143,6 +138,21 @@ impl SyntheticEncoder {
         frame.resize(bytes.saturating_sub(MARK.len()).max(frame.len()), FILLER);
         frame.extend(MARK);
         frame.into()
+    }
+}
+
+impl VideoEncoder for SyntheticEncoder {
+    fn encode(&mut self, _: &Picture, request: &EncodeRequest) -> Result<EncodedVideo, MediaError> {
+        let keyframe = request.keyframe || self.size != Some(request.size);
+        self.size = Some(request.size);
+        let (rate, is_abrupt_change) = self.follow(request);
+        let ratio = self.next_size_ratio(keyframe, is_abrupt_change);
+        let bytes = (rate * request.interval * ratio).as_bytes() as usize;
+        Ok(EncodedVideo::new(request, keyframe, self.frame(keyframe, request.size, bytes)))
+    }
+
+    fn next_interval(&mut self, nominal: Span) -> Span {
+        nominal * (1.0 + deviation(&mut self.intervals))
     }
 }
 

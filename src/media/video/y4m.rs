@@ -7,6 +7,7 @@ use std::fs::File;
 use std::io::{BufRead, BufReader, ErrorKind, Read};
 use std::path::{Path, PathBuf};
 
+use super::frame_interval::interval_of;
 use crate::media::colour::ColourSpace;
 use crate::media::error::{MediaError, open_input};
 use crate::media::picture::{Picture, usable_size};
@@ -43,7 +44,7 @@ impl Y4m {
         let size = usable_size(stored).map_err(|why| MediaError::unreadable(path, why))?;
         let interval = field('F').and_then(|rate| {
             let (frames, seconds) = rate.split_once(':')?;
-            super::file::interval_of(number(frames)?.into(), number(seconds)?.into())
+            interval_of(number(frames)?.into(), number(seconds)?.into())
         });
         let is_full_range = fields.split_whitespace().any(|field| field == "XCOLORRANGE=FULL");
         let colours =

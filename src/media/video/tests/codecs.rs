@@ -1,7 +1,9 @@
 //! The real encoders and decoders.
 
+use crate::diagnostic::Diagnostic;
 use crate::media::fixtures::*;
 use crate::media::rate_accuracy::RateTrial;
+use crate::media::video::gst_encoder::GstVideoEncoder;
 use crate::media::*;
 use crate::protocol::model::*;
 
@@ -108,7 +110,7 @@ fn a_frame_of_too_large_a_picture_never_reaches_a_decoder() {
 /// The first frame of a user's VP8 encoder.
 fn first_frame_of(lines: &str) -> Result<EncodedVideo, MediaError> {
     let pipelines = Pipelines::with_texts(&[&format!("role: vp8-encoder\n{lines}")]);
-    let mut encoder = VideoEncoder::real(Codec::Vp8, &pipelines)?;
+    let mut encoder = GstVideoEncoder::open(Codec::Vp8, &pipelines)?;
     encoder.encode(&flat(QCIF, 90), &EncodeRequest { rate: Rate::kbps(9e7), ..order(0) })
 }
 
@@ -129,7 +131,9 @@ fn a_users_faulty_encoder_gets_a_line_that_names_the_file() {
         ("rate: target-bitrate bit/s\nvp9enc", "link"),
         ("rate: target-bitrate bit/s\nvp8enc ! queue min-threshold-buffers=3", "holds frames back"),
     ] {
-        let Err(MediaError::Input(error)) = first_frame_of(lines) else { panic!("{lines}") };
+        let Err(MediaError::Input(Diagnostic { text: error, .. })) = first_frame_of(lines) else {
+            panic!("{lines}")
+        };
         assert!(error.starts_with("mine.gst") && error.contains(expected), "{error}");
     }
 }

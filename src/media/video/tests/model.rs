@@ -1,12 +1,13 @@
 //! The synthetic source against RFC 8593 §5.
 
 use crate::media::fixtures::*;
+use crate::media::video::synthetic::SyntheticEncoder;
 use crate::media::*;
 use crate::protocol::model::*;
 
 /// Each frame's size over the reference size at 1 Mbit/s, for a target in kbit/s.
 fn shares(count: u64, kbps: impl Fn(u64) -> f64) -> Vec<f64> {
-    let mut encoder = VideoEncoder::synthetic(Codec::Vp8, Seed(1));
+    let mut encoder = SyntheticEncoder::new(Codec::Vp8, Seed(1));
     let share = |index| {
         let order = EncodeRequest { rate: Rate::kbps(kbps(index)), ..order(index) };
         let frame = encoder.encode(&Picture::blank(QCIF), &order).unwrap();
@@ -21,7 +22,7 @@ fn mean(values: &[f64]) -> f64 {
 
 #[test]
 fn sizes_and_intervals_deviate_as_laplace_with_scale_0_15() {
-    let mut encoder = VideoEncoder::synthetic(Codec::Vp8, Seed(1));
+    let mut encoder = SyntheticEncoder::new(Codec::Vp8, Seed(1));
     let intervals = (0..10_000).map(|_| encoder.next_interval(Span::secs(1)).as_secs()).collect();
     for values in [shares(10_000, |_| 1000.0), intervals] {
         let deviations: Vec<_> = values.iter().map(|value| (value - 1.0).abs()).collect();
@@ -56,7 +57,7 @@ fn a_restless_target_keeps_its_mean() {
 fn synthetic_frames_reach_no_decoder() {
     for codec in [Codec::Vp8, Codec::Vp9, Codec::H264] {
         let tiny = EncodeRequest { rate: Rate::ZERO, ..order(0) };
-        let frame = VideoEncoder::synthetic(codec, Seed(1)).encode(&Picture::blank(QCIF), &tiny);
+        let frame = SyntheticEncoder::new(codec, Seed(1)).encode(&Picture::blank(QCIF), &tiny);
         let decoded =
             VideoDecoder::new(&Pipelines::default()).decode(&frame.unwrap().received(codec));
         assert!(matches!(decoded, Ok(Decoded::Synthetic)), "{codec}");

@@ -6,6 +6,7 @@ use std::path::Path;
 
 use tempfile::tempdir;
 
+use crate::diagnostic::Diagnostic;
 use crate::media::fixtures::*;
 use crate::media::*;
 use crate::protocol::model::*;
@@ -20,7 +21,8 @@ fn write_steps(path: &Path, rate: &str, count: u8) {
 /// The clip's format, and which of those pictures it gives first, counted from 1.
 fn played(path: &Path, memory: u64, count: u64) -> (VideoFormat, Vec<u8>) {
     let choice = VideoChoice::File(path.into());
-    let mut clip = Clip::within(DataSize::bytes(memory), &choice, &Pipelines::default()).unwrap();
+    let mut clip =
+        Clip::load_within(DataSize::bytes(memory), &choice, &Pipelines::default()).unwrap();
     let step = |index| (clip.picture(index).unwrap().planes()[2].row(8)[16] + 10) / 20;
     let steps = (0..count).map(step).collect();
     (clip.format(), steps)
@@ -83,7 +85,7 @@ fn a_gif_plays_to_its_end_and_loops() {
         let command = format!("ffmpeg -y -i greys.y4m -pix_fmt gray {options} greys.gif");
         let Some(_) = ffmpeg(folder.path(), &command) else { return };
         let choice = VideoChoice::File(folder.path().join("greys.gif"));
-        let mut clip = Clip::within(DataSize::ZERO, &choice, &Pipelines::default()).unwrap();
+        let mut clip = Clip::load_within(DataSize::ZERO, &choice, &Pipelines::default()).unwrap();
         let tenth = (Span::millis(100) / clip.format().interval).round() as u64;
         let grey = |index| clip.picture(index * tenth).unwrap().planes()[0].row(8)[16] / 80;
         assert_eq!((0..7).map(grey).collect::<Vec<_>>(), expected, "{options}");
@@ -95,7 +97,7 @@ fn a_streamed_clip_can_go_back() {
     let folder = tempdir().unwrap();
     let choice = VideoChoice::File(folder.path().join("steps.y4m"));
     write_steps(&folder.path().join("steps.y4m"), "30:1", 6);
-    let mut clip = Clip::within(DataSize::ZERO, &choice, &Pipelines::default()).unwrap();
+    let mut clip = Clip::load_within(DataSize::ZERO, &choice, &Pipelines::default()).unwrap();
     for index in [4, 4, 1, 9] {
         assert_eq!(clip.picture(index).unwrap(), flat(SMALL, 20 * (index as u8 % 6 + 1)));
     }
@@ -139,7 +141,7 @@ fn a_file_that_is_no_video_gets_a_line_that_names_it() {
     ] {
         std::fs::write(&path, bytes).unwrap();
         let opened = VideoSource::open(&VideoChoice::File(path.clone()), &Pipelines::default());
-        let Err(MediaError::Input(error)) = opened else { panic!("{expected}: {opened:?}") };
+        let Err(MediaError::Input(Diagnostic { text: error, .. })) = opened else { panic!("{expected}: {opened:?}") };
         assert!(error.contains("bad.y4m") && error.contains(expected), "{error}");
     }
 }

@@ -5,6 +5,7 @@ use std::net::SocketAddr;
 use super::source_media::SourceMedia;
 use crate::lab::path::{ClockSettings, Route};
 use crate::lab::scenario::{Case, DRAIN, FlowSettings};
+use crate::media::CallCommand;
 use crate::protocol::control::Registry;
 use crate::protocol::endpoint::{ConfigError, EndpointConfig, Peer, SendConfig};
 use crate::protocol::model::{Direction, Seed, Span};
@@ -28,15 +29,7 @@ pub struct CaseEndpoint {
     pub clock: ClockSettings,
     pub seed: Seed,
     /// In order of time, from the start of the case.
-    pub cues: Vec<(Span, Cue)>,
-}
-
-/// Something that an end is told to do.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Cue {
-    Pause,
-    Resume,
-    HangUp,
+    pub cues: Vec<(Span, CallCommand)>,
 }
 
 impl CaseCall {
@@ -102,13 +95,14 @@ impl CaseEndpoint {
 }
 
 /// The media ends with a pause, so that its last frames are still repaired and shown on time.
-fn cues(case: &Case, sent: Option<&FlowSettings>, stop: Span) -> Vec<(Span, Cue)> {
+fn cues(case: &Case, sent: Option<&FlowSettings>, stop: Span) -> Vec<(Span, CallCommand)> {
     let pauses = sent.into_iter().flat_map(|flow| &flow.pauses);
-    let cues = pauses.flat_map(|pause| [(pause.from, Cue::Pause), (pause.to, Cue::Resume)]);
+    let cues = pauses
+        .flat_map(|pause| [(pause.from, CallCommand::Pause), (pause.to, CallCommand::Resume)]);
     let mut cues: Vec<_> = cues.filter(|cue| cue.0 < stop).collect();
-    if sent.is_some() && cues.last().is_none_or(|cue| cue.1 == Cue::Resume) {
-        cues.push((stop, Cue::Pause));
+    if sent.is_some() && cues.last().is_none_or(|cue| cue.1 == CallCommand::Resume) {
+        cues.push((stop, CallCommand::Pause));
     }
-    cues.push(((stop + DRAIN).min(case.duration), Cue::HangUp));
+    cues.push(((stop + DRAIN).min(case.duration), CallCommand::Close));
     cues
 }

@@ -1,0 +1,60 @@
+//! The writers of a run's logs and of its saved media file.
+
+use std::fs;
+use std::path::Path;
+
+use super::source_media::SourceMedia;
+use crate::diagnostic::{Diagnostic, Setting};
+use crate::lab::error::LabError;
+use crate::lab::record::{Header, Parts, Recording, RunRecorder};
+use crate::lab::request::{RunRequest, media_of};
+use crate::media::MediaRecorder;
+
+/// The writers of a run's files. Create them last, so that a run which cannot start leaves none.
+pub struct Recorders {
+    pub run: RunRecorder,
+    pub media: Option<MediaRecorder>,
+}
+
+impl Recorders {
+    pub fn create(
+        request: &RunRequest,
+        folder: Option<&Path>,
+        footage: &SourceMedia,
+        header: Header,
+    ) -> Result<Self, LabError> {
+        let media = request
+            .save
+            .as_deref()
+            .map(|file| saved_file(file, folder, request, footage))
+            .transpose()?;
+        let run = RunRecorder::create(Recording {
+            folder: folder.map(Path::to_path_buf),
+            parts: Parts::ALL,
+            header,
+            case: Some(request.case.to_toml()),
+            force: request.force,
+            keep: true,
+        })?;
+        Ok(Self { run, media })
+    }
+}
+
+fn saved_file(
+    file: &Path,
+    folder: Option<&Path>,
+    request: &RunRequest,
+    footage: &SourceMedia,
+) -> Result<MediaRecorder, LabError> {
+    if !footage.clip.has_pictures() {
+        let message = "synthetic video has no pictures to save: choose another video";
+        return Err(LabError::Input(Diagnostic::new(message, &[Setting::Save, Setting::Video])));
+    }
+    let (video, audio) = media_of(&request.case)?;
+    MediaRecorder::check_place(file, Some((&video, &audio)), request.force)?;
+    if let Some(folder) = folder.filter(|folder| file.parent() == Some(folder)) {
+        // If this fails, so does the next step, which says why.
+        let _ = fs::create_dir_all(folder);
+    }
+    Ok(MediaRecorder::create(file, Some(request.case.flows[0].sender.codec), &request.pipelines)?)
+}
