@@ -1,7 +1,5 @@
 //! The loop of virtual time: it jumps to the next deadline of the path or of a host.
 
-use std::ops::ControlFlow;
-
 use bytes::Bytes;
 
 use super::error::SimError;
