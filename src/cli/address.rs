@@ -1,4 +1,4 @@
-//! Addresses as people write them: `HOST:PORT`, with an IPv6 address in brackets.
+//! Parses and resolves `HOST:PORT` arguments. An IPv6 address goes in brackets.
 
 use std::fmt;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
@@ -17,11 +17,11 @@ impl FromStr for HostPort {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        const FORM: &str = "write HOST:PORT, such as 192.0.2.1:5004 or [2001:db8::1]:5004";
-        let (host, port) = text.rsplit_once(':').ok_or(FORM)?;
+        const EXPECTED_FORM: &str = "write HOST:PORT, such as 192.0.2.1:5004 or [2001:db8::1]:5004";
+        let (host, port) = text.rsplit_once(':').ok_or(EXPECTED_FORM)?;
         let bracketed = host.strip_prefix('[').and_then(|host| host.strip_suffix(']'));
         if host.is_empty() || bracketed.is_none() && host.contains([':', '/', '[']) {
-            return Err(FORM);
+            return Err(EXPECTED_FORM);
         }
         let port = port.parse().map_err(|_| "the port must be a number up to 65535")?;
         Ok(Self { host: bracketed.unwrap_or(host).into(), port })
@@ -38,18 +38,18 @@ impl fmt::Display for HostPort {
 }
 
 impl HostPort {
-    /// A name with both kinds of address gives its IPv4 one, at both ends of a call alike.
+    /// Resolves the host. IPv4 is preferred to IPv6, so that both ends of a call choose alike.
     pub fn resolve(&self) -> Result<SocketAddr, Failure> {
         let address = self.lookup()?.min_by_key(SocketAddr::is_ipv6);
         address.ok_or_else(|| Failure::Usage(format!("the host {} has no address", self.host)))
     }
 
-    /// The peer to send to, and the address to send from: `local`, or else any.
+    /// Resolves the peer's address and the address to bind: `local`, or else the wildcard address.
     pub fn route(&self, local: Option<&Self>) -> Result<(SocketAddr, SocketAddr), Failure> {
         if let Some(local) = local.map(Self::resolve).transpose()? {
-            return Ok((self.of_family(local, "--local")?, local));
+            return Ok((self.resolve_in_family_of(local, "--local")?, local));
         }
-        let peer = self.as_peer(self.resolve()?)?;
+        let peer = self.check_unicast(self.resolve()?)?;
         let any = if peer.is_ipv4() {
             Ipv4Addr::UNSPECIFIED.into()
         } else {
@@ -58,22 +58,28 @@ impl HostPort {
         Ok((peer, SocketAddr::new(any, 0)))
     }
 
-    /// The address to send to from a listener's port. One on `[::]` reaches both families.
-    pub fn seen_from(&self, listener: SocketAddr) -> Result<SocketAddr, Failure> {
+    /// Resolves an address that `listener` can send to. A listener on `[::]` reaches IPv4 and IPv6.
+    pub fn resolve_for_listener(&self, listener: SocketAddr) -> Result<SocketAddr, Failure> {
         if listener.ip() == Ipv6Addr::UNSPECIFIED {
-            return self.as_peer(self.resolve()?);
+            return self.check_unicast(self.resolve()?);
         }
-        self.of_family(listener, "a listener on")
+        self.resolve_in_family_of(listener, "a listener on")
     }
 
-    fn of_family(&self, local: SocketAddr, role: &str) -> Result<SocketAddr, Failure> {
+    fn resolve_in_family_of(
+        &self,
+        local: SocketAddr,
+        local_label: &str,
+    ) -> Result<SocketAddr, Failure> {
         let peer = self.lookup()?.find(|peer| peer.is_ipv4() == local.is_ipv4());
-        self.as_peer(peer.ok_or_else(|| {
-            Failure::Usage(format!("{role} {local} cannot reach {self}: use IPv4 or IPv6 for both"))
+        self.check_unicast(peer.ok_or_else(|| {
+            Failure::Usage(format!(
+                "{local_label} {local} cannot reach {self}: use IPv4 or IPv6 for both"
+            ))
         })?)
     }
 
-    fn as_peer(&self, peer: SocketAddr) -> Result<SocketAddr, Failure> {
+    fn check_unicast(&self, peer: SocketAddr) -> Result<SocketAddr, Failure> {
         if peer.port() == 0 || peer.ip().is_unspecified() || peer.ip().is_multicast() {
             return Err(Failure::Usage(format!(
                 "cannot send to {self}: give the peer's own address and port, such as 127.0.0.1:5004"
@@ -91,7 +97,7 @@ impl HostPort {
                 "unknown host {host} ({reason}): check its name, or give its IP address"
             ))
         })?;
-        // Packets from an IPv4 host come from its plain address, however it was written.
+        // An IPv4-mapped address is converted, as that host's packets come from plain IPv4.
         Ok(addresses.map(|address| match address.ip().to_canonical() {
             ip if ip.is_ipv4() => SocketAddr::new(ip, address.port()),
             _ => address,
@@ -119,7 +125,7 @@ mod tests {
     }
 
     #[test]
-    fn what_names_no_single_peer_is_refused() {
+    fn an_address_that_is_not_one_unicast_peer_is_refused() {
         let unparsed =
             ["", "localhost", ":5004", "::1:5004", "[::1]", "localhost:70000", "udp://a:1"];
         for text in unparsed.into_iter().chain(["localhost:0", "0.0.0.0:5004", "224.0.0.1:5004"]) {

@@ -1,4 +1,4 @@
-//! `tidewire benchmark`: controllers against each other on the random paths.
+//! `tidewire benchmark`: ranks congestion controllers on random network paths.
 
 use std::collections::BTreeSet;
 use std::fs::File;
@@ -8,111 +8,107 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::controllers;
 use super::failure::Failure;
+use super::list_flags::{ControllerList, JobsFlag, positive_count, sweep};
 use super::overwrite::Inputs;
-use super::run_command::{self, AsTyped, Controllers, Jobs, count};
-use super::{console, progress_bar};
-use crate::lab::analysis::{InputRole, RunInput};
+use super::run_command::{self, RecordedRunFlags};
+use super::{console, controllers, progress_bar, signals};
 use crate::lab::benchmark::{self, BenchmarkRun};
 use crate::lab::differences;
+use crate::lab::record::{InputRole, RunInput};
 use crate::lab::report::benchmark::{Benchmark, Conditions, MadeBy, Results};
 use crate::lab::scenario::{PathSet, RandomPath};
-use crate::lab::suite::{Setup, SuiteGrid, Sweep};
+use crate::lab::suite::{GridPoint, SuiteGrid, Sweep};
 use crate::media::VideoChoice;
 use crate::protocol::control::Bounds;
-use crate::protocol::model::Tuning;
-use crate::protocol::model::is_published;
+use crate::protocol::model::{Tuning, is_published};
 
-/// Room for the rows of the largest benchmark.
+/// The limit on a `benchmark.json` that `--beside` reads. The largest benchmark fits.
 const MAX_FILE_BYTES: u64 = 128 << 20;
 
-/// Rank controllers on 200 random paths
+/// Rank congestion controllers on 200 random network paths
 #[derive(Debug, Args)]
-#[command(mut_arg("video", |video| video.help("As for run [default: synthetic]")))]
-pub struct Arguments {
-    /// tuning (random-1 to random-200), or checking (random-201 to random-400)
+#[command(mut_arg("video", |video| video.help("The video source, as for `run` [default: synthetic]")))]
+pub struct BenchmarkArgs {
+    /// The set of paths: tuning (random-1 to random-200), or checking (the held-out random-201 to
+    /// random-400)
     #[arg(value_name = "SET", default_value_t)]
     paths: PathSet,
-    /// The controllers. --tune and --set tuning.NAME are for the first alone [default: all but fixed]
+    /// The controllers to rank. --tune and --set tuning.NAME apply only to the first [default: all
+    /// except fixed]
     #[arg(long, value_name = "NAME,NAME")]
-    controller: Vec<Controllers>,
-    /// Play only the set's first N paths
-    #[arg(long, value_name = "N", value_parser = count, allow_negative_numbers = true)]
+    controller: Vec<ControllerList>,
+    /// Run only the first N paths of the set
+    #[arg(long, value_name = "N", value_parser = positive_count, allow_negative_numbers = true)]
     first: Option<NonZero<usize>>,
-    /// Try each of these values of a setting, such as tuning.pacing_factor=1.5,2 (repeatable)
-    #[arg(long, value_name = "KEY=A,B")]
+    /// Sweep a setting over these values, such as tuning.pacing_factor=1.5,2 (repeatable)
+    #[arg(long, value_name = "KEY=A,B", value_parser = sweep)]
     set: Vec<Sweep>,
-    /// Also rank the controllers of the benchmark in this folder, without playing them (repeatable)
+    /// Add the results of the earlier benchmark in this folder to the ranking (repeatable)
     #[arg(long, value_name = "DIR")]
     beside: Vec<PathBuf>,
-    /// Write benchmark.csv and benchmark.json into this folder
+    /// Write benchmark.csv and benchmark.json to this folder
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
-    /// Keep each run's logs and report there too
+    /// Also keep each run's logs and report in the --out folder
     #[arg(long, requires = "out")]
     keep_runs: bool,
-    /// Overwrite an earlier benchmark
+    /// Overwrite an earlier benchmark in the --out folder
     #[arg(long)]
     force: bool,
-    /// Print benchmark.json in place of the tables
+    /// Print benchmark.json instead of the tables
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    jobs: Jobs,
+    jobs: JobsFlag,
     #[command(flatten)]
-    passed: AsTyped,
+    run_flags: RecordedRunFlags,
 }
 
-/// The controllers that are ranked unless others are named: all but those that hold one rate.
-fn adaptive_controllers() -> Vec<String> {
-    let registry = controllers::in_process();
-    let adapts = |name: &&str| {
-        let built = registry.get(name).and_then(|it| it.build(Bounds::default(), &Tuning::new()));
-        built.map_or(true, |controller| controller.adapts())
-    };
-    registry.names().into_iter().filter(adapts).map(String::from).collect()
-}
-
-impl Arguments {
+impl BenchmarkArgs {
     pub fn run(self) -> Result<(), Failure> {
-        let wanted = self.first.map_or(usize::MAX, NonZero::get);
-        let paths: Vec<_> = self.paths.paths().take(wanted).map(RandomPath::name).collect();
-        let heats = self.heats(&paths)?;
-        let case = &heats[0].request.case;
+        let max_paths = self.first.map_or(usize::MAX, NonZero::get);
+        let paths: Vec<_> = self.paths.paths().take(max_paths).map(RandomPath::name).collect();
+        let runs = self.plan_runs(&paths)?;
+        let case = &runs[0].request.case;
         let video = case.video.clone().unwrap_or_default();
         let conditions = Conditions { video, duration_s: case.duration.as_secs() };
-        let earlier = self.beside.iter().map(|folder| read(folder, &conditions, &paths));
-        let earlier = earlier.collect::<Result<Vec<_>, _>>()?;
-        self.check_inputs(&heats)?;
-        self.out.as_deref().map_or(Ok(()), |out| claim(out, self.force))?;
+        let mut earlier_results = Vec::new();
+        for folder in &self.beside {
+            earlier_results.push(read_results(folder, &conditions, &paths)?);
+        }
+        if let Some(out) = &self.out {
+            self.check_no_input_is_overwritten(out, &runs)?;
+            create_output_folder(out, self.force)?;
+        }
 
-        let stop = progress_bar::stop_on_signal()?;
-        let (runs, video) = (heats.len(), &conditions.video);
+        let stop = signals::stop_flag()?;
         console::note(format_args!(
-            "playing {runs} runs on {} paths, with the video {video}",
-            paths.len()
+            "starting {} runs on {} paths, with the video {}",
+            runs.len(),
+            paths.len(),
+            conditions.video
         ));
-        let bar = progress_bar::bar(runs as u64, "{percent}%");
-        let rows = benchmark::play(&heats, self.jobs.threads(), &stop, || bar.inc(1));
+        let bar = progress_bar::bar(runs.len() as u64, "{percent}%");
+        let result = benchmark::run_all(&runs, self.jobs.threads(), &stop, || bar.inc(1));
         bar.finish_and_clear();
 
-        let (rows, made_by) = rows?;
-        let everyone_ran =
-            heats.iter().all(|heat| rows.iter().any(|row| row.controller == heat.contender));
-        let own = made_by.get(&heats[0].contender).cloned();
-        let warnings = BTreeSet::from_iter(heats.iter().flat_map(|it| it.request.case.warnings()));
+        let (rows, made_by) = result?;
+        let every_entry_ran =
+            runs.iter().all(|run| rows.iter().any(|row| row.controller == run.entry));
+        let current = made_by.get(&runs[0].entry).cloned();
+        let warnings = BTreeSet::from_iter(runs.iter().flat_map(|run| run.request.case.warnings()));
         let mut results = Results { conditions, rows, made_by, warnings: Vec::from_iter(warnings) };
-        for (earlier, folder) in earlier.into_iter().zip(&self.beside) {
-            join(&mut results, own.as_ref(), earlier, folder);
+        for (earlier, folder) in earlier_results.into_iter().zip(&self.beside) {
+            merge_results(&mut results, current.as_ref(), earlier, folder);
         }
         let benchmark = Benchmark::new(results);
-        if !everyone_ran || benchmark.paths() == 0 {
-            console::note("stopped before any path was done");
+        if !every_entry_ran || benchmark.paths() == 0 {
+            console::note("stopped before any path was finished");
             return Ok(());
         }
         if benchmark.paths() < paths.len() {
-            tracing::warn!("stopped, so these figures are of {} paths only", benchmark.paths());
+            tracing::warn!("stopped, so these results cover only {} paths", benchmark.paths());
         }
         console::result(if self.json { benchmark.json() } else { benchmark.text() })?;
         if let Some(out) = &self.out {
@@ -122,139 +118,192 @@ impl Arguments {
         Ok(())
     }
 
-    fn check_inputs(&self, heats: &[BenchmarkRun]) -> Result<(), Failure> {
-        let Some(out) = &self.out else { return Ok(()) };
+    fn check_no_input_is_overwritten(
+        &self,
+        out: &Path,
+        runs: &[BenchmarkRun],
+    ) -> Result<(), Failure> {
         let mut inputs = Inputs::default();
-        // The paths are built in, so all of one contender's runs read the same files.
-        let mut contenders = BTreeSet::new();
-        for heat in heats.iter().filter(|heat| contenders.insert(&heat.contender)) {
-            inputs.add_run(&heat.request.case.name, &heat.request);
+        // The paths are built in, so all runs of one entry read the same files.
+        let mut entries = BTreeSet::new();
+        for run in runs {
+            if entries.insert(&run.entry) {
+                inputs.add_run(&run.request.case.name, &run.request);
+            }
         }
         for folder in &self.beside {
             inputs.add(&folder.join(Benchmark::JSON), "is read for --beside");
         }
         inputs.check([Benchmark::JSON, Benchmark::CSV].map(|name| out.join(name)), "--out")?;
-        let mut kept = heats.iter().filter_map(|heat| Some((heat.folder.as_ref()?, &heat.request)));
-        kept.try_for_each(|(folder, request)| inputs.check_run_folder(folder, &request.case))
+        for run in runs {
+            if let Some(folder) = &run.folder {
+                inputs.check_run_folder(folder, &run.request.case)?;
+            }
+        }
+        Ok(())
     }
 
-    /// Path by path, so that a benchmark which is stopped has whole paths to show.
-    fn heats(&self, paths: &[String]) -> Result<Vec<BenchmarkRun>, Failure> {
-        let mut controllers = Controllers::joined(&self.controller);
+    /// The runs are ordered by path, so that an interrupted benchmark has complete paths to show.
+    fn plan_runs(&self, paths: &[String]) -> Result<Vec<BenchmarkRun>, Failure> {
+        let mut controllers = ControllerList::concat(&self.controller);
         if controllers.is_empty() {
             controllers = adaptive_controllers();
         }
-        let mut tuned = self.passed.clone();
-        if tuned.flags.media.video.is_none() {
-            tuned.add("video", &VideoChoice::Synthetic.to_string());
+        let mut tuned_flags = self.run_flags.clone();
+        if tuned_flags.parsed.media.video.is_none() {
+            tuned_flags.add("video", &VideoChoice::Synthetic.to_string());
         }
-        let untuned = tuned.with_constants(|_| false);
+        let untuned_flags = tuned_flags.filter_constants(|_| false);
         let grid =
             SuiteGrid { cases: paths, controllers: &controllers, sweeps: &self.set, seeds: 1 };
-        let (mut heats, mut planned) = (Vec::new(), BTreeSet::new());
-        for mut setup in grid.setups()? {
-            let is_first = setup.controller.as_ref() == controllers.first();
-            setup.set.retain(|change| is_first || !change.is_tuning());
-            let words = if is_first { &tuned } else { &untuned }.words(&setup);
-            if planned.insert(words.clone()) {
-                heats.push(self.heat(&setup, &words)?);
+        let mut runs = Vec::new();
+        let mut planned = BTreeSet::new();
+        for mut point in grid.points()? {
+            let arguments = if point.controller.as_ref() == controllers.first() {
+                tuned_flags.run_arguments(&point)
+            } else {
+                point.set.retain(|change| !change.is_tuning());
+                untuned_flags.run_arguments(&point)
+            };
+            if planned.insert(arguments.clone()) {
+                runs.push(self.plan_run(&point, &arguments)?);
             }
         }
-        Ok(heats)
+        Ok(runs)
     }
 
-    fn heat(&self, setup: &Setup, words: &[String]) -> Result<BenchmarkRun, Failure> {
-        let mut request = run_command::request(words)?;
+    fn plan_run(&self, point: &GridPoint, arguments: &[String]) -> Result<BenchmarkRun, Failure> {
+        let mut request = run_command::parse_request(arguments)?;
         request.force = self.force;
-        let name =
-            setup.controller.iter().cloned().chain(setup.set.iter().map(ToString::to_string));
-        // `--tune` is no part of the name, and a preset must not pass for the default.
+        let mut name = Vec::from_iter(point.controller.clone());
+        name.extend(point.set.iter().map(ToString::to_string));
+        // `--tune` is not part of the name, so the published variant needs a label of its own.
         let sender = &request.case.flows[0].sender;
-        let preset = request
-            .registry
-            .get(&sender.controller)
-            .ok()
-            .and_then(|algorithm| algorithm.variant(&sender.tuning))
-            .filter(|_| is_published(&sender.tuning));
-        let name = name.chain(preset.map(|variant| format!("({variant})")));
-        let kept = self.out.as_ref().filter(|_| self.keep_runs);
+        if is_published(&sender.tuning)
+            && let Ok(algorithm) = request.registry.get(&sender.controller)
+            && let Some(variant) = algorithm.variant(&sender.tuning)
+        {
+            name.push(format!("({variant})"));
+        }
+        let folder = match &self.out {
+            Some(out) if self.keep_runs => Some(out.join(point.folder_name(request.case.seed))),
+            _ => None,
+        };
         Ok(BenchmarkRun {
-            contender: Vec::from_iter(name).join(" "),
-            flags: self.passed.texts_without(&["tune", "video", "duration", "pipeline"]),
-            replay: run_command::for_shell(words)?,
-            folder: kept.map(|out| out.join(setup.folder_name(request.case.seed))),
+            entry: name.join(" "),
+            flags: self.run_flags.describe_except(&["tune", "video", "duration", "pipeline"]),
+            replay: run_command::shell_command(arguments)?,
+            folder,
             request,
         })
     }
 }
 
-/// Refuses before the long wait what would be refused after it.
-fn claim(out: &Path, force: bool) -> Result<(), Failure> {
-    let refuse = |why: String| Failure::Usage(format!("{}: {why}", out.display()));
-    if !force && [Benchmark::JSON, Benchmark::CSV].iter().any(|name| out.join(name).exists()) {
-        let remedy = "choose another --out, or overwrite it with --force";
-        return Err(refuse(format!("it holds a benchmark: {remedy}")));
-    }
-    std::fs::create_dir_all(out).map_err(|error| refuse(format!("{error}; choose another --out")))
+/// The default controllers to rank: all except those that keep a constant bitrate.
+fn adaptive_controllers() -> Vec<String> {
+    let registry = controllers::in_process();
+    let adapts = |name: &&str| {
+        let algorithm = registry.get(name);
+        let built = algorithm.and_then(|found| found.build(Bounds::default(), &Tuning::new()));
+        built.map_or(true, |controller| controller.adapts())
+    };
+    registry.names().into_iter().filter(adapts).map(String::from).collect()
 }
 
-/// An earlier benchmark's results, if they are of the same paths and conditions.
-fn read(folder: &Path, conditions: &Conditions, paths: &[String]) -> Result<Results, Failure> {
-    let file = folder.join(Benchmark::JSON);
-    let refuse = |why: String| Failure::Usage(format!("--beside {}: {why}", file.display()));
-    let remedy = |error: &dyn std::error::Error| {
-        refuse(format!("{error}; name a folder that `benchmark --out` wrote"))
-    };
-    let input = File::open(&file).map_err(|error| remedy(&error))?.take(MAX_FILE_BYTES);
-    let results: Results =
-        serde_json::from_reader(BufReader::new(input)).map_err(|error| remedy(&error))?;
-    let Results { conditions: theirs, rows, .. } = &results;
-    if theirs != conditions {
-        let Conditions { video, duration_s } = theirs;
-        return Err(refuse(format!("it needs --video {video:?} --duration {duration_s}")));
+/// This is done before the runs, so that a bad `--out` fails at once.
+fn create_output_folder(out: &Path, force: bool) -> Result<(), Failure> {
+    let failure = |why: String| Failure::Usage(format!("{}: {why}", out.display()));
+    if !force && [Benchmark::JSON, Benchmark::CSV].iter().any(|name| out.join(name).exists()) {
+        let remedy = "choose another --out, or overwrite it with --force";
+        return Err(failure(format!("it holds a benchmark: {remedy}")));
     }
-    if let Some(path) = paths.iter().find(|&path| rows.iter().all(|row| row.traits.path != *path)) {
-        return Err(refuse(format!("it lacks {path}: choose its set, and no more of its paths")));
+    std::fs::create_dir_all(out).map_err(|error| failure(format!("{error}; choose another --out")))
+}
+
+/// Reads an earlier benchmark, which must have the same conditions and include all the `paths`.
+fn read_results(
+    folder: &Path,
+    conditions: &Conditions,
+    paths: &[String],
+) -> Result<Results, Failure> {
+    let file = folder.join(Benchmark::JSON);
+    let failure = |why: String| Failure::Usage(format!("--beside {}: {why}", file.display()));
+    let unreadable = |error: &dyn std::error::Error| {
+        failure(format!("{error}; name a folder that `benchmark --out` wrote"))
+    };
+    let input = File::open(&file).map_err(|error| unreadable(&error))?.take(MAX_FILE_BYTES);
+    let results: Results =
+        serde_json::from_reader(BufReader::new(input)).map_err(|error| unreadable(&error))?;
+    if results.conditions != *conditions {
+        let Conditions { video, duration_s } = &results.conditions;
+        return Err(failure(format!("it needs --video {video:?} --duration {duration_s}")));
+    }
+    for path in paths {
+        if results.rows.iter().all(|row| row.traits.path != *path) {
+            return Err(failure(format!(
+                "it lacks {path}: use the same set, and no more paths than it has"
+            )));
+        }
     }
     Ok(results)
 }
 
-/// Adds an earlier benchmark's contenders to the `results`, which `own` made. One gets the folder
-/// in its name if its name is taken, or if it was not made in the same way.
-fn join(results: &mut Results, own: Option<&MadeBy>, mut earlier: Results, folder: &Path) {
-    let mut taken: BTreeSet<String> = results.rows.iter().map(|it| it.controller.clone()).collect();
-    let names: BTreeSet<String> = earlier.rows.iter().map(|row| row.controller.clone()).collect();
-    for old_name in &names {
+/// Adds an earlier benchmark's entries to `results`, whose inputs are `current`. An entry gets its
+/// folder appended to its name if the name is taken, or if its inputs differ.
+fn merge_results(
+    results: &mut Results,
+    current: Option<&MadeBy>,
+    mut earlier: Results,
+    folder: &Path,
+) {
+    let entry_names = |results: &Results| -> BTreeSet<String> {
+        results.rows.iter().map(|row| row.controller.clone()).collect()
+    };
+    let mut taken = entry_names(results);
+    let earlier_names = entry_names(&earlier);
+    for old_name in &earlier_names {
         let made_by = earlier.made_by.remove(old_name);
-        let doubt = own.and_then(|own| doubt(own, made_by.as_ref()));
+        let mismatch = current.and_then(|current| describe_mismatch(current, made_by.as_ref()));
         let mut name = old_name.clone();
-        let is_taken =
-            |name: &String| taken.contains(name) || name != old_name && names.contains(name);
-        while is_taken(&name) || doubt.is_some() && name == *old_name {
-            name = format!("{name} ({})", folder.display());
+        if mismatch.is_some() || taken.contains(&name) {
+            // This renames at least once, as `earlier_names` has the old name.
+            while taken.contains(&name) || earlier_names.contains(&name) {
+                name = format!("{name} ({})", folder.display());
+            }
         }
-        results.warnings.extend(doubt.map(|doubt| format!("{name} {doubt}")));
-        results.made_by.extend(made_by.map(|made_by| (name.clone(), made_by)));
-        let rows = earlier.rows.iter_mut().filter(|row| row.controller == *old_name);
-        rows.for_each(|row| row.controller.clone_from(&name));
+        if let Some(mismatch) = mismatch {
+            results.warnings.push(format!("{name} {mismatch}"));
+        }
+        if let Some(made_by) = made_by {
+            results.made_by.insert(name.clone(), made_by);
+        }
+        for row in earlier.rows.iter_mut().filter(|row| row.controller == *old_name) {
+            row.controller.clone_from(&name);
+        }
         taken.insert(name);
     }
     results.rows.append(&mut earlier.rows);
 }
 
-/// What an earlier contender had, besides its controller, that the new ones have not.
-fn doubt(own: &MadeBy, earlier: Option<&MadeBy>) -> Option<String> {
+/// Says how an earlier entry's inputs, other than its controller, differ from the current ones.
+fn describe_mismatch(current: &MadeBy, earlier: Option<&MadeBy>) -> Option<String> {
     let Some(earlier) = earlier else {
-        let doubt = "is from an earlier tidewire, which recorded neither its build nor its flags, \
-                     and did not count the time after a breaker ended a call";
-        return Some(doubt.into());
+        let text = "is from an earlier tidewire, which recorded neither its build nor its flags, \
+                    and did not count the time after a breaker ended a call";
+        return Some(text.into());
     };
-    let is_shared = |it: &&RunInput| {
-        matches!(it.role, InputRole::Build | InputRole::Pipeline | InputRole::Audio)
+    let is_shared = |input: &&RunInput| {
+        matches!(input.role, InputRole::Build | InputRole::Pipeline | InputRole::Audio)
     };
-    let [ours, theirs] = [own, earlier].map(|it| it.ingredients.iter().filter(is_shared));
-    let mut changed = Vec::from_iter(differences(ours, theirs));
-    changed.extend(own.flags.symmetric_difference(&earlier.flags).cloned());
-    changed.extend((own.provenance != earlier.provenance).then(|| "clip or encoder".into()));
-    (!changed.is_empty()).then(|| format!("differs from the new runs in: {}", changed.join(", ")))
+    let current_inputs = current.ingredients.iter().filter(is_shared);
+    let earlier_inputs = earlier.ingredients.iter().filter(is_shared);
+    let mut changed = Vec::from_iter(differences(current_inputs, earlier_inputs));
+    changed.extend(current.flags.symmetric_difference(&earlier.flags).cloned());
+    if current.provenance != earlier.provenance {
+        changed.push("clip or encoder".into());
+    }
+    if changed.is_empty() {
+        return None;
+    }
+    Some(format!("differs from the new runs in: {}", changed.join(", ")))
 }

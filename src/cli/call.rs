@@ -1,4 +1,4 @@
-//! `tidewire call`: both directions on one port.
+//! `tidewire call`: a two-way call on one UDP port.
 
 use clap::{ArgGroup, Args};
 
@@ -10,17 +10,17 @@ use super::sender_flags::{MediaFlags, SenderFlags};
 use crate::protocol::endpoint::{Peer, TransportConfig};
 use crate::protocol::model::{Component, NegotiatedParams};
 
-/// Send and receive on one port: one end listens, and the other calls it
+/// Make a two-way call on one UDP port. One end listens, and the other calls it
 #[derive(Debug, Args)]
 #[command(group = ArgGroup::new("role").required(true).args(["peer", "listen"]))]
-pub struct Arguments {
-    /// Where the other end listens
+pub struct CallArgs {
+    /// The address on which the other end listens
     #[arg(value_name = "HOST:PORT")]
     peer: Option<HostPort>,
-    /// Wait here for a caller, who may be behind NAT
+    /// Listen on this address for a caller, who may be behind NAT
     #[arg(long, value_name = "IP:PORT")]
     listen: Option<HostPort>,
-    /// Call from this address [default: any, with a port that the system chooses]
+    /// The local address to call from [default: any address, and a free port]
     #[arg(long, value_name = "IP:PORT", conflicts_with = "listen")]
     local: Option<HostPort>,
     #[command(flatten)]
@@ -35,7 +35,7 @@ pub struct Arguments {
     sender: SenderFlags,
 }
 
-impl Arguments {
+impl CallArgs {
     pub fn run(self) -> Result<(), Failure> {
         let outgoing = Outgoing::new(&self.media, &self.sender)?;
         let (peer, local) = match (&self.peer, &self.listen) {

@@ -1,4 +1,4 @@
-//! `tidewire cases`: list the built-in cases, or print one.
+//! `tidewire cases`: lists the built-in test cases, or prints one.
 
 use std::fmt::Write;
 
@@ -11,26 +11,26 @@ use crate::lab::scenario::{BuiltIn, Case};
 
 /// List the built-in test cases, or print one as TOML
 #[derive(Debug, Args)]
-pub struct Arguments {
-    /// The case to print. A file is checked, and printed in full
+pub struct CasesArgs {
+    /// The case to print. A file is validated, and printed with all its settings
     #[arg(value_name = "NAME|FILE")]
     case: Option<String>,
-    /// Spell out every setting, defaults and those of a base case too
+    /// Print every setting, including defaults and those inherited from a base case
     #[arg(long, requires = "case")]
     full: bool,
 }
 
-impl Arguments {
+impl CasesArgs {
     pub fn run(self) -> Result<(), Failure> {
         let Some(name) = self.case else { return console::result(list()?) };
-        match BuiltIn::text_of(&name).filter(|_| !self.full) {
-            Some(text) => console::result(text),
-            None => {
-                let case = Case::load(&name, &check_case)?;
-                case.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
-                console::result(case.to_toml())
-            }
+        if !self.full
+            && let Some(text) = BuiltIn::text_of(&name)
+        {
+            return console::result(text);
         }
+        let case = Case::load(&name, &check_case)?;
+        case.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
+        console::result(case.to_toml())
     }
 }
 
@@ -42,7 +42,7 @@ fn list() -> Result<String, Failure> {
         let Case { duration, title, .. } = Case::load(name, &|_| Ok(()))?;
         let _ = writeln!(lines, "{name:width$}  {group:8}  {:>6}  {title}", duration.to_string());
     }
-    let paths = "The benchmark's paths: random-1 to -200 for tuning, and on to -400 for checking";
+    let paths = "The benchmark's paths: 1 to 200 for tuning, and 201 to 400 for checking";
     let _ = writeln!(lines, "{:width$}  {:8}  {:>6}  {paths}", "random-N", "", "60 s");
     Ok(lines)
 }

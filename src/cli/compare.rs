@@ -1,4 +1,4 @@
-//! `tidewire compare`: finished runs, side by side.
+//! `tidewire compare`: compares the metrics of finished runs.
 
 use std::path::{Path, PathBuf};
 
@@ -9,40 +9,44 @@ use super::failure::Failure;
 use crate::lab;
 use crate::lab::report::Comparison;
 
-/// Lay runs side by side, with confidence intervals over seeds
+/// Compare the metrics of finished runs, with confidence intervals over their seeds
 #[derive(Debug, Args)]
-pub struct Arguments {
-    /// The folders of runs or calls, or folders that hold such folders
+pub struct CompareArgs {
+    /// The folders of runs or calls. Subfolders are searched too
     #[arg(value_name = "DIR", required = true)]
     folders: Vec<PathBuf>,
-    /// Write compare.html, compare.json, compare.csv and runs.csv into this folder
+    /// Write compare.html, compare.json, compare.csv and runs.csv to this folder
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
     #[command(flatten)]
-    ending: Ending,
+    comparison_flags: ComparisonFlags,
 }
 
-/// What `compare` and `suite` do with their comparison.
+/// The output flags that `compare` and `suite` share.
 #[derive(Debug, Args)]
-pub struct Ending {
-    /// Exit with 1 if an expectation fails
+pub struct ComparisonFlags {
+    /// Exit with code 1 if an expectation fails
     #[arg(long)]
     pub check: bool,
-    /// Print compare.json in place of the tables
+    /// Print compare.json instead of the tables
     #[arg(long)]
     pub json: bool,
 }
 
-impl Arguments {
+impl CompareArgs {
     pub fn run(self) -> Result<(), Failure> {
         let comparison = lab::compare(&self.folders)?;
-        self.ending.present(&comparison, self.out.as_deref())?;
-        self.ending.judge(&comparison)
+        self.comparison_flags.print_and_write(&comparison, self.out.as_deref())?;
+        self.comparison_flags.check_expectations(&comparison)
     }
 }
 
-impl Ending {
-    pub fn present(&self, comparison: &Comparison, out: Option<&Path>) -> Result<(), Failure> {
+impl ComparisonFlags {
+    pub fn print_and_write(
+        &self,
+        comparison: &Comparison,
+        out: Option<&Path>,
+    ) -> Result<(), Failure> {
         console::result(if self.json { comparison.json() } else { comparison.text() })?;
         if let Some(out) = out {
             comparison.write(out).map_err(Failure::runtime)?;
@@ -51,7 +55,12 @@ impl Ending {
         Ok(())
     }
 
-    pub fn judge(&self, comparison: &Comparison) -> Result<(), Failure> {
-        comparison.fault().filter(|_| self.check).map(Failure::Runtime).map_or(Ok(()), Err)
+    pub fn check_expectations(&self, comparison: &Comparison) -> Result<(), Failure> {
+        if self.check
+            && let Some(reason) = comparison.fault()
+        {
+            return Err(Failure::Runtime(reason));
+        }
+        Ok(())
     }
 }

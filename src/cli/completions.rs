@@ -1,7 +1,7 @@
-//! `tidewire completions`: a script with which a shell completes commands, flags and values.
+//! `tidewire completions`: generates tab completion scripts for shells.
 
 use clap::builder::PossibleValuesParser;
-use clap::{Arg, Args, Command, CommandFactory};
+use clap::{Arg, Args, Command};
 use clap_complete::Shell;
 
 use super::console;
@@ -13,34 +13,36 @@ use crate::protocol::model::{
     Codec, FeedbackKind, PersistentLossAction, SendTimeFormat, TcpEquation,
 };
 
-/// Print a script that makes a shell complete commands, flags and cases
+/// Print a tab completion script for a shell
 ///
 /// To try it in bash: source <(tidewire completions bash)
 #[derive(Debug, Args)]
-pub struct Arguments {
-    /// The shell
+pub struct CompletionsArgs {
+    /// The shell to generate the script for
     shell: Shell,
 }
 
-impl Arguments {
-    pub fn run(self) -> Result<(), Failure> {
-        let (mut command, mut script) = (with_values(super::Arguments::command()), Vec::new());
+impl CompletionsArgs {
+    pub fn run(self, root: Command) -> Result<(), Failure> {
+        let mut command = add_possible_values(root);
+        let mut script = Vec::new();
         clap_complete::generate(self.shell, &mut command, "tidewire", &mut script);
         console::result(String::from_utf8_lossy(&script))
     }
 }
 
-/// Our own parsers word their errors better than clap's lists do, so only this copy has the lists.
-fn with_values(command: Command) -> Command {
-    let offer = |argument: Arg| match values(argument.get_id().as_str()) {
-        Some(values) => argument.value_parser(PossibleValuesParser::new(values)),
+/// Gives the arguments lists of values to complete. The real command line has no such lists, as its
+/// own parsers give better errors than clap's.
+fn add_possible_values(command: Command) -> Command {
+    let add_to = |argument: Arg| match possible_values(argument.get_id().as_str()) {
+        Some(names) => argument.value_parser(PossibleValuesParser::new(names)),
         None => argument,
     };
-    command.mut_args(offer).mut_subcommands(with_values)
+    command.mut_args(add_to).mut_subcommands(add_possible_values)
 }
 
-/// What to offer for an argument, by the name of its field.
-fn values(field: &str) -> Option<Vec<&'static str>> {
+/// The values to complete for an argument, by the name of its field.
+fn possible_values(field: &str) -> Option<Vec<&'static str>> {
     Some(match field {
         "case" | "cases" => BuiltIn::ALL.iter().map(|case| case.name).collect(),
         "controller" => controllers::in_process().names(),

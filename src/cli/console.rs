@@ -1,5 +1,5 @@
-//! Printing that survives a closed pipe, and in a call a full one: results go to stdout, and all
-//! else to stderr.
+//! Console output that survives a closed pipe and, during a call, never blocks on a full one.
+//! Results go to stdout, and everything else to stderr.
 
 use std::fmt::Display;
 use std::io::{self, ErrorKind, Write};
@@ -10,70 +10,72 @@ use std::time::Duration;
 
 use super::failure::Failure;
 
-/// The lines that wait for a reader that has stopped. Later ones are dropped.
-const BACKLOG: usize = 256;
+/// How many lines are queued while stderr is blocked. Further lines are dropped.
+const MAX_QUEUED_LINES: usize = 256;
 
-/// How long a call that has ended waits for such a reader.
-const PATIENCE: Duration = Duration::from_millis(500);
+/// How long a call that has ended waits for blocked output.
+const FLUSH_TIMEOUT: Duration = Duration::from_millis(500);
 
-/// The way to the thread that writes stderr, after [`never_wait`].
-static PRINTER: OnceLock<SyncSender<Job>> = OnceLock::new();
+/// The channel to the thread that writes stderr, after [`never_wait`].
+static WRITER: OnceLock<SyncSender<WriterCommand>> = OnceLock::new();
 
-enum Job {
+/// A message to the thread that writes stderr.
+enum WriterCommand {
     Print(String),
-    /// Answer once all before this is printed.
-    Answer(SyncSender<()>),
+    /// Reply once all earlier lines are written.
+    Flush(SyncSender<()>),
 }
 
-/// From now on, a stopped terminal or a full pipe holds up neither the media nor the exit.
+/// Moves output to a thread, so that a stopped terminal or a full pipe blocks neither the media
+/// nor the exit.
 pub fn never_wait() -> io::Result<()> {
-    let (printer, jobs) = mpsc::sync_channel(BACKLOG);
+    let (writer, commands) = mpsc::sync_channel(MAX_QUEUED_LINES);
     thread::Builder::new().name("console".into()).spawn(move || {
-        for job in jobs {
-            match job {
-                Job::Print(text) => print_note(&text),
-                Job::Answer(asker) => _ = asker.send(()),
+        for command in commands {
+            match command {
+                WriterCommand::Print(text) => write_stderr(&text),
+                WriterCommand::Flush(done) => _ = done.send(()),
             }
         }
     })?;
-    // With a printer there already, the new thread ends at once.
-    let _ = PRINTER.set(printer);
+    // If a writer already exists, the new thread ends at once.
+    let _ = WRITER.set(writer);
     Ok(())
 }
 
-/// Prints a command's result, with one line end. A reader that has gone, as `head` does, is no fault.
+/// Prints a command's result to stdout, with one final newline. A closed pipe is not an error.
 pub fn result(text: impl Display) -> Result<(), Failure> {
     let text = text.to_string();
-    if PRINTER.get().is_none() {
-        return print_result(&text);
+    if WRITER.get().is_none() {
+        return write_stdout(&text);
     }
     flush();
     let (done, printed) = mpsc::channel();
-    let print = move || done.send(print_result(&text)).is_ok();
+    let print = move || done.send(write_stdout(&text)).is_ok();
     thread::Builder::new().name("result".into()).spawn(print).map_err(Failure::runtime)?;
-    printed.recv_timeout(PATIENCE).unwrap_or_else(|_| {
+    printed.recv_timeout(FLUSH_TIMEOUT).unwrap_or_else(|_| {
         note("warning: nobody reads stdout, so the result is not printed");
         Ok(())
     })
 }
 
-/// Prints a line of progress or advice.
+/// Prints a line of progress or advice to stderr.
 pub fn note(text: impl Display) {
-    match PRINTER.get() {
-        Some(printer) => _ = printer.try_send(Job::Print(text.to_string())),
-        None => print_note(&text.to_string()),
+    match WRITER.get() {
+        Some(writer) => _ = writer.try_send(WriterCommand::Print(text.to_string())),
+        None => write_stderr(&text.to_string()),
     }
 }
 
-/// Gives the notes that still wait a moment to be printed.
+/// Waits briefly for the queued lines to be written.
 pub fn flush() {
-    let (asker, answer) = mpsc::sync_channel(1);
-    if PRINTER.get().is_some_and(|printer| printer.try_send(Job::Answer(asker)).is_ok()) {
-        let _ = answer.recv_timeout(PATIENCE);
+    let (done, flushed) = mpsc::sync_channel(1);
+    if WRITER.get().is_some_and(|writer| writer.try_send(WriterCommand::Flush(done)).is_ok()) {
+        let _ = flushed.recv_timeout(FLUSH_TIMEOUT);
     }
 }
 
-fn print_result(text: &str) -> Result<(), Failure> {
+fn write_stdout(text: &str) -> Result<(), Failure> {
     match writeln!(io::stdout().lock(), "{}", text.trim_end()) {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => {
             Err(Failure::Runtime(format!("cannot print the result: {error}")))
@@ -82,7 +84,7 @@ fn print_result(text: &str) -> Result<(), Failure> {
     }
 }
 
-fn print_note(text: &str) {
-    // With stderr closed, there is nowhere to say so.
+fn write_stderr(text: &str) {
+    // With stderr closed, there is nowhere to report the error.
     let _ = io::stderr().write_all(format!("{text}\n").as_bytes());
 }

@@ -8,10 +8,10 @@ use crate::exec;
 use crate::lab::scenario::{Case, ValidationError};
 use crate::protocol::control::{Algorithm, Factory, Registry};
 
-/// It is set before the command line is read, as the flags' parsers and help need the names.
+/// Set before the command line is parsed, because the value parsers and the help need the names.
 static REGISTRY: OnceLock<Registry> = OnceLock::new();
 
-/// Makes these known by their names for the rest of the process.
+/// Adds these controllers to the built-in ones, for the rest of the process.
 pub fn register(added: &[(&'static str, Factory)]) -> Result<(), Failure> {
     let mut registry = Registry::default();
     for &(name, factory) in added {
@@ -26,11 +26,11 @@ pub fn in_process() -> &'static Registry {
 }
 
 /// All controllers, with `exec:` commands run as `mode` says.
-pub fn with_exec(mode: exec::Mode) -> Registry {
+pub fn with_exec(mode: exec::ExecMode) -> Registry {
     in_process().clone().with_external(move |name| exec::algorithm(name, mode))
 }
 
-/// Checks a case's senders and receivers without starting any program.
+/// Validates a case's senders and receivers without starting any program.
 pub fn check_case(case: &Case) -> Result<(), ValidationError> {
-    crate::lab::check_case(case, &with_exec(exec::Mode::CheckOnly))
+    crate::lab::check_case(case, &with_exec(exec::ExecMode::CheckOnly))
 }

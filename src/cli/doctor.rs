@@ -1,4 +1,4 @@
-//! `tidewire doctor`: what this host has and lacks, and how to mend each lack.
+//! `tidewire doctor`: checks this host's setup, and says how to fix what is missing.
 
 use std::fmt::Write;
 
@@ -11,52 +11,56 @@ use crate::lab::testbed::doctor as network;
 use crate::media::doctor::PipelineCheck;
 use crate::media::{VideoChoice, catalogue, doctor as media};
 
-/// Check this host's plugins, devices, clips, TUN and netem, and say how to mend what is missing
+/// Check the installation: GStreamer plugins, devices, clips, TUN and netem
 ///
-/// It changes nothing. It exits with 1 only if a call or a run with no flags could not work.
+/// It says how to fix whatever is missing, and changes nothing. It exits with code 1 only if a call
+/// or a run with default flags could not work.
 #[derive(Debug, Args)]
-pub struct Arguments {
+pub struct DoctorArgs {
     #[command(flatten)]
     pipelines: PipelineFlags,
 }
 
-/// One thing that was looked for.
-struct Finding {
+/// The result of one check.
+struct DoctorCheck {
     subject: String,
-    /// The flag that needs it. Without one, every call and run does.
+    /// The flag that needs the subject, or `None` if every call and run needs it.
     needed_for: Option<String>,
     /// What was found, or what is wrong and its remedy.
     outcome: Result<String, String>,
 }
 
-impl Finding {
+impl DoctorCheck {
     fn optional(subject: &str, needed_for: &str, outcome: Result<String, String>) -> Self {
         Self { subject: subject.into(), needed_for: Some(needed_for.into()), outcome }
     }
 }
 
-impl From<PipelineCheck> for Finding {
+impl From<PipelineCheck> for DoctorCheck {
     fn from(PipelineCheck { role, needed_for, outcome, .. }: PipelineCheck) -> Self {
         Self {
             subject: role.into(),
             needed_for: needed_for.map(Into::into),
-            outcome: bare(outcome),
+            outcome: without_detail(outcome),
         }
     }
 }
 
-impl Arguments {
+impl DoctorArgs {
     pub fn run(self) -> Result<(), Failure> {
         let pipelines = self.pipelines.load()?;
-        let gstreamer =
-            Finding { subject: "GStreamer".into(), needed_for: None, outcome: media::gstreamer() };
+        let gstreamer = DoctorCheck {
+            subject: "GStreamer".into(),
+            needed_for: None,
+            outcome: media::gstreamer(),
+        };
         let (devices, plugins): (Vec<_>, Vec<_>) =
-            media::descriptions(&pipelines).into_iter().partition(|trial| trial.is_device);
+            media::descriptions(&pipelines).into_iter().partition(|check| check.is_device);
         let clips =
             catalogue::entries().into_iter().map(|catalogue::CatalogueEntry { name, .. }| {
                 let is_default = VideoChoice::usual() == VideoChoice::Named(name.clone());
                 let needed_for = (!is_default).then(|| format!("--video {name}"));
-                Finding { outcome: media::clip(&name, &pipelines), subject: name, needed_for }
+                DoctorCheck { outcome: media::clip(&name, &pipelines), subject: name, needed_for }
             });
         let sections = [
             (
@@ -65,32 +69,36 @@ impl Arguments {
             ),
             ("Devices", devices.into_iter().map(Into::into).collect()),
             ("Clips", clips.collect()),
-            ("Network", network_findings()),
+            ("Network", network_checks()),
         ];
-        console::result(listing(&sections))?;
-        verdict(sections.iter().flat_map(|(_, findings)| findings))
+        console::result(format_sections(&sections))?;
+        conclude(sections.iter().flat_map(|(_, checks)| checks))
     }
 }
 
-fn network_findings() -> Vec<Finding> {
+fn network_checks() -> Vec<DoctorCheck> {
     vec![
-        Finding::optional("iproute2", "path --namespaces and --netem", network::tools()),
-        Finding::optional("TUN", "path --namespaces", bare(network::tun())),
-        Finding::optional("namespaces", "path --namespaces", bare(network::namespaces())),
-        Finding::optional("netem", "path --netem", bare(network::netem())),
+        DoctorCheck::optional("iproute2", "path --namespaces and --netem", network::tools()),
+        DoctorCheck::optional("TUN", "path --namespaces", without_detail(network::tun())),
+        DoctorCheck::optional(
+            "namespaces",
+            "path --namespaces",
+            without_detail(network::namespaces()),
+        ),
+        DoctorCheck::optional("netem", "path --netem", without_detail(network::netem())),
     ]
 }
 
-/// An outcome with nothing to tell of a success.
-fn bare(outcome: Result<(), String>) -> Result<String, String> {
+/// Converts the outcome of a check that has no details to print on success.
+fn without_detail(outcome: Result<(), String>) -> Result<String, String> {
     outcome.map(|()| String::new())
 }
 
-fn listing(sections: &[(&str, Vec<Finding>)]) -> String {
+fn format_sections(sections: &[(&str, Vec<DoctorCheck>)]) -> String {
     let mut text = String::new();
-    for (title, findings) in sections {
+    for (title, checks) in sections {
         let _ = writeln!(text, "{title}");
-        for Finding { subject, needed_for, outcome } in findings {
+        for DoctorCheck { subject, needed_for, outcome } in checks {
             let need = needed_for.as_deref().unwrap_or("every call and run");
             let lines = match outcome {
                 Ok(found) => format!("  ok       {subject:14}  {found}"),
@@ -102,14 +110,13 @@ fn listing(sections: &[(&str, Vec<Finding>)]) -> String {
     text
 }
 
-fn verdict<'a>(findings: impl Iterator<Item = &'a Finding>) -> Result<(), Failure> {
-    let (vital, optional): (Vec<_>, Vec<_>) = findings
-        .filter(|finding| finding.outcome.is_err())
-        .partition(|finding| finding.needed_for.is_none());
-    let names: Vec<_> = vital.iter().map(|finding| finding.subject.as_str()).collect();
+fn conclude<'a>(checks: impl Iterator<Item = &'a DoctorCheck>) -> Result<(), Failure> {
+    let (required, optional): (Vec<_>, Vec<_>) =
+        checks.filter(|check| check.outcome.is_err()).partition(|check| check.needed_for.is_none());
+    let names: Vec<_> = required.iter().map(|check| check.subject.as_str()).collect();
     match (&names[..], &optional[..]) {
         ([], []) => console::result("\nNothing is missing."),
-        ([], _) => console::result("\nCalls and runs work, but for the flags named above."),
+        ([], _) => console::result("\nCalls and runs work, except with the flags named above."),
         _ => Err(Failure::Runtime(format!("calls and runs need {}: see above", names.join(", ")))),
     }
 }

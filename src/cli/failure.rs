@@ -1,4 +1,4 @@
-//! How a command ends when it does not succeed.
+//! The command line's error type, which decides the exit code.
 
 use std::fmt::Display;
 
@@ -9,10 +9,10 @@ use crate::lab::record::RecordError;
 use crate::lab::scenario::CaseError;
 use crate::media::MediaError;
 
-/// A command's failure, worded for a person. Its kind decides the exit code.
+/// A command's error, as the message that the user sees.
 #[derive(Debug, thiserror::Error)]
 pub enum Failure {
-    /// Something went wrong that the command line and its files did not cause.
+    /// An error that the command line and its input files did not cause.
     #[error("{0}")]
     Runtime(String),
     /// A bad flag or input file.

@@ -1,4 +1,4 @@
-//! `tidewire key`, and the flag that gives its key to a call.
+//! `tidewire key`, which generates a shared key for SRTP, and the `--key-file` flag of calls.
 
 use std::env;
 use std::path::{Path, PathBuf};
@@ -11,17 +11,17 @@ use super::overwrite::Inputs;
 use super::small_file::{self, SmallFile};
 use crate::protocol::wire::{Keying, SharedKey};
 
-const VARIABLE: &str = "TIDEWIRE_KEY";
+const KEY_VARIABLE: &str = "TIDEWIRE_KEY";
 
-/// Make a key for encrypted calls, to be given to both ends
+/// Generate a shared key for encrypted calls (SRTP). Both ends need the same key
 #[derive(Debug, Args)]
-pub struct Arguments {
-    /// Write it to a new file that only you can read, not to stdout
+pub struct KeyArgs {
+    /// Write the key to a new file that only you can read [default: stdout]
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
 }
 
-impl Arguments {
+impl KeyArgs {
     pub fn run(self) -> Result<(), Failure> {
         let key = SharedKey::generate().reveal();
         match self.out {
@@ -35,26 +35,28 @@ impl Arguments {
     }
 }
 
-/// A key is never a flag's value, which other users of the machine could see.
+/// Where a call's key comes from. It is never a flag's value, which other users could see.
 #[derive(Debug, Args)]
 pub struct KeyFlags {
-    /// Encrypt the call with the key in this file, from `tidewire key` [default: $TIDEWIRE_KEY]
+    /// Encrypt the call (SRTP) with the key in this file, made by `tidewire key` [default: $TIDEWIRE_KEY]
     #[arg(long, value_name = "FILE")]
     key_file: Option<PathBuf>,
 }
 
 impl KeyFlags {
-    /// The key's file, as the first of a call's inputs.
+    /// A list of a call's input files, which starts with the key file.
     pub fn inputs(&self) -> Inputs {
         let mut inputs = Inputs::default();
-        self.key_file.iter().for_each(|file| inputs.add(file, "is the key"));
+        if let Some(file) = &self.key_file {
+            inputs.add(file, "is the key");
+        }
         inputs
     }
 
     pub fn keying(&self) -> Result<Keying, Failure> {
-        let (text, source) = match (&self.key_file, env::var_os(VARIABLE)) {
-            (Some(path), _) => (read(path)?, path.display().to_string()),
-            (None, Some(text)) => (text.to_string_lossy().into_owned(), VARIABLE.into()),
+        let (text, source) = match (&self.key_file, env::var_os(KEY_VARIABLE)) {
+            (Some(path), _) => (read_key_file(path)?, path.display().to_string()),
+            (None, Some(text)) => (text.to_string_lossy().into_owned(), KEY_VARIABLE.into()),
             (None, None) => return Ok(Keying::Plain),
         };
         SharedKey::parse(text.trim_start_matches('\u{feff}')).map(Keying::Shared).ok_or_else(|| {
@@ -65,11 +67,11 @@ impl KeyFlags {
     }
 }
 
-fn read(path: &Path) -> Result<String, Failure> {
-    // The error for a missing file would print the key.
+fn read_key_file(path: &Path) -> Result<String, Failure> {
+    // If the key itself was given, the usual error for a missing file would print it.
     if !path.exists() && SharedKey::parse(&path.to_string_lossy()).is_some() {
         let advice =
-            format!("--key-file takes a file's name: put the key in one, or in {VARIABLE}");
+            format!("--key-file takes a file's name: put the key in one, or in {KEY_VARIABLE}");
         return Err(Failure::Usage(advice));
     }
     small_file::read(path)

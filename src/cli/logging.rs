@@ -1,4 +1,4 @@
-//! What the library says through `tracing`, as plain lines on stderr.
+//! Prints the library's `tracing` events as plain lines on stderr.
 
 use std::{env, fmt, io};
 
@@ -9,21 +9,21 @@ use tracing_subscriber::registry::LookupSpan;
 
 use super::console;
 
-/// Shows warnings, or all down to the level that `TIDEWIRE_LOG` names.
-pub fn start() {
+/// Installs the subscriber, at the level in `TIDEWIRE_LOG` or else for warnings only.
+pub fn init() {
     let level = env::var("TIDEWIRE_LOG").ok().and_then(|level| level.parse().ok());
     let subscriber = tracing_subscriber::fmt()
         .with_max_level(level.unwrap_or(Level::WARN))
-        .with_writer(|| Notes)
-        .event_format(Plain);
+        .with_writer(|| ConsoleWriter)
+        .event_format(PlainFormat);
     // A program that calls `main` may have its own subscriber, and keeps it.
     let _ = subscriber.try_init();
 }
 
-/// The subscriber writes a whole line at a time.
-struct Notes;
+/// Passes log output to [`console::note`]. The subscriber writes a whole line at a time.
+struct ConsoleWriter;
 
-impl io::Write for Notes {
+impl io::Write for ConsoleWriter {
     fn write(&mut self, line: &[u8]) -> io::Result<usize> {
         console::note(String::from_utf8_lossy(line).trim_end());
         Ok(line.len())
@@ -34,9 +34,10 @@ impl io::Write for Notes {
     }
 }
 
-struct Plain;
+/// Formats an event as `warning: TEXT` or `note: TEXT`, with no time or module.
+struct PlainFormat;
 
-impl<S, N> FormatEvent<S, N> for Plain
+impl<S, N> FormatEvent<S, N> for PlainFormat
 where
     S: Subscriber + for<'a> LookupSpan<'a>,
     N: for<'a> FormatFields<'a> + 'static,
@@ -47,8 +48,8 @@ where
         mut line: Writer,
         event: &Event,
     ) -> fmt::Result {
-        let serious = *event.metadata().level() <= Level::WARN;
-        line.write_str(if serious { "warning: " } else { "note: " })?;
+        let is_warning = *event.metadata().level() <= Level::WARN;
+        line.write_str(if is_warning { "warning: " } else { "note: " })?;
         context.format_fields(line.by_ref(), event)?;
         writeln!(line)
     }

@@ -1,22 +1,22 @@
-//! `tidewire man`: a man page for each command, made from its help.
+//! `tidewire man`: generates a man page for each command from its help text.
 
 use std::path::PathBuf;
 use std::{fs, io};
 
-use clap::{Args, Command, CommandFactory};
+use clap::{Args, Command};
 use clap_mangen::Man;
 
 use super::console;
 use super::failure::Failure;
 
-/// What the first page says besides its list of commands, in roff.
+/// The sections of `tidewire(1)` that follow its list of commands, in roff.
 const OVERVIEW: &str = include_str!("man.roff");
 
 /// Print a man page, or write them all to a folder
 ///
 /// To read one: tidewire man run | man -l -
 #[derive(Debug, Args)]
-pub struct Arguments {
+pub struct ManArgs {
     /// The command whose page to print, such as `run` or `media fetch` [default: the overview]
     #[arg(value_name = "COMMAND")]
     words: Vec<String>,
@@ -25,11 +25,11 @@ pub struct Arguments {
     out: Option<PathBuf>,
 }
 
-impl Arguments {
-    pub fn run(self) -> Result<(), Failure> {
-        let mut root = super::Arguments::command().disable_help_subcommand(true);
+impl ManArgs {
+    pub fn run(self, root: Command) -> Result<(), Failure> {
+        let mut root = root.disable_help_subcommand(true);
         root.build();
-        let pages = pages(&root).map_err(Failure::runtime)?;
+        let pages = render_pages(&root).map_err(Failure::runtime)?;
         if let Some(folder) = self.out {
             let write = |(name, text): &(_, _)| fs::write(folder.join(format!("{name}.1")), text);
             let written =
@@ -47,8 +47,8 @@ impl Arguments {
     }
 }
 
-/// The name and the text of a command's page, and of those of the commands under it.
-fn pages(command: &Command) -> io::Result<Vec<(String, String)>> {
+/// The name and text of the page for a command, and for each of its subcommands.
+fn render_pages(command: &Command) -> io::Result<Vec<(String, String)>> {
     let name = command.get_display_name().unwrap_or(command.get_name());
     let mut text = Vec::new();
     Man::new(command.clone())
@@ -58,10 +58,10 @@ fn pages(command: &Command) -> io::Result<Vec<(String, String)>> {
         .source(concat!("tidewire ", env!("CARGO_PKG_VERSION")))
         .manual("User Commands")
         .render(&mut text)?;
-    let ending = if name == "tidewire" { OVERVIEW } else { ".SH \"SEE ALSO\"\n.BR tidewire (1)\n" };
-    let mut all = vec![(name.to_owned(), String::from_utf8_lossy(&text).into_owned() + ending)];
+    let footer = if name == "tidewire" { OVERVIEW } else { ".SH \"SEE ALSO\"\n.BR tidewire (1)\n" };
+    let mut all = vec![(name.to_owned(), String::from_utf8_lossy(&text).into_owned() + footer)];
     for subcommand in command.get_subcommands().filter(|command| !command.is_hide_set()) {
-        all.extend(pages(subcommand)?);
+        all.extend(render_pages(subcommand)?);
     }
     Ok(all)
 }

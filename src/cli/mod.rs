@@ -1,4 +1,4 @@
-//! The command line: flags become settings here, with a file for each command.
+//! The `tidewire` command line: one file for each subcommand, which turns its flags into settings.
 
 mod address;
 mod advice;
@@ -13,6 +13,7 @@ mod doctor;
 mod exec_policy;
 mod failure;
 mod key;
+mod list_flags;
 mod live;
 mod logging;
 mod man;
@@ -27,71 +28,74 @@ mod run_command;
 mod sdp;
 mod send;
 mod sender_flags;
+mod signals;
 mod small_file;
 mod suite;
 
 use std::process::ExitCode;
 
 use clap::error::ErrorKind;
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use self::failure::Failure;
 use crate::exec;
 use crate::protocol::control::Factory;
 
-/// Video calls over RTP, and a lab for their congestion control.
+/// Make video calls over RTP, and test their congestion control on emulated networks
 #[derive(Parser)]
 #[command(name = "tidewire", version)]
-struct Arguments {
+struct Cli {
     #[command(subcommand)]
-    command: Command,
+    command: CliCommand,
 }
 
+/// The subcommands, in the order that the help lists them.
 #[derive(Subcommand)]
-enum Command {
-    Send(Box<send::Arguments>),
-    Recv(Box<recv::Arguments>),
-    Call(Box<call::Arguments>),
+enum CliCommand {
+    Send(Box<send::SendArgs>),
+    Recv(Box<recv::RecvArgs>),
+    Call(Box<call::CallArgs>),
     Path(Box<path::Arguments>),
-    Key(key::Arguments),
-    Cases(cases::Arguments),
+    Key(key::KeyArgs),
+    Cases(cases::CasesArgs),
     Media(media::Arguments),
-    Run(Box<run::Arguments>),
-    Report(report::Arguments),
-    Suite(Box<suite::Arguments>),
-    Compare(compare::Arguments),
-    Benchmark(Box<benchmark::Arguments>),
-    Doctor(doctor::Arguments),
-    Completions(completions::Arguments),
-    Man(man::Arguments),
+    Run(Box<run::RunArgs>),
+    Report(report::ReportArgs),
+    Suite(Box<suite::SuiteArgs>),
+    Compare(compare::CompareArgs),
+    Benchmark(Box<benchmark::BenchmarkArgs>),
+    Doctor(doctor::DoctorArgs),
+    Completions(completions::CompletionsArgs),
+    Man(man::ManArgs),
 }
 
-impl Command {
+impl CliCommand {
     fn run(self) -> Result<(), Failure> {
         match self {
-            Self::Send(arguments) => arguments.run(),
-            Self::Recv(arguments) => arguments.run(),
-            Self::Call(arguments) => arguments.run(),
-            Self::Path(arguments) => arguments.run(),
-            Self::Key(arguments) => arguments.run(),
-            Self::Cases(arguments) => arguments.run(),
-            Self::Media(arguments) => arguments.run(),
-            Self::Run(arguments) => arguments.run(),
-            Self::Report(arguments) => arguments.run(),
-            Self::Suite(arguments) => arguments.run(),
-            Self::Compare(arguments) => arguments.run(),
-            Self::Benchmark(arguments) => arguments.run(),
-            Self::Doctor(arguments) => arguments.run(),
-            Self::Completions(arguments) => arguments.run(),
-            Self::Man(arguments) => arguments.run(),
+            Self::Send(args) => args.run(),
+            Self::Recv(args) => args.run(),
+            Self::Call(args) => args.run(),
+            Self::Path(args) => args.run(),
+            Self::Key(args) => args.run(),
+            Self::Cases(args) => args.run(),
+            Self::Media(args) => args.run(),
+            Self::Run(args) => args.run(),
+            Self::Report(args) => args.run(),
+            Self::Suite(args) => args.run(),
+            Self::Compare(args) => args.run(),
+            Self::Benchmark(args) => args.run(),
+            Self::Doctor(args) => args.run(),
+            Self::Completions(args) => args.run(Cli::command()),
+            Self::Man(args) => args.run(Cli::command()),
         }
     }
 }
 
-/// A bad value gets one line, like every other failure. Other mistakes get clap's usage text.
-fn parse() -> Result<Command, Failure> {
-    match Arguments::try_parse() {
-        Ok(arguments) => Ok(arguments.command),
+/// Parses the command line. An invalid value is a one-line error, like every other failure. Other
+/// mistakes print clap's usage text, and exit.
+fn parse() -> Result<CliCommand, Failure> {
+    match Cli::try_parse() {
+        Ok(cli) => Ok(cli.command),
         Err(error) if error.kind() == ErrorKind::ValueValidation => {
             let text = error.to_string();
             let message = text.split("\n\n").next().unwrap_or_default();
@@ -114,12 +118,12 @@ pub fn main() -> ExitCode {
 /// A name is a letter, then letters, digits, `-` and `_`, and is none of the built-in ones. Such a
 /// controller gets RFC 8888's feedback unless `--feedback` says otherwise. Call this once.
 pub fn main_with(controllers: &[(&'static str, Factory)]) -> ExitCode {
-    let outcome = controllers::register(controllers).and_then(|()| {
-        logging::start();
+    let result = controllers::register(controllers).and_then(|()| {
+        logging::init();
         parse()?.run()
     });
     exec::wait_for_children();
-    let code = match outcome {
+    let code = match result {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => {
             console::note(format_args!("error: {failure}"));

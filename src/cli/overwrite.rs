@@ -1,4 +1,4 @@
-//! Keeps a command from writing over a file that it reads, with `--force` or without.
+//! Stops a command from overwriting one of its own input files, even with `--force`.
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -15,20 +15,22 @@ use crate::protocol::model::report_files;
 
 const IS_SENT: &str = "is being sent";
 
-/// The files that a command reads, each with the end of a sentence that says what it is.
+/// The files that a command reads, each with a description for the error, such as "is the key".
 ///
-/// A file is known by its device and inode, so that no link or other spelling of a path hides it.
+/// Files are identified by device and inode, so links and other paths to them are detected.
 #[derive(Debug, Default)]
 pub struct Inputs(BTreeMap<(u64, u64), &'static str>);
 
 impl Inputs {
-    pub const THE_CASE: &str = "is the case that is played";
+    pub const THE_CASE: &str = "is the case file";
 
-    pub fn add(&mut self, file: &Path, what: &'static str) {
-        self.0.extend(inode(file).map(|inode| (inode, what)));
+    pub fn add(&mut self, file: &Path, description: &'static str) {
+        if let Some(inode) = inode(file) {
+            self.0.insert(inode, description);
+        }
     }
 
-    /// Adds all that a run reads. `case` is the name or file that its case was loaded by.
+    /// Adds every file that a run reads. `case` is the name or path that the case was loaded from.
     pub fn add_run(&mut self, case: &str, request: &RunRequest) {
         self.add(Path::new(case), Self::THE_CASE);
         self.add_pipelines(&request.pipelines);
@@ -39,7 +41,9 @@ impl Inputs {
     }
 
     pub fn add_pipelines(&mut self, pipelines: &Pipelines) {
-        pipelines.user_files().for_each(|(file, _)| self.add(file, "is a --pipeline"));
+        for (file, _) in pipelines.user_files() {
+            self.add(file, "is a --pipeline");
+        }
     }
 
     pub fn add_video(&mut self, video: &VideoChoice) {
@@ -48,7 +52,9 @@ impl Inputs {
             VideoChoice::Named(name) => SearchPath::of_user().require(name).ok(),
             _ => None,
         };
-        file.iter().for_each(|file| self.add(file, IS_SENT));
+        if let Some(file) = file {
+            self.add(&file, IS_SENT);
+        }
     }
 
     pub fn add_audio(&mut self, audio: &AudioChoice) {
@@ -58,32 +64,32 @@ impl Inputs {
     }
 
     pub fn add_controller(&mut self, name: &str) {
-        let mut ingredients = InputHasher::default();
-        ingredients.add_controller(name);
-        self.add_ingredients(&ingredients);
+        let mut hasher = InputHasher::default();
+        hasher.add_controller(name);
+        self.add_ingredients(&hasher);
     }
 
-    pub fn add_ingredients(&mut self, ingredients: &InputHasher) {
-        for (role, file) in ingredients.files() {
-            let what = match role {
+    pub fn add_ingredients(&mut self, hasher: &InputHasher) {
+        for (role, file) in hasher.files() {
+            let description = match role {
                 InputRole::Trace => "is a link's trace",
                 InputRole::Audio => IS_SENT,
                 _ => "is named by a program of this run",
             };
-            self.add(file, what);
+            self.add(file, description);
         }
     }
 
-    /// Refuses if one of the `outputs`, which `flag` chose, is an input.
+    /// Fails if one of the `outputs` is an input. `flag` is the flag that chose them.
     pub fn check(
         &self,
         outputs: impl IntoIterator<Item = impl AsRef<Path>>,
         flag: &str,
     ) -> Result<(), Failure> {
         for output in outputs {
-            if let Some(what) = inode(output.as_ref()).and_then(|inode| self.0.get(&inode)) {
+            if let Some(description) = inode(output.as_ref()).and_then(|inode| self.0.get(&inode)) {
                 return Err(Failure::Usage(format!(
-                    "{} {what}, and an input is never overwritten: choose another {flag}",
+                    "{} {description}, and an input is never overwritten: choose another {flag}",
                     output.as_ref().display()
                 )));
             }
@@ -91,17 +97,19 @@ impl Inputs {
         Ok(())
     }
 
-    /// Checks all that a run of `case` writes into `folder`. A run may be repeated in place from
-    /// its own `case.toml`, as that gets the same text again.
+    /// Checks every file that a run of `case` writes to `folder`. A run may be repeated in place
+    /// from its own `case.toml`, as that file is rewritten with the same text.
     pub fn check_run_folder(&self, folder: &Path, case: &Case) -> Result<(), Failure> {
         let is_unchanged = |name: &str| {
             name == CASE
-                && fs::read(folder.join(CASE)).is_ok_and(|it| it == case.to_toml().as_bytes())
+                && fs::read(folder.join(CASE)).is_ok_and(|text| text == case.to_toml().as_bytes())
         };
-        let own = Parts::ALL.names().chain(report_files::ALL).filter(|name| !is_unchanged(name));
-        let reference = Parts::ALL.names().filter(|_| !case.reference.is_empty());
-        let reference = reference.map(|name| folder.join(REFERENCE).join(name));
-        self.check(own.map(|name| folder.join(name)).chain(reference), "--out")
+        let names = Parts::ALL.names().chain(report_files::ALL).filter(|name| !is_unchanged(name));
+        self.check(names.map(|name| folder.join(name)), "--out")?;
+        if !case.reference.is_empty() {
+            self.check(Parts::ALL.names().map(|name| folder.join(REFERENCE).join(name)), "--out")?;
+        }
+        Ok(())
     }
 }
 

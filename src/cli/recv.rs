@@ -1,4 +1,4 @@
-//! `tidewire recv`: one direction of a call, inwards.
+//! `tidewire recv`: the receiving end of a one-way call.
 
 use std::path::PathBuf;
 
@@ -14,14 +14,14 @@ use crate::protocol::endpoint::TransportConfig;
 use crate::protocol::model::NegotiatedParams;
 use crate::protocol::wire::SessionDescription;
 
-/// Receive video and sound, and tell the sender what the path allows
+/// Receive video and audio over RTP, and send congestion feedback to the sender
 #[derive(Debug, Args)]
 #[command(group = ArgGroup::new("source").required(true).args(["listen", "sdp"]))]
-pub struct Arguments {
+pub struct RecvArgs {
     #[arg(long, value_name = "IP:PORT")]
     #[arg(help = "The address to listen on, such as 0.0.0.0:5004 or [::]:5004")]
     listen: Option<HostPort>,
-    /// Take the ports, the formats and any key from the sender's description
+    /// Read the ports, codecs and any SRTP keys from the sender's SDP file
     #[arg(long, value_name = "FILE", conflicts_with_all = ["separate_ports", "rtcp_port"])]
     sdp: Option<PathBuf>,
     #[command(flatten)]
@@ -36,12 +36,13 @@ pub struct Arguments {
     breakers: UsabilityFlags,
     #[command(flatten)]
     ports: PortFlags,
-    /// Send RTCP here, and unbundled audio's two ports above [default: where the sender's comes from]
+    /// Send RTCP to this address. With separate ports, audio RTCP goes to its port + 2 [default:
+    /// the source address of the sender's RTCP]
     #[arg(long, value_name = "HOST:PORT")]
     rtcp_to: Option<HostPort>,
 }
 
-impl Arguments {
+impl RecvArgs {
     pub fn run(self) -> Result<(), Failure> {
         let keying = self.key.keying()?;
         let SessionDescription { ports, formats, keying } = match (&self.sdp, &self.listen) {
@@ -57,9 +58,11 @@ impl Arguments {
             }
             (None, None) => return Err(Failure::usage("give --listen IP:PORT or --sdp FILE")),
         };
-        let rtcp_to = self.rtcp_to.map(|to| to.seen_from(ports[0].1)).transpose()?;
+        let rtcp_to = self.rtcp_to.map(|to| to.resolve_for_listener(ports[0].1)).transpose()?;
         let mut inputs = self.key.inputs();
-        self.sdp.iter().for_each(|file| inputs.add(file, "is the call's description"));
+        if let Some(file) = &self.sdp {
+            inputs.add(file, "is the call's SDP file");
+        }
         live::run(
             inputs,
             CallPlan {

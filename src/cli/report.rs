@@ -1,10 +1,11 @@
-//! `tidewire report`: metrics and plots from run folders, RFC 8868 logs or captures.
+//! `tidewire report`: computes metrics and plots from run folders, RFC 8868 logs or captures.
 
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
 use clap::{ArgGroup, Args};
 
+use super::advice::with_flags;
 use super::console;
 use super::failure::Failure;
 use super::overwrite::Inputs;
@@ -13,50 +14,52 @@ use crate::lab::record::{self, Parts};
 use crate::lab::report;
 use crate::protocol::model::{Span, report_files};
 
-/// Measure a run from its folder, from RFC 8868 logs, or from captures
+/// Compute metrics and plots from a run's folder, RFC 8868 logs or packet captures (pcap)
 #[derive(Args)]
 #[command(group = ArgGroup::new("records").required(true).multiple(true))]
-pub struct Arguments {
-    /// One run's folder, or the folders of its hosts
+pub struct ReportArgs {
+    /// The folder of a run or call, or one folder from each of its hosts
     #[arg(value_name = "DIR", group = "records", conflicts_with_all = ["sent", "received"])]
     folders: Vec<PathBuf>,
-    /// An RFC 8868 log, pcap or pcapng file from the sender
+    /// The packets sent: an RFC 8868 log, or a pcap or pcapng capture from the sender
     #[arg(long, value_name = "FILE", group = "records")]
     sent: Option<PathBuf>,
-    /// The same from the receiver, or from anywhere on the path
+    /// The packets received: a log or capture from the receiver, or from anywhere on the path
     #[arg(long, value_name = "FILE", group = "records")]
     received: Option<PathBuf>,
-    /// Start this long after the first packet sent
-    #[arg(long, value_name = "S", value_parser = since_first_packet, allow_negative_numbers = true)]
+    /// Start the analysis this many seconds after the first packet sent
+    #[arg(long, value_name = "S", value_parser = non_negative_span, allow_negative_numbers = true)]
     from: Option<Span>,
-    /// End this long after the first packet sent
-    #[arg(long, value_name = "S", value_parser = since_first_packet, allow_negative_numbers = true)]
+    /// End the analysis this many seconds after the first packet sent
+    #[arg(long, value_name = "S", value_parser = non_negative_span, allow_negative_numbers = true)]
     to: Option<Span>,
-    /// Print summary.json in place of tables
+    /// Print summary.json instead of the tables
     #[arg(long)]
     json: bool,
-    /// Write the page, the summary and the CSV files here [default: the first DIR, for a whole run]
+    /// Write report.html, summary.json and the CSV files to this folder [default: the first DIR,
+    /// unless --from or --to is given]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
-    /// Write into an --out that holds another run
+    /// Write to the --out folder even if it holds another run
     #[arg(long)]
     force: bool,
 }
 
-impl Arguments {
+impl ReportArgs {
     pub fn run(self) -> Result<(), Failure> {
-        let excerpt = TimeRange { from: self.from, to: self.to };
+        let range = TimeRange { from: self.from, to: self.to };
         if self.to.is_some_and(|to| to <= self.from.unwrap_or_default()) {
             return Err(Failure::usage("--to must be later than --from, which is 0 unless given"));
         }
-        self.check_out()?;
+        self.check_output_folder()?;
         let run = match &self.folders[..] {
             [] => record::read_files(self.sent.as_deref(), self.received.as_deref()),
             folders => record::read_folders(folders),
         };
+        let run = run.map_err(|error| Failure::Usage(with_flags(error)))?;
         let analysis =
-            analysis::analyse(run.map_err(Failure::usage)?, excerpt).map_err(Failure::usage)?;
-        let written = self.write(&analysis, excerpt)?;
+            analysis::analyse(run, range).map_err(|error| Failure::Usage(with_flags(error)))?;
+        let written = self.write(&analysis, range)?;
         // The tables end with the warnings, but only a terminal is sure to show them.
         if self.json || !io::stdout().is_terminal() {
             analysis.summary.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
@@ -74,49 +77,52 @@ impl Arguments {
         Ok(())
     }
 
-    /// Neither an input nor another run's report must be replaced with this one's report.
-    fn check_out(&self) -> Result<(), Failure> {
+    /// Fails if the report would overwrite an input or, without `--force`, another run's report.
+    fn check_output_folder(&self) -> Result<(), Failure> {
+        let Some(out) = &self.out else { return Ok(()) };
         let mut inputs = Inputs::default();
-        self.sent
-            .iter()
-            .chain(&self.received)
-            .for_each(|file| inputs.add(file, "is being measured"));
-        inputs.check(
-            self.out.iter().flat_map(|out| report_files::ALL.map(|name| out.join(name))),
-            "--out",
-        )?;
-        let Some(out) = self.out.as_deref().filter(|_| !self.force) else { return Ok(()) };
-        let files = self
-            .sent
-            .iter()
-            .chain(&self.received)
-            .filter_map(|file| Some(file.canonicalize().ok()?.parent()?.into()));
-        let mut own =
-            self.folders.iter().filter_map(|folder| folder.canonicalize().ok()).chain(files);
-        if out.canonicalize().is_ok_and(|out| !own.any(|folder| folder == out)) {
+        let mut input_folders: Vec<PathBuf> =
+            self.folders.iter().filter_map(|folder| folder.canonicalize().ok()).collect();
+        for file in self.sent.iter().chain(&self.received) {
+            inputs.add(file, "is being analysed");
+            if let Ok(file) = file.canonicalize()
+                && let Some(folder) = file.parent()
+            {
+                input_folders.push(folder.into());
+            }
+        }
+        inputs.check(report_files::ALL.map(|name| out.join(name)), "--out")?;
+        let is_other_folder = out.canonicalize().is_ok_and(|out| !input_folders.contains(&out));
+        if is_other_folder && !self.force {
             Parts::ALL.check_vacant(out)?;
         }
         Ok(())
     }
 
-    /// A run's own folder keeps the figures of the whole run, which `compare` reads.
-    fn write(&self, analysis: &Analysis, excerpt: TimeRange) -> Result<Option<&Path>, Failure> {
+    /// Writes the report, and returns its folder. Without `--out`, a report on part of a run is not
+    /// written, as `compare` expects the whole run's metrics in the run's folder.
+    fn write(&self, analysis: &Analysis, range: TimeRange) -> Result<Option<&Path>, Failure> {
         if let Some(out) = &self.out {
             report::write(analysis, out).map_err(Failure::runtime)?;
             return Ok(Some(out));
         }
-        let Some(own) = self.folders.first().filter(|_| excerpt == TimeRange::default()) else {
+        let Some(run_folder) = self.folders.first() else { return Ok(None) };
+        if range != TimeRange::default() {
             return Ok(None);
-        };
-        // Someone else's run may be read-only, and can still be measured.
-        let written = report::write(analysis, own).inspect_err(|error| tracing::warn!("{error}"));
-        Ok(written.ok().map(|()| own.as_path()))
+        }
+        // A read-only run folder can still be analysed.
+        if let Err(error) = report::write(analysis, run_folder) {
+            tracing::warn!("{error}");
+            return Ok(None);
+        }
+        Ok(Some(run_folder))
     }
 }
 
-fn since_first_packet(text: &str) -> Result<Span, String> {
+fn non_negative_span(text: &str) -> Result<Span, String> {
     let span: Span = text.parse().map_err(|error| format!("{error}"))?;
-    (span >= Span::ZERO)
-        .then_some(span)
-        .ok_or("it counts from the first packet, so it cannot be negative".into())
+    if span < Span::ZERO {
+        return Err("it counts from the first packet, so it cannot be negative".into());
+    }
+    Ok(span)
 }

@@ -1,65 +1,67 @@
-//! `tidewire run`: one case, from its name to its report.
+//! `tidewire run`: runs one test case, checks its expectations and writes its report.
 
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering;
 
 use clap::Args;
 
+use super::advice::with_flags;
 use super::controllers::{self, check_case};
 use super::failure::Failure;
 use super::overwrite::Inputs;
 use super::sender_flags::{self, MediaFlags, SenderOptions, positive_span};
-use super::{console, exec_policy, progress_bar};
-use crate::exec::Mode;
+use super::{console, exec_policy, progress_bar, signals};
+use crate::exec::ExecMode;
 use crate::lab::analysis::Summary;
 use crate::lab::scenario::{Case, Override};
 use crate::lab::{self, MediaCache, RunRequest, RunResult, drop_foreign_constants, report};
 use crate::protocol::model::Span;
 
 /// Where runs go when no `--out` is given.
-const RUNS: &str = "runs";
+const DEFAULT_PARENT_FOLDER: &str = "runs";
 
-/// Play a test case, judge it and write a report
+/// Run a test case on an emulated network, check its expectations and write a report
 #[derive(Debug, Clone, Args)]
-pub struct Arguments {
+pub struct RunArgs {
     /// A built-in case, such as 5.1 (`tidewire cases` lists them), or a TOML file
     #[arg(value_name = "CASE|FILE")]
     pub case: String,
-    /// The congestion controller of every flow that does not keep its own, or exec:COMMAND [default: the case's, or gcc]
-    #[arg(long, value_name = "NAME", value_parser = sender_flags::controller)]
+    /// The congestion controller to test, or exec:COMMAND for your own. It applies to every flow
+    /// without keep_controller [default: the case's, or gcc]
+    #[arg(long, value_name = "NAME", value_parser = sender_flags::controller_name)]
     pub controller: Option<String>,
-    /// Fixes every random choice of the run [default: the case's, or 1]
+    /// The random seed, which determines every random choice in the run [default: the case's, or 1]
     #[arg(long, value_name = "N")]
     pub seed: Option<u64>,
-    /// Change a setting of the case, such as delay=100ms or flow.2.controller=fixed (repeatable)
+    /// Override a setting of the case, such as delay=100ms or flow.2.controller=fixed (repeatable)
     #[arg(long, value_name = "KEY=VALUE")]
     pub set: Vec<Override>,
-    /// The folder for the logs and the report [default: a new one in runs/]
+    /// The folder for the logs and the report [default: a new folder in runs/]
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
-    /// Overwrite an earlier run
+    /// Overwrite an earlier run's files
     #[arg(long)]
     pub force: bool,
-    /// Play the case in real time, over sockets on this host's loopback
+    /// Run in real time over loopback sockets, instead of in virtual time
     #[arg(long)]
     pub live: bool,
-    /// Keep the first flow's received video and audio, in a .mkv or .webm file
+    /// Save the first flow's received video and audio to a .mkv or .webm file
     #[arg(long, value_name = "FILE")]
     pub save: Option<PathBuf>,
-    /// Exit with 1 if an expectation fails
+    /// Exit with code 1 if an expectation fails
     #[arg(long)]
     pub check: bool,
-    /// Print summary.json in place of the tables
+    /// Print summary.json instead of the tables
     #[arg(long)]
     pub json: bool,
     #[command(flatten)]
-    pub passed: Passed,
+    pub run_flags: RunSettingsFlags,
 }
 
-/// The flags that a suite passes on to each of its runs.
+/// The flags of `run` that `suite` and `benchmark` also take, and pass on to each run.
 #[derive(Debug, Clone, Default, Args)]
-pub struct Passed {
-    /// How long the case lasts [default: the case's]
+pub struct RunSettingsFlags {
+    /// The duration of the run [default: the case's]
     #[arg(long, value_name = "SECONDS", value_parser = positive_span, allow_hyphen_values = true)]
     pub duration: Option<Span>,
     #[command(flatten)]
@@ -68,20 +70,26 @@ pub struct Passed {
     pub sender: SenderOptions,
 }
 
-impl Arguments {
-    /// The run that the flags ask for. It checks the case, and writes nothing.
+impl RunSettingsFlags {
+    /// The tuning constants that `--tune` and these overrides set for every flow.
+    pub fn constant_names<'a>(&'a self, overrides: &'a [Override]) -> Vec<&'a str> {
+        let tuned = self.sender.tune.iter().map(|(name, _)| name.as_str());
+        tuned.chain(overrides.iter().filter_map(Override::constant_of_every_flow)).collect()
+    }
+}
+
+impl RunArgs {
+    /// Loads and validates the case, and applies the flags. Nothing is written.
     ///
-    /// Flags beat the case's file, and `--set` beats both.
+    /// Flags override the case file, and `--set` overrides both.
     pub fn request(&self) -> Result<RunRequest, Failure> {
-        let tuned = self.passed.sender.tune.iter().map(|(name, _)| name.as_str());
-        let set = self.set.iter().filter_map(Override::constant_of_every_flow);
-        let constants: Vec<&str> = tuned.chain(set).collect();
+        let constants = self.run_flags.constant_names(&self.set);
         let check = |case: &Case| check_case(&drop_foreign_constants(case.clone(), &constants));
         let case = Case::load_with(&self.case, &self.set, &check, |case| self.apply_flags(case))?;
         let case = drop_foreign_constants(case, &constants);
         exec_policy::check(&case, self.controller.as_deref(), &self.set)?;
-        let request = RunRequest::new(case, self.passed.media.pipelines.load()?);
-        let mode = if self.live { Mode::Asynchronous } else { Mode::Synchronous };
+        let request = RunRequest::new(case, self.run_flags.media.pipelines.load()?);
+        let mode = if self.live { ExecMode::Asynchronous } else { ExecMode::Synchronous };
         Ok(RunRequest {
             registry: controllers::with_exec(mode),
             live: self.live,
@@ -92,19 +100,30 @@ impl Arguments {
     }
 
     fn apply_flags(&self, case: &mut Case) -> Result<(), Failure> {
-        let Passed { duration, media, sender } = &self.passed;
+        let RunSettingsFlags { duration, media, sender } = &self.run_flags;
         case.seed = self.seed.unwrap_or(case.seed);
         case.duration = duration.unwrap_or(case.duration);
-        case.video = media.video.as_ref().map(ToString::to_string).or(case.video.take());
-        case.audio = media.audio.as_ref().map(ToString::to_string).or(case.audio.take());
-        // These two flags go with the controller that is on trial, and may fit no other.
-        let for_rivals = SenderOptions { tune: Vec::new(), feedback: None, ..sender.clone() };
-        let has_trial = !case.keeps_controllers();
+        if let Some(video) = &media.video {
+            case.video = Some(video.to_string());
+        }
+        if let Some(audio) = &media.audio {
+            case.audio = Some(audio.to_string());
+        }
+        // `--tune` and `--feedback` are for the controller under test, and may not suit others.
+        let for_kept_controllers =
+            SenderOptions { tune: Vec::new(), feedback: None, ..sender.clone() };
+        let has_controller_under_test = !case.keeps_controllers();
         for flow in &mut case.flows {
-            if let Some(controller) = self.controller.as_ref().filter(|_| !flow.keep_controller) {
+            if !flow.keep_controller
+                && let Some(controller) = &self.controller
+            {
                 flow.sender.controller.clone_from(controller);
             }
-            let options = if flow.keep_controller && has_trial { &for_rivals } else { sender };
+            let options = if flow.keep_controller && has_controller_under_test {
+                &for_kept_controllers
+            } else {
+                sender
+            };
             options.apply(&mut flow.sender)?;
             sender.breakers.either_end.apply(&mut flow.receiver.breakers);
         }
@@ -121,10 +140,10 @@ impl Arguments {
         inputs.check_run_folder(&folder, &request.case)?;
         inputs.check(&self.save, "--save")?;
         request.case.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
-        let shelf = MediaCache::default();
-        shelf.footage(&request)?;
-        let stop = progress_bar::stop_on_signal()?;
-        console::note(introduction(&request));
+        let media_cache = MediaCache::default();
+        media_cache.footage(&request)?;
+        let stop = signals::stop_flag()?;
+        console::note(start_message(&request));
         let used = &request.case.flows[0].sender.controller;
         if self.controller.as_ref().is_some_and(|name| name != used)
             && request.case.keeps_controllers()
@@ -135,33 +154,33 @@ impl Arguments {
         }
 
         let bar = progress_bar::bar(100, "{percent}%");
-        let outcome = lab::run(&request, &folder, &shelf, &mut |done| {
+        let result = lab::run(&request, &folder, &media_cache, &mut |done| {
             bar.set_position((done * 100.0) as u64);
             lab::unless_stopped(&stop)
         });
         bar.finish_and_clear();
 
-        let RunResult { summary, notices } = outcome?;
-        notices
-            .into_iter()
-            .for_each(|notice| tracing::warn!("{}", super::advice::with_flags(notice)));
+        let RunResult { summary, notices } = result?;
+        for warning in notices {
+            tracing::warn!("{}", with_flags(warning));
+        }
         present(&summary, &folder, self.json)?;
         let stopped = stop.load(Ordering::Relaxed);
         if self.check {
-            return check(Some(&summary).filter(|_| !stopped));
+            return check(if stopped { None } else { Some(&summary) });
         }
         if stopped {
-            tracing::warn!("the run was stopped, and the report covers the part that was played");
+            tracing::warn!("the run was stopped, so the report covers only the part that ran");
         }
         Ok(())
     }
 }
 
-/// A folder named after the run, with a number if that name is taken.
+/// The default output folder, `runs/CASE-ENDPOINT-seedN`, with a number added if it exists.
 pub(super) fn usual_folder(case: &Case, endpoint: &str, force: bool) -> PathBuf {
     let name = format!("{}-{endpoint:.40}-seed{}", case.name, case.seed);
     let name = name.replace(|c: char| !c.is_alphanumeric() && c != '.' && c != '-', "_");
-    let mut folder = PathBuf::from(RUNS).join(&name);
+    let mut folder = PathBuf::from(DEFAULT_PARENT_FOLDER).join(&name);
     let mut number = 1;
     while folder.exists() && !force {
         number += 1;
@@ -170,22 +189,27 @@ pub(super) fn usual_folder(case: &Case, endpoint: &str, force: bool) -> PathBuf 
     folder
 }
 
-fn introduction(request: &RunRequest) -> String {
+fn start_message(request: &RunRequest) -> String {
     let Case { name, duration, video, seed, .. } = &request.case;
     let clock = if request.live { "live" } else { "in virtual time" };
     let video = video.as_deref().unwrap_or_default();
-    format!("playing case {name} for {duration} {clock}, with the video {video} and seed {seed}")
+    format!("running case {name} for {duration} {clock}, with the video {video} and seed {seed}")
 }
 
-/// Prints a run's figures, and where its page is.
+/// Prints a run's metrics, and the path of its HTML report.
 pub(super) fn present(summary: &Summary, folder: &Path, json: bool) -> Result<(), Failure> {
     console::result(if json { report::json(summary) } else { report::text(summary) })?;
     console::note(format_args!("report: {}", folder.join(report::PAGE).display()));
     Ok(())
 }
 
-/// What `--check` makes of a run. One that was cut short has no summary to go by.
-pub(super) fn check(whole: Option<&Summary>) -> Result<(), Failure> {
-    let stopped = || Failure::runtime("the run was stopped before it could be judged");
-    report::fault(whole.ok_or_else(stopped)?).map(Failure::Runtime).map_or(Ok(()), Err)
+/// Implements `--check`: fails unless the expectations hold. `None` is a run that was stopped.
+pub(super) fn check(summary: Option<&Summary>) -> Result<(), Failure> {
+    let Some(summary) = summary else {
+        return Err(Failure::runtime("the run was stopped before it could be judged"));
+    };
+    match report::fault(summary) {
+        Some(reason) => Err(Failure::Runtime(reason)),
+        None => Ok(()),
+    }
 }

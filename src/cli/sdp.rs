@@ -1,4 +1,4 @@
-//! `--write-sdp` and `--sdp`: the file that describes a call to or from other software.
+//! `--write-sdp` and `--sdp`: SDP files, for calls with other software such as ffmpeg.
 
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
@@ -8,35 +8,35 @@ use clap::Args;
 use super::controllers;
 use super::failure::Failure;
 use super::small_file::{self, SmallFile};
-use crate::exec::Mode;
+use crate::exec::ExecMode;
 use crate::protocol::model::{NegotiatedParams, SenderSettings};
 use crate::protocol::wire::{Keying, Offer, SentStreams, SessionDescription};
 
-/// How `send` tells other software of its call.
+/// The flags with which `send` writes an SDP file.
 #[derive(Debug, Args)]
-pub struct WriteFlags {
-    /// Describe the call in this file, for other software (implies --separate-ports)
+pub struct WriteSdpFlags {
+    /// Write an SDP file for a receiver such as ffmpeg or GStreamer (implies --separate-ports)
     #[arg(long, value_name = "FILE")]
     write_sdp: Option<PathBuf>,
-    /// Encrypt with new keys, and put them in the SDP file (implied by a shared key, which stays out
-    /// of the file)
+    /// Encrypt with new SRTP keys, and write them to the SDP file (SDES). A shared key implies this,
+    /// but is not itself written to the file
     #[arg(long, requires = "write_sdp")]
     sdes: bool,
 }
 
-impl WriteFlags {
-    /// What the call must use, and the file to write as it begins, if one was asked for.
+impl WriteSdpFlags {
+    /// The call's formats and keys, and the SDP file to write when it starts, if one is wanted.
     pub fn offer(
         &self,
         to: SocketAddr,
         settings: &SenderSettings,
-        audio: bool,
+        has_audio: bool,
         keying: Keying,
     ) -> Result<(NegotiatedParams, Keying, Option<SdpFile>), Failure> {
         let Some(path) = &self.write_sdp else {
             return Ok((NegotiatedParams::default(), keying, None));
         };
-        // Each run replaces its description, but a slip must not cost a key or a clip.
+        // An earlier SDP file is replaced, but a mistyped name must not destroy a key or a clip.
         let is_other_file = path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0)
             && !small_file::read(path).is_ok_and(|text| text.contains("v=0"));
         if is_other_file {
@@ -44,14 +44,14 @@ impl WriteFlags {
             return Err(Failure::Usage(format!("{name} exists and is not SDP: name another file")));
         }
         let encrypted = self.sdes || !matches!(keying, Keying::Plain);
-        let algorithm = controllers::with_exec(Mode::CheckOnly)
+        let algorithm = controllers::with_exec(ExecMode::CheckOnly)
             .get(&settings.controller)
             .map_err(Failure::usage)?;
         let settings = SenderSettings {
             feedback: Some(algorithm.feedback_kind(settings)),
             ..settings.clone()
         };
-        let offer = Offer::new(to, &settings, audio, encrypted).ok_or_else(|| {
+        let offer = Offer::new(to, &settings, has_audio, encrypted).ok_or_else(|| {
             Failure::Usage(format!(
                 "--write-sdp needs the three ports above {to}: choose a lower one"
             ))
@@ -61,7 +61,7 @@ impl WriteFlags {
     }
 }
 
-/// The description that `send` is to write, once its streams are known.
+/// The SDP file that `send` writes once its streams are known.
 #[derive(Debug, Clone)]
 pub struct SdpFile {
     pub path: PathBuf,
@@ -75,8 +75,9 @@ impl SdpFile {
     }
 }
 
-/// Reads a sender's description. One who gave a `shared` key never gets a plain call.
-pub fn read(path: &Path, shared: Keying) -> Result<SessionDescription, Failure> {
+/// Reads a sender's SDP file. If it has no keys, `shared_key` applies, so that a user who gave a
+/// key never gets an unencrypted call.
+pub fn read(path: &Path, shared_key: Keying) -> Result<SessionDescription, Failure> {
     let name = path.display();
     let (mut call, warnings) = SessionDescription::parse(&small_file::read(path)?)
         .map_err(|error| Failure::Usage(format!("{name}: {error}")))?;
@@ -84,7 +85,7 @@ pub fn read(path: &Path, shared: Keying) -> Result<SessionDescription, Failure> 
         tracing::warn!("{name}: {warning}");
     }
     if matches!(call.keying, Keying::Plain) {
-        call.keying = shared;
+        call.keying = shared_key;
     }
     Ok(call)
 }

@@ -1,4 +1,4 @@
-//! `tidewire send`: one direction of a call, outwards.
+//! `tidewire send`: the sending end of a one-way call.
 
 use clap::Args;
 
@@ -6,15 +6,15 @@ use super::address::HostPort;
 use super::failure::Failure;
 use super::key::KeyFlags;
 use super::live::{self, CallFlags, CallPlan, Outgoing, PortFlags};
-use super::sdp::WriteFlags;
+use super::sdp::WriteSdpFlags;
 use super::sender_flags::{MediaFlags, SenderFlags};
 use crate::media::AudioChoice;
 use crate::protocol::endpoint::{Peer, TransportConfig};
 
-/// Send video and sound to a receiver, at the rate that the path allows
+/// Send video and audio over RTP, and adapt the bitrate to the network
 #[derive(Debug, Args)]
-pub struct Arguments {
-    /// Where the receiver listens
+pub struct SendArgs {
+    /// The address on which the receiver listens
     #[arg(value_name = "HOST:PORT")]
     peer: HostPort,
     #[command(flatten)]
@@ -22,23 +22,23 @@ pub struct Arguments {
     #[command(flatten)]
     key: KeyFlags,
     #[command(flatten)]
-    sdp: WriteFlags,
+    sdp: WriteSdpFlags,
     #[command(flatten)]
     media: MediaFlags,
     #[command(flatten)]
     sender: SenderFlags,
     #[command(flatten)]
     ports: PortFlags,
-    /// Send from this address [default: any, with a port that the system chooses]
+    /// The local address to send from [default: any address, and a free port]
     #[arg(long, value_name = "IP:PORT")]
     local: Option<HostPort>,
-    /// Send RTCP to this port of the receiver, and no longer to RTP's
+    /// Send RTCP to this port of the receiver, instead of the RTP port (disables rtcp-mux)
     #[arg(long, value_name = "PORT", value_parser = clap::value_parser!(u16).range(1..))]
     #[arg(conflicts_with = "write_sdp")]
     peer_rtcp_port: Option<u16>,
 }
 
-impl Arguments {
+impl SendArgs {
     pub fn run(self) -> Result<(), Failure> {
         let outgoing = Outgoing::new(&self.media, &self.sender)?;
         let (rtp, local) = self.peer.route(self.local.as_ref())?;
@@ -48,12 +48,14 @@ impl Arguments {
             address
         });
         let pipelines = self.media.pipelines.load()?;
-        let audio = outgoing.audio != AudioChoice::None;
+        let has_audio = outgoing.audio != AudioChoice::None;
         let (mut formats, keying, description) =
-            self.sdp.offer(rtp, &outgoing.settings, audio, self.key.keying()?)?;
-        formats.rtcp_mux &= rtcp.is_none();
+            self.sdp.offer(rtp, &outgoing.settings, has_audio, self.key.keying()?)?;
+        if rtcp.is_some() {
+            formats.rtcp_mux = false;
+        }
         self.ports.apply(&mut formats);
-        // The receiver's ports must exist too.
+        // This checks that the receiver's port numbers are in range too.
         self.ports.components(rtp, &formats)?;
         live::run(
             self.key.inputs(),

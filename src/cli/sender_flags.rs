@@ -1,7 +1,7 @@
-//! The flags that every command with a sender shares.
+//! The media, sender and circuit breaker flags that every command with a sender shares.
 //!
-//! A flag that is not given leaves its setting alone, so the same flags amend the defaults of a
-//! call and the flows of a case.
+//! A flag that is not given leaves its setting unchanged. So the same flags override both the
+//! defaults of a call and the flows of a case.
 
 use std::path::PathBuf;
 
@@ -9,7 +9,7 @@ use clap::Args;
 
 use super::controllers;
 use super::failure::Failure;
-use crate::exec::Mode;
+use crate::exec::ExecMode;
 use crate::lab::path::Probability;
 use crate::media::{AudioChoice, Pipelines, VideoChoice};
 use crate::protocol::control::ControlError;
@@ -18,26 +18,26 @@ use crate::protocol::model::{
     SenderSettings, Span, TcpEquation,
 };
 
-/// Where the media comes from.
+/// The video and audio sources.
 #[derive(Debug, Clone, Default, Args)]
 #[command(next_help_heading = "Media")]
 pub struct MediaFlags {
-    /// foreman, fourpeople, generated, synthetic, camera, screen or a file [default: foreman where
-    /// present, otherwise generated]
+    /// The video source: camera, screen, a file, a test clip (foreman, fourpeople), generated or
+    /// synthetic [default: foreman if it is installed, otherwise generated]
     #[arg(long, value_name = "SOURCE")]
     pub video: Option<VideoChoice>,
-    /// generated, microphone, none or a file [default: generated]
+    /// The audio source: microphone, a file, generated or none [default: generated]
     #[arg(long, value_name = "SOURCE")]
     pub audio: Option<AudioChoice>,
     #[command(flatten)]
     pub pipelines: PipelineFlags,
 }
 
-/// The GStreamer descriptions that the user brings.
+/// The user's own GStreamer pipelines.
 #[derive(Debug, Clone, Default, Args)]
 pub struct PipelineFlags {
-    /// Use this GStreamer description in place of the built-in one for its role (repeatable; `tidewire
-    /// media pipeline` prints them)
+    /// Replace a built-in GStreamer pipeline with the one in this file (repeatable). `tidewire
+    /// media pipeline` prints the built-in ones
     #[arg(long = "pipeline", value_name = "FILE", help_heading = "Media")]
     pub files: Vec<PathBuf>,
 }
@@ -52,7 +52,7 @@ impl PipelineFlags {
 #[derive(Debug, Clone, Default, Args)]
 #[command(next_help_heading = "Sender")]
 pub struct SenderFlags {
-    #[arg(long, value_name = "NAME", value_parser = controller, help = controller_help())]
+    #[arg(long, value_name = "NAME", value_parser = controller_name, help = controller_help())]
     pub controller: Option<String>,
     #[command(flatten)]
     pub options: SenderOptions,
@@ -60,47 +60,47 @@ pub struct SenderFlags {
 
 impl SenderFlags {
     pub fn apply(&self, settings: &mut SenderSettings) -> Result<(), Failure> {
-        set(&mut settings.controller, self.controller.clone());
+        set_if_given(&mut settings.controller, self.controller.clone());
         self.options.apply(settings)
     }
 }
 
-/// A sender's flags but for `--controller`, of which a suite takes several.
+/// A sender's flags except `--controller`, which takes a list in a suite.
 #[derive(Debug, Clone, Default, Args)]
 #[command(next_help_heading = "Sender")]
 pub struct SenderOptions {
-    /// vp8, vp9 or h264 [default: vp8]
+    /// The video codec: vp8, vp9 or h264 [default: vp8]
     #[arg(long)]
     pub codec: Option<Codec>,
-    /// What the receiver sends back: its estimate, by remb or tmmbr, or each packet's arrival, by
-    /// twcc or rfc8888 [default: remb for gcc and fixed, otherwise rfc8888]
+    /// The congestion feedback format: remb or tmmbr for the receiver's bandwidth estimate, or twcc
+    /// or rfc8888 for per-packet feedback [default: remb for gcc and fixed, otherwise rfc8888]
     #[arg(long, value_name = "KIND")]
     pub feedback: Option<FeedbackKind>,
-    /// The extension that carries send times: abs or draft [default: abs]
+    /// The RTP header extension for send times: abs (abs-send-time) or draft [default: abs]
     #[arg(long, value_name = "FORMAT")]
     pub send_time: Option<SendTimeFormat>,
-    /// The least video payload in bit/s, such as 800k or 1.5M [default: 150k]
+    /// The minimum video bitrate, in bit/s of payload, such as 800k or 1.5M [default: 150k]
     #[arg(long, value_name = "RATE", value_parser = video_rate, allow_hyphen_values = true)]
     pub min_rate: Option<Rate>,
-    /// The video payload to start at, which the fixed controller holds [default: 150k]
+    /// The initial video bitrate. The fixed controller stays at this bitrate [default: 150k]
     #[arg(long, value_name = "RATE", value_parser = video_rate, allow_hyphen_values = true)]
     pub start_rate: Option<Rate>,
-    /// The most video payload [default: 1.5M]
+    /// The maximum video bitrate [default: 1.5M]
     #[arg(long, value_name = "RATE", value_parser = video_rate, allow_hyphen_values = true)]
     pub max_rate: Option<Rate>,
-    /// Hold the picture at this height, where it would follow the rate
+    /// Fix the video resolution at this height [default: it adapts to the bitrate]
     #[arg(long, value_name = "PIXELS", value_parser = clap::value_parser!(u32).range(16..=4320))]
     pub height: Option<u32>,
-    /// Send a keyframe this often, besides those that the peer asks for
+    /// Send a keyframe at this interval, in addition to those that the peer requests
     #[arg(long, value_name = "SECONDS", value_parser = positive_span, allow_hyphen_values = true)]
     pub keyframe_interval: Option<Span>,
-    /// Do not retransmit lost packets
+    /// Do not retransmit lost packets (RTX)
     #[arg(long)]
     pub no_rtx: bool,
-    /// Do not send forward error correction
+    /// Do not send forward error correction (FEC)
     #[arg(long)]
     pub no_fec: bool,
-    /// Set one of the controller's constants (repeatable)
+    /// Set a tuning constant of the congestion controller (repeatable)
     #[arg(long, value_name = "NAME=NUMBER", value_parser = constant)]
     pub tune: Vec<(String, f64)>,
     #[command(flatten)]
@@ -109,9 +109,9 @@ pub struct SenderOptions {
 
 impl SenderOptions {
     pub fn apply(&self, settings: &mut SenderSettings) -> Result<(), Failure> {
-        set(&mut settings.codec, self.codec);
+        set_if_given(&mut settings.codec, self.codec);
         settings.feedback = self.feedback.or(settings.feedback);
-        set(&mut settings.send_time, self.send_time);
+        set_if_given(&mut settings.send_time, self.send_time);
         settings.height = self.height.or(settings.height);
         settings.keyframe_interval = self.keyframe_interval.or(settings.keyframe_interval);
         settings.retransmission &= !self.no_rtx;
@@ -121,11 +121,13 @@ impl SenderOptions {
         self.apply_rates(settings)
     }
 
-    /// The rates that are given must be in order. The others give way to them.
+    /// The bitrates that are given must satisfy min ≤ start ≤ max. The others are adjusted to fit.
     fn apply_rates(&self, settings: &mut SenderSettings) -> Result<(), Failure> {
         let flags = [("min", self.min_rate), ("start", self.start_rate), ("max", self.max_rate)];
         let given: Vec<_> = flags.iter().filter_map(|&(name, rate)| Some((name, rate?))).collect();
-        if let Some(&[(low, lower), (high, higher)]) = given.windows(2).find(|p| p[0].1 > p[1].1) {
+        if let Some(&[(low, lower), (high, higher)]) =
+            given.windows(2).find(|pair| pair[0].1 > pair[1].1)
+        {
             return Err(Failure::Usage(format!(
                 "--{low}-rate ({lower}) is above --{high}-rate ({higher}): lower one or raise the other"
             )));
@@ -139,15 +141,15 @@ impl SenderOptions {
     }
 }
 
-/// The circuit breakers of a sender.
+/// The flags for a sender's circuit breakers.
 #[derive(Debug, Clone, Default, Args)]
 #[command(next_help_heading = "Circuit breakers")]
 pub struct BreakerFlags {
-    /// The congestion breaker's model of TCP: simple or full [default: simple]
+    /// The TCP throughput equation of the congestion circuit breaker: simple or full [default: simple]
     #[arg(long, value_name = "EQUATION")]
     pub tcp_equation: Option<TcpEquation>,
-    /// Under persistent loss at the minimum rate: suspend the video, or end the call [default:
-    /// suspend]
+    /// What to do under persistent packet loss at the minimum bitrate: suspend (the video) or end
+    /// (the call) [default: suspend]
     #[arg(long, value_name = "ACTION")]
     pub persistent_loss: Option<PersistentLossAction>,
     #[command(flatten)]
@@ -156,23 +158,23 @@ pub struct BreakerFlags {
 
 impl BreakerFlags {
     pub fn apply(&self, settings: &mut BreakerSettings) {
-        set(&mut settings.equation, self.tcp_equation);
-        set(&mut settings.persistent_loss, self.persistent_loss);
+        set_if_given(&mut settings.equation, self.tcp_equation);
+        set_if_given(&mut settings.persistent_loss, self.persistent_loss);
         self.either_end.apply(settings);
     }
 }
 
-/// The breaker that a receiver has too.
+/// The flags for the media usability circuit breaker, which a receiver also has.
 #[derive(Debug, Clone, Default, Args)]
 #[command(next_help_heading = "Circuit breakers")]
 pub struct UsabilityFlags {
-    /// Switch all circuit breakers off, as for a peer that sends no RTCP
+    /// Disable all circuit breakers, for example for a peer that sends no RTCP
     #[arg(long)]
     pub no_breakers: bool,
-    /// Media is unusable above this loss, such as 0.3 or 30% [default: 50%]
-    #[arg(long, value_name = "SHARE", value_parser = share, allow_hyphen_values = true)]
+    /// The packet loss above which media is unusable, such as 0.3 or 30% [default: 50%]
+    #[arg(long, value_name = "SHARE", value_parser = probability, allow_hyphen_values = true)]
     pub usable_loss: Option<f64>,
-    /// Media is unusable above this round trip [default: 5]
+    /// The round-trip time (RTT) above which media is unusable [default: 5]
     #[arg(long, value_name = "SECONDS", value_parser = positive_span, allow_hyphen_values = true)]
     pub usable_delay: Option<Span>,
     /// End the call when its media has been unusable for this long [default: 20]
@@ -183,13 +185,13 @@ pub struct UsabilityFlags {
 impl UsabilityFlags {
     pub fn apply(&self, settings: &mut BreakerSettings) {
         settings.enabled &= !self.no_breakers;
-        set(&mut settings.usable_loss, self.usable_loss);
-        set(&mut settings.usable_delay, self.usable_delay);
-        set(&mut settings.unusable_for, self.unusable_for);
+        set_if_given(&mut settings.usable_loss, self.usable_loss);
+        set_if_given(&mut settings.usable_delay, self.usable_delay);
+        set_if_given(&mut settings.unusable_for, self.unusable_for);
     }
 }
 
-fn set<T>(setting: &mut T, flag: Option<T>) {
+fn set_if_given<T>(setting: &mut T, flag: Option<T>) {
     if let Some(value) = flag {
         *setting = value;
     }
@@ -202,12 +204,11 @@ fn controller_help() -> String {
     )
 }
 
-/// Parses the name of a controller that exists, or a command that is to be one.
-pub fn controller(text: &str) -> Result<String, ControlError> {
-    Ok(controllers::with_exec(Mode::CheckOnly).get(text)?.name().into())
+/// Parses a registered controller's name, or `exec:COMMAND`.
+pub fn controller_name(text: &str) -> Result<String, ControlError> {
+    Ok(controllers::with_exec(ExecMode::CheckOnly).get(text)?.name().into())
 }
 
-/// Parses a time that is longer than nothing.
 pub fn positive_span(text: &str) -> Result<Span, String> {
     match text.parse::<Span>().map_err(|error| error.to_string())? {
         span if span > Span::ZERO => Ok(span),
@@ -222,7 +223,7 @@ pub fn video_rate(text: &str) -> Result<Rate, String> {
     }
 }
 
-fn share(text: &str) -> Result<f64, String> {
+fn probability(text: &str) -> Result<f64, String> {
     text.parse().map(Probability::get)
 }
 
@@ -241,14 +242,14 @@ mod tests {
     use super::*;
 
     #[derive(Parser)]
-    struct Line {
+    struct TestCli {
         #[command(flatten)]
         flags: SenderFlags,
     }
 
     fn settings(line: &str) -> Result<SenderSettings, String> {
         let words = std::iter::once("test").chain(line.split_whitespace());
-        let flags = Line::try_parse_from(words).map_err(|error| error.to_string())?.flags;
+        let flags = TestCli::try_parse_from(words).map_err(|error| error.to_string())?.flags;
         let mut settings = SenderSettings::default();
         flags.apply(&mut settings).map_err(|error| error.to_string())?;
         Ok(settings)
@@ -265,7 +266,7 @@ mod tests {
     }
 
     #[test]
-    fn default_rates_give_way_to_those_given() {
+    fn default_rates_adjust_to_those_given() {
         assert_eq!(kbps("--start-rate 3M"), [150.0, 3000.0, 3000.0]);
         assert_eq!(kbps("--max-rate 100k"), [100.0, 100.0, 100.0]);
         assert_eq!(kbps("--min-rate 2M"), [2000.0, 2000.0, 2000.0]);

@@ -1,4 +1,4 @@
-//! Reading and writing the short texts that may hold a key: key files and SDP files.
+//! Bounded reading and atomic writing of small files that may hold a key: key files and SDP files.
 
 use std::fmt;
 use std::fs::{self, File, OpenOptions};
@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use super::failure::Failure;
 use crate::protocol::model::text;
 
-/// Ten times a browser's offer.
+/// Ten times the size of a browser's SDP offer.
 const MAX_BYTES: u64 = 64 * 1024;
 
 pub fn read(path: &Path) -> Result<String, Failure> {
@@ -21,7 +21,7 @@ pub fn read(path: &Path) -> Result<String, Failure> {
     Err(Failure::Usage(format!("cannot read {}: {problem}", path.display())))
 }
 
-/// A file to be written.
+/// The path and contents of a file to write.
 #[derive(Clone)]
 pub struct SmallFile {
     pub path: PathBuf,
@@ -30,12 +30,14 @@ pub struct SmallFile {
     pub secret: bool,
 }
 
-/// A file that is ready to take its place. Unless it does, it leaves nothing behind.
+/// A file that is written under a temporary name, to be renamed into place. If it is dropped
+/// first, the temporary file is deleted.
 ///
-/// A program that waits for the file never sees half of it, and an older file's mode is not kept.
+/// So a program that waits for the file never sees part of it, and an older file's permissions are
+/// not inherited.
 pub struct Draft<'a> {
     file: &'a SmallFile,
-    /// Absent for a pipe, a device or a link, which is written through.
+    /// The temporary file. `None` for a pipe, a device or a symbolic link, which is written directly.
     staged: Option<PathBuf>,
 }
 
@@ -43,12 +45,12 @@ impl SmallFile {
     pub fn draft(&self) -> Result<Draft<'_>, Failure> {
         let mut draft = Draft { file: self, staged: None };
         if self.path.is_dir() {
-            return Err(self.unwritable(&io::ErrorKind::IsADirectory.into()));
+            return Err(self.write_error(&io::ErrorKind::IsADirectory.into()));
         }
         if fs::symlink_metadata(&self.path).ok().is_none_or(|found| found.is_file()) {
             let staged = self.path.with_added_extension(format!("{}.part", std::process::id()));
             let written = self.write_to(draft.staged.insert(staged), true);
-            written.map_err(|error| self.unwritable(&error))?;
+            written.map_err(|error| self.write_error(&error))?;
         }
         Ok(draft)
     }
@@ -60,7 +62,7 @@ impl SmallFile {
         file.write_all(self.text.as_bytes())
     }
 
-    fn unwritable(&self, error: &io::Error) -> Failure {
+    fn write_error(&self, error: &io::Error) -> Failure {
         Failure::Usage(format!("cannot write {}: {error}", self.path.display()))
     }
 }
@@ -79,13 +81,15 @@ impl Draft<'_> {
             Some(staged) => fs::rename(staged, path),
             None => self.file.write_to(path, false),
         };
-        published.map_err(|error| self.file.unwritable(&error))
+        published.map_err(|error| self.file.write_error(&error))
     }
 }
 
 impl Drop for Draft<'_> {
     fn drop(&mut self) {
-        // It is gone already if it was published.
-        let _ = self.staged.as_ref().map(fs::remove_file);
+        if let Some(staged) = &self.staged {
+            // After a rename, it no longer exists.
+            let _ = fs::remove_file(staged);
+        }
     }
 }

@@ -1,4 +1,4 @@
-//! `tidewire suite`: cases × controllers × settings × seeds.
+//! `tidewire suite`: runs every combination of cases, controllers, settings and seeds.
 
 use std::collections::BTreeSet;
 use std::num::NonZero;
@@ -8,193 +8,217 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use clap::Args;
 use indicatif::ProgressBar;
 
-use super::compare::Ending;
+use super::compare::ComparisonFlags;
 use super::failure::Failure;
+use super::list_flags::{ControllerList, JobsFlag, positive_count, sweep};
 use super::overwrite::Inputs;
-use super::run_command::{self, AsTyped, Controllers, Jobs, count, option};
-use super::{console, progress_bar};
+use super::run_command::{self, RecordedRunFlags, flag_with_value};
+use super::{console, progress_bar, signals};
 use crate::exec::CommandLine;
 use crate::lab::report::Comparison;
-use crate::lab::suite::{Job, Setup, Suite, SuiteGrid, Sweep, Watcher};
+use crate::lab::suite::{GridPoint, SuiteGrid, SuiteJob, SuiteObserver, SuiteRunner, Sweep};
 use crate::lab::{self, LabError, takes_constant};
 
-/// Play many cases, controllers, settings and seeds on all cores, and compare them
+/// Run many cases, controllers, settings and seeds in parallel, and compare the results
 #[derive(Debug, Args)]
-pub struct Arguments {
-    /// Built-in cases, groups of them (see `tidewire cases`) or TOML files [default: rfc8867]
+pub struct SuiteArgs {
+    /// Built-in cases, groups of cases (see `tidewire cases`) or TOML files [default: rfc8867]
     #[arg(value_name = "CASE")]
     cases: Vec<String>,
-    /// The controllers to try [default: each case's, or gcc]
+    /// The congestion controllers to compare [default: each case's own, or gcc]
     #[arg(long, value_name = "NAME,NAME")]
-    controller: Vec<Controllers>,
-    /// Play each with the seeds 1 to N
-    #[arg(long, value_name = "N", default_value = "1", value_parser = count)]
+    controller: Vec<ControllerList>,
+    /// Repeat each run with the random seeds 1 to N
+    #[arg(long, value_name = "N", default_value = "1", value_parser = positive_count)]
     #[arg(allow_negative_numbers = true)]
     seeds: NonZero<usize>,
-    /// Try each of these values of a setting, such as delay=10ms,100ms (repeatable)
-    #[arg(long, value_name = "KEY=A,B")]
+    /// Sweep a setting over these values, such as delay=10ms,100ms (repeatable)
+    #[arg(long, value_name = "KEY=A,B", value_parser = sweep)]
     set: Vec<Sweep>,
-    /// The folder for the runs and their comparison. Runs that it holds are not played again
+    /// The folder for the runs and their comparison. Finished runs in it are reused
     #[arg(long, value_name = "DIR", default_value = "runs/suite")]
     out: PathBuf,
-    /// Play every run again, overwriting the earlier ones
+    /// Repeat every run, and overwrite the earlier results
     #[arg(long)]
     force: bool,
     #[command(flatten)]
-    jobs: Jobs,
-    /// Print a shell command for each run, and play none
+    jobs: JobsFlag,
+    /// Print the shell command for each run, without running any
     #[arg(long, conflicts_with = "json")]
     list: bool,
     #[command(flatten)]
-    ending: Ending,
+    comparison_flags: ComparisonFlags,
     #[command(flatten)]
-    passed: AsTyped,
+    run_flags: RecordedRunFlags,
 }
 
-impl Arguments {
+impl SuiteArgs {
     pub fn run(self) -> Result<(), Failure> {
-        let controllers = Controllers::joined(&self.controller);
+        let controllers = ControllerList::concat(&self.controller);
         let seeds = self.seeds.get() as u64;
         let grid =
             SuiteGrid { cases: &self.cases, controllers: &controllers, sweeps: &self.set, seeds };
-        let (mut jobs, mut commands) = (Vec::new(), Vec::new());
+        let mut jobs = Vec::new();
+        let mut commands = Vec::new();
         let mut planned = BTreeSet::new();
-        let (mut inputs, mut warnings) = (Inputs::default(), BTreeSet::new());
-        for mut setup in grid.setups()? {
-            let passed = self.drop_foreign_constants(&mut setup, &controllers, &mut warnings);
-            let request = run_command::request(&passed.words(&setup))?;
-            // Such a case is the same for every controller, and is played once.
-            setup.controller.take_if(|_| request.case.keeps_controllers());
-            let words = passed.words(&setup);
-            if !planned.insert(words.clone()) {
+        let mut inputs = Inputs::default();
+        let mut warnings = BTreeSet::new();
+        for mut point in grid.points()? {
+            let flags = self.drop_foreign_constants(&mut point, &controllers, &mut warnings);
+            let request = run_command::parse_request(&flags.run_arguments(&point))?;
+            if request.case.keeps_controllers() {
+                // Such a case is the same for every controller, so it runs only once.
+                point.controller = None;
+            }
+            let arguments = flags.run_arguments(&point);
+            if !planned.insert(arguments.clone()) {
                 continue;
             }
-            inputs.add_run(&setup.case, &request);
+            inputs.add_run(&point.case, &request);
             warnings.extend(request.case.warnings());
             for seed in 1..=seeds {
-                let mut job = Job {
-                    request: request.clone(),
-                    folder: self.out.join(setup.folder_name(seed)),
-                };
+                let folder = self.out.join(point.folder_name(seed));
+                let mut job = SuiteJob { request: request.clone(), folder };
                 job.request.case.seed = seed;
                 if self.list {
-                    commands.push(self.command(&words, &job)?);
+                    commands.push(self.shell_command(&arguments, &job)?);
                 }
                 jobs.push(job);
             }
         }
-        jobs.iter().try_for_each(|job| inputs.check_run_folder(&job.folder, &job.request.case))?;
+        for job in &jobs {
+            inputs.check_run_folder(&job.folder, &job.request.case)?;
+        }
         inputs.check(Comparison::FILES.map(|name| self.out.join(name)), "--out")?;
         warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
-        if self.list { console::result(commands.join("\n")) } else { self.play(&jobs) }
+        if self.list { console::result(commands.join("\n")) } else { self.run_jobs(&jobs) }
     }
 
-    /// Takes the constants that are meant for other controllers out of a setup, and gives its flags
-    /// without them. So one controller's constant can be swept beside its rivals.
+    /// Removes the tuning constants of the suite's other controllers from a point, and returns the
+    /// flags without them. So one controller's constant can be swept while others are baselines.
     fn drop_foreign_constants(
         &self,
-        setup: &mut Setup,
+        point: &mut GridPoint,
         controllers: &[String],
         warnings: &mut BTreeSet<String>,
-    ) -> AsTyped {
-        let Setup { controller: Some(own), set, .. } = setup else { return self.passed.clone() };
+    ) -> RecordedRunFlags {
+        let Some(controller) = &point.controller else { return self.run_flags.clone() };
         let is_foreign = |name: &str| {
-            !takes_constant(own, name) && controllers.iter().any(|it| takes_constant(it, name))
+            !takes_constant(controller, name)
+                && controllers.iter().any(|other| takes_constant(other, name))
         };
-        let tuned = self.passed.flags.sender.tune.iter().map(|(name, _)| name.as_str());
-        let names = tuned.chain(set.iter().filter_map(|change| change.constant_of_every_flow()));
-        let warning = |name| format!("{own} has no constant {name}, and is played without it");
-        warnings.extend(names.filter(|name| is_foreign(name)).map(warning));
-        set.retain(|change| !change.constant_of_every_flow().is_some_and(is_foreign));
-        self.passed.with_constants(|name| !is_foreign(name))
+        for name in self.run_flags.parsed.constant_names(&point.set) {
+            if is_foreign(name) {
+                warnings
+                    .insert(format!("{controller} has no constant {name}, and runs without it"));
+            }
+        }
+        point.set.retain(|change| !change.constant_of_every_flow().is_some_and(is_foreign));
+        self.run_flags.filter_constants(|name| !is_foreign(name))
     }
 
-    fn command(&self, words: &[String], job: &Job) -> Result<String, Failure> {
-        let mut line = words.to_vec();
-        line.extend(option("seed", &job.request.case.seed.to_string()));
-        line.extend(option("out", &job.folder.to_string_lossy()));
-        line.extend(self.force.then(|| "--force".into()));
-        line.extend(self.ending.check.then(|| "--check".into()));
-        run_command::for_shell(&line)
+    fn shell_command(&self, arguments: &[String], job: &SuiteJob) -> Result<String, Failure> {
+        let mut arguments = arguments.to_vec();
+        arguments.extend(flag_with_value("seed", &job.request.case.seed.to_string()));
+        arguments.extend(flag_with_value("out", &job.folder.to_string_lossy()));
+        if self.force {
+            arguments.push("--force".into());
+        }
+        if self.comparison_flags.check {
+            arguments.push("--check".into());
+        }
+        run_command::shell_command(&arguments)
     }
 
-    fn play(&self, jobs: &[Job]) -> Result<(), Failure> {
-        let suite = Suite::prepare(jobs, self.force)?;
-        let stop = progress_bar::stop_on_signal()?;
-        let progress = SuiteProgress::begin(jobs, &suite);
-        suite.play(self.jobs.threads(), &stop, &progress);
+    fn run_jobs(&self, jobs: &[SuiteJob]) -> Result<(), Failure> {
+        let runner = SuiteRunner::prepare(jobs, self.force)?;
+        let stop = signals::stop_flag()?;
+        let progress = SuiteProgress::start(jobs, &runner);
+        runner.run(self.jobs.threads(), &stop, &progress);
         progress.bar.finish_and_clear();
 
-        let (ended, failed) = (progress.ended.into_inner(), progress.failed.into_inner());
-        if ended < jobs.len() {
-            let advice = "the same command without --force plays the rest";
-            let news = format!("stopped after {} of {} runs: {advice}", ended - failed, jobs.len());
-            if self.ending.check {
-                return Err(Failure::Runtime(news));
+        let total = jobs.len();
+        let ended = progress.ended.into_inner();
+        let failed = progress.failed.into_inner();
+        if ended < total {
+            let remedy = "repeat the command without --force to run the rest";
+            let message = format!("stopped after {} of {total} runs: {remedy}", ended - failed);
+            if self.comparison_flags.check {
+                return Err(Failure::Runtime(message));
             }
-            console::note(news);
+            console::note(message);
             return Ok(());
         }
-        if failed < jobs.len() {
+        if failed < total {
             let folders: Vec<PathBuf> = jobs.iter().map(|job| job.folder.clone()).collect();
             let comparison = lab::compare(&folders)?;
-            self.ending.present(&comparison, Some(&self.out))?;
+            self.comparison_flags.print_and_write(&comparison, Some(&self.out))?;
             if failed == 0 {
-                return self.ending.judge(&comparison);
+                return self.comparison_flags.check_expectations(&comparison);
             }
         }
-        Err(Failure::Runtime(format!("{failed} of {} runs could not be played", jobs.len())))
+        Err(Failure::Runtime(format!("{failed} of {total} runs could not be completed")))
     }
 }
 
-/// A bar on a terminal, and a line for each run in a log.
+/// Shows a suite's progress: a bar on a terminal, and otherwise a line for each run.
 struct SuiteProgress {
-    /// It counts milliseconds of the cases, as runs differ in length.
+    /// It counts milliseconds of case time, as runs differ in length.
     bar: ProgressBar,
     total: usize,
+    /// The runs that have finished or failed, including the reused ones.
     ended: AtomicUsize,
     failed: AtomicUsize,
 }
 
 impl SuiteProgress {
-    fn begin(jobs: &[Job], suite: &Suite) -> Self {
-        let (total, due) = (jobs.len(), suite.due().count());
-        let videos: BTreeSet<_> =
-            jobs.iter().filter_map(|job| job.request.case.video.clone()).collect();
-        let videos = Vec::from_iter(videos).join(", ");
-        console::note(match total - due {
-            0 => format!("playing {due} of {total} runs, with the video {videos}"),
-            kept => format!("playing {due} of {total} runs, and keeping {kept} from before"),
-        });
-        let mut flows = jobs.iter().flat_map(|job| &job.request.case.flows);
-        if due < total
-            && flows.any(|it| matches!(CommandLine::of(&it.sender.controller), Ok(Some(_))))
-        {
-            console::note(
-                "an exec: controller is checked by its program and the files that it names; after \
-                 a change to an installed package or to its environment, use --force",
-            );
+    fn start(jobs: &[SuiteJob], runner: &SuiteRunner) -> Self {
+        let total = jobs.len();
+        let pending = runner.pending().count();
+        let reused = total - pending;
+        if reused == 0 {
+            let videos: BTreeSet<_> =
+                jobs.iter().filter_map(|job| job.request.case.video.clone()).collect();
+            let videos = Vec::from_iter(videos).join(", ");
+            console::note(format!("starting {pending} of {total} runs, with the video {videos}"));
+        } else {
+            console::note(format!(
+                "starting {pending} of {total} runs, and keeping {reused} from before"
+            ));
+            if jobs.iter().any(has_exec_controller) {
+                console::note(
+                    "only an exec: controller's program and the files that it names are checked \
+                     for changes; after changing an installed package or the environment, use \
+                     --force",
+                );
+            }
         }
-        let length: f64 = suite.due().map(|job| job.request.case.duration.as_millis()).sum();
-        let bar = progress_bar::bar(length as u64, "{msg} {percent}%");
-        Self { bar, total, ended: AtomicUsize::new(total - due), failed: AtomicUsize::new(0) }
+        let total_ms: f64 = runner.pending().map(|job| job.request.case.duration.as_millis()).sum();
+        let bar = progress_bar::bar(total_ms as u64, "{msg} {percent}%");
+        Self { bar, total, ended: AtomicUsize::new(reused), failed: AtomicUsize::new(0) }
     }
 }
 
-impl Watcher for SuiteProgress {
-    fn advanced(&self, seconds: f64) {
+impl SuiteObserver for SuiteProgress {
+    fn on_progress(&self, seconds: f64) {
         self.bar.inc((seconds * 1e3).round() as u64);
     }
 
-    fn ended(&self, job: &Job, outcome: Result<(), LabError>) {
+    fn on_finished(&self, job: &SuiteJob, result: Result<(), LabError>) {
         let count = format!("[{}/{}]", self.ended.fetch_add(1, Ordering::Relaxed) + 1, self.total);
         let line = format!("{count} {}", job.folder.display());
         self.bar.set_message(count);
-        if let Err(error) = outcome {
+        if let Err(error) = result {
             self.failed.fetch_add(1, Ordering::Relaxed);
-            self.bar.suspend(|| console::note(format_args!("{line} failed: {error}")));
+            let failure = Failure::from(error);
+            self.bar.suspend(|| console::note(format_args!("{line} failed: {failure}")));
         } else if self.bar.is_hidden() {
             console::note(line);
         }
     }
+}
+
+fn has_exec_controller(job: &SuiteJob) -> bool {
+    let mut names = job.request.case.flows.iter().map(|flow| &flow.sender.controller);
+    names.any(|name| matches!(CommandLine::from_controller_name(name), Ok(Some(_))))
 }

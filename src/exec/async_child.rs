@@ -1,4 +1,5 @@
-//! A child in a live call: a thread waits for its answers, so that the media never does.
+//! An `exec:` controller's process in a live call. A thread waits for its responses, so that the
+//! media never blocks on them.
 
 use std::collections::VecDeque;
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
@@ -6,76 +7,83 @@ use std::sync::{Mutex, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
+use super::channel::ChildChannel;
 use super::child::ControllerProcess;
-use super::controller::ChildChannel;
 use super::messages::Response;
 use crate::protocol::model::{Span, Time};
 
-/// How long an answer may take. The last decision holds meanwhile.
-const DEADLINE_S: u8 = 2;
-/// The questions that may be open: several seconds of feedback. Any more go unasked.
-const MAX_OPEN: usize = 256;
-/// The least time between two looks for an answer.
-const MIN_PAUSE: Span = Span::millis(1);
+/// How long a response may take. The last decision applies meanwhile.
+const MAX_RESPONSE_DELAY_S: u8 = 2;
+/// Enough for several seconds of feedback. Further requests are dropped.
+const MAX_PENDING_REQUESTS: usize = 256;
+const MIN_POLL_INTERVAL: Span = Span::millis(1);
 
-/// A thread for each live flow with a child. It sees its child off when the flow has ended.
+/// The thread of each live flow that has a child. It shuts the child down when the flow ends.
 static THREADS: Mutex<Vec<JoinHandle<()>>> = Mutex::new(Vec::new());
 
-/// Lets the children of ended calls finish. No call waits for that, as others may still be running.
+/// Waits for the children of ended calls to exit. A call does not wait for its own child, because
+/// that would block the other calls on its thread.
 pub fn wait_for_children() {
     let threads = std::mem::take(&mut *THREADS.lock().unwrap_or_else(PoisonError::into_inner));
-    // A thread that panicked has said so.
-    threads.into_iter().for_each(|thread| drop(thread.join()));
+    for thread in threads {
+        // A panic has already been printed.
+        let _ = thread.join();
+    }
 }
 
+/// A non-blocking channel to a [`ControllerProcess`] that is served by a thread of its own.
 pub struct AsyncChild {
-    questions: SyncSender<String>,
-    answers: Receiver<Result<Response, String>>,
-    /// When each open question was asked.
-    open: VecDeque<Time>,
-    /// When the answers began to come late.
+    requests: SyncSender<String>,
+    responses: Receiver<Result<Response, String>>,
+    /// The send time of each request that has no response yet.
+    pending: VecDeque<Time>,
+    /// When the responses began to arrive late.
     late_since: Option<Time>,
-    looked: Time,
+    last_poll: Time,
 }
 
 impl AsyncChild {
     pub fn start(mut child: ControllerProcess) -> Result<Self, String> {
-        let (questions, asked) = sync_channel::<String>(MAX_OPEN);
-        let (answered, answers) = sync_channel(MAX_OPEN);
-        let carry = move || {
-            for question in asked {
-                let answer = child.exchange(&question, Duration::from_secs(DEADLINE_S.into()));
-                let has_failed = answer.is_err();
-                if answered.send(answer).is_err() || has_failed {
+        let (requests, request_receiver) = sync_channel::<String>(MAX_PENDING_REQUESTS);
+        let (response_sender, responses) = sync_channel(MAX_PENDING_REQUESTS);
+        let timeout = Duration::from_secs(MAX_RESPONSE_DELAY_S.into());
+        let serve = move || {
+            for request in request_receiver {
+                let response = child.exchange(&request, timeout);
+                let has_failed = response.is_err();
+                if response_sender.send(response).is_err() || has_failed {
                     return;
                 }
             }
         };
-        let thread = thread::Builder::new().name("controller".into()).spawn(carry);
-        let thread = thread.map_err(|error| format!("the system refused a thread: {error}"))?;
+        let thread = thread::Builder::new().name("controller".into()).spawn(serve);
+        let thread = thread.map_err(|error| format!("cannot start a thread: {error}"))?;
         THREADS.lock().unwrap_or_else(PoisonError::into_inner).push(thread);
-        Ok(Self::between(questions, answers))
+        Ok(Self::new(requests, responses))
     }
 
-    fn between(questions: SyncSender<String>, answers: Receiver<Result<Response, String>>) -> Self {
+    fn new(requests: SyncSender<String>, responses: Receiver<Result<Response, String>>) -> Self {
         Self {
-            questions,
-            answers,
-            open: VecDeque::new(),
+            requests,
+            responses,
+            pending: VecDeque::new(),
             late_since: None,
-            looked: Time::default(),
+            last_poll: Time::default(),
         }
     }
 
-    /// Answers are late after this process was stopped, too. The child is at fault only if the
-    /// questions asked since then fare no better.
-    fn check_lateness(&mut self, now: Time, asked: Time) -> Result<(), String> {
-        if now - asked <= Span::secs(DEADLINE_S.into()) {
+    /// Responses are also late after this process was suspended. So the child fails only if a
+    /// request that was sent after the first late response is late too.
+    fn check_lateness(&mut self, now: Time, sent: Time) -> Result<(), String> {
+        if now - sent <= Span::secs(MAX_RESPONSE_DELAY_S.into()) {
             self.late_since = None;
-        } else if asked > *self.late_since.get_or_insert(now) {
+            return Ok(());
+        }
+        let late_since = *self.late_since.get_or_insert(now);
+        if sent > late_since {
             return Err(format!(
-                "its answers stay over {DEADLINE_S} s behind the call: make it faster, or run it \
-                 in virtual time"
+                "its answers stay over {MAX_RESPONSE_DELAY_S} s behind the call: make it faster, \
+                 or run it in virtual time"
             ));
         }
         Ok(())
@@ -83,30 +91,28 @@ impl AsyncChild {
 }
 
 impl ChildChannel for AsyncChild {
-    fn converse(
-        &mut self,
-        now: Time,
-        question: Option<String>,
-    ) -> Result<Option<Response>, String> {
-        self.looked = now;
-        let mut latest = None;
-        while let Ok(answer) = self.answers.try_recv() {
-            latest = Some(answer?);
-            let asked = self.open.pop_front().unwrap_or(now);
-            self.check_lateness(now, asked)?;
+    fn poll(&mut self, now: Time, request: Option<String>) -> Result<Option<Response>, String> {
+        self.last_poll = now;
+        let mut newest = None;
+        while let Ok(response) = self.responses.try_recv() {
+            newest = Some(response?);
+            let sent = self.pending.pop_front().unwrap_or(now);
+            self.check_lateness(now, sent)?;
         }
-        if let Some(question) = question.filter(|_| self.open.len() < MAX_OPEN) {
-            // If the thread has ended, the next look finds its reason.
-            let _ = self.questions.try_send(question);
-            self.open.push_back(now);
+        if let Some(request) = request
+            && self.pending.len() < MAX_PENDING_REQUESTS
+        {
+            // If the thread has ended, the next poll returns its error.
+            let _ = self.requests.try_send(request);
+            self.pending.push_back(now);
         }
-        Ok(latest)
+        Ok(newest)
     }
 
-    /// The longer an answer takes, the less often it is looked for.
+    /// The poll interval backs off: it is a quarter of the oldest pending request's age.
     fn deadline(&self) -> Time {
-        let pause = |asked: &Time| MIN_PAUSE.max((self.looked - *asked) / 4.0);
-        self.open.front().map_or(Time::NEVER, |asked| self.looked + pause(asked))
+        let Some(&oldest) = self.pending.front() else { return Time::NEVER };
+        self.last_poll + MIN_POLL_INTERVAL.max((self.last_poll - oldest) / 4.0)
     }
 }
 
@@ -114,29 +120,36 @@ impl ChildChannel for AsyncChild {
 mod tests {
     use super::*;
 
-    /// Asks at each of these seconds, and has the answer at the next. Gives the second of a failure.
-    fn failure(seconds: &[i64]) -> Option<i64> {
-        let ((questions, _asked), (answered, answers)) = (sync_channel(9), sync_channel(9));
-        let mut courier = AsyncChild::between(questions, answers);
+    /// Sends a request at each of these seconds, whose response arrives at the next. Returns the
+    /// second at which the child fails.
+    fn failure_time(seconds: &[i64]) -> Option<i64> {
+        let (requests, _request_receiver) = sync_channel(9);
+        let (response_sender, responses) = sync_channel(9);
+        let mut child = AsyncChild::new(requests, responses);
         seconds.iter().copied().find(|&second| {
-            let heard = courier.converse(Time::from_unix(Span::secs(second)), Some("".into()));
-            answered.send(Response::read(br#"{"budget": 1}"#)).unwrap();
-            heard.is_err()
+            let polled = child.poll(Time::from_unix(Span::secs(second)), Some("".into()));
+            response_sender.send(Response::parse(br#"{"budget": 1}"#)).unwrap();
+            polled.is_err()
         })
     }
 
     #[test]
-    fn a_child_that_stays_behind_fails_and_a_stall_of_ours_is_forgiven() {
-        assert_eq!(failure(&[0, 1, 30, 31, 60, 61]), None);
-        assert_eq!(failure(&[0, 3, 6, 9, 12]), Some(9));
+    fn a_child_fails_if_it_stays_behind_but_not_after_a_stall_of_this_process() {
+        assert_eq!(failure_time(&[0, 1, 30, 31, 60, 61]), None);
+        assert_eq!(failure_time(&[0, 3, 6, 9, 12]), Some(9));
     }
 
     #[test]
-    fn open_questions_are_bounded_and_looked_after() {
-        let ((questions, asked), (_answered, answers)) = (sync_channel(999), sync_channel(1));
-        let (mut courier, now) = (AsyncChild::between(questions, answers), Time::default());
-        assert_eq!(courier.deadline(), Time::NEVER);
-        (0..999).for_each(|_| assert!(courier.converse(now, Some("".into())).unwrap().is_none()));
-        assert_eq!((asked.try_iter().count(), courier.deadline()), (256, now + Span::millis(1)));
+    fn pending_requests_are_bounded_and_polled() {
+        let (requests, request_receiver) = sync_channel(999);
+        let (_response_sender, responses) = sync_channel(1);
+        let mut child = AsyncChild::new(requests, responses);
+        let now = Time::default();
+        assert_eq!(child.deadline(), Time::NEVER);
+        for _ in 0..999 {
+            assert!(child.poll(now, Some("".into())).unwrap().is_none());
+        }
+        assert_eq!(request_receiver.try_iter().count(), 256);
+        assert_eq!(child.deadline(), now + Span::millis(1));
     }
 }

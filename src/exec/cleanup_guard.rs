@@ -1,4 +1,4 @@
-//! Cleaning up that happens however this process ends, `kill -9` included.
+//! Runs a cleanup command however this process ends, even after `kill -9`.
 
 use std::io::{self, Read};
 use std::os::unix::process::CommandExt;
@@ -6,18 +6,18 @@ use std::process::{Child, Command, Stdio};
 
 use nix::unistd::Pid;
 
-/// A shell that runs a command as soon as its pipe from us closes: when this is dropped, or when
-/// the kernel closes the pipe for us. It leads a process group of its own.
+/// A shell that runs a cleanup command when its stdin closes: when this is dropped, or when the
+/// kernel closes the pipe because this process died. It leads its own process group.
 pub struct CleanupGuard(Child);
 
 impl CleanupGuard {
-    /// Returns once the shell is deaf to the signals that would end it before its work is done.
+    /// Starts the shell, and returns once it ignores the signals that would end it too early.
     pub fn post(cleanup: &[&str]) -> io::Result<Self> {
         let child = Command::new("/bin/sh")
             .args([
                 "-c",
                 "trap '' HUP INT QUIT TERM; echo; read -r line; \"$@\"",
-                "tidewire-sentry",
+                "tidewire-cleanup",
             ])
             .args(cleanup)
             .process_group(0)
@@ -25,12 +25,14 @@ impl CleanupGuard {
             .stdout(Stdio::piped())
             .stderr(Stdio::null())
             .spawn()?;
-        let mut sentry = Self(child);
-        sentry.0.stdout.take().map_or(Ok(()), |mut output| output.read_exact(&mut [0]))?;
-        Ok(sentry)
+        let mut guard = Self(child);
+        if let Some(mut stdout) = guard.0.stdout.take() {
+            stdout.read_exact(&mut [0])?;
+        }
+        Ok(guard)
     }
 
-    /// No other group can have this number for as long as the sentry exists.
+    /// The shell's process group. The id cannot be reused while the guard exists.
     pub fn group(&self) -> Pid {
         Pid::from_raw(self.0.id().cast_signed())
     }

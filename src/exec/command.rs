@@ -1,4 +1,4 @@
-//! The command in a controller's name.
+//! Parses the command in `exec:COMMAND`, and finds its program on the PATH.
 
 use std::path::{Path, PathBuf};
 
@@ -6,7 +6,6 @@ use nix::unistd::{AccessFlags, access};
 
 use crate::protocol::control::ControlError;
 
-/// What a controller's name begins with if the rest is a command.
 const PREFIX: &str = "exec:";
 
 /// A program and its arguments, split as a shell would. No shell runs it.
@@ -17,20 +16,20 @@ pub struct CommandLine {
 }
 
 impl CommandLine {
-    /// The command that this controller's name holds, if it is of that kind.
-    pub fn of(name: &str) -> Result<Option<Self>, ControlError> {
+    /// Returns `None` unless the name has the form `exec:COMMAND`.
+    pub fn from_controller_name(name: &str) -> Result<Option<Self>, ControlError> {
         let Some(text) = name.strip_prefix(PREFIX) else { return Ok(None) };
-        let refuse = |why: &str| ControlError::own(name, why);
-        let mut words = shlex::split(text).ok_or_else(|| refuse("close its quote"))?.into_iter();
+        let invalid = |why: &str| ControlError::own(name, why);
+        let mut words = shlex::split(text).ok_or_else(|| invalid("close its quote"))?.into_iter();
         let program =
-            words.next().ok_or_else(|| refuse("add a command, as in 'exec:python3 mine.py'"))?;
+            words.next().ok_or_else(|| invalid("add a command, as in 'exec:python3 mine.py'"))?;
         Ok(Some(Self { program, arguments: words.collect() }))
     }
 
     /// The file that would be run.
-    pub fn find(&self) -> Result<PathBuf, String> {
+    pub fn find_program(&self) -> Result<PathBuf, String> {
         let found = if self.program.contains('/') {
-            Some(PathBuf::from(&self.program)).filter(|file| can_run(file))
+            Some(PathBuf::from(&self.program)).filter(|file| is_executable(file))
         } else {
             find_on_path(&self.program)
         };
@@ -52,9 +51,9 @@ impl CommandLine {
 /// The executable file of this name in the first folder of the PATH that has one.
 pub(super) fn find_on_path(name: &str) -> Option<PathBuf> {
     let folders = std::env::var_os("PATH").unwrap_or_default();
-    std::env::split_paths(&folders).map(|folder| folder.join(name)).find(|file| can_run(file))
+    std::env::split_paths(&folders).map(|folder| folder.join(name)).find(|file| is_executable(file))
 }
 
-pub(super) fn can_run(file: &Path) -> bool {
+pub(super) fn is_executable(file: &Path) -> bool {
     file.is_file() && access(file, AccessFlags::X_OK).is_ok()
 }

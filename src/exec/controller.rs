@@ -1,32 +1,25 @@
-//! The child as a [`Controller`]: inputs become questions, and the last answer is the decision.
+//! The [`Controller`] that forwards its inputs to a child process as requests, and takes its
+//! decision from the latest response.
 
-use super::messages::{self, PacketMessage, Request, RequestEvent, Response};
+use super::channel::ChildChannel;
+use super::messages::{PacketMessage, Request, RequestEvent, Response, json_line};
 use crate::protocol::control::{
     Controller, Decision, Fate, Feedback, Outcome, Report, SendQueue, SentPacket,
 };
 use crate::protocol::model::event::ControllerState;
 use crate::protocol::model::{DataSize, Rate, Span, Time};
 
-/// The way to a child.
-pub trait ChildChannel: Send {
-    /// Puts the question, if there is one, and gives the newest answer that has come.
-    fn converse(&mut self, now: Time, question: Option<String>)
-    -> Result<Option<Response>, String>;
-
-    /// When to look for an answer again.
-    fn deadline(&self) -> Time {
-        Time::NEVER
-    }
-}
-
-/// Frames and packets are too many to ask about, so each question carries their totals.
+/// A congestion controller that runs in a child process.
+///
+/// Frames and sent packets are too frequent for a request each, so every request carries their
+/// running totals.
 pub struct ExecController {
-    link: Box<dyn ChildChannel>,
-    answer: Response,
-    least: Rate,
+    channel: Box<dyn ChildChannel>,
+    response: Response,
+    min_budget: Rate,
     failure: Option<String>,
-    /// The child's time 0: that of the first input.
-    origin: Option<Time>,
+    /// The time of the first input, which is time 0 in the child's messages.
+    start_time: Option<Time>,
     /// The first arrival, on the receiver's clock.
     first_arrival: Option<Time>,
     encoded: DataSize,
@@ -35,13 +28,13 @@ pub struct ExecController {
 }
 
 impl ExecController {
-    pub fn new(link: Box<dyn ChildChannel>, first: Response, least: Rate) -> Self {
+    pub fn new(channel: Box<dyn ChildChannel>, first_response: Response, min_budget: Rate) -> Self {
         Self {
-            link,
-            answer: first.at_least(least),
-            least,
+            channel,
+            response: first_response.with_min_budget(min_budget),
+            min_budget,
             failure: None,
-            origin: None,
+            start_time: None,
             first_arrival: None,
             encoded: DataSize::ZERO,
             sent: DataSize::ZERO,
@@ -50,30 +43,30 @@ impl ExecController {
     }
 
     fn elapsed(&mut self, now: Time) -> Span {
-        now - *self.origin.get_or_insert(now)
+        now - *self.start_time.get_or_insert(now)
     }
 
-    fn ask(&mut self, now: Time, news: RequestEvent) {
-        let question = Request {
-            news,
+    fn send_request(&mut self, now: Time, event: RequestEvent) {
+        let request = Request {
+            event,
             time: self.elapsed(now),
             encoded_bytes: self.encoded,
             sent_bytes: self.sent,
             queue_bytes: self.queue.wire,
             queue_age: self.queue.oldest.map_or(Span::ZERO, |oldest| now - oldest),
         };
-        self.converse(now, Some(messages::line(&question)));
+        self.poll(now, Some(json_line(&request)));
     }
 
-    fn converse(&mut self, now: Time, question: Option<String>) {
-        match self.link.converse(now, question) {
-            Ok(Some(answer)) => self.answer = answer.at_least(self.least),
+    fn poll(&mut self, now: Time, request: Option<String>) {
+        match self.channel.poll(now, request) {
+            Ok(Some(response)) => self.response = response.with_min_budget(self.min_budget),
             Ok(None) => {}
             Err(failure) => self.failure = Some(failure),
         }
     }
 
-    fn packet(&mut self, outcome: &Outcome) -> PacketMessage {
+    fn packet_message(&mut self, outcome: &Outcome) -> PacketMessage {
         let (fate, arrived, marked) = match outcome.fate {
             Fate::Arrived { at, marked } => {
                 ("arrived", Some(at - *self.first_arrival.get_or_insert(at)), marked)
@@ -93,8 +86,9 @@ impl ExecController {
         }
     }
 
-    fn wake(&self) -> Time {
-        self.origin.zip(self.answer.wake).map_or(Time::NEVER, |(origin, wake)| origin + wake)
+    /// Converts a time in the child's response to this process's clock.
+    fn absolute_time(&self, since_start: Option<Span>) -> Option<Time> {
+        Some(self.start_time? + since_start?)
     }
 }
 
@@ -104,62 +98,61 @@ impl Controller for ExecController {
     }
 
     fn handle_queue(&mut self, now: Time, queue: SendQueue) {
-        self.origin.get_or_insert(now);
+        self.start_time.get_or_insert(now);
         self.queue = queue;
     }
 
     fn handle_sent(&mut self, now: Time, packet: SentPacket) {
-        self.origin.get_or_insert(now);
+        self.start_time.get_or_insert(now);
         self.sent += packet.wire;
     }
 
     fn handle_feedback(&mut self, now: Time, feedback: &Feedback) {
-        let packets = feedback.packets.iter().map(|outcome| self.packet(outcome)).collect();
+        let packets = feedback.packets.iter().map(|outcome| self.packet_message(outcome)).collect();
         let Feedback { in_flight, round_trip, .. } = *feedback;
-        self.ask(now, RequestEvent::Feedback { packets, in_flight, round_trip });
+        self.send_request(now, RequestEvent::Feedback { packets, in_flight, round_trip });
     }
 
     fn handle_report(&mut self, now: Time, report: Report) {
         let Report { loss, expected, round_trip, .. } = report;
-        self.ask(now, RequestEvent::Report { loss, expected, round_trip });
+        self.send_request(now, RequestEvent::Report { loss, expected, round_trip });
     }
 
     fn handle_limit(&mut self, now: Time, rate: Rate) {
-        self.ask(now, RequestEvent::Limit { rate });
+        self.send_request(now, RequestEvent::Limit { rate });
     }
 
     fn pause(&mut self, now: Time) {
-        self.ask(now, RequestEvent::Pause);
+        self.send_request(now, RequestEvent::Pause);
     }
 
     fn resume(&mut self, now: Time) {
-        self.ask(now, RequestEvent::Resume);
+        self.send_request(now, RequestEvent::Resume);
     }
 
-    /// An open question's answer will replace the time to wake, so that has to wait for it.
+    /// No `wake` is sent while a request is pending, as its response replaces the wake time.
     fn handle_timeout(&mut self, now: Time) {
-        if self.link.deadline() == Time::NEVER {
-            self.ask(now, RequestEvent::Wake);
+        if self.channel.deadline() == Time::NEVER {
+            self.send_request(now, RequestEvent::Wake);
         } else {
-            self.converse(now, None);
+            self.poll(now, None);
         }
     }
 
     fn deadline(&self) -> Time {
-        match self.link.deadline() {
-            Time::NEVER => self.wake(),
-            look => look,
+        match self.channel.deadline() {
+            Time::NEVER => self.absolute_time(self.response.wake).unwrap_or(Time::NEVER),
+            next_poll => next_poll,
         }
     }
 
     fn decision(&self) -> Decision {
-        let skip_until =
-            self.origin.zip(self.answer.skip_until).map(|(origin, until)| origin + until);
-        Decision { skip_until, ..self.answer.decision() }
+        let skip_until = self.absolute_time(self.response.skip_until);
+        Decision { skip_until, ..self.response.decision() }
     }
 
     fn state(&self) -> ControllerState {
-        self.answer.state()
+        self.response.state()
     }
 
     fn failure(&self) -> Option<&str> {

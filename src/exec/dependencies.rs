@@ -1,17 +1,17 @@
-//! The files that a command runs, imports and loads, as far as its words and their text tell.
+//! Finds the files that a command runs, imports and loads, by scanning its words and its scripts.
 //!
-//! Nothing is run to find them. A file counts if the command or one of its scripts names it, by its
-//! path or as a module. That misses installed packages, and names that a program computes.
+//! Nothing is executed. A file counts if the command or one of its scripts names it, by path or as
+//! a module. The scan misses installed packages, and names that a program computes.
 
 use std::collections::BTreeSet;
 use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::path::{Component, Path, PathBuf};
 
-use super::command::{can_run, find_on_path};
+use super::command::{find_on_path, is_executable};
 use crate::protocol::model::text;
 
-/// The search ends at this many files, or at this many folders to look for names in.
+/// Limits on the files found, and on the folders in which names are looked up.
 const MAX_FILES: usize = 1000;
 const MAX_FOLDERS: usize = 16;
 
@@ -20,22 +20,22 @@ const MAX_SEARCHED_BYTES: u64 = 16 << 20;
 const MAX_WORDS: usize = 20_000;
 
 /// The extensions of scripts, which are searched for the names of further files.
-const SCRIPTS: [&str; 15] = [
+const SCRIPT_EXTENSIONS: [&str; 15] = [
     "py", "js", "mjs", "cjs", "ts", "sh", "bash", "rb", "pl", "pm", "lua", "jl", "R", "php", "awk",
 ];
 
-/// A line with one of these words may name a module, which lacks its extension.
+/// A line with one of these words may name a module, without its file extension.
 const IMPORT_WORDS: [&str; 7] = ["import", "from", "require", "use", "using", "include", "load"];
 
-/// The variables that list folders of modules and libraries.
-const SEARCH_PATHS: [&str; 5] =
+/// The environment variables that list folders of modules and libraries.
+const SEARCH_PATH_VARIABLES: [&str; 5] =
     ["PYTHONPATH", "NODE_PATH", "RUBYLIB", "PERL5LIB", "LD_LIBRARY_PATH"];
 
-/// Installed programs are recorded, and not searched.
+/// Installed programs in these folders are recorded, but not scanned.
 const SYSTEM_FOLDERS: [&str; 7] =
     ["/usr/bin", "/usr/sbin", "/usr/lib", "/usr/share", "/bin", "/lib", "/nix"];
 
-/// Their files are no inputs, and some never end.
+/// Files in these folders are not inputs, and reading some of them never ends.
 const KERNEL_FOLDERS: [&str; 3] = ["/dev", "/proc", "/sys"];
 
 /// A file that a command depends on.
@@ -46,19 +46,24 @@ pub struct Dependency {
     pub is_code: bool,
 }
 
-/// What a command with these words depends on, when it is started in the folder `current`.
-pub fn dependencies(words: &[String], current: &Path) -> Vec<Dependency> {
-    let mut search =
-        Search { current, folders: Vec::new(), found: Vec::new(), seen: BTreeSet::new() };
-    search.add_folder(current.into());
-    for folders in SEARCH_PATHS.into_iter().filter_map(std::env::var_os) {
-        std::env::split_paths(&folders).for_each(|folder| search.add_folder(current.join(folder)));
+/// The files that a command depends on when it is started in `working_folder`.
+pub fn dependencies(words: &[String], working_folder: &Path) -> Vec<Dependency> {
+    let mut search = DependencySearch {
+        working_folder,
+        folders: Vec::new(),
+        found: Vec::new(),
+        seen: BTreeSet::new(),
+    };
+    search.add_folder(working_folder.into());
+    for folders in SEARCH_PATH_VARIABLES.into_iter().filter_map(std::env::var_os) {
+        std::env::split_paths(&folders)
+            .for_each(|folder| search.add_folder(working_folder.join(folder)));
     }
-    // A whole word may be a name with spaces, or a command for a shell.
-    let names = words.iter().flat_map(|word| names_in(word).chain([word.as_str()]));
-    let names: Vec<Name> =
-        names.map(|text| Name { text, is_module: true, is_program: true }).collect();
-    search.follow(&names, current, &SCRIPTS);
+    // An argument may be a file name with spaces, or a shell command with several names.
+    let names = words.iter().flat_map(|word| path_like_words(word).chain([word.as_str()]));
+    let names: Vec<CandidateName> =
+        names.map(|text| CandidateName { text, is_module: true, is_program: true }).collect();
+    search.resolve(&names, working_folder, &SCRIPT_EXTENSIONS);
     let mut searched = 0;
     while let Some(Dependency { path, is_code }) = search.found.get(searched).cloned() {
         if is_code {
@@ -71,54 +76,69 @@ pub fn dependencies(words: &[String], current: &Path) -> Vec<Dependency> {
 
 /// A word that may name a file: by its path, and perhaps as a module or a program on the PATH.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct Name<'t> {
+struct CandidateName<'t> {
     text: &'t str,
     is_module: bool,
     is_program: bool,
 }
 
-struct Search<'c> {
-    current: &'c Path,
-    /// Where names are looked up, besides the folder of the file that has them.
+/// The state of a breadth-first search for a command's dependencies.
+struct DependencySearch<'c> {
+    working_folder: &'c Path,
+    /// Where names are looked up, besides the folder of the file that contains them.
     folders: Vec<PathBuf>,
     found: Vec<Dependency>,
-    /// The real paths of the files and packages that were found.
+    /// The canonical paths of the files and packages that were found.
     seen: BTreeSet<PathBuf>,
 }
 
-impl Search<'_> {
+impl DependencySearch<'_> {
     fn search_file(&mut self, path: &Path) {
-        let real = path.canonicalize().ok().filter(|real| !is_under(real, &SYSTEM_FOLDERS));
-        let Some(real) = real else { return };
+        let Ok(canonical) = path.canonicalize() else { return };
+        if is_in_any(&canonical, &SYSTEM_FOLDERS) {
+            return;
+        }
         let read = File::open(path).and_then(|file| text::read_whole(file, MAX_SEARCHED_BYTES));
         let Ok(Some(bytes)) = read else { return };
-        let folder = real.parent().unwrap_or(self.current);
+        let folder = canonical.parent().unwrap_or(self.working_folder);
         self.add_folder(folder.into());
-        let (text, extension) = (String::from_utf8_lossy(&bytes), extension(path));
-        let names: BTreeSet<Name> = if bytes.contains(&0) {
-            // An executable has the names of its libraries and data among thousands of words.
-            let names = names_in(&text).filter(|name| name.len() > 4 && name.contains('.'));
-            names.map(|text| Name { text, is_module: false, is_program: false }).collect()
+        let text = String::from_utf8_lossy(&bytes);
+        let extension = extension(path);
+        let names: BTreeSet<CandidateName> = if bytes.contains(&0) {
+            // A binary has thousands of words, so only those that look like file names are tried.
+            let names = path_like_words(&text).filter(|name| name.len() > 4 && name.contains('.'));
+            names.map(|text| CandidateName { text, is_module: false, is_program: false }).collect()
         } else {
             names_in_script(&text, ["", "sh", "bash"].contains(&extension)).collect()
         };
-        let names: Vec<Name> = names.into_iter().take(MAX_WORDS).collect();
-        let own = [extension];
-        self.follow(&names, folder, if SCRIPTS.contains(&extension) { &own } else { &SCRIPTS });
+        let names: Vec<CandidateName> = names.into_iter().take(MAX_WORDS).collect();
+        let own_extension = [extension];
+        self.resolve(
+            &names,
+            folder,
+            if SCRIPT_EXTENSIONS.contains(&extension) {
+                &own_extension
+            } else {
+                &SCRIPT_EXTENSIONS
+            },
+        );
     }
 
     /// Adds the files of these names. `extensions` are those that a module may have.
-    fn follow(&mut self, names: &[Name], beside: &Path, extensions: &[&str]) {
+    fn resolve(&mut self, names: &[CandidateName], own_folder: &Path, extensions: &[&str]) {
         // A script may add a folder to its search path, or join a folder's name with a file's.
         for name in names.iter().filter(|name| !name.text.trim_matches('/').is_empty()) {
-            for base in [beside, self.current] {
+            for base in [own_folder, self.working_folder] {
                 self.add_folder(base.join(name.text));
             }
         }
-        let folders = [&[beside.into()], &self.folders[..]].concat();
+        let folders = [&[own_folder.into()], &self.folders[..]].concat();
         for name in names {
-            if name.is_program && !name.text.contains('/') {
-                find_on_path(name.text).into_iter().for_each(|file| self.add_file(&file));
+            if name.is_program
+                && !name.text.contains('/')
+                && let Some(program) = find_on_path(name.text)
+            {
+                self.add_file(&program);
             }
             for folder in &folders {
                 self.add_file(&folder.join(name.text));
@@ -146,19 +166,19 @@ impl Search<'_> {
         for extension in extensions.iter().chain(&["so"]) {
             self.add_file(&folder.join(format!("{top}.{extension}")));
         }
-        // An absolute path is a folder to look in, and no package.
+        // An absolute path is a search folder, not a package.
         if !top.starts_with('/') {
             self.add_package(&folder.join(top), extensions);
         }
     }
 
-    /// Adds the scripts of a folder, and of those of its folders that have any.
+    /// Adds a folder's scripts. If it has any, its subfolders are added in the same way.
     fn add_package(&mut self, folder: &Path, extensions: &[&str]) {
         let Ok(entries) = fs::read_dir(folder) else { return };
         let mut paths: Vec<PathBuf> = entries.flatten().map(|entry| entry.path()).collect();
         paths.sort();
         let is_script = |path: &&PathBuf| extensions.contains(&extension(path));
-        let is_new = folder.canonicalize().is_ok_and(|real| self.seen.insert(real));
+        let is_new = folder.canonicalize().is_ok_and(|canonical| self.seen.insert(canonical));
         if !is_new || self.found.len() >= MAX_FILES {
             return;
         }
@@ -171,32 +191,32 @@ impl Search<'_> {
     fn add_folder(&mut self, folder: PathBuf) {
         if self.folders.len() < MAX_FOLDERS
             && folder.is_dir()
-            && let Ok(real) = folder.canonicalize()
-            && !self.folders.contains(&real)
-            && !is_under(&real, &SYSTEM_FOLDERS)
+            && let Ok(canonical) = folder.canonicalize()
+            && !self.folders.contains(&canonical)
+            && !is_in_any(&canonical, &SYSTEM_FOLDERS)
         {
-            self.folders.push(real);
+            self.folders.push(canonical);
         }
     }
 
     fn add_file(&mut self, path: &Path) {
         if self.found.len() < MAX_FILES
             && path.is_file()
-            && !is_under(path, &KERNEL_FOLDERS)
-            && path.canonicalize().is_ok_and(|real| self.seen.insert(real))
+            && !is_in_any(path, &KERNEL_FOLDERS)
+            && path.canonicalize().is_ok_and(|canonical| self.seen.insert(canonical))
         {
             let name = path.file_name().unwrap_or_default().to_string_lossy();
-            let is_code = SCRIPTS.contains(&extension(path))
+            let is_code = SCRIPT_EXTENSIONS.contains(&extension(path))
                 || name.split('.').skip(1).any(|part| part == "so")
-                || can_run(path);
+                || is_executable(path);
             let parts = path.components().filter(|part| *part != Component::CurDir);
             self.found.push(Dependency { path: parts.collect(), is_code });
         }
     }
 }
 
-/// The words of a script, without its lines of comment. A shell's words may name programs.
-fn names_in_script(text: &str, is_shell: bool) -> impl Iterator<Item = Name<'_>> {
+/// The words of a script outside comment lines. In a shell script, they may name programs.
+fn names_in_script(text: &str, is_shell: bool) -> impl Iterator<Item = CandidateName<'_>> {
     let lines = text.lines().map(str::trim_start);
     let code = lines.filter(|line| {
         line.starts_with("#!") || !(line.starts_with('#') || line.starts_with("//"))
@@ -207,12 +227,16 @@ fn names_in_script(text: &str, is_shell: bool) -> impl Iterator<Item = Name<'_>>
         let is_module = runs_module || words.any(|word| IMPORT_WORDS.contains(&word));
         let is_program = is_shell || line.starts_with("#!");
         let quoted = line.split(['"', '\'']).skip(1).step_by(2).filter(|text| text.contains(' '));
-        names_in(line).chain(quoted).map(move |text| Name { text, is_module, is_program })
+        path_like_words(line).chain(quoted).map(move |text| CandidateName {
+            text,
+            is_module,
+            is_program,
+        })
     })
 }
 
-/// Each run of the characters that paths are usually made of, a shell's variables included.
-fn names_in(text: &str) -> impl Iterator<Item = &str> {
+/// Each run of characters that are usual in a path, including the `$` of shell variables.
+fn path_like_words(text: &str) -> impl Iterator<Item = &str> {
     text.split(|c: char| !c.is_alphanumeric() && !"._-/+$".contains(c))
         .filter(|name| !name.is_empty())
 }
@@ -221,7 +245,7 @@ fn extension(path: &Path) -> &str {
     path.extension().and_then(OsStr::to_str).unwrap_or_default()
 }
 
-fn is_under(path: &Path, folders: &[&str]) -> bool {
+fn is_in_any(path: &Path, folders: &[&str]) -> bool {
     folders.iter().any(|folder| path.starts_with(folder))
 }
 
@@ -238,8 +262,8 @@ mod tests {
             fs::write(root.join(name), text).unwrap();
         }
         let all = dependencies(&shlex::split(command).unwrap(), &root);
-        let own = all.iter().filter_map(|found| found.path.strip_prefix(&root).ok());
-        let mut names: Vec<String> = own.map(|path| path.display().to_string()).collect();
+        let local = all.iter().filter_map(|found| found.path.strip_prefix(&root).ok());
+        let mut names: Vec<String> = local.map(|path| path.display().to_string()).collect();
         names.sort();
         names
     }

@@ -1,4 +1,5 @@
-//! What is said to a child, and what it says back. Rates are bit/s, sizes bytes and times seconds.
+//! The JSON messages of the `exec:` protocol. Rates are in bit/s, sizes in bytes and times in
+//! seconds.
 
 use std::collections::BTreeMap;
 
@@ -8,16 +9,16 @@ use crate::protocol::control::{Bounds, Decision};
 use crate::protocol::model::event::ControllerState;
 use crate::protocol::model::{DataSize, Ecn, Rate, Span, Tuning};
 
-/// It changes only if a child written for an earlier one would go wrong.
-const FORMAT: u32 = 1;
-/// The pacer's rate over the budget, unless it is given: room for headers and a large frame.
-const PACING_FACTOR: f64 = 1.5;
-/// Unless it is given. A keyframe fits.
-const QUEUE_LIMIT: Span = Span::millis(100);
-/// How much of a bad line an error quotes, in characters.
-const QUOTED: usize = 80;
+/// Raised only for a change that would break an existing controller.
+const PROTOCOL_VERSION: u32 = 1;
+/// Pacing rate / budget. It leaves room for headers and a large frame.
+const DEFAULT_PACING_FACTOR: f64 = 1.5;
+/// Long enough for a keyframe.
+const DEFAULT_QUEUE_LIMIT: Span = Span::millis(100);
+/// How much of a bad line an error quotes.
+const MAX_QUOTED_CHARS: usize = 80;
 
-/// The first line.
+/// The first line sent to a child: the flow's rate limits and tuning constants.
 #[derive(Serialize)]
 #[serde(tag = "type", rename = "start")]
 pub struct StartMessage<'t> {
@@ -30,18 +31,18 @@ pub struct StartMessage<'t> {
 }
 
 impl<'t> StartMessage<'t> {
-    pub fn line(bounds: Bounds, tuning: &'t Tuning) -> String {
+    pub fn new(bounds: Bounds, tuning: &'t Tuning) -> Self {
         let Bounds { min, start, max, priority } = bounds;
-        line(&Self { format: FORMAT, min, start, max, priority, tuning })
+        Self { format: PROTOCOL_VERSION, min, start, max, priority, tuning }
     }
 }
 
-/// Every later line.
+/// A line sent to a child after the first: an event, with the sender's current state.
 #[derive(Serialize)]
 pub struct Request {
     #[serde(flatten)]
-    pub news: RequestEvent,
-    /// From the flow's start.
+    pub event: RequestEvent,
+    /// The time since the flow started.
     pub time: Span,
     pub encoded_bytes: DataSize,
     pub sent_bytes: DataSize,
@@ -49,6 +50,7 @@ pub struct Request {
     pub queue_age: Span,
 }
 
+/// The event that a [`Request`] reports.
 #[derive(Serialize)]
 #[serde(tag = "type", rename_all = "lowercase")]
 pub enum RequestEvent {
@@ -60,6 +62,7 @@ pub enum RequestEvent {
     Resume,
 }
 
+/// One packet's entry in a `feedback` request.
 #[derive(Serialize)]
 pub struct PacketMessage {
     pub number: u64,
@@ -71,34 +74,34 @@ pub struct PacketMessage {
     pub marked: bool,
 }
 
-pub fn line(message: &impl Serialize) -> String {
-    serde_json::to_string(message).expect("its keys are all text") + "\n"
+pub fn json_line(message: &impl Serialize) -> String {
+    serde_json::to_string(message).expect("all keys are strings") + "\n"
 }
 
-/// A whole decision: nothing carries over from the answer before.
+/// A child's response line. It is a complete decision: nothing carries over from the last one.
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "an object with a budget")]
 pub struct Response {
     budget: Rate,
     pacing: Option<Rate>,
     queue_limit: Option<Span>,
-    /// In bytes. It may have a fraction, as most languages' arithmetic leaves one.
+    /// The congestion window in bytes. It may be fractional, as most languages' arithmetic is.
     window: Option<f64>,
     padding: Option<Rate>,
     ecn: Option<Ecn>,
-    /// The time at which to be asked again, though nothing has happened.
+    /// When the child wants a `wake` request.
     pub(super) wake: Option<Span>,
-    /// The time before which pictures are skipped.
+    /// Frames that are captured before this time are skipped.
     pub(super) skip_until: Option<Span>,
     #[serde(default)]
     state: BTreeMap<String, f64>,
 }
 
 impl Response {
-    pub fn read(line: &[u8]) -> Result<Self, String> {
-        let refuse = |why: &dyn std::fmt::Display| {
-            // The reason may quote the line too.
-            let why: String = why.to_string().chars().take(3 * QUOTED).collect();
+    pub fn parse(line: &[u8]) -> Result<Self, String> {
+        let invalid = |why: &dyn std::fmt::Display| {
+            // The parser's error may also quote the line.
+            let why: String = why.to_string().chars().take(3 * MAX_QUOTED_CHARS).collect();
             format!(
                 "it answered {} ({}): print one JSON object for each line, such as \
                  {{\"budget\": 500000}}, and all else on stderr",
@@ -106,26 +109,26 @@ impl Response {
                 why.replace(char::is_control, " ")
             )
         };
-        let answer: Self = serde_json::from_slice(line).map_err(|error| refuse(&error))?;
-        if answer.window.is_some_and(|bytes| bytes < 0.0) {
-            return Err(refuse(&"the window is negative"));
+        let response: Self = serde_json::from_slice(line).map_err(|error| invalid(&error))?;
+        if response.window.is_some_and(|bytes| bytes < 0.0) {
+            return Err(invalid(&"the window is negative"));
         }
-        Ok(answer)
+        Ok(response)
     }
 
     pub fn decision(&self) -> Decision {
-        let pacing = self.pacing.unwrap_or(self.budget * PACING_FACTOR);
+        let pacing = self.pacing.unwrap_or(self.budget * DEFAULT_PACING_FACTOR);
         Decision {
             window: self.window.map(|bytes| DataSize::bytes(bytes as u64)),
             padding: self.padding.unwrap_or_default(),
             ecn: self.ecn.unwrap_or_default(),
-            ..Decision::new(self.budget, pacing, self.queue_limit.unwrap_or(QUEUE_LIMIT))
+            ..Decision::new(self.budget, pacing, self.queue_limit.unwrap_or(DEFAULT_QUEUE_LIMIT))
         }
     }
 
-    /// Raises a budget under the minimum, so that the pacing which follows from it keeps up.
-    pub(super) fn at_least(self, least: Rate) -> Self {
-        Self { budget: self.budget.max(least), ..self }
+    /// Raises the budget to the minimum, so that the default pacing rate can keep up with it.
+    pub(super) fn with_min_budget(self, min: Rate) -> Self {
+        Self { budget: self.budget.max(min), ..self }
     }
 
     pub(super) fn state(&self) -> ControllerState {
@@ -133,10 +136,10 @@ impl Response {
     }
 }
 
-/// The start of what a child printed, fit for one line of a terminal.
+/// Quotes the start of a child's output, shortened to fit one line of a terminal.
 pub fn quote(printed: &[u8]) -> String {
     let text = String::from_utf8_lossy(printed);
     let mut characters = text.trim().chars().map(|c| if c.is_control() { ' ' } else { c });
-    let start: String = characters.by_ref().take(QUOTED).collect();
+    let start: String = characters.by_ref().take(MAX_QUOTED_CHARS).collect();
     format!("`{start}{}`", if characters.next().is_some() { "…" } else { "" })
 }

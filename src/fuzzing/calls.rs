@@ -1,4 +1,4 @@
-//! Calls of every kind, and the datagrams that they make.
+//! Simulated calls in many configurations, and sample datagrams from them for the seed corpora.
 
 use std::collections::BTreeMap;
 
@@ -13,12 +13,12 @@ use crate::protocol::wire::{Keying, MasterKey, Rtcp, SharedKey, is_rtcp};
 const FEEDBACK: [FeedbackKind; 4] =
     [FeedbackKind::Remb, FeedbackKind::Tmmbr, FeedbackKind::Twcc, FeedbackKind::Rfc8888];
 
-/// Three bytes choose a call: its controller, its feedback, and a bit for each option.
-pub type Choice = [u8; 3];
+/// A call's configuration in three bytes: its controller, its feedback format, and option bits.
+pub type CallOptions = [u8; 3];
 
 const TWO_WAY: u8 = 1;
 const SEPARATE_PORTS: u8 = 1 << 1;
-const STAYING: u8 = 1 << 2;
+const STAY: u8 = 1 << 2;
 const PLAYOUT_DEADLINE: u8 = 1 << 3;
 const NO_AUDIO: u8 = 1 << 4;
 /// A long path that loses packets, so that retransmissions and FEC flow.
@@ -26,16 +26,17 @@ const LOSSY: u8 = 1 << 5;
 const SHARED_KEY: u8 = 1 << 6;
 const SDES: u8 = 1 << 7;
 
-/// Each controller with both per-packet formats, all feedback on a lossy path, and each option.
-pub fn choices() -> Vec<Choice> {
+/// The seed configurations: each controller with both per-packet feedback formats, each feedback
+/// format on a lossy path, and each option bit.
+pub fn seed_options() -> Vec<CallOptions> {
     let controllers =
         (0..Registry::default().names().len() as u8).flat_map(|it| [[it, 2, 0], [it, 3, 0]]);
     let lossy = (0..FEEDBACK.len() as u8).map(|feedback| [0, feedback, LOSSY]);
     controllers.chain(lossy).chain((0..8).map(|bit| [0, bit, 1 << bit])).collect()
 }
 
-/// The chosen call, before its first packet.
-pub fn call([controller, feedback, options]: Choice) -> Bench {
+/// Sets up a call, without sending its first packet.
+pub fn build_call([controller, feedback, options]: CallOptions) -> Bench {
     let has = |option| options & option != 0;
     let registry = Registry::default();
     let controllers = registry.names();
@@ -46,23 +47,28 @@ pub fn call([controller, feedback, options]: Choice) -> Bench {
     let feedback = Some(FEEDBACK[usize::from(feedback) % FEEDBACK.len()]);
     sender.feedback = feedback.filter(|it| registry.get(&sender.controller).unwrap().accepts(*it));
     let receiver = ReceiverSettings {
-        stay: has(STAYING),
+        stay: has(STAY),
         playout_deadline: has(PLAYOUT_DEADLINE).then_some(Span::millis(100)),
         ..ReceiverSettings::default()
     };
     let mut ends = [caller(sender), listener(receiver)];
-    ends[0].sender.iter_mut().for_each(|sending| sending.audio = !has(NO_AUDIO));
+    if let Some(sender) = &mut ends[0].sender {
+        sender.audio = !has(NO_AUDIO);
+    }
     if has(TWO_WAY) {
-        (ends[0].receiver, ends[1].sender) = (ends[1].receiver.clone(), ends[0].sender.clone());
+        ends[0].receiver = ends[1].receiver.clone();
+        ends[1].sender = ends[0].sender.clone();
     }
     let keying = match (has(SHARED_KEY), has(SDES)) {
         (true, _) => Keying::Shared(SharedKey::generate()),
         (_, true) => Keying::Sdes { video: MasterKey::generate(), audio: MasterKey::generate() },
         _ => Keying::Plain,
     };
-    let shared = !has(SEPARATE_PORTS);
+    let multiplexed = !has(SEPARATE_PORTS);
     for EndpointConfig { formats, port, .. } in &mut ends {
-        (formats.bundle, formats.rtcp_mux, formats.reduced_size) = (shared, shared, shared);
+        formats.bundle = multiplexed;
+        formats.rtcp_mux = multiplexed;
+        formats.reduced_size = multiplexed;
         port.keying = keying.clone();
     }
 
@@ -75,17 +81,17 @@ pub fn call([controller, feedback, options]: Choice) -> Bench {
     let mut count = 0;
     bench.path(move |secs, _, _| {
         count += 1;
-        // A long first round trip switches FEC on, and the short ones after it allow a repeat.
+        // A long first RTT switches FEC on, and the short RTTs after it allow retransmission.
         let delay = if secs < 0.2 { ONE_WAY * 4.0 } else { ONE_WAY };
         if count % 11 == 0 { Vec::new() } else { vec![delay] }
     })
 }
 
-/// A datagram of each kind that the ends of a plain call can send.
+/// A datagram of each kind that the endpoints of an unencrypted call can send.
 pub fn sample_datagrams() -> Vec<Bytes> {
     let mut samples = BTreeMap::new();
-    for choice in choices().into_iter().filter(|choice| choice[2] == LOSSY) {
-        let ends = call(choice).until(3.0).ends;
+    for options in seed_options().into_iter().filter(|options| options[2] == LOSSY) {
+        let ends = build_call(options).until(3.0).ends;
         let sent = ends.iter().flat_map(|end| end.datagrams()).map(|sent| sent.1.payload.clone());
         samples.extend(sent.map(|datagram| ([datagram[0], datagram[1]], datagram)));
     }
@@ -95,7 +101,7 @@ pub fn sample_datagrams() -> Vec<Bytes> {
     samples
 }
 
-/// What other software sends about this stream, or tidewire only at a call's end.
+/// RTCP packets about this stream that only other software sends, or tidewire only at a call's end.
 fn rare_rtcp(media: Ssrc) -> [Bytes; 5] {
     let words = |words: &[u32]| words.iter().flat_map(|word| word.to_be_bytes()).collect();
     [

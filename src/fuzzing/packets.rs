@@ -1,9 +1,9 @@
-//! The readers of datagrams and of what they carry, each alone.
+//! The `packets` fuzz target: each parser of datagrams and payloads, in isolation.
 
 use bytes::{Buf, BufMut, Bytes};
 
 use super::calls::sample_datagrams;
-use super::{Reader, Target};
+use super::target::{Harness, Target};
 use crate::protocol::model::{
     Codec, DataSize, EncodedVideo, ExtensionIds, NegotiatedParams, Resolution, Span, Ssrc, Time,
 };
@@ -13,28 +13,28 @@ use crate::protocol::wire::{
     opus_duration, opus_has_fec, repair_payload,
 };
 
-/// RTP, RTCP, the payload formats, FEC, SRTP and the exchange of keys.
+/// RTP, RTCP, the payload formats, FEC, SRTP and the key handshake.
 pub const PACKETS: Target = Target {
     name: "packets",
-    readers: &[
-        Reader { name: "rtp", seeds: || samples(false), read: rtp },
-        Reader { name: "rtcp", seeds: || samples(true), read: rtcp },
-        Reader { name: "vp8", seeds: || frame(Codec::Vp8), read: |it| payloads(Codec::Vp8, it) },
-        Reader { name: "vp9", seeds: || frame(Codec::Vp9), read: |it| payloads(Codec::Vp9, it) },
-        Reader { name: "h264", seeds: || frame(Codec::H264), read: |it| payloads(Codec::H264, it) },
-        Reader { name: "opus", seeds: opus_packets, read: opus },
-        Reader { name: "fec", seeds: protected_packets, read: fec },
-        Reader { name: "srtp", seeds: || vec![joined(numbered(0..4))], read: srtp },
-        Reader { name: "greeting", seeds: greetings, read: greeting },
+    harnesses: &[
+        Harness { name: "rtp", seeds: || samples(false), run: rtp },
+        Harness { name: "rtcp", seeds: || samples(true), run: rtcp },
+        Harness { name: "vp8", seeds: || frame(Codec::Vp8), run: |it| payloads(Codec::Vp8, it) },
+        Harness { name: "vp9", seeds: || frame(Codec::Vp9), run: |it| payloads(Codec::Vp9, it) },
+        Harness { name: "h264", seeds: || frame(Codec::H264), run: |it| payloads(Codec::H264, it) },
+        Harness { name: "opus", seeds: opus_packets, run: opus },
+        Harness { name: "fec", seeds: protected_packets, run: fec },
+        Harness { name: "srtp", seeds: || vec![join_datagrams(rtp_packets(0..4))], run: srtp },
+        Harness { name: "handshake", seeds: handshake_messages, run: handshake },
     ],
 };
 
-fn samples(of_rtcp: bool) -> Vec<Vec<u8>> {
-    sample_datagrams().into_iter().filter(|it| is_rtcp(it) == of_rtcp).map(Vec::from).collect()
+fn samples(want_rtcp: bool) -> Vec<Vec<u8>> {
+    sample_datagrams().into_iter().filter(|it| is_rtcp(it) == want_rtcp).map(Vec::from).collect()
 }
 
-/// Several datagrams as one input, each behind its length.
-fn joined(datagrams: impl IntoIterator<Item = Bytes>) -> Vec<u8> {
+/// Packs several datagrams into one input, each prefixed with its 16-bit length.
+fn join_datagrams(datagrams: impl IntoIterator<Item = Bytes>) -> Vec<u8> {
     let mut input = Vec::new();
     for datagram in datagrams {
         input.put_u16(datagram.len() as u16);
@@ -43,14 +43,14 @@ fn joined(datagrams: impl IntoIterator<Item = Bytes>) -> Vec<u8> {
     input
 }
 
-fn split(mut input: &[u8]) -> impl Iterator<Item = &[u8]> {
+fn split_datagrams(mut input: &[u8]) -> impl Iterator<Item = &[u8]> {
     std::iter::from_fn(move || {
         let length = usize::from(input.try_get_u16().ok()?);
         input.split_off(..length.min(input.len()))
     })
 }
 
-/// What is read can be written, and reads back the same.
+/// Checks that a parsed packet can be written and parsed again unchanged.
 fn rtp(datagram: &[u8]) -> Option<()> {
     let ids = NegotiatedParams::default().extensions;
     PacketHeader::peek(datagram);
@@ -60,7 +60,7 @@ fn rtp(datagram: &[u8]) -> Option<()> {
     Some(())
 }
 
-/// Whatever is read can be written, as an answer may echo it.
+/// Checks that any parsed packet can be written, as a response may echo it.
 fn rtcp(datagram: &[u8]) -> Option<()> {
     let written = Rtcp::write(&Rtcp::parse(datagram).filter(|packets| !packets.is_empty())?);
     assert!(written.is_empty() || Rtcp::parse(&written).is_some());
@@ -80,19 +80,20 @@ fn packetize(codec: Codec, data: Bytes) -> Vec<Bytes> {
 fn frame(codec: Codec) -> Vec<Vec<u8>> {
     let units =
         [&[0, 0, 1, 0x67, 66, 0, 30][..], &[0, 0, 1, 0x68, 1], &[0, 0, 1, 0x65], &[0x88; 60]];
-    vec![joined(packetize(codec, units.concat().into()))]
+    vec![join_datagrams(packetize(codec, units.concat().into()))]
 }
 
-/// A frame is not much larger than its payloads, and in VP8 and VP9 survives another trip.
+/// Checks that a frame is not much larger than its payloads, and that a VP8 or VP9 frame is
+/// unchanged by packetizing and depacketizing it again.
 fn payloads(codec: Codec, input: &[u8]) -> Option<()> {
     let mut depacketizer = Depacketizer::new(codec, &NegotiatedParams::default());
-    split(input).for_each(|payload| _ = depacketizer.inspect(payload));
-    let frame = depacketizer.assemble(split(input))?;
+    split_datagrams(input).for_each(|payload| _ = depacketizer.inspect(payload));
+    let frame = depacketizer.assemble(split_datagrams(input))?;
     // A start code may take the place of a length, and a parameter set may be added a second time.
     assert!(frame.len() <= 4 * input.len());
-    let again = packetize(codec, frame.clone());
-    let again = depacketizer.assemble(again.iter().map(|payload| &payload[..]));
-    assert!(codec == Codec::H264 || again == Some(frame));
+    let round_tripped = packetize(codec, frame.clone());
+    let round_tripped = depacketizer.assemble(round_tripped.iter().map(|payload| &payload[..]));
+    assert!(codec == Codec::H264 || round_tripped == Some(frame));
     Some(())
 }
 
@@ -107,7 +108,7 @@ fn opus(packet: &[u8]) -> Option<()> {
     Some(())
 }
 
-fn numbered(sequences: impl IntoIterator<Item = u16>) -> Vec<Bytes> {
+fn rtp_packets(sequences: impl IntoIterator<Item = u16>) -> Vec<Bytes> {
     let packet = |sequence| {
         let payload = vec![sequence as u8; 4 + usize::from(sequence % 4)].into();
         RtpPacket { payload_type: 96, ssrc: Ssrc(7), sequence, payload, ..RtpPacket::default() }
@@ -118,14 +119,14 @@ fn numbered(sequences: impl IntoIterator<Item = u16>) -> Vec<Bytes> {
 /// Two packets are missing, which only the two repairs together can recover.
 fn protected_packets() -> Vec<Vec<u8>> {
     let repairs = [&[0, 1, 2][..], &[1, 2, 60], &[2, 60]];
-    let repairs = repairs.map(|covered| repair_payload(numbered(covered.to_vec())).unwrap());
-    vec![joined(numbered([0, 60]).into_iter().chain(repairs))]
+    let repairs = repairs.map(|covered| repair_payload(rtp_packets(covered.to_vec())).unwrap());
+    vec![join_datagrams(rtp_packets([0, 60]).into_iter().chain(repairs))]
 }
 
-/// A repair's first bit is clear, and a media packet's is set.
+/// Treats a datagram as media if its first bit is set, and otherwise as a FlexFEC payload.
 fn fec(input: &[u8]) -> Option<()> {
     let mut decoder = FecDecoder::default();
-    let recovered = split(input).flat_map(|datagram| match datagram {
+    let recovered = split_datagrams(input).flat_map(|datagram| match datagram {
         [0x80..=0xff, ..] => decoder.handle_media(&Bytes::copy_from_slice(datagram)),
         _ => decoder.handle_repair(datagram),
     });
@@ -136,25 +137,24 @@ fn shared_key() -> SharedKey {
     SharedKey::parse(&"A".repeat(43)).unwrap()
 }
 
-/// No forgery opens, and nothing that a holder of the key seals opens twice. Both of SRTP's kinds
-/// of cipher are tried.
+/// Checks that no forged or replayed packet is accepted, with both kinds of SRTP cipher.
 fn srtp(input: &[u8]) -> Option<()> {
     let keys = [shared_key().master_key(Nonce::default(), Nonce::default()), MasterKey::generate()];
     let key = &keys[input.len() % 2];
-    let (mut sealer, mut opener) = (SrtpEncryptor::new(key), SrtpDecryptor::new(key));
-    // Before its epoch an opener searches for no rollover counter, which would take most of the time.
+    let (mut encryptor, mut decryptor) = (SrtpEncryptor::new(key), SrtpDecryptor::new(key));
+    // Before its epoch, a decryptor skips the slow search for the rollover counter.
     let now = Time::default() - Span::secs(i64::from(!input.len().is_multiple_of(64)));
-    let opened = split(input).filter_map(|datagram| {
-        assert_eq!(opener.open(now, datagram), None);
-        let sealed = sealer.seal(datagram)?;
-        opener.open(now, &sealed)?;
-        assert_eq!(opener.open(now, &sealed), None);
+    let accepted = split_datagrams(input).filter_map(|datagram| {
+        assert_eq!(decryptor.open(now, datagram), None);
+        let encrypted = encryptor.seal(datagram)?;
+        decryptor.open(now, &encrypted)?;
+        assert_eq!(decryptor.open(now, &encrypted), None);
         Some(())
     });
-    opened.last()
+    accepted.last()
 }
 
-fn greetings() -> Vec<Vec<u8>> {
+fn handshake_messages() -> Vec<Vec<u8>> {
     let hello = HandshakeMessage {
         step: HandshakeStep::Hello,
         from: Nonce::default(),
@@ -163,12 +163,12 @@ fn greetings() -> Vec<Vec<u8>> {
     vec![hello.write(&shared_key()).into(), HandshakeReject::OtherKey.write().into()]
 }
 
-/// Only the very bytes that are written are read.
-fn greeting(datagram: &[u8]) -> Option<()> {
-    let greeting =
+/// Checks that an accepted message has exactly one encoding.
+fn handshake(datagram: &[u8]) -> Option<()> {
+    let handshake =
         HandshakeMessage::parse(datagram, &shared_key()).map(|it| it.write(&shared_key()));
     assert_eq!(
-        greeting.or(HandshakeReject::parse(datagram).map(HandshakeReject::write))?,
+        handshake.or(HandshakeReject::parse(datagram).map(HandshakeReject::write))?,
         datagram
     );
     Some(())

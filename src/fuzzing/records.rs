@@ -1,4 +1,5 @@
-//! What `report` and `compare` read, carried through to their figures and pages.
+//! The `records` fuzz target: the files that `report` and `compare` read, from parsing through
+//! analysis to the HTML report.
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -8,7 +9,8 @@ use std::sync::LazyLock;
 use etherparse::PacketBuilder;
 
 use super::calls::sample_datagrams;
-use super::{Reader, Scratch, Target, as_saved};
+use super::files::{TempFolder, in_each_encoding};
+use super::target::{Harness, Target};
 use crate::lab::analysis::{TimeRange, analyse};
 use crate::lab::record::{self, Parts, RunRecords};
 use crate::lab::report::{self, SUMMARY};
@@ -16,25 +18,29 @@ use crate::lab::scenario::Case;
 use crate::lab::{self, MediaCache, RunRequest};
 use crate::media::Pipelines;
 
-/// A reader whose input takes the place of one file in a valid run's folder.
+/// A harness whose input replaces one file in a valid run's folder.
 macro_rules! in_folder {
     ($name:literal) => {
-        Reader { name: $name, seeds: || as_saved(&RUN[$name]), read: |it| folder($name, it) }
+        Harness {
+            name: $name,
+            seeds: || in_each_encoding(&RUN_FILES[$name]),
+            run: |it| run_folder($name, it),
+        }
     };
 }
 
 /// RFC 8868 logs, JSON lines, captures and summaries.
 pub const RECORDS: Target = Target {
     name: "records",
-    readers: &[
+    harnesses: &[
         in_folder!("sent.log"),
         in_folder!("received.log"),
         in_folder!("sender.jsonl"),
         in_folder!("receiver.jsonl"),
         in_folder!("path.jsonl"),
-        Reader { name: "table", seeds: tables, read: both_ends },
-        Reader { name: "capture", seeds: captures, read: both_ends },
-        Reader { name: "summary", seeds: || vec![RUN[SUMMARY].clone()], read: summary },
+        Harness { name: "table", seeds: spreadsheet_logs, run: sent_and_received },
+        Harness { name: "capture", seeds: captures, run: sent_and_received },
+        Harness { name: "summary", seeds: || vec![RUN_FILES[SUMMARY].clone()], run: summary },
     ],
 };
 
@@ -50,22 +56,23 @@ expect = [
 ]
 "#;
 
-/// The files of a short run, by name. Its logs are thinned, as a small input is read more often.
-static RUN: LazyLock<BTreeMap<&str, Vec<u8>>> = LazyLock::new(|| {
+/// The files of a short run, by name. Its logs are truncated, as small inputs fuzz faster.
+static RUN_FILES: LazyLock<BTreeMap<&str, Vec<u8>>> = LazyLock::new(|| {
     let case = Case::parse(CASE, "case.toml".as_ref()).unwrap();
-    let (request, scratch) = (RunRequest::new(case, Pipelines::default()), Scratch::new());
-    lab::run(&request, scratch.path(), &MediaCache::default(), &mut |_| ControlFlow::Continue(()))
+    let request = RunRequest::new(case, Pipelines::default());
+    let temp = TempFolder::new();
+    lab::run(&request, temp.path(), &MediaCache::default(), &mut |_| ControlFlow::Continue(()))
         .unwrap();
     let read = |name: &'static str| {
-        let text = fs::read_to_string(scratch.path().join(name)).unwrap();
+        let text = fs::read_to_string(temp.path().join(name)).unwrap();
         let is_log = name.ends_with(".log") || name.ends_with(".jsonl");
-        (name, if is_log { thinned(&text) } else { text }.into_bytes())
+        (name, if is_log { truncate_log(&text) } else { text }.into_bytes())
     };
     Parts::ALL.names().chain([SUMMARY]).map(read).collect()
 });
 
 /// The first few lines of each kind of event, and the first few dozen packets.
-fn thinned(log: &str) -> String {
+fn truncate_log(log: &str) -> String {
     let mut counts = BTreeMap::new();
     let is_early = |line: &&str| {
         let event = line.split_once(r#""event":""#).and_then(|(_, rest)| rest.split('"').next());
@@ -76,32 +83,32 @@ fn thinned(log: &str) -> String {
     log.split_inclusive('\n').filter(is_early).collect()
 }
 
-fn folder(name: &str, content: &[u8]) -> Option<()> {
-    let scratch = Scratch::new();
+fn run_folder(name: &str, content: &[u8]) -> Option<()> {
+    let temp = TempFolder::new();
     for other in Parts::ALL.names() {
-        scratch.write(other, if other == name { content } else { &RUN[other] });
+        temp.write(other, if other == name { content } else { &RUN_FILES[other] });
     }
-    measure(record::read_folders(&[scratch.path().into()]).ok()?, &scratch)
+    analyse_and_report(record::read_folders(&[temp.path().into()]).ok()?, &temp)
 }
 
-fn both_ends(content: &[u8]) -> Option<()> {
-    let scratch = Scratch::new();
-    let file = scratch.write("packets", content);
-    measure(record::read_files(Some(&file), Some(&file)).ok()?, &scratch)
+fn sent_and_received(content: &[u8]) -> Option<()> {
+    let temp = TempFolder::new();
+    let file = temp.write("packets", content);
+    analyse_and_report(record::read_files(Some(&file), Some(&file)).ok()?, &temp)
 }
 
-fn measure(run: RunRecords, scratch: &Scratch) -> Option<()> {
+fn analyse_and_report(run: RunRecords, temp: &TempFolder) -> Option<()> {
     let analysis = analyse(run, TimeRange::default()).ok()?;
     report::text(&analysis.summary);
-    report::write(&analysis, scratch.path()).unwrap();
+    report::write(&analysis, temp.path()).unwrap();
     analysis.summary.flows.first().map(drop)
 }
 
 fn summary(content: &[u8]) -> Option<()> {
-    let runs = [content, &RUN[SUMMARY]].map(|content| {
-        let scratch = Scratch::new();
-        scratch.write(SUMMARY, content);
-        scratch
+    let runs = [content, &RUN_FILES[SUMMARY]].map(|content| {
+        let temp = TempFolder::new();
+        temp.write(SUMMARY, content);
+        temp
     });
     let comparison = lab::compare(&runs.each_ref().map(|run| run.path().into())).ok()?;
     comparison.text();
@@ -110,25 +117,27 @@ fn summary(content: &[u8]) -> Option<()> {
 }
 
 /// A log as spreadsheets save it.
-fn tables() -> Vec<Vec<u8>> {
-    let log = String::from_utf8_lossy(&RUN["sent.log"]);
+fn spreadsheet_logs() -> Vec<Vec<u8>> {
+    let log = String::from_utf8_lossy(&RUN_FILES["sent.log"]);
     let header = "# A title\ntime pt ssrc seq timestamp marker size\n";
-    [",", ";", "\t"].map(|mark| (header.to_owned() + &log).replace(' ', mark).into()).into()
+    [",", ";", "\t"]
+        .map(|separator| (header.to_owned() + &log).replace(' ', separator).into())
+        .into()
 }
 
 fn words(words: &[u32]) -> Vec<u8> {
     words.iter().flat_map(|word| word.to_le_bytes()).collect()
 }
 
-/// A pcap file of IPv4 on Ethernet, and a pcapng file of raw IPv6. Both are snapped short.
+/// A pcap file of IPv4 on Ethernet, and a pcapng file of raw IPv6. Both have a short snap length.
 fn captures() -> Vec<Vec<u8>> {
-    const SNAPPED: usize = 96;
+    const SNAP_LENGTH: usize = 96;
     let block = |kind, body: &[u8]| {
         let padded = body.len().next_multiple_of(4);
         let length = words(&[12 + padded as u32]);
         [&words(&[kind]), &length, body, &vec![0; padded - body.len()], &length].concat()
     };
-    let mut pcap = words(&[0xa1b2_c3d4, 0x0004_0002, 0, 0, SNAPPED as u32, 1]);
+    let mut pcap = words(&[0xa1b2_c3d4, 0x0004_0002, 0, 0, SNAP_LENGTH as u32, 1]);
     let section = block(0x0a0d_0d0a, &words(&[0x1a2b_3c4d, 1, u32::MAX, u32::MAX]));
     // The interface's one option gives its times in milliseconds.
     let mut pcapng = [section, block(1, &words(&[101, 0, 0x0001_0009, 3, 0]))].concat();
@@ -142,7 +151,7 @@ fn captures() -> Vec<Vec<u8>> {
             .write(&mut ipv6, datagram)
             .unwrap();
         let record = |time: &[u32], frame: &[u8]| {
-            let kept = &frame[..frame.len().min(SNAPPED)];
+            let kept = &frame[..frame.len().min(SNAP_LENGTH)];
             [&words(time), &words(&[kept.len() as u32, frame.len() as u32]), kept].concat()
         };
         pcap.extend(record(&[1000, millis * 1000], &ipv4));

@@ -1,10 +1,11 @@
-//! The texts that set a run or a call up.
+//! The `settings` fuzz target: the text formats that configure a run or a call.
 //!
-//! An input never gets to name a file that is opened, or a program that is started.
+//! An input can never choose a file to open or a program to start.
 
 use std::path::Path as FilePath;
 
-use super::{Reader, Scratch, Target, as_saved};
+use super::files::{TempFolder, in_each_encoding};
+use super::target::{Harness, Target};
 use crate::exec::Response;
 use crate::lab::check_case;
 use crate::lab::path::{Content, MTU, Packet, Path};
@@ -16,22 +17,22 @@ use crate::protocol::model::{
 };
 use crate::protocol::wire::{Offer, SentStreams, SessionDescription, SharedKey};
 
-/// Case files, `--set`, traces, SDP, keys and a controller's answers.
+/// Case files, `--set`, traces, SDP, keys and an `exec:` controller's responses.
 pub const SETTINGS: Target = Target {
     name: "settings",
-    readers: &[
-        Reader { name: "case", seeds: cases, read: case },
-        Reader { name: "set", seeds: overrides, read: set },
-        Reader { name: "trace", seeds: || as_saved(TRACE), read: trace },
-        Reader { name: "sdp", seeds: descriptions, read: description },
-        Reader { name: "key", seeds: || vec![[b'A'; 43].into()], read: key },
-        Reader { name: "answer", seeds: || ANSWERS.map(Vec::from).into(), read: answer },
+    harnesses: &[
+        Harness { name: "case", seeds: cases, run: case },
+        Harness { name: "set", seeds: overrides, run: set },
+        Harness { name: "trace", seeds: || in_each_encoding(TRACE), run: trace },
+        Harness { name: "sdp", seeds: descriptions, run: description },
+        Harness { name: "key", seeds: || vec![[b'A'; 43].into()], run: key },
+        Harness { name: "response", seeds: || RESPONSES.map(Vec::from).into(), run: response },
     ],
 };
 
 const TRACE: &[u8] = b"# ms\n0\n5\n5\n12.0\n40\n";
 
-const ANSWERS: [&str; 2] = [
+const RESPONSES: [&str; 2] = [
     r#"{"budget": 500000}"#,
     r#"{"budget": 1.5e6, "pacing": "3M", "queue_limit": 0.1, "window": 9000.5, "padding": 0, "ecn": "ect1", "wake": 2.5, "state": {"queue_ms": -1.5}}"#,
 ];
@@ -60,26 +61,26 @@ rate = "100k"
 packet_bytes = 200
 "#;
 
-/// How much of a path is played: this many packets, one each 5 ms, in at most so many steps.
+/// A path is simulated for this many packets, 5 ms apart, within `MAX_STEPS` events.
 const PACKETS: i64 = 60;
 const MAX_STEPS: usize = 1000;
 
 fn cases() -> Vec<Vec<u8>> {
     let texts = BuiltIn::ALL.iter().map(|case| case.text).chain([RARE_SETTINGS]);
-    let in_full = parse(RARE_SETTINGS).unwrap().to_toml();
-    texts.map(Vec::from).chain([in_full.into()]).collect()
+    let expanded = parse(RARE_SETTINGS).unwrap().to_toml();
+    texts.map(Vec::from).chain([expanded.into()]).collect()
 }
 
 fn parse(text: &str) -> Option<Case> {
     Case::parse(text, FilePath::new("/case.toml")).ok()
 }
 
-/// A case that is accepted can be written and read back, and its path can be played.
+/// Checks that an accepted case can be written and parsed again, and its path simulated.
 fn case(input: &[u8]) -> Option<()> {
     let case = parse(str::from_utf8(input).ok()?)?;
     let written = case.to_toml();
     Case::parse(&written, FilePath::new("/case.toml")).unwrap();
-    try_out(case, TRACE)
+    simulate_path(case, TRACE)
 }
 
 fn overrides() -> Vec<Vec<u8>> {
@@ -92,24 +93,25 @@ fn overrides() -> Vec<Vec<u8>> {
 }
 
 fn set(input: &[u8]) -> Option<()> {
-    // An override's trace is opened at once, and an escape could spell its key.
+    // An override of `trace` opens the file at once, and an escape sequence could spell that key.
     let text =
         str::from_utf8(input).ok().filter(|it| !it.contains("trace") && !it.contains('\\'))?;
     let overrides: Vec<Override> = text.lines().map(|it| it.parse().ok()).collect::<Option<_>>()?;
-    try_out(parse("format = 1\nduration = 10")?.with(&overrides, &|_| Ok(())).ok()?, TRACE)
+    simulate_path(parse("format = 1\nduration = 10")?.with(&overrides, &|_| Ok(())).ok()?, TRACE)
 }
 
 fn trace(input: &[u8]) -> Option<()> {
-    try_out(parse("format = 1\nduration = 10\n[[link]]\ntrace = \"a.trace\"")?, input)
+    simulate_path(parse("format = 1\nduration = 10\n[[link]]\ntrace = \"a.trace\"")?, input)
 }
 
-/// Builds a case's endpoints and sends packets down its path, with `trace` for any that it names.
-fn try_out(mut case: Case, trace: &[u8]) -> Option<()> {
-    (case.video, case.audio) = (None, None);
+/// Builds a case's endpoints and sends packets over its path. `trace` replaces any trace file.
+fn simulate_path(mut case: Case, trace: &[u8]) -> Option<()> {
+    case.video = None;
+    case.audio = None;
     check_case(&case, &Default::default()).ok()?;
-    let scratch = Scratch::new();
+    let temp = TempFolder::new();
     for file in case.links.iter_mut().filter_map(|link| link.trace.as_mut()) {
-        *file = scratch.write("a.trace", trace);
+        *file = temp.write("a.trace", trace);
     }
     let start = Time::default();
     let mut path = Path::new(&case.plan().ok()?, case.seed(), start);
@@ -140,7 +142,7 @@ fn descriptions() -> Vec<Vec<u8>> {
     offers.map(Vec::from).into()
 }
 
-/// A receiver can be built from any description that is accepted.
+/// Checks that a receiver can be built from any accepted SDP.
 fn description(input: &[u8]) -> Option<()> {
     let (SessionDescription { formats, keying, ports }, _) =
         SessionDescription::parse(&String::from_utf8_lossy(input)).ok()?;
@@ -152,19 +154,19 @@ fn description(input: &[u8]) -> Option<()> {
     Some(())
 }
 
-/// A key has one spelling, apart from space and padding.
+/// Checks that a key has one encoding, apart from whitespace and padding.
 fn key(input: &[u8]) -> Option<()> {
     let text = String::from_utf8_lossy(input);
     assert!(text.contains(SharedKey::parse(&text)?.reveal().trim_end_matches('=')));
     Some(())
 }
 
-/// A child's answer is refused in one short line, or is a decision that a sender can carry out.
-fn answer(input: &[u8]) -> Option<()> {
+/// Checks that a response is rejected in one short line, or is a decision that a sender can apply.
+fn response(input: &[u8]) -> Option<()> {
     let (min, max) = (Rate::kbps(100.0), Rate::kbps(900.0));
     let bounds = Bounds { min, start: min, max, priority: 1.0 };
-    let decision = Response::read(input)
-        .and_then(|answer| feasible(answer.decision(), bounds))
+    let decision = Response::parse(input)
+        .and_then(|response| feasible(response.decision(), bounds))
         .inspect_err(|why| assert!(why.chars().count() < 500 && !why.contains(char::is_control)))
         .ok()?;
     assert!((min..=max).contains(&decision.budget) && decision.padding <= max * 4.0);

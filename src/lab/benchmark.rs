@@ -1,80 +1,86 @@
-//! Many paths for a few controllers, of which only a row of figures is kept.
+//! Runs a benchmark: a few controllers on many paths, keeping one row of metrics for each run.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, OnceLock, PoisonError};
 
+use crate::lab::LabError;
 use crate::lab::analysis::Summary;
 use crate::lab::media_cache::MediaCache;
 use crate::lab::report::benchmark::{BenchmarkRow, Figures, MadeBy, PathClass};
 use crate::lab::request::RunRequest;
+use crate::lab::run::{measure, run};
 use crate::lab::run_inputs::differences;
 use crate::lab::scenario::Case;
-use crate::lab::workers::{share_out, unless_stopped};
-use crate::lab::{LabError, run};
+use crate::lab::workers::{parallel_for_each, unless_stopped};
 use crate::protocol::model::Span;
 
-/// One contender on one path.
+/// One run of a benchmark: one controller configuration on one path.
 #[derive(Debug)]
 pub struct BenchmarkRun {
-    /// The controller, with what was set for it.
-    pub contender: String,
+    /// The name of its entry in the ranking: the controller, with its swept settings.
+    pub entry: String,
     pub request: RunRequest,
-    /// The flags that every contender has, but for the video and the duration.
+    /// The flags that all entries share, other than the video and the duration.
     pub flags: BTreeSet<String>,
-    /// The command that plays the same run.
+    /// The shell command that reproduces this run.
     pub replay: String,
-    /// For the run's logs and report. Without one, nothing is written.
+    /// Where to write the run's logs and report. With `None`, nothing is written.
     pub folder: Option<PathBuf>,
 }
 
-/// Gives the rows in the heats' order, without those that `stop` cut short. The first heat that
-/// fails raises `stop`. `ended` hears of each row, on any thread. With the rows comes what made
-/// each contender's.
-pub fn play(
-    heats: &[BenchmarkRun],
+/// Runs a benchmark on several threads, and returns its rows in the order of `runs`, with the
+/// inputs of each entry.
+///
+/// Runs that `stop` interrupted have no row. The first run that fails sets `stop`. `on_finished` is
+/// called after each run, on any thread.
+pub fn run_all(
+    runs: &[BenchmarkRun],
     threads: usize,
     stop: &AtomicBool,
-    ended: impl Fn() + Sync,
+    on_finished: impl Fn() + Sync,
 ) -> Result<(Vec<BenchmarkRow>, BTreeMap<String, MadeBy>), LabError> {
     let made_by = Mutex::new(BTreeMap::new());
-    let shelf = MediaCache::default();
-    let slots: Vec<_> = heats.iter().map(|heat| (heat, OnceLock::new())).collect();
-    share_out(&slots, threads, stop, |(heat, slot)| {
-        let played = heat.play(&shelf, stop).and_then(|summary| {
+    let media_cache = MediaCache::default();
+    let slots: Vec<_> = runs.iter().map(|run| (run, OnceLock::new())).collect();
+    parallel_for_each(&slots, threads, stop, |(run, slot)| {
+        let result = run.execute(&media_cache, stop).and_then(|summary| {
             let mut made_by = made_by.lock().unwrap_or_else(PoisonError::into_inner);
-            heat.check_unchanged(&summary, &mut made_by).map(|()| summary)
+            run.check_inputs_unchanged(&summary, &mut made_by)?;
+            Ok(summary)
         });
-        if stop.fetch_or(played.is_err(), Ordering::Relaxed) {
-            return;
+        let was_stopped = stop.fetch_or(result.is_err(), Ordering::Relaxed);
+        if !was_stopped {
+            slot.get_or_init(|| result.map(|summary| run.row(&summary)));
+            on_finished();
         }
-        slot.get_or_init(|| played.map(|summary| heat.row(&summary)));
-        ended();
     });
-    let rows = slots.into_iter().filter_map(|(heat, slot)| {
-        Some(slot.into_inner()?.map_err(|error| error.within(&heat.request.case.name)))
-    });
-    let rows = rows.collect::<Result<_, _>>()?;
+    let mut rows = Vec::new();
+    for (run, slot) in slots {
+        if let Some(row) = slot.into_inner() {
+            rows.push(row.map_err(|error| error.within(&run.request.case.name))?);
+        }
+    }
     Ok((rows, made_by.into_inner().unwrap_or_else(PoisonError::into_inner)))
 }
 
 impl BenchmarkRun {
-    fn play(&self, shelf: &MediaCache, stop: &AtomicBool) -> Result<Summary, LabError> {
+    fn execute(&self, media_cache: &MediaCache, stop: &AtomicBool) -> Result<Summary, LabError> {
         let progress = &mut |_| unless_stopped(stop);
         Ok(match &self.folder {
-            Some(folder) => run::run(&self.request, folder, shelf, progress)?.summary,
-            None => run::measure(&self.request, None, shelf, progress)?.0.summary,
+            Some(folder) => run(&self.request, folder, media_cache, progress)?.summary,
+            None => measure(&self.request, None, media_cache, progress)?.0.summary,
         })
     }
 
-    /// A contender's rows are averaged, so all must be made as its first was.
-    fn check_unchanged(
+    /// An entry's rows are averaged, so every run must have the same inputs as its first.
+    fn check_inputs_unchanged(
         &self,
         summary: &Summary,
         made_by: &mut BTreeMap<String, MadeBy>,
     ) -> Result<(), LabError> {
-        let first = made_by.entry(self.contender.clone()).or_insert_with(|| MadeBy {
+        let first = made_by.entry(self.entry.clone()).or_insert_with(|| MadeBy {
             flags: self.flags.clone(),
             ingredients: summary.run.ingredients.clone(),
             provenance: summary.run.provenance.clone(),
@@ -83,21 +89,22 @@ impl BenchmarkRun {
         if changed.is_empty() {
             return Ok(());
         }
-        Err(LabError::System(format!(
+        let message = format!(
             "the {} of {} changed while the benchmark ran: run it again, and edit a copy meanwhile",
             changed.join(", "),
-            self.contender
-        ).into()))
+            self.entry
+        );
+        Err(LabError::System(message.into()))
     }
 
     fn row(&self, summary: &Summary) -> BenchmarkRow {
-        let traits = traits(&self.request.case, summary);
-        BenchmarkRow::new(self.contender.clone(), traits, Figures::of(summary), self.replay.clone())
+        let class = path_class(&self.request.case, summary);
+        BenchmarkRow::new(self.entry.clone(), class, Figures::of(summary), self.replay.clone())
     }
 }
 
-/// As they are at the start of the case's first link.
-fn traits(case: &Case, summary: &Summary) -> PathClass {
+/// Classifies a path by its first link's settings at time 0.
+fn path_class(case: &Case, summary: &Summary) -> PathClass {
     let link = case.links.first().cloned().unwrap_or_default();
     let capacity = match &link.capacity {
         _ if link.cellular.is_some() => "cellular",

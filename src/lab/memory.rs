@@ -1,6 +1,6 @@
-//! Refuses a run that would not fit under the process's limits on memory.
+//! Estimates a run's memory use, and refuses a run that would exceed the process's `ulimit`.
 //!
-//! A failed allocation aborts the process, with no report and no word of the cause.
+//! A failed allocation aborts the process, with no report and no useful error.
 
 use std::fs;
 
@@ -10,30 +10,32 @@ use crate::lab::LabError;
 use crate::lab::scenario::Case;
 use crate::protocol::model::{AUDIO_FRAME, DataSize, MAX_DATAGRAM, Span, VideoFormat};
 
-/// What a run holds until its analysis ends: for each packet, and for each second of a flow or a
-/// link. These are half as much again as was measured, since a growing list doubles its room.
+/// The memory that a run holds until its analysis ends: per packet, and per second of a flow or a
+/// link. Both are 1.5 × the measured value, because a growing `Vec` doubles its capacity.
 const BYTES_PER_PACKET: f64 = 180.0;
 const BYTES_PER_SECOND: f64 = 2500.0;
 
-/// Each limit, the flag of `ulimit` that sets it, and the line of `/proc/self/status` that it bounds.
+/// Each resource limit, its `ulimit` option, and the field of `/proc/self/status` that it bounds.
 const LIMITS: [(Resource, &str, &str); 2] =
     [(Resource::RLIMIT_AS, "-v", "VmSize:"), (Resource::RLIMIT_DATA, "-d", "VmData:")];
 
+/// Fails if the case may need more memory than a resource limit allows.
 pub fn check(case: &Case) -> Result<(), LabError> {
     let megabytes = |bytes: u64| bytes.div_ceil(1_000_000);
-    for (resource, flag, line) in LIMITS {
+    for (resource, ulimit_option, status_field) in LIMITS {
         let limit = getrlimit(resource).map_or(RLIM_INFINITY, |(soft, _)| soft);
         if limit == RLIM_INFINITY {
             continue;
         }
-        let needed = (in_use(line).unwrap_or_default() + estimate(case)).as_bytes();
+        let needed = (memory_in_use(status_field).unwrap_or_default() + estimate(case)).as_bytes();
         if needed > limit {
-            return Err(LabError::Input(format!(
-                "the run may need {} MB of memory, and `ulimit {flag}` allows {} MB: raise that \
+            let message = format!(
+                "the run may need {} MB of memory, and `ulimit {ulimit_option}` allows {} MB: raise that \
                  limit, shorten the case, or lower max_rate",
                 megabytes(needed),
                 megabytes(limit)
-            ).into()));
+            );
+            return Err(LabError::Input(message.into()));
         }
     }
     Ok(())
@@ -52,8 +54,9 @@ fn estimate(case: &Case) -> DataSize {
     DataSize::bytes(((flows.sum::<f64>() + links) * runs) as u64)
 }
 
-fn in_use(line: &str) -> Option<DataSize> {
+fn memory_in_use(status_field: &str) -> Option<DataSize> {
     let status = fs::read_to_string("/proc/self/status").ok()?;
-    let kibibytes: u64 = status.split_once(line)?.1.split_whitespace().next()?.parse().ok()?;
+    let kibibytes: u64 =
+        status.split_once(status_field)?.1.split_whitespace().next()?.parse().ok()?;
     Some(DataSize::bytes(kibibytes * 1024))
 }

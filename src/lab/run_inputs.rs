@@ -1,4 +1,5 @@
-//! Finds what a run is made from besides its case, and takes the checksums.
+//! Finds a run's inputs other than its case (the build, pipelines, traces, scripts and audio), and
+//! computes their SHA-256 checksums.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::os::unix::fs::MetadataExt;
@@ -16,26 +17,33 @@ use crate::media::{AudioChoice, Pipelines};
 /// The largest file that gets a checksum, which takes about a second.
 const MAX_CHECKSUMMED_BYTES: u64 = 1 << 30;
 
-/// The checksum of a file of this size is kept, as many runs of one process may share the file.
+/// Checksums of files from this size up are cached, as many runs of one process may share a file.
 const MIN_CACHED_BYTES: u64 = 1 << 20;
 const MAX_CACHED_FILES: usize = 256;
 
 /// An SRTP master key and salt take this many characters of base64, and a shared key takes more.
 const MIN_KEY_LENGTH: usize = 40;
 
-/// What changes when a file is written or replaced: its device, inode, size and time of change.
-type Revision = (u64, u64, u64, i64, i64);
+/// A file's device, inode, size and ctime (s, ns), which change when it is written or replaced.
+type FileVersion = (u64, u64, u64, i64, i64);
 
-/// The ingredients of one run, as they were before it began.
+/// Collects the inputs of one run, with their checksums from before it starts.
 #[derive(Debug, Clone, Default)]
 pub struct InputHasher {
-    list: BTreeSet<RunInput>,
-    /// The files among them that can be read again.
-    files: Vec<(RunInput, PathBuf, Option<Revision>)>,
+    inputs: BTreeSet<RunInput>,
+    files: Vec<HashedFile>,
+}
+
+/// An input that is a file, with the version that was hashed.
+#[derive(Debug, Clone)]
+struct HashedFile {
+    input: RunInput,
+    path: PathBuf,
+    version: Option<FileVersion>,
 }
 
 impl InputHasher {
-    /// This build, and the user's pipelines.
+    /// Starts with this executable and the user's pipeline files.
     pub fn new(pipelines: &Pipelines) -> Self {
         // The link leads to the running executable even after a rebuild has replaced the file.
         let sha256 = checksum(Path::new("/proc/self/exe"));
@@ -45,24 +53,28 @@ impl InputHasher {
             name: file.display().to_string(),
             sha256: Some(sha256_of_text(&text)),
         });
-        Self { list: pipelines.chain([build]).collect(), files: Vec::new() }
+        Self { inputs: pipelines.chain([build]).collect(), files: Vec::new() }
     }
 
-    /// All that a case brings to a run of our own endpoints.
+    /// All inputs of a run of `case` with tidewire's own endpoints.
     pub fn of_run(case: &Case, pipelines: &Pipelines) -> Self {
-        let mut ingredients = Self::new(pipelines);
-        ingredients.add_traces(case);
-        let controllers: BTreeSet<_> = case.flows.iter().map(|it| &it.sender.controller).collect();
-        controllers.into_iter().for_each(|name| ingredients.add_controller(name));
-        if let Some(Ok(audio)) = case.audio.as_deref().map(str::parse) {
-            ingredients.add_audio(&audio);
+        let mut hasher = Self::new(pipelines);
+        hasher.add_traces(case);
+        let controllers: BTreeSet<_> =
+            case.flows.iter().map(|flow| &flow.sender.controller).collect();
+        for name in controllers {
+            hasher.add_controller(name);
         }
-        ingredients
+        if let Some(Ok(audio)) = case.audio.as_deref().map(str::parse) {
+            hasher.add_audio(&audio);
+        }
+        hasher
     }
 
     pub fn add_traces(&mut self, case: &Case) {
-        let traces = case.links.iter().filter_map(|link| link.trace.as_ref());
-        traces.for_each(|trace| self.add_file(InputRole::Trace, trace));
+        for trace in case.links.iter().filter_map(|link| link.trace.as_ref()) {
+            self.add_file(InputRole::Trace, trace);
+        }
     }
 
     pub fn add_audio(&mut self, audio: &AudioChoice) {
@@ -73,7 +85,7 @@ impl InputHasher {
 
     /// Adds the files of an `exec:` controller. Any other controller is part of the build.
     pub fn add_controller(&mut self, name: &str) {
-        if let Ok(Some(command)) = CommandLine::of(name) {
+        if let Ok(Some(command)) = CommandLine::from_controller_name(name) {
             self.add_dependencies(&command.words());
         }
     }
@@ -81,47 +93,46 @@ impl InputHasher {
     /// Adds a shell command, and its files.
     pub fn add_command(&mut self, role: InputRole, command: &str) {
         let sha256 = Some(sha256_of_text(command));
-        self.list.insert(RunInput { role, name: without_keys(command), sha256 });
+        self.inputs.insert(RunInput { role, name: redact_keys(command), sha256 });
         self.add_dependencies(&shlex::split(command).unwrap_or_else(|| vec![command.into()]));
     }
 
     fn add_dependencies(&mut self, words: &[String]) {
-        let current = std::env::current_dir().unwrap_or_else(|_| ".".into());
-        for found in dependencies(words, &current) {
+        let working_folder = std::env::current_dir().unwrap_or_else(|_| ".".into());
+        for found in dependencies(words, &working_folder) {
             let role = if found.is_code { InputRole::Program } else { InputRole::Data };
-            self.add_file(role, found.path.strip_prefix(&current).unwrap_or(&found.path));
+            self.add_file(role, found.path.strip_prefix(&working_folder).unwrap_or(&found.path));
         }
     }
 
     fn add_file(&mut self, role: InputRole, path: &Path) {
-        let revision = revision(path);
+        let version = file_version(path);
         let name = path.display().to_string();
-        let ingredient = RunInput { role, name, sha256: checksum(path) };
-        if self.list.insert(ingredient.clone()) {
-            self.files.push((ingredient, path.into(), revision));
+        let input = RunInput { role, name, sha256: checksum(path) };
+        if self.inputs.insert(input.clone()) {
+            self.files.push(HashedFile { input, path: path.into(), version });
         }
     }
 
     pub fn list(&self) -> Vec<RunInput> {
-        self.list.iter().cloned().collect()
+        self.inputs.iter().cloned().collect()
     }
 
-    /// The path of each file that is read as the run goes, with its role.
+    /// The role and path of each file that the run reads.
     pub fn files(&self) -> impl Iterator<Item = (InputRole, &Path)> {
-        self.files.iter().map(|(ingredient, path, _)| (ingredient.role, path.as_path()))
+        self.files.iter().map(|file| (file.input.role, file.path.as_path()))
     }
 
-    /// The data files that have been written since. A program names its logs as it names its
-    /// inputs, and only the run shows which is which.
+    /// The data files that have changed since they were hashed, and so are outputs. A scan cannot
+    /// tell a program's logs from its inputs: only running it does.
     pub fn outputs(&self) -> Vec<RunInput> {
-        let written = self.files.iter().filter(|(ingredient, path, before)| {
-            ingredient.role == InputRole::Data && revision(path) != *before
-        });
-        written.map(|(ingredient, ..)| ingredient.clone()).collect()
+        let data_files = self.files.iter().filter(|file| file.input.role == InputRole::Data);
+        let changed = data_files.filter(|file| file_version(&file.path) != file.version);
+        changed.map(|file| file.input.clone()).collect()
     }
 }
 
-/// The names of the ingredients that only one of two runs has, or that differ between them.
+/// The names of the inputs that differ between two runs, or that only one of them has.
 pub fn differences<'i>(
     one: impl IntoIterator<Item = &'i RunInput>,
     other: impl IntoIterator<Item = &'i RunInput>,
@@ -135,33 +146,34 @@ pub fn differences<'i>(
     one.symmetric_difference(&other).map(name).collect()
 }
 
-fn revision(path: &Path) -> Option<Revision> {
+fn file_version(path: &Path) -> Option<FileVersion> {
     let file = path.metadata().ok().filter(|file| file.is_file())?;
     Some((file.dev(), file.ino(), file.len(), file.ctime(), file.ctime_nsec()))
 }
 
 fn checksum(path: &Path) -> Option<String> {
-    static CACHE: Mutex<BTreeMap<Revision, String>> = Mutex::new(BTreeMap::new());
-    let revision @ (_, _, size, ..) = revision(path)?;
+    static CACHE: Mutex<BTreeMap<FileVersion, String>> = Mutex::new(BTreeMap::new());
+    let version = file_version(path)?;
+    let (_, _, size, ..) = version;
     if size < MIN_CACHED_BYTES {
         return sha256_of_file(path).ok();
     }
     let mut cache = CACHE.lock().unwrap_or_else(PoisonError::into_inner);
-    if !cache.contains_key(&revision) && size <= MAX_CHECKSUMMED_BYTES {
+    if !cache.contains_key(&version) && size <= MAX_CHECKSUMMED_BYTES {
         if cache.len() == MAX_CACHED_FILES {
             cache.pop_first();
         }
-        cache.insert(revision, sha256_of_file(path).ok()?);
+        cache.insert(version, sha256_of_file(path).ok()?);
     }
-    cache.get(&revision).cloned()
+    cache.get(&version).cloned()
 }
 
 fn sha256_of_text(text: &str) -> String {
     digest(&SHA256, text.as_bytes()).as_ref().iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
-/// The command with `KEY` in place of each word that may be one, as no log may hold a key.
-fn without_keys(command: &str) -> String {
+/// Replaces each word that may be an encryption key with `KEY`, as logs must never hold keys.
+fn redact_keys(command: &str) -> String {
     let is_base64 = |c: char| c.is_ascii_alphanumeric() || "+/".contains(c);
     let is_key = |word: &&str| {
         let is_path = word.rsplit_once('/').is_some_and(|(folder, _)| Path::new(folder).is_dir());
@@ -176,9 +188,9 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_key_in_a_command_stays_off_the_record() {
+    fn a_key_in_a_command_is_redacted() {
         let key = "q83vEjRWeJCrze8S/FZ4kKvN7xI0VniQq83v+jRWeJA";
         let command = format!("TIDEWIRE_KEY={key}= tidewire send $REMOTE:$PORT --max-rate 2M");
-        assert_eq!(without_keys(&command), command.replace(key, "KEY"));
+        assert_eq!(redact_keys(&command), command.replace(key, "KEY"));
     }
 }

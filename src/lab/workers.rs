@@ -1,11 +1,11 @@
-//! Sharing runs out among threads.
+//! A small thread pool for running many cases in parallel, with a flag that stops it.
 
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::thread;
 
-/// Works on the items in their order, several at once, until all are done or `stop` is raised.
-pub fn share_out<T: Sync>(
+/// Calls `work` on the items in order, on several threads, until all are done or `stop` is set.
+pub fn parallel_for_each<T: Sync>(
     items: &[T],
     threads: usize,
     stop: &AtomicBool,
@@ -21,14 +21,14 @@ pub fn share_out<T: Sync>(
     };
     thread::scope(|scope| {
         for _ in 1..threads.min(items.len()) {
-            // With fewer threads than were asked for, the work still gets done.
+            // If a thread cannot start, the others do its share.
             let _ = thread::Builder::new().spawn_scoped(scope, worker);
         }
         worker();
     });
 }
 
-/// The answer to a run that reports its progress.
+/// The result for a run's progress callback: it ends the run once `stop` is set.
 pub fn unless_stopped(stop: &AtomicBool) -> ControlFlow<()> {
     if stop.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
 }

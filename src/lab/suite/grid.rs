@@ -1,30 +1,32 @@
-//! Cases × controllers × swept settings, and a folder's name for each.
+//! A suite's parameter grid (cases × controllers × swept settings), and each point's folder name.
 
 use std::collections::BTreeSet;
 use std::str::FromStr;
 
 use ring::digest::{SHA256, digest};
 
+use crate::diagnostic::{Diagnostic, Setting};
 use crate::lab::LabError;
 use crate::lab::scenario::{BuiltIn, Override};
 
-/// The summaries of this many runs fit in a gigabyte, which comparing them needs.
+/// A comparison holds all summaries in memory, and this many fit in a gigabyte.
 const MAX_RUNS: u64 = 50_000;
 
 /// With the seed, a name stays well under the 255 bytes that file systems allow.
-const MAX_NAME: usize = 120;
+const MAX_FOLDER_NAME_CHARS: usize = 120;
 
-/// `KEY=A,B,C`: a setting, and the values to try.
+/// A parameter sweep, written `KEY=A,B,C`: one setting, and the values to try.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Sweep(Vec<Override>);
 
 impl FromStr for Sweep {
-    type Err = &'static str;
+    type Err = Diagnostic;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let Override { key, value } = text.parse()?;
         if key == "seed" {
-            return Err("a suite sets the seed itself: use --seeds");
+            let text = "a suite sets the seed itself: give the number of seeds";
+            return Err(Diagnostic::new(text, &[Setting::Seeds]));
         }
         let values = if value.is_empty() { vec![""] } else { split_list(&value)? };
         let change = |value: &str| Override { key: key.clone(), value: value.into() };
@@ -32,27 +34,31 @@ impl FromStr for Sweep {
     }
 }
 
-/// Splits at commas, but for those inside TOML's brackets, braces and quotes.
+/// Splits at commas, except those inside TOML's brackets, braces and quotes.
 pub fn split_list(text: &str) -> Result<Vec<&str>, &'static str> {
-    let (mut depth, mut quote, mut escaped) = (0, None, false);
+    let mut depth = 0;
+    let mut quote = None;
+    let mut escaped = false;
     let mut previous = ',';
-    let separates = |character: char| {
+    let is_separator = |character: char| {
         match (quote, character) {
             (Some('"'), '\\') if !escaped => {
                 escaped = true;
                 return false;
             }
-            (Some(open), _) => quote = quote.filter(|_| escaped || character != open),
-            // Inside a word, such as a file's name, a quote is only a character.
+            (Some(open), _) if character == open && !escaped => quote = None,
+            (Some(_), _) => {}
+            // Inside a word, such as a file name, a quote is an ordinary character.
             (None, '"' | '\'') if ",[{= ".contains(previous) => quote = Some(character),
             (None, '[' | '{') => depth += 1,
             (None, ']' | '}') => depth -= 1,
             (None, _) => {}
         }
-        (previous, escaped) = (character, false);
+        previous = character;
+        escaped = false;
         character == ',' && depth == 0 && quote.is_none()
     };
-    let items: Vec<&str> = text.split(separates).map(str::trim).collect();
+    let items: Vec<&str> = text.split(is_separator).map(str::trim).collect();
     if depth != 0 || quote.is_some() {
         Err("a bracket or a quote is not closed")
     } else if items.contains(&"") {
@@ -62,12 +68,12 @@ pub fn split_list(text: &str) -> Result<Vec<&str>, &'static str> {
     }
 }
 
-/// What a suite is asked to vary.
+/// The dimensions of a suite, whose every combination is run.
 #[derive(Debug)]
 pub struct SuiteGrid<'a> {
-    /// Built-in cases, groups of them, or files. With none, RFC 8867's cases.
+    /// Built-in cases, groups of them, or files. If it is empty, RFC 8867's cases are run.
     pub cases: &'a [String],
-    /// With none, each case keeps its own.
+    /// If it is empty, each case keeps its own controller.
     pub controllers: &'a [String],
     pub sweeps: &'a [Sweep],
     pub seeds: u64,
@@ -75,46 +81,47 @@ pub struct SuiteGrid<'a> {
 
 /// One point of the grid, which is run once for each seed.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Setup {
+pub struct GridPoint {
     pub case: String,
     pub controller: Option<String>,
     pub set: Vec<Override>,
 }
 
 impl SuiteGrid<'_> {
-    /// Each setup once, with those of a case together.
-    pub fn setups(&self) -> Result<Vec<Setup>, LabError> {
+    /// Each distinct combination, grouped by case.
+    pub fn points(&self) -> Result<Vec<GridPoint>, LabError> {
         let cases = self.case_names();
         let sizes = [cases.len(), self.controllers.len().max(1)].into_iter();
         let sizes = sizes.chain(self.sweeps.iter().map(|sweep| sweep.0.len()));
         let runs = sizes.fold(self.seeds, |runs, size| runs.saturating_mul(size as u64));
         if runs > MAX_RUNS {
-            return Err(LabError::Input(
-                format!(
-                    "that makes {runs} runs, and a suite may have {MAX_RUNS}: split it into several"
-                )
-                .into(),
-            ));
+            let text = format!(
+                "that makes {runs} runs, and a suite may have {MAX_RUNS}: split it into several"
+            );
+            return Err(LabError::Input(text.into()));
         }
         let mut keys = BTreeSet::new();
-        if let Some(sweep) = self.sweeps.iter().find(|sweep| !keys.insert(&sweep.0[0].key)) {
+        for sweep in self.sweeps {
             let key = &sweep.0[0].key;
-            return Err(LabError::Input(
-                format!("--set {key} is given twice: write {key}=A,B").into(),
-            ));
+            if !keys.insert(key) {
+                let text = format!("{key} is given twice: write {key}=A,B");
+                return Err(LabError::Input(Diagnostic::new(text, &[Setting::Override])));
+            }
         }
 
-        let setup = |case: &str| Setup { case: case.into(), controller: None, set: Vec::new() };
-        let mut setups: Vec<Setup> = cases.into_iter().map(setup).collect();
+        let point = |case: &str| GridPoint { case: case.into(), controller: None, set: Vec::new() };
+        let mut points: Vec<GridPoint> = cases.into_iter().map(point).collect();
         if !self.controllers.is_empty() {
-            setups = vary(&setups, self.controllers, |setup, name| setup.controller = Some(name));
+            points = cross_product(&points, self.controllers, |point, name| {
+                point.controller = Some(name)
+            });
         }
         for sweep in self.sweeps {
-            setups = vary(&setups, &sweep.0, |setup, change| setup.set.push(change));
+            points = cross_product(&points, &sweep.0, |point, change| point.set.push(change));
         }
         let mut names = BTreeSet::new();
-        setups.retain(|setup| names.insert(setup.folder_name(1)));
-        Ok(setups)
+        points.retain(|point| names.insert(point.folder_name(1)));
+        Ok(points)
     }
 
     fn case_names(&self) -> Vec<&str> {
@@ -130,31 +137,39 @@ impl SuiteGrid<'_> {
     }
 }
 
-fn vary<T: Clone>(setups: &[Setup], values: &[T], apply: fn(&mut Setup, T)) -> Vec<Setup> {
-    let pairs = setups.iter().flat_map(|setup| values.iter().map(move |value| (setup, value)));
-    let varied = pairs.map(|(setup, value)| {
-        let mut setup = setup.clone();
-        apply(&mut setup, value.clone());
-        setup
-    });
-    varied.collect()
+/// A copy of each point for each of the values, with that value applied.
+fn cross_product<T: Clone>(
+    points: &[GridPoint],
+    values: &[T],
+    apply: fn(&mut GridPoint, T),
+) -> Vec<GridPoint> {
+    let mut product = Vec::new();
+    for point in points {
+        for value in values {
+            let mut point = point.clone();
+            apply(&mut point, value.clone());
+            product.push(point);
+        }
+    }
+    product
 }
 
-impl Setup {
-    /// It depends on nothing else in the suite, so that a suite may grow and keep its runs.
+impl GridPoint {
+    /// The name of a run's folder. It depends on nothing else in the suite, so a suite can be
+    /// extended and keep its runs.
     ///
-    /// Where the name has to lose characters, a digest of the whole keeps it apart from others.
+    /// If characters must be replaced or cut, a hash of the full name keeps it unique.
     pub fn folder_name(&self, seed: u64) -> String {
         let words = std::iter::once(self.case.clone()).chain(self.controller.clone());
-        let whole =
+        let full_name =
             words.chain(self.set.iter().map(Override::to_string)).collect::<Vec<_>>().join("_");
-        let plain =
+        let sanitize =
             |c: char| if c.is_ascii_alphanumeric() || "._=%-".contains(c) { c } else { '-' };
-        let name: String = whole.chars().map(plain).take(MAX_NAME).collect();
+        let name: String = full_name.chars().map(sanitize).take(MAX_FOLDER_NAME_CHARS).collect();
         match name.trim_start_matches(['.', '-']) {
-            name if name == whole => format!("{name}_seed{seed}"),
+            name if name == full_name => format!("{name}_seed{seed}"),
             name => {
-                let digest = digest(&SHA256, whole.as_bytes());
+                let digest = digest(&SHA256, full_name.as_bytes());
                 let tag =
                     digest.as_ref()[..4].iter().fold(0, |tag, &byte| tag << 8 | u32::from(byte));
                 format!("{name}_{tag:08x}_seed{seed}")
@@ -172,8 +187,8 @@ mod tests {
         let sweeps: Vec<Sweep> = sweeps.iter().map(|sweep| sweep.parse().unwrap()).collect();
         let grid =
             SuiteGrid { cases: &cases, controllers: &["gcc".into()], sweeps: &sweeps, seeds };
-        let setups = grid.setups().map_err(|error| error.to_string())?;
-        Ok(setups.iter().map(|setup| setup.folder_name(2)).collect())
+        let points = grid.points().map_err(|error| error.to_string())?;
+        Ok(points.iter().map(|point| point.folder_name(2)).collect())
     }
 
     #[test]
@@ -214,6 +229,6 @@ mod tests {
     fn a_grid_that_cannot_be_meant_is_refused() {
         assert!(names(&["5.1"], &["delay=1,2"], u64::MAX).unwrap_err().contains("50000"));
         assert!(names(&["5.1"], &["delay=1", "delay=2"], 1).unwrap_err().contains("twice"));
-        assert!("seed=1,2".parse::<Sweep>().unwrap_err().contains("--seeds"));
+        assert!("seed=1,2".parse::<Sweep>().unwrap_err().settings == [Setting::Seeds]);
     }
 }
