@@ -1,8 +1,8 @@
 # shellcheck shell=bash
-# What the other scripts share: finding out what this machine lacks, and installing it.
+# Functions that the other scripts share, which install missing packages and Rust, and build.
 # They source this from the top of the repository.
 
-# For building tidewire, and for every codec and container that it speaks.
+# For building tidewire, and for every codec and container that it supports.
 readonly BUILD_PACKAGES=(
     build-essential ca-certificates curl libssl-dev pkg-config
     libgstreamer1.0-dev libgstreamer-plugins-base1.0-dev

@@ -2,13 +2,9 @@
 
 use serde_json::Value;
 
-use crate::launcher::Sandbox;
+use crate::launcher::{Sandbox, parse_json};
 
 const QUICK: &str = "benchmark --duration 4 --first 3";
-
-fn parsed(text: &str) -> Value {
-    serde_json::from_str(text).unwrap()
-}
 
 fn column(results: &Value, key: &str) -> Vec<String> {
     let rows = results["rows"].as_array().unwrap().iter();
@@ -16,7 +12,7 @@ fn column(results: &Value, key: &str) -> Vec<String> {
 }
 
 #[test]
-fn a_row_holds_the_figures_of_the_run_that_its_command_replays() {
+fn a_row_holds_the_metrics_of_the_run_that_its_command_replays() {
     let sandbox = Sandbox::new();
     let flags = "--controller fixed,gcc --tune pacing_factor=1.2 --out b";
     let text = sandbox.run(&format!("{QUICK} {flags}")).succeeded().stdout;
@@ -24,11 +20,11 @@ fn a_row_holds_the_figures_of_the_run_that_its_command_replays() {
     assert_eq!(sandbox.read("b/benchmark.csv").lines().count(), 1 + 6);
     assert_eq!(sandbox.path("b").read_dir().unwrap().count(), 2);
 
-    let results = parsed(&sandbox.read("b/benchmark.json"));
+    let results = parse_json(&sandbox.read("b/benchmark.json"));
     let replays = column(&results, "replay");
     assert!(replays[4].contains("--tune") && !replays[5].contains("--tune"), "{replays:?}");
     let replay = replays[4].split_once(" run ").unwrap().1;
-    let summary = parsed(&sandbox.run(&format!("run {replay} --json")).succeeded().stdout);
+    let summary = parse_json(&sandbox.run(&format!("run {replay} --json")).succeeded().stdout);
     let row = &results["rows"][4];
     assert_eq!([&row["path"], &row["capacity"]], ["random-3", "cellular"]);
     assert!(row["use"].as_f64().unwrap() > 0.0);
@@ -37,7 +33,7 @@ fn a_row_holds_the_figures_of_the_run_that_its_command_replays() {
 
     sandbox.write("mine.toml", sandbox.run("cases random-3").succeeded().stdout);
     let from_file = format!("run {} --json", replay.replace("random-3", "mine.toml"));
-    assert_eq!(parsed(&sandbox.run(&from_file).succeeded().stdout)["links"], summary["links"]);
+    assert_eq!(parse_json(&sandbox.run(&from_file).succeeded().stdout)["links"], summary["links"]);
 }
 
 #[test]
@@ -49,10 +45,10 @@ fn a_sweep_of_the_first_controller_is_ranked_beside_an_earlier_benchmark() {
     let ranked = sandbox.run(&format!("benchmark --duration 4 --first 1 {flags}")).succeeded();
     let names =
         ["gcc tuning.pacing_factor=2", "gcc tuning.pacing_factor=3", "fixed", "fixed (old)"];
-    assert_eq!(column(&parsed(&ranked.stdout), "controller"), names);
+    assert_eq!(column(&parse_json(&ranked.stdout), "controller"), names);
 
     let other = format!("{QUICK} --controller gcc --max-rate 400k --beside old --json");
-    let other = parsed(&sandbox.run(&other).succeeded().stdout);
+    let other = parse_json(&sandbox.run(&other).succeeded().stdout);
     assert_eq!(column(&other, "controller")[..2], ["gcc", "fixed (old)"]);
     assert_eq!(other["warnings"][0], "fixed (old) differs from the new runs in: --max-rate 400k");
 

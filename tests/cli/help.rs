@@ -1,4 +1,4 @@
-//! The man pages and the shells' completions.
+//! The man pages and shell completion.
 
 use std::process::Command;
 
@@ -25,7 +25,7 @@ fn every_command_has_a_page_with_its_flags() {
 }
 
 #[test]
-fn a_page_that_cannot_be_had_or_written_is_named() {
+fn an_unknown_or_unwritable_page_is_an_error() {
     let sandbox = Sandbox::new();
     sandbox.run("man dial").failed(2, &["\"dial\"", "--help"]);
     sandbox.write("file", "");

@@ -1,4 +1,4 @@
-//! Runs the binary in a folder of its own, and never leaves it running.
+//! The test harness: runs the binary in a temporary folder, and never leaves it running.
 
 use std::fs::{self, File};
 use std::io::Write;
@@ -14,7 +14,7 @@ use nix::unistd::Pid;
 use tempfile::TempDir;
 
 /// Only a hang takes this long, even on a busy machine.
-const PATIENCE: Duration = Duration::from_secs(60);
+const TIMEOUT: Duration = Duration::from_secs(60);
 
 /// A temporary working folder, which is also the home of the programs started in it.
 pub struct Sandbox {
@@ -72,11 +72,11 @@ impl Sandbox {
         self.spawn(&mut self.command(arguments))
     }
 
-    /// Starts any program, with its output kept.
+    /// Starts any program, and captures its output.
     pub fn spawn(&self, command: &mut Command) -> Running {
         let number = self.started.fetch_add(1, Ordering::Relaxed);
         let [stdout, stderr] = ["out", "err"].map(|name| self.path(&format!(".{number}.{name}")));
-        // Under `nohup`, the tests would hand their own deafness to SIGHUP down to each program.
+        // Under `nohup`, each program would inherit the tests' ignored SIGHUP.
         // SAFETY: between the fork and the exec it calls only signal(2), which is safe there.
         #[allow(unsafe_code)]
         unsafe {
@@ -112,7 +112,7 @@ impl Running {
         String::from_utf8_lossy(&fs::read(&self.stderr).unwrap()).into_owned()
     }
 
-    /// The memory that it holds now.
+    /// Its current resident memory (RSS).
     pub fn resident_kb(&self) -> u64 {
         let status = fs::read_to_string(format!("/proc/{}/status", self.child.id())).unwrap();
         let line = status.split_once("VmRSS:").expect("it has ended").1;
@@ -126,7 +126,7 @@ impl Running {
         assert!(self.stderr().contains(text), "no {text:?} in:\n{}", self.stderr());
     }
 
-    /// Sends Ctrl-C's signal, and waits for the end.
+    /// Sends SIGINT, and waits for it to exit.
     #[track_caller]
     pub fn interrupt(self) -> Finished {
         self.signal(Signal::SIGINT);
@@ -166,7 +166,7 @@ impl Finished {
         self
     }
 
-    /// It ended with this code and one line of error, which holds each of these words.
+    /// Asserts this exit code, and one line of error that contains each of these words.
     #[track_caller]
     pub fn failed(self, code: i32, words: &[&str]) -> Self {
         assert_eq!(self.code, Some(code), "{}", self.stderr);
@@ -179,11 +179,15 @@ impl Finished {
     }
 }
 
+pub fn parse_json(text: &str) -> serde_json::Value {
+    serde_json::from_str(text).unwrap()
+}
+
 /// Polls until the condition holds. Returns false if it never does.
 pub fn eventually(mut condition: impl FnMut() -> bool) -> bool {
-    let began = Instant::now();
+    let start = Instant::now();
     while !condition() {
-        if began.elapsed() > PATIENCE {
+        if start.elapsed() > TIMEOUT {
             return false;
         }
         std::thread::sleep(Duration::from_millis(20));
@@ -195,9 +199,10 @@ pub fn eventually(mut condition: impl FnMut() -> bool) -> bool {
 ///
 /// It is below the range that the kernel hands out, so no other socket takes it meanwhile.
 pub fn free_port() -> u16 {
-    static TAKEN: AtomicU16 = AtomicU16::new(0);
+    static NEXT_BLOCK: AtomicU16 = AtomicU16::new(0);
     loop {
-        let block = (std::process::id() % 40) as u16 * 100 + TAKEN.fetch_add(1, Ordering::Relaxed);
+        let block =
+            (std::process::id() % 40) as u16 * 100 + NEXT_BLOCK.fetch_add(1, Ordering::Relaxed);
         let port = 12_000 + block * 4;
         if (port..port + 4).all(|port| UdpSocket::bind(("127.0.0.1", port)).is_ok()) {
             return port;
@@ -222,7 +227,7 @@ pub fn tool_is_missing(tool: &str) {
     skipped(&format!("{tool} is not installed"));
 }
 
-/// Says why a test does nothing, past the harness's capture of its output.
+/// Prints why a test is skipped, bypassing the output capture of `cargo test`.
 pub fn skipped(reason: &str) {
     let thread = std::thread::current();
     let line = format!("skipped {}: {reason}\n", thread.name().unwrap_or("a test"));

@@ -20,7 +20,7 @@ mod path_netem;
 mod path_relay;
 mod report;
 mod run;
-mod sameness;
+mod run_inputs;
 mod suite;
 mod variants;
 mod walkthroughs;

@@ -1,4 +1,4 @@
-//! No command writes over a file that it reads, whatever `--force` says.
+//! No command overwrites one of its input files, even with `--force`.
 
 use std::fs;
 

@@ -13,21 +13,21 @@ const BACKOFF: &str = "--controller 'exec:python3 backoff.py' --video synthetic"
 const CHILD: &str = "--controller 'exec:sh child.sh' --video synthetic";
 const ANSWER: &str = r#"echo '{"budget": 420000}'"#;
 
-fn with_backoff() -> Option<Sandbox> {
+fn sandbox_with_backoff() -> Option<Sandbox> {
     let sandbox = Sandbox::new();
     sandbox.write("backoff.py", include_str!("../../examples/backoff.py"));
     installed("python3").then_some(sandbox)
 }
 
-/// The child notes its own process id, and that of one that it leaves running.
-fn with_child(script: &str) -> Sandbox {
+/// The child writes its own process id to `pids`, with that of a process that it leaves running.
+fn sandbox_with_child(script: &str) -> Sandbox {
     let sandbox = Sandbox::new();
     sandbox.write("child.sh", format!("sleep 600 >/dev/null &\necho $$ $! >>pids\n{script}\n"));
     sandbox
 }
 
-fn answering(answer: &str) -> String {
-    format!("while read -r line; do echo \"$line\" >>heard; {answer}; done; echo >finished")
+fn answer_loop(answer: &str) -> String {
+    format!("while read -r line; do echo \"$line\" >>requests; {answer}; done; echo >finished")
 }
 
 #[track_caller]
@@ -38,25 +38,25 @@ fn assert_no_orphan(sandbox: &Sandbox) {
     }
 }
 
-/// The link's use, and its queue's p95 in ms.
-fn figures(run: Finished) -> (f64, f64) {
+/// The link's use, and its p95 queuing delay in ms.
+fn use_and_queue_delay(run: Finished) -> (f64, f64) {
     let summary: Value = serde_json::from_str(&run.succeeded().stdout).unwrap();
     let link = &summary["links"][0];
     (link["use"].as_f64().unwrap(), link["queue_ms"]["p95"].as_f64().unwrap())
 }
 
-/// The budgets that a sender put on record.
+/// The budgets in a sender's event log.
 fn budgets(sandbox: &Sandbox, folder: &str) -> Vec<u64> {
-    let journal = sandbox.read(&format!("{folder}/sender.jsonl"));
-    let events = journal.lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
+    let event_log = sandbox.read(&format!("{folder}/sender.jsonl"));
+    let events = event_log.lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
     events.filter_map(|event| event["budget"].as_u64()).collect()
 }
 
 #[test]
 fn the_python_example_finds_the_capacity_and_repeats_exactly() {
-    let Some(sandbox) = with_backoff() else { return };
+    let Some(sandbox) = sandbox_with_backoff() else { return };
     let run = |out| sandbox.run(&format!("run 5.1 --duration 20 {BACKOFF} --json --out {out}"));
-    let (used, queue_ms) = figures(run("a"));
+    let (used, queue_ms) = use_and_queue_delay(run("a"));
     assert!((0.55..0.85).contains(&used) && (5.0..80.0).contains(&queue_ms), "{used} {queue_ms}");
     assert!(sandbox.read("a/sender.jsonl").contains(r#""state":{"queue_ms":"#));
     run("b").succeeded();
@@ -75,7 +75,8 @@ fn the_rust_example_is_the_whole_command_with_one_more_controller() {
         command.args(line.split(' ')).args(["--video", "synthetic"]).current_dir(sandbox.path(""));
         sandbox.spawn(&mut command).finish()
     };
-    let (used, queue_ms) = figures(run("run 5.1 --duration 20 --controller steer --json"));
+    let (used, queue_ms) =
+        use_and_queue_delay(run("run 5.1 --duration 20 --controller steer --json"));
     assert!((0.6..0.9).contains(&used) && (10.0..150.0).contains(&queue_ms), "{used} {queue_ms}");
     run("run 5.1 --controller steer --tune gain=2").failed(2, &["steer", "queue_ms, from 1"]);
     run("run 5.1 --controller bbr").failed(2, &["fixed, steer"]);
@@ -84,17 +85,18 @@ fn the_rust_example_is_the_whole_command_with_one_more_controller() {
 }
 
 #[test]
-fn a_child_hears_what_the_manual_says_and_is_obeyed() {
+fn a_child_gets_the_documented_messages_and_its_answers_apply() {
     let answer = r#"echo '{"budget": 420000, "wake": 1e9, "ecn": "ect1"}'"#;
-    let first = r#"read -r line; echo "$line" >heard; echo '{"budget": 0, "wake": 0.05}'"#;
-    let sandbox = with_child(&format!("{first}\n{}", answering(answer)));
+    let first = r#"read -r line; echo "$line" >requests; echo '{"budget": 0, "wake": 0.05}'"#;
+    let sandbox = sandbox_with_child(&format!("{first}\n{}", answer_loop(answer)));
     sandbox.run(&format!("run 5.1 --duration 4 {CHILD} --tune gain=2 --out run")).succeeded();
     let budgets = budgets(&sandbox, "run");
     assert_eq!((budgets[0], budgets[budgets.len() - 1]), (170_000, 420_000));
     assert!(sandbox.read("run/sender.jsonl").contains(r#""state":"working""#));
 
-    let heard = sandbox.read("heard");
-    let lines: Vec<Value> = heard.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    let requests = sandbox.read("requests");
+    let lines: Vec<Value> =
+        requests.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
     assert_eq!((&lines[0]["tuning"]["gain"], &lines[0]["max"]), (&2.0.into(), &1_520_000.into()));
     assert_eq!((&lines[1]["type"], &lines[1]["time"]), (&"wake".into(), &0.05.into()));
     let first_of = |kind| lines.iter().find(|line| line["type"] == kind).expect(kind);
@@ -119,14 +121,14 @@ fn extreme_answers_stop_nothing() {
         r#"{"budget": 1e6, "skip_until": 9e9}"#,
         r#"{"budget": 1e6, "window": 0, "state": {"": -1e308, "x": 1e308}}"#,
     ] {
-        let sandbox = with_child(&answering(&format!("echo '{answer}'")));
+        let sandbox = sandbox_with_child(&answer_loop(&format!("echo '{answer}'")));
         sandbox.run(&format!("run 5.1 --duration 2 {CHILD}")).succeeded();
     }
 }
 
 #[test]
 fn a_child_that_cannot_start_is_bad_usage_and_leaves_no_run() {
-    let sandbox = with_child("exit 7");
+    let sandbox = sandbox_with_child("exit 7");
     for command in ["run 5.1", "run 5.1 --live", "suite 5.1", "benchmark", "send 127.0.0.1:9"] {
         let line = format!("{command} --video synthetic --controller exec:./absent --out run");
         sandbox.run(&line).failed(2, &["no program \"./absent\""]);
@@ -158,7 +160,7 @@ fn a_child_that_misbehaves_ends_the_run_with_one_error() {
         for (fault, words) in faults {
             scope.spawn(move || {
                 let script = format!("read -r line; {ANSWER}; read -r line; {fault}; read -r line");
-                let sandbox = with_child(&script);
+                let sandbox = sandbox_with_child(&script);
                 sandbox.run(&format!("run 5.1 {CHILD}")).failed(1, &["exec:sh child.sh", words]);
                 assert_no_orphan(&sandbox);
             });
@@ -172,14 +174,14 @@ fn a_live_call_follows_a_child_and_does_not_wait_for_it() {
         "read -r line; echo '{{\"budget\": 200000}}'\n\
          for turn in 1 2 3 4 5; do read -r line; {ANSWER}; done; sleep 600"
     );
-    let sandbox = with_child(&script);
+    let sandbox = sandbox_with_child(&script);
     let address = format!("127.0.0.1:{}", free_port());
     let mut receiver = sandbox.start(&format!("recv --listen {address}"));
     receiver.wait_for("listening on");
     let sender = sandbox.run(&format!("send {address} {CHILD} --out call"));
     sender.failed(1, &["exec:sh child.sh", "no answer in 2 s"]);
     assert!(receiver.finish().succeeded().stderr.contains("its controller failed"));
-    // The target goes on record twice a second, for as long as pictures are taken.
+    // The target is logged twice a second, for as long as frames are captured.
     let budgets = budgets(&sandbox, "call");
     let while_hung = budgets.iter().filter(|&&budget| budget == 420_000).count();
     assert!(budgets[0] == 200_000 && while_hung >= 3, "{budgets:?}");
@@ -189,16 +191,16 @@ fn a_live_call_follows_a_child_and_does_not_wait_for_it() {
 #[test]
 fn a_live_run_lets_its_child_finish_and_fails_with_it() {
     let line = format!("run 5.1 --live --duration 2 {CHILD} --out run");
-    let sandbox = with_child(&answering(ANSWER));
+    let sandbox = sandbox_with_child(&answer_loop(ANSWER));
     sandbox.run(&line).succeeded();
     assert!(sandbox.path("finished").exists() && budgets(&sandbox, "run").contains(&420_000));
-    let sandbox = with_child(&format!("read -r line; {ANSWER}; read -r line; exit 3"));
+    let sandbox = sandbox_with_child(&format!("read -r line; {ANSWER}; read -r line; exit 3"));
     sandbox.run(&line).failed(1, &["exit status: 3"]);
 }
 
 #[test]
 fn no_child_outlives_a_kill() {
-    let sandbox = with_child("sleep 600");
+    let sandbox = sandbox_with_child("sleep 600");
     let run = sandbox.start(&format!("run 5.1 {CHILD}"));
     let has_started = || fs::read_to_string(sandbox.path("pids")).is_ok_and(|it| it.contains('\n'));
     assert!(eventually(has_started));
@@ -208,7 +210,7 @@ fn no_child_outlives_a_kill() {
 
 #[test]
 fn a_case_file_starts_no_program_that_the_user_has_not_typed() {
-    let sandbox = with_child(&answering(ANSWER));
+    let sandbox = sandbox_with_child(&answer_loop(ANSWER));
     let (head, child) = ("format = 1\nduration = 2\n", "controller = 'exec:sh child.sh'");
     sandbox.write("flow.toml", format!("{head}[[flow]]\nkeep_controller = true\nsender.{child}"));
     sandbox.write("reference.toml", format!("{head}[reference]\n{child}"));
@@ -224,11 +226,11 @@ fn a_case_file_starts_no_program_that_the_user_has_not_typed() {
 
 #[test]
 fn a_suite_keeps_no_run_of_a_script_that_has_changed() {
-    let sandbox = with_child(&answering(ANSWER));
+    let sandbox = sandbox_with_child(&answer_loop(ANSWER));
     let suite = format!("suite 5.1 --duration 2 {CHILD} --controller fixed");
     sandbox.run(&suite).succeeded();
     assert!(sandbox.run(&suite).succeeded().stderr.contains("keeping 2"));
-    sandbox.write("child.sh", answering(ANSWER));
+    sandbox.write("child.sh", answer_loop(ANSWER));
     sandbox.run(&suite).failed(2, &["--force"]);
     let ranked = sandbox.run(&format!("benchmark --first 1 --duration 2 {CHILD}")).succeeded();
     assert!(ranked.stdout.contains("exec:sh child.sh"), "{}", ranked.stdout);

@@ -5,13 +5,9 @@ use std::process::Command;
 
 use serde_json::{Value, json};
 
-use crate::launcher::{Finished, Sandbox, installed};
+use crate::launcher::{Finished, Sandbox, installed, parse_json};
 
 const QUICK: &str = "--video synthetic --duration 6";
-
-pub fn parsed(text: &str) -> Value {
-    serde_json::from_str(text).unwrap()
-}
 
 /// Each group's controller and variant, with its number of runs.
 pub fn groups(comparison: &Value) -> Vec<String> {
@@ -23,8 +19,8 @@ pub fn groups(comparison: &Value) -> Vec<String> {
     comparison["groups"].as_array().unwrap().iter().map(describe).collect()
 }
 
-/// The folders that a suite says it played.
-pub fn played(suite: &Finished) -> Vec<&str> {
+/// The folders of the runs that a suite reports as finished, without those that it reused.
+pub fn finished_runs(suite: &Finished) -> Vec<&str> {
     let lines = suite.stderr.lines().filter(|line| line.starts_with('['));
     let mut folders: Vec<_> = lines.filter_map(|line| Some(line.split_once("] ")?.1)).collect();
     folders.sort_unstable();
@@ -37,16 +33,16 @@ fn a_sweep_is_averaged_over_its_seeds() {
     let flags =
         "--controller gcc,fixed --set delay=10ms,200ms --seeds 3 --start-rate 400k --no-fec";
     let suite = sandbox.run(&format!("suite steady {QUICK} {flags} --out s")).succeeded();
-    assert_eq!(played(&suite).len(), 12);
+    assert_eq!(finished_runs(&suite).len(), 12);
     assert!(suite.stdout.contains("fixed delay=200ms") && suite.stdout.contains('±'));
 
-    let comparison = parsed(&sandbox.read("s/compare.json"));
+    let comparison = parse_json(&sandbox.read("s/compare.json"));
     let names = ["gcc delay=10ms", "gcc delay=200ms", "fixed delay=10ms", "fixed delay=200ms"];
     assert_eq!(groups(&comparison), names.map(|name| format!("{name} ×3")));
 
     let [a, b, c] = [1, 2, 3].map(|seed| {
         let summary = sandbox.read(&format!("s/steady_fixed_delay=200ms_seed{seed}/summary.json"));
-        parsed(&summary)["flows"][0]["packet_delay_ms"]["p95"].as_f64().unwrap()
+        parse_json(&summary)["flows"][0]["packet_delay_ms"]["p95"].as_f64().unwrap()
     });
     let mean = (a + b + c) / 3.0;
     let deviation = ([a, b, c].map(|x| (x - mean).powi(2)).iter().sum::<f64>() / 2.0).sqrt();
@@ -65,25 +61,28 @@ fn a_sweep_is_averaged_over_its_seeds() {
 fn only_whole_runs_with_the_same_settings_are_kept() {
     let sandbox = Sandbox::new();
     let suite = |flags: &str| sandbox.run(&format!("suite steady {QUICK} --out s {flags}"));
-    assert_eq!(played(&suite("--seeds 2").succeeded()).len(), 2);
+    assert_eq!(finished_runs(&suite("--seeds 2").succeeded()).len(), 2);
     let first = suite("--seeds 5").succeeded();
-    assert_eq!(played(&first), ["s/steady_seed3", "s/steady_seed4", "s/steady_seed5"]);
+    assert_eq!(finished_runs(&first), ["s/steady_seed3", "s/steady_seed4", "s/steady_seed5"]);
 
     sandbox.write("s/steady_seed1/suite.json", "");
     sandbox.write("s/steady_seed2/sent.log", &sandbox.read("s/steady_seed2/sent.log")[..1000]);
     fs::remove_file(sandbox.path("s/steady_seed3/report.html")).unwrap();
     sandbox.run("report s/steady_seed4 --from 2 --out s/steady_seed4").succeeded();
-    let mended = suite("--seeds 5").succeeded();
-    assert_eq!(played(&mended), [1, 2, 3, 4].map(|seed| format!("s/steady_seed{seed}")));
-    assert_eq!(mended.stdout, first.stdout);
+    let repaired = suite("--seeds 5").succeeded();
+    assert_eq!(finished_runs(&repaired), [1, 2, 3, 4].map(|seed| format!("s/steady_seed{seed}")));
+    assert_eq!(repaired.stdout, first.stdout);
 
     suite("--max-rate 200k").failed(2, &["s/steady_seed1", "other settings", "--force"]);
-    let stamp = "s/steady_seed1/suite.json";
-    sandbox.write(stamp, sandbox.read(stamp).replacen(r#"sha256": ""#, r#"sha256": "0"#, 1));
+    let fingerprint = "s/steady_seed1/suite.json";
+    sandbox.write(
+        fingerprint,
+        sandbox.read(fingerprint).replacen(r#"sha256": ""#, r#"sha256": "0"#, 1),
+    );
     suite("").failed(2, &["another build"]);
-    fs::remove_file(sandbox.path(stamp)).unwrap();
+    fs::remove_file(sandbox.path(fingerprint)).unwrap();
     suite("").failed(2, &["no suite made"]);
-    assert_eq!(played(&suite("--max-rate 200k --force").succeeded()), ["s/steady_seed1"]);
+    assert_eq!(finished_runs(&suite("--max-rate 200k --force").succeeded()), ["s/steady_seed1"]);
 }
 
 #[test]
@@ -100,12 +99,12 @@ fn a_changed_trace_is_another_run() {
 fn a_suite_that_was_stopped_or_killed_resumes_to_the_same_result() {
     let sandbox = Sandbox::new();
     let line = "suite steady --video synthetic --duration 40 --seeds 8 --json --out";
-    let whole = sandbox.run(&format!("{line} s")).succeeded().stdout;
+    let uninterrupted = sandbox.run(&format!("{line} s")).succeeded().stdout;
 
     let mut stopped = sandbox.start(&format!("{line} s --jobs 1 --force --check"));
     stopped.wait_for("[1/8]");
     stopped.interrupt().failed(1, &["stopped after"]);
-    let part = parsed(&sandbox.run("compare s --json").succeeded().stdout);
+    let part = parse_json(&sandbox.run("compare s --json").succeeded().stdout);
     assert_eq!(groups(&part).len(), 1, "a run that was cut short is compared");
     assert!(part["warnings"][0].as_str().unwrap().contains("unfinished"));
 
@@ -113,8 +112,8 @@ fn a_suite_that_was_stopped_or_killed_resumes_to_the_same_result() {
     killed.wait_for("/8]");
     drop(killed);
     let resumed = sandbox.run(&format!("{line} s")).succeeded();
-    assert!(played(&resumed).len() <= 6);
-    assert_eq!(resumed.stdout, whole);
+    assert!(finished_runs(&resumed).len() <= 6);
+    assert_eq!(resumed.stdout, uninterrupted);
 }
 
 #[test]
@@ -134,7 +133,7 @@ fn check_fails_on_a_failed_expectation_and_nothing_else_does() {
 }
 
 #[test]
-fn mistakes_are_found_before_anything_is_played() {
+fn mistakes_are_found_before_anything_runs() {
     let sandbox = Sandbox::new();
     sandbox.run(&format!("suite steady 9.9 {QUICK}")).failed(2, &["9.9", "tidewire cases"]);
     sandbox.run(&format!("suite steady {QUICK} --set delay=1ms,soon")).failed(2, &["delay=soon"]);
@@ -162,7 +161,7 @@ fn compare_averages_only_what_differs_in_its_seed() {
     for name in ["case.toml", "path.jsonl", "summary.json"] {
         fs::remove_file(sandbox.path("runs/f").join(name)).unwrap();
     }
-    let comparison = parsed(&sandbox.run("compare runs runs/a --json").succeeded().stdout);
+    let comparison = parse_json(&sandbox.run("compare runs runs/a --json").succeeded().stdout);
     let names = [
         "max_rate=1500000 ×2",
         "max_rate=1000000 ×1",
@@ -170,12 +169,12 @@ fn compare_averages_only_what_differs_in_its_seed() {
         "runs/f ×1",
     ];
     assert_eq!(groups(&comparison), names.map(|name| format!("gcc {name}")));
-    let twin = "runs/d is left out, as it has the settings and the seed of runs/a";
-    assert_eq!(comparison["warnings"], json!([twin]));
+    let duplicate = "runs/d is left out, as it has the settings and the seed of runs/a";
+    assert_eq!(comparison["warnings"], json!([duplicate]));
 }
 
 #[test]
-fn gnu_parallel_plays_the_list_to_the_suites_own_result() {
+fn gnu_parallel_runs_the_list_to_the_suites_own_result() {
     if !installed("parallel") {
         return;
     }
@@ -195,8 +194,8 @@ fn gnu_parallel_plays_the_list_to_the_suites_own_result() {
     sandbox.spawn(parallel.env("HOME", sandbox.path(""))).finish().succeeded();
 
     let rows = |folder: &str| {
-        let sheet = sandbox.read(&format!("{folder}/compare.csv"));
-        sheet.lines().map(String::from).collect::<std::collections::BTreeSet<_>>()
+        let csv = sandbox.read(&format!("{folder}/compare.csv"));
+        csv.lines().map(String::from).collect::<std::collections::BTreeSet<_>>()
     };
     sandbox.run("compare 'by parallel; *' --out merged").succeeded();
     sandbox.run(&format!("{line} own")).succeeded();
@@ -206,15 +205,18 @@ fn gnu_parallel_plays_the_list_to_the_suites_own_result() {
 }
 
 #[test]
-fn a_flow_that_keeps_its_controller_is_passed_over() {
+fn a_flow_that_keeps_its_controller_is_left_unchanged() {
     let sandbox = Sandbox::new();
-    let rival = "keep_controller = true\nsender.controller = 'fixed'";
-    sandbox.write("rival", format!("format = 1\nduration = 4\n[[flow]]\n[[flow]]\n{rival}"));
+    let baseline = "keep_controller = true\nsender.controller = 'fixed'";
+    sandbox.write("rival", format!("format = 1\nduration = 4\n[[flow]]\n[[flow]]\n{baseline}"));
     let line = "suite congestion rival --controller gcc,fixed --video synthetic --check --out s";
     let suite = sandbox.run(line).succeeded();
-    assert_eq!(played(&suite), ["s/congestion_seed1", "s/rival_fixed_seed1", "s/rival_gcc_seed1"]);
+    assert_eq!(
+        finished_runs(&suite),
+        ["s/congestion_seed1", "s/rival_fixed_seed1", "s/rival_gcc_seed1"]
+    );
     let controllers = |folder: &str| -> Vec<Value> {
-        let summary = parsed(&sandbox.read(&format!("{folder}/summary.json")));
+        let summary = parse_json(&sandbox.read(&format!("{folder}/summary.json")));
         let flows = summary["flows"].as_array().unwrap().iter();
         flows.filter(|it| it["kind"] == "video").map(|it| it["controller"].clone()).collect()
     };
@@ -232,7 +234,7 @@ fn a_constant_is_swept_only_for_the_controllers_that_have_it() {
     let sweep = "--controller scream,fixed --set tuning.delay_target_ms=40,80";
     let suite = sandbox.run(&format!("suite steady {QUICK} {sweep} --json")).succeeded();
     let names = ["scream tuning.delay_target_ms=40", "scream tuning.delay_target_ms=80", "fixed "];
-    assert_eq!(groups(&parsed(&suite.stdout)), names.map(|name| format!("{name} ×1")));
+    assert_eq!(groups(&parse_json(&suite.stdout)), names.map(|name| format!("{name} ×1")));
     assert!(suite.stderr.contains("fixed has no constant delay_target_ms"), "{}", suite.stderr);
 
     let tuned = "--controller scream,fixed --tune delay_target_ms=40 --list";
@@ -240,39 +242,39 @@ fn a_constant_is_swept_only_for_the_controllers_that_have_it() {
     assert_eq!(Vec::from_iter(list.lines().map(|line| line.contains("--tune"))), [true, false]);
     sandbox.run("suite steady --controller scream,fixed --tune nope=1").failed(2, &["nope"]);
 
-    let rival = "--controller scream --tune delay_target_ms=40 --set flow.2.controller=fixed";
-    sandbox.run(&format!("run steady {QUICK} {rival} --max-rate 400k --out run")).succeeded();
+    let baseline = "--controller scream --tune delay_target_ms=40 --set flow.2.controller=fixed";
+    sandbox.run(&format!("run steady {QUICK} {baseline} --max-rate 400k --out run")).succeeded();
     let case = sandbox.read("run/case.toml");
     let count = |text| case.matches(text).count();
     assert_eq!([count("delay_target_ms"), count("max_rate = 400000")], [1, 2]);
 }
 
 #[test]
-fn a_call_that_a_breaker_ended_is_marked_and_pays_for_the_rest_of_its_case() {
+fn a_call_that_a_breaker_ended_is_marked_and_its_dead_time_counts() {
     let sandbox = Sandbox::new();
     let cut = "--set 'link.backward.outages=[[2,60]]' --set breakers.enabled=true,false";
     let line = format!("suite steady --controller fixed --video synthetic {cut} --out s");
     let text = sandbox.run(&line).succeeded().stdout;
     assert!(text.contains("1 of 1") && text.contains("breaker ended the call"), "{text}");
     assert!(sandbox.read("s/compare.html").contains("(ended at 17 s)"));
-    let sheet = sandbox.read("s/compare.csv");
-    let ended = sheet.lines().flat_map(|row| row.rsplit(',').nth(1));
+    let csv = sandbox.read("s/compare.csv");
+    let ended = csv.lines().flat_map(|row| row.rsplit(',').nth(1));
     assert_eq!(Vec::from_iter(ended), ["ended", "1", "0"]);
 
-    let comparison = parsed(&sandbox.read("s/compare.json"));
-    let figure = |group: usize, key: &str| {
+    let comparison = parse_json(&sandbox.read("s/compare.json"));
+    let metric = |group: usize, key: &str| {
         comparison["groups"][group]["metrics"][key]["mean"].as_f64().unwrap()
     };
     let ended_s = comparison["groups"][0]["runs"][0]["ended_s"].as_f64().unwrap();
-    assert!((figure(0, "freeze_s") - (59.0 - ended_s)).abs() < 0.5, "{}", figure(0, "freeze_s"));
+    assert!((metric(0, "freeze_s") - (59.0 - ended_s)).abs() < 0.5, "{}", metric(0, "freeze_s"));
     for key in ["use", "video_kbps", "frames_per_s", "on_time"] {
-        let share = figure(0, key) / figure(1, key);
-        assert!((share - ended_s / 59.0).abs() < 0.03, "{key}: {share}");
+        let ratio = metric(0, key) / metric(1, key);
+        assert!((ratio - ended_s / 59.0).abs() < 0.03, "{key}: {ratio}");
     }
 }
 
 #[test]
-fn a_check_that_could_judge_nothing_fails() {
+fn a_check_that_could_evaluate_no_expectation_fails() {
     let sandbox = Sandbox::new();
     let expect = "[[expect]]\nname = 'Sharp'\nmetric = 'ssim'\nat_least = 0.9";
     sandbox.write("case.toml", format!("format = 1\nduration = 4\n{expect}"));
@@ -286,7 +288,7 @@ fn a_difference_in_the_case_is_not_hidden_behind_one_of_controllers() {
     let sandbox = Sandbox::new();
     sandbox.run("run steady --video synthetic --duration 4 --out a").succeeded();
     sandbox.run("run steady --video synthetic --duration 6 --controller fixed --out b").succeeded();
-    let comparison = parsed(&sandbox.run("compare a b --json").succeeded().stdout);
+    let comparison = parse_json(&sandbox.run("compare a b --json").succeeded().stdout);
     assert_eq!(groups(&comparison), ["gcc duration=4.0 ×1", "fixed duration=6.0 ×1"]);
 }
 
@@ -295,6 +297,6 @@ fn a_report_in_a_folder_of_runs_does_not_hide_them() {
     let sandbox = Sandbox::new();
     sandbox.run(&format!("suite steady {QUICK} --seeds 2 --out s")).succeeded();
     sandbox.run("report --sent s/steady_seed1/sent.log --out s").succeeded();
-    let found = groups(&parsed(&sandbox.run("compare s --json").succeeded().stdout));
+    let found = groups(&parse_json(&sandbox.run("compare s --json").succeeded().stdout));
     assert!(found.len() == 2 && found[1].ends_with("×2"), "{found:?}");
 }

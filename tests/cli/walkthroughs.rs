@@ -14,6 +14,7 @@ use crate::launcher::{Running, Sandbox, free_port, installed};
 /// The UDP port in the pages, which each test replaces with a free one.
 const PAGE_PORT: &str = ":5004";
 
+/// One page of the manual, and the folder in which its commands run.
 struct Walkthrough {
     sandbox: Sandbox,
     page: String,
@@ -36,7 +37,7 @@ impl Walkthrough {
         for block in blocks {
             match block.split_once('\n').unwrap() {
                 ("sh", script) => output = self.run(script),
-                ("text", promised) => assert_printed(promised, &output),
+                ("text", expected) => assert_printed(expected, &output),
                 ("python", source) => {
                     let name = source.lines().next().unwrap().strip_prefix("# ").unwrap();
                     self.sandbox.write(name, source);
@@ -109,20 +110,20 @@ impl Walkthrough {
 }
 
 /// A line's words, with `#` for each number or SSRC, as those vary between runs and versions.
-fn words(line: &str) -> Vec<&str> {
+fn masked_words(line: &str) -> Vec<&str> {
     let is_number = |word: &str| word.trim_end_matches('%').parse::<f64>().is_ok();
     let is_ssrc = |word: &str| word.len() == 8 && u32::from_str_radix(word, 16).is_ok();
     let mask = |word| if is_number(word) || is_ssrc(word) { "#" } else { word };
     line.split_whitespace().map(mask).collect()
 }
 
-/// Each promised line is in the output, in the same order.
+/// Asserts that each expected line is in the output, in the same order.
 #[track_caller]
-fn assert_printed(promised: &str, output: &str) {
-    let mut printed = output.lines().map(words);
-    for line in promised.lines().filter(|line| !line.is_empty()) {
+fn assert_printed(expected: &str, output: &str) {
+    let mut printed = output.lines().map(masked_words);
+    for line in expected.lines().filter(|line| !line.is_empty()) {
         assert!(
-            printed.any(|printed| printed == words(line)),
+            printed.any(|printed| printed == masked_words(line)),
             "no line like\n{line}\nin\n{output}"
         );
     }

@@ -8,14 +8,14 @@ BEFORE_SEND=() BEFORE_RECV=() RECV_FLAGS=()
 start_call() {
     rm -rf "$WORK/call"
     : >"$WORK/recv.txt"
-    metered recv "${BEFORE_RECV[@]}" "$TIDEWIRE" recv --listen 127.0.0.1:0 \
+    run_timed recv "${BEFORE_RECV[@]}" "$TIDEWIRE" recv --listen 127.0.0.1:0 \
         --duration $(($1 + 30)) --out "$WORK/call" "${RECV_FLAGS[@]}" &
     RECEIVER=$!
     until ADDRESS=$(grep -om1 '127\.0\.0\.1:[1-9][0-9]*' "$WORK/recv.txt"); do
         kill -0 "$RECEIVER" 2>/dev/null || exit 2
         sleep 0.05
     done
-    metered send "${BEFORE_SEND[@]}" "$TIDEWIRE" send "$ADDRESS" --out "$WORK/call" --duration "$@" &
+    run_timed send "${BEFORE_SEND[@]}" "$TIDEWIRE" send "$ADDRESS" --out "$WORK/call" --duration "$@" &
     SENDER=$!
 }
 
@@ -34,7 +34,7 @@ events() {
     grep -c "\"event\":\"$2\"" "$WORK/call/$1.jsonl" || true
 }
 
-# Within this many ms of their time, 99% of the last call's paced packets were with the kernel.
+# The p99 of how late the last call's paced packets were passed to the kernel, in ms.
 pacer_lateness() {
     calculate "1000 * $(grep -oP '"late_p99":\K[^,}]+' "$WORK/call/sender.jsonl")"
 }
@@ -46,7 +46,7 @@ bench_call() {
     row "CIF call: 99% of packets leave within" "$(pacer_lateness)" ms "<=" 2
 }
 
-# The screen is a folder, so a picture's time is its file's, after the decoder and the lip sync.
+# Frames are "shown" as files, so a file's mtime is the display time, after decoding and lip sync.
 bench_first() {
     local RECV_FLAGS=(--play --pipeline "$WORK/screen.gst" --pipeline "$WORK/speaker.gst") shown sent
     printf 'role: screen\nmultifilesink location="%s/shown-%%d" sync=true\n' "$WORK" >"$WORK/screen.gst"
@@ -59,24 +59,24 @@ bench_first() {
         read -r sent _ <"$WORK/call/sent.log"
         calculate "1000 * ($shown - $sent)" >>"$WORK/runs"
     done
-    row "first packet to first picture, the worst of 5" "$(sort -g "$WORK/runs" | tail -n 1)" ms "<=" 300
+    row "first packet to first frame, the worst of 5" "$(sort -g "$WORK/runs" | tail -n 1)" ms "<=" 300
 }
 
 bench_720p() {
-    local seconds=20 pictures shown whole
+    local seconds=20 frames shown full_size
     call "$seconds" --video fourpeople --height 720 --start-rate 1.5M --max-rate 2.5M
-    pictures=$(($(events sender frame) + $(events sender skipped)))
+    frames=$(($(events sender frame) + $(events sender skipped)))
     shown=$(events receiver shown)
-    whole=$(grep -c '"width":1280,"height":720' "$WORK/call/sender.jsonl" || true)
-    # The pictures that are with the encoder as the call ends are not sent.
-    row "720p call: pictures sent at 1280x720" "$(calculate "$whole / $seconds")" frames/s ">=" 29.8
-    row "720p call: pictures skipped or not shown" $((pictures - shown)) "of $pictures" "==" 0
+    full_size=$(grep -c '"width":1280,"height":720' "$WORK/call/sender.jsonl" || true)
+    # The frames that are in the encoder when the call ends are not sent.
+    row "720p call: frames sent at 1280x720" "$(calculate "$full_size / $seconds")" frames/s ">=" 29.8
+    row "720p call: frames skipped or not shown" $((frames - shown)) "of $frames" "==" 0
     row "720p call: times that the decoder fell behind" \
         "$(grep -c 'cannot keep up' "$WORK/recv.txt" || true)" "" "==" 0
     row "720p call: CPU of both ends" "$(calculate "$(cpu_seconds send recv) / $seconds")" cores
 }
 
-# The resident memory of the program that a `metered` job runs, in MB.
+# The resident memory of the program that a `run_timed` job runs, in MB.
 resident_memory() {
     awk '/^VmRSS/ { print $2 * 1024 / 1e6 }' "/proc/$(descendants "$1" | tail -n 1)/status"
 }
@@ -88,7 +88,7 @@ bench_long() {
     for period in 1 2 3 4 5 6; do
         for _ in $(seq 10); do
             sleep "$MINUTES"
-            kill -0 "$SENDER" "$RECEIVER" 2>/dev/null || refuse "the call ended early"
+            kill -0 "$SENDER" "$RECEIVER" 2>/dev/null || fail "the call ended early"
             echo "$(resident_memory "$SENDER") $(resident_memory "$RECEIVER")"
         done >"$WORK/samples"
         read -r sender receiver < <(awk '{ a += $1; b += $2 } END { print a / NR, b / NR }' "$WORK/samples")
@@ -99,6 +99,6 @@ bench_long() {
     finish_call
     row "long call: the sender's growth" "$(calculate "$sender - ${settled[0]}")" MB "<=" 2
     row "long call: the receiver's growth" "$(calculate "$receiver - ${settled[1]}")" MB "<=" 2
-    row "long call: pictures shown" \
+    row "long call: frames shown" \
         "$(calculate "$(events receiver shown) / ($MINUTES * 60 + 10)")" frames/s ">=" 28
 }

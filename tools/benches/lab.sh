@@ -8,7 +8,7 @@ measure() {
     for _ in $(seq "$REPEATS"); do
         rm -rf "$WORK/out"
         start=$EPOCHREALTIME
-        metered lab taskset -c "${CORES[-1]}" "$TIDEWIRE" "$@" --out "$WORK/out"
+        run_timed lab taskset -c "${CORES[-1]}" "$TIDEWIRE" "$@" --out "$WORK/out"
         echo "$(calculate "$EPOCHREALTIME - $start") $(peak_memory lab)" >>"$WORK/runs"
     done
     read -r seconds megabytes < <(median <"$WORK/runs")

@@ -1,14 +1,14 @@
 # shellcheck shell=bash
-# Taking figures of processes, and printing them. Scratch files go to $WORK.
+# Measures the CPU time and memory of processes, and prints the results. Scratch files go to $WORK.
 
-refuse() {
+fail() {
     echo "error: $*" >&2
     exit 2
 }
 
 # need PROGRAM PACKAGE
 need() {
-    command -v "$1" >/dev/null || refuse "$1 is missing: install the package $2"
+    command -v "$1" >/dev/null || fail "$1 is missing: install the package $2"
 }
 
 calculate() {
@@ -34,17 +34,17 @@ row() {
         sed 's/ *$//'
 }
 
-# metered NAME COMMAND...: runs it to a good end, for `cpu_seconds` and `peak_memory` to tell of.
-metered() {
+# run_timed NAME COMMAND...: runs it, and records its usage for `cpu_seconds` and `peak_memory`.
+run_timed() {
     local name=$1
     shift
     if ! /usr/bin/time -f '%U %S %M' -o "$WORK/$name.usage" "$@" >"$WORK/$name.txt" 2>&1; then
         tail -n 5 "$WORK/$name.txt" >&2
-        refuse "this failed: $*"
+        fail "this failed: $*"
     fi
 }
 
-# The CPU time of all these names together, the kernel's included.
+# The total user and system CPU time of the commands with these names.
 cpu_seconds() {
     local name
     for name in "$@"; do cat "$WORK/$name.usage"; done | awk '{ sum += $1 + $2 } END { print sum }'
@@ -59,7 +59,7 @@ usable_cores() {
     taskset -cp $$ | sed 's/.*: //' | tr , '\n' | awk -F - '{ for (n = $1; n <= $NF; n++) print n }'
 }
 
-# The ids of a process's children, and of theirs.
+# The ids of a process's children, and of baseline.
 descendants() {
     local child children
     children=$(cat /proc/"$1"/task/*/children 2>/dev/null) || true

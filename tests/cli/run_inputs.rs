@@ -1,12 +1,13 @@
-//! Runs that differ are never merged, and where that cannot be known, the output says so.
+//! Runs with different inputs (scripts, traces, pipelines, builds) are never averaged. If their
+//! inputs are unknown, the output says so.
 
 use serde_json::Value;
 
-use crate::launcher::Sandbox;
+use crate::launcher::{Sandbox, parse_json};
 use crate::path_namespaces::can_make_namespaces;
-use crate::suite::{groups, parsed, played};
+use crate::suite::{finished_runs, groups};
 
-const MINE: &str = "steady --video synthetic --duration 3 --controller 'exec:sh mine.sh'";
+const EXEC_RUN: &str = "steady --video synthetic --duration 3 --controller 'exec:sh mine.sh'";
 
 /// A controller that takes its rate from a module, and writes a log that it also names.
 fn with_controller() -> Sandbox {
@@ -18,13 +19,12 @@ fn with_controller() -> Sandbox {
 }
 
 fn compare(sandbox: &Sandbox, folders: &str) -> Value {
-    parsed(&sandbox.run(&format!("compare {folders} --json")).succeeded().stdout)
+    parse_json(&sandbox.run(&format!("compare {folders} --json")).succeeded().stdout)
 }
 
-/// Changes what a run's summary says of how it was made.
-fn rewrite(sandbox: &Sandbox, folder: &str, change: impl Fn(&mut Value)) {
+fn edit_summary(sandbox: &Sandbox, folder: &str, change: impl Fn(&mut Value)) {
     let file = format!("{folder}/summary.json");
-    let mut summary = parsed(&sandbox.read(&file));
+    let mut summary = parse_json(&sandbox.read(&file));
     change(&mut summary);
     sandbox.write(&file, summary.to_string());
 }
@@ -32,11 +32,12 @@ fn rewrite(sandbox: &Sandbox, folder: &str, change: impl Fn(&mut Value)) {
 #[test]
 fn a_changed_module_is_another_controller_and_a_log_is_not() {
     let sandbox = with_controller();
-    let suite = |seeds| sandbox.run(&format!("suite {MINE} --jobs 1 --seeds {seeds} --out old"));
+    let suite =
+        |seeds| sandbox.run(&format!("suite {EXEC_RUN} --jobs 1 --seeds {seeds} --out old"));
     suite(2).succeeded();
     sandbox.write("unrelated.sh", "");
-    assert_eq!(played(&suite(3).succeeded()).len(), 1);
-    sandbox.run(&format!("report old/{}_seed2", stem(&sandbox))).succeeded();
+    assert_eq!(finished_runs(&suite(3).succeeded()).len(), 1);
+    sandbox.run(&format!("report old/{}_seed2", folder_prefix(&sandbox))).succeeded();
     let same = compare(&sandbox, "old");
     assert_eq!(groups(&same), ["exec:sh mine.sh  ×3"]);
     assert!(same["notes"][0].as_str().unwrap().contains("environment"));
@@ -44,7 +45,7 @@ fn a_changed_module_is_another_controller_and_a_log_is_not() {
     sandbox.write("law.sh", "RATE=600000");
     suite(4).failed(2, &["another program law.sh", "--force"]);
     for seed in [1, 4] {
-        sandbox.run(&format!("run {MINE} --seed {seed} --out new/{seed}")).succeeded();
+        sandbox.run(&format!("run {EXEC_RUN} --seed {seed} --out new/{seed}")).succeeded();
     }
     let found = groups(&compare(&sandbox, "old new"));
     let [old, new] = &found[..] else { panic!("{found:?}") };
@@ -54,7 +55,7 @@ fn a_changed_module_is_another_controller_and_a_log_is_not() {
 }
 
 /// The name of the suite's folders, up to the seed.
-fn stem(sandbox: &Sandbox) -> String {
+fn folder_prefix(sandbox: &Sandbox) -> String {
     let mut names = sandbox.path("old").read_dir().unwrap().map(|it| it.unwrap().file_name());
     names.find_map(|name| Some(name.to_str()?.strip_suffix("_seed1")?.to_owned())).unwrap()
 }
@@ -62,7 +63,7 @@ fn stem(sandbox: &Sandbox) -> String {
 #[test]
 fn one_seed_with_two_results_makes_two_rows() {
     let sandbox = with_controller();
-    let suite = |out| sandbox.command(&format!("suite {MINE} --seeds 2 --out {out}"));
+    let suite = |out| sandbox.command(&format!("suite {EXEC_RUN} --seeds 2 --out {out}"));
     sandbox.spawn(&mut suite("a")).finish().succeeded();
     sandbox.spawn(suite("b").env("OTHER", "700000")).finish().succeeded();
     let comparison = compare(&sandbox, "a b");
@@ -95,9 +96,9 @@ fn the_runs_of_path_are_averaged_only_if_they_have_the_same_commands() {
     assert_eq!(groups(&compare(&sandbox, "a b c d")), ["bash 1 ×2", "bash 2 ×1", "timeout  ×1"]);
     assert!(sandbox.read("d/report.html").contains("timeout 9 bash"));
 
-    // As after a run through a relay, whose ends someone else started.
+    // As after a run through a relay, whose endpoints were started by hand.
     for folder in ["a", "b"] {
-        rewrite(&sandbox, folder, |summary| {
+        edit_summary(&sandbox, folder, |summary| {
             summary["run"]["ingredients"].as_array_mut().unwrap().truncate(1);
         });
     }
@@ -117,7 +118,9 @@ fn a_trace_a_pipeline_and_a_build_each_make_a_row_of_their_own() {
         let line = format!("run case.toml --video synthetic {flags} --seed {seed} --out {seed}");
         sandbox.run(&line).succeeded();
     }
-    rewrite(&sandbox, "5", |summary| summary["run"]["ingredients"][0]["sha256"] = "0ther".into());
+    edit_summary(&sandbox, "5", |summary| {
+        summary["run"]["ingredients"][0]["sha256"] = "0ther".into()
+    });
     assert_eq!(groups(&compare(&sandbox, "1 2")), ["gcc  ×2"]);
     for (other, name) in [(3, "link.trace#"), (4, "mine.gst#"), (5, "build#0ther")] {
         let found = groups(&compare(&sandbox, &format!("1 {other}")));
@@ -126,16 +129,16 @@ fn a_trace_a_pipeline_and_a_build_each_make_a_row_of_their_own() {
 }
 
 #[test]
-fn runs_of_an_early_version_are_averaged_with_a_warning_and_pay_for_their_dead_time() {
+fn runs_of_an_early_version_are_averaged_with_a_warning_and_their_dead_time_counts() {
     let sandbox = Sandbox::new();
     for seed in ["1", "2", "3"] {
         let line = format!("run rtcp-timeout --video synthetic --seed {seed} --out {seed}");
         sandbox.run(&line).succeeded();
     }
     let frozen = |it: &Value| it["groups"][0]["metrics"]["freeze_s"]["mean"].as_f64().unwrap();
-    let right = frozen(&compare(&sandbox, "1 2"));
+    let expected = frozen(&compare(&sandbox, "1 2"));
     for folder in ["1", "2"] {
-        rewrite(&sandbox, folder, |summary| {
+        edit_summary(&sandbox, folder, |summary| {
             summary["run"].as_object_mut().unwrap().remove("ingredients");
             summary["flows"][0]["freeze_s"] = 0.into();
         });
@@ -147,5 +150,5 @@ fn runs_of_an_early_version_are_averaged_with_a_warning_and_pay_for_their_dead_t
     let found = groups(&comparison);
     assert!(found.len() == 2 && found[0].ends_with("build unknown ×2"), "{found:?}");
     assert!(comparison["warnings"][0].as_str().unwrap().contains("not known to be the same"));
-    assert!(right > 1.0 && (frozen(&comparison) - right).abs() < 0.01, "{right}");
+    assert!(expected > 1.0 && (frozen(&comparison) - expected).abs() < 0.01, "{expected}");
 }
