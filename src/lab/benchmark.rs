@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, OnceLock, PoisonError};
 
-use crate::lab::LabError;
 use crate::lab::analysis::Summary;
+use crate::lab::error::LabError;
 use crate::lab::media_cache::MediaCache;
 use crate::lab::report::benchmark::{BenchmarkRow, Figures, MadeBy, PathClass};
 use crate::lab::request::RunRequest;

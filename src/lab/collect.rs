@@ -8,8 +8,8 @@ use std::path::{Path, PathBuf};
 use serde_json::Value;
 
 use crate::diagnostic::Diagnostic;
-use crate::lab::LabError;
 use crate::lab::analysis::{Summary, TimeRange, analyse};
+use crate::lab::error::LabError;
 use crate::lab::record::{self, CASE, FORMAT, Parts};
 use crate::lab::report::{ComparedRun, Comparison, SUMMARY};
 use crate::lab::scenario::Case;
@@ -92,7 +92,7 @@ impl RunSearch {
         } else if Parts::CALL.check_vacant(folder).is_err() {
             // A call writes logs but no summary.
             let run = record::read_folders(&[folder.into()])
-                .map_err(|error| LabError::Input(error.into()))?;
+                .map_err(|error| LabError::Input(error.to_string().into()))?;
             let analysis = analyse(run, TimeRange::default()).map_err(|error| {
                 LabError::Input(Diagnostic::from(error).within(folder.display()))
             })?;

@@ -6,7 +6,7 @@ use std::fs;
 
 use nix::sys::resource::{RLIM_INFINITY, Resource, getrlimit};
 
-use crate::lab::LabError;
+use crate::lab::error::LabError;
 use crate::lab::scenario::Case;
 use crate::protocol::model::{AUDIO_FRAME, DataSize, MAX_DATAGRAM, Span, VideoFormat};
 

@@ -100,7 +100,7 @@ cpu_of_descendants() {
     done | awk -v tick="$(getconf CLK_TCK)" '{ sum += $12 + $13 + $14 + $15 } END { print sum / tick }'
 }
 
-# Sets `cpu_percent` to the CPU of a peer's two ends on a link of 1 Mbit/s, in percent of a core. The first
+# Sets `cpu_percent` for a peer's two ends on a link of 1 Mbit/s, in percent of a core. The first
 # 15 s are left out, so that neither a browser's start nor its bitrate ramp-up counts.
 run_on_referee() {
     local out=$WORK/$1 referee before

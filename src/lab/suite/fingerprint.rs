@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::job::SuiteJob;
 use crate::diagnostic::{Diagnostic, Setting};
-use crate::lab::LabError;
+use crate::lab::error::LabError;
 use crate::lab::record::{CASE, InputRole, Parts, RunInput};
 use crate::lab::report::SUMMARY;
 use crate::lab::run_inputs::differences;

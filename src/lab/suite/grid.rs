@@ -6,7 +6,7 @@ use std::str::FromStr;
 use ring::digest::{SHA256, digest};
 
 use crate::diagnostic::{Diagnostic, Setting};
-use crate::lab::LabError;
+use crate::lab::error::LabError;
 use crate::lab::scenario::{BuiltIn, Override};
 
 /// A comparison holds all summaries in memory, and this many fit in a gigabyte.

@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicBool;
 use super::fingerprint::{self, FolderState};
 use super::job::SuiteJob;
 use crate::diagnostic::{Diagnostic, Setting};
-use crate::lab::LabError;
+use crate::lab::error::LabError;
 use crate::lab::media_cache::MediaCache;
 use crate::lab::request::RunRequest;
 use crate::lab::run::run;
