@@ -1,19 +1,21 @@
-//! At high packet rates, waking for each packet would cost more than the packets do.
+//! Batches the driver's work at high packet rates, where waking for each packet would cost more CPU
+//! time than the packets do.
 
 use crate::protocol::model::{Span, Time};
 
-/// The datagrams in a [`WINDOW`] from which they go in batches: about 50 Mbit/s.
-const BUSY: u32 = 100;
+/// Batching starts at this many datagrams per [`WINDOW`]: about 50 Mbit/s.
+const MIN_BUSY_DATAGRAMS: u32 = 100;
 const WINDOW: Span = Span::millis(20);
 
-/// The least time between two batches. With the batch's own work and a late wake-up, it stays
-/// inside the 2 ms that the pacer makes good. Arrival times are the kernel's, and lose nothing.
+/// The minimum time between two batches. With the batch's own work and a late wake-up, it stays
+/// within the 2 ms that the pacer can catch up. Arrival times come from the kernel, so they are not
+/// affected.
 const SPACING: Span = Span::micros(750);
 
-/// Tells the driver when to rest between two turns.
+/// A packet rate meter that tells the driver when to sleep between iterations of its loop.
 #[derive(Default)]
 pub struct Batching {
-    window_began: Time,
+    window_start: Time,
     datagrams: u32,
     was_busy: bool,
     next_batch: Time,
@@ -25,12 +27,14 @@ impl Batching {
         self.datagrams = self.datagrams.saturating_add(1);
     }
 
-    /// When the next turn may begin, if not at once.
-    pub fn rest_until(&mut self, now: Time) -> Option<Time> {
-        let lasted = now - self.window_began;
+    /// The time to sleep until before the next iteration, or `None` to continue at once.
+    pub fn sleep_until(&mut self, now: Time) -> Option<Time> {
+        let lasted = now - self.window_start;
         if lasted >= WINDOW {
-            self.was_busy = f64::from(self.datagrams) >= f64::from(BUSY) * (lasted / WINDOW);
-            (self.window_began, self.datagrams) = (now, 0);
+            self.was_busy =
+                f64::from(self.datagrams) >= f64::from(MIN_BUSY_DATAGRAMS) * (lasted / WINDOW);
+            self.window_start = now;
+            self.datagrams = 0;
         }
         let begins = self.next_batch.max(now);
         self.next_batch = begins + if self.was_busy { SPACING } else { Span::ZERO };
@@ -42,27 +46,27 @@ impl Batching {
 mod tests {
     use super::*;
 
-    /// The turns in which a second's evenly spaced datagrams are taken, and the longest wait.
-    fn turns(batching: &mut Batching, second: i64, per_second: i64) -> (usize, Span) {
-        let (mut turn, mut turns, mut longest) = (Time::default(), 0, Span::ZERO);
+    /// The iterations that handle one second of evenly spaced datagrams, and the longest wait.
+    fn iterations(batching: &mut Batching, second: i64, per_second: i64) -> (usize, Span) {
+        let (mut iteration, mut iterations, mut longest) = (Time::default(), 0, Span::ZERO);
         for index in 0..per_second {
             let due = Time::from_unix(Span::secs(second) + Span::secs(index) / per_second as f64);
-            if due > turn {
-                turn = batching.rest_until(due).unwrap_or(due);
-                turns += 1;
+            if due > iteration {
+                iteration = batching.sleep_until(due).unwrap_or(due);
+                iterations += 1;
             }
             batching.count();
-            longest = longest.max(turn - due);
+            longest = longest.max(iteration - due);
         }
-        (turns, longest)
+        (iterations, longest)
     }
 
     #[test]
     fn only_a_busy_call_goes_in_batches() {
         let batching = &mut Batching::default();
-        assert_eq!(turns(batching, 1, 4000), (4000, Span::ZERO));
-        let (count, longest) = turns(batching, 2, 25_000);
+        assert_eq!(iterations(batching, 1, 4000), (4000, Span::ZERO));
+        let (count, longest) = iterations(batching, 2, 25_000);
         assert!((1300..2000).contains(&count) && longest <= SPACING, "{count} {longest}");
-        assert_eq!(turns(batching, 4, 4000), (4000, Span::ZERO));
+        assert_eq!(iterations(batching, 4, 4000), (4000, Span::ZERO));
     }
 }

@@ -1,4 +1,4 @@
-//! The sending side's threads: the camera or clip, the encoder, and the microphone or sound file.
+//! The sender's media threads: video capture, video encoding, and audio capture with encoding.
 
 use std::io;
 use std::sync::{Arc, LazyLock, Mutex, PoisonError, mpsc};
@@ -13,18 +13,18 @@ use crate::media::{
 };
 use crate::protocol::model::{AUDIO_FRAME, Codec, EncodeRequest, EncodedAudio, Seed, Span, Time};
 
-/// A source that falls further behind than this, as in a stopped process, leaves a gap. Up to
-/// this it catches up, and its timestamps stay even.
+/// A source that falls further behind than this, as in a suspended process, skips ahead. Up to this
+/// lag it catches up, and its timestamps stay evenly spaced.
 const MAX_LAG: Span = Span::millis(200);
 
-/// The share of its error by which each timestamp of a microphone corrects the cadence. It follows
-/// the sound card's clock with a lag of about a second, which evens out the timestamps' jitter.
+/// The gain with which each microphone timestamp corrects the capture clock. The clock then follows
+/// the sound card with a lag of about a second, which smooths the timestamps' jitter.
 const CLOCK_GAIN: f64 = 0.02;
 
-/// How long the encoder may keep a picture before it counts as dead, as a camera would.
-const ENCODER_PATIENCE: Span = Span::secs(10);
+/// How long the encoder may hold a picture before it counts as hung. A camera has the same limit.
+const ENCODER_TIMEOUT: Span = Span::secs(10);
 
-/// Sees each source picture with its capture time, on the thread that captured it.
+/// A callback for each captured picture and its capture time. It runs on the capture thread.
 pub type CaptureTap = Box<dyn FnMut(Time, &Picture) + Send>;
 
 /// The open sources and the encoder of an endpoint that sends.
@@ -109,11 +109,11 @@ impl CaptureThreads {
         if self.pending_requests > 0 {
             self.encoder_stall += elapsed;
         }
-        if self.encoder_stall < ENCODER_PATIENCE {
+        if self.encoder_stall < ENCODER_TIMEOUT {
             return Ok(());
         }
         let message = format!(
-            "the video encoder has given no frame for {ENCODER_PATIENCE}: try another codec or \
+            "the video encoder has given no frame for {ENCODER_TIMEOUT}: try another codec or \
              pipeline"
         );
         Err(MediaError::system(message).with_settings(&[Setting::Codec, Setting::Pipeline]))
@@ -130,12 +130,12 @@ fn capture_video(
     stop: &StopToken,
     events: &EventSender,
 ) -> Result<(), MediaError> {
-    let mut cadence = CaptureClock::new(source.format().interval);
+    let mut capture_clock = CaptureClock::new(source.format().interval);
     while !stop.is_stopped() {
         let picture = source.next_picture()?;
         let captured = match source.capture_time() {
             Some(time) => from_device_clock(time),
-            None => cadence.wait(),
+            None => capture_clock.wait(),
         };
         if let Some(tap) = &mut tap {
             tap(captured, &picture);
@@ -151,13 +151,13 @@ fn capture_audio(
     stop: &StopToken,
     events: &EventSender,
 ) -> Result<(), MediaError> {
-    let mut cadence = CaptureClock::new(AUDIO_FRAME);
+    let mut capture_clock = CaptureClock::new(AUDIO_FRAME);
     while !stop.is_stopped() {
         let loss = *loss.lock().unwrap_or_else(PoisonError::into_inner);
         let data = source.next_packet(loss)?;
         let end = match source.capture_end() {
-            Some(time) => cadence.follow(from_device_clock(time)),
-            None => cadence.wait(),
+            Some(time) => capture_clock.follow(from_device_clock(time)),
+            None => capture_clock.wait(),
         };
         events.send(WorkerEvent::Audio(EncodedAudio { captured: end - AUDIO_FRAME, data }));
     }
@@ -166,7 +166,7 @@ fn capture_audio(
 
 /// Converts a time on the devices' clock, which can be read only once a device is open.
 fn from_device_clock(time: Span) -> Time {
-    /// When that clock read zero. Both clocks are monotonic, so this never moves.
+    /// The time at which the device clock read zero. Both clocks are monotonic, so it is constant.
     static ORIGIN: LazyLock<Time> = LazyLock::new(|| {
         // A thread that is preempted between the readings gets too early a time.
         let reading = || clock::now() - device_clock::now();
@@ -175,7 +175,7 @@ fn from_device_clock(time: Span) -> Time {
     *ORIGIN + time
 }
 
-/// Evenly spaced times that stay near the clock.
+/// A generator of evenly spaced capture times that stay close to the wall clock.
 struct CaptureClock {
     interval: Span,
     next: Option<Time>,
@@ -193,7 +193,7 @@ impl CaptureClock {
         due
     }
 
-    /// The next of the times, drawn toward the one that a device measured.
+    /// The next capture time, corrected toward the time that a device measured.
     fn follow(&mut self, measured: Time) -> Time {
         let due = self.tick(measured);
         let corrected = due + (measured - due) * CLOCK_GAIN;
@@ -201,7 +201,7 @@ impl CaptureClock {
         corrected
     }
 
-    /// Sleeps until the next of the times.
+    /// Sleeps until the next capture time, and returns it.
     fn wait(&mut self) -> Time {
         let due = self.tick(clock::now());
         std::thread::sleep(clock::until(due));
@@ -216,20 +216,20 @@ mod tests {
     #[test]
     fn a_late_source_keeps_even_times_and_a_stopped_one_leaves_a_gap() {
         let at = |millis| Time::from_unix(Span::millis(millis));
-        let mut cadence = CaptureClock::new(AUDIO_FRAME);
-        let ticks = [0, 1, 190, 191, 5000, 5001].map(|now| cadence.tick(at(now)));
+        let mut capture_clock = CaptureClock::new(AUDIO_FRAME);
+        let ticks = [0, 1, 190, 191, 5000, 5001].map(|now| capture_clock.tick(at(now)));
         assert_eq!(ticks, [0, 20, 40, 60, 5000, 5020].map(at));
     }
 
     #[test]
     fn an_hour_of_a_drifting_sound_card_keeps_its_true_times_without_a_jump() {
         for ppm in [-500.0, -100.0, 100.0, 500.0] {
-            let mut cadence = CaptureClock::new(AUDIO_FRAME);
+            let mut capture_clock = CaptureClock::new(AUDIO_FRAME);
             let mut last = Time::default() - AUDIO_FRAME;
             for index in 0..180_000 {
                 let truth = Time::default() + AUDIO_FRAME * (f64::from(index) * (1.0 + ppm / 1e6));
                 let jitter = Span::millis([0, 8, -8][index as usize % 3]);
-                let time = cadence.follow(truth + jitter);
+                let time = capture_clock.follow(truth + jitter);
                 assert!((time - truth).abs() < Span::millis(1), "{ppm} ppm, packet {index}");
                 assert!((time - last - AUDIO_FRAME).abs() < Span::micros(200));
                 last = time;

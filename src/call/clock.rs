@@ -1,4 +1,4 @@
-//! The wall clock, and a timer fine enough for a pacer.
+//! The wall clock, and a timer that is precise enough for a pacer.
 
 use std::io;
 use std::os::fd::{AsFd, OwnedFd};
@@ -11,11 +11,11 @@ use tokio::io::unix::AsyncFd;
 use super::readiness;
 use crate::protocol::model::{Span, Time};
 
-/// The system's time is read once. From there the monotonic clock counts, so a step of the
-/// system's time moves nothing.
+/// The system time is read once, and the monotonic clock counts from there. So a step in the system
+/// time has no effect.
 static ORIGIN: LazyLock<(Instant, Time)> = LazyLock::new(|| (Instant::now(), system_time()));
 
-/// The time, on the one clock of this process.
+/// The current time on this process's monotonic clock.
 pub fn now() -> Time {
     let (instant, time) = *ORIGIN;
     time + span(instant.elapsed())
@@ -35,7 +35,8 @@ pub(super) fn span(duration: Duration) -> Span {
     Span::nanos(duration.as_nanos().try_into().unwrap_or(i64::MAX))
 }
 
-/// A timerfd. tokio's own timer is a millisecond or two late, which is all that a pacer can spare.
+/// A timer based on timerfd. tokio's own timer is 1 to 2 ms late, which is all that a pacer can
+/// catch up.
 pub struct PreciseTimer {
     timer: TimerFd,
     expiry: AsyncFd<OwnedFd>,
@@ -54,7 +55,7 @@ impl PreciseTimer {
     /// Waits until `deadline`. It may be cancelled, and costs no system call when the deadline is
     /// the same as before.
     pub async fn wait(&mut self, deadline: Time) -> io::Result<()> {
-        // Even a deadline that has passed takes a turn of the runtime, so sockets are not starved.
+        // Even a past deadline yields to the runtime once, so that sockets are not starved.
         loop {
             if self.set_for != Some(deadline) {
                 // A wait of zero would disarm the timer.

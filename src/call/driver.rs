@@ -1,4 +1,5 @@
-//! The loop that joins an [`Endpoint`] to its sockets, its media threads and the wall clock.
+//! The event loop that connects an [`Endpoint`] to its sockets, its media threads and the wall
+//! clock.
 
 use std::future::poll_fn;
 use std::io;
@@ -12,10 +13,9 @@ use super::clock::{self, PreciseTimer};
 use super::error::LiveError;
 use super::lateness_histogram::{Lateness, LatenessHistogram};
 use super::media_threads::{MediaThreads, WorkerEvent};
-use super::playback::{FILE_JOB, MediaSinks, Playback};
+use super::playback::{FILE_THREAD, MediaSinks, PlaybackThreads};
 use super::ports::Ports;
-use super::warnings::{self, CallWarnings};
-use crate::diagnostic::Diagnostic;
+use super::warnings::{CallWarning, RepeatFilter};
 use crate::media::{CallCommand, MediaError};
 use crate::protocol::endpoint::{EndReason, Endpoint, Output, Status};
 use crate::protocol::model::event::{Record, SenderEvent, Stamped};
@@ -23,7 +23,7 @@ use crate::protocol::model::{Component, Datagram, Span, Time};
 
 const STATUS_INTERVAL: Span = Span::secs(1);
 
-/// One end of a call, with all that it runs on.
+/// One end of a live call: an endpoint with its sockets and its media.
 pub struct LiveEndpoint {
     pub endpoint: Endpoint,
     pub ports: Ports,
@@ -33,80 +33,92 @@ pub struct LiveEndpoint {
     pub sinks: Option<MediaSinks>,
 }
 
-/// What a running station tells its owner, who must not make it wait.
+/// An event that a running [`LiveEndpoint`] reports to its owner. The handler must not block.
 #[derive(Debug)]
 pub enum CallEvent {
     Log(Record),
-    Warning(Diagnostic),
+    Warning(CallWarning),
     /// Packets now go to this address.
     Peer(SocketAddr),
-    /// Each second.
+    /// Sent once a second.
     Status(Status),
 }
 
 impl LiveEndpoint {
-    /// Runs until the endpoint ends. Closing `commands` closes the endpoint too.
+    /// Runs until the endpoint ends. Closing `commands` also closes the endpoint.
     ///
-    /// Give each station a thread and a runtime of its own: at high packet rates it blocks the
-    /// thread between batches. After a failure of the media the endpoint still says BYE and
-    /// completes its records.
+    /// Give each endpoint its own thread and runtime, because at high packet rates it blocks the
+    /// thread between batches. If the media fails, the endpoint still sends a BYE and completes its
+    /// logs.
     pub async fn run(
         self,
         commands: Receiver<CallCommand>,
         observe: impl FnMut(CallEvent),
     ) -> Result<EndReason, LiveError> {
-        let mut crew = MediaThreads::new();
+        let mut threads = MediaThreads::new();
         let mut driver = Driver {
             endpoint: self.endpoint,
             ports: self.ports,
-            playback: self.sinks.map(|sinks| Playback::start(sinks, &mut crew)).transpose()?,
+            playback: self
+                .sinks
+                .map(|sinks| PlaybackThreads::start(sinks, &mut threads))
+                .transpose()?,
             capture: self
                 .sources
-                .map(|sources| CaptureThreads::start(sources, &mut crew))
+                .map(|sources| CaptureThreads::start(sources, &mut threads))
                 .transpose()?,
             observe,
             peer: None,
-            troubles: CallWarnings::default(),
+            repeat_filter: RepeatFilter::default(),
             batching: Batching::default(),
-            punctuality: LatenessHistogram::new(),
-            missed: Time::NEVER,
+            lateness: LatenessHistogram::new(),
+            missed_deadline: Time::NEVER,
             closing: false,
             failure: None,
             file_failure: None,
         };
-        let ending = driver.run(&mut crew, commands).await;
-        let (failure, file_failure) = (driver.failure.take(), driver.file_failure.take());
-        let gaps = driver.playback.as_ref().map_or(Ok(()), Playback::check_file);
+        let end_reason = driver.run(&mut threads, commands).await;
+        let failure = driver.failure.take();
+        let file_failure = driver.file_failure.take();
+        let gaps = driver.playback.as_ref().map_or(Ok(()), PlaybackThreads::check_file);
         drop(driver);
-        let stuck = crew.finish().await;
-        failure.map_or(Ok(()), Err)?;
-        if stuck?.contains(&FILE_JOB) {
+        let stuck = threads.finish().await;
+        if let Some(error) = failure {
+            return Err(error.into());
+        }
+        if stuck?.contains(&FILE_THREAD) {
             let message = "the disk does not answer, so the saved file is incomplete";
             return Err(MediaError::system(message).into());
         }
-        // The user has been warned of the file, and has yet to hear of a trip.
-        if !matches!(ending, Ok(EndReason::Tripped(_))) {
-            file_failure.map_or(gaps, Err)?;
+        // A tripped breaker takes precedence, because the user has already been warned about the
+        // file.
+        if !matches!(end_reason, Ok(EndReason::Tripped(_))) {
+            if let Some(error) = file_failure {
+                return Err(error.into());
+            }
+            gaps?;
         }
-        Ok(ending?)
+        Ok(end_reason?)
     }
 }
 
+/// The state of the event loop. `O` is the handler of its [`CallEvent`]s.
 struct Driver<O> {
     endpoint: Endpoint,
     ports: Ports,
     capture: Option<CaptureThreads>,
-    playback: Option<Playback>,
+    playback: Option<PlaybackThreads>,
     observe: O,
     peer: Option<SocketAddr>,
-    troubles: CallWarnings,
+    repeat_filter: RepeatFilter,
     batching: Batching,
-    /// Of the pacer's packets.
-    punctuality: LatenessHistogram,
-    /// The first deadline that has passed unattended. The endpoint moves its own on at each input.
-    missed: Time,
+    /// How late the paced packets left.
+    lateness: LatenessHistogram,
+    /// The earliest deadline that has passed and is not yet handled. It is kept here because the
+    /// endpoint advances its own deadline at each input.
+    missed_deadline: Time,
     closing: bool,
-    /// The first failure of a media thread that the call cannot do without.
+    /// The first failure of a media thread that the call needs.
     failure: Option<MediaError>,
     file_failure: Option<MediaError>,
 }
@@ -114,51 +126,54 @@ struct Driver<O> {
 impl<O: FnMut(CallEvent)> Driver<O> {
     async fn run(
         &mut self,
-        crew: &mut MediaThreads,
+        threads: &mut MediaThreads,
         mut commands: Receiver<CallCommand>,
     ) -> io::Result<EndReason> {
-        let mut alarm = PreciseTimer::new()?;
+        let mut timer = PreciseTimer::new()?;
         let mut arrivals = Vec::new();
         let mut next_status = clock::now() + STATUS_INTERVAL;
-        let mut owed_since = None;
+        let mut due_since = None;
         loop {
-            if let Some(ending) = self.carry_out(owed_since) {
-                return Ok(ending);
+            if let Some(end_reason) = self.drain_outputs(due_since) {
+                return Ok(end_reason);
             }
-            if let Some(until) = self.batching.rest_until(clock::now()) {
-                // On the runtime, each datagram that arrives meanwhile would wake the thread.
+            if let Some(until) = self.batching.sleep_until(clock::now()) {
+                // An async sleep would wake the thread for each datagram that arrives meanwhile.
                 std::thread::sleep(clock::until(until));
             }
             let deadline = self.endpoint.deadline();
-            // What has arrived comes before what is due: after the process was stopped, reports
-            // that wait in the socket must be read before a breaker misses them.
+            // Input takes priority over timers. After the process was suspended, the reports that
+            // wait in the socket must be read before a circuit breaker times out.
             tokio::select! {
                 biased;
                 command = commands.recv(), if !self.closing => {
-                    owed_since = None;
-                    self.obey(command.unwrap_or(CallCommand::Close));
+                    due_since = None;
+                    self.handle_command(command.unwrap_or(CallCommand::Close));
                 }
-                Some(news) = crew.next() => {
-                    // Sound is not paced.
-                    let is_sound = matches!(news, WorkerEvent::Audio(_));
-                    owed_since = Some(self.owed_since(deadline)).filter(|_| !is_sound);
-                    self.hear(news);
+                Some(event) = threads.next() => {
+                    // Audio is not paced.
+                    let is_audio = matches!(event, WorkerEvent::Audio(_));
+                    let due = self.earliest_due(deadline);
+                    due_since = if is_audio { None } else { Some(due) };
+                    self.handle_worker_event(event);
                 }
                 received = poll_fn(|context| self.ports.poll_receive(context, &mut arrivals)) => {
-                    owed_since = Some(self.owed_since(deadline));
-                    received.unwrap_or_else(|error| self.warn_of_network(&error));
-                    self.hand_over(&mut arrivals);
-                    self.attend_to_deadline();
+                    due_since = Some(self.earliest_due(deadline));
+                    if let Err(error) = received {
+                        self.handle_socket_error(&error);
+                    }
+                    self.handle_arrivals(&mut arrivals);
+                    self.handle_deadline();
                 }
-                woken = alarm.wait(deadline.min(next_status)) => {
+                woken = timer.wait(deadline.min(next_status)) => {
                     woken?;
-                    owed_since = Some(self.owed_since(deadline));
-                    self.attend_to_deadline();
+                    due_since = Some(self.earliest_due(deadline));
+                    self.handle_deadline();
                 }
             }
             let now = clock::now();
             if now >= next_status {
-                self.take_stock(now, now - next_status);
+                self.tick_status(now, now - next_status);
                 while next_status <= now {
                     next_status += STATUS_INTERVAL;
                 }
@@ -166,16 +181,16 @@ impl<O: FnMut(CallEvent)> Driver<O> {
         }
     }
 
-    /// The earliest that a packet which leaves in this turn can have been due.
-    fn owed_since(&mut self, deadline: Time) -> Time {
+    /// The earliest time at which a packet that leaves in this iteration can have been due.
+    fn earliest_due(&mut self, deadline: Time) -> Time {
         let now = clock::now();
         if deadline <= now {
-            self.missed = self.missed.min(deadline);
+            self.missed_deadline = self.missed_deadline.min(deadline);
         }
-        self.missed.min(now)
+        self.missed_deadline.min(now)
     }
 
-    fn hand_over(&mut self, arrivals: &mut Vec<(Time, Datagram)>) {
+    fn handle_arrivals(&mut self, arrivals: &mut Vec<(Time, Datagram)>) {
         arrivals.sort_by_key(|(arrived, _)| *arrived);
         for (arrived, datagram) in arrivals.drain(..) {
             self.batching.count();
@@ -183,31 +198,34 @@ impl<O: FnMut(CallEvent)> Driver<O> {
         }
     }
 
-    fn attend_to_deadline(&mut self) {
+    fn handle_deadline(&mut self) {
         let now = clock::now();
         if now >= self.endpoint.deadline() {
             self.endpoint.handle_timeout(now);
         }
-        self.missed = Time::NEVER;
+        self.missed_deadline = Time::NEVER;
     }
 
-    /// Once in each [`STATUS_INTERVAL`] that the process runs.
-    fn take_stock(&mut self, now: Time, overdue: Span) {
+    /// Checks the media threads and reports the status, once per [`STATUS_INTERVAL`].
+    fn tick_status(&mut self, now: Time, overdue: Span) {
         if overdue >= STATUS_INTERVAL {
-            let seconds = overdue.as_secs().ceil();
-            self.warn_once(&format!("this process did not run for about {seconds} s; going on"));
+            let seconds = overdue.as_secs().ceil() as u64;
+            self.warn_once(CallWarning::ProcessSuspended { seconds });
         }
-        for trouble in self.playback.as_mut().map(Playback::troubles).unwrap_or_default() {
-            self.warn_once(trouble);
+        if let Some(playback) = &mut self.playback {
+            for warning in playback.take_warnings() {
+                self.warn_once(warning);
+            }
         }
-        if let Some(Err(error)) = self.capture.as_mut().map(|it| it.check_encoder(STATUS_INTERVAL))
+        if let Some(capture) = &mut self.capture
+            && let Err(error) = capture.check_encoder(STATUS_INTERVAL)
         {
             self.fail(error);
         }
         (self.observe)(CallEvent::Status(self.endpoint.status(now)));
     }
 
-    fn obey(&mut self, command: CallCommand) {
+    fn handle_command(&mut self, command: CallCommand) {
         if command == CallCommand::Close {
             if self.closing {
                 return;
@@ -219,15 +237,15 @@ impl<O: FnMut(CallEvent)> Driver<O> {
 
     fn fail(&mut self, error: MediaError) {
         self.failure.get_or_insert(error);
-        self.obey(CallCommand::Close);
+        self.handle_command(CallCommand::Close);
     }
 
-    fn hear(&mut self, news: WorkerEvent) {
+    fn handle_worker_event(&mut self, event: WorkerEvent) {
         let now = clock::now();
-        match (news, &mut self.capture) {
+        match (event, &mut self.capture) {
             (WorkerEvent::Captured(captured, picture), Some(capture)) => {
-                if let Some(order) = self.endpoint.handle_capture(now, captured) {
-                    capture.encode(picture, order);
+                if let Some(request) = self.endpoint.handle_capture(now, captured) {
+                    capture.encode(picture, request);
                 }
             }
             (WorkerEvent::Audio(frame), Some(capture)) => {
@@ -240,9 +258,9 @@ impl<O: FnMut(CallEvent)> Driver<O> {
             }
             (WorkerEvent::Shown(frame), _) => self.endpoint.handle_shown(now, &frame),
             (WorkerEvent::DecodeFailed, _) => self.endpoint.handle_decode_failure(now),
-            (WorkerEvent::Trouble(warning), _) => self.warn_once(warning),
-            (WorkerEvent::Ended(FILE_JOB, Err(error)), _) => {
-                self.warn_once(&format!("{error}; the call goes on unsaved"));
+            (WorkerEvent::Warning(warning), _) => self.warn_once(warning),
+            (WorkerEvent::Ended(FILE_THREAD, Err(error)), _) => {
+                self.warn_once(CallWarning::SaveFailed(error.clone()));
                 self.file_failure = Some(error);
             }
             (WorkerEvent::Ended(_, Err(error)), _) => self.fail(error),
@@ -252,8 +270,8 @@ impl<O: FnMut(CallEvent)> Driver<O> {
         }
     }
 
-    /// Does all that the endpoint asks for. Returns its ending, if that was among it.
-    fn carry_out(&mut self, owed_since: Option<Time>) -> Option<EndReason> {
+    /// Handles all of the endpoint's outputs. Returns the reason if it has ended.
+    fn drain_outputs(&mut self, due_since: Option<Time>) -> Option<EndReason> {
         while let Some(output) = self.endpoint.poll_output() {
             match (output, &mut self.playback) {
                 (Output::Transmit(datagram), _) => self.transmit(&datagram),
@@ -264,20 +282,23 @@ impl<O: FnMut(CallEvent)> Driver<O> {
                 }
                 (Output::Play(audio), Some(playback)) => playback.play(audio),
                 (Output::Show(_) | Output::Play(_), None) => {}
-                (Output::Log(record), _) => self.log(record, owed_since),
-                (Output::Warning(warning), _) => (self.observe)(CallEvent::Warning(warning.into())),
-                (Output::Ended(ending), _) => return Some(ending),
+                (Output::Log(record), _) => self.log(record, due_since),
+                (Output::Warning(warning), _) => {
+                    (self.observe)(CallEvent::Warning(CallWarning::Endpoint(warning)))
+                }
+                (Output::Ended(end_reason), _) => return Some(end_reason),
             }
         }
         None
     }
 
-    /// Adds what only the driver knows: when packets truly left. A packet's record follows it.
-    fn log(&mut self, record: Record, owed_since: Option<Time>) {
-        match (&record, owed_since) {
-            (Record::Sent(_), Some(due)) => self.punctuality.add(clock::now() - due),
+    /// Forwards a log record, and measures how late packets left. A packet's record comes right
+    /// after the packet.
+    fn log(&mut self, record: Record, due_since: Option<Time>) {
+        match (&record, due_since) {
+            (Record::Sent(_), Some(due)) => self.lateness.add(clock::now() - due),
             (&Record::Sender(Stamped { t, ssrc, event: SenderEvent::Ended }), _) => {
-                let Lateness { late_p99, late_max } = self.punctuality.timing();
+                let Lateness { late_p99, late_max } = self.lateness.timing();
                 let event = SenderEvent::Timing { late_p99, late_max };
                 (self.observe)(CallEvent::Log(Record::Sender(Stamped { t, ssrc, event })));
             }
@@ -288,32 +309,34 @@ impl<O: FnMut(CallEvent)> Driver<O> {
 
     fn transmit(&mut self, datagram: &Datagram) {
         let remote = datagram.remote;
-        if datagram.component == Component::Video && self.peer.replace(remote) != Some(remote) {
+        if datagram.component == Component::Video && self.peer != Some(remote) {
+            self.peer = Some(remote);
             (self.observe)(CallEvent::Peer(remote));
         }
         self.batching.count();
         if let Err(error) = self.ports.send(datagram) {
-            self.warn_of_network(&error);
+            self.handle_socket_error(&error);
         }
     }
 
-    /// No error of the network ends a call. Peers start late and links come back, and the circuit
-    /// breakers know when to give up.
-    fn warn_of_network(&mut self, error: &io::Error) {
+    /// Warns about a socket error. No such error ends a call, because peers start late and links
+    /// recover. The circuit breakers decide when to give up.
+    fn handle_socket_error(&mut self, error: &io::Error) {
         let is_harmless = match self.capture {
-            // Sound left first, by a port of its own. The video will soon meet the same, and name it.
+            // Audio uses its own port and failed first. Wait for the video's error, which has the
+            // peer's address.
             Some(_) => self.peer.is_none(),
-            // A receiver's last feedback often crosses its sender's goodbye.
+            // A receiver's last feedback often crosses the sender's BYE.
             None => error.kind() == io::ErrorKind::ConnectionRefused,
         };
         if !is_harmless && !self.closing {
-            self.warn_once(&warnings::of_network(error, self.peer));
+            self.warn_once(CallWarning::from_socket_error(error, self.peer));
         }
     }
 
-    fn warn_once(&mut self, warning: &str) {
-        if self.troubles.is_news(clock::now(), warning) {
-            (self.observe)(CallEvent::Warning(warning.into()));
+    fn warn_once(&mut self, warning: CallWarning) {
+        if self.repeat_filter.should_report(clock::now(), &warning) {
+            (self.observe)(CallEvent::Warning(warning));
         }
     }
 }

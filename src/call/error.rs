@@ -1,4 +1,4 @@
-//! What can stop a live endpoint.
+//! The errors that stop a live endpoint.
 
 use std::io;
 use std::net::SocketAddr;
@@ -6,7 +6,7 @@ use std::net::SocketAddr;
 use crate::media::MediaError;
 use crate::protocol::endpoint::ConfigError;
 
-/// A failure in one line, with its remedy.
+/// A live endpoint's failure, as one line that includes the remedy.
 #[derive(Debug, thiserror::Error)]
 pub enum LiveError {
     #[error("cannot listen on {address}: {}", bind_advice(source))]

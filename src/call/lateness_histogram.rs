@@ -1,18 +1,19 @@
-//! How late packets leave a pacer or an emulated path, and whether a path's results can be trusted.
+//! Measures how late packets leave a pacer or a path emulator, and so whether a run can be trusted.
 
 use std::fmt;
 
 use crate::protocol::model::{PathEvent, Span, Time};
 
-/// Lateness is jitter that the case did not ask for. This much is small beside RFC 8868's 15 ms.
-const TRUSTED_P99: Span = Span::millis(2);
+/// Lateness adds jitter that the case did not ask for. This much is small compared with RFC 8868's
+/// 15 ms.
+const MAX_TRUSTED_P99: Span = Span::millis(2);
 /// A single stall this long makes a delay-based controller back off.
-const TRUSTED_MAX: Span = Span::millis(100);
+const MAX_TRUSTED_STALL: Span = Span::millis(100);
 const BUCKET: Span = Span::micros(10);
-/// They reach 100 ms. The last takes all that is later.
+/// The buckets cover 100 ms. The last one also counts everything later.
 const BUCKETS: usize = 10_000;
 
-/// How long after their time packets left.
+/// The 99th percentile and the maximum of how late packets left.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Lateness {
     pub late_p99: Span,
@@ -21,7 +22,7 @@ pub struct Lateness {
 
 impl Lateness {
     pub fn is_trusted(self) -> bool {
-        self.late_p99 <= TRUSTED_P99 && self.late_max <= TRUSTED_MAX
+        self.late_p99 <= MAX_TRUSTED_P99 && self.late_max <= MAX_TRUSTED_STALL
     }
 
     pub fn event(self, t: Time) -> PathEvent {
@@ -43,17 +44,17 @@ impl fmt::Display for Lateness {
 /// A histogram of lateness, whose size does not grow with the run.
 pub struct LatenessHistogram {
     counts: Vec<u64>,
-    latest: Span,
+    max: Span,
 }
 
 impl LatenessHistogram {
     pub fn new() -> Self {
-        Self { counts: vec![0; BUCKETS], latest: Span::ZERO }
+        Self { counts: vec![0; BUCKETS], max: Span::ZERO }
     }
 
     pub fn add(&mut self, late: Span) {
         self.counts[((late / BUCKET) as usize).min(BUCKETS - 1)] += 1;
-        self.latest = self.latest.max(late);
+        self.max = self.max.max(late);
     }
 
     pub fn timing(&self) -> Lateness {
@@ -64,10 +65,10 @@ impl LatenessHistogram {
             exceeds
         });
         let late_p99 = match bucket {
-            Some(bucket) if bucket + 1 < BUCKETS => (BUCKET * (bucket + 1) as f64).min(self.latest),
-            _ => self.latest,
+            Some(bucket) if bucket + 1 < BUCKETS => (BUCKET * (bucket + 1) as f64).min(self.max),
+            _ => self.max,
         };
-        Lateness { late_p99, late_max: self.latest }
+        Lateness { late_p99, late_max: self.max }
     }
 }
 
@@ -77,11 +78,11 @@ mod tests {
 
     /// Of 1,000 packets, `count` are this late and the others are on time.
     fn timing(count: usize, late_ms: i64) -> Lateness {
-        let mut punctuality = LatenessHistogram::new();
+        let mut lateness = LatenessHistogram::new();
         for packet in 0..1000 {
-            punctuality.add(if packet < count { Span::millis(late_ms) } else { Span::micros(95) });
+            lateness.add(if packet < count { Span::millis(late_ms) } else { Span::micros(95) });
         }
-        punctuality.timing()
+        lateness.timing()
     }
 
     #[test]

@@ -1,7 +1,8 @@
-//! The driver on real sockets and the wall clock. It decides nothing about media.
+//! The driver that runs an endpoint on real sockets and the wall clock.
 //!
-//! One thread runs each endpoint and its sockets on tokio. Capture, encoding, decoding and
-//! saving each have a thread of their own, and reach it through bounded queues.
+//! It makes no decisions about the media. One thread runs each endpoint and its sockets on tokio.
+//! Capture, encoding, decoding and saving each have their own thread, and reach it through bounded
+//! queues.
 
 mod batching;
 mod capture;
@@ -25,12 +26,13 @@ pub use driver::{CallEvent, LiveEndpoint};
 pub use error::LiveError;
 pub use playback::{MediaSinks, ShowTap};
 pub use ports::Ports;
-pub use restart_backoff::{hold_restart, restart_wait};
+pub use restart_backoff::{record_trip, restart_delay};
 pub use signals::StopSignals;
 pub use socket::Socket;
 pub use stop_token::{StopSource, StopToken};
+pub use warnings::CallWarning;
 
-/// Runs live work to its end on the calling thread. It may use [`tokio::task::spawn_local`].
+/// Runs a future to completion on the calling thread. It may use [`tokio::task::spawn_local`].
 pub(crate) fn block_on<T>(work: impl Future<Output = T>) -> std::io::Result<T> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     Ok(tokio::task::LocalSet::new().block_on(&runtime, work))

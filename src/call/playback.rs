@@ -1,4 +1,4 @@
-//! The receiving side's threads: the decoder with the screen, the speaker, and the saved file.
+//! The receiver's media threads: video decoding and display, audio playback, and saving to a file.
 
 use std::io;
 use std::sync::Arc;
@@ -7,34 +7,34 @@ use tokio::sync::mpsc::error::TrySendError;
 use tokio::sync::mpsc::{self, Receiver, Sender};
 
 use super::media_threads::{EventSender, MediaThreads, WorkerEvent};
+use super::warnings::CallWarning;
 use crate::media::{MediaError, MediaRecorder, Picture, Player, Presentation, VideoDecoder};
 use crate::protocol::model::{ReceivedAudio, ReceivedVideo};
 
-/// Two seconds of video. A decoder further behind than this starts afresh from a keyframe.
+/// Two seconds of video. A decoder that is further behind restarts from a keyframe.
 const DECODER_BACKLOG: usize = 60;
 
-/// A fifth of a second of sound. Older sound is no use to a conversation.
+/// 200 ms of audio. Older audio is useless in a conversation.
 const SPEAKER_BACKLOG: usize = 10;
 
-/// Half a minute of both, for a disk that stalls.
+/// 30 s of video and audio, to outlast a stalled disk.
 const FILE_BACKLOG: usize = 2400;
 
-/// Three seconds of both. A disk that is this far behind is worth a warning.
-const SLOW_FILE: usize = 240;
+/// 3 s of video and audio. A disk that is this far behind causes a warning.
+const SLOW_FILE_BACKLOG: usize = 240;
 
-/// A keyframe or two may be damaged. This many in a row mean a decoder that does not work.
-const HOPELESS_KEYFRAMES: u32 = 3;
+/// One or two keyframes may be corrupt. This many refused in a row mean that the decoder does not
+/// work.
+const MAX_REFUSED_KEYFRAMES: u32 = 3;
 
-/// The thread whose being stuck means a damaged file.
-pub const FILE_JOB: &str = "saved file";
+/// The name of the thread that saves the media. If it is stuck, the file is incomplete.
+pub const FILE_THREAD: &str = "saved file";
 
-const FILE_HAS_GAPS: &str = "the disk is too slow, so the saved file has gaps";
-
-/// Sees each picture that goes on screen, on the thread that decoded it.
+/// A callback for each displayed frame and its picture. It runs on the decoder thread.
 pub type ShowTap = Box<dyn FnMut(&ReceivedVideo, &Picture) + Send>;
 
-/// Where a receiver's media goes. Video is decoded even with nowhere to show it, since only the
-/// decoder knows when it needs a keyframe.
+/// The decoder and the outputs of an endpoint that receives. Video is decoded even if it is not
+/// displayed, because only the decoder knows when it needs a keyframe.
 pub struct MediaSinks {
     pub decoder: VideoDecoder,
     pub player: Option<Player>,
@@ -49,118 +49,131 @@ impl MediaSinks {
     }
 }
 
-enum Saved {
+/// A frame on its way to the saved file.
+enum SavedFrame {
     Video(ReceivedVideo),
     Audio(ReceivedAudio),
 }
 
-/// A bounded queue of frames that never passes one on without those that it refers to.
+/// A bounded queue of frames that never delivers a frame whose references it has dropped.
 struct FrameQueue<T> {
     queue: Sender<T>,
-    chain: Chain,
+    chain: ReferenceChain,
     has_overrun: bool,
 }
 
+/// Whether a [`FrameQueue`] has kept every frame since the last keyframe.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Chain {
-    Whole,
-    /// A frame found the queue full. A keyframe would now be lost too, and cost the call its bytes.
+enum ReferenceChain {
+    Intact,
+    /// A frame was dropped because the queue was full. A keyframe requested now would be dropped
+    /// too, and waste bandwidth.
     Broken,
-    KeyframeAskedFor,
+    KeyframeRequested,
 }
 
 impl<T> FrameQueue<T> {
     fn new(bound: usize) -> (Self, Receiver<T>) {
         let (queue, frames) = mpsc::channel(bound);
-        (Self { queue, chain: Chain::Whole, has_overrun: false }, frames)
+        (Self { queue, chain: ReferenceChain::Intact, has_overrun: false }, frames)
     }
 
-    fn waiting(&self) -> usize {
+    fn len(&self) -> usize {
         self.queue.max_capacity() - self.queue.capacity()
     }
 
-    /// Returns whether to ask for a keyframe: once, when a queue that was full is half empty.
+    /// Queues a frame. Returns whether to request a keyframe, which happens once when a full queue
+    /// has drained to half.
     fn push(&mut self, frame: T, keyframe: bool) -> bool {
-        if keyframe || self.chain == Chain::Whole {
-            self.chain = if self.offer(frame) { Chain::Whole } else { Chain::Broken };
+        if keyframe || self.chain == ReferenceChain::Intact {
+            self.chain =
+                if self.try_push(frame) { ReferenceChain::Intact } else { ReferenceChain::Broken };
         }
-        let asks = self.chain == Chain::Broken && self.waiting() <= self.queue.capacity();
-        if asks {
-            self.chain = Chain::KeyframeAskedFor;
+        let needs_keyframe =
+            self.chain == ReferenceChain::Broken && self.len() <= self.queue.capacity();
+        if needs_keyframe {
+            self.chain = ReferenceChain::KeyframeRequested;
         }
-        asks
+        needs_keyframe
     }
 
-    /// Returns false if the queue is full. A thread that has failed says so itself.
-    fn offer(&mut self, item: T) -> bool {
+    /// Returns false if the queue is full. A failed thread reports its own error.
+    fn try_push(&mut self, item: T) -> bool {
         let is_full = matches!(self.queue.try_send(item), Err(TrySendError::Full(_)));
         self.has_overrun |= is_full;
         !is_full
     }
 }
 
-/// The driver's end of the running sinks. Dropping it lets them finish.
-pub struct Playback {
+/// The driver's handle on the playback threads. Dropping it lets them finish.
+pub struct PlaybackThreads {
     decoder: FrameQueue<ReceivedVideo>,
     speaker: Option<Sender<ReceivedAudio>>,
-    file: Option<FrameQueue<Saved>>,
+    file: Option<FrameQueue<SavedFrame>>,
 }
 
-impl Playback {
-    pub fn start(sinks: MediaSinks, crew: &mut MediaThreads) -> io::Result<Self> {
+impl PlaybackThreads {
+    pub fn start(sinks: MediaSinks, threads: &mut MediaThreads) -> io::Result<Self> {
         let player = sinks.player.map(Arc::new);
         let (decoder, frames) = FrameQueue::new(DECODER_BACKLOG);
         let mut playback = Self { decoder, speaker: None, file: None };
 
         if let Some(player) = player.clone() {
-            let (speaker, sounds) = mpsc::channel(SPEAKER_BACKLOG);
-            crew.spawn("speaker", move |_| each(sounds).try_for_each(|sound| player.play(&sound)))?;
+            let (speaker, frames) = mpsc::channel(SPEAKER_BACKLOG);
+            threads.spawn("speaker", move |_| {
+                blocking_iter(frames).try_for_each(|audio| player.play(&audio))
+            })?;
             playback.speaker = Some(speaker);
         }
         if let Some(recorder) = sinks.file {
             let (file, media) = FrameQueue::new(FILE_BACKLOG);
-            crew.spawn(FILE_JOB, move |_| save(recorder, media))?;
+            threads.spawn(FILE_THREAD, move |_| save(recorder, media))?;
             playback.file = Some(file);
         }
-        crew.spawn("video decoder", move |outbox| {
-            decode(sinks.decoder, player.as_deref(), sinks.tap, frames, outbox)
+        threads.spawn("video decoder", move |events| {
+            decode(sinks.decoder, player.as_deref(), sinks.tap, frames, events)
         })?;
         Ok(playback)
     }
 
-    /// Returns whether a thread that fell behind now needs a keyframe.
+    /// Queues a frame for decoding and saving. Returns whether a thread that fell behind needs a
+    /// keyframe.
     pub fn show(&mut self, frame: ReceivedVideo) -> bool {
         let keyframe = frame.info.is_keyframe();
-        let saved = Saved::Video(frame.clone());
+        let saved = SavedFrame::Video(frame.clone());
         let for_file = self.file.as_mut().is_some_and(|file| file.push(saved, keyframe));
         self.decoder.push(frame, keyframe) || for_file
     }
 
-    /// What the user should know of threads that are behind. Ask every second or so.
-    pub fn troubles(&mut self) -> Vec<&'static str> {
-        let decoder = &mut self.decoder;
-        let loses = std::mem::take(&mut decoder.has_overrun) || decoder.chain == Chain::Broken;
-        let decoder = loses.then_some("the decoder cannot keep up, so pictures are lost");
-        let file = self.file.as_ref().filter(|file| file.waiting() >= SLOW_FILE).map(|file| {
-            if file.has_overrun {
-                FILE_HAS_GAPS
+    /// The warnings about threads that are behind. Call it about once a second.
+    pub fn take_warnings(&mut self) -> Vec<CallWarning> {
+        let mut warnings = Vec::new();
+        if self.decoder.has_overrun || self.decoder.chain == ReferenceChain::Broken {
+            warnings.push(CallWarning::DecoderOverloaded);
+        }
+        self.decoder.has_overrun = false;
+        if let Some(file) = &self.file
+            && file.len() >= SLOW_FILE_BACKLOG
+        {
+            warnings.push(if file.has_overrun {
+                CallWarning::GapsInSavedFile
             } else {
-                "the disk is slow, so the saved file waits in memory"
-            }
-        });
-        decoder.into_iter().chain(file).collect()
+                CallWarning::SlowDisk
+            });
+        }
+        warnings
     }
 
     /// Fails if anything was left out of the saved file.
     pub fn check_file(&self) -> Result<(), MediaError> {
         let has_gaps = self.file.as_ref().is_some_and(|file| file.has_overrun);
-        if has_gaps { Err(MediaError::system(FILE_HAS_GAPS)) } else { Ok(()) }
+        if has_gaps { Err(MediaError::system(CallWarning::GapsInSavedFile)) } else { Ok(()) }
     }
 
-    /// Sound that finds a queue full is dropped: nothing later depends on it.
+    /// Queues audio. It is dropped if a queue is full, as no later frame depends on it.
     pub fn play(&mut self, audio: ReceivedAudio) {
         if let Some(file) = &mut self.file {
-            file.offer(Saved::Audio(audio.clone()));
+            file.try_push(SavedFrame::Audio(audio.clone()));
         }
         if let Some(speaker) = &self.speaker {
             let _ = speaker.try_send(audio);
@@ -168,8 +181,8 @@ impl Playback {
     }
 }
 
-/// All that comes, until the driver lets go.
-fn each<T>(mut queue: Receiver<T>) -> impl Iterator<Item = T> {
+/// Iterates over a queue, blocking, until its sender is dropped.
+fn blocking_iter<T>(mut queue: Receiver<T>) -> impl Iterator<Item = T> {
     std::iter::from_fn(move || queue.blocking_recv())
 }
 
@@ -178,10 +191,10 @@ fn decode(
     player: Option<&Player>,
     mut tap: Option<ShowTap>,
     frames: Receiver<ReceivedVideo>,
-    outbox: &EventSender,
+    events: &EventSender,
 ) -> Result<(), MediaError> {
     let mut refused_keyframes = 0_u32;
-    for frame in each(frames) {
+    for frame in blocking_iter(frames) {
         match decoder.present(&frame)? {
             Presentation::Show(picture) => {
                 refused_keyframes = 0;
@@ -193,29 +206,27 @@ fn decode(
                         tap(&frame, picture);
                     }
                 }
-                outbox.send(WorkerEvent::Shown(frame));
+                events.send(WorkerEvent::Shown(frame));
             }
             Presentation::Skip => refused_keyframes = 0,
             Presentation::DecodeFailed => {
                 if frame.info.is_keyframe() {
                     refused_keyframes = refused_keyframes.saturating_add(1);
                 }
-                if refused_keyframes == HOPELESS_KEYFRAMES {
-                    outbox.send(WorkerEvent::Trouble(
-                        "the decoder refuses even keyframes, so no picture shows",
-                    ));
+                if refused_keyframes == MAX_REFUSED_KEYFRAMES {
+                    events.send(WorkerEvent::Warning(CallWarning::KeyframesRefused));
                 }
-                outbox.send(WorkerEvent::DecodeFailed);
+                events.send(WorkerEvent::DecodeFailed);
             }
         }
     }
     Ok(())
 }
 
-fn save(mut recorder: MediaRecorder, media: Receiver<Saved>) -> Result<(), MediaError> {
-    let written = each(media).try_for_each(|saved| match saved {
-        Saved::Video(frame) => recorder.video(&frame),
-        Saved::Audio(audio) => recorder.audio(&audio),
+fn save(mut recorder: MediaRecorder, media: Receiver<SavedFrame>) -> Result<(), MediaError> {
+    let written = blocking_iter(media).try_for_each(|saved| match saved {
+        SavedFrame::Video(frame) => recorder.video(&frame),
+        SavedFrame::Audio(audio) => recorder.audio(&audio),
     });
     // What was written before a failure should still play.
     written.and(recorder.finish())
@@ -231,7 +242,7 @@ mod tests {
         let mut taken = || Vec::from_iter(std::iter::from_fn(|| frames.try_recv().ok()));
         assert_eq!([1, 2, 3, 4].map(|frame| queue.push(frame, frame % 3 == 1)), [false; 4]);
         assert_eq!((taken(), queue.has_overrun), (vec![1, 2], true));
-        let asks = [5, 6, 7, 8].map(|frame| queue.push(frame, frame == 7));
-        assert_eq!((asks, taken()), ([true, false, false, false], vec![7, 8]));
+        let needs_keyframe = [5, 6, 7, 8].map(|frame| queue.push(frame, frame == 7));
+        assert_eq!((needs_keyframe, taken()), ([true, false, false, false], vec![7, 8]));
     }
 }

@@ -1,4 +1,4 @@
-//! An endpoint's sockets: one, or up to four for a peer that neither bundles nor multiplexes.
+//! An endpoint's UDP sockets: one, or up to four for a peer without BUNDLE and RTCP multiplexing.
 
 use std::io;
 use std::net::SocketAddr;
@@ -11,19 +11,20 @@ use crate::protocol::model::{Component, Datagram, Time};
 /// The most datagrams taken from one socket at a time, so that a flood cannot hold up the pacer.
 const MAX_AT_ONCE: usize = 256;
 
-/// A socket for each lane in use.
+/// The sockets of an endpoint, one for each [`Component`] that has its own port.
 pub struct Ports {
-    /// [`Component::Video`] comes first, and stands in for any lane that has no socket.
+    /// [`Component::Video`] comes first, and also serves any component without its own socket.
     sockets: Vec<(Component, Socket)>,
 }
 
 impl Ports {
-    /// The one port of a call that bundles and multiplexes. Must be called inside a runtime.
+    /// Binds the first port, which is the only one with BUNDLE and RTCP multiplexing. Must be
+    /// called inside a runtime.
     pub fn bind(address: SocketAddr) -> Result<Self, LiveError> {
         Ok(Self { sockets: vec![(Component::Video, Socket::bind(address)?)] })
     }
 
-    /// Gives another lane a port of its own.
+    /// Binds a separate port for another component.
     pub fn add(&mut self, component: Component, address: SocketAddr) -> Result<(), LiveError> {
         self.sockets.push((component, Socket::bind(address)?));
         Ok(())
@@ -37,7 +38,7 @@ impl Ports {
         Ok(Self { sockets: self.sockets.into_iter().map(moved).collect::<io::Result<_>>()? })
     }
 
-    /// That of [`Component::Video`].
+    /// The local address of [`Component::Video`].
     pub fn address(&self) -> SocketAddr {
         self.sockets[0].1.address()
     }
@@ -51,8 +52,8 @@ impl Ports {
         self.sockets[index].1.send(datagram.remote, datagram.ecn, &datagram.payload)
     }
 
-    /// Adds what has arrived on any port to `arrivals`, a port at a time, even where it returns an
-    /// error.
+    /// Appends the datagrams received on each port to `arrivals`. It may append some even if it
+    /// returns an error.
     pub(super) fn poll_receive(
         &mut self,
         context: &mut Context,

@@ -1,4 +1,4 @@
-//! Remembers tripped flows from one process to the next, for RFC 8083 §4.5's rule on restarting.
+//! Stores circuit breaker trips between processes, for RFC 8083 §4.5's delay before a restart.
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -10,23 +10,25 @@ use crate::protocol::model::Span;
 use crate::protocol::model::event::BreakerNotice;
 
 /// How long a sender must wait before it uses these addresses again.
-pub fn restart_wait(local: SocketAddr, remote: Option<SocketAddr>) -> Span {
+pub fn restart_delay(local: SocketAddr, remote: Option<SocketAddr>) -> Span {
     load().wait(clock::system_time(), local, remote)
 }
 
-/// Holds a flow back for as long as its breaker took to trip.
-pub fn hold_restart(flow: FiveTuple, trip: &BreakerNotice) -> io::Result<()> {
+/// Records a trip, which delays the flow's restart by as long as its breaker took to trip.
+pub fn record_trip(flow: FiveTuple, trip: &BreakerNotice) -> io::Result<()> {
     let path = path().ok_or_else(|| io::Error::other("neither XDG_STATE_HOME nor HOME is set"))?;
-    let mut holds = load();
-    holds.record(clock::system_time(), flow, trip);
-    path.parent().map_or(Ok(()), fs::create_dir_all)?;
-    // Another process must never read half of it.
+    let mut backoff = load();
+    backoff.record(clock::system_time(), flow, trip);
+    if let Some(folder) = path.parent() {
+        fs::create_dir_all(folder)?;
+    }
+    // Write and rename, so that another process never reads a partial file.
     let draft = path.with_extension(process::id().to_string());
-    fs::write(&draft, serde_json::to_vec(&holds)?)?;
+    fs::write(&draft, serde_json::to_vec(&backoff)?)?;
     fs::rename(draft, path)
 }
 
-/// A file that is missing or damaged holds nothing back.
+/// A missing or corrupt file means no delay.
 fn load() -> RestartBackoff {
     let text = path().and_then(|path| fs::read(path).ok());
     text.and_then(|text| serde_json::from_slice(&text).ok()).unwrap_or_default()

@@ -1,4 +1,4 @@
-//! The signals that would end a live command before it has said goodbye and completed its files.
+//! Catches termination signals, so that a call can send its BYE and complete its files.
 
 use std::future::poll_fn;
 use std::task::Poll;
@@ -7,22 +7,26 @@ use std::{fs, io};
 use nix::sys::signal::Signal::{self, SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use tokio::signal::unix;
 
-/// Ctrl-C, SIGTERM and a terminal that closes. Once this exists, they no longer kill the process.
+/// The handlers of SIGINT, SIGTERM and SIGHUP. Once they exist, these signals do not kill the
+/// process.
 pub struct StopSignals(Vec<unix::Signal>);
 
 impl StopSignals {
     /// Must be called inside a runtime.
     pub fn catch() -> io::Result<Self> {
         let catch = |signal: Signal| unix::signal(unix::SignalKind::from_raw(signal as i32));
-        // A file that outgrows `ulimit -f` then fails like one on a full disk. The handler stays.
+        // With SIGXFSZ caught, a write past `ulimit -f` fails as on a full disk. The handler stays
+        // installed.
         drop(catch(SIGXFSZ)?);
-        // `nohup` asks for a command that outlives its terminal.
-        let hangup = Some(SIGHUP).filter(|&signal| !is_ignored(signal));
-        let stops = [SIGINT, SIGTERM].into_iter().chain(hangup);
-        stops.map(catch).collect::<Result<_, _>>().map(Self)
+        let mut signals = vec![catch(SIGINT)?, catch(SIGTERM)?];
+        // Under `nohup`, the command must outlive its terminal.
+        if !is_ignored(SIGHUP) {
+            signals.push(catch(SIGHUP)?);
+        }
+        Ok(Self(signals))
     }
 
-    /// Waits for the next of them.
+    /// Waits for the next signal.
     pub async fn next(&mut self) {
         poll_fn(|context| {
             let has_come = self.0.iter_mut().any(|signal| signal.poll_recv(context).is_ready());
@@ -32,7 +36,7 @@ impl StopSignals {
     }
 }
 
-/// By the mask that proc_pid_status(5) describes.
+/// Whether the process ignores a signal, according to `SigIgn` in proc_pid_status(5).
 fn is_ignored(signal: Signal) -> bool {
     let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
     let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));

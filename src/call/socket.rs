@@ -17,16 +17,16 @@ use crate::protocol::model::{Component, Datagram, Ecn, Span, Time};
 /// The datagrams read by one system call.
 const BATCH: usize = 16;
 
-/// Room for the largest datagram, so that none is cut short. Unused pages cost no memory.
-const LARGEST_DATAGRAM: usize = 1 << 16;
+/// The buffer for each datagram, so that none is truncated. Unused pages cost no memory.
+const MAX_UDP_PAYLOAD: usize = 1 << 16;
 
 /// Holds 150 ms at 200 Mbit/s, where the kernel allows as much.
 const KERNEL_BUFFER: usize = 4 << 20;
 
-/// How far out of order true stamps may be, as two cores take packets for one socket.
-const STAMP_DISORDER: Span = Span::millis(5);
+/// How far out of order valid kernel timestamps can be, when two cores receive for one socket.
+const MAX_TIMESTAMP_REORDERING: Span = Span::millis(5);
 
-/// One bound port.
+/// A bound, non-blocking UDP socket.
 pub struct Socket {
     socket: AsyncFd<OwnedFd>,
     state: UdpSocketState,
@@ -35,8 +35,9 @@ pub struct Socket {
     last_arrival: Time,
     /// Where the last datagram went.
     destination: Option<SocketAddr>,
-    /// Which of this host's addresses the peer writes to. Behind NAT it hears answers from no other.
-    reached_at: Option<(SocketAddr, IpAddr)>,
+    /// The peer, and the local IP address that it sends to. Its NAT accepts replies only from that
+    /// address.
+    reply_source: Option<(SocketAddr, IpAddr)>,
 }
 
 impl Socket {
@@ -60,10 +61,10 @@ impl Socket {
             address: socket.local_addr()?,
             socket: readiness::watch(socket.into())?,
             state,
-            buffer: vec![0; BATCH * LARGEST_DATAGRAM].into(),
+            buffer: vec![0; BATCH * MAX_UDP_PAYLOAD].into(),
             last_arrival: clock::now(),
             destination: None,
-            reached_at: None,
+            reply_source: None,
         })
     }
 
@@ -72,20 +73,20 @@ impl Socket {
         Ok(Self { socket: readiness::watch(self.socket.into_inner())?, ..self })
     }
 
-    /// With the port that the kernel chose, if it was asked to.
+    /// The local address, with the port that the kernel chose if port 0 was requested.
     pub fn address(&self) -> SocketAddr {
         self.address
     }
 
-    /// Never waits. An error is news for the user, and the socket stays usable: it tells of this
-    /// datagram, or of an earlier one that ICMP has answered.
+    /// Sends a datagram without blocking. An error leaves the socket usable, and concerns either
+    /// this datagram or an ICMP reply to an earlier one.
     pub fn send(&mut self, to: SocketAddr, ecn: Ecn, payload: &[u8]) -> io::Result<()> {
         self.destination = Some(to);
         self.send_once(to, ecn, payload).inspect_err(|error| {
-            // An earlier datagram's error takes the place of this one's sending.
+            // If the error was an earlier datagram's, this one was not sent, so try again.
             self.discard_icmp_errors();
             if error.kind() != io::ErrorKind::ConnectionRefused {
-                self.reached_at = None;
+                self.reply_source = None;
             }
             let _ = self.send_once(to, ecn, payload);
         })
@@ -98,12 +99,12 @@ impl Socket {
             Ecn::Ect1 => Some(EcnCodepoint::Ect1),
             Ecn::Ce => Some(EcnCodepoint::Ce),
         };
-        let src_ip = self.reached_at.filter(|(peer, _)| *peer == destination).map(|(_, ip)| ip);
+        let src_ip = self.reply_source.filter(|(peer, _)| *peer == destination).map(|(_, ip)| ip);
         let transmit = Transmit { destination, ecn, contents, segment_size: None, src_ip };
         self.state.try_send(self.socket.get_ref().into(), &transmit)
     }
 
-    /// The kernel keeps the details of each in the receive buffer until they are read.
+    /// Drains the error queue, which takes up space in the receive buffer until it is read.
     fn discard_icmp_errors(&self) {
         while let Ok(Some(_)) = self.state.recv_transport_error(self.socket.get_ref().into()) {}
     }
@@ -119,14 +120,14 @@ impl Socket {
         let mut metas = [RecvMeta::default(); BATCH];
         let received = loop {
             let mut readiness = ready!(self.socket.poll_read_ready(context))?;
-            let mut chunks = self.buffer.chunks_mut(LARGEST_DATAGRAM);
+            let mut chunks = self.buffer.chunks_mut(MAX_UDP_PAYLOAD);
             let mut buffers: [_; BATCH] =
                 std::array::from_fn(|_| IoSliceMut::new(chunks.next().unwrap_or_default()));
             let attempt = readiness.try_io(|socket| {
                 self.state.recv(socket.get_ref().into(), &mut buffers, &mut metas)
             });
             if let Ok(received) = attempt {
-                // A batch that is not full has emptied the socket, and asking again costs a call.
+                // A partial batch means that the socket is empty, which saves another system call.
                 if received.as_ref().is_ok_and(|&count| count < BATCH) {
                     readiness.clear_ready();
                 }
@@ -135,11 +136,11 @@ impl Socket {
         };
         let count = received.inspect_err(|_| self.discard_icmp_errors())?;
         let (system_time, now) = (clock::system_time(), clock::now());
-        for (meta, buffer) in metas[..count].iter().zip(self.buffer.chunks(LARGEST_DATAGRAM)) {
+        for (meta, buffer) in metas[..count].iter().zip(self.buffer.chunks(MAX_UDP_PAYLOAD)) {
             if self.address.ip().is_unspecified()
                 && self.destination.is_none_or(|to| to == meta.addr)
             {
-                self.reached_at = meta.dst_ip.map(|ip| (meta.addr, ip));
+                self.reply_source = meta.dst_ip.map(|ip| (meta.addr, ip));
             }
             let age = meta.timestamp.map(|stamp| system_time - Time::from_unix(clock::span(stamp)));
             self.last_arrival = arrival(now, age.unwrap_or_default(), self.last_arrival);
@@ -157,11 +158,13 @@ impl Socket {
     }
 }
 
-/// When a datagram came, by the `age` of its stamp. Stamps are in the system's time, so one that
-/// lies in the future, or well before the `last` arrival, shows a step of that time and is ignored.
+/// A datagram's arrival time, from the `age` of its kernel timestamp.
+///
+/// Timestamps use the system time. One that is in the future, or well before the `last` arrival,
+/// reveals a step in that time, and is ignored.
 fn arrival(now: Time, age: Span, last: Time) -> Time {
     let stamped = now - age;
-    if stamped < last - STAMP_DISORDER { now } else { stamped.clamp(last, now) }
+    if stamped < last - MAX_TIMESTAMP_REORDERING { now } else { stamped.clamp(last, now) }
 }
 
 #[cfg(test)]

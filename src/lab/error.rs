@@ -12,10 +12,10 @@ use crate::call::LiveError;
 use crate::diagnostic::Diagnostic;
 use crate::media::MediaError;
 
-/// Why a run gave no report.
+/// The reason that a run produced no report.
 #[derive(Debug, thiserror::Error)]
 pub enum LabError {
-    /// The case, a flag or a file that the user named is at fault.
+    /// The case, a setting or a file that the user named is at fault.
     #[error("{0}")]
     Input(Diagnostic),
     #[error("{0}")]
@@ -23,7 +23,7 @@ pub enum LabError {
 }
 
 impl LabError {
-    /// The same error, said to be of this case.
+    /// The same error, prefixed with the name of its case.
     pub(super) fn within(self, case: &str) -> Self {
         match self {
             Self::Input(message) => Self::Input(message.within(case)),

@@ -1,4 +1,4 @@
-//! Decoded clips, kept from one run for the next.
+//! A cache of decoded clips that consecutive runs share.
 
 use std::sync::{Mutex, PoisonError};
 
@@ -7,7 +7,7 @@ use crate::lab::harness::SourceMedia;
 use crate::lab::request::{RunRequest, media_of};
 use crate::media::{AudioChoice, VideoChoice};
 
-/// Holds the footage that was last asked for, so that the runs of a suite share one copy of it.
+/// A cache of the most recently requested source media, so that the runs of a suite share one copy.
 ///
 /// All the requests that it serves must have the same pipelines.
 #[derive(Debug, Default)]
@@ -17,11 +17,11 @@ impl MediaCache {
     pub fn footage(&self, request: &RunRequest) -> Result<SourceMedia, LabError> {
         let wanted = media_of(&request.case)?;
         let mut held = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let footage = match held.take().filter(|(choice, _)| *choice == wanted) {
-            Some((_, footage)) => footage,
+        let source_media = match held.take().filter(|(choice, _)| *choice == wanted) {
+            Some((_, source_media)) => source_media,
             None => SourceMedia::load(&wanted.0, &wanted.1, &request.pipelines)?,
         };
-        *held = Some((wanted, footage.clone()));
-        Ok(footage)
+        *held = Some((wanted, source_media.clone()));
+        Ok(source_media)
     }
 }

@@ -1,4 +1,4 @@
-//! Runs and suites: from a case to its report.
+//! The lab: runs test cases over an emulated path, and analyses and reports the results.
 
 pub mod analysis;
 pub mod benchmark;

@@ -1,4 +1,4 @@
-//! What one run is to be, and the checks on a case that need the endpoint and the media.
+//! The description of one run, and the checks on a case that need an endpoint or the media.
 
 use std::path::PathBuf;
 
@@ -8,24 +8,24 @@ use crate::protocol::control::{ControlError, Registry};
 use crate::protocol::endpoint::{ConfigError, Endpoint, EndpointConfig, SendConfig};
 use crate::protocol::model::{Time, VideoFormat};
 
-/// One run of one case.
+/// A request to run one case.
 #[derive(Debug, Clone)]
 pub struct RunRequest {
-    /// It names its video and audio, so that `case.toml` repeats the run.
+    /// The case, with its video and audio filled in so that `case.toml` reproduces the run.
     pub case: Case,
     pub pipelines: Pipelines,
     /// The controllers that the case may name.
     pub registry: Registry,
-    /// On real sockets and the wall clock.
+    /// Whether to run on real sockets and the wall clock.
     pub live: bool,
-    /// Keeps what the first flow's receiver plays.
+    /// The file in which to save the media that the first flow's receiver plays.
     pub save: Option<PathBuf>,
-    /// Overwrites an earlier run.
+    /// Whether to overwrite an earlier run's files.
     pub force: bool,
 }
 
 impl RunRequest {
-    /// A run in virtual time, with the usual video and audio where the case names none.
+    /// A run in virtual time, with the default video and audio if the case names none.
     pub fn new(mut case: Case, pipelines: Pipelines) -> Self {
         case.video.get_or_insert_with(|| VideoChoice::usual().to_string());
         case.audio.get_or_insert_with(|| AudioChoice::default().to_string());
@@ -42,23 +42,20 @@ impl RunRequest {
 
 /// The video and audio that a case names.
 pub(super) fn media_of(case: &Case) -> Result<(VideoChoice, AudioChoice), ValidationError> {
-    let video = case.video.as_deref().map(str::parse).transpose();
-    let audio = case.audio.as_deref().map(str::parse).transpose();
-    Ok((
-        video
-            .map_err(|error| ValidationError::new("video", error))?
-            .unwrap_or(VideoChoice::Synthetic),
-        audio.map_err(|error| ValidationError::new("audio", error))?.unwrap_or_default(),
-    ))
+    let video = case.video.as_deref().map_or(Ok(VideoChoice::Synthetic), str::parse);
+    let audio = case.audio.as_deref().map_or(Ok(AudioChoice::default()), str::parse);
+    let video = video.map_err(|error| ValidationError::new("video", error))?;
+    let audio = audio.map_err(|error| ValidationError::new("audio", error))?;
+    Ok((video, audio))
 }
 
-/// Finds what only an endpoint can tell is wrong with a case.
+/// Checks a case's media and controller settings, by building an endpoint from each flow.
 pub fn check_case(case: &Case, registry: &Registry) -> Result<(), ValidationError> {
     media_of(case)?;
-    let mut flows = case.flows.iter().enumerate();
-    flows.try_for_each(|(index, flow)| {
-        check_flow(case, flow, registry).map_err(|fault| fault.within("flow", index))
-    })
+    for (index, flow) in case.flows.iter().enumerate() {
+        check_flow(case, flow, registry).map_err(|error| error.within("flow", index))?;
+    }
+    Ok(())
 }
 
 fn check_flow(
@@ -81,7 +78,8 @@ fn check_flow(
     Ok(())
 }
 
-/// The rest of the dotted key, after `sender` or `receiver`, so that the error gets its own line.
+/// The part of the invalid setting's dotted key after `sender` or `receiver`, which locates it in
+/// the case file.
 fn setting_at_fault(error: &ConfigError) -> String {
     match error {
         ConfigError::CrossedRates { .. } => ".min_rate".into(),

@@ -1,4 +1,4 @@
-//! One run: play the case and its reference, put them on record, and write the report.
+//! Runs one case: plays it and its reference case, logs them, and writes the report.
 
 use std::fs;
 use std::ops::ControlFlow;
@@ -16,24 +16,24 @@ use super::sim::Simulation;
 use super::{memory, report};
 use crate::protocol::model::Provenance;
 
-/// Hears what share of a run is done, from 0 to 1, and may end it early.
+/// A callback that is told the fraction of the run that is done, and can end the run early.
 type RunProgress<'p> = &'p mut dyn FnMut(f64) -> ControlFlow<()>;
 
-/// What came of a run.
+/// The summary and the warnings of a finished run.
 #[derive(Debug)]
 pub struct RunResult {
     pub summary: Summary,
-    /// What the endpoints would have told their users.
+    /// The endpoints' warnings.
     pub notices: RunWarnings,
 }
 
-/// Plays a request into `folder`, report included. It prints nothing.
+/// Plays a request, and writes its logs and report to `folder`. It prints nothing.
 ///
-/// A run that `progress` ends early is reported as far as it got.
+/// If `progress` ends the run early, the report covers the part that was played.
 pub fn run(
     request: &RunRequest,
     folder: &Path,
-    shelf: &MediaCache,
+    cache: &MediaCache,
     progress: RunProgress,
 ) -> Result<RunResult, LabError> {
     if !request.force {
@@ -42,40 +42,41 @@ pub fn run(
             Parts::ALL.check_vacant(&folder.join(REFERENCE))?;
         }
     }
-    let (analysis, notices) = measure(request, Some(folder), shelf, progress)?;
+    let (analysis, warnings) = measure(request, Some(folder), cache, progress)?;
     report::write(&analysis, folder)?;
-    Ok(RunResult { summary: analysis.summary, notices })
+    Ok(RunResult { summary: analysis.summary, notices: warnings })
 }
 
 /// Plays the case, and then its reference case if it has one. Without a folder it writes nothing.
 pub(super) fn measure(
     request: &RunRequest,
     folder: Option<&Path>,
-    shelf: &MediaCache,
+    cache: &MediaCache,
     progress: RunProgress,
 ) -> Result<(Analysis, RunWarnings), LabError> {
     let reference = request.case.reference_case()?;
     let weight = if reference.is_some() { 0.5 } else { 1.0 };
-    let (mut run, notices) = play(request, folder, shelf, &mut |done| progress(done * weight))?;
+    let (mut run, warnings) = play(request, folder, cache, &mut |done| progress(done * weight))?;
     if let Some(case) = reference {
         let request = RunRequest { case, save: None, ..request.clone() };
         let folder = folder.map(|folder| folder.join(REFERENCE));
         let progress = &mut |done| progress(weight + done * weight);
         if progress(0.0).is_continue() {
-            run.reference = Some(Box::new(play(&request, folder.as_deref(), shelf, progress)?.0));
+            run.reference = Some(Box::new(play(&request, folder.as_deref(), cache, progress)?.0));
         }
         if progress(1.0).is_break() {
             run.reference = None;
             if let Some(folder) = &folder {
-                discard(folder);
+                remove_reference(folder);
             }
         }
     }
-    Ok((analyse(run, TimeRange::default())?, notices))
+    Ok((analyse(run, TimeRange::default())?, warnings))
 }
 
-/// Removes a reference that was cut short, or is an earlier run's: either would give false verdicts.
-fn discard(folder: &Path) {
+/// Removes a reference run that is incomplete or left from an earlier run. Either would give false
+/// verdicts.
+fn remove_reference(folder: &Path) {
     // They may never have been written.
     for name in Parts::ALL.names() {
         let _ = fs::remove_file(folder.join(name));
@@ -83,63 +84,66 @@ fn discard(folder: &Path) {
     let _ = fs::remove_dir(folder);
 }
 
+/// Plays the case alone, and returns its records.
 pub(super) fn play(
     request: &RunRequest,
     folder: Option<&Path>,
-    shelf: &MediaCache,
+    cache: &MediaCache,
     progress: RunProgress,
 ) -> Result<(RunRecords, RunWarnings), LabError> {
-    let footage = shelf.footage(request)?;
+    let source_media = cache.footage(request)?;
     memory::check(&request.case)?;
     let ingredients = InputHasher::of_run(&request.case, &request.pipelines);
-    let header = Header { ingredients: ingredients.list(), ..header(request, &footage) };
-    let (mut run, notices) = record(request, folder, &footage, header, progress)?;
+    let header = Header { ingredients: ingredients.list(), ..header(request, &source_media) };
+    let (mut run, warnings) = record(request, folder, &source_media, header, progress)?;
 
     let outputs = ingredients.outputs();
-    folder.map(|folder| remove_ingredients(folder, &outputs)).transpose()?;
+    if let Some(folder) = folder {
+        remove_ingredients(folder, &outputs)?;
+    }
     let senders = run.senders.iter_mut().flat_map(|side| &mut side.header);
     let receivers = run.receivers.iter_mut().flat_map(|side| &mut side.header);
     for header in senders.chain(receivers).chain(run.path.iter_mut().map(|path| &mut path.0)) {
         header.ingredients.retain(|ingredient| !outputs.contains(ingredient));
     }
-    Ok((run, notices))
+    Ok((run, warnings))
 }
 
-/// Plays the case onto its record. When this returns, its controllers' processes have ended.
+/// Plays the case with the driver that the request asks for, and logs it.
 fn record(
     request: &RunRequest,
     folder: Option<&Path>,
-    footage: &SourceMedia,
+    source_media: &SourceMedia,
     header: Header,
     progress: RunProgress,
 ) -> Result<(RunRecords, RunWarnings), LabError> {
     let case = &request.case;
     let progress = &mut |played| progress(played / case.duration);
-    let create_recorders = || Recorders::create(request, folder, footage, header);
+    let create_recorders = || Recorders::create(request, folder, source_media, header);
     if request.live {
         #[cfg(feature = "live")]
-        return super::live::play(request, footage, create_recorders, progress);
+        return super::live::play(request, source_media, create_recorders, progress);
         #[cfg(not(feature = "live"))]
         return Err(LabError::Input(
             "a run on the wall clock needs tidewire's `live` feature".into(),
         ));
     }
-    let simulation = Simulation::new(case, &request.registry, footage)?;
+    let simulation = Simulation::new(case, &request.registry, source_media)?;
     let Recorders { run, media } = create_recorders()?;
-    let notices = simulation.play(run.logger(), media, progress)?;
-    Ok((run.finish()?, notices))
+    let warnings = simulation.play(run.logger(), media, progress)?;
+    Ok((run.finish()?, warnings))
 }
 
-fn header(request: &RunRequest, footage: &SourceMedia) -> Header {
+fn header(request: &RunRequest, source_media: &SourceMedia) -> Header {
     let case = &request.case;
     let start = if request.live { Header::live } else { Header::simulated };
     Header {
         set: case.changed.clone(),
-        provenance: provenance(case, footage),
+        provenance: provenance(case, source_media),
         ..start("run", &case.flows)
     }
 }
 
-fn provenance(case: &Case, footage: &SourceMedia) -> Vec<Provenance> {
-    case.flows.iter().map(|flow| footage.clip.provenance(flow.sender.codec)).collect()
+fn provenance(case: &Case, source_media: &SourceMedia) -> Vec<Provenance> {
+    case.flows.iter().map(|flow| source_media.clip.provenance(flow.sender.codec)).collect()
 }

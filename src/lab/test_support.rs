@@ -1,4 +1,4 @@
-//! Runs for tests: in virtual time, with no file, and with synthetic video unless another is set.
+//! Runs for tests: in virtual time, without files, and with synthetic video unless another is set.
 
 use std::ops::ControlFlow;
 
@@ -9,14 +9,14 @@ use crate::lab::scenario::{Case, Override};
 use crate::media::Pipelines;
 use crate::protocol::control::Registry;
 
-/// The figures of a built-in case under some overrides, as in `summary("steady", &["loss=5%"])`.
+/// The summary of a built-in case with some overrides, as in `summary("steady", &["loss=5%"])`.
 pub fn summary(case: &str, overrides: &[&str]) -> Summary {
     let measured =
         run::measure(&request(case, overrides), None, &MediaCache::default(), &mut go_on);
     measured.unwrap().0.summary
 }
 
-/// All that such a run puts on record. `analysis::analyse` gives the figures of any part of it.
+/// The records of such a run. `analysis::analyse` can summarize any time range of them.
 pub fn records(case: &str, overrides: &[&str]) -> RunRecords {
     run::play(&request(case, overrides), None, &MediaCache::default(), &mut go_on).unwrap().0
 }

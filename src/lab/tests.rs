@@ -69,9 +69,9 @@ fn a_sender_that_does_not_adapt_fails_case_5_1_for_its_own_reasons() {
 #[test]
 fn each_flow_has_its_own_delay() {
     let summary = fixed("5.5", &["duration=45"]);
-    let least = videos(&summary).into_iter().map(|flow| flow.packet_delay_ms.unwrap().min);
+    let minimum = videos(&summary).into_iter().map(|flow| flow.packet_delay_ms.unwrap().min);
     let over: Vec<f64> =
-        least.zip([10.0, 25.0, 50.0, 100.0, 150.0]).map(|(ms, set)| ms - set).collect();
+        minimum.zip([10.0, 25.0, 50.0, 100.0, 150.0]).map(|(ms, set)| ms - set).collect();
     assert!(over.len() == 5 && over.iter().all(|ms| (0.0..3.0).contains(ms)), "{over:?}");
 }
 
@@ -86,8 +86,8 @@ fn a_flow_sends_between_its_start_and_stop_but_for_its_pauses() {
         (10_200, 13_900, true),
         (14_200, 19_000, false),
     ] {
-        let excerpt = TimeRange { from: Some(Span::millis(from)), to: Some(Span::millis(to)) };
-        let summary = analyse(run.clone(), excerpt).unwrap().summary;
+        let range = TimeRange { from: Some(Span::millis(from)), to: Some(Span::millis(to)) };
+        let summary = analyse(run.clone(), range).unwrap().summary;
         let second = summary.flows.iter().filter(|flow| flow.flow == Some(2));
         let packets: u64 = second.filter_map(|flow| flow.packets_sent).sum();
         assert_eq!(packets > 0, sends, "from {from} ms");
@@ -124,8 +124,8 @@ fn encoding_time_adds_to_the_frame_delay() {
 #[test]
 fn a_slow_encoder_gives_fewer_frames_and_still_fills_the_target() {
     let run = records("steady", &[&FIXED[..], &["duration=21", "encoding_time=50ms"]].concat());
-    let excerpt = TimeRange { from: Some(Span::secs(3)), to: Some(Span::secs(18)) };
-    let summary = analyse(run, excerpt).unwrap().summary;
+    let range = TimeRange { from: Some(Span::secs(3)), to: Some(Span::secs(18)) };
+    let summary = analyse(run, range).unwrap().summary;
     let video = videos(&summary)[0];
     let (fps, kbps) = (video.frames_per_s.unwrap(), video.send_kbps.unwrap().mean);
     assert!((19.5..20.5).contains(&fps) && (380.0..420.0).contains(&kbps), "{fps} {kbps}");

@@ -1,4 +1,4 @@
-//! The values of `--video` and `--audio`.
+//! The user's choice of video and audio sources.
 
 use std::fmt;
 use std::path::{Path, PathBuf};
@@ -9,11 +9,11 @@ use serde::{Deserialize, Serialize};
 use super::catalogue::SearchPath;
 use super::error::MediaError;
 
-/// The value of `--video`. Files hold it as its text.
+/// A video source. It is serialized as the text that the user types.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(into = "String", try_from = "String")]
 pub enum VideoChoice {
-    /// A clip of the catalogue, or one that the user added.
+    /// A standard clip, or one that the user added.
     Named(String),
     Generated,
     Synthetic,
@@ -23,7 +23,8 @@ pub enum VideoChoice {
 }
 
 impl VideoChoice {
-    /// With no `--video`: Foreman where present, and otherwise `generated`.
+    /// The default source: Foreman if it is installed, and otherwise `generated`. A build without
+    /// GStreamer uses `synthetic`.
     pub fn usual() -> Self {
         if cfg!(not(feature = "live")) {
             return Self::Synthetic;
@@ -64,7 +65,7 @@ impl fmt::Display for VideoChoice {
     }
 }
 
-/// The value of `--audio`: `generated`, `microphone`, `none` or a file.
+/// An audio source: `generated`, `microphone`, `none` or a file.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(into = "String", try_from = "String")]
 pub enum AudioChoice {
@@ -108,7 +109,7 @@ fn looks_like_path(text: &str) -> bool {
     text.contains(['/', '.'])
 }
 
-/// Writes a path so that it reads back as one.
+/// Writes a path so that it is parsed as a path, and not as a name.
 fn write_path(path: &Path, f: &mut fmt::Formatter) -> fmt::Result {
     match path.to_string_lossy() {
         text if looks_like_path(&text) => f.pad(&text),
@@ -116,8 +117,8 @@ fn write_path(path: &Path, f: &mut fmt::Formatter) -> fmt::Result {
     }
 }
 
-/// Lets serde hold a choice as its text.
-macro_rules! held_as_text {
+/// Implements the conversions with which serde stores a choice as text.
+macro_rules! serialize_as_text {
     ($choice:ident) => {
         impl TryFrom<String> for $choice {
             type Error = MediaError;
@@ -132,8 +133,8 @@ macro_rules! held_as_text {
         }
     };
 }
-held_as_text!(VideoChoice);
-held_as_text!(AudioChoice);
+serialize_as_text!(VideoChoice);
+serialize_as_text!(AudioChoice);
 
 #[cfg(test)]
 mod tests {

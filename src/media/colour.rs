@@ -15,7 +15,7 @@ use super::picture::Picture;
 /// The weights of red and of blue in BT.601's luma.
 const BT601: (f64, f64) = (0.299, 0.114);
 
-/// In limited range: black's luma, and the steps that luma and chroma span.
+/// In limited range: the luma of black, and the ranges of luma and chroma.
 const BLACK: i32 = 16;
 const LUMA_STEPS: f64 = 219.0;
 const CHROMA_STEPS: f64 = 224.0;
@@ -26,7 +26,7 @@ const NEUTRAL: i32 = 128;
 /// The fractional bits of the conversion's factors.
 const PRECISION: u32 = 16;
 
-/// How a picture's Y, Cb and Cr samples stand for red, green and blue.
+/// A YCbCr colour space: its matrix and its range.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) struct ColourSpace {
     /// The weights of red and of blue in the luma (Kr and Kb).
@@ -38,8 +38,8 @@ impl ColourSpace {
     pub const BT601_LIMITED: Self = Self { weights: BT601, is_full_range: false };
     pub const BT601_FULL: Self = Self { weights: BT601, is_full_range: true };
 
-    /// The colour space that caps name. What they leave out is taken to be BT.601 and limited, as
-    /// ffmpeg takes it. GStreamer's own guess goes by the size, which changes during a call.
+    /// The colour space that caps declare. The default is BT.601 in limited range, as in ffmpeg.
+    /// GStreamer's own default depends on the resolution, which changes during a call.
     pub fn of(caps: &CapsRef) -> Self {
         let named = caps.structure(0).and_then(|fields| fields.get::<&str>("colorimetry").ok());
         let Some(named) = named.and_then(|text| text.parse::<VideoColorimetry>().ok()) else {
@@ -84,7 +84,8 @@ impl ColourSpace {
         })
     }
 
-    /// For each new plane, what one step of the old Y, Cb and Cr adds to it, in fixed point.
+    /// The conversion matrix in fixed point: a row for each output plane, and a column for each of
+    /// the input's Y, Cb and Cr.
     fn factors(self) -> [[i32; 3]; 3] {
         let (luma, chroma) =
             if self.is_full_range { (255.0, 255.0) } else { (LUMA_STEPS, CHROMA_STEPS) };
@@ -103,7 +104,7 @@ impl ColourSpace {
     }
 }
 
-/// A colour's Y, Cb and Cr in BT.601, in limited range's steps from black.
+/// Converts RGB to BT.601 in limited range, without the offsets of black and grey.
 fn bt601_steps([red, green, blue]: [f64; 3]) -> [f64; 3] {
     let (kr, kb) = BT601;
     let y = kr * red + (1.0 - kr - kb) * green + kb * blue;
@@ -111,7 +112,8 @@ fn bt601_steps([red, green, blue]: [f64; 3]) -> [f64; 3] {
     [y * LUMA_STEPS, cb * CHROMA_STEPS, cr * CHROMA_STEPS]
 }
 
-/// Primaries and transfer functions are not converted, which shows only for these.
+/// Warns once about HDR and wide-gamut video, because primaries and transfer functions are not
+/// converted.
 fn warn_of_wide_gamut(colorimetry: &VideoColorimetry) {
     use VideoColorPrimaries::{Adobergb, Bt2020, Smpteeg432, Smpterp431};
     use VideoTransferFunction::{AribStdB67, Smpte2084};

@@ -1,11 +1,11 @@
-//! Whether this host has the plugins, devices and clips that the media may need.
+//! Checks of this host's GStreamer plugins, devices and clips, for `tidewire doctor`.
 
 use super::catalogue::SearchPath;
 use super::gst::{self, MonitoredPipeline};
 use super::pipelines::{Pipelines, Role};
 use super::video::{VideoFile, wayland_problem};
 
-/// What was found of one GStreamer description.
+/// The result of checking one GStreamer pipeline.
 #[derive(Debug)]
 pub struct PipelineCheck {
     pub role: &'static str,
@@ -23,34 +23,36 @@ pub fn gstreamer() -> Result<String, String> {
     Ok(format!("{major}.{minor}.{micro}"))
 }
 
-/// Builds each description, and opens its device. Nothing is captured, shown or played.
+/// Builds each pipeline, and opens its device. Nothing is captured, shown or played.
 pub fn descriptions(pipelines: &Pipelines) -> Vec<PipelineCheck> {
-    let trial = |role: Role| PipelineCheck {
+    let check = |role: Role| PipelineCheck {
         role: role.name(),
         needed_for: needed_for(role),
         is_device: device_remedy(role).is_some(),
-        outcome: try_description(role, pipelines),
+        outcome: check_pipeline(role, pipelines),
     };
-    Role::all().map(trial).collect()
+    Role::all().map(check).collect()
 }
 
-/// The place of a named clip, once it is seen to decode.
+/// Checks that a named clip decodes, and returns its path.
 pub fn clip(name: &str, pipelines: &Pipelines) -> Result<String, String> {
-    let place = SearchPath::of_user().require(name).map_err(|error| error.to_string())?;
-    VideoFile::open(&place, pipelines).map_err(|error| error.to_string())?;
-    Ok(place.display().to_string())
+    let path = SearchPath::of_user().require(name).map_err(|error| error.to_string())?;
+    VideoFile::open(&path, pipelines).map_err(|error| error.to_string())?;
+    Ok(path.display().to_string())
 }
 
-fn try_description(role: Role, pipelines: &Pipelines) -> Result<(), String> {
+fn check_pipeline(role: Role, pipelines: &Pipelines) -> Result<(), String> {
     let description = pipelines.get(role);
-    wayland_problem(&description).map_or(Ok(()), Err)?;
+    if let Some(problem) = wayland_problem(&description) {
+        return Err(problem.into());
+    }
     let elements = description.elements;
-    let graph = MonitoredPipeline::parse(&match role {
+    let pipeline = MonitoredPipeline::parse(&match role {
         Role::Screen | Role::Speaker => format!("identity ! {elements}"),
         _ => format!("{elements} ! fakesink"),
     })?;
     match device_remedy(role) {
-        Some(remedy) => graph.open_devices().map_err(|why| format!("{why}: {remedy}")),
+        Some(remedy) => pipeline.open_devices().map_err(|why| format!("{why}: {remedy}")),
         None => Ok(()),
     }
 }

@@ -53,14 +53,14 @@ impl From<MediaError> for Diagnostic {
 #[derive(Debug)]
 pub struct CorruptFrame;
 
-/// Opens a file that the user named. A pipe is refused: opening one can wait for ever, and a clip
-/// is read again each time that it loops.
+/// Opens a regular file that the user named. A pipe is refused, because opening one can block for
+/// ever, and because a clip is read again each time that it loops.
 pub(super) fn open_input(path: &Path) -> Result<File, MediaError> {
-    let facts = path.metadata().map_err(|error| MediaError::unreadable(path, error))?;
-    if !facts.is_file() {
+    let metadata = path.metadata().map_err(|error| MediaError::unreadable(path, error))?;
+    if !metadata.is_file() {
         return Err(MediaError::unreadable(path, "it is not a regular file"));
     }
-    if facts.len() == 0 {
+    if metadata.len() == 0 {
         return Err(MediaError::unreadable(path, "it is empty"));
     }
     File::open(path).map_err(|error| MediaError::unreadable(path, error))

@@ -1,4 +1,4 @@
-//! What the media's tests share: pictures, orders, files, and ffmpeg as a second opinion.
+//! Test fixtures for the media: pictures, encode requests, files, and ffmpeg as a reference.
 
 use std::io::Write;
 use std::path::Path;
@@ -24,7 +24,7 @@ pub fn time_of(index: u64) -> Time {
     Time::from_unix(VideoFormat::CIF_30.interval * index as f64)
 }
 
-/// The order for a picture at 300 kbit/s, in QCIF.
+/// The request to encode a picture at 300 kbit/s, in QCIF.
 pub fn order(index: u64) -> EncodeRequest {
     let (captured, interval) = (time_of(index), VideoFormat::CIF_30.interval);
     EncodeRequest {
@@ -37,12 +37,12 @@ pub fn order(index: u64) -> EncodeRequest {
     }
 }
 
-/// The `generated` clip's first pictures, encoded to these orders.
-pub fn encoded(codec: Codec, orders: impl Iterator<Item = EncodeRequest>) -> Vec<EncodedVideo> {
+/// The `generated` clip's first pictures, encoded as these requests say.
+pub fn encoded(codec: Codec, requests: impl Iterator<Item = EncodeRequest>) -> Vec<EncodedVideo> {
     let mut clip = generated();
     let mut encoder = clip.encoder(codec, Seed(1)).unwrap();
     let encode = |(index, order)| encoder.encode(&clip.picture(index).unwrap(), &order).unwrap();
-    (0..).zip(orders).map(encode).collect()
+    (0..).zip(requests).map(encode).collect()
 }
 
 /// A picture in which every sample has one value.
@@ -70,7 +70,7 @@ pub fn ffmpeg(folder: &Path, command: &str) -> Option<String> {
     let Ok(output) = Command::new(&words[0]).args(&words[1..]).current_dir(folder).output() else {
         let is_ci = std::env::var_os("CI").is_some_and(|value| value == "true");
         assert!(!is_ci, "{} is not installed, and with CI=true no test is skipped", words[0]);
-        // Past the harness's capture of the test's output.
+        // This bypasses the test harness's output capture.
         writeln!(std::io::stderr(), "skipped a media test: {} is not installed", words[0]).unwrap();
         return None;
     };

@@ -1,15 +1,15 @@
-//! This module's own readers of bytes, for the fuzzer. Each gives none for what it refuses.
+//! The media's own parsers, exposed to the fuzzer. Each returns `None` for input that it rejects.
 
 use std::path::Path;
 
 use super::recorder::avc;
-use super::video::y4m::Y4m;
+use super::video::y4m::Y4mReader;
 use super::video::{bitstream_size, is_synthetic};
 use crate::protocol::model::Codec;
 
 /// The pixels of all the pictures in a YUV4MPEG2 file.
 pub fn y4m_pixels(path: &Path) -> Option<u64> {
-    let mut file = Y4m::open(path).ok()??;
+    let mut file = Y4mReader::open(path).ok()??;
     let pictures = std::iter::from_fn(|| file.read().ok()?);
     pictures.map(|picture| picture.size().pixels()).reduce(|sum, more| sum + more)
 }

@@ -1,4 +1,4 @@
-//! A picture's pixels.
+//! Raw video pictures in I420.
 
 use std::fmt;
 
@@ -9,12 +9,12 @@ use crate::protocol::model::Resolution;
 /// The shortest side, in pixels: one macroblock.
 const MIN_SIDE: u32 = 16;
 
-/// The longest side, in pixels: 4K either way up.
+/// The longest side, in pixels: 4K in either orientation.
 const MAX_SIDE: u32 = 4096;
 
 /// An I420 picture with even sides, in BT.601 and limited range. Clones share its pixels.
 ///
-/// The planes lie as GStreamer lays them by default, each row padded to four bytes, so a picture
+/// The planes have GStreamer's default layout, with each row padded to four bytes, so a picture
 /// enters and leaves a pipeline without a copy.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Picture {
@@ -23,7 +23,7 @@ pub struct Picture {
     pixels: Bytes,
 }
 
-/// The luma, or one of the two chroma planes.
+/// One plane of a picture: the luma, or one of the two chroma planes.
 #[derive(Clone, Copy)]
 pub(super) struct Plane<'a> {
     pub width: usize,
@@ -53,7 +53,7 @@ impl Picture {
         Self { size, pixels }
     }
 
-    /// Has `paint(plane, y, row)` fill each row. Plane 0 is the luma.
+    /// Creates a picture by calling `paint(plane, y, row)` for each row. Plane 0 is the luma.
     pub(super) fn painted(
         size: Resolution,
         mut paint: impl FnMut(usize, usize, &mut [u8]),
@@ -81,8 +81,8 @@ impl Picture {
     pub(super) fn planes(&self) -> [Plane<'_>; 3] {
         let mut rest = &self.pixels[..];
         plane_sizes(self.size).map(|(width, height)| {
-            let bytes;
-            (bytes, rest) = rest.split_at(stride(width) * height);
+            let (bytes, after) = rest.split_at(stride(width) * height);
+            rest = after;
             Plane { width, height, stride: stride(width), bytes }
         })
     }
@@ -94,7 +94,7 @@ impl fmt::Debug for Picture {
     }
 }
 
-/// The size rounded down to even sides, or why no picture can have it.
+/// Rounds a size down to even sides. Fails if a side is out of range.
 pub(super) fn usable_size(size: Resolution) -> Result<Resolution, String> {
     if [size.width, size.height].iter().all(|side| (MIN_SIDE..=MAX_SIDE).contains(side)) {
         return Ok(Resolution { width: size.width & !1, height: size.height & !1 });

@@ -1,4 +1,4 @@
-//! The GStreamer descriptions: those in `pipelines/`, and the user's in their place.
+//! GStreamer pipeline descriptions: the built-in ones in `pipelines/`, and the user's replacements.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -9,7 +9,7 @@ use crate::protocol::model::{Rate, text};
 
 macro_rules! roles {
     ($($role:ident = $name:literal),+ $(,)?) => {
-        /// The job that a description does.
+        /// What a pipeline is used for.
         #[derive(Debug, Clone, Copy, PartialEq, Eq)]
         pub(super) enum Role { $($role),+ }
 
@@ -62,7 +62,7 @@ impl Role {
 /// The longest pipeline file, in bytes. The built-in ones have under a thousand.
 const MAX_FILE: u64 = 1 << 16;
 
-/// A chain of elements, in the syntax of `gst-launch-1.0`.
+/// A parsed pipeline file: a role, and a chain of elements in the syntax of `gst-launch-1.0`.
 #[derive(Debug, Clone, PartialEq)]
 pub(super) struct PipelineDescription {
     pub role: Role,
@@ -84,7 +84,9 @@ pub(super) struct RateProperty {
 
 impl PipelineDescription {
     fn parse(text: &str, file: Option<&Path>) -> Result<Self, String> {
-        let (mut role, mut rate, mut elements) = (None, None, Vec::new());
+        let mut role = None;
+        let mut rate = None;
+        let mut elements = Vec::new();
         for (index, line) in text.trim_start_matches('\u{feff}').lines().enumerate() {
             let at_line = |why: String| format!("line {}: {why}", index + 1);
             let line = without_comment(line).trim().trim_end_matches('\\').trim_end();
@@ -126,8 +128,9 @@ impl PipelineDescription {
         })
     }
 
-    /// An error that blames the user's file, or else the installation.
-    pub fn fault(&self, why: impl std::fmt::Display) -> MediaError {
+    /// An error about this pipeline: an input error if it is the user's, and a system error if it
+    /// is built in.
+    pub fn error(&self, why: impl std::fmt::Display) -> MediaError {
         let role = self.role.name();
         if let Some(file) = &self.file {
             return MediaError::input(format!("{} ({role}): {why}", file.display()));
@@ -170,13 +173,13 @@ pub struct Pipelines {
 }
 
 impl Pipelines {
-    /// The built-in set, with each `--pipeline` file in place of the one that it names.
+    /// The built-in set, in which each file replaces the pipeline of the role that it names.
     pub fn with_files(files: &[PathBuf]) -> Result<Self, MediaError> {
         let mut replacements: Vec<PipelineDescription> = Vec::new();
         for file in files {
             let description = PipelineDescription::read(file)?;
             if replacements.iter().any(|other| other.role == description.role) {
-                let error = description.fault("an earlier pipeline file has the same role");
+                let error = description.error("an earlier pipeline file has the same role");
                 return Err(error.with_settings(&[Setting::Pipeline]));
             }
             replacements.push(description);
@@ -184,7 +187,7 @@ impl Pipelines {
         Ok(Self { replacements: replacements.into() })
     }
 
-    /// Each of the user's files, with a text that holds all that was read from it.
+    /// Each of the user's files, with its parsed contents as text.
     pub fn user_files(&self) -> impl Iterator<Item = (&Path, String)> {
         self.replacements.iter().filter_map(|PipelineDescription { role, elements, rate, file }| {
             let rate = rate.as_ref().map(|rate| format!("{} {}", rate.name, rate.unit));

@@ -1,4 +1,4 @@
-//! `--play`: the screen and the speaker.
+//! Playback of received media on the screen and the speaker.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -10,10 +10,10 @@ use super::pipelines::{Pipelines, Role};
 use crate::diagnostic::Setting;
 use crate::protocol::model::{ReceivedAudio, Span};
 
-/// The longest that pictures wait for a slow speaker. They queue meanwhile.
+/// The most that video is delayed to stay in sync with a slow speaker.
 const MAX_LAG: Span = Span::millis(250);
 
-/// The screen and the speaker. No call waits for either.
+/// The screen and the speaker. Its methods never wait for either device.
 #[derive(Debug)]
 pub struct Player {
     screen: Option<SinkPipeline>,
@@ -21,7 +21,7 @@ pub struct Player {
 }
 
 impl Player {
-    /// Fails if there is neither. If one is missing, it logs a warning.
+    /// Fails if neither device opens. If only one does, it logs a warning.
     pub fn open(pipelines: &Pipelines) -> Result<Self, MediaError> {
         let screen = SinkPipeline::open(&pipelines.get(Role::Screen), Span::ZERO);
         let speaker = Speaker::open(pipelines);
@@ -37,19 +37,19 @@ impl Player {
                 let settings = [Setting::Save, Setting::Play];
                 return Err(MediaError::system(message).with_settings(&settings));
             }
-            (Err(error), _) => tracing::warn!("{error}; only the sound is played"),
-            (_, Err(error)) => tracing::warn!("{error}; only the picture is shown"),
+            (Err(error), _) => tracing::warn!("{error}; only the audio is played"),
+            (_, Err(error)) => tracing::warn!("{error}; only the video is shown"),
             _ => {}
         }
         Ok(Self { screen: screen.ok(), speaker: speaker.ok().map(Mutex::new) })
     }
 
-    /// Shows a picture, as late as the speaker plays the sound that was handed over with it.
+    /// Shows a picture, delayed by the speaker's latency to keep lip sync.
     pub fn show(&self, picture: &Picture) -> Result<(), MediaError> {
         let Some(screen) = &self.screen else { return Ok(()) };
         let lag = self.speaker().and_then(|speaker| speaker.lag()).unwrap_or_default();
         let at = device_clock::now() + lag.min(MAX_LAG);
-        screen.pour(picture.to_buffer(), &i420_caps(picture.size()), at)
+        screen.push(picture.to_buffer(), &i420_caps(picture.size()), at)
     }
 
     pub fn play(&self, audio: &ReceivedAudio) -> Result<(), MediaError> {

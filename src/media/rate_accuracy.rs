@@ -1,6 +1,6 @@
-//! How closely an encoder follows its target, by the two measures of RFC 8867 §4.3.
+//! Measures how closely an encoder follows its target bitrate, by the two tests of RFC 8867 §4.3.
 //!
-//! All rates are the encoder's own bytes.
+//! All rates count the encoder's output alone, without packet headers.
 
 use super::error::MediaError;
 use super::picture::Picture;
@@ -12,71 +12,71 @@ use crate::protocol::model::{
     Ssrc, Time,
 };
 
-/// A steady rate is judged over this long, and may be off by this share.
+/// The window over which a constant target is measured, and the relative error allowed.
 const STEADY_WINDOW: Span = Span::secs(1);
 const STEADY_TOLERANCE: f64 = 0.05;
 
-/// The response to a step is judged over this long, and may be off by this share.
+/// The window over which a step response is measured, and the relative error allowed.
 const STEP_WINDOW: Span = Span::millis(100);
 const STEP_TOLERANCE: f64 = 0.2;
 
 /// The time between steps. It does not divide a ten-second clip, so steps fall all over it.
 const STEP_PERIOD: Span = Span::millis(2300);
 
-/// The start of a run that is not judged, with the first keyframe in it.
+/// The start of a trial, which holds the first keyframe and is not measured.
 const WARM_UP: Span = Span::secs(1);
 
-/// One encoder on one clip, at a fixed size and frame rate.
+/// A measurement of one encoder on one clip, at a fixed resolution and frame rate.
 #[derive(Debug, Clone)]
 pub struct RateTrial {
     pub clip: Clip,
     pub pipelines: Pipelines,
     pub codec: Codec,
     pub size: Resolution,
-    /// From one encoded picture to the next. The pictures between are skipped.
+    /// The interval between encoded frames. Source pictures in between are skipped.
     pub interval: Span,
-    /// The time that is judged.
+    /// The duration that is measured, after the warm-up.
     pub duration: Span,
 }
 
-/// What came of a steady target.
+/// An encoder's accuracy at a constant target.
 #[derive(Debug, Clone, Copy)]
 pub struct SteadyAccuracy {
-    /// The mean rate over the target.
+    /// `mean rate / target`.
     pub mean: f64,
-    /// The share of one-second windows, one starting at each frame, within 5% of the target.
+    /// The fraction of one-second windows within 5% of the target. A window starts at each frame.
     pub within: f64,
-    /// The largest frame over its budget.
+    /// The largest `frame size / frame budget`.
     pub peak: f64,
     /// The mean over all source pictures, skipped ones too. Synthetic video has none.
     pub quality: Option<Quality>,
 }
 
-/// What came of one step in the target.
+/// An encoder's response to one step in its target.
 #[derive(Debug, Clone, Copy)]
 pub struct StepResponse {
     pub is_rise: bool,
     /// From the step to the start of the first 100 ms within 20% of the new target, if any is.
     pub reached: Option<Span>,
-    /// The rate from 100 to 200 ms after the step, over the new target.
+    /// The rate from 100 to 200 ms after the step, divided by the new target.
     pub after: f64,
-    /// The rate in the second after the step, over the new target.
+    /// The rate in the first second after the step, divided by the new target.
     pub first_second: f64,
 }
 
 impl RateTrial {
     pub fn steady(&mut self, target: Rate) -> Result<SteadyAccuracy, MediaError> {
-        let (mut decoder, mut meter) =
-            (VideoDecoder::new(&self.pipelines), QualityMeter::default());
+        let mut decoder = VideoDecoder::new(&self.pipelines);
+        let mut meter = QualityMeter::default();
         let codec = self.codec;
-        let shares = self.encode(
+        let ratios = self.encode(
             |_| target,
             |time, picture, frame| {
                 meter.captured(time, picture);
                 if let Some(frame) = frame
-                    && let Decoded::Picture(seen) = decoder.decode(&frame.received(codec))?
+                    && let Decoded::Picture(decoded) = decoder.decode(&frame.received(codec))?
                 {
-                    meter.shown(time, seen);
+                    meter.shown(time, decoded);
                 }
                 Ok(())
             },
@@ -89,12 +89,14 @@ impl RateTrial {
             ssim: mean(scores.iter().map(|(_, score)| score.ssim)),
         });
 
-        let shares = &shares[self.frames_in(WARM_UP)..];
-        let windows = shares.windows(self.frames_in(STEADY_WINDOW));
+        let ratios = &ratios[self.frames_in(WARM_UP)..];
+        let windows = ratios.windows(self.frames_in(STEADY_WINDOW));
         Ok(SteadyAccuracy {
-            mean: mean(shares.iter().copied()),
-            within: mean(windows.map(|window| is_within(window, STEADY_TOLERANCE).into())),
-            peak: shares.iter().copied().fold(0.0, f64::max),
+            mean: mean(ratios.iter().copied()),
+            within: mean(
+                windows.map(|window| if is_within(window, STEADY_TOLERANCE) { 1.0 } else { 0.0 }),
+            ),
+            peak: ratios.iter().copied().fold(0.0, f64::max),
             quality,
         })
     }
@@ -102,38 +104,41 @@ impl RateTrial {
     /// Steps the target down and up between two rates, starting at the higher.
     pub fn steps(&mut self, low: Rate, high: Rate) -> Result<Vec<StepResponse>, MediaError> {
         let (period, window) = (self.frames_in(STEP_PERIOD), self.frames_in(STEP_WINDOW));
-        let is_high = |stretch: usize| stretch.is_multiple_of(2);
+        let is_high = |phase: usize| phase.is_multiple_of(2);
         let target = |frame| if is_high(frame / period) { high } else { low };
-        let shares = self.encode(target, |_, _, _| Ok(()))?;
-        let step = |(stretch, shares): (usize, &[f64])| StepResponse {
-            is_rise: is_high(stretch),
-            reached: (shares.windows(window).position(|frames| is_within(frames, STEP_TOLERANCE)))
+        let ratios = self.encode(target, |_, _, _| Ok(()))?;
+        let step = |(phase, ratios): (usize, &[f64])| StepResponse {
+            is_rise: is_high(phase),
+            reached: (ratios.windows(window).position(|frames| is_within(frames, STEP_TOLERANCE)))
                 .map(|frames| self.interval * frames as f64),
-            after: mean(shares[window..2 * window].iter().copied()),
-            first_second: mean(shares[..self.frames_in(STEADY_WINDOW)].iter().copied()),
+            after: mean(ratios[window..2 * window].iter().copied()),
+            first_second: mean(ratios[..self.frames_in(STEADY_WINDOW)].iter().copied()),
         };
-        Ok(shares.chunks_exact(period).enumerate().skip(1).map(step).collect())
+        Ok(ratios.chunks_exact(period).enumerate().skip(1).map(step).collect())
     }
 
-    /// Returns each frame's size over its budget. `watch` sees every source picture.
+    /// Returns `frame size / frame budget` for each frame. It calls `observe` for every source
+    /// picture.
     fn encode(
         &mut self,
         target_of_frame: impl Fn(usize) -> Rate,
-        mut watch: impl FnMut(Time, Picture, Option<EncodedVideo>) -> Result<(), MediaError>,
+        mut observe: impl FnMut(Time, Picture, Option<EncodedVideo>) -> Result<(), MediaError>,
     ) -> Result<Vec<f64>, MediaError> {
         let mut encoder = self.clip.encoder(self.codec, Seed(1))?;
-        let (beat, mut shares) = (self.clip.format().interval, Vec::new());
+        let source_interval = self.clip.format().interval;
+        let mut ratios = Vec::new();
         let frames = self.frames_in(WARM_UP + self.duration);
         for index in 0.. {
-            if shares.len() == frames {
+            if ratios.len() == frames {
                 break;
             }
-            let captured = Time::from_unix(beat * index as f64);
+            let captured = Time::from_unix(source_interval * index as f64);
             let picture = self.clip.picture(index)?;
             let mut frame = None;
-            if captured.since_unix() + beat * 0.25 >= self.interval * shares.len() as f64 {
-                let (rate, interval) = (target_of_frame(shares.len()), self.interval);
-                let order = EncodeRequest {
+            if captured.since_unix() + source_interval * 0.25 >= self.interval * ratios.len() as f64
+            {
+                let (rate, interval) = (target_of_frame(ratios.len()), self.interval);
+                let request = EncodeRequest {
                     id: Default::default(),
                     captured,
                     rate,
@@ -141,13 +146,13 @@ impl RateTrial {
                     size: self.size,
                     keyframe: false,
                 };
-                let encoded = encoder.encode(&picture, &order)?;
-                shares.push(DataSize::of(&encoded.data) / interval / rate);
+                let encoded = encoder.encode(&picture, &request)?;
+                ratios.push(DataSize::of(&encoded.data) / interval / rate);
                 frame = Some(encoded).filter(|encoded| !encoded.data.is_empty());
             }
-            watch(captured, picture, frame)?;
+            observe(captured, picture, frame)?;
         }
-        Ok(shares)
+        Ok(ratios)
     }
 
     fn frames_in(&self, span: Span) -> usize {
@@ -170,8 +175,8 @@ impl EncodedVideo {
     }
 }
 
-fn is_within(shares: &[f64], tolerance: f64) -> bool {
-    (mean(shares.iter().copied()) - 1.0).abs() <= tolerance
+fn is_within(ratios: &[f64], tolerance: f64) -> bool {
+    (mean(ratios.iter().copied()) - 1.0).abs() <= tolerance
 }
 
 fn mean(values: impl ExactSizeIterator<Item = f64>) -> f64 {

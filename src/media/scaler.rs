@@ -1,4 +1,4 @@
-//! Changing a picture's size.
+//! Scales pictures to another resolution.
 
 use gstreamer_video::{VideoConverter, VideoConverterConfig, VideoFrameRef, VideoResamplerMethod};
 
@@ -6,14 +6,15 @@ use super::gst::video_info;
 use super::picture::Picture;
 use crate::protocol::model::Resolution;
 
-/// Scales pictures with a Lanczos filter, which it keeps for as long as the sizes stay the same.
+/// A Lanczos scaler, which reuses its filter while the input and output sizes stay the same.
 #[derive(Debug, Default)]
 pub(super) struct Scaler {
     filter: Option<((Resolution, Resolution), VideoConverter)>,
 }
 
 impl Scaler {
-    /// `size` must be usable, and GStreamer started if it is not the picture's own.
+    /// `size` must be valid for a picture. If it differs from the picture's, GStreamer must have
+    /// started.
     pub fn scale(&mut self, picture: &Picture, size: Resolution) -> Picture {
         let sizes = (picture.size(), size);
         if picture.size() == size {

@@ -16,8 +16,8 @@ fn finding(listing: &str, subject: &str) -> String {
 
 #[track_caller]
 fn assert_missing(listing: &str, subject: &str, remedy: &str) {
-    let said = finding(listing, subject);
-    assert!(said.starts_with("missing") && said.contains(remedy), "{said}");
+    let message = finding(listing, subject);
+    assert!(message.starts_with("missing") && message.contains(remedy), "{message}");
 }
 
 #[test]

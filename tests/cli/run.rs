@@ -21,8 +21,8 @@ fn files(sandbox: &Sandbox, folder: &str) -> BTreeMap<String, Vec<u8>> {
 }
 
 #[track_caller]
-fn assert_within(value: &Value, least: f64, most: f64) {
-    assert!(value.as_f64().is_some_and(|value| (least..=most).contains(&value)), "{value}");
+fn assert_within(value: &Value, min: f64, max: f64) {
+    assert!(value.as_f64().is_some_and(|value| (min..=max).contains(&value)), "{value}");
 }
 
 #[test]

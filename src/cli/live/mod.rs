@@ -1,6 +1,8 @@
-//! What `send`, `recv` and `call` share: each turns its flags into a [`CallPlan`], which runs here.
+//! Runs a live call for `send`, `recv` and `call`, each of which turns its flags into a
+//! [`CallPlan`].
 
-mod contact;
+mod connection;
+mod direction;
 mod flags;
 mod plan;
 mod status_line;
@@ -9,10 +11,11 @@ use std::thread;
 
 use tokio::sync::{mpsc, oneshot};
 
+pub use direction::SendPlan as Outgoing;
 pub use flags::{CallFlags, PortFlags, ReceiverFlags};
-pub use plan::{CallPlan, Outgoing};
+pub use plan::CallPlan;
 
-use self::contact::Contact;
+use self::connection::ConnectionMonitor;
 use self::status_line::{StatusLine, warn};
 use super::console;
 use super::failure::Failure;
@@ -59,13 +62,14 @@ async fn call(plan: CallPlan) -> Result<(), Failure> {
     };
     let local = ports.address();
     let introduction = plan.introduction(local, &media);
-    let (station, recorder) = plan.assemble(ports, media)?;
+    let (endpoint, recorder) = plan.assemble(ports, media)?;
     let logger = recorder.logger();
     console::note(introduction);
 
     let mut progress = StatusLine::new(plan.flags.quiet);
-    let (mut contact, began) = (Contact::new(&plan, local), clock::now());
-    let (commands, orders) = mpsc::channel(1);
+    let mut monitor = ConnectionMonitor::new(&plan, local);
+    let began = clock::now();
+    let (commands, command_queue) = mpsc::channel(1);
     let end = plan.flags.duration.map_or(Time::NEVER, |duration| began + duration);
     tokio::task::spawn_local(async move {
         // Either a signal or the time limit closes the call.
@@ -74,25 +78,27 @@ async fn call(plan: CallPlan) -> Result<(), Failure> {
     });
     let observe = |event| {
         progress.observe(&event);
-        contact.observe(&event);
+        monitor.observe(&event);
         match event {
             CallEvent::Log(record) => logger.log(record),
             CallEvent::Status(_) => logger.take_warning().into_iter().for_each(warn),
             CallEvent::Warning(_) | CallEvent::Peer(_) => {}
         }
     };
-    let ending = station.run(orders, observe).await;
+    let ending = endpoint.run(command_queue, observe).await;
     let waited = clock::now().min(end) - began;
 
     if let (Ok(EndReason::Tripped(trip)), Some(remote)) = (&ending, progress.peer)
-        && let Err(error) = call::hold_restart(FiveTuple { local, remote }, trip)
+        && let Err(error) = call::record_trip(FiveTuple { local, remote }, trip)
     {
-        warn(format_args!("the trip could not be noted for the next call: {error}"));
+        warn(format_args!(
+            "the circuit breaker's trip could not be saved for the next call: {error}"
+        ));
     }
     let recorded = recorder.finish();
     let outcome = match ending {
-        Ok(ending) => conclude(ending, &progress.totals.describe(&plan), &contact, waited),
-        // Whoever is to blame, a call that had begun is no case of bad usage.
+        Ok(ending) => conclude(ending, &progress.totals.describe(&plan), &monitor, waited),
+        // Once the call has begun, no failure counts as a usage error.
         Err(error) => Err(Failure::runtime(Failure::from(error))),
     };
     if let (Err(_), Err(also)) = (&outcome, &recorded) {
@@ -103,11 +109,11 @@ async fn call(plan: CallPlan) -> Result<(), Failure> {
     Ok(())
 }
 
-/// Waits out an earlier trip, and opens the media. A device or a pipe may never answer, so that
-/// happens on a thread which Ctrl-C can leave behind.
-async fn prepare(plan: &CallPlan, ports: &Ports) -> Result<plan::Media, Failure> {
+/// Waits out the restart delay of an earlier circuit breaker trip, and opens the media. A device or
+/// a pipe may block for ever, so it is opened on a thread that Ctrl-C can abandon.
+async fn prepare(plan: &CallPlan, ports: &Ports) -> Result<plan::OpenMedia, Failure> {
     if plan.outgoing.as_ref().is_some_and(|outgoing| outgoing.settings.breakers.enabled) {
-        let wait = call::restart_wait(ports.address(), plan.port.peer.map(|peer| peer.rtp));
+        let wait = call::restart_delay(ports.address(), plan.port.peer.map(|peer| peer.rtp));
         if wait > Span::ZERO {
             console::note(format_args!(
                 "waiting {wait}: a circuit breaker ended the last call between these addresses"
@@ -125,7 +131,7 @@ async fn prepare(plan: &CallPlan, ports: &Ports) -> Result<plan::Media, Failure>
 fn conclude(
     ending: EndReason,
     totals: &str,
-    contact: &Contact,
+    monitor: &ConnectionMonitor,
     waited: Span,
 ) -> Result<(), Failure> {
     if ending == EndReason::PeerLeft {
@@ -133,14 +139,14 @@ fn conclude(
     }
     let printed = console::result(totals);
     match ending {
-        EndReason::Closed => printed.and(contact.judge(waited)),
+        EndReason::Closed => printed.and(monitor.check_connected(waited)),
         EndReason::PeerLeft => printed,
         EndReason::Failed(why) => Err(Failure::Runtime(why)),
         EndReason::Tripped(trip) => Err(Failure::Breaker(format!(
             "the {} circuit breaker ended the call: {}{}",
             trip.breaker,
             trip.message,
-            contact.advice().map(|it| format!(". It never connected: {it}")).unwrap_or_default()
+            monitor.advice().map(|it| format!(". It never connected: {it}")).unwrap_or_default()
         ))),
     }
 }

@@ -1,7 +1,7 @@
-//! One end of a call as the flags describe it, and the steps that make it real.
+//! One end of a call as its flags describe it, and the steps that set it up.
 //!
-//! All that may refuse comes before the first file is written, so that a mended command does not
-//! meet the leavings of its failed attempt.
+//! Every step that can fail comes before the first file is written, so that a corrected command
+//! does not find files left by the failed attempt.
 
 use std::fs;
 use std::hash::{BuildHasher, RandomState};
@@ -10,66 +10,41 @@ use std::path::PathBuf;
 
 use serde_json::json;
 
+use super::direction::{ReceivePlan, SendPlan};
 use super::flags::CallFlags;
-use crate::call::{LiveEndpoint, MediaSinks, MediaSources, Ports, clock};
+use crate::call::{LiveEndpoint, LiveError, MediaSinks, MediaSources, Ports, clock};
 use crate::cli::controllers;
 use crate::cli::failure::Failure;
 use crate::cli::sdp::SdpFile;
-use crate::cli::sender_flags::{MediaFlags, SenderFlags};
-use crate::cli::small_file::{Draft, SmallFile};
+use crate::cli::small_file::SmallFile;
 use crate::exec;
 use crate::lab::record::{Header, Parts, Recording, RunRecorder};
-use crate::media::{self, AudioChoice, Pipelines, Player, VideoChoice, VideoDecoder, VideoSource};
+use crate::media::{self, Pipelines, Player, VideoDecoder, VideoSource};
 use crate::protocol::endpoint::{Endpoint, EndpointConfig, SendConfig, TransportConfig};
 use crate::protocol::model::{
-    Codec, Component, NegotiatedParams, PayloadFormat, Provenance, ReceiverSettings, Seed,
-    SenderSettings, VideoFormat,
+    Codec, Component, NegotiatedParams, PayloadFormat, Provenance, Seed, SenderSettings,
+    VideoFormat,
 };
 use crate::protocol::wire::{Keying, SentStreams};
 
-/// What this end sends.
-#[derive(Debug, Clone)]
-pub struct Outgoing {
-    pub settings: SenderSettings,
-    pub video: VideoChoice,
-    pub audio: AudioChoice,
-}
-
-impl Outgoing {
-    pub fn new(media: &MediaFlags, sender: &SenderFlags) -> Result<Self, Failure> {
-        let mut settings = SenderSettings::default();
-        sender.apply(&mut settings)?;
-        let video = media.video.clone().unwrap_or_else(VideoChoice::usual);
-        Ok(Self { settings, video, audio: media.audio.clone().unwrap_or_default() })
-    }
-}
-
-/// What this end does with what it receives.
-#[derive(Debug, Clone)]
-pub struct Incoming {
-    pub settings: ReceiverSettings,
-    pub play: bool,
-    pub save: Option<PathBuf>,
-}
-
-/// One end of a call.
+/// The complete configuration of one end of a call.
 #[derive(Debug, Clone)]
 pub struct CallPlan {
     pub command: &'static str,
     pub flags: CallFlags,
-    /// The local address of each lane, the video's first.
+    /// The local address of each component, starting with the video's.
     pub components: Vec<(Component, SocketAddr)>,
     pub port: TransportConfig,
     pub formats: NegotiatedParams,
     /// The SDP file to write.
     pub description: Option<SdpFile>,
     pub pipelines: Pipelines,
-    pub outgoing: Option<Outgoing>,
-    pub incoming: Option<Incoming>,
+    pub outgoing: Option<SendPlan>,
+    pub incoming: Option<ReceivePlan>,
 }
 
-/// The devices, files and codecs of a call, opened.
-pub struct Media {
+/// The open devices, files and codecs of a call.
+pub struct OpenMedia {
     sources: Option<MediaSources>,
     sinks: Option<MediaSinks>,
     provenance: Option<Provenance>,
@@ -77,31 +52,36 @@ pub struct Media {
 }
 
 impl CallPlan {
-    /// Refuses at once to overwrite a source, or anything else without `--force`.
+    /// Refuses to overwrite a source, or any other file without `--force`.
     pub(super) fn check_files(&self) -> Result<(), Failure> {
         let CallFlags { out, force, .. } = &self.flags;
-        if let Some(folder) = out.as_ref().filter(|_| !force) {
+        if !force && let Some(folder) = out {
             self.parts().check_vacant(folder)?;
         }
         if let Some(path) = self.save() {
             let sources = self.outgoing.as_ref().map(|it| (&it.video, &it.audio));
-            media::MediaRecorder::check_place(path, sources, *force)?;
+            media::MediaRecorder::check_destination(path, sources, *force)?;
         }
         Ok(())
     }
 
     pub(super) fn bind(&self) -> Result<Ports, Failure> {
         let mut ports = Ports::bind(self.components[0].1)?;
-        self.components[1..]
-            .iter()
-            .try_for_each(|(component, address)| ports.add(*component, *address))?;
+        for &(component, address) in &self.components[1..] {
+            ports.add(component, address)?;
+        }
         Ok(ports)
     }
 
-    pub(super) fn open_media(&self) -> Result<Media, Failure> {
+    pub(super) fn open_media(&self) -> Result<OpenMedia, Failure> {
         let sinks = self.incoming.as_ref().map(|incoming| self.open_sinks(incoming)).transpose()?;
-        let Some(Outgoing { settings, video, audio }) = &self.outgoing else {
-            return Ok(Media { sources: None, sinks, provenance: None, profile_level_id: None });
+        let Some(SendPlan { settings, video, audio }) = &self.outgoing else {
+            return Ok(OpenMedia {
+                sources: None,
+                sinks,
+                provenance: None,
+                profile_level_id: None,
+            });
         };
         let player = sinks.as_ref().and_then(|sinks| sinks.player.as_ref());
         let codec = settings.codec;
@@ -110,10 +90,10 @@ impl CallPlan {
         // The checksum reads the whole clip, and only the logs need it.
         let provenance = self.flags.out.is_some().then(|| sources.video.provenance(codec));
         let profile_level_id = self.profile_level_id(settings, &sources.video)?;
-        Ok(Media { sources: Some(sources), sinks, provenance, profile_level_id })
+        Ok(OpenMedia { sources: Some(sources), sinks, provenance, profile_level_id })
     }
 
-    /// H.264's profile and level at the largest picture and rate, if an SDP file must state them.
+    /// H.264's profile and level at the highest resolution and bitrate, if an SDP file needs them.
     fn profile_level_id(
         &self,
         settings: &SenderSettings,
@@ -129,13 +109,13 @@ impl CallPlan {
         Ok(media::profile_level_id(encoder, VideoFormat { size, ..source }, max_rate)?)
     }
 
-    fn open_sinks(&self, incoming: &Incoming) -> Result<MediaSinks, Failure> {
+    fn open_sinks(&self, incoming: &ReceivePlan) -> Result<MediaSinks, Failure> {
         let mut decoder = VideoDecoder::new(&self.pipelines);
         let mut codecs = self.formats.payloads.iter().filter_map(|(_, payload)| match payload {
             PayloadFormat::Video(codec) => Some(*codec),
             _ => None,
         });
-        // The likeliest codec is loaded now, so that the first picture shows sooner.
+        // Load the most likely codec now, so that the first frame is shown sooner.
         decoder.prepare(codecs.next().unwrap_or_default())?;
         let player = incoming.play.then(|| Player::open(&self.pipelines)).transpose()?;
         Ok(MediaSinks { player, ..MediaSinks::new(decoder) })
@@ -145,12 +125,12 @@ impl CallPlan {
     pub(super) fn assemble(
         &self,
         ports: Ports,
-        media: Media,
+        media: OpenMedia,
     ) -> Result<(LiveEndpoint, RunRecorder), Failure> {
-        let Media { sources, mut sinks, provenance, profile_level_id } = media;
+        let OpenMedia { sources, mut sinks, provenance, profile_level_id } = media;
         let sending = self.outgoing.as_ref().zip(sources.as_ref());
         let mut sender = None;
-        if let Some((Outgoing { settings, .. }, sources)) = sending {
+        if let Some((SendPlan { settings, .. }, sources)) = sending {
             let registry = controllers::with_exec(exec::Mode::Asynchronous);
             let algorithm = registry.get(&settings.controller).map_err(Failure::usage)?;
             let config =
@@ -163,18 +143,20 @@ impl CallPlan {
             formats: self.formats.clone(),
             port: self.port.clone(),
         };
-        let endpoint = Endpoint::new(settings, fresh_seed(), clock::now())
-            .map_err(crate::call::LiveError::from)?;
+        let endpoint =
+            Endpoint::new(settings, fresh_seed(), clock::now()).map_err(LiveError::from)?;
 
         if self.description.is_some() || self.save().is_some() {
-            // Either file may lie in the logs' folder. If that cannot be made, the logs will say so.
+            // Either file may be in the log folder. If creating it fails, creating the logs reports
+            // that.
             let _ = self.flags.out.as_ref().map(fs::create_dir_all);
         }
-        let (cname, streams) = (endpoint.cname().into(), endpoint.sent_streams());
+        let cname = endpoint.cname().into();
+        let streams = endpoint.sent_streams();
         let sent = SentStreams { cname, streams, profile_level_id };
         let description = self.description.as_ref().map(|file| file.with(&sent));
         let description = description.as_ref().map(SmallFile::draft).transpose()?;
-        let mut header = Header::live(self.command, self.settings_on_record(ports.address()));
+        let mut header = Header::live(self.command, self.logged_settings(ports.address()));
         header.provenance.extend(provenance);
         if let Some((sinks, path)) = sinks.as_mut().zip(self.save()) {
             sinks.file = Some(media::MediaRecorder::create(path, None, &self.pipelines)?);
@@ -183,15 +165,17 @@ impl CallPlan {
         let recording =
             Recording { folder, parts: self.parts(), header, case: None, force, keep: false };
         let recorder = RunRecorder::create(recording)?;
-        description.map(Draft::publish).transpose()?;
+        if let Some(draft) = description {
+            draft.publish()?;
+        }
         Ok((LiveEndpoint { endpoint, ports, sources, sinks }, recorder))
     }
 
     /// The first line that the user sees.
-    pub(super) fn introduction(&self, local: SocketAddr, media: &Media) -> String {
+    pub(super) fn introduction(&self, local: SocketAddr, media: &OpenMedia) -> String {
         let sending =
             self.outgoing.as_ref().zip(media.sources.as_ref()).map(|(outgoing, sources)| {
-                let Outgoing { video, settings: SenderSettings { codec, controller, .. }, .. } =
+                let SendPlan { video, settings: SenderSettings { codec, controller, .. }, .. } =
                     outgoing;
                 let format = sources.video.format();
                 let frame_rate = format.interval.as_secs().recip();
@@ -200,18 +184,18 @@ impl CallPlan {
                     format.size
                 )
             });
-        let secrecy = if self.is_encrypted() { ", encrypted" } else { "" };
+        let encryption = if self.is_encrypted() { ", encrypted" } else { "" };
         match (self.port.peer.map(|peer| peer.rtp), sending) {
-            (Some(peer), Some(sending)) => format!("sending {sending} to {peer}{secrecy}"),
+            (Some(peer), Some(sending)) => format!("sending {sending} to {peer}{encryption}"),
             (None, Some(sending)) => {
-                format!("listening on {local}{secrecy}, to answer with {sending}")
+                format!("listening on {local}{encryption}, to answer with {sending}")
             }
-            (_, None) => format!("listening on {local}{secrecy}"),
+            (_, None) => format!("listening on {local}{encryption}"),
         }
     }
 
-    /// Field by field, so that no key can come along.
-    fn settings_on_record(&self, local: SocketAddr) -> serde_json::Value {
+    /// The settings for the logs' header. They are listed one by one, so that no key is logged.
+    fn logged_settings(&self, local: SocketAddr) -> serde_json::Value {
         json!({
             "local": local,
             "peer": self.port.peer.map(|peer| peer.rtp),

@@ -1,16 +1,17 @@
-//! What a person sees of a call: a status line each second, warnings, and totals at the end.
+//! A call's console output: a status line each second, warnings, and totals at the end.
 
 use std::fmt::Display;
 use std::net::SocketAddr;
 
 use super::plan::CallPlan;
 use crate::call::{CallEvent, clock};
+use crate::cli::advice::with_flags;
 use crate::cli::console;
 use crate::protocol::endpoint::{ReceiverStatus, SenderStatus, Status};
 use crate::protocol::model::event::Record;
 use crate::protocol::model::{DataSize, PacketRecord, Span, Time};
 
-/// Follows a station's events.
+/// A printer of a call's status and warnings, which also counts its packets.
 pub struct StatusLine {
     quiet: bool,
     began: Time,
@@ -28,7 +29,7 @@ impl StatusLine {
         match event {
             CallEvent::Log(Record::Sent(packet)) => self.totals.sent.add(packet),
             CallEvent::Log(Record::Received(packet)) => self.totals.received.add(packet),
-            CallEvent::Warning(warning) => warn(crate::cli::advice::with_flags(warning.clone())),
+            CallEvent::Warning(warning) => warn(with_flags(warning.clone())),
             CallEvent::Peer(peer) => self.peer = Some(*peer),
             CallEvent::Status(status) if !self.quiet => {
                 console::note(status_lines(clock::now() - self.began, status));
@@ -70,20 +71,21 @@ fn path_figures(round_trip: Option<Span>, loss: Option<f64>) -> String {
     format!("rtt {round_trip:>6}  loss {loss:>5}")
 }
 
-/// The RTP of a whole call.
+/// The RTP traffic of a whole call.
 #[derive(Default)]
 pub struct Totals {
-    sent: Traffic,
-    received: Traffic,
+    sent: TrafficCount,
+    received: TrafficCount,
 }
 
+/// The RTP packets and payload bytes in one direction.
 #[derive(Default)]
-struct Traffic {
+struct TrafficCount {
     packets: u64,
     payload: DataSize,
 }
 
-impl Traffic {
+impl TrafficCount {
     fn add(&mut self, packet: &PacketRecord) {
         self.packets += 1;
         self.payload += packet.payload;

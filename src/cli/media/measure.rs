@@ -1,4 +1,4 @@
-//! `tidewire media measure`: an encoder against its target, with no network.
+//! `tidewire media measure`: an encoder's bitrate accuracy and picture quality, without a network.
 
 use clap::{Args, value_parser};
 
@@ -12,38 +12,38 @@ use crate::protocol::model::{Codec, Rate, Span};
 const STEADY_HEADING: &str = "   target  mean/target  within 5%  peak frame  PSNR dB    SSIM";
 const STEPS_HEADING: &str = "step  count  reached: median  worst  100-200 ms after  first second";
 
-/// Measure how closely an encoder follows its target, and the quality that it gives
+/// Measure an encoder's bitrate accuracy and picture quality
 ///
-/// Each list is comma-separated, and every combination gets a row. On one machine, a command always
-/// gives the same figures. docs/media.md explains the columns.
+/// Each list is comma-separated, and every combination of values gets a row. The same command
+/// always gives the same figures on the same machine. docs/media.md explains the columns.
 #[derive(Debug, Args)]
-pub struct Arguments {
-    /// A clip or a file [default: foreman where present, otherwise generated]
+pub struct MeasureArgs {
+    /// The clip or file to encode [default: foreman if it is installed, otherwise generated]
     #[arg(long, value_name = "SOURCE")]
     video: Option<VideoChoice>,
-    /// vp8, vp9, h264
+    /// The codecs to measure: vp8, vp9 or h264
     #[arg(long, value_name = "LIST", value_delimiter = ',', default_value = "vp8")]
     codec: Vec<Codec>,
-    /// The targets [default: 150k,400k,1M,1.5M; with --steps: 300k,1.5M]
+    /// The target bitrates [default: 150k,400k,1M,1.5M; with --steps: 300k,1.5M]
     #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = video_rate)]
     rate: Vec<Rate>,
-    /// The pictures' heights, up to the source's [default: the source's]
+    /// The frame heights in pixels, up to the source's height [default: the source's height]
     #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = value_parser!(u32).range(16..))]
     height: Vec<u32>,
-    /// Frames per second, up to the source's
+    /// The frame rates, up to the source's frame rate
     #[arg(long, value_name = "LIST", value_delimiter = ',', default_value = "30", value_parser = value_parser!(u32).range(10..=30))]
     fps: Vec<u32>,
-    /// The time that each row judges
+    /// The duration of video to measure for each row
     #[arg(long, value_name = "TIME", default_value = "30", value_parser = duration)]
     duration: Span,
-    /// Step between two targets every 2.3 s, in place of holding each
+    /// Measure the step response: switch between two target bitrates every 2.3 s
     #[arg(long)]
     steps: bool,
     #[command(flatten)]
     pipelines: PipelineFlags,
 }
 
-impl Arguments {
+impl MeasureArgs {
     pub fn run(self) -> Result<(), Failure> {
         let targets = self.targets()?;
         let trials = self.trials()?;
@@ -55,9 +55,12 @@ impl Arguments {
             if self.steps {
                 let steps = trial.steps(targets[0], targets[1])?;
                 for (name, is_rise) in [("down", false), ("up", true)] {
-                    let alike: Vec<_> =
+                    let same_direction: Vec<_> =
                         steps.iter().filter(|step| step.is_rise == is_rise).collect();
-                    console::result(format!("{subject}  {name:4}  {}", steps_row(&alike)))?;
+                    console::result(format!(
+                        "{subject}  {name:4}  {}",
+                        steps_row(&same_direction)
+                    ))?;
                 }
                 continue;
             }
@@ -71,7 +74,7 @@ impl Arguments {
         Ok(())
     }
 
-    /// With `--steps`, the lower and the higher.
+    /// The target bitrates. With `--steps` there are two, the lower one first.
     fn targets(&self) -> Result<Vec<Rate>, Failure> {
         Ok(match (self.steps, &self.rate[..]) {
             (false, []) => [150.0, 400.0, 1000.0, 1500.0].map(Rate::kbps).into(),
@@ -135,9 +138,9 @@ fn steps_row(steps: &[&StepResponse]) -> String {
     format!("{:5}  {median:>14} {worst:>7}  {after:>16}  {first_second:>12}", steps.len())
 }
 
-/// Long enough for a step each way.
+/// Parses a duration, which must be long enough for one step down and one step up.
 fn duration(text: &str) -> Result<Span, String> {
     let span = text.parse::<Span>().map_err(|error| error.to_string())?;
-    let is_sane = (Span::secs(7)..=Span::secs(3600)).contains(&span);
-    is_sane.then_some(span).ok_or_else(|| "measure for 7 s to an hour".into())
+    let is_in_range = (Span::secs(7)..=Span::secs(3600)).contains(&span);
+    if is_in_range { Ok(span) } else { Err("the duration must be from 7 s to 1 h".into()) }
 }

@@ -1,14 +1,15 @@
-//! `tidewire media`: the clips, the GStreamer descriptions, and how well the encoders do.
+//! `tidewire media`: manages video clips, prints GStreamer pipelines, and measures encoders.
 
 mod measure;
 
-use std::fmt::Write;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{Args, Subcommand};
 use indicatif::{DecimalBytes, ProgressBar};
 
+pub use self::MediaArgs as Arguments;
+use self::measure::MeasureArgs;
 use super::failure::Failure;
 use super::sender_flags::positive_span;
 use super::{console, progress_bar};
@@ -16,47 +17,48 @@ use crate::media::Pipelines;
 use crate::media::catalogue::{self, CatalogueEntry, SearchPath};
 use crate::protocol::model::Span;
 
-/// List, fetch and add clips; print a pipeline; measure an encoder
+/// Manage video clips, print a GStreamer pipeline, or measure an encoder
 #[derive(Debug, Args)]
-pub struct Arguments {
+pub struct MediaArgs {
     #[command(subcommand)]
-    action: Action,
+    action: MediaCommand,
 }
 
+/// The subcommands of `tidewire media`.
 #[derive(Debug, Subcommand)]
-enum Action {
-    /// List the clips that --video can name, and where they are
+enum MediaCommand {
+    /// List the clips that --video accepts, and their locations
     List,
-    Fetch(Fetch),
-    Add(Add),
-    /// List the GStreamer descriptions, or print one to edit and give to --pipeline
+    Fetch(FetchArgs),
+    Add(AddArgs),
+    /// List the GStreamer pipelines, or print one to edit and pass to --pipeline
     Pipeline {
-        /// The description to print, such as vp8-encoder
+        /// The role of the pipeline to print, such as vp8-encoder
         role: Option<String>,
     },
-    Measure(measure::Arguments),
+    Measure(MeasureArgs),
 }
 
-impl Arguments {
+impl MediaArgs {
     pub fn run(self) -> Result<(), Failure> {
-        let shelves = SearchPath::of_user();
+        let search_path = SearchPath::of_user();
         match self.action {
-            Action::List => console::result(list(&shelves)),
-            Action::Fetch(fetch) => fetch.run(&shelves),
-            Action::Add(add) => add.run(&shelves),
-            Action::Pipeline { role: Some(role) } => {
+            MediaCommand::List => console::result(list(&search_path)),
+            MediaCommand::Fetch(fetch) => fetch.run(&search_path),
+            MediaCommand::Add(add) => add.run(&search_path),
+            MediaCommand::Pipeline { role: Some(role) } => {
                 console::result(Pipelines::built_in_text(&role)?)
             }
-            Action::Pipeline { role: None } => {
+            MediaCommand::Pipeline { role: None } => {
                 console::result(Pipelines::roles().collect::<Vec<_>>().join("\n"))
             }
-            Action::Measure(measure) => measure.run(),
+            MediaCommand::Measure(measure) => measure.run(),
         }
     }
 }
 
-/// A line for each clip: its name, and its place or how to get it.
-fn list(shelves: &SearchPath) -> String {
+/// A line for each clip, with its name and either its path or its download size.
+fn list(search_path: &SearchPath) -> String {
     let mut rows = vec![
         (
             "generated".to_owned(),
@@ -64,39 +66,37 @@ fn list(shelves: &SearchPath) -> String {
         ),
         ("synthetic".to_owned(), "built in: RFC 8593's frame sizes, with no pictures".to_owned()),
     ];
-    let here = shelves.clips().into_iter().map(|(name, place)| (name, place.display().to_string()));
+    let here =
+        search_path.clips().into_iter().map(|(name, path)| (name, path.display().to_string()));
     let to_fetch =
         catalogue::entries().into_iter().map(|CatalogueEntry { name, bytes, about, .. }| {
             (name, format!("not fetched ({}): {about}", DecimalBytes(bytes)))
         });
-    for (name, place) in here.chain(to_fetch) {
+    for (name, path) in here.chain(to_fetch) {
         if rows.iter().all(|(listed, _)| *listed != name) {
-            rows.push((name, place));
+            rows.push((name, path));
         }
     }
     let width = rows.iter().map(|(name, _)| name.chars().count()).max().unwrap_or_default();
-    rows.iter().fold(String::new(), |mut lines, (name, place)| {
-        let _ = writeln!(lines, "{name:width$}  {place}");
-        lines
-    })
+    rows.iter().map(|(name, path)| format!("{name:width$}  {path}\n")).collect()
 }
 
-/// Download clips into the cache, and check their checksums
+/// Download standard test clips into the cache, and verify their checksums
 #[derive(Debug, Args)]
-struct Fetch {
-    /// foreman (46 MB) or fourpeople (831 MB)
+struct FetchArgs {
+    /// The clips to download: foreman (46 MB) or fourpeople (831 MB)
     #[arg(value_name = "NAME", default_value = "foreman")]
     names: Vec<String>,
-    /// The address of another folder that holds the same files
+    /// Download from this folder, which must hold the same files
     #[arg(long, value_name = "URL")]
     mirror: Option<String>,
-    /// Give up when the server is silent for this long
+    /// Give up if the server sends nothing for this long
     #[arg(long, value_name = "TIME", default_value = "30", value_parser = positive_span)]
     timeout: Span,
 }
 
-impl Fetch {
-    fn run(self, shelves: &SearchPath) -> Result<(), Failure> {
+impl FetchArgs {
+    fn run(self, search_path: &SearchPath) -> Result<(), Failure> {
         let is_address = |url: &String| url.starts_with("http://") || url.starts_with("https://");
         if !self.mirror.as_ref().is_none_or(is_address) {
             return Err(Failure::usage("--mirror must start with https:// or http://"));
@@ -104,8 +104,8 @@ impl Fetch {
         let entries: Vec<_> =
             self.names.iter().map(|name| self.entry(name)).collect::<Result<_, _>>()?;
         for entry in entries {
-            let place = match shelves.fetched(&entry) {
-                Some(place) => place,
+            let path = match search_path.fetched(&entry) {
+                Some(path) => path,
                 None => {
                     console::note(format!(
                         "fetching {} ({})",
@@ -113,11 +113,11 @@ impl Fetch {
                         DecimalBytes(entry.bytes)
                     ));
                     let bar = progress(entry.bytes);
-                    let patience = Duration::from_secs_f64(self.timeout.as_secs());
-                    shelves.fetch(&entry, patience, |bytes| bar.set_position(bytes))?
+                    let timeout = Duration::from_secs_f64(self.timeout.as_secs());
+                    search_path.fetch(&entry, timeout, |bytes| bar.set_position(bytes))?
                 }
             };
-            announce(shelves, &entry.name, place)?;
+            print_location(search_path, &entry.name, path)?;
         }
         Ok(())
     }
@@ -131,34 +131,35 @@ impl Fetch {
     }
 }
 
-/// Copy a video file into the cache, so that --video can name it
+/// Copy a video file into the cache, so that --video accepts its name
 #[derive(Debug, Args)]
-struct Add {
-    /// Any file that GStreamer decodes
+struct AddArgs {
+    /// The video file, in any format that GStreamer can decode
     file: PathBuf,
-    /// The clip's name [default: from the file's]
+    /// The name of the clip [default: the file's name without its extension]
     #[arg(long)]
     name: Option<String>,
-    /// Replace a clip of the same name
+    /// Replace an existing clip with the same name
     #[arg(long)]
     force: bool,
 }
 
-impl Add {
-    fn run(self, shelves: &SearchPath) -> Result<(), Failure> {
-        let bar = progress(self.file.metadata().map_or(0, |facts| facts.len()));
-        let watch = move |bytes| bar.set_position(bytes);
-        let (name, place) = shelves.add(&self.file, self.name.as_deref(), self.force, watch)?;
-        announce(shelves, &name, place)
+impl AddArgs {
+    fn run(self, search_path: &SearchPath) -> Result<(), Failure> {
+        let bar = progress(self.file.metadata().map_or(0, |metadata| metadata.len()));
+        let on_progress = move |bytes| bar.set_position(bytes);
+        let (name, path) =
+            search_path.add(&self.file, self.name.as_deref(), self.force, on_progress)?;
+        print_location(search_path, &name, path)
     }
 }
 
-/// Prints where a clip now is, and warns if `--video` will find another first.
-fn announce(shelves: &SearchPath, name: &str, place: PathBuf) -> Result<(), Failure> {
-    if let Some(first) = shelves.find(name).filter(|first| *first != place) {
+/// Prints a clip's path, and warns if `--video` will find another clip of that name first.
+fn print_location(search_path: &SearchPath, name: &str, path: PathBuf) -> Result<(), Failure> {
+    if let Some(first) = search_path.find(name).filter(|first| *first != path) {
         tracing::warn!("--video {name} finds {} first", first.display());
     }
-    console::result(format!("{name}  {}", place.display()))
+    console::result(format!("{name}  {}", path.display()))
 }
 
 fn progress(bytes: u64) -> ProgressBar {

@@ -1,4 +1,4 @@
-//! A case's flows as calls between pairs of endpoints, each end with its timeline.
+//! Maps a case's flows to calls between pairs of endpoints, each with a schedule of commands.
 
 use std::net::SocketAddr;
 
@@ -10,7 +10,7 @@ use crate::protocol::control::Registry;
 use crate::protocol::endpoint::{ConfigError, EndpointConfig, Peer, SendConfig};
 use crate::protocol::model::{Direction, Seed, Span};
 
-/// Two endpoints and the way between them.
+/// A call in a case: two endpoints and the route between them.
 #[derive(Debug, Clone)]
 pub struct CaseCall {
     pub start: Span,
@@ -24,12 +24,12 @@ pub struct CaseCall {
 pub struct CaseEndpoint {
     pub sends: Option<usize>,
     pub receives: Option<usize>,
-    /// The way that its datagrams go.
+    /// The direction in which it sends datagrams.
     pub direction: Direction,
     pub clock: ClockSettings,
     pub seed: Seed,
-    /// In order of time, from the start of the case.
-    pub cues: Vec<(Span, CallCommand)>,
+    /// The commands in order, each with its time from the start of the case.
+    pub schedule: Vec<(Span, CallCommand)>,
 }
 
 impl CaseCall {
@@ -49,7 +49,7 @@ impl CaseCall {
             direction,
             clock,
             seed: case.seed().branch(role, index),
-            cues: cues(case, sends.map(|sent| &case.flows[sent]), case.stop_of(flow)),
+            schedule: schedule(case, sends.map(|sent| &case.flows[sent]), case.stop_of(flow)),
         };
         let ends = [
             end("caller", Some(index), answer, flow.direction, flow.sender_clock),
@@ -65,7 +65,7 @@ impl CaseEndpoint {
         &self,
         case: &Case,
         registry: &Registry,
-        footage: &SourceMedia,
+        source_media: &SourceMedia,
         peer: Option<SocketAddr>,
     ) -> Result<EndpointConfig, ConfigError> {
         let mut config = EndpointConfig::default();
@@ -74,10 +74,10 @@ impl CaseEndpoint {
             let FlowSettings { sender, receiver, audio, .. } = &case.flows[flow];
             let algorithm = registry.get(&sender.controller)?;
             config.sender = Some(SendConfig {
-                audio: footage.audio.is_some() && *audio,
+                audio: source_media.audio.is_some() && *audio,
                 flow,
                 estimator_tuning: algorithm.estimator_tuning(sender, &receiver.tuning),
-                ..SendConfig::with_settings(algorithm, sender.clone(), footage.clip.format())
+                ..SendConfig::with_settings(algorithm, sender.clone(), source_media.clip.format())
             });
         }
         if let Some(flow) = self.receives {
@@ -94,15 +94,16 @@ impl CaseEndpoint {
     }
 }
 
-/// The media ends with a pause, so that its last frames are still repaired and shown on time.
-fn cues(case: &Case, sent: Option<&FlowSettings>, stop: Span) -> Vec<(Span, CallCommand)> {
+/// An endpoint's commands. A sender pauses before it closes, so that its last frames are still
+/// repaired and shown on time.
+fn schedule(case: &Case, sent: Option<&FlowSettings>, stop: Span) -> Vec<(Span, CallCommand)> {
     let pauses = sent.into_iter().flat_map(|flow| &flow.pauses);
-    let cues = pauses
+    let schedule = pauses
         .flat_map(|pause| [(pause.from, CallCommand::Pause), (pause.to, CallCommand::Resume)]);
-    let mut cues: Vec<_> = cues.filter(|cue| cue.0 < stop).collect();
-    if sent.is_some() && cues.last().is_none_or(|cue| cue.1 == CallCommand::Resume) {
-        cues.push((stop, CallCommand::Pause));
+    let mut schedule: Vec<_> = schedule.filter(|command| command.0 < stop).collect();
+    if sent.is_some() && schedule.last().is_none_or(|command| command.1 == CallCommand::Resume) {
+        schedule.push((stop, CallCommand::Pause));
     }
-    cues.push(((stop + DRAIN).min(case.duration), CallCommand::Close));
-    cues
+    schedule.push(((stop + DRAIN).min(case.duration), CallCommand::Close));
+    schedule
 }

@@ -1,4 +1,5 @@
-//! Picture quality: each source picture against what the receiver's screen showed for it.
+//! Scores a flow's picture quality, by comparing each source picture with what the receiver
+//! displayed.
 
 use std::collections::VecDeque;
 
@@ -9,7 +10,8 @@ use crate::protocol::model::{Ssrc, Time};
 /// A frame is forgotten after this many more were sent: over a minute of video.
 const MAX_IN_FLIGHT: usize = 2048;
 
-/// Watches both ends of one flow. Its times are on the sender's clock.
+/// A matcher of one flow's captured and displayed pictures, by RTP timestamp, that logs their PSNR
+/// and SSIM. Its times are on the sender's clock.
 #[derive(Debug, Default)]
 pub struct QualityScorer {
     meter: QualityMeter,
@@ -17,7 +19,7 @@ pub struct QualityScorer {
     /// The RTP timestamps and capture times of the frames that may yet be shown.
     in_flight: VecDeque<(u32, Time)>,
     last_capture: Time,
-    /// Pictures that the sender was told not to send are not missed.
+    /// Pictures captured during a pause are not scored.
     paused: bool,
 }
 
@@ -29,7 +31,7 @@ impl QualityScorer {
         }
     }
 
-    /// Learns from the sender's record which picture each timestamp stands for.
+    /// Reads the sender's log, to map each RTP timestamp to its capture time.
     pub fn sent(&mut self, record: &Record) {
         let Record::Sender(Stamped { t, ssrc, event }) = record else { return };
         match *event {

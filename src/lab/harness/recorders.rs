@@ -10,7 +10,7 @@ use crate::lab::record::{Header, Parts, Recording, RunRecorder};
 use crate::lab::request::{RunRequest, media_of};
 use crate::media::MediaRecorder;
 
-/// The writers of a run's files. Create them last, so that a run which cannot start leaves none.
+/// The writers of a run's files. Create them last, so that a run that cannot start leaves no files.
 pub struct Recorders {
     pub run: RunRecorder,
     pub media: Option<MediaRecorder>,
@@ -20,13 +20,13 @@ impl Recorders {
     pub fn create(
         request: &RunRequest,
         folder: Option<&Path>,
-        footage: &SourceMedia,
+        source_media: &SourceMedia,
         header: Header,
     ) -> Result<Self, LabError> {
         let media = request
             .save
             .as_deref()
-            .map(|file| saved_file(file, folder, request, footage))
+            .map(|file| saved_file(file, folder, request, source_media))
             .transpose()?;
         let run = RunRecorder::create(Recording {
             folder: folder.map(Path::to_path_buf),
@@ -44,14 +44,14 @@ fn saved_file(
     file: &Path,
     folder: Option<&Path>,
     request: &RunRequest,
-    footage: &SourceMedia,
+    source_media: &SourceMedia,
 ) -> Result<MediaRecorder, LabError> {
-    if !footage.clip.has_pictures() {
+    if !source_media.clip.has_pictures() {
         let message = "synthetic video has no pictures to save: choose another video";
         return Err(LabError::Input(Diagnostic::new(message, &[Setting::Save, Setting::Video])));
     }
     let (video, audio) = media_of(&request.case)?;
-    MediaRecorder::check_place(file, Some((&video, &audio)), request.force)?;
+    MediaRecorder::check_destination(file, Some((&video, &audio)), request.force)?;
     if let Some(folder) = folder.filter(|folder| file.parent() == Some(folder)) {
         // If this fails, so does the next step, which says why.
         let _ = fs::create_dir_all(folder);

@@ -1,11 +1,11 @@
-//! The video and the sound that a case's senders send.
+//! The video and audio that a case's senders send.
 
 use crate::media::{
     AudioChoice, AudioLoop, Clip, MediaError, Pipelines, VideoChoice, VideoDecoder,
 };
 use crate::protocol::model::Codec;
 
-/// A clip and its sound, ready for any number of flows and runs. Clones share them.
+/// A loaded clip and audio loop, for any number of flows and runs. Clones share them.
 #[derive(Debug, Clone)]
 pub struct SourceMedia {
     pub clip: Clip,
@@ -26,7 +26,7 @@ impl SourceMedia {
         })
     }
 
-    /// A decoder that has loaded the plugin that these pictures will need.
+    /// A decoder for this clip, with its plugin already loaded.
     pub fn decoder(&self, codec: Codec) -> Result<VideoDecoder, MediaError> {
         let mut decoder = VideoDecoder::new(&self.pipelines);
         if self.clip.has_pictures() {

@@ -5,10 +5,10 @@ use std::collections::BTreeSet;
 use super::call::CaseEndpoint;
 use crate::diagnostic::Diagnostic;
 
-/// More than this would tell a user nothing new.
-const MAX_NOTICES: usize = 20;
+/// The most warnings that are kept. More would tell the user nothing new.
+const MAX_WARNINGS: usize = 20;
 
-/// What the endpoints would have told their users, each thing once.
+/// The distinct warnings of a run's endpoints.
 #[derive(Debug, Default)]
 pub struct RunWarnings(BTreeSet<Diagnostic>);
 
@@ -23,9 +23,9 @@ impl RunWarnings {
 }
 
 impl Extend<Diagnostic> for RunWarnings {
-    fn extend<I: IntoIterator<Item = Diagnostic>>(&mut self, notices: I) {
-        let room = MAX_NOTICES - self.0.len();
-        self.0.extend(notices.into_iter().take(room));
+    fn extend<I: IntoIterator<Item = Diagnostic>>(&mut self, warnings: I) {
+        let room = MAX_WARNINGS - self.0.len();
+        self.0.extend(warnings.into_iter().take(room));
     }
 }
 

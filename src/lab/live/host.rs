@@ -1,4 +1,4 @@
-//! One end of a call in a live run: the station of a real call, which follows the case's cues.
+//! One end of a call in a live run: a real endpoint that follows the case's schedule.
 
 use std::net::SocketAddr;
 
@@ -17,29 +17,32 @@ use crate::protocol::endpoint::{EndReason, Endpoint, EndpointConfig};
 use crate::protocol::model::event::Record;
 use crate::protocol::model::{Span, Time};
 
-/// What all the parties of a run share.
+/// The state that all the hosts of a live run share.
 #[derive(Clone)]
 pub struct RunContext {
     /// When the case begins.
-    pub zero: Time,
+    pub start_time: Time,
     pub logger: Logger,
     /// One for each flow, unless the video is synthetic.
-    pub eyes: Vec<ScorerHandle>,
+    pub scorers: Vec<ScorerHandle>,
     /// Ends the run early.
     pub stop: StopToken,
 }
 
 impl RunContext {
-    fn eyes_on(&self, flow: Option<usize>) -> Option<ScorerHandle> {
-        self.eyes.get(flow?).cloned()
+    fn scorer(&self, flow: Option<usize>) -> Option<ScorerHandle> {
+        self.scorers.get(flow?).cloned()
     }
 
-    /// Waits for a time of the case. Returns false if the run was stopped first.
-    async fn reach(&self, time: Span) -> bool {
-        tokio::time::timeout(clock::until(self.zero + time), self.stop.stopped()).await.is_err()
+    /// Sleeps until `time` from the start of the case. Returns false if the run was stopped first.
+    async fn sleep_until(&self, time: Span) -> bool {
+        tokio::time::timeout(clock::until(self.start_time + time), self.stop.stopped())
+            .await
+            .is_err()
     }
 }
 
+/// An endpoint of a live run, with its sockets bound and its media open.
 pub struct LiveHost {
     end: CaseEndpoint,
     start: Span,
@@ -53,7 +56,7 @@ impl LiveHost {
     /// Without a `peer` it listens.
     pub fn new(
         request: &RunRequest,
-        footage: &SourceMedia,
+        source_media: &SourceMedia,
         end: CaseEndpoint,
         start: Span,
         ports: Ports,
@@ -70,10 +73,10 @@ impl LiveHost {
             sources =
                 Some(MediaSources::open(&video, &audio, codec, seed, &request.pipelines, None)?);
         }
-        let decoder = end.receives.map(|flow| footage.decoder(case.flows[flow].sender.codec));
+        let decoder = end.receives.map(|flow| source_media.decoder(case.flows[flow].sender.codec));
         let sinks = decoder.transpose()?.map(MediaSinks::new);
         let settings =
-            end.settings(case, &request.registry, footage, peer).map_err(LiveError::from)?;
+            end.settings(case, &request.registry, source_media, peer).map_err(LiveError::from)?;
         Ok(Self { end, start, settings, ports, sources, sinks })
     }
 
@@ -81,51 +84,59 @@ impl LiveHost {
         self.end.receives
     }
 
-    /// Waits for its call to begin, and plays it to its end. It needs a runtime of its own.
+    /// Waits for the call's start time, and runs the call to its end. It needs its own runtime.
     pub async fn play(
         self,
-        around: RunContext,
+        context: RunContext,
         saved: Option<MediaRecorder>,
     ) -> Result<RunWarnings, LiveError> {
         let Self { end, start, settings, ports, mut sources, mut sinks } = self;
         let ports = ports.into_current_runtime()?;
-        let mut notices = RunWarnings::default();
-        if !around.reach(start).await {
-            return Ok(notices);
+        let mut warnings = RunWarnings::default();
+        if !context.sleep_until(start).await {
+            return Ok(warnings);
         }
-        let own_video = around.eyes_on(end.sends);
+        let own_scorer = context.scorer(end.sends);
         if let Some(sources) = &mut sources {
-            sources.tap = own_video.clone().map(ScorerHandle::on_camera);
+            sources.tap = own_scorer.clone().map(ScorerHandle::into_capture_tap);
         }
         if let Some(sinks) = &mut sinks {
-            sinks.tap = around.eyes_on(end.receives).map(ScorerHandle::on_screen);
+            sinks.tap = context.scorer(end.receives).map(ScorerHandle::into_show_tap);
             sinks.file = saved;
         }
         let endpoint = Endpoint::new(settings, end.seed, clock::now())?;
-        let (commands, orders) = mpsc::channel(1);
+        let (commands, command_queue) = mpsc::channel(1);
         let call =
-            LiveEndpoint { endpoint, ports, sources, sinks }.run(orders, |event| match event {
-                CallEvent::Log(record) => {
-                    if let (Record::Sender(_), Some(eyes)) = (&record, &own_video) {
-                        eyes.see(ScorerInput::Sent(record.clone()));
+            LiveEndpoint { endpoint, ports, sources, sinks }.run(
+                command_queue,
+                |event| match event {
+                    CallEvent::Log(record) => {
+                        if let (Record::Sender(_), Some(scorers)) = (&record, &own_scorer) {
+                            scorers.send(ScorerInput::Sent(record.clone()));
+                        }
+                        context.logger.log(record);
                     }
-                    around.logger.log(record);
-                }
-                CallEvent::Warning(text) => notices.add(&end, text),
-                CallEvent::Peer(_) | CallEvent::Status(_) => {}
-            });
-        match tokio::join!(call, give_cues(&end, &around, commands)).0? {
+                    CallEvent::Warning(warning) => warnings.add(&end, warning.into()),
+                    CallEvent::Peer(_) | CallEvent::Status(_) => {}
+                },
+            );
+        match tokio::join!(call, send_commands(&end, &context, commands)).0? {
             EndReason::Failed(why) => Err(LiveError::Controller(why)),
-            _ => Ok(notices),
+            _ => Ok(warnings),
         }
     }
 }
 
-/// Ends with the call. Dropping `commands` hangs up.
-async fn give_cues(end: &CaseEndpoint, around: &RunContext, commands: mpsc::Sender<CallCommand>) {
-    for &(time, command) in &end.cues {
+/// Sends each scheduled command at its time, until the call ends. Dropping `commands` closes the
+/// call.
+async fn send_commands(
+    end: &CaseEndpoint,
+    context: &RunContext,
+    commands: mpsc::Sender<CallCommand>,
+) {
+    for &(time, command) in &end.schedule {
         let is_due = tokio::select! {
-            reached = around.reach(time) => reached,
+            reached = context.sleep_until(time) => reached,
             () = commands.closed() => false,
         };
         if !is_due || commands.send(command).await.is_err() {

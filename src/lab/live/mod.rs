@@ -1,4 +1,4 @@
-//! A case on the wall clock: its endpoints on loopback, with the path as a relay between them.
+//! Plays a case on the wall clock, with its endpoints on loopback and the path as a UDP relay.
 
 mod host;
 mod scorer_thread;
@@ -22,71 +22,71 @@ use crate::lab::scenario::{Case, ValidationError};
 use crate::lab::testbed::{EmulatorConfig, EmulatorReady, RelayPort, StartCondition, open_relay};
 use crate::protocol::model::{Span, Time};
 
-/// Any free port.
+/// Loopback, on any free port.
 const LOOPBACK: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 0);
 
-/// Lets the relay's thread get going before the first packet.
-const LEAD: Span = Span::millis(50);
+/// The time for the relay's thread to start before the first packet.
+const STARTUP_DELAY: Span = Span::millis(50);
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 
 /// Plays a case on the wall clock. When this returns, its controllers' processes have ended.
 pub fn play(
     request: &RunRequest,
-    footage: &SourceMedia,
+    source_media: &SourceMedia,
     create_recorders: impl FnOnce() -> Result<Recorders, LabError>,
     progress: PlayProgress,
 ) -> Result<(RunRecords, RunWarnings), LabError> {
     let play = async {
-        let run = LiveRun::new(request, footage)?;
+        let run = LiveRun::new(request, source_media)?;
         let mut recorders = create_recorders()?;
-        let notices = run.play(&mut recorders, progress).await?;
-        Ok((recorders.run.finish()?, notices))
+        let warnings = run.play(&mut recorders, progress).await?;
+        Ok((recorders.run.finish()?, warnings))
     };
     let played = block_on(play).map_err(LiveError::from)?;
     exec::wait_for_children();
     played
 }
 
-/// A case whose sockets are bound and whose media is open. It needs [`crate::call::block_on`].
+/// A live run whose sockets are bound and whose media is open. It must run inside [`block_on`].
 struct LiveRun<'r> {
     case: &'r Case,
     plan: PathPlan,
     relay: EmulatorReady,
-    parties: Vec<LiveHost>,
+    hosts: Vec<LiveHost>,
     has_pictures: bool,
 }
 
 impl<'r> LiveRun<'r> {
-    fn new(request: &'r RunRequest, footage: &SourceMedia) -> Result<Self, LabError> {
+    fn new(request: &'r RunRequest, source_media: &SourceMedia) -> Result<Self, LabError> {
         let case = &request.case;
         refuse_own_clocks(case)?;
         let calls = CaseCall::all(case);
         let ports = calls.iter().map(|_| Ports::bind(LOOPBACK)).collect::<Result<Vec<_>, _>>()?;
-        let doors =
+        let relay_ports =
             calls.iter().zip(&ports).enumerate().map(|(route, (call, listener))| RelayPort {
                 listen: LOOPBACK,
                 target: listener.address(),
                 direction: call.ends[0].direction,
                 route,
             });
-        let (relay, doors) = open_relay(doors.collect())?;
-        let mut parties = Vec::new();
-        for ((CaseCall { start, ends: [caller, listener], .. }, ports), door) in
-            calls.into_iter().zip(ports).zip(doors)
+        let (relay, relay_ports) = open_relay(relay_ports.collect())?;
+        let mut hosts = Vec::new();
+        for ((CaseCall { start, ends: [caller, listener], .. }, ports), relay_address) in
+            calls.into_iter().zip(ports).zip(relay_ports)
         {
-            parties.push(LiveHost::new(request, footage, listener, start, ports, None)?);
-            parties.push(LiveHost::new(
+            hosts.push(LiveHost::new(request, source_media, listener, start, ports, None)?);
+            hosts.push(LiveHost::new(
                 request,
-                footage,
+                source_media,
                 caller,
                 start,
                 Ports::bind(LOOPBACK)?,
-                Some(door),
+                Some(relay_address),
             )?);
         }
         let plan = case.plan().map_err(ValidationError::from)?;
-        Ok(Self { case, plan, relay, parties, has_pictures: footage.clip.has_pictures() })
+        Ok(Self { case, plan, relay, hosts, has_pictures: source_media.clip.has_pictures() })
     }
 
     async fn play(
@@ -94,61 +94,65 @@ impl<'r> LiveRun<'r> {
         recorders: &mut Recorders,
         progress: PlayProgress<'_>,
     ) -> Result<RunWarnings, LabError> {
-        let Self { case, plan, relay, parties, has_pictures } = self;
+        let Self { case, plan, relay, hosts, has_pictures } = self;
         let logger = recorders.run.logger();
-        let watched = if has_pictures { case.flows.len() } else { 0 };
-        let scorer = ScorerThread::start(watched, logger.clone()).map_err(LiveError::from)?;
-        let zero = clock::now() + LEAD;
+        let scored_flows = if has_pictures { case.flows.len() } else { 0 };
+        let scorer = ScorerThread::start(scored_flows, logger.clone()).map_err(LiveError::from)?;
+        let start_time = clock::now() + STARTUP_DELAY;
         let emulator = relay.play(EmulatorConfig {
             plan,
             seed: case.seed(),
             routes: CaseCall::all(case).into_iter().map(|call| call.route).collect(),
-            begin: StartCondition::At(zero),
+            begin: StartCondition::At(start_time),
             duration: case.duration,
             logger: logger.clone(),
             logs_rtp: false,
         });
 
         let stop = StopSource::new();
-        let around = RunContext { zero, logger, eyes: scorer.eyes(), stop: stop.token() };
+        let context =
+            RunContext { start_time, logger, scorers: scorer.scorers(), stop: stop.token() };
         let mut running = JoinSet::new();
-        for party in parties {
-            let saved = recorders.media.take_if(|_| party.receives() == Some(0));
-            let around = around.clone();
-            running.spawn_blocking(move || block_on(party.play(around, saved))?);
+        for host in hosts {
+            let saved = recorders.media.take_if(|_| host.receives() == Some(0));
+            let context = context.clone();
+            running.spawn_blocking(move || block_on(host.play(context, saved))?);
         }
-        drop(around);
-        let outcome = supervise(running, stop, zero, progress).await;
+        drop(context);
+        let outcome = supervise(running, stop, start_time, progress).await;
 
-        // Its warnings could only be of an end that hung up a moment before its peer.
+        // The emulator's warnings are dropped: they can only mean that one end closed just before
+        // its peer.
         emulator.finish()?;
         let kept_up = scorer.finish();
-        let mut notices = outcome?;
+        let mut warnings = outcome?;
 
         if !kept_up {
-            notices.extend(["this machine was too busy to score all pictures, so PSNR and SSIM cover only the first ones".into()]);
+            let warning = "this machine was too busy to score all frames, so PSNR and SSIM cover only \
+                           the first ones";
+            warnings.extend([warning.into()]);
         }
-        Ok(notices)
+        Ok(warnings)
     }
 }
 
-/// Waits for all the parties. A failure of one, or the word of `progress`, stops the rest.
+/// Waits for all the hosts. It stops them if one fails, or if `progress` asks to.
 async fn supervise(
     mut running: JoinSet<Result<RunWarnings, LiveError>>,
     stop: StopSource,
-    zero: Time,
+    start_time: Time,
     progress: PlayProgress<'_>,
 ) -> Result<RunWarnings, LiveError> {
-    let (mut notices, mut failure) = (RunWarnings::default(), None);
+    let (mut warnings, mut failure) = (RunWarnings::default(), None);
     loop {
         match tokio::time::timeout(PROGRESS_INTERVAL, running.join_next()).await {
-            Ok(None) => return failure.map_or(Ok(notices), Err),
-            Ok(Some(Ok(Ok(own)))) => notices.extend(own),
+            Ok(None) => return failure.map_or(Ok(warnings), Err),
+            Ok(Some(Ok(Ok(own)))) => warnings.extend(own),
             Ok(Some(Ok(Err(error)))) => failure = failure.or(Some(error)),
             Ok(Some(Err(panic))) => std::panic::resume_unwind(panic.into_panic()),
             Err(_elapsed) => {}
         }
-        if failure.is_some() || progress(clock::now() - zero).is_break() {
+        if failure.is_some() || progress(clock::now() - start_time).is_break() {
             stop.stop();
         }
     }

@@ -1,4 +1,5 @@
-//! Scores a live run's pictures on a thread of its own, so that no camera or decoder waits for it.
+//! Scores a live run's picture quality on a separate thread, so that capture and decoding never
+//! wait.
 
 use std::io;
 use std::sync::Arc;
@@ -16,89 +17,92 @@ use crate::protocol::model::event::Record;
 /// About three seconds of one flow.
 const BACKLOG: usize = 300;
 
-/// What a [`QualityScorer`] is told.
+/// An input to a [`QualityScorer`].
 pub enum ScorerInput {
     Captured(Time, Picture),
     Sent(Record),
-    /// With its RTP timestamp.
+    /// A displayed picture, with its frame's RTP timestamp.
     Shown(u32, Picture),
 }
 
-/// The way to one flow's [`QualityScorer`], from any thread.
+/// A channel to one flow's [`QualityScorer`], from any thread.
 #[derive(Clone)]
 pub struct ScorerHandle {
     flow: usize,
-    sights: SyncSender<(usize, ScorerInput)>,
-    /// Once a sight is lost, later scores would be false, so no more are passed on.
+    inputs: SyncSender<(usize, ScorerInput)>,
+    /// Set when an input is dropped. Later scores would be wrong, so no more inputs are sent.
     overrun: Arc<AtomicBool>,
 }
 
 impl ScorerHandle {
-    pub fn see(&self, sight: ScorerInput) {
-        if self.overrun.load(Ordering::Relaxed) || self.sights.try_send((self.flow, sight)).is_err()
+    pub fn send(&self, input: ScorerInput) {
+        if self.overrun.load(Ordering::Relaxed) || self.inputs.try_send((self.flow, input)).is_err()
         {
             self.overrun.store(true, Ordering::Relaxed);
         }
     }
 
-    pub fn on_camera(self) -> CaptureTap {
-        Box::new(move |time, picture| self.see(ScorerInput::Captured(time, picture.clone())))
+    pub fn into_capture_tap(self) -> CaptureTap {
+        Box::new(move |time, picture| self.send(ScorerInput::Captured(time, picture.clone())))
     }
 
-    pub fn on_screen(self) -> ShowTap {
+    pub fn into_show_tap(self) -> ShowTap {
         Box::new(move |frame, picture| {
-            self.see(ScorerInput::Shown(frame.timestamp, picture.clone()))
+            self.send(ScorerInput::Shown(frame.timestamp, picture.clone()))
         })
     }
 }
 
+/// The thread that runs every flow's [`QualityScorer`].
 pub struct ScorerThread {
-    eyes: Vec<ScorerHandle>,
-    /// Tells whether it kept up.
+    scorers: Vec<ScorerHandle>,
+    /// Returns whether it kept up.
     thread: JoinHandle<bool>,
 }
 
 impl ScorerThread {
     pub fn start(flows: usize, logger: Logger) -> io::Result<Self> {
-        let (sights, seen) = mpsc::sync_channel(BACKLOG);
+        let (inputs, receiver) = mpsc::sync_channel(BACKLOG);
         let overrun = Arc::new(AtomicBool::new(false));
-        let eyes = (0..flows)
-            .map(|flow| ScorerHandle { flow, sights: sights.clone(), overrun: overrun.clone() })
+        let scorers = (0..flows)
+            .map(|flow| ScorerHandle { flow, inputs: inputs.clone(), overrun: overrun.clone() })
             .collect();
         let work = move || {
-            let mut screens: Vec<_> = (0..flows).map(|_| QualityScorer::default()).collect();
-            let log_scores = |screen: &mut QualityScorer| {
-                while let Some(score) = screen.poll() {
+            let mut scorers: Vec<_> = (0..flows).map(|_| QualityScorer::default()).collect();
+            let log_scores = |scorer: &mut QualityScorer| {
+                while let Some(score) = scorer.poll() {
                     logger.log(score);
                 }
             };
-            for (flow, sight) in seen {
-                let screen: &mut QualityScorer = &mut screens[flow];
-                match sight {
-                    ScorerInput::Captured(time, picture) => screen.captured(time, picture),
-                    ScorerInput::Sent(record) => screen.sent(&record),
-                    ScorerInput::Shown(timestamp, picture) => screen.shown(timestamp, picture),
+            for (flow, input) in receiver {
+                let scorer: &mut QualityScorer = &mut scorers[flow];
+                match input {
+                    ScorerInput::Captured(time, picture) => scorer.captured(time, picture),
+                    ScorerInput::Sent(record) => scorer.sent(&record),
+                    ScorerInput::Shown(timestamp, picture) => scorer.shown(timestamp, picture),
                 }
-                log_scores(screen);
+                log_scores(scorer);
             }
             let kept_up = !overrun.load(Ordering::Relaxed);
-            for screen in screens.iter_mut().filter(|_| kept_up) {
-                screen.finish();
-                log_scores(screen);
+            if kept_up {
+                for scorer in &mut scorers {
+                    scorer.finish();
+                    log_scores(scorer);
+                }
             }
             kept_up
         };
-        Ok(Self { eyes, thread: thread::Builder::new().name("scorer".into()).spawn(work)? })
+        Ok(Self { scorers, thread: thread::Builder::new().name("scorer".into()).spawn(work)? })
     }
 
     /// One for each flow.
-    pub fn eyes(&self) -> Vec<ScorerHandle> {
-        self.eyes.clone()
+    pub fn scorers(&self) -> Vec<ScorerHandle> {
+        self.scorers.clone()
     }
 
-    /// Waits until all its eyes are gone, and tells whether it scored every picture.
+    /// Waits until every handle is dropped, and returns whether every frame was scored.
     pub fn finish(self) -> bool {
-        drop(self.eyes);
+        drop(self.scorers);
         self.thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     }
 }

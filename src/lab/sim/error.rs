@@ -5,7 +5,7 @@ use crate::media::MediaError;
 use crate::protocol::endpoint::ConfigError;
 use crate::protocol::model::Span;
 
-/// Why a case could not be played.
+/// The reason that a case could not be played in virtual time.
 #[derive(Debug, thiserror::Error)]
 pub enum SimError {
     #[error(transparent)]

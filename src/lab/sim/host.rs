@@ -1,4 +1,4 @@
-//! One end of a call in virtual time: an endpoint with its clock, its timeline and its media.
+//! One end of a call in virtual time: an endpoint with its clock, its schedule and its media.
 
 use std::net::{Ipv4Addr, SocketAddr};
 
@@ -15,7 +15,7 @@ use crate::protocol::control::Registry;
 use crate::protocol::endpoint::{EndReason, Endpoint, Output};
 use crate::protocol::model::{Component, Datagram, ReceivedVideo, Span, Time};
 
-/// Each call has a way of its own through the path, so all can use the same two addresses.
+/// Each call has its own flow through the path, so all calls can use the same two addresses.
 const CALLER: SocketAddr = address(1);
 const LISTENER: SocketAddr = address(2);
 
@@ -24,15 +24,16 @@ const fn address(host: u8) -> SocketAddr {
     SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::new(192, 0, 2, host)), 5004)
 }
 
-/// Its methods take and give the path's time, and its endpoint sees only the host's own.
+/// A simulated host that runs one endpoint. Its methods use the path's clock, and the endpoint sees
+/// only the host's own.
 pub struct SimHost {
     end: CaseEndpoint,
-    way: FlowId,
+    flow_id: FlowId,
     peer: SocketAddr,
     endpoint: Endpoint,
-    camera: Option<SimCapture>,
+    capture: Option<SimCapture>,
     decoder: Option<VideoDecoder>,
-    cues_given: usize,
+    commands_applied: usize,
     start: Time,
     has_ended: bool,
     deadline: Time,
@@ -42,27 +43,29 @@ impl SimHost {
     pub fn new(
         case: &Case,
         registry: &Registry,
-        footage: &SourceMedia,
+        source_media: &SourceMedia,
         end: CaseEndpoint,
         is_caller: bool,
-        way: FlowId,
+        flow_id: FlowId,
         start: Span,
     ) -> Result<Self, SimError> {
         let local = end.clock.to_local(EPOCH, EPOCH + start);
         let peer = if is_caller { LISTENER } else { CALLER };
-        let settings = end.settings(case, registry, footage, is_caller.then_some(peer))?;
-        let camera =
-            end.sends.map(|flow| SimCapture::new(footage, &case.flows[flow], end.seed, local));
-        let decoder =
-            end.receives.map(|flow| footage.decoder(case.flows[flow].sender.codec)).transpose()?;
+        let settings = end.settings(case, registry, source_media, is_caller.then_some(peer))?;
+        let capture =
+            end.sends.map(|flow| SimCapture::new(source_media, &case.flows[flow], end.seed, local));
+        let decoder = end
+            .receives
+            .map(|flow| source_media.decoder(case.flows[flow].sender.codec))
+            .transpose()?;
         Ok(Self {
             endpoint: Endpoint::new(settings, end.seed, local)?,
-            camera: camera.transpose()?,
+            capture: capture.transpose()?,
             decoder,
             end,
-            way,
+            flow_id,
             peer,
-            cues_given: 0,
+            commands_applied: 0,
             start: EPOCH + start,
             has_ended: false,
             deadline: EPOCH + start,
@@ -74,91 +77,91 @@ impl SimHost {
     }
 
     pub fn is_destination(&self, delivery: &Delivery<Bytes>) -> bool {
-        delivery.flow == self.way && delivery.direction != self.end.direction && !self.has_ended
+        delivery.flow == self.flow_id && delivery.direction != self.end.direction && !self.has_ended
     }
 
     pub fn handle_delivery(
         &mut self,
         now: Time,
         delivery: Delivery<Bytes>,
-        stage: &mut World,
+        world: &mut World,
     ) -> Result<(), SimError> {
         let Delivery { ecn, body: payload, .. } = delivery;
         let datagram = Datagram { component: Component::Video, remote: self.peer, ecn, payload };
         self.endpoint.handle_datagram(self.local(now), datagram);
-        self.act(now, stage)
+        self.drain_outputs(now, world)
     }
 
-    pub fn handle_timeout(&mut self, now: Time, stage: &mut World) -> Result<(), SimError> {
+    pub fn handle_timeout(&mut self, now: Time, world: &mut World) -> Result<(), SimError> {
         let local = self.local(now);
-        if let Some((_, cue)) = self.next_cue().filter(|cue| cue.0 <= now) {
-            self.cues_given += 1;
-            self.obey(local, cue);
+        if let Some((_, command)) = self.next_command().filter(|command| command.0 <= now) {
+            self.commands_applied += 1;
+            self.apply_command(local, command);
         }
-        if let Some(camera) = &mut self.camera {
-            camera.handle_timeout(local, &mut self.endpoint, stage.screen(self.end.sends))?;
+        if let Some(capture) = &mut self.capture {
+            capture.handle_timeout(local, &mut self.endpoint, world.scorer(self.end.sends))?;
         }
         if self.endpoint.deadline() <= local {
             self.endpoint.handle_timeout(local);
         }
-        self.act(now, stage)
+        self.drain_outputs(now, world)
     }
 
     /// Ends the call, unless it has ended or has not begun.
-    pub fn finish(&mut self, now: Time, stage: &mut World) -> Result<(), SimError> {
+    pub fn finish(&mut self, now: Time, world: &mut World) -> Result<(), SimError> {
         if self.has_ended || now < self.start {
             return Ok(());
         }
-        self.obey(self.local(now), CallCommand::Close);
-        self.act(now, stage)
+        self.apply_command(self.local(now), CallCommand::Close);
+        self.drain_outputs(now, world)
     }
 
     fn local(&self, now: Time) -> Time {
         self.end.clock.to_local(EPOCH, now)
     }
 
-    fn next_cue(&self) -> Option<(Time, CallCommand)> {
-        self.end.cues.get(self.cues_given).map(|&(at, cue)| (EPOCH + at, cue))
+    fn next_command(&self) -> Option<(Time, CallCommand)> {
+        self.end.schedule.get(self.commands_applied).map(|&(at, command)| (EPOCH + at, command))
     }
 
-    fn obey(&mut self, local: Time, cue: CallCommand) {
-        cue.apply(&mut self.endpoint, local);
-        if let Some(camera) = &mut self.camera {
-            camera.paused = cue != CallCommand::Resume;
+    fn apply_command(&mut self, local: Time, command: CallCommand) {
+        command.apply(&mut self.endpoint, local);
+        if let Some(capture) = &mut self.capture {
+            capture.paused = command != CallCommand::Resume;
         }
     }
 
-    /// Does what the endpoint asks for, and works out when to come back.
-    fn act(&mut self, now: Time, stage: &mut World) -> Result<(), SimError> {
+    /// Handles all of the endpoint's outputs, and updates the deadline.
+    fn drain_outputs(&mut self, now: Time, world: &mut World) -> Result<(), SimError> {
         while let Some(output) = self.endpoint.poll_output() {
             match output {
                 Output::Transmit(datagram) => {
                     let (size, content) = (datagram.ip_size(), Content::of_udp(&datagram.payload));
                     let packet =
                         Packet { size, ecn: datagram.ecn, content, body: datagram.payload };
-                    stage.path.send(now, self.end.direction, self.way, packet);
+                    world.path.send(now, self.end.direction, self.flow_id, packet);
                 }
-                Output::Show(frame) => self.show(now, &frame, stage)?,
-                Output::Play(sound) => {
-                    if let Some(recorder) = stage.recorder(self.end.receives) {
-                        recorder.audio(&sound)?;
+                Output::Show(frame) => self.show(now, &frame, world)?,
+                Output::Play(audio) => {
+                    if let Some(recorder) = world.recorder(self.end.receives) {
+                        recorder.audio(&audio)?;
                     }
                 }
                 Output::Log(record) => {
-                    if let Some(screen) = stage.screen(self.end.sends) {
-                        screen.sent(&record);
+                    if let Some(scorer) = world.scorer(self.end.sends) {
+                        scorer.sent(&record);
                     }
-                    stage.log(record, self.end.clock);
+                    world.log(record, self.end.clock);
                 }
-                Output::Warning(text) => stage.notices.add(&self.end, text.into()),
+                Output::Warning(warning) => world.warnings.add(&self.end, warning.into()),
                 Output::Ended(EndReason::Failed(why)) => return Err(SimError::Controller(why)),
                 Output::Ended(_) => self.has_ended = true,
             }
         }
-        let camera = self.camera.as_ref().map_or(Time::NEVER, SimCapture::deadline);
-        let own = self.end.clock.to_path(EPOCH, self.endpoint.deadline().min(camera));
-        let cue = self.next_cue().map_or(Time::NEVER, |cue| cue.0);
-        self.deadline = if self.has_ended { Time::NEVER } else { own.min(cue) };
+        let capture = self.capture.as_ref().map_or(Time::NEVER, SimCapture::deadline);
+        let own = self.end.clock.to_path(EPOCH, self.endpoint.deadline().min(capture));
+        let command = self.next_command().map_or(Time::NEVER, |command| command.0);
+        self.deadline = if self.has_ended { Time::NEVER } else { own.min(command) };
         Ok(())
     }
 
@@ -166,9 +169,9 @@ impl SimHost {
         &mut self,
         now: Time,
         frame: &ReceivedVideo,
-        stage: &mut World,
+        world: &mut World,
     ) -> Result<(), SimError> {
-        if let Some(recorder) = stage.recorder(self.end.receives) {
+        if let Some(recorder) = world.recorder(self.end.receives) {
             recorder.video(frame)?;
         }
         let Some(decoder) = &mut self.decoder else { return Ok(()) };
@@ -176,10 +179,10 @@ impl SimHost {
             Presentation::Show(picture) => {
                 self.endpoint.handle_shown(self.local(now), frame);
                 if let Some(picture) = picture
-                    && let Some(screen) = stage.screen(self.end.receives)
+                    && let Some(scorer) = world.scorer(self.end.receives)
                 {
-                    screen.shown(frame.timestamp, picture);
-                    stage.log_quality();
+                    scorer.shown(frame.timestamp, picture);
+                    world.log_quality();
                 }
             }
             Presentation::Skip => {}

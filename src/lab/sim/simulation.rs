@@ -1,4 +1,4 @@
-//! The loop of virtual time: it jumps to the next deadline of the path or of a host.
+//! The discrete-event loop of virtual time, which jumps to the next deadline of the path or a host.
 
 use bytes::Bytes;
 
@@ -16,29 +16,46 @@ use crate::protocol::model::{Span, Time};
 /// How much of a case passes between two reports of progress.
 const PROGRESS_INTERVAL: Span = Span::millis(500);
 
-/// No burst takes this many steps at one instant, so a deadline must have failed to move on.
+/// No real burst takes this many steps at one instant, so more mean that a deadline is not
+/// advancing.
 const MAX_STEPS_AT_ONCE: u32 = 1_000_000;
 
-/// A case that is ready to be played: all that can refuse to start has started.
+/// A case that is ready to play in virtual time. Everything that can fail to start has started.
 pub struct Simulation {
     path: Path<Bytes>,
     hosts: Vec<SimHost>,
-    screens: Vec<(QualityScorer, ClockSettings)>,
+    scorers: Vec<(QualityScorer, ClockSettings)>,
     end: Time,
 }
 
 impl Simulation {
-    pub fn new(case: &Case, registry: &Registry, footage: &SourceMedia) -> Result<Self, SimError> {
+    pub fn new(
+        case: &Case,
+        registry: &Registry,
+        source_media: &SourceMedia,
+    ) -> Result<Self, SimError> {
         let mut path = Path::new(&case.plan()?, case.seed(), EPOCH);
         let mut hosts = Vec::new();
         for CaseCall { start, route, ends: [caller, listener] } in CaseCall::all(case) {
-            let way = path.add_flow(&route)?;
-            hosts.push(SimHost::new(case, registry, footage, caller, true, way, start)?);
-            hosts.push(SimHost::new(case, registry, footage, listener, false, way, start)?);
+            let flow_id = path.add_flow(&route)?;
+            hosts.push(SimHost::new(case, registry, source_media, caller, true, flow_id, start)?);
+            hosts.push(SimHost::new(
+                case,
+                registry,
+                source_media,
+                listener,
+                false,
+                flow_id,
+                start,
+            )?);
         }
-        let watched = case.flows.iter().filter(|_| footage.clip.has_pictures());
-        let screens = watched.map(|flow| (QualityScorer::default(), flow.sender_clock)).collect();
-        Ok(Self { path, hosts, screens, end: EPOCH + case.duration })
+        let mut scorers = Vec::new();
+        if source_media.clip.has_pictures() {
+            scorers.extend(
+                case.flows.iter().map(|flow| (QualityScorer::default(), flow.sender_clock)),
+            );
+        }
+        Ok(Self { path, hosts, scorers, end: EPOCH + case.duration })
     }
 
     /// Plays the case, and returns the endpoints' warnings. `recorder` gets the first flow's media.
@@ -48,41 +65,47 @@ impl Simulation {
         recorder: Option<MediaRecorder>,
         progress: PlayProgress,
     ) -> Result<RunWarnings, SimError> {
-        let Self { path, mut hosts, screens, end } = self;
-        let mut stage = World { path, logger, screens, recorder, notices: RunWarnings::default() };
+        let Self { path, mut hosts, scorers, end } = self;
+        let mut world = World { path, logger, scorers, recorder, warnings: RunWarnings::default() };
         let mut now = EPOCH;
         while now < end && progress(now - EPOCH).is_continue() {
             let until = end.min(now + PROGRESS_INTERVAL);
-            advance(&mut hosts, &mut stage, now, until)?;
-            stage.log_path();
+            advance(&mut hosts, &mut world, now, until)?;
+            world.log_path();
             now = until;
         }
 
-        hosts.iter_mut().try_for_each(|host| host.finish(now, &mut stage))?;
-        stage.screens.iter_mut().for_each(|(screen, _)| screen.finish());
-        stage.log_quality();
-        stage.path.finish(now);
-        stage.log_path();
-        stage.recorder.map(MediaRecorder::finish).transpose()?;
-        Ok(stage.notices)
+        for host in &mut hosts {
+            host.finish(now, &mut world)?;
+        }
+        for (scorer, _) in &mut world.scorers {
+            scorer.finish();
+        }
+        world.log_quality();
+        world.path.finish(now);
+        world.log_path();
+        if let Some(recorder) = world.recorder {
+            recorder.finish()?;
+        }
+        Ok(world.warnings)
     }
 }
 
-/// Does all that is due from `now` up to `until`.
+/// Handles every event from `now` up to `until`.
 fn advance(
     hosts: &mut [SimHost],
-    stage: &mut World,
+    world: &mut World,
     mut now: Time,
     until: Time,
 ) -> Result<(), SimError> {
     let mut steps_at_once = 0;
     loop {
-        while let Some(delivery) = stage.path.poll_delivery() {
+        while let Some(delivery) = world.path.poll_delivery() {
             if let Some(host) = hosts.iter_mut().find(|host| host.is_destination(&delivery)) {
-                host.handle_delivery(now, delivery, stage)?;
+                host.handle_delivery(now, delivery, world)?;
             }
         }
-        let path = stage.path.deadline();
+        let path = world.path.deadline();
         let host = hosts
             .iter_mut()
             .min_by_key(|host| host.deadline())
@@ -97,8 +120,8 @@ fn advance(
         }
         now = now.max(next);
         match host {
-            Some(host) => host.handle_timeout(now, stage)?,
-            None => stage.path.handle_timeout(now),
+            Some(host) => host.handle_timeout(now, world)?,
+            None => world.path.handle_timeout(now),
         }
     }
 }

@@ -1,4 +1,5 @@
-//! What all the hosts of a run act on: the path, the record, the screens and the saved file.
+//! The state that the hosts of a simulation share: the path, the log, the scorers and the saved
+//! file.
 
 use bytes::Bytes;
 
@@ -12,36 +13,37 @@ use crate::protocol::model::{Span, Time};
 /// When every case in virtual time begins.
 pub const EPOCH: Time = Time::from_unix(Span::secs(1_700_000_000));
 
-/// Flows are named by their index in the case.
+/// The shared state of a simulation. Flows are identified by their index in the case.
 pub struct World {
     pub path: Path<Bytes>,
     pub logger: Logger,
     /// One for each flow, with its sender's clock. Synthetic video has none.
-    pub screens: Vec<(QualityScorer, ClockSettings)>,
+    pub scorers: Vec<(QualityScorer, ClockSettings)>,
     /// Saves what the first flow's receiver plays.
     pub recorder: Option<MediaRecorder>,
-    pub notices: RunWarnings,
+    pub warnings: RunWarnings,
 }
 
 impl World {
-    pub fn screen(&mut self, flow: Option<usize>) -> Option<&mut QualityScorer> {
-        self.screens.get_mut(flow?).map(|entry| &mut entry.0)
+    pub fn scorer(&mut self, flow: Option<usize>) -> Option<&mut QualityScorer> {
+        self.scorers.get_mut(flow?).map(|entry| &mut entry.0)
     }
 
     pub fn recorder(&mut self, flow: Option<usize>) -> Option<&mut MediaRecorder> {
         self.recorder.as_mut().filter(|_| flow == Some(0))
     }
 
-    /// Records an event that was timed by `clock` on the path's clock, so that one-way delays are true.
+    /// Logs an event, with its time converted from `clock` to the path's clock so that one-way
+    /// delays are true.
     pub fn log(&self, mut record: Record, clock: ClockSettings) {
         *record.time_mut() = clock.to_path(EPOCH, *record.time_mut());
         self.logger.log(record);
     }
 
     pub fn log_quality(&mut self) {
-        for flow in 0..self.screens.len() {
-            while let Some(score) = self.screens[flow].0.poll() {
-                self.log(score, self.screens[flow].1);
+        for flow in 0..self.scorers.len() {
+            while let Some(score) = self.scorers[flow].0.poll() {
+                self.log(score, self.scorers[flow].1);
             }
         }
     }

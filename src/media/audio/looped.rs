@@ -1,5 +1,6 @@
-//! The sound of a run in virtual time, where encoding each packet afresh would take longer than
-//! the rest of a synthetic run.
+//! Pre-encoded, looping audio for runs in virtual time.
+//!
+//! Encoding each packet during the run would take longer than all the rest of a synthetic run.
 
 use std::sync::Arc;
 
@@ -15,7 +16,7 @@ use crate::media::no_gstreamer::encode_loop;
 use crate::media::pipelines::Pipelines;
 use crate::protocol::model::{AUDIO_FRAME, AUDIO_RATE};
 
-/// Opus packets by index for virtual time, encoded once. Clones share them.
+/// A loop of Opus packets that are encoded once and read by index. Clones share the packets.
 #[derive(Debug, Clone)]
 pub struct AudioLoop {
     /// Each frame without in-band FEC, and with it. Never empty.
@@ -23,8 +24,8 @@ pub struct AudioLoop {
 }
 
 impl AudioLoop {
-    /// Gives none for `--audio none`. Beside synthetic video, `generated` is modelled too, and
-    /// needs no GStreamer.
+    /// Returns `None` for [`AudioChoice::None`]. With synthetic video, `generated` audio is
+    /// synthetic too, and needs no GStreamer.
     pub fn load(
         audio: &AudioChoice,
         video: &VideoChoice,
@@ -34,20 +35,20 @@ impl AudioLoop {
             return Err(MediaError::input("the microphone works only in a call: name a file"));
         }
         if (audio, video) == (&AudioChoice::Generated, &VideoChoice::Synthetic) {
-            return Ok(Some(Self { packets: [[false, true].map(modelled_packet)].into() }));
+            return Ok(Some(Self { packets: [[false, true].map(synthetic_packet)].into() }));
         }
         Ok(encode_loop(audio, pipelines)?.map(|packets| Self { packets: packets.into() }))
     }
 
-    /// `loss` is the share of packets that the peer is losing.
+    /// The packet at `index`. `loss` is the fraction of packets that the peer is losing.
     pub fn packet(&self, index: u64, loss: f64) -> Bytes {
-        let forms = &self.packets[(index % self.packets.len() as u64) as usize];
-        forms[usize::from(wants_fec(loss))].clone()
+        let variants = &self.packets[(index % self.packets.len() as u64) as usize];
+        variants[usize::from(wants_fec(loss))].clone()
     }
 }
 
-/// A packet of the constant rate, with as much of a header as a receiver reads.
-fn modelled_packet(fec: bool) -> Bytes {
+/// A dummy packet of the constant audio bitrate, with the header bits that a receiver reads.
+fn synthetic_packet(fec: bool) -> Bytes {
     /// RFC 6716 §3.1.
     const ONE_SILK_FRAME_OF_20_MS: u8 = 0x08;
     /// §4.2.3.

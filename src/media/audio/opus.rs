@@ -1,64 +1,67 @@
-//! Opus, a packet at a time.
+//! The Opus encoder and decoder, which work on one packet at a time.
 
 use bytes::Bytes;
 use gstreamer::Buffer;
 
 use super::pcm::{ANY_PCM, pcm_caps};
 use crate::media::error::MediaError;
-use crate::media::gst::{CodecPipeline, NumberProperty, bytes_of};
+use crate::media::gst::{CodecPipeline, IntegerProperty, bytes_of};
 use crate::media::pipelines::{Pipelines, Role};
 use crate::protocol::model::{AUDIO_FRAME, AUDIO_RATE, AudioPayload};
 
-/// The loss that Opus is told to expect when FEC is wanted. At 20 kbit/s it adds none under 6%.
+/// The expected loss that turns on Opus's in-band FEC. At 20 kbit/s, it adds no FEC below 6%.
 const EXPECTED_LOSS_PERCENT: f64 = 10.0;
 
-/// The stereo packets in a row that turn the decoder to stereo. One alone may be damaged.
+/// The consecutive stereo packets that switch the decoder to stereo. A single one may be corrupt.
 const MIN_STEREO_PACKETS: u32 = 2;
 
-/// The packets in a row that may give no sound. `opusdec` never gets past a bad packet that it has
-/// held back, so it is then started anew.
+/// The consecutive packets without output after which the decoder is restarted. `opusdec` never
+/// recovers from a bad packet that it has buffered.
 const MAX_SILENT_PACKETS: u32 = 10;
 
+/// An Opus encoder with a constant bitrate and optional in-band FEC.
 #[derive(Debug)]
 pub(super) struct OpusEncoder {
-    stage: CodecPipeline,
-    expected_loss: Option<NumberProperty>,
+    pipeline: CodecPipeline,
+    expected_loss: Option<IntegerProperty>,
 }
 
 impl OpusEncoder {
     pub fn new(pipelines: &Pipelines) -> Result<Self, MediaError> {
-        let mut stage = CodecPipeline::build(&pipelines.get(Role::OpusEncoder), "audio/x-opus")?;
-        stage.set_rate(AUDIO_RATE);
-        stage.start(&pcm_caps())?;
-        let encoder = stage.encoder();
-        let expected_loss = encoder.and_then(|e| NumberProperty::of(e, "packet-loss-percentage"));
-        Ok(Self { stage, expected_loss })
+        let mut pipeline = CodecPipeline::build(&pipelines.get(Role::OpusEncoder), "audio/x-opus")?;
+        pipeline.set_rate(AUDIO_RATE);
+        pipeline.start(&pcm_caps())?;
+        let encoder = pipeline.encoder();
+        let expected_loss = encoder.and_then(|e| IntegerProperty::of(e, "packet-loss-percentage"));
+        Ok(Self { pipeline, expected_loss })
     }
 
-    /// With `fec`, the packet also holds a coarse copy of the frame before.
+    /// With `fec`, the packet also holds a low-quality copy of the previous frame.
     pub fn encode(&mut self, frame: Vec<u8>, fec: bool) -> Result<Bytes, MediaError> {
         if let Some(expected_loss) = &self.expected_loss {
             expected_loss.set(if fec { EXPECTED_LOSS_PERCENT } else { 0.0 });
         }
-        self.stage.push(Buffer::from_slice(frame), AUDIO_FRAME)?;
-        match (self.stage.answer(), self.stage.ready().next()) {
+        self.pipeline.push(Buffer::from_slice(frame), AUDIO_FRAME)?;
+        match (self.pipeline.pull_output(), self.pipeline.drain_output().next()) {
             (Some(packet), None) => Ok(bytes_of(&packet)),
-            _ => Err(self.stage.fault(format!("it must give one packet for each {AUDIO_FRAME}"))),
+            _ => {
+                Err(self.pipeline.error(format!("it must give one packet for each {AUDIO_FRAME}")))
+            }
         }
     }
 }
 
-/// Makes sound of packets and of the gaps between them. It runs one packet behind its input.
+/// An Opus decoder with packet loss concealment. Its output is one packet behind its input.
 ///
-/// It gives mono until stereo packets come, and stereo from then on.
+/// It outputs mono until stereo packets arrive, and stereo from then on.
 #[derive(Debug)]
 pub(super) struct OpusDecoder {
     pipelines: Pipelines,
-    stage: CodecPipeline,
+    pipeline: CodecPipeline,
     is_stereo: bool,
     stereo_packets: u32,
     silent_packets: u32,
-    /// Of the samples last given. A user's pipeline may mix stereo down.
+    /// The channels of the latest output. A user's pipeline may downmix stereo.
     pub channels: usize,
 }
 
@@ -68,13 +71,13 @@ impl OpusDecoder {
     }
 
     fn start(pipelines: &Pipelines, is_stereo: bool) -> Result<Self, MediaError> {
-        let mut stage = CodecPipeline::build(&pipelines.get(Role::OpusDecoder), ANY_PCM)?;
-        let channels = 1 + u8::from(is_stereo);
+        let mut pipeline = CodecPipeline::build(&pipelines.get(Role::OpusDecoder), ANY_PCM)?;
+        let channels = if is_stereo { 2 } else { 1 };
         let caps = format!("audio/x-opus,channel-mapping-family=0,channels={channels},rate=48000");
-        stage.start(&caps.parse().expect("the caps are well formed"))?;
+        pipeline.start(&caps.parse().expect("the caps are well formed"))?;
         Ok(Self {
             pipelines: pipelines.clone(),
-            stage,
+            pipeline,
             is_stereo,
             stereo_packets: 0,
             silent_packets: 0,
@@ -82,28 +85,29 @@ impl OpusDecoder {
         })
     }
 
-    /// The samples that are ready, interleaved. A bad packet gives none, and is no error.
-    pub fn decode(&mut self, sound: &AudioPayload) -> Result<Vec<i16>, MediaError> {
-        if let AudioPayload::Packet(_) = sound {
-            let is_news = sound.is_stereo() && !self.is_stereo;
-            self.stereo_packets = if is_news { self.stereo_packets + 1 } else { 0 };
+    /// Returns the interleaved samples that are ready. A bad packet gives none, and is not an
+    /// error.
+    pub fn decode(&mut self, payload: &AudioPayload) -> Result<Vec<i16>, MediaError> {
+        if let AudioPayload::Packet(_) = payload {
+            let is_unexpected_stereo = payload.is_stereo() && !self.is_stereo;
+            self.stereo_packets = if is_unexpected_stereo { self.stereo_packets + 1 } else { 0 };
             let turns_stereo = self.stereo_packets == MIN_STEREO_PACKETS;
             if turns_stereo || self.silent_packets == MAX_SILENT_PACKETS {
                 *self = Self::start(&self.pipelines, self.is_stereo || turns_stereo)?;
             }
             self.silent_packets += 1;
         }
-        match sound {
+        match payload {
             AudioPayload::Packet(packet) if !packet.is_empty() => {
-                if self.stage.push(Buffer::from_slice(packet.clone()), AUDIO_FRAME).is_err() {
+                if self.pipeline.push(Buffer::from_slice(packet.clone()), AUDIO_FRAME).is_err() {
                     *self = Self::start(&self.pipelines, self.is_stereo)?;
                 }
             }
-            // Being a packet behind, the decoder finds the next one's FEC by itself.
-            _ => self.stage.push_gap(AUDIO_FRAME),
+            // The decoder is one packet behind, so it uses the next packet's FEC by itself.
+            _ => self.pipeline.push_gap(AUDIO_FRAME),
         }
         let mut pcm = Vec::new();
-        for sample in self.stage.ready() {
+        for sample in self.pipeline.drain_output() {
             let channels = sample.caps().and_then(|caps| caps.structure(0)?.get("channels").ok());
             self.channels = if channels == Some(2_i32) { 2 } else { 1 };
             self.silent_packets = 0;
@@ -146,7 +150,7 @@ mod tests {
             [(Pipelines::default(), 1), (Pipelines::with_texts(&[left_only]), 2)]
         {
             let (mut encoder, mut samples) = (OpusEncoder::new(&pipelines).unwrap(), Vec::new());
-            encoder.stage.set_rate(AUDIO_RATE * f64::from(channels as u8).powi(2));
+            encoder.pipeline.set_rate(AUDIO_RATE * f64::from(channels as u8).powi(2));
             for index in 0..20 {
                 let packet = encoder.encode(tune::frame(index), false).unwrap();
                 let decoded = decoder.decode(&AudioPayload::Packet(packet)).unwrap();

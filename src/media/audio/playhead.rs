@@ -1,72 +1,77 @@
-//! Keeping a speaker fed without a gap or a backlog.
+//! Time stretching that keeps the speaker's buffer from running empty or filling up.
 //!
-//! While the receiver's playout delay moves, sound arrives a few percent faster or slower than it
-//! plays. Leaving out or repeating one period of the voice now and then makes up the difference,
-//! and unlike resampling it keeps the pitch.
+//! While the jitter buffer changes its delay, audio arrives a few percent faster or slower than it
+//! plays. Dropping or repeating one pitch period now and then makes up the difference. Unlike
+//! resampling, this keeps the pitch.
 
 use std::ops::RangeInclusive;
 
 use super::pcm::SAMPLE_RATE;
 use crate::protocol::model::Span;
 
-/// How late a stretch of sound may be handed over without a gap. The speaker holds it this long.
-pub const JITTER: Span = Span::millis(30);
+/// How late a block of samples may arrive without causing a gap. The speaker buffers this much.
+pub const JITTER_MARGIN: Span = Span::millis(30);
 
-/// The drift that is put up with: about one period of a low voice.
+/// The drift that is not corrected: about one pitch period of a low voice.
 const TOLERANCE: Span = Span::millis(8);
 
-/// The backlog at which stretching would take too long, and the sound is cut instead.
+/// With more audio than this buffered, stretching would take too long, so playback jumps instead.
 const MAX_AHEAD: Span = Span::millis(100);
 
-/// The weight of each new reading of the drift, so that one late thread changes nothing.
+/// The EWMA weight of each drift sample. It is low enough that one late wake-up changes nothing.
 const SMOOTHING: f64 = 0.25;
 
-/// The periods that are tried, in samples: 400 Hz down to 100 Hz.
+/// The pitch periods that are searched, in samples: 400 Hz down to 100 Hz.
 const PERIODS: RangeInclusive<usize> = SAMPLE_RATE / 400..=SAMPLE_RATE / 100;
 
-/// The place on the speaker's clock where the sound so far ends.
+/// The time on the speaker's clock at which the audio so far ends.
 #[derive(Debug, Default)]
 pub struct Playhead {
     end: Option<Span>,
-    /// How far that is ahead of the moments at which sound is handed over, smoothed.
+    /// The smoothed lead of `end` over the times at which audio arrives.
     drift: Span,
 }
 
-/// A stretch of sound, fitted to what came before.
+/// A block of samples with its playback time.
 #[derive(Debug)]
-pub struct Placed {
+pub struct ScheduledAudio {
     pub start: Span,
-    /// Whether it carries on from the last one.
+    /// Whether it directly follows the previous block.
     pub is_seamless: bool,
     pub samples: Vec<i16>,
 }
 
 impl Playhead {
-    /// The samples of the `channels` are interleaved.
-    pub fn place(&mut self, now: Span, mut samples: Vec<i16>, channels: usize) -> Placed {
-        let end = self.end.filter(|end| (-JITTER..=MAX_AHEAD).contains(&(*end - now)));
+    /// Schedules a block of interleaved samples, and stretches it if playback has drifted.
+    pub fn schedule(
+        &mut self,
+        now: Span,
+        mut samples: Vec<i16>,
+        channels: usize,
+    ) -> ScheduledAudio {
+        let end = self.end.filter(|end| (-JITTER_MARGIN..=MAX_AHEAD).contains(&(*end - now)));
         let start = end.unwrap_or(now);
         self.drift =
             end.map_or(Span::ZERO, |end| self.drift + (end - now - self.drift) * SMOOTHING);
         if self.drift.abs() > TOLERANCE
-            && let Some(period) = period_of(&samples, channels)
+            && let Some(period) = pitch_period(&samples, channels)
         {
             let (first, second) = (&samples[..period], &samples[period..2 * period]);
             if self.drift > Span::ZERO {
-                samples.splice(..2 * period, faded(first, second));
+                samples.splice(..2 * period, crossfade(first, second));
                 self.drift -= duration(period / channels);
             } else {
-                samples.splice(period..period, faded(second, first));
+                samples.splice(period..period, crossfade(second, first));
                 self.drift += duration(period / channels);
             }
         }
         self.end = Some(start + duration(samples.len() / channels));
-        Placed { start, is_seamless: end.is_some(), samples }
+        ScheduledAudio { start, is_seamless: end.is_some(), samples }
     }
 }
 
-/// The length at which the sound's start most nearly repeats, in samples of all channels.
-fn period_of(samples: &[i16], channels: usize) -> Option<usize> {
+/// The pitch period at the start of the block, in samples of all channels.
+fn pitch_period(samples: &[i16], channels: usize) -> Option<usize> {
     let mismatch = |&period: &usize| {
         let pairs = samples[..period].iter().zip(&samples[period..]);
         pairs.map(|(a, b)| usize::from(a.abs_diff(*b))).sum::<usize>() / period
@@ -77,8 +82,8 @@ fn period_of(samples: &[i16], channels: usize) -> Option<usize> {
         .min_by_key(mismatch)
 }
 
-/// Starts as `from` and ends as `to`.
-fn faded(from: &[i16], to: &[i16]) -> Vec<i16> {
+/// A linear crossfade from `from` to `to`.
+fn crossfade(from: &[i16], to: &[i16]) -> Vec<i16> {
     let length = from.len() as i32;
     let mix = |(at, (from, to)): (i32, (&i16, &i16))| {
         ((i32::from(*from) * (length - at) + i32::from(*to) * at) / length) as i16
@@ -109,11 +114,11 @@ mod tests {
             let (mut playhead, mut played) = (Playhead::default(), Vec::new());
             for frame in 0..100 {
                 let now = AUDIO_FRAME * (pace * frame as f64);
-                let placed = playhead.place(now, tone(frame), 1);
-                assert_eq!(placed.is_seamless, frame > 0);
-                assert!((placed.start - now).abs() < Span::millis(18), "{pace}: {frame}");
-                assert!(pace != 1.0 || placed.samples == tone(frame));
-                played.extend(placed.samples);
+                let scheduled = playhead.schedule(now, tone(frame), 1);
+                assert_eq!(scheduled.is_seamless, frame > 0);
+                assert!((scheduled.start - now).abs() < Span::millis(18), "{pace}: {frame}");
+                assert!(pace != 1.0 || scheduled.samples == tone(frame));
+                played.extend(scheduled.samples);
             }
             let steepest = played.windows(2).map(|pair| pair[0].abs_diff(pair[1])).max();
             assert!(steepest < Some(240), "{pace}: a click of {steepest:?}");
@@ -127,10 +132,10 @@ mod tests {
             for frame in 0..50 {
                 let now = AUDIO_FRAME * (pace * frame as f64);
                 let left_only = tone(frame).into_iter().flat_map(|left| [left, 0]).collect();
-                let placed = playhead.place(now, left_only, 2);
-                assert_eq!(placed.is_seamless, frame > 0);
-                assert!((placed.start - now).abs() < Span::millis(18), "{pace}: {frame}");
-                assert!(placed.samples.chunks(2).all(|pair| pair[1] == 0));
+                let scheduled = playhead.schedule(now, left_only, 2);
+                assert_eq!(scheduled.is_seamless, frame > 0);
+                assert!((scheduled.start - now).abs() < Span::millis(18), "{pace}: {frame}");
+                assert!(scheduled.samples.chunks(2).all(|pair| pair[1] == 0));
             }
         }
     }
@@ -138,8 +143,8 @@ mod tests {
     #[test]
     fn after_a_silence_the_sound_starts_afresh() {
         let mut playhead = Playhead::default();
-        playhead.place(Span::ZERO, tone(0), 1);
-        let placed = playhead.place(Span::secs(1), tone(1), 1);
-        assert_eq!((placed.start, placed.is_seamless), (Span::secs(1), false));
+        playhead.schedule(Span::ZERO, tone(0), 1);
+        let scheduled = playhead.schedule(Span::secs(1), tone(1), 1);
+        assert_eq!((scheduled.start, scheduled.is_seamless), (Span::secs(1), false));
     }
 }

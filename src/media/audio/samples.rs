@@ -1,4 +1,4 @@
-//! Sound from the built-in tune, a file or a microphone, cut into frames.
+//! Raw audio from the built-in tune, a file or a microphone, cut into 20 ms frames.
 
 use std::path::Path;
 
@@ -11,25 +11,25 @@ use crate::media::pipelines::{Pipelines, Role};
 use crate::media::player::Player;
 use crate::protocol::model::{AUDIO_FRAME, Span};
 
-/// The microphone's buffers, of about 10 ms each, that may wait for a slow caller.
-const MAX_WAITING: usize = 20;
+/// The most microphone buffers, of about 10 ms each, that are queued for a slow caller.
+const MAX_QUEUED_BUFFERS: usize = 20;
 
-/// One pass through a sound.
+/// A reader that makes one pass through an audio source.
 #[derive(Debug)]
 pub(super) enum Samples {
-    Signal {
+    Tune {
         next: usize,
     },
-    Tapped {
-        tap: Box<SourcePipeline>,
-        spare: Vec<u8>,
-        /// When the end of `spare` was captured, if the tap is a device's.
-        spare_end: Span,
+    Pipeline {
+        source: Box<SourcePipeline>,
+        buffered: Vec<u8>,
+        /// When the end of `buffered` was captured, if the source is a device.
+        buffered_end: Span,
     },
 }
 
 impl Samples {
-    /// Gives none for `--audio none`.
+    /// Returns `None` for [`AudioChoice::None`].
     pub fn open(
         choice: &AudioChoice,
         pipelines: &Pipelines,
@@ -37,14 +37,14 @@ impl Samples {
     ) -> Result<Option<Self>, MediaError> {
         Ok(match choice {
             AudioChoice::None => None,
-            AudioChoice::Generated => Some(Self::Signal { next: 0 }),
+            AudioChoice::Generated => Some(Self::Tune { next: 0 }),
             AudioChoice::File(path) => Some(Self::file(path, pipelines)?),
             AudioChoice::Microphone => Some(Self::microphone(pipelines, player)?),
         })
     }
 
     fn file(path: &Path, pipelines: &Pipelines) -> Result<Self, MediaError> {
-        Self::tapped(SourcePipeline::file(path, &pipelines.get(Role::AudioFile), PCM)?)
+        Self::from_pipeline(SourcePipeline::file(path, &pipelines.get(Role::AudioFile), PCM)?)
     }
 
     fn microphone(pipelines: &Pipelines, player: Option<&Player>) -> Result<Self, MediaError> {
@@ -55,44 +55,52 @@ impl Samples {
                 &format!(" ! capsfilter caps=\"{PCM}\" ! {} probe={probe}", canceller.elements);
             microphone.file = microphone.file.or(canceller.file);
         }
-        Self::tapped(SourcePipeline::device(&microphone, PCM, MAX_WAITING)?)
+        Self::from_pipeline(SourcePipeline::device(&microphone, PCM, MAX_QUEUED_BUFFERS)?)
     }
 
-    /// Waits for the first sound, so that a bad source fails before the call starts.
-    fn tapped(tap: SourcePipeline) -> Result<Self, MediaError> {
-        let first = tap.pull()?.map(|sample| bytes_of(&sample)).filter(|bytes| !bytes.is_empty());
-        let spare = first.ok_or_else(|| tap.fault("it has no sound"))?.into();
-        Ok(Self::Tapped { tap: Box::new(tap), spare, spare_end: device_clock::now() })
+    /// Waits for the first samples, so that a bad source fails before the call starts.
+    fn from_pipeline(source: SourcePipeline) -> Result<Self, MediaError> {
+        let first =
+            source.pull()?.map(|sample| bytes_of(&sample)).filter(|bytes| !bytes.is_empty());
+        let buffered = first.ok_or_else(|| source.error("it has no audio"))?.into();
+        Ok(Self::Pipeline { source: Box::new(source), buffered, buffered_end: device_clock::now() })
     }
 
     /// When a device finished capturing the latest frame, on the [`device_clock`].
     pub fn frame_end(&self) -> Option<Span> {
         match self {
-            Self::Signal { .. } => None,
-            Self::Tapped { spare, spare_end, .. } => Some(*spare_end - duration_of(spare)),
+            Self::Tune { .. } => None,
+            Self::Pipeline { buffered, buffered_end, .. } => {
+                Some(*buffered_end - duration_of(buffered))
+            }
         }
     }
 
-    /// The next frame of PCM, until the end. Silence completes the last one.
+    /// The next frame of PCM, or `None` at the end. The last frame is padded with silence.
     pub fn next_frame(&mut self) -> Result<Option<Vec<u8>>, MediaError> {
         match self {
-            Self::Signal { next } => {
+            Self::Tune { next } => {
+                if *next == tune::FRAMES {
+                    return Ok(None);
+                }
+                let frame = tune::frame(*next);
                 *next += 1;
-                Ok((*next <= tune::FRAMES).then(|| tune::frame(*next - 1)))
+                Ok(Some(frame))
             }
-            Self::Tapped { tap, spare, spare_end } => {
-                while spare.len() < FRAME_BYTES {
-                    match tap.pull()? {
+            Self::Pipeline { source, buffered, buffered_end } => {
+                while buffered.len() < FRAME_BYTES {
+                    match source.pull()? {
                         Some(sample) => {
                             let bytes = bytes_of(&sample);
-                            *spare_end = device_clock::capture_time(&sample, duration_of(&bytes));
-                            spare.extend(bytes);
+                            *buffered_end =
+                                device_clock::capture_time(&sample, duration_of(&bytes));
+                            buffered.extend(bytes);
                         }
-                        None if spare.is_empty() => return Ok(None),
-                        None => spare.resize(FRAME_BYTES, 0),
+                        None if buffered.is_empty() => return Ok(None),
+                        None => buffered.resize(FRAME_BYTES, 0),
                     }
                 }
-                Ok(Some(spare.drain(..FRAME_BYTES).collect()))
+                Ok(Some(buffered.drain(..FRAME_BYTES).collect()))
             }
         }
     }

@@ -1,4 +1,4 @@
-//! The sound of a call.
+//! Audio sources that yield Opus packets.
 
 use bytes::Bytes;
 
@@ -14,7 +14,7 @@ use crate::protocol::model::{AUDIO_FRAME, Span};
 /// How much of a file virtual time uses before it loops.
 const MAX_LOOP: Span = Span::secs(120);
 
-/// Opus packets for a call, one after another. A file loops.
+/// A call's audio source, which encodes each packet on demand. A file loops.
 #[derive(Debug)]
 pub struct AudioSource {
     choice: AudioChoice,
@@ -24,8 +24,8 @@ pub struct AudioSource {
 }
 
 impl AudioSource {
-    /// Gives none for `--audio none`. Open the [`Player`] first: a microphone then cancels the
-    /// echo of its speaker.
+    /// Returns `None` for [`AudioChoice::None`]. A microphone cancels the echo of `player`'s
+    /// speaker.
     pub fn open(
         choice: &AudioChoice,
         pipelines: &Pipelines,
@@ -36,7 +36,6 @@ impl AudioSource {
         Ok(Some(Self { choice: choice.clone(), pipelines: pipelines.clone(), samples, encoder }))
     }
 
-    /// A device sets the pace: [`Self::next_packet`] waits for it. Otherwise the caller does.
     fn is_device(&self) -> bool {
         self.choice == AudioChoice::Microphone
     }
@@ -44,18 +43,18 @@ impl AudioSource {
     /// When a microphone finished capturing the latest packet, on the
     /// [`device_clock`](crate::media::device_clock). Other sources have no such time.
     pub fn capture_end(&self) -> Option<Span> {
-        self.samples.frame_end().filter(|_| self.is_device())
+        if self.is_device() { self.samples.frame_end() } else { None }
     }
 
-    /// The next [`AUDIO_FRAME`](crate::protocol::model::AUDIO_FRAME). `loss` is the share of packets that
-    /// the peer is losing.
+    /// The next packet of [`AUDIO_FRAME`]. `loss` is the fraction of packets that the peer is
+    /// losing. A microphone blocks until it has the samples; other sources return at once.
     pub fn next_packet(&mut self, loss: f64) -> Result<Bytes, MediaError> {
         loop {
             if let Some(frame) = self.samples.next_frame()? {
                 return self.encoder.encode(frame, wants_fec(loss));
             }
             if self.is_device() {
-                return Err(self.pipelines.get(Role::Microphone).fault("its sound has ended"));
+                return Err(self.pipelines.get(Role::Microphone).error("its audio has ended"));
             }
             // A pass has at least one frame, or it would not open.
             if let Some(again) = Samples::open(&self.choice, &self.pipelines, None)? {

@@ -1,4 +1,4 @@
-//! Received sound, on its way to the sound card.
+//! Playback of received audio.
 
 use std::sync::atomic::{AtomicU32, Ordering};
 
@@ -6,19 +6,20 @@ use gstreamer::{Buffer, BufferFlags};
 
 use super::opus::OpusDecoder;
 use super::pcm::pcm_caps;
-use super::playhead::{JITTER, Playhead};
+use super::playhead::{JITTER_MARGIN, Playhead};
 use crate::media::error::MediaError;
 use crate::media::gst::{MonitoredPipeline, SinkPipeline, device_clock};
 use crate::media::pipelines::{Pipelines, Role};
 use crate::protocol::model::{AUDIO_FRAME, AudioPayload, Span};
 
+/// The audio output: an Opus decoder, time stretching, and the sound card's pipeline.
 #[derive(Debug)]
 pub struct Speaker {
     decoder: OpusDecoder,
     playhead: Playhead,
-    feed: SinkPipeline,
+    sink: SinkPipeline,
     latency: Option<Span>,
-    /// The probe's name, where the echo canceller is installed.
+    /// The name of the echo canceller's probe, if the canceller is installed.
     pub echo_probe: Option<String>,
 }
 
@@ -30,7 +31,7 @@ impl Speaker {
         let (mut speaker, probe) = (pipelines.get(Role::Speaker), pipelines.get(Role::EchoProbe));
         let echo_probe = match MonitoredPipeline::parse(&format!("{} ! identity", probe.elements)) {
             Ok(_) => Some(format!("tidewire-probe-{}", PROBES.fetch_add(1, Ordering::Relaxed))),
-            Err(why) if probe.file.is_some() => return Err(probe.fault(why)),
+            Err(why) if probe.file.is_some() => return Err(probe.error(why)),
             Err(why) => {
                 tracing::info!("echo is not cancelled: {why}");
                 None
@@ -40,7 +41,7 @@ impl Speaker {
             speaker.elements = format!("{} name={name} ! {}", probe.elements, speaker.elements);
         }
         Ok(Self {
-            feed: SinkPipeline::open(&speaker, JITTER)?,
+            sink: SinkPipeline::open(&speaker, JITTER_MARGIN)?,
             decoder: OpusDecoder::new(pipelines)?,
             playhead: Playhead::default(),
             latency: None,
@@ -48,25 +49,26 @@ impl Speaker {
         })
     }
 
-    pub fn play(&mut self, sound: &AudioPayload) -> Result<(), MediaError> {
-        let samples = self.decoder.decode(sound)?;
+    pub fn play(&mut self, payload: &AudioPayload) -> Result<(), MediaError> {
+        let samples = self.decoder.decode(payload)?;
         if samples.is_empty() {
             return Ok(());
         }
-        self.latency =
-            self.latency.or_else(|| self.feed.latency().filter(|span| *span > Span::ZERO));
-        let placed = self.playhead.place(device_clock::now(), samples, self.decoder.channels);
-        let pcm: Vec<u8> = placed.samples.into_iter().flat_map(i16::to_le_bytes).collect();
+        if self.latency.is_none() {
+            self.latency = self.sink.latency().filter(|span| *span > Span::ZERO);
+        }
+        let scheduled = self.playhead.schedule(device_clock::now(), samples, self.decoder.channels);
+        let pcm: Vec<u8> = scheduled.samples.into_iter().flat_map(i16::to_le_bytes).collect();
         let mut buffer = Buffer::from_slice(pcm);
-        if !placed.is_seamless {
+        if !scheduled.is_seamless {
             buffer.make_mut().set_flags(BufferFlags::DISCONT);
         }
         let mut caps = pcm_caps();
         caps.make_mut().set("channels", self.decoder.channels as i32);
-        self.feed.pour(buffer, &caps, placed.start)
+        self.sink.push(buffer, &caps, scheduled.start)
     }
 
-    /// From handing over a packet to hearing it, once that is known.
+    /// The delay from [`Self::play`] until the audio is heard, once that is known.
     pub fn lag(&self) -> Option<Span> {
         // The decoder runs a packet behind.
         self.latency.map(|latency| latency + AUDIO_FRAME)

@@ -9,9 +9,9 @@ fn looped(audio: &AudioChoice, video: &VideoChoice) -> AudioLoop {
     AudioLoop::load(audio, video, &Pipelines::default()).unwrap().unwrap()
 }
 
-fn decoded(sounds: impl Iterator<Item = AudioPayload>) -> Vec<i16> {
+fn decoded(payloads: impl Iterator<Item = AudioPayload>) -> Vec<i16> {
     let mut decoder = OpusDecoder::new(&Pipelines::default()).unwrap();
-    sounds.flat_map(|sound| decoder.decode(&sound).unwrap()).collect()
+    payloads.flat_map(|sound| decoder.decode(&sound).unwrap()).collect()
 }
 
 fn energy(samples: impl Iterator<Item = i32>) -> f64 {
@@ -49,20 +49,20 @@ fn the_lab_has_fec_from_one_percent_of_loss() {
 
 #[test]
 fn under_loss_a_call_sends_fec_that_mends_a_gap_better_than_concealment() {
-    let [concealed, mended] = [0.0, 0.02].map(|loss| {
+    let [concealed, repaired] = [0.0, 0.02].map(|loss| {
         let source = AudioSource::open(&AudioChoice::Generated, &Pipelines::default(), None);
         let mut source = source.unwrap().unwrap();
         let packets: Vec<_> = (0..150).map(|_| source.next_packet(loss).unwrap()).collect();
         let whole = decoded(packets.iter().cloned().map(AudioPayload::Packet));
-        let holed = decoded((0..150).map(|index| match index % 10 {
+        let with_gaps = decoded((0..150).map(|index| match index % 10 {
             5 => AudioPayload::FromNext(packets[index + 1].clone()),
             _ => AudioPayload::Packet(packets[index].clone()),
         }));
-        assert_eq!(holed.len(), whole.len());
-        let error = whole.iter().zip(holed).map(|(a, b)| i32::from(*a) - i32::from(b));
+        assert_eq!(with_gaps.len(), whole.len());
+        let error = whole.iter().zip(with_gaps).map(|(a, b)| i32::from(*a) - i32::from(b));
         10.0 * (energy(whole.iter().map(|sample| i32::from(*sample))) / energy(error)).log10()
     });
-    assert!(mended > concealed + 3.0, "{mended} dB with FEC, and {concealed} dB without");
+    assert!(repaired > concealed + 3.0, "{repaired} dB with FEC, and {concealed} dB without");
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! The built-in sound: a soft tune, in which a gap or a repeat is easy to hear.
+//! The `generated` audio: a quiet tune, in which a gap or a repeat is easy to hear.
 
 use std::f64::consts::TAU;
 
@@ -12,8 +12,8 @@ const FRAMES_PER_NOTE: usize = 16;
 /// The frames after which the tune repeats.
 pub(super) const FRAMES: usize = NOTES.len() * FRAMES_PER_NOTE;
 
-/// The fundamental's peak, as a share of full scale.
-const LOUDNESS: f64 = 0.12;
+/// The fundamental's amplitude, as a fraction of full scale.
+const AMPLITUDE: f64 = 0.12;
 
 /// One frame of the tune, as PCM.
 pub(super) fn frame(index: usize) -> Vec<u8> {
@@ -22,10 +22,10 @@ pub(super) fn frame(index: usize) -> Vec<u8> {
     let sample = |at: usize| {
         let phase = TAU * pitch * at as f64 / SAMPLE_RATE as f64;
         let tone = phase.sin() + (2.0 * phase).sin() / 2.0 + (3.0 * phase).sin() / 4.0;
-        // Each note swells from silence and returns to it, so that no edge clicks.
-        let through = at as f64 / (FRAMES_PER_NOTE * FRAME_SAMPLES) as f64;
-        let swell = 4.0 * through * (1.0 - through);
-        (tone * swell * LOUDNESS * f64::from(i16::MAX)) as i16
+        // Each note fades in and out, so that it does not click.
+        let progress = at as f64 / (FRAMES_PER_NOTE * FRAME_SAMPLES) as f64;
+        let envelope = 4.0 * progress * (1.0 - progress);
+        (tone * envelope * AMPLITUDE * f64::from(i16::MAX)) as i16
     };
     (first..first + FRAME_SAMPLES).flat_map(|at| sample(at).to_le_bytes()).collect()
 }

@@ -12,7 +12,7 @@ pub fn sha256_of_file(path: &Path) -> io::Result<String> {
     Ok(file.sha256())
 }
 
-/// A reader that keeps a checksum of what passes through it.
+/// A reader that computes the SHA-256 of the bytes that it reads.
 pub(super) struct Checksummed<R> {
     source: R,
     context: Context,

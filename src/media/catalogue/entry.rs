@@ -2,13 +2,13 @@
 
 use serde::Deserialize;
 
-/// A clip that can be fetched.
+/// A standard test clip that can be downloaded.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct CatalogueEntry {
     pub name: String,
     pub about: String,
-    /// The address of the folder that holds it.
+    /// The URL of the folder that holds `file`.
     pub folder: String,
     pub file: String,
     pub bytes: u64,
@@ -25,7 +25,7 @@ pub fn entries() -> Vec<CatalogueEntry> {
     catalogue.expect("a test parses the catalogue").clip
 }
 
-/// The entry with this name, in either case.
+/// The entry with this name, ignoring case.
 pub fn entry(name: &str) -> Option<CatalogueEntry> {
     entries().into_iter().find(|entry| entry.name.eq_ignore_ascii_case(name))
 }

@@ -1,4 +1,4 @@
-//! Downloading a clip of the catalogue.
+//! Downloading a standard clip into the cache.
 
 use std::fmt::Display;
 use std::io::Read;
@@ -15,19 +15,19 @@ use crate::diagnostic::Setting;
 use crate::media::error::MediaError;
 
 impl SearchPath {
-    /// The place of a whole and true copy of the entry in the cache, if there is one.
+    /// The path of the entry in the cache, if it is there and has the right checksum.
     pub fn fetched(&self, entry: &CatalogueEntry) -> Option<PathBuf> {
-        let place = self.cache.as_ref()?.join(&entry.file);
-        sha256_of_file(&place).is_ok_and(|sha256| sha256 == entry.sha256).then_some(place)
+        let path = self.cache.as_ref()?.join(&entry.file);
+        sha256_of_file(&path).is_ok_and(|sha256| sha256 == entry.sha256).then_some(path)
     }
 
-    /// Downloads a clip into the cache, telling `watch` the bytes so far. It gives up when the
-    /// server is silent for `patience`. Only a file with the entry's checksum is kept.
+    /// Downloads a clip into the cache, and calls `on_progress` with the bytes received so far. It gives
+    /// up if the server is silent for `timeout`, and keeps the file only if its checksum matches.
     pub fn fetch(
         &self,
         entry: &CatalogueEntry,
-        patience: Duration,
-        watch: impl FnMut(u64),
+        timeout: Duration,
+        on_progress: impl FnMut(u64),
     ) -> Result<PathBuf, MediaError> {
         let address = format!("{}/{}", entry.folder.trim_end_matches('/'), entry.file);
         let failed = |why: &dyn Display| {
@@ -39,31 +39,32 @@ impl SearchPath {
         };
         let mut staged = StagedFile::create(&self.cache()?.join(&entry.file))?;
         let response =
-            agent(&address, patience).get(&address).call().map_err(|error| failed(&error))?;
-        // One byte more than expected shows a wrong file, and an endless one cannot fill the disk.
+            agent(&address, timeout).get(&address).call().map_err(|error| failed(&error))?;
+        // One extra byte reveals a wrong file, and the limit stops an endless one from filling the
+        // disk.
         let mut body = Checksummed::new(response.into_body().into_reader().take(entry.bytes + 1));
-        let bytes = staged.fill(&mut body, watch, |error| failed(&error))?;
+        let bytes = staged.fill(&mut body, on_progress, |error| failed(&error))?;
         if bytes < entry.bytes {
             return Err(failed(&format!("it ended after {bytes} of {} bytes", entry.bytes)));
         }
         if body.sha256() != entry.sha256 {
             return Err(failed(&"its checksum is not the catalogue's"));
         }
-        self.shelve(staged, &entry.name)
+        self.install(staged, &entry.name)
     }
 }
 
-fn agent(address: &str, patience: Duration) -> ureq::Agent {
+fn agent(address: &str, timeout: Duration) -> ureq::Agent {
     let tls = TlsConfig::builder().provider(TlsProvider::NativeTls);
-    // To a proxy, these names would mean its own host.
+    // A proxy would take these names for its own host.
     let is_local = ["://127.0.0.1:", "://localhost:"].iter().any(|host| address.contains(host));
     ureq::Agent::config_builder()
         .proxy(ureq::Proxy::try_from_env().filter(|_| !is_local))
         .tls_config(tls.root_certs(RootCerts::PlatformVerifier).build())
-        .timeout_resolve(Some(patience))
-        .timeout_connect(Some(patience))
-        .timeout_per_write(Some(patience))
-        .timeout_per_read(Some(patience))
+        .timeout_resolve(Some(timeout))
+        .timeout_connect(Some(timeout))
+        .timeout_per_write(Some(timeout))
+        .timeout_per_read(Some(timeout))
         .build()
         .into()
 }

@@ -7,15 +7,15 @@ use super::entry::{entries, entry};
 use crate::diagnostic::Setting;
 use crate::media::error::MediaError;
 
-/// The endings of files that lie beside clips and are not clips.
+/// The extensions of other files that may be in a clip folder.
 const NOT_CLIPS: &[&str] =
     &["md", "txt", "toml", "json", "sha256", "part", "wav", "flac", "opus", "mp3"];
 
 /// The folders in which a clip's name is looked up.
 #[derive(Debug, Clone)]
 pub struct SearchPath {
-    /// Looked in first, and never written to.
-    pub(super) own: Option<PathBuf>,
+    /// The user's own folder, which is searched first and never written to.
+    pub(super) user: Option<PathBuf>,
     pub(super) cache: Option<PathBuf>,
 }
 
@@ -25,12 +25,16 @@ impl SearchPath {
         let folder =
             |name| std::env::var_os(name).filter(|path| !path.is_empty()).map(PathBuf::from);
         let caches = folder("XDG_CACHE_HOME").or_else(|| Some(folder("HOME")?.join(".cache")));
-        Self { own: folder("TIDEWIRE_MEDIA"), cache: caches.map(|all| all.join("tidewire/media")) }
+        Self { user: folder("TIDEWIRE_MEDIA"), cache: caches.map(|all| all.join("tidewire/media")) }
     }
 
-    /// Every clip at hand with its name, in the order of look-up.
+    /// The name and path of every installed clip, in search order.
     pub fn clips(&self) -> Vec<(String, PathBuf)> {
-        [&self.own, &self.cache].into_iter().flatten().flat_map(|folder| clips_in(folder)).collect()
+        [&self.user, &self.cache]
+            .into_iter()
+            .flatten()
+            .flat_map(|folder| clips_in(folder))
+            .collect()
     }
 
     pub fn find(&self, name: &str) -> Option<PathBuf> {
@@ -60,12 +64,12 @@ impl SearchPath {
     }
 }
 
-/// The clips in a folder, in the order of their files' names.
+/// The clips in a folder, sorted by file name.
 pub(super) fn clips_in(folder: &Path) -> Vec<(String, PathBuf)> {
     let is_clip = |path: &PathBuf| {
-        let ending = path.extension().and_then(OsStr::to_str).unwrap_or_default();
+        let extension = path.extension().and_then(OsStr::to_str).unwrap_or_default();
         let hidden = path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
-        path.is_file() && !hidden && !NOT_CLIPS.contains(&ending)
+        path.is_file() && !hidden && !NOT_CLIPS.contains(&extension)
     };
     let files = std::fs::read_dir(folder).into_iter().flatten().flatten();
     let mut paths: Vec<_> = files.map(|file| file.path()).filter(is_clip).collect();
@@ -73,7 +77,8 @@ pub(super) fn clips_in(folder: &Path) -> Vec<(String, PathBuf)> {
     paths.into_iter().map(|path| (name_of(&path), path)).collect()
 }
 
-/// The catalogue's name that a file's name starts with, or else the file's stem, in lower case.
+/// A file's clip name, in lower case: the standard clip's name that it starts with, or else its
+/// stem.
 pub(super) fn name_of(file: &Path) -> String {
     let stem = file.file_stem().unwrap_or_default().to_string_lossy().to_lowercase();
     let mut names = entries().into_iter().map(|entry| entry.name);

@@ -1,4 +1,4 @@
-//! A file that has no name until it is whole.
+//! Atomic file creation: a file gets its name only when it is complete.
 
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
@@ -10,39 +10,40 @@ use nix::fcntl::{AT_FDCWD, AtFlags, OFlag};
 
 use crate::media::error::MediaError;
 
-/// A file being written. Whatever ends the process, `kill -9` too, leaves nothing behind.
+/// A file that is being written with `O_TMPFILE`, so that even `kill -9` leaves nothing behind.
 ///
-/// On a file system without unnamed files it has a hidden name instead, which is never taken for a
+/// On a file system without `O_TMPFILE` it has a hidden name instead, which is never taken for a
 /// clip.
 #[derive(Debug)]
 pub(super) struct StagedFile {
     file: File,
-    place: PathBuf,
+    path: PathBuf,
     hidden: PathBuf,
 }
 
 impl StagedFile {
-    pub fn create(place: &Path) -> Result<Self, MediaError> {
-        let folder = place.parent().unwrap_or(Path::new("."));
+    pub fn create(path: &Path) -> Result<Self, MediaError> {
+        let folder = path.parent().unwrap_or(Path::new("."));
         let hidden = folder.join(format!(".{}.part", std::process::id()));
-        // One left by a killed process of the same id would be taken for this one.
+        // A killed process with the same id may have left a file of this name.
         let _ = fs::remove_file(&hidden);
         let unnamed =
             || File::options().write(true).custom_flags(OFlag::O_TMPFILE.bits()).open(folder);
         let file = fs::create_dir_all(folder)
             .and_then(|()| unnamed().or_else(|_| File::create(&hidden)))
             .map_err(|error| MediaError::unwritable(folder, error))?;
-        Ok(Self { file, place: place.to_owned(), hidden })
+        Ok(Self { file, path: path.to_owned(), hidden })
     }
 
-    /// Copies all of `source`, telling `watch` the bytes so far, and returns their number.
+    /// Copies all of `source`, calling `on_progress` with the bytes copied so far, and returns the total.
     pub fn fill(
         &mut self,
         mut source: impl Read,
-        mut watch: impl FnMut(u64),
+        mut on_progress: impl FnMut(u64),
         unreadable: impl Fn(io::Error) -> MediaError,
     ) -> Result<u64, MediaError> {
-        let (mut chunk, mut total) = (vec![0; 1 << 16], 0);
+        let mut chunk = vec![0; 1 << 16];
+        let mut total = 0;
         loop {
             let count = match source.read(&mut chunk) {
                 Ok(0) => return Ok(total),
@@ -50,32 +51,32 @@ impl StagedFile {
                 read => read.map_err(&unreadable)?,
             };
             let written = self.file.write_all(&chunk[..count]);
-            written.map_err(|error| MediaError::unwritable(&self.place, error))?;
+            written.map_err(|error| MediaError::unwritable(&self.path, error))?;
             total += count as u64;
-            watch(total);
+            on_progress(total);
         }
     }
 
-    /// Gives the file its name, in place of any file that had it.
+    /// Gives the file its name, replacing any existing file.
     pub fn commit(self) -> Result<PathBuf, MediaError> {
         let commit = || {
             self.file.sync_all()?;
             if !self.hidden.exists() {
-                // A link cannot replace a file, and a rename can.
+                // Only a rename can replace an existing file, so link to the hidden name first.
                 let open = format!("/proc/self/fd/{}", self.file.as_raw_fd());
                 let follow = AtFlags::AT_SYMLINK_FOLLOW;
                 nix::unistd::linkat(AT_FDCWD, open.as_str(), AT_FDCWD, &self.hidden, follow)?;
             }
-            fs::rename(&self.hidden, &self.place)
+            fs::rename(&self.hidden, &self.path)
         };
-        commit().map_err(|error| MediaError::unwritable(&self.place, error))?;
-        Ok(self.place.clone())
+        commit().map_err(|error| MediaError::unwritable(&self.path, error))?;
+        Ok(self.path.clone())
     }
 }
 
 impl Drop for StagedFile {
     fn drop(&mut self) {
-        // Most often there is no such file.
+        // Usually the file does not exist.
         let _ = fs::remove_file(&self.hidden);
     }
 }

@@ -1,14 +1,14 @@
-//! The choice of a camera's format, size and frame rate.
+//! Selection of a camera's format, resolution and frame rate.
 //!
-//! Left with several modes, `v4l2src` sorts them by rules that differ between GStreamer's versions,
-//! and no list of caps gives a good mode on all of them. So it is left with one.
+//! Given several modes, `v4l2src` sorts them by rules that differ between GStreamer versions, and
+//! no list of caps gives a good mode in all versions. So tidewire gives it exactly one.
 
 use std::cmp::Reverse;
 
 use gstreamer::prelude::{ElementExt, ObjectExt, PadExt, StaticType};
 use gstreamer::{Caps, CapsIntersectMode, Element, Fraction, IntRange, Structure, StructureRef};
 
-/// The name of the `capsfilter` that a description offers for the choice.
+/// The name of the `capsfilter` in a camera pipeline that the chosen mode is set on.
 pub(super) const FILTER_NAME: &str = "camera-mode";
 
 const PREFERRED_WIDTH: i32 = 1280;
@@ -18,11 +18,11 @@ const PREFERRED_FPS: i32 = 30;
 /// From this frame rate on, motion is smooth and the size matters more.
 const MIN_SMOOTH_FPS: i32 = 24;
 
-/// A range of widths beyond this is no device's. It comes from an element such as `jpegenc`, which
-/// offers every size whatever its input has.
+/// No device offers a width above this. Such a range comes from an element like `jpegenc`, which
+/// offers every size regardless of its input.
 const MAX_REAL_WIDTH: i32 = 16_384;
 
-/// Narrows a `capsfilter` to the best mode that it allows and the open device before it offers.
+/// Narrows a `capsfilter` to the best mode that both it and the open upstream device support.
 pub(super) fn choose(filter: &Element) {
     let Some(input) = filter.static_pad("sink") else { return };
     let offered = input.peer_query_caps(None);
@@ -36,22 +36,24 @@ pub(super) fn choose(filter: &Element) {
     }
 }
 
-/// The best of the modes. Of equal ones it is the first.
+/// The best of the modes, or the first of several equally good ones.
 fn best(modes: &Caps) -> Option<Caps> {
-    let best = modes.iter().filter_map(Mode::nearest_preferred).min_by_key(Mode::rank)?;
+    let best =
+        modes.iter().filter_map(CameraMode::nearest_preferred).min_by_key(CameraMode::rank)?;
     let caps = Caps::builder(best.media_type).field("width", best.width);
     Some(caps.field("height", best.height).field("framerate", best.frame_rate).build())
 }
 
-struct Mode {
+/// A camera's capture mode: format, resolution and frame rate.
+struct CameraMode {
     media_type: String,
     width: i32,
     height: i32,
     frame_rate: Fraction,
 }
 
-impl Mode {
-    /// One mode out of an entry's lists and ranges, if the entry describes a device.
+impl CameraMode {
+    /// Fixates a caps entry to the mode nearest the preferred one, if the entry describes a device.
     fn nearest_preferred(entry: &StructureRef) -> Option<Self> {
         let mut entry: Structure = entry.to_owned();
         if !["width", "height", "framerate"].iter().all(|field| entry.has_field(*field)) {

@@ -9,12 +9,12 @@ pub fn to_span(time: ClockTime) -> Span {
     Span::nanos(time.nseconds() as i64)
 }
 
-/// A span in GStreamer's terms, where there are no negative ones.
+/// Converts a span to a `ClockTime`. A negative span becomes zero.
 pub fn clock_time(span: Span) -> ClockTime {
     ClockTime::from_nseconds(span.as_nanos().max(0) as u64)
 }
 
-/// A copy of a sample's bytes, which lets an element have its buffer back.
+/// Copies a sample's bytes, so that the element can reuse its buffer.
 pub fn bytes_of(sample: &Sample) -> Bytes {
     let mapped = sample.buffer().and_then(|buffer| buffer.map_readable().ok());
     mapped.map(|bytes| Bytes::copy_from_slice(&bytes)).unwrap_or_default()

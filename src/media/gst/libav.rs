@@ -1,4 +1,4 @@
-//! Workarounds for two faults of gst-libav 1.22, both of which animated GIFs meet.
+//! Workarounds for two bugs in gst-libav 1.22, both of which affect animated GIFs.
 
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Mutex};
@@ -26,8 +26,8 @@ pub(super) fn stop_reads_past_the_end(source: &Element, length: u64) {
     });
 }
 
-/// If the element is the GIF decoder, gives each picture the times of the frame that made it.
-/// Left alone, it gives every picture those of the first.
+/// If the element is the GIF decoder, copies each input frame's timestamp and duration to its
+/// output picture. Without this, every picture gets those of the first frame.
 pub(super) fn keep_gif_times(element: &Element) {
     if element.factory().is_none_or(|factory| factory.name() != "avdec_gif") {
         return;

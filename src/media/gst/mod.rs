@@ -18,7 +18,7 @@ mod source;
 pub(super) use codec::CodecPipeline;
 pub(super) use convert::{bytes_of, coded_caps, to_span};
 pub(super) use pipeline::{MonitoredPipeline, start};
-pub(super) use property::NumberProperty;
+pub(super) use property::IntegerProperty;
 pub(super) use raw_video::{ANY_PICTURE, i420_caps, video_info};
 pub(super) use sink::SinkPipeline;
 pub(super) use source::SourcePipeline;

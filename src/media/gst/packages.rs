@@ -1,6 +1,7 @@
-//! Which Debian or Ubuntu package holds an element.
+//! Error messages that name the Debian or Ubuntu package of a missing GStreamer element.
 
-/// The elements of the built-in descriptions, and those that are likely to replace them.
+/// Each package, with the name prefixes of its elements that the built-in pipelines use or that are
+/// likely to replace them.
 const PACKAGES: &[(&str, &[&str])] = &[
     (
         "gstreamer1.0-plugins-base",
@@ -31,7 +32,7 @@ const PACKAGES: &[(&str, &[&str])] = &[
     ("libgstreamer1.0-0", &["capsfilter", "filesrc", "identity"]),
 ];
 
-/// Says that elements are missing, and what to do about it.
+/// The message for missing elements, with the packages to install.
 pub(super) fn missing_elements(elements: &[String]) -> String {
     let mut packages: Vec<_> = elements.iter().filter_map(|element| package_of(element)).collect();
     packages.sort_unstable();
@@ -43,8 +44,8 @@ pub(super) fn missing_elements(elements: &[String]) -> String {
     format!("GStreamer has no {}: {remedy}", elements.join(" or "))
 }
 
-/// Says that a file needs a demuxer or a decoder. GStreamer names the format and not the element,
-/// so the remedy is the packages that between them read nearly everything.
+/// The message for a missing demuxer or decoder. GStreamer names the format and not the element, so
+/// it lists the packages that together read nearly every format.
 pub(super) fn missing_reader(what: &str) -> String {
     format!(
         "GStreamer has no {what}: if this is a media file, install gstreamer1.0-libav, gstreamer1.0-plugins-good and \

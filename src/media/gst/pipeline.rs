@@ -1,4 +1,4 @@
-//! A GStreamer pipeline, and the first thing that went wrong in it.
+//! GStreamer's initialization, and a pipeline that watches its bus for errors.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock, OnceLock};
@@ -13,7 +13,7 @@ use gstreamer::{
 
 use super::convert::to_span;
 use super::packages::{missing_elements, missing_reader};
-use super::property::NumberProperty;
+use super::property::IntegerProperty;
 use super::{camera_mode, libav};
 use crate::media::error::MediaError;
 use crate::protocol::model::Span;
@@ -22,7 +22,7 @@ use crate::protocol::model::Span;
 const SOUND_CARD_BUFFER: Span = Span::millis(60);
 
 /// Elements that an `auto` element must not try. With no desktop or sound card, they crash, take
-/// over the console or flood it. A description may still name them.
+/// over the console or flood it. A user's pipeline may still name them.
 const NEVER_CHOSEN: &[&str] = &[
     "dfbvideosink",
     "fbdevsink",
@@ -52,14 +52,16 @@ pub fn start() -> Result<(), MediaError> {
     STARTED.clone()
 }
 
-/// A pipeline that stops when it is dropped. Its errors are reasons, for the caller to word.
+/// A GStreamer pipeline that keeps the first error on its bus, and stops when it is dropped.
+///
+/// Its errors are bare reasons, to which the caller adds the role or the file.
 #[derive(Debug)]
 pub struct MonitoredPipeline {
     pipeline: Pipeline,
-    heard: Arc<BusState>,
+    bus: Arc<BusState>,
 }
 
-/// What is kept of the bus's messages.
+/// The state collected from the bus's messages.
 #[derive(Debug, Default)]
 struct BusState {
     error: OnceLock<String>,
@@ -69,7 +71,7 @@ struct BusState {
 }
 
 impl MonitoredPipeline {
-    /// Builds a chain of two or more elements, which has not started yet.
+    /// Builds a pipeline of two or more elements, without starting it.
     pub fn parse(chain: &str) -> Result<Self, String> {
         start().map_err(|error| error.to_string())?;
         let mut context = gstreamer::ParseContext::new();
@@ -84,71 +86,72 @@ impl MonitoredPipeline {
         let pipeline: Pipeline =
             pipeline.downcast().map_err(|_| "it is not a chain of elements")?;
 
-        let heard = Arc::<BusState>::default();
-        let noted = Arc::clone(&heard);
+        let bus = Arc::<BusState>::default();
+        let handler_state = Arc::clone(&bus);
         pipeline.bus().ok_or("it has no bus")?.set_sync_handler(move |_, message| {
-            noted.note(message);
+            handler_state.handle_message(message);
             BusSyncReply::Drop
         });
         pipeline.connect_deep_element_added(|_, _, element| {
-            shorten_sound_buffer(element);
+            shorten_audio_buffer(element);
             libav::keep_gif_times(element);
         });
-        // All pipelines share one time line, so that the echo canceller can compare two of them.
+        // All pipelines share one timeline, so that the echo canceller can align two of them.
         pipeline.use_clock(Some(&gstreamer::SystemClock::obtain()));
         pipeline.set_start_time(ClockTime::NONE);
         pipeline.set_base_time(ClockTime::ZERO);
-        Ok(Self { pipeline, heard })
+        Ok(Self { pipeline, bus })
     }
 
-    /// One of the elements that we put at the chain's ends.
+    /// Finds one of the elements that tidewire adds at the ends of the chain.
     pub fn element<T: IsA<Element>>(&self, name: &str) -> Result<T, String> {
         let element = self.pipeline.by_name(name).and_then(|element| element.downcast().ok());
         element.ok_or_else(|| format!("the name {name} is reserved"))
     }
 
-    /// Every element, those within bins too.
+    /// Every element, including those inside bins.
     pub fn elements(&self) -> impl Iterator<Item = Element> + use<> {
         self.pipeline.iterate_recurse().into_iter().map_while(Result::ok)
     }
 
     pub fn play(&self) -> Result<(), String> {
         self.open_devices()?;
-        self.enter(State::Playing)
+        self.set_state(State::Playing)
     }
 
-    /// Goes as far as it can without a device giving or taking any media.
+    /// Opens the devices and pauses, so that no media is captured or played.
     pub fn open_devices(&self) -> Result<(), String> {
-        // Most devices open on the way to this state, so an `auto` element has made its choice by then.
-        self.enter(State::Ready)?;
-        // One that finds no device puts in a dummy, and the call would be mute without a word.
+        // Most devices open on the way to `Ready`, so an `auto` element has chosen one by then.
+        self.set_state(State::Ready)?;
+        // An `auto` element that finds no device silently substitutes a dummy.
         if self.elements().any(|element| element.name().starts_with("fake-")) {
             return Err("no device was found".into());
         }
         if let Some(filter) = self.pipeline.by_name(camera_mode::FILTER_NAME) {
             camera_mode::choose(&filter);
         }
-        self.enter(State::Paused)
+        self.set_state(State::Paused)
     }
 
-    /// The first error since it was built.
+    /// Fails with the first error since the pipeline was built.
     pub fn check(&self) -> Result<(), String> {
-        match (self.heard.error.get(), self.heard.unreadable.get()) {
+        match (self.bus.error.get(), self.bus.unreadable.get()) {
             (None, _) => Ok(()),
             (Some(_), Some(format)) => Err(missing_reader(format)),
             (Some(error), None) => Err(error.clone()),
         }
     }
 
-    /// The bus's reason for a failure if it has one, and otherwise this one.
+    /// The error on the bus if there is one, and `otherwise` if not.
     pub fn reason(&self, otherwise: &str) -> String {
         self.check().err().unwrap_or_else(|| otherwise.to_owned())
     }
 
-    /// Takes up a new latency. A sound card knows its own only once data has come, and until the
-    /// pipeline allows for it, every sample is too late to be played.
-    pub fn follow_latency(&self) {
-        if self.heard.has_new_latency.swap(false, Ordering::Relaxed) {
+    /// Recalculates the latency if an element has asked for it. A sound card knows its latency only
+    /// once data has arrived, and until the pipeline allows for it, every sample is too late to
+    /// play.
+    pub fn update_latency(&self) {
+        if self.bus.has_new_latency.swap(false, Ordering::Relaxed) {
             // It fails while a sink is still opening, and that sink then asks again.
             let _ = self.pipeline.recalculate_latency();
         }
@@ -160,25 +163,25 @@ impl MonitoredPipeline {
         self.pipeline.query(&mut query).then(|| to_span(query.result().1))
     }
 
-    fn enter(&self, state: State) -> Result<(), String> {
+    fn set_state(&self, state: State) -> Result<(), String> {
         self.pipeline.set_state(state).map(drop).map_err(|_| self.reason("it would not start"))
     }
 }
 
 impl Drop for MonitoredPipeline {
     fn drop(&mut self) {
-        // There is nobody left to tell of a failure.
+        // A failure cannot be reported from here.
         let _ = self.pipeline.set_state(State::Null);
     }
 }
 
 impl BusState {
-    fn note(&self, message: &Message) {
+    fn handle_message(&self, message: &Message) {
         match message.view() {
             MessageView::Error(error) => {
                 self.error.get_or_init(|| {
-                    let words = error.error().to_string();
-                    words
+                    let message = error.error().to_string();
+                    message
                         .split_whitespace()
                         .collect::<Vec<_>>()
                         .join(" ")
@@ -186,7 +189,8 @@ impl BusState {
                         .into()
                 });
             }
-            // A decoder has shown all its streams, and the rest of the chain takes none of them.
+            // A decoder has exposed all its streams, and the rest of the chain accepts none of
+            // them.
             MessageView::Warning(warning) if warning.error().matches(ParseError::DelayedLink) => {
                 self.error.get_or_init(|| NO_MATCHING_TRACK.into());
             }
@@ -203,8 +207,8 @@ impl BusState {
 }
 
 /// Applies [`SOUND_CARD_BUFFER`] to the device that an `auto` element picks.
-fn shorten_sound_buffer(element: &Element) {
-    if let Some(buffer) = NumberProperty::of(element, "buffer-time") {
+fn shorten_audio_buffer(element: &Element) {
+    if let Some(buffer) = IntegerProperty::of(element, "buffer-time") {
         buffer.set(SOUND_CARD_BUFFER.as_micros() as f64);
     }
 }

@@ -1,21 +1,23 @@
-//! Setting a number on an element that the user may have chosen.
+//! Setting an integer property on an element whose type is not known in advance.
 
 use gstreamer::Element;
 use gstreamer::glib::{self, ParamFlags, Value};
 use gstreamer::prelude::{ObjectExt, ToValue};
 
-/// A writable whole-number property. GLib's bindings panic on a value of the wrong type or out of
-/// range, and each encoder has its own, so both are read from the element.
+/// A writable integer property of an element.
+///
+/// GLib's bindings panic on a value of the wrong type or out of range, and both differ between
+/// encoders, so they are read from the element.
 #[derive(Debug)]
-pub struct NumberProperty {
+pub struct IntegerProperty {
     element: Element,
     name: String,
-    least: f64,
-    most: f64,
+    min: f64,
+    max: f64,
     typed: fn(f64) -> Value,
 }
 
-impl NumberProperty {
+impl IntegerProperty {
     pub fn of(element: &Element, name: &str) -> Option<Self> {
         let spec = element.find_property(name)?;
         let flags = spec.flags();
@@ -28,8 +30,8 @@ impl NumberProperty {
                     return Some(Self {
                         element: element.clone(),
                         name: name.to_owned(),
-                        least: range.minimum() as f64,
-                        most: range.maximum() as f64,
+                        min: range.minimum() as f64,
+                        max: range.maximum() as f64,
                         typed: |number| (number as $number).to_value(),
                     });
                 }
@@ -41,7 +43,7 @@ impl NumberProperty {
 
     /// Sets the nearest value that the element takes.
     pub fn set(&self, value: f64) {
-        let value = value.round().max(self.least).min(self.most);
+        let value = value.round().max(self.min).min(self.max);
         self.element.set_property_from_value(&self.name, &(self.typed)(value));
     }
 

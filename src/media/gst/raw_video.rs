@@ -9,8 +9,8 @@ use crate::media::picture::{Picture, byte_count, usable_size};
 use crate::protocol::model::Resolution;
 
 impl Picture {
-    /// Takes a pipeline's output, and converts its colours. An odd last row or column is cut off,
-    /// as H.264 cannot carry it.
+    /// Converts a pipeline's output, including its colour space. An odd last row or column is
+    /// cropped, because H.264 cannot carry it.
     pub(in crate::media) fn from_sample(sample: &gstreamer::Sample) -> Result<Self, String> {
         let colours = sample.caps().map_or(ColourSpace::BT601_LIMITED, ColourSpace::of);
         Self::unconverted(sample).map(|picture| colours.convert(picture))
@@ -35,7 +35,7 @@ impl Picture {
         }))
     }
 
-    /// Has `draw` fill a picture in GStreamer's terms.
+    /// Creates a picture that `draw` fills as a GStreamer video frame.
     pub(in crate::media) fn drawn(
         size: Resolution,
         draw: impl FnOnce(&mut VideoFrameRef<&mut gstreamer::BufferRef>),
@@ -52,7 +52,7 @@ impl Picture {
     }
 }
 
-/// A picture of this size, described for GStreamer.
+/// GStreamer's description of a picture of this size.
 pub fn video_info(size: Resolution) -> VideoInfo {
     VideoInfo::builder(gstreamer_video::VideoFormat::I420, size.width, size.height)
         // Left to itself, GStreamer guesses these from the size, and scaling would shift colours.

@@ -1,4 +1,4 @@
-//! A file or a device, from which decoded samples are drawn.
+//! The input pipeline of a file or a capture device.
 
 use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
@@ -15,18 +15,19 @@ use crate::media::error::{MediaError, open_input};
 use crate::media::pipelines::PipelineDescription;
 use crate::protocol::model::Span;
 
-/// How long a source may give nothing before it counts as dead. A camera takes seconds to wake.
-const PATIENCE: Span = Span::secs(10);
+/// How long a source may produce nothing before it counts as failed. A camera takes seconds to
+/// start.
+const TIMEOUT: Span = Span::secs(10);
 
-/// How often a wait looks for an error, which does not wake the sink.
+/// How often a blocked pull checks for an error, which does not wake the sink.
 const ERROR_CHECK: Span = Span::millis(20);
 
 const SINK: &str = "appsink name=tidewire-out sync=false enable-last-sample=false";
 
-/// A running source.
+/// A running input pipeline, from which raw samples are pulled.
 #[derive(Debug)]
 pub struct SourcePipeline {
-    graph: MonitoredPipeline,
+    pipeline: MonitoredPipeline,
     output: AppSink,
     description: PipelineDescription,
     file: Option<(PathBuf, std::fs::File)>,
@@ -44,62 +45,63 @@ impl SourcePipeline {
         let chain = format!(
             "filesrc name=tidewire-in ! {elements} ! capsfilter caps=\"{caps}\" ! {SINK} max-buffers=3"
         );
-        let mut tap = Self::build(&chain, description)?;
-        // GStreamer's names must be UTF-8, and this one is, whatever the file is called.
+        let mut source = Self::build(&chain, description)?;
+        // GStreamer needs a UTF-8 path, and the file's own may not be one.
         let location = format!("/proc/self/fd/{}", file.as_raw_fd());
-        let source = tap.graph.element::<Element>("tidewire-in");
-        let source = source.map_err(|why| description.fault(why))?;
-        source.set_property("location", location);
+        let filesrc = source.pipeline.element::<Element>("tidewire-in");
+        let filesrc = filesrc.map_err(|why| description.error(why))?;
+        filesrc.set_property("location", location);
         let length = file.metadata().map_err(|error| MediaError::unreadable(path, error))?.len();
-        libav::stop_reads_past_the_end(&source, length);
-        tap.file = Some((path.to_owned(), file));
-        tap.graph.play().map_err(|why| tap.fault(why))?;
-        Ok(tap)
+        libav::stop_reads_past_the_end(&filesrc, length);
+        source.file = Some((path.to_owned(), file));
+        source.pipeline.play().map_err(|why| source.error(why))?;
+        Ok(source)
     }
 
-    /// Captures `caps` from a device. Of a slow caller's samples, the newest `kept` are kept.
+    /// Captures `caps` from a device. If the caller is slow, only the newest `max_queued` samples are
+    /// queued.
     pub fn device(
         description: &PipelineDescription,
         caps: &str,
-        kept: usize,
+        max_queued: usize,
     ) -> Result<Self, MediaError> {
         let chain = format!(
-            "{} ! capsfilter caps=\"{caps}\" ! {SINK} max-buffers={kept} drop=true",
+            "{} ! capsfilter caps=\"{caps}\" ! {SINK} max-buffers={max_queued} drop=true",
             description.elements
         );
-        let tap = Self::build(&chain, description)?;
-        tap.graph.play().map_err(|why| tap.fault(why))?;
-        Ok(tap)
+        let source = Self::build(&chain, description)?;
+        source.pipeline.play().map_err(|why| source.error(why))?;
+        Ok(source)
     }
 
     fn build(chain: &str, description: &PipelineDescription) -> Result<Self, MediaError> {
-        let graph = MonitoredPipeline::parse(chain).map_err(|why| description.fault(why))?;
-        let output = graph.element("tidewire-out").map_err(|why| description.fault(why))?;
-        Ok(Self { graph, output, description: description.clone(), file: None })
+        let pipeline = MonitoredPipeline::parse(chain).map_err(|why| description.error(why))?;
+        let output = pipeline.element("tidewire-out").map_err(|why| description.error(why))?;
+        Ok(Self { pipeline, output, description: description.clone(), file: None })
     }
 
-    /// Waits for the next sample. There is none after the end.
+    /// Waits for the next sample. Returns `None` at the end of the stream.
     pub fn pull(&self) -> Result<Option<Sample>, MediaError> {
-        for _ in 0..(PATIENCE / ERROR_CHECK) as u32 {
+        for _ in 0..(TIMEOUT / ERROR_CHECK) as u32 {
             if let Some(sample) = self.output.try_pull_sample(clock_time(ERROR_CHECK)) {
                 return Ok(Some(sample));
             }
-            self.graph.check().map_err(|why| self.fault(why))?;
+            self.pipeline.check().map_err(|why| self.error(why))?;
             if self.output.is_eos() {
                 return Ok(None);
             }
         }
-        Err(self.fault(format!("nothing came from it for {PATIENCE}")))
+        Err(self.error(format!("nothing came from it for {TIMEOUT}")))
     }
 
     /// An error that names the file or the device.
-    pub fn fault(&self, why: impl std::fmt::Display) -> MediaError {
+    pub fn error(&self, why: impl std::fmt::Display) -> MediaError {
         match &self.file {
             Some((path, _)) if why.to_string() == NO_MATCHING_TRACK => {
                 MediaError::unreadable(path, why).with_settings(&[Setting::Video, Setting::Audio])
             }
             Some((path, _)) => MediaError::unreadable(path, why),
-            None => self.description.fault(why),
+            None => self.description.error(why),
         }
     }
 }

@@ -1,8 +1,9 @@
-//! H.264 as containers hold it (ISO/IEC 14496-15): lengths in place of start codes.
+//! H.264's AVC format for containers (ISO/IEC 14496-15), with length prefixes instead of start
+//! codes.
 
 use crate::protocol::model::annex_b::{PICTURE_PARAMETERS, SEQUENCE_PARAMETERS, units};
 
-/// The longest parameter set that is believed, in bytes. Real ones have a few dozen.
+/// The longest parameter set that is accepted, in bytes. Real ones have a few dozen.
 const MAX_PARAMETERS: usize = 512;
 
 /// An Annex B frame with each NAL unit's length before it.

@@ -1,19 +1,20 @@
-//! The frame rate that a saved file states.
+//! Estimates the frame rate to declare in a saved file.
 //!
-//! A call's frames come unevenly. Where a file states no rate, ffmpeg takes it for 1,000 frames/s,
-//! and converts it to that.
+//! A call's frames arrive unevenly. If a file declares no rate, ffmpeg assumes 1,000 frames/s, and
+//! converts the video to that.
 
 use crate::protocol::model::{Span, VideoFormat};
 
-/// In frames/s.
-const USUAL_RATES: [f64; 8] = [10.0, 15.0, 20.0, 24.0, 25.0, 30.0, 50.0, 60.0];
+/// Common frame rates, in frames/s.
+const COMMON_RATES: [f64; 8] = [10.0, 15.0, 20.0, 24.0, 25.0, 30.0, 50.0, 60.0];
 
-/// How far a measured rate may lie above the usual one that it stands for.
+/// The factor by which a measured rate may exceed the common rate that it is rounded to.
 const TOLERANCE: f64 = 1.02;
 
-/// A longer step is a pause, and says nothing of the rate. It allows for a run of B-frames.
+/// A longer gap is a pause, and is ignored. The limit allows for a run of B-frames.
 const MAX_STEP: Span = Span::millis(250);
 
+/// The mean frame rate of a track, excluding pauses.
 #[derive(Debug, Default)]
 pub(super) struct FrameRateEstimator {
     frames: u64,
@@ -21,25 +22,25 @@ pub(super) struct FrameRateEstimator {
 }
 
 impl FrameRateEstimator {
-    /// A frame took the video's latest time this much further.
-    pub fn note(&mut self, step: Span) {
+    /// Counts a frame that advanced the track's latest timestamp by `step`.
+    pub fn add_frame(&mut self, step: Span) {
         if step <= MAX_STEP {
             self.frames += 1;
             self.time += step;
         }
     }
 
-    /// That of the lowest usual rate that has room for the frames so far.
+    /// The frame interval of the lowest common rate that is not below the measured one.
     pub fn interval(&self) -> Span {
         if self.time == Span::ZERO {
             return VideoFormat::CIF_30.interval;
         }
         let mean = self.frames as f64 / self.time.as_secs();
-        let [.., highest] = USUAL_RATES;
-        let usual = USUAL_RATES.into_iter().find(|usual| mean <= usual * TOLERANCE);
-        // A burst of frames raises the mean a little, and must not take 30 for 50.
-        let usual = usual.filter(|usual| mean >= usual * 0.8).unwrap_or(mean.round());
-        Span::secs(1) / usual.clamp(1.0, highest)
+        let [.., highest] = COMMON_RATES;
+        let common = COMMON_RATES.into_iter().find(|common| mean <= common * TOLERANCE);
+        // A burst of frames raises the mean a little, which must not turn 30 frames/s into 50.
+        let common = common.filter(|common| mean >= common * 0.8).unwrap_or(mean.round());
+        Span::secs(1) / common.clamp(1.0, highest)
     }
 }
 
@@ -59,9 +60,9 @@ mod tests {
             (&[31], 32.0),
             (&[1], 60.0),
         ] {
-            let mut cadence = FrameRateEstimator::default();
-            steps.iter().for_each(|&step| cadence.note(Span::millis(step)));
-            assert_eq!((Span::secs(1) / cadence.interval()).round(), expected, "{steps:?}");
+            let mut frame_rate = FrameRateEstimator::default();
+            steps.iter().for_each(|&step| frame_rate.add_frame(Span::millis(step)));
+            assert_eq!((Span::secs(1) / frame_rate.interval()).round(), expected, "{steps:?}");
         }
     }
 }

@@ -1,9 +1,9 @@
-//! Writing Matroska (RFC 9559), of which WebM is a subset.
+//! A writer of Matroska (RFC 9559), of which WebM is a subset.
 //!
 //! GStreamer's muxer must know every track before its first byte, and stalls while any track is
-//! silent. In a call, video can start late, be suspended for minutes, or never come. So this writer
-//! keeps room for the header and rewrites it as it learns more. The file is playable after each
-//! cluster, whatever then happens to the process.
+//! silent. In a call, video can start late, be suspended for minutes, or never arrive. So this
+//! writer reserves space for the header, and rewrites it as it learns more. The file is playable
+//! after each cluster, even if the process is then killed.
 
 use std::fs::File;
 use std::io;
@@ -52,7 +52,7 @@ const CUE_TRACK: Id = 0xf7;
 const CUE_CLUSTER_POSITION: Id = 0xf1;
 
 /// The bytes kept for the header: about 600 of its own, and H.264's parameter sets.
-const HEADER_ROOM: usize = 2048;
+const HEADER_BYTES: usize = 2048;
 
 /// The unit of the file's times.
 const TICK: Span = Span::millis(1);
@@ -60,11 +60,11 @@ const TICK: Span = Span::millis(1);
 /// The longest cluster, in ticks, and so the most that a killed process loses.
 const CLUSTER_TICKS: u64 = 1000;
 
-/// How far a B-frame may lie behind its track's latest time, in ticks: x264's most, 16 frames, at 30
-/// a second.
+/// How far a B-frame may lag its track's latest timestamp, in ticks. It covers x264's maximum of 16
+/// frames at 30 frames/s.
 const REORDER_TICKS: u64 = 600;
 
-/// The most keyframes in the index, which is held until the end: a day of one a second.
+/// The most keyframes in the index, which stays in memory until the end: one a second for a day.
 const MAX_CUES: usize = 86_400;
 
 /// A track. Its value is both its number in the file and its type in Matroska.
@@ -74,7 +74,7 @@ pub(super) enum MatroskaTrack {
     Audio = 2,
 }
 
-/// What the header says of the video.
+/// The video track's description in the header.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(super) struct MatroskaVideo {
     pub codec: Codec,
@@ -83,42 +83,41 @@ pub(super) struct MatroskaVideo {
     pub configuration: Option<Vec<u8>>,
 }
 
+/// A Matroska file that is being written, with at most one video and one audio track.
 #[derive(Debug)]
-pub(super) struct Matroska {
+pub(super) struct MatroskaWriter {
     file: File,
     /// It may change at any time.
     pub video: Option<MatroskaVideo>,
-    /// Whether any of the sound is stereo. It too may change at any time.
+    /// Whether any of the audio is stereo. It may change at any time.
     pub is_stereo: bool,
     /// The time of the last block of the video, and of the audio, in ticks.
     latest: [Option<u64>; 2],
     /// The time and the blocks of the cluster that is not yet written.
     cluster: Option<(u64, Vec<u8>)>,
-    /// The time of each keyframe, and the place in the file of the cluster that it starts.
+    /// The time of each keyframe, and the file offset of the cluster that it starts.
     cues: Vec<(u64, u64)>,
-    cadence: FrameRateEstimator,
+    frame_rate: FrameRateEstimator,
     length: u64,
 }
 
-impl Matroska {
-    /// What `file` holds is kept until the first frame.
+impl MatroskaWriter {
+    /// The file's existing contents are kept until the first frame is written.
     pub fn new(file: File) -> Self {
-        let (cues, cadence, length) =
-            (Vec::new(), FrameRateEstimator::default(), HEADER_ROOM as u64);
         Self {
             file,
             video: None,
             is_stereo: false,
             latest: [None; 2],
             cluster: None,
-            cues,
-            cadence,
-            length,
+            cues: Vec::new(),
+            frame_rate: FrameRateEstimator::default(),
+            length: HEADER_BYTES as u64,
         }
     }
 
-    /// Adds a frame. Should its time not be after its track's last, it is put just after that,
-    /// unless it may be a B-frame, which is stored after a picture that is shown later.
+    /// Adds a frame. If its time is not after the track's latest, it is moved to just after that,
+    /// unless it may be a B-frame, which is stored after a frame that is shown later.
     pub fn write(
         &mut self,
         track: MatroskaTrack,
@@ -131,16 +130,17 @@ impl Matroska {
         }
         let is_h264 = self.video.as_ref().is_some_and(|video| video.codec == Codec::H264);
         let latest = &mut self.latest[track as usize - 1];
-        let (own, next) = ((at / TICK).round() as u64, latest.map_or(0, |latest| latest + 1));
+        let requested = (at / TICK).round() as u64;
+        let next = latest.map_or(0, |latest| latest + 1);
         let is_reordered = is_h264
             && track == MatroskaTrack::Video
             && !keyframe
-            && (2..REORDER_TICKS).contains(&next.saturating_sub(own));
-        let time = if is_reordered { own } else { own.max(next) };
+            && (2..REORDER_TICKS).contains(&next.saturating_sub(requested));
+        let time = if is_reordered { requested } else { requested.max(next) };
         if let (MatroskaTrack::Video, Some(latest)) = (track, *latest) {
-            self.cadence.note(TICK * time.saturating_sub(latest) as f64);
+            self.frame_rate.add_frame(TICK * time.saturating_sub(latest) as f64);
         }
-        *latest = (*latest).max(Some(time));
+        *latest = Some(latest.map_or(time, |latest| latest.max(time)));
 
         let is_cue = keyframe && track == MatroskaTrack::Video;
         if is_cue
@@ -169,9 +169,9 @@ impl Matroska {
     pub fn finish(&mut self) -> io::Result<()> {
         self.write_cluster()?;
         let start = self.segment_start();
-        let point = |&(time, place): &(u64, u64)| {
+        let point = |&(time, offset): &(u64, u64)| {
             let track = number(CUE_TRACK, MatroskaTrack::Video as u64);
-            let cluster = number(CUE_CLUSTER_POSITION, place - start);
+            let cluster = number(CUE_CLUSTER_POSITION, offset - start);
             parent(
                 CUE_POINT,
                 &[number(CUE_TIME, time), parent(CUE_TRACK_POSITIONS, &[track, cluster])],
@@ -208,7 +208,10 @@ impl Matroska {
             bytes(WRITING_APP, b"tidewire"),
         ];
         let tracks = [
-            self.video.as_ref().map(|video| video_entry(video, &self.cadence)).unwrap_or_default(),
+            self.video
+                .as_ref()
+                .map(|video| video_entry(video, &self.frame_rate))
+                .unwrap_or_default(),
             self.latest[MatroskaTrack::Audio as usize - 1]
                 .map(|_| audio_entry(self.is_stereo))
                 .unwrap_or_default(),
@@ -216,11 +219,11 @@ impl Matroska {
         let mut header =
             [self.opening(segment_size), seek_head, parent(INFO, &info), parent(TRACKS, &tracks)]
                 .concat();
-        header.extend(ebml::void(HEADER_ROOM - header.len()));
+        header.extend(ebml::void(HEADER_BYTES - header.len()));
         self.file.write_all_at(&header, 0)
     }
 
-    /// All that comes before the segment's content.
+    /// The bytes before the segment's content.
     fn opening(&self, segment_size: u64) -> Vec<u8> {
         let is_webm = self.video.as_ref().is_none_or(|video| video.codec != Codec::H264);
         let kind = bytes(DOC_TYPE, if is_webm { b"webm" } else { b"matroska" });
@@ -228,13 +231,13 @@ impl Matroska {
         [parent(EBML, &[kind, versions]), ebml::head(SEGMENT, segment_size)].concat()
     }
 
-    /// The place in the file from which the index counts.
+    /// The file offset that the index's positions are relative to.
     fn segment_start(&self) -> u64 {
         self.opening(0).len() as u64
     }
 }
 
-fn video_entry(video: &MatroskaVideo, cadence: &FrameRateEstimator) -> Vec<u8> {
+fn video_entry(video: &MatroskaVideo, frame_rate: &FrameRateEstimator) -> Vec<u8> {
     let codec = match video.codec {
         Codec::Vp8 => "V_VP8",
         Codec::Vp9 => "V_VP9",
@@ -244,17 +247,17 @@ fn video_entry(video: &MatroskaVideo, cadence: &FrameRateEstimator) -> Vec<u8> {
         number(PIXEL_WIDTH, video.size.width.into()),
         number(PIXEL_HEIGHT, video.size.height.into()),
     ];
-    let interval = number(DEFAULT_DURATION, cadence.interval().as_nanos() as u64);
+    let interval = number(DEFAULT_DURATION, frame_rate.interval().as_nanos() as u64);
     let settings = [interval, parent(VIDEO, &size)].concat();
     track_entry(MatroskaTrack::Video, codec, video.configuration.as_deref(), settings)
 }
 
 fn audio_entry(is_stereo: bool) -> Vec<u8> {
-    let channels = 1 + u8::from(is_stereo);
+    let channels = if is_stereo { 2_u8 } else { 1 };
     // The identification header (RFC 7845 §5.1): version 1, the channels, nothing to skip, 48 kHz.
     let head = [&b"OpusHead\x01"[..], &[channels], b"\0\0\x80\xbb\0\0\0\0\0"].concat();
-    let sound = [float(SAMPLING_FREQUENCY, 48_000.0), number(CHANNELS, channels.into())];
-    track_entry(MatroskaTrack::Audio, "A_OPUS", Some(&head), parent(AUDIO, &sound))
+    let audio = [float(SAMPLING_FREQUENCY, 48_000.0), number(CHANNELS, channels.into())];
+    track_entry(MatroskaTrack::Audio, "A_OPUS", Some(&head), parent(AUDIO, &audio))
 }
 
 fn track_entry(

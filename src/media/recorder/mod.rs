@@ -1,4 +1,4 @@
-//! `--save`: received media in a file, as it came.
+//! Saves received video and audio in a Matroska or WebM file.
 
 pub(super) mod avc;
 mod ebml;
@@ -10,7 +10,7 @@ mod tests;
 use std::fs::{self, OpenOptions};
 use std::path::{Path, PathBuf};
 
-use self::matroska::{Matroska, MatroskaTrack, MatroskaVideo};
+use self::matroska::{MatroskaTrack, MatroskaVideo, MatroskaWriter};
 use super::catalogue::SearchPath;
 use super::choice::{AudioChoice, VideoChoice};
 use super::error::MediaError;
@@ -22,28 +22,30 @@ use crate::protocol::model::{
 };
 
 /// An Opus packet of 20 ms with an empty frame, which a decoder conceals (RFC 6716 §3.2.1).
-const LOST_SOUND: &[u8] = &[0x08];
+const LOST_AUDIO: &[u8] = &[0x08];
 
-/// The most lost sound that is stood in for before a packet. The rest of a gap is left empty.
+/// The most lost audio before a packet that is filled with [`LOST_AUDIO`]. The rest of a gap is
+/// left empty.
 const MAX_LOSS: Span = Span::secs(1);
 
-/// Saves received media without encoding it again. It writes on the caller's thread.
+/// A recorder that saves received media without re-encoding it. It writes on the caller's thread.
 #[derive(Debug)]
 pub struct MediaRecorder {
     path: PathBuf,
-    file: Matroska,
-    /// Decodes keyframes alone, for their size.
+    file: MatroskaWriter,
+    /// Decodes only keyframes, to learn their resolution.
     decoder: VideoDecoder,
     /// The position that is zero in the file.
     origin: Option<Time>,
-    /// The positions of the sound that has been missed since the last packet. It may yet come.
+    /// The positions of the audio frames that are missing since the last packet. They may still
+    /// arrive.
     missed: Vec<Time>,
     has_warned: bool,
 }
 
 impl MediaRecorder {
     /// Refuses to overwrite one of the `sources` that are being sent, or any file without `force`.
-    pub fn check_place(
+    pub fn check_destination(
         path: &Path,
         sources: Option<(&VideoChoice, &AudioChoice)>,
         force: bool,
@@ -51,12 +53,13 @@ impl MediaRecorder {
         let Some(real) = path.canonicalize().ok().filter(|real| real.is_file()) else {
             return Ok(());
         };
-        let is_it = |source: &Path| source.canonicalize().is_ok_and(|source| source == real);
+        let is_destination =
+            |source: &Path| source.canonicalize().is_ok_and(|source| source == real);
         let is_sent = sources.is_some_and(|sources| match sources {
-            (_, AudioChoice::File(file)) if is_it(file) => true,
-            (VideoChoice::File(file), _) => is_it(file),
+            (_, AudioChoice::File(file)) if is_destination(file) => true,
+            (VideoChoice::File(file), _) => is_destination(file),
             (VideoChoice::Named(name), _) => {
-                SearchPath::of_user().require(name).is_ok_and(|file| is_it(&file))
+                SearchPath::of_user().require(name).is_ok_and(|file| is_destination(&file))
             }
             _ => false,
         });
@@ -72,8 +75,8 @@ impl MediaRecorder {
         Ok(())
     }
 
-    /// Checks the extension and the folder at once, and `codec` and its plugin if it is known yet.
-    /// The first media overwrites `path`: ask [`Self::check_place`] first.
+    /// Creates a recorder, and checks the extension, the folder and, if it is known, the codec and
+    /// its plugin. The first media overwrites `path`, so call [`Self::check_destination`] first.
     pub fn create(
         path: &Path,
         codec: Option<Codec>,
@@ -93,12 +96,19 @@ impl MediaRecorder {
             decoder.prepare(codec)?;
         }
         let file = OpenOptions::new().write(true).create(true).truncate(false).open(path);
-        let file = Matroska::new(file.map_err(|error| refused(&error.to_string()))?);
-        let (path, missed) = (path.to_owned(), Vec::new());
-        Ok(Self { path, file, decoder, origin: None, missed, has_warned: false })
+        let file = MatroskaWriter::new(file.map_err(|error| refused(&error.to_string()))?);
+
+        Ok(Self {
+            path: path.to_owned(),
+            file,
+            decoder,
+            origin: None,
+            missed: Vec::new(),
+            has_warned: false,
+        })
     }
 
-    /// The video starts with the first keyframe that decodes.
+    /// Saves a frame. The video track starts at the first keyframe that decodes.
     pub fn video(&mut self, frame: &ReceivedVideo) -> Result<(), MediaError> {
         if is_synthetic(&frame.data) {
             self.warn("synthetic video has no pictures");
@@ -109,24 +119,20 @@ impl MediaRecorder {
             return Ok(());
         }
         if frame.info.is_keyframe() {
-            self.describe(frame)?;
+            self.update_video_header(frame)?;
         }
-        match self.file.video.as_ref().map(|track| track.codec) {
-            None => Ok(()),
-            Some(Codec::H264) => {
-                let data = avc::with_lengths(&frame.data);
-                self.write(MatroskaTrack::Video, frame.position, frame.info.is_keyframe(), &data)
-            }
-            Some(_) => self.write(
-                MatroskaTrack::Video,
-                frame.position,
-                frame.info.is_keyframe(),
-                &frame.data,
-            ),
+        if self.file.video.is_none() {
+            return Ok(());
         }
+        let data = match frame.codec {
+            Codec::H264 => avc::with_lengths(&frame.data).into(),
+            Codec::Vp8 | Codec::Vp9 => frame.data.clone(),
+        };
+        self.write(MatroskaTrack::Video, frame.position, frame.info.is_keyframe(), &data)
     }
 
-    /// Each moment is saved once, though the speaker may have concealed it before its packet came.
+    /// Saves an audio frame. Each position is saved once, even if it was concealed before its
+    /// packet arrived.
     pub fn audio(&mut self, audio: &ReceivedAudio) -> Result<(), MediaError> {
         let position = audio.position;
         if self.origin.is_some_and(|origin| position + AUDIO_FRAME <= origin) {
@@ -138,7 +144,7 @@ impl MediaRecorder {
             AudioPayload::Packet(packet) if !packet.is_empty() => {
                 self.file.is_stereo |= audio.sound.is_stereo();
                 for missed in std::mem::take(&mut self.missed) {
-                    self.write(MatroskaTrack::Audio, missed, true, LOST_SOUND)?;
+                    self.write(MatroskaTrack::Audio, missed, true, LOST_AUDIO)?;
                 }
                 self.write(MatroskaTrack::Audio, position, true, packet)
             }
@@ -158,8 +164,9 @@ impl MediaRecorder {
         self.file.finish().map_err(|error| MediaError::unwritable(&self.path, error))
     }
 
-    /// Has the header state the largest size so far, which is the one that a player should open at.
-    fn describe(&mut self, keyframe: &ReceivedVideo) -> Result<(), MediaError> {
+    /// Updates the header to the largest resolution so far, at which a player should open its
+    /// window.
+    fn update_video_header(&mut self, keyframe: &ReceivedVideo) -> Result<(), MediaError> {
         let size = match self.decoder.decode(keyframe)? {
             Decoded::Picture(picture) => picture.size(),
             // With B-frames, a keyframe's picture comes later. Players read its size for themselves.
@@ -190,14 +197,15 @@ impl MediaRecorder {
     }
 
     fn warn(&mut self, why: &str) {
-        if !std::mem::replace(&mut self.has_warned, true) {
+        if !self.has_warned {
+            self.has_warned = true;
             tracing::warn!("{} is missing video: {why}", self.path.display());
         }
     }
 }
 
 impl Drop for MediaRecorder {
-    /// An empty file would not play, and would stand in the way of the next attempt.
+    /// Removes an empty file, which would not play and would block the next attempt.
     fn drop(&mut self) {
         if self.path.symlink_metadata().is_ok_and(|file| file.is_file() && file.len() == 0) {
             let _ = fs::remove_file(&self.path);

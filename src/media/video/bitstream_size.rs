@@ -1,9 +1,9 @@
-//! The picture sizes that a coded frame's headers announce, read without decoding it.
+//! Reads the resolution from the headers of VP8, VP9 and H.264 frames, without decoding them.
 
 use crate::protocol::model::annex_b::{SEQUENCE_PARAMETERS, units};
 use crate::protocol::model::{Codec, Resolution};
 
-/// Every size that the frame would make a decoder take up. Most frames announce none.
+/// Every resolution that the frame declares. Most frames declare none.
 pub fn sizes(codec: Codec, frame: &[u8]) -> Vec<Resolution> {
     match codec {
         Codec::Vp8 => vp8(frame).into_iter().collect(),
@@ -22,7 +22,8 @@ fn vp8(frame: &[u8]) -> Option<Resolution> {
     (tag & 1 == 0).then(|| Resolution { width: side([w0, w1]), height: side([h0, h1]) })
 }
 
-/// The data from the start of each frame that a superframe's index names, and from its own.
+/// Splits a VP9 superframe by its index. Each slice runs from the start of a frame to the end of
+/// the data.
 fn vp9_frames(data: &[u8]) -> Vec<&[u8]> {
     let mut frames = vec![data];
     let Some(marker) = data.last().filter(|marker| *marker & 0xe0 == 0xc0) else { return frames };
@@ -45,10 +46,14 @@ fn vp9(frame: &[u8]) -> Option<Resolution> {
     let mut bits = BitReader::of(frame);
     bits.expect(2, MARKER)?;
     let profile = bits.read(1)? | bits.read(1)? << 1;
-    bits.skip(u32::from(profile == 3))?;
+    if profile == 3 {
+        bits.skip(1)?;
+    }
     // `show_existing_frame`.
     bits.expect(1, 0)?;
-    let (is_key, is_shown, is_resilient) = (!bits.flag()?, bits.flag()?, bits.flag()?);
+    let is_key = !bits.flag()?;
+    let is_shown = bits.flag()?;
+    let is_resilient = bits.flag()?;
     if is_key {
         bits.expect(24, SYNC_CODE)?;
         skip_vp9_colours(&mut bits, profile)?;
@@ -63,7 +68,8 @@ fn vp9(frame: &[u8]) -> Option<Resolution> {
             // The references to refresh.
             bits.skip(8)?;
         } else {
-            // Those, three to predict from, and for each whether it gives the size.
+            // The references to refresh, the three to predict from, and whether each gives the
+            // size.
             bits.skip(8 + 3 * 4)?;
             bits.expect(3, 0)?;
         }
@@ -73,13 +79,15 @@ fn vp9(frame: &[u8]) -> Option<Resolution> {
 
 fn skip_vp9_colours(bits: &mut BitReader, profile: u32) -> Option<()> {
     const RGB: u32 = 7;
-    bits.skip(u32::from(profile >= 2))?;
+    if profile >= 2 {
+        bits.skip(1)?;
+    }
     let odd = profile % 2;
     let rest = if bits.read(3)? == RGB { odd } else { 1 + 3 * odd };
     bits.skip(rest)
 }
 
-/// A sequence parameter set, as far as its size in whole macroblocks.
+/// Reads a sequence parameter set up to its size, which is in whole macroblocks.
 fn h264(set: &[u8]) -> Option<Resolution> {
     const HIGH_PROFILES: [u32; 14] =
         [44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 144, 244];
@@ -91,7 +99,7 @@ fn h264(set: &[u8]) -> Option<Resolution> {
     if HIGH_PROFILES.contains(&profile) {
         skip_h264_sample_format(&mut bits)?;
     }
-    // The width of frame numbers, and how pictures are put in order.
+    // `log2_max_frame_num_minus4`, and `pic_order_cnt_type` with its parameters.
     bits.golomb()?;
     let numbers = match bits.golomb()? {
         0 => 1,
@@ -103,10 +111,11 @@ fn h264(set: &[u8]) -> Option<Resolution> {
         _ => 0,
     };
     bits.skip_golombs(numbers)?;
-    // The count of references, and whether frame numbers may have gaps.
+    // `max_num_ref_frames` and `gaps_in_frame_num_value_allowed_flag`.
     bits.golomb()?;
     bits.skip(1)?;
-    let (columns, rows) = (bits.golomb()?, bits.golomb()?);
+    let columns = bits.golomb()?;
+    let rows = bits.golomb()?;
     let row_height = if bits.flag()? { 16 } else { 32 };
     let side = |last: u32, pixels| last.saturating_add(1).saturating_mul(pixels);
     Some(Resolution { width: side(columns, 16), height: side(rows, row_height) })
@@ -115,7 +124,9 @@ fn h264(set: &[u8]) -> Option<Resolution> {
 /// The chroma format, the depths and the scaling lists.
 fn skip_h264_sample_format(bits: &mut BitReader) -> Option<()> {
     let is_444 = bits.golomb()? == 3;
-    bits.skip(u32::from(is_444))?;
+    if is_444 {
+        bits.skip(1)?;
+    }
     bits.skip_golombs(2)?;
     bits.skip(1)?;
     if !bits.flag()? {
@@ -139,13 +150,13 @@ fn skip_h264_sample_format(bits: &mut BitReader) -> Option<()> {
     Some(())
 }
 
-/// A NAL unit without the 3 that follows each two zeros.
+/// Removes a NAL unit's emulation prevention bytes: the 3 after each two zeros.
 fn unescaped(unit: &[u8]) -> Vec<u8> {
     let kept = (0..unit.len()).filter(|&index| !unit[..=index].ends_with(&[0, 0, 3]));
     kept.map(|index| unit[index]).collect()
 }
 
-/// Bytes read as bits, the highest first.
+/// A bit reader that takes the most significant bit first.
 struct BitReader<'a> {
     bytes: &'a [u8],
     taken: usize,

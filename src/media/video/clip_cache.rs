@@ -1,4 +1,4 @@
-//! A file's pictures by index, round and round, within a bound on memory.
+//! A video file's decoded pictures by index, looping, within a memory limit.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -9,14 +9,15 @@ use crate::media::picture::Picture;
 use crate::media::pipelines::Pipelines;
 use crate::protocol::model::{DataSize, VideoFormat};
 
+/// A file's pictures: cached if they all fit in memory, and otherwise decoded on demand.
 #[derive(Debug, Clone)]
 pub(super) enum ClipCache {
     /// The whole file, decoded.
-    Held(Arc<[Picture]>),
+    Cached(Arc<[Picture]>),
     Streamed(Box<ClipStream>),
 }
 
-/// A file too large to hold, which is decoded again on each pass.
+/// A reader for a file that is too large to cache, which decodes it again on each pass.
 #[derive(Debug)]
 pub(super) struct ClipStream {
     path: PathBuf,
@@ -27,28 +28,31 @@ pub(super) struct ClipStream {
 }
 
 impl ClipCache {
-    /// Holds the file's pictures if they fit in `memory`.
+    /// Caches the file's pictures if they fit in `memory`.
     pub fn open(
         path: &Path,
         pipelines: &Pipelines,
         memory: DataSize,
     ) -> Result<(Self, VideoFormat), MediaError> {
         let mut file = VideoFile::open(path, pipelines)?;
-        let (mut pictures, mut held) = (Vec::<Picture>::new(), DataSize::ZERO);
+        let mut pictures = Vec::new();
+        let mut cached = DataSize::ZERO;
         while let Some(picture) = file.next_picture()? {
-            held += DataSize::bytes(picture.pixels().len() as u64);
-            if held > memory && !pictures.is_empty() {
+            cached += DataSize::bytes(picture.pixels().len() as u64);
+            if cached > memory && !pictures.is_empty() {
                 let stream = ClipStream::new(path, pipelines);
                 return Ok((Self::Streamed(Box::new(stream)), file.format));
             }
             pictures.push(picture);
         }
-        Ok((Self::Held(pictures.into()), file.format))
+        Ok((Self::Cached(pictures.into()), file.format))
     }
 
     pub fn picture(&mut self, index: u64) -> Result<Picture, MediaError> {
         match self {
-            Self::Held(pictures) => Ok(pictures[(index % pictures.len() as u64) as usize].clone()),
+            Self::Cached(pictures) => {
+                Ok(pictures[(index % pictures.len() as u64) as usize].clone())
+            }
             Self::Streamed(stream) => stream.picture(index),
         }
     }

@@ -1,4 +1,4 @@
-//! Pictures from a camera or the desktop, each with its capture time.
+//! Video capture from a camera or the desktop.
 
 use gstreamer::Sample;
 
@@ -10,14 +10,14 @@ use crate::media::pipelines::PipelineDescription;
 use crate::media::scaler::Scaler;
 use crate::protocol::model::{Span, VideoFormat};
 
-/// The shortest gap between two kept pictures, as a share of the interval. It is over a half, so
-/// that a source of twice the rate keeps every second picture.
+/// The shortest gap between two kept pictures, as a fraction of the frame interval. It is over 0.5,
+/// so that a source at twice the rate keeps every second picture.
 const MIN_GAP: f64 = 0.6;
 
-/// A running device. It gives pictures of one size, and at most 30 a second.
+/// A running camera or screen capture, with a fixed resolution and at most 30 frames/s.
 #[derive(Debug)]
-pub(super) struct Device {
-    tap: SourcePipeline,
+pub(super) struct CaptureDevice {
+    source: SourcePipeline,
     pub format: VideoFormat,
     /// When the latest picture was captured, on the [`device_clock`].
     pub captured: Span,
@@ -25,18 +25,18 @@ pub(super) struct Device {
     scaler: Scaler,
 }
 
-impl Device {
+impl CaptureDevice {
     /// Waits for the first picture, which tells the format.
     pub fn open(description: &PipelineDescription) -> Result<Self, MediaError> {
-        let tap = SourcePipeline::device(description, ANY_PICTURE, 1)?;
-        let sample = pull(&tap)?;
-        let size = Picture::from_sample(&sample).map_err(|why| tap.fault(why))?.size();
+        let source = SourcePipeline::device(description, ANY_PICTURE, 1)?;
+        let sample = pull(&source)?;
+        let size = Picture::from_sample(&sample).map_err(|why| source.error(why))?.size();
         let stated = stated_interval(&sample);
         let format = VideoFormat { size, interval: steady_interval(stated) };
-        // A device that states a low rate may still give more, and is not held to its word.
+        // A device that declares a low rate may deliver more, and is not limited to it.
         let limit = steady_interval(stated.filter(|stated| *stated < VideoFormat::CIF_30.interval));
         Ok(Self {
-            tap,
+            source,
             format,
             captured: device_clock::capture_time(&sample, Span::ZERO),
             limiter: FrameRateLimiter { interval: limit, next: Span::ZERO },
@@ -46,18 +46,19 @@ impl Device {
 
     pub fn next_picture(&mut self) -> Result<Picture, MediaError> {
         loop {
-            let sample = pull(&self.tap)?;
+            let sample = pull(&self.source)?;
             self.captured = device_clock::capture_time(&sample, Span::ZERO);
-            if self.limiter.keeps(self.captured) {
-                let picture = Picture::from_sample(&sample).map_err(|why| self.tap.fault(why))?;
+            if self.limiter.accept(self.captured) {
+                let picture =
+                    Picture::from_sample(&sample).map_err(|why| self.source.error(why))?;
                 return Ok(self.scaler.scale(&picture, self.format.size));
             }
         }
     }
 }
 
-/// What is wrong with capturing an X11 desktop in a Wayland session. XWayland sets `DISPLAY` there,
-/// so the capture starts, but it cannot see the desktop.
+/// The warning for X11 screen capture in a Wayland session. XWayland sets `DISPLAY` there, so the
+/// capture starts, but it cannot see the desktop.
 pub(in crate::media) fn wayland_problem(description: &PipelineDescription) -> Option<&'static str> {
     let is_wayland = std::env::var_os("WAYLAND_DISPLAY").is_some_and(|name| !name.is_empty());
     (is_wayland && description.elements.contains("ximagesrc")).then_some(
@@ -66,12 +67,11 @@ pub(in crate::media) fn wayland_problem(description: &PipelineDescription) -> Op
     )
 }
 
-fn pull(tap: &SourcePipeline) -> Result<Sample, MediaError> {
-    tap.pull()?.ok_or_else(|| tap.fault("its pictures have ended"))
+fn pull(source: &SourcePipeline) -> Result<Sample, MediaError> {
+    source.pull()?.ok_or_else(|| source.error("its pictures have ended"))
 }
 
-/// Drops the pictures that exceed a frame rate. Unlike `videorate`, it saves up no credit while
-/// the source is slow.
+/// A frame rate limiter. Unlike `videorate`, it builds up no credit while the source is slow.
 #[derive(Debug)]
 struct FrameRateLimiter {
     interval: Span,
@@ -80,7 +80,7 @@ struct FrameRateLimiter {
 }
 
 impl FrameRateLimiter {
-    fn keeps(&mut self, captured: Span) -> bool {
+    fn accept(&mut self, captured: Span) -> bool {
         if captured < self.next {
             return false;
         }
@@ -104,7 +104,7 @@ mod tests {
             let times = (0..fps * 10).map(|index| {
                 start + Span::secs(1) * f64::from(index) / f64::from(fps) + jitter(index)
             });
-            let kept = times.filter(|&time| limiter.keeps(time)).count();
+            let kept = times.filter(|&time| limiter.accept(time)).count();
             assert!(kept.abs_diff(expected) <= 1, "{kept} pictures in 10 s at {fps} frames/s");
             start += Span::secs(10);
         }

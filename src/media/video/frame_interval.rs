@@ -14,12 +14,12 @@ pub(super) fn stated_interval(sample: &Sample) -> Option<Span> {
     interval_of(rate.numer().into(), rate.denom().into())
 }
 
-/// The interval of a frame rate, unless that is beyond belief.
+/// The interval of a frame rate, unless the rate is implausible.
 pub(super) fn interval_of(frames: f64, seconds: f64) -> Option<Span> {
     (0.001..=1000.0).contains(&(frames / seconds)).then(|| Span::from_secs(seconds / frames))
 }
 
-/// The nearest interval in range that keeps motion even: 60 frames/s become 30, and 50 become 25.
+/// The nearest allowed interval that keeps motion even: 60 frames/s becomes 30, and 50 becomes 25.
 pub(super) fn steady_interval(stored: Option<Span>) -> Span {
     let Some(stored) = stored else { return MIN_INTERVAL };
     // A file that says 30.02 frames/s must not be halved.

@@ -9,7 +9,7 @@ use crate::protocol::model::{DataSize, VideoFormat};
 
 pub(super) const FORMAT: VideoFormat = VideoFormat::CIF_30;
 
-/// Ten seconds, as Foreman has. All motion comes round to its start in this time.
+/// Ten seconds, like Foreman. All motion returns to its start after this many pictures.
 pub(super) const PICTURES: usize = 300;
 
 /// The memory that all of the pictures take.
@@ -27,16 +27,16 @@ const TEXTURE: i32 = 14;
 /// The sensor's grain spans this many steps of luma.
 const GRAIN: u32 = 4;
 
-/// A swing to and fro: its reach in pixels, and how many times it happens in the clip.
-type Swing = (i32, i32);
+/// An oscillation: its amplitude in pixels, and its number of cycles in the clip.
+type Oscillation = (i32, i32);
 
 /// The camera's path along each axis: a slow pan and a hand's tremor.
-const CAMERA: [[Swing; 2]; 2] = [[(110, 1), (3, 13)], [(60, 2), (2, 17)]];
+const CAMERA: [[Oscillation; 2]; 2] = [[(110, 1), (3, 13)], [(60, 2), (2, 17)]];
 
 /// A disc that shows another part of the map, moving by itself.
 struct Balloon {
     radius: i32,
-    path: [[Swing; 2]; 2],
+    path: [[Oscillation; 2]; 2],
     colour: [u8; 2],
 }
 
@@ -45,12 +45,12 @@ const BALLOONS: [Balloon; 2] = [
     Balloon { radius: 34, path: [[(-120, 2), (8, 9)], [(-85, 3), (4, 14)]], colour: [60, 145] },
 ];
 
-/// The map, from which each picture is cut.
+/// The map that each picture is cut from.
 #[derive(Debug)]
 pub(super) struct Scene {
     /// The luma, and the two chroma planes at half its side.
     planes: [Vec<u8>; 3],
-    /// Noise, of which each row of each picture takes a different stretch.
+    /// Sensor noise. Each row of each picture uses a different part of it.
     grain: Vec<u8>,
 }
 
@@ -65,7 +65,7 @@ impl Scene {
                 planes[2].push(red);
             }
         }
-        let grain = (0..1 << 16).map(|at| (scramble(at, 0, 0) % GRAIN) as u8).collect();
+        let grain = (0..1 << 16).map(|at| (hash3(at, 0, 0) % GRAIN) as u8).collect();
         Self { planes, grain }
     }
 
@@ -73,9 +73,9 @@ impl Scene {
         let time = index as i32;
         let size = [FORMAT.size.width as i32, FORMAT.size.height as i32];
         let corner = size.map(|side| (MAP_SIDE as i32 - side) / 2 * SUBPIXELS);
-        let camera = [0, 1].map(|axis| corner[axis] + travel(CAMERA[axis], time));
+        let camera = [0, 1].map(|axis| corner[axis] + displacement(CAMERA[axis], time));
         let centres = BALLOONS.map(|balloon| {
-            [0, 1].map(|axis| size[axis] / 2 * SUBPIXELS + travel(balloon.path[axis], time))
+            [0, 1].map(|axis| size[axis] / 2 * SUBPIXELS + displacement(balloon.path[axis], time))
         });
         Picture::painted(FORMAT.size, |plane, y, row| {
             let shrink = if plane == 0 { 1 } else { 2 };
@@ -85,7 +85,7 @@ impl Scene {
                 self.draw_balloon(balloon, centre.map(|at| at / shrink), plane, y, row);
             }
             if plane == 0 {
-                let start = scramble(time, y, 1) as usize % (self.grain.len() - row.len());
+                let start = hash3(time, y, 1) as usize % (self.grain.len() - row.len());
                 for (pixel, grain) in row.iter_mut().zip(&self.grain[start..]) {
                     *pixel = pixel.saturating_add(*grain);
                 }
@@ -148,14 +148,13 @@ fn ground(x: i32, y: i32) -> [u8; 3] {
 
 /// Smooth noise from -128 to 127, which changes over `cell` pixels.
 fn noise(x: i32, y: i32, cell: i32) -> i32 {
-    let corner =
-        |right, down| (scramble(x / cell + right, y / cell + down, cell) % 256) as i32 - 128;
+    let corner = |right, down| (hash3(x / cell + right, y / cell + down, cell) % 256) as i32 - 128;
     let blend = |from: i32, to: i32, at: i32| from + (to - from) * (at % cell) / cell;
     blend(blend(corner(0, 0), corner(1, 0), x), blend(corner(0, 1), corner(1, 1), x), y)
 }
 
-/// A number that looks unrelated to its arguments.
-fn scramble(a: i32, b: i32, c: i32) -> u32 {
+/// An integer hash of three values.
+fn hash3(a: i32, b: i32, c: i32) -> u32 {
     let mix = |hash: u32, value: i32| {
         let product = (hash ^ value as u32).wrapping_mul(0x9e37_79b1);
         product ^ product >> 15
@@ -163,13 +162,13 @@ fn scramble(a: i32, b: i32, c: i32) -> u32 {
     mix(mix(mix(mix(1, a), b), c), 0)
 }
 
-/// How far the swings have carried something at a picture's time, in [`SUBPIXELS`].
-fn travel(swings: [Swing; 2], time: i32) -> i32 {
+/// The sum of the oscillations' displacements at a picture's time, in [`SUBPIXELS`].
+fn displacement(oscillations: [Oscillation; 2], time: i32) -> i32 {
     let half = PICTURES as i32 / 2;
-    let swing = |(reach, times): Swing| {
+    let displace = |(reach, times): Oscillation| {
         // Two parabolas, one of them upside down, stand in for a sine.
         let phase = time * times % (2 * half) - half;
         reach * SUBPIXELS * 4 * phase * (half - phase.abs()) / (half * half)
     };
-    swings.into_iter().map(swing).sum()
+    oscillations.into_iter().map(displace).sum()
 }

@@ -36,8 +36,8 @@ impl GstVideoDecoder {
             buffer.make_mut().set_flags(gstreamer::BufferFlags::DELTA_UNIT);
         }
         self.pipeline.push(buffer, VideoFormat::CIF_30.interval).map_err(|_| CorruptFrame)?;
-        let first = self.pipeline.answer();
-        if let Some(newest) = self.pipeline.ready().last().or(first) {
+        let first = self.pipeline.pull_output();
+        if let Some(newest) = self.pipeline.drain_output().last().or(first) {
             self.frames_without_output = 0;
             return Picture::from_sample(&newest).map(Some).map_err(|_| CorruptFrame);
         }

@@ -78,15 +78,15 @@ impl VideoEncoder for GstVideoEncoder {
         picture: &Picture,
         request: &EncodeRequest,
     ) -> Result<EncodedVideo, MediaError> {
-        let size = usable_size(request.size).map_err(|why| self.description.fault(why))?;
+        let size = usable_size(request.size).map_err(|why| self.description.error(why))?;
         let buffer = self.scaler.scale(picture, size).to_buffer();
         let pipeline =
             self.configure(size, request.rate * (request.interval / NOMINAL_INTERVAL))?;
         if request.keyframe {
-            pipeline.ask(UpstreamForceKeyUnitEvent::builder().all_headers(true).build());
+            pipeline.send_upstream(UpstreamForceKeyUnitEvent::builder().all_headers(true).build());
         }
         let pts = pipeline.push(buffer, NOMINAL_INTERVAL)?;
-        let frame = match pipeline.answer() {
+        let frame = match pipeline.pull_output() {
             Some(sample) => {
                 let flags = sample.buffer().map_or(BufferFlags::empty(), |buffer| buffer.flags());
                 let keyframe = !flags.contains(BufferFlags::DELTA_UNIT);
@@ -95,13 +95,13 @@ impl VideoEncoder for GstVideoEncoder {
             // No encoder drops its first frame, so this one uses look-ahead.
             None if pts == ClockTime::ZERO => {
                 return Err(
-                    pipeline.fault("it holds frames back: turn off look-ahead and B-frames")
+                    pipeline.error("it holds frames back: turn off look-ahead and B-frames")
                 );
             }
             None => EncodedVideo::new(request, false, Vec::new()),
         };
-        if pipeline.ready().next().is_some() {
-            return Err(pipeline.fault("it must output one buffer for each picture, within 200 ms"));
+        if pipeline.drain_output().next().is_some() {
+            return Err(pipeline.error("it must output one buffer for each picture, within 200 ms"));
         }
         Ok(EncodedVideo { size, ..frame })
     }
@@ -115,11 +115,11 @@ fn role(codec: Codec) -> Role {
     }
 }
 
-/// The record of a clip and a real encoder, but for the checksum.
+/// The provenance of a clip and its GStreamer encoder, without the clip's checksum.
 pub(super) fn provenance(clip: String, codec: Codec, pipelines: &Pipelines) -> Provenance {
     let description = pipelines.get(role(codec));
-    let stage = CodecPipeline::build(&description, coded_caps(codec)).ok();
-    let plugin = stage.and_then(|stage| stage.encoder()?.factory()?.plugin());
+    let pipeline = CodecPipeline::build(&description, coded_caps(codec)).ok();
+    let plugin = pipeline.and_then(|pipeline| pipeline.encoder()?.factory()?.plugin());
     let plugin = plugin.map(|plugin| format!(", {} {}", plugin.plugin_name(), plugin.version()));
     let versions = format!("{}{}", gstreamer::version_string(), plugin.unwrap_or_default());
     Provenance { clip, sha256: None, encoder: description.elements, versions }

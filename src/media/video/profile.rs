@@ -1,4 +1,4 @@
-//! The profile and level of an H.264 encoder's stream, which a session description must state.
+//! The profile and level of an H.264 encoder's stream, for an SDP file.
 
 use super::encoder::VideoEncoder;
 use crate::media::error::MediaError;

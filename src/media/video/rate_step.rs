@@ -1,27 +1,28 @@
-//! Getting an encoder across a large step in its target.
+//! Makes an encoder follow a large step in its target bitrate quickly.
 //!
-//! libvpx limits its quantiser by how full its buffer is, and keeps that fullness in bits when the
-//! rate changes. After a fall the buffer is then brim full, so the quantiser may not rise and the
-//! next frames have twice their budget. After a rise it is nearly empty, and they have a tenth.
-//! Both are mended through the rate alone, so the same steering suits any encoder.
+//! libvpx limits its quantizer by the level of its rate-control buffer, and keeps that level in
+//! bits when the target changes. After a fall the buffer is therefore full, the quantizer may not
+//! rise, and the next frames are twice their budget. After a rise it is nearly empty, and they are
+//! a tenth of it. Both are corrected through the target alone, so the same method suits any
+//! encoder.
 
 use crate::protocol::model::Rate;
 
 /// A change of the target by this factor from one frame to the next is a step.
-const STEP: f64 = 1.4;
+const MIN_STEP_RATIO: f64 = 1.4;
 
-/// On a fall, this share of the new target is set for an instant. That cuts the buffer's content to
-/// 40 ms of the new rate, a little under the 50 ms that it aims for.
-const DRAINING_SHARE: f64 = 0.4;
+/// On a fall, this fraction of the new target is set briefly. That cuts the buffer's level to 40 ms
+/// at the new rate, a little under its optimal 50 ms.
+const DRAIN_FRACTION: f64 = 0.4;
 
 /// On a rise, the first frame gets up to this many times the target, which refills the buffer.
 const MAX_BOOST: f64 = 2.0;
 
-/// The rates to set on an encoder before a frame, in order. The last is the one that it codes at.
-pub(super) fn rates_to_set(before: Rate, target: Rate) -> impl Iterator<Item = Rate> {
-    let change = target / before;
-    let drain = (change < 1.0 / STEP).then_some(target * DRAINING_SHARE);
-    let boost = if change > STEP { change.sqrt().min(MAX_BOOST) } else { 1.0 };
+/// The targets to set on an encoder before a frame, in order. The frame is encoded at the last one.
+pub(super) fn rates_to_set(previous: Rate, target: Rate) -> impl Iterator<Item = Rate> {
+    let change = target / previous;
+    let drain = (change < 1.0 / MIN_STEP_RATIO).then_some(target * DRAIN_FRACTION);
+    let boost = if change > MIN_STEP_RATIO { change.sqrt().min(MAX_BOOST) } else { 1.0 };
     drain.into_iter().chain([target * boost])
 }
 

@@ -1,7 +1,7 @@
-//! The pictures of a call.
+//! The video source of a live call: a clip, a camera or the screen.
 
 use super::clip::Clip;
-use super::device::{Device, wayland_problem};
+use super::device::{CaptureDevice, wayland_problem};
 use super::encoder::VideoEncoder;
 use super::gst_encoder::{GstVideoEncoder, provenance};
 use crate::media::choice::VideoChoice;
@@ -10,18 +10,19 @@ use crate::media::picture::Picture;
 use crate::media::pipelines::{Pipelines, Role};
 use crate::protocol::model::{Codec, DataSize, Provenance, Seed, Span, VideoFormat};
 
-/// The decoded pictures that a call holds: enough that a still picture or a short animation is not
-/// opened again many times a second.
-const CALL_MEMORY: DataSize = DataSize::bytes(4 << 20);
+/// The most memory for decoded pictures in a call. It is enough that a still image or a short
+/// animation is not reopened many times a second.
+const MAX_CALL_MEMORY: DataSize = DataSize::bytes(4 << 20);
 
-/// Pictures for a call, one after another, in little memory.
+/// A call's video source, which yields pictures in order and uses little memory.
 #[derive(Debug)]
-pub struct VideoSource(Origin);
+pub struct VideoSource(VideoInput);
 
+/// What a [`VideoSource`] reads from.
 #[derive(Debug)]
-enum Origin {
+enum VideoInput {
     Clip { clip: Clip, next: u64 },
-    Device { device: Device, choice: VideoChoice, pipelines: Pipelines },
+    Device { device: CaptureDevice, choice: VideoChoice, pipelines: Pipelines },
 }
 
 impl VideoSource {
@@ -31,8 +32,8 @@ impl VideoSource {
             if let Some(problem) = wayland_problem(&description) {
                 tracing::warn!("{problem}");
             }
-            let device = Device::open(&description)?;
-            Ok::<_, MediaError>(Origin::Device {
+            let device = CaptureDevice::open(&description)?;
+            Ok::<_, MediaError>(VideoInput::Device {
                 device,
                 choice: choice.clone(),
                 pipelines: pipelines.clone(),
@@ -42,26 +43,30 @@ impl VideoSource {
             VideoChoice::Camera => device(Role::Camera)?,
             VideoChoice::Screen => device(Role::ScreenCapture)?,
             _ => {
-                let mut clip = Clip::load_within(CALL_MEMORY, choice, pipelines)?;
+                let mut clip = Clip::load_within(MAX_CALL_MEMORY, choice, pipelines)?;
                 // The decoder starts now, so that the first frame is on time.
                 clip.picture(0)?;
-                Origin::Clip { clip, next: 0 }
+                VideoInput::Clip { clip, next: 0 }
             }
         }))
     }
 
     pub fn format(&self) -> VideoFormat {
         match &self.0 {
-            Origin::Clip { clip, .. } => clip.format(),
-            Origin::Device { device, .. } => device.format,
+            VideoInput::Clip { clip, .. } => clip.format(),
+            VideoInput::Device { device, .. } => device.format,
         }
     }
 
-    /// The next picture. A device sets the pace, and this waits for it. Otherwise the caller does.
+    /// The next picture. A device blocks until it has one; a clip returns at once.
     pub fn next_picture(&mut self) -> Result<Picture, MediaError> {
         match &mut self.0 {
-            Origin::Clip { clip, next } => clip.picture(std::mem::replace(next, *next + 1)),
-            Origin::Device { device, .. } => device.next_picture(),
+            VideoInput::Clip { clip, next } => {
+                let index = *next;
+                *next += 1;
+                clip.picture(index)
+            }
+            VideoInput::Device { device, .. } => device.next_picture(),
         }
     }
 
@@ -69,23 +74,23 @@ impl VideoSource {
     /// A clip has no such time.
     pub fn capture_time(&self) -> Option<Span> {
         match &self.0 {
-            Origin::Clip { .. } => None,
-            Origin::Device { device, .. } => Some(device.captured),
+            VideoInput::Clip { .. } => None,
+            VideoInput::Device { device, .. } => Some(device.captured),
         }
     }
 
-    /// An encoder for these pictures: RFC 8593's model, if the source is `synthetic`.
+    /// An encoder for this source. For the synthetic source it is RFC 8593's traffic model.
     pub fn encoder(&self, codec: Codec, seed: Seed) -> Result<Box<dyn VideoEncoder>, MediaError> {
         match &self.0 {
-            Origin::Clip { clip, .. } => clip.encoder(codec, seed),
-            Origin::Device { pipelines, .. } => GstVideoEncoder::open(codec, pipelines),
+            VideoInput::Clip { clip, .. } => clip.encoder(codec, seed),
+            VideoInput::Device { pipelines, .. } => GstVideoEncoder::open(codec, pipelines),
         }
     }
 
     pub fn provenance(&self, codec: Codec) -> Provenance {
         match &self.0 {
-            Origin::Clip { clip, .. } => clip.provenance(codec),
-            Origin::Device { choice, pipelines, .. } => {
+            VideoInput::Clip { clip, .. } => clip.provenance(codec),
+            VideoInput::Device { choice, pipelines, .. } => {
                 provenance(choice.to_string(), codec, pipelines)
             }
         }

@@ -1,8 +1,8 @@
-//! RFC 8593 §5's statistical model of a live encoder.
+//! The synthetic video encoder: RFC 8593 §5's statistical model of a live encoder.
 //!
 //! Its parameters are those of the RFC's Figure 2, with two choices that the RFC leaves open. The
-//! burst frame keeps its proportion to the reference frame, as a fixed 13.5 kB would be 22 frames'
-//! worth at 150 kbit/s. And the limits on the rate (§5.4) are the sender's own.
+//! burst frame is proportional to the reference frame, because a fixed 13.5 kB would be 22 frames'
+//! worth at 150 kbit/s. The limits on the rate (§5.4) are the sender's own.
 
 use bytes::Bytes;
 use rand::RngExt;
@@ -14,27 +14,27 @@ use crate::protocol::model::{
     Codec, EncodeRequest, EncodedVideo, Random, Rate, Resolution, Seed, Span, Time,
 };
 
-/// How long new targets are ignored after one is taken up (tau_v, §5.1).
+/// How long new targets are ignored after one is adopted (tau_v, §5.1).
 const REACTION_LATENCY: Span = Span::millis(200);
 
 /// The frames in a transient, the burst frame included (K_d, §5.2).
 const TRANSIENT_FRAMES: u32 = 8;
 
-/// The burst frame over the reference frame (K_B / B0, §5.2).
+/// `burst frame size / reference frame size` (K_B / B0, §5.2).
 const BURST_RATIO: f64 = 13.5 / 4.17;
 
-/// The share by which the target must change to start a transient (§7).
+/// The relative change of the target that starts a transient (§7).
 const ABRUPT_CHANGE: f64 = 0.1;
 
 /// The scale of the Laplacian deviations of a frame's interval and size (SCALE_t, SCALE_B, §5.3).
 const DEVIATION_SCALE: f64 = 0.15;
 
-/// The largest deviation. It keeps intervals and sizes positive, and cuts both tails alike so that
-/// the mean stays put.
+/// The largest deviation. It keeps intervals and sizes positive, and truncates both tails equally
+/// so that the mean is unchanged.
 const MAX_DEVIATION: f64 = 0.9;
 
-/// Ends every synthetic frame, so that a receiver keeps it from its decoder.
-const MARK: &[u8] = b"RFC8593!";
+/// The marker at the end of every synthetic frame, which tells a receiver not to decode it.
+const MARKER: &[u8] = b"RFC8593!";
 
 /// Fills a frame. It cannot form an H.264 start code.
 const FILLER: u8 = 0x55;
@@ -45,21 +45,23 @@ const H264_PARAMETER_SETS: &[u8] =
 
 /// Whether a frame came from the model.
 pub(in crate::media) fn is_synthetic(frame: &[u8]) -> bool {
-    frame.ends_with(MARK)
+    frame.ends_with(MARKER)
 }
 
+/// An encoder that ignores its pictures, and outputs dummy frames of the sizes that the model
+/// gives.
 #[derive(Debug)]
 pub(super) struct SyntheticEncoder {
     codec: Codec,
     sizes: Random,
     intervals: Random,
-    /// The target in force (R_v), and when it was taken up.
+    /// The current target (R_v), and when it was adopted.
     target: Option<(Rate, Time)>,
     size: Option<Resolution>,
-    /// The small frames still to come after a burst.
-    repaying: u32,
-    /// What they have to save between them, in reference frames.
-    owed: f64,
+    /// The smaller frames that are still to follow a burst.
+    compensating_frames: u32,
+    /// The excess that those frames must compensate for, in reference frames.
+    excess: f64,
 }
 
 impl SyntheticEncoder {
@@ -70,45 +72,48 @@ impl SyntheticEncoder {
             intervals: seed.branch("frame intervals", 0).random(),
             target: None,
             size: None,
-            repaying: 0,
-            owed: 0.0,
+            compensating_frames: 0,
+            excess: 0.0,
         }
     }
 
     /// The next frame's size, as a multiple of the reference frame size (B0).
     fn next_size_ratio(&mut self, keyframe: bool, is_abrupt_change: bool) -> f64 {
         // A second burst before the first is compensated would lift the mean above the target.
-        if keyframe || (is_abrupt_change && self.repaying == 0) {
-            self.repaying = TRANSIENT_FRAMES - 1;
-            self.owed = (self.owed + BURST_RATIO - 1.0).min(f64::from(self.repaying));
+        if keyframe || (is_abrupt_change && self.compensating_frames == 0) {
+            self.compensating_frames = TRANSIENT_FRAMES - 1;
+            self.excess =
+                (self.excess + BURST_RATIO - 1.0).min(f64::from(self.compensating_frames));
             BURST_RATIO
-        } else if self.repaying > 0 {
-            let saved = self.owed / f64::from(self.repaying);
-            self.owed -= saved;
-            self.repaying -= 1;
+        } else if self.compensating_frames > 0 {
+            let saved = self.excess / f64::from(self.compensating_frames);
+            self.excess -= saved;
+            self.compensating_frames -= 1;
             1.0 - saved
         } else {
             1.0 + deviation(&mut self.sizes)
         }
     }
 
-    /// The target in force, and whether it has just changed abruptly.
-    fn follow(&mut self, order: &EncodeRequest) -> (Rate, bool) {
+    /// Adopts the requested target if the reaction latency allows. Returns the current target, and
+    /// whether it has just changed abruptly.
+    fn update_target(&mut self, request: &EncodeRequest) -> (Rate, bool) {
         match self.target {
             Some((rate, since))
-                if rate == order.rate || order.captured - since < REACTION_LATENCY =>
+                if rate == request.rate || request.captured - since < REACTION_LATENCY =>
             {
                 (rate, false)
             }
             before => {
-                self.target = Some((order.rate, order.captured));
-                let change = before.map_or(0.0, |(rate, _)| (order.rate / rate - 1.0).abs());
-                (order.rate, change > ABRUPT_CHANGE)
+                self.target = Some((request.rate, request.captured));
+                let change = before.map_or(0.0, |(rate, _)| (request.rate / rate - 1.0).abs());
+                (request.rate, change > ABRUPT_CHANGE)
             }
         }
     }
 
-    /// Filler behind enough of the codec's header for a packetizer or a dissector to read.
+    /// A dummy frame: enough of the codec's header for a packetizer or a dissector to read, then
+    /// filler.
     fn frame(&self, keyframe: bool, size: Resolution, bytes: usize) -> Bytes {
         let mut frame = Vec::with_capacity(bytes);
         match (self.codec, keyframe) {
@@ -135,8 +140,8 @@ impl SyntheticEncoder {
                 frame.extend([0, 0, 0, 1, 0x65, 0x88]);
             }
         }
-        frame.resize(bytes.saturating_sub(MARK.len()).max(frame.len()), FILLER);
-        frame.extend(MARK);
+        frame.resize(bytes.saturating_sub(MARKER.len()).max(frame.len()), FILLER);
+        frame.extend(MARKER);
         frame.into()
     }
 }
@@ -145,7 +150,7 @@ impl VideoEncoder for SyntheticEncoder {
     fn encode(&mut self, _: &Picture, request: &EncodeRequest) -> Result<EncodedVideo, MediaError> {
         let keyframe = request.keyframe || self.size != Some(request.size);
         self.size = Some(request.size);
-        let (rate, is_abrupt_change) = self.follow(request);
+        let (rate, is_abrupt_change) = self.update_target(request);
         let ratio = self.next_size_ratio(keyframe, is_abrupt_change);
         let bytes = (rate * request.interval * ratio).as_bytes() as usize;
         Ok(EncodedVideo::new(request, keyframe, self.frame(keyframe, request.size, bytes)))

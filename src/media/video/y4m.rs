@@ -1,7 +1,7 @@
-//! Reading YUV4MPEG2, the raw format that test clips come in.
+//! A reader of YUV4MPEG2 (`.y4m`), the raw format of the standard test clips.
 //!
 //! GStreamer's own reader refuses a header of over 80 bytes, which ffmpeg often writes. This one
-//! takes 8-bit 4:2:0 and leaves the other layouts to GStreamer.
+//! reads 8-bit 4:2:0, and leaves other layouts to GStreamer.
 
 use std::fs::File;
 use std::io::{BufRead, BufReader, ErrorKind, Read};
@@ -16,19 +16,20 @@ use crate::protocol::model::{Resolution, Span};
 /// The longest header, of the file or of a frame, in bytes.
 const MAX_HEADER: u64 = 1024;
 
+/// An open YUV4MPEG2 file.
 #[derive(Debug)]
-pub struct Y4m {
+pub struct Y4mReader {
     path: PathBuf,
     file: BufReader<File>,
-    /// As it is in the file, where a side may be odd.
+    /// The resolution in the file, where a side may be odd.
     stored: Resolution,
     size: Resolution,
     colours: ColourSpace,
     pub interval: Option<Span>,
 }
 
-impl Y4m {
-    /// Gives none if the file is of another kind.
+impl Y4mReader {
+    /// Returns `None` if the file is not 8-bit 4:2:0 YUV4MPEG2.
     pub fn open(path: &Path) -> Result<Option<Self>, MediaError> {
         let mut file = BufReader::new(open_input(path)?);
         let header = read_header(&mut file).map_err(|error| MediaError::unreadable(path, error))?;
@@ -52,7 +53,7 @@ impl Y4m {
         Ok(Some(Self { path: path.to_owned(), file, stored, size, colours, interval }))
     }
 
-    /// The next picture. A last one that is cut short is left out.
+    /// The next picture. A truncated last picture is ignored.
     pub fn read(&mut self) -> Result<Option<Picture>, MediaError> {
         let unreadable = |error| MediaError::unreadable(&self.path, error);
         let header = read_header(&mut self.file).map_err(unreadable)?;

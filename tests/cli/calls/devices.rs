@@ -4,7 +4,7 @@ use std::process::Command;
 
 use serde_json::Value;
 
-use super::{LIGHT, count, listen, outside};
+use super::{SYNTHETIC, count, listen, spawn_external};
 use crate::launcher::{Running, Sandbox, eventually, free_port, installed};
 
 /// The frames over which a sender's rate is judged, and those before them that are left out.
@@ -27,8 +27,8 @@ fn a_camera_that_drops_half_its_pictures_still_fills_the_target() {
     sender.interrupt().succeeded();
     receiver.finish().succeeded();
 
-    let journal = sandbox.read("run/sender.jsonl");
-    let events = journal.lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
+    let event_log = sandbox.read("run/sender.jsonl");
+    let events = event_log.lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
     let frames: Vec<_> =
         events.filter(|event| event["event"] == "frame").skip(SETTLING_FRAMES).collect();
     let timestamp = |frame: &Value| frame["timestamp"].as_u64().unwrap() as u32;
@@ -47,8 +47,8 @@ fn the_echo_canceller_keeps_the_speakers_sound_out_of_the_call() {
     }
     let uncancelled = echo_levels(Some("role: echo-canceller\nwebrtcdsp echo-cancel=false"));
     let cancelled = echo_levels(None);
-    // A busy machine leaves holes in the sound, and upsets the canceller now and then. So the
-    // echo's full level is its ninth decile, and what remains of it is the median.
+    // A busy machine causes gaps in the audio, and sometimes disturbs the canceller. So the full
+    // echo is measured at its 90th percentile, and the residual echo at its median.
     let uncancelled = uncancelled[uncancelled.len() * 9 / 10];
     let cancelled = cancelled[cancelled.len() / 2];
     println!("the echo is at {uncancelled:.0} dB, and at {cancelled:.0} dB when cancelled");
@@ -72,9 +72,8 @@ fn start_sound_server(sandbox: &Sandbox) -> Running {
     server
 }
 
-/// The levels at which a caller hears its own sound come back from an end that plays it into its
-/// microphone: one for each 100 ms, in dB of full scale, sorted. `canceller` replaces that end's
-/// built-in one.
+/// The echo levels that a caller receives from a peer whose microphone picks up its speaker: one
+/// per 100 ms, in dBFS, sorted. `canceller` replaces the peer's built-in echo canceller.
 fn echo_levels(canceller: Option<&str>) -> Vec<f64> {
     let (sandbox, address) = (Sandbox::new(), format!("127.0.0.1:{}", free_port()));
     let _server = start_sound_server(&sandbox);
@@ -84,15 +83,15 @@ fn echo_levels(canceller: Option<&str>) -> Vec<f64> {
         sandbox.write("canceller.gst", canceller);
         flags += " --pipeline canceller.gst";
     }
-    let mut echoing = sandbox.command(&format!("call --listen {address} {LIGHT} {flags}"));
+    let mut echoing = sandbox.command(&format!("call --listen {address} {SYNTHETIC} {flags}"));
     echoing.env("PULSE_SERVER", sandbox.path("pulse.socket")).env("HOME", sandbox.path(""));
     let mut echoing = sandbox.spawn(&mut echoing);
     echoing.wait_for("listening on");
-    sandbox.run(&format!("call {address} {LIGHT} --save echo.mkv --duration 6")).succeeded();
+    sandbox.run(&format!("call {address} {SYNTHETIC} --save echo.mkv --duration 6")).succeeded();
     echoing.finish().succeeded();
 
     let decode = "ffmpeg -v error -i echo.mkv -vn -ac 1 -ar 8000 -f f32le echo.raw";
-    outside(&sandbox, decode).finish().succeeded();
+    spawn_external(&sandbox, decode).finish().succeeded();
     let bytes = std::fs::read(sandbox.path("echo.raw")).unwrap();
     let samples: Vec<_> =
         bytes.as_chunks().0.iter().map(|sample| f64::from(f32::from_le_bytes(*sample))).collect();

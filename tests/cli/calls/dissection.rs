@@ -1,12 +1,12 @@
-//! Wireshark's reading of a call that has loss, and so every kind of packet.
+//! Wireshark's dissection of a call with packet loss, which therefore has every kind of packet.
 
 use std::collections::BTreeSet;
 use std::net::UdpSocket;
 
-use super::{count, listen, outside, packets};
+use super::{count, listen, packets, spawn_external};
 use crate::launcher::{Sandbox, eventually, free_port, installed, skipped};
 
-/// Sends itself a word until the capture holds it, and so all that came before.
+/// Sends a marker datagram until the capture holds it, and therefore all earlier packets too.
 fn mark(sandbox: &Sandbox, socket: &UdpSocket, word: &str) {
     assert!(eventually(|| {
         socket.send_to(word.as_bytes(), socket.local_addr().unwrap()).unwrap();
@@ -37,7 +37,8 @@ fn dissect(feedback: &str, formats: &[&str]) {
     let (local, relay) = (free_port(), free_port());
     let marker = UdpSocket::bind(("127.0.0.1", local + 1)).unwrap();
     let filter = format!("udp portrange {local}-{}", local + 1);
-    let capture = outside(&sandbox, &format!("dumpcap -q -i lo -f '{filter}' -w call.pcapng"));
+    let capture =
+        spawn_external(&sandbox, &format!("dumpcap -q -i lo -f '{filter}' -w call.pcapng"));
     mark(&sandbox, &marker, "before the call");
 
     let (_receiver, address) = listen(&sandbox, "recv");
@@ -68,7 +69,7 @@ fn dissect(feedback: &str, formats: &[&str]) {
          -d rtp.pt==96,vp8 -d rtp.pt==111,opus -T fields -e {}",
         fields.replace(' ', " -e ")
     );
-    let dissected = outside(&sandbox, &tshark).finish().succeeded().stdout;
+    let dissected = spawn_external(&sandbox, &tshark).finish().succeeded().stdout;
     let (mut rtp, mut rtcp_types, mut found) = (Vec::new(), BTreeSet::new(), BTreeSet::new());
     for line in dissected.lines() {
         let fields: Vec<_> = line.split('\t').collect();

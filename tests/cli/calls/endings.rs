@@ -1,4 +1,4 @@
-//! However a call ends, the peer hears of it and the logs are whole.
+//! However a call ends, the peer gets a BYE and the logs are complete.
 
 use nix::sys::signal::Signal;
 
@@ -9,7 +9,7 @@ fn either_signal_ends_a_sender_with_a_goodbye_and_whole_logs() {
     for signal in [Signal::SIGINT, Signal::SIGTERM] {
         let sandbox = Sandbox::new();
         let (receiver, address) = listen(&sandbox, "recv --out run");
-        let sender = sandbox.start(&format!("send {address} {LIGHT} --out run"));
+        let sender = sandbox.start(&format!("send {address} {SYNTHETIC} --out run"));
         wait_for_frames(&sandbox, "run", 5);
         sender.signal(signal);
         sender.finish().succeeded();
@@ -23,7 +23,7 @@ fn either_signal_ends_a_sender_with_a_goodbye_and_whole_logs() {
 fn a_sender_ends_when_its_receiver_is_stopped() {
     let sandbox = Sandbox::new();
     let (receiver, address) = listen(&sandbox, "recv --out run");
-    let sender = sandbox.start(&format!("send {address} {LIGHT}"));
+    let sender = sandbox.start(&format!("send {address} {SYNTHETIC}"));
     wait_for_frames(&sandbox, "run", 5);
     receiver.interrupt().succeeded();
     assert_complete(&sandbox, "run/receiver.jsonl");
@@ -42,7 +42,7 @@ fn a_receiver_that_hears_nothing_ends_on_time_and_saves_no_empty_file() {
 fn a_trip_exits_with_3_and_holds_back_the_same_flow() {
     let (sandbox, port) = (Sandbox::new(), free_port());
     let silent = std::net::UdpSocket::bind("127.0.0.1:0").unwrap();
-    let command = format!("send {} {LIGHT} --quiet", silent.local_addr().unwrap());
+    let command = format!("send {} {SYNTHETIC} --quiet", silent.local_addr().unwrap());
     let same_flow = format!("{command} --local 127.0.0.1:{port}");
     let tripped = sandbox.run(&format!("{same_flow} --out run"));
     let tripped = tripped.failed(3, &["rtcp-timeout", "--no-breakers"]);

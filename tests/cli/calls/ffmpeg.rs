@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::{count, description, outside, play, wait_for_frames};
+use super::{count, description, play, spawn_external, wait_for_frames};
 use crate::launcher::{Sandbox, eventually, free_port, installed};
 
 /// ffmpeg decodes a moving picture and sound from `send` with these flags.
@@ -17,14 +17,17 @@ fn ffmpeg_receives(flags: &str) {
     assert_eq!(description(&sandbox).contains("a=crypto"), flags.contains("--sdes"));
     let ffmpeg = "ffmpeg -v error -protocol_whitelist file,udp,rtp,srtp -i call.sdp \
                   -map 0:v -map 0:a -vsync passthrough -frames:v 30 -f framecrc -";
-    let decoded = outside(&sandbox, ffmpeg).finish().succeeded().stdout;
+    let decoded = spawn_external(&sandbox, ffmpeg).finish().succeeded().stdout;
     sender.interrupt().succeeded();
 
-    let [pictures, sounds] = ["0,", "1,"].map(|track| {
+    let [pictures, audio_frames] = ["0,", "1,"].map(|track| {
         let frames = decoded.lines().filter(|line| line.starts_with(track));
         frames.filter_map(|line| line.rsplit(',').next()).collect::<HashSet<_>>().len()
     });
-    assert!(pictures >= 25 && sounds >= 10, "{pictures} pictures, {sounds} sounds:\n{decoded}");
+    assert!(
+        pictures >= 25 && audio_frames >= 10,
+        "{pictures} pictures, {audio_frames} sounds:\n{decoded}"
+    );
 }
 
 /// `recv` shows and saves what ffmpeg makes with this encoder and sends by this protocol.
@@ -45,7 +48,7 @@ fn ffmpeg_sends(encoder: &str, protocol: &str) {
          -map 0 -pix_fmt yuv420p -g 30 -c:v {encoder} {video} \
          -map 1 -c:a libopus -b:a 24k {audio} -sdp_file call.sdp"
     );
-    let ffmpeg = outside(&sandbox, &ffmpeg);
+    let ffmpeg = spawn_external(&sandbox, &ffmpeg);
     description(&sandbox);
     let receiver = sandbox.start("recv --sdp call.sdp --out logs --save saved.mkv");
     wait_for_frames(&sandbox, "logs", 45);
@@ -53,8 +56,8 @@ fn ffmpeg_sends(encoder: &str, protocol: &str) {
     ffmpeg.interrupt();
 
     assert!(receiver.finish().succeeded().stderr.contains("the peer has left"));
-    let [pictures, sounds] = play(&sandbox, "saved.mkv");
-    assert!(pictures >= 45 && sounds >= 10, "{pictures} pictures, {sounds} sounds");
+    let [pictures, audio_frames] = play(&sandbox, "saved.mkv");
+    assert!(pictures >= 45 && audio_frames >= 10, "{pictures} pictures, {audio_frames} sounds");
 }
 
 #[test]

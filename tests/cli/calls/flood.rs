@@ -8,10 +8,10 @@ use std::net::{SocketAddr, UdpSocket};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 
-use super::{LIGHT, assert_complete, count, listen, wait_for_frames};
+use super::{SYNTHETIC, assert_complete, count, listen, wait_for_frames};
 use crate::launcher::{Running, Sandbox, eventually};
 
-/// So many datagrams fit the least buffer that a kernel gives a socket, with room for the call's.
+/// This many datagrams fit in the smallest socket buffer, with room left for the call's own.
 const BURST: usize = 100;
 
 /// Passes a call on until it is told to stop. To each end, `socket` is then the peer.
@@ -44,7 +44,7 @@ fn backlog(address: SocketAddr) -> (u64, u64) {
 }
 
 /// Sends as fast as both ends read, so that each sees every datagram however busy the machine is.
-fn pour(from: &UdpSocket, ends: [SocketAddr; 2], datagrams: impl Iterator<Item = Vec<u8>>) {
+fn send_flood(from: &UdpSocket, ends: [SocketAddr; 2], datagrams: impl Iterator<Item = Vec<u8>>) {
     for (number, datagram) in datagrams.enumerate() {
         for end in ends {
             from.send_to(&datagram, end).unwrap();
@@ -74,7 +74,8 @@ fn flood_call(keyed: bool) -> (usize, String) {
     let flags = if keyed { "--out logs --key-file call.key" } else { "--out logs" };
     let [middle, stranger] = [(); 2].map(|()| UdpSocket::bind("127.0.0.1:0").unwrap());
     let (receiver, address) = listen(&sandbox, &format!("recv {flags}"));
-    let sender = sandbox.start(&format!("send {} {LIGHT} {flags}", middle.local_addr().unwrap()));
+    let sender =
+        sandbox.start(&format!("send {} {SYNTHETIC} {flags}", middle.local_addr().unwrap()));
     middle.set_read_timeout(Some(std::time::Duration::from_secs(60))).unwrap();
     let ends = [middle.peek_from(&mut [0; 1]).unwrap().1, address.parse().unwrap()];
     middle.set_read_timeout(Some(std::time::Duration::from_millis(50))).unwrap();
@@ -86,12 +87,12 @@ fn flood_call(keyed: bool) -> (usize, String) {
         assert!(eventually(|| count(&sandbox, "logs/receiver.jsonl", "sender_report") > 0));
         wait_for_frames(&sandbox, "logs", 10);
         let mut junk = junk::flood(1);
-        pour(&stranger, ends, junk.by_ref().take(junk::SSRCS));
+        send_flood(&stranger, ends, junk.by_ref().take(junk::SSRCS));
         let before = [&sender, &receiver].map(Running::resident_kb);
-        pour(&stranger, ends, junk.by_ref().take(junk::DATAGRAMS / 2 - junk::SSRCS));
+        send_flood(&stranger, ends, junk.by_ref().take(junk::DATAGRAMS / 2 - junk::SSRCS));
         wait_for_frames(&sandbox, "logs", 20);
         assert_eq!(foreign_ssrcs(&sandbox), 0);
-        pour(&middle, ends, junk);
+        send_flood(&middle, ends, junk);
         for (end, before) in [&sender, &receiver].into_iter().zip(before) {
             // The last 90,000 datagrams are 8 MB.
             assert!(end.resident_kb() < before + 2000, "from {before} to {} kB", end.resident_kb());
@@ -100,8 +101,8 @@ fn flood_call(keyed: bool) -> (usize, String) {
         [sender.interrupt(), receiver.finish()].map(|end| end.succeeded().stderr)
     });
 
-    for journal in ["logs/sender.jsonl", "logs/receiver.jsonl"] {
-        assert_complete(&sandbox, journal);
+    for event_log in ["logs/sender.jsonl", "logs/receiver.jsonl"] {
+        assert_complete(&sandbox, event_log);
     }
     // One run of the receiver showed the frames that were sent, but for the last few.
     assert_eq!(count(&sandbox, "logs/receiver.jsonl", "ended"), 1);

@@ -3,7 +3,7 @@
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 
-use super::{LIGHT, description, listen, wait_for_frames};
+use super::{SYNTHETIC, description, listen, wait_for_frames};
 use crate::launcher::{Sandbox, free_port};
 
 fn mode(sandbox: &Sandbox, file: &str) -> u32 {
@@ -62,7 +62,7 @@ fn a_key_in_the_environment_matches_one_in_a_file() {
     let saved = format!("\u{feff}{}", key.replace('\n', "\r\n"));
     sandbox.write("call.key", Vec::from_iter(saved.encode_utf16().flat_map(u16::to_le_bytes)));
     let (receiver, address) = listen(&sandbox, "recv --key-file call.key --out logs");
-    let mut send = sandbox.command(&format!("send {address} {LIGHT} --out logs"));
+    let mut send = sandbox.command(&format!("send {address} {SYNTHETIC} --out logs"));
     let sender = sandbox.spawn(send.env("TIDEWIRE_KEY", &key));
     wait_for_frames(&sandbox, "logs", 10);
     let ends = [sender.interrupt(), receiver.interrupt()].map(|end| end.stdout + &end.stderr);
@@ -74,7 +74,7 @@ fn a_description_carries_a_key_of_its_own_to_our_receiver() {
     let sandbox = Sandbox::new();
     sandbox.run("key --out call.key").succeeded();
     let sender = sandbox.start(&format!(
-        "send 127.0.0.1:{} {LIGHT} --key-file call.key --write-sdp call.sdp --out logs",
+        "send 127.0.0.1:{} {SYNTHETIC} --key-file call.key --write-sdp call.sdp --out logs",
         free_port()
     ));
     let sdp = description(&sandbox);

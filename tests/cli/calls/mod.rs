@@ -16,8 +16,8 @@ use std::process::Command;
 
 use crate::launcher::{Running, Sandbox, eventually, free_port};
 
-/// Media that needs no encoder, for the tests that are not about it.
-const LIGHT: &str = "--video synthetic --max-rate 300k";
+/// Flags for media that needs no encoder, for the tests that are not about the media.
+const SYNTHETIC: &str = "--video synthetic --max-rate 300k";
 
 /// Starts a command that listens on a free port of loopback, and gives its address.
 fn listen(sandbox: &Sandbox, command: &str) -> (Running, String) {
@@ -27,13 +27,13 @@ fn listen(sandbox: &Sandbox, command: &str) -> (Running, String) {
     (listener, address)
 }
 
-/// Starts an outside program, its arguments split as a shell would.
-fn outside(sandbox: &Sandbox, line: &str) -> Running {
+/// Starts an external program, with its arguments split as a shell would split them.
+fn spawn_external(sandbox: &Sandbox, line: &str) -> Running {
     let words = shlex::split(line).unwrap();
     sandbox.spawn(Command::new(&words[0]).args(&words[1..]).current_dir(sandbox.path("")))
 }
 
-/// Waits for a sender to write its description, and gives it.
+/// Waits for a sender to write its SDP file, and returns the contents.
 #[track_caller]
 fn description(sandbox: &Sandbox) -> String {
     let written = || sandbox.path("call.sdp").metadata().is_ok_and(|file| file.len() > 0);
@@ -41,9 +41,9 @@ fn description(sandbox: &Sandbox) -> String {
     sandbox.read("call.sdp")
 }
 
-/// How often a journal holds this event so far.
-fn count(sandbox: &Sandbox, journal: &str, event: &str) -> usize {
-    let text = std::fs::read_to_string(sandbox.path(journal)).unwrap_or_default();
+/// The number of times that an event log holds this event so far.
+fn count(sandbox: &Sandbox, event_log: &str, event: &str) -> usize {
+    let text = std::fs::read_to_string(sandbox.path(event_log)).unwrap_or_default();
     text.matches(&format!(r#""event":"{event}""#)).count()
 }
 
@@ -55,15 +55,15 @@ fn wait_for_frames(sandbox: &Sandbox, folder: &str, more: usize) {
     assert!(eventually(|| shown() >= wanted), "{folder} showed {} of {wanted} frames", shown());
 }
 
-/// Every line of the journal is whole, and it records the end.
+/// Asserts that every line of the event log is complete, and that it records the end of the call.
 #[track_caller]
-fn assert_complete(sandbox: &Sandbox, journal: &str) {
-    let text = sandbox.read(journal);
-    assert!(text.ends_with('\n'), "{journal} is cut short");
+fn assert_complete(sandbox: &Sandbox, event_log: &str) {
+    let text = sandbox.read(event_log);
+    assert!(text.ends_with('\n'), "{event_log} is cut short");
     for line in text.lines() {
-        assert!(serde_json::from_str::<serde_json::Value>(line).is_ok(), "{journal}: {line}");
+        assert!(serde_json::from_str::<serde_json::Value>(line).is_ok(), "{event_log}: {line}");
     }
-    assert!(count(sandbox, journal, "ended") > 0, "{journal} has no end");
+    assert!(count(sandbox, event_log, "ended") > 0, "{event_log} has no end");
 }
 
 /// The lines of a packet log without their times, sorted.

@@ -54,11 +54,12 @@ fn a_call_goes_over_ipv6_by_host_name_and_on_separate_ports() {
         let mut receiver =
             sandbox.start(&format!("recv --listen {listened}:{port} --out run {flags}"));
         receiver.wait_for("listening on");
-        let sender = sandbox.start(&format!("send {called}:{port} {LIGHT} --out run {flags}"));
+        let sender = sandbox.start(&format!("send {called}:{port} {SYNTHETIC} --out run {flags}"));
         wait_for_frames(&sandbox, "run", 10);
-        for (journal, event) in [("run/sender.jsonl", "report"), ("run/receiver.jsonl", "heard")] {
+        for (event_log, event) in [("run/sender.jsonl", "report"), ("run/receiver.jsonl", "heard")]
+        {
             assert!(
-                eventually(|| count(&sandbox, journal, event) > 0),
+                eventually(|| count(&sandbox, event_log, event) > 0),
                 "{called} {flags}: {event}"
             );
         }
@@ -70,7 +71,7 @@ fn a_call_goes_over_ipv6_by_host_name_and_on_separate_ports() {
 #[test]
 fn a_receiver_that_starts_late_gets_the_picture() {
     let (sandbox, port) = (Sandbox::new(), free_port());
-    let mut sender = sandbox.start(&format!("send 127.0.0.1:{port} {LIGHT}"));
+    let mut sender = sandbox.start(&format!("send 127.0.0.1:{port} {SYNTHETIC}"));
     sender.wait_for("is not listening");
     let receiver = sandbox.start(&format!("recv --listen 127.0.0.1:{port} --out run"));
     wait_for_frames(&sandbox, "run", 10);
@@ -83,7 +84,7 @@ fn a_receiver_that_stays_takes_the_next_sender() {
     let sandbox = Sandbox::new();
     let (receiver, address) = listen(&sandbox, "recv --stay --out run");
     for codec in ["vp8", "h264"] {
-        let sender = sandbox.start(&format!("send {address} {LIGHT} --codec {codec}"));
+        let sender = sandbox.start(&format!("send {address} {SYNTHETIC} --codec {codec}"));
         wait_for_frames(&sandbox, "run", 30);
         sender.interrupt().succeeded();
     }
@@ -118,13 +119,13 @@ fn ecn_crosses_real_sockets_and_is_given_up_on_a_path_that_clears_it() {
         let path = format!("path steady --set bleach_ecn={bleaches} --relay {relay}={address}");
         let mut path = sandbox.start(&path);
         path.wait_for("relaying");
-        let sender =
-            sandbox.start(&format!("send 127.0.0.1:{relay} {LIGHT} --controller scream --out run"));
+        let sender = sandbox
+            .start(&format!("send 127.0.0.1:{relay} {SYNTHETIC} --controller scream --out run"));
         wait_for_frames(&sandbox, "run", 30);
         let has_state = || sandbox.read("run/sender.jsonl").contains(&format!(":\"{state}\""));
         assert!(eventually(has_state), "never {state}: {}", sender.stderr());
         assert!(!bleaches || eventually(|| sender.stderr().contains("clears the ECN field")));
-        let said = sender.interrupt().succeeded().stderr;
-        assert_eq!(said.contains("clears the ECN field"), bleaches, "{said}");
+        let message = sender.interrupt().succeeded().stderr;
+        assert_eq!(message.contains("clears the ECN field"), bleaches, "{message}");
     }
 }

@@ -1,4 +1,4 @@
-//! What cannot start gets one clear line, and leaves nothing behind.
+//! A call that cannot start prints one clear line, and leaves no files.
 
 use super::*;
 
@@ -35,9 +35,11 @@ fn a_bad_flag_or_file_is_named_with_its_remedy() {
     sandbox.run("send localhost").failed(2, &["HOST:PORT"]);
     // No resolver accepts an empty label, so no query leaves this host.
     sandbox.run("send no..such:5004").failed(2, &["unknown host no..such"]);
-    sandbox.run(&format!("send {PEER} {LIGHT} --out file/run")).failed(2, &["file/run", "--out"]);
     sandbox
-        .run(&format!("send {PEER} {LIGHT} --out file --write-sdp call.sdp"))
+        .run(&format!("send {PEER} {SYNTHETIC} --out file/run"))
+        .failed(2, &["file/run", "--out"]);
+    sandbox
+        .run(&format!("send {PEER} {SYNTHETIC} --out file --write-sdp call.sdp"))
         .failed(2, &["--out"]);
     let mut names = sandbox.path("").read_dir().unwrap().map(|entry| entry.unwrap().file_name());
     assert!(!names.any(|name| name.to_string_lossy().contains(".sdp")));

@@ -6,28 +6,28 @@ use crate::launcher::installed;
 #[test]
 fn both_ends_send_and_receive_and_one_hangs_up_for_both() {
     let sandbox = Sandbox::new();
-    let (listener, address) = listen(&sandbox, &format!("call {LIGHT} --out a"));
-    let caller = sandbox.start(&format!("call {address} {LIGHT} --out b"));
+    let (listener, address) = listen(&sandbox, &format!("call {SYNTHETIC} --out a"));
+    let caller = sandbox.start(&format!("call {address} {SYNTHETIC} --out b"));
     wait_for_frames(&sandbox, "a", 20);
     wait_for_frames(&sandbox, "b", 20);
     caller.interrupt().succeeded();
     assert!(listener.finish().succeeded().stderr.contains("the peer has left"));
     assert_eq!(packets(&sandbox, "b/sent.log"), packets(&sandbox, "a/received.log"));
-    for journal in ["a/sender", "a/receiver", "b/sender", "b/receiver"] {
-        assert_complete(&sandbox, &format!("{journal}.jsonl"));
+    for event_log in ["a/sender", "a/receiver", "b/sender", "b/receiver"] {
+        assert_complete(&sandbox, &format!("{event_log}.jsonl"));
     }
 }
 
 #[test]
 fn a_call_survives_the_restart_of_either_end() {
-    survives_restarts(&Sandbox::new(), LIGHT);
+    survives_restarts(&Sandbox::new(), SYNTHETIC);
 }
 
 #[test]
 fn an_encrypted_call_survives_the_restart_of_either_end() {
     let sandbox = Sandbox::new();
     sandbox.run("key --out call.key").succeeded();
-    survives_restarts(&sandbox, &format!("{LIGHT} --key-file call.key"));
+    survives_restarts(&sandbox, &format!("{SYNTHETIC} --key-file call.key"));
 }
 
 #[test]
@@ -54,8 +54,8 @@ fn an_encrypted_call_across_a_lossy_path_saves_files_that_play() {
     let ends = [caller.interrupt().succeeded(), listener.interrupt().succeeded()];
     path.interrupt().succeeded();
 
-    let journals = ["a/sender", "a/receiver", "b/sender", "b/receiver"];
-    let written = journals.map(|journal| sandbox.read(&format!("{journal}.jsonl")));
+    let event_logs = ["a/sender", "a/receiver", "b/sender", "b/receiver"];
+    let written = event_logs.map(|event_log| sandbox.read(&format!("{event_log}.jsonl")));
     assert!(ends.iter().all(|end| end.stderr.contains(", encrypted")), "{ends:?}");
     for text in written.iter().chain(ends.iter().flat_map(|end| [&end.stdout, &end.stderr])) {
         assert!(!text.contains(key.trim()));
@@ -72,8 +72,8 @@ fn with_the_wrong_key_both_ends_say_so_and_no_media_passes() {
     let sandbox = Sandbox::new();
     sandbox.run("key --out a.key").succeeded();
     sandbox.run("key --out b.key").succeeded();
-    let (mut listener, address) = listen(&sandbox, &format!("call {LIGHT} --key-file a.key"));
-    let caller = sandbox.run(&format!("call {address} {LIGHT} --key-file b.key --duration 5"));
+    let (mut listener, address) = listen(&sandbox, &format!("call {SYNTHETIC} --key-file a.key"));
+    let caller = sandbox.run(&format!("call {address} {SYNTHETIC} --key-file b.key --duration 5"));
     let caller = caller.failed(1, &["never connected", "wrong key"]);
     let complaint = caller.stderr.lines().find(|line| line.starts_with("warning: "));
     assert!(complaint.is_some_and(|line| line.contains("key")), "{}", caller.stderr);
@@ -89,13 +89,13 @@ fn a_call_that_nobody_answers_fails_with_advice_that_fits() {
     let socket = std::net::UdpSocket::bind("127.0.0.1:0").unwrap();
     let (silent, closed) = (socket.local_addr().unwrap(), format!("127.0.0.1:{}", free_port()));
     let ends = [
-        (format!("call {silent} {LIGHT} --key-file call.key"), Some("firewall")),
-        (format!("call {silent} {LIGHT}"), Some("NAT")),
-        (format!("send {closed} {LIGHT}"), Some("start the other end")),
+        (format!("call {silent} {SYNTHETIC} --key-file call.key"), Some("firewall")),
+        (format!("call {silent} {SYNTHETIC}"), Some("NAT")),
+        (format!("send {closed} {SYNTHETIC}"), Some("start the other end")),
         ("recv --listen 127.0.0.1:0".into(), Some("nothing came")),
         // Other software may never answer, and may start at any time.
-        (format!("send {silent} {LIGHT}"), None),
-        (format!("send {closed} {LIGHT} --write-sdp call.sdp"), None),
+        (format!("send {silent} {SYNTHETIC}"), None),
+        (format!("send {closed} {SYNTHETIC} --write-sdp call.sdp"), None),
     ];
     let ends = ends.map(|(line, advice)| (sandbox.start(&format!("{line} --duration 4")), advice));
     for (end, advice) in ends {

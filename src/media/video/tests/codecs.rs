@@ -33,8 +33,9 @@ fn a_moving_target_makes_no_keyframe_and_the_same_bytes_each_time() {
 fn keyframes_come_on_request_and_with_a_new_size_and_each_decodes_alone() {
     for codec in CODECS {
         let size = |index| if index < 8 { QCIF } else { Resolution { width: 266, height: 218 } };
-        let orders = (0..12).map(|i| EncodeRequest { keyframe: i == 4, size: size(i), ..order(i) });
-        let frames = encoded(codec, orders);
+        let requests =
+            (0..12).map(|i| EncodeRequest { keyframe: i == 4, size: size(i), ..order(i) });
+        let frames = encoded(codec, requests);
         assert_eq!(keyframes(&frames), [0, 4, 8], "{codec}");
         let mut decoder = VideoDecoder::new(&Pipelines::default());
         for (index, frame) in (0..).zip(frames).skip(2) {

@@ -5,8 +5,9 @@ use std::fs;
 use super::*;
 use crate::launcher::tool_is_missing;
 
-/// Words for [`start_behind`]. The process's wall clock is off by what the file `offset` says.
-fn faked() -> Option<String> {
+/// A prefix for [`start_wrapped`] that offsets the process's wall clock by the value in the file
+/// `offset`.
+fn faketime_wrapper() -> Option<String> {
     let folders = ["/usr/lib", "/usr/lib64"].map(std::path::PathBuf::from);
     let by_machine = fs::read_dir("/usr/lib").unwrap().map(|entry| entry.unwrap().path());
     let mut places = by_machine.chain(folders).map(|lib| lib.join("faketime/libfaketimeMT.so.1"));
@@ -28,10 +29,14 @@ fn step(sandbox: &Sandbox, offset: &str) {
 
 #[test]
 fn a_step_in_mid_call_moves_nothing() {
-    let (Some(faked), sandbox) = (faked(), Sandbox::new()) else { return };
+    let (Some(faketime_wrapper), sandbox) = (faketime_wrapper(), Sandbox::new()) else { return };
     step(&sandbox, "+0");
-    let (receiver, address) = listen_behind(&sandbox, &faked, "recv --out run");
-    let sender = start_behind(&sandbox, &faked, &format!("send {address} {LIGHT} --out run"));
+    let (receiver, address) = listen_wrapped(&sandbox, &faketime_wrapper, "recv --out run");
+    let sender = start_wrapped(
+        &sandbox,
+        &faketime_wrapper,
+        &format!("send {address} {SYNTHETIC} --out run"),
+    );
     for offset in ["+0", "+1h", "-1h"] {
         step(&sandbox, offset);
         wait_for_frames(&sandbox, "run", 30);
@@ -42,20 +47,24 @@ fn a_step_in_mid_call_moves_nothing() {
     assert_eq!(sent.len(), received.len());
     assert!(sent.is_sorted() && sent[sent.len() - 1] - sent[0] < 600.0);
     let delays = sent.iter().zip(&received).map(|(sent, received)| received - sent);
-    let (least, most) = (delays.clone().fold(0.0, f64::min), delays.fold(0.0, f64::max));
-    assert!(least > -0.05 && most < 30.0, "{least} to {most}");
+    let (min, max) = (delays.clone().fold(0.0, f64::min), delays.fold(0.0, f64::max));
+    assert!(min > -0.05 && max < 30.0, "{min} to {max}");
 }
 
 #[test]
 fn a_step_between_the_starts_of_two_ends_is_not_taken_for_delay() {
-    let (Some(faked), sandbox) = (faked(), Sandbox::new()) else { return };
+    let (Some(faketime_wrapper), sandbox) = (faketime_wrapper(), Sandbox::new()) else { return };
     step(&sandbox, "-0.7");
     let (receiver, address) = listen(&sandbox, "recv --out run");
-    let sender = start_behind(&sandbox, &faked, &format!("send {address} {LIGHT} --out run"));
+    let sender = start_wrapped(
+        &sandbox,
+        &faketime_wrapper,
+        &format!("send {address} {SYNTHETIC} --out run"),
+    );
     wait_for_frames(&sandbox, "run", 60);
     sender.interrupt().succeeded();
     receiver.finish().succeeded();
     assert!(times(&sandbox, "run/received.log")[0] - times(&sandbox, "run/sent.log")[0] > 0.69);
-    let delay = video_figures(&sandbox)["packet_delay_ms"]["min"].as_f64().unwrap();
+    let delay = video_summary(&sandbox)["packet_delay_ms"]["min"].as_f64().unwrap();
     assert!(delay.abs() < 100.0, "{delay}");
 }

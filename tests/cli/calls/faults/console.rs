@@ -13,8 +13,8 @@ fn output_that_is_closed_or_blocked_holds_up_neither_the_call_nor_its_end() {
         let _unread = full_pipe(&sandbox, "full");
         drop(full_pipe(&sandbox, "gone"));
         let (receiver, address) = listen(&sandbox, "recv --out run");
-        let command = format!("send {address} {LIGHT} --out run");
-        let sender = start_behind(&sandbox, &format!("exec {redirection}; exec"), &command);
+        let command = format!("send {address} {SYNTHETIC} --out run");
+        let sender = start_wrapped(&sandbox, &format!("exec {redirection}; exec"), &command);
         wait_for_frames(&sandbox, "run", 40);
         sender.interrupt().succeeded();
         assert_complete(&sandbox, "run/sender.jsonl");
@@ -27,16 +27,16 @@ fn a_result_that_cannot_be_printed_is_told_of() {
     let sandbox = Sandbox::new();
     let _unread = full_pipe(&sandbox, "full");
     let command = "recv --listen 127.0.0.1:0 --duration 10ms";
-    let blocked = start_behind(&sandbox, "exec >full", command).finish().succeeded();
+    let blocked = start_wrapped(&sandbox, "exec >full", command).finish().succeeded();
     assert!(blocked.stderr.contains("nobody reads stdout"), "{}", blocked.stderr);
-    start_behind(&sandbox, "exec >/dev/full", command).finish().failed(1, &["No space"]);
+    start_wrapped(&sandbox, "exec >/dev/full", command).finish().failed(1, &["No space"]);
 }
 
 #[test]
 fn a_terminal_that_closes_ends_a_call_cleanly_unless_it_is_under_nohup() {
     let sandbox = Sandbox::new();
-    let (receiver, address) = listen_behind(&sandbox, "exec nohup", "recv --out run");
-    let sender = sandbox.start(&format!("send {address} {LIGHT} --out run"));
+    let (receiver, address) = listen_wrapped(&sandbox, "exec nohup", "recv --out run");
+    let sender = sandbox.start(&format!("send {address} {SYNTHETIC} --out run"));
     receiver.signal(Signal::SIGHUP);
     wait_for_frames(&sandbox, "run", 10);
     sender.signal(Signal::SIGHUP);

@@ -10,7 +10,8 @@ const VP8: &str = "vp8enc deadline=1 lag-in-frames=0";
 /// Keeps its first buffer for an hour.
 const HANG: &str = "identity sleep-time=3600000000";
 
-/// A sender with this pipeline ends with a goodbye, whole logs and an error that has these words.
+/// Asserts that a sender with this pipeline ends with a BYE, complete logs and an error with these
+/// words.
 #[track_caller]
 fn assert_sender_fails(pipeline: &str, flags: &str, words: &[&str]) {
     let sandbox = Sandbox::new();
@@ -28,7 +29,7 @@ fn a_pipeline_that_fails_in_mid_call_ends_it_with_one_line() {
     let camera = format!("role: camera\n{CAMERA} num-buffers=20 ! {SMALL}");
     assert_sender_fails(&camera, "--video camera", &["camera", "ended"]);
     let microphone = "role: microphone\naudiotestsrc is-live=true ! identity error-after=30";
-    assert_sender_fails(microphone, &format!("{LIGHT} --audio microphone"), &["microphone"]);
+    assert_sender_fails(microphone, &format!("{SYNTHETIC} --audio microphone"), &["microphone"]);
     assert_sender_fails(&format!("{ENCODER}identity error-after=10 ! {VP8}"), "", &["vp8-encoder"]);
 }
 

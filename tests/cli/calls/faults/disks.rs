@@ -25,8 +25,8 @@ pub fn full_pipe(sandbox: &Sandbox, name: &str) -> File {
 fn logs_that_fill_the_disk_get_a_warning_and_an_error_and_are_still_read() {
     let sandbox = Sandbox::new();
     let (receiver, address) = listen(&sandbox, "recv --out far");
-    let command = format!("send {address} {LIGHT} --quiet --out run");
-    let mut sender = start_behind(&sandbox, "ulimit -f 8; exec", &command);
+    let command = format!("send {address} {SYNTHETIC} --quiet --out run");
+    let mut sender = start_wrapped(&sandbox, "ulimit -f 8; exec", &command);
     sender.wait_for("warning: cannot write run/");
     wait_for_frames(&sandbox, "far", 20);
     sender.interrupt().failed(1, &["run/", "incomplete"]);
@@ -53,7 +53,7 @@ fn logs_wait_for_a_slow_disk_and_lose_nothing() {
     fs::create_dir(sandbox.path("run")).unwrap();
     let mut pipe = full_pipe(&sandbox, "run/sent.log");
     let (receiver, address) = listen(&sandbox, "recv --out far");
-    let mut sender = sandbox.start(&format!("send {address} {LIGHT} --out run --force"));
+    let mut sender = sandbox.start(&format!("send {address} {SYNTHETIC} --out run --force"));
     sender.wait_for("the disk is slow, so the logs wait");
     wait_for_frames(&sandbox, "far", 10);
 
@@ -73,7 +73,7 @@ fn a_disk_that_never_answers_does_not_keep_a_call_from_ending() {
     fs::create_dir(sandbox.path("run")).unwrap();
     let _unread = full_pipe(&sandbox, "run/sent.log");
     let (receiver, address) = listen(&sandbox, "recv");
-    let command = format!("send {address} {LIGHT} --duration 1 --out run --force");
+    let command = format!("send {address} {SYNTHETIC} --duration 1 --out run --force");
     sandbox.run(&command).failed(1, &["run", "does not answer"]);
     receiver.finish().succeeded();
 }
@@ -84,13 +84,13 @@ fn a_saved_file_waits_for_a_slow_disk_and_loses_nothing() {
         return;
     }
     let sandbox = Sandbox::new();
-    if outside(&sandbox, "strace -o /dev/null true").finish().code != Some(0) {
+    if spawn_external(&sandbox, "strace -o /dev/null true").finish().code != Some(0) {
         return skipped("strace may not trace here");
     }
     let slow_disk = "exec strace -Dfqq --seccomp-bpf -o /dev/null -e trace=pwrite64 \
                      -e inject=pwrite64:delay_enter=6s:when=1";
     let (mut receiver, address) =
-        listen_behind(&sandbox, slow_disk, "recv --out run --save call.mkv");
+        listen_wrapped(&sandbox, slow_disk, "recv --out run --save call.mkv");
     let sender = sandbox.start(&format!("send {address} --height 144 --out run"));
     receiver.wait_for("the disk is slow, so the saved file waits");
     wait_for_frames(&sandbox, "run", 10);

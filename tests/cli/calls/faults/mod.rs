@@ -12,8 +12,8 @@ use serde_json::Value;
 
 use super::*;
 
-/// Starts `tidewire` behind these words of a shell, which must end in an `exec`.
-fn start_behind(sandbox: &Sandbox, words: &str, arguments: &str) -> Running {
+/// Starts `tidewire` with a shell prefix, which must end in an `exec`.
+fn start_wrapped(sandbox: &Sandbox, words: &str, arguments: &str) -> Running {
     let plain = sandbox.command(arguments);
     let mut shell = Command::new("sh");
     shell.args(["-c", &format!("{words} \"$@\""), "sh"]).current_dir(sandbox.path(""));
@@ -27,10 +27,10 @@ fn start_behind(sandbox: &Sandbox, words: &str, arguments: &str) -> Running {
     sandbox.spawn(&mut shell)
 }
 
-/// As [`listen`], behind the words of [`start_behind`].
-fn listen_behind(sandbox: &Sandbox, words: &str, command: &str) -> (Running, String) {
+/// Like [`listen`], with the shell prefix of [`start_wrapped`].
+fn listen_wrapped(sandbox: &Sandbox, words: &str, command: &str) -> (Running, String) {
     let address = format!("127.0.0.1:{}", free_port());
-    let mut listener = start_behind(sandbox, words, &format!("{command} --listen {address}"));
+    let mut listener = start_wrapped(sandbox, words, &format!("{command} --listen {address}"));
     listener.wait_for("listening on");
     (listener, address)
 }
@@ -44,7 +44,7 @@ fn times(sandbox: &Sandbox, log: &str) -> Vec<f64> {
 
 /// What `report` says of the video in the folder `run`.
 #[track_caller]
-fn video_figures(sandbox: &Sandbox) -> Value {
+fn video_summary(sandbox: &Sandbox) -> Value {
     let printed = sandbox.run("report run --json").succeeded().stdout;
     let summary: Value = serde_json::from_str(&printed).unwrap();
     let flows = summary["flows"].as_array().unwrap();

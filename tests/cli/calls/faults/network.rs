@@ -14,23 +14,25 @@ struct Host(Running);
 
 impl Host {
     fn new(sandbox: &Sandbox) -> Self {
-        let holder = outside(sandbox, "unshare --net sleep 600");
+        let holder = spawn_external(sandbox, "unshare --net sleep 600");
         let name = format!("/proc/{}/comm", holder.pid());
         assert!(eventually(|| fs::read_to_string(&name).unwrap() == "sleep\n"));
         Self(holder)
     }
 
-    fn entrance(&self) -> String {
+    fn nsenter(&self) -> String {
         format!("nsenter --net --target {}", self.0.pid())
     }
 
     #[track_caller]
     fn run(&self, sandbox: &Sandbox, script: &str) {
-        outside(sandbox, &format!("{} sh -ec '{script}'", self.entrance())).finish().succeeded();
+        spawn_external(sandbox, &format!("{} sh -ec '{script}'", self.nsenter()))
+            .finish()
+            .succeeded();
     }
 
     fn start(&self, sandbox: &Sandbox, arguments: &str) -> Running {
-        start_behind(sandbox, &format!("exec {}", self.entrance()), arguments)
+        start_wrapped(sandbox, &format!("exec {}", self.nsenter()), arguments)
     }
 }
 
@@ -66,12 +68,12 @@ impl Call {
         Some(Self { sender, receiver, near, far, sandbox })
     }
 
-    /// The picture returns, and the sender has told of its trouble once.
+    /// Asserts that the video resumes, and that the sender printed the warning once.
     #[track_caller]
     fn assert_recovery(self, warning: &str) {
         wait_for_frames(&self.sandbox, "run", 30);
-        let told = self.sender.interrupt().succeeded().stderr;
-        assert_eq!(told.matches(warning).count(), 1, "{told}");
+        let stderr = self.sender.interrupt().succeeded().stderr;
+        assert_eq!(stderr.matches(warning).count(), 1, "{stderr}");
         self.receiver.finish().succeeded();
     }
 }

@@ -16,13 +16,13 @@ fn swaps_and_duplicates_each_way_are_no_loss() {
     ));
     path.wait_for("relaying");
     let sender =
-        sandbox.start(&format!("send 127.0.0.1:{relay} {LIGHT} --controller tide --out run"));
+        sandbox.start(&format!("send 127.0.0.1:{relay} {SYNTHETIC} --controller tide --out run"));
     wait_for_frames(&sandbox, "run", 90);
     sender.interrupt().succeeded();
     receiver.finish().succeeded();
     path.interrupt().succeeded();
 
-    let video = video_figures(&sandbox);
+    let video = video_summary(&sandbox);
     let figure = |name: &str| video[name].as_u64().unwrap_or_else(|| panic!("{name}: {video}"));
     assert!(figure("packets_reordered") > 0 || figure("packets_duplicated") > 0, "{video}");
     // The goodbye may pass the last packet.
@@ -49,7 +49,7 @@ fn a_stream_that_wraps_and_then_restarts_under_its_ssrc_is_shown_and_saved_whole
              ! rtpvp8pay pt=96 ssrc=7 seqnum-offset={sequence} timestamp-offset={timestamp} \
              ! udpsink host=127.0.0.1 port={port}"
         );
-        outside(&sandbox, &sender).finish().succeeded();
+        spawn_external(&sandbox, &sender).finish().succeeded();
     }
     let shown = || count(&sandbox, "run/receiver.jsonl", "shown");
     // It takes two packets to tell a restart, so the picture may wait for the next keyframe.
@@ -57,11 +57,12 @@ fn a_stream_that_wraps_and_then_restarts_under_its_ssrc_is_shown_and_saved_whole
     let stderr = receiver.interrupt().succeeded().stderr;
     assert!(shown() <= 90 && !stderr.contains("decode"), "{} frames: {stderr}", shown());
     assert_eq!(count(&sandbox, "run/receiver.jsonl", "ended"), 2);
-    assert_eq!(video_figures(&sandbox)["packets_lost"], 0);
+    assert_eq!(video_summary(&sandbox)["packets_lost"], 0);
 
     if installed("ffprobe") {
         let probe = "ffprobe -v error -select_streams v -show_entries packet=pts_time -of csv=p=0";
-        let times = outside(&sandbox, &format!("{probe} call.mkv")).finish().succeeded().stdout;
+        let times =
+            spawn_external(&sandbox, &format!("{probe} call.mkv")).finish().succeeded().stdout;
         let times = Vec::from_iter(times.lines().map(|line| line.parse::<f64>().unwrap()));
         let is_even = times[..45].windows(2).all(|two| (0.0..0.5).contains(&(two[1] - two[0])));
         assert!(times.len() >= 70 && times.is_sorted() && is_even, "{times:?}");

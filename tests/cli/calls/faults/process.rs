@@ -24,7 +24,7 @@ fn after_a_kill_the_logs_lack_at_most_a_second_and_the_saved_file_plays() {
         assert!(lacking < 1.0, "{log} lacks {lacking} s");
     }
     assert_eq!(count(&sandbox, "run/receiver.jsonl", "ended"), 0);
-    let video = video_figures(&sandbox);
+    let video = video_summary(&sandbox);
     assert!(
         video["packets_received"].as_u64() >= Some(75) && video["packets_lost"] == 0,
         "{video}"
@@ -38,7 +38,7 @@ fn after_a_kill_the_logs_lack_at_most_a_second_and_the_saved_file_plays() {
 fn a_call_goes_on_after_either_end_was_stopped() {
     let sandbox = Sandbox::new();
     let (receiver, address) = listen(&sandbox, "recv --out run");
-    let sender = sandbox.start(&format!("send {address} {LIGHT} --out run"));
+    let sender = sandbox.start(&format!("send {address} {SYNTHETIC} --out run"));
     wait_for_frames(&sandbox, "run", 10);
     for end in [&sender, &receiver] {
         end.signal(Signal::SIGSTOP);
@@ -48,8 +48,8 @@ fn a_call_goes_on_after_either_end_was_stopped() {
         wait_for_frames(&sandbox, "run", 100);
     }
     for ended in [sender.interrupt(), receiver.finish()] {
-        let told = ended.succeeded().stderr;
-        assert!(told.contains("this process did not run for about"), "{told}");
+        let stderr = ended.succeeded().stderr;
+        assert!(stderr.contains("this process did not run for about"), "{stderr}");
     }
     assert_eq!(packets(&sandbox, "run/sent.log"), packets(&sandbox, "run/received.log"));
 }
@@ -58,7 +58,7 @@ fn a_call_goes_on_after_either_end_was_stopped() {
 fn a_sender_stopped_for_longer_than_any_timeout_goes_on() {
     let sandbox = Sandbox::new();
     let (mut receiver, address) = listen(&sandbox, "recv --out run");
-    let sender = sandbox.start(&format!("send {address} {LIGHT}"));
+    let sender = sandbox.start(&format!("send {address} {SYNTHETIC}"));
     wait_for_frames(&sandbox, "run", 10);
     sender.signal(Signal::SIGSTOP);
     receiver.wait_for("no media has arrived");
@@ -73,12 +73,12 @@ fn a_sender_stopped_for_longer_than_any_timeout_goes_on() {
 fn a_sender_puts_on_record_how_late_its_pacer_was() {
     let sandbox = Sandbox::new();
     let (_receiver, address) = listen(&sandbox, "recv --out run");
-    let sender = sandbox.start(&format!("send {address} {LIGHT} --out run"));
+    let sender = sandbox.start(&format!("send {address} {SYNTHETIC} --out run"));
     wait_for_frames(&sandbox, "run", 10);
     sender.interrupt().succeeded();
-    let journal = sandbox.read("run/sender.jsonl");
-    let timing = journal.lines().find(|line| line.contains(r#""event":"timing""#)).unwrap();
+    let event_log = sandbox.read("run/sender.jsonl");
+    let timing = event_log.lines().find(|line| line.contains(r#""event":"timing""#)).unwrap();
     let timing: Value = serde_json::from_str(timing).unwrap();
-    let [most, all] = ["late_p99", "late_max"].map(|name| timing[name].as_f64().unwrap());
-    assert!(0.0 < most && most <= all && all < 10.0, "{timing}");
+    let [p99, max] = ["late_p99", "late_max"].map(|name| timing[name].as_f64().unwrap());
+    assert!(0.0 < p99 && p99 <= max && max < 10.0, "{timing}");
 }
