@@ -1,5 +1,6 @@
-//! What a released version wrote still opens whole. `tests/formats/` has a folder for each format,
-//! with a case file, a run in virtual time and a live call. Their files are never written anew.
+//! Files that a released version wrote can still be read. `tests/formats/` has a folder for each
+//! format version, with a case file, a run in virtual time and a live call. They are never
+//! regenerated.
 
 use std::path::{Path, PathBuf};
 
@@ -14,7 +15,7 @@ fn released_formats() -> Vec<PathBuf> {
     formats
 }
 
-/// Lists the values of the `released` summary that today's lacks or gives otherwise.
+/// Lists the values of the `released` summary that are missing or different in `today`.
 fn differences(place: &str, released: &Value, today: &Value, found: &mut Vec<String>) {
     match (released, today) {
         (Value::Object(fields), _) => {

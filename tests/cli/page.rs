@@ -1,4 +1,4 @@
-//! The reports' pages, in a real browser.
+//! Tests of the HTML reports in a real browser.
 
 use serde_json::json;
 

@@ -1,4 +1,4 @@
-//! `tidewire report`.
+//! Tests of `tidewire report` on run folders, packet logs and captures.
 
 use std::fs;
 use std::path::Path;

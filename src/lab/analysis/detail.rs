@@ -1,15 +1,17 @@
-//! What plots and CSV files show: series, distributions and frames.
+//! The time series, CDFs and per-frame values behind the plots and CSV files.
 //!
-//! Times are seconds from the first packet sent, and names end in their units.
+//! Times are in seconds from the first packet sent, and field names end in their units.
 
 use super::statistics::{self, Sample};
 use super::window::IntervalGrid;
 use crate::protocol::model::{Span, Ssrc};
 
-/// The interval of rates (RFC 8868 §3, item 1), and of every [`RateSeries`].
+/// The interval over which bitrates are measured (RFC 8868 §3, item 1), and the step of every
+/// [`RateSeries`].
 pub const INTERVAL: Span = Span::millis(200);
 
-/// A value for each [`INTERVAL`] while its subject was there. Empty if the records cannot tell.
+/// A time series with one value for each [`INTERVAL`] in which a stream, link or competitor
+/// existed. It is empty if the logs lack the data.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct RateSeries {
     /// The number of the first interval. Interval 0 begins at the summary's `from_s`.
@@ -31,7 +33,7 @@ impl RateSeries {
     }
 }
 
-/// Values that come at times of their own.
+/// A named time series whose points are irregularly spaced.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct TimeSeries {
     pub name: String,
@@ -39,10 +41,11 @@ pub struct TimeSeries {
     pub points: Vec<(f64, f64)>,
 }
 
-/// A cumulative distribution: a few hundred values in order, each with the share at or under it.
+/// A cumulative distribution function: a few hundred values in ascending order, each with the
+/// fraction of samples at or below it.
 pub type Cdf = Vec<(f64, f64)>;
 
-/// The course of one SSRC.
+/// The time series, CDFs and frames of one RTP stream.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct FlowDetail {
     pub send_kbps: RateSeries,
@@ -54,7 +57,7 @@ pub struct FlowDetail {
     pub packet_delay_ms: Cdf,
     pub frame_delay_ms: Cdf,
     pub screen_delay_ms: Cdf,
-    /// Each picture of a video stream, skipped ones too.
+    /// Every captured frame of a video stream, including skipped frames.
     pub frames: Vec<FrameDetail>,
     /// `target_kbps`, `budget_kbps`, `limit_kbps`, `round_trip_ms`, `reported_loss`, and the
     /// controller's own state.
@@ -63,7 +66,7 @@ pub struct FlowDetail {
     pub receiver: Vec<TimeSeries>,
 }
 
-/// One captured picture. A long run has millions, hence the short floats.
+/// The metrics of one captured frame. It uses `f32` because a long run has millions of frames.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct FrameDetail {
     pub captured_s: f64,
@@ -80,32 +83,33 @@ pub struct FrameDetail {
     pub ssim: Option<f32>,
 }
 
-/// What became of a picture.
+/// How far a captured frame got on its way to the screen.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum FrameOutcome {
     /// It was not encoded.
     Skipped,
-    /// The records do not say whether it arrived.
+    /// The logs do not say whether it arrived.
     Sent,
     /// A packet is missing, even after repair.
     Lost,
-    /// It is whole, but not on record as shown.
+    /// All its packets arrived, but it was not logged as shown.
     Arrived,
     Shown,
 }
 
-/// The course of one link. Rates count IP headers.
+/// The time series of one link. Bitrates include IP headers.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct LinkDetail {
-    /// The video and audio that crossed it.
+    /// The video and audio streams that crossed the link.
     pub streams: Vec<Ssrc>,
-    /// The places of the competitors that did.
+    /// The indices of the competitors that crossed the link.
     pub competitors: Vec<usize>,
     pub capacity_kbps: RateSeries,
-    /// All that left the link but constant UDP, which the capacity leaves out too.
+    /// All traffic that left the link, except constant-bitrate UDP, which is also subtracted from
+    /// the capacity.
     pub carried_kbps: RateSeries,
-    /// The video and audio among that, without repair or padding.
+    /// The part of `carried_kbps` that was video and audio, without repair or padding.
     pub media_kbps: RateSeries,
     pub mean_queue_ms: RateSeries,
     pub max_queue_ms: RateSeries,
@@ -114,13 +118,13 @@ pub struct LinkDetail {
     pub queue_ms: Cdf,
 }
 
-/// The course of one competitor.
+/// The time series of one source of cross traffic.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct CompetitorDetail {
     pub goodput_kbps: RateSeries,
 }
 
-/// The course of fairness at one time scale. Each point stands at its interval's middle.
+/// The fairness time series at one time scale. Each point is at the middle of its interval.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct FairnessDetail {
     pub jain: Vec<(f64, f64)>,

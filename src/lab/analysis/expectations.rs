@@ -1,4 +1,4 @@
-//! Judging a case's expectations.
+//! Evaluates a case's expectations: the pass/fail limits on its metrics.
 
 use super::detail::{INTERVAL, RateSeries};
 use super::experiment::{Bottleneck, Experiment, MediaFlow};
@@ -11,12 +11,14 @@ use crate::lab::scenario::{Expectation, Metric, ReferenceComparison, Statistic, 
 use crate::protocol::model::event::BreakerAction;
 use crate::protocol::model::{Span, Time};
 
-/// The time scale at which expectations bound fairness.
+/// The interval over which expectations and comparisons measure fairness.
 pub const FAIRNESS_SCALE: Span = Span::secs(5);
 
-/// Flows whose maximum rates come to less than this share of a link cannot be said to fill it.
+/// If the flows' maximum bitrates add up to less than this fraction of a link, the name of a `use`
+/// expectation says so.
 const MIN_USABLE_SHARE: f64 = 0.9;
 
+/// The verdict on each of the case's expectations. `reference` is the case's reference run.
 pub fn judge(
     experiment: &Experiment,
     reference: Option<&Experiment>,
@@ -76,8 +78,8 @@ fn verdict(
     }
 }
 
-/// The expectation's name. `use` counts a link as full when the flows are at their maximum rates,
-/// so where that leaves much of the link empty, the name says so.
+/// The expectation's name, with a caveat if the flows cannot fill the link. `use` is 1 when the
+/// flows send at their maximum bitrates, even if much of the link is then idle.
 fn qualified_name(expectation: &Expectation, experiment: &Experiment) -> String {
     let usable_share = || {
         let window = window(expectation, experiment).filter(|_| expectation.metric == Metric::Use);
@@ -99,7 +101,8 @@ fn link<'e>(expectation: &Expectation, experiment: &'e Experiment) -> Option<&'e
     experiment.links.iter().find(|link| name.is_none_or(|name| *name == link.log.label.name))
 }
 
-/// The figure of each flow concerned, by its number, or that of the link.
+/// The metric's value for each flow that the expectation covers, with the flow's number. A link's
+/// metric has one value, and no number.
 fn values(expectation: &Expectation, experiment: &Experiment) -> Vec<(Option<usize>, f64)> {
     let Some(window) = window(expectation, experiment) else { return Vec::new() };
     let measure = Measure { expectation, experiment, window };
@@ -116,7 +119,7 @@ fn values(expectation: &Expectation, experiment: &Experiment) -> Vec<(Option<usi
     flows.filter_map(|flow| Some((Some(flow.number), measure.flow(flow)?))).collect()
 }
 
-/// The expectation's time, if the run covers it.
+/// The expectation's time range, or `None` if the run does not cover it.
 fn window(expectation: &Expectation, experiment: &Experiment) -> Option<TimeWindow> {
     let path = experiment.path.as_ref()?;
     let from = path.start + expectation.from.unwrap_or_default();
@@ -125,6 +128,7 @@ fn window(expectation: &Expectation, experiment: &Experiment) -> Option<TimeWind
     is_covered.then(|| experiment.window(from, to.unwrap_or(experiment.end)))
 }
 
+/// Computes one expectation's metric for a link or a flow.
 struct Measure<'a> {
     expectation: &'a Expectation,
     experiment: &'a Experiment,
@@ -196,10 +200,11 @@ impl Measure<'_> {
         }
     }
 
-    /// The statistic of a rate over the expectation's intervals, unless none of them is whole.
+    /// The statistic of a bitrate that is averaged over the expectation's `interval`. It is `None`
+    /// if no interval is complete.
     fn rate(&self, series: &RateSeries, is_known: bool) -> Option<f64> {
         if series.values.is_empty() {
-            // A flow that a breaker ended before the window has a rate there, of 0.
+            // The flow sent nothing in the window, for example because a circuit breaker ended it.
             return is_known.then_some(0.0);
         }
         let steps = self.expectation.interval.map_or(1.0, |interval| interval / INTERVAL);

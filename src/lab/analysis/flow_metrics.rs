@@ -1,4 +1,4 @@
-//! Gathers the metrics of streams.
+//! Collects the metrics of each RTP stream into its summary and its time series.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -11,8 +11,8 @@ use super::window::TimeWindow;
 use crate::lab::record::Timelines;
 use crate::protocol::model::{StreamKind, Time};
 
-/// The figures of every stream, flow by flow. The frames move out of `experiment`, as they are too
-/// many to copy.
+/// The metrics of every stream, ordered by flow. The frames are moved out of `experiment`, as they
+/// are too many to copy.
 pub fn flows(
     experiment: &mut Experiment,
     window: TimeWindow,
@@ -43,7 +43,8 @@ pub fn flows(
     (figures, details)
 }
 
-/// Names our own streams by their flows, and others by their SSRCs. `uses` counts each name.
+/// A unique name for a stream: by its flow if tidewire sent it, or else by its SSRC. `uses` counts
+/// how often each name has been given.
 fn label(
     experiment: &Experiment,
     stream: &JoinedStream,
@@ -60,7 +61,8 @@ fn label(
     }
 }
 
-/// The variant of the flow's controller. Where the two halves of `gcc` differ, it names both.
+/// The variant of the flow's controller. If the controller has a receive-side estimator of another
+/// variant, it names both.
 fn controller_variant(lead: &JoinedStream) -> Option<String> {
     let start = start_of(lead)?;
     let sender = start.variant.as_ref()?;
@@ -81,7 +83,7 @@ fn figures(
     window: TimeWindow,
 ) -> (FlowSummary, FlowDetail) {
     let start = flow.and_then(|flow| start_of(experiment.lead(flow)));
-    // What is of the whole flow stands with its video.
+    // The metrics of a whole flow are stored with its primary stream.
     let led = flow.filter(|flow| std::ptr::eq(experiment.lead(flow), stream));
     let (sent, received) = (packets::sent(stream, window), packets::received(stream, window));
     let spread = |sample: Sample| (sample.statistics(), sample.distribution());
@@ -180,7 +182,7 @@ fn timeline(experiment: &Experiment, name: &str, values: &[(Time, f64)]) -> Opti
     (!values.is_empty()).then(|| TimeSeries { name: name.into(), points: points.collect() })
 }
 
-/// What the breakers at both ends of these streams did, in order.
+/// The circuit breaker events at both ends of these streams, in order of time.
 pub fn breakers<'a>(
     experiment: &Experiment,
     streams: impl Iterator<Item = &'a JoinedStream>,

@@ -1,4 +1,4 @@
-//! Metrics and expectations from a run's records. `docs/metrics.md` defines each figure.
+//! Computes a run's metrics and verdicts from its logs. `docs/metrics.md` defines each metric.
 
 mod detail;
 mod expectations;
@@ -27,7 +27,7 @@ pub use time_range::TimeRange;
 use self::experiment::Experiment;
 use crate::lab::record::{FORMAT, RunRecords};
 
-/// A run's figures. Each list runs beside the summary's list of the same name.
+/// A run's summary and time series. Each list is parallel to the summary's list of the same name.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Analysis {
     pub summary: Summary,
@@ -42,7 +42,7 @@ pub struct Analysis {
 #[error("{0}")]
 pub struct AnalysisError(String);
 
-/// Measures part of a run. The case's expectations keep their own times, whatever the part.
+/// Measures a time range of a run. The case's expectations always use their own time ranges.
 pub fn analyse(mut run: RunRecords, excerpt: TimeRange) -> Result<Analysis, AnalysisError> {
     let reference = run.reference.take().map(|run| Experiment::new(*run)).transpose()?;
     let mut experiment = Experiment::new(run)?;

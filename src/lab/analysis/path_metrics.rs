@@ -1,4 +1,4 @@
-//! Gathers the metrics of links, of competitors, and of how flows share a link.
+//! Collects the metrics of links, cross traffic and fairness into their summaries and time series.
 
 use super::detail::{CompetitorDetail, FairnessDetail, INTERVAL, LinkDetail, RateSeries};
 use super::experiment::{Bottleneck, Experiment};
@@ -81,7 +81,7 @@ fn step(
 ) -> Option<CapacityStep> {
     let part = Some(stretch.window.within(window))
         .filter(|&part| !links::samples(link, part).is_empty())?;
-    // What follows a step is only given where the window holds the step itself.
+    // The response to a step is reported only if the window includes the step itself.
     let after = TimeWindow::new(stretch.window.from, part.to);
     let after = Some(after).filter(|after| window.contains(after.from + INTERVAL));
     let (after_drop, after_rise) = if stretch.is_drop { (after, None) } else { (None, after) };

@@ -1,10 +1,10 @@
-//! The statistical measures of a sample.
+//! Descriptive statistics: mean, variance, percentiles and CDFs.
 
 use serde::{Deserialize, Serialize};
 
 use super::detail::Cdf;
 
-/// RFC 8868 §3's measures, and percentiles.
+/// The statistics that RFC 8868 §3 asks for, and percentiles.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Statistics {
     pub min: f64,
@@ -18,10 +18,10 @@ pub struct Statistics {
     pub p99: f64,
 }
 
-/// The points that a plot needs of a distribution.
+/// The maximum number of points in a CDF, which is enough for a plot.
 const DISTRIBUTION_POINTS: usize = 400;
 
-/// Values in rising order.
+/// A sample of finite values, sorted in ascending order.
 #[derive(Debug, Clone, Default)]
 pub struct Sample(Vec<f64>);
 
@@ -34,17 +34,18 @@ impl FromIterator<f64> for Sample {
 }
 
 impl Sample {
-    /// It lies between the two nearest values, in proportion, as in NumPy and R.
+    /// The quantile, with linear interpolation between the two nearest values as in NumPy and R.
     pub fn quantile(&self, share: f64) -> Option<f64> {
         let rank = share * self.0.len().checked_sub(1)? as f64;
         let (below, above) = (self.0[rank.floor() as usize], self.0[rank.ceil() as usize]);
         Some(below + (above - below) * rank.fract())
     }
 
-    /// The variance is that of these values themselves, over `n` and not `n - 1`.
+    /// `None` if the sample is empty. The variance is the population variance, which divides by
+    /// `n`.
     pub fn statistics(&self) -> Option<Statistics> {
         let (&min, &max, count) = (self.0.first()?, self.0.last()?, self.0.len() as f64);
-        // Summing from the least keeps a constant's mean exact.
+        // Summing the differences from the minimum keeps the mean of a constant exact.
         let mean = min + self.0.iter().map(|value| value - min).sum::<f64>() / count;
         let variance = self.0.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / count;
         let [p5, p50, p95, p99] = [0.05, 0.5, 0.95, 0.99].map(|share| self.quantile(share));
@@ -60,12 +61,12 @@ impl Sample {
     }
 }
 
-/// The measures of values that come with their times.
+/// The statistics of the values in a time series.
 pub fn over_time<T>(points: &[(T, f64)]) -> Option<Statistics> {
     points.iter().map(|point| point.1).collect::<Sample>().statistics()
 }
 
-/// `None` where the whole is nothing.
+/// `part / whole`, or `None` unless `whole` is positive.
 pub fn ratio(part: f64, whole: f64) -> Option<f64> {
     (whole > 0.0).then(|| part / whole)
 }

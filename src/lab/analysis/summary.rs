@@ -1,7 +1,8 @@
-//! `summary.json`. `docs/metrics.md` defines each figure.
+//! The contents of `summary.json`. `docs/metrics.md` defines each metric.
 //!
-//! A field's name ends in its unit, and one without a unit is a count or a share from 0 to 1.
-//! Times count from the first packet sent. What the records cannot tell is `None`, never 0.
+//! A field's name ends in its unit. A field without a unit is a count, or a fraction from 0 to 1.
+//! Times are measured from the first packet sent. A metric that cannot be computed is `None`, never
+//! 0.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -13,7 +14,7 @@ pub use crate::lab::record::{InputRole, RunInput};
 use crate::protocol::model::event::{BreakerAction, BreakerNotice};
 use crate::protocol::model::{Codec, CompetitorKind, Provenance, Ssrc, StreamKind, named};
 
-/// Every figure of one run, or of the chosen part of it.
+/// All metrics and verdicts of one run, or of a time range within it.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Summary {
     pub format: u32,
@@ -32,7 +33,7 @@ pub struct Summary {
     pub fairness: Vec<Fairness>,
     pub breakers: Vec<BreakerEvent>,
     pub expectations: Vec<Verdict>,
-    /// What makes a figure doubtful, in sentences.
+    /// Anything that makes a metric unreliable.
     pub warnings: Vec<String>,
 }
 
@@ -43,16 +44,16 @@ impl Summary {
         self.breakers.iter().find(is_trip).map(|event| event.at_s)
     }
 
-    /// Of the first shared bottleneck, at the time scale that expectations go by.
+    /// The fairness on the first shared bottleneck, at the time scale that expectations use.
     pub fn usual_fairness(&self) -> Option<&Fairness> {
         self.fairness.iter().find(|scale| scale.interval_s == FAIRNESS_SCALE.as_secs())
     }
 }
 
-/// What was run, and by what.
+/// The command, case and inputs that produced a run.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct RunInfo {
-    /// Of the tidewire that wrote the records.
+    /// The version of tidewire that wrote the logs.
     pub version: Option<String>,
     /// `send`, `recv`, `call`, `path` or `run`.
     pub command: Option<String>,
@@ -62,9 +63,10 @@ pub struct RunInfo {
     pub seed: Option<u64>,
     /// The case's `KEY=VALUE` overrides.
     pub set: Vec<String>,
-    /// What each media flow was encoded from and by, without repeats.
+    /// The clips and encoders of the media flows, without duplicates.
     pub provenance: Vec<Provenance>,
-    /// The build, programs and files that made the run. Early versions recorded none.
+    /// The executable, programs and files that the run used. It is empty if the logs do not list
+    /// them.
     #[serde(default)]
     pub ingredients: BTreeSet<RunInput>,
     /// The settings of the `sender` and the `receiver`, where `send`, `recv` or `call` ran them.
@@ -72,35 +74,37 @@ pub struct RunInfo {
     pub endpoints: BTreeMap<String, serde_json::Value>,
 }
 
-/// How far one-way delays can be trusted.
+/// The relation between the sender's and the receiver's clocks, which decides how reliable one-way
+/// delays are.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "relation", rename_all = "snake_case")]
 pub enum Clocks {
-    /// No packet is on record at both ends, so there is no one-way delay.
+    /// No packet was logged at both ends, so one-way delays are unknown.
     OneEnd,
     /// Both ends read the same clock.
     Shared,
-    /// The records do not say, and their times are taken as they stand.
+    /// The logs do not identify their clocks, which are assumed to be synchronised.
     Assumed,
-    /// The second host's clock is ahead by this much, going by RTCP on a symmetric path.
+    /// The second host's clock is ahead by this much, as estimated from RTCP for a symmetric path.
     Estimated { offset_ms: f64, drift_ppm: f64 },
-    /// The offset is unknown, so each delay is over that of the fastest packet.
+    /// The offset is unknown, so delays are relative to the fastest packet.
     Relative,
 }
 
-/// One SSRC. Bytes and rates are RTP payload.
+/// The metrics of one RTP stream. Bytes and bitrates count only the payload.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct FlowSummary {
     pub ssrc: Ssrc,
     pub kind: StreamKind,
-    /// A name for legends that no other flow has, such as `flow 2 video`.
+    /// A unique name for legends, such as `flow 2 video`.
     pub label: String,
     /// The media flow that it is part of, from 1.
     pub flow: Option<usize>,
     /// The first bottleneck that it crossed.
     pub link: Option<String>,
     pub controller: Option<String>,
-    /// Of a controller that has a specification: `tuned`, `as published`, or words for a mixture.
+    /// For a controller that has a specification: `tuned`, `as published`, or a description of a
+    /// mixture.
     #[serde(default)]
     pub controller_variant: Option<String>,
     pub codec: Option<Codec>,
@@ -123,7 +127,7 @@ pub struct FlowSummary {
     pub goodput_kbps: Option<Statistics>,
     pub packet_delay_ms: Option<Statistics>,
     pub frame_delay_ms: Option<Statistics>,
-    /// For audio, from capture to playing.
+    /// For audio, the delay from capture to playout.
     pub screen_delay_ms: Option<Statistics>,
     pub frames_per_s: Option<f64>,
     pub on_time: Option<f64>,
@@ -132,7 +136,7 @@ pub struct FlowSummary {
     pub psnr_db: Option<Statistics>,
     pub ssim: Option<Statistics>,
     pub concealed_share: Option<f64>,
-    /// This and the rest are of the whole media flow, and stand with its video.
+    /// This and the following fields describe the whole flow, and are set only on its video stream.
     pub skew_ms: Option<Statistics>,
     pub repair_share: Option<f64>,
     pub round_trip_ms: Option<Statistics>,
@@ -163,19 +167,19 @@ pub struct Convergence {
     pub stable_kbps: f64,
 }
 
-/// What gave a flow a new rate to find.
+/// The change after which a flow had to converge.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum ConvergenceCause {
     /// It started or resumed.
     Start,
     Capacity,
-    /// Another flow came or went.
+    /// Another flow started or stopped.
     Flows,
 }
 named!(ConvergenceCause { Start = "start", Capacity = "capacity", Flows = "flows" });
 
-/// Traffic that is not media.
+/// The metrics of one source of cross traffic.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct CompetitorSummary {
     pub kind: CompetitorKind,
@@ -184,61 +188,61 @@ pub struct CompetitorSummary {
     pub link: Option<String>,
     pub goodput_kbps: Option<Statistics>,
     pub loss: Option<f64>,
-    /// The goodput's standard deviation over its mean.
+    /// The goodput's standard deviation divided by its mean.
     pub variation: Option<f64>,
 }
 
-/// One bottleneck. Its rates count IP headers.
+/// The metrics of one link. Bitrates include IP headers.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct LinkSummary {
     pub name: String,
     #[serde(flatten)]
     pub figures: LinkMetrics,
-    /// One for each stretch of constant capacity. Empty for a trace.
+    /// One for each period of constant capacity. Empty for a link that follows a trace.
     pub steps: Vec<CapacityStep>,
 }
 
-/// How a link was used for some time.
+/// The metrics of a link over one period.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct LinkMetrics {
     pub capacity_kbps: Option<f64>,
     pub r#use: Option<f64>,
     pub utilization: Option<f64>,
     pub queue_ms: Option<Statistics>,
-    /// By its queue or policer.
+    /// Dropped by the queue or the policer.
     pub packets_dropped: u64,
-    /// At random or in an outage.
+    /// Lost at random or in an outage.
     pub packets_lost: u64,
     pub packets_marked: u64,
 }
 
-/// A stretch of constant capacity.
+/// The metrics of a link over one period of constant capacity.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct CapacityStep {
     pub from_s: f64,
     pub to_s: f64,
     #[serde(flatten)]
     pub figures: LinkMetrics,
-    /// At the start and after a rise: the time until the media filled the link.
+    /// At the start and after a capacity increase: the time until the media filled the link.
     pub rise_s: Option<f64>,
-    /// After a drop: the longest wait in the queue, and the time until the queue was short again.
+    /// After a capacity decrease: the peak queuing delay, and the time until the queue had drained.
     pub peak_queue_ms: Option<f64>,
     pub drain_s: Option<f64>,
 }
 
-/// How flows shared one bottleneck at one time scale (RFC 8868 §3, item 7).
+/// The fairness on one bottleneck at one time scale (RFC 8868 §3, item 7).
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Fairness {
     pub link: Option<String>,
     pub interval_s: f64,
     pub jain: Option<Statistics>,
-    /// The highest media flow's throughput over the lowest's.
+    /// The highest throughput of a media flow divided by the lowest.
     pub ratio: Option<Statistics>,
-    /// The mean media flow's throughput over the mean TCP flow's.
+    /// The mean throughput of the media flows divided by that of the TCP sources.
     pub ratio_to_tcp: Option<Statistics>,
 }
 
-/// Something that a circuit breaker did.
+/// An action of a circuit breaker, with its time and its stream.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct BreakerEvent {
     pub at_s: f64,
@@ -257,16 +261,16 @@ pub enum CallSide {
 }
 named!(CallSide { Sender = "sender", Receiver = "receiver" });
 
-/// One of the case's expectations, judged over the case's own times.
+/// The result of one of the case's expectations.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Verdict {
     pub name: String,
     pub metric: String,
     pub value: Option<f64>,
-    /// Of two bounds, the nearer to the value.
+    /// The bound that is closest to the value.
     pub limit: f64,
     pub at_least: Option<f64>,
     pub at_most: Option<f64>,
-    /// `None` if the run has no such figure, as a synthetic video has no SSIM.
+    /// `None` if the metric is not available, such as SSIM for synthetic video.
     pub holds: Option<bool>,
 }

@@ -1,4 +1,4 @@
-//! The part of a run that is measured.
+//! The time range of a run that is analysed, and the limit on its length.
 
 use super::AnalysisError;
 use super::experiment::{Bottleneck, Experiment, JoinedStream};
@@ -7,7 +7,7 @@ use super::window::TimeWindow;
 use crate::lab::scenario::MAX_DAYS;
 use crate::protocol::model::Span;
 
-/// The part of a run to look at, counted from the first packet sent. The default is all of it.
+/// A time range, measured from the first packet sent. The default is the whole run.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct TimeRange {
     pub from: Option<Span>,
@@ -30,7 +30,8 @@ impl TimeRange {
     }
 }
 
-/// Refuses a window whose series would not fit in memory, as when one line has a wrong time.
+/// Rejects a window whose time series would not fit in memory, as happens if one log line has a
+/// wrong time.
 pub(super) fn check_length(
     experiment: &Experiment,
     window: TimeWindow,

@@ -1,13 +1,14 @@
-//! Stretches of time.
+//! Time windows, and their division into equal intervals.
 
 use crate::protocol::model::{Span, Time};
 
-/// The time from `from` up to, but without, `to`.
+/// The half-open time interval `[from, to)`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct TimeWindow {
     pub from: Time,
     pub to: Time,
-    /// It also holds what came before `from`, as the first picture does before the first packet.
+    /// Whether it also includes everything before `from`. The first frame, for example, is captured
+    /// before the first packet is sent.
     pub reaches_back: bool,
 }
 
@@ -16,7 +17,7 @@ impl TimeWindow {
         Self { from, to, reaches_back: false }
     }
 
-    /// Without what came before `from`.
+    /// The same window without anything before `from`.
     pub fn strict(self) -> Self {
         Self::new(self.from, self.to)
     }
@@ -33,14 +34,15 @@ impl TimeWindow {
         Self::new(self.from.max(other.from), self.to.min(other.to))
     }
 
-    /// How much of it these periods cover. They must not overlap.
+    /// The total time in this window that `periods` cover. They must be sorted and must not
+    /// overlap.
     pub fn covered_by(self, periods: &[Self]) -> Span {
         let periods = &periods[periods.partition_point(|period| period.to <= self.from)..];
         let periods = periods.iter().take_while(|period| period.from < self.to);
         periods.map(|period| period.within(self).length()).sum()
     }
 
-    /// The places of those `items` that lie in it. They must be in order of time.
+    /// The indices of the `items` in this window. The items must be sorted by time.
     pub fn range<T>(self, items: &[T], time: impl Fn(&T) -> Time) -> std::ops::Range<usize> {
         let end = items.partition_point(|item| time(item) < self.to);
         items[..end].partition_point(|item| !self.contains(time(item)))..end
@@ -55,7 +57,7 @@ impl TimeWindow {
     }
 }
 
-/// Equal intervals in a row, numbered from a window's start.
+/// Consecutive intervals of equal length, numbered from the start of a window.
 #[derive(Debug, Clone, Copy)]
 pub struct IntervalGrid {
     start: Time,
@@ -66,7 +68,8 @@ pub struct IntervalGrid {
 }
 
 impl IntervalGrid {
-    /// Those intervals of `window` that lie wholly in `life`, since a part of one would look slow.
+    /// The intervals of `window` that lie wholly within `life`. A partial interval would show too
+    /// low a bitrate.
     pub fn new(window: TimeWindow, step: Span, life: TimeWindow) -> Self {
         let life = life.within(window);
         let nanos = |t: Time| (t - window.from).as_nanos().max(0).unsigned_abs();
@@ -80,13 +83,13 @@ impl IntervalGrid {
         self.step
     }
 
-    /// The place, from 0, of the interval that holds `t`.
+    /// The index of the interval that contains `t`.
     pub fn place(self, t: Time) -> Option<usize> {
         let place = (t - self.start).as_nanos().div_euclid(self.step.as_nanos());
         usize::try_from(place).ok().filter(|&place| place < self.count)
     }
 
-    /// Gathers each item into its interval.
+    /// Accumulates each item into the total of its interval.
     pub fn fold<T, A: Default + Clone>(
         self,
         items: impl Iterator<Item = (Time, T)>,

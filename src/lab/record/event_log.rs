@@ -1,17 +1,18 @@
-//! The events of `sender.jsonl` and `receiver.jsonl`, held by SSRC and kind.
+//! The events of `sender.jsonl` and `receiver.jsonl` in memory, sorted by SSRC and kind.
 
 use crate::protocol::model::event::{
     BreakerNotice, ControllerState, ReceiverEvent, SenderEvent, StreamLabel,
 };
 use crate::protocol::model::{Codec, DataSize, Rate, Span, StreamKind, Time};
 
-/// Values with their times, in order.
+/// A list of values with their times, in order of time.
 pub type Timed<T> = Vec<(Time, T)>;
 
-/// More variables than this are not kept of one controller.
+/// The maximum number of variables that are kept for one stream.
 const MAX_TIMELINES: usize = 64;
 
-/// Variables by name, in the order of their first values. A name ends in its unit.
+/// Named time series, such as a controller's state variables, in order of first appearance. A name
+/// ends in its unit.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Timelines(pub Vec<(String, Timed<f64>)>);
 
@@ -39,43 +40,43 @@ impl Timelines {
     }
 }
 
-/// What one file says of one SSRC.
+/// The events that one end logged for one SSRC.
 pub trait EventLog: Default {
     type Event;
 
     fn push(&mut self, t: Time, event: Self::Event);
 
-    /// Moves each time to another clock, and puts each list in order.
+    /// Converts each time to another clock, and sorts each list by time.
     fn restate(&mut self, convert: &impl Fn(Time) -> Time);
 }
 
-/// How a media flow began. Rates are video payload.
+/// The settings with which a media flow started. Bitrates are of video payload.
 #[derive(Debug, Clone, PartialEq)]
 pub struct FlowStart {
     pub flow: usize,
     pub controller: String,
     pub variant: Option<String>,
-    /// That of the receiver's half, if it runs at the sender.
+    /// The variant of the receive-side estimator, if it runs at the sender.
     pub estimator_variant: Option<String>,
     pub codec: Codec,
     pub max_rate: Rate,
     pub streams: Vec<StreamLabel>,
 }
 
-/// A captured picture.
+/// A captured frame, as the sender logged it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct LoggedFrame {
     pub timestamp: u32,
     pub keyframe: bool,
-    /// The width and height that it was encoded at, unless it was skipped.
+    /// The encoded width and height, or `None` if the frame was skipped.
     pub size: Option<(u16, u16)>,
 }
 
-/// A sender's events. Those of a whole flow stand with its video.
+/// A sender's events for one SSRC. Events of a whole flow are stored with its video stream.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct SenderLog {
     pub start: Option<FlowStart>,
-    /// Each time that it began or ceased to send.
+    /// Each time that the flow started (`true`) or stopped (`false`) sending.
     pub sending: Timed<bool>,
     /// By the time of capture.
     pub pictures: Timed<LoggedFrame>,
@@ -151,7 +152,7 @@ impl EventLog for SenderLog {
     }
 }
 
-/// The audio packet that began to play, and the sound since the one before it on record.
+/// An audio packet that started to play, and the audio played since the previous such event.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct AudioPlayout {
     pub timestamp: u32,
@@ -159,14 +160,14 @@ pub struct AudioPlayout {
     pub concealed: Span,
 }
 
-/// A source picture against the picture on screen for it.
+/// The picture quality of one source frame.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct LoggedQuality {
     pub psnr_db: f64,
     pub ssim: f64,
 }
 
-/// A receiver's events. Those of a whole flow stand with its video.
+/// A receiver's events for one SSRC. Events of a whole flow are stored with its video stream.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct ReceiverLog {
     pub kind: Option<StreamKind>,
@@ -182,7 +183,7 @@ pub struct ReceiverLog {
     pub heard: Timed<AudioPlayout>,
     /// By the time of capture.
     pub quality: Timed<LoggedQuality>,
-    /// The RTCP that it sent, with IP headers.
+    /// The sizes of the RTCP datagrams that the receiver sent, including IP headers.
     pub feedback: Timed<DataSize>,
     pub timelines: Timelines,
     pub breakers: Timed<BreakerNotice>,

@@ -1,4 +1,4 @@
-//! The files of a run folder: their names, and claiming them for one run.
+//! The names of a run folder's log files, and their creation and locking.
 
 use std::fs::{self, File, OpenOptions, TryLockError};
 use std::io::{self, Write};
@@ -14,10 +14,10 @@ pub const RECEIVER: &str = "receiver.jsonl";
 pub const PATH: &str = "path.jsonl";
 pub const CASE: &str = "case.toml";
 
-/// The folder, inside a run's, of the run that its expectations compare it with.
+/// The subfolder that holds the reference run.
 pub const REFERENCE: &str = "reference";
 
-/// Which files of a run folder a command writes.
+/// A selection of a run folder's log files.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Parts {
     /// `sent.log` and `sender.jsonl`.
@@ -54,14 +54,14 @@ impl Parts {
     }
 }
 
-/// A file that this process alone writes, by whole lines.
+/// A buffered log file that this process has locked. It is written in whole lines.
 #[derive(Debug)]
 pub(super) struct LogFile {
     pub name: &'static str,
     /// Lines that wait for [`Self::flush`].
     pub pending: Vec<u8>,
     path: PathBuf,
-    /// Closed at the first failure, so that the file has no hole in its middle.
+    /// Closed at the first write error, so that the file has no gap in its middle.
     file: Option<File>,
 }
 
@@ -76,7 +76,8 @@ impl LogFile {
     }
 }
 
-/// Creates `folder` and the files of `parts`, empty. No file is emptied unless all can be had.
+/// Creates `folder`, and the empty files of `parts` in it. No file is truncated unless all can be
+/// opened and locked.
 pub(super) fn claim(folder: &Path, parts: Parts, force: bool) -> Result<Vec<LogFile>, RecordError> {
     fs::create_dir_all(folder).map_err(|error| match error.kind() {
         io::ErrorKind::AlreadyExists => cannot_create(folder)(io::ErrorKind::NotADirectory.into()),
@@ -93,7 +94,7 @@ pub(super) fn claim(folder: &Path, parts: Parts, force: bool) -> Result<Vec<LogF
                 file.set_len(0).map_err(cannot_create(&log.path))?;
             }
         }
-        // They describe the run that was just overwritten.
+        // Remove the report of the run that was just overwritten.
         for path in report_files::ALL.map(|name| folder.join(name)) {
             match fs::remove_file(&path) {
                 Err(error) if error.kind() != io::ErrorKind::NotFound => {
@@ -120,7 +121,7 @@ fn open(folder: &Path, name: &'static str, force: bool) -> Result<LogFile, Recor
         }
         other => other.map_err(cannot_create(&path))?,
     };
-    // A file system without locks is no reason to refuse a run.
+    // A file system that does not support locks is accepted.
     if path.is_file() && matches!(file.try_lock(), Err(TryLockError::WouldBlock)) {
         return Err(RecordError::InUse(path));
     }

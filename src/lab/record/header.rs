@@ -1,4 +1,4 @@
-//! The first line of each `.jsonl` file.
+//! The header line of each `.jsonl` file.
 
 use std::time::Duration;
 
@@ -11,10 +11,10 @@ use crate::protocol::model::Provenance;
 /// The version of the run folder's formats.
 pub const FORMAT: u32 = 1;
 
-/// The least step of the wall clock that is sure to change its name.
+/// The smallest step of the wall clock that is sure to change the clock's identifier.
 const MIN_STEP: Duration = Duration::from_millis(10);
 
-/// Who wrote a file, and with what settings.
+/// The first line of an event log: the command that wrote it, with its settings and inputs.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Header {
     pub format: u32,
@@ -24,7 +24,7 @@ pub struct Header {
     pub command: String,
     #[serde(default)]
     pub virtual_time: bool,
-    /// The same in files whose writers read the same wall clock.
+    /// Identifies the wall clock. It is equal in files whose writers read the same one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub clock: Option<String>,
     /// The case's `KEY=VALUE` overrides.
@@ -36,7 +36,7 @@ pub struct Header {
     /// The build, programs and files that made the run.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub ingredients: Vec<RunInput>,
-    /// For people to read. It must hold no key.
+    /// For people to read. It must not contain an encryption key.
     #[serde(default)]
     pub settings: serde_json::Value,
 }
@@ -60,10 +60,13 @@ impl Header {
     }
 }
 
-/// A process reads the wall clock once, so one that starts after a step has another clock than
-/// one that started before. Only a step or a suspend moves that clock against the monotonic one.
+/// An identifier of this host's wall clock, which changes when the clock is stepped.
+///
+/// A process reads the wall clock only once, so processes that start before and after a step
+/// disagree. Only a step or a suspend changes the offset between the wall clock and the monotonic
+/// clock.
 fn clock_name() -> Option<String> {
-    // Linux draws this at each boot, so it tells hosts apart and says nothing else of them.
+    // The boot ID is random, so it tells hosts apart without revealing anything about them.
     let boot = std::fs::read_to_string("/proc/sys/kernel/random/boot_id").ok()?;
     let boot = u32::from_str_radix(boot.get(..8)?, 16).ok()?;
     let read = |clock: ClockId| clock.now().ok().map(Duration::from);

@@ -1,4 +1,4 @@
-//! Opening a file however it was saved: plain or gzip, UTF-8 or UTF-16.
+//! Opens a log or a capture, decompressing gzip and converting UTF-16 to UTF-8.
 
 use std::fmt::Display;
 use std::fs::File;
@@ -10,10 +10,10 @@ use flate2::read::MultiGzDecoder;
 use crate::lab::scenario::CaseError;
 use crate::protocol::model::text::Utf16;
 
-/// The most that a gzip file may unpack to.
+/// The maximum decompressed size of a gzip file.
 const MAX_UNPACKED: u64 = 4 << 30;
 
-/// Containers that are not read, by their first bytes.
+/// Unsupported archive formats, by their magic bytes.
 const OTHER_PACKING: [(&[u8], &str); 4] = [
     (b"PK\x03\x04", "zip archive or a spreadsheet"),
     (b"\xfd7zX", "xz file"),
@@ -21,7 +21,7 @@ const OTHER_PACKING: [(&[u8], &str); 4] = [
     (b"BZh9", "bzip2 file"),
 ];
 
-/// A file that cannot be read, with the place and the remedy.
+/// Why a log or a capture cannot be read, with its path and line number.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct ReadError(String);
@@ -42,7 +42,7 @@ impl From<CaseError> for ReadError {
     }
 }
 
-/// A file's content, unpacked, and in UTF-8 if it is text.
+/// An open file whose content is decompressed, and in UTF-8 if it is text.
 pub struct Input {
     pub path: PathBuf,
     /// Its first four bytes, or fewer if it is shorter.
@@ -90,7 +90,7 @@ impl Input {
     }
 }
 
-/// Fails where a stream goes on past its limit.
+/// A reader that fails once it has read more than a limit.
 struct Bounded<R> {
     inner: R,
     left: u64,
@@ -107,7 +107,7 @@ impl<R: Read> Read for Bounded<R> {
     }
 }
 
-/// Gives UTF-16 in UTF-8.
+/// A reader that converts UTF-16 to UTF-8.
 struct Recoded {
     inner: Box<dyn Read>,
     order: Utf16,

@@ -1,4 +1,4 @@
-//! Reading a `.jsonl` file: a header, then an event on each line.
+//! Reads a `.jsonl` event log: a header, then one event on each line.
 
 use std::fmt::Display;
 
@@ -11,10 +11,10 @@ use super::lines;
 use super::packets::{LimitExceeded, MAX_PACKETS};
 use super::writer::Gap;
 
-/// A link's sample holds a number for each packet, so a fast link makes long lines.
+/// A link's sample has a number for each packet, so a fast link makes long lines.
 const MAX_LINE: usize = 16 << 20;
 
-/// Gives each event to `take`, and returns the header unless the file is empty.
+/// Passes each event to `take`. Returns the header, or `None` if the file is empty.
 pub fn read<E: DeserializeOwned, Refusal: Display>(
     input: Input,
     warnings: &mut Vec<String>,
@@ -22,7 +22,7 @@ pub fn read<E: DeserializeOwned, Refusal: Display>(
 ) -> Result<Option<Header>, ReadError> {
     let path = input.path.clone();
     let (mut header, mut events, mut unrecorded) = (None, 0, 0_u64);
-    // The number of a line that stops short, which only the last may.
+    // The number of a truncated line. Only the last line may be truncated.
     let mut cut = None;
     lines::for_each(input, MAX_LINE, warnings, |line| {
         let fault = |problem: &dyn Display| ReadError::at(&path, line.number, problem);
@@ -72,7 +72,7 @@ fn parse_header(text: &[u8]) -> Result<Header, String> {
     }
 }
 
-/// The parser's words without its position, as it takes each line for a file.
+/// The parser's message without its position, which is relative to the line and not to the file.
 fn reason(error: &serde_json::Error) -> String {
     let text = error.to_string();
     text.split(" at line ").next().unwrap_or_default().chars().take(300).collect()

@@ -1,4 +1,4 @@
-//! A text file's lines, whatever ends them.
+//! Splits a text file into lines that end in LF, CRLF or CR.
 
 use std::io::{ErrorKind, Read};
 use std::path::Path;
@@ -8,13 +8,13 @@ use super::input::{Input, ReadError};
 const CHUNK: u64 = 1 << 16;
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 
-/// A line that is not blank, without the space around it.
+/// A non-blank line, without surrounding spaces.
 #[derive(Debug, Clone, Copy)]
 pub struct Line<'a> {
     /// From 1.
     pub number: u64,
     pub text: &'a [u8],
-    /// Only the last line may lack its end.
+    /// Whether it has a line ending. Only the last line can lack one.
     pub ended: bool,
 }
 
@@ -75,8 +75,8 @@ pub fn cut_warning(path: &Path, number: u64) -> String {
     format!("{}, line {number} is cut short, and is left out.", path.display())
 }
 
-/// Joined files have a byte order mark in their middle, a crash leaves zeros at the end, and DOS
-/// a Ctrl-Z. Tabs stay, as they may set off an empty cell.
+/// Strips spaces, a byte order mark (which concatenated files have in their middle), trailing zeros
+/// (left by a crash) and DOS's Ctrl-Z. Tabs are kept, as they may delimit an empty cell.
 fn trim(text: &[u8]) -> &[u8] {
     let mut text = text.strip_prefix(BYTE_ORDER_MARK).unwrap_or(text);
     while let [rest @ .., b' ' | 0 | 0x1a] | [b' ', rest @ ..] = text {

@@ -1,4 +1,5 @@
-//! The run folder, written and read, and other people's logs and captures.
+//! Writes and reads the logs of a run folder, and reads other software's RFC 8868 logs and packet
+//! captures.
 //!
 //! `docs/formats.md` describes each file.
 

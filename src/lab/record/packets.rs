@@ -1,4 +1,4 @@
-//! The packets of a log or a capture, held by stream.
+//! The RTP packets of a log or a capture in memory, grouped by stream.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -6,10 +6,10 @@ use std::net::SocketAddr;
 
 use crate::protocol::model::{DataSize, PacketRecord, Span, Ssrc, Time};
 
-/// The most streams in one file, and the most SSRCs in one `.jsonl` file.
+/// The maximum number of streams in one file, and of SSRCs in one `.jsonl` file.
 pub const MAX_STREAMS: usize = 20_000;
 
-/// The most RTP packets in one file, which take 900 MB. It also bounds the events in one.
+/// The maximum number of RTP packets or events in one file. This many packets take 900 MB.
 pub const MAX_PACKETS: usize = 50_000_000;
 
 /// One RTP packet of a known stream. It is packed, as a long run has tens of millions.
@@ -80,11 +80,11 @@ pub struct RtcpDatagram {
     pub route: AddressPair,
     /// With its IP header.
     pub size: DataSize,
-    /// Tells the same datagram in another capture, even if it is encrypted.
+    /// A hash that identifies the same datagram in another capture, even if it is encrypted.
     pub digest: u64,
 }
 
-/// A file goes past a limit.
+/// A file has too many streams or records.
 #[derive(Debug, thiserror::Error)]
 pub enum LimitExceeded {
     #[error("it has more than {MAX_STREAMS} streams: filter it down to those of interest")]
@@ -93,7 +93,7 @@ pub enum LimitExceeded {
     Packets,
 }
 
-/// Sorts packets into streams.
+/// Packets grouped into streams by SSRC and route.
 #[derive(Debug, Default)]
 pub struct StreamTable {
     streams: Vec<PacketStream>,
@@ -159,7 +159,7 @@ impl StreamTable {
         }
     }
 
-    /// In the order of their first packets.
+    /// The streams, in the order of their first packets.
     pub fn into_streams(self) -> Vec<PacketStream> {
         self.streams
     }

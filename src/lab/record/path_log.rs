@@ -1,4 +1,4 @@
-//! The events of `path.jsonl`, held by link and competitor.
+//! The events of `path.jsonl` in memory, grouped by link and competitor.
 
 use super::event_log::Timed;
 use crate::protocol::model::{
@@ -9,11 +9,11 @@ use crate::protocol::model::{
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct LoggedCapacity {
     pub rate: Rate,
-    /// What constant UDP leaves of it.
+    /// The capacity minus constant-bitrate UDP cross traffic.
     pub available: Rate,
 }
 
-/// What happened at one link.
+/// The capacity changes and samples of one link.
 #[derive(Debug, Clone, PartialEq)]
 pub struct LinkLog {
     pub label: LinkLabel,
@@ -21,27 +21,27 @@ pub struct LinkLog {
     pub samples: Vec<LinkSample>,
 }
 
-/// What one competitor did.
+/// The samples of one source of cross traffic.
 #[derive(Debug, Clone, PartialEq)]
 pub struct CompetitorLog {
     pub label: CompetitorLabel,
     pub samples: Vec<CompetitorSample>,
 }
 
-/// What a path put on record.
+/// The contents of `path.jsonl`.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct PathLog {
     /// The case's time zero.
     pub start: Time,
-    /// When it ended, or else its last line.
+    /// The time of the `ended` event, or else of the last sample.
     pub end: Time,
     pub links: Vec<LinkLog>,
     pub competitors: Vec<CompetitorLog>,
-    /// If the machine was too busy: the 99th percentile of how late packets were passed on.
+    /// The 99th percentile of the emulator's forwarding lateness, if the machine was too busy.
     pub too_late: Option<Span>,
 }
 
-/// A line names a link or a competitor that the path does not have.
+/// The error for a line that refers to an unknown link or competitor.
 #[derive(Debug, thiserror::Error)]
 #[error("the \"started\" line does not list this link or competitor")]
 pub struct Unlisted;

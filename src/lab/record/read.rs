@@ -1,4 +1,4 @@
-//! Reading a run from its folders, or from a log or a capture of each end.
+//! Reads a run from its folders, or from a packet log or capture of each end.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -91,7 +91,7 @@ fn add_folder(run: &mut RunRecords, folder: &Path, place: usize) -> Result<(), R
     Ok(())
 }
 
-/// The file of this name, as it was written or after gzip. A capture may stand for a log.
+/// Finds the file with this name, plain or gzipped. A capture can replace a packet log.
 fn find(folder: &Path, name: &str) -> Option<PathBuf> {
     let stem = name.strip_suffix(".log").into_iter();
     let captures = stem.flat_map(|stem| [format!("{stem}.pcap"), format!("{stem}.pcapng")]);
@@ -128,7 +128,7 @@ fn read_side<J: EventLog<Event: DeserializeOwned>>(
     Ok(Some(side))
 }
 
-/// A path that plays no case leaves the file empty.
+/// Returns `None` for an empty file, which is what a path without a case writes.
 fn read_case(path: &Path) -> Result<Option<Case>, ReadError> {
     let bytes = text::read_whole(Input::open(path)?.content, MAX_CASE)
         .map_err(|error| ReadError::of(path, error))?

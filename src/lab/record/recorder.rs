@@ -1,4 +1,4 @@
-//! Puts a run on record from a thread of its own, so that no disk can hold up live media.
+//! Writes a run's logs on a separate thread, so that a slow disk never blocks live media.
 
 use std::mem;
 use std::path::PathBuf;
@@ -15,22 +15,23 @@ use super::writer::{Gap, LogEntry, RecordWriter};
 use crate::protocol::model::PathEvent;
 use crate::protocol::model::event::Record;
 
-/// The longest that a line waits for the kernel, which keeps it even if the process is killed.
+/// The maximum time until a line is passed to the kernel, where it survives a killed process.
 const FLUSH_INTERVAL: Duration = Duration::from_millis(250);
 
-/// This many lines wake the thread early. They still fit the processor's cache.
+/// This many queued lines wake the thread early. They still fit the processor's cache.
 const BATCH: usize = 1024;
 
-/// The most lines that wait for a slow disk: ten seconds at 200 Mbit/s, in about 25 MB.
+/// The maximum number of lines that wait for a slow disk: 10 s at 200 Mbit/s, in about 25 MB.
 const LIVE_BACKLOG: usize = 256 * BATCH;
 
-/// A write that takes this long is worth a warning: a kill would now lose more than is promised.
+/// A write that takes this long gives a warning, as a kill would lose much more than
+/// [`FLUSH_INTERVAL`].
 const SLOW_WRITE: Duration = Duration::from_secs(2);
 
 /// How long a live run that has ended waits for its disk.
 const PATIENCE: Duration = Duration::from_secs(10);
 
-/// What to put on record, and where.
+/// Which logs a recorder writes, and where.
 #[derive(Debug, Clone)]
 pub struct Recording {
     /// Without one, no file is written.
@@ -46,7 +47,8 @@ pub struct Recording {
     pub keep: bool,
 }
 
-/// The writer of a run folder. Dropping it also completes the files, but reports no fault.
+/// The owner of the thread that writes a run folder. Dropping it also completes the files, but
+/// ignores errors.
 pub struct RunRecorder {
     logger: Logger,
     folder: PathBuf,
@@ -54,10 +56,11 @@ pub struct RunRecorder {
     outcome: Option<Receiver<Result<RunRecords, RecordError>>>,
 }
 
-/// A way into a [`RunRecorder`], for any thread or task.
+/// A handle through which any thread or task sends log entries to a [`RunRecorder`].
 #[derive(Clone)]
 pub struct Logger(Arc<Shared>);
 
+/// The state that the loggers share with the writer thread.
 struct Shared {
     queue: Mutex<LogQueue>,
     filled: Condvar,
@@ -65,21 +68,22 @@ struct Shared {
     virtual_time: bool,
 }
 
+/// The log entries that wait for the writer thread, and that thread's status.
 #[derive(Default)]
 struct LogQueue {
     entries: Vec<LogEntry>,
-    /// The lines that found the queue full.
+    /// The number of lines that were dropped because the queue was full.
     unrecorded: u64,
     warning: Option<String>,
-    /// When the thread began the write that it is in.
+    /// When the write in progress began.
     writing_since: Option<Instant>,
     was_slow: bool,
     closed: bool,
 }
 
 impl RunRecorder {
-    /// Creates the folder and its files. Call it after all else that may refuse to start, or the
-    /// next attempt finds an earlier run.
+    /// Creates the folder and its files. Call it after every other step that can fail, or the next
+    /// attempt will find the folder occupied.
     pub fn create(recording: Recording) -> Result<Self, RecordError> {
         let folder = recording.folder.clone().unwrap_or_default();
         let shared = Arc::new(Shared {
@@ -119,7 +123,7 @@ impl RunRecorder {
 
 impl Drop for RunRecorder {
     fn drop(&mut self) {
-        // Whoever did not call `finish` is already failing for another reason.
+        // A caller that did not call `finish` is already failing for another reason.
         let _ = self.close();
     }
 }
@@ -133,7 +137,7 @@ impl Logger {
         self.0.push(LogEntry::Path(event));
     }
 
-    /// News of a full or slow disk, given once. Ask every second or so, and tell the user.
+    /// A warning about a full or slow disk, returned once. Poll it about once a second.
     pub fn take_warning(&self) -> Option<String> {
         let mut queue = self.0.lock();
         let is_slow = queue.writing_since.is_some_and(|since| since.elapsed() >= SLOW_WRITE);
@@ -168,7 +172,7 @@ impl Shared {
         }
     }
 
-    /// The thread's whole work.
+    /// The writer thread's main loop.
     fn write_all(
         &self,
         mut scribe: RecordWriter,

@@ -1,4 +1,4 @@
-//! A run's records in memory, from files or straight from a [`Recorder`](super::Recorder).
+//! A run's logs in memory, read from files or kept by a [`RunRecorder`](super::RunRecorder).
 
 use std::collections::BTreeMap;
 
@@ -10,7 +10,7 @@ use crate::lab::scenario::Case;
 use crate::protocol::model::event::Stamped;
 use crate::protocol::model::{Ssrc, Time};
 
-/// All that is on record of a run.
+/// All logs of one run.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct RunRecords {
     pub senders: Vec<Side<SenderLog>>,
@@ -20,14 +20,14 @@ pub struct RunRecords {
     pub case: Option<Case>,
     /// The run that the case's expectations compare this one with.
     pub reference: Option<Box<RunRecords>>,
-    /// What was wrong with the files, in sentences.
+    /// Problems that were found in the files.
     pub warnings: Vec<String>,
 }
 
-/// What one program sent, or what it received: a packet log and its events, or a capture.
+/// The packets that one program sent or received: a packet log with its events, or a capture.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Side<J> {
-    /// Sides with the same number were written by one process, and so by one clock.
+    /// Identifies the process that wrote the records. Equal numbers mean the same clock.
     pub writer: usize,
     pub header: Option<Header>,
     pub streams: Vec<PacketStream>,

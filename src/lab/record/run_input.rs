@@ -1,4 +1,4 @@
-//! What made a run besides its case: the build, outside programs, and the files that were read.
+//! The inputs of a run besides its case: the executable, external programs and data files.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader};
@@ -11,20 +11,20 @@ use super::header::Header;
 use super::{RecordError, files};
 use crate::protocol::model::named;
 
-/// The hexadecimal digits of a checksum that a name shows.
+/// The number of hexadecimal digits of a checksum in a label.
 const SHORT_CHECKSUM: usize = 8;
 
-/// One thing that decides a run's results.
+/// A file or command that affects a run's results, with its checksum.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct RunInput {
     pub role: InputRole,
     /// A file's path, or a command.
     pub name: String,
-    /// None if it could not be read, or is too large to.
+    /// `None` if the file could not be read, or is too large.
     pub sha256: Option<String>,
 }
 
-/// What an [`RunInput`] is to its run.
+/// The purpose of a [`RunInput`] in its run.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum InputRole {
@@ -57,7 +57,7 @@ impl RunInput {
         matches!(self.role, InputRole::Sender | InputRole::Receiver)
     }
 
-    /// Its name without a folder, which differs between machines. A command is known by its role.
+    /// Its name without the folder, which differs between machines. For a command, it is the role.
     pub fn short_name(&self) -> &str {
         match self.role {
             InputRole::Build | InputRole::Sender | InputRole::Receiver => self.role.name(),
@@ -65,7 +65,7 @@ impl RunInput {
         }
     }
 
-    /// Equal for two ingredients that are the same, wherever their files lie.
+    /// A key that is equal for identical inputs, wherever their files are.
     pub fn identity(&self) -> (InputRole, String, Option<String>) {
         (self.role, self.short_name().into(), self.sha256.clone())
     }
@@ -77,8 +77,8 @@ impl RunInput {
     }
 }
 
-/// Takes ingredients out of the headers in a finished run's folder. Each header keeps its length,
-/// so that the lines after it need not move.
+/// Removes inputs from the headers in a finished run's folder. Each header is padded to its old
+/// length, so that the rest of the file need not move.
 pub fn remove_ingredients(folder: &Path, unwanted: &[RunInput]) -> Result<(), RecordError> {
     let remove = |path: &Path| -> io::Result<()> {
         let file = File::options().read(true).write(true).open(path)?;

@@ -1,4 +1,4 @@
-//! Turns records into the lines of their files, and into a [`RunRecords`] if one is wanted.
+//! Formats log entries into their files, and optionally keeps them in memory as [`RunRecords`].
 
 use serde::{Deserialize, Serialize};
 
@@ -17,23 +17,23 @@ use crate::protocol::model::{PathEvent, Rate, Span, Time};
 /// The highest rate that a file can hold. A peer's REMB may claim far more.
 const MAX_RATE: Rate = Rate::bps(1e11);
 
-/// What stands for the infinite PSNR of a picture with no error.
+/// The value that replaces the infinite PSNR of identical pictures.
 const MAX_PSNR_DB: f64 = 100.0;
 
-/// One line for one file.
+/// One line of any log file.
 #[derive(Debug)]
 pub(super) enum LogEntry {
     Endpoint(Record),
     Path(PathEvent),
 }
 
-/// The line of a `.jsonl` file that stands where lines of the folder were left out.
+/// The line in a `.jsonl` file that says how many log lines were dropped at this point.
 #[derive(Debug, Serialize, Deserialize)]
 pub(super) struct Gap {
     pub unrecorded_lines: u64,
 }
 
-/// The writing half of a recorder.
+/// The part of a recorder that runs on the writer thread and owns the files.
 pub(super) struct RecordWriter {
     files: Vec<LogFile>,
     kept: Option<Kept>,
@@ -79,7 +79,7 @@ impl RecordWriter {
         }
     }
 
-    /// Hands every file's lines to the kernel, whether or not another file fails.
+    /// Writes every file's pending lines, even if another file fails.
     pub fn flush(&mut self) -> Result<(), RecordError> {
         let outcomes: Vec<_> = self.files.iter_mut().map(LogFile::flush).collect();
         outcomes.into_iter().collect()
@@ -101,7 +101,7 @@ impl RecordWriter {
     }
 }
 
-/// The records that a reader would get from the files.
+/// The in-memory copy of the logs, equal to what reading the files would give.
 #[derive(Default)]
 struct Kept {
     parts: Parts,
@@ -112,7 +112,7 @@ struct Kept {
     sender: Side<SenderLog>,
     receiver: Side<ReceiverLog>,
     path: PathLog,
-    /// Why the first record that could not be kept was not.
+    /// The error for the first entry that could not be kept.
     refusal: Option<String>,
 }
 
@@ -150,8 +150,8 @@ impl Kept {
     }
 }
 
-/// Brings each value to what its file can hold, so that a kept run equals the run read back, and
-/// no value makes a file unreadable.
+/// Rounds and clamps each value to what its file can hold. The in-memory copy then equals the
+/// files, and no value makes a file unreadable.
 fn settle(entry: &mut LogEntry) {
     let time = |t: &mut Time| *t = Time::from_unix(Span::micros(t.since_unix().as_micros().max(0)));
     let rate =

@@ -1,27 +1,28 @@
-//! A figure as data. `page/draw.js` draws it.
+//! The data model of a plot. `page/draw.js` renders it.
 
 use serde::Serialize;
 
 use super::number::rounded;
 
-/// The most points in a line. A run of ten minutes keeps each of its 200 ms intervals.
+/// The maximum number of points in a line. A run of ten minutes keeps all its 200 ms intervals.
 pub const MAX_POINTS: usize = 3000;
 
-/// A place on a line. Without a value it is a gap.
+/// A point of a line. A point without a value is a gap.
 pub type Point = (f64, Option<f64>);
 
-/// What the horizontal axis measures.
+/// The kind of plot, which decides its horizontal axis.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum FigureKind {
-    /// Time. All such figures of a page zoom together.
+    /// A time series. All of them on a page zoom together.
     Course,
-    /// A value, against the share of a sample at or under it.
+    /// A CDF.
     Distribution,
-    /// One figure of merit, against another.
+    /// One metric against another.
     Scatter,
 }
 
+/// The style in which a line is drawn.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Stroke {
@@ -33,15 +34,16 @@ pub enum Stroke {
     Dots,
 }
 
-/// A place in the page's palette, or grey for what is only the setting.
+/// An index into the page's palette. `None` is grey, for context such as the capacity.
 pub type Colour = Option<usize>;
 
+/// One named data series in a plot.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 pub struct Line {
     name: String,
     colour: Colour,
     stroke: Stroke,
-    /// It shows once its name in the legend is clicked.
+    /// Whether it is hidden until its name in the legend is clicked.
     hidden: bool,
     thinned: bool,
     points: Vec<Point>,
@@ -50,7 +52,8 @@ pub struct Line {
     tags: Vec<Tag>,
 }
 
-/// A point's name, and the half widths of its confidence intervals.
+/// The name and error bars of a point in a scatter plot. The margins are half the widths of its
+/// confidence intervals.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 pub struct Tag {
     pub name: String,
@@ -61,7 +64,7 @@ pub struct Tag {
 }
 
 impl Line {
-    /// The points come in the order of their x.
+    /// The points must be sorted by x.
     pub fn new(name: impl Into<String>, colour: Colour, mut points: Vec<Point>) -> Self {
         points.retain(|point| point.0.is_finite());
         points.iter_mut().for_each(|point| point.1 = point.1.filter(|y| y.is_finite()));
@@ -96,8 +99,8 @@ impl Line {
         Self { hidden, ..self }
     }
 
-    /// Keeps the lowest and the highest point of each stretch, and a gap if it has one, so that
-    /// no peak and no outage is lost.
+    /// Downsamples to at most `most` points. Each bucket keeps its minimum, its maximum and a gap
+    /// if it has one, so that no peak or outage is lost.
     pub fn thinned_to(self, most: usize) -> Self {
         if self.points.len() <= most {
             return self;
@@ -122,7 +125,8 @@ impl Line {
     }
 }
 
-/// Breaks a course where it has no point for over `longest_s`, so that no line spans a pause.
+/// Inserts a gap wherever two points are more than `longest_s` apart, so that no line spans a
+/// pause.
 pub fn with_gaps(points: impl IntoIterator<Item = Point>, longest_s: f64) -> Vec<Point> {
     let mut broken: Vec<Point> = Vec::new();
     for point in points {
@@ -134,31 +138,31 @@ pub fn with_gaps(points: impl IntoIterator<Item = Point>, longest_s: f64) -> Vec
     broken
 }
 
-/// To five significant digits, which is finer than a screen and keeps the page small.
+/// Rounds to five significant digits, which is finer than a screen and keeps the page small.
 fn shorten(value: f64) -> f64 {
     let magnitude = value.abs().log10().floor().clamp(-12.0, 4.0);
     rounded(value, 4 - magnitude as i32)
 }
 
-/// A moment to point out in every course, such as a circuit breaker's trip.
+/// A labelled vertical line in every time series plot, such as a circuit breaker's trip.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 pub struct Mark {
     pub at_s: f64,
     pub name: String,
 }
 
+/// A plot with its title, caption, axes and lines.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 pub struct Figure {
     pub title: String,
-    /// What a reader must know to read it rightly.
     pub caption: String,
     pub kind: FigureKind,
-    /// It takes the page's whole width, and not half.
+    /// Whether it takes the page's whole width rather than half.
     pub wide: bool,
     x_label: String,
     y_label: String,
     from_zero: bool,
-    /// Its values may span decades, and then get a logarithmic axis.
+    /// Whether the vertical axis becomes logarithmic if the values span decades.
     spans_decades: bool,
     lines: Vec<Line>,
 }
@@ -203,7 +207,7 @@ impl Figure {
         Self { spans_decades: true, ..self }
     }
 
-    /// Adds those that have any value.
+    /// Adds the lines that have at least one value.
     pub fn lines(mut self, lines: impl IntoIterator<Item = Line>) -> Self {
         self.lines.extend(lines.into_iter().filter(|line| !line.is_empty()));
         self

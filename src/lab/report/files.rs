@@ -1,4 +1,4 @@
-//! Writes a file whole or not at all.
+//! Writes a report's files atomically.
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
@@ -12,7 +12,7 @@ pub struct ReportError {
     source: io::Error,
 }
 
-/// Fills a file under a passing name, so that no reader finds half of it under its own.
+/// Writes a file under a temporary name and then renames it, so that no reader sees part of it.
 pub fn write_whole(
     folder: &Path,
     name: &str,
@@ -27,7 +27,7 @@ pub fn write_whole(
         fs::rename(&partial, &path)
     };
     write().map_err(|source| {
-        // The failure to report is the first one.
+        // Report the first error, even if the cleanup fails too.
         let _ = fs::remove_file(&partial);
         ReportError { path, source }
     })

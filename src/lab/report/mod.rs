@@ -1,7 +1,7 @@
-//! Results for people: tables for the terminal, JSON and CSV, and a page with figures.
+//! Reports: terminal tables, JSON, CSV, and an HTML page with plots.
 //!
-//! `run` describes one run and `comparison` several, as tables and figures.
-//! `page` turns those into HTML. `docs/reports.md` is the manual.
+//! `run` reports on one run, `comparison` on several, and `benchmark` on the random-path benchmark.
+//! `page` renders their tables and plots as HTML. See `docs/reports.md`.
 
 pub mod benchmark;
 mod comparison;

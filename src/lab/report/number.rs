@@ -1,4 +1,4 @@
-//! How many digits a figure deserves.
+//! Formats numbers for tables and sentences.
 
 /// The decimals that give three significant digits, but no more than three.
 pub fn decimals(value: f64) -> usize {
@@ -10,7 +10,8 @@ pub fn decimals(value: f64) -> usize {
     }
 }
 
-/// For people to read. A value that is too small for its decimals does not pass as zero.
+/// Formats a measured value to three significant digits. A very small value gets an exponent, so
+/// that it does not print as zero.
 pub fn readable(value: f64) -> String {
     if value != 0.0 && value.abs() < 0.0005 {
         format!("{value:.1e}")
@@ -19,7 +20,7 @@ pub fn readable(value: f64) -> String {
     }
 }
 
-/// For a number that someone chose, such as a limit: no trailing zeros.
+/// Formats a configured value, such as a limit, without trailing zeros.
 pub fn brief(value: f64) -> String {
     rounded(value, 4).to_string()
 }

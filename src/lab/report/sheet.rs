@@ -1,4 +1,4 @@
-//! CSV that a spreadsheet opens safely.
+//! Writes CSV, escaping text that a spreadsheet would evaluate as a formula.
 
 use std::borrow::Cow;
 use std::io::{self, Write};
@@ -21,7 +21,7 @@ pub fn defused(text: &str) -> Cow<'_, str> {
     if formula { format!("'{text}").into() } else { text.into() }
 }
 
-/// Writes the head, even if no row follows. A row is a tuple, which may hold arrays.
+/// Writes the header, even if no row follows. A row is a tuple, which may contain arrays.
 pub fn write<'a>(
     output: impl Write,
     head: impl IntoIterator<Item = &'a str>,

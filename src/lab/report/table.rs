@@ -1,10 +1,11 @@
-//! A table, which the terminal and the page both show.
+//! The data model of a table, and its rendering for the terminal. The page renders the same tables
+//! as HTML.
 
 use std::fmt::{self, Display};
 
 use super::number::readable;
 
-/// Stands for a figure that the records cannot tell.
+/// The symbol for a value that cannot be computed from the logs.
 const UNKNOWN: &str = "?";
 
 /// What a cell holds, which decides its alignment and its colour.
@@ -30,6 +31,7 @@ impl ColumnKind {
     }
 }
 
+/// One cell of a table.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Cell {
     pub text: String,
@@ -47,7 +49,7 @@ impl Cell {
         Self::new(ColumnKind::Text, text)
     }
 
-    /// A figure that is already worded.
+    /// A value that is already formatted, or the symbol for unknown.
     pub fn figure(text: Option<impl Display>) -> Self {
         text.map_or(Self::new(ColumnKind::Unknown, UNKNOWN), |text| {
             Self::new(ColumnKind::Number, text)
@@ -62,15 +64,16 @@ impl Cell {
         Self::number(share.map(|share| share * 100.0))
     }
 
-    /// Where the column does not apply to the row.
+    /// The cell for a column that does not apply to the row.
     pub fn blank() -> Self {
         Self::new(ColumnKind::Number, "")
     }
 }
 
-/// A column's name, its unit, and what it shows of each item.
+/// A column's name, its unit, and a function that makes its cell for an item.
 pub type Column<'a, T> = (&'a str, &'a str, &'a dyn Fn(&T) -> Cell);
 
+/// The heading of a column.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Head {
     pub name: String,
@@ -79,6 +82,7 @@ pub struct Head {
     pub numeric: bool,
 }
 
+/// A titled table, with notes below it.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Table {
     pub title: String,
@@ -146,7 +150,7 @@ impl Display for Table {
     }
 }
 
-/// Says what the sign for an unknown figure means, if any of the tables has one.
+/// Explains the symbol for an unknown value, if any of the tables has one.
 pub fn key<'a>(tables: impl IntoIterator<Item = &'a Table>) -> Option<String> {
     let needed = tables.into_iter().any(Table::has_unknowns);
     needed.then(|| format!("{UNKNOWN} is unknown: the records do not tell."))
@@ -160,7 +164,7 @@ pub fn with_closing(tables: &[Table], sentences: impl Iterator<Item = String>) -
     tables.iter().map(Table::to_string).collect::<String>() + gap + &closing
 }
 
-/// Spells out control characters, so that text from a file cannot drive the terminal.
+/// Escapes control characters, so that text from a file cannot control the terminal.
 pub fn inert(text: &str) -> String {
     let mut safe = String::with_capacity(text.len());
     for character in text.chars() {

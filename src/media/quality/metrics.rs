@@ -1,7 +1,7 @@
-//! PSNR and SSIM, reckoned as ffmpeg's filters of those names do.
+//! PSNR and SSIM, computed as ffmpeg's filters of those names do.
 //!
-//! SSIM is the mean over 8×8 windows that start every four pixels. Each is made of four 4×4 blocks,
-//! so each pixel is read once. The loops are shaped for the compiler to vectorise.
+//! SSIM is the mean over 8×8 windows that start every four pixels. Each window consists of four 4×4
+//! blocks, so each pixel is read once. The loops are written for the compiler to vectorise.
 
 use crate::media::picture::{Picture, Plane};
 

@@ -1,4 +1,4 @@
-//! The quality of the pictures that a viewer really saw.
+//! Measures the picture quality that a viewer saw, including the effect of freezes and downscaling.
 
 mod metrics;
 #[cfg(test)]
@@ -12,11 +12,11 @@ use super::picture::Picture;
 use super::scaler::Scaler;
 use crate::protocol::model::{Span, Time};
 
-/// How long a source picture waits to be shown before it counts as frozen over. It bounds the
-/// pictures held during an outage, and is longer than any queue in the test cases.
+/// A source picture that has not been shown after this time is scored as frozen. This bounds the
+/// memory used during an outage, and is longer than any queue in the test cases.
 const MAX_WAIT: Span = Span::secs(5);
 
-/// Every sample of the screen before its first picture.
+/// The value of every sample on the screen before the first picture is shown.
 const GREY: u8 = 128;
 
 /// Scores each source picture against the picture on screen for it, at the source's size.
@@ -32,7 +32,8 @@ pub struct QualityMeter {
 }
 
 impl QualityMeter {
-    /// Every source picture, skipped ones too, in order. Synthetic ones get no score.
+    /// Takes each source picture in order, including skipped ones. Synthetic pictures are not
+    /// scored.
     pub fn captured(&mut self, captured: Time, picture: Picture) {
         if !picture.is_blank() {
             self.score_while(|waiting| captured - waiting > MAX_WAIT);
@@ -40,7 +41,7 @@ impl QualityMeter {
         }
     }
 
-    /// The picture captured at `captured` went on screen, looking like this.
+    /// Takes the decoded picture that was shown for the frame captured at `captured`.
     pub fn shown(&mut self, captured: Time, picture: Picture) {
         self.score_while(|waiting| waiting < captured);
         self.on_screen = Some(picture);

@@ -1,6 +1,8 @@
-//! What an endpoint puts on record: the lines of `sender.jsonl`, `receiver.jsonl` and the packet logs.
+//! The events that an endpoint logs: the lines of `sender.jsonl`, `receiver.jsonl` and the packet
+//! logs.
 //!
-//! Only `t` is an instant on the writer's clock, so a driver may restate a record on another clock.
+//! Only `t` is a time on the writer's clock, so a driver can convert a record to another clock by
+//! changing it.
 
 use std::borrow::Cow;
 
@@ -11,7 +13,7 @@ use super::frame::VideoFormat;
 use super::rtp::{PacketRecord, Ssrc};
 use super::units::{DataSize, Rate, Span, Time};
 
-/// One line for the run folder.
+/// One log entry of an endpoint: an RTP packet or an event.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Record {
     Sent(PacketRecord),
@@ -34,38 +36,38 @@ impl Record {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Stamped<E> {
     pub t: Time,
-    /// The media sender's SSRC that it concerns; the video's, if it concerns the whole flow.
+    /// The SSRC of the media stream. An event of a whole flow has that of its video.
     pub ssrc: Ssrc,
     #[serde(flatten)]
     pub event: E,
 }
 
-/// A controller's own variables, for plots. Each name ends in its unit, as in `offset_ms`.
+/// A controller's state variables, for plots. Each name ends in its unit, as in `offset_ms`.
 pub type ControllerState = std::collections::BTreeMap<Cow<'static, str>, f64>;
 
-/// Something that happened at a sender.
+/// An event in `sender.jsonl`.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
 pub enum SenderEvent {
-    /// The flow begins. `flow` is its place in the case, and 0 in a call.
+    /// The flow starts. `flow` is its index in the case, and 0 in a call.
     Started {
         flow: usize,
         controller: String,
-        /// Of a controller that has a specification: `tuned`, or `as published`.
+        /// For a controller that has a specification: `tuned` or `as published`.
         #[serde(default, skip_serializing_if = "Option::is_none")]
         variant: Option<String>,
-        /// That of the receiver's half, if it runs at the sender.
+        /// The variant of the receive-side estimator, if it runs at the sender.
         #[serde(default, skip_serializing_if = "Option::is_none")]
         estimator_variant: Option<String>,
         codec: Codec,
         source: VideoFormat,
-        /// Video payload.
+        /// The limits on the video's payload bitrate.
         min_rate: Rate,
         max_rate: Rate,
         streams: Vec<StreamLabel>,
     },
-    /// The rate for the video encoder, and the controller's whole budget, audio and repair
-    /// included. Both are payload.
+    /// The target bitrate changed. `video` is the encoder's, and `budget` is the whole flow's,
+    /// including audio and repair. Both count only payload.
     Target {
         video: Rate,
         budget: Rate,
@@ -80,16 +82,16 @@ pub enum SenderEvent {
         width: u32,
         height: u32,
     },
-    /// A picture, captured at `t`, was not encoded.
+    /// The frame captured at `t` was not encoded.
     Skipped {
         timestamp: u32,
         reason: SkipReason,
     },
-    /// A sender report left: this stream's clock read `timestamp` at `t`.
+    /// A sender report was sent. The stream's RTP clock read `timestamp` at `t`.
     Clock {
         timestamp: u32,
     },
-    /// A report block arrived. `loss` is since the last, from 0 to 1.
+    /// A report block arrived. `loss` is the fraction lost since the previous one.
     Report {
         loss: f64,
         cumulative_lost: i32,
@@ -105,13 +107,13 @@ pub enum SenderEvent {
         state: EcnState,
     },
     KeyframeRequested,
-    /// An RTCP datagram left, of this size with its IP header.
+    /// An RTCP datagram was sent. Its size includes the IP header.
     Rtcp {
         bytes: DataSize,
     },
     Breaker(BreakerNotice),
-    /// As a live flow ends: 99% of the pacer's packets were with the kernel within `late_p99` of
-    /// their time, and all within `late_max`. The driver writes this.
+    /// The pacer's accuracy, which the driver logs when a live flow ends. 99% of the packets
+    /// reached the kernel within `late_p99` of their scheduled time, and all within `late_max`.
     Timing {
         late_p99: Span,
         late_max: Span,
@@ -121,7 +123,7 @@ pub enum SenderEvent {
     Ended,
 }
 
-/// Something that happened at a receiver.
+/// An event in `receiver.jsonl`.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
 pub enum ReceiverEvent {
@@ -129,11 +131,11 @@ pub enum ReceiverEvent {
     Source {
         kind: StreamKind,
     },
-    /// A sender report arrived, which left at `sent` on the sender's clock.
+    /// A sender report arrived. It was sent at `sent` on the sender's clock.
     SenderReport {
         sent: Time,
     },
-    /// An estimate of the session's payload rate went to the sender.
+    /// A bandwidth estimate for the session's payload was sent in a REMB or TMMBR.
     Estimate {
         rate: Rate,
         state: ControllerState,
@@ -141,7 +143,7 @@ pub enum ReceiverEvent {
         #[serde(default, skip_serializing_if = "Option::is_none")]
         variant: Option<String>,
     },
-    /// A packet that had not arrived was rebuilt from a stream of kind `by`, in time to be used.
+    /// A missing packet was recovered in time, from a stream of kind `by`.
     Repaired {
         sequence: u16,
         by: StreamKind,
@@ -150,26 +152,27 @@ pub enum ReceiverEvent {
     Discarded {
         sequence: u16,
     },
-    /// A frame went to the screen.
+    /// A frame was decoded for display.
     Shown {
         timestamp: u32,
     },
-    /// The audio packet with this timestamp began to play. Since the last such event, `played`
-    /// of sound went out, of which `concealed` was made up and `recovered` came from in-band FEC.
+    /// The audio packet with this timestamp started to play. Since the previous such event,
+    /// `played` of audio was output, of which `concealed` came from packet loss concealment and
+    /// `recovered` from in-band FEC.
     Heard {
         timestamp: u32,
         played: Span,
         concealed: Span,
         recovered: Span,
     },
-    /// The source picture captured at `t`, against the picture on screen for it. The driver
-    /// writes this, where it has the source.
+    /// The picture quality of the source frame captured at `t`. Only a driver that has the source
+    /// logs this.
     Quality {
         psnr_db: f64,
         ssim: f64,
     },
     KeyframeRequested,
-    /// An RTCP datagram left, of this size with its IP header.
+    /// An RTCP datagram was sent. Its size includes the IP header.
     Rtcp {
         bytes: DataSize,
     },
@@ -178,34 +181,34 @@ pub enum ReceiverEvent {
     Ended,
 }
 
-/// One of a sender's SSRCs.
+/// One of a sender's RTP streams.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct StreamLabel {
     pub ssrc: Ssrc,
     pub kind: StreamKind,
 }
 
-/// Why a picture was not encoded.
+/// Why a captured frame was not encoded.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum SkipReason {
-    /// The send queue is too old.
+    /// The pacer's queue is too long.
     Queue,
-    /// The target is too low for every picture.
+    /// The target bitrate is too low for the full frame rate.
     FrameRate,
-    /// The encoder is behind, or dropped it.
+    /// The encoder is busy, or dropped the frame.
     Encoder,
-    /// A circuit breaker holds the video back.
+    /// A circuit breaker has suspended the video.
     Breaker,
 }
 
-/// What a sender knows of ECN on its path (RFC 6679 §7). After a fault, it sends without.
+/// The state of a sender's ECN validation (RFC 6679 §7). After a failure, it sends without ECN.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum EcnState {
     /// A few packets are ECN-capable, to test the path.
     Probing,
-    /// All are.
+    /// All packets are ECN-capable.
     Working,
     /// The path clears the field.
     Bleached,
@@ -215,7 +218,7 @@ pub enum EcnState {
     Dropped,
 }
 
-/// A circuit breaker.
+/// One of the circuit breakers of RFC 8083 and RFC 3714.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Breaker {
@@ -238,7 +241,7 @@ named!(Breaker {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum BreakerAction {
-    /// It is near to tripping.
+    /// It is close to tripping.
     Warned,
     /// It cut the rate tenfold.
     Cut,
@@ -251,13 +254,14 @@ pub enum BreakerAction {
 }
 
 impl BreakerAction {
-    /// Whether it holds media back.
+    /// Whether the action restricts the media.
     pub const fn restrains(self) -> bool {
         matches!(self, Self::Cut | Self::Suspended | Self::Tripped)
     }
 }
 
-/// A breaker's action, with its reason and numbers in plain words.
+/// A report that a circuit breaker acted, or is about to. Its `Display` names the breaker and gives
+/// the reason.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct BreakerNotice {
     pub breaker: Breaker,

@@ -1,6 +1,6 @@
-//! What an emulated path puts on record: the lines of `path.jsonl`.
+//! The events that an emulated path logs: the lines of `path.jsonl`.
 //!
-//! Sizes and rates count IP headers unless they say otherwise.
+//! Sizes and bitrates include IP headers unless stated otherwise.
 
 use serde::{Deserialize, Serialize};
 
@@ -11,7 +11,7 @@ use super::units::{DataSize, Rate, Span, Time};
 /// The time that one sample covers (RFC 8868 §3). Samples are counted from the path's start.
 pub const SAMPLE_INTERVAL: Span = Span::millis(200);
 
-/// A way along the path.
+/// A direction along the path. Media normally goes forward, and feedback backward.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Direction {
@@ -30,16 +30,16 @@ impl Direction {
     }
 }
 
-/// A kind of competing traffic (RFC 8868 §5).
+/// A kind of cross traffic (RFC 8868 §5).
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum CompetitorKind {
-    /// One download without end.
+    /// One long-lived TCP download.
     #[default]
     Tcp,
-    /// Small downloads between idle periods.
+    /// Short TCP downloads with idle periods between them.
     ShortTcp,
-    /// A constant bit rate.
+    /// Constant-bitrate UDP.
     Udp,
 }
 named!(CompetitorKind { Tcp = "tcp", ShortTcp = "short-tcp", Udp = "udp" });
@@ -48,15 +48,15 @@ named!(CompetitorKind { Tcp = "tcp", ShortTcp = "short-tcp", Udp = "udp" });
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
 pub enum PathEvent {
-    /// The case's time zero. Later lines name a link or a competitor by its place in these lists.
+    /// The case starts. Later lines refer to a link or a competitor by its index in these lists.
     /// Forward links come first.
     Started {
         t: Time,
         links: Vec<LinkLabel>,
         competitors: Vec<CompetitorLabel>,
     },
-    /// From `t` on the link has this `rate`, of which constant UDP leaves `available`. A link that
-    /// is unlimited or follows a trace has no such lines.
+    /// The link's capacity changes to `rate`. `available` is that minus constant-bitrate UDP cross
+    /// traffic. A link that is unlimited or follows a trace has no such lines.
     Capacity {
         t: Time,
         link: usize,
@@ -65,8 +65,8 @@ pub enum PathEvent {
     },
     Link(LinkSample),
     Competitor(CompetitorSample),
-    /// Live only, at the end: how long after their time the packets were passed on. `trusted` is
-    /// false if the machine was too busy for the result to stand.
+    /// How late the emulator forwarded packets, logged at the end of a live run. `trusted` is false
+    /// if the machine was too busy for a reliable result.
     Timing {
         t: Time,
         late_p99: Span,
@@ -78,12 +78,14 @@ pub enum PathEvent {
     },
 }
 
+/// The name and direction of a link.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct LinkLabel {
     pub name: String,
     pub direction: Direction,
 }
 
+/// The description of a source of cross traffic.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct CompetitorLabel {
     pub kind: CompetitorKind,
@@ -96,8 +98,8 @@ pub struct CompetitorLabel {
     pub stop: Option<Time>,
 }
 
-/// A link over the [`SAMPLE_INTERVAL`] that begins at `t`. A packet counts when it leaves the
-/// queue, or is dropped. An unlimited link has no line for an interval in which nothing happened.
+/// A link's counters for the [`SAMPLE_INTERVAL`] that begins at `t`. A packet counts when it leaves
+/// the queue or is dropped. An unlimited link has no sample for an idle interval.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct LinkSample {
@@ -105,9 +107,9 @@ pub struct LinkSample {
     pub link: usize,
     /// The mean capacity, unless the link is unlimited.
     pub capacity: Option<Rate>,
-    /// All that arrived at the link.
+    /// The bytes that arrived at the link.
     pub offered: DataSize,
-    /// All that crossed it.
+    /// The bytes that crossed the link.
     pub carried: DataSize,
     /// The part of `offered` that was RTP, repair and padding included.
     #[serde(skip_serializing_if = "is_zero")]
@@ -118,10 +120,10 @@ pub struct LinkSample {
     /// The part of `carried` that was a competitor's constant UDP.
     #[serde(skip_serializing_if = "is_zero")]
     pub udp: DataSize,
-    /// What waits in the queue at the interval's end.
+    /// The bytes in the queue at the end of the interval.
     #[serde(skip_serializing_if = "is_zero")]
     pub queue: DataSize,
-    /// The mean and the longest wait in the queue, over packets of every kind.
+    /// The mean and the maximum queuing delay of all packets.
     #[serde(skip_serializing_if = "is_zero")]
     pub wait_mean: Span,
     #[serde(skip_serializing_if = "is_zero")]
@@ -139,25 +141,27 @@ pub struct LinkSample {
     pub streams: Vec<StreamSample>,
 }
 
-/// The RTP packets of one SSRC that crossed a link, but for padded ones and repeats.
+/// The RTP packets of one SSRC that crossed a link in one sample, without padded packets and
+/// duplicates.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct StreamSample {
     pub ssrc: Ssrc,
-    /// That of its last packet.
+    /// The payload type of the last packet.
     pub payload_type: u8,
     pub bytes: DataSize,
-    /// Each packet's wait in the queue, in microseconds. An unlimited link has no queue, and
-    /// leaves this empty.
+    /// Each packet's queuing delay in microseconds. It is empty for an unlimited link, which has no
+    /// queue.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub waits_us: Vec<u32>,
 }
 
-/// A competitor over the [`SAMPLE_INTERVAL`] that begins at `t`. An idle interval has no line.
+/// A competitor's counters for the [`SAMPLE_INTERVAL`] that begins at `t`. An idle interval has no
+/// sample.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct CompetitorSample {
     pub t: Time,
     pub competitor: usize,
-    /// What it put on the path, retransmissions included and acknowledgments not.
+    /// The bytes that it sent, including retransmissions but not acknowledgments.
     pub sent: DataSize,
     /// Payload that reached the far end for the first time.
     pub goodput: DataSize,

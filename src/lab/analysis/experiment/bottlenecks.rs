@@ -1,4 +1,4 @@
-//! Which media crossed each link, and how much of the link it could have used.
+//! Finds the media flows that crossed each link, and the maximum bitrate that they could send.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -13,27 +13,28 @@ use crate::protocol::model::{
     AUDIO_RATE, DataSize, Direction, Rate, SenderSettings, Ssrc, StreamKind,
 };
 
-/// IP bits for each bit of payload at a flow's highest rate: 1.5 Mbit/s of video and 20 kbit/s of
-/// audio take 1.6 Mbit/s.
+/// The ratio of IP bitrate to payload bitrate for a flow at its maximum: 1.5 Mbit/s of video and 20
+/// kbit/s of audio take 1.6 Mbit/s.
 const HEADER_FACTOR: f64 = 1.6 / 1.52;
 
-/// A link, with the media on it.
+/// A link's log, with the media flows that crossed it.
 #[derive(Debug, Clone)]
 pub struct Bottleneck {
     pub log: LinkLog,
-    /// Its place in the path's own list, by which competitors name it.
+    /// The link's index in `path.jsonl`, by which competitors refer to it.
     pub id: usize,
-    /// Places among the flows.
+    /// Indices into the experiment's flows.
     pub flows: Vec<usize>,
-    /// The video and audio among the streams that crossed it.
+    /// The video and audio streams that crossed the link.
     pub media: BTreeMap<Ssrc, StreamKind>,
-    /// When each flow was meant to send, and the most that it can, with IP headers.
+    /// Each period in which a flow was scheduled to send, with its maximum bitrate including IP
+    /// headers.
     pub demands: Vec<(TimeWindow, Rate)>,
-    /// The mean capacity, unless it is unlimited.
+    /// The mean capacity in bit/s, or `None` if it is unlimited.
     pub capacity: Option<f64>,
 }
 
-/// Takes the links out of `path`. The narrowest forward link comes first.
+/// Moves the links out of `path`. The forward link with the lowest capacity comes first.
 pub fn bottlenecks(
     path: &mut PathLog,
     case: Option<&Case>,
@@ -68,7 +69,7 @@ pub fn bottlenecks(
                 kind
             });
         }
-        // A flow of which no link passed a packet is counted wherever RTP was offered.
+        // A flow that got no packet through any link counts on every link that was offered RTP.
         let was_offered = log.samples.iter().any(|sample| sample.rtp_offered > DataSize::ZERO);
         let crosses = |flow: &MediaFlow| {
             let mut ssrcs = flow.streams.iter().map(|&place| streams[place].ssrc);

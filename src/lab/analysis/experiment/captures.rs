@@ -1,4 +1,5 @@
-//! What only captures show: traffic in both directions in each file, and RTCP on the wire.
+//! Finds the direction of each stream in a pair of packet captures, and the RTCP that belongs to
+//! it.
 
 use std::collections::{BTreeMap, HashMap};
 use std::net::SocketAddr;
@@ -7,22 +8,22 @@ use super::stream::{EndRecord, JoinedStream};
 use crate::lab::record::{AddressPair, RtcpDatagram, Timed};
 use crate::protocol::model::{DataSize, Span, Time};
 
-/// Datagrams that are in both captures: when each left by its sender's clock, and how much later
-/// the other clock has it arrive.
+/// The apparent one-way delays of the RTCP datagrams that are in both captures. Each includes the
+/// offset between the two clocks. Times are on the first capture's clock.
 #[derive(Debug, Default)]
 pub struct DirectionMatcher {
-    /// From the end given as the sender.
+    /// Datagrams from the first capture's host, by send time.
     pub forward: Timed<Span>,
-    /// Timed by their arrival at that end.
+    /// Datagrams to the first capture's host, by arrival time.
     pub backward: Timed<Span>,
 }
 
-/// Turns round the streams that went from the receiver's capture to the sender's, and returns the
-/// RTCP that crossed.
+/// Swaps sender and receiver for the streams that went from the second capture's host to the
+/// first's, and returns the delays of the RTCP.
 ///
-/// Whatever the clocks' offset, a datagram towards the second capture appears there later, against
-/// the first, than one from it does. So the two directions between a pair of hosts tell each
-/// other apart.
+/// A datagram's lag is its time in the second capture minus its time in the first. That is
+/// `offset + delay` in one direction, and `offset - delay` in the other. So whatever the clock
+/// offset, the direction with the larger mean lag is forward.
 pub fn orient(
     streams: &mut [JoinedStream],
     first: &[RtcpDatagram],
@@ -68,19 +69,21 @@ pub fn orient(
     crossings
 }
 
-/// The route without its ports, unless they are all that tells its ends apart.
+/// The route between the two hosts, without ports. The ports are kept if both ends have the same IP
+/// address.
 pub fn way(route: AddressPair) -> AddressPair {
-    // RTCP's port is the odd one above its RTP's (RFC 3550 §11).
+    // RTCP uses the odd port above its RTP port (RFC 3550 §11).
     let mask = if route.from.ip() == route.to.ip() { !1 } else { 0 };
     let end = |address: SocketAddr| SocketAddr::new(address.ip(), address.port() & mask);
     AddressPair { from: end(route.from), to: end(route.to) }
 }
 
+/// Turns a sender's record into a receiver's, or the reverse. Captures have no event log to lose.
 fn recast<From, To>(end: EndRecord<From>) -> EndRecord<To> {
     EndRecord { writer: end.writer, trace: end.trace, journal: None, until: end.until }
 }
 
-/// Gives the RTCP that came back along each route to the route's largest stream.
+/// Assigns the RTCP on each route to the largest stream in the opposite direction.
 pub fn assign_feedback(streams: &mut [JoinedStream], rtcp: &[RtcpDatagram]) {
     let mut largest = BTreeMap::new();
     let mut places: Vec<_> = (0..streams.len()).collect();

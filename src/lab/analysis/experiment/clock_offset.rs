@@ -1,35 +1,38 @@
-//! How far one clock is ahead of another, from messages that went both ways.
+//! Estimates the offset and drift between two hosts' clocks from the delays of messages in both
+//! directions.
 //!
-//! As in NTP, the two ways are taken to be equally long, and the fastest messages to be the truest.
+//! As in NTP, the path is assumed to be symmetric, and the fastest messages are trusted most.
 
 use crate::lab::analysis::statistics::Sample;
 use crate::lab::analysis::summary::Clocks;
 use crate::protocol::model::{Span, Time};
 
-/// Each stretch of the run gives one reading. It is long enough to hold a few reports.
+/// The run is divided into periods of at least this length, so that each holds a few RTCP reports.
+/// Each period gives one sample of the offset.
 const MIN_STRETCH: Span = Span::secs(5);
 const MAX_STRETCHES: usize = 64;
 
-/// A stretch whose best round trip is this much over the run's had a queue in one direction.
+/// A period whose minimum RTT exceeds the run's by more than this had a standing queue, and is
+/// discarded.
 const QUEUE: Span = Span::millis(5);
 
-/// Over less time than this, jitter looks like more drift than clocks have.
+/// The shortest time over which drift is measured. Over less, jitter exceeds any real drift.
 const MIN_FOR_DRIFT: Span = Span::secs(10);
 
-/// Twice what NTP lets a clock be off by. A steeper slope is a change of path, or a step.
+/// Twice NTP's frequency tolerance. A steeper slope comes from a route change or a clock step.
 const MAX_DRIFT: f64 = 1000e-6;
 
-/// The second clock's lead, as a line over the first clock's time.
+/// How far the second clock is ahead of the first, as a linear function of the first clock's time.
 #[derive(Debug, Clone, Copy)]
 pub struct ClockOffset {
     life: (Time, Time),
-    /// At the start of `life`.
+    /// The offset at the start of `life`.
     lead: Span,
     drift: f64,
     round_trip: Span,
 }
 
-/// One stretch's evidence.
+/// The offset that one period's fastest messages give.
 struct OffsetSample {
     at: Time,
     lead: Span,
@@ -41,7 +44,8 @@ impl ClockOffset {
         Self { life: Default::default(), lead, drift: 0.0, round_trip: Span::ZERO }
     }
 
-    /// `out` has the delays that the two clocks show towards the second. Times are the first's.
+    /// `out` has the apparent one-way delays towards the second host. All times are on the first
+    /// clock.
     pub fn from_round_trips(out: &[(Time, Span)], round_trips: &[(Time, Span)]) -> Option<Self> {
         Self::fit(out, round_trips, |_, round_trip| round_trip)
     }
@@ -83,12 +87,12 @@ impl ClockOffset {
         Some(Self { life, lead: leads[leads.len() / 2], drift, round_trip })
     }
 
-    /// At this time of the first clock.
+    /// The offset at time `t` of the first clock.
     pub fn at(self, t: Time) -> Span {
         self.lead + (t - self.life.0) * self.drift
     }
 
-    /// The first clock's time when the second's read `t`.
+    /// Converts a time on the second clock to the first.
     pub fn undo(self, t: Time) -> Time {
         t - self.at(t - self.at(t - self.lead))
     }
@@ -97,7 +101,7 @@ impl ClockOffset {
         Self { lead: self.lead + more, ..self }
     }
 
-    /// Whether unequal ways could explain it all.
+    /// Whether an asymmetric path could explain the whole offset.
     pub fn may_be_none(self, tolerance: Span) -> bool {
         let (first, last) = (self.at(self.life.0), self.at(self.life.1));
         first.abs().max(last.abs()) <= self.round_trip / 2.0 + tolerance
@@ -108,8 +112,8 @@ impl ClockOffset {
     }
 }
 
-/// The median slope between readings (Theil and Sen), which a few bad ones do not move. Only those
-/// far apart count.
+/// The Theil-Sen estimate of the drift: the median slope between pairs of samples, which is robust
+/// against outliers. Only pairs that are far apart count.
 fn drift(readings: &[OffsetSample]) -> f64 {
     let whole = readings.first().zip(readings.last()).map(|(first, last)| last.at - first.at);
     let far = MIN_FOR_DRIFT.max(whole.unwrap_or_default() / 2.0);

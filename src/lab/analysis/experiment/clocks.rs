@@ -1,4 +1,4 @@
-//! Bringing two hosts' records onto one clock.
+//! Clock synchronisation: converts the times in two hosts' logs to one clock.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -9,18 +9,20 @@ use crate::lab::analysis::summary::Clocks;
 use crate::lab::record::{Timed, Timelines};
 use crate::protocol::model::{Span, Time};
 
-/// Two readings of one clock may seem this far apart, through rounding and the time a stamp takes.
+/// Rounding and timestamping latency can make two readings of one clock differ by this much.
 const TOLERANCE: Span = Span::millis(2);
 
-/// If even the fastest packet took longer, the clocks are wrong. A satellite hop takes 0.3 s.
+/// If even the fastest packet took longer than this, the clocks disagree. A satellite hop takes 0.3
+/// s.
 const MAX_PATH: Span = Span::secs(2);
 
-/// Every so many media packets are plenty to find the fastest among.
+/// One in this many media packets is enough to find the minimum delay.
 const MEDIA_STRIDE: usize = 7;
 
-/// Restates each receiver on its sender's clock, and says how sure the least sure of that is.
+/// Converts each receiver's times to its sender's clock. Returns the least reliable relation among
+/// all pairs of clocks.
 ///
-/// `names` has each writer's name for its clock, where tidewire wrote the records.
+/// `names` has the clock identifier of each writer that is a tidewire process.
 pub fn align(
     streams: &mut [JoinedStream],
     names: &BTreeMap<usize, Option<String>>,
@@ -50,7 +52,7 @@ pub fn align(
         let (relation, offset) = match (as_they_stand.filter(|_| is_plausible), estimate) {
             (Some(relation), _) => (relation, None),
             (None, Some(offset)) => {
-                // However lopsided the path, no packet arrives before it left.
+                // However asymmetric the path is, no packet arrives before it was sent.
                 let least =
                     delays().map(|(at, delay)| delay - offset.at(at)).min().unwrap_or_default();
                 let offset = offset.plus(least.min(Span::ZERO));
@@ -83,7 +85,8 @@ fn less_sure(one: Clocks, other: Clocks) -> Clocks {
     if doubt(other) > doubt(one) { other } else { one }
 }
 
-/// From sender reports and round-trip times in journals, or from what crossed between captures.
+/// Estimates the offset from the sender reports and RTTs in the event logs, or else from the
+/// datagrams in both captures.
 fn estimate<'a>(
     forward: impl Iterator<Item = &'a JoinedStream> + Clone,
     backward: impl Iterator<Item = &'a JoinedStream>,
@@ -101,7 +104,7 @@ fn estimate<'a>(
     if !round_trips.is_empty() {
         return ClockOffset::from_round_trips(&out, &round_trips);
     }
-    // Media stands in where a direction has no RTCP. Its larger packets make it second best.
+    // Use media where a direction has no RTCP. It is less accurate, as its packets are larger.
     out.extend(&crossings.forward);
     if out.is_empty() {
         out.extend(forward.flat_map(JoinedStream::delays).step_by(MEDIA_STRIDE));

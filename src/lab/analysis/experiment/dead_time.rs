@@ -1,7 +1,7 @@
-//! Dead time: the rest of a flow's part in its case, after a circuit breaker ended its call.
+//! Dead time: the rest of a flow's scheduled time after a circuit breaker ended its call.
 //!
-//! It counts as a time in which the flow was to send and nothing came. Otherwise a call would
-//! score better for having ended.
+//! It counts as time in which the flow should have been sending and nothing arrived. Otherwise a
+//! call would score better by ending early.
 
 use super::flows::MediaFlow;
 use super::stream::JoinedStream;
@@ -13,7 +13,8 @@ use crate::lab::scenario::{Case, MAX_DAYS};
 use crate::protocol::model::event::{BreakerAction, ReceiverEvent};
 use crate::protocol::model::{ClockRate, Span, Time, VideoFormat};
 
-/// Adds the dead time to each flow that has any. The streams must have their lives and frames.
+/// Adds the dead time to each flow that has any. The streams' lifetimes and frames must already be
+/// set.
 pub fn count(
     flows: &mut [MediaFlow],
     streams: &mut [JoinedStream],
@@ -24,10 +25,10 @@ pub fn count(
     let tripped = flows.iter().filter(|flow| has_tripped(flow, streams));
     let tripped: Vec<usize> = tripped.map(|flow| flow.number).collect();
     let answered = |number: usize| case?.flows.get(number - 1)?.answers;
-    // A wrong time in the path's log must not make pictures without end.
+    // Bounds the frames that a corrupt time in the path's log can add.
     let mut allowance = Span::DAY * MAX_DAYS;
     for flow in flows {
-        // A flow and its answer are one call, which a trip in either ends.
+        // A flow and the flow that answers it are one call, so a trip in either ends both.
         let is_same_call = |&other: &usize| {
             other == flow.number
                 || answered(other) == Some(flow.number)
@@ -57,7 +58,7 @@ fn has_tripped(flow: &MediaFlow, streams: &[JoinedStream]) -> bool {
     })
 }
 
-/// From the end of the flow's sending to its stop in the case, without the case's pauses.
+/// The time from the end of the flow's sending to its scheduled stop, without its scheduled pauses.
 fn dead_periods(flow: &MediaFlow, path: &PathLog, case: Option<&Case>) -> Vec<TimeWindow> {
     let Some(mut from) = flow.active.last().map(|period| period.to) else { return Vec::new() };
     let planned = case.and_then(|case| Some((case, case.flows.get(flow.number - 1)?)));
@@ -73,7 +74,7 @@ fn dead_periods(flow: &MediaFlow, path: &PathLog, case: Option<&Case>) -> Vec<Ti
     periods
 }
 
-/// Has the stream's rates and its viewer go on until `end`.
+/// Extends the stream's lifetimes and its receiver's log to `end`.
 fn extend(stream: &mut JoinedStream, end: Time) {
     for life in [&mut stream.sending_life, &mut stream.receiving_life].into_iter().flatten() {
         life.to = life.to.max(end);
@@ -81,8 +82,8 @@ fn extend(stream: &mut JoinedStream, end: Time) {
     stream.receiver.iter_mut().for_each(|receiver| receiver.until = receiver.until.max(end));
 }
 
-/// Adds the pictures that the source would have given, as skipped. The call is over, so there is no
-/// picture to compare them with, and where quality is measured theirs is 0.
+/// Adds the frames that the source would have captured in `period`, as skipped frames. Nothing is
+/// on screen, so they score 0 if picture quality is measured.
 fn add_missing_pictures(video: &mut JoinedStream, period: TimeWindow, origin: Time) {
     let Some(&last) = video.frames.last() else { return };
     let gaps = video.frames.windows(2).map(|pair| pair[1].captured_s - pair[0].captured_s);

@@ -1,4 +1,4 @@
-//! Grouping streams into media flows: a video with its audio and repair.
+//! Groups RTP streams into media flows: a video stream with its audio and repair streams.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -8,16 +8,18 @@ use crate::lab::analysis::window::TimeWindow;
 use crate::lab::record::{AddressPair, FlowStart};
 use crate::protocol::model::{Span, Ssrc, StreamKind, Time};
 
-/// Streams that one controller sends together.
+/// The RTP streams that one sender sends under one congestion controller.
 #[derive(Debug, Clone)]
 pub struct MediaFlow {
-    /// From 1. In a case, it is the flow's own.
+    /// Counted from 1. In a case, it is the flow's number there.
     pub number: usize,
-    /// Places among the streams. The first is its video, or its only stream.
+    /// Indices into the experiment's streams. The first is the primary stream: the video, or else
+    /// the only stream.
     pub streams: Vec<usize>,
-    /// When it was sending, or would have been but for a breaker that ended its call, in order.
+    /// The periods in which the flow was sending or in dead time, in order.
     pub active: Vec<TimeWindow>,
-    /// Without a path on record, flows that go the same way are taken to share a bottleneck.
+    /// The flow's hosts and, in a two-way call, its end. Without a path log, flows for which these
+    /// are equal are assumed to share a bottleneck.
     pub way: (Option<AddressPair>, Option<usize>),
 }
 
@@ -31,8 +33,8 @@ pub fn start_of(stream: &JoinedStream) -> Option<&FlowStart> {
     stream.sender_journal()?.start.as_ref()
 }
 
-/// `repairs` has the SSRC that each foreign repair stream repairs, and `callers` the writers that
-/// are one end of a call in both directions.
+/// Groups the streams into flows. `repairs` maps each repair stream of other software to the SSRC
+/// that it repairs. `callers` has the writers that are one end of a two-way call.
 pub fn group(
     streams: &[JoinedStream],
     repairs: &BTreeMap<Ssrc, Ssrc>,
@@ -51,7 +53,7 @@ pub fn group(
     });
 
     let mut flows: Vec<MediaFlow> = Vec::new();
-    // The flow of each SSRC, and of each source unless it has several.
+    // The flow of each SSRC, and of each source that has only one flow.
     let (mut by_ssrc, mut by_source) = (BTreeMap::new(), BTreeMap::new());
     for &place in &leads {
         let stream = &streams[place];
@@ -95,7 +97,8 @@ pub fn group(
     flows
 }
 
-/// Its route, the writer that knows it best, and whether that is its sender.
+/// Identifies where a stream comes from: its route, the writer that logged it, and whether that
+/// writer is the sender. The sender is preferred.
 fn source(stream: &JoinedStream) -> (Option<AddressPair>, usize, bool) {
     let sender = stream.sender.as_ref().map(|end| end.writer);
     let writer = sender.or(stream.receiver.as_ref().map(|end| end.writer)).unwrap_or_default();
@@ -118,13 +121,14 @@ fn active(flow: &MediaFlow, streams: &[JoinedStream]) -> Vec<TimeWindow> {
             _ => {}
         }
     }
-    // The sender was killed.
+    // A sender that was killed logged no end.
     let until = lead.sender.as_ref().map(|end| end.until);
     periods.extend(since.zip(until).map(|(from, to)| TimeWindow::new(from, to)));
     periods
 }
 
-/// A receiver that stops listening to a flow says so once, for its video.
+/// Applies the receiver's `ended` event, which is logged only for the video, to all streams of the
+/// flow.
 pub fn end_listening(flows: &[MediaFlow], streams: &mut [JoinedStream]) {
     for flow in flows {
         let Some(ended) = streams[flow.lead()].receiver_journal().and_then(|journal| journal.ended)
@@ -137,8 +141,8 @@ pub fn end_listening(flows: &[MediaFlow], streams: &mut [JoinedStream]) {
     }
 }
 
-/// Sets the times over which each stream's rates are taken. The silence of a repair stream, or of
-/// a suspended video, is a rate of 0 for as long as its flow goes on.
+/// Sets each stream's lifetimes, over which its bitrates are measured. A silent repair stream or a
+/// suspended video has a bitrate of 0 for as long as its flow lasts.
 pub fn set_lives(flows: &[MediaFlow], streams: &mut [JoinedStream]) {
     for stream in streams.iter_mut() {
         stream.sending_life = stream.sent().and_then(life);
@@ -155,7 +159,8 @@ pub fn set_lives(flows: &[MediaFlow], streams: &mut [JoinedStream]) {
         let sent_until = members().filter_map(|stream| Some(stream.sending_life?.to)).max();
         let received_until = members().filter_map(|stream| Some(stream.receiving_life?.to)).max();
         let lead = &mut streams[flow.lead()];
-        // A last frame and a last packet of sound never leave quite together.
+        // The last frame and the last audio packet are never quite simultaneous, so a difference of
+        // up to 1 s is ignored.
         let outlived = |life: TimeWindow, end: Option<Time>| {
             until(life, end.filter(|&end| end - life.to > Span::secs(1)))
         };

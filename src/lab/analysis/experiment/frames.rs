@@ -1,4 +1,5 @@
-//! A video's frames, from its packets and from what its ends say of each picture.
+//! Reconstructs a video stream's frames from its RTP packets and from the events that both ends
+//! logged.
 
 use super::stream::{JoinedStream, PacketDelivery};
 use super::wrapping_index::WrappingIndex;
@@ -8,25 +9,26 @@ use crate::lab::analysis::window::TimeWindow;
 use crate::lab::record::{LoggedFrame, LoggedPacket};
 use crate::protocol::model::{ClockRate, Span, Time, Unwrapper};
 
-/// A reordered packet's frame is among so many of the last.
+/// How many recent frames are searched for the frame of a reordered packet.
 const REORDER_REACH: usize = 32;
 
-/// A frame is sent and shown within this of its capture. Timestamps take 13 hours to wrap.
+/// A frame is sent and shown within this time of its capture. Timestamps take 13 hours to wrap.
 const FRAME_REACH: Span = Span::secs(600);
 
-/// Two records of one capture are this close.
+/// Two logged capture times belong to the same frame if they are this close.
 const SAME_CAPTURE: Span = Span::millis(2);
 
-/// Without a journal, this share of the frames are taken to have left as they were captured.
+/// Without an event log, this fraction of the frames is assumed to have been sent at the moment of
+/// capture.
 const PROMPT_SHARE: f64 = 0.01;
 
-/// The packets that share a timestamp.
+/// The packets of one frame, which share an RTP timestamp.
 #[derive(Debug, Clone, Copy)]
 struct FramePackets {
     timestamp: u32,
     /// Estimated from the timestamp.
     captured: Time,
-    /// When the last of its packets arrived or was rebuilt.
+    /// When the last of its packets arrived or was repaired.
     completed: Time,
     bytes: u32,
     packets: u32,
@@ -36,7 +38,7 @@ struct FramePackets {
     fate: FrameOutcome,
 }
 
-/// Times in the result count from `origin`.
+/// The stream's frames, in order of capture. Their times are measured from `origin`.
 pub fn frames(stream: &JoinedStream, origin: Time) -> Vec<FrameDetail> {
     let mut groups = groups(stream);
     let journal = stream.receiver_journal();
@@ -87,7 +89,7 @@ pub fn frames(stream: &JoinedStream, origin: Time) -> Vec<FrameDetail> {
         let group = group.filter(|group| {
             group.timestamp == picture.timestamp && group.captured < *captured + FRAME_REACH
         });
-        // An encoded frame that is in no packet was still waiting when the record ended.
+        // A recent encoded frame that has no packets was still queued when the log ended.
         let is_waiting = group.is_none()
             && picture.size.is_some()
             && last_sent.is_some_and(|last| last - *captured < Span::secs(1));
@@ -115,12 +117,12 @@ fn groups(stream: &JoinedStream) -> Vec<FramePackets> {
         judge_gaps(&mut groups[first..], uses_marker, stream);
         estimate_captures(&mut groups[first..]);
     }
-    // Padding is no picture.
+    // Packets that hold only padding are not frames.
     groups.retain(|group| group.bytes > 0);
     groups
 }
 
-/// A packet that was rebuilt arrived then.
+/// The delivery of a packet. A repair counts as an arrival.
 fn outcome(stream: &JoinedStream, place: usize) -> PacketDelivery {
     let packet = &stream.trace().packets[place];
     if stream.sender.is_none() {
@@ -168,8 +170,8 @@ impl FramePackets {
     }
 }
 
-/// Marks the frames that lack a packet in the trace itself. A gap just before a frame may have
-/// been its start, unless it is the one packet that the frame before lacks for its end.
+/// Marks a frame as lost if its sequence numbers have a gap. A gap just before a frame may be its
+/// first packets, unless the gap is one packet and the previous frame lacks its marker bit.
 fn judge_gaps(groups: &mut [FramePackets], uses_marker: bool, stream: &JoinedStream) {
     if stream.receiver.is_none() {
         return;
@@ -195,7 +197,8 @@ fn judge_gaps(groups: &mut [FramePackets], uses_marker: bool, stream: &JoinedStr
     }
 }
 
-/// Puts the timestamps on the trace's clock, so that the promptest frames leave at once.
+/// Derives capture times from the RTP timestamps. The offset gives the fastest frames no delay
+/// between capture and sending.
 fn estimate_captures(groups: &mut [FramePackets]) {
     let Some(&FramePackets { timestamp: first, captured: start, .. }) = groups.first() else {
         return;

@@ -1,4 +1,4 @@
-//! Joining what senders and receivers have on record, by SSRC.
+//! Joins the senders' logs and the receivers' logs by SSRC.
 
 use std::collections::BTreeMap;
 
@@ -8,14 +8,14 @@ use crate::lab::analysis::AnalysisError;
 use crate::lab::record::{AddressPair, EventLog, LoggedPacket, ReceiverLog, SenderLog, Side};
 use crate::protocol::model::Ssrc;
 
-/// One SSRC at one side: its packets on each route.
+/// The packets of one SSRC in one log, by route.
 struct SsrcRecords {
     side: usize,
     routes: BTreeMap<Option<AddressPair>, Vec<LoggedPacket>>,
 }
 
 impl SsrcRecords {
-    /// Takes its routes for one, as they may be the two sides of a NAT.
+    /// Merges all routes into one, as the two ends may see different addresses across a NAT.
     fn merge(&mut self, route: Option<AddressPair>) {
         let parts = std::mem::take(&mut self.routes).into_values();
         let merged = parts.reduce(|mut all, part| {
@@ -26,14 +26,14 @@ impl SsrcRecords {
     }
 }
 
-/// Moves the packets and the journals out of the sides, into streams.
+/// Moves the packets and the event logs out of the two ends' records, and into joined streams.
 pub fn streams(
     senders: &mut [Side<SenderLog>],
     receivers: &mut [Side<ReceiverLog>],
 ) -> Result<Vec<JoinedStream>, AnalysisError> {
     let (mut sent, mut received) = (gather(senders, "sent")?, gather(receivers, "received")?);
     for (side, sender) in senders.iter().enumerate() {
-        // A flow that never got to send is still a result.
+        // A flow that started but sent no packet is still reported.
         for (&ssrc, _) in sender.journals.iter().filter(|(_, journal)| journal.start.is_some()) {
             sent.entry(ssrc).or_insert(SsrcRecords { side, routes: [(None, Vec::new())].into() });
         }
@@ -99,7 +99,8 @@ fn gather<J>(
     Ok(found)
 }
 
-/// The receiver that listened to each sender and route, and so missed a stream that it lacks.
+/// The receiver of each sender and route. A stream that is missing from that receiver's log was
+/// lost entirely.
 fn listeners(
     sent: &BTreeMap<Ssrc, SsrcRecords>,
     received: &BTreeMap<Ssrc, SsrcRecords>,
@@ -112,7 +113,8 @@ fn listeners(
             listeners.extend(from.routes.keys().map(|&route| ((from.side, route), to.side)));
         }
     }
-    // A receiver that got nothing at all, and is not the other half of the same end of a call.
+    // The only receiver got nothing. In a two-way call it may be the sender's own host, so it does
+    // not count.
     if let ([_], [receiver], true) = (senders, receivers, received.is_empty())
         && !is_call(receiver)
     {
@@ -126,10 +128,11 @@ pub fn is_call<J>(side: &Side<J>) -> bool {
 }
 
 fn end<J: EventLog>(side: &mut Side<J>, ssrc: Ssrc, packets: Vec<LoggedPacket>) -> EndRecord<J> {
-    // A path logs other programs' packets, and knows nothing of their events.
+    // `tidewire path` logs other programs' packets, and has none of their events.
     let is_endpoint = side.header.as_ref().is_some_and(|header| header.command != "path");
     let mut journal = is_endpoint.then(|| side.journals.remove(&ssrc).unwrap_or_default());
-    // A skipped picture is on record before an earlier one that was still in the encoder.
+    // This sorts the events: a skipped frame is logged before an earlier frame that is still in the
+    // encoder.
     journal.iter_mut().for_each(|journal| journal.restate(&|t| t));
     EndRecord {
         writer: side.writer,

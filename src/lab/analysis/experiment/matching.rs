@@ -1,31 +1,32 @@
-//! Finding each received packet among those sent, without trusting that the two clocks agree.
+//! Matches each received packet to the packet that was sent, without assuming synchronised clocks.
 
 use std::cell::LazyCell;
 
 use crate::lab::record::{LoggedPacket, Timed};
 use crate::protocol::model::{DataSize, Span, Time};
 
-/// One packet's delay is taken to be within this of the last one's, unless no other packet fits.
+/// A packet's delay is assumed to be within this of the previous packet's, unless no other packet
+/// matches.
 const DELAY_JUMP: Span = Span::secs(5);
 
-/// The packets tried on each side of the likeliest, among those that share a sequence number:
-/// before the first match, when the clocks may be anywhere, and after it.
+/// How many packets with the same sequence number are tried on each side of the likeliest one. The
+/// first value applies before the first match, while the clock offset is unknown.
 const FIRST_REACH: usize = 1024;
 const REACH: usize = 4;
 
 const NOWHERE: u32 = u32::MAX;
 
-/// Which received packet each sent packet became.
+/// A map from each sent packet to its first received copy.
 #[derive(Debug, Clone, Default)]
 pub struct Matching {
     places: Vec<u32>,
-    /// The places of the received packets that are not on record as sent.
+    /// The indices of the received packets that are not in the sender's log.
     strays: Vec<u32>,
 }
 
 impl Matching {
-    /// Two packets are the same if their sequence numbers and timestamps are. Where wraps or
-    /// restarts make several so, the delay of the packet before decides.
+    /// Packets match if their sequence numbers and timestamps are equal. If wraps or restarts give
+    /// several matches, the one with the delay closest to the previous packet's wins.
     pub fn new(sent: &[LoggedPacket], received: &[LoggedPacket]) -> Self {
         let mut matching = Self { places: vec![NOWHERE; sent.len()], strays: Vec::new() };
         let index = LazyCell::new(|| BySequence::new(sent));
@@ -51,7 +52,7 @@ impl Matching {
         matching
     }
 
-    /// The place among the received of the packet at this place among the sent.
+    /// The index among the received packets of the sent packet with this index.
     pub fn arrival(&self, sent: usize) -> Option<usize> {
         self.places.get(sent).filter(|&&place| place != NOWHERE).map(|&place| place as usize)
     }
@@ -66,11 +67,11 @@ fn is_same(one: &LoggedPacket, other: &LoggedPacket) -> bool {
     (one.sequence, one.timestamp) == (other.sequence, other.timestamp)
 }
 
-/// The places of the sent packets, by sequence number and then by time.
+/// The indices of the sent packets, sorted by sequence number and then by time.
 struct BySequence<'a> {
     sent: &'a [LoggedPacket],
     places: Vec<u32>,
-    /// Where each number's places begin.
+    /// For each sequence number, where its entries start in `places`.
     starts: Vec<u32>,
 }
 
@@ -98,7 +99,7 @@ impl<'a> BySequence<'a> {
             .iter()
             .map(|&place| place as usize)
             .filter(|&place| is_same(&self.sent[place], packet));
-        // Between clocks that are far apart, nearness says nothing, and the earliest is taken.
+        // If the clocks are far apart, distance in time means nothing, and the earliest match wins.
         same.min_by_key(|&place| {
             let distance = (self.sent[place].at() - left_at).abs();
             if is_anchored { distance } else { distance.min(DELAY_JUMP) }

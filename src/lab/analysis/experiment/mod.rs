@@ -1,4 +1,5 @@
-//! A run's records made ready to measure: ends joined, on one clock, each packet's fate decided.
+//! Prepares a run's logs for measurement: joins the two ends, synchronises their clocks, and
+//! decides which packets were lost.
 
 mod bottlenecks;
 mod captures;
@@ -28,7 +29,7 @@ use crate::lab::record::{Header, PathLog, RunRecords};
 use crate::lab::scenario::Case;
 use crate::protocol::model::{Span, StreamKind, Time};
 
-/// All that the metrics are taken from.
+/// A run's streams, flows and links on one clock. Every metric is computed from it.
 #[derive(Debug)]
 pub struct Experiment {
     pub about: RunInfo,
@@ -39,11 +40,11 @@ pub struct Experiment {
     pub links: Vec<Bottleneck>,
     pub case: Option<Case>,
     pub clocks: Clocks,
-    /// Whether any stream is, or may be, the repair of another.
+    /// Whether any stream is, or may be, a retransmission or FEC stream.
     pub may_repair: bool,
     /// When the first packet was sent.
     pub origin: Time,
-    /// Just after the last record.
+    /// Just after the last log entry.
     pub end: Time,
     pub warnings: Vec<String>,
 }
@@ -141,13 +142,14 @@ fn share_one_clock(run: &RunRecords, streams: &mut [JoinedStream]) -> Clocks {
         .filter_map(|(writer, header)| Some((writer, header.as_ref()?.clock.clone())))
         .collect();
     let clocks = clocks::align(streams, &names, &crossings);
-    // The sender's capture is the one whose clock stays.
+    // Use the sender's capture, as its times were not converted.
     let rtcp =
         run.senders.first().map(|side| &side.rtcp).or(run.receivers.first().map(|side| &side.rtcp));
     captures::assign_feedback(streams, rtcp.map_or(&[], |rtcp| rtcp));
     clocks
 }
 
+/// The time of the first packet sent, and a time just after the last log entry.
 fn extent(streams: &[JoinedStream], path: Option<&PathLog>) -> Option<(Time, Time)> {
     let firsts = streams.iter().filter_map(|stream| Some(stream.trace().packets.first()?.at()));
     let origin = firsts.min().or(path.map(|path| path.start))?;
@@ -176,7 +178,8 @@ fn about(run: &RunRecords) -> RunInfo {
         }
     }
     let ingredients = headers.iter().flat_map(|header| header.ingredients.iter().cloned());
-    // The header of `run` has the case's flows, and that of `path` has nothing.
+    // Only endpoints have these settings: the header of `run` has the case's flows, and that of
+    // `path` has none.
     let endpoints = ["sender", "receiver"].into_iter().filter_map(|end| {
         let mut settings = headers.iter().filter_map(|header| header.settings.get(end));
         Some((end.to_owned(), settings.find(|settings| settings.is_object())?.clone()))

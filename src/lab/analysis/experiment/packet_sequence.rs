@@ -1,45 +1,47 @@
-//! One stream as one end saw it: its duplicates, reordering, gaps and restarts.
+//! Sequence number analysis of one stream at one end: duplicates, reordering, gaps and restarts.
 
 use std::collections::BTreeMap;
 
 use crate::lab::record::LoggedPacket;
 use crate::protocol::model::{Span, Time};
 
-/// A packet that repeats another this soon is a duplicate. Later, its sender may have restarted.
+/// An identical packet within this time is a duplicate. A later one may come from a restarted
+/// sender.
 const DUPLICATE_REACH: Span = Span::secs(2);
 
 /// RFC 3550 §A.1's MAX_MISORDER and MAX_DROPOUT.
 const MAX_MISORDER: i64 = 100;
 const MAX_DROPOUT: i64 = 3000;
 
-/// A longer gap is loss if the stream, at this many times its mean rate, could have filled it.
+/// A gap longer than [`MAX_DROPOUT`] is loss if the stream could have filled it at this multiple of
+/// its mean packet rate.
 const RATE_MARGIN: f64 = 4.0;
 
-/// Timestamps that go on from those before are within this of the time that passed, on a clock
-/// no faster than that.
+/// A timestamp is continuous with the previous one if it differs by at most
+/// `FASTEST_CLOCK_HZ × (elapsed time + TIMESTAMP_SLACK)`.
 const TIMESTAMP_SLACK: Span = Span::secs(10);
 const FASTEST_CLOCK_HZ: f64 = 192_000.0;
 
 const SEQUENCES: i64 = 1 << 16;
 
-/// Sequence numbers in a row that never came.
+/// A run of consecutive sequence numbers that never arrived.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct SequenceGap {
-    /// When the packet after it came.
+    /// When the packet after the gap arrived.
     pub at: Time,
     pub first: u16,
     pub count: u16,
 }
 
-/// A stream's packets in order of time, each once.
+/// A stream's packets at one end, in order of time and without duplicates.
 #[derive(Debug, Clone, Default)]
 pub struct PacketSequence {
     pub packets: Vec<LoggedPacket>,
     pub duplicates: Vec<Time>,
-    /// When a packet came after one with a higher number.
+    /// The time of each packet that came after one with a higher sequence number.
     pub reordered: Vec<Time>,
     pub holes: Vec<SequenceGap>,
-    /// The places of the packets whose timestamps do not go on from those before.
+    /// The indices of the packets at which the RTP timestamps jump.
     breaks: Vec<usize>,
 }
 
@@ -50,7 +52,7 @@ impl PacketSequence {
         }
         let (mut trace, mut kept) = (Self::default(), 0);
         let Some(mut run) = packets.first().map(SequenceTracker::new) else { return trace };
-        // For each sequence number, the place of its last packet.
+        // For each sequence number, the index of its latest packet.
         let mut places = vec![0_u32; SEQUENCES as usize];
         for place in 0..packets.len() {
             let packet = packets[place];
@@ -97,7 +99,7 @@ impl PacketSequence {
         Self { packets, ..trace }
     }
 
-    /// The ranges of packets whose timestamps are on one scale.
+    /// The ranges of packets whose RTP timestamps are continuous.
     pub fn stretches(&self) -> impl Iterator<Item = std::ops::Range<usize>> {
         let starts = [0].into_iter().chain(self.breaks.iter().copied());
         starts
@@ -112,24 +114,24 @@ impl PacketSequence {
     }
 }
 
-/// Where a packet stands to the highest before it.
+/// How a packet's sequence number relates to the highest one so far.
 enum SequenceStep {
     First,
     Ahead(i64),
     Behind(i64),
     Restart,
-    /// It fits nowhere, and the next packet does not go on from it.
+    /// It fits nowhere, and the next packet does not continue from it.
     Stray,
 }
 
-/// The extended sequence numbers since a sender last started.
+/// Tracks the extended sequence numbers and their gaps since the sender last started.
 struct SequenceTracker {
     began: Time,
     lowest: i64,
     highest: i64,
     /// The packet with the highest number.
     head: LoggedPacket,
-    /// From each hole's first number to the number after its last, and its time.
+    /// Maps each gap's first sequence number to its exclusive end and its time.
     holes: BTreeMap<i64, (i64, Time)>,
 }
 
@@ -176,7 +178,7 @@ impl SequenceTracker {
             <= FASTEST_CLOCK_HZ * (packet.at() - self.head.at() + TIMESTAMP_SLACK).as_secs()
     }
 
-    /// The most packets that can have been lost before this one.
+    /// The longest gap before this packet that can be loss rather than a restart.
     fn longest_gap(&self, packet: &LoggedPacket) -> i64 {
         let lasted = (self.head.at() - self.began).max(Span::secs(1));
         let due = (self.highest - self.lowest) as f64 * ((packet.at() - self.head.at()) / lasted);

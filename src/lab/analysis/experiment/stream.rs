@@ -1,4 +1,4 @@
-//! One SSRC, with all that both ends say of it.
+//! One RTP stream, with the packets and events that both ends logged.
 
 use super::matching::Matching;
 use super::packet_sequence::PacketSequence;
@@ -8,18 +8,19 @@ use crate::lab::analysis::window::TimeWindow;
 use crate::lab::record::{AddressPair, EventLog, LoggedPacket, ReceiverLog, SenderLog, Timed};
 use crate::protocol::model::{DataSize, Span, Ssrc, StreamKind, Time};
 
-/// A repair or a discard is looked for this far from its packet, unless the numbers wrap sooner.
+/// How far in time a repair or discard event may be from its packet, unless the sequence numbers
+/// wrap sooner.
 const EVENT_REACH: Span = Span::secs(30);
 
-/// What one end has on record of a stream.
+/// The packets and events that one end logged for a stream.
 #[derive(Debug, Clone)]
 pub struct EndRecord<J> {
     /// As [`Side::writer`](crate::lab::record::Side::writer).
     pub writer: usize,
     pub trace: PacketSequence,
-    /// Only tidewire keeps one.
+    /// Only tidewire's own endpoints write an event log.
     pub journal: Option<J>,
-    /// How long it is known to have been there.
+    /// The last time at which this end is known to have been running.
     pub until: Time,
 }
 
@@ -31,16 +32,16 @@ impl<J: EventLog> EndRecord<J> {
     }
 }
 
-/// What became of a packet that was sent.
+/// Whether a sent packet arrived.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum PacketDelivery {
     Arrived(Time),
     Lost,
-    /// It may have been on its way when the receiver's record ended.
+    /// It may still have been in flight when the receiver's log ended.
     Unknown,
 }
 
-/// One SSRC. At least one of its ends is on record.
+/// One SSRC as the sender and the receiver logged it. At least one of the two is present.
 #[derive(Debug, Clone)]
 pub struct JoinedStream {
     pub ssrc: Ssrc,
@@ -48,17 +49,17 @@ pub struct JoinedStream {
     pub kind: StreamKind,
     pub sender: Option<EndRecord<SenderLog>>,
     pub receiver: Option<EndRecord<ReceiverLog>>,
-    /// The RTCP that came back for it, with IP headers.
+    /// The sizes of the receiver's RTCP datagrams in a capture, including IP headers.
     pub feedback: Option<Timed<DataSize>>,
-    /// Packets that were received, but are not on record as sent.
+    /// Received packets that are not in the sender's log.
     pub strays: Timed<DataSize>,
-    /// The times over which its sending and receiving rates are taken.
+    /// The periods over which the sending and receiving bitrates are measured.
     pub sending_life: Option<TimeWindow>,
     pub receiving_life: Option<TimeWindow>,
     /// In order of capture. Only video has them.
     pub frames: Vec<FrameDetail>,
     matching: Matching,
-    /// So many of the first packets sent either arrived or are lost.
+    /// The first this many sent packets are known to have arrived or been lost.
     decided: usize,
     repairs: WrappingIndex<u16>,
     discards: WrappingIndex<u16>,
@@ -101,7 +102,7 @@ impl JoinedStream {
         self.receiver.as_ref().map(|end| &end.trace.packets[..])
     }
 
-    /// The sender's trace where it is on record, and otherwise the receiver's.
+    /// The packets at the sender if it has a log, or else at the receiver.
     pub fn trace(&self) -> &PacketSequence {
         let sent = self.sender.as_ref().map(|end| &end.trace);
         sent.or(self.receiver.as_ref().map(|end| &end.trace)).expect("one end is on record")
@@ -120,7 +121,7 @@ impl JoinedStream {
         Some((self.sender.as_ref()?.writer, self.receiver.as_ref()?.writer))
     }
 
-    /// The payload of all its packets.
+    /// The total payload of its packets.
     pub fn bytes(&self) -> DataSize {
         self.trace().packets.iter().map(LoggedPacket::payload).sum()
     }
@@ -129,7 +130,7 @@ impl JoinedStream {
         matches!(self.kind, StreamKind::Rtx | StreamKind::Fec)
     }
 
-    /// Moves all that `writer` put on record to another clock.
+    /// Converts the times that `writer` logged to another clock.
     pub fn restate(&mut self, writer: usize, convert: &impl Fn(Time) -> Time) {
         self.sender
             .iter_mut()
@@ -141,7 +142,7 @@ impl JoinedStream {
             .for_each(|end| end.restate(convert));
     }
 
-    /// When each packet that arrived was sent, and its delay.
+    /// The send time and one-way delay of each packet that arrived.
     pub fn delays(&self) -> impl Iterator<Item = (Time, Span)> {
         let packets = self.sent().unwrap_or_default().iter().enumerate();
         packets
@@ -153,7 +154,7 @@ impl JoinedStream {
         if let (Some(sent), Some(receiver)) = (self.sent(), &self.receiver) {
             let least = self.delays().map(|delay| delay.1).min().unwrap_or_default();
             let most = self.delays().map(|delay| delay.1).max().unwrap_or_default();
-            // A packet may yet be slower than all before it, by as much as they differ.
+            // A packet is overdue after `max_delay + (max_delay - min_delay)`.
             let overdue = sent
                 .partition_point(|packet| packet.at() + most + (most - least) <= receiver.until);
             let last_arrived = (0..sent.len()).rfind(|&place| self.arrival(place).is_some());
@@ -174,7 +175,7 @@ impl JoinedStream {
         self.sent()?[..self.decided].last().map(LoggedPacket::at)
     }
 
-    /// Of the packet at this place among the sent.
+    /// The delivery of the sent packet with this index.
     pub fn outcome(&self, place: usize) -> PacketDelivery {
         match self.arrival(place) {
             Some(at) => PacketDelivery::Arrived(at),
@@ -183,7 +184,7 @@ impl JoinedStream {
         }
     }
 
-    /// Each packet sent in `window`, if both ends are on record.
+    /// Each packet sent in `window` with its delivery, or `None` unless both ends have a log.
     pub fn outcomes(
         &self,
         window: TimeWindow,
@@ -200,7 +201,7 @@ impl JoinedStream {
         !self.repairs.is_empty()
     }
 
-    /// When the packet that had this number at about this time was rebuilt.
+    /// When the packet with this sequence number, sent near `about`, was repaired.
     pub fn repair(&self, sequence: u16, about: Time) -> Option<Time> {
         self.repairs.find(sequence, self.around(about))
     }
@@ -218,7 +219,7 @@ impl JoinedStream {
     }
 }
 
-/// From the first of these packets to the last.
+/// The time from the first of these packets to the last.
 pub fn life(packets: &[LoggedPacket]) -> Option<TimeWindow> {
     Some(TimeWindow::new(packets.first()?.at(), packets.last()?.at()))
 }

@@ -1,4 +1,5 @@
-//! What each stream carries: from the journals, or else by its payload type and its clock.
+//! Classifies each stream as video, audio, RTX or FEC: from the event logs, or else from its
+//! payload type and RTP clock rate.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -7,24 +8,26 @@ use super::stream::JoinedStream;
 use crate::lab::record::LoggedPacket;
 use crate::protocol::model::{DataSize, NegotiatedParams, PayloadFormat, Span, Ssrc, StreamKind};
 
-/// A shorter stream's jitter hides its clock's rate.
+/// In a shorter stream, jitter makes the clock rate unreliable.
 const MIN_FOR_CLOCK: Span = Span::millis(100);
 
 /// Video's clock is 90 kHz, and audio's from 8 to 48 kHz (RFC 3551).
 const VIDEO_CLOCKS: std::ops::Range<f64> = 70e3..120e3;
 const AUDIO_CLOCKS: std::ops::Range<f64> = 6e3..56e3;
 
-/// The ticks between frames at 60, 30, 29.97, 25, 24 and 15 frames/s. No audio codec steps so.
+/// The timestamp increments at 60, 30, 29.97, 25, 24 and 15 frames/s. No audio codec uses them.
 const FRAME_STEPS: [u32; 6] = [1500, 3000, 3003, 3600, 3750, 6000];
 
-/// A stream is tried as repair of this many of the largest beside it.
+/// A possible repair stream is compared with at most this many of the largest streams on its route.
 const CANDIDATES: usize = 32;
 
-/// So many of its packets are looked for, each among so many of the video's before it.
+/// This many of its packets are sampled. Each one's timestamp is looked for in the [`PROBE_REACH`]
+/// video packets before it.
 const PROBES: usize = 32;
 const PROBE_REACH: usize = 512;
 
-/// Sets each stream's kind. For a foreign repair stream, it returns the SSRC that it repairs.
+/// Sets each stream's kind. Returns a map from each repair stream of other software to the SSRC
+/// that it repairs.
 pub fn classify(streams: &mut [JoinedStream]) -> BTreeMap<Ssrc, Ssrc> {
     let starts = streams.iter().filter_map(|stream| stream.sender_journal()?.start.as_ref());
     let declared: BTreeMap<_, _> =
@@ -57,7 +60,8 @@ pub fn classify(streams: &mut [JoinedStream]) -> BTreeMap<Ssrc, Ssrc> {
     repairs
 }
 
-/// By RFC 3551's static payload types, and by the dynamic ones that browsers and tidewire use.
+/// The kind of stream, from RFC 3551's static payload types or the dynamic ones that browsers and
+/// tidewire use.
 pub fn of_payload_type(payload_type: u8) -> StreamKind {
     match payload_type {
         0..=23 => StreamKind::Audio,
@@ -82,7 +86,8 @@ fn guess(stream: &JoinedStream) -> StreamKind {
     }
 }
 
-/// Whether its timestamps mostly step as pictures do, which holds for a sender that runs slow too.
+/// Whether most timestamp increments are those of a common frame rate. This also holds for a sender
+/// that is slower than real time.
 fn has_frame_steps(stream: &JoinedStream) -> bool {
     let steps = stream
         .trace()
@@ -93,7 +98,7 @@ fn has_frame_steps(stream: &JoinedStream) -> bool {
     2 * steps.clone().filter(|step| FRAME_STEPS.contains(step)).count() > steps.count()
 }
 
-/// Ticks per second, over its longest stretch.
+/// The RTP clock rate in Hz, over the longest range of continuous timestamps.
 fn clock_rate(stream: &JoinedStream) -> Option<f64> {
     let trace = stream.trace();
     let packets = &trace.packets[trace.stretches().max_by_key(ExactSizeIterator::len)?];
@@ -105,7 +110,8 @@ fn clock_rate(stream: &JoinedStream) -> Option<f64> {
     (lasted >= MIN_FOR_CLOCK).then(|| ticks as f64 / lasted.as_secs())
 }
 
-/// A retransmission keeps its original's timestamp (RFC 4588 §4) under another payload type.
+/// `Rtx` or `Fec` if `stream` repairs `video`. A retransmission has its original's timestamp and
+/// another payload type (RFC 4588 §4).
 fn repair_kind(
     stream: &JoinedStream,
     video: &JoinedStream,

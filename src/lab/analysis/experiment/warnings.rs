@@ -1,4 +1,4 @@
-//! What makes an experiment's figures doubtful, in sentences.
+//! Checks for conditions that make a run's metrics unreliable, such as a truncated log.
 
 use super::join::is_call;
 use super::stream::{JoinedStream, PacketDelivery};
@@ -6,16 +6,17 @@ use crate::lab::analysis::summary::Clocks;
 use crate::lab::record::{LoggedPacket, RunRecords};
 use crate::protocol::model::Span;
 
-/// Loss at a stream's start for longer than this suggests a receiver that was not yet there.
+/// If a stream loses everything for longer than this at its start, the receiver probably started
+/// late.
 const LATE_START: Span = Span::secs(1);
 
-/// A sender that goes on for longer than this after the receiver's record has outlived it.
+/// There is a warning if the sender's log continues for longer than this after the receiver's.
 const EARLY_END: Span = Span::secs(2);
 
 /// No frame is shown this long after the last packet arrived.
 const MAX_PLAYOUT_DELAY: Span = Span::secs(5);
 
-/// Streams further apart than this are separate calls, which no one plot can show.
+/// Streams that are further apart than this are separate calls, and do not fit one plot.
 const LONG_SILENCE: Span = Span::secs(3600);
 
 /// The streams must be settled.
@@ -57,7 +58,7 @@ fn path_elsewhere(run: &RunRecords) -> Option<String> {
     (path.clock.as_ref()? != sender.clock.as_ref()?).then(|| doubt.into())
 }
 
-/// One end of a call rightly sends other SSRCs than it receives.
+/// One end of a two-way call is exempt, as it sends and receives different SSRCs.
 fn nothing_in_common(run: &RunRecords, streams: &[JoinedStream]) -> Option<String> {
     let is_apart = streams.iter().all(|stream| stream.writers().is_none())
         && streams.iter().any(|stream| stream.sender.is_some())
@@ -72,7 +73,8 @@ fn strays(streams: &[JoinedStream]) -> Option<String> {
     (count > 0).then(|| format!("{count} {doubt}"))
 }
 
-/// Read the wrong way round, losses come from nowhere and packets arrive before they leave.
+/// If the logs are swapped, lost packets seem to be received but never sent, and delays are
+/// negative.
 fn swapped(run: &RunRecords, streams: &[JoinedStream], clocks: Clocks) -> Option<String> {
     let is_foreign = run.senders.iter().all(|side| side.header.is_none());
     let has_strays = streams.iter().any(|stream| !stream.strays.is_empty());
@@ -98,7 +100,7 @@ fn late_start(streams: &[JoinedStream]) -> Option<String> {
     ))
 }
 
-/// The receiver's record stops while the sender's goes on.
+/// The receiver's log ends long before the sender's.
 fn early_end(streams: &[JoinedStream]) -> Option<String> {
     let (mut unknown, mut longest) = (0, Span::ZERO);
     for stream in streams {
@@ -119,7 +121,7 @@ fn early_end(streams: &[JoinedStream]) -> Option<String> {
     })
 }
 
-/// The receiver's events tell of media that its packet log lacks.
+/// The receiver's event log has frames whose packets are missing from its packet log.
 fn cut_packet_log(streams: &[JoinedStream]) -> Option<String> {
     let last_arrival =
         streams.iter().filter_map(|stream| stream.received()?.last()).map(LoggedPacket::at);

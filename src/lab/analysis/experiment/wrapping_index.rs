@@ -1,9 +1,9 @@
-//! Events by a wrapping number, such as a sequence number or a timestamp.
+//! Looks up events by a number that wraps around, such as a sequence number or an RTP timestamp.
 
 use crate::lab::analysis::window::TimeWindow;
 use crate::protocol::model::Time;
 
-/// The times at which each number came up.
+/// The times at which each number occurred, sorted for binary search.
 #[derive(Debug, Clone, Default)]
 pub struct WrappingIndex<K>(Vec<(K, Time)>);
 
@@ -18,7 +18,7 @@ impl<K: Ord + Copy> WrappingIndex<K> {
         self.0.is_empty()
     }
 
-    /// The first time in `window` that `key` came up.
+    /// The first time in `window` at which `key` occurred.
     pub fn find(&self, key: K, window: TimeWindow) -> Option<Time> {
         let &(found, t) =
             self.0.get(self.0.partition_point(|&entry| entry < (key, window.from)))?;

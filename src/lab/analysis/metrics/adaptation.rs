@@ -1,4 +1,4 @@
-//! How a flow's rate moves: convergence and oscillation (RFC 8868 §3, items 8 and 9).
+//! Convergence time and oscillation of a flow's sending bitrate (RFC 8868 §3, items 8 and 9).
 
 use super::{competitors, rates};
 use crate::lab::analysis::detail::INTERVAL;
@@ -8,25 +8,28 @@ use crate::lab::analysis::summary::{Convergence, ConvergenceCause, Oscillation};
 use crate::lab::analysis::window::{IntervalGrid, TimeWindow};
 use crate::protocol::model::{Span, Time};
 
-/// The rate is taken over so many intervals, a second, which hides single frames.
+/// The bitrate is averaged over this many intervals (1 s), which hides single frames.
 const SMOOTHING: usize = 5;
 
-/// A stable rate stays within this share of its level. GCC's own sawtooth is 15% deep.
+/// A stable bitrate stays within this fraction of its level. GCC's own sawtooth is 15% deep.
 const BAND: f64 = 0.2;
 
-/// It does so for so many intervals, five seconds, or for the last third of a shorter time.
+/// A stable bitrate stays in its band for this many intervals (5 s), or for a third of the period
+/// if that is shorter.
 const HOLD: usize = 25;
 
-/// Changes closer than this are one.
+/// Changes that are closer together than this count as one.
 const SAME_CHANGE: Span = Span::secs(1);
 
-/// More flows than this, with no path on record, are a server's and not those of one bottleneck.
+/// Without a path log, more flows than this are assumed to belong to a server and not to share a
+/// bottleneck.
 const MAX_RIVALS: usize = 100;
 
 /// A swing's high watermark is at least this many times its low one.
 const SWING: f64 = 1.5;
 
-/// When the flow was sending. A call that a breaker has ended is not thereby stable.
+/// The periods in which the flow was sending. Dead time is excluded, as it would count as a stable
+/// bitrate.
 fn sending_periods(experiment: &Experiment, flow: &MediaFlow) -> Vec<TimeWindow> {
     let last = experiment.lead(flow).sender_journal().and_then(|journal| journal.sending.last());
     let end = last.filter(|(_, is_sending)| !is_sending).map_or(Time::NEVER, |last| last.0);
@@ -34,14 +37,14 @@ fn sending_periods(experiment: &Experiment, flow: &MediaFlow) -> Vec<TimeWindow>
     begun.map(|period| TimeWindow::new(period.from, period.to.min(end))).collect()
 }
 
-/// The video's rate over the second that begins with each interval of `period`.
+/// The video's mean bitrate over the second that starts at each interval of `period`.
 fn smoothed_kbps(experiment: &Experiment, flow: &MediaFlow, period: TimeWindow) -> Vec<f64> {
     let grid = IntervalGrid::new(period, INTERVAL, period);
     let rates = rates::kbps(grid, rates::sizes(&experiment.lead(flow).trace().packets, period));
     rates.windows(SMOOTHING).filter_map(|second| mean(second.iter().copied())).collect()
 }
 
-/// One for each change in `window` that lasted long enough to have a rate.
+/// The convergence after each change in `window` that lasted long enough to be measured.
 pub fn convergence(
     experiment: &Experiment,
     flow: &MediaFlow,
@@ -56,7 +59,7 @@ pub fn convergence(
             [(period.from, ConvergenceCause::Start)].into_iter().chain(inside).collect();
         changes.dedup_by(|later, earlier| later.0 - earlier.0 < SAME_CHANGE);
         let ends = changes.iter().skip(1).map(|change| change.0).chain([period.to]);
-        // A change at the window's very start may be on record a moment before it.
+        // A change at the very start of the window may be logged just before it.
         let chosen =
             changes.iter().zip(ends).filter(|((at, _), _)| window.contains(*at + INTERVAL));
         results.extend(chosen.filter_map(|(&(at, cause), until)| {
@@ -71,7 +74,8 @@ pub fn convergence(
     results
 }
 
-/// The level of the last third, and the first place from which the rate holds near it.
+/// The median of the last third of `rates`, and the first index from which the bitrate stays near
+/// that level.
 fn settle(rates: &[f64]) -> Option<(f64, Option<usize>)> {
     let tail = &rates[rates.len() - rates.len() / 3..];
     let median = |rates: &[f64]| rates.iter().copied().collect::<Sample>().quantile(0.5);
@@ -84,7 +88,8 @@ fn settle(rates: &[f64]) -> Option<(f64, Option<usize>)> {
     Some((level, settled.filter(|_| !is_still_moving)))
 }
 
-/// When the capacity changed, or other traffic came or went, on the flow's way.
+/// The times at which the capacity changed, or other traffic started or stopped, on the flow's
+/// links.
 fn changes(experiment: &Experiment, flow: &MediaFlow) -> Vec<(Time, ConvergenceCause)> {
     let mut changes = Vec::new();
     let mut rivals: Vec<&MediaFlow> = Vec::new();
@@ -113,8 +118,8 @@ fn changes(experiment: &Experiment, flow: &MediaFlow) -> Vec<(Time, ConvergenceC
     changes
 }
 
-/// Counts the moves from a high watermark to a low one and back. A first move in one direction,
-/// such as the climb at the start, is no swing.
+/// Counts the swings between a low and a high watermark. The first move, such as the initial
+/// ramp-up, is not a swing.
 pub fn oscillation(
     experiment: &Experiment,
     flow: &MediaFlow,
@@ -131,7 +136,8 @@ pub fn oscillation(
     Some(Oscillation { swings: sizes.len() as u64, per_minute, swing_kbps: mean(sizes) })
 }
 
-/// The extremes that the rate reached, each a swing away from the one before.
+/// The alternating maxima and minima of the bitrate. Each differs from the previous one by more
+/// than a factor of [`SWING`].
 fn turning_points(rates: &[f64]) -> Vec<f64> {
     let (mut low, mut high) = (f64::INFINITY, 0.0_f64);
     let (mut extremes, mut is_rising) = (Vec::new(), None);

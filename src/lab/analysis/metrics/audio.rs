@@ -1,4 +1,4 @@
-//! What a listener gets: concealment, delay, and how well the picture keeps step.
+//! Audio metrics: packet loss concealment, playout delay and lip sync.
 
 use super::video;
 use crate::lab::analysis::experiment::{Experiment, JoinedStream, MediaFlow};
@@ -7,7 +7,7 @@ use crate::lab::analysis::window::TimeWindow;
 use crate::lab::record::{AudioPlayout, Timed};
 use crate::protocol::model::{ClockRate, Span, StreamKind, Time};
 
-/// A picture is set against sound on record this near its showing.
+/// Lip sync compares a frame with audio that played within this time of its display.
 const SKEW_REACH: Span = Span::secs(2);
 
 pub fn audio<'a>(experiment: &'a Experiment, flow: &MediaFlow) -> Option<&'a JoinedStream> {
@@ -17,14 +17,14 @@ pub fn audio<'a>(experiment: &'a Experiment, flow: &MediaFlow) -> Option<&'a Joi
         .find(|stream| stream.kind == StreamKind::Audio)
 }
 
-/// The share of the sound played that was made up.
+/// The fraction of the played audio that came from packet loss concealment.
 pub fn concealed_share(stream: &JoinedStream, window: TimeWindow) -> Option<f64> {
     let heard = window.timed(&stream.receiver_journal()?.heard).iter().map(|(_, heard)| heard);
     let concealed: Span = heard.clone().map(|heard| heard.concealed).sum();
     ratio(concealed.as_secs(), heard.map(|heard| heard.played).sum::<Span>().as_secs())
 }
 
-/// When each sound on record was played, and how long after its capture.
+/// The playout time of each logged audio packet, and its delay since capture.
 fn delays(stream: &JoinedStream) -> Option<Timed<Span>> {
     let readings = &stream.sender_journal()?.clock;
     let delay = |&(played, ref heard): &(Time, AudioPlayout)| {
@@ -44,7 +44,7 @@ pub fn delay_ms(stream: &JoinedStream, window: TimeWindow) -> Sample {
         .collect()
 }
 
-/// For each frame shown, how far it was behind the sound. It is negative where the picture led.
+/// The lip sync error of each shown frame. It is positive if the video lags the audio.
 pub fn skew_ms(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) -> Timed<f64> {
     let sound = audio(experiment, flow).and_then(delays).unwrap_or_default();
     let skews =

@@ -1,20 +1,21 @@
-//! What follows each step of a link's capacity, which a whole run's percentiles hide.
+//! The response to each step in a link's capacity: rise time, peak queuing delay and drain time.
 
 use super::links;
 use crate::lab::analysis::experiment::Bottleneck;
 use crate::lab::analysis::window::TimeWindow;
 use crate::protocol::model::{DataSize, LinkSample, Rate, SAMPLE_INTERVAL, Span, Time};
 
-/// The media fills a link once it reaches this share of what is usable.
+/// A link counts as full when the media reaches this fraction of the usable capacity.
 const FULL: f64 = 0.85;
 
-/// The queue that a drop builds peaks within this time.
+/// The peak queuing delay is looked for within this time of a capacity decrease.
 const PEAK_REACH: Span = Span::secs(10);
 
-/// A queue has drained once no packet waits this long. A frame's own burst may take half of it.
+/// A queue has drained once every packet's queuing delay is below this. The burst of a single frame
+/// can cause half of it.
 const SHORT_QUEUE: Span = Span::millis(50);
 
-/// A stretch of constant capacity.
+/// A period of constant capacity.
 #[derive(Debug, Clone, Copy)]
 pub struct CapacityPeriod {
     pub window: TimeWindow,
@@ -34,8 +35,8 @@ pub fn stretches(link: &Bottleneck, end: Time) -> Vec<CapacityPeriod> {
     steps.iter().zip(ends).zip(before).map(stretch).collect()
 }
 
-/// From the step, or from the first flow's start after it, to the end of the first second that
-/// the media filled.
+/// The rise time: from the step, or from the first flow's start if that is later, to the end of the
+/// first second in which the link was full.
 pub fn rise(link: &Bottleneck, step: TimeWindow) -> Option<Span> {
     let first_flow = link.demands.iter().map(|demand| demand.0.from).min()?;
     let samples = links::samples(link, TimeWindow::new(step.from.max(first_flow), step.to));
@@ -56,13 +57,13 @@ pub fn peak_queue(link: &Bottleneck, step: TimeWindow) -> Option<Span> {
     peak(link, step).map(|sample| sample.wait_max)
 }
 
-/// From the step until the queue is short after its peak.
+/// The drain time: from the step until the queue is short again after its peak.
 pub fn drain(link: &Bottleneck, step: TimeWindow) -> Option<Span> {
     let peak = peak(link, step)?;
     if peak.wait_max < SHORT_QUEUE {
         return Some(Span::ZERO);
     }
-    // A stalled link shows no wait, as nothing leaves it.
+    // A stalled link logs no queuing delay, because no packet leaves it.
     let is_short = |sample: &&LinkSample| {
         sample.wait_max < SHORT_QUEUE
             && (sample.carried > DataSize::ZERO || sample.queue == DataSize::ZERO)

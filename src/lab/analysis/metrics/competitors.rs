@@ -1,4 +1,4 @@
-//! Traffic that is not media (RFC 8868 §5).
+//! Goodput and packet loss of cross traffic (RFC 8868 §5).
 
 use super::rates;
 use crate::lab::analysis::detail::{INTERVAL, RateSeries};
@@ -8,7 +8,7 @@ use crate::lab::analysis::window::{IntervalGrid, TimeWindow};
 use crate::lab::record::CompetitorLog;
 use crate::protocol::model::{CompetitorKind, CompetitorSample, DataSize, SAMPLE_INTERVAL, Time};
 
-/// A path's sample belongs where its middle lies.
+/// The middle of the path sample that begins at `start`. It decides which window the sample is in.
 pub fn middle(start: Time) -> Time {
     start + SAMPLE_INTERVAL / 2.0
 }
@@ -38,7 +38,8 @@ pub fn goodput_kbps(
     RateSeries::on(grid, rates::kbps(grid, goodput(competitor, window)).into_iter().map(Some))
 }
 
-/// Each ON period of short TCP, which is an unbroken row of samples, with its mean goodput.
+/// Each ON period of a short TCP source, with its mean goodput. An ON period is a run of
+/// consecutive samples.
 pub fn busy_kbps(competitor: &CompetitorLog) -> Vec<(TimeWindow, f64)> {
     let periods = competitor.samples.chunk_by(|a, b| b.t - a.t < SAMPLE_INTERVAL * 1.5);
     let rate = |samples: &[CompetitorSample]| {
@@ -56,14 +57,14 @@ pub fn loss(competitor: &CompetitorLog, window: TimeWindow) -> Option<f64> {
     ratio(total(|sample| sample.lost), total(|sample| sample.packets)).map(|share| share.min(1.0))
 }
 
-/// The TCP, long and short, that crosses a link.
+/// The long and short TCP sources that cross a link.
 pub fn tcp_on<'a>(experiment: &'a Experiment, link: &Bottleneck) -> Vec<&'a CompetitorLog> {
     let all = experiment.path.iter().flat_map(|path| &path.competitors);
     all.filter(|log| log.label.kind != CompetitorKind::Udp && log.label.links.contains(&link.id))
         .collect()
 }
 
-/// The mean goodput of all of it together.
+/// The total goodput of the TCP sources on a link, averaged over `window`.
 pub fn tcp_kbps(experiment: &Experiment, link: &Bottleneck, window: TimeWindow) -> Option<f64> {
     let tcp = Some(tcp_on(experiment, link)).filter(|tcp| !tcp.is_empty())?;
     let total: DataSize =

@@ -1,4 +1,5 @@
-//! How flows share a bottleneck, with each other and with TCP (RFC 8868 §3, item 7).
+//! Fairness among media flows and towards TCP: Jain's index and throughput ratios (RFC 8868 §3,
+//! item 7).
 
 use std::collections::BTreeMap;
 
@@ -13,10 +14,10 @@ use crate::protocol::model::{CompetitorKind, DataSize, Span, Time};
 /// The time scales that the RFC suggests.
 pub const SCALES: [Span; 3] = [Span::secs(1), Span::secs(5), Span::secs(20)];
 
-/// A starved flow counts as having this rate, so that a ratio to it is large but finite.
+/// The minimum throughput in the denominator of a ratio, which keeps the ratio finite.
 const STARVED_KBPS: f64 = 1.0;
 
-/// The traffic on one bottleneck.
+/// The media flows and TCP sources that share one bottleneck.
 pub struct LinkTraffic<'a> {
     pub link: Option<&'a Bottleneck>,
     flows: Vec<&'a MediaFlow>,
@@ -30,7 +31,7 @@ impl<'a> LinkTraffic<'a> {
     }
 }
 
-/// Each bottleneck on which a media flow has company.
+/// The traffic of each bottleneck that a media flow shares with another flow or with TCP.
 pub fn rivalries(experiment: &Experiment) -> Vec<LinkTraffic<'_>> {
     let limited = experiment.links.iter().filter(|link| link.capacity.is_some());
     let mut all: Vec<_> = limited.map(|link| LinkTraffic::on(experiment, link)).collect();
@@ -47,15 +48,15 @@ pub fn rivalries(experiment: &Experiment) -> Vec<LinkTraffic<'_>> {
     all
 }
 
-/// Sets the throughputs in each interval of `scale` against each other. A flow takes part in the
-/// intervals that it sent all through.
+/// Compares the throughputs in each interval of length `scale`. A flow counts only in the intervals
+/// in which it was active throughout.
 pub fn fairness(
     experiment: &Experiment,
     rivals: &LinkTraffic,
     scale: Span,
     window: TimeWindow,
 ) -> FairnessDetail {
-    // The first and last packets come a little inside the time that a flow was there.
+    // A flow's first and last packets lie slightly inside the period in which it was active.
     let widen = |period: TimeWindow| TimeWindow::new(period.from - INTERVAL, period.to + INTERVAL);
     let window = TimeWindow::new(window.from, window.to + INTERVAL);
     let mut intervals: BTreeMap<u64, [Vec<f64>; 2]> = BTreeMap::new();
@@ -100,7 +101,7 @@ pub fn fairness(
     detail
 }
 
-/// The mean rate of the ON periods that reach into `interval`. An idle source asks for nothing.
+/// The mean goodput of the ON periods that overlap `interval`, or `None` if the source was idle.
 fn while_busy(periods: &[(TimeWindow, f64)], interval: TimeWindow) -> Option<f64> {
     let later = &periods[periods.partition_point(|(period, _)| period.to <= interval.from)..];
     mean(later.iter().take_while(|(period, _)| period.from < interval.to).map(|period| period.1))

@@ -1,4 +1,5 @@
-//! How a bottleneck was used (RFC 8867 §4.1, item 2). Rates count IP headers.
+//! Link metrics: use, utilization and queuing delay (RFC 8867 §4.1, item 2). Bitrates include IP
+//! headers.
 
 use super::competitors::middle;
 use crate::lab::analysis::experiment::Bottleneck;
@@ -6,17 +7,19 @@ use crate::lab::analysis::statistics::{Sample, mean, ratio};
 use crate::lab::analysis::window::TimeWindow;
 use crate::protocol::model::{DataSize, LinkSample, Rate, SAMPLE_INTERVAL, StreamKind};
 
-/// An audio stream counts as media up to this rate, so that it cannot fill a link in video's place.
+/// An audio stream counts as media only up to this bitrate, so that audio cannot stand in for
+/// video.
 const AUDIO_CEILING: Rate = Rate::kbps(50.0);
 
-/// Use is judged over so many samples, a second, so that one second's excess makes up for no other.
+/// `use` is computed over groups of this many samples (1 s), so that an excess in one second cannot
+/// make up for a shortfall in another.
 pub const SECOND: usize = 5;
 
 pub fn samples(link: &Bottleneck, window: TimeWindow) -> &[LinkSample] {
     window.strict().select(&link.log.samples, |sample| middle(sample.t))
 }
 
-/// The capacity that constant UDP leaves, unless the link is unlimited.
+/// The capacity minus constant-bitrate UDP cross traffic, or `None` if the link is unlimited.
 pub fn available(link: &Bottleneck, sample: &LinkSample) -> Option<Rate> {
     let steps = &link.log.capacity;
     let step = steps[..steps.partition_point(|step| step.0 <= middle(sample.t))].last();
@@ -24,13 +27,13 @@ pub fn available(link: &Bottleneck, sample: &LinkSample) -> Option<Rate> {
     Some((sample.capacity? - taken).max(Rate::ZERO))
 }
 
-/// The most that the flows which were meant to be sending could send.
+/// The sum of the maximum bitrates of the flows that were scheduled to send.
 fn demand(link: &Bottleneck, sample: &LinkSample) -> Rate {
     let running = link.demands.iter().filter(|(period, _)| period.contains(middle(sample.t)));
     running.map(|demand| demand.1).sum()
 }
 
-/// The video and audio that crossed for the first time, without padding.
+/// The bytes of video and audio that crossed the link, without duplicates or padding.
 pub fn media(link: &Bottleneck, samples: &[LinkSample]) -> DataSize {
     let bytes = |kind| {
         let streams = samples.iter().flat_map(|sample| &sample.streams);
@@ -44,13 +47,14 @@ pub fn media(link: &Bottleneck, samples: &[LinkSample]) -> DataSize {
     bytes(StreamKind::Video) + bytes(StreamKind::Audio).min(most_audio)
 }
 
-/// The lesser of what the link could carry and what the flows could send.
+/// The usable capacity in bytes: the minimum of what the link could carry and what the flows could
+/// send.
 pub fn usable(link: &Bottleneck, samples: &[LinkSample]) -> DataSize {
     let capacity: Rate = samples.iter().filter_map(|sample| available(link, sample)).sum();
     capacity.min(samples.iter().map(|sample| demand(link, sample)).sum()) * SAMPLE_INTERVAL
 }
 
-/// The share of what was usable that carried media.
+/// The fraction of the usable capacity that carried video and audio.
 pub fn r#use(link: &Bottleneck, window: TimeWindow) -> Option<f64> {
     let (mut used, mut offered) = (DataSize::ZERO, DataSize::ZERO);
     for second in samples(link, window).chunks(SECOND) {
@@ -61,7 +65,8 @@ pub fn r#use(link: &Bottleneck, window: TimeWindow) -> Option<f64> {
     ratio(used.as_bits(), offered.as_bits())
 }
 
-/// The share of the link that the flows could fill at their maximum rates, while any flow ran.
+/// The fraction of the capacity that the flows could fill at their maximum bitrates, while any flow
+/// was running.
 pub fn usable_share(link: &Bottleneck, window: TimeWindow) -> Option<f64> {
     let (mut fillable, mut capacity) = (Rate::ZERO, Rate::ZERO);
     for sample in samples(link, window).iter().filter(|sample| demand(link, sample) > Rate::ZERO) {
@@ -72,7 +77,8 @@ pub fn usable_share(link: &Bottleneck, window: TimeWindow) -> Option<f64> {
     ratio(fillable.as_bps(), capacity.as_bps())
 }
 
-/// RFC 8868 §3, item 10: all the RTP sent into the link over its capacity, while a flow ran.
+/// All RTP sent into the link divided by its capacity, while any flow was running (RFC 8868 §3,
+/// item 10).
 pub fn utilization(link: &Bottleneck, window: TimeWindow) -> Option<f64> {
     let busy = samples(link, window).iter().filter(|sample| demand(link, sample) > Rate::ZERO);
     let capacity: Rate = busy.clone().filter_map(|sample| available(link, sample)).sum();
@@ -86,7 +92,7 @@ pub fn capacity_kbps(link: &Bottleneck, window: TimeWindow) -> Option<f64> {
     mean(samples(link, window).iter().filter_map(|sample| Some(available(link, sample)?.as_kbps())))
 }
 
-/// The wait of each packet of video and audio.
+/// The queuing delay of each video and audio packet.
 pub fn queue_ms(link: &Bottleneck, window: TimeWindow) -> Sample {
     let streams = samples(link, window).iter().flat_map(|sample| &sample.streams);
     let waits =
@@ -94,7 +100,7 @@ pub fn queue_ms(link: &Bottleneck, window: TimeWindow) -> Sample {
     waits.map(|&micros| f64::from(micros) / 1e3).collect()
 }
 
-/// Adds up one of the samples' counts.
+/// The sum of one counter over the samples in `window`.
 pub fn total(link: &Bottleneck, window: TimeWindow, count: fn(&LinkSample) -> u32) -> u64 {
     samples(link, window).iter().map(count).map(u64::from).sum()
 }

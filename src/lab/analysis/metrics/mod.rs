@@ -1,4 +1,4 @@
-//! The metrics: a function for each, over a window of an experiment.
+//! The metrics. Each is one function of an experiment and a time window.
 
 pub mod adaptation;
 pub mod audio;

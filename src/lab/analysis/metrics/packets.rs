@@ -1,6 +1,6 @@
-//! Counts, loss and delay of one stream's packets (RFC 8868 §3, items 2 to 6).
+//! Packet counts, packet loss and one-way delay of one stream (RFC 8868 §3, items 2 to 6).
 //!
-//! A packet belongs to the window in which it was sent, where the sender is on record.
+//! If the sender has a log, a packet belongs to the window in which it was sent.
 
 use crate::lab::analysis::detail::{INTERVAL, RateSeries};
 use crate::lab::analysis::experiment::{JoinedStream, PacketDelivery};
@@ -9,7 +9,7 @@ use crate::lab::analysis::window::{IntervalGrid, TimeWindow};
 use crate::lab::record::LoggedPacket;
 use crate::protocol::model::{DataSize, Span, Time};
 
-/// Packets and their payload.
+/// A number of packets and their total payload.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Volume {
     pub packets: u64,
@@ -45,8 +45,8 @@ pub fn received(stream: &JoinedStream, window: TimeWindow) -> Option<Volume> {
     Some(arrived.map(|(packet, _)| packet.payload()).chain(strays).collect())
 }
 
-/// Each run of lost packets: its time, its first sequence number and its length. A receiver alone
-/// knows them as gaps.
+/// Each run of lost packets: its time, first sequence number and length. With only a receiver's
+/// log, these are the gaps in the sequence numbers.
 fn losses(
     stream: &JoinedStream,
     window: TimeWindow,
@@ -64,13 +64,13 @@ pub fn lost(stream: &JoinedStream, window: TimeWindow) -> Option<u64> {
     Some(losses(stream, window)?.map(|(.., count)| u64::from(count)).sum())
 }
 
-/// Of the packets whose fate is known.
+/// The packet loss rate: `lost / (lost + received)`.
 pub fn loss(stream: &JoinedStream, window: TimeWindow) -> Option<f64> {
     let lost = lost(stream, window)?;
     ratio(lost as f64, (lost + received(stream, window)?.packets) as f64)
 }
 
-/// The lost packets that were rebuilt in time. Only the receiver's journal tells.
+/// The number of lost packets that were repaired in time. It needs the receiver's event log.
 pub fn repaired(stream: &JoinedStream, window: TimeWindow) -> Option<u64> {
     stream.receiver_journal()?;
     let losses = losses(stream, window)?.take_while(|_| stream.has_repairs());
@@ -79,7 +79,8 @@ pub fn repaired(stream: &JoinedStream, window: TimeWindow) -> Option<u64> {
     Some(each.filter(|&(at, sequence)| stream.repair(sequence, at).is_some()).count() as u64)
 }
 
-/// `may_be_repaired` is false if no stream on record can have repaired it.
+/// The residual loss rate: `(lost - repaired) / (lost + received)`. `may_be_repaired` is false if
+/// the logs have no stream that could be a repair stream.
 pub fn loss_after_repair(
     stream: &JoinedStream,
     window: TimeWindow,
@@ -131,7 +132,7 @@ pub fn delay_ms(stream: &JoinedStream, window: TimeWindow) -> Sample {
     delays(stream, window).map(|(_, delay)| delay.as_millis()).collect()
 }
 
-/// The mean and the longest delay in each interval.
+/// The mean and the maximum one-way delay in each interval.
 pub fn delay_series(stream: &JoinedStream, window: TimeWindow) -> (RateSeries, RateSeries) {
     let Some(life) = stream.sending_life.filter(|_| stream.receiver.is_some()) else {
         return Default::default();

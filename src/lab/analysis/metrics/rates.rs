@@ -1,4 +1,4 @@
-//! Rates of RTP payload (RFC 8868 §3, item 1), and what repair and feedback add to a flow.
+//! Bitrates of RTP payload (RFC 8868 §3, item 1), and the overhead of repair and feedback.
 
 use super::packets;
 use crate::lab::analysis::detail::{INTERVAL, RateSeries};
@@ -40,7 +40,7 @@ pub fn receive_kbps(stream: &JoinedStream, window: TimeWindow) -> RateSeries {
     series(window, stream.receiving_life, sizes(stream.received().unwrap_or_default(), window))
 }
 
-/// What arrived and was of use: neither repair nor too late.
+/// The received bitrate without repair packets and packets that arrived too late.
 pub fn goodput_kbps(stream: &JoinedStream, window: TimeWindow) -> RateSeries {
     let packets = window.select(stream.received().unwrap_or_default(), LoggedPacket::at).iter();
     let useful = packets
@@ -48,7 +48,7 @@ pub fn goodput_kbps(stream: &JoinedStream, window: TimeWindow) -> RateSeries {
     series(window, stream.receiving_life, useful.map(|packet| (packet.at(), packet.payload())))
 }
 
-/// The flow's mean rate of video received, over the mean of that of the others that were sending.
+/// The flow's mean received video bitrate, divided by the mean of that of the other active flows.
 pub fn rate_to_others(
     experiment: &Experiment,
     flow: &MediaFlow,
@@ -79,7 +79,8 @@ pub fn repair_share(experiment: &Experiment, flow: &MediaFlow, window: TimeWindo
     )
 }
 
-/// The receiver's RTCP while the flow lasted, with IP headers, and that time.
+/// The bytes of the receiver's RTCP during the flow, including IP headers, and the period that they
+/// cover.
 fn feedback(
     experiment: &Experiment,
     flow: &MediaFlow,
@@ -98,7 +99,7 @@ pub fn feedback_kbps(experiment: &Experiment, flow: &MediaFlow, window: TimeWind
     ratio(size.as_bits(), life.length().as_millis())
 }
 
-/// RFC 8867 §4.1, item 1D: the feedback's bytes over the flow's payload.
+/// The bytes of feedback divided by the flow's payload (RFC 8867 §4.1, item 1D).
 pub fn feedback_overhead(
     experiment: &Experiment,
     flow: &MediaFlow,

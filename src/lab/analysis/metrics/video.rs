@@ -1,4 +1,4 @@
-//! What a viewer gets of a video: frame delay, frame rate, freezes and picture quality.
+//! Video metrics: frame delay, frame rate, freezes and picture quality.
 
 use crate::lab::analysis::detail::{FrameDetail, FrameOutcome};
 use crate::lab::analysis::experiment::{Experiment, JoinedStream, MediaFlow};
@@ -9,10 +9,10 @@ use crate::protocol::model::{Span, StreamKind, Time};
 /// A longer gap between shown frames is a freeze.
 const FREEZE: Span = Span::millis(200);
 
-/// A frame is on time if it is whole within this over the path's own delay.
+/// A frame is on time if its delay is at most the flow's minimum packet delay plus this.
 const ON_TIME: Span = Span::millis(150);
 
-/// The places of the frames that were captured in `window`.
+/// The indices of the frames that were captured in `window`.
 pub fn range(
     experiment: &Experiment,
     stream: &JoinedStream,
@@ -33,7 +33,7 @@ pub fn frames<'a>(
     &stream.frames[range(experiment, stream, window)]
 }
 
-/// Widens a frame's short float without the digits that it never had.
+/// Converts a delay to `f64`, rounded to the microsecond to remove the noise of `f32`.
 pub fn widen(ms: f32) -> f64 {
     (f64::from(ms) * 1e3).round() / 1e3
 }
@@ -72,7 +72,7 @@ pub fn ssim(stream: &JoinedStream, window: TimeWindow) -> Sample {
     quality.into_iter().flatten().map(|(_, quality)| quality.ssim).collect()
 }
 
-/// The flow's video, and the part of `window` in which its receiver was there, if it has one.
+/// The flow's video stream, and the part of `window` in which its receiver was running.
 fn video<'a>(
     experiment: &'a Experiment,
     flow: &MediaFlow,
@@ -83,7 +83,8 @@ fn video<'a>(
     Some((stream, TimeWindow { to: window.to.min(until), ..window }))
 }
 
-/// Frames shown, or else whole, or else sent, over the time that the flow was sending.
+/// The frame rate while the flow was sending. It counts shown frames if the logs have them, or else
+/// complete frames, or else sent frames.
 pub fn frames_per_s(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) -> Option<f64> {
     let (stream, window) = video(experiment, flow, window)?;
     let counted = match &stream.receiver {
@@ -93,7 +94,7 @@ pub fn frames_per_s(experiment: &Experiment, flow: &MediaFlow, window: TimeWindo
     };
     let places = range(experiment, stream, window);
     let mut time = window.covered_by(&flow.active);
-    // A packet log ends with its last frame, and not when the time of that frame is over.
+    // A packet log ends at its last frame, so add that frame's duration.
     if stream.sender_journal().is_none() && places.len() > 1 && places.end == stream.frames.len() {
         let last = captured(experiment, stream.frames.last()?);
         let over = last + Span::from_secs(usual_gap_s(&stream.frames));
@@ -111,7 +112,8 @@ fn usual_gap_s(frames: &[FrameDetail]) -> f64 {
     gaps_s(frames).collect::<Sample>().quantile(0.5).unwrap_or(0.0)
 }
 
-/// The share of the source's frames that arrived whole and on time. Lost and skipped ones did not.
+/// The fraction of source frames that arrived complete and on time. Lost and skipped frames count
+/// as late.
 pub fn on_time(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) -> Option<f64> {
     let (stream, window) = video(experiment, flow, window)?;
     stream.writers()?;
@@ -126,13 +128,15 @@ pub fn on_time(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) ->
     ratio(prompt.count() as f64, due + unseen)
 }
 
-/// How many frames a foreign sender skipped among `frames`, going by its usual interval.
+/// The number of frames that other software skipped among `frames`, estimated from its median frame
+/// interval.
 fn unsent(all: &[FrameDetail], frames: &[FrameDetail]) -> f64 {
     let intervals = ratio(gaps_s(frames).sum(), usual_gap_s(all)).unwrap_or(0.0);
     (intervals.round() - frames.windows(2).len() as f64).max(0.0)
 }
 
-/// The time in freezes. A pause is none, and a picture that never comes back is one to the end.
+/// The total length of the freezes. A pause is not a freeze. If the video never resumes, the freeze
+/// lasts until the flow ends.
 pub fn freeze(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) -> Option<Span> {
     let (stream, window) = video(experiment, flow, window)?;
     let shown = &stream.receiver_journal()?.shown;

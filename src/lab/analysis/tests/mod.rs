@@ -1,4 +1,4 @@
-//! Made-up records whose right figures are known.
+//! Tests of the analysis on synthetic logs whose metrics are known.
 
 mod clocks;
 mod links;
@@ -41,13 +41,13 @@ fn steady(seconds: i64) -> Vec<PacketRecord> {
     video(VIDEO, (0..seconds * 1000).step_by(10))
 }
 
-/// The packets as they arrive after `ms`, but for those at the places `lost`.
+/// The packets as they arrive after `ms`, without those whose index is `lost`.
 fn arriving(sent: &[PacketRecord], ms: i64, lost: impl Fn(usize) -> bool) -> Vec<PacketRecord> {
     let kept = sent.iter().enumerate().filter(|(place, _)| !lost(*place));
     kept.map(|(_, packet)| PacketRecord { at: packet.at + Span::millis(ms), ..*packet }).collect()
 }
 
-/// What a run's programs put on record.
+/// The log entries of a run.
 #[derive(Default, Clone)]
 struct Records {
     endpoint: Vec<Record>,
@@ -92,7 +92,7 @@ impl Records {
         self
     }
 
-    /// As one lab run writes them.
+    /// The records as a lab run writes them.
     fn run(self) -> RunRecords {
         self.written_by("run")
     }
@@ -109,7 +109,7 @@ impl Records {
     }
 }
 
-/// Someone else's packet logs. An end without packets has no log.
+/// Packet logs from other software. An end without packets has no log.
 fn logs(sent: &[PacketRecord], received: &[PacketRecord]) -> RunRecords {
     let mut run = Records::of(sent, received).run();
     (run.senders[0].header, run.receivers[0].header, run.receivers[0].writer) = (None, None, 1);
@@ -131,7 +131,7 @@ fn first_flow(run: RunRecords) -> FlowSummary {
     summary(run).flows.remove(0)
 }
 
-/// The least and the greatest.
+/// The minimum and the maximum.
 fn range(statistics: Option<Statistics>) -> Option<(f64, f64)> {
     statistics.map(|statistics| (statistics.min, statistics.max))
 }

@@ -1,4 +1,4 @@
-//! What a viewer and a listener get.
+//! Frame delay, freezes, picture quality, concealment and lip sync.
 
 use super::*;
 use crate::lab::analysis::detail::FrameOutcome;

@@ -1,13 +1,13 @@
-//! A count of a capture's packets by kind, to say what a capture without RTP does hold.
+//! Counts a capture's packets by protocol, to explain why no RTP was found in it.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::fmt;
 
-/// The most kinds that are named.
+/// The maximum number of kinds in a description.
 const MAX_NAMED: usize = 5;
 
-/// What a packet is, as far as it could be read. There are under 140,000 kinds.
+/// A captured packet's protocol, as far as it could be parsed. There are fewer than 140,000 values.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Kind {
     Udp {
@@ -17,7 +17,7 @@ pub enum Kind {
     EtherType(u16),
     /// PPP that carries no IP.
     Ppp,
-    /// A part of an IP packet other than its first.
+    /// An IP fragment other than the first.
     Fragment,
     /// Its headers are cut short or damaged.
     Unreadable,
@@ -51,7 +51,7 @@ impl Census {
         *self.0.entry(kind).or_default() += 1;
     }
 
-    /// The commonest kinds with their counts, unless there was no packet.
+    /// The most common kinds with their counts, or `None` if there were no packets.
     pub fn describe(&self) -> Option<String> {
         let mut kinds: Vec<_> = self.0.iter().collect();
         kinds.sort_by_key(|(_, count)| Reverse(**count));

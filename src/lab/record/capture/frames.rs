@@ -1,4 +1,4 @@
-//! The frames in a pcap or pcapng file.
+//! Reads the link-layer frames of a pcap or pcapng file.
 
 use std::error::Error;
 use std::io::{self, ErrorKind, Read};
@@ -13,17 +13,17 @@ use crate::protocol::model::{Span, Time};
 
 const PCAPNG: [u8; 4] = [0x0a, 0x0d, 0x0d, 0x0a];
 
-/// With times in microseconds, and in nanoseconds.
+/// The magic numbers of pcap files with microsecond and nanosecond timestamps.
 const PCAP: [u32; 2] = [0xa1b2_c3d4, 0xa1b2_3c4d];
 
-/// One frame, as far as it was captured.
+/// One link-layer frame, truncated to the capture's snap length.
 pub struct CapturedFrame<'a> {
     pub at: Time,
     pub link: DataLink,
     pub bytes: &'a [u8],
 }
 
-/// Why the frames ended early.
+/// Why reading stopped before the end of the file.
 enum Stop {
     Damaged(Box<dyn Error>),
     Refused(ReadError),
@@ -39,7 +39,8 @@ pub fn is_capture(input: &Input) -> bool {
     input.magic == PCAPNG || PCAP.iter().any(is_pcap)
 }
 
-/// Visits each frame. A file that stops inside one, as a killed capture does, gets a warning.
+/// Visits each frame. A file that is truncated inside a frame, as when the capture was killed,
+/// gives a warning.
 pub fn for_each(
     input: Input,
     warnings: &mut Vec<String>,
@@ -90,7 +91,8 @@ fn pcap(
     } else {
         1
     });
-    // The checked reader refuses frames over the header's snap length, which some writers leave 0.
+    // The validating reader rejects frames longer than the snap length, which some writers leave at
+    // 0.
     while let Some(packet) = reader.next_raw_packet() {
         let packet = packet.map_err(damaged)?;
         visit(

@@ -1,4 +1,4 @@
-//! RTP and RTCP from pcap and pcapng files.
+//! Extracts RTP and RTCP from packet captures in pcap or pcapng format.
 
 mod census;
 mod frames;
@@ -18,7 +18,7 @@ use crate::protocol::model::Time;
 
 pub use frames::is_capture;
 
-/// What a capture holds of interest.
+/// The RTP streams and RTCP datagrams in a capture.
 #[derive(Debug, Default)]
 pub struct Capture {
     pub streams: StreamTable,

@@ -1,7 +1,7 @@
-//! Telling RTP and RTCP from other UDP, with no signalling to go by.
+//! Detects RTP and RTCP among UDP datagrams without signalling.
 //!
-//! It reads headers itself, since a capture's packets may be snapped short or encrypted, and a
-//! parser of whole packets refuses those.
+//! It parses the headers itself, because captured packets may be truncated or encrypted, and a full
+//! RTP parser rejects those.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
@@ -14,34 +14,36 @@ use crate::lab::record::packets::{
 };
 use crate::protocol::model::{DataSize, PacketRecord, Ssrc, Time, udp_overhead};
 
-/// The ports of DNS and its kin, whose messages can pass for a stream.
+/// The ports of DNS, NetBIOS, mDNS and LLMNR, whose messages can look like RTP.
 const NAME_SERVICES: [u16; 5] = [53, 137, 138, 5353, 5355];
 
-/// A stream is real once two of its sequence numbers are this close (after RFC 3550 §A.1).
+/// A stream is accepted once two of its sequence numbers are this close (based on RFC 3550 §A.1).
 const CLOSE: u16 = 100;
 
-/// The most packets held of a stream that is not yet known to be real.
+/// The maximum number of packets that are held for a stream on probation.
 const PROBATION: usize = 16;
 
-/// So much of an RTCP datagram goes into its digest. Captures keep this much even when snapped.
+/// This many leading bytes of an RTCP datagram are hashed. Even a truncated capture keeps them.
 const DIGESTED: usize = 28;
 
-/// The most TURN headers around one packet: a relay may be reached through another.
+/// The maximum number of nested TURN headers. One relay may be reached through another.
 const MAX_RELAYS: usize = 4;
 
 const RTP_HEADER: usize = 12;
 
+/// The packets of the streams that are on probation.
 type Candidates = BTreeMap<(Ssrc, AddressPair), Vec<PacketRecord>>;
 
-/// Takes every datagram, and keeps the RTP and RTCP.
+/// A filter that takes every UDP datagram of a capture, and keeps the RTP and RTCP.
 #[derive(Default)]
 pub struct RtpHeuristic {
     streams: StreamTable,
     rtcp: Vec<RtcpDatagram>,
-    /// When the first fills, it replaces the second, so noise cannot grow them.
+    /// Two generations: when the first is full, it replaces the second. This bounds the memory that
+    /// other traffic can take.
     candidates: [Candidates; 2],
     encrypted: BTreeSet<AddressPair>,
-    /// A route on which a packet was snapped before its header's or padding's length.
+    /// A route on which a packet was truncated before its extension length or padding length.
     snapped: Option<AddressPair>,
 }
 
@@ -53,7 +55,7 @@ impl RtpHeuristic {
         }
         let relayed = std::iter::successors(turn::relayed(udp), turn::relayed);
         let udp = &relayed.take(MAX_RELAYS).last().unwrap_or(*udp);
-        // The first byte tells the protocols of one port apart (RFC 7983 §7).
+        // The first byte demultiplexes the protocols on one port (RFC 7983 §7).
         match *udp.captured {
             [20..=63, 0xfe, ..] => self.note_encryption(route),
             [128..=191, 192..=223, ..] => return self.take_rtcp(at, udp),
@@ -67,7 +69,7 @@ impl RtpHeuristic {
         Ok(())
     }
 
-    /// Why the sizes may be off, each to follow the file's name.
+    /// Reasons why the payload sizes may be wrong. Each is worded to follow the file's name.
     pub fn doubts(&self) -> Vec<&'static str> {
         let routes = || self.streams.routes();
         let encrypted = routes().any(|route| self.encrypted.contains(&route));
@@ -80,7 +82,7 @@ impl RtpHeuristic {
     }
 
     pub fn finish(mut self) -> Result<(StreamTable, Vec<RtcpDatagram>), LimitExceeded> {
-        // Even a single packet is believed on a route that carries a real stream.
+        // Even a single packet is accepted on a route that carries an accepted stream.
         let routes: BTreeSet<_> = self.streams.routes().collect();
         for ((_, route), packets) in self.candidates.into_iter().flatten() {
             if routes.contains(&route) {
@@ -103,7 +105,8 @@ impl RtpHeuristic {
         } else if self.rtcp.len() == MAX_PACKETS / 5 {
             return Err(LimitExceeded::Packets);
         }
-        // The parts of plain RTCP add up to the datagram (RFC 3550 §A.2), and SRTCP's do not.
+        // In plain RTCP, the packet lengths add up to the datagram's (RFC 3550 §A.2). In SRTCP they
+        // do not.
         let mut starts = std::iter::successors(Some(0), |&start| Some(start + length_at(start)?));
         if udp.captured.len() == udp.length && !starts.any(|start| start == udp.length) {
             self.note_encryption(udp.route);
@@ -115,7 +118,7 @@ impl RtpHeuristic {
         Ok(())
     }
 
-    /// RFC 3550 §5.1.
+    /// Parses an RTP header (RFC 3550 §5.1).
     fn parse_rtp(&mut self, at: Time, udp: &Udp) -> Option<PacketRecord> {
         let fixed: &[u8; RTP_HEADER] = udp.captured.first_chunk()?;
         let (has_padding, has_extension) = (fixed[0] & 0x20 != 0, fixed[0] & 0x10 != 0);

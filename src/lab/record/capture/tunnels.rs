@@ -1,10 +1,11 @@
-//! The headers of tunnels. Each function takes one off, and says what lies under it.
+//! Parsers for tunnel headers, such as GRE, VXLAN, MPLS and GTP-U.
 //!
-//! They give `None` for a header that is cut short, or is not of the kind that they read.
+//! Each function strips one header, and returns the protocol and the bytes inside. It returns
+//! `None` if the header is truncated or of another protocol.
 
 use bytes::Buf;
 
-/// What some bytes of a frame begin with.
+/// The protocol of the next header in a frame.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Layer {
     Ethernet,
@@ -17,12 +18,13 @@ pub enum Layer {
     Gre,
 }
 
+/// The protocol and the bytes inside a header.
 type Inner<'a> = Option<(Layer, &'a [u8])>;
 
 /// The EtherType of a whole Ethernet frame inside a tunnel.
 const BRIDGED_ETHERNET: u16 = 0x6558;
 
-/// The 16 bits at this offset, in network order.
+/// The big-endian `u16` at this offset.
 pub fn word(bytes: &[u8], at: usize) -> Option<u16> {
     Some(u16::from_be_bytes(*bytes.get(at..)?.first_chunk()?))
 }
@@ -31,7 +33,7 @@ pub fn skip(header: usize, layer: Layer, bytes: &[u8]) -> Inner<'_> {
     Some((layer, bytes.get(header..)?))
 }
 
-/// A header of a fixed size that has an EtherType at `type_at`.
+/// Strips a header of fixed size that has an EtherType at `type_at`.
 pub fn typed(header: usize, type_at: usize, bytes: &[u8]) -> Inner<'_> {
     skip(header, Layer::EtherType(word(bytes, type_at)?), bytes)
 }
@@ -60,7 +62,7 @@ pub fn in_ip(protocol: u8, bytes: &[u8]) -> Inner<'_> {
     }
 }
 
-/// The tunnel that a UDP payload may be. A call can use any of these ports too.
+/// The tunnel that a UDP payload may be, judging by its ports. RTP can use any of these ports too.
 pub fn in_udp(from_port: u16, to_port: u16, bytes: &[u8]) -> Inner<'_> {
     match (from_port, to_port, bytes) {
         // VXLAN (RFC 7348 §5) is often moved to another port, and its plain header is unmistakable.
@@ -91,7 +93,7 @@ pub fn ppp(bytes: &[u8]) -> Inner<'_> {
     }
 }
 
-/// What follows an MPLS label stack (RFC 3032 §2.1). Nothing in the stack says what that is.
+/// Strips an MPLS label stack (RFC 3032 §2.1). The stack does not identify its payload.
 pub fn below_labels(mut bytes: &[u8]) -> Option<&[u8]> {
     const BOTTOM_OF_STACK: u32 = 0x100;
     while bytes.try_get_u32().ok()? & BOTTOM_OF_STACK == 0 {}

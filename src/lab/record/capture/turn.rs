@@ -1,4 +1,4 @@
-//! The datagrams that a TURN server relays (RFC 8656).
+//! Unwraps the datagrams that a TURN server relays (RFC 8656).
 
 use super::tunnels::word;
 use super::udp::Udp;

@@ -1,4 +1,4 @@
-//! The innermost UDP datagram in a captured frame.
+//! Finds the innermost UDP datagram in a captured frame, through any tunnels.
 
 use std::net::{IpAddr, SocketAddr};
 
@@ -11,22 +11,22 @@ use super::census::Kind;
 use super::tunnels::{self, Layer};
 use crate::lab::record::packets::AddressPair;
 
-/// The most headers that are tried in one frame. A VXLAN tunnel takes two.
+/// The maximum number of headers that are parsed in one frame. A VXLAN tunnel takes two.
 const MAX_LAYERS: usize = 32;
 
-/// A datagram, of which the capture may have kept only the start.
+/// A captured UDP datagram, which may be truncated.
 #[derive(Clone, Copy)]
 pub struct Udp<'a> {
     pub route: AddressPair,
     pub captured: &'a [u8],
-    /// Of the whole payload.
+    /// The length of the whole payload, from the UDP header.
     pub length: usize,
 }
 
-/// A frame's datagram, or else what the frame holds.
+/// A frame's UDP datagram, or else the kind of packet that it holds.
 type Found<'a> = Result<Udp<'a>, Kind>;
 
-/// Gives `None` if the link type is not one that we read.
+/// The innermost UDP datagram in `frame`. Returns `None` if the link type is not supported.
 pub fn find(link: DataLink, frame: &[u8]) -> Option<Found<'_>> {
     let first = match link {
         DataLink::ETHERNET => Some((Layer::Ethernet, frame)),
@@ -45,7 +45,7 @@ pub fn find(link: DataLink, frame: &[u8]) -> Option<Found<'_>> {
     Some(first.ok_or(Kind::Unreadable).and_then(|first| search.enter(first)))
 }
 
-/// The way down through one frame's headers.
+/// Strips one frame's headers, up to a limit on their number.
 struct Search {
     layers_left: usize,
 }
@@ -66,7 +66,7 @@ impl Search {
         }
     }
 
-    /// The crate reads VLAN tags and IP, and stops at anything else.
+    /// `etherparse` parses VLAN tags and IP, and stops at anything else.
     fn ether_payload<'a>(&mut self, ether_type: u16, bytes: &'a [u8]) -> Found<'a> {
         let packet = LaxSlicedPacket::from_ether_type(EtherType(ether_type), bytes);
         match (packet.ether_payload(), packet.net) {

@@ -1,4 +1,4 @@
-//! Cutting a line into cells, and telling from a header which cell holds which field.
+//! Splits a packet log's lines into cells, and maps a header's column names to the seven fields.
 
 use super::fields::Fields;
 use super::time_unit::TimeUnit;
@@ -6,7 +6,7 @@ use super::time_unit::TimeUnit;
 const FIELDS: usize = 7;
 const DELIMITERS: &[u8] = b"\t;|,";
 
-/// Cuts a line as people save it, and takes the quotes and space off each cell.
+/// Splits a line at whichever delimiter it uses, and strips quotes and spaces from each cell.
 pub fn cells(line: &[u8]) -> Vec<&[u8]> {
     let tables = DELIMITERS.iter().map(|&delimiter| split(line, |byte| byte == delimiter));
     // A comma that is not the delimiter may be a decimal comma, so it stays in its cell.
@@ -36,15 +36,15 @@ fn split(line: &[u8], is_delimiter: impl Fn(u8) -> bool) -> Vec<&[u8]> {
     cells.map(bare).collect()
 }
 
-/// Which cell holds each field.
+/// The layout of a packet log: which column holds each field.
 #[derive(Debug, Clone)]
 pub struct Columns {
-    /// In a line of as many cells as the header has.
+    /// Each field's column, in a line that has as many cells as the header.
     places: [usize; FIELDS],
     width: usize,
-    /// In a line of just seven values, if the header allows one.
+    /// Each field's column in a line of exactly seven values, if the header allows such lines.
     order: Option<[usize; FIELDS]>,
-    /// The unit that the time's heading names.
+    /// The unit in the heading of the time column.
     pub unit: Option<TimeUnit>,
 }
 
@@ -79,7 +79,7 @@ impl Columns {
         if cells[places[4]].eq_ignore_ascii_case(b"time") || has_only_unit && !names_rtp {
             places.swap(0, 4);
         }
-        // Where only spaces part the names, more cells may be just more words.
+        // If only spaces separate the names, extra cells may be further words of a name.
         let may_be_seven =
             filled(&cells).count() == FIELDS || !line.iter().any(|byte| DELIMITERS.contains(byte));
         let order = places.map(|place| places.iter().filter(|&&other| other < place).count());
@@ -92,7 +92,8 @@ impl Columns {
         self.order.map_or(self.width, |_| FIELDS)
     }
 
-    /// Cuts a line as programs write it, with one space, tab or comma between seven values.
+    /// The fast path: splits a line that has seven values with one space, tab or comma between
+    /// them.
     pub fn pick_plain<'a>(&self, line: &'a [u8]) -> Option<Fields<'a>> {
         let mut cells = line.split(|byte| matches!(byte, b' ' | b'\t' | b','));
         let mut values: Fields = Default::default();
@@ -120,7 +121,7 @@ fn is_remark(cell: &[u8]) -> bool {
         || unit.is_some() && (is_bracketed || cell.len() <= 3 && cell[0] != b't')
 }
 
-/// The fields that a column of this name may hold, the likeliest first.
+/// The fields that a column with this name may hold, the likeliest first.
 fn meanings(name: &str) -> &'static [usize] {
     let words: Vec<_> = name.split(|c: char| !c.is_ascii_alphabetic()).collect();
     let has = |parts: &[&str]| parts.iter().any(|part| name.contains(part));

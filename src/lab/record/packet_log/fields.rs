@@ -1,4 +1,4 @@
-//! The seven values of a line.
+//! Parses the seven fields of a packet log's line.
 
 use super::time_unit::TimeUnit;
 use crate::protocol::model::{DataSize, PacketRecord, Span, Ssrc, Time};
@@ -6,7 +6,7 @@ use crate::protocol::model::{DataSize, PacketRecord, Span, Ssrc, Time};
 /// The cells of a line in the RFC's order.
 pub type Fields<'a> = [&'a [u8]; 7];
 
-/// What each field must be.
+/// A description of each field, for error messages.
 const EXPECTED: [&str; 7] = [
     "a time such as 1700000000.000250, in seconds unless its heading names a unit, as time_ms does",
     "a payload type from 0 to 127",
@@ -20,7 +20,7 @@ const EXPECTED: [&str; 7] = [
 /// The year 2255. A larger time is in some smaller unit.
 const MAX_NANOS: u64 = 9_000_000_000_000_000_000;
 
-/// The field at this place is not what belongs there.
+/// The index of a field that cannot be parsed.
 #[derive(Debug, Clone, Copy)]
 pub struct BadField(usize);
 
@@ -33,7 +33,7 @@ impl BadField {
 
 pub fn parse(fields: &Fields, unit: TimeUnit) -> Result<PacketRecord, BadField> {
     fn whole<T: TryFrom<u64>>(fields: &Fields, place: usize) -> Result<T, BadField> {
-        // A table of floats writes every whole number so.
+        // A table of floats writes integers with `.0`.
         let text = fields[place].strip_suffix(b".0").unwrap_or(fields[place]);
         digits::<10>(text).and_then(|value| value.try_into().ok()).ok_or(BadField(place))
     }
@@ -57,7 +57,7 @@ pub fn split_time(text: &[u8]) -> (&[u8], &[u8]) {
 }
 
 pub fn digits<const RADIX: u32>(text: &[u8]) -> Option<u64> {
-    // So few digits cannot overflow.
+    // Up to 15 digits cannot overflow.
     if !(1..=15).contains(&text.len()) {
         return None;
     }
@@ -79,8 +79,8 @@ fn time(text: &[u8], unit: TimeUnit) -> Option<Time> {
     finer.iter().all(u8::is_ascii_digit).then_some(Time::from_unix(since_epoch))
 }
 
-/// A number such as `5e-05` or `6.7243E+01`, written out. A spreadsheet's `1.70E+09` has lost the
-/// digits before its point, and gives none.
+/// Rewrites a number such as `5e-05` or `6.7243E+01` without its exponent. Returns `None` if digits
+/// before the decimal point were lost, as in a spreadsheet's `1.70E+09`.
 fn without_exponent(text: &[u8]) -> Option<Vec<u8>> {
     let (mantissa, exponent) = str::from_utf8(text).ok()?.split_once(['e', 'E'])?;
     let (whole, fraction) = split_time(mantissa.as_bytes());

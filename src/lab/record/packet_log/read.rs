@@ -1,4 +1,4 @@
-//! Reading a log as people save it.
+//! Reads an RFC 8868 packet log, accepting the variations that scripts and spreadsheets produce.
 
 use std::path::Path;
 
@@ -12,13 +12,13 @@ use crate::protocol::model::{PacketRecord, Time};
 
 const MAX_LINE: usize = 4096;
 
-/// A file with more lines than this above its first packet is something else.
+/// A file with more lines than this before its first packet is not a packet log.
 const MAX_TITLE_LINES: usize = 100;
 
 const FORM: &str =
     "time, payload type, SSRC, sequence number, RTP timestamp, marker and payload size";
 
-/// Who wrote a log.
+/// Which software wrote a packet log.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Author {
     /// Its times are in seconds, whatever RTP timestamps the peer sent.
@@ -50,21 +50,23 @@ pub fn read(
     reader.finish(warnings)
 }
 
+/// The state of reading one packet log, line by line.
 struct Reader<'a> {
     path: &'a Path,
     author: Author,
     /// The unit that a heading has stated, or else the largest in which all times so far fit.
     unit: TimeUnit,
     is_unit_stated: bool,
-    /// The last line whose time forced a smaller unit. It is at fault unless the RTP timestamps agree.
+    /// The error for the last line whose time needed a smaller unit. It is returned unless the RTP
+    /// timestamps confirm that unit.
     too_large: Option<ReadError>,
     table: StreamTable,
     columns: Columns,
-    /// The lines above the first packet. Joined files repeat them.
+    /// The title lines before the first packet. Concatenated files repeat them.
     titles: Vec<Vec<u8>>,
     has_header: bool,
     fractions: Fractions,
-    /// A line that stops short, which only the last may.
+    /// The number of a truncated line, and its error. Only the last line may be truncated.
     cut: Option<(u64, String)>,
     warning: Option<String>,
 }
@@ -111,14 +113,15 @@ impl Reader<'_> {
         })
     }
 
-    /// Takes the times so far to have been in this unit, which is no larger than the present one.
+    /// Reinterprets the times read so far in `unit`, which must not be larger than the current
+    /// unit.
     fn shrink_unit(&mut self, unit: TimeUnit) {
         self.table.divide_times(self.unit.nanos() / unit.nanos());
         self.unit = unit;
     }
 
-    /// Checks the unit against the RTP timestamps, and lets them decide where no heading has.
-    /// Gives a warning to follow the file's name.
+    /// Checks the time unit against the RTP timestamps, and infers it from them if no heading
+    /// states it. Returns a warning that is worded to follow the file's name.
     fn settle_unit(&mut self) -> Result<Option<String>, ReadError> {
         const REMEDY: &str = "name the unit in a header, as time_s, time_ms, time_us or time_ns";
         let (read_as, evidence) = (self.unit, Evidence::of(self.table.streams(), self.unit));
@@ -159,7 +162,7 @@ impl Reader<'_> {
             (self.columns, self.has_header) = (columns, true);
             return Ok(true);
         } else if let Some(comment) = comment {
-            // A spreadsheet's `#VALUE!` in the first cell spoils a packet, and is no comment.
+            // A spreadsheet's `#VALUE!` in the first cell is a damaged packet, and not a comment.
             return Ok(!(is_data && comment.first().is_some_and(u8::is_ascii_uppercase)));
         } else if is_data {
             return Ok(false);
@@ -182,7 +185,7 @@ impl Reader<'_> {
     ) -> Result<(), ReadError> {
         self.refuse_cut()?;
         self.fractions.see(line.number, fields[0], packet.at);
-        // A size that has as many digits as any before it cannot have lost one.
+        // The last line's size may be truncated if it has fewer digits than an earlier one.
         let digits = |size: u64| size.checked_ilog10();
         if !line.ended
             && digits(packet.payload.as_bytes())
@@ -235,7 +238,7 @@ impl Reader<'_> {
     }
 }
 
-/// Whether these are a packet's cells, sound or not, and no title.
+/// Whether the cells look like a packet, valid or not, rather than a title.
 fn looks_like_data(cells: &[&[u8]]) -> bool {
     let numeric = |cell: &&[u8]| {
         cell.iter().any(u8::is_ascii_digit)
@@ -251,7 +254,7 @@ fn looks_like_data(cells: &[&[u8]]) -> bool {
     starts_with_time || (2 * numbers > all && (numbers >= 4 || numbers == all))
 }
 
-/// Watches for times written as two integers, where `1.5` is 5 µs past the second and not half.
+/// Detects times that were written as two unpadded integers, so that `1.5` means 1 s and 5 µs.
 #[derive(Default)]
 struct Fractions {
     leading_zero: bool,

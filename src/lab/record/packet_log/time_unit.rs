@@ -1,4 +1,4 @@
-//! The unit and the resolution of a log's times, from its heading or from its RTP timestamps.
+//! Finds the unit and resolution of a packet log's times, from its header or its RTP timestamps.
 
 use std::fmt;
 use std::ops::RangeInclusive;
@@ -16,15 +16,15 @@ const MIN_CLOCK_HZ: f64 = 500.0;
 /// The ticks of 10 ms at 8 kHz. Timestamps that take smaller steps count frames or milliseconds.
 const MIN_FRAME_TICKS: i64 = 80;
 
-/// The clock is measured over runs of this many frames: enough to even out jitter, and few
-/// enough that a pause or a jump spoils only a few of the measurements.
+/// The RTP clock rate is measured over runs of this many frames. That is enough to average out
+/// jitter, and few enough that a pause or a jump spoils only a few measurements.
 const FRAMES_MEASURED: usize = 16;
 const MIN_FRAMES_MEASURED: usize = 4;
 
 /// In fewer packets than this, round times or long gaps may be chance.
 const MIN_PACKETS: usize = 20;
 
-/// What a log counts its times in.
+/// The unit of a packet log's times.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum TimeUnit {
     Seconds,
@@ -37,7 +37,7 @@ impl TimeUnit {
     const ALL: [Self; 4] =
         [Self::Seconds, Self::Milliseconds, Self::Microseconds, Self::Nanoseconds];
 
-    /// How many decimals of it make nanoseconds.
+    /// The number of decimal places that give nanosecond precision.
     pub fn decimals(self) -> u32 {
         9 - 3 * self as u32
     }
@@ -53,7 +53,7 @@ impl TimeUnit {
 
     /// The unit in a column's name, such as `Time (ms)`, `time_us` or `timeNanos`.
     pub fn in_heading(name: &str) -> Option<Self> {
-        // A Latin-1 file's µ is no UTF-8, and has become the replacement character.
+        // A Latin-1 µ is invalid UTF-8, so it has become the replacement character.
         let name = name.to_lowercase().replace(['µ', 'μ', '\u{fffd}'], "u");
         let words = name.split(|c: char| !c.is_ascii_alphabetic());
         let unit = |word: &str| {
@@ -81,14 +81,14 @@ impl fmt::Display for TimeUnit {
     }
 }
 
-/// What the RTP timestamps say of times that were read in some unit.
+/// The time unit that a log's RTP timestamps suggest.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Evidence {
-    /// In this unit, they run at the rate of an RTP clock.
+    /// In this unit, the timestamps advance at the rate of an RTP clock.
     Unit(TimeUnit),
-    /// They run too slowly in seconds, and fit no other unit.
+    /// The timestamps advance too slowly for seconds, and fit no other unit.
     NoUnitFits,
-    /// They are too few, are no clock, or run faster than real time.
+    /// The timestamps are too few, do not come from a clock, or advance faster than real time.
     None,
 }
 
@@ -132,7 +132,7 @@ pub fn implausible_spacing(streams: &[PacketStream]) -> Option<Span> {
     (packets.len() >= MIN_PACKETS && spacing > Span::secs(1)).then_some(spacing)
 }
 
-/// The step that all times are rounded to, if it is coarse enough to spoil the figures.
+/// The step that all times are rounded to, if it is coarse enough to distort the metrics.
 pub fn coarse_resolution(streams: &[PacketStream]) -> Option<Span> {
     let packets = || streams.iter().flat_map(|stream| &stream.packets);
     let divides_all = |step: &Span| {

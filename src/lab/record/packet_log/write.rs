@@ -1,4 +1,4 @@
-//! Writing a packet as a line.
+//! Formats a packet as a line of an RFC 8868 §3.1 log.
 
 use crate::protocol::model::PacketRecord;
 
@@ -17,7 +17,7 @@ pub fn write(output: &mut Vec<u8>, packet: &PacketRecord) {
     output.extend_from_slice(&line.bytes[line.start..]);
 }
 
-/// A line that is built from its end, as division gives the last digit first.
+/// A line buffer that is filled from its end, because division yields the last digit first.
 struct Backwards {
     bytes: [u8; 80],
     start: usize,

@@ -1,4 +1,4 @@
-//! The random-path benchmark's results. `docs/benchmark.md` is the manual.
+//! The results of the random-path benchmark, as tables, JSON and CSV. See `docs/benchmark.md`.
 
 mod ranking;
 mod row;
@@ -21,19 +21,19 @@ use super::{sheet, table};
 use crate::lab::analysis::RunInput;
 use crate::protocol::model::Provenance;
 
-/// The keys of a row that are the columns of the CSV file, in their order.
+/// The columns of `benchmark.csv`, in order. They are the JSON keys of a row.
 const COLUMNS: &str = "path controller capacity capacity_kbps delay_ms queue_ms discipline ecn \
     path_loss jitter_ms flows competitor use queue_p95_ms frame_p95_ms on_time frames_per_s loss \
     ssim jain ratio_to_tcp breaker_actions score replay calls_ended";
 
-/// What all the rows of a benchmark have in common, and so must those that join it.
+/// The settings that all rows of a benchmark share. Results can be merged only if these are equal.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Conditions {
     pub video: String,
     pub duration_s: f64,
 }
 
-/// What made one contender's rows, besides its name and the [`Conditions`].
+/// The flags and inputs that produced one contender's rows.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct MadeBy {
     /// The flags that every contender of its benchmark had.
@@ -42,21 +42,21 @@ pub struct MadeBy {
     pub provenance: Vec<Provenance>,
 }
 
-/// The part of `benchmark.json` from which all the rest follows.
+/// The raw results in `benchmark.json`, from which the rankings are computed.
 #[derive(Debug, Deserialize)]
 pub struct Results {
     #[serde(flatten)]
     pub conditions: Conditions,
     pub rows: Vec<BenchmarkRow>,
-    /// By contender. Early versions recorded none.
+    /// By contender. It is empty if the file does not list them.
     #[serde(default)]
     pub made_by: BTreeMap<String, MadeBy>,
-    /// Where contenders differ in more than their names say, or may.
+    /// Ways in which the contenders differ, or may differ, beyond their names.
     #[serde(default)]
     pub warnings: Vec<String>,
 }
 
-/// Several contenders on the same paths.
+/// The results of several contenders on the same paths.
 #[derive(Debug)]
 pub struct Benchmark {
     conditions: Conditions,
@@ -70,7 +70,7 @@ impl Benchmark {
     pub const CSV: &str = "benchmark.csv";
     const FORMAT: u32 = 1;
 
-    /// It keeps the paths that every contender has a row for, in the first one's order.
+    /// Keeps only the paths that every contender has a row for, in the first contender's order.
     pub fn new(Results { conditions, rows, made_by, warnings }: Results) -> Self {
         let mut contenders: Vec<Contender> = Vec::new();
         for row in rows {
@@ -125,7 +125,7 @@ impl Benchmark {
         write_whole(folder, Self::JSON, |file| file.write_all(self.json().as_bytes()))
     }
 
-    /// Path by path.
+    /// All rows, ordered by path.
     fn rows(&self) -> impl Iterator<Item = &BenchmarkRow> {
         (0..self.paths()).flat_map(|path| self.contenders.iter().map(move |each| &each.rows[path]))
     }

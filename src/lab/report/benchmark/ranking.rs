@@ -1,4 +1,4 @@
-//! What the rows add up to: figures by kind of path, wins, and the worst paths.
+//! Aggregates the benchmark's rows: metrics by category of path, win rates, and the worst paths.
 
 use serde::Serialize;
 
@@ -6,12 +6,14 @@ use super::row::{BenchmarkRow, Figures, PathClass};
 use crate::lab::analysis::{Sample, mean, ratio};
 use crate::protocol::model::CompetitorKind;
 
-/// The paths on which contenders are set against each other.
+/// The name of the category without cross traffic, on which win rates are computed.
 pub const UNCONTESTED: &str = "no competitor";
 
+/// A category's name, and the test for whether a path is in it.
 type PathCategory = (&'static str, fn(&PathClass) -> bool);
 
-/// TCP sets the use and the queue itself, so it would blur every other kind.
+/// Categories by cross traffic. TCP itself determines link use and queuing delay, so it would blur
+/// the other categories.
 const BY_COMPETITOR: [PathCategory; 4] = [
     (UNCONTESTED, |path| path.competitor.is_none()),
     ("long TCP", |path| path.competitor == Some(CompetitorKind::Tcp)),
@@ -19,7 +21,7 @@ const BY_COMPETITOR: [PathCategory; 4] = [
     ("UDP", |path| path.competitor == Some(CompetitorKind::Udp)),
 ];
 
-/// Of the paths without a competitor.
+/// Categories of the paths without cross traffic.
 const BY_TRAIT: [PathCategory; 14] = [
     ("steady", |path| path.capacity == "steady"),
     ("steps", |path| path.capacity == "steps"),
@@ -37,14 +39,14 @@ const BY_TRAIT: [PathCategory; 14] = [
     ("l4s", |path| path.discipline == "l4s"),
 ];
 
-/// One contender's rows. All contenders have the same paths, in the same order.
+/// One controller's rows in a benchmark. All contenders have the same paths, in the same order.
 #[derive(Debug)]
 pub struct Contender {
     pub name: String,
     pub rows: Vec<BenchmarkRow>,
 }
 
-/// One contender on one kind of path.
+/// One contender's aggregate metrics on one category of path.
 #[derive(Debug, Serialize)]
 pub struct Ranking<'b> {
     pub kind: &'static str,
@@ -58,7 +60,7 @@ pub struct Ranking<'b> {
     pub beats_all: Option<f64>,
 }
 
-/// The share of the paths without a competitor on which one contender beats another.
+/// The fraction of the paths without cross traffic on which one contender beats another.
 #[derive(Debug, Serialize)]
 pub struct WinRate<'b> {
     pub controller: &'b str,
@@ -66,7 +68,7 @@ pub struct WinRate<'b> {
     pub beats: Option<f64>,
 }
 
-/// The standings by competitor, and those by trait. A kind that has no path is left out.
+/// The rankings by cross traffic, and those by path property. Empty categories are omitted.
 pub fn standings(contenders: &[Contender]) -> [Vec<Ranking<'_>>; 2] {
     let of = |kinds: &[PathCategory], among: fn(&PathClass) -> bool| {
         let pairs = kinds.iter().flat_map(|kind| contenders.iter().map(move |one| (kind, one)));
@@ -129,7 +131,8 @@ impl Contender {
         ratio(held.clone().filter(is_won).count() as f64, held.count() as f64)
     }
 
-    /// The tenth with the lowest score of the paths without a competitor, then that of the rest.
+    /// The lowest-scoring tenth of the paths without cross traffic, followed by that of the other
+    /// paths.
     pub fn worst(&self) -> Vec<&BenchmarkRow> {
         let tenth = |contested| {
             let is_like = |row: &&BenchmarkRow| row.traits.competitor.is_some() == contested;

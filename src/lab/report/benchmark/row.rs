@@ -1,4 +1,4 @@
-//! What is kept of one contender's run on one path. Shares run from 0 to 1.
+//! One row of the benchmark: one contender's metrics and score on one path.
 
 use serde::{Deserialize, Serialize};
 
@@ -18,13 +18,13 @@ pub struct BenchmarkRow {
     pub replay: String,
 }
 
-/// What kind of path it is.
+/// The properties of a benchmark path.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct PathClass {
     pub path: String,
     /// `steady`, `steps`, `cellular` or `trace`.
     pub capacity: String,
-    /// The mean, less constant UDP.
+    /// The mean capacity minus constant-bitrate UDP cross traffic.
     pub capacity_kbps: Option<f64>,
     /// One way.
     pub delay_ms: f64,
@@ -37,7 +37,7 @@ pub struct PathClass {
     pub competitor: Option<CompetitorKind>,
 }
 
-/// Over the whole run. Of several flows, the worst counts.
+/// The metrics of one benchmark run. If it has several flows, each metric is that of the worst.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Figures {
     pub r#use: Option<f64>,
@@ -61,7 +61,8 @@ impl BenchmarkRow {
     pub fn new(controller: String, traits: PathClass, figures: Figures, replay: String) -> Self {
         let Figures { r#use, on_time, jain, ratio_to_tcp, .. } = figures;
         let score = match ratio_to_tcp {
-            // A download takes its half of the link and fills the queue, whatever the media does.
+            // A TCP download takes its share of the link and fills the queue whatever the media
+            // does, so only fairness is scored.
             Some(ratio) if traits.competitor == Some(CompetitorKind::Tcp) => {
                 if figures.calls_ended > 0 { 0.0 } else { ratio.min(ratio.recip()) }
             }
@@ -70,8 +71,9 @@ impl BenchmarkRow {
         Self { controller, traits, figures, score, replay }
     }
 
-    /// Whether it has both more use and a lower frame p95. No frame at all is the longest delay.
-    /// A call that a breaker ended beats none, and loses to any that lasted.
+    /// Whether it has both a higher link use and a lower p95 frame delay. Without any frame, the
+    /// delay is infinite. A call that a circuit breaker ended beats none, and loses to any call
+    /// that lasted.
     pub fn beats(&self, other: &Self) -> bool {
         if self.figures.calls_ended + other.figures.calls_ended > 0 {
             return self.figures.calls_ended == 0;

@@ -1,11 +1,11 @@
-//! The benchmark for a terminal.
+//! The benchmark's tables for the terminal.
 
 use super::ranking::{Contender, Ranking, UNCONTESTED, standings};
 use super::row::{BenchmarkRow, Figures, PathClass};
 use crate::lab::report::number::brief;
 use crate::lab::report::table::{Cell, Column, ColumnKind, Table};
 
-/// A figure's name, its unit, and its cell.
+/// A metric's column: its name, its unit, and a function that makes its cell.
 type Shown = (&'static str, &'static str, fn(&Figures) -> Cell);
 
 const FIGURES: [Shown; 11] = [

@@ -1,4 +1,4 @@
-//! A mean over seeds, and how sure it is.
+//! The mean over seeds, with its 95% confidence interval from Student's t-distribution.
 
 use std::fmt;
 
@@ -6,12 +6,13 @@ use serde::Serialize;
 
 use crate::lab::report::number::{decimals, readable, rounded};
 
+/// A sample mean with its confidence interval.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 pub struct MeanWithInterval {
     pub mean: f64,
     /// Half the width of the mean's 95% confidence interval. One run gives none.
     pub ci95: Option<f64>,
-    /// The runs that have this figure.
+    /// The number of runs that have this metric.
     pub runs: usize,
 }
 
@@ -35,7 +36,7 @@ impl fmt::Display for MeanWithInterval {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         write!(f, "{}", readable(self.mean))?;
         let Some(margin) = self.ci95 else { return Ok(()) };
-        // As many decimals as the mean, or the more that it takes to show a digit.
+        // Use as many decimals as the mean, or more if the margin would otherwise print as zero.
         let needed = (0..=3).find(|&places| rounded(margin, places) > 0.0).unwrap_or(0);
         write!(f, " ±{margin:.*}", decimals(self.mean).max(needed as usize))
     }

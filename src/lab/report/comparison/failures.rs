@@ -1,4 +1,4 @@
-//! What failed and what is doubtful, over many runs.
+//! Summarises failed expectations, circuit breaker actions and warnings over many runs.
 
 use std::collections::BTreeMap;
 
@@ -7,7 +7,7 @@ use crate::lab::analysis::{Summary, Verdict};
 use crate::lab::report::number::counted;
 use crate::lab::report::run::{VerdictCount, interventions};
 
-/// A sentence names this many groups, and this many different warnings are spelt out.
+/// The maximum number of names in one sentence, and of distinct warnings that are quoted.
 const MAX_NAMED: usize = 8;
 
 pub fn tally<'a>(groups: impl IntoIterator<Item = &'a Group>) -> VerdictCount {
@@ -19,7 +19,7 @@ pub fn tally<'a>(groups: impl IntoIterator<Item = &'a Group>) -> VerdictCount {
 pub struct FailedExpectation<'a> {
     pub group: &'a Group,
     pub runs: usize,
-    /// That of the run which was furthest from the limit.
+    /// The verdict of the run that was furthest from the limit.
     pub worst: &'a Verdict,
 }
 
@@ -34,7 +34,7 @@ pub fn failures(group: &Group) -> impl Iterator<Item = FailedExpectation<'_>> {
     })
 }
 
-/// Where circuit breakers acted, and the runs' own warnings, each said once.
+/// Sentences that say where circuit breakers acted, followed by the runs' distinct warnings.
 pub fn alerts(groups: &[Group]) -> Vec<String> {
     let sentence = |deed: &str, applies: fn(&Summary) -> bool| {
         let named = groups.iter().filter_map(|group| {

@@ -1,18 +1,19 @@
-//! The figures of a comparison.
+//! The plots of a comparison: trade-off scatter plots, and each case's bitrate and delay over time.
 
 use super::groups::Group;
 use super::metrics::{self, Metric, videos};
 use crate::lab::report::figure::{Colour, Figure, FigureKind, Line, Stroke, Tag};
 use crate::lab::report::run::{Sheet, distinct};
 
-/// The palette's size. With more contenders, a colour stands for a controller, and the courses
-/// of only the first are drawn.
+/// The number of colours. With more contenders, scatter plots use one colour for each controller,
+/// and time series show only the first contenders.
 const MAX_COLOURS: usize = 10;
 
-/// About one for each pixel, as a suite's page holds the courses of every case.
+/// The maximum points in a time series. It is about one for each pixel, as a suite's page holds
+/// every case.
 const COURSE_POINTS: usize = 900;
 
-/// Gives a contender one colour on the whole page, if there are colours enough.
+/// Assigns each contender one colour for the whole page, if there are enough colours.
 pub struct Palette(Vec<String>);
 
 impl Palette {
@@ -26,7 +27,7 @@ impl Palette {
     }
 }
 
-/// What was gained against the delay that it cost, with a dot for each group.
+/// Scatter plots of link use and of picture quality against delay, with a point for each group.
 pub fn trade_offs(groups: &[Group], palette: &Palette) -> Vec<Figure> {
     let scatter = |title, x, y| scatter(title, groups, palette, x, y);
     let queue = (&metrics::QUEUE, "Time in the queue, 95th percentile (ms)");
@@ -73,7 +74,7 @@ fn scatter(
     Figure::new(FigureKind::Scatter, title, x.1, y.1).caption(caption).lines(lines)
 }
 
-/// The course of each group's first run, from its `series.csv`.
+/// The bitrate and delay over time of each group's first run, from its `series.csv`.
 pub fn of_case(groups: &[Group], palette: &Palette) -> Vec<Figure> {
     let (mut capacities, mut rates, mut delays) = (Vec::new(), Vec::new(), Vec::new());
     let linked = groups.iter().all(|group| !group.runs[0].summary.links.is_empty());

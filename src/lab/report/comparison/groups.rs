@@ -1,4 +1,4 @@
-//! Which runs are repeats of each other, and what to call each such group.
+//! Sorts runs into groups, and names each group by how it differs from the others.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -8,13 +8,13 @@ use super::{ComparedRun, run_inputs, sameness};
 use crate::lab::report::run::{controller_variants, controllers, distinct, video};
 use crate::protocol::model::Span;
 
-/// A name shows this many of the settings that tell two groups apart.
+/// The maximum number of differences in a group's name.
 pub const MAX_DIFFERENCES: usize = 3;
 
-/// A group's name has these settings from its runs' summaries.
+/// Settings that a group's name already takes from its runs' summaries.
 const NAMED_ELSEWHERE: [&str; 2] = ["controller", "codec"];
 
-/// A whole run may have no packet for this long before its end, while the path drains.
+/// A complete run may have no packet for this long before its end, while the path drains.
 const QUIET_END: Span = Span::secs(2);
 
 /// Runs that differ only in their seed. There is at least one.
@@ -22,7 +22,7 @@ const QUIET_END: Span = Span::secs(2);
 pub struct Group {
     pub case: Option<String>,
     pub controller: String,
-    /// What else sets it apart from the other groups.
+    /// The other words of its name, which distinguish it from the other groups.
     pub variant: Vec<String>,
     pub runs: Vec<ComparedRun>,
 }
@@ -54,10 +54,10 @@ impl Group {
     }
 }
 
-/// The groups, with those of a case together, and the circumstances that all runs share.
+/// Returns the groups, sorted by case, and the conditions that all runs share.
 pub fn gather(entries: Vec<ComparedRun>, warnings: &mut Vec<String>) -> (Vec<Group>, Vec<String>) {
     let shared = common(entries.iter());
-    // Of a capture nothing is known, which should not lengthen the name of every other run.
+    // A capture has no known conditions, and must not make every other group's name list its own.
     let usual = common(entries.iter().filter(|entry| entry.summary.run.version.is_some()));
 
     let mut groups: Vec<Group> = Vec::new();
@@ -87,7 +87,7 @@ fn common<'a>(entries: impl Iterator<Item = &'a ComparedRun>) -> Vec<String> {
     entries.map(circumstances).reduce(both).unwrap_or_default()
 }
 
-/// What is worth saying of a run besides its case, its controller and its seed.
+/// A run's conditions other than its case, controller and seed, such as its clip and overrides.
 fn circumstances(entry: &ComparedRun) -> Vec<String> {
     let run = &entry.summary.run;
     let mut facts = vec![video(&entry.summary)];
@@ -99,7 +99,7 @@ fn circumstances(entry: &ComparedRun) -> Vec<String> {
     facts
 }
 
-/// The time that a summary covers, if that is not all of its case.
+/// A description of the time range that a summary covers, if that is not the whole case.
 pub fn excerpt(entry: &ComparedRun) -> Option<String> {
     let summary = &entry.summary;
     let tripped = summary.ended_s().is_some();
@@ -109,8 +109,8 @@ pub fn excerpt(entry: &ComparedRun) -> Option<String> {
     partial.then(|| format!("only {:.0}–{:.0} s", summary.from_s, summary.to_s))
 }
 
-/// Names what differs between the groups of a case and is not yet in their names. Names that
-/// are equal even so get a folder.
+/// Adds to the groups' names whatever still distinguishes them. Names that remain equal get the
+/// run's folder.
 fn tell_apart(groups: &mut [Group]) {
     let all = Vec::from_iter(0..groups.len());
     run_inputs::name_differences(groups, &all, &run_inputs::OF_EVERY_RUN);
@@ -149,7 +149,7 @@ fn name_differences(groups: &mut [Group], places: &[usize], except: &[&str]) {
     }
 }
 
-/// The places of each set of groups that agree in `key`.
+/// The indices of each set of two or more groups that have the same `key`.
 fn alike<K: Ord>(groups: &[Group], key: impl Fn(&Group) -> K) -> Vec<Vec<usize>> {
     let mut by_key: BTreeMap<K, Vec<usize>> = BTreeMap::new();
     for (place, group) in groups.iter().enumerate() {

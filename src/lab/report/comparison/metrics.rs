@@ -1,21 +1,24 @@
-//! The figures by which runs are compared, each a single number from a summary.
+//! The metrics by which runs are compared. Each reduces a run's summary to one number.
 
 use crate::lab::analysis::{FlowSummary, Summary};
 use crate::lab::report::run::interventions;
 use crate::protocol::model::{CompetitorKind, StreamKind};
 
+/// A metric in a comparison: its names, where it is shown, and how to compute it.
 pub struct Metric {
     /// Its name in JSON and CSV.
     pub key: &'static str,
     pub name: &'static str,
-    /// With `%`, tables show the share as a percentage.
+    /// If it is `%`, tables show the fraction as a percentage.
     pub unit: &'static str,
-    /// The terminal has room for these.
+    /// Whether the terminal's table shows it.
     pub headline: bool,
+    /// Whether it describes what the viewer sees, rather than the network.
     pub of_picture: bool,
-    /// It applies only where flows compete, so that its absence is no unknown.
+    /// Whether it applies only where flows compete. A missing value is then blank rather than
+    /// unknown.
     pub of_contest: bool,
-    /// It is of the packets or frames that were sent, so it cannot count the time after a call's end.
+    /// Whether it covers only the packets or frames that were sent, and so excludes dead time.
     pub of_traffic: bool,
     pub of: fn(&Summary) -> Option<f64>,
 }
@@ -54,7 +57,7 @@ impl Metric {
         Self { of_traffic: true, ..self }
     }
 
-    /// From the value in files to the value in tables.
+    /// The factor from the value in files to the value in tables.
     pub fn factor(&self) -> f64 {
         if self.unit == "%" { 100.0 } else { 1.0 }
     }
@@ -110,7 +113,7 @@ pub const METRICS: [Metric; 16] = [
     SSIM.of_picture().headline(),
 ];
 
-/// The video streams, or in records that name none, those that may be video.
+/// The video streams or, if none is identified, the streams of unknown kind.
 pub fn videos(run: &Summary) -> impl Iterator<Item = &FlowSummary> {
     let named = run.flows.iter().any(|flow| flow.kind == StreamKind::Video);
     let kind = if named { StreamKind::Video } else { StreamKind::Unknown };

@@ -1,4 +1,4 @@
-//! Runs side by side: those that differ only in their seed are averaged, with confidence intervals.
+//! Compares runs. Runs that differ only in their seed are averaged, with confidence intervals.
 
 mod confidence_interval;
 mod failures;
@@ -38,10 +38,11 @@ pub struct ComparedRun {
     pub duration: Option<Span>,
 }
 
+/// A set of runs in groups, which can be written as tables, a page, JSON and CSV.
 #[derive(Debug)]
 pub struct Comparison {
     groups: Vec<Group>,
-    /// What holds for every run, and so is in no group's name.
+    /// The conditions that all runs share, which are therefore in no group's name.
     shared: Vec<String>,
     unfinished: usize,
     warnings: Vec<String>,
@@ -52,7 +53,8 @@ impl Comparison {
     /// The files that [`Self::write`] makes.
     pub const FILES: [&str; 4] = [Self::PAGE, JSON, GROUPS, RUNS];
 
-    /// The entries keep their order. `unfinished` counts the runs that are missing from them.
+    /// Groups the runs, keeping their order. `unfinished` is the number of runs that are missing
+    /// from `entries`.
     pub fn new(entries: Vec<ComparedRun>, unfinished: usize, mut warnings: Vec<String>) -> Self {
         let (groups, shared) = groups::gather(entries, &mut warnings);
         warnings.extend(sameness::doubts(&groups));
@@ -99,7 +101,7 @@ impl Comparison {
         self.groups.iter().flat_map(|group| &group.runs)
     }
 
-    /// The groups of each case. Those without a case stand together.
+    /// The groups of each case. Groups without a case form one set.
     fn cases(&self) -> impl Iterator<Item = &[Group]> {
         self.groups.chunk_by(|a, b| a.case == b.case)
     }

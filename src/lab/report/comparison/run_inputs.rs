@@ -1,4 +1,4 @@
-//! Names for groups that differ in their build, programs or files.
+//! Adds to groups' names the differences in their executables, programs and files.
 
 use std::collections::BTreeSet;
 
@@ -7,17 +7,17 @@ use super::groups::{Group, MAX_DIFFERENCES};
 use crate::lab::analysis::{InputRole, RunInput};
 use crate::protocol::model::Provenance;
 
-/// A difference in these is named wherever it is found.
+/// Inputs whose differences are named among all groups.
 pub const OF_EVERY_RUN: [InputRole; 2] = [InputRole::Build, InputRole::Pipeline];
 
-/// A difference in these is named among all the groups of one controller, whatever their cases.
+/// Inputs whose differences are named among the groups of one controller, whatever their cases.
 pub const OF_A_CONTROLLER: [InputRole; 4] =
     [InputRole::Sender, InputRole::Receiver, InputRole::Program, InputRole::Data];
 
-/// A case names these files, so their checksums matter only where all else is the same.
+/// Inputs that the case names, so their checksums are named only if all else is equal.
 pub const OF_A_CASE: [InputRole; 2] = [InputRole::Trace, InputRole::Audio];
 
-/// Words in front of a command's program.
+/// Wrappers that can precede the program in a command.
 const LAUNCHERS: [&str; 4] = ["exec", "env", "sudo", "nice"];
 
 /// The program of the command that `path` ran as the sender.
@@ -28,7 +28,7 @@ pub fn sender_program(entry: &ComparedRun) -> Option<String> {
     program.rsplit('/').next().map(String::from)
 }
 
-/// Adds to each of these groups those of its ingredients, in these roles, that another lacks.
+/// Adds to each group's name its inputs with these roles that another of the groups lacks.
 pub fn name_differences(groups: &mut [Group], places: &[usize], roles: &[InputRole]) {
     let about = |place: usize| &groups[place].runs[0].summary.run;
     let (known, unknown): (Vec<usize>, Vec<usize>) =

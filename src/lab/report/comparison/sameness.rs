@@ -1,4 +1,4 @@
-//! Which runs are repeats of one experiment, and where that cannot be known.
+//! Decides which runs are repeats of one experiment, and warns where the logs cannot prove it.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -9,7 +9,7 @@ use super::groups::{Group, excerpt};
 use crate::lab::analysis::{InputRole, RunInput};
 use crate::lab::report::run::controllers;
 
-/// The sources of video that have no file, and so rightly no checksum.
+/// The video sources that have no file, and therefore no checksum.
 const BUILT_IN_VIDEO: [&str; 2] = ["generated", "synthetic"];
 
 /// Sorts the runs into sets that may be averaged, each in the order of its seeds.
@@ -26,7 +26,7 @@ pub fn partition(entries: Vec<ComparedRun>, warnings: &mut Vec<String>) -> Vec<V
             one.display(),
             other.display()
         ));
-        // The runs of one suite belong together, unless they too contradict each other.
+        // Runs from one parent folder stay together, unless they also contradict each other.
         for runs in split(runs, |run| run.folder.parent().map(Path::to_path_buf)) {
             match contradiction(&runs) {
                 Some(_) => sets.extend(runs.into_iter().map(|run| vec![run])),
@@ -37,7 +37,7 @@ pub fn partition(entries: Vec<ComparedRun>, warnings: &mut Vec<String>) -> Vec<V
     sets.into_iter().map(|runs| without_copies(runs, warnings)).collect()
 }
 
-/// The runs with each value of `key`, in the order in which the values first come.
+/// Groups the runs by `key`, in order of first appearance.
 fn split<K: Ord>(runs: Vec<ComparedRun>, key: impl Fn(&ComparedRun) -> K) -> Vec<Vec<ComparedRun>> {
     let (mut sets, mut places) = (Vec::<Vec<ComparedRun>>::new(), BTreeMap::new());
     for run in runs {
@@ -48,7 +48,7 @@ fn split<K: Ord>(runs: Vec<ComparedRun>, key: impl Fn(&ComparedRun) -> K) -> Vec
     sets
 }
 
-/// All that is on record of how a run was made, but for its seed.
+/// A key made of everything that the logs say about how a run was made, except its seed.
 fn identity(entry: &ComparedRun) -> impl Ord + use<> {
     let (summary, run) = (&entry.summary, &entry.summary.run);
     let videos =
@@ -63,12 +63,13 @@ fn identity(entry: &ComparedRun) -> impl Ord + use<> {
     )
 }
 
-/// Whether too little is on record to call any other run its repeat: it has no case, or no sender.
+/// Whether the run cannot be grouped with any other, because its case or its sender is unknown.
 pub fn stands_alone(entry: &ComparedRun) -> bool {
     entry.settings.is_empty() || lacks(entry, InputRole::Sender)
 }
 
-/// Whether the program at this end of a `path` was started by someone else, and left no record.
+/// Whether the program at this end of a `path` run is unknown: `path` did not start it, and it
+/// wrote no logs.
 fn lacks(entry: &ComparedRun, end: InputRole) -> bool {
     let run = &entry.summary.run;
     run.command.as_deref() == Some("path")
@@ -76,7 +77,7 @@ fn lacks(entry: &ComparedRun, end: InputRole) -> bool {
         && run.ingredients.iter().all(|ingredient| ingredient.role != end)
 }
 
-/// Two runs in virtual time that have one seed and different results, and so are no repeats.
+/// The folders of two runs in virtual time that have the same seed but different results.
 fn contradiction(runs: &[ComparedRun]) -> Option<(&Path, &Path)> {
     let mut by_seed = BTreeMap::new();
     runs.iter().filter(|run| run.summary.run.virtual_time).find_map(|run| {
@@ -88,7 +89,8 @@ fn contradiction(runs: &[ComparedRun]) -> Option<(&Path, &Path)> {
     })
 }
 
-/// In virtual time a seed always gives the same result, and a copy would narrow the interval.
+/// Removes runs in virtual time that repeat a seed. They have identical results, and would wrongly
+/// narrow the confidence interval.
 fn without_copies(mut runs: Vec<ComparedRun>, warnings: &mut Vec<String>) -> Vec<ComparedRun> {
     runs.sort_by_key(|run| run.summary.run.seed);
     runs.dedup_by(|copy, first| {
@@ -138,7 +140,7 @@ pub fn doubts(groups: &[Group]) -> impl Iterator<Item = String> {
     doubts.into_iter().flatten()
 }
 
-/// How far the runs of outside programs were checked, if any are averaged.
+/// A note on what was not checked, if runs of external programs are averaged.
 pub fn limits(groups: &[Group]) -> Option<String> {
     let names = averaged(groups, |run| {
         run.summary
@@ -153,7 +155,7 @@ pub fn limits(groups: &[Group]) -> Option<String> {
     ))
 }
 
-/// The names of the groups of several runs to whose runs this applies.
+/// Lists the groups that have several runs, and for which `applies` is true.
 fn averaged(groups: &[Group], applies: fn(&ComparedRun) -> bool) -> Option<String> {
     let several = groups.iter().filter(|group| group.runs.len() > 1 && applies(&group.runs[0]));
     listed(several.map(Group::name).collect())

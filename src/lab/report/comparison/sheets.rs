@@ -1,4 +1,5 @@
-//! `compare.json`, `compare.csv` and `runs.csv`. Shares run from 0 to 1, and nothing is rounded.
+//! Writes `compare.json`, `compare.csv` and `runs.csv`. Fractions are from 0 to 1, and nothing is
+//! rounded.
 
 use std::collections::BTreeMap;
 use std::io::{self, Write};

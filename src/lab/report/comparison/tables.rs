@@ -1,4 +1,4 @@
-//! The tables of a comparison.
+//! The tables of a comparison, for the terminal and the page.
 
 use std::fmt::Write;
 use std::os::unix::ffi::OsStrExt;
@@ -23,7 +23,7 @@ fn ended(groups: &[&Group]) -> Cell {
     }
 }
 
-/// Marks a figure that leaves out the time after its call's end.
+/// Adds `*` to a value that excludes dead time.
 fn marked(mut cell: Cell, metric: &Metric, has_ended: bool) -> Cell {
     if has_ended && metric.of_traffic && cell.kind == ColumnKind::Number {
         cell.text.push('*');
@@ -63,7 +63,7 @@ fn with_metrics<T>(
     Table::of(title, items, &first.iter().copied().chain(middle).chain([last]).collect::<Vec<_>>())
 }
 
-/// Those wanted that any run has.
+/// The wanted metrics that at least one run has.
 fn known(groups: &[Group], wanted: fn(&Metric) -> bool) -> Vec<&'static Metric> {
     let known = |metric: &Metric| groups.iter().any(|group| group.estimate(metric).is_some());
     METRICS.iter().filter(|metric| wanted(metric) && known(metric)).collect()
@@ -140,7 +140,8 @@ pub fn commands(groups: &[Group]) -> Table {
     )
 }
 
-/// The way from a folder to a file, if both exist. It holds when they are moved together.
+/// The relative URL from a folder to a file, if both exist. It stays valid if they are moved
+/// together.
 fn url(from: &Path, to: &Path) -> Option<String> {
     let (from, to) = (from.canonicalize().ok()?, to.canonicalize().ok()?);
     let common = from.iter().zip(&to).take_while(|(a, b)| a == b).count();
@@ -179,7 +180,8 @@ pub fn failures(groups: &[Group]) -> Table {
     )
 }
 
-/// Each contender's score over all cases. Without rows unless there are several of both.
+/// Each contender's verdicts over all cases. It is empty unless there are several contenders and
+/// cases.
 pub fn contenders(groups: &[Group]) -> Table {
     let judged = groups.iter().filter(|group| !group.runs[0].summary.expectations.is_empty());
     let named: Vec<(String, &Group)> = judged.map(|group| (group.contender(), group)).collect();

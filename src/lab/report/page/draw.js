@@ -12,7 +12,7 @@ const INK = "#1c2430";
 const FONT = { "font-family": "Helvetica, Arial, sans-serif", "font-size": 12, fill: INK };
 const MARGIN = { left: 62, right: 16, top: 8, bottom: 40 };
 const LEGEND = { row: 18, sample: 22, gap: 16, longestName: 60 };
-// Among more dots than this, names would only clutter.
+// With more points than this, labels would only clutter the plot.
 const MOST_LABELS = 200;
 const STROKES = {
   solid: { "stroke-width": 1.4 },
@@ -76,7 +76,7 @@ function drawAxes(svg, figure, frame, x, y) {
   centred(`translate(13 ${(frame.top + frame.bottom) / 2}) rotate(-90)`, titled(figure.y_label, y));
 }
 
-// Each stretch is a list of pixels with no gap among them.
+// Each segment is a list of pixel positions without a gap.
 function drawStroke(parent, line, stretches, floor) {
   const colour = colourOf(line);
   // The step of no length makes a lone point show.
@@ -86,7 +86,7 @@ function drawStroke(parent, line, stretches, floor) {
     add(parent, "path", { d: stretches.map(closed).join(""), fill: colour, "fill-opacity": 0.16 });
   }
   const pen = { fill: "none", stroke: colour, "stroke-linejoin": "round", "stroke-linecap": "round" };
-  // When the palette comes round again, dashes tell the lines apart.
+  // When the colours repeat, dashes tell the lines apart.
   if (line.colour >= PALETTE.length) pen["stroke-dasharray"] = "4 4";
   add(parent, "path", { d: stretches.map(trace).join(""), ...pen, ...STROKES[line.stroke] });
 }

@@ -1,4 +1,4 @@
-//! One HTML file that needs nothing else: its style, its scripts and its data are inside.
+//! Renders a report as one self-contained HTML file, with its style, scripts and data inline.
 
 use std::io::{self, Write};
 
@@ -16,6 +16,7 @@ const SCRIPT: &str = concat!(
     include_str!("page.js"),
 );
 
+/// The contents of an HTML report.
 #[derive(Template)]
 #[template(path = "page.html", config = "src/lab/report/page/askama.toml")]
 pub struct Page {
@@ -23,22 +24,23 @@ pub struct Page {
     pub subtitle: String,
     /// The outcome in one sentence, and whether it is good.
     pub verdict: Option<(String, bool)>,
-    /// What a reader must know before trusting any figure.
+    /// Warnings and circuit breaker actions, shown above the plots.
     pub alerts: Vec<String>,
     pub sections: Vec<Section>,
-    /// The first and last second of the time axis, if the lines are not to decide them.
+    /// The range of the time axis in seconds. If it is `None`, each plot fits its data.
     pub span: Option<(f64, f64)>,
     pub marks: Vec<Mark>,
 }
 
+/// A titled part of the page, with an entry in the navigation bar.
 pub struct Section {
     title: &'static str,
-    /// Of several, the reader picks one to see.
+    /// If there are several, a drop-down list selects one.
     views: Vec<View>,
 }
 
 impl Section {
-    /// Empty views are left out, and so is a section of nothing else.
+    /// Omits empty views. A section without views is not rendered.
     pub fn new(title: &'static str, views: impl IntoIterator<Item = View>) -> Self {
         let filled = |view: &View| !(view.figures.is_empty() && view.tables.is_empty());
         Self { title, views: views.into_iter().filter(filled).collect() }
@@ -53,6 +55,7 @@ impl Section {
     }
 }
 
+/// The plots and tables that a section shows at one time, such as those of one flow.
 pub struct View {
     name: String,
     figures: Vec<Figure>,

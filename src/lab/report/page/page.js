@@ -1,4 +1,4 @@
-// Brings the page to life: draws what is in view, and keeps the figures' time axes together.
+// Sets up the page: draws the visible plots, and zooms their time axes together.
 
 const embedded = (element) => JSON.parse(element.textContent);
 const span = embedded(document.getElementById("span"));

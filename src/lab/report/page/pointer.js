@@ -1,13 +1,13 @@
-// What the pointer does over a figure: it reads values, and drags out a range to zoom to.
+// Pointer interaction with a plot: hovering shows values, and dragging zooms.
 
-// In pixels: how far from the pointer a point is still read, and the least drag that zooms.
+// In pixels: the maximum distance of a point whose value is shown, and the minimum drag that zooms.
 const REACH = 24;
 const LEAST_DRAG = { x: 5, y: 24 };
 
 const values = document.getElementById("values");
 const readable = (value) => String(Number(value.toPrecision(Math.abs(value) >= 1e4 ? 7 : 4)));
 
-// In a course or a distribution: each line's point next to the pointer.
+// In a time series or a CDF: each line's point nearest to the pointer.
 function readAcross(figure, { x }, [px]) {
   const at = x.value(px);
   const found = shownLines(figure).flatMap((line) => {
@@ -65,7 +65,7 @@ function showValues(figure, drawing, overlay, pixel, event) {
   values.style.top = `${clamp(event.clientY + 12, 0, innerHeight - values.offsetHeight - 4)}px`;
 }
 
-// The pixels that a drag has covered. A level drag leaves `y` out, and the values then decide it.
+// The pixel ranges of a drag. A horizontal drag has no `y`, so the vertical axis fits the data.
 function dragged(from, to) {
   const covered = (axis) => [from[axis], to[axis]].sort((a, b) => a - b);
   const [x, y] = [covered(0), covered(1)];

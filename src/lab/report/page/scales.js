@@ -28,7 +28,7 @@ function extent(figure, axis, xRange = [-Infinity, Infinity]) {
   return low <= high ? [low, high] : [0, 1];
 }
 
-// Gives a range some air, except below a zero that it rests on.
+// Pads a range by 5%, except below a lower bound of zero.
 function padded([low, high], fromZero) {
   if (fromZero) [low, high] = [Math.min(low, 0), Math.max(high, 0)];
   const air = (high - low) * 0.05 || Math.abs(high) * 0.05 || 1;

@@ -1,4 +1,4 @@
-//! What was run, and by what, in words.
+//! Describes a run in words: its title, controllers, video, inputs and clocks.
 
 use crate::lab::analysis::{Clocks, FlowSummary, RunInput, Summary};
 use crate::lab::report::number::readable;
@@ -27,7 +27,7 @@ pub fn subtitle(summary: &Summary) -> String {
     facts.join(" · ")
 }
 
-/// Each controller once, in the flows' order. Empty if none is on record.
+/// The distinct controllers, in the order of the flows. Empty if the logs name none.
 pub fn controllers(summary: &Summary) -> String {
     distinct(summary.flows.iter().filter_map(|flow| flow.controller.clone())).join(" + ")
 }
@@ -64,7 +64,7 @@ pub fn video(summary: &Summary) -> String {
     if encoded && !codecs.is_empty() { format!("{clips} in {}", codecs.join(" + ")) } else { clips }
 }
 
-/// Without repeats, in their order.
+/// The items without duplicates, in order of first appearance.
 pub fn distinct<T: PartialEq>(names: impl Iterator<Item = T>) -> Vec<T> {
     names.fold(Vec::new(), |mut seen, name| {
         if !seen.contains(&name) {
@@ -74,7 +74,7 @@ pub fn distinct<T: PartialEq>(names: impl Iterator<Item = T>) -> Vec<T> {
     })
 }
 
-/// The version, the ingredients, the clips and the encoders.
+/// The names and values of the run's tidewire version, inputs, clips and encoders.
 pub fn sources(summary: &Summary) -> Vec<(&'static str, String)> {
     let run = &summary.run;
     let mut facts = vec![("tidewire version", run.version.clone().unwrap_or("unknown".into()))];
@@ -105,7 +105,7 @@ pub fn provenance(summary: &Summary) -> Table {
     Table::of_facts("What made these results", &facts)
 }
 
-/// How far one-way delays can be trusted.
+/// A sentence on how reliable the one-way delays are.
 pub fn clocks(summary: &Summary) -> String {
     match summary.clocks {
         Clocks::OneEnd => {

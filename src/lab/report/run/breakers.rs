@@ -1,4 +1,4 @@
-//! What the circuit breakers did, in words.
+//! Presents circuit breaker events as alerts, plot markers and a table.
 
 use crate::lab::analysis::{BreakerEvent, Summary};
 use crate::lab::report::figure::Mark;
@@ -6,10 +6,10 @@ use crate::lab::report::number::counted;
 use crate::lab::report::table::{Cell, Table};
 use crate::protocol::model::event::BreakerAction;
 
-/// More breaker actions than this are left to the table, so that they do not bury the warnings.
+/// Further actions appear only in the table, so that they do not bury the warnings.
 const MAX_BREAKER_ALERTS: usize = 6;
 
-/// What breakers did to a flow, without their mere warnings and releases.
+/// The breaker events that restricted a flow, without warnings and releases.
 pub fn interventions(summary: &Summary) -> impl Iterator<Item = &BreakerEvent> {
     summary.breakers.iter().filter(|event| event.notice.action.restrains())
 }
@@ -32,7 +32,7 @@ fn stream(summary: &Summary, event: &BreakerEvent) -> String {
 /// The breakers' interventions and the analysis's warnings, each as a sentence.
 pub fn alerts(summary: &Summary) -> Vec<String> {
     let mut events: Vec<_> = interventions(summary).collect();
-    // The end of a call must not be among those left out.
+    // The end of a call must never be omitted.
     events.sort_by_key(|event| event.notice.action != BreakerAction::Tripped);
     let more = events.split_off(events.len().min(MAX_BREAKER_ALERTS)).len();
     events.sort_by(|a, b| a.at_s.total_cmp(&b.at_s));

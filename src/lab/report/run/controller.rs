@@ -1,4 +1,5 @@
-//! The controller's own state. Any controller gets figures, as each name ends in its unit.
+//! Plots of a congestion controller's state variables. Each name ends in its unit, so this works
+//! for any controller.
 
 use super::legend::{Legend, LegendEntry};
 use super::stream_tables;
@@ -6,17 +7,19 @@ use crate::lab::analysis::TimeSeries;
 use crate::lab::report::figure::{Figure, Line, with_gaps};
 use crate::lab::report::page::View;
 
-/// A name's ending, and the title and axis of the figure that all such variables share.
+/// Each unit suffix, with the title and axis label of the plot that its variables share.
 const UNITS: [(&str, &str, &str); 3] = [
     ("_kbps", "rates", "Rate (kbit/s)"),
     ("_ms", "times", "Time (ms)"),
     ("_bytes", "sizes", "Size (bytes)"),
 ];
 
-/// These come from the endpoint, and would dwarf a controller's variables of the same unit.
+/// These variables get their own plots, as they would dwarf a controller's variables of the same
+/// unit.
 const APART: [&str; 2] = ["round_trip_ms", "skew_ms"];
 
-/// Longer than any usual wait between two RTCP reports, in seconds.
+/// A longer time between two points, in seconds, is drawn as a gap. It exceeds the usual RTCP
+/// interval.
 const PAUSE_S: f64 = 8.0;
 
 pub fn line(name: &str, colour: usize, timeline: &TimeSeries) -> Line {

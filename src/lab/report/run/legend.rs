@@ -1,4 +1,4 @@
-//! Which streams a report shows, and in which colours.
+//! Chooses which streams and links a report shows, and their names and colours.
 
 use crate::lab::analysis::{
     Analysis, FlowDetail, FlowSummary, INTERVAL, LinkDetail, LinkSummary, RateSeries, Summary,
@@ -9,7 +9,7 @@ use crate::protocol::model::{CompetitorKind, StreamKind};
 /// A capture may hold thousands of streams. Tables and figures show this many, the busiest.
 pub const MAX_STREAMS: usize = 40;
 
-/// The places of the streams to show, in the summary's order.
+/// The indices of the streams to show, in the summary's order.
 pub fn busiest(summary: &Summary) -> Vec<usize> {
     let packets = |flow: &FlowSummary| flow.packets_sent.max(flow.packets_received);
     let mut places: Vec<usize> = (0..summary.flows.len()).collect();
@@ -19,13 +19,14 @@ pub fn busiest(summary: &Summary) -> Vec<usize> {
     places
 }
 
-/// A later link with no limit and no loss, as the way back mostly is, has nothing to show.
+/// Whether a link is worth showing: it is the first, has a limited capacity, or dropped packets.
+/// The backward link usually is not.
 pub fn matters(summary: &Summary, link: &LinkSummary) -> bool {
     let first = summary.links.first().is_some_and(|first| first.name == link.name);
     first || link.figures.capacity_kbps.is_some() || link.figures.packets_dropped > 0
 }
 
-/// A line's name, with a reminder if the link's figures leave out some constant UDP.
+/// A line's name, which notes if constant-bitrate UDP has been subtracted.
 pub fn less_udp(name: &str, summary: &Summary, link: &LinkDetail) -> String {
     let is_udp = |&place: &usize| summary.competitors[place].kind == CompetitorKind::Udp;
     if link.competitors.iter().any(is_udp) { format!("{name} less UDP") } else { name.into() }
@@ -41,15 +42,17 @@ pub fn points(summary: &Summary, series: &RateSeries) -> Vec<Point> {
     times.zip(series.values.iter().copied()).collect()
 }
 
+/// A stream that the plots show, with its colour.
 pub struct LegendEntry<'a> {
     pub flow: &'a FlowSummary,
     pub detail: &'a FlowDetail,
     pub colour: usize,
 }
 
+/// The streams that a run's plots show.
 pub struct Legend<'a> {
     pub analysis: &'a Analysis,
-    /// The video, and what may be video. Where there is none, every stream.
+    /// The video streams and those of unknown kind. If there are none, all streams.
     pub leads: Vec<LegendEntry<'a>>,
     /// Audio and repair.
     pub others: Vec<LegendEntry<'a>>,
@@ -71,7 +74,8 @@ impl<'a> Legend<'a> {
         Self { analysis, leads: coloured(leads), others: coloured(others) }
     }
 
-    /// The lead, if there is only one. Its lines then differ by colour, and need not name it.
+    /// The primary stream, if there is only one. Its lines then differ by colour, and need not name
+    /// it.
     pub fn solo(&self) -> Option<&LegendEntry<'a>> {
         self.leads.first().filter(|_| self.leads.len() == 1)
     }
@@ -80,7 +84,7 @@ impl<'a> Legend<'a> {
         Line::new(name, colour, points(&self.analysis.summary, series))
     }
 
-    /// A line for each lead, with its name and colour.
+    /// A line for each primary stream, with its name and colour.
     pub fn each(&self, points: impl Fn(&FlowDetail) -> Vec<Point>) -> Vec<Line> {
         let line =
             |lead: &LegendEntry| Line::new(self.name(lead), Some(lead.colour), points(lead.detail));
@@ -91,7 +95,7 @@ impl<'a> Legend<'a> {
         self.each(|detail| points(&self.analysis.summary, series(detail)))
     }
 
-    /// Its label, and its controller where the leads have different ones.
+    /// A stream's label, with its controller if the primary streams have different ones.
     pub fn name(&self, lead: &LegendEntry) -> String {
         let mixed = self.leads.iter().any(|other| other.flow.controller != lead.flow.controller);
         match &lead.flow.controller {

@@ -1,4 +1,4 @@
-//! Tables of the links, their other traffic, and how it was shared.
+//! Tables of links, cross traffic and fairness.
 
 use super::legend::matters;
 use super::stream_tables::{mean, p50, p95, time_or_never};
@@ -9,7 +9,7 @@ use crate::lab::report::table::{Cell, Table};
 /// A link with more steps than this gets one row, like a trace.
 const MAX_STEPS: usize = 24;
 
-/// The whole of a link, or one step of its capacity.
+/// A row of the links table: a whole link, or one step of its capacity.
 struct Row<'a> {
     name: String,
     figures: &'a LinkMetrics,
@@ -36,7 +36,7 @@ pub fn links(summary: &Summary) -> Table {
         |row: &Row| row.figures.capacity_kbps.is_none() && row.figures.queue_ms.is_none();
     let limited = |row: &Row, cell: Cell| if is_unlimited(row) { Cell::blank() } else { cell };
     let after = |row: &Row, dropped, time_s: fn(&CapacityStep) -> Option<f64>| {
-        // An excerpt that begins inside a step has not seen what followed the change.
+        // A time range that begins inside a step does not include the response to that step.
         let seen = |step: &&CapacityStep| summary.from_s == 0.0 || step.from_s > summary.from_s;
         let step = row
             .step

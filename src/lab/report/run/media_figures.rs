@@ -1,4 +1,4 @@
-//! Figures of the media: its rate, delay, loss and picture.
+//! Plots of the media streams: bitrate, delay, packet loss and picture quality.
 
 use std::collections::BTreeMap;
 
@@ -13,7 +13,7 @@ use crate::protocol::model::StreamKind;
 const RATE: &str = "Rate (kbit/s)";
 const DELAY: &str = "Delay (ms)";
 
-/// Frames or seconds further apart than this have a pause between them.
+/// A longer time between two points, in seconds, is drawn as a gap.
 const FRAME_PAUSE_S: f64 = 1.5;
 
 /// More competitors of one kind than this are drawn as their sum.
@@ -32,8 +32,8 @@ pub fn rates(cast: &Legend) -> Vec<Figure> {
     figures
 }
 
-/// A figure for each video's bottleneck, with all that crosses it. What crosses none of those
-/// joins the first.
+/// A bitrate plot for each bottleneck of a video, with all traffic that crosses it. Traffic that
+/// crosses none of them goes in the first plot.
 fn against_capacity(cast: &Legend) -> Vec<Figure> {
     let links = cast.analysis.summary.links.iter().zip(&cast.analysis.links).enumerate();
     let entered =
@@ -91,7 +91,7 @@ fn against_capacity(cast: &Legend) -> Vec<Figure> {
     figures.collect()
 }
 
-/// The sending rate, or the receiving rate where only that end is on record.
+/// The sending bitrate, or the receiving bitrate if only the receiver has a log.
 fn either_end(detail: &FlowDetail) -> &RateSeries {
     if detail.send_kbps.values.is_empty() { &detail.receive_kbps } else { &detail.send_kbps }
 }
@@ -189,7 +189,7 @@ pub fn delays(cast: &Legend) -> Vec<Figure> {
     ]
 }
 
-/// A point for each frame. One that was skipped is no gap, as nothing went missing on the path.
+/// A point for each frame. A skipped frame leaves no gap, as nothing was lost on the path.
 fn per_frame(detail: &FlowDetail, value: impl Fn(&FrameDetail) -> Option<f32>) -> Vec<Point> {
     let frames = detail.frames.iter().map(|frame| (frame, value(frame)));
     let frames =
@@ -224,7 +224,7 @@ pub fn pictures(cast: &Legend) -> Vec<Figure> {
     ]
 }
 
-/// For each whole second of capture. Empty if no frame is on record as shown.
+/// The frames shown in each whole second of capture time. Empty if no frame was logged as shown.
 fn shown_per_second(detail: &FlowDetail) -> Vec<Point> {
     let frames = &detail.frames;
     if !frames.iter().any(|frame| frame.fate == FrameOutcome::Shown) {

@@ -28,7 +28,8 @@ pub(super) use verdicts::{VerdictCount, bounds, value};
 
 pub use crate::protocol::model::report_files::{PAGE, SUMMARY};
 
-/// Writes the four files into `folder`, which it makes if need be. The summary comes last.
+/// Writes the four files into `folder`, creating it if necessary. The summary is last, as it marks
+/// a finished run.
 pub fn write(analysis: &Analysis, folder: &Path) -> Result<(), ReportError> {
     write_whole(folder, SERIES, |file| sheets::write_series(analysis, file))?;
     write_whole(folder, FRAMES, |file| sheets::write_frames(analysis, file))?;
@@ -83,7 +84,7 @@ fn page(analysis: &Analysis) -> Page {
         Section::new("Controller", controller::views(&cast)),
         Section::of("Run", [], [breakers::table(summary), about::provenance(summary)]),
     ];
-    // A run ends a moment short of a round time, whose tick is worth having.
+    // A run ends just before a round time, so round up to show that tick.
     let end_s = (summary.to_s * 10.0).ceil() / 10.0;
     Page {
         title: title(summary),

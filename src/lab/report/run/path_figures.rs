@@ -1,4 +1,4 @@
-//! Figures of the links, and of how flows shared them.
+//! Plots of the links: queuing delay, load, drops, ECN marks and fairness.
 
 use super::legend::{less_udp, matters, points};
 use crate::lab::analysis::{Analysis, FairnessDetail, RateSeries};

@@ -1,4 +1,5 @@
-//! `series.csv` and `frames.csv`. They are never thinned, and an unknown value is an empty cell.
+//! Writes `series.csv` and `frames.csv`. They are never downsampled, and an unknown value is an
+//! empty cell.
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -11,7 +12,7 @@ use crate::lab::report::sheet::{self, Text};
 use crate::protocol::model::Ssrc;
 use crate::protocol::model::report_files::SERIES;
 
-/// The columns after those that say whose row it is: a stream's, then a link's.
+/// The value columns of `series.csv`: first those of a stream, then those of a link.
 const VALUES: [&str; 13] = [
     "send_kbps",
     "receive_kbps",
@@ -66,7 +67,8 @@ fn subjects(analysis: &Analysis) -> impl Iterator<Item = Subject<'_>> {
     flows.chain(competitors).chain(links)
 }
 
-/// A row for each subject and each interval in which it was there. Times are intervals' starts.
+/// Writes a row for each stream, competitor and link, for each interval in which it existed.
+/// `time_s` is the start of the interval.
 pub fn write_series(analysis: &Analysis, output: impl Write) -> io::Result<()> {
     let rows = subjects(analysis).flat_map(|subject| {
         let known = || subject.series.iter().filter(|(_, series)| !series.values.is_empty());
@@ -85,7 +87,7 @@ pub fn write_series(analysis: &Analysis, output: impl Write) -> io::Result<()> {
     sheet::write(output, ["time_s", "name", "kind", "ssrc"].into_iter().chain(VALUES), rows)
 }
 
-/// One subject's rows of a `series.csv`.
+/// The rows of one stream or link, read back from `series.csv`.
 pub struct Sheet {
     head: csv::StringRecord,
     rows: Vec<csv::StringRecord>,
@@ -113,7 +115,7 @@ impl Sheet {
     }
 }
 
-/// A row for each captured picture, skipped ones too.
+/// Writes a row for each captured frame, including skipped frames.
 pub fn write_frames(analysis: &Analysis, output: impl Write) -> io::Result<()> {
     let head = "captured_s,name,ssrc,timestamp,fate,bytes,packets,keyframe,width,height,\
                 delay_ms,screen_delay_ms,psnr_db,ssim";

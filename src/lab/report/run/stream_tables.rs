@@ -152,12 +152,12 @@ pub fn convergence(summary: &Summary) -> Table {
     )
 }
 
-/// For a time that is known not to have come.
+/// A time, or `never` if the event did not happen.
 pub fn time_or_never(time_s: Option<f64>) -> Cell {
     time_s.map_or(Cell::figure(Some("never")), |time_s| Cell::number(Some(time_s)))
 }
 
-/// Without a row if nothing in it is known.
+/// A flow's oscillation and overhead. The table is empty if neither is known.
 pub fn control(flow: &FlowSummary) -> Table {
     let known = flow.oscillation.is_some() || flow.feedback_kbps.is_some();
     Table::of(

@@ -1,4 +1,4 @@
-//! How a run met its case's expectations.
+//! Presents the verdicts on a case's expectations: their counts and their table.
 
 use serde::Serialize;
 
@@ -38,7 +38,7 @@ impl VerdictCount {
         (self.failed > 0).then(|| format!("{} of {judged} failed", self.failed))
     }
 
-    /// The counts in a sentence, and whether they are good news.
+    /// The counts as a sentence, and whether the run passed.
     pub fn verdict(self) -> Option<(String, bool)> {
         let Self { held, failed, unknown } = self;
         let mut sentence = match self.failure() {
@@ -74,7 +74,8 @@ pub fn table(summary: &Summary) -> Table {
     )
 }
 
-/// With all its digits, if rounding would make a value that fails look like its limit.
+/// The measured value. It has six decimals if rounding would make a failing value look equal to its
+/// limit.
 pub fn value(verdict: &Verdict) -> Cell {
     let misleads =
         |value: &f64| verdict.holds == Some(false) && readable(*value) == readable(verdict.limit);
