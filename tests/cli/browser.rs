@@ -15,7 +15,7 @@ use serde_json::{Value, json};
 use crate::launcher::{Sandbox, eventually};
 
 /// Only a hang takes this long, even on a busy machine.
-const PATIENCE: Duration = Duration::from_secs(120);
+const TIMEOUT: Duration = Duration::from_secs(120);
 
 /// Chromium reads commands from descriptor 3 and answers on 4. No name resolves, so that neither
 /// it nor a faulty page reaches the network. Its sandbox does not start as root.
@@ -23,6 +23,7 @@ const LAUNCH: &str = r#"exec chromium --headless --no-sandbox --disable-gpu --di
     --disable-background-networking --no-proxy-server --host-resolver-rules='MAP * ~NOTFOUND' \
     --window-size=1200,900 --user-data-dir="$HOME/profile" --remote-debugging-pipe 3<&0 4>&1 >&2"#;
 
+/// A headless Chromium with one tab. Dropping it ends the process.
 pub struct Browser {
     child: Child,
     messages: Receiver<Value>,
@@ -69,7 +70,7 @@ impl Browser {
         }
         self.child.stdin.as_ref().unwrap().write_all(format!("{call}\0").as_bytes()).unwrap();
         loop {
-            let mut message = self.messages.recv_timeout(PATIENCE).expect("Chromium is silent");
+            let mut message = self.messages.recv_timeout(TIMEOUT).expect("Chromium is silent");
             if message["id"] == self.calls {
                 assert!(message["error"].is_null(), "{method}: {message}");
                 return message["result"].take();
@@ -103,9 +104,9 @@ impl Browser {
             .unwrap()
     }
 
-    /// Scrolls to an element, and gives the place at these shares of its width and height.
+    /// Scrolls to an element, and returns the point at these fractions of its width and height.
     #[track_caller]
-    pub fn place(&mut self, selector: &str, (across, down): (f64, f64)) -> (f64, f64) {
+    pub fn position(&mut self, selector: &str, (across, down): (f64, f64)) -> (f64, f64) {
         let script = format!(
             "{{ const found = document.querySelector({});
                 found.scrollIntoView({{block: 'center'}});
@@ -121,8 +122,8 @@ impl Browser {
         self.call("Input.dispatchMouseEvent", event);
     }
 
-    pub fn point_at(&mut self, place: (f64, f64)) {
-        self.mouse("mouseMoved", place, "none", 0);
+    pub fn point_at(&mut self, position: (f64, f64)) {
+        self.mouse("mouseMoved", position, "none", 0);
     }
 
     pub fn drag(&mut self, from: (f64, f64), to: (f64, f64)) {
@@ -134,10 +135,10 @@ impl Browser {
     /// Clicks an element's middle, once or twice.
     #[track_caller]
     pub fn click(&mut self, selector: &str, times: u32) {
-        let place = self.place(selector, (0.5, 0.5));
+        let position = self.position(selector, (0.5, 0.5));
         for count in 1..=times {
-            self.mouse("mousePressed", place, "left", count);
-            self.mouse("mouseReleased", place, "left", count);
+            self.mouse("mousePressed", position, "left", count);
+            self.mouse("mouseReleased", position, "left", count);
         }
     }
 
@@ -151,7 +152,7 @@ impl Browser {
     }
 
     /// Script errors, complaints in the console, dialogs, and requests for anything but pages.
-    pub fn faults(&mut self) -> Vec<String> {
+    pub fn errors(&mut self) -> Vec<String> {
         self.evaluate("0");
         let faulty = |event: &&Value| match event["method"].as_str().unwrap_or_default() {
             "Runtime.exceptionThrown" | "Log.entryAdded" | "Page.javascriptDialogOpening" => true,

@@ -16,20 +16,20 @@ fn released_formats() -> Vec<PathBuf> {
 }
 
 /// Lists the values of the `released` summary that are missing or different in `today`.
-fn differences(place: &str, released: &Value, today: &Value, found: &mut Vec<String>) {
+fn differences(path: &str, released: &Value, today: &Value, found: &mut Vec<String>) {
     match (released, today) {
         (Value::Object(fields), _) => {
             for (name, value) in fields {
-                differences(&format!("{place}.{name}"), value, &today[name], found);
+                differences(&format!("{path}.{name}"), value, &today[name], found);
             }
         }
         (Value::Array(items), Value::Array(others)) if items.len() == others.len() => {
             for (index, (item, other)) in items.iter().zip(others).enumerate() {
-                differences(&format!("{place}[{index}]"), item, other, found);
+                differences(&format!("{path}[{index}]"), item, other, found);
             }
         }
         _ if released == today => {}
-        _ => found.push(format!("{place} was {released}, and is {today}")),
+        _ => found.push(format!("{path} was {released}, and is {today}")),
     }
 }
 

@@ -56,7 +56,7 @@ fn a_run_is_drawn_read_zoomed_and_exported() {
     assert!(!browser.texts("td.unknown").is_empty(), "synthetic video has no SSIM");
 
     // Case 5.1 has 2.5 Mbit/s from 40 to 60 s.
-    let at = |browser: &mut Browser, across| browser.place("figure svg", (across, 0.5));
+    let at = |browser: &mut Browser, across| browser.position("figure svg", (across, 0.5));
     let (from, to) = (at(&mut browser, 0.48), at(&mut browser, 0.58));
     browser.point_at(from);
     assert_has(&browser.texts("#values:not([hidden]) div"), &["capacity2500", "target"]);
@@ -85,7 +85,7 @@ fn a_run_is_drawn_read_zoomed_and_exported() {
     );
     assert_eq!(browser.evaluate(&parsed), json!(["video sent", "target"]));
     assert!(browser.download(".table .csv", "expectations.csv").starts_with("verdict,expected"));
-    assert_eq!(browser.faults(), [""; 0]);
+    assert_eq!(browser.errors(), [""; 0]);
 }
 
 #[test]
@@ -120,7 +120,7 @@ fn many_flows_pictures_and_bare_logs_are_drawn() {
     browser.open(&sandbox.path("logs/report.html"));
     let titles = plots(&mut browser);
     assert!(titles[0] == "Rate" && !titles.concat().contains("Delay"), "{titles:?}");
-    assert_eq!(browser.faults(), [""; 0]);
+    assert_eq!(browser.errors(), [""; 0]);
 }
 
 #[test]
@@ -144,7 +144,7 @@ fn a_comparison_is_drawn_and_users_text_stays_text() {
     browser.open(&sandbox.path("suite/compare.html"));
     assert_eq!(plots(&mut browser), ["Use against delay", "Rate", "Queue"]);
     assert_has(&browser.texts("td"), &[markup, "±"]);
-    let dot = browser.place(".lines polygon", (0.5, 0.5));
+    let dot = browser.position(".lines polygon", (0.5, 0.5));
     browser.point_at(dot);
     assert_has(&browser.texts("#values:not([hidden])"), &["=2+3 gcc", "±"]);
     assert!(browser.download("figure .csv", "use-against-delay.csv").contains(",'=2+3 gcc,"));
@@ -155,7 +155,7 @@ fn a_comparison_is_drawn_and_users_text_stays_text() {
     assert_has(&plots(&mut browser), &[markup]);
     assert_has(&browser.texts(".legend"), &[markup]);
     assert_eq!(browser.evaluate("document.images.length"), 0);
-    assert_eq!(browser.faults(), [""; 0]);
+    assert_eq!(browser.errors(), [""; 0]);
 }
 
 #[test]

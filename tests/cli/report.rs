@@ -13,8 +13,8 @@ fn json(sandbox: &Sandbox, arguments: &str) -> Value {
 }
 
 fn lossy_run(sandbox: &Sandbox, out: &str) {
-    let faults = "--set duration=8 --set loss=3% --set duplicate=2% --set reorder=2%";
-    sandbox.run(&format!("run steady --video synthetic {faults} --out {out}")).succeeded();
+    let impairments = "--set duration=8 --set loss=3% --set duplicate=2% --set reorder=2%";
+    sandbox.run(&format!("run steady --video synthetic {impairments} --out {out}")).succeeded();
 }
 
 #[test]
@@ -39,7 +39,7 @@ fn the_packet_logs_alone_give_the_same_counts_as_the_folder() {
     lossy_run(&sandbox, "r");
     let (folder, logs) =
         (json(&sandbox, "r"), json(&sandbox, "--sent r/sent.log --received r/received.log"));
-    for figure in [
+    for metric in [
         "ssrc",
         "kind",
         "packets_sent",
@@ -48,7 +48,7 @@ fn the_packet_logs_alone_give_the_same_counts_as_the_folder() {
         "packet_delay_ms",
     ] {
         for flow in 0..3 {
-            assert_eq!(folder["flows"][flow][figure], logs["flows"][flow][figure], "{figure}");
+            assert_eq!(folder["flows"][flow][metric], logs["flows"][flow][metric], "{metric}");
         }
     }
     let lines = sandbox.read("r/sent.log").lines().filter(|line| line.contains(" 96 ")).count();

@@ -2,24 +2,24 @@
 //!
 //! Times are in seconds from the first packet sent, and field names end in their units.
 
-use super::statistics::{self, Sample};
+use super::statistics::{self, Cdf, Sample};
 use super::window::IntervalGrid;
 use crate::protocol::model::{Span, Ssrc};
 
 /// The interval over which bitrates are measured (RFC 8868 §3, item 1), and the step of every
-/// [`RateSeries`].
+/// [`IntervalSeries`].
 pub const INTERVAL: Span = Span::millis(200);
 
 /// A time series with one value for each [`INTERVAL`] in which a stream, link or competitor
 /// existed. It is empty if the logs lack the data.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub struct RateSeries {
+pub struct IntervalSeries {
     /// The number of the first interval. Interval 0 begins at the summary's `from_s`.
     pub first: u64,
     pub values: Vec<Option<f64>>,
 }
 
-impl RateSeries {
+impl IntervalSeries {
     pub(super) fn on(grid: IntervalGrid, values: impl Iterator<Item = Option<f64>>) -> Self {
         Self { first: grid.first, values: values.collect() }
     }
@@ -41,19 +41,15 @@ pub struct TimeSeries {
     pub points: Vec<(f64, f64)>,
 }
 
-/// A cumulative distribution function: a few hundred values in ascending order, each with the
-/// fraction of samples at or below it.
-pub type Cdf = Vec<(f64, f64)>;
-
 /// The time series, CDFs and frames of one RTP stream.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct FlowDetail {
-    pub send_kbps: RateSeries,
-    pub receive_kbps: RateSeries,
-    pub goodput_kbps: RateSeries,
-    pub mean_delay_ms: RateSeries,
-    pub max_delay_ms: RateSeries,
-    pub loss: RateSeries,
+    pub send_kbps: IntervalSeries,
+    pub receive_kbps: IntervalSeries,
+    pub goodput_kbps: IntervalSeries,
+    pub mean_delay_ms: IntervalSeries,
+    pub max_delay_ms: IntervalSeries,
+    pub loss: IntervalSeries,
     pub packet_delay_ms: Cdf,
     pub frame_delay_ms: Cdf,
     pub screen_delay_ms: Cdf,
@@ -71,7 +67,7 @@ pub struct FlowDetail {
 pub struct FrameDetail {
     pub captured_s: f64,
     pub timestamp: u32,
-    pub fate: FrameOutcome,
+    pub outcome: FrameOutcome,
     pub bytes: u32,
     pub packets: u32,
     pub keyframe: Option<bool>,
@@ -105,23 +101,23 @@ pub struct LinkDetail {
     pub streams: Vec<Ssrc>,
     /// The indices of the competitors that crossed the link.
     pub competitors: Vec<usize>,
-    pub capacity_kbps: RateSeries,
+    pub capacity_kbps: IntervalSeries,
     /// All traffic that left the link, except constant-bitrate UDP, which is also subtracted from
     /// the capacity.
-    pub carried_kbps: RateSeries,
+    pub carried_kbps: IntervalSeries,
     /// The part of `carried_kbps` that was video and audio, without repair or padding.
-    pub media_kbps: RateSeries,
-    pub mean_queue_ms: RateSeries,
-    pub max_queue_ms: RateSeries,
-    pub packets_dropped: RateSeries,
-    pub packets_marked: RateSeries,
+    pub media_kbps: IntervalSeries,
+    pub mean_queue_ms: IntervalSeries,
+    pub max_queue_ms: IntervalSeries,
+    pub packets_dropped: IntervalSeries,
+    pub packets_marked: IntervalSeries,
     pub queue_ms: Cdf,
 }
 
 /// The time series of one source of cross traffic.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct CompetitorDetail {
-    pub goodput_kbps: RateSeries,
+    pub goodput_kbps: IntervalSeries,
 }
 
 /// The fairness time series at one time scale. Each point is at the middle of its interval.

@@ -1,30 +1,31 @@
 //! Evaluates a case's expectations: the pass/fail limits on its metrics.
 
-use super::detail::{INTERVAL, RateSeries};
+use super::detail::{INTERVAL, IntervalSeries};
+use super::error::AnalysisError;
 use super::experiment::{Bottleneck, Experiment, MediaFlow};
 use super::metrics::{adaptation, audio, competitors, fairness, links, packets, rates, video};
 use super::statistics::{Sample, Statistics, mean, over_time, ratio};
-use super::summary::Verdict;
+use super::summary::{FAIRNESS_SCALE, Verdict};
 use super::window::TimeWindow;
-use super::{AnalysisError, flow_metrics, time_range};
+use super::{flow_metrics, time_range};
 use crate::lab::scenario::{Expectation, Metric, ReferenceComparison, Statistic, Subject};
+use crate::protocol::model::Time;
 use crate::protocol::model::event::BreakerAction;
-use crate::protocol::model::{Span, Time};
-
-/// The interval over which expectations and comparisons measure fairness.
-pub const FAIRNESS_SCALE: Span = Span::secs(5);
 
 /// If the flows' maximum bitrates add up to less than this fraction of a link, the name of a `use`
 /// expectation says so.
 const MIN_USABLE_SHARE: f64 = 0.9;
 
 /// The verdict on each of the case's expectations. `reference` is the case's reference run.
-pub fn judge(
+pub fn evaluate(
     experiment: &Experiment,
     reference: Option<&Experiment>,
 ) -> Result<Vec<Verdict>, AnalysisError> {
     let expectations = experiment.case.as_ref().map_or(&[][..], |case| &case.expectations);
-    for run in reference.into_iter().chain([experiment]).filter(|_| !expectations.is_empty()) {
+    if expectations.is_empty() {
+        return Ok(Vec::new());
+    }
+    for run in reference.into_iter().chain([experiment]) {
         time_range::check_length(run, run.window(Time::default(), run.end))?;
     }
     Ok(expectations.iter().map(|expectation| verdict(expectation, experiment, reference)).collect())
@@ -36,30 +37,10 @@ fn verdict(
     reference: Option<&Experiment>,
 ) -> Verdict {
     let &Expectation { at_least, at_most, metric, .. } = expectation;
-    let baseline =
-        reference.filter(|_| expectation.reference.is_some()).map(|run| values(expectation, run));
-    let values = values(expectation, experiment).into_iter().filter_map(|(flow, value)| {
-        let Some(comparison) = expectation.reference else { return Some(value) };
-        let &(_, base) = baseline.as_ref()?.iter().find(|other| other.0 == flow)?;
-        match comparison {
-            ReferenceComparison::Ratio if value == base => Some(1.0),
-            ReferenceComparison::Ratio => ratio(value, base),
-            ReferenceComparison::Difference => Some(value - base),
-        }
-    });
-    // How far a value is inside each bound, and that bound.
-    let nearer = |value: f64| {
-        let margins = [
-            at_least.map(|least| (value - least, least)),
-            at_most.map(|most| (most - value, most)),
-        ];
-        margins
-            .into_iter()
-            .flatten()
-            .min_by(|one, other| one.0.total_cmp(&other.0))
-            .unwrap_or_default()
-    };
-    let value = values.min_by(|&one, &other| nearer(one).0.total_cmp(&nearer(other).0));
+    let worst = compared_values(expectation, experiment, reference)
+        .into_iter()
+        .map(|value| Margin::new(expectation, value))
+        .min_by(|one, other| one.inside.total_cmp(&other.inside));
     let statistic =
         metric.is_distribution().then(|| format!(" {}", expectation.statistic.unwrap_or_default()));
     let relation = match expectation.reference {
@@ -70,12 +51,53 @@ fn verdict(
     Verdict {
         name: qualified_name(expectation, experiment),
         metric: format!("{metric}{}{relation}", statistic.unwrap_or_default()),
-        value,
-        limit: value.map_or(at_least.or(at_most).unwrap_or_default(), |value| nearer(value).1),
+        value: worst.map(|margin| margin.value),
+        limit: worst.map_or(at_least.or(at_most).unwrap_or_default(), |margin| margin.limit),
         at_least,
         at_most,
-        holds: value.map(|value| nearer(value).0 >= 0.0),
+        holds: worst.map(|margin| margin.inside >= 0.0),
     }
+}
+
+/// A measured value, and its distance from the closest bound of its expectation.
+#[derive(Clone, Copy)]
+struct Margin {
+    value: f64,
+    limit: f64,
+    /// Negative if the value is out of bounds.
+    inside: f64,
+}
+
+impl Margin {
+    fn new(expectation: &Expectation, value: f64) -> Self {
+        let lower = expectation.at_least.map(|limit| Self { value, limit, inside: value - limit });
+        let upper = expectation.at_most.map(|limit| Self { value, limit, inside: limit - value });
+        let closest = lower.into_iter().chain(upper).min_by(|a, b| a.inside.total_cmp(&b.inside));
+        closest.unwrap_or(Self { value, limit: 0.0, inside: 0.0 })
+    }
+}
+
+/// The values that the bounds apply to: the metric's own, or their ratios to or differences from
+/// those of the reference run.
+fn compared_values(
+    expectation: &Expectation,
+    experiment: &Experiment,
+    reference: Option<&Experiment>,
+) -> Vec<f64> {
+    let measured = values(expectation, experiment).into_iter();
+    let Some(comparison) = expectation.reference else {
+        return measured.map(|(_, value)| value).collect();
+    };
+    let baseline = reference.map(|run| values(expectation, run)).unwrap_or_default();
+    let compare = |(flow, value): (Option<usize>, f64)| {
+        let &(_, base) = baseline.iter().find(|(other, _)| *other == flow)?;
+        match comparison {
+            ReferenceComparison::Ratio if value == base => Some(1.0),
+            ReferenceComparison::Ratio => ratio(value, base),
+            ReferenceComparison::Difference => Some(value - base),
+        }
+    };
+    measured.filter_map(compare).collect()
 }
 
 /// The expectation's name, with a caveat if the flows cannot fill the link. `use` is 1 when the
@@ -105,9 +127,9 @@ fn link<'e>(expectation: &Expectation, experiment: &'e Experiment) -> Option<&'e
 /// metric has one value, and no number.
 fn values(expectation: &Expectation, experiment: &Experiment) -> Vec<(Option<usize>, f64)> {
     let Some(window) = window(expectation, experiment) else { return Vec::new() };
-    let measure = Measure { expectation, experiment, window };
+    let evaluator = MetricEvaluator { expectation, experiment, window };
     if expectation.metric.subject() == Subject::Link {
-        let value = link(expectation, experiment).and_then(|link| measure.link(link));
+        let value = link(expectation, experiment).and_then(|link| evaluator.link(link));
         return Vec::from_iter(value.map(|value| (None, value)));
     }
     let is_concerned = |flow: &&MediaFlow| match expectation.flow {
@@ -116,7 +138,7 @@ fn values(expectation: &Expectation, experiment: &Experiment) -> Vec<(Option<usi
         None => window.covered_by(&flow.active) > INTERVAL,
     };
     let flows = experiment.flows.iter().filter(is_concerned);
-    flows.filter_map(|flow| Some((Some(flow.number), measure.flow(flow)?))).collect()
+    flows.filter_map(|flow| Some((Some(flow.number), evaluator.flow(flow)?))).collect()
 }
 
 /// The expectation's time range, or `None` if the run does not cover it.
@@ -129,16 +151,16 @@ fn window(expectation: &Expectation, experiment: &Experiment) -> Option<TimeWind
 }
 
 /// Computes one expectation's metric for a link or a flow.
-struct Measure<'a> {
+struct MetricEvaluator<'a> {
     expectation: &'a Expectation,
     experiment: &'a Experiment,
     window: TimeWindow,
 }
 
-impl Measure<'_> {
+impl MetricEvaluator<'_> {
     fn link(&self, link: &Bottleneck) -> Option<f64> {
         let &Self { experiment, window, .. } = self;
-        let shares = || {
+        let fairness_detail = || {
             fairness::fairness(
                 experiment,
                 &fairness::LinkTraffic::on(experiment, link),
@@ -149,13 +171,13 @@ impl Measure<'_> {
         match self.expectation.metric {
             Metric::Use => links::r#use(link, window),
             Metric::Utilization => links::utilization(link, window),
-            Metric::QueueMs => self.of(links::queue_ms(link, window)),
+            Metric::QueueMs => self.statistic_of(links::queue_ms(link, window)),
             Metric::PacketsDropped => {
                 Some(links::total(link, window, |sample| sample.dropped) as f64)
             }
-            Metric::Jain => self.pick(over_time(&shares().jain)),
-            Metric::FairnessRatio => self.pick(over_time(&shares().ratio)),
-            Metric::RatioToTcp => self.pick(over_time(&shares().ratio_to_tcp)),
+            Metric::Jain => self.select_statistic(over_time(&fairness_detail().jain)),
+            Metric::FairnessRatio => self.select_statistic(over_time(&fairness_detail().ratio)),
+            Metric::RatioToTcp => self.select_statistic(over_time(&fairness_detail().ratio_to_tcp)),
             Metric::TcpKbps => competitors::tcp_kbps(experiment, link, window),
             _ => None,
         }
@@ -163,8 +185,8 @@ impl Measure<'_> {
 
     fn flow(&self, flow: &MediaFlow) -> Option<f64> {
         let &Self { experiment, window, .. } = self;
-        let video = experiment.lead(flow);
-        let rate = |series: RateSeries, is_known: bool| self.rate(&series, is_known);
+        let video = experiment.primary(flow);
+        let rate = |series: IntervalSeries, is_known: bool| self.rate(&series, is_known);
         match self.expectation.metric {
             Metric::SendKbps => rate(rates::send_kbps(video, window), video.sender.is_some()),
             Metric::ReceiveKbps => {
@@ -177,9 +199,13 @@ impl Measure<'_> {
             Metric::SwingsPerMinute => {
                 Some(adaptation::oscillation(experiment, flow, window)?.per_minute)
             }
-            Metric::PacketDelayMs => self.of(packets::delay_ms(video, window)),
-            Metric::FrameDelayMs => self.of(video::frame_delay_ms(experiment, video, window)),
-            Metric::ScreenDelayMs => self.of(video::screen_delay_ms(experiment, video, window)),
+            Metric::PacketDelayMs => self.statistic_of(packets::delay_ms(video, window)),
+            Metric::FrameDelayMs => {
+                self.statistic_of(video::frame_delay_ms(experiment, video, window))
+            }
+            Metric::ScreenDelayMs => {
+                self.statistic_of(video::screen_delay_ms(experiment, video, window))
+            }
             Metric::Loss => packets::loss(video, window),
             Metric::LossAfterRepair => {
                 packets::loss_after_repair(video, window, experiment.may_repair)
@@ -188,12 +214,14 @@ impl Measure<'_> {
             Metric::FramesPerS => video::frames_per_s(experiment, flow, window),
             Metric::OnTime => video::on_time(experiment, flow, window),
             Metric::FrozenShare => video::frozen_share(experiment, flow, window),
-            Metric::PsnrDb => self.of(video::psnr_db(video, window)),
-            Metric::Ssim => self.of(video::ssim(video, window)),
+            Metric::PsnrDb => self.statistic_of(video::psnr_db(video, window)),
+            Metric::Ssim => self.statistic_of(video::ssim(video, window)),
             Metric::ConcealedShare => {
                 audio::concealed_share(audio::audio(experiment, flow)?, window)
             }
-            Metric::SkewMs => self.pick(over_time(&audio::skew_ms(experiment, flow, window))),
+            Metric::SkewMs => {
+                self.select_statistic(over_time(&audio::skew_ms(experiment, flow, window)))
+            }
             Metric::BreakerActions => self.breakers(flow, BreakerAction::restrains),
             Metric::BreakerTrips => self.breakers(flow, |action| action == BreakerAction::Tripped),
             _ => None,
@@ -202,20 +230,22 @@ impl Measure<'_> {
 
     /// The statistic of a bitrate that is averaged over the expectation's `interval`. It is `None`
     /// if no interval is complete.
-    fn rate(&self, series: &RateSeries, is_known: bool) -> Option<f64> {
+    fn rate(&self, series: &IntervalSeries, is_known: bool) -> Option<f64> {
         if series.values.is_empty() {
             // The flow sent nothing in the window, for example because a circuit breaker ended it.
             return is_known.then_some(0.0);
         }
         let steps = self.expectation.interval.map_or(1.0, |interval| interval / INTERVAL);
         let intervals = series.values.chunks_exact(steps.round() as usize);
-        self.of(intervals.filter_map(|rates| mean(rates.iter().flatten().copied())).collect())
+        self.statistic_of(
+            intervals.filter_map(|rates| mean(rates.iter().flatten().copied())).collect(),
+        )
     }
 
     fn breakers(&self, flow: &MediaFlow, counts: fn(BreakerAction) -> bool) -> Option<f64> {
         let &Self { experiment, window, expectation } = self;
-        experiment.lead(flow).sender_journal()?;
-        let events = flow_metrics::breakers(experiment, experiment.members(flow), window);
+        experiment.primary(flow).sender_events()?;
+        let events = flow_metrics::breakers(experiment, experiment.streams_of(flow), window);
         let counted = events.into_iter().map(|event| event.notice).filter(|notice| {
             counts(notice.action)
                 && expectation.breaker.is_none_or(|breaker| breaker == notice.breaker)
@@ -223,11 +253,11 @@ impl Measure<'_> {
         Some(counted.count() as f64)
     }
 
-    fn of(&self, sample: Sample) -> Option<f64> {
-        self.pick(sample.statistics())
+    fn statistic_of(&self, sample: Sample) -> Option<f64> {
+        self.select_statistic(sample.statistics())
     }
 
-    fn pick(&self, statistics: Option<Statistics>) -> Option<f64> {
+    fn select_statistic(&self, statistics: Option<Statistics>) -> Option<f64> {
         statistics.map(|all| match self.expectation.statistic.unwrap_or_default() {
             Statistic::Min => all.min,
             Statistic::Max => all.max,

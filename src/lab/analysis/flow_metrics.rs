@@ -3,12 +3,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::detail::{FlowDetail, TimeSeries};
-use super::experiment::{Experiment, JoinedStream, MediaFlow, start_of};
+use super::experiment::{Experiment, JoinedStream, MediaFlow, flow_start};
 use super::metrics::{adaptation, audio, packets, rates, video};
 use super::statistics::{Sample, over_time};
 use super::summary::{BreakerEvent, CallSide, FlowSummary};
 use super::window::TimeWindow;
 use crate::lab::record::Timelines;
+use crate::protocol::control::Registry;
 use crate::protocol::model::{StreamKind, Time};
 
 /// The metrics of every stream, ordered by flow. The frames are moved out of `experiment`, as they
@@ -17,30 +18,35 @@ pub fn flows(
     experiment: &mut Experiment,
     window: TimeWindow,
 ) -> (Vec<FlowSummary>, Vec<FlowDetail>) {
-    let flows = experiment.flows.iter().enumerate();
-    let mut order: Vec<_> = flows
-        .flat_map(|(flow, of)| of.streams.iter().map(move |&place| (place, Some(flow))))
-        .collect();
-    let placed: BTreeSet<_> = order.iter().map(|entry| entry.0).collect();
+    let mut order = Vec::new();
+    for (flow_index, flow) in experiment.flows.iter().enumerate() {
+        order.extend(flow.streams.iter().map(|&index| (index, Some(flow_index))));
+    }
+    let in_a_flow: BTreeSet<_> = order.iter().map(|entry| entry.0).collect();
     order.extend(
         (0..experiment.streams.len())
-            .filter(|place| !placed.contains(place))
-            .map(|place| (place, None)),
+            .filter(|index| !in_a_flow.contains(index))
+            .map(|index| (index, None)),
     );
 
     let mut labels = BTreeMap::new();
-    let figures = order.iter().map(|&(place, flow)| {
-        let (stream, flow) = (&experiment.streams[place], flow.map(|flow| &experiment.flows[flow]));
-        figures(experiment, stream, flow, label(experiment, stream, flow, &mut labels), window)
-    });
-    let (figures, mut details): (_, Vec<FlowDetail>) = figures.unzip();
-    for (detail, (place, _)) in details.iter_mut().zip(order) {
-        let chosen = video::range(experiment, &experiment.streams[place], window);
-        detail.frames = std::mem::take(&mut experiment.streams[place].frames);
-        detail.frames.truncate(chosen.end);
-        detail.frames.drain(..chosen.start);
+    let mut summaries = Vec::new();
+    let mut details = Vec::new();
+    for &(index, flow_index) in &order {
+        let stream = &experiment.streams[index];
+        let flow = flow_index.map(|index| &experiment.flows[index]);
+        let label = label(experiment, stream, flow, &mut labels);
+        let (summary, detail) = measure_stream(experiment, stream, flow, label, window);
+        summaries.push(summary);
+        details.push(detail);
     }
-    (figures, details)
+    for (detail, (index, _)) in details.iter_mut().zip(order) {
+        let in_window = video::range(experiment, &experiment.streams[index], window);
+        detail.frames = std::mem::take(&mut experiment.streams[index].frames);
+        detail.frames.truncate(in_window.end);
+        detail.frames.drain(..in_window.start);
+    }
+    (summaries, details)
 }
 
 /// A unique name for a stream: by its flow if tidewire sent it, or else by its SSRC. `uses` counts
@@ -51,7 +57,7 @@ fn label(
     flow: Option<&MediaFlow>,
     uses: &mut BTreeMap<String, usize>,
 ) -> String {
-    let name = match flow.filter(|flow| start_of(experiment.lead(flow)).is_some()) {
+    let name = match flow.filter(|flow| flow_start(experiment.primary(flow)).is_some()) {
         Some(flow) => format!("flow {} {}", flow.number, stream.kind),
         None => format!("{} {}", stream.ssrc, stream.kind),
     };
@@ -63,37 +69,44 @@ fn label(
 
 /// The variant of the flow's controller. If the controller has a receive-side estimator of another
 /// variant, it names both.
-fn controller_variant(lead: &JoinedStream) -> Option<String> {
-    let start = start_of(lead)?;
+fn controller_variant(primary: &JoinedStream) -> Option<String> {
+    let start = flow_start(primary)?;
     let sender = start.variant.as_ref()?;
-    let at_receiver =
-        lead.receiver_journal().filter(|_| start.controller.eq_ignore_ascii_case("gcc"));
-    let at_receiver = at_receiver.and_then(|journal| journal.estimator_variant.as_ref());
-    Some(match start.estimator_variant.as_ref().or(at_receiver) {
+    let mut estimator = start.estimator_variant.as_ref();
+    if estimator.is_none() && needs_estimator(&start.controller) {
+        estimator = primary.receiver_events().and_then(|events| events.estimator_variant.as_ref());
+    }
+    Some(match estimator {
         Some(receiver) if receiver != sender => format!("sender {sender}, receiver {receiver}"),
         _ => sender.clone(),
     })
 }
 
-fn figures(
+/// Whether a receive-side estimator is part of this controller. Only built-in controllers have one.
+fn needs_estimator(controller: &str) -> bool {
+    Registry::default().get(controller).is_ok_and(|algorithm| algorithm.needs_estimator())
+}
+
+fn measure_stream(
     experiment: &Experiment,
     stream: &JoinedStream,
     flow: Option<&MediaFlow>,
     label: String,
     window: TimeWindow,
 ) -> (FlowSummary, FlowDetail) {
-    let start = flow.and_then(|flow| start_of(experiment.lead(flow)));
+    let start = flow.and_then(|flow| flow_start(experiment.primary(flow)));
     // The metrics of a whole flow are stored with its primary stream.
-    let led = flow.filter(|flow| std::ptr::eq(experiment.lead(flow), stream));
+    let whole_flow = flow.filter(|flow| std::ptr::eq(experiment.primary(flow), stream));
     let (sent, received) = (packets::sent(stream, window), packets::received(stream, window));
-    let spread = |sample: Sample| (sample.statistics(), sample.distribution());
-    let packet_delay = spread(packets::delay_ms(stream, window));
-    let frame_delay = spread(video::frame_delay_ms(experiment, stream, window));
-    let screen_delay = spread(match stream.kind {
+    let describe = |sample: Sample| (sample.statistics(), sample.distribution());
+    let (packet_delay, packet_delay_cdf) = describe(packets::delay_ms(stream, window));
+    let (frame_delay, frame_delay_cdf) =
+        describe(video::frame_delay_ms(experiment, stream, window));
+    let (screen_delay, screen_delay_cdf) = describe(match stream.kind {
         StreamKind::Audio => audio::delay_ms(stream, window),
         _ => video::screen_delay_ms(experiment, stream, window),
     });
-    let skew = led.map(|flow| audio::skew_ms(experiment, flow, window)).unwrap_or_default();
+    let skew = whole_flow.map(|flow| audio::skew_ms(experiment, flow, window)).unwrap_or_default();
     let (mean_delay_ms, max_delay_ms) = packets::delay_series(stream, window);
     let mut detail = FlowDetail {
         send_kbps: rates::send_kbps(stream, window),
@@ -102,32 +115,32 @@ fn figures(
         mean_delay_ms,
         max_delay_ms,
         loss: packets::loss_series(stream, window),
-        packet_delay_ms: packet_delay.1,
-        frame_delay_ms: frame_delay.1,
-        screen_delay_ms: screen_delay.1,
+        packet_delay_ms: packet_delay_cdf,
+        frame_delay_ms: frame_delay_cdf,
+        screen_delay_ms: screen_delay_cdf,
         frames: Vec::new(),
         sender: timelines(
             experiment,
-            stream.sender_journal().map(|journal| &journal.timelines),
+            stream.sender_events().map(|events| &events.timelines),
             window,
         ),
         receiver: timelines(
             experiment,
-            stream.receiver_journal().map(|journal| &journal.timelines),
+            stream.receiver_events().map(|events| &events.timelines),
             window,
         ),
     };
     detail.receiver.extend(timeline(experiment, "skew_ms", &skew));
     let bottleneck =
         flow.and_then(|flow| experiment.links_of(flow).min_by_key(|link| link.capacity.is_none()));
-    let figures = FlowSummary {
+    let summary = FlowSummary {
         ssrc: stream.ssrc,
         kind: stream.kind,
         label,
         flow: flow.map(|flow| flow.number),
         link: bottleneck.map(|link| link.log.label.name.clone()),
         controller: start.map(|start| start.controller.clone()),
-        controller_variant: flow.and_then(|flow| controller_variant(experiment.lead(flow))),
+        controller_variant: flow.and_then(|flow| controller_variant(experiment.primary(flow))),
         codec: start.filter(|_| stream.kind == StreamKind::Video).map(|start| start.codec),
         payload_types: packets::payload_types(stream),
         route: stream.route.map(|route| route.to_string()),
@@ -145,27 +158,29 @@ fn figures(
         send_kbps: detail.send_kbps.sample().statistics(),
         receive_kbps: detail.receive_kbps.sample().statistics(),
         goodput_kbps: detail.goodput_kbps.sample().statistics(),
-        packet_delay_ms: packet_delay.0,
-        frame_delay_ms: frame_delay.0,
-        screen_delay_ms: screen_delay.0,
-        frames_per_s: led.and_then(|flow| video::frames_per_s(experiment, flow, window)),
-        on_time: led.and_then(|flow| video::on_time(experiment, flow, window)),
-        freeze_s: led.and_then(|flow| Some(video::freeze(experiment, flow, window)?.as_secs())),
-        frozen_share: led.and_then(|flow| video::frozen_share(experiment, flow, window)),
+        packet_delay_ms: packet_delay,
+        frame_delay_ms: frame_delay,
+        screen_delay_ms: screen_delay,
+        frames_per_s: whole_flow.and_then(|flow| video::frames_per_s(experiment, flow, window)),
+        on_time: whole_flow.and_then(|flow| video::on_time(experiment, flow, window)),
+        freeze_s: whole_flow
+            .and_then(|flow| Some(video::freeze(experiment, flow, window)?.as_secs())),
+        frozen_share: whole_flow.and_then(|flow| video::frozen_share(experiment, flow, window)),
         psnr_db: video::psnr_db(stream, window).statistics(),
         ssim: video::ssim(stream, window).statistics(),
         concealed_share: audio::concealed_share(stream, window),
         skew_ms: over_time(&skew),
-        repair_share: led.and_then(|flow| rates::repair_share(experiment, flow, window)),
+        repair_share: whole_flow.and_then(|flow| rates::repair_share(experiment, flow, window)),
         round_trip_ms: rates::round_trip_ms(stream, window).statistics(),
-        feedback_kbps: led.and_then(|flow| rates::feedback_kbps(experiment, flow, window)),
-        feedback_overhead: led.and_then(|flow| rates::feedback_overhead(experiment, flow, window)),
-        oscillation: led.and_then(|flow| adaptation::oscillation(experiment, flow, window)),
-        convergence: led
+        feedback_kbps: whole_flow.and_then(|flow| rates::feedback_kbps(experiment, flow, window)),
+        feedback_overhead: whole_flow
+            .and_then(|flow| rates::feedback_overhead(experiment, flow, window)),
+        oscillation: whole_flow.and_then(|flow| adaptation::oscillation(experiment, flow, window)),
+        convergence: whole_flow
             .map(|flow| adaptation::convergence(experiment, flow, window))
             .unwrap_or_default(),
     };
-    (figures, detail)
+    (summary, detail)
 }
 
 fn timelines(
@@ -190,9 +205,9 @@ pub fn breakers<'a>(
 ) -> Vec<BreakerEvent> {
     let mut events = Vec::new();
     for stream in streams {
-        let sender = stream.sender_journal().map(|journal| (CallSide::Sender, &journal.breakers));
+        let sender = stream.sender_events().map(|events| (CallSide::Sender, &events.breakers));
         let receiver =
-            stream.receiver_journal().map(|journal| (CallSide::Receiver, &journal.breakers));
+            stream.receiver_events().map(|events| (CallSide::Receiver, &events.breakers));
         for (end, notices) in sender.into_iter().chain(receiver) {
             events.extend(window.timed(notices).iter().map(|(t, notice)| BreakerEvent {
                 at_s: experiment.seconds(*t),

@@ -1,6 +1,7 @@
 //! Computes a run's metrics and verdicts from its logs. `docs/metrics.md` defines each metric.
 
 mod detail;
+mod error;
 mod expectations;
 mod experiment;
 mod flow_metrics;
@@ -14,17 +15,19 @@ mod time_range;
 mod window;
 
 pub use detail::{
-    Cdf, CompetitorDetail, FairnessDetail, FlowDetail, FrameDetail, FrameOutcome, INTERVAL,
-    LinkDetail, RateSeries, TimeSeries,
+    CompetitorDetail, FairnessDetail, FlowDetail, FrameDetail, FrameOutcome, INTERVAL,
+    IntervalSeries, LinkDetail, TimeSeries,
 };
-pub use statistics::{Sample, Statistics, mean, ratio};
+pub use error::AnalysisError;
+pub use statistics::{Cdf, Sample, Statistics, mean, ratio};
 pub use summary::{
-    BreakerEvent, CapacityStep, Clocks, CompetitorSummary, FlowSummary, InputRole, LinkMetrics,
-    LinkSummary, RunInput, Summary, Verdict,
+    BreakerEvent, CapacityStep, ClockRelation, CompetitorSummary, FlowSummary, InputRole,
+    LinkMetrics, LinkSummary, RunInput, Summary, Verdict,
 };
 pub use time_range::TimeRange;
 
 use self::experiment::Experiment;
+use crate::diagnostic::Diagnostic;
 use crate::lab::record::{FORMAT, RunRecords};
 
 /// A run's summary and time series. Each list is parallel to the summary's list of the same name.
@@ -35,19 +38,16 @@ pub struct Analysis {
     pub competitors: Vec<CompetitorDetail>,
     pub links: Vec<LinkDetail>,
     pub fairness: Vec<FairnessDetail>,
+    /// The summary's warnings, each with the settings that can remedy it.
+    pub warnings: Vec<Diagnostic>,
 }
 
-/// Records, or a part of them, that give no figures.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct AnalysisError(String);
-
 /// Measures a time range of a run. The case's expectations always use their own time ranges.
-pub fn analyse(mut run: RunRecords, excerpt: TimeRange) -> Result<Analysis, AnalysisError> {
+pub fn analyse(mut run: RunRecords, range: TimeRange) -> Result<Analysis, AnalysisError> {
     let reference = run.reference.take().map(|run| Experiment::new(*run)).transpose()?;
     let mut experiment = Experiment::new(run)?;
-    let window = excerpt.window(&experiment)?;
-    let expectations = expectations::judge(&experiment, reference.as_ref())?;
+    let window = range.window(&experiment)?;
+    let expectations = expectations::evaluate(&experiment, reference.as_ref())?;
     let (links, link_details) = path_metrics::links(&experiment, window);
     // Nothing below reads the links' samples, and a long run's flows need the memory.
     experiment.links.iter_mut().for_each(|link| link.log.samples = Vec::new());
@@ -60,7 +60,7 @@ pub fn analyse(mut run: RunRecords, excerpt: TimeRange) -> Result<Analysis, Anal
         from_s: experiment.seconds(window.from),
         to_s: experiment.seconds(window.to),
         case_start_s: experiment.path.as_ref().map(|path| experiment.seconds(path.start)),
-        run: experiment.about,
+        run: experiment.info,
         clocks: experiment.clocks,
         flows,
         competitors,
@@ -68,7 +68,7 @@ pub fn analyse(mut run: RunRecords, excerpt: TimeRange) -> Result<Analysis, Anal
         fairness,
         breakers,
         expectations,
-        warnings: experiment.warnings,
+        warnings: experiment.warnings.iter().map(Diagnostic::to_string).collect(),
     };
     Ok(Analysis {
         summary,
@@ -76,11 +76,6 @@ pub fn analyse(mut run: RunRecords, excerpt: TimeRange) -> Result<Analysis, Anal
         competitors: competitor_details,
         links: link_details,
         fairness: fairness_details,
+        warnings: experiment.warnings,
     })
-}
-
-impl From<AnalysisError> for crate::diagnostic::Diagnostic {
-    fn from(error: AnalysisError) -> Self {
-        error.to_string().into()
-    }
 }

@@ -1,6 +1,6 @@
 //! Collects the metrics of links, cross traffic and fairness into their summaries and time series.
 
-use super::detail::{CompetitorDetail, FairnessDetail, INTERVAL, LinkDetail, RateSeries};
+use super::detail::{CompetitorDetail, FairnessDetail, INTERVAL, IntervalSeries, LinkDetail};
 use super::experiment::{Bottleneck, Experiment};
 use super::metrics::{capacity_steps, competitors, fairness, links};
 use super::statistics::{Sample, over_time, ratio};
@@ -17,28 +17,29 @@ fn link(
     link: &Bottleneck,
     window: TimeWindow,
 ) -> (LinkSummary, LinkDetail) {
-    let stretches = capacity_steps::stretches(link, experiment.end).into_iter();
-    let steps = stretches.filter_map(|stretch| step(experiment, link, stretch, window)).collect();
+    let periods = capacity_steps::periods(link, experiment.end).into_iter();
+    let steps = periods.filter_map(|period| step(experiment, link, period, window)).collect();
     let queue = links::queue_ms(link, window);
     let summary = LinkSummary {
         name: link.log.label.name.clone(),
-        figures: figures(link, window, &queue),
+        figures: link_metrics(link, window, &queue),
         steps,
     };
 
     let samples = links::samples(link, window);
-    let life = samples.first().zip(samples.last());
-    let life = life
+    let lifetime = samples.first().zip(samples.last());
+    let lifetime = lifetime
         .map(|(first, last)| TimeWindow::new(first.t - INTERVAL / 2.0, last.t + INTERVAL * 1.5));
     let grid = IntervalGrid::new(
         window,
         INTERVAL,
-        life.unwrap_or(TimeWindow::new(window.from, window.from)),
+        lifetime.unwrap_or(TimeWindow::new(window.from, window.from)),
     );
     let timed = samples.iter().map(|sample| (competitors::middle(sample.t), sample));
-    let placed = grid.fold(timed, |slot: &mut Option<&LinkSample>, sample| *slot = Some(sample));
+    let by_interval =
+        grid.fold(timed, |slot: &mut Option<&LinkSample>, sample| *slot = Some(sample));
     let series = |value: &dyn Fn(&LinkSample) -> Option<f64>| {
-        RateSeries::on(grid, placed.iter().map(|sample| value((*sample)?)))
+        IntervalSeries::on(grid, by_interval.iter().map(|sample| value((*sample)?)))
     };
     let kbps = |size: DataSize| Some((size / SAMPLE_INTERVAL).as_kbps());
     let wait = |sample: &LinkSample, wait: Span| {
@@ -48,7 +49,7 @@ fn link(
     let crossing = others.filter(|(_, log)| log.label.links.contains(&link.id));
     let detail = LinkDetail {
         streams: link.media.keys().copied().collect(),
-        competitors: crossing.map(|(place, _)| place).collect(),
+        competitors: crossing.map(|(index, _)| index).collect(),
         capacity_kbps: series(&|sample| Some(links::available(link, sample)?.as_kbps())),
         carried_kbps: series(&|sample| kbps(sample.carried - sample.udp)),
         media_kbps: series(&|sample| kbps(links::media(link, std::slice::from_ref(sample)))),
@@ -61,7 +62,7 @@ fn link(
     (summary, detail)
 }
 
-fn figures(link: &Bottleneck, window: TimeWindow, queue: &Sample) -> LinkMetrics {
+fn link_metrics(link: &Bottleneck, window: TimeWindow, queue: &Sample) -> LinkMetrics {
     LinkMetrics {
         capacity_kbps: links::capacity_kbps(link, window),
         r#use: links::r#use(link, window),
@@ -76,24 +77,30 @@ fn figures(link: &Bottleneck, window: TimeWindow, queue: &Sample) -> LinkMetrics
 fn step(
     experiment: &Experiment,
     link: &Bottleneck,
-    stretch: capacity_steps::CapacityPeriod,
+    period: capacity_steps::CapacityPeriod,
     window: TimeWindow,
 ) -> Option<CapacityStep> {
-    let part = Some(stretch.window.within(window))
-        .filter(|&part| !links::samples(link, part).is_empty())?;
+    let part = period.window.within(window);
+    if links::samples(link, part).is_empty() {
+        return None;
+    }
     // The response to a step is reported only if the window includes the step itself.
-    let after = TimeWindow::new(stretch.window.from, part.to);
+    let after = TimeWindow::new(period.window.from, part.to);
     let after = Some(after).filter(|after| window.contains(after.from + INTERVAL));
-    let (after_drop, after_rise) = if stretch.is_drop { (after, None) } else { (None, after) };
+    let (after_drop, after_rise) = if period.is_drop { (after, None) } else { (None, after) };
     Some(CapacityStep {
         from_s: experiment.seconds(part.from),
         to_s: experiment.seconds(part.to),
-        figures: figures(link, part, &links::queue_ms(link, part)),
-        rise_s: after_rise.and_then(|after| capacity_steps::rise(link, after)).map(Span::as_secs),
+        figures: link_metrics(link, part, &links::queue_ms(link, part)),
+        rise_s: after_rise
+            .and_then(|after| capacity_steps::rise_time(link, after))
+            .map(Span::as_secs),
         peak_queue_ms: after_drop
             .and_then(|after| capacity_steps::peak_queue(link, after))
             .map(Span::as_millis),
-        drain_s: after_drop.and_then(|after| capacity_steps::drain(link, after)).map(Span::as_secs),
+        drain_s: after_drop
+            .and_then(|after| capacity_steps::drain_time(link, after))
+            .map(Span::as_secs),
     })
 }
 
@@ -102,7 +109,7 @@ pub fn competitors(
     window: TimeWindow,
 ) -> (Vec<CompetitorSummary>, Vec<CompetitorDetail>) {
     let logs = experiment.path.iter().flat_map(|path| &path.competitors).zip(1..);
-    let figures = logs.map(|(log, number)| {
+    let results = logs.map(|(log, number)| {
         let series = competitors::goodput_kbps(experiment, log, window);
         let goodput_kbps = series.sample().statistics();
         let crossed = experiment.links.iter().filter(|link| log.label.links.contains(&link.id));
@@ -119,23 +126,23 @@ pub fn competitors(
         };
         (summary, CompetitorDetail { goodput_kbps: series })
     });
-    figures.unzip()
+    results.unzip()
 }
 
 pub fn fairness(
     experiment: &Experiment,
     window: TimeWindow,
 ) -> (Vec<Fairness>, Vec<FairnessDetail>) {
-    let mut figures = Vec::new();
-    for rivals in fairness::rivalries(experiment) {
+    let mut results = Vec::new();
+    for traffic in fairness::shared_bottlenecks(experiment) {
         let details =
-            fairness::SCALES.map(|scale| fairness::fairness(experiment, &rivals, scale, window));
+            fairness::SCALES.map(|scale| fairness::fairness(experiment, &traffic, scale, window));
         if details.iter().all(|detail| *detail == FairnessDetail::default()) {
             continue;
         }
-        figures.extend(fairness::SCALES.into_iter().zip(details).map(|(scale, detail)| {
+        results.extend(fairness::SCALES.into_iter().zip(details).map(|(scale, detail)| {
             let summary = Fairness {
-                link: rivals.link.map(|link| link.log.label.name.clone()),
+                link: traffic.link.map(|link| link.log.label.name.clone()),
                 interval_s: scale.as_secs(),
                 jain: over_time(&detail.jain),
                 ratio: over_time(&detail.ratio),
@@ -144,5 +151,5 @@ pub fn fairness(
             (summary, detail)
         }));
     }
-    figures.into_iter().unzip()
+    results.into_iter().unzip()
 }

@@ -2,7 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::detail::Cdf;
+/// A cumulative distribution function: a few hundred values in ascending order, each with the
+/// fraction of samples at or below it.
+pub type Cdf = Vec<(f64, f64)>;
 
 /// The statistics that RFC 8868 §3 asks for, and percentiles.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -19,7 +21,7 @@ pub struct Statistics {
 }
 
 /// The maximum number of points in a CDF, which is enough for a plot.
-const DISTRIBUTION_POINTS: usize = 400;
+const MAX_CDF_POINTS: usize = 400;
 
 /// A sample of finite values, sorted in ascending order.
 #[derive(Debug, Clone, Default)]
@@ -54,7 +56,7 @@ impl Sample {
     }
 
     pub fn distribution(&self) -> Cdf {
-        let (count, points) = (self.0.len(), self.0.len().min(DISTRIBUTION_POINTS));
+        let (count, points) = (self.0.len(), self.0.len().min(MAX_CDF_POINTS));
         let rank = |point| point * (count - 1) / (points - 1).max(1);
         let point = |rank: usize| (self.0[rank], (rank + 1) as f64 / count as f64);
         (0..points).map(rank).map(point).collect()

@@ -8,11 +8,13 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::expectations::FAIRNESS_SCALE;
 use super::statistics::Statistics;
 pub use crate::lab::record::{InputRole, RunInput};
 use crate::protocol::model::event::{BreakerAction, BreakerNotice};
-use crate::protocol::model::{Codec, CompetitorKind, Provenance, Ssrc, StreamKind, named};
+use crate::protocol::model::{Codec, CompetitorKind, Provenance, Span, Ssrc, StreamKind, named};
+
+/// The interval over which expectations and comparisons measure fairness.
+pub const FAIRNESS_SCALE: Span = Span::secs(5);
 
 /// All metrics and verdicts of one run, or of a time range within it.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -23,7 +25,7 @@ pub struct Summary {
     pub to_s: f64,
     /// The case's own time zero, which is at or before the first packet.
     pub case_start_s: Option<f64>,
-    pub clocks: Clocks,
+    pub clocks: ClockRelation,
     /// One for each SSRC, in the case's order of flows, with video before audio and repair.
     pub flows: Vec<FlowSummary>,
     pub competitors: Vec<CompetitorSummary>,
@@ -45,7 +47,7 @@ impl Summary {
     }
 
     /// The fairness on the first shared bottleneck, at the time scale that expectations use.
-    pub fn usual_fairness(&self) -> Option<&Fairness> {
+    pub fn standard_fairness(&self) -> Option<&Fairness> {
         self.fairness.iter().find(|scale| scale.interval_s == FAIRNESS_SCALE.as_secs())
     }
 }
@@ -78,7 +80,7 @@ pub struct RunInfo {
 /// delays are.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "relation", rename_all = "snake_case")]
-pub enum Clocks {
+pub enum ClockRelation {
     /// No packet was logged at both ends, so one-way delays are unknown.
     OneEnd,
     /// Both ends read the same clock.

@@ -1,6 +1,6 @@
 //! The time range of a run that is analysed, and the limit on its length.
 
-use super::AnalysisError;
+use super::error::AnalysisError;
 use super::experiment::{Bottleneck, Experiment, JoinedStream};
 use super::metrics::competitors;
 use super::window::TimeWindow;
@@ -18,15 +18,14 @@ impl TimeRange {
     pub(super) fn window(self, experiment: &Experiment) -> Result<TimeWindow, AnalysisError> {
         let from = experiment.origin + self.from.unwrap_or_default();
         if from >= experiment.end {
-            return Err(AnalysisError(format!(
-                "--from is past the run's end: it counts from the first packet, \
-                 and the run lasts {}",
-                experiment.end - experiment.origin
-            )));
+            return Err(AnalysisError::StartPastEnd {
+                duration: experiment.end - experiment.origin,
+            });
         }
-        let window =
-            experiment.window(from, self.to.map_or(experiment.end, |to| experiment.origin + to));
-        check_length(experiment, window).map(|()| window)
+        let to = self.to.map_or(experiment.end, |to| experiment.origin + to);
+        let window = experiment.window(from, to);
+        check_length(experiment, window)?;
+        Ok(window)
     }
 }
 
@@ -36,9 +35,9 @@ pub(super) fn check_length(
     experiment: &Experiment,
     window: TimeWindow,
 ) -> Result<(), AnalysisError> {
-    let length = |life: TimeWindow| life.within(window).length();
+    let length = |lifetime: TimeWindow| lifetime.within(window).length();
     let of_stream = |stream: &JoinedStream| {
-        stream.sending_life.map(length).max(stream.receiving_life.map(length))
+        stream.send_lifetime.map(length).max(stream.receive_lifetime.map(length))
     };
     let of_link = |link: &Bottleneck| {
         Some(length(TimeWindow::new(link.log.samples.first()?.t, link.log.samples.last()?.t)))
@@ -48,15 +47,11 @@ pub(super) fn check_length(
         experiment.streams.iter().filter_map(of_stream).sum(),
         experiment.flows.iter().map(|flow| window.covered_by(&flow.active)).sum(),
         experiment.links.iter().filter_map(of_link).sum(),
-        competitors.map(|log| length(competitors::life(experiment, log))).sum(),
+        competitors.map(|log| length(competitors::lifetime(experiment, log))).sum(),
     ];
     let days = totals.into_iter().max().unwrap_or_default() / Span::DAY;
     if days > MAX_DAYS {
-        return Err(AnalysisError(format!(
-            "the streams last {} days together, over the limit of {MAX_DAYS}: look for a wrong \
-             time in the files, or choose a part with --from and --to",
-            days.ceil()
-        )));
+        return Err(AnalysisError::TooLong { days: days.ceil() });
     }
     Ok(())
 }

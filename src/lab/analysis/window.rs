@@ -9,12 +9,12 @@ pub struct TimeWindow {
     pub to: Time,
     /// Whether it also includes everything before `from`. The first frame, for example, is captured
     /// before the first packet is sent.
-    pub reaches_back: bool,
+    pub includes_earlier: bool,
 }
 
 impl TimeWindow {
     pub fn new(from: Time, to: Time) -> Self {
-        Self { from, to, reaches_back: false }
+        Self { from, to, includes_earlier: false }
     }
 
     /// The same window without anything before `from`.
@@ -27,7 +27,7 @@ impl TimeWindow {
     }
 
     pub fn contains(self, t: Time) -> bool {
-        (self.reaches_back || self.from <= t) && t < self.to
+        (self.includes_earlier || self.from <= t) && t < self.to
     }
 
     pub fn within(self, other: Self) -> Self {
@@ -68,14 +68,14 @@ pub struct IntervalGrid {
 }
 
 impl IntervalGrid {
-    /// The intervals of `window` that lie wholly within `life`. A partial interval would show too
+    /// The intervals of `window` that lie wholly within `lifetime`. A partial interval would show too
     /// low a bitrate.
-    pub fn new(window: TimeWindow, step: Span, life: TimeWindow) -> Self {
-        let life = life.within(window);
+    pub fn new(window: TimeWindow, step: Span, lifetime: TimeWindow) -> Self {
+        let lifetime = lifetime.within(window);
         let nanos = |t: Time| (t - window.from).as_nanos().max(0).unsigned_abs();
         let length = step.as_nanos().unsigned_abs();
-        let first = nanos(life.from).div_ceil(length);
-        let count = (nanos(life.to) / length).saturating_sub(first) as usize;
+        let first = nanos(lifetime.from).div_ceil(length);
+        let count = (nanos(lifetime.to) / length).saturating_sub(first) as usize;
         Self { start: window.from + Span::nanos((first * length) as i64), step, first, count }
     }
 
@@ -84,9 +84,9 @@ impl IntervalGrid {
     }
 
     /// The index of the interval that contains `t`.
-    pub fn place(self, t: Time) -> Option<usize> {
-        let place = (t - self.start).as_nanos().div_euclid(self.step.as_nanos());
-        usize::try_from(place).ok().filter(|&place| place < self.count)
+    pub fn index_of(self, t: Time) -> Option<usize> {
+        let index = (t - self.start).as_nanos().div_euclid(self.step.as_nanos());
+        usize::try_from(index).ok().filter(|&index| index < self.count)
     }
 
     /// Accumulates each item into the total of its interval.
@@ -97,8 +97,8 @@ impl IntervalGrid {
     ) -> Vec<A> {
         let mut totals = vec![A::default(); self.count];
         for (t, item) in items {
-            if let Some(place) = self.place(t) {
-                add(&mut totals[place], item);
+            if let Some(index) = self.index_of(t) {
+                add(&mut totals[index], item);
             }
         }
         totals

@@ -6,7 +6,7 @@ use crate::protocol::model::event::{
 use crate::protocol::model::{Codec, DataSize, Rate, Span, StreamKind, Time};
 
 /// A list of values with their times, in order of time.
-pub type Timed<T> = Vec<(Time, T)>;
+pub type TimedList<T> = Vec<(Time, T)>;
 
 /// The maximum number of variables that are kept for one stream.
 const MAX_TIMELINES: usize = 64;
@@ -14,18 +14,18 @@ const MAX_TIMELINES: usize = 64;
 /// Named time series, such as a controller's state variables, in order of first appearance. A name
 /// ends in its unit.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub struct Timelines(pub Vec<(String, Timed<f64>)>);
+pub struct Timelines(pub Vec<(String, TimedList<f64>)>);
 
 impl Timelines {
     pub const ROUND_TRIP_MS: &str = "round_trip_ms";
 
     pub fn get(&self, name: &str) -> &[(Time, f64)] {
-        self.0.iter().find(|line| line.0 == name).map_or(&[], |line| &line.1)
+        self.0.iter().find(|timeline| timeline.0 == name).map_or(&[], |timeline| &timeline.1)
     }
 
     fn push(&mut self, name: &str, t: Time, value: f64) {
-        if let Some(line) = self.0.iter_mut().find(|line| line.0 == name) {
-            line.1.push((t, value));
+        if let Some(timeline) = self.0.iter_mut().find(|timeline| timeline.0 == name) {
+            timeline.1.push((t, value));
         } else if self.0.len() < MAX_TIMELINES {
             self.0.push((name.into(), vec![(t, value)]));
         }
@@ -35,8 +35,8 @@ impl Timelines {
         state.iter().for_each(|(name, &value)| self.push(name, t, value));
     }
 
-    fn restate(&mut self, convert: &impl Fn(Time) -> Time) {
-        self.0.iter_mut().for_each(|line| restate(&mut line.1, convert));
+    fn convert_times(&mut self, convert: &impl Fn(Time) -> Time) {
+        self.0.iter_mut().for_each(|timeline| convert_times(&mut timeline.1, convert));
     }
 }
 
@@ -47,7 +47,7 @@ pub trait EventLog: Default {
     fn push(&mut self, t: Time, event: Self::Event);
 
     /// Converts each time to another clock, and sorts each list by time.
-    fn restate(&mut self, convert: &impl Fn(Time) -> Time);
+    fn convert_times(&mut self, convert: &impl Fn(Time) -> Time);
 }
 
 /// The settings with which a media flow started. Bitrates are of video payload.
@@ -77,13 +77,13 @@ pub struct LoggedFrame {
 pub struct SenderLog {
     pub start: Option<FlowStart>,
     /// Each time that the flow started (`true`) or stopped (`false`) sending.
-    pub sending: Timed<bool>,
+    pub sending: TimedList<bool>,
     /// By the time of capture.
-    pub pictures: Timed<LoggedFrame>,
+    pub frames: TimedList<LoggedFrame>,
     /// The RTP timestamp at each sender report.
-    pub clock: Timed<u32>,
+    pub clock: TimedList<u32>,
     pub timelines: Timelines,
-    pub breakers: Timed<BreakerNotice>,
+    pub breakers: TimedList<BreakerNotice>,
 }
 
 impl EventLog for SenderLog {
@@ -120,10 +120,10 @@ impl EventLog for SenderLog {
             SenderEvent::Frame { timestamp, age, keyframe, width, height, .. } => {
                 let pixels = |length: u32| length.try_into().unwrap_or(u16::MAX);
                 let size = Some((pixels(width), pixels(height)));
-                self.pictures.push((t - age, LoggedFrame { timestamp, keyframe, size }));
+                self.frames.push((t - age, LoggedFrame { timestamp, keyframe, size }));
             }
             SenderEvent::Skipped { timestamp, .. } => {
-                self.pictures.push((t, LoggedFrame { timestamp, keyframe: false, size: None }));
+                self.frames.push((t, LoggedFrame { timestamp, keyframe: false, size: None }));
             }
             SenderEvent::Clock { timestamp } => self.clock.push((t, timestamp)),
             SenderEvent::Report { loss, round_trip, .. } => {
@@ -143,12 +143,12 @@ impl EventLog for SenderLog {
         }
     }
 
-    fn restate(&mut self, convert: &impl Fn(Time) -> Time) {
-        restate(&mut self.sending, convert);
-        restate(&mut self.pictures, convert);
-        restate(&mut self.clock, convert);
-        restate(&mut self.breakers, convert);
-        self.timelines.restate(convert);
+    fn convert_times(&mut self, convert: &impl Fn(Time) -> Time) {
+        convert_times(&mut self.sending, convert);
+        convert_times(&mut self.frames, convert);
+        convert_times(&mut self.clock, convert);
+        convert_times(&mut self.breakers, convert);
+        self.timelines.convert_times(convert);
     }
 }
 
@@ -174,19 +174,19 @@ pub struct ReceiverLog {
     /// Known once the estimator has sent an estimate.
     pub estimator_variant: Option<String>,
     /// When each sender report left, on the sender's clock.
-    pub sender_reports: Timed<Time>,
+    pub sender_reports: TimedList<Time>,
     /// Sequence numbers.
-    pub repaired: Timed<u16>,
-    pub discarded: Timed<u16>,
+    pub repaired: TimedList<u16>,
+    pub discarded: TimedList<u16>,
     /// RTP timestamps.
-    pub shown: Timed<u32>,
-    pub heard: Timed<AudioPlayout>,
+    pub shown: TimedList<u32>,
+    pub audio_playout: TimedList<AudioPlayout>,
     /// By the time of capture.
-    pub quality: Timed<LoggedQuality>,
+    pub quality: TimedList<LoggedQuality>,
     /// The sizes of the RTCP datagrams that the receiver sent, including IP headers.
-    pub feedback: Timed<DataSize>,
+    pub feedback: TimedList<DataSize>,
     pub timelines: Timelines,
-    pub breakers: Timed<BreakerNotice>,
+    pub breakers: TimedList<BreakerNotice>,
     pub ended: Option<Time>,
 }
 
@@ -195,7 +195,10 @@ impl EventLog for ReceiverLog {
 
     fn push(&mut self, t: Time, event: ReceiverEvent) {
         match event {
-            ReceiverEvent::Source { kind } => (self.kind, self.ended) = (Some(kind), None),
+            ReceiverEvent::Source { kind } => {
+                self.kind = Some(kind);
+                self.ended = None;
+            }
             ReceiverEvent::SenderReport { sent } => self.sender_reports.push((t, sent)),
             ReceiverEvent::Estimate { rate, state, variant } => {
                 self.estimator_variant = variant.or(self.estimator_variant.take());
@@ -206,7 +209,7 @@ impl EventLog for ReceiverLog {
             ReceiverEvent::Discarded { sequence } => self.discarded.push((t, sequence)),
             ReceiverEvent::Shown { timestamp } => self.shown.push((t, timestamp)),
             ReceiverEvent::Heard { timestamp, played, concealed, .. } => {
-                self.heard.push((t, AudioPlayout { timestamp, played, concealed }));
+                self.audio_playout.push((t, AudioPlayout { timestamp, played, concealed }));
             }
             ReceiverEvent::Quality { psnr_db, ssim } => {
                 self.quality.push((t, LoggedQuality { psnr_db, ssim }));
@@ -218,21 +221,21 @@ impl EventLog for ReceiverLog {
         }
     }
 
-    fn restate(&mut self, convert: &impl Fn(Time) -> Time) {
-        restate(&mut self.sender_reports, convert);
-        restate(&mut self.repaired, convert);
-        restate(&mut self.discarded, convert);
-        restate(&mut self.shown, convert);
-        restate(&mut self.heard, convert);
-        restate(&mut self.quality, convert);
-        restate(&mut self.feedback, convert);
-        restate(&mut self.breakers, convert);
-        self.timelines.restate(convert);
+    fn convert_times(&mut self, convert: &impl Fn(Time) -> Time) {
+        convert_times(&mut self.sender_reports, convert);
+        convert_times(&mut self.repaired, convert);
+        convert_times(&mut self.discarded, convert);
+        convert_times(&mut self.shown, convert);
+        convert_times(&mut self.audio_playout, convert);
+        convert_times(&mut self.quality, convert);
+        convert_times(&mut self.feedback, convert);
+        convert_times(&mut self.breakers, convert);
+        self.timelines.convert_times(convert);
         self.ended = self.ended.map(convert);
     }
 }
 
-fn restate<T>(values: &mut Timed<T>, convert: &impl Fn(Time) -> Time) {
+fn convert_times<T>(values: &mut TimedList<T>, convert: &impl Fn(Time) -> Time) {
     values.iter_mut().for_each(|(t, _)| *t = convert(*t));
     if !values.is_sorted_by_key(|value| value.0) {
         values.sort_by_key(|value| value.0);

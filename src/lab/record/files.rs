@@ -4,7 +4,7 @@ use std::fs::{self, File, OpenOptions, TryLockError};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use super::RecordError;
+use super::error::RecordError;
 use crate::protocol::model::report_files;
 
 pub const SENT: &str = "sent.log";
@@ -40,17 +40,18 @@ impl Parts {
             (self.path, [PATH, CASE]),
         ]
         .into_iter()
-        .filter(|part| part.0)
-        .flat_map(|part| part.1)
+        .filter(|(is_selected, _)| *is_selected)
+        .flat_map(|(_, names)| names)
     }
 
     /// Fails if an earlier run left any of these files in `folder`. It changes nothing.
     pub fn check_vacant(self, folder: &Path) -> Result<(), RecordError> {
-        let mut paths = self.names().map(|name| folder.join(name));
-        paths
-            .find(|path| path.symlink_metadata().is_ok())
-            .map(RecordError::Occupied)
-            .map_or(Ok(()), Err)
+        for path in self.names().map(|name| folder.join(name)) {
+            if path.symlink_metadata().is_ok() {
+                return Err(RecordError::Occupied(path));
+            }
+        }
+        Ok(())
     }
 }
 
@@ -78,7 +79,11 @@ impl LogFile {
 
 /// Creates `folder`, and the empty files of `parts` in it. No file is truncated unless all can be
 /// opened and locked.
-pub(super) fn claim(folder: &Path, parts: Parts, force: bool) -> Result<Vec<LogFile>, RecordError> {
+pub(super) fn create_logs(
+    folder: &Path,
+    parts: Parts,
+    force: bool,
+) -> Result<Vec<LogFile>, RecordError> {
     fs::create_dir_all(folder).map_err(|error| match error.kind() {
         io::ErrorKind::AlreadyExists => cannot_create(folder)(io::ErrorKind::NotADirectory.into()),
         _ => cannot_create(folder)(error),

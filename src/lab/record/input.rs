@@ -1,72 +1,51 @@
 //! Opens a log or a capture, decompressing gzip and converting UTF-16 to UTF-8.
 
-use std::fmt::Display;
 use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::path::{Path, PathBuf};
 
 use flate2::read::MultiGzDecoder;
 
-use crate::lab::scenario::CaseError;
+use super::error::ReadError;
 use crate::protocol::model::text::Utf16;
 
 /// The maximum decompressed size of a gzip file.
 const MAX_UNPACKED: u64 = 4 << 30;
 
 /// Unsupported archive formats, by their magic bytes.
-const OTHER_PACKING: [(&[u8], &str); 4] = [
+const UNSUPPORTED_ARCHIVES: [(&[u8], &str); 4] = [
     (b"PK\x03\x04", "zip archive or a spreadsheet"),
     (b"\xfd7zX", "xz file"),
     (b"\x28\xb5\x2f\xfd", "zstd file"),
     (b"BZh9", "bzip2 file"),
 ];
 
-/// Why a log or a capture cannot be read, with its path and line number.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct ReadError(String);
-
-impl ReadError {
-    pub(super) fn of(path: &Path, problem: impl Display) -> Self {
-        Self(format!("{}: {problem}", path.display()))
-    }
-
-    pub(super) fn at(path: &Path, line: u64, problem: impl Display) -> Self {
-        Self(format!("{}, line {line}: {problem}", path.display()))
-    }
-}
-
-impl From<CaseError> for ReadError {
-    fn from(error: CaseError) -> Self {
-        Self(error.to_string())
-    }
-}
-
 /// An open file whose content is decompressed, and in UTF-8 if it is text.
-pub struct Input {
+pub struct InputFile {
     pub path: PathBuf,
     /// Its first four bytes, or fewer if it is shorter.
     pub magic: Vec<u8>,
     pub content: Box<dyn Read>,
 }
 
-impl Input {
+impl InputFile {
     pub fn open(path: &Path) -> Result<Self, ReadError> {
         if path.is_dir() {
-            return Err(ReadError::of(path, "it is a folder, where a log or a capture belongs"));
+            return Err(ReadError::in_file(path, "it is a folder, not a log or a capture"));
         }
-        Self::new(path, File::open(path).map_err(|error| ReadError::of(path, error))?)
+        Self::new(path, File::open(path).map_err(|error| ReadError::in_file(path, error))?)
     }
 
     pub fn new(path: &Path, content: impl Read + 'static) -> Result<Self, ReadError> {
         let mut input = Self::peek(path, Box::new(content))?;
         if input.magic.starts_with(b"\x1f\x8b") {
             let unpacked =
-                Bounded { inner: MultiGzDecoder::new(input.content), left: MAX_UNPACKED };
+                LimitedReader { inner: MultiGzDecoder::new(input.content), left: MAX_UNPACKED };
             input = Self::peek(path, Box::new(unpacked))?;
         }
-        if let Some((_, packing)) = OTHER_PACKING.iter().find(|other| input.magic == other.0) {
-            return Err(ReadError::of(
+        if let Some((_, packing)) = UNSUPPORTED_ARCHIVES.iter().find(|other| input.magic == other.0)
+        {
+            return Err(ReadError::in_file(
                 path,
                 format!("it is a {packing}: unpack it, or save it as text"),
             ));
@@ -74,7 +53,7 @@ impl Input {
         let Some(order) = Utf16::marked(&input.magic) else { return Ok(input) };
         Self::peek(
             path,
-            Box::new(Recoded { inner: input.content, order, decoded: Cursor::default() }),
+            Box::new(Utf16Reader { inner: input.content, order, decoded: Cursor::default() }),
         )
     }
 
@@ -84,19 +63,19 @@ impl Input {
             .by_ref()
             .take(4)
             .read_to_end(&mut magic)
-            .map_err(|error| ReadError::of(path, error))?;
+            .map_err(|error| ReadError::in_file(path, error))?;
         let content = Box::new(Cursor::new(magic.clone()).chain(content));
         Ok(Self { path: path.into(), magic, content })
     }
 }
 
 /// A reader that fails once it has read more than a limit.
-struct Bounded<R> {
+struct LimitedReader<R> {
     inner: R,
     left: u64,
 }
 
-impl<R: Read> Read for Bounded<R> {
+impl<R: Read> Read for LimitedReader<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let length = self.inner.read(buffer)?;
         self.left = self.left.checked_sub(length as u64).ok_or_else(|| {
@@ -108,13 +87,13 @@ impl<R: Read> Read for Bounded<R> {
 }
 
 /// A reader that converts UTF-16 to UTF-8.
-struct Recoded {
+struct Utf16Reader {
     inner: Box<dyn Read>,
     order: Utf16,
     decoded: Cursor<String>,
 }
 
-impl Read for Recoded {
+impl Read for Utf16Reader {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         if self.decoded.position() == self.decoded.get_ref().len() as u64 {
             let mut bytes = Vec::new();
@@ -132,7 +111,10 @@ mod tests {
     #[test]
     fn a_stream_is_read_up_to_its_limit_and_refused_past_it() {
         let read = |length| {
-            io::copy(&mut Bounded { inner: io::repeat(0).take(length), left: 100 }, &mut io::sink())
+            io::copy(
+                &mut LimitedReader { inner: io::repeat(0).take(length), left: 100 },
+                &mut io::sink(),
+            )
         };
         assert_eq!(read(100).unwrap(), 100);
         assert!(read(101).unwrap_err().to_string().contains("unpack it first"));

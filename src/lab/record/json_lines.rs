@@ -5,40 +5,43 @@ use std::fmt::Display;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
+use super::error::ReadError;
 use super::header::{FORMAT, Header};
-use super::input::{Input, ReadError};
+use super::input::InputFile;
 use super::lines;
 use super::packets::{LimitExceeded, MAX_PACKETS};
-use super::writer::Gap;
+use super::writer::UnrecordedLines;
 
 /// A link's sample has a number for each packet, so a fast link makes long lines.
-const MAX_LINE: usize = 16 << 20;
+const MAX_LINE_BYTES: usize = 16 << 20;
 
 /// Passes each event to `take`. Returns the header, or `None` if the file is empty.
-pub fn read<E: DeserializeOwned, Refusal: Display>(
-    input: Input,
+pub fn read<E: DeserializeOwned, Error: Display>(
+    input: InputFile,
     warnings: &mut Vec<String>,
-    mut take: impl FnMut(E) -> Result<(), Refusal>,
+    mut take: impl FnMut(E) -> Result<(), Error>,
 ) -> Result<Option<Header>, ReadError> {
     let path = input.path.clone();
-    let (mut header, mut events, mut unrecorded) = (None, 0, 0_u64);
+    let mut header = None;
+    let mut events = 0;
+    let mut unrecorded = 0_u64;
     // The number of a truncated line. Only the last line may be truncated.
-    let mut cut = None;
-    lines::for_each(input, MAX_LINE, warnings, |line| {
-        let fault = |problem: &dyn Display| ReadError::at(&path, line.number, problem);
-        if let Some(number) = cut {
-            return Err(ReadError::at(&path, number, "it is cut short: mend or remove it"));
+    let mut truncated = None;
+    lines::for_each(input, MAX_LINE_BYTES, warnings, |line| {
+        let line_error = |problem: &dyn Display| ReadError::at_line(&path, line.number, problem);
+        if let Some(number) = truncated {
+            return Err(ReadError::at_line(&path, number, "it is cut short: repair or remove it"));
         } else if header.is_none() {
-            header = Some(parse_header(line.text).map_err(|problem| fault(&problem))?);
+            header = Some(parse_header(line.text).map_err(|problem| line_error(&problem))?);
             return Ok(());
         }
         match serde_json::from_slice(line.text) {
-            Ok(_) if events == MAX_PACKETS => return Err(fault(&LimitExceeded::Packets)),
-            Ok(event) => take(event).map_err(|refusal| fault(&refusal))?,
-            Err(error) if error.is_eof() => cut = Some(line.number),
+            Ok(_) if events == MAX_PACKETS => return Err(line_error(&LimitExceeded::Packets)),
+            Ok(event) => take(event).map_err(|error| line_error(&error))?,
+            Err(error) if error.is_eof() => truncated = Some(line.number),
             Err(error) => {
-                let gap: Gap =
-                    serde_json::from_slice(line.text).map_err(|_| fault(&reason(&error)))?;
+                let gap: UnrecordedLines =
+                    serde_json::from_slice(line.text).map_err(|_| line_error(&reason(&error)))?;
                 unrecorded = unrecorded.saturating_add(gap.unrecorded_lines);
             }
         }
@@ -46,13 +49,15 @@ pub fn read<E: DeserializeOwned, Refusal: Display>(
         Ok(())
     })?;
     if header.is_none() {
-        warnings.push(format!("{} is empty, so what it would tell is unknown.", path.display()));
+        warnings
+            .push(format!("{} is empty, so the metrics that need it are unknown.", path.display()));
     }
-    warnings.extend(cut.map(|number| lines::cut_warning(&path, number)));
+    warnings.extend(truncated.map(|number| lines::truncation_warning(&path, number)));
     if unrecorded > 0 {
         let path = path.display();
         warnings.push(format!(
-            "{path}: a slow disk cost the logs {unrecorded} lines, which may look like loss."
+            "{path}: {unrecorded} lines were dropped because the disk was slow. \
+             This may look like packet loss."
         ));
     }
     Ok(header)
@@ -63,9 +68,9 @@ fn parse_header(text: &[u8]) -> Result<Header, String> {
     struct Versioned {
         format: u32,
     }
-    let not_ours = |error| format!("it is not the header that tidewire writes: {}", reason(&error));
-    match serde_json::from_slice::<Versioned>(text).map_err(not_ours)?.format {
-        FORMAT => serde_json::from_slice(text).map_err(not_ours),
+    let invalid = |error| format!("it is not the header that tidewire writes: {}", reason(&error));
+    match serde_json::from_slice::<Versioned>(text).map_err(invalid)?.format {
+        FORMAT => serde_json::from_slice(text).map_err(invalid),
         other => Err(format!(
             "it has format {other}, and this tidewire reads {FORMAT}: use the version that wrote it"
         )),

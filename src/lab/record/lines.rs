@@ -3,14 +3,15 @@
 use std::io::{ErrorKind, Read};
 use std::path::Path;
 
-use super::input::{Input, ReadError};
+use super::error::ReadError;
+use super::input::InputFile;
 
 const CHUNK: u64 = 1 << 16;
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 
 /// A non-blank line, without surrounding spaces.
 #[derive(Debug, Clone, Copy)]
-pub struct Line<'a> {
+pub struct TextLine<'a> {
     /// From 1.
     pub number: u64,
     pub text: &'a [u8],
@@ -20,17 +21,17 @@ pub struct Line<'a> {
 
 /// Visits each line. CR, LF and CRLF all end one.
 pub fn for_each(
-    input: Input,
+    input: InputFile,
     max_length: usize,
     warnings: &mut Vec<String>,
-    mut visit: impl FnMut(Line) -> Result<(), ReadError>,
+    mut visit: impl FnMut(TextLine) -> Result<(), ReadError>,
 ) -> Result<(), ReadError> {
-    let Input { path, mut content, .. } = input;
+    let InputFile { path, mut content, .. } = input;
     let too_long = |number| {
-        ReadError::at(
+        ReadError::at_line(
             &path,
             number,
-            format!("it is over {max_length} bytes long, so this is no log"),
+            format!("it is over {max_length} bytes long, so this is not a log"),
         )
     };
     let mut visit = |number, text: &[u8], ended| {
@@ -38,10 +39,12 @@ pub fn for_each(
         match text.len() {
             0 => Ok(()),
             length if length > max_length => Err(too_long(number)),
-            _ => visit(Line { number, text, ended }),
+            _ => visit(TextLine { number, text, ended }),
         }
     };
-    let (mut buffer, mut number, mut after_cr) = (Vec::new(), 1, false);
+    let mut buffer = Vec::new();
+    let mut number = 1;
+    let mut after_cr = false;
     loop {
         let mut searched = buffer.len();
         let more = match content.by_ref().take(CHUNK).read_to_end(&mut buffer) {
@@ -50,7 +53,7 @@ pub fn for_each(
                 warnings.push(format!("{} is cut short, and is read up to there.", path.display()));
                 false
             }
-            Err(error) => return Err(ReadError::of(&path, error)),
+            Err(error) => return Err(ReadError::in_file(&path, error)),
         };
         let mut start = 0;
         while let Some(end) = memchr::memchr2(b'\n', b'\r', &buffer[searched..]) {
@@ -60,7 +63,8 @@ pub fn for_each(
                 number += 1;
             }
             after_cr = buffer[end] == b'\r';
-            (start, searched) = (end + 1, end + 1);
+            start = end + 1;
+            searched = start;
         }
         buffer.drain(..start);
         if !more {
@@ -71,7 +75,7 @@ pub fn for_each(
     }
 }
 
-pub fn cut_warning(path: &Path, number: u64) -> String {
+pub fn truncation_warning(path: &Path, number: u64) -> String {
     format!("{}, line {number} is cut short, and is left out.", path.display())
 }
 

@@ -4,6 +4,7 @@
 //! `docs/formats.md` describes each file.
 
 mod capture;
+mod error;
 mod event_log;
 mod files;
 mod header;
@@ -21,52 +22,18 @@ mod run_input;
 mod tests;
 mod writer;
 
-use std::io;
-use std::path::PathBuf;
-
+pub use error::RecordError;
 pub use event_log::{
-    AudioPlayout, EventLog, FlowStart, LoggedFrame, ReceiverLog, SenderLog, Timed, Timelines,
+    AudioPlayout, EventLog, FlowStart, LoggedFrame, ReceiverLog, SenderLog, TimedList, Timelines,
 };
 pub use files::{CASE, Parts, REFERENCE};
-pub use header::{FORMAT, Header};
+pub use header::{FORMAT, Header, remove_ingredients};
 #[cfg(test)]
 pub use packets::PacketStream;
 pub use packets::{AddressPair, LoggedPacket, RtcpDatagram};
 pub use path_log::{CompetitorLog, LinkLog, PathLog};
 pub use read::{read_files, read_folders};
-pub use recorder::{Logger, Recording, RunRecorder};
-pub use run::{RunRecords, Side};
-pub use run_input::{InputRole, RunInput, remove_ingredients};
-
-/// Why a run could not be put on record.
-#[derive(Debug, thiserror::Error)]
-pub enum RecordError {
-    #[error(
-        "{} is from an earlier run: choose another --out, or overwrite it with --force",
-        .0.display()
-    )]
-    Occupied(PathBuf),
-    #[error("another tidewire is writing {}: choose another --out", .0.display())]
-    InUse(PathBuf),
-    #[error("cannot create {}: {source}; choose another --out", path.display())]
-    Create { path: PathBuf, source: io::Error },
-    #[error("cannot write {}, so the logs are incomplete: {source}", path.display())]
-    Write { path: PathBuf, source: io::Error },
-    #[error("the disk of {} was too slow, and the logs lack {lines} lines", folder.display())]
-    Overrun { folder: PathBuf, lines: u64 },
-    #[error("the disk of {} does not answer, so the logs are incomplete", .0.display())]
-    Stuck(PathBuf),
-}
-
-impl From<RecordError> for crate::diagnostic::Diagnostic {
-    fn from(error: RecordError) -> Self {
-        error.to_string().into()
-    }
-}
-
-impl RecordError {
-    /// Whether the remedy is another `--out`, so that this counts as bad usage.
-    pub fn is_usage(&self) -> bool {
-        matches!(self, Self::Occupied(_) | Self::InUse(_) | Self::Create { .. })
-    }
-}
+pub use recorder::{Logger, RunRecorder};
+pub use run::{RunRecords, SideRecords};
+pub use run_input::{InputRole, RunInput};
+pub use writer::Recording;

@@ -97,7 +97,7 @@ pub enum LimitExceeded {
 #[derive(Debug, Default)]
 pub struct StreamTable {
     streams: Vec<PacketStream>,
-    places: BTreeMap<(Ssrc, Option<AddressPair>), usize>,
+    indices: BTreeMap<(Ssrc, Option<AddressPair>), usize>,
     packets: usize,
 }
 
@@ -112,16 +112,16 @@ impl StreamTable {
         }
         self.packets += 1;
         let ssrc = record.ssrc;
-        let place = match self.places.get(&(ssrc, route)) {
-            Some(&place) => place,
+        let index = match self.indices.get(&(ssrc, route)) {
+            Some(&index) => index,
             None if self.streams.len() == MAX_STREAMS => return Err(LimitExceeded::Streams),
             None => {
-                self.places.insert((ssrc, route), self.streams.len());
+                self.indices.insert((ssrc, route), self.streams.len());
                 self.streams.push(PacketStream { ssrc, route, packets: Vec::new() });
                 self.streams.len() - 1
             }
         };
-        self.streams[place].packets.push(record.into());
+        self.streams[index].packets.push(record.into());
         Ok(())
     }
 
@@ -130,7 +130,7 @@ impl StreamTable {
     }
 
     pub fn contains(&self, ssrc: Ssrc, route: AddressPair) -> bool {
-        self.places.contains_key(&(ssrc, Some(route)))
+        self.indices.contains_key(&(ssrc, Some(route)))
     }
 
     pub fn routes(&self) -> impl Iterator<Item = AddressPair> {

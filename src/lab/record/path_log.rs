@@ -1,8 +1,9 @@
 //! The events of `path.jsonl` in memory, grouped by link and competitor.
 
-use super::event_log::Timed;
+use super::event_log::TimedList;
 use crate::protocol::model::{
-    CompetitorLabel, CompetitorSample, LinkLabel, LinkSample, PathEvent, Rate, Span, Time,
+    CompetitorLabel, CompetitorSample, LinkLabel, LinkSample, PathEvent, Rate, SAMPLE_INTERVAL,
+    Span, Time,
 };
 
 /// A link's capacity, with IP headers.
@@ -17,7 +18,7 @@ pub struct LoggedCapacity {
 #[derive(Debug, Clone, PartialEq)]
 pub struct LinkLog {
     pub label: LinkLabel,
-    pub capacity: Timed<LoggedCapacity>,
+    pub capacity: TimedList<LoggedCapacity>,
     pub samples: Vec<LinkSample>,
 }
 
@@ -44,28 +45,33 @@ pub struct PathLog {
 /// The error for a line that refers to an unknown link or competitor.
 #[derive(Debug, thiserror::Error)]
 #[error("the \"started\" line does not list this link or competitor")]
-pub struct Unlisted;
+pub struct UnknownIndex;
 
 impl PathLog {
-    pub(super) fn push(&mut self, event: PathEvent) -> Result<(), Unlisted> {
+    pub(super) fn push(&mut self, event: PathEvent) -> Result<(), UnknownIndex> {
         match event {
             PathEvent::Started { t, links, competitors } => {
                 let link = |label| LinkLog { label, capacity: Vec::new(), samples: Vec::new() };
                 let competitor = |label| CompetitorLog { label, samples: Vec::new() };
-                (self.start, self.end) = (t, t);
+                self.start = t;
+                self.end = t;
                 self.links = links.into_iter().map(link).collect();
                 self.competitors = competitors.into_iter().map(competitor).collect();
             }
             PathEvent::Capacity { t, link, rate, available } => {
-                let link = self.links.get_mut(link).ok_or(Unlisted)?;
+                let link = self.links.get_mut(link).ok_or(UnknownIndex)?;
                 link.capacity.push((t, LoggedCapacity { rate, available }));
             }
             PathEvent::Link(sample) => {
-                self.end = self.end.max(sample.t + crate::protocol::model::SAMPLE_INTERVAL);
-                self.links.get_mut(sample.link).ok_or(Unlisted)?.samples.push(sample);
+                self.end = self.end.max(sample.t + SAMPLE_INTERVAL);
+                self.links.get_mut(sample.link).ok_or(UnknownIndex)?.samples.push(sample);
             }
             PathEvent::Competitor(sample) => {
-                self.competitors.get_mut(sample.competitor).ok_or(Unlisted)?.samples.push(sample);
+                self.competitors
+                    .get_mut(sample.competitor)
+                    .ok_or(UnknownIndex)?
+                    .samples
+                    .push(sample);
             }
             PathEvent::Timing { late_p99, trusted, .. } => {
                 self.too_late = (!trusted).then_some(late_p99);

@@ -5,23 +5,24 @@ use std::path::{Path, PathBuf};
 
 use serde::de::DeserializeOwned;
 
+use super::error::ReadError;
 use super::event_log::EventLog;
-use super::input::{Input, ReadError};
-use super::packet_log::{self, Author};
+use super::input::InputFile;
+use super::packet_log::{self, LogAuthor};
 use super::path_log::PathLog;
-use super::run::{RunRecords, Side};
+use super::run::{RunRecords, SideRecords};
 use super::{capture, files, json_lines};
 use crate::lab::scenario::Case;
 use crate::protocol::model::text;
 
 /// No case comes near this size.
-const MAX_CASE: u64 = 16 << 20;
+const MAX_CASE_BYTES: u64 = 16 << 20;
 
 /// Reads one run from the folders that its programs wrote.
 pub fn read_folders(folders: &[PathBuf]) -> Result<RunRecords, ReadError> {
     let mut run = RunRecords::default();
-    for (place, folder) in folders.iter().enumerate() {
-        add_folder(&mut run, folder, place)?;
+    for (index, folder) in folders.iter().enumerate() {
+        add_folder(&mut run, folder, index)?;
         let reference = folder.join(files::REFERENCE);
         if run.case.as_ref().is_some_and(|case| !case.reference.is_empty()) && reference.is_dir() {
             add_folder(run.reference.insert(Box::default()), &reference, 0)?;
@@ -35,29 +36,32 @@ pub fn read_files(sent: Option<&Path>, received: Option<&Path>) -> Result<RunRec
     let mut run = RunRecords::default();
     run.senders.extend(read_side(0, sent, None, &mut run.warnings)?);
     run.receivers.extend(read_side(1, received, None, &mut run.warnings)?);
-    let empty = [
-        sent.filter(|_| run.senders.iter().all(|side| side.streams.is_empty())),
-        received.filter(|_| run.receivers.iter().all(|side| side.streams.is_empty())),
-    ];
-    let warning = |path: &Path| format!("{} holds no RTP packet.", path.display());
-    run.warnings.extend(empty.into_iter().flatten().map(warning));
+    let nothing_sent = run.senders.iter().all(|side| side.streams.is_empty());
+    let nothing_received = run.receivers.iter().all(|side| side.streams.is_empty());
+    for (path, is_empty) in [(sent, nothing_sent), (received, nothing_received)] {
+        if let Some(path) = path
+            && is_empty
+        {
+            run.warnings.push(format!("{} holds no RTP packet.", path.display()));
+        }
+    }
     Ok(run)
 }
 
-fn add_folder(run: &mut RunRecords, folder: &Path, place: usize) -> Result<(), ReadError> {
-    if fs::metadata(folder).map_err(|error| ReadError::of(folder, error))?.is_file() {
-        return Err(ReadError::of(folder, "it is a file: give it as --sent or --received"));
+fn add_folder(run: &mut RunRecords, folder: &Path, index: usize) -> Result<(), ReadError> {
+    if fs::metadata(folder).map_err(|error| ReadError::in_file(folder, error))?.is_file() {
+        return Err(ReadError::not_a_folder(folder));
     }
     let find = |name| find(folder, name);
     let warnings = &mut run.warnings;
     let sender = read_side(
-        2 * place,
+        2 * index,
         find(files::SENT).as_deref(),
         find(files::SENDER).as_deref(),
         warnings,
     )?;
     let mut receiver = read_side(
-        2 * place + 1,
+        2 * index + 1,
         find(files::RECEIVED).as_deref(),
         find(files::RECEIVER).as_deref(),
         warnings,
@@ -72,19 +76,19 @@ fn add_folder(run: &mut RunRecords, folder: &Path, place: usize) -> Result<(), R
     if sender.is_none() && receiver.is_none() && path.is_none() {
         let problem = "it has no sent.log, received.log or path.jsonl: name one run's folder, \
                        or give a suite's to `tidewire compare`";
-        return Err(ReadError::of(folder, problem));
+        return Err(ReadError::in_file(folder, problem));
     }
     run.senders.extend(sender);
     run.receivers.extend(receiver);
     if let Some(path) = path {
         if run.path.is_some() {
-            return Err(ReadError::of(
+            return Err(ReadError::in_file(
                 folder,
-                "it is a second run: `tidewire compare` lays runs side by side",
+                "it is a second run: use `tidewire compare` for separate runs",
             ));
         }
         let mut log = PathLog::default();
-        let header = json_lines::read(Input::open(&path)?, warnings, |event| log.push(event))?;
+        let header = json_lines::read(InputFile::open(&path)?, warnings, |event| log.push(event))?;
         run.path = header.map(|header| (header, log));
         run.case = find(files::CASE).map(|path| read_case(&path)).transpose()?.flatten();
     }
@@ -105,34 +109,41 @@ fn read_side<J: EventLog<Event: DeserializeOwned>>(
     packets: Option<&Path>,
     events: Option<&Path>,
     warnings: &mut Vec<String>,
-) -> Result<Option<Side<J>>, ReadError> {
+) -> Result<Option<SideRecords<J>>, ReadError> {
     let Some(packets) = packets else {
-        let lacking =
-            |events| ReadError::of(events, "its packet log is missing: copy the whole folder");
-        return events.map_or(Ok(None), |events| Err(lacking(events)));
+        return match events {
+            Some(events) => {
+                Err(ReadError::in_file(events, "its packet log is missing: copy the whole folder"))
+            }
+            None => Ok(None),
+        };
     };
-    let mut side = Side { writer, ..Side::default() };
-    let input = Input::open(packets)?;
+    let mut side = SideRecords { writer, ..SideRecords::default() };
+    let input = InputFile::open(packets)?;
     if capture::is_capture(&input) {
         let capture = capture::read(input, warnings)?;
-        (side.rtcp, side.until) = (capture.rtcp, capture.until);
+        side.rtcp = capture.rtcp;
+        side.until = capture.until;
         side.set_packets(capture.streams);
     } else {
-        let author = if events.is_some() { Author::Tidewire } else { Author::Unknown };
+        let author = if events.is_some() { LogAuthor::Tidewire } else { LogAuthor::Unknown };
         side.set_packets(packet_log::read(input, author, warnings)?);
     }
     if let Some(events) = events {
         side.header =
-            json_lines::read(Input::open(events)?, warnings, |line| side.push_event(line))?;
+            json_lines::read(InputFile::open(events)?, warnings, |line| side.push_event(line))?;
     }
     Ok(Some(side))
 }
 
 /// Returns `None` for an empty file, which is what a path without a case writes.
 fn read_case(path: &Path) -> Result<Option<Case>, ReadError> {
-    let bytes = text::read_whole(Input::open(path)?.content, MAX_CASE)
-        .map_err(|error| ReadError::of(path, error))?
-        .ok_or_else(|| ReadError::of(path, "it is too large to be a case"))?;
-    let text = String::from_utf8(bytes).map_err(|error| ReadError::of(path, error))?;
-    Ok((!text.is_empty()).then(|| Case::parse(&text, path)).transpose()?)
+    let bytes = text::read_whole(InputFile::open(path)?.content, MAX_CASE_BYTES)
+        .map_err(|error| ReadError::in_file(path, error))?
+        .ok_or_else(|| ReadError::in_file(path, "it is too large to be a case"))?;
+    let text = String::from_utf8(bytes).map_err(|error| ReadError::in_file(path, error))?;
+    if text.is_empty() {
+        return Ok(None);
+    }
+    Ok(Some(Case::parse(&text, path)?))
 }

@@ -7,11 +7,9 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::RecordError;
-use super::files::Parts;
-use super::header::Header;
+use super::error::RecordError;
 use super::run::RunRecords;
-use super::writer::{Gap, LogEntry, RecordWriter};
+use super::writer::{LogEntry, RecordWriter, Recording, UnrecordedLines};
 use crate::protocol::model::PathEvent;
 use crate::protocol::model::event::Record;
 
@@ -22,30 +20,14 @@ const FLUSH_INTERVAL: Duration = Duration::from_millis(250);
 const BATCH: usize = 1024;
 
 /// The maximum number of lines that wait for a slow disk: 10 s at 200 Mbit/s, in about 25 MB.
-const LIVE_BACKLOG: usize = 256 * BATCH;
+const MAX_QUEUED_LINES: usize = 256 * BATCH;
 
 /// A write that takes this long gives a warning, as a kill would lose much more than
 /// [`FLUSH_INTERVAL`].
 const SLOW_WRITE: Duration = Duration::from_secs(2);
 
 /// How long a live run that has ended waits for its disk.
-const PATIENCE: Duration = Duration::from_secs(10);
-
-/// Which logs a recorder writes, and where.
-#[derive(Debug, Clone)]
-pub struct Recording {
-    /// Without one, no file is written.
-    pub folder: Option<PathBuf>,
-    pub parts: Parts,
-    /// In virtual time, a slow disk makes the run wait. Live, it never does.
-    pub header: Header,
-    /// The text of `case.toml`.
-    pub case: Option<String>,
-    /// Overwrites an earlier run.
-    pub force: bool,
-    /// Also keeps the records in memory, so that they can be analysed without being read back.
-    pub keep: bool,
-}
+const CLOSE_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// The owner of the thread that writes a run folder. Dropping it also completes the files, but
 /// ignores errors.
@@ -58,10 +40,10 @@ pub struct RunRecorder {
 
 /// A handle through which any thread or task sends log entries to a [`RunRecorder`].
 #[derive(Clone)]
-pub struct Logger(Arc<Shared>);
+pub struct Logger(Arc<SharedQueue>);
 
 /// The state that the loggers share with the writer thread.
-struct Shared {
+struct SharedQueue {
     queue: Mutex<LogQueue>,
     filled: Condvar,
     emptied: Condvar,
@@ -86,18 +68,19 @@ impl RunRecorder {
     /// attempt will find the folder occupied.
     pub fn create(recording: Recording) -> Result<Self, RecordError> {
         let folder = recording.folder.clone().unwrap_or_default();
-        let shared = Arc::new(Shared {
+        let shared = Arc::new(SharedQueue {
             queue: Mutex::default(),
             filled: Condvar::new(),
             emptied: Condvar::new(),
             virtual_time: recording.header.virtual_time,
         });
-        let (scribe, logger) = (RecordWriter::new(recording)?, Logger(shared.clone()));
+        let writer = RecordWriter::new(recording)?;
+        let logger = Logger(shared.clone());
         let (report, outcome) = mpsc::channel();
         let path = folder.clone();
         thread::Builder::new()
             .name("recorder".into())
-            .spawn(move || report.send(shared.write_all(scribe, path)).is_ok())
+            .spawn(move || report.send(shared.run_writer(writer, path)).is_ok())
             .map_err(|source| RecordError::Write { path: folder.clone(), source })?;
         Ok(Self { logger, folder, outcome: Some(outcome) })
     }
@@ -115,8 +98,8 @@ impl RunRecorder {
         let shared = &self.logger.0;
         shared.lock().closed = true;
         shared.filled.notify_one();
-        let patience = if shared.virtual_time { Duration::MAX } else { PATIENCE };
-        let outcome = self.outcome.take().and_then(|outcome| outcome.recv_timeout(patience).ok());
+        let timeout = if shared.virtual_time { Duration::MAX } else { CLOSE_TIMEOUT };
+        let outcome = self.outcome.take().and_then(|outcome| outcome.recv_timeout(timeout).ok());
         outcome.unwrap_or_else(|| Err(RecordError::Stuck(self.folder.clone())))
     }
 }
@@ -141,14 +124,18 @@ impl Logger {
     pub fn take_warning(&self) -> Option<String> {
         let mut queue = self.0.lock();
         let is_slow = queue.writing_since.is_some_and(|since| since.elapsed() >= SLOW_WRITE);
-        queue.warning.take().or_else(|| {
-            let is_news = is_slow && !mem::replace(&mut queue.was_slow, true);
-            is_news.then(|| "the disk is slow, so the logs wait in memory".into())
-        })
+        if queue.warning.is_some() {
+            return queue.warning.take();
+        }
+        if is_slow && !queue.was_slow {
+            queue.was_slow = true;
+            return Some("the disk is slow, so the logs wait in memory".into());
+        }
+        None
     }
 }
 
-impl Shared {
+impl SharedQueue {
     fn lock(&self) -> MutexGuard<'_, LogQueue> {
         self.queue.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -158,7 +145,7 @@ impl Shared {
         while self.virtual_time && queue.entries.len() >= 2 * BATCH && !queue.closed {
             queue = self.emptied.wait(queue).unwrap_or_else(PoisonError::into_inner);
         }
-        if queue.entries.len() < LIVE_BACKLOG {
+        if queue.entries.len() < MAX_QUEUED_LINES {
             queue.entries.push(entry);
             if queue.entries.len() == BATCH {
                 drop(queue);
@@ -173,12 +160,14 @@ impl Shared {
     }
 
     /// The writer thread's main loop.
-    fn write_all(
+    fn run_writer(
         &self,
-        mut scribe: RecordWriter,
+        mut writer: RecordWriter,
         folder: PathBuf,
     ) -> Result<RunRecords, RecordError> {
-        let (mut batch, mut admitted, mut failure) = (Vec::new(), 0, None);
+        let mut batch = Vec::new();
+        let mut reported = 0;
+        let mut failure = None;
         loop {
             let idle = |queue: &mut LogQueue| queue.entries.len() < BATCH && !queue.closed;
             let woken = self.filled.wait_timeout_while(self.lock(), FLUSH_INTERVAL, idle);
@@ -188,22 +177,30 @@ impl Shared {
             drop(queue);
             self.emptied.notify_all();
 
-            batch.drain(..).for_each(|entry| scribe.write(entry));
-            if unrecorded > admitted {
-                scribe.write_to_journals(&Gap { unrecorded_lines: unrecorded - admitted });
-                admitted = unrecorded;
+            batch.drain(..).for_each(|entry| writer.write(entry));
+            if unrecorded > reported {
+                writer.write_to_event_logs(&UnrecordedLines {
+                    unrecorded_lines: unrecorded - reported,
+                });
+                reported = unrecorded;
             }
             self.lock().writing_since = Some(Instant::now());
-            let flushed = scribe.flush();
+            let flushed = writer.flush();
             self.lock().writing_since = None;
-            if let (Err(error), None) = (flushed, &failure) {
+            if let Err(error) = flushed
+                && failure.is_none()
+            {
                 self.lock().warning = Some(error.to_string());
                 failure = Some(error);
             }
             if closed {
-                let overrun = RecordError::Overrun { folder, lines: unrecorded };
-                let failure = failure.or((unrecorded > 0).then_some(overrun));
-                return failure.map_or_else(|| Ok(scribe.into_run()), Err);
+                return match failure {
+                    Some(error) => Err(error),
+                    None if unrecorded > 0 => {
+                        Err(RecordError::Overrun { folder, lines: unrecorded })
+                    }
+                    None => Ok(writer.into_run()),
+                };
             }
         }
     }

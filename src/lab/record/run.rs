@@ -13,8 +13,8 @@ use crate::protocol::model::{Ssrc, Time};
 /// All logs of one run.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct RunRecords {
-    pub senders: Vec<Side<SenderLog>>,
-    pub receivers: Vec<Side<ReceiverLog>>,
+    pub senders: Vec<SideRecords<SenderLog>>,
+    pub receivers: Vec<SideRecords<ReceiverLog>>,
     /// The header of `path.jsonl`, and its events.
     pub path: Option<(Header, PathLog)>,
     pub case: Option<Case>,
@@ -26,25 +26,25 @@ pub struct RunRecords {
 
 /// The packets that one program sent or received: a packet log with its events, or a capture.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub struct Side<J> {
+pub struct SideRecords<J> {
     /// Identifies the process that wrote the records. Equal numbers mean the same clock.
     pub writer: usize,
     pub header: Option<Header>,
     pub streams: Vec<PacketStream>,
     /// Only a capture has these, and in both directions.
     pub rtcp: Vec<RtcpDatagram>,
-    pub journals: BTreeMap<Ssrc, J>,
+    pub event_logs: BTreeMap<Ssrc, J>,
     /// The time of its last record of any kind.
     pub until: Time,
 }
 
-impl<J: EventLog> Side<J> {
+impl<J: EventLog> SideRecords<J> {
     pub(super) fn push_event(&mut self, line: Stamped<J::Event>) -> Result<(), LimitExceeded> {
-        if self.journals.len() == MAX_STREAMS && !self.journals.contains_key(&line.ssrc) {
+        if self.event_logs.len() == MAX_STREAMS && !self.event_logs.contains_key(&line.ssrc) {
             return Err(LimitExceeded::Streams);
         }
         self.until = self.until.max(line.t);
-        self.journals.entry(line.ssrc).or_default().push(line.t, line.event);
+        self.event_logs.entry(line.ssrc).or_default().push(line.t, line.event);
         Ok(())
     }
 

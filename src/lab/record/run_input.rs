@@ -1,14 +1,7 @@
 //! The inputs of a run besides its case: the executable, external programs and data files.
 
-use std::fs::File;
-use std::io::{self, BufRead, BufReader};
-use std::os::unix::fs::FileExt;
-use std::path::Path;
-
 use serde::{Deserialize, Serialize};
 
-use super::header::Header;
-use super::{RecordError, files};
 use crate::protocol::model::named;
 
 /// The number of hexadecimal digits of a checksum in a label.
@@ -75,22 +68,4 @@ impl RunInput {
         let checksum = self.sha256.as_deref().unwrap_or("?");
         format!("{}#{checksum:.SHORT_CHECKSUM$}", self.short_name())
     }
-}
-
-/// Removes inputs from the headers in a finished run's folder. Each header is padded to its old
-/// length, so that the rest of the file need not move.
-pub fn remove_ingredients(folder: &Path, unwanted: &[RunInput]) -> Result<(), RecordError> {
-    let remove = |path: &Path| -> io::Result<()> {
-        let file = File::options().read(true).write(true).open(path)?;
-        let mut line = String::new();
-        BufReader::new(&file).read_line(&mut line)?;
-        let mut header: Header = serde_json::from_str(&line)?;
-        header.ingredients.retain(|ingredient| !unwanted.contains(ingredient));
-        let mut shorter = serde_json::to_vec(&header)?;
-        shorter.resize(line.trim_end().len(), b' ');
-        file.write_all_at(&shorter, 0)
-    };
-    let paths = [files::SENDER, files::RECEIVER, files::PATH].map(|name| folder.join(name));
-    let mut paths = paths.into_iter().filter(|path| !unwanted.is_empty() && path.is_file());
-    paths.try_for_each(|path| remove(&path).map_err(|source| RecordError::Write { path, source }))
 }

@@ -77,7 +77,7 @@ fn the_run_read_back_is_the_run_kept_even_with_values_that_json_lacks() {
 
     let kept = recorder.finish().unwrap();
     assert_eq!(kept.senders[0].streams[0].packets.len(), 3000);
-    assert_eq!(kept.senders[0].journals[&Ssrc(1)].timelines.get("target_kbps")[0].1, 1.235);
+    assert_eq!(kept.senders[0].event_logs[&Ssrc(1)].timelines.get("target_kbps")[0].1, 1.235);
     assert_eq!(read(folder.path()), Ok(kept));
 }
 
@@ -164,7 +164,7 @@ fn a_stalled_disk_costs_lines_and_says_how_many_but_holds_nothing_up() {
 fn the_writer_holds_nothing_of_what_it_has_written() {
     let folder = tempfile::tempdir().unwrap();
     let recording = Recording { keep: false, ..recording(folder.path(), Parts::CALL) };
-    let mut scribe = RecordWriter::new(recording).unwrap();
+    let mut writer = RecordWriter::new(recording).unwrap();
     let held = [(); 24].map(|()| {
         for step in 0..300 {
             let (t, ssrc, event) = (at(step), Ssrc(1), ReceiverEvent::Shown { timestamp: step });
@@ -174,9 +174,9 @@ fn the_writer_holds_nothing_of_what_it_has_written() {
                 Record::Sender(Stamped { t, ssrc, event: SenderEvent::KeyframeRequested }),
                 Record::Receiver(Stamped { t, ssrc, event }),
             ];
-            records.into_iter().for_each(|record| scribe.write(LogEntry::Endpoint(record)));
+            records.into_iter().for_each(|record| writer.write(LogEntry::Endpoint(record)));
         }
-        scribe.flush().unwrap();
+        writer.flush().unwrap();
         heap::held()
     });
     assert_eq!(held, [held[0]; 24]);
@@ -195,7 +195,7 @@ fn only_a_journals_last_line_may_be_cut() {
         (r#"{"format":1,"version":"0.1.0"}"#, r#"{"t":5.25,"ssrc":"00000001","event":"paused"}"#);
     for length in 1..event.len() {
         let run = with(format!("{header}\n{event}\n{}", &event[..length])).unwrap();
-        assert_eq!(run.senders[0].journals[&Ssrc(1)].sending.len(), 1);
+        assert_eq!(run.senders[0].event_logs[&Ssrc(1)].sending.len(), 1);
         assert!(run.warnings[0].contains("line 3 is cut short"), "{length}");
     }
     assert!(with(format!("{header}\n{}\n{event}\n", &event[..9])).unwrap_err().contains("line 2"));

@@ -1,24 +1,42 @@
 //! Formats log entries into their files, and optionally keeps them in memory as [`RunRecords`].
 
+use std::path::PathBuf;
+
 use serde::{Deserialize, Serialize};
 
+use super::error::RecordError;
 use super::event_log::{ReceiverLog, SenderLog};
 use super::files::{self, LogFile, Parts};
 use super::header::Header;
+use super::packet_log;
 use super::packets::StreamTable;
 use super::path_log::PathLog;
-use super::recorder::Recording;
-use super::run::{RunRecords, Side};
-use super::{RecordError, packet_log};
+use super::run::{RunRecords, SideRecords};
 use crate::lab::scenario::Case;
 use crate::protocol::model::event::{ControllerState, ReceiverEvent, Record, SenderEvent};
-use crate::protocol::model::{PathEvent, Rate, Span, Time};
+use crate::protocol::model::{PacketRecord, PathEvent, Rate, Span, Time};
 
 /// The highest rate that a file can hold. A peer's REMB may claim far more.
 const MAX_RATE: Rate = Rate::bps(1e11);
 
 /// The value that replaces the infinite PSNR of identical pictures.
 const MAX_PSNR_DB: f64 = 100.0;
+
+/// Which logs a recorder writes, and where.
+#[derive(Debug, Clone)]
+pub struct Recording {
+    /// Without one, no file is written.
+    pub folder: Option<PathBuf>,
+    pub parts: Parts,
+    /// In virtual time, a slow disk makes the run wait. Live, it never does.
+    pub header: Header,
+    /// The text of `case.toml`.
+    pub case: Option<String>,
+    /// Overwrites an earlier run.
+    pub force: bool,
+    /// Also keeps the records in memory, so that they can be analysed without being read back.
+    pub keep: bool,
+}
 
 /// One line of any log file.
 #[derive(Debug)]
@@ -29,40 +47,38 @@ pub(super) enum LogEntry {
 
 /// The line in a `.jsonl` file that says how many log lines were dropped at this point.
 #[derive(Debug, Serialize, Deserialize)]
-pub(super) struct Gap {
+pub(super) struct UnrecordedLines {
     pub unrecorded_lines: u64,
 }
 
 /// The part of a recorder that runs on the writer thread and owns the files.
 pub(super) struct RecordWriter {
     files: Vec<LogFile>,
-    kept: Option<Kept>,
+    kept: Option<InMemoryRecords>,
 }
 
 impl RecordWriter {
     /// Claims the files and writes their first lines.
     pub fn new(recording: Recording) -> Result<Self, RecordError> {
         let Recording { folder, parts, header, case, force, keep } = recording;
-        let claimed = folder.map(|folder| files::claim(&folder, parts, force));
-        let mut scribe = Self { files: claimed.transpose()?.unwrap_or_default(), kept: None };
-        scribe.write_to_journals(&header);
-        if let (Some(file), Some(case)) = (scribe.file(files::CASE), &case) {
+        let logs = folder.map(|folder| files::create_logs(&folder, parts, force));
+        let mut writer = Self { files: logs.transpose()?.unwrap_or_default(), kept: None };
+        writer.write_to_event_logs(&header);
+        if let (Some(file), Some(case)) = (writer.file(files::CASE), &case) {
             file.extend(case.as_bytes());
         }
-        scribe.flush()?;
-        scribe.kept = keep.then(|| Kept { parts, header, case, ..Kept::default() });
-        Ok(scribe)
+        writer.flush()?;
+        writer.kept =
+            keep.then(|| InMemoryRecords { parts, header, case, ..InMemoryRecords::default() });
+        Ok(writer)
     }
 
     pub fn write(&mut self, mut entry: LogEntry) {
-        settle(&mut entry);
+        normalize(&mut entry);
         match &entry {
-            LogEntry::Endpoint(Record::Sent(packet)) => {
-                self.file(files::SENT).into_iter().for_each(|file| packet_log::write(file, packet));
-            }
+            LogEntry::Endpoint(Record::Sent(packet)) => self.write_packet(files::SENT, packet),
             LogEntry::Endpoint(Record::Received(packet)) => {
-                let file = self.file(files::RECEIVED);
-                file.into_iter().for_each(|file| packet_log::write(file, packet));
+                self.write_packet(files::RECEIVED, packet)
             }
             LogEntry::Endpoint(Record::Sender(event)) => self.write_json(files::SENDER, event),
             LogEntry::Endpoint(Record::Receiver(event)) => self.write_json(files::RECEIVER, event),
@@ -73,7 +89,7 @@ impl RecordWriter {
         }
     }
 
-    pub fn write_to_journals(&mut self, line: &impl Serialize) {
+    pub fn write_to_event_logs(&mut self, line: &impl Serialize) {
         for name in [files::SENDER, files::RECEIVER, files::PATH] {
             self.write_json(name, line);
         }
@@ -86,11 +102,17 @@ impl RecordWriter {
     }
 
     pub fn into_run(self) -> RunRecords {
-        self.kept.map(Kept::into_run).unwrap_or_default()
+        self.kept.map(InMemoryRecords::into_run).unwrap_or_default()
     }
 
     fn file(&mut self, name: &str) -> Option<&mut Vec<u8>> {
         self.files.iter_mut().find(|file| file.name == name).map(|file| &mut file.pending)
+    }
+
+    fn write_packet(&mut self, name: &str, packet: &PacketRecord) {
+        if let Some(file) = self.file(name) {
+            packet_log::write(file, packet);
+        }
     }
 
     fn write_json(&mut self, name: &str, line: &impl Serialize) {
@@ -103,42 +125,48 @@ impl RecordWriter {
 
 /// The in-memory copy of the logs, equal to what reading the files would give.
 #[derive(Default)]
-struct Kept {
+struct InMemoryRecords {
     parts: Parts,
     header: Header,
     case: Option<String>,
     sent: StreamTable,
     received: StreamTable,
-    sender: Side<SenderLog>,
-    receiver: Side<ReceiverLog>,
+    sender: SideRecords<SenderLog>,
+    receiver: SideRecords<ReceiverLog>,
     path: PathLog,
     /// The error for the first entry that could not be kept.
-    refusal: Option<String>,
+    error: Option<String>,
 }
 
-impl Kept {
+impl InMemoryRecords {
     fn push(&mut self, entry: LogEntry) {
-        fn why(outcome: Result<(), impl ToString>) -> Option<String> {
+        fn error_text(outcome: Result<(), impl ToString>) -> Option<String> {
             outcome.err().map(|error| error.to_string())
         }
-        let refusal = match entry {
-            LogEntry::Endpoint(Record::Sent(packet)) => why(self.sent.push(&packet, None)),
-            LogEntry::Endpoint(Record::Received(packet)) => why(self.received.push(&packet, None)),
-            LogEntry::Endpoint(Record::Sender(event)) => why(self.sender.push_event(event)),
-            LogEntry::Endpoint(Record::Receiver(event)) => why(self.receiver.push_event(event)),
-            LogEntry::Path(event) => why(self.path.push(event)),
+        let error = match entry {
+            LogEntry::Endpoint(Record::Sent(packet)) => error_text(self.sent.push(&packet, None)),
+            LogEntry::Endpoint(Record::Received(packet)) => {
+                error_text(self.received.push(&packet, None))
+            }
+            LogEntry::Endpoint(Record::Sender(event)) => error_text(self.sender.push_event(event)),
+            LogEntry::Endpoint(Record::Receiver(event)) => {
+                error_text(self.receiver.push_event(event))
+            }
+            LogEntry::Path(event) => error_text(self.path.push(event)),
         };
-        self.refusal = self.refusal.take().or(refusal);
+        self.error = self.error.take().or(error);
     }
 
     fn into_run(self) -> RunRecords {
         let Self { parts, header, mut sender, mut receiver, .. } = self;
         sender.set_packets(self.sent);
         receiver.set_packets(self.received);
-        (sender.header, receiver.header) = (Some(header.clone()), Some(header.clone()));
+        sender.header = Some(header.clone());
+        receiver.header = Some(header.clone());
         let case = self.case.map(|text| Case::parse(&text, files::CASE.as_ref())).transpose();
-        let refusal = self.refusal.or(case.as_ref().err().map(ToString::to_string));
-        let warning = refusal.map(|why| format!("Part of the record is left out: {why}."));
+        let error = self.error.or(case.as_ref().err().map(ToString::to_string));
+        let warning =
+            error.map(|error_text| format!("Part of the logs is left out: {error_text}."));
         RunRecords {
             senders: Vec::from_iter(parts.sender.then_some(sender)),
             receivers: Vec::from_iter(parts.receiver.then_some(receiver)),
@@ -152,12 +180,12 @@ impl Kept {
 
 /// Rounds and clamps each value to what its file can hold. The in-memory copy then equals the
 /// files, and no value makes a file unreadable.
-fn settle(entry: &mut LogEntry) {
+fn normalize(entry: &mut LogEntry) {
     let time = |t: &mut Time| *t = Time::from_unix(Span::micros(t.since_unix().as_micros().max(0)));
     let rate =
         |rate: &mut Rate| *rate = Rate::bps(rate.max(Rate::ZERO).min(MAX_RATE).as_bps().round());
     let state = |state: &mut ControllerState| state.retain(|_, value| value.is_finite());
-    let bounded = |value: &mut f64, least, most| *value = value.max(least).min(most);
+    let clamp = |value: &mut f64, min, max| *value = value.max(min).min(max);
     match entry {
         LogEntry::Endpoint(record) => {
             time(record.time_mut());
@@ -170,7 +198,7 @@ fn settle(entry: &mut LogEntry) {
                         [video, budget].into_iter().for_each(rate);
                         state(variables);
                     }
-                    SenderEvent::Report { loss, .. } => bounded(loss, 0.0, 1.0),
+                    SenderEvent::Report { loss, .. } => clamp(loss, 0.0, 1.0),
                     SenderEvent::Limit { rate: limit } => rate(limit),
                     _ => {}
                 },
@@ -181,8 +209,8 @@ fn settle(entry: &mut LogEntry) {
                         state(variables);
                     }
                     ReceiverEvent::Quality { psnr_db, ssim } => {
-                        bounded(psnr_db, 0.0, MAX_PSNR_DB);
-                        bounded(ssim, -1.0, 1.0);
+                        clamp(psnr_db, 0.0, MAX_PSNR_DB);
+                        clamp(ssim, -1.0, 1.0);
                     }
                     _ => {}
                 },

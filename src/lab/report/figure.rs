@@ -12,10 +12,10 @@ pub type Point = (f64, Option<f64>);
 
 /// The kind of plot, which decides its horizontal axis.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
+#[serde(rename_all = "snake_case")]
 pub enum FigureKind {
     /// A time series. All of them on a page zoom together.
-    Course,
+    TimeSeries,
     /// A CDF.
     Distribution,
     /// One metric against another.
@@ -45,17 +45,17 @@ pub struct Line {
     stroke: Stroke,
     /// Whether it is hidden until its name in the legend is clicked.
     hidden: bool,
-    thinned: bool,
+    downsampled: bool,
     points: Vec<Point>,
     /// One for each point of a scatter.
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    tags: Vec<Tag>,
+    tags: Vec<PointLabel>,
 }
 
 /// The name and error bars of a point in a scatter plot. The margins are half the widths of its
 /// confidence intervals.
 #[derive(Debug, Clone, PartialEq, Serialize)]
-pub struct Tag {
+pub struct PointLabel {
     pub name: String,
     /// A shorter name, which is drawn beside the point where there is room.
     pub label: String,
@@ -73,12 +73,15 @@ impl Line {
             colour,
             stroke: Stroke::Solid,
             hidden: false,
-            thinned: false,
+            downsampled: false,
             points,
             tags: Vec::new(),
         };
-        let mut line = line.thinned_to(MAX_POINTS);
-        line.points.iter_mut().for_each(|(x, y)| (*x, *y) = (rounded(*x, 3), y.map(shorten)));
+        let mut line = line.downsampled_to(MAX_POINTS);
+        for (x, y) in &mut line.points {
+            *x = rounded(*x, 3);
+            *y = y.map(shorten);
+        }
         line
     }
 
@@ -86,7 +89,11 @@ impl Line {
         Self::new(name, colour, points.iter().map(|&(x, y)| (x, Some(y))).collect())
     }
 
-    pub fn scatter(name: impl Into<String>, colour: Colour, dots: Vec<(f64, f64, Tag)>) -> Self {
+    pub fn scatter(
+        name: impl Into<String>,
+        colour: Colour,
+        dots: Vec<(f64, f64, PointLabel)>,
+    ) -> Self {
         let (points, tags) = dots.into_iter().map(|(x, y, tag)| ((x, Some(y)), tag)).unzip();
         Self { points, tags, ..Self::new(name, colour, Vec::new()).stroke(Stroke::Dots) }
     }
@@ -99,25 +106,25 @@ impl Line {
         Self { hidden, ..self }
     }
 
-    /// Downsamples to at most `most` points. Each bucket keeps its minimum, its maximum and a gap
+    /// Downsamples to at most `max_points` points. Each bucket keeps its minimum, its maximum and a gap
     /// if it has one, so that no peak or outage is lost.
-    pub fn thinned_to(self, most: usize) -> Self {
-        if self.points.len() <= most {
+    pub fn downsampled_to(self, max_points: usize) -> Self {
+        if self.points.len() <= max_points {
             return self;
         }
-        let stretch = self.points.len().div_ceil(most / 3);
-        let mut points = Vec::with_capacity(most);
-        for stretch in self.points.chunks(stretch) {
-            let values = || stretch.iter().zip(0..).filter_map(|(point, at)| Some((point.1?, at)));
+        let bucket_length = self.points.len().div_ceil(max_points / 3);
+        let mut points = Vec::with_capacity(max_points);
+        for bucket in self.points.chunks(bucket_length) {
+            let values = || bucket.iter().zip(0..).filter_map(|(point, at)| Some((point.1?, at)));
             let lowest = values().min_by(|a, b| a.0.total_cmp(&b.0)).map(|found| found.1);
             let highest = values().max_by(|a, b| a.0.total_cmp(&b.0)).map(|found| found.1);
-            let gap = stretch.iter().position(|point| point.1.is_none());
+            let gap = bucket.iter().position(|point| point.1.is_none());
             let mut kept: Vec<usize> = [lowest, highest, gap].into_iter().flatten().collect();
             kept.sort_unstable();
             kept.dedup();
-            points.extend(kept.into_iter().map(|at| stretch[at]));
+            points.extend(kept.into_iter().map(|at| bucket[at]));
         }
-        Self { points, thinned: true, ..self }
+        Self { points, downsampled: true, ..self }
     }
 
     fn is_empty(&self) -> bool {
@@ -146,7 +153,7 @@ fn shorten(value: f64) -> f64 {
 
 /// A labelled vertical line in every time series plot, such as a circuit breaker's trip.
 #[derive(Debug, Clone, PartialEq, Serialize)]
-pub struct Mark {
+pub struct TimeMarker {
     pub at_s: f64,
     pub name: String,
 }
@@ -182,12 +189,12 @@ impl Figure {
         }
     }
 
-    pub fn course(title: impl Into<String>, y_label: &str) -> Self {
-        Self::new(FigureKind::Course, title, "Time (s)", y_label)
+    pub fn time_series(title: impl Into<String>, y_label: &str) -> Self {
+        Self::new(FigureKind::TimeSeries, title, "Time (s)", y_label)
     }
 
     pub fn distribution(title: impl Into<String>, x_label: &str) -> Self {
-        Self::new(FigureKind::Distribution, title, x_label, "Cumulative share")
+        Self::new(FigureKind::Distribution, title, x_label, "Cumulative fraction")
     }
 
     pub fn caption(self, caption: impl Into<String>) -> Self {
@@ -217,8 +224,8 @@ impl Figure {
         self.lines.is_empty()
     }
 
-    pub fn is_thinned(&self) -> bool {
-        self.lines.iter().any(|line| line.thinned)
+    pub fn is_downsampled(&self) -> bool {
+        self.lines.iter().any(|line| line.downsampled)
     }
 }
 
@@ -232,18 +239,18 @@ mod tests {
         #[test]
         fn thinning_keeps_the_peak_the_dip_and_the_gap(
             length in 31usize..2000,
-            places in prop::array::uniform3(any::<prop::sample::Index>()),
+            indices in prop::array::uniform3(any::<prop::sample::Index>()),
         ) {
             let mut points: Vec<Point> =
                 (0..length).map(|at| (at as f64, Some((at % 7) as f64))).collect();
-            for (place, value) in places.iter().zip([Some(900.0), Some(-900.0), None]) {
-                points[place.index(length)].1 = value;
+            for (index, value) in indices.iter().zip([Some(900.0), Some(-900.0), None]) {
+                points[index.index(length)].1 = value;
             }
-            let line = Line::new("delay", None, points.clone()).thinned_to(30);
-            prop_assert!(line.thinned && line.points.len() <= 30);
+            let line = Line::new("delay", None, points.clone()).downsampled_to(30);
+            prop_assert!(line.downsampled && line.points.len() <= 30);
             prop_assert!(line.points.is_sorted_by(|a, b| a.0 < b.0));
-            for place in places {
-                prop_assert!(line.points.contains(&points[place.index(length)]));
+            for index in indices {
+                prop_assert!(line.points.contains(&points[index.index(length)]));
             }
         }
     }
@@ -259,6 +266,6 @@ mod tests {
         let points = [(0.1, 1234.5678), (0.3, f64::INFINITY), (0.5, 0.000_012_345_6), (0.7, 0.0)];
         let line = Line::through("rate", None, &points);
         let kept = [(0.1, Some(1234.6)), (0.3, None), (0.5, Some(0.000_012_346)), (0.7, Some(0.0))];
-        assert_eq!((line.points.as_slice(), line.thinned), (kept.as_slice(), false));
+        assert_eq!((line.points.as_slice(), line.downsampled), (kept.as_slice(), false));
     }
 }

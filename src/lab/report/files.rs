@@ -13,7 +13,7 @@ pub struct ReportError {
 }
 
 /// Writes a file under a temporary name and then renames it, so that no reader sees part of it.
-pub fn write_whole(
+pub fn write_atomically(
     folder: &Path,
     name: &str,
     fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,

@@ -5,12 +5,12 @@
 
 pub mod benchmark;
 mod comparison;
+mod csv_writer;
 mod figure;
 mod files;
 mod number;
 mod page;
 mod run;
-mod sheet;
 mod table;
 
 pub use comparison::{ComparedRun, Comparison};

@@ -10,7 +10,7 @@ const UNKNOWN: &str = "?";
 
 /// What a cell holds, which decides its alignment and its colour.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum ColumnKind {
+pub enum CellKind {
     Text,
     Number,
     Unknown,
@@ -18,7 +18,7 @@ pub enum ColumnKind {
     Fails,
 }
 
-impl ColumnKind {
+impl CellKind {
     /// Its class in the page's style sheet.
     pub fn class(self) -> &'static str {
         match self {
@@ -35,29 +35,27 @@ impl ColumnKind {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Cell {
     pub text: String,
-    pub kind: ColumnKind,
+    pub kind: CellKind,
     /// A relative URL.
     pub link: Option<String>,
 }
 
 impl Cell {
-    pub fn new(kind: ColumnKind, text: impl Display) -> Self {
+    pub fn new(kind: CellKind, text: impl Display) -> Self {
         Self { text: text.to_string(), kind, link: None }
     }
 
     pub fn text(text: impl Display) -> Self {
-        Self::new(ColumnKind::Text, text)
+        Self::new(CellKind::Text, text)
     }
 
     /// A value that is already formatted, or the symbol for unknown.
-    pub fn figure(text: Option<impl Display>) -> Self {
-        text.map_or(Self::new(ColumnKind::Unknown, UNKNOWN), |text| {
-            Self::new(ColumnKind::Number, text)
-        })
+    pub fn formatted(text: Option<impl Display>) -> Self {
+        text.map_or(Self::new(CellKind::Unknown, UNKNOWN), |text| Self::new(CellKind::Number, text))
     }
 
     pub fn number(value: Option<f64>) -> Self {
-        Self::figure(value.filter(|value| !value.is_nan()).map(readable))
+        Self::formatted(value.filter(|value| !value.is_nan()).map(readable))
     }
 
     pub fn percent(share: Option<f64>) -> Self {
@@ -66,7 +64,7 @@ impl Cell {
 
     /// The cell for a column that does not apply to the row.
     pub fn blank() -> Self {
-        Self::new(ColumnKind::Number, "")
+        Self::new(CellKind::Number, "")
     }
 }
 
@@ -75,7 +73,7 @@ pub type Column<'a, T> = (&'a str, &'a str, &'a dyn Fn(&T) -> Cell);
 
 /// The heading of a column.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Head {
+pub struct ColumnHeader {
     pub name: String,
     pub unit: String,
     /// The column is aligned to the right.
@@ -86,7 +84,7 @@ pub struct Head {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Table {
     pub title: String,
-    pub heads: Vec<Head>,
+    pub headers: Vec<ColumnHeader>,
     pub rows: Vec<Vec<Cell>>,
     pub notes: Vec<String>,
 }
@@ -94,18 +92,19 @@ pub struct Table {
 impl Table {
     /// A row for each item. A column of nothing but blanks is left out.
     pub fn of<T>(title: &str, items: &[T], columns: &[Column<T>]) -> Self {
-        let (mut heads, mut rows) = (Vec::new(), vec![Vec::new(); items.len()]);
+        let mut headers = Vec::new();
+        let mut rows = vec![Vec::new(); items.len()];
         for &(name, unit, cell) in columns {
             let cells: Vec<Cell> = items.iter().map(cell).collect();
             if cells.iter().any(|cell| !cell.text.is_empty()) {
                 let numeric = cells
                     .iter()
-                    .all(|cell| matches!(cell.kind, ColumnKind::Number | ColumnKind::Unknown));
-                heads.push(Head { name: name.into(), unit: unit.into(), numeric });
+                    .all(|cell| matches!(cell.kind, CellKind::Number | CellKind::Unknown));
+                headers.push(ColumnHeader { name: name.into(), unit: unit.into(), numeric });
                 rows.iter_mut().zip(cells).for_each(|(row, cell)| row.push(cell));
             }
         }
-        Self { title: title.into(), heads, rows, notes: Vec::new() }
+        Self { title: title.into(), headers, rows, notes: Vec::new() }
     }
 
     /// A row for each name and its value.
@@ -120,7 +119,7 @@ impl Table {
     }
 
     pub fn has_unknowns(&self) -> bool {
-        self.rows.iter().flatten().any(|cell| cell.kind == ColumnKind::Unknown)
+        self.rows.iter().flatten().any(|cell| cell.kind == CellKind::Unknown)
     }
 }
 
@@ -131,41 +130,51 @@ impl Display for Table {
             return Ok(());
         }
         let mut lines: Vec<Vec<String>> = vec![
-            self.heads.iter().map(|head| head.name.clone()).collect(),
-            self.heads.iter().map(|head| head.unit.clone()).collect(),
+            self.headers.iter().map(|header| header.name.clone()).collect(),
+            self.headers.iter().map(|header| header.unit.clone()).collect(),
         ];
         lines.retain(|line| line.iter().any(|text| !text.is_empty()));
-        lines.extend(self.rows.iter().map(|row| row.iter().map(|c| inert(&c.text)).collect()));
-        let widths: Vec<usize> = (0..self.heads.len())
+        lines.extend(
+            self.rows.iter().map(|row| row.iter().map(|c| escape_controls(&c.text)).collect()),
+        );
+        let widths: Vec<usize> = (0..self.headers.len())
             .map(|column| lines.iter().map(|line| line[column].chars().count()).fold(0, usize::max))
             .collect();
-        writeln!(f, "\n{}", inert(&self.title))?;
+        writeln!(f, "\n{}", escape_controls(&self.title))?;
         for line in lines {
-            let cells = line.iter().zip(&widths).zip(&self.heads).map(|((text, &width), head)| {
-                if head.numeric { format!("  {text:>width$}") } else { format!("  {text:width$}") }
-            });
+            let cells =
+                line.iter().zip(&widths).zip(&self.headers).map(|((text, &width), header)| {
+                    if header.numeric {
+                        format!("  {text:>width$}")
+                    } else {
+                        format!("  {text:width$}")
+                    }
+                });
             writeln!(f, "{}", cells.collect::<String>().trim_end())?;
         }
-        self.notes.iter().try_for_each(|note| writeln!(f, "  {}", inert(note)))
+        self.notes.iter().try_for_each(|note| writeln!(f, "  {}", escape_controls(note)))
     }
 }
 
 /// Explains the symbol for an unknown value, if any of the tables has one.
-pub fn key<'a>(tables: impl IntoIterator<Item = &'a Table>) -> Option<String> {
+pub fn unknown_note<'a>(tables: impl IntoIterator<Item = &'a Table>) -> Option<String> {
     let needed = tables.into_iter().any(Table::has_unknowns);
-    needed.then(|| format!("{UNKNOWN} is unknown: the records do not tell."))
+    needed.then(|| format!("{UNKNOWN} marks a value that cannot be computed from the logs."))
 }
 
 /// The tables for a terminal, and under them each closing sentence on a line.
-pub fn with_closing(tables: &[Table], sentences: impl Iterator<Item = String>) -> String {
-    let closing: String =
-        key(tables).into_iter().chain(sentences).map(|s| inert(&s) + "\n").collect();
+pub fn render_text(tables: &[Table], sentences: impl Iterator<Item = String>) -> String {
+    let closing: String = unknown_note(tables)
+        .into_iter()
+        .chain(sentences)
+        .map(|s| escape_controls(&s) + "\n")
+        .collect();
     let gap = if closing.is_empty() { "" } else { "\n" };
     tables.iter().map(Table::to_string).collect::<String>() + gap + &closing
 }
 
 /// Escapes control characters, so that text from a file cannot control the terminal.
-pub fn inert(text: &str) -> String {
+pub fn escape_controls(text: &str) -> String {
     let mut safe = String::with_capacity(text.len());
     for character in text.chars() {
         if character.is_control() {
@@ -202,6 +211,6 @@ mod tests {
             "  c                0",
         ];
         assert_eq!(table.to_string().lines().collect::<Vec<_>>(), lines);
-        assert!(key([&table]).is_some());
+        assert!(unknown_note([&table]).is_some());
     }
 }

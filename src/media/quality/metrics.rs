@@ -6,7 +6,7 @@
 use crate::media::picture::{Picture, Plane};
 
 /// The PSNR of equal pictures, which would be infinite.
-const PERFECT_PSNR_DB: f64 = 100.0;
+const MAX_PSNR_DB: f64 = 100.0;
 
 const PEAK: f64 = 255.0;
 
@@ -17,8 +17,8 @@ const BLOCK: usize = 4;
 const WINDOW: i32 = 64;
 
 /// SSIM's two stabilisers, (0.01 × 255)² and (0.03 × 255)², at the scale of a window's sums.
-const MEAN_STABILISER: i32 = 416;
-const VARIANCE_STABILISER: i32 = 235_963;
+const C1: i32 = 416;
+const C2: i32 = 235_963;
 
 /// How near a picture is to its source, over all three planes, as ffmpeg reckons it.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -39,7 +39,7 @@ impl Quality {
             ssim += weight * plane_ssim(a, b);
         }
         let psnr_db = 10.0 * (PEAK * PEAK * pixels / squared_error).log10();
-        Self { psnr_db: psnr_db.min(PERFECT_PSNR_DB), ssim: ssim / pixels }
+        Self { psnr_db: psnr_db.min(MAX_PSNR_DB), ssim: ssim / pixels }
     }
 }
 
@@ -129,10 +129,8 @@ fn score_windows(above: &Sums, below: &Sums, windows: &mut [f32]) {
         let (a, b, squares, products) = (sum(0), sum(1), sum(2), sum(3));
         let variances = squares * WINDOW - a * a - b * b;
         let covariance = products * WINDOW - a * b;
-        let alike =
-            (2 * a * b + MEAN_STABILISER) as f32 * (2 * covariance + VARIANCE_STABILISER) as f32;
-        let apart =
-            (a * a + b * b + MEAN_STABILISER) as f32 * (variances + VARIANCE_STABILISER) as f32;
-        *window = alike / apart;
+        let numerator = (2 * a * b + C1) as f32 * (2 * covariance + C2) as f32;
+        let denominator = (a * a + b * b + C1) as f32 * (variances + C2) as f32;
+        *window = numerator / denominator;
     }
 }

@@ -5,6 +5,8 @@
 //! changing it.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
+use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
@@ -43,7 +45,7 @@ pub struct Stamped<E> {
 }
 
 /// A controller's state variables, for plots. Each name ends in its unit, as in `offset_ms`.
-pub type ControllerState = std::collections::BTreeMap<Cow<'static, str>, f64>;
+pub type ControllerState = BTreeMap<Cow<'static, str>, f64>;
 
 /// An event in `sender.jsonl`.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -263,11 +265,18 @@ impl BreakerAction {
 /// A report that a circuit breaker acted, or is about to. Its `Display` names the breaker and gives
 /// the reason.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct BreakerNotice {
-    pub breaker: Breaker,
-    pub action: BreakerAction,
-    pub message: String,
+    pub(crate) breaker: Breaker,
+    pub(crate) action: BreakerAction,
+    pub(crate) message: String,
     /// How long its cause had lasted. After a trip, this is RFC 8083 §4.5's triggering interval.
     #[serde(default)]
-    pub lasted: Span,
+    pub(crate) lasted: Span,
+}
+
+impl fmt::Display for BreakerNotice {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{} breaker: {}", self.breaker, self.message)
+    }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::flows::{MediaFlow, start_of};
+use super::flows::{MediaFlow, flow_start};
 use super::stream::JoinedStream;
 use super::stream_kinds;
 use crate::lab::analysis::statistics::mean;
@@ -42,45 +42,52 @@ pub fn bottlenecks(
     streams: &[JoinedStream],
 ) -> Vec<Bottleneck> {
     let kinds: BTreeMap<_, _> = streams.iter().map(|stream| (stream.ssrc, stream.kind)).collect();
-    let usual = case
+    let default_max_rate = case
         .and_then(|case| case.flows.first())
         .map_or(SenderSettings::default().max_rate, |flow| flow.sender.max_rate);
-    let ceiling = |max_rate: Rate| (max_rate + AUDIO_RATE) * HEADER_FACTOR;
+    let max_ip_rate = |max_rate: Rate| (max_rate + AUDIO_RATE) * HEADER_FACTOR;
     let samples = path.links.iter().flat_map(|link| &link.samples);
-    let mut passed = BTreeSet::new();
-    passed.extend(samples.flat_map(|sample| &sample.streams).map(|seen| seen.ssrc));
+    let passed: BTreeSet<_> =
+        samples.flat_map(|sample| &sample.streams).map(|seen| seen.ssrc).collect();
     let mut links = Vec::new();
     for (id, mut log) in std::mem::take(&mut path.links).into_iter().enumerate() {
         log.samples.sort_by_key(|sample| sample.t);
-        let (mut media, mut demands) = (BTreeMap::new(), Vec::new());
-        for (t, seen) in
-            log.samples.iter().flat_map(|sample| sample.streams.iter().map(|seen| (sample.t, seen)))
-        {
-            media.entry(seen.ssrc).or_insert_with(|| {
-                let kind = kinds.get(&seen.ssrc).copied().unwrap_or(
+        let mut media = BTreeMap::new();
+        let mut demands = Vec::new();
+        for sample in &log.samples {
+            for seen in &sample.streams {
+                if media.contains_key(&seen.ssrc) {
+                    continue;
+                }
+                let logged_kind = kinds.get(&seen.ssrc).copied();
+                let kind = logged_kind.unwrap_or_else(|| {
                     match stream_kinds::of_payload_type(seen.payload_type) {
                         StreamKind::Unknown => StreamKind::Video,
                         kind => kind,
-                    },
-                );
-                if kind == StreamKind::Video && !kinds.contains_key(&seen.ssrc) {
-                    demands.push((TimeWindow::new(t, path.end), ceiling(usual)));
+                    }
+                });
+                // A video that only the path logged is assumed to run until the end.
+                if kind == StreamKind::Video && logged_kind.is_none() {
+                    demands
+                        .push((TimeWindow::new(sample.t, path.end), max_ip_rate(default_max_rate)));
                 }
-                kind
-            });
+                media.insert(seen.ssrc, kind);
+            }
         }
         // A flow that got no packet through any link counts on every link that was offered RTP.
         let was_offered = log.samples.iter().any(|sample| sample.rtp_offered > DataSize::ZERO);
         let crosses = |flow: &MediaFlow| {
-            let mut ssrcs = flow.streams.iter().map(|&place| streams[place].ssrc);
+            let mut ssrcs = flow.streams.iter().map(|&index| streams[index].ssrc);
             ssrcs.clone().any(|ssrc| media.contains_key(&ssrc))
                 || (was_offered && !ssrcs.any(|ssrc| passed.contains(&ssrc)))
         };
-        let crossing: Vec<_> = (0..flows.len()).filter(|&place| crosses(&flows[place])).collect();
-        for flow in crossing.iter().map(|&place| &flows[place]) {
-            let most =
-                ceiling(start_of(&streams[flow.lead()]).map_or(usual, |start| start.max_rate));
-            demands.extend(flow.active.iter().map(|&period| (period, most)));
+        let crossing: Vec<_> = (0..flows.len()).filter(|&index| crosses(&flows[index])).collect();
+        for flow in crossing.iter().map(|&index| &flows[index]) {
+            let demand = max_ip_rate(
+                flow_start(&streams[flow.primary()])
+                    .map_or(default_max_rate, |start| start.max_rate),
+            );
+            demands.extend(flow.active.iter().map(|&period| (period, demand)));
         }
         media.retain(|_, kind| matches!(kind, StreamKind::Video | StreamKind::Audio));
         let capacity =

@@ -15,7 +15,7 @@ use crate::protocol::model::{ClockRate, Span, Time, VideoFormat};
 
 /// Adds the dead time to each flow that has any. The streams' lifetimes and frames must already be
 /// set.
-pub fn count(
+pub fn add(
     flows: &mut [MediaFlow],
     streams: &mut [JoinedStream],
     path: &PathLog,
@@ -26,7 +26,7 @@ pub fn count(
     let tripped: Vec<usize> = tripped.map(|flow| flow.number).collect();
     let answered = |number: usize| case?.flows.get(number - 1)?.answers;
     // Bounds the frames that a corrupt time in the path's log can add.
-    let mut allowance = Span::DAY * MAX_DAYS;
+    let mut remaining = Span::DAY * MAX_DAYS;
     for flow in flows {
         // A flow and the flow that answers it are one call, so a trip in either ends both.
         let is_same_call = |&other: &usize| {
@@ -38,22 +38,22 @@ pub fn count(
             continue;
         }
         for period in dead_periods(flow, path, case) {
-            let period = TimeWindow::new(period.from, period.to.min(period.from + allowance));
-            allowance -= period.length();
+            let period = TimeWindow::new(period.from, period.to.min(period.from + remaining));
+            remaining -= period.length();
             match flow.active.last_mut().filter(|last| last.to == period.from) {
                 Some(last) => last.to = period.to,
                 None => flow.active.push(period),
             }
-            flow.streams.iter().for_each(|&place| extend(&mut streams[place], period.to));
-            add_missing_pictures(&mut streams[flow.lead()], period, origin);
+            flow.streams.iter().for_each(|&index| extend(&mut streams[index], period.to));
+            add_missing_frames(&mut streams[flow.primary()], period, origin);
         }
     }
 }
 
 fn has_tripped(flow: &MediaFlow, streams: &[JoinedStream]) -> bool {
-    flow.streams.iter().map(|&place| &streams[place]).any(|stream| {
-        let sender = stream.sender_journal().into_iter().flat_map(|journal| &journal.breakers);
-        let receiver = stream.receiver_journal().into_iter().flat_map(|journal| &journal.breakers);
+    flow.streams.iter().map(|&index| &streams[index]).any(|stream| {
+        let sender = stream.sender_events().into_iter().flat_map(|events| &events.breakers);
+        let receiver = stream.receiver_events().into_iter().flat_map(|events| &events.breakers);
         sender.chain(receiver).any(|(_, notice)| notice.action == BreakerAction::Tripped)
     })
 }
@@ -76,24 +76,28 @@ fn dead_periods(flow: &MediaFlow, path: &PathLog, case: Option<&Case>) -> Vec<Ti
 
 /// Extends the stream's lifetimes and its receiver's log to `end`.
 fn extend(stream: &mut JoinedStream, end: Time) {
-    for life in [&mut stream.sending_life, &mut stream.receiving_life].into_iter().flatten() {
-        life.to = life.to.max(end);
+    for lifetime in [&mut stream.send_lifetime, &mut stream.receive_lifetime].into_iter().flatten()
+    {
+        lifetime.to = lifetime.to.max(end);
     }
-    stream.receiver.iter_mut().for_each(|receiver| receiver.until = receiver.until.max(end));
+    if let Some(receiver) = &mut stream.receiver {
+        receiver.until = receiver.until.max(end);
+    }
 }
 
 /// Adds the frames that the source would have captured in `period`, as skipped frames. Nothing is
 /// on screen, so they score 0 if picture quality is measured.
-fn add_missing_pictures(video: &mut JoinedStream, period: TimeWindow, origin: Time) {
+fn add_missing_frames(video: &mut JoinedStream, period: TimeWindow, origin: Time) {
     let Some(&last) = video.frames.last() else { return };
     let gaps = video.frames.windows(2).map(|pair| pair[1].captured_s - pair[0].captured_s);
-    let usual_gap = gaps.collect::<Sample>().quantile(0.5).map_or(Span::ZERO, Span::from_secs);
-    let interval = usual_gap.max(VideoFormat::CIF_30.interval);
-    let journal = video.receiver.as_mut().and_then(|end| end.journal.as_mut());
-    let mut scored = journal.filter(|journal| !journal.quality.is_empty());
+    let median_interval =
+        gaps.collect::<Sample>().quantile(0.5).map_or(Span::ZERO, Span::from_secs);
+    let interval = median_interval.max(VideoFormat::CIF_30.interval);
+    let events = video.receiver.as_mut().and_then(|end| end.events.as_mut());
+    let mut scored = events.filter(|events| !events.quality.is_empty());
     let score = scored.is_some().then_some(0.0);
     let last_capture = origin + Span::from_secs(last.captured_s);
-    let last_scored = scored.as_ref().and_then(|journal| journal.quality.last()).map(|it| it.0);
+    let last_scored = scored.as_ref().and_then(|events| events.quality.last()).map(|it| it.0);
     let mut captured =
         period.from.max(last_scored.unwrap_or(last_capture).max(last_capture) + interval);
     while captured < period.to {
@@ -101,7 +105,7 @@ fn add_missing_pictures(video: &mut JoinedStream, period: TimeWindow, origin: Ti
         video.frames.push(FrameDetail {
             captured_s: (captured - origin).as_secs(),
             timestamp: last.timestamp.wrapping_add(ticks as u32),
-            fate: FrameOutcome::Skipped,
+            outcome: FrameOutcome::Skipped,
             bytes: 0,
             packets: 0,
             keyframe: None,
@@ -111,8 +115,8 @@ fn add_missing_pictures(video: &mut JoinedStream, period: TimeWindow, origin: Ti
             psnr_db: score,
             ssim: score,
         });
-        if let Some(journal) = &mut scored {
-            journal.push(captured, ReceiverEvent::Quality { psnr_db: 0.0, ssim: 0.0 });
+        if let Some(events) = &mut scored {
+            events.push(captured, ReceiverEvent::Quality { psnr_db: 0.0, ssim: 0.0 });
         }
         captured += interval;
     }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::captures;
-use super::stream::{JoinedStream, life};
+use super::stream::{JoinedStream, lifetime};
 use crate::lab::analysis::window::TimeWindow;
 use crate::lab::record::{AddressPair, FlowStart};
 use crate::protocol::model::{Span, Ssrc, StreamKind, Time};
@@ -20,17 +20,17 @@ pub struct MediaFlow {
     pub active: Vec<TimeWindow>,
     /// The flow's hosts and, in a two-way call, its end. Without a path log, flows for which these
     /// are equal are assumed to share a bottleneck.
-    pub way: (Option<AddressPair>, Option<usize>),
+    pub direction: (Option<AddressPair>, Option<(usize, bool)>),
 }
 
 impl MediaFlow {
-    pub fn lead(&self) -> usize {
+    pub fn primary(&self) -> usize {
         self.streams[0]
     }
 }
 
-pub fn start_of(stream: &JoinedStream) -> Option<&FlowStart> {
-    stream.sender_journal()?.start.as_ref()
+pub fn flow_start(stream: &JoinedStream) -> Option<&FlowStart> {
+    stream.sender_events()?.start.as_ref()
 }
 
 /// Groups the streams into flows. `repairs` maps each repair stream of other software to the SSRC
@@ -41,44 +41,44 @@ pub fn group(
     callers: &BTreeSet<usize>,
 ) -> Vec<MediaFlow> {
     let has_video = streams.iter().any(|stream| stream.kind == StreamKind::Video);
-    let mut leads: Vec<_> = (0..streams.len())
-        .filter(|&place| !has_video || streams[place].kind == StreamKind::Video)
+    let mut primaries: Vec<_> = (0..streams.len())
+        .filter(|&index| !has_video || streams[index].kind == StreamKind::Video)
         .collect();
-    leads.sort_by_key(|&place| {
-        let stream = &streams[place];
+    primaries.sort_by_key(|&index| {
+        let stream = &streams[index];
         (
-            start_of(stream).map_or(usize::MAX, |start| start.flow),
-            life(&stream.trace().packets).map(|life| life.from),
+            flow_start(stream).map_or(usize::MAX, |start| start.flow),
+            lifetime(&stream.observed().packets).map(|lifetime| lifetime.from),
         )
     });
 
     let mut flows: Vec<MediaFlow> = Vec::new();
     // The flow of each SSRC, and of each source that has only one flow.
     let (mut by_ssrc, mut by_source) = (BTreeMap::new(), BTreeMap::new());
-    for &place in &leads {
-        let stream = &streams[place];
-        let members =
-            start_of(stream).into_iter().flat_map(|start| &start.streams).map(|own| own.ssrc);
+    for &index in &primaries {
+        let stream = &streams[index];
+        let declared =
+            flow_start(stream).into_iter().flat_map(|start| &start.streams).map(|own| own.ssrc);
         by_ssrc
-            .extend(members.chain([stream.ssrc]).map(|ssrc| ((ssrc, stream.route), flows.len())));
+            .extend(declared.chain([stream.ssrc]).map(|ssrc| ((ssrc, stream.route), flows.len())));
         by_source
             .entry(source(stream))
             .and_modify(|flow| *flow = None)
             .or_insert(Some(flows.len()));
         let next = flows.last().map_or(1, |flow| flow.number.saturating_add(1));
         let (route, writer, is_sender) = source(stream);
-        let caller = callers.contains(&writer).then_some(2 * writer + usize::from(is_sender));
+        let caller = callers.contains(&writer).then_some((writer, is_sender));
         flows.push(MediaFlow {
-            number: start_of(stream).map_or(next, |start| next.max(start.flow.saturating_add(1))),
-            streams: vec![place],
+            number: flow_start(stream).map_or(next, |start| next.max(start.flow.saturating_add(1))),
+            streams: vec![index],
             active: Vec::new(),
-            way: (
-                route.filter(|route| route.from.ip() != route.to.ip()).map(captures::way),
+            direction: (
+                route.filter(|route| route.from.ip() != route.to.ip()).map(captures::host_route),
                 caller,
             ),
         });
     }
-    for (place, stream) in streams
+    for (index, stream) in streams
         .iter()
         .enumerate()
         .filter(|(_, stream)| has_video && stream.kind != StreamKind::Video)
@@ -88,10 +88,12 @@ pub fn group(
             .get(&(*ssrc, stream.route))
             .copied()
             .or_else(|| *by_source.get(&source(stream))?);
-        flow.into_iter().for_each(|flow| flows[flow].streams.push(place));
+        if let Some(flow) = flow {
+            flows[flow].streams.push(index);
+        }
     }
     for flow in &mut flows {
-        flow.streams[1..].sort_by_key(|&place| streams[place].kind);
+        flow.streams[1..].sort_by_key(|&index| streams[index].kind);
         flow.active = active(flow, streams);
     }
     flows
@@ -106,12 +108,13 @@ fn source(stream: &JoinedStream) -> (Option<AddressPair>, usize, bool) {
 }
 
 fn active(flow: &MediaFlow, streams: &[JoinedStream]) -> Vec<TimeWindow> {
-    let lead = &streams[flow.lead()];
-    let Some(journal) = lead.sender_journal().filter(|journal| !journal.sending.is_empty()) else {
-        return Vec::from_iter(life(&lead.trace().packets));
+    let primary = &streams[flow.primary()];
+    let Some(events) = primary.sender_events().filter(|events| !events.sending.is_empty()) else {
+        return Vec::from_iter(lifetime(&primary.observed().packets));
     };
-    let (mut periods, mut since) = (Vec::new(), None);
-    for &(t, is_sending) in &journal.sending {
+    let mut periods = Vec::new();
+    let mut since = None;
+    for &(t, is_sending) in &events.sending {
         match (since, is_sending) {
             (None, true) => since = Some(t),
             (Some(from), false) => {
@@ -122,63 +125,71 @@ fn active(flow: &MediaFlow, streams: &[JoinedStream]) -> Vec<TimeWindow> {
         }
     }
     // A sender that was killed logged no end.
-    let until = lead.sender.as_ref().map(|end| end.until);
-    periods.extend(since.zip(until).map(|(from, to)| TimeWindow::new(from, to)));
+    if let Some(from) = since
+        && let Some(sender) = &primary.sender
+    {
+        periods.push(TimeWindow::new(from, sender.until));
+    }
     periods
 }
 
 /// Applies the receiver's `ended` event, which is logged only for the video, to all streams of the
 /// flow.
-pub fn end_listening(flows: &[MediaFlow], streams: &mut [JoinedStream]) {
+pub fn apply_receiver_end(flows: &[MediaFlow], streams: &mut [JoinedStream]) {
     for flow in flows {
-        let Some(ended) = streams[flow.lead()].receiver_journal().and_then(|journal| journal.ended)
+        let Some(ended) = streams[flow.primary()].receiver_events().and_then(|events| events.ended)
         else {
             continue;
         };
-        for &place in &flow.streams {
-            streams[place].receiver.iter_mut().for_each(|end| end.until = ended);
+        for &index in &flow.streams {
+            if let Some(receiver) = &mut streams[index].receiver {
+                receiver.until = ended;
+            }
         }
     }
 }
 
 /// Sets each stream's lifetimes, over which its bitrates are measured. A silent repair stream or a
 /// suspended video has a bitrate of 0 for as long as its flow lasts.
-pub fn set_lives(flows: &[MediaFlow], streams: &mut [JoinedStream]) {
+pub fn set_lifetimes(flows: &[MediaFlow], streams: &mut [JoinedStream]) {
     for stream in streams.iter_mut() {
-        stream.sending_life = stream.sent().and_then(life);
+        stream.send_lifetime = stream.sent().and_then(lifetime);
         let awaited = stream
-            .sending_life
+            .send_lifetime
             .zip(stream.decided_until())
             .map(|(sent, to)| TimeWindow::new(sent.from, to));
-        let arriving = stream.received().and_then(life);
-        stream.receiving_life =
-            arriving.map(|life| until(life, awaited.map(|life| life.to))).or(awaited);
+        let arriving = stream.received().and_then(lifetime);
+        stream.receive_lifetime = arriving
+            .map(|lifetime| extended_to(lifetime, awaited.map(|lifetime| lifetime.to)))
+            .or(awaited);
     }
     for flow in flows {
-        let members = || flow.streams.iter().map(|&place| &streams[place]);
-        let sent_until = members().filter_map(|stream| Some(stream.sending_life?.to)).max();
-        let received_until = members().filter_map(|stream| Some(stream.receiving_life?.to)).max();
-        let lead = &mut streams[flow.lead()];
+        let members = || flow.streams.iter().map(|&index| &streams[index]);
+        let sent_until = members().filter_map(|stream| Some(stream.send_lifetime?.to)).max();
+        let received_until = members().filter_map(|stream| Some(stream.receive_lifetime?.to)).max();
+        let primary = &mut streams[flow.primary()];
         // The last frame and the last audio packet are never quite simultaneous, so a difference of
         // up to 1 s is ignored.
-        let outlived = |life: TimeWindow, end: Option<Time>| {
-            until(life, end.filter(|&end| end - life.to > Span::secs(1)))
+        let with_flow = |lifetime: TimeWindow, end: Option<Time>| {
+            extended_to(lifetime, end.filter(|&end| end - lifetime.to > Span::secs(1)))
         };
-        if lead.sender_journal().is_some() {
-            lead.sending_life = lead.sending_life.map(|life| outlived(life, sent_until));
-            lead.receiving_life = lead.receiving_life.map(|life| outlived(life, received_until));
+        if primary.sender_events().is_some() {
+            primary.send_lifetime =
+                primary.send_lifetime.map(|lifetime| with_flow(lifetime, sent_until));
+            primary.receive_lifetime =
+                primary.receive_lifetime.map(|lifetime| with_flow(lifetime, received_until));
         }
-        let lives = (lead.sending_life, lead.receiving_life);
-        for &place in &flow.streams {
-            let stream = &mut streams[place];
+        let (sending, receiving) = (primary.send_lifetime, primary.receive_lifetime);
+        for &index in &flow.streams {
+            let stream = &mut streams[index];
             if stream.is_repair() {
-                stream.sending_life = lives.0.filter(|_| stream.sender.is_some());
-                stream.receiving_life = lives.1.filter(|_| stream.receiver.is_some());
+                stream.send_lifetime = sending.filter(|_| stream.sender.is_some());
+                stream.receive_lifetime = receiving.filter(|_| stream.receiver.is_some());
             }
         }
     }
 }
 
-fn until(life: TimeWindow, end: Option<Time>) -> TimeWindow {
-    TimeWindow::new(life.from, end.map_or(life.to, |end| end.max(life.to)))
+fn extended_to(lifetime: TimeWindow, end: Option<Time>) -> TimeWindow {
+    TimeWindow::new(lifetime.from, end.map_or(lifetime.to, |end| end.max(lifetime.to)))
 }

@@ -10,17 +10,17 @@ use crate::lab::record::{LoggedFrame, LoggedPacket};
 use crate::protocol::model::{ClockRate, Span, Time, Unwrapper};
 
 /// How many recent frames are searched for the frame of a reordered packet.
-const REORDER_REACH: usize = 32;
+const MAX_REORDERED_FRAMES: usize = 32;
 
 /// A frame is sent and shown within this time of its capture. Timestamps take 13 hours to wrap.
-const FRAME_REACH: Span = Span::secs(600);
+const MAX_FRAME_DELAY: Span = Span::secs(600);
 
 /// Two logged capture times belong to the same frame if they are this close.
-const SAME_CAPTURE: Span = Span::millis(2);
+const CAPTURE_TOLERANCE: Span = Span::millis(2);
 
 /// Without an event log, this fraction of the frames is assumed to have been sent at the moment of
 /// capture.
-const PROMPT_SHARE: f64 = 0.01;
+const UNDELAYED_FRACTION: f64 = 0.01;
 
 /// The packets of one frame, which share an RTP timestamp.
 #[derive(Debug, Clone, Copy)]
@@ -35,45 +35,47 @@ struct FramePackets {
     lowest: u16,
     highest: u16,
     has_marker: bool,
-    fate: FrameOutcome,
+    outcome: FrameOutcome,
 }
 
 /// The stream's frames, in order of capture. Their times are measured from `origin`.
 pub fn frames(stream: &JoinedStream, origin: Time) -> Vec<FrameDetail> {
-    let mut groups = groups(stream);
-    let journal = stream.receiver_journal();
-    let shown = WrappingIndex::new(journal.map_or(&[], |journal| &journal.shown));
-    let quality = journal.map_or(&[][..], |journal| &journal.quality);
-    let frame =
-        |captured: Time, timestamp, group: Option<&FramePackets>, picture: Option<&LoggedFrame>| {
-            let since_capture =
-                |t: Time| stream.sender.is_some().then(|| (t - captured).as_millis() as f32);
-            let shown = shown
-                .find(timestamp, TimeWindow::new(captured - FRAME_REACH, captured + FRAME_REACH));
-            let fate = group.map_or(FrameOutcome::Skipped, |group| group.fate);
-            let quality = TimeWindow::new(captured - SAME_CAPTURE, captured + SAME_CAPTURE)
-                .timed(quality)
-                .first();
-            FrameDetail {
-                captured_s: (captured - origin).as_secs(),
-                timestamp,
-                fate: if shown.is_some() { FrameOutcome::Shown } else { fate },
-                bytes: group.map_or(0, |group| group.bytes),
-                packets: group.map_or(0, |group| group.packets),
-                keyframe: picture
-                    .filter(|picture| picture.size.is_some())
-                    .map(|picture| picture.keyframe),
-                size: picture.and_then(|picture| picture.size),
-                delay_ms: group
-                    .filter(|_| fate == FrameOutcome::Arrived)
-                    .and_then(|group| since_capture(group.completed)),
-                screen_delay_ms: shown.and_then(since_capture),
-                psnr_db: quality.map(|quality| quality.1.psnr_db as f32),
-                ssim: quality.map(|quality| quality.1.ssim as f32),
-            }
-        };
-    let pictures = stream.sender_journal().map_or(&[][..], |journal| &journal.pictures);
-    if pictures.is_empty() {
+    let mut groups = group_by_timestamp(stream);
+    let events = stream.receiver_events();
+    let shown = WrappingIndex::new(events.map_or(&[], |events| &events.shown));
+    let quality = events.map_or(&[][..], |events| &events.quality);
+    let frame = |captured: Time,
+                 timestamp,
+                 group: Option<&FramePackets>,
+                 logged: Option<&LoggedFrame>| {
+        let since_capture =
+            |t: Time| stream.sender.is_some().then(|| (t - captured).as_millis() as f32);
+        let shown = shown.find(
+            timestamp,
+            TimeWindow::new(captured - MAX_FRAME_DELAY, captured + MAX_FRAME_DELAY),
+        );
+        let outcome = group.map_or(FrameOutcome::Skipped, |group| group.outcome);
+        let quality = TimeWindow::new(captured - CAPTURE_TOLERANCE, captured + CAPTURE_TOLERANCE)
+            .timed(quality)
+            .first();
+        FrameDetail {
+            captured_s: (captured - origin).as_secs(),
+            timestamp,
+            outcome: if shown.is_some() { FrameOutcome::Shown } else { outcome },
+            bytes: group.map_or(0, |group| group.bytes),
+            packets: group.map_or(0, |group| group.packets),
+            keyframe: logged.filter(|logged| logged.size.is_some()).map(|logged| logged.keyframe),
+            size: logged.and_then(|logged| logged.size),
+            delay_ms: group
+                .filter(|_| outcome == FrameOutcome::Arrived)
+                .and_then(|group| since_capture(group.completed)),
+            screen_delay_ms: shown.and_then(since_capture),
+            psnr_db: quality.map(|quality| quality.1.psnr_db as f32),
+            ssim: quality.map(|quality| quality.1.ssim as f32),
+        }
+    };
+    let logged_frames = stream.sender_events().map_or(&[][..], |events| &events.frames);
+    if logged_frames.is_empty() {
         groups.sort_by_key(|group| group.captured);
         return groups
             .iter()
@@ -82,39 +84,39 @@ pub fn frames(stream: &JoinedStream, origin: Time) -> Vec<FrameDetail> {
     }
     let last_sent = stream.sent().and_then(<[_]>::last).map(LoggedPacket::at);
     groups.sort_unstable_by_key(|group| (group.timestamp, group.captured));
-    let frames = pictures.iter().filter_map(|(captured, picture)| {
-        let earliest = (picture.timestamp, *captured - FRAME_REACH);
+    let frames = logged_frames.iter().filter_map(|(captured, logged)| {
+        let earliest = (logged.timestamp, *captured - MAX_FRAME_DELAY);
         let group = groups
             .get(groups.partition_point(|group| (group.timestamp, group.captured) < earliest));
         let group = group.filter(|group| {
-            group.timestamp == picture.timestamp && group.captured < *captured + FRAME_REACH
+            group.timestamp == logged.timestamp && group.captured < *captured + MAX_FRAME_DELAY
         });
         // A recent encoded frame that has no packets was still queued when the log ended.
         let is_waiting = group.is_none()
-            && picture.size.is_some()
+            && logged.size.is_some()
             && last_sent.is_some_and(|last| last - *captured < Span::secs(1));
-        (!is_waiting).then(|| frame(*captured, picture.timestamp, group, Some(picture)))
+        (!is_waiting).then(|| frame(*captured, logged.timestamp, group, Some(logged)))
     });
     frames.collect()
 }
 
-fn groups(stream: &JoinedStream) -> Vec<FramePackets> {
-    let trace = stream.trace();
-    let uses_marker = trace.packets.iter().any(|packet| packet.marker);
+fn group_by_timestamp(stream: &JoinedStream) -> Vec<FramePackets> {
+    let observed = stream.observed();
+    let uses_marker = observed.packets.iter().any(|packet| packet.marker);
     let mut groups: Vec<FramePackets> = Vec::new();
-    for stretch in trace.stretches() {
+    for range in observed.continuous_ranges() {
         let first = groups.len();
-        for place in stretch {
-            let packet = &trace.packets[place];
-            let mut recent = (first..groups.len()).rev().take(REORDER_REACH);
+        for index in range {
+            let packet = &observed.packets[index];
+            let mut recent = (first..groups.len()).rev().take(MAX_REORDERED_FRAMES);
             let known = recent.find(|&group| groups[group].timestamp == packet.timestamp);
             let group = known.unwrap_or_else(|| {
                 groups.push(FramePackets::new(packet, stream.receiver.is_some()));
                 groups.len() - 1
             });
-            groups[group].add(packet, outcome(stream, place));
+            groups[group].add(packet, delivery(stream, index));
         }
-        judge_gaps(&mut groups[first..], uses_marker, stream);
+        mark_incomplete(&mut groups[first..], uses_marker, stream);
         estimate_captures(&mut groups[first..]);
     }
     // Packets that hold only padding are not frames.
@@ -123,15 +125,15 @@ fn groups(stream: &JoinedStream) -> Vec<FramePackets> {
 }
 
 /// The delivery of a packet. A repair counts as an arrival.
-fn outcome(stream: &JoinedStream, place: usize) -> PacketDelivery {
-    let packet = &stream.trace().packets[place];
+fn delivery(stream: &JoinedStream, index: usize) -> PacketDelivery {
+    let packet = &stream.observed().packets[index];
     if stream.sender.is_none() {
         return PacketDelivery::Arrived(packet.at());
     }
-    match (stream.outcome(place), stream.repair(packet.sequence, packet.at())) {
-        (PacketDelivery::Arrived(at), Some(rebuilt)) => PacketDelivery::Arrived(at.min(rebuilt)),
-        (_, Some(rebuilt)) => PacketDelivery::Arrived(rebuilt),
-        (outcome, None) => outcome,
+    match (stream.delivery(index), stream.repair_time(packet.sequence, packet.at())) {
+        (PacketDelivery::Arrived(at), Some(repaired)) => PacketDelivery::Arrived(at.min(repaired)),
+        (_, Some(repaired)) => PacketDelivery::Arrived(repaired),
+        (delivery, None) => delivery,
     }
 }
 
@@ -146,11 +148,11 @@ impl FramePackets {
             lowest: first.sequence,
             highest: first.sequence,
             has_marker: false,
-            fate: if is_received { FrameOutcome::Arrived } else { FrameOutcome::Sent },
+            outcome: if is_received { FrameOutcome::Arrived } else { FrameOutcome::Sent },
         }
     }
 
-    fn add(&mut self, packet: &LoggedPacket, outcome: PacketDelivery) {
+    fn add(&mut self, packet: &LoggedPacket, delivery: PacketDelivery) {
         self.bytes = self.bytes.saturating_add(packet.payload().as_bytes() as u32);
         self.packets += 1;
         self.has_marker |= packet.marker;
@@ -159,11 +161,11 @@ impl FramePackets {
         } else if packet.sequence.wrapping_sub(self.highest).cast_signed() > 0 {
             self.highest = packet.sequence;
         }
-        match outcome {
+        match delivery {
             PacketDelivery::Arrived(at) => self.completed = self.completed.max(at),
-            PacketDelivery::Lost => self.fate = FrameOutcome::Lost,
-            PacketDelivery::Unknown if self.fate == FrameOutcome::Arrived => {
-                self.fate = FrameOutcome::Sent
+            PacketDelivery::Lost => self.outcome = FrameOutcome::Lost,
+            PacketDelivery::Unknown if self.outcome == FrameOutcome::Arrived => {
+                self.outcome = FrameOutcome::Sent
             }
             PacketDelivery::Unknown => {}
         }
@@ -172,27 +174,27 @@ impl FramePackets {
 
 /// Marks a frame as lost if its sequence numbers have a gap. A gap just before a frame may be its
 /// first packets, unless the gap is one packet and the previous frame lacks its marker bit.
-fn judge_gaps(groups: &mut [FramePackets], uses_marker: bool, stream: &JoinedStream) {
+fn mark_incomplete(groups: &mut [FramePackets], uses_marker: bool, stream: &JoinedStream) {
     if stream.receiver.is_none() {
         return;
     }
     let last = groups.len().saturating_sub(1);
-    for place in 0..groups.len() {
-        let group = groups[place];
+    for index in 0..groups.len() {
+        let group = groups[index];
         let is_full = u32::from(group.highest.wrapping_sub(group.lowest)) < group.packets;
-        let near =
-            &groups[place.saturating_sub(REORDER_REACH)..groups.len().min(place + REORDER_REACH)];
-        let leads_in = |other: &FramePackets| match group.lowest.wrapping_sub(other.highest) {
+        let near = &groups[index.saturating_sub(MAX_REORDERED_FRAMES)
+            ..groups.len().min(index + MAX_REORDERED_FRAMES)];
+        let precedes = |other: &FramePackets| match group.lowest.wrapping_sub(other.highest) {
             1 => true,
             2 => uses_marker && !other.has_marker,
             _ => false,
         };
-        let has_start = place == 0 || leads_in(&groups[place - 1]) || near.iter().any(leads_in);
+        let has_start = index == 0 || precedes(&groups[index - 1]) || near.iter().any(precedes);
         let has_end = group.has_marker || !uses_marker;
-        if !(is_full && has_start) || (!has_end && place < last) {
-            groups[place].fate = FrameOutcome::Lost;
-        } else if !has_end && group.fate == FrameOutcome::Arrived {
-            groups[place].fate = FrameOutcome::Sent;
+        if !(is_full && has_start) || (!has_end && index < last) {
+            groups[index].outcome = FrameOutcome::Lost;
+        } else if !has_end && group.outcome == FrameOutcome::Arrived {
+            groups[index].outcome = FrameOutcome::Sent;
         }
     }
 }
@@ -210,6 +212,6 @@ fn estimate_captures(groups: &mut [FramePackets]) {
     let nominal: Vec<_> = groups.iter().map(|group| start + since_first(group)).collect();
     let lags: Sample =
         groups.iter().zip(&nominal).map(|(group, &t)| (group.captured - t).as_secs()).collect();
-    let lag = Span::from_secs(lags.quantile(PROMPT_SHARE).unwrap_or(0.0));
+    let lag = Span::from_secs(lags.quantile(UNDELAYED_FRACTION).unwrap_or(0.0));
     groups.iter_mut().zip(nominal).for_each(|(group, t)| group.captured = t + lag);
 }

@@ -4,8 +4,10 @@ use std::collections::BTreeMap;
 
 use super::packet_sequence::PacketSequence;
 use super::stream::{EndRecord, JoinedStream};
-use crate::lab::analysis::AnalysisError;
-use crate::lab::record::{AddressPair, EventLog, LoggedPacket, ReceiverLog, SenderLog, Side};
+use crate::lab::analysis::error::AnalysisError;
+use crate::lab::record::{
+    AddressPair, EventLog, LoggedPacket, ReceiverLog, SenderLog, SideRecords,
+};
 use crate::protocol::model::Ssrc;
 
 /// The packets of one SSRC in one log, by route.
@@ -28,13 +30,14 @@ impl SsrcRecords {
 
 /// Moves the packets and the event logs out of the two ends' records, and into joined streams.
 pub fn streams(
-    senders: &mut [Side<SenderLog>],
-    receivers: &mut [Side<ReceiverLog>],
+    senders: &mut [SideRecords<SenderLog>],
+    receivers: &mut [SideRecords<ReceiverLog>],
 ) -> Result<Vec<JoinedStream>, AnalysisError> {
-    let (mut sent, mut received) = (gather(senders, "sent")?, gather(receivers, "received")?);
+    let mut sent = by_ssrc(senders, "sent")?;
+    let mut received = by_ssrc(receivers, "received")?;
     for (side, sender) in senders.iter().enumerate() {
         // A flow that started but sent no packet is still reported.
-        for (&ssrc, _) in sender.journals.iter().filter(|(_, journal)| journal.start.is_some()) {
+        for (&ssrc, _) in sender.event_logs.iter().filter(|(_, events)| events.start.is_some()) {
             sent.entry(ssrc).or_insert(SsrcRecords { side, routes: [(None, Vec::new())].into() });
         }
     }
@@ -55,11 +58,12 @@ pub fn streams(
             let arrived = to.as_mut().and_then(|to| Some((to.side, to.routes.remove(&route)?)));
             let arrived =
                 arrived.or_else(|| Some((*listeners.get(&(from.side, route))?, Vec::new())));
-            let receiver = arrived.map(|(side, packets)| end(&mut receivers[side], ssrc, packets));
+            let receiver =
+                arrived.map(|(side, packets)| take_record(&mut receivers[side], ssrc, packets));
             streams.push(JoinedStream::new(
                 ssrc,
                 route,
-                Some(end(&mut senders[from.side], ssrc, packets)),
+                Some(take_record(&mut senders[from.side], ssrc, packets)),
                 receiver,
             ));
         }
@@ -70,16 +74,16 @@ pub fn streams(
                 ssrc,
                 route,
                 None,
-                Some(end(&mut receivers[to.side], ssrc, packets)),
+                Some(take_record(&mut receivers[to.side], ssrc, packets)),
             ));
         }
     }
     Ok(streams)
 }
 
-fn gather<J>(
-    sides: &mut [Side<J>],
-    verb: &str,
+fn by_ssrc<J>(
+    sides: &mut [SideRecords<J>],
+    verb: &'static str,
 ) -> Result<BTreeMap<Ssrc, SsrcRecords>, AnalysisError> {
     let mut found = BTreeMap::new();
     for (side, record) in sides.iter_mut().enumerate() {
@@ -87,11 +91,7 @@ fn gather<J>(
             let entry =
                 found.entry(stream.ssrc).or_insert(SsrcRecords { side, routes: BTreeMap::new() });
             if entry.side != side {
-                return Err(AnalysisError(format!(
-                    "SSRC {} was {verb} in two of the folders, so they are not one run: \
-                     `tidewire compare` lays runs side by side",
-                    stream.ssrc
-                )));
+                return Err(AnalysisError::SeveralRuns { ssrc: stream.ssrc, verb });
             }
             entry.routes.insert(stream.route, stream.packets);
         }
@@ -104,8 +104,8 @@ fn gather<J>(
 fn listeners(
     sent: &BTreeMap<Ssrc, SsrcRecords>,
     received: &BTreeMap<Ssrc, SsrcRecords>,
-    senders: &[Side<SenderLog>],
-    receivers: &[Side<ReceiverLog>],
+    senders: &[SideRecords<SenderLog>],
+    receivers: &[SideRecords<ReceiverLog>],
 ) -> BTreeMap<(usize, Option<AddressPair>), usize> {
     let mut listeners = BTreeMap::new();
     for (ssrc, from) in sent {
@@ -115,7 +115,8 @@ fn listeners(
     }
     // The only receiver got nothing. In a two-way call it may be the sender's own host, so it does
     // not count.
-    if let ([_], [receiver], true) = (senders, receivers, received.is_empty())
+    if let ([_], [receiver]) = (senders, receivers)
+        && received.is_empty()
         && !is_call(receiver)
     {
         listeners.insert((0, None), 0);
@@ -123,21 +124,27 @@ fn listeners(
     listeners
 }
 
-pub fn is_call<J>(side: &Side<J>) -> bool {
+pub fn is_call<J>(side: &SideRecords<J>) -> bool {
     side.header.as_ref().is_some_and(|header| header.command == "call")
 }
 
-fn end<J: EventLog>(side: &mut Side<J>, ssrc: Ssrc, packets: Vec<LoggedPacket>) -> EndRecord<J> {
+fn take_record<J: EventLog>(
+    side: &mut SideRecords<J>,
+    ssrc: Ssrc,
+    packets: Vec<LoggedPacket>,
+) -> EndRecord<J> {
     // `tidewire path` logs other programs' packets, and has none of their events.
     let is_endpoint = side.header.as_ref().is_some_and(|header| header.command != "path");
-    let mut journal = is_endpoint.then(|| side.journals.remove(&ssrc).unwrap_or_default());
+    let mut events = is_endpoint.then(|| side.event_logs.remove(&ssrc).unwrap_or_default());
     // This sorts the events: a skipped frame is logged before an earlier frame that is still in the
     // encoder.
-    journal.iter_mut().for_each(|journal| journal.restate(&|t| t));
+    if let Some(events) = &mut events {
+        events.convert_times(&|t| t);
+    }
     EndRecord {
         writer: side.writer,
-        trace: PacketSequence::new(packets),
-        journal,
+        observed: PacketSequence::new(packets),
+        events,
         until: side.until,
     }
 }

@@ -7,7 +7,7 @@ use crate::protocol::model::{Span, Time};
 
 /// An identical packet within this time is a duplicate. A later one may come from a restarted
 /// sender.
-const DUPLICATE_REACH: Span = Span::secs(2);
+const MAX_DUPLICATE_DELAY: Span = Span::secs(2);
 
 /// RFC 3550 §A.1's MAX_MISORDER and MAX_DROPOUT.
 const MAX_MISORDER: i64 = 100;
@@ -40,9 +40,9 @@ pub struct PacketSequence {
     pub duplicates: Vec<Time>,
     /// The time of each packet that came after one with a higher sequence number.
     pub reordered: Vec<Time>,
-    pub holes: Vec<SequenceGap>,
+    pub gaps: Vec<SequenceGap>,
     /// The indices of the packets at which the RTP timestamps jump.
-    breaks: Vec<usize>,
+    timestamp_jumps: Vec<usize>,
 }
 
 impl PacketSequence {
@@ -50,67 +50,69 @@ impl PacketSequence {
         if !packets.is_sorted_by_key(LoggedPacket::at) {
             packets.sort_by_key(LoggedPacket::at);
         }
-        let (mut trace, mut kept) = (Self::default(), 0);
-        let Some(mut run) = packets.first().map(SequenceTracker::new) else { return trace };
+        let mut observed = Self::default();
+        let mut kept = 0;
+        let Some(mut tracker) = packets.first().map(SequenceTracker::new) else { return observed };
         // For each sequence number, the index of its latest packet.
-        let mut places = vec![0_u32; SEQUENCES as usize];
-        for place in 0..packets.len() {
-            let packet = packets[place];
-            let earlier = places[usize::from(packet.sequence)] as usize;
-            let twin = packets[..kept].get(earlier).filter(|twin| {
-                (twin.sequence, twin.timestamp) == (packet.sequence, packet.timestamp)
+        let mut indices = vec![0_u32; SEQUENCES as usize];
+        for index in 0..packets.len() {
+            let packet = packets[index];
+            let earlier = indices[usize::from(packet.sequence)] as usize;
+            let original = packets[..kept].get(earlier).filter(|original| {
+                (original.sequence, original.timestamp) == (packet.sequence, packet.timestamp)
                     && kept - earlier < SEQUENCES as usize / 2
             });
-            let step = match twin {
-                Some(twin) if packet.at() - twin.at() <= DUPLICATE_REACH => SequenceStep::Stray,
-                _ if place == 0 => SequenceStep::First,
-                _ => run.step(&packet, packets.get(place + 1)),
+            let step = match original {
+                Some(original) if packet.at() - original.at() <= MAX_DUPLICATE_DELAY => {
+                    SequenceStep::Outlier
+                }
+                _ if index == 0 => SequenceStep::First,
+                _ => tracker.step(&packet, packets.get(index + 1)),
             };
             match step {
-                SequenceStep::Stray if twin.is_some() => {
-                    trace.duplicates.push(packet.at());
+                SequenceStep::Outlier if original.is_some() => {
+                    observed.duplicates.push(packet.at());
                     continue;
                 }
-                SequenceStep::First | SequenceStep::Stray => {}
+                SequenceStep::First | SequenceStep::Outlier => {}
                 SequenceStep::Ahead(by) => {
-                    if !run.timestamps_go_on(&packet) {
-                        trace.breaks.push(kept);
+                    if !tracker.is_timestamp_continuous(&packet) {
+                        observed.timestamp_jumps.push(kept);
                     }
-                    run.advance(&packet, by);
+                    tracker.advance(&packet, by);
                 }
                 SequenceStep::Behind(by) => {
-                    trace.reordered.push(packet.at());
-                    run.fill(&packet, by);
+                    observed.reordered.push(packet.at());
+                    tracker.fill(&packet, by);
                 }
                 SequenceStep::Restart => {
-                    trace.breaks.push(kept);
-                    trace
-                        .holes
-                        .extend(std::mem::replace(&mut run, SequenceTracker::new(&packet)).holes());
+                    observed.timestamp_jumps.push(kept);
+                    observed.gaps.extend(tracker.into_gaps());
+                    tracker = SequenceTracker::new(&packet);
                 }
             }
-            places[usize::from(packet.sequence)] = kept as u32;
+            indices[usize::from(packet.sequence)] = kept as u32;
             packets[kept] = packet;
             kept += 1;
         }
-        trace.holes.extend(run.holes());
-        trace.holes.sort_by_key(|hole| hole.at);
+        observed.gaps.extend(tracker.into_gaps());
+        observed.gaps.sort_by_key(|gap| gap.at);
         packets.truncate(kept);
-        Self { packets, ..trace }
+        Self { packets, ..observed }
     }
 
     /// The ranges of packets whose RTP timestamps are continuous.
-    pub fn stretches(&self) -> impl Iterator<Item = std::ops::Range<usize>> {
-        let starts = [0].into_iter().chain(self.breaks.iter().copied());
+    pub fn continuous_ranges(&self) -> impl Iterator<Item = std::ops::Range<usize>> {
+        let starts = [0].into_iter().chain(self.timestamp_jumps.iter().copied());
         starts
-            .zip(self.breaks.iter().copied().chain([self.packets.len()]))
+            .zip(self.timestamp_jumps.iter().copied().chain([self.packets.len()]))
             .map(|(from, to)| from..to)
     }
 
-    pub fn restate(&mut self, convert: &impl Fn(Time) -> Time) {
+    pub fn convert_times(&mut self, convert: &impl Fn(Time) -> Time) {
         self.packets.iter_mut().for_each(|packet| packet.set_at(convert(packet.at())));
-        let holes = self.holes.iter_mut().map(|hole| &mut hole.at);
-        holes.chain(&mut self.duplicates).chain(&mut self.reordered).for_each(|t| *t = convert(*t));
+        let gaps = self.gaps.iter_mut().map(|gap| &mut gap.at);
+        gaps.chain(&mut self.duplicates).chain(&mut self.reordered).for_each(|t| *t = convert(*t));
     }
 }
 
@@ -121,7 +123,7 @@ enum SequenceStep {
     Behind(i64),
     Restart,
     /// It fits nowhere, and the next packet does not continue from it.
-    Stray,
+    Outlier,
 }
 
 /// Tracks the extended sequence numbers and their gaps since the sender last started.
@@ -132,7 +134,7 @@ struct SequenceTracker {
     /// The packet with the highest number.
     head: LoggedPacket,
     /// Maps each gap's first sequence number to its exclusive end and its time.
-    holes: BTreeMap<i64, (i64, Time)>,
+    gaps: BTreeMap<i64, (i64, Time)>,
 }
 
 impl SequenceTracker {
@@ -143,36 +145,39 @@ impl SequenceTracker {
             lowest: number,
             highest: number,
             head: *first,
-            holes: BTreeMap::new(),
+            gaps: BTreeMap::new(),
         }
     }
 
     fn step(&self, packet: &LoggedPacket, next: Option<&LoggedPacket>) -> SequenceStep {
-        let lead = |packet: &LoggedPacket, over: &LoggedPacket| {
+        let distance = |packet: &LoggedPacket, over: &LoggedPacket| {
             i64::from(packet.sequence.wrapping_sub(over.sequence))
         };
-        let ahead = lead(packet, &self.head);
+        let ahead = distance(packet, &self.head);
         if (1..=MAX_MISORDER).contains(&ahead) {
             return SequenceStep::Ahead(ahead);
         }
-        let (behind, goes_on) = (SEQUENCES - ahead, self.timestamps_go_on(packet));
-        let (number, is_near) = (self.highest - behind, behind <= MAX_MISORDER);
-        let follows =
-            |earlier| next.is_some_and(|next| (0..=MAX_MISORDER).contains(&lead(next, earlier)));
-        if ahead > 0 && goes_on && ahead <= self.longest_gap(packet) && !follows(&self.head) {
+        let behind = SEQUENCES - ahead;
+        let number = self.highest - behind;
+        let is_near = behind <= MAX_MISORDER;
+        let is_continuous = self.is_timestamp_continuous(packet);
+        let follows = |earlier| {
+            next.is_some_and(|next| (0..=MAX_MISORDER).contains(&distance(next, earlier)))
+        };
+        if ahead > 0 && is_continuous && ahead <= self.longest_gap(packet) && !follows(&self.head) {
             SequenceStep::Ahead(ahead)
-        } else if (self.hole_of(number).is_some() && (is_near || goes_on))
-            || (number < self.lowest && is_near && goes_on)
+        } else if (self.gap_containing(number).is_some() && (is_near || is_continuous))
+            || (number < self.lowest && is_near && is_continuous)
         {
             SequenceStep::Behind(behind)
         } else if next.is_some() && (ahead == 0 || !follows(&self.head)) {
             SequenceStep::Restart
         } else {
-            SequenceStep::Stray
+            SequenceStep::Outlier
         }
     }
 
-    fn timestamps_go_on(&self, packet: &LoggedPacket) -> bool {
+    fn is_timestamp_continuous(&self, packet: &LoggedPacket) -> bool {
         let ticks = packet.timestamp.wrapping_sub(self.head.timestamp).cast_signed().unsigned_abs();
         f64::from(ticks)
             <= FASTEST_CLOCK_HZ * (packet.at() - self.head.at() + TIMESTAMP_SLACK).as_secs()
@@ -186,39 +191,40 @@ impl SequenceTracker {
     }
 
     fn advance(&mut self, packet: &LoggedPacket, by: i64) {
-        self.open(self.highest + 1, self.highest + by, packet.at());
-        (self.highest, self.head) = (self.highest + by, *packet);
+        self.add_gap(self.highest + 1, self.highest + by, packet.at());
+        self.highest += by;
+        self.head = *packet;
     }
 
     fn fill(&mut self, packet: &LoggedPacket, behind: i64) {
         let number = self.highest - behind;
-        if let Some((first, (end, at))) = self.hole_of(number) {
-            self.holes.remove(&first);
-            self.open(first, number, at);
-            self.open(number + 1, end, at);
+        if let Some((first, (end, at))) = self.gap_containing(number) {
+            self.gaps.remove(&first);
+            self.add_gap(first, number, at);
+            self.add_gap(number + 1, end, at);
         } else {
-            self.open(number + 1, self.lowest, packet.at());
+            self.add_gap(number + 1, self.lowest, packet.at());
             self.lowest = number;
         }
     }
 
-    fn open(&mut self, first: i64, end: i64, at: Time) {
+    fn add_gap(&mut self, first: i64, end: i64, at: Time) {
         if first < end {
-            self.holes.insert(first, (end, at));
+            self.gaps.insert(first, (end, at));
         }
     }
 
-    fn hole_of(&self, number: i64) -> Option<(i64, (i64, Time))> {
-        let (&first, &hole) = self.holes.range(..=number).next_back()?;
-        (number < hole.0).then_some((first, hole))
+    fn gap_containing(&self, number: i64) -> Option<(i64, (i64, Time))> {
+        let (&first, &gap) = self.gaps.range(..=number).next_back()?;
+        (number < gap.0).then_some((first, gap))
     }
 
-    fn holes(self) -> impl Iterator<Item = SequenceGap> {
-        let hole = |(first, (end, at)): (i64, (i64, Time))| SequenceGap {
+    fn into_gaps(self) -> impl Iterator<Item = SequenceGap> {
+        let gap = |(first, (end, at)): (i64, (i64, Time))| SequenceGap {
             at,
             first: first as u16,
             count: (end - first) as u16,
         };
-        self.holes.into_iter().map(hole)
+        self.gaps.into_iter().map(gap)
     }
 }

@@ -9,7 +9,7 @@ use crate::lab::record::LoggedPacket;
 use crate::protocol::model::{DataSize, NegotiatedParams, PayloadFormat, Span, Ssrc, StreamKind};
 
 /// In a shorter stream, jitter makes the clock rate unreliable.
-const MIN_FOR_CLOCK: Span = Span::millis(100);
+const MIN_CLOCK_DURATION: Span = Span::millis(100);
 
 /// Video's clock is 90 kHz, and audio's from 8 to 48 kHz (RFC 3551).
 const VIDEO_CLOCKS: std::ops::Range<f64> = 70e3..120e3;
@@ -19,41 +19,41 @@ const AUDIO_CLOCKS: std::ops::Range<f64> = 6e3..56e3;
 const FRAME_STEPS: [u32; 6] = [1500, 3000, 3003, 3600, 3750, 6000];
 
 /// A possible repair stream is compared with at most this many of the largest streams on its route.
-const CANDIDATES: usize = 32;
+const MAX_CANDIDATES: usize = 32;
 
-/// This many of its packets are sampled. Each one's timestamp is looked for in the [`PROBE_REACH`]
+/// This many of its packets are sampled. Each one's timestamp is looked for in the [`MAX_PROBE_DISTANCE`]
 /// video packets before it.
 const PROBES: usize = 32;
-const PROBE_REACH: usize = 512;
+const MAX_PROBE_DISTANCE: usize = 512;
 
 /// Sets each stream's kind. Returns a map from each repair stream of other software to the SSRC
 /// that it repairs.
 pub fn classify(streams: &mut [JoinedStream]) -> BTreeMap<Ssrc, Ssrc> {
-    let starts = streams.iter().filter_map(|stream| stream.sender_journal()?.start.as_ref());
+    let starts = streams.iter().filter_map(|stream| stream.sender_events()?.start.as_ref());
     let declared: BTreeMap<_, _> =
         starts.flat_map(|start| &start.streams).map(|own| (own.ssrc, own.kind)).collect();
     let mut guessed: BTreeMap<_, Vec<_>> = BTreeMap::new();
-    for (place, stream) in streams.iter_mut().enumerate() {
-        let heard_as = stream.receiver_journal().and_then(|journal| journal.kind);
-        stream.kind = declared.get(&stream.ssrc).copied().or(heard_as).unwrap_or_else(|| {
-            guessed.entry(stream.route).or_default().push((stream.bytes(), place));
+    for (index, stream) in streams.iter_mut().enumerate() {
+        let received_as = stream.receiver_events().and_then(|events| events.kind);
+        stream.kind = declared.get(&stream.ssrc).copied().or(received_as).unwrap_or_else(|| {
+            guessed.entry(stream.route).or_default().push((stream.bytes(), index));
             guess(stream)
         });
     }
     let mut repairs = BTreeMap::new();
     for mut neighbours in guessed.into_values() {
         neighbours.sort_by_key(|&(bytes, _)| Reverse(bytes));
-        for (rank, &(bytes, place)) in neighbours.iter().enumerate() {
-            let larger = neighbours[..rank.min(CANDIDATES)].iter();
+        for (rank, &(bytes, index)) in neighbours.iter().enumerate() {
+            let larger = neighbours[..rank.min(MAX_CANDIDATES)].iter();
             let mut videos = larger.filter(|other| streams[other.1].kind == StreamKind::Video);
             let found = videos.find_map(|&(video_bytes, video)| {
                 let kind =
-                    repair_kind(&streams[place], &streams[video], bytes * 2.0 < video_bytes)?;
+                    repair_kind(&streams[index], &streams[video], bytes * 2.0 < video_bytes)?;
                 Some((kind, streams[video].ssrc))
             });
             if let Some((kind, video)) = found {
-                streams[place].kind = kind;
-                repairs.insert(streams[place].ssrc, video);
+                streams[index].kind = kind;
+                repairs.insert(streams[index].ssrc, video);
             }
         }
     }
@@ -73,7 +73,7 @@ pub fn of_payload_type(payload_type: u8) -> StreamKind {
 }
 
 fn guess(stream: &JoinedStream) -> StreamKind {
-    let Some(first) = stream.trace().packets.first() else { return StreamKind::Unknown };
+    let Some(first) = stream.observed().packets.first() else { return StreamKind::Unknown };
     let by_type = of_payload_type(first.payload_type);
     match clock_rate(stream) {
         _ if stream.bytes() == DataSize::ZERO => StreamKind::Unknown,
@@ -90,7 +90,7 @@ fn guess(stream: &JoinedStream) -> StreamKind {
 /// that is slower than real time.
 fn has_frame_steps(stream: &JoinedStream) -> bool {
     let steps = stream
-        .trace()
+        .observed()
         .packets
         .windows(2)
         .map(|pair| pair[1].timestamp.wrapping_sub(pair[0].timestamp));
@@ -100,14 +100,15 @@ fn has_frame_steps(stream: &JoinedStream) -> bool {
 
 /// The RTP clock rate in Hz, over the longest range of continuous timestamps.
 fn clock_rate(stream: &JoinedStream) -> Option<f64> {
-    let trace = stream.trace();
-    let packets = &trace.packets[trace.stretches().max_by_key(ExactSizeIterator::len)?];
+    let observed = stream.observed();
+    let packets =
+        &observed.packets[observed.continuous_ranges().max_by_key(ExactSizeIterator::len)?];
     let lasted = packets.last()?.at() - packets.first()?.at();
     let step = |pair: &[LoggedPacket]| {
         i64::from(pair[1].timestamp.wrapping_sub(pair[0].timestamp).cast_signed())
     };
     let ticks: i64 = packets.windows(2).map(step).sum();
-    (lasted >= MIN_FOR_CLOCK).then(|| ticks as f64 / lasted.as_secs())
+    (lasted >= MIN_CLOCK_DURATION).then(|| ticks as f64 / lasted.as_secs())
 }
 
 /// `Rtx` or `Fec` if `stream` repairs `video`. A retransmission has its original's timestamp and
@@ -117,22 +118,27 @@ fn repair_kind(
     video: &JoinedStream,
     is_much_smaller: bool,
 ) -> Option<StreamKind> {
-    let (packets, originals) = (&stream.trace().packets, &video.trace().packets);
+    let (packets, originals) = (&stream.observed().packets, &video.observed().packets);
     let (own_type, video_type) = (packets.first()?.payload_type, originals.first()?.payload_type);
     if stream.kind == StreamKind::Audio || own_type == video_type {
         return None;
     }
-    let is_echo = |packet: &&LoggedPacket| {
+    let repeats_timestamp = |packet: &&LoggedPacket| {
         let before =
             &originals[..originals.partition_point(|original| original.at() <= packet.at())];
-        before.iter().rev().take(PROBE_REACH).any(|original| original.timestamp == packet.timestamp)
+        before
+            .iter()
+            .rev()
+            .take(MAX_PROBE_DISTANCE)
+            .any(|original| original.timestamp == packet.timestamp)
     };
     let probes = packets.iter().step_by(packets.len().div_ceil(PROBES));
     match of_payload_type(own_type) {
         StreamKind::Fec => Some(StreamKind::Fec),
         StreamKind::Rtx if own_type == video_type + 1 => Some(StreamKind::Rtx),
         StreamKind::Video => None,
-        _ => (is_much_smaller && 2 * probes.clone().filter(is_echo).count() > probes.count())
-            .then_some(StreamKind::Rtx),
+        _ => (is_much_smaller
+            && 2 * probes.clone().filter(repeats_timestamp).count() > probes.count())
+        .then_some(StreamKind::Rtx),
     }
 }

@@ -9,29 +9,29 @@ use crate::lab::analysis::window::{IntervalGrid, TimeWindow};
 use crate::protocol::model::{Span, Time};
 
 /// The bitrate is averaged over this many intervals (1 s), which hides single frames.
-const SMOOTHING: usize = 5;
+const SMOOTHING_INTERVALS: usize = 5;
 
 /// A stable bitrate stays within this fraction of its level. GCC's own sawtooth is 15% deep.
-const BAND: f64 = 0.2;
+const STABLE_BAND: f64 = 0.2;
 
 /// A stable bitrate stays in its band for this many intervals (5 s), or for a third of the period
 /// if that is shorter.
-const HOLD: usize = 25;
+const STABLE_INTERVALS: usize = 25;
 
 /// Changes that are closer together than this count as one.
-const SAME_CHANGE: Span = Span::secs(1);
+const MIN_CHANGE_SPACING: Span = Span::secs(1);
 
 /// Without a path log, more flows than this are assumed to belong to a server and not to share a
 /// bottleneck.
-const MAX_RIVALS: usize = 100;
+const MAX_SHARING_FLOWS: usize = 100;
 
 /// A swing's high watermark is at least this many times its low one.
-const SWING: f64 = 1.5;
+const SWING_RATIO: f64 = 1.5;
 
 /// The periods in which the flow was sending. Dead time is excluded, as it would count as a stable
 /// bitrate.
 fn sending_periods(experiment: &Experiment, flow: &MediaFlow) -> Vec<TimeWindow> {
-    let last = experiment.lead(flow).sender_journal().and_then(|journal| journal.sending.last());
+    let last = experiment.primary(flow).sender_events().and_then(|events| events.sending.last());
     let end = last.filter(|(_, is_sending)| !is_sending).map_or(Time::NEVER, |last| last.0);
     let begun = flow.active.iter().filter(|period| period.from <= end);
     begun.map(|period| TimeWindow::new(period.from, period.to.min(end))).collect()
@@ -40,8 +40,9 @@ fn sending_periods(experiment: &Experiment, flow: &MediaFlow) -> Vec<TimeWindow>
 /// The video's mean bitrate over the second that starts at each interval of `period`.
 fn smoothed_kbps(experiment: &Experiment, flow: &MediaFlow, period: TimeWindow) -> Vec<f64> {
     let grid = IntervalGrid::new(period, INTERVAL, period);
-    let rates = rates::kbps(grid, rates::sizes(&experiment.lead(flow).trace().packets, period));
-    rates.windows(SMOOTHING).filter_map(|second| mean(second.iter().copied())).collect()
+    let rates =
+        rates::kbps(grid, rates::sizes(&experiment.primary(flow).observed().packets, period));
+    rates.windows(SMOOTHING_INTERVALS).filter_map(|second| mean(second.iter().copied())).collect()
 }
 
 /// The convergence after each change in `window` that lasted long enough to be measured.
@@ -50,21 +51,23 @@ pub fn convergence(
     flow: &MediaFlow,
     window: TimeWindow,
 ) -> Vec<Convergence> {
-    let outside = changes(experiment, flow);
+    let external = changes(experiment, flow);
     let mut results = Vec::new();
     for period in sending_periods(experiment, flow) {
-        let inside =
-            TimeWindow::new(period.from, period.to - SAME_CHANGE).timed(&outside).iter().copied();
+        let inside = TimeWindow::new(period.from, period.to - MIN_CHANGE_SPACING)
+            .timed(&external)
+            .iter()
+            .copied();
         let mut changes: Vec<_> =
             [(period.from, ConvergenceCause::Start)].into_iter().chain(inside).collect();
-        changes.dedup_by(|later, earlier| later.0 - earlier.0 < SAME_CHANGE);
+        changes.dedup_by(|later, earlier| later.0 - earlier.0 < MIN_CHANGE_SPACING);
         let ends = changes.iter().skip(1).map(|change| change.0).chain([period.to]);
         // A change at the very start of the window may be logged just before it.
         let chosen =
             changes.iter().zip(ends).filter(|((at, _), _)| window.contains(*at + INTERVAL));
         results.extend(chosen.filter_map(|(&(at, cause), until)| {
             let rates = smoothed_kbps(experiment, flow, TimeWindow::new(at, until.min(window.to)));
-            let (stable_kbps, settled) = settle(&rates)?;
+            let (stable_kbps, settled) = stable_level(&rates)?;
             let time_s = settled.map(|intervals| (INTERVAL * intervals as f64).as_secs());
             let [at_s, until_s] =
                 [at, until.min(window.to)].map(|t| experiment.seconds(t).max(0.0));
@@ -76,15 +79,15 @@ pub fn convergence(
 
 /// The median of the last third of `rates`, and the first index from which the bitrate stays near
 /// that level.
-fn settle(rates: &[f64]) -> Option<(f64, Option<usize>)> {
+fn stable_level(rates: &[f64]) -> Option<(f64, Option<usize>)> {
     let tail = &rates[rates.len() - rates.len() / 3..];
     let median = |rates: &[f64]| rates.iter().copied().collect::<Sample>().quantile(0.5);
     let level = median(tail)?;
     let (earlier, later) = tail.split_at(tail.len() / 2);
-    let is_still_moving = (median(later)? - median(earlier)?).abs() > BAND * level;
-    let is_near = |rate: &f64| (rate - level).abs() <= BAND * level;
+    let is_still_moving = (median(later)? - median(earlier)?).abs() > STABLE_BAND * level;
+    let is_near = |rate: &f64| (rate - level).abs() <= STABLE_BAND * level;
     let settled =
-        rates.windows(HOLD.min(tail.len())).position(|stretch| stretch.iter().all(is_near));
+        rates.windows(STABLE_INTERVALS.min(tail.len())).position(|rates| rates.iter().all(is_near));
     Some((level, settled.filter(|_| !is_still_moving)))
 }
 
@@ -92,22 +95,22 @@ fn settle(rates: &[f64]) -> Option<(f64, Option<usize>)> {
 /// links.
 fn changes(experiment: &Experiment, flow: &MediaFlow) -> Vec<(Time, ConvergenceCause)> {
     let mut changes = Vec::new();
-    let mut rivals: Vec<&MediaFlow> = Vec::new();
+    let mut sharing: Vec<&MediaFlow> = Vec::new();
     for link in experiment.links_of(flow).filter(|link| link.capacity.is_some()) {
         let steps =
             link.log.capacity.windows(2).filter(|pair| pair[0].1.available != pair[1].1.available);
         changes.extend(steps.map(|pair| (pair[1].0, ConvergenceCause::Capacity)));
-        rivals.extend(link.flows.iter().map(|&place| &experiment.flows[place]));
+        sharing.extend(link.flows.iter().map(|&index| &experiment.flows[index]));
         let tcp = competitors::tcp_on(experiment, link).into_iter().map(|log| &log.label);
         changes.extend(
             tcp.flat_map(|label| label.stop.into_iter().chain([label.start]))
                 .map(|t| (t, ConvergenceCause::Flows)),
         );
     }
-    if experiment.path.is_none() && experiment.flows.len() <= MAX_RIVALS {
-        rivals.extend(experiment.flows.iter().filter(|other| other.way == flow.way));
+    if experiment.path.is_none() && experiment.flows.len() <= MAX_SHARING_FLOWS {
+        sharing.extend(experiment.flows.iter().filter(|other| other.direction == flow.direction));
     }
-    let periods = rivals
+    let periods = sharing
         .into_iter()
         .filter(|other| other.number != flow.number)
         .flat_map(|other| sending_periods(experiment, other));
@@ -131,26 +134,38 @@ pub fn oscillation(
         let turns = turning_points(&smoothed_kbps(experiment, flow, period.within(window)));
         sizes.extend(turns.windows(2).map(|pair| (pair[1] - pair[0]).abs()));
     }
-    let sending = Some(window.covered_by(&periods)).filter(|&time| time >= SAME_CHANGE)?;
+    let sending = window.covered_by(&periods);
+    if sending < MIN_CHANGE_SPACING {
+        return None;
+    }
     let per_minute = ratio(sizes.len() as f64 * 60.0, sending.as_secs())?;
     Some(Oscillation { swings: sizes.len() as u64, per_minute, swing_kbps: mean(sizes) })
 }
 
 /// The alternating maxima and minima of the bitrate. Each differs from the previous one by more
-/// than a factor of [`SWING`].
+/// than a factor of [`SWING_RATIO`].
 fn turning_points(rates: &[f64]) -> Vec<f64> {
-    let (mut low, mut high) = (f64::INFINITY, 0.0_f64);
-    let (mut extremes, mut is_rising) = (Vec::new(), None);
+    let mut low = f64::INFINITY;
+    let mut high = 0.0_f64;
+    let mut extremes = Vec::new();
+    let mut is_rising = None;
     for &rate in rates {
-        (low, high) = (low.min(rate), high.max(rate));
+        low = low.min(rate);
+        high = high.max(rate);
         let rises = match is_rising {
-            None | Some(false) if rate > low * SWING => true,
-            None | Some(true) if rate * SWING < high => false,
+            None | Some(false) if rate > low * SWING_RATIO => true,
+            None | Some(true) if rate * SWING_RATIO < high => false,
             _ => continue,
         };
-        extremes.extend(is_rising.map(|was_rising| if was_rising { high } else { low }));
-        (low, high, is_rising) = (rate, rate, Some(rises));
+        if let Some(was_rising) = is_rising {
+            extremes.push(if was_rising { high } else { low });
+        }
+        low = rate;
+        high = rate;
+        is_rising = Some(rises);
     }
-    extremes.extend(is_rising.map(|was_rising| if was_rising { high } else { low }));
+    if let Some(was_rising) = is_rising {
+        extremes.push(if was_rising { high } else { low });
+    }
     extremes
 }

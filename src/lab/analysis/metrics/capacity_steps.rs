@@ -6,10 +6,10 @@ use crate::lab::analysis::window::TimeWindow;
 use crate::protocol::model::{DataSize, LinkSample, Rate, SAMPLE_INTERVAL, Span, Time};
 
 /// A link counts as full when the media reaches this fraction of the usable capacity.
-const FULL: f64 = 0.85;
+const FULL_FRACTION: f64 = 0.85;
 
 /// The peak queuing delay is looked for within this time of a capacity decrease.
-const PEAK_REACH: Span = Span::secs(10);
+const PEAK_WINDOW: Span = Span::secs(10);
 
 /// A queue has drained once every packet's queuing delay is below this. The burst of a single frame
 /// can cause half of it.
@@ -22,34 +22,36 @@ pub struct CapacityPeriod {
     pub is_drop: bool,
 }
 
-pub fn stretches(link: &Bottleneck, end: Time) -> Vec<CapacityPeriod> {
+pub fn periods(link: &Bottleneck, end: Time) -> Vec<CapacityPeriod> {
     let mut steps: Vec<_> =
         link.log.capacity.iter().map(|(t, capacity)| (*t, capacity.available)).collect();
     steps.dedup_by_key(|step| step.1);
-    let ends = steps.iter().skip(1).map(|step| step.0).chain([end]);
-    let before = [Rate::ZERO].into_iter().chain(steps.iter().map(|step| step.1));
-    let stretch = |((&(from, rate), to), before): ((&(Time, Rate), Time), Rate)| CapacityPeriod {
-        window: TimeWindow::new(from, to),
-        is_drop: rate < before,
-    };
-    steps.iter().zip(ends).zip(before).map(stretch).collect()
+    let mut periods = Vec::new();
+    let mut previous = Rate::ZERO;
+    for (index, &(from, rate)) in steps.iter().enumerate() {
+        let to = steps.get(index + 1).map_or(end, |&(next, _)| next);
+        periods
+            .push(CapacityPeriod { window: TimeWindow::new(from, to), is_drop: rate < previous });
+        previous = rate;
+    }
+    periods
 }
 
 /// The rise time: from the step, or from the first flow's start if that is later, to the end of the
 /// first second in which the link was full.
-pub fn rise(link: &Bottleneck, step: TimeWindow) -> Option<Span> {
+pub fn rise_time(link: &Bottleneck, step: TimeWindow) -> Option<Span> {
     let first_flow = link.demands.iter().map(|demand| demand.0.from).min()?;
     let samples = links::samples(link, TimeWindow::new(step.from.max(first_flow), step.to));
     let is_full = |second: &[LinkSample]| {
         let usable = links::usable(link, second);
-        usable > DataSize::ZERO && links::media(link, second) >= usable * FULL
+        usable > DataSize::ZERO && links::media(link, second) >= usable * FULL_FRACTION
     };
-    Some(Span::secs(1 + samples.chunks(links::SECOND).position(is_full)? as i64))
+    Some(Span::secs(1 + samples.chunks(links::SAMPLES_PER_SECOND).position(is_full)? as i64))
 }
 
 fn peak(link: &Bottleneck, step: TimeWindow) -> Option<&LinkSample> {
     let early =
-        links::samples(link, TimeWindow::new(step.from, step.to.min(step.from + PEAK_REACH)));
+        links::samples(link, TimeWindow::new(step.from, step.to.min(step.from + PEAK_WINDOW)));
     early.iter().rev().max_by_key(|sample| sample.wait_max)
 }
 
@@ -58,7 +60,7 @@ pub fn peak_queue(link: &Bottleneck, step: TimeWindow) -> Option<Span> {
 }
 
 /// The drain time: from the step until the queue is short again after its peak.
-pub fn drain(link: &Bottleneck, step: TimeWindow) -> Option<Span> {
+pub fn drain_time(link: &Bottleneck, step: TimeWindow) -> Option<Span> {
     let peak = peak(link, step)?;
     if peak.wait_max < SHORT_QUEUE {
         return Some(Span::ZERO);

@@ -1,7 +1,7 @@
 //! Goodput and packet loss of cross traffic (RFC 8868 §5).
 
 use super::rates;
-use crate::lab::analysis::detail::{INTERVAL, RateSeries};
+use crate::lab::analysis::detail::{INTERVAL, IntervalSeries};
 use crate::lab::analysis::experiment::{Bottleneck, Experiment};
 use crate::lab::analysis::statistics::ratio;
 use crate::lab::analysis::window::{IntervalGrid, TimeWindow};
@@ -17,7 +17,7 @@ fn samples(competitor: &CompetitorLog, window: TimeWindow) -> &[CompetitorSample
     window.strict().select(&competitor.samples, |sample| middle(sample.t))
 }
 
-pub fn life(experiment: &Experiment, competitor: &CompetitorLog) -> TimeWindow {
+pub fn lifetime(experiment: &Experiment, competitor: &CompetitorLog) -> TimeWindow {
     let end = experiment.path.as_ref().map_or(experiment.end, |path| path.end);
     TimeWindow::new(competitor.label.start, competitor.label.stop.map_or(end, |stop| stop.min(end)))
 }
@@ -33,14 +33,14 @@ pub fn goodput_kbps(
     experiment: &Experiment,
     competitor: &CompetitorLog,
     window: TimeWindow,
-) -> RateSeries {
-    let grid = IntervalGrid::new(window, INTERVAL, life(experiment, competitor));
-    RateSeries::on(grid, rates::kbps(grid, goodput(competitor, window)).into_iter().map(Some))
+) -> IntervalSeries {
+    let grid = IntervalGrid::new(window, INTERVAL, lifetime(experiment, competitor));
+    IntervalSeries::on(grid, rates::kbps(grid, goodput(competitor, window)).into_iter().map(Some))
 }
 
 /// Each ON period of a short TCP source, with its mean goodput. An ON period is a run of
 /// consecutive samples.
-pub fn busy_kbps(competitor: &CompetitorLog) -> Vec<(TimeWindow, f64)> {
+pub fn on_periods(competitor: &CompetitorLog) -> Vec<(TimeWindow, f64)> {
     let periods = competitor.samples.chunk_by(|a, b| b.t - a.t < SAMPLE_INTERVAL * 1.5);
     let rate = |samples: &[CompetitorSample]| {
         let period = TimeWindow::new(samples.first()?.t, samples.last()?.t + SAMPLE_INTERVAL);
@@ -66,7 +66,10 @@ pub fn tcp_on<'a>(experiment: &'a Experiment, link: &Bottleneck) -> Vec<&'a Comp
 
 /// The total goodput of the TCP sources on a link, averaged over `window`.
 pub fn tcp_kbps(experiment: &Experiment, link: &Bottleneck, window: TimeWindow) -> Option<f64> {
-    let tcp = Some(tcp_on(experiment, link)).filter(|tcp| !tcp.is_empty())?;
+    let tcp = tcp_on(experiment, link);
+    if tcp.is_empty() {
+        return None;
+    }
     let total: DataSize =
         tcp.into_iter().flat_map(|log| goodput(log, window)).map(|sample| sample.1).sum();
     ratio(total.as_bits(), window.length().as_millis())

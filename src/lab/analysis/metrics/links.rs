@@ -9,11 +9,11 @@ use crate::protocol::model::{DataSize, LinkSample, Rate, SAMPLE_INTERVAL, Stream
 
 /// An audio stream counts as media only up to this bitrate, so that audio cannot stand in for
 /// video.
-const AUDIO_CEILING: Rate = Rate::kbps(50.0);
+const MAX_AUDIO_RATE: Rate = Rate::kbps(50.0);
 
 /// `use` is computed over groups of this many samples (1 s), so that an excess in one second cannot
 /// make up for a shortfall in another.
-pub const SECOND: usize = 5;
+pub const SAMPLES_PER_SECOND: usize = 5;
 
 pub fn samples(link: &Bottleneck, window: TimeWindow) -> &[LinkSample] {
     window.strict().select(&link.log.samples, |sample| middle(sample.t))
@@ -42,9 +42,10 @@ pub fn media(link: &Bottleneck, samples: &[LinkSample]) -> DataSize {
             .map(|seen| seen.bytes)
             .sum::<DataSize>()
     };
-    let voices = link.media.values().filter(|&&kind| kind == StreamKind::Audio).count();
-    let most_audio = AUDIO_CEILING * (SAMPLE_INTERVAL * (voices * SECOND) as f64);
-    bytes(StreamKind::Video) + bytes(StreamKind::Audio).min(most_audio)
+    let audio_streams = link.media.values().filter(|&&kind| kind == StreamKind::Audio).count();
+    let max_audio =
+        MAX_AUDIO_RATE * (SAMPLE_INTERVAL * (audio_streams * SAMPLES_PER_SECOND) as f64);
+    bytes(StreamKind::Video) + bytes(StreamKind::Audio).min(max_audio)
 }
 
 /// The usable capacity in bytes: the minimum of what the link could carry and what the flows could
@@ -57,7 +58,7 @@ pub fn usable(link: &Bottleneck, samples: &[LinkSample]) -> DataSize {
 /// The fraction of the usable capacity that carried video and audio.
 pub fn r#use(link: &Bottleneck, window: TimeWindow) -> Option<f64> {
     let (mut used, mut offered) = (DataSize::ZERO, DataSize::ZERO);
-    for second in samples(link, window).chunks(SECOND) {
+    for second in samples(link, window).chunks(SAMPLES_PER_SECOND) {
         let usable = usable(link, second);
         used += media(link, second).min(usable);
         offered += usable;

@@ -1,9 +1,9 @@
 //! Bitrates of RTP payload (RFC 8868 §3, item 1), and the overhead of repair and feedback.
 
 use super::packets;
-use crate::lab::analysis::detail::{INTERVAL, RateSeries};
+use crate::lab::analysis::detail::{INTERVAL, IntervalSeries};
 use crate::lab::analysis::experiment::{Experiment, JoinedStream, MediaFlow};
-use crate::lab::analysis::statistics::{Sample, ratio};
+use crate::lab::analysis::statistics::{Sample, mean, ratio};
 use crate::lab::analysis::window::{IntervalGrid, TimeWindow};
 use crate::lab::record::{LoggedPacket, Timelines};
 use crate::protocol::model::{DataSize, Time};
@@ -23,29 +23,29 @@ pub fn sizes(
 
 fn series(
     window: TimeWindow,
-    life: Option<TimeWindow>,
+    lifetime: Option<TimeWindow>,
     sizes: impl Iterator<Item = (Time, DataSize)>,
-) -> RateSeries {
-    let Some(grid) = life.map(|life| IntervalGrid::new(window, INTERVAL, life)) else {
-        return RateSeries::default();
+) -> IntervalSeries {
+    let Some(grid) = lifetime.map(|lifetime| IntervalGrid::new(window, INTERVAL, lifetime)) else {
+        return IntervalSeries::default();
     };
-    RateSeries::on(grid, kbps(grid, sizes).into_iter().map(Some))
+    IntervalSeries::on(grid, kbps(grid, sizes).into_iter().map(Some))
 }
 
-pub fn send_kbps(stream: &JoinedStream, window: TimeWindow) -> RateSeries {
-    series(window, stream.sending_life, sizes(stream.sent().unwrap_or_default(), window))
+pub fn send_kbps(stream: &JoinedStream, window: TimeWindow) -> IntervalSeries {
+    series(window, stream.send_lifetime, sizes(stream.sent().unwrap_or_default(), window))
 }
 
-pub fn receive_kbps(stream: &JoinedStream, window: TimeWindow) -> RateSeries {
-    series(window, stream.receiving_life, sizes(stream.received().unwrap_or_default(), window))
+pub fn receive_kbps(stream: &JoinedStream, window: TimeWindow) -> IntervalSeries {
+    series(window, stream.receive_lifetime, sizes(stream.received().unwrap_or_default(), window))
 }
 
 /// The received bitrate without repair packets and packets that arrived too late.
-pub fn goodput_kbps(stream: &JoinedStream, window: TimeWindow) -> RateSeries {
+pub fn goodput_kbps(stream: &JoinedStream, window: TimeWindow) -> IntervalSeries {
     let packets = window.select(stream.received().unwrap_or_default(), LoggedPacket::at).iter();
     let useful = packets
         .filter(|packet| !stream.is_repair() && !stream.is_discarded(packet.sequence, packet.at()));
-    series(window, stream.receiving_life, useful.map(|packet| (packet.at(), packet.payload())))
+    series(window, stream.receive_lifetime, useful.map(|packet| (packet.at(), packet.payload())))
 }
 
 /// The flow's mean received video bitrate, divided by the mean of that of the other active flows.
@@ -54,10 +54,10 @@ pub fn rate_to_others(
     flow: &MediaFlow,
     window: TimeWindow,
 ) -> Option<f64> {
-    let rate = |flow| receive_kbps(experiment.lead(flow), window).mean();
+    let rate = |flow| receive_kbps(experiment.primary(flow), window).mean();
     let others = experiment.flows.iter().filter(|other| other.number != flow.number);
     let others = others.filter(|other| window.covered_by(&other.active) * 2.0 > window.length());
-    ratio(rate(flow)?, crate::lab::analysis::statistics::mean(others.filter_map(rate))?)
+    ratio(rate(flow)?, mean(others.filter_map(rate))?)
 }
 
 /// The payload sent, or else received.
@@ -67,12 +67,12 @@ fn bytes(stream: &JoinedStream, window: TimeWindow) -> f64 {
 }
 
 fn flow_bytes(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) -> f64 {
-    experiment.members(flow).map(|stream| bytes(stream, window)).sum()
+    experiment.streams_of(flow).map(|stream| bytes(stream, window)).sum()
 }
 
 /// Retransmissions and FEC, as a share of the flow's payload.
 pub fn repair_share(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) -> Option<f64> {
-    let repair = experiment.members(flow).filter(|stream| stream.is_repair());
+    let repair = experiment.streams_of(flow).filter(|stream| stream.is_repair());
     ratio(
         repair.fold(0.0, |sum, stream| sum + bytes(stream, window)),
         flow_bytes(experiment, flow, window),
@@ -86,17 +86,18 @@ fn feedback(
     flow: &MediaFlow,
     window: TimeWindow,
 ) -> Option<(DataSize, TimeWindow)> {
-    let life = TimeWindow::new(flow.active.first()?.from, flow.active.last()?.to).within(window);
-    let lists = experiment.members(flow).filter_map(|stream| {
-        stream.receiver_journal().map(|journal| &journal.feedback).or(stream.feedback.as_ref())
+    let lifetime =
+        TimeWindow::new(flow.active.first()?.from, flow.active.last()?.to).within(window);
+    let lists = experiment.streams_of(flow).filter_map(|stream| {
+        stream.receiver_events().map(|events| &events.feedback).or(stream.feedback.as_ref())
     });
-    let totals = lists.map(|list| life.timed(list).iter().map(|rtcp| rtcp.1).sum::<DataSize>());
-    Some((totals.reduce(|one, other| one + other)?, life))
+    let totals = lists.map(|list| lifetime.timed(list).iter().map(|rtcp| rtcp.1).sum::<DataSize>());
+    Some((totals.reduce(|one, other| one + other)?, lifetime))
 }
 
 pub fn feedback_kbps(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) -> Option<f64> {
-    let (size, life) = feedback(experiment, flow, window)?;
-    ratio(size.as_bits(), life.length().as_millis())
+    let (size, lifetime) = feedback(experiment, flow, window)?;
+    ratio(size.as_bits(), lifetime.length().as_millis())
 }
 
 /// The bytes of feedback divided by the flow's payload (RFC 8867 §4.1, item 1D).
@@ -113,6 +114,6 @@ pub fn feedback_overhead(
 
 pub fn round_trip_ms(stream: &JoinedStream, window: TimeWindow) -> Sample {
     let reports =
-        stream.sender_journal().map(|journal| journal.timelines.get(Timelines::ROUND_TRIP_MS));
+        stream.sender_events().map(|events| events.timelines.get(Timelines::ROUND_TRIP_MS));
     window.timed(reports.unwrap_or_default()).iter().map(|report| report.1).collect()
 }

@@ -7,10 +7,10 @@ use crate::lab::analysis::window::TimeWindow;
 use crate::protocol::model::{Span, StreamKind, Time};
 
 /// A longer gap between shown frames is a freeze.
-const FREEZE: Span = Span::millis(200);
+const FREEZE_THRESHOLD: Span = Span::millis(200);
 
 /// A frame is on time if its delay is at most the flow's minimum packet delay plus this.
-const ON_TIME: Span = Span::millis(150);
+const ON_TIME_MARGIN: Span = Span::millis(150);
 
 /// The indices of the frames that were captured in `window`.
 pub fn range(
@@ -63,12 +63,12 @@ pub fn screen_delay_ms(
 }
 
 pub fn psnr_db(stream: &JoinedStream, window: TimeWindow) -> Sample {
-    let quality = stream.receiver_journal().map(|journal| window.timed(&journal.quality));
+    let quality = stream.receiver_events().map(|events| window.timed(&events.quality));
     quality.into_iter().flatten().map(|(_, quality)| quality.psnr_db).collect()
 }
 
 pub fn ssim(stream: &JoinedStream, window: TimeWindow) -> Sample {
-    let quality = stream.receiver_journal().map(|journal| window.timed(&journal.quality));
+    let quality = stream.receiver_events().map(|events| window.timed(&events.quality));
     quality.into_iter().flatten().map(|(_, quality)| quality.ssim).collect()
 }
 
@@ -78,7 +78,10 @@ fn video<'a>(
     flow: &MediaFlow,
     window: TimeWindow,
 ) -> Option<(&'a JoinedStream, TimeWindow)> {
-    let stream = Some(experiment.lead(flow)).filter(|stream| stream.kind == StreamKind::Video)?;
+    let stream = experiment.primary(flow);
+    if stream.kind != StreamKind::Video {
+        return None;
+    }
     let until = stream.receiver.as_ref().map_or(window.to, |end| end.until + Span::micros(1));
     Some((stream, TimeWindow { to: window.to.min(until), ..window }))
 }
@@ -88,28 +91,28 @@ fn video<'a>(
 pub fn frames_per_s(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) -> Option<f64> {
     let (stream, window) = video(experiment, flow, window)?;
     let counted = match &stream.receiver {
-        Some(end) if end.journal.is_some() => FrameOutcome::Shown,
+        Some(end) if end.events.is_some() => FrameOutcome::Shown,
         Some(_) => FrameOutcome::Arrived,
         None => FrameOutcome::Sent,
     };
-    let places = range(experiment, stream, window);
+    let indices = range(experiment, stream, window);
     let mut time = window.covered_by(&flow.active);
     // A packet log ends at its last frame, so add that frame's duration.
-    if stream.sender_journal().is_none() && places.len() > 1 && places.end == stream.frames.len() {
+    if stream.sender_events().is_none() && indices.len() > 1 && indices.end == stream.frames.len() {
         let last = captured(experiment, stream.frames.last()?);
-        let over = last + Span::from_secs(usual_gap_s(&stream.frames));
+        let over = last + Span::from_secs(median_interval_s(&stream.frames));
         time += (over - window.to.min(flow.active.last()?.to)).max(Span::ZERO);
     }
-    let frames = stream.frames[places].iter().filter(|frame| frame.fate == counted);
+    let frames = stream.frames[indices].iter().filter(|frame| frame.outcome == counted);
     ratio(frames.count() as f64, time.as_secs())
 }
 
-fn gaps_s(frames: &[FrameDetail]) -> impl Iterator<Item = f64> {
+fn intervals_s(frames: &[FrameDetail]) -> impl Iterator<Item = f64> {
     frames.windows(2).map(|pair| pair[1].captured_s - pair[0].captured_s)
 }
 
-fn usual_gap_s(frames: &[FrameDetail]) -> f64 {
-    gaps_s(frames).collect::<Sample>().quantile(0.5).unwrap_or(0.0)
+fn median_interval_s(frames: &[FrameDetail]) -> f64 {
+    intervals_s(frames).collect::<Sample>().quantile(0.5).unwrap_or(0.0)
 }
 
 /// The fraction of source frames that arrived complete and on time. Lost and skipped frames count
@@ -117,21 +120,22 @@ fn usual_gap_s(frames: &[FrameDetail]) -> f64 {
 pub fn on_time(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) -> Option<f64> {
     let (stream, window) = video(experiment, flow, window)?;
     stream.writers()?;
-    let delays = experiment.members(flow).flat_map(JoinedStream::delays);
-    let deadline = (delays.map(|delay| delay.1).min().unwrap_or_default() + ON_TIME).as_millis();
+    let delays = experiment.streams_of(flow).flat_map(JoinedStream::delays);
+    let deadline =
+        (delays.map(|delay| delay.1).min().unwrap_or_default() + ON_TIME_MARGIN).as_millis();
     let frames = frames(experiment, stream, window);
-    let prompt =
+    let timely =
         frames.iter().filter_map(|frame| frame.delay_ms).filter(|&ms| widen(ms) <= deadline);
-    let due = frames.iter().filter(|frame| frame.fate != FrameOutcome::Sent).count() as f64;
+    let due = frames.iter().filter(|frame| frame.outcome != FrameOutcome::Sent).count() as f64;
     let unseen =
-        if stream.sender_journal().is_some() { 0.0 } else { unsent(&stream.frames, frames) };
-    ratio(prompt.count() as f64, due + unseen)
+        if stream.sender_events().is_some() { 0.0 } else { unsent(&stream.frames, frames) };
+    ratio(timely.count() as f64, due + unseen)
 }
 
 /// The number of frames that other software skipped among `frames`, estimated from its median frame
 /// interval.
 fn unsent(all: &[FrameDetail], frames: &[FrameDetail]) -> f64 {
-    let intervals = ratio(gaps_s(frames).sum(), usual_gap_s(all)).unwrap_or(0.0);
+    let intervals = ratio(intervals_s(frames).sum(), median_interval_s(all)).unwrap_or(0.0);
     (intervals.round() - frames.windows(2).len() as f64).max(0.0)
 }
 
@@ -139,7 +143,7 @@ fn unsent(all: &[FrameDetail], frames: &[FrameDetail]) -> f64 {
 /// lasts until the flow ends.
 pub fn freeze(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) -> Option<Span> {
     let (stream, window) = video(experiment, flow, window)?;
-    let shown = &stream.receiver_journal()?.shown;
+    let shown = &stream.receiver_events()?.shown;
     let end = flow.active.last()?.to;
     let first = shown.first().map_or(flow.active.first()?.from, |frame| frame.0);
     let times = || shown.iter().map(|frame| frame.0);
@@ -148,7 +152,9 @@ pub fn freeze(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) -> 
         .chain(times())
         .zip(times().chain([end]))
         .map(|(from, to)| TimeWindow::new(from, to));
-    let freezes = gaps.filter(|gap| gap.length() > FREEZE && gap.covered_by(&flow.active) > FREEZE);
+    let freezes = gaps.filter(|gap| {
+        gap.length() > FREEZE_THRESHOLD && gap.covered_by(&flow.active) > FREEZE_THRESHOLD
+    });
     Some(freezes.map(|gap| gap.within(window).covered_by(&flow.active)).sum())
 }
 

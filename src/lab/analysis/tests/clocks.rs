@@ -1,7 +1,7 @@
 //! Two hosts with two clocks.
 
 use super::*;
-use crate::lab::analysis::summary::Clocks;
+use crate::lab::analysis::summary::ClockRelation;
 use crate::lab::record::{AddressPair, RtcpDatagram};
 
 /// A minute with 40 ms each way, and a forward queue of 200 ms from 20 to 30 s.
@@ -36,10 +36,10 @@ fn two_hosts(clock: impl Fn(Time) -> Time, with_rtcp: bool, is_same_host: bool) 
 }
 
 #[track_caller]
-fn assert_delays(summary: &Summary, least: f64) {
+fn assert_delays(summary: &Summary, base_ms: f64) {
     let (min, max) = range(summary.flows[0].packet_delay_ms).unwrap();
-    assert_near(min, least, 0.05);
-    assert_near(max, least + 200.0, 0.05);
+    assert_near(min, base_ms, 0.05);
+    assert_near(max, base_ms + 200.0, 0.05);
     assert_eq!(summary.flows[0].packets_lost, Some(0));
 }
 
@@ -51,7 +51,7 @@ fn offset_and_drift_come_from_rtcp_despite_a_queue() {
             true,
             false,
         ));
-        let Clocks::Estimated { offset_ms, drift_ppm } = summary.clocks else {
+        let ClockRelation::Estimated { offset_ms, drift_ppm } = summary.clocks else {
             panic!("{:?}", summary.clocks)
         };
         assert_near(offset_ms, lead_ms as f64, 0.05);
@@ -63,7 +63,7 @@ fn offset_and_drift_come_from_rtcp_despite_a_queue() {
 #[test]
 fn one_hosts_clock_is_trusted_unless_rtcp_belies_it() {
     let same = summary(two_hosts(|t| t, true, true));
-    assert_eq!(same.clocks, Clocks::Shared);
+    assert_eq!(same.clocks, ClockRelation::Shared);
     assert_delays(&same, 40.0);
     assert_delays(&summary(two_hosts(|t| t + Span::millis(300), true, true)), 40.0);
 }
@@ -71,13 +71,13 @@ fn one_hosts_clock_is_trusted_unless_rtcp_belies_it() {
 #[test]
 fn without_rtcp_delay_between_hosts_is_declared_relative() {
     let hosts = summary(two_hosts(|t| t + Span::millis(15), false, false));
-    assert!(hosts.clocks == Clocks::Relative && hosts.warnings[0].contains("relative"));
+    assert!(hosts.clocks == ClockRelation::Relative && hosts.warnings[0].contains("relative"));
     assert_delays(&hosts, 0.0);
     let sent = steady(5);
     let relation = |ms| summary(logs(&sent, &arriving(&sent, ms, |_| false))).clocks;
     assert_eq!(
         [50, -50, 86_400_000].map(relation),
-        [Clocks::Assumed, Clocks::Relative, Clocks::Relative]
+        [ClockRelation::Assumed, ClockRelation::Relative, ClockRelation::Relative]
     );
 }
 
@@ -89,8 +89,8 @@ fn two_captures_give_each_direction_its_own_sender_and_the_clocks_offset() {
     };
     let (forward, backward) = (steady(10), video(Ssrc(9), (0..10_000).step_by(20)));
     // The second host is 5 s ahead, and each way takes 30 ms.
-    let near = [forward.clone(), arriving(&backward, 30, |place| place % 50 == 9)].concat();
-    let far = [arriving(&forward, 5030, |place| place == 5), arriving(&backward, 5000, |_| false)]
+    let near = [forward.clone(), arriving(&backward, 30, |index| index % 50 == 9)].concat();
+    let far = [arriving(&forward, 5030, |index| index == 5), arriving(&backward, 5000, |_| false)]
         .concat();
     let mut run = logs(&near, &far);
     for stream in run.senders[0].streams.iter_mut().chain(&mut run.receivers[0].streams) {
@@ -110,7 +110,7 @@ fn two_captures_give_each_direction_its_own_sender_and_the_clocks_offset() {
     (run.senders[0].rtcp, run.receivers[0].rtcp) = (rtcp(30), rtcp(5000));
 
     let summary = summary(run);
-    assert_eq!(summary.clocks, Clocks::Estimated { offset_ms: 5000.0, drift_ppm: 0.0 });
+    assert_eq!(summary.clocks, ClockRelation::Estimated { offset_ms: 5000.0, drift_ppm: 0.0 });
     let figures: Vec<_> =
         summary.flows.iter().map(|flow| (flow.packets_lost, range(flow.packet_delay_ms))).collect();
     assert_eq!(figures, [(Some(1), Some((30.0, 30.0))), (Some(10), Some((30.0, 30.0)))]);

@@ -3,7 +3,7 @@
 mod clocks;
 mod links;
 mod packets;
-mod pictures;
+mod playout;
 mod rates;
 
 use super::summary::FlowSummary;
@@ -24,11 +24,11 @@ fn at(ms: i64) -> Time {
 
 /// A frame of one packet of 1,000 bytes at each of these times.
 fn video(ssrc: Ssrc, times_ms: impl IntoIterator<Item = i64>) -> Vec<PacketRecord> {
-    let packet = |(place, ms): (usize, i64)| PacketRecord {
+    let packet = |(index, ms): (usize, i64)| PacketRecord {
         at: at(ms),
         payload_type: 96,
         ssrc,
-        sequence: place as u16,
+        sequence: index as u16,
         timestamp: (ms * 90) as u32,
         marker: true,
         payload: DataSize::bytes(1000),
@@ -43,7 +43,7 @@ fn steady(seconds: i64) -> Vec<PacketRecord> {
 
 /// The packets as they arrive after `ms`, without those whose index is `lost`.
 fn arriving(sent: &[PacketRecord], ms: i64, lost: impl Fn(usize) -> bool) -> Vec<PacketRecord> {
-    let kept = sent.iter().enumerate().filter(|(place, _)| !lost(*place));
+    let kept = sent.iter().enumerate().filter(|(index, _)| !lost(*index));
     kept.map(|(_, packet)| PacketRecord { at: packet.at + Span::millis(ms), ..*packet }).collect()
 }
 
@@ -123,8 +123,8 @@ fn summary(run: RunRecords) -> Summary {
 }
 
 fn part(run: RunRecords, from_ms: i64, to_ms: i64) -> Summary {
-    let excerpt = TimeRange { from: Some(Span::millis(from_ms)), to: Some(Span::millis(to_ms)) };
-    analyse(run, excerpt).unwrap().summary
+    let range = TimeRange { from: Some(Span::millis(from_ms)), to: Some(Span::millis(to_ms)) };
+    analyse(run, range).unwrap().summary
 }
 
 fn first_flow(run: RunRecords) -> FlowSummary {

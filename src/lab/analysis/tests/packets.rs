@@ -3,7 +3,8 @@
 use proptest::prelude::*;
 
 use super::*;
-use crate::lab::analysis::summary::{Clocks, FlowSummary};
+use crate::diagnostic::Setting;
+use crate::lab::analysis::summary::{ClockRelation, FlowSummary};
 
 fn counts(flow: &FlowSummary) -> [Option<u64>; 3] {
     [flow.packets_sent, flow.packets_received, flow.packets_lost]
@@ -12,7 +13,7 @@ fn counts(flow: &FlowSummary) -> [Option<u64>; 3] {
 #[test]
 fn a_steady_stream_gives_its_known_figures() {
     let sent = steady(10);
-    let flow = first_flow(logs(&sent, &arriving(&sent, 50, |place| place % 20 == 7)));
+    let flow = first_flow(logs(&sent, &arriving(&sent, 50, |index| index % 20 == 7)));
     assert_eq!(counts(&flow), [1000, 950, 50].map(Some));
     assert_eq!(
         (flow.kind, flow.bytes_sent, flow.bytes_received),
@@ -42,7 +43,7 @@ fn one_end_alone_leaves_the_other_unknown() {
         (counts(&sender), sender.receive_kbps, sender.loss),
         ([Some(1000), None, None], None, None)
     );
-    let receiver = first_flow(logs(&[], &arriving(&sent, 50, |place| place % 20 == 7)));
+    let receiver = first_flow(logs(&[], &arriving(&sent, 50, |index| index % 20 == 7)));
     assert_eq!(counts(&receiver), [None, Some(950), Some(50)]);
     assert_eq!(
         (receiver.send_kbps, receiver.packet_delay_ms, receiver.frame_delay_ms),
@@ -53,7 +54,7 @@ fn one_end_alone_leaves_the_other_unknown() {
 #[test]
 fn a_part_counts_the_packets_sent_in_it() {
     let sent = steady(10);
-    let run = logs(&sent, &arriving(&sent, 500, |place| (395..410).contains(&place)));
+    let run = logs(&sent, &arriving(&sent, 500, |index| (395..410).contains(&index)));
     let summary = part(run.clone(), 2000, 4000);
     assert_eq!(
         (summary.from_s, summary.to_s, counts(&summary.flows[0])),
@@ -66,7 +67,7 @@ fn a_part_counts_the_packets_sent_in_it() {
 #[test]
 fn the_last_packets_are_lost_only_if_the_receiver_still_listened() {
     let sent = steady(10);
-    let received = arriving(&sent, 50, |place| place >= 600);
+    let received = arriving(&sent, 50, |index| index >= 600);
     assert_eq!(counts(&first_flow(logs(&sent, &received))), [1000, 600, 0].map(Some));
     let mut records = Records::of(&sent, &received);
     records.receiver(8045, VIDEO, ReceiverEvent::Ended);
@@ -78,7 +79,7 @@ fn an_outage_longer_than_half_the_sequence_space_is_all_loss() {
     let mut sent = video(VIDEO, 0..150_000);
     // With no help from the timestamps, only time tells one wrap from the next.
     sent.iter_mut().for_each(|packet| packet.timestamp = 0);
-    let received = arriving(&sent, 50, |place| (70_000..120_000).contains(&place));
+    let received = arriving(&sent, 50, |index| (70_000..120_000).contains(&index));
     let flow = first_flow(logs(&sent, &received));
     assert_eq!(
         (flow.packets_lost, range(flow.packet_delay_ms)),
@@ -96,7 +97,7 @@ fn a_restarted_sender_makes_no_phantom_loss_or_delay() {
             timestamp: packet.timestamp + timestamp,
             ..packet
         }));
-        let received = arriving(&sent, 50, |place| place == 100 || place == 800);
+        let received = arriving(&sent, 50, |index| index == 100 || index == 800);
         let flow = first_flow(logs(&sent, &received));
         assert_eq!(counts(&flow), [1000, 998, 2].map(Some), "{sequence}");
         assert_eq!(range(flow.frame_delay_ms), Some((50.0, 50.0)), "{sequence}");
@@ -112,11 +113,11 @@ fn a_restarted_sender_makes_no_phantom_loss_or_delay() {
 fn repair_and_late_packets_are_counted_and_are_no_goodput() {
     let sent = steady(10);
     let rtx: Vec<_> = video(RTX, (0..10_000).step_by(40));
-    let received = [arriving(&sent, 50, |place| place % 10 == 5), arriving(&rtx, 50, |_| false)];
+    let received = [arriving(&sent, 50, |index| index % 10 == 5), arriving(&rtx, 50, |_| false)];
     let mut records = Records::of(&[sent, rtx].concat(), &received.concat()).flow(10_000);
-    for place in 0..1000_u16 {
-        let (ms, sequence) = (i64::from(place) * 10, place);
-        match place % 20 {
+    for index in 0..1000_u16 {
+        let (ms, sequence) = (i64::from(index) * 10, index);
+        match index % 20 {
             5 => records.receiver(
                 ms + 150,
                 VIDEO,
@@ -169,7 +170,7 @@ fn a_video_sent_slower_than_real_time_is_still_video() {
 #[test]
 fn a_path_knows_its_losses_to_the_end_and_nothing_of_the_screen() {
     let sent = steady(10);
-    let mut records = Records::of(&sent, &arriving(&sent, 50, |place| place >= 600));
+    let mut records = Records::of(&sent, &arriving(&sent, 50, |index| index >= 600));
     let started = PathEvent::Started { t: at(0), links: Vec::new(), competitors: Vec::new() };
     records.path = vec![started, PathEvent::Ended { t: at(11_000) }];
     let flow = first_flow(records.written_by("path"));
@@ -180,14 +181,14 @@ fn a_path_knows_its_losses_to_the_end_and_nothing_of_the_screen() {
 #[test]
 fn the_records_of_two_different_runs_get_a_warning() {
     let summary = summary(logs(&steady(1), &video(Ssrc(9), 0..100)));
-    assert_eq!((summary.flows[0].packets_lost, summary.clocks), (None, Clocks::OneEnd));
+    assert_eq!((summary.flows[0].packets_lost, summary.clocks), (None, ClockRelation::OneEnd));
     assert!(summary.warnings[0].contains("same run"));
 }
 
 #[test]
 fn swapped_logs_get_a_warning() {
     let sent = steady(2);
-    let received = arriving(&sent, 50, |place| place == 70);
+    let received = arriving(&sent, 50, |index| index == 70);
     assert_eq!(summary(logs(&sent, &received)).warnings, [""; 0]);
     let warnings = summary(logs(&received, &sent)).warnings;
     assert!(warnings.iter().any(|warning| warning.contains("swapped")), "{warnings:?}");
@@ -197,10 +198,12 @@ fn swapped_logs_get_a_warning() {
 fn calls_that_lie_hours_apart_get_a_warning_that_parts_them() {
     let warnings = |second_ms: i64| {
         let later = video(Ssrc(9), (second_ms..second_ms + 1000).step_by(10));
-        summary(logs(&[steady(2), later].concat(), &[])).warnings
+        analyse(logs(&[steady(2), later].concat(), &[]), TimeRange::default()).unwrap().warnings
     };
-    assert_eq!(warnings(60_000), [""; 0]);
-    assert!(warnings(7_200_500)[0].ends_with("use --to 2 or --from 7200."));
+    assert_eq!(warnings(60_000), []);
+    let warning = warnings(7_200_500).remove(0);
+    assert!(warning.text.ends_with("end the time range at 2 or start it at 7200."));
+    assert_eq!(warning.settings, [Setting::To, Setting::From]);
 }
 
 #[test]
@@ -246,8 +249,8 @@ proptest! {
         let both = first_flow(logs(&sent, &received));
         prop_assert_eq!(counts(&both), [200, count, end - count].map(Some));
         prop_assert_eq!(both.packets_duplicated, Some(received.len() as u64 - count));
-        let (least, most) = range(both.frame_delay_ms).unwrap();
-        prop_assert!(least >= 50.0 && most < 95.0);
+        let (min, max) = range(both.frame_delay_ms).unwrap();
+        prop_assert!(min >= 50.0 && max < 95.0);
         let alone = first_flow(logs(&[], &received));
         prop_assert_eq!(counts(&alone), [None, Some(count), Some(end - arrived[0] - count)]);
     }
@@ -275,7 +278,7 @@ proptest! {
 #[test]
 fn a_received_log_that_stops_halfway_gets_a_warning() {
     let sent = steady(20);
-    let until = |count| arriving(&sent, 50, |place| place >= count);
+    let until = |count| arriving(&sent, 50, |index| index >= count);
     let warnings = summary(logs(&sent, &until(1000))).warnings;
     assert_eq!(warnings.len(), 1);
     assert!(warnings[0].contains("ends 9.95 s before the sender's. The last 1000 packets"));

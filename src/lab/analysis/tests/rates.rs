@@ -5,8 +5,8 @@ use crate::lab::analysis::summary::ConvergenceCause;
 
 /// A video whose rate in kbit/s is a function of the second.
 fn shaped(seconds: i64, kbps: impl Fn(i64) -> u64) -> Vec<PacketRecord> {
-    let resize = |(packet, place): (PacketRecord, i64)| PacketRecord {
-        payload: DataSize::bytes(kbps(place / 100) * 10 / 8),
+    let resize = |(packet, index): (PacketRecord, i64)| PacketRecord {
+        payload: DataSize::bytes(kbps(index / 100) * 10 / 8),
         ..packet
     };
     steady(seconds).into_iter().zip(0..).map(resize).collect()

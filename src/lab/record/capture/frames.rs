@@ -8,7 +8,8 @@ use pcap_file::DataLink;
 use pcap_file::pcap::{PcapReader, PcapTsResolution};
 use pcap_file::pcapng::{Block, PcapNgReader};
 
-use crate::lab::record::input::{Input, ReadError};
+use crate::lab::record::error::ReadError;
+use crate::lab::record::input::InputFile;
 use crate::protocol::model::{Span, Time};
 
 const PCAPNG: [u8; 4] = [0x0a, 0x0d, 0x0d, 0x0a];
@@ -24,16 +25,16 @@ pub struct CapturedFrame<'a> {
 }
 
 /// Why reading stopped before the end of the file.
-enum Stop {
+enum EarlyStop {
     Damaged(Box<dyn Error>),
     Refused(ReadError),
 }
 
-fn damaged(error: impl Error + 'static) -> Stop {
-    Stop::Damaged(Box::new(error))
+fn damaged(error: impl Error + 'static) -> EarlyStop {
+    EarlyStop::Damaged(Box::new(error))
 }
 
-pub fn is_capture(input: &Input) -> bool {
+pub fn is_capture(input: &InputFile) -> bool {
     let is_pcap =
         |magic: &u32| input.magic == magic.to_be_bytes() || input.magic == magic.to_le_bytes();
     input.magic == PCAPNG || PCAP.iter().any(is_pcap)
@@ -42,7 +43,7 @@ pub fn is_capture(input: &Input) -> bool {
 /// Visits each frame. A file that is truncated inside a frame, as when the capture was killed,
 /// gives a warning.
 pub fn for_each(
-    input: Input,
+    input: InputFile,
     warnings: &mut Vec<String>,
     mut visit: impl FnMut(CapturedFrame) -> Result<(), ReadError>,
 ) -> Result<(), ReadError> {
@@ -51,7 +52,7 @@ pub fn for_each(
         count += 1;
         let at =
             Time::from_unix(Span::nanos(since_epoch.as_nanos().try_into().unwrap_or(i64::MAX)));
-        visit(CapturedFrame { at, link, bytes }).map_err(Stop::Refused)
+        visit(CapturedFrame { at, link, bytes }).map_err(EarlyStop::Refused)
     };
     let outcome = if input.magic == PCAPNG {
         pcapng(input.content, visit)
@@ -60,8 +61,8 @@ pub fn for_each(
     };
     let error = match outcome {
         Ok(()) => return Ok(()),
-        Err(Stop::Refused(error)) => return Err(error),
-        Err(Stop::Damaged(error)) => error,
+        Err(EarlyStop::Refused(error)) => return Err(error),
+        Err(EarlyStop::Damaged(error)) => error,
     };
     let cause =
         std::iter::successors(Some(&*error), |&error| error.source()).last().unwrap_or(&*error);
@@ -75,13 +76,13 @@ pub fn for_each(
         ));
         return Ok(());
     }
-    Err(ReadError::of(&input.path, format!("it cannot be read past packet {count}: {cause}")))
+    Err(ReadError::in_file(&input.path, format!("it cannot be read past packet {count}: {cause}")))
 }
 
 fn pcap(
     content: impl Read,
-    mut visit: impl FnMut(Duration, DataLink, &[u8]) -> Result<(), Stop>,
-) -> Result<(), Stop> {
+    mut visit: impl FnMut(Duration, DataLink, &[u8]) -> Result<(), EarlyStop>,
+) -> Result<(), EarlyStop> {
     let mut reader = PcapReader::new(content).map_err(damaged)?;
     let header = reader.header();
     // The upper bits say whether frames keep their checksum.
@@ -106,8 +107,8 @@ fn pcap(
 
 fn pcapng(
     content: impl Read,
-    mut visit: impl FnMut(Duration, DataLink, &[u8]) -> Result<(), Stop>,
-) -> Result<(), Stop> {
+    mut visit: impl FnMut(Duration, DataLink, &[u8]) -> Result<(), EarlyStop>,
+) -> Result<(), EarlyStop> {
     let mut reader = PcapNgReader::new(content).map_err(damaged)?;
     while let Some(block) = reader.next_block() {
         let (block, state) = block.map_err(damaged)?;

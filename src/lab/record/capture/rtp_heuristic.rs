@@ -6,9 +6,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
-use super::tunnels::word;
+use super::tunnels::read_u16;
 use super::turn;
-use super::udp::Udp;
+use super::udp::UdpDatagram;
 use crate::lab::record::packets::{
     AddressPair, LimitExceeded, MAX_PACKETS, MAX_STREAMS, RtcpDatagram, StreamTable,
 };
@@ -18,13 +18,13 @@ use crate::protocol::model::{DataSize, PacketRecord, Ssrc, Time, udp_overhead};
 const NAME_SERVICES: [u16; 5] = [53, 137, 138, 5353, 5355];
 
 /// A stream is accepted once two of its sequence numbers are this close (based on RFC 3550 §A.1).
-const CLOSE: u16 = 100;
+const MAX_SEQUENCE_DISTANCE: u16 = 100;
 
 /// The maximum number of packets that are held for a stream on probation.
-const PROBATION: usize = 16;
+const MAX_PROBATION_PACKETS: usize = 16;
 
 /// This many leading bytes of an RTCP datagram are hashed. Even a truncated capture keeps them.
-const DIGESTED: usize = 28;
+const DIGEST_BYTES: usize = 28;
 
 /// The maximum number of nested TURN headers. One relay may be reached through another.
 const MAX_RELAYS: usize = 4;
@@ -48,7 +48,7 @@ pub struct RtpHeuristic {
 }
 
 impl RtpHeuristic {
-    pub fn take(&mut self, at: Time, udp: &Udp) -> Result<(), LimitExceeded> {
+    pub fn handle_datagram(&mut self, at: Time, udp: &UdpDatagram) -> Result<(), LimitExceeded> {
         let route = udp.route;
         if [route.from, route.to].iter().any(|end| NAME_SERVICES.contains(&end.port())) {
             return Ok(());
@@ -58,10 +58,10 @@ impl RtpHeuristic {
         // The first byte demultiplexes the protocols on one port (RFC 7983 §7).
         match *udp.captured {
             [20..=63, 0xfe, ..] => self.note_encryption(route),
-            [128..=191, 192..=223, ..] => return self.take_rtcp(at, udp),
+            [128..=191, 192..=223, ..] => return self.handle_rtcp(at, udp),
             [128..=191, ..] => {
                 if let Some(packet) = self.parse_rtp(at, udp) {
-                    return self.take_rtp(packet, route);
+                    return self.handle_rtp(packet, route);
                 }
             }
             _ => {}
@@ -70,15 +70,16 @@ impl RtpHeuristic {
     }
 
     /// Reasons why the payload sizes may be wrong. Each is worded to follow the file's name.
-    pub fn doubts(&self) -> Vec<&'static str> {
+    pub fn caveats(&self) -> Vec<&'static str> {
         let routes = || self.streams.routes();
-        let encrypted = routes().any(|route| self.encrypted.contains(&route));
-        let snapped = routes().any(|route| self.snapped == Some(route));
-        let doubts = [
-            (encrypted, "is encrypted, so its sizes include SRTP's tag and any padding"),
-            (snapped, "is snapped short, so some sizes include header extensions or padding"),
-        ];
-        doubts.into_iter().filter(|doubt| doubt.0).map(|doubt| doubt.1).collect()
+        let mut caveats = Vec::new();
+        if routes().any(|route| self.encrypted.contains(&route)) {
+            caveats.push("is encrypted, so its sizes include SRTP's tag and any padding");
+        }
+        if routes().any(|route| self.snapped == Some(route)) {
+            caveats.push("is snapped short, so some sizes include header extensions or padding");
+        }
+        caveats
     }
 
     pub fn finish(mut self) -> Result<(StreamTable, Vec<RtcpDatagram>), LimitExceeded> {
@@ -98,8 +99,9 @@ impl RtpHeuristic {
         }
     }
 
-    fn take_rtcp(&mut self, at: Time, udp: &Udp) -> Result<(), LimitExceeded> {
-        let length_at = |start: usize| Some(4 + 4 * usize::from(word(udp.captured, start + 2)?));
+    fn handle_rtcp(&mut self, at: Time, udp: &UdpDatagram) -> Result<(), LimitExceeded> {
+        let length_at =
+            |start: usize| Some(4 + 4 * usize::from(read_u16(udp.captured, start + 2)?));
         if length_at(0).is_none_or(|first| first > udp.length) {
             return Ok(());
         } else if self.rtcp.len() == MAX_PACKETS / 5 {
@@ -111,7 +113,7 @@ impl RtpHeuristic {
         if udp.captured.len() == udp.length && !starts.any(|start| start == udp.length) {
             self.note_encryption(udp.route);
         }
-        let start = &udp.captured[..udp.captured.len().min(DIGESTED)];
+        let start = &udp.captured[..udp.captured.len().min(DIGEST_BYTES)];
         let digest = BuildHasherDefault::<DefaultHasher>::new().hash_one((start, udp.length));
         let size = DataSize::bytes(udp.length as u64) + udp_overhead(udp.route.from);
         self.rtcp.push(RtcpDatagram { at, route: udp.route, size, digest });
@@ -119,13 +121,13 @@ impl RtpHeuristic {
     }
 
     /// Parses an RTP header (RFC 3550 §5.1).
-    fn parse_rtp(&mut self, at: Time, udp: &Udp) -> Option<PacketRecord> {
+    fn parse_rtp(&mut self, at: Time, udp: &UdpDatagram) -> Option<PacketRecord> {
         let fixed: &[u8; RTP_HEADER] = udp.captured.first_chunk()?;
         let (has_padding, has_extension) = (fixed[0] & 0x20 != 0, fixed[0] & 0x10 != 0);
         let mut header = RTP_HEADER + 4 * usize::from(fixed[0] & 0x0f);
         let mut is_exact = true;
         if has_extension {
-            let words = word(udp.captured, header + 2);
+            let words = read_u16(udp.captured, header + 2);
             is_exact = words.is_some();
             header += 4 + 4 * usize::from(words.unwrap_or(0));
         }
@@ -136,8 +138,8 @@ impl RtpHeuristic {
                 None => is_exact = false,
             }
         }
-        let long = |at: usize| u32::from_be_bytes([0, 1, 2, 3].map(|byte| fixed[at + byte]));
-        let ssrc = Ssrc(long(8));
+        let read_u32 = |at: usize| u32::from_be_bytes([0, 1, 2, 3].map(|byte| fixed[at + byte]));
+        let ssrc = Ssrc(read_u32(8));
         if !is_exact && self.streams.contains(ssrc, udp.route) {
             self.snapped = Some(udp.route);
         }
@@ -145,30 +147,34 @@ impl RtpHeuristic {
             at,
             payload_type: fixed[1] & 0x7f,
             ssrc,
-            sequence: word(fixed, 2)?,
-            timestamp: long(4),
+            sequence: read_u16(fixed, 2)?,
+            timestamp: read_u32(4),
             marker: fixed[1] & 0x80 != 0,
             payload: DataSize::bytes(payload as u64),
         })
     }
 
-    fn take_rtp(&mut self, packet: PacketRecord, route: AddressPair) -> Result<(), LimitExceeded> {
+    fn handle_rtp(
+        &mut self,
+        packet: PacketRecord,
+        route: AddressPair,
+    ) -> Result<(), LimitExceeded> {
         if self.streams.contains(packet.ssrc, route) {
             return self.streams.push(&packet, Some(route));
         }
         let key = (packet.ssrc, route);
         let mut held =
             self.candidates.iter_mut().find_map(|table| table.remove(&key)).unwrap_or_default();
-        let is_real = held.iter().any(|earlier| {
-            (1..=CLOSE).contains(
+        let is_accepted = held.iter().any(|earlier| {
+            (1..=MAX_SEQUENCE_DISTANCE).contains(
                 &packet.sequence.wrapping_sub(earlier.sequence).cast_signed().unsigned_abs(),
             )
         });
         held.push(packet);
-        if is_real {
+        if is_accepted {
             return held.iter().try_for_each(|packet| self.streams.push(packet, Some(route)));
         }
-        if held.len() > PROBATION {
+        if held.len() > MAX_PROBATION_PACKETS {
             held.remove(0);
         }
         if self.candidates[0].len() == MAX_STREAMS {

@@ -25,11 +25,12 @@ fn ipv4(port: u16, payload: &[u8]) -> Vec<u8> {
 
 /// One frame every 10 ms.
 fn pcap(link: u32, frames: impl IntoIterator<Item = Vec<u8>>) -> Vec<u8> {
-    let words =
-        |words: &[u32]| words.iter().flat_map(|word| word.to_le_bytes()).collect::<Vec<_>>();
+    let words = |words: &[u32]| {
+        words.iter().flat_map(|read_u16| read_u16.to_le_bytes()).collect::<Vec<_>>()
+    };
     let mut file = words(&[0xa1b2_c3d4, 0x0004_0002, 0, 0, 0, link]);
-    for (frame, place) in frames.into_iter().zip(0..) {
-        file.extend(words(&[1000 + place / 100, place % 100 * 10_000, frame.len() as u32, 1500]));
+    for (frame, index) in frames.into_iter().zip(0..) {
+        file.extend(words(&[1000 + index / 100, index % 100 * 10_000, frame.len() as u32, 1500]));
         file.extend(frame);
     }
     file
@@ -37,7 +38,7 @@ fn pcap(link: u32, frames: impl IntoIterator<Item = Vec<u8>>) -> Vec<u8> {
 
 fn parse(file: Vec<u8>) -> Result<(Vec<PacketStream>, Vec<String>), String> {
     let mut warnings = Vec::new();
-    let capture = Input::new("x.pcap".as_ref(), Cursor::new(file))
+    let capture = InputFile::new("x.pcap".as_ref(), Cursor::new(file))
         .and_then(|input| read(input, &mut warnings));
     capture
         .map(|capture| (capture.streams.into_streams(), warnings))
@@ -300,7 +301,7 @@ proptest! {
         length in 0..250_usize,
     ) {
         let mut frame = kind.get(&tunnelled(&ipv4(3478, &indication("0017", &rtp(7, 1))))).1.clone();
-        changes.into_iter().for_each(|(place, byte)| frame[place] = byte);
+        changes.into_iter().for_each(|(index, byte)| frame[index] = byte);
         frame.truncate(length);
         if let Some(Ok(udp)) = udp::find(pcap_file::DataLink::ETHERNET, &frame) {
             let inner = turn::relayed(&udp).unwrap_or(udp);
@@ -313,7 +314,7 @@ proptest! {
         changes in prop::collection::vec((4..528_usize, any::<u8>()), 1..12),
     ) {
         let mut file = pcap(101, three());
-        changes.into_iter().for_each(|(place, byte)| file[place] = byte);
+        changes.into_iter().for_each(|(index, byte)| file[index] = byte);
         match parse(file) {
             Ok((streams, _)) => prop_assert!(streams.iter().flat_map(sizes).count() <= 3),
             Err(error) => prop_assert!(error.starts_with("x.pcap")),

@@ -19,27 +19,27 @@ pub enum Layer {
 }
 
 /// The protocol and the bytes inside a header.
-type Inner<'a> = Option<(Layer, &'a [u8])>;
+type InnerLayer<'a> = Option<(Layer, &'a [u8])>;
 
 /// The EtherType of a whole Ethernet frame inside a tunnel.
 const BRIDGED_ETHERNET: u16 = 0x6558;
 
 /// The big-endian `u16` at this offset.
-pub fn word(bytes: &[u8], at: usize) -> Option<u16> {
+pub fn read_u16(bytes: &[u8], at: usize) -> Option<u16> {
     Some(u16::from_be_bytes(*bytes.get(at..)?.first_chunk()?))
 }
 
-pub fn skip(header: usize, layer: Layer, bytes: &[u8]) -> Inner<'_> {
+pub fn skip(header: usize, layer: Layer, bytes: &[u8]) -> InnerLayer<'_> {
     Some((layer, bytes.get(header..)?))
 }
 
 /// Strips a header of fixed size that has an EtherType at `type_at`.
-pub fn typed(header: usize, type_at: usize, bytes: &[u8]) -> Inner<'_> {
-    skip(header, Layer::EtherType(word(bytes, type_at)?), bytes)
+pub fn skip_typed(header: usize, type_at: usize, bytes: &[u8]) -> InnerLayer<'_> {
+    skip(header, Layer::EtherType(read_u16(bytes, type_at)?), bytes)
 }
 
 /// The tunnel that an EtherType stands for.
-pub fn in_ether_type(ether_type: u16, bytes: &[u8]) -> Inner<'_> {
+pub fn in_ether_type(ether_type: u16, bytes: &[u8]) -> InnerLayer<'_> {
     match ether_type {
         BRIDGED_ETHERNET => Some((Layer::Ethernet, bytes)),
         0x8847 | 0x8848 => Some((Layer::Mpls, bytes)),
@@ -50,7 +50,7 @@ pub fn in_ether_type(ether_type: u16, bytes: &[u8]) -> Inner<'_> {
 }
 
 /// The tunnel that an IP protocol number stands for.
-pub fn in_ip(protocol: u8, bytes: &[u8]) -> Inner<'_> {
+pub fn in_ip(protocol: u8, bytes: &[u8]) -> InnerLayer<'_> {
     match protocol {
         4 | 41 => Some((Layer::Ip, bytes)),
         47 => Some((Layer::Gre, bytes)),
@@ -63,7 +63,7 @@ pub fn in_ip(protocol: u8, bytes: &[u8]) -> Inner<'_> {
 }
 
 /// The tunnel that a UDP payload may be, judging by its ports. RTP can use any of these ports too.
-pub fn in_udp(from_port: u16, to_port: u16, bytes: &[u8]) -> Inner<'_> {
+pub fn in_udp(from_port: u16, to_port: u16, bytes: &[u8]) -> InnerLayer<'_> {
     match (from_port, to_port, bytes) {
         // VXLAN (RFC 7348 §5) is often moved to another port, and its plain header is unmistakable.
         (_, 4789 | 8472, _) | (_, _, [8, 0, 0, 0, _, _, _, 0, ..]) => {
@@ -80,12 +80,12 @@ pub fn in_udp(from_port: u16, to_port: u16, bytes: &[u8]) -> Inner<'_> {
 }
 
 /// A PPPoE session (RFC 2516 §4).
-pub fn pppoe(bytes: &[u8]) -> Inner<'_> {
+pub fn pppoe(bytes: &[u8]) -> InnerLayer<'_> {
     skip(6, Layer::Ppp, bytes)
 }
 
 /// RFC 1661 §2. The address and control bytes, and the protocol's leading zero, are optional.
-pub fn ppp(bytes: &[u8]) -> Inner<'_> {
+pub fn ppp(bytes: &[u8]) -> InnerLayer<'_> {
     match bytes.strip_prefix(&[0xff, 0x03]).unwrap_or(bytes) {
         [0, 0x21 | 0x57, ip @ ..] | [0x21 | 0x57, ip @ ..] => Some((Layer::Ip, ip)),
         [0x02, 0x81 | 0x83, labels @ ..] => Some((Layer::Mpls, labels)),
@@ -101,12 +101,12 @@ pub fn below_labels(mut bytes: &[u8]) -> Option<&[u8]> {
 }
 
 /// GRE (RFC 2784, RFC 2890), with PPTP's variant (RFC 2637 §4.1) and ERSPAN.
-pub fn gre(bytes: &[u8]) -> Inner<'_> {
+pub fn gre(bytes: &[u8]) -> InnerLayer<'_> {
     const CHECKSUM: u16 = 0x8000;
     const KEY: u16 = 0x2000;
     const SEQUENCE: u16 = 0x1000;
     const ACKNOWLEDGMENT: u16 = 0x0080;
-    let (flags, protocol) = (word(bytes, 0)?, word(bytes, 2)?);
+    let (flags, protocol) = (read_u16(bytes, 0)?, read_u16(bytes, 2)?);
     let options = (flags & (CHECKSUM | KEY | SEQUENCE | ACKNOWLEDGMENT)).count_ones() as usize;
     let payload = bytes.get(4 + 4 * options..)?;
     match protocol {
@@ -118,15 +118,15 @@ pub fn gre(bytes: &[u8]) -> Inner<'_> {
 }
 
 /// ERSPAN type III (draft-foschiano-erspan-03 §4.3).
-fn erspan_3(bytes: &[u8]) -> Inner<'_> {
-    let flags = word(bytes, 10)?;
+fn erspan_3(bytes: &[u8]) -> InnerLayer<'_> {
+    let flags = read_u16(bytes, 10)?;
     let (frame_type, has_subheader) = (flags >> 10 & 0x1f, flags & 1 != 0);
     let layer = if frame_type == 2 { Layer::Ip } else { Layer::Ethernet };
     skip(if has_subheader { 20 } else { 12 }, layer, bytes)
 }
 
 /// VXLAN's generic protocol extension, whose fourth byte names the payload.
-fn vxlan_gpe(bytes: &[u8]) -> Inner<'_> {
+fn vxlan_gpe(bytes: &[u8]) -> InnerLayer<'_> {
     let layer = match bytes.get(3)? {
         1 | 2 => Layer::Ip,
         0 | 3 => Layer::Ethernet,
@@ -137,13 +137,13 @@ fn vxlan_gpe(bytes: &[u8]) -> Inner<'_> {
 }
 
 /// Geneve (RFC 8926 §3.1). The first byte holds the version, 0, and the words of options.
-fn geneve(bytes: &[u8]) -> Inner<'_> {
+fn geneve(bytes: &[u8]) -> InnerLayer<'_> {
     let option_words = *bytes.first().filter(|first| **first < 0x40)?;
-    typed(8 + 4 * usize::from(option_words), 2, bytes)
+    skip_typed(8 + 4 * usize::from(option_words), 2, bytes)
 }
 
 /// A G-PDU of GTP-U (3GPP TS 29.281 §5), with any extension headers.
-fn gtp_u(bytes: &[u8]) -> Inner<'_> {
+fn gtp_u(bytes: &[u8]) -> InnerLayer<'_> {
     let &[flags @ 0x30..=0x3f, 0xff, ..] = bytes else { return None };
     let (has_options, has_extensions) = (flags & 0x07 != 0, flags & 0x04 != 0);
     let mut header = if has_options { 12 } else { 8 };
@@ -155,13 +155,13 @@ fn gtp_u(bytes: &[u8]) -> Inner<'_> {
 }
 
 /// A data message of L2TP version 2 (RFC 2661 §3.1).
-fn l2tp(bytes: &[u8]) -> Inner<'_> {
-    let flags = word(bytes, 0).filter(|flags| flags & 0x800f == 2)?;
+fn l2tp(bytes: &[u8]) -> InnerLayer<'_> {
+    let flags = read_u16(bytes, 0).filter(|flags| flags & 0x800f == 2)?;
     let [has_length, has_sequence, has_offset] =
         [0x4000, 0x0800, 0x0200].map(|bit| flags & bit != 0);
     let mut header = 6 + 2 * usize::from(has_length) + 4 * usize::from(has_sequence);
     if has_offset {
-        header += 2 + usize::from(word(bytes, header)?);
+        header += 2 + usize::from(read_u16(bytes, header)?);
     }
     skip(header, Layer::Ppp, bytes)
 }

@@ -7,7 +7,7 @@ use etherparse::{
 };
 use pcap_file::DataLink;
 
-use super::census::Kind;
+use super::packet_counts::PacketKind;
 use super::tunnels::{self, Layer};
 use crate::lab::record::packets::AddressPair;
 
@@ -16,7 +16,7 @@ const MAX_LAYERS: usize = 32;
 
 /// A captured UDP datagram, which may be truncated.
 #[derive(Clone, Copy)]
-pub struct Udp<'a> {
+pub struct UdpDatagram<'a> {
     pub route: AddressPair,
     pub captured: &'a [u8],
     /// The length of the whole payload, from the UDP header.
@@ -24,14 +24,14 @@ pub struct Udp<'a> {
 }
 
 /// A frame's UDP datagram, or else the kind of packet that it holds.
-type Found<'a> = Result<Udp<'a>, Kind>;
+type Found<'a> = Result<UdpDatagram<'a>, PacketKind>;
 
 /// The innermost UDP datagram in `frame`. Returns `None` if the link type is not supported.
 pub fn find(link: DataLink, frame: &[u8]) -> Option<Found<'_>> {
     let first = match link {
         DataLink::ETHERNET => Some((Layer::Ethernet, frame)),
-        DataLink::LINUX_SLL => tunnels::typed(16, 14, frame),
-        DataLink::LINUX_SLL2 => tunnels::typed(20, 0, frame),
+        DataLink::LINUX_SLL => tunnels::skip_typed(16, 14, frame),
+        DataLink::LINUX_SLL2 => tunnels::skip_typed(20, 0, frame),
         // The address family differs between systems, and the IP header says the same.
         DataLink::NULL | DataLink::LOOP => tunnels::skip(4, Layer::Ip, frame),
         DataLink::PPP | DataLink::PPP_HDLC => Some((Layer::Ppp, frame)),
@@ -41,28 +41,32 @@ pub fn find(link: DataLink, frame: &[u8]) -> Option<Found<'_>> {
         other if matches!(u32::from(other), 12 | 14) => Some((Layer::Ip, frame)),
         _ => return None,
     };
-    let mut search = Search { layers_left: MAX_LAYERS };
-    Some(first.ok_or(Kind::Unreadable).and_then(|first| search.enter(first)))
+    let mut decapsulator = Decapsulator { layers_left: MAX_LAYERS };
+    Some(first.ok_or(PacketKind::Unreadable).and_then(|first| decapsulator.enter(first)))
 }
 
 /// Strips one frame's headers, up to a limit on their number.
-struct Search {
+struct Decapsulator {
     layers_left: usize,
 }
 
-impl Search {
+impl Decapsulator {
     fn enter<'a>(&mut self, (layer, bytes): (Layer, &'a [u8])) -> Found<'a> {
-        self.layers_left = self.layers_left.checked_sub(1).ok_or(Kind::TooDeep)?;
+        self.layers_left = self.layers_left.checked_sub(1).ok_or(PacketKind::TooDeep)?;
         match layer {
-            Layer::Ethernet => self.enter(tunnels::typed(14, 12, bytes).ok_or(Kind::Unreadable)?),
+            Layer::Ethernet => {
+                self.enter(tunnels::skip_typed(14, 12, bytes).ok_or(PacketKind::Unreadable)?)
+            }
             Layer::EtherType(number) => self.ether_payload(number, bytes),
             Layer::Ip => {
                 let packet = LaxSlicedPacket::from_ip(bytes).ok();
-                self.ip(packet.and_then(|packet| packet.net).ok_or(Kind::Unreadable)?)
+                self.ip(packet.and_then(|packet| packet.net).ok_or(PacketKind::Unreadable)?)
             }
-            Layer::Ppp => self.enter(tunnels::ppp(bytes).ok_or(Kind::Ppp)?),
-            Layer::Mpls => self.below_labels(tunnels::below_labels(bytes).ok_or(Kind::Unreadable)?),
-            Layer::Gre => self.enter(tunnels::gre(bytes).ok_or(Kind::Unreadable)?),
+            Layer::Ppp => self.enter(tunnels::ppp(bytes).ok_or(PacketKind::Ppp)?),
+            Layer::Mpls => {
+                self.below_labels(tunnels::below_labels(bytes).ok_or(PacketKind::Unreadable)?)
+            }
+            Layer::Gre => self.enter(tunnels::gre(bytes).ok_or(PacketKind::Unreadable)?),
         }
     }
 
@@ -74,9 +78,9 @@ impl Search {
             (Some(rest), None) if packet.stop_err.is_none() => {
                 let number = rest.ether_type.0;
                 let inner = tunnels::in_ether_type(number, rest.payload);
-                self.enter(inner.ok_or(Kind::EtherType(number))?)
+                self.enter(inner.ok_or(PacketKind::EtherType(number))?)
             }
-            _ => Err(Kind::Unreadable),
+            _ => Err(PacketKind::Unreadable),
         }
     }
 
@@ -94,32 +98,35 @@ impl Search {
 
     /// A fragmented datagram counts at its first fragment, which has the headers and the length.
     fn ip<'a>(&mut self, net: LaxNetSlice<'a>) -> Found<'a> {
-        let (from, to, is_later, payload): (IpAddr, IpAddr, _, _) = match &net {
+        let (from, to, is_later_fragment, payload): (IpAddr, IpAddr, _, _) = match &net {
             LaxNetSlice::Ipv4(ip) => {
                 let header = ip.header();
                 let (from, to) = (header.source_addr(), header.destination_addr());
                 (from.into(), to.into(), header.fragments_offset().value() > 0, ip.payload())
             }
             LaxNetSlice::Ipv6(ip) => {
-                let is_later = ip.extensions().clone().into_iter().any(|header| match header {
-                    Ipv6ExtensionSlice::Fragment(part) => part.fragment_offset().value() > 0,
-                    _ => false,
-                });
+                let is_later_fragment =
+                    ip.extensions().clone().into_iter().any(|header| match header {
+                        Ipv6ExtensionSlice::Fragment(part) => part.fragment_offset().value() > 0,
+                        _ => false,
+                    });
                 let (from, to) = (ip.header().source_addr(), ip.header().destination_addr());
-                (from.into(), to.into(), is_later, ip.payload())
+                (from.into(), to.into(), is_later_fragment, ip.payload())
             }
-            LaxNetSlice::Arp(_) => return Err(Kind::EtherType(EtherType::ARP.0)),
+            LaxNetSlice::Arp(_) => return Err(PacketKind::EtherType(EtherType::ARP.0)),
         };
         match payload.ip_number {
-            _ if is_later => Err(Kind::Fragment),
-            IpNumber::UDP => self.udp(datagram(from, to, payload.payload).ok_or(Kind::Unreadable)?),
-            IpNumber(number) => {
-                self.enter(tunnels::in_ip(number, payload.payload).ok_or(Kind::IpProtocol(number))?)
+            _ if is_later_fragment => Err(PacketKind::Fragment),
+            IpNumber::UDP => {
+                self.udp(datagram(from, to, payload.payload).ok_or(PacketKind::Unreadable)?)
             }
+            IpNumber(number) => self.enter(
+                tunnels::in_ip(number, payload.payload).ok_or(PacketKind::IpProtocol(number))?,
+            ),
         }
     }
 
-    fn udp<'a>(&mut self, outer: Udp<'a>) -> Found<'a> {
+    fn udp<'a>(&mut self, outer: UdpDatagram<'a>) -> Found<'a> {
         let AddressPair { from, to } = outer.route;
         let Some(inner) = tunnels::in_udp(from.port(), to.port(), outer.captured) else {
             return Ok(outer);
@@ -130,12 +137,12 @@ impl Search {
     }
 }
 
-fn datagram(from: IpAddr, to: IpAddr, bytes: &[u8]) -> Option<Udp<'_>> {
+fn datagram(from: IpAddr, to: IpAddr, bytes: &[u8]) -> Option<UdpDatagram<'_>> {
     let (header, rest) = UdpHeader::from_slice(bytes).ok()?;
     let length = usize::from(header.length).checked_sub(UdpHeader::LEN)?;
     let route = AddressPair {
         from: SocketAddr::new(from, header.source_port),
         to: SocketAddr::new(to, header.destination_port),
     };
-    Some(Udp { route, captured: &rest[..length.min(rest.len())], length })
+    Some(UdpDatagram { route, captured: &rest[..length.min(rest.len())], length })
 }

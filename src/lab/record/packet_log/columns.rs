@@ -4,6 +4,16 @@ use super::fields::Fields;
 use super::time_unit::TimeUnit;
 
 const FIELDS: usize = 7;
+
+// The fields' indices, in the order of RFC 8868 §3.1.
+const TIME: usize = 0;
+const PAYLOAD_TYPE: usize = 1;
+const SSRC: usize = 2;
+const SEQUENCE: usize = 3;
+const RTP_TIMESTAMP: usize = 4;
+const MARKER: usize = 5;
+const SIZE: usize = 6;
+
 const DELIMITERS: &[u8] = b"\t;|,";
 
 /// Splits a line at whichever delimiter it uses, and strips quotes and spaces from each cell.
@@ -12,14 +22,14 @@ pub fn cells(line: &[u8]) -> Vec<&[u8]> {
     // A comma that is not the delimiter may be a decimal comma, so it stays in its cell.
     let loose = |byte: u8| byte.is_ascii_whitespace() || b";|".contains(&byte);
     let words = || split(line, loose).into_iter().filter(|cell| !cell.is_empty()).collect();
-    tables.into_iter().find(|cells| filled(cells).count() >= FIELDS).unwrap_or_else(|| {
+    tables.into_iter().find(|cells| non_empty(cells).count() >= FIELDS).unwrap_or_else(|| {
         let is_csv = line.iter().filter(|&&byte| byte == b',').count() > 1
             && !line.iter().copied().any(loose);
         if is_csv { split(line, |byte| byte == b',') } else { words() }
     })
 }
 
-pub fn filled<'a>(cells: &[&'a [u8]]) -> impl Iterator<Item = &'a [u8]> {
+pub fn non_empty<'a>(cells: &[&'a [u8]]) -> impl Iterator<Item = &'a [u8]> {
     cells.iter().copied().filter(|cell| !cell.is_empty())
 }
 
@@ -40,7 +50,7 @@ fn split(line: &[u8], is_delimiter: impl Fn(u8) -> bool) -> Vec<&[u8]> {
 #[derive(Debug, Clone)]
 pub struct Columns {
     /// Each field's column, in a line that has as many cells as the header.
-    places: [usize; FIELDS],
+    indices: [usize; FIELDS],
     width: usize,
     /// Each field's column in a line of exactly seven values, if the header allows such lines.
     order: Option<[usize; FIELDS]>,
@@ -51,40 +61,45 @@ pub struct Columns {
 impl Columns {
     /// The order of RFC 8868 §3.1.
     pub const STANDARD: Self = {
-        let places = [0, 1, 2, 3, 4, 5, 6];
-        Self { places, width: FIELDS, order: Some(places), unit: None }
+        let indices = [0, 1, 2, 3, 4, 5, 6];
+        Self { indices, width: FIELDS, order: Some(indices), unit: None }
     };
 
     /// The columns, if this line names all seven fields.
     pub fn from_header(line: &[u8]) -> Option<Self> {
-        let (cells, mut places) = (cells(line), [None; FIELDS]);
-        for (place, cell) in cells.iter().enumerate() {
+        let cells = cells(line);
+        let mut indices = [None; FIELDS];
+        for (index, cell) in cells.iter().enumerate() {
             let name = String::from_utf8_lossy(cell).to_lowercase();
-            let meanings = if is_remark(cell) { &[] } else { meanings(&name) };
-            if let Some(&field) = meanings.iter().find(|&&field| places[field].is_none()) {
-                places[field] = Some(place);
+            let candidate_fields = if is_unit_suffix(cell) { &[] } else { candidate_fields(&name) };
+            if let Some(&field) = candidate_fields.iter().find(|&&field| indices[field].is_none()) {
+                indices[field] = Some(index);
             }
         }
-        let mut places: [usize; FIELDS] =
-            places.into_iter().collect::<Option<Vec<_>>>()?.try_into().ok()?;
-        let unit_at = |place: usize| {
-            let remarks = cells[place + 1..].iter().take_while(|cell| is_remark(cell));
-            let mut words = [&cells[place]].into_iter().chain(remarks);
+        let mut indices: [usize; FIELDS] =
+            indices.into_iter().collect::<Option<Vec<_>>>()?.try_into().ok()?;
+        let unit_at = |index: usize| {
+            let suffixes = cells[index + 1..].iter().take_while(|cell| is_unit_suffix(cell));
+            let mut words = [&cells[index]].into_iter().chain(suffixes);
             words.find_map(|word| TimeUnit::in_heading(&String::from_utf8_lossy(word)))
         };
         // "timestamp" alone is the RTP timestamp where a plainer name, or one with a unit, gives
         // the time.
-        let names_rtp = String::from_utf8_lossy(cells[places[4]]).to_lowercase().contains("rtp");
-        let has_only_unit = unit_at(places[4]).is_some() && unit_at(places[0]).is_none();
-        if cells[places[4]].eq_ignore_ascii_case(b"time") || has_only_unit && !names_rtp {
-            places.swap(0, 4);
+        let names_rtp =
+            String::from_utf8_lossy(cells[indices[RTP_TIMESTAMP]]).to_lowercase().contains("rtp");
+        let has_only_unit =
+            unit_at(indices[RTP_TIMESTAMP]).is_some() && unit_at(indices[TIME]).is_none();
+        if cells[indices[RTP_TIMESTAMP]].eq_ignore_ascii_case(b"time")
+            || has_only_unit && !names_rtp
+        {
+            indices.swap(TIME, RTP_TIMESTAMP);
         }
         // If only spaces separate the names, extra cells may be further words of a name.
-        let may_be_seven =
-            filled(&cells).count() == FIELDS || !line.iter().any(|byte| DELIMITERS.contains(byte));
-        let order = places.map(|place| places.iter().filter(|&&other| other < place).count());
+        let may_be_seven = non_empty(&cells).count() == FIELDS
+            || !line.iter().any(|byte| DELIMITERS.contains(byte));
+        let order = indices.map(|index| indices.iter().filter(|&&other| other < index).count());
         let order = may_be_seven.then_some(order);
-        Some(Self { places, width: cells.len(), order, unit: unit_at(places[0]) })
+        Some(Self { indices, width: cells.len(), order, unit: unit_at(indices[TIME]) })
     }
 
     /// The number of values in a line.
@@ -100,21 +115,21 @@ impl Columns {
         for value in &mut values {
             *value = cells.next()?;
         }
-        Some(self.order.filter(|_| cells.next().is_none())?.map(|place| values[place]))
+        Some(self.order.filter(|_| cells.next().is_none())?.map(|index| values[index]))
     }
 
     pub fn pick<'a>(&self, cells: &[&'a [u8]]) -> Option<Fields<'a>> {
-        let values: Vec<_> = filled(cells).collect();
+        let values: Vec<_> = non_empty(cells).collect();
         match self.order {
-            Some(order) if values.len() == FIELDS => Some(order.map(|place| values[place])),
-            _ => (cells.len() == self.width).then(|| self.places.map(|place| cells[place])),
+            Some(order) if values.len() == FIELDS => Some(order.map(|index| values[index])),
+            _ => (cells.len() == self.width).then(|| self.indices.map(|index| cells[index])),
         }
     }
 }
 
 /// Whether a cell of a header belongs to the name before it, as in `Time (ms)` or `time in ms`
 /// where spaces also separate the names.
-fn is_remark(cell: &[u8]) -> bool {
+fn is_unit_suffix(cell: &[u8]) -> bool {
     let unit = TimeUnit::in_heading(&String::from_utf8_lossy(cell));
     let is_bracketed = matches!(cell, [b'(', .., b')'] | [b'[', .., b']']);
     matches!(cell, b"in" | b"/")
@@ -122,25 +137,25 @@ fn is_remark(cell: &[u8]) -> bool {
 }
 
 /// The fields that a column with this name may hold, the likeliest first.
-fn meanings(name: &str) -> &'static [usize] {
+fn candidate_fields(name: &str) -> &'static [usize] {
     let words: Vec<_> = name.split(|c: char| !c.is_ascii_alphabetic()).collect();
     let has = |parts: &[&str]| parts.iter().any(|part| name.contains(part));
     let is = |word| words.contains(&word);
     if has(&["ssrc"]) {
-        &[2]
+        &[SSRC]
     } else if has(&["seq"]) {
-        &[3]
+        &[SEQUENCE]
     } else if has(&["mark"]) || name == "m" {
-        &[5]
+        &[MARKER]
     } else if has(&["size", "len", "bytes"]) {
-        &[6]
+        &[SIZE]
     } else if has(&["type"]) || is("pt") {
-        &[1]
+        &[PAYLOAD_TYPE]
     } else if has(&["time", "sec"]) || is("ts") || is("t") {
-        if has(&["rtp"]) { &[4] } else { &[0, 4] }
+        if has(&["rtp"]) { &[RTP_TIMESTAMP] } else { &[TIME, RTP_TIMESTAMP] }
     } else if has(&["arriv", "sen", "rec", "epoch", "unix"]) && TimeUnit::in_heading(name).is_some()
     {
-        &[0]
+        &[TIME]
     } else {
         &[]
     }

@@ -32,21 +32,21 @@ impl BadField {
 }
 
 pub fn parse(fields: &Fields, unit: TimeUnit) -> Result<PacketRecord, BadField> {
-    fn whole<T: TryFrom<u64>>(fields: &Fields, place: usize) -> Result<T, BadField> {
+    fn integer<T: TryFrom<u64>>(fields: &Fields, index: usize) -> Result<T, BadField> {
         // A table of floats writes integers with `.0`.
-        let text = fields[place].strip_suffix(b".0").unwrap_or(fields[place]);
-        digits::<10>(text).and_then(|value| value.try_into().ok()).ok_or(BadField(place))
+        let text = fields[index].strip_suffix(b".0").unwrap_or(fields[index]);
+        digits::<10>(text).and_then(|value| value.try_into().ok()).ok_or(BadField(index))
     }
     Ok(PacketRecord {
         at: time(fields[0], unit)
             .or_else(|| time(&without_exponent(fields[0])?, unit))
             .ok_or(BadField(0))?,
-        payload_type: whole::<i8>(fields, 1)?.cast_unsigned(),
+        payload_type: integer::<i8>(fields, 1)?.cast_unsigned(),
         ssrc: ssrc(fields[2]).ok_or(BadField(2))?,
-        sequence: whole(fields, 3)?,
-        timestamp: whole(fields, 4)?,
+        sequence: integer(fields, 3)?,
+        timestamp: integer(fields, 4)?,
         marker: marker(fields[5]).ok_or(BadField(5))?,
-        payload: DataSize::bytes(whole::<u16>(fields, 6)?.into()),
+        payload: DataSize::bytes(integer::<u16>(fields, 6)?.into()),
     })
 }
 

@@ -8,5 +8,5 @@ mod tests;
 mod time_unit;
 mod write;
 
-pub use read::{Author, read};
+pub use read::{LogAuthor, read};
 pub use write::write;

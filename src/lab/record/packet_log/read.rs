@@ -4,35 +4,36 @@ use std::path::Path;
 
 use super::columns::{self, Columns};
 use super::fields::{self, BadField, Fields};
-use super::time_unit::{Evidence, TimeUnit, coarse_resolution, implausible_spacing};
-use crate::lab::record::input::{Input, ReadError};
-use crate::lab::record::lines::{self, Line};
+use super::time_unit::{TimeUnit, UnitEvidence, coarse_resolution, implausible_spacing};
+use crate::lab::record::error::ReadError;
+use crate::lab::record::input::InputFile;
+use crate::lab::record::lines::{self, TextLine};
 use crate::lab::record::packets::StreamTable;
 use crate::protocol::model::{PacketRecord, Time};
 
-const MAX_LINE: usize = 4096;
+const MAX_LINE_BYTES: usize = 4096;
 
 /// A file with more lines than this before its first packet is not a packet log.
 const MAX_TITLE_LINES: usize = 100;
 
-const FORM: &str =
+const FIELD_NAMES: &str =
     "time, payload type, SSRC, sequence number, RTP timestamp, marker and payload size";
 
 /// Which software wrote a packet log.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Author {
+pub enum LogAuthor {
     /// Its times are in seconds, whatever RTP timestamps the peer sent.
     Tidewire,
     Unknown,
 }
 
 pub fn read(
-    input: Input,
-    author: Author,
+    input: InputFile,
+    author: LogAuthor,
     warnings: &mut Vec<String>,
 ) -> Result<StreamTable, ReadError> {
     let path = input.path.clone();
-    let mut reader = Reader {
+    let mut parser = PacketLogParser {
         path: &path,
         author,
         unit: TimeUnit::Seconds,
@@ -42,18 +43,18 @@ pub fn read(
         columns: Columns::STANDARD,
         titles: Vec::new(),
         has_header: false,
-        fractions: Fractions::default(),
-        cut: None,
+        fractions: UnpaddedFractionCheck::default(),
+        truncated: None,
         warning: None,
     };
-    lines::for_each(input, MAX_LINE, warnings, |line| reader.line(line))?;
-    reader.finish(warnings)
+    lines::for_each(input, MAX_LINE_BYTES, warnings, |line| parser.handle_line(line))?;
+    parser.finish(warnings)
 }
 
 /// The state of reading one packet log, line by line.
-struct Reader<'a> {
+struct PacketLogParser<'a> {
     path: &'a Path,
-    author: Author,
+    author: LogAuthor,
     /// The unit that a heading has stated, or else the largest in which all times so far fit.
     unit: TimeUnit,
     is_unit_stated: bool,
@@ -65,39 +66,41 @@ struct Reader<'a> {
     /// The title lines before the first packet. Concatenated files repeat them.
     titles: Vec<Vec<u8>>,
     has_header: bool,
-    fractions: Fractions,
+    fractions: UnpaddedFractionCheck,
     /// The number of a truncated line, and its error. Only the last line may be truncated.
-    cut: Option<(u64, String)>,
+    truncated: Option<(u64, String)>,
     warning: Option<String>,
 }
 
-impl Reader<'_> {
-    fn line(&mut self, line: Line) -> Result<(), ReadError> {
+impl PacketLogParser<'_> {
+    fn handle_line(&mut self, line: TextLine) -> Result<(), ReadError> {
         if let Some(fields) = self.columns.pick_plain(line.text)
             && let Ok(packet) = fields::parse(&fields, self.unit)
         {
-            return self.packet(line, &fields, &packet);
+            return self.handle_packet(line, &fields, &packet);
         }
         let cells = columns::cells(line.text);
         let is_data = looks_like_data(&cells);
-        if self.passes_over(line.text, &cells, is_data)? {
+        if self.skip_non_data(line.text, &cells, is_data)? {
             return Ok(());
         }
-        let values = columns::filled(&cells).count();
-        self.refuse_cut()?;
+        let values = columns::non_empty(&cells).count();
+        self.check_not_truncated()?;
         let expected = self.columns.expected();
         let problem = match self.columns.pick(&cells) {
             Some(fields) => match self.parse(line.number, &fields) {
-                Ok(packet) => return self.packet(line, &fields, &packet),
+                Ok(packet) => return self.handle_packet(line, &fields, &packet),
                 Err(bad) => bad.explain(&fields),
             },
-            None => format!("it needs {expected} fields and has {values}: a line holds {FORM}"),
+            None => {
+                format!("it needs {expected} fields and has {values}: a line holds {FIELD_NAMES}")
+            }
         };
         if is_data && values < expected && !(line.ended && self.table.is_empty()) {
-            self.cut = Some((line.number, problem));
+            self.truncated = Some((line.number, problem));
             return Ok(());
         }
-        Err(ReadError::at(self.path, line.number, problem))
+        Err(ReadError::at_line(self.path, line.number, problem))
     }
 
     /// Reads a line's fields, in a smaller unit if its time is too large for the present one.
@@ -105,9 +108,9 @@ impl Reader<'_> {
         fields::parse(fields, self.unit).or_else(|bad| {
             let mut units = self.unit.and_smaller();
             let found = units.find_map(|unit| Some((unit, fields::parse(fields, unit).ok()?)));
-            let may_guess = self.author == Author::Unknown && !self.is_unit_stated;
+            let may_guess = self.author == LogAuthor::Unknown && !self.is_unit_stated;
             let (unit, packet) = found.filter(|_| may_guess).ok_or(bad)?;
-            self.too_large = Some(ReadError::at(self.path, number, bad.explain(fields)));
+            self.too_large = Some(ReadError::at_line(self.path, number, bad.explain(fields)));
             self.shrink_unit(unit);
             Ok(packet)
         })
@@ -122,23 +125,24 @@ impl Reader<'_> {
 
     /// Checks the time unit against the RTP timestamps, and infers it from them if no heading
     /// states it. Returns a warning that is worded to follow the file's name.
-    fn settle_unit(&mut self) -> Result<Option<String>, ReadError> {
+    fn infer_unit(&mut self) -> Result<Option<String>, ReadError> {
         const REMEDY: &str = "name the unit in a header, as time_s, time_ms, time_us or time_ns";
-        let (read_as, evidence) = (self.unit, Evidence::of(self.table.streams(), self.unit));
+        let read_as = self.unit;
+        let evidence = UnitEvidence::of(self.table.streams(), read_as);
         if self.is_unit_stated {
-            let Evidence::Unit(unit) = evidence else { return Ok(None) };
+            let UnitEvidence::Unit(unit) = evidence else { return Ok(None) };
             return Ok((unit != read_as).then(|| {
                 format!("is read in {read_as}, as its header says, but its RTP timestamps suggest {unit}")
             }));
         }
         match (evidence, self.too_large.take()) {
-            (Evidence::Unit(TimeUnit::Seconds), None) => Ok(None),
-            (Evidence::Unit(unit), _) if unit.nanos() <= read_as.nanos() => {
+            (UnitEvidence::Unit(TimeUnit::Seconds), None) => Ok(None),
+            (UnitEvidence::Unit(unit), _) if unit.nanos() <= read_as.nanos() => {
                 self.shrink_unit(unit);
                 Ok(Some(format!("is read in {unit}, to fit its RTP timestamps: if that is wrong, {REMEDY}")))
             }
             (_, Some(error)) => Err(error),
-            (Evidence::NoUnitFits, None) => Ok(Some(format!(
+            (UnitEvidence::NoUnitFits, None) => Ok(Some(format!(
                 "is read in seconds, but its RTP timestamps advance too slowly for that: {REMEDY}"
             ))),
             (_, None) => Ok(implausible_spacing(self.table.streams()).map(|spacing| {
@@ -148,7 +152,7 @@ impl Reader<'_> {
     }
 
     /// Whether the line is a header, a title or a comment. A header sets the columns.
-    fn passes_over(
+    fn skip_non_data(
         &mut self,
         text: &[u8],
         cells: &[&[u8]],
@@ -157,9 +161,11 @@ impl Reader<'_> {
         let comment = text.strip_prefix(b"#");
         if let Some(columns) = Columns::from_header(comment.unwrap_or(text)) {
             if let Some(unit) = columns.unit {
-                (self.unit, self.is_unit_stated) = (unit, true);
+                self.unit = unit;
+                self.is_unit_stated = true;
             }
-            (self.columns, self.has_header) = (columns, true);
+            self.columns = columns;
+            self.has_header = true;
             return Ok(true);
         } else if let Some(comment) = comment {
             // A spreadsheet's `#VALUE!` in the first cell is a damaged packet, and not a comment.
@@ -167,24 +173,27 @@ impl Reader<'_> {
         } else if is_data {
             return Ok(false);
         }
-        let is_blank = columns::filled(cells).next().is_none() || text.starts_with(b"```");
+        let is_blank = columns::non_empty(cells).next().is_none() || text.starts_with(b"```");
         if is_blank || self.titles.iter().any(|title| title == text) {
             return Ok(true);
         } else if self.titles.len() == MAX_TITLE_LINES && self.table.is_empty() {
             return Err(self.not_a_log());
         }
-        self.titles.extend(self.table.is_empty().then(|| text.into()));
-        Ok(self.table.is_empty())
+        let is_title = self.table.is_empty();
+        if is_title {
+            self.titles.push(text.into());
+        }
+        Ok(is_title)
     }
 
-    fn packet(
+    fn handle_packet(
         &mut self,
-        line: Line,
+        line: TextLine,
         fields: &Fields,
         packet: &PacketRecord,
     ) -> Result<(), ReadError> {
-        self.refuse_cut()?;
-        self.fractions.see(line.number, fields[0], packet.at);
+        self.check_not_truncated()?;
+        self.fractions.update(line.number, fields[0], packet.at);
         // The last line's size may be truncated if it has fewer digits than an earlier one.
         let digits = |size: u64| size.checked_ilog10();
         if !line.ended
@@ -196,19 +205,23 @@ impl Reader<'_> {
                 "{path}, line {number} has no line end, so its size may be cut short."
             ));
         }
-        self.table.push(packet, None).map_err(|error| ReadError::at(self.path, line.number, error))
+        self.table
+            .push(packet, None)
+            .map_err(|error| ReadError::at_line(self.path, line.number, error))
     }
 
-    fn refuse_cut(&self) -> Result<(), ReadError> {
-        self.cut
-            .as_ref()
-            .map_or(Ok(()), |(number, problem)| Err(ReadError::at(self.path, *number, problem)))
+    /// Fails if an earlier line was truncated, as it then was not the last.
+    fn check_not_truncated(&self) -> Result<(), ReadError> {
+        match &self.truncated {
+            Some((number, problem)) => Err(ReadError::at_line(self.path, *number, problem)),
+            None => Ok(()),
+        }
     }
 
     fn not_a_log(&self) -> ReadError {
-        ReadError::of(
+        ReadError::in_file(
             self.path,
-            format!("it is neither a capture nor an RFC 8868 log, whose lines hold {FORM}"),
+            format!("it is neither a capture nor an RFC 8868 log, whose lines hold {FIELD_NAMES}"),
         )
     }
 
@@ -219,21 +232,22 @@ impl Reader<'_> {
         if let Some(number) = self.fractions.unpadded() {
             let problem = "its time is out of order as a decimal, and may count microseconds \
                            without leading zeros: write six digits after the point";
-            return Err(ReadError::at(self.path, number, problem));
+            return Err(ReadError::at_line(self.path, number, problem));
         }
-        if self.author == Author::Unknown {
-            let unit = self.settle_unit()?;
+        if self.author == LogAuthor::Unknown {
+            let unit = self.infer_unit()?;
             let rounding = coarse_resolution(self.table.streams()).map(|step| {
                 format!(
                     "has its times rounded to {step}, so each delay may be off by that much, and \
                      jitter and rates are distorted: log the times to a millisecond or finer"
                 )
             });
-            let doubts = unit.into_iter().chain(rounding);
-            warnings.extend(doubts.map(|doubt| format!("{} {doubt}.", self.path.display())));
+            let caveats = unit.into_iter().chain(rounding);
+            warnings.extend(caveats.map(|caveat| format!("{} {caveat}.", self.path.display())));
         }
         warnings.extend(self.warning);
-        warnings.extend(self.cut.map(|(number, _)| lines::cut_warning(self.path, number)));
+        warnings
+            .extend(self.truncated.map(|(number, _)| lines::truncation_warning(self.path, number)));
         Ok(self.table)
     }
 }
@@ -244,19 +258,20 @@ fn looks_like_data(cells: &[&[u8]]) -> bool {
         cell.iter().any(u8::is_ascii_digit)
             && cell.iter().all(|byte| byte.is_ascii_hexdigit() || b"xX.,+".contains(byte))
     };
-    let numbers = columns::filled(cells).filter(numeric).count();
-    let all = columns::filled(cells).count();
-    let starts_with_time =
-        columns::filled(cells).next().map(fields::split_time).is_some_and(|(whole, fraction)| {
+    let numbers = columns::non_empty(cells).filter(numeric).count();
+    let all = columns::non_empty(cells).count();
+    let starts_with_time = columns::non_empty(cells).next().map(fields::split_time).is_some_and(
+        |(whole, fraction)| {
             fraction.len() >= 3
                 && [whole, fraction].iter().all(|part| fields::digits::<10>(part).is_some())
-        });
+        },
+    );
     starts_with_time || (2 * numbers > all && (numbers >= 4 || numbers == all))
 }
 
 /// Detects times that were written as two unpadded integers, so that `1.5` means 1 s and 5 µs.
 #[derive(Default)]
-struct Fractions {
+struct UnpaddedFractionCheck {
     leading_zero: bool,
     six_digits: bool,
     /// The last line's number, time and fraction as an integer, if that was short.
@@ -265,8 +280,8 @@ struct Fractions {
     suspect: Option<u64>,
 }
 
-impl Fractions {
-    fn see(&mut self, number: u64, text: &[u8], at: Time) {
+impl UnpaddedFractionCheck {
+    fn update(&mut self, number: u64, text: &[u8], at: Time) {
         if self.leading_zero {
             return;
         }

@@ -4,7 +4,7 @@ use flate2::write::GzEncoder;
 use proptest::prelude::*;
 
 use super::*;
-use crate::lab::record::input::Input;
+use crate::lab::record::input::InputFile;
 use crate::lab::record::{LoggedPacket, PacketStream};
 use crate::protocol::model::{DataSize, PacketRecord, Span, Ssrc, Time};
 
@@ -15,8 +15,8 @@ const CLEAN: &str = "1700000000.000250 96 1a2b3c4d 65535 90000 0 1180\n\
 /// The streams and the warnings, or the error.
 fn parse(bytes: impl Into<Vec<u8>>) -> Result<(Vec<PacketStream>, Vec<String>), String> {
     let mut warnings = Vec::new();
-    let table = Input::new("x.log".as_ref(), Cursor::new(bytes.into()))
-        .and_then(|input| read(input, Author::Unknown, &mut warnings));
+    let table = InputFile::new("x.log".as_ref(), Cursor::new(bytes.into()))
+        .and_then(|input| read(input, LogAuthor::Unknown, &mut warnings));
     table.map(|table| (table.into_streams(), warnings)).map_err(|error| error.to_string())
 }
 
@@ -232,8 +232,8 @@ fn seconds_stay_seconds_whatever_else_is_odd() {
     let one_wild_time = call(0, seconds) + "1700000000000 96 b 600 900000 0 900\n";
     assert!(parse(one_wild_time).unwrap_err().contains("line 1101"));
 
-    let own = Input::new("x.log".as_ref(), Cursor::new(call(0, millis))).unwrap();
-    let streams = read(own, Author::Tidewire, &mut Vec::new()).unwrap().into_streams();
+    let own = InputFile::new("x.log".as_ref(), Cursor::new(call(0, millis))).unwrap();
+    let streams = read(own, LogAuthor::Tidewire, &mut Vec::new()).unwrap().into_streams();
     assert_eq!(streams[0].packets[1].at().since_unix(), Span::millis(20_037));
 }
 
@@ -266,7 +266,7 @@ proptest! {
         changes in prop::collection::vec((0..CLEAN.len(), any::<u8>()), 1..6),
     ) {
         let mut bytes = CLEAN.as_bytes().to_vec();
-        changes.into_iter().for_each(|(place, byte)| bytes[place] = byte);
+        changes.into_iter().for_each(|(index, byte)| bytes[index] = byte);
         match parse(bytes) {
             Ok((streams, _)) => prop_assert!(streams.len() <= 3),
             Err(error) => prop_assert!(error.starts_with("x.log")),

@@ -83,7 +83,7 @@ impl fmt::Display for TimeUnit {
 
 /// The time unit that a log's RTP timestamps suggest.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Evidence {
+pub enum UnitEvidence {
     /// In this unit, the timestamps advance at the rate of an RTP clock.
     Unit(TimeUnit),
     /// The timestamps advance too slowly for seconds, and fit no other unit.
@@ -92,7 +92,7 @@ pub enum Evidence {
     None,
 }
 
-impl Evidence {
+impl UnitEvidence {
     pub fn of(streams: &[PacketStream], read_as: TimeUnit) -> Self {
         let mut rates: Vec<_> = streams.iter().flat_map(clock_rates).collect();
         if rates.is_empty() {

@@ -5,7 +5,7 @@ use crate::protocol::model::PacketRecord;
 /// Appends a packet's line. It avoids `write!`, which would take most of a lab run's time.
 pub fn write(output: &mut Vec<u8>, packet: &PacketRecord) {
     let micros = packet.at.since_unix().as_micros().unsigned_abs();
-    let mut line = Backwards { bytes: [0; 80], start: 80 };
+    let mut line = ReverseBuffer { bytes: [0; 80], start: 80 };
     line.field::<10>(packet.payload.as_bytes(), 1, b'\n');
     line.field::<10>(packet.marker.into(), 1, b' ');
     line.field::<10>(packet.timestamp.into(), 1, b' ');
@@ -18,16 +18,16 @@ pub fn write(output: &mut Vec<u8>, packet: &PacketRecord) {
 }
 
 /// A line buffer that is filled from its end, because division yields the last digit first.
-struct Backwards {
+struct ReverseBuffer {
     bytes: [u8; 80],
     start: usize,
 }
 
-impl Backwards {
-    fn field<const RADIX: u64>(&mut self, mut value: u64, least_digits: usize, follower: u8) {
-        self.put(follower);
+impl ReverseBuffer {
+    fn field<const RADIX: u64>(&mut self, mut value: u64, min_digits: usize, separator: u8) {
+        self.put(separator);
         let end = self.start;
-        while value > 0 || end - self.start < least_digits {
+        while value > 0 || end - self.start < min_digits {
             self.put(b"0123456789abcdef"[(value % RADIX) as usize]);
             value /= RADIX;
         }

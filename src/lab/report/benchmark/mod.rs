@@ -15,9 +15,9 @@ use serde_json::{Value, json};
 
 pub use row::{BenchmarkRow, Figures, PathClass};
 
-use self::ranking::{Contender, standings};
-use super::files::{ReportError, to_json, write_whole};
-use super::{sheet, table};
+use self::ranking::{Contender, rankings};
+use super::files::{ReportError, to_json, write_atomically};
+use super::{csv_writer, table};
 use crate::lab::analysis::RunInput;
 use crate::protocol::model::Provenance;
 
@@ -88,8 +88,8 @@ impl Benchmark {
         let whole: Vec<Vec<BenchmarkRow>> = firsts
             .filter_map(|row| contenders.iter().map(|each| on(&row.traits, each)).collect())
             .collect();
-        for (place, contender) in contenders.iter_mut().enumerate() {
-            contender.rows = whole.iter().map(|rows| rows[place].clone()).collect();
+        for (index, contender) in contenders.iter_mut().enumerate() {
+            contender.rows = whole.iter().map(|rows| rows[index].clone()).collect();
         }
         Self { conditions, contenders, made_by, warnings }
     }
@@ -100,19 +100,19 @@ impl Benchmark {
 
     pub fn text(&self) -> String {
         let warnings = self.warnings.iter().map(|warning| format!("Warning: {warning}"));
-        table::with_closing(&tables::all(&self.contenders), warnings)
+        table::render_text(&tables::all(&self.contenders), warnings)
     }
 
     pub fn json(&self) -> String {
         let all = &self.contenders;
-        let duels = all.iter().flat_map(|one| all.iter().map(|other| one.duel(other)));
+        let win_rates = all.iter().flat_map(|one| all.iter().map(|other| one.win_rate(other)));
         to_json(&json!({
             "format": Self::FORMAT,
             "version": env!("CARGO_PKG_VERSION"),
             "video": self.conditions.video,
             "duration_s": self.conditions.duration_s,
-            "standings": Vec::from_iter(standings(all).into_iter().flatten()),
-            "duels": Vec::from_iter(duels.filter(|duel| duel.controller != duel.against)),
+            "standings": Vec::from_iter(rankings(all).into_iter().flatten()),
+            "duels": Vec::from_iter(win_rates.filter(|win_rate| win_rate.controller != win_rate.against)),
             "worst": Vec::from_iter(all.iter().flat_map(Contender::worst)),
             "made_by": self.made_by,
             "warnings": self.warnings,
@@ -121,8 +121,8 @@ impl Benchmark {
     }
 
     pub fn write(&self, folder: &Path) -> Result<(), ReportError> {
-        write_whole(folder, Self::CSV, |file| self.write_csv(file))?;
-        write_whole(folder, Self::JSON, |file| file.write_all(self.json().as_bytes()))
+        write_atomically(folder, Self::CSV, |file| self.write_csv(file))?;
+        write_atomically(folder, Self::JSON, |file| file.write_all(self.json().as_bytes()))
     }
 
     /// All rows, ordered by path.
@@ -133,10 +133,10 @@ impl Benchmark {
     fn write_csv(&self, output: impl Write) -> io::Result<()> {
         let cell = |value: &Value| match value {
             Value::Null => String::new(),
-            Value::String(text) => sheet::defused(text).into_owned(),
+            Value::String(text) => csv_writer::escape_formula(text).into_owned(),
             other => other.to_string(),
         };
         let line = |row: Value| Vec::from_iter(COLUMNS.split(' ').map(|key| cell(&row[key])));
-        sheet::write(output, COLUMNS.split(' '), self.rows().map(|row| line(json!(row))))
+        csv_writer::write(output, COLUMNS.split(' '), self.rows().map(|row| line(json!(row))))
     }
 }

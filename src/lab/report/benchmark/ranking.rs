@@ -7,7 +7,7 @@ use crate::lab::analysis::{Sample, mean, ratio};
 use crate::protocol::model::CompetitorKind;
 
 /// The name of the category without cross traffic, on which win rates are computed.
-pub const UNCONTESTED: &str = "no competitor";
+pub const NO_COMPETITOR: &str = "no competitor";
 
 /// A category's name, and the test for whether a path is in it.
 type PathCategory = (&'static str, fn(&PathClass) -> bool);
@@ -15,14 +15,14 @@ type PathCategory = (&'static str, fn(&PathClass) -> bool);
 /// Categories by cross traffic. TCP itself determines link use and queuing delay, so it would blur
 /// the other categories.
 const BY_COMPETITOR: [PathCategory; 4] = [
-    (UNCONTESTED, |path| path.competitor.is_none()),
+    (NO_COMPETITOR, |path| path.competitor.is_none()),
     ("long TCP", |path| path.competitor == Some(CompetitorKind::Tcp)),
     ("short TCP", |path| path.competitor == Some(CompetitorKind::ShortTcp)),
     ("UDP", |path| path.competitor == Some(CompetitorKind::Udp)),
 ];
 
 /// Categories of the paths without cross traffic.
-const BY_TRAIT: [PathCategory; 14] = [
+const BY_PROPERTY: [PathCategory; 14] = [
     ("steady", |path| path.capacity == "steady"),
     ("steps", |path| path.capacity == "steps"),
     ("cellular", |path| path.capacity == "cellular"),
@@ -69,19 +69,19 @@ pub struct WinRate<'b> {
 }
 
 /// The rankings by cross traffic, and those by path property. Empty categories are omitted.
-pub fn standings(contenders: &[Contender]) -> [Vec<Ranking<'_>>; 2] {
+pub fn rankings(contenders: &[Contender]) -> [Vec<Ranking<'_>>; 2] {
     let of = |kinds: &[PathCategory], among: fn(&PathClass) -> bool| {
         let pairs = kinds.iter().flat_map(|kind| contenders.iter().map(move |one| (kind, one)));
         let all = pairs.map(|(&(kind, has), one)| {
-            one.standing(kind, contenders, &|path| among(path) && has(path))
+            one.ranking(kind, contenders, &|path| among(path) && has(path))
         });
-        all.filter(|standing| standing.paths > 0).collect()
+        all.filter(|ranking| ranking.paths > 0).collect()
     };
-    [of(&BY_COMPETITOR, |_| true), of(&BY_TRAIT, |path| path.competitor.is_none())]
+    [of(&BY_COMPETITOR, |_| true), of(&BY_PROPERTY, |path| path.competitor.is_none())]
 }
 
 impl Contender {
-    fn standing(
+    fn ranking(
         &self,
         kind: &'static str,
         all: &[Self],
@@ -114,7 +114,7 @@ impl Contender {
         }
     }
 
-    pub fn duel<'b>(&'b self, other: &'b Self) -> WinRate<'b> {
+    pub fn win_rate<'b>(&'b self, other: &'b Self) -> WinRate<'b> {
         WinRate {
             controller: &self.name,
             against: &other.name,
@@ -124,18 +124,19 @@ impl Contender {
 
     fn share_won(&self, others: &[&Self], counts: &dyn Fn(&PathClass) -> bool) -> Option<f64> {
         let rows = self.rows.iter().enumerate();
-        let held = rows.filter(|(_, row)| row.traits.competitor.is_none() && counts(&row.traits));
+        let eligible =
+            rows.filter(|(_, row)| row.traits.competitor.is_none() && counts(&row.traits));
         let is_won = |&(path, row): &(usize, &BenchmarkRow)| {
             others.iter().all(|other| row.beats(&other.rows[path]))
         };
-        ratio(held.clone().filter(is_won).count() as f64, held.count() as f64)
+        ratio(eligible.clone().filter(is_won).count() as f64, eligible.count() as f64)
     }
 
     /// The lowest-scoring tenth of the paths without cross traffic, followed by that of the other
     /// paths.
     pub fn worst(&self) -> Vec<&BenchmarkRow> {
-        let tenth = |contested| {
-            let is_like = |row: &&BenchmarkRow| row.traits.competitor.is_some() == contested;
+        let tenth = |has_competitor| {
+            let is_like = |row: &&BenchmarkRow| row.traits.competitor.is_some() == has_competitor;
             let mut rows: Vec<_> = self.rows.iter().filter(is_like).collect();
             rows.sort_by(|one, other| one.score.total_cmp(&other.score));
             rows.truncate(rows.len().div_ceil(10));

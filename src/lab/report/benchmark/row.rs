@@ -79,7 +79,8 @@ impl BenchmarkRow {
             return self.figures.calls_ended == 0;
         }
         let delay = |row: &Self| row.figures.frame_p95_ms.unwrap_or(f64::INFINITY);
-        self.figures.r#use > other.figures.r#use && delay(self) < delay(other)
+        let link_use = |row: &Self| row.figures.r#use.unwrap_or(f64::NEG_INFINITY);
+        link_use(self) > link_use(other) && delay(self) < delay(other)
     }
 }
 
@@ -87,22 +88,22 @@ impl Figures {
     pub fn of(summary: &Summary) -> Self {
         let link = summary.links.first().map(|link| &link.figures);
         let videos = || summary.flows.iter().filter(|flow| flow.kind == StreamKind::Video);
-        let most = |of: fn(&FlowSummary) -> Option<f64>| videos().filter_map(of).reduce(f64::max);
-        let least = |of: fn(&FlowSummary) -> Option<f64>| videos().filter_map(of).reduce(f64::min);
-        let fairness = summary.usual_fairness();
+        let max = |of: fn(&FlowSummary) -> Option<f64>| videos().filter_map(of).reduce(f64::max);
+        let min = |of: fn(&FlowSummary) -> Option<f64>| videos().filter_map(of).reduce(f64::min);
+        let fairness = summary.standard_fairness();
         let actions = summary.breakers.iter().filter(|event| event.notice.action.restrains());
         Self {
             r#use: link.and_then(|link| link.r#use),
             queue_p95_ms: link.and_then(|link| Some(link.queue_ms?.p95)),
-            frame_p95_ms: most(|flow| Some(flow.frame_delay_ms?.p95)),
-            on_time: least(|flow| flow.on_time),
-            frames_per_s: least(|flow| flow.frames_per_s),
-            loss: most(|flow| flow.loss),
-            ssim: least(|flow| Some(flow.ssim?.mean)),
+            frame_p95_ms: max(|flow| Some(flow.frame_delay_ms?.p95)),
+            on_time: min(|flow| flow.on_time),
+            frames_per_s: min(|flow| flow.frames_per_s),
+            loss: max(|flow| flow.loss),
+            ssim: min(|flow| Some(flow.ssim?.mean)),
             jain: fairness.and_then(|fairness| Some(fairness.jain?.mean)),
             ratio_to_tcp: fairness.and_then(|fairness| Some(fairness.ratio_to_tcp?.p50)),
             breaker_actions: actions.count(),
-            calls_ended: summary.ended_s().iter().count(),
+            calls_ended: if summary.ended_s().is_some() { 1 } else { 0 },
         }
     }
 }

@@ -1,17 +1,17 @@
 //! The benchmark's tables for the terminal.
 
-use super::ranking::{Contender, Ranking, UNCONTESTED, standings};
+use super::ranking::{Contender, NO_COMPETITOR, Ranking, rankings};
 use super::row::{BenchmarkRow, Figures, PathClass};
 use crate::lab::report::number::brief;
-use crate::lab::report::table::{Cell, Column, ColumnKind, Table};
+use crate::lab::report::table::{Cell, CellKind, Column, Table};
 
 /// A metric's column: its name, its unit, and a function that makes its cell.
-type Shown = (&'static str, &'static str, fn(&Figures) -> Cell);
+type MetricColumn = (&'static str, &'static str, fn(&Figures) -> Cell);
 
-const FIGURES: [Shown; 11] = [
+const METRIC_COLUMNS: [MetricColumn; 11] = [
     ("ended", "", |it| match it.calls_ended {
         0 => Cell::blank(),
-        count => Cell::new(ColumnKind::Fails, count),
+        count => Cell::new(CellKind::Fails, count),
     }),
     ("use", "", |it| Cell::number(it.r#use)),
     ("queue p95", "ms", |it| Cell::number(it.queue_p95_ms)),
@@ -22,7 +22,7 @@ const FIGURES: [Shown; 11] = [
     ("SSIM", "", |it| optional(it.ssim)),
     ("Jain", "", |it| optional(it.jain)),
     ("to TCP", "", |it| optional(it.ratio_to_tcp)),
-    ("breakers", "", |it| Cell::figure(Some(it.breaker_actions))),
+    ("breakers", "", |it| Cell::formatted(Some(it.breaker_actions))),
 ];
 
 fn optional(value: Option<f64>) -> Cell {
@@ -35,25 +35,27 @@ fn share(value: Option<f64>) -> Cell {
 
 /// The details come first, so that the summary stays on the screen.
 pub fn all(contenders: &[Contender]) -> Vec<Table> {
-    let [by_competitor, by_trait] = standings(contenders);
+    let [by_competitor, by_property] = rankings(contenders);
     let mut tables = Vec::from_iter(contenders.first().map(worst));
-    tables.push(of_standings(&format!("By kind of path, with {UNCONTESTED}"), &by_trait));
-    tables.push(of_standings("By competitor", &by_competitor).note(
-        "Delays and the ratio to TCP are medians over the paths, breakers a sum, and the rest means.",
+    tables.push(ranking_table(&format!("By kind of path, with {NO_COMPETITOR}"), &by_property));
+    tables.push(ranking_table("By competitor", &by_competitor).note(
+        "Delays and the ratio to TCP are medians over the paths. \"breakers\" is the total number \
+         of circuit breaker actions. The other values are means.",
     ));
-    tables.push(duels(contenders));
+    tables.push(win_rates(contenders));
     tables
 }
 
-/// A table with the [`FIGURES`] between other columns.
-fn around_figures<T>(
+/// A table with the [`METRIC_COLUMNS`] between other columns.
+fn with_metric_columns<T>(
     title: &str,
     items: &[T],
     figures: fn(&T) -> &Figures,
     [before, after]: [&[Column<T>]; 2],
 ) -> Table {
-    let cells = FIGURES.map(|(.., cell)| move |item: &T| cell(figures(item)));
-    let middle = FIGURES.iter().zip(&cells).map(|(shown, cell)| (shown.0, shown.1, cell as _));
+    let cells = METRIC_COLUMNS.map(|(.., cell)| move |item: &T| cell(figures(item)));
+    let middle =
+        METRIC_COLUMNS.iter().zip(&cells).map(|(column, cell)| (column.0, column.1, cell as _));
     let columns: Vec<Column<T>> =
         before.iter().copied().chain(middle).chain(after.iter().copied()).collect();
     let table = Table::of(title, items, &columns);
@@ -62,34 +64,36 @@ fn around_figures<T>(
     }
     table.note(
         "\"ended\" counts the paths on which a breaker ended a call. The rest of such a path counts \
-         as frozen, with nothing sent; its delays and loss are of the time before.",
+         as frozen video with nothing sent. Its delays and loss cover only the time before that.",
     )
 }
 
-fn of_standings(title: &str, standings: &[Ranking]) -> Table {
+fn ranking_table(title: &str, rankings: &[Ranking]) -> Table {
     let before: &[Column<Ranking>] = &[
         ("kind", "", &|it| Cell::text(it.kind)),
-        ("paths", "", &|it| Cell::figure(Some(it.paths))),
+        ("paths", "", &|it| Cell::formatted(Some(it.paths))),
         ("controller", "", &|it| Cell::text(it.controller)),
     ];
     let after: &[Column<Ranking>] = &[
         ("score", "", &|it| Cell::number(it.score)),
         ("beats all", "%", &|it| share(it.beats_all)),
     ];
-    around_figures(title, standings, |it| &it.figures, [before, after])
+    with_metric_columns(title, rankings, |it| &it.figures, [before, after])
 }
 
-fn duels(contenders: &[Contender]) -> Table {
+fn win_rates(contenders: &[Contender]) -> Table {
     let cells = contenders.iter().map(|other| {
-        move |one: &Contender| share(one.duel(other).beats.filter(|_| one.name != other.name))
+        move |one: &Contender| share(one.win_rate(other).beats.filter(|_| one.name != other.name))
     });
     let cells: Vec<_> = cells.collect();
     let mut columns: Vec<Column<Contender>> = vec![("", "", &|one| Cell::text(&one.name))];
     columns
         .extend(contenders.iter().zip(&cells).map(|(other, cell)| (&*other.name, "%", cell as _)));
-    let title = format!("Paths with {UNCONTESTED} on which the row beats the column");
-    Table::of(&title, if contenders.len() > 1 { contenders } else { &[] }, &columns)
-        .note("To beat another is to have both more use and a lower frame p95, or to outlast it.")
+    let title = format!("Paths with {NO_COMPETITOR} on which the row beats the column");
+    Table::of(&title, if contenders.len() > 1 { contenders } else { &[] }, &columns).note(
+        "A controller beats another if it has both a higher use and a lower p95 frame delay, or if \
+         a breaker ended only the other's call.",
+    )
 }
 
 fn worst(contender: &Contender) -> Table {
@@ -99,15 +103,19 @@ fn worst(contender: &Contender) -> Table {
     ];
     let after: &[Column<&BenchmarkRow>] = &[("replay", "", &|row| Cell::text(&row.replay))];
     let title = format!("The worst tenth for {}, without and with a competitor", contender.name);
-    around_figures(&title, &contender.worst(), |row| &row.figures, [before, after])
+    with_metric_columns(&title, &contender.worst(), |row| &row.figures, [before, after])
 }
 
 fn describe(path: &PathClass) -> String {
     let PathClass { capacity, delay_ms, queue_ms, discipline, flows, .. } = path;
     let kbps = path.capacity_kbps.map(|kbps| format!(" {kbps:.0}k")).unwrap_or_default();
     let mut words = vec![format!("{capacity}{kbps}, {delay_ms} ms, {discipline} {queue_ms} ms")];
-    words.extend((path.path_loss > 0.0).then(|| format!("{}%", brief(path.path_loss * 100.0))));
-    words.extend((*flows > 1).then(|| format!("{flows} flows")));
+    if path.path_loss > 0.0 {
+        words.push(format!("{}%", brief(path.path_loss * 100.0)));
+    }
+    if *flows > 1 {
+        words.push(format!("{flows} flows"));
+    }
     words.extend(path.competitor.map(|kind| kind.to_string()));
     words.join(", ")
 }

@@ -38,14 +38,14 @@ fn a_win_takes_both_figures_and_a_path_without_a_competitor() {
         rows.push(beside_tcp(row(name, 4, figures[0].0, figures[0].1), 1.0));
     }
     let document = document(rows);
-    let duels = document["duels"].as_array().unwrap().iter();
-    let shares: Vec<_> = duels.map(|duel| duel["beats"].as_f64().unwrap()).collect();
+    let win_rates = document["duels"].as_array().unwrap().iter();
+    let shares: Vec<_> = win_rates.map(|win_rate| win_rate["beats"].as_f64().unwrap()).collect();
     assert_eq!(shares, [0.5, 0.75, 0.0, 0.0, 0.25, 0.25]);
-    let standings = &document["standings"];
-    assert_eq!([0, 1, 2].map(|place| standings[place]["beats_all"].clone()), [0.25, 0.0, 0.25]);
-    assert_eq!([&standings[1]["use"], &standings[1]["frame_p95_ms"]], [0.625, 110.0]);
+    let rankings = &document["standings"];
+    assert_eq!([0, 1, 2].map(|index| rankings[index]["beats_all"].clone()), [0.25, 0.0, 0.25]);
+    assert_eq!([&rankings[1]["use"], &rankings[1]["frame_p95_ms"]], [0.625, 110.0]);
     assert_eq!(
-        (&standings[3]["kind"], &standings[3]["beats_all"]),
+        (&rankings[3]["kind"], &rankings[3]["beats_all"]),
         (&json!("long TCP"), &json!(null))
     );
 }
@@ -90,7 +90,7 @@ fn the_sheet_has_every_key_of_a_row_and_no_formula() {
     let mut keys: Vec<_> = json!(row).as_object().unwrap().keys().cloned().collect();
     keys.sort_unstable();
     assert_eq!(keys, columns);
-    let mut sheet = Vec::new();
-    benchmark(vec![row]).write_csv(&mut sheet).unwrap();
-    assert!(String::from_utf8(sheet).unwrap().contains("\np1,'=a,,,0.0,"));
+    let mut csv = Vec::new();
+    benchmark(vec![row]).write_csv(&mut csv).unwrap();
+    assert!(String::from_utf8(csv).unwrap().contains("\np1,'=a,,,0.0,"));
 }

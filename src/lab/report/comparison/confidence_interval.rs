@@ -37,7 +37,7 @@ impl fmt::Display for MeanWithInterval {
         write!(f, "{}", readable(self.mean))?;
         let Some(margin) = self.ci95 else { return Ok(()) };
         // Use as many decimals as the mean, or more if the margin would otherwise print as zero.
-        let needed = (0..=3).find(|&places| rounded(margin, places) > 0.0).unwrap_or(0);
+        let needed = (0..=3).find(|&decimals| rounded(margin, decimals) > 0.0).unwrap_or(0);
         write!(f, " ±{margin:.*}", decimals(self.mean).max(needed as usize))
     }
 }

@@ -1,51 +1,41 @@
 //! Compares runs. Runs that differ only in their seed are averaged, with confidence intervals.
 
 mod confidence_interval;
+mod exports;
 mod failures;
 mod figures;
-mod groups;
+mod group;
 mod metrics;
+mod naming;
+mod repeats;
 mod run_inputs;
-mod sameness;
-mod sheets;
 mod tables;
 
-use std::collections::BTreeMap;
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use self::groups::Group;
-use super::files::{ReportError, to_json, write_whole};
+pub use group::ComparedRun;
+
+use self::group::RunGroup;
+use super::files::{ReportError, to_json, write_atomically};
 use super::number::counted;
-use super::page::{Page, Section, View};
+use super::page::{Page, PageSection, PageView};
 use super::run::VerdictCount;
-use super::table::{self, inert};
-use crate::lab::analysis::Summary;
-use crate::protocol::model::Span;
+use super::table::{self, escape_controls};
+use crate::diagnostic::Diagnostic;
 
 const JSON: &str = "compare.json";
 const GROUPS: &str = "compare.csv";
 const RUNS: &str = "runs.csv";
 
-/// One run to compare.
-#[derive(Debug, Clone)]
-pub struct ComparedRun {
-    pub folder: PathBuf,
-    pub summary: Summary,
-    /// Its case's settings by their dotted keys, without the seed. Empty if it has no case.
-    pub settings: BTreeMap<String, String>,
-    /// How long its case lasts.
-    pub duration: Option<Span>,
-}
-
 /// A set of runs in groups, which can be written as tables, a page, JSON and CSV.
 #[derive(Debug)]
 pub struct Comparison {
-    groups: Vec<Group>,
+    groups: Vec<RunGroup>,
     /// The conditions that all runs share, which are therefore in no group's name.
     shared: Vec<String>,
     unfinished: usize,
-    warnings: Vec<String>,
+    warnings: Vec<Diagnostic>,
 }
 
 impl Comparison {
@@ -56,23 +46,35 @@ impl Comparison {
     /// Groups the runs, keeping their order. `unfinished` is the number of runs that are missing
     /// from `entries`.
     pub fn new(entries: Vec<ComparedRun>, unfinished: usize, mut warnings: Vec<String>) -> Self {
-        let (groups, shared) = groups::gather(entries, &mut warnings);
-        warnings.extend(sameness::doubts(&groups));
+        let (groups, shared) = naming::named_groups(entries, &mut warnings);
+        let warnings =
+            warnings.into_iter().map(Diagnostic::from).chain(repeats::warnings(&groups)).collect();
         Self { groups, shared, unfinished, warnings }
+    }
+
+    /// Replaces each warning with `word`'s text for it, which can name the settings that remedy it.
+    pub fn reword_warnings(&mut self, word: impl Fn(Diagnostic) -> String) {
+        for warning in &mut self.warnings {
+            *warning = word(warning.clone()).into();
+        }
     }
 
     /// Why the runs do not pass a check, if they do not.
     pub fn fault(&self) -> Option<String> {
         let is_partial = |run: &&ComparedRun| {
-            groups::excerpt(run).is_some() || VerdictCount::of(&run.summary.expectations).is_blind()
+            run.partial_range().is_some()
+                || VerdictCount::of(&run.summary.expectations).is_unjudged()
         };
         let runs = self.unfinished + self.runs().filter(is_partial).count();
-        let unjudged = || format!("{} cannot be judged in full", counted(runs, "run"));
-        failures::tally(&self.groups).failure().or((runs > 0).then(unjudged))
+        let failure = failures::verdict_count(&self.groups).failure();
+        if failure.is_none() && runs > 0 {
+            return Some(format!("{} cannot be judged in full", counted(runs, "run")));
+        }
+        failure
     }
 
     pub fn json(&self) -> String {
-        to_json(&sheets::document(self))
+        to_json(&exports::document(&self.groups, &self.shared, &self.warnings))
     }
 
     /// The main tables for a terminal.
@@ -83,18 +85,19 @@ impl Comparison {
             tables::failures(&self.groups),
             tables::contenders(&self.groups),
         ];
-        let verdict = failures::tally(&self.groups).verdict().map(|verdict| verdict.0);
+        let verdict = failures::verdict_count(&self.groups).verdict().map(|verdict| verdict.0);
         let closing = verdict.into_iter().chain(self.alerts());
-        let heading = format!("{}\n{}\n", inert(&self.title()), inert(&self.subtitle()));
-        heading + &table::with_closing(&tables, closing)
+        let heading =
+            format!("{}\n{}\n", escape_controls(&self.title()), escape_controls(&self.subtitle()));
+        heading + &table::render_text(&tables, closing)
     }
 
     /// Writes the [`Self::FILES`] into `folder`, which it makes if need be.
     pub fn write(&self, folder: &Path) -> Result<(), ReportError> {
-        write_whole(folder, JSON, |file| file.write_all(self.json().as_bytes()))?;
-        write_whole(folder, GROUPS, |file| sheets::write_groups(&self.groups, file))?;
-        write_whole(folder, RUNS, |file| sheets::write_runs(&self.groups, file))?;
-        write_whole(folder, Self::PAGE, |file| self.page(folder).write(file))
+        write_atomically(folder, JSON, |file| file.write_all(self.json().as_bytes()))?;
+        write_atomically(folder, GROUPS, |file| exports::write_groups(&self.groups, file))?;
+        write_atomically(folder, RUNS, |file| exports::write_runs(&self.groups, file))?;
+        write_atomically(folder, Self::PAGE, |file| self.page(folder).write(file))
     }
 
     fn runs(&self) -> impl Iterator<Item = &ComparedRun> {
@@ -102,7 +105,7 @@ impl Comparison {
     }
 
     /// The groups of each case. Groups without a case form one set.
-    fn cases(&self) -> impl Iterator<Item = &[Group]> {
+    fn cases(&self) -> impl Iterator<Item = &[RunGroup]> {
         self.groups.chunk_by(|a, b| a.case == b.case)
     }
 
@@ -121,37 +124,41 @@ impl Comparison {
 
     fn alerts(&self) -> Vec<String> {
         let own = self.warnings.iter().map(|warning| format!("Warning: {warning}"));
-        let note = sameness::limits(&self.groups).map(|note| format!("Note: {note}"));
+        let note = repeats::unchecked_note(&self.groups).map(|note| format!("Note: {note}"));
         failures::alerts(&self.groups).into_iter().chain(own).chain(note).collect()
     }
 
     fn page(&self, folder: &Path) -> Page {
         let groups = &self.groups;
         let palette = figures::Palette::of(groups);
-        let case = |groups: &[Group]| {
+        let case = |groups: &[RunGroup]| {
             let name = super::run::title(&groups[0].runs[0].summary);
-            // The overview has the trade-offs of a single case already.
-            let own = (groups.len() > 1 && groups.len() < self.groups.len())
-                .then(|| figures::trade_offs(groups, &palette));
-            let figures =
-                figures::of_case(groups, &palette).into_iter().chain(own.into_iter().flatten());
-            View::new(&name, figures, [tables::runs(groups, folder)])
+            let mut figures = figures::of_case(groups, &palette);
+            // With only one case, the overview already shows these.
+            if groups.len() > 1 && groups.len() < self.groups.len() {
+                figures.extend(figures::trade_offs(groups, &palette));
+            }
+            PageView::new(&name, figures, [tables::runs(groups, folder)])
         };
         let results = [
-            tables::results("On the path", groups, |metric| !metric.of_picture),
-            tables::results("On the screen", groups, |metric| metric.of_picture),
+            tables::results("Network", groups, |metric| !metric.is_playout),
+            tables::results("Video", groups, |metric| metric.is_playout),
         ];
         let sections = vec![
-            Section::of("Verdicts", [], [tables::contenders(groups), tables::failures(groups)]),
-            Section::of("Overview", figures::trade_offs(groups, &palette), []),
-            Section::new("By case", self.cases().map(case)),
-            Section::of("Results", [], results),
-            Section::of("Sources", [], [tables::commands(groups), tables::provenance(self.runs())]),
+            PageSection::of("Verdicts", [], [tables::contenders(groups), tables::failures(groups)]),
+            PageSection::of("Overview", figures::trade_offs(groups, &palette), []),
+            PageSection::new("By case", self.cases().map(case)),
+            PageSection::of("Results", [], results),
+            PageSection::of(
+                "Sources",
+                [],
+                [tables::commands(groups), tables::provenance(self.runs())],
+            ),
         ];
         Page {
             title: self.title(),
             subtitle: self.subtitle(),
-            verdict: failures::tally(groups).verdict(),
+            verdict: failures::verdict_count(groups).verdict(),
             alerts: self.alerts(),
             sections,
             span: None,

@@ -2,8 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::ComparedRun;
-use super::groups::{Group, MAX_DIFFERENCES};
+use super::group::{ComparedRun, MAX_DIFFERENCES, RunGroup};
 use crate::lab::analysis::{InputRole, RunInput};
 use crate::protocol::model::Provenance;
 
@@ -29,59 +28,61 @@ pub fn sender_program(entry: &ComparedRun) -> Option<String> {
 }
 
 /// Adds to each group's name its inputs with these roles that another of the groups lacks.
-pub fn name_differences(groups: &mut [Group], places: &[usize], roles: &[InputRole]) {
-    let about = |place: usize| &groups[place].runs[0].summary.run;
+pub fn name_differences(groups: &mut [RunGroup], indices: &[usize], roles: &[InputRole]) {
+    let about = |index: usize| &groups[index].runs[0].summary.run;
     let (known, unknown): (Vec<usize>, Vec<usize>) =
-        places.iter().partition(|&&place| !about(place).ingredients.is_empty());
+        indices.iter().partition(|&&index| !about(index).ingredients.is_empty());
     let lists: Vec<Vec<RunInput>> = known
         .iter()
-        .map(|&place| about(place).ingredients.iter().filter(|it| roles.contains(&it.role)))
+        .map(|&index| about(index).ingredients.iter().filter(|it| roles.contains(&it.role)))
         .map(|list| list.cloned().collect())
         .collect();
     let shared =
         intersection(lists.iter().map(|list| list.iter().map(RunInput::identity).collect()));
     let shared_words = intersection(lists.iter().map(|list| list.iter().flat_map(words).collect()));
-    for (&place, list) in known.iter().zip(&lists) {
-        let own = list.iter().filter(|ingredient| !shared.contains(&ingredient.identity()));
-        let facts = own.flat_map(|ingredient| {
-            let unusual = words(ingredient).filter(|word| !shared_words.contains(word));
+    for (&index, list) in known.iter().zip(&lists) {
+        let own = list.iter().filter(|input| !shared.contains(&input.identity()));
+        let facts = own.flat_map(|input| {
+            let unusual = words(input).filter(|word| !shared_words.contains(word));
             let unusual = Vec::from_iter(unusual.map(|(_, word)| word.to_owned()));
             // A few words say more than a checksum, and a whole command is too long.
             if (1..=MAX_DIFFERENCES).contains(&unusual.len()) {
                 unusual
             } else {
-                vec![ingredient.label()]
+                vec![input.label()]
             }
         });
-        groups[place].variant.extend(facts.take(MAX_DIFFERENCES));
+        groups[index].variant.extend(facts.take(MAX_DIFFERENCES));
     }
     if roles.contains(&InputRole::Build) && !known.is_empty() {
-        for place in unknown {
-            let is_ours = groups[place].runs[0].summary.run.version.is_some();
-            groups[place].variant.extend(is_ours.then(|| "build unknown".into()));
+        for index in unknown {
+            let is_tidewire = groups[index].runs[0].summary.run.version.is_some();
+            if is_tidewire {
+                groups[index].variant.push("build unknown".into());
+            }
         }
     }
 }
 
 /// Adds the checksums of the groups' clips, or the versions of their encoders, where they differ.
-pub fn name_videos(groups: &mut [Group], places: &[usize]) {
+pub fn name_videos(groups: &mut [RunGroup], indices: &[usize]) {
     let facts = |video: &Provenance| {
         let checksum = video.sha256.iter().map(|sha256| format!("clip#{sha256:.8}"));
         Vec::from_iter(checksum.chain([video.versions.clone()]).filter(|fact| !fact.is_empty()))
     };
-    let videos = places.iter().map(|&place| &groups[place].runs[0].summary.run.provenance);
+    let videos = indices.iter().map(|&index| &groups[index].runs[0].summary.run.provenance);
     let lists: Vec<BTreeSet<String>> =
         videos.map(|all| all.iter().flat_map(facts).collect()).collect();
     let shared = intersection(lists.iter().cloned());
-    for (&place, list) in places.iter().zip(&lists) {
-        groups[place].variant.extend(list.difference(&shared).cloned());
+    for (&index, list) in indices.iter().zip(&lists) {
+        groups[index].variant.extend(list.difference(&shared).cloned());
     }
 }
 
 /// The words of a command, each with its role. A file has none.
-fn words(ingredient: &RunInput) -> impl Iterator<Item = (InputRole, &str)> {
-    let words = ingredient.name.split_whitespace().filter(|_| ingredient.is_command());
-    words.map(|word| (ingredient.role, word))
+fn words(input: &RunInput) -> impl Iterator<Item = (InputRole, &str)> {
+    let words = input.name.split_whitespace().filter(|_| input.is_command());
+    words.map(|word| (input.role, word))
 }
 
 fn intersection<T: Ord + Clone>(sets: impl Iterator<Item = BTreeSet<T>>) -> BTreeSet<T> {

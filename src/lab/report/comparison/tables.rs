@@ -4,46 +4,47 @@ use std::fmt::Write;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use super::groups::Group;
-use super::metrics::{METRICS, Metric};
-use super::{ComparedRun, failures};
+use super::failures;
+use super::group::{ComparedRun, RunGroup};
+use super::metrics::{ComparisonMetric, METRICS};
 use crate::lab::analysis::InputRole;
 use crate::lab::report::run::{PAGE, VerdictCount, bounds, distinct, sources, value};
-use crate::lab::report::table::{Cell, Column, ColumnKind, Table};
+use crate::lab::report::table::{Cell, CellKind, Column, Table};
 
-const ENDED_NOTE: &str = "\"ended\": a circuit breaker ended the call. The rest of its case counts \
-                          as frozen, with nothing sent. Figures marked * cover only the time before.";
+const ENDED_NOTE: &str = "\"ended\" means that a circuit breaker ended the call. The rest of its case \
+                          counts as frozen video with nothing sent. Values marked * cover only the \
+                          time before that.";
 
 /// How many runs of these groups a breaker ended.
-fn ended(groups: &[&Group]) -> Cell {
+fn ended(groups: &[&RunGroup]) -> Cell {
     let runs: usize = groups.iter().map(|group| group.runs.len()).sum();
     match groups.iter().map(|group| group.ended()).sum::<usize>() {
         0 => Cell::blank(),
-        ended => Cell::new(ColumnKind::Fails, format!("{ended} of {runs}")),
+        ended => Cell::new(CellKind::Fails, format!("{ended} of {runs}")),
     }
 }
 
 /// Adds `*` to a value that excludes dead time.
-fn marked(mut cell: Cell, metric: &Metric, has_ended: bool) -> Cell {
-    if has_ended && metric.of_traffic && cell.kind == ColumnKind::Number {
+fn marked(mut cell: Cell, metric: &ComparisonMetric, has_ended: bool) -> Cell {
+    if has_ended && metric.excludes_dead_time && cell.kind == CellKind::Number {
         cell.text.push('*');
     }
     cell
 }
 
-fn with_ended_note(table: Table, groups: &[Group]) -> Table {
+fn with_ended_note(table: Table, groups: &[RunGroup]) -> Table {
     if groups.iter().any(|group| group.ended() > 0) { table.note(ENDED_NOTE) } else { table }
 }
 
-fn case(group: &Group) -> Cell {
+fn case(group: &RunGroup) -> Cell {
     group.case.as_ref().map_or(Cell::blank(), Cell::text)
 }
 
-fn held(tally: VerdictCount) -> Cell {
-    let kind = if tally.failed > 0 { ColumnKind::Fails } else { ColumnKind::Holds };
-    match tally.held + tally.failed {
+fn held(verdict_count: VerdictCount) -> Cell {
+    let kind = if verdict_count.failed > 0 { CellKind::Fails } else { CellKind::Holds };
+    match verdict_count.held + verdict_count.failed {
         0 => Cell::blank(),
-        judged => Cell::new(kind, format!("{} of {judged}", tally.held)),
+        judged => Cell::new(kind, format!("{} of {judged}", verdict_count.held)),
     }
 }
 
@@ -52,8 +53,8 @@ fn with_metrics<T>(
     title: &str,
     items: &[T],
     (first, last): (&[Column<T>], Column<T>),
-    metrics: &[&Metric],
-    cell: impl Fn(&T, &Metric) -> Cell + Copy,
+    metrics: &[&ComparisonMetric],
+    cell: impl Fn(&T, &ComparisonMetric) -> Cell + Copy,
 ) -> Table {
     let cells: Vec<_> = metrics.iter().map(|metric| move |item: &T| cell(item, metric)).collect();
     let middle = metrics
@@ -64,43 +65,46 @@ fn with_metrics<T>(
 }
 
 /// The wanted metrics that at least one run has.
-fn known(groups: &[Group], wanted: fn(&Metric) -> bool) -> Vec<&'static Metric> {
-    let known = |metric: &Metric| groups.iter().any(|group| group.estimate(metric).is_some());
+fn known(
+    groups: &[RunGroup],
+    wanted: fn(&ComparisonMetric) -> bool,
+) -> Vec<&'static ComparisonMetric> {
+    let known =
+        |metric: &ComparisonMetric| groups.iter().any(|group| group.estimate(metric).is_some());
     METRICS.iter().filter(|metric| wanted(metric) && known(metric)).collect()
 }
 
-pub fn results(title: &str, groups: &[Group], wanted: fn(&Metric) -> bool) -> Table {
+pub fn results(title: &str, groups: &[RunGroup], wanted: fn(&ComparisonMetric) -> bool) -> Table {
     let metrics = known(groups, wanted);
-    let first: [Column<Group>; 5] = [
+    let first: [Column<RunGroup>; 5] = [
         ("case", "", &case),
         ("controller", "", &|group| Cell::text(group.contender())),
         ("variant", "", &|group| Cell::text(group.controller_variant())),
-        ("runs", "", &|group| Cell::figure(Some(group.runs.len()))),
+        ("runs", "", &|group| Cell::formatted(Some(group.runs.len()))),
         ("ended", "", &|group| ended(&[group])),
     ];
-    let last: Column<Group> = ("held", "", &|group| held(failures::tally([group])));
-    let table = with_metrics(title, groups, (&first, last), &metrics, |group, metric| match group
-        .estimate(metric)
-    {
-        None if metric.of_contest => Cell::blank(),
+    let last: Column<RunGroup> = ("held", "", &|group| held(failures::verdict_count([group])));
+    let cell = |group: &RunGroup, metric: &ComparisonMetric| match group.estimate(metric) {
+        None if metric.needs_competition => Cell::blank(),
         estimate => {
-            let cell = Cell::figure(estimate.map(|estimate| estimate.scaled(metric.factor())));
+            let cell = Cell::formatted(estimate.map(|estimate| estimate.scaled(metric.factor())));
             marked(cell, metric, group.ended() > 0)
         }
-    });
+    };
+    let table = with_metrics(title, groups, (&first, last), &metrics, cell);
     let table = with_ended_note(table, groups);
     if groups.iter().any(|group| group.runs.len() > 1) {
-        table.note("Each figure is the mean over seeds, ± its 95% confidence interval.")
+        table.note("Each value is the mean over the seeds, ± its 95% confidence interval.")
     } else {
         table
     }
 }
 
 /// Each run, with a link to its own report from a page in `page_folder`.
-pub fn runs(groups: &[Group], page_folder: &Path) -> Table {
-    let runs: Vec<(&Group, &ComparedRun)> =
+pub fn runs(groups: &[RunGroup], page_folder: &Path) -> Table {
+    let runs: Vec<(&RunGroup, &ComparedRun)> =
         groups.iter().flat_map(|group| group.runs.iter().map(move |run| (group, run))).collect();
-    let first: [Column<(&Group, &ComparedRun)>; 4] = [
+    let first: [Column<(&RunGroup, &ComparedRun)>; 4] = [
         ("report", "", &|(_, run)| Cell {
             link: url(page_folder, &run.folder.join(PAGE)),
             ..Cell::text(run.folder.file_name().unwrap_or(run.folder.as_os_str()).display())
@@ -108,11 +112,11 @@ pub fn runs(groups: &[Group], page_folder: &Path) -> Table {
         ("controller", "", &|(group, _)| Cell::text(group.contender())),
         ("seed", "", &|(_, run)| run.summary.run.seed.map_or(Cell::blank(), Cell::text)),
         ("ended", "at s", &|(_, run)| {
-            let cell = |at_s| Cell::new(ColumnKind::Fails, format!("{at_s:.1}"));
+            let cell = |at_s| Cell::new(CellKind::Fails, format!("{at_s:.1}"));
             run.summary.ended_s().map_or(Cell::blank(), cell)
         }),
     ];
-    let last: Column<(&Group, &ComparedRun)> =
+    let last: Column<(&RunGroup, &ComparedRun)> =
         ("held", "", &|(_, run)| held(VerdictCount::of(&run.summary.expectations)));
     let metrics = known(groups, |metric| metric.headline);
     let table = with_metrics("Runs", &runs, (&first, last), &metrics, |(_, run), metric| {
@@ -123,10 +127,10 @@ pub fn runs(groups: &[Group], page_folder: &Path) -> Table {
 }
 
 /// The commands that `path` ran for each group that has any.
-pub fn commands(groups: &[Group]) -> Table {
+pub fn commands(groups: &[RunGroup]) -> Table {
     let commands = groups.iter().flat_map(|group| {
         let ingredients = group.runs[0].summary.run.ingredients.iter();
-        let commands = ingredients.filter(|ingredient| ingredient.is_command());
+        let commands = ingredients.filter(|input| input.is_command());
         commands.map(|command| (group.contender(), command.role, &command.name))
     });
     Table::of::<(String, InputRole, &String)>(
@@ -159,7 +163,7 @@ fn url(from: &Path, to: &Path) -> Option<String> {
     Some(url)
 }
 
-pub fn failures(groups: &[Group]) -> Table {
+pub fn failures(groups: &[RunGroup]) -> Table {
     Table::of(
         "Failed expectations",
         &groups.iter().flat_map(failures::failures).collect::<Vec<_>>(),
@@ -168,7 +172,7 @@ pub fn failures(groups: &[Group]) -> Table {
             ("controller", "", &|failure| Cell::text(failure.group.contender())),
             ("runs", "", &|failure| {
                 Cell::new(
-                    ColumnKind::Fails,
+                    CellKind::Fails,
                     format!("{} of {}", failure.runs, failure.group.runs.len()),
                 )
             }),
@@ -182,14 +186,14 @@ pub fn failures(groups: &[Group]) -> Table {
 
 /// Each contender's verdicts over all cases. It is empty unless there are several contenders and
 /// cases.
-pub fn contenders(groups: &[Group]) -> Table {
+pub fn contenders(groups: &[RunGroup]) -> Table {
     let judged = groups.iter().filter(|group| !group.runs[0].summary.expectations.is_empty());
-    let named: Vec<(String, &Group)> = judged.map(|group| (group.contender(), group)).collect();
+    let named: Vec<(String, &RunGroup)> = judged.map(|group| (group.contender(), group)).collect();
     let mut names = distinct(named.iter().map(|(name, _)| name));
     if names.len() == 1 || names.len() == named.len() {
         names.clear();
     }
-    let of = |name: &String| -> Vec<&Group> {
+    let of = |name: &String| -> Vec<&RunGroup> {
         named.iter().filter(|other| other.0 == *name).map(|other| other.1).collect()
     };
     Table::of(
@@ -198,10 +202,11 @@ pub fn contenders(groups: &[Group]) -> Table {
         &[
             ("controller", "", &|name| Cell::text(name)),
             ("runs ended", "", &|name| ended(&of(name))),
-            ("expectations held", "", &|name| held(failures::tally(of(name)))),
+            ("expectations held", "", &|name| held(failures::verdict_count(of(name)))),
             ("cases with no failure", "", &|name| {
                 let groups = of(name);
-                let clean = groups.iter().filter(|&&group| failures::tally([group]).failed == 0);
+                let clean =
+                    groups.iter().filter(|&&group| failures::verdict_count([group]).failed == 0);
                 Cell::text(format!("{} of {}", clean.count(), groups.len()))
             }),
         ],
@@ -210,5 +215,5 @@ pub fn contenders(groups: &[Group]) -> Table {
 
 pub fn provenance<'a>(runs: impl Iterator<Item = &'a ComparedRun>) -> Table {
     let facts = distinct(runs.flat_map(|run| sources(&run.summary)));
-    Table::of_facts("What made these results", &facts)
+    Table::of_facts("Versions and inputs", &facts)
 }

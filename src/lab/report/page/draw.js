@@ -13,7 +13,7 @@ const FONT = { "font-family": "Helvetica, Arial, sans-serif", "font-size": 12, f
 const MARGIN = { left: 62, right: 16, top: 8, bottom: 40 };
 const LEGEND = { row: 18, sample: 22, gap: 16, longestName: 60 };
 // With more points than this, labels would only clutter the plot.
-const MOST_LABELS = 200;
+const MAX_LABELS = 200;
 const STROKES = {
   solid: { "stroke-width": 1.4 },
   faint: { "stroke-width": 1, "stroke-opacity": 0.6 },
@@ -77,18 +77,18 @@ function drawAxes(svg, figure, frame, x, y) {
 }
 
 // Each segment is a list of pixel positions without a gap.
-function drawStroke(parent, line, stretches, floor) {
+function drawStroke(parent, line, segments, floor) {
   const colour = colourOf(line);
   // The step of no length makes a lone point show.
-  const trace = (stretch) => `M${stretch.map((pixel) => pixel.map(tenths).join(" ")).join("L")}h0`;
+  const trace = (segment) => `M${segment.map((pixel) => pixel.map(tenths).join(" ")).join("L")}h0`;
   if (line.stroke === "area") {
-    const closed = (stretch) => `${trace(stretch)}V${tenths(floor)}H${tenths(stretch[0][0])}Z`;
-    add(parent, "path", { d: stretches.map(closed).join(""), fill: colour, "fill-opacity": 0.16 });
+    const closed = (segment) => `${trace(segment)}V${tenths(floor)}H${tenths(segment[0][0])}Z`;
+    add(parent, "path", { d: segments.map(closed).join(""), fill: colour, "fill-opacity": 0.16 });
   }
   const pen = { fill: "none", stroke: colour, "stroke-linejoin": "round", "stroke-linecap": "round" };
   // When the colours repeat, dashes tell the lines apart.
   if (line.colour >= PALETTE.length) pen["stroke-dasharray"] = "4 4";
-  add(parent, "path", { d: stretches.map(trace).join(""), ...pen, ...STROKES[line.stroke] });
+  add(parent, "path", { d: segments.map(trace).join(""), ...pen, ...STROKES[line.stroke] });
 }
 
 // The shape follows the colour, so that dots differ in black and white too.
@@ -120,12 +120,12 @@ function drawDots(parent, line, x, y) {
 function drawLine(parent, line, x, y) {
   if (line.stroke === "dots" || line.points.length === 1) return drawDots(parent, line, x, y);
   const [first, last] = x.range.map((value) => bisect(line.points, value));
-  const stretches = [[]];
+  const segments = [[]];
   for (const [px, py] of line.points.slice(Math.max(first - 1, 0), last + 1)) {
-    if (py === null) stretches.push([]);
-    else stretches.at(-1).push([x.pixel(px), y.pixel(py)]);
+    if (py === null) segments.push([]);
+    else segments.at(-1).push([x.pixel(px), y.pixel(py)]);
   }
-  drawStroke(parent, line, stretches.filter((stretch) => stretch.length), y.pixel(0));
+  drawStroke(parent, line, segments.filter((segment) => segment.length), y.pixel(0));
 }
 
 // Names each dot of a scatter where the name covers no other name and no dot.
@@ -133,7 +133,7 @@ function drawLabels(parent, figure, frame, x, y) {
   const dots = shownLines(figure).flatMap((line) =>
     line.points.map(([px, py], index) => ({ px: x.pixel(px), py: y.pixel(py), ...line.tags[index] })),
   );
-  if (dots.length > MOST_LABELS) return;
+  if (dots.length > MAX_LABELS) return;
   const taken = dots.map(({ px, py }) => [px - 4, py - 4, px + 4, py + 4]);
   const overlap = (a, b) => a[0] < b[2] && b[0] < a[2] && a[1] < b[3] && b[1] < a[3];
   const free = (box) =>
@@ -186,6 +186,6 @@ function draw(figure, { width, zoom, marks, forPaper }) {
   const layer = (line) => LAYERS.indexOf(line.stroke);
   for (const line of shownLines(figure).sort((a, b) => layer(a) - layer(b))) drawLine(inside, line, x, y);
   if (figure.kind === "scatter") drawLabels(inside, figure, frame, x, y);
-  if (figure.kind === "course") drawMarks(svg, marks, frame, x);
+  if (figure.kind === "time_series") drawMarks(svg, marks, frame, x);
   return { svg, frame, x, y };
 }

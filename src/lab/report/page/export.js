@@ -20,7 +20,7 @@ function saveSvg(figure, zoom, marks) {
   save(figure.title, "svg", "image/svg+xml", `<?xml version="1.0" encoding="UTF-8"?>\n${xml}\n`);
 }
 
-// Text that a spreadsheet would run as a formula gets an apostrophe in front, as in sheet.rs.
+// Text that a spreadsheet would run as a formula gets an apostrophe in front, as in csv_writer.rs.
 function csvCell(value) {
   if (typeof value !== "string") return value ?? "";
   const text = /^\s*[=+\-@]/.test(value) && Number.isNaN(Number(value)) ? `'${value}` : value;

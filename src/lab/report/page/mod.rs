@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use askama::Template;
 
-use super::figure::{Figure, Mark};
+use super::figure::{Figure, TimeMarker};
 use super::table::{self, Table};
 
 const STYLE: &str = include_str!("page.css");
@@ -26,23 +26,23 @@ pub struct Page {
     pub verdict: Option<(String, bool)>,
     /// Warnings and circuit breaker actions, shown above the plots.
     pub alerts: Vec<String>,
-    pub sections: Vec<Section>,
+    pub sections: Vec<PageSection>,
     /// The range of the time axis in seconds. If it is `None`, each plot fits its data.
     pub span: Option<(f64, f64)>,
-    pub marks: Vec<Mark>,
+    pub marks: Vec<TimeMarker>,
 }
 
 /// A titled part of the page, with an entry in the navigation bar.
-pub struct Section {
+pub struct PageSection {
     title: &'static str,
     /// If there are several, a drop-down list selects one.
-    views: Vec<View>,
+    views: Vec<PageView>,
 }
 
-impl Section {
+impl PageSection {
     /// Omits empty views. A section without views is not rendered.
-    pub fn new(title: &'static str, views: impl IntoIterator<Item = View>) -> Self {
-        let filled = |view: &View| !(view.figures.is_empty() && view.tables.is_empty());
+    pub fn new(title: &'static str, views: impl IntoIterator<Item = PageView>) -> Self {
+        let filled = |view: &PageView| !(view.figures.is_empty() && view.tables.is_empty());
         Self { title, views: views.into_iter().filter(filled).collect() }
     }
 
@@ -51,18 +51,18 @@ impl Section {
         figures: impl IntoIterator<Item = Figure>,
         tables: impl IntoIterator<Item = Table>,
     ) -> Self {
-        Self::new(title, [View::new("", figures, tables)])
+        Self::new(title, [PageView::new("", figures, tables)])
     }
 }
 
 /// The plots and tables that a section shows at one time, such as those of one flow.
-pub struct View {
+pub struct PageView {
     name: String,
     figures: Vec<Figure>,
     tables: Vec<Table>,
 }
 
-impl View {
+impl PageView {
     pub fn new(
         name: &str,
         figures: impl IntoIterator<Item = Figure>,
@@ -82,8 +82,8 @@ impl Page {
         self.write_into(output)
     }
 
-    fn key(&self) -> Option<String> {
+    fn unknown_note(&self) -> Option<String> {
         let views = self.sections.iter().flat_map(|section| &section.views);
-        table::key(views.flat_map(|view| &view.tables))
+        table::unknown_note(views.flat_map(|view| &view.tables))
     }
 }

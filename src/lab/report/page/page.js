@@ -12,8 +12,8 @@ const plots = [...document.querySelectorAll("figure")].map((holder) => ({
   zoom: {},
   drawing: null,
 }));
-const isCourse = (plot) => plot.figure.kind === "course";
-const zoomOf = (plot) => ({ x: plot.zoom.x ?? (isCourse(plot) ? span : null), y: plot.zoom.y });
+const isTimeSeries = (plot) => plot.figure.kind === "time_series";
+const zoomOf = (plot) => ({ x: plot.zoom.x ?? (isTimeSeries(plot) ? span : null), y: plot.zoom.y });
 
 function redraw(some) {
   // Reading every width first spares a layout of the page for each figure.
@@ -27,7 +27,7 @@ function redraw(some) {
 }
 
 function zoomTo(plot, zoom) {
-  const linked = isCourse(plot) ? plots.filter(isCourse) : [plot];
+  const linked = isTimeSeries(plot) ? plots.filter(isTimeSeries) : [plot];
   for (const other of linked) other.zoom = other === plot ? zoom : { x: zoom.x };
   redraw(linked);
 }

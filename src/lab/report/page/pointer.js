@@ -1,8 +1,8 @@
 // Pointer interaction with a plot: hovering shows values, and dragging zooms.
 
 // In pixels: the maximum distance of a point whose value is shown, and the minimum drag that zooms.
-const REACH = 24;
-const LEAST_DRAG = { x: 5, y: 24 };
+const MAX_HOVER_DISTANCE = 24;
+const MIN_DRAG = { x: 5, y: 24 };
 
 const values = document.getElementById("values");
 const readable = (value) => String(Number(value.toPrecision(Math.abs(value) >= 1e4 ? 7 : 4)));
@@ -15,7 +15,7 @@ function readAcross(figure, { x }, [px]) {
     const pair = line.points.slice(Math.max(after - 1, 0), after + 1);
     const point = pair.sort((a, b) => Math.abs(a[0] - at) - Math.abs(b[0] - at))[0];
     const joined = line.stroke !== "dots" && pair.length === 2 && pair.every((end) => end[1] !== null);
-    const near = joined || Math.abs(x.pixel(point[0]) - px) <= REACH;
+    const near = joined || Math.abs(x.pixel(point[0]) - px) <= MAX_HOVER_DISTANCE;
     return point[1] !== null && near ? [{ line, point, name: line.name, text: readable(point[1]) }] : [];
   });
   const digits = clamp(3 - Math.floor(Math.log10(x.range[1] - x.range[0])), 0, 6);
@@ -24,7 +24,7 @@ function readAcross(figure, { x }, [px]) {
 
 // In a scatter: the nearest dot.
 function readNearest(figure, { x, y }, [px, py]) {
-  let best = { distance: REACH, found: [] };
+  let best = { distance: MAX_HOVER_DISTANCE, found: [] };
   for (const line of shownLines(figure)) {
     line.points.forEach((point, index) => {
       const distance = Math.hypot(x.pixel(point[0]) - px, y.pixel(point[1]) - py);
@@ -69,8 +69,8 @@ function showValues(figure, drawing, overlay, pixel, event) {
 function dragged(from, to) {
   const covered = (axis) => [from[axis], to[axis]].sort((a, b) => a - b);
   const [x, y] = [covered(0), covered(1)];
-  if (x[1] - x[0] < LEAST_DRAG.x) return null;
-  return { x, y: y[1] - y[0] >= LEAST_DRAG.y ? y : null };
+  if (x[1] - x[0] < MIN_DRAG.x) return null;
+  return { x, y: y[1] - y[0] >= MIN_DRAG.y ? y : null };
 }
 
 function showDrag({ frame }, overlay, { x, y }) {

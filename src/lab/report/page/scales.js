@@ -31,8 +31,8 @@ function extent(figure, axis, xRange = [-Infinity, Infinity]) {
 // Pads a range by 5%, except below a lower bound of zero.
 function padded([low, high], fromZero) {
   if (fromZero) [low, high] = [Math.min(low, 0), Math.max(high, 0)];
-  const air = (high - low) * 0.05 || Math.abs(high) * 0.05 || 1;
-  return [low === 0 ? 0 : low - air, high + air];
+  const padding = (high - low) * 0.05 || Math.abs(high) * 0.05 || 1;
+  return [low === 0 ? 0 : low - padding, high + padding];
 }
 
 // Steps of 1, 2 or 5 times a power of ten.
@@ -78,7 +78,7 @@ function hasLongTail(figure, [low, high]) {
 
 function horizontalScale(figure, zoomed, pixels) {
   const range = zoomed ?? extent(figure, 0);
-  if (figure.kind === "course") return scale(range[0] < range[1] ? range : padded(range), pixels, false);
+  if (figure.kind === "time_series") return scale(range[0] < range[1] ? range : padded(range), pixels, false);
   if (figure.kind === "scatter") {
     const roomy = zoomed ?? [0, Math.max(range[1] * (range[1] > 100 ? 1.7 : 1.15), 1)];
     return scale(roomy, pixels, spansDecades(roomy) && range[1] > 100);

@@ -1,6 +1,6 @@
 //! Describes a run in words: its title, controllers, video, inputs and clocks.
 
-use crate::lab::analysis::{Clocks, FlowSummary, RunInput, Summary};
+use crate::lab::analysis::{ClockRelation, FlowSummary, RunInput, Summary};
 use crate::lab::report::number::readable;
 use crate::lab::report::table::Table;
 
@@ -9,8 +9,8 @@ pub fn title(summary: &Summary) -> String {
     match (&run.case, &run.title, &run.command) {
         (Some(case), Some(title), _) if !title.is_empty() => format!("Case {case}: {title}"),
         (Some(case), ..) => format!("Case {case}"),
-        (None, _, Some(command)) => format!("Records of tidewire {command}"),
-        (None, _, None) => "RTP packet records".into(),
+        (None, _, Some(command)) => format!("Logs of tidewire {command}"),
+        (None, _, None) => "RTP packet logs".into(),
     }
 }
 
@@ -21,8 +21,11 @@ pub fn subtitle(summary: &Summary) -> String {
     facts.extend(run.seed.map(|seed| format!("seed {seed}")));
     let clock = if run.virtual_time { " of virtual time" } else { "" };
     facts.push(format!("{} to {} s{clock}", readable(summary.from_s), readable(summary.to_s)));
-    let late_s = summary.case_start_s.map(|start_s| -start_s).filter(|&late_s| late_s >= 0.5);
-    facts.extend(late_s.map(|late_s| format!("time 0 is {late_s:.1} s into the case")));
+    if let Some(start_s) = summary.case_start_s
+        && start_s <= -0.5
+    {
+        facts.push(format!("time 0 is {:.1} s into the case", -start_s));
+    }
     facts.retain(|fact| !fact.is_empty());
     facts.join(" · ")
 }
@@ -65,13 +68,14 @@ pub fn video(summary: &Summary) -> String {
 }
 
 /// The items without duplicates, in order of first appearance.
-pub fn distinct<T: PartialEq>(names: impl Iterator<Item = T>) -> Vec<T> {
-    names.fold(Vec::new(), |mut seen, name| {
-        if !seen.contains(&name) {
-            seen.push(name);
+pub fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> Vec<T> {
+    let mut seen = Vec::new();
+    for item in items {
+        if !seen.contains(&item) {
+            seen.push(item);
         }
-        seen
-    })
+    }
+    seen
 }
 
 /// The names and values of the run's tidewire version, inputs, clips and encoders.
@@ -102,24 +106,24 @@ pub fn provenance(summary: &Summary) -> Table {
     facts.extend(run.set.iter().map(|setting| ("setting", setting.clone())));
     facts.extend(run.seed.map(|seed| ("seed", seed.to_string())));
     facts.push(("clocks", clocks(summary)));
-    Table::of_facts("What made these results", &facts)
+    Table::of_facts("Versions and inputs", &facts)
 }
 
 /// A sentence on how reliable the one-way delays are.
 pub fn clocks(summary: &Summary) -> String {
     match summary.clocks {
-        Clocks::OneEnd => {
-            "No packet is on record at both ends, so one-way delays are unknown.".into()
+        ClockRelation::OneEnd => {
+            "No packet was logged at both ends, so one-way delays are unknown.".into()
         }
-        Clocks::Shared => "Both ends read the same clock.".into(),
-        Clocks::Assumed => "The two ends' clocks are taken to agree.".into(),
-        Clocks::Estimated { offset_ms, drift_ppm } => format!(
+        ClockRelation::Shared => "Both ends read the same clock.".into(),
+        ClockRelation::Assumed => "The two ends' clocks are assumed to be synchronised.".into(),
+        ClockRelation::Estimated { offset_ms, drift_ppm } => format!(
             "Delays are corrected for a clock offset of {} ms and a drift of {} ppm, from RTCP.",
             readable(offset_ms),
             readable(drift_ppm)
         ),
-        Clocks::Relative => {
-            "The clocks' offset is unknown, so delays count from the fastest packet's.".into()
+        ClockRelation::Relative => {
+            "The clock offset is unknown, so delays are relative to the fastest packet.".into()
         }
     }
 }

@@ -1,10 +1,10 @@
 //! Presents circuit breaker events as alerts, plot markers and a table.
 
 use crate::lab::analysis::{BreakerEvent, Summary};
-use crate::lab::report::figure::Mark;
+use crate::lab::report::figure::TimeMarker;
 use crate::lab::report::number::counted;
 use crate::lab::report::table::{Cell, Table};
-use crate::protocol::model::event::BreakerAction;
+use crate::protocol::model::event::{BreakerAction, BreakerNotice};
 
 /// Further actions appear only in the table, so that they do not bury the warnings.
 const MAX_BREAKER_ALERTS: usize = 6;
@@ -14,12 +14,12 @@ pub fn interventions(summary: &Summary) -> impl Iterator<Item = &BreakerEvent> {
     summary.breakers.iter().filter(|event| event.notice.action.restrains())
 }
 
-fn deed(action: BreakerAction) -> &'static str {
+fn describe_action(action: BreakerAction) -> &'static str {
     match action {
         BreakerAction::Warned => "warned",
         BreakerAction::Cut => "cut the rate",
         BreakerAction::Suspended => "suspended the video",
-        BreakerAction::Released => "let go",
+        BreakerAction::Released => "lifted its restriction",
         BreakerAction::Tripped => "ended the call",
     }
 }
@@ -37,9 +37,13 @@ pub fn alerts(summary: &Summary) -> Vec<String> {
     let more = events.split_off(events.len().min(MAX_BREAKER_ALERTS)).len();
     events.sort_by(|a, b| a.at_s.total_cmp(&b.at_s));
     let sentence = |event: &BreakerEvent| {
-        let (notice, stream) = (&event.notice, stream(summary, event));
-        let (breaker, deed, reason) = (notice.breaker, deed(notice.action), &notice.message);
-        format!("At {:.1} s the {breaker} circuit breaker {deed} ({stream}): {reason}", event.at_s)
+        let BreakerNotice { breaker, action, message: reason, .. } = &event.notice;
+        let action = describe_action(*action);
+        let stream = stream(summary, event);
+        format!(
+            "At {:.1} s the {breaker} circuit breaker {action} ({stream}): {reason}",
+            event.at_s
+        )
     };
     let mut alerts: Vec<String> = events.into_iter().map(sentence).collect();
     if more > 0 {
@@ -49,10 +53,10 @@ pub fn alerts(summary: &Summary) -> Vec<String> {
     alerts
 }
 
-pub fn marks(summary: &Summary) -> Vec<Mark> {
-    let mark = |event: &BreakerEvent| Mark {
+pub fn marks(summary: &Summary) -> Vec<TimeMarker> {
+    let mark = |event: &BreakerEvent| TimeMarker {
         at_s: event.at_s,
-        name: format!("breaker {}", deed(event.notice.action)),
+        name: format!("breaker {}", describe_action(event.notice.action)),
     };
     interventions(summary).map(mark).collect()
 }
@@ -62,11 +66,11 @@ pub fn table(summary: &Summary) -> Table {
         "Circuit breakers",
         &summary.breakers,
         &[
-            ("time", "s", &|event| Cell::figure(Some(format!("{:.1}", event.at_s)))),
+            ("time", "s", &|event| Cell::formatted(Some(format!("{:.1}", event.at_s)))),
             ("stream", "", &|event| Cell::text(stream(summary, event))),
             ("end", "", &|event| Cell::text(event.end)),
             ("breaker", "", &|event| Cell::text(event.notice.breaker)),
-            ("action", "", &|event| Cell::text(deed(event.notice.action))),
+            ("action", "", &|event| Cell::text(describe_action(event.notice.action))),
             ("reason", "", &|event| Cell::text(&event.notice.message)),
         ],
     )

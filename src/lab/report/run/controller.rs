@@ -5,7 +5,7 @@ use super::legend::{Legend, LegendEntry};
 use super::stream_tables;
 use crate::lab::analysis::TimeSeries;
 use crate::lab::report::figure::{Figure, Line, with_gaps};
-use crate::lab::report::page::View;
+use crate::lab::report::page::PageView;
 
 /// Each unit suffix, with the title and axis label of the plot that its variables share.
 const UNITS: [(&str, &str, &str); 3] = [
@@ -16,40 +16,40 @@ const UNITS: [(&str, &str, &str); 3] = [
 
 /// These variables get their own plots, as they would dwarf a controller's variables of the same
 /// unit.
-const APART: [&str; 2] = ["round_trip_ms", "skew_ms"];
+const PLOTTED_ALONE: [&str; 2] = ["round_trip_ms", "skew_ms"];
 
 /// A longer time between two points, in seconds, is drawn as a gap. It exceeds the usual RTCP
 /// interval.
-const PAUSE_S: f64 = 8.0;
+const MAX_GAP_S: f64 = 8.0;
 
 pub fn line(name: &str, colour: usize, timeline: &TimeSeries) -> Line {
     let points = timeline.points.iter().map(|&(at_s, value)| (at_s, Some(value)));
-    Line::new(name, Some(colour), with_gaps(points, PAUSE_S))
+    Line::new(name, Some(colour), with_gaps(points, MAX_GAP_S))
 }
 
 /// A view for each flow.
-pub fn views(cast: &Legend) -> Vec<View> {
-    let view = |lead: &LegendEntry| {
-        let mut figures = end("Sender", &lead.detail.sender);
-        figures.extend(end("Receiver", &lead.detail.receiver));
-        View::new(&cast.name(lead), figures, [stream_tables::control(lead.flow)])
+pub fn views(legend: &Legend) -> Vec<PageView> {
+    let view = |primary: &LegendEntry| {
+        let mut figures = state_figures("Sender", &primary.detail.sender);
+        figures.extend(state_figures("Receiver", &primary.detail.receiver));
+        PageView::new(&legend.name(primary), figures, [stream_tables::control(primary.flow)])
     };
-    cast.leads.iter().map(view).collect()
+    legend.primaries.iter().map(view).collect()
 }
 
-fn end(end: &str, timelines: &[TimeSeries]) -> Vec<Figure> {
+fn state_figures(end: &str, timelines: &[TimeSeries]) -> Vec<Figure> {
     let unit = |timeline: &TimeSeries| {
         let unit = UNITS.into_iter().find(|unit| timeline.name.ends_with(unit.0));
-        unit.filter(|_| !APART.contains(&timeline.name.as_str()))
+        unit.filter(|_| !PLOTTED_ALONE.contains(&timeline.name.as_str()))
     };
     let named = |(colour, timeline): (usize, &TimeSeries)| line(&timeline.name, colour, timeline);
     let shared = UNITS.into_iter().map(|of| {
         let members = timelines.iter().filter(|timeline| unit(timeline) == Some(of));
-        Figure::course(format!("{end}: {}", of.1), of.2).lines(members.enumerate().map(named))
+        Figure::time_series(format!("{end}: {}", of.1), of.2).lines(members.enumerate().map(named))
     });
     let alone = timelines.iter().filter(|timeline| unit(timeline).is_none()).map(|timeline| {
         let title = format!("{end}: {}", timeline.name);
-        Figure::course(title, &timeline.name).lines([named((0, timeline))])
+        Figure::time_series(title, &timeline.name).lines([named((0, timeline))])
     });
     shared.chain(alone).collect()
 }

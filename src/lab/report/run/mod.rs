@@ -3,11 +3,11 @@
 mod about;
 mod breakers;
 mod controller;
+mod csv_files;
 mod legend;
 mod link_tables;
 mod media_figures;
 mod path_figures;
-mod sheets;
 mod stream_tables;
 mod verdicts;
 
@@ -15,15 +15,15 @@ use std::io::Write;
 use std::path::Path;
 
 use self::legend::Legend;
-use super::files::{ReportError, to_json, write_whole};
-use super::page::{Page, Section};
-use super::table::{self, inert};
+use super::files::{ReportError, to_json, write_atomically};
+use super::page::{Page, PageSection};
+use super::table::{self, escape_controls};
 use crate::lab::analysis::{Analysis, Summary};
 use crate::protocol::model::report_files::{FRAMES, SERIES};
 
 pub(super) use about::{controller_variants, controllers, distinct, sources, title, video};
 pub(super) use breakers::interventions;
-pub(super) use sheets::Sheet;
+pub(super) use csv_files::SeriesRows;
 pub(super) use verdicts::{VerdictCount, bounds, value};
 
 pub use crate::protocol::model::report_files::{PAGE, SUMMARY};
@@ -31,10 +31,10 @@ pub use crate::protocol::model::report_files::{PAGE, SUMMARY};
 /// Writes the four files into `folder`, creating it if necessary. The summary is last, as it marks
 /// a finished run.
 pub fn write(analysis: &Analysis, folder: &Path) -> Result<(), ReportError> {
-    write_whole(folder, SERIES, |file| sheets::write_series(analysis, file))?;
-    write_whole(folder, FRAMES, |file| sheets::write_frames(analysis, file))?;
-    write_whole(folder, PAGE, |file| page(analysis).write(file))?;
-    write_whole(folder, SUMMARY, |file| file.write_all(json(&analysis.summary).as_bytes()))
+    write_atomically(folder, SERIES, |file| csv_files::write_series(analysis, file))?;
+    write_atomically(folder, FRAMES, |file| csv_files::write_frames(analysis, file))?;
+    write_atomically(folder, PAGE, |file| page(analysis).write(file))?;
+    write_atomically(folder, SUMMARY, |file| file.write_all(json(&analysis.summary).as_bytes()))
 }
 
 /// The text of `summary.json`, with its line end.
@@ -44,8 +44,11 @@ pub fn json(summary: &Summary) -> String {
 
 /// Why the run does not pass a check, if it does not.
 pub fn fault(summary: &Summary) -> Option<String> {
-    let tally = VerdictCount::of(&summary.expectations);
-    tally.failure().or(tally.is_blind().then(|| "no expectation could be judged".into()))
+    let verdict_count = VerdictCount::of(&summary.expectations);
+    if verdict_count.is_unjudged() {
+        return Some("no expectation could be judged".into());
+    }
+    verdict_count.failure()
 }
 
 /// The main tables for a terminal. The verdicts and warnings come last, next to the prompt.
@@ -59,30 +62,39 @@ pub fn text(summary: &Summary) -> String {
         verdicts::table(summary),
     ];
     let verdict = VerdictCount::of(&summary.expectations).verdict().map(|verdict| verdict.0);
-    let heading = format!("{}\n{}\n", inert(&title(summary)), inert(&about::subtitle(summary)));
-    heading + &table::with_closing(&tables, verdict.into_iter().chain(breakers::alerts(summary)))
+    let heading = format!(
+        "{}\n{}\n",
+        escape_controls(&title(summary)),
+        escape_controls(&about::subtitle(summary))
+    );
+    heading + &table::render_text(&tables, verdict.into_iter().chain(breakers::alerts(summary)))
 }
 
 fn page(analysis: &Analysis) -> Page {
-    let (summary, cast) = (&analysis.summary, Legend::of(analysis));
+    let summary = &analysis.summary;
+    let legend = Legend::of(analysis);
     let sections = vec![
-        Section::of("Verdicts", [], [verdicts::table(summary)]),
-        Section::of(
+        PageSection::of("Verdicts", [], [verdicts::table(summary)]),
+        PageSection::of(
             "Rate",
-            media_figures::rates(&cast),
+            media_figures::rates(&legend),
             [
                 stream_tables::streams(summary),
                 link_tables::competitors(summary),
                 stream_tables::convergence(summary),
             ],
         ),
-        Section::of("Delay", media_figures::delays(&cast), [stream_tables::delays(summary)]),
-        Section::of("Loss", media_figures::losses(&cast), [stream_tables::packets(summary)]),
-        Section::of("Queue", path_figures::links(analysis), [link_tables::links(summary)]),
-        Section::of("Fairness", path_figures::fairness(analysis), [link_tables::fairness(summary)]),
-        Section::of("Picture", media_figures::pictures(&cast), [stream_tables::video(summary)]),
-        Section::new("Controller", controller::views(&cast)),
-        Section::of("Run", [], [breakers::table(summary), about::provenance(summary)]),
+        PageSection::of("Delay", media_figures::delays(&legend), [stream_tables::delays(summary)]),
+        PageSection::of("Loss", media_figures::losses(&legend), [stream_tables::packets(summary)]),
+        PageSection::of("Queue", path_figures::links(analysis), [link_tables::links(summary)]),
+        PageSection::of(
+            "Fairness",
+            path_figures::fairness(analysis),
+            [link_tables::fairness(summary)],
+        ),
+        PageSection::of("Picture", media_figures::video(&legend), [stream_tables::video(summary)]),
+        PageSection::new("Controller", controller::views(&legend)),
+        PageSection::of("Run", [], [breakers::table(summary), about::provenance(summary)]),
     ];
     // A run ends just before a round time, so round up to show that tick.
     let end_s = (summary.to_s * 10.0).ceil() / 10.0;

@@ -1,30 +1,30 @@
 //! Plots of the links: queuing delay, load, drops, ECN marks and fairness.
 
-use super::legend::{less_udp, matters, points};
-use crate::lab::analysis::{Analysis, FairnessDetail, RateSeries};
+use super::legend::{is_link_shown, name_minus_udp, points};
+use crate::lab::analysis::{Analysis, FairnessDetail, IntervalSeries};
 use crate::lab::report::figure::{Colour, Figure, Line, Stroke};
 use crate::lab::report::number::brief;
 
 pub fn links(analysis: &Analysis) -> Vec<Figure> {
-    let line = |name: &str, colour: Colour, series: &RateSeries| {
+    let line = |name: &str, colour: Colour, series: &IntervalSeries| {
         Line::new(name, colour, points(&analysis.summary, series))
     };
     let links = analysis.summary.links.iter().zip(&analysis.links);
     let figures =
-        links.filter(|(link, _)| matters(&analysis.summary, link)).flat_map(|(link, detail)| {
+        links.filter(|(link, _)| is_link_shown(&analysis.summary, link)).flat_map(|(link, detail)| {
             let name = &link.name;
             let [capacity, all] =
-                ["capacity", "all traffic"].map(|line| less_udp(line, &analysis.summary, detail));
+                ["capacity", "all traffic"].map(|line| name_minus_udp(line, &analysis.summary, detail));
             [
-                Figure::course(format!("Queue of the {name} link"), "Time in the queue (ms)")
-                    .wide()
+                Figure::time_series(format!("Queue of the {name} link"), "Queuing delay (ms)").caption("The mean and the highest queuing delay of all packets in each 200 ms.").wide()
                     .lines([
                         line("mean", Some(0), &detail.mean_queue_ms),
                         line("highest", Some(1), &detail.max_queue_ms).stroke(Stroke::Faint),
                     ]),
-                Figure::course(format!("Load of the {name} link"), "Rate (kbit/s)")
+                Figure::time_series(format!("Load of the {name} link"), "Rate (kbit/s)")
                     .caption(
-                        "With IP headers. Media is video and audio, without repair or padding.",
+                        "Bitrates include IP headers. Media is video and audio, without repair packets or \
+             padding.",
                     )
                     .lines([
                         line(&capacity, None, &detail.capacity_kbps).stroke(Stroke::Area),
@@ -33,7 +33,7 @@ pub fn links(analysis: &Analysis) -> Vec<Figure> {
                     ]),
                 Figure::distribution(
                     format!("Queue distribution, {name}"),
-                    "Time in the queue (ms)",
+                    "Queuing delay (ms)",
                 )
                 .lines([Line::through(name, Some(0), &detail.queue_ms)]),
             ]
@@ -47,11 +47,15 @@ pub fn drops(analysis: &Analysis) -> Figure {
         [(link, "dropped", &detail.packets_dropped), (link, "marked", &detail.packets_marked)]
     });
     let counts = counts.filter(|count| count.2.values.iter().flatten().any(|&value| value > 0.0));
-    let lines = counts.enumerate().map(|(colour, (link, fate, series))| {
-        Line::new(format!("{fate}, {}", link.name), Some(colour), points(&analysis.summary, series))
+    let lines = counts.enumerate().map(|(colour, (link, outcome, series))| {
+        Line::new(
+            format!("{outcome}, {}", link.name),
+            Some(colour),
+            points(&analysis.summary, series),
+        )
     });
-    let figure = Figure::course("Drops and ECN marks", "Packets in 200 ms");
-    figure.caption("At the links, of all traffic.").lines(lines)
+    let figure = Figure::time_series("Drops and ECN marks", "Packets in 200 ms");
+    figure.caption("Packets of any traffic that a link dropped or marked with ECN.").lines(lines)
 }
 
 pub fn fairness(analysis: &Analysis) -> Vec<Figure> {
@@ -65,16 +69,22 @@ pub fn fairness(analysis: &Analysis) -> Vec<Figure> {
         })
     };
     vec![
-        Figure::course("Jain's index", "Index")
-            .caption("1 is an equal share for every flow.")
+        Figure::time_series("Jain's index", "Index")
+            .caption(
+                "The index is 1 if all n media flows have equal throughput, and 1/n if one has \
+             all of it.",
+            )
             .lines(lines(|detail| &detail.jain)),
-        Figure::course("Among media flows", "Throughput ratio")
+        Figure::time_series("Among media flows", "Throughput ratio")
             .spanning_decades()
-            .caption("The highest flow's throughput over the lowest's.")
+            .caption("The highest throughput of any media flow, divided by the lowest.")
             .lines(lines(|detail| &detail.ratio)),
-        Figure::course("Media against TCP", "Throughput ratio")
+        Figure::time_series("Media against TCP", "Throughput ratio")
             .spanning_decades()
-            .caption("The mean media flow's throughput over the mean TCP flow's. Idle ones do not count.")
+            .caption(
+                "The mean throughput of the media flows, divided by that of the TCP flows. Idle \
+             flows are excluded.",
+            )
             .lines(lines(|detail| &detail.ratio_to_tcp)),
     ]
 }

@@ -2,12 +2,12 @@
 
 use super::about;
 use super::legend::{MAX_STREAMS, busiest};
-use crate::lab::analysis::{Clocks, FlowSummary, Statistics, Summary};
+use crate::lab::analysis::{ClockRelation, FlowSummary, Statistics, Summary};
 use crate::lab::report::table::{Cell, Table};
 use crate::protocol::model::StreamKind;
 
 fn shown(summary: &Summary) -> Vec<&FlowSummary> {
-    busiest(summary).into_iter().map(|place| &summary.flows[place]).collect()
+    busiest(summary).into_iter().map(|index| &summary.flows[index]).collect()
 }
 
 fn label(flow: &&FlowSummary) -> Cell {
@@ -33,8 +33,8 @@ pub fn streams(summary: &Summary) -> Table {
         &[
             ("stream", "", &label),
             ("SSRC", "", &|flow| Cell::text(flow.ssrc)),
-            ("sent", "packets", &|flow| Cell::figure(flow.packets_sent)),
-            ("received", "packets", &|flow| Cell::figure(flow.packets_received)),
+            ("sent", "packets", &|flow| Cell::formatted(flow.packets_sent)),
+            ("received", "packets", &|flow| Cell::formatted(flow.packets_received)),
             ("loss", "%", &|flow| Cell::percent(flow.loss)),
             ("sent", "kbit/s", &|flow| mean(flow.send_kbps)),
             ("received", "kbit/s", &|flow| mean(flow.receive_kbps)),
@@ -43,7 +43,7 @@ pub fn streams(summary: &Summary) -> Table {
             ("delay", "p95 ms", &|flow| p95(flow.packet_delay_ms)),
         ],
     );
-    if summary.clocks != Clocks::Shared {
+    if summary.clocks != ClockRelation::Shared {
         table = table.note(about::clocks(summary));
     }
     match summary.flows.len() {
@@ -61,19 +61,19 @@ pub fn packets(summary: &Summary) -> Table {
         &[
             ("stream", "", &label),
             ("route", "", &|flow| flow.route.as_ref().map_or(Cell::blank(), Cell::text)),
-            ("sent", "", &|flow| Cell::figure(flow.packets_sent)),
-            ("received", "", &|flow| Cell::figure(flow.packets_received)),
-            ("lost", "", &|flow| Cell::figure(flow.packets_lost)),
-            ("duplicated", "", &|flow| Cell::figure(flow.packets_duplicated)),
-            ("reordered", "", &|flow| Cell::figure(flow.packets_reordered)),
-            ("discarded", "", &|flow| Cell::figure(flow.packets_discarded)),
-            ("repaired", "", &|flow| Cell::figure(flow.packets_repaired)),
+            ("sent", "", &|flow| Cell::formatted(flow.packets_sent)),
+            ("received", "", &|flow| Cell::formatted(flow.packets_received)),
+            ("lost", "", &|flow| Cell::formatted(flow.packets_lost)),
+            ("duplicated", "", &|flow| Cell::formatted(flow.packets_duplicated)),
+            ("reordered", "", &|flow| Cell::formatted(flow.packets_reordered)),
+            ("discarded", "", &|flow| Cell::formatted(flow.packets_discarded)),
+            ("repaired", "", &|flow| Cell::formatted(flow.packets_repaired)),
             ("loss", "%", &|flow| Cell::percent(flow.loss)),
             ("after repair", "%", &|flow| match flow.kind {
                 StreamKind::Rtx | StreamKind::Fec => Cell::blank(),
                 _ => Cell::percent(flow.loss_after_repair),
             }),
-            ("concealed", "% of sound", &|flow| match flow.kind {
+            ("concealed", "% of audio", &|flow| match flow.kind {
                 StreamKind::Audio => Cell::percent(flow.concealed_share),
                 _ => Cell::blank(),
             }),
@@ -92,7 +92,7 @@ pub fn delays(summary: &Summary) -> Table {
             (video, "round trip", flow.round_trip_ms),
             (video, "lip sync", flow.skew_ms),
         ];
-        let known = rows.into_iter().filter(|row| row.0 && row.2.is_some());
+        let known = rows.into_iter().filter(|(applies, _, delay)| *applies && delay.is_some());
         known.map(move |(_, name, delay)| (flow, name, delay))
     });
     let cell = |delay: Option<Statistics>, of: fn(Statistics) -> f64| Cell::number(delay.map(of));
@@ -154,7 +154,7 @@ pub fn convergence(summary: &Summary) -> Table {
 
 /// A time, or `never` if the event did not happen.
 pub fn time_or_never(time_s: Option<f64>) -> Cell {
-    time_s.map_or(Cell::figure(Some("never")), |time_s| Cell::number(Some(time_s)))
+    time_s.map_or(Cell::formatted(Some("never")), |time_s| Cell::number(Some(time_s)))
 }
 
 /// A flow's oscillation and overhead. The table is empty if neither is known.

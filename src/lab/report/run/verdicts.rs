@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use crate::lab::analysis::{Summary, Verdict};
 use crate::lab::report::number::{brief, counted, readable};
-use crate::lab::report::table::{Cell, ColumnKind, Table};
+use crate::lab::report::table::{Cell, CellKind, Table};
 
 /// Expectations, counted by their outcome.
 #[derive(Debug, Clone, Copy, Default, Serialize)]
@@ -16,19 +16,19 @@ pub struct VerdictCount {
 
 impl VerdictCount {
     pub fn of<'a>(verdicts: impl IntoIterator<Item = &'a Verdict>) -> Self {
-        let mut tally = Self::default();
+        let mut verdict_count = Self::default();
         for verdict in verdicts {
             match verdict.holds {
-                Some(true) => tally.held += 1,
-                Some(false) => tally.failed += 1,
-                None => tally.unknown += 1,
+                Some(true) => verdict_count.held += 1,
+                Some(false) => verdict_count.failed += 1,
+                None => verdict_count.unknown += 1,
             }
         }
-        tally
+        verdict_count
     }
 
     /// Whether there were expectations, and none could be judged.
-    pub fn is_blind(self) -> bool {
+    pub fn is_unjudged(self) -> bool {
         self.held + self.failed == 0 && self.unknown > 0
     }
 
@@ -43,14 +43,14 @@ impl VerdictCount {
         let Self { held, failed, unknown } = self;
         let mut sentence = match self.failure() {
             Some(failure) => failure + ".",
-            None if self.is_blind() => {
+            None if self.is_unjudged() => {
                 return Some(("No expectation could be judged.".into(), false));
             }
             None if held == 0 => return None,
             None => format!("{held} of {} held.", counted(held, "expectation")),
         };
         if unknown > 0 {
-            sentence += &format!(" The records cannot judge {unknown} more.");
+            sentence += &format!(" {unknown} more could not be judged from the logs.");
         }
         Some((sentence, failed == 0))
     }
@@ -62,8 +62,8 @@ pub fn table(summary: &Summary) -> Table {
         &summary.expectations,
         &[
             ("verdict", "", &|found| match found.holds {
-                Some(true) => Cell::new(ColumnKind::Holds, "holds"),
-                Some(false) => Cell::new(ColumnKind::Fails, "FAILS"),
+                Some(true) => Cell::new(CellKind::Holds, "holds"),
+                Some(false) => Cell::new(CellKind::Fails, "FAILS"),
                 None => Cell::text("unknown"),
             }),
             ("expected behaviour", "", &|found| Cell::text(&found.name)),
@@ -80,9 +80,9 @@ pub fn value(verdict: &Verdict) -> Cell {
     let misleads =
         |value: &f64| verdict.holds == Some(false) && readable(*value) == readable(verdict.limit);
     match verdict.value.filter(misleads) {
-        Some(value) => Cell::figure(Some(format!("{value:.6}"))),
+        Some(value) => Cell::formatted(Some(format!("{value:.6}"))),
         None if verdict.value.is_some_and(|value| value.fract() == 0.0) => {
-            Cell::figure(verdict.value)
+            Cell::formatted(verdict.value)
         }
         None => Cell::number(verdict.value),
     }

@@ -15,7 +15,7 @@ fn call(
     let encoded: Vec<_> = captures.clone().filter(|ms| !skipped.contains(ms)).collect();
     let sent = arriving(&video(VIDEO, encoded.clone()), 5, |_| false);
     let mut records =
-        Records::of(&sent, &arriving(&sent, 50, |place| lost.contains(&encoded[place])))
+        Records::of(&sent, &arriving(&sent, 50, |index| lost.contains(&encoded[index])))
             .flow(10_000);
     for ms in captures {
         let timestamp = ms as u32 * 90;
@@ -74,7 +74,7 @@ fn lost_and_skipped_frames_count_against_the_picture() {
     assert_near(flow.frozen_share, 0.088, 1e-4);
 
     let frames = &analysis.flows[0].frames;
-    let count = |fate| frames.iter().filter(|frame| frame.fate == fate).count();
+    let count = |outcome| frames.iter().filter(|frame| frame.outcome == outcome).count();
     assert_eq!(
         [FrameOutcome::Shown, FrameOutcome::Lost, FrameOutcome::Skipped].map(count),
         [225, 21, 4]
@@ -113,11 +113,11 @@ fn a_receiver_alone_knows_a_frame_that_lacks_its_start_middle_or_end() {
         marker: packet.sequence % 3 == 2,
         ..packet
     });
-    let received = arriving(&thirds.collect::<Vec<_>>(), 50, |place| [30, 61, 92].contains(&place));
+    let received = arriving(&thirds.collect::<Vec<_>>(), 50, |index| [30, 61, 92].contains(&index));
     let frames =
         analyse(logs(&[], &received), TimeRange::default()).unwrap().flows.remove(0).frames;
     let lost: Vec<_> =
-        (0..frames.len()).filter(|&place| frames[place].fate == FrameOutcome::Lost).collect();
+        (0..frames.len()).filter(|&index| frames[index].outcome == FrameOutcome::Lost).collect();
     assert_eq!((frames.len(), lost), (100, vec![10, 20, 30]));
 }
 

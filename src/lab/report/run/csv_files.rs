@@ -5,10 +5,10 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use super::legend::middle_s;
-use crate::lab::analysis::{Analysis, INTERVAL, RateSeries};
+use crate::lab::analysis::{Analysis, INTERVAL, IntervalSeries};
+use crate::lab::report::csv_writer::{self, CsvText};
 use crate::lab::report::figure::Point;
 use crate::lab::report::number::rounded;
-use crate::lab::report::sheet::{self, Text};
 use crate::protocol::model::Ssrc;
 use crate::protocol::model::report_files::SERIES;
 
@@ -30,11 +30,11 @@ const VALUES: [&str; 13] = [
 ];
 
 /// A stream, a competitor or a link, with its series under their columns' names.
-struct Subject<'a> {
+struct SeriesSource<'a> {
     name: &'a str,
     kind: &'a str,
     ssrc: Option<Ssrc>,
-    series: Vec<(&'static str, &'a RateSeries)>,
+    series: Vec<(&'static str, &'a IntervalSeries)>,
 }
 
 /// A column has the name of the analysis's field.
@@ -42,22 +42,22 @@ macro_rules! fields {
     ($detail:ident: $($field:ident),+) => { vec![$((stringify!($field), &$detail.$field)),+] };
 }
 
-fn subjects(analysis: &Analysis) -> impl Iterator<Item = Subject<'_>> {
+fn sources(analysis: &Analysis) -> impl Iterator<Item = SeriesSource<'_>> {
     let summary = &analysis.summary;
-    let flows = summary.flows.iter().zip(&analysis.flows).map(|(flow, detail)| Subject {
+    let flows = summary.flows.iter().zip(&analysis.flows).map(|(flow, detail)| SeriesSource {
         name: &flow.label,
         kind: flow.kind.name(),
         ssrc: Some(flow.ssrc),
         series: fields!(detail: send_kbps, receive_kbps, goodput_kbps, mean_delay_ms, max_delay_ms, loss),
     });
     let competitors = summary.competitors.iter().zip(&analysis.competitors);
-    let competitors = competitors.map(|(competitor, detail)| Subject {
+    let competitors = competitors.map(|(competitor, detail)| SeriesSource {
         name: &competitor.label,
         kind: competitor.kind.name(),
         ssrc: None,
         series: fields!(detail: goodput_kbps),
     });
-    let links = summary.links.iter().zip(&analysis.links).map(|(link, detail)| Subject {
+    let links = summary.links.iter().zip(&analysis.links).map(|(link, detail)| SeriesSource {
         name: &link.name,
         kind: "link",
         ssrc: None,
@@ -70,46 +70,46 @@ fn subjects(analysis: &Analysis) -> impl Iterator<Item = Subject<'_>> {
 /// Writes a row for each stream, competitor and link, for each interval in which it existed.
 /// `time_s` is the start of the interval.
 pub fn write_series(analysis: &Analysis, output: impl Write) -> io::Result<()> {
-    let rows = subjects(analysis).flat_map(|subject| {
-        let known = || subject.series.iter().filter(|(_, series)| !series.values.is_empty());
+    let rows = sources(analysis).flat_map(|source| {
+        let known = || source.series.iter().filter(|(_, series)| !series.values.is_empty());
         let first = known().map(|(_, series)| series.first).min().unwrap_or(0);
         let end = known().map(|(_, series)| series.first + series.values.len() as u64).max();
         let columns = VALUES.map(|name| known().find(|found| found.0 == name).map(|found| found.1));
         (first..end.unwrap_or(0)).map(move |interval| {
-            let value = |series: Option<&RateSeries>| {
-                let place = interval.checked_sub(series?.first)?;
-                Some(rounded((*series?.values.get(place as usize)?)?, 4))
+            let value = |series: Option<&IntervalSeries>| {
+                let index = interval.checked_sub(series?.first)?;
+                Some(rounded((*series?.values.get(index as usize)?)?, 4))
             };
             let time_s = rounded(analysis.summary.from_s + interval as f64 * INTERVAL.as_secs(), 6);
-            (time_s, Text(subject.name), Text(subject.kind), subject.ssrc, columns.map(value))
+            (time_s, CsvText(source.name), CsvText(source.kind), source.ssrc, columns.map(value))
         })
     });
-    sheet::write(output, ["time_s", "name", "kind", "ssrc"].into_iter().chain(VALUES), rows)
+    csv_writer::write(output, ["time_s", "name", "kind", "ssrc"].into_iter().chain(VALUES), rows)
 }
 
 /// The rows of one stream or link, read back from `series.csv`.
-pub struct Sheet {
-    head: csv::StringRecord,
+pub struct SeriesRows {
+    header: csv::StringRecord,
     rows: Vec<csv::StringRecord>,
 }
 
-impl Sheet {
-    pub fn read(folder: &Path, subject: &str) -> csv::Result<Self> {
+impl SeriesRows {
+    pub fn read(folder: &Path, source: &str) -> csv::Result<Self> {
         let mut reader = csv::Reader::from_path(folder.join(SERIES))?;
-        let (head, name) = (reader.headers()?.clone(), sheet::defused(subject));
+        let (header, name) = (reader.headers()?.clone(), csv_writer::escape_formula(source));
         let (mut rows, mut row) = (Vec::new(), csv::StringRecord::new());
         while reader.read_record(&mut row)? {
             if row.get(1) == Some(&name) {
                 rows.push(row.clone());
             }
         }
-        Ok(Self { head, rows })
+        Ok(Self { header, rows })
     }
 
     pub fn column(&self, name: &str) -> Vec<Point> {
-        let place = self.head.iter().position(|column| column == name);
+        let index = self.header.iter().position(|column| column == name);
         let point = |row: &csv::StringRecord| {
-            Some((middle_s(row.get(0)?.parse().ok()?, 0), row.get(place?)?.parse().ok()))
+            Some((middle_s(row.get(0)?.parse().ok()?, 0), row.get(index?)?.parse().ok()))
         };
         self.rows.iter().filter_map(point).collect()
     }
@@ -117,16 +117,16 @@ impl Sheet {
 
 /// Writes a row for each captured frame, including skipped frames.
 pub fn write_frames(analysis: &Analysis, output: impl Write) -> io::Result<()> {
-    let head = "captured_s,name,ssrc,timestamp,fate,bytes,packets,keyframe,width,height,\
+    let header = "captured_s,name,ssrc,timestamp,fate,bytes,packets,keyframe,width,height,\
                 delay_ms,screen_delay_ms,psnr_db,ssim";
     let rows = analysis.summary.flows.iter().zip(&analysis.flows).flat_map(|(flow, detail)| {
         detail.frames.iter().map(move |frame| {
             (
-                (rounded(frame.captured_s, 6), Text(&flow.label), flow.ssrc, frame.timestamp),
-                (frame.fate, frame.bytes, frame.packets, frame.keyframe, frame.size.unzip()),
+                (rounded(frame.captured_s, 6), CsvText(&flow.label), flow.ssrc, frame.timestamp),
+                (frame.outcome, frame.bytes, frame.packets, frame.keyframe, frame.size.unzip()),
                 [frame.delay_ms, frame.screen_delay_ms, frame.psnr_db, frame.ssim],
             )
         })
     });
-    sheet::write(output, head.split(','), rows)
+    csv_writer::write(output, header.split(','), rows)
 }

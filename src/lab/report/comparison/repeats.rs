@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use super::ComparedRun;
-use super::failures::listed;
-use super::groups::{Group, excerpt};
+use super::failures::list_names;
+use super::group::{ComparedRun, RunGroup};
+use crate::diagnostic::{Diagnostic, Setting};
 use crate::lab::analysis::{InputRole, RunInput};
 use crate::lab::report::run::controllers;
 
@@ -39,11 +39,11 @@ pub fn partition(entries: Vec<ComparedRun>, warnings: &mut Vec<String>) -> Vec<V
 
 /// Groups the runs by `key`, in order of first appearance.
 fn split<K: Ord>(runs: Vec<ComparedRun>, key: impl Fn(&ComparedRun) -> K) -> Vec<Vec<ComparedRun>> {
-    let (mut sets, mut places) = (Vec::<Vec<ComparedRun>>::new(), BTreeMap::new());
+    let (mut sets, mut indices) = (Vec::<Vec<ComparedRun>>::new(), BTreeMap::new());
     for run in runs {
-        let place = *places.entry(key(&run)).or_insert(sets.len());
-        sets.resize_with(sets.len().max(place + 1), Vec::new);
-        sets[place].push(run);
+        let index = *indices.entry(key(&run)).or_insert(sets.len());
+        sets.resize_with(sets.len().max(index + 1), Vec::new);
+        sets[index].push(run);
     }
     sets
 }
@@ -57,24 +57,24 @@ fn identity(entry: &ComparedRun) -> impl Ord + use<> {
     ingredients.sort();
     (
         (run.case.clone(), entry.settings.clone(), controllers(summary)),
-        (run.command.clone(), run.version.clone(), run.virtual_time, excerpt(entry)),
+        (run.command.clone(), run.version.clone(), run.virtual_time, entry.partial_range()),
         (Vec::from_iter(videos), ingredients),
-        stands_alone(entry).then(|| entry.folder.clone()),
+        is_ungroupable(entry).then(|| entry.folder.clone()),
     )
 }
 
 /// Whether the run cannot be grouped with any other, because its case or its sender is unknown.
-pub fn stands_alone(entry: &ComparedRun) -> bool {
-    entry.settings.is_empty() || lacks(entry, InputRole::Sender)
+pub fn is_ungroupable(entry: &ComparedRun) -> bool {
+    entry.settings.is_empty() || is_end_unknown(entry, InputRole::Sender)
 }
 
 /// Whether the program at this end of a `path` run is unknown: `path` did not start it, and it
 /// wrote no logs.
-fn lacks(entry: &ComparedRun, end: InputRole) -> bool {
+fn is_end_unknown(entry: &ComparedRun, end: InputRole) -> bool {
     let run = &entry.summary.run;
     run.command.as_deref() == Some("path")
         && !run.endpoints.contains_key(end.name())
-        && run.ingredients.iter().all(|ingredient| ingredient.role != end)
+        && run.ingredients.iter().all(|input| input.role != end)
 }
 
 /// The folders of two runs in virtual time that have the same seed but different results.
@@ -96,23 +96,25 @@ fn without_copies(mut runs: Vec<ComparedRun>, warnings: &mut Vec<String>) -> Vec
     runs.dedup_by(|copy, first| {
         let is_copy =
             copy.summary.run.virtual_time && copy.summary.run.seed == first.summary.run.seed;
-        warnings.extend(is_copy.then(|| {
-            format!(
+        if is_copy {
+            warnings.push(format!(
                 "{} is left out, as it has the settings and the seed of {}",
                 copy.folder.display(),
                 first.folder.display()
-            )
-        }));
+            ));
+        }
         is_copy
     });
     runs
 }
 
 /// A warning for each reason why runs that look alike are not known to be the same.
-pub fn doubts(groups: &[Group]) -> impl Iterator<Item = String> {
+pub fn warnings(groups: &[RunGroup]) -> impl Iterator<Item = Diagnostic> {
     let averaged = |why: &str, applies: fn(&ComparedRun) -> bool| {
         let names = averaged(groups, applies)?;
-        Some(format!("the runs of {names} are averaged, but are not known to be the same: {why}"))
+        let text =
+            format!("the runs of {names} are averaged, but are not known to be the same: {why}");
+        Some(Diagnostic::from(text))
     };
     let has_no_checksum = |entry: &ComparedRun| {
         let run = &entry.summary.run;
@@ -120,28 +122,31 @@ pub fn doubts(groups: &[Group]) -> impl Iterator<Item = String> {
         clips.any(|clip| clip.sha256.is_none())
             || run.ingredients.iter().any(|it| it.sha256.is_none())
     };
-    let unknown =
-        groups.iter().map(|group| &group.runs[0]).filter(|run| lacks(run, InputRole::Sender));
+    let unknown = groups
+        .iter()
+        .map(|group| &group.runs[0])
+        .filter(|run| is_end_unknown(run, InputRole::Sender));
     let unknown = Vec::from_iter(unknown.map(|run| run.folder.display().to_string()));
-    let apart = listed(unknown).filter(|_| groups.len() > 1).map(|folders| {
-        format!(
+    let apart = list_names(unknown).filter(|_| groups.len() > 1).map(|folders| {
+let text = format!(
             "the programs of {folders} are not on record, so they are not known to be the same \
-             and each run is a row: let `path --sender` start them, to have runs averaged"
-        )
+             and each run has its own row: to average the runs, let `tidewire path` start the sender"
+        );
+Diagnostic::new(text, &[Setting::SenderCommand])
     });
-    let doubts = [
+    let warnings = [
         averaged("the earlier tidewire that made them recorded no build, script or trace", |run| {
             run.summary.run.ingredients.is_empty()
         }),
         averaged("a clip or another of their files has no checksum", has_no_checksum),
-        averaged("their receiver is not on record", |run| lacks(run, InputRole::Receiver)),
+        averaged("their receiver is not on record", |run| is_end_unknown(run, InputRole::Receiver)),
         apart,
     ];
-    doubts.into_iter().flatten()
+    warnings.into_iter().flatten()
 }
 
 /// A note on what was not checked, if runs of external programs are averaged.
-pub fn limits(groups: &[Group]) -> Option<String> {
+pub fn unchecked_note(groups: &[RunGroup]) -> Option<String> {
     let names = averaged(groups, |run| {
         run.summary
             .run
@@ -150,13 +155,13 @@ pub fn limits(groups: &[Group]) -> Option<String> {
             .any(|it| it.role == InputRole::Program || it.is_command())
     })?;
     Some(format!(
-        "the runs of {names} have the same command, program and files that it names. Whether \
-         its installed packages and its environment were the same is not known."
+        "the runs of {names} used the same command, program and named files. Installed packages \
+         and environment variables were not checked."
     ))
 }
 
 /// Lists the groups that have several runs, and for which `applies` is true.
-fn averaged(groups: &[Group], applies: fn(&ComparedRun) -> bool) -> Option<String> {
+fn averaged(groups: &[RunGroup], applies: fn(&ComparedRun) -> bool) -> Option<String> {
     let several = groups.iter().filter(|group| group.runs.len() > 1 && applies(&group.runs[0]));
-    listed(several.map(Group::name).collect())
+    list_names(several.map(RunGroup::name).collect())
 }

@@ -6,15 +6,16 @@ use std::io::{self, Write};
 
 use serde_json::{Value, json};
 
-use super::groups::Group;
+use super::group::{ComparedRun, RunGroup};
 use super::metrics::METRICS;
-use super::{ComparedRun, Comparison, failures, sameness};
+use super::{failures, repeats};
+use crate::diagnostic::Diagnostic;
+use crate::lab::report::csv_writer::{self, CsvText};
 use crate::lab::report::run::VerdictCount;
-use crate::lab::report::sheet::{self, Text};
 
 const FORMAT: u32 = 1;
 
-pub fn document(comparison: &Comparison) -> Value {
+pub fn document(groups: &[RunGroup], shared: &[String], warnings: &[Diagnostic]) -> Value {
     let run = |run: &ComparedRun| {
         let metrics = METRICS.iter().map(|metric| (metric.key, (metric.of)(&run.summary)));
         json!({
@@ -25,7 +26,7 @@ pub fn document(comparison: &Comparison) -> Value {
             "warnings": run.summary.warnings,
         })
     };
-    let group = |group: &Group| {
+    let group = |group: &RunGroup| {
         let metrics = METRICS.iter().map(|metric| (metric.key, group.estimate(metric)));
         let failures = failures::failures(group)
             .map(|failure| json!({"runs": failure.runs, "worst": failure.worst}));
@@ -37,33 +38,33 @@ pub fn document(comparison: &Comparison) -> Value {
             "ingredients": group.runs[0].summary.run.ingredients,
             "ended": group.ended(),
             "metrics": metrics.collect::<BTreeMap<_, _>>(),
-            "expectations": failures::tally([group]),
+            "expectations": failures::verdict_count([group]),
             "failures": failures.collect::<Vec<_>>(),
             "runs": group.runs.iter().map(run).collect::<Vec<_>>(),
         })
     };
     json!({
         "format": FORMAT,
-        "shared": comparison.shared,
-        "expectations": failures::tally(&comparison.groups),
-        "groups": comparison.groups.iter().map(group).collect::<Vec<_>>(),
-        "warnings": comparison.warnings,
-        "notes": Vec::from_iter(sameness::limits(&comparison.groups)),
+        "shared": shared,
+        "expectations": failures::verdict_count(groups),
+        "groups": groups.iter().map(group).collect::<Vec<_>>(),
+        "warnings": Vec::from_iter(warnings.iter().map(Diagnostic::to_string)),
+        "notes": Vec::from_iter(repeats::unchecked_note(groups)),
     })
 }
 
 const NAMES: [&str; 3] = ["case", "controller", "variant"];
 
-fn names(group: &Group) -> [Text<String>; 3] {
+fn names(group: &RunGroup) -> [CsvText<String>; 3] {
     let case = group.case.clone().unwrap_or_default();
-    [case, group.controller.clone(), group.variant.join(" ")].map(Text)
+    [case, group.controller.clone(), group.variant.join(" ")].map(CsvText)
 }
 
-pub fn write_groups(groups: &[Group], output: impl Write) -> io::Result<()> {
+pub fn write_groups(groups: &[RunGroup], output: impl Write) -> io::Result<()> {
     let figures = METRICS.map(|metric| [metric.key.to_owned(), format!("{}_ci95", metric.key)]);
-    let head = NAMES.into_iter().chain(["runs", "held", "failed"]);
+    let header = NAMES.into_iter().chain(["runs", "held", "failed"]);
     let rows = groups.iter().map(|group| {
-        let tally = failures::tally([group]);
+        let verdict_count = failures::verdict_count([group]);
         let figures = METRICS.map(|metric| {
             let estimate = group.estimate(&metric);
             (estimate.map(|found| found.mean), estimate.and_then(|found| found.ci95))
@@ -71,41 +72,41 @@ pub fn write_groups(groups: &[Group], output: impl Write) -> io::Result<()> {
         (
             names(group),
             group.runs.len(),
-            tally.held,
-            tally.failed,
+            verdict_count.held,
+            verdict_count.failed,
             figures,
             group.ended(),
-            Text(group.controller_variant()),
+            CsvText(group.controller_variant()),
         )
     });
-    let head = head
+    let header = header
         .chain(figures.iter().flatten().map(String::as_str))
         .chain(["ended", "controller_variant"]);
-    sheet::write(output, head, rows)
+    csv_writer::write(output, header, rows)
 }
 
-pub fn write_runs(groups: &[Group], output: impl Write) -> io::Result<()> {
-    let head = NAMES.into_iter().chain(["seed", "folder", "held", "failed"]);
+pub fn write_runs(groups: &[RunGroup], output: impl Write) -> io::Result<()> {
+    let header = NAMES.into_iter().chain(["seed", "folder", "held", "failed"]);
     let rows = groups.iter().flat_map(|group| {
         group.runs.iter().map(move |ComparedRun { folder, summary, .. }| {
-            let tally = VerdictCount::of(&summary.expectations);
+            let verdict_count = VerdictCount::of(&summary.expectations);
             let figures = METRICS.map(|metric| (metric.of)(summary));
-            let folder = Text(folder.to_string_lossy());
+            let folder = CsvText(folder.to_string_lossy());
             (
                 names(group),
                 summary.run.seed,
                 folder,
-                tally.held,
-                tally.failed,
+                verdict_count.held,
+                verdict_count.failed,
                 figures,
                 summary.ended_s(),
-                Text(group.controller_variant()),
+                CsvText(group.controller_variant()),
             )
         })
     });
-    sheet::write(
+    csv_writer::write(
         output,
-        head.chain(METRICS.map(|metric| metric.key)).chain(["ended_s", "controller_variant"]),
+        header.chain(METRICS.map(|metric| metric.key)).chain(["ended_s", "controller_variant"]),
         rows,
     )
 }

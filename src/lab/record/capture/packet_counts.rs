@@ -9,7 +9,7 @@ const MAX_NAMED: usize = 5;
 
 /// A captured packet's protocol, as far as it could be parsed. There are fewer than 140,000 values.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Kind {
+pub enum PacketKind {
     Udp {
         to_port: u16,
     },
@@ -24,7 +24,7 @@ pub enum Kind {
     TooDeep,
 }
 
-impl fmt::Display for Kind {
+impl fmt::Display for PacketKind {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
             Self::Udp { to_port } => write!(f, "of UDP to port {to_port}"),
@@ -44,10 +44,10 @@ impl fmt::Display for Kind {
 
 /// How many packets there are of each kind.
 #[derive(Debug, Default)]
-pub struct Census(BTreeMap<Kind, u64>);
+pub struct PacketCounts(BTreeMap<PacketKind, u64>);
 
-impl Census {
-    pub fn count(&mut self, kind: Kind) {
+impl PacketCounts {
+    pub fn count(&mut self, kind: PacketKind) {
         *self.0.entry(kind).or_default() += 1;
     }
 
