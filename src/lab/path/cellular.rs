@@ -1,7 +1,7 @@
-//! A generated trace that behaves like a cellular link in a moving car.
+//! A generator of capacity traces that behave like a cellular link in a moving car.
 //!
-//! It uses only the arithmetic that IEEE 754 fixes, so a seed gives the same trace on every machine.
-//! The benchmark's paths rest on it, and so none of it may change.
+//! It uses only arithmetic that IEEE 754 defines exactly, so a seed gives the same trace on every
+//! machine. The benchmark's paths depend on it, so its output must never change.
 
 use rand::Rng;
 
@@ -9,67 +9,71 @@ use super::packet::MTU;
 use super::settings::CellularSettings;
 use crate::protocol::model::{Random, Seed, Span};
 
-/// The rate holds for a slot of this many milliseconds.
+/// The rate is constant within a slot of this length.
 const SLOT_MS: u32 = 100;
 
-/// The slots of a lap: a minute.
+/// The number of slots in the trace, which lasts one minute.
 const SLOTS: u32 = 600;
 
-/// The rate is the summed power of so many echoes. Three make it vary by about 80% of its mean.
-const ECHOES: usize = 3;
+/// The rate is the total power of this many Gaussian components. With three, its standard deviation
+/// is about 80% of its mean.
+const MULTIPATH_COMPONENTS: usize = 3;
 
-/// What an echo keeps of its strength from one slot to the next. The rate forgets in about 3 s.
-const MEMORY: f64 = 0.98;
+/// A component's correlation from one slot to the next. The rate decorrelates in about 3 s.
+const SLOT_CORRELATION: f64 = 0.98;
 
-/// A fade begins in one slot of so many: every 25 s.
+/// The mean interval between deep fades: 25 s.
 const SLOTS_BETWEEN_FADES: u32 = 250;
 
-/// A fade lasts for up to so many slots: 3 s.
-const MAX_FADE: u32 = 30;
+/// The longest fade: 3 s.
+const MAX_FADE_SLOTS: u32 = 30;
 
-/// The share of the rate that a fade leaves.
-const FADED: f64 = 0.02;
+/// The fraction of the rate that remains during a fade.
+const FADE_GAIN: f64 = 0.02;
 
-/// The cell serves this user in one millisecond of so many, so packets cross in bunches.
-const MS_BETWEEN_TURNS: u32 = 8;
+/// The mean interval at which the base station schedules this user, so packets cross in bursts.
+const MS_BETWEEN_GRANTS: u32 = 8;
 
-/// One lap's chances to send, in milliseconds.
-pub fn lap(settings: CellularSettings) -> Vec<u32> {
+/// Returns the delivery opportunities of one period, in milliseconds.
+pub fn generate(settings: CellularSettings) -> Vec<u32> {
     let mut random = Seed(settings.seed).branch("cellular", 0).random();
-    let levels = levels(&mut random);
-    let lap_ms = SLOTS * SLOT_MS;
-    let chances = settings.mean * Span::millis(lap_ms.into()) / MTU;
-    let scale = chances / (levels.iter().sum::<f64>() * f64::from(SLOT_MS));
-    let (mut lap, mut earned) = (Vec::new(), 0.0);
-    for ms in 0..lap_ms {
-        earned += levels[(ms / SLOT_MS) as usize] * scale;
-        if random.next_u32().is_multiple_of(MS_BETWEEN_TURNS) {
-            lap.resize(earned as usize, ms);
+    let slot_levels = slot_levels(&mut random);
+    let period_ms = SLOTS * SLOT_MS;
+    let opportunities = settings.mean * Span::millis(period_ms.into()) / MTU;
+    let scale = opportunities / (slot_levels.iter().sum::<f64>() * f64::from(SLOT_MS));
+    let mut times = Vec::new();
+    let mut credit = 0.0;
+    for ms in 0..period_ms {
+        credit += slot_levels[(ms / SLOT_MS) as usize] * scale;
+        if random.next_u32().is_multiple_of(MS_BETWEEN_GRANTS) {
+            times.resize(credit as usize, ms);
         }
     }
-    // A trace's last chance marks its length.
-    lap.push(lap_ms);
-    lap
+    // A trace's last opportunity defines its period.
+    times.push(period_ms);
+    times
 }
 
-/// Each slot's rate, to no scale.
-fn levels(random: &mut Random) -> Vec<f64> {
-    let renewal = (1.0 - MEMORY * MEMORY).sqrt();
-    let mut echoes = [(); ECHOES].map(|()| bell(random));
-    let mut fade_ends = 0;
+/// The relative rate of each slot.
+fn slot_levels(random: &mut Random) -> Vec<f64> {
+    let innovation_gain = (1.0 - SLOT_CORRELATION * SLOT_CORRELATION).sqrt();
+    let mut components = [(); MULTIPATH_COMPONENTS].map(|()| approximate_gaussian(random));
+    let mut fade_end = 0;
     let level = |slot| {
-        echoes = echoes.map(|echo| MEMORY * echo + renewal * bell(random));
+        components = components.map(|component| {
+            SLOT_CORRELATION * component + innovation_gain * approximate_gaussian(random)
+        });
         if random.next_u32().is_multiple_of(SLOTS_BETWEEN_FADES) {
-            fade_ends = slot + 1 + random.next_u32() % MAX_FADE;
+            fade_end = slot + 1 + random.next_u32() % MAX_FADE_SLOTS;
         }
-        let power: f64 = echoes.iter().map(|echo| echo * echo).sum();
-        if slot < fade_ends { power * FADED } else { power }
+        let power: f64 = components.iter().map(|component| component * component).sum();
+        if slot < fade_end { power * FADE_GAIN } else { power }
     };
     (0..SLOTS).map(level).collect()
 }
 
-/// Nearly Gaussian, about 0.
-fn bell(random: &mut Random) -> f64 {
+/// The sum of four uniform numbers, with a mean of 0.
+fn approximate_gaussian(random: &mut Random) -> f64 {
     (0..4).map(|_| f64::from(random.next_u32()) / f64::from(u32::MAX) - 0.5).sum()
 }
 
@@ -79,21 +83,24 @@ mod tests {
     use crate::protocol::model::Rate;
 
     fn generated(seed: u64) -> Vec<u32> {
-        lap(CellularSettings { mean: Rate::kbps(1200.0), seed })
+        generate(CellularSettings { mean: Rate::kbps(1200.0), seed })
     }
 
     #[test]
     fn it_has_its_mean_and_swings_and_fades_as_a_cell_does() {
         let mut half_seconds = Vec::new();
-        for lap in (1..=20).map(generated) {
-            assert!(lap.is_sorted() && (5980..=6001).contains(&lap.len()), "{}", lap.len());
-            let before = |half: u32| lap.partition_point(|&ms| ms < half * 500);
+        for times in (1..=20).map(generated) {
+            assert!(times.is_sorted() && (5980..=6001).contains(&times.len()), "{}", times.len());
+            let before = |half: u32| times.partition_point(|&ms| ms < half * 500);
             half_seconds.extend((0..120).map(|half| before(half + 1) - before(half)));
         }
-        let share = |holds: fn(&usize) -> bool| {
+        let fraction = |holds: fn(&usize) -> bool| {
             half_seconds.iter().copied().filter(holds).count() as f64 / half_seconds.len() as f64
         };
-        let (faded, doubled) = (share(|&chances| chances < 5), share(|&chances| chances > 100));
+        let (faded, doubled) = (
+            fraction(|&opportunities| opportunities < 5),
+            fraction(|&opportunities| opportunities > 100),
+        );
         assert!((0.03..0.15).contains(&faded), "{faded}");
         assert!((0.05..0.2).contains(&doubled), "{doubled}");
     }

@@ -1,29 +1,30 @@
-//! Things to do, in the order of their times.
+//! The priority queue of a discrete-event simulation.
 
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 
 use crate::protocol::model::Time;
 
-/// Items that are due at the same time come out in the order in which they went in.
+/// A queue of events ordered by time. Events with the same time keep their insertion order.
 pub struct EventQueue<T> {
     entries: BinaryHeap<ScheduledEvent<T>>,
-    added: u64,
+    pushed: u64,
 }
 
+/// A heap entry. Its order is reversed, so that the earliest event is on top.
 struct ScheduledEvent<T> {
-    rank: (Time, u64),
+    key: (Time, u64),
     item: T,
 }
 
 impl<T> EventQueue<T> {
     pub fn new() -> Self {
-        Self { entries: BinaryHeap::new(), added: 0 }
+        Self { entries: BinaryHeap::new(), pushed: 0 }
     }
 
-    pub fn add(&mut self, at: Time, item: T) {
-        self.added += 1;
-        self.entries.push(ScheduledEvent { rank: (at, self.added), item });
+    pub fn push(&mut self, at: Time, item: T) {
+        self.pushed += 1;
+        self.entries.push(ScheduledEvent { key: (at, self.pushed), item });
     }
 
     pub fn len(&self) -> usize {
@@ -31,17 +32,17 @@ impl<T> EventQueue<T> {
     }
 
     pub fn deadline(&self) -> Time {
-        self.entries.peek().map_or(Time::NEVER, |entry| entry.rank.0)
+        self.entries.peek().map_or(Time::NEVER, |entry| entry.key.0)
     }
 
-    pub fn take_first(&mut self) -> Option<T> {
+    pub fn pop(&mut self) -> Option<T> {
         self.entries.pop().map(|entry| entry.item)
     }
 }
 
 impl<T> Ord for ScheduledEvent<T> {
     fn cmp(&self, other: &Self) -> Ordering {
-        other.rank.cmp(&self.rank)
+        other.key.cmp(&self.key)
     }
 }
 
@@ -53,7 +54,7 @@ impl<T> PartialOrd for ScheduledEvent<T> {
 
 impl<T> PartialEq for ScheduledEvent<T> {
     fn eq(&self, other: &Self) -> bool {
-        self.rank == other.rank
+        self.key == other.key
     }
 }
 

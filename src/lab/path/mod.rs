@@ -1,8 +1,10 @@
-//! An emulated network path: links, queues, loss, jitter, traces and competing traffic.
+//! The network path emulator: links, queues, loss, jitter, capacity traces and cross traffic.
 //!
-//! A [`PathPlan`] is a path's settings, checked. A [`Path`] plays it as a state machine: packets and
-//! the time go in, and packets, records and the next deadline come out. Only the plan reads files.
+//! A [`PathPlan`] holds a path's validated settings. A [`Path`] runs it as a sans-IO state machine:
+//! packets and the time go in, and packets, log events and the next deadline come out. Only the
+//! plan reads files.
 
+mod bernoulli;
 mod cellular;
 mod check;
 mod event_queue;
@@ -18,7 +20,8 @@ mod traffic;
 pub use check::PathError;
 pub use link::GilbertElliott;
 pub use network::Path;
-pub use packet::{Content, Delivery, FlowId, MTU, Packet};
+pub use packet::TrafficKind as Content;
+pub use packet::{Delivery, FlowId, MTU, Packet, TrafficKind};
 pub use plan::PathPlan;
 #[cfg(test)]
 pub use settings::TcpAlgorithm;

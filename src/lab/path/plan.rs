@@ -1,4 +1,4 @@
-//! A path's settings, checked against each other.
+//! The validated settings of a whole path: its links, routes and cross traffic.
 
 use std::sync::Arc;
 
@@ -9,26 +9,27 @@ use super::trace::Trace;
 use super::traffic::Workload;
 use crate::protocol::model::{CompetitorKind, Direction, PathEvent, Rate, Seed, Span, Time};
 
-/// In both directions together.
+/// The maximum number of links in both directions together.
 const MAX_LINKS: usize = 32;
-/// The flows of competing traffic, with each connection of short TCP counted.
+/// The maximum number of cross traffic flows. Each short TCP connection counts as one.
 const MAX_COMPETING_FLOWS: usize = 3000;
 
-/// A path's settings, checked, with its traces read.
+/// A path's validated settings, with its traces loaded.
 #[derive(Debug, Clone)]
 pub struct PathPlan {
-    /// Forward links first, and each direction's in the order in which packets meet them.
+    /// Forward links first. Each direction's links are in the order in which packets cross them.
     pub(super) links: Vec<LinkPlan>,
-    /// One for each, whatever its table's `count`.
+    /// One entry for each source: a table with a `count` is repeated.
     pub(super) competitors: Vec<CompetitorSettings>,
     kernel_tcp: bool,
 }
 
+/// A link's validated settings, with its name and capacity resolved.
 #[derive(Debug, Clone)]
 pub(super) struct LinkPlan {
     pub name: String,
     pub settings: LinkSettings,
-    /// None if the link is unlimited.
+    /// `None` if the link is unlimited.
     pub capacity: Option<Capacity>,
 }
 
@@ -47,11 +48,12 @@ impl PathPlan {
         }
         let mut plan = Self { links: Vec::new(), competitors: Vec::new(), kernel_tcp: false };
         for direction in [Direction::Forward, Direction::Backward] {
-            for ((table, settings), place) in links_toward(direction, links).into_iter().zip(1..) {
-                let name = match (&settings.name, place) {
+            for ((table, settings), position) in links_toward(direction, links).into_iter().zip(1..)
+            {
+                let name = match (&settings.name, position) {
                     (Some(name), _) => name.clone(),
                     (None, 1) => direction.to_string(),
-                    (None, _) => format!("{direction}-{place}"),
+                    (None, _) => format!("{direction}-{position}"),
                 };
                 plan.add_link(name, settings, folder)
                     .map_err(|error| error.within("link", table))?;
@@ -63,8 +65,8 @@ impl PathPlan {
         Ok(plan)
     }
 
-    /// The same path without the TCP model. Its driver plays each TCP competitor's
-    /// [`Self::workload`] over real connections, and the path counts their packets.
+    /// Turns off the TCP model. The driver then runs each TCP competitor's [`Self::workload`] over
+    /// real connections, and the path only counts their packets.
     pub fn with_kernel_tcp(self) -> Self {
         Self { kernel_tcp: true, ..self }
     }
@@ -82,7 +84,7 @@ impl PathPlan {
         Workload::new(&self.competitors[competitor], seed.branch("competitor", competitor))
     }
 
-    /// One direction's links, in the order in which packets meet them.
+    /// The links of one direction, in the order in which packets cross them.
     pub fn links(&self, direction: Direction) -> impl Iterator<Item = &LinkSettings> {
         self.links.iter().map(|link| &link.settings).filter(move |link| link.direction == direction)
     }
@@ -100,13 +102,13 @@ impl PathPlan {
         }
     }
 
-    /// Forward links first, as in the record.
+    /// Forward links first, as in the path log.
     pub fn link_names(&self) -> impl Iterator<Item = &str> {
         self.links.iter().map(|link| link.name.as_str())
     }
 
     /// The links that a route crosses in one direction, in order. There is at least one.
-    pub(super) fn crossed(&self, route: &Route, direction: Direction) -> Vec<usize> {
+    pub(super) fn route_links(&self, route: &Route, direction: Direction) -> Vec<usize> {
         let all =
             (0..self.links.len()).filter(|&link| self.links[link].settings.direction == direction);
         let named: Vec<_> =
@@ -114,13 +116,15 @@ impl PathPlan {
         if named.is_empty() { all.collect() } else { named }
     }
 
-    /// Every change in a link's capacity, or in what constant UDP leaves of it, in order of time.
+    /// Every change in a link's capacity, or in the capacity left by UDP cross traffic, sorted by
+    /// time.
     pub(super) fn capacity_changes(&self, start: Time) -> Vec<(Time, PathEvent)> {
         let mut changes = Vec::new();
         for (link, plan) in self.links.iter().enumerate() {
             let Some(Capacity::Steps(capacity)) = &plan.capacity else { continue };
-            let crosses =
-                |it: &&CompetitorSettings| self.crossed(&it.route(), it.direction).contains(&link);
+            let crosses = |it: &&CompetitorSettings| {
+                self.route_links(&it.route(), it.direction).contains(&link)
+            };
             let background: Vec<_> = self.competitors.iter().filter(crosses).collect();
             let mut times: Vec<Span> = capacity.steps().iter().map(|step| step.0).collect();
             times.extend(background.iter().flat_map(|competitor| competitor.udp_changes()));
@@ -128,9 +132,10 @@ impl PathPlan {
             times.dedup();
             let mut last = None;
             for elapsed in times {
-                let taken: Rate = background.iter().map(|it| it.udp_rate(elapsed)).sum();
-                let (t, rate) = (start + elapsed, capacity.at(elapsed));
-                let available = (rate - taken).max(Rate::ZERO);
+                let udp_rate: Rate = background.iter().map(|it| it.udp_rate(elapsed)).sum();
+                let t = start + elapsed;
+                let rate = capacity.at(elapsed);
+                let available = (rate - udp_rate).max(Rate::ZERO);
                 if last.replace((rate, available)) != Some((rate, available)) {
                     changes.push((t, PathEvent::Capacity { t, link, rate, available }));
                 }
@@ -153,8 +158,11 @@ impl PathPlan {
             ));
         }
         check_link(&settings)?;
-        let trace = settings.trace.as_ref().map(|file| Trace::load(&folder.join(file)));
-        let capacity = match trace.transpose()?.or(settings.cellular.map(Trace::cellular)) {
+        let trace = match &settings.trace {
+            Some(file) => Some(Trace::load(&folder.join(file))?),
+            None => settings.cellular.map(Trace::cellular),
+        };
+        let capacity = match trace {
             Some(trace) => Some(Capacity::Trace(Arc::new(trace))),
             None => settings.capacity.clone().map(Capacity::Steps),
         };
@@ -165,22 +173,23 @@ impl PathPlan {
     fn add_competitor(&mut self, settings: &CompetitorSettings) -> Result<(), PathError> {
         check_competitor(settings)?;
         self.check_route(&settings.route())?;
-        let crossed = self.crossed(&settings.route(), settings.direction);
+        let crossed = self.route_links(&settings.route(), settings.direction);
         let unlimited = crossed.iter().all(|&link| self.links[link].capacity.is_none());
         if unlimited && settings.kind != CompetitorKind::Udp {
-            let way = settings.direction;
-            let problem =
-                format!("nothing would limit this TCP: give a {way} link on its way a capacity");
-            return Err(PathError::new("kind", problem));
+            let direction = settings.direction;
+            let message = format!(
+                "nothing would limit this TCP: give a {direction} link on its route a capacity"
+            );
+            return Err(PathError::new("kind", message));
         }
         self.competitors.extend(std::iter::repeat_n(settings.clone(), settings.count.unwrap_or(1)));
         if self.competitors.iter().map(CompetitorSettings::flows).sum::<usize>()
             > MAX_COMPETING_FLOWS
         {
-            let problem = format!(
+            let message = format!(
                 "the competitors have over {MAX_COMPETING_FLOWS} flows: lower count or connections"
             );
-            return Err(PathError::new("count", problem));
+            return Err(PathError::new("count", message));
         }
         Ok(())
     }
@@ -189,14 +198,14 @@ impl PathPlan {
 /// One direction's links, each with the index of the table that it comes from.
 fn links_toward(direction: Direction, links: &[LinkSettings]) -> Vec<(usize, LinkSettings)> {
     let tables = links.iter().cloned().enumerate();
-    let plain = LinkSettings { direction, ..LinkSettings::default() };
+    let defaults = LinkSettings { direction, ..LinkSettings::default() };
     if links.is_empty() {
-        vec![(0, plain)]
+        vec![(0, defaults)]
     } else if links.iter().any(|link| link.direction == direction) {
         tables.filter(|(_, link)| link.direction == direction).collect()
     } else {
         let mirror = |(table, LinkSettings { delay, jitter, jitter_model, .. })| {
-            (table, LinkSettings { delay, jitter, jitter_model, ..plain.clone() })
+            (table, LinkSettings { delay, jitter, jitter_model, ..defaults.clone() })
         };
         tables.rev().map(mirror).collect()
     }

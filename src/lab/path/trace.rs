@@ -1,5 +1,7 @@
-//! Mahimahi's link traces. Each line is a time, in milliseconds, at which 1,500 bytes may cross.
-//! After its last line a trace begins again.
+//! Capacity traces in Mahimahi's format, and their parser.
+//!
+//! Each line is a delivery opportunity: a time, in milliseconds, at which the link can send 1,500
+//! bytes. The trace repeats after its last line.
 
 use std::fs::File;
 use std::io::Read;
@@ -14,97 +16,99 @@ use crate::protocol::model::{Rate, Span, text};
 
 /// Room for an hour at 100 Mbit/s.
 const MAX_FILE_BYTES: u64 = 256 << 20;
-/// A day. A time beyond it is a date, or is not in milliseconds.
+/// One day. A larger time is probably a date, or is not in milliseconds.
 const MAX_MILLIS: u32 = 24 * 3600 * 1000;
-/// Recorded traces begin within a second. One that begins later than this was cut from a longer one.
+/// Recorded traces start within a second. One that starts later than this was cut from a longer
+/// one.
 const MAX_FIRST_MILLIS: u32 = 5000;
 const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
 
-/// A link's chances to send, without end. They are numbered from 0 across all laps.
+/// A repeating sequence of delivery opportunities, numbered from 0 across all periods.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Trace {
-    /// One lap, in milliseconds. It is sorted, and ends above zero.
-    lap: Vec<u32>,
+    /// The opportunities of one period. They are sorted, and the last is above zero.
+    times_ms: Vec<u32>,
 }
 
 impl Trace {
     pub fn load(file: &std::path::Path) -> Result<Self, PathError> {
         let trace = read_text(file).and_then(|text| Self::parse(&text));
-        trace.map_err(|problem| PathError::new("trace", format!("{}: {problem}", file.display())))
+        trace.map_err(|message| PathError::new("trace", format!("{}: {message}", file.display())))
     }
 
     pub fn cellular(settings: CellularSettings) -> Self {
-        Self { lap: cellular::lap(settings) }
+        Self { times_ms: cellular::generate(settings) }
     }
 
     pub fn parse(text: &str) -> Result<Self, String> {
-        let mut lap = Vec::new();
+        let mut times_ms = Vec::new();
         let lines = text.lines().flat_map(|line| line.split('\r'));
         for (line, number) in lines.zip(1_u64..) {
-            let entry = entry_of(line);
+            let entry = strip_line(line);
             if entry.is_empty() {
                 continue;
             }
             let millis =
-                parse_millis(entry).map_err(|problem| format!("line {number}: {problem}"))?;
-            if let Some(before) = lap.last().filter(|&&before| before > millis) {
+                parse_millis(entry).map_err(|message| format!("line {number}: {message}"))?;
+            if let Some(before) = times_ms.last().filter(|&&before| before > millis) {
                 return Err(format!(
                     "line {number}: {millis} comes after {before}, but times must not fall. \
                      Was the file cut short, or joined to another?"
                 ));
             }
-            if lap.is_empty() && millis > MAX_FIRST_MILLIS {
+            if times_ms.is_empty() && millis > MAX_FIRST_MILLIS {
                 return Err(format!(
                     "line {number}: the first time is {millis} ms, so the link would begin with an \
                      outage of {}. If the trace was cut from a longer one, subtract {millis} from \
                      every time. To keep the outage, add a first line of 0",
-                    at(millis)
+                    to_span(millis)
                 ));
             }
-            lap.push(millis);
+            times_ms.push(millis);
         }
-        match lap.last() {
+        match times_ms.last() {
             None | Some(0) => {
                 Err("it has no time above 0: write one time in ms on each line".into())
             }
-            Some(_) => Ok(Self { lap }),
+            Some(_) => Ok(Self { times_ms }),
         }
     }
 
     pub fn mean_rate(&self) -> Rate {
-        MTU / self.period() * self.lap.len() as f64
+        MTU / self.period() * self.times_ms.len() as f64
     }
 
-    /// The time of a chance.
-    pub fn time_of(&self, chance: u64) -> Span {
-        let (laps, index) = (chance / self.lap.len() as u64, chance % self.lap.len() as u64);
-        Span::nanos(self.period().as_nanos().saturating_mul(laps as i64))
-            + at(self.lap[index as usize])
+    /// The time of the opportunity with this index.
+    pub fn time_of(&self, opportunity: u64) -> Span {
+        let periods = opportunity / self.times_ms.len() as u64;
+        let index = opportunity % self.times_ms.len() as u64;
+        Span::nanos(self.period().as_nanos().saturating_mul(periods as i64))
+            + to_span(self.times_ms[index as usize])
     }
 
-    /// How many chances come before `elapsed`, which is also the number of the next one.
-    pub fn chances_before(&self, elapsed: Span) -> u64 {
-        // A lap's last chance falls on the instant at which the next lap starts, and belongs to
-        // the earlier of the two.
+    /// The number of opportunities before `elapsed`, which is also the index of the next one.
+    pub fn opportunities_before(&self, elapsed: Span) -> u64 {
+        // A period's last opportunity coincides with the start of the next period, and belongs to
+        // the earlier one.
         let period = self.period().as_nanos();
-        let laps = (elapsed.as_nanos() - 1).max(0) / period;
-        let rest = elapsed - Span::nanos(laps * period);
-        let within = self.lap.partition_point(|&millis| at(millis) < rest);
-        laps as u64 * self.lap.len() as u64 + within as u64
+        let periods = (elapsed.as_nanos() - 1).max(0) / period;
+        let rest = elapsed - Span::nanos(periods * period);
+        let within = self.times_ms.partition_point(|&millis| to_span(millis) < rest);
+        periods as u64 * self.times_ms.len() as u64 + within as u64
     }
 
     fn period(&self) -> Span {
-        at(self.lap[self.lap.len() - 1])
+        to_span(self.times_ms[self.times_ms.len() - 1])
     }
 }
 
-fn at(millis: u32) -> Span {
+fn to_span(millis: u32) -> Span {
     Span::millis(millis.into())
 }
 
-/// A line without its comment, and without what editors and spreadsheets put around a value. A
-/// comment's `#` has a space after it, unlike that of a spreadsheet's `#N/A`.
-fn entry_of(line: &str) -> &str {
+/// Removes a line's comment, and the characters that editors and spreadsheets put around a value. A
+/// comment's `#` is followed by a space, unlike a spreadsheet's `#N/A`.
+fn strip_line(line: &str) -> &str {
     let entry = match line.split_once('#') {
         Some((entry, rest)) if rest.chars().next().is_none_or(char::is_whitespace) => entry,
         _ => line,
@@ -114,13 +118,13 @@ fn entry_of(line: &str) -> &str {
 }
 
 fn parse_millis(entry: &str) -> Result<u32, String> {
-    // `1.000` could be a time in seconds, or have a mark between its thousands.
-    let doubtful =
+    // `1.000` could be a time in seconds, or have a thousands separator.
+    let is_ambiguous =
         entry.split_once('.').is_some_and(|(_, rest)| rest != "0" && !rest.contains(['e', 'E']));
     match entry
         .parse::<f64>()
         .ok()
-        .filter(|millis| !doubtful && *millis >= 0.0 && millis.fract() == 0.0)
+        .filter(|millis| !is_ambiguous && *millis >= 0.0 && millis.fract() == 0.0)
     {
         Some(millis) if millis <= MAX_MILLIS.into() => Ok(millis as u32),
         Some(millis) => Err(format!("{millis} ms is over a day: count from the trace's start")),
@@ -134,7 +138,7 @@ fn parse_millis(entry: &str) -> Result<u32, String> {
     }
 }
 
-/// A file's text, whether it is gzipped or not, in UTF-8 or in the UTF-16 of Windows.
+/// Reads a text file that may be gzipped, in UTF-8 or UTF-16.
 fn read_text(file: &std::path::Path) -> Result<String, String> {
     let mut bytes = read_bounded(File::open(file).map_err(|error| error.to_string())?)?;
     if bytes.starts_with(&GZIP_MAGIC) {
@@ -174,7 +178,7 @@ mod tests {
             "# ms\n\n 0\n5.0\t\n\"5\"\n12 # end",
         ];
         for bytes in texts.map(Vec::from).into_iter().chain([gzip.finish().unwrap(), utf16]) {
-            assert_eq!(load(&bytes), Ok(Trace { lap: vec![0, 5, 5, 12] }), "{bytes:?}");
+            assert_eq!(load(&bytes), Ok(Trace { times_ms: vec![0, 5, 5, 12] }), "{bytes:?}");
         }
     }
 
@@ -210,14 +214,14 @@ mod tests {
     proptest! {
         #[test]
         fn the_next_chance_is_the_first_not_yet_past(
-            mut lap in prop::collection::vec(0..8_u32, 0..6),
+            mut times_ms in prop::collection::vec(0..8_u32, 0..6),
             half_millis in 0..100_i64,
         ) {
-            lap.push(4);
-            lap.sort_unstable();
-            let (trace, elapsed) = (Trace { lap }, Span::micros(500 * half_millis));
-            let by_search = (0..).find(|&chance| trace.time_of(chance) >= elapsed);
-            prop_assert_eq!(Some(trace.chances_before(elapsed)), by_search);
+            times_ms.push(4);
+            times_ms.sort_unstable();
+            let (trace, elapsed) = (Trace { times_ms }, Span::micros(500 * half_millis));
+            let by_search = (0..).find(|&opportunity| trace.time_of(opportunity) >= elapsed);
+            prop_assert_eq!(Some(trace.opportunities_before(elapsed)), by_search);
         }
     }
 }

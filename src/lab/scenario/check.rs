@@ -51,7 +51,7 @@ impl ValidationError {
 
 impl From<PathError> for ValidationError {
     fn from(error: PathError) -> Self {
-        Self::new(error.key, error.problem)
+        Self::new(error.key, error.message)
     }
 }
 

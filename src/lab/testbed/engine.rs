@@ -12,7 +12,7 @@ use tokio::sync::watch;
 use super::EmulationError;
 use crate::call::lateness_histogram::{Lateness, LatenessHistogram};
 use crate::call::{PreciseTimer, clock};
-use crate::lab::path::{Content, Delivery, FlowId, Packet, Path, PathPlan, Route};
+use crate::lab::path::{Delivery, FlowId, Packet, Path, PathPlan, Route, TrafficKind};
 use crate::lab::record::Logger;
 use crate::protocol::model::event::Record;
 use crate::protocol::model::{
@@ -170,7 +170,7 @@ impl Engine {
 
     fn admit(&mut self, IngressPacket { at, direction, conversation, mut packet }: IngressPacket) {
         let Some(flow) = self.flow_of(conversation) else { return };
-        if self.script.logs_rtp && matches!(packet.content, Content::Rtp { .. }) {
+        if self.script.logs_rtp && matches!(packet.content, TrafficKind::Rtp { .. }) {
             let cargo = &mut packet.body;
             cargo.rtp = rtp_record(at, cargo.bytes.slice(cargo.payload_at..));
             cargo.rtp.into_iter().for_each(|record| self.script.logger.log(Record::Sent(record)));

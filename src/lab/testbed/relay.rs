@@ -8,7 +8,7 @@ use super::EmulationError;
 use super::emulator::EmulatorReady;
 use super::engine::{FlowKey, IngressPacket, PacketIo, RawPacket};
 use crate::call::Socket;
-use crate::lab::path::{Content, Packet};
+use crate::lab::path::{Packet, TrafficKind};
 use crate::protocol::model::{Component, Datagram, Direction, Ecn, Span, Time};
 
 /// For each door.
@@ -129,7 +129,7 @@ fn arrival(
     route: usize,
     exit: (usize, usize),
 ) -> IngressPacket {
-    let (size, content) = (datagram.ip_size(), Content::of_udp(&datagram.payload));
+    let (size, content) = (datagram.ip_size(), TrafficKind::of_udp(&datagram.payload));
     let body = RawPacket { bytes: datagram.payload, payload_at: 0, exit, rtp: None };
     let conversation = FlowKey::Guest { route, key: (exit.0 * MAX_CLIENTS + exit.1) as u64 };
     IngressPacket {

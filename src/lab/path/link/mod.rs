@@ -1,152 +1,165 @@
-//! One link in one direction. A packet meets, in this order: outages, the policer, the queue, the
-//! transmitter, random loss, and then delay, jitter, reordering and duplication.
+//! An emulated link in one direction.
+//!
+//! A packet passes, in this order: outages, the policer, the queue, the medium, random loss, and
+//! then delay, jitter, reordering and duplication.
 
+mod capacity;
 mod loss;
+mod medium;
 mod meter;
 mod policer;
 mod propagation;
-mod transmitter;
+mod step_medium;
+mod trace_medium;
 
-pub use loss::{GilbertElliott, happens};
-pub use transmitter::Capacity;
+pub use capacity::Capacity;
+pub use loss::GilbertElliott;
 
-use self::loss::Loss;
+use self::loss::LossModel;
+use self::medium::{Medium, Transmission};
 use self::meter::LinkMeter;
 use self::policer::Policer;
 use self::propagation::Propagation;
-use self::transmitter::{Transmission, Transmitter};
 use super::packet::{FlowId, InFlightPacket};
-use super::plan::LinkPlan;
-use super::queue::{Queue, Verdicts};
+use super::queue::{DropsAndMarks, Queue};
 use super::settings::LinkSettings;
 use crate::protocol::model::{DataSize, Ecn, LinkSample, SAMPLE_INTERVAL, Seed, Span, Time};
 
-/// What has become of a packet that was offered to a link.
+/// The result for a packet that was offered to a link.
 pub enum LinkOutcome<B> {
     Arrives(Time, InFlightPacket<B>),
-    Gone(InFlightPacket<B>),
+    Dropped(InFlightPacket<B>),
 }
 
+/// A one-way link with its queue, its medium and its impairments.
 pub struct Link<B> {
     settings: LinkSettings,
     start: Time,
     policer: Option<Policer>,
-    /// None if the link is unlimited.
-    transmitter: Option<Transmitter>,
+    /// `None` if the capacity is unlimited.
+    medium: Option<Box<dyn Medium>>,
     queue: Queue<B>,
-    verdicts: Verdicts<B>,
-    /// When the transmitter takes its next packet from the queue.
+    signals: DropsAndMarks<B>,
+    /// When the medium can take the next packet from the queue.
     deadline: Time,
-    loss: Loss,
-    transit: Propagation,
+    loss: LossModel,
+    propagation: Propagation,
     meter: LinkMeter,
 }
 
 impl<B: Clone> Link<B> {
-    pub fn new(plan: &LinkPlan, seed: Seed, start: Time) -> Self {
+    pub fn new(
+        settings: &LinkSettings,
+        medium: Option<Box<dyn Medium>>,
+        seed: Seed,
+        start: Time,
+    ) -> Self {
         Self {
-            settings: plan.settings.clone(),
+            settings: settings.clone(),
             start,
-            policer: plan.settings.policer.map(Policer::new),
-            transmitter: plan.capacity.clone().map(Transmitter::new),
-            queue: Queue::new(&plan.settings, seed.branch("queue", 0), start),
-            verdicts: Verdicts::default(),
+            policer: settings.policer.map(Policer::new),
+            medium,
+            queue: Queue::new(settings, seed.branch("queue", 0), start),
+            signals: DropsAndMarks::default(),
             deadline: Time::NEVER,
-            loss: Loss::new(seed.branch("loss", 0)),
-            transit: Propagation::new(seed),
+            loss: LossModel::new(seed.branch("loss", 0)),
+            propagation: Propagation::new(seed),
             meter: LinkMeter::default(),
         }
     }
 
-    /// Lets a flow cross, with its own propagation delay if it has one.
+    /// Registers a flow. `delay`, if given, replaces the link's propagation delay for that flow.
     pub fn add_flow(&mut self, flow: FlowId, delay: Option<Span>) {
-        self.transit.add_flow(flow, delay);
+        self.propagation.add_flow(flow, delay);
     }
 
     pub fn deadline(&self) -> Time {
         self.deadline
     }
 
-    /// Takes a packet. One that is `unwanted` is dropped as if the queue were full.
+    /// Accepts a packet. With `force_drop`, it is dropped as if the queue were full.
     pub fn offer(
         &mut self,
         now: Time,
-        mut parcel: InFlightPacket<B>,
-        unwanted: bool,
-        fates: &mut Vec<LinkOutcome<B>>,
+        mut in_flight: InFlightPacket<B>,
+        force_drop: bool,
+        outcomes: &mut Vec<LinkOutcome<B>>,
     ) {
         let elapsed = now - self.start;
-        self.meter.count_offered(&parcel.packet);
-        parcel.arrived = now;
+        self.meter.count_offered(&in_flight.packet);
+        in_flight.arrived = now;
         if self.settings.bleach_ecn {
-            parcel.packet.ecn = Ecn::NotEct;
+            in_flight.packet.ecn = Ecn::NotEct;
         }
-        let size = parcel.packet.size;
+        let size = in_flight.packet.size;
         if self.settings.outages.iter().any(|outage| outage.covers(elapsed)) {
             self.meter.sample.lost += 1;
-            fates.push(LinkOutcome::Gone(parcel));
-        } else if unwanted || self.policer.as_mut().is_some_and(|it| !it.admits(elapsed, size)) {
+            outcomes.push(LinkOutcome::Dropped(in_flight));
+        } else if force_drop
+            || self.policer.as_mut().is_some_and(|it| !it.try_consume(elapsed, size))
+        {
             self.meter.sample.dropped += 1;
-            fates.push(LinkOutcome::Gone(parcel));
-        } else if let Some(transmitter) = &self.transmitter {
-            let limit = self.settings.queue_limit(transmitter.capacity.nominal(elapsed));
-            self.queue.push(now, parcel, limit, &mut self.verdicts);
-            self.serve(now, fates);
+            outcomes.push(LinkOutcome::Dropped(in_flight));
+        } else if let Some(medium) = &self.medium {
+            let limit = self.settings.queue_limit(medium.nominal_rate(elapsed));
+            self.queue.push(now, in_flight, limit, &mut self.signals);
+            self.transmit_queued(now, outcomes);
         } else {
-            self.propagate(parcel, Transmission { ends: elapsed, serial: Span::ZERO }, fates);
+            self.propagate(in_flight, Transmission::instant(elapsed), outcomes);
         }
     }
 
-    /// Sends from the queue what can be sent at `now`.
-    pub fn serve(&mut self, now: Time, fates: &mut Vec<LinkOutcome<B>>) {
+    /// Sends the queued packets that the medium can take at `now`.
+    pub fn transmit_queued(&mut self, now: Time, outcomes: &mut Vec<LinkOutcome<B>>) {
         let elapsed = now - self.start;
         self.deadline = Time::NEVER;
         while self.queue.size() > DataSize::ZERO
-            && let Some(transmitter) = &mut self.transmitter
+            && let Some(medium) = &mut self.medium
         {
-            let ready = transmitter.ready_at(elapsed);
+            let ready = medium.ready_at(elapsed);
             if ready > elapsed {
                 self.deadline = self.start + ready;
                 break;
             }
-            if let Some(parcel) = self.queue.pop(now, &mut self.verdicts) {
-                let transmission = transmitter.transmit(elapsed, parcel.packet.size);
-                self.propagate(parcel, transmission, fates);
+            if let Some(in_flight) = self.queue.pop(now, &mut self.signals) {
+                let transmission = medium.transmit(elapsed, in_flight.packet.size);
+                self.propagate(in_flight, transmission, outcomes);
             }
         }
-        self.meter.sample.marked += std::mem::take(&mut self.verdicts.marked);
-        self.meter.sample.dropped += self.verdicts.dropped.len() as u32;
-        fates.extend(self.verdicts.dropped.drain(..).map(LinkOutcome::Gone));
+        self.meter.sample.marked += std::mem::take(&mut self.signals.marked);
+        self.meter.sample.dropped += self.signals.dropped.len() as u32;
+        outcomes.extend(self.signals.dropped.drain(..).map(LinkOutcome::Dropped));
     }
 
     fn propagate(
         &mut self,
-        parcel: InFlightPacket<B>,
+        in_flight: InFlightPacket<B>,
         sent: Transmission,
-        fates: &mut Vec<LinkOutcome<B>>,
+        outcomes: &mut Vec<LinkOutcome<B>>,
     ) {
-        let Transmission { ends, serial } = sent;
-        if self.start + ends == Time::NEVER || self.loss.strikes(&self.settings, ends) {
+        if self.start + sent.end == Time::NEVER || self.loss.should_drop(&self.settings, sent.end) {
             self.meter.sample.lost += 1;
-            return fates.push(LinkOutcome::Gone(parcel));
+            outcomes.push(LinkOutcome::Dropped(in_flight));
+            return;
         }
-        let wait = self.start + (ends - serial) - parcel.arrived;
-        self.meter.count_carried(&parcel.packet, self.transmitter.is_some().then_some(wait));
-        let (flow, content) = (parcel.flow, parcel.packet.content);
-        let at = self.start + self.transit.arrival(&self.settings, flow, content, ends, serial);
-        if self.transit.duplicates(&self.settings) {
-            fates.push(LinkOutcome::Arrives(at, parcel.clone()));
+        let queuing_delay = self.start + (sent.end - sent.serialization) - in_flight.arrived;
+        self.meter.count_carried(&in_flight.packet, self.medium.is_some().then_some(queuing_delay));
+        let kind = in_flight.packet.content;
+        let at =
+            self.start + self.propagation.arrival_time(&self.settings, in_flight.flow, kind, sent);
+        if self.propagation.should_duplicate(&self.settings) {
+            outcomes.push(LinkOutcome::Arrives(at, in_flight.clone()));
         }
-        fates.push(LinkOutcome::Arrives(at, parcel));
+        outcomes.push(LinkOutcome::Arrives(at, in_flight));
     }
 
-    /// The sample for the interval that began at `t`, unless there is nothing to say.
+    /// The sample for the interval that began at `t`. `None` for an unlimited link that was idle.
     pub fn sample(&mut self, t: Time, link: usize) -> Option<LinkSample> {
         let from = t - self.start;
-        let mean = |it: &Transmitter| it.capacity.mean(from, from + SAMPLE_INTERVAL);
-        let capacity = self.transmitter.as_ref().map(mean);
+        let capacity =
+            self.medium.as_ref().map(|medium| medium.mean_rate(from, from + SAMPLE_INTERVAL));
         let sample =
-            LinkSample { t, link, capacity, queue: self.queue.size(), ..self.meter.take() };
+            LinkSample { t, link, capacity, queue: self.queue.size(), ..self.meter.take_sample() };
         (capacity.is_some() || sample.offered > DataSize::ZERO).then_some(sample)
     }
 }

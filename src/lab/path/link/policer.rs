@@ -1,24 +1,25 @@
-//! A token bucket that drops what exceeds it.
+//! A token bucket policer, which drops packets that exceed its rate and burst size.
 
 use crate::lab::path::settings::PolicerSettings;
 use crate::protocol::model::{DataSize, Span};
 
+/// A token bucket that starts full.
 pub struct Policer {
     settings: PolicerSettings,
-    /// In bits, with their fractions, so that frequent small refills add up.
+    /// In fractional bits, so that frequent small refills are not lost to rounding.
     tokens: f64,
-    filled_at: Span,
+    last_refill: Span,
 }
 
 impl Policer {
     pub fn new(settings: PolicerSettings) -> Self {
-        Self { settings, tokens: settings.burst_bytes.as_bits(), filled_at: Span::ZERO }
+        Self { settings, tokens: settings.burst_bytes.as_bits(), last_refill: Span::ZERO }
     }
 
-    pub fn admits(&mut self, elapsed: Span, size: DataSize) -> bool {
-        let earned = self.settings.rate.as_bps() * (elapsed - self.filled_at).as_secs();
-        self.tokens = (self.tokens + earned).min(self.settings.burst_bytes.as_bits());
-        self.filled_at = elapsed;
+    pub fn try_consume(&mut self, elapsed: Span, size: DataSize) -> bool {
+        let refill = self.settings.rate.as_bps() * (elapsed - self.last_refill).as_secs();
+        self.tokens = (self.tokens + refill).min(self.settings.burst_bytes.as_bits());
+        self.last_refill = elapsed;
         let conforms = self.tokens >= size.as_bits();
         if conforms {
             self.tokens -= size.as_bits();

@@ -1,30 +1,32 @@
-//! A packet's way from a link's transmitter to its far end: delay, jitter and reordering.
+//! Propagation delay, jitter, reordering and duplication on a link (RFC 8868 §4.5).
 
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
-use super::loss::happens;
-use crate::lab::path::packet::{Content, FlowId};
+use super::medium::Transmission;
+use crate::lab::path::bernoulli::bernoulli;
+use crate::lab::path::packet::{FlowId, TrafficKind};
 use crate::lab::path::settings::{JitterModel, LinkSettings};
 use crate::protocol::model::{Random, Seed, Span};
 
-/// Jitter is cut at this many standard deviations: N_STD of RFC 8868 §4.5.3.
-const JITTER_CUT: f64 = 3.0;
+/// Jitter is limited to this many standard deviations: N_STD in RFC 8868 §4.5.3.
+const MAX_JITTER_DEVIATIONS: f64 = 3.0;
 
-/// Times the arrivals at a link's far end. Its times count from the case's start.
+/// The delay model of a link. Its times are measured from the start of the case.
 pub struct Propagation {
     jitter: Random,
     reordering: Random,
     duplication: Random,
-    flows: Vec<FlowState>,
+    flows: Vec<FlowPropagation>,
 }
 
+/// The propagation state of one flow.
 #[derive(Clone, Copy, Default)]
-struct FlowState {
-    /// In place of the link's.
+struct FlowPropagation {
+    /// The flow's own delay, which replaces the link's.
     delay: Option<Span>,
     /// The earliest arrival that keeps the flow in order: j(n−1) + serial(n−1).
-    in_order_from: Span,
+    earliest_in_order: Span,
 }
 
 impl Propagation {
@@ -38,40 +40,39 @@ impl Propagation {
         }
     }
 
-    /// Makes room for a flow, before its first packet.
+    /// Must be called before the flow's first packet.
     pub fn add_flow(&mut self, flow: FlowId, delay: Option<Span>) {
-        self.flows.resize(self.flows.len().max(flow.0 + 1), FlowState::default());
+        self.flows.resize(self.flows.len().max(flow.0 + 1), FlowPropagation::default());
         self.flows[flow.0].delay = delay;
     }
 
-    /// When a packet arrives whose last bit left at `sent`, after `serial` on the wire.
-    pub fn arrival(
+    /// When a transmitted packet reaches the far end of the link.
+    pub fn arrival_time(
         &mut self,
         link: &LinkSettings,
         flow: FlowId,
-        content: Content,
-        sent: Span,
-        serial: Span,
+        content: TrafficKind,
+        sent: Transmission,
     ) -> Span {
         let flow = &mut self.flows[flow.0];
-        let mut arrival = sent + flow.delay.unwrap_or_else(|| link.delay.at(sent));
+        let mut arrival = sent.end + flow.delay.unwrap_or_else(|| link.delay.at(sent.end));
         if link.jitter > Span::ZERO {
             let deviations: f64 = self.jitter.sample(StandardNormal);
-            arrival += link.jitter * deviations.abs().min(JITTER_CUT);
+            arrival += link.jitter * deviations.abs().min(MAX_JITTER_DEVIATIONS);
         }
-        let competes = matches!(content, Content::Tcp | Content::Background);
-        if link.jitter_model == JitterModel::NrBpdv || competes {
-            arrival = arrival.max(flow.in_order_from);
-            flow.in_order_from = arrival + serial;
+        let is_cross_traffic = matches!(content, TrafficKind::Tcp | TrafficKind::UdpCrossTraffic);
+        if link.jitter_model == JitterModel::NrBpdv || is_cross_traffic {
+            arrival = arrival.max(flow.earliest_in_order);
+            flow.earliest_in_order = arrival + sent.serialization;
         }
-        if happens(&mut self.reordering, link.reorder.get()) {
+        if bernoulli(&mut self.reordering, link.reorder.get()) {
             arrival += link.reorder_delay;
         }
         arrival
     }
 
-    pub fn duplicates(&mut self, link: &LinkSettings) -> bool {
-        happens(&mut self.duplication, link.duplicate.get())
+    pub fn should_duplicate(&mut self, link: &LinkSettings) -> bool {
+        bernoulli(&mut self.duplication, link.duplicate.get())
     }
 }
 
@@ -83,13 +84,19 @@ mod tests {
     fn rbpdv_never_reorders_competing_traffic() {
         let link = LinkSettings { jitter_model: JitterModel::Rbpdv, ..LinkSettings::default() };
         let keeps_order = |content| {
-            let mut transit = Propagation::new(Seed(1));
-            transit.add_flow(FlowId(0), None);
-            let arrival =
-                |ms| transit.arrival(&link, FlowId(0), content, Span::millis(ms), Span::ZERO);
+            let mut propagation = Propagation::new(Seed(1));
+            propagation.add_flow(FlowId(0), None);
+            let arrival = |ms| {
+                propagation.arrival_time(
+                    &link,
+                    FlowId(0),
+                    content,
+                    Transmission::instant(Span::millis(ms)),
+                )
+            };
             (0..100).map(arrival).is_sorted()
         };
-        let kinds = [Content::Tcp, Content::Background, Content::Other];
+        let kinds = [TrafficKind::Tcp, TrafficKind::UdpCrossTraffic, TrafficKind::Other];
         assert_eq!(kinds.map(keeps_order), [true, true, false]);
     }
 }

@@ -1,22 +1,24 @@
-//! CoDel (RFC 8289 §5). With ECN it marks the packet that it would drop, and sends it.
+//! The CoDel AQM (RFC 8289 §5). With ECN, it marks packets instead of dropping them.
 
-use super::Verdicts;
 use super::fifo::Fifo;
+use super::signals::DropsAndMarks;
 use crate::lab::path::packet::{InFlightPacket, MTU};
 use crate::protocol::model::{DataSize, Span, Time};
 
-/// §5.3.
+/// The default target and interval (§5.3).
 const TARGET: Span = Span::millis(5);
 const INTERVAL: Span = Span::millis(100);
-/// A dropping state that begins within this many intervals of the last takes up its rate (§5.5).
-const MEMORY_INTERVALS: f64 = 16.0;
+/// A dropping state that starts within this many intervals of the last resumes its drop rate
+/// (§5.5).
+const RESUME_INTERVALS: f64 = 16.0;
 
+/// A FIFO queue with CoDel's state. The fields are named as in the RFC.
 pub struct Codel<B> {
     pub fifo: Fifo<B>,
     target: Span,
     ecn: bool,
-    /// When the delay will have been above the target for an interval (`first_above_time`).
-    standing_from: Option<Time>,
+    /// When the sojourn time will have been above the target for a whole interval.
+    first_above_time: Option<Time>,
     dropping: bool,
     drop_next: Time,
     count: u32,
@@ -29,7 +31,7 @@ impl<B> Codel<B> {
             fifo: Fifo::new(),
             target: target.unwrap_or(TARGET),
             ecn,
-            standing_from: None,
+            first_above_time: None,
             dropping: false,
             drop_next: Time::default(),
             count: 0,
@@ -37,28 +39,30 @@ impl<B> Codel<B> {
         }
     }
 
-    /// `elsewhere` is what waits for the same link in other flows' queues.
+    /// `other_backlog` is the data in other flows' queues on the same link, for FQ-CoDel.
     pub fn pop(
         &mut self,
         now: Time,
-        elsewhere: DataSize,
-        verdicts: &mut Verdicts<B>,
+        other_backlog: DataSize,
+        signals: &mut DropsAndMarks<B>,
     ) -> Option<InFlightPacket<B>> {
         loop {
-            let parcel = self.fifo.pop();
-            let delay = parcel.as_ref().map_or(Span::ZERO, |parcel| now - parcel.arrived);
-            if !self.signal_is_due(now, delay, self.fifo.size() + elsewhere) {
-                return parcel;
+            let in_flight = self.fifo.pop();
+            let sojourn_time =
+                in_flight.as_ref().map_or(Span::ZERO, |in_flight| now - in_flight.arrived);
+            if !self.should_signal(now, sojourn_time, self.fifo.size() + other_backlog) {
+                return in_flight;
             }
-            if let Some(marked) = verdicts.signal(parcel?, self.ecn) {
+            if let Some(marked) = signals.mark_or_drop(in_flight?, self.ecn) {
                 return Some(marked);
             }
         }
     }
 
-    fn signal_is_due(&mut self, now: Time, delay: Span, backlog: DataSize) -> bool {
-        if delay < self.target || backlog <= MTU {
-            (self.standing_from, self.dropping) = (None, false);
+    fn should_signal(&mut self, now: Time, sojourn_time: Span, backlog: DataSize) -> bool {
+        if sojourn_time < self.target || backlog <= MTU {
+            self.first_above_time = None;
+            self.dropping = false;
             return false;
         }
         if self.dropping {
@@ -67,12 +71,14 @@ impl<B> Codel<B> {
             }
             self.count = self.count.saturating_add(1);
         } else {
-            if now < *self.standing_from.get_or_insert(now + INTERVAL) {
+            if now < *self.first_above_time.get_or_insert(now + INTERVAL) {
                 return false;
             }
-            let recent = now - self.drop_next < INTERVAL * MEMORY_INTERVALS;
+            let recent = now - self.drop_next < INTERVAL * RESUME_INTERVALS;
             self.count = if recent { (self.count - self.last_count).max(1) } else { 1 };
-            (self.dropping, self.last_count, self.drop_next) = (true, self.count, now);
+            self.dropping = true;
+            self.last_count = self.count;
+            self.drop_next = now;
         }
         self.drop_next += INTERVAL / f64::from(self.count).sqrt();
         true

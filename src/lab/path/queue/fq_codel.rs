@@ -1,50 +1,60 @@
-//! FQ-CoDel (RFC 8290 §4). Every flow has a queue of its own, so there are no hash collisions. On
-//! overflow it drops only as much as it must: the RFC's batches save time, and change the result.
+//! The FQ-CoDel scheduler and AQM (RFC 8290 §4).
+//!
+//! Every flow has its own queue, so there are no hash collisions. On overflow it drops only as many
+//! packets as necessary. The RFC drops in batches to save CPU time, which changes the result.
 
 use std::collections::VecDeque;
 
-use super::Verdicts;
 use super::codel::Codel;
+use super::signals::DropsAndMarks;
 use crate::lab::path::packet::{InFlightPacket, MTU};
 use crate::protocol::model::{DataSize, Span, Time};
 
 /// The bytes that a flow may send in each round (§5.2.4).
 const QUANTUM: i64 = MTU.as_bytes() as i64;
 
+/// A deficit round robin scheduler over one CoDel queue for each flow.
 pub struct FqCodel<B> {
     target: Option<Span>,
     ecn: bool,
     flows: Vec<FlowQueue<B>>,
-    new: VecDeque<usize>,
-    old: VecDeque<usize>,
+    new_flows: VecDeque<usize>,
+    old_flows: VecDeque<usize>,
     size: DataSize,
 }
 
+/// One flow's queue and its byte credits.
 struct FlowQueue<B> {
     codel: Codel<B>,
     credits: i64,
-    /// Whether it is on one of the two lists.
+    /// Whether it is in `new_flows` or `old_flows`.
     active: bool,
 }
 
 impl<B> FqCodel<B> {
     pub fn new(target: Option<Span>, ecn: bool) -> Self {
-        let (new, old) = (VecDeque::new(), VecDeque::new());
-        Self { target, ecn, flows: Vec::new(), new, old, size: DataSize::ZERO }
+        Self {
+            target,
+            ecn,
+            flows: Vec::new(),
+            new_flows: VecDeque::new(),
+            old_flows: VecDeque::new(),
+            size: DataSize::ZERO,
+        }
     }
 
     pub fn size(&self) -> DataSize {
         self.size
     }
 
-    /// Takes the packet, and then drops from the longest queue until no more than `trim_to` is left.
+    /// Enqueues the packet. Then drops from the longest queue until the total is at most `trim_to`.
     pub fn push(
         &mut self,
-        parcel: InFlightPacket<B>,
+        in_flight: InFlightPacket<B>,
         trim_to: Option<DataSize>,
-        verdicts: &mut Verdicts<B>,
+        signals: &mut DropsAndMarks<B>,
     ) {
-        let index = parcel.flow.0;
+        let index = in_flight.flow.0;
         while self.flows.len() <= index {
             self.flows.push(FlowQueue {
                 codel: Codel::new(self.target, self.ecn),
@@ -53,45 +63,46 @@ impl<B> FqCodel<B> {
             });
         }
         let flow = &mut self.flows[index];
-        self.size += parcel.packet.size;
-        flow.codel.fifo.push(parcel);
+        self.size += in_flight.packet.size;
+        flow.codel.fifo.push(in_flight);
         if !flow.active {
-            (flow.active, flow.credits) = (true, QUANTUM);
-            self.new.push_back(index);
+            flow.active = true;
+            flow.credits = QUANTUM;
+            self.new_flows.push_back(index);
         }
         while trim_to.is_some_and(|limit| self.size > limit)
             && let Some(longest) = self.flows.iter_mut().max_by_key(|flow| flow.codel.fifo.size())
-            && let Some(victim) = longest.codel.fifo.pop()
+            && let Some(dropped) = longest.codel.fifo.pop()
         {
-            self.size -= victim.packet.size;
-            verdicts.dropped.push(victim);
+            self.size -= dropped.packet.size;
+            signals.dropped.push(dropped);
         }
     }
 
-    pub fn pop(&mut self, now: Time, verdicts: &mut Verdicts<B>) -> Option<InFlightPacket<B>> {
+    pub fn pop(&mut self, now: Time, signals: &mut DropsAndMarks<B>) -> Option<InFlightPacket<B>> {
         loop {
-            let is_new = !self.new.is_empty();
-            let list = if is_new { &mut self.new } else { &mut self.old };
+            let is_new = !self.new_flows.is_empty();
+            let list = if is_new { &mut self.new_flows } else { &mut self.old_flows };
             let index = *list.front()?;
             let flow = &mut self.flows[index];
-            let goes_on = if flow.credits <= 0 {
+            let stays_active = if flow.credits <= 0 {
                 flow.credits += QUANTUM;
                 true
             } else {
-                let elsewhere = self.size - flow.codel.fifo.size();
-                let parcel = flow.codel.pop(now, elsewhere, verdicts);
-                self.size = elsewhere + flow.codel.fifo.size();
-                if let Some(parcel) = parcel {
-                    flow.credits -= parcel.packet.size.as_bytes() as i64;
-                    return Some(parcel);
+                let other_backlog = self.size - flow.codel.fifo.size();
+                let in_flight = flow.codel.pop(now, other_backlog, signals);
+                self.size = other_backlog + flow.codel.fifo.size();
+                if let Some(in_flight) = in_flight {
+                    flow.credits -= in_flight.packet.size.as_bytes() as i64;
+                    return Some(in_flight);
                 }
                 // An emptied new flow passes through the old list, or it could starve the others.
                 is_new
             };
             list.pop_front();
-            flow.active = goes_on;
-            if goes_on {
-                self.old.push_back(index);
+            flow.active = stays_active;
+            if stays_active {
+                self.old_flows.push_back(index);
             }
         }
     }

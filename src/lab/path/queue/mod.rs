@@ -1,10 +1,13 @@
-//! The queue ahead of a link, with a file for each discipline.
+//! A link's queue disciplines: drop-tail, CoDel, FQ-CoDel, PIE and DualPI2.
 
 mod codel;
 mod dual_pi2;
 mod fifo;
 mod fq_codel;
 mod pie;
+mod signals;
+
+pub use signals::DropsAndMarks;
 
 use self::codel::Codel;
 use self::dual_pi2::DualPi2;
@@ -13,38 +16,9 @@ use self::fq_codel::FqCodel;
 use self::pie::Pie;
 use super::packet::InFlightPacket;
 use super::settings::{Discipline, LinkSettings};
-use crate::protocol::model::{DataSize, Ecn, Seed, Time};
+use crate::protocol::model::{DataSize, Seed, Time};
 
-/// What a queue has done to packets, other than pass them on.
-pub struct Verdicts<B> {
-    pub dropped: Vec<InFlightPacket<B>>,
-    pub marked: u32,
-}
-
-impl<B> Default for Verdicts<B> {
-    fn default() -> Self {
-        Self { dropped: Vec::new(), marked: 0 }
-    }
-}
-
-impl<B> Verdicts<B> {
-    /// Signals congestion: with a mark if that is allowed and the packet is ECN-capable
-    /// (RFC 3168 §5), and otherwise with a drop. Returns the packet if it lives.
-    fn signal(
-        &mut self,
-        mut parcel: InFlightPacket<B>,
-        may_mark: bool,
-    ) -> Option<InFlightPacket<B>> {
-        if !may_mark || parcel.packet.ecn == Ecn::NotEct {
-            self.dropped.push(parcel);
-            return None;
-        }
-        self.marked += u32::from(parcel.packet.ecn != Ecn::Ce);
-        parcel.packet.ecn = Ecn::Ce;
-        Some(parcel)
-    }
-}
-
+/// A link's queue, with one variant for each discipline.
 pub enum Queue<B> {
     DropTail(Fifo<B>),
     Codel(Codel<B>),
@@ -74,33 +48,34 @@ impl<B> Queue<B> {
         }
     }
 
-    /// An empty queue takes any packet, so that a queue shorter than a packet is not a wall.
+    /// An empty queue accepts any packet, so that a limit below the packet size does not block the
+    /// link.
     pub fn push(
         &mut self,
         now: Time,
-        parcel: InFlightPacket<B>,
+        in_flight: InFlightPacket<B>,
         limit: DataSize,
-        verdicts: &mut Verdicts<B>,
+        signals: &mut DropsAndMarks<B>,
     ) {
-        let overflows = self.size() > DataSize::ZERO && self.size() + parcel.packet.size > limit;
+        let overflows = self.size() > DataSize::ZERO && self.size() + in_flight.packet.size > limit;
         match self {
-            Self::FqCodel(queue) => queue.push(parcel, overflows.then_some(limit), verdicts),
-            _ if overflows => verdicts.dropped.push(parcel),
-            Self::DropTail(queue) => queue.push(parcel),
-            Self::Codel(queue) => queue.fifo.push(parcel),
-            Self::Pie(queue) => queue.push(now, parcel, verdicts),
-            Self::DualPi2(queue) => queue.push(now, parcel),
+            Self::FqCodel(queue) => queue.push(in_flight, overflows.then_some(limit), signals),
+            _ if overflows => signals.dropped.push(in_flight),
+            Self::DropTail(queue) => queue.push(in_flight),
+            Self::Codel(queue) => queue.fifo.push(in_flight),
+            Self::Pie(queue) => queue.push(now, in_flight, signals),
+            Self::DualPi2(queue) => queue.push(now, in_flight),
         }
     }
 
-    /// The next packet to send. After none, the queue is empty.
-    pub fn pop(&mut self, now: Time, verdicts: &mut Verdicts<B>) -> Option<InFlightPacket<B>> {
+    /// The next packet to send. After `None`, the queue is empty.
+    pub fn pop(&mut self, now: Time, signals: &mut DropsAndMarks<B>) -> Option<InFlightPacket<B>> {
         match self {
             Self::DropTail(queue) => queue.pop(),
-            Self::Codel(queue) => queue.pop(now, DataSize::ZERO, verdicts),
-            Self::FqCodel(queue) => queue.pop(now, verdicts),
+            Self::Codel(queue) => queue.pop(now, DataSize::ZERO, signals),
+            Self::FqCodel(queue) => queue.pop(now, signals),
             Self::Pie(queue) => queue.pop(now),
-            Self::DualPi2(queue) => queue.pop(now, verdicts),
+            Self::DualPi2(queue) => queue.pop(now, signals),
         }
     }
 }

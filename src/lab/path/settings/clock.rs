@@ -1,11 +1,11 @@
-//! The clock of a host at one end of the path.
+//! The clock offset and drift of a host at one end of the path.
 
 use serde::{Deserialize, Serialize};
 
 use super::bounds;
 use crate::protocol::model::{Span, Time};
 
-/// How a host's clock departs from the path's: `{ offset = "3s", drift_ppm = 200 }`.
+/// A host's clock error relative to the path's clock: `{ offset = "3s", drift_ppm = 200 }`.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct ClockSettings {
@@ -23,14 +23,15 @@ impl ClockSettings {
         now + self.offset + (now - start) * (self.drift_ppm / 1e6)
     }
 
-    /// When the host's clock reads `local`. It has got there by then, so a deadline that is
-    /// converted with this is due when it is met.
+    /// The path's time at which the host's clock reads `local`. It is rounded up, so a converted
+    /// deadline is never early.
     pub fn to_path(self, start: Time, local: Time) -> Time {
         if local == Time::NEVER {
             return local;
         }
-        let counted = local - self.offset - start;
-        let mut now = start + counted - counted * (self.drift_ppm / (1e6 + self.drift_ppm));
+        let local_elapsed = local - self.offset - start;
+        let mut now =
+            start + local_elapsed - local_elapsed * (self.drift_ppm / (1e6 + self.drift_ppm));
         while self.to_local(start, now) < local {
             now += Span::nanos(1);
         }

@@ -1,4 +1,4 @@
-//! The settings of competing traffic, and the way that a flow takes.
+//! The settings of cross traffic, and the route of a flow.
 
 use std::ops::RangeInclusive;
 
@@ -9,35 +9,35 @@ use super::schedule::Schedule;
 use crate::lab::path::packet::MTU;
 use crate::protocol::model::{CompetitorKind, DataSize, Direction, Rate, Span, named};
 
-/// Short TCP as RFC 8868 §5.1 has it.
-const CONNECTIONS: usize = 30;
-const MIN_DOWNLOAD: DataSize = DataSize::bytes(30_000);
-const MAX_DOWNLOAD: DataSize = DataSize::bytes(50_000);
-const MEAN_IDLE: Span = Span::secs(10);
+/// The defaults for short TCP (RFC 8868 §5.1).
+const DEFAULT_CONNECTIONS: usize = 30;
+const DEFAULT_MIN_DOWNLOAD: DataSize = DataSize::bytes(30_000);
+const DEFAULT_MAX_DOWNLOAD: DataSize = DataSize::bytes(50_000);
+const DEFAULT_MEAN_IDLE: Span = Span::secs(10);
 
-/// The way that one flow takes, there and back.
+/// The route of one flow, in both directions.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Route {
-    /// The names of the links that it crosses. In a direction of which none is named, it crosses
-    /// them all.
+    /// The names of the links that it crosses. If it names no link of a direction, it crosses all
+    /// links of that direction.
     pub via: Vec<String>,
     /// Its own one-way propagation delay, in place of that of the links.
     pub delay: Option<Span>,
 }
 
-/// Competing traffic (RFC 8868 §5): a `[[competitor]]` table.
+/// A source of cross traffic (RFC 8868 §5): a `[[competitor]]` table.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct CompetitorSettings {
     pub kind: CompetitorKind,
-    /// This many of the same, each with its own random numbers and its own figures.
+    /// The number of identical sources. Each has its own random numbers and its own metrics.
     #[serde(default, deserialize_with = "bounds::count")]
     pub count: Option<usize>,
     #[serde(default)]
     pub direction: Direction,
-    #[serde(default, deserialize_with = "bounds::moment")]
+    #[serde(default, deserialize_with = "bounds::time")]
     pub start: Span,
-    #[serde(default, deserialize_with = "bounds::moment")]
+    #[serde(default, deserialize_with = "bounds::time")]
     pub stop: Option<Span>,
     /// As [`Route::via`].
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -54,7 +54,8 @@ pub struct CompetitorSettings {
     /// Short TCP: the downloads that begin together in each ON period, 30 unless given.
     #[serde(default, deserialize_with = "bounds::count")]
     pub connections: Option<usize>,
-    /// Short TCP: a download's size is even between these, 30,000 and 50,000 unless given.
+    /// Short TCP: download sizes are uniform between this and `max_bytes`, by default 30,000 and
+    /// 50,000.
     #[serde(default, deserialize_with = "bounds::download")]
     pub min_bytes: Option<DataSize>,
     #[serde(default, deserialize_with = "bounds::download")]
@@ -78,16 +79,17 @@ impl CompetitorSettings {
         Route { via: self.via.clone(), delay: self.delay }
     }
 
-    /// How many flows it has at once.
+    /// The number of its concurrent connections.
     pub fn flows(&self) -> usize {
         match self.kind {
-            CompetitorKind::ShortTcp => self.connections.unwrap_or(CONNECTIONS),
+            CompetitorKind::ShortTcp => self.connections.unwrap_or(DEFAULT_CONNECTIONS),
             CompetitorKind::Tcp | CompetitorKind::Udp => 1,
         }
     }
 
     pub fn download_sizes(&self) -> RangeInclusive<DataSize> {
-        self.min_bytes.unwrap_or(MIN_DOWNLOAD)..=self.max_bytes.unwrap_or(MAX_DOWNLOAD)
+        self.min_bytes.unwrap_or(DEFAULT_MIN_DOWNLOAD)
+            ..=self.max_bytes.unwrap_or(DEFAULT_MAX_DOWNLOAD)
     }
 
     pub fn packet_size(&self) -> DataSize {
@@ -95,13 +97,16 @@ impl CompetitorSettings {
     }
 
     pub fn mean_idle(&self) -> Span {
-        self.idle.unwrap_or(MEAN_IDLE)
+        self.idle.unwrap_or(DEFAULT_MEAN_IDLE)
     }
 
-    /// Its rate of constant UDP, `elapsed` into the case.
+    /// Its UDP rate at `elapsed` from the start of the case, or zero if it sends no UDP then.
     pub fn udp_rate(&self, elapsed: Span) -> Rate {
-        let runs = self.start <= elapsed && self.stop.is_none_or(|stop| elapsed < stop);
-        self.rate.as_ref().filter(|_| runs).map_or(Rate::ZERO, |rate| rate.at(elapsed))
+        let is_active = self.start <= elapsed && self.stop.is_none_or(|stop| elapsed < stop);
+        match &self.rate {
+            Some(rate) if is_active => rate.at(elapsed),
+            _ => Rate::ZERO,
+        }
     }
 
     /// The times at which [`Self::udp_rate`] may change.

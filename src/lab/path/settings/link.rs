@@ -9,8 +9,8 @@ use super::probability::Probability;
 use super::schedule::{Pair, Schedule};
 use crate::protocol::model::{DataSize, Direction, Rate, Span, named};
 
-/// One link in one direction: a `[[link]]` table. The defaults are those of RFC 8867 §4.2, but
-/// for the capacity, which is unlimited.
+/// One link in one direction: a `[[link]]` table. The defaults are those of RFC 8867 §4.2, except
+/// that the capacity is unlimited.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct LinkSettings {
@@ -23,47 +23,49 @@ pub struct LinkSettings {
     pub trace: Option<PathBuf>,
     /// A generated trace, in place of either.
     pub cellular: Option<CellularSettings>,
-    /// One-way propagation. A step is a change of route.
+    /// The one-way propagation delay. A step models a route change.
     #[serde(deserialize_with = "bounds::delay")]
     pub delay: Schedule<Span>,
 
-    /// The queue holds this much of the capacity in force, or of a trace's mean (RFC 8868 §4.3).
+    /// The queue size as a drain time at the current capacity, or at a trace's mean (RFC 8868
+    /// §4.3).
     #[serde(deserialize_with = "bounds::queue")]
     pub queue: Span,
     /// A fixed size, in place of `queue`.
     #[serde(deserialize_with = "bounds::buffer")]
     pub queue_bytes: Option<DataSize>,
     pub discipline: Discipline,
-    /// The delay that an active queue aims for, in place of its RFC's default.
+    /// The AQM's target delay, in place of its RFC's default.
     #[serde(deserialize_with = "bounds::queue")]
     pub target: Option<Span>,
-    /// An active queue marks the ECN-capable packets that it would drop. `l4s` always does.
+    /// The AQM marks ECN-capable packets instead of dropping them. `l4s` always does.
     pub ecn: bool,
     /// Clears the ECN field, as some networks do.
     pub bleach_ecn: bool,
     pub policer: Option<PolicerSettings>,
 
-    /// The mean share lost, after the queue.
+    /// The mean loss probability, applied after the queue.
     pub loss: Schedule<Probability>,
-    /// The mean stay in the Gilbert-Elliott model's bad state, in packets. Without it, losses are
-    /// independent.
+    /// The mean duration of the Gilbert-Elliott model's bad state, in packets. Without it, losses
+    /// are independent.
     #[serde(deserialize_with = "bounds::burst")]
     pub loss_burst: Option<f64>,
-    /// The share lost in the bad state.
+    /// The loss probability in the bad state.
     pub loss_in_burst: Probability,
-    /// The share lost in the good state.
+    /// The loss probability in the good state.
     pub loss_between_bursts: Probability,
     pub outages: Vec<Outage>,
 
-    /// The standard deviation of RFC 8868 §4.5.3's Gaussian, which is cut at three times this.
+    /// The standard deviation σ of the jitter in RFC 8868 §4.5.3, which is limited to 3σ.
     #[serde(deserialize_with = "bounds::jitter")]
     pub jitter: Span,
     pub jitter_model: JitterModel,
-    /// The share that is held back by `reorder_delay`, for later packets to pass.
+    /// The fraction of packets that get an extra `reorder_delay`, so that later packets overtake
+    /// them.
     pub reorder: Probability,
     #[serde(deserialize_with = "bounds::delay")]
     pub reorder_delay: Span,
-    /// The share that arrives twice.
+    /// The fraction of packets that arrive twice.
     pub duplicate: Probability,
 }
 
@@ -85,26 +87,26 @@ impl Default for LinkSettings {
             policer: None,
             loss: Schedule::default(),
             loss_burst: None,
-            loss_in_burst: Probability::ALL,
-            loss_between_bursts: Probability::default(),
+            loss_in_burst: Probability::ONE,
+            loss_between_bursts: Probability::ZERO,
             outages: Vec::new(),
             jitter: Span::millis(5),
             jitter_model: JitterModel::default(),
-            reorder: Probability::default(),
+            reorder: Probability::ZERO,
             reorder_delay: Span::millis(20),
-            duplicate: Probability::default(),
+            duplicate: Probability::ZERO,
         }
     }
 }
 
 impl LinkSettings {
-    /// What the queue holds while the link has this capacity.
+    /// The queue size in bytes while the link has this capacity.
     pub fn queue_limit(&self, capacity: Rate) -> DataSize {
         self.queue_bytes.unwrap_or_else(|| (capacity * self.queue).min(bounds::MAX_BUFFER))
     }
 }
 
-/// How a queue chooses what to send and what to drop.
+/// A queue discipline: drop-tail or an AQM.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Discipline {
@@ -134,17 +136,17 @@ pub enum JitterModel {
     /// Never reorders a flow.
     #[default]
     NrBpdv,
-    /// Delays each packet on its own.
+    /// Delays each packet independently, so it can reorder.
     Rbpdv,
 }
 
-/// A trace that swings and fades as a cellular link does.
+/// The settings of a generated cellular capacity trace.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct CellularSettings {
-    #[serde(deserialize_with = "bounds::cell")]
+    #[serde(deserialize_with = "bounds::cellular_rate")]
     pub mean: Rate,
-    /// It fixes the trace, whatever the case's seed.
+    /// The trace depends only on this, not on the case's seed.
     #[serde(default)]
     pub seed: u64,
 }
@@ -159,7 +161,7 @@ pub struct PolicerSettings {
     pub burst_bytes: DataSize,
 }
 
-/// `[from, to]`: the link loses every packet that reaches it between these times.
+/// An outage, `[from, to]`: the link loses every packet that enters it between these times.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 pub struct Outage(pub Span, pub Span);
 

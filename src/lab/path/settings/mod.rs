@@ -1,7 +1,7 @@
-//! A path as a case's TOML describes it. Rates and sizes count IP headers.
+//! The path's settings, as read from a case's TOML. Rates and sizes include IP headers.
 //!
-//! Each value checks its own range as it is read, so that a bad one is named with its line.
-//! [`Plan`](super::Plan) checks how the values fit together.
+//! Each value's range is checked during deserialization, so that an error has its line number.
+//! [`PathPlan`](super::PathPlan) checks that the values are consistent.
 
 mod bounds;
 mod clock;

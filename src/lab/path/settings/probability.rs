@@ -6,17 +6,18 @@ use std::str::FromStr;
 use serde::de::{self, Visitor};
 use serde::{Deserialize, Deserializer, Serialize};
 
-/// A share of the packets, from 0 to 1.
+/// A probability, from 0 to 1.
 #[derive(Debug, Clone, Copy, Default, PartialEq, PartialOrd, Serialize)]
 pub struct Probability(f64);
 
-const EXPECTED: &str = "a share: write 0 to 1, or a percentage such as \"5%\"";
+const EXPECTED: &str = "a probability: write 0 to 1, or a percentage such as \"5%\"";
 
 impl Probability {
-    pub const ALL: Self = Self(1.0);
+    pub const ZERO: Self = Self(0.0);
+    pub const ONE: Self = Self(1.0);
 
-    pub fn new(share: f64) -> Option<Self> {
-        (0.0..=1.0).contains(&share).then_some(Self(share))
+    pub fn new(probability: f64) -> Option<Self> {
+        (0.0..=1.0).contains(&probability).then_some(Self(probability))
     }
 
     pub const fn get(self) -> f64 {
@@ -28,9 +29,10 @@ impl FromStr for Probability {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let (number, whole) = text.trim().strip_suffix('%').map_or((text, 1.0), |n| (n, 100.0));
-        let share = number.trim().parse::<f64>().ok().and_then(|number| Self::new(number / whole));
-        share.ok_or_else(|| format!("{text} is not {EXPECTED}"))
+        let (number, divisor) = text.trim().strip_suffix('%').map_or((text, 1.0), |n| (n, 100.0));
+        let probability =
+            number.trim().parse::<f64>().ok().and_then(|number| Self::new(number / divisor));
+        probability.ok_or_else(|| format!("{text} is not {EXPECTED}"))
     }
 }
 
@@ -40,6 +42,7 @@ impl<'de> Deserialize<'de> for Probability {
     }
 }
 
+/// Deserializes a [`Probability`] from a number or a percentage.
 struct ProbabilityVisitor;
 
 impl Visitor<'_> for ProbabilityVisitor {

@@ -8,7 +8,8 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::protocol::model::Span;
 
-/// Values with the time from which each holds. The first holds from zero, and the times rise.
+/// A step function of time, as `(start, value)` pairs. The first starts at zero, and the times
+/// increase.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Schedule<V>(Vec<(Span, V)>);
 
@@ -21,17 +22,17 @@ impl<V: Copy> Schedule<V> {
         &self.0
     }
 
-    /// The value in force, `elapsed` into the case.
+    /// The value at `elapsed` from the start of the case.
     pub fn at(&self, elapsed: Span) -> V {
-        self.0[self.begun(elapsed) - 1].1
+        self.0[self.steps_started(elapsed) - 1].1
     }
 
     /// The time of the first step after `elapsed`.
     pub fn next_change(&self, elapsed: Span) -> Option<Span> {
-        self.0.get(self.begun(elapsed)).map(|step| step.0)
+        self.0.get(self.steps_started(elapsed)).map(|step| step.0)
     }
 
-    fn begun(&self, elapsed: Span) -> usize {
+    fn steps_started(&self, elapsed: Span) -> usize {
         self.0.partition_point(|step| step.0 <= elapsed).max(1)
     }
 }
@@ -57,6 +58,7 @@ impl<'de, V: Deserialize<'de> + Copy> Deserialize<'de> for Schedule<V> {
     }
 }
 
+/// Deserializes a [`Schedule`] from one value or a list of steps.
 struct ScheduleVisitor<V>(PhantomData<V>);
 
 macro_rules! visit_constant {
@@ -91,7 +93,7 @@ impl<'de, V: Deserialize<'de> + Copy> Visitor<'de> for ScheduleVisitor<V> {
     }
 }
 
-/// A list of exactly two. A tuple would pass over a third item in silence.
+/// A list of exactly two items. Deserializing a tuple would silently ignore a third.
 pub(super) struct Pair<A, B>(pub A, pub B);
 
 impl<'de, A: Deserialize<'de>, B: Deserialize<'de>> Deserialize<'de> for Pair<A, B> {
@@ -100,6 +102,7 @@ impl<'de, A: Deserialize<'de>, B: Deserialize<'de>> Deserialize<'de> for Pair<A,
     }
 }
 
+/// Deserializes a [`Pair`].
 struct PairVisitor<A, B>(PhantomData<(A, B)>);
 
 impl<'de, A: Deserialize<'de>, B: Deserialize<'de>> Visitor<'de> for PairVisitor<A, B> {

@@ -9,26 +9,26 @@ const MEGABIT: &str = "[[link]]\njitter = 0\ncapacity = '1M'\n";
 
 #[test]
 fn under_capacity_the_delay_is_propagation_and_serialization() {
-    let outcome = play(MEGABIT, 10, &[probe(800.0)]);
+    let outcome = simulate(MEGABIT, 10, &[probe(800.0)]);
     assert_eq!(outcome.delays(0, 0.0), vec![60.0; 800]);
 }
 
 #[test]
 fn over_capacity_the_queue_fills_at_the_excess_rate_and_drops_the_excess() {
-    let outcome = play(MEGABIT, 100, &[probe(1250.0)]);
+    let outcome = simulate(MEGABIT, 100, &[probe(1250.0)]);
     // The wait grows by R/C − 1 seconds a second, and reaches 300 ms after 1.2 s.
     for arrival in outcome.arrivals[0].iter().take_while(|it| it.sent < 1.2) {
         assert!((arrival.delay_ms - 60.0 - 250.0 * arrival.sent).abs() < 1e-6, "{arrival:?}");
     }
     let full = outcome.delays(0, 2.0);
-    near("least delay with a full queue, ms", quantile(&full, 0.0), 355.0, 5.0);
-    near("most delay with a full queue, ms", quantile(&full, 1.0), 360.0, 1e-6);
-    near("loss at 125% of capacity", outcome.loss(0), 0.2 * (100.0 - 1.2) / 100.0, 1e-4);
+    assert_near("least delay with a full queue, ms", quantile(&full, 0.0), 355.0, 5.0);
+    assert_near("most delay with a full queue, ms", quantile(&full, 1.0), 360.0, 1e-6);
+    assert_near("loss at 125% of capacity", outcome.loss(0), 0.2 * (100.0 - 1.2) / 100.0, 1e-4);
 }
 
 #[test]
 fn the_record_accounts_for_every_packet() {
-    let outcome = play(&format!("{MEGABIT}loss = 0.1"), 10, &[probe(1250.0)]);
+    let outcome = simulate(&format!("{MEGABIT}loss = 0.1"), 10, &[probe(1250.0)]);
     let packets = |size: DataSize| size.as_bytes() as u32 / 1250;
     let left: u32 = outcome.link(0).map(|it| packets(it.carried) + it.dropped + it.lost).sum();
     let last = outcome.link(0).last().unwrap();
@@ -47,7 +47,7 @@ fn repeats_and_padding_are_carried_but_are_not_media() {
     let flow = path.add_flow(&Route::default()).unwrap();
     for (first, second, sequence) in [(0x80, 0xe0, 7), (0x80, 96, 7), (0xa0, 96, 8), (0x80, 200, 9)]
     {
-        let content = Content::of_udp(&[first, second, 0, sequence, 0, 0, 0, 0, 0, 0, 0, 5]);
+        let content = TrafficKind::of_udp(&[first, second, 0, sequence, 0, 0, 0, 0, 0, 0, 0, 5]);
         let packet = Packet { size: DataSize::bytes(100), ecn: Ecn::NotEct, content, body: () };
         path.send(START, Direction::Forward, flow, packet);
     }
@@ -67,17 +67,17 @@ fn repeats_and_padding_are_carried_but_are_not_media() {
 #[test]
 fn the_link_follows_its_steps_and_survives_one_to_zero() {
     let text = "[[link]]\ncapacity = [[0, '1M'], [4, '2.5M'], [8, 0], [12, '600k']]";
-    let outcome = play(text, 16, &[probe(3000.0)]);
+    let outcome = simulate(text, 16, &[probe(3000.0)]);
     for (from, kbps) in [(1, 1000.0), (5, 2500.0), (9, 0.0), (13, 600.0)] {
         let carried: DataSize = outcome.link(from).take(10).map(|it| it.carried).sum();
-        near("carried, kbit/s", (carried / Span::secs(2)).as_kbps(), kbps, 5.0);
+        assert_near("carried, kbit/s", (carried / Span::secs(2)).as_kbps(), kbps, 5.0);
         assert_eq!(outcome.link(from).next().unwrap().capacity, Some(Rate::kbps(kbps)));
     }
 }
 
 #[test]
 fn a_queue_shorter_than_a_packet_still_passes_packets() {
-    assert_eq!(play(&format!("{MEGABIT}queue = '1ms'"), 5, &[probe(500.0)]).loss(0), 0.0);
+    assert_eq!(simulate(&format!("{MEGABIT}queue = '1ms'"), 5, &[probe(500.0)]).loss(0), 0.0);
 }
 
 #[test]
@@ -85,18 +85,23 @@ fn links_in_a_row_add_their_delays_and_the_slowest_sets_the_rate() {
     let text = format!("{MEGABIT}[[link]]\njitter = 0\ncapacity = '500k'\ndelay = '20ms'");
     let shortcut =
         Probe { route: Route { via: vec!["forward".into()], delay: None }, ..probe(100.0) };
-    assert_eq!(play(&text, 1, &[probe(100.0)]).delays(0, 0.0), [50.0 + 10.0 + 20.0 + 20.0; 10]);
-    assert_eq!(play(&text, 1, &[shortcut]).delays(0, 0.0), [60.0; 10]);
-    near("loss at the second link", play(&text, 100, &[probe(800.0)]).loss(0), 0.375, 0.003);
+    assert_eq!(simulate(&text, 1, &[probe(100.0)]).delays(0, 0.0), [50.0 + 10.0 + 20.0 + 20.0; 10]);
+    assert_eq!(simulate(&text, 1, &[shortcut]).delays(0, 0.0), [60.0; 10]);
+    assert_near(
+        "loss at the second link",
+        simulate(&text, 100, &[probe(800.0)]).loss(0),
+        0.375,
+        0.003,
+    );
 }
 
 #[test]
 fn the_way_back_has_the_same_delay_and_no_limit_unless_it_is_given() {
     let back = [Probe { direction: Direction::Backward, ..probe(5000.0) }];
     let forward = format!("{MEGABIT}delay = '100ms'\nloss = 0.5\n");
-    assert_eq!(play(&forward, 1, &back).delays(0, 0.0), [100.0; 500]);
+    assert_eq!(simulate(&forward, 1, &back).delays(0, 0.0), [100.0; 500]);
     let both = format!("{forward}[[link]]\ndirection = 'backward'\ncapacity = '4M'");
-    near("loss on the way back", play(&both, 100, &back).loss(0), 0.2, 0.003);
+    assert_near("loss on the way back", simulate(&both, 100, &back).loss(0), 0.2, 0.003);
 }
 
 #[test]
@@ -104,7 +109,7 @@ fn a_flow_may_have_its_own_delay_and_a_route_may_change() {
     let own =
         Probe { route: Route { via: Vec::new(), delay: Some(Span::millis(150)) }, ..probe(10.0) };
     let text = "[[link]]\njitter = 0\ndelay = [[0, '20ms'], [2, '120ms']]\n[[link]]\njitter = 0\ndelay = 0";
-    let outcome = play(text, 4, &[probe(10.0), own]);
+    let outcome = simulate(text, 4, &[probe(10.0), own]);
     assert_eq!(outcome.delays(0, 0.0), [20.0, 20.0, 120.0, 120.0]);
     assert_eq!(outcome.delays(1, 0.0), [150.0; 4]);
 }
@@ -115,7 +120,7 @@ fn a_trace_sends_1500_bytes_at_each_of_its_times_and_saves_none_up() {
     std::fs::write(&file, "10\n10\n40\n100\n").unwrap();
     let text = format!("[[link]]\njitter = 0\ndelay = 0\ntrace = {:?}", file.path());
     let arrivals = |probe| -> Vec<f64> {
-        let outcome = play(&text, 1, &[probe]);
+        let outcome = simulate(&text, 1, &[probe]);
         outcome.arrivals[0].iter().take(7).map(|it| (it.sent * 1e3 + it.delay_ms).round()).collect()
     };
     assert_eq!(
@@ -126,15 +131,15 @@ fn a_trace_sends_1500_bytes_at_each_of_its_times_and_saves_none_up() {
         arrivals(Probe { bytes: 1000, ..probe(160.0) }),
         [10.0, 100.0, 110.0, 200.0, 210.0, 300.0, 310.0]
     );
-    let outcome = play(&text, 100, &[probe(960.0)]);
-    near("loss at twice a trace's mean", outcome.loss(0), 0.5, 0.003);
+    let outcome = simulate(&text, 100, &[probe(960.0)]);
+    assert_near("loss at twice a trace's mean", outcome.loss(0), 0.5, 0.003);
     assert!(outcome.link(1).all(|it| it.capacity == Some(Rate::kbps(480.0))));
 }
 
 #[test]
 fn a_policer_passes_its_rate_and_its_burst_and_adds_no_delay() {
     let text = "[[link]]\njitter = 0\npolicer = { rate = '500k', burst_bytes = 25000 }";
-    let outcome = play(text, 10, &[probe(1000.0)]);
+    let outcome = simulate(text, 10, &[probe(1000.0)]);
     assert_eq!(outcome.delays(0, 0.0), [50.0; 500 + 20 - 1]);
 }
 
@@ -151,7 +156,7 @@ proptest! {
             "[[link]]\ncapacity = '{capacity}k'\nqueue = '{queue_ms}ms'\ndiscipline = '{discipline}'\n\
              [[competitor]]\nkind = 'short-tcp'\nconnections = 3\nidle = 0.1"
         );
-        let outcome = play_seeded(&text, 2, &[Probe { bytes, ..probe(kbps) }], Seed(seed));
+        let outcome = simulate_seeded(&text, 2, &[Probe { bytes, ..probe(kbps) }], Seed(seed));
         prop_assert!(outcome.arrivals[0].is_sorted_by(|a, b| a.number < b.number));
         prop_assert!(outcome.arrivals[0].iter().all(|it| it.delay_ms > 50.0));
         let carried: DataSize = outcome.link(0).map(|it| it.carried).sum();

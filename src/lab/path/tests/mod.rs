@@ -1,4 +1,5 @@
-//! The emulator against theory. `cargo test --lib path::tests -- --nocapture` prints the figures.
+//! Tests of the emulator against theory. `cargo test --lib path::tests -- --nocapture` prints the
+//! figures.
 
 mod impairments;
 mod links;
@@ -60,19 +61,19 @@ struct Arrival {
 }
 
 #[derive(Debug, PartialEq)]
-struct Outcome {
+struct Observed {
     /// For each probe.
     sent: Vec<usize>,
     arrivals: Vec<Vec<Arrival>>,
     events: Vec<PathEvent>,
 }
 
-fn play(text: &str, seconds: i64, probes: &[Probe]) -> Outcome {
-    play_seeded(text, seconds, probes, Seed(1))
+fn simulate(text: &str, seconds: i64, probes: &[Probe]) -> Observed {
+    simulate_seeded(text, seconds, probes, Seed(1))
 }
 
-/// The probes send for `seconds`, and the record ends then. Packets under way still arrive.
-fn play_seeded(text: &str, seconds: i64, probes: &[Probe], seed: Seed) -> Outcome {
+/// The probes send for `seconds`, and the path log ends then. Packets in flight still arrive.
+fn simulate_seeded(text: &str, seconds: i64, probes: &[Probe], seed: Seed) -> Observed {
     let mut path = Path::new(&plan(text).unwrap(), seed, START);
     let flows: Vec<_> = probes.iter().map(|probe| path.add_flow(&probe.route).unwrap()).collect();
     let (end, mut sent) = (START + Span::secs(seconds), vec![0; probes.len()]);
@@ -85,7 +86,7 @@ fn play_seeded(text: &str, seconds: i64, probes: &[Probe], seed: Seed) -> Outcom
     {
         let (Probe { bytes, ecn, direction, .. }, number) = (&probes[index], sent[index]);
         let (ssrc, sequence) = (Ssrc(index as u32), number as u16);
-        let content = Content::Rtp { ssrc, payload_type: 96, sequence, padded: false };
+        let content = TrafficKind::Rtp { ssrc, payload_type: 96, sequence, padded: false };
         let packet = Packet {
             size: DataSize::bytes(*bytes),
             ecn: *ecn,
@@ -103,15 +104,15 @@ fn play_seeded(text: &str, seconds: i64, probes: &[Probe], seed: Seed) -> Outcom
         let (sent, delay_ms) = ((left - START).as_secs(), (at - left).as_millis());
         arrivals[index].push(Arrival { number, sent, delay_ms, ecn });
     }
-    Outcome { sent, arrivals, events }
+    Observed { sent, arrivals, events }
 }
 
-impl Outcome {
+impl Observed {
     fn loss(&self, probe: usize) -> f64 {
         1.0 - self.arrivals[probe].len() as f64 / self.sent[probe] as f64
     }
 
-    /// Of the packets that were sent from `from` seconds on.
+    /// The delays of the packets sent at or after `from` seconds.
     fn delays(&self, probe: usize, from: f64) -> Vec<f64> {
         self.arrivals[probe].iter().filter(|it| it.sent >= from).map(|it| it.delay_ms).collect()
     }
@@ -158,12 +159,12 @@ fn quantile(values: &[f64], share: f64) -> f64 {
 }
 
 #[track_caller]
-fn within(what: &str, value: f64, bounds: RangeInclusive<f64>) {
+fn assert_within(what: &str, value: f64, bounds: RangeInclusive<f64>) {
     println!("{what}: {value:.4} (bounds {:.4} to {:.4})", bounds.start(), bounds.end());
     assert!(bounds.contains(&value), "{what} is {value}, outside {bounds:?}");
 }
 
 #[track_caller]
-fn near(what: &str, value: f64, expected: f64, tolerance: f64) {
-    within(what, value, expected - tolerance..=expected + tolerance);
+fn assert_near(what: &str, value: f64, expected: f64, tolerance: f64) {
+    assert_within(what, value, expected - tolerance..=expected + tolerance);
 }

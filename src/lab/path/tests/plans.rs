@@ -1,4 +1,4 @@
-//! Settings that cannot be played are refused, with the key at fault.
+//! Invalid settings are rejected, with the key at fault.
 
 use super::*;
 use crate::lab::path::settings::LinkSettings;
@@ -56,7 +56,7 @@ fn a_misfit_is_named_by_its_key() {
 fn a_value_out_of_range_is_refused_as_it_is_read() {
     for (setting, message) in [
         ("delay = 50", "write milliseconds as \"50ms\""),
-        ("loss = 5", "5 is not a share"),
+        ("loss = 5", "5 is not a probability"),
         ("capacity = [[5, '1M']]", "the first step must be at time 0"),
         ("capacity = [[0, '1M'], [0, '2M']]", "later than the one before"),
         ("capacity = [[0, '1M', '2M']]", "exactly two items"),

@@ -2,8 +2,8 @@
 
 use super::*;
 
-fn tcp(link: &str, competitor: &str, seconds: i64) -> Outcome {
-    play(&format!("[[link]]\n{link}\n[[competitor]]\nkind = 'tcp'\n{competitor}"), seconds, &[])
+fn tcp(link: &str, competitor: &str, seconds: i64) -> Observed {
+    simulate(&format!("[[link]]\n{link}\n[[competitor]]\nkind = 'tcp'\n{competitor}"), seconds, &[])
 }
 
 /// The kernel's figures are of one flow through TUN, for 120 s at 2 Mbit/s and a 100 ms round trip.
@@ -16,14 +16,14 @@ fn one_flow_fills_the_link_and_its_queue_as_linux_does() {
     ] {
         let link = format!("capacity = '2M'\njitter = 0\nqueue = '{queue_ms}ms'");
         let outcome = tcp(&link, &format!("algorithm = '{algorithm}'"), 120);
-        near(
+        assert_near(
             &format!("{algorithm}, {queue_ms} ms: goodput, kbit/s"),
             outcome.goodput_kbps(0, 0, 120),
             1927.0,
             10.0,
         );
         for (share, linux) in [0.05, 0.5, 0.95].into_iter().zip(linux_waits) {
-            near(
+            assert_near(
                 &format!("wait at {share}, ms"),
                 quantile(&outcome.waits_ms(0), share),
                 linux,
@@ -38,7 +38,7 @@ fn under_random_loss_reno_follows_the_square_root_law() {
     for loss in [0.002, 0.01] {
         let outcome = tcp(&format!("capacity = '100M'\njitter = 0\nloss = {loss}"), "", 600);
         let law = 1448.0 * 8.0 / 0.1 * (1.5_f64 / loss).sqrt() / 1e3;
-        near(
+        assert_near(
             &format!("goodput over the law at {loss}"),
             outcome.goodput_kbps(0, 10, 600) / law,
             1.0,
@@ -46,7 +46,7 @@ fn under_random_loss_reno_follows_the_square_root_law() {
         );
         let (lost, sent) =
             outcome.competitor(0).fold((0, 0), |sum, it| (sum.0 + it.lost, sum.1 + it.packets));
-        near("recorded loss", f64::from(lost) / f64::from(sent), loss, 0.2 * loss);
+        assert_near("recorded loss", f64::from(lost) / f64::from(sent), loss, 0.2 * loss);
     }
 }
 
@@ -55,8 +55,13 @@ fn two_flows_share_evenly_until_one_stops() {
     let outcome =
         tcp("capacity = '2M'", "[[competitor]]\nkind = 'tcp'\nstart = 10\nstop = 200", 230);
     assert_eq!((outcome.goodput_kbps(1, 0, 10), outcome.goodput_kbps(1, 201, 230)), (0.0, 0.0));
-    near("the later flow, kbit/s", outcome.goodput_kbps(1, 40, 200), 965.0, 150.0);
-    near("the first flow alone again, kbit/s", outcome.goodput_kbps(0, 210, 230), 1931.0, 10.0);
+    assert_near("the later flow, kbit/s", outcome.goodput_kbps(1, 40, 200), 965.0, 150.0);
+    assert_near(
+        "the first flow alone again, kbit/s",
+        outcome.goodput_kbps(0, 210, 230),
+        1931.0,
+        10.0,
+    );
 }
 
 #[test]
@@ -67,8 +72,8 @@ fn tcp_comes_back_after_an_outage_by_doubling_its_timeout() {
         .filter(|it| (11.0..20.0).contains(&(it.t - START).as_secs()))
         .map(|it| it.packets)
         .sum();
-    within("packets into the outage", tries.into(), 2.0..=5.0);
-    near("goodput after it, kbit/s", outcome.goodput_kbps(0, 35, 50), 1931.0, 10.0);
+    assert_within("packets into the outage", tries.into(), 2.0..=5.0);
+    assert_near("goodput after it, kbit/s", outcome.goodput_kbps(0, 35, 50), 1931.0, 10.0);
 }
 
 #[test]
@@ -76,15 +81,15 @@ fn a_stall_that_loses_nothing_costs_tcp_no_window() {
     let outcome = tcp("capacity = [[0, '2M'], [10, 0], [13, '2M']]\nqueue_bytes = 75000", "", 20);
     let sent: DataSize =
         outcome.competitor(0).filter(|it| it.t >= START + Span::secs(13)).map(|it| it.sent).sum();
-    near("sent after the stall, kbit/s", (sent / Span::secs(7)).as_kbps(), 2000.0, 60.0);
-    near("goodput after the stall, kbit/s", outcome.goodput_kbps(0, 13, 20), 1900.0, 31.0);
+    assert_near("sent after the stall, kbit/s", (sent / Span::secs(7)).as_kbps(), 2000.0, 60.0);
+    assert_near("goodput after the stall, kbit/s", outcome.goodput_kbps(0, 13, 20), 1900.0, 31.0);
 }
 
 #[test]
 fn tcp_bears_reordering_duplicates_and_lost_acknowledgments() {
     let link = "capacity = '2M'\nreorder = 0.02\nduplicate = 0.02\njitter_model = 'rbpdv'\n\
                 [[link]]\ndirection = 'backward'\nloss = 0.1";
-    within("goodput, kbit/s", tcp(link, "", 60).goodput_kbps(0, 10, 60), 1850.0..=1932.0);
+    assert_within("goodput, kbit/s", tcp(link, "", 60).goodput_kbps(0, 10, 60), 1850.0..=1932.0);
 }
 
 #[test]
@@ -92,7 +97,7 @@ fn a_download_of_40_kb_takes_a_handshake_and_two_rounds() {
     let text = "[[link]]\ncapacity = '1G'\njitter = 0\ndelay = '100ms'\n[[competitor]]\nkind = 'short-tcp'\n\
                 connections = 1\nmin_bytes = 40000\nmax_bytes = 40000\nidle = '1000h'";
     let goodput: Vec<_> =
-        play(text, 5, &[]).competitor(0).map(|it| it.goodput.as_bytes()).collect();
+        simulate(text, 5, &[]).competitor(0).map(|it| it.goodput.as_bytes()).collect();
     assert_eq!(goodput, [0, 10 * 1448, 40_000 - 10 * 1448]);
 }
 
@@ -101,10 +106,10 @@ fn short_tcp_draws_its_sizes_and_pauses_as_the_rfc_says() {
     let text = "[[link]]\ncapacity = '1G'\njitter = 0\ndelay = '1ms'\n[[competitor]]\nkind = 'short-tcp'\nconnections = 2";
     // An ON period lasts 6 ms, so nearly every sample holds one.
     let sizes: Vec<_> =
-        play(text, 10_000, &[]).competitor(0).map(|it| it.goodput.as_bytes() as f64).collect();
-    near("ON periods in 10,000 s", sizes.len() as f64, 1000.0, 130.0);
-    near("median bytes of two downloads", quantile(&sizes, 0.5), 80_000.0, 1500.0);
-    near(
+        simulate(text, 10_000, &[]).competitor(0).map(|it| it.goodput.as_bytes() as f64).collect();
+    assert_near("ON periods in 10,000 s", sizes.len() as f64, 1000.0, 130.0);
+    assert_near("median bytes of two downloads", quantile(&sizes, 0.5), 80_000.0, 1500.0);
+    assert_near(
         "their lower quartile",
         quantile(&sizes, 0.25),
         60_000.0 + 20_000.0 / 2_f64.sqrt(),
@@ -117,9 +122,13 @@ fn every_download_of_a_crowded_burst_ends_with_its_exact_size() {
     let text = "[[link]]\ncapacity = '2M'\nloss = 0.05\n[[competitor]]\nkind = 'short-tcp'\n\
                 min_bytes = 40000\nmax_bytes = 40000\nidle = '1000h'\nalgorithm = 'cubic'";
     for seed in 0..10 {
-        let outcome = play_seeded(text, 60, &[], Seed(seed));
+        let outcome = simulate_seeded(text, 60, &[], Seed(seed));
         assert_eq!(outcome.competitor(0).map(|it| it.goodput.as_bytes()).sum::<u64>(), 30 * 40_000);
-        within("goodput while crowded, kbit/s", outcome.goodput_kbps(0, 1, 4), 1600.0..=1931.0);
+        assert_within(
+            "goodput while crowded, kbit/s",
+            outcome.goodput_kbps(0, 1, 4),
+            1600.0..=1931.0,
+        );
     }
 }
 
@@ -127,9 +136,9 @@ fn every_download_of_a_crowded_burst_ends_with_its_exact_size() {
 fn constant_udp_keeps_its_rate_and_the_record_says_what_it_leaves() {
     let text = "[[link]]\ncapacity = '4M'\n[[competitor]]\nkind = 'udp'\nstop = 30\n\
                 rate = [[0, '3M'], [10, 0], [20, '1.5M']]";
-    let outcome = play(text, 40, &[]);
+    let outcome = simulate(text, 40, &[]);
     for (from, kbps) in [(1, 3000.0), (11, 0.0), (21, 1500.0), (31, 0.0)] {
-        near(
+        assert_near(
             "UDP goodput, kbit/s",
             outcome.goodput_kbps(0, from, from + 8),
             kbps * 1472.0 / 1500.0,

@@ -1,19 +1,20 @@
-//! Long and short TCP: a workload's downloads, each over a connection of the TCP model.
+//! TCP cross traffic: runs a workload's downloads, each over one connection of the TCP model.
 
+use super::message::{CompetitorInput, CompetitorMessage, CompetitorOutput};
 use super::tcp::{TcpReceiver, TcpSender};
 use super::workload::Workload;
-use super::{Incoming, Message, Outgoing};
 use crate::lab::path::settings::{CompetitorSettings, TcpAlgorithm};
 use crate::protocol::model::{DataSize, Time};
 
+/// The connections of one long or short TCP competitor.
 pub struct Downloads {
     workload: Workload,
     algorithm: TcpAlgorithm,
     ecn: bool,
     stop: Time,
-    /// When the next ON period begins. Never, during one.
+    /// When the next ON period begins. `Time::NEVER` during an ON period.
     next_start: Time,
-    /// Counts the ON periods, to tell this one's packets from stragglers of the last.
+    /// The number of the current ON period, so that late packets of the previous one are ignored.
     period: u32,
     connections: Vec<(TcpSender, TcpReceiver)>,
 }
@@ -36,14 +37,14 @@ impl Downloads {
             .connections
             .iter()
             .map(|(sender, receiver)| sender.deadline().min(receiver.deadline()));
-        Some(timers.fold(self.next_start, Time::min))
-            .filter(|&due| due < self.stop)
-            .unwrap_or(Time::NEVER)
+        let due = timers.fold(self.next_start, Time::min);
+        if due < self.stop { due } else { Time::NEVER }
     }
 
-    pub fn handle_timeout(&mut self, now: Time, out: &mut Vec<Outgoing>) {
+    pub fn handle_timeout(&mut self, now: Time, out: &mut Vec<CompetitorOutput>) {
         if now >= self.next_start {
-            (self.next_start, self.period) = (Time::NEVER, self.period.wrapping_add(1));
+            self.next_start = Time::NEVER;
+            self.period = self.period.wrapping_add(1);
             let connect = |size| {
                 (
                     TcpSender::new(self.period, size, self.algorithm, self.ecn),
@@ -59,33 +60,45 @@ impl Downloads {
     }
 
     /// Returns the payload that is new to the receiver.
-    pub fn receive(&mut self, now: Time, packet: Incoming, out: &mut Vec<Outgoing>) -> DataSize {
-        let Incoming { connection, ecn, message } = packet;
+    pub fn handle_packet(
+        &mut self,
+        now: Time,
+        packet: CompetitorInput,
+        out: &mut Vec<CompetitorOutput>,
+    ) -> DataSize {
+        let CompetitorInput { connection, ecn, message } = packet;
         let Some((sender, receiver)) = self.connections.get_mut(connection) else {
             return DataSize::ZERO;
         };
-        let mut fresh = DataSize::ZERO;
+        let mut goodput = DataSize::ZERO;
         match message {
-            Message::Segment(segment) => fresh = receiver.handle_segment(now, ecn, segment),
-            Message::Ack(ack) => sender.handle_ack(now, ack),
-            Message::Datagram { .. } => {}
+            CompetitorMessage::Segment(segment) => {
+                goodput = receiver.handle_segment(now, ecn, segment)
+            }
+            CompetitorMessage::Ack(ack) => sender.handle_ack(now, ack),
+            CompetitorMessage::Datagram { .. } => {}
         }
         self.transmit(now, connection, out);
         if self.connections.iter().all(|(sender, _)| sender.is_done()) {
             self.connections.clear();
-            self.next_start = now + self.workload.next_pause();
+            self.next_start = now + self.workload.next_idle_time();
         }
-        fresh
+        goodput
     }
 
-    fn transmit(&mut self, now: Time, connection: usize, out: &mut Vec<Outgoing>) {
-        if now < self.stop {
-            let (sender, receiver) = &mut self.connections[connection];
-            let packets = receiver
-                .poll_ack(now)
-                .into_iter()
-                .chain(std::iter::from_fn(|| sender.poll_segment(now)));
-            out.extend(packets.map(|packet| Outgoing { connection, packet }));
+    fn transmit(&mut self, now: Time, connection: usize, out: &mut Vec<CompetitorOutput>) {
+        if now >= self.stop {
+            return;
+        }
+        let (sender, receiver) = &mut self.connections[connection];
+        if let Some(ack) = receiver.poll_ack(now) {
+            out.push(CompetitorOutput { connection, packet: ack.map(CompetitorMessage::Ack) });
+        }
+        while let Some(segment) = sender.poll_segment(now) {
+            out.push(CompetitorOutput {
+                connection,
+                packet: segment.map(CompetitorMessage::Segment),
+            });
         }
     }
 }

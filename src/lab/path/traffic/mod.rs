@@ -1,50 +1,29 @@
-//! Competing traffic (RFC 8868 §5). A competitor holds both of its ends.
+//! Cross traffic (RFC 8868 §5): long TCP, short TCP and constant-bitrate UDP.
 
 mod downloads;
+mod message;
 mod tcp;
 mod udp;
 mod workload;
 
+pub use message::{CompetitorInput, CompetitorMessage, CompetitorOutput};
 pub use workload::Workload;
 
 use self::downloads::Downloads;
 use self::udp::ConstantUdp;
-use super::packet::Packet;
-use super::plan::PathPlan;
-use crate::protocol::model::{
-    CompetitorKind, CompetitorSample, DataSize, Direction, Ecn, Seed, Time,
-};
+use super::settings::CompetitorSettings;
+use crate::protocol::model::{CompetitorKind, CompetitorSample, DataSize, Direction, Time};
 
-/// The body of a competitor's packet.
-#[derive(Debug, Clone, Copy)]
-pub enum Message {
-    Datagram { number: u64 },
-    Segment(tcp::Segment),
-    Ack(tcp::Ack),
-}
-
-/// A packet for the path, from one of a competitor's connections.
-pub struct Outgoing {
-    pub connection: usize,
-    pub packet: Packet<Message>,
-}
-
-/// A packet that has crossed the path, for one of a competitor's connections.
-#[derive(Clone, Copy)]
-pub struct Incoming {
-    pub connection: usize,
-    pub ecn: Ecn,
-    pub message: Message,
-}
-
+/// One source of cross traffic, with both its sender and its receiver.
 pub struct Competitor {
-    /// The way that its data goes.
+    /// The direction of its data.
     pub direction: Direction,
-    source: Source,
+    source: CompetitorSource,
     sample: CompetitorSample,
 }
 
-enum Source {
+/// The generator of a competitor's packets.
+enum CompetitorSource {
     Udp(Box<ConstantUdp>),
     Tcp(Box<Downloads>),
     /// Real TCP, which the path only counts.
@@ -52,13 +31,19 @@ enum Source {
 }
 
 impl Competitor {
-    pub fn new(plan: &PathPlan, index: usize, seed: Seed, start: Time) -> Self {
-        let settings = &plan.competitors[index];
+    pub fn new(
+        settings: &CompetitorSettings,
+        workload: Workload,
+        kernel_tcp: bool,
+        start: Time,
+    ) -> Self {
         let source = match settings.kind {
-            CompetitorKind::Udp => Source::Udp(Box::new(ConstantUdp::new(settings, start))),
-            _ if plan.has_kernel_tcp() => Source::Kernel,
+            CompetitorKind::Udp => {
+                CompetitorSource::Udp(Box::new(ConstantUdp::new(settings, start)))
+            }
+            _ if kernel_tcp => CompetitorSource::Kernel,
             CompetitorKind::Tcp | CompetitorKind::ShortTcp => {
-                Source::Tcp(Box::new(Downloads::new(settings, plan.workload(index, seed), start)))
+                CompetitorSource::Tcp(Box::new(Downloads::new(settings, workload, start)))
             }
         };
         Self { direction: settings.direction, source, sample: CompetitorSample::default() }
@@ -66,25 +51,32 @@ impl Competitor {
 
     pub fn deadline(&self) -> Time {
         match &self.source {
-            Source::Udp(udp) => udp.deadline(),
-            Source::Tcp(tcp) => tcp.deadline(),
-            Source::Kernel => Time::NEVER,
+            CompetitorSource::Udp(udp) => udp.deadline(),
+            CompetitorSource::Tcp(tcp) => tcp.deadline(),
+            CompetitorSource::Kernel => Time::NEVER,
         }
     }
 
-    pub fn handle_timeout(&mut self, now: Time, out: &mut Vec<Outgoing>) {
+    pub fn handle_timeout(&mut self, now: Time, out: &mut Vec<CompetitorOutput>) {
         match &mut self.source {
-            Source::Udp(udp) => udp.handle_timeout(now, out),
-            Source::Tcp(tcp) => tcp.handle_timeout(now, out),
-            Source::Kernel => {}
+            CompetitorSource::Udp(udp) => udp.handle_timeout(now, out),
+            CompetitorSource::Tcp(tcp) => tcp.handle_timeout(now, out),
+            CompetitorSource::Kernel => {}
         }
     }
 
-    pub fn receive(&mut self, now: Time, packet: Incoming, out: &mut Vec<Outgoing>) {
+    pub fn handle_packet(
+        &mut self,
+        now: Time,
+        packet: CompetitorInput,
+        out: &mut Vec<CompetitorOutput>,
+    ) {
         self.sample.goodput += match (&mut self.source, packet.message) {
-            (Source::Tcp(tcp), _) => tcp.receive(now, packet, out),
-            (Source::Udp(udp), Message::Datagram { number }) => udp.receive(number),
-            (Source::Udp(_) | Source::Kernel, _) => DataSize::ZERO,
+            (CompetitorSource::Tcp(tcp), _) => tcp.handle_packet(now, packet, out),
+            (CompetitorSource::Udp(udp), CompetitorMessage::Datagram { number }) => {
+                udp.handle_packet(number)
+            }
+            (CompetitorSource::Udp(_) | CompetitorSource::Kernel, _) => DataSize::ZERO,
         };
     }
 
@@ -104,10 +96,9 @@ impl Competitor {
     /// The sample for the interval that began at `t`, unless it was idle.
     pub fn sample(&mut self, t: Time, competitor: usize) -> Option<CompetitorSample> {
         let counts = std::mem::take(&mut self.sample);
-        (counts != CompetitorSample::default()).then_some(CompetitorSample {
-            t,
-            competitor,
-            ..counts
-        })
+        if counts == CompetitorSample::default() {
+            return None;
+        }
+        Some(CompetitorSample { t, competitor, ..counts })
     }
 }

@@ -1,18 +1,19 @@
-//! Background UDP at a constant bit rate (RFC 8868 §5.3).
+//! Constant-bitrate UDP cross traffic (RFC 8868 §5.3).
 
-use super::{Message, Outgoing};
-use crate::lab::path::packet::{Content, Packet};
+use super::message::{CompetitorMessage, CompetitorOutput};
+use crate::lab::path::packet::{Packet, TrafficKind};
 use crate::lab::path::settings::CompetitorSettings;
 use crate::protocol::model::{DataSize, Ecn, Span, Time};
 
-/// Those of IPv4 and UDP.
-const HEADERS: DataSize = DataSize::bytes(28);
+/// The IPv4 and UDP headers.
+const HEADER_SIZE: DataSize = DataSize::bytes(28);
 
+/// The sender and receiver of a UDP flow whose rate follows a schedule.
 pub struct ConstantUdp {
     settings: CompetitorSettings,
     start: Time,
     size: DataSize,
-    next: Time,
+    next_send: Time,
     /// The first time after the last packet at which the rate may change.
     next_change: Time,
     sent: u64,
@@ -26,7 +27,7 @@ impl ConstantUdp {
             settings: settings.clone(),
             start,
             size,
-            next: start,
+            next_send: start,
             next_change: start,
             sent: 0,
             last_received: 0,
@@ -34,10 +35,10 @@ impl ConstantUdp {
     }
 
     pub fn deadline(&self) -> Time {
-        self.next
+        self.next_send
     }
 
-    pub fn handle_timeout(&mut self, now: Time, out: &mut Vec<Outgoing>) {
+    pub fn handle_timeout(&mut self, now: Time, out: &mut Vec<CompetitorOutput>) {
         let elapsed = now - self.start;
         if now >= self.next_change {
             let change = self.settings.udp_changes().filter(|&change| change > elapsed).min();
@@ -47,18 +48,22 @@ impl ConstantUdp {
         let mut interval = Span::nanos(i64::MAX);
         if rate.as_bps() > 0.0 {
             self.sent += 1;
-            let body = Message::Datagram { number: self.sent };
-            let packet =
-                Packet { size: self.size, ecn: Ecn::NotEct, content: Content::Background, body };
-            out.push(Outgoing { connection: 0, packet });
+            let body = CompetitorMessage::Datagram { number: self.sent };
+            let packet = Packet {
+                size: self.size,
+                ecn: Ecn::NotEct,
+                content: TrafficKind::UdpCrossTraffic,
+                body,
+            };
+            out.push(CompetitorOutput { connection: 0, packet });
             interval = self.size / rate;
         }
-        self.next = (now + interval).min(self.next_change);
+        self.next_send = (now + interval).min(self.next_change);
     }
 
-    /// The payload that is new. A link's duplicate comes straight after its original.
-    pub fn receive(&mut self, number: u64) -> DataSize {
-        let repeated = std::mem::replace(&mut self.last_received, number) == number;
-        if repeated { DataSize::ZERO } else { self.size - HEADERS }
+    /// Returns the goodput: zero for a duplicate, which always directly follows its original.
+    pub fn handle_packet(&mut self, number: u64) -> DataSize {
+        let is_duplicate = std::mem::replace(&mut self.last_received, number) == number;
+        if is_duplicate { DataSize::ZERO } else { self.size - HEADER_SIZE }
     }
 }

@@ -90,7 +90,7 @@ impl KernelTcp {
             }
             // A connection that the path has starved to death ends its download as well.
             senders.join_all().await;
-            next = clock::now() + self.workload.next_pause();
+            next = clock::now() + self.workload.next_idle_time();
         }
     }
 

@@ -12,7 +12,7 @@ use tokio::io::unix::AsyncFd;
 use super::{host, kernel_tcp};
 use crate::call::clock;
 use crate::call::readiness::watch;
-use crate::lab::path::{Content, Packet};
+use crate::lab::path::{Packet, TrafficKind};
 use crate::lab::testbed::engine::{FlowKey, IngressPacket, PacketIo, RawPacket};
 use crate::protocol::model::{DataSize, Direction, Ecn, Time};
 
@@ -99,20 +99,20 @@ fn classify(
     let route = host::route_of(header.destination_addr(), direction.opposite())?;
     let (content, mut ports, payload) = match &sliced.transport {
         Some(TransportSlice::Udp(udp)) => (
-            Content::of_udp(udp.payload()),
+            TrafficKind::of_udp(udp.payload()),
             [udp.source_port(), udp.destination_port()],
             udp.payload(),
         ),
         Some(TransportSlice::Tcp(tcp)) => {
-            (Content::Tcp, [tcp.source_port(), tcp.destination_port()], &[][..])
+            (TrafficKind::Tcp, [tcp.source_port(), tcp.destination_port()], &[][..])
         }
-        _ => (Content::Other, [0, 0], &[][..]),
+        _ => (TrafficKind::Other, [0, 0], &[][..]),
     };
     if direction == Direction::Backward {
         ports.reverse();
     }
     let competing = ports.into_iter().find_map(|port| kernel_tcp::connection_at(port, connections));
-    let conversation = match competing.filter(|_| content == Content::Tcp) {
+    let conversation = match competing.filter(|_| content == TrafficKind::Tcp) {
         Some(connection) => FlowKey::Competing { connection },
         None => {
             let protocol = u64::from(header.protocol().0);

@@ -86,7 +86,7 @@ fn only_link(plan: &PathPlan, direction: Direction) -> Result<&LinkSettings, Emu
         [link] if link.policer.is_some() => "a policer",
         [link] if link.bleach_ecn => "bleach_ecn",
         // netem reorders a packet by passing it at once, around the delay and the queue.
-        [link] if link.reorder > Probability::default() => "reorder",
+        [link] if link.reorder > Probability::ZERO => "reorder",
         [link] => return Ok(link),
         _ => "several links in a row",
     };
@@ -129,7 +129,7 @@ fn needs_netem(link: &LinkSettings) -> bool {
         || link.jitter > Span::ZERO
         || link.loss != Schedule::default()
         || !link.outages.is_empty()
-        || link.duplicate > Probability::default()
+        || link.duplicate > Probability::ZERO
 }
 
 fn netem_options(link: &LinkSettings, at: Span) -> String {
@@ -146,7 +146,7 @@ fn netem_options(link: &LinkSettings, at: Span) -> String {
         options.push(format!("rate {ORDERING_RATE}"));
     }
     let is_out = link.outages.iter().any(|outage| outage.covers(at));
-    let loss = if is_out { Probability::ALL } else { link.loss.at(at) };
+    let loss = if is_out { Probability::ONE } else { link.loss.at(at) };
     options.push(match GilbertElliott::fit(link, loss) {
         Some(GilbertElliott { to_bad, to_good, loss_in_bad, loss_in_good }) => {
             format!(
@@ -156,7 +156,7 @@ fn netem_options(link: &LinkSettings, at: Span) -> String {
         }
         None => format!("loss random {}", percent(loss.get())),
     });
-    if link.duplicate > Probability::default() {
+    if link.duplicate > Probability::ZERO {
         options.push(format!("duplicate {}", percent(link.duplicate.get())));
     }
     options.join(" ")

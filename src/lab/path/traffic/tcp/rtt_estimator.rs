@@ -1,35 +1,40 @@
-//! The round-trip time, and the timeout that follows from it (RFC 6298 §2).
+//! TCP's RTT estimate and retransmission timeout (RFC 6298 §2).
 
 use crate::protocol::model::Span;
 
-const FIRST_TIMEOUT: Span = Span::secs(1);
-/// Linux's floor is on the margin over the round trip, where the RFC's is 1 s on the sum.
-pub const MIN_MARGIN: Span = Span::millis(200);
+const INITIAL_RTO: Span = Span::secs(1);
+/// Linux applies its minimum to `4 × RTTVAR`. The RFC has a minimum of 1 s on the whole RTO.
+pub const MIN_RTO_MARGIN: Span = Span::millis(200);
 
+/// The latest, minimum and smoothed RTT (`SRTT`), and its variation (`RTTVAR`).
 #[derive(Debug, Clone, Copy, Default)]
-pub struct RttEstimator {
+pub struct TcpRttEstimator {
     pub latest: Span,
-    pub least: Span,
+    pub min: Span,
     pub smoothed: Span,
     variation: Span,
     measured: bool,
 }
 
-impl RttEstimator {
+impl TcpRttEstimator {
     pub fn add(&mut self, sample: Span) {
         if !self.measured {
-            (self.least, self.smoothed, self.variation) = (sample, sample, sample / 2.0);
+            self.min = sample;
+            self.smoothed = sample;
+            self.variation = sample / 2.0;
+            self.measured = true;
         }
-        (self.latest, self.least, self.measured) = (sample, self.least.min(sample), true);
+        self.latest = sample;
+        self.min = self.min.min(sample);
         self.variation += ((self.smoothed - sample).abs() - self.variation) / 4.0;
         self.smoothed += (sample - self.smoothed) / 8.0;
     }
 
-    pub fn timeout(&self) -> Span {
+    pub fn rto(&self) -> Span {
         if self.measured {
-            self.smoothed + (self.variation * 4.0).max(MIN_MARGIN)
+            self.smoothed + (self.variation * 4.0).max(MIN_RTO_MARGIN)
         } else {
-            FIRST_TIMEOUT
+            INITIAL_RTO
         }
     }
 }

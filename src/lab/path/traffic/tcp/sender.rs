@@ -1,50 +1,64 @@
-//! The sending end of a connection.
+//! The TCP model's sender: transmission, loss recovery and timers.
 
-use super::rtt_estimator::{MIN_MARGIN, RttEstimator};
+use super::congestion::{TcpCongestion, TcpWindow};
+use super::cubic::Cubic;
+use super::reno::Reno;
+use super::rtt_estimator::{MIN_RTO_MARGIN, TcpRttEstimator};
 use super::scoreboard::Scoreboard;
-use super::window::{self, Window};
-use super::{Ack, HEADERS, MAX_PAYLOAD, Segment};
-use crate::lab::path::packet::{Content, Packet};
+use super::segment::{HEADER_SIZE, MSS, TcpAck, TcpSegment};
+use crate::lab::path::packet::{Packet, TrafficKind};
 use crate::lab::path::settings::TcpAlgorithm;
-use crate::lab::path::traffic::Message;
 use crate::protocol::model::{DataSize, Ecn, Span, Time};
 
-/// Linux's bound on a timeout that has been doubled.
-const MAX_TIMEOUT: Span = Span::secs(120);
+/// Linux's limit on the RTO's exponential backoff.
+const MAX_RTO: Span = Span::secs(120);
+/// The minimum slow start threshold, in segments (RFC 5681 §3.1).
+const MIN_SSTHRESH: f64 = 2.0;
+/// The receive window, in segments: Linux's largest buffer of 6 MiB.
+const MAX_WINDOW: u64 = 4344;
 
+/// The sending end of one connection, which sends `size` bytes.
 pub struct TcpSender {
-    incarnation: u32,
+    connection_id: u32,
     size: DataSize,
     ecn: bool,
-    window: Window,
+    window: TcpWindow,
+    congestion: Box<dyn TcpCongestion>,
     scoreboard: Scoreboard,
-    round_trip: RttEstimator,
-    phase: RecoveryState,
-    /// The phase lasts until all segments before this one have arrived.
-    phase_end: u64,
-    /// When a loss was first suspected, and the window until then.
-    undo: Option<(Time, Window)>,
-    /// Timeouts in a row.
-    timeouts: i32,
-    /// When the timers for a probe and a timeout were last started. None with nothing to wait for.
-    waiting_since: Option<Time>,
+    rtt: TcpRttEstimator,
+    recovery: RecoveryState,
+    /// Recovery ends when all segments before this one are acknowledged.
+    recovery_point: u64,
+    undo: Option<UndoState>,
+    /// The number of consecutive retransmission timeouts.
+    rto_count: i32,
+    /// When the probe and retransmission timers were last started. `None` if they are stopped.
+    timer_start: Option<Time>,
     probe: TailLossProbe,
     reordering_timer: Time,
 }
 
+/// The state of loss recovery.
 #[derive(Clone, Copy, PartialEq)]
 enum RecoveryState {
     Open,
-    /// Bringing the window down after a loss or a mark, with the counts of RFC 6937.
+    /// Proportional rate reduction after a loss or a mark, with the counters of RFC 6937.
     Reducing {
-        flight: u64,
+        recover_fs: u64,
         delivered: u64,
         sent: u64,
     },
     TimedOut,
 }
 
-/// The tail loss probe (RFC 8985 §7).
+/// The congestion state before a reduction, kept in case the reduction is spurious (RFC 3522).
+struct UndoState {
+    reduced_at: Time,
+    window: TcpWindow,
+    congestion: Box<dyn TcpCongestion>,
+}
+
+/// The state of the tail loss probe (RFC 8985 §7).
 #[derive(Clone, Copy, PartialEq)]
 enum TailLossProbe {
     Allowed,
@@ -53,161 +67,195 @@ enum TailLossProbe {
 }
 
 impl TcpSender {
-    pub fn new(incarnation: u32, size: DataSize, algorithm: TcpAlgorithm, ecn: bool) -> Self {
+    pub fn new(connection_id: u32, size: DataSize, algorithm: TcpAlgorithm, ecn: bool) -> Self {
         Self {
-            incarnation,
+            connection_id,
             size,
             ecn,
-            window: Window::new(algorithm),
+            window: TcpWindow::INITIAL,
+            congestion: match algorithm {
+                TcpAlgorithm::Reno => Box::new(Reno),
+                TcpAlgorithm::Cubic => Box::new(Cubic::default()),
+            },
             scoreboard: Scoreboard::default(),
-            round_trip: RttEstimator::default(),
-            phase: RecoveryState::Open,
-            phase_end: 0,
+            rtt: TcpRttEstimator::default(),
+            recovery: RecoveryState::Open,
+            recovery_point: 0,
             undo: None,
-            timeouts: 0,
-            waiting_since: None,
+            rto_count: 0,
+            timer_start: None,
             probe: TailLossProbe::Spent,
             reordering_timer: Time::NEVER,
         }
     }
 
     pub fn is_done(&self) -> bool {
-        self.scoreboard.first() > self.last_segment()
+        self.scoreboard.first_unacked() > self.last_segment()
     }
 
     pub fn deadline(&self) -> Time {
-        self.reordering_timer.min(self.probe_at()).min(self.timeout_at())
+        self.reordering_timer.min(self.probe_deadline()).min(self.rto_deadline())
     }
 
     pub fn handle_timeout(&mut self, now: Time) {
         if now >= self.reordering_timer {
-            self.react(now, 0, false);
-        } else if now >= self.probe_at() {
-            (self.probe, self.waiting_since) = (TailLossProbe::Due, Some(now));
-        } else if now >= self.timeout_at() {
-            if self.phase == RecoveryState::Open && self.is_connected() {
-                self.undo = Some((now, self.window.clone()));
-                self.window.back_off();
-            }
-            self.window.collapse();
-            self.scoreboard.give_up_on_all();
-            (self.phase, self.phase_end) = (RecoveryState::TimedOut, self.scoreboard.end());
-            (self.timeouts, self.waiting_since) = (self.timeouts + 1, None);
-            self.reordering_timer = Time::NEVER;
+            self.update_recovery(now, 0, false);
+        } else if now >= self.probe_deadline() {
+            self.probe = TailLossProbe::Due;
+            self.timer_start = Some(now);
+        } else if now >= self.rto_deadline() {
+            self.handle_rto(now);
         }
     }
 
-    pub fn handle_ack(&mut self, now: Time, ack: Ack) {
-        if ack.incarnation != self.incarnation {
+    pub fn handle_ack(&mut self, now: Time, ack: TcpAck) {
+        if ack.connection_id != self.connection_id {
             return;
         }
-        let (first, was_connected) = (self.scoreboard.first(), self.is_connected());
-        self.round_trip.add(now - ack.echo);
-        let delivered = self.scoreboard.note_ack(now, &ack);
-        if self.scoreboard.first() > first {
-            let outstanding = self.scoreboard.first() < self.scoreboard.end();
-            (self.timeouts, self.probe) = (0, TailLossProbe::Allowed);
-            self.waiting_since = outstanding.then_some(now);
-            // The gap was filled by something that left before the retransmission.
-            if let Some((_, window)) = self.undo.take().filter(|undo| ack.echo < undo.0) {
-                (self.window, self.phase) = (window, RecoveryState::Open);
-                self.scoreboard.note_false_alarm();
+        let first_before = self.scoreboard.first_unacked();
+        let was_connected = self.is_connected();
+        self.rtt.add(now - ack.echo);
+        let delivered = self.scoreboard.handle_ack(now, &ack);
+        if self.scoreboard.first_unacked() > first_before {
+            let outstanding = self.scoreboard.first_unacked() < self.scoreboard.next_unsent();
+            self.rto_count = 0;
+            self.probe = TailLossProbe::Allowed;
+            self.timer_start = outstanding.then_some(now);
+            // If the segment that filled the gap was sent before the retransmission, it was not lost.
+            if let Some(undo) = self.undo.take()
+                && ack.echo < undo.reduced_at
+            {
+                self.window = undo.window;
+                self.congestion = undo.congestion;
+                self.recovery = RecoveryState::Open;
+                self.scoreboard.undo_spurious_losses();
             }
         }
-        let was_reducing = matches!(self.phase, RecoveryState::Reducing { .. });
-        if self.scoreboard.first() >= self.phase_end {
+        let was_reducing = self.is_reducing();
+        if self.scoreboard.first_unacked() >= self.recovery_point {
             if was_reducing {
-                self.window.size = self.window.threshold;
+                self.window.cwnd = self.window.ssthresh;
             }
-            self.phase = RecoveryState::Open;
+            self.recovery = RecoveryState::Open;
         }
-        // Marks on what was sent before the last reduction have had their answer.
-        self.react(now, delivered, ack.congestion && !was_reducing);
-        if was_connected && !was_reducing && !matches!(self.phase, RecoveryState::Reducing { .. }) {
-            self.window.grow(now, delivered, &self.round_trip);
+        // Marks on segments sent before the last reduction must not cause another one.
+        self.update_recovery(now, delivered, ack.ece && !was_reducing);
+        if was_connected && !was_reducing && !self.is_reducing() {
+            self.congestion.handle_ack(now, &mut self.window, delivered as f64, &self.rtt);
+            self.window.cwnd = self.window.cwnd.min(MAX_WINDOW as f64);
         }
     }
 
-    pub fn poll_segment(&mut self, now: Time) -> Option<Packet<Message>> {
-        let next = self.scoreboard.end();
-        let room = if self.is_connected() { window::LARGEST } else { 1 };
-        let new =
-            (next <= self.last_segment() && next < self.scoreboard.first() + room).then_some(next);
+    pub fn poll_segment(&mut self, now: Time) -> Option<Packet<TcpSegment>> {
+        let next = self.scoreboard.next_unsent();
+        let receive_window = if self.is_connected() { MAX_WINDOW } else { 1 };
+        let can_send_new =
+            next <= self.last_segment() && next < self.scoreboard.first_unacked() + receive_window;
+        let new = can_send_new.then_some(next);
         let number = if self.probe == TailLossProbe::Due {
             self.probe = TailLossProbe::Spent;
             new.or_else(|| self.scoreboard.last_in_flight())?
-        } else if self.scoreboard.in_flight() < self.window.size as u64 {
+        } else if self.scoreboard.in_flight() < self.window.cwnd as u64 {
             self.scoreboard.first_lost().or(new)?
         } else {
             return None;
         };
-        self.scoreboard.note_sent(now, number);
-        if number == self.scoreboard.first() || self.waiting_since.is_none() {
-            self.waiting_since = Some(now);
+        self.scoreboard.handle_sent(now, number);
+        if number == self.scoreboard.first_unacked() || self.timer_start.is_none() {
+            self.timer_start = Some(now);
         }
-        if let RecoveryState::Reducing { sent, .. } = &mut self.phase {
+        if let RecoveryState::Reducing { sent, .. } = &mut self.recovery {
             *sent += 1;
         }
         let payload = match number.checked_sub(1) {
-            Some(before) => {
-                (self.size - DataSize::bytes(before * MAX_PAYLOAD.as_bytes())).min(MAX_PAYLOAD)
-            }
+            Some(before) => (self.size - DataSize::bytes(before * MSS.as_bytes())).min(MSS),
             None => DataSize::ZERO,
         };
         // Neither a SYN nor a retransmission is ECN-capable (RFC 3168 §6.1.1, §6.1.5).
         let ecn = if self.ecn && number == next && number > 0 { Ecn::Ect0 } else { Ecn::NotEct };
-        let body =
-            Message::Segment(Segment { incarnation: self.incarnation, number, payload, sent: now });
-        Some(Packet { size: payload + HEADERS, ecn, content: Content::Tcp, body })
+        let body = TcpSegment { connection_id: self.connection_id, number, payload, sent: now };
+        Some(Packet { size: payload + HEADER_SIZE, ecn, content: TrafficKind::Tcp, body })
     }
 
-    /// Looks for losses, and begins or goes on with a reduction (RFC 6937 §3).
-    fn react(&mut self, now: Time, newly_delivered: u64, marked: bool) {
-        let recovering = self.phase != RecoveryState::Open;
-        self.reordering_timer = self.scoreboard.detect_losses(now, &self.round_trip, recovering);
+    fn handle_rto(&mut self, now: Time) {
+        if self.recovery == RecoveryState::Open && self.is_connected() {
+            self.undo = Some(self.undo_state(now));
+            self.reduce_ssthresh();
+        }
+        self.window.cwnd = 1.0;
+        self.congestion.handle_rto();
+        self.scoreboard.mark_all_lost();
+        self.recovery = RecoveryState::TimedOut;
+        self.recovery_point = self.scoreboard.next_unsent();
+        self.rto_count += 1;
+        self.timer_start = None;
+        self.reordering_timer = Time::NEVER;
+    }
+
+    /// Detects losses, and starts or continues proportional rate reduction (RFC 6937 §3).
+    fn update_recovery(&mut self, now: Time, newly_delivered: u64, marked: bool) {
+        let recovering = self.recovery != RecoveryState::Open;
+        self.reordering_timer = self.scoreboard.detect_losses(now, &self.rtt, recovering);
         if !recovering && (marked || self.scoreboard.first_lost().is_some()) {
-            self.undo = (!marked).then(|| (now, self.window.clone()));
-            self.window.back_off();
-            self.phase =
-                RecoveryState::Reducing { flight: self.window.size as u64, delivered: 0, sent: 0 };
-            self.phase_end = self.scoreboard.end();
-        }
-        if let RecoveryState::Reducing { flight, delivered, sent } = &mut self.phase {
-            *delivered += newly_delivered;
-            let (in_flight, threshold) =
-                (self.scoreboard.in_flight(), self.window.threshold as u64);
-            let allowed = if in_flight > threshold {
-                (*delivered * threshold).div_ceil(*flight).saturating_sub(*sent)
-            } else {
-                (threshold - in_flight)
-                    .min(delivered.saturating_sub(*sent).max(newly_delivered) + 1)
+            self.undo = if marked { None } else { Some(self.undo_state(now)) };
+            self.reduce_ssthresh();
+            self.recovery = RecoveryState::Reducing {
+                recover_fs: self.window.cwnd as u64,
+                delivered: 0,
+                sent: 0,
             };
-            // The first retransmission goes at once.
-            self.window.size = (in_flight + allowed.max(u64::from(*sent == 0))) as f64;
+            self.recovery_point = self.scoreboard.next_unsent();
         }
+        if let RecoveryState::Reducing { recover_fs, delivered, sent } = &mut self.recovery {
+            *delivered += newly_delivered;
+            let in_flight = self.scoreboard.in_flight();
+            let ssthresh = self.window.ssthresh as u64;
+            let allowed = if in_flight > ssthresh {
+                (*delivered * ssthresh).div_ceil(*recover_fs).saturating_sub(*sent)
+            } else {
+                (ssthresh - in_flight).min(delivered.saturating_sub(*sent).max(newly_delivered) + 1)
+            };
+            // The first retransmission is sent immediately.
+            let allowed = if *sent == 0 { allowed.max(1) } else { allowed };
+            self.window.cwnd = (in_flight + allowed) as f64;
+        }
+    }
+
+    fn reduce_ssthresh(&mut self) {
+        let ssthresh = self.congestion.handle_congestion(self.window.cwnd.floor());
+        self.window.ssthresh = ssthresh.floor().max(MIN_SSTHRESH);
+    }
+
+    fn undo_state(&self, now: Time) -> UndoState {
+        UndoState { reduced_at: now, window: self.window, congestion: self.congestion.clone_box() }
+    }
+
+    fn is_reducing(&self) -> bool {
+        matches!(self.recovery, RecoveryState::Reducing { .. })
     }
 
     fn is_connected(&self) -> bool {
-        self.scoreboard.first() > 0
+        self.scoreboard.first_unacked() > 0
     }
 
     fn last_segment(&self) -> u64 {
-        self.size.as_bytes().div_ceil(MAX_PAYLOAD.as_bytes())
+        self.size.as_bytes().div_ceil(MSS.as_bytes())
     }
 
-    fn timeout_at(&self) -> Time {
-        let timeout = (self.round_trip.timeout() * 2_f64.powi(self.timeouts)).min(MAX_TIMEOUT);
-        self.waiting_since.map_or(Time::NEVER, |since| since + timeout)
+    fn rto_deadline(&self) -> Time {
+        let rto = (self.rtt.rto() * 2_f64.powi(self.rto_count)).min(MAX_RTO);
+        self.timer_start.map_or(Time::NEVER, |since| since + rto)
     }
 
-    fn probe_at(&self) -> Time {
-        match self.waiting_since {
+    fn probe_deadline(&self) -> Time {
+        match self.timer_start {
             Some(since)
-                if self.probe == TailLossProbe::Allowed && self.phase == RecoveryState::Open =>
+                if self.probe == TailLossProbe::Allowed && self.recovery == RecoveryState::Open =>
             {
-                // A lone segment's acknowledgment may be a delayed one.
-                let margin = if self.scoreboard.in_flight() == 1 { MIN_MARGIN } else { Span::ZERO };
-                since + (self.round_trip.smoothed * 2.0 + margin).min(self.round_trip.timeout())
+                // The ACK of a single segment may be delayed.
+                let margin =
+                    if self.scoreboard.in_flight() == 1 { MIN_RTO_MARGIN } else { Span::ZERO };
+                since + (self.rtt.smoothed * 2.0 + margin).min(self.rtt.rto())
             }
             _ => Time::NEVER,
         }
