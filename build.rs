@@ -1,4 +1,4 @@
-//! Lists the built-in cases for `scenario::BuiltIn`, so that adding a case is adding a file.
+//! Lists the built-in cases for `scenario::BuiltIn`, so that a new case needs only its file.
 
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
@@ -35,7 +35,7 @@ fn stem(path: &Path) -> String {
     path.file_stem().unwrap_or_default().to_string_lossy().into()
 }
 
-/// A key that puts `loss-5` before `loss-10`: the name with its numbers padded.
+/// A key that puts `loss-5` before `loss-10`: the name with its numbers zero-padded.
 fn natural_order(name: &str) -> String {
     let runs = name.as_bytes().chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit());
     let padded = runs.map(|run| match String::from_utf8_lossy(run) {

@@ -88,12 +88,12 @@ fn each_flow_has_its_own_addresses_and_a_backward_one_swaps_them() {
     }
     let sandbox = Sandbox::new();
     sandbox.write("case.toml", "format = 1\nduration = 4\n[[flow]]\nstart = 0.1\n[[flow]]\nstart = 0.2\ndirection = 'backward'");
-    let tell = "'echo $FLOW $LOCAL $REMOTE $PORT'";
-    sandbox.run(&format!("path case.toml --namespaces --sender {tell} --receiver {tell} --settle 0.1 --out out --path-only")).succeeded();
-    let said = ["sender-1", "receiver-1", "sender-2"]
+    let echo = "'echo $FLOW $LOCAL $REMOTE $PORT'";
+    sandbox.run(&format!("path case.toml --namespaces --sender {echo} --receiver {echo} --settle 0.1 --out out --path-only")).succeeded();
+    let printed = ["sender-1", "receiver-1", "sender-2"]
         .map(|name| sandbox.read(&format!("out/programs/{name}.txt")));
     assert_eq!(
-        said,
+        printed,
         [
             "1 10.200.1.1 10.200.1.2 5004\n",
             "1 10.200.1.2 10.200.1.1 5004\n",

@@ -125,10 +125,11 @@ fn what_tc_plays_differently_gets_a_warning() {
         Sandbox::new().run(&format!("path --netem wan0 --dry-run {rest}")).succeeded().stderr
     };
     let plain = warnings("5.1");
-    assert!(plain.lines().count() == 1 && plain.contains("--direction backward on the other host"));
-    assert!(warnings("5.1 --direction backward").contains("--direction forward on the other host"));
+    assert!(plain.lines().count() == 1 && plain.contains("backward direction on the other host"));
+    assert!(plain.contains("(--direction, --start-at)"));
+    assert!(warnings("5.1 --direction backward").contains("forward direction on the other host"));
     assert!(warnings("5.6").contains("ethtool -K wan0 tso off gso off"));
-    assert!(warnings("5.1 --set jitter_model=rbpdv").contains("reorders competing traffic"));
+    assert!(warnings("5.1 --set jitter_model=rbpdv").contains("reorders cross traffic"));
 }
 
 #[test]
@@ -161,9 +162,9 @@ fn bursts_and_outages_become_netems_loss_and_a_policer_and_reordering_are_refuse
         script.lines().filter_map(|line| Some(line.split_once(" loss ")?.1)).collect();
     assert_eq!(losses, ["gemodel 6.25 25 100 0", "random 100", "gemodel 6.25 25 100 0"]);
     write_case(&sandbox, 9.0, "policer = { rate = '1M', burst_bytes = 3000 }");
-    sandbox.run("path case.toml --netem wan0 --dry-run").failed(2, &["cannot play a policer"]);
+    sandbox.run("path case.toml --netem wan0 --dry-run").failed(2, &["cannot emulate a policer"]);
     write_case(&sandbox, 9.0, "reorder = '1%'");
-    sandbox.run("path case.toml --netem wan0 --dry-run").failed(2, &["cannot play reorder"]);
+    sandbox.run("path case.toml --netem wan0 --dry-run").failed(2, &["cannot emulate reorder"]);
 }
 
 #[test]
@@ -219,7 +220,7 @@ fn the_real_tc_takes_every_option_or_the_kernel_is_said_to_lack_netem() {
     let script = "\"$0\" path case.toml --set jitter=5ms --netem lo; \"$0\" path 5.1 --netem none0; tc qdisc show";
     if let Some(Finished { stdout, stderr, .. }) = in_namespace(&sandbox, script) {
         assert!(
-            stderr.contains("lo is as it was") || stderr.contains("this kernel has no netem qdisc"),
+            stderr.contains("lo is restored") || stderr.contains("this kernel has no netem qdisc"),
             "{stderr}"
         );
         assert!(stderr.contains("there is no device \"none0\""), "{stderr}");

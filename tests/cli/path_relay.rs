@@ -58,17 +58,17 @@ fn rtp(sequence: u16) -> Vec<u8> {
 fn each_client_gets_its_own_answers_after_the_round_trip() {
     let (sandbox, server, clients) = (Sandbox::new(), socket(), [socket(), socket()]);
     write_case(&sandbox, 600.0, "delay = '150ms'");
-    let (relay, door) = relay_to(&sandbox, &server, "--path-only");
+    let (relay, relay_address) = relay_to(&sandbox, &server, "--path-only");
     let began = Instant::now();
     for (client, text) in clients.iter().zip(["one", ""]) {
-        client.send_to(text.as_bytes(), door).unwrap();
+        client.send_to(text.as_bytes(), relay_address).unwrap();
     }
     for _ in &clients {
         let (text, from) = receive(&server);
         server.send_to(&[b"re: ", &text[..]].concat(), from).unwrap();
     }
-    assert_eq!(receive(&clients[0]), (b"re: one".to_vec(), door));
-    assert_eq!(receive(&clients[1]), (b"re: ".to_vec(), door));
+    assert_eq!(receive(&clients[0]), (b"re: one".to_vec(), relay_address));
+    assert_eq!(receive(&clients[1]), (b"re: ".to_vec(), relay_address));
     assert!(began.elapsed() >= Duration::from_millis(300));
     relay.interrupt().succeeded();
     assert_eq!(total(&events(&sandbox, "link"), "carried"), 4 * 28 + 3 + 7 + 4);
@@ -80,10 +80,10 @@ fn a_burst_overflows_the_queue_and_the_run_is_scored() {
     let (sandbox, server, client) = (Sandbox::new(), socket(), socket());
     // A packet takes half a second, so the burst counts as one even on a busy machine.
     write_case(&sandbox, 600.0, "capacity = '16k'\nqueue_bytes = 2000");
-    let (relay, door) = relay_to(&sandbox, &server, "--json");
-    (0..10).for_each(|sequence| _ = client.send_to(&rtp(sequence), door).unwrap());
+    let (relay, relay_address) = relay_to(&sandbox, &server, "--json");
+    (0..10).for_each(|sequence| _ = client.send_to(&rtp(sequence), relay_address).unwrap());
     (0..3).for_each(|sequence| assert_eq!(receive(&server).0, rtp(sequence)));
-    client.send_to(&rtp(10), door).unwrap();
+    client.send_to(&rtp(10), relay_address).unwrap();
     assert_eq!(receive(&server).0, rtp(10));
 
     let printed: Value = serde_json::from_str(&relay.interrupt().succeeded().stdout).unwrap();
@@ -104,8 +104,8 @@ fn a_backward_relay_takes_the_backward_link() {
     let (sandbox, server, client, back) = (Sandbox::new(), socket(), socket(), free_port());
     write_case(&sandbox, 600.0, "loss = 1");
     let flag = format!("--path-only --relay-back {back}={}", client.local_addr().unwrap());
-    let (relay, door) = relay_to(&sandbox, &server, &flag);
-    client.send_to(b"lost", door).unwrap();
+    let (relay, relay_address) = relay_to(&sandbox, &server, &flag);
+    client.send_to(b"lost", relay_address).unwrap();
     server.send_to(b"report", ("127.0.0.1", back)).unwrap();
     assert_eq!(receive(&client).0, b"report");
     relay.interrupt().succeeded();
@@ -116,10 +116,10 @@ fn a_backward_relay_takes_the_backward_link() {
 fn a_stalled_relay_says_that_its_result_cannot_be_trusted() {
     let (sandbox, server, client) = (Sandbox::new(), socket(), socket());
     write_case(&sandbox, 600.0, "delay = 0");
-    let (relay, door) = relay_to(&sandbox, &server, "--path-only");
+    let (relay, relay_address) = relay_to(&sandbox, &server, "--path-only");
     relay.signal(Signal::SIGSTOP);
     std::thread::sleep(Duration::from_millis(300));
-    client.send_to(&rtp(0), door).unwrap();
+    client.send_to(&rtp(0), relay_address).unwrap();
     std::thread::sleep(Duration::from_millis(300));
     relay.signal(Signal::SIGCONT);
     receive(&server);
@@ -134,8 +134,8 @@ fn the_case_begins_with_the_first_packet_and_ends_by_itself() {
     let (relay, _) = relay_to(&sandbox, &server, "");
     assert!(relay.interrupt().succeeded().stderr.contains("the case never began"));
 
-    let (relay, door) = relay_to(&sandbox, &server, "--force --path-only");
-    socket().send_to(&rtp(0), door).unwrap();
+    let (relay, relay_address) = relay_to(&sandbox, &server, "--force --path-only");
+    socket().send_to(&rtp(0), relay_address).unwrap();
     relay.finish().succeeded();
     let forward = events(&sandbox, "link").into_iter().filter(|sample| sample["link"] == 0);
     assert_eq!(forward.count(), 5);

@@ -1,9 +1,11 @@
-//! Plays a case in the emulator, as a relay or between namespaces, and scores what crossed it.
+//! `tidewire path` as a UDP relay or between namespaces: runs the emulator, and reports on the
+//! traffic.
 
 use std::path::Path;
 use std::time::Duration;
 
-use super::{Arguments, forwarding};
+use super::arguments::PathArgs;
+use super::forwarding;
 use crate::call::{StopSignals, block_on, clock};
 use crate::cli::console;
 use crate::cli::failure::Failure;
@@ -23,40 +25,42 @@ use crate::lab::{InputHasher, report};
 use crate::media::Pipelines;
 use crate::protocol::model::{Direction, Span};
 
-/// How often programs and warnings are looked after. A sender starts at most this late.
-const TEND_INTERVAL: Duration = Duration::from_millis(20);
+/// How often programs and warnings are polled. A sender starts at most this late.
+const SUPERVISE_INTERVAL: Duration = Duration::from_millis(20);
 
-/// What came of playing a case.
-struct Played {
-    /// None if no packet came.
+/// How an emulator run ended.
+struct EmulationOutcome {
+    /// How late the emulator forwarded packets. `None` if the case never began.
     timing: Option<Lateness>,
     interrupted: bool,
 }
 
-pub fn run(arguments: &Arguments, case: &Case) -> Result<(), Failure> {
+pub fn run(arguments: &PathArgs, case: &Case) -> Result<(), Failure> {
     let folder =
         arguments.out.clone().unwrap_or_else(|| usual_folder(case, "path", arguments.force));
-    let mut ingredients = InputHasher::new(&Pipelines::default());
-    ingredients.add_traces(case);
+    let mut hasher = InputHasher::new(&Pipelines::default());
+    hasher.add_traces(case);
     for (role, command) in
         [(InputRole::Sender, &arguments.sender), (InputRole::Receiver, &arguments.receiver)]
     {
-        command.iter().for_each(|command| ingredients.add_command(role, command));
+        if let Some(command) = command {
+            hasher.add_command(role, command);
+        }
     }
     let mut inputs = Inputs::default();
     inputs.add(Path::new(&arguments.case), Inputs::THE_CASE);
-    inputs.add_ingredients(&ingredients);
+    inputs.add_ingredients(&hasher);
     inputs.check_run_folder(&folder, case)?;
     let header = Header {
         set: case.changed.clone(),
-        ingredients: ingredients.list(),
+        ingredients: hasher.list(),
         ..Header::live("path", ())
     };
-    let Played { timing, interrupted } =
-        block_on(play(arguments, case, &folder, header)).map_err(Failure::runtime)??;
-    remove_ingredients(&folder, &ingredients.outputs())?;
+    let EmulationOutcome { timing, interrupted } =
+        block_on(emulate(arguments, case, &folder, header)).map_err(Failure::runtime)??;
+    remove_ingredients(&folder, &hasher.outputs())?;
     match timing {
-        // The tables carry the warning themselves.
+        // The printed tables include the warning.
         Some(timing) if timing.is_trusted() || !(arguments.path_only || arguments.json) => {
             console::note(timing)
         }
@@ -65,7 +69,7 @@ pub fn run(arguments: &Arguments, case: &Case) -> Result<(), Failure> {
         }
         None => console::note("no packet reached the path, so the case never began"),
     }
-    let mut whole = None;
+    let mut complete_summary = None;
     if arguments.path_only {
         console::note(format_args!(
             "when both ends have finished: tidewire report {}",
@@ -76,23 +80,25 @@ pub fn run(arguments: &Arguments, case: &Case) -> Result<(), Failure> {
         let analysis = analyse(run, TimeRange::default()).map_err(Failure::runtime)?;
         report::write(&analysis, &folder).map_err(Failure::runtime)?;
         present(&analysis.summary, &folder, arguments.json)?;
-        whole = Some(analysis.summary).filter(|_| !interrupted);
+        if !interrupted {
+            complete_summary = Some(analysis.summary);
+        }
     }
-    if arguments.check { check(whole.as_ref()) } else { Ok(()) }
+    if arguments.check { check(complete_summary.as_ref()) } else { Ok(()) }
 }
 
-async fn play(
-    arguments: &Arguments,
+async fn emulate(
+    arguments: &PathArgs,
     case: &Case,
     folder: &Path,
     header: Header,
-) -> Result<Played, Failure> {
+) -> Result<EmulationOutcome, Failure> {
     let mut signals = StopSignals::catch().map_err(Failure::runtime)?;
     let mut plan = case.plan().map_err(Failure::usage)?;
     if arguments.namespaces && !arguments.model_tcp {
         plan = plan.with_kernel_tcp();
     }
-    let (ready, mut testbed, ways_in) = open(arguments, case, &plan, folder)?;
+    let (ready, mut testbed, instructions) = open(arguments, case, &plan, folder)?;
     let recorder = RunRecorder::create(Recording {
         folder: Some(folder.into()),
         parts: if arguments.path_only { Parts::PATH } else { Parts::ALL },
@@ -106,19 +112,20 @@ async fn play(
         plan,
         seed: case.seed(),
         routes: case.flows.iter().map(FlowSettings::route).collect(),
-        begin: testbed
-            .as_mut()
-            .map_or(Ok(StartCondition::FirstPacket(first_flow)), Namespaces::start)?,
+        begin: match &mut testbed {
+            Some(testbed) => testbed.start()?,
+            None => StartCondition::FirstPacket(first_flow),
+        },
         duration: case.duration,
         logger: recorder.logger(),
         logs_rtp: !arguments.path_only,
     });
-    warn_of_what_is_not_played(case);
-    ways_in.iter().for_each(console::note);
+    warn_of_unsupported_settings(case);
+    instructions.iter().for_each(console::note);
 
     let logger = recorder.logger();
     let interrupted = tokio::select! {
-        outcome = tend(case, &emulator, testbed.as_mut(), &logger) => outcome.map(|()| false),
+        outcome = supervise(case, &emulator, testbed.as_mut(), &logger) => outcome.map(|()| false),
         () = signals.next() => Ok(true),
     };
     let timing = emulator.finish();
@@ -129,38 +136,39 @@ async fn play(
             () = signals.next() => {}
         }
     }
-    let played = Played { interrupted: interrupted?, timing: timing? };
+    let outcome = EmulationOutcome { interrupted: interrupted?, timing: timing? };
     recorder.finish()?;
-    Ok(played)
+    Ok(outcome)
 }
 
-/// Opens the path's two ends, and says how packets get in.
+/// Opens the relay or the namespaces. Also returns the lines that tell the user how to send through
+/// them.
 fn open(
-    arguments: &Arguments,
+    arguments: &PathArgs,
     case: &Case,
     plan: &PathPlan,
     folder: &Path,
 ) -> Result<(EmulatorReady, Option<Namespaces>, Vec<String>), Failure> {
     if arguments.namespaces {
-        let Arguments { sender, receiver, settle, .. } = arguments;
+        let PathArgs { sender, receiver, settle, .. } = arguments;
         let commands =
             Commands { sender: sender.clone(), receiver: receiver.clone(), settle: *settle };
         let (testbed, ready) = Namespaces::open(case, plan, commands, folder)?;
         let sides = [("senders'", Direction::Forward), ("receivers'", Direction::Backward)];
-        let ways_in =
+        let instructions =
             sides.map(|(side, sends)| format!("the {side} side is {}", testbed.describe(sends)));
-        return Ok((ready, Some(testbed), ways_in.into()));
+        return Ok((ready, Some(testbed), instructions.into()));
     }
-    let doors = forwarding::doors(case, &arguments.relay, &arguments.relay_back)?;
-    let (ready, addresses) = open_relay(doors.clone())?;
-    let ways_in = addresses.iter().zip(doors).map(|(listen, door)| {
-        format!("relaying {listen} to {} over the {} path", door.target, door.direction)
+    let ports = forwarding::relay_ports(case, &arguments.relay, &arguments.relay_back)?;
+    let (ready, addresses) = open_relay(ports.clone())?;
+    let instructions = addresses.iter().zip(ports).map(|(listen, port)| {
+        format!("relaying {listen} to {} over the {} path", port.target, port.direction)
     });
-    Ok((ready, None, ways_in.collect()))
+    Ok((ready, None, instructions.collect()))
 }
 
-/// Looks after the run until the case ends.
-async fn tend(
+/// Supervises the programs and prints warnings until the case ends.
+async fn supervise(
     case: &Case,
     emulator: &Emulator,
     mut testbed: Option<&mut Namespaces>,
@@ -170,19 +178,21 @@ async fn tend(
     let mut announced = false;
     while !emulator.has_ended() {
         if let Some(testbed) = &mut testbed {
-            testbed.tend(emulator, &mut warn)?;
+            testbed.supervise(emulator, &mut warn)?;
         }
-        emulator.take_warning().into_iter().chain(logger.take_warning()).for_each(&mut warn);
-        if !announced && emulator.start().is_some_and(|start| start <= clock::now()) {
+        for warning in [emulator.take_warning(), logger.take_warning()].into_iter().flatten() {
+            warn(warning);
+        }
+        if !announced && emulator.start_time().is_some_and(|start| start <= clock::now()) {
             announced = true;
             console::note(format_args!("the case has begun, and lasts {}", case.duration));
         }
-        tokio::time::sleep(TEND_INTERVAL).await;
+        tokio::time::sleep(SUPERVISE_INTERVAL).await;
     }
     Ok(())
 }
 
-fn warn_of_what_is_not_played(case: &Case) {
+fn warn_of_unsupported_settings(case: &Case) {
     let clocks = case.flows.iter().flat_map(|flow| [flow.sender_clock, flow.receiver_clock]);
     for (present, what) in [
         (case.flows.iter().any(|flow| !flow.pauses.is_empty()), "pauses"),
@@ -190,7 +200,7 @@ fn warn_of_what_is_not_played(case: &Case) {
         (!case.reference.is_empty(), "reference run"),
     ] {
         if present {
-            tracing::warn!("only `tidewire run` plays this case's {what}");
+            tracing::warn!("only `tidewire run` supports this case's {what}");
         }
     }
 }

@@ -9,6 +9,7 @@ use crate::lab::scenario::Case;
 use crate::lab::testbed::RelayPort;
 use crate::protocol::model::Direction;
 
+/// One forwarding rule of the UDP relay, with its addresses not yet resolved.
 #[derive(Debug, Clone)]
 pub struct Forwarding {
     listen: HostPort,
@@ -29,32 +30,33 @@ impl FromStr for Forwarding {
             .map(str::parse)
             .transpose()
             .map_err(|_| "after @ comes a flow's number, from 1")?;
-        let address = |text: &str| match text.bytes().all(|byte| byte.is_ascii_digit()) {
-            true => format!("127.0.0.1:{text}").parse(),
-            false => text.parse(),
+        let address = |text: &str| {
+            let is_port = text.bytes().all(|byte| byte.is_ascii_digit());
+            if is_port { format!("127.0.0.1:{text}").parse() } else { text.parse() }
         };
         Ok(Self { listen: address(listen)?, target: address(target)?, flow })
     }
 }
 
-/// The doors for `--relay` and `--relay-back`. Without `@FLOW`, each flag's first use belongs to
-/// flow 1, its second to flow 2, and those beyond the case's flows to the last.
-pub fn doors(
+/// The relay's ports for `--relay` and `--relay-back`. Without `@FLOW`, the nth use of each flag
+/// belongs to flow n, or to the last flow if there are fewer.
+pub fn relay_ports(
     case: &Case,
     forward: &[Forwarding],
     backward: &[Forwarding],
 ) -> Result<Vec<RelayPort>, Failure> {
-    let (mut doors, flows) = (Vec::new(), case.flows.len());
+    let mut ports = Vec::new();
+    let flows = case.flows.len();
     for (direction, forwardings) in [(Direction::Forward, forward), (Direction::Backward, backward)]
     {
-        for (Forwarding { listen, target, flow }, place) in forwardings.iter().zip(1..) {
-            let flow = flow.map_or(flows.min(place), NonZeroUsize::get);
+        for (Forwarding { listen, target, flow }, position) in forwardings.iter().zip(1..) {
+            let flow = flow.map_or(flows.min(position), NonZeroUsize::get);
             if flow > flows {
                 return Err(Failure::Usage(format!(
                     "--relay: the case has no flow {flow}; its last is {flows}"
                 )));
             }
-            doors.push(RelayPort {
+            ports.push(RelayPort {
                 listen: listen.resolve()?,
                 target: target.route(None)?.0,
                 direction,
@@ -66,10 +68,10 @@ pub fn doors(
         let any_address = to.listen.ip().is_unspecified() && from.target.ip().is_loopback();
         from.target == to.listen || (any_address && from.target.port() == to.listen.port())
     };
-    match doors.iter().find(|from| doors.iter().any(|to| leads_to(from, to))) {
+    match ports.iter().find(|from| ports.iter().any(|to| leads_to(from, to))) {
         Some(RelayPort { target, .. }) => Err(Failure::Usage(format!(
-            "--relay: {target} is the relay itself, so packets would circle: give the receiver's port"
+            "--relay: {target} is the relay itself, so packets would loop: give the receiver's port"
         ))),
-        None => Ok(doors),
+        None => Ok(ports),
     }
 }

@@ -1,4 +1,4 @@
-//! The cases that come with tidewire: every `cases/GROUP/NAME.toml`, which `build.rs` lists.
+//! The built-in test cases: every `cases/GROUP/NAME.toml`, embedded by `build.rs`.
 
 use std::borrow::Cow;
 
@@ -13,7 +13,7 @@ pub struct BuiltIn {
 }
 
 impl BuiltIn {
-    /// By group with the RFCs first, and then by name with numbers in their order.
+    /// Sorted by group, with the RFCs first, and then by name, with numbers in numeric order.
     pub const ALL: &[Self] = include!(concat!(env!("OUT_DIR"), "/cases.rs"));
 
     /// The group that holds RFC 8867's cases and their variants.
@@ -23,10 +23,12 @@ impl BuiltIn {
         Self::ALL.iter().copied().find(|case| case.name == name)
     }
 
-    /// The file of an embedded case or of a random path.
+    /// The TOML text of a built-in case or a random path.
     pub fn text_of(name: &str) -> Option<Cow<'static, str>> {
-        let embedded = Self::named(name).map(|case| case.text.into());
-        embedded.or_else(|| Some(RandomPath::named(name)?.text().into()))
+        match Self::named(name) {
+            Some(case) => Some(case.text.into()),
+            None => RandomPath::named(name).map(|path| path.text().into()),
+        }
     }
 
     pub fn in_group(group: &str) -> impl Iterator<Item = Self> {

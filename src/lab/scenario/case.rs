@@ -1,4 +1,4 @@
-//! A case: a path, the flows on it, and what is expected of them.
+//! A test case: a network path, the media flows that cross it, and the expected results.
 
 use std::collections::BTreeMap;
 
@@ -12,33 +12,34 @@ use crate::protocol::model::{Rate, Seed, Span};
 /// The version of the file format.
 pub const FORMAT: u32 = 1;
 
-/// RFC 8867's flows end this long before their case does, so that the path drains.
+/// RFC 8867's flows stop this long before the end of the case, so that the queues drain.
 pub const DRAIN: Span = Span::secs(1);
 
-/// A rate under this is less than one full packet a second, so its unit was probably left out.
+/// A lower rate is under one full packet a second, so its unit was probably left out.
 const MIN_LIKELY_RATE: Rate = Rate::kbps(10.0);
 
-/// A case with every default filled in. Its times count from its start.
+/// A test case with every default filled in. Its times are measured from its start.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Case {
     pub format: u32,
-    /// That of its file, unless given.
+    /// By default, the name of its file.
     #[serde(default)]
     pub name: String,
     #[serde(default)]
     pub title: String,
     pub duration: Span,
-    #[serde(default = "first_seed")]
+    #[serde(default = "default_seed")]
     pub seed: u64,
-    /// As `--video` takes it.
+    /// The video source, written as on the command line.
     pub video: Option<String>,
-    /// As `--audio` takes it.
+    /// The audio source, written as on the command line.
     pub audio: Option<String>,
-    /// The `KEY=VALUE` overrides that made this case from the one that it is named after.
+    /// The `KEY=VALUE` overrides that were applied to the case as it was loaded.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub changed: Vec<String>,
-    /// The overrides that make the run which this one is compared with (RFC 8867 §5.3).
+    /// The overrides that define the reference run, which this one is compared with (RFC 8867
+    /// §5.3).
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub reference: BTreeMap<String, toml::Value>,
     #[serde(default, rename = "link", skip_serializing_if = "Vec::is_empty")]
@@ -51,12 +52,12 @@ pub struct Case {
     pub expectations: Vec<Expectation>,
 }
 
-const fn first_seed() -> u64 {
+const fn default_seed() -> u64 {
     1
 }
 
 impl Case {
-    /// Whether it has no flow on which to try another controller.
+    /// Whether every flow has `keep_controller`, so that no other controller can be tested on it.
     pub fn keeps_controllers(&self) -> bool {
         self.flows.iter().all(|flow| flow.keep_controller)
     }
@@ -65,13 +66,13 @@ impl Case {
         Seed(self.seed)
     }
 
-    /// The case's path, with its traces read.
+    /// Validates the case's path, and loads its traces.
     pub fn plan(&self) -> Result<PathPlan, PathError> {
         // Reading a case makes the names of its traces absolute.
         PathPlan::new(&self.links, &self.competitors, std::path::Path::new(""))
     }
 
-    /// A sentence for each setting that is valid and probably not meant.
+    /// A warning for each setting that is valid but probably unintended.
     pub fn warnings(&self) -> Vec<String> {
         let steps = |rates: &Option<Schedule<Rate>>| -> Vec<Rate> {
             rates.iter().flat_map(Schedule::steps).map(|step| step.1).collect()
@@ -85,16 +86,19 @@ impl Case {
         for (competitor, number) in self.competitors.iter().zip(1..) {
             rates.push((format!("competitor.{number}.rate"), steps(&competitor.rate)));
         }
-        let warnings = rates.into_iter().filter_map(|(key, rates)| {
-            let low =
-                rates.into_iter().find(|&rate| rate > Rate::ZERO && rate < MIN_LIKELY_RATE)?;
-            let number = low.as_bps();
-            Some(format!(
-                "{key} is only {number} bit/s: a bare number is bit/s, so for more write \
-                 \"{number}k\" or \"{number}M\""
-            ))
-        });
-        warnings.collect()
+        let mut warnings = Vec::new();
+        for (key, rates) in rates {
+            if let Some(low) =
+                rates.iter().find(|&&rate| rate > Rate::ZERO && rate < MIN_LIKELY_RATE)
+            {
+                let number = low.as_bps();
+                warnings.push(format!(
+                    "{key} is only {number} bit/s: a bare number is bit/s, so for more write \
+                     \"{number}k\" or \"{number}M\""
+                ));
+            }
+        }
+        warnings
     }
 
     /// When the flow's media ends. A flow that would start after this is not run.

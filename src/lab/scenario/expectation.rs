@@ -1,13 +1,14 @@
-//! What a case expects of a run, as a bound on one figure. `analysis` judges it.
+//! A case's expectations: pass/fail limits on the metrics of a run. `analysis` evaluates them.
 
 use serde::{Deserialize, Serialize};
 
 use crate::protocol::model::event::Breaker;
 use crate::protocol::model::{Span, named};
 
-/// An `[[expect]]` table.
+/// A limit on one metric: an `[[expect]]` table.
 ///
-/// Without `flow`, it is judged for each flow that sends in its time, and the worst one counts.
+/// Without `flow`, it is evaluated for each flow that sends between `from` and `to`, and the worst
+/// result counts.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Expectation {
@@ -15,7 +16,8 @@ pub struct Expectation {
     pub metric: Metric,
     /// For a metric that is a distribution. The mean unless given.
     pub statistic: Option<Statistic>,
-    /// For a flow's rate: the length of the intervals that the statistic is of, if not 200 ms.
+    /// For a flow's rate: the length of the intervals over which it is measured. The default is 200
+    /// ms.
     pub interval: Option<Span>,
     /// Counted from 1.
     pub flow: Option<usize>,
@@ -23,18 +25,19 @@ pub struct Expectation {
     pub link: Option<String>,
     /// Every breaker unless given.
     pub breaker: Option<Breaker>,
-    /// On the case's clock. A run that does not cover this time leaves the expectation unjudged.
+    /// Measured from the start of the case. If the run does not cover this period, the expectation
+    /// is not evaluated.
     pub from: Option<Span>,
     pub to: Option<Span>,
-    /// Bounds the figure's relation to the same figure of the case's reference run.
+    /// Applies the limits to the comparison with the same metric of the reference run.
     pub reference: Option<ReferenceComparison>,
     pub at_least: Option<f64>,
     pub at_most: Option<f64>,
 }
 
-/// What a metric is a figure of.
+/// What a metric is measured on.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Subject {
+pub enum MetricSubject {
     Link,
     /// A flow's video, or the flow as a whole.
     Flow,
@@ -42,11 +45,11 @@ pub enum Subject {
     Breakers,
 }
 
-/// Declares the metrics, each as `Variant = "name", Subject, is it a distribution;`.
+/// Declares the metrics, each as `Variant = "name", MetricSubject, is it a distribution;`.
 macro_rules! metrics {
-    ($($(#[$about:meta])* $metric:ident = $name:literal, $subject:ident, $spread:literal;)+) => {
-        /// A figure that an expectation can bound. One without a description of its own is the
-        /// field of `summary.json` that has its name.
+    ($($(#[$about:meta])* $metric:ident = $name:literal, $subject:ident, $is_distribution:literal;)+) => {
+        /// A metric that an expectation can limit. One without a doc comment is the field of
+        /// `summary.json` with the same name.
         #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
         pub enum Metric {
             $($(#[$about])* #[serde(rename = $name)] $metric,)+
@@ -54,13 +57,13 @@ macro_rules! metrics {
         named!(Metric { $($metric = $name),+ });
 
         impl Metric {
-            pub const fn subject(self) -> Subject {
-                match self { $(Self::$metric => Subject::$subject),+ }
+            pub const fn subject(self) -> MetricSubject {
+                match self { $(Self::$metric => MetricSubject::$subject),+ }
             }
 
             /// Whether it takes a [`Statistic`].
             pub const fn is_distribution(self) -> bool {
-                match self { $(Self::$metric => $spread),+ }
+                match self { $(Self::$metric => $is_distribution),+ }
             }
         }
     };
@@ -71,18 +74,18 @@ metrics! {
     Utilization = "utilization", Link, false;
     QueueMs = "queue_ms", Link, true;
     PacketsDropped = "packets_dropped", Link, false;
-    /// Of the media flows on the link, over intervals of 5 s.
+    /// Jain's fairness index of the media flows on the link, over intervals of 5 s.
     Jain = "jain", Link, true;
-    /// The highest media flow's throughput over the lowest's, over intervals of 5 s.
+    /// `highest / lowest` throughput of the media flows, over intervals of 5 s.
     FairnessRatio = "fairness_ratio", Link, true;
     /// The mean goodput of all the TCP that crosses the link.
     TcpKbps = "tcp_kbps", Link, false;
-    /// The mean media flow's throughput over the mean TCP flow's, over intervals of 5 s.
+    /// `mean media flow / mean TCP flow` throughput, over intervals of 5 s.
     RatioToTcp = "ratio_to_tcp", Link, true;
     SendKbps = "send_kbps", Flow, true;
     ReceiveKbps = "receive_kbps", Flow, true;
     GoodputKbps = "goodput_kbps", Flow, true;
-    /// The flow's mean receiving rate over the mean of the other flows'.
+    /// The flow's mean receive rate divided by the mean of the other flows.
     RateToOthers = "rate_to_others", Flow, false;
     /// The `per_minute` of `oscillation`.
     SwingsPerMinute = "swings_per_minute", Flow, false;
@@ -97,7 +100,7 @@ metrics! {
     FrozenShare = "frozen_share", Flow, false;
     PsnrDb = "psnr_db", Flow, true;
     Ssim = "ssim", Flow, true;
-    /// Of the flow's audio.
+    /// The fraction of the flow's audio that was concealed.
     ConcealedShare = "concealed_share", Flow, false;
     SkewMs = "skew_ms", Flow, true;
     /// How often a breaker cut the rate, suspended the video or ended the call.
@@ -113,7 +116,7 @@ impl Metric {
     }
 }
 
-/// One number of a distribution.
+/// A summary statistic of a distribution.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Statistic {
@@ -138,12 +141,12 @@ named!(Statistic {
     P99 = "p99",
 });
 
-/// How a figure is set against that of the reference run.
+/// How a metric is compared with its value in the reference run.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum ReferenceComparison {
-    /// This run's over the reference's.
+    /// `this run / reference run`.
     Ratio,
-    /// This run's less the reference's.
+    /// `this run − reference run`.
     Difference,
 }

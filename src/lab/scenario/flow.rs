@@ -1,17 +1,17 @@
-//! One media flow of a case: a video with its audio, from a sender to a receiver.
+//! The settings of a case's media flow: a video stream with its audio, from a sender to a receiver.
 
 use serde::{Deserialize, Serialize};
 
 use crate::lab::path::{ClockSettings, Route};
 use crate::protocol::model::{Direction, ReceiverSettings, SenderSettings, Span};
 
-/// A `[[flow]]` table.
+/// One media flow: a `[[flow]]` table.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct FlowSettings {
     pub direction: Direction,
-    /// The number, from 1, of an earlier flow whose two endpoints carry this one the other way.
-    /// The two must agree in their start, stop, route and clocks.
+    /// The number, from 1, of an earlier flow whose endpoints carry this one in the opposite
+    /// direction. The two must have the same start, stop, route and clocks.
     pub answers: Option<usize>,
     pub start: Span,
     /// See [`Case::stop_of`](super::Case::stop_of).
@@ -25,9 +25,10 @@ pub struct FlowSettings {
     /// As [`Route::delay`].
     pub delay: Option<Span>,
     pub audio: bool,
-    /// Its controller is part of the case, and `--controller` passes it over.
+    /// The controller is part of the case, so the choice of a controller for the run does not
+    /// affect it.
     pub keep_controller: bool,
-    /// From a picture's capture until its frame leaves the encoder, in virtual time.
+    /// The time from a frame's capture until it leaves the encoder, in virtual time.
     pub encoding_time: Span,
     pub sender_clock: ClockSettings,
     pub receiver_clock: ClockSettings,
@@ -47,7 +48,7 @@ impl Default for FlowSettings {
             delay: None,
             audio: true,
             keep_controller: false,
-            // About what VP8 takes for a CIF picture on one core.
+            // About what VP8 takes for a CIF frame on one core.
             encoding_time: Span::millis(3),
             sender_clock: ClockSettings::default(),
             receiver_clock: ClockSettings::default(),
@@ -63,7 +64,7 @@ impl FlowSettings {
     }
 }
 
-/// A time in which the flow sends RTCP but no media (RFC 8867 §5.8).
+/// A period in which the flow sends RTCP but no media (RFC 8867 §5.8).
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "Vec<Span>", into = "[Span; 2]")]
 pub struct Pause {

@@ -1,9 +1,12 @@
-//! A test case as data: read from TOML, changed by `--set`, checked. `docs/cases.md` has the format.
+//! Test cases: reading them from TOML, overriding their settings, and validating them.
+//!
+//! `docs/cases.md` describes the file format.
 
 mod built_in;
 mod case;
 mod check;
 mod document;
+mod error;
 mod expectation;
 mod flow;
 mod overrides;
@@ -16,9 +19,10 @@ mod tests;
 
 pub use built_in::BuiltIn;
 pub use case::{Case, DRAIN};
-pub use check::{MAX_DAYS, ValidationError};
-pub use expectation::{Expectation, Metric, ReferenceComparison, Statistic, Subject};
+pub use check::MAX_DAYS;
+pub use error::{CaseError, ValidationError};
+pub use expectation::MetricSubject as Subject;
+pub use expectation::{Expectation, Metric, ReferenceComparison, Statistic};
 pub use flow::FlowSettings;
 pub use overrides::Override;
 pub use random::{PathSet, RandomPath};
-pub use read::CaseError;

@@ -1,4 +1,4 @@
-//! `KEY=VALUE`: a change to one setting of a case, from `--set` or from a `[set]` table.
+//! Overrides of a case's settings, as `KEY=VALUE` on the command line or in a `[set]` table.
 
 use std::fmt;
 use std::str::FromStr;
@@ -16,7 +16,8 @@ use crate::protocol::model::{Direction, ReceiverSettings, SenderSettings};
 /// The keys that hold lists of tables.
 pub const LISTS: [&str; 4] = ["link", "flow", "competitor", "expect"];
 
-/// One `KEY=VALUE`. The value is TOML, or else text; an empty one restores the default.
+/// An override of one setting. The value is parsed as TOML, or else taken as a string. An empty
+/// value restores the default.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Override {
     pub key: String,
@@ -54,11 +55,11 @@ impl Override {
         key.strip_prefix("sender.").unwrap_or(key).strip_prefix("tuning.")
     }
 
-    /// Its key and its value, with all of the value put down to `place`.
-    pub(super) fn change(&self, place: &SourceLocation) -> Change<'_> {
+    /// Parses the value, and gives it this location.
+    pub(super) fn to_change(&self, location: &SourceLocation) -> Change<'_> {
         let value = match DeValue::parse(&self.value) {
-            Ok(value) => document::placed(value.get_ref(), place),
-            Err(_) => document::text(&self.value, place),
+            Ok(value) => document::relocate(value.get_ref(), location),
+            Err(_) => document::text(&self.value, location),
         };
         (self.key.clone(), value)
     }
@@ -67,91 +68,89 @@ impl Override {
 /// A dotted key and its new value.
 pub type Change<'i> = (String, TomlValue<'i>);
 
-/// The changes of a `[set]` table, whose keys may be dotted or quoted.
-pub fn changes_in<'i>(table: &TomlTable<'i>, prefix: &str) -> Vec<Change<'i>> {
+/// The changes in a `[set]` table, whose keys may be dotted or quoted.
+pub fn flatten_changes<'i>(table: &TomlTable<'i>, prefix: &str) -> Vec<Change<'i>> {
     let changes = table.iter().flat_map(|(name, value)| match value.get_ref() {
-        DeValue::Table(inner) => changes_in(inner, &format!("{prefix}{name}.")),
+        DeValue::Table(inner) => flatten_changes(inner, &format!("{prefix}{name}.")),
         _ => vec![(format!("{prefix}{name}"), value.clone())],
     });
     changes.collect()
 }
 
-/// The tables that a change reaches. Changes are made in this order, so the narrower one wins.
+/// The tables that a change affects. Changes are applied in this order, so the most specific one
+/// wins.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Scope {
-    /// It sets a table's direction or name, by which other changes pick the table.
+enum OverrideScope {
+    /// It sets a table's direction or name, by which other changes select the table.
     Selector,
     All,
     Direction,
     One,
 }
 
-fn scope(case: &TomlTable, key: &str) -> Scope {
-    let names = full_names(key);
-    let (list, word) = match names[..] {
-        [list, _, "direction" | "name"] if LISTS.contains(&list) => return Scope::Selector,
-        [list, word, ..] if LISTS.contains(&list) => (list, word),
-        _ => return Scope::All,
+fn scope(case: &TomlTable, key: &str) -> OverrideScope {
+    let names = key_parts(key);
+    let (list, selector) = match names[..] {
+        [list, _, "direction" | "name"] if LISTS.contains(&list) => return OverrideScope::Selector,
+        [list, selector, ..] if LISTS.contains(&list) => (list, selector),
+        _ => return OverrideScope::All,
     };
     let tables = case.get(list).and_then(|tables| tables.get_ref().as_array());
-    match tables.and_then(|tables| pick(tables, word)) {
-        None => Scope::All,
-        Some(_) if word.parse::<Direction>().is_ok() => Scope::Direction,
-        Some(_) => Scope::One,
+    match tables.and_then(|tables| select_tables(tables, selector)) {
+        None => OverrideScope::All,
+        Some(_) if selector.parse::<Direction>().is_ok() => OverrideScope::Direction,
+        Some(_) => OverrideScope::One,
     }
 }
 
-/// Makes the changes, with the same result in whichever order different keys are given.
+/// Applies the changes. The order of different keys does not affect the result.
 pub fn apply_all<'i>(
     case: &mut TomlTable<'i>,
     mut changes: Vec<Change<'i>>,
 ) -> Result<(), ParseError> {
     for (key, value) in changes.extract_if(.., |(key, _)| LISTS.contains(&key.as_str())) {
-        assign(case, &key, &value)?;
+        apply(case, &key, &value)?;
     }
     for list in LISTS {
         let length = case.get(list).and_then(|it| it.get_ref().as_array()).map_or(0, |it| it.len());
         for number in length + 1.. {
-            let adds = |change: &&Change| number_in(list, &change.0) == Some(number);
+            let adds = |change: &&Change| table_number(list, &change.0) == Some(number);
             let Some((_, value)) = changes.iter().find(adds) else { break };
-            document::list_in(case, list)?.push(document::empty_table(&value.span()));
+            document::list_entry(case, list)?.push(document::empty_table(&value.span()));
         }
     }
     let (selectors, mut rest): (Vec<_>, Vec<_>) =
-        changes.into_iter().partition(|(key, _)| scope(case, key) == Scope::Selector);
-    selectors.iter().try_for_each(|(key, value)| assign(case, key, value))?;
+        changes.into_iter().partition(|(key, _)| scope(case, key) == OverrideScope::Selector);
+    selectors.iter().try_for_each(|(key, value)| apply(case, key, value))?;
     rest.sort_by_cached_key(|(key, _)| scope(case, key));
-    rest.iter().try_for_each(|(key, value)| assign(case, key, value))
+    rest.iter().try_for_each(|(key, value)| apply(case, key, value))
 }
 
 /// The number of the table of `list` that the key names, as 2 in `flow.2.start`.
-pub fn number_in(list: &str, key: &str) -> Option<usize> {
+pub fn table_number(list: &str, key: &str) -> Option<usize> {
     key.strip_prefix(list)?.strip_prefix('.')?.split('.').next()?.parse().ok()
 }
 
-/// The parts of a key, with the table that it belongs to in front.
-fn full_names(key: &str) -> Vec<&str> {
+/// Splits a dotted key, and puts its implied table in front.
+fn key_parts(key: &str) -> Vec<&str> {
     let names: Vec<&str> = key.split('.').collect();
-    [table_of(names[0]), &names].concat()
+    [implied_table(names[0]), &names].concat()
 }
 
-fn assign<'i>(
-    case: &mut TomlTable<'i>,
-    key: &str,
-    value: &TomlValue<'i>,
-) -> Result<(), ParseError> {
-    let names = full_names(key);
+fn apply<'i>(case: &mut TomlTable<'i>, key: &str, value: &TomlValue<'i>) -> Result<(), ParseError> {
+    let names = key_parts(key);
     let outcome = match names[..] {
-        ["sender" | "receiver", ..] => put(case, &names, value)
-            .and_then(|shared| Ok(shared | put_in_list(case, "flow", &names, value)?)),
-        [list, _, ..] if LISTS.contains(&list) => put_in_list(case, list, &names[1..], value),
+        ["sender" | "receiver", ..] => set_key(case, &names, value)
+            .and_then(|shared| Ok(shared | set_in_list(case, "flow", &names, value)?)),
+        [list, _, ..] if LISTS.contains(&list) => set_in_list(case, list, &names[1..], value),
         [name, ..] if !has_field::<Case>(name) => {
             let message = format!(
-                "`{name}` is no setting of a case, a link, a flow, a sender or a receiver: `tidewire cases NAME --full` shows them"
+                "`{name}` is no setting of a case, a link, a flow, a sender or a receiver: to see them, \
+                 print a case in full with `tidewire cases NAME`"
             );
             Err(ParseError::new(value.span(), message))
         }
-        _ => put(case, &names, value),
+        _ => set_key(case, &names, value),
     };
     match outcome {
         Ok(true) => Ok(()),
@@ -160,24 +159,24 @@ fn assign<'i>(
             let message = format!("{name} is not set, so there is nothing to clear");
             Err(ParseError::new(value.span(), message))
         }
-        Err(mistake) => Err(ParseError::new(value.span(), mistake.message)),
+        Err(error) => Err(ParseError::new(value.span(), error.message)),
     }
 }
 
 /// The table that a key belongs to when it is given without one.
-fn table_of(name: &str) -> &'static [&'static str] {
+fn implied_table(name: &str) -> &'static [&'static str] {
     match name {
-        // A delay is given for each way, and the other impairments for the media's way alone.
+        // A delay applies to both directions, and the other impairments only to the forward one.
         "delay" => &["link"],
         "sender" | "receiver" => &[],
         _ if has_field::<Case>(name) => &[],
         _ if has_field::<LinkSettings>(name) => &["link", "forward"],
         _ if has_field::<FlowSettings>(name) => &["flow"],
-        _ => table_in_flow(name),
+        _ => implied_flow_table(name),
     }
 }
 
-fn table_in_flow(name: &str) -> &'static [&'static str] {
+fn implied_flow_table(name: &str) -> &'static [&'static str] {
     match name {
         _ if has_field::<SenderSettings>(name) => &["sender"],
         _ if has_field::<ReceiverSettings>(name) => &["receiver"],
@@ -185,77 +184,82 @@ fn table_in_flow(name: &str) -> &'static [&'static str] {
     }
 }
 
-/// Sets a key in the tables of a list: those that the first name picks, or else all of them.
-/// Returns false if it was to clear a key that none of them has.
-fn put_in_list<'i>(
+/// Sets a key in the tables of a list that the first name selects, or else in all of them. Returns
+/// false if it should clear a key that none of them has.
+fn set_in_list<'i>(
     case: &mut TomlTable<'i>,
     list: &str,
     names: &[&str],
     value: &TomlValue<'i>,
 ) -> Result<bool, ParseError> {
-    let place = value.span();
-    let tables = document::list_in(case, list)?;
-    let (picked, names) = match pick(tables, names[0]) {
-        Some(picked) => (picked, &names[1..]),
+    let location = value.span();
+    let tables = document::list_entry(case, list)?;
+    let (selected, names) = match select_tables(tables, names[0]) {
+        Some(selected) => (selected, &names[1..]),
         None => ((0..tables.len()).collect(), names),
     };
     let Some(first) = names.first() else {
-        return Err(ParseError::new(place, format!("name a setting of the {list} as well")));
+        return Err(ParseError::new(location, format!("name a setting of the {list} as well")));
     };
-    if picked.is_empty() || picked[0] >= tables.len() {
+    if selected.is_empty() || selected[0] >= tables.len() {
         let next = tables.len() + 1;
         return Err(ParseError::new(
-            place,
+            location,
             format!("the case has no such {list}: {list}.{next}.KEY adds one"),
         ));
     }
-    let names = [if list == "flow" { table_in_flow(first) } else { &[] }, names].concat();
-    picked.into_iter().try_fold(false, |changed, index| {
-        Ok(changed | put(document::as_table(&mut tables.as_mut()[index], list)?, &names, value)?)
-    })
+    let prefix = if list == "flow" { implied_flow_table(first) } else { &[] };
+    let names = [prefix, names].concat();
+    let mut changed = false;
+    for index in selected {
+        changed |= set_key(document::as_table(&mut tables.as_mut()[index], list)?, &names, value)?;
+    }
+    Ok(changed)
 }
 
-/// The indices that a number, a direction or a name stands for, if `word` is one of those.
-fn pick(tables: &[TomlValue], word: &str) -> Option<Vec<usize>> {
-    if let Ok(number) = word.parse::<usize>() {
+/// The indices of the tables with this number, direction or name. `None` if `selector` is none of
+/// those.
+fn select_tables(tables: &[TomlValue], selector: &str) -> Option<Vec<usize>> {
+    if let Ok(number) = selector.parse::<usize>() {
         return Some(Vec::from_iter(number.checked_sub(1)));
     }
-    let having = |key: &str, default: Option<&str>| -> Vec<usize> {
+    let matching = |key: &str, default: Option<&str>| -> Vec<usize> {
         let written = |index: usize| tables[index].get_ref().get(key)?.get_ref().as_str();
-        (0..tables.len()).filter(|&index| written(index).or(default) == Some(word)).collect()
+        (0..tables.len()).filter(|&index| written(index).or(default) == Some(selector)).collect()
     };
-    if word.parse::<Direction>().is_ok() {
-        return Some(having("direction", Some(Direction::default().name())));
+    if selector.parse::<Direction>().is_ok() {
+        return Some(matching("direction", Some(Direction::default().name())));
     }
-    Some(having("name", None)).filter(|named| !named.is_empty())
+    Some(matching("name", None)).filter(|named| !named.is_empty())
 }
 
-/// Returns false if it was to clear a key that is not set.
-fn put<'i>(
+/// Sets a key, or clears it if the value is empty. Returns false if the key to clear was not set.
+fn set_key<'i>(
     table: &mut TomlTable<'i>,
     names: &[&str],
     value: &TomlValue<'i>,
 ) -> Result<bool, ParseError> {
-    let place = value.span();
+    let location = value.span();
     let name = names[0].replace('-', "_");
     if names.len() > 1 {
-        return put(document::table_in(table, &name, &place)?, &names[1..], value);
+        return set_key(document::table_entry(table, &name, &location)?, &names[1..], value);
     }
     let was_set = table.remove(name.as_str()).is_some();
     let clears = value.get_ref().as_str() == Some("");
     if !clears {
-        table.insert(document::key(&name, &place), value.clone());
+        table.insert(document::key(&name, &location), value.clone());
     }
     Ok(was_set || !clears)
 }
 
-/// Whether files may give `T` this key. Serde has the list, and tells it to a deserializer.
+/// Whether `T` has a field with this serde name.
 fn has_field<T: DeserializeOwned>(name: &str) -> bool {
     let mut fields: &[&str] = &[];
     let _ = T::deserialize(FieldList(&mut fields));
     fields.contains(&name.replace('-', "_").as_str())
 }
 
+/// A deserializer that only records the field names that serde passes to it for a struct.
 struct FieldList<'f>(&'f mut &'static [&'static str]);
 
 impl<'de> Deserializer<'de> for FieldList<'_> {

@@ -5,6 +5,7 @@ use std::path::Path;
 use proptest::prelude::*;
 
 use super::*;
+use crate::diagnostic::{Diagnostic, Setting};
 use crate::protocol::model::{Direction, Rate, Span};
 
 fn parse(text: &str) -> Result<Case, String> {
@@ -153,12 +154,12 @@ fn an_override_reaches_the_tables_that_its_key_picks() {
     assert_eq!([0, 1, 2].map(|link| links[link].capacity.is_some()), [true, false, true]);
 }
 
-/// The case under the overrides, and under a flag that gives `tide` to the flows on trial.
-fn flagged(name: &str, overrides: &[&str]) -> Case {
+/// Loads the case with the overrides, and with `tide` as the controller of the flows under test.
+fn load_with_tide(name: &str, overrides: &[&str]) -> Case {
     let overrides: Vec<Override> = overrides.iter().map(|text| text.parse().unwrap()).collect();
     let flag = |case: &mut Case| {
-        let on_trial = case.flows.iter_mut().filter(|flow| !flow.keep_controller);
-        on_trial.for_each(|flow| flow.sender.controller = "tide".into());
+        let under_test = case.flows.iter_mut().filter(|flow| !flow.keep_controller);
+        under_test.for_each(|flow| flow.sender.controller = "tide".into());
         Ok::<_, CaseError>(())
     };
     Case { changed: Vec::new(), ..Case::load_with(name, &overrides, &|_| Ok(()), flag).unwrap() }
@@ -171,7 +172,8 @@ fn an_added_flow_gets_the_flags_and_the_defaults_of_its_case() {
     let text = "format = 1\nduration = 9\nsender.max_rate = '3M'\nreceiver.stay = true\n\
                 [[flow]]\nsender.fec = false";
     std::fs::write(&file, text).unwrap();
-    let second = |overrides: &[&str]| flagged(file.to_str().unwrap(), overrides).flows.remove(1);
+    let second =
+        |overrides: &[&str]| load_with_tide(file.to_str().unwrap(), overrides).flows.remove(1);
     for added in ["flow.2.start=1", "flow=[{}, {start=1}]"] {
         let FlowSettings { sender, receiver, start, .. } = second(&[added]);
         assert_eq!((&*sender.controller, sender.max_rate), ("tide", Rate::kbps(3000.0)), "{added}");
@@ -206,8 +208,10 @@ fn a_bad_override_is_quoted() {
         "trace=",
     ] {
         let error = changed("5.1", &["seed=2", wrong]).unwrap_err();
-        assert!(error.starts_with(&format!("--set {wrong}: ")), "{error}");
+        assert!(error.starts_with(&format!("{wrong}: ")), "{error}");
     }
+    let error = built_in("5.1").with(&["delay=50".parse().unwrap()], &|_| Ok(())).unwrap_err();
+    assert_eq!(Diagnostic::from(error).settings, [Setting::Override]);
 }
 
 #[test]
@@ -232,7 +236,7 @@ proptest! {
         "link.far.delay=7ms", "loss=1%", "link.1.loss=2%", "flow.3.start=2", "flow.2.start=1",
         "audio=none", "encoding_time=9ms", "flow.2.max_rate=1M", "max_rate=2M",
     ]).prop_shuffle()) {
-        let case = flagged("steady", &overrides);
+        let case = load_with_tide("steady", &overrides);
         let links = case.links.iter().map(|link| {
             (link.delay.at(Span::ZERO).as_millis(), link.loss.at(Span::ZERO).get())
         });

@@ -1,6 +1,6 @@
-//! Whether this host can carry a path between namespaces or through tc.
+//! Checks of whether this host can emulate a path between network namespaces or with netem.
 //!
-//! Each trial takes place in a namespace of its own, which ends with it.
+//! A check that changes anything runs in a temporary namespace.
 
 use std::fs::{self, File};
 use std::path::Path;
@@ -18,38 +18,39 @@ pub fn tools() -> Result<String, String> {
 
 pub fn tun() -> Result<(), String> {
     let opened = File::options().read(true).write(true).open("/dev/net/tun");
+    let container_option = "--device /dev/net/tun";
     opened.map(drop).map_err(|error| {
         format!(
             "cannot open /dev/net/tun ({error}): run `modprobe tun` as root, or start the \
-             container with --device /dev/net/tun"
+             container with {container_option}"
         )
     })
 }
 
-/// Makes one end of the testbed, as `--namespaces` does.
+/// Checks that a network namespace with a TUN device can be created.
 pub fn namespaces() -> Result<(), String> {
     NamespaceHost::create(Direction::Forward, 1).map(drop).map_err(|error| error.to_string())
 }
 
-/// A trial would make the kernel load the module, so its list of modules is read first. Only a
-/// kernel with no such list, or none that has netem, is asked.
+/// Checks that the kernel has netem. Adding the qdisc would load its module, so that is tried only
+/// if the kernel's module lists are missing or do not have it.
 pub fn netem() -> Result<(), String> {
     if has_module("sch_netem") {
         return Ok(());
     }
     let add = ["qdisc", "add", "dev", "lo", "root", "netem"];
-    let trial = in_new_namespace(|| {
-        iproute2("tc", add).map_err(|complaint| netem::explain("netem", "lo", &complaint))
+    let probe = in_new_namespace(|| {
+        iproute2("tc", add).map_err(|stderr| netem::explain_refusal("netem", "lo", &stderr))
     });
-    trial.map(drop).map_err(|error| error.to_string())
+    probe.map(drop).map_err(|error| error.to_string())
 }
 
 fn has_module(name: &str) -> bool {
     let release = fs::read_to_string("/proc/sys/kernel/osrelease").unwrap_or_default();
     let folder = Path::new("/lib/modules").join(release.trim());
-    let names_it = |list: &str| {
+    let lists_module = |list: &str| {
         fs::read_to_string(folder.join(list)).is_ok_and(|all| all.contains(&format!("/{name}.ko")))
     };
     Path::new("/sys/module").join(name).exists()
-        || ["modules.builtin", "modules.dep"].into_iter().any(names_it)
+        || ["modules.builtin", "modules.dep"].into_iter().any(lists_module)
 }

@@ -1,4 +1,4 @@
-//! The emulator's thread, as the others see it.
+//! Handles to the thread that runs the path emulator in real time.
 
 use std::io;
 use std::sync::atomic::AtomicU64;
@@ -7,59 +7,66 @@ use std::thread::{self, JoinHandle};
 
 use tokio::sync::watch;
 
-use super::EmulationError;
-use super::engine::{self, Controls, EmulatorConfig, Goodput, PacketIo};
+use super::engine::{self, EmulatorChannels, EmulatorConfig, Goodput, PacketIo};
+use super::error::EmulationError;
 use crate::call::block_on;
 use crate::call::lateness_histogram::Lateness;
 use crate::protocol::model::Time;
 
-/// Warnings that may wait to be read.
-const WARNINGS: usize = 16;
+const MAX_PENDING_WARNINGS: usize = 16;
 
+/// The result of the emulator's thread: how late it forwarded packets, or `None` if the case never
+/// began.
 type EmulationResult = Result<Option<Lateness>, EmulationError>;
 
-/// An emulator whose sockets or devices are open, and which waits for its script. Between the two
-/// steps the caller can create the run folder, knowing that the start will not fail.
+/// An emulator whose sockets or devices are open, and which waits for its configuration. The caller
+/// can create the run folder at this point, because starting will not fail.
 pub struct EmulatorReady {
-    orders: mpsc::Sender<(EmulatorConfig, Controls)>,
+    config_sender: mpsc::Sender<(EmulatorConfig, EmulatorChannels)>,
     thread: JoinHandle<EmulationResult>,
 }
 
 impl EmulatorReady {
-    /// Opens an edge on a new thread, and passes back what `open` has to say of it.
+    /// Calls `open` on a new thread, and returns the description that it gives with its
+    /// [`PacketIo`].
     pub(super) fn open<E: PacketIo, T: Send + 'static>(
         open: impl FnOnce() -> Result<(E, T), EmulationError> + Send + 'static,
     ) -> Result<(Self, T), EmulationError> {
-        let (orders, order) = mpsc::channel();
-        let (opened, news) = mpsc::channel();
+        let (config_sender, config_receiver) = mpsc::channel();
+        let (opened_sender, opened_receiver) = mpsc::channel();
         let work = async move || {
-            let (edge, description) = open()?;
-            match opened.send(description).ok().and_then(|()| order.recv().ok()) {
-                Some((script, controls)) => engine::play(edge, script, controls).await,
+            let (packet_io, description) = open()?;
+            match opened_sender.send(description).ok().and_then(|()| config_receiver.recv().ok()) {
+                Some((config, channels)) => engine::run(packet_io, config, channels).await,
                 None => Ok(None),
             }
         };
         let thread = thread::Builder::new().name("path".into()).spawn(|| block_on(work())?)?;
-        match news.recv() {
-            Ok(description) => Ok((Self { orders, thread }, description)),
+        match opened_receiver.recv() {
+            Ok(description) => Ok((Self { config_sender, thread }, description)),
             Err(closed) => Err(join(thread).err().unwrap_or(io::Error::other(closed).into())),
         }
     }
 
-    pub fn play(self, script: EmulatorConfig) -> Emulator {
+    pub fn play(self, config: EmulatorConfig) -> Emulator {
         let goodput: Goodput =
-            script.plan.competitors().iter().map(|_| AtomicU64::new(0)).collect();
-        let ((stop, stopped), (started, start)) = (watch::channel(false), watch::channel(None));
-        let (warn, warnings) = mpsc::sync_channel(WARNINGS);
-        let controls =
-            Controls { stop: stopped, start: started, warnings: warn, goodput: goodput.clone() };
+            config.plan.competitors().iter().map(|_| AtomicU64::new(0)).collect();
+        let (stop, stopped) = watch::channel(false);
+        let (started, start) = watch::channel(None);
+        let (warn, warnings) = mpsc::sync_channel(MAX_PENDING_WARNINGS);
+        let channels = EmulatorChannels {
+            stop: stopped,
+            start: started,
+            warnings: warn,
+            goodput: goodput.clone(),
+        };
         // If the thread has ended, `finish` says why.
-        let _ = self.orders.send((script, controls));
+        let _ = self.config_sender.send((config, channels));
         Emulator { stop, start, warnings, goodput, thread: self.thread }
     }
 }
 
-/// A path that is playing. It stops when this is dropped.
+/// A running emulator. It stops when this is dropped.
 pub struct Emulator {
     stop: watch::Sender<bool>,
     start: watch::Receiver<Option<Time>>,
@@ -70,7 +77,7 @@ pub struct Emulator {
 
 impl Emulator {
     /// The case's time zero, once it is known.
-    pub fn start(&self) -> Option<Time> {
+    pub fn start_time(&self) -> Option<Time> {
         *self.start.borrow()
     }
 
@@ -82,8 +89,7 @@ impl Emulator {
         self.warnings.try_recv().ok()
     }
 
-    /// Stops it, if it has not ended, and completes its record. There is no timing if the case
-    /// never began.
+    /// Stops the emulator if it is still running, and completes its log.
     pub fn finish(self) -> EmulationResult {
         self.stop.send_replace(true);
         join(self.thread)

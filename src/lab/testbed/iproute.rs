@@ -4,7 +4,7 @@ use std::ffi::OsStr;
 use std::os::unix::process::CommandExt;
 use std::process::{Command, Stdio};
 
-/// Runs a program of iproute2, and returns what it printed, or else its complaint in one line.
+/// Runs an iproute2 program. Returns its output, or the first line of its error message.
 pub fn iproute2(
     program: &str,
     arguments: impl IntoIterator<Item: AsRef<OsStr>>,
@@ -12,9 +12,9 @@ pub fn iproute2(
     run(Command::new(program).args(arguments))
 }
 
-/// The same, for a command that is already put together.
+/// Like [`iproute2`], for a prepared command.
 pub fn run(command: &mut Command) -> Result<String, String> {
-    // In a group of its own, Ctrl-C does not cut it short.
+    // In its own process group, Ctrl-C does not interrupt it.
     command.process_group(0);
     let output = command.env("LC_ALL", "C").stdin(Stdio::null()).output();
     let output = output.map_err(|error| {
@@ -24,6 +24,6 @@ pub fn run(command: &mut Command) -> Result<String, String> {
     if output.status.success() {
         return Ok(String::from_utf8_lossy(&output.stdout).into_owned());
     }
-    let complaint = String::from_utf8_lossy(&output.stderr);
-    Err(complaint.lines().next().map_or_else(|| output.status.to_string(), str::to_owned))
+    let stderr = String::from_utf8_lossy(&output.stderr);
+    Err(stderr.lines().next().map_or_else(|| output.status.to_string(), str::to_owned))
 }

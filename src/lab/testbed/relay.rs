@@ -1,106 +1,117 @@
-//! The path as a UDP relay, which needs no privileges. Like a NAT, it gives each client a port of
-//! its own toward the target, and sends the answers back from the port that the client wrote to.
+//! The emulated path as a UDP relay, which needs no privileges.
+//!
+//! Like a NAT, it gives each client its own port toward the target, and sends replies back from the
+//! port that the client sent to.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::task::{Context, Poll};
 
-use super::EmulationError;
 use super::emulator::EmulatorReady;
-use super::engine::{FlowKey, IngressPacket, PacketIo, RawPacket};
+use super::engine::{FlowKey, IngressPacket, PacketIo, RawPacket, RelayClientId};
+use super::error::EmulationError;
 use crate::call::Socket;
 use crate::lab::path::{Packet, TrafficKind};
 use crate::protocol::model::{Component, Datagram, Direction, Ecn, Span, Time};
 
-/// For each door.
+/// For each relay port.
 const MAX_CLIENTS: usize = 64;
-/// When a door is full, a client that has been silent this long gives up its place.
+/// When a port's client table is full, a client that has been idle this long is replaced.
 const CLIENT_TIMEOUT: Span = Span::secs(30);
 
-/// A port whose datagrams are relayed.
+/// The configuration of one port of the relay.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct RelayPort {
     pub listen: SocketAddr,
     pub target: SocketAddr,
-    /// The way from the clients to the target. Answers take the other.
+    /// The direction from the clients to the target. Replies take the opposite one.
     pub direction: Direction,
-    /// Its place in [`Script::routes`](super::Script::routes).
+    /// An index into [`EmulatorConfig::routes`](super::engine::EmulatorConfig::routes).
     pub route: usize,
 }
 
-/// Binds the doors, and returns their addresses, with the ports that the kernel chose for port 0.
+/// Binds the ports, and returns their addresses. For port 0, that has the port that the kernel
+/// chose.
 pub fn open_relay(
-    doors: Vec<RelayPort>,
+    ports: Vec<RelayPort>,
 ) -> Result<(EmulatorReady, Vec<SocketAddr>), EmulationError> {
     EmulatorReady::open(|| {
-        let bind = |door: RelayPort| {
+        let bind = |config: RelayPort| {
             Ok(BoundRelayPort {
-                door,
-                socket: Socket::bind(door.listen)?,
+                config,
+                socket: Socket::bind(config.listen)?,
                 clients: Vec::new(),
+                /// Each port warns only about its first error.
                 warned: false,
             })
         };
-        let doors = doors.into_iter().map(bind).collect::<Result<Vec<_>, EmulationError>>()?;
-        let addresses = doors.iter().map(|door| door.socket.address()).collect();
-        Ok((Relay { doors, batch: Vec::new(), warnings: Vec::new() }, addresses))
+        let ports = ports.into_iter().map(bind).collect::<Result<Vec<_>, EmulationError>>()?;
+        let addresses = ports.iter().map(|port| port.socket.address()).collect();
+        Ok((Relay { ports, batch: Vec::new(), warnings: Vec::new() }, addresses))
     })
 }
 
+/// The relay's sockets, as a [`PacketIo`].
 struct Relay {
-    doors: Vec<BoundRelayPort>,
+    ports: Vec<BoundRelayPort>,
     batch: Vec<(Time, Datagram)>,
     warnings: Vec<String>,
 }
 
+/// A listening port of the relay, with its clients.
 struct BoundRelayPort {
-    door: RelayPort,
+    config: RelayPort,
     socket: Socket,
     clients: Vec<RelayClient>,
     /// Each door tells of its first trouble only.
     warned: bool,
 }
 
+/// A client of a relay port, like a NAT binding.
 struct RelayClient {
     address: SocketAddr,
     /// Toward the target.
     socket: Socket,
-    heard: Time,
+    last_active: Time,
 }
 
 impl BoundRelayPort {
-    /// The client's place in the table.
-    fn welcome(&mut self, now: Time, address: SocketAddr) -> Result<usize, String> {
-        if let Some(place) = self.clients.iter().position(|client| client.address == address) {
-            self.clients[place].heard = now;
-            return Ok(place);
+    /// Returns the client's index in `clients`.
+    fn find_or_add_client(&mut self, now: Time, address: SocketAddr) -> Result<usize, String> {
+        if let Some(slot) = self.clients.iter().position(|client| client.address == address) {
+            self.clients[slot].last_active = now;
+            return Ok(slot);
         }
         let vacant = match self.clients.len() {
             MAX_CLIENTS => {
-                self.clients.iter().position(|client| now - client.heard > CLIENT_TIMEOUT)
+                self.clients.iter().position(|client| now - client.last_active > CLIENT_TIMEOUT)
             }
             next => Some(next),
         };
-        let place =
+        let slot =
             vacant.ok_or_else(|| format!("it has {MAX_CLIENTS} clients, and ignores more"))?;
-        let socket = Socket::bind((source_toward(self.door.target.ip()), 0).into());
-        let client =
-            RelayClient { address, socket: socket.map_err(|error| error.to_string())?, heard: now };
-        match self.clients.get_mut(place) {
-            Some(silent) => *silent = client,
+        let socket = Socket::bind((source_toward(self.config.target.ip()), 0).into());
+        let client = RelayClient {
+            address,
+            socket: socket.map_err(|error| error.to_string())?,
+            last_active: now,
+        };
+        match self.clients.get_mut(slot) {
+            Some(expired) => *expired = client,
             None => self.clients.push(client),
         }
-        Ok(place)
+        Ok(slot)
     }
 
-    fn warn(&mut self, trouble: impl std::fmt::Display, warnings: &mut Vec<String>) {
-        if !std::mem::replace(&mut self.warned, true) {
-            let (listen, target) = (self.socket.address(), self.door.target);
-            warnings.push(format!("the relay from {listen} to {target}: {trouble}"));
+    fn warn(&mut self, error: impl std::fmt::Display, warnings: &mut Vec<String>) {
+        if !self.warned {
+            self.warned = true;
+            let (listen, target) = (self.socket.address(), self.config.target);
+            warnings.push(format!("the relay from {listen} to {target}: {error}"));
         }
     }
 }
 
-/// A relay to this host stays out of the network's reach.
+/// The address to bind for sending to `target`. For a loopback target, the network cannot reach it.
 fn source_toward(target: IpAddr) -> IpAddr {
     match target {
         IpAddr::V4(ip) if ip.is_loopback() => Ipv4Addr::LOCALHOST.into(),
@@ -110,8 +121,9 @@ fn source_toward(target: IpAddr) -> IpAddr {
     }
 }
 
-/// Reads a batch. An error there is ICMP's news of an earlier datagram, and more may wait behind it.
-fn read(
+/// Reads a batch of datagrams. An error reports ICMP for an earlier datagram, so more data may be
+/// waiting.
+fn read_batch(
     socket: &mut Socket,
     context: &mut Context,
     batch: &mut Vec<(Time, Datagram)>,
@@ -122,61 +134,72 @@ fn read(
     }
 }
 
-fn arrival(
+fn ingress_packet(
     at: Time,
     datagram: Datagram,
     direction: Direction,
     route: usize,
-    exit: (usize, usize),
+    client: RelayClientId,
 ) -> IngressPacket {
-    let (size, content) = (datagram.ip_size(), TrafficKind::of_udp(&datagram.payload));
-    let body = RawPacket { bytes: datagram.payload, payload_at: 0, exit, rtp: None };
-    let conversation = FlowKey::Guest { route, key: (exit.0 * MAX_CLIENTS + exit.1) as u64 };
+    let size = datagram.ip_size();
+    let content = TrafficKind::of_udp(&datagram.payload);
+    let body = RawPacket { bytes: datagram.payload, payload_offset: 0, client, rtp: None };
+    let flow_key =
+        FlowKey::Endpoint { route, key: (client.port * MAX_CLIENTS + client.client) as u64 };
     IngressPacket {
         at,
         direction,
-        conversation,
+        flow_key,
         packet: Packet { size, ecn: datagram.ecn, content, body },
     }
 }
 
 impl PacketIo for Relay {
     fn poll_receive(&mut self, context: &mut Context, arrivals: &mut Vec<IngressPacket>) {
-        for (index, open) in self.doors.iter_mut().enumerate() {
-            let RelayPort { target, direction, route, .. } = open.door;
-            // A client that has gone is nothing to warn of.
-            let _ = read(&mut open.socket, context, &mut self.batch);
+        for (index, port) in self.ports.iter_mut().enumerate() {
+            let RelayPort { target, direction, route, .. } = port.config;
+            // An error here only means that a client has gone.
+            let _ = read_batch(&mut port.socket, context, &mut self.batch);
             for (at, datagram) in self.batch.drain(..) {
-                match open.welcome(at, datagram.remote) {
-                    Ok(place) => {
-                        arrivals.push(arrival(at, datagram, direction, route, (index, place)))
-                    }
-                    Err(trouble) => open.warn(trouble, &mut self.warnings),
+                match port.find_or_add_client(at, datagram.remote) {
+                    Ok(slot) => arrivals.push(ingress_packet(
+                        at,
+                        datagram,
+                        direction,
+                        route,
+                        RelayClientId { port: index, client: slot },
+                    )),
+                    Err(error) => port.warn(error, &mut self.warnings),
                 }
             }
-            for place in 0..open.clients.len() {
-                if let Err(error) = read(&mut open.clients[place].socket, context, &mut self.batch)
+            for slot in 0..port.clients.len() {
+                if let Err(error) =
+                    read_batch(&mut port.clients[slot].socket, context, &mut self.batch)
                 {
-                    open.warn(error, &mut self.warnings);
+                    port.warn(error, &mut self.warnings);
                 }
                 // Some endpoints answer from another port than the one that they listen on.
-                let answers = self.batch.drain(..).filter(|(_, it)| it.remote.ip() == target.ip());
-                arrivals.extend(
-                    answers.map(|(at, it)| {
-                        arrival(at, it, direction.opposite(), route, (index, place))
-                    }),
-                );
+                let replies = self.batch.drain(..).filter(|(_, it)| it.remote.ip() == target.ip());
+                arrivals.extend(replies.map(|(at, it)| {
+                    ingress_packet(
+                        at,
+                        it,
+                        direction.opposite(),
+                        route,
+                        RelayClientId { port: index, client: slot },
+                    )
+                }));
             }
         }
     }
 
-    fn deliver(&mut self, direction: Direction, ecn: Ecn, cargo: &RawPacket) {
-        let open = &mut self.doors[cargo.exit.0];
-        let client = &mut open.clients[cargo.exit.1];
-        if direction != open.door.direction {
-            let _ = open.socket.send(client.address, ecn, &cargo.bytes);
-        } else if let Err(error) = client.socket.send(open.door.target, ecn, &cargo.bytes) {
-            open.warn(error, &mut self.warnings);
+    fn deliver(&mut self, direction: Direction, ecn: Ecn, packet: &RawPacket) {
+        let port = &mut self.ports[packet.client.port];
+        let client = &mut port.clients[packet.client.client];
+        if direction != port.config.direction {
+            let _ = port.socket.send(client.address, ecn, &packet.bytes);
+        } else if let Err(error) = client.socket.send(port.config.target, ecn, &packet.bytes) {
+            port.warn(error, &mut self.warnings);
         }
     }
 

@@ -1,4 +1,4 @@
-//! Competing traffic from the kernel's own TCP, with the downloads and pauses of the model.
+//! Cross traffic over the kernel's TCP, with the same workload as the TCP model.
 
 use std::io::{self, ErrorKind};
 use std::net::{SocketAddrV4, TcpListener, TcpStream};
@@ -12,23 +12,25 @@ use tokio::task::JoinSet;
 
 use super::host::{self, NamespaceHost};
 use crate::call::clock;
+use crate::diagnostic::Setting;
 use crate::lab::path::{CompetitorSettings, PathPlan, Workload};
-use crate::lab::testbed::EmulationError;
 use crate::lab::testbed::engine::Goodput;
+use crate::lab::testbed::error::EmulationError;
 use crate::protocol::model::{CompetitorKind, DataSize, Seed, Time};
 
-/// Each connection has a port of its own from here on, below those that the kernel hands out.
+/// The first of the connections' ports, which lie below the kernel's ephemeral range.
 const FIRST_PORT: u16 = 29_000;
-const CHUNK: usize = 1 << 16;
-/// Read as a connection opens: 1 asks for ECN, and 2, the default, only agrees to it.
-const ECN_SETTING: &str = "/proc/sys/net/ipv4/tcp_ecn";
+const CHUNK_BYTES: usize = 1 << 16;
+/// The kernel reads this when a connection opens: 1 requests ECN, and 2, the default, only accepts
+/// it.
+const ECN_SYSCTL: &str = "/proc/sys/net/ipv4/tcp_ecn";
 
 /// Which of the first `connections` has this port.
 pub fn connection_at(port: u16, connections: usize) -> Option<usize> {
     port.checked_sub(FIRST_PORT).map(usize::from).filter(|&connection| connection < connections)
 }
 
-/// A TCP competitor whose receiving end listens.
+/// A competitor that uses the kernel's TCP, with its listening sockets.
 pub struct KernelTcp {
     index: usize,
     settings: CompetitorSettings,
@@ -42,23 +44,24 @@ pub fn prepare(
     seed: Seed,
     hosts: &Rc<[NamespaceHost; 2]>,
 ) -> Result<Vec<KernelTcp>, EmulationError> {
-    let (mut competitors, mut ports) = (Vec::new(), FIRST_PORT..);
+    let mut competitors = Vec::new();
+    let mut ports = FIRST_PORT..;
     for (index, settings) in plan.competitors().iter().enumerate() {
-        let back = settings.direction.opposite();
+        let ack_direction = settings.direction.opposite();
         let ports: Vec<_> = ports.by_ref().take(settings.flows()).collect();
         if settings.kind == CompetitorKind::Udp {
             continue;
         }
         let listen = |port| {
-            let address = SocketAddrV4::new(host::address(0, back), port);
+            let address = SocketAddrV4::new(host::address(0, ack_direction), port);
             let listener = TcpListener::bind(address)?;
             listener.set_nonblocking(true).map(|()| (address, listener))
         };
-        let listeners = hosts[back as usize].enter(|| {
+        let listeners = hosts[ack_direction as usize].enter(|| {
             new_socket(settings)?;
             ports.into_iter().map(listen).collect()
         });
-        let listeners = listeners.map_err(|error| failure(settings, &error))?;
+        let listeners = listeners.map_err(|error| kernel_tcp_error(settings, &error))?;
         let (settings, workload) = (settings.clone(), plan.workload(index, seed));
         competitors.push(KernelTcp { index, settings, workload, hosts: hosts.clone(), listeners });
     }
@@ -66,11 +69,11 @@ pub fn prepare(
 }
 
 impl KernelTcp {
-    /// Plays its part of the case that began at `start`.
-    pub async fn play(mut self, start: Time, goodput: Goodput) -> Result<(), EmulationError> {
+    /// Runs its workload in the case that began at `start`.
+    pub async fn run(mut self, start: Time, goodput: Goodput) -> Result<(), EmulationError> {
         let stop = self.settings.stop.map_or(Time::NEVER, |stop| start + stop);
         match tokio::time::timeout(clock::until(stop), self.download(start, goodput)).await {
-            Ok(Err(error)) => Err(failure(&self.settings, &error)),
+            Ok(Err(error)) => Err(kernel_tcp_error(&self.settings, &error)),
             _ => Ok(()),
         }
     }
@@ -88,7 +91,7 @@ impl KernelTcp {
             for (stream, size) in self.connect()?.into_iter().zip(self.workload.next_downloads()) {
                 senders.spawn_local(send(tokio::net::TcpStream::from_std(stream)?, size));
             }
-            // A connection that the path has starved to death ends its download as well.
+            // A connection that times out on the path also ends its download.
             senders.join_all().await;
             next = clock::now() + self.workload.next_idle_time();
         }
@@ -107,9 +110,9 @@ impl KernelTcp {
             if settings.ecn != Some(true) {
                 return listeners.iter().map(connect).collect();
             }
-            std::fs::write(ECN_SETTING, "1")?;
+            std::fs::write(ECN_SYSCTL, "1")?;
             let streams = listeners.iter().map(connect).collect();
-            std::fs::write(ECN_SETTING, "2").and(streams)
+            std::fs::write(ECN_SYSCTL, "2").and(streams)
         })
     }
 }
@@ -122,26 +125,25 @@ fn new_socket(settings: &CompetitorSettings) -> io::Result<TcpStream> {
         sockopt::TcpCongestion,
         &settings.algorithm.unwrap_or_default().name().into(),
     )?;
-    // At its stop a flow must fall silent, and not go on with what is in its buffer.
+    // At its stop time, a flow must discard its send buffer instead of draining it.
     setsockopt(&socket, sockopt::Linger, &nix::libc::linger { l_onoff: 1, l_linger: 0 })?;
     Ok(socket.into())
 }
 
-fn failure(settings: &CompetitorSettings, error: &io::Error) -> EmulationError {
+fn kernel_tcp_error(settings: &CompetitorSettings, error: &io::Error) -> EmulationError {
     let algorithm = settings.algorithm.unwrap_or_default();
-    EmulationError::Host(format!(
-        "cannot use the kernel's {algorithm} TCP ({error}): try --model-tcp"
-    ))
+    let text = format!("cannot use the kernel's {algorithm} TCP ({error}): try the TCP model");
+    EmulationError::host(text, &[Setting::ModelTcp])
 }
 
-/// Ends when the receiver has read all, and closed.
-async fn send(stream: tokio::net::TcpStream, mut left: DataSize) -> io::Result<()> {
-    static ZEROS: [u8; CHUNK] = [0; CHUNK];
-    while left > DataSize::ZERO {
+/// Returns when the receiver has read everything and closed the connection.
+async fn send(stream: tokio::net::TcpStream, mut remaining: DataSize) -> io::Result<()> {
+    static ZEROS: [u8; CHUNK_BYTES] = [0; CHUNK_BYTES];
+    while remaining > DataSize::ZERO {
         stream.writable().await?;
-        match stream.try_write(&ZEROS[..left.as_bytes().min(CHUNK as u64) as usize]) {
+        match stream.try_write(&ZEROS[..remaining.as_bytes().min(CHUNK_BYTES as u64) as usize]) {
             Err(error) if error.kind() == ErrorKind::WouldBlock => {}
-            written => left -= DataSize::bytes(written? as u64),
+            written => remaining -= DataSize::bytes(written? as u64),
         }
     }
     socket::shutdown(stream.as_raw_fd(), socket::Shutdown::Write)?;
@@ -159,7 +161,7 @@ async fn accept(listener: tokio::net::TcpListener, goodput: Goodput, competitor:
 }
 
 async fn read_all(stream: &tokio::net::TcpStream, count: impl Fn(u64)) -> io::Result<()> {
-    let mut buffer = vec![0; CHUNK];
+    let mut buffer = vec![0; CHUNK_BYTES];
     loop {
         stream.readable().await?;
         match stream.try_read(&mut buffer) {

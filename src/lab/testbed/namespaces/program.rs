@@ -1,4 +1,4 @@
-//! One of the user's commands, running at one end of the testbed.
+//! A user's sender or receiver command, run as a child process in one of the namespaces.
 
 use std::fs::{self, File};
 use std::io;
@@ -12,22 +12,23 @@ use super::host::{self, NamespaceHost};
 use crate::exec::CleanupGuard;
 use crate::protocol::model::Direction;
 
-/// The first flow's: RTP's usual port (RFC 3551 §8).
+/// The first flow's port: the default for RTP (RFC 3551 §8).
 const FIRST_PORT: usize = 5004;
 /// Room for RTP and RTCP of video and audio, in case a program binds all addresses.
 const PORTS_PER_FLOW: usize = 4;
-/// The folder, inside the run's, of what the programs print.
+/// The subfolder of the run folder for the programs' output.
 const LOGS: &str = "programs";
 
-/// A shell command with all that it has started. They are killed when this is dropped, or we are.
+/// A shell command with its process group, which is killed when this is dropped or this process
+/// dies.
 pub struct Program {
     /// Such as `sender 1`.
     name: String,
     log: PathBuf,
     shell: Child,
-    sentry: CleanupGuard,
-    /// Whether its end is no longer news.
-    dismissed: bool,
+    cleanup_guard: CleanupGuard,
+    /// Whether its exit was requested or has been reported.
+    exit_handled: bool,
 }
 
 impl Program {
@@ -44,7 +45,7 @@ impl Program {
         fs::create_dir_all(folder.join(LOGS))?;
         let log = folder.join(LOGS).join(format!("{role}-{number}.txt"));
         let output = File::create(&log)?;
-        let sentry = CleanupGuard::post(&["kill", "-KILL", "0"])?;
+        let cleanup_guard = CleanupGuard::post(&["kill", "-KILL", "0"])?;
         let mut shell = Command::new("/bin/sh");
         shell
             // With the trap, an interrupted shell waits for its command to finish its files.
@@ -54,36 +55,43 @@ impl Program {
             .env("REMOTE", host::address(flow, sends.opposite()).to_string())
             .env("PORT", (FIRST_PORT + PORTS_PER_FLOW * flow).to_string())
             .env("OUT", std::path::absolute(folder.join(LOGS))?)
-            .process_group(sentry.group().as_raw())
+            .process_group(cleanup_guard.group().as_raw())
             .stdin(Stdio::null())
             .stdout(output.try_clone()?)
             .stderr(output);
         let shell = hosts[sends as usize].enter(|| shell.spawn())?;
-        Ok(Self { name: format!("{role} {number}"), log, shell, sentry, dismissed: false })
+        Ok(Self {
+            name: format!("{role} {number}"),
+            log,
+            shell,
+            cleanup_guard,
+            exit_handled: false,
+        })
     }
 
     pub fn is_running(&mut self) -> bool {
         matches!(self.shell.try_wait(), Ok(None))
     }
 
-    /// Says, once, that it has failed of its own accord.
+    /// Returns a message, once, if it has failed without being interrupted.
     pub fn take_failure(&mut self) -> Option<String> {
         let status =
-            self.shell.try_wait().ok()?.filter(|status| !status.success() && !self.dismissed)?;
-        self.dismissed = true;
+            self.shell.try_wait().ok()?.filter(|status| !status.success() && !self.exit_handled)?;
+        self.exit_handled = true;
         Some(format!("{} failed ({status}): see {}", self.name, self.log.display()))
     }
 
-    /// Asks it, once, to finish, as Ctrl-C would.
+    /// Sends SIGINT, once.
     pub fn interrupt(&mut self) {
-        if !std::mem::replace(&mut self.dismissed, true) {
+        if !self.exit_handled {
+            self.exit_handled = true;
             self.signal(Signal::SIGINT);
         }
     }
 
     fn signal(&self, signal: Signal) {
         // This fails only if nothing is left to signal.
-        let _ = killpg(self.sentry.group(), signal);
+        let _ = killpg(self.cleanup_guard.group(), signal);
     }
 }
 

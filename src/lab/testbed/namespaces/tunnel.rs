@@ -13,10 +13,11 @@ use super::{host, kernel_tcp};
 use crate::call::clock;
 use crate::call::readiness::watch;
 use crate::lab::path::{Packet, TrafficKind};
-use crate::lab::testbed::engine::{FlowKey, IngressPacket, PacketIo, RawPacket};
+use crate::lab::testbed::engine::{FlowKey, IngressPacket, PacketIo, RawPacket, RelayClientId};
 use crate::protocol::model::{DataSize, Direction, Ecn, Time};
 
-/// Packets read from one device before the other, and the path, have their turn.
+/// The maximum number of packets read from one device before the other device and the path are
+/// served.
 const BATCH: usize = 16;
 /// In the order of the field's values (RFC 3168 §5).
 const CODEPOINTS: [(Ecn, IpEcn); 4] = [
@@ -26,8 +27,9 @@ const CODEPOINTS: [(Ecn, IpEcn); 4] = [
     (Ecn::Ce, IpEcn::CongestionExperienced),
 ];
 
+/// The two TUN devices, as a [`PacketIo`].
 pub struct Tunnel {
-    /// By the direction of the packets that are read from them.
+    /// Indexed by the direction of the packets that are read from them.
     devices: [AsyncFd<OwnedFd>; 2],
     /// How many of the ports for the kernel's competing TCP are in use.
     connections: usize,
@@ -36,9 +38,9 @@ pub struct Tunnel {
 
 impl Tunnel {
     /// Must be called inside a runtime.
-    pub fn new([near, far]: [OwnedFd; 2], connections: usize) -> io::Result<Self> {
+    pub fn new([sender_side, receiver_side]: [OwnedFd; 2], connections: usize) -> io::Result<Self> {
         Ok(Self {
-            devices: [watch(near)?, watch(far)?],
+            devices: [watch(sender_side)?, watch(receiver_side)?],
             connections,
             buffer: vec![0; 1 << 16].into(),
         })
@@ -63,7 +65,7 @@ impl PacketIo for Tunnel {
                         ));
                         read += 1;
                     }
-                    // A program has deleted the device. The path is cut, as it would be in life.
+                    // A program has deleted the device, which disconnects the path.
                     Ok(Err(_)) => break,
                     Err(_would_block) => {}
                 }
@@ -74,11 +76,11 @@ impl PacketIo for Tunnel {
         }
     }
 
-    fn deliver(&mut self, direction: Direction, ecn: Ecn, cargo: &RawPacket) {
-        let remarked = remark(&cargo.bytes, ecn);
+    fn deliver(&mut self, direction: Direction, ecn: Ecn, packet: &RawPacket) {
+        let rewritten = with_ecn(&packet.bytes, ecn);
         let device = self.devices[direction.opposite() as usize].get_ref();
         // A device that a program has taken down loses the packet.
-        let _ = unistd::write(device, remarked.as_deref().unwrap_or(&cargo.bytes));
+        let _ = unistd::write(device, rewritten.as_deref().unwrap_or(&packet.bytes));
     }
 
     fn take_warning(&mut self) -> Option<String> {
@@ -86,7 +88,7 @@ impl PacketIo for Tunnel {
     }
 }
 
-/// None for a packet that is not for the other host.
+/// Parses an IP packet, and finds its flow. `None` if it is not addressed to the other host.
 fn classify(
     at: Time,
     direction: Direction,
@@ -112,11 +114,11 @@ fn classify(
         ports.reverse();
     }
     let competing = ports.into_iter().find_map(|port| kernel_tcp::connection_at(port, connections));
-    let conversation = match competing.filter(|_| content == TrafficKind::Tcp) {
-        Some(connection) => FlowKey::Competing { connection },
+    let flow_key = match competing.filter(|_| content == TrafficKind::Tcp) {
+        Some(connection) => FlowKey::CrossTraffic { connection },
         None => {
             let protocol = u64::from(header.protocol().0);
-            FlowKey::Guest {
+            FlowKey::Endpoint {
                 route,
                 key: protocol << 32 | u64::from(ports[0]) << 16 | u64::from(ports[1]),
             }
@@ -125,22 +127,26 @@ fn classify(
     let ecn = CODEPOINTS[usize::from(header.ecn().value())].0;
     let body = RawPacket {
         bytes: Bytes::copy_from_slice(bytes),
-        payload_at: bytes.len() - payload.len(),
-        exit: (0, 0),
+        payload_offset: bytes.len() - payload.len(),
+        client: RelayClientId::default(),
         rtp: None,
     };
     Some(IngressPacket {
         at,
         direction,
-        conversation,
+        flow_key,
         packet: Packet { size: DataSize::of(bytes), ecn, content, body },
     })
 }
 
-/// The packet with this ECN field, unless it has it already.
-fn remark(packet: &[u8], ecn: Ecn) -> Option<Vec<u8>> {
+/// A copy of the packet with this ECN codepoint. `None` if it needs no change.
+fn with_ecn(packet: &[u8], ecn: Ecn) -> Option<Vec<u8>> {
     let (mut header, payload) = Ipv4Header::from_slice(packet).ok()?;
-    header.ecn = CODEPOINTS.iter().find(|pair| pair.0 == ecn && pair.1 != header.ecn)?.1;
+    let &(_, codepoint) = CODEPOINTS.iter().find(|pair| pair.0 == ecn)?;
+    if header.ecn == codepoint {
+        return None;
+    }
+    header.ecn = codepoint;
     header.header_checksum = header.calc_header_checksum();
     Some([&header.to_bytes(), payload].concat())
 }
@@ -162,23 +168,23 @@ mod tests {
 
     #[test]
     fn a_conversation_is_the_same_both_ways_and_its_address_names_its_route() {
-        let (near, far) = (([10, 200, 3, 1], 40_000), ([10, 200, 3, 2], 5004));
+        let (sender_side, receiver_side) = (([10, 200, 3, 1], 40_000), ([10, 200, 3, 2], 5004));
         let of = |direction, from, to| {
-            classify(Time::default(), direction, &udp(from, to), 0).map(|it| it.conversation)
+            classify(Time::default(), direction, &udp(from, to), 0).map(|it| it.flow_key)
         };
-        let there = of(Direction::Forward, near, far);
-        assert!(matches!(there, Some(FlowKey::Guest { route: 2, .. })));
-        assert_eq!(of(Direction::Backward, far, near), there);
-        assert_ne!(of(Direction::Forward, (near.0, 40_001), far), there);
-        assert_eq!(of(Direction::Forward, near, ([192, 0, 2, 1], 5004)), None);
+        let there = of(Direction::Forward, sender_side, receiver_side);
+        assert!(matches!(there, Some(FlowKey::Endpoint { route: 2, .. })));
+        assert_eq!(of(Direction::Backward, receiver_side, sender_side), there);
+        assert_ne!(of(Direction::Forward, (sender_side.0, 40_001), receiver_side), there);
+        assert_eq!(of(Direction::Forward, sender_side, ([192, 0, 2, 1], 5004)), None);
     }
 
     #[test]
     fn a_mark_reaches_the_header_with_its_checksum() {
         let packet = udp(([10, 200, 1, 1], 1), ([10, 200, 1, 2], 2));
-        assert_eq!(remark(&packet, Ecn::NotEct), None);
+        assert_eq!(with_ecn(&packet, Ecn::NotEct), None);
         for (ecn, bits) in [(Ecn::Ect1, 1), (Ecn::Ect0, 2), (Ecn::Ce, 3)] {
-            let marked = remark(&packet, ecn).unwrap();
+            let marked = with_ecn(&packet, ecn).unwrap();
             let header = Ipv4Header::from_slice(&marked).unwrap().0;
             assert_eq!((marked[1], header.header_checksum), (bits, header.calc_header_checksum()));
             assert_eq!(

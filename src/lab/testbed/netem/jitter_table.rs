@@ -18,7 +18,7 @@ const SCALE: u32 = 8192;
 /// Three standard deviations: N_STD of RFC 8868 §4.5.3.
 const MAX_ENTRY: u32 = 3 * SCALE;
 
-/// With this many, the table reaches the cut, which 0.27% of the packets meet.
+/// With this many entries, the table reaches the 3σ limit, which applies to 0.27% of the packets.
 const ENTRIES: u32 = 256;
 const ENTRIES_PER_LINE: usize = 16;
 

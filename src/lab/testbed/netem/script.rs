@@ -1,10 +1,10 @@
-//! The steps as a shell script, for `--dry-run`.
+//! A case's tc commands as a standalone shell script, for a dry run.
 
-use super::timeline::TcStep;
-use super::{jitter_table, removal};
+use super::jitter_table;
+use super::timeline::{TcStep, removal_arguments};
 use crate::protocol::model::{Span, Time};
 
-/// A script that plays the steps from `start`, or at once, and restores the device as it ends.
+/// A script that applies the steps from `start`, or at once, and restores the device when it exits.
 pub fn script(steps: &[TcStep], start: Option<Time>, duration: Span, device: &str) -> String {
     let tc = |words: &[String]| {
         format!("tc {}", shlex::try_join(words.iter().map(String::as_str)).unwrap_or_default())
@@ -23,19 +23,21 @@ pub fn script(steps: &[TcStep], start: Option<Time>, duration: Span, device: &st
         lines.push(format!("{folder}=$(mktemp -d)\nexport {folder}\ntrap '{}' EXIT", on_exit[0]));
         lines.push(format!("cat > \"${folder}/{name}.dist\" <<END\n{}END", jitter_table::text()));
     }
-    lines.push(format!("restore() {{ {}; }}", tc(&removal(device))));
-    lines.extend(start.map(|start| {
-        format!(
-            "until [ \"$(date +%s)\" -ge {} ]; do sleep 0.01; done",
-            start.since_unix().as_secs()
-        )
-    }));
+    lines.push(format!("restore() {{ {}; }}", tc(&removal_arguments(device))));
+    if let Some(start) = start {
+        let seconds = start.since_unix().as_secs();
+        lines.push(format!("until [ \"$(date +%s)\" -ge {seconds} ]; do sleep 0.01; done"));
+    }
     let mut now = Span::ZERO;
     for (index, step) in steps.iter().enumerate() {
-        lines.extend((step.at > now).then(|| sleep(step.at - now)));
+        if step.at > now {
+            lines.push(sleep(step.at - now));
+        }
         lines.push(tc(&step.arguments));
         // Until the first step has succeeded, a root qdisc with our handle is another run's.
-        lines.extend((index == 0).then(|| format!("trap '{}' EXIT", on_exit.join("; "))));
+        if index == 0 {
+            lines.push(format!("trap '{}' EXIT", on_exit.join("; ")));
+        }
         now = step.at;
     }
     lines.push(sleep(duration - now));

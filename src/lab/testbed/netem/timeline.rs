@@ -1,37 +1,38 @@
-//! One direction of a case as commands for tc.
+//! Translation of one direction of a case into timed tc commands.
 //!
-//! netem, for delay and loss, feeds a token bucket, for capacity, which holds the queue. Each is
-//! left out if the case has no use for it.
+//! netem, for delay and loss, feeds a token bucket filter (tbf), which sets the capacity and holds
+//! the queue. Each is omitted if the case does not need it.
 
 use super::jitter_table;
+use crate::diagnostic::Setting;
 use crate::lab::path::{
     Discipline, GilbertElliott, JitterModel, LinkSettings, Outage, PathPlan, Probability, Schedule,
 };
-use crate::lab::testbed::EmulationError;
+use crate::lab::testbed::error::EmulationError;
 use crate::protocol::model::{Direction, Rate, Span};
 
-/// Of the root qdisc, which marks it as ours. Those under it count on from here.
+/// The root qdisc's handle, which identifies it as tidewire's. Child qdiscs use the next numbers.
 pub const ROOT_HANDLE: u32 = 7470;
-/// netem's own queue holds all that is propagating: a second of 1 Gbit/s.
-const NETEM_PACKETS: u32 = 100_000;
-/// With any rate, netem's jitter keeps the order. This one delays nothing.
+/// netem's own queue holds all propagating packets: 1 s at 1 Gbit/s.
+const NETEM_LIMIT_PACKETS: u32 = 100_000;
+/// netem's jitter preserves packet order if a rate is set. This rate is too high to add delay.
 const ORDERING_RATE: &str = "100gbit";
-/// The bucket holds a packet with its link header, or what passes in this time if that is more.
+/// The bucket holds `max(capacity × BUCKET_TIME, one packet with its link header)`.
 const BUCKET_TIME: Span = Span::millis(1);
 const MIN_BUCKET_BYTES: u64 = 1600;
-/// An active queue's limit counts packets. Sized for these, the mean of a call at its minimum
-/// rate, it holds the case's whole queue, so that overflow does not do the discipline's work.
+/// The mean packet size of a call at its minimum rate. An AQM's limit is in packets, and is
+/// computed with this size so that the queue does not overflow before the AQM acts.
 const SMALL_PACKET_BYTES: u64 = 300;
-/// What each flow may send in its turn: an Ethernet frame. The default grows with the MTU.
+/// One Ethernet frame. The default quantum would grow with the MTU.
 const FQ_CODEL_QUANTUM_BYTES: u64 = 1514;
 /// tbf takes no rate of zero.
 const MIN_RATE: Rate = Rate::kbps(1.0);
 
-/// A command to give at some time of the case.
+/// A tc command, with its time from the start of the case.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct TcStep {
     pub at: Span,
-    /// The qdisc's, such as `netem`.
+    /// The kind of qdisc, such as `netem`.
     pub kind: &'static str,
     pub arguments: Vec<String>,
 }
@@ -42,7 +43,7 @@ impl TcStep {
     }
 }
 
-/// The steps that play this direction of a plan on a device, until `duration`.
+/// The steps that emulate this direction of a plan on a device, until `duration`.
 pub fn timeline(
     plan: &PathPlan,
     direction: Direction,
@@ -57,22 +58,32 @@ pub fn timeline(
     times.retain(|&at| at < duration);
     times.sort_unstable();
 
-    let (mut steps, mut before) = (Vec::new(), Vec::new());
+    let mut steps = Vec::new();
+    let mut previous = Vec::new();
     for at in times {
         let qdiscs = qdiscs(link, at);
-        for (depth, qdisc) in
-            qdiscs.iter().enumerate().filter(|&(depth, it)| before.get(depth) != Some(it))
-        {
+        for (depth, qdisc) in qdiscs.iter().enumerate() {
+            if previous.get(depth) == Some(qdisc) {
+                continue;
+            }
+            let (kind, options) = qdisc;
             let handle = ROOT_HANDLE + depth as u32;
-            let place = if depth == 0 { "root".into() } else { format!("parent {}:1", handle - 1) };
-            let verb = if before.is_empty() { "add" } else { "change" };
-            let rest = format!("{place} handle {handle}: {} {}", qdisc.0, qdisc.1);
+            let parent =
+                if depth == 0 { "root".into() } else { format!("parent {}:1", handle - 1) };
+            let verb = if previous.is_empty() { "add" } else { "change" };
+            let rest = format!("{parent} handle {handle}: {kind} {options}");
             let words = ["qdisc", verb, "dev", device].into_iter().chain(rest.split_whitespace());
-            steps.push(TcStep { at, kind: qdisc.0, arguments: words.map(String::from).collect() });
+            steps.push(TcStep { at, kind, arguments: words.map(String::from).collect() });
         }
-        before = qdiscs;
+        previous = qdiscs;
     }
     Ok(steps)
+}
+
+/// tc's arguments to remove the root qdisc. They include the handle, so no other qdisc can be
+/// removed.
+pub fn removal_arguments(device: &str) -> [String; 7] {
+    ["qdisc", "del", "dev", device, "root", "handle", &format!("{ROOT_HANDLE}:")].map(String::from)
 }
 
 fn step_times<V: Copy>(schedule: &Schedule<V>) -> impl Iterator<Item = Span> {
@@ -81,7 +92,7 @@ fn step_times<V: Copy>(schedule: &Schedule<V>) -> impl Iterator<Item = Span> {
 
 fn only_link(plan: &PathPlan, direction: Direction) -> Result<&LinkSettings, EmulationError> {
     let links: Vec<_> = plan.links(direction).collect();
-    let obstacle = match links[..] {
+    let unsupported = match links[..] {
         [link] if link.trace.is_some() || link.cellular.is_some() => "a trace",
         [link] if link.policer.is_some() => "a policer",
         [link] if link.bleach_ecn => "bleach_ecn",
@@ -90,9 +101,8 @@ fn only_link(plan: &PathPlan, direction: Direction) -> Result<&LinkSettings, Emu
         [link] => return Ok(link),
         _ => "several links in a row",
     };
-    Err(EmulationError::Input(format!(
-        "--netem cannot play {obstacle}: use --relay or --namespaces"
-    )))
+    let text = format!("netem cannot emulate {unsupported}: use the UDP relay or namespaces");
+    Err(EmulationError::input(text, &[Setting::Relay, Setting::Namespaces]))
 }
 
 /// The kind and the options of each qdisc, from the root down.
@@ -134,10 +144,10 @@ fn needs_netem(link: &LinkSettings) -> bool {
 
 fn netem_options(link: &LinkSettings, at: Span) -> String {
     // tc reads a bare number as a percentage.
-    let percent = |share: f64| ((share * 1e8).round() / 1e6).to_string();
+    let percent = |probability: f64| ((probability * 1e8).round() / 1e6).to_string();
     // tc takes a distribution only with a delay and a jitter above zero.
     let delay = link.delay.at(at).as_micros().max(1);
-    let mut options = vec![format!("limit {NETEM_PACKETS} delay {delay}us")];
+    let mut options = vec![format!("limit {NETEM_LIMIT_PACKETS} delay {delay}us")];
     if link.jitter > Span::ZERO {
         let deviation = link.jitter.as_micros().max(1);
         options.push(format!("{deviation}us distribution {}", jitter_table::NAME));
@@ -145,8 +155,8 @@ fn netem_options(link: &LinkSettings, at: Span) -> String {
     if link.jitter_model == JitterModel::NrBpdv {
         options.push(format!("rate {ORDERING_RATE}"));
     }
-    let is_out = link.outages.iter().any(|outage| outage.covers(at));
-    let loss = if is_out { Probability::ONE } else { link.loss.at(at) };
+    let in_outage = link.outages.iter().any(|outage| outage.covers(at));
+    let loss = if in_outage { Probability::ONE } else { link.loss.at(at) };
     options.push(match GilbertElliott::fit(link, loss) {
         Some(GilbertElliott { to_bad, to_good, loss_in_bad, loss_in_good }) => {
             format!(
