@@ -25,7 +25,7 @@ const FLOW_DELAY: RangeInclusive<Span> = Span::ZERO..=Span::secs(10);
 const ENCODING_TIME: RangeInclusive<Span> = Span::ZERO..=Span::secs(1);
 
 fn require(condition: bool, key: &str, message: impl Display) -> Result<(), ValidationError> {
-    if condition { Ok(()) } else { Err(ValidationError::new(key, message.to_string())) }
+    if condition { Ok(()) } else { Err(ValidationError::new(key, message)) }
 }
 
 fn in_range(time: Span, range: RangeInclusive<Span>, key: &str) -> Result<(), ValidationError> {

@@ -1,5 +1,7 @@
 //! The errors of reading and validating a case.
 
+use std::fmt::Display;
+
 use crate::diagnostic::Diagnostic;
 use crate::lab::path::PathError;
 
@@ -23,7 +25,12 @@ pub struct ValidationError {
 }
 
 impl ValidationError {
-    pub fn new(key: impl Into<String>, message: impl Into<Diagnostic>) -> Self {
+    pub fn new(key: impl Into<String>, message: impl Display) -> Self {
+        Self::from_diagnostic(key, message.to_string())
+    }
+
+    /// An error that keeps the settings which `message` refers to.
+    pub fn from_diagnostic(key: impl Into<String>, message: impl Into<Diagnostic>) -> Self {
         Self { key: key.into(), message: message.into() }
     }
 

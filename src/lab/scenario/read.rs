@@ -138,7 +138,8 @@ impl Case {
             }
             from_table(table, Path::new(""), &|_| Ok(()))
         };
-        let case = build().map_err(|error| ValidationError::new("reference", error.message))?;
+        let case = build()
+            .map_err(|error| ValidationError::from_diagnostic("reference", error.message))?;
         Ok(Some(Self { name: format!("{}-reference", self.name), ..case }))
     }
 

@@ -40,7 +40,6 @@ pub fn open_relay(
                 config,
                 socket: Socket::bind(config.listen)?,
                 clients: Vec::new(),
-                /// Each port warns only about its first error.
                 warned: false,
             })
         };
@@ -62,7 +61,7 @@ struct BoundRelayPort {
     config: RelayPort,
     socket: Socket,
     clients: Vec<RelayClient>,
-    /// Each door tells of its first trouble only.
+    /// Each port warns only about its first error.
     warned: bool,
 }
 
