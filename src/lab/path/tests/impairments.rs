@@ -16,7 +16,7 @@ fn gaps(outcome: &Observed) -> Vec<f64> {
     steps.filter(|&gap| gap > 0).map(|gap| gap as f64).collect()
 }
 
-fn share(values: &[f64], counts: impl Fn(f64) -> bool) -> f64 {
+fn fraction(values: &[f64], counts: impl Fn(f64) -> bool) -> f64 {
     values.iter().filter(|&&value| counts(value)).count() as f64 / values.len() as f64
 }
 
@@ -32,10 +32,10 @@ fn gilbert_bursts_are_geometric() {
     let outcome = flood("loss = '10%'\nloss_burst = 4");
     assert_near("Gilbert loss", outcome.loss(0), 0.1, 0.01);
     assert_near("mean Gilbert burst", mean(&gaps(&outcome)), 4.0, 0.28);
-    assert_near("bursts of one", share(&gaps(&outcome), |gap| gap == 1.0), 0.25, 0.035);
+    assert_near("bursts of one", fraction(&gaps(&outcome), |gap| gap == 1.0), 0.25, 0.035);
     assert_near(
         "bursts over eight",
-        share(&gaps(&outcome), |gap| gap > 8.0),
+        fraction(&gaps(&outcome), |gap| gap > 8.0),
         0.75_f64.powi(8),
         0.024,
     );
@@ -65,9 +65,9 @@ fn rbpdv_is_a_folded_gaussian_cut_at_three_deviations() {
     let delays = outcome.delays(0, 0.0);
     // The cut takes 2·(φ(3) − 3·Q(3)) deviations off the mean.
     assert_near("mean jitter, ms", mean(&delays), 5.0 * ((2.0 / PI).sqrt() - 0.000_764), 0.04);
-    assert_near("jitter under one deviation", share(&delays, |ms| ms < 5.0), 0.6827, 0.006);
-    assert_near("jitter under two deviations", share(&delays, |ms| ms < 10.0), 0.9545, 0.003);
-    assert_near("jitter at the cut", share(&delays, |ms| ms == 15.0), 0.0027, 0.0007);
+    assert_near("jitter under one deviation", fraction(&delays, |ms| ms < 5.0), 0.6827, 0.006);
+    assert_near("jitter under two deviations", fraction(&delays, |ms| ms < 10.0), 0.9545, 0.003);
+    assert_near("jitter at the cut", fraction(&delays, |ms| ms == 15.0), 0.0027, 0.0007);
     assert!(delays.iter().all(|ms| (0.0..=15.0).contains(ms)));
     assert!(!outcome.arrivals[0].is_sorted_by_key(|it| it.number));
 }
@@ -97,7 +97,7 @@ fn nr_bpdv_is_rbpdv_with_each_packet_held_behind_the_one_before() {
 #[test]
 fn the_given_shares_are_reordered_and_duplicated() {
     let delays = flood("jitter = 0\nreorder = '2%'").delays(0, 0.0);
-    assert_near("reordered", share(&delays, |ms| ms == 70.0), 0.02, 0.002);
+    assert_near("reordered", fraction(&delays, |ms| ms == 70.0), 0.02, 0.002);
     assert!(delays.iter().all(|ms| [50.0, 70.0].contains(ms)));
     assert_near("duplicated", -flood("duplicate = '2%'").loss(0), 0.02, 0.002);
 }
