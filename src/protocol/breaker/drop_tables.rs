@@ -1,11 +1,11 @@
-//! What TCP sends under heavy loss: the `Sims:Drops` columns of RFC 3714's Tables 1 and 2.
+//! TCP's throughput under heavy packet loss: the `Sims:Drops` columns of RFC 3714's Tables 1 and 2.
 
 use crate::protocol::model::{DataSize, Rate, Span};
 
 /// The IP, UDP and RTP headers that §5 adds to each packet. Every rate here counts them.
 pub const HEADERS: DataSize = DataSize::bytes(40);
 
-/// The tables start here, and no flow must stop at a lower loss.
+/// The lowest drop rate in the tables. No flow has to stop at a lower loss.
 pub const MIN_LOSS: f64 = 0.1;
 
 /// P + 40, the packet of the TCP flow that §5 compares with.
@@ -34,7 +34,7 @@ const TIMEOUT_OF_10: DropTable = [
 /// fits 10 ms. This is their geometric mean.
 const TABLE_BOUNDARY: Span = Span::millis(22);
 
-/// On a shorter path TCP's timeout sets its pace, and it sends no more than at this round trip.
+/// On a shorter path, TCP's retransmission timeout limits it to its throughput at this RTT.
 const MIN_ROUND_TRIP: Span = Span::millis(10);
 
 /// The rows for this round trip: each drop rate, with TCP's rate.
@@ -44,13 +44,13 @@ fn rows(round_trip: Span) -> impl Iterator<Item = (f64, Rate)> {
     table.into_iter().map(move |(loss, packets)| (loss, one_packet * packets))
 }
 
-/// The loss above which a flow at this rate must stop: as §5.1 reads the tables, the first row in
-/// which TCP sends no more.
+/// The packet loss above which a flow at this rate must stop. As in §5.1, it is the drop rate of
+/// the first row in which TCP sends no more than the flow.
 pub fn loss_limit(rate: Rate, round_trip: Span) -> f64 {
     rows(round_trip).find(|(_, tcp)| *tcp <= rate).map_or(1.0, |(loss, _)| loss)
 }
 
-/// TCP's rate in the last row that this loss reaches.
+/// TCP's rate in the last row whose drop rate is at most `loss`.
 pub fn tcp_rate(loss: f64, round_trip: Span) -> Option<Rate> {
     rows(round_trip).take_while(|(row, _)| *row <= loss).last().map(|(_, tcp)| tcp)
 }

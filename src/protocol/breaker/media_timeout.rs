@@ -1,14 +1,16 @@
-//! RFC 8083 §4.2: reports come back, and show that the media is not arriving.
+//! The media timeout circuit breaker (RFC 8083 §4.2), which triggers when RTCP reports show that
+//! the media is not arriving.
 //!
-//! A receiver writes no block for a stream that it has not heard (RFC 3550 §6.4), so a missing
-//! block counts like one whose sequence number stands still.
+//! A receiver sends no report block for a stream that it has not received (RFC 3550 §6.4), so a
+//! missing block counts like one whose highest sequence number has not changed.
 //!
-//! A peer may report each stream in an RR of its own, and at its own pace: Chromium reports audio
-//! every 5 s from another SSRC than video. So a stream is judged only by the SSRC that reports on
-//! it. And while other streams arrive, audio without a block is given that slower pace.
+//! A peer may report each stream in a separate RR, at a separate interval: Chromium reports audio
+//! every 5 s, from a different SSRC than video. So a stream is checked only against the SSRC that
+//! reports on it. While other streams are arriving, audio without a block gets that longer
+//! interval.
 //!
-//! The RFC counts MEDIA_TIMEOUT reports. Here the time that they stand for must pass as well, as
-//! five randomised intervals can be short enough to fit into a 5 s fade.
+//! The RFC only counts MEDIA_TIMEOUT reports. Here their nominal duration must pass as well,
+//! because five randomised intervals can fit into an outage of 5 s.
 
 use std::collections::BTreeMap;
 
@@ -18,66 +20,77 @@ use crate::protocol::model::event::{Breaker, BreakerAction, BreakerNotice};
 use crate::protocol::model::{Span, Ssrc, StreamKind};
 
 /// k, the non-reporting threshold.
-const THRESHOLD: f64 = 5.0;
+const NON_REPORTING_THRESHOLD: f64 = 5.0;
 
-/// The share of the timeout after which to warn: three reports of five.
-const WARNING: f64 = 0.6;
+/// The fraction of the timeout after which to warn: three reports of five.
+const WARNING_FRACTION: f64 = 0.6;
 
 /// Tdr for a stream that is reported apart from the others: RFC 3550's usual minimum interval.
 const SEPARATE_REPORT_INTERVAL: Span = Span::secs(5);
 
-/// A run of reports that show no progress for one stream.
+/// Consecutive reports that show no new packets of one stream.
 #[derive(Debug, Default)]
 struct Stall {
     reports: u32,
     lasted: Span,
     /// Tdr.
     report_interval: Span,
-    /// k·max(Tf, Tr, Tdr). Reconsidering it only ever extends it.
+    /// k × max(Tf, Tr, Tdr). Recomputing it can only extend it.
     timeout: Span,
     warned: bool,
 }
 
+/// The media timeout circuit breaker of one sender.
 #[derive(Debug, Default)]
 pub struct MediaTimeoutBreaker {
     stalls: BTreeMap<Ssrc, Stall>,
 }
 
 impl MediaTimeoutBreaker {
-    pub fn judge(&mut self, ledger: &SessionStats) -> Option<BreakerNotice> {
-        let mut before = std::mem::take(&mut self.stalls);
+    /// Checks every audio and video stream at the end of a reporting interval.
+    pub fn check(&mut self, stats: &SessionStats) -> Option<BreakerNotice> {
+        let mut previous_stalls = std::mem::take(&mut self.stalls);
         let mut notices = Vec::new();
-        for (ssrc, stream) in ledger.active() {
+        for (ssrc, stream) in stats.active_streams() {
             if stream.is_media() && !stream.last.progressed {
-                let mut stall = before.remove(&ssrc).unwrap_or_default();
-                notices.extend(stall.extend(stream, ledger));
+                let mut stall = previous_stalls.remove(&ssrc).unwrap_or_default();
+                if let Some(notice) = stall.add_interval(stream, stats) {
+                    notices.push(notice);
+                }
                 self.stalls.insert(ssrc, stall);
             }
         }
-        // Audio and video stall together, and one notice speaks for both.
+        // Audio and video usually stall together, so only the most severe notice is returned.
         notices.into_iter().max_by_key(|notice| notice.action == BreakerAction::Tripped)
     }
 }
 
 impl Stall {
-    fn extend(&mut self, stream: &StreamStats, ledger: &SessionStats) -> Option<BreakerNotice> {
-        let round_trip = ledger.round_trip().unwrap_or_default();
-        self.report_interval = self.report_interval.max(ledger.report_interval);
-        let others_arrive = ledger.active().any(|(_, other)| other.last.progressed);
+    fn add_interval(
+        &mut self,
+        stream: &StreamStats,
+        stats: &SessionStats,
+    ) -> Option<BreakerNotice> {
+        let round_trip = stats.round_trip().unwrap_or_default();
+        self.report_interval = self.report_interval.max(stats.report_interval);
+        let others_arrive = stats.active_streams().any(|(_, other)| other.last.progressed);
         if others_arrive && !stream.last.has_block() && stream.kind == StreamKind::Audio {
             self.report_interval = self.report_interval.max(SEPARATE_REPORT_INTERVAL);
         }
         let longest = stream.frame_interval().max(round_trip).max(self.report_interval);
-        self.timeout = self.timeout.max(longest * THRESHOLD);
-        self.reports += u32::from(stream.last.has_report);
+        self.timeout = self.timeout.max(longest * NON_REPORTING_THRESHOLD);
+        if stream.last.has_report {
+            self.reports += 1;
+        }
         self.lasted += stream.last.length;
 
         let Self { reports, lasted, timeout, .. } = *self;
         let media_timeout = (timeout / self.report_interval).ceil();
-        let elapsed = (f64::from(reports) / media_timeout).min(lasted / timeout);
-        let action = if elapsed >= 1.0 {
+        let elapsed_fraction = (f64::from(reports) / media_timeout).min(lasted / timeout);
+        let action = if elapsed_fraction >= 1.0 {
             BreakerAction::Tripped
-        } else if elapsed >= WARNING && !std::mem::replace(&mut self.warned, true) {
+        } else if elapsed_fraction >= WARNING_FRACTION && !self.warned {
+            self.warned = true;
             BreakerAction::Warned
         } else {
             return None;

@@ -1,8 +1,9 @@
-//! Circuit breakers: the four of RFC 8083, and RFC 3714's rule for a flow at its minimum rate.
+//! Circuit breakers: the four of RFC 8083, and RFC 3714's rule for a flow at its minimum bitrate.
 //!
-//! A sender feeds [`SenderBreakers`], and a receiver feeds [`UsabilityBreaker`]. `docs/breakers.md` has
-//! the limits, and `docs/conformance.md` the places where they depart from the RFCs.
+//! A sender uses [`SenderBreakers`], and a receiver uses [`UsabilityBreaker`]. `docs/breakers.md`
+//! gives the limits, and `docs/conformance.md` the departures from the RFCs.
 
+mod allowance;
 mod congestion;
 mod drop_tables;
 mod media_timeout;
@@ -15,8 +16,10 @@ mod stream_stats;
 mod sustained;
 mod usability;
 
+pub use allowance::Allowance;
 pub use restart::{FiveTuple, RestartBackoff};
-pub use sender::{Allowance, ReceivedReport, SenderBreakers};
+pub use sender::SenderBreakers;
+pub use session_stats::ReceivedReport;
 pub use usability::UsabilityBreaker;
 
 #[cfg(test)]

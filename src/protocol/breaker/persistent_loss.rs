@@ -1,8 +1,8 @@
-//! RFC 3714 §5: a flow that can go no lower must stop while the loss is more than TCP would bear
-//! at the same rate.
+//! The persistent loss rule (RFC 3714 §5): a flow at its minimum bitrate must stop while its packet
+//! loss is higher than that at which TCP would send as fast.
 //!
-//! The video is suspended first and tried again later. Meanwhile the audio alone is judged by the
-//! same rule, and ends the call if it fails it.
+//! The video is suspended first, and retried later. Meanwhile the same rule is applied to the
+//! audio, and ends the call if the audio exceeds its limit.
 
 use rand::RngExt;
 
@@ -13,32 +13,34 @@ use crate::protocol::model::event::{Breaker, BreakerAction, BreakerNotice};
 use crate::protocol::model::{PersistentLossAction, Random, Seed, Span, Time};
 
 /// A persistent drop rate is a mean over at least this (§5.3).
-const WINDOW: Span = Span::secs(5);
+const LOSS_WINDOW: Span = Span::secs(5);
 
-/// The seconds for which the limit may be exceeded. They are drawn at random, so that flows which
-/// share a link do not all stop together (§5.3).
-const PATIENCE: std::ops::Range<f64> = 10.0..15.0;
+/// The range of the time for which the limit may be exceeded, in seconds. The time is random, so
+/// that flows on one link do not all stop together (§5.3).
+const GRACE_PERIOD_SECS: std::ops::Range<f64> = 10.0..15.0;
 
-/// A suspension with no audio learns nothing of the path, so it must end some time.
+/// Without audio, nothing measures the path during a suspension, so its length needs a limit.
 const MAX_SUSPENSION: Span = Span::secs(300);
 
-/// That of the RFC's examples, for a peer whose reports give no round trip.
-const USUAL_ROUND_TRIP: Span = Span::millis(100);
+/// The RTT of the RFC's examples. It is used if the peer's reports give none.
+const DEFAULT_ROUND_TRIP: Span = Span::millis(100);
 
+/// A period in which no video is sent.
 #[derive(Debug, Clone, Copy)]
 struct Suspension {
-    began: Time,
-    /// From now on, the video returns if the audio meets little loss.
-    earliest: Time,
-    /// By now the pause has made up for what was sent above TCP's rate (§5.3).
-    latest: Time,
+    start: Time,
+    /// From this time, the video resumes if the audio's loss is under [`MIN_LOSS`].
+    earliest_end: Time,
+    /// By this time, the pause has made up for the data sent above TCP's rate (§5.3).
+    latest_end: Time,
 }
 
+/// The circuit breaker for persistent packet loss at the minimum bitrate.
 #[derive(Debug)]
 pub struct PersistentLossBreaker {
     action: PersistentLossAction,
     random: Random,
-    patience: Span,
+    grace_period: Span,
     over_limit: SustainedCondition,
     suspension: Option<Suspension>,
 }
@@ -46,11 +48,11 @@ pub struct PersistentLossBreaker {
 impl PersistentLossBreaker {
     pub fn new(action: PersistentLossAction, seed: Seed) -> Self {
         let mut random = seed.branch("persistent loss", 0).random();
-        let patience = Span::from_secs(random.random_range(PATIENCE));
+        let grace_period = Span::from_secs(random.random_range(GRACE_PERIOD_SECS));
         Self {
             action,
             random,
-            patience,
+            grace_period,
             over_limit: SustainedCondition::default(),
             suspension: None,
         }
@@ -60,24 +62,27 @@ impl PersistentLossBreaker {
         self.suspension.is_some()
     }
 
-    pub fn judge(
+    /// Checks the loss at the end of a reporting interval.
+    pub fn check(
         &mut self,
         now: Time,
-        ledger: &SessionStats,
+        stats: &SessionStats,
         at_minimum: bool,
     ) -> Option<BreakerNotice> {
-        let loss = ledger.media_loss(WINDOW)?;
-        if self.suspension.is_some_and(|suspension| now >= suspension.earliest) && loss < MIN_LOSS {
+        let loss = stats.media_loss(LOSS_WINDOW)?;
+        if self.suspension.is_some_and(|suspension| now >= suspension.earliest_end)
+            && loss < MIN_LOSS
+        {
             return self.release(now);
         }
-        let (rate, round_trip) =
-            (ledger.rate(HEADERS), ledger.round_trip().unwrap_or(USUAL_ROUND_TRIP));
+        let rate = stats.rate(HEADERS);
+        let round_trip = stats.round_trip().unwrap_or(DEFAULT_ROUND_TRIP);
         let limit = loss_limit(rate, round_trip);
         let over_limit = (at_minimum || self.is_suspended()) && loss > limit;
-        let milestone = self.over_limit.observe(now, over_limit, self.patience)?;
+        let transition = self.over_limit.observe(now, over_limit, self.grace_period)?;
         let lasted = self.over_limit.lasted;
         let flow = if self.is_suspended() { "the audio alone" } else { "a flow at its minimum" };
-        let (action, outcome) = match (milestone, self.action) {
+        let (action, outcome) = match (transition, self.action) {
             (Transition::Halfway, _) => (BreakerAction::Warned, ""),
             (Transition::Limit, PersistentLossAction::Suspend) if !self.is_suspended() => {
                 self.suspend(now, lasted * (rate / tcp_rate(loss, round_trip)? - 1.0));
@@ -94,25 +99,28 @@ impl PersistentLossBreaker {
         Some(BreakerNotice { breaker: Breaker::PersistentLoss, action, message, lasted })
     }
 
-    /// The video stays off while the audio alone is over its limit.
+    /// When the suspension ends. It does not end while the audio is over its limit.
     pub fn deadline(&self) -> Time {
-        let due = self.suspension.filter(|_| self.over_limit.lasted == Span::ZERO);
-        due.map_or(Time::NEVER, |suspension| suspension.latest)
+        match self.suspension {
+            Some(suspension) if self.over_limit.lasted == Span::ZERO => suspension.latest_end,
+            _ => Time::NEVER,
+        }
     }
 
     pub fn handle_timeout(&mut self, now: Time) -> Option<BreakerNotice> {
         if now >= self.deadline() { self.release(now) } else { None }
     }
 
-    fn suspend(&mut self, now: Time, owed: Span) {
-        self.start_afresh();
-        let latest = now + owed.clamp(self.patience, MAX_SUSPENSION);
-        self.suspension = Some(Suspension { began: now, earliest: now + self.patience, latest });
+    fn suspend(&mut self, now: Time, compensation: Span) {
+        self.restart_grace_period();
+        let latest_end = now + compensation.clamp(self.grace_period, MAX_SUSPENSION);
+        self.suspension =
+            Some(Suspension { start: now, earliest_end: now + self.grace_period, latest_end });
     }
 
     fn release(&mut self, now: Time) -> Option<BreakerNotice> {
-        let lasted = now - self.suspension.take()?.began;
-        self.start_afresh();
+        let lasted = now - self.suspension.take()?.start;
+        self.restart_grace_period();
         Some(BreakerNotice {
             breaker: Breaker::PersistentLoss,
             action: BreakerAction::Released,
@@ -121,8 +129,8 @@ impl PersistentLossBreaker {
         })
     }
 
-    fn start_afresh(&mut self) {
+    fn restart_grace_period(&mut self) {
         self.over_limit = SustainedCondition::default();
-        self.patience = Span::from_secs(self.random.random_range(PATIENCE));
+        self.grace_period = Span::from_secs(self.random.random_range(GRACE_PERIOD_SECS));
     }
 }

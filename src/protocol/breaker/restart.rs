@@ -1,4 +1,5 @@
-//! RFC 8083 §4.5: after a trip, the same 5-tuple stays quiet for at least the triggering interval.
+//! The restart backoff (RFC 8083 §4.5): after a circuit breaker trips, the same 5-tuple must not be
+//! used again for as long as the breaker took to trigger.
 
 use std::net::SocketAddr;
 
@@ -7,8 +8,8 @@ use serde::{Deserialize, Serialize};
 use crate::protocol::model::event::BreakerNotice;
 use crate::protocol::model::{Span, Time};
 
-/// Only so many calls can trip within one hold of each other.
-const MAX_HOLDS: usize = 256;
+/// Bounds the table. Far fewer calls than this can trip within one backoff.
+const MAX_BACKOFFS: usize = 256;
 
 /// The two ends of a UDP flow.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -17,6 +18,7 @@ pub struct FiveTuple {
     pub remote: SocketAddr,
 }
 
+/// The time for which one flow must not restart.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 struct Backoff {
     flow: FiveTuple,
@@ -25,28 +27,29 @@ struct Backoff {
 }
 
 impl Backoff {
-    /// A clock that was set back does not make it longer.
-    fn left(&self, now: Time) -> Span {
+    /// The remaining time. It is zero if the clock was set back to before the trip.
+    fn remaining(&self, now: Time) -> Span {
         if now < self.tripped { Span::ZERO } else { self.tripped + self.length - now }
     }
 }
 
-/// The flows that tripped a breaker lately. A driver keeps it from one call to the next.
+/// The flows that recently tripped a circuit breaker. It is saved between calls.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct RestartBackoff(Vec<Backoff>);
 
 impl RestartBackoff {
     pub fn record(&mut self, now: Time, flow: FiveTuple, trip: &BreakerNotice) {
-        self.0.retain(|hold| hold.left(now) > Span::ZERO);
+        self.0.retain(|backoff| backoff.remaining(now) > Span::ZERO);
         self.0.insert(0, Backoff { flow, tripped: now, length: trip.lasted });
-        self.0.truncate(MAX_HOLDS);
+        self.0.truncate(MAX_BACKOFFS);
     }
 
-    /// How long a sender at `local` must wait. One that has yet to learn its peer waits for all.
+    /// How long a sender at `local` must wait. Without a `remote`, it is the longest wait of any
+    /// peer.
     pub fn wait(&self, now: Time, local: SocketAddr, remote: Option<SocketAddr>) -> Span {
         let applies =
             |flow: FiveTuple| flow.local == local && remote.is_none_or(|r| r == flow.remote);
-        let holds = self.0.iter().filter(|hold| applies(hold.flow));
-        holds.map(|hold| hold.left(now)).fold(Span::ZERO, Span::max)
+        let backoffs = self.0.iter().filter(|backoff| applies(backoff.flow));
+        backoffs.map(|backoff| backoff.remaining(now)).fold(Span::ZERO, Span::max)
     }
 }

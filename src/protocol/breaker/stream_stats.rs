@@ -1,4 +1,5 @@
-//! What one SSRC sent and what the peer said of it, by reporting interval.
+//! The statistics of one SSRC for the circuit breakers: what was sent and what the peer reported,
+//! in each reporting interval.
 
 use std::collections::VecDeque;
 
@@ -6,16 +7,16 @@ use crate::protocol::model::{
     DataSize, PacketRecord, Rate, ReportBlock, Span, Ssrc, StreamKind, Time,
 };
 
-/// Tf is the longest gap between the frames of this stretch (RFC 8083 §3).
-const FRAME_MEMORY: Span = Span::secs(10);
+/// The framing interval Tf is the longest gap between frames within this window (RFC 8083 §3).
+const FRAME_WINDOW: Span = Span::secs(10);
 
 /// Twice what 10 s of audio needs. A repair stream's timestamp may change with every packet.
 const MAX_FRAMES: usize = 1024;
 
 /// The packet size s is a mean over 4·G frames, and G is 1: the rate can change with each frame.
-const FRAMES_PER_SIZE: usize = 4;
+const PACKET_SIZE_FRAMES: usize = 4;
 
-/// More than any breaker looks back on, at the shortest interval.
+/// More intervals than any breaker uses, even when they are as short as possible.
 const MAX_INTERVALS: usize = 64;
 
 /// A count of packets and of their payload.
@@ -42,13 +43,13 @@ impl PacketCount {
 pub struct ReportInterval {
     pub length: Span,
     pub sent: PacketCount,
-    /// A report came from the SSRC that reports on this stream, with or without a block on it.
+    /// Whether the SSRC that reports on this stream sent a report, with or without a block for it.
     pub has_report: bool,
-    /// A block showed that new packets had arrived.
+    /// Whether a report block showed that new packets had arrived.
     pub progressed: bool,
-    /// The time that its blocks speak of. It is longer than `length` after reports without one.
+    /// The time that its report blocks cover. It exceeds `length` after reports without a block.
     covered: Span,
-    /// The sum of each block's fraction lost times the time that it speaks of.
+    /// The sum over its report blocks of fraction lost × time covered.
     lost: Span,
     marked: u32,
 }
@@ -65,8 +66,8 @@ impl ReportInterval {
 
     /// The interval with each CE mark counted as a loss.
     pub fn with_marks_lost(mut self) -> Self {
-        let share = f64::from(self.marked) / f64::from(self.sent.packets.max(1));
-        self.lost = (self.lost + self.covered * share).min(self.covered);
+        let marked_fraction = f64::from(self.marked) / f64::from(self.sent.packets.max(1));
+        self.lost = (self.lost + self.covered * marked_fraction).min(self.covered);
         self
     }
 
@@ -77,12 +78,16 @@ impl ReportInterval {
 
 /// The mean fraction lost, each interval weighted by its duration (RFC 8083 §4.3).
 pub fn mean_loss(intervals: impl Iterator<Item = ReportInterval>) -> f64 {
-    let (lost, covered) = intervals.fold((Span::ZERO, Span::ZERO), |(lost, covered), interval| {
-        (lost + interval.lost, covered + interval.covered)
-    });
+    let mut lost = Span::ZERO;
+    let mut covered = Span::ZERO;
+    for interval in intervals {
+        lost += interval.lost;
+        covered += interval.covered;
+    }
     lost / covered.max(Span::nanos(1))
 }
 
+/// The packets that were sent with one RTP timestamp.
 #[derive(Debug, Clone, Copy)]
 struct SentFrame {
     at: Time,
@@ -90,13 +95,13 @@ struct SentFrame {
     sent: PacketCount,
 }
 
-/// One SSRC's account.
+/// The sent packets and received report blocks of one SSRC.
 #[derive(Debug)]
 pub struct StreamStats {
     pub kind: StreamKind,
     /// The interval that ended with the last report.
     pub last: ReportInterval,
-    open: ReportInterval,
+    current: ReportInterval,
     /// The intervals that had a block, newest first.
     reported: VecDeque<ReportInterval>,
     /// Newest first.
@@ -114,7 +119,7 @@ impl StreamStats {
         Self {
             kind,
             last: ReportInterval::default(),
-            open: ReportInterval::default(),
+            current: ReportInterval::default(),
             reported: VecDeque::new(),
             frames: VecDeque::new(),
             accounted_until: now,
@@ -126,13 +131,10 @@ impl StreamStats {
 
     pub fn record_packet(&mut self, packet: &PacketRecord) {
         if self.frames.front().is_none_or(|frame| frame.timestamp != packet.timestamp) {
-            // One frame beyond the memory stays, as the start of the oldest gap.
+            // Keep one frame from before the window, as the start of the oldest gap.
+            let is_expired = |frame: &SentFrame| packet.at - frame.at > FRAME_WINDOW;
             while self.frames.len() >= MAX_FRAMES
-                || self
-                    .frames
-                    .iter()
-                    .nth_back(1)
-                    .is_some_and(|old| packet.at - old.at > FRAME_MEMORY)
+                || self.frames.iter().nth_back(1).is_some_and(is_expired)
             {
                 self.frames.pop_back();
             }
@@ -140,39 +142,44 @@ impl StreamStats {
             self.frames.push_front(SentFrame { at: packet.at, timestamp: packet.timestamp, sent });
         }
         self.frames[0].sent.add(packet.payload);
-        self.open.sent.add(packet.payload);
+        self.current.sent.add(packet.payload);
     }
 
-    /// Takes a report from `reporter`, with its block on this stream if it has one.
+    /// Records a report from `reporter`, with its block for this stream if it has one.
     pub fn record_report(&mut self, now: Time, reporter: Ssrc, block: Option<&ReportBlock>) {
         if let Some(block) = block {
             self.reporter = Some(reporter);
             self.record_block(now, block);
         }
-        self.open.has_report |= self.reporter.is_none_or(|known| known == reporter);
+        if self.reporter.is_none_or(|known| known == reporter) {
+            self.current.has_report = true;
+        }
     }
 
     fn record_block(&mut self, now: Time, block: &ReportBlock) {
         let covered = (now - self.accounted_until).max(Span::ZERO);
         self.accounted_until = self.accounted_until.max(now);
-        self.open.covered += covered;
-        self.open.lost += covered * block.loss();
+        self.current.covered += covered;
+        self.current.lost += covered * block.loss();
         // Any change is progress: a receiver that restarts counts wraps from zero again.
-        let before = self.highest_sequence.replace(block.highest_sequence);
-        self.open.progressed |= before != Some(block.highest_sequence);
+        if self.highest_sequence != Some(block.highest_sequence) {
+            self.current.progressed = true;
+        }
+        self.highest_sequence = Some(block.highest_sequence);
     }
 
+    /// Records the cumulative count of CE marks from an RFC 6679 report.
     pub fn record_marks(&mut self, marked: u16) {
-        // A count that went backwards is from a report that was overtaken.
+        // A count that went backwards is from a reordered report.
         let new = marked.wrapping_sub(self.marked.unwrap_or(marked)).cast_signed();
         if let Ok(new) = u32::try_from(new) {
-            self.open.marked = self.open.marked.saturating_add(new);
+            self.current.marked = self.current.marked.saturating_add(new);
             self.marked = Some(marked);
         }
     }
 
     pub fn close_interval(&mut self, length: Span) {
-        self.last = ReportInterval { length, ..std::mem::take(&mut self.open) };
+        self.last = ReportInterval { length, ..std::mem::take(&mut self.current) };
         if self.last.has_block() {
             self.reported.push_front(self.last);
             self.reported.truncate(MAX_INTERVALS);
@@ -198,7 +205,8 @@ impl StreamStats {
         self.highest_sequence.is_some()
     }
 
-    /// Audio and video flow steadily. Repair comes and goes, and many peers never report on it.
+    /// Whether it is audio or video. Repair streams are intermittent, and many peers never report
+    /// on them.
     pub fn is_media(&self) -> bool {
         matches!(self.kind, StreamKind::Video | StreamKind::Audio)
     }
@@ -211,7 +219,7 @@ impl StreamStats {
 
     /// The packet size s, with a header of this size.
     pub fn packet_size(&self, header: DataSize) -> DataSize {
-        let frames = || self.frames.iter().take(FRAMES_PER_SIZE);
+        let frames = || self.frames.iter().take(PACKET_SIZE_FRAMES);
         let bytes: DataSize = frames().map(|frame| frame.sent.with_headers(header)).sum();
         let packets: f64 = frames().map(|frame| f64::from(frame.sent.packets)).sum();
         bytes * packets.max(1.0).recip()

@@ -1,11 +1,11 @@
-//! How long a condition has held, when it is seen only now and then.
+//! A timer for how long a condition has held, when it is only sampled at each report.
 
 use crate::protocol::model::{Span, Time};
 
-/// A longer gap between two sightings counts as this: nobody knows what held in between.
+/// A longer gap between two samples counts as this, because the condition is unknown in between.
 const MAX_GAP: Span = Span::secs(5);
 
-/// An unbroken run of bad reports, counted from the first of them.
+/// The time for which a condition has held in every sample, counted from the first of them.
 #[derive(Debug, Default)]
 pub struct SustainedCondition {
     last_seen: Option<Time>,
@@ -13,16 +13,16 @@ pub struct SustainedCondition {
     warned: bool,
 }
 
-/// Something new to say about a spell.
+/// A threshold that the condition's duration has reached.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Transition {
-    /// It has reached half of its limit. This is said once.
+    /// Half of the limit. This is returned only once.
     Halfway,
     Limit,
 }
 
 impl SustainedCondition {
-    /// Extends the spell if the condition holds, and otherwise ends it.
+    /// Adds a sample. One in which the condition does not hold resets the timer.
     pub fn observe(&mut self, now: Time, holds: bool, limit: Span) -> Option<Transition> {
         if !holds {
             *self = Self::default();
@@ -33,7 +33,10 @@ impl SustainedCondition {
         if self.lasted >= limit {
             return Some(Transition::Limit);
         }
-        let due = self.lasted >= limit / 2.0 && !std::mem::replace(&mut self.warned, true);
-        due.then_some(Transition::Halfway)
+        if self.lasted >= limit / 2.0 && !self.warned {
+            self.warned = true;
+            return Some(Transition::Halfway);
+        }
+        None
     }
 }

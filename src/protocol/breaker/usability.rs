@@ -1,4 +1,5 @@
-//! RFC 8083 §4.4: the media has been of no use to anyone for a significant time.
+//! The media usability circuit breaker (RFC 8083 §4.4), which triggers when packet loss or delay
+//! has made the media unusable for a long time.
 
 use super::sustained::{SustainedCondition, Transition};
 use crate::protocol::model::event::{Breaker, BreakerAction, BreakerNotice};
@@ -16,11 +17,11 @@ impl UsabilityBreaker {
         Self { settings: settings.clone(), unusable: SustainedCondition::default() }
     }
 
-    /// Takes the figures of one reporting interval in which media arrived.
+    /// Checks the loss and the RTT of one reporting interval in which media arrived.
     ///
-    /// `loss` is from 0 to 1, and never counts ECN marks (§7). A receiver gives the share of
+    /// `loss` is from 0 to 1, and never counts ECN marks (§7). A receiver passes the fraction of
     /// packets that it could not use: those lost and not repaired, and those that came too late.
-    /// After a notice that says [`Tripped`](BreakerAction::Tripped), the call must end.
+    /// After a [`Tripped`](BreakerAction::Tripped) notice, the call must end.
     pub fn judge(
         &mut self,
         now: Time,

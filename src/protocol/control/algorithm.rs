@@ -10,12 +10,12 @@ use crate::protocol::model::{
     FeedbackKind, PUBLISHED_KEY, SenderSettings, Tuning, is_published, variant_name,
 };
 
-/// A function that makes a controller for one flow, or says what is wrong with the user's tuning.
+/// A function that builds a controller for one flow, or returns what is wrong with the tuning.
 ///
-/// It is also called to check a case before the run, so it should only build.
+/// It is also called to validate a case before the run, so it should have no side effects.
 pub type Factory = fn(Bounds, &Tuning) -> Result<Box<dyn Controller>, String>;
 
-/// A controller, or why there is none.
+/// The result of building a controller.
 type BuildResult = Result<Box<dyn Controller>, ControlError>;
 
 /// A constructor of controllers.
@@ -24,17 +24,18 @@ type Build = dyn Fn(Bounds, &Tuning) -> BuildResult + Send + Sync;
 /// The congestion feedback that an algorithm works from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum FeedbackNeed {
-    /// Rate limits from an estimator. With per-packet feedback, that estimator runs at the sender.
+    /// Bitrate limits from a bandwidth estimator, as in REMB or TMMBR. With per-packet feedback,
+    /// the estimator runs at the sender.
     RateLimits,
-    /// Each packet's arrival, so REMB and TMMBR are refused.
+    /// TWCC or RFC 8888 feedback. REMB and TMMBR are refused.
     PerPacket,
-    /// Any kind. It gets RFC 8888's unless the user chooses another.
+    /// Any kind. The default is RFC 8888.
     Any,
 }
 
-/// Who designed an algorithm.
+/// Who designed an algorithm, which determines how it is checked and reported.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Origin {
+pub(super) enum AlgorithmAuthor {
     /// It has a specification, so reports say whether it ran tuned or as published.
     Specification,
     /// This project.
@@ -48,15 +49,16 @@ pub(super) enum Origin {
 pub struct Algorithm {
     name: Arc<str>,
     feedback: FeedbackNeed,
-    origin: Origin,
+    author: AlgorithmAuthor,
     build: Arc<Build>,
 }
 
 impl Algorithm {
-    /// An algorithm of your own. `build` makes a controller, or says what is wrong with the tuning.
+    /// Defines your own algorithm. `build` returns a controller, or what is wrong with the tuning.
     ///
-    /// It gets RFC 8888 feedback unless another kind is chosen. Its decisions are clamped to the
-    /// [`Bounds`]. `build` is also called to check a configuration, so it should only build.
+    /// The controller gets RFC 8888 feedback unless another kind is chosen. Its decisions are
+    /// clamped to the [`Bounds`]. `build` is also called to validate a configuration, so it should
+    /// have no side effects.
     pub fn new(
         name: &str,
         build: impl Fn(Bounds, &Tuning) -> Result<Box<dyn Controller>, String> + Send + Sync + 'static,
@@ -65,18 +67,23 @@ impl Algorithm {
         let owner = Arc::clone(&name);
         let sanitized = move |bounds, tuning: &Tuning| {
             let controller = build(bounds, tuning).map_err(|why| ControlError::own(&owner, why))?;
-            Ok(Sanitizer::around(controller, bounds))
+            Ok(Sanitizer::wrap(controller, bounds))
         };
-        Self { name, feedback: FeedbackNeed::Any, origin: Origin::User, build: Arc::new(sanitized) }
+        Self {
+            name,
+            feedback: FeedbackNeed::Any,
+            author: AlgorithmAuthor::User,
+            build: Arc::new(sanitized),
+        }
     }
 
     pub(super) fn built_in(
         name: &str,
         feedback: FeedbackNeed,
-        origin: Origin,
+        author: AlgorithmAuthor,
         build: fn(Bounds, &Tuning) -> BuildResult,
     ) -> Self {
-        Self { name: name.into(), feedback, origin, build: Arc::new(build) }
+        Self { name: name.into(), feedback, author, build: Arc::new(build) }
     }
 
     /// The name that cases, logs and reports use for it.
@@ -84,7 +91,7 @@ impl Algorithm {
         &self.name
     }
 
-    /// Makes a controller, with the constants that `tuning` sets.
+    /// Builds a controller for one flow. `tuning` overrides the algorithm's constants by name.
     pub fn build(
         &self,
         bounds: Bounds,
@@ -94,7 +101,7 @@ impl Algorithm {
     }
 
     pub(crate) fn is_built_in(&self) -> bool {
-        self.origin != Origin::User
+        self.author != AlgorithmAuthor::User
     }
 
     /// Whether it can work from this kind of feedback.
@@ -119,18 +126,23 @@ impl Algorithm {
         self.needs_estimator() && self.feedback_kind(settings).is_per_packet()
     }
 
-    /// The estimator's tuning: `own`, and the sender's choice of variant unless `own` makes one.
-    pub(crate) fn estimator_tuning(&self, settings: &SenderSettings, own: &Tuning) -> Tuning {
-        let mut tuning = own.clone();
+    /// The bandwidth estimator's tuning. It is `receiver_tuning`, plus the sender's `published`
+    /// preset unless `receiver_tuning` sets that key itself.
+    pub(crate) fn estimator_tuning(
+        &self,
+        settings: &SenderSettings,
+        receiver_tuning: &Tuning,
+    ) -> Tuning {
+        let mut tuning = receiver_tuning.clone();
         if self.needs_estimator() && is_published(&settings.tuning) {
             tuning.entry(PUBLISHED_KEY.into()).or_insert(1.0);
         }
         tuning
     }
 
-    /// Which variant the tuning selects, if the algorithm has a specification.
+    /// The variant that the tuning selects, such as `as published`, if there is a specification.
     pub(crate) fn variant(&self, tuning: &Tuning) -> Option<String> {
-        (self.origin == Origin::Specification).then(|| variant_name(tuning))
+        (self.author == AlgorithmAuthor::Specification).then(|| variant_name(tuning))
     }
 }
 

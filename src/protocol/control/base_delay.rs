@@ -1,134 +1,71 @@
-//! The queuing delay: a packet's one-way delay less the least that the path has shown.
+//! The base delay: a path's one-way delay with an empty queue.
 //!
-//! NADA and SCReAM both take this from LEDBAT (RFC 6817), whose minimum lasts for ten minutes.
-//! In that time two clocks can drift apart by 120 ms, and a longer route starves the flow
-//! throughout. So here the minimum also creeps up, and follows a step that stays.
+//! Queuing delay = one-way delay − base delay. A one-way delay includes the unknown offset between
+//! the sender's and the receiver's clocks, which cancels in that difference. `nada`, `scream` and
+//! `tide` all use these parts, and differ in how they detect a route change.
 
-use std::collections::VecDeque;
+use crate::protocol::model::{Span, Time};
 
-use crate::protocol::model::{Span, Time, WindowedMin};
+/// The length of one [`DelayFloor`] interval: long enough to filter out jitter, and the queue that
+/// a single frame causes.
+const FLOOR_INTERVAL: Span = Span::millis(200);
 
-/// How long a minimum lasts.
-const HISTORY: Span = Span::secs(600);
-/// How fast the minimum creeps up: as fast as two poor clocks drift apart.
-const CREEP: f64 = 200e-6;
-/// A floor is the least delay of this long, which sees through jitter and a frame's own queue.
-const FLOOR_SPAN: Span = Span::millis(200);
-/// The floors that show a new route: one before the step, and two seconds after it.
-const FLOORS: usize = 11;
-/// The least step between two floors that is taken for a new route.
-const STEP: Span = Span::millis(30);
-/// Floors this close together are level.
-const LEVEL: Span = Span::millis(5);
-
+/// The minimum one-way delay, which rises slowly to allow for clock drift.
 #[derive(Debug)]
 pub struct BaseDelay {
-    /// The base, and the sending of the packet that it was last set for.
-    base: Option<(Span, Time)>,
-    history: WindowedMin,
-    /// The floor being measured, and its start.
-    floor: Option<(Span, Time)>,
-    floors: VecDeque<Span>,
+    /// The rate at which it rises, in seconds per second.
+    max_drift: f64,
+    delay: Option<Span>,
+    updated: Time,
 }
 
 impl BaseDelay {
-    pub fn new() -> Self {
-        Self {
-            base: None,
-            history: WindowedMin::new(HISTORY),
-            floor: None,
-            floors: VecDeque::new(),
-        }
+    pub fn new(max_drift: f64) -> Self {
+        Self { max_drift, delay: None, updated: Time::default() }
     }
 
-    /// Takes in a packet, and gives its queuing delay. `arrived` is on the receiver's clock.
-    pub fn measure(&mut self, sent: Time, arrived: Time) -> Span {
-        let delay = arrived - sent;
-        let lifted = self.track_floor(sent, delay);
-        let crept = |(base, at): (Span, Time)| base + (sent - at).max(Span::ZERO) * CREEP;
-        let base = self.base.map_or(delay, crept);
-        let base = lifted.map_or(base, |lifted| base.max(lifted)).min(delay);
-        self.base = Some((base, sent));
-        delay - base
+    /// The base delay, once there has been a sample.
+    pub fn get(&self) -> Option<Span> {
+        self.delay
     }
 
-    /// A queue that overflows is level too, and must not pass for a new route.
-    pub fn note_loss(&mut self) {
-        let last = self.floors.back().copied();
-        if self.floors.front().zip(last).is_some_and(|(first, last)| last - *first > STEP) {
-            self.floors.clear();
-        }
+    /// Adds the one-way delay of a packet that left at `sent`, and returns the base delay.
+    pub fn update(&mut self, sent: Time, delay: Span) -> Span {
+        let base = match self.delay {
+            Some(base) => delay.min(base + (sent - self.updated).max(Span::ZERO) * self.max_drift),
+            None => delay,
+        };
+        self.delay = Some(base);
+        self.updated = sent;
+        base
     }
 
-    /// At the end of each floor, gives a delay that the base cannot be under.
-    fn track_floor(&mut self, sent: Time, delay: Span) -> Option<Span> {
-        let (floor, since) = self.floor.get_or_insert((delay, sent));
-        if sent - *since < FLOOR_SPAN {
-            *floor = delay.min(*floor);
-            return None;
-        }
-        let floor = *floor;
-        self.floor = Some((delay, sent));
-        self.history.add(sent, floor);
-        if self.floors.len() == FLOORS {
-            self.floors.pop_front();
-        }
-        self.floors.push_back(floor);
-        new_route(self.floors.make_contiguous()).or(self.history.least(sent))
+    /// Raises the base delay to at least `min`, as after a route change, and returns it.
+    pub fn raise_to(&mut self, min: Span) -> Span {
+        let base = self.delay.map_or(min, |base| base.max(min));
+        self.delay = Some(base);
+        base
     }
 }
 
-/// The delay of a new route: it came in one step, grew no further, and stayed level while the
-/// controller backed off. A queue takes time to grow, and drains when its sender backs off.
-fn new_route(floors: &[Span]) -> Option<Span> {
-    let [before, after @ ..]: &[Span; FLOORS] = floors.try_into().ok()?;
-    let range = |floors: &[Span]| Some((*floors.iter().min()?, *floors.iter().max()?));
-    let (least, most) = range(after)?;
-    let (late_least, late_most) = range(&after[after.len() / 2..])?;
-    let stepped = least - *before > STEP && most - after[0] < STEP / 2.0;
-    (stepped && late_most - late_least < LEVEL).then_some(least)
+/// The minimum one-way delay in each interval of [`FLOOR_INTERVAL`]. A route change shows as a step
+/// between two floors.
+#[derive(Debug, Default)]
+pub struct DelayFloor {
+    /// The start of the current interval, and its minimum so far.
+    current: Option<(Time, Span)>,
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// The last queuing delay, in ms, of a packet every 20 ms whose delay in ms is `delay(second)`.
-    fn measured(seconds: i64, delay: impl Fn(f64) -> f64, lossy: bool) -> f64 {
-        let mut base = BaseDelay::new();
-        let samples = (0..seconds * 50).map(|packet| {
-            let sent = Time::from_unix(Span::millis(packet * 20));
-            if lossy && packet % 20 == 0 {
-                base.note_loss();
-            }
-            let delay = Span::from_secs(delay(sent.since_unix().as_secs()) / 1e3);
-            base.measure(sent, sent + delay - Span::secs(3600))
-        });
-        samples.reduce(|_, last| last).unwrap().as_millis().round()
+impl DelayFloor {
+    /// Adds a packet's one-way delay. It starts an interval if none is running.
+    pub fn add(&mut self, sent: Time, delay: Span) {
+        let (_, min) = self.current.get_or_insert((sent, delay));
+        *min = delay.min(*min);
     }
 
-    #[test]
-    fn a_queue_that_builds_up_is_measured() {
-        assert_eq!(measured(5, |second| 20.0 + (second * 50.0).min(100.0), false), 99.0);
-    }
-
-    #[test]
-    fn drift_is_no_queue() {
-        for ppm in [-200.0, 200.0] {
-            assert_eq!(measured(900, |second| 20.0 + second * ppm / 1e3, false), 0.0);
-        }
-    }
-
-    #[test]
-    fn a_step_that_stays_is_a_new_route_unless_it_comes_with_loss() {
-        let step = |second| if second < 5.0 { 20.0 } else { 120.0 };
-        assert_eq!([6, 8].map(|seconds| measured(seconds, step, false)), [100.0, 0.0]);
-        assert_eq!(measured(8, step, true), 99.0);
-    }
-
-    #[test]
-    fn no_minimum_outlasts_the_history() {
-        let slope = |second: f64| second.min(10.0) * 100.0;
-        assert_eq!([500, 650].map(|seconds| measured(seconds, slope, false)), [900.0, 0.0]);
+    /// Ends the interval and returns its minimum, if it is complete at the send time `sent`.
+    pub fn take_if_complete(&mut self, sent: Time) -> Option<Span> {
+        let (_, min) = self.current.take_if(|(start, _)| sent - *start >= FLOOR_INTERVAL)?;
+        Some(min)
     }
 }

@@ -1,6 +1,6 @@
 //! The errors of choosing, tuning and building a congestion controller.
 
-/// A controller or a tuning constant that was asked for and cannot be had.
+/// An error in choosing, tuning or building a congestion controller.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum ControlError {
@@ -13,7 +13,7 @@ pub enum ControlError {
         /// The names that exist.
         known: Vec<String>,
     },
-    /// The name could not stand in a list with commas, or in a folder's name.
+    /// The name has characters that are unsafe in a comma-separated list or a folder's name.
     #[error("{0:?} cannot name a controller: use a letter, then letters, digits, - and _")]
     InvalidName(String),
     /// A controller of this name is registered already.
@@ -45,7 +45,7 @@ pub enum ControlError {
         /// The highest value allowed.
         max: f64,
     },
-    /// A user's own controller could not be built, or could not go on.
+    /// A user's own controller could not be built, or failed during a call.
     #[error("controller {name:?}: {why}")]
     #[non_exhaustive]
     Own {

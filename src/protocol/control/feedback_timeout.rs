@@ -1,12 +1,12 @@
-//! Noticing that per-packet feedback has stopped.
+//! A timer that detects when per-packet feedback has stopped.
 
 use super::controller::Feedback;
 use crate::protocol::model::{Span, Time};
 
-/// How long feedback may be overdue: several of its intervals, so that losing one is no matter.
-const PATIENCE: Span = Span::millis(500);
+/// How long feedback may be overdue. This is several feedback intervals, so one loss does no harm.
+const MAX_OVERDUE: Span = Span::millis(500);
 
-/// Runs while packets wait for their feedback.
+/// A timer that runs while packets are in flight, and expires after RTT + 500 ms without feedback.
 #[derive(Debug, Default)]
 pub struct FeedbackTimeout {
     since: Option<Time>,
@@ -14,7 +14,7 @@ pub struct FeedbackTimeout {
 }
 
 impl FeedbackTimeout {
-    /// Runs the timer if it is stopped.
+    /// Starts the timer, unless it is running.
     pub fn start(&mut self, now: Time) {
         self.since.get_or_insert(now);
     }
@@ -28,8 +28,8 @@ impl FeedbackTimeout {
         self.since = (feedback.in_flight.as_bytes() > 0).then_some(now);
     }
 
-    /// Whether it has run out. It then starts again.
-    pub fn expire(&mut self, now: Time) -> bool {
+    /// Returns whether the timer has expired, and restarts it if so.
+    pub fn restart_if_expired(&mut self, now: Time) -> bool {
         let expired = now >= self.deadline();
         if expired {
             self.since = Some(now);
@@ -38,7 +38,7 @@ impl FeedbackTimeout {
     }
 
     pub fn deadline(&self) -> Time {
-        let round_trip = self.round_trip.unwrap_or(PATIENCE).max(Span::ZERO);
-        self.since.map_or(Time::NEVER, |since| since + round_trip + PATIENCE)
+        let round_trip = self.round_trip.unwrap_or(MAX_OVERDUE).max(Span::ZERO);
+        self.since.map_or(Time::NEVER, |since| since + round_trip + MAX_OVERDUE)
     }
 }

@@ -1,27 +1,29 @@
-//! No control at all: the start rate, whatever the path and the peer say.
+//! `fixed`: no congestion control. It sends at the start bitrate, and ignores all feedback.
 
-use super::algorithm::{Algorithm, FeedbackNeed, Origin};
+use super::algorithm::{Algorithm, AlgorithmAuthor, FeedbackNeed};
 use super::controller::{Bounds, Controller, Decision};
 use super::error::ControlError;
 use super::tuning::{constants, millis, number};
 use crate::protocol::model::{Span, Tuning};
 
 constants! {
-    /// How `fixed` spreads its frames.
+    /// The pacing constants of `fixed`.
     Constants of "fixed" {
-        /// The pacer's rate over the budget: room for headers, and for a frame of twice the mean.
+        /// The pacing rate as a multiple of the budget: enough for headers, and for a frame of
+        /// twice the mean size.
         pacing_factor: f64 = number(2.5) in 1.0..=100.0,
-        /// Long enough that a keyframe costs no picture.
+        /// The send queue delay above which frames are skipped. A keyframe fits within it.
         queue_limit_ms: Span = millis(100.0) in 1.0..=10_000.0,
     }
 }
 
+/// A controller whose decision never changes.
 struct Fixed(Decision);
 
 impl Algorithm {
     /// No congestion control: it holds the start rate.
     pub fn fixed() -> Self {
-        Self::built_in("fixed", FeedbackNeed::RateLimits, Origin::Tidewire, controller)
+        Self::built_in("fixed", FeedbackNeed::RateLimits, AlgorithmAuthor::Tidewire, controller)
     }
 }
 

@@ -1,5 +1,5 @@
-//! Congestion control: a [`Controller`] at the sender, an [`Estimator`] at the receiver, and the
-//! algorithms behind them. `docs/controllers.md` describes each.
+//! Congestion control: the sender's [`Controller`], the receiver's bandwidth [`Estimator`], and the
+//! algorithms that implement them. `docs/controllers.md` describes each algorithm.
 
 mod algorithm;
 mod base_delay;
@@ -9,6 +9,7 @@ mod estimator;
 mod feedback_timeout;
 mod fixed;
 mod gcc;
+mod ledbat;
 mod nada;
 mod registry;
 mod sanitizer;

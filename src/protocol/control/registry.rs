@@ -1,4 +1,4 @@
-//! The congestion control algorithms that a case can name.
+//! The registry of congestion control algorithms, in which cases and commands look them up by name.
 
 use std::fmt;
 use std::sync::Arc;
@@ -6,10 +6,10 @@ use std::sync::Arc;
 use super::algorithm::Algorithm;
 use super::error::ControlError;
 
-/// A function that makes an algorithm of a name that is not registered, such as `exec:COMMAND`.
+/// A fallback that resolves an unregistered name, such as `exec:COMMAND`, to an algorithm.
 type External = dyn Fn(&str) -> Result<Option<Algorithm>, ControlError> + Send + Sync;
 
-/// A set of algorithms, looked up by name in any case. The default holds the built-in ones.
+/// A set of algorithms with case-insensitive names. The default holds the built-in ones.
 #[derive(Clone)]
 pub struct Registry {
     algorithms: Vec<Algorithm>,
@@ -44,7 +44,7 @@ impl Registry {
         Ok(self)
     }
 
-    /// Lets `external` answer for the names that are not registered.
+    /// Sets the fallback for names that are not registered.
     pub(crate) fn with_external(
         self,
         external: impl Fn(&str) -> Result<Option<Algorithm>, ControlError> + Send + Sync + 'static,
@@ -67,7 +67,7 @@ impl Registry {
     }
 
     /// The names of the registered algorithms, the built-in ones first.
-    pub(crate) fn names(&self) -> Vec<&str> {
+    pub fn names(&self) -> Vec<&str> {
         self.algorithms.iter().map(Algorithm::name).collect()
     }
 

@@ -1,20 +1,20 @@
-//! A user's own controller, held to what a sender can carry out.
+//! A wrapper that validates and clamps the decisions of a user's own controller.
 
 use super::controller::{Bounds, Controller, Decision, Feedback, Report, SendQueue, SentPacket};
 use crate::protocol::model::event::ControllerState;
 use crate::protocol::model::{DataSize, Ecn, Rate, SenderSettings, Span, Time};
 
-/// The send queue is bounded by skipping pictures, so the skipping must begin somewhere.
-const MAX_QUEUE: Span = Span::secs(10);
-/// Padding over the maximum rate: more than any probe needs, and no flood.
-const MAX_PADDING: f64 = 4.0;
-/// The least time between two timeouts, so that a deadline which stands still stops no clock.
+/// The highest queue limit. Only frame skipping bounds the send queue, so it cannot be turned off.
+const MAX_QUEUE_LIMIT: Span = Span::secs(10);
+/// The highest padding rate, as a multiple of the maximum bitrate. It is more than any probe needs.
+const MAX_PADDING_FACTOR: f64 = 4.0;
+/// The minimum time between timeouts, so that a deadline that never moves cannot cause a busy loop.
 const MIN_TIMEOUT: Span = Span::millis(1);
-/// The variables that go on record, and the bytes of a name. They keep the journal's lines short.
+/// Limits on the state's variables and the bytes in their names, which keep log lines short.
 const MAX_VARIABLES: usize = 32;
-const MAX_NAME: usize = 64;
+const MAX_NAME_BYTES: usize = 64;
 
-/// The nearest decision that a sender can carry out, or why this one has no meaning.
+/// Clamps a decision to what a sender can do. Returns an error if a value is negative, NaN or CE.
 pub fn feasible(decision: Decision, bounds: Bounds) -> Result<Decision, String> {
     let Decision { budget, pacing, padding, queue_limit, ecn, .. } = decision;
     for (name, rate) in [("budget", budget), ("pacing", pacing), ("padding", padding)] {
@@ -28,35 +28,37 @@ pub fn feasible(decision: Decision, bounds: Bounds) -> Result<Decision, String> 
     if ecn == Ecn::Ce {
         return Err("its ecn is CE, which only a router sets: choose another".into());
     }
-    let (slowest, fastest) = SenderSettings::RATES.into_inner();
+    let (min_rate, max_rate) = SenderSettings::RATES.into_inner();
     Ok(Decision {
         budget: bounds.clamp(budget),
-        pacing: pacing.clamp(slowest, fastest * MAX_PADDING),
-        padding: padding.min(bounds.max * MAX_PADDING),
-        queue_limit: queue_limit.min(MAX_QUEUE),
+        pacing: pacing.clamp(min_rate, max_rate * MAX_PADDING_FACTOR),
+        padding: padding.min(bounds.max * MAX_PADDING_FACTOR),
+        queue_limit: queue_limit.min(MAX_QUEUE_LIMIT),
         ..decision
     })
 }
 
-/// Passes every input on, and lets only feasible decisions out.
+/// A controller that forwards every input to another, and sanitizes its decisions.
 pub struct Sanitizer {
     inner: Box<dyn Controller>,
     bounds: Bounds,
-    /// The last that had a meaning.
+    /// The last valid decision.
     decision: Decision,
     failure: Option<String>,
-    timed_out: Time,
+    last_timeout: Time,
 }
 
 impl Sanitizer {
-    pub fn around(inner: Box<dyn Controller>, bounds: Bounds) -> Box<dyn Controller> {
+    pub fn wrap(inner: Box<dyn Controller>, bounds: Bounds) -> Box<dyn Controller> {
         let decision = Decision::new(bounds.start, bounds.start, Span::ZERO);
-        let mut guard = Self { inner, bounds, decision, failure: None, timed_out: Time::default() };
-        guard.tell(|_| {});
-        Box::new(guard)
+        let mut sanitizer =
+            Self { inner, bounds, decision, failure: None, last_timeout: Time::default() };
+        sanitizer.forward(|_| {});
+        Box::new(sanitizer)
     }
 
-    fn tell(&mut self, input: impl FnOnce(&mut dyn Controller)) {
+    /// Gives an input to the inner controller and reads its decision, unless it has failed.
+    fn forward(&mut self, input: impl FnOnce(&mut dyn Controller)) {
         if self.failure().is_some() {
             return;
         }
@@ -70,46 +72,46 @@ impl Sanitizer {
 
 impl Controller for Sanitizer {
     fn handle_frame(&mut self, now: Time, payload: DataSize) {
-        self.tell(|inner| inner.handle_frame(now, payload));
+        self.forward(|inner| inner.handle_frame(now, payload));
     }
 
     fn handle_queue(&mut self, now: Time, queue: SendQueue) {
-        self.tell(|inner| inner.handle_queue(now, queue));
+        self.forward(|inner| inner.handle_queue(now, queue));
     }
 
     fn handle_sent(&mut self, now: Time, packet: SentPacket) {
-        self.tell(|inner| inner.handle_sent(now, packet));
+        self.forward(|inner| inner.handle_sent(now, packet));
     }
 
     fn handle_feedback(&mut self, now: Time, feedback: &Feedback) {
-        self.tell(|inner| inner.handle_feedback(now, feedback));
+        self.forward(|inner| inner.handle_feedback(now, feedback));
     }
 
     fn handle_report(&mut self, now: Time, report: Report) {
-        self.tell(|inner| inner.handle_report(now, report));
+        self.forward(|inner| inner.handle_report(now, report));
     }
 
     fn handle_limit(&mut self, now: Time, limit: Rate) {
-        self.tell(|inner| inner.handle_limit(now, limit));
+        self.forward(|inner| inner.handle_limit(now, limit));
     }
 
     fn pause(&mut self, now: Time) {
-        self.tell(|inner| inner.pause(now));
+        self.forward(|inner| inner.pause(now));
     }
 
     fn resume(&mut self, now: Time) {
-        self.tell(|inner| inner.resume(now));
+        self.forward(|inner| inner.resume(now));
     }
 
     fn handle_timeout(&mut self, now: Time) {
         if now >= self.deadline() {
-            self.timed_out = now;
-            self.tell(|inner| inner.handle_timeout(now));
+            self.last_timeout = now;
+            self.forward(|inner| inner.handle_timeout(now));
         }
     }
 
     fn deadline(&self) -> Time {
-        self.inner.deadline().max(self.timed_out + MIN_TIMEOUT)
+        self.inner.deadline().max(self.last_timeout + MIN_TIMEOUT)
     }
 
     fn decision(&self) -> Decision {
@@ -122,8 +124,8 @@ impl Controller for Sanitizer {
 
     fn state(&self) -> ControllerState {
         let state = self.inner.state().into_iter();
-        let fit = state.filter(|(name, value)| name.len() <= MAX_NAME && value.is_finite());
-        fit.take(MAX_VARIABLES).collect()
+        let valid = state.filter(|(name, value)| name.len() <= MAX_NAME_BYTES && value.is_finite());
+        valid.take(MAX_VARIABLES).collect()
     }
 
     fn failure(&self) -> Option<&str> {
@@ -157,36 +159,36 @@ mod tests {
         }
     }
 
-    fn after(bps: f64) -> Box<dyn Controller> {
-        let mut guard = Sanitizer::around(Box::new(Echo(BOUNDS.start)), BOUNDS);
-        guard.handle_limit(Time::default(), Rate::bps(bps));
-        guard
+    fn after_limit(bps: f64) -> Box<dyn Controller> {
+        let mut sanitizer = Sanitizer::wrap(Box::new(Echo(BOUNDS.start)), BOUNDS);
+        sanitizer.handle_limit(Time::default(), Rate::bps(bps));
+        sanitizer
     }
 
     #[test]
     fn a_decision_is_brought_into_range() {
         let kbps = |it: Decision| [it.budget, it.pacing, it.padding].map(Rate::as_kbps);
-        assert_eq!(kbps(after(0.0).decision()), [100.0, 10.0, 0.0]);
-        assert_eq!(kbps(after(5e5).decision()), [500.0; 3]);
-        let huge = after(f64::INFINITY);
+        assert_eq!(kbps(after_limit(0.0).decision()), [100.0, 10.0, 0.0]);
+        assert_eq!(kbps(after_limit(5e5).decision()), [500.0; 3]);
+        let huge = after_limit(f64::INFINITY);
         assert_eq!(kbps(huge.decision()), [10_000.0, 4e6, 40_000.0]);
         assert_eq!((huge.decision().queue_limit, huge.failure()), (Span::secs(10), None));
-        assert_eq!([huge.state().len(), after(5e5).state().len()], [0, 1]);
+        assert_eq!([huge.state().len(), after_limit(5e5).state().len()], [0, 1]);
     }
 
     #[test]
     fn a_rate_without_meaning_is_a_failure_and_is_not_carried_out() {
         for (bps, words) in [(f64::NAN, "budget is NaN"), (-1.0, "budget is -1")] {
-            let guard = after(bps);
-            assert!(guard.failure().is_some_and(|failure| failure.contains(words)));
-            assert_eq!(guard.decision().budget, BOUNDS.start);
+            let sanitizer = after_limit(bps);
+            assert!(sanitizer.failure().is_some_and(|failure| failure.contains(words)));
+            assert_eq!(sanitizer.decision().budget, BOUNDS.start);
         }
     }
 
     #[test]
     fn a_deadline_moves_on() {
-        let (mut guard, now) = (after(5e5), Time::from_unix(Span::secs(5)));
-        guard.handle_timeout(now);
-        assert_eq!(guard.deadline(), now + Span::millis(1));
+        let (mut sanitizer, now) = (after_limit(5e5), Time::from_unix(Span::secs(5)));
+        sanitizer.handle_timeout(now);
+        assert_eq!(sanitizer.deadline(), now + Span::millis(1));
     }
 }

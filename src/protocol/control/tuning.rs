@@ -1,13 +1,15 @@
-//! An algorithm's constants, which a user may set by name.
+//! Tunable constants: the macro that declares an algorithm's, and the checks on a user's values.
 
-/// Declares a struct of constants, each as `name: Type = unit(default) in min..=max`, where
-/// `unit` turns the number that a user writes into the type.
+/// Declares a struct of tunable constants, each as `name: Type = unit(default) in min..=max`.
+///
+/// `unit` converts the user's number to the type. The tuning key is the field's name, unless it is
+/// given as in `name as "key": Type`.
 macro_rules! constants {
     (
         $(#[$about:meta])*
         $constants:ident of $owner:literal {
             $($(#[$why:meta])*
-            $name:ident: $type:ty = $($unit:ident)::+($default:literal) in $range:expr,)*
+            $name:ident $(as $key:literal)?: $type:ty = $($unit:ident)::+($default:literal) in $range:expr,)*
         }
     ) => {
         $(#[$about])*
@@ -17,16 +19,19 @@ macro_rules! constants {
         }
 
         impl $constants {
-            pub const NAMES: &[&str] = &[$(stringify!($name)),*];
+            pub const NAMES: &[&str] = &[$([$($key,)? stringify!($name)][0]),*];
 
-            /// The defaults, but for what `tuning` sets.
+            /// The defaults, overridden by `tuning`.
             pub fn tuned(
                 tuning: &$crate::protocol::model::Tuning,
-            ) -> Result<Self, $crate::protocol::control::ControlError> {
+            ) -> Result<Self, $crate::protocol::control::error::ControlError> {
                 use $crate::protocol::control::tuning::{check_names, value};
                 check_names($owner, tuning, Self::NAMES)?;
                 Ok(Self {$(
-                    $name: $($unit)::+(value($owner, tuning, stringify!($name), $default, $range)?),
+                    $name: {
+                        let key = [$($key,)? stringify!($name)][0];
+                        $($unit)::+(value($owner, tuning, key, $default, $range)?)
+                    },
                 )*})
             }
         }
@@ -36,13 +41,18 @@ pub(super) use constants;
 
 use std::ops::RangeInclusive;
 
-use super::ControlError;
+use super::error::ControlError;
 use crate::protocol::model::{DataSize, Span, Tuning, is_published};
 
-/// `tuning` on top of the `published` values if it sets `published`, and otherwise `tuning` alone.
+/// Adds the `published` preset under `tuning`'s own values, if `tuning` selects that preset.
 pub fn with_published(tuning: &Tuning, published: &[(&str, f64)]) -> Tuning {
-    let preset = published.iter().filter(|_| is_published(tuning));
-    preset.map(|&(name, value)| (name.into(), value)).chain(tuning.clone()).collect()
+    let mut tuning = tuning.clone();
+    if is_published(&tuning) {
+        for &(name, value) in published {
+            tuning.entry(name.into()).or_insert(value);
+        }
+    }
+    tuning
 }
 
 /// Refuses a name that is not `known`.

@@ -1,4 +1,4 @@
-//! A sender that obeys its breakers and nothing else, and a peer whose reports a test dictates.
+//! A test harness: a sender that only its circuit breakers limit, and a peer with scripted reports.
 
 use rand::RngExt;
 
@@ -11,8 +11,9 @@ const VIDEO_PACKET: DataSize = DataSize::bytes(1000);
 const VIDEO: usize = 0;
 const AUDIO: usize = 1;
 
+/// The packet counts of one stream.
 #[derive(Default)]
-struct Flow {
+struct StreamCounts {
     sent: u32,
     highest: u32,
     expected_before: u32,
@@ -21,7 +22,7 @@ struct Flow {
     marked: f64,
 }
 
-/// Public fields may change between calls of [`Self::run`].
+/// A simulated sender and peer. Public fields may change between calls of [`Self::run`].
 pub struct Bench {
     pub breakers: SenderBreakers,
     /// Payload.
@@ -33,7 +34,8 @@ pub struct Bench {
     pub drops_video: bool,
     pub marks: f64,
     pub round_trip: Span,
-    pub back_up: bool,
+    /// Whether the peer's RTCP arrives.
+    pub return_path_up: bool,
     /// The peer sends reduced-size feedback between its reports.
     pub feedback: bool,
     /// The bounds of the time from one report to the next, in seconds.
@@ -42,7 +44,7 @@ pub struct Bench {
     now: Time,
     next_report: Time,
     video_credit: f64,
-    flows: [Flow; 2],
+    streams: [StreamCounts; 2],
     random: Random,
 }
 
@@ -61,14 +63,14 @@ impl Bench {
             drops_video: false,
             marks: 0.0,
             round_trip: Span::millis(100),
-            back_up: true,
+            return_path_up: true,
             feedback: false,
             report_gap: (2.0, 2.0),
             notices: Vec::new(),
             now: Time::default(),
             next_report: Time::default() + REPORT_INTERVAL,
             video_credit: 0.0,
-            flows: Default::default(),
+            streams: Default::default(),
             random: Seed(seed).random(),
         }
     }
@@ -78,7 +80,7 @@ impl Bench {
         while self.now < end {
             self.now += AUDIO_FRAME;
             self.send_media();
-            if self.feedback && self.back_up {
+            if self.feedback && self.return_path_up {
                 self.breakers.handle_feedback(self.now);
             }
             if self.now >= self.next_report {
@@ -97,7 +99,7 @@ impl Bench {
         self
     }
 
-    /// What the breakers did, but for warnings.
+    /// The breakers' actions, without warnings.
     pub fn actions(&self) -> Vec<(Breaker, BreakerAction)> {
         let all = self.notices.iter().map(|(_, notice)| (notice.breaker, notice.action));
         all.filter(|(_, action)| *action != BreakerAction::Warned).collect()
@@ -110,7 +112,7 @@ impl Bench {
         found.unwrap_or_else(|| panic!("no {breaker} {action:?} in {:#?}", self.notices))
     }
 
-    /// From now on, only the test reports.
+    /// Stops the automatic reports, so that the test can send its own.
     pub fn stop_reports(&mut self) {
         self.next_report = Time::NEVER;
     }
@@ -136,18 +138,18 @@ impl Bench {
     }
 
     fn send(&mut self, index: usize, kind: StreamKind, payload: DataSize) {
-        let flow = &mut self.flows[index];
-        flow.sent += 1;
+        let stream = &mut self.streams[index];
+        stream.sent += 1;
         if self.loss < 1.0 && !(self.drops_video && index == VIDEO) {
-            flow.highest = flow.sent;
-            flow.arrived += 1.0 - self.loss;
-            flow.marked += self.marks;
+            stream.highest = stream.sent;
+            stream.arrived += 1.0 - self.loss;
+            stream.marked += self.marks;
         }
         let packet = PacketRecord {
             at: self.now,
             payload_type: 96,
             ssrc: Ssrc(index as u32),
-            sequence: flow.sent as u16,
+            sequence: stream.sent as u16,
             timestamp: kind.clock().ticks(self.now.since_unix()) as u32,
             marker: false,
             payload,
@@ -155,22 +157,24 @@ impl Bench {
         self.breakers.handle_packet(kind, &packet);
     }
 
-    /// As RFC 3550 has it, a stream that was not heard gets no block.
+    /// Sends a report. As in RFC 3550, a stream with no new arrivals gets no block.
     fn report(&mut self) {
         let (mut blocks, mut ecn) = (Vec::new(), Vec::new());
-        for (ssrc, flow) in (0..).map(Ssrc).zip(&mut self.flows).filter(|(_, f)| f.arrived > 0.0) {
-            let loss = 1.0 - flow.arrived / f64::from(flow.highest - flow.expected_before);
-            (flow.expected_before, flow.arrived) = (flow.highest, 0.0);
-            let (fraction_lost, highest_sequence) = ((loss * 256.0).round() as u8, flow.highest);
+        for (ssrc, stream) in
+            (0..).map(Ssrc).zip(&mut self.streams).filter(|(_, f)| f.arrived > 0.0)
+        {
+            let loss = 1.0 - stream.arrived / f64::from(stream.highest - stream.expected_before);
+            stream.expected_before = stream.highest;
+            stream.arrived = 0.0;
             blocks.push(ReportBlock {
                 ssrc,
-                fraction_lost,
-                highest_sequence,
+                fraction_lost: (loss * 256.0).round() as u8,
+                highest_sequence: stream.highest,
                 ..Default::default()
             });
-            ecn.push(EcnCount { ssrc, marked: flow.marked as u32 as u16 });
+            ecn.push(EcnCount { ssrc, marked: stream.marked as u32 as u16 });
         }
-        if self.back_up {
+        if self.return_path_up {
             let round_trip = blocks.first().map(|_| self.round_trip);
             let report = ReceivedReport {
                 blocks: &blocks,

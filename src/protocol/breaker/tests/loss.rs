@@ -9,18 +9,20 @@ use crate::protocol::model::{BreakerSettings, PersistentLossAction, Rate, Span, 
 /// With a round trip of 100 ms its limit is 20% loss, and that of its audio alone is 35%.
 fn at_minimum(settings: &BreakerSettings, seed: u64, loss: f64) -> Bench {
     let mut bench = Bench::with(settings, seed);
-    (bench.video, bench.at_minimum, bench.loss) = (Rate::kbps(150.0), true, loss);
+    bench.video = Rate::kbps(150.0);
+    bench.at_minimum = true;
+    bench.loss = loss;
     bench
 }
 
-fn usual(loss: f64) -> Bench {
+fn with_defaults(loss: f64) -> Bench {
     at_minimum(&BreakerSettings::default(), 1, loss)
 }
 
 #[test]
 fn video_at_its_minimum_is_suspended_just_over_the_limit_and_not_under_it() {
-    assert_eq!(usual(0.19).run(120.0).notice_count(), 0);
-    let mut bench = usual(0.21);
+    assert_eq!(with_defaults(0.19).run(120.0).notice_count(), 0);
+    let mut bench = with_defaults(0.21);
     assert_eq!(bench.run(20.0).actions(), [(PersistentLoss, Suspended)]);
     assert_eq!(bench.breakers.allowance(), Allowance::AudioOnly);
     assert!(bench.first(PersistentLoss, Warned).0 < bench.first(PersistentLoss, Suspended).0);
@@ -28,7 +30,7 @@ fn video_at_its_minimum_is_suspended_just_over_the_limit_and_not_under_it() {
 
 #[test]
 fn a_flow_that_can_still_slow_down_is_left_to_its_controller() {
-    let mut bench = usual(0.3);
+    let mut bench = with_defaults(0.3);
     bench.at_minimum = false;
     assert_eq!(bench.run(120.0).notice_count(), 0);
 }
@@ -48,12 +50,12 @@ fn flows_stop_at_different_times_between_10_and_15_seconds() {
 #[test]
 fn a_suspension_makes_up_for_the_excess_unless_the_loss_ends() {
     // 192 kbit/s with headers, where TCP reaches 0.44 packets a round trip: 52.8 kbit/s.
-    let mut bench = usual(0.3);
+    let mut bench = with_defaults(0.3);
     let over = bench.run(70.0).first(PersistentLoss, Suspended).1.lasted;
     let off = bench.first(PersistentLoss, Released).1.lasted;
     assert!((off / over - (192.0 / 52.8 - 1.0)).abs() < 0.1, "{off} after {over}");
 
-    let mut bench = usual(0.3);
+    let mut bench = with_defaults(0.3);
     bench.run(18.0).loss = 0.0;
     let off = bench.run(60.0).first(PersistentLoss, Released).1.lasted;
     assert!((Span::secs(10)..=Span::secs(17)).contains(&off), "{off}");
@@ -62,14 +64,14 @@ fn a_suspension_makes_up_for_the_excess_unless_the_loss_ends() {
 
 #[test]
 fn the_audio_alone_is_judged_by_the_same_rule() {
-    assert!(!usual(0.34).run(300.0).actions().contains(&(PersistentLoss, Tripped)));
-    let actions = usual(0.36).run(300.0).actions();
+    assert!(!with_defaults(0.34).run(300.0).actions().contains(&(PersistentLoss, Tripped)));
+    let actions = with_defaults(0.36).run(300.0).actions();
     assert_eq!(actions, [(PersistentLoss, Suspended), (PersistentLoss, Tripped)]);
 }
 
 #[test]
 fn video_with_no_audio_beside_it_is_tried_again() {
-    let mut bench = usual(0.25);
+    let mut bench = with_defaults(0.25);
     bench.audio = false;
     let actions = bench.run(55.0).actions();
     assert_eq!(actions[..2], [(PersistentLoss, Suspended), (PersistentLoss, Released)]);
@@ -85,7 +87,8 @@ fn the_rule_can_end_the_call_in_place_of_suspending_it() {
 fn a_sender_stops_after_20_seconds_of_too_much_loss_or_delay() {
     let after = |seconds, loss, round_trip| {
         let mut bench = Bench::new();
-        (bench.loss, bench.round_trip) = (loss, Span::millis(round_trip));
+        bench.loss = loss;
+        bench.round_trip = Span::millis(round_trip);
         bench.run(seconds).actions()
     };
     assert_eq!(after(60.0, 0.5, 10), []);

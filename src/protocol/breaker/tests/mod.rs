@@ -1,4 +1,4 @@
-//! Each breaker, tripped and just short of it.
+//! Tests of each circuit breaker, just over and just under its limit.
 
 mod bench;
 mod congestion;

@@ -11,30 +11,33 @@ use crate::protocol::model::{BreakerSettings, Rate, ReportBlock, Span, Ssrc, Tim
 #[test]
 fn fifteen_seconds_without_rtcp_end_the_call() {
     let mut bench = Bench::new();
-    bench.run(10.0).back_up = false;
+    bench.run(10.0).return_path_up = false;
     assert_eq!(bench.run(14.98).actions(), []);
     assert_eq!(bench.run(60.0).actions(), [(RtcpTimeout, Tripped)]);
     assert_eq!(bench.first(RtcpTimeout, Warned).0, 17.5);
     let (at, trip) = bench.first(RtcpTimeout, Tripped);
     assert_eq!((*at, trip.lasted), (25.0, Span::secs(15)));
-    assert!(!trip.message.contains("--no-breakers"), "{}", trip.message);
+    assert!(!trip.message.contains("turn the breakers off"), "{}", trip.message);
 }
 
 #[test]
 fn a_peer_that_never_sends_rtcp_is_told_of_the_flag_that_lets_it_be() {
     let mut bench = Bench::new();
-    bench.back_up = false;
-    assert!(bench.run(20.0).first(RtcpTimeout, Tripped).1.message.contains("--no-breakers"));
+    bench.return_path_up = false;
+    let (_, trip) = bench.run(20.0).first(RtcpTimeout, Tripped);
+    assert!(trip.message.contains("turn the breakers off"), "{}", trip.message);
 
     let mut bench = Bench::with(&BreakerSettings { enabled: false, ..Default::default() }, 1);
-    bench.back_up = false;
+    bench.return_path_up = false;
     assert_eq!(bench.run(60.0).notice_count(), 0);
 }
 
 #[test]
 fn feedback_without_a_report_holds_off_the_rtcp_timeout_and_counts_for_nothing_else() {
     let mut bench = Bench::new();
-    (bench.feedback, bench.report_gap, bench.loss) = (true, (1000.0, 1000.0), 1.0);
+    bench.feedback = true;
+    bench.report_gap = (1000.0, 1000.0);
+    bench.loss = 1.0;
     assert_eq!(bench.run(60.0).notice_count(), 0);
 }
 
@@ -58,7 +61,9 @@ fn five_reports_with_no_block_end_the_call_and_four_do_not() {
 #[test]
 fn a_sequence_number_that_stands_still_counts_like_a_missing_block() {
     let mut bench = Bench::new();
-    (bench.audio, bench.report_gap, bench.loss) = (false, (1000.0, 1000.0), 1.0);
+    bench.audio = false;
+    bench.report_gap = (1000.0, 1000.0);
+    bench.loss = 1.0;
     let blocks = &[ReportBlock { ssrc: Ssrc(0), highest_sequence: 7, ..Default::default() }];
     for seconds in [4, 6, 8, 10, 12, 14] {
         assert_eq!(bench.run(if seconds == 4 { 4.0 } else { 2.0 }).actions(), []);
@@ -154,7 +159,9 @@ fn a_pause_cancels_both_timeouts_and_the_next_packet_starts_them_afresh() {
     let mut bench = Bench::new();
     bench.run(10.0).loss = 1.0;
     bench.run(8.0).breakers.pause();
-    (bench.video, bench.audio, bench.back_up) = (Rate::ZERO, false, false);
+    bench.video = Rate::ZERO;
+    bench.audio = false;
+    bench.return_path_up = false;
     assert_eq!(bench.run(42.0).actions(), []);
     bench.audio = true;
     assert_eq!(bench.run(20.0).first(RtcpTimeout, Tripped).0, 75.02);
@@ -163,19 +170,19 @@ fn a_pause_cancels_both_timeouts_and_the_next_packet_starts_them_afresh() {
 #[test]
 fn a_flow_that_tripped_is_held_for_its_triggering_interval() {
     let mut bench = Bench::new();
-    bench.back_up = false;
+    bench.return_path_up = false;
     let trip = &bench.run(20.0).first(RtcpTimeout, Tripped).1;
     let [local, remote, other] = [1, 2, 3].map(|port| ([127, 0, 0, 1], port).into());
     let at = |seconds| Time::from_unix(Span::secs(seconds));
-    let mut holds = RestartBackoff::default();
-    holds.record(at(100), FiveTuple { local, remote }, trip);
+    let mut backoffs = RestartBackoff::default();
+    backoffs.record(at(100), FiveTuple { local, remote }, trip);
 
-    assert_eq!(holds.wait(at(104), local, Some(remote)), Span::secs(11));
-    assert_eq!(holds.wait(at(104), local, None), Span::secs(11));
-    assert_eq!(holds.wait(at(115), local, Some(remote)), Span::ZERO);
-    assert_eq!(holds.wait(at(104), local, Some(other)), Span::ZERO);
-    assert_eq!(holds.wait(at(104), other, Some(remote)), Span::ZERO);
-    assert_eq!(holds.wait(at(0), local, Some(remote)), Span::ZERO);
+    assert_eq!(backoffs.wait(at(104), local, Some(remote)), Span::secs(11));
+    assert_eq!(backoffs.wait(at(104), local, None), Span::secs(11));
+    assert_eq!(backoffs.wait(at(115), local, Some(remote)), Span::ZERO);
+    assert_eq!(backoffs.wait(at(104), local, Some(other)), Span::ZERO);
+    assert_eq!(backoffs.wait(at(104), other, Some(remote)), Span::ZERO);
+    assert_eq!(backoffs.wait(at(0), local, Some(remote)), Span::ZERO);
 }
 
 proptest! {
@@ -189,11 +196,14 @@ proptest! {
     ) {
         let mut bench = Bench::with(&BreakerSettings::default(), seed);
         bench.report_gap = (0.82, 3.0);
-        (bench.round_trip, bench.at_minimum) = (Span::millis(round_trip), at_minimum);
+        bench.round_trip = Span::millis(round_trip);
+        bench.at_minimum = at_minimum;
         bench.run(begins);
-        (bench.loss, bench.back_up) = (f64::from(u8::from(forward)), !back);
+        bench.loss = if forward { 1.0 } else { 0.0 };
+        bench.return_path_up = !back;
         bench.run(5.0);
-        (bench.loss, bench.back_up) = (0.0, true);
+        bench.loss = 0.0;
+        bench.return_path_up = true;
         prop_assert_eq!(bench.run(25.0).actions(), []);
     }
 

@@ -25,12 +25,12 @@ fn packet(millis: i64, bytes: u64) -> PacketRecord {
 
 #[test]
 fn the_round_trip_takes_a_fifth_of_each_new_sample() {
-    let mut ledger = SessionStats::new(Span::secs(2));
+    let mut stats = SessionStats::new(Span::secs(2));
     for (sample, smoothed) in [(100, 100), (600, 200), (100, 180)] {
         let report =
             ReceivedReport { round_trip: Some(Span::millis(sample)), ..Default::default() };
-        ledger.record_report(at(0), &report);
-        assert_eq!(ledger.round_trip(), Some(Span::millis(smoothed)));
+        stats.record_report(at(0), &report);
+        assert_eq!(stats.round_trip(), Some(Span::millis(smoothed)));
     }
 }
 
@@ -60,9 +60,9 @@ fn each_reports_loss_weighs_by_the_time_that_it_covers() {
 
 #[test]
 fn the_rate_on_the_wire_counts_fec_and_40_bytes_a_packet() {
-    let mut ledger = SessionStats::new(Span::secs(2));
-    ledger.record_packet(StreamKind::Video, &packet(0, 960));
-    ledger.record_packet(StreamKind::Fec, &PacketRecord { ssrc: Ssrc(2), ..packet(0, 460) });
-    ledger.record_report(at(1000), &ReceivedReport::default());
-    assert_eq!(ledger.rate(HEADERS).as_kbps(), 12.0);
+    let mut stats = SessionStats::new(Span::secs(2));
+    stats.record_packet(StreamKind::Video, &packet(0, 960));
+    stats.record_packet(StreamKind::Fec, &PacketRecord { ssrc: Ssrc(2), ..packet(0, 460) });
+    stats.record_report(at(1000), &ReceivedReport::default());
+    assert_eq!(stats.rate(HEADERS).as_kbps(), 12.0);
 }

@@ -1,4 +1,4 @@
-//! The mean loss interval, loss_int (RFC 5348 §5.4), and how recent the last loss is (§4.2).
+//! NADA's mean loss interval, loss_int (RFC 5348 §5.4), and the expiry of the last loss (§4.2).
 
 use std::collections::VecDeque;
 
@@ -7,10 +7,10 @@ use crate::protocol::model::{Span, Time};
 /// From the newest interval to the oldest.
 const WEIGHTS: [f64; 8] = [1.0, 1.0, 1.0, 1.0, 0.8, 0.6, 0.4, 0.2];
 
-/// Intervals are counts of packets.
+/// The numbers of packets between recent loss events.
 #[derive(Debug, Default)]
 pub struct LossIntervals {
-    /// When the packet was sent that began the last loss event.
+    /// The send time of the packet that began the last loss event.
     event: Option<Time>,
     open: f64,
     closed: VecDeque<f64>,
@@ -40,8 +40,9 @@ impl LossIntervals {
         self.mean().map_or(0.0, |mean| (expiry + 1.0 - self.open / mean).clamp(0.0, 1.0))
     }
 
-    /// It leaves out the open interval, which TFRC counts. With it the mean would be at least a
-    /// sixth of the time since the last loss, and no loss would ever be seven means old.
+    /// The weighted mean of the closed intervals. TFRC also counts the open one. The mean would
+    /// then be at least a sixth of the time since the last loss, so no loss would ever expire at
+    /// seven times the mean.
     fn mean(&self) -> Option<f64> {
         let total: f64 = self.closed.iter().zip(WEIGHTS).map(|(size, weight)| size * weight).sum();
         let weights: f64 = WEIGHTS[..self.closed.len()].iter().sum();

@@ -1,9 +1,9 @@
-//! The RFC's equations against values worked by hand, then its claims in the lab.
+//! Tests of NADA: the RFC's equations against worked examples, then its claims in lab runs.
 
 use super::loss_intervals::LossIntervals;
 use super::*;
 use crate::protocol::control::tests::figures::*;
-use crate::protocol::control::tests::script::Passage::{Clear, Lost, Marked, Queued};
+use crate::protocol::control::tests::script::PathEffect::{Clear, Lost, Marked, Queued};
 use crate::protocol::control::tests::script::{self, Script};
 
 /// Table 2's values, where ours are tuned.
@@ -36,9 +36,9 @@ fn a_ramp_up_goes_gamma_over_the_receiving_rate() {
 
 #[test]
 fn a_loss_or_a_queue_ends_the_ramp_up_for_one_window() {
-    for (packets, passage) in [(1, Lost), (15, Queued(12))] {
+    for (packets, effect) in [(1, Lost), (15, Queued(12))] {
         let mut script = script();
-        script.play(100, Clear).play(packets, passage);
+        script.play(100, Clear).play(packets, effect);
         assert_eq!(script.play(45, Clear).state("ramping_up"), 0.0);
         assert_eq!(script.play(20, Clear).state("ramping_up"), 1.0);
     }
@@ -64,18 +64,19 @@ fn the_rate_settles_at_priority_times_reference_times_maximum_over_signal() {
 #[test]
 fn a_send_queue_of_2000_bytes_moves_the_rates_by_48_kbps_and_none_by_over_5_percent() {
     for (bytes, shift) in [(2000, 48.0), (50_000, 50.0)] {
-        let expected = (Rate::kbps(1000.0 - shift), Rate::kbps(1000.0 + shift));
-        assert_eq!(reference(1.0).shaped(DataSize::bytes(bytes)), expected);
+        let queued = DataSize::bytes(bytes);
+        assert_eq!(reference(1.0).encoder_rate(queued), Rate::kbps(1000.0 - shift));
+        assert_eq!(reference(1.0).send_rate(queued), Rate::kbps(1000.0 + shift));
     }
 }
 
 #[test]
 fn loss_and_marks_count_as_delay_by_their_square() {
     // 2% of each is twice the reference.
-    for (passage, expected_ms) in [(Lost, 40.0), (Marked, 8.0)] {
+    for (effect, expected_ms) in [(Lost, 40.0), (Marked, 8.0)] {
         let mut script = script();
         for _ in 0..20 {
-            script.play(1, passage).play(49, Clear);
+            script.play(1, effect).play(49, Clear);
         }
         within(script.state("signal_ms"), expected_ms * 0.85..expected_ms * 1.15);
     }
@@ -127,7 +128,8 @@ fn the_queue_on_a_slow_link_settles_where_section_4_3_says() {
         // PRIO × XREF × RMAX / r_ref, with 20 kbit/s of audio in both rates.
         let expected_ms = priority * 10.0 * 1520.0 / (video_kbps(&summary)[0] + 20.0);
         let queue_ms = summary.links[0].figures.queue_ms.unwrap().mean;
-        // The signal also holds a packet's own time on the link, which the wait leaves out.
+        // The signal includes a packet's serialisation time, which the link's queuing delay does
+        // not.
         within(queue_ms / expected_ms, 0.7..1.0);
         within(link_use(&summary), 0.95..0.995);
     }

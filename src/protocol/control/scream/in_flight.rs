@@ -1,6 +1,7 @@
-//! The sender's state (§4.1): what is in flight, the round trip, and the rate of acknowledgement.
+//! SCReAM's sender state (§4.1): the bytes in flight, the smoothed RTT and the acknowledged
+//! bitrate.
 //!
-//! Sizes and rates count every header.
+//! Sizes and rates include IP, UDP and RTP headers.
 
 use crate::protocol::control::controller::{Fate, Feedback};
 use crate::protocol::model::{DataSize, Rate, RateWindow, Span, Time};
@@ -11,18 +12,19 @@ const ROUND_TRIP_GAIN: f64 = 1.0 / 8.0;
 const MIN_ROUND_TRIP: Span = Span::millis(1);
 /// The window of acked_bitrate: a usual round trip, and several frames (§4.5.3).
 const ACKED_WINDOW: Span = Span::millis(200);
-/// A longer gap in the feedback is a stall of the path, and not the receiver's schedule.
+/// A longer gap between feedback packets is a stall of the path, and counts as this.
 const MAX_FEEDBACK_INTERVAL: Span = Span::millis(100);
 
+/// Tracks the bytes in flight, and their maximum in each round trip.
 #[derive(Debug)]
 pub struct InFlight {
     /// bytes_in_flight.
     in_flight: DataSize,
     /// max_bytes_in_flight.
-    most: DataSize,
+    max: DataSize,
     /// max_bytes_in_flight_prev.
-    pub most_before: DataSize,
-    round_began: Time,
+    pub previous_max: DataSize,
+    round_start: Time,
     /// s_rtt.
     pub round_trip: Option<Span>,
     acked: RateWindow,
@@ -35,9 +37,9 @@ impl InFlight {
     pub fn new() -> Self {
         Self {
             in_flight: DataSize::ZERO,
-            most: DataSize::ZERO,
-            most_before: DataSize::ZERO,
-            round_began: Time::default(),
+            max: DataSize::ZERO,
+            previous_max: DataSize::ZERO,
+            round_start: Time::default(),
             round_trip: None,
             acked: RateWindow::new(ACKED_WINDOW),
             last_feedback: None,
@@ -48,7 +50,7 @@ impl InFlight {
     /// §4.1.1.
     pub fn handle_sent(&mut self, size: DataSize) {
         self.in_flight += size;
-        self.most = self.most.max(self.in_flight);
+        self.max = self.max.max(self.in_flight);
     }
 
     /// §4.1.2.
@@ -67,22 +69,24 @@ impl InFlight {
         self.acked.add(now, acked.map(|outcome| outcome.packet.wire).sum());
     }
 
-    /// Begins a new round if this one has lasted a round trip, and says whether it did.
+    /// Starts a new round if the current one has lasted one RTT, and returns whether it did.
     pub fn end_round(&mut self, now: Time, round_trip: Span) -> bool {
-        let is_over = now - self.round_began >= round_trip;
+        let is_over = now - self.round_start >= round_trip;
         if is_over {
-            (self.round_began, self.most_before, self.most) = (now, self.most, self.in_flight);
+            self.round_start = now;
+            self.previous_max = self.max;
+            self.max = self.in_flight;
         }
         is_over
     }
 
-    /// The most that was in flight in this round or the last.
-    pub fn recent_most(&self) -> DataSize {
-        self.most.max(self.most_before)
+    /// The maximum bytes in flight in this round or the previous one.
+    pub fn recent_max(&self) -> DataSize {
+        self.max.max(self.previous_max)
     }
 
-    /// How long a packet may stay in flight: the round trip, and the wait for the next feedback.
-    /// On a short path the wait is nearly all of it.
+    /// How long a packet may stay in flight: RTT + feedback interval. On a short path, the feedback
+    /// interval dominates.
     pub fn acknowledgement_time(&self) -> Span {
         self.round_trip.unwrap_or_default() + self.feedback_interval
     }

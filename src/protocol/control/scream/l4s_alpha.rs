@@ -1,4 +1,4 @@
-//! The share of packets that an L4S queue marks (§4.2.1.3).
+//! SCReAM's l4s_alpha (§4.2.1.3): the smoothed fraction of packets that an L4S queue marks.
 
 use crate::protocol::model::{Span, Time};
 
@@ -9,10 +9,11 @@ const GAIN_DOWN: f64 = 1.0 / 128.0;
 /// The time between updates, on any but the shortest paths.
 const INTERVAL: Span = Span::millis(10);
 
+/// A moving average of the fraction of packets with a CE mark. It rises faster than it falls.
 #[derive(Debug, Default)]
 pub struct L4sAlpha {
     /// l4s_alpha.
-    pub share: f64,
+    pub alpha: f64,
     /// data_units_delivered_this_rtt.
     delivered: f64,
     /// data_units_marked_this_rtt.
@@ -23,7 +24,9 @@ pub struct L4sAlpha {
 impl L4sAlpha {
     pub fn add(&mut self, marked: bool) {
         self.delivered += 1.0;
-        self.marked += f64::from(marked);
+        if marked {
+            self.marked += 1.0;
+        }
     }
 
     pub fn update(&mut self, now: Time, round_trip: Span) {
@@ -31,11 +34,11 @@ impl L4sAlpha {
             return;
         }
         let fraction = self.marked / self.delivered;
-        let share = if fraction >= self.share {
-            GAIN_UP * fraction + (1.0 - GAIN_UP) * self.share
+        let alpha = if fraction >= self.alpha {
+            GAIN_UP * fraction + (1.0 - GAIN_UP) * self.alpha
         } else {
-            (1.0 - GAIN_DOWN) * self.share
+            (1.0 - GAIN_DOWN) * self.alpha
         };
-        *self = Self { share, updated: now, ..Self::default() };
+        *self = Self { alpha, updated: now, ..Self::default() };
     }
 }

@@ -1,5 +1,6 @@
-//! SCReAM version 2 (draft-ietf-ccwg-rfc8298bis-screamv2, of August 2026): loss, marks and delay
-//! steer a window, and the rate is that window over the round trip.
+//! SCReAM version 2 (draft-ietf-ccwg-rfc8298bis-screamv2, of August 2026): a window-based
+//! congestion controller. Packet loss, ECN marks and queuing delay control a congestion window, and
+//! the target bitrate is about window / RTT.
 //!
 //! Sections are the draft's. `docs/scream.md` lists the departures.
 
@@ -20,9 +21,9 @@ use self::l4s_alpha::L4sAlpha;
 use self::queue_delay::QueueDelay;
 use self::rate::MediaRate;
 use self::reference_window::{ReferenceWindow, WindowInputs};
-use super::algorithm::{Algorithm, FeedbackNeed, Origin};
+use super::algorithm::{Algorithm, AlgorithmAuthor, FeedbackNeed};
 use super::controller::{
-    Bounds, Controller, Decision, Fate, Feedback, Outcome, SendQueue, SentPacket,
+    Bounds, Controller, Decision, Fate, Feedback, Outcome, SendQueue, SentPacket, controller_state,
 };
 use super::error::ControlError;
 use super::feedback_timeout::FeedbackTimeout;
@@ -30,20 +31,21 @@ use super::tuning::with_published;
 use crate::protocol::model::event::ControllerState;
 use crate::protocol::model::{DataSize, Ecn, Rate, Span, Time, Tuning};
 
-/// ACKED_BITRATE_MARGIN.
-const UNDERSHOOT: f64 = 0.8;
-/// The round trips for which the target is halved while the base delay is measured anew (§4.5.1).
+/// A target under this fraction of the acknowledged bitrate is undershooting (§4.5.3).
+const ACKED_BITRATE_MARGIN: f64 = 0.8;
+/// The target is halved for this many RTTs while the base delay is measured again (§4.5.1).
 const DRAIN_ROUND_TRIPS: f64 = 5.0;
-/// The least time for that.
+/// The minimum time for which the target is halved.
 const MIN_DRAIN: Span = Span::millis(200);
 
+/// The SCReAM congestion controller.
 struct Scream {
     constants: Constants,
     bounds: Bounds,
     flight: InFlight,
     delay: QueueDelay,
     marking: L4sAlpha,
-    competition: CompetingFlows,
+    competing_flows: CompetingFlows,
     window: ReferenceWindow,
     media: MediaRate,
     /// target_bitrate, of payload.
@@ -51,14 +53,20 @@ struct Scream {
     queue: SendQueue,
     draining_until: Time,
     timer: FeedbackTimeout,
-    /// Whether feedback clocks the sending. It does not before the first, or while it is overdue.
-    is_clocked: bool,
+    /// Whether the congestion window applies. It does not before the first feedback, or while
+    /// feedback is overdue.
+    is_self_clocked: bool,
 }
 
 impl Algorithm {
     /// SCReAM, version 2.
     pub fn scream() -> Self {
-        Self::built_in("scream", FeedbackNeed::PerPacket, Origin::Specification, controller)
+        Self::built_in(
+            "scream",
+            FeedbackNeed::PerPacket,
+            AlgorithmAuthor::Specification,
+            controller,
+        )
     }
 }
 
@@ -70,19 +78,19 @@ fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>, Co
         flight: InFlight::new(),
         delay: QueueDelay::new(constants),
         marking: L4sAlpha::default(),
-        competition: CompetingFlows::default(),
+        competing_flows: CompetingFlows::default(),
         window: ReferenceWindow::new(constants),
         media: MediaRate::new(constants),
         target: bounds.start,
         queue: SendQueue::default(),
         draining_until: Time::default(),
         timer: FeedbackTimeout::default(),
-        is_clocked: false,
+        is_self_clocked: false,
     }))
 }
 
 impl Scream {
-    fn add(&mut self, outcome: &Outcome) {
+    fn add_outcome(&mut self, outcome: &Outcome) {
         self.window.add(outcome);
         match outcome.fate {
             Fate::Arrived { at, marked } => {
@@ -90,8 +98,8 @@ impl Scream {
                 self.marking.add(marked);
             }
             Fate::Lost => {
-                self.delay.base.note_loss();
-                self.competition.note_loss();
+                self.delay.ledbat.handle_loss();
+                self.competing_flows.handle_loss();
             }
             Fate::Unknown => {}
         }
@@ -102,9 +110,10 @@ impl Scream {
         self.marking.update(now, round_trip);
         self.delay.update(now, round_trip);
         let QueueDelay { latest, target, .. } = self.delay;
-        self.delay.target = self.competition.adjust(now, latest, target, &self.constants);
+        self.delay.target =
+            self.competing_flows.adjust_target(now, latest, target, &self.constants);
         if self.flight.end_round(now, round_trip) {
-            self.competition.end_round();
+            self.competing_flows.end_round();
             if self.delay.end_round() {
                 self.draining_until = now + MIN_DRAIN.max(round_trip * DRAIN_ROUND_TRIPS);
             }
@@ -113,8 +122,8 @@ impl Scream {
 
     fn update_target(&mut self, now: Time, round_trip: Span) {
         let target = self.bounds.clamp(self.media.target(&self.window, round_trip));
-        let share = if now < self.draining_until { 0.5 } else { 1.0 };
-        self.target = self.bounds.clamp(target * share);
+        let factor = if now < self.draining_until { 0.5 } else { 1.0 };
+        self.target = self.bounds.clamp(target * factor);
     }
 }
 
@@ -137,23 +146,25 @@ impl Controller for Scream {
         self.timer.handle_feedback(now, feedback);
         let is_first = self.flight.round_trip.is_none();
         self.flight.handle_feedback(now, feedback);
-        feedback.packets.iter().for_each(|outcome| self.add(outcome));
+        for outcome in &feedback.packets {
+            self.add_outcome(outcome);
+        }
         let Some(round_trip) = self.flight.round_trip else { return };
         let round_trip = round_trip.max(self.constants.min_round_trip_ms);
         if is_first {
-            // The draft starts from the least window, and has no place for a start rate.
+            // The draft starts from the minimum window, and has no start bitrate.
             let start = self.target * round_trip * self.constants.rate_margin;
             self.window.size = self.window.size.max(start);
         }
-        self.is_clocked = true;
+        self.is_self_clocked = true;
         self.detect_congestion(now, round_trip);
         self.window.update(&WindowInputs {
             now,
             round_trip,
             flight: &self.flight,
             delay: &self.delay,
-            marking: self.marking.share,
-            is_undershooting: self.target < self.flight.acked_rate(now) * UNDERSHOOT,
+            marking: self.marking.alpha,
+            is_undershooting: self.target < self.flight.acked_rate(now) * ACKED_BITRATE_MARGIN,
             is_at_maximum: self.target >= self.bounds.max,
         });
         self.update_target(now, round_trip);
@@ -168,10 +179,11 @@ impl Controller for Scream {
         self.timer.start(now);
     }
 
-    /// Without feedback, the minimum rate goes on whatever the window (§8).
+    /// Without feedback, the sender ignores the window and sends at the minimum bitrate (§8).
     fn handle_timeout(&mut self, now: Time) {
-        if self.timer.expire(now) {
-            (self.is_clocked, self.target) = (false, self.bounds.min);
+        if self.timer.restart_if_expired(now) {
+            self.is_self_clocked = false;
+            self.target = self.bounds.min;
         }
     }
 
@@ -183,21 +195,22 @@ impl Controller for Scream {
         let pacing = self.media.pacing(self.target, self.bounds.max);
         let unacknowledged = self.target * self.flight.acknowledgement_time();
         Decision {
-            window: self.is_clocked.then(|| self.window.send_window(&self.delay, unacknowledged)),
+            window: self
+                .is_self_clocked
+                .then(|| self.window.send_window(&self.delay, unacknowledged)),
             ecn: if self.constants.l4s { Ecn::Ect1 } else { Ecn::Ect0 },
             ..Decision::new(self.target, pacing, self.constants.queue_limit_ms)
         }
     }
 
     fn state(&self) -> ControllerState {
-        let values = [
+        controller_state([
             ("window_bytes", self.window.size.as_bytes() as f64),
-            ("in_flight_bytes", self.flight.recent_most().as_bytes() as f64),
+            ("in_flight_bytes", self.flight.recent_max().as_bytes() as f64),
             ("queue_ms", self.delay.mean.as_millis()),
             ("delay_target_ms", self.delay.target.as_millis()),
             ("loss_percent", self.window.loss * 100.0),
-            ("marked_percent", self.marking.share * 100.0),
-        ];
-        values.into_iter().map(|(name, value)| (name.into(), value)).collect()
+            ("marked_percent", self.marking.alpha * 100.0),
+        ])
     }
 }

@@ -1,7 +1,8 @@
-//! The queuing delay and its jitter (§4.2.1.4), and the remedy for clock drift (§4.5.1).
+//! SCReAM's queuing delay and jitter estimates (§4.2.1.4), and its handling of clock drift
+//! (§4.5.1).
 
 use super::constants::Constants;
-use crate::protocol::control::base_delay::BaseDelay;
+use crate::protocol::control::ledbat::LedbatEstimator;
 use crate::protocol::model::{Span, Time};
 
 /// QDELAY_MIN_MAX_AVG_G.
@@ -11,10 +12,11 @@ const JITTER_GAIN: f64 = 1.0 / 32.0;
 /// QDELAY_MIN_AVG_ALPHA.
 const FLOOR_GAIN: f64 = 1.0 / 256.0;
 
+/// The queuing delay, its averages and its target.
 #[derive(Debug)]
 pub struct QueueDelay {
     constants: Constants,
-    pub base: BaseDelay,
+    pub ledbat: LedbatEstimator,
     /// qdelay.
     pub latest: Span,
     /// qdelay_avg.
@@ -38,7 +40,7 @@ impl QueueDelay {
     pub fn new(constants: Constants) -> Self {
         Self {
             constants,
-            base: BaseDelay::new(),
+            ledbat: LedbatEstimator::new(),
             latest: Span::ZERO,
             mean: Span::ZERO,
             target: constants.delay_target_ms,
@@ -52,7 +54,7 @@ impl QueueDelay {
     }
 
     pub fn add(&mut self, sent: Time, arrived: Time) {
-        let delay = self.base.measure(sent, arrived);
+        let delay = self.ledbat.measure(sent, arrived);
         self.latest = delay;
         self.high = self.high.max(delay).min(self.target);
         self.low = self.low.min(delay);
@@ -73,24 +75,27 @@ impl QueueDelay {
         }
     }
 
-    /// ref_wnd_delay_scale: 1 without jitter, and 0 with much.
-    pub fn steadiness(&self) -> f64 {
+    /// ref_wnd_delay_scale: 1 without jitter, falling to 0 at the jitter threshold.
+    pub fn jitter_scale(&self) -> f64 {
         (1.0 - self.jitter / self.constants.jitter_threshold_ms).clamp(0.0, 1.0)
     }
 
-    /// l4s_alpha_v_t: the share of packets that the delay counts as marked, if it is any.
+    /// l4s_alpha_v_t: the marking fraction that the delay is equivalent to, if it is over half the
+    /// target.
     pub fn virtual_marking(&self) -> Option<f64> {
         let threshold = self.target / 2.0;
         (self.mean > threshold).then(|| ((self.mean - threshold) / threshold).min(1.0))
     }
 
-    /// Forgets the base delay if the queue has not been empty for long, and says whether it did.
+    /// Resets the base delay if the queue has not been empty for a long time, and returns whether
+    /// it did.
     pub fn end_round(&mut self) -> bool {
         let Some(floor) = self.round_floor.take() else { return false };
         self.floor += (floor - self.floor) * FLOOR_GAIN;
         let is_stale = self.floor > self.target / 4.0;
         if is_stale {
-            (self.floor, self.base) = (Span::ZERO, BaseDelay::new());
+            self.floor = Span::ZERO;
+            self.ledbat = LedbatEstimator::new();
         }
         is_stale
     }

@@ -1,10 +1,10 @@
-//! From the window to the encoder's target (§4.4), and from that to the pacer's rate (§4.3.2).
+//! SCReAM's media rate control: the encoder's target bitrate (§4.4) and the pacing rate (§4.3.2).
 
 use super::constants::Constants;
 use super::reference_window::ReferenceWindow;
 use crate::protocol::model::{DataSize, Rate, Span, Time};
 
-/// PACKET_OVERHEAD: ours is IP, UDP and RTP with its extensions, as the window counts them all.
+/// The size of the IP, UDP and RTP headers with extensions, all of which the window counts.
 const PACKET_OVERHEAD: DataSize = DataSize::bytes(50);
 /// RATE_ADJUST_GAIN.
 const QUEUE_GAIN: f64 = 1.0 / 16.0;
@@ -12,13 +12,16 @@ const QUEUE_GAIN: f64 = 1.0 / 16.0;
 const SIZE_GAIN: f64 = 1.0 / 64.0;
 /// The weight of a new interval in the frame period, which the draft leaves open.
 const PERIOD_GAIN: f64 = 0.1;
-/// Intervals outside these come from a stall or a pause, and are no frame period.
-const PERIODS: (Span, Span) = (Span::millis(1), Span::millis(200));
+/// Frame intervals are clamped to this range. Others come from a stall or a pause.
+const MIN_PERIOD: Span = Span::millis(1);
+const MAX_PERIOD: Span = Span::millis(200);
 /// RATE_PACE_MIN.
 const MIN_PACING: Rate = Rate::kbps(50.0);
 /// RELAXED_PACING_LIMIT_LOW.
 const RELAX_FROM: f64 = 0.8;
 
+/// Derives the target bitrate from the reference window, with margins for the send queue and for
+/// large frames.
 #[derive(Debug)]
 pub struct MediaRate {
     constants: Constants,
@@ -40,7 +43,7 @@ impl MediaRate {
     /// `waited` is media_qdelay, the age of the send queue.
     pub fn handle_frame(&mut self, now: Time, size: DataSize, waited: Span, target: Rate) {
         if let Some(last) = self.last_frame.replace(now) {
-            self.period += ((now - last).clamp(PERIODS.0, PERIODS.1) - self.period) * PERIOD_GAIN;
+            self.period += ((now - last).clamp(MIN_PERIOD, MAX_PERIOD) - self.period) * PERIOD_GAIN;
         }
         let error = (waited - self.period / 4.0) / self.period;
         self.queue_margin = (self.queue_margin + error * QUEUE_GAIN).clamp(0.0, 0.5);
@@ -49,10 +52,10 @@ impl MediaRate {
         self.size_margin = (self.size_margin + SIZE_GAIN * (deviation - self.size_margin)).min(0.2);
     }
 
-    /// target_bitrate, of payload, before its bounds.
+    /// target_bitrate, as payload, before it is clamped to the bounds.
     pub fn target(&self, window: &ReferenceWindow, round_trip: Span) -> Rate {
         let Constants { segment_bytes, rate_margin, .. } = self.constants;
-        let small_window = 1.0 - (window.segment_share() - 0.1).clamp(0.0, 0.2);
+        let small_window = 1.0 - (window.segment_ratio() - 0.1).clamp(0.0, 0.2);
         let payload = segment_bytes / (segment_bytes + PACKET_OVERHEAD);
         let margin = rate_margin + self.queue_margin + self.size_margin;
         window.size / round_trip * (small_window * payload / margin)

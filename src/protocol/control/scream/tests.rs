@@ -1,9 +1,10 @@
-//! The draft's rules against values worked by hand, then the whole against its authors' program.
+//! Tests of SCReAM: the draft's rules against worked examples, then lab runs against the authors'
+//! program.
 
 use super::*;
 use crate::lab::test_support::summary;
 use crate::protocol::control::tests::figures::*;
-use crate::protocol::control::tests::script::Passage::{self, Clear, Lost, Marked, Queued};
+use crate::protocol::control::tests::script::PathEffect::{self, Clear, Lost, Marked, Queued};
 use crate::protocol::control::tests::script::{BOUNDS, Script};
 
 /// The draft's values, with L4S and without §4.5.4.
@@ -16,10 +17,10 @@ fn settled(tuning: &[(&str, f64)]) -> Script {
     script
 }
 
-/// The window after these packets, over that before them.
-fn change(script: &mut Script, packets: usize, passage: Passage) -> f64 {
+/// The ratio of the window after these packets to the window before them.
+fn change(script: &mut Script, packets: usize, effect: PathEffect) -> f64 {
     let before = script.state("window_bytes");
-    script.play(packets, passage).state("window_bytes") / before
+    script.play(packets, effect).state("window_bytes") / before
 }
 
 #[test]
@@ -105,8 +106,8 @@ fn a_queue_that_never_empties_is_measured_anew_at_half_the_rate() {
 
 #[test]
 fn the_delay_target_rises_beside_a_full_queue_only_if_that_is_asked_for() {
-    let target = |most| {
-        let mut script = settled(&[("most_delay_target_ms", most)]);
+    let target = |max| {
+        let mut script = settled(&[("most_delay_target_ms", max)]);
         for _ in 0..5 {
             script.play(50, Queued(200)).play(1, Lost);
         }

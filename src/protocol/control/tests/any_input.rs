@@ -1,4 +1,4 @@
-//! Whatever the peer says, and in whatever order, a decision is one that a sender can carry out.
+//! A property test: for any inputs in any order, every built-in controller's decision is valid.
 
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -10,6 +10,7 @@ use crate::protocol::control::controller::{
 use crate::protocol::control::*;
 use crate::protocol::model::{DataSize, Rate, Span, Time, Tuning};
 
+/// One call of a [`Controller`] input method.
 #[derive(Debug, Clone)]
 enum Input {
     Frame(DataSize),
@@ -25,14 +26,14 @@ enum Input {
     Resume,
 }
 
-/// Mostly as on a real path, so that a controller leaves its first state.
+/// Mostly realistic durations, so that a controller leaves its initial state.
 fn span() -> impl Strategy<Value = Span> {
     let millis = prop_oneof![1 => Just(0), 8 => 0..60i64, 2 => 0..3000i64, 1 => 0..100_000_000i64];
     millis.prop_map(Span::millis)
 }
 
-fn size(most: u64) -> impl Strategy<Value = DataSize> {
-    prop_oneof![1 => Just(0), 6 => 0..most].prop_map(DataSize::bytes)
+fn size(max: u64) -> impl Strategy<Value = DataSize> {
+    prop_oneof![1 => Just(0), 6 => 0..max].prop_map(DataSize::bytes)
 }
 
 fn fate() -> impl Strategy<Value = Fate> {
@@ -58,7 +59,7 @@ fn input() -> impl Strategy<Value = Input> {
     ]
 }
 
-fn give(controller: &mut dyn Controller, now: Time, number: u64, input: &Input) {
+fn apply(controller: &mut dyn Controller, now: Time, number: u64, input: &Input) {
     let packet = |payload| SentPacket::new(number, payload, payload + DataSize::bytes(48));
     match *input {
         Input::Frame(size) => controller.handle_frame(now, size),
@@ -106,14 +107,14 @@ proptest! {
                     controller.handle_timeout(now);
                     prop_assert!(controller.deadline() > now, "{name} would spin");
                 }
-                give(controller.as_mut(), now, number, input);
+                apply(controller.as_mut(), now, number, input);
                 let decision = controller.decision();
                 let Decision { budget, pacing, padding, window, .. } = decision;
-                let is_sound = (bounds.min..=bounds.max).contains(&budget)
+                let is_valid = (bounds.min..=bounds.max).contains(&budget)
                     && pacing > Rate::ZERO
                     && (pacing + padding).as_bps().is_finite()
                     && window != Some(DataSize::ZERO);
-                prop_assert!(is_sound, "{name}: {decision:?}");
+                prop_assert!(is_valid, "{name}: {decision:?}");
                 let state = controller.state();
                 prop_assert!(state.values().all(|value| value.is_finite()), "{name}: {state:?}");
             }

@@ -1,4 +1,4 @@
-//! The figures that controllers are judged by, from runs in the lab.
+//! Helpers that read the metrics of a lab run, for the controllers' tests.
 
 use std::ops::Range;
 
@@ -19,7 +19,7 @@ pub fn video(summary: &Summary) -> &FlowSummary {
     videos(summary).next().unwrap()
 }
 
-/// What each flow's receiver got.
+/// The received video bitrate of each flow.
 pub fn video_kbps(summary: &Summary) -> Vec<f64> {
     videos(summary).map(|flow| flow.receive_kbps.unwrap().mean).collect()
 }
@@ -32,8 +32,8 @@ pub fn queue_p95_ms(summary: &Summary) -> f64 {
     summary.links[0].figures.queue_ms.unwrap().p95
 }
 
-/// The figures of the steady case from this second on.
+/// Runs the case `steady`, and summarises it from this second on.
 pub fn steady_from(second: i64, overrides: &[&str]) -> Summary {
-    let excerpt = TimeRange { from: Some(Span::secs(second)), to: None };
-    analyse(records("steady", overrides), excerpt).unwrap().summary
+    let range = TimeRange { from: Some(Span::secs(second)), to: None };
+    analyse(records("steady", overrides), range).unwrap().summary
 }

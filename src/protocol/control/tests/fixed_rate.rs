@@ -3,7 +3,7 @@
 use crate::lab::scenario::BuiltIn;
 use crate::lab::test_support::summary;
 
-/// The least and the most of the default range, and about their geometric mean.
+/// The minimum and maximum of the default range, and about their geometric mean.
 const RATES: [&str; 3] = ["150k", "500k", "1.5M"];
 
 /// The names of the expectations that `fixed` fails at this rate.
@@ -35,7 +35,7 @@ fn a_low_rate_fails_case_5_3_though_its_reference_is_no_better() {
 #[test]
 #[ignore = "plays every case several times"]
 fn fixed_fails_every_case_that_has_congestion() {
-    // The other groups try the breakers and the repair, on senders of their own.
+    // The other groups test the breakers and repair, and choose their own controllers.
     let cases = BuiltIn::ALL.iter().filter(|case| !["breakers", "calls"].contains(&case.group));
     let mut passes = Vec::new();
     for case in cases {

@@ -1,3 +1,5 @@
+//! Tests that apply to every built-in controller, and the helpers for each one's own tests.
+
 mod any_input;
 pub mod figures;
 mod fixed_rate;
@@ -22,7 +24,7 @@ fn controller(
     Registry::default().get(name)?.build(bounds, tuning)
 }
 
-fn refusal(name: &str, constant: &str, value: f64) -> String {
+fn build_error(name: &str, constant: &str, value: f64) -> String {
     controller(name, BOUNDS, &[(constant.into(), value)].into()).err().unwrap().to_string()
 }
 
@@ -53,9 +55,11 @@ fn a_tuned_constant_takes_effect() {
 
 #[test]
 fn a_wrong_name_or_value_is_refused_with_the_choices() {
-    assert!(refusal("bbr", "pacing_factor", 2.0).contains("choose from gcc, "));
-    assert!(refusal("fixed", "pacing", 2.0).contains("choose from pacing_factor, queue_limit_ms"));
+    assert!(build_error("bbr", "pacing_factor", 2.0).contains("choose from gcc, "));
+    assert!(
+        build_error("fixed", "pacing", 2.0).contains("choose from pacing_factor, queue_limit_ms")
+    );
     for value in [0.5, 101.0, f64::NAN] {
-        assert!(refusal("fixed", "pacing_factor", value).contains("choose from 1 to 100"));
+        assert!(build_error("fixed", "pacing_factor", value).contains("choose from 1 to 100"));
     }
 }

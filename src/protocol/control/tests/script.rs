@@ -1,4 +1,4 @@
-//! A controller fed by hand, on a path that does as the test says whatever the decision.
+//! A test harness that feeds a controller scripted feedback, whatever its decisions are.
 
 use super::controller;
 use crate::protocol::control::controller::{Fate, Feedback, Outcome, SentPacket};
@@ -16,14 +16,14 @@ const SIZE: DataSize = DataSize::bytes(1000);
 
 /// What the path does to a packet.
 #[derive(Clone, Copy)]
-pub enum Passage {
+pub enum PathEffect {
     Clear,
     Queued(i64),
     Marked,
     Lost,
 }
 
-/// Sends 1,000 bytes every 10 ms, which is 800 kbit/s, and reports on each 100 ms later.
+/// A scripted flow. It sends 1,000 bytes every 10 ms (800 kbit/s), with an RTT of 100 ms.
 pub struct Script {
     pub controller: Box<dyn Controller>,
     pub now: Time,
@@ -37,19 +37,19 @@ impl Script {
         Self { controller, now: Time::from_unix(Span::secs(1_700_000_000)), number: 0 }
     }
 
-    pub fn play(&mut self, packets: usize, passage: Passage) -> &mut Self {
+    pub fn play(&mut self, packets: usize, effect: PathEffect) -> &mut Self {
         for _ in 0..packets {
             self.now += Span::millis(10);
             self.number += 1;
             let packet = SentPacket::new(self.number, SIZE, SIZE);
             self.controller.handle_sent(self.now, packet);
-            let fate = match passage {
-                Passage::Clear => Fate::Arrived { at: self.now, marked: false },
-                Passage::Marked => Fate::Arrived { at: self.now, marked: true },
-                Passage::Queued(ms) => {
+            let fate = match effect {
+                PathEffect::Clear => Fate::Arrived { at: self.now, marked: false },
+                PathEffect::Marked => Fate::Arrived { at: self.now, marked: true },
+                PathEffect::Queued(ms) => {
                     Fate::Arrived { at: self.now + Span::millis(ms), marked: false }
                 }
-                Passage::Lost => Fate::Lost,
+                PathEffect::Lost => Fate::Lost,
             };
             let packets = vec![Outcome { packet, sent: self.now - ROUND_TRIP, fate }];
             let feedback =
@@ -59,7 +59,7 @@ impl Script {
         self
     }
 
-    /// Lets the controller's timer run out, and says how long that took, in ms.
+    /// Advances to the controller's deadline, and returns the time that passed, in ms.
     pub fn wait(&mut self) -> f64 {
         let before = std::mem::replace(&mut self.now, self.controller.deadline());
         self.controller.handle_timeout(self.now);

@@ -1,102 +1,114 @@
-//! The flow's share of the link, and how the queue moves it.
+//! `tide`'s base rate and target delay: a PI controller on queuing delay, with rules for ramp-up,
+//! overload and policers.
 
 use super::constants::Constants;
 use super::path_estimate::PathEstimate;
 use crate::protocol::model::{Rate, Span, Time};
 
-/// The rate at which a flow's own part of the aim is `aim_ms`.
-const REFERENCE: Rate = Rate::kbps(1000.0);
+/// The rate at which the fairness term of the target delay equals `target_delay_ms`.
+const REFERENCE_RATE: Rate = Rate::kbps(1000.0);
 
-/// Flows measure jitter differently, so their own part of the aim grows by this much of it.
-const JITTER_IN_AIM: f64 = 0.55;
+/// The weight of the jitter margin in the fairness term, because flows measure jitter differently.
+const JITTER_WEIGHT: f64 = 0.55;
 
-/// The round trip that still adds to the aim.
-const MAX_AIMED_TRIP: Span = Span::millis(250);
+/// A longer RTT adds no more to the target delay than this one.
+const MAX_TARGET_RTT: Span = Span::millis(250);
 
-/// A queue under this share of the flow's own part of the aim counts as empty.
-const EMPTY: f64 = 0.78;
+/// The queue counts as empty under jitter margin + this × the flow's own target delay.
+const EMPTY_FRACTION: f64 = 0.78;
 
-/// A busy link's share is this much of what it delivers, as the encoder's swings need some slack.
-const BUSY_SHARE: f64 = 0.97;
+/// Under overload, the base rate converges to this fraction of the delivered rate. The rest is
+/// headroom for the encoder's variation.
+const OVERLOAD_FACTOR: f64 = 0.97;
 
-/// How soon the usual spread follows that of a link with a queue.
-const USUAL_MEMORY: Span = Span::millis(700);
+/// The time constant of the averages that are taken while the link is full.
+const FULL_LINK_TIME_CONSTANT: Span = Span::millis(700);
 
-/// Once patience has run out, the usual spread is forgotten over this long.
-const FORGETTING: Span = Span::millis(1500);
+/// After `spare_capacity_after_ms` of an empty queue, the train ratio of a full link is phased out
+/// over this long.
+const PHASE_OUT_TIME: Span = Span::millis(1500);
 
-/// With a usual spread over this the link is shared, and a share within this much of the usual is near.
-const SHARED_SPREAD: f64 = 1.1;
-const NEAR: f64 = 0.25;
+/// A train ratio above this on a full link shows that other flows share the link.
+const SHARED_LINK_TRAIN_RATIO: f64 = 1.1;
+/// The base rate is near capacity while |ln(base rate / rate on a full link)| is under this.
+const NEAR_CAPACITY_DISTANCE: f64 = 0.25;
 
-/// How much faster a wary climb is for each factor of e that the share is further off.
-const BOLDNESS: f64 = 0.8;
+/// The ramp-up gain that is added per unit of that distance beyond [`NEAR_CAPACITY_DISTANCE`].
+const RAMP_UP_PER_DISTANCE: f64 = 0.8;
 
-/// A climb at this pace has shown room enough to send in bursts.
-const CLEAR_CLIMB: f64 = 0.055;
+/// A ramp-up gain above this shows enough spare capacity to send frames in bursts.
+const SPARE_CAPACITY_RAMP_UP: f64 = 0.055;
 
-/// Loss this soon after a long queue or a stall is theirs, and tells of no ceiling.
-const AFTERMATH: Span = Span::millis(1500);
+/// Loss within this time of an overload or a stall does not count as evidence of a policer.
+const POLICER_HOLDOFF: Span = Span::millis(1500);
 
-/// The share of the delivered rate that is a ceiling. A policer's bucket flatters that rate.
-const CEILING_SHARE: f64 = 0.95;
+/// The policer cap as a fraction of the delivered rate, which the policer's token bucket inflates.
+const POLICER_CAP_FACTOR: f64 = 0.95;
 
-/// The most that one feedback, or a long queue, cuts the share or the target to.
-const DEEPEST_CUT: f64 = 0.5;
-const MIN_TARGET: f64 = 0.3;
+/// The lowest factor by which the PI controller scales the base rate in one update.
+const MIN_UPDATE_FACTOR: f64 = 0.5;
+/// The lowest sending rate, as a fraction of the base rate.
+const MIN_SENDING_FACTOR: f64 = 0.3;
 
-/// Counts every header.
+/// The flow's long-term sending rate, including IP, UDP and RTP headers.
 pub struct BaseRate {
     constants: Constants,
     priority: f64,
     pub rate: Rate,
-    /// Since when the queue has been empty. At the start it always has been.
+    /// Since when the queue has been empty. A new flow treats it as having always been empty.
     empty_since: Option<Time>,
-    /// The bursts' rate over the share while there is a queue: 1 for a flow that has the link alone.
-    usual_spread: f64,
-    /// The share while there is a queue.
-    usual_rate: Rate,
-    /// What the present climb adds in the time that feedback takes.
-    climb: f64,
-    /// When the link was last busy, or silent.
-    pub troubled: Time,
-    /// A rate over which much was lost with no queue to warn of it, and until when it holds.
-    ceiling: Option<(Rate, Time)>,
+    /// The mean of packet train rate / base rate while the link is full. It is 1 for a flow that is
+    /// alone on the link.
+    full_link_train_ratio: f64,
+    /// The mean base rate while the link is full.
+    full_link_rate: Rate,
+    /// The current ramp-up, as the relative increase per feedback delay.
+    ramp_up: f64,
+    /// When the link was last overloaded, or feedback last stalled.
+    pub last_congested: Time,
+    /// The rate above which there was heavy loss without a queue, and when that cap expires.
+    policer_cap: Option<(Rate, Time)>,
 }
 
 impl BaseRate {
     pub fn new(rate: Rate, priority: f64, constants: Constants) -> Self {
-        let start = Time::default();
-        let (empty_since, usual_spread, climb) = (Some(start), 1.0, 0.0);
         Self {
             constants,
             priority,
             rate,
-            empty_since,
-            usual_spread,
-            usual_rate: rate,
-            climb,
-            troubled: start,
-            ceiling: None,
+            empty_since: Some(Time::default()),
+            full_link_train_ratio: 1.0,
+            full_link_rate: rate,
+            ramp_up: 0.0,
+            last_congested: Time::default(),
+            policer_cap: None,
         }
     }
 
-    /// A slower flow aims for a longer queue, so it grows where a faster one shrinks.
-    pub fn own_aim(&self, view: &PathEstimate) -> Span {
-        let slowness = REFERENCE * self.priority / self.rate;
-        let Constants { aim_ms, aim_power, most_aim_ms, least_jitter_ms, .. } = self.constants;
-        let aim = aim_ms + (view.allowance() - least_jitter_ms) * JITTER_IN_AIM;
-        (aim * slowness.powf(aim_power)).min(most_aim_ms * self.priority + view.allowance())
-            + view.empty_trip().min(MAX_AIMED_TRIP) * self.constants.aim_trips
+    /// The target delay without the jitter margin. It is higher for a slower flow, so at a shared
+    /// queue that flow speeds up while a faster one slows down.
+    pub fn own_target_delay(&self, path: &PathEstimate) -> Span {
+        let rate_ratio = REFERENCE_RATE * self.priority / self.rate;
+        let Constants {
+            target_delay_ms,
+            fairness_exponent,
+            max_target_delay_ms,
+            min_jitter_ms,
+            ..
+        } = self.constants;
+        let at_reference = target_delay_ms + (path.jitter_margin() - min_jitter_ms) * JITTER_WEIGHT;
+        (at_reference * rate_ratio.powf(fairness_exponent))
+            .min(max_target_delay_ms * self.priority + path.jitter_margin())
+            + path.base_rtt().min(MAX_TARGET_RTT) * self.constants.target_delay_rtts
     }
 
-    /// The standing queue that the flow aims for.
-    pub fn aim(&self, view: &PathEstimate) -> Span {
-        view.allowance() + self.own_aim(view)
+    /// The standing queuing delay that the flow tries to hold.
+    pub fn target_delay(&self, path: &PathEstimate) -> Span {
+        path.jitter_margin() + self.own_target_delay(path)
     }
 
-    pub fn is_busy(&self, view: &PathEstimate) -> bool {
-        view.delay.queue() > self.aim(view) + self.constants.busy_ms
+    pub fn is_overloaded(&self, path: &PathEstimate) -> bool {
+        path.delay.standing() > self.target_delay(path) + self.constants.overload_ms
     }
 
     /// For how long the queue has been empty, if it is.
@@ -104,92 +116,123 @@ impl BaseRate {
         self.empty_since.map(|since| now - since)
     }
 
-    /// Whether the link seems to have much more room than the flow takes.
-    pub fn has_room(&self, now: Time) -> bool {
-        self.empty_for(now) > Some(self.constants.patience_ms) || self.climb > CLEAR_CLIMB
+    /// Whether the link seems to have much more capacity than the flow uses.
+    pub fn has_spare_capacity(&self, now: Time) -> bool {
+        self.empty_for(now).is_some_and(|empty| empty > self.constants.spare_capacity_after_ms)
+            || self.ramp_up > SPARE_CAPACITY_RAMP_UP
     }
 
-    pub fn has_ceiling(&self) -> bool {
-        self.ceiling.is_some()
+    pub fn has_policer_cap(&self) -> bool {
+        self.policer_cap.is_some()
     }
 
-    /// By how much to send more than the share, to bring the queue to the aim.
-    fn correction(&self, view: &PathEstimate) -> f64 {
-        let drain = self.constants.drain_ms + view.empty_trip() * self.constants.drain_trips;
-        (self.aim(view) - view.congestion()) / drain
+    /// The proportional term: the relative change of the sending rate that brings the queuing delay
+    /// to the target.
+    fn correction(&self, path: &PathEstimate) -> f64 {
+        let drain_time = self.constants.drain_ms + path.base_rtt() * self.constants.drain_rtts;
+        (self.target_delay(path) - path.congestion_delay()) / drain_time
     }
 
-    /// The rate to send at now.
-    pub fn target(&self, view: &PathEstimate) -> Rate {
-        self.rate * (1.0 + self.correction(view)).max(MIN_TARGET)
+    /// The base rate with the proportional term applied.
+    pub fn sending_rate(&self, path: &PathEstimate) -> Rate {
+        self.rate * (1.0 + self.correction(path)).max(MIN_SENDING_FACTOR)
     }
 
-    /// Another rule has the rate in hand.
-    pub fn impose(&mut self, rate: Rate) {
-        (self.rate, self.empty_since, self.climb) = (rate, None, 0.0);
+    /// Overrides the base rate, and stops any ramp-up.
+    pub fn set(&mut self, rate: Rate) {
+        self.rate = rate;
+        self.empty_since = None;
+        self.ramp_up = 0.0;
     }
 
-    /// Moves the share by `step`'s worth. One that `is_unused` does not grow, as nothing tries it.
-    pub fn follow(&mut self, now: Time, step: Span, view: &PathEstimate, is_unused: bool) {
+    /// Advances the base rate by `step`. An application-limited flow does not increase it, because
+    /// the higher rate would go untested.
+    pub fn update(&mut self, now: Time, step: Span, path: &PathEstimate, is_app_limited: bool) {
         let constants = self.constants;
-        self.watch_queue(now, step, view);
-        let follow = constants.follow_ms + view.empty_trip() * constants.follow_trips;
-        self.climb = 0.0;
-        match view.delivered() {
-            Some(delivered) if self.is_busy(view) => {
-                self.troubled = now;
-                let weight = (step / constants.busy_follow_ms).min(1.0);
-                self.rate += (delivered * BUSY_SHARE - self.rate) * weight;
+        self.track_queue(now, step, path);
+        let integral_time = constants.integral_ms + path.base_rtt() * constants.integral_rtts;
+        self.ramp_up = 0.0;
+        match path.delivered_rate() {
+            Some(delivered_rate) if self.is_overloaded(path) => {
+                self.last_congested = now;
+                let weight = (step / constants.overload_time_constant_ms).min(1.0);
+                self.rate += (delivered_rate * OVERLOAD_FACTOR - self.rate) * weight;
             }
-            Some(delivered) if view.delivery.loss() > constants.random_loss => {
-                self.rate =
-                    self.rate.min(self.rate + (delivered - self.rate) * (step / follow).min(1.0));
-                if self.ceiling.is_none() && now - self.troubled > AFTERMATH {
-                    self.ceiling = Some((delivered * CEILING_SHARE, now + constants.ceiling_ms));
+            Some(delivered_rate) if path.delivery.loss() > constants.random_loss => {
+                self.rate = self.rate.min(
+                    self.rate + (delivered_rate - self.rate) * (step / integral_time).min(1.0),
+                );
+                if self.policer_cap.is_none() && now - self.last_congested > POLICER_HOLDOFF {
+                    self.policer_cap =
+                        Some((delivered_rate * POLICER_CAP_FACTOR, now + constants.policer_cap_ms));
                 }
             }
-            _ if is_unused && self.correction(view) > 0.0 => {}
+            _ if is_app_limited && self.correction(path) > 0.0 => {}
             _ => {
-                self.climb = self.pace_of_climb(now, view);
-                let climb = self.climb * (step / (view.empty_trip() + constants.filter_ms));
-                let growth = self.correction(view) * (step / follow) + climb;
-                self.rate = self.rate * (1.0 + growth).max(DEEPEST_CUT);
+                self.ramp_up = self.ramp_up_gain(now, path);
+                let ramp_up = self.ramp_up * (step / (path.base_rtt() + constants.filter_ms));
+                let growth = self.correction(path) * (step / integral_time) + ramp_up;
+                self.rate = self.rate * (1.0 + growth).max(MIN_UPDATE_FACTOR);
             }
         }
-        self.ceiling = self.ceiling.filter(|ceiling| now < ceiling.1);
-        if let Some((ceiling, _)) = self.ceiling {
-            self.impose(self.rate.min(ceiling));
+        self.policer_cap.take_if(|(_, expiry)| now >= *expiry);
+        if let Some((policer_cap, _)) = self.policer_cap {
+            self.set(self.rate.min(policer_cap));
         }
     }
 
-    fn watch_queue(&mut self, now: Time, step: Span, view: &PathEstimate) {
-        let is_empty = view.congestion() < view.allowance() + self.own_aim(view) * EMPTY;
-        self.empty_since = is_empty.then(|| self.empty_since.unwrap_or(now));
-        if is_empty && !self.has_ceiling() {
+    /// Tracks whether the queue is empty, and updates the averages for a full link if it is not.
+    fn track_queue(&mut self, now: Time, step: Span, path: &PathEstimate) {
+        let is_empty = path.congestion_delay()
+            < path.jitter_margin() + self.own_target_delay(path) * EMPTY_FRACTION;
+        if is_empty {
+            self.empty_since.get_or_insert(now);
+        } else {
+            self.empty_since = None;
+        }
+        if is_empty && !self.has_policer_cap() {
             return;
         }
-        self.usual_rate += (self.rate - self.usual_rate) * (step / USUAL_MEMORY).min(1.0);
-        if let Some(spread) = view.spread.rate() {
-            let ratio = (spread / self.rate).clamp(1.0, self.constants.most_usual_spread);
-            self.usual_spread += (ratio - self.usual_spread) * (step / USUAL_MEMORY).min(1.0);
+        self.full_link_rate +=
+            (self.rate - self.full_link_rate) * (step / FULL_LINK_TIME_CONSTANT).min(1.0);
+        if let Some(train_rate) = path.packet_train.rate() {
+            let ratio =
+                (train_rate / self.rate).clamp(1.0, self.constants.max_full_link_train_ratio);
+            self.full_link_train_ratio +=
+                (ratio - self.full_link_train_ratio) * (step / FULL_LINK_TIME_CONSTANT).min(1.0);
         }
     }
 
-    /// A climb is as fast as the bursts show room, so it slows as it nears the capacity.
-    fn pace_of_climb(&self, now: Time, view: &PathEstimate) -> f64 {
-        let Constants { climb, wary_climb, climb_ramp_ms, patience_ms, .. } = self.constants;
+    /// The ramp-up is proportional to the spare capacity that packet trains show, so it slows near
+    /// the capacity.
+    fn ramp_up_gain(&self, now: Time, path: &PathEstimate) -> f64 {
+        let Constants {
+            max_ramp_up,
+            near_capacity_ramp_up,
+            ramp_up_onset_ms,
+            spare_capacity_after_ms,
+            ..
+        } = self.constants;
         let empty_for = self.empty_for(now).unwrap_or(Span::ZERO);
-        let impatience = ((empty_for - patience_ms) / FORGETTING).clamp(0.0, 1.0);
-        let usual = self.usual_spread + (1.0 - self.usual_spread) * impatience;
-        // A frame of one packet is no burst.
-        let room = view
-            .spread
-            .rate()
-            .map_or(climb * impatience, |spread| spread / (self.rate * usual) - 1.0);
-        // Between other flows' packets, a burst finds room that no lasting rate would.
-        let distance = ((self.rate / self.usual_rate).ln().abs() - NEAR).max(0.0);
-        let wary = (wary_climb + distance * BOLDNESS).min(climb);
-        room.clamp(0.0, if self.usual_spread > SHARED_SPREAD { wary } else { climb })
-            * (empty_for / climb_ramp_ms).min(1.0)
+        let phase_out = ((empty_for - spare_capacity_after_ms) / PHASE_OUT_TIME).clamp(0.0, 1.0);
+        let expected_ratio =
+            self.full_link_train_ratio + (1.0 - self.full_link_train_ratio) * phase_out;
+        // Frames of one packet give no train rate, so the ramp-up then depends on time alone.
+        let spare_capacity = match path.packet_train.rate() {
+            Some(train_rate) => train_rate / (self.rate * expected_ratio) - 1.0,
+            None => max_ramp_up * phase_out,
+        };
+        // On a shared link, a burst can fit between other flows' packets, and so overstates the
+        // spare capacity.
+        let distance =
+            ((self.rate / self.full_link_rate).ln().abs() - NEAR_CAPACITY_DISTANCE).max(0.0);
+        let shared_link_max =
+            (near_capacity_ramp_up + distance * RAMP_UP_PER_DISTANCE).min(max_ramp_up);
+        let max = if self.full_link_train_ratio > SHARED_LINK_TRAIN_RATIO {
+            shared_link_max
+        } else {
+            max_ramp_up
+        };
+        spare_capacity.clamp(0.0, max) * (empty_for / ramp_up_onset_ms).min(1.0)
     }
 }

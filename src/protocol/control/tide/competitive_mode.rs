@@ -1,7 +1,8 @@
-//! Holding a share beside traffic that fills the queue until it loses a packet.
+//! `tide`'s competitive mode, which holds a share of the link against loss-based cross traffic such
+//! as TCP, and the detector that starts it.
 //!
-//! The rate never rises while the queue falls. Only a window such as TCP's can then keep the queue
-//! from running empty, so a contest ends once the competitor has gone.
+//! The rate never rises while the queue is shrinking. So only the cross traffic can keep the queue
+//! from emptying, and the mode ends once that traffic has gone.
 
 use super::base_rate::BaseRate;
 use super::constants::Constants;
@@ -10,156 +11,188 @@ use super::path_estimate::PathEstimate;
 use crate::protocol::control::controller::{Fate, Outcome};
 use crate::protocol::model::{DataSize, Rate, Span, TcpEquation, Time};
 
-/// A long queue is a competitor's if it has not drained by [`DRAINING`] in this and a round trip.
-const EVIDENCE: Span = Span::millis(1400);
-const DRAINING: Span = Span::millis(25);
+/// A long queue is due to cross traffic if it has not shrunk by [`MIN_DRAIN`] within this + base
+/// RTT.
+const DETECTION_TIME: Span = Span::millis(1400);
+const MIN_DRAIN: Span = Span::millis(25);
 
-/// A queue that has been long for this long may be a competitor's.
-const SUSPICION: Span = Span::millis(600);
+/// A queue that has been long for this time may be due to cross traffic.
+const SUSPICION_TIME: Span = Span::millis(600);
 
-/// The queue must stay short for this long to end a contest: longer than after TCP has halved.
-const PEACE: Span = Span::millis(1500);
+/// The queue must stay short for this long to end the mode. That is longer than it stays short
+/// after TCP halves its window.
+const EXIT_HOLD: Span = Span::millis(1500);
 
-/// The queue's change is judged over this long, so that it is more than noise.
-const ROUND: Span = Span::millis(300);
+/// The interval between updates of the goal rate. Over this time, the queue's change exceeds noise.
+const GOAL_INTERVAL: Span = Span::millis(300);
 
-/// A queue that shrinks by this much of the time is falling.
-const FALLING: f64 = 0.02;
+/// The queue is shrinking if its delay falls faster than this, in seconds per second.
+const MIN_DRAIN_SLOPE: f64 = 0.02;
 
-/// The most that the goal is over the rate.
-const GROWTH: f64 = 1.5;
+/// The highest ratio of the goal rate to the base rate.
+const MAX_GOAL_RATIO: f64 = 1.5;
 
-/// How soon the rate follows its goal.
-const FOLLOW: Span = Span::millis(600);
+/// The time constant with which the base rate converges to the goal rate.
+const GOAL_TIME_CONSTANT: Span = Span::millis(600);
 
-/// Until the link is measured, the goal is a rate whose frames have the pairs to measure it with.
-const PAIRED_RATE: Rate = Rate::kbps(500.0);
+/// The minimum goal until the capacity is measured. At this rate, frames are large enough to
+/// contain packet pairs.
+const PACKET_PAIR_RATE: Rate = Rate::kbps(500.0);
 
-/// Jitter and other traffic only part a pair, so the capacity is an upper quantile of their rates.
-const QUANTILE: f64 = 0.65;
+/// The capacity is this quantile of the packet pair rates. It is above the median because jitter
+/// and cross traffic only widen a pair's gap.
+const CAPACITY_QUANTILE: f64 = 0.65;
 
-/// One pair moves the capacity by a share between these: most at first.
-const CAPACITY_STEPS: (f64, f64) = (0.02, 0.3);
+/// The nth pair moves the capacity estimate with a gain of 1/n, clamped to this range.
+const MIN_CAPACITY_GAIN: f64 = 0.02;
+const MAX_CAPACITY_GAIN: f64 = 0.3;
 
-/// The most that the first pair is believed.
-const FIRST_CAPACITY: Rate = Rate::kbps(2000.0);
+/// The cap on the capacity estimate from the first pair.
+const MAX_INITIAL_CAPACITY: Rate = Rate::kbps(2000.0);
 
-/// TCP's packet.
+/// The size of a TCP packet.
 const SEGMENT: DataSize = DataSize::bytes(1500);
 
-/// Loss events are remembered for so many round trips: a few of TCP's cycles.
-const EVENT_TRIPS: f64 = 30.0;
+/// The time constant of the loss event rate, in RTTs. It spans a few of TCP's sawtooth cycles.
+const LOSS_EVENT_RTTS: f64 = 30.0;
 
-/// Looks for a queue that is not the flow's own.
+/// Detects a standing queue that other traffic keeps full.
 #[derive(Default)]
 pub struct CrossTrafficDetector {
     long_since: Option<Time>,
-    /// Since when it has not drained, and the longest that it was since.
+    /// Since when the queue has not drained, and its maximum delay in that time.
     standing: Option<(Time, Span)>,
 }
 
 impl CrossTrafficDetector {
-    /// Says whether a contest is to begin. A link that stalls keeps a long queue by itself.
-    pub fn judge(
+    /// Returns whether competitive mode should start. A link stall restarts the detection, because
+    /// it causes a long queue without any cross traffic.
+    pub fn detect(
         &mut self,
         now: Time,
-        view: &PathEstimate,
-        share: &BaseRate,
+        path: &PathEstimate,
+        base_rate: &BaseRate,
         constants: &Constants,
     ) -> bool {
-        let queue = view.delay.queue();
-        let is_long =
-            queue > view.allowance() + constants.contest_queue_ms.max(share.own_aim(view));
-        let since = self.long_since.filter(|&since| view.jitter.stalled <= since);
-        let standing =
-            self.standing.filter(|&(_, most)| since.is_some() && queue > most - DRAINING);
-        self.long_since = is_long.then(|| since.unwrap_or(now));
-        let (since, most) = standing.unwrap_or((now, queue));
-        self.standing = is_long.then_some((since, most.max(queue)));
-        self.standing
-            .take_if(|_| view.delay.newest - since > EVIDENCE + view.empty_trip())
-            .is_some()
+        let queue = path.delay.standing();
+        if queue
+            <= path.jitter_margin()
+                + constants.competitive_queue_ms.max(base_rate.own_target_delay(path))
+        {
+            *self = Self::default();
+            return false;
+        }
+        if self.long_since.is_none_or(|since| path.jitter.last_stall > since) {
+            self.long_since = Some(now);
+            self.standing = None;
+        }
+        let (since, max) = match self.standing {
+            Some((since, max)) if queue > max - MIN_DRAIN => (since, max.max(queue)),
+            _ => (now, queue),
+        };
+        let is_detected = path.delay.newest_sent - since > DETECTION_TIME + path.base_rtt();
+        self.standing = if is_detected { None } else { Some((since, max)) };
+        is_detected
     }
 
-    /// Whether the queue has been long for longer than skipping takes to drain one of our own.
-    pub fn is_lasting(&self, now: Time) -> bool {
-        self.long_since.is_some_and(|since| now - since > SUSPICION)
+    /// Whether the queue has been long for more time than frame skipping needs to drain the flow's
+    /// own.
+    pub fn is_queue_persistent(&self, now: Time) -> bool {
+        self.long_since.is_some_and(|since| now - since > SUSPICION_TIME)
     }
 
-    /// Whether it has not even begun to drain in that time.
-    pub fn suspects(&self, now: Time) -> bool {
-        self.standing.is_some_and(|(since, _)| now - since > SUSPICION)
+    /// Whether the queue has not even begun to drain in that time.
+    pub fn is_suspected(&self, now: Time) -> bool {
+        self.standing.is_some_and(|(since, _)| now - since > SUSPICION_TIME)
     }
 }
 
-/// Rates count every header.
+/// The rate control while the flow competes with loss-based traffic. Rates include headers.
 pub struct CompetitiveMode {
     goal: Rate,
     pub capacity: Option<Rate>,
     pairs: f64,
-    /// Loss events, and segments sent.
-    events: EwmaRatio,
+    /// Loss events per TCP-sized segment sent.
+    loss_events: EwmaRatio,
     /// Packets sent before this belong to the last loss event.
-    event: Time,
-    /// When this round began, and the queue then.
-    round: (Time, Span),
-    /// When the queue was last over the aim.
-    queued: Time,
+    last_loss_event: Time,
+    /// The start of the current [`GOAL_INTERVAL`], and the queuing delay at that time.
+    interval: (Time, Span),
+    /// When the queuing delay was last over the target.
+    last_over_target: Time,
 }
 
 impl CompetitiveMode {
-    pub fn new(now: Time, rate: Rate, view: &PathEstimate) -> Self {
-        let (round, events) = ((now, view.delay.queue()), EwmaRatio::default());
-        Self { goal: rate, capacity: None, pairs: 0.0, events, event: now, round, queued: now }
+    pub fn new(now: Time, rate: Rate, path: &PathEstimate) -> Self {
+        Self {
+            goal: rate,
+            capacity: None,
+            pairs: 0.0,
+            loss_events: EwmaRatio::default(),
+            last_loss_event: now,
+            interval: (now, path.delay.standing()),
+            last_over_target: now,
+        }
     }
 
-    /// `pair` is the rate at which it arrived behind a packet that was sent just before.
-    pub fn add(&mut self, now: Time, outcome: &Outcome, pair: Option<Rate>, view: &PathEstimate) {
+    /// Adds a packet's feedback. `pair` is its packet pair rate, if it was sent right after
+    /// another.
+    pub fn add(&mut self, now: Time, outcome: &Outcome, pair: Option<Rate>, path: &PathEstimate) {
         if let Some(pair) = pair {
             self.pairs += 1.0;
-            let capacity = self.capacity.unwrap_or(pair.min(FIRST_CAPACITY));
-            let step = self.pairs.recip().clamp(CAPACITY_STEPS.0, CAPACITY_STEPS.1);
-            let way = if pair > capacity { QUANTILE } else { QUANTILE - 1.0 };
-            self.capacity = Some(capacity * (step * way).exp());
+            let capacity = self.capacity.unwrap_or(pair.min(MAX_INITIAL_CAPACITY));
+            let step = self.pairs.recip().clamp(MIN_CAPACITY_GAIN, MAX_CAPACITY_GAIN);
+            let direction =
+                if pair > capacity { CAPACITY_QUANTILE } else { CAPACITY_QUANTILE - 1.0 };
+            self.capacity = Some(capacity * (step * direction).exp());
         }
         let is_signal = matches!(outcome.fate, Fate::Lost | Fate::Arrived { marked: true, .. });
-        let is_event = is_signal && outcome.sent > self.event;
+        let is_event = is_signal && outcome.sent > self.last_loss_event;
         if is_event {
-            self.event = now;
+            self.last_loss_event = now;
         }
-        let memory = view.round_trip().max(ROUND) * EVENT_TRIPS;
-        self.events.add(now, f64::from(is_event), outcome.packet.wire / SEGMENT, memory);
+        let time_constant = path.round_trip().max(GOAL_INTERVAL) * LOSS_EVENT_RTTS;
+        let count = if is_event { 1.0 } else { 0.0 };
+        self.loss_events.add(now, count, outcome.packet.wire / SEGMENT, time_constant);
     }
 
-    /// The share after `step`, or none if the contest is over.
+    /// Returns the base rate after `step`, or `None` if the mode has ended.
     pub fn advance(
         &mut self,
         now: Time,
         step: Span,
-        view: &PathEstimate,
-        share: &BaseRate,
+        path: &PathEstimate,
+        base_rate: &BaseRate,
         constants: &Constants,
     ) -> Option<Rate> {
-        let (queue, rate) = (view.delay.queue(), share.rate);
-        if queue > share.aim(view) {
-            self.queued = now;
+        let queue = path.delay.standing();
+        let rate = base_rate.rate;
+        if queue > base_rate.target_delay(path) {
+            self.last_over_target = now;
         }
-        let (since, before) = self.round;
-        if now - since >= ROUND {
-            self.round = (now, queue);
-            let is_falling = queue < before - (now - since) * FALLING || self.queued < since;
-            let wanted =
-                self.capacity.map_or(PAIRED_RATE.max(rate), |it| it * constants.contest_share);
-            self.goal =
-                wanted.min(self.tcp_rate(view)).min(if is_falling { rate } else { rate * GROWTH });
+        let (since, before) = self.interval;
+        if now - since >= GOAL_INTERVAL {
+            self.interval = (now, queue);
+            let is_falling =
+                queue < before - (now - since) * MIN_DRAIN_SLOPE || self.last_over_target < since;
+            let wanted = match self.capacity {
+                Some(capacity) => capacity * constants.competitive_share,
+                None => PACKET_PAIR_RATE.max(rate),
+            };
+            let max = if is_falling { rate } else { rate * MAX_GOAL_RATIO };
+            self.goal = wanted.min(self.tcp_rate(path)).min(max);
         }
-        (now - self.queued < PEACE).then(|| rate + (self.goal - rate) * (step / FOLLOW))
+        if now - self.last_over_target >= EXIT_HOLD {
+            return None;
+        }
+        Some(rate + (self.goal - rate) * (step / GOAL_TIME_CONSTANT))
     }
 
-    /// What TCP would get from these losses, which is under half where there are many. One event
-    /// tells no rate of events, so it is left out.
-    fn tcp_rate(&self, view: &PathEstimate) -> Rate {
-        let loss = (self.events.part - 1.0).max(0.0) / self.events.whole.max(1.0);
-        TcpEquation::Simple.throughput(SEGMENT, view.round_trip(), loss)
+    /// TCP's throughput at the measured loss event rate, which is under half the link when there
+    /// are many flows. One event is not counted, because a single event gives no rate.
+    fn tcp_rate(&self, path: &PathEstimate) -> Rate {
+        let loss =
+            (self.loss_events.numerator - 1.0).max(0.0) / self.loss_events.denominator.max(1.0);
+        TcpEquation::Simple.throughput(SEGMENT, path.round_trip(), loss)
     }
 }

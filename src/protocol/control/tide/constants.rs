@@ -1,80 +1,90 @@
-//! The constants of `tide`. They were tuned together, on the benchmark's tuning paths and RFC 8867's
-//! cases. `docs/tide.md` has the value that turns each mechanism off, and what is then lost.
+//! The tunable constants of `tide`. They were tuned together, on the benchmark's tuning paths and
+//! RFC 8867's cases. `docs/tide.md` gives the value that turns each mechanism off, and its effect.
 
 use crate::protocol::control::tuning::{constants, millis, number, switch};
 use crate::protocol::model::Span;
 
 constants! {
-    /// What a user may tune.
+    /// The constants of `tide`. Where a field has `as "key"`, the key is the name that users tune.
     Constants of "tide" {
-        /// The standing queue that a flow of 1 Mbit/s aims for, besides the allowance for jitter.
-        aim_ms: Span = millis(3.3) in 0.1..=1000.0,
-        /// The aim grows with this power as the rate falls, which is what makes flows share evenly.
-        aim_power: f64 = number(1.1) in 0.0..=2.0,
-        /// And no further than this, as on a slow link it would be all delay.
-        most_aim_ms: Span = millis(16.0) in 0.1..=10_000.0,
-        /// The aim grows by this share of the round trip, as a long path is steered less finely.
-        aim_trips: f64 = number(0.012) in 0.0..=1.0,
-        /// The standing queue is the least delay of this long: two frames and more.
+        /// The fairness term of the target delay at 1 Mbit/s.
+        target_delay_ms as "aim_ms": Span = millis(3.3) in 0.1..=1000.0,
+        /// The fairness term is proportional to rate^−this, which makes flows converge to equal
+        /// rates.
+        fairness_exponent as "aim_power": f64 = number(1.1) in 0.0..=2.0,
+        /// The cap on the fairness term, which would otherwise add much delay on a slow link.
+        max_target_delay_ms as "most_aim_ms": Span = millis(16.0) in 0.1..=10_000.0,
+        /// The fraction of the base RTT that is added to the target delay, because control is
+        /// coarser on a long path.
+        target_delay_rtts as "aim_trips": f64 = number(0.012) in 0.0..=1.0,
+        /// The window of the minimum filter on queuing delay. It spans more than two frames.
         filter_ms: Span = millis(75.0) in 1.0..=1000.0,
-        /// The share of a packet's own time on the link that is taken off its delay.
-        serial: f64 = number(0.6) in 0.0..=1.0,
-        /// The least allowance for jitter: about what RFC 8868's default leaves after the filter.
-        least_jitter_ms: Span = millis(2.8) in 0.0..=1000.0,
-        /// The most. A cellular link needs about this much queue to be kept busy.
-        most_jitter_ms: Span = millis(20.0) in 0.0..=1000.0,
-        /// The allowance over the usual jump in delay.
+        /// The fraction of a packet's serialisation time that is subtracted from its delay.
+        serialisation_weight as "serial": f64 = number(0.6) in 0.0..=1.0,
+        /// The minimum jitter margin: about what RFC 8868's default jitter leaves after the filter.
+        min_jitter_ms as "least_jitter_ms": Span = millis(2.8) in 0.0..=1000.0,
+        /// The maximum jitter margin. A cellular link needs about this much queue to stay busy.
+        max_jitter_ms as "most_jitter_ms": Span = millis(20.0) in 0.0..=1000.0,
+        /// The jitter margin as a multiple of the typical delay jump beyond `ignored_jump_ms`.
         jitter_gain: f64 = number(1.6) in 0.0..=10.0,
-        /// Jumps up to this size are left out, as other flows' frames cause them too.
-        free_jump_ms: Span = millis(3.6) in 0.0..=1000.0,
-        /// The queue is brought to the aim over this long, and some round trips.
+        /// The part of a delay jump that is ignored, because other flows' frames cause such jumps
+        /// too.
+        ignored_jump_ms as "free_jump_ms": Span = millis(3.6) in 0.0..=1000.0,
+        /// The proportional term brings the queue to the target in `drain_ms + drain_rtts × base
+        /// RTT`.
         drain_ms: Span = millis(260.0) in 10.0..=10_000.0,
-        drain_trips: f64 = number(1.4) in 0.0..=10.0,
-        /// The share takes up a lasting correction over this long, and some round trips.
-        follow_ms: Span = millis(520.0) in 10.0..=10_000.0,
-        follow_trips: f64 = number(1.0) in 0.0..=10.0,
-        /// With the queue this far over the aim, the link is busy, and delivers all that it can.
-        busy_ms: Span = millis(16.0) in 0.0..=10_000.0,
-        /// How soon the share then becomes the delivered rate.
-        busy_follow_ms: Span = millis(240.0) in 1.0..=10_000.0,
-        /// The delivered rate is that of this long.
+        drain_rtts as "drain_trips": f64 = number(1.4) in 0.0..=10.0,
+        /// The base rate integrates that term over `integral_ms + integral_rtts × base RTT`.
+        integral_ms as "follow_ms": Span = millis(520.0) in 10.0..=10_000.0,
+        integral_rtts as "follow_trips": f64 = number(1.0) in 0.0..=10.0,
+        /// The link is overloaded when the queuing delay is this far over the target.
+        overload_ms as "busy_ms": Span = millis(16.0) in 0.0..=10_000.0,
+        /// The time constant with which the base rate then converges to the delivered rate.
+        overload_time_constant_ms as "busy_follow_ms": Span = millis(240.0) in 1.0..=10_000.0,
+        /// The window of the delivered rate.
         delivery_ms: Span = millis(450.0) in 10.0..=2000.0,
-        /// The most that a climb adds to the share in the time that feedback takes.
-        climb: f64 = number(0.55) in 0.0..=2.0,
-        /// A climb gathers its full pace over this long of an empty queue.
-        climb_ramp_ms: Span = millis(520.0) in 1.0..=10_000.0,
-        /// After this long of an empty queue, it no longer waits for bursts to show room.
-        patience_ms: Span = millis(1200.0) in 0.0..=100_000.0,
-        /// The most of a climb on a shared link, near the share at which that was last full.
-        wary_climb: f64 = number(0.05) in 0.0..=2.0,
-        /// The most that bursts may outrun the share on a full link, and not count as room.
-        most_usual_spread: f64 = number(1.7) in 1.0..=10.0,
-        /// The pacer's rate over the share: a little over a full link's, so that no frame is slowed.
+        /// The largest relative increase of the base rate per feedback delay during ramp-up.
+       max_ramp_up as "climb": f64 = number(0.55) in 0.0..=2.0,
+        /// The ramp-up reaches its full gain after the queue has been empty for this long.
+        ramp_up_onset_ms as "climb_ramp_ms": Span = millis(520.0) in 1.0..=10_000.0,
+        /// After the queue has been empty for this long, spare capacity is assumed even if packet
+        /// trains show none.
+        spare_capacity_after_ms as "patience_ms": Span = millis(1200.0) in 0.0..=100_000.0,
+        /// The largest ramp-up on a shared link, near the rate at which that link was last full.
+        near_capacity_ramp_up as "wary_climb": f64 = number(0.05) in 0.0..=2.0,
+        /// The highest packet train rate / base rate that is still attributed to a full, shared
+        /// link.
+        max_full_link_train_ratio as "most_usual_spread": f64 = number(1.7) in 1.0..=10.0,
+        /// The pacing rate as a multiple of the base rate. It is a little over a full link's rate,
+        /// so that no frame is slowed.
         pacing_factor: f64 = number(1.25) in 1.0..=100.0,
-        /// The same with room to spare, where a burst both arrives sooner and measures the link.
-        roomy_pacing_factor: f64 = number(5.5) in 1.0..=100.0,
-        /// The same behind a queue that marks or drops at the first delay.
+        /// The same with spare capacity, where a burst both arrives sooner and measures the link.
+        burst_pacing_factor as "roomy_pacing_factor": f64 = number(5.5) in 1.0..=100.0,
+        /// The same behind an AQM or a policer, which marks or drops at the first burst.
         gentle_pacing_factor: f64 = number(1.12) in 1.0..=100.0,
-        /// The window holds a round trip, the aim and this: a frame and its feedback's wait.
+        /// The congestion window covers base RTT + target delay + this, which is a frame interval
+        /// and the wait for feedback.
         window_ms: Span = millis(110.0) in 0.0..=100_000.0,
-        /// A picture is skipped if it would wait this long for the link, and some aims.
+        /// A frame is skipped if it would queue for over `skip_ms + skip_targets × target delay`.
         skip_ms: Span = millis(24.0) in 0.0..=100_000.0,
-        skip_aims: f64 = number(2.6) in 0.0..=10.0,
-        /// A smaller change of the budget is spread out, as an encoder answers a step with a burst.
-        step: f64 = number(0.23) in 0.0..=10.0,
-        /// Loss up to this share, without a queue, is put down to the link and not answered.
+        skip_targets as "skip_aims": f64 = number(2.6) in 0.0..=10.0,
+        /// A smaller change of ln(budget) is applied gradually, because encoders respond to a step
+        /// with a burst.
+        min_abrupt_change as "step": f64 = number(0.23) in 0.0..=10.0,
+        /// Without a queue, loss up to this fraction is treated as random loss and ignored.
         random_loss: f64 = number(0.12) in 0.0..=1.0,
-        /// How long the rate at which more was lost stays a ceiling.
-        ceiling_ms: Span = millis(6000.0) in 0.0..=100_000.0,
-        /// What the queue counts as when every packet is marked.
+        /// How long the policer cap lasts after higher loss.
+        policer_cap_ms as "ceiling_ms": Span = millis(6000.0) in 0.0..=100_000.0,
+        /// The queuing delay that is added when every packet has an ECN mark.
         mark_ms: Span = millis(10.0) in 0.0..=1000.0,
-        /// The share of the rate that is given up for a moment, to let the queue run empty.
-        dip: f64 = number(0.1) in 0.0..=0.5,
-        /// Whether a delay that stands still as the rate changes is taken for a new route's.
-        reroute: bool = switch(1.0) in 0.0..=1.0,
-        /// A queue this long that does not drain as the flow backs off is a competitor's.
-        contest_queue_ms: Span = millis(30.0) in 1.0..=100_000.0,
-        /// The share of the link that is then held: just under half, so two flows leave no queue.
-        contest_share: f64 = number(0.47) in 0.0..=1.0,
+        /// The fraction by which a base delay probe lowers the rate, to let the queue empty.
+        probe_backoff as "dip": f64 = number(0.1) in 0.0..=0.5,
+        /// Whether a delay that stays flat while the rate changes is treated as a route change.
+        detect_route_changes as "reroute": bool = switch(1.0) in 0.0..=1.0,
+        /// A queue this long that does not drain when the flow backs off starts competitive mode.
+        competitive_queue_ms as "contest_queue_ms": Span = millis(30.0) in 1.0..=100_000.0,
+        /// The fraction of the capacity that competitive mode takes. It is just under half, so that
+        /// two such flows leave no queue.
+        competitive_share as "contest_share": f64 = number(0.47) in 0.0..=1.0,
     }
 }

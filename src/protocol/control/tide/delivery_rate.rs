@@ -1,4 +1,4 @@
-//! What the path delivers: the rate, and the shares of packets lost and marked.
+//! `tide`'s estimates of the delivered rate, the packet loss and the ECN marking fraction.
 
 use std::collections::VecDeque;
 
@@ -6,25 +6,31 @@ use super::ewma_ratio::EwmaRatio;
 use crate::protocol::control::controller::{Fate, Outcome};
 use crate::protocol::model::{DataSize, Rate, Span, TcpEquation, Time};
 
-/// Arrivals this close are kept as one, which bounds their number at any rate.
-const GRAIN: Span = Span::millis(2);
+/// Arrivals this close together are merged, which bounds their number at any rate.
+const BUCKET: Span = Span::millis(2);
 
-/// Arrivals this far apart are on different clocks, or on both sides of an outage.
-const RESTART: Span = Span::secs(10);
+/// A larger gap between arrivals means a clock step or an outage, and restarts the measurement.
+const MAX_ARRIVAL_GAP: Span = Span::secs(10);
 
-/// Marks are averaged over a few frames.
-const MARK_MEMORY: Span = Span::millis(150);
+/// The time constant of the marking fraction: a few frames.
+const MARK_TIME_CONSTANT: Span = Span::millis(150);
 
-/// Loss is averaged over each of these. The first says that it goes on, the second that it is no
-/// mere burst, and the third is about what RFC 8083's congestion breaker sees.
-const LOSS_MEMORIES: [Span; 3] = [Span::millis(300), Span::millis(1200), Span::secs(4)];
+/// The time constants of three loss averages. The short one shows that loss is ongoing, and the
+/// medium one that it is not just a burst. The long one approximates RFC 8083's congestion breaker.
+const LOSS_TIME_CONSTANTS: [Span; 3] = [Span::millis(300), Span::millis(1200), Span::secs(4)];
+const SHORT_TERM: usize = 0;
+const MEDIUM_TERM: usize = 1;
+const LONG_TERM: usize = 2;
 
-/// The packets that loss is taken to be of, at least: 5% at random then seldom looks like 12%.
-const LOSS_PACKETS: [f64; 3] = [10.0, 130.0, 200.0];
+/// The minimum denominator of each average, in packets. With these, 5% of random loss seldom
+/// measures as 12%.
+const MIN_LOSS_PACKETS: [f64; 3] = [10.0, 130.0, 200.0];
 
-/// The breaker trips at ten times TCP's rate. This leaves room for the error in the loss.
-const MAX_OVER_TCP: f64 = 8.0;
+/// The cap on the rate as a multiple of TCP's throughput. The congestion breaker triggers at 10,
+/// and the margin allows for error in the measured loss.
+const MAX_TCP_MULTIPLE: f64 = 8.0;
 
+/// Measures the delivered rate, loss and marks from per-packet feedback.
 #[derive(Default)]
 pub struct DeliveryEstimator {
     /// On the receiver's clock, oldest first. The first is the last before the window.
@@ -32,8 +38,8 @@ pub struct DeliveryEstimator {
     losses: [EwmaRatio; 3],
     sizes: EwmaRatio,
     marks: EwmaRatio,
-    /// When the last packet that was marked was sent.
-    pub marked_at: Time,
+    /// The send time of the last packet with a CE mark.
+    pub last_marked: Time,
 }
 
 impl DeliveryEstimator {
@@ -41,58 +47,64 @@ impl DeliveryEstimator {
         let Outcome { packet, sent, fate } = *outcome;
         match fate {
             Fate::Arrived { at, marked } => {
-                self.marks.add(sent, f64::from(marked), 1.0, MARK_MEMORY);
+                self.marks.count(sent, marked, MARK_TIME_CONSTANT);
                 if marked {
-                    self.marked_at = sent;
+                    self.last_marked = sent;
                 }
-                self.arrive(at, packet.wire, window);
+                self.add_arrival(at, packet.wire, window);
             }
             Fate::Lost => {}
             // Without these packets the rate would look too low.
-            _ => return self.arrivals.clear(),
+            Fate::Unknown => {
+                self.arrivals.clear();
+                return;
+            }
         }
-        for (loss, memory) in self.losses.iter_mut().zip(LOSS_MEMORIES) {
-            loss.add(sent, f64::from(fate == Fate::Lost), 1.0, memory);
+        for (loss, time_constant) in self.losses.iter_mut().zip(LOSS_TIME_CONSTANTS) {
+            loss.count(sent, fate == Fate::Lost, time_constant);
         }
-        self.sizes.add(sent, packet.wire.as_bytes() as f64, 1.0, LOSS_MEMORIES[2]);
+        self.sizes.add(sent, packet.wire.as_bytes() as f64, 1.0, LOSS_TIME_CONSTANTS[LONG_TERM]);
     }
 
-    fn arrive(&mut self, at: Time, size: DataSize, window: Span) {
+    fn add_arrival(&mut self, at: Time, size: DataSize, window: Span) {
         match self.arrivals.back_mut() {
-            Some(last) if (at - last.0).abs() > RESTART => self.arrivals = [(at, size)].into(),
-            Some(last) if at - last.0 < GRAIN => last.1 += size,
+            Some((last, _)) if (at - *last).abs() > MAX_ARRIVAL_GAP => {
+                self.arrivals = [(at, size)].into()
+            }
+            Some((last, total)) if at - *last < BUCKET => *total += size,
             _ => self.arrivals.push_back((at, size)),
         }
-        while self.arrivals.get(1).is_some_and(|second| second.0 <= at - window) {
+        while self.arrivals.get(1).is_some_and(|&(second, _)| second <= at - window) {
             self.arrivals.pop_front();
         }
     }
 
-    /// With every header. A gap from before the window counts only as far as it reaches into it, so
-    /// a link that wakes from a fade is judged by what it does now.
+    /// The delivered rate, including headers. A gap that began before the window is counted only in
+    /// part, so the rate recovers promptly after an outage.
     pub fn rate(&self, window: Span) -> Option<Rate> {
         let span = self.arrivals.back()?.0 - self.arrivals.front()?.0;
-        let bytes: DataSize = self.arrivals.iter().skip(1).map(|arrival| arrival.1).sum();
+        let bytes: DataSize = self.arrivals.iter().skip(1).map(|&(_, size)| size).sum();
         (span >= window * 0.5).then(|| bytes / span.min(window * 1.2))
     }
 
-    fn loss_over(&self, memory: usize) -> f64 {
-        self.losses[memory].ratio(LOSS_PACKETS[memory])
+    fn loss_over(&self, term: usize) -> f64 {
+        self.losses[term].ratio(MIN_LOSS_PACKETS[term])
     }
 
-    /// The share that has been lost for a while, and still is.
+    /// The fraction of packets lost, counting only loss that is both sustained and ongoing.
     pub fn loss(&self) -> f64 {
-        self.loss_over(0).min(self.loss_over(1))
+        self.loss_over(SHORT_TERM).min(self.loss_over(MEDIUM_TERM))
     }
 
-    /// From 0 to 1.
+    /// The fraction of packets with a CE mark.
     pub fn marked(&self) -> f64 {
         self.marks.ratio(1.0)
     }
 
-    /// The most that stays clear of the congestion breaker, with every header.
+    /// The highest rate, including headers, that stays clear of the congestion breaker.
     pub fn safe_rate(&self, round_trip: Span) -> Rate {
         let size = DataSize::bytes(self.sizes.ratio(1.0) as u64 + 1);
-        TcpEquation::Simple.throughput(size, round_trip, self.loss_over(2)) * MAX_OVER_TCP
+        TcpEquation::Simple.throughput(size, round_trip, self.loss_over(LONG_TERM))
+            * MAX_TCP_MULTIPLE
     }
 }

@@ -1,25 +1,31 @@
-//! A ratio of two sums that forget.
+//! A ratio of two exponentially weighted moving sums.
 
 use crate::protocol::model::{Span, Time};
 
+/// A numerator and a denominator that both decay exponentially with time.
 #[derive(Default)]
 pub struct EwmaRatio {
-    pub part: f64,
-    pub whole: f64,
+    pub numerator: f64,
+    pub denominator: f64,
     updated: Time,
 }
 
 impl EwmaRatio {
-    /// What was added before counts 1/e as much for each `memory` since.
-    pub fn add(&mut self, now: Time, part: f64, whole: f64, memory: Span) {
-        let kept = (-((now - self.updated).max(Span::ZERO) / memory)).exp();
-        self.part = self.part * kept + part;
-        self.whole = self.whole * kept + whole;
+    /// Adds to both sums, after decaying them by e^(−elapsed / `time_constant`).
+    pub fn add(&mut self, now: Time, numerator: f64, denominator: f64, time_constant: Span) {
+        let decay = (-((now - self.updated).max(Span::ZERO) / time_constant)).exp();
+        self.numerator = self.numerator * decay + numerator;
+        self.denominator = self.denominator * decay + denominator;
         self.updated = self.updated.max(now);
     }
 
-    /// The part over the whole, as if that were at least `least`. So a few samples say little.
-    pub fn ratio(&self, least: f64) -> f64 {
-        self.part / self.whole.max(least)
+    /// Counts one sample in the denominator, and also in the numerator if `is_hit`.
+    pub fn count(&mut self, now: Time, is_hit: bool, time_constant: Span) {
+        self.add(now, if is_hit { 1.0 } else { 0.0 }, 1.0, time_constant);
+    }
+
+    /// The ratio, with a lower bound on the denominator so that a few samples give a small result.
+    pub fn ratio(&self, min_denominator: f64) -> f64 {
+        self.numerator / self.denominator.max(min_denominator)
     }
 }

@@ -1,7 +1,9 @@
-//! `tide`: each flow keeps a few milliseconds of queue at the bottleneck, and a slower flow more
-//! than a faster one. `docs/tide.md` explains it.
+//! `tide`: tidewire's own delay-based congestion controller.
 //!
-//! Rates count every header down to IP's, but for the budget and its bounds.
+//! Each flow keeps a few milliseconds of queue at the bottleneck. A slower flow has a higher target
+//! delay than a faster one, which makes them converge. `docs/tide.md` explains the algorithm.
+//!
+//! Rates include IP, UDP and RTP headers, except for the budget and its bounds.
 
 mod base_rate;
 mod competitive_mode;
@@ -22,8 +24,10 @@ use self::constants::Constants;
 use self::ewma_ratio::EwmaRatio;
 use self::path_estimate::PathEstimate;
 use self::virtual_queue::VirtualQueue;
-use super::algorithm::{Algorithm, FeedbackNeed, Origin};
-use super::controller::{Bounds, Controller, Decision, Feedback, SendQueue, SentPacket};
+use super::algorithm::{Algorithm, AlgorithmAuthor, FeedbackNeed};
+use super::controller::{
+    Bounds, Controller, Decision, Feedback, SendQueue, SentPacket, controller_state,
+};
 use super::error::ControlError;
 use super::feedback_timeout::FeedbackTimeout;
 use crate::protocol::model::event::ControllerState;
@@ -31,178 +35,200 @@ use crate::protocol::model::{
     AUDIO_RATE, DataSize, Ecn, Rate, RateWindow, Span, Time, Tuning, VideoFormat,
 };
 
-/// Feedback after a longer wait than this tells of a stall more than of the link's rate, so it
-/// weighs no more than one frame's.
+/// A longer gap between feedback packets indicates a stall, and says little about the link's rate.
+/// The update after it uses a step of one frame interval.
 const MAX_STEP: Span = Span::millis(150);
-const LATE_STEP: Span = Span::millis(30);
+const STALL_STEP: Span = Span::millis(30);
 
-/// The budget drifts by at most this share a second: under the 10% in 200 ms that RFC 8593 calls
-/// abrupt.
-const SLEW: f64 = 0.33;
+/// The largest gradual change of ln(budget) per second. It is under the 10% in 200 ms that RFC 8593
+/// treats as abrupt.
+const MAX_SLEW_RATE: f64 = 0.33;
 
-/// A queue that has not been seen empty for so long is let run empty, by a dip of this length.
-const DIP_AFTER: Span = Span::secs(4);
-const DIP: Span = Span::millis(400);
+/// If the queue has not been seen empty for this long, a base delay probe lowers the rate briefly
+/// to drain it.
+const PROBE_INTERVAL: Span = Span::secs(4);
+const PROBE_DURATION: Span = Span::millis(400);
 
-/// A flow that suspects a competitor first cuts its rate to this, which drains any other queue.
-const YIELD: f64 = 0.5;
+/// When cross traffic is suspected, the rate is first scaled by this. That drains the queue if it
+/// is the flow's own.
+const SUSPICION_BACKOFF: f64 = 0.5;
 
-/// The encoder leaves a share unused if its recent frames have under this much of their budget.
-const UNUSED: f64 = 0.5;
-const FRAME_MEMORY: Span = Span::millis(300);
+/// The flow is application-limited if its recent frames use under this fraction of their budget.
+const APP_LIMITED_FRACTION: f64 = 0.5;
+const FRAME_TIME_CONSTANT: Span = Span::millis(300);
 
-/// The headers' rate is that of this long.
+/// The window over which the header overhead is measured.
 const HEADER_WINDOW: Span = Span::secs(1);
 
-/// The pacer is gentle for this long after a mark, unless the queue has been empty for this long.
-const GENTLE_FOR: Span = Span::secs(5);
+/// Pacing is gentle for this long after an ECN mark, or until the queue has been empty for
+/// [`GENTLE_UNTIL_EMPTY`].
+const GENTLE_AFTER_MARK: Span = Span::secs(5);
 const GENTLE_UNTIL_EMPTY: Span = Span::secs(1);
 
-/// In a contest, frames go in bursts that no other flow's packets come between.
-const CONTEST_PACING_FACTOR: f64 = 20.0;
+/// In competitive mode, frames are sent in bursts so that no cross traffic gets between their
+/// packets.
+const COMPETITIVE_PACING_FACTOR: f64 = 20.0;
 
-/// Packets that left this much faster than the share are a burst: in peace, and in a contest.
-const BURST_FACTORS: [f64; 2] = [1.1, 3.0];
+/// Packets that were sent faster than this multiple of the base rate form a packet train.
+const BURST_FACTOR: f64 = 1.1;
+const COMPETITIVE_BURST_FACTOR: f64 = 3.0;
 
-/// In a contest the window is of this many round trips, as the competitor makes them grow.
-const CONTEST_TRIPS: f64 = 1.5;
+/// In competitive mode, the congestion window covers this many RTTs, because cross traffic makes
+/// the RTT grow.
+const COMPETITIVE_WINDOW_RTTS: f64 = 1.5;
 
-/// The window has room for two packets more, and always for the minimum rate over a round trip and
-/// this long.
-const SPARE: DataSize = DataSize::bytes(2400);
+/// The congestion window's headroom: two packets.
+const WINDOW_HEADROOM: DataSize = DataSize::bytes(2400);
+/// The congestion window is at least minimum bitrate × (RTT + this).
 const MIN_WINDOW_TIME: Span = Span::millis(200);
 
-/// Pictures are skipped behind a send queue this old, whatever the model of the link says.
+/// The send queue delay above which frames are skipped, whatever the virtual queue predicts.
 const QUEUE_LIMIT: Span = Span::millis(120);
 
-/// With no news for this long, a picture goes to draw some.
+/// The longest run of skipped frames without new input. A frame is then sent to elicit feedback.
 const MAX_SKIP: Span = Span::millis(500);
 
+/// The `tide` congestion controller.
 struct Tide {
     constants: Constants,
     bounds: Bounds,
-    view: PathEstimate,
-    share: BaseRate,
-    backlog: VirtualQueue,
-    watch: CrossTrafficDetector,
-    contest: Option<CompetitiveMode>,
+    path: PathEstimate,
+    base_rate: BaseRate,
+    virtual_queue: VirtualQueue,
+    cross_traffic: CrossTrafficDetector,
+    competitive: Option<CompetitiveMode>,
     timer: FeedbackTimeout,
-    /// The bits of recent frames, and of their budgets.
-    made: EwmaRatio,
+    /// The ratio of recent frames' sizes to their budgets.
+    encoder_usage: EwmaRatio,
     headers: RateWindow,
-    /// The headers' rate, as of the last feedback.
+    /// The bitrate of the headers, as of the last feedback.
     overhead: Rate,
     budget: Rate,
-    /// When the last feedback came.
-    heard: Option<Time>,
-    dip_ends: Time,
-    /// Of the last input.
+    last_feedback: Option<Time>,
+    probe_end: Time,
+    /// The time of the last input.
     now: Time,
 }
 
 impl Algorithm {
     /// This project's own delay-based controller.
     pub fn tide() -> Self {
-        Self::built_in("tide", FeedbackNeed::PerPacket, Origin::Tidewire, controller)
+        Self::built_in("tide", FeedbackNeed::PerPacket, AlgorithmAuthor::Tidewire, controller)
     }
 }
 
 fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>, ControlError> {
-    let (constants, start) = (Constants::tuned(tuning)?, Time::default());
+    let constants = Constants::tuned(tuning)?;
     Ok(Box::new(Tide {
         constants,
         bounds,
-        view: PathEstimate::new(constants, bounds.priority),
-        share: BaseRate::new(bounds.start, bounds.priority, constants),
-        backlog: VirtualQueue::new(bounds.start * constants.roomy_pacing_factor),
-        watch: CrossTrafficDetector::default(),
-        contest: None,
+        path: PathEstimate::new(constants, bounds.priority),
+        base_rate: BaseRate::new(bounds.start, bounds.priority, constants),
+        virtual_queue: VirtualQueue::new(bounds.start * constants.burst_pacing_factor),
+        cross_traffic: CrossTrafficDetector::default(),
+        competitive: None,
         timer: FeedbackTimeout::default(),
-        made: EwmaRatio::default(),
+        encoder_usage: EwmaRatio::default(),
         headers: RateWindow::new(HEADER_WINDOW),
         overhead: Rate::ZERO,
         budget: bounds.start,
-        heard: None,
-        dip_ends: start,
-        now: start,
+        last_feedback: None,
+        probe_end: Time::default(),
+        now: Time::default(),
     }))
 }
 
 impl Tide {
-    /// Within the user's range, and clear of the congestion breaker.
-    fn bounded(&self, rate: Rate) -> Rate {
-        let safe = rate.min(self.view.delivery.safe_rate(self.view.round_trip()));
+    /// Clamps a rate to the user's bounds, after capping it to stay clear of the congestion
+    /// breaker.
+    fn clamp_rate(&self, rate: Rate) -> Rate {
+        let safe = rate.min(self.path.delivery.safe_rate(self.path.round_trip()));
         self.bounds.clamp(safe - self.overhead) + self.overhead
     }
 
-    fn move_share(&mut self, now: Time, step: Span) {
-        let Self { view, share, constants, .. } = self;
-        if constants.reroute && view.delay.follow_route(share.rate, self.contest.is_some()) {
-            self.contest = None;
+    fn update_base_rate(&mut self, now: Time, step: Span) {
+        let Self { path, base_rate, constants, .. } = self;
+        if constants.detect_route_changes
+            && path.delay.detect_route_change(base_rate.rate, self.competitive.is_some())
+        {
+            self.competitive = None;
         }
-        if self.contest.is_none() && self.watch.judge(now, view, share, constants) {
-            self.contest = Some(CompetitiveMode::new(now, share.rate, view));
+        if self.competitive.is_none() && self.cross_traffic.detect(now, path, base_rate, constants)
+        {
+            self.competitive = Some(CompetitiveMode::new(now, base_rate.rate, path));
         }
-        match self.contest.as_mut().and_then(|it| it.advance(now, step, view, share, constants)) {
-            Some(rate) => share.impose(rate),
-            None => {
-                self.contest = None;
-                self.follow_queue(now, step);
-            }
+        if let Some(mode) = &mut self.competitive
+            && let Some(rate) = mode.advance(now, step, path, base_rate, constants)
+        {
+            base_rate.set(rate);
+        } else {
+            self.competitive = None;
+            self.update_from_delay(now, step);
         }
-        self.share.rate = self.bounded(self.share.rate);
+        self.base_rate.rate = self.clamp_rate(self.base_rate.rate);
     }
 
-    fn follow_queue(&mut self, now: Time, step: Span) {
-        self.share.follow(now, step, &self.view, self.made.ratio(1.0) < UNUSED);
-        if now - self.view.delay.touched.max(self.dip_ends) > DIP_AFTER {
-            self.dip_ends = now + DIP;
+    fn update_from_delay(&mut self, now: Time, step: Span) {
+        let is_app_limited = self.encoder_usage.ratio(1.0) < APP_LIMITED_FRACTION;
+        self.base_rate.update(now, step, &self.path, is_app_limited);
+        if now - self.path.delay.last_empty.max(self.probe_end) > PROBE_INTERVAL {
+            self.probe_end = now + PROBE_DURATION;
         }
     }
 
-    fn set_budget(&mut self, now: Time, elapsed: Span) {
-        let target = match self.contest {
-            Some(_) => self.share.rate,
-            None if self.watch.suspects(now) => self.share.target(&self.view) * YIELD,
-            None if now < self.dip_ends => {
-                self.share.target(&self.view) * (1.0 - self.constants.dip)
+    fn update_budget(&mut self, now: Time, elapsed: Span) {
+        let target = match self.competitive {
+            Some(_) => self.base_rate.rate,
+            None if self.cross_traffic.is_suspected(now) => {
+                self.base_rate.sending_rate(&self.path) * SUSPICION_BACKOFF
             }
-            None => self.share.target(&self.view),
+            None if now < self.probe_end => {
+                self.base_rate.sending_rate(&self.path) * (1.0 - self.constants.probe_backoff)
+            }
+            None => self.base_rate.sending_rate(&self.path),
         };
-        let wanted = self.bounded(target) - self.overhead;
-        let (change, most) = ((wanted / self.budget).ln(), SLEW * elapsed.as_secs().max(0.0));
-        let is_step = change.abs() > self.constants.step;
-        let change = if is_step { change } else { change.clamp(-most, most) };
+        let wanted = self.clamp_rate(target) - self.overhead;
+        let change = (wanted / self.budget).ln();
+        let max_change = MAX_SLEW_RATE * elapsed.as_secs().max(0.0);
+        let is_step = change.abs() > self.constants.min_abrupt_change;
+        let change = if is_step { change } else { change.clamp(-max_change, max_change) };
         self.budget = self.bounds.clamp(self.budget * change.exp());
     }
 
     fn pacing(&self) -> Rate {
-        let is_marked = self.now - self.view.delivery.marked_at < GENTLE_FOR
-            && self.share.empty_for(self.now) < Some(GENTLE_UNTIL_EMPTY);
-        let factor = if self.contest.is_some() {
-            CONTEST_PACING_FACTOR
-        } else if is_marked || self.share.has_ceiling() {
+        let is_marked = self.now - self.path.delivery.last_marked < GENTLE_AFTER_MARK
+            && self.base_rate.empty_for(self.now).is_none_or(|empty| empty < GENTLE_UNTIL_EMPTY);
+        let factor = if self.competitive.is_some() {
+            COMPETITIVE_PACING_FACTOR
+        } else if is_marked || self.base_rate.has_policer_cap() {
             self.constants.gentle_pacing_factor
-        } else if self.share.has_room(self.now) {
-            self.constants.roomy_pacing_factor
+        } else if self.base_rate.has_spare_capacity(self.now) {
+            self.constants.burst_pacing_factor
         } else {
             self.constants.pacing_factor
         };
-        self.share.rate.max(self.budget + self.overhead) * factor
+        self.base_rate.rate.max(self.budget + self.overhead) * factor
     }
 
-    fn window(&self, aim: Span) -> DataSize {
-        let (round_trip, empty_trip) = (self.view.round_trip(), self.view.empty_trip());
-        let trip = if self.contest.is_some() { round_trip * CONTEST_TRIPS } else { empty_trip };
-        let least = (self.bounds.min + self.overhead) * (round_trip + MIN_WINDOW_TIME);
-        (self.share.rate * (trip + aim + self.constants.window_ms) + SPARE).max(least)
+    fn congestion_window(&self, target_delay: Span) -> DataSize {
+        let round_trip = self.path.round_trip();
+        let rtt = if self.competitive.is_some() {
+            round_trip * COMPETITIVE_WINDOW_RTTS
+        } else {
+            self.path.base_rtt()
+        };
+        let min_window = (self.bounds.min + self.overhead) * (round_trip + MIN_WINDOW_TIME);
+        (self.base_rate.rate * (rtt + target_delay + self.constants.window_ms) + WINDOW_HEADROOM)
+            .max(min_window)
     }
 
-    /// A picture that would only wait for the link is better not made.
-    fn skip_until(&self, aim: Span) -> Option<Time> {
-        let is_own_queue = self.contest.is_none() && !self.watch.is_lasting(self.now);
-        let most_wait = self.constants.skip_ms + aim * self.constants.skip_aims;
-        let until = self.backlog.cleared_at(self.now) - most_wait;
+    /// The time until which frames are skipped, because they would only wait at the bottleneck.
+    /// Skipping does not help against a queue of cross traffic.
+    fn skip_until(&self, target_delay: Span) -> Option<Time> {
+        let is_own_queue =
+            self.competitive.is_none() && !self.cross_traffic.is_queue_persistent(self.now);
+        let max_wait = self.constants.skip_ms + target_delay * self.constants.skip_targets;
+        let until = self.virtual_queue.cleared_at(self.now) - max_wait;
         is_own_queue.then_some(until.min(self.now + MAX_SKIP))
     }
 }
@@ -210,18 +236,18 @@ impl Tide {
 impl Controller for Tide {
     fn handle_frame(&mut self, now: Time, payload: DataSize) {
         let budget = (self.budget - AUDIO_RATE).max(Rate::ZERO) * VideoFormat::CIF_30.interval;
-        self.made.add(now, payload.as_bits(), budget.as_bits(), FRAME_MEMORY);
+        self.encoder_usage.add(now, payload.as_bits(), budget.as_bits(), FRAME_TIME_CONSTANT);
     }
 
     fn handle_queue(&mut self, now: Time, queue: SendQueue) {
         self.now = now;
-        self.backlog.queued = queue.wire;
+        self.virtual_queue.queued = queue.wire;
     }
 
     fn handle_sent(&mut self, now: Time, packet: SentPacket) {
         self.now = now;
         self.timer.start(now);
-        self.backlog.note_sent(now, packet.wire);
+        self.virtual_queue.handle_sent(now, packet.wire);
         self.headers.add(now, packet.wire - packet.payload);
     }
 
@@ -229,43 +255,52 @@ impl Controller for Tide {
         self.now = now;
         self.timer.handle_feedback(now, feedback);
         self.overhead = self.headers.rate(now);
-        let share = self.share.rate;
-        let burst = share * BURST_FACTORS[usize::from(self.contest.is_some())];
+        let rate = self.base_rate.rate;
+        let burst_factor =
+            if self.competitive.is_some() { COMPETITIVE_BURST_FACTOR } else { BURST_FACTOR };
         for outcome in &feedback.packets {
-            let pair = self.view.add(outcome, share, burst);
-            if let Some(contest) = &mut self.contest {
-                contest.add(now, outcome, pair, &self.view);
+            let pair = self.path.add(outcome, rate, rate * burst_factor);
+            if let Some(mode) = &mut self.competitive {
+                mode.add(now, outcome, pair, &self.path);
             }
         }
-        feedback.round_trip.into_iter().for_each(|sample| self.view.add_round_trip(sample));
-
-        let elapsed = self.heard.replace(now).map_or(Span::ZERO, |heard| now - heard);
-        if elapsed > MAX_STEP {
-            self.share.troubled = now;
+        if let Some(sample) = feedback.round_trip {
+            self.path.add_round_trip(sample);
         }
-        self.move_share(now, if elapsed > MAX_STEP { LATE_STEP } else { elapsed });
-        self.set_budget(now, elapsed);
 
-        let (view, share) = (&self.view, self.share.rate);
-        let served = if self.share.is_busy(view) { share } else { view.link_rate(share) };
-        self.backlog.note_seen(view.delay.newest, view.delay.latest(), served);
+        let elapsed = self.last_feedback.replace(now).map_or(Span::ZERO, |last| now - last);
+        if elapsed > MAX_STEP {
+            self.base_rate.last_congested = now;
+        }
+        self.update_base_rate(now, if elapsed > MAX_STEP { STALL_STEP } else { elapsed });
+        self.update_budget(now, elapsed);
+
+        let path = &self.path;
+        let rate = self.base_rate.rate;
+        let service_rate =
+            if self.base_rate.is_overloaded(path) { rate } else { path.link_rate(rate) };
+        self.virtual_queue.handle_acked(path.delay.newest_sent, path.delay.latest(), service_rate);
     }
 
     fn pause(&mut self, _now: Time) {
         self.timer.stop();
     }
 
-    /// Others have had the link meanwhile, so the flow starts afresh.
+    /// Restarts from the start bitrate at most, because other flows may have taken the capacity.
     fn resume(&mut self, now: Time) {
-        let rate = self.bounds.start.min(self.share.rate);
-        self.share = BaseRate::new(rate, self.bounds.priority, self.constants);
-        (self.now, self.contest, self.budget) = (now, None, self.bounds.clamp(rate));
+        let rate = self.bounds.start.min(self.base_rate.rate);
+        self.base_rate = BaseRate::new(rate, self.bounds.priority, self.constants);
+        self.now = now;
+        self.competitive = None;
+        self.budget = self.bounds.clamp(rate);
     }
 
-    /// Silence says nothing of the link's rate, so the share is kept for when feedback returns.
+    /// Halves the budget. The base rate is kept, because missing feedback says nothing about the
+    /// capacity.
     fn handle_timeout(&mut self, now: Time) {
-        if self.timer.expire(now) {
-            (self.contest, self.budget) = (None, self.bounds.clamp(self.budget * 0.5));
+        if self.timer.restart_if_expired(now) {
+            self.competitive = None;
+            self.budget = self.bounds.clamp(self.budget * 0.5);
         }
     }
 
@@ -274,25 +309,28 @@ impl Controller for Tide {
     }
 
     fn decision(&self) -> Decision {
-        let aim = self.heard.map(|_| self.share.aim(&self.view));
-        Decision {
-            skip_until: aim.and_then(|aim| self.skip_until(aim)),
-            window: aim.map(|aim| self.window(aim)),
-            ecn: Ecn::Ect1,
-            ..Decision::new(self.budget, self.pacing(), QUEUE_LIMIT)
+        let mut decision = Decision::new(self.budget, self.pacing(), QUEUE_LIMIT);
+        decision.ecn = Ecn::Ect1;
+        if self.last_feedback.is_some() {
+            let target_delay = self.base_rate.target_delay(&self.path);
+            decision.skip_until = self.skip_until(target_delay);
+            decision.window = Some(self.congestion_window(target_delay));
         }
+        decision
     }
 
     fn state(&self) -> ControllerState {
-        let link = self.contest.as_ref().map_or(self.view.spread.rate(), |it| it.capacity);
-        let state = [
-            ("share_kbps", Some(self.share.rate.as_kbps())),
-            ("delivered_kbps", self.view.delivered().map(Rate::as_kbps)),
-            ("spread_kbps", link.map(Rate::as_kbps)),
-            ("queue_ms", Some(self.view.delay.queue().as_millis())),
-            ("aim_ms", Some(self.share.aim(&self.view).as_millis())),
-            ("contest", Some(f64::from(self.contest.is_some()))),
-        ];
-        state.into_iter().filter_map(|(name, value)| Some((name.into(), value?))).collect()
+        let capacity = match &self.competitive {
+            Some(mode) => mode.capacity,
+            None => self.path.packet_train.rate(),
+        };
+        controller_state([
+            ("share_kbps", Some(self.base_rate.rate.as_kbps())),
+            ("delivered_kbps", self.path.delivered_rate().map(Rate::as_kbps)),
+            ("spread_kbps", capacity.map(Rate::as_kbps)),
+            ("queue_ms", Some(self.path.delay.standing().as_millis())),
+            ("aim_ms", Some(self.base_rate.target_delay(&self.path).as_millis())),
+            ("contest", Some(if self.competitive.is_some() { 1.0 } else { 0.0 })),
+        ])
     }
 }

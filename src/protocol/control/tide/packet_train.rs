@@ -1,64 +1,70 @@
-//! How fast the link delivers packets that were sent in a burst.
+//! `tide`'s capacity estimate from packet train dispersion: the rate at which a burst of packets
+//! arrives.
 
 use super::ewma_ratio::EwmaRatio;
 use crate::protocol::control::controller::{Fate, Outcome};
 use crate::protocol::model::{DataSize, Rate, Span, Time};
 
-/// Smaller packets, such as audio and padding, take the link too short a time to measure.
-const LARGE: DataSize = DataSize::bytes(400);
+/// Smaller packets, such as audio and padding, have too short a serialisation time to measure.
+const MIN_PACKET_SIZE: DataSize = DataSize::bytes(400);
 
 /// Packets sent further apart than this are of different frames.
-const MAX_GAP: Span = Span::millis(20);
+const MAX_SEND_GAP: Span = Span::millis(20);
 
-/// One frame is too few packets to tell a rate from, so it is that of about this long.
-const MEMORY: Span = Span::millis(500);
+/// The time constant of the average. One frame has too few packets to give a rate.
+const TIME_CONSTANT: Span = Span::millis(500);
 
-/// The least that a rate is told from: a few pairs of packets.
-const LEAST: DataSize = DataSize::bytes(2500);
+/// The minimum data for an estimate: a few packet pairs.
+const MIN_DATA: DataSize = DataSize::bytes(2500);
 
-/// Packets that arrive together are taken to be this far apart.
-const MIN_TIME: Span = Span::micros(100);
+/// The dispersion that is assumed for packets that arrive together.
+const MIN_DISPERSION: Span = Span::micros(100);
 
-/// One pair's gap counts between these, so that a step of the peer's clock is soon forgotten.
-const GAPS: (Span, Span) = (Span::millis(-100), Span::secs(1));
+/// A pair's arrival gap is clamped to this range, which limits the effect of a clock step.
+const MIN_ARRIVAL_GAP: Span = Span::millis(-100);
+const MAX_ARRIVAL_GAP: Span = Span::secs(1);
 
+/// Estimates the link's rate as the bits in recent packet pairs / the sum of their arrival gaps.
 #[derive(Default)]
 pub struct PacketTrainEstimator {
     /// When the last large packet was sent, and when it arrived.
     last: Option<(Time, Time)>,
-    /// What arrived since.
+    /// The bytes that have arrived since that packet.
     between: DataSize,
     /// Bits and seconds.
     sums: EwmaRatio,
 }
 
 impl PacketTrainEstimator {
-    /// If the packet ends a pair that left faster than `burst`, gives the rate at which it arrived.
+    /// Adds a packet. If it ends a pair that was sent faster than `burst`, returns the pair's
+    /// arrival rate.
     pub fn add(&mut self, outcome: &Outcome, burst: Rate) -> Option<Rate> {
         let pair = self.pair(outcome, burst);
         let (size, gap) = pair.unwrap_or_default();
-        self.sums.add(outcome.sent, size.as_bits(), gap.as_secs(), MEMORY);
-        pair.map(|_| size / gap.max(MIN_TIME))
+        self.sums.add(outcome.sent, size.as_bits(), gap.as_secs(), TIME_CONSTANT);
+        pair.map(|_| size / gap.max(MIN_DISPERSION))
     }
 
+    /// The size and the arrival gap of the pair that this packet ends, if any.
     fn pair(&mut self, outcome: &Outcome, burst: Rate) -> Option<(DataSize, Span)> {
         let Fate::Arrived { at, .. } = outcome.fate else {
             self.last = None;
             return None;
         };
         self.between += outcome.packet.wire;
-        if outcome.packet.wire < LARGE {
+        if outcome.packet.wire < MIN_PACKET_SIZE {
             return None;
         }
         let size = std::mem::take(&mut self.between);
         let (sent, arrived) = self.last.replace((outcome.sent, at))?;
-        let is_burst = outcome.sent - sent < (size / burst).min(MAX_GAP);
-        is_burst.then(|| (size, (at - arrived).clamp(GAPS.0, GAPS.1)))
+        let is_burst = outcome.sent - sent < (size / burst).min(MAX_SEND_GAP);
+        is_burst.then(|| (size, (at - arrived).clamp(MIN_ARRIVAL_GAP, MAX_ARRIVAL_GAP)))
     }
 
-    /// With every header. Jitter and other traffic make it less than the link's capacity.
+    /// The packet train rate, including headers. Jitter and cross traffic make it lower than the
+    /// capacity.
     pub fn rate(&self) -> Option<Rate> {
-        let is_known = self.sums.part >= LEAST.as_bits();
-        is_known.then(|| Rate::bps(self.sums.ratio(MIN_TIME.as_secs())))
+        let is_known = self.sums.numerator >= MIN_DATA.as_bits();
+        is_known.then(|| Rate::bps(self.sums.ratio(MIN_DISPERSION.as_secs())))
     }
 }

@@ -1,119 +1,129 @@
-//! The queue on the path, read from one-way delays.
-//!
-//! A delay is arrival less sending, so it holds the two clocks' offset. Only differences are used.
+//! `tide`'s queuing delay estimate, from one-way delays, and its detection of route changes.
 
 use std::collections::VecDeque;
 
+use crate::protocol::control::base_delay::{BaseDelay, DelayFloor};
 use crate::protocol::model::{Rate, Span, Time};
 
-/// The path's own delay may seem to grow this fast: a little more than two quartz clocks drift apart.
+/// The rate at which the base delay may rise: a little more than two quartz clocks drift apart.
 const MAX_DRIFT: f64 = 250e-6;
 
-/// A delay this near the path's own has found the queue empty. Feedback counts in milliseconds.
-const TOUCH: Span = Span::millis(2);
+/// A delay this close to the base delay shows an empty queue. Feedback has a resolution of 1 ms.
+const EMPTY_TOLERANCE: Span = Span::millis(2);
 
-/// A delay that keeps within this for so long, while the rate changes much, is no queue.
-const LEVEL_WITHIN: Span = Span::millis(8);
-const LEVEL_FOR: Span = Span::secs(2);
+/// A delay that stays within this range for this long, while the rate changes much, is not a queue.
+const PLATEAU_RANGE: Span = Span::millis(8);
+const PLATEAU_DURATION: Span = Span::secs(2);
 
-/// That delay is the least of this long, which sees through jitter and a frame's own queue.
-const FLOOR_SPELL: Span = Span::millis(200);
+/// A queuing delay rose in a step if it was under this fraction of its height two floors earlier.
+const STEP_FRACTION: f64 = 0.3;
 
-/// A delay came in a step if it had under this share of its height two spells before.
-const STEP_FROM: f64 = 0.3;
-
-#[derive(Default)]
+/// Estimates the standing queue as the recent minimum one-way delay minus the base delay.
 pub struct QueueDelayEstimator {
-    /// Sending times and delays within the filter that no later delay undercuts, oldest first.
+    /// The send times and delays of a sliding-window minimum. Delays rise from front to back.
     recent: VecDeque<(Time, Span)>,
-    /// The path's own delay, as of the newest packet.
-    base: Option<Span>,
-    last: Span,
-    /// When the newest packet that has arrived was sent.
-    pub newest: Time,
-    /// When the last packet that found the queue empty was sent.
-    pub touched: Time,
-    /// When the present spell of [`FLOOR_SPELL`] began, and its least delay.
-    floor: Option<(Time, Span)>,
-    /// The queue in the two spells before, oldest first.
-    queues: [Span; 2],
-    level: Option<DelayPlateau>,
+    base: BaseDelay,
+    last_delay: Span,
+    /// The send time of the newest packet that has arrived.
+    pub newest_sent: Time,
+    /// The send time of the last packet that found the queue empty.
+    pub last_empty: Time,
+    floor: DelayFloor,
+    /// The queuing delays of the previous two floors, oldest first.
+    previous_floors: [Span; 2],
+    plateau: Option<DelayPlateau>,
 }
 
-/// A time in which the spells' least delays have hardly moved.
+/// A period in which the delay floor has stayed within [`PLATEAU_RANGE`].
 #[derive(Clone, Copy)]
 struct DelayPlateau {
     since: Time,
     low: Span,
     high: Span,
-    /// The rate as it began.
+    /// The base rate at its start.
     rate: Rate,
-    /// Whether the delay came there at once, as no queue does.
+    /// Whether the delay rose to it in one step, which a queue does not do.
     is_step: bool,
 }
 
 impl QueueDelayEstimator {
-    /// `serial` is the packet's own time on the link, which is no queue.
-    pub fn add(&mut self, sent: Time, arrived: Time, serial: Span, filter: Span) {
-        self.last = arrived - sent;
-        let crept = self.base.map(|base| base + (sent - self.newest).max(Span::ZERO) * MAX_DRIFT);
-        let base = crept.map_or(self.last, |base| base.min(self.last));
-        (self.base, self.newest) = (Some(base), self.newest.max(sent));
-        if self.last <= base + TOUCH {
-            self.touched = self.newest;
+    pub fn new() -> Self {
+        Self {
+            recent: VecDeque::new(),
+            base: BaseDelay::new(MAX_DRIFT),
+            last_delay: Span::ZERO,
+            newest_sent: Time::default(),
+            last_empty: Time::default(),
+            floor: DelayFloor::default(),
+            previous_floors: [Span::ZERO; 2],
+            plateau: None,
         }
-        let (since, floor) = self.floor.unwrap_or((sent, self.last));
-        self.floor = Some((since, floor.min(self.last)));
-        let delay = self.last - serial;
-        while self.recent.back().is_some_and(|kept| kept.1 >= delay) {
+    }
+
+    /// Adds a packet. Its `serialisation` time on the link is not counted as queuing delay.
+    /// `window` is the length of the minimum filter.
+    pub fn add(&mut self, sent: Time, arrived: Time, serialisation: Span, window: Span) {
+        self.last_delay = arrived - sent;
+        self.newest_sent = self.newest_sent.max(sent);
+        let base = self.base.update(self.newest_sent, self.last_delay);
+        if self.last_delay <= base + EMPTY_TOLERANCE {
+            self.last_empty = self.newest_sent;
+        }
+        self.floor.add(sent, self.last_delay);
+
+        let delay = self.last_delay - serialisation;
+        while self.recent.back().is_some_and(|&(_, earlier)| earlier >= delay) {
             self.recent.pop_back();
         }
-        self.recent.push_back((self.newest, delay));
-        while self.recent.front().is_some_and(|kept| kept.0 < self.newest - filter) {
+        self.recent.push_back((self.newest_sent, delay));
+        while self.recent.front().is_some_and(|&(at, _)| at < self.newest_sent - window) {
             self.recent.pop_front();
         }
     }
 
-    /// The standing queue: the least recent delay, which jitter hardly touches, over the path's own.
-    pub fn queue(&self) -> Span {
-        let known = self.base.zip(self.recent.front());
-        known.map_or(Span::ZERO, |(base, least)| (least.1 - base).max(Span::ZERO))
-    }
-
-    /// The last packet's delay over the path's own.
-    pub fn latest(&self) -> Span {
-        self.base.map_or(Span::ZERO, |base| self.last - base)
-    }
-
-    /// A queue that overflows is level too.
-    pub fn note_loss(&mut self) {
-        self.level = self.level.filter(|level| level.is_step);
-    }
-
-    /// Takes a delay for the path's own if it has stood still while the rate fell by a third, or
-    /// grew by half in a contest. Says whether it did.
-    pub fn follow_route(&mut self, rate: Rate, in_contest: bool) -> bool {
-        let ended = self.floor.take_if(|floor| self.newest - floor.0 >= FLOOR_SPELL);
-        let Some(((_, least), base)) = ended.zip(self.base) else { return false };
-        let is_step = self.queues[0] < (least - base) * STEP_FROM;
-        self.queues = [self.queues[1], least - base];
-        let level = self
-            .level
-            .map(|level| DelayPlateau {
-                low: level.low.min(least),
-                high: level.high.max(least),
-                ..level
-            })
-            .filter(|level| level.high - level.low <= LEVEL_WITHIN)
-            .unwrap_or(DelayPlateau { since: self.newest, low: least, high: least, rate, is_step });
-        self.level = Some(level);
-        let is_new = self.newest - level.since >= LEVEL_FOR
-            && (rate < level.rate * 0.7 || (in_contest && rate > level.rate * 1.5))
-            && level.low - base > LEVEL_WITHIN;
-        if is_new {
-            self.base = Some(level.low);
+    /// The standing queuing delay. The minimum filter removes most jitter from it.
+    pub fn standing(&self) -> Span {
+        match (self.base.get(), self.recent.front()) {
+            (Some(base), Some(&(_, min))) => (min - base).max(Span::ZERO),
+            _ => Span::ZERO,
         }
-        is_new
+    }
+
+    /// The last packet's queuing delay, unfiltered.
+    pub fn latest(&self) -> Span {
+        self.base.get().map_or(Span::ZERO, |base| self.last_delay - base)
+    }
+
+    /// Forgets a plateau that was reached gradually, because a full queue has a flat delay too.
+    pub fn handle_loss(&mut self) {
+        self.plateau.take_if(|plateau| !plateau.is_step);
+    }
+
+    /// Makes a plateau the new base delay, and returns whether it did. The delay must have stayed
+    /// flat while the rate fell by 30%, or rose by 50% in competitive mode.
+    pub fn detect_route_change(&mut self, rate: Rate, is_competing: bool) -> bool {
+        let Some(floor) = self.floor.take_if_complete(self.newest_sent) else { return false };
+        let Some(base) = self.base.get() else { return false };
+        let is_step = self.previous_floors[0] < (floor - base) * STEP_FRACTION;
+        self.previous_floors = [self.previous_floors[1], floor - base];
+
+        let started =
+            DelayPlateau { since: self.newest_sent, low: floor, high: floor, rate, is_step };
+        let plateau = self.plateau.get_or_insert(started);
+        plateau.low = plateau.low.min(floor);
+        plateau.high = plateau.high.max(floor);
+        if plateau.high - plateau.low > PLATEAU_RANGE {
+            *plateau = started;
+        }
+
+        let rate_changed = rate < plateau.rate * 0.7 || (is_competing && rate > plateau.rate * 1.5);
+        let is_new_route = self.newest_sent - plateau.since >= PLATEAU_DURATION
+            && rate_changed
+            && plateau.low - base > PLATEAU_RANGE;
+        if is_new_route {
+            self.base.raise_to(plateau.low);
+        }
+        is_new_route
     }
 }
 
@@ -121,27 +131,27 @@ impl QueueDelayEstimator {
 mod tests {
     use super::*;
 
-    /// The queue, in ms, after a delay has risen by 100 ms over `rise` seconds and then stood still,
-    /// while the rate fell.
+    /// The queuing delay, in ms, after the delay has risen by 100 ms over `rise` seconds and then
+    /// stayed flat, while the rate fell.
     fn queue_after(rise: f64, is_lossy: bool) -> f64 {
-        let mut delay = QueueDelayEstimator::default();
+        let mut delay = QueueDelayEstimator::new();
         for packet in 0..400 {
             let second = f64::from(packet) * 0.02;
             let sent = Time::from_unix(Span::from_secs(second));
             let height = ((second - 1.0) / rise).clamp(0.0, 1.0);
             delay.add(sent, sent + Span::millis(100) * height, Span::ZERO, Span::millis(75));
             if is_lossy && packet % 25 == 0 {
-                delay.note_loss();
+                delay.handle_loss();
             }
-            delay.follow_route(Rate::kbps(1000.0) * 0.7_f64.powf(second), false);
+            delay.detect_route_change(Rate::kbps(1000.0) * 0.7_f64.powf(second), false);
         }
-        delay.queue().as_millis().round()
+        delay.standing().as_millis().round()
     }
 
     #[test]
     fn a_level_delay_is_a_new_route_unless_it_grew_and_overflows() {
         assert_eq!([queue_after(0.01, false), queue_after(0.01, true)], [0.0, 0.0]);
-        // The level begins at the slope's last spell, whose least delay is a little under the top.
+        // The plateau begins with the slope's last floor, which is a little under the top.
         assert_eq!([queue_after(2.0, false), queue_after(2.0, true)], [6.0, 98.0]);
     }
 }

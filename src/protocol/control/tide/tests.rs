@@ -1,5 +1,5 @@
-//! `tide` inside the whole endpoint, on the lab's paths. Most tests play a path with a mechanism
-//! and without it.
+//! Tests of `tide` in lab runs. Most run a path with one mechanism on and off, and compare a
+//! metric.
 
 use crate::lab::analysis::{Summary, TimeRange, analyse};
 use crate::lab::test_support::{records, summary};
@@ -8,11 +8,12 @@ use crate::protocol::model::Span;
 
 const TIDE: &str = "controller=tide";
 
-/// A figure of the steady case from a second on: as `tide` is, and with one constant changed.
-fn with_and_without(off: &str, from: i64, path: &[&str], of: fn(&Summary) -> f64) -> [f64; 2] {
+/// A metric of the case `steady` from second `from` on: with the defaults, and with the tuning
+/// `off`.
+fn with_and_without(off: &str, from: i64, path: &[&str], metric: fn(&Summary) -> f64) -> [f64; 2] {
     let off = format!("tuning.{off}");
     let figures =
-        [&[TIDE][..], &[TIDE, &off]].map(|tide| of(&steady_from(from, &[tide, path].concat())));
+        [&[TIDE][..], &[TIDE, &off]].map(|tide| metric(&steady_from(from, &[tide, path].concat())));
     println!("{off}: {figures:?}");
     figures
 }
@@ -58,7 +59,7 @@ fn a_late_flow_on_a_longer_path_gets_its_share() {
 }
 
 #[test]
-fn a_climb_finds_a_fast_link_in_seconds() {
+fn ramp_up_finds_a_fast_link_in_seconds() {
     let path = ["capacity=5M", "max_rate=6M", "duration=10"];
     let [with, without] = with_and_without("climb=0", 4, &path, link_use);
     within(with, 0.8..0.97);
@@ -74,7 +75,7 @@ fn heavy_jitter_is_not_taken_for_a_queue() {
 }
 
 #[test]
-fn skipping_a_few_pictures_keeps_the_rest_prompt() {
+fn skipping_a_few_frames_lowers_the_frame_delay() {
     let path = ["capacity=[[0,'1M'],[8,'500k'],[14,'1M'],[22,'500k']]", "duration=30"];
     let [with, without] = with_and_without("skip_ms=100000", 0, &path, frame_p95_ms);
     within(without - with, 10.0..100.0);
@@ -97,7 +98,7 @@ fn loss_on_a_long_path_holds_it_inside_the_congestion_breaker() {
 }
 
 #[test]
-fn a_policer_sets_a_ceiling() {
+fn a_policer_caps_the_rate() {
     let path = ["capacity=5M", "policer.rate=700k", "policer.burst_bytes=15000", "duration=40"];
     let [with, without] = with_and_without("ceiling_ms=0", 5, &path, loss);
     within(with, 0.005..0.08);
@@ -123,9 +124,9 @@ fn a_slightly_longer_route_is_no_queue() {
 #[test]
 fn it_takes_about_half_from_one_download_and_less_from_four() {
     let share = |more: &[&str]| {
-        let excerpt = TimeRange { from: Some(Span::secs(25)), to: None };
+        let range = TimeRange { from: Some(Span::secs(25)), to: None };
         let run = records("5.6", &[&[TIDE, "duration=70"], more].concat());
-        video_kbps(&analyse(run, excerpt).unwrap().summary)[0] / 2000.0
+        video_kbps(&analyse(run, range).unwrap().summary)[0] / 2000.0
     };
     within(share(&[]), 0.35..0.5);
     within(share(&["competitor.count=4"]), 0.12..0.32);
@@ -137,8 +138,8 @@ fn the_queue_is_short_within_five_seconds_of_a_download_leaving() {
     for case in ["tcp-leaves", "tcp-leaves-1000ms"] {
         let run = records(case, &[TIDE, "duration=90"]);
         let queue_ms = |from, to| {
-            let excerpt = TimeRange { from: Some(Span::secs(from)), to: Some(Span::secs(to)) };
-            queue_p95_ms(&analyse(run.clone(), excerpt).unwrap().summary)
+            let range = TimeRange { from: Some(Span::secs(from)), to: Some(Span::secs(to)) };
+            queue_p95_ms(&analyse(run.clone(), range).unwrap().summary)
         };
         within(queue_ms(70, 80), 200.0..1000.0);
         within(queue_ms(85, 87), 0.0..30.0);
@@ -151,8 +152,8 @@ fn a_queue_that_overflows_is_not_taken_for_a_new_route() {
         let deep = [TIDE, seed, "capacity=2500k", "max_rate=3M", "delay=5ms", "duration=30"];
         let [with, without] = ["tuning.reroute=1", "tuning.reroute=0"].map(|detection| {
             let run = records("tcp-leaves-1000ms", &[&deep[..], &[detection]].concat());
-            let excerpt = TimeRange { from: Some(Span::secs(22)), to: None };
-            video_kbps(&analyse(run, excerpt).unwrap().summary)[0]
+            let range = TimeRange { from: Some(Span::secs(22)), to: None };
+            video_kbps(&analyse(run, range).unwrap().summary)[0]
         });
         assert_eq!(with, without, "a new route was found with {seed}");
         within(with, 200.0..1400.0);

@@ -1,53 +1,62 @@
-//! When the bottleneck will have sent all that the encoder has made so far.
+//! `tide`'s virtual queue, which predicts when the bottleneck will have sent all the encoded data.
 //!
-//! Feedback is a round trip old. What was sent since is played through a model of the link, so that
-//! a large frame is answered before any feedback tells of it.
+//! Feedback is one RTT old. The packets sent since then are run through a model of the link, so the
+//! controller reacts to a large frame before any feedback reports it.
 
 use std::collections::VecDeque;
 
 use crate::protocol::model::{DataSize, Rate, Span, Time};
 
-/// Packets sent this close are kept as one, which bounds their number at any rate.
-const GRAIN: Span = Span::millis(2);
+/// Packets sent this close together are merged, which bounds their number at any rate.
+const BUCKET: Span = Span::millis(2);
 
-/// Eight seconds of grains: more than any round trip that a call survives.
-const MAX_GRAINS: usize = 4096;
+/// Eight seconds of buckets, which is more than any usable RTT.
+const MAX_BUCKETS: usize = 4096;
 
-/// Counts every header.
+/// A model of the bottleneck as a FIFO queue with a constant rate. Sizes include headers.
 pub struct VirtualQueue {
-    /// What feedback has not told of yet, by its time of sending.
-    unseen: VecDeque<(Time, DataSize)>,
-    /// How fast the link is taken to send.
+    /// The send times and sizes of the packets in flight.
+    in_flight: VecDeque<(Time, DataSize)>,
+    /// The assumed rate of the link.
     rate: Rate,
-    /// When it will have sent `unseen`.
-    sent_by: Time,
-    /// What waits in the sender.
+    /// When the link will have sent `in_flight`.
+    busy_until: Time,
+    /// The bytes in the sender's own queue.
     pub queued: DataSize,
 }
 
 impl VirtualQueue {
     pub fn new(rate: Rate) -> Self {
-        Self { unseen: VecDeque::new(), rate, sent_by: Time::default(), queued: DataSize::ZERO }
-    }
-
-    pub fn note_sent(&mut self, now: Time, wire: DataSize) {
-        self.sent_by = self.sent_by.max(now) + wire / self.rate;
-        let is_full = self.unseen.len() == MAX_GRAINS;
-        match self.unseen.back_mut() {
-            Some(last) if is_full || now - last.0 < GRAIN => last.1 += wire,
-            _ => self.unseen.push_back((now, wire)),
+        Self {
+            in_flight: VecDeque::new(),
+            rate,
+            busy_until: Time::default(),
+            queued: DataSize::ZERO,
         }
     }
 
-    /// Starts the model again from a packet that was sent at `sent`, and left the link `wait` later.
-    pub fn note_seen(&mut self, sent: Time, wait: Span, rate: Rate) {
-        self.unseen.drain(..self.unseen.partition_point(|grain| grain.0 <= sent));
-        self.rate = rate;
-        let serve = |free: Time, &(at, wire): &(Time, DataSize)| free.max(at) + wire / rate;
-        self.sent_by = self.unseen.iter().fold(sent + wait, serve);
+    pub fn handle_sent(&mut self, now: Time, wire: DataSize) {
+        self.busy_until = self.busy_until.max(now) + wire / self.rate;
+        let is_full = self.in_flight.len() == MAX_BUCKETS;
+        match self.in_flight.back_mut() {
+            Some((last, total)) if is_full || now - *last < BUCKET => *total += wire,
+            _ => self.in_flight.push_back((now, wire)),
+        }
     }
 
+    /// Restarts the model from an acknowledged packet, which was sent at `sent` and queued for
+    /// `wait`.
+    pub fn handle_acked(&mut self, sent: Time, wait: Span, rate: Rate) {
+        self.in_flight.drain(..self.in_flight.partition_point(|&(at, _)| at <= sent));
+        self.rate = rate;
+        self.busy_until = sent + wait;
+        for &(at, wire) in &self.in_flight {
+            self.busy_until = self.busy_until.max(at) + wire / rate;
+        }
+    }
+
+    /// When the link will have sent both the packets in flight and the sender's queue.
     pub fn cleared_at(&self, now: Time) -> Time {
-        self.sent_by.max(now) + self.queued / self.rate
+        self.busy_until.max(now) + self.queued / self.rate
     }
 }

@@ -1,8 +1,8 @@
-//! Receiver side control (§3).
+//! GCC's receive-side, delay-based bandwidth estimator (§3).
 //!
 //! ```text
-//! packets → frames → filter → detector → rate_control → feedback
-//!         → incoming ──────────────────↗
+//! packets → inter_arrival → arrival_filter → overuse_detector → rate_control → remb_timer
+//!         → incoming_rate ────────────────────────────────────↗
 //! ```
 
 mod arrival_filter;
@@ -22,50 +22,54 @@ use self::inter_arrival::InterArrival;
 use self::overuse_detector::{BandwidthUsage, OveruseDetector};
 use self::rate_control::{Observation, RateControl, RateControlState};
 use self::remb_timer::RembTimer;
-use crate::protocol::control::ControlError;
+use crate::protocol::control::controller::controller_state;
+use crate::protocol::control::error::ControlError;
 use crate::protocol::control::estimator::{ArrivedPacket, Estimator};
 use crate::protocol::control::tuning::with_published;
 use crate::protocol::model::event::ControllerState;
 use crate::protocol::model::{Rate, Span, Time, Tuning};
 
-/// Stands in for the round trip until one is measured, which a plain sender never allows.
-const ASSUMED_ROUND_TRIP: Span = Span::millis(100);
+/// The RTT until one is measured. With a plain RTP sender, it never is.
+const DEFAULT_ROUND_TRIP: Span = Span::millis(100);
 
+/// GCC's delay-based bandwidth estimator for one sender.
 struct GccReceiver {
     constants: Constants,
-    frames: InterArrival,
+    inter_arrival: InterArrival,
     filter: ArrivalTimeFilter,
     detector: OveruseDetector,
     incoming: IncomingRate,
-    /// There is none until the incoming rate is known.
+    /// It is `None` until the incoming rate is known.
     control: Option<RateControl>,
-    feedback: RembTimer,
-    /// The first arrival since the estimate was last sent. When nothing arrives, nothing is sent,
-    /// so the sender takes a dead path for lost feedback and slows down.
-    unreported: Option<Time>,
+    remb_timer: RembTimer,
+    /// The first arrival since the estimate was last sent. No estimate is sent while nothing
+    /// arrives, so a dead forward path triggers the sender's feedback timeout.
+    first_unreported_arrival: Option<Time>,
     round_trip: Span,
 }
 
+/// Builds GCC's bandwidth estimator. `tuning` overrides its constants by name.
 pub fn estimator(tuning: &Tuning) -> Result<Box<dyn Estimator>, ControlError> {
     let constants = Constants::tuned(&with_published(tuning, PUBLISHED))?;
     Ok(Box::new(GccReceiver {
         constants,
-        frames: InterArrival::default(),
+        inter_arrival: InterArrival::default(),
         filter: ArrivalTimeFilter::new(constants),
         detector: OveruseDetector::new(constants),
         incoming: IncomingRate::new(constants.window_ms),
         control: None,
-        feedback: RembTimer::new(constants),
-        unreported: None,
-        round_trip: ASSUMED_ROUND_TRIP,
+        remb_timer: RembTimer::new(constants),
+        first_unreported_arrival: None,
+        round_trip: DEFAULT_ROUND_TRIP,
     }))
 }
 
 impl GccReceiver {
     fn update_estimate(&mut self, now: Time, signal: Option<BandwidthUsage>) {
-        self.incoming.mark(now);
+        self.incoming.end_frame(now);
         let Some(incoming) = self.incoming.rate() else { return };
-        let (round_trip, variance) = (self.round_trip, self.filter.variance());
+        let round_trip = self.round_trip;
+        let variance = self.filter.variance();
         self.control
             .get_or_insert_with(|| RateControl::new(self.constants, now, incoming))
             .update(now, Observation { signal, incoming, round_trip, variance });
@@ -74,14 +78,14 @@ impl GccReceiver {
 
 impl Estimator for GccReceiver {
     fn handle_packet(&mut self, arrival: Time, packet: ArrivedPacket) {
-        self.unreported.get_or_insert(arrival);
+        self.first_unreported_arrival.get_or_insert(arrival);
         self.incoming.add(arrival, packet.payload);
-        if let Some(difference) = self.frames.handle_packet(arrival, &packet) {
-            self.filter.update(difference);
+        if let Some(delta) = self.inter_arrival.handle_packet(arrival, &packet) {
+            self.filter.update(delta);
             let signal = self.detector.detect(arrival, self.filter.nominal_offset());
             self.update_estimate(arrival, signal);
-        } else if !self.frames.is_active(arrival) {
-            // With no timing to go by, the estimate just follows the incoming rate.
+        } else if !self.inter_arrival.is_active(arrival) {
+            // Without timing information, the estimate just follows the incoming rate.
             self.update_estimate(arrival, Some(BandwidthUsage::Normal));
         }
     }
@@ -92,16 +96,22 @@ impl Estimator for GccReceiver {
 
     fn deadline(&self) -> Time {
         // After an outage the estimate is stale until the incoming rate is known again.
-        let control = self.incoming.rate().and(self.control.as_ref());
-        control.zip(self.unreported).map_or(Time::NEVER, |(control, arrival)| {
-            self.feedback.due(control.estimate()).map_or(arrival, |due| due.max(arrival))
-        })
+        if self.incoming.rate().is_none() {
+            return Time::NEVER;
+        }
+        let (Some(control), Some(arrival)) = (&self.control, self.first_unreported_arrival) else {
+            return Time::NEVER;
+        };
+        self.remb_timer.due(control.estimate()).map_or(arrival, |due| due.max(arrival))
     }
 
     fn poll_estimate(&mut self, now: Time) -> Option<Rate> {
-        let estimate = self.control.as_ref().filter(|_| now >= self.deadline())?.estimate();
-        self.feedback.handle_sent(now, estimate);
-        self.unreported = None;
+        if now < self.deadline() {
+            return None;
+        }
+        let estimate = self.control.as_ref()?.estimate();
+        self.remb_timer.handle_sent(now, estimate);
+        self.first_unreported_arrival = None;
         Some(estimate)
     }
 
@@ -111,14 +121,13 @@ impl Estimator for GccReceiver {
             RateControlState::Hold => 0.0,
             RateControlState::Decrease => -1.0,
         });
-        let values = [
+        controller_state([
             ("offset_ms", Some(self.filter.nominal_offset())),
             ("threshold_ms", Some(self.detector.threshold())),
             ("noise_ms", Some(self.filter.variance().sqrt())),
             ("slope_ms_per_kb", Some(self.filter.slope() * 1e3)),
             ("incoming_kbps", self.incoming.rate().map(Rate::as_kbps)),
             ("direction", direction),
-        ];
-        values.into_iter().filter_map(|(name, value)| Some((name.into(), value?))).collect()
+        ])
     }
 }

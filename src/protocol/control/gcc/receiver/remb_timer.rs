@@ -1,8 +1,9 @@
-//! When an estimate goes to the sender (the end of §3.4): on a change, and by heartbeat.
+//! The schedule for sending GCC's estimate in REMB or TMMBR (the end of §3.4).
 
 use super::constants::Constants;
 use crate::protocol::model::{Rate, Span, Time};
 
+/// Decides when to send the estimate: soon after a significant change, and otherwise periodically.
 #[derive(Debug)]
 pub struct RembTimer {
     constants: Constants,
@@ -14,7 +15,7 @@ impl RembTimer {
         Self { constants, last: None }
     }
 
-    /// When this estimate should be sent. The first has no time to wait for.
+    /// When this estimate should be sent. It is `None` for the first, which is sent at once.
     pub fn due(&self, estimate: Rate) -> Option<Time> {
         self.last.map(|(at, sent)| at + self.interval(estimate / sent))
     }
@@ -24,11 +25,12 @@ impl RembTimer {
     }
 
     fn interval(&self, ratio: f64) -> Span {
-        let Constants { feedback_change, feedback_least_ms, heartbeat_ms, .. } = self.constants;
+        let Constants { feedback_change, min_feedback_interval_ms, heartbeat_ms, .. } =
+            self.constants;
         if (ratio - 1.0).abs() >= feedback_change {
-            feedback_least_ms
+            min_feedback_interval_ms
         } else {
-            heartbeat_ms.max(feedback_least_ms)
+            heartbeat_ms.max(min_feedback_interval_ms)
         }
     }
 }

@@ -1,3 +1,5 @@
+//! Unit tests of each stage of GCC's receive-side estimator.
+
 use proptest::prelude::*;
 use rand::RngExt;
 
@@ -36,10 +38,10 @@ fn audio(captured_ms: i64) -> ArrivedPacket {
 }
 
 /// d(i) in ms and dL(i), for packets with their arrival times.
-fn differences(packets: &[(i64, ArrivedPacket)]) -> Vec<(f64, f64)> {
+fn deltas(packets: &[(i64, ArrivedPacket)]) -> Vec<(f64, f64)> {
     let mut frames = InterArrival::default();
     let found = packets.iter().filter_map(|(ms, packet)| frames.handle_packet(at(*ms), packet));
-    found.map(|difference| (difference.delay.as_millis(), difference.bytes)).collect()
+    found.map(|delta| (delta.delay.as_millis(), delta.bytes)).collect()
 }
 
 #[test]
@@ -53,14 +55,14 @@ fn a_frame_ends_at_its_marker_or_else_when_the_next_begins() {
         (132, video(0, true)), // Late.
         (170, video(120, false)),
     ];
-    assert_eq!(differences(&packets), [(7.0, 1040.0), (-6.0, -1040.0)]);
+    assert_eq!(deltas(&packets), [(7.0, 1040.0), (-6.0, -1040.0)]);
 }
 
 #[test]
 fn send_times_take_the_senders_queue_out_of_the_delay() {
     let sent = |ms, packet| ArrivedPacket { sent: Some(Span::millis(ms)), ..packet };
     let packets = [(50, sent(0, video(0, true))), (392, sent(340, video(40, true)))];
-    assert_eq!(differences(&packets), [(2.0, 0.0)]);
+    assert_eq!(deltas(&packets), [(2.0, 0.0)]);
 }
 
 #[test]
@@ -69,13 +71,13 @@ fn audio_is_followed_only_while_there_is_no_video_and_repair_never() {
     let mut packets = vec![(0, resent), (0, audio(0)), (21, audio(20)), (40, audio(40))];
     packets.extend([(50, video(0, true)), (60, audio(60)), (80, audio(80)), (92, video(40, true))]);
     packets.extend([(3000, audio(3000)), (3023, audio(3020)), (3040, audio(3040))]);
-    assert_eq!(differences(&packets), [(1.0, 0.0), (2.0, 0.0), (3.0, 0.0)]);
+    assert_eq!(deltas(&packets), [(1.0, 0.0), (2.0, 0.0), (3.0, 0.0)]);
 }
 
 #[test]
 fn a_clock_that_steps_yields_no_difference() {
     let packets = [(0, video(0, true)), (40, video(60_000, true)), (81, video(60_040, true))];
-    assert_eq!(differences(&packets), [(1.0, 0.0)]);
+    assert_eq!(deltas(&packets), [(1.0, 0.0)]);
 }
 
 #[test]
@@ -203,8 +205,8 @@ fn as_published_each_overuse_and_the_end_of_a_hold_set_the_estimate_outright() {
     let steps = [(Overuse, 900.0), (Overuse, 1000.0), (Underuse, 800.0), (Normal, 800.0)];
     let estimates = steps.map(|(signal, kbps)| {
         let (signal, incoming) = (Some(signal), Rate::kbps(kbps));
-        let seen = Observation { signal, incoming, round_trip: Span::ZERO, variance: 0.0 };
-        control.update(at(0), seen);
+        let observation = Observation { signal, incoming, round_trip: Span::ZERO, variance: 0.0 };
+        control.update(at(0), observation);
         control.estimate().as_kbps().round()
     });
     assert_eq!(estimates, [828.0, 920.0, 920.0, 800.0]);
@@ -213,8 +215,8 @@ fn as_published_each_overuse_and_the_end_of_a_hold_set_the_estimate_outright() {
 #[test]
 fn growth_is_additive_until_both_rates_are_well_past_the_last_overuse() {
     let last_step = |steps: usize, incoming| {
-        let calm = vec![(Normal, incoming); steps];
-        let estimates = estimates(100, &[&[(Overuse, 1000.0)], &calm[..]].concat());
+        let normal = vec![(Normal, incoming); steps];
+        let estimates = estimates(100, &[&[(Overuse, 1000.0)], &normal[..]].concat());
         estimates[steps] - estimates[steps - 1]
     };
     assert_eq!(last_step(60, 1300.0), 5.0);
@@ -228,7 +230,7 @@ fn the_incoming_rate_is_true_at_any_frame_rate_and_unknown_after_an_outage() {
         let mut incoming = IncomingRate::new(Span::millis(250));
         for frame in 0..50 {
             incoming.add(at(frame * gap), DataSize::bytes(100 * gap as u64));
-            incoming.mark(at(frame * gap));
+            incoming.end_frame(at(frame * gap));
             let kbps = incoming.rate().map(|rate| rate.as_kbps().round());
             assert_eq!(kbps, (frame * gap >= 250).then_some(800.0));
         }

@@ -1,6 +1,7 @@
-//! Sender side control (§4): loss control between the TFRC floor and the receiver's limit.
+//! GCC's send-side, loss-based controller (§4). Its rate stays between TFRC's throughput and the
+//! receiver's estimate.
 //!
-//! Every rate but the pacer's is payload of the whole session.
+//! All rates except the pacing rate are payload bitrates of the whole session.
 
 mod constants;
 mod loss;
@@ -10,49 +11,54 @@ mod remb_timeout;
 mod tests;
 
 use self::constants::{Constants, PUBLISHED};
-use self::loss::LossPool;
+use self::loss::LossAccumulator;
 use self::queue_overflow::QueueOverflowGuard;
 use self::remb_timeout::RembTimeout;
-use crate::protocol::control::algorithm::{Algorithm, FeedbackNeed, Origin};
-use crate::protocol::control::controller::{Bounds, Controller, Decision, Report, SentPacket};
+use crate::protocol::control::algorithm::{Algorithm, AlgorithmAuthor, FeedbackNeed};
+use crate::protocol::control::controller::{
+    Bounds, Controller, Decision, Report, SentPacket, controller_state,
+};
 use crate::protocol::control::error::ControlError;
 use crate::protocol::control::tuning::with_published;
 use crate::protocol::model::event::ControllerState;
 use crate::protocol::model::{DataSize, Rate, Span, TcpEquation, Time, Tuning};
 
-/// The weight of one packet in the mean size: about a second's worth count.
+/// The EWMA gain of the mean packet size. It averages over about a second.
 const SIZE_GAIN: f64 = 0.01;
 
+/// GCC's loss-based congestion controller.
 struct GccSender {
     constants: Constants,
     bounds: Bounds,
-    /// As, before the receiver's limit. That applies as it comes, between reports too.
-    allowed: Rate,
+    /// The loss-based rate As, before the receiver's limit. A new limit applies at once, between
+    /// reports too.
+    loss_based_rate: Rate,
     /// A, from the last REMB or TMMBR.
     limit: Option<Rate>,
-    pool: LossPool,
+    loss_accumulator: LossAccumulator,
     /// p, from the last report.
     loss: Option<f64>,
-    /// Whether every report so far has let the rate rise.
-    starting: bool,
-    /// What the halving allows during an outage. Under congestion it lowers As itself.
-    halved: Option<Rate>,
-    /// Whether feedback stopped on a clean path, which means an outage and not congestion. It
-    /// holds until the report that covers the outage.
-    outage: bool,
+    /// Whether every report so far has had a loss under [`loss::LOW_LOSS`].
+    in_startup: bool,
+    /// The cap from feedback timeouts during an outage. Under congestion, a timeout halves As
+    /// itself.
+    outage_cap: Option<Rate>,
+    /// Whether feedback stopped on a path without loss, which means an outage and not congestion.
+    /// It stays true until the report that covers the outage.
+    in_outage: bool,
     overflow: QueueOverflowGuard,
     /// R.
     round_trip: Option<Span>,
     /// s, in bytes.
     packet_size: Option<f64>,
-    silence: RembTimeout,
+    timeout: RembTimeout,
     paused: bool,
 }
 
 impl Algorithm {
     /// Google Congestion Control, as in draft-alvestrand-rtcweb-congestion.
     pub fn gcc() -> Self {
-        Self::built_in("gcc", FeedbackNeed::RateLimits, Origin::Specification, controller)
+        Self::built_in("gcc", FeedbackNeed::RateLimits, AlgorithmAuthor::Specification, controller)
     }
 }
 
@@ -61,17 +67,17 @@ fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>, Co
     Ok(Box::new(GccSender {
         constants,
         bounds,
-        allowed: bounds.start,
+        loss_based_rate: bounds.start,
         limit: None,
-        pool: LossPool::default(),
+        loss_accumulator: LossAccumulator::default(),
         loss: None,
-        starting: true,
-        halved: None,
-        outage: false,
+        in_startup: true,
+        outage_cap: None,
+        in_outage: false,
         overflow: QueueOverflowGuard::new(),
         round_trip: None,
         packet_size: None,
-        silence: RembTimeout::new(constants),
+        timeout: RembTimeout::new(constants),
         paused: false,
     }))
 }
@@ -79,11 +85,11 @@ fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>, Co
 impl GccSender {
     /// As(i) ≤ A(i), except that the user's minimum wins.
     fn budget(&self) -> Rate {
-        let ceilings = [self.limit, self.halved].into_iter().flatten();
-        self.bounds.clamp(ceilings.fold(self.allowed, Rate::min))
+        let caps = [self.limit, self.outage_cap].into_iter().flatten();
+        self.bounds.clamp(caps.fold(self.loss_based_rate, Rate::min))
     }
 
-    /// What TCP would reach. Without loss that has no bound, whatever the round trip.
+    /// TCP's throughput. Without loss it is unbounded, so the maximum bitrate is returned.
     fn tcp_rate(&self, equation: TcpEquation, loss: f64) -> Option<Rate> {
         if loss == 0.0 {
             return Some(self.bounds.max);
@@ -92,40 +98,53 @@ impl GccSender {
         Some(equation.throughput(size, self.round_trip?, loss))
     }
 
-    /// §4 with none of our additions: the three loss rules, over the TFRC floor.
+    /// §4 without tidewire's additions: the three loss rules, and the TFRC floor.
     fn handle_loss_as_published(&mut self, loss: f64) {
         self.loss = Some(loss);
-        self.starting &= loss < loss::LOW;
-        // Without loss the floor has no bound, and the draft counts on a limit to give it one.
+        if loss >= loss::LOW_LOSS {
+            self.in_startup = false;
+        }
+        // Without loss the floor is infinite, and the draft relies on the receiver's limit to cap
+        // it.
         let has_bound = loss > 0.0 || self.limit.is_some();
-        let floor = self.tcp_rate(TcpEquation::Full, loss).filter(|_| has_bound);
-        let floor = floor.unwrap_or(Rate::ZERO);
-        self.allowed = self.bounds.clamp(loss::respond(self.budget(), loss).max(floor));
+        let floor = match self.tcp_rate(TcpEquation::Full, loss) {
+            Some(rate) if has_bound => rate,
+            _ => Rate::ZERO,
+        };
+        self.loss_based_rate = self.bounds.clamp(loss::next_rate(self.budget(), loss).max(floor));
     }
 
     fn handle_loss(&mut self, now: Time, loss: f64) {
-        let lasting = self.loss.replace(loss).map_or(0.0, |previous| previous.min(loss));
-        let draining = self.overflow.handle_loss(now, loss, self.limit);
-        self.starting &= loss < loss::LOW;
-        if self.outage && loss >= loss::LOW {
-            // The halving has already answered for the packets that the outage took.
-            self.outage = false;
+        let sustained_loss = self.loss.replace(loss).map_or(0.0, |previous| previous.min(loss));
+        let drain_rate = self.overflow.handle_loss(now, loss, self.limit);
+        if loss >= loss::LOW_LOSS {
+            self.in_startup = false;
+        }
+        if self.in_outage && loss >= loss::LOW_LOSS {
+            // The feedback timeout has already halved the rate for this loss.
+            self.in_outage = false;
             return;
         }
-        self.outage &= self.halved.is_some();
+        if self.outage_cap.is_none() {
+            self.in_outage = false;
+        }
         let before = self.budget();
         let mut floor = self.tcp_rate(TcpEquation::Full, loss).unwrap_or(Rate::ZERO);
         if self.limit.is_none() {
-            // With no ceiling, the floor would take the rate to its maximum in one step.
-            let growth = if self.starting { self.constants.blind_growth } else { 1.0 };
+            // Without a limit, the floor would take the rate to its maximum in one step.
+            let growth = if self.in_startup { self.constants.startup_growth } else { 1.0 };
             floor = floor.min(before * growth);
         }
-        floor = floor.min(self.overflow.carried.unwrap_or(floor));
-        // §4 would hold 10% loss for ever, even where RFC 8083 §4.3 ends the call for it.
-        let tcp = self.tcp_rate(TcpEquation::Simple, lasting).unwrap_or(self.bounds.max);
-        let rate = loss::respond(before, loss).min(tcp * self.constants.tcp_multiple);
-        let rate = rate.min(draining.unwrap_or(rate));
-        self.allowed = self.bounds.clamp(rate.max(floor));
+        if let Some(delivered) = self.overflow.delivered_rate {
+            floor = floor.min(delivered);
+        }
+        // §4 would sustain 10% loss indefinitely, even if RFC 8083 §4.3 ends the call for it.
+        let tcp = self.tcp_rate(TcpEquation::Simple, sustained_loss).unwrap_or(self.bounds.max);
+        let mut rate = loss::next_rate(before, loss).min(tcp * self.constants.tcp_multiple);
+        if let Some(drain_rate) = drain_rate {
+            rate = rate.min(drain_rate);
+        }
+        self.loss_based_rate = self.bounds.clamp(rate.max(floor));
     }
 }
 
@@ -136,7 +155,7 @@ impl Controller for GccSender {
         *mean += SIZE_GAIN * (size - *mean);
         self.overflow.handle_sent(now, packet.payload);
         if !self.paused {
-            self.silence.start(now);
+            self.timeout.start(now);
         }
     }
 
@@ -145,17 +164,17 @@ impl Controller for GccSender {
         if let Some(round_trip) = report.round_trip {
             self.overflow.handle_round_trip(now, round_trip);
         }
-        // A report of no packets is what a dead forward path yields.
+        // A report that covers no packets may mean that the forward path is down.
         if report.expected == 0 {
             return;
         }
-        if self.silence.handle_report(now)
-            && let Some(halved) = self.halved.take()
+        if self.timeout.handle_report(now)
+            && let Some(outage_cap) = self.outage_cap.take()
         {
-            // No limit will lead the way back up, so the loss rules go on from here.
-            self.allowed = self.allowed.min(halved);
+            // The peer sends no regular limits, so the loss rules continue from the halved rate.
+            self.loss_based_rate = self.loss_based_rate.min(outage_cap);
         }
-        match self.pool.add(report, self.constants.least_packets) {
+        match self.loss_accumulator.add(report, self.constants.min_packets) {
             Some(loss) if self.constants.published => self.handle_loss_as_published(loss),
             Some(loss) => self.handle_loss(now, loss),
             None => {}
@@ -163,19 +182,19 @@ impl Controller for GccSender {
     }
 
     fn handle_limit(&mut self, now: Time, limit: Rate) {
-        self.silence.handle_limit(now);
+        self.timeout.handle_limit(now);
         self.overflow.handle_limit(limit, self.budget());
-        if self.limit.replace(limit).is_none() && self.starting {
+        if self.limit.replace(limit).is_none() && self.in_startup {
             // No loss so far, so the floor is infinite: there is no need to wait for a report.
-            self.allowed = self.bounds.max;
+            self.loss_based_rate = self.bounds.max;
         }
-        // After an outage the limit leads the way back up, as it starts from the halved rate.
-        self.halved = None;
+        // The receiver's estimate restarts from the halved rate, so it replaces this cap.
+        self.outage_cap = None;
     }
 
     fn pause(&mut self, _now: Time) {
         self.paused = true;
-        self.silence.stop();
+        self.timeout.stop();
     }
 
     fn resume(&mut self, _now: Time) {
@@ -183,21 +202,21 @@ impl Controller for GccSender {
     }
 
     fn handle_timeout(&mut self, now: Time) {
-        if now >= self.silence.deadline() {
-            let was_clean = self.loss.is_none_or(|loss| loss < loss::LOW);
-            self.outage = was_clean && !self.constants.published;
-            let halved = loss::respond(self.budget(), 1.0);
-            if self.outage {
-                self.halved = Some(halved);
+        if now >= self.timeout.deadline() {
+            let was_clean = self.loss.is_none_or(|loss| loss < loss::LOW_LOSS);
+            self.in_outage = was_clean && !self.constants.published;
+            let halved = loss::next_rate(self.budget(), 1.0);
+            if self.in_outage {
+                self.outage_cap = Some(halved);
             } else {
-                self.allowed = halved;
+                self.loss_based_rate = halved;
             }
-            self.silence.restart(now);
+            self.timeout.restart(now);
         }
     }
 
     fn deadline(&self) -> Time {
-        self.silence.deadline()
+        self.timeout.deadline()
     }
 
     fn decision(&self) -> Decision {
@@ -207,11 +226,10 @@ impl Controller for GccSender {
     }
 
     fn state(&self) -> ControllerState {
-        let values = [
-            ("loss_based_kbps", Some(self.allowed.as_kbps())),
+        controller_state([
+            ("loss_based_kbps", Some(self.loss_based_rate.as_kbps())),
             ("limit_kbps", self.limit.map(Rate::as_kbps)),
             ("loss_percent", self.loss.map(|loss| loss * 100.0)),
-        ];
-        values.into_iter().filter_map(|(name, value)| Some((name.into(), value?))).collect()
+        ])
     }
 }

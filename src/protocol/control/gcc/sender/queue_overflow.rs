@@ -1,69 +1,87 @@
-//! Notices a limit that lets the queue overflow, as one does that only follows what arrives.
+//! A guard against a receiver whose bandwidth estimate lets the bottleneck queue overflow, such as
+//! one that only follows the incoming rate.
 //!
-//! §4 takes the receiver's limit for a safe ceiling, and goes straight back to it after each clean
-//! report. Under such a limit that overflows the queue again, until RFC 8083 §4.3 cuts the flow.
+//! §4 assumes that the receiver's limit is safe, and returns to it after each report without loss.
+//! With such a receiver the queue would overflow every time, until RFC 8083 §4.3 cuts the flow.
 
 use super::loss;
 use crate::protocol::model::{DataSize, Rate, Span, Time, WindowedMin};
 
-/// A round trip this far over the shortest shows that the loss is a full queue's.
-const FULL_QUEUE: Span = Span::millis(50);
+/// An RTT this far above the minimum shows that the loss comes from a full queue.
+const FULL_QUEUE_DELAY: Span = Span::millis(50);
 
-/// How long the shortest round trip is remembered: longer than a queue of our own making lasts.
-const MIN_KEPT: Span = Span::secs(30);
+/// The window of the minimum RTT. It is longer than a self-inflicted queue lasts.
+const MIN_ROUND_TRIP_WINDOW: Span = Span::secs(30);
 
-/// A receiver that sees the queue asks for less than arrives. This much more, and it is blind.
-const BLIND: f64 = 1.2;
+/// A limit above this multiple of the delivered rate shows that the receiver has not detected the
+/// queue. One that has detected it asks for less than the delivered rate.
+const HIGH_LIMIT_FACTOR: f64 = 1.2;
 
-/// A limit under this share of the budget is more than the noise in what arrives.
-const SEEING: f64 = 0.9;
+/// A limit under this fraction of the budget is a real decrease, and not noise in the incoming
+/// rate.
+const DECREASE_FACTOR: f64 = 0.9;
 
-/// A budget of this many times what the path once carried shows that the path has grown.
-const OUTGROWN: f64 = 1.5;
+/// A budget above this multiple of the delivered rate at the overflow shows that the capacity has
+/// grown.
+const CAPACITY_GROWTH_FACTOR: f64 = 1.5;
 
+/// Detects queue overflows that the receiver's limit did not prevent, and caps the rate after them.
 pub struct QueueOverflowGuard {
-    shortest: WindowedMin,
-    is_queued: bool,
-    /// Whether the last loss ratio was of an overflow.
+    min_round_trip: WindowedMin,
+    is_queue_full: bool,
+    /// Whether the last loss ratio showed an overflow.
     overflowed: bool,
-    /// The payload sent since the last loss ratio, and when the first of it was.
+    /// The payload sent since the last loss ratio, and the send time of its first packet.
     sent: Option<(DataSize, Time)>,
-    /// What the path carried when it last overflowed, until the limit is trusted again.
-    pub carried: Option<Rate>,
+    /// The delivered rate at the last overflow, until the receiver's limit is trusted again.
+    pub delivered_rate: Option<Rate>,
 }
 
 impl QueueOverflowGuard {
     pub fn new() -> Self {
-        let shortest = WindowedMin::new(MIN_KEPT);
-        Self { shortest, is_queued: false, overflowed: false, sent: None, carried: None }
+        let min_round_trip = WindowedMin::new(MIN_ROUND_TRIP_WINDOW);
+        Self {
+            min_round_trip,
+            is_queue_full: false,
+            overflowed: false,
+            sent: None,
+            delivered_rate: None,
+        }
     }
 
     pub fn handle_sent(&mut self, now: Time, payload: DataSize) {
-        self.sent.get_or_insert((DataSize::ZERO, now)).0 += payload;
+        let (total, _) = self.sent.get_or_insert((DataSize::ZERO, now));
+        *total += payload;
     }
 
     pub fn handle_round_trip(&mut self, now: Time, round_trip: Span) {
-        self.shortest.add(now, round_trip);
-        self.is_queued = self.shortest.least(now).is_some_and(|it| round_trip - it > FULL_QUEUE);
+        self.min_round_trip.add(now, round_trip);
+        self.is_queue_full =
+            self.min_round_trip.least(now).is_some_and(|min| round_trip - min > FULL_QUEUE_DELAY);
     }
 
-    /// A limit that asks for less than the budget has seen the queue, and is trusted again.
+    /// Trusts the receiver again if it asks for a decrease, or if the capacity has grown.
     pub fn handle_limit(&mut self, limit: Rate, budget: Rate) {
-        self.carried.take_if(|carried| limit < budget * SEEING || budget > *carried * OUTGROWN);
+        self.delivered_rate.take_if(|delivered_rate| {
+            limit < budget * DECREASE_FACTOR || budget > *delivered_rate * CAPACITY_GROWTH_FACTOR
+        });
     }
 
-    /// The most to send next, if this loss begins an overflow that the limit did nothing against.
+    /// Returns a rate that drains the queue, if this loss ratio is the first to show an overflow.
     pub fn handle_loss(&mut self, now: Time, loss: f64, limit: Option<Rate>) -> Option<Rate> {
-        let (payload, since) = self.sent.take().filter(|sent| sent.1 < now)?;
-        let carried = payload / (now - since) * (1.0 - loss);
-        let is_blind = limit.is_some_and(|limit| limit > carried * BLIND);
-        let overflows = is_blind && self.is_queued && loss >= loss::LOW;
-        // The next report still holds the rest of the loss, but not the rate that caused it.
-        if std::mem::replace(&mut self.overflowed, overflows) || !overflows {
+        let (payload, since) = self.sent.take().filter(|&(_, since)| since < now)?;
+        let delivered_rate = payload / (now - since) * (1.0 - loss);
+        let is_limit_too_high =
+            limit.is_some_and(|limit| limit > delivered_rate * HIGH_LIMIT_FACTOR);
+        let overflows = is_limit_too_high && self.is_queue_full && loss >= loss::LOW_LOSS;
+        // React only once. The next report has the rest of the loss, but at the lowered rate.
+        let is_new_overflow = overflows && !self.overflowed;
+        self.overflowed = overflows;
+        if !is_new_overflow {
             return None;
         }
-        self.carried = Some(carried);
-        // Under what the path carries, by twice the excess, so that the queue drains.
-        Some(carried * (1.0 - 2.0 * loss).max(0.0))
+        self.delivered_rate = Some(delivered_rate);
+        // Go under the delivered rate by twice the excess, so that the queue drains.
+        Some(delivered_rate * (1.0 - 2.0 * loss).max(0.0))
     }
 }

@@ -1,22 +1,24 @@
-//! Noticing that feedback has stopped (§4).
+//! GCC's feedback timeout (§4), which detects that REMB, TMMBR or reports have stopped.
 //!
-//! The draft has both ends agree on t_max_fb_interval, but nothing signals it. So it is taken
-//! from how often the peer has repeated its limit.
+//! The draft has both ends agree on t_max_fb_interval, but nothing signals it. So it is learned
+//! from the peer's heartbeat: the intervals at which it repeats its limit.
 
 use std::collections::VecDeque;
 
 use super::constants::Constants;
 use crate::protocol::model::{Span, Time};
 
-/// The gaps between limits that are remembered: more than one burst of changes brings.
-const REMEMBERED_GAPS: usize = 16;
-/// The gaps that show a heartbeat, as a peer may well send one TMMBR and no more.
+/// The number of intervals between limits that are kept. It is more than one burst of changes
+/// produces.
+const MAX_GAPS: usize = 16;
+/// The number of intervals that show a heartbeat. A peer may send only a single TMMBR.
 const MIN_GAPS: usize = 3;
 
+/// A timer that expires after 2 × t_max_fb_interval without feedback.
 #[derive(Debug)]
 pub struct RembTimeout {
     constants: Constants,
-    /// There is none while nothing is being sent.
+    /// It is `None` while nothing is being sent.
     since: Option<Time>,
     last_limit: Option<Time>,
     gaps: VecDeque<Span>,
@@ -35,7 +37,7 @@ impl RembTimeout {
         }
     }
 
-    /// Runs the timer if it is stopped.
+    /// Starts the timer, unless it is running.
     pub fn start(&mut self, now: Time) {
         self.since.get_or_insert(now);
     }
@@ -46,16 +48,22 @@ impl RembTimeout {
 
     /// Counts from now, if the timer is running.
     pub fn restart(&mut self, now: Time) {
-        self.since = self.since.and(Some(now));
+        if self.since.is_some() {
+            self.since = Some(now);
+        }
     }
 
-    /// Whether a report of new packets ends the silence. Beside a heartbeat it does not, as its
-    /// packets may be from before the path died.
+    /// Handles a report of new packets, and returns whether it restarted the timer. It does not if
+    /// the peer has a heartbeat, because the packets may have arrived before the path went down.
     pub fn handle_report(&mut self, now: Time) -> bool {
-        let overdue = self.last_limit.is_some_and(|last| now - last > self.patience());
-        if overdue && std::mem::replace(&mut self.reported_overdue, true) {
-            // The second such report: packets arrive, and the peer has given up its heartbeat.
+        let overdue = self.last_limit.is_some_and(|last| now - last > self.timeout());
+        if overdue && self.reported_overdue {
+            // This is the second such report, so the path works and the peer has stopped its
+            // heartbeat.
             self.gaps.clear();
+        }
+        if overdue {
+            self.reported_overdue = true;
         }
         if !self.has_heartbeat() {
             self.restart(now);
@@ -66,26 +74,28 @@ impl RembTimeout {
     pub fn handle_limit(&mut self, now: Time) {
         self.restart(now);
         self.reported_overdue = false;
-        if self.gaps.len() == REMEMBERED_GAPS {
+        if self.gaps.len() == MAX_GAPS {
             self.gaps.pop_front();
         }
-        self.gaps.extend(self.last_limit.replace(now).map(|last| now - last));
+        if let Some(last) = self.last_limit.replace(now) {
+            self.gaps.push_back(now - last);
+        }
     }
 
     pub fn deadline(&self) -> Time {
-        self.since.map_or(Time::NEVER, |since| since + self.patience())
+        self.since.map_or(Time::NEVER, |since| since + self.timeout())
     }
 
     fn has_heartbeat(&self) -> bool {
         self.gaps.len() >= MIN_GAPS
     }
 
-    fn patience(&self) -> Span {
-        self.longest_interval() * 2.0
+    fn timeout(&self) -> Span {
+        self.max_feedback_interval() * 2.0
     }
 
     /// t_max_fb_interval.
-    fn longest_interval(&self) -> Span {
+    fn max_feedback_interval(&self) -> Span {
         let Constants { feedback_interval_ms, report_interval_ms, .. } = self.constants;
         if !self.has_heartbeat() {
             return report_interval_ms;

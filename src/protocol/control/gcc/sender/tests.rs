@@ -1,3 +1,5 @@
+//! Unit tests of GCC's loss-based controller and its feedback timeout.
+
 use proptest::prelude::*;
 
 use super::*;
