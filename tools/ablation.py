@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Print the table of docs/tide.md: a figure with each mechanism of `tide`, and without it.
+"""Print the ablation table of docs/tide.md: a metric with each mechanism on and off.
 
     tools/ablation.py [TIDEWIRE]
 
@@ -29,8 +29,8 @@ def videos(summary: Summary) -> list[dict[str, Any]]:
     return [flow for flow in summary["flows"] if flow["kind"] == "video"]
 
 
-def last_jain(summary: Summary) -> float:
-    """As the case judges it, once the flows have had time to converge."""
+def converged_jain(summary: Summary) -> float:
+    """Jain's index from the case's expectation, measured after the flows converge."""
     verdicts = summary["expectations"]
     return float(
         next(one["value"] for one in verdicts if one["metric"].startswith("jain"))
@@ -43,44 +43,45 @@ FRAME = Figure("frame p95, ms", 0, lambda it: videos(it)[0]["frame_delay_ms"]["p
 ON_TIME = Figure("on time", 3, lambda it: videos(it)[0]["on_time"])
 LOSS = Figure("loss, %", 2, lambda it: 100 * videos(it)[0]["loss"])
 RATE = Figure("video, kbit/s", 0, lambda it: videos(it)[0]["receive_kbps"]["mean"])
-JAIN = Figure("Jain", 3, last_jain)
+JAIN = Figure("Jain", 3, converged_jain)
 
 JITTERY = "steady --set capacity=4M --set max_rate=5M --set jitter=10ms"
-ROOMY = "steady --set capacity=10M"
+SPARE_CAPACITY = "steady --set capacity=10M"
 STEPS = "steady --set capacity=[[0,'1M'],[15,'300k'],[30,'1M'],[45,'300k']]"
 POLICER = (
     "steady --set capacity=5M --set policer.rate=700k --set policer.burst_bytes=15000"
 )
+OUTAGES = "steady --set outages=[[20,22],[40,42]]"
 ROUTE = "steady --set jitter=1ms --set link.forward.delay=[[0,'20ms'],[10,'45ms']]"
 
 # The mechanism, the tuning that turns it off, a case that shows it, and the figure to look at.
-TRIALS = [
-    ("A slower flow aims higher", "aim_power=0", "5.4", JAIN),
-    ("A longer path aims higher", "aim_trips=0", "5.1-100ms", USE),
-    ("A packet's own time is no queue", "serial=0", "steady", USE),
-    ("Allowing for jitter", "jitter_gain=0", JITTERY, USE),
-    ("Following a busy link", "busy_ms=10000", STEPS, ON_TIME),
-    ("The climb", "climb=0", "5.1", USE),
-    ("Bursts into room", "roomy_pacing_factor=1.25", ROOMY, FRAME),
-    ("Wariness on a shared link", "most_usual_spread=1", "5.1-udp", QUEUE),
-    ("Skipping", "skip_ms=100000", STEPS, FRAME),
-    ("The window", "window_ms=100000", "steady --set outages=[[20,22],[40,42]]", LOSS),
-    ("No small steps", "step=0", "steady --set capacity=400k", FRAME),
-    ("Bearing random loss", "random_loss=0.02", "loss-5", USE),
-    ("The ceiling", "ceiling_ms=0", POLICER, LOSS),
-    ("Marks", "mark_ms=0", "l4s --set jitter=0", QUEUE),
+ABLATIONS = [
+    ("Higher target delay for slower flows", "aim_power=0", "5.4", JAIN),
+    ("Higher target delay on longer paths", "aim_trips=0", "5.1-100ms", USE),
+    ("Subtracting serialisation time", "serial=0", "steady", USE),
+    ("Jitter margin", "jitter_gain=0", JITTERY, USE),
+    ("Overload rule", "busy_ms=10000", STEPS, ON_TIME),
+    ("Ramp-up", "climb=0", "5.1", USE),
+    ("Fast pacing", "roomy_pacing_factor=1.25", SPARE_CAPACITY, FRAME),
+    ("Slow ramp-up on a shared link", "most_usual_spread=1", "5.1-udp", QUEUE),
+    ("Frame skipping", "skip_ms=100000", STEPS, FRAME),
+    ("Congestion window", "window_ms=100000", OUTAGES, LOSS),
+    ("Gradual small changes", "step=0", "steady --set capacity=400k", FRAME),
+    ("Ignoring random loss", "random_loss=0.02", "loss-5", USE),
+    ("Policer cap", "ceiling_ms=0", POLICER, LOSS),
+    ("Response to ECN marks", "mark_ms=0", "l4s --set jitter=0", QUEUE),
     ("Gentle pacing", "gentle_pacing_factor=1.25", "l4s --set jitter=0", QUEUE),
-    ("The dip", "dip=0", "5.5 --video generated --duration 170", QUEUE),
-    ("A new route", "reroute=0", ROUTE, USE),
-    ("The contest", "contest_queue_ms=100000", "5.6", RATE),
+    ("Base delay probe", "dip=0", "5.5 --video generated --duration 170", QUEUE),
+    ("Route change detection", "reroute=0", ROUTE, USE),
+    ("Competitive mode", "contest_queue_ms=100000", "5.6", RATE),
 ]
 
 
 def measure(tidewire: str, words: list[str], figure: Figure) -> str:
     values = []
-    is_real = "--video" in words
-    video = [] if is_real else ["--video", "synthetic"]
-    for seed in SEEDS[:1] if is_real else SEEDS:
+    has_clip = "--video" in words
+    video = [] if has_clip else ["--video", "synthetic"]
+    for seed in SEEDS[:1] if has_clip else SEEDS:
         with tempfile.TemporaryDirectory() as out:
             fixed = ["--controller", "tide", *video, "--json", "--out", out]
             command = [tidewire, "run", *words, *fixed, "--seed", str(seed)]
@@ -96,7 +97,7 @@ def main() -> None:
     print(
         "| Mechanism | Off with | Case | Figure | On | Off |\n|---|---|---|---|--:|--:|"
     )
-    for mechanism, off, case, figure in TRIALS:
+    for mechanism, off, case, figure in ABLATIONS:
         words = case.split()
         try:
             figures = [

@@ -30,8 +30,8 @@ constants! {
         /// The part of a delay jump that is ignored, because other flows' frames cause such jumps
         /// too.
         ignored_jump_ms as "free_jump_ms": Span = millis(3.6) in 0.0..=1000.0,
-        /// The proportional term brings the queue to the target in `drain_ms + drain_rtts × base
-        /// RTT`.
+        /// The proportional term brings the queue to the target in
+        /// `drain_ms + drain_rtts × base RTT`.
         drain_ms: Span = millis(260.0) in 10.0..=10_000.0,
         drain_rtts as "drain_trips": f64 = number(1.4) in 0.0..=10.0,
         /// The base rate integrates that term over `integral_ms + integral_rtts × base RTT`.
@@ -44,7 +44,7 @@ constants! {
         /// The window of the delivered rate.
         delivery_ms: Span = millis(450.0) in 10.0..=2000.0,
         /// The largest relative increase of the base rate per feedback delay during ramp-up.
-       max_ramp_up as "climb": f64 = number(0.55) in 0.0..=2.0,
+        max_ramp_up as "climb": f64 = number(0.55) in 0.0..=2.0,
         /// The ramp-up reaches its full gain after the queue has been empty for this long.
         ramp_up_onset_ms as "climb_ramp_ms": Span = millis(520.0) in 1.0..=10_000.0,
         /// After the queue has been empty for this long, spare capacity is assumed even if packet
