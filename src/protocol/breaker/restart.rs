@@ -44,8 +44,7 @@ impl RestartBackoff {
         self.0.truncate(MAX_BACKOFFS);
     }
 
-    /// How long a sender at `local` must wait. Without a `remote`, it is the longest wait of any
-    /// peer.
+    /// How long a sender at `local` must wait. Without a `remote`, the longest wait of any peer.
     pub fn wait(&self, now: Time, local: SocketAddr, remote: Option<SocketAddr>) -> Span {
         let applies =
             |flow: FiveTuple| flow.local == local && remote.is_none_or(|r| r == flow.remote);

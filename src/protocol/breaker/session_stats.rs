@@ -1,5 +1,4 @@
-//! The statistics that a sender's circuit breakers share: the RTT, and each stream's packets and
-//! loss.
+//! The statistics that a sender's circuit breakers share: the RTT, and each stream's loss.
 
 use std::collections::BTreeMap;
 

@@ -205,8 +205,7 @@ impl StreamStats {
         self.highest_sequence.is_some()
     }
 
-    /// Whether it is audio or video. Repair streams are intermittent, and many peers never report
-    /// on them.
+    /// Whether it is audio or video. Repair streams are intermittent, and often unreported.
     pub fn is_media(&self) -> bool {
         matches!(self.kind, StreamKind::Video | StreamKind::Audio)
     }

@@ -127,8 +127,7 @@ pub struct Bounds {
     pub start: Rate,
     /// The maximum budget.
     pub max: Rate,
-    /// The flow's weight relative to other flows of the same algorithm (RFC 8867 §6.1). The default
-    /// is 1.
+    /// The flow's weight relative to flows of the same algorithm (RFC 8867 §6.1). The default is 1.
     pub priority: f64,
 }
 
@@ -235,8 +234,7 @@ pub enum Fate {
     /// It arrived.
     #[non_exhaustive]
     Arrived {
-        /// The arrival time on the receiver's clock, which has an unknown offset and drift from the
-        /// sender's.
+        /// The arrival time on the receiver's clock, which has an unknown offset and drift.
         at: Time,
         /// Whether it had the ECN mark CE (Congestion Experienced).
         marked: bool,
@@ -290,8 +288,7 @@ pub struct Decision {
     pub window: Option<DataSize>,
     /// While the send queue is empty, padding raises the sending rate to this, including headers.
     pub padding: Rate,
-    /// The ECN code point to send. Not-ECT is sent instead if the feedback or the path does not
-    /// support ECN.
+    /// The ECN code point to send. It becomes Not-ECT if the feedback or the path lacks ECN.
     pub ecn: Ecn,
 }
 

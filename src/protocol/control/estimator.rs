@@ -27,8 +27,7 @@ pub struct ArrivedPacket {
     pub kind: StreamKind,
     pub timestamp: u32,
     pub marker: bool,
-    /// The unwrapped send time from a header extension, since any fixed instant on the sender's
-    /// clock.
+    /// The unwrapped send time from a header extension, on the sender's clock.
     pub sent: Option<Span>,
     pub payload: DataSize,
     /// Its size with IP, UDP and RTP headers.

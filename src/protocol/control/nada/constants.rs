@@ -13,8 +13,7 @@ pub const PUBLISHED: &[(&str, f64)] = &[
 ];
 
 constants! {
-    /// NADA's constants. Each has the value of Table 2, unless its comment gives a reason for
-    /// another.
+    /// NADA's constants. Each has the value of Table 2, unless its comment says why not.
     Constants of "nada" {
         /// Takes the values of [`PUBLISHED`], and ends a ramp-up on any packet's delay.
         published: bool = switch(0.0) in 0.0..=1.0,
@@ -45,8 +44,7 @@ constants! {
         ramp_queue_ms: Span = millis(50.0) in 0.0..=10_000.0,
         /// MULTILOSS: a loss expires after this many mean loss intervals.
         loss_expiry: f64 = number(7.0) in 0.0..=1000.0,
-        /// QTH: where delay warping begins. At the RFC's 50, a flow mistakes its own queue for
-        /// TCP's.
+        /// QTH: where delay warping begins. At 50, a flow mistakes its own queue for TCP's.
         warp_from_ms: Span = millis(100.0) in 1.0..=10_000.0,
         /// LAMBDA: how fast the warped delay falls.
         warp_decay: f64 = number(0.5) in 0.0..=100.0,
@@ -69,8 +67,7 @@ constants! {
         /// The cap on x_curr in the authors' ns-3 code. Without it, the signal's fall after heavy
         /// loss would raise the rate to its maximum.
         max_signal_ms as "most_signal_ms": Span = millis(500.0) in 1.0..=10_000.0,
-        /// The time between two drains of the queue. The base delay's drift allowance adds 4 ms in
-        /// that time.
+        /// The time between two drains of the queue. The base delay drifts up by 4 ms in that time.
         drain_interval_ms: Span = millis(20_000.0) in 1000.0..=1e9,
         /// The pacing rate as a multiple of r_send.
         pacing_factor: f64 = number(1.0) in 1.0..=100.0,

@@ -128,8 +128,7 @@ fn the_queue_on_a_slow_link_settles_where_section_4_3_says() {
         // PRIO × XREF × RMAX / r_ref, with 20 kbit/s of audio in both rates.
         let expected_ms = priority * 10.0 * 1520.0 / (video_kbps(&summary)[0] + 20.0);
         let queue_ms = summary.links[0].figures.queue_ms.unwrap().mean;
-        // The signal includes a packet's serialisation time, which the link's queuing delay does
-        // not.
+        // The signal includes a packet's serialisation time, unlike the queuing delay.
         within(queue_ms / expected_ms, 0.7..1.0);
         within(link_use(&summary), 0.95..0.995);
     }

@@ -16,8 +16,7 @@ pub const PUBLISHED: &[(&str, f64)] = &[
 ];
 
 constants! {
-    /// SCReAM's constants. Each has the draft's value, unless its comment gives a reason for
-    /// another.
+    /// SCReAM's constants. Each has the draft's value, unless its comment says why not.
     Constants of "scream" {
         /// Takes the values of [`PUBLISHED`].
         #[expect(dead_code, reason = "it selects values, and no rule")]

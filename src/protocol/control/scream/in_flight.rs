@@ -1,5 +1,4 @@
-//! SCReAM's sender state (§4.1): the bytes in flight, the smoothed RTT and the acknowledged
-//! bitrate.
+//! SCReAM's sender state (§4.1): bytes in flight, smoothed RTT and acknowledged bitrate.
 //!
 //! Sizes and rates include IP, UDP and RTP headers.
 

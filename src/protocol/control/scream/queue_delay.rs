@@ -1,5 +1,4 @@
-//! SCReAM's queuing delay and jitter estimates (§4.2.1.4), and its handling of clock drift
-//! (§4.5.1).
+//! SCReAM's queuing delay and jitter estimates (§4.2.1.4), and clock drift remedy (§4.5.1).
 
 use super::constants::Constants;
 use crate::protocol::control::ledbat::LedbatEstimator;
@@ -80,15 +79,13 @@ impl QueueDelay {
         (1.0 - self.jitter / self.constants.jitter_threshold_ms).clamp(0.0, 1.0)
     }
 
-    /// l4s_alpha_v_t: the marking fraction that the delay is equivalent to, if it is over half the
-    /// target.
+    /// l4s_alpha_v_t: the marking fraction equivalent to the delay, if it is over half the target.
     pub fn virtual_marking(&self) -> Option<f64> {
         let threshold = self.target / 2.0;
         (self.mean > threshold).then(|| ((self.mean - threshold) / threshold).min(1.0))
     }
 
-    /// Resets the base delay if the queue has not been empty for a long time, and returns whether
-    /// it did.
+    /// Resets the base delay if the queue has not been empty for long, and returns whether it did.
     pub fn end_round(&mut self) -> bool {
         let Some(floor) = self.round_floor.take() else { return false };
         self.floor += (floor - self.floor) * FLOOR_GAIN;

@@ -1,5 +1,4 @@
-//! Tests of SCReAM: the draft's rules against worked examples, then lab runs against the authors'
-//! program.
+//! Tests of SCReAM: worked examples, then lab runs against the authors' program.
 
 use super::*;
 use crate::lab::test_support::summary;

@@ -11,8 +11,7 @@ use super::path_estimate::PathEstimate;
 use crate::protocol::control::controller::{Fate, Outcome};
 use crate::protocol::model::{DataSize, Rate, Span, TcpEquation, Time};
 
-/// A long queue is due to cross traffic if it has not shrunk by [`MIN_DRAIN`] within this + base
-/// RTT.
+/// A long queue is cross traffic's if it has not shrunk by [`MIN_DRAIN`] within this + base RTT.
 const DETECTION_TIME: Span = Span::millis(1400);
 const MIN_DRAIN: Span = Span::millis(25);
 
@@ -75,10 +74,8 @@ impl CrossTrafficDetector {
         constants: &Constants,
     ) -> bool {
         let queue = path.delay.standing();
-        if queue
-            <= path.jitter_margin()
-                + constants.competitive_queue_ms.max(base_rate.own_target_delay(path))
-        {
+        let threshold = constants.competitive_queue_ms.max(base_rate.own_target_delay(path));
+        if queue <= path.jitter_margin() + threshold {
             *self = Self::default();
             return false;
         }
@@ -95,8 +92,7 @@ impl CrossTrafficDetector {
         is_detected
     }
 
-    /// Whether the queue has been long for more time than frame skipping needs to drain the flow's
-    /// own.
+    /// Whether the queue has outlasted the time that frame skipping needs to drain the flow's own.
     pub fn is_queue_persistent(&self, now: Time) -> bool {
         self.long_since.is_some_and(|since| now - since > SUSPICION_TIME)
     }
@@ -135,8 +131,7 @@ impl CompetitiveMode {
         }
     }
 
-    /// Adds a packet's feedback. `pair` is its packet pair rate, if it was sent right after
-    /// another.
+    /// Adds a packet's feedback. `pair` is its packet pair rate, if it ends a pair.
     pub fn add(&mut self, now: Time, outcome: &Outcome, pair: Option<Rate>, path: &PathEstimate) {
         if let Some(pair) = pair {
             self.pairs += 1.0;

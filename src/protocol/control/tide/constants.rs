@@ -9,8 +9,7 @@ constants! {
     Constants of "tide" {
         /// The fairness term of the target delay at 1 Mbit/s.
         target_delay_ms as "aim_ms": Span = millis(3.3) in 0.1..=1000.0,
-        /// The fairness term is proportional to rate^−this, which makes flows converge to equal
-        /// rates.
+        /// The fairness term is proportional to rate^−this, which makes flows converge.
         fairness_exponent as "aim_power": f64 = number(1.1) in 0.0..=2.0,
         /// The cap on the fairness term, which would otherwise add much delay on a slow link.
         max_target_delay_ms as "most_aim_ms": Span = millis(16.0) in 0.1..=10_000.0,
@@ -27,8 +26,7 @@ constants! {
         max_jitter_ms as "most_jitter_ms": Span = millis(20.0) in 0.0..=1000.0,
         /// The jitter margin as a multiple of the typical delay jump beyond `ignored_jump_ms`.
         jitter_gain: f64 = number(1.6) in 0.0..=10.0,
-        /// The part of a delay jump that is ignored, because other flows' frames cause such jumps
-        /// too.
+        /// The part of a delay jump that is ignored, because other flows' frames cause it too.
         ignored_jump_ms as "free_jump_ms": Span = millis(3.6) in 0.0..=1000.0,
         /// The proportional term brings the queue to the target in
         /// `drain_ms + drain_rtts × base RTT`.
@@ -52,8 +50,7 @@ constants! {
         spare_capacity_after_ms as "patience_ms": Span = millis(1200.0) in 0.0..=100_000.0,
         /// The largest ramp-up on a shared link, near the rate at which that link was last full.
         near_capacity_ramp_up as "wary_climb": f64 = number(0.05) in 0.0..=2.0,
-        /// The highest packet train rate / base rate that is still attributed to a full, shared
-        /// link.
+        /// The highest packet train rate / base rate that is attributed to a full, shared link.
         max_full_link_train_ratio as "most_usual_spread": f64 = number(1.7) in 1.0..=10.0,
         /// The pacing rate as a multiple of the base rate. It is a little over a full link's rate,
         /// so that no frame is slowed.

@@ -31,8 +31,7 @@ pub struct JitterEstimator {
 }
 
 impl JitterEstimator {
-    /// Adds a packet. `rate` is a lower bound on the link's rate, which gives the serialisation
-    /// time.
+    /// Adds a packet. `rate` is a lower bound on the link's rate, for the serialisation time.
     pub fn add(&mut self, sent: Time, arrived: Time, size: DataSize, rate: Rate) {
         let previous = self.last.replace((sent, arrived, size));
         let Some((last_sent, last_arrived, last_size)) = previous else { return };

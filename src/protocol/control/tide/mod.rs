@@ -44,8 +44,7 @@ const STALL_STEP: Span = Span::millis(30);
 /// treats as abrupt.
 const MAX_SLEW_RATE: f64 = 0.33;
 
-/// If the queue has not been seen empty for this long, a base delay probe lowers the rate briefly
-/// to drain it.
+/// If the queue has not been seen empty for this long, a base delay probe drains it.
 const PROBE_INTERVAL: Span = Span::secs(4);
 const PROBE_DURATION: Span = Span::millis(400);
 
@@ -65,8 +64,7 @@ const HEADER_WINDOW: Span = Span::secs(1);
 const GENTLE_AFTER_MARK: Span = Span::secs(5);
 const GENTLE_UNTIL_EMPTY: Span = Span::secs(1);
 
-/// In competitive mode, frames are sent in bursts so that no cross traffic gets between their
-/// packets.
+/// In competitive mode, frames are sent in bursts so that no cross traffic gets in between.
 const COMPETITIVE_PACING_FACTOR: f64 = 20.0;
 
 /// Packets that were sent faster than this multiple of the base rate form a packet train.
@@ -139,8 +137,7 @@ fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>, Co
 }
 
 impl Tide {
-    /// Clamps a rate to the user's bounds, after capping it to stay clear of the congestion
-    /// breaker.
+    /// Clamps a rate to the user's bounds, and keeps it clear of the congestion breaker.
     fn clamp_rate(&self, rate: Rate) -> Rate {
         let safe = rate.min(self.path.delivery.safe_rate(self.path.round_trip()));
         self.bounds.clamp(safe - self.overhead) + self.overhead
@@ -295,8 +292,7 @@ impl Controller for Tide {
         self.budget = self.bounds.clamp(rate);
     }
 
-    /// Halves the budget. The base rate is kept, because missing feedback says nothing about the
-    /// capacity.
+    /// Halves the budget. The base rate is kept, as missing feedback does not show the capacity.
     fn handle_timeout(&mut self, now: Time) {
         if self.timer.restart_if_expired(now) {
             self.competitive = None;

@@ -1,5 +1,4 @@
-//! `tide`'s capacity estimate from packet train dispersion: the rate at which a burst of packets
-//! arrives.
+//! `tide`'s capacity estimate from packet train dispersion: the arrival rate of a burst.
 
 use super::ewma_ratio::EwmaRatio;
 use crate::protocol::control::controller::{Fate, Outcome};
@@ -61,8 +60,7 @@ impl PacketTrainEstimator {
         is_burst.then(|| (size, (at - arrived).clamp(MIN_ARRIVAL_GAP, MAX_ARRIVAL_GAP)))
     }
 
-    /// The packet train rate, including headers. Jitter and cross traffic make it lower than the
-    /// capacity.
+    /// The packet train rate, including headers. Jitter and cross traffic lower it.
     pub fn rate(&self) -> Option<Rate> {
         let is_known = self.sums.numerator >= MIN_DATA.as_bits();
         is_known.then(|| Rate::bps(self.sums.ratio(MIN_DISPERSION.as_secs())))

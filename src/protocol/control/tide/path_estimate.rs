@@ -46,8 +46,7 @@ impl PathEstimate {
         }
     }
 
-    /// Adds a packet's feedback, and returns its packet pair rate as [`PacketTrainEstimator::add`]
-    /// does.
+    /// Adds a packet's feedback, and returns its packet pair rate, if it ends a pair.
     pub fn add(&mut self, outcome: &Outcome, base_rate: Rate, burst: Rate) -> Option<Rate> {
         let Outcome { packet, sent, fate } = *outcome;
         if let Fate::Arrived { at, .. } = fate {
@@ -80,8 +79,7 @@ impl PathEstimate {
         self.base_rtt.unwrap_or(INITIAL_ROUND_TRIP)
     }
 
-    /// The rate at which the link serves this flow: the packet train rate, and at least the base
-    /// rate.
+    /// The link's rate for this flow: the packet train rate, and at least the base rate.
     pub fn link_rate(&self, base_rate: Rate) -> Rate {
         self.packet_train.rate().map_or(base_rate, |train_rate| train_rate.max(base_rate))
     }

@@ -1,5 +1,4 @@
-//! Tests of `tide` in lab runs. Most run a path with one mechanism on and off, and compare a
-//! metric.
+//! Tests of `tide` in lab runs. Most run a path with one mechanism on and off.
 
 use crate::lab::analysis::{Summary, TimeRange, analyse};
 use crate::lab::test_support::{records, summary};
@@ -8,8 +7,7 @@ use crate::protocol::model::Span;
 
 const TIDE: &str = "controller=tide";
 
-/// A metric of the case `steady` from second `from` on: with the defaults, and with the tuning
-/// `off`.
+/// A metric of the case `steady` from second `from` on: by default, and with the tuning `off`.
 fn with_and_without(off: &str, from: i64, path: &[&str], metric: fn(&Summary) -> f64) -> [f64; 2] {
     let off = format!("tuning.{off}");
     let figures =

@@ -44,8 +44,7 @@ impl VirtualQueue {
         }
     }
 
-    /// Restarts the model from an acknowledged packet, which was sent at `sent` and queued for
-    /// `wait`.
+    /// Restarts the model from an acknowledged packet, sent at `sent` and queued for `wait`.
     pub fn handle_acked(&mut self, sent: Time, wait: Span, rate: Rate) {
         self.in_flight.drain(..self.in_flight.partition_point(|&(at, _)| at <= sent));
         self.rate = rate;

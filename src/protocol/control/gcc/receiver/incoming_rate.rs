@@ -11,8 +11,7 @@ const OUTAGE_GAP_FACTOR: f64 = 3.0;
 
 /// The payload bitrate of all streams over the last T seconds.
 ///
-/// The window is extended to a whole number of frames. Otherwise the rate would be off by up to one
-/// frame.
+/// The window is extended to a whole number of frames. Otherwise it could be off by a frame.
 #[derive(Debug)]
 pub struct IncomingRate {
     /// T.

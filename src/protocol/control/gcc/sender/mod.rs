@@ -30,8 +30,7 @@ const SIZE_GAIN: f64 = 0.01;
 struct GccSender {
     constants: Constants,
     bounds: Bounds,
-    /// The loss-based rate As, before the receiver's limit. A new limit applies at once, between
-    /// reports too.
+    /// The loss-based rate As, before the receiver's limit. A new limit applies at once.
     loss_based_rate: Rate,
     /// A, from the last REMB or TMMBR.
     limit: Option<Rate>,
@@ -40,8 +39,7 @@ struct GccSender {
     loss: Option<f64>,
     /// Whether every report so far has had a loss under [`loss::LOW_LOSS`].
     in_startup: bool,
-    /// The cap from feedback timeouts during an outage. Under congestion, a timeout halves As
-    /// itself.
+    /// The cap from feedback timeouts during an outage. Under congestion, they halve As itself.
     outage_cap: Option<Rate>,
     /// Whether feedback stopped on a path without loss, which means an outage and not congestion.
     /// It stays true until the report that covers the outage.
@@ -104,8 +102,7 @@ impl GccSender {
         if loss >= loss::LOW_LOSS {
             self.in_startup = false;
         }
-        // Without loss the floor is infinite, and the draft relies on the receiver's limit to cap
-        // it.
+        // Without loss the floor is infinite, and the draft relies on a limit to cap it.
         let has_bound = loss > 0.0 || self.limit.is_some();
         let floor = match self.tcp_rate(TcpEquation::Full, loss) {
             Some(rate) if has_bound => rate,

@@ -17,12 +17,10 @@ const MIN_ROUND_TRIP_WINDOW: Span = Span::secs(30);
 /// queue. One that has detected it asks for less than the delivered rate.
 const HIGH_LIMIT_FACTOR: f64 = 1.2;
 
-/// A limit under this fraction of the budget is a real decrease, and not noise in the incoming
-/// rate.
+/// A limit under this fraction of the budget is a real decrease, and not noise.
 const DECREASE_FACTOR: f64 = 0.9;
 
-/// A budget above this multiple of the delivered rate at the overflow shows that the capacity has
-/// grown.
+/// A budget above this multiple of the delivered rate at the overflow shows more capacity.
 const CAPACITY_GROWTH_FACTOR: f64 = 1.5;
 
 /// Detects queue overflows that the receiver's limit did not prevent, and caps the rate after them.

@@ -8,8 +8,7 @@ use std::collections::VecDeque;
 use super::constants::Constants;
 use crate::protocol::model::{Span, Time};
 
-/// The number of intervals between limits that are kept. It is more than one burst of changes
-/// produces.
+/// The number of intervals between limits that are kept: more than a burst of changes has.
 const MAX_GAPS: usize = 16;
 /// The number of intervals that show a heartbeat. A peer may send only a single TMMBR.
 const MIN_GAPS: usize = 3;
@@ -58,8 +57,7 @@ impl RembTimeout {
     pub fn handle_report(&mut self, now: Time) -> bool {
         let overdue = self.last_limit.is_some_and(|last| now - last > self.timeout());
         if overdue && self.reported_overdue {
-            // This is the second such report, so the path works and the peer has stopped its
-            // heartbeat.
+            // On the second such report, the path works and the peer has stopped its heartbeat.
             self.gaps.clear();
         }
         if overdue {
