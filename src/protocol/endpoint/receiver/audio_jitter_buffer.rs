@@ -1,4 +1,5 @@
-//! The audio's jitter buffer: a stretch of sound for every moment, whatever has come.
+//! The audio jitter buffer. It orders Opus packets, and covers each gap with in-band FEC or packet
+//! loss concealment.
 
 use std::collections::BTreeMap;
 
@@ -7,16 +8,18 @@ use bytes::Bytes;
 use super::playout_delay::PlayoutDelay;
 use super::rtp_time_mapper::RtpTimeMapper;
 use crate::protocol::model::event::ReceiverEvent;
-use crate::protocol::model::{AUDIO_FRAME, AudioPayload, ClockRate, ReceivedAudio, Span, Time};
+use crate::protocol::model::{
+    AUDIO_FRAME, AudioPayload, ClockRate, ReceivedAudio, Span, Ssrc, Time,
+};
 
 /// How long a gap is concealed. Opus has faded to silence by then.
 const MAX_CONCEALMENT: Span = Span::millis(200);
 
-/// The packets held at most: the longest wait, in Opus's shortest frames.
-const MAX_HELD: usize = 512;
+/// Enough for the maximum playout delay, in Opus's shortest frames.
+const MAX_PACKETS: usize = 512;
 
-/// The sound that one [`ReceiverEvent::Heard`] tells of.
-const TALLY_INTERVAL: Span = Span::millis(200);
+/// The duration of audio that one [`ReceiverEvent::Heard`] covers.
+const STATS_INTERVAL: Span = Span::millis(200);
 
 const CLOCK: ClockRate = ClockRate::OPUS;
 
@@ -25,18 +28,19 @@ pub struct AudioPacket {
     pub sequence: u16,
     pub timestamp: u32,
     pub duration: Span,
-    /// It holds a coarse copy of the packet before it.
+    /// It carries in-band FEC for the previous packet.
     pub has_fec: bool,
     pub data: Bytes,
 }
 
-/// The end of the last sound that was not made up.
+/// The last packet that was played, or recovered by FEC.
 #[derive(Clone, Copy)]
-struct Played {
-    ticks: i64,
+struct PlayedPacket {
+    end_ticks: i64,
     sequence: u16,
 }
 
+/// The durations of audio since the last [`ReceiverEvent::Heard`]. `played` includes the others.
 #[derive(Default)]
 struct PlayoutStats {
     played: Span,
@@ -44,137 +48,144 @@ struct PlayoutStats {
     recovered: Span,
 }
 
+/// The jitter buffer of one audio stream.
 pub struct AudioJitterBuffer {
-    pub timeline: RtpTimeMapper,
-    held: BTreeMap<i64, AudioPacket>,
-    played: Option<Played>,
-    /// The ticks of the next sound, while the speaker is being fed.
+    pub ssrc: Ssrc,
+    pub time_mapper: RtpTimeMapper,
+    /// Keyed by ticks.
+    packets: BTreeMap<i64, AudioPacket>,
+    last_played: Option<PlayedPacket>,
+    /// The ticks of the next audio frame, while playout is running.
     cursor: Option<i64>,
     last_sequence: u16,
-    /// The packets without sound so far. They are taken out of the sequence numbers.
-    skipped: u16,
-    tally: PlayoutStats,
+    /// The number of packets without audio, which is subtracted from each sequence number.
+    skipped_packets: u16,
+    stats: PlayoutStats,
 }
 
 impl AudioJitterBuffer {
-    pub fn new(timeline: RtpTimeMapper, sequence: u16) -> Self {
-        let (held, tally) = (BTreeMap::new(), PlayoutStats::default());
+    pub fn new(ssrc: Ssrc, time_mapper: RtpTimeMapper, first_sequence: u16) -> Self {
         Self {
-            timeline,
-            held,
-            played: None,
+            ssrc,
+            time_mapper,
+            packets: BTreeMap::new(),
+            last_played: None,
             cursor: None,
-            last_sequence: sequence,
-            skipped: 0,
-            tally,
+            last_sequence: first_sequence,
+            skipped_packets: 0,
+            stats: PlayoutStats::default(),
         }
     }
 
-    /// A packet without sound took a sequence number, so the gap that it leaves is no loss.
+    /// Counts a packet that used a sequence number but has no audio, so that its gap is not a loss.
     pub fn skip_packet(&mut self) {
-        self.skipped = self.skipped.wrapping_add(1);
+        self.skipped_packets = self.skipped_packets.wrapping_add(1);
     }
 
-    /// Returns whether the packet is in time.
-    pub fn insert(
-        &mut self,
-        now: Time,
-        mut packet: AudioPacket,
-        playout: &mut PlayoutDelay,
-    ) -> bool {
+    /// Returns whether the packet arrived in time to be played.
+    pub fn insert(&mut self, now: Time, mut packet: AudioPacket, delay: &mut PlayoutDelay) -> bool {
         let AudioPacket { sequence, timestamp, duration, .. } = packet;
-        let ticks = self.timeline.note_packet(now, sequence, timestamp, Some(duration));
-        packet.sequence = sequence.wrapping_sub(self.skipped);
-        // After a loss, it is wanted a frame sooner, for its FEC.
-        let after_loss = packet.sequence.wrapping_sub(self.last_sequence).cast_signed() > 1;
-        let stands_for = if after_loss && packet.has_fec { CLOCK.ticks(AUDIO_FRAME) } else { 0 };
-        self.timeline.note_playable(now, ticks - stands_for);
+        let ticks = self.time_mapper.on_packet(now, sequence, timestamp, Some(duration));
+        packet.sequence = sequence.wrapping_sub(self.skipped_packets);
+        // After a loss the packet is needed one frame earlier, for its FEC.
+        let follows_loss = packet.sequence.wrapping_sub(self.last_sequence).cast_signed() > 1;
+        let fec_ticks = if follows_loss && packet.has_fec { CLOCK.ticks(AUDIO_FRAME) } else { 0 };
+        self.time_mapper.on_playable(now, ticks - fec_ticks);
         self.last_sequence = packet.sequence;
-        let position = self.timeline.position(ticks);
-        let overtaken =
-            self.played.is_some_and(|played| ticks + CLOCK.ticks(packet.duration) <= played.ticks);
-        if overtaken || now > playout.expiry(position) || self.held.len() >= MAX_HELD {
+
+        let position = self.time_mapper.position(ticks);
+        let end_ticks = ticks + CLOCK.ticks(duration);
+        let is_overtaken = self.last_played.is_some_and(|last| end_ticks <= last.end_ticks);
+        if is_overtaken || now > delay.expiry(position) || self.packets.len() >= MAX_PACKETS {
             return false;
         }
-        // Its moment may have been concealed. Nothing newer has played, so it still can.
-        let covered = self.cursor.map_or(Span::ZERO, |cursor| CLOCK.span(cursor - ticks));
-        let overdue = covered.max(now - playout.due(position));
+        // Its slot may have been concealed already. Nothing newer has played, so it still can.
+        let concealed = self.cursor.map_or(Span::ZERO, |cursor| CLOCK.span(cursor - ticks));
+        let overdue = concealed.max(now - delay.playout_time(position));
         if overdue > Span::ZERO {
-            playout.stretch(overdue);
+            delay.increase(overdue);
             self.cursor = None;
-            if self.played.is_some() {
-                self.conceal(overdue);
+            if self.last_played.is_some() {
+                self.count_concealed(overdue);
             }
         }
-        self.held.insert(ticks, packet);
+        self.packets.insert(ticks, packet);
         true
     }
 
-    fn conceal(&mut self, length: Span) {
-        self.tally.played += length;
-        self.tally.concealed += length;
+    fn count_concealed(&mut self, duration: Span) {
+        self.stats.played += duration;
+        self.stats.concealed += duration;
     }
 
     fn next_ticks(&self) -> Option<i64> {
-        self.cursor.or_else(|| self.held.keys().next().copied())
+        self.cursor.or_else(|| self.packets.keys().next().copied())
     }
 
-    pub fn deadline(&self, playout: &PlayoutDelay) -> Time {
-        self.next_ticks().map_or(Time::NEVER, |ticks| playout.due(self.timeline.position(ticks)))
+    /// When the next audio frame is to be played.
+    pub fn deadline(&self, delay: &PlayoutDelay) -> Time {
+        let Some(ticks) = self.next_ticks() else { return Time::NEVER };
+        delay.playout_time(self.time_mapper.position(ticks))
     }
 
     pub fn is_empty(&self) -> bool {
-        self.held.is_empty()
+        self.packets.is_empty()
     }
 
-    /// The next sound, and now and then an account of those before.
+    /// The next audio frame and, once in each [`STATS_INTERVAL`], the playout statistics.
     pub fn pop(&mut self) -> Option<(ReceivedAudio, Option<ReceiverEvent>)> {
-        let (ticks, frame) = (self.next_ticks()?, CLOCK.ticks(AUDIO_FRAME));
-        let next = self.held.first_key_value().map(|(&at, packet)| (at - ticks, packet));
-        let (sound, heard) = match next {
-            Some((ahead, _)) if ahead < frame / 2 => {
-                let (ticks, packet) = self.held.pop_first()?;
+        let ticks = self.next_ticks()?;
+        let frame_ticks = CLOCK.ticks(AUDIO_FRAME);
+        let next = self.packets.first_key_value().map(|(&start, packet)| (start - ticks, packet));
+        let mut stats = None;
+        let payload = match next {
+            Some((ahead, _)) if ahead < frame_ticks / 2 => {
+                let (ticks, packet) = self.packets.pop_first()?;
                 self.advance(ticks, packet.duration, packet.sequence);
-                (AudioPayload::Packet(packet.data), self.take_tally(packet.timestamp))
+                stats = self.take_stats(packet.timestamp);
+                AudioPayload::Packet(packet.data)
             }
             Some((ahead, next))
-                if ahead == frame && next.has_fec && !self.is_next(next.sequence) =>
+                if ahead == frame_ticks && next.has_fec && !self.is_in_sequence(next.sequence) =>
             {
-                let (data, sequence) = (next.data.clone(), next.sequence.wrapping_sub(1));
-                self.advance(ticks, AUDIO_FRAME, sequence);
-                self.tally.recovered += AUDIO_FRAME;
-                (AudioPayload::FromNext(data), None)
+                let data = next.data.clone();
+                self.advance(ticks, AUDIO_FRAME, next.sequence.wrapping_sub(1));
+                self.stats.recovered += AUDIO_FRAME;
+                AudioPayload::FromNext(data)
             }
             _ => {
-                let gap = self
-                    .played
-                    .map_or(Span::ZERO, |played| CLOCK.span(ticks + frame - played.ticks));
-                self.cursor = (gap < MAX_CONCEALMENT).then_some(ticks + frame);
-                (AudioPayload::Missing, None)
+                let end_ticks = ticks + frame_ticks;
+                let gap_ticks = self.last_played.map_or(0, |last| end_ticks - last.end_ticks);
+                self.cursor = (CLOCK.span(gap_ticks) < MAX_CONCEALMENT).then_some(end_ticks);
+                AudioPayload::Missing
             }
         };
-        Some((ReceivedAudio { position: self.timeline.position(ticks), sound }, heard))
+        Some((ReceivedAudio { position: self.time_mapper.position(ticks), sound: payload }, stats))
     }
 
-    fn is_next(&self, sequence: u16) -> bool {
-        self.played.is_none_or(|played| sequence == played.sequence.wrapping_add(1))
+    fn is_in_sequence(&self, sequence: u16) -> bool {
+        self.last_played.is_none_or(|last| sequence == last.sequence.wrapping_add(1))
     }
 
-    /// Real sound plays. A gap before it was a loss only if packets are missing: the sender may
-    /// have been silent.
+    /// Moves the cursor past a packet. A gap before it counts as concealed only if packets are
+    /// missing, because the sender may have been silent.
     fn advance(&mut self, ticks: i64, duration: Span, sequence: u16) {
-        if let Some(played) = self.played.filter(|_| !self.is_next(sequence)) {
-            self.conceal(CLOCK.span((ticks - played.ticks).max(0)));
+        if let Some(last) = self.last_played
+            && !self.is_in_sequence(sequence)
+        {
+            self.count_concealed(CLOCK.span((ticks - last.end_ticks).max(0)));
         }
-        let end = ticks + CLOCK.ticks(duration);
-        (self.played, self.cursor) = (Some(Played { ticks: end, sequence }), Some(end));
-        self.tally.played += duration;
+        let end_ticks = ticks + CLOCK.ticks(duration);
+        self.last_played = Some(PlayedPacket { end_ticks, sequence });
+        self.cursor = Some(end_ticks);
+        self.stats.played += duration;
     }
 
-    fn take_tally(&mut self, timestamp: u32) -> Option<ReceiverEvent> {
-        (self.tally.played >= TALLY_INTERVAL).then(|| {
-            let PlayoutStats { played, concealed, recovered } = std::mem::take(&mut self.tally);
-            ReceiverEvent::Heard { timestamp, played, concealed, recovered }
-        })
+    fn take_stats(&mut self, timestamp: u32) -> Option<ReceiverEvent> {
+        if self.stats.played < STATS_INTERVAL {
+            return None;
+        }
+        let PlayoutStats { played, concealed, recovered } = std::mem::take(&mut self.stats);
+        Some(ReceiverEvent::Heard { timestamp, played, concealed, recovered })
     }
 }

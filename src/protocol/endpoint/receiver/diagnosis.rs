@@ -1,20 +1,20 @@
-//! Why video arrives and no frame comes of it, in words for the user.
+//! Diagnoses video that arrives but yields no frame, so that the user can be told the cause.
 
 use std::mem::{Discriminant, discriminant};
 
 use crate::diagnostic::Setting;
 use crate::protocol::model::{Codec, PayloadFault, PayloadInfo, Span, Time};
 
-/// How long video must have arrived in vain: longer than the usual 2 s between keyframes.
+/// How long video must arrive without yielding a frame. Keyframes are usually 2 s apart or less.
 const MIN_WAIT: Span = Span::secs(3);
 
-/// The same for a stream that ends without having given any frame.
+/// The same, for a stream that ends without ever having yielded a frame.
 const MIN_WAIT_AT_END: Span = Span::millis(250);
 
-/// The most that the time between two packets counts for. In an outage nothing arrives.
+/// A longer gap between packets counts as this much, so that an outage causes no warning.
 const MAX_PACKET_INTERVAL: Span = Span::millis(250);
 
-/// Why no frame can be made of the video that arrives.
+/// The reason why no frame can be assembled from the video that arrives.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub enum UndecodableVideo {
     #[error("it now has the unknown payload type {0}; describe that in an SDP file")]
@@ -52,74 +52,87 @@ impl UndecodableVideo {
     }
 }
 
-/// What has arrived since the last whole frame.
+/// A summary of the packets that have arrived since the last complete frame.
 #[derive(Default)]
-struct Evidence {
+struct Symptoms {
     last_arrival: Option<Time>,
     duration: Span,
-    other_payload_type: u8,
-    /// The codec of the last packet that had one, and whether its parameter sets were lacking.
-    codec: Option<(Codec, bool)>,
+    unknown_payload_type: u8,
+    /// The codec of the last packet with a known payload type.
+    codec: Option<Codec>,
+    lacks_parameter_sets: bool,
     packets: u64,
-    malformed: u64,
+    malformed_packets: u64,
     has_interleaved: bool,
     has_keyframe: bool,
 }
 
+/// Watches one video stream for an [`UndecodableVideo`] condition.
 #[derive(Default)]
 pub struct Diagnosis {
-    evidence: Evidence,
+    symptoms: Symptoms,
     has_had_frame: bool,
-    /// Each reason is given once.
-    given: Vec<Discriminant<UndecodableVideo>>,
+    /// Each cause is reported once.
+    reported: Vec<Discriminant<UndecodableVideo>>,
 }
 
 impl Diagnosis {
-    pub fn note_payload(&mut self, now: Time, codec: Codec, info: PayloadInfo, lacks_sets: bool) {
-        self.note_arrival(now);
-        let evidence = &mut self.evidence;
-        evidence.codec = Some((codec, lacks_sets));
-        evidence.packets += 1;
-        evidence.malformed += u64::from(info.fault == Some(PayloadFault::Malformed));
-        evidence.has_interleaved |= info.fault == Some(PayloadFault::Interleaved);
-        evidence.has_keyframe |= info.starts_keyframe;
+    pub fn on_payload(
+        &mut self,
+        now: Time,
+        codec: Codec,
+        info: PayloadInfo,
+        lacks_parameter_sets: bool,
+    ) {
+        self.on_arrival(now);
+        let symptoms = &mut self.symptoms;
+        symptoms.codec = Some(codec);
+        symptoms.lacks_parameter_sets = lacks_parameter_sets;
+        symptoms.packets += 1;
+        symptoms.has_keyframe |= info.starts_keyframe;
+        match info.fault {
+            Some(PayloadFault::Malformed) => symptoms.malformed_packets += 1,
+            Some(PayloadFault::Interleaved) => symptoms.has_interleaved = true,
+            None => {}
+        }
     }
 
-    pub fn note_other_payload_type(&mut self, now: Time, payload_type: u8) {
-        self.note_arrival(now);
-        self.evidence.other_payload_type = payload_type;
+    pub fn on_unknown_payload_type(&mut self, now: Time, payload_type: u8) {
+        self.on_arrival(now);
+        self.symptoms.unknown_payload_type = payload_type;
     }
 
-    fn note_arrival(&mut self, now: Time) {
-        let last = self.evidence.last_arrival.replace(now).unwrap_or(now);
-        self.evidence.duration += (now - last).clamp(Span::ZERO, MAX_PACKET_INTERVAL);
+    fn on_arrival(&mut self, now: Time) {
+        let last = self.symptoms.last_arrival.replace(now).unwrap_or(now);
+        self.symptoms.duration += (now - last).clamp(Span::ZERO, MAX_PACKET_INTERVAL);
     }
 
-    pub fn note_frame(&mut self) {
-        (self.evidence, self.has_had_frame) = (Evidence::default(), true);
+    pub fn on_frame(&mut self) {
+        self.symptoms = Symptoms::default();
+        self.has_had_frame = true;
     }
 
-    /// The warning that is due, if one is.
+    /// The cause to report now, if any.
     pub fn take_warning(&mut self, has_ended: bool) -> Option<UndecodableVideo> {
-        let evidence = &self.evidence;
+        let symptoms = &self.symptoms;
         let wait = if has_ended && !self.has_had_frame { MIN_WAIT_AT_END } else { MIN_WAIT };
-        if evidence.duration < wait {
+        if symptoms.duration < wait {
             return None;
         }
-        let cause = match evidence.codec {
-            None => UndecodableVideo::OtherPayloadType(evidence.other_payload_type),
-            Some((codec, _)) if 2 * evidence.malformed > evidence.packets => {
+        let cause = match symptoms.codec {
+            None => UndecodableVideo::OtherPayloadType(symptoms.unknown_payload_type),
+            Some(codec) if 2 * symptoms.malformed_packets > symptoms.packets => {
                 UndecodableVideo::Malformed(codec)
             }
-            _ if evidence.has_interleaved => UndecodableVideo::Interleaved,
-            Some((_, true)) => UndecodableVideo::NoParameterSets,
-            _ if evidence.has_keyframe => UndecodableVideo::IncompleteKeyframes,
-            Some((codec, _)) => UndecodableVideo::NoKeyframe(codec),
+            Some(_) if symptoms.has_interleaved => UndecodableVideo::Interleaved,
+            Some(_) if symptoms.lacks_parameter_sets => UndecodableVideo::NoParameterSets,
+            Some(_) if symptoms.has_keyframe => UndecodableVideo::IncompleteKeyframes,
+            Some(codec) => UndecodableVideo::NoKeyframe(codec),
         };
-        if self.given.contains(&discriminant(&cause)) {
+        if self.reported.contains(&discriminant(&cause)) {
             return None;
         }
-        self.given.push(discriminant(&cause));
+        self.reported.push(discriminant(&cause));
         Some(cause)
     }
 }

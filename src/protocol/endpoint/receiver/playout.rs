@@ -1,9 +1,11 @@
-//! One sender's audio and video on their way to the speaker and the screen, in step.
+//! Synchronised playout of one sender's audio and video. It routes media, RTX and FEC packets to the
+//! two jitter buffers, and outputs each frame when it is due.
 
 use bytes::Bytes;
 
 use super::audio_jitter_buffer::{AudioJitterBuffer, AudioPacket};
 use super::playout_delay::PlayoutDelay;
+use super::probation::MediaPacket;
 use super::rtp_time_mapper::RtpTimeMapper;
 use super::video_jitter_buffer::{InsertResult, VideoJitterBuffer};
 use crate::protocol::endpoint::output::Output;
@@ -15,85 +17,87 @@ use crate::protocol::wire::{
     RtpPacket, SenderInfo, opus_duration, opus_has_fec, protected_stream, zero_mutable_extensions,
 };
 
+/// The audio and video jitter buffers of one sender, and the playout delay that they share.
 pub struct Playout {
-    pub playout: PlayoutDelay,
+    pub delay: PlayoutDelay,
     pub video: Option<VideoJitterBuffer>,
-    audio: Option<(Ssrc, AudioJitterBuffer)>,
-    /// The packets of audio and video that were in time, repaired ones included.
-    pub used: i64,
-    /// The delay of the fastest packets of a track that was removed. Its successor starts with it.
-    removed: Option<(StreamKind, Span)>,
+    audio: Option<AudioJitterBuffer>,
+    /// The audio and video packets that were in time, recovered ones included.
+    pub used_packets: i64,
+    /// The minimum delay of the last stream that was removed, which its successor starts with.
+    removed_min_delay: Option<(StreamKind, Span)>,
 }
 
 impl Playout {
-    pub fn new(now: Time, deadline: Option<Span>) -> Self {
+    pub fn new(now: Time, playout_deadline: Option<Span>) -> Self {
         Self {
-            playout: PlayoutDelay::new(now, deadline),
+            delay: PlayoutDelay::new(now, playout_deadline),
             video: None,
             audio: None,
-            used: 0,
-            removed: None,
+            used_packets: 0,
+            removed_min_delay: None,
         }
     }
 
-    /// The timeline of a track whose first packet arrives now, and took `capture` to capture.
-    fn timeline(
+    /// The time mapper of a stream whose first packet arrives now, and took `duration` to capture.
+    fn new_time_mapper(
         &self,
         now: Time,
-        capture: Span,
+        duration: Span,
         kind: StreamKind,
         packet: &RtpPacket,
     ) -> RtpTimeMapper {
-        let position = match self.removed {
-            Some((removed, delay)) if removed == kind => now - delay,
-            _ => self.playout.first_position(now - capture),
+        let position = match self.removed_min_delay {
+            Some((removed, min_delay)) if removed == kind => now - min_delay,
+            _ => self.delay.first_position(now - duration),
         };
-        RtpTimeMapper::new(kind.clock(), packet.timestamp, position, self.playout.fastest_kept())
+        RtpTimeMapper::new(kind.clock(), packet.timestamp, position, self.delay.min_delay_window())
     }
 
-    /// Takes a packet of any stream, with the bytes that it was read from.
+    /// Inserts an audio, video, RTX or FEC packet.
     pub fn insert(
         &mut self,
-        now: Time,
-        payload: PayloadFormat,
-        packet: &RtpPacket,
-        bytes: &Bytes,
-        formats: &NegotiatedParams,
+        media: &MediaPacket,
+        params: &NegotiatedParams,
         outputs: &mut OutputQueue,
     ) {
-        match payload {
+        let now = media.arrival;
+        let packet = &media.packet;
+        match media.format {
             PayloadFormat::Opus => self.insert_audio(now, packet, outputs),
             PayloadFormat::Video(_) => {
                 if self.video.is_none() {
-                    let timeline = self.timeline(now, Span::ZERO, StreamKind::Video, packet);
-                    self.video = Some(VideoJitterBuffer::new(now, timeline, packet, formats));
+                    let mapper = self.new_time_mapper(now, Span::ZERO, StreamKind::Video, packet);
+                    self.video = Some(VideoJitterBuffer::new(now, mapper, packet, params));
                 }
                 let Some(video) = &mut self.video else { return };
-                let covered = zero_mutable_extensions(bytes, &formats.extensions);
-                let recovered = video.fec.handle_media(&covered);
-                self.insert_video(now, packet, StreamKind::Video, formats, outputs);
-                self.insert_recovered(now, recovered, formats, outputs);
+                let protected = zero_mutable_extensions(&media.bytes, &params.extensions);
+                let recovered = video.fec.handle_media(&protected);
+                self.insert_video(now, packet, StreamKind::Video, params, outputs);
+                self.insert_recovered(now, recovered, params, outputs);
             }
             PayloadFormat::Rtx(codec) => {
-                let original =
-                    self.video.as_ref().zip(formats.payload_type(PayloadFormat::Video(codec)));
-                if let Some(original) =
-                    original.and_then(|(video, id)| packet.unwrap_rtx(id, video.ssrc))
+                if let Some(video) = &self.video
+                    && let Some(payload_type) = params.payload_type(PayloadFormat::Video(codec))
+                    && let Some(original) = packet.unwrap_rtx(payload_type, video.ssrc)
                 {
-                    self.insert_video(now, &original, StreamKind::Rtx, formats, outputs);
+                    self.insert_video(now, &original, StreamKind::Rtx, params, outputs);
                 }
             }
             PayloadFormat::Fec => {
-                let recovered =
-                    self.video.as_mut().map(|video| video.fec.handle_repair(&packet.payload));
-                self.insert_recovered(now, recovered.unwrap_or_default(), formats, outputs);
+                if let Some(video) = &mut self.video {
+                    let recovered = video.fec.handle_repair(&packet.payload);
+                    self.insert_recovered(now, recovered, params, outputs);
+                }
             }
         }
-        self.adapt(now);
+        let audio = self.audio.as_mut().map(|audio| &mut audio.time_mapper);
+        let video = self.video.as_mut().map(|video| &mut video.time_mapper);
+        self.delay.update(now, audio, video);
     }
 
-    /// Takes a packet of another payload type that has a sequence number of this kind of stream.
-    pub fn insert_other(
+    /// Inserts a packet of an unknown payload type that uses a sequence number of the `kind` stream.
+    pub fn insert_unknown_type(
         &mut self,
         now: Time,
         kind: StreamKind,
@@ -102,9 +106,9 @@ impl Playout {
     ) {
         match (kind, &mut self.video) {
             (StreamKind::Video, Some(video)) => {
-                video.insert(now, packet, None, kind, &self.playout);
-                self.used += 1;
-                self.explain_missing_video(false, outputs);
+                video.insert(now, packet, None, kind, &self.delay);
+                self.used_packets += 1;
+                self.warn_if_undecodable(false, outputs);
             }
             (StreamKind::Audio, _) => self.skip_audio_packet(),
             _ => {}
@@ -112,59 +116,66 @@ impl Playout {
     }
 
     fn skip_audio_packet(&mut self) {
-        self.audio.iter_mut().for_each(|(_, audio)| audio.skip_packet());
-        self.used += 1;
+        if let Some(audio) = &mut self.audio {
+            audio.skip_packet();
+        }
+        self.used_packets += 1;
     }
 
-    fn explain_missing_video(&mut self, has_ended: bool, outputs: &mut OutputQueue) {
-        if let Some(why) = self.video.as_mut().and_then(|it| it.diagnosis.take_warning(has_ended)) {
-            outputs.warn(Warning::Undecodable { cause: why });
+    fn warn_if_undecodable(&mut self, has_ended: bool, outputs: &mut OutputQueue) {
+        if let Some(video) = &mut self.video
+            && let Some(cause) = video.diagnosis.take_warning(has_ended)
+        {
+            outputs.warn(Warning::Undecodable { cause });
         }
     }
 
-    /// The stream of this kind goes on under another SSRC.
+    /// Continues the audio or the video under another SSRC.
     pub fn change_ssrc(&mut self, kind: StreamKind, ssrc: Ssrc) {
-        match kind {
-            StreamKind::Audio => self.audio.iter_mut().for_each(|audio| audio.0 = ssrc),
-            _ => self.video.iter_mut().for_each(|video| video.ssrc = ssrc),
+        match (kind, &mut self.audio, &mut self.video) {
+            (StreamKind::Audio, Some(audio), _) => audio.ssrc = ssrc,
+            (StreamKind::Video, _, Some(video)) => video.ssrc = ssrc,
+            _ => {}
         }
     }
 
-    /// Ends the track of this kind, and leaves the other playing.
+    /// Ends the audio or the video, and leaves the other playing.
     pub fn remove(&mut self, now: Time, kind: StreamKind, outputs: &mut OutputQueue) {
-        let timeline = if kind == StreamKind::Audio {
+        let min_delay = if kind == StreamKind::Audio {
             self.flush_audio(outputs);
-            self.audio.take().map(|audio| audio.1.timeline)
+            self.audio.take().and_then(|audio| audio.time_mapper.min_delay(now))
         } else {
             self.flush_video(now, outputs);
-            self.video.take().map(|video| video.timeline)
+            self.video.take().and_then(|video| video.time_mapper.min_delay(now))
         };
-        self.removed = timeline.and_then(|it| it.fastest(now)).map(|delay| (kind, delay));
-        self.playout.forget_lip_sync();
+        self.removed_min_delay = min_delay.map(|min_delay| (kind, min_delay));
+        self.delay.reset_lip_sync();
     }
 
-    /// Whether it is a retransmission that was asked for, or FEC for the video's SSRC.
-    pub fn is_repaired_by(&self, kind: StreamKind, packet: &RtpPacket) -> bool {
-        self.video.as_ref().is_some_and(|video| match kind {
+    /// Whether the packet retransmits a missing video packet, or is FEC for the video's SSRC.
+    pub fn is_repair_for_video(&self, kind: StreamKind, packet: &RtpPacket) -> bool {
+        let Some(video) = &self.video else { return false };
+        match kind {
             StreamKind::Rtx => {
-                packet.unwrap_rtx(0, video.ssrc).is_some_and(|it| video.seeks(it.sequence))
+                let original = packet.unwrap_rtx(0, video.ssrc);
+                original.is_some_and(|original| video.is_missing(original.sequence))
             }
             StreamKind::Fec => protected_stream(&packet.payload) == Some(video.ssrc),
             _ => false,
-        })
+        }
     }
 
     fn insert_recovered(
         &mut self,
         now: Time,
         recovered: Vec<Bytes>,
-        formats: &NegotiatedParams,
+        params: &NegotiatedParams,
         outputs: &mut OutputQueue,
     ) {
-        for packet in
-            recovered.into_iter().filter_map(|bytes| RtpPacket::parse(bytes, &formats.extensions))
-        {
-            self.insert_video(now, &packet, StreamKind::Fec, formats, outputs);
+        for bytes in recovered {
+            if let Some(packet) = RtpPacket::parse(bytes, &params.extensions) {
+                self.insert_video(now, &packet, StreamKind::Fec, params, outputs);
+            }
         }
     }
 
@@ -172,23 +183,23 @@ impl Playout {
         &mut self,
         now: Time,
         packet: &RtpPacket,
-        by: StreamKind,
-        formats: &NegotiatedParams,
+        via: StreamKind,
+        params: &NegotiatedParams,
         outputs: &mut OutputQueue,
     ) {
         let Some(video) = self.video.as_mut().filter(|video| video.ssrc == packet.ssrc) else {
             return;
         };
-        let Some(PayloadFormat::Video(codec)) = formats.payload(packet.payload_type) else {
-            return;
-        };
-        let fate = video.insert(now, packet, Some(codec), by, &self.playout);
-        self.explain_missing_video(false, outputs);
-        self.used += i64::from(fate == InsertResult::Used);
+        let Some(PayloadFormat::Video(codec)) = params.payload(packet.payload_type) else { return };
+        let result = video.insert(now, packet, Some(codec), via, &self.delay);
+        self.warn_if_undecodable(false, outputs);
+        if result == InsertResult::Used {
+            self.used_packets += 1;
+        }
         let sequence = packet.sequence;
-        let event = match (fate, by) {
+        let event = match (result, via) {
             (InsertResult::Used, StreamKind::Rtx | StreamKind::Fec) => {
-                ReceiverEvent::Repaired { sequence, by }
+                ReceiverEvent::Repaired { sequence, by: via }
             }
             (InsertResult::Late, StreamKind::Video) => ReceiverEvent::Discarded { sequence },
             _ => return,
@@ -197,101 +208,86 @@ impl Playout {
     }
 
     fn insert_audio(&mut self, now: Time, packet: &RtpPacket, outputs: &mut OutputQueue) {
-        let (sequence, timestamp, data) =
-            (packet.sequence, packet.timestamp, packet.payload.clone());
+        let &RtpPacket { ssrc, sequence, timestamp, .. } = packet;
+        let data = packet.payload.clone();
         if data.is_empty() {
             return self.skip_audio_packet();
         }
         let Some(duration) = opus_duration(&data) else { return };
         if self.audio.is_none() {
-            let timeline = self.timeline(now, duration, StreamKind::Audio, packet);
-            self.audio = Some((packet.ssrc, AudioJitterBuffer::new(timeline, sequence)));
+            let mapper = self.new_time_mapper(now, duration, StreamKind::Audio, packet);
+            self.audio = Some(AudioJitterBuffer::new(ssrc, mapper, sequence));
         }
-        let Some((_, audio)) = &mut self.audio else { return };
+        let Some(audio) = &mut self.audio else { return };
         let has_fec = opus_has_fec(&data);
-        if audio.insert(
-            now,
-            AudioPacket { sequence, timestamp, duration, has_fec, data },
-            &mut self.playout,
-        ) {
-            self.used += 1;
+        let packet = AudioPacket { sequence, timestamp, duration, has_fec, data };
+        if audio.insert(now, packet, &mut self.delay) {
+            self.used_packets += 1;
         } else {
-            outputs.log_receiver(now, packet.ssrc, ReceiverEvent::Discarded { sequence });
+            outputs.log_receiver(now, ssrc, ReceiverEvent::Discarded { sequence });
         }
     }
 
-    fn adapt(&mut self, now: Time) {
-        let audio = self.audio.as_mut().map(|audio| &mut audio.1.timeline);
-        self.playout.adapt(now, audio, self.video.as_mut().map(|video| &mut video.timeline));
-    }
-
-    /// Takes the last sender report of each track. Each ties its timestamps to the sender's clock.
-    pub fn synchronise(&mut self, now: Time, of_audio: SenderInfo, of_video: SenderInfo) {
-        let (Some((_, audio)), Some(video)) = (&self.audio, &mut self.video) else { return };
-        let ahead = |timeline: &RtpTimeMapper, report: SenderInfo| {
-            timeline.position(timeline.ticks(report.timestamp)) - report.ntp.time_near(now)
+    /// Aligns the two streams by their last sender reports, which tie each stream's RTP timestamps
+    /// to the sender's NTP clock.
+    pub fn update_lip_sync(&mut self, now: Time, audio_sr: SenderInfo, video_sr: SenderInfo) {
+        let (Some(audio), Some(video)) = (&self.audio, &mut self.video) else { return };
+        let offset = |mapper: &RtpTimeMapper, report: SenderInfo| {
+            mapper.position(mapper.ticks(report.timestamp)) - report.ntp.time_near(now)
         };
-        let lead = ahead(&audio.timeline, of_audio) - ahead(&video.timeline, of_video);
-        self.playout.synchronise(&mut video.timeline, lead);
-    }
-
-    fn audio_deadline(&self) -> Time {
-        self.audio.as_ref().map_or(Time::NEVER, |audio| audio.1.deadline(&self.playout))
-    }
-
-    fn video_deadline(&self) -> Time {
-        self.video.as_ref().map_or(Time::NEVER, |video| video.deadline(&self.playout))
+        let lead = offset(&audio.time_mapper, audio_sr) - offset(&video.time_mapper, video_sr);
+        self.delay.update_lip_sync(&mut video.time_mapper, lead);
     }
 
     pub fn deadline(&self) -> Time {
-        let frame_end =
-            self.video.as_ref().map_or(Time::NEVER, VideoJitterBuffer::frame_end_deadline);
-        self.audio_deadline().min(self.video_deadline()).min(frame_end)
+        let audio = self.audio.as_ref().map_or(Time::NEVER, |audio| audio.deadline(&self.delay));
+        let Some(video) = &self.video else { return audio };
+        audio.min(video.deadline(&self.delay)).min(video.frame_end_deadline())
     }
 
     pub fn play_due(&mut self, now: Time, outputs: &mut OutputQueue) {
-        if let Some(video) = self.video.as_mut().filter(|video| video.frame_end_deadline() <= now) {
-            video.end_frame(now, &self.playout);
+        while let Some(audio) = &mut self.audio
+            && audio.deadline(&self.delay) <= now
+            && let Some((frame, stats)) = audio.pop()
+        {
+            outputs.push(Output::Play(frame));
+            if let Some(stats) = stats {
+                outputs.log_receiver(now, audio.ssrc, stats);
+            }
         }
-        while self.audio_deadline() <= now && self.play_audio(now, outputs).is_some() {}
-        while self.video_deadline() <= now && self.show_video(now, outputs).is_some() {}
+        let Some(video) = &mut self.video else { return };
+        if video.frame_end_deadline() <= now {
+            video.end_frame(now, &self.delay);
+        }
+        while video.deadline(&self.delay) <= now
+            && let Some(frame) = video.pop(now)
+        {
+            outputs.push(Output::Show(frame));
+        }
     }
 
-    /// Hands over all that is held, for a saved file's sake. It is before its time, so it does
-    /// not go on record as shown or heard.
+    /// Outputs everything that is buffered, so that a recording is complete. It is output early, so
+    /// it is not logged as shown or played.
     pub fn flush(&mut self, now: Time, outputs: &mut OutputQueue) {
         self.flush_audio(outputs);
         self.flush_video(now, outputs);
     }
 
     fn flush_audio(&mut self, outputs: &mut OutputQueue) {
-        while let Some((sound, _)) =
-            self.audio.as_mut().filter(|audio| !audio.1.is_empty()).and_then(|audio| audio.1.pop())
+        let Some(audio) = &mut self.audio else { return };
+        while !audio.is_empty()
+            && let Some((frame, _)) = audio.pop()
         {
-            outputs.push(Output::Play(sound));
+            outputs.push(Output::Play(frame));
         }
     }
 
     fn flush_video(&mut self, now: Time, outputs: &mut OutputQueue) {
-        if let Some(video) = &mut self.video {
-            video.end_frame(now, &self.playout);
+        let Some(video) = &mut self.video else { return };
+        video.end_frame(now, &self.delay);
+        while let Some(frame) = video.pop(now) {
+            outputs.push(Output::Show(frame));
         }
-        while self.show_video(now, outputs).is_some() {}
-        self.explain_missing_video(true, outputs);
-    }
-
-    fn play_audio(&mut self, now: Time, outputs: &mut OutputQueue) -> Option<()> {
-        let (ssrc, audio) = self.audio.as_mut()?;
-        let (sound, heard) = audio.pop()?;
-        outputs.push(Output::Play(sound));
-        if let Some(heard) = heard {
-            outputs.log_receiver(now, *ssrc, heard);
-        }
-        Some(())
-    }
-
-    fn show_video(&mut self, now: Time, outputs: &mut OutputQueue) -> Option<()> {
-        outputs.push(Output::Show(self.video.as_mut()?.pop(now)?));
-        Some(())
+        self.warn_if_undecodable(true, outputs);
     }
 }

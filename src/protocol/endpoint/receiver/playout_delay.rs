@@ -1,156 +1,181 @@
-//! The adaptive jitter buffer's delay, which audio and video share, and their lip sync.
+//! The adaptive playout delay that the audio and video jitter buffers share, and their lip sync.
 //!
-//! Media plays at its position plus the delay. See [`super::timeline`] for both words.
+//! `playout time = position + delay`. [`super::rtp_time_mapper`] defines both terms. The *buffering
+//! delay* is `delay − minimum delay`: the time that the fastest packets spend in the jitter buffer.
 
-use super::rtp_time_mapper::{MEMORY, RtpTimeMapper};
+use super::rtp_time_mapper::{DELAY_WINDOW, RtpTimeMapper};
 use crate::protocol::model::{Span, Time};
 
-/// The wait before anything is known: room for a packet of sound, and for RFC 8868's jitter.
-const FIRST_WAIT: Span = Span::millis(60);
+/// The buffering delay before any measurement: one audio packet, plus RFC 8868's jitter.
+const INITIAL_BUFFERING: Span = Span::millis(60);
 
-/// The longest wait of the fastest packets, where the user set no deadline.
-const MAX_WAIT: Span = Span::secs(1);
+/// The maximum buffering delay, unless the user sets a playout deadline.
+const MAX_BUFFERING: Span = Span::secs(1);
 
-/// What a track asks of the delay.
+/// The rule that gives a stream's target buffering delay:
+/// `min(jitter × (1 + headroom) + margin, max_buffering)`.
 struct DelayTarget {
-    /// The share of its recent media that would have been in time.
-    share: f64,
-    margin: Span,
-    /// More margin, as a share of the wait: where arrivals spread widely, the next may be far later.
+    /// The jitter is this quantile of recent delays, minus the minimum delay.
+    quantile: f64,
+    /// Allows for the next packet being far later still, where delays vary widely.
     headroom: f64,
-    longest_wait: Span,
+    margin: Span,
+    max_buffering: Span,
 }
 
-/// Late sound clicks, so it gets room for a packet that is later than any before it.
-const AUDIO: DelayTarget =
-    DelayTarget { share: 1.0, margin: Span::millis(15), headroom: 0.0, longest_wait: MAX_WAIT };
+/// Late audio clicks, so the target allows for a packet that is later than any before it.
+const AUDIO_TARGET: DelayTarget = DelayTarget {
+    quantile: 1.0,
+    headroom: 0.0,
+    margin: Span::millis(15),
+    max_buffering: MAX_BUFFERING,
+};
 
-/// A frame that is a little late is hardly seen. Its wait is for one retransmission on most paths:
-/// speech that waited longer would spoil the conversation.
-const VIDEO: DelayTarget =
-    DelayTarget { share: 0.97, margin: Span::ZERO, headroom: 0.3, longest_wait: Span::millis(240) };
+/// A slightly late frame is hardly noticed. The maximum allows for one retransmission on most paths.
+/// Audio waits as long as video does, and more would spoil a conversation.
+const VIDEO_TARGET: DelayTarget = DelayTarget {
+    quantile: 0.97,
+    headroom: 0.3,
+    margin: Span::ZERO,
+    max_buffering: Span::millis(240),
+};
 
-/// How much faster or slower than life the media plays while the delay moves.
-const SLEW: f64 = 0.08;
+/// How much faster or slower than real time the media plays while the delay changes.
+const SLEW_RATE: f64 = 0.08;
 
-/// How often the aim is taken anew.
-const REVIEW_INTERVAL: Span = Span::millis(200);
+/// How often the target delay is recomputed.
+const TARGET_INTERVAL: Span = Span::millis(200);
 
-/// With a deadline, how long the fastest packet counts: a standing queue must not pass for the path.
-const FASTEST_KEPT: Span = Span::secs(60);
+/// The window of the minimum delay under a playout deadline. It is long, so that a standing queue is
+/// not mistaken for the path's base delay.
+const DEADLINE_MIN_DELAY_WINDOW: Span = Span::secs(60);
 
-/// Sender reports that put the tracks further apart than this are wrong, and are not followed.
-const WIDEST_SKEW: Span = Span::secs(2);
+/// Sender reports that put audio and video further apart than this are ignored as wrong.
+const MAX_SYNC_OFFSET: Span = Span::secs(2);
 
+/// The current playout delay, which slews toward a target that follows the measured jitter.
 pub struct PlayoutDelay {
-    deadline: Option<Span>,
+    /// The user's limit on the buffering delay.
+    playout_deadline: Option<Span>,
     delay: Span,
-    aim: Span,
-    /// The delay of the fastest packets.
-    fastest: Span,
-    /// The shift of the video's timeline that would put it in step with the audio.
-    aim_shift: Option<Span>,
-    next_review: Time,
-    moved: Time,
+    target_delay: Span,
+    /// The delay of the fastest packets of the slower stream.
+    min_delay: Span,
+    /// The video's `sync_offset` that would align it with the audio.
+    target_sync_offset: Option<Span>,
+    next_target_update: Time,
+    last_update: Time,
 }
 
 impl PlayoutDelay {
-    pub fn new(now: Time, deadline: Option<Span>) -> Self {
-        let delay = FIRST_WAIT.min(deadline.unwrap_or(MAX_WAIT));
-        let (fastest, aim_shift) = (Span::ZERO, None);
-        Self { deadline, delay, aim: delay, fastest, aim_shift, next_review: now, moved: now }
-    }
-
-    /// How long a [`RtpTimeMapper`] is to keep its fastest packet.
-    pub fn fastest_kept(&self) -> Span {
-        if self.deadline.is_some() { FASTEST_KEPT } else { MEMORY }
-    }
-
-    /// The position to give the first packet of a track.
-    pub fn first_position(&self, now: Time) -> Time {
-        now - self.fastest
-    }
-
-    /// How long the fastest packets wait.
-    pub fn wait(&self) -> Span {
-        self.delay - self.fastest
-    }
-
-    pub fn due(&self, position: Time) -> Time {
-        position + self.delay
-    }
-
-    fn longest_delay(&self) -> Span {
-        self.fastest + self.deadline.unwrap_or(MAX_WAIT)
-    }
-
-    /// The last moment at which the media of `position` is worth waiting for.
-    pub fn expiry(&self, position: Time) -> Time {
-        position + self.longest_delay()
-    }
-
-    /// Whether it is past the user's deadline for the media of `position`.
-    pub fn is_late(&self, now: Time, position: Time) -> bool {
-        self.deadline.is_some() && now > self.expiry(position)
-    }
-
-    /// The sound ran dry, so all plays later from now on.
-    pub fn stretch(&mut self, by: Span) {
-        self.delay = (self.delay + by).min(self.longest_delay());
-    }
-
-    /// By the sender's reports, the video is `lead` ahead of the audio. The first time, it is held
-    /// back at once. Otherwise it is eased into step, as its positions must never run back.
-    pub fn synchronise(&mut self, video: &mut RtpTimeMapper, lead: Span) {
-        let shift = video.shift + lead;
-        if shift.abs() <= WIDEST_SKEW && self.aim_shift.replace(shift).is_none() {
-            video.shift = video.shift.max(shift);
+    pub fn new(now: Time, playout_deadline: Option<Span>) -> Self {
+        let delay = INITIAL_BUFFERING.min(playout_deadline.unwrap_or(MAX_BUFFERING));
+        Self {
+            playout_deadline,
+            delay,
+            target_delay: delay,
+            min_delay: Span::ZERO,
+            target_sync_offset: None,
+            next_target_update: now,
+            last_update: now,
         }
     }
 
-    /// A track was replaced, so the lip sync that was aimed at holds no more.
-    pub fn forget_lip_sync(&mut self) {
-        self.aim_shift = None;
+    /// The window over which an [`RtpTimeMapper`] is to take its minimum delay.
+    pub fn min_delay_window(&self) -> Span {
+        if self.playout_deadline.is_some() { DEADLINE_MIN_DELAY_WINDOW } else { DELAY_WINDOW }
     }
 
-    /// Moves the delay and the lip sync toward their aims.
-    pub fn adapt(
+    /// The position to give the first packet of a stream.
+    pub fn first_position(&self, now: Time) -> Time {
+        now - self.min_delay
+    }
+
+    pub fn buffering_delay(&self) -> Span {
+        self.delay - self.min_delay
+    }
+
+    pub fn playout_time(&self, position: Time) -> Time {
+        position + self.delay
+    }
+
+    fn max_delay(&self) -> Span {
+        self.min_delay + self.playout_deadline.unwrap_or(MAX_BUFFERING)
+    }
+
+    /// The last time at which the media at `position` is worth waiting for.
+    pub fn expiry(&self, position: Time) -> Time {
+        position + self.max_delay()
+    }
+
+    /// Whether the media at `position` has missed the user's playout deadline.
+    pub fn is_late(&self, now: Time, position: Time) -> bool {
+        self.playout_deadline.is_some() && now > self.expiry(position)
+    }
+
+    /// Raises the delay at once, after an audio underrun.
+    pub fn increase(&mut self, amount: Span) {
+        self.delay = (self.delay + amount).min(self.max_delay());
+    }
+
+    /// Corrects for video that is `lead` ahead of the audio. The first correction may delay the video
+    /// at once. All others are slewed, because positions must never go backward.
+    pub fn update_lip_sync(&mut self, video: &mut RtpTimeMapper, lead: Span) {
+        let offset = video.sync_offset + lead;
+        if offset.abs() > MAX_SYNC_OFFSET {
+            return;
+        }
+        if self.target_sync_offset.is_none() {
+            video.sync_offset = video.sync_offset.max(offset);
+        }
+        self.target_sync_offset = Some(offset);
+    }
+
+    pub fn reset_lip_sync(&mut self) {
+        self.target_sync_offset = None;
+    }
+
+    /// Slews the delay and the video's sync offset toward their targets.
+    pub fn update(
         &mut self,
         now: Time,
         audio: Option<&mut RtpTimeMapper>,
         mut video: Option<&mut RtpTimeMapper>,
     ) {
-        let step = (now - self.moved).clamp(Span::ZERO, REVIEW_INTERVAL) * SLEW;
-        self.moved = self.moved.max(now);
-        if let (Some(video), Some(aim)) = (&mut video, self.aim_shift) {
-            video.shift += (aim - video.shift).clamp(-step, step);
+        let max_step = (now - self.last_update).clamp(Span::ZERO, TARGET_INTERVAL) * SLEW_RATE;
+        self.last_update = self.last_update.max(now);
+        if let (Some(video), Some(target)) = (&mut video, self.target_sync_offset) {
+            video.sync_offset += (target - video.sync_offset).clamp(-max_step, max_step);
         }
-        if now >= self.next_review {
-            self.next_review = now + REVIEW_INTERVAL;
-            self.review(now, audio, video);
+        if now >= self.next_target_update {
+            self.next_target_update = now + TARGET_INTERVAL;
+            self.update_target(now, audio, video);
         }
-        self.delay += (self.aim - self.delay).clamp(-step, step);
+        self.delay += (self.target_delay - self.delay).clamp(-max_step, max_step);
     }
 
-    fn review(
+    fn update_target(
         &mut self,
         now: Time,
         audio: Option<&mut RtpTimeMapper>,
         video: Option<&mut RtpTimeMapper>,
     ) {
-        let judge = |timeline: Option<&mut RtpTimeMapper>, demand: DelayTarget| {
-            let timeline = timeline?;
-            let fastest = timeline.fastest(now)?;
-            let wait = timeline.need(now, demand.share).map(|need| need - fastest);
-            let wait = wait.map(|wait| wait * (1.0 + demand.headroom) + demand.margin);
-            Some((fastest, wait.map(|wait| fastest + wait.min(demand.longest_wait))))
-        };
-        let tracks = [judge(audio, AUDIO), judge(video, VIDEO)];
-        // Nothing can play sooner than the slower track comes.
-        let Some(fastest) = tracks.iter().flatten().map(|track| track.0).max() else { return };
-        self.fastest = fastest;
-        let need = tracks.iter().flatten().filter_map(|track| track.1).max();
-        self.aim = need.unwrap_or(self.aim).clamp(fastest, self.longest_delay());
-        self.delay = self.delay.clamp(fastest, self.longest_delay());
+        let mut min_delays = Vec::new();
+        let mut targets = Vec::new();
+        for (mapper, rule) in [(audio, AUDIO_TARGET), (video, VIDEO_TARGET)] {
+            let Some(mapper) = mapper else { continue };
+            let Some(min_delay) = mapper.min_delay(now) else { continue };
+            min_delays.push(min_delay);
+            if let Some(delay) = mapper.delay_quantile(now, rule.quantile) {
+                let buffering = (delay - min_delay) * (1.0 + rule.headroom) + rule.margin;
+                targets.push(min_delay + buffering.min(rule.max_buffering));
+            }
+        }
+        // Nothing can play before the slower stream arrives.
+        let Some(min_delay) = min_delays.into_iter().max() else { return };
+        self.min_delay = min_delay;
+        let target = targets.into_iter().max().unwrap_or(self.target_delay);
+        self.target_delay = target.clamp(min_delay, self.max_delay());
+        self.delay = self.delay.clamp(min_delay, self.max_delay());
     }
 }

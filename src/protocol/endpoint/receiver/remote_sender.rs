@@ -1,7 +1,5 @@
-//! One run of a sender, from its first packet to its last: what is known of it, and the feedback
-//! that it is owed.
+//! The receiver's state for one remote sender, and the RTCP feedback that it is owed.
 
-use super::PacketMeta;
 use super::feedback_generator::FeedbackGenerator;
 use super::nack::RepairOptions;
 use super::playout::Playout;
@@ -15,228 +13,262 @@ use crate::protocol::endpoint::output_queue::OutputQueue;
 use crate::protocol::endpoint::warning::Warning;
 use crate::protocol::model::event::{BreakerNotice, ReceiverEvent};
 use crate::protocol::model::{
-    DataSize, FeedbackKind, NegotiatedParams, PayloadFormat, RateWindow, ReceiverSettings, Span,
-    Ssrc, StreamKind, Time, variant_name,
+    Component, DataSize, Ecn, FeedbackKind, NegotiatedParams, PayloadFormat, RateWindow,
+    ReceiverSettings, Span, Ssrc, StreamKind, Time, variant_name,
 };
 use crate::protocol::wire::{Rtcp, RtpPacket, SenderConfigApp, SenderInfo};
 
-/// How long a sender may be silent before the user is told, and no more is asked of it.
-const SILENCE: Span = Span::secs(10);
+/// After this long without media, the user is warned and feedback stops.
+const IDLE_TIMEOUT: Span = Span::secs(10);
 
+/// What the transport knows of a received packet, besides its bytes.
+#[derive(Debug, Clone, Copy)]
+pub struct PacketMeta {
+    /// Its size, including the IP and UDP headers.
+    pub wire: DataSize,
+    pub ecn: Ecn,
+    /// The local port that it arrived on.
+    pub component: Component,
+}
+
+/// Cumulative counts of audio and video packets.
+#[derive(Default)]
+struct MediaPacketCounts {
+    expected: i64,
+    received: i64,
+    /// Received or recovered in time to be played.
+    used: i64,
+}
+
+/// A remote sender, from its first packet until it leaves or restarts.
 pub struct RemoteSender {
     pub sources: SourceTable,
-    pub tracks: Playout,
-    estimate: RembGenerator,
-    pub arrivals: FeedbackGenerator,
-    wishes: Option<SenderConfigApp>,
-    /// What the SDP file or the packets suggest that a sender without wishes wants.
-    presumed: Option<FeedbackKind>,
-    /// As the sender, or our own sending half, measured it.
-    round_trip: Option<Span>,
-    usability: UsabilityBreaker,
-    /// Payload of all streams.
-    received: RateWindow,
-    /// Absent once the sender has fallen silent.
+    pub playout: Playout,
+    remb: RembGenerator,
+    pub feedback_generator: FeedbackGenerator,
+    /// From a tidewire sender's APP packet.
+    config: Option<SenderConfigApp>,
+    /// The feedback that the SDP or the header extensions imply, for a sender with no `config`.
+    inferred_feedback: Option<FeedbackKind>,
+    /// As measured by the remote sender, or by our own sending half.
+    rtt: Option<Span>,
+    usability_breaker: UsabilityBreaker,
+    /// The payload rate of all streams.
+    receive_rate: RateWindow,
+    /// `None` once the sender is idle.
     last_arrival: Option<Time>,
-    /// The packets of audio and video that had been expected, had come and had been used, at the
-    /// last regular report.
-    reported: [i64; 3],
+    counts_at_last_report: MediaPacketCounts,
     loss: Option<f64>,
 }
 
 impl RemoteSender {
-    /// The settings' tuning must be one that [`control::estimator`] takes.
+    /// Returns `None` if [`control::estimator`] rejects the settings' tuning.
     pub fn new(now: Time, settings: &ReceiverSettings) -> Option<Self> {
+        let estimator = control::estimator(&settings.tuning).ok()?;
         Some(Self {
             sources: SourceTable::default(),
-            tracks: Playout::new(now, settings.playout_deadline),
-            estimate: RembGenerator::new(
-                control::estimator(&settings.tuning).ok()?,
-                variant_name(&settings.tuning),
-            ),
-            arrivals: FeedbackGenerator::new(now),
-            wishes: None,
-            presumed: None,
-            round_trip: None,
-            usability: UsabilityBreaker::new(&settings.breakers),
-            received: RateWindow::new(Span::secs(1)),
+            playout: Playout::new(now, settings.playout_deadline),
+            remb: RembGenerator::new(estimator, variant_name(&settings.tuning)),
+            feedback_generator: FeedbackGenerator::new(now),
+            config: None,
+            inferred_feedback: None,
+            rtt: None,
+            usability_breaker: UsabilityBreaker::new(&settings.breakers),
+            receive_rate: RateWindow::new(Span::secs(1)),
             last_arrival: None,
-            reported: [0; 3],
+            counts_at_last_report: MediaPacketCounts::default(),
             loss: None,
         })
     }
 
-    /// Counts a packet that is new, and of a stream being listened to.
-    pub fn note_media(
-        &mut self,
-        now: Time,
-        kind: StreamKind,
-        packet: &RtpPacket,
-        envelope: PacketMeta,
-    ) {
-        self.last_arrival = Some(now);
-        self.received.add(now, DataSize::of(&packet.payload));
-        if !self.feedback().is_per_packet() {
-            self.estimate.note_packet(now, kind, packet, envelope.wire);
+    fn feedback_kind(&self) -> FeedbackKind {
+        match self.config {
+            Some(config) => config.feedback,
+            None => self.inferred_feedback.unwrap_or_default(),
         }
     }
 
-    pub fn note_sender_report(
+    /// Records a packet for per-packet feedback. This is done before the sender has said which
+    /// feedback it wants, too, so that its first packets are reported.
+    pub fn record_arrival(
+        &mut self,
+        now: Time,
+        packet: &RtpPacket,
+        meta: PacketMeta,
+        params: &NegotiatedParams,
+    ) {
+        let by_extension = packet.transport_sequence.map(|_| FeedbackKind::Twcc);
+        self.inferred_feedback = self.inferred_feedback.or(params.feedback).or(by_extension);
+        let kind = self.feedback_kind();
+        if self.config.is_none() || kind.is_per_packet() {
+            self.feedback_generator.on_packet(now, kind, packet, meta.ecn);
+        }
+    }
+
+    /// Counts a new packet of a stream in the source table.
+    pub fn on_media(&mut self, now: Time, kind: StreamKind, packet: &RtpPacket, meta: PacketMeta) {
+        self.last_arrival = Some(now);
+        self.receive_rate.add(now, DataSize::of(&packet.payload));
+        if !self.feedback_kind().is_per_packet() {
+            self.remb.on_packet(now, kind, packet, meta.wire);
+        }
+    }
+
+    pub fn on_sender_report(
         &mut self,
         now: Time,
         ssrc: Ssrc,
         info: SenderInfo,
         outputs: &mut OutputQueue,
     ) {
-        self.sources.note_sender_report(now, ssrc, info);
-        self.synchronise(now);
-        if self.sources.has(ssrc, None) {
+        self.sources.on_sender_report(now, ssrc, info);
+        self.update_lip_sync(now);
+        if self.sources.contains(ssrc, None) {
             let sent = info.ntp.time_near(now);
             outputs.log_receiver(now, ssrc, ReceiverEvent::SenderReport { sent });
         }
     }
 
-    pub fn note_wishes(&mut self, wishes: SenderConfigApp) {
-        if self.sources.ssrc(StreamKind::Video).is_none_or(|video| video == wishes.ssrc) {
-            self.wishes = Some(wishes);
-            self.set_round_trip(wishes.round_trip);
+    pub fn on_sender_config(&mut self, config: SenderConfigApp) {
+        if self.sources.ssrc(StreamKind::Video).is_none_or(|video| video == config.ssrc) {
+            self.config = Some(config);
+            self.set_rtt(config.round_trip);
         }
     }
 
-    pub fn set_round_trip(&mut self, round_trip: Option<Span>) {
-        if let Some(round_trip) = round_trip {
-            self.round_trip = Some(round_trip);
-            self.estimate.set_round_trip(round_trip);
+    pub fn set_rtt(&mut self, rtt: Option<Span>) {
+        if let Some(rtt) = rtt {
+            self.rtt = Some(rtt);
+            self.remb.set_rtt(rtt);
+        }
+    }
+
+    pub fn update_lip_sync(&mut self, now: Time) {
+        if let Some(audio) = self.sources.sender_report(StreamKind::Audio)
+            && let Some(video) = self.sources.sender_report(StreamKind::Video)
+        {
+            self.playout.update_lip_sync(now, audio, video);
         }
     }
 
     pub fn deadline(&self) -> Time {
-        let Some(last_arrival) = self.last_arrival else { return self.tracks.deadline() };
-        let requests =
-            self.tracks.video.as_ref().map_or(Time::NEVER, |video| video.feedback_deadline());
-        let is_per_packet = self.feedback().is_per_packet();
-        let feedback =
-            if is_per_packet { self.arrivals.deadline() } else { self.estimate.deadline() };
-        self.tracks.deadline().min(feedback).min(requests).min(last_arrival + SILENCE)
+        let playout = self.playout.deadline();
+        let Some(last_arrival) = self.last_arrival else { return playout };
+        let repair =
+            self.playout.video.as_ref().map_or(Time::NEVER, |video| video.feedback_deadline());
+        let feedback = if self.feedback_kind().is_per_packet() {
+            self.feedback_generator.deadline()
+        } else {
+            self.remb.deadline()
+        };
+        playout.min(feedback).min(repair).min(last_arrival + IDLE_TIMEOUT)
     }
 
-    /// The per-packet feedback from `ssrc` that is due.
-    pub fn take_arrivals(&mut self, now: Time, ssrc: Ssrc) -> Vec<Rtcp> {
-        if self.feedback().is_per_packet() { self.arrivals.take_due(now, ssrc) } else { Vec::new() }
+    /// The TWCC or RFC 8888 packets that are due.
+    pub fn take_packet_feedback(&mut self, now: Time, local_ssrc: Ssrc) -> Vec<Rtcp> {
+        if !self.feedback_kind().is_per_packet() {
+            return Vec::new();
+        }
+        self.feedback_generator.take_due(now, local_ssrc)
     }
 
-    /// Plays what is due, and returns the other feedback from `ssrc` that is.
+    /// Plays the media that is due, and returns the REMB, TMMBR, NACK and PLI packets that are due.
     pub fn advance(
         &mut self,
         now: Time,
-        ssrc: Ssrc,
-        formats: &NegotiatedParams,
+        local_ssrc: Ssrc,
+        params: &NegotiatedParams,
         outputs: &mut OutputQueue,
     ) -> Vec<Rtcp> {
-        self.tracks.play_due(now, outputs);
-        if self.last_arrival.take_if(|last| now - *last >= SILENCE).is_some() {
-            outputs.warn(Warning::NoMedia(SILENCE));
-        }
-        if self.last_arrival.is_none() {
+        self.playout.play_due(now, outputs);
+        let Some(last_arrival) = self.last_arrival else { return Vec::new() };
+        if now - last_arrival >= IDLE_TIMEOUT {
+            self.last_arrival = None;
+            outputs.warn(Warning::NoMedia(IDLE_TIMEOUT));
             return Vec::new();
         }
-        let mut feedback = Vec::from_iter(self.limit(now, ssrc, outputs));
-        self.requests(now, ssrc, formats, &mut feedback, outputs);
+        let mut feedback = Vec::from_iter(self.take_estimate(now, local_ssrc, outputs));
+        feedback.extend(self.take_repair_requests(now, local_ssrc, params, outputs));
         feedback
     }
 
-    pub fn judge_usability(&mut self, now: Time) -> Option<BreakerNotice> {
-        let (expected, received) = self.sources.media_counts();
-        let counts = [expected, received, self.tracks.used];
-        let before = std::mem::replace(&mut self.reported, counts);
-        let [expected, received, used] =
-            std::array::from_fn(|index| (counts[index] - before[index]) as f64);
-        if expected <= 0.0 {
+    /// The REMB or TMMBR that is due, if any.
+    fn take_estimate(&mut self, now: Time, ssrc: Ssrc, outputs: &mut OutputQueue) -> Option<Rtcp> {
+        let kind = self.feedback_kind();
+        if kind.is_per_packet() {
             return None;
         }
-        self.loss = Some((1.0 - received / expected).max(0.0));
-        self.usability.judge(now, (1.0 - used / expected).max(0.0), self.round_trip)
-    }
-
-    pub fn status(&self, now: Time) -> Option<ReceiverStatus> {
-        self.sources.leader()?;
-        Some(ReceiverStatus {
-            rate: self.received.rate(now),
-            estimate: self.estimate.last,
-            round_trip: self.round_trip,
-            loss: self.loss,
-            playout_delay: self.tracks.playout.wait(),
-        })
-    }
-
-    fn feedback(&self) -> FeedbackKind {
-        self.wishes.map(|wishes| wishes.feedback).or(self.presumed).unwrap_or_default()
-    }
-
-    /// Arrivals are noted while the sender's wish is unknown too, so that its first packets count.
-    pub fn note_arrival(
-        &mut self,
-        now: Time,
-        packet: &RtpPacket,
-        envelope: PacketMeta,
-        formats: &NegotiatedParams,
-    ) {
-        let by_extension = packet.transport_sequence.map(|_| FeedbackKind::Twcc);
-        self.presumed = self.presumed.or(formats.feedback).or(by_extension);
-        if self.wishes.is_none() || self.feedback().is_per_packet() {
-            self.arrivals.note(now, self.feedback(), packet, envelope.ecn);
-        }
-    }
-
-    pub fn synchronise(&mut self, now: Time) {
-        let report = |kind| self.sources.sender_report(kind);
-        if let (Some(audio), Some(video)) = (report(StreamKind::Audio), report(StreamKind::Video)) {
-            self.tracks.synchronise(now, audio, video);
-        }
-    }
-
-    /// The estimator's limit, if one is due, in the message that the sender wants.
-    fn limit(&mut self, now: Time, ssrc: Ssrc, outputs: &mut OutputQueue) -> Option<Rtcp> {
-        let feedback = Some(self.feedback()).filter(|kind| !kind.is_per_packet())?;
-        let (rate, event) = self.estimate.poll(now)?;
-        let flow = self.sources.leader()?;
-        outputs.log_receiver(now, flow, event);
-        Some(match feedback {
-            FeedbackKind::Tmmbr => self.estimate.tmmbr(now, ssrc, flow, rate),
+        let (rate, event) = self.remb.poll_estimate(now)?;
+        let media = self.sources.primary_ssrc()?;
+        outputs.log_receiver(now, media, event);
+        Some(match kind {
+            FeedbackKind::Tmmbr => self.remb.tmmbr(now, ssrc, media, rate),
             _ => Rtcp::Remb { ssrc, rate, media: self.sources.ssrcs() },
         })
     }
 
-    /// Adds the requests for repair that are due.
-    fn requests(
+    /// The NACK and the PLI that are due, if any.
+    fn take_repair_requests(
         &mut self,
         now: Time,
         ssrc: Ssrc,
-        formats: &NegotiatedParams,
-        feedback: &mut Vec<Rtcp>,
+        params: &NegotiatedParams,
         outputs: &mut OutputQueue,
-    ) {
-        let Some(video) =
-            self.tracks.video.as_mut().filter(|video| video.feedback_deadline() <= now)
-        else {
-            return;
-        };
-        let has_rtx = formats.payloads.iter().any(|entry| matches!(entry.1, PayloadFormat::Rtx(_)));
-        let means = RepairOptions {
-            retransmission: self.wishes.map_or(has_rtx, |wishes| wishes.retransmission),
-            echo: self.wishes.is_some(),
-            fec: self
-                .wishes
-                .map_or(self.sources.ssrc(StreamKind::Fec).is_some(), |wishes| wishes.fec),
-            round_trip: self.round_trip.or(video.answer_time).unwrap_or(ASSUMED_ROUND_TRIP),
-        };
-        let (media, lost) = (video.ssrc, video.take_requests(now, means));
-        if !lost.is_empty() {
-            feedback.push(Rtcp::Nack { ssrc, media, lost });
+    ) -> Vec<Rtcp> {
+        let mut requests = Vec::new();
+        let Some(video) = &mut self.playout.video else { return requests };
+        if now < video.feedback_deadline() {
+            return requests;
         }
-        if video.take_keyframe_request(now, means.round_trip) {
-            feedback.push(Rtcp::Pli { ssrc, media });
+        let has_rtx =
+            params.payloads.iter().any(|(_, format)| matches!(format, PayloadFormat::Rtx(_)));
+        let has_fec = self.sources.ssrc(StreamKind::Fec).is_some();
+        let repair = RepairOptions {
+            retransmission: self.config.map_or(has_rtx, |config| config.retransmission),
+            duplicate_nacks: self.config.is_some(),
+            fec: self.config.map_or(has_fec, |config| config.fec),
+            rtt: self.rtt.or(video.nack_rtt).unwrap_or(ASSUMED_ROUND_TRIP),
+        };
+        let media = video.ssrc;
+        let lost = video.take_nacks(now, repair);
+        if !lost.is_empty() {
+            requests.push(Rtcp::Nack { ssrc, media, lost });
+        }
+        if video.take_pli(now, repair.rtt) {
+            requests.push(Rtcp::Pli { ssrc, media });
             outputs.log_receiver(now, media, ReceiverEvent::KeyframeRequested);
         }
+        requests
+    }
+
+    /// Runs the media usability circuit breaker on the interval since the last call.
+    pub fn check_usability(&mut self, now: Time) -> Option<BreakerNotice> {
+        let counts = MediaPacketCounts {
+            expected: self.sources.media_streams().map(|stream| stream.packets_expected()).sum(),
+            received: self.sources.media_streams().map(|stream| stream.packets_received()).sum(),
+            used: self.playout.used_packets,
+        };
+        let previous = &self.counts_at_last_report;
+        let expected = (counts.expected - previous.expected) as f64;
+        let received = (counts.received - previous.received) as f64;
+        let used = (counts.used - previous.used) as f64;
+        self.counts_at_last_report = counts;
+        if expected <= 0.0 {
+            return None;
+        }
+        self.loss = Some((1.0 - received / expected).max(0.0));
+        self.usability_breaker.judge(now, (1.0 - used / expected).max(0.0), self.rtt)
+    }
+
+    /// `None` until audio or video has arrived.
+    pub fn status(&self, now: Time) -> Option<ReceiverStatus> {
+        self.sources.primary_ssrc()?;
+        Some(ReceiverStatus {
+            rate: self.receive_rate.rate(now),
+            estimate: self.remb.last_estimate,
+            round_trip: self.rtt,
+            loss: self.loss,
+            playout_delay: self.playout.delay.buffering_delay(),
+        })
     }
 }

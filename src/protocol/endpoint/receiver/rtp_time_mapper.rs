@@ -1,201 +1,213 @@
-//! A track's timestamps on the receiver's clock, and how late its media comes.
+//! Maps a stream's RTP timestamps to the receiver's clock, and measures the delays that the jitter
+//! buffer adapts to.
 //!
-//! A *position* is a capture time on the receiver's clock, up to a constant that all tracks of a
-//! sender share. A *delay* is a time on the same clock less a position, so it includes that
-//! constant, and follows the drift between the two hosts' clocks.
+//! A *position* is a capture time on the receiver's clock, up to a constant that all streams of a
+//! sender share. A *delay* is `local time − position`, so it includes that constant, and follows
+//! the drift between the two hosts' clocks.
 //!
-//! *Ticks* are timestamps with their wraps counted and their jumps taken out. A jump is a change
-//! that no network can cause: back in a later packet, or so far ahead that the packet would have
-//! come much faster than any other.
+//! *Ticks* are unwrapped RTP timestamps with their jumps removed. A *jump* is a change that no
+//! network can cause: backward in a later packet, or so far forward that the packet would have been
+//! much faster than any other.
 
 use std::collections::VecDeque;
 
 use crate::protocol::model::{ClockRate, Span, Time, Unwrapper, WindowedMin};
 
-/// How long a delay is remembered.
-pub const MEMORY: Span = Span::secs(5);
+/// How long a delay sample is kept.
+pub const DELAY_WINDOW: Span = Span::secs(5);
 
-/// A spike counts in full for this long. After that it counts for at most [`PAST_SPIKE`] more than
-/// the longest delay since, so that the buffer shrinks again soon after a queue has drained.
-const SPIKE_MEMORY: Span = Span::secs(2);
-const PAST_SPIKE: Span = Span::millis(60);
+/// A delay spike counts in full for this long. After that it is capped at `the largest delay since +
+/// OLD_SPIKE_MARGIN`, so that the jitter buffer shrinks soon after a queue has drained.
+const SPIKE_WINDOW: Span = Span::secs(2);
+const OLD_SPIKE_MARGIN: Span = Span::millis(60);
 
-/// The delays remembered at most.
-const MAX_DELAYS: usize = 512;
+const MAX_DELAY_SAMPLES: usize = 512;
 
-/// How much faster than the fastest a packet must seem, for its timestamp to have jumped ahead.
+/// How far below the minimum a packet's delay must be, for its timestamp to have jumped forward.
 const MIN_FORWARD_JUMP: Span = Span::secs(1);
 
-/// How long the fastest packet counts for that: longer than an outage that a call survives.
-const JUMP_MEMORY: Span = Span::secs(60);
+/// The window of that minimum: longer than any outage that a call survives.
+const JUMP_WINDOW: Span = Span::secs(60);
 
-/// The longest step in sequence numbers at a jump. A longer one comes with an outage or a restart.
+/// The largest step in sequence numbers at a jump. A larger one means an outage or a restart.
 pub const MAX_SEQUENCE_STEP_AT_JUMP: i64 = 16;
 
-/// How far a B-frame may lie behind the frame before it: this long, or this many frame intervals.
+/// How far a B-frame's timestamp may be behind the previous frame's: the longer of this time and
+/// this many frame intervals.
 const MAX_FRAME_REORDERING: Span = Span::millis(600);
 const MAX_REORDERED_FRAMES: f64 = 8.0;
 
-/// Sound that comes this much later than its turn follows a pause, and not just jitter.
+/// Audio that arrives this much later than expected follows a pause, and is not just jitter.
 const MIN_AUDIO_PAUSE: Span = Span::millis(200);
 
-/// The packet with the highest sequence number so far.
+/// A packet's extended sequence number and ticks.
 #[derive(Clone, Copy)]
-struct Newest {
+struct TimestampSample {
     sequence: i64,
     ticks: i64,
-    /// Of the first packet with these ticks.
+    /// The arrival of the first packet with these ticks.
     arrival: Time,
 }
 
-/// The first packet after the latest jump.
+/// A timestamp jump, described by the first packet after it.
 #[derive(Clone, Copy)]
-struct Jump {
+struct TimestampJump {
     sequence: i64,
     ticks: i64,
     offset_before: u32,
 }
 
+/// The mapping from one stream's RTP timestamps to positions, with its recent delay samples.
+///
+/// Delays are stored without `sync_offset`, so that they stay comparable while it changes.
 pub struct RtpTimeMapper {
     clock: ClockRate,
     sequences: Unwrapper<16>,
     timestamps: Unwrapper<32>,
-    /// What is added to each timestamp to undo the jumps so far.
-    offset: u32,
-    newest: Option<Newest>,
-    jump: Option<Jump>,
-    /// Like `fastest`, over [`JUMP_MEMORY`].
-    long_term_fastest: WindowedMin,
-    /// The position of timestamp 0, before lip sync.
+    /// Added to each timestamp, to undo the jumps so far.
+    jump_offset: u32,
+    /// The packet with the highest sequence number.
+    newest: Option<TimestampSample>,
+    last_jump: Option<TimestampJump>,
+    /// The position of timestamp 0, without `sync_offset`.
     origin: Time,
-    /// What lip sync adds to every position.
-    pub shift: Span,
-    /// Of packets, before lip sync.
-    fastest: WindowedMin,
-    /// When media became playable and with what delay, before lip sync.
-    delays: VecDeque<(Time, Span)>,
+    /// Added to every position, for lip sync.
+    pub sync_offset: Span,
+    min_packet_delay: WindowedMin,
+    /// The same over [`JUMP_WINDOW`].
+    long_term_min_delay: WindowedMin,
+    /// When each frame became playable, and with what delay.
+    frame_delays: VecDeque<(Time, Span)>,
 }
 
 impl RtpTimeMapper {
-    /// Puts `timestamp` at `position`. The fastest packet counts for `fastest_kept`.
-    pub fn new(clock: ClockRate, timestamp: u32, position: Time, fastest_kept: Span) -> Self {
+    /// Maps `timestamp` to `position`.
+    pub fn new(clock: ClockRate, timestamp: u32, position: Time, min_delay_window: Span) -> Self {
         let mut timestamps = Unwrapper::default();
         let origin = position - clock.span(timestamps.extend(timestamp));
         Self {
             clock,
             sequences: Unwrapper::default(),
             timestamps,
-            offset: 0,
+            jump_offset: 0,
             newest: None,
-            jump: None,
-            long_term_fastest: WindowedMin::new(JUMP_MEMORY),
+            last_jump: None,
             origin,
-            shift: Span::ZERO,
-            fastest: WindowedMin::new(fastest_kept),
-            delays: VecDeque::new(),
+            sync_offset: Span::ZERO,
+            min_packet_delay: WindowedMin::new(min_delay_window),
+            long_term_min_delay: WindowedMin::new(JUMP_WINDOW),
+            frame_delays: VecDeque::new(),
         }
     }
 
-    /// Whether a packet has been noted.
-    pub fn has_begun(&self) -> bool {
+    pub fn has_packets(&self) -> bool {
         self.newest.is_some()
     }
 
-    /// The ticks of a timestamp from after the latest jump.
+    /// The ticks of a timestamp from after the last jump.
     pub fn ticks(&self, timestamp: u32) -> i64 {
-        self.timestamps.peek(timestamp.wrapping_add(self.offset))
+        self.timestamps.peek(timestamp.wrapping_add(self.jump_offset))
     }
 
     pub fn position(&self, ticks: i64) -> Time {
-        self.origin + self.clock.span(ticks) + self.shift
+        self.origin + self.clock.span(ticks) + self.sync_offset
     }
 
-    fn delay(&self, now: Time, ticks: i64) -> Span {
-        now - self.position(ticks) + self.shift
+    fn raw_delay(&self, now: Time, ticks: i64) -> Span {
+        now - self.position(ticks) + self.sync_offset
     }
 
-    /// A packet arrived, with this much `sound` if it is audio. Returns its ticks.
-    pub fn note_packet(
+    /// Records a packet's arrival, and returns its ticks. `audio_duration` is `None` for video.
+    pub fn on_packet(
         &mut self,
         now: Time,
         sequence: u16,
         timestamp: u32,
-        sound: Option<Span>,
+        audio_duration: Option<Span>,
     ) -> i64 {
         let sequence = self.sequences.extend(sequence);
         let mut ticks = self.ticks(timestamp);
-        let packet = Newest { sequence, ticks, arrival: now };
-        let newest = *self.newest.get_or_insert(packet);
+        let sample = TimestampSample { sequence, ticks, arrival: now };
+        let newest = *self.newest.get_or_insert(sample);
         if sequence > newest.sequence {
-            if let Some(expected) = self.ticks_in_place_of_jump(newest, packet, sound) {
-                self.jump = Some(Jump { sequence, ticks: expected, offset_before: self.offset });
-                self.offset = self.offset.wrapping_add((expected - ticks) as u32);
+            if let Some(expected) = self.detect_jump(newest, sample, audio_duration) {
+                let offset_before = self.jump_offset;
+                self.last_jump = Some(TimestampJump { sequence, ticks: expected, offset_before });
+                self.jump_offset = offset_before.wrapping_add((expected - ticks) as u32);
                 ticks = expected;
             }
             let arrival = if ticks == newest.ticks { newest.arrival } else { now };
-            self.newest = Some(Newest { sequence, ticks, arrival });
-        } else if let Some(jump) = self.jump.filter(|jump| sequence < jump.sequence) {
-            // A packet that was overtaken may be from either side of the jump.
+            self.newest = Some(TimestampSample { sequence, ticks, arrival });
+        } else if let Some(jump) = self.last_jump
+            && sequence < jump.sequence
+        {
+            // A reordered packet may be from either side of the jump.
             let before = self.timestamps.peek(timestamp.wrapping_add(jump.offset_before));
             ticks = std::cmp::min_by_key(before, ticks, |ticks| (ticks - jump.ticks).abs());
         }
         self.timestamps.extend(ticks as u32);
-        let delay = self.delay(now, ticks);
-        self.fastest.add(now, delay);
-        self.long_term_fastest.add(now, delay);
+        let delay = self.raw_delay(now, ticks);
+        self.min_packet_delay.add(now, delay);
+        self.long_term_min_delay.add(now, delay);
         ticks
     }
 
-    /// If the timestamps jump from `last` to `next`, the ticks that `next` should have.
-    fn ticks_in_place_of_jump(
+    /// If the timestamps jump from `last` to `next`, returns the ticks that `next` should have.
+    fn detect_jump(
         &self,
-        last: Newest,
-        next: Newest,
-        sound: Option<Span>,
+        last: TimestampSample,
+        next: TimestampSample,
+        audio_duration: Option<Span>,
     ) -> Option<i64> {
         let advance = self.clock.span(next.ticks - last.ticks);
-        let (elapsed, packets) = (next.arrival - last.arrival, next.sequence - last.sequence);
-        let is_back = match sound {
+        let elapsed = next.arrival - last.arrival;
+        let packets = next.sequence - last.sequence;
+        let is_backward = match audio_duration {
             Some(_) => advance <= Span::ZERO,
             None => -advance > MAX_FRAME_REORDERING.max(elapsed * MAX_REORDERED_FRAMES),
         };
-        let is_ahead = packets <= MAX_SEQUENCE_STEP_AT_JUMP
+        let is_forward = packets <= MAX_SEQUENCE_STEP_AT_JUMP
             && advance - elapsed > MIN_FORWARD_JUMP
-            && self.long_term_fastest.least(next.arrival).is_none_or(|fastest| {
-                fastest - self.delay(next.arrival, next.ticks) > MIN_FORWARD_JUMP
+            && self.long_term_min_delay.least(next.arrival).is_none_or(|min_delay| {
+                min_delay - self.raw_delay(next.arrival, next.ticks) > MIN_FORWARD_JUMP
             });
-        if !is_back && !is_ahead {
+        if !is_backward && !is_forward {
             return None;
         }
-        let unbroken = sound.map(|duration| duration * packets as f64);
-        let step = unbroken.filter(|&it| (elapsed - it).abs() < MIN_AUDIO_PAUSE).unwrap_or(elapsed);
-        let latest = if sound.is_some() { last.ticks } else { self.timestamps.highest()? };
-        Some(latest + self.clock.ticks(step).max(1))
+        let Some(duration) = audio_duration else {
+            return Some(self.timestamps.highest()? + self.clock.ticks(elapsed).max(1));
+        };
+        let continuous = duration * packets as f64;
+        let has_paused = (elapsed - continuous).abs() >= MIN_AUDIO_PAUSE;
+        let step = if has_paused { elapsed } else { continuous };
+        Some(last.ticks + self.clock.ticks(step).max(1))
     }
 
-    /// The media of `ticks` can be played from now on.
-    pub fn note_playable(&mut self, now: Time, ticks: i64) {
-        if self.delays.len() == MAX_DELAYS {
-            self.delays.pop_front();
+    /// Records that the frame at `ticks` has become playable.
+    pub fn on_playable(&mut self, now: Time, ticks: i64) {
+        if self.frame_delays.len() == MAX_DELAY_SAMPLES {
+            self.frame_delays.pop_front();
         }
-        self.delays.push_back((now, self.delay(now, ticks)));
+        self.frame_delays.push_back((now, self.raw_delay(now, ticks)));
     }
 
-    /// The delay of the fastest packet of late.
-    pub fn fastest(&self, now: Time) -> Option<Span> {
-        self.fastest.least(now).map(|delay| delay - self.shift)
+    /// The delay of the fastest recent packet.
+    pub fn min_delay(&self, now: Time) -> Option<Span> {
+        self.min_packet_delay.least(now).map(|delay| delay - self.sync_offset)
     }
 
-    /// The delay at which `share` of the recent media would have been in time.
-    pub fn need(&mut self, now: Time, share: f64) -> Option<Span> {
-        while self.delays.front().is_some_and(|old| now - old.0 > MEMORY) {
-            self.delays.pop_front();
+    /// The playout delay at which this fraction of the recent frames would have been in time.
+    pub fn delay_quantile(&mut self, now: Time, quantile: f64) -> Option<Span> {
+        while self.frame_delays.front().is_some_and(|&(time, _)| now - time > DELAY_WINDOW) {
+            self.frame_delays.pop_front();
         }
-        let mut delays: Vec<Span> = self.delays.iter().map(|noted| noted.1).collect();
-        let rank = (delays.len().checked_sub(1)? as f64 * share).round() as usize;
-        let need = *delays.select_nth_unstable(rank).1;
-        let fresh = self.delays.iter().filter(|noted| now - noted.0 <= SPIKE_MEMORY);
-        let most = fresh.map(|noted| noted.1 + PAST_SPIKE).max().unwrap_or(need);
-        Some(need.min(most) - self.shift)
+        let mut delays: Vec<Span> = self.frame_delays.iter().map(|&(_, delay)| delay).collect();
+        let rank = (delays.len().checked_sub(1)? as f64 * quantile).round() as usize;
+        let mut delay = *delays.select_nth_unstable(rank).1;
+        let recent = self.frame_delays.iter().filter(|&&(time, _)| now - time <= SPIKE_WINDOW);
+        if let Some(max_recent) = recent.map(|&(_, delay)| delay).max() {
+            delay = delay.min(max_recent + OLD_SPIKE_MARGIN);
+        }
+        Some(delay - self.sync_offset)
     }
 }

@@ -1,4 +1,4 @@
-//! The streams of the one sender that a receiver listens to: one SSRC of each kind.
+//! The source table (RFC 3550 §6.2.1): the SSRCs of the remote sender, one for each kind of stream.
 
 use std::collections::VecDeque;
 
@@ -6,84 +6,98 @@ use super::receive_statistics::{ReceiveStatistics, SequenceCheck};
 use crate::protocol::model::{ReportBlock, Span, Ssrc, StreamKind, Time};
 use crate::protocol::wire::{RtpPacket, SenderInfo, report_delay};
 
-/// How long a stream must have been silent before another of its kind takes over.
-const TAKEOVER_SILENCE: Span = Span::millis(500);
+/// How long a stream must be idle before another SSRC of its kind can take over.
+const TAKEOVER_TIMEOUT: Span = Span::millis(500);
 
-/// How long a stream must have been silent to count as stopped, where more speaks for that: another
-/// SSRC goes on with its sequence numbers, or its sender's other stream is being replaced.
-pub const STOP_SILENCE: Span = Span::millis(150);
+/// How long a stream must be idle to count as stopped, given further evidence: another SSRC
+/// continues its sequence numbers, or the sender's other stream is being replaced.
+pub const STOP_TIMEOUT: Span = Span::millis(150);
 
-/// The sender reports kept, one for each SSRC. One may come before its stream's first packet.
+/// The limit on stored sender reports, one for each SSRC. One may precede its stream's first packet.
 const MAX_SENDER_REPORTS: usize = 8;
 
-/// What a packet is to the receiver.
+/// The source table's verdict on a packet.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Admission {
-    /// The first of its stream.
+    /// The first packet of a stream.
     First,
-    Fresh,
-    /// A duplicate or a stray.
+    New,
+    /// A duplicate, or out of its stream's range.
     Ignored,
-    /// Its sender has begun anew, or another has taken over.
-    NewRun,
+    /// The sender has restarted, or another has taken over.
+    Restarted,
 }
 
-/// What speaks for a packet of an SSRC that is not being listened to.
+/// The evidence that an SSRC outside the source table is genuine, from weakest to strongest.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum SsrcEvidence {
-    /// Nothing, and it is one of a crowd.
+    /// There is none, and packets of unknown SSRCs were rejected recently.
     None,
-    /// No other has been turned away of late.
-    Alone,
-    /// It follows the last of its SSRC.
+    /// No packet of an unknown SSRC was rejected recently.
+    Uncontested,
+    /// The packet follows the previous one of its SSRC.
     InSequence,
-    /// It repairs the video, which only that stream's sender can (RFC 4588 §5.3).
-    Repairs,
+    /// The packet repairs the video, which only the video's sender can do (RFC 4588 §5.3).
+    RepairsVideo,
 }
 
+/// The last sender report of an SSRC.
+struct LastSenderReport {
+    ssrc: Ssrc,
+    info: SenderInfo,
+    arrival: Time,
+}
+
+/// The streams being received, with their statistics and their last sender reports.
 #[derive(Default)]
 pub struct SourceTable {
     streams: Vec<(StreamKind, ReceiveStatistics)>,
-    /// With their times of arrival.
-    sender_reports: VecDeque<(Ssrc, SenderInfo, Time)>,
+    sender_reports: VecDeque<LastSenderReport>,
 }
 
 impl SourceTable {
-    /// Whether this SSRC is being listened to, as a stream of this kind if one is given.
-    pub fn has(&self, ssrc: Ssrc, kind: Option<StreamKind>) -> bool {
-        self.streams.iter().any(|it| it.1.ssrc == ssrc && kind.is_none_or(|kind| kind == it.0))
+    fn stream(&self, kind: StreamKind) -> Option<&ReceiveStatistics> {
+        self.streams.iter().find(|(its_kind, _)| *its_kind == kind).map(|(_, stream)| stream)
     }
 
-    /// Whether another SSRC may become the stream of this kind. A lone packet is believed only
-    /// where it can break off nothing that is playing.
-    pub fn yields_to(&self, now: Time, kind: StreamKind, claim: SsrcEvidence) -> bool {
-        let is_silent =
-            |it: &(StreamKind, ReceiveStatistics)| now - it.1.last_arrival >= TAKEOVER_SILENCE;
-        let holder = self.streams.iter().find(|stream| stream.0 == kind);
-        match claim {
-            SsrcEvidence::None => false,
-            SsrcEvidence::Alone => holder.is_none() || self.streams.iter().all(is_silent),
-            SsrcEvidence::InSequence => holder.is_none_or(is_silent),
-            SsrcEvidence::Repairs => true,
+    /// Whether the table has this SSRC, as a stream of this kind if one is given.
+    pub fn contains(&self, ssrc: Ssrc, kind: Option<StreamKind>) -> bool {
+        match kind {
+            Some(kind) => self.ssrc(kind) == Some(ssrc),
+            None => self.streams.iter().any(|(_, stream)| stream.ssrc == ssrc),
         }
     }
 
-    /// Takes a packet of a stream that it [has](Self::has), or [yields to](Self::yields_to).
+    /// Whether a new SSRC may become the stream of this kind. A single packet is accepted only if it
+    /// cannot interrupt media that is playing.
+    pub fn accepts_new_ssrc(&self, now: Time, kind: StreamKind, evidence: SsrcEvidence) -> bool {
+        let is_idle = |stream: &ReceiveStatistics| now - stream.last_arrival >= TAKEOVER_TIMEOUT;
+        let current = self.stream(kind);
+        match evidence {
+            SsrcEvidence::None => false,
+            SsrcEvidence::Uncontested => {
+                current.is_none() || self.streams.iter().all(|(_, stream)| is_idle(stream))
+            }
+            SsrcEvidence::InSequence => current.is_none_or(is_idle),
+            SsrcEvidence::RepairsVideo => true,
+        }
+    }
+
+    /// Counts a packet of an SSRC that the table [contains](Self::contains) or
+    /// [accepts](Self::accepts_new_ssrc).
     pub fn admit(&mut self, now: Time, kind: StreamKind, packet: &RtpPacket) -> Admission {
-        let (ssrc, sequence, timestamp) = (packet.ssrc, packet.sequence, packet.timestamp);
-        if let Some(index) = self.streams.iter().position(|stream| stream.0 == kind) {
-            let stream = &mut self.streams[index].1;
-            let verdict = match stream.ssrc == ssrc {
-                true => stream.admit(now, sequence, timestamp),
-                false => SequenceCheck::Restarted,
+        let &RtpPacket { ssrc, sequence, timestamp, .. } = packet;
+        if let Some((_, stream)) = self.streams.iter_mut().find(|(its_kind, _)| *its_kind == kind) {
+            let check = if stream.ssrc == ssrc {
+                stream.admit(now, sequence, timestamp)
+            } else {
+                SequenceCheck::Restarted
             };
-            match (verdict, kind) {
-                (SequenceCheck::Fresh, _) => return Admission::Fresh,
-                (SequenceCheck::Duplicate | SequenceCheck::Stray, _) => return Admission::Ignored,
-                (SequenceCheck::Restarted, StreamKind::Video | StreamKind::Audio) => {
-                    return Admission::NewRun;
-                }
-                (SequenceCheck::Restarted, _) => _ = self.streams.remove(index),
+            match check {
+                SequenceCheck::New => return Admission::New,
+                SequenceCheck::Duplicate | SequenceCheck::OutOfRange => return Admission::Ignored,
+                SequenceCheck::Restarted if is_media(kind) => return Admission::Restarted,
+                SequenceCheck::Restarted => self.remove(kind),
             }
         }
         let mut stream = ReceiveStatistics::new(now, ssrc, kind.clock(), sequence, timestamp);
@@ -92,29 +106,26 @@ impl SourceTable {
         Admission::First
     }
 
-    /// Takes a packet of an unknown payload type. Returns the kind of the stream whose sequence
-    /// numbers it shares, if it is new there.
-    pub fn admit_other(&mut self, now: Time, packet: &RtpPacket) -> Option<StreamKind> {
-        let (kind, stream) = self.streams.iter_mut().find(|it| it.1.ssrc == packet.ssrc)?;
-        stream.admit_other(now, packet.sequence).then_some(*kind)
+    /// Counts a packet of an unknown payload type. If it is new, returns the kind of the stream whose
+    /// sequence numbers it shares.
+    pub fn admit_unknown_type(&mut self, now: Time, packet: &RtpPacket) -> Option<StreamKind> {
+        let (kind, stream) =
+            self.streams.iter_mut().find(|(_, stream)| stream.ssrc == packet.ssrc)?;
+        stream.admit_unknown_type(now, packet.sequence).then_some(*kind)
     }
 
-    fn stream(&self, kind: StreamKind) -> Option<&ReceiveStatistics> {
-        self.streams.iter().find(|stream| stream.0 == kind).map(|stream| &stream.1)
+    /// Whether there is a stream of this kind that has not [stopped](STOP_TIMEOUT).
+    pub fn is_active(&self, now: Time, kind: StreamKind) -> bool {
+        self.stream(kind).is_some_and(|stream| now - stream.last_arrival < STOP_TIMEOUT)
     }
 
-    /// Whether there is a stream of this kind that has not [stopped](STOP_SILENCE).
-    pub fn is_flowing(&self, now: Time, kind: StreamKind) -> bool {
-        self.stream(kind).is_some_and(|stream| now - stream.last_arrival < STOP_SILENCE)
-    }
-
-    /// Whether a packet with this sequence number would go on with the stream of this kind.
+    /// Whether this sequence number would continue the stream of this kind.
     pub fn is_continued_by(&self, kind: StreamKind, sequence: u16) -> bool {
         self.stream(kind).is_some_and(|stream| stream.is_continued_by(sequence))
     }
 
     pub fn remove(&mut self, kind: StreamKind) {
-        self.streams.retain(|stream| stream.0 != kind);
+        self.streams.retain(|(its_kind, _)| *its_kind != kind);
     }
 
     pub fn ssrc(&self, kind: StreamKind) -> Option<Ssrc> {
@@ -122,63 +133,61 @@ impl SourceTable {
     }
 
     pub fn ssrcs(&self) -> Vec<Ssrc> {
-        self.streams.iter().map(|stream| stream.1.ssrc).collect()
+        self.streams.iter().map(|(_, stream)| stream.ssrc).collect()
     }
 
-    /// The SSRC that stands for the whole flow.
-    pub fn leader(&self) -> Option<Ssrc> {
+    /// The SSRC that identifies the flow: the video's, or else the audio's.
+    pub fn primary_ssrc(&self) -> Option<Ssrc> {
         self.ssrc(StreamKind::Video).or(self.ssrc(StreamKind::Audio))
     }
 
-    pub fn note_sender_report(&mut self, now: Time, ssrc: Ssrc, info: SenderInfo) {
-        self.sender_reports.retain(|report| report.0 != ssrc);
+    /// The same, once a second packet has validated it (RFC 3550 §6.2.1).
+    pub fn validated_primary_ssrc(&self) -> Option<Ssrc> {
+        let ssrc = self.primary_ssrc()?;
+        let mut streams = self.streams.iter().map(|(_, stream)| stream);
+        streams.any(|stream| stream.ssrc == ssrc && stream.packets_received() > 1).then_some(ssrc)
+    }
+
+    /// The audio and video streams, without RTX and FEC.
+    pub fn media_streams(&self) -> impl Iterator<Item = &ReceiveStatistics> {
+        self.streams.iter().filter(|(kind, _)| is_media(*kind)).map(|(_, stream)| stream)
+    }
+
+    pub fn on_sender_report(&mut self, now: Time, ssrc: Ssrc, info: SenderInfo) {
+        self.sender_reports.retain(|report| report.ssrc != ssrc);
         if self.sender_reports.len() == MAX_SENDER_REPORTS {
-            let unheard = self.sender_reports.iter().position(|it| !self.has(it.0, None));
-            self.sender_reports.remove(unheard.unwrap_or(0));
+            let unused =
+                self.sender_reports.iter().position(|report| !self.contains(report.ssrc, None));
+            self.sender_reports.remove(unused.unwrap_or(0));
         }
-        self.sender_reports.push_back((ssrc, info, now));
+        self.sender_reports.push_back(LastSenderReport { ssrc, info, arrival: now });
     }
 
     pub fn sender_report(&self, kind: StreamKind) -> Option<SenderInfo> {
         let ssrc = self.ssrc(kind)?;
-        self.sender_reports.iter().find(|report| report.0 == ssrc).map(|report| report.1)
+        self.sender_reports.iter().find(|report| report.ssrc == ssrc).map(|report| report.info)
     }
 
-    /// A block for each stream that has been heard since its last, of the kinds that `carried` accepts.
+    /// A report block for each stream of an included kind that has had packets since its last block.
     pub fn report_blocks(
         &mut self,
         now: Time,
-        carried: impl Fn(StreamKind) -> bool,
+        includes: impl Fn(StreamKind) -> bool,
     ) -> Vec<ReportBlock> {
-        let streams = self.streams.iter_mut().filter(|stream| carried(stream.0));
-        let blocks = streams.filter_map(|stream| stream.1.report(now)).map(|mut block| {
-            if let Some((_, info, arrival)) =
-                self.sender_reports.iter().find(|report| report.0 == block.ssrc)
-            {
-                block.last_sender_report = info.ntp.middle();
-                block.delay_since_sender_report = report_delay(now - *arrival);
+        let mut blocks = Vec::new();
+        for (_, stream) in self.streams.iter_mut().filter(|(kind, _)| includes(*kind)) {
+            let Some(mut block) = stream.report(now) else { continue };
+            if let Some(report) = self.sender_reports.iter().find(|sr| sr.ssrc == block.ssrc) {
+                block.last_sender_report = report.info.ntp.middle();
+                block.delay_since_sender_report = report_delay(now - report.arrival);
             }
-            block
-        });
-        blocks.collect()
+            blocks.push(block);
+        }
+        blocks
     }
+}
 
-    /// The SSRC that stands for the whole flow, once a second packet has shown that it is no stray
-    /// (RFC 3550 §6.2.1).
-    pub fn proven_leader(&self) -> Option<Ssrc> {
-        let is_proven =
-            |ssrc| self.streams.iter().any(|it| it.1.ssrc == ssrc && it.1.counts().1 > 1);
-        self.leader().filter(|&leader| is_proven(leader))
-    }
-
-    /// The packets of video and audio that were expected so far, and those that came.
-    pub fn media_counts(&self) -> (i64, i64) {
-        let media = self
-            .streams
-            .iter()
-            .filter(|stream| matches!(stream.0, StreamKind::Video | StreamKind::Audio));
-        media
-            .map(|stream| stream.1.counts())
-            .fold((0, 0), |sum, more| (sum.0 + more.0, sum.1 + more.1))
-    }
+/// Whether the stream is audio or video, and not RTX or FEC.
+pub fn is_media(kind: StreamKind) -> bool {
+    matches!(kind, StreamKind::Video | StreamKind::Audio)
 }

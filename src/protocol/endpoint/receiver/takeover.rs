@@ -1,102 +1,104 @@
-//! How another SSRC takes the place of the video or the audio that is being played.
+//! SSRC changes: how a new SSRC replaces the audio or video stream that is being played.
 //!
-//! The old stream must have fallen silent. The new one's packets wait on probation until then, so
-//! none of its media is lost, and a stream that goes on is never disturbed.
+//! The old stream must be idle first. Until then the new stream's packets are held on probation, so
+//! none of its media is lost, and an active stream is never disturbed.
 
-use super::Receiver;
 use super::probation::MediaPacket;
-use super::source_table::STOP_SILENCE;
+use super::rtp_receiver::Receiver;
+use super::source_table::{STOP_TIMEOUT, is_media};
 use crate::protocol::endpoint::output_queue::OutputQueue;
 use crate::protocol::model::event::ReceiverEvent;
 use crate::protocol::model::{NegotiatedParams, Ssrc, StreamKind, Time};
 
 impl Receiver {
-    /// The SSRC being played, if the packet is video or audio of another.
-    pub(super) fn rival_of(&self, media: &MediaPacket) -> Option<Ssrc> {
-        let is_played = matches!(media.kind(), StreamKind::Video | StreamKind::Audio);
-        let played = self.run.as_ref()?.sources.ssrc(media.kind());
-        played.filter(|&played| is_played && played != media.packet.ssrc)
+    /// The SSRC being played, if `media` is audio or video of the same kind from another SSRC.
+    pub(super) fn conflicting_ssrc(&self, media: &MediaPacket) -> Option<Ssrc> {
+        let current = self.remote.as_ref()?.sources.ssrc(media.kind())?;
+        (is_media(media.kind()) && current != media.packet.ssrc).then_some(current)
     }
 
-    /// Follows a stream that has only changed its SSRC: the old one has stopped, and the new one
-    /// has gone on with its sequence numbers for [`STOP_SILENCE`].
+    /// Follows a stream that has changed only its SSRC: the old SSRC has stopped, and the new one has
+    /// continued its sequence numbers for [`STOP_TIMEOUT`].
     pub(super) fn follow_ssrc_change(
         &mut self,
         latest: &MediaPacket,
-        formats: &NegotiatedParams,
+        params: &NegotiatedParams,
         outputs: &mut OutputQueue,
     ) {
-        let (now, kind) = (latest.arrival, latest.kind());
-        let (Some(old), Some(run)) = (self.rival_of(latest), &self.run) else { return };
+        let now = latest.arrival;
+        let kind = latest.kind();
+        let Some(old) = self.conflicting_ssrc(latest) else { return };
+        let Some(remote) = &mut self.remote else { return };
         let successor = self.probation.candidates(kind, latest).find(|first| {
             first.packet.ssrc != old
-                && now - first.arrival >= STOP_SILENCE
-                && !run.sources.is_flowing(now, kind)
-                && run.sources.is_continued_by(kind, first.packet.sequence)
+                && now - first.arrival >= STOP_TIMEOUT
+                && !remote.sources.is_active(now, kind)
+                && remote.sources.is_continued_by(kind, first.packet.sequence)
         });
         if let Some(new) = successor.map(|first| first.packet.ssrc) {
-            self.retire(now, kind, outputs);
-            self.run.iter_mut().for_each(|run| run.tracks.change_ssrc(kind, new));
-            self.play_held(now, kind, new, formats, outputs);
+            remote.playout.change_ssrc(kind, new);
+            self.remove_source(now, kind, outputs);
+            self.release_from_probation(now, kind, new, params, outputs);
         }
     }
 
-    /// Replaces the stream `old`, which has been silent for long enough, by the first that has been
-    /// waiting, or else by that of `latest`.
+    /// Replaces the idle stream `old` by the oldest stream on probation, or else by that of `latest`.
     pub(super) fn take_over(
         &mut self,
         old: Ssrc,
         latest: &MediaPacket,
-        formats: &NegotiatedParams,
+        params: &NegotiatedParams,
         outputs: &mut OutputQueue,
     ) {
-        let (now, kind) = (latest.arrival, latest.kind());
-        let Some(run) = &self.run else { return };
+        let now = latest.arrival;
+        let kind = latest.kind();
+        let Some(remote) = &mut self.remote else { return };
         let successor = |kind, old: Option<Ssrc>| {
             self.probation.candidates(kind, latest).find(|first| Some(first.packet.ssrc) != old)
         };
         let first = &successor(kind, Some(old)).unwrap_or(latest).packet;
+        let new = first.ssrc;
         let other_kind =
             if kind == StreamKind::Video { StreamKind::Audio } else { StreamKind::Video };
-        let other = successor(other_kind, run.sources.ssrc(other_kind)).map(|it| it.packet.ssrc);
-        let (new, continues) = (first.ssrc, run.sources.is_continued_by(kind, first.sequence));
+        let other_successor =
+            successor(other_kind, remote.sources.ssrc(other_kind)).map(|first| first.packet.ssrc);
 
-        if continues {
-            self.retire(now, kind, outputs);
-            self.run.iter_mut().for_each(|run| run.tracks.change_ssrc(kind, new));
-        } else if run.sources.is_flowing(now, other_kind) {
-            self.run.iter_mut().for_each(|run| run.tracks.remove(now, kind, outputs));
-            self.retire(now, kind, outputs);
+        if remote.sources.is_continued_by(kind, first.sequence) {
+            remote.playout.change_ssrc(kind, new);
+            self.remove_source(now, kind, outputs);
+        } else if remote.sources.is_active(now, other_kind) {
+            remote.playout.remove(now, kind, outputs);
+            self.remove_source(now, kind, outputs);
         } else {
             self.end_run(now, outputs);
-            if let Some(other) = other {
-                self.play_held(now, other_kind, other, formats, outputs);
+            if let Some(other) = other_successor {
+                self.release_from_probation(now, other_kind, other, params, outputs);
             }
         }
-        self.play_held(now, kind, new, formats, outputs);
+        self.release_from_probation(now, kind, new, params, outputs);
     }
 
-    /// Stops listening to one stream of a sender that goes on.
-    fn retire(&mut self, now: Time, kind: StreamKind, outputs: &mut OutputQueue) {
-        let Some(run) = &mut self.run else { return };
-        if let Some(old) = run.sources.ssrc(kind) {
+    /// Removes one stream from the source table, and keeps the rest of the sender's state.
+    fn remove_source(&mut self, now: Time, kind: StreamKind, outputs: &mut OutputQueue) {
+        let Some(remote) = &mut self.remote else { return };
+        if let Some(old) = remote.sources.ssrc(kind) {
             outputs.log_receiver(now, old, ReceiverEvent::Ended);
         }
-        run.sources.remove(kind);
-        self.others.forget_logged();
+        remote.sources.remove(kind);
+        self.unknown_ssrcs.clear_logged();
     }
 
-    fn play_held(
+    fn release_from_probation(
         &mut self,
         now: Time,
         kind: StreamKind,
         ssrc: Ssrc,
-        formats: &NegotiatedParams,
+        params: &NegotiatedParams,
         outputs: &mut OutputQueue,
     ) {
         for media in self.probation.take(kind, ssrc) {
-            let standing = self.admit(now, &media);
-            self.play(now, &media, standing, formats, outputs);
+            let admission = self.admit(now, &media);
+            self.buffer_packet(now, &media, admission, params, outputs);
         }
     }
 }

@@ -1,56 +1,57 @@
-//! The SSRCs that a receiver does not play, in fixed memory however many come.
+//! Tracks the SSRCs that are not in the source table, in fixed memory however many there are.
 
 use crate::protocol::model::{Span, Ssrc, Time};
 use crate::protocol::wire::RtpPacket;
 
-/// Those whose packets go on record. A sender of simulcast with repair has a dozen.
-pub const MAX_LOGGED: usize = 32;
+/// The limit on unknown SSRCs whose packets are logged. Simulcast with repair streams has a dozen.
+pub const MAX_LOGGED_SSRCS: usize = 32;
 
-/// The places in which last packets are remembered. Among 10,000 foreign packets a second, one
-/// lasts about as long as a real stream takes to send its next.
-const PLACES: usize = 256;
+/// The size of the hash table of last packets. Under a flood of 10,000 packets a second, an entry
+/// survives about as long as a real stream takes to send its next packet.
+const SLOTS: usize = 256;
 
-/// How long a packet that was turned away makes the port count as crowded.
-const CROWDED_FOR: Span = Span::secs(1);
+/// How long a rejection counts as recent.
+const REJECTION_WINDOW: Span = Span::secs(1);
 
+/// The last sequence numbers of unknown SSRCs, and the set of those whose packets are logged.
 pub struct UnknownSsrcs {
-    /// The SSRC and sequence number of the last packet whose SSRC has this place.
-    last: Box<[Option<(Ssrc, u16)>; PLACES]>,
+    /// Indexed by a hash of the SSRC. A collision overwrites the entry.
+    last_packets: Box<[Option<(Ssrc, u16)>; SLOTS]>,
     logged: Vec<Ssrc>,
-    crowded_until: Option<Time>,
+    last_rejection: Option<Time>,
 }
 
 impl UnknownSsrcs {
     pub fn new() -> Self {
-        Self { last: Box::new([None; PLACES]), logged: Vec::new(), crowded_until: None }
+        Self { last_packets: Box::new([None; SLOTS]), logged: Vec::new(), last_rejection: None }
     }
 
-    /// Notes a packet, and says whether it is the next of a stream (RFC 3550 §A.1's probation).
-    pub fn follows(&mut self, &RtpPacket { ssrc, sequence, .. }: &RtpPacket) -> bool {
-        let place = ssrc.0.to_be_bytes().into_iter().fold(0, |place, byte| place ^ byte);
-        self.last[usize::from(place)].replace((ssrc, sequence))
-            == Some((ssrc, sequence.wrapping_sub(1)))
+    /// Records a packet, and returns whether it follows the last one of its SSRC (RFC 3550 §A.1).
+    pub fn check_sequence(&mut self, &RtpPacket { ssrc, sequence, .. }: &RtpPacket) -> bool {
+        let hash = ssrc.0.to_be_bytes().into_iter().fold(0, |hash, byte| hash ^ byte);
+        let previous = self.last_packets[usize::from(hash)].replace((ssrc, sequence));
+        previous == Some((ssrc, sequence.wrapping_sub(1)))
     }
 
-    /// A packet that could have been played was not.
-    pub fn note_rival(&mut self, now: Time) {
-        self.crowded_until = Some(now + CROWDED_FOR);
+    /// Records that a packet of a known payload type was rejected for its SSRC.
+    pub fn on_rejected(&mut self, now: Time) {
+        self.last_rejection = Some(now);
     }
 
-    pub fn is_crowded(&self, now: Time) -> bool {
-        self.crowded_until.is_some_and(|until| now < until)
+    pub fn rejected_recently(&self, now: Time) -> bool {
+        self.last_rejection.is_some_and(|rejection| now < rejection + REJECTION_WINDOW)
     }
 
-    /// Whether this SSRC's packets go on record, as those of the first to come do.
-    pub fn logs(&mut self, ssrc: Ssrc) -> bool {
-        if self.logged.len() < MAX_LOGGED && !self.logged.contains(&ssrc) {
+    /// Whether to log this SSRC's packets. The first [`MAX_LOGGED_SSRCS`] to arrive are logged.
+    pub fn should_log(&mut self, ssrc: Ssrc) -> bool {
+        if self.logged.len() < MAX_LOGGED_SSRCS && !self.logged.contains(&ssrc) {
             self.logged.push(ssrc);
         }
         self.logged.contains(&ssrc)
     }
 
-    /// The next sender has others of its own.
-    pub fn forget_logged(&mut self) {
+    /// Makes room for the SSRCs of the next sender.
+    pub fn clear_logged(&mut self) {
         self.logged.clear();
     }
 }

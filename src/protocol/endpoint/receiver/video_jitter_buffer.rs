@@ -1,358 +1,329 @@
-//! The video's way from packets to the screen, with its repair.
-
-use std::collections::VecDeque;
+//! The video jitter buffer. It turns RTP packets into decodable frames, and requests repair by NACK
+//! and PLI.
+//!
+//! As in libwebrtc, a [`PacketBuffer`] assembles frames, a [`ReferenceFinder`] works out what they
+//! depend on, and a [`FrameBuffer`] holds them until their playout time.
 
 use bytes::Bytes;
 
 use super::diagnosis::Diagnosis;
 use super::duplicate_filter::DuplicateFilter;
+use super::frame_buffer::{DecodableFrame, FrameBuffer};
 use super::nack::{NackGenerator, RepairOptions};
-use super::packet_buffer::{AssembledFrame, BufferedPacket, MAX_HELD, PacketBuffer, is_keyframe};
+use super::packet_buffer::{AssemblyEvent, BufferedPacket, PacketBuffer};
 use super::playout_delay::PlayoutDelay;
+use super::reference_finder::ReferenceFinder;
 use super::rtp_time_mapper::RtpTimeMapper;
 use crate::protocol::model::{
-    ClockRate, Codec, DataSize, NegotiatedParams, PayloadInfo, ReceivedVideo, Span, Ssrc,
-    StreamKind, Time, Unwrapper,
+    ClockRate, Codec, NegotiatedParams, PayloadInfo, ReceivedVideo, Span, Ssrc, StreamKind, Time,
+    Unwrapper,
 };
 use crate::protocol::wire::{Depacketizer, FecDecoder, RtpPacket};
 
-/// The least time between two requests for a keyframe.
-const REQUEST_SPACING: Span = Span::millis(300);
+const MIN_PLI_INTERVAL: Span = Span::millis(300);
 
-/// What a keyframe may take beyond a round trip and a half: to be captured, coded and paced.
-const KEYFRAME_TIME: Span = Span::millis(150);
+/// The time to capture, encode and pace a keyframe. A PLI is repeated after this + 1.5 × RTT.
+const KEYFRAME_LATENCY: Span = Span::millis(150);
 
-/// How long the first packets wait for a keyframe's start that may only be out of order.
-const FIRST_REQUEST_AFTER: Span = Span::millis(30);
+/// The delay before a stream's first PLI, in case the start of a keyframe is only reordered.
+const FIRST_PLI_DELAY: Span = Span::millis(30);
 
-/// After a stall, frames follow each other this closely until they have caught up: four times life.
-const CATCH_UP_SPACING: Span = Span::millis(8);
+/// Without a trusted marker bit, a frame counts as complete once no packet has come for this long.
+const FRAME_END_TIMEOUT: Span = Span::millis(200);
 
-/// The whole frames held at most. More than the longest wait holds, at any real frame rate.
-const MAX_READY: usize = 256;
+/// A recovered packet further ahead of the stream than this predates a restart of the sender.
+const MAX_RECOVERED_LEAD: i64 = 128;
 
-/// Where markers are missing or not believed, a frame is taken as whole after this much silence.
-const FRAME_END_SILENCE: Span = Span::millis(200);
-
-/// What a packet meant for the video.
+/// What the jitter buffer did with a packet.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum InsertResult {
     Used,
-    /// It had come already.
-    Spare,
+    /// It is a duplicate, or a recovered packet that does not fit the stream.
+    Ignored,
     Late,
 }
 
-/// A frame that can be decoded.
-struct DecodableFrame {
-    ssrc: Ssrc,
-    timestamp: u32,
-    ticks: i64,
-    codec: Codec,
-    keyframe: bool,
-    late: bool,
-    data: Bytes,
-}
-
+/// The jitter buffer of one video stream.
 pub struct VideoJitterBuffer {
     pub ssrc: Ssrc,
-    pub timeline: RtpTimeMapper,
+    pub time_mapper: RtpTimeMapper,
     pub fec: FecDecoder,
-    /// From a request to its retransmission, smoothed: the round trip, where no one tells it.
-    pub answer_time: Option<Span>,
+    /// The smoothed time from a NACK to its retransmission, for use when no other RTT is known.
+    pub nack_rtt: Option<Span>,
     pub diagnosis: Diagnosis,
-    /// One for each [`Codec`], in its order.
+    /// Indexed by [`Codec`].
     depacketizers: [Depacketizer; 3],
     first_arrival: Time,
     last_arrival: Time,
-    /// Whether the last frame that was assembled is a keyframe.
-    last_was_keyframe: bool,
-    next_id: crate::protocol::model::FrameId,
     sequences: Unwrapper<16>,
-    seen: DuplicateFilter,
-    /// Those of the highest sequence number.
+    duplicates: DuplicateFilter,
+    /// The ticks of the packet with the highest sequence number.
     highest_ticks: i64,
-    assembly: PacketBuffer,
-    missing: NackGenerator,
-    ready: VecDeque<DecodableFrame>,
-    /// Their ticks in ascending order. Each frame goes at the next of these, so that B-frames, which
-    /// come out of their order of capture, still reach the decoder evenly.
-    turns: VecDeque<i64>,
-    ready_size: DataSize,
-    last_shown: Option<(Time, i64)>,
-    next_keyframe_request: Time,
+    packet_buffer: PacketBuffer,
+    reference_finder: ReferenceFinder,
+    frame_buffer: FrameBuffer,
+    nack: NackGenerator,
+    next_pli: Time,
 }
 
 impl VideoJitterBuffer {
     pub fn new(
         now: Time,
-        timeline: RtpTimeMapper,
+        time_mapper: RtpTimeMapper,
         first: &RtpPacket,
-        formats: &NegotiatedParams,
+        params: &NegotiatedParams,
     ) -> Self {
         Self {
             ssrc: first.ssrc,
-            highest_ticks: timeline.ticks(first.timestamp),
-            timeline,
+            highest_ticks: time_mapper.ticks(first.timestamp),
+            time_mapper,
             fec: FecDecoder::default(),
-            answer_time: None,
+            nack_rtt: None,
             diagnosis: Diagnosis::default(),
             depacketizers: [Codec::Vp8, Codec::Vp9, Codec::H264]
-                .map(|codec| Depacketizer::new(codec, formats)),
+                .map(|codec| Depacketizer::new(codec, params)),
             first_arrival: now,
             last_arrival: now,
-            last_was_keyframe: false,
-            next_id: Default::default(),
             sequences: Unwrapper::default(),
-            seen: DuplicateFilter::new(first.sequence.into()),
-            assembly: PacketBuffer::default(),
-            missing: NackGenerator::new(),
-            ready: VecDeque::new(),
-            turns: VecDeque::new(),
-            ready_size: DataSize::ZERO,
-            last_shown: None,
-            next_keyframe_request: now + FIRST_REQUEST_AFTER,
+            duplicates: DuplicateFilter::new(first.sequence.into()),
+            packet_buffer: PacketBuffer::default(),
+            reference_finder: ReferenceFinder::default(),
+            frame_buffer: FrameBuffer::default(),
+            nack: NackGenerator::new(),
+            next_pli: now + FIRST_PLI_DELAY,
         }
     }
 
-    /// Takes a packet that came by way of a stream of kind `by`. One of another payload type has no
-    /// `codec`, and only fills its place in the sequence.
+    /// Inserts a packet that arrived `via` the video stream, RTX or FEC. A packet of an unknown
+    /// payload type has no `codec`, and only fills its sequence number.
     pub fn insert(
         &mut self,
         now: Time,
         packet: &RtpPacket,
         codec: Option<Codec>,
-        by: StreamKind,
-        playout: &PlayoutDelay,
+        via: StreamKind,
+        delay: &PlayoutDelay,
     ) -> InsertResult {
         let highest = self.sequences.highest();
         let sequence = self.sequences.peek(packet.sequence);
-        // A repair far ahead of the stream is of an earlier run of its sender.
-        let is_foreign =
-            by != StreamKind::Video && highest.is_none_or(|highest| sequence > highest + 128);
-        if is_foreign || !self.seen.insert(sequence) {
-            return InsertResult::Spare;
+        let is_stale_repair = via != StreamKind::Video
+            && highest.is_none_or(|highest| sequence > highest + MAX_RECOVERED_LEAD);
+        if is_stale_repair || !self.duplicates.insert(sequence) {
+            return InsertResult::Ignored;
         }
         self.sequences.extend(packet.sequence);
         self.last_arrival = now;
-        let (info, lacks_sets) = self.inspect(now, packet, codec);
-        // Padding and parameter sets come with any timestamp.
+        let (info, lacks_parameter_sets) = self.inspect_payload(now, packet, codec);
+        // Padding and parameter sets may have any timestamp.
         let ticks = if info.has_picture {
-            self.note_picture(now, packet, playout)
+            self.map_timestamp(now, packet, delay)
         } else {
             self.highest_ticks
         };
-        self.track_gaps(now, highest.unwrap_or(sequence - 1), (sequence, ticks), by, playout);
+        let highest = highest.unwrap_or(sequence - 1);
+        if sequence > highest {
+            self.detect_gap(now, highest, sequence, ticks, delay);
+            self.highest_ticks = ticks;
+        } else {
+            self.fill_gap(now, sequence, via);
+        }
 
-        let piece = BufferedPacket {
+        let buffered = BufferedPacket {
             codec: codec.unwrap_or_default(),
             ssrc: packet.ssrc,
             timestamp: packet.timestamp,
             ticks,
             info,
             marker: packet.marker,
-            payload: codec.map(|_| packet.payload.clone()).unwrap_or_default(),
+            payload: if codec.is_some() { packet.payload.clone() } else { Bytes::new() },
         };
-        let in_time = self.assembly.insert(sequence, piece, lacks_sets);
-        while let Some(assembled) = self.assembly.pop() {
-            match assembled {
-                AssembledFrame::Frame(pieces) => self.take_frame(now, &pieces, playout),
-                AssembledFrame::Retraction => self.retract_frame(),
-            }
-        }
-        if let Some(next) = self.assembly.next() {
-            self.missing.forget_before(next);
-        }
-        if in_time && !(info.has_picture && playout.is_late(now, self.timeline.position(ticks))) {
-            InsertResult::Used
-        } else {
-            InsertResult::Late
-        }
+        let is_buffered = self.buffer_packet(sequence, buffered, lacks_parameter_sets);
+        self.assemble_frames(now, delay);
+        let is_late = info.has_picture && delay.is_late(now, self.time_mapper.position(ticks));
+        if is_buffered && !is_late { InsertResult::Used } else { InsertResult::Late }
     }
 
-    /// What the payload tells, and whether its codec still lacks parameter sets.
-    fn inspect(
+    /// Parses the payload descriptor. Also returns whether the codec still lacks parameter sets.
+    fn inspect_payload(
         &mut self,
         now: Time,
         packet: &RtpPacket,
         codec: Option<Codec>,
     ) -> (PayloadInfo, bool) {
         let Some(codec) = codec else {
-            self.diagnosis.note_other_payload_type(now, packet.payload_type);
-            // It cannot make up for the sets of the keyframe that follows it.
+            self.diagnosis.on_unknown_payload_type(now, packet.payload_type);
+            // Its arrival must not make a keyframe without parameter sets count as decodable.
             return (PayloadInfo::default(), true);
         };
         let depacketizer = &mut self.depacketizers[codec as usize];
-        let (info, lacks_sets) =
-            (depacketizer.inspect(&packet.payload), depacketizer.lacks_parameter_sets());
+        let info = depacketizer.inspect(&packet.payload);
+        let lacks_parameter_sets = depacketizer.lacks_parameter_sets();
         if !packet.payload.is_empty() {
-            self.diagnosis.note_payload(now, codec, info, lacks_sets);
+            self.diagnosis.on_payload(now, codec, info, lacks_parameter_sets);
         }
-        (info, lacks_sets)
+        (info, lacks_parameter_sets)
     }
 
-    /// Puts a packet with picture data on the timeline, which starts at the first such packet.
-    fn note_picture(&mut self, now: Time, packet: &RtpPacket, playout: &PlayoutDelay) -> i64 {
+    /// The ticks of a packet with coded video. The time mapper is anchored at the first such packet.
+    fn map_timestamp(&mut self, now: Time, packet: &RtpPacket, delay: &PlayoutDelay) -> i64 {
         let &RtpPacket { sequence, timestamp, .. } = packet;
-        if !self.timeline.has_begun() && self.timeline.ticks(timestamp) != self.highest_ticks {
-            let position = self.timeline.position(self.highest_ticks) + (now - self.first_arrival);
-            self.timeline =
-                RtpTimeMapper::new(ClockRate::VIDEO, timestamp, position, playout.fastest_kept());
-            self.highest_ticks = self.timeline.ticks(timestamp);
+        let mapper = &mut self.time_mapper;
+        if !mapper.has_packets() && mapper.ticks(timestamp) != self.highest_ticks {
+            let position = mapper.position(self.highest_ticks) + (now - self.first_arrival);
+            let window = delay.min_delay_window();
+            *mapper = RtpTimeMapper::new(ClockRate::VIDEO, timestamp, position, window);
+            self.highest_ticks = mapper.ticks(timestamp);
         }
-        self.timeline.note_packet(now, sequence, timestamp, None)
+        mapper.on_packet(now, sequence, timestamp, None)
     }
 
-    fn track_gaps(
+    /// Adds the packets between `highest` and `sequence` to the NACK list.
+    fn detect_gap(
         &mut self,
         now: Time,
         highest: i64,
-        (sequence, ticks): (i64, i64),
-        by: StreamKind,
-        playout: &PlayoutDelay,
+        sequence: i64,
+        ticks: i64,
+        delay: &PlayoutDelay,
     ) {
-        if sequence > highest {
-            if sequence > highest + 1 {
-                // The first missing packet's time is unknown: take the gap as evenly filled.
-                let first =
-                    self.highest_ticks + (ticks - self.highest_ticks) / (sequence - highest);
-                self.missing.note_gap(
-                    now,
-                    highest + 1..sequence,
-                    playout.expiry(self.timeline.position(first)),
-                );
-            }
-            self.highest_ticks = ticks;
-        } else if by == StreamKind::Video {
-            self.missing.note_straggler(now, sequence);
-        } else if let Some(taken) =
-            self.missing.note_repair(now, sequence).filter(|_| by == StreamKind::Rtx)
+        if sequence > highest + 1 {
+            // The first missing packet's timestamp is unknown, so it is interpolated.
+            let step = (ticks - self.highest_ticks) / (sequence - highest);
+            let expiry = delay.expiry(self.time_mapper.position(self.highest_ticks + step));
+            self.nack.on_gap(now, highest + 1..sequence, expiry);
+        }
+    }
+
+    /// Removes a reordered or recovered packet from the NACK list.
+    fn fill_gap(&mut self, now: Time, sequence: i64, via: StreamKind) {
+        if via == StreamKind::Video {
+            self.nack.on_reordered(now, sequence);
+        } else if let Some(sample) = self.nack.on_recovered(now, sequence)
+            && via == StreamKind::Rtx
         {
-            self.answer_time =
-                Some(self.answer_time.map_or(taken, |held| held + (taken - held) / 8.0));
+            self.nack_rtt = Some(self.nack_rtt.map_or(sample, |rtt| rtt + (sample - rtt) / 8.0));
         }
     }
 
-    fn take_frame(&mut self, now: Time, pieces: &[BufferedPacket], playout: &PlayoutDelay) {
-        let picture = pieces.iter().find(|piece| piece.info.has_picture);
-        let Some(&BufferedPacket { codec, ssrc, timestamp, ticks, .. }) = picture else { return };
-        let payloads = pieces.iter().map(|piece| &piece.payload[..]);
+    /// Returns false if frame assembly is already past the packet.
+    fn buffer_packet(
+        &mut self,
+        sequence: i64,
+        packet: BufferedPacket,
+        lacks_parameter_sets: bool,
+    ) -> bool {
+        let buffer = &mut self.packet_buffer;
+        if !buffer.insert(sequence, packet) {
+            return false;
+        }
+        let keyframe = self.reference_finder.find_keyframe(buffer, sequence, lacks_parameter_sets);
+        if let Some(start) = keyframe {
+            buffer.skip_to(start);
+        }
+        if buffer.clear_if_full() {
+            self.reference_finder.reset();
+        }
+        true
+    }
+
+    fn assemble_frames(&mut self, now: Time, delay: &PlayoutDelay) {
+        while let Some(event) = self.packet_buffer.pop() {
+            match event {
+                AssemblyEvent::Frame(packets) => self.buffer_frame(now, &packets, delay),
+                AssemblyEvent::Retraction => self.retract_frame(),
+            }
+        }
+        if let Some(next) = self.packet_buffer.next_sequence() {
+            self.nack.clear_before(next);
+        }
+    }
+
+    fn buffer_frame(&mut self, now: Time, packets: &[BufferedPacket], delay: &PlayoutDelay) {
+        let info = self.reference_finder.find_references(packets);
+        let Some(first) = packets.iter().find(|packet| packet.info.has_picture) else { return };
+        let BufferedPacket { codec, ssrc, timestamp, ticks, .. } = *first;
+        let payloads = packets.iter().map(|packet| &packet.payload[..]);
         let Some(data) = self.depacketizers[codec as usize].assemble(payloads) else {
-            return self.assembly.break_chain();
+            return self.packet_buffer.wait_for_keyframe();
         };
-        self.timeline.note_playable(now, ticks);
-        self.diagnosis.note_frame();
-        let keyframe = is_keyframe(pieces.iter());
-        self.last_was_keyframe = keyframe;
-        let late = playout.is_late(now, self.timeline.position(ticks));
-        self.ready_size += DataSize::of(&data);
-        self.turns.insert(self.turns.partition_point(|&turn| turn <= ticks), ticks);
-        self.ready.push_back(DecodableFrame {
-            ssrc,
-            timestamp,
-            ticks,
-            codec,
-            keyframe,
-            late,
-            data,
-        });
+        self.time_mapper.on_playable(now, ticks);
+        self.diagnosis.on_frame();
+        let late = delay.is_late(now, self.time_mapper.position(ticks));
+        self.frame_buffer.push(DecodableFrame { ssrc, timestamp, ticks, codec, info, late, data });
     }
 
-    /// Takes back the last frame, whose marker came early. If the decoder has had that part of it
-    /// already, only a keyframe can be decoded again.
+    /// Takes back the last frame, whose marker bit was premature. If the decoder already has that
+    /// part of it, decoding can resume only at a keyframe.
     fn retract_frame(&mut self) {
-        if let Some(frame) = self.ready.pop_back() {
-            self.ready_size -= DataSize::of(&frame.data);
-            let turn = self.turns.partition_point(|&turn| turn < frame.ticks);
-            self.turns.remove(turn.min(self.turns.len().saturating_sub(1)));
-        } else if !self.last_was_keyframe {
-            self.assembly.break_chain();
+        if let Some(frame) = self.frame_buffer.remove_last() {
+            self.reference_finder.retract(frame);
+        } else if !self.reference_finder.last_was_keyframe() {
+            self.packet_buffer.wait_for_keyframe();
         }
     }
 
-    /// When to stop waiting for the packet that would show the last frame to be whole.
+    /// When to stop waiting for a packet to confirm that the last frame is complete.
     pub fn frame_end_deadline(&self) -> Time {
-        if self.assembly.may_be_whole() {
-            self.last_arrival + FRAME_END_SILENCE
+        if self.packet_buffer.frame_may_be_complete() {
+            self.last_arrival + FRAME_END_TIMEOUT
         } else {
             Time::NEVER
         }
     }
 
-    /// Takes the last frame as whole, if it may be.
-    pub fn end_frame(&mut self, now: Time, playout: &PlayoutDelay) {
-        if self.assembly.may_be_whole() {
-            let pieces = self.assembly.end_frame();
-            self.take_frame(now, &pieces, playout);
+    /// Treats the last frame as complete, if it may be.
+    pub fn end_frame(&mut self, now: Time, delay: &PlayoutDelay) {
+        if self.packet_buffer.frame_may_be_complete() {
+            let packets = self.packet_buffer.end_frame();
+            self.buffer_frame(now, &packets, delay);
         }
     }
 
-    /// The decoder has lost its place, so no frame before the next keyframe may reach it.
-    pub fn restart_decoding(&mut self) {
-        let keyframe = self.ready.iter().position(|frame| frame.keyframe);
-        let useless = ..keyframe.unwrap_or(self.ready.len());
-        self.turns.drain(useless);
-        let dropped = self.ready.drain(useless);
-        self.ready_size -= dropped.map(|frame| DataSize::of(&frame.data)).sum();
-        if keyframe.is_none() {
-            self.assembly.break_chain();
+    /// Drops every frame before the next keyframe, as is needed after a decoder error.
+    pub fn skip_to_keyframe(&mut self) {
+        if !self.frame_buffer.skip_to_keyframe() {
+            self.packet_buffer.wait_for_keyframe();
         }
     }
 
-    /// Whether this packet is missing, and still of use.
-    pub fn seeks(&self, sequence: u16) -> bool {
-        self.missing.is_sought(self.sequences.peek(sequence))
+    /// Whether this packet is on the NACK list.
+    pub fn is_missing(&self, sequence: u16) -> bool {
+        self.nack.contains(self.sequences.peek(sequence))
     }
 
-    /// A keyframe is the last resort: packets wait, and what they wait for is not being sought.
+    /// Whether packets are stuck behind a gap that no retransmission or FEC is expected to fill.
     fn needs_keyframe(&self) -> bool {
-        self.assembly.is_stalled()
-            && self.assembly.next().is_none_or(|next| !self.missing.is_sought(next))
+        !self.packet_buffer.pending().is_empty()
+            && self.packet_buffer.next_sequence().is_none_or(|next| !self.nack.contains(next))
     }
 
+    /// When the next NACK or PLI is due.
     pub fn feedback_deadline(&self) -> Time {
-        let request = if self.needs_keyframe() { self.next_keyframe_request } else { Time::NEVER };
-        request.min(self.missing.deadline())
+        let pli = if self.needs_keyframe() { self.next_pli } else { Time::NEVER };
+        pli.min(self.nack.deadline())
     }
 
-    /// The packets to ask for now.
-    pub fn take_requests(&mut self, now: Time, means: RepairOptions) -> Vec<u16> {
-        self.missing.take_requests(now, means)
+    /// The sequence numbers to NACK now.
+    pub fn take_nacks(&mut self, now: Time, repair: RepairOptions) -> Vec<u16> {
+        self.nack.take_nacks(now, repair)
     }
 
-    /// Whether to ask for a keyframe now.
-    pub fn take_keyframe_request(&mut self, now: Time, round_trip: Span) -> bool {
-        let due = now >= self.next_keyframe_request && self.needs_keyframe();
-        if due {
-            self.next_keyframe_request =
-                now + REQUEST_SPACING.max(round_trip * 1.5 + KEYFRAME_TIME);
+    /// Whether to request a keyframe now.
+    pub fn take_pli(&mut self, now: Time, rtt: Span) -> bool {
+        let is_due = now >= self.next_pli && self.needs_keyframe();
+        if is_due {
+            self.next_pli = now + MIN_PLI_INTERVAL.max(rtt * 1.5 + KEYFRAME_LATENCY);
         }
-        due
+        is_due
     }
 
-    pub fn deadline(&self, playout: &PlayoutDelay) -> Time {
-        let Some((frame, &turn)) = self.ready.front().zip(self.turns.front()) else {
-            return Time::NEVER;
-        };
-        if frame.late || self.ready.len() > MAX_READY || self.ready_size > MAX_HELD {
-            return Time::default();
-        }
-        let due = playout.due(self.timeline.position(turn));
-        self.last_shown.map_or(due, |(shown, ticks)| {
-            let apart = ClockRate::VIDEO.span(turn - ticks) / 4.0;
-            due.max(shown + apart.min(CATCH_UP_SPACING))
-        })
+    /// When the next frame is to go to the decoder.
+    pub fn deadline(&self, delay: &PlayoutDelay) -> Time {
+        self.frame_buffer.deadline(&self.time_mapper, delay)
     }
 
-    /// The next frame, whatever its time.
+    /// The next frame, whether or not it is due.
     pub fn pop(&mut self, now: Time) -> Option<ReceivedVideo> {
-        let DecodableFrame { ssrc, timestamp, ticks, codec, keyframe, late, data } =
-            self.ready.pop_front()?;
-        self.ready_size -= DataSize::of(&data);
-        self.last_shown = self.turns.pop_front().map(|turn| (now, turn));
-        let position = self.timeline.position(ticks);
-        let info = crate::protocol::model::FrameInfo::sequential(self.next_id, keyframe);
-        self.next_id = self.next_id.next();
-        Some(ReceivedVideo { ssrc, timestamp, position, codec, info, late, data })
+        self.frame_buffer.pop(now, &self.time_mapper)
     }
 }

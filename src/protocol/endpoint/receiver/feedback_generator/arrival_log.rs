@@ -1,35 +1,36 @@
-//! When each packet of one numbering came, and which of them are yet to be reported.
+//! The arrival times and ECN marks that per-packet feedback reports.
 
 use std::collections::VecDeque;
 
-use crate::protocol::endpoint::receiver::duplicate_filter::REMEMBERED;
+use crate::protocol::endpoint::receiver::duplicate_filter::SEQUENCE_WINDOW;
 use crate::protocol::model::{Ecn, Ssrc, Time};
 use crate::protocol::wire::{PacketRun, PacketStatus, Twcc};
 
-/// Sequence numbers are extended.
+/// The recent arrivals in one sequence number space, by extended sequence number.
 pub struct ArrivalLog {
     pub ssrc: Ssrc,
     pub last_arrival: Time,
-    /// From the sequence number `first` up to the highest that has come.
+    /// From the sequence number `first` to the highest received.
     slots: VecDeque<Option<(Time, Ecn)>>,
     first: i64,
-    /// Where the next report begins. A straggler moves it back (RFC 8888 §3.1).
-    unreported: i64,
-    after_stray: Option<u16>,
-    /// Whether the last report had packets of this log.
+    /// Where the next report begins. A reordered packet moves it back (RFC 8888 §3.1).
+    first_unreported: i64,
+    /// `bad_seq` of RFC 3550 §A.1: the sequence number that would confirm a restart.
+    restart_sequence: Option<u16>,
+    /// Whether the last report covered packets of this log.
     pub was_reported: bool,
 }
 
 impl ArrivalLog {
-    /// Begins at a packet that is yet to be [noted](Self::note).
+    /// An empty log that starts at `sequence`.
     pub fn new(now: Time, ssrc: Ssrc, sequence: u16) -> Self {
         Self {
             ssrc,
             last_arrival: now,
             slots: VecDeque::new(),
             first: sequence.into(),
-            unreported: sequence.into(),
-            after_stray: None,
+            first_unreported: sequence.into(),
+            restart_sequence: None,
             was_reported: false,
         }
     }
@@ -38,42 +39,43 @@ impl ArrivalLog {
         self.first + self.slots.len() as i64
     }
 
-    /// The sequence numbers that the next reports must cover.
+    /// How many sequence numbers the next reports must cover.
     pub fn pending(&self) -> usize {
-        (self.end() - self.unreported) as usize
+        (self.end() - self.first_unreported) as usize
     }
 
-    /// Returns whether the packet is the highest so far.
-    pub fn note(&mut self, now: Time, sequence: u16, ecn: Ecn) -> bool {
+    /// Returns whether the packet has the highest sequence number so far.
+    pub fn insert(&mut self, now: Time, sequence: u16, ecn: Ecn) -> bool {
         let ahead = i64::from(sequence.wrapping_sub(self.end() as u16).cast_signed());
-        if ahead.abs() >= REMEMBERED {
-            // As in RFC 3550 §A.1, it takes two packets in a row to begin anew.
-            if self.after_stray.replace(sequence.wrapping_add(1)) != Some(sequence) {
+        if ahead.abs() >= SEQUENCE_WINDOW {
+            if self.restart_sequence != Some(sequence) {
+                self.restart_sequence = Some(sequence.wrapping_add(1));
                 return false;
             }
             *self = Self::new(now, self.ssrc, sequence);
-            return self.note(now, sequence, ecn);
+            return self.insert(now, sequence, ecn);
         }
-        (self.after_stray, self.last_arrival) = (None, now);
+        self.restart_sequence = None;
+        self.last_arrival = now;
         let extended = self.end() + ahead;
-        self.make_room(extended);
+        self.grow_to(extended);
         match &mut self.slots[(extended - self.first) as usize] {
             slot @ None => *slot = Some((now, ecn)),
-            // A copy changes nothing, unless it alone bears the mark.
-            Some((_, first)) if ecn == Ecn::Ce && *first != Ecn::Ce => *first = ecn,
+            // A duplicate matters only if it is the first copy to be marked CE.
+            Some((_, logged)) if ecn == Ecn::Ce && *logged != Ecn::Ce => *logged = ecn,
             Some(_) => return false,
         }
-        self.unreported = self.unreported.min(extended).max(self.first);
+        self.first_unreported = self.first_unreported.min(extended).max(self.first);
         ahead >= 0
     }
 
-    fn make_room(&mut self, sequence: i64) {
+    fn grow_to(&mut self, sequence: i64) {
         while sequence < self.first {
             self.slots.push_front(None);
             self.first -= 1;
         }
         while sequence >= self.end() {
-            if self.slots.len() as i64 == REMEMBERED {
+            if self.slots.len() as i64 == SEQUENCE_WINDOW {
                 self.slots.pop_front();
                 self.first += 1;
             }
@@ -81,23 +83,26 @@ impl ArrivalLog {
         }
     }
 
-    /// Up to `most` pending sequence numbers, with offsets from `now`. Where none is pending, the
-    /// run is empty and names the highest.
-    pub fn take(&mut self, now: Time, most: usize) -> PacketRun {
-        let begin = self.unreported.min(self.end() - 1) as u16;
+    /// Up to `max_count` pending sequence numbers, with arrival times relative to `now`. If none is
+    /// pending, the run is empty and begins at the highest sequence number received.
+    pub fn take_run(&mut self, now: Time, max_count: usize) -> PacketRun {
+        let begin = self.first_unreported.min(self.end() - 1) as u16;
         let mut run = PacketRun { ssrc: self.ssrc, begin, ..Default::default() };
-        let mut previous = None;
-        for slot in self.slots.range((self.unreported - self.first) as usize..).take(most) {
-            if let Some((at, ecn)) = *slot {
-                let delta = at - previous.replace(at).unwrap_or(at);
+        let mut previous_arrival = None;
+        let pending = self.slots.range((self.first_unreported - self.first) as usize..);
+        for slot in pending.take(max_count) {
+            if let Some((arrival, ecn)) = *slot {
+                let delta = arrival - previous_arrival.unwrap_or(arrival);
                 if delta.abs() > Twcc::MAX_DELTA {
                     break;
                 }
-                run.receipts.push(PacketStatus { place: run.count, offset: Some(at - now), ecn });
+                previous_arrival = Some(arrival);
+                let offset = Some(arrival - now);
+                run.receipts.push(PacketStatus { place: run.count, offset, ecn });
             }
             run.count += 1;
         }
-        self.unreported += i64::from(run.count);
+        self.first_unreported += i64::from(run.count);
         self.was_reported = run.count > 0;
         run
     }

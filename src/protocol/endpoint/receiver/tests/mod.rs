@@ -1,4 +1,4 @@
-//! Streams as other software sends them, played to an endpoint in virtual time.
+//! Tests of the receiver on hand-built RTP streams that imitate other senders' quirks.
 
 mod explanations;
 mod frames;
@@ -22,7 +22,7 @@ const CODECS: [Codec; 3] = [Codec::Vp8, Codec::Vp9, Codec::H264];
 /// A stream lasts five seconds, and has a keyframe in each.
 const FRAMES: usize = 150;
 const KEYFRAME_INTERVAL: usize = 30;
-const SOUNDS: usize = 250;
+const AUDIO_PACKETS: usize = 250;
 
 const VIDEO: Ssrc = Ssrc(0x1000);
 const AUDIO: Ssrc = Ssrc(0x2000);
@@ -32,22 +32,22 @@ const UNKNOWN: u8 = 122;
 const SPS: &[u8] = &[0x67, 0x42, 0xc0, 0x0d, 0xda];
 const PPS: &[u8] = &[0x68, 0xce];
 
-/// A packet, with its time in seconds and the number of its frame or sound.
+/// A packet, with its time in seconds and the number of its video or audio frame.
 #[derive(Clone)]
-struct Sent {
+struct TimedPacket {
     at: f64,
     number: usize,
     from: SocketAddr,
     packet: RtpPacket,
 }
 
-impl Sent {
+impl TimedPacket {
     fn is_parameter_set(&self) -> bool {
         [SPS, PPS].contains(&&self.packet.payload[..])
     }
 }
 
-/// Two packets for each picture: two partitions, two spatial layers or two slices.
+/// Two packets for each frame: two partitions, two spatial layers or two slices.
 fn payloads(codec: Codec, number: usize) -> Vec<Vec<u8>> {
     let (is_key, tag) = (number.is_multiple_of(KEYFRAME_INTERVAL), number as u8 + 1);
     let mut payloads = match (codec, is_key) {
@@ -76,8 +76,8 @@ fn frame(codec: Codec, number: usize) -> Vec<u8> {
     }
 }
 
-/// Video by the book, at 30 frames/s.
-fn video(codec: Codec) -> Vec<Sent> {
+/// Well-formed video, at 30 frames/s.
+fn video(codec: Codec) -> Vec<TimedPacket> {
     let payload_type =
         NegotiatedParams::default().payload_type(PayloadFormat::Video(codec)).unwrap();
     let packets = (0..FRAMES).flat_map(|number| {
@@ -88,7 +88,7 @@ fn video(codec: Codec) -> Vec<Sent> {
             let (ssrc, payload) = (VIDEO, payload.into());
             let packet =
                 RtpPacket { payload_type, ssrc, timestamp, marker, payload, ..Default::default() };
-            Sent {
+            TimedPacket {
                 at: number as f64 / 30.0 + index as f64 / 1000.0,
                 number,
                 from: address(0),
@@ -100,18 +100,18 @@ fn video(codec: Codec) -> Vec<Sent> {
 }
 
 /// Opus in packets of 20 ms, each with in-band FEC.
-fn audio() -> Vec<Sent> {
-    numbered((0..SOUNDS).map(|number| {
+fn audio() -> Vec<TimedPacket> {
+    numbered((0..AUDIO_PACKETS).map(|number| {
         let (timestamp, payload) =
             (7_000_000 + 960 * number as u32, vec![0x08, 0x40, number as u8].into());
         let packet =
             RtpPacket { payload_type: OPUS, ssrc: AUDIO, timestamp, payload, ..Default::default() };
-        Sent { at: number as f64 / 50.0, number, from: address(0), packet }
+        TimedPacket { at: number as f64 / 50.0, number, from: address(0), packet }
     }))
 }
 
 /// Gives the packets sequence numbers that soon wrap.
-fn numbered(packets: impl IntoIterator<Item = Sent>) -> Vec<Sent> {
+fn numbered(packets: impl IntoIterator<Item = TimedPacket>) -> Vec<TimedPacket> {
     let mut packets = Vec::from_iter(packets);
     for (index, sent) in (0..).zip(&mut packets) {
         sent.packet.sequence = 65_500_u16.wrapping_add(index);
@@ -119,19 +119,22 @@ fn numbered(packets: impl IntoIterator<Item = Sent>) -> Vec<Sent> {
     packets
 }
 
-fn changed(mut packets: Vec<Sent>, change: impl FnMut(&mut Sent)) -> Vec<Sent> {
+fn modified(
+    mut packets: Vec<TimedPacket>,
+    change: impl FnMut(&mut TimedPacket),
+) -> Vec<TimedPacket> {
     packets.iter_mut().for_each(change);
     packets
 }
 
-/// All that a receiver did, until a second after the last packet.
+/// A receiver's outputs with their times, until a second after the last packet.
 struct Received(Vec<(f64, Output)>);
 
-fn receive(packets: Vec<Sent>) -> Received {
+fn receive(packets: Vec<TimedPacket>) -> Received {
     receive_with(NegotiatedParams::default(), packets)
 }
 
-fn receive_with(formats: NegotiatedParams, mut packets: Vec<Sent>) -> Received {
+fn receive_with(formats: NegotiatedParams, mut packets: Vec<TimedPacket>) -> Received {
     let (ids, is_bundled) = (formats.extensions, formats.bundle);
     let settings = EndpointConfig { formats, ..listener(ReceiverSettings::default()) };
     let (mut endpoint, mut outputs) =
@@ -149,7 +152,7 @@ fn receive_with(formats: NegotiatedParams, mut packets: Vec<Sent>) -> Received {
             drain(&mut endpoint, due);
         }
         match sent {
-            Some(Sent { from: remote, packet, .. }) => {
+            Some(TimedPacket { from: remote, packet, .. }) => {
                 let component = Component::of(!is_bundled && packet.ssrc == AUDIO, false);
                 let payload = packet.write(&ids);
                 endpoint.handle_datagram(
@@ -173,7 +176,7 @@ impl Received {
         frames.collect()
     }
 
-    /// Exactly these frames came out, each whole, and with its capture time as its position.
+    /// Exactly these frames were output, each complete, and with its capture time as its position.
     #[track_caller]
     fn assert_frames(&self, codec: Codec, numbers: impl IntoIterator<Item = usize>) {
         let (frames, numbers) = (self.frames(), Vec::from_iter(numbers));
@@ -190,14 +193,14 @@ impl Received {
     }
 
     /// The longest time from a frame's capture to its showing.
-    fn longest_delay(&self) -> f64 {
+    fn max_delay(&self) -> f64 {
         self.frames().iter().map(|(at, frame)| at - secs(frame.position)).fold(0.0, f64::max)
     }
 
     /// Each packet of [`audio`] played once, in its place.
     #[track_caller]
-    fn assert_all_sound(&self) {
-        let sounds = self.0.iter().filter_map(|(_, output)| match output {
+    fn assert_all_audio(&self) {
+        let played = self.0.iter().filter_map(|(_, output)| match output {
             Output::Play(audio) => match &audio.sound {
                 AudioPayload::Packet(packet) => {
                     Some((usize::from(packet[2]), secs(audio.position)))
@@ -206,8 +209,8 @@ impl Received {
             },
             _ => None,
         });
-        let (numbers, positions): (Vec<_>, Vec<_>) = sounds.unzip();
-        assert_eq!(numbers, Vec::from_iter(0..SOUNDS));
+        let (numbers, positions): (Vec<_>, Vec<_>) = played.unzip();
+        assert_eq!(numbers, Vec::from_iter(0..AUDIO_PACKETS));
         positions.windows(2).for_each(|two| within(two[1] - two[0], 0.015, 0.025));
     }
 
