@@ -1,8 +1,8 @@
-//! Bytes to packets and back: RTP, RTCP, the payload formats, FEC, SRTP and SDP.
+//! Wire formats: parsing and writing RTP, RTCP, payload formats, FlexFEC, SRTP and SDP.
 //!
-//! A parser answers `None` to what it cannot read, and never panics. The `webrtc_*` crates are
-//! named in this module alone; where one of them misreads or miswrites a packet, a comment says so
-//! and a test holds the right bytes.
+//! A parser returns `None` for input that it cannot read, and never panics. Only this module uses
+//! the `webrtc_*` crates. Where one of them misreads or miswrites a packet, a comment says so, and a
+//! test has the correct bytes.
 
 mod demux;
 mod fec;
@@ -33,7 +33,7 @@ pub use srtp::{
     SrtpDecryptor, SrtpEncryptor,
 };
 
-/// The bytes that hexadecimal digits spell, spaces aside.
+/// Decodes hexadecimal digits, ignoring spaces.
 #[cfg(test)]
 fn hex(digits: &str) -> bytes::Bytes {
     let digits = digits.replace(' ', "");

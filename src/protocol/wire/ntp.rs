@@ -1,22 +1,22 @@
-//! NTP timestamps (RFC 3550 §4), and the round-trip time that reports give (§6.4.1).
+//! NTP timestamps (RFC 3550 §4), and the RTT that a report block gives (§6.4.1).
 
 use crate::protocol::model::{ReportBlock, Span, Time};
 
-/// From 1900, where NTP counts from, to 1970.
+/// The Unix epoch, 1970, as an NTP timestamp.
 const UNIX_EPOCH: i128 = 2_208_988_800 << 32;
 const NANOS_PER_SECOND: i128 = 1_000_000_000;
 
 /// LSR and DLSR count in 65,536ths of a second.
 const SHORT_TICKS_PER_SECOND: f64 = 65_536.0;
 
-/// A round trip can come out below zero by the peer's rounding and its clock's drift over a report
-/// interval. Further below than this, the block is wrong.
+/// An RTT sample can be negative, from the peer's rounding and its clock drift over a report
+/// interval. One that is further below zero than this is invalid.
 const MAX_ROUNDING: Span = Span::millis(20);
 
-/// No path holds a packet this long, so the block echoes a report that was not ours.
-const MAX_ROUND_TRIP: Span = Span::secs(60);
+/// No path has an RTT this long, so such a block echoes a sender report that was not ours.
+const MAX_RTT: Span = Span::secs(60);
 
-/// Seconds since 1900 in 32.32 fixed point. It wraps in 2036.
+/// An NTP timestamp: seconds since 1900 in 32.32 fixed point. It wraps in 2036.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct NtpTime(pub u64);
 
@@ -33,19 +33,19 @@ impl NtpTime {
         (self.0 >> 16) as u32
     }
 
-    /// The instant that it stands for, in the era nearest to `now`.
+    /// The time that it represents, in the NTP era nearest to `now`.
     pub fn time_near(self, now: Time) -> Time {
         let ahead = self.0.wrapping_sub(Self::from(now).0) as i64;
         now + Span::nanos(((i128::from(ahead) * NANOS_PER_SECOND + (1 << 31)) >> 32) as i64)
     }
 }
 
-/// The DLSR of a block that is sent this long after the sender report came.
-pub fn report_delay(held: Span) -> u32 {
-    (held.as_secs() * SHORT_TICKS_PER_SECOND) as u32
+/// The DLSR of a block that is sent this long after the sender report arrived.
+pub fn report_delay(delay: Span) -> u32 {
+    (delay.as_secs() * SHORT_TICKS_PER_SECOND) as u32
 }
 
-/// The round trip that a block on one of our streams shows, if it echoes a report of ours.
+/// `RTT = arrival − LSR − DLSR`, if the block echoes one of our sender reports.
 pub fn round_trip(block: &ReportBlock, arrival: Time) -> Option<Span> {
     if block.last_sender_report == 0 {
         return None;
@@ -53,7 +53,7 @@ pub fn round_trip(block: &ReportBlock, arrival: Time) -> Option<Span> {
     let elapsed = NtpTime::from(arrival).middle().wrapping_sub(block.last_sender_report);
     let ticks = elapsed.wrapping_sub(block.delay_since_sender_report) as i32;
     let sample = Span::from_secs(f64::from(ticks) / SHORT_TICKS_PER_SECOND);
-    (-MAX_ROUNDING..MAX_ROUND_TRIP).contains(&sample).then(|| sample.max(Span::ZERO))
+    (-MAX_ROUNDING..MAX_RTT).contains(&sample).then(|| sample.max(Span::ZERO))
 }
 
 #[cfg(test)]

@@ -7,14 +7,14 @@ use webrtc_shared::marshal::Unmarshal;
 use super::send_time::SendTime;
 use crate::protocol::model::{DataSize, ExtensionIds, PacketRecord, SendTimeFormat, Ssrc, Time};
 
-/// The bytes of a header with no CSRC and no extension.
-pub(super) const FIXED_HEADER: usize = 12;
+/// The size in bytes of a header with no CSRC and no extension.
+pub(super) const FIXED_HEADER_SIZE: usize = 12;
 
 /// The version field, in place in the first byte of RTP and RTCP.
 pub(super) const VERSION_2: u8 = 0x80;
 
-/// A payload that came with more header and padding than this is copied out. Whoever holds payloads
-/// bounds their sum, and a byte of payload could otherwise keep 64 kB alive.
+/// A payload with more header and padding than this is copied out of its datagram. Buffers limit only
+/// their payload bytes, so one such byte could otherwise keep 64 kB allocated.
 const MAX_SHARED_OVERHEAD: usize = 128;
 
 /// An RTP packet, with the header extensions that we know.
@@ -26,7 +26,7 @@ pub struct RtpPacket {
     pub timestamp: u32,
     pub ssrc: Ssrc,
     pub send_time: Option<SendTime>,
-    /// Counts the packets of all the sender's streams together.
+    /// The transport-wide sequence number, for TWCC.
     pub transport_sequence: Option<u16>,
     pub payload: Bytes,
     /// The bytes of padding after the payload, their count included.
@@ -34,12 +34,12 @@ pub struct RtpPacket {
 }
 
 impl RtpPacket {
-    /// Reads a plain packet. The payload shares the datagram's memory, as a rule.
+    /// Parses an unencrypted packet. The payload normally shares the datagram's memory.
     pub fn parse(datagram: Bytes, ids: &ExtensionIds) -> Option<Self> {
         let size = datagram.len();
         let mut payload = without_app_bits(datagram);
         let header = Header::unmarshal(&mut payload).ok()?;
-        // The crate's `Packet` would forget the padding's length, and accept a count of 0.
+        // `webrtc_rtp`'s `Packet` would forget the padding's length, and accept a count of 0.
         let padding =
             if header.padding { *payload.last().filter(|count| **count > 0)? } else { 0 };
         payload.truncate(payload.len().checked_sub(padding.into())?);
@@ -66,12 +66,12 @@ impl RtpPacket {
         })
     }
 
-    /// Writes it, leaving out an extension that has no id.
+    /// Serializes the packet, omitting any extension that has no id.
     ///
-    /// The crate's writer allocates for each extension, and cannot size the padding.
+    /// `webrtc_rtp`'s writer allocates for each extension, and cannot size the padding.
     pub fn write(&self, ids: &ExtensionIds) -> Bytes {
         let header_size = self.header_size(ids).as_bytes() as usize;
-        let extended = header_size > FIXED_HEADER;
+        let extended = header_size > FIXED_HEADER_SIZE;
         let size = header_size + self.payload.len() + usize::from(self.padding);
         let mut out = Vec::with_capacity(size);
         out.put_u8(VERSION_2 | u8::from(self.padding > 0) << 5 | u8::from(extended) << 4);
@@ -81,7 +81,7 @@ impl RtpPacket {
         out.put_u32(self.ssrc.0);
         if extended {
             out.put_u16(EXTENSION_PROFILE_ONE_BYTE);
-            out.put_u16(((header_size - FIXED_HEADER) / 4 - 1) as u16);
+            out.put_u16(((header_size - FIXED_HEADER_SIZE) / 4 - 1) as u16);
             for (id, size, value) in self.extensions(ids) {
                 out.put_u8(id << 4 | (size as u8 - 1));
                 out.put_uint(value.into(), size);
@@ -96,11 +96,11 @@ impl RtpPacket {
         out.into()
     }
 
-    /// What [`Self::write`] puts before the payload.
+    /// The size of the header that [`Self::write`] writes, extensions included.
     pub fn header_size(&self, ids: &ExtensionIds) -> DataSize {
         let elements: usize = self.extensions(ids).map(|(_, size, _)| 1 + size).sum();
         let block = if elements == 0 { 0 } else { 4 + elements.next_multiple_of(4) };
-        DataSize::bytes((FIXED_HEADER + block) as u64)
+        DataSize::bytes((FIXED_HEADER_SIZE + block) as u64)
     }
 
     /// The id, size and value of each extension to write, in the one-byte form (RFC 8285 §4.2).
@@ -128,7 +128,7 @@ impl RtpPacket {
         Self { payload_type, ssrc, sequence, payload, padding: 0, ..*self }
     }
 
-    /// The packet that this one retransmits. One of padding alone holds none.
+    /// The packet that this one retransmits. A padding-only packet has none.
     pub fn unwrap_rtx(&self, payload_type: u8, ssrc: Ssrc) -> Option<Self> {
         let mut payload = self.payload.clone();
         let sequence = payload.try_get_u16().ok()?;
@@ -136,20 +136,20 @@ impl RtpPacket {
     }
 }
 
-/// A written packet's stream and sequence number.
-pub(super) fn identity(packet: &[u8]) -> Option<(Ssrc, u16)> {
-    let mut header = packet.get(..FIXED_HEADER)?;
+/// The SSRC and sequence number of a serialized packet.
+pub(super) fn ssrc_and_sequence(packet: &[u8]) -> Option<(Ssrc, u16)> {
+    let mut header = packet.get(..FIXED_HEADER_SIZE)?;
     let sequence = header.get_u32() as u16;
     Some((Ssrc(header.get_u64() as u32), sequence))
 }
 
-/// Clears the application's bits in the two-byte form's profile (RFC 8285 §4.3), with which the
-/// crate would take all the extensions for one.
+/// Clears the application's bits in the two-byte form's profile (RFC 8285 §4.3), with which
+/// `webrtc_rtp` would read all the extensions as one.
 fn without_app_bits(datagram: Bytes) -> Bytes {
     let Some(&first) = datagram.first().filter(|first| **first & 0x10 != 0) else {
         return datagram;
     };
-    let profile = FIXED_HEADER + 4 * usize::from(first & 0x0f);
+    let profile = FIXED_HEADER_SIZE + 4 * usize::from(first & 0x0f);
     if !matches!(datagram.get(profile..profile + 2), Some([0x10, 0x01..=0x0f])) {
         return datagram;
     }
@@ -263,7 +263,7 @@ mod tests {
             bytes.truncate(length);
             if let Some(packet) = RtpPacket::parse(bytes.into(), &IDS) {
                 let content = packet.payload.len() + usize::from(packet.padding);
-                prop_assert!(FIXED_HEADER + content <= length);
+                prop_assert!(FIXED_HEADER_SIZE + content <= length);
             }
         }
     }

@@ -1,4 +1,4 @@
-//! The time at which a packet was sent, as 24 bits in a header extension.
+//! The 24-bit send time in an RTP header extension: abs-send-time, or the GCC draft's timestamp.
 
 use crate::protocol::model::{SendTimeFormat, Span, Time};
 
@@ -30,7 +30,7 @@ impl SendTime {
     }
 }
 
-/// Rebuilds one sender's clock from its send times, up to a constant.
+/// Unwraps one sender's send times, giving its clock up to a constant offset.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct SendClock {
     /// The last packet's extended ticks, and its arrival.

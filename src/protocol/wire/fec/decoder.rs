@@ -1,39 +1,40 @@
-//! Recovering lost packets from all the repairs together.
+//! The FEC decoder, which recovers lost packets by solving all repair packets together.
 //!
-//! Each repair is an equation over GF(2) whose unknowns are the missing packets. The equations are
-//! kept in reduced row echelon form, so a packet comes out as soon as they determine it, even where
-//! every single repair still misses two.
+//! Each repair packet is an equation over GF(2) whose unknowns are the missing packets. The equations
+//! are kept in reduced row echelon form, so a packet is recovered as soon as they determine it, even
+//! if each repair packet on its own still misses two.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use bytes::Bytes;
 
-use super::{FEC_REACH, Repair, Sum};
+use super::repair::{FEC_REACH, PacketXor, RepairPayload};
 use crate::protocol::model::{Ssrc, Unwrapper};
-use crate::protocol::wire::rtp::identity;
+use crate::protocol::wire::rtp::ssrc_and_sequence;
 
-/// Sequence numbers either side of the highest that a repair may cover: twice its reach leaves as
-/// much again for reordering.
+/// How far from the highest sequence number a repair packet's base may be. Half of this allows for
+/// the mask, and half for reordering.
 const WINDOW: i64 = 2 * FEC_REACH as i64;
 
-/// More open equations than this mean a loss that no repair will make up in time.
+/// More unsolved equations than this mean a loss too heavy to recover in time.
 const MAX_EQUATIONS: usize = 64;
 
-/// Recovers the packets of one stream. Another SSRC, or a jump back, starts it afresh.
+/// The FlexFEC decoder of one stream. A new SSRC, or a backward jump in sequence numbers, resets it.
 #[derive(Debug, Default)]
 pub struct FecDecoder {
     ssrc: Option<Ssrc>,
     sequence: Unwrapper<16>,
-    /// Those received or recovered, by extended sequence number.
+    /// The packets received or recovered, by extended sequence number.
     packets: BTreeMap<i64, Bytes>,
-    /// The oldest unknown of each is its pivot, and stands in no other.
+    /// The oldest unknown of each is its pivot, and appears in no other.
     equations: Vec<Equation>,
 }
 
+/// States that the XOR of the missing packets `unknowns` is `sum`.
 #[derive(Debug)]
 struct Equation {
     unknowns: BTreeSet<i64>,
-    sum: Sum,
+    sum: PacketXor,
 }
 
 impl Equation {
@@ -41,7 +42,7 @@ impl Equation {
         self.unknowns.first().copied()
     }
 
-    /// Takes the other's pivot out of this one.
+    /// Eliminates the other equation's pivot from this one.
     fn reduce_by(&mut self, other: &Self) {
         if other.pivot().is_some_and(|pivot| self.unknowns.contains(&pivot)) {
             self.unknowns = &self.unknowns ^ &other.unknowns;
@@ -51,17 +52,17 @@ impl Equation {
 }
 
 impl FecDecoder {
-    /// Takes a media packet as FEC covers it, and gives the packets that this recovers.
+    /// Takes a media packet with its mutable extensions zeroed, and returns the packets recovered.
     ///
-    /// One that was unwrapped from a retransmission will not do: its extensions may differ.
+    /// Do not pass a packet that was unwrapped from RTX, because its extensions may differ.
     pub fn handle_media(&mut self, packet: &Bytes) -> Vec<Bytes> {
-        let Some((ssrc, sequence)) = identity(packet) else { return Vec::new() };
+        let Some((ssrc, sequence)) = ssrc_and_sequence(packet) else { return Vec::new() };
         if self.ssrc != Some(ssrc) || self.sequence.peek(sequence) < self.oldest() {
             *self = Self { ssrc: Some(ssrc), ..Self::default() };
         }
         let sequence = self.sequence.extend(sequence);
         self.packets.insert(sequence, packet.clone());
-        self.forget_old();
+        self.drop_old();
 
         let touched = self.equations.extract_if(.., |it| it.unknowns.remove(&sequence));
         for mut equation in touched.collect::<Vec<_>>() {
@@ -71,9 +72,9 @@ impl FecDecoder {
         self.take_solved(ssrc)
     }
 
-    /// Takes a repair packet's payload, and gives the packets that this recovers, oldest first.
+    /// Takes a repair packet's payload, and returns the packets recovered, oldest first.
     pub fn handle_repair(&mut self, payload: &[u8]) -> Vec<Bytes> {
-        let Some(repair) = Repair::parse(payload) else { return Vec::new() };
+        let Some(repair) = RepairPayload::parse(payload) else { return Vec::new() };
         if self.ssrc.is_none() {
             self.ssrc = Some(repair.ssrc);
             self.sequence.extend(repair.base);
@@ -91,7 +92,7 @@ impl FecDecoder {
         if unknowns.is_empty() {
             return Vec::new();
         }
-        let mut sum = Sum { fields: repair.fields, body: repair.body.to_vec() };
+        let mut sum = PacketXor { fields: repair.fields, body: repair.body.to_vec() };
         covered.filter_map(|it| self.packets.get(&it)).for_each(|packet| sum.add_packet(packet));
         self.insert(Equation { unknowns, sum });
         self.take_solved(repair.ssrc)
@@ -102,12 +103,12 @@ impl FecDecoder {
         self.sequence.highest().map_or(i64::MIN, |highest| highest - WINDOW)
     }
 
-    fn forget_old(&mut self) {
+    fn drop_old(&mut self) {
         let oldest = self.oldest();
         while let Some(packet) = self.packets.first_entry().filter(|it| *it.key() < oldest) {
             packet.remove();
         }
-        self.equations.retain(|equation| equation.pivot() >= Some(oldest));
+        self.equations.retain(|equation| equation.pivot().is_some_and(|pivot| pivot >= oldest));
     }
 
     /// One step of Gauss-Jordan elimination.
@@ -117,8 +118,8 @@ impl FecDecoder {
             return;
         }
         self.equations.iter_mut().for_each(|equation| equation.reduce_by(&new));
-        let place = self.equations.partition_point(|equation| equation.pivot() < new.pivot());
-        self.equations.insert(place, new);
+        let index = self.equations.partition_point(|equation| equation.pivot() < new.pivot());
+        self.equations.insert(index, new);
         if self.equations.len() > MAX_EQUATIONS {
             self.equations.remove(0);
         }
@@ -135,9 +136,9 @@ impl FecDecoder {
         recovered.collect()
     }
 
-    /// The packets and equations that it holds.
+    /// The number of packets and equations stored.
     #[cfg(test)]
-    pub(super) fn held(&self) -> usize {
+    pub(super) fn stored_count(&self) -> usize {
         self.packets.len() + self.equations.len()
     }
 }

@@ -1,18 +1,18 @@
-//! The header extensions that FEC leaves out.
+//! The mutable RTP header extensions, which FEC does not protect.
 //!
-//! libwebrtc computes FEC before its pacer fills these in, and a relay may rewrite them. So both of
-//! its ends take their values to be zero (`RtpPacket::ZeroMutableExtensions`), and so do ours.
+//! libwebrtc computes FEC before its pacer fills these in, and a relay may rewrite them. So its
+//! sender and receiver take their values as zero (`RtpPacket::ZeroMutableExtensions`), as ours do.
 
 use bytes::Bytes;
 
 use crate::protocol::model::ExtensionIds;
-use crate::protocol::wire::rtp::FIXED_HEADER;
+use crate::protocol::wire::rtp::FIXED_HEADER_SIZE;
 
 /// The bytes of the video timing extension that the encoder writes. The pacer's and the network's
 /// follow them.
 const VIDEO_TIMING_FIXED_BYTES: usize = 7;
 
-/// An RTP packet as FEC covers it: with zeros for the values of its mutable extensions.
+/// A copy of an RTP packet with the values of its mutable extensions set to zero.
 pub fn zero_mutable_extensions(packet: &[u8], ids: &ExtensionIds) -> Bytes {
     let mut packet = packet.to_vec();
     zero_in_place(&mut packet, ids);
@@ -22,7 +22,7 @@ pub fn zero_mutable_extensions(packet: &[u8], ids: &ExtensionIds) -> Bytes {
 /// Walks the elements of either form (RFC 8285 §4.2 and §4.3), up to any that is malformed.
 fn zero_in_place(packet: &mut [u8], ids: &ExtensionIds) -> Option<()> {
     let first = *packet.first().filter(|first| **first & 0x10 != 0)?;
-    let after_csrcs = packet.get_mut(FIXED_HEADER + 4 * usize::from(first & 0x0f)..)?;
+    let after_csrcs = packet.get_mut(FIXED_HEADER_SIZE + 4 * usize::from(first & 0x0f)..)?;
     let (&mut [profile @ .., high, low], rest) = after_csrcs.split_first_chunk_mut::<4>()?;
     let is_one_byte = match profile {
         [0xbe, 0xde] => true,

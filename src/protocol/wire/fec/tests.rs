@@ -1,3 +1,4 @@
+use bytes::Bytes;
 use proptest::collection::vec;
 use proptest::prelude::*;
 use webrtc_interceptor::{FlexFec03Decoder, FlexFec03Encoder};
@@ -5,7 +6,10 @@ use webrtc_rtp::packet::Packet;
 use webrtc_shared::marshal::{Marshal, Unmarshal};
 
 use super::*;
-use crate::protocol::model::{ExtensionIds, NegotiatedParams, SendTimeFormat, Span, Time};
+use crate::protocol::model::{
+    DataSize, ExtensionIds, NegotiatedParams, SendTimeFormat, Span, Ssrc, Time,
+};
+use crate::protocol::wire::rtp::ssrc_and_sequence;
 use crate::protocol::wire::{RtpPacket, SendTime, hex};
 
 const MEDIA: Ssrc = Ssrc(7);
@@ -108,7 +112,7 @@ fn memory_stays_bounded_and_a_restart_is_followed() {
         decoder.handle_media(&packets[index]);
         decoder.handle_repair(&repair(&packets, &[index + 1, index + 2]));
     }
-    assert!((100..150).contains(&decoder.held()), "{}", decoder.held());
+    assert!((100..150).contains(&decoder.stored_count()), "{}", decoder.stored_count());
     assert!(decoder.handle_repair(&repair(&packets, &[0])).is_empty());
     decoder.handle_media(&packets[0]);
     assert_eq!(decoder.handle_repair(&repair(&packets, &[0, 1])), packets[1..2]);
@@ -217,7 +221,7 @@ proptest! {
         let mut decoder = FecDecoder::default();
         decoder.handle_media(&packets[0]);
         for packet in decoder.handle_repair(&payload) {
-            prop_assert_eq!(identity(&packet).map(|(ssrc, _)| ssrc), Some(MEDIA));
+            prop_assert_eq!(ssrc_and_sequence(&packet).map(|(ssrc, _)| ssrc), Some(MEDIA));
         }
     }
 }

@@ -1,8 +1,8 @@
-//! H.264 in the non-interleaved mode (RFC 6184 §6.3), from and to the byte stream of Annex B.
+//! The RTP payload format of H.264 in non-interleaved mode (RFC 6184 §6.3). Frames are in Annex B form.
 
 use bytes::{Buf, BufMut, Bytes};
 
-use super::cut;
+use super::fragment::split_evenly;
 use super::parameter_sets::{ParameterSets, exp_golomb};
 use crate::protocol::model::annex_b::{PICTURE_PARAMETERS, SEQUENCE_PARAMETERS, units};
 use crate::protocol::model::{PayloadFault, PayloadInfo, PayloadStart};
@@ -11,7 +11,7 @@ const START_CODE: [u8; 4] = [0, 0, 0, 1];
 
 // A NAL unit's header (§5.3).
 const FORBIDDEN: u8 = 0x80;
-const IMPORTANCE: u8 = 0x60;
+const NRI: u8 = 0x60;
 const TYPE: u8 = 0x1f;
 
 // Its types.
@@ -35,7 +35,7 @@ const I_SLICE: u32 = 2;
 const FIRST_FRAGMENT: u8 = 0x80;
 const LAST_FRAGMENT: u8 = 0x40;
 
-pub fn packetize(frame: &Bytes, limit: usize) -> Vec<Bytes> {
+pub fn packetize(frame: &Bytes, max_size: usize) -> Vec<Bytes> {
     let units: Vec<_> = units(frame).filter(|unit| unit[0] & TYPE != DELIMITER).collect();
     let mut payloads = Vec::new();
     let mut rest = &units[..];
@@ -43,22 +43,22 @@ pub fn packetize(frame: &Bytes, limit: usize) -> Vec<Bytes> {
         let mut size = 1;
         let fitting = rest.iter().take_while(|unit| {
             size += 2 + unit.len();
-            size <= limit
+            size <= max_size
         });
         let (together, later) = rest.split_at(fitting.count().max(1));
         match together {
-            [_, _, ..] => payloads.push(aggregate(together)),
-            _ if unit.len() <= limit => payloads.push(frame.slice_ref(unit)),
-            _ => payloads.extend(fragment(unit, limit)),
+            [_, _, ..] => payloads.push(stap_a(together)),
+            _ if unit.len() <= max_size => payloads.push(frame.slice_ref(unit)),
+            _ => payloads.extend(fu_a(unit, max_size)),
         }
         rest = later;
     }
     payloads
 }
 
-/// A STAP-A (§5.7.1).
-fn aggregate(units: &[&[u8]]) -> Bytes {
-    let mut out = vec![units.iter().map(|unit| unit[0] & IMPORTANCE).fold(0, u8::max) | STAP_A];
+/// Aggregates NAL units into one payload (§5.7.1).
+fn stap_a(units: &[&[u8]]) -> Bytes {
+    let mut out = vec![units.iter().map(|unit| unit[0] & NRI).fold(0, u8::max) | STAP_A];
     for unit in units {
         out.put_u16(unit.len() as u16);
         out.put_slice(unit);
@@ -66,84 +66,89 @@ fn aggregate(units: &[&[u8]]) -> Bytes {
     out.into()
 }
 
-/// FU-As (§5.8).
-fn fragment(unit: &[u8], limit: usize) -> impl Iterator<Item = Bytes> {
-    cut(&unit[1..], limit.saturating_sub(2)).map(|piece| {
-        let first = if piece.first { FIRST_FRAGMENT } else { 0 };
-        let last = if piece.last { LAST_FRAGMENT } else { 0 };
+/// Fragments a NAL unit into several payloads (§5.8).
+fn fu_a(unit: &[u8], max_size: usize) -> impl Iterator<Item = Bytes> {
+    split_evenly(&unit[1..], max_size.saturating_sub(2)).map(|fragment| {
+        let first = if fragment.first { FIRST_FRAGMENT } else { 0 };
+        let last = if fragment.last { LAST_FRAGMENT } else { 0 };
         let headers = [unit[0] & !TYPE | FU_A, first | last | unit[0] & TYPE];
-        [&headers, piece.data].concat().into()
+        [&headers, fragment.data].concat().into()
     })
 }
 
 /// A NAL unit, or a fragment of one.
-struct Part<'a> {
+struct NalFragment<'a> {
     header: u8,
     body: &'a [u8],
     first: bool,
     last: bool,
 }
 
-impl<'a> Part<'a> {
+impl<'a> NalFragment<'a> {
     fn whole(unit: &'a [u8]) -> Option<Self> {
         unit.split_first().map(|(&header, body)| Self { header, body, first: true, last: true })
     }
 }
 
-fn parts(payload: &[u8]) -> Option<Vec<Part<'_>>> {
+fn nal_fragments(payload: &[u8]) -> Option<Vec<NalFragment<'_>>> {
     let (&indicator, mut rest) = payload.split_first()?;
-    let mut parts = Vec::new();
+    let mut fragments = Vec::new();
     match indicator & TYPE {
-        1..STAP_A => parts.extend(Part::whole(payload)),
+        1..STAP_A => fragments.extend(NalFragment::whole(payload)),
         STAP_A => {
             while !rest.is_empty() {
                 let size = usize::from(rest.try_get_u16().ok()?);
-                parts.extend(Part::whole(rest.split_off(..size)?));
+                fragments.extend(NalFragment::whole(rest.split_off(..size)?));
             }
         }
         FU_A => {
             let (&flags, body) = rest.split_first()?;
             let (first, last) = (flags & FIRST_FRAGMENT != 0, flags & LAST_FRAGMENT != 0);
-            parts.push(Part { header: indicator & !TYPE | flags & TYPE, body, first, last });
+            fragments.push(NalFragment {
+                header: indicator & !TYPE | flags & TYPE,
+                body,
+                first,
+                last,
+            });
         }
         // Some senders leave the start code in.
         0 if payload.starts_with(&START_CODE) || payload.starts_with(&START_CODE[1..]) => {
-            parts.extend(units(payload).filter_map(Part::whole));
+            fragments.extend(units(payload).filter_map(NalFragment::whole));
         }
         // Reserved types are to be ignored (§5.4).
         0 | 30.. => {}
         _ => return None,
     }
-    Some(parts)
+    Some(fragments)
 }
 
 /// Reads a payload, and adds the parameter sets in it to `sets`.
 pub fn inspect(payload: &[u8], sets: &mut ParameterSets) -> PayloadInfo {
-    let Some(parts) = parts(payload) else {
+    let Some(fragments) = nal_fragments(payload) else {
         return PayloadInfo::faulty(match payload.first().map(|header| header & TYPE) {
             Some(STAP_B..=MTAP24 | FU_B) => PayloadFault::Interleaved,
             _ => PayloadFault::Malformed,
         });
     };
     let mut info = PayloadInfo::default();
-    for part in parts {
-        info.is_unfinished = !part.last;
-        if part.header & FORBIDDEN != 0 {
+    for fragment in fragments {
+        info.is_unfinished = !fragment.last;
+        if fragment.header & FORBIDDEN != 0 {
             info.fault = Some(PayloadFault::Malformed);
         }
-        if matches!(part.header & TYPE, SLICE..=IDR_SLICE) {
-            if part.first {
-                note_unit(&mut info, part.header, part.body);
+        if matches!(fragment.header & TYPE, SLICE..=IDR_SLICE) {
+            if fragment.first {
+                inspect_unit(&mut info, fragment.header, fragment.body);
             }
             info.has_picture = true;
             continue;
         }
         // Some cameras send a keyframe's units as if they were one, with start codes between them.
-        let bytes = [&[part.header], part.body].concat();
-        let mut units = units(&bytes).skip(usize::from(!part.first)).peekable();
+        let bytes = [&[fragment.header], fragment.body].concat();
+        let mut units = units(&bytes).skip(usize::from(!fragment.first)).peekable();
         while let Some(unit) = units.next() {
-            note_unit(&mut info, unit[0], &unit[1..]);
-            if part.last || units.peek().is_some() {
+            inspect_unit(&mut info, unit[0], &unit[1..]);
+            if fragment.last || units.peek().is_some() {
                 sets.insert(unit);
             }
         }
@@ -151,8 +156,8 @@ pub fn inspect(payload: &[u8], sets: &mut ParameterSets) -> PayloadInfo {
     info
 }
 
-/// Adds what the start of a NAL unit tells. A payload's first slice decides how it starts.
-fn note_unit(info: &mut PayloadInfo, header: u8, body: &[u8]) {
+/// Updates `info` from the start of a NAL unit. A payload's first slice determines `info.start`.
+fn inspect_unit(info: &mut PayloadInfo, header: u8, body: &[u8]) {
     let kind = header & TYPE;
     info.has_parameter_sets |= kind == SEQUENCE_PARAMETERS;
     info.starts_keyframe |= kind == SEI && has_recovery_point(body);
@@ -187,7 +192,7 @@ fn has_recovery_point(mut messages: &[u8]) -> bool {
     false
 }
 
-/// A keyframe that brings no parameter sets, or only one of the two kinds, is given the known ones.
+/// Joins a frame's payloads. If a keyframe lacks an SPS or a PPS, the stored ones are inserted.
 pub fn assemble<'a>(
     payloads: impl Iterator<Item = &'a [u8]>,
     sets: &ParameterSets,
@@ -198,8 +203,9 @@ pub fn assemble<'a>(
     // Where the first slice starts in the frame.
     let mut first_slice = None;
     for payload in payloads {
-        for Part { header, body, first, last } in parts(payload)? {
-            if open != (!first).then_some(header) {
+        for NalFragment { header, body, first, last } in nal_fragments(payload)? {
+            let is_expected = if first { open.is_none() } else { open == Some(header) };
+            if !is_expected {
                 return None;
             }
             if first {
@@ -213,8 +219,8 @@ pub fn assemble<'a>(
             open = (!last).then_some(header);
         }
     }
-    if let Some((place, kind)) = first_slice {
-        add_parameter_sets(&mut frame, place, kind == IDR_SLICE, sets);
+    if let Some((offset, kind)) = first_slice {
+        add_parameter_sets(&mut frame, offset, kind == IDR_SLICE, sets);
     }
     open.is_none().then_some(frame)
 }
@@ -222,19 +228,20 @@ pub fn assemble<'a>(
 fn add_parameter_sets(frame: &mut Vec<u8>, first_slice: usize, is_idr: bool, sets: &ParameterSets) {
     let headers = || units(&frame[..first_slice]);
     let has = |kind| headers().any(|unit| unit[0] & TYPE == kind);
-    let (has_sequence, has_picture) = (has(SEQUENCE_PARAMETERS), has(PICTURE_PARAMETERS));
+    let has_sps = has(SEQUENCE_PARAMETERS);
+    let has_pps = has(PICTURE_PARAMETERS);
     let is_recovery_point = |unit: &[u8]| unit[0] & TYPE == SEI && has_recovery_point(&unit[1..]);
-    if !is_idr && !has_sequence && !headers().any(is_recovery_point) {
+    if !is_idr && !has_sps && !headers().any(is_recovery_point) {
         return;
     }
     // A delimiter has two bytes, and must stay first. An SEI may refer to the SPS.
     let is_delimited =
         headers().next().is_some_and(|it| it[0] & TYPE == DELIMITER && it.len() == 2);
     let start = if is_delimited { START_CODE.len() + 2 } else { 0 };
-    if !has_picture {
+    if !has_pps {
         frame.splice(first_slice..first_slice, sets.annex_b(PICTURE_PARAMETERS));
     }
-    if !has_sequence {
+    if !has_sps {
         frame.splice(start..start, sets.annex_b(SEQUENCE_PARAMETERS));
     }
 }

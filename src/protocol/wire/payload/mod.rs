@@ -1,9 +1,10 @@
-//! Payload formats: a frame to RTP payloads and back.
+//! RTP payload formats: packetization and depacketization of VP8, VP9 and H.264, and Opus's header.
 //!
-//! The crate's payloaders fill each packet and leave a runt, mark every VP9 frame as unpredicted,
-//! and can drop H.264's parameter sets; its depacketizers refuse short payloads that are valid. So
-//! the three formats are written out here.
+//! The video formats are implemented here because `webrtc_rtp`'s payloaders leave a tiny last
+//! packet, mark every VP9 frame as not predicted and can drop H.264 parameter sets, and its
+//! depacketizers reject valid short payloads.
 
+mod fragment;
 mod h264;
 mod opus;
 mod parameter_sets;
@@ -11,6 +12,7 @@ mod parameter_sets;
 mod tests;
 mod vp8;
 mod vp9;
+mod vpx;
 
 use bytes::Bytes;
 
@@ -18,13 +20,13 @@ pub use opus::{opus_duration, opus_has_fec};
 
 use self::parameter_sets::ParameterSets;
 use crate::protocol::model::{
-    Codec, DataSize, EncodedVideo, NegotiatedParams, PayloadFault, PayloadInfo, PayloadStart,
+    Codec, DataSize, EncodedVideo, NegotiatedParams, PayloadFault, PayloadInfo,
 };
 
 /// Marks a picture id as 15 bits wide, in VP8 and VP9 alike.
 const LONG_PICTURE_ID: u16 = 0x8000;
 
-/// Cuts one stream's frames into payloads.
+/// The packetizer of one video stream: it splits frames into RTP payloads.
 #[derive(Debug, Clone)]
 pub struct Packetizer {
     codec: Codec,
@@ -37,24 +39,24 @@ impl Packetizer {
         Self { codec, picture_id }
     }
 
-    /// The fewest payloads of at most `limit`, as equal in size as the format allows: FEC costs as
-    /// much as the largest packet that it covers. An empty frame gives none.
-    pub fn packetize(&mut self, frame: &EncodedVideo, limit: DataSize) -> Vec<Bytes> {
+    /// The fewest payloads of at most `max_size`, as equal in size as the format allows, because a
+    /// FEC packet is as large as the largest that it protects. An empty frame gives none.
+    pub fn packetize(&mut self, frame: &EncodedVideo, max_size: DataSize) -> Vec<Bytes> {
         if frame.data.is_empty() {
             return Vec::new();
         }
-        let limit = limit.as_bytes() as usize;
+        let max_size = max_size.as_bytes() as usize;
         let picture_id = LONG_PICTURE_ID | self.picture_id;
         self.picture_id = self.picture_id.wrapping_add(1);
         match self.codec {
-            Codec::Vp8 => vp8::packetize(&frame.data, picture_id, limit),
-            Codec::Vp9 => vp9::packetize(frame, picture_id, limit),
-            Codec::H264 => h264::packetize(&frame.data, limit),
+            Codec::Vp8 => vp8::packetize(&frame.data, picture_id, max_size),
+            Codec::Vp9 => vp9::packetize(frame, picture_id, max_size),
+            Codec::H264 => h264::packetize(&frame.data, max_size),
         }
     }
 }
 
-/// Reads one codec's payloads, and remembers the H.264 parameter sets in them.
+/// The depacketizer of one codec: it joins RTP payloads into frames, and stores H.264 parameter sets.
 #[derive(Debug, Clone)]
 pub struct Depacketizer {
     codec: Codec,
@@ -62,74 +64,37 @@ pub struct Depacketizer {
 }
 
 impl Depacketizer {
-    pub fn new(codec: Codec, formats: &NegotiatedParams) -> Self {
-        Self { codec, parameter_sets: ParameterSets::new(&formats.parameter_sets) }
+    pub fn new(codec: Codec, params: &NegotiatedParams) -> Self {
+        Self { codec, parameter_sets: ParameterSets::new(&params.parameter_sets) }
     }
 
-    /// Reads a payload as it arrives, whether or not its frame will be whole.
+    /// Parses a payload as it arrives, whether or not its frame will be complete.
     pub fn inspect(&mut self, payload: &[u8]) -> PayloadInfo {
         if payload.is_empty() {
             return PayloadInfo::default();
         }
-        let described = match self.codec {
+        let parsed = match self.codec {
             Codec::Vp8 => vp8::parse(payload),
             Codec::Vp9 => vp9::parse(payload),
             Codec::H264 => return h264::inspect(payload, &mut self.parameter_sets),
         };
-        described.map_or(PayloadInfo::faulty(PayloadFault::Malformed), |described| described.info)
+        parsed.map_or(PayloadInfo::faulty(PayloadFault::Malformed), |parsed| parsed.info)
     }
 
-    /// Whether a keyframe that brings no parameter sets could not be decoded.
+    /// Whether a keyframe without its own parameter sets could not be decoded.
     pub fn lacks_parameter_sets(&self) -> bool {
         self.codec == Codec::H264 && !self.parameter_sets.is_complete()
     }
 
-    /// Joins all the payloads of one frame, in order, into what its decoder takes.
+    /// Joins all the payloads of one frame, in order, into the bitstream for its decoder.
     pub fn assemble<'a>(&self, payloads: impl IntoIterator<Item = &'a [u8]>) -> Option<Bytes> {
-        // A packet of padding alone may stand among a frame's own.
+        // A padding-only packet may be among a frame's packets.
         let payloads = payloads.into_iter().filter(|payload| !payload.is_empty());
         let frame = match self.codec {
-            Codec::Vp8 => join(&payloads.map(vp8::parse).collect::<Option<Vec<_>>>()?)?,
+            Codec::Vp8 => vpx::join(&payloads.map(vp8::parse).collect::<Option<Vec<_>>>()?)?,
             Codec::Vp9 => vp9::assemble(&payloads.map(vp9::parse).collect::<Option<Vec<_>>>()?)?,
             Codec::H264 => h264::assemble(payloads, &self.parameter_sets)?,
         };
         (!frame.is_empty()).then(|| frame.into())
     }
-}
-
-/// A payload of VP8 or VP9, as read.
-struct PayloadDescriptor<'a> {
-    info: PayloadInfo,
-    /// What follows the descriptor.
-    data: &'a [u8],
-}
-
-fn join(payloads: &[PayloadDescriptor]) -> Option<Vec<u8>> {
-    let mut frame = Vec::with_capacity(payloads.iter().map(|it| it.data.len()).sum());
-    payloads.iter().for_each(|payload| frame.extend_from_slice(payload.data));
-    (payloads.first()?.info.start != PayloadStart::Continuation).then_some(frame)
-}
-
-/// One of the parts that some data was cut into.
-struct Piece<'a> {
-    first: bool,
-    last: bool,
-    data: &'a [u8],
-}
-
-/// Cuts data into the fewest pieces of at most `limit` bytes, which differ by one byte at most.
-fn cut(data: &[u8], limit: usize) -> impl Iterator<Item = Piece<'_>> {
-    let count = data.len().div_ceil(limit.max(1));
-    let edge = move |index| data.len() * index / count;
-    (0..count).map(move |index| Piece {
-        first: index == 0,
-        last: index + 1 == count,
-        data: &data[edge(index)..edge(index + 1)],
-    })
-}
-
-/// A picture id has one byte or two. Sequence numbers tell us all that it would.
-fn skip_picture_id(rest: &mut &[u8]) -> Option<()> {
-    let size = if rest.first()? & 0x80 == 0 { 1 } else { 2 };
-    rest.split_off(..size).map(drop)
 }

@@ -1,14 +1,15 @@
-//! What an Opus packet says of itself (RFC 6716 §3). RTP carries it as it is (RFC 7587 §4.2).
+//! Reads the duration and the in-band FEC flag of an Opus packet (RFC 6716 §3). RTP carries the
+//! packet unchanged (RFC 7587 §4.2).
 
 use crate::protocol::model::Span;
 
-/// The most sound that a packet may hold (§3.2.5).
-const MAX_PACKET: Span = Span::millis(120);
+/// The maximum duration of a packet (§3.2.5).
+const MAX_DURATION: Span = Span::millis(120);
 
 /// From this configuration on, the frames are CELT alone, which has no FEC (§3.1).
 const FIRST_CELT: u8 = 16;
 
-/// The sound in a packet.
+/// The duration of the audio in a packet, or `None` if it is malformed.
 pub fn opus_duration(packet: &[u8]) -> Option<Span> {
     let toc = *packet.first()?;
     let frames = match toc & 0x03 {
@@ -17,16 +18,16 @@ pub fn opus_duration(packet: &[u8]) -> Option<Span> {
         _ => packet.get(1)? & 0x3f,
     };
     let duration = Span::micros(frame_micros(toc) * i64::from(frames));
-    (frames > 0 && duration <= MAX_PACKET).then_some(duration)
+    (frames > 0 && duration <= MAX_DURATION).then_some(duration)
 }
 
-/// Whether it carries a coarse copy of the packet before it (LBRR, §4.2.4).
+/// Whether the packet carries in-band FEC for the previous one (LBRR, §4.2.4).
 pub fn opus_has_fec(packet: &[u8]) -> bool {
     let Some((&toc, rest)) = packet.split_first().filter(|(toc, _)| **toc >> 3 < FIRST_CELT) else {
         return false;
     };
     // Each channel opens with a voice flag for each 20 ms, then its LBRR flag (§4.2.3). They are
-    // coded with even odds, so they are simply the frame's first bits.
+    // range-coded with equal probability, so they are the frame's first bits.
     let flags = (frame_micros(toc) / 20_000).max(1) + 1;
     let channels = if toc & 0x04 == 0 { 1 } else { 2 };
     first_frame(toc, rest)
@@ -34,7 +35,7 @@ pub fn opus_has_fec(packet: &[u8]) -> bool {
         .is_some_and(|byte| (1..=channels).any(|channel| byte >> (8 - channel * flags) & 1 != 0))
 }
 
-/// Table 2.
+/// The frame duration (Table 2).
 fn frame_micros(toc: u8) -> i64 {
     let configuration = toc >> 3;
     let durations = match configuration {
@@ -45,7 +46,7 @@ fn frame_micros(toc: u8) -> i64 {
     durations[usize::from(configuration % 4)]
 }
 
-/// §3.2. `rest` is what follows the TOC byte.
+/// The packet's first frame (§3.2). `rest` is what follows the TOC byte.
 fn first_frame(toc: u8, mut rest: &[u8]) -> Option<&[u8]> {
     let (frames, variable, padded) = match toc & 0x03 {
         0 => (1, false, false),
@@ -69,7 +70,7 @@ fn first_frame(toc: u8, mut rest: &[u8]) -> Option<&[u8]> {
     rest.get(..length)
 }
 
-/// §3.2.1.
+/// Reads a frame length (§3.2.1).
 fn take_length(rest: &mut &[u8]) -> Option<usize> {
     let first = usize::from(*rest.split_off_first()?);
     Some(if first < 252 { first } else { first + 4 * usize::from(*rest.split_off_first()?) })

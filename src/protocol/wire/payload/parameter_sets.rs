@@ -1,4 +1,4 @@
-//! The H.264 parameter sets that a receiver knows (RFC 6184 §8.4).
+//! The receiver's store of H.264 parameter sets: SPS and PPS (RFC 6184 §8.4).
 
 use std::collections::BTreeMap;
 
@@ -22,14 +22,16 @@ impl ParameterSets {
     /// Keeps a NAL unit, if it is a parameter set.
     pub fn insert(&mut self, unit: &[u8]) {
         let Some(kind) = unit.first().map(|header| header & 0x1f) else { return };
-        let id_place = match kind {
+        let id_offset = match kind {
             // The profile, the constraint flags and the level come first.
             SEQUENCE_PARAMETERS => 4,
             PICTURE_PARAMETERS => 1,
             _ => return,
         };
-        let id = exp_golomb(unit.get(id_place..).unwrap_or_default()).next().unwrap_or(0);
-        if let (Ok(id), ..=MAX_SET_SIZE) = (u8::try_from(id), unit.len()) {
+        let id = exp_golomb(unit.get(id_offset..).unwrap_or_default()).next().unwrap_or(0);
+        if unit.len() <= MAX_SET_SIZE
+            && let Ok(id) = u8::try_from(id)
+        {
             self.0.insert((kind, id), unit.to_vec());
         }
     }

@@ -4,7 +4,7 @@ use webrtc_rtp::codec::{h264::H264Packet, vp8::Vp8Packet, vp9::Vp9Packet};
 use webrtc_rtp::packetizer::Depacketizer as CratesDepacketizer;
 
 use super::*;
-use crate::protocol::model::{Resolution, Span, Time};
+use crate::protocol::model::{PayloadStart, Resolution, Span, Time};
 use crate::protocol::wire::hex;
 
 const CODECS: [Codec; 3] = [Codec::Vp8, Codec::Vp9, Codec::H264];
@@ -28,22 +28,23 @@ fn frame(codec: Codec, keyframe: bool, filler: usize) -> EncodedVideo {
     }
 }
 
-fn packetize(codec: Codec, frame: &EncodedVideo, limit: u64) -> Vec<Bytes> {
-    Packetizer::new(codec, 0x1234).packetize(frame, DataSize::bytes(limit))
+fn packetize(codec: Codec, frame: &EncodedVideo, max_size: u64) -> Vec<Bytes> {
+    Packetizer::new(codec, 0x1234).packetize(frame, DataSize::bytes(max_size))
 }
 
-fn reader(codec: Codec) -> Depacketizer {
+fn depacketizer(codec: Codec) -> Depacketizer {
     Depacketizer::new(codec, &NegotiatedParams::default())
 }
 
-fn assemble(reader: &Depacketizer, payloads: &[&str]) -> Option<Bytes> {
+fn assemble(depacketizer: &Depacketizer, payloads: &[&str]) -> Option<Bytes> {
     let payloads: Vec<_> = payloads.iter().map(|digits| hex(digits)).collect();
-    reader.assemble(payloads.iter().map(|payload| &payload[..]))
+    depacketizer.assemble(payloads.iter().map(|payload| &payload[..]))
 }
 
 #[test]
 fn descriptors_are_laid_out_as_the_specs_draw_them() {
-    let written = |codec, keyframe, limit| packetize(codec, &frame(codec, keyframe, 3), limit);
+    let written =
+        |codec, keyframe, max_size| packetize(codec, &frame(codec, keyframe, 3), max_size);
     assert_eq!(written(Codec::Vp8, true, 7), ["90809234 1001", "80809234 0203"].map(hex));
     assert_eq!(written(Codec::Vp9, false, 6), ["c89234 8601", "c49234 0203"].map(hex));
     assert_eq!(written(Codec::Vp9, true, 12), [hex("8e9234 10 0160 0120 82010203")]);
@@ -67,7 +68,7 @@ fn picture_ids_count_the_frames_sent_and_wrap_at_15_bits() {
 
 #[test]
 fn other_senders_vp8_is_read_however_short() {
-    let mut vp8 = reader(Codec::Vp8);
+    let mut vp8 = depacketizer(Codec::Vp8);
     let payloads = ["90f0 05 06 07 aa", "00bb", "", "11cc", "8080 05 dd"];
     assert_eq!(assemble(&vp8, &payloads), Some(hex("aabbccdd")));
     assert!(vp8.inspect(&hex(payloads[0])).starts_keyframe);
@@ -77,7 +78,7 @@ fn other_senders_vp8_is_read_however_short() {
 
 #[test]
 fn other_senders_vp9_is_read_in_both_modes() {
-    let mut vp9 = reader(Codec::Vp9);
+    let mut vp9 = depacketizer(Codec::Vp9);
     let descriptors = [
         "0e 02",                        // a reserved bit in the structure
         "8e 8001 18 01600120 01 04 01", // a size and a picture group
@@ -93,7 +94,7 @@ fn other_senders_vp9_is_read_in_both_modes() {
 
 #[test]
 fn vp9s_spatial_layers_become_a_superframe() {
-    let vp9 = reader(Codec::Vp9);
+    let vp9 = depacketizer(Codec::Vp9);
     let layers = ["28 00 07 aa", "24 00 07 bb", "2c 03 07 cc", "2c 05 07 ddeeff"];
     assert_eq!(assemble(&vp9, &layers), Some(hex("aabb cc ddeeff c2 02 01 03 c2")));
     assert_eq!(assemble(&vp9, &layers[2..3]), Some(hex("cc")));
@@ -107,12 +108,15 @@ fn h264_keeps_every_parameter_set_and_drops_delimiters() {
     let sets = "00000001 6701020304 00000001 6801 00000001 6802 00000001 6588";
     let data = hex(&format!("000001 09f0 {sets} 0000"));
     let payloads = packetize(Codec::H264, &EncodedVideo { data, ..frame(Codec::H264, true, 0) }, 4);
-    assert_eq!(reader(Codec::H264).assemble(payloads.iter().map(|it| &it[..])), Some(hex(sets)));
+    assert_eq!(
+        depacketizer(Codec::H264).assemble(payloads.iter().map(|it| &it[..])),
+        Some(hex(sets))
+    );
 }
 
 #[test]
 fn h264_accepts_tiny_units_and_refuses_broken_fragments() {
-    let h264 = reader(Codec::H264);
+    let h264 = depacketizer(Codec::H264);
     let frame = assemble(&h264, &["7c85 88", "7c45", "1e00", "0a"]);
     assert_eq!(frame, Some(hex("00000001 6588 00000001 0a")));
     let broken: [&[&str]; 5] =
@@ -140,7 +144,7 @@ fn h264_payloads_tell_their_place() {
         ("00000001 6588", (PayloadStart::Picture, true, true, false)),
     ];
     for (payload, expected) in cases {
-        let it = reader(Codec::H264).inspect(&hex(payload));
+        let it = depacketizer(Codec::H264).inspect(&hex(payload));
         let place = (it.start, it.has_picture, it.starts_keyframe, it.starts_intra_picture);
         assert_eq!(place, expected, "{payload}");
     }
@@ -149,7 +153,7 @@ fn h264_payloads_tell_their_place() {
 #[test]
 fn an_h264_keyframe_is_given_the_latest_parameter_sets_that_it_lacks() {
     let annex_b = |units: &str| Some(hex(&format!(" {units}").replace(' ', "00000001")));
-    assert!(reader(Codec::H264).lacks_parameter_sets());
+    assert!(depacketizer(Codec::H264).lacks_parameter_sets());
     let parameter_sets = annex_b("6742 68ce").unwrap();
     let mut h264 = Depacketizer::new(
         Codec::H264,
@@ -191,23 +195,23 @@ proptest! {
     fn a_frame_survives_in_even_payloads_under_the_limit(
         keyframe: bool,
         filler in 0..5_000_usize,
-        limit in 20..1_200_u64,
+        max_size in 20..1_200_u64,
     ) {
         for codec in CODECS {
             let frame = frame(codec, keyframe, filler);
-            let payloads = packetize(codec, &frame, limit);
+            let payloads = packetize(codec, &frame, max_size);
             let sizes = || payloads.iter().map(|payload| payload.len() as u64);
-            prop_assert!(sizes().all(|size| size <= limit));
-            prop_assert!(payloads.len() <= frame.data.len().div_ceil(limit as usize - 8) + 1);
-            prop_assert!(sizes().skip(1).max() <= sizes().skip(1).min().map(|least| least + 1));
+            prop_assert!(sizes().all(|size| size <= max_size));
+            prop_assert!(payloads.len() <= frame.data.len().div_ceil(max_size as usize - 8) + 1);
+            prop_assert!(sizes().skip(1).max() <= sizes().skip(1).min().map(|min| min + 1));
 
-            let mut reader = reader(codec);
-            let infos = payloads.iter().map(|payload| reader.inspect(payload));
+            let mut depacketizer = depacketizer(codec);
+            let infos = payloads.iter().map(|payload| depacketizer.inspect(payload));
             for (index, info) in infos.filter(|info| info.has_picture).enumerate() {
                 prop_assert_eq!(info.start == PayloadStart::Picture, index == 0);
                 prop_assert_eq!(info.starts_keyframe, keyframe && index == 0);
             }
-            prop_assert_eq!(reader.assemble(payloads.iter().map(|it| &it[..])), Some(frame.data));
+            prop_assert_eq!(depacketizer.assemble(payloads.iter().map(|it| &it[..])), Some(frame.data));
         }
     }
 
@@ -228,10 +232,10 @@ proptest! {
 
     #[test]
     fn any_bytes_are_read_or_refused(payloads in vec(vec(any::<u8>(), 0..12), 0..4)) {
-        for mut reader in CODECS.map(reader) {
-            let starts = payloads.iter().filter(|payload| reader.inspect(payload).starts_keyframe);
+        for mut depacketizer in CODECS.map(depacketizer) {
+            let starts = payloads.iter().filter(|payload| depacketizer.inspect(payload).starts_keyframe);
             prop_assert!(starts.into_iter().all(|payload| !payload.is_empty()));
-            let frame = reader.assemble(payloads.iter().map(|payload| &payload[..]));
+            let frame = depacketizer.assemble(payloads.iter().map(|payload| &payload[..]));
             prop_assert!(frame.is_none_or(|frame| frame.len() <= 5 * payloads.concat().len()));
         }
         for packet in &payloads {

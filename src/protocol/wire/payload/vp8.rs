@@ -1,8 +1,9 @@
-//! VP8's payload descriptor (RFC 7741 §4.2).
+//! The RTP payload format of VP8 (RFC 7741 §4.2).
 
 use bytes::Bytes;
 
-use super::{PayloadDescriptor, cut, skip_picture_id};
+use super::fragment::split_evenly;
+use super::vpx::{VpxPayload, skip_picture_id};
 use crate::protocol::model::{PayloadInfo, PayloadStart};
 
 // The first byte: X, S and PID.
@@ -19,18 +20,18 @@ const HAS_LAYER_OR_KEY_INDEX: u8 = 0x30;
 const PREDICTED: u8 = 0x01;
 
 /// The size of the descriptor that we write.
-const DESCRIPTOR: usize = 4;
+const DESCRIPTOR_SIZE: usize = 4;
 
-pub fn packetize(frame: &[u8], picture_id: u16, limit: usize) -> Vec<Bytes> {
+pub fn packetize(frame: &[u8], picture_id: u16, max_size: usize) -> Vec<Bytes> {
     let [high, low] = picture_id.to_be_bytes();
-    let payloads = cut(frame, limit.saturating_sub(DESCRIPTOR)).map(|piece| {
-        let flags = if piece.first { EXTENDED | STARTS_PARTITION } else { EXTENDED };
-        [&[flags, HAS_PICTURE_ID, high, low], piece.data].concat().into()
+    let payloads = split_evenly(frame, max_size.saturating_sub(DESCRIPTOR_SIZE)).map(|fragment| {
+        let flags = if fragment.first { EXTENDED | STARTS_PARTITION } else { EXTENDED };
+        [&[flags, HAS_PICTURE_ID, high, low], fragment.data].concat().into()
     });
     payloads.collect()
 }
 
-pub fn parse(mut rest: &[u8]) -> Option<PayloadDescriptor<'_>> {
+pub fn parse(mut rest: &[u8]) -> Option<VpxPayload<'_>> {
     let flags = *rest.split_off_first()?;
     let present = if flags & EXTENDED == 0 { 0 } else { *rest.split_off_first()? };
     if present & HAS_PICTURE_ID != 0 {
@@ -45,5 +46,5 @@ pub fn parse(mut rest: &[u8]) -> Option<PayloadDescriptor<'_>> {
     let starts_keyframe = starts_frame && rest.first()? & PREDICTED == 0;
     let start = if starts_frame { PayloadStart::Picture } else { PayloadStart::Continuation };
     let info = PayloadInfo { start, has_picture: true, starts_keyframe, ..PayloadInfo::default() };
-    Some(PayloadDescriptor { info, data: rest })
+    Some(VpxPayload { info, data: rest })
 }

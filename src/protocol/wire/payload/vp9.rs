@@ -1,10 +1,11 @@
-//! VP9's payload descriptor (draft-ietf-payload-vp9-16 §4.2, since published as RFC 9628).
+//! The RTP payload format of VP9 (draft-ietf-payload-vp9-16 §4.2, since published as RFC 9628).
 //!
 //! We send one layer, in the non-flexible mode, and receive any layers in either mode.
 
 use bytes::{BufMut, Bytes};
 
-use super::{PayloadDescriptor, cut, join, skip_picture_id};
+use super::fragment::split_evenly;
+use super::vpx::{VpxPayload, join, skip_picture_id};
 use crate::protocol::model::{EncodedVideo, PayloadInfo, PayloadStart};
 
 // The first byte: I, P, L, F, B, E and V.
@@ -20,39 +21,41 @@ const HAS_STRUCTURE: u8 = 0x02;
 const HAS_SIZES: u8 = 0x10;
 const HAS_GROUP: u8 = 0x08;
 
-/// The size of the descriptor that we write, and of the structure that a keyframe adds to its first.
-const DESCRIPTOR: usize = 3;
-const STRUCTURE: usize = 5;
+/// The size of the descriptor that we write, and of the scalability structure that starts a keyframe.
+const DESCRIPTOR_SIZE: usize = 3;
+const STRUCTURE_SIZE: usize = 5;
 
 /// The top bits of a superframe index's first and last byte (VP9 bitstream specification, Annex B).
 const SUPERFRAME_MARKER: u8 = 0xc0;
 const MAX_SUPERFRAME_FRAMES: usize = 8;
 
-pub fn packetize(frame: &EncodedVideo, picture_id: u16, limit: usize) -> Vec<Bytes> {
-    let longest = if frame.info.is_keyframe() { DESCRIPTOR + STRUCTURE } else { DESCRIPTOR };
-    let payloads = cut(&frame.data, limit.saturating_sub(longest)).map(|piece| {
-        let structure = frame.info.is_keyframe() && piece.first;
-        let flags = [
-            (PREDICTED, !frame.info.is_keyframe()),
-            (BEGINS, piece.first),
-            (ENDS, piece.last),
-            (HAS_STRUCTURE, structure),
-        ];
-        let mut out = Vec::with_capacity(longest + piece.data.len());
-        out.put_u8(flags.iter().filter(|it| it.1).fold(HAS_PICTURE_ID, |all, it| all | it.0));
-        out.put_u16(picture_id);
-        if structure {
-            out.put_u8(HAS_SIZES);
-            out.put_u16(frame.size.width as u16);
-            out.put_u16(frame.size.height as u16);
-        }
-        out.put_slice(piece.data);
-        out.into()
-    });
+pub fn packetize(frame: &EncodedVideo, picture_id: u16, max_size: usize) -> Vec<Bytes> {
+    let max_descriptor_size =
+        if frame.info.is_keyframe() { DESCRIPTOR_SIZE + STRUCTURE_SIZE } else { DESCRIPTOR_SIZE };
+    let payloads =
+        split_evenly(&frame.data, max_size.saturating_sub(max_descriptor_size)).map(|fragment| {
+            let structure = frame.info.is_keyframe() && fragment.first;
+            let flag = |bit, is_set| if is_set { bit } else { 0 };
+            let flags = HAS_PICTURE_ID
+                | flag(PREDICTED, !frame.info.is_keyframe())
+                | flag(BEGINS, fragment.first)
+                | flag(ENDS, fragment.last)
+                | flag(HAS_STRUCTURE, structure);
+            let mut out = Vec::with_capacity(max_descriptor_size + fragment.data.len());
+            out.put_u8(flags);
+            out.put_u16(picture_id);
+            if structure {
+                out.put_u8(HAS_SIZES);
+                out.put_u16(frame.size.width as u16);
+                out.put_u16(frame.size.height as u16);
+            }
+            out.put_slice(fragment.data);
+            out.into()
+        });
     payloads.collect()
 }
 
-pub fn parse(mut rest: &[u8]) -> Option<PayloadDescriptor<'_>> {
+pub fn parse(mut rest: &[u8]) -> Option<VpxPayload<'_>> {
     let flags = *rest.split_off_first()?;
     let has = |wanted| flags & wanted == wanted;
     if has(HAS_PICTURE_ID) {
@@ -82,12 +85,12 @@ pub fn parse(mut rest: &[u8]) -> Option<PayloadDescriptor<'_>> {
         starts_keyframe: start == PayloadStart::Picture && !has(PREDICTED) && !is_inter_frame(rest),
         ..PayloadInfo::default()
     };
-    Some(PayloadDescriptor { info, data: rest })
+    Some(VpxPayload { info, data: rest })
 }
 
 /// Joins the payloads of one picture. RTP carries each spatial layer as a frame of its own, and
 /// decoders and files need them as one superframe, with an index of their sizes.
-pub fn assemble(payloads: &[PayloadDescriptor]) -> Option<Vec<u8>> {
+pub fn assemble(payloads: &[VpxPayload]) -> Option<Vec<u8>> {
     let mut picture = join(payloads)?;
     let frames = payloads.chunk_by(|_, next| next.info.start != PayloadStart::Layer);
     let sizes = frames.map(|frame| frame.iter().map(|payload| payload.data.len()).sum());
@@ -119,7 +122,7 @@ fn skip_structure(rest: &mut &[u8]) -> Option<()> {
     Some(())
 }
 
-/// Whether the frame's own header denies that it is a keyframe. ffmpeg never sets P.
+/// Whether the frame's own header says that it is not a keyframe. ffmpeg never sets P.
 fn is_inter_frame(frame: &[u8]) -> bool {
     // The marker 0b10 and the profile come first, and profile 3 adds a reserved bit. The next two
     // bits are `show_existing_frame` and `frame_type`.

@@ -1,4 +1,4 @@
-//! The APP packet (RFC 3550 §6.7) by which a sender tells a receiver what to send back.
+//! The APP packet (RFC 3550 §6.7) in which a tidewire sender states its feedback and repair settings.
 //!
 //! ```text
 //! |                             SSRC                              |
@@ -14,9 +14,9 @@ use crate::protocol::model::{FeedbackKind, Span, Ssrc};
 const NAME: [u8; 4] = *b"TIDE";
 const RETRANSMISSION: u8 = 1;
 const FEC: u8 = 2;
-const UNKNOWN_ROUND_TRIP: u32 = u32::MAX;
+const UNKNOWN_RTT: u32 = u32::MAX;
 
-/// What a sender wants of its receiver, which then needs no flag to match it.
+/// A sender's feedback and repair settings, so that its receiver needs no matching configuration.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct SenderConfigApp {
     pub ssrc: Ssrc,
@@ -25,7 +25,7 @@ pub struct SenderConfigApp {
     pub retransmission: bool,
     /// The sender may send FEC.
     pub fec: bool,
-    /// As the sender measures it: a receiver that sends no media cannot.
+    /// The RTT as the sender measures it. A receiver that sends no media cannot measure it.
     pub round_trip: Option<Span>,
 }
 
@@ -37,7 +37,7 @@ impl SenderConfigApp {
         let &[ssrc, NAME, [feedback, flags, ..], micros] = body.as_chunks().0.first_chunk()? else {
             return None;
         };
-        let micros = Some(u32::from_be_bytes(micros)).filter(|it| *it != UNKNOWN_ROUND_TRIP);
+        let micros = Some(u32::from_be_bytes(micros)).filter(|it| *it != UNKNOWN_RTT);
         Some(Self {
             ssrc: Ssrc(u32::from_be_bytes(ssrc)),
             feedback: match feedback {
@@ -60,11 +60,12 @@ impl SenderConfigApp {
             FeedbackKind::Twcc => 2,
             FeedbackKind::Rfc8888 => 3,
         };
-        let flags = (u8::from(self.retransmission) * RETRANSMISSION) | (u8::from(self.fec) * FEC);
+        let retransmission = if self.retransmission { RETRANSMISSION } else { 0 };
+        let fec = if self.fec { FEC } else { 0 };
         let micros = self.round_trip.and_then(|span| u32::try_from(span.as_micros()).ok());
         out.put_u32(self.ssrc.0);
         out.put_slice(&NAME);
-        out.put_slice(&[feedback, flags, 0, 0]);
-        out.put_u32(micros.unwrap_or(UNKNOWN_ROUND_TRIP));
+        out.put_slice(&[feedback, retransmission | fec, 0, 0]);
+        out.put_u32(micros.unwrap_or(UNKNOWN_RTT));
     }
 }

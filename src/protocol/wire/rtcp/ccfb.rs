@@ -1,7 +1,7 @@
-//! The congestion control feedback of RFC 8888 §3.1.
+//! RTCP congestion control feedback, CCFB (RFC 8888 §3.1).
 //!
-//! The crate wraps an offset that is out of range, and refuses or misreads the packets of a peer
-//! that counts as the RFC first did.
+//! `webrtc_rtcp` is not used: it wraps an arrival time offset that is out of range, and rejects or
+//! misreads packets whose `num_reports` follows the RFC's text from before its erratum.
 
 use bytes::{Buf, BufMut};
 
@@ -24,7 +24,7 @@ const CODEPOINTS: [Ecn; 4] = [Ecn::NotEct, Ecn::Ect1, Ecn::Ect0, Ecn::Ce];
 /// The most metric blocks that one stream may have in a report.
 const MAX_REPORTS: u16 = 16_384;
 
-/// The arrivals of each stream, by its own sequence numbers.
+/// An RFC 8888 feedback packet: the arrivals of each stream, by RTP sequence number.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Ccfb {
     pub ssrc: Ssrc,
@@ -43,7 +43,7 @@ impl Ccfb {
         Self { ssrc, timestamp: NtpTime::from(now).middle(), runs }
     }
 
-    /// What the offsets count from: the receiver's clock, less whole periods.
+    /// The time that the offsets are relative to: the receiver's clock, modulo [`Self::PERIOD`].
     pub fn origin(&self) -> Span {
         TIMESTAMP_CLOCK.span(self.timestamp.into())
     }
@@ -56,7 +56,7 @@ impl Ccfb {
         Some(Self {
             ssrc: Ssrc(u32::from_be_bytes(ssrc)),
             timestamp: u32::from_be_bytes(timestamp),
-            runs: runs(blocks, 0).or_else(|| runs(blocks, 1))?,
+            runs: parse_runs(blocks, 0).or_else(|| parse_runs(blocks, 1))?,
         })
     }
 
@@ -66,7 +66,9 @@ impl Ccfb {
             out.put_u32(run.ssrc.0);
             out.put_u16(run.begin);
             out.put_u16(run.count);
-            run.places().for_each(|receipt| out.put_u16(receipt.map_or(0, metric)));
+            for status in run.status_by_index() {
+                out.put_u16(status.map_or(0, encode_metric));
+            }
             out.resize(out.len().next_multiple_of(4), 0);
         }
         out.put_u32(self.timestamp);
@@ -74,36 +76,38 @@ impl Ccfb {
 }
 
 /// Reads report blocks that have `uncounted` more metric blocks than they say.
-fn runs(mut blocks: &[u8], uncounted: u16) -> Option<Vec<PacketRun>> {
+fn parse_runs(mut blocks: &[u8], uncounted: u16) -> Option<Vec<PacketRun>> {
     let mut runs = Vec::new();
     while !blocks.is_empty() {
-        let (ssrc, begin) = (Ssrc(blocks.try_get_u32().ok()?), blocks.try_get_u16().ok()?);
+        let ssrc = Ssrc(blocks.try_get_u32().ok()?);
+        let begin = blocks.try_get_u16().ok()?;
         let count = blocks.try_get_u16().ok()?.saturating_add(uncounted);
         let metrics = blocks.split_off(..2 * usize::from(count))?.as_chunks().0;
         if count > MAX_REPORTS || (count % 2 == 1 && blocks.try_get_u16().ok()? != 0) {
             return None;
         }
-        let receipts = (0..count).zip(metrics);
-        let receipts = receipts.filter_map(|(place, &it)| receipt(place, u16::from_be_bytes(it)));
-        runs.push(PacketRun { ssrc, begin, count, receipts: receipts.collect() });
+        let received = (0..count)
+            .zip(metrics)
+            .filter_map(|(index, &metric)| decode_metric(index, u16::from_be_bytes(metric)));
+        runs.push(PacketRun { ssrc, begin, count, receipts: received.collect() });
     }
     Some(runs)
 }
 
-fn receipt(place: u16, metric: u16) -> Option<PacketStatus> {
+fn decode_metric(index: u16, metric: u16) -> Option<PacketStatus> {
     let ticks = metric & UNAVAILABLE;
     (metric & RECEIVED != 0).then(|| PacketStatus {
-        place,
+        place: index,
         offset: (ticks < OVER_RANGE).then(|| -OFFSET_CLOCK.span(ticks.into())),
         ecn: CODEPOINTS[usize::from(metric >> ECN_SHIFT & 3)],
     })
 }
 
-fn metric(receipt: &PacketStatus) -> u16 {
-    let ticks = match receipt.offset.map(|offset| OFFSET_CLOCK.ticks(-offset)) {
+fn encode_metric(status: &PacketStatus) -> u16 {
+    let ticks = match status.offset.map(|offset| OFFSET_CLOCK.ticks(-offset)) {
         Some(ticks @ 0..) => ticks.min(OVER_RANGE.into()) as u16,
         _ => UNAVAILABLE,
     };
-    let ecn = CODEPOINTS.iter().take_while(|ecn| **ecn != receipt.ecn).count() as u16;
+    let ecn = CODEPOINTS.iter().take_while(|ecn| **ecn != status.ecn).count() as u16;
     RECEIVED | ecn << ECN_SHIFT | ticks
 }

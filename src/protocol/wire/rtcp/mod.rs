@@ -1,5 +1,5 @@
-//! RTCP: reports (RFC 3550 §6), feedback (RFC 4585, RFC 5104, REMB, RFC 8888, transport-wide)
-//! and our own APP packet.
+//! RTCP packets: SR, RR, SDES and BYE (RFC 3550 §6), NACK and PLI (RFC 4585), FIR and TMMBR
+//! (RFC 5104), REMB, TWCC, RFC 8888 feedback, and tidewire's own APP packet.
 
 mod app_config;
 mod ccfb;
@@ -24,8 +24,8 @@ const RR: u8 = 201;
 const SDES: u8 = 202;
 const BYE: u8 = 203;
 const APP: u8 = 204;
-const TRANSPORT_FEEDBACK: u8 = 205;
-const PAYLOAD_FEEDBACK: u8 = 206;
+const RTPFB: u8 = 205;
+const PSFB: u8 = 206;
 const XR: u8 = 207;
 
 // The formats of transport feedback (RFC 4585 §6.2, RFC 5104 §4.2, RFC 6679 §5.1, RFC 8888 §3.1).
@@ -33,13 +33,13 @@ const NACK: u8 = 1;
 const TMMBR: u8 = 3;
 const TMMBN: u8 = 4;
 const ECN: u8 = 8;
-const CONGESTION: u8 = 11;
-const TRANSPORT_WIDE: u8 = 15;
+const CCFB: u8 = 11;
+const TWCC: u8 = 15;
 
 // The formats of payload feedback (RFC 4585 §6.3, RFC 5104 §4.3).
 const PLI: u8 = 1;
 const FIR: u8 = 4;
-const APPLICATION_FEEDBACK: u8 = 15;
+const AFB: u8 = 15;
 
 /// The type of the SDES item (RFC 3550 §6.5.1).
 const CNAME: u8 = 1;
@@ -81,7 +81,7 @@ pub enum Rtcp {
         ssrc: Ssrc,
         limits: Vec<RateLimit>,
     },
-    /// Written, it names at least the first 128 of `lost`, which packs best in ascending order.
+    /// At least the first 128 of `lost` are written. They pack best in ascending order.
     Nack {
         ssrc: Ssrc,
         media: Ssrc,
@@ -105,19 +105,19 @@ pub enum Rtcp {
 }
 
 impl Rtcp {
-    /// Whether it is a report or feedback on a stream that `is_meant` accepts. Only one who has seen
-    /// a stream can speak of it.
-    pub fn is_about(&self, is_meant: impl Fn(Ssrc) -> bool) -> bool {
+    /// Whether it is a report or feedback on a stream that `matches` accepts. Only a host that has
+    /// received a stream knows its SSRC.
+    pub fn is_about(&self, matches: impl Fn(Ssrc) -> bool) -> bool {
         match self {
-            Self::Report { blocks, .. } => blocks.iter().any(|block| is_meant(block.ssrc)),
-            Self::Remb { media, .. } => media.iter().copied().any(is_meant),
-            Self::Tmmbr { limits, .. } => limits.iter().any(|limit| is_meant(limit.ssrc)),
+            Self::Report { blocks, .. } => blocks.iter().any(|block| matches(block.ssrc)),
+            Self::Remb { media, .. } => media.iter().copied().any(matches),
+            Self::Tmmbr { limits, .. } => limits.iter().any(|limit| matches(limit.ssrc)),
             Self::Nack { media, .. } | Self::Pli { media, .. } | Self::Fir { media, .. } => {
-                is_meant(*media)
+                matches(*media)
             }
-            Self::Twcc(feedback) => is_meant(feedback.run.ssrc),
-            Self::Ccfb(feedback) => feedback.runs.iter().any(|run| is_meant(run.ssrc)),
-            Self::Ecn(count) => is_meant(count.ssrc),
+            Self::Twcc(feedback) => matches(feedback.run.ssrc),
+            Self::Ccfb(feedback) => feedback.runs.iter().any(|run| matches(run.ssrc)),
+            Self::Ecn(count) => matches(count.ssrc),
             Self::Cname { .. } | Self::Bye { .. } | Self::Tmmbn { .. } | Self::SenderConfig(_) => {
                 false
             }
@@ -125,14 +125,14 @@ impl Rtcp {
     }
 }
 
-/// What an SR has and an RR lacks (RFC 3550 §6.4.1).
+/// The sender information section of an SR (RFC 3550 §6.4.1).
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct SenderInfo {
     pub ntp: NtpTime,
     /// The same instant on the stream's clock.
     pub timestamp: u32,
     pub packets: u32,
-    /// Of payload. Both counts wrap.
+    /// Payload bytes. Both counts wrap.
     pub octets: u32,
 }
 

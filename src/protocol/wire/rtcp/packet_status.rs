@@ -1,33 +1,33 @@
-//! What the two formats of per-packet feedback have in common: runs of sequence numbers, and a
-//! receipt for each packet that came.
+//! The content that TWCC and RFC 8888 feedback share: a range of sequence numbers, and the arrival of
+//! each received packet in it.
 
 use crate::protocol::model::{Ecn, Span, Ssrc};
 
-/// Consecutive sequence numbers. A packet among them that has no receipt has not arrived yet.
+/// A report on consecutive sequence numbers. A packet with no status has not arrived yet.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct PacketRun {
     pub ssrc: Ssrc,
     pub begin: u16,
     pub count: u16,
-    /// In the order of their places.
+    /// The packets that arrived, in sequence order.
     pub receipts: Vec<PacketStatus>,
 }
 
-/// A packet that arrived.
+/// The arrival of one packet.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct PacketStatus {
-    /// Its place in the run, from 0.
+    /// Its sequence number minus the run's first.
     pub place: u16,
-    /// When it came, counted from the time that the feedback bears. RFC 8888 may leave it out.
+    /// Its arrival time, relative to the feedback packet's timestamp. RFC 8888 may omit it.
     pub offset: Option<Span>,
-    /// Transport-wide feedback has no room for it.
+    /// TWCC does not carry this.
     pub ecn: Ecn,
 }
 
 impl PacketRun {
-    /// The receipt at each place, or none.
-    pub(super) fn places(&self) -> impl Iterator<Item = Option<&PacketStatus>> {
-        let mut receipts = self.receipts.iter().peekable();
-        (0..self.count).map(move |place| receipts.next_if(|receipt| receipt.place == place))
+    /// For each sequence number in the run, its status if the packet arrived.
+    pub(super) fn status_by_index(&self) -> impl Iterator<Item = Option<&PacketStatus>> {
+        let mut received = self.receipts.iter().peekable();
+        (0..self.count).map(move |index| received.next_if(|status| status.place == index))
     }
 }

@@ -40,8 +40,8 @@ fn bye(reason: Option<&str>) -> Rtcp {
 /// A packet of each kind, and its bytes as the specs lay them out.
 fn samples() -> Vec<(Rtcp, &'static str)> {
     let arrivals = |first: (Option<Span>, Ecn), third: (Option<Span>, Ecn)| {
-        let receipt = |(place, (offset, ecn))| PacketStatus { place, offset, ecn };
-        let receipts = [(0, first), (2, third)].map(receipt).into();
+        let status = |(place, (offset, ecn))| PacketStatus { place, offset, ecn };
+        let receipts = [(0, first), (2, third)].map(status).into();
         PacketRun { ssrc: TWO, begin: 100, count: 3, receipts }
     };
     let after = |millis| Some(Span::millis(millis));
@@ -56,19 +56,19 @@ fn samples() -> Vec<(Rtcp, &'static str)> {
         delay_since_sender_report: 11,
     };
     let limit = RateLimit { ssrc: TWO, rate: Rate::kbps(1000.0), overhead: DataSize::bytes(40) };
-    let wishes = SenderConfigApp {
+    let config = SenderConfigApp {
         ssrc: ONE,
         feedback: FeedbackKind::Tmmbr,
         retransmission: false,
         fec: true,
         round_trip: Some(Span::millis(100)),
     };
-    let other_wishes = SenderConfigApp {
+    let other_config = SenderConfigApp {
         feedback: FeedbackKind::Remb,
         retransmission: true,
         fec: false,
         round_trip: None,
-        ..wishes
+        ..config
     };
     vec![
         (
@@ -117,8 +117,8 @@ fn samples() -> Vec<(Rtcp, &'static str)> {
             }),
             "8bcd0006 00000001 00000002 00640003 a2000000 ffff0000 00000009",
         ),
-        (Rtcp::SenderConfig(wishes), "80cc0004 00000001 54494445 01020000 000186a0"),
-        (Rtcp::SenderConfig(other_wishes), "80cc0004 00000001 54494445 00010000 ffffffff"),
+        (Rtcp::SenderConfig(config), "80cc0004 00000001 54494445 01020000 000186a0"),
+        (Rtcp::SenderConfig(other_config), "80cc0004 00000001 54494445 00010000 ffffffff"),
     ]
 }
 
@@ -147,7 +147,7 @@ fn padding_is_never_taken_for_content() {
 
 #[test]
 fn an_unknown_or_malformed_packet_costs_only_itself() {
-    let strangers = [
+    let bad_packets = [
         "8fce0004 00000001 00000000 4c4e5446 00000000", // other application feedback
         "82ce0003 00000001 00000002 00080041",          // SLI
         "80d20001 00000001",                            // an unassigned type
@@ -157,9 +157,9 @@ fn an_unknown_or_malformed_packet_costs_only_itself() {
         "81ca0002 00000001 01096162",                   // a text cut short
         "a1ce0002 00000001 000000ff",                   // more padding than packet
     ];
-    for stranger in strangers {
-        let packets = parse(&format!("{EMPTY_RR} {stranger} 81cb0001 00000001"));
-        assert_eq!(packets, [receiver_report(&[]), bye(None)], "{stranger}");
+    for bad_packet in bad_packets {
+        let packets = parse(&format!("{EMPTY_RR} {bad_packet} 81cb0001 00000001"));
+        assert_eq!(packets, [receiver_report(&[]), bye(None)], "{bad_packet}");
     }
 }
 

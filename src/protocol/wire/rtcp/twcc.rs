@@ -1,7 +1,9 @@
-//! Transport-wide feedback (draft-holmer-rmcat-transport-wide-cc-extensions-01 §3.1).
+//! Transport-wide congestion control feedback, TWCC
+//! (draft-holmer-rmcat-transport-wide-cc-extensions-01 §3.1).
 //!
 //! In a vector of one-bit symbols, 1 means received, as in browsers and in the draft's example. Its
-//! prose says the opposite. The crate has no writer of chunks, and its reader trusts the count.
+//! prose says the opposite. `webrtc_rtcp` is not used: it cannot build chunks, and its parser trusts
+//! the packet status count.
 
 use bytes::{Buf, BufMut};
 
@@ -24,13 +26,13 @@ const VECTOR_BITS: usize = 14;
 const RUN_BITS: u16 = 13;
 const MAX_RUN: u16 = (1 << RUN_BITS) - 1;
 
-/// The arrivals of all streams together, by the transport-wide sequence number.
+/// A TWCC feedback packet: the arrivals of all streams, by transport-wide sequence number.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Twcc {
     pub ssrc: Ssrc,
-    /// Counts the feedback packets.
+    /// The feedback packet count.
     pub number: u8,
-    /// 24 bits, in ticks of 64 ms.
+    /// The reference time: 24 bits, in ticks of 64 ms.
     pub reference: u32,
     /// Its SSRC is any of the sender's.
     pub run: PacketRun,
@@ -40,43 +42,54 @@ impl Twcc {
     /// How long the reference time takes to wrap: 12 days.
     pub const PERIOD: Span = Span::millis(64 << REFERENCE_BITS);
 
-    /// How far apart two neighbours in a run may have arrived (§3.1.5).
+    /// The largest receive delta between consecutive packets (§3.1.5).
     pub const MAX_DELTA: Span = Span::secs(8);
 
-    /// The run's offsets count from `now`, and are restated from the reference time.
+    /// Takes offsets relative to `now`, and makes them relative to the reference time.
     pub fn new(ssrc: Ssrc, number: u8, now: Time, mut run: PacketRun) -> Self {
         let first = now + run.receipts.first().and_then(|it| it.offset).unwrap_or_default();
         let ticks = first.since_unix().as_nanos().div_euclid(REFERENCE_TICK.as_nanos());
         let lead = now.since_unix() - Span::nanos(ticks * REFERENCE_TICK.as_nanos());
-        run.receipts.iter_mut().flat_map(|it| &mut it.offset).for_each(|offset| *offset += lead);
+        for status in &mut run.receipts {
+            status.offset = status.offset.map(|offset| offset + lead);
+        }
         Self { ssrc, number, reference: ticks as u32 % (1 << REFERENCE_BITS), run }
     }
 
-    /// What the offsets count from: the receiver's clock, less whole periods.
+    /// The time that the offsets are relative to: the receiver's clock, modulo [`Self::PERIOD`].
     pub fn origin(&self) -> Span {
         Span::nanos(i64::from(self.reference) * REFERENCE_TICK.as_nanos())
     }
 
     pub(super) fn parse(mut body: &[u8]) -> Option<Self> {
         let mut head = body.split_off(..16)?;
-        let (ssrc, media) = (Ssrc(head.get_u32()), Ssrc(head.get_u32()));
-        let (begin, count) = (head.get_u16(), head.get_u16());
-        let (reference, number) = (head.get_uint(3) as u32, head.get_u8());
-        let (mut receipts, mut next, mut ticks) = (Vec::new(), 0, 0);
+        let ssrc = Ssrc(head.get_u32());
+        let media = Ssrc(head.get_u32());
+        let begin = head.get_u16();
+        let count = head.get_u16();
+        let reference = head.get_uint(3) as u32;
+        let number = head.get_u8();
+
+        let mut received = Vec::new();
+        let mut next_index = 0;
+        let mut ticks = 0;
         for (symbol, repeats) in read_chunks(&mut body, count)? {
-            let places = next..next + repeats;
-            next = places.end;
-            for place in places.take_while(|_| symbol != NOT_RECEIVED) {
+            let indices = next_index..next_index + repeats;
+            next_index = indices.end;
+            if symbol == NOT_RECEIVED {
+                continue;
+            }
+            for index in indices {
                 ticks += match symbol {
                     SMALL_DELTA => i64::from(body.try_get_u8().ok()?),
                     LARGE_DELTA => i64::from(body.try_get_i16().ok()?),
                     _ => return None,
                 };
                 let offset = Some(DELTA_CLOCK.span(ticks));
-                receipts.push(PacketStatus { place, offset, ecn: Ecn::NotEct });
+                received.push(PacketStatus { place: index, offset, ecn: Ecn::NotEct });
             }
         }
-        let run = PacketRun { ssrc: media, begin, count, receipts };
+        let run = PacketRun { ssrc: media, begin, count, receipts: received };
         Some(Self { ssrc, number, reference, run })
     }
 
@@ -88,8 +101,8 @@ impl Twcc {
         out.put_u32(self.reference << 8 | u32::from(self.number));
         let (mut deltas, mut written) = (Vec::new(), 0);
         // Each delta is from the time as written, so that rounding does not add up.
-        let symbols = self.run.places().map(|receipt| {
-            let Some(offset) = receipt.and_then(|it| it.offset) else { return NOT_RECEIVED };
+        let symbols = self.run.status_by_index().map(|status| {
+            let Some(offset) = status.and_then(|it| it.offset) else { return NOT_RECEIVED };
             let delta = DELTA_CLOCK.ticks(offset) - written;
             let delta = delta.clamp(i16::MIN.into(), i16::MAX.into());
             written += delta;
@@ -102,7 +115,7 @@ impl Twcc {
     }
 }
 
-/// Each symbol and how often it repeats. Symbols beyond the `count` are spare.
+/// Each symbol and how often it repeats. Symbols beyond `count` are ignored.
 fn read_chunks(body: &mut &[u8], count: u16) -> Option<Vec<(u16, u16)>> {
     let (mut symbols, mut left) = (Vec::new(), count);
     while left > 0 {
@@ -122,19 +135,19 @@ fn read_chunks(body: &mut &[u8], count: u16) -> Option<Vec<(u16, u16)>> {
     Some(symbols)
 }
 
-/// Takes at each step the kind of chunk that holds the most symbols.
+/// Greedily chooses the kind of chunk that holds the most symbols.
 fn write_chunks(out: &mut Vec<u8>, mut symbols: &[u16]) {
     while let Some(&first) = symbols.first() {
         let run = symbols.iter().take(MAX_RUN.into()).take_while(|it| **it == first).count();
         let is_wide = symbols.iter().take(VECTOR_BITS).any(|it| *it == LARGE_DELTA);
         let (width, kind) = if is_wide { (2, VECTOR | TWO_BIT_SYMBOLS) } else { (1, VECTOR) };
-        let held = symbols.len().min(VECTOR_BITS / width);
-        out.put_u16(if run >= held {
+        let capacity = symbols.len().min(VECTOR_BITS / width);
+        out.put_u16(if run >= capacity {
             first << RUN_BITS | run as u16
         } else {
             let shifts = (0..VECTOR_BITS).step_by(width).rev();
             shifts.zip(symbols).fold(kind, |chunk, (shift, symbol)| chunk | symbol << shift)
         });
-        symbols = &symbols[run.max(held)..];
+        symbols = &symbols[run.max(capacity)..];
     }
 }

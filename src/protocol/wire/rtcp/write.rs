@@ -1,4 +1,4 @@
-//! Writing RTCP. Each list and text is cut to what its field can hold.
+//! The RTCP writer. Each list and text is truncated to what its field can hold.
 
 use bytes::{BufMut, Bytes};
 use webrtc_rtcp::payload_feedbacks::full_intra_request::{FirEntry, FullIntraRequest};
@@ -13,16 +13,15 @@ use webrtc_shared::marshal::Marshal;
 
 use super::app_config::SenderConfigApp;
 use super::{
-    APP, APPLICATION_FEEDBACK, BYE, CNAME, CONGESTION, PAYLOAD_FEEDBACK, RateLimit, Rtcp, SDES,
-    SenderInfo, TMMBN, TMMBR, TRANSPORT_FEEDBACK, TRANSPORT_WIDE,
+    AFB, APP, BYE, CCFB, CNAME, PSFB, RTPFB, RateLimit, Rtcp, SDES, SenderInfo, TMMBN, TMMBR, TWCC,
 };
 use crate::protocol::model::{Rate, ReportBlock, Ssrc};
 use crate::protocol::wire::rtp::VERSION_2;
 
-/// The most that a header's five-bit count can say.
+/// The largest value of the header's five-bit count.
 const MAX_ENTRIES: usize = 31;
 
-/// 512 bytes of them leave room for reports in the same datagram.
+/// These 512 bytes leave room for reports in the same datagram.
 const MAX_NACK_PAIRS: usize = 128;
 
 impl Rtcp {
@@ -36,38 +35,40 @@ impl Rtcp {
 
     fn write_to(&self, out: &mut Vec<u8>) {
         match self {
-            Self::Report { ssrc, sender, blocks } => report(out, *ssrc, *sender, blocks),
-            // The crate ends SDES and BYE with a count of padding, where nulls belong.
+            Self::Report { ssrc, sender, blocks } => write_report(out, *ssrc, *sender, blocks),
+            // `webrtc_rtcp` ends SDES and BYE with a padding count, where nulls belong.
             Self::Cname { ssrcs, name } => {
-                let ssrcs = first(MAX_ENTRIES, ssrcs);
-                packet(out, SDES, ssrcs.len() as u8, |out| {
+                let ssrcs = truncated(MAX_ENTRIES, ssrcs);
+                write_packet(out, SDES, ssrcs.len() as u8, |out| {
                     for ssrc in ssrcs {
                         out.put_u32(ssrc.0);
                         out.put_u8(CNAME);
-                        text(out, name);
+                        write_text(out, name);
                         out.resize((out.len() + 1).next_multiple_of(4), 0);
                     }
                 });
             }
             Self::Bye { ssrcs, reason } => {
-                let ssrcs = first(MAX_ENTRIES, ssrcs);
-                packet(out, BYE, ssrcs.len() as u8, |out| {
+                let ssrcs = truncated(MAX_ENTRIES, ssrcs);
+                write_packet(out, BYE, ssrcs.len() as u8, |out| {
                     ssrcs.iter().for_each(|ssrc| out.put_u32(ssrc.0));
-                    reason.iter().for_each(|reason| text(out, reason));
+                    if let Some(reason) = reason {
+                        write_text(out, reason);
+                    }
                 });
             }
             Self::Remb { ssrc, rate, media } => {
-                let media = first(u8::MAX.into(), media);
-                packet(out, PAYLOAD_FEEDBACK, APPLICATION_FEEDBACK, |out| {
+                let media = truncated(u8::MAX.into(), media);
+                write_packet(out, PSFB, AFB, |out| {
                     out.put_u32(ssrc.0);
                     out.put_u32(0);
                     out.put_slice(b"REMB");
-                    out.put_u32((media.len() as u32) << 24 | rate_bits(*rate, 18));
+                    out.put_u32((media.len() as u32) << 24 | encode_rate(*rate, 18));
                     media.iter().for_each(|ssrc| out.put_u32(ssrc.0));
                 });
             }
-            Self::Tmmbr { ssrc, limits } => rate_limits(out, TMMBR, *ssrc, limits),
-            Self::Tmmbn { ssrc, limits } => rate_limits(out, TMMBN, *ssrc, limits),
+            Self::Tmmbr { ssrc, limits } => write_rate_limits(out, TMMBR, *ssrc, limits),
+            Self::Tmmbn { ssrc, limits } => write_rate_limits(out, TMMBN, *ssrc, limits),
             Self::Ecn(_) => {}
             Self::Nack { lost, .. } if lost.is_empty() => {}
             Self::Nack { ssrc, media, lost } => {
@@ -86,23 +87,23 @@ impl Rtcp {
                 marshal(out, FullIntraRequest { sender_ssrc: ssrc.0, media_ssrc: 0, fir });
             }
             Self::Twcc(feedback) => {
-                packet(out, TRANSPORT_FEEDBACK, TRANSPORT_WIDE, |out| feedback.write_to(out));
+                write_packet(out, RTPFB, TWCC, |out| feedback.write_to(out));
             }
             Self::Ccfb(feedback) => {
-                packet(out, TRANSPORT_FEEDBACK, CONGESTION, |out| feedback.write_to(out));
+                write_packet(out, RTPFB, CCFB, |out| feedback.write_to(out));
             }
-            Self::SenderConfig(wishes) => {
-                packet(out, APP, SenderConfigApp::SUBTYPE, |out| wishes.write_to(out))
+            Self::SenderConfig(config) => {
+                write_packet(out, APP, SenderConfigApp::SUBTYPE, |out| config.write_to(out))
             }
         }
     }
 }
 
-fn first<T>(most: usize, items: &[T]) -> &[T] {
-    &items[..items.len().min(most)]
+fn truncated<T>(max_count: usize, items: &[T]) -> &[T] {
+    &items[..items.len().min(max_count)]
 }
 
-/// Appends a packet that the crate writes.
+/// Appends a packet that `webrtc_rtcp` serializes.
 fn marshal(out: &mut Vec<u8>, packet: impl Marshal) {
     let start = out.len();
     out.resize(start + packet.marshal_size(), 0);
@@ -110,7 +111,7 @@ fn marshal(out: &mut Vec<u8>, packet: impl Marshal) {
 }
 
 /// Appends a header, the body, and nulls up to a whole word.
-fn packet(out: &mut Vec<u8>, kind: u8, count: u8, body: impl FnOnce(&mut Vec<u8>)) {
+fn write_packet(out: &mut Vec<u8>, kind: u8, count: u8, body: impl FnOnce(&mut Vec<u8>)) {
     let start = out.len();
     out.put_slice(&[VERSION_2 | count, kind, 0, 0]);
     body(out);
@@ -119,14 +120,19 @@ fn packet(out: &mut Vec<u8>, kind: u8, count: u8, body: impl FnOnce(&mut Vec<u8>
     out[start + 2..start + 4].copy_from_slice(&words.to_be_bytes());
 }
 
-fn text(out: &mut Vec<u8>, text: &str) {
+fn write_text(out: &mut Vec<u8>, text: &str) {
     let text = &text[..text.floor_char_boundary(u8::MAX.into())];
     out.put_u8(text.len() as u8);
     out.put_slice(text.as_bytes());
 }
 
-fn report(out: &mut Vec<u8>, Ssrc(ssrc): Ssrc, sender: Option<SenderInfo>, blocks: &[ReportBlock]) {
-    let reports = first(MAX_ENTRIES, blocks).iter().map(reception_report).collect();
+fn write_report(
+    out: &mut Vec<u8>,
+    Ssrc(ssrc): Ssrc,
+    sender: Option<SenderInfo>,
+    blocks: &[ReportBlock],
+) {
+    let reports = truncated(MAX_ENTRIES, blocks).iter().map(reception_report).collect();
     let Some(sender) = sender else {
         return marshal(out, ReceiverReport { ssrc, reports, ..Default::default() });
     };
@@ -155,19 +161,21 @@ fn reception_report(block: &ReportBlock) -> ReceptionReport {
     }
 }
 
-fn rate_limits(out: &mut Vec<u8>, format: u8, ssrc: Ssrc, limits: &[RateLimit]) {
-    packet(out, TRANSPORT_FEEDBACK, format, |out| {
+fn write_rate_limits(out: &mut Vec<u8>, format: u8, ssrc: Ssrc, limits: &[RateLimit]) {
+    write_packet(out, RTPFB, format, |out| {
         out.put_u32(ssrc.0);
         out.put_u32(0);
-        for limit in first(MAX_ENTRIES, limits) {
+        for limit in truncated(MAX_ENTRIES, limits) {
             out.put_u32(limit.ssrc.0);
-            out.put_u32(rate_bits(limit.rate, 17) << 9 | limit.overhead.as_bytes().min(511) as u32);
+            out.put_u32(
+                encode_rate(limit.rate, 17) << 9 | limit.overhead.as_bytes().min(511) as u32,
+            );
         }
     });
 }
 
 /// Six bits of exponent above the mantissa. A limit rounds down.
-fn rate_bits(rate: Rate, mantissa_bits: u32) -> u32 {
+fn encode_rate(rate: Rate, mantissa_bits: u32) -> u32 {
     let bps = rate.as_bps() as u64;
     let exponent = (u64::BITS - bps.leading_zeros()).saturating_sub(mantissa_bits);
     exponent << mantissa_bits | (bps >> exponent) as u32

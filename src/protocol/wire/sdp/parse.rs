@@ -1,4 +1,5 @@
-//! Reading the description of what another program sends.
+//! The SDP parser. It is lenient, as cameras and other programs write loose SDP, and its errors give
+//! a line number.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
@@ -7,7 +8,7 @@ use base64::engine::general_purpose::{GeneralPurpose, NO_PAD};
 use bytes::Bytes;
 use sdp_types::{AddrType, Attribute, Connection, Media, Session};
 
-use super::{
+use super::description::{
     ABS_SEND_TIME, DRAFT_SEND_TIME, SessionDescription, TRANSMISSION_OFFSET, TRANSPORT_SEQUENCE,
     VIDEO_TIMING, feedback_name,
 };
@@ -20,7 +21,7 @@ use crate::protocol::wire::srtp::{Keying, MasterKey};
 const LOOSE_BASE64: GeneralPurpose =
     GeneralPurpose::new(&base64::alphabet::STANDARD, NO_PAD.with_decode_allow_trailing_bits(true));
 
-/// Why a description cannot be used. It never quotes a key.
+/// The reason why a session description cannot be used. It never quotes a key.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
 pub struct SdpError(String);
@@ -28,11 +29,11 @@ pub struct SdpError(String);
 impl SessionDescription {
     /// Takes the first video and the first audio that we can decode. The warnings name the rest.
     pub fn parse(text: &str) -> Result<(Self, Vec<String>), SdpError> {
-        let file = File::new(text)?;
+        let file = SdpFile::new(text)?;
         let mut warnings = Vec::new();
-        let mut sections: Vec<Section> = Vec::new();
+        let mut sections: Vec<MediaSection> = Vec::new();
         for (index, media) in file.session.medias.iter().enumerate().filter(|it| it.1.port != 0) {
-            let section = Section { file: &file, media, index };
+            let section = MediaSection { file: &file, media, index };
             let is_first = sections.iter().all(|other| other.is_audio() != section.is_audio());
             if section.payloads()?.is_empty() {
                 warnings.push(section.unsupported().0);
@@ -42,7 +43,7 @@ impl SessionDescription {
                 warnings.push(section.error("m=", "only the first of its kind is received").0);
             }
         }
-        sections.sort_by_key(Section::is_audio);
+        sections.sort_by_key(MediaSection::is_audio);
         let (Some(first), Some(last)) = (sections.first(), sections.last()) else {
             let none = || "there is no m=video or m=audio line with a port other than 0".into();
             return Err(SdpError(warnings.into_iter().next().unwrap_or_else(none)));
@@ -90,13 +91,13 @@ impl SessionDescription {
     }
 }
 
-/// A description, with its lines kept to name them in errors.
-struct File<'a> {
+/// A parsed SDP file, with its original lines for error messages.
+struct SdpFile<'a> {
     session: Session,
     lines: Vec<&'a str>,
 }
 
-impl<'a> File<'a> {
+impl<'a> SdpFile<'a> {
     fn new(text: &'a str) -> Result<Self, SdpError> {
         let is_blank = |it: char| it.is_whitespace() || it == '\0' || it == '\u{feff}';
         let lines = text.lines().flat_map(|line| line.trim_end_matches('\r').split('\r'));
@@ -104,7 +105,7 @@ impl<'a> File<'a> {
         if !lines.iter().any(|line| line.starts_with("v=") || line.starts_with("m=")) {
             return Err(SdpError("it is not SDP: no line begins with v= or m=".into()));
         }
-        // The crate's parser is strict, so it gets only the lines that matter, well formed.
+        // `sdp_types` is strict, so it is given only the relevant lines, normalized.
         let mut strict = String::from("v=0");
         let mut has_address = false;
         for (line, number) in lines.iter().zip(1..) {
@@ -120,7 +121,7 @@ impl<'a> File<'a> {
                     has_address = true;
                     strict.push_str(&connection_line(connection));
                 }
-                // A receiver has no use for the rest, so nothing in it can be wrong.
+                // A receiver does not use the other lines, so they are not checked.
                 _ => {}
             }
         }
@@ -147,14 +148,14 @@ fn connection_line(value: &str) -> String {
 }
 
 /// One `m=` section.
-struct Section<'a> {
-    file: &'a File<'a>,
+struct MediaSection<'a> {
+    file: &'a SdpFile<'a>,
     media: &'a Media,
     index: usize,
 }
 
-impl Section<'_> {
-    /// Blames the section's line that has this text, or else one before the sections.
+impl MediaSection<'_> {
+    /// An error at the first line from this section on that contains `text`, or else at an earlier one.
     fn error(&self, text: &str, problem: impl std::fmt::Display) -> SdpError {
         let lines = || self.file.lines.iter().zip(1..);
         let start = lines().filter(|(line, _)| line.starts_with("m=")).nth(self.index);
@@ -167,7 +168,7 @@ impl Section<'_> {
         self.media.media == "audio"
     }
 
-    /// Its own, then the session's.
+    /// The section's attributes, then the session's.
     fn attributes(&self) -> impl Iterator<Item = &Attribute> {
         self.media.attributes.iter().chain(&self.file.session.attributes)
     }
@@ -182,13 +183,13 @@ impl Section<'_> {
     }
 
     /// What follows the payload type, in the attribute that begins with it.
-    fn value_for(&self, name: &str, number: u8) -> Option<&str> {
+    fn value_for(&self, name: &str, payload_type: u8) -> Option<&str> {
         let mut values = self.values(name).filter_map(|value| value.split_once([' ', '\t', ';']));
-        values.find(|(first, _)| first.parse() == Ok(number)).map(|(_, rest)| rest.trim())
+        values.find(|(first, _)| first.parse() == Ok(payload_type)).map(|(_, rest)| rest.trim())
     }
 
-    fn parameter(&self, number: u8, name: &str) -> Option<&str> {
-        let parameters = self.value_for("fmtp", number)?.split(';');
+    fn parameter(&self, payload_type: u8, name: &str) -> Option<&str> {
+        let parameters = self.value_for("fmtp", payload_type)?.split(';');
         let mut parameters = parameters.filter_map(|parameter| parameter.split_once('='));
         parameters.find(|(key, _)| key.trim().eq_ignore_ascii_case(name)).map(|it| it.1.trim())
     }
@@ -204,27 +205,27 @@ impl Section<'_> {
     }
 
     /// Whether a payload type is H.264 in the interleaved mode (RFC 6184 §6.4).
-    fn is_interleaved(&self, number: u8) -> bool {
-        self.parameter(number, "packetization-mode") == Some("2")
+    fn is_interleaved(&self, payload_type: u8) -> bool {
+        self.parameter(payload_type, "packetization-mode") == Some("2")
     }
 
     fn payload_types(&self) -> impl Iterator<Item = u8> {
-        self.media.fmt.split_whitespace().filter_map(|number| number.parse().ok())
+        self.media.fmt.split_whitespace().filter_map(|payload_type| payload_type.parse().ok())
     }
 
     /// Why none of its payload types can be played.
     fn unsupported(&self) -> SdpError {
-        if self.payload_types().any(|number| self.is_interleaved(number)) {
+        if self.payload_types().any(|payload_type| self.is_interleaved(payload_type)) {
             return self.error("packetization-mode", "interleaved H.264 is not supported");
         }
         self.error("m=", "it is none of VP8, VP9, H.264 and Opus")
     }
 
-    /// What a payload type stands for, unless it is for retransmissions.
-    fn encoding(&self, number: u8) -> Option<PayloadFormat> {
-        let encoding = self.value_for("rtpmap", number)?.to_ascii_lowercase();
+    /// A payload type's format, unless it is RTX.
+    fn encoding(&self, payload_type: u8) -> Option<PayloadFormat> {
+        let encoding = self.value_for("rtpmap", payload_type)?.to_ascii_lowercase();
         match encoding.split('/').map(str::trim).collect::<Vec<_>>()[..] {
-            _ if self.is_interleaved(number) => None,
+            _ if self.is_interleaved(payload_type) => None,
             ["opus"] | ["opus", "48000", ..] => Some(PayloadFormat::Opus),
             ["flexfec-03", "90000"] => Some(PayloadFormat::Fec),
             [name] | [name, "90000", ..] => name.parse().ok().map(PayloadFormat::Video),
@@ -232,46 +233,51 @@ impl Section<'_> {
         }
     }
 
-    /// The payload types that we know, if media is among them.
+    /// The supported payload types. It is empty unless one of them is audio or video.
     fn payloads(&self) -> Result<Vec<(u8, PayloadFormat)>, SdpError> {
         let mut payloads = Vec::new();
-        for number in self.payload_types() {
-            let original = self.parameter(number, "apt").and_then(|it| it.parse().ok());
+        for payload_type in self.payload_types() {
+            let original = self.parameter(payload_type, "apt").and_then(|it| it.parse().ok());
             let payload = match original.and_then(|original| self.encoding(original)) {
                 Some(PayloadFormat::Video(codec)) => Some(PayloadFormat::Rtx(codec)),
-                _ => self.encoding(number),
+                _ => self.encoding(payload_type),
             };
-            if payload.is_some() && !matches!(number, 0..64 | 96..128) {
+            if payload.is_some() && !matches!(payload_type, 0..64 | 96..128) {
                 let problem =
-                    format!("payload type {number} cannot be used: take one of 96 to 127");
+                    format!("payload type {payload_type} cannot be used: take one of 96 to 127");
                 return Err(self.error("m=", problem));
             }
-            payloads.extend(payload.map(|payload| (number, payload)));
+            if let Some(payload) = payload {
+                payloads.push((payload_type, payload));
+            }
         }
         let has_media =
             payloads.iter().any(|it| matches!(it.1, PayloadFormat::Video(_) | PayloadFormat::Opus));
         Ok(if has_media { payloads } else { Vec::new() })
     }
 
-    /// Of the kinds that it offers for congestion control, the one that tells the sender most.
+    /// The most informative kind of congestion feedback that the section offers.
     fn feedback(&self) -> Option<FeedbackKind> {
-        use FeedbackKind::*;
-        let is_numbered = self.values("extmap").any(|value| value.contains(TRANSPORT_SEQUENCE));
+        use FeedbackKind::{Remb, Rfc8888, Tmmbr, Twcc};
+        let has_transport_sequence =
+            self.values("extmap").any(|value| value.contains(TRANSPORT_SEQUENCE));
         let is_offered = |kind| {
             let name = || feedback_name(kind).split(' ');
             let words = |value| str::split_whitespace(value).skip(1).take(name().count());
             self.values("rtcp-fb").any(|value| words(value).eq(name()))
         };
         let mut kinds = [Rfc8888, Twcc, Remb, Tmmbr].into_iter();
-        kinds.find(|&kind| is_offered(kind) && (kind != Twcc || is_numbered))
+        kinds.find(|&kind| is_offered(kind) && (kind != Twcc || has_transport_sequence))
     }
 
-    /// RFC 6184 §8.1.
+    /// The H.264 parameter sets of `sprop-parameter-sets` (RFC 6184 §8.1), in Annex B form.
     fn parameter_sets(&self) -> Result<Bytes, SdpError> {
         const NAME: &str = "sprop-parameter-sets";
         let mut h264 =
             self.payloads()?.into_iter().filter(|it| it.1 == PayloadFormat::Video(Codec::H264));
-        let sets = h264.find_map(|(number, _)| self.parameter(number, NAME)).unwrap_or_default();
+        let sets = h264
+            .find_map(|(payload_type, _)| self.parameter(payload_type, NAME))
+            .unwrap_or_default();
         let mut stream = Vec::new();
         for set in sets.split(',').map(|set| set.trim_matches([' ', '"', '='])) {
             if set.is_empty() {
@@ -297,7 +303,7 @@ impl Section<'_> {
         keys.into_iter().next().transpose().map_err(|problem| self.error("a=crypto", problem))
     }
 
-    /// That of `component`, and that of its RTCP unless they share one.
+    /// The address of `component`, and that of its RTCP unless they are multiplexed.
     fn ports(
         &self,
         component: Component,
@@ -324,7 +330,8 @@ impl Section<'_> {
         self.media.connections.first().or(self.file.session.connection.as_ref())
     }
 
-    /// A loopback address stays one. Any other may be a NAT's or a name, so all are listened on.
+    /// The address to listen on. Any but a loopback address may be a NAT's or a host name, and gives
+    /// the unspecified address.
     fn host(&self) -> Result<IpAddr, SdpError> {
         let Some(connection) = self.connection() else { return Ok(Ipv4Addr::UNSPECIFIED.into()) };
         let address = connection.connection_address.split('/').next().unwrap_or_default();
@@ -352,25 +359,28 @@ fn master_key(crypto: &str) -> Result<MasterKey, String> {
     MasterKey::parse(suite, key.split('|').next().unwrap_or_default())
 }
 
-/// The video's come first. The audio may use the same numbers, unless it shares the video's port.
-fn merged_payloads(sections: &[Section]) -> Result<Vec<(u8, PayloadFormat)>, SdpError> {
+/// The payload types of all sections, the video's first. The audio may use the same numbers, unless it shares the video's port.
+fn merged_payloads(sections: &[MediaSection]) -> Result<Vec<(u8, PayloadFormat)>, SdpError> {
     let is_bundled = sections.iter().all(|section| section.media.port == sections[0].media.port);
     let mut merged: Vec<(u8, PayloadFormat)> = Vec::new();
     for section in sections {
-        for (number, payload) in section.payloads()? {
-            if is_bundled && merged.iter().any(|known| known.0 == number && known.1 != payload) {
-                let problem =
-                    format!("video and audio share a port and payload type {number}: change one");
+        for (payload_type, payload) in section.payloads()? {
+            if is_bundled
+                && merged.iter().any(|known| known.0 == payload_type && known.1 != payload)
+            {
+                let problem = format!(
+                    "video and audio share a port and payload type {payload_type}: change one"
+                );
                 return Err(section.error("m=", problem));
             }
-            merged.push((number, payload));
+            merged.push((payload_type, payload));
         }
     }
     Ok(merged)
 }
 
 /// The id of an extension (RFC 8285 §5). [`NegotiatedParams`] has one for video and audio together.
-fn extension(sections: &[Section], uri: &str) -> Result<Option<u8>, SdpError> {
+fn extension(sections: &[MediaSection], uri: &str) -> Result<Option<u8>, SdpError> {
     let mut agreed = None;
     for section in sections.iter().filter(|section| section.extension_map(uri).is_some()) {
         let id = section.extension_id(uri);

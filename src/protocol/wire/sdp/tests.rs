@@ -1,11 +1,12 @@
 use proptest::prelude::*;
 
+use super::description::ABS_SEND_TIME;
 use super::*;
 use crate::protocol::model::event::StreamLabel;
 use crate::protocol::model::{
-    Codec, PayloadFormat, SendTimeFormat, SenderSettings, Ssrc, StreamKind,
+    Codec, Component, PayloadFormat, SendTimeFormat, SenderSettings, Ssrc, StreamKind,
 };
-use crate::protocol::wire::hex;
+use crate::protocol::wire::{Keying, hex};
 
 const KEY: &str = "AAECAwQFBgcICQoLDA0ODxAREhMUFRYXGBkaGxwd";
 

@@ -1,8 +1,8 @@
-//! Describing what we send.
+//! The SDP writer, which describes our streams for another program to receive.
 
 use std::net::SocketAddr;
 
-use super::{
+use super::description::{
     ABS_SEND_TIME, DRAFT_SEND_TIME, SessionDescription, TRANSPORT_SEQUENCE, feedback_name,
 };
 use crate::protocol::model::event::StreamLabel;
@@ -12,14 +12,14 @@ use crate::protocol::model::{
 };
 use crate::protocol::wire::srtp::{Keying, MasterKey};
 
-/// The call that a sender makes to other software.
+/// A sender's session description for a call to other software.
 #[derive(Debug, Clone)]
 pub struct Offer {
     pub call: SessionDescription,
     settings: SenderSettings,
 }
 
-/// What a description states that is known only once the endpoint and the encoder exist.
+/// The parts of a session description that are known only once the endpoint and the encoder exist.
 #[derive(Debug, Clone, Default)]
 pub struct SentStreams {
     pub cname: String,
@@ -29,9 +29,9 @@ pub struct SentStreams {
 }
 
 impl Offer {
-    /// Few programs bundle or multiplex, so each lane has a port, from `to` upwards. There is no
-    /// such call if they run out. In an `encrypted` one, video and audio each get a new key, as they
-    /// are two RTP sessions (RFC 3711 §9.1). `settings` name the feedback to offer.
+    /// Few programs support BUNDLE or rtcp-mux, so each component has its own port, from `to` upward.
+    /// Returns `None` if the ports run out. If `encrypted`, video and audio each get a new key, as
+    /// they are two RTP sessions (RFC 3711 §9.1). `settings` name the feedback to offer.
     pub fn new(
         to: SocketAddr,
         settings: &SenderSettings,
@@ -71,7 +71,7 @@ impl Offer {
             format!("c=IN {family} {host}"),
             "t=0 0".into(),
         ];
-        let writer = Writer { formats, settings: &self.settings, keying, sent };
+        let writer = SectionWriter { formats, settings: &self.settings, keying, sent };
         let sections = ports.iter().filter_map(|(component, address)| match component {
             Component::Video => writer.video(address.port()),
             Component::Audio => writer.audio(address.port()),
@@ -82,14 +82,15 @@ impl Offer {
     }
 }
 
-struct Writer<'a> {
+/// Writes the `m=` sections of an [`Offer`].
+struct SectionWriter<'a> {
     formats: &'a NegotiatedParams,
     settings: &'a SenderSettings,
     keying: &'a Keying,
     sent: &'a SentStreams,
 }
 
-impl Writer<'_> {
+impl SectionWriter<'_> {
     fn video(&self, port: u16) -> Option<Vec<String>> {
         let SenderSettings { codec, retransmission, fec, .. } = *self.settings;
         let video = self.formats.payload_type(PayloadFormat::Video(codec))?;
@@ -114,8 +115,8 @@ impl Writer<'_> {
             let profile = profile.unwrap_or_default();
             lines.push(format!("a=fmtp:{video} packetization-mode=1{profile}"));
         }
-        let wanted = rtx.map(|_| "nack").into_iter().chain(["nack pli", "ccm fir"]);
-        lines.extend(wanted.map(|message| format!("a=rtcp-fb:{video} {message}")));
+        let messages = rtx.map(|_| "nack").into_iter().chain(["nack pli", "ccm fir"]);
+        lines.extend(messages.map(|message| format!("a=rtcp-fb:{video} {message}")));
         lines.extend(self.congestion_feedback(video));
         // RFC 4588 §8.3 and RFC 5956 §4.3.
         lines.extend(self.group("FID", StreamKind::Rtx));
@@ -162,14 +163,14 @@ impl Writer<'_> {
         Some(lines)
     }
 
-    /// The lines that video and audio have alike.
+    /// The lines that are common to the video and audio sections.
     fn section(&self, media: &str, port: u16, types: impl Iterator<Item = u8>) -> Vec<String> {
         let key = match self.keying {
             Keying::Sdes { video, audio } => Some(if media == "audio" { audio } else { video }),
             Keying::Plain | Keying::Shared(_) => None,
         };
         let profile = if key.is_some() { "RTP/SAVPF" } else { "RTP/AVPF" };
-        let types: Vec<_> = types.map(|number| number.to_string()).collect();
+        let types: Vec<_> = types.map(|payload_type| payload_type.to_string()).collect();
         let mut lines = vec![format!("m={media} {port} {profile} {}", types.join(" "))];
         lines.extend(key.map(|key| format!("a=crypto:1 {}", key.reveal())));
         let (id, name) = match self.settings.send_time {

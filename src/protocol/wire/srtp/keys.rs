@@ -1,6 +1,8 @@
-//! Keys. Nothing here prints one, except where its name says `reveal`.
+//! SRTP keying: master keys from SDES, or derived from a pre-shared key. Only the functions named
+//! `reveal` output key material.
 
 use std::fmt;
+use std::ops::BitXor;
 
 use base64::Engine;
 use base64::engine::general_purpose::{STANDARD, STANDARD_NO_PAD};
@@ -8,10 +10,9 @@ use ring::rand::{SecureRandom, SystemRandom};
 use ring::{hkdf, hmac};
 use webrtc_srtp::protection_profile::ProtectionProfile;
 
-use super::handshake_message::Nonce;
 use crate::protocol::model::DataSize;
 
-/// The suites by their names in SDP (RFC 4568 §6.2, RFC 6188 §4, RFC 7714 §12).
+/// The crypto suites by their names in SDP (RFC 4568 §6.2, RFC 6188 §4, RFC 7714 §12).
 const SUITES: [(&str, ProtectionProfile); 6] = [
     ("AES_CM_128_HMAC_SHA1_80", ProtectionProfile::Aes128CmHmacSha1_80),
     ("AES_CM_128_HMAC_SHA1_32", ProtectionProfile::Aes128CmHmacSha1_32),
@@ -29,14 +30,14 @@ const SHARED_PROFILE: ProtectionProfile = ProtectionProfile::AeadAes128Gcm;
 pub enum Keying {
     #[default]
     Plain,
-    /// Both ends are tidewire. They greet each other, and derive new keys for each direction.
+    /// Both ends are tidewire. They exchange nonces, and derive new keys for each direction.
     Shared(SharedKey),
     /// SDES (RFC 4568): an SDP file holds the master keys, and each serves both directions.
     Sdes { video: MasterKey, audio: MasterKey },
 }
 
 impl Keying {
-    /// The most that sealing adds to an RTP packet.
+    /// The largest authentication tag that SRTP adds to an RTP packet.
     pub fn overhead(&self) -> DataSize {
         let tag =
             |profile: ProtectionProfile| profile.rtp_auth_tag_len() + profile.aead_auth_tag_len();
@@ -48,8 +49,8 @@ impl Keying {
     }
 }
 
-/// Bytes from the operating system. Keys and nonces never come from a run's seed, which may repeat.
-pub(super) fn unpredictable<const N: usize>() -> [u8; N] {
+/// Random bytes from the operating system. Keys and nonces never come from a run's seed, which may repeat.
+fn secure_random<const N: usize>() -> [u8; N] {
     let mut bytes = [0; N];
     SystemRandom::new().fill(&mut bytes).expect("the kernel gives random bytes");
     bytes
@@ -59,13 +60,13 @@ fn decode(base64: &str) -> Option<Vec<u8>> {
     STANDARD_NO_PAD.decode(base64.trim().trim_end_matches('=')).ok()
 }
 
-/// The secret that two people share: 256 bits, written in base64.
+/// The pre-shared key of two tidewire endpoints: 256 bits, written in base64.
 #[derive(Clone)]
 pub struct SharedKey([u8; 32]);
 
 impl SharedKey {
     pub fn generate() -> Self {
-        Self(unpredictable())
+        Self(secure_random())
     }
 
     pub fn parse(text: &str) -> Option<Self> {
@@ -76,14 +77,14 @@ impl SharedKey {
         STANDARD.encode(self.0)
     }
 
-    /// The key for what the end that chose `from` sends to the end that chose `to`.
+    /// The master key for packets from the end whose nonce is `from` to the end whose nonce is `to`.
     pub fn master_key(&self, from: Nonce, to: Nonce) -> MasterKey {
         let mut material = self.derive(&[b"srtp", &from.0, &to.0]).to_vec();
         material.truncate(SHARED_PROFILE.key_len() + SHARED_PROFILE.salt_len());
         MasterKey { profile: SHARED_PROFILE, material }
     }
 
-    pub(super) fn greeting_key(&self) -> hmac::Key {
+    pub(super) fn handshake_key(&self) -> hmac::Key {
         hmac::Key::new(hmac::HMAC_SHA256, &self.derive(&[b"greeting"]))
     }
 
@@ -111,12 +112,12 @@ pub struct MasterKey {
 }
 
 impl MasterKey {
-    /// A new key for the suite that all other software speaks.
+    /// A new key for the suite that all other software supports.
     pub fn generate() -> Self {
-        Self { profile: SUITES[0].1, material: unpredictable::<30>().to_vec() }
+        Self { profile: SUITES[0].1, material: secure_random::<30>().to_vec() }
     }
 
-    /// From the suite's name and the base64 of an `a=crypto` line. The error names neither.
+    /// From the suite's name and the base64 of an `a=crypto` line. The error quotes neither.
     pub(in crate::protocol::wire) fn parse(suite: &str, base64: &str) -> Result<Self, String> {
         let Some(&(_, profile)) = SUITES.iter().find(|it| it.0.eq_ignore_ascii_case(suite)) else {
             return Err(format!("the suite is none of {}", SUITES.map(|it| it.0).join(", ")));
@@ -147,7 +148,7 @@ impl MasterKey {
         self.profile
     }
 
-    pub(super) fn secret_and_salt(&self) -> (&[u8], &[u8]) {
+    pub(super) fn key_and_salt(&self) -> (&[u8], &[u8]) {
         self.material.split_at(self.profile.key_len())
     }
 }
@@ -155,5 +156,22 @@ impl MasterKey {
 impl fmt::Debug for MasterKey {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.debug_struct("MasterKey").field("profile", &self.profile).finish_non_exhaustive()
+    }
+}
+
+/// A random value from which, with the shared key, the SRTP master keys of one call are derived.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Nonce(pub(super) [u8; 16]);
+
+impl Nonce {
+    pub fn generate() -> Self {
+        Self(secure_random())
+    }
+}
+
+impl BitXor for Nonce {
+    type Output = Self;
+    fn bitxor(self, other: Self) -> Self {
+        Self(std::array::from_fn(|at| self.0[at] ^ other.0[at]))
     }
 }

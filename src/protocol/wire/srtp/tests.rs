@@ -24,42 +24,43 @@ fn sealing_hides_the_payload_and_adds_the_stated_overhead() {
     let shared = Keying::Shared(SharedKey::generate());
     let [video, audio] = [MasterKey::generate(), MasterKey::generate()];
     for (keying, key) in [Keying::Sdes { video, audio }, shared].into_iter().zip(keys()) {
-        let sealed = SrtpEncryptor::new(&key).seal(&packet(1)).unwrap();
-        assert_eq!(DataSize::of(&sealed), DataSize::of(&packet(1)) + keying.overhead());
-        assert_ne!(sealed[12..22], packet(1)[12..]);
+        let encrypted = SrtpEncryptor::new(&key).seal(&packet(1)).unwrap();
+        assert_eq!(DataSize::of(&encrypted), DataSize::of(&packet(1)) + keying.overhead());
+        assert_ne!(encrypted[12..22], packet(1)[12..]);
     }
 }
 
 #[test]
 fn each_packet_opens_once_in_any_order_across_the_wrap() {
     for key in keys() {
-        let (mut sealer, mut opener) = (SrtpEncryptor::new(&key), SrtpDecryptor::new(&key));
+        let (mut encryptor, mut decryptor) = (SrtpEncryptor::new(&key), SrtpDecryptor::new(&key));
         let report = Rtcp::write(&[Rtcp::Pli { ssrc: Ssrc(1), media: Ssrc(2) }]);
         let plain = [packet(65534), packet(65535), packet(65536), packet(65537), report];
-        let sealed = plain.each_ref().map(|plain| sealer.seal(plain).unwrap());
+        let encrypted = plain.each_ref().map(|plain| encryptor.seal(plain).unwrap());
         for index in [0, 2, 1, 4, 3] {
-            assert_eq!(opener.open(at(0), &sealed[index]).as_ref(), Some(&plain[index]));
+            assert_eq!(decryptor.open(at(0), &encrypted[index]).as_ref(), Some(&plain[index]));
         }
-        for (second, replay) in (1..).zip(&sealed) {
-            assert_eq!(opener.open(at(second), replay), None);
+        for (second, replay) in (1..).zip(&encrypted) {
+            assert_eq!(decryptor.open(at(second), replay), None);
         }
     }
 }
 
 #[test]
 fn a_sequence_number_is_never_sealed_twice() {
-    let mut sealer = SrtpEncryptor::new(&MasterKey::generate());
-    let sealed = [5, 5, 4, 6].map(|index| sealer.seal(&packet(index)).is_some());
-    assert_eq!(sealed, [true, false, false, true]);
+    let mut encryptor = SrtpEncryptor::new(&MasterKey::generate());
+    let encrypted = [5, 5, 4, 6].map(|index| encryptor.seal(&packet(index)).is_some());
+    assert_eq!(encrypted, [true, false, false, true]);
 }
 
 #[test]
 fn the_rollover_counter_is_found_on_joining_late_and_after_a_long_gap() {
     for key in keys() {
-        let (mut sealer, mut opener) = (SrtpEncryptor::new(&key), SrtpDecryptor::new(&key));
+        let (mut encryptor, mut decryptor) = (SrtpEncryptor::new(&key), SrtpDecryptor::new(&key));
         let indices: Vec<i64> = (0..400).map(|step| step * 20_000).collect();
-        let sealed: Vec<_> = indices.iter().map(|it| sealer.seal(&packet(*it)).unwrap()).collect();
-        let mut open = |second, step: usize| opener.open(at(second), &sealed[step]);
+        let encrypted: Vec<_> =
+            indices.iter().map(|it| encryptor.seal(&packet(*it)).unwrap()).collect();
+        let mut open = |second, step: usize| decryptor.open(at(second), &encrypted[step]);
         for (second, step) in [(0, 10), (0, 11), (1, 13), (2, 390), (2, 391), (2, 392)] {
             assert_eq!(open(second, step), Some(packet(indices[step])), "step {step}");
         }
@@ -96,18 +97,18 @@ fn debug_output_shows_no_key() {
 #[test]
 fn greetings_and_refusals_are_well_formed_rtcp() {
     let key = SharedKey::generate();
-    let greeting = HandshakeMessage {
+    let message = HandshakeMessage {
         step: HandshakeStep::Answer,
         from: Nonce::generate(),
         to: Nonce::generate(),
     };
-    assert_eq!(HandshakeMessage::parse(&greeting.write(&key), &key), Some(greeting));
-    assert_eq!(HandshakeMessage::parse(&greeting.write(&SharedKey::generate()), &key), None);
+    assert_eq!(HandshakeMessage::parse(&message.write(&key), &key), Some(message));
+    assert_eq!(HandshakeMessage::parse(&message.write(&SharedKey::generate()), &key), None);
     assert_eq!(
         HandshakeReject::parse(&HandshakeReject::NoKey.write()),
         Some(HandshakeReject::NoKey)
     );
-    for datagram in [greeting.write(&key), HandshakeReject::NoKey.write()] {
+    for datagram in [message.write(&key), HandshakeReject::NoKey.write()] {
         assert_eq!(Rtcp::parse(&datagram), Some(vec![]));
     }
 }
@@ -124,10 +125,10 @@ proptest! {
         };
         for key in keys() {
             for plain in [packet(1), hex("81ce0002 00000001 00000002")] {
-                let sealed = SrtpEncryptor::new(&key).seal(&plain).unwrap();
-                let mut opener = SrtpDecryptor::new(&key);
-                prop_assert_eq!(opener.open(at(0), &damaged(sealed.clone())), None);
-                prop_assert_eq!(opener.open(at(0), &sealed), Some(plain));
+                let encrypted = SrtpEncryptor::new(&key).seal(&plain).unwrap();
+                let mut decryptor = SrtpDecryptor::new(&key);
+                prop_assert_eq!(decryptor.open(at(0), &damaged(encrypted.clone())), None);
+                prop_assert_eq!(decryptor.open(at(0), &encrypted), Some(plain));
             }
         }
         let key = SharedKey::generate();
