@@ -1,18 +1,34 @@
-//! The test bench: two ends, a stand-in encoder and a scripted path.
+//! The test bench for whole calls: two endpoints with fake codecs, in virtual time.
+//!
+//! A [`Bench`] runs them over a path whose every packet a script decides. A `Call` is a bench whose
+//! path is a bottleneck `Link`, and returns `CallStats` for each step of a test.
+
+#[cfg(test)]
+#[path = "bench/call.rs"]
+mod call;
+#[cfg(test)]
+#[path = "bench/link.rs"]
+mod link;
+#[cfg(test)]
+#[path = "bench/stats.rs"]
+mod stats;
 
 use std::collections::BTreeMap;
 use std::net::SocketAddr;
 
 use bytes::Bytes;
 
+#[cfg(test)]
+pub use self::{call::Call, call::CallSetup, link::Link, stats::CallStats};
 use super::*;
-use crate::lab::path::ClockSettings;
 use crate::protocol::model::event::{ReceiverEvent, Record, SenderEvent};
 use crate::protocol::model::*;
 use crate::protocol::wire::{Rtcp, RtpPacket, is_rtcp};
 
+/// The default one-way delay.
 pub const ONE_WAY: Span = Span::millis(50);
 
+/// The time this many seconds after the start of a test.
 pub fn at(secs: f64) -> Time {
     Time::from_unix(Span::secs(1_700_000_000) + Span::from_secs(secs))
 }
@@ -25,6 +41,7 @@ pub fn address(end: usize) -> SocketAddr {
     SocketAddr::from(([127, 0, 0, 1], 5000 + 10 * end as u16))
 }
 
+/// Settings for a sender at a constant rate.
 pub fn fixed(kbps: f64) -> SenderSettings {
     SenderSettings {
         controller: "fixed".into(),
@@ -52,67 +69,92 @@ pub fn rtp(datagram: &Bytes) -> Option<RtpPacket> {
     packet.filter(|_| !is_rtcp(datagram))
 }
 
+/// A host's clock, which may be offset from the bench's true time and drift against it.
+#[derive(Clone, Copy, Default)]
+pub struct HostClock {
+    pub offset: Span,
+    pub drift_ppm: f64,
+}
+
+impl HostClock {
+    fn to_local(self, now: Time) -> Time {
+        now + self.offset + (now - at(0.0)) * (self.drift_ppm / 1e6)
+    }
+
+    /// The true time by which this clock has reached `local`.
+    fn to_true(self, local: Time) -> Time {
+        let elapsed = local - self.offset - at(0.0);
+        let mut now = at(0.0) + elapsed - elapsed * (self.drift_ppm / (1e6 + self.drift_ppm));
+        while self.to_local(now) < local {
+            now += Span::nanos(1);
+        }
+        now
+    }
+}
+
+/// An endpoint with a fake camera, encoder and decoder, and a record of its outputs.
 pub struct End {
     pub endpoint: Endpoint,
     pub outputs: Vec<(Time, Output)>,
-    /// What the encoder makes of each byte that it is allowed.
+    /// The encoder's output divided by its target.
     pub overshoot: f64,
-    /// The rate that the encoder makes, whatever it is allowed.
-    pub stuck_at: Option<Rate>,
-    /// Gives the time from each picture to the next.
-    pub capture_gap: Box<dyn FnMut() -> Span>,
+    /// Makes the encoder ignore its target.
+    pub fixed_encoder_rate: Option<Rate>,
+    /// Returns the time from each captured frame to the next.
+    pub capture_interval: Box<dyn FnMut() -> Span>,
+    /// Whether the decoder asserts that each frame is intact and decodable.
     pub checks_frames: bool,
-    /// The endpoint and its records go by this clock, and the bench by the true one.
-    clock: ClockSettings,
-    next_picture: Time,
-    next_sound: Time,
+    /// The endpoint and its log records use this clock. The bench uses true time.
+    clock: HostClock,
+    next_video: Time,
+    next_audio: Time,
     frames: u32,
     last_decoded: Option<u32>,
 }
 
 impl End {
     pub fn new(settings: EndpointConfig, seed: u64, now: Time) -> Self {
-        Self::on_clock(settings, seed, now, ClockSettings::default())
+        Self::on_clock(settings, seed, now, HostClock::default())
     }
 
-    pub fn on_clock(settings: EndpointConfig, seed: u64, now: Time, clock: ClockSettings) -> Self {
-        let now = clock.to_local(at(0.0), now);
+    pub fn on_clock(settings: EndpointConfig, seed: u64, now: Time, clock: HostClock) -> Self {
+        let now = clock.to_local(now);
         let endpoint = Endpoint::new(settings, Seed(seed), now).unwrap();
         Self {
             endpoint,
             outputs: Vec::new(),
             overshoot: 1.0,
-            stuck_at: None,
-            capture_gap: Box::new(|| VideoFormat::CIF_30.interval),
+            fixed_encoder_rate: None,
+            capture_interval: Box::new(|| VideoFormat::CIF_30.interval),
             checks_frames: true,
             clock,
-            next_picture: now,
-            next_sound: now,
+            next_video: now,
+            next_audio: now,
             frames: 0,
             last_decoded: None,
         }
     }
 
     fn deadline(&self) -> Time {
-        let local = self.endpoint.deadline().min(self.next_picture).min(self.next_sound);
-        self.clock.to_path(at(0.0), local)
+        let local = self.endpoint.deadline().min(self.next_video).min(self.next_audio);
+        self.clock.to_true(local)
     }
 
     fn receive(&mut self, now: Time, datagram: Datagram) {
-        self.endpoint.handle_datagram(self.clock.to_local(at(0.0), now), datagram);
+        self.endpoint.handle_datagram(self.clock.to_local(now), datagram);
     }
 
     fn step(&mut self, now: Time) {
-        let now = self.clock.to_local(at(0.0), now);
-        if now >= self.next_picture {
-            self.next_picture += (self.capture_gap)();
-            if let Some(order) = self.endpoint.handle_capture(now, now) {
-                let frame = self.encode(order);
+        let now = self.clock.to_local(now);
+        if now >= self.next_video {
+            self.next_video += (self.capture_interval)();
+            if let Some(request) = self.endpoint.handle_capture(now, now) {
+                let frame = self.encode(request);
                 self.endpoint.handle_video(now, frame);
             }
         }
-        if now >= self.next_sound {
-            self.next_sound += AUDIO_FRAME;
+        if now >= self.next_audio {
+            self.next_audio += AUDIO_FRAME;
             // 20 ms of SILK, with the flag for in-band FEC set.
             let data = [&[0x08, 0x40][..], &[0; 48]].concat().into();
             self.endpoint.handle_audio(now, EncodedAudio { captured: now, data });
@@ -123,14 +165,15 @@ impl End {
         }
     }
 
-    /// VP8's first byte, the frame's number, and that number's low byte to the end.
-    fn encode(&mut self, order: EncodeRequest) -> EncodedVideo {
+    /// A fake frame: VP8's first byte, the frame's number, and then that number's low byte repeated.
+    fn encode(&mut self, request: EncodeRequest) -> EncodedVideo {
         self.frames += 1;
-        let rate = self.stuck_at.unwrap_or(order.rate);
-        let size = rate * order.interval * self.overshoot * if order.keyframe { 3.0 } else { 1.0 };
-        let mut data = [&[u8::from(!order.keyframe)][..], &self.frames.to_be_bytes()].concat();
+        let rate = self.fixed_encoder_rate.unwrap_or(request.rate);
+        let size =
+            rate * request.interval * self.overshoot * if request.keyframe { 3.0 } else { 1.0 };
+        let mut data = [&[u8::from(!request.keyframe)][..], &self.frames.to_be_bytes()].concat();
         data.resize((size.as_bytes() as usize).max(5), self.frames as u8);
-        EncodedVideo::new(&order, order.keyframe, data)
+        EncodedVideo::new(&request, request.keyframe, data)
     }
 
     fn show(&mut self, now: Time, frame: &ReceivedVideo) {
@@ -138,7 +181,7 @@ impl End {
             self.decode(frame);
         }
         if !frame.late {
-            self.endpoint.handle_shown(self.clock.to_local(at(0.0), now), frame);
+            self.endpoint.handle_shown(self.clock.to_local(now), frame);
         }
     }
 
@@ -171,7 +214,11 @@ impl End {
         })
     }
 
-    /// The payload sent between two times, of one payload type or of all.
+    pub fn video_ssrc(&self) -> Ssrc {
+        self.sent().find(|packet| packet.payload_type == 96).unwrap().ssrc
+    }
+
+    /// The payload rate sent between two times, of one payload type or of all.
     pub fn sent_kbps(&self, payload_type: Option<u8>, from: f64, to: f64) -> f64 {
         let counts = |packet: &&PacketRecord| {
             (from..to).contains(&secs(packet.at))
@@ -194,13 +241,14 @@ impl End {
         datagrams.flat_map(|sent| Rtcp::parse(&sent.1.payload).unwrap())
     }
 
+    /// The times at which frames were shown.
     pub fn shown(&self) -> Vec<f64> {
         let shown =
             self.receiver_events().filter(|event| matches!(event.1, ReceiverEvent::Shown { .. }));
         shown.map(|event| event.0).collect()
     }
 
-    pub fn longest_gap(&self) -> f64 {
+    pub fn longest_freeze(&self) -> f64 {
         self.shown().windows(2).map(|two| two[1] - two[0]).fold(0.0, f64::max)
     }
 
@@ -210,8 +258,8 @@ impl End {
             .count()
     }
 
-    /// The seconds of sound that were played, concealed and recovered.
-    pub fn heard(&self) -> [f64; 3] {
+    /// The seconds of audio that were played, concealed and recovered.
+    pub fn audio_seconds(&self) -> [f64; 3] {
         self.receiver_events().fold([0.0; 3], |sum, event| match *event.1 {
             ReceiverEvent::Heard { played, concealed, recovered, .. } => [
                 sum[0] + played.as_secs(),
@@ -230,19 +278,20 @@ impl End {
     }
 }
 
-/// From the time, the end that sends and the datagram: the delay of each copy that arrives.
-type Script = Box<dyn FnMut(f64, usize, &Bytes) -> Vec<Span>>;
+/// Maps the time, the sending end and a datagram to the delay of each copy that arrives.
+type PathScript = Box<dyn FnMut(f64, usize, &Bytes) -> Vec<Span>>;
 
-/// From the time and the field of an ECN-capable datagram: the field that it arrives with, if it does.
-pub type Router = fn(f64, Ecn) -> Option<Ecn>;
+/// Maps the time and an ECN-capable datagram's ECN field to the field on arrival. `None` drops it.
+pub type EcnRouter = fn(f64, Ecn) -> Option<Ecn>;
 
+/// Two ends, and the scripted path between them.
 pub struct Bench {
-    pub router: Router,
+    pub ecn_router: EcnRouter,
     pub ends: [End; 2],
     pub now: Time,
-    script: Script,
+    script: PathScript,
     in_flight: BTreeMap<(Time, usize), (usize, Datagram)>,
-    launched: usize,
+    sent_count: usize,
 }
 
 impl Bench {
@@ -250,12 +299,12 @@ impl Bench {
         let (now, script) = (at(0.0), Box::new(|_, _, _: &Bytes| vec![ONE_WAY]));
         let ends = [End::new(first, 1, now), End::new(second, 2, now)];
         Self {
-            router: |_, ecn| Some(ecn),
+            ecn_router: |_, ecn| Some(ecn),
             ends,
             now,
             script,
             in_flight: BTreeMap::new(),
-            launched: 0,
+            sent_count: 0,
         }
     }
 
@@ -268,7 +317,7 @@ impl Bench {
         self
     }
 
-    /// Hands `to` a datagram as if from the other end.
+    /// Delivers a datagram to end `to`, as if from the other end.
     pub fn inject(&mut self, to: usize, payload: Bytes) {
         let datagram = Datagram {
             component: Component::Video,
@@ -315,13 +364,13 @@ impl Bench {
                         );
                         let ecn = match datagram.ecn {
                             Ecn::NotEct => Some(Ecn::NotEct),
-                            capable => (self.router)(secs(self.now), capable),
+                            capable => (self.ecn_router)(secs(self.now), capable),
                         };
                         let delays = (self.script)(secs(self.now), from, &datagram.payload);
                         for (delay, ecn) in delays.into_iter().filter_map(|it| Some((it, ecn?))) {
-                            self.launched += 1;
+                            self.sent_count += 1;
                             let arriving = (1 - from, Datagram { remote, ecn, ..datagram.clone() });
-                            self.in_flight.insert((self.now + delay, self.launched), arriving);
+                            self.in_flight.insert((self.now + delay, self.sent_count), arriving);
                         }
                     }
                     Output::Show(frame) => end.show(self.now, frame),
@@ -334,6 +383,6 @@ impl Bench {
 }
 
 #[track_caller]
-pub fn within(value: f64, least: f64, most: f64) {
-    assert!((least..=most).contains(&value), "{value} is not within {least} and {most}");
+pub fn within(value: f64, min: f64, max: f64) {
+    assert!((min..=max).contains(&value), "{value} is not within {min} and {max}");
 }

@@ -1,4 +1,4 @@
-//! How calls end, and what they survive.
+//! How calls end, by BYE or a circuit breaker, and the restarts and outages that do not end them.
 
 use bytes::Bytes;
 
@@ -14,15 +14,15 @@ fn two_way() -> [EndpointConfig; 2] {
     [first.clone(), EndpointConfig { receiver, sender: first.sender, ..Default::default() }]
 }
 
-/// A call whose packets from the ends in `cut` are lost between two times.
-fn cut(cut: &'static [usize], from: f64, to: f64) -> [End; 2] {
+/// A call whose packets from the ends in `senders` are lost between two times.
+fn with_outage(senders: &'static [usize], from: f64, to: f64) -> [End; 2] {
     let path = move |now, end, _: &Bytes| {
-        if cut.contains(&end) && (from..to).contains(&now) { vec![] } else { vec![ONE_WAY] }
+        if senders.contains(&end) && (from..to).contains(&now) { vec![] } else { vec![ONE_WAY] }
     };
     Bench::one_way(SenderSettings::default()).path(path).until(45.0).ends
 }
 
-fn trip(end: &End) -> (f64, Breaker) {
+fn tripped_breaker(end: &End) -> (f64, Breaker) {
     let Some((time, EndReason::Tripped(notice))) = end.ending() else {
         panic!("{:?}", end.ending())
     };
@@ -60,7 +60,7 @@ fn a_receiver_that_stays_takes_the_next_sender() {
     bench.ends[0] = End::new(caller(fixed(600.0)), 7, bench.now);
     let [_, receiver] = bench.until(12.0).ends;
     assert_eq!(receiver.ending(), None);
-    within(receiver.longest_gap(), 8.0, 8.2);
+    within(receiver.longest_freeze(), 8.0, 8.2);
 }
 
 #[test]
@@ -97,7 +97,7 @@ fn a_sender_that_renumbers_its_packets_is_followed_without_phantom_loss() {
             bench.inject(1, packet.write(&NegotiatedParams::default().extensions));
         }
     }
-    within(bench.ends[1].longest_gap(), 0.05, 0.5);
+    within(bench.ends[1].longest_freeze(), 0.05, 0.5);
     let mut reports = bench.ends[0]
         .sender_events()
         .filter_map(|(now, event)| match event {
@@ -110,14 +110,14 @@ fn a_sender_that_renumbers_its_packets_is_followed_without_phantom_loss() {
 
 #[test]
 fn without_reports_the_rtcp_timeout_ends_the_call() {
-    let (time, breaker) = trip(&cut(&[1], 10.0, 99.0)[0]);
+    let (time, breaker) = tripped_breaker(&with_outage(&[1], 10.0, 99.0)[0]);
     assert_eq!(breaker, Breaker::RtcpTimeout);
     within(time, 24.5, 25.1);
 }
 
 #[test]
 fn without_a_forward_path_the_media_timeout_ends_the_call() {
-    let (time, breaker) = trip(&cut(&[0], 10.0, 99.0)[0]);
+    let (time, breaker) = tripped_breaker(&with_outage(&[0], 10.0, 99.0)[0]);
     assert_eq!(breaker, Breaker::MediaTimeout);
     within(time, 17.0, 26.0);
 }
@@ -125,7 +125,7 @@ fn without_a_forward_path_the_media_timeout_ends_the_call() {
 #[test]
 fn an_outage_of_five_seconds_ends_nothing() {
     for ends in [&[0][..], &[1], &[0, 1]] {
-        let [sender, receiver] = cut(ends, 15.0, 20.0);
+        let [sender, receiver] = with_outage(ends, 15.0, 20.0);
         assert_eq!((sender.ending(), receiver.ending()), (None, None));
         within(sender.sent_kbps(Some(96), 40.0, 45.0), 1400.0, 1520.0);
     }
@@ -148,7 +148,7 @@ fn an_empty_report_counts_toward_the_media_timeout_unless_it_leads_a_request() {
         let mut bench = Bench::one_way(fixed(300.0)).path(|_, _, _: &Bytes| vec![]);
         for second in 1..25 {
             bench = bench.until(second.into());
-            let video = bench.ends[0].sent().find(|packet| packet.payload_type == 96).unwrap().ssrc;
+            let video = bench.ends[0].video_ssrc();
             let mut payload = report.to_vec();
             if has_request {
                 payload.extend(picture_loss.into_iter().chain(video.0.to_be_bytes()));
@@ -161,7 +161,7 @@ fn an_empty_report_counts_toward_the_media_timeout_unless_it_leads_a_request() {
         if has_request {
             assert_eq!(bench.ends[0].ending(), None);
         } else {
-            assert_eq!(trip(&bench.ends[0]).1, Breaker::MediaTimeout);
+            assert_eq!(tripped_breaker(&bench.ends[0]).1, Breaker::MediaTimeout);
         }
     }
 }

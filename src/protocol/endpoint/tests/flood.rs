@@ -19,7 +19,7 @@ const IN_MID_CALL: f64 = 2.0;
 
 /// Where a flood comes from, as each end sees it.
 #[derive(Clone, Copy)]
-enum Source {
+enum FloodSource {
     Nowhere,
     /// Another port of the peer's host.
     Stranger,
@@ -43,7 +43,7 @@ fn call(feedback: FeedbackKind, keying: &Keying, audio: bool) -> Bench {
 
 /// What both ends did during a flood.
 #[derive(Debug, Default)]
-struct Outcome {
+struct FloodStats {
     shown: usize,
     keyframes: usize,
     sent_kbps: f64,
@@ -54,7 +54,7 @@ struct Outcome {
     growth: isize,
 }
 
-impl Outcome {
+impl FloodStats {
     /// Takes the ends' outputs, so that the bench holds none.
     fn gather(&mut self, bench: &mut Bench, until: f64) {
         self.shown += bench.ends[1].shown().len();
@@ -73,32 +73,32 @@ impl Outcome {
 }
 
 /// Each end gets the whole flood, from `start` on.
-fn flooded(mut bench: Bench, source: Source, start: f64) -> Outcome {
-    let (mut outcome, mut junk, mut settled) = (Outcome::default(), junk::flood(1), None);
+fn flooded(mut bench: Bench, source: FloodSource, start: f64) -> FloodStats {
+    let (mut stats, mut junk, mut settled) = (FloodStats::default(), junk::flood(1), None);
     let bursts = (1.0 / BURST_INTERVAL) as usize;
     if start > 0.0 {
         bench = bench.until(start);
-        Outcome::default().gather(&mut bench, start);
+        FloodStats::default().gather(&mut bench, start);
     }
     for second in (0..SECONDS).map(|second| start + second as f64) {
         for burst in 1..=bursts {
             bench = bench.until(second + burst as f64 * BURST_INTERVAL);
-            let size = if let Source::Nowhere = source { 0 } else { junk::DATAGRAMS };
+            let size = if let FloodSource::Nowhere = source { 0 } else { junk::DATAGRAMS };
             for payload in junk.by_ref().take(size / SECONDS / bursts) {
                 deliver(&mut bench, source, payload.into());
             }
         }
         bench = bench.until(second + 1.0);
-        outcome.gather(&mut bench, second + 1.0);
-        outcome.growth = outcome.growth.max(heap::held() - *settled.get_or_insert(heap::held()));
+        stats.gather(&mut bench, second + 1.0);
+        stats.growth = stats.growth.max(heap::held() - *settled.get_or_insert(heap::held()));
     }
-    outcome
+    stats
 }
 
-fn deliver(bench: &mut Bench, source: Source, payload: bytes::Bytes) {
+fn deliver(bench: &mut Bench, source: FloodSource, payload: bytes::Bytes) {
     for (to, end) in bench.ends.iter_mut().enumerate() {
         let remote = match source {
-            Source::Peer => address(1 - to),
+            FloodSource::Peer => address(1 - to),
             _ => SocketAddr::new(address(1 - to).ip(), 9),
         };
         let payload = payload.clone();
@@ -109,8 +109,8 @@ fn deliver(bench: &mut Bench, source: Source, payload: bytes::Bytes) {
 
 /// The flood changes next to nothing. Returns the foreign SSRCs in the log, and the warnings.
 #[track_caller]
-fn assert_unharmed(call: impl Fn() -> Bench, source: Source) -> (usize, usize) {
-    let [calm, flooded] = [Source::Nowhere, source].map(|it| flooded(call(), it, IN_MID_CALL));
+fn assert_unaffected(call: impl Fn() -> Bench, source: FloodSource) -> (usize, usize) {
+    let [calm, flooded] = [FloodSource::Nowhere, source].map(|it| flooded(call(), it, IN_MID_CALL));
     within(calm.shown as f64, 140.0, 155.0);
     within(flooded.shown as f64 - calm.shown as f64, -3.0, 3.0);
     within(flooded.sent_kbps / calm.sent_kbps, 0.9, 1.1);
@@ -125,7 +125,7 @@ fn assert_unharmed(call: impl Fn() -> Bench, source: Source) -> (usize, usize) {
 fn a_flood_from_a_stranger_leaves_no_trace() {
     for keying in [Keying::Plain, Keying::Shared(SharedKey::generate())] {
         let call = || call(FeedbackKind::Remb, &keying, true);
-        assert_eq!(assert_unharmed(call, Source::Stranger), (0, 0));
+        assert_eq!(assert_unaffected(call, FloodSource::Stranger), (0, 0));
     }
 }
 
@@ -134,7 +134,7 @@ fn under_a_key_a_flood_from_the_peers_address_leaves_no_trace() {
     let sdes = Keying::Sdes { video: MasterKey::generate(), audio: MasterKey::generate() };
     for keying in [Keying::Shared(SharedKey::generate()), sdes] {
         let call = || call(FeedbackKind::Twcc, &keying, true);
-        assert_eq!(assert_unharmed(call, Source::Peer), (0, 0));
+        assert_eq!(assert_unaffected(call, FloodSource::Peer), (0, 0));
     }
 }
 
@@ -144,7 +144,7 @@ fn without_a_key_a_flood_from_the_peers_address_leaves_32_ssrcs_in_the_log() {
     for (feedback, audio) in [(Remb, true), (Twcc, false), (Rfc8888, true)] {
         let call = || call(feedback, &Keying::Plain, audio);
         // One warning is of the unknown payload type, and one of the SSRCs that are left out.
-        assert_eq!(assert_unharmed(call, Source::Peer), (32, 2), "{feedback}");
+        assert_eq!(assert_unaffected(call, FloodSource::Peer), (32, 2), "{feedback}");
     }
 }
 
@@ -152,12 +152,12 @@ fn without_a_key_a_flood_from_the_peers_address_leaves_32_ssrcs_in_the_log() {
 fn a_call_begins_through_a_flood_that_came_first() {
     let plain = || call(FeedbackKind::Remb, &Keying::Plain, true);
     let keyed = || call(FeedbackKind::Remb, &Keying::Shared(SharedKey::generate()), true);
-    for (mut bench, source) in [(plain(), Source::Stranger), (keyed(), Source::Peer)] {
+    for (mut bench, source) in [(plain(), FloodSource::Stranger), (keyed(), FloodSource::Peer)] {
         // Until the caller has the port, the frames are the stranger's.
         bench.ends[1].checks_frames = false;
-        let outcome = flooded(bench, source, 0.0);
-        assert!((100..=150).contains(&outcome.shown), "{outcome:?}");
-        assert!(outcome.logged_ssrcs.len() < 100 && outcome.warnings < 10, "{outcome:?}");
+        let stats = flooded(bench, source, 0.0);
+        assert!((100..=150).contains(&stats.shown), "{stats:?}");
+        assert!(stats.logged_ssrcs.len() < 100 && stats.warnings < 10, "{stats:?}");
     }
 }
 

@@ -1,4 +1,4 @@
-//! Datagrams that belong to no call: noise, malformed RTP and RTCP, and sound packets of foreign
+//! Datagrams that belong to no call: noise, malformed RTP and RTCP, and valid packets of foreign
 //! SSRCs. The tests of the binary send these too, so this file uses nothing of the crate.
 
 use rand::rngs::ChaCha8Rng;
@@ -58,10 +58,10 @@ fn rtcp(ssrc: u32, body: &[u8], random: &mut ChaCha8Rng) -> Vec<u8> {
     let [tide, remb, tkey] = [b"TIDE", b"REMB", b"TKEY"].map(|name| u32::from_be_bytes(*name));
     let any: u32 = random.random();
     match random.random_range(0..6) {
-        // A sender report, and a wish for some kind of feedback.
+        // A sender report, and an APP packet that asks for some kind of feedback.
         0 => {
-            let wish = packet(&[0x80cc_0004, ssrc, tide, (any % 4) << 24, any], &[]);
-            packet(&[0x80c8_0006, ssrc, any, any, any, 1, 1], &wish)
+            let config = packet(&[0x80cc_0004, ssrc, tide, (any % 4) << 24, any], &[]);
+            packet(&[0x80c8_0006, ssrc, any, any, any, 1, 1], &config)
         }
         // A report of total loss on another stream, and a BYE with a reason.
         1 => {
@@ -70,7 +70,7 @@ fn rtcp(ssrc: u32, body: &[u8], random: &mut ChaCha8Rng) -> Vec<u8> {
         }
         // A limit of 1 bit/s on no stream in particular.
         2 => packet(&[0x8fce_0004, ssrc, 0, remb, 1], &[]),
-        // A greeting under some other key.
+        // A handshake message under some other key.
         3 => packet(&[0x81cc_0012, 0, tkey], &[any as u8; 64]),
         // Feedback of any format, or an extended report.
         _ => {

@@ -1,16 +1,16 @@
-//! Two endpoints against each other, on a path whose every packet a test decides.
+//! Whole-call tests: two endpoints on the test bench, in virtual time.
 
-mod arrivals;
 mod ending;
 mod field;
 mod flood;
+mod foreign_packets;
 pub mod heap;
 mod junk;
-mod obedience;
+mod packet_feedback;
 mod playout;
+mod rate_limits;
 mod recovery;
 mod repair;
 mod sending;
-mod strangers;
 
 use super::bench;

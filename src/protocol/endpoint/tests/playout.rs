@@ -37,7 +37,7 @@ fn the_buffer_grows_with_a_spike_and_shrinks_again() {
     let bench = bench.until(12.5);
     within(wait_ms(&bench), calm - 2.0, calm + 2.0);
     assert_eq!(discarded(&bench.ends[1]), 0.0);
-    within(bench.ends[1].heard()[1], 0.25, 0.32);
+    within(bench.ends[1].audio_seconds()[1], 0.25, 0.32);
 }
 
 #[test]
@@ -47,7 +47,7 @@ fn packets_past_the_deadline_are_discarded_and_their_frames_not_shown() {
     let bench = Bench::new(caller(fixed(600.0)), listener(settings)).path(spike(400.0)).until(6.0);
     within(wait_ms(&bench), 90.0, 100.0);
     let [sender, receiver] = bench.until(10.0).ends;
-    // 300 ms of 50 sounds and 90 video packets a second.
+    // 300 ms of 50 audio and 90 video packets a second.
     within(discarded(&receiver), 38.0, 48.0);
     within(receiver.shown().len() as f64, 286.0, 291.0);
     assert_eq!(sender.keyframes(), 1);
@@ -86,8 +86,8 @@ fn a_pause_is_not_concealment_and_needs_no_keyframe() {
         (None, 1, 0.0)
     );
     within(receiver.shown().len() as f64, 296.0, 300.0);
-    within(receiver.heard()[0], 9.6, 10.0);
-    assert_eq!(receiver.heard()[1], 0.0);
+    within(receiver.audio_seconds()[0], 9.6, 10.0);
+    assert_eq!(receiver.audio_seconds()[1], 0.0);
 }
 
 #[test]
@@ -121,10 +121,10 @@ fn sound_that_waited_to_be_read_is_played_whole() {
         receiver.handle_datagram(at(sent), Datagram { remote: address(0), ..datagram.clone() });
     }
     receiver.handle_timeout(at(2.1));
-    let sounds = std::iter::from_fn(|| receiver.poll_output()).filter_map(|output| match output {
+    let audio = std::iter::from_fn(|| receiver.poll_output()).filter_map(|output| match output {
         Output::Play(audio) => Some(audio.sound),
         _ => None,
     });
-    let unbroken = sounds.take_while(|sound| matches!(sound, AudioPayload::Packet(_)));
+    let unbroken = audio.take_while(|sound| matches!(sound, AudioPayload::Packet(_)));
     within(unbroken.count() as f64, 98.0, 101.0);
 }

@@ -1,14 +1,12 @@
-//! No limit, mode or timer outlives its cause: a call returns to its rate after any disturbance.
+//! Recovery: a call returns to its rate after any outage, restart or pause, with no stale limit or timer.
 
 use std::cell::RefCell;
-use std::rc::Rc;
 
 use bytes::Bytes;
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 
-use super::bench::{Bench, End, ONE_WAY, at, caller, fixed, listener, within};
-use super::field::link::Link;
+use super::bench::{Bench, End, Link, ONE_WAY, at, caller, fixed, listener, within};
 use crate::protocol::endpoint::EndpointConfig;
 use crate::protocol::model::event::SenderEvent;
 use crate::protocol::model::{
@@ -50,17 +48,17 @@ enum Disturbance {
 
 /// A call and its disturbances. Times are in seconds.
 #[derive(Debug, Clone)]
-struct Story {
+struct Scenario {
     sender: (&'static str, FeedbackKind),
     is_two_way: bool,
     is_keyed: bool,
     /// The end that starts late, and by how much.
     late_start: (usize, f64),
-    /// Each with the calm before it, and its length.
+    /// Each with the undisturbed time before it, and its length.
     disturbances: Vec<(f64, Disturbance, f64)>,
 }
 
-impl Story {
+impl Scenario {
     fn random(seed: u64) -> Self {
         let random = &mut Seed(seed).random();
         let count = random.random_range(0..=3);
@@ -107,44 +105,44 @@ impl Story {
 
     /// The rate of each end that sends, once the call has had its time to recover.
     fn final_kbps(&self) -> Vec<f64> {
-        let (ends, link) = (self.ends(), Link::shared());
-        let path = Rc::clone(&link);
-        let mut bench = Bench::new(ends[0].clone(), ends[1].clone())
-            .path(move |now, from, datagram| path.borrow_mut().carry(at(now), from, datagram));
+        let ends = self.ends();
+        let mut bench = Bench::new(ends[0].clone(), ends[1].clone());
+        let link = Link::attach(&mut bench, 1);
         let mut now = 0.0;
-        let mut cut = |bench: &mut Bench, link: &RefCell<Link>, loss: [f64; 2], seconds: f64| {
-            link.borrow_mut().loss = loss;
-            now += seconds;
-            bench.advance(now);
-            link.borrow_mut().loss = [0.0; 2];
-            now
-        };
+        let mut run_with_loss =
+            |bench: &mut Bench, link: &RefCell<Link>, loss: [f64; 2], seconds: f64| {
+                link.borrow_mut().loss = loss;
+                now += seconds;
+                bench.advance(now);
+                link.borrow_mut().loss = [0.0; 2];
+                now
+            };
         let restart = |bench: &mut Bench, end: usize, seed: u64| {
             bench.ends[end] = End::new(ends[end].clone(), 10 + seed, bench.now);
             bench.ends.iter_mut().for_each(|end| end.checks_frames = false);
         };
-        cut(&mut bench, &link, [1.0; 2], self.late_start.1);
+        run_with_loss(&mut bench, &link, [1.0; 2], self.late_start.1);
         restart(&mut bench, self.late_start.0, 0);
         for (seed, &(calm, disturbance, length)) in (1..).zip(&self.disturbances) {
-            cut(&mut bench, &link, [0.0; 2], calm);
+            run_with_loss(&mut bench, &link, [0.0; 2], calm);
             match disturbance {
-                Disturbance::Outage { loss } => _ = cut(&mut bench, &link, loss, length),
+                Disturbance::Outage { loss } => _ = run_with_loss(&mut bench, &link, loss, length),
                 Disturbance::Restart { end, says_bye } => {
                     if says_bye {
                         bench.ends[end].endpoint.close(bench.now);
-                        cut(&mut bench, &link, [0.0; 2], 0.001);
+                        run_with_loss(&mut bench, &link, [0.0; 2], 0.001);
                     }
-                    cut(&mut bench, &link, [1.0; 2], length);
+                    run_with_loss(&mut bench, &link, [1.0; 2], length);
                     restart(&mut bench, end, seed);
                 }
                 Disturbance::Pause => {
                     bench.ends[0].endpoint.pause(bench.now);
-                    cut(&mut bench, &link, [0.0; 2], length);
+                    run_with_loss(&mut bench, &link, [0.0; 2], length);
                     bench.ends[0].endpoint.resume(bench.now);
                 }
             }
         }
-        let end = cut(&mut bench, &link, [0.0; 2], RECOVERY + MEASUREMENT);
+        let end = run_with_loss(&mut bench, &link, [0.0; 2], RECOVERY + MEASUREMENT);
         let senders = bench.ends.iter().take(1 + usize::from(self.is_two_way));
         senders.map(|sender| sender.sent_kbps(None, end - MEASUREMENT, end)).collect()
     }
@@ -154,14 +152,14 @@ fn assert_recovery(seeds: std::ops::Range<u64>) {
     let mut undisturbed = std::collections::BTreeMap::new();
     let mut stuck = Vec::new();
     for seed in seeds {
-        let story = Story::random(seed);
-        let calm = Story { late_start: (0, 0.0), disturbances: Vec::new(), ..story.clone() };
-        let key = (seed as usize % SENDERS.len(), story.is_two_way);
+        let scenario = Scenario::random(seed);
+        let calm = Scenario { late_start: (0, 0.0), disturbances: Vec::new(), ..scenario.clone() };
+        let key = (seed as usize % SENDERS.len(), scenario.is_two_way);
         let expected = undisturbed.entry(key).or_insert_with(|| calm.final_kbps());
-        let rates = story.final_kbps();
+        let rates = scenario.final_kbps();
         assert!(expected.iter().all(|&kbps| kbps > 700.0), "{calm:?}: {expected:?}");
         if rates.iter().zip(&*expected).any(|(rate, of)| !(0.8..=1.2).contains(&(rate / of))) {
-            stuck.push(format!("seed {seed}: {rates:.0?} for {expected:.0?} in {story:.1?}"));
+            stuck.push(format!("seed {seed}: {rates:.0?} for {expected:.0?} in {scenario:.1?}"));
         }
     }
     assert!(stuck.is_empty(), "{stuck:#?}");
@@ -182,10 +180,6 @@ fn tide() -> SenderSettings {
     SenderSettings { controller: "tide".into(), ..Default::default() }
 }
 
-fn video_ssrc(bench: &Bench) -> Ssrc {
-    bench.ends[0].sent().find(|packet| packet.payload_type == 96).unwrap().ssrc
-}
-
 #[test]
 fn a_remb_that_came_in_place_of_per_packet_feedback_ends_when_that_begins() {
     let opening_outage = |now, _, _: &Bytes| if now < 3.0 { vec![] } else { vec![ONE_WAY] };
@@ -197,8 +191,11 @@ fn a_remb_that_came_in_place_of_per_packet_feedback_ends_when_that_begins() {
 #[test]
 fn a_remb_that_is_not_repeated_holds_for_ten_seconds_and_is_then_raised_step_by_step() {
     let mut bench = Bench::one_way(tide()).until(8.0);
-    let remb =
-        Rtcp::Remb { ssrc: Ssrc(9), rate: Rate::kbps(300.0), media: vec![video_ssrc(&bench)] };
+    let remb = Rtcp::Remb {
+        ssrc: Ssrc(9),
+        rate: Rate::kbps(300.0),
+        media: vec![bench.ends[0].video_ssrc()],
+    };
     bench.inject(0, Rtcp::write(&[remb]));
     let [sender, _] = bench.until(36.0).ends;
     within(sender.sent_kbps(None, 9.0, 18.0), 280.0, 305.0);
@@ -213,7 +210,7 @@ fn a_new_peer_gets_the_start_rate_and_regular_keyframes_until_it_sends_feedback(
     let mut bench = bench.until(11.0);
     let before = bench.ends[0].keyframes();
     for second in 12..=18 {
-        let block = ReportBlock { ssrc: video_ssrc(&bench), ..Default::default() };
+        let block = ReportBlock { ssrc: bench.ends[0].video_ssrc(), ..Default::default() };
         let report = Rtcp::Report { ssrc: Ssrc(9), sender: None, blocks: vec![block] };
         bench.inject(0, Rtcp::write(&[report]));
         assert_eq!(bench.ends[0].endpoint.status(bench.now).sender.unwrap().round_trip, None);
@@ -227,7 +224,7 @@ fn a_new_peer_gets_the_start_rate_and_regular_keyframes_until_it_sends_feedback(
 #[test]
 fn a_restarted_receivers_first_fir_is_served_whatever_its_number() {
     let mut bench = Bench::one_way(fixed(300.0)).path(|_, _, _| vec![]).until(0.5);
-    let media = video_ssrc(&bench);
+    let media = bench.ends[0].video_ssrc();
     for ssrc in [Ssrc(8), Ssrc(8), Ssrc(9)] {
         let blocks = vec![ReportBlock { ssrc: media, ..Default::default() }];
         let report = Rtcp::Report { ssrc, sender: None, blocks };

@@ -1,4 +1,4 @@
-//! Losses, and what mends them. The bench itself fails on a damaged picture.
+//! Loss repair by NACK, FEC and keyframe requests. The bench itself fails on a damaged frame.
 
 use bytes::Bytes;
 use proptest::prelude::*;
@@ -27,7 +27,7 @@ fn a_clean_path_needs_one_keyframe_and_no_repair() {
     assert!(sender.sent().all(|packet| [96, 111].contains(&packet.payload_type)));
     within(receiver.shown().len() as f64, 596.0, 599.0);
     within(receiver.shown()[0], 0.05, 0.12);
-    assert_eq!(receiver.heard()[1], 0.0);
+    assert_eq!(receiver.audio_seconds()[1], 0.0);
 }
 
 #[test]
@@ -66,16 +66,16 @@ fn a_sender_without_repair_is_asked_for_keyframes_alone() {
     let [sender, receiver] = Bench::one_way(settings).path(path).until(6.0).ends;
     assert!(!receiver.rtcp().any(|packet| matches!(packet, Rtcp::Nack { .. })));
     assert_eq!(sender.keyframes(), 2);
-    within(receiver.longest_gap(), 0.14, 0.3);
+    within(receiver.longest_freeze(), 0.14, 0.3);
 }
 
 #[test]
 fn the_picture_returns_within_a_second_of_an_outage() {
     let path = |now, _, _: &Bytes| if (5.0..7.0).contains(&now) { vec![] } else { vec![ONE_WAY] };
     let [sender, receiver] = Bench::one_way(fixed(600.0)).path(path).until(10.0).ends;
-    within(receiver.longest_gap(), 2.0, 2.5);
+    within(receiver.longest_freeze(), 2.0, 2.5);
     assert_eq!((sender.keyframes(), sender.sent_kbps(Some(97), 0.0, 10.0)), (2, 0.0));
-    within(receiver.heard()[1], 1.95, 2.1);
+    within(receiver.audio_seconds()[1], 1.95, 2.1);
 }
 
 #[test]
@@ -106,7 +106,7 @@ fn a_lone_lost_sound_comes_from_the_next_packet() {
         _ => vec![ONE_WAY],
     };
     let bench = Bench::one_way(fixed(600.0)).path(path).until(20.0);
-    let [played, concealed, recovered] = bench.ends[1].heard();
+    let [played, concealed, recovered] = bench.ends[1].audio_seconds();
     within(recovered / played, 0.095, 0.101);
     within(concealed / played, 0.0, 0.005);
     within(bench.ends[0].endpoint.audio_loss(), 0.03, 0.04);
@@ -118,7 +118,7 @@ fn a_frame_that_the_decoder_refuses_brings_a_keyframe() {
     bench.ends[1].endpoint.handle_decode_failure(bench.now);
     let [sender, receiver] = bench.until(6.0).ends;
     assert_eq!(sender.keyframes(), 2);
-    within(receiver.longest_gap(), 0.1, 0.25);
+    within(receiver.longest_freeze(), 0.1, 0.25);
 }
 
 proptest! {

@@ -1,4 +1,4 @@
-//! What a sender puts on the wire, and how it takes feedback.
+//! What a sender transmits, and how it responds to RTCP feedback.
 
 use bytes::Bytes;
 
@@ -7,10 +7,6 @@ use crate::protocol::endpoint::Endpoint;
 use crate::protocol::model::event::SenderEvent;
 use crate::protocol::model::*;
 use crate::protocol::wire::{Rtcp, SendClock};
-
-fn video_ssrc(end: &End) -> Ssrc {
-    end.sent().find(|packet| packet.payload_type == 96).unwrap().ssrc
-}
 
 #[test]
 fn reports_give_both_ends_the_round_trip() {
@@ -55,15 +51,15 @@ fn an_encoder_that_overshoots_costs_pictures_but_no_packet_and_no_sound() {
         let first = sender.sent().find(|packet| packet.timestamp == *timestamp).unwrap();
         within(secs(first.at) - captured, 0.0, 0.2);
     }
-    let sounds = sender.sent().filter(|packet| packet.payload_type == 111);
-    assert!((0..).zip(sounds).all(|(n, packet)| packet.at == at(0.0) + Span::millis(20 * n)));
+    let audio = sender.sent().filter(|packet| packet.payload_type == 111);
+    assert!((0..).zip(audio).all(|(n, packet)| packet.at == at(0.0) + Span::millis(20 * n)));
     within(receiver.shown().len() as f64, captures.len() as f64 - 1.0, captures.len() as f64 + 1.0);
 }
 
 #[test]
 fn a_storm_of_keyframe_requests_stays_within_the_budget() {
     let mut bench = Bench::one_way(fixed(600.0)).until(2.0);
-    let request = Rtcp::write(&[Rtcp::Pli { ssrc: Ssrc(9), media: video_ssrc(&bench.ends[0]) }]);
+    let request = Rtcp::write(&[Rtcp::Pli { ssrc: Ssrc(9), media: bench.ends[0].video_ssrc() }]);
     for tick in 0..500 {
         bench = bench.until(2.0 + f64::from(tick) / 100.0);
         bench.inject(0, request.clone());
@@ -120,7 +116,7 @@ fn without_a_bundle_each_session_has_its_own_compound_reports() {
         };
         for block in some {
             assert_eq!(
-                block.ssrc == video_ssrc(&sender),
+                block.ssrc == sender.video_ssrc(),
                 datagram.component == Component::VideoRtcp
             );
             blocks[usize::from(datagram.component == Component::VideoRtcp)] += 1;
@@ -131,15 +127,15 @@ fn without_a_bundle_each_session_has_its_own_compound_reports() {
 
 #[test]
 fn settings_out_of_range_are_refused_by_name() {
-    let refusal =
+    let error =
         |settings| Endpoint::new(caller(settings), Seed(1), at(0.0)).err().unwrap().to_string();
-    assert!(refusal(fixed(0.8)).starts_with("--start-rate is 800 bit/s"));
+    assert!(error(fixed(0.8)).starts_with("start_rate is 800 bit/s"));
     assert!(
-        refusal(SenderSettings { min_rate: Rate::kbps(2000.0), ..fixed(600.0) })
-            .contains("--max-rate")
+        error(SenderSettings { min_rate: Rate::kbps(2000.0), ..fixed(600.0) })
+            .contains("is above the maximum")
     );
     assert!(
-        refusal(SenderSettings { height: Some(145), ..fixed(600.0) }).starts_with("height is 145")
+        error(SenderSettings { height: Some(145), ..fixed(600.0) }).starts_with("height is 145")
     );
-    assert!(refusal(SenderSettings { priority: f64::NAN, ..fixed(600.0) }).starts_with("priority"));
+    assert!(error(SenderSettings { priority: f64::NAN, ..fixed(600.0) }).starts_with("priority"));
 }

@@ -1,15 +1,12 @@
-//! Faults that other RTP stacks have shipped, each played to every controller that adapts.
+//! Regression tests for bugs that other RTP stacks have shipped, run with every adaptive controller.
 //!
-//! Rates are payload in kbit/s. The usual link carries about 930 of it, and the budget's range is
-//! 170 to 1,520. Run a test with `--nocapture` to see its figures.
+//! Rates are payload in kbit/s. The default link carries about 930 kbit/s of payload, and the budget
+//! ranges from 170 to 1,520. Run a test with `--nocapture` to see its measurements.
 
-mod call;
 mod cameras;
-mod findings;
-pub mod link;
+mod checks;
+mod encoders;
 mod long;
 mod paths;
 mod peers;
-mod seen;
-mod sources;
 mod wraps;

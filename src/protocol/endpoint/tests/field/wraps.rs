@@ -1,8 +1,6 @@
 //! Counters and clocks that wrap.
 
-use super::call::{Call, Setup};
-use super::findings::for_each_controller;
-use crate::lab::path::ClockSettings;
+use super::checks::for_each_controller;
 use crate::protocol::endpoint::bench::*;
 use crate::protocol::model::*;
 use crate::protocol::wire::{Keying, Rtcp, RtpPacket, SharedKey};
@@ -13,7 +11,7 @@ const SEND_TIMES_WRAP: Span = Span::secs(13 << 27);
 /// NTP's seconds wrap at this one, in 2036, and with them LSR, RFC 8888's time and abs-send-time.
 const NTP_WRAP: Span = Span::secs(2_085_978_496);
 
-/// A way of telling time on the wire, and when all its clocks wrap.
+/// A feedback kind and a send time format, with the Unix time at which all their clocks wrap.
 pub type Timing = (Option<FeedbackKind>, SendTimeFormat, Span);
 
 /// The controller's own feedback, and the other kind with the other send time.
@@ -24,10 +22,10 @@ pub const TIMINGS: [Timing; 2] = [
 
 /// An encrypted call that needs a little repair, and whose counters and clocks wrap after `lead`.
 pub fn wrapping_call(controller: &str, (feedback, send_time, wrap): Timing, lead: Span) -> Call {
-    let clock = ClockSettings { offset: wrap - lead - at(0.0).since_unix(), drift_ppm: 0.0 };
-    let sender = SenderSettings { feedback, send_time, ..Setup::of(controller).sender };
+    let clock = HostClock { offset: wrap - lead - at(0.0).since_unix(), drift_ppm: 0.0 };
+    let sender = SenderSettings { feedback, send_time, ..CallSetup::of(controller).sender };
     let keying = Keying::Shared(SharedKey::generate());
-    let mut call = Call::new(&Setup { sender, clocks: [clock; 2], keying });
+    let mut call = Call::new(&CallSetup { sender, clocks: [clock; 2], keying });
     call.link().loss[0] = 0.005;
     call.sender().endpoint.wrap_after(lead);
     call
@@ -35,20 +33,20 @@ pub fn wrapping_call(controller: &str, (feedback, send_time, wrap): Timing, lead
 
 #[test]
 fn a_call_that_starts_just_before_every_wrap_goes_as_one_from_zero() {
-    for_each_controller(|findings| {
+    for_each_controller(|checks| {
         // Only a receiver that estimates reads the send times.
         let draft = (None, SendTimeFormat::Draft, SEND_TIMES_WRAP);
-        for timing in TIMINGS.into_iter().chain((findings.controller == "gcc").then_some(draft)) {
+        for timing in TIMINGS.into_iter().chain((checks.controller == "gcc").then_some(draft)) {
             // A multiple of 8 s leaves each clock's ticks in the same phase.
             let [mut plain, mut wrapped] = [0, 8]
-                .map(|lead| wrapping_call(findings.controller, timing, Span::secs(lead)).run(16.0));
-            findings.expect("the rate", wrapped.rate(), 300.0..=950.0);
+                .map(|lead| wrapping_call(checks.controller, timing, Span::secs(lead)).run(16.0));
+            checks.expect("the rate", wrapped.rate(), 300.0..=950.0);
             // A timestamp's ticks are no whole nanoseconds.
-            let shown = [&mut plain, &mut wrapped].map(|seen| std::mem::take(&mut seen.shown));
+            let shown = [&mut plain, &mut wrapped].map(|stats| std::mem::take(&mut stats.shown));
             let shifts = shown[0].iter().zip(&shown[1]).map(|(a, b)| (a - b).abs() * 1e6);
-            findings.expect("a picture's shift in µs", shifts.fold(0.0, f64::max), 0.0..=1.0);
+            checks.expect("a frame's shift in µs", shifts.fold(0.0, f64::max), 0.0..=1.0);
             assert_eq!(shown[0].len(), shown[1].len());
-            assert_eq!(wrapped, plain, "{} with {timing:?}", findings.controller);
+            assert_eq!(wrapped, plain, "{} with {timing:?}", checks.controller);
         }
     });
 }

@@ -1,9 +1,8 @@
-//! What binds a sender whichever controller it has: a peer's REMB, and the breakers' inputs.
+//! The limits that apply under every controller: a peer's REMB, the breakers, and its own decisions.
 
 use bytes::Bytes;
 
 use super::bench::*;
-use crate::lab::test_support::summary;
 use crate::protocol::control::{Algorithm, Controller, Decision, Registry, SentPacket};
 use crate::protocol::endpoint::Endpoint;
 use crate::protocol::model::event::{ControllerState, SenderEvent};
@@ -34,7 +33,7 @@ fn ecn_counts_are_loss_only_beside_a_report() {
         let mut bench = Bench::one_way(fixed(1500.0)).path(|_, _, _| vec![Span::millis(300)]);
         for second in 1..=14 {
             bench = bench.until(second.into());
-            let video = bench.ends[0].sent().find(|packet| packet.payload_type == 96).unwrap().ssrc;
+            let video = bench.ends[0].video_ssrc();
             let report = if with_report { &[0x80, 201, 0, 1, 0, 0, 0, 9][..] } else { &[] };
             // RFC 6679 §5.1, with 50 more CE marks each second.
             let (head, marked) = ([0x88, 205, 0, 7, 0, 0, 0, 9], (50_u16 * second).to_be_bytes());
@@ -47,7 +46,7 @@ fn ecn_counts_are_loss_only_beside_a_report() {
     assert_eq!((cuts(false), cuts(true)), (0, 1));
 }
 
-/// Shuts its window after its third packet, and counts its packets in its state.
+/// Closes its congestion window after its third packet, and counts its packets in its state.
 struct ThreePackets {
     sent: u32,
 }
@@ -94,8 +93,11 @@ fn every_state_of_a_users_controller_goes_on_record() {
     assert_eq!(recorded, Vec::from_iter(0..=7));
 }
 
+#[cfg(feature = "lab")]
 #[test]
 fn the_receivers_tuning_reaches_the_estimator_wherever_that_runs() {
+    use crate::lab::test_support::summary;
+
     for feedback in ["feedback=remb", "feedback=twcc", "feedback=rfc8888"] {
         let packets = |more: &[&str]| {
             let summary = summary("steady", &[&["duration=20", feedback], more].concat());

@@ -1,4 +1,4 @@
-//! Per-packet feedback, from the receiver's log to the controller's news, and ECN on top of it.
+//! Per-packet feedback (TWCC and RFC 8888) from the receiver to the controller, and ECN.
 
 use std::cell::RefCell;
 
@@ -11,16 +11,16 @@ use crate::protocol::model::*;
 use crate::protocol::wire::is_rtcp;
 
 thread_local! {
-    /// All that the [`Spy`] of this thread's last call has been told.
-    static TOLD: RefCell<Vec<Outcome>> = const { RefCell::new(Vec::new()) };
+    /// The feedback that reached the [`RecordingController`] of this thread's last call.
+    static OUTCOMES: RefCell<Vec<Outcome>> = const { RefCell::new(Vec::new()) };
 }
 
 /// Holds its start rate, and asks for ECT(1).
-struct Spy(Rate);
+struct RecordingController(Rate);
 
-impl Controller for Spy {
+impl Controller for RecordingController {
     fn handle_feedback(&mut self, _now: Time, feedback: &Feedback) {
-        TOLD.with_borrow_mut(|told| told.extend(&feedback.packets));
+        OUTCOMES.with_borrow_mut(|outcomes| outcomes.extend(&feedback.packets));
     }
 
     fn decision(&self) -> Decision {
@@ -42,20 +42,20 @@ fn call(feedback: FeedbackKind, kbps: f64) -> Bench {
     let mut config = caller(settings);
     config.sender.as_mut().unwrap().algorithm =
         crate::protocol::control::Algorithm::new("spy", |bounds, _| {
-            Ok(Box::new(Spy(bounds.start)))
+            Ok(Box::new(RecordingController(bounds.start)))
         });
     bench.ends[0].endpoint = Endpoint::new(config, Seed(1), bench.now).unwrap();
-    TOLD.take();
+    OUTCOMES.take();
     bench
 }
 
-/// The first 300 packets: each was told of once.
-fn first_told() -> Vec<Outcome> {
-    let mut told = TOLD.take();
-    told.sort_by_key(|outcome| outcome.packet.number);
-    told.truncate(300);
-    assert!(told.iter().map(|outcome| outcome.packet.number).eq(0..300));
-    told
+/// The outcomes of the first 300 packets. Each must have been reported once.
+fn first_outcomes() -> Vec<Outcome> {
+    let mut outcomes = OUTCOMES.take();
+    outcomes.sort_by_key(|outcome| outcome.packet.number);
+    outcomes.truncate(300);
+    assert!(outcomes.iter().map(|outcome| outcome.packet.number).eq(0..300));
+    outcomes
 }
 
 fn ecn_states(bench: &Bench) -> Vec<(f64, EcnState)> {
@@ -66,7 +66,7 @@ fn ecn_states(bench: &Bench) -> Vec<(f64, EcnState)> {
     bench.ends[0].sender_events().filter_map(state).collect()
 }
 
-/// Of the RTP packets sent between two times.
+/// The ECT(1) fraction of the RTP packets sent between two times.
 fn capable_share(bench: &Bench, from: f64, to: f64) -> f64 {
     let sent = bench.ends[0].datagrams().filter(|(time, _)| (from..to).contains(time));
     let fields: Vec<_> = sent.filter(|it| !is_rtcp(&it.1.payload)).map(|it| it.1.ecn).collect();
@@ -76,7 +76,7 @@ fn capable_share(bench: &Bench, from: f64, to: f64) -> f64 {
 #[test]
 fn either_format_tells_each_packets_delay_and_loss_and_reordering_is_no_loss() {
     let extra = |number: u64| Span::millis(number as i64 % 4 * 10);
-    // The first packets probe for ECN, and the loss of a probe is not told as one.
+    // The first packets probe for ECN, and the loss of a probe is not reported as a loss.
     let is_lost = |number: u64| number > 50 && number % 25 == 24;
     for format in [Twcc, Rfc8888] {
         let mut numbers = 0..;
@@ -86,7 +86,7 @@ fn either_format_tells_each_packets_delay_and_loss_and_reordering_is_no_loss() {
             None => vec![ONE_WAY],
         };
         call(format, 800.0).path(path).until(4.0);
-        for Outcome { packet, sent, fate } in first_told() {
+        for Outcome { packet, sent, fate } in first_outcomes() {
             match fate {
                 Fate::Arrived { at, .. } => {
                     within((at - sent - extra(packet.number)).as_millis(), -1.1, 1.1);
@@ -104,8 +104,8 @@ fn lost_feedback_is_no_lost_media() {
             if from == 1 && (1.0..1.2).contains(&time) { vec![] } else { vec![ONE_WAY] }
         };
         call(format, 800.0).path(path).until(4.0);
-        let told = first_told();
-        let count = |fate| told.iter().filter(|outcome| outcome.fate == fate).count();
+        let outcomes = first_outcomes();
+        let count = |fate| outcomes.iter().filter(|outcome| outcome.fate == fate).count();
         assert_eq!(count(Fate::Lost), 0, "{format}");
         // 140 packets a second.
         within(count(Fate::Unknown) as f64, 20.0, 36.0);
@@ -130,7 +130,7 @@ fn feedback_with_its_headers_takes_under_a_twentieth_of_the_video_from_500_kbps(
 #[test]
 fn ecn_is_probed_and_then_used_and_marks_reach_the_controller() {
     let mut bench = call(Rfc8888, 800.0);
-    bench.router = |time, ecn| Some(if (1.0..1.5).contains(&time) { Ecn::Ce } else { ecn });
+    bench.ecn_router = |time, ecn| Some(if (1.0..1.5).contains(&time) { Ecn::Ce } else { ecn });
     let bench = bench.until(4.0);
     let [(_, EcnState::Probing), (since, EcnState::Working)] = ecn_states(&bench)[..] else {
         panic!("{:?}", ecn_states(&bench));
@@ -138,7 +138,7 @@ fn ecn_is_probed_and_then_used_and_marks_reach_the_controller() {
     within(since, 0.1, 0.3);
     within(capable_share(&bench, 0.0, since), 0.1, 0.2);
     assert_eq!(capable_share(&bench, 0.3, 4.0), 1.0);
-    for Outcome { sent, fate, .. } in first_told() {
+    for Outcome { sent, fate, .. } in first_outcomes() {
         let is_marked = matches!(fate, Fate::Arrived { marked: true, .. });
         assert_eq!(is_marked, (1.0..1.5).contains(&secs(sent)));
     }
@@ -147,16 +147,16 @@ fn ecn_is_probed_and_then_used_and_marks_reach_the_controller() {
 
 #[test]
 fn a_path_that_mishandles_ecn_gets_none_until_it_is_tried_again() {
-    let faults: [(Router, _, _); 5] = [
+    let failures: [(EcnRouter, _, _); 5] = [
         (|_, _| Some(Ecn::NotEct), EcnState::Bleached, 0.1..0.3),
         (|_, _| Some(Ecn::Ect0), EcnState::Remarked, 0.1..0.3),
         (|_, _| Some(Ecn::Ce), EcnState::Remarked, 2.0..2.4),
         (|_, _| None, EcnState::Dropped, 0.2..0.6),
         (|time, ecn| (time < 1.0).then_some(ecn), EcnState::Dropped, 1.6..2.3),
     ];
-    for (router, fault, when) in faults {
+    for (ecn_router, fault, when) in failures {
         let mut bench = call(Rfc8888, 300.0);
-        bench.router = router;
+        bench.ecn_router = ecn_router;
         let bench = bench.until(13.0);
         let states = ecn_states(&bench);
         let failed = states.iter().position(|state| state.1 == fault).expect("the fault");
@@ -166,8 +166,8 @@ fn a_path_that_mishandles_ecn_gets_none_until_it_is_tried_again() {
         assert_eq!(capable_share(&bench, since + 0.01, retried), 0.0);
         let warns = |it: &&(_, Output)| matches!(&it.1, Output::Warning(it) if it.to_string().contains("ECN"));
         assert_eq!(bench.ends[0].outputs.iter().filter(warns).count(), 1, "{fault:?}");
-        let told = TOLD.take();
-        let mut lost = told.iter().filter(|outcome| outcome.fate == Fate::Lost);
+        let outcomes = OUTCOMES.take();
+        let mut lost = outcomes.iter().filter(|outcome| outcome.fate == Fate::Lost);
         assert!(lost.all(|it| (1.0..1.7).contains(&secs(it.sent))), "a lost probe is congestion");
         assert!(bench.ends[1].shown().iter().filter(|&&time| time > 4.0).count() > 200);
     }

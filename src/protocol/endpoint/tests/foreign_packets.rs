@@ -1,4 +1,4 @@
-//! Packets that are not what the peer should send.
+//! Packets with foreign SSRCs or damaged headers.
 
 use bytes::Bytes;
 use rand::RngExt;
@@ -30,7 +30,7 @@ fn other_ssrcs_neither_disturb_a_call_nor_end_it() {
     );
     let [sender, receiver] = bench.ends;
     assert_eq!((sender.ending(), receiver.ending(), sender.keyframes()), (None, None, 1));
-    within(receiver.longest_gap(), 0.03, 0.05);
+    within(receiver.longest_freeze(), 0.03, 0.05);
     let warnings = receiver.outputs.iter().filter(|output| matches!(output.1, Output::Warning(_)));
     assert_eq!(warnings.count(), 2);
 }

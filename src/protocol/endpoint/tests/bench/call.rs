@@ -1,30 +1,24 @@
-//! A call across the link, played a step at a time. It keeps nothing of the steps behind it.
+//! A call over a bottleneck link, run in steps. It keeps no outputs of past steps, so it can be long.
 
 use std::cell::{RefCell, RefMut};
 use std::mem;
 use std::rc::Rc;
 
-use super::link::Link;
-use super::seen::Seen;
-use crate::lab::path::ClockSettings;
-use crate::protocol::endpoint::bench::*;
-use crate::protocol::endpoint::{EndpointConfig, Output};
-use crate::protocol::model::event::Record;
-use crate::protocol::model::*;
-use crate::protocol::wire::{Keying, Rtcp};
+use super::*;
+use crate::protocol::wire::Keying;
 
 /// Every controller has found the link's rate after this many seconds.
-const SETTLING: f64 = 15.0;
+const SETTLING_SECONDS: f64 = 15.0;
 
-/// What a call is made of.
+/// The configuration of a [`Call`].
 #[derive(Clone, Default)]
-pub struct Setup {
+pub struct CallSetup {
     pub sender: SenderSettings,
-    pub clocks: [ClockSettings; 2],
+    pub clocks: [HostClock; 2],
     pub keying: Keying,
 }
 
-impl Setup {
+impl CallSetup {
     pub fn of(controller: &str) -> Self {
         let sender = SenderSettings { controller: controller.into(), ..Default::default() };
         Self { sender, ..Self::default() }
@@ -37,6 +31,7 @@ impl Setup {
     }
 }
 
+/// A one-way call on a [`Bench`] whose path is a [`Link`].
 pub struct Call {
     pub bench: Bench,
     /// The video packet that was sent last.
@@ -47,31 +42,36 @@ pub struct Call {
 }
 
 impl Call {
-    pub fn new(setup: &Setup) -> Self {
-        let ([first, second], link) = (setup.ends(), Link::shared());
-        let path = Rc::clone(&link);
-        let mut bench = Bench::new(first.clone(), second.clone())
-            .path(move |now, from, datagram| path.borrow_mut().carry(at(now), from, datagram));
+    pub fn new(setup: &CallSetup) -> Self {
+        Self::with_ends(setup, setup.ends(), 1)
+    }
+
+    /// With end configurations that a test has changed, and a seed for the link.
+    pub fn with_ends(setup: &CallSetup, [first, second]: [EndpointConfig; 2], seed: u64) -> Self {
+        let has_audio = first.sender.as_ref().is_some_and(|sender| sender.audio);
+        let mut bench = Bench::new(first.clone(), second.clone());
         bench.ends = [(first, 0), (second, 1)]
             .map(|(end, index)| End::on_clock(end, index as u64 + 1, at(0.0), setup.clocks[index]));
-        let budget = (setup.sender.start_rate + AUDIO_RATE).as_kbps();
+        let link = Link::attach(&mut bench, seed);
+        let audio_rate = if has_audio { AUDIO_RATE } else { Rate::ZERO };
+        let budget = (setup.sender.start_rate + audio_rate).as_kbps();
         Self { bench, last_video: None, link, budget, now: 0.0 }
     }
 
-    /// On the usual link.
+    /// On the default link.
     pub fn start(controller: &str) -> Self {
-        Self::new(&Setup::of(controller))
+        Self::new(&CallSetup::of(controller))
     }
 
     /// On a link that it can never fill.
-    pub fn start_unhindered(controller: &str) -> Self {
+    pub fn start_unconstrained(controller: &str) -> Self {
         let call = Self::start(controller);
         call.link().capacity = Rate::kbps(100_000.0);
         call
     }
 
     pub fn settled(mut self) -> Self {
-        self.run(SETTLING);
+        self.run(SETTLING_SECONDS);
         self
     }
 
@@ -83,16 +83,21 @@ impl Call {
         &mut self.bench.ends[0]
     }
 
+    /// Makes the sender's camera capture this many frames per second, evenly.
+    pub fn set_frame_rate(&mut self, fps: f64) {
+        self.sender().capture_interval = Box::new(move || Span::secs(1) / fps);
+    }
+
     pub fn video_ssrc(&self) -> Ssrc {
         self.last_video.unwrap().ssrc
     }
 
-    /// Hands the sender a packet as if from its peer.
-    pub fn tell_sender(&mut self, packet: Rtcp) {
+    /// Delivers a packet to the sender, as if from its peer.
+    pub fn send_rtcp_to_sender(&mut self, packet: Rtcp) {
         self.bench.inject(0, Rtcp::write(&[packet]));
     }
 
-    pub fn run(&mut self, seconds: f64) -> Seen {
+    pub fn run(&mut self, seconds: f64) -> CallStats {
         self.run_with(seconds, seconds.min(1.0), |_| {})
     }
 
@@ -102,8 +107,8 @@ impl Call {
         seconds: f64,
         interval: f64,
         mut act: impl FnMut(&mut Self),
-    ) -> Seen {
-        let (began, mut seen) = (self.now, Seen::new(self.budget));
+    ) -> CallStats {
+        let (began, mut stats) = (self.now, CallStats::new(self.budget));
         while self.now < began + seconds - 1e-6 {
             act(self);
             self.now = (self.now + interval).min(began + seconds);
@@ -116,18 +121,27 @@ impl Call {
                 {
                     self.last_video = Some(packet);
                 }
-                seen.note(secs(time) - began, output);
+                stats.record(secs(time) - began, output);
             }
         }
-        self.budget = seen.budgets[seen.budgets.len() - 1];
-        seen.close(seconds, mem::take(&mut self.link().longest_wait));
-        seen
+        self.budget = stats.budgets[stats.budgets.len() - 1];
+        stats.finish(seconds, mem::take(&mut self.link().queue_delays));
+        stats
     }
 
     /// The seconds until media arrives at this rate for half a second, or a minute.
     pub fn seconds_to_reach(&mut self, kbps: f64) -> f64 {
         let began = self.now;
         while self.run(0.5).rate() < kbps && self.now < began + 60.0 {}
+        self.now - began
+    }
+
+    /// The seconds until the controller's budget reaches this rate, or a minute.
+    pub fn seconds_to_reach_budget(&mut self, kbps: f64) -> f64 {
+        let began = self.now;
+        while self.budget < kbps && self.now < began + 60.0 {
+            self.run(1.0 / 30.0);
+        }
         self.now - began
     }
 
