@@ -29,7 +29,7 @@ pub struct SdpError(String);
 impl SessionDescription {
     /// Takes the first video and the first audio that we can decode. The warnings name the rest.
     pub fn parse(text: &str) -> Result<(Self, Vec<String>), SdpError> {
-        let file = SdpFile::new(text)?;
+        let file = ParsedSdp::new(text)?;
         let mut warnings = Vec::new();
         let mut sections: Vec<MediaSection> = Vec::new();
         for (index, media) in file.session.medias.iter().enumerate().filter(|it| it.1.port != 0) {
@@ -92,12 +92,12 @@ impl SessionDescription {
 }
 
 /// A parsed SDP file, with its original lines for error messages.
-struct SdpFile<'a> {
+struct ParsedSdp<'a> {
     session: Session,
     lines: Vec<&'a str>,
 }
 
-impl<'a> SdpFile<'a> {
+impl<'a> ParsedSdp<'a> {
     fn new(text: &'a str) -> Result<Self, SdpError> {
         let is_blank = |it: char| it.is_whitespace() || it == '\0' || it == '\u{feff}';
         let lines = text.lines().flat_map(|line| line.trim_end_matches('\r').split('\r'));
@@ -149,7 +149,7 @@ fn connection_line(value: &str) -> String {
 
 /// One `m=` section.
 struct MediaSection<'a> {
-    file: &'a SdpFile<'a>,
+    file: &'a ParsedSdp<'a>,
     media: &'a Media,
     index: usize,
 }
