@@ -6,12 +6,12 @@ use crate::protocol::control::Registry;
 use crate::protocol::endpoint::bench::Call;
 
 /// The failed checks of one test with one controller.
-pub struct Checks {
-    pub controller: &'static str,
+pub struct Checks<'a> {
+    pub controller: &'a str,
     failures: Vec<String>,
 }
 
-impl Checks {
+impl Checks<'_> {
     pub fn expect(&mut self, what: &str, value: f64, bounds: RangeInclusive<f64>) {
         let line = format!("{}: {what} is {value:.3}, for {bounds:.3?}", self.controller);
         println!("{line}");
