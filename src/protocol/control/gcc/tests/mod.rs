@@ -7,9 +7,9 @@ mod cases;
 use std::ops::Range;
 
 use crate::protocol::control::Bounds;
-use crate::protocol::endpoint::bench::{Call, CallSetup};
-use crate::protocol::model::{Rate, Span, Ssrc};
-use crate::protocol::wire::Rtcp;
+use crate::protocol::endpoint::bench::{Call, CallSetup, CallStats};
+use crate::protocol::model::{Rate, ReportBlock, Span, Ssrc, Unwrapper};
+use crate::protocol::wire::{NtpTime, Rtcp};
 
 pub(super) const BOUNDS: Bounds = Bounds {
     min: Rate::kbps(150.0),
@@ -18,18 +18,10 @@ pub(super) const BOUNDS: Bounds = Bounds {
     priority: 1.0,
 };
 
+const PEER: Ssrc = Ssrc(9);
+
 #[track_caller]
 pub(super) fn within(value: f64, range: Range<f64>) {
-    if std::env::var("SOFT").is_ok() {
-        if !range.contains(&value) {
-            eprintln!(
-                "SOFT {:?} {} {value} {range:?}",
-                std::thread::current().name(),
-                std::panic::Location::caller().line()
-            );
-        }
-        return;
-    }
     assert!(range.contains(&value), "{value} is not in {range:?}");
 }
 
@@ -114,31 +106,64 @@ fn a_sender_of_few_frames_still_finds_most_of_the_link() {
     }
 }
 
+/// Runs a call in steps of a second, with `send_feedback` after each. Returns the seconds until the
+/// budget reaches `kbps`, and its mean over the minute that starts ten seconds later.
+fn ramp_up_and_mean(
+    mut call: Call,
+    kbps: f64,
+    mut send_feedback: impl FnMut(&mut Call, &CallStats),
+) -> (f64, f64) {
+    let seconds = Vec::from_iter((0..90).map(|_| {
+        let stats = call.run(1.0);
+        send_feedback(&mut call, &stats);
+        stats
+    }));
+    let ramp_up = seconds.iter().take_while(|stats| stats.max_budget() < kbps).count();
+    let minute = seconds.iter().skip(ramp_up + 10).take(60);
+    (ramp_up as f64, minute.map(CallStats::mean_budget).sum::<f64>() / 60.0)
+}
+
 #[test]
 fn a_receiver_without_remb_is_served_by_loss_alone() {
-    for mut call in calls() {
-        call.link().passes_remb = false;
-        within(call.seconds_to_reach_budget(850.0), 6.0..12.0);
-        call.run(10.0);
-        within(call.run(60.0).mean_budget(), 700.0..1050.0);
+    for call in calls() {
+        // The receiver's own RTCP is replaced by one receiver report each second.
+        call.link().loss[1] = 1.0;
+        let mut sequences = Unwrapper::<16>::default();
+        let (ramp_up, mean) = ramp_up_and_mean(call, 850.0, |call, stats| {
+            let received = stats.video_packets as i64;
+            let previous = sequences.highest();
+            let highest = sequences.extend(call.last_received_video.unwrap().sequence);
+            let expected = previous.map_or(received, |previous| highest - previous);
+            let rtt = call.link().delay * 2.0 + stats.link_queue_p95();
+            let block = ReportBlock {
+                ssrc: call.video_ssrc(),
+                fraction_lost: ((expected - received) * 256 / expected.max(1)) as u8,
+                highest_sequence: highest as u32,
+                last_sender_report: NtpTime::from(call.bench.now - rtt).middle(),
+                ..Default::default()
+            };
+            call.send_rtcp_to_sender(Rtcp::Report {
+                ssrc: PEER,
+                sender: None,
+                blocks: vec![block],
+            });
+        });
+        within(ramp_up, 6.0..12.0);
+        within(mean, 700.0..1050.0);
     }
 }
 
 #[test]
 fn a_remb_that_follows_the_received_rate_does_not_hold_it_down() {
-    for mut call in calls() {
+    for call in calls() {
         call.link().passes_remb = false;
-        let budgets = Vec::from_iter((0..80).map(|_| {
-            let stats = call.run(1.0);
+        let (ramp_up, mean) = ramp_up_and_mean(call, 950.0, |call, stats| {
             let rate = Rate::kbps(1.5 * stats.rate());
             let media = vec![call.video_ssrc()];
-            call.send_rtcp_to_sender(Rtcp::Remb { ssrc: Ssrc(9), rate, media });
-            (stats.max_budget(), stats.mean_budget())
-        }));
-        let reached = budgets.iter().take_while(|(max, _)| *max < 950.0).count();
-        within(reached as f64, 3.0..9.0);
-        let later = &budgets[reached + 10..reached + 70];
-        within(later.iter().map(|(_, mean)| mean).sum::<f64>() / 60.0, 750.0..1200.0);
+            call.send_rtcp_to_sender(Rtcp::Remb { ssrc: PEER, rate, media });
+        });
+        within(ramp_up, 3.0..9.0);
+        within(mean, 750.0..1200.0);
     }
 }
 

@@ -36,6 +36,8 @@ pub struct Call {
     pub bench: Bench,
     /// The video packet that was sent last.
     pub last_video: Option<PacketRecord>,
+    /// The video packet that was received last.
+    pub last_received_video: Option<PacketRecord>,
     link: Rc<RefCell<Link>>,
     budget: f64,
     now: f64,
@@ -55,7 +57,7 @@ impl Call {
         let link = Link::attach(&mut bench, seed);
         let audio_rate = if has_audio { AUDIO_RATE } else { Rate::ZERO };
         let budget = (setup.sender.start_rate + audio_rate).as_kbps();
-        Self { bench, last_video: None, link, budget, now: 0.0 }
+        Self { bench, last_video: None, last_received_video: None, link, budget, now: 0.0 }
     }
 
     /// On the default link.
@@ -116,10 +118,15 @@ impl Call {
             for (time, output) in
                 self.bench.ends.iter_mut().flat_map(|end| mem::take(&mut end.outputs))
             {
-                if let Output::Log(Record::Sent(packet @ PacketRecord { payload_type: 96, .. })) =
-                    output
-                {
-                    self.last_video = Some(packet);
+                match output {
+                    Output::Log(Record::Sent(packet)) if packet.payload_type == 96 => {
+                        self.last_video = Some(packet);
+                    }
+                    Output::Log(Record::Received(packet)) if packet.payload_type == 96 => {
+                        self.last_received_video = Some(packet);
+                        stats.video_packets += 1;
+                    }
+                    _ => {}
                 }
                 stats.record(secs(time) - began, output);
             }

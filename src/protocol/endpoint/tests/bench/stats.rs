@@ -19,6 +19,8 @@ pub struct CallStats {
     pub retransmitted: DataSize,
     /// The payload of video and audio, with any duplicates.
     pub received: DataSize,
+    /// The number of video packets received.
+    pub video_packets: usize,
     pub frames: usize,
     pub keyframes: Vec<f64>,
     pub shown: Vec<f64>,
