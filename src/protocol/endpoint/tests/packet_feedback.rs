@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 
 use super::bench::*;
-use crate::protocol::control::{Controller, Decision, Fate, Feedback, Outcome};
+use crate::protocol::control::{Algorithm, Controller, Decision, Fate, Feedback, Outcome};
 use crate::protocol::endpoint::{Endpoint, Output};
 use crate::protocol::model::FeedbackKind::{Rfc8888, Twcc};
 use crate::protocol::model::event::{EcnState, SenderEvent};
@@ -31,7 +31,6 @@ impl Controller for RecordingController {
 /// It has no repair, so that the packets' numbers follow the path's count of them.
 fn call(feedback: FeedbackKind, kbps: f64) -> Bench {
     let settings = SenderSettings {
-        controller: "spy".into(),
         feedback: Some(feedback),
         max_rate: Rate::kbps(kbps),
         retransmission: false,
@@ -41,9 +40,7 @@ fn call(feedback: FeedbackKind, kbps: f64) -> Bench {
     let mut bench = Bench::one_way(fixed(kbps));
     let mut config = caller(settings);
     config.sender.as_mut().unwrap().algorithm =
-        crate::protocol::control::Algorithm::new("spy", |bounds, _| {
-            Ok(Box::new(RecordingController(bounds.start)))
-        });
+        Algorithm::new("recording", |bounds, _| Ok(Box::new(RecordingController(bounds.start))));
     bench.ends[0].endpoint = Endpoint::new(config, Seed(1), bench.now).unwrap();
     OUTCOMES.take();
     bench
