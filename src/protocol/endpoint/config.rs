@@ -1,29 +1,62 @@
-//! What an endpoint is built from.
+//! An endpoint's configuration, and its validation.
 
 use std::fmt::Display;
+use std::net::SocketAddr;
 
 use crate::diagnostic::{Diagnostic, Setting};
 use crate::protocol::control::{Algorithm, ControlError};
+use crate::protocol::model::event::{SenderEvent, StreamLabel};
 use crate::protocol::model::{
-    BreakerSettings, Codec, FeedbackKind, NegotiatedParams, Rate, ReceiverSettings, SenderSettings,
-    Span, Tuning, VideoFormat,
+    BreakerSettings, Codec, FeedbackKind, NegotiatedParams, Rate, ReceiverSettings, Resolution,
+    SenderSettings, Span, Tuning, VideoFormat, variant_name,
 };
-use crate::protocol::transport::TransportConfig;
+use crate::protocol::transport::{Peer, TransportConfig};
+use crate::protocol::wire::{Keying, SharedKey};
 
-/// What an endpoint is to send.
+/// What an endpoint sends, and under which congestion controller.
 #[derive(Debug, Clone)]
 pub struct SendConfig {
-    pub algorithm: Algorithm,
-    pub settings: SenderSettings,
-    pub source: VideoFormat,
-    pub audio: bool,
-    /// The flow's place in its case, for the record alone.
-    pub flow: usize,
-    /// For the receiver's half of the controller, where that runs at the sender.
-    pub estimator_tuning: Tuning,
+    pub(crate) algorithm: Algorithm,
+    pub(crate) settings: SenderSettings,
+    pub(crate) source: VideoFormat,
+    pub(crate) audio: bool,
+    /// The flow's index in its test case, for the log alone.
+    pub(crate) flow: usize,
+    /// The tuning of the receive-side estimator, where that runs at the sender.
+    pub(crate) estimator_tuning: Tuning,
 }
 
 impl SendConfig {
+    /// Video from a source that gives a picture of this `size` once in each `interval`.
+    ///
+    /// The defaults are those of RFC 8867: `gcc`, from 150 kbit/s to 1.5 Mbit/s. There is no audio.
+    pub fn new(codec: Codec, size: Resolution, interval: Span) -> Self {
+        let settings = SenderSettings { codec, ..SenderSettings::default() };
+        let source = VideoFormat { size, interval };
+        Self { audio: false, ..Self::with_settings(Algorithm::gcc(), settings, source) }
+    }
+
+    /// Chooses the congestion controller. The peer is asked for the feedback that it needs.
+    pub fn controller(mut self, algorithm: Algorithm) -> Self {
+        self.settings.controller = algorithm.name().into();
+        self.algorithm = algorithm;
+        self
+    }
+
+    /// Sets the lowest, the first and the highest rate of video payload.
+    pub fn rates(mut self, min: Rate, start: Rate, max: Rate) -> Self {
+        self.settings.min_rate = min;
+        self.settings.start_rate = start;
+        self.settings.max_rate = max;
+        self
+    }
+
+    /// Adds an Opus stream of 20 kbit/s.
+    pub fn audio(mut self) -> Self {
+        self.audio = true;
+        self
+    }
+
     /// Video and audio with these settings. `algorithm` is the one that they name.
     pub(crate) fn with_settings(
         algorithm: Algorithm,
@@ -43,33 +76,74 @@ impl SendConfig {
     pub(crate) fn runs_estimator(&self) -> bool {
         self.algorithm.estimates_at_sender(&self.settings)
     }
+
+    /// The log event with which a flow of these streams begins.
+    pub(super) fn started_event(&self, streams: Vec<StreamLabel>) -> SenderEvent {
+        SenderEvent::Started {
+            flow: self.flow,
+            controller: self.settings.controller.clone(),
+            variant: self.algorithm.variant(&self.settings.tuning),
+            estimator_variant: self.runs_estimator().then(|| variant_name(&self.estimator_tuning)),
+            codec: self.settings.codec,
+            source: self.source,
+            min_rate: self.settings.min_rate,
+            max_rate: self.settings.max_rate,
+            streams,
+        }
+    }
 }
 
-/// All that makes one end of a call.
+/// The configuration of one end of a call.
 #[derive(Debug, Clone, Default)]
 pub struct EndpointConfig {
-    pub sender: Option<SendConfig>,
-    pub receiver: Option<ReceiverSettings>,
-    pub formats: NegotiatedParams,
-    pub port: TransportConfig,
+    pub(crate) sender: Option<SendConfig>,
+    pub(crate) receiver: Option<ReceiverSettings>,
+    pub(crate) formats: NegotiatedParams,
+    pub(crate) port: TransportConfig,
 }
 
-/// Settings that no endpoint can run with.
+/// A configuration that no endpoint can run with.
 #[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
 pub enum ConfigError {
+    /// The minimum rate is above the maximum.
     #[error(
         "the minimum rate, {min}, is above the maximum, {max}: lower the one or raise the other"
     )]
-    CrossedRates { min: Rate, max: Rate },
+    #[non_exhaustive]
+    CrossedRates {
+        /// The minimum.
+        min: Rate,
+        /// The maximum.
+        max: Rate,
+    },
+    /// A setting is outside its range.
     #[error("{name} is {value}: choose {allowed}")]
-    OutOfRange { name: &'static str, value: String, allowed: &'static str },
+    #[non_exhaustive]
+    OutOfRange {
+        /// The setting.
+        name: &'static str,
+        /// Its value.
+        value: String,
+        /// Its range, in words.
+        allowed: &'static str,
+    },
+    /// The session description has no payload type for this codec.
     #[error("the session has no payload type for {0}: choose a codec that its SDP lists")]
     NoPayloadType(Codec),
+    /// The controller cannot work with the kind of feedback that was chosen.
     #[error(
         "{controller} needs each packet's arrival, which {feedback} does not tell: choose \
          rfc8888 or twcc feedback, or leave the choice to the controller"
     )]
-    WrongFeedback { controller: String, feedback: FeedbackKind },
+    #[non_exhaustive]
+    WrongFeedback {
+        /// The controller's name.
+        controller: String,
+        /// The kind that was chosen.
+        feedback: FeedbackKind,
+    },
+    /// The controller could not be built.
     #[error(transparent)]
     Control(#[from] ControlError),
 }
@@ -90,24 +164,61 @@ impl From<ConfigError> for Diagnostic {
 }
 
 impl EndpointConfig {
+    /// An endpoint that waits to be called, and answers the address that media comes from.
+    pub fn listen() -> Self {
+        Self::default()
+    }
+
+    /// An endpoint that calls this address.
+    pub fn call(peer: SocketAddr) -> Self {
+        let mut config = Self::default();
+        config.port.peer = Some(Peer { rtp: peer, rtcp: None });
+        config
+    }
+
+    /// Makes it send media.
+    pub fn send(mut self, config: SendConfig) -> Self {
+        self.sender = Some(config);
+        self
+    }
+
+    /// Makes it receive media.
+    pub fn receive(mut self) -> Self {
+        self.receiver = Some(ReceiverSettings::default());
+        self
+    }
+
+    /// Encrypts the call with SRTP, under keys derived from one that both ends have.
+    pub fn key(mut self, key: SharedKey) -> Self {
+        self.port.keying = Keying::Shared(key);
+        self
+    }
+
     pub(super) fn check(&self) -> Result<(), ConfigError> {
-        if let Some(config @ SendConfig { settings, .. }) = &self.sender {
-            check_sender(settings)?;
+        if let Some(config) = &self.sender {
+            check_sender(&config.settings)?;
+            check_source(config.source)?;
             check_feedback(config)?;
-            check_breakers(&settings.breakers)?;
+            check_breakers(&config.settings.breakers)?;
         }
         if let Some(settings) = &self.receiver {
-            settings
-                .playout_deadline
-                .map_or(Ok(()), |span| check_span("playout_deadline", span))?;
+            if let Some(deadline) = settings.playout_deadline {
+                check_span("playout_deadline", deadline)?;
+            }
             check_breakers(&settings.breakers)?;
         }
         Ok(())
     }
 }
 
+fn check_source(source: VideoFormat) -> Result<(), ConfigError> {
+    require(source.size.pixels() > 0, "the picture's size", source.size, "one with pixels in it")?;
+    let is_usable = source.interval >= Span::millis(1);
+    require(is_usable, "the frame interval", source.interval, "a time of 1 ms or more")
+}
+
 fn check_sender(settings: &SenderSettings) -> Result<(), ConfigError> {
-    let (min, max, priority) = (settings.min_rate, settings.max_rate, settings.priority);
+    let SenderSettings { min_rate: min, max_rate: max, priority, .. } = *settings;
     for (name, rate) in [("min_rate", min), ("start_rate", settings.start_rate), ("max_rate", max)]
     {
         require(SenderSettings::RATES.contains(&rate), name, rate, "from 10k to 1G, in bit/s")?;
@@ -119,7 +230,10 @@ fn check_sender(settings: &SenderSettings) -> Result<(), ConfigError> {
     if let Some(height) = settings.height {
         require(height >= 16 && height % 2 == 0, "height", height, "an even number from 16 up")?;
     }
-    settings.keyframe_interval.map_or(Ok(()), |span| check_span("keyframe_interval", span))
+    if let Some(interval) = settings.keyframe_interval {
+        check_span("keyframe_interval", interval)?;
+    }
+    Ok(())
 }
 
 fn check_feedback(config: &SendConfig) -> Result<(), ConfigError> {
@@ -148,9 +262,9 @@ fn require(
     value: impl Display,
     allowed: &'static str,
 ) -> Result<(), ConfigError> {
-    holds.then_some(()).ok_or_else(|| ConfigError::OutOfRange {
-        name,
-        value: value.to_string(),
-        allowed,
-    })
+    if holds {
+        Ok(())
+    } else {
+        Err(ConfigError::OutOfRange { name, value: value.to_string(), allowed })
+    }
 }

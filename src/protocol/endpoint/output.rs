@@ -1,38 +1,56 @@
-//! What an endpoint hands to its driver.
+//! What an endpoint gives to its caller: datagrams, media, warnings and statistics.
 
 use super::warning::Warning;
 use crate::protocol::model::event::{BreakerNotice, Record};
 use crate::protocol::model::{Datagram, Rate, ReceivedAudio, ReceivedVideo, Resolution, Span};
 
-/// One thing for the driver to do, at once.
+/// One thing for an endpoint's caller to do at once. Ignore the variants that you do not know.
 #[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
 pub enum Output {
+    /// Send this UDP datagram.
     Transmit(Datagram),
-    /// Decode this frame, show it unless it is late, and then call `Endpoint::handle_shown`.
+    /// Decode this frame, and show it unless it is late.
     Show(ReceivedVideo),
-    /// Decode this sound and play it.
+    /// Decode this audio and play it.
     Play(ReceivedAudio),
+    /// A line for the run folder's logs.
+    #[doc(hidden)]
     Log(Record),
-    /// Something that the user should know.
+    /// Tell the user this.
     Warning(Warning),
-    /// The last output.
+    /// The call is over. This is the last output.
     Ended(EndReason),
 }
 
-/// Why an endpoint stopped.
+/// Why a call ended.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum EndReason {
-    /// Its driver closed it.
+    /// The endpoint was closed.
     Closed,
     /// The peer said BYE.
     PeerLeft,
+    /// A circuit breaker stopped the flow.
     Tripped(BreakerNotice),
-    /// The user's own controller could not go on, as this says.
+    /// The congestion controller could not go on, for this reason.
     Failed(String),
 }
 
-/// How a call is going.
+impl EndReason {
+    /// The reason to give the peer in a BYE.
+    pub(super) fn bye_text(&self) -> Option<String> {
+        match self {
+            Self::Tripped(notice) => Some(format!("{} circuit breaker", notice.breaker)),
+            Self::Failed(_) => Some("its controller failed".into()),
+            Self::Closed | Self::PeerLeft => None,
+        }
+    }
+}
+
+/// A call's present statistics.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[non_exhaustive]
 pub struct Status {
     /// Absent while nothing is sent.
     pub sender: Option<SenderStatus>,
@@ -40,29 +58,34 @@ pub struct Status {
     pub receiver: Option<ReceiverStatus>,
 }
 
-/// A sender's present figures.
+/// A sender's present statistics.
 #[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
 pub struct SenderStatus {
-    /// Payload of all streams, over the last second.
+    /// The payload rate of all streams, over the last second.
     pub rate: Rate,
-    /// For the video encoder.
+    /// The video encoder's target rate.
     pub target: Rate,
+    /// The size of the last frame.
     pub size: Resolution,
+    /// The round-trip time, once a report has measured it.
     pub round_trip: Option<Span>,
-    /// In the last report, from 0 to 1.
+    /// The loss in the last report, from 0 to 1.
     pub loss: Option<f64>,
 }
 
-/// A receiver's present figures.
+/// A receiver's present statistics.
 #[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
 pub struct ReceiverStatus {
-    /// Payload of all streams, over the last second.
+    /// The payload rate of all streams, over the last second.
     pub rate: Rate,
-    /// The limit last sent to the sender.
+    /// The last REMB or TMMBR that was sent.
     pub estimate: Option<Rate>,
+    /// The round-trip time, where it is known.
     pub round_trip: Option<Span>,
-    /// In the last report, from 0 to 1.
+    /// The loss in the last report, from 0 to 1.
     pub loss: Option<f64>,
-    /// How long the fastest packets wait to be played.
+    /// How long the fastest packets wait in the jitter buffer.
     pub playout_delay: Span,
 }

@@ -1,4 +1,4 @@
-//! When the regular RTCP reports go (RFC 3550 §6.3).
+//! The timer for regular RTCP reports (RFC 3550 §6.3).
 //!
 //! A call has two parties, so the interval does not follow a count of members, and §6.3 lets us
 //! leave out reconsideration, and with it the division by e − 3/2 that makes up for it.
@@ -14,6 +14,7 @@ pub const REPORT_INTERVAL: Span = Span::secs(2);
 /// The first interval, which then doubles. Repair and lip sync need a round of reports early.
 const FIRST_INTERVAL: Span = Span::millis(125);
 
+/// Draws the time of each report from 0.5 to 1.5 intervals after the last.
 pub struct RtcpTimer {
     random: Random,
     interval: Span,
@@ -33,17 +34,21 @@ impl RtcpTimer {
 
     /// Begins the reports, unless they have begun.
     pub fn start(&mut self, now: Time) {
-        if self.next == Time::NEVER {
+        if !self.is_running() {
             self.interval = FIRST_INTERVAL;
-            self.draw(now);
+            self.schedule_next(now);
         }
     }
 
     /// Makes the next report due now, or as soon as that keeps it apart from the last.
-    pub fn hasten(&mut self, now: Time) {
-        if self.next != Time::NEVER {
+    pub fn expedite(&mut self, now: Time) {
+        if self.is_running() {
             self.next = self.next.min(now.max(self.last + FIRST_INTERVAL));
         }
+    }
+
+    pub fn is_running(&self) -> bool {
+        self.next != Time::NEVER
     }
 
     pub fn stop(&mut self) {
@@ -60,12 +65,12 @@ impl RtcpTimer {
         if due {
             self.last = now;
             self.interval = (self.interval * 2.0).min(REPORT_INTERVAL);
-            self.draw(now);
+            self.schedule_next(now);
         }
         due
     }
 
-    fn draw(&mut self, now: Time) {
+    fn schedule_next(&mut self, now: Time) {
         self.next = now + self.interval * self.random.random_range(0.5..1.5);
     }
 }
@@ -76,12 +81,12 @@ mod tests {
 
     #[test]
     fn reports_begin_early_and_then_spread_around_the_interval() {
-        let mut schedule = RtcpTimer::new(Seed(1));
-        schedule.start(Time::default());
+        let mut timer = RtcpTimer::new(Seed(1));
+        timer.start(Time::default());
         let times: Vec<Time> = (0..1000)
             .map(|_| {
-                let due = schedule.deadline();
-                assert!(!schedule.take_due(due - Span::micros(1)) && schedule.take_due(due));
+                let due = timer.deadline();
+                assert!(!timer.take_due(due - Span::micros(1)) && timer.take_due(due));
                 due
             })
             .collect();

@@ -8,17 +8,17 @@ use super::units::{Rate, Span};
 /// Opus's constant rate, payload only (RFC 8867 §4.3).
 pub const AUDIO_RATE: Rate = Rate::kbps(20.0);
 
-/// The sound in one audio packet.
+/// The duration of one audio packet.
 pub const AUDIO_FRAME: Span = Span::millis(20);
 
 /// Gives a plain enum the names that flags and files know it by.
 macro_rules! named {
     ($choice:ident { $($variant:ident = $name:literal),+ $(,)? }) => {
         impl $choice {
-            /// Every name that it reads.
-            pub const NAMES: &[&str] = &[$($name),+];
+            /// The name of every variant.
+            pub(crate) const NAMES: &[&str] = &[$($name),+];
 
-            pub const fn name(self) -> &'static str {
+            pub(crate) const fn name(self) -> &'static str {
                 match self { $(Self::$variant => $name),+ }
             }
         }
@@ -41,10 +41,14 @@ pub(crate) use named;
 /// A video codec.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum Codec {
+    /// VP8 (RFC 7741).
     #[default]
     Vp8,
+    /// VP9 (RFC 9628).
     Vp9,
+    /// H.264 (RFC 6184), with frames in Annex B form.
     H264,
 }
 named!(Codec { Vp8 = "vp8", Vp9 = "vp9", H264 = "h264" });
@@ -62,7 +66,7 @@ pub enum StreamKind {
 named!(StreamKind { Video = "video", Audio = "audio", Rtx = "rtx", Fec = "fec", Unknown = "unknown" });
 
 impl StreamKind {
-    /// The clock of its RTP timestamps, for the codecs that we speak.
+    /// The clock of its RTP timestamps, for the codecs that we support.
     pub const fn clock(self) -> ClockRate {
         match self {
             Self::Audio => ClockRate::OPUS,

@@ -25,7 +25,7 @@ pub enum Ecn {
     Ce,
 }
 
-/// One of an endpoint's ports. A call that bundles and multiplexes uses [`Component::Video`] alone.
+/// One of an endpoint's UDP ports. With BUNDLE and RTCP multiplexing, only [`Self::Video`] is used.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Component {
     Video,
@@ -49,7 +49,7 @@ impl Component {
         matches!(self, Self::VideoRtcp | Self::AudioRtcp)
     }
 
-    /// Its customary address: the four lanes have consecutive ports, from the video's.
+    /// Its customary address: the four components have consecutive ports, from the video's.
     pub fn beside(self, mut video: SocketAddr) -> Option<SocketAddr> {
         video.set_port(video.port().checked_add(self as u16)?);
         Some(video)
@@ -60,16 +60,23 @@ impl Component {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Datagram {
     /// The local port that it came in by, or is to leave by.
-    pub component: Component,
+    pub(crate) component: Component,
     /// Where it came from, or is to go.
     pub remote: SocketAddr,
+    /// The ECN field that it arrived with, or is to be sent with.
     pub ecn: Ecn,
+    /// The UDP payload.
     pub payload: Bytes,
 }
 
 impl Datagram {
+    /// A datagram that came from `remote`, not ECN-capable.
+    pub fn new(remote: SocketAddr, payload: impl Into<Bytes>) -> Self {
+        Self { component: Component::Video, remote, ecn: Ecn::NotEct, payload: payload.into() }
+    }
+
     /// Its size with the IP and UDP headers.
-    pub fn ip_size(&self) -> DataSize {
+    pub(crate) fn ip_size(&self) -> DataSize {
         DataSize::of(&self.payload) + udp_overhead(self.remote)
     }
 }

@@ -1,13 +1,18 @@
-//! What a receiver tells a sender.
+//! The kinds of congestion feedback, and the contents of RTCP reception reports.
 
 use serde::{Deserialize, Serialize};
 
 use super::codec::named;
 use super::rtp::Ssrc;
+use super::units::Span;
+
+/// The round-trip time until one is measured: that of RFC 8867's usual path.
+pub const DEFAULT_RTT: Span = Span::millis(100);
 
 /// What a receiver sends for congestion control: its own estimate, or each packet's arrival.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum FeedbackKind {
     #[default]
     /// An estimate, as in draft-alvestrand-rmcat-remb.
@@ -22,8 +27,8 @@ pub enum FeedbackKind {
 named!(FeedbackKind { Remb = "remb", Tmmbr = "tmmbr", Twcc = "twcc", Rfc8888 = "rfc8888" });
 
 impl FeedbackKind {
-    /// Whether it tells of each packet.
-    pub const fn is_per_packet(self) -> bool {
+    /// Whether it reports the arrival of each packet.
+    pub(crate) const fn is_per_packet(self) -> bool {
         matches!(self, Self::Twcc | Self::Rfc8888)
     }
 }
@@ -65,7 +70,7 @@ impl ReportBlock {
     }
 }
 
-/// From an ECN feedback packet or an ECN summary report (RFC 6679 §5.1, §5.2).
+/// The count of CE marks in an ECN feedback packet or an ECN summary report (RFC 6679 §5.1, §5.2).
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct EcnCount {
     pub ssrc: Ssrc,

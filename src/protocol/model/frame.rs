@@ -1,4 +1,4 @@
-//! What passes between an endpoint and the media: orders, and coded frames.
+//! What passes between an endpoint and the codecs: encode requests, and encoded frames.
 
 use std::fmt;
 
@@ -12,19 +12,21 @@ use super::units::{Rate, Span, Time};
 /// A picture's size in pixels.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Resolution {
+    /// The width.
     pub width: u32,
+    /// The height.
     pub height: u32,
 }
 
 impl Resolution {
-    pub const CIF: Self = Self { width: 352, height: 288 };
+    pub(crate) const CIF: Self = Self { width: 352, height: 288 };
 
-    pub const fn pixels(self) -> u64 {
+    pub(crate) const fn pixels(self) -> u64 {
         self.width as u64 * self.height as u64
     }
 
     /// The same shape at another height, in the even numbers that 4:2:0 needs.
-    pub fn at_height(self, height: u32) -> Self {
+    pub(crate) fn at_height(self, height: u32) -> Self {
         if height == self.height {
             return self;
         }
@@ -90,26 +92,31 @@ impl FrameInfo {
 
 /// How to encode the picture that was just captured.
 #[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
 pub struct EncodeRequest {
+    /// The frame's number.
     pub id: FrameId,
+    /// When the picture was captured.
     pub captured: Time,
-    /// The encoder's own bytes, with no RTP framing.
+    /// The encoder's target rate, with no RTP framing.
     pub rate: Rate,
     /// The time that this frame stands for. Its budget is `rate * interval`, however long ago the
     /// last frame was, so a skipped frame saves its bytes.
     pub interval: Span,
+    /// The size to scale the picture to.
     pub size: Resolution,
+    /// Whether the frame must be a keyframe.
     pub keyframe: bool,
 }
 
 /// An encoder's answer to an [`EncodeRequest`].
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct EncodedVideo {
-    pub captured: Time,
-    pub size: Resolution,
-    pub info: FrameInfo,
+    pub(crate) captured: Time,
+    pub(crate) size: Resolution,
+    pub(crate) info: FrameInfo,
     /// H.264 is in Annex B form. Empty if the encoder dropped the frame.
-    pub data: Bytes,
+    pub(crate) data: Bytes,
 }
 
 impl EncodedVideo {
@@ -121,62 +128,75 @@ impl EncodedVideo {
     }
 }
 
-/// One Opus packet of [`AUDIO_FRAME`](super::AUDIO_FRAME).
+/// One Opus packet of 20 ms, to be sent.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct EncodedAudio {
-    /// When its first sample was taken.
-    pub captured: Time,
-    pub data: Bytes,
+    pub(crate) captured: Time,
+    pub(crate) data: Bytes,
 }
 
-/// A whole frame, with all that it refers to, whose time to be decoded and shown has come.
+impl EncodedAudio {
+    /// A packet whose first sample was taken at `captured`.
+    pub fn new(captured: Time, data: impl Into<Bytes>) -> Self {
+        Self { captured, data: data.into() }
+    }
+}
+
+/// A complete frame that is due to be decoded. The frames that it refers to came before it.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct ReceivedVideo {
-    pub ssrc: Ssrc,
+    pub(crate) ssrc: Ssrc,
+    /// Its RTP timestamp.
     pub timestamp: u32,
     /// Its capture time on the receiver's clock, up to a constant that audio shares.
     pub position: Time,
+    /// The codec to decode it with.
     pub codec: Codec,
+    /// Its number and its reference.
     pub info: FrameInfo,
     /// It missed the playout deadline: decode it for the sake of later frames, but do not show it.
     pub late: bool,
+    /// The encoded frame.
     pub data: Bytes,
 }
 
-/// The stretch of sound whose time to be played has come.
+/// The audio that is due to be played next.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct ReceivedAudio {
-    /// On the same scale as [`ReceivedVideo::position`].
+    /// Its capture time, on the same scale as [`ReceivedVideo::position`].
     pub position: Time,
+    /// What to decode.
     pub sound: AudioPayload,
 }
 
-/// What there is to make a stretch of sound from.
+/// The input for one step of an Opus decoder.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum AudioPayload {
-    /// Its own Opus packet.
+    /// The packet itself.
     Packet(Bytes),
-    /// Its packet is missing. This is the next one, whose in-band FEC may stand in for it.
+    /// The packet is missing. This is the next one, whose in-band FEC may stand in for it.
     FromNext(Bytes),
-    /// Nothing: the decoder conceals one [`AUDIO_FRAME`](super::AUDIO_FRAME).
+    /// The packet is missing, and the decoder conceals 20 ms.
     Missing,
 }
 
 impl AudioPayload {
     /// Whether it is a packet coded in stereo (RFC 6716 §3.1). SDP's `sprop-stereo` is only a hint.
-    pub fn is_stereo(&self) -> bool {
+    pub(crate) fn is_stereo(&self) -> bool {
         matches!(self, Self::Packet(packet) if packet.first().is_some_and(|toc| toc & 0x04 != 0))
     }
 }
 
-/// What made a flow's video, for the record.
+/// The clip and the encoder that made a flow's video, for the log.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Provenance {
     pub clip: String,
-    /// Of the clip's file.
+    /// The checksum of the clip's file.
     pub sha256: Option<String>,
-    /// Its description, with every setting.
+    /// The encoder's pipeline, with every setting.
     pub encoder: String,
-    /// Of GStreamer and the encoder's plugin; empty for the synthetic source.
+    /// The versions of GStreamer and the encoder's plugin. Empty for the synthetic source.
     pub versions: String,
 }

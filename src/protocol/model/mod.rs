@@ -1,4 +1,4 @@
-//! The words that every other module shares. It depends on none of them.
+//! The basic types that every other module shares: units, frames, datagrams, settings and log events.
 
 pub mod annex_b;
 mod codec;
@@ -21,7 +21,7 @@ mod window;
 pub(crate) use codec::named;
 pub use codec::{AUDIO_FRAME, AUDIO_RATE, Codec, StreamKind};
 pub use datagram::{Component, Datagram, Ecn, MAX_DATAGRAM, udp_overhead};
-pub use feedback::{EcnCount, FeedbackKind, ReportBlock, SendTimeFormat};
+pub use feedback::{DEFAULT_RTT, EcnCount, FeedbackKind, ReportBlock, SendTimeFormat};
 pub use frame::{
     AudioPayload, EncodeRequest, EncodedAudio, EncodedVideo, FrameId, FrameInfo, Provenance,
     ReceivedAudio, ReceivedVideo, Resolution, VideoFormat,

@@ -33,13 +33,13 @@ pub struct ExtensionIds {
     pub abs_send_time: Option<u8>,
     pub draft_send_time: Option<u8>,
     pub transport_sequence: Option<u8>,
-    /// RFC 5450's. It is never read, but FEC must know where it is.
+    /// RFC 5450's transmission offset. It is never read, but FEC must know where it is.
     pub transmission_offset: Option<u8>,
-    /// libwebrtc's, likewise.
+    /// libwebrtc's video timing, which is there for FEC too.
     pub video_timing: Option<u8>,
 }
 
-/// The agreement. Its default is that between two tidewire ends; an SDP file gives another.
+/// The session parameters that SDP describes. The default is for two tidewire ends.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct NegotiatedParams {
     pub payloads: Vec<(u8, PayloadFormat)>,
@@ -58,11 +58,11 @@ pub struct NegotiatedParams {
 
 impl NegotiatedParams {
     pub fn payload(&self, payload_type: u8) -> Option<PayloadFormat> {
-        self.payloads.iter().find(|entry| entry.0 == payload_type).map(|entry| entry.1)
+        self.payloads.iter().find(|(number, _)| *number == payload_type).map(|(_, format)| *format)
     }
 
     pub fn payload_type(&self, payload: PayloadFormat) -> Option<u8> {
-        self.payloads.iter().find(|entry| entry.1 == payload).map(|entry| entry.0)
+        self.payloads.iter().find(|(_, format)| *format == payload).map(|(number, _)| *number)
     }
 }
 

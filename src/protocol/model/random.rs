@@ -6,7 +6,7 @@ use rand::rngs::ChaCha8Rng;
 /// The one generator in use: the others of `rand` may differ between machines and versions.
 pub type Random = ChaCha8Rng;
 
-/// The root of a run's randomness.
+/// The number from which all of an endpoint's or a run's random choices follow.
 ///
 /// Each use draws from a branch of its own, so one use never shifts the numbers of another.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -14,15 +14,17 @@ pub struct Seed(pub u64);
 
 impl Seed {
     /// The seed for one named use, or for the `index`th of several.
-    pub fn branch(self, name: &str, index: usize) -> Self {
+    pub(crate) fn branch(self, name: &str, index: usize) -> Self {
         // FNV-1a, as the standard library's hashes are not stable.
-        let bytes = self.0.to_le_bytes().into_iter().chain(name.bytes());
-        Self(bytes.chain((index as u64).to_le_bytes()).fold(0xcbf2_9ce4_8422_2325, |hash, byte| {
-            (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3)
-        }))
+        let mut hash: u64 = 0xcbf2_9ce4_8422_2325;
+        let index = (index as u64).to_le_bytes();
+        for byte in self.0.to_le_bytes().into_iter().chain(name.bytes()).chain(index) {
+            hash = (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3);
+        }
+        Self(hash)
     }
 
-    pub fn random(self) -> Random {
+    pub(crate) fn random(self) -> Random {
         Random::seed_from_u64(self.0)
     }
 }

@@ -60,8 +60,10 @@ impl<const BITS: u32> Unwrapper<BITS> {
     /// The extended value, without remembering it.
     pub fn peek(&self, value: impl Into<i64>) -> i64 {
         let value = value.into();
+        let Some(highest) = self.highest else { return value };
+        // The two shifts sign-extend the difference from its lowest `BITS` bits.
         let unused = 64 - BITS;
-        self.highest.map_or(value, |highest| highest + ((value - highest) << unused >> unused))
+        highest + ((value - highest) << unused >> unused)
     }
 
     pub fn extend(&mut self, value: impl Into<i64>) -> i64 {

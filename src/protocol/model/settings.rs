@@ -1,4 +1,4 @@
-//! What a user may choose about a sender and a receiver.
+//! The settings of a sender, a receiver and the circuit breakers, as case files hold them.
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
@@ -56,8 +56,8 @@ pub struct SenderSettings {
 }
 
 impl SenderSettings {
-    /// Under these, headers and audio outweigh the video many times, and no encoder follows. The
-    /// pacer and the queues are sized for no more.
+    /// The allowed video rates. Below them, headers and audio outweigh the video many times, and no
+    /// encoder follows. The pacer and the queues are sized for no more.
     pub const RATES: RangeInclusive<Rate> = Rate::kbps(10.0)..=Rate::bps(1e9);
 }
 

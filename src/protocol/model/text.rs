@@ -1,4 +1,4 @@
-//! Text as people save it: UTF-8, or the UTF-16 of PowerShell and spreadsheets.
+//! Decodes text files: UTF-8, or the UTF-16 that PowerShell and spreadsheets write.
 
 use std::io::{self, Read};
 
@@ -21,15 +21,15 @@ impl Utf16 {
     }
 }
 
-/// A whole text. Its byte order mark stays, and what is no character becomes U+FFFD.
+/// A whole text. Its byte order mark stays, and an invalid character becomes U+FFFD.
 pub fn decode(bytes: &[u8]) -> String {
     Utf16::marked(bytes)
         .map_or_else(|| String::from_utf8_lossy(bytes).into(), |it| it.decode(bytes))
 }
 
-/// All of `input`, or none if it is longer than `most` bytes. An endless one is read no further.
-pub fn read_whole(input: impl Read, most: u64) -> io::Result<Option<Vec<u8>>> {
+/// All of `input`, or none if it is longer than `max_size` bytes. An endless one is read no further.
+pub fn read_whole(input: impl Read, max_size: u64) -> io::Result<Option<Vec<u8>>> {
     let mut bytes = Vec::new();
-    input.take(most + 1).read_to_end(&mut bytes)?;
-    Ok((bytes.len() as u64 <= most).then_some(bytes))
+    input.take(max_size + 1).read_to_end(&mut bytes)?;
+    Ok((bytes.len() as u64 <= max_size).then_some(bytes))
 }

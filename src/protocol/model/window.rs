@@ -23,17 +23,24 @@ impl<T: Copy> Slots<T> {
     fn merge(&mut self, now: Time, value: T, merge: impl Fn(T, T) -> T) {
         let number = self.number(now);
         let slot = &mut self.slots[number.rem_euclid(SLOTS as i64) as usize];
-        let held = slot.filter(|held| held.0 == number);
-        *slot = Some((number, held.map_or(value, |held| merge(held.1, value))));
+        let merged = match *slot {
+            Some((held_number, held)) if held_number == number => merge(held, value),
+            _ => value,
+        };
+        *slot = Some((number, merged));
     }
 
     fn values(&self, now: Time) -> impl Iterator<Item = T> {
         let oldest = self.number(now) - SLOTS as i64;
-        self.slots.iter().flatten().filter(move |slot| slot.0 > oldest).map(|slot| slot.1)
+        self.slots
+            .iter()
+            .flatten()
+            .filter(move |(number, _)| *number > oldest)
+            .map(|(_, value)| *value)
     }
 }
 
-/// The rate of the bytes that it was told of.
+/// A bit rate, measured over a sliding window.
 #[derive(Debug, Clone)]
 pub struct RateWindow(Slots<DataSize>);
 
@@ -53,7 +60,7 @@ impl RateWindow {
     }
 }
 
-/// The least of the delays that it was told of.
+/// The minimum of a delay over a sliding window.
 #[derive(Debug, Clone)]
 pub struct WindowedMin(Slots<Span>);
 

@@ -1,14 +1,14 @@
-//! Who the peer is: which packets are from it, and where those for it go.
+//! Symmetric RTP latching (RFC 4961): which packets are from the peer, and where ours go.
 
 use std::net::SocketAddr;
 
+use super::config::{Peer, TransportConfig};
 use super::remote_peer::{PacketSource, RecentSsrcs, RemotePeer};
 use super::srtp_session::Authentication;
-use super::{Peer, TransportConfig};
 use crate::protocol::model::{Component, DataSize, NegotiatedParams, Ssrc, Time, udp_overhead};
 use crate::protocol::wire::Rtcp;
 
-/// Whose a packet turned out to be.
+/// Who sent a packet.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum PeerMatch {
     Peer,
@@ -16,25 +16,25 @@ pub enum PeerMatch {
     Stranger,
 }
 
-/// The peer that a port was given, or has learned.
+/// The peer that a transport was given, or has learned.
 pub struct PeerLatch {
     called: Option<Peer>,
     rtcp_to: Option<SocketAddr>,
     bundle: bool,
     rtcp_mux: bool,
-    party: Option<RemotePeer>,
-    ours: RecentSsrcs,
+    remote: Option<RemotePeer>,
+    local_ssrcs: RecentSsrcs,
 }
 
 impl PeerLatch {
-    pub fn new(settings: &TransportConfig, formats: &NegotiatedParams) -> Self {
+    pub fn new(config: &TransportConfig, params: &NegotiatedParams) -> Self {
         Self {
-            called: settings.peer,
-            rtcp_to: settings.peer.and_then(|peer| peer.rtcp).or(settings.rtcp_to),
-            bundle: formats.bundle,
-            rtcp_mux: formats.rtcp_mux,
-            party: settings.peer.map(|peer| RemotePeer::new(peer.rtp.ip())),
-            ours: RecentSsrcs::default(),
+            called: config.peer,
+            rtcp_to: config.peer.and_then(|peer| peer.rtcp).or(config.rtcp_to),
+            bundle: params.bundle,
+            rtcp_mux: params.rtcp_mux,
+            remote: config.peer.map(|peer| RemotePeer::new(peer.rtp.ip())),
+            local_ssrcs: RecentSsrcs::default(),
         }
     }
 
@@ -44,86 +44,98 @@ impl PeerLatch {
     }
 
     pub fn peer(&self) -> Option<SocketAddr> {
-        self.called().or_else(|| self.party.as_ref()?.any_source())
+        self.called().or_else(|| self.remote.as_ref()?.any_source())
     }
 
     pub fn in_call(&self, now: Time) -> bool {
-        self.party.as_ref().is_some_and(|party| !party.is_silent(now))
+        self.remote.as_ref().is_some_and(|remote| !remote.is_silent(now))
     }
 
     pub fn release(&mut self) {
-        self.party = self.called().map(|address| RemotePeer::new(address.ip()));
+        self.remote = self.called().map(|address| RemotePeer::new(address.ip()));
     }
 
-    /// Decides whose a packet is, and learns from it. Only a `well_formed` one can begin a call.
-    pub fn judge(
+    /// Decides who sent a packet, and learns from it. Only a well-formed packet can begin a call.
+    pub fn classify(
         &mut self,
         now: Time,
-        arrival: &PacketSource,
-        origin: Authentication,
+        source: &PacketSource,
+        authentication: Authentication,
         plain: &[u8],
-        well_formed: impl Fn() -> bool,
+        is_well_formed: impl Fn() -> bool,
     ) -> PeerMatch {
         // Under SDES our own packets, sent back to us, would authenticate.
-        if origin == Authentication::KeyHolder && self.ours.contains(arrival.ssrc) {
+        if authentication == Authentication::KeyHolder && self.local_ssrcs.contains(source.ssrc) {
             return PeerMatch::Stranger;
         }
-        let first_greeted = origin == Authentication::Greeted { first: true };
-        let is_new = first_greeted || !self.belongs(now, arrival, origin, plain);
+        let is_after_handshake = authentication == Authentication::Handshake { first: true };
+        let is_new = is_after_handshake || !self.is_from_peer(now, source, authentication, plain);
         if is_new {
-            let may_replace = self.called.is_none() && !self.in_call(now) && well_formed();
-            if !first_greeted && !may_replace {
+            let may_replace = self.called.is_none() && !self.in_call(now) && is_well_formed();
+            if !is_after_handshake && !may_replace {
                 return PeerMatch::Stranger;
             }
-            let credit =
-                (!matches!(origin, Authentication::Greeted { .. })).then_some(DataSize::ZERO);
-            self.party = Some(RemotePeer::heard_from(now, arrival.from, credit));
+            let send_budget = (!matches!(authentication, Authentication::Handshake { .. }))
+                .then_some(DataSize::ZERO);
+            self.remote = Some(RemotePeer::from_first_packet(now, source.from, send_budget));
         }
-        if let Some(party) = &mut self.party {
-            // Rubbish may well repeat an SSRC, such as 0, and must not keep the port from a call.
-            let is_unproven = party.credit.is_some() && origin == Authentication::Unknown;
-            if is_unproven && arrival.component.is_rtcp() && !well_formed() {
+        if let Some(remote) = &mut self.remote {
+            // Malformed RTCP must not refresh the latch, or junk could lock out a real caller.
+            let is_unproven =
+                remote.send_budget.is_some() && authentication == Authentication::Unknown;
+            if is_unproven && source.component.is_rtcp() && !is_well_formed() {
                 return PeerMatch::Stranger;
             }
-            party.hear(now, arrival, origin);
-            if party.credit.is_some() && arrival.component.is_rtcp() && names_any(plain, &self.ours)
+            remote.record_packet(now, source, authentication);
+            if remote.send_budget.is_some()
+                && source.component.is_rtcp()
+                && is_about_any(plain, &self.local_ssrcs)
             {
-                party.credit = None;
+                remote.send_budget = None;
             }
         }
         // Under the same keys, a new address is the same peer behind a NAT that has rebound.
-        let has_moved = origin == Authentication::Greeted { first: false };
+        let has_moved = authentication == Authentication::Handshake { first: false };
         if is_new && !has_moved { PeerMatch::NewPeer } else { PeerMatch::Peer }
     }
 
-    fn belongs(
+    fn is_from_peer(
         &self,
         now: Time,
-        arrival: &PacketSource,
-        origin: Authentication,
+        source: &PacketSource,
+        authentication: Authentication,
         plain: &[u8],
     ) -> bool {
-        let Some(party) = &self.party else { return false };
-        // A peer that has sent RTP and RTCP by one socket needs no other.
-        let single = self.called().or(party.first).filter(|_| self.bundle && self.rtcp_mux);
-        let has_media = self.called.is_some() || party.source(Component::Video) == single;
-        if has_media && single.is_some() && single == party.source(Component::VideoRtcp) {
-            return single == Some(arrival.from);
+        let Some(remote) = &self.remote else { return false };
+        // A peer that has sent RTP and RTCP from one socket needs no other.
+        if self.bundle
+            && self.rtcp_mux
+            && let Some(socket) = self.called().or(remote.first)
+            && (self.called.is_some() || remote.source(Component::Video) == Some(socket))
+            && remote.source(Component::VideoRtcp) == Some(socket)
+        {
+            return socket == source.from;
         }
-        let was_called =
-            |component| self.route(component).is_some_and(|(_, to)| to == arrival.from);
-        party.has_socket_for(arrival)
-            || self.called.is_some() && Component::ALL.into_iter().any(was_called)
-            || origin != Authentication::Unknown
-            || party.has_vacancy_for(arrival) && (self.called.is_some() || !party.is_silent(now))
-            || arrival.component.is_rtcp()
-                && (party.ssrcs.contains(arrival.ssrc) || names_any(plain, &self.ours))
+        if authentication != Authentication::Unknown || remote.has_socket_for(source) {
+            return true;
+        }
+        let is_destination =
+            |component| self.route(component).is_some_and(|(_, to)| to == source.from);
+        if self.called.is_some() && Component::ALL.into_iter().any(is_destination) {
+            return true;
+        }
+        let is_expected = self.called.is_some() || !remote.is_silent(now);
+        if is_expected && remote.has_free_component_for(source) {
+            return true;
+        }
+        source.component.is_rtcp()
+            && (remote.ssrcs.contains(source.ssrc) || is_about_any(plain, &self.local_ssrcs))
     }
 
-    /// The local port and the address for what would take `component` if nothing were bundled.
+    /// The local port and the remote address for a component, after BUNDLE and RTCP multiplexing.
     pub fn route(&self, component: Component) -> Option<(Component, SocketAddr)> {
-        let (audio, rtcp) =
-            (component.is_audio() && !self.bundle, component.is_rtcp() && !self.rtcp_mux);
+        let audio = component.is_audio() && !self.bundle;
+        let rtcp = component.is_rtcp() && !self.rtcp_mux;
         let local = Component::of(audio, rtcp);
         let address = match (self.rtcp_to, self.called()) {
             (Some(to), _) if component.is_rtcp() => Component::of(audio, false).beside(to),
@@ -136,36 +148,38 @@ impl PeerLatch {
     /// Each port answers where its packets came from. Until RTCP has come, it is expected one port
     /// above its RTP (RFC 3550 §11).
     fn learned(&self, local: Component) -> Option<SocketAddr> {
-        let party = self.party.as_ref()?;
-        party.source(local).or_else(|| match local {
-            Component::Video if self.bundle => party.any_source(),
+        let remote = self.remote.as_ref()?;
+        remote.source(local).or_else(|| match local {
+            Component::Video if self.bundle => remote.any_source(),
             Component::Video | Component::Audio => None,
-            _ => Component::VideoRtcp.beside(party.source(Component::of(local.is_audio(), false))?),
+            _ => {
+                Component::VideoRtcp.beside(remote.source(Component::of(local.is_audio(), false))?)
+            }
         })
     }
 
     /// Whether the peer may be sent a UDP payload of this size.
-    pub fn has_room(&self, size: DataSize) -> bool {
-        let Some(party) = &self.party else { return false };
-        party.credit.is_none_or(|credit| self.cost(size) <= credit)
+    pub fn may_send(&self, size: DataSize) -> bool {
+        let Some(remote) = &self.remote else { return false };
+        remote.send_budget.is_none_or(|send_budget| self.cost(size) <= send_budget)
     }
 
     pub fn note_sent(&mut self, ssrc: Ssrc, size: DataSize) {
-        self.ours.note(ssrc);
+        self.local_ssrcs.insert(ssrc);
         let cost = self.cost(size);
-        if let Some(RemotePeer { credit: Some(credit), .. }) = &mut self.party {
-            *credit -= cost;
+        if let Some(RemotePeer { send_budget: Some(send_budget), .. }) = &mut self.remote {
+            *send_budget -= cost;
         }
     }
 
-    /// Headers count against the credit and never for it, so the limit holds by either measure.
+    /// IP and UDP headers count against the budget and never for it, so the limit holds by either measure.
     fn cost(&self, size: DataSize) -> DataSize {
         size + self.peer().map_or(DataSize::ZERO, udp_overhead)
     }
 }
 
-/// Whether RTCP speaks of one of these streams, which only one who has seen them can.
-fn names_any(rtcp: &[u8], streams: &RecentSsrcs) -> bool {
+/// Whether RTCP is about one of these streams, which proves that its sender has seen them.
+fn is_about_any(rtcp: &[u8], streams: &RecentSsrcs) -> bool {
     let names = |packet: &Rtcp| packet.is_about(|ssrc| streams.contains(ssrc));
     !streams.is_empty() && Rtcp::parse(rtcp).is_some_and(|packets| packets.iter().any(names))
 }

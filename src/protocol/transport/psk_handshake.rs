@@ -1,4 +1,4 @@
-//! From a shared key to the keys of one call, in one round trip.
+//! The handshake that derives one call's SRTP keys from a pre-shared key, in one round trip.
 //!
 //! ```text
 //! caller                      listener
@@ -8,46 +8,45 @@
 //!   media under key(c, l) ▶ ◀ media under key(l, c)
 //! ```
 //!
-//! An end takes new keys only from a greeting that echoes its own nonce, and then draws another. So
-//! no key is ever used twice, and a recorded call cannot be played to it. A caller that hears
+//! An end takes new keys only from a message that echoes its own nonce, and then draws another. So
+//! no key is ever used twice, and a recorded call cannot be played to it. A caller that receives
 //! nothing says hello again, which is how a call outlives the listener's restart.
 
 use bytes::Bytes;
 
-use super::SILENCE;
+use super::config::PEER_TIMEOUT;
 use crate::protocol::model::{Span, Time};
 use crate::protocol::wire::{
     HandshakeMessage, HandshakeStep, Nonce, SharedKey, SrtpDecryptor, SrtpEncryptor,
 };
 
-/// With [`SILENCE`], this brings a restarted call back within a second.
+/// With [`PEER_TIMEOUT`], this brings a restarted call back within a second.
 const RETRY_INTERVAL: Span = Span::millis(150);
 
-/// The keys in use.
-struct Keys {
-    ours: Nonce,
-    theirs: Nonce,
-    sealer: SrtpEncryptor,
-    opener: SrtpDecryptor,
-    /// When they were made, or last opened a packet.
-    heard: Time,
-    /// They have opened a packet, so the peer has them too.
-    proven: bool,
+/// The SRTP keys of one handshake, with the nonces that they came from.
+struct SessionKeys {
+    local: Nonce,
+    remote: Nonce,
+    encryptor: SrtpEncryptor,
+    decryptor: SrtpDecryptor,
+    /// When they were made, or last decrypted a packet.
+    last_received: Time,
+    /// They have decrypted a packet, so the peer has them too.
+    confirmed: bool,
 }
 
 /// One end's side of the exchange, and the keys that came of it.
 pub struct PskHandshake {
     key: SharedKey,
-    /// The nonce for the next keys.
-    offer: Nonce,
-    keys: Option<Keys>,
-    /// The earliest that a caller greets again. A listener never does.
-    next_greeting: Time,
+    next_nonce: Nonce,
+    keys: Option<SessionKeys>,
+    /// The earliest that a caller says hello again. A listener never does.
+    next_hello: Time,
 }
 
 impl PskHandshake {
-    pub fn new(key: SharedKey, first_greeting: Time) -> Self {
-        Self { key, offer: Nonce::generate(), keys: None, next_greeting: first_greeting }
+    pub fn new(key: SharedKey, first_hello: Time) -> Self {
+        Self { key, next_nonce: Nonce::generate(), keys: None, next_hello: first_hello }
     }
 
     pub fn has_keys(&self) -> bool {
@@ -58,16 +57,18 @@ impl PskHandshake {
         self.keys = None;
     }
 
-    pub fn seal(&mut self, plain: &[u8]) -> Option<Bytes> {
-        self.keys.as_mut()?.sealer.seal(plain)
+    pub fn protect(&mut self, plain: &[u8]) -> Option<Bytes> {
+        self.keys.as_mut()?.encryptor.seal(plain)
     }
 
     /// The plain packet, and whether it is the first under these keys.
-    pub fn open(&mut self, now: Time, sealed: &[u8]) -> Option<(Bytes, bool)> {
+    pub fn unprotect(&mut self, now: Time, encrypted: &[u8]) -> Option<(Bytes, bool)> {
         let keys = self.keys.as_mut()?;
-        let plain = keys.opener.open(now, sealed)?;
-        keys.heard = now;
-        Some((plain, !std::mem::replace(&mut keys.proven, true)))
+        let plain = keys.decryptor.open(now, encrypted)?;
+        keys.last_received = now;
+        let is_first = !keys.confirmed;
+        keys.confirmed = true;
+        Some((plain, is_first))
     }
 
     pub fn authenticate(&self, datagram: &[u8]) -> Option<HandshakeMessage> {
@@ -75,64 +76,68 @@ impl PskHandshake {
     }
 
     /// Gives the reply, if one is due.
-    pub fn handle_greeting(&mut self, now: Time, greeting: HandshakeMessage) -> Option<Bytes> {
-        let HandshakeMessage { step, from, to } = greeting;
-        let is_reflection = from == self.offer;
-        if is_reflection || self.in_call(now).is_some() {
+    pub fn handle_message(&mut self, now: Time, message: HandshakeMessage) -> Option<Bytes> {
+        let HandshakeMessage { step, from, to } = message;
+        let is_reflection = from == self.next_nonce;
+        if is_reflection || self.active_keys(now).is_some() {
             return None;
         }
         match step {
-            // The caller has our keys, and has only not heard us lately.
-            HandshakeStep::Hello if self.keys_name() == Some(to) => None,
-            HandshakeStep::Hello => Some(self.greeting(HandshakeStep::Answer, self.offer, from)),
-            HandshakeStep::Answer | HandshakeStep::Confirm if to != self.offer => None,
+            // The caller has our keys, and has only had no packet from us lately.
+            HandshakeStep::Hello if self.key_id() == Some(to) => None,
+            HandshakeStep::Hello => {
+                Some(self.write_message(HandshakeStep::Answer, self.next_nonce, from))
+            }
+            HandshakeStep::Answer | HandshakeStep::Confirm if to != self.next_nonce => None,
             HandshakeStep::Answer | HandshakeStep::Confirm => {
-                self.offer = Nonce::generate();
-                self.keys = Some(Keys {
-                    ours: to,
-                    theirs: from,
-                    sealer: SrtpEncryptor::new(&self.key.master_key(to, from)),
-                    opener: SrtpDecryptor::new(&self.key.master_key(from, to)),
-                    heard: now,
-                    proven: false,
+                self.next_nonce = Nonce::generate();
+                self.keys = Some(SessionKeys {
+                    local: to,
+                    remote: from,
+                    encryptor: SrtpEncryptor::new(&self.key.master_key(to, from)),
+                    decryptor: SrtpDecryptor::new(&self.key.master_key(from, to)),
+                    last_received: now,
+                    confirmed: false,
                 });
                 (step == HandshakeStep::Answer)
-                    .then(|| self.greeting(HandshakeStep::Confirm, to, from))
+                    .then(|| self.write_message(HandshakeStep::Confirm, to, from))
             }
         }
     }
 
     pub fn deadline(&self) -> Time {
-        let proven = self.keys.as_ref().filter(|keys| keys.proven);
-        proven.map_or(self.next_greeting, |keys| self.next_greeting.max(keys.heard + SILENCE))
+        match &self.keys {
+            Some(keys) if keys.confirmed => self.next_hello.max(keys.last_received + PEER_TIMEOUT),
+            _ => self.next_hello,
+        }
     }
 
-    /// A caller's greeting, if one is due.
+    /// A caller's hello or confirm, if one is due.
     pub fn handle_timeout(&mut self, now: Time) -> Option<Bytes> {
         if now < self.deadline() {
             return None;
         }
-        self.next_greeting = now + RETRY_INTERVAL;
-        Some(match self.in_call(now) {
-            Some(keys) => self.greeting(HandshakeStep::Confirm, keys.ours, keys.theirs),
-            None => self.greeting(
+        self.next_hello = now + RETRY_INTERVAL;
+        Some(match self.active_keys(now) {
+            Some(keys) => self.write_message(HandshakeStep::Confirm, keys.local, keys.remote),
+            None => self.write_message(
                 HandshakeStep::Hello,
-                self.offer,
-                self.keys_name().unwrap_or_default(),
+                self.next_nonce,
+                self.key_id().unwrap_or_default(),
             ),
         })
     }
 
-    fn in_call(&self, now: Time) -> Option<&Keys> {
-        self.keys.as_ref().filter(|keys| now < keys.heard + SILENCE)
+    fn active_keys(&self, now: Time) -> Option<&SessionKeys> {
+        self.keys.as_ref().filter(|keys| now < keys.last_received + PEER_TIMEOUT)
     }
 
     /// The same at both ends if they have the same keys.
-    fn keys_name(&self) -> Option<Nonce> {
-        self.keys.as_ref().map(|keys| keys.ours ^ keys.theirs)
+    fn key_id(&self) -> Option<Nonce> {
+        self.keys.as_ref().map(|keys| keys.local ^ keys.remote)
     }
 
-    fn greeting(&self, step: HandshakeStep, from: Nonce, to: Nonce) -> Bytes {
+    fn write_message(&self, step: HandshakeStep, from: Nonce, to: Nonce) -> Bytes {
         HandshakeMessage { step, from, to }.write(&self.key)
     }
 }

@@ -11,7 +11,7 @@ const REPEAT_INTERVAL: Span = Span::secs(30);
 
 const GIVE_KEY: &str = "give both ends the same key";
 
-/// What stands between this end and another.
+/// The reason why a call with a peer cannot begin.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum SetupError {
     OtherKey,
@@ -25,7 +25,7 @@ pub enum SetupError {
 
 impl SetupError {
     /// The settings that can remedy it.
-    pub(crate) fn settings(self) -> &'static [Setting] {
+    pub(crate) fn config(self) -> &'static [Setting] {
         match self {
             Self::NoAnswer => &[],
             Self::NotOurSdesKey | Self::PayloadType(_) => &[Setting::Sdp],
@@ -57,15 +57,15 @@ impl SetupError {
     }
 }
 
-/// The warnings given so far.
+/// Keeps a warning from being repeated within [`REPEAT_INTERVAL`].
 #[derive(Debug, Default)]
 pub struct WarningLimiter(Vec<(Discriminant<SetupError>, Time)>);
 
 impl WarningLimiter {
-    /// Whether to warn, which is not if that would repeat a recent warning.
-    pub fn allows(&mut self, now: Time, trouble: SetupError) -> bool {
+    /// Whether to give this warning now.
+    pub fn allows(&mut self, now: Time, cause: SetupError) -> bool {
         self.0.retain(|(_, given)| now < *given + REPEAT_INTERVAL);
-        let kind = discriminant(&trouble);
+        let kind = discriminant(&cause);
         if self.0.iter().any(|(given, _)| *given == kind) {
             return false;
         }

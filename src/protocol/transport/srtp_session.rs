@@ -1,4 +1,4 @@
-//! Sealing and opening packets, whichever way the call is keyed.
+//! SRTP encryption and decryption of a call, with keys from a pre-shared key or from SDES.
 
 use bytes::Bytes;
 
@@ -6,18 +6,18 @@ use super::psk_handshake::PskHandshake;
 use crate::protocol::model::{Component, Time};
 use crate::protocol::wire::{Keying, MasterKey, SrtpDecryptor, SrtpEncryptor};
 
-/// What is known of where a packet came from.
+/// What authentication proves about the author of a packet.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Authentication {
     /// Anyone could have made it.
     Unknown,
     /// One who has the key made it, though perhaps for an earlier call.
     KeyHolder,
-    /// The end that we greeted made it. `first` is true once for each exchange.
-    Greeted { first: bool },
+    /// The other end of our handshake made it. `first` is true once for each handshake.
+    Handshake { first: bool },
 }
 
-/// A call's [`Keying`], at work.
+/// The SRTP state of a call, for each kind of [`Keying`].
 pub enum SrtpSession {
     Plain,
     Shared(Box<PskHandshake>),
@@ -26,8 +26,8 @@ pub enum SrtpSession {
 
 /// The SRTP state of each master key in an SDP file.
 ///
-/// Where video and audio have the same key, they share its state. Two sealers would give RTCP
-/// packets of one SSRC the same index and keystream, and two openers would each accept a packet.
+/// Where video and audio have the same key, they share its state. Two encryptors would give RTCP
+/// packets of one SSRC the same index and keystream, and two decryptors would each accept a packet.
 pub struct SdesContexts {
     video: (SrtpEncryptor, SrtpDecryptor),
     audio: Option<(SrtpEncryptor, SrtpDecryptor)>,
@@ -39,16 +39,16 @@ impl SdesContexts {
         Self { video: contexts(video), audio: (!audio.repeats(video)).then(|| contexts(audio)) }
     }
 
-    fn for_lane(&mut self, component: Component) -> &mut (SrtpEncryptor, SrtpDecryptor) {
+    fn for_component(&mut self, component: Component) -> &mut (SrtpEncryptor, SrtpDecryptor) {
         self.audio.as_mut().filter(|_| component.is_audio()).unwrap_or(&mut self.video)
     }
 }
 
 impl SrtpSession {
-    pub fn new(keying: Keying, first_greeting: Time) -> Self {
+    pub fn new(keying: Keying, first_hello: Time) -> Self {
         match keying {
             Keying::Plain => Self::Plain,
-            Keying::Shared(key) => Self::Shared(Box::new(PskHandshake::new(key, first_greeting))),
+            Keying::Shared(key) => Self::Shared(Box::new(PskHandshake::new(key, first_hello))),
             Keying::Sdes { video, audio } => {
                 Self::Sdes(Box::new(SdesContexts::new(&video, &audio)))
             }
@@ -59,30 +59,33 @@ impl SrtpSession {
         !matches!(self, Self::Shared(handshake) if !handshake.has_keys())
     }
 
-    pub fn seal(&mut self, component: Component, plain: Bytes) -> Option<Bytes> {
+    pub fn protect(&mut self, component: Component, plain: Bytes) -> Option<Bytes> {
         match self {
             Self::Plain => Some(plain),
-            Self::Shared(handshake) => handshake.seal(&plain),
-            Self::Sdes(contexts) => contexts.for_lane(component).0.seal(&plain),
+            Self::Shared(handshake) => handshake.protect(&plain),
+            Self::Sdes(contexts) => {
+                let (encryptor, _) = contexts.for_component(component);
+                encryptor.seal(&plain)
+            }
         }
     }
 
-    pub fn open(
+    pub fn unprotect(
         &mut self,
         now: Time,
         component: Component,
-        sealed: Bytes,
+        encrypted: Bytes,
     ) -> Option<(Bytes, Authentication)> {
         match self {
-            Self::Plain => Some((sealed, Authentication::Unknown)),
+            Self::Plain => Some((encrypted, Authentication::Unknown)),
             Self::Shared(handshake) => {
-                let (plain, first) = handshake.open(now, &sealed)?;
-                Some((plain, Authentication::Greeted { first }))
+                let (plain, first) = handshake.unprotect(now, &encrypted)?;
+                Some((plain, Authentication::Handshake { first }))
             }
-            Self::Sdes(contexts) => Some((
-                contexts.for_lane(component).1.open(now, &sealed)?,
-                Authentication::KeyHolder,
-            )),
+            Self::Sdes(contexts) => {
+                let (_, decryptor) = contexts.for_component(component);
+                Some((decryptor.open(now, &encrypted)?, Authentication::KeyHolder))
+            }
         }
     }
 }

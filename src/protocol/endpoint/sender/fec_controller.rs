@@ -1,4 +1,4 @@
-//! How much forward error correction to send, and over which packets.
+//! How much forward error correction (FEC) to send, and which packets each FEC packet protects.
 //!
 //! A repair packet follows each group of video packets, and also covers some packets of the six
 //! groups before. That is a convolutional code in FlexFEC's format: a single loss is repaired
@@ -15,42 +15,56 @@ const COVERAGE: [u8; 8] = [
     0b011_0111, 0b011_1101, 0b111_0011, 0b001_1111, 0b010_1011, 0b010_1001, 0b010_0101, 0b110_0011,
 ];
 
-/// How long a repair may take before the picture freezes: the playout buffer, and a gap in the
-/// picture that is just short of a freeze.
+/// How long a repair may take before the picture freezes: the jitter buffer's delay, plus a
+/// gap between frames that is just short of a freeze.
 pub const REPAIR_TIME: Span = Span::millis(360);
 
 /// The share of packets that retransmission may leave unrepaired in that time.
-const TOLERATED: f64 = 0.001;
+const MAX_RESIDUAL_LOSS: f64 = 0.001;
 
-/// Loss under this is cheaper to repair by other means than by the thinnest code, of one in eight.
+/// Under this loss, even one repair packet in eight costs more than other kinds of repair.
 const MIN_LOSS: f64 = 0.005;
 
 /// The losses expected in a group, at which the code leaves about 0.5% of them after five groups.
 const LOSSES_PER_GROUP: f64 = 0.14;
 
-/// The video packets for each repair packet, or none where retransmission is enough.
-///
-/// `round_trip` is absent if there is no retransmission. `now_on` keeps it from flapping.
-pub fn group_size(loss: f64, round_trip: Option<Span>, now_on: bool) -> Option<usize> {
-    let tries = round_trip.map_or(0.0, |trip| (REPAIR_TIME / trip.max(Span::millis(1))).floor());
-    let feared = if now_on { loss * 1.25 } else { loss };
-    let needed = feared >= MIN_LOSS && feared.powf(tries + 1.0) > TOLERATED;
-    // Where one retransmission is in time, the code has only to catch what that misses.
-    let per_group = LOSSES_PER_GROUP * if tries >= 1.0 { 2.0 } else { 1.0 };
-    needed.then(|| ((per_group / loss).round() as usize).clamp(2, COVERAGE.len()))
+/// What the amount of FEC depends on.
+#[derive(Debug, Clone, Copy)]
+pub struct FecInputs {
+    /// The loss to expect, from 0 to 1.
+    pub loss: f64,
+    pub round_trip: Span,
 }
 
-/// The packets that repair packets are yet to cover.
+/// The number of video packets for each repair packet, or none where retransmission is enough.
+///
+/// `round_trip` is absent if there is no retransmission. `is_on` adds hysteresis.
+pub fn group_size(loss: f64, round_trip: Option<Span>, is_on: bool) -> Option<usize> {
+    let retransmissions = match round_trip {
+        Some(round_trip) => (REPAIR_TIME / round_trip.max(Span::millis(1))).floor(),
+        None => 0.0,
+    };
+    let assumed_loss = if is_on { loss * 1.25 } else { loss };
+    let residual_loss = assumed_loss.powf(retransmissions + 1.0);
+    if assumed_loss < MIN_LOSS || residual_loss <= MAX_RESIDUAL_LOSS {
+        return None;
+    }
+    // Where one retransmission is in time, the code has only to catch what that misses.
+    let losses = if retransmissions >= 1.0 { LOSSES_PER_GROUP * 2.0 } else { LOSSES_PER_GROUP };
+    Some(((losses / loss).round() as usize).clamp(2, COVERAGE.len()))
+}
+
+/// Groups the video packets `P`, and selects those that each repair packet protects.
 pub struct FecController<P> {
     group_size: Option<usize>,
-    in_group: usize,
-    /// Each with what is left of its [`COVERAGE`].
+    packets_in_group: usize,
+    /// The packets that are yet to be protected, each with what is left of its [`COVERAGE`].
     recent: VecDeque<(P, u8)>,
 }
 
 impl<P: Clone> FecController<P> {
     pub fn new() -> Self {
-        Self { group_size: None, in_group: 0, recent: VecDeque::new() }
+        Self { group_size: None, packets_in_group: 0, recent: VecDeque::new() }
     }
 
     pub fn is_on(&self) -> bool {
@@ -64,22 +78,24 @@ impl<P: Clone> FecController<P> {
         }
     }
 
-    /// Takes a video packet as it was sent. After a group's last, gives those to cover.
+    /// Takes a video packet as it was sent. After a group's last, returns the packets to protect.
     pub fn push(&mut self, packet: &P) -> Option<Vec<P>> {
         let group_size = self.group_size?;
-        self.recent.push_back((packet.clone(), COVERAGE[self.in_group]));
-        self.in_group += 1;
-        if self.in_group < group_size {
+        self.recent.push_back((packet.clone(), COVERAGE[self.packets_in_group]));
+        self.packets_in_group += 1;
+        if self.packets_in_group < group_size {
             return None;
         }
-        self.in_group = 0;
-        let covered = self.recent.iter().filter(|held| held.1 & 1 == 1);
-        let covered = covered.map(|held| held.0.clone()).collect();
-        self.recent.retain_mut(|held| {
-            held.1 >>= 1;
-            held.1 != 0
-        });
-        Some(covered)
+        self.packets_in_group = 0;
+        let mut protected = Vec::new();
+        for (packet, coverage) in &mut self.recent {
+            if *coverage & 1 == 1 {
+                protected.push(packet.clone());
+            }
+            *coverage >>= 1;
+        }
+        self.recent.retain(|(_, coverage)| *coverage != 0);
+        Some(protected)
     }
 }
 
@@ -98,10 +114,9 @@ mod tests {
 
     #[test]
     fn each_repair_covers_its_own_group_and_reaches_back_within_a_mask() {
-        let mut protection = FecController::new();
-        protection.set_group_size(Some(8));
-        let repairs: Vec<Vec<u32>> =
-            (0..160).filter_map(|packet| protection.push(&packet)).collect();
+        let mut fec = FecController::new();
+        fec.set_group_size(Some(8));
+        let repairs: Vec<Vec<u32>> = (0..160).filter_map(|packet| fec.push(&packet)).collect();
         assert_eq!(repairs.len(), 20);
         assert!(repairs[19].ends_with(&[152, 153, 154, 155, 156, 157, 158, 159]));
         assert_eq!(repairs[19][0], 106);

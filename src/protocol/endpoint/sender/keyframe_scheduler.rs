@@ -1,62 +1,71 @@
-//! When to order a keyframe.
+//! When to encode a keyframe: after a PLI or FIR, at a set interval, or for a peer that cannot ask.
 
 use crate::protocol::model::{Span, Time};
 
-/// The least time between keyframes, however often they are asked for. Each costs three frames.
+/// The shortest time between requested keyframes. Each costs as much as three delta frames.
 const MIN_SPACING: Span = Span::millis(300);
 
-/// How often a peer that sends no feedback gets one: its longest wait on joining or after a loss.
-const UNASKED_INTERVAL: Span = Span::secs(2);
+/// The keyframe interval for a peer that sends no feedback. It is that peer's longest wait on
+/// joining, or after a loss.
+const NO_FEEDBACK_INTERVAL: Span = Span::secs(2);
 
+/// Collects requests for keyframes, and limits their rate.
 pub struct KeyframeScheduler {
     interval: Option<Span>,
-    peer_can_ask: bool,
-    wanted: bool,
-    last: Option<Time>,
-    last_full_intra_request: Option<u8>,
+    peer_sends_feedback: bool,
+    requested: bool,
+    last_keyframe: Option<Time>,
+    last_fir_sequence: Option<u8>,
 }
 
 impl KeyframeScheduler {
     pub fn new(interval: Option<Span>) -> Self {
         Self {
             interval,
-            peer_can_ask: false,
-            wanted: true,
-            last: None,
-            last_full_intra_request: None,
+            peer_sends_feedback: false,
+            requested: true,
+            last_keyframe: None,
+            last_fir_sequence: None,
         }
     }
 
-    /// The peer sent feedback (RFC 4585), so it will ask for what it needs.
+    /// The peer sent feedback (RFC 4585), so it will ask for the keyframes that it needs.
     pub fn note_feedback(&mut self) {
-        self.peer_can_ask = true;
+        self.peer_sends_feedback = true;
     }
 
-    /// The peer is another, which has asked for nothing yet.
     pub fn forget_peer(&mut self) {
-        self.peer_can_ask = false;
-        self.last_full_intra_request = None;
+        self.peer_sends_feedback = false;
+        self.last_fir_sequence = None;
     }
 
-    /// Returns whether the wish is new.
+    /// Returns false if a request was already waiting.
     pub fn request(&mut self) -> bool {
-        !std::mem::replace(&mut self.wanted, true)
+        let is_new = !self.requested;
+        self.requested = true;
+        is_new
     }
 
-    /// A FIR repeats its number until it is served (RFC 5104 §4.3.1).
-    pub fn request_numbered(&mut self, number: u8) -> bool {
-        self.last_full_intra_request.replace(number) != Some(number) && self.request()
+    /// A FIR repeats its sequence number until it is served (RFC 5104 §4.3.1).
+    pub fn is_new_fir(&mut self, sequence: u8) -> bool {
+        self.last_fir_sequence.replace(sequence) != Some(sequence)
     }
 
     pub fn is_due(&self, now: Time, round_trip: Span) -> bool {
-        let Some(last) = self.last else { return true };
-        let interval = self.interval.or((!self.peer_can_ask).then_some(UNASKED_INTERVAL));
-        (self.wanted && now - last >= MIN_SPACING.max(round_trip))
-            || interval.is_some_and(|interval| now - last >= interval)
+        let Some(last) = self.last_keyframe else { return true };
+        let elapsed = now - last;
+        if self.requested && elapsed >= MIN_SPACING.max(round_trip) {
+            return true;
+        }
+        match self.interval {
+            Some(interval) => elapsed >= interval,
+            None => !self.peer_sends_feedback && elapsed >= NO_FEEDBACK_INTERVAL,
+        }
     }
 
-    pub fn note_ordered(&mut self, now: Time) {
-        (self.last, self.wanted) = (Some(now), false);
+    pub fn note_keyframe(&mut self, now: Time) {
+        self.last_keyframe = Some(now);
+        self.requested = false;
     }
 }
 
@@ -71,12 +80,12 @@ mod tests {
         each: impl Fn(&mut KeyframeScheduler),
     ) -> usize {
         let ticks = (0..500).map(|tick| Time::from_unix(Span::millis(10 * tick)));
-        let ordered = ticks.filter(|&now| {
+        let due_times = ticks.filter(|&now| {
             each(&mut keyframes);
             let due = keyframes.is_due(now, Span::millis(round_trip));
-            due.then(|| keyframes.note_ordered(now)).is_some()
+            due.then(|| keyframes.note_keyframe(now)).is_some()
         });
-        ordered.count()
+        due_times.count()
     }
 
     #[test]
@@ -90,7 +99,9 @@ mod tests {
     fn a_repeated_full_intra_request_is_served_once() {
         let ask = |keyframes: &mut KeyframeScheduler| {
             keyframes.note_feedback();
-            keyframes.request_numbered(7);
+            if keyframes.is_new_fir(7) {
+                keyframes.request();
+            }
         };
         assert_eq!(count(KeyframeScheduler::new(None), 20, ask), 1);
     }

@@ -1,447 +1,562 @@
-//! The sending half of an endpoint: frames in, paced and protected packets out, within the
-//! controller's budget and the breakers' allowance.
+//! The sending half of an endpoint. It takes encoded frames and RTCP, and gives RTP packets.
+//!
+//! [`Sender`] passes events between four parts, each of which owns its state:
+//!
+//! - [`RateAllocator`]: the congestion controller, REMB and TMMBR, and the circuit breakers.
+//! - [`FrameScheduler`]: which captured pictures are encoded, at what size, and as what.
+//! - [`PacketSender`]: packetization, the pacer, the congestion window, RTX and FEC.
+//! - [`FeedbackAdapter`]: per-packet feedback, and ECN.
 
+mod capture_interval;
+mod congestion_window;
 mod ecn;
 mod fec_controller;
-mod feedback;
-mod gate;
+mod feedback_adapter;
+mod frame_dropper;
+mod frame_scheduler;
 mod keyframe_scheduler;
-mod limit_expiry;
-mod orders;
 mod pacer;
 mod packet_history;
+mod packet_sender;
+mod padding_budget;
 mod path_stats;
+mod rate_allocator;
+mod receiver_report;
+mod remote_limit;
 mod resolution_adapter;
 mod rtx_history;
 mod send_stream;
 mod send_streams;
+mod target_log;
 mod tmmbr;
-mod tracking;
-mod transmit;
 
-use bytes::Bytes;
+use std::mem;
 
-use self::fec_controller::FecController;
-use self::gate::Gate;
-use self::limit_expiry::LimitExpiry;
-use self::orders::Orders;
-use self::pacer::Pacer;
-use self::packet_history::SentPacketHistory;
+use self::ecn::EcnMarking;
+use self::feedback_adapter::FeedbackAdapter;
+use self::frame_dropper::FrameBudget;
+use self::frame_scheduler::FrameScheduler;
+use self::packet_history::SentPacketInfo;
+pub use self::packet_sender::OutgoingPacket;
+use self::packet_sender::{PacketSender, UnsentPacket};
 use self::path_stats::PathStats;
-use self::rtx_history::RtxHistory;
+use self::rate_allocator::RateAllocator;
+use self::receiver_report::CompoundReport;
 use self::send_streams::SendStreams;
-use self::tmmbr::TmmbrLimit;
-use self::tracking::Tracking;
-use self::transmit::Queued;
-use super::ASSUMED_ROUND_TRIP;
+use self::target_log::TargetLog;
 use super::config::{ConfigError, SendConfig};
-use super::output::SenderStatus;
+use super::output::{Output, SenderStatus};
 use super::output_queue::OutputQueue;
-use super::rtcp_timer::REPORT_INTERVAL;
-use crate::protocol::breaker::{Allowance, SenderBreakers};
-use crate::protocol::control::{Bounds, ControlError, Controller, Decision};
-use crate::protocol::model::event::{
-    self, BreakerNotice, ControllerState, SenderEvent, SkipReason,
-};
+use crate::protocol::control::{ControlError, SentPacket};
+use crate::protocol::model::event::{BreakerNotice, Record, SenderEvent, SkipReason};
 use crate::protocol::model::{
-    AUDIO_FRAME, AUDIO_RATE, DataSize, EncodeRequest, EncodedAudio, EncodedVideo, NegotiatedParams,
-    Rate, RateWindow, Seed, Span, Ssrc, StreamKind, Time, variant_name,
+    DataSize, EncodeRequest, EncodedAudio, EncodedVideo, NegotiatedParams, Rate, Seed, Span, Ssrc,
+    StreamKind, Time,
 };
-use crate::protocol::wire::RtpPacket;
+use crate::protocol::transport::TransportState;
+use crate::protocol::wire::{RateLimit, Rtcp, SenderConfigApp};
 
-/// The encoder gives up what repair took over this long, so the two together keep to the budget.
-const REPAIR_WINDOW: Span = Span::millis(500);
-
-/// The share of its budget that the encoder keeps, whatever repair takes.
-const MIN_VIDEO_SHARE: f64 = 0.25;
-
-/// Under this target no encoder makes a picture, so none is ordered.
-const MIN_VIDEO_RATE: Rate = Rate::kbps(1.0);
-
-/// How often the target goes on record while the controller's budget stands still, and while it moves.
-const STILL_RECORD_INTERVAL: Span = Span::millis(500);
-const MOVING_RECORD_INTERVAL: Span = Span::millis(100);
-
-/// A budget that has changed by this share goes on record at once.
-const RECORDED_STEP: f64 = 0.1;
-
+/// One video stream and its audio, sent under congestion control.
 pub struct Sender {
-    sending: SendConfig,
+    config: SendConfig,
     seed: Seed,
-    streams: SendStreams,
-    controller: Box<dyn Controller>,
+    rates: RateAllocator,
+    frames: FrameScheduler,
+    packets: PacketSender,
+    feedback: FeedbackAdapter,
+    path: PathStats,
+    target_log: TargetLog,
     /// Why no controller could be built for a new peer.
     failure: Option<String>,
-    bounds: Bounds,
-    breakers: SenderBreakers,
-    conditions: PathStats,
-    /// The last REMB or TMMBR in force.
-    limit: Option<Rate>,
-    /// Absent for a TMMBR of the present peer, which does not expire.
-    limit_expiry: Option<LimitExpiry>,
-    held_limit: TmmbrLimit,
-    /// The peer's feedback shows that it has not heard which kind we ask for.
-    must_repeat_wishes: bool,
-    ledger: SentPacketHistory,
-    tracking: Tracking,
-    orders: Orders,
-    pacer: Pacer<Queued>,
-    gate: Gate,
-    history: RtxHistory<RtpPacket>,
-    protection: FecController<Bytes>,
-    /// Payload of all streams.
-    sent: RateWindow,
-    /// Payload of retransmissions and FEC.
-    repair: RateWindow,
-    /// One byte for each packet, so that any overhead per packet can be priced.
-    packets: RateWindow,
-    /// When a target last went on record, and its budget. Absent until the flow starts.
-    recorded: Option<(Time, Rate)>,
-    /// The state that a user's own controller last put on record. Each change of it is recorded.
-    recorded_state: Option<ControllerState>,
+    /// The peer's feedback shows that it has missed our APP packet.
+    must_repeat_config: bool,
+    started: bool,
     paused: bool,
-    numbered: u64,
+    /// The next packet's number, as the controller sees it.
+    next_number: u64,
 }
 
 impl Sender {
     pub fn new(
-        sending: SendConfig,
-        formats: &NegotiatedParams,
+        config: SendConfig,
+        params: &NegotiatedParams,
+        transport: TransportState,
         seed: Seed,
         now: Time,
     ) -> Result<Self, ConfigError> {
-        let settings = &sending.settings;
-        let (min, start, max) = (settings.min_rate, settings.start_rate, settings.max_rate);
-        let streams = SendStreams::new(&sending, formats, seed.branch("streams", 0), now)?;
-        let audio = if streams.audio.is_some() { AUDIO_RATE } else { Rate::ZERO };
-        let bounds = Bounds {
-            min: min + audio,
-            start: start + audio,
-            max: max + audio,
-            priority: settings.priority,
-        };
-        let controller = sending.algorithm.build(bounds, &settings.tuning)?;
-        let decision = controller.decision();
+        let streams = SendStreams::new(&config, params, seed.branch("streams", 0), now)?;
+        let rates = RateAllocator::new(&config, streams.audio.is_some(), seed)?;
         Ok(Self {
             seed,
-            streams,
-            controller,
+            frames: FrameScheduler::new(&config.settings, config.source, rates.video_budget(), now),
+            packets: PacketSender::new(streams, transport, rates.decision().pacing, now),
+            rates,
+            feedback: FeedbackAdapter::new(&config, params)?,
+            path: PathStats::new(params),
+            target_log: TargetLog::new(!config.algorithm.is_built_in()),
             failure: None,
-            bounds,
-            breakers: SenderBreakers::new(
-                &settings.breakers,
-                REPORT_INTERVAL,
-                seed.branch("breakers", 0),
-            ),
-            conditions: PathStats::new(formats),
-            limit: None,
-            limit_expiry: None,
-            held_limit: TmmbrLimit::default(),
-            must_repeat_wishes: false,
-            ledger: SentPacketHistory::new(),
-            tracking: Tracking::new(&sending, formats)?,
-            orders: Orders::new(settings, sending.source, decision.budget - audio, now),
-            pacer: Pacer::new(decision.pacing, now),
-            gate: Gate::new(now),
-            history: RtxHistory::new(now),
-            protection: FecController::new(),
-            sent: RateWindow::new(Span::secs(1)),
-            repair: RateWindow::new(REPAIR_WINDOW),
-            packets: RateWindow::new(Span::secs(1)),
-            recorded: None,
-            recorded_state: (!sending.algorithm.is_built_in()).then(ControllerState::new),
+            must_repeat_config: false,
+            started: false,
             paused: false,
-            numbered: 0,
-            sending,
+            next_number: 0,
+            config,
         })
     }
 
-    /// The video's SSRC, which also stands for the whole flow.
+    /// The video's SSRC, which also stands for the whole flow in the log.
     pub fn ssrc(&self) -> Ssrc {
-        self.streams.video.ssrc
+        self.streams().video.ssrc
     }
 
-    /// All its streams, whether they have sent or not.
-    pub fn streams(&self) -> Vec<event::StreamLabel> {
-        self.streams.listed()
+    pub fn streams(&self) -> &SendStreams {
+        &self.packets.streams
     }
 
     #[cfg(test)]
     pub fn wrap_after(&mut self, lead: Span) {
-        self.streams.wrap_after(lead);
+        self.packets.streams.wrap_after(lead);
     }
 
     pub fn has_started(&self) -> bool {
-        self.recorded.is_some()
+        self.started
     }
 
     pub fn round_trip(&self) -> Option<Span> {
-        self.conditions.round_trip
+        self.path.round_trip
     }
 
-    pub fn lasting_loss(&self) -> f64 {
-        self.conditions.lasting_loss
+    /// The loss that repair should expect, from 0 to 1.
+    pub fn sustained_loss(&self) -> f64 {
+        self.path.sustained_loss
     }
 
-    fn likely_round_trip(&self) -> Span {
-        self.round_trip().unwrap_or(ASSUMED_ROUND_TRIP)
+    /// Call this whenever the transport's state may have changed.
+    pub fn set_transport_state(&mut self, state: TransportState) {
+        self.packets.transport = state;
     }
 
-    /// The controller's decision, under the peer's limit. That binds whichever controller adapts
-    /// (the GCC draft's A.2.1), but not below the minimum rate.
-    fn decision(&self) -> Decision {
-        let decision = self.controller.decision();
-        let limit = self.limit.filter(|_| self.controller.adapts());
-        match limit.map(|limit| limit.max(self.bounds.min)) {
-            Some(budget) if budget < decision.budget => {
-                Decision { budget, padding: Rate::ZERO, ..decision }
-            }
-            _ => decision,
+    fn log(&self, now: Time, event: SenderEvent, outputs: &mut OutputQueue) {
+        outputs.log_sender(now, self.ssrc(), event);
+    }
+
+    /// Starts the flow once there is a peer, and returns whether media may be sent now.
+    fn try_start(&mut self, now: Time, outputs: &mut OutputQueue) -> bool {
+        if self.paused || self.packets.transport.peer.is_none() {
+            return false;
+        }
+        if !self.started {
+            self.started = true;
+            self.log(now, self.config.started_event(self.streams().labels()), outputs);
+            let target = self.target_log.record(now, &self.rates);
+            self.log(now, target, outputs);
+        }
+        true
+    }
+
+    /// Gives the controller's latest decision to the pacer, and logs it if it is new.
+    fn apply_decision(&mut self, now: Time, outputs: &mut OutputQueue) {
+        let decision = self.rates.decision();
+        self.packets.apply(now, &decision);
+        if !self.paused && self.target_log.is_due(now, decision.budget, &self.rates) {
+            let target = self.target_log.record(now, &self.rates);
+            self.log(now, target, outputs);
         }
     }
 
-    /// Sets or lifts the peer's limit. The controller hears of a lifted one as its own maximum.
-    fn set_limit(&mut self, now: Time, limit: Option<Rate>) {
-        self.limit = limit;
-        if limit.is_none() {
-            (self.limit_expiry, self.held_limit) = (None, TmmbrLimit::default());
-        }
-        if !self.tracking.has_estimator() {
-            self.controller.handle_limit(now, limit.unwrap_or(self.bounds.max));
-        }
-    }
-
-    /// The payload rate that video and its repair share.
-    fn video_budget(&self) -> Rate {
-        let audio = if self.streams.audio.is_some() { AUDIO_RATE } else { Rate::ZERO };
-        let budget = (self.decision().budget - audio).max(Rate::ZERO);
-        match self.breakers.allowance() {
-            Allowance::Unlimited => budget,
-            Allowance::Video(most) => budget.min(most),
-            Allowance::AudioOnly => Rate::ZERO,
-        }
-    }
-
-    fn encoder_target(&self, now: Time) -> Rate {
-        let budget = self.video_budget();
-        (budget - self.repair.rate(now)).max(budget * MIN_VIDEO_SHARE)
-    }
-
-    /// Whether media may go now. The first time that it may, the flow starts.
-    fn is_open(&mut self, now: Time, outputs: &mut OutputQueue) -> bool {
-        let open = !self.paused && outputs.port.peer().is_some();
-        if open && !self.has_started() {
-            let SendConfig { settings, source, flow, .. } = &self.sending;
-            let started = SenderEvent::Started {
-                flow: *flow,
-                controller: settings.controller.clone(),
-                variant: self.sending.algorithm.variant(&settings.tuning),
-                estimator_variant: self
-                    .sending
-                    .runs_estimator()
-                    .then(|| variant_name(&self.sending.estimator_tuning)),
-                codec: settings.codec,
-                source: *source,
-                min_rate: settings.min_rate,
-                max_rate: settings.max_rate,
-                streams: self.streams.listed(),
-            };
-            outputs.log_sender(now, self.ssrc(), started);
-            self.record_target(now, outputs);
-        }
-        open
-    }
-
-    fn record_target(&mut self, now: Time, outputs: &mut OutputQueue) {
-        let (video, budget) = (self.encoder_target(now), self.decision().budget);
-        self.recorded = Some((now, budget));
-        let state = self.controller.state();
-        if let Some(recorded) = &mut self.recorded_state {
-            recorded.clone_from(&state);
-        }
-        outputs.log_sender(now, self.ssrc(), SenderEvent::Target { video, budget, state });
-    }
-
-    /// Carries out what the controller has decided since the last call.
-    fn follow_controller(&mut self, now: Time, outputs: &mut OutputQueue) {
-        let decision = self.decision();
-        // Audio does not pass the pacer, so its share of the pacing rate is set aside.
-        let audio_wire = AUDIO_RATE + self.overhead(outputs) / AUDIO_FRAME;
-        let audio = if self.streams.audio.is_some() { audio_wire } else { Rate::ZERO };
-        self.pacer
-            .set_rate((decision.pacing - audio).max(decision.pacing * 0.5).max(MIN_VIDEO_RATE));
-        self.gate.follow(now, &decision);
-        let is_news = |(at, budget): (Time, Rate)| {
-            let still = budget == decision.budget;
-            now - at >= if still { STILL_RECORD_INTERVAL } else { MOVING_RECORD_INTERVAL }
-                || (decision.budget / budget - 1.0).abs() >= RECORDED_STEP
-                || self.recorded_state.as_ref().is_some_and(|it| *it != self.controller.state())
-        };
-        if !self.paused && self.recorded.is_some_and(is_news) {
-            self.record_target(now, outputs);
-        }
-    }
-
+    /// Says how to encode a captured picture, or none if it is dropped.
     pub fn handle_capture(
         &mut self,
         now: Time,
         captured: Time,
         outputs: &mut OutputQueue,
     ) -> Option<EncodeRequest> {
-        if !self.is_open(now, outputs) {
+        if !self.try_start(now, outputs) {
             return None;
         }
-        self.follow_controller(now, outputs);
-        let target = self.encoder_target(now);
-        let Decision { queue_limit, skip_until, .. } = self.decision();
-        let queue_is_long = self.queue_delay(now) > queue_limit || Some(captured) < skip_until;
-        let decision = if self.video_budget() < MIN_VIDEO_RATE {
-            Err(SkipReason::Breaker)
-        } else {
-            self.orders.decide(captured, target, queue_is_long, self.likely_round_trip())
+        self.apply_decision(now, outputs);
+        let decision = self.rates.decision();
+        let budget = FrameBudget {
+            is_suspended: self.rates.is_video_suspended(),
+            target: self.rates.encoder_target(now),
+            queue_delay: self.packets.queue_delay(now, self.feedback.in_flight()),
+            max_queue_delay: decision.queue_limit,
+            skip_until: decision.skip_until,
         };
-        decision.inspect_err(|&reason| self.record_skip(captured, reason, outputs)).ok()
-    }
-
-    fn record_skip(&self, captured: Time, reason: SkipReason, outputs: &mut OutputQueue) {
-        let timestamp = self.streams.video.timestamp(captured);
-        outputs.log_sender(captured, self.ssrc(), SenderEvent::Skipped { timestamp, reason });
-    }
-
-    pub fn handle_video(&mut self, now: Time, frame: &EncodedVideo, outputs: &mut OutputQueue) {
-        self.orders.note_answer(frame);
-        if frame.data.is_empty() {
-            return self.record_skip(frame.captured, SkipReason::Encoder, outputs);
+        match self.frames.schedule(captured, &budget, self.path.round_trip_or_default()) {
+            Ok(request) => Some(request),
+            Err(reason) => {
+                self.log_skipped(captured, reason, outputs);
+                None
+            }
         }
+    }
+
+    fn log_skipped(&self, captured: Time, reason: SkipReason, outputs: &mut OutputQueue) {
+        let timestamp = self.streams().video.timestamp(captured);
+        self.log(captured, SenderEvent::Skipped { timestamp, reason }, outputs);
+    }
+
+    /// Puts an encoded frame's packets in the pacer.
+    pub fn handle_video(&mut self, now: Time, frame: &EncodedVideo, outputs: &mut OutputQueue) {
+        self.frames.handle_encoded(frame);
+        if frame.data.is_empty() {
+            return self.log_skipped(frame.captured, SkipReason::Encoder, outputs);
+        }
+        let bytes = DataSize::of(&frame.data);
         let event = SenderEvent::Frame {
-            timestamp: self.streams.video.timestamp(frame.captured),
+            timestamp: self.streams().video.timestamp(frame.captured),
             age: now - frame.captured,
-            bytes: DataSize::of(&frame.data),
+            bytes,
             keyframe: frame.info.is_keyframe(),
             width: frame.size.width,
             height: frame.size.height,
         };
-        outputs.log_sender(now, self.ssrc(), event);
-        self.queue_frame(now, frame, outputs);
-        self.controller.handle_frame(now, DataSize::of(&frame.data));
-        self.follow_controller(now, outputs);
-        self.send_due(now, outputs);
+        self.log(now, event, outputs);
+        self.packets.update_fec(self.path.fec_inputs(now));
+        self.packets.enqueue_frame(now, frame);
+        self.rates.controller().handle_queue(now, self.packets.queue());
+        self.rates.controller().handle_frame(now, bytes);
+        self.apply_decision(now, outputs);
     }
 
-    pub fn handle_audio(&mut self, now: Time, frame: EncodedAudio, outputs: &mut OutputQueue) {
-        if self.is_open(now, outputs)
-            && let Some(mut packet) = self.streams.audio_packet(frame)
-        {
-            self.send(now, StreamKind::Audio, &mut packet, outputs);
+    /// Returns the audio's packet, which is not paced.
+    pub fn handle_audio(
+        &mut self,
+        now: Time,
+        frame: EncodedAudio,
+        outputs: &mut OutputQueue,
+    ) -> Option<OutgoingPacket> {
+        if !self.try_start(now, outputs) {
+            return None;
         }
+        let packet = self.packets.streams.audio_packet(frame)?;
+        self.prepare(now, UnsentPacket::new(StreamKind::Audio, packet))
+    }
+
+    /// The next video, repair or padding packet that is due. Pass each to [`Self::handle_sent`].
+    pub fn poll_packet(&mut self, now: Time) -> Option<OutgoingPacket> {
+        if self.packets.next_send_time(self.feedback.in_flight()) <= now {
+            self.pop_packet(now)
+        } else if self.next_padding_time() <= now {
+            self.prepare(now, self.packets.padding_packet(now))
+        } else {
+            None
+        }
+    }
+
+    /// The pacer's next packet, whether it is due or not.
+    pub fn pop_packet(&mut self, now: Time) -> Option<OutgoingPacket> {
+        let packet = self.packets.dequeue(now)?;
+        self.rates.controller().handle_queue(now, self.packets.queue());
+        self.prepare(now, packet)
+    }
+
+    fn next_padding_time(&self) -> Time {
+        if self.paused || self.rates.is_limited_by_breaker() {
+            return Time::NEVER;
+        }
+        self.packets.next_padding_time(self.feedback.in_flight())
+    }
+
+    fn prepare(&mut self, now: Time, packet: UnsentPacket) -> Option<OutgoingPacket> {
+        let marking = if self.paused {
+            EcnMarking::default()
+        } else {
+            self.feedback.ecn_marking(now, packet.kind, self.rates.decision().ecn)
+        };
+        self.packets.serialize(now, packet, marking)
+    }
+
+    /// Accounts for a packet. `wire` is its size with all headers down to IP's. It is absent if the
+    /// transport refused the packet, which then counts as lost.
+    pub fn handle_sent(
+        &mut self,
+        now: Time,
+        packet: OutgoingPacket,
+        wire: Option<DataSize>,
+        outputs: &mut OutputQueue,
+    ) {
+        if let Some(wire) = wire {
+            self.count_sent(now, &packet, wire, outputs);
+        }
+        if let Some(fec) = self.packets.protect(now, packet) {
+            self.enqueue_repair(now, fec, outputs);
+        }
+    }
+
+    fn count_sent(
+        &mut self,
+        now: Time,
+        outgoing: &OutgoingPacket,
+        wire: DataSize,
+        outputs: &mut OutputQueue,
+    ) {
+        let UnsentPacket { kind, frame, ref rtp, .. } = outgoing.packet;
+        let record = rtp.record(now);
+        outputs.push(Output::Log(Record::Sent(record)));
+        self.packets.count_sent(now, record.payload);
+        // The last frame's packets must not restart the timeouts that a pause has stopped.
+        if self.paused {
+            return;
+        }
+        let mut packet = SentPacket::new(self.next_number, record.payload, wire);
+        packet.frame = frame;
+        self.next_number += 1;
+        let transport_sequence = rtp.transport_sequence;
+        let marking = outgoing.marking;
+        let info = SentPacketInfo { packet, kind, record, transport_sequence, marking };
+        self.feedback.handle_sent(info, self.ssrc(), outputs);
+        self.rates.handle_sent(packet, kind, &record);
+        self.apply_decision(now, outputs);
+    }
+
+    fn enqueue_repair(&mut self, now: Time, packet: UnsentPacket, outputs: &mut OutputQueue) {
+        self.rates.count_repair(now, DataSize::of(&packet.rtp.payload));
+        self.packets.enqueue_repair(now, packet);
+        self.rates.controller().handle_queue(now, self.packets.queue());
+        self.apply_decision(now, outputs);
+    }
+
+    /// Takes the RTCP packets of one datagram, and returns the TMMBN that they call for, if any.
+    /// Round trips are measured up to `arrival`, which is before `now` on a busy host.
+    pub fn handle_rtcp(
+        &mut self,
+        now: Time,
+        arrival: Time,
+        packets: &[Rtcp],
+        outputs: &mut OutputQueue,
+    ) -> Option<Rtcp> {
+        if !self.started {
+            return None;
+        }
+        self.handle_report(now, arrival, packets, outputs);
+        let video = self.ssrc();
+        let mut tmmbn = None;
+        for packet in packets {
+            self.apply_decision(now, outputs);
+            match packet {
+                Rtcp::Remb { rate, media, .. } => self.handle_remb(now, *rate, media, outputs),
+                Rtcp::Tmmbr { ssrc, limits } => {
+                    if let Some(&limit) = limits.iter().find(|limit| limit.ssrc == video) {
+                        self.handle_tmmbr(now, limit, outputs);
+                        let limits = vec![RateLimit { ssrc: *ssrc, ..limit }];
+                        tmmbn = Some(Rtcp::Tmmbn { ssrc: video, limits });
+                    }
+                }
+                Rtcp::Twcc(_) | Rtcp::Ccfb(_) => {
+                    self.handle_packet_feedback(now, arrival, packet, outputs);
+                }
+                Rtcp::Nack { media, lost, .. } if *media == video => {
+                    self.handle_nack(now, lost, outputs);
+                }
+                Rtcp::Pli { media, .. } if *media == video => {
+                    self.frames.keyframes.note_feedback();
+                    self.request_keyframe(now, outputs);
+                }
+                Rtcp::Fir { media, sequence, .. } if *media == video => {
+                    self.frames.keyframes.note_feedback();
+                    if self.frames.keyframes.is_new_fir(*sequence) {
+                        self.request_keyframe(now, outputs);
+                    }
+                }
+                _ => {}
+            }
+        }
+        self.apply_decision(now, outputs);
+        tmmbn
+    }
+
+    fn handle_report(
+        &mut self,
+        now: Time,
+        arrival: Time,
+        packets: &[Rtcp],
+        outputs: &mut OutputQueue,
+    ) {
+        let Some(compound) = CompoundReport::collect(packets) else {
+            return self.rates.breakers().handle_feedback(now);
+        };
+        let report = compound.summarize(now, arrival, &mut self.packets.streams, outputs);
+        self.path.handle_report(now, report);
+        self.rates.controller().handle_report(now, report);
+        if report.expected > 0 {
+            self.apply_decision(now, outputs);
+            self.rates.raise_expired_limit(now);
+        }
+        if compound.is_only_a_header() {
+            self.rates.breakers().handle_feedback(now);
+        } else {
+            let report = compound.for_breakers(report.round_trip, self.rates.is_at_minimum());
+            self.rates.breakers().handle_report(now, report);
+        }
+    }
+
+    fn handle_remb(&mut self, now: Time, rate: Rate, ssrcs: &[Ssrc], outputs: &mut OutputQueue) {
+        let applies = ssrcs.is_empty() || ssrcs.iter().any(|&ssrc| self.streams().contains(ssrc));
+        if !applies {
+            return;
+        }
+        let is_fallback = self.feedback.is_missing(now);
+        if is_fallback && !self.rates.has_fallback_limit() {
+            self.must_repeat_config = true;
+        }
+        self.frames.keyframes.note_feedback();
+        self.log(now, SenderEvent::Limit { rate }, outputs);
+        self.rates.handle_remb(now, rate, is_fallback);
+    }
+
+    fn handle_tmmbr(&mut self, now: Time, limit: RateLimit, outputs: &mut OutputQueue) {
+        let rate = (limit.rate - self.packets.overhead_rate(now, limit.overhead)).max(Rate::ZERO);
+        self.frames.keyframes.note_feedback();
+        self.log(now, SenderEvent::Limit { rate }, outputs);
+        self.rates.handle_tmmbr(now, rate, self.path.round_trip_or_default());
+    }
+
+    /// Takes a transport-wide or RFC 8888 feedback packet.
+    fn handle_packet_feedback(
+        &mut self,
+        now: Time,
+        arrival: Time,
+        packet: &Rtcp,
+        outputs: &mut OutputQueue,
+    ) {
+        let ssrc = self.ssrc();
+        let Some(update) = self.feedback.handle_feedback(now, arrival, packet, ssrc, outputs)
+        else {
+            return;
+        };
+        self.frames.keyframes.note_feedback();
+        self.rates.handle_feedback(now, &update.feedback);
+        if let Some(rate) = update.estimate {
+            self.log(now, SenderEvent::Limit { rate }, outputs);
+            self.rates.controller().handle_limit(now, rate);
+        }
+    }
+
+    fn handle_nack(&mut self, now: Time, lost: &[u16], outputs: &mut OutputQueue) {
+        let budget = self.rates.video_budget();
+        let round_trip = self.path.min_round_trip(now);
+        let Some(packets) = self.packets.retransmissions(now, lost, budget, round_trip) else {
+            return self.request_keyframe(now, outputs);
+        };
+        for packet in packets {
+            self.enqueue_repair(now, packet, outputs);
+        }
+    }
+
+    fn request_keyframe(&mut self, now: Time, outputs: &mut OutputQueue) {
+        if self.frames.keyframes.request() {
+            self.log(now, SenderEvent::KeyframeRequested, outputs);
+        }
+    }
+
+    /// The APP packet that tells a tidewire receiver which feedback and repair to expect.
+    pub fn config_packet(&self) -> SenderConfigApp {
+        SenderConfigApp {
+            ssrc: self.ssrc(),
+            feedback: self.config.feedback_kind(),
+            retransmission: self.streams().rtx.is_some(),
+            fec: self.packets.sends_fec(),
+            round_trip: self.round_trip(),
+        }
+    }
+
+    /// Whether [`Self::config_packet`] should be sent again at once.
+    pub fn take_config_due(&mut self) -> bool {
+        mem::take(&mut self.must_repeat_config)
     }
 
     pub fn handle_timeout(&mut self, now: Time, outputs: &mut OutputQueue) {
-        if now >= self.controller.deadline().min(self.held_limit.deadline()) {
-            while let Some(limit) = self.held_limit.take_rise(now) {
-                self.set_limit(now, Some(limit));
-            }
-            self.controller.handle_timeout(now);
-            self.follow_controller(now, outputs);
+        if self.rates.handle_controller_timeout(now) {
+            self.apply_decision(now, outputs);
         }
-        if now >= self.breakers.deadline() {
-            self.breakers.handle_timeout(now);
+        let breakers = self.rates.breakers();
+        if now >= breakers.deadline() {
+            breakers.handle_timeout(now);
         }
     }
 
-    pub fn deadline(&self, outputs: &OutputQueue) -> Time {
-        let control = self.controller.deadline().min(self.held_limit.deadline());
-        let sending = self.next_departure(outputs).min(self.next_padding(outputs));
-        control.min(self.breakers.deadline()).min(sending)
+    pub fn deadline(&self) -> Time {
+        let next_packet = self.packets.next_send_time(self.feedback.in_flight());
+        self.rates.deadline().min(next_packet).min(self.next_padding_time())
     }
 
     /// Why the controller cannot go on.
     pub fn failure(&self) -> Option<String> {
-        let name = &self.sending.settings.controller;
-        let failure = self.controller.failure().map(|why| ControlError::own(name, why).to_string());
-        failure.or_else(|| self.failure.clone())
+        match self.rates.failure() {
+            Some(why) => Some(ControlError::own(&self.config.settings.controller, why).to_string()),
+            None => self.failure.clone(),
+        }
     }
 
     pub fn poll_notice(&mut self) -> Option<BreakerNotice> {
-        self.breakers.poll_notice()
+        self.rates.breakers().poll_notice()
     }
 
     pub fn set_paused(&mut self, now: Time, paused: bool, outputs: &mut OutputQueue) {
-        if std::mem::replace(&mut self.paused, paused) == paused || !self.has_started() {
+        let has_changed = self.paused != paused;
+        self.paused = paused;
+        if !has_changed || !self.started {
             return;
         }
         if paused {
-            self.controller.pause(now);
-            self.breakers.pause();
+            self.rates.controller().pause(now);
+            self.rates.breakers().pause();
+            self.log(now, SenderEvent::Paused, outputs);
         } else {
-            self.controller.resume(now);
+            self.rates.controller().resume(now);
+            self.log(now, SenderEvent::Resumed, outputs);
         }
-        outputs.log_sender(
-            now,
-            self.ssrc(),
-            if paused { SenderEvent::Paused } else { SenderEvent::Resumed },
-        );
-        self.follow_controller(now, outputs);
+        self.apply_decision(now, outputs);
     }
 
-    /// The peer said BYE, so its silence from now on is no fault of the path.
+    /// Stops the breakers' timeouts: after its BYE, the peer's silence is no fault of the path.
     pub fn handle_bye(&mut self) {
-        self.breakers.pause();
+        self.rates.breakers().pause();
     }
 
-    /// Starts over for a new peer, which may lie on another path. Only the streams' numbering and
-    /// the packets that wait to be sent carry over, so the controller is a new one too.
-    pub fn change_peer(
-        &mut self,
-        now: Time,
-        formats: &NegotiatedParams,
-        outputs: &mut OutputQueue,
-    ) {
-        if !self.has_started() {
+    /// Starts over with a new controller for a new peer, which may be on another path. Only the
+    /// numbering of packets and frames, and the packets in the pacer, carry over.
+    pub fn change_peer(&mut self, now: Time, params: &NegotiatedParams, outputs: &mut OutputQueue) {
+        if !self.started {
             return;
         }
         let seed = self.seed.branch("next peer", 0);
-        let fresh = match Self::new(self.sending.clone(), formats, seed, now) {
-            Ok(fresh) => fresh,
+        let old = match Self::new(self.config.clone(), params, self.packets.transport, seed, now) {
+            Ok(new) => mem::replace(self, new),
             Err(error) => {
                 self.failure = Some(error.to_string());
                 return;
             }
         };
-        let old = std::mem::replace(self, fresh);
-        self.streams = old.streams;
-        self.pacer = old.pacer;
-        self.recorded = old.recorded;
+        self.packets.continue_from(old.packets);
+        self.frames.continue_from(&old.frames);
+        self.target_log.continue_from(&old.target_log);
+        self.started = true;
         self.paused = old.paused;
         if self.paused {
-            self.controller.pause(now);
+            self.rates.controller().pause(now);
         }
-        self.follow_controller(now, outputs);
+        self.apply_decision(now, outputs);
     }
 
-    /// Another SSRC now reports on the video from the same address, as after the receiver's
-    /// restart. The path is the same, but what the last receiver asked for no longer holds.
+    /// Forgets what the last receiver asked for. Another SSRC now reports on the video from the
+    /// same address, as after the receiver's restart, so the path is the same.
     pub fn change_reporter(&mut self, now: Time) {
-        self.orders.keyframes.forget_peer();
-        self.tracking.forget_feedback();
-        self.held_limit = TmmbrLimit::default();
-        let replaces_feedback = self.tracking.lacks_feedback(now);
-        self.limit_expiry = self.limit.map(|_| LimitExpiry::new(now, replaces_feedback));
-        self.must_repeat_wishes = true;
-    }
-
-    /// Whether to send a report now, so that the peer learns which feedback we ask for.
-    pub fn take_wishes_due(&mut self) -> bool {
-        std::mem::take(&mut self.must_repeat_wishes)
+        self.frames.keyframes.forget_peer();
+        self.feedback.forget_receiver();
+        self.rates.forget_receiver(now, self.feedback.is_missing(now));
+        self.must_repeat_config = true;
     }
 
     pub fn status(&self, now: Time) -> Option<SenderStatus> {
-        (self.has_started() && !self.paused).then(|| SenderStatus {
-            rate: self.sent.rate(now),
-            target: self.encoder_target(now),
-            size: self.orders.size(),
+        let is_sending = self.started && !self.paused && self.packets.transport.peer.is_some();
+        is_sending.then(|| SenderStatus {
+            rate: self.packets.payload_rate(now),
+            target: self.rates.encoder_target(now),
+            size: self.frames.resolution(),
             round_trip: self.round_trip(),
-            loss: self.conditions.loss,
+            loss: self.path.loss,
         })
     }
 }

@@ -1,35 +1,41 @@
-//! The send queue, which lets video and its repair out evenly.
+//! The pacer: the send queue, which spaces video and repair packets evenly at the pacing rate.
 //!
-//! Audio never waits here. The queue is bounded by its feeders: pictures are skipped while it is
-//! long, and retransmissions have an allowance.
+//! Audio bypasses it. The queue is bounded from outside: pictures are dropped while it is long, and
+//! retransmissions have a budget.
 
 use std::collections::VecDeque;
 
 use crate::protocol::control::SendQueue;
 use crate::protocol::model::{DataSize, Rate, Span, Time};
 
-/// How much of a late wake-up is made good by sending sooner, so that a coarse timer costs no rate.
-pub const CATCH_UP: Span = Span::millis(2);
+/// After a late wake-up, packets leave sooner by up to this, so that a coarse timer costs no rate.
+pub const MAX_CATCH_UP: Span = Span::millis(2);
 
-/// Sizes and the rate count every header down to IP's.
+/// A paced queue of packets `P`, with repair first. Sizes and the rate include all headers.
 pub struct Pacer<P> {
     repair: VecDeque<PacedPacket<P>>,
     video: VecDeque<PacedPacket<P>>,
     queued: DataSize,
     rate: Rate,
-    next: Time,
+    next_send_time: Time,
 }
 
+/// A packet in the queue.
 struct PacedPacket<P> {
     packet: P,
     size: DataSize,
-    since: Time,
+    enqueued: Time,
 }
 
 impl<P> Pacer<P> {
     pub fn new(rate: Rate, now: Time) -> Self {
-        let (repair, video) = (VecDeque::new(), VecDeque::new());
-        Self { repair, video, queued: DataSize::ZERO, rate, next: now }
+        Self {
+            repair: VecDeque::new(),
+            video: VecDeque::new(),
+            queued: DataSize::ZERO,
+            rate,
+            next_send_time: now,
+        }
     }
 
     pub fn set_rate(&mut self, rate: Rate) {
@@ -37,19 +43,19 @@ impl<P> Pacer<P> {
     }
 
     pub fn push_video(&mut self, now: Time, packet: P, size: DataSize) {
-        self.admit(now, size);
-        self.video.push_back(PacedPacket { packet, size, since: now });
+        self.count_enqueued(now, size);
+        self.video.push_back(PacedPacket { packet, size, enqueued: now });
     }
 
     /// Repair goes ahead of video: the frames behind a lost packet are of no use without it.
     pub fn push_repair(&mut self, now: Time, packet: P, size: DataSize) {
-        self.admit(now, size);
-        self.repair.push_back(PacedPacket { packet, size, since: now });
+        self.count_enqueued(now, size);
+        self.repair.push_back(PacedPacket { packet, size, enqueued: now });
     }
 
-    fn admit(&mut self, now: Time, size: DataSize) {
+    fn count_enqueued(&mut self, now: Time, size: DataSize) {
         if self.is_empty() {
-            self.next = self.next.max(now);
+            self.next_send_time = self.next_send_time.max(now);
         }
         self.queued += size;
     }
@@ -59,25 +65,25 @@ impl<P> Pacer<P> {
     }
 
     /// How long a packet that came now would wait.
-    pub fn backlog(&self) -> Span {
+    pub fn expected_queue_time(&self) -> Span {
         self.queued / self.rate
     }
 
     pub fn queue(&self) -> SendQueue {
-        let firsts = self.repair.front().into_iter().chain(self.video.front());
-        SendQueue { wire: self.queued, oldest: firsts.map(|waiting| waiting.since).min() }
+        let heads = self.repair.front().into_iter().chain(self.video.front());
+        SendQueue { wire: self.queued, oldest: heads.map(|head| head.enqueued).min() }
     }
 
     pub fn deadline(&self) -> Time {
-        if self.is_empty() { Time::NEVER } else { self.next }
+        if self.is_empty() { Time::NEVER } else { self.next_send_time }
     }
 
-    /// The next packet, whatever its time.
+    /// The next packet, whether it is due or not.
     pub fn pop(&mut self, now: Time) -> Option<P> {
         let PacedPacket { packet, size, .. } =
             self.repair.pop_front().or_else(|| self.video.pop_front())?;
         self.queued -= size;
-        self.next = self.next.max(now - CATCH_UP) + size / self.rate;
+        self.next_send_time = self.next_send_time.max(now - MAX_CATCH_UP) + size / self.rate;
         Some(packet)
     }
 }
@@ -102,7 +108,7 @@ mod tests {
         pacer.push_video(at(500), 'a', SIZE);
         pacer.push_video(at(500), 'b', SIZE);
         pacer.push_repair(at(500), 'r', SIZE);
-        assert_eq!(pacer.backlog(), Span::millis(30));
+        assert_eq!(pacer.expected_queue_time(), Span::millis(30));
         let left: Vec<_> =
             (500..600).filter_map(|ms| Some((ms, pop_due(&mut pacer, ms)?))).collect();
         assert_eq!(left, [(500, 'r'), (510, 'a'), (520, 'b')]);

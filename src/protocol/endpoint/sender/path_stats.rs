@@ -1,109 +1,132 @@
-//! The path's loss and round-trip time, as the peer's reports tell them.
+//! The path's loss and round-trip time (RTT), from the peer's receiver reports.
 
 use std::collections::VecDeque;
 
-use super::fec_controller::REPAIR_TIME;
+use super::fec_controller::{FecInputs, REPAIR_TIME};
 use crate::protocol::control::Report;
-use crate::protocol::model::{NegotiatedParams, Span, Time, WindowedMin};
+use crate::protocol::model::{DEFAULT_RTT, NegotiatedParams, Span, Time, WindowedMin};
 
-/// The reports that the lasting loss is taken over: about 1,500 packets at 600 kbit/s.
-const REPORTS: usize = 8;
+/// The reports that the sustained loss is taken over: about 1,500 packets at 600 kbit/s.
+const LOSS_WINDOW_REPORTS: usize = 8;
 
-/// The packets that must be on report before the worst report is left out.
-const ENOUGH_PACKETS: f64 = 400.0;
+/// The packets that reports must cover for their loss to be trusted.
+const MIN_PACKETS: f64 = 400.0;
 
 /// How long the shortest round trip is remembered: longer than a queue of our own making lasts.
-const MIN_KEPT: Span = Span::secs(30);
+const MIN_RTT_WINDOW: Span = Span::secs(30);
 
-/// Until a path is known, FEC expects this loss of it. The reports take over bit by bit, until
-/// [`ENOUGH_PACKETS`] are in them.
-const UNKNOWN_LOSS: f64 = 0.04;
+/// The loss that FEC expects of a path with no reports yet. It fades as reports cover the first
+/// [`MIN_PACKETS`].
+const INITIAL_LOSS: f64 = 0.04;
 
-/// How long the first report is waited for. A peer that is silent longer sends none.
-const FIRST_REPORT_WAIT: Span = Span::secs(2);
+/// A peer whose first report has not come in this long sends none.
+const FIRST_REPORT_TIMEOUT: Span = Span::secs(2);
 
+/// The packets that one report covers.
+#[derive(Clone, Copy, Default)]
+struct LossSample {
+    lost: f64,
+    expected: f64,
+}
+
+impl LossSample {
+    fn loss(self) -> f64 {
+        self.lost / self.expected
+    }
+}
+
+/// The loss and round-trip time that repair is planned with.
 pub struct PathStats {
-    /// The loss to expect of a long path until it is known.
-    unknown_loss: f64,
-    /// Packets lost and expected.
-    reports: VecDeque<(f64, f64)>,
-    shortest: WindowedMin,
-    /// When the first frame was sent, and the first report on it came.
-    begun: Option<Time>,
-    answered: Option<Time>,
-    /// The packets on report since the start.
-    reported: f64,
+    initial_loss: f64,
+    samples: VecDeque<LossSample>,
+    min_round_trip: WindowedMin,
+    first_frame: Option<Time>,
+    first_report: Option<Time>,
+    /// The packets that all reports so far have covered.
+    reported_packets: f64,
+    /// In the last report that had one.
     pub round_trip: Option<Span>,
     /// In the last report, from 0 to 1.
     pub loss: Option<f64>,
-    /// The loss that repair should expect. One burst, as when capacity falls, does not count.
-    pub lasting_loss: f64,
+    /// The recent loss without its worst report, so that one burst does not count.
+    pub sustained_loss: f64,
 }
 
 impl PathStats {
-    /// A peer that does not bundle is other software, and gets no FEC on a guess: ffmpeg, which
-    /// never reports, takes its sequence numbers for the video's and drops the video.
-    pub fn new(formats: &NegotiatedParams) -> Self {
-        let shortest = WindowedMin::new(MIN_KEPT);
+    /// A peer without BUNDLE is other software, and gets no FEC before it reports loss. ffmpeg never
+    /// reports, and it takes FEC's sequence numbers for the video's and drops the video.
+    pub fn new(params: &NegotiatedParams) -> Self {
         Self {
-            unknown_loss: if formats.bundle { UNKNOWN_LOSS } else { 0.0 },
-            reports: VecDeque::new(),
-            shortest,
-            begun: None,
-            answered: None,
-            reported: 0.0,
+            initial_loss: if params.bundle { INITIAL_LOSS } else { 0.0 },
+            samples: VecDeque::new(),
+            min_round_trip: WindowedMin::new(MIN_RTT_WINDOW),
+            first_frame: None,
+            first_report: None,
+            reported_packets: 0.0,
             round_trip: None,
             loss: None,
-            lasting_loss: 0.0,
+            sustained_loss: 0.0,
         }
     }
 
-    pub fn note(&mut self, now: Time, report: Report) {
+    pub fn handle_report(&mut self, now: Time, report: Report) {
         if let Some(round_trip) = report.round_trip {
             self.round_trip = Some(round_trip);
-            self.shortest.add(now, round_trip);
+            self.min_round_trip.add(now, round_trip);
         }
         if report.expected == 0 {
             return;
         }
+        let expected = report.expected as f64;
         self.loss = Some(report.loss);
-        self.answered.get_or_insert(now);
-        self.reported += report.expected as f64;
-        if self.reports.len() == REPORTS {
-            self.reports.pop_front();
+        self.first_report.get_or_insert(now);
+        self.reported_packets += expected;
+        if self.samples.len() == LOSS_WINDOW_REPORTS {
+            self.samples.pop_front();
         }
-        self.reports.push_back((report.loss * report.expected as f64, report.expected as f64));
-        let (lost, expected) = self
-            .reports
-            .iter()
-            .fold((0.0, 0.0), |sum, report| (sum.0 + report.0, sum.1 + report.1));
-        let worst = self.reports.iter().max_by(|a, b| (a.0 / a.1).total_cmp(&(b.0 / b.1)));
-        let worst =
-            worst.filter(|worst| expected - worst.1 >= ENOUGH_PACKETS).unwrap_or(&(0.0, 0.0));
-        self.lasting_loss = ((lost - worst.0) / (expected - worst.1)).max(0.0);
+        self.samples.push_back(LossSample { lost: report.loss * expected, expected });
+        self.sustained_loss = self.loss_without_worst_report();
     }
 
-    /// The loss and the round trip to size FEC by, as a frame is about to be sent.
+    fn loss_without_worst_report(&self) -> f64 {
+        let mut total = LossSample::default();
+        for sample in &self.samples {
+            total.lost += sample.lost;
+            total.expected += sample.expected;
+        }
+        if let Some(worst) = self.samples.iter().max_by(|a, b| a.loss().total_cmp(&b.loss()))
+            && total.expected - worst.expected >= MIN_PACKETS
+        {
+            total.lost -= worst.lost;
+            total.expected -= worst.expected;
+        }
+        total.loss().max(0.0)
+    }
+
+    /// The loss and round trip to size FEC by, for a frame that is sent now.
     ///
-    /// The round trip is the shortest: where a queue makes it long, the loss is congestion, and more
-    /// packets are no remedy. Until one is measured, the wait for the first report stands for it.
-    /// So a long path is protected before its first losses can be reported, and a short one never.
-    pub fn outlook(&mut self, now: Time) -> (f64, Span) {
-        let begun = *self.begun.get_or_insert(now);
-        let waited = self.answered.unwrap_or(now) - begun;
-        let round_trip = self.shortest_round_trip(now).or(self.round_trip);
-        let doubt = (1.0 - self.reported / ENOUGH_PACKETS).max(0.0);
-        let unknown = if waited < FIRST_REPORT_WAIT && round_trip.unwrap_or(waited) > REPAIR_TIME {
-            self.unknown_loss * doubt
-        } else {
-            0.0
-        };
-        (self.lasting_loss.max(unknown), round_trip.unwrap_or(waited))
+    /// The round trip is the minimum: where a queue makes it long, the loss is congestion, and more
+    /// packets are no remedy. Until one is measured, the wait for the first report stands in for it.
+    /// So a long path is protected before its first losses can be reported, and a short one is not.
+    pub fn fec_inputs(&mut self, now: Time) -> FecInputs {
+        let first_frame = *self.first_frame.get_or_insert(now);
+        let waited = self.first_report.unwrap_or(now) - first_frame;
+        let round_trip = self.min_round_trip(now).or(self.round_trip).unwrap_or(waited);
+        let mut loss = self.sustained_loss;
+        if waited < FIRST_REPORT_TIMEOUT && round_trip > REPAIR_TIME {
+            let uncertainty = (1.0 - self.reported_packets / MIN_PACKETS).max(0.0);
+            loss = loss.max(self.initial_loss * uncertainty);
+        }
+        FecInputs { loss, round_trip }
     }
 
     /// The round trip with the queues empty.
-    pub fn shortest_round_trip(&self, now: Time) -> Option<Span> {
-        self.shortest.least(now)
+    pub fn min_round_trip(&self, now: Time) -> Option<Span> {
+        self.min_round_trip.least(now)
+    }
+
+    pub fn round_trip_or_default(&self) -> Span {
+        self.round_trip.unwrap_or(DEFAULT_RTT)
     }
 }
 
@@ -111,29 +134,29 @@ impl PathStats {
 mod tests {
     use super::*;
 
-    fn lasting(losses: &[f64]) -> f64 {
-        let mut conditions = PathStats::new(&NegotiatedParams::default());
+    fn sustained(losses: &[f64]) -> f64 {
+        let mut stats = PathStats::new(&NegotiatedParams::default());
         for &loss in losses {
-            conditions.note(Time::default(), Report { loss, expected: 200, round_trip: None });
+            stats.handle_report(Time::default(), Report { loss, expected: 200, round_trip: None });
         }
-        conditions.lasting_loss
+        stats.sustained_loss
     }
 
     #[test]
     fn only_a_peer_that_bundles_gets_fec_before_its_first_report() {
-        for (bundle, expected) in [(true, UNKNOWN_LOSS), (false, 0.0)] {
-            let mut conditions =
+        for (bundle, expected) in [(true, INITIAL_LOSS), (false, 0.0)] {
+            let mut stats =
                 PathStats::new(&NegotiatedParams { bundle, ..NegotiatedParams::default() });
-            conditions.outlook(Time::default());
-            assert_eq!(conditions.outlook(Time::default() + Span::secs(1)).0, expected);
+            stats.fec_inputs(Time::default());
+            assert_eq!(stats.fec_inputs(Time::default() + Span::secs(1)).loss, expected);
         }
     }
 
     #[test]
     fn one_burst_is_not_lasting_loss_but_the_first_report_is_believed() {
-        assert_eq!(lasting(&[0.0, 0.0, 0.0, 0.25]), 0.0);
-        assert_eq!(lasting(&[0.125]), 0.125);
-        assert_eq!(lasting(&[0.125, 0.125, 0.5, 0.125]), 0.125);
-        assert_eq!(lasting(&[0.5, 0.5, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]), 0.0);
+        assert_eq!(sustained(&[0.0, 0.0, 0.0, 0.25]), 0.0);
+        assert_eq!(sustained(&[0.125]), 0.125);
+        assert_eq!(sustained(&[0.125, 0.125, 0.5, 0.125]), 0.125);
+        assert_eq!(sustained(&[0.5, 0.5, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]), 0.0);
     }
 }

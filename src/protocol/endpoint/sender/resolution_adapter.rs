@@ -1,171 +1,201 @@
-//! The picture's size and frame rate for a target rate.
+//! Adapts the resolution, and then the frame rate, to the encoder's target rate.
 
 use crate::protocol::model::{Rate, Resolution, Span, Time, VideoFormat};
 
 /// The heights on offer below the source's own.
 const HEIGHTS: [u32; 9] = [1440, 1080, 720, 540, 432, 360, 288, 216, 144];
 
-/// The least rate that VP8 holds on a calm scene at 640x360 and 30 frames/s. Down to there a larger
-/// picture is the better one. A busier scene needs more, which [`Ladder::note_frame`] learns.
-const CALM_RATE: Rate = Rate::kbps(143.0);
-const CALM_PIXELS: f64 = 640.0 * 360.0;
+/// The lowest rate that VP8 can hold on a calm scene at 640x360 and 30 frames/s. Down to that rate,
+/// the larger picture looks better. A complex scene needs more, which is measured as it is encoded.
+const REFERENCE_RATE: Rate = Rate::kbps(143.0);
+const REFERENCE_PIXELS: f64 = 640.0 * 360.0;
 
 /// That rate grows with this power of the pixels, as measured on FourPeople from 360p to 720p.
 const SIZE_EXPONENT: f64 = 0.8;
 
 /// Under this rate, each frame is too poor for 30 of them a second, whatever its size.
-const FULL_MOTION_RATE: Rate = Rate::kbps(45.0);
+const MIN_FULL_FRAME_RATE: Rate = Rate::kbps(45.0);
 
 /// The longest time from frame to frame: 10 frames/s, with room for rounding.
 const MAX_INTERVAL: Span = Span::millis(101);
 
-/// A rung is left once the rate is this share of what it needs: more than a controller's sawtooth.
-const LEAVE_SHARE: f64 = 0.8;
+/// A level is left when the rate falls to this share of what it needs. A controller's sawtooth is
+/// smaller.
+const DOWNSWITCH_SHARE: f64 = 0.8;
 
-/// How long the rate must be too low, or high enough, before a step. Each step costs a keyframe.
-const DOWN_AFTER: Span = Span::millis(500);
-const UP_AFTER: Span = Span::secs(2);
+/// How long the rate must be too low, or high enough, before a switch. Each costs a keyframe.
+const DOWNSWITCH_DELAY: Span = Span::millis(500);
+const UPSWITCH_DELAY: Span = Span::secs(2);
 
-/// A step up that is undone within this doubles the wait for the next, up to this.
-const REGRET: Span = Span::secs(32);
+/// An upswitch that is undone within this time doubles the delay of the next, up to this.
+const UPSWITCH_BACKOFF: Span = Span::secs(32);
 
-/// The frames over which the encoder's output is held against its orders.
-const JUDGED_OVER: Span = Span::secs(2);
+/// The time over which the encoder's output is compared with its target.
+const OVERSHOOT_WINDOW: Span = Span::secs(2);
 
-/// Output beyond this share of the orders means that the encoder is at its floor.
-const OVERSHOOT: f64 = 1.1;
+/// Output above this multiple of the target means that the encoder can go no lower.
+const MAX_OVERSHOOT: f64 = 1.1;
 
-/// What is left of a learnt floor after each [`JUDGED_OVER`] without overshoot: half in a minute.
-const FORGETTING: f64 = 0.977;
+/// The complexity's decay in each [`OVERSHOOT_WINDOW`] without overshoot: it halves in a minute.
+const COMPLEXITY_DECAY: f64 = 0.977;
 
-/// One way to send the source.
+/// A resolution and a frame rate to send the source at.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Level {
     pub size: Resolution,
     /// One picture in this many is encoded.
-    pub stride: u32,
+    pub frame_rate_divisor: u32,
 }
 
+/// Chooses the best [`Level`] that the target rate can sustain, with hysteresis.
 pub struct ResolutionAdapter {
     /// From the best down.
-    rungs: Vec<Level>,
+    levels: Vec<Level>,
     interval: Span,
     current: usize,
-    /// What this scene needs, over what a calm one does.
-    busyness: f64,
-    /// Since when the rate has called for a better rung (true) or a lesser one.
-    leaning: Option<(bool, Time)>,
-    up_after: Span,
-    last_up: Option<Time>,
-    judged: EncoderOutput,
+    /// The rate that this scene needs, as a multiple of a calm scene's.
+    complexity: f64,
+    pending: Option<PendingSwitch>,
+    upswitch_delay: Span,
+    last_upswitch: Option<Time>,
+    output: EncoderOutput,
 }
 
-/// Frames of one rung: the time they stand for, and their bits as ordered and as made.
+/// A switch that the rate has called for without a break since some time.
+#[derive(Clone, Copy)]
+struct PendingSwitch {
+    is_up: bool,
+    since: Time,
+}
+
+/// The sums over recent delta frames of one level.
 #[derive(Default)]
 struct EncoderOutput {
     time: Span,
-    ordered: f64,
-    made: f64,
+    target_bits: f64,
+    actual_bits: f64,
 }
 
 impl ResolutionAdapter {
-    /// `height` leaves one rung. Pictures are then skipped only as far as the encoder overshoots.
+    /// A fixed `height` leaves one level. Pictures are then dropped only if the encoder overshoots.
     pub fn new(source: VideoFormat, height: Option<u32>, rate: Rate) -> Self {
+        let level = |height, frame_rate_divisor| Level {
+            size: source.size.at_height(height),
+            frame_rate_divisor,
+        };
         let top = height.unwrap_or(u32::MAX).min(source.size.height);
-        let lower = HEIGHTS.into_iter().filter(|&lower| height.is_none() && lower * 10 < top * 9);
-        let sizes = std::iter::once(top).chain(lower).map(|height| source.size.at_height(height));
-        let mut rungs: Vec<Level> = sizes.map(|size| Level { size, stride: 1 }).collect();
-        let size = rungs[rungs.len() - 1].size;
-        let strides = (2..=3).filter(|_| height.is_none());
-        rungs.extend(strides.map(|stride| Level { size, stride }));
-        let mut ladder = Self {
-            rungs,
+        let mut levels = vec![level(top, 1)];
+        if height.is_none() {
+            let mut lowest = top;
+            // A step of less than a tenth is not worth its keyframe.
+            for height in HEIGHTS.into_iter().filter(|&height| height * 10 < top * 9) {
+                levels.push(level(height, 1));
+                lowest = height;
+            }
+            levels.extend([level(lowest, 2), level(lowest, 3)]);
+        }
+        let mut adapter = Self {
+            levels,
             interval: source.interval,
             current: 0,
-            busyness: 1.0,
-            leaning: None,
-            up_after: UP_AFTER,
-            last_up: None,
-            judged: EncoderOutput::default(),
+            complexity: 1.0,
+            pending: None,
+            upswitch_delay: UPSWITCH_DELAY,
+            last_upswitch: None,
+            output: EncoderOutput::default(),
         };
-        ladder.current = ladder.best_for(rate);
-        ladder
+        adapter.current = adapter.best_level(rate);
+        adapter
     }
 
-    pub fn rung(&self) -> Level {
-        self.at_frame_rate(self.rungs[self.current])
+    pub fn level(&self) -> Level {
+        self.at_frame_rate(self.levels[self.current])
     }
 
-    /// Takes up the source's measured interval between pictures.
+    /// Sets the source's measured frame interval.
     pub fn set_interval(&mut self, interval: Span) {
         self.interval = interval;
     }
 
-    /// The rung with its stride cut, so that skipping never takes a slow source under 10 frames/s.
-    fn at_frame_rate(&self, rung: Level) -> Level {
-        let max_stride = (MAX_INTERVAL / self.interval) as u32;
-        Level { stride: rung.stride.min(max_stride).max(1), ..rung }
+    /// The level with its divisor lowered, so that a slow source is never cut to under 10 frames/s.
+    fn at_frame_rate(&self, level: Level) -> Level {
+        let max_divisor = (MAX_INTERVAL / self.interval) as u32;
+        Level { frame_rate_divisor: level.frame_rate_divisor.min(max_divisor).max(1), ..level }
     }
 
-    fn calm_need(&self, rung: Level) -> Rate {
-        let frames = VideoFormat::CIF_30.interval / self.interval / f64::from(rung.stride);
-        CALM_RATE * (rung.size.pixels() as f64 / CALM_PIXELS).powf(SIZE_EXPONENT) * frames
+    fn reference_rate(&self, level: Level) -> Rate {
+        let frames =
+            VideoFormat::CIF_30.interval / self.interval / f64::from(level.frame_rate_divisor);
+        REFERENCE_RATE
+            * (level.size.pixels() as f64 / REFERENCE_PIXELS).powf(SIZE_EXPONENT)
+            * frames
     }
 
-    fn need(&self, rung: Level) -> Rate {
-        let motion = FULL_MOTION_RATE / f64::from(rung.stride);
-        (self.calm_need(rung) * self.busyness).max(motion)
+    fn required_rate(&self, level: Level) -> Rate {
+        let motion = MIN_FULL_FRAME_RATE / f64::from(level.frame_rate_divisor);
+        (self.reference_rate(level) * self.complexity).max(motion)
     }
 
-    fn best_for(&self, rate: Rate) -> usize {
-        let usable = || self.rungs.iter().take_while(|&&rung| self.at_frame_rate(rung) == rung);
-        let affordable = usable().position(|&rung| self.need(rung) <= rate);
+    fn best_level(&self, rate: Rate) -> usize {
+        let usable = || self.levels.iter().take_while(|&&level| self.at_frame_rate(level) == level);
+        let affordable = usable().position(|&level| self.required_rate(level) <= rate);
         affordable.unwrap_or_else(|| usable().count() - 1)
     }
 
-    /// Follows the encoder's target.
-    pub fn follow(&mut self, now: Time, rate: Rate) {
-        let best = self.best_for(rate);
-        let up = best < self.current;
-        if !up && (best == self.current || rate >= self.need(self.rung()) * LEAVE_SHARE) {
-            self.leaning = None;
+    /// Takes the encoder's target rate, and switches level once that has called for it long enough.
+    pub fn set_target(&mut self, now: Time, rate: Rate) {
+        let best = self.best_level(rate);
+        let is_up = best < self.current;
+        let is_down =
+            best > self.current && rate < self.required_rate(self.level()) * DOWNSWITCH_SHARE;
+        if !is_up && !is_down {
+            self.pending = None;
             return;
         }
-        let since = self.leaning.filter(|leaning| leaning.0 == up).map_or(now, |leaning| leaning.1);
-        self.leaning = Some((up, since));
-        if now - since >= if up { self.up_after } else { DOWN_AFTER } {
-            self.step(now, best);
+        let since = match self.pending {
+            Some(pending) if pending.is_up == is_up => pending.since,
+            _ => now,
+        };
+        self.pending = Some(PendingSwitch { is_up, since });
+        let delay = if is_up { self.upswitch_delay } else { DOWNSWITCH_DELAY };
+        if now - since >= delay {
+            self.switch(now, best);
         }
     }
 
-    fn step(&mut self, now: Time, to: usize) {
+    fn switch(&mut self, now: Time, to: usize) {
         if to < self.current {
-            self.last_up = Some(now);
-        } else if let Some(up) = self.last_up.take() {
-            self.up_after =
-                if now - up < REGRET { (self.up_after * 2.0).min(REGRET) } else { UP_AFTER };
+            self.last_upswitch = Some(now);
+        } else if let Some(upswitch) = self.last_upswitch.take() {
+            self.upswitch_delay = if now - upswitch < UPSWITCH_BACKOFF {
+                (self.upswitch_delay * 2.0).min(UPSWITCH_BACKOFF)
+            } else {
+                UPSWITCH_DELAY
+            };
         }
-        (self.current, self.leaning, self.judged) = (to, None, EncoderOutput::default());
+        self.current = to;
+        self.pending = None;
+        self.output = EncoderOutput::default();
     }
 
-    /// Learns the encoder's floor on this scene from an inter frame of `made` bits.
-    pub fn note_frame(&mut self, now: Time, ordered: Rate, interval: Span, made: f64) {
-        self.judged.time += interval;
-        self.judged.ordered += ordered.as_bps() * interval.as_secs();
-        self.judged.made += made;
-        if self.judged.time < JUDGED_OVER {
+    /// Measures the scene's complexity from a delta frame of this many `bits`.
+    pub fn handle_delta_frame(&mut self, now: Time, target: Rate, interval: Span, bits: f64) {
+        self.output.time += interval;
+        self.output.target_bits += target.as_bps() * interval.as_secs();
+        self.output.actual_bits += bits;
+        if self.output.time < OVERSHOOT_WINDOW {
             return;
         }
-        let EncoderOutput { time, ordered: asked, made } = std::mem::take(&mut self.judged);
-        if made <= asked * OVERSHOOT {
-            self.busyness = (self.busyness * FORGETTING).max(1.0);
+        let EncoderOutput { time, target_bits, actual_bits } = std::mem::take(&mut self.output);
+        if actual_bits <= target_bits * MAX_OVERSHOOT {
+            self.complexity = (self.complexity * COMPLEXITY_DECAY).max(1.0);
             return;
         }
-        let floor = Rate::bps(made / time.as_secs());
-        self.busyness = self.busyness.max(floor / self.calm_need(self.rung()));
-        let best = self.best_for(ordered);
+        let lowest_rate = Rate::bps(actual_bits / time.as_secs());
+        self.complexity = self.complexity.max(lowest_rate / self.reference_rate(self.level()));
+        let best = self.best_level(target);
         if best > self.current {
-            self.step(now, best);
+            self.switch(now, best);
         }
     }
 }
@@ -178,22 +208,22 @@ mod tests {
         VideoFormat { size: Resolution { width: 1280, height: 720 }, ..VideoFormat::CIF_30 };
 
     fn first(source: VideoFormat, height: Option<u32>, kbps: f64) -> (u32, u32, u32) {
-        let rung = ResolutionAdapter::new(source, height, Rate::kbps(kbps)).rung();
-        (rung.size.width, rung.size.height, rung.stride)
+        let level = ResolutionAdapter::new(source, height, Rate::kbps(kbps)).level();
+        (level.size.width, level.size.height, level.frame_rate_divisor)
     }
 
     /// The heights that two minutes pass through, with an encoder that cannot go under `floor`
     /// bits per pixel.
     fn heights(kbps: impl Fn(f64) -> f64, floor: f64) -> Vec<u32> {
-        let mut ladder = ResolutionAdapter::new(HD, None, Rate::kbps(kbps(0.0)));
+        let mut adapter = ResolutionAdapter::new(HD, None, Rate::kbps(kbps(0.0)));
         let mut heights = Vec::new();
         for frame in 0..3600 {
             let since = HD.interval * f64::from(frame);
             let (now, rate) = (Time::from_unix(since), Rate::kbps(kbps(since.as_secs())));
-            ladder.follow(now, rate);
-            let size = ladder.rung().size;
+            adapter.set_target(now, rate);
+            let size = adapter.level().size;
             let made = (rate * HD.interval).as_bits().max(floor * size.pixels() as f64);
-            ladder.note_frame(now, rate, HD.interval, made);
+            adapter.handle_delta_frame(now, rate, HD.interval, made);
             heights.push(size.height);
         }
         heights.dedup();
@@ -213,16 +243,16 @@ mod tests {
     #[test]
     fn a_source_that_slows_down_gets_larger_pictures_and_is_not_thinned_under_10_a_second() {
         let settled = |source, kbps, fps: f64| {
-            let mut ladder = ResolutionAdapter::new(source, None, Rate::kbps(kbps));
-            ladder.set_interval(Span::secs(1) / fps);
+            let mut adapter = ResolutionAdapter::new(source, None, Rate::kbps(kbps));
+            adapter.set_interval(Span::secs(1) / fps);
             for second in 0..4 {
-                ladder.follow(Time::from_unix(Span::secs(second)), Rate::kbps(kbps));
+                adapter.set_target(Time::from_unix(Span::secs(second)), Rate::kbps(kbps));
             }
-            (ladder.rung().size.height, ladder.rung().stride)
+            (adapter.level().size.height, adapter.level().frame_rate_divisor)
         };
         assert_eq!([30.0, 15.0].map(|fps| settled(HD, 300.0, fps)), [(540, 1), (720, 1)]);
-        let strides = [30.0, 20.0, 15.0].map(|fps| settled(VideoFormat::CIF_30, 10.0, fps).1);
-        assert_eq!(strides, [3, 2, 1]);
+        let divisors = [30.0, 20.0, 15.0].map(|fps| settled(VideoFormat::CIF_30, 10.0, fps).1);
+        assert_eq!(divisors, [3, 2, 1]);
     }
 
     #[test]

@@ -1,9 +1,9 @@
-//! A sender's SSRCs, and the packets that they make of frames.
+//! A sender's RTP streams (video, audio, RTX and FEC), and the packetization of frames.
 
 use bytes::Bytes;
 use rand::RngExt;
 
-use super::send_stream::SendStream;
+use super::send_stream::{SendStream, TimestampAnchor};
 use crate::protocol::endpoint::config::{ConfigError, SendConfig};
 use crate::protocol::model::event::StreamLabel;
 use crate::protocol::model::{
@@ -11,12 +11,13 @@ use crate::protocol::model::{
     MAX_DATAGRAM, NegotiatedParams, PayloadFormat, Seed, SendTimeFormat, Span, Ssrc, StreamKind,
     Time,
 };
-use crate::protocol::wire::{FEC_REACH, Packetizer, RtpPacket, SendTime, fec_overhead};
+use crate::protocol::wire::{FEC_REACH, Packetizer, Rtcp, RtpPacket, SendTime, fec_overhead};
 
 /// Audio captured this long after the last packet follows a silence. Sooner, it is the next
 /// samples, however unevenly the device delivers them.
-const SILENCE: Span = Span::millis(100);
+const MIN_SILENCE: Span = Span::millis(100);
 
+/// All streams of one sender, with the header extensions that they share.
 pub struct SendStreams {
     pub video: SendStream,
     pub audio: Option<SendStream>,
@@ -28,40 +29,42 @@ pub struct SendStreams {
     /// The next transport-wide sequence number, where the feedback goes by one.
     transport_sequence: Option<u16>,
     bundle: bool,
-    /// An RTP header with our extensions.
-    pub header: DataSize,
+    /// The size of an RTP header with our extensions.
+    pub header_size: DataSize,
 }
 
 impl SendStreams {
     pub fn new(
-        sending: &SendConfig,
-        formats: &NegotiatedParams,
+        config: &SendConfig,
+        params: &NegotiatedParams,
         seed: Seed,
         now: Time,
     ) -> Result<Self, ConfigError> {
-        let (settings, mut random) = (&sending.settings, seed.random());
+        let settings = &config.settings;
+        let mut random = seed.random();
         let codec = settings.codec;
         let mut stream = |payload: PayloadFormat, wanted: bool| {
-            let payload_type = formats.payload_type(payload).filter(|_| wanted)?;
+            let payload_type = params.payload_type(payload).filter(|_| wanted)?;
             Some(SendStream::new(payload.kind(), payload_type, &mut random, now))
         };
         let video =
             stream(PayloadFormat::Video(codec), true).ok_or(ConfigError::NoPayloadType(codec))?;
-        let audio = stream(PayloadFormat::Opus, sending.audio);
+        let audio = stream(PayloadFormat::Opus, config.audio);
         let mut rtx = stream(PayloadFormat::Rtx(codec), settings.retransmission);
         let mut fec = stream(PayloadFormat::Fec, settings.fec);
         for repair in rtx.iter_mut().chain(&mut fec) {
             repair.anchor = video.anchor;
         }
-        let (extensions, send_time) = (formats.extensions, settings.send_time);
-        let transport_sequence = (sending.feedback_kind() == FeedbackKind::Twcc).then_some(1);
+        let extensions = params.extensions;
+        let send_time = settings.send_time;
+        let transport_sequence = (config.feedback_kind() == FeedbackKind::Twcc).then_some(1);
         let stamped = RtpPacket {
             send_time: Some(SendTime::new(send_time, now)),
             transport_sequence,
             ..Default::default()
         };
-        let (header, packetizer) =
-            (stamped.header_size(&extensions), Packetizer::new(codec, random.random()));
+        let header_size = stamped.header_size(&extensions);
+        let packetizer = Packetizer::new(codec, random.random());
         Ok(Self {
             video,
             audio,
@@ -71,8 +74,8 @@ impl SendStreams {
             extensions,
             send_time,
             transport_sequence,
-            bundle: formats.bundle,
-            header,
+            bundle: params.bundle,
+            header_size,
         })
     }
 
@@ -91,14 +94,24 @@ impl SendStreams {
         self.iter().any(|stream| stream.ssrc == ssrc)
     }
 
-    pub fn listed(&self) -> Vec<StreamLabel> {
+    /// Whether any of these RTCP packets is about one of the streams.
+    pub fn are_subject_of(&self, packets: &[Rtcp]) -> bool {
+        packets.iter().any(|packet| packet.is_about(|ssrc| self.contains(ssrc)))
+    }
+
+    pub fn labels(&self) -> Vec<StreamLabel> {
         self.iter().map(|stream| StreamLabel { ssrc: stream.ssrc, kind: stream.kind }).collect()
     }
 
-    /// A frame's packets, not yet numbered. Each leaves room for what repair and `sealing` add.
-    pub fn video_packets(&mut self, frame: &EncodedVideo, sealing: DataSize) -> Vec<RtpPacket> {
-        let repair = self.header + fec_overhead(FEC_REACH);
-        let limit = DataSize::bytes(MAX_DATAGRAM as u64) - sealing - self.header - repair;
+    /// A frame's packets, not yet numbered. Each leaves room for what RTX, FEC and SRTP add.
+    pub fn video_packets(
+        &mut self,
+        frame: &EncodedVideo,
+        srtp_overhead: DataSize,
+    ) -> Vec<RtpPacket> {
+        let repair = self.header_size + fec_overhead(FEC_REACH);
+        let limit =
+            DataSize::bytes(MAX_DATAGRAM as u64) - srtp_overhead - self.header_size - repair;
         let timestamp = self.video.timestamp(frame.captured);
         let payloads = self.packetizer.packetize(frame, limit);
         let count = payloads.len();
@@ -113,28 +126,32 @@ impl SendStreams {
 
     pub fn audio_packet(&mut self, frame: EncodedAudio) -> Option<RtpPacket> {
         let audio = self.audio.as_mut()?;
-        let marker = !audio.has_sent() || frame.captured - audio.anchor.0 > SILENCE;
-        let timestamp =
-            audio.timestamp(if marker { frame.captured } else { audio.anchor.0 + AUDIO_FRAME });
-        audio.anchor = (frame.captured, timestamp);
+        let marker = !audio.has_sent() || frame.captured - audio.anchor.at > MIN_SILENCE;
+        let start = if marker { frame.captured } else { audio.anchor.at + AUDIO_FRAME };
+        let timestamp = audio.timestamp(start);
+        audio.anchor = TimestampAnchor { at: frame.captured, timestamp };
         Some(RtpPacket { marker, timestamp, payload: frame.data, ..Default::default() })
     }
 
     /// Numbers and stamps a packet that leaves now, and gives its bytes.
-    pub fn finish(
+    pub fn serialize(
         &mut self,
         now: Time,
         kind: StreamKind,
         packet: &mut RtpPacket,
     ) -> Option<(Component, Bytes)> {
-        let (extensions, send_time) = (self.extensions, SendTime::new(self.send_time, now));
-        // The numbers are those of one transport, and without a bundle the audio has another.
-        let next =
-            self.transport_sequence.as_mut().filter(|_| self.bundle || kind != StreamKind::Audio);
-        packet.transport_sequence = next.map(|next| std::mem::replace(next, next.wrapping_add(1)));
+        packet.send_time = Some(SendTime::new(self.send_time, now));
+        packet.transport_sequence = None;
+        // The numbers are those of one transport, and without BUNDLE the audio has another.
+        if let Some(next) = &mut self.transport_sequence
+            && (self.bundle || kind != StreamKind::Audio)
+        {
+            packet.transport_sequence = Some(*next);
+            *next = next.wrapping_add(1);
+        }
+        let extensions = self.extensions;
         let stream = self.iter_mut().find(|stream| stream.kind == kind)?;
-        stream.claim(now, packet);
-        packet.send_time = Some(send_time);
+        stream.assign(now, packet);
         Some((stream.component(), packet.write(&extensions)))
     }
 }

@@ -70,7 +70,7 @@ impl Visitor<'_> for &Notation {
 macro_rules! written_as {
     ($unit:ident, $notation:expr, $from_base:expr) => {
         impl std::str::FromStr for $unit {
-            type Err = super::BadQuantity;
+            type Err = super::quantity::BadQuantity;
             fn from_str(text: &str) -> Result<Self, Self::Err> {
                 $notation.parse(text).map($from_base)
             }

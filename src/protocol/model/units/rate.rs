@@ -5,9 +5,8 @@ use std::ops::{Div, Mul};
 
 use serde::{Serialize, Serializer};
 
+use super::additive::additive;
 use super::quantity::{Notation, written_as};
-use super::size::DataSize;
-use super::time::Span;
 
 /// Bits per second. Whoever holds one says whether it counts headers.
 ///
@@ -49,13 +48,13 @@ impl Rate {
         Self(self.0.max(other.0))
     }
 
-    /// Where the bounds cross, `least` wins.
-    pub const fn clamp(self, least: Self, most: Self) -> Self {
-        self.min(most).max(least)
+    /// The nearest rate within the bounds. Where they cross, `min` wins.
+    pub const fn clamp(self, min: Self, max: Self) -> Self {
+        self.min(max).max(min)
     }
 }
 
-super::additive!(Rate, f64::add, f64::sub);
+additive!(Rate, f64::add, f64::sub);
 
 const NOTATION: Notation = Notation {
     expected: "a rate: write bit/s up to 100G, such as 800k or 1.5M",
@@ -100,12 +99,5 @@ impl Div<f64> for Rate {
     type Output = Self;
     fn div(self, divisor: f64) -> Self {
         Self(self.0 / divisor)
-    }
-}
-
-impl Mul<Span> for Rate {
-    type Output = DataSize;
-    fn mul(self, span: Span) -> DataSize {
-        DataSize::bytes((self.0 * span.as_secs() / 8.0).round() as u64)
     }
 }

@@ -1,12 +1,11 @@
 //! Amounts of data.
 
 use std::fmt;
-use std::ops::{Div, Mul};
+use std::ops::Mul;
 
 use serde::{Deserialize, Serialize};
 
-use super::rate::Rate;
-use super::time::Span;
+use super::additive::additive;
 
 /// A number of bytes. Subtraction stops at zero.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -37,7 +36,7 @@ impl DataSize {
     }
 }
 
-super::additive!(DataSize, u64::saturating_add, u64::saturating_sub);
+additive!(DataSize, u64::saturating_add, u64::saturating_sub);
 
 impl fmt::Display for DataSize {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
@@ -49,19 +48,5 @@ impl Mul<f64> for DataSize {
     type Output = Self;
     fn mul(self, factor: f64) -> Self {
         Self((self.0 as f64 * factor).round() as u64)
-    }
-}
-
-impl Div<Span> for DataSize {
-    type Output = Rate;
-    fn div(self, span: Span) -> Rate {
-        Rate::bps(self.as_bits() / span.as_secs())
-    }
-}
-
-impl Div<Rate> for DataSize {
-    type Output = Span;
-    fn div(self, rate: Rate) -> Span {
-        Span::from_secs(self.as_bits() / rate.as_bps())
     }
 }

@@ -5,6 +5,7 @@ use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use super::additive::additive;
 use super::quantity::{Notation, written_as};
 
 /// A signed length of time. Files hold it in seconds.
@@ -65,7 +66,7 @@ impl Span {
     }
 }
 
-super::additive!(Span, i64::saturating_add, i64::saturating_sub);
+additive!(Span, i64::saturating_add, i64::saturating_sub);
 
 const NOTATION: Notation = Notation {
     expected: "a time: write seconds, or a number with us, ms, s, min or h",

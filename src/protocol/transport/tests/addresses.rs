@@ -14,53 +14,53 @@ fn listening() -> UdpTransport {
 }
 
 /// None if it is kept out, and otherwise whether it is from a new peer.
-fn offer(port: &mut UdpTransport, millis: i64, datagram: Datagram) -> Option<bool> {
-    port.admit(at(millis), datagram).map(|admitted| admitted.new_peer)
+fn offer(transport: &mut UdpTransport, millis: i64, datagram: Datagram) -> Option<bool> {
+    transport.handle_datagram(at(millis), datagram).map(|admitted| admitted.new_peer)
 }
 
-fn routes(port: &mut UdpTransport, components: &[Component]) -> Vec<(Component, u16)> {
+fn routes(transport: &mut UdpTransport, components: &[Component]) -> Vec<(Component, u16)> {
     let sealed =
-        components.iter().map(|component| port.seal(at(0), *component, report(9, &[])).unwrap());
+        components.iter().map(|component| transport.protect(*component, report(9, &[])).unwrap());
     sealed.map(|datagram| (datagram.component, datagram.remote.port())).collect()
 }
 
 #[test]
 fn a_stranger_takes_over_only_after_half_a_second_of_silence() {
-    let mut port = listening();
-    assert_eq!(offer(&mut port, 0, from(CALLER, rtp(96, 1, 0))), Some(true));
-    assert_eq!(offer(&mut port, 100, from(CALLER, report(1, &[]))), Some(false));
+    let mut transport = listening();
+    assert_eq!(offer(&mut transport, 0, from(CALLER, rtp(96, 1, 0))), Some(true));
+    assert_eq!(offer(&mut transport, 100, from(CALLER, report(1, &[]))), Some(false));
     for forged in [rtp(96, 1, 1), rtp(96, 2, 0), rtp(111, 3, 0), report(1, &[])] {
-        assert_eq!(offer(&mut port, 599, from(STRANGER, forged)), None);
+        assert_eq!(offer(&mut transport, 599, from(STRANGER, forged)), None);
     }
-    assert_eq!(port.peer(), Some(address(CALLER)));
-    assert_eq!(offer(&mut port, 600, from(STRANGER, rtp(96, 2, 0))), Some(true));
-    assert_eq!(offer(&mut port, 610, from(CALLER, rtp(96, 1, 1))), None);
-    assert_eq!(port.peer(), Some(address(STRANGER)));
+    assert_eq!(transport.state().peer, Some(address(CALLER)));
+    assert_eq!(offer(&mut transport, 600, from(STRANGER, rtp(96, 2, 0))), Some(true));
+    assert_eq!(offer(&mut transport, 610, from(CALLER, rtp(96, 1, 1))), None);
+    assert_eq!(transport.state().peer, Some(address(STRANGER)));
 
-    port.release();
-    assert_eq!(port.peer(), None);
-    assert_eq!(offer(&mut port, 620, from(CALLER, rtp(96, 4, 0))), Some(true));
+    transport.release_peer();
+    assert_eq!(transport.state().peer, None);
+    assert_eq!(offer(&mut transport, 620, from(CALLER, rtp(96, 4, 0))), Some(true));
 }
 
 #[test]
 fn a_stranger_never_takes_the_place_of_the_one_who_was_called() {
-    let mut port = caller(&Keying::Plain, &NegotiatedParams::default(), at(0));
-    port.seal(at(0), Component::Video, rtp(96, 1, 0)).unwrap();
-    assert_eq!(offer(&mut port, 10, from(STRANGER, report(3, &[]))), None);
-    assert_eq!(offer(&mut port, 20, from(LISTENER, report(2, &[1]))), Some(false));
+    let mut transport = caller(&Keying::Plain, &NegotiatedParams::default(), at(0));
+    transport.protect(Component::Video, rtp(96, 1, 0)).unwrap();
+    assert_eq!(offer(&mut transport, 10, from(STRANGER, report(3, &[]))), None);
+    assert_eq!(offer(&mut transport, 20, from(LISTENER, report(2, &[1]))), Some(false));
     for forged in [report(2, &[1]), rtp(96, 3, 0)] {
-        assert_eq!(offer(&mut port, 9_000, from(STRANGER, forged)), None);
+        assert_eq!(offer(&mut transport, 9_000, from(STRANGER, forged)), None);
     }
-    assert_eq!(port.peer(), Some(address(LISTENER)));
+    assert_eq!(transport.state().peer, Some(address(LISTENER)));
 }
 
 #[test]
 fn an_unknown_payload_type_begins_no_call_and_is_named_once() {
-    let mut port = listening();
+    let mut transport = listening();
     for sequence in 0..9 {
-        assert_eq!(offer(&mut port, 0, from(CALLER, rtp(33, 1, sequence))), None);
+        assert_eq!(offer(&mut transport, 0, from(CALLER, rtp(33, 1, sequence))), None);
     }
-    let Some(TransportOutput::SetupFailed { cause, .. }) = port.poll_output() else {
+    let Some(TransportOutput::SetupFailed { cause, .. }) = transport.poll_output() else {
         panic!("no warning")
     };
     assert_eq!(cause, SetupError::PayloadType(33));
@@ -68,17 +68,16 @@ fn an_unknown_payload_type_begins_no_call_and_is_named_once() {
 
 #[test]
 fn an_address_gets_no_more_than_it_sent_until_it_reports_on_our_stream() {
-    let mut port = listening();
-    offer(&mut port, 0, from(CALLER, rtp(96, 1, 0)));
-    let replies = std::iter::from_fn(|| port.seal(at(0), Component::VideoRtcp, report(2, &[])));
+    let mut transport = listening();
+    offer(&mut transport, 0, from(CALLER, rtp(96, 1, 0)));
+    let replies = std::iter::from_fn(|| transport.protect(Component::VideoRtcp, report(2, &[])));
     let sent: DataSize = replies.take(99).map(|datagram| datagram.ip_size()).sum();
     assert_eq!(sent, DataSize::bytes(108), "three replies fit in the 112 bytes that came");
 
-    let large = DataSize::bytes(1_000);
-    offer(&mut port, 10, from(CALLER, report(1, &[77])));
-    assert!(!port.has_room(large));
-    offer(&mut port, 20, from(CALLER, report(1, &[2])));
-    assert!(port.has_room(large));
+    offer(&mut transport, 10, from(CALLER, report(1, &[77])));
+    assert!(transport.state().is_blocked);
+    offer(&mut transport, 20, from(CALLER, report(1, &[2])));
+    assert!(!transport.state().is_blocked);
 }
 
 #[test]
@@ -92,19 +91,22 @@ fn a_caller_sends_each_lane_where_the_formats_say() {
 
 #[test]
 fn a_listener_answers_each_socket_of_a_peer_that_has_four() {
-    let mut port = listener(&Keying::Plain, &separate());
+    let mut transport = listener(&Keying::Plain, &separate());
     let mut arrive = |component, source, payload| {
-        offer(&mut port, 0, Datagram { component, ..from(source, payload) })
+        offer(&mut transport, 0, Datagram { component, ..from(source, payload) })
     };
     assert_eq!(arrive(Component::VideoRtcp, 41, report(1, &[])), Some(true));
     assert_eq!(arrive(Component::Video, 30, rtp(96, 1, 0)), Some(false));
     assert_eq!(arrive(Component::Audio, 20, rtp(111, 2, 0)), Some(false));
     assert_eq!(arrive(Component::Video, STRANGER, rtp(96, 3, 0)), None);
     let rtcp = [Component::VideoRtcp, Component::AudioRtcp];
-    assert_eq!(routes(&mut port, &rtcp), [(Component::VideoRtcp, 41), (Component::AudioRtcp, 21)]);
+    assert_eq!(
+        routes(&mut transport, &rtcp),
+        [(Component::VideoRtcp, 41), (Component::AudioRtcp, 21)]
+    );
 
-    let settings = TransportConfig { rtcp_to: Some(address(8001)), ..TransportConfig::default() };
-    let mut told = UdpTransport::new(settings, &separate(), at(0));
+    let config = TransportConfig { rtcp_to: Some(address(8001)), ..TransportConfig::default() };
+    let mut told = UdpTransport::new(config, &separate(), at(0));
     offer(&mut told, 0, from(30, rtp(96, 1, 0)));
     assert_eq!(
         routes(&mut told, &rtcp),
@@ -114,24 +116,29 @@ fn a_listener_answers_each_socket_of_a_peer_that_has_four() {
 
 #[test]
 fn rtcp_from_another_socket_counts_if_it_is_about_our_stream() {
-    let mut port = caller(&Keying::Plain, &separate(), at(0));
-    port.seal(at(0), Component::Video, rtp(96, 1, 0)).unwrap();
-    assert_eq!(offer(&mut port, 10, from(41, report(2, &[77]))), None);
-    assert_eq!(offer(&mut port, 20, from(41, report(2, &[1]))), Some(false));
-    assert_eq!(offer(&mut port, 30, from(41, report(2, &[]))), Some(false));
-    assert_eq!(routes(&mut port, &[Component::VideoRtcp]), [(Component::VideoRtcp, LISTENER + 1)]);
+    let mut transport = caller(&Keying::Plain, &separate(), at(0));
+    transport.protect(Component::Video, rtp(96, 1, 0)).unwrap();
+    assert_eq!(offer(&mut transport, 10, from(41, report(2, &[77]))), None);
+    assert_eq!(offer(&mut transport, 20, from(41, report(2, &[1]))), Some(false));
+    assert_eq!(offer(&mut transport, 30, from(41, report(2, &[]))), Some(false));
+    assert_eq!(
+        routes(&mut transport, &[Component::VideoRtcp]),
+        [(Component::VideoRtcp, LISTENER + 1)]
+    );
 }
 
 #[test]
 fn no_datagram_exceeds_the_limit() {
     let key = MasterKey::generate();
     for keying in [Keying::Plain, Keying::Sdes { video: key.clone(), audio: key }] {
-        let mut port = caller(&keying, &NegotiatedParams::default(), at(0));
-        let room = MAX_DATAGRAM - port.overhead().as_bytes() as usize;
+        let mut transport = caller(&keying, &NegotiatedParams::default(), at(0));
+        let room = MAX_DATAGRAM - transport.state().srtp_overhead.as_bytes() as usize;
         let sizes = [room, room + 1].map(|size| {
             let mut packet = rtp(96, 1, size as u16).to_vec();
             packet.resize(size, 0);
-            port.seal(at(0), Component::Video, packet.into()).map(|datagram| datagram.payload.len())
+            transport
+                .protect(Component::Video, packet.into())
+                .map(|datagram| datagram.payload.len())
         });
         assert_eq!(sizes, [Some(MAX_DATAGRAM), None]);
     }
@@ -143,11 +150,11 @@ proptest! {
         start in prop_oneof![0x80..=0x81_u8, any::<u8>()],
         rest in vec(any::<u8>(), 0..90),
     ) {
-        let mut port = listening();
-        offer(&mut port, 0, from(CALLER, rtp(96, 1, 0)));
-        offer(&mut port, 0, from(CALLER, report(1, &[])));
+        let mut transport = listening();
+        offer(&mut transport, 0, from(CALLER, rtp(96, 1, 0)));
+        offer(&mut transport, 0, from(CALLER, report(1, &[])));
         let payload = [start].into_iter().chain(rest).collect();
-        prop_assert_eq!(offer(&mut port, 10, from(STRANGER, payload)), None);
-        prop_assert!(port.poll_output().is_none());
+        prop_assert_eq!(offer(&mut transport, 10, from(STRANGER, payload)), None);
+        prop_assert!(transport.poll_output().is_none());
     }
 }

@@ -5,10 +5,9 @@ use std::collections::{HashSet, VecDeque};
 use rand::RngExt;
 
 use super::*;
-use crate::protocol::model::Seed;
 
-struct End {
-    port: UdpTransport,
+struct TestEnd {
+    transport: UdpTransport,
     address: u16,
     sequence: u16,
     /// When packets got in, and when those of a new peer did.
@@ -17,18 +16,25 @@ struct End {
     warnings: Vec<(i64, String)>,
 }
 
-impl End {
-    fn new(port: UdpTransport, address: u16) -> Self {
-        Self { port, address, sequence: 0, admitted: vec![], new_peers: vec![], warnings: vec![] }
+impl TestEnd {
+    fn new(transport: UdpTransport, address: u16) -> Self {
+        Self {
+            transport,
+            address,
+            sequence: 0,
+            admitted: vec![],
+            new_peers: vec![],
+            warnings: vec![],
+        }
     }
 
     fn step(&mut self, now: i64, ssrc: u32) -> Vec<Datagram> {
-        if self.port.deadline() <= at(now) {
-            self.port.handle_timeout(at(now));
+        if self.transport.deadline() <= at(now) {
+            self.transport.handle_timeout(at(now));
         }
-        assert!(self.port.deadline() > at(now));
+        assert!(self.transport.deadline() > at(now));
         let mut sent = Vec::new();
-        while let Some(output) = self.port.poll_output() {
+        while let Some(output) = self.transport.poll_output() {
             match output {
                 TransportOutput::Transmit(datagram) => sent.push(datagram),
                 TransportOutput::SetupFailed { peer, cause } => {
@@ -38,7 +44,7 @@ impl End {
         }
         // Strides of 499 wrap the sequence number every 1.3 s.
         self.sequence = self.sequence.wrapping_add(499);
-        sent.extend(self.port.seal(at(now), Component::Video, rtp(96, ssrc, self.sequence)));
+        sent.extend(self.transport.protect(Component::Video, rtp(96, ssrc, self.sequence)));
         sent
     }
 
@@ -47,9 +53,9 @@ impl End {
     }
 }
 
-struct Call {
-    caller: End,
-    listener: End,
+struct TestCall {
+    caller: TestEnd,
+    listener: TestEnd,
     now: i64,
     delay: i64,
     /// The time of arrival, the port that it goes to, and the datagram as it will arrive.
@@ -58,11 +64,11 @@ struct Call {
     recording: Vec<(u16, Bytes)>,
 }
 
-impl Call {
+impl TestCall {
     fn new(callers: &Keying, listeners: &Keying) -> Self {
         Self {
-            caller: End::new(caller(callers, &NegotiatedParams::default(), at(0)), CALLER),
-            listener: End::new(listener(listeners, &NegotiatedParams::default()), LISTENER),
+            caller: TestEnd::new(caller(callers, &NegotiatedParams::default(), at(0)), CALLER),
+            listener: TestEnd::new(listener(listeners, &NegotiatedParams::default()), LISTENER),
             now: 0,
             delay: 50,
             in_flight: VecDeque::new(),
@@ -81,9 +87,9 @@ impl Call {
                 let end =
                     [&mut self.caller, &mut self.listener].into_iter().find(|it| it.address == to);
                 if let Some(end) = end
-                    && let Some(admitted) = end.port.admit(at(self.now), datagram)
+                    && let Some(admitted) = end.transport.handle_datagram(at(self.now), datagram)
                 {
-                    assert_eq!(admitted.plain[12..], [0x55; 100]);
+                    assert_eq!(admitted.bytes[12..], [0x55; 100]);
                     end.admitted.push(self.now);
                     end.new_peers.extend(admitted.new_peer.then_some(self.now));
                 }
@@ -131,8 +137,8 @@ fn sdes() -> Keying {
 fn media_starts_after_one_round_trip_however_long() {
     for delay in [10, 50, 300, 1_000] {
         let key = shared();
-        let mut call = Call { delay, ..Call::new(&key, &key) };
-        assert_eq!(call.caller.port.peer(), None);
+        let mut call = TestCall { delay, ..TestCall::new(&key, &key) };
+        assert_eq!(call.caller.transport.state().peer, None);
         call.run(6_000);
         call.assert_flowing();
         call.assert_no_keystream_twice();
@@ -145,7 +151,8 @@ fn media_starts_after_one_round_trip_however_long() {
 fn a_call_comes_about_whichever_greetings_are_lost() {
     for seed in 0..40 {
         let (key, mut random) = (shared(), Seed(seed).random());
-        let mut call = Call { delay: [20, 300][seed as usize % 2], ..Call::new(&key, &key) };
+        let mut call =
+            TestCall { delay: [20, 300][seed as usize % 2], ..TestCall::new(&key, &key) };
         call.run_losing(1_500, || random.random_bool(0.8));
         call.run(4_500);
         call.assert_flowing();
@@ -156,10 +163,10 @@ fn a_call_comes_about_whichever_greetings_are_lost() {
 fn two_ends_that_call_each_other_agree() {
     let key = shared();
     let peer = Some(Peer { rtp: address(CALLER), rtcp: None });
-    let settings = TransportConfig { peer, rtcp_to: None, keying: key.clone() };
+    let config = TransportConfig { peer, rtcp_to: None, keying: key.clone() };
     let listener =
-        End::new(UdpTransport::new(settings, &NegotiatedParams::default(), at(0)), LISTENER);
-    let mut call = Call { listener, ..Call::new(&key, &key) };
+        TestEnd::new(UdpTransport::new(config, &NegotiatedParams::default(), at(0)), LISTENER);
+    let mut call = TestCall { listener, ..TestCall::new(&key, &key) };
     call.run(1_200);
     call.assert_flowing();
 }
@@ -167,13 +174,14 @@ fn two_ends_that_call_each_other_agree() {
 #[test]
 fn either_end_may_restart_after_the_wrap_and_is_back_within_a_second() {
     let key = shared();
-    let mut call = Call::new(&key, &key);
+    let mut call = TestCall::new(&key, &key);
     call.run(3_000);
-    call.listener = End::new(listener(&key, &NegotiatedParams::default()), LISTENER);
+    call.listener = TestEnd::new(listener(&key, &NegotiatedParams::default()), LISTENER);
     call.run(5_000);
     call.assert_flowing();
     for (restart, address) in [(5_000, CALLER), (7_000, CALLER + 1)] {
-        call.caller = End::new(caller(&key, &NegotiatedParams::default(), at(restart)), address);
+        call.caller =
+            TestEnd::new(caller(&key, &NegotiatedParams::default(), at(restart)), address);
         call.run(restart + 2_000);
         call.assert_flowing();
     }
@@ -185,7 +193,7 @@ fn either_end_may_restart_after_the_wrap_and_is_back_within_a_second() {
 #[test]
 fn an_outage_or_a_new_address_is_no_new_peer() {
     let key = shared();
-    let mut call = Call::new(&key, &key);
+    let mut call = TestCall::new(&key, &key);
     call.run(1_000);
     call.run_losing(6_000, || true);
     call.run(7_100);
@@ -199,19 +207,21 @@ fn an_outage_or_a_new_address_is_no_new_peer() {
 #[test]
 fn a_recording_gets_nothing_in_during_the_call_or_after_it() {
     let key = shared();
-    let mut call = Call::new(&key, &key);
+    let mut call = TestCall::new(&key, &key);
     call.run(1_000);
     call.run_losing(1_100, || true);
     let sent = [CALLER, LISTENER].map(|port| call.recording_of(port));
     let arrived = sent.iter().flat_map(|packets| &packets[..packets.len() - 10]);
     let mut later = listener(&key, &NegotiatedParams::default());
     for now in [1_100, 9_000] {
-        for port in [&mut call.listener.port, &mut call.caller.port, &mut later] {
-            let peer = port.peer();
+        for transport in [&mut call.listener.transport, &mut call.caller.transport, &mut later] {
+            let peer = transport.state().peer;
             for packet in arrived.clone() {
-                assert!(port.admit(at(now), from(STRANGER, packet.clone())).is_none());
+                assert!(
+                    transport.handle_datagram(at(now), from(STRANGER, packet.clone())).is_none()
+                );
             }
-            assert_eq!(port.peer(), peer);
+            assert_eq!(transport.state().peer, peer);
         }
     }
 }
@@ -219,14 +229,14 @@ fn a_recording_gets_nothing_in_during_the_call_or_after_it() {
 #[test]
 fn a_second_caller_with_the_key_waits_for_the_first() {
     let key = shared();
-    let mut call = Call::new(&key, &key);
+    let mut call = TestCall::new(&key, &key);
     call.run(1_000);
-    let mut second = End::new(caller(&key, &NegotiatedParams::default(), at(0)), STRANGER);
+    let mut second = TestEnd::new(caller(&key, &NegotiatedParams::default(), at(0)), STRANGER);
     let hello = second.step(1_000, 3).remove(0).payload;
-    call.listener.port.admit(at(1_000), from(STRANGER, hello.clone()));
-    assert!(call.listener.port.poll_output().is_none());
-    call.listener.port.admit(at(1_500), from(STRANGER, hello));
-    assert!(matches!(call.listener.port.poll_output(), Some(TransportOutput::Transmit(_))));
+    call.listener.transport.handle_datagram(at(1_000), from(STRANGER, hello.clone()));
+    assert!(call.listener.transport.poll_output().is_none());
+    call.listener.transport.handle_datagram(at(1_500), from(STRANGER, hello));
+    assert!(matches!(call.listener.transport.poll_output(), Some(TransportOutput::Transmit(_))));
 }
 
 #[test]
@@ -238,7 +248,7 @@ fn both_ends_are_told_of_a_wrong_or_missing_key_once_and_soon() {
         (sdes(), sdes(), "wrong key", "the SDP file's key"),
     ];
     for (callers, listeners, to_caller, to_listener) in cases {
-        let mut call = Call::new(&callers, &listeners);
+        let mut call = TestCall::new(&callers, &listeners);
         call.run(10_000);
         for (end, words) in [(&call.caller, to_caller), (&call.listener, to_listener)] {
             let [(time, warning)] = &end.warnings[..] else { panic!("{:?}", end.warnings) };
@@ -254,7 +264,7 @@ fn both_ends_are_told_of_a_wrong_or_missing_key_once_and_soon() {
 #[test]
 fn a_caller_says_that_nobody_answers_and_goes_on_trying() {
     let key = shared();
-    let mut call = Call::new(&key, &key);
+    let mut call = TestCall::new(&key, &key);
     call.run_losing(4_000, || true);
     assert!(
         matches!(&call.caller.warnings[..], [(_, warning)] if warning.contains("not answered"))
@@ -266,12 +276,12 @@ fn a_caller_says_that_nobody_answers_and_goes_on_trying() {
 #[test]
 fn under_sdes_a_receiver_may_join_late_and_our_own_packets_do_not_come_back() {
     let key = sdes();
-    let mut call = Call::new(&key, &key);
+    let mut call = TestCall::new(&key, &key);
     call.run_losing(5_000, || true);
     call.run(6_100);
     assert_eq!(call.listener.admitted_since(5_100), 100);
     for packet in call.recording_of(CALLER) {
-        assert!(call.caller.port.admit(at(6_100), from(LISTENER, packet)).is_none());
+        assert!(call.caller.transport.handle_datagram(at(6_100), from(LISTENER, packet)).is_none());
     }
 }
 
@@ -288,14 +298,15 @@ fn separate_ports() -> NegotiatedParams {
 #[test]
 fn under_sdes_reports_of_one_ssrc_in_both_sessions_share_no_keystream() {
     for keying in sdes_with_and_without_a_repeated_key() {
-        let mut port = caller(&keying, &separate_ports(), at(0));
+        let mut transport = caller(&keying, &separate_ports(), at(0));
         let mut peer = listener(&keying, &separate_ports());
         let mut ciphertexts = HashSet::new();
         for component in [Component::VideoRtcp, Component::AudioRtcp].repeat(10) {
-            let sealed = port.seal(at(0), component, report(1, &[2])).unwrap().payload;
+            let sealed = transport.protect(component, report(1, &[2])).unwrap().payload;
             assert!(ciphertexts.insert(sealed.slice(8..32)));
-            let admitted = peer.admit(at(0), Datagram { component, ..from(CALLER, sealed) });
-            assert_eq!(admitted.unwrap().plain, report(1, &[2]));
+            let admitted =
+                peer.handle_datagram(at(0), Datagram { component, ..from(CALLER, sealed) });
+            assert_eq!(admitted.unwrap().bytes, report(1, &[2]));
         }
     }
 }
@@ -303,13 +314,14 @@ fn under_sdes_reports_of_one_ssrc_in_both_sessions_share_no_keystream() {
 #[test]
 fn under_sdes_a_packet_is_not_accepted_again_on_another_port() {
     for keying in sdes_with_and_without_a_repeated_key() {
-        let mut port = caller(&keying, &separate_ports(), at(0));
+        let mut transport = caller(&keying, &separate_ports(), at(0));
         let mut peer = listener(&keying, &separate_ports());
         let packets = [rtp(96, 1, 1), report(1, &[]), rtp(111, 2, 1), report(2, &[])];
         for (component, plain) in Component::ALL.into_iter().zip(packets) {
-            let sealed = port.seal(at(0), component, plain).unwrap().payload;
+            let sealed = transport.protect(component, plain).unwrap().payload;
             let mut admits = |component| {
-                peer.admit(at(0), Datagram { component, ..from(CALLER, sealed.clone()) }).is_some()
+                peer.handle_datagram(at(0), Datagram { component, ..from(CALLER, sealed.clone()) })
+                    .is_some()
             };
             assert!(admits(component));
             assert_eq!(Component::ALL.map(admits), [false; 4], "{component:?}");

@@ -1,11 +1,13 @@
-//! The packets and ports that both sets of tests are made of.
+//! Tests of the UDP transport, and the packets and transports that they share.
 
 mod addresses;
 mod keys;
 
 use super::*;
-use crate::protocol::model::{ReportBlock, Ssrc};
-use crate::protocol::wire::{MasterKey, SharedKey};
+use crate::protocol::model::*;
+use crate::protocol::wire::{Keying, MasterKey, Rtcp, RtpPacket, SharedKey};
+use bytes::Bytes;
+use std::net::SocketAddr;
 
 const LISTENER: u16 = 5004;
 const CALLER: u16 = 6000;
@@ -35,15 +37,15 @@ fn from(port: u16, payload: Bytes) -> Datagram {
     Datagram { component: Component::Video, remote: address(port), ecn: Ecn::NotEct, payload }
 }
 
-fn listener(keying: &Keying, formats: &NegotiatedParams) -> UdpTransport {
+fn listener(keying: &Keying, params: &NegotiatedParams) -> UdpTransport {
     UdpTransport::new(
         TransportConfig { keying: keying.clone(), ..Default::default() },
-        formats,
+        params,
         at(0),
     )
 }
 
-fn caller(keying: &Keying, formats: &NegotiatedParams, now: Time) -> UdpTransport {
+fn caller(keying: &Keying, params: &NegotiatedParams, now: Time) -> UdpTransport {
     let peer = Some(Peer { rtp: address(LISTENER), rtcp: None });
-    UdpTransport::new(TransportConfig { peer, rtcp_to: None, keying: keying.clone() }, formats, now)
+    UdpTransport::new(TransportConfig { peer, rtcp_to: None, keying: keying.clone() }, params, now)
 }

@@ -1,7 +1,7 @@
-//! The packets that a sender has sent, and what per-packet feedback of either format says of them.
+//! The history of sent packets, with loss detection from transport-wide or RFC 8888 feedback.
 //!
-//! An arrival is told at once. A packet that later ones have passed waits, in case it or its
-//! feedback is only out of order. It is then lost, unless feedback went missing meanwhile.
+//! An arrival is reported at once. A packet that later ones have overtaken waits for a reordering
+//! window. It then counts as lost, or as unknown if feedback went missing meanwhile.
 
 mod remote_clock;
 mod sequence_index;
@@ -15,24 +15,24 @@ use crate::protocol::control::{Fate, SentPacket};
 use crate::protocol::model::{DataSize, Ecn, PacketRecord, Span, Ssrc, StreamKind, Time};
 use crate::protocol::wire::{Ccfb, PacketRun, PacketStatus, Rtcp, Twcc};
 
-/// The packets held at most: half the sequence numbers, and 1.4 s at 200 Mbit/s. One that leaves
-/// with no feedback is never told of.
+/// The packets held at most: half the sequence numbers, and 1.4 s at 200 Mbit/s. One that is
+/// pushed out with no feedback is never reported.
 const MAX_PACKETS: usize = 1 << 15;
 
-/// How long a packet that has been passed is waited for: more than RFC 8867's jitter of 30 ms.
-const MIN_REORDERING: Span = Span::millis(40);
+/// How long an overtaken packet is waited for: more than RFC 8867's jitter of 30 ms.
+const MIN_REORDERING_WINDOW: Span = Span::millis(40);
 
 /// The wait grows up to this on a path that holds packets back for longer. Missing feedback is
 /// always given this long, which is more than two of its longest intervals.
-const MAX_REORDERING: Span = Span::millis(250);
+const MAX_REORDERING_WINDOW: Span = Span::millis(250);
 
-/// The wait over the longest lateness seen, for the next packet may be later still.
+/// The window as a multiple of the longest reordering seen, as the next packet may be later still.
 const REORDERING_MARGIN: f64 = 1.5;
 
-/// How long a packet's lateness lengthens the wait.
-const REORDERING_KEPT: Span = Span::secs(20);
+/// How long one reordered packet keeps the window wide.
+const REORDERING_MEMORY: Span = Span::secs(20);
 
-/// A packet as it left.
+/// What the sender knows of a packet that it sent.
 #[derive(Debug, Clone, Copy)]
 pub struct SentPacketInfo {
     pub packet: SentPacket,
@@ -42,20 +42,20 @@ pub struct SentPacketInfo {
     pub marking: EcnMarking,
 }
 
-/// What became of a packet.
+/// A sent packet, and whether and when it arrived.
 #[derive(Debug, Clone, Copy)]
 pub struct PacketResult {
-    pub departure: SentPacketInfo,
+    pub sent: SentPacketInfo,
     pub fate: Fate,
     /// The ECN field that it arrived with.
     pub ecn: Option<Ecn>,
 }
 
-/// What one feedback packet has settled.
+/// The packets whose fate one feedback packet has settled.
 #[derive(Debug, Default)]
 pub struct FeedbackResults {
     /// In the order of sending.
-    pub findings: Vec<PacketResult>,
+    pub packets: Vec<PacketResult>,
     pub round_trip: Option<Span>,
 }
 
@@ -63,24 +63,25 @@ pub struct FeedbackResults {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum AckState {
     /// Nothing, or that it has not arrived. RFC 8888 cannot name the last packets of a stream
-    /// until another comes, so the two mean the same once other streams' packets have passed it.
+    /// until another comes, so the two mean the same once other streams' packets have overtaken it.
     Missing,
-    /// Feedback that may have told of it is missing.
+    /// Feedback that may have covered it was lost.
     InDoubt,
     Arrived,
 }
 
+/// A packet in the history.
 struct HistoryEntry {
-    departure: SentPacketInfo,
-    /// All that had been sent, up to and with this packet.
-    total: DataSize,
-    word: AckState,
-    /// The receiver's time at the first news of a later packet.
-    passed: Option<Time>,
-    is_told: bool,
+    sent: SentPacketInfo,
+    /// The bytes sent so far, this packet included.
+    sent_bytes: DataSize,
+    ack_state: AckState,
+    /// The receiver's time when feedback first reported a later packet.
+    overtaken: Option<Time>,
+    is_reported: bool,
 }
 
-/// Either format, as the ledger reads it.
+/// The parts that the two feedback formats have in common.
 struct FeedbackMessage<'a> {
     runs: &'a [PacketRun],
     is_transport_wide: bool,
@@ -88,21 +89,22 @@ struct FeedbackMessage<'a> {
     period: Span,
 }
 
-/// Sizes count every header down to IP's. Entries are indexed from the first ever.
+/// The packets that await feedback. Sizes include all headers. An entry's index counts from the
+/// first packet ever sent.
 pub struct SentPacketHistory {
     entries: VecDeque<HistoryEntry>,
-    /// The index of the oldest entry held, and of the one after the newest that arrived.
+    /// The index of the oldest entry held.
     first: u64,
-    flying: u64,
-    numberings: Vec<SequenceIndex>,
-    total: DataSize,
-    /// The `total` of the newest packet that arrived.
-    landed: DataSize,
+    /// The index after the newest packet that arrived.
+    first_unacked: u64,
+    indexes: Vec<SequenceIndex>,
+    sent_bytes: DataSize,
+    /// The `sent_bytes` of the newest packet that arrived.
+    acked_bytes: DataSize,
     clock: RemoteClockUnwrapper,
-    /// The latest arrival on report.
-    latest: Option<Time>,
-    /// A longer wait than the least, and until when.
-    reordering: Option<(Span, Time)>,
+    latest_arrival: Option<Time>,
+    /// A window above the minimum, and when it expires.
+    reordering_window: Option<(Span, Time)>,
 }
 
 impl SentPacketHistory {
@@ -110,77 +112,79 @@ impl SentPacketHistory {
         Self {
             entries: VecDeque::new(),
             first: 0,
-            flying: 0,
-            numberings: Vec::new(),
-            total: DataSize::ZERO,
-            landed: DataSize::ZERO,
+            first_unacked: 0,
+            indexes: Vec::new(),
+            sent_bytes: DataSize::ZERO,
+            acked_bytes: DataSize::ZERO,
             clock: RemoteClockUnwrapper::new(),
-            latest: None,
-            reordering: None,
+            latest_arrival: None,
+            reordering_window: None,
         }
     }
 
-    /// What was sent after the newest packet known to have arrived. Only feedback lowers it, so a
+    /// The bytes sent after the newest packet known to have arrived. Only feedback lowers it, so a
     /// sender whose last packets were all lost must send another to learn of that.
     pub fn in_flight(&self) -> DataSize {
-        self.total - self.landed
+        self.sent_bytes - self.acked_bytes
     }
 
-    pub fn add(&mut self, departure: SentPacketInfo) {
+    pub fn add(&mut self, sent: SentPacketInfo) {
         if self.entries.len() == MAX_PACKETS {
-            self.forget(1);
+            self.remove_oldest(1);
         }
-        let (ssrc, sequence) = match departure.transport_sequence {
+        let (ssrc, sequence) = match sent.transport_sequence {
             Some(sequence) => (None, sequence),
-            None => (Some(departure.record.ssrc), departure.record.sequence),
+            None => (Some(sent.record.ssrc), sent.record.sequence),
         };
-        let index = self.numbering(ssrc).unwrap_or_else(|| {
-            self.numberings.push(SequenceIndex::new(ssrc, sequence));
-            self.numberings.len() - 1
+        let index = self.find_index(ssrc).unwrap_or_else(|| {
+            self.indexes.push(SequenceIndex::new(ssrc, sequence));
+            self.indexes.len() - 1
         });
-        self.numberings[index].add(sequence, self.first + self.entries.len() as u64);
-        self.total += departure.packet.wire;
-        let (total, word) = (self.total, AckState::Missing);
+        self.indexes[index].add(sequence, self.first + self.entries.len() as u64);
+        self.sent_bytes += sent.packet.wire;
         self.entries.push_back(HistoryEntry {
-            departure,
-            total,
-            word,
-            passed: None,
-            is_told: false,
+            sent,
+            sent_bytes: self.sent_bytes,
+            ack_state: AckState::Missing,
+            overtaken: None,
+            is_reported: false,
         });
     }
 
-    /// Takes an RTCP packet that came `now`. There is no news unless it settles a packet's fate.
-    pub fn handle(&mut self, now: Time, packet: &Rtcp) -> Option<FeedbackResults> {
+    /// Takes an RTCP packet that came `now`. Returns none unless it settles some packet's fate.
+    pub fn handle_feedback(&mut self, now: Time, packet: &Rtcp) -> Option<FeedbackResults> {
         let message = FeedbackMessage::of(packet)?;
-        let (mut news, mut covered) = (FeedbackResults::default(), Vec::new());
-        let flying = self.flying;
+        let mut results = FeedbackResults::default();
+        let mut covered = Vec::new();
+        let first_unacked = self.first_unacked;
         for run in message.runs {
             let ssrc = (!message.is_transport_wide).then_some(run.ssrc);
-            let Some(numbering) = self.numbering(ssrc) else { continue };
-            let coverage = self.numberings[numbering].cover(run);
-            for receipt in &run.receipts {
-                let sequence = coverage.begin + i64::from(receipt.place);
-                let index = self.numberings[numbering].entries(sequence..sequence + 1).next();
+            let Some(space) = self.find_index(ssrc) else { continue };
+            let coverage = self.indexes[space].cover(run);
+            for status in &run.receipts {
+                let sequence = coverage.begin + i64::from(status.place);
+                let index = self.indexes[space].entries(sequence..sequence + 1).next();
                 if let Some(index) = index {
-                    self.note_arrival(now, index, receipt, &message, &mut news);
+                    self.note_arrival(now, index, status, &message, &mut results);
                 }
             }
-            covered.push((numbering, coverage));
+            covered.push((space, coverage));
         }
-        let passed = self.place(flying)..self.place(self.flying);
-        self.entries.range_mut(passed).for_each(|entry| entry.passed = self.latest);
+        let overtaken = self.position(first_unacked)..self.position(self.first_unacked);
+        for entry in self.entries.range_mut(overtaken) {
+            entry.overtaken = self.latest_arrival;
+        }
         self.note_gaps(&covered);
-        self.give_up(now, &mut news);
-        news.findings.sort_by_key(|finding| finding.departure.packet.number);
-        (!news.findings.is_empty()).then_some(news)
+        self.declare_losses(now, &mut results);
+        results.packets.sort_by_key(|result| result.sent.packet.number);
+        (!results.packets.is_empty()).then_some(results)
     }
 
-    fn numbering(&self, ssrc: Option<Ssrc>) -> Option<usize> {
-        self.numberings.iter().position(|numbering| numbering.ssrc == ssrc)
+    fn find_index(&self, ssrc: Option<Ssrc>) -> Option<usize> {
+        self.indexes.iter().position(|space| space.ssrc == ssrc)
     }
 
-    fn place(&self, index: u64) -> usize {
+    fn position(&self, index: u64) -> usize {
         index.saturating_sub(self.first) as usize
     }
 
@@ -188,92 +192,107 @@ impl SentPacketHistory {
         &mut self,
         now: Time,
         index: u64,
-        receipt: &PacketStatus,
+        status: &PacketStatus,
         message: &FeedbackMessage,
-        news: &mut FeedbackResults,
+        results: &mut FeedbackResults,
     ) {
-        let place = self.place(index);
-        let entry = &mut self.entries[place];
-        if std::mem::replace(&mut entry.word, AckState::Arrived) == AckState::Arrived {
+        let position = self.position(index);
+        let entry = &mut self.entries[position];
+        if entry.ack_state == AckState::Arrived {
             return;
         }
-        let (departure, sent) = (entry.departure, entry.departure.record.at);
-        let reading = receipt.offset.map(|offset| message.origin + offset);
-        let at = reading.map(|reading| self.clock.arrival(now, sent, reading, message.period));
-        self.latest = self.latest.max(Some(at.unwrap_or(sent + self.clock.last_delay())));
-        if index >= self.flying {
-            (self.flying, self.landed) = (index + 1, self.landed.max(entry.total));
-            let held = if message.is_transport_wide { Some(Span::ZERO) } else { receipt.offset };
-            news.round_trip = held.map(|offset| (now - sent + offset).max(Span::ZERO));
+        entry.ack_state = AckState::Arrived;
+        let sent = entry.sent;
+        let sent_at = sent.record.at;
+        let at = status.offset.map(|offset| {
+            self.clock.arrival_time(now, sent_at, message.origin + offset, message.period)
+        });
+        let arrival = at.unwrap_or(sent_at + self.clock.last_delay());
+        self.latest_arrival = self.latest_arrival.max(Some(arrival));
+        if index >= self.first_unacked {
+            self.first_unacked = index + 1;
+            self.acked_bytes = self.acked_bytes.max(entry.sent_bytes);
+            // RFC 8888's offset is negative: the time for which the receiver held the report.
+            let held = if message.is_transport_wide { Some(Span::ZERO) } else { status.offset };
+            results.round_trip = held.map(|offset| (now - sent_at + offset).max(Span::ZERO));
         }
-        if !std::mem::replace(&mut entry.is_told, true) {
-            let marked = receipt.ecn == Ecn::Ce && departure.marking.ecn != Ecn::NotEct;
+        if !entry.is_reported {
+            entry.is_reported = true;
+            let marked = status.ecn == Ecn::Ce && sent.marking.ecn != Ecn::NotEct;
             let fate = at.map_or(Fate::Unknown, |at| Fate::Arrived { at, marked });
-            news.findings.push(PacketResult { departure, fate, ecn: Some(receipt.ecn) });
+            results.packets.push(PacketResult { sent, fate, ecn: Some(status.ecn) });
         }
-        if let Some((at, passed)) = at.zip(entry.passed) {
-            let wait = ((at - passed) * REORDERING_MARGIN).min(MAX_REORDERING);
-            if wait >= self.reordering(now) {
-                self.reordering = Some((wait, now + REORDERING_KEPT));
+        if let Some((at, overtaken)) = at.zip(entry.overtaken) {
+            let wait = ((at - overtaken) * REORDERING_MARGIN).min(MAX_REORDERING_WINDOW);
+            if wait >= self.reordering_window(now) {
+                self.reordering_window = Some((wait, now + REORDERING_MEMORY));
             }
         }
     }
 
-    fn reordering(&self, now: Time) -> Span {
-        self.reordering.filter(|held| now < held.1).map_or(MIN_REORDERING, |held| held.0)
+    fn reordering_window(&self, now: Time) -> Span {
+        match self.reordering_window {
+            Some((window, expiry)) if now < expiry => window,
+            _ => MIN_REORDERING_WINDOW,
+        }
     }
 
-    /// Where feedback is missing, it may have told of any packet that is still waited for. Only
-    /// those that the present feedback is the first to cover are beyond that doubt.
+    /// Feedback that was lost may have covered any packet that is still waited for, so those are in
+    /// doubt. The packets that the present feedback is the first to cover are not.
     fn note_gaps(&mut self, covered: &[(usize, Coverage)]) {
         if covered.iter().any(|(_, coverage)| !coverage.skipped.is_empty()) {
-            self.doubt(self.place(self.flying));
+            self.mark_in_doubt(self.position(self.first_unacked));
         }
-        for (numbering, Coverage { skipped, fresh, .. }) in covered {
-            for (sequences, word) in [(skipped, AckState::InDoubt), (fresh, AckState::Missing)] {
-                for index in self.numberings[*numbering].entries(sequences.clone()) {
-                    self.entries[(index - self.first) as usize].hear(word);
+        for (space, Coverage { skipped, fresh, .. }) in covered {
+            for (sequences, ack_state) in [(skipped, AckState::InDoubt), (fresh, AckState::Missing)]
+            {
+                for index in self.indexes[*space].entries(sequences.clone()) {
+                    self.entries[(index - self.first) as usize].set_ack_state(ack_state);
                 }
             }
         }
     }
 
-    fn doubt(&mut self, count: usize) {
-        self.entries.range_mut(..count).for_each(|entry| entry.hear(AckState::InDoubt));
+    fn mark_in_doubt(&mut self, count: usize) {
+        self.entries.range_mut(..count).for_each(|entry| entry.set_ack_state(AckState::InDoubt));
     }
 
-    /// Tells of the packets that have been waited for long enough. They stay a while longer, so
-    /// that one which comes after all can lengthen the wait.
-    fn give_up(&mut self, now: Time, news: &mut FeedbackResults) {
-        let Some(latest) = self.latest else { return };
-        let (reordering, passed) = (self.reordering(now), self.place(self.flying));
+    /// Reports the packets that have been waited for long enough. They stay in the history a while
+    /// longer, so that one which arrives after all can widen the reordering window.
+    fn declare_losses(&mut self, now: Time, results: &mut FeedbackResults) {
+        let Some(latest_arrival) = self.latest_arrival else { return };
+        let reordering_window = self.reordering_window(now);
+        let overtaken = self.position(self.first_unacked);
         let mut done = 0;
-        for entry in self.entries.range_mut(..passed) {
-            let waited = latest - entry.passed.unwrap_or(latest);
-            let (wait, fate) = match entry.word {
-                AckState::Missing => (reordering, Fate::Lost),
-                _ => (MAX_REORDERING, Fate::Unknown),
+        for entry in self.entries.range_mut(..overtaken) {
+            let waited = latest_arrival - entry.overtaken.unwrap_or(latest_arrival);
+            let (wait, fate) = match entry.ack_state {
+                AckState::Missing => (reordering_window, Fate::Lost),
+                _ => (MAX_REORDERING_WINDOW, Fate::Unknown),
             };
-            if waited >= wait && !std::mem::replace(&mut entry.is_told, true) {
-                news.findings.push(PacketResult { departure: entry.departure, fate, ecn: None });
+            if waited >= wait && !entry.is_reported {
+                entry.is_reported = true;
+                results.packets.push(PacketResult { sent: entry.sent, fate, ecn: None });
             }
-            done += usize::from(waited >= MAX_REORDERING);
+            if waited >= MAX_REORDERING_WINDOW {
+                done += 1;
+            }
         }
-        self.forget(done);
+        self.remove_oldest(done);
     }
 
-    fn forget(&mut self, count: usize) {
+    fn remove_oldest(&mut self, count: usize) {
         self.entries.drain(..count);
         self.first += count as u64;
-        self.numberings.iter_mut().for_each(|numbering| numbering.forget_before(self.first));
+        self.indexes.iter_mut().for_each(|space| space.forget_before(self.first));
     }
 }
 
 impl HistoryEntry {
     /// Nothing undoes an arrival.
-    fn hear(&mut self, word: AckState) {
-        if self.word != AckState::Arrived {
-            self.word = word;
+    fn set_ack_state(&mut self, ack_state: AckState) {
+        if self.ack_state != AckState::Arrived {
+            self.ack_state = ack_state;
         }
     }
 }

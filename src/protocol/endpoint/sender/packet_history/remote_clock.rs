@@ -1,4 +1,4 @@
-//! The receiver's clock, without its wraps and its steps.
+//! Unwraps the arrival times in feedback, and removes steps of the receiver's clock from them.
 
 use crate::protocol::model::{Span, Time, WindowedMin};
 
@@ -9,7 +9,7 @@ const SLACK: Span = Span::millis(50);
 const MAX_DRIFT: f64 = 0.001;
 
 /// How long the least delay is remembered: longer than a queue of our own making lasts.
-const MIN_KEPT: Span = Span::secs(30);
+const MIN_DELAY_WINDOW: Span = Span::secs(30);
 
 /// The last packet that was timed.
 #[derive(Clone, Copy)]
@@ -22,22 +22,23 @@ struct DelaySample {
 /// Gives times of arrival that differ from the receiver's by a constant. It chooses the constant
 /// so that the first packet took no time, and chooses again when the receiver's clock steps.
 pub struct RemoteClockUnwrapper {
-    /// The receiver's reading less the time given for it. There is none for a clock not yet read.
+    /// The receiver's clock minus the arrival time that is given out. The first reading sets it.
     offset: Option<Span>,
     last: Option<DelaySample>,
-    least: WindowedMin,
+    min_delay: WindowedMin,
 }
 
 impl RemoteClockUnwrapper {
     pub fn new() -> Self {
-        Self { offset: None, last: None, least: WindowedMin::new(MIN_KEPT) }
+        Self { offset: None, last: None, min_delay: WindowedMin::new(MIN_DELAY_WINDOW) }
     }
 
     /// When a packet arrived, by a `reading` that wraps after `period` and that came back `now`.
-    pub fn arrival(&mut self, now: Time, sent: Time, reading: Span, period: Span) -> Time {
-        let (lead, round_trip) = (reading - sent.since_unix(), now - sent);
+    pub fn arrival_time(&mut self, now: Time, sent: Time, reading: Span, period: Span) -> Time {
+        let lead = reading - sent.since_unix();
+        let round_trip = now - sent;
         let measured = self.offset.map(|offset| nearest_zero(lead - offset, period));
-        // A delay lies between nothing and the round trip, so it cannot change by more.
+        // A one-way delay lies between zero and the round trip, so it cannot change by more.
         let is_possible = |delay: &Span| {
             self.last.is_some_and(|last| {
                 let drift = (sent - last.sent).abs() * MAX_DRIFT;
@@ -46,12 +47,12 @@ impl RemoteClockUnwrapper {
         };
         let delay = measured.filter(is_possible).unwrap_or_else(|| {
             // Any other guess could leave the controller with a queue that never drains.
-            let delay = self.least.least(now).unwrap_or(self.last_delay());
+            let delay = self.min_delay.least(now).unwrap_or(self.last_delay());
             self.offset = Some(lead - delay);
             delay
         });
         self.last = Some(DelaySample { sent, delay, round_trip });
-        self.least.add(now, delay);
+        self.min_delay.add(now, delay);
         sent + delay
     }
 

@@ -1,4 +1,4 @@
-//! From the sequence numbers that feedback speaks of to the entries of the ledger.
+//! Maps the sequence numbers in feedback to entries of the packet history.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -6,11 +6,11 @@ use std::ops::Range;
 use crate::protocol::model::Ssrc;
 use crate::protocol::wire::PacketRun;
 
-/// One stream's sequence numbers, or the transport-wide ones. They are extended.
+/// The extended sequence numbers of one stream, or the transport-wide ones.
 pub struct SequenceIndex {
     /// The transport-wide numbering has none.
     pub ssrc: Option<Ssrc>,
-    /// In ascending order, each with the index of its entry. A packet that is not in the ledger
+    /// In ascending order, each with the index of its entry. A packet that is not in the history
     /// leaves a hole.
     packets: VecDeque<(i64, u64)>,
     newest: i64,
@@ -18,12 +18,12 @@ pub struct SequenceIndex {
     covered: i64,
 }
 
-/// Where a run lies in its numbering.
+/// The sequence numbers that a run of feedback covers.
 pub struct Coverage {
     pub begin: i64,
-    /// What lies between the feedback before and the run: other feedback must have told of it.
+    /// The numbers between earlier feedback and the run. Feedback on them was lost, or is late.
     pub skipped: Range<i64>,
-    /// The part of the run that is news. Feedback that is late or repeated has none.
+    /// The part of the run that is new. Feedback that is late or repeated has none.
     pub fresh: Range<i64>,
 }
 
@@ -39,12 +39,12 @@ impl SequenceIndex {
     }
 
     pub fn forget_before(&mut self, entry: u64) {
-        while self.packets.front().is_some_and(|packet| packet.1 < entry) {
+        while self.packets.front().is_some_and(|(_, index)| *index < entry) {
             self.packets.pop_front();
         }
     }
 
-    /// Takes the run as told. It cannot begin after the newest packet.
+    /// Marks the run as covered. It cannot begin after the newest packet.
     pub fn cover(&mut self, run: &PacketRun) -> Coverage {
         let begin = self.newest - i64::from((self.newest as u16).wrapping_sub(run.begin));
         // A run of no packets names the highest that has come (RFC 8888 §3.1).
@@ -56,8 +56,9 @@ impl SequenceIndex {
     }
 
     pub fn entries(&self, sequences: Range<i64>) -> impl Iterator<Item = u64> {
-        let first = self.packets.partition_point(|packet| packet.0 < sequences.start);
-        let within = self.packets.range(first..).take_while(move |it| it.0 < sequences.end);
-        within.map(|packet| packet.1)
+        let first = self.packets.partition_point(|(number, _)| *number < sequences.start);
+        let within =
+            self.packets.range(first..).take_while(move |(number, _)| *number < sequences.end);
+        within.map(|(_, index)| *index)
     }
 }

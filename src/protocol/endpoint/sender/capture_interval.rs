@@ -1,4 +1,4 @@
-//! The time between a source's pictures, which decides each frame's share of the target rate.
+//! The source's real frame interval, which decides each frame's share of the target rate.
 //!
 //! A camera's stated frame rate is nominal. In dim light it lengthens its exposure and gives fewer
 //! pictures, and a busy host loses some. Frames sized for the stated rate would then add up to a
@@ -26,15 +26,16 @@ const MAX_DRIFT: f64 = 10.0;
 /// The interval between captures: the stated one until the source departs from it, and from then
 /// on a moving average of the measured gaps.
 pub struct CaptureInterval {
-    stated: Span,
+    nominal: Span,
     mean: Span,
     last_capture: Option<Time>,
-    basis: Basis,
+    source: IntervalSource,
 }
 
-enum Basis {
+/// Which interval is in use.
+enum IntervalSource {
     /// A two-sided CUSUM test of the stated rate. Both sums are in frames.
-    Stated {
+    Nominal {
         behind: f64,
         ahead: f64,
     },
@@ -42,15 +43,15 @@ enum Basis {
 }
 
 impl CaptureInterval {
-    pub fn new(stated: Span) -> Self {
-        let basis = Basis::Stated { behind: 0.0, ahead: 0.0 };
-        Self { stated, mean: stated, last_capture: None, basis }
+    pub fn new(nominal: Span) -> Self {
+        let source = IntervalSource::Nominal { behind: 0.0, ahead: 0.0 };
+        Self { nominal, mean: nominal, last_capture: None, source }
     }
 
     pub fn get(&self) -> Span {
-        match self.basis {
-            Basis::Stated { .. } => self.stated,
-            Basis::Measured => self.mean,
+        match self.source {
+            IntervalSource::Nominal { .. } => self.nominal,
+            IntervalSource::Measured => self.mean,
         }
     }
 
@@ -59,12 +60,12 @@ impl CaptureInterval {
         // Even a burst of equal times leaves a mean from which it can grow again.
         let gap = (captured - last).clamp(Span::millis(1), self.mean * MAX_GAP);
         self.mean = (self.mean + (gap - self.mean) * GAIN).min(MAX_INTERVAL);
-        if let Basis::Stated { behind, ahead } = &mut self.basis {
-            let excess = gap / self.stated - 1.0;
+        if let IntervalSource::Nominal { behind, ahead } = &mut self.source {
+            let excess = gap / self.nominal - 1.0;
             *behind = (*behind + excess - TOLERANCE).max(0.0);
             *ahead = (*ahead - excess - TOLERANCE).max(0.0);
             if behind.max(*ahead) > MAX_DRIFT {
-                self.basis = Basis::Measured;
+                self.source = IntervalSource::Measured;
             }
         }
     }
@@ -78,16 +79,16 @@ mod tests {
     use super::CaptureInterval;
     use crate::protocol::model::{Seed, Span, Time, VideoFormat};
 
-    const STATED: Span = VideoFormat::CIF_30.interval;
+    const NOMINAL: Span = VideoFormat::CIF_30.interval;
 
     /// The interval after each gap. Both are in units of the stated interval.
     fn intervals(gaps: impl IntoIterator<Item = f64>) -> Vec<f64> {
-        let (mut interval, mut now) = (CaptureInterval::new(STATED), Time::default());
+        let (mut interval, mut now) = (CaptureInterval::new(NOMINAL), Time::default());
         interval.note_capture(now);
         let after = |gap| {
-            now += STATED * gap;
+            now += NOMINAL * gap;
             interval.note_capture(now);
-            interval.get() / STATED
+            interval.get() / NOMINAL
         };
         gaps.into_iter().map(after).collect()
     }
