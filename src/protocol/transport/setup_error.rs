@@ -25,7 +25,7 @@ pub enum SetupError {
 
 impl SetupError {
     /// The settings that can remedy it.
-    pub(crate) fn config(self) -> &'static [Setting] {
+    pub(crate) fn settings(self) -> &'static [Setting] {
         match self {
             Self::NoAnswer => &[],
             Self::NotOurSdesKey | Self::PayloadType(_) => &[Setting::Sdp],
