@@ -4,6 +4,7 @@ pub mod analysis;
 pub mod benchmark;
 mod collect;
 mod error;
+mod experiment;
 mod harness;
 #[cfg(feature = "live")]
 mod live;
@@ -29,6 +30,7 @@ mod workers;
 
 pub use collect::compare;
 pub use error::LabError;
+pub use experiment::{Experiment, ExperimentError, RunSummary};
 pub use media_cache::MediaCache;
 pub use request::{RunRequest, check_case};
 pub use run::{RunResult, run};
