@@ -188,9 +188,10 @@ impl EndpointConfig {
         self
     }
 
-    /// Encrypts the call with SRTP, under keys derived from one that both ends have.
-    pub fn key(mut self, key: SharedKey) -> Self {
-        self.port.keying = Keying::Shared(key);
+    /// Encrypts the call with SRTP, under keys derived from a random one that both ends have. The
+    /// command's key file holds these bytes in Base64.
+    pub fn key(mut self, key: [u8; 32]) -> Self {
+        self.port.keying = Keying::Shared(SharedKey::from(key));
         self
     }
 

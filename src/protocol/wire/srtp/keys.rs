@@ -64,6 +64,12 @@ fn decode(base64: &str) -> Option<Vec<u8>> {
 #[derive(Clone)]
 pub struct SharedKey([u8; 32]);
 
+impl From<[u8; 32]> for SharedKey {
+    fn from(bytes: [u8; 32]) -> Self {
+        Self(bytes)
+    }
+}
+
 impl SharedKey {
     pub fn generate() -> Self {
         Self(secure_random())
