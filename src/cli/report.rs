@@ -56,7 +56,7 @@ impl ReportArgs {
             [] => record::read_files(self.sent.as_deref(), self.received.as_deref()),
             folders => record::read_folders(folders),
         };
-        let run = run.map_err(Failure::usage)?;
+        let run = run.map_err(|error| Failure::Usage(with_flags(error)))?;
         let analysis =
             analysis::analyse(run, range).map_err(|error| Failure::Usage(with_flags(error)))?;
         let written = self.write(&analysis, range)?;

@@ -92,7 +92,7 @@ impl RunSearch {
         } else if Parts::CALL.check_vacant(folder).is_err() {
             // A call writes logs but no summary.
             let run = record::read_folders(&[folder.into()])
-                .map_err(|error| LabError::Input(error.to_string().into()))?;
+                .map_err(|error| LabError::Input(error.into()))?;
             let analysis = analyse(run, TimeRange::default()).map_err(|error| {
                 LabError::Input(Diagnostic::from(error).within(folder.display()))
             })?;
