@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
+use super::advice::with_flags;
 use super::console;
 use super::failure::Failure;
 use crate::lab;
@@ -35,7 +36,8 @@ pub struct ComparisonFlags {
 
 impl CompareArgs {
     pub fn run(self) -> Result<(), Failure> {
-        let comparison = lab::compare(&self.folders)?;
+        let mut comparison = lab::compare(&self.folders)?;
+        comparison.reword_warnings(with_flags);
         self.comparison_flags.print_and_write(&comparison, self.out.as_deref())?;
         self.comparison_flags.check_expectations(&comparison)
     }

@@ -57,16 +57,18 @@ impl ReportArgs {
             folders => record::read_folders(folders),
         };
         let run = run.map_err(|error| Failure::Usage(with_flags(error)))?;
-        let analysis =
+        let mut analysis =
             analysis::analyse(run, range).map_err(|error| Failure::Usage(with_flags(error)))?;
         let written = self.write(&analysis, range)?;
+        let warnings: Vec<_> = analysis.warnings.drain(..).map(with_flags).collect();
         // The tables end with the warnings, but only a terminal is sure to show them.
         if self.json || !io::stdout().is_terminal() {
-            analysis.summary.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+            warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
         }
         if self.json {
             return console::result(report::json(&analysis.summary));
         }
+        analysis.summary.warnings = warnings;
         console::result(report::text(&analysis.summary))?;
         match written {
             Some(folder) => {

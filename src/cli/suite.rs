@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use clap::Args;
 use indicatif::ProgressBar;
 
+use super::advice::with_flags;
 use super::compare::ComparisonFlags;
 use super::failure::Failure;
 use super::list_flags::{ControllerList, JobsFlag, positive_count, sweep};
@@ -151,7 +152,8 @@ impl SuiteArgs {
         }
         if failed < total {
             let folders: Vec<PathBuf> = jobs.iter().map(|job| job.folder.clone()).collect();
-            let comparison = lab::compare(&folders)?;
+            let mut comparison = lab::compare(&folders)?;
+            comparison.reword_warnings(with_flags);
             self.comparison_flags.print_and_write(&comparison, Some(&self.out))?;
             if failed == 0 {
                 return self.comparison_flags.check_expectations(&comparison);

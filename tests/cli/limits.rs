@@ -149,7 +149,7 @@ fn a_log_has_a_maximum_number_of_streams() {
 fn streams_that_last_too_long_are_refused_with_the_flags_that_choose_a_part() {
     let sandbox = Sandbox::new();
     sandbox.write("sent.log", log_line(0, 1) + &log_line(1, 1) + &log_line(9 * 24 * 3600 + 1, 1));
-    sandbox.run("report --sent sent.log").failed(2, &["limit of 9", "--from and --to"]);
+    sandbox.run("report --sent sent.log").failed(2, &["limit of 9", "(--from, --to)"]);
     sandbox.run("report --sent sent.log --to 10").succeeded();
 }
 
