@@ -104,24 +104,21 @@ impl DependencySearch<'_> {
         self.add_folder(folder.into());
         let text = String::from_utf8_lossy(&bytes);
         let extension = extension(path);
+        let is_shell = ["", "sh", "bash"].contains(&extension);
         let names: BTreeSet<CandidateName> = if bytes.contains(&0) {
             // A binary has thousands of words, so only those that look like file names are tried.
             let names = path_like_words(&text).filter(|name| name.len() > 4 && name.contains('.'));
             names.map(|text| CandidateName { text, is_module: false, is_program: false }).collect()
         } else {
-            names_in_script(&text, ["", "sh", "bash"].contains(&extension)).collect()
+            names_in_script(&text, is_shell).collect()
         };
         let names: Vec<CandidateName> = names.into_iter().take(MAX_WORDS).collect();
-        let own_extension = [extension];
-        self.resolve(
-            &names,
-            folder,
-            if SCRIPT_EXTENSIONS.contains(&extension) {
-                &own_extension
-            } else {
-                &SCRIPT_EXTENSIONS
-            },
-        );
+        // A script imports modules of its own language, but a shell can run those of any.
+        if SCRIPT_EXTENSIONS.contains(&extension) && !is_shell {
+            self.resolve(&names, folder, &[extension]);
+        } else {
+            self.resolve(&names, folder, &SCRIPT_EXTENSIONS);
+        }
     }
 
     /// Adds the files of these names. `extensions` are those that a module may have.
