@@ -4,6 +4,7 @@
 
 use super::statistics::{self, Cdf, Sample};
 use super::window::IntervalGrid;
+use crate::media::quality::ByMetric;
 use crate::protocol::model::{Span, Ssrc};
 
 /// The interval over which bitrates are measured (RFC 8868 §3, item 1), and the step of every
@@ -75,8 +76,7 @@ pub struct FrameDetail {
     pub size: Option<(u16, u16)>,
     pub delay_ms: Option<f32>,
     pub screen_delay_ms: Option<f32>,
-    pub psnr_db: Option<f32>,
-    pub ssim: Option<f32>,
+    pub quality: ByMetric<f32>,
 }
 
 /// How far a captured frame got on its way to the screen.

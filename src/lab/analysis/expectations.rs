@@ -9,6 +9,7 @@ use super::summary::{FAIRNESS_SCALE, Verdict};
 use super::window::TimeWindow;
 use super::{flow_metrics, time_range};
 use crate::lab::scenario::{Expectation, Metric, ReferenceComparison, Statistic, Subject};
+use crate::media::quality::PictureMetric;
 use crate::protocol::model::Time;
 use crate::protocol::model::event::BreakerAction;
 
@@ -214,8 +215,6 @@ impl MetricEvaluator<'_> {
             Metric::FramesPerS => video::frames_per_s(experiment, flow, window),
             Metric::OnTime => video::on_time(experiment, flow, window),
             Metric::FrozenShare => video::frozen_share(experiment, flow, window),
-            Metric::PsnrDb => self.statistic_of(video::psnr_db(video, window)),
-            Metric::Ssim => self.statistic_of(video::ssim(video, window)),
             Metric::ConcealedShare => {
                 audio::concealed_share(audio::audio(experiment, flow)?, window)
             }
@@ -224,7 +223,9 @@ impl MetricEvaluator<'_> {
             }
             Metric::BreakerActions => self.breakers(flow, BreakerAction::restrains),
             Metric::BreakerTrips => self.breakers(flow, |action| action == BreakerAction::Tripped),
-            _ => None,
+            other => {
+                self.statistic_of(video::quality(video, PictureMetric::find(other.name())?, window))
+            }
         }
     }
 

@@ -9,6 +9,7 @@ use super::statistics::{Sample, over_time};
 use super::summary::{BreakerEvent, CallSide, FlowSummary};
 use super::window::TimeWindow;
 use crate::lab::record::Timelines;
+use crate::media::quality::ByMetric;
 use crate::protocol::control::Registry;
 use crate::protocol::model::{StreamKind, Time};
 
@@ -166,8 +167,7 @@ fn measure_stream(
         freeze_s: whole_flow
             .and_then(|flow| Some(video::freeze(experiment, flow, window)?.as_secs())),
         frozen_share: whole_flow.and_then(|flow| video::frozen_share(experiment, flow, window)),
-        psnr_db: video::psnr_db(stream, window).statistics(),
-        ssim: video::ssim(stream, window).statistics(),
+        quality: ByMetric::from_fn(|metric| video::quality(stream, metric, window).statistics()),
         concealed_share: audio::concealed_share(stream, window),
         skew_ms: over_time(&skew),
         repair_share: whole_flow.and_then(|flow| rates::repair_share(experiment, flow, window)),

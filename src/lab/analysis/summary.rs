@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::statistics::Statistics;
 pub use crate::lab::record::{InputRole, RunInput};
+use crate::media::quality::ByMetric;
 use crate::protocol::model::event::{BreakerAction, BreakerNotice};
 use crate::protocol::model::{Codec, CompetitorKind, Provenance, Span, Ssrc, StreamKind, named};
 
@@ -135,8 +136,9 @@ pub struct FlowSummary {
     pub on_time: Option<f64>,
     pub freeze_s: Option<f64>,
     pub frozen_share: Option<f64>,
-    pub psnr_db: Option<Statistics>,
-    pub ssim: Option<Statistics>,
+    /// The picture quality metrics, such as `psnr_db` and `ssim`.
+    #[serde(flatten)]
+    pub quality: ByMetric<Statistics>,
     pub concealed_share: Option<f64>,
     /// This and the following fields describe the whole flow, and are set only on its video stream.
     pub skew_ms: Option<Statistics>,

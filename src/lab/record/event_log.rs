@@ -1,5 +1,6 @@
 //! The events of `sender.jsonl` and `receiver.jsonl` in memory, sorted by SSRC and kind.
 
+use crate::media::quality::ByMetric;
 use crate::protocol::model::event::{
     BreakerNotice, ControllerState, ReceiverEvent, SenderEvent, StreamLabel,
 };
@@ -160,13 +161,6 @@ pub struct AudioPlayout {
     pub concealed: Span,
 }
 
-/// The picture quality of one source frame.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct LoggedQuality {
-    pub psnr_db: f64,
-    pub ssim: f64,
-}
-
 /// A receiver's events for one SSRC. Events of a whole flow are stored with its video stream.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct ReceiverLog {
@@ -182,7 +176,7 @@ pub struct ReceiverLog {
     pub shown: TimedList<u32>,
     pub audio_playout: TimedList<AudioPlayout>,
     /// By the time of capture.
-    pub quality: TimedList<LoggedQuality>,
+    pub quality: TimedList<ByMetric<f64>>,
     /// The sizes of the RTCP datagrams that the receiver sent, including IP headers.
     pub feedback: TimedList<DataSize>,
     pub timelines: Timelines,
@@ -211,8 +205,8 @@ impl EventLog for ReceiverLog {
             ReceiverEvent::Heard { timestamp, played, concealed, .. } => {
                 self.audio_playout.push((t, AudioPlayout { timestamp, played, concealed }));
             }
-            ReceiverEvent::Quality { psnr_db, ssim } => {
-                self.quality.push((t, LoggedQuality { psnr_db, ssim }));
+            ReceiverEvent::Quality(scores) => {
+                self.quality.push((t, ByMetric::from_fn(|metric| scores.get(metric.key).copied())));
             }
             ReceiverEvent::Rtcp { bytes } => self.feedback.push((t, bytes)),
             ReceiverEvent::Breaker(notice) => self.breakers.push((t, notice)),

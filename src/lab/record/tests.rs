@@ -72,7 +72,8 @@ fn the_run_read_back_is_the_run_kept_even_with_values_that_json_lacks() {
     for event in [target, SenderEvent::Limit { rate: Rate::bps(1e21) }] {
         logger.log(Record::Sender(Stamped { t: at(5), ssrc: Ssrc(1), event }));
     }
-    let event = ReceiverEvent::Quality { psnr_db: f64::INFINITY, ssim: 1.0 };
+    let event =
+        ReceiverEvent::Quality([("psnr_db".into(), f64::INFINITY), ("ssim".into(), 1.0)].into());
     logger.log(Record::Receiver(Stamped { t: at(7), ssrc: Ssrc(1), event }));
 
     let kept = recorder.finish().unwrap();

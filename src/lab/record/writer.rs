@@ -13,14 +13,12 @@ use super::packets::StreamTable;
 use super::path_log::PathLog;
 use super::run::{RunRecords, SideRecords};
 use crate::lab::scenario::Case;
+use crate::media::quality::PICTURE_METRICS;
 use crate::protocol::model::event::{ControllerState, ReceiverEvent, Record, SenderEvent};
 use crate::protocol::model::{PacketRecord, PathEvent, Rate, Span, Time};
 
 /// The highest rate that a file can hold. A peer's REMB may claim far more.
 const MAX_RATE: Rate = Rate::bps(1e11);
-
-/// The value that replaces the infinite PSNR of identical pictures.
-const MAX_PSNR_DB: f64 = 100.0;
 
 /// Which logs a recorder writes, and where.
 #[derive(Debug, Clone)]
@@ -208,9 +206,12 @@ fn normalize(entry: &mut LogEntry) {
                         rate(estimate);
                         state(variables);
                     }
-                    ReceiverEvent::Quality { psnr_db, ssim } => {
-                        clamp(psnr_db, 0.0, MAX_PSNR_DB);
-                        clamp(ssim, -1.0, 1.0);
+                    ReceiverEvent::Quality(scores) => {
+                        for metric in PICTURE_METRICS {
+                            if let Some(score) = scores.get_mut(metric.key) {
+                                clamp(score, *metric.range.start(), *metric.range.end());
+                            }
+                        }
                     }
                     _ => {}
                 },

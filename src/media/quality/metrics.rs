@@ -1,136 +1,54 @@
-//! PSNR and SSIM, computed as ffmpeg's filters of those names do.
+//! The list of picture quality metrics.
 //!
-//! SSIM is the mean over 8×8 windows that start every four pixels. Each window consists of four 4×4
-//! blocks, so each pixel is read once. The loops are written for the compiler to vectorise.
+//! The logs, `summary.json`, the CSV files, the tables and the plots all follow
+//! [`PICTURE_METRICS`], so a metric is added by listing it there.
 
-use crate::media::picture::{Picture, Plane};
+use std::ops::RangeInclusive;
 
-/// The PSNR of equal pictures, which would be infinite.
-const MAX_PSNR_DB: f64 = 100.0;
+use super::psnr::{MAX_PSNR_DB, psnr_db};
+use super::ssim::ssim;
+use crate::media::picture::Picture;
 
-const PEAK: f64 = 255.0;
+/// Every picture metric, in the order of their columns.
+pub const PICTURE_METRICS: &[PictureMetric] = &[PSNR, SSIM];
 
-/// The side of a block, in pixels.
-const BLOCK: usize = 4;
+pub const PSNR: PictureMetric = PictureMetric {
+    key: "psnr_db",
+    name: "PSNR",
+    unit: "dB",
+    range: 0.0..=MAX_PSNR_DB,
+    new_scorer: || Box::new(psnr_db),
+};
 
-/// The pixels in a window.
-const WINDOW: i32 = 64;
+pub const SSIM: PictureMetric = PictureMetric {
+    key: "ssim",
+    name: "SSIM",
+    unit: "",
+    range: -1.0..=1.0,
+    new_scorer: || Box::new(ssim),
+};
 
-/// SSIM's two stabilisers, (0.01 × 255)² and (0.03 × 255)², at the scale of a window's sums.
-const C1: i32 = 416;
-const C2: i32 = 235_963;
-
-/// How near a picture is to its source, over all three planes, as ffmpeg reckons it.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Quality {
-    /// At most 100, which stands for no difference.
-    pub psnr_db: f64,
-    pub ssim: f64,
+/// A full-reference picture quality metric. Higher is better, and dead time scores 0.
+pub struct PictureMetric {
+    /// Its name in logs, summaries, CSV files and expectations.
+    pub key: &'static str,
+    /// Its name in tables and plots.
+    pub name: &'static str,
+    pub unit: &'static str,
+    /// Scores are clamped to this range when they are logged.
+    pub range: RangeInclusive<f64>,
+    pub(super) new_scorer: fn() -> PictureScorer,
 }
 
-impl Quality {
-    /// Compares two pictures of one size. Each plane weighs by its pixels.
-    pub(super) fn between(source: &Picture, seen: &Picture) -> Self {
-        let (mut pixels, mut squared_error, mut ssim) = (0.0, 0.0, 0.0);
-        for (a, b) in source.planes().into_iter().zip(seen.planes()) {
-            let weight = (a.width * a.height) as f64;
-            pixels += weight;
-            squared_error += plane_squared_error(a, b) as f64;
-            ssim += weight * plane_ssim(a, b);
-        }
-        let psnr_db = 10.0 * (PEAK * PEAK * pixels / squared_error).log10();
-        Self { psnr_db: psnr_db.min(MAX_PSNR_DB), ssim: ssim / pixels }
-    }
-}
+/// A function that scores a shown picture (its second argument) against the source, at equal size.
+///
+/// Each video has its own, which gets every frame in order of capture. So it can keep state for a
+/// temporal feature, such as VMAF's motion.
+pub(super) type PictureScorer = Box<dyn FnMut(&Picture, &Picture) -> f64 + Send>;
 
-fn plane_squared_error(a: Plane, b: Plane) -> u64 {
-    let squared = |(a, b): (&u8, &u8)| u32::from(u16::from(a.abs_diff(*b)).pow(2));
-    (0..a.height).map(|y| u64::from(a.row(y).iter().zip(b.row(y)).map(squared).sum::<u32>())).sum()
-}
-
-fn plane_ssim(a: Plane, b: Plane) -> f64 {
-    let (across, down) = (a.width / BLOCK, a.height / BLOCK);
-    let mut columns = Sums::new(across * BLOCK);
-    let (mut above, mut below) = (Sums::new(across), Sums::new(across));
-    let mut windows = vec![0.0; across - 1];
-    let mut total = 0.0;
-    for row in 0..down {
-        columns.sum_columns(a, b, row * BLOCK);
-        below.sum_blocks(&columns);
-        if row > 0 {
-            score_windows(&above, &below, &mut windows);
-            total += f64::from(windows.iter().sum::<f32>());
-        }
-        std::mem::swap(&mut above, &mut below);
-    }
-    total / ((across - 1) * (down - 1)) as f64
-}
-
-/// For each of a row of regions in two pictures: Σa, Σb, Σ(a² + b²) and Σab.
-struct Sums([Vec<i32>; 4]);
-
-impl Sums {
-    fn new(regions: usize) -> Self {
-        Self(std::array::from_fn(|_| vec![0; regions]))
-    }
-
-    /// Sums each column of the four rows from `top`.
-    fn sum_columns(&mut self, a: Plane, b: Plane, top: usize) {
-        let width = self.0[0].len();
-        let [a, b] = [a, b].map(|plane| [0, 1, 2, 3].map(|y| &plane.row(top + y)[..width]));
-        let [sum_a, sum_b, squares, products] = self.0.each_mut().map(|sums| &mut sums[..width]);
-        sum_columns(a, b, sum_a, sum_b, squares, products);
-    }
-
-    fn sum_blocks(&mut self, columns: &Self) {
-        for (blocks, columns) in self.0.iter_mut().zip(&columns.0) {
-            for (block, [a, b, c, d]) in blocks.iter_mut().zip(columns.as_chunks::<BLOCK>().0) {
-                *block = a + b + c + d;
-            }
-        }
-    }
-}
-
-/// The outputs are separate arguments so that the compiler knows them not to overlap.
-#[inline(never)]
-fn sum_columns(
-    a: [&[u8]; BLOCK],
-    b: [&[u8]; BLOCK],
-    sum_a: &mut [i32],
-    sum_b: &mut [i32],
-    squares: &mut [i32],
-    products: &mut [i32],
-) {
-    let width = sum_a.len();
-    let (a, b) = (a.map(|row| &row[..width]), b.map(|row| &row[..width]));
-    let (sum_b, squares, products) =
-        (&mut sum_b[..width], &mut squares[..width], &mut products[..width]);
-    for x in 0..width {
-        let (mut of_a, mut of_b, mut of_squares, mut of_products) = (0, 0, 0, 0);
-        for y in 0..BLOCK {
-            let (a, b) = (a[y][x] as u16, b[y][x] as u16);
-            of_a += a;
-            of_b += b;
-            of_squares += (a * a) as i32 + (b * b) as i32;
-            of_products += (a * b) as i32;
-        }
-        (sum_a[x], sum_b[x], squares[x], products[x]) =
-            (of_a as i32, of_b as i32, of_squares, of_products);
-    }
-}
-
-/// The SSIM of each window that two rows of blocks make.
-fn score_windows(above: &Sums, below: &Sums, windows: &mut [f32]) {
-    let count = windows.len();
-    let [above, below] = [above, below].map(|row| row.0.each_ref().map(|sums| &sums[..=count]));
-    for (x, window) in windows.iter_mut().enumerate() {
-        let sum =
-            |kind: usize| above[kind][x] + above[kind][x + 1] + below[kind][x] + below[kind][x + 1];
-        let (a, b, squares, products) = (sum(0), sum(1), sum(2), sum(3));
-        let variances = squares * WINDOW - a * a - b * b;
-        let covariance = products * WINDOW - a * b;
-        let numerator = (2 * a * b + C1) as f32 * (2 * covariance + C2) as f32;
-        let denominator = (a * a + b * b + C1) as f32 * (variances + C2) as f32;
-        *window = numerator / denominator;
+impl PictureMetric {
+    /// The metric that has this key.
+    pub fn find(key: &str) -> Option<&'static Self> {
+        PICTURE_METRICS.iter().find(|metric| metric.key == key)
     }
 }

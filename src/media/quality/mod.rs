@@ -1,13 +1,19 @@
 //! Measures the picture quality that a viewer saw, including the effect of freezes and downscaling.
 
+mod by_metric;
 mod metrics;
+mod psnr;
+mod ssim;
 #[cfg(test)]
 mod tests;
 
 use std::collections::VecDeque;
+use std::fmt;
 
-pub use metrics::Quality;
+pub use by_metric::ByMetric;
+pub use metrics::{PICTURE_METRICS, PSNR, PictureMetric, SSIM};
 
+use self::metrics::PictureScorer;
 use super::picture::Picture;
 use super::scaler::Scaler;
 use crate::protocol::model::{Span, Time};
@@ -28,7 +34,8 @@ pub struct QualityMeter {
     waiting: VecDeque<(Time, Picture)>,
     on_screen: Option<Picture>,
     scaler: Scaler,
-    scores: VecDeque<(Time, Quality)>,
+    scorers: PictureScorers,
+    scores: VecDeque<(Time, ByMetric<f64>)>,
 }
 
 impl QualityMeter {
@@ -54,7 +61,7 @@ impl QualityMeter {
     }
 
     /// The next score, in order of capture.
-    pub fn poll(&mut self) -> Option<(Time, Quality)> {
+    pub fn poll(&mut self) -> Option<(Time, ByMetric<f64>)> {
         self.scores.pop_front()
     }
 
@@ -62,12 +69,34 @@ impl QualityMeter {
         while self.waiting.front().is_some_and(|(captured, _)| due(*captured))
             && let Some((captured, source)) = self.waiting.pop_front()
         {
-            let seen = match &self.on_screen {
+            let shown = match &self.on_screen {
                 Some(picture) => self.scaler.scale(picture, source.size()),
                 None => Picture::painted(source.size(), |_, _, row| row.fill(GREY)),
             };
-            self.scores.push_back((captured, Quality::between(&source, &seen)));
-            self.on_screen = Some(seen);
+            self.scores.push_back((captured, self.scorers.score(&source, &shown)));
+            self.on_screen = Some(shown);
         }
+    }
+}
+
+/// One video's scorer for each of the [`PICTURE_METRICS`].
+struct PictureScorers(Vec<PictureScorer>);
+
+impl PictureScorers {
+    fn score(&mut self, source: &Picture, shown: &Picture) -> ByMetric<f64> {
+        let mut scorers = self.0.iter_mut();
+        ByMetric::from_fn(|_| scorers.next().map(|score| score(source, shown)))
+    }
+}
+
+impl Default for PictureScorers {
+    fn default() -> Self {
+        Self(PICTURE_METRICS.iter().map(|metric| (metric.new_scorer)()).collect())
+    }
+}
+
+impl fmt::Debug for PictureScorers {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_list().entries(PICTURE_METRICS.iter().map(|metric| metric.key)).finish()
     }
 }

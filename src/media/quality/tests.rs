@@ -1,5 +1,7 @@
 use tempfile::tempdir;
 
+use super::psnr::psnr_db;
+use super::ssim::ssim;
 use super::*;
 use crate::media::fixtures::*;
 use crate::media::{Decoded, Pipelines, VideoDecoder};
@@ -24,10 +26,9 @@ fn psnr_and_ssim_agree_with_ffmpeg() {
         write_y4m(&folder.path().join("a.y4m"), "30:1", &sources);
         write_y4m(&folder.path().join("b.y4m"), "30:1", &seen);
         let scores: Vec<_> =
-            sources.iter().zip(&seen).map(|(a, b)| Quality::between(a, b)).collect();
-        let ssim: fn(&Quality) -> f64 = |score| score.ssim;
-        for (filter, label, ours, tolerance) in
-            [("ssim", "All:", ssim, 2e-6), ("psnr", "psnr_avg:", |score| score.psnr_db, 0.006)]
+            sources.iter().zip(&seen).map(|(a, b)| PictureScorers::default().score(a, b)).collect();
+        for (filter, label, metric, tolerance) in
+            [("ssim", "All:", SSIM, 2e-6), ("psnr", "psnr_avg:", PSNR, 0.006)]
         {
             // Its x86 code reads past the last window when a row's count is not a multiple of four.
             let command = format!(
@@ -37,7 +38,8 @@ fn psnr_and_ssim_agree_with_ffmpeg() {
             let theirs = printed.split_whitespace().filter_map(|word| word.strip_prefix(label));
             let theirs: Vec<f64> = theirs.map(|number| number.parse().unwrap()).collect();
             assert_eq!(theirs.len(), scores.len(), "{printed}");
-            for (ours, theirs) in scores.iter().map(ours).zip(theirs) {
+            for (ours, theirs) in scores.iter().map(|score| score.get(&metric).unwrap()).zip(theirs)
+            {
                 assert!(
                     (ours - theirs).abs() < tolerance,
                     "{filter} at {size}: {ours} and {theirs}"
@@ -50,15 +52,16 @@ fn psnr_and_ssim_agree_with_ffmpeg() {
 #[test]
 fn the_extremes_neither_overflow_nor_become_infinite() {
     let (black, white) = (flat(QCIF, 0), flat(QCIF, 255));
-    assert_eq!(Quality::between(&white, &white), Quality { psnr_db: 100.0, ssim: 1.0 });
-    let worst = Quality::between(&black, &white);
-    assert!(worst.psnr_db == 0.0 && worst.ssim.abs() < 1e-4, "{worst:?}");
+    assert_eq!((psnr_db(&white, &white), ssim(&white, &white)), (100.0, 1.0));
+    let worst = (psnr_db(&black, &white), ssim(&black, &white));
+    assert!(worst.0 == 0.0 && worst.1.abs() < 1e-4, "{worst:?}");
 }
 
 /// The difference between two flat pictures, for each score that is ready.
 fn errors(meter: &mut QualityMeter) -> Vec<u8> {
-    let error =
-        |(_, score): (Time, Quality)| (255.0 / 10f64.powf(score.psnr_db / 20.0)).round() as u8;
+    let error = |(_, score): (Time, ByMetric<f64>)| {
+        (255.0 / 10f64.powf(score.get(&PSNR).unwrap() / 20.0)).round() as u8
+    };
     std::iter::from_fn(|| meter.poll()).map(error).collect()
 }
 
@@ -83,4 +86,11 @@ fn an_outage_holds_only_five_seconds_of_pictures() {
     let picture = flat(Resolution { width: 16, height: 16 }, 0);
     (0..400).for_each(|index| meter.captured(time_of(index), picture.clone()));
     assert_eq!((meter.waiting.len(), errors(&mut meter).len()), (151, 249));
+}
+
+#[test]
+fn values_are_written_by_key_and_read_despite_missing_and_unknown_keys() {
+    let read: ByMetric<f64> = serde_json::from_str(r#"{"other":"text","ssim":0.5}"#).unwrap();
+    assert_eq!((read.get(&PSNR), read.get(&SSIM)), (None, Some(0.5)));
+    assert!(serde_json::to_string(&read).unwrap().starts_with(r#"{"psnr_db":null,"ssim":0.5"#));
 }

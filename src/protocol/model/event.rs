@@ -167,12 +167,9 @@ pub enum ReceiverEvent {
         concealed: Span,
         recovered: Span,
     },
-    /// The picture quality of the source frame captured at `t`. Only a driver that has the source
-    /// logs this.
-    Quality {
-        psnr_db: f64,
-        ssim: f64,
-    },
+    /// The picture quality of the source frame captured at `t`, as a score for each metric's key,
+    /// such as `ssim`. Only a driver that has the source logs this.
+    Quality(BTreeMap<Cow<'static, str>, f64>),
     KeyframeRequested,
     /// An RTCP datagram was sent. Its size includes the IP header.
     Rtcp {

@@ -8,9 +8,10 @@ use super::stream::JoinedStream;
 use crate::lab::analysis::detail::{FrameDetail, FrameOutcome};
 use crate::lab::analysis::statistics::Sample;
 use crate::lab::analysis::window::TimeWindow;
-use crate::lab::record::{EventLog, PathLog};
+use crate::lab::record::PathLog;
 use crate::lab::scenario::{Case, MAX_DAYS};
-use crate::protocol::model::event::{BreakerAction, ReceiverEvent};
+use crate::media::quality::ByMetric;
+use crate::protocol::model::event::BreakerAction;
 use crate::protocol::model::{ClockRate, Span, Time, VideoFormat};
 
 /// Adds the dead time to each flow that has any. The streams' lifetimes and frames must already be
@@ -95,9 +96,10 @@ fn add_missing_frames(video: &mut JoinedStream, period: TimeWindow, origin: Time
     let interval = median_interval.max(VideoFormat::CIF_30.interval);
     let events = video.receiver.as_mut().and_then(|end| end.events.as_mut());
     let mut scored = events.filter(|events| !events.quality.is_empty());
-    let score = scored.is_some().then_some(0.0);
+    let last_scores = scored.as_ref().and_then(|events| events.quality.last().copied());
+    let zeros = ByMetric::from_fn(|metric| last_scores?.1.get(metric).map(|_| 0.0));
     let last_capture = origin + Span::from_secs(last.captured_s);
-    let last_scored = scored.as_ref().and_then(|events| events.quality.last()).map(|it| it.0);
+    let last_scored = last_scores.map(|(captured, _)| captured);
     let mut captured =
         period.from.max(last_scored.unwrap_or(last_capture).max(last_capture) + interval);
     while captured < period.to {
@@ -112,11 +114,10 @@ fn add_missing_frames(video: &mut JoinedStream, period: TimeWindow, origin: Time
             size: None,
             delay_ms: None,
             screen_delay_ms: None,
-            psnr_db: score,
-            ssim: score,
+            quality: ByMetric::from_fn(|metric| zeros.get(metric).map(|zero| zero as f32)),
         });
         if let Some(events) = &mut scored {
-            events.push(captured, ReceiverEvent::Quality { psnr_db: 0.0, ssim: 0.0 });
+            events.quality.push((captured, zeros));
         }
         captured += interval;
     }

@@ -7,6 +7,7 @@ use crate::lab::analysis::detail::{FrameDetail, FrameOutcome};
 use crate::lab::analysis::statistics::Sample;
 use crate::lab::analysis::window::TimeWindow;
 use crate::lab::record::{LoggedFrame, LoggedPacket};
+use crate::media::quality::ByMetric;
 use crate::protocol::model::{ClockRate, Span, Time, Unwrapper};
 
 /// How many recent frames are searched for the frame of a reordered packet.
@@ -70,8 +71,7 @@ pub fn frames(stream: &JoinedStream, origin: Time) -> Vec<FrameDetail> {
                 .filter(|_| outcome == FrameOutcome::Arrived)
                 .and_then(|group| since_capture(group.completed)),
             screen_delay_ms: shown.and_then(since_capture),
-            psnr_db: quality.map(|quality| quality.1.psnr_db as f32),
-            ssim: quality.map(|quality| quality.1.ssim as f32),
+            quality: ByMetric::from_fn(|metric| Some(quality?.1.get(metric)? as f32)),
         }
     };
     let logged_frames = stream.sender_events().map_or(&[][..], |events| &events.frames);

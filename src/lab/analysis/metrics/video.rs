@@ -4,6 +4,7 @@ use crate::lab::analysis::detail::{FrameDetail, FrameOutcome};
 use crate::lab::analysis::experiment::{Experiment, JoinedStream, MediaFlow};
 use crate::lab::analysis::statistics::{Sample, ratio};
 use crate::lab::analysis::window::TimeWindow;
+use crate::media::quality::PictureMetric;
 use crate::protocol::model::{Span, StreamKind, Time};
 
 /// A longer gap between shown frames is a freeze.
@@ -62,14 +63,10 @@ pub fn screen_delay_ms(
         .collect()
 }
 
-pub fn psnr_db(stream: &JoinedStream, window: TimeWindow) -> Sample {
-    let quality = stream.receiver_events().map(|events| window.timed(&events.quality));
-    quality.into_iter().flatten().map(|(_, quality)| quality.psnr_db).collect()
-}
-
-pub fn ssim(stream: &JoinedStream, window: TimeWindow) -> Sample {
-    let quality = stream.receiver_events().map(|events| window.timed(&events.quality));
-    quality.into_iter().flatten().map(|(_, quality)| quality.ssim).collect()
+/// The metric's score for each source frame that was captured in `window`.
+pub fn quality(stream: &JoinedStream, metric: &PictureMetric, window: TimeWindow) -> Sample {
+    let Some(events) = stream.receiver_events() else { return Sample::default() };
+    window.timed(&events.quality).iter().filter_map(|(_, scores)| scores.get(metric)).collect()
 }
 
 /// The flow's video stream, and the part of `window` in which its receiver was running.

@@ -2,6 +2,7 @@
 
 use super::*;
 use crate::lab::analysis::summary::CallSide;
+use crate::media::quality::PICTURE_METRICS;
 use crate::protocol::model::event::{Breaker, BreakerAction, BreakerNotice};
 use crate::protocol::model::{
     CompetitorKind, CompetitorLabel, CompetitorSample, Direction, LinkLabel, LinkSample,
@@ -246,4 +247,12 @@ fn a_trip_is_counted_and_excuses_no_later_expectation() {
     assert_eq!((summary.breakers[0].at_s, summary.breakers[0].end), (5.0, CallSide::Sender));
     let values: Vec<_> = verdicts(summary).into_iter().map(|verdict| verdict.0).collect();
     assert_eq!(values, [1.0, 0.0, 0.4, 0.0].map(Some));
+}
+
+#[test]
+fn an_expectation_can_name_every_picture_metric() {
+    for metric in PICTURE_METRICS {
+        let metric: crate::lab::scenario::Metric = metric.key.parse().unwrap();
+        assert!(metric.is_distribution());
+    }
 }

@@ -5,6 +5,7 @@ use proptest::prelude::*;
 use super::*;
 use crate::diagnostic::Setting;
 use crate::lab::analysis::summary::{ClockRelation, FlowSummary};
+use crate::media::quality::SSIM;
 
 fn counts(flow: &FlowSummary) -> [Option<u64>; 3] {
     [flow.packets_sent, flow.packets_received, flow.packets_lost]
@@ -30,7 +31,7 @@ fn a_steady_stream_gives_its_known_figures() {
     );
     assert_eq!(flow.on_time, Some(0.95));
     assert_eq!(
-        (flow.packets_discarded, flow.freeze_s, flow.ssim, flow.feedback_kbps),
+        (flow.packets_discarded, flow.freeze_s, flow.quality.get(&SSIM), flow.feedback_kbps),
         (None, None, None, None)
     );
 }

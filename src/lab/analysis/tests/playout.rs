@@ -2,6 +2,7 @@
 
 use super::*;
 use crate::lab::analysis::detail::FrameOutcome;
+use crate::media::quality::SSIM;
 use crate::protocol::model::event::SkipReason;
 
 /// Ten seconds at 25 frames/s. A frame leaves 5 ms after its capture, takes 50 ms, and is shown
@@ -23,7 +24,10 @@ fn call(
         records.receiver(
             ms,
             VIDEO,
-            ReceiverEvent::Quality { psnr_db: 40.0, ssim: if is_shown { 1.0 } else { 0.5 } },
+            ReceiverEvent::Quality(
+                [("psnr_db".into(), 40.0), ("ssim".into(), if is_shown { 1.0 } else { 0.5 })]
+                    .into(),
+            ),
         );
         if skipped.contains(&ms) {
             records.sender(
@@ -68,7 +72,7 @@ fn lost_and_skipped_frames_count_against_the_picture() {
     );
     assert_eq!(flow.on_time, Some(0.9));
     assert_near(flow.frames_per_s, 22.5, 0.02);
-    assert_near(flow.ssim.map(|ssim| ssim.mean), 0.95, 1e-9);
+    assert_near(flow.quality.get(&SSIM).map(|ssim| ssim.mean), 0.95, 1e-9);
     // Four skipped frames leave a gap of just 200 ms, which is no freeze.
     assert_eq!(flow.freeze_s, Some(0.88));
     assert_near(flow.frozen_share, 0.088, 1e-4);
@@ -80,7 +84,7 @@ fn lost_and_skipped_frames_count_against_the_picture() {
         [225, 21, 4]
     );
     assert_eq!(
-        (frames[0].keyframe, frames[0].size, frames[50].ssim),
+        (frames[0].keyframe, frames[0].size, frames[50].quality.get(&SSIM)),
         (Some(true), Some((352, 288)), Some(0.5))
     );
 }

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::lab::analysis::{FlowSummary, Summary};
+use crate::media::quality::SSIM;
 use crate::protocol::model::{CompetitorKind, StreamKind};
 
 /// A line of `benchmark.csv`.
@@ -99,7 +100,7 @@ impl Figures {
             on_time: min(|flow| flow.on_time),
             frames_per_s: min(|flow| flow.frames_per_s),
             loss: max(|flow| flow.loss),
-            ssim: min(|flow| Some(flow.ssim?.mean)),
+            ssim: min(|flow| Some(flow.quality.get(&SSIM)?.mean)),
             jain: fairness.and_then(|fairness| Some(fairness.jain?.mean)),
             ratio_to_tcp: fairness.and_then(|fairness| Some(fairness.ratio_to_tcp?.p50)),
             breaker_actions: actions.count(),

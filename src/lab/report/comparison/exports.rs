@@ -17,7 +17,7 @@ const FORMAT: u32 = 1;
 
 pub fn document(groups: &[RunGroup], shared: &[String], warnings: &[Diagnostic]) -> Value {
     let run = |run: &ComparedRun| {
-        let metrics = METRICS.iter().map(|metric| (metric.key, (metric.of)(&run.summary)));
+        let metrics = METRICS.iter().map(|metric| (metric.key, metric.value(&run.summary)));
         json!({
             "folder": run.folder.to_string_lossy(),
             "seed": run.summary.run.seed,
@@ -61,14 +61,20 @@ fn names(group: &RunGroup) -> [CsvText<String>; 3] {
 }
 
 pub fn write_groups(groups: &[RunGroup], output: impl Write) -> io::Result<()> {
-    let figures = METRICS.map(|metric| [metric.key.to_owned(), format!("{}_ci95", metric.key)]);
+    let figures: Vec<_> = METRICS
+        .iter()
+        .map(|metric| [metric.key.to_owned(), format!("{}_ci95", metric.key)])
+        .collect();
     let header = NAMES.into_iter().chain(["runs", "held", "failed"]);
     let rows = groups.iter().map(|group| {
         let verdict_count = failures::verdict_count([group]);
-        let figures = METRICS.map(|metric| {
-            let estimate = group.estimate(&metric);
-            (estimate.map(|found| found.mean), estimate.and_then(|found| found.ci95))
-        });
+        let figures: Vec<_> = METRICS
+            .iter()
+            .map(|metric| {
+                let estimate = group.estimate(metric);
+                (estimate.map(|found| found.mean), estimate.and_then(|found| found.ci95))
+            })
+            .collect();
         (
             names(group),
             group.runs.len(),
@@ -90,7 +96,7 @@ pub fn write_runs(groups: &[RunGroup], output: impl Write) -> io::Result<()> {
     let rows = groups.iter().flat_map(|group| {
         group.runs.iter().map(move |ComparedRun { folder, summary, .. }| {
             let verdict_count = VerdictCount::of(&summary.expectations);
-            let figures = METRICS.map(|metric| (metric.of)(summary));
+            let figures: Vec<_> = METRICS.iter().map(|metric| metric.value(summary)).collect();
             let folder = CsvText(folder.to_string_lossy());
             (
                 names(group),
@@ -106,7 +112,9 @@ pub fn write_runs(groups: &[RunGroup], output: impl Write) -> io::Result<()> {
     });
     csv_writer::write(
         output,
-        header.chain(METRICS.map(|metric| metric.key)).chain(["ended_s", "controller_variant"]),
+        header
+            .chain(METRICS.iter().map(|metric| metric.key))
+            .chain(["ended_s", "controller_variant"]),
         rows,
     )
 }

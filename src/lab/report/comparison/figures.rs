@@ -4,6 +4,7 @@ use super::group::RunGroup;
 use super::metrics::{self, ComparisonMetric, videos};
 use crate::lab::report::figure::{Colour, Figure, FigureKind, Line, PointLabel, Stroke};
 use crate::lab::report::run::{SeriesRows, distinct};
+use crate::media::quality::SSIM;
 
 /// The number of colours. With more contenders, scatter plots use one colour for each controller,
 /// and time series show only the first contenders.
@@ -38,7 +39,8 @@ pub fn trade_offs(groups: &[RunGroup], palette: &Palette) -> Vec<Figure> {
         path = scatter("Rate against delay", delay, (&metrics::VIDEO, "Video (kbit/s)"));
     }
     let screen = (&metrics::SCREEN_DELAY, "Screen delay, 95th percentile (ms)");
-    vec![path, scatter("Quality against delay", screen, (&metrics::SSIM, "SSIM")).fitted()]
+    let quality = ComparisonMetric::picture(&SSIM);
+    vec![path, scatter("Quality against delay", screen, (&quality, SSIM.name)).fitted()]
 }
 
 fn scatter(

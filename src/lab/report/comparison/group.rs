@@ -50,7 +50,7 @@ pub struct RunGroup {
 
 impl RunGroup {
     pub fn estimate(&self, metric: &ComparisonMetric) -> Option<MeanWithInterval> {
-        let sample = self.runs.iter().filter_map(|run| (metric.of)(&run.summary));
+        let sample = self.runs.iter().filter_map(|run| metric.value(&run.summary));
         MeanWithInterval::of(&sample.collect::<Vec<_>>())
     }
 

@@ -1,10 +1,14 @@
 //! The metrics by which runs are compared. Each reduces a run's summary to one number.
 
+use std::sync::LazyLock;
+
 use crate::lab::analysis::{FlowSummary, Summary};
 use crate::lab::report::run::interventions;
+use crate::media::quality::{PICTURE_METRICS, PictureMetric, SSIM};
 use crate::protocol::model::{CompetitorKind, StreamKind};
 
 /// A metric in a comparison: its names, where it is shown, and how to compute it.
+#[derive(Clone, Copy)]
 pub struct ComparisonMetric {
     /// Its name in JSON and CSV.
     pub key: &'static str,
@@ -20,7 +24,15 @@ pub struct ComparisonMetric {
     pub needs_competition: bool,
     /// Whether it covers only the packets or frames that were sent, and so excludes dead time.
     pub excludes_dead_time: bool,
-    pub of: fn(&Summary) -> Option<f64>,
+    source: MetricSource,
+}
+
+/// How a [`ComparisonMetric`] is computed from a summary.
+#[derive(Clone, Copy)]
+enum MetricSource {
+    Function(fn(&Summary) -> Option<f64>),
+    /// The mean score over the video streams.
+    Picture(&'static PictureMetric),
 }
 
 impl ComparisonMetric {
@@ -37,7 +49,23 @@ impl ComparisonMetric {
             is_playout: false,
             needs_competition: false,
             excludes_dead_time: false,
-            of,
+            source: MetricSource::Function(of),
+        }
+    }
+
+    pub fn picture(metric: &'static PictureMetric) -> Self {
+        Self {
+            source: MetricSource::Picture(metric),
+            headline: metric.key == SSIM.key,
+            is_playout: true,
+            ..Self::new(metric.key, (metric.name, metric.unit), |_| None)
+        }
+    }
+
+    pub fn value(&self, run: &Summary) -> Option<f64> {
+        match self.source {
+            MetricSource::Function(value) => value(run),
+            MetricSource::Picture(metric) => mean(run, |flow| Some(flow.quality.get(metric)?.mean)),
         }
     }
 
@@ -45,15 +73,15 @@ impl ComparisonMetric {
         Self { headline: true, ..self }
     }
 
-    const fn is_playout(self) -> Self {
+    const fn playout(self) -> Self {
         Self { is_playout: true, ..self }
     }
 
-    const fn needs_competition(self) -> Self {
+    const fn with_competition(self) -> Self {
         Self { needs_competition: true, ..self }
     }
 
-    const fn excludes_dead_time(self) -> Self {
+    const fn without_dead_time(self) -> Self {
         Self { excludes_dead_time: true, ..self }
     }
 
@@ -81,52 +109,50 @@ pub const SCREEN_DELAY: ComparisonMetric =
     ComparisonMetric::new("screen_delay_p95_ms", ("screen", "p95 ms"), |run| {
         highest(run, |flow| Some(flow.screen_delay_ms?.p95))
     });
-pub const SSIM: ComparisonMetric =
-    ComparisonMetric::new("ssim", ("SSIM", ""), |run| mean(run, |flow| Some(flow.ssim?.mean)));
 
-pub const METRICS: [ComparisonMetric; 16] = [
+/// Every metric, in the order of their columns.
+pub static METRICS: LazyLock<Vec<ComparisonMetric>> = LazyLock::new(|| {
+    FIXED_METRICS.into_iter().chain(PICTURE_METRICS.iter().map(ComparisonMetric::picture)).collect()
+});
+
+const FIXED_METRICS: [ComparisonMetric; 14] = [
     USE.headline(),
     ComparisonMetric::new("utilization", ("utilization", ""), |run| {
         run.links.first()?.figures.utilization
     }),
-    QUEUE.excludes_dead_time().headline(),
+    QUEUE.without_dead_time().headline(),
     VIDEO.headline(),
-    PACKET_DELAY.excludes_dead_time(),
+    PACKET_DELAY.without_dead_time(),
     ComparisonMetric::new("loss", ("loss", "%"), |run| mean(run, |flow| flow.loss))
-        .excludes_dead_time()
+        .without_dead_time()
         .headline(),
     ComparisonMetric::new("jain", ("Jain's index", ""), |run| {
         Some(run.standard_fairness()?.jain?.mean)
     })
-    .needs_competition(),
+    .with_competition(),
     ComparisonMetric::new("tcp_kbps", ("TCP", "kbit/s"), |run| {
         let tcp = run.competitors.iter().filter(|other| other.kind != CompetitorKind::Udp);
         tcp.filter_map(|other| Some(other.goodput_kbps?.mean)).reduce(|sum, rate| sum + rate)
     })
-    .needs_competition(),
+    .with_competition(),
     ComparisonMetric::new("breaker_actions", ("breakers", "actions"), |run| {
         run.run.version.as_ref().map(|_| interventions(run).count() as f64)
     }),
-    SCREEN_DELAY.excludes_dead_time().is_playout().headline(),
+    SCREEN_DELAY.without_dead_time().playout().headline(),
     ComparisonMetric::new("on_time", ("on time", "%"), |run| mean(run, |flow| flow.on_time))
-        .is_playout(),
+        .playout(),
     ComparisonMetric::new("frames_per_s", ("frames", "per s"), |run| {
         mean(run, |flow| flow.frames_per_s)
     })
-    .is_playout(),
+    .playout(),
     ComparisonMetric::new("freeze_s", ("frozen", "s"), |run| mean(run, |flow| flow.freeze_s))
-        .is_playout()
+        .playout()
         .headline(),
     ComparisonMetric::new("loss_after_repair", ("unrepaired", "%"), |run| {
         mean(run, |flow| flow.loss_after_repair)
     })
-    .excludes_dead_time()
-    .is_playout(),
-    ComparisonMetric::new("psnr_db", ("PSNR", "dB"), |run| {
-        mean(run, |flow| Some(flow.psnr_db?.mean))
-    })
-    .is_playout(),
-    SSIM.is_playout().headline(),
+    .without_dead_time()
+    .playout(),
 ];
 
 /// The video streams or, if none is identified, the streams of unknown kind.
@@ -136,7 +162,7 @@ pub fn videos(run: &Summary) -> impl Iterator<Item = &FlowSummary> {
     run.flows.iter().filter(move |flow| flow.kind == kind)
 }
 
-fn mean(run: &Summary, of: fn(&FlowSummary) -> Option<f64>) -> Option<f64> {
+fn mean(run: &Summary, of: impl Fn(&FlowSummary) -> Option<f64>) -> Option<f64> {
     crate::lab::analysis::mean(videos(run).filter_map(of))
 }
 

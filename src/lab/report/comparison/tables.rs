@@ -120,7 +120,7 @@ pub fn runs(groups: &[RunGroup], page_folder: &Path) -> Table {
         ("held", "", &|(_, run)| held(VerdictCount::of(&run.summary.expectations)));
     let metrics = known(groups, |metric| metric.headline);
     let table = with_metrics("Runs", &runs, (&first, last), &metrics, |(_, run), metric| {
-        let cell = Cell::number((metric.of)(&run.summary).map(|value| value * metric.factor()));
+        let cell = Cell::number(metric.value(&run.summary).map(|value| value * metric.factor()));
         marked(cell, metric, run.summary.ended_s().is_some())
     });
     with_ended_note(table, groups)

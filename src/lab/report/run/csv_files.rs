@@ -9,6 +9,7 @@ use crate::lab::analysis::{Analysis, INTERVAL, IntervalSeries};
 use crate::lab::report::csv_writer::{self, CsvText};
 use crate::lab::report::figure::Point;
 use crate::lab::report::number::rounded;
+use crate::media::quality::PICTURE_METRICS;
 use crate::protocol::model::Ssrc;
 use crate::protocol::model::report_files::SERIES;
 
@@ -118,15 +119,19 @@ impl SeriesRows {
 /// Writes a row for each captured frame, including skipped frames.
 pub fn write_frames(analysis: &Analysis, output: impl Write) -> io::Result<()> {
     let header = "captured_s,name,ssrc,timestamp,fate,bytes,packets,keyframe,width,height,\
-                delay_ms,screen_delay_ms,psnr_db,ssim";
+                delay_ms,screen_delay_ms";
     let rows = analysis.summary.flows.iter().zip(&analysis.flows).flat_map(|(flow, detail)| {
         detail.frames.iter().map(move |frame| {
             (
                 (rounded(frame.captured_s, 6), CsvText(&flow.label), flow.ssrc, frame.timestamp),
                 (frame.outcome, frame.bytes, frame.packets, frame.keyframe, frame.size.unzip()),
-                [frame.delay_ms, frame.screen_delay_ms, frame.psnr_db, frame.ssim],
+                (frame.delay_ms, frame.screen_delay_ms, frame.quality.values()),
             )
         })
     });
-    csv_writer::write(output, header.split(','), rows)
+    csv_writer::write(
+        output,
+        header.split(',').chain(PICTURE_METRICS.iter().map(|metric| metric.key)),
+        rows,
+    )
 }

@@ -8,6 +8,7 @@ use crate::lab::analysis::{
     Cdf, CompetitorSummary, FlowDetail, FlowSummary, FrameDetail, FrameOutcome, IntervalSeries,
 };
 use crate::lab::report::figure::{Figure, Line, Point, Stroke, with_gaps};
+use crate::media::quality::PICTURE_METRICS;
 use crate::protocol::model::StreamKind;
 
 const RATE: &str = "Rate (kbit/s)";
@@ -233,28 +234,31 @@ pub fn losses(legend: &Legend) -> Vec<Figure> {
 }
 
 pub fn video(legend: &Legend) -> Vec<Figure> {
-    let each =
-        |value: fn(&FrameDetail) -> Option<f32>| legend.each(|detail| per_frame(detail, value));
+    let each = |value: &dyn Fn(&FrameDetail) -> Option<f32>| {
+        legend.each(|detail| per_frame(detail, value))
+    };
     let quality = "Each source frame is compared with what was on screen for it, so freezes and \
              downscaling lower the score. Higher is better.";
     let kilobytes = |frame: &FrameDetail| {
         (frame.outcome != FrameOutcome::Skipped).then(|| frame.bytes as f32 / 1e3)
     };
-    vec![
-        Figure::time_series("PSNR", "PSNR (dB)")
-            .fitted()
-            .caption(quality)
-            .lines(each(|f| f.psnr_db)),
-        Figure::time_series("SSIM", "SSIM")
-            .fitted()
-            .caption(quality)
-            .lines(each(|frame| frame.ssim)),
+    let mut figures = Vec::new();
+    for metric in PICTURE_METRICS {
+        let axis = match metric.unit {
+            "" => metric.name.into(),
+            unit => format!("{} ({unit})", metric.name),
+        };
+        let figure = Figure::time_series(metric.name, &axis).fitted().caption(quality);
+        figures.push(figure.lines(each(&|frame| frame.quality.get(metric))));
+    }
+    figures.extend([
         Figure::time_series("Frames shown", "Frames per second")
             .lines(legend.each(shown_per_second)),
         Figure::time_series("Picture height", "Height (pixels)")
-            .lines(each(|frame| frame.size.map(|size| f32::from(size.1)))),
-        Figure::time_series("Frame size", "Size (kB)").lines(each(kilobytes)),
-    ]
+            .lines(each(&|frame| frame.size.map(|(_, height)| f32::from(height)))),
+        Figure::time_series("Frame size", "Size (kB)").lines(each(&kilobytes)),
+    ]);
+    figures
 }
 
 /// The frames shown in each whole second of capture time. Empty if no frame was logged as shown.

@@ -3,7 +3,8 @@
 use super::about;
 use super::legend::{MAX_STREAMS, busiest};
 use crate::lab::analysis::{ClockRelation, FlowSummary, Statistics, Summary};
-use crate::lab::report::table::{Cell, Table};
+use crate::lab::report::table::{Cell, Column, Table};
+use crate::media::quality::PICTURE_METRICS;
 use crate::protocol::model::StreamKind;
 
 fn shown(summary: &Summary) -> Vec<&FlowSummary> {
@@ -117,21 +118,23 @@ pub fn delays(summary: &Summary) -> Table {
 pub fn video(summary: &Summary) -> Table {
     let mut flows = shown(summary);
     flows.retain(|flow| flow.kind == StreamKind::Video);
-    Table::of(
-        "Video",
-        &flows,
-        &[
-            ("stream", "", &label),
-            ("frames", "per s", &|flow| Cell::number(flow.frames_per_s)),
-            ("on time", "%", &|flow| Cell::percent(flow.on_time)),
-            ("frozen", "s", &|flow| Cell::number(flow.freeze_s)),
-            ("frame delay", "p95 ms", &|flow| p95(flow.frame_delay_ms)),
-            ("screen delay", "p95 ms", &|flow| p95(flow.screen_delay_ms)),
-            ("unrepaired", "%", &|flow| Cell::percent(flow.loss_after_repair)),
-            ("PSNR", "dB", &|flow| mean(flow.psnr_db)),
-            ("SSIM", "", &|flow| mean(flow.ssim)),
-        ],
-    )
+    let mut columns: Vec<Column<&FlowSummary>> = vec![
+        ("stream", "", &label),
+        ("frames", "per s", &|flow| Cell::number(flow.frames_per_s)),
+        ("on time", "%", &|flow| Cell::percent(flow.on_time)),
+        ("frozen", "s", &|flow| Cell::number(flow.freeze_s)),
+        ("frame delay", "p95 ms", &|flow| p95(flow.frame_delay_ms)),
+        ("screen delay", "p95 ms", &|flow| p95(flow.screen_delay_ms)),
+        ("unrepaired", "%", &|flow| Cell::percent(flow.loss_after_repair)),
+    ];
+    let cells: Vec<_> = PICTURE_METRICS
+        .iter()
+        .map(|metric| move |flow: &&FlowSummary| mean(flow.quality.get(metric)))
+        .collect();
+    for (metric, cell) in PICTURE_METRICS.iter().zip(&cells) {
+        columns.push((metric.name, metric.unit, cell));
+    }
+    Table::of("Video", &flows, &columns)
 }
 
 pub fn convergence(summary: &Summary) -> Table {

@@ -1,0 +1,25 @@
+//! The peak signal-to-noise ratio (PSNR), computed as ffmpeg's `psnr` filter does.
+
+use crate::media::picture::{Picture, Plane};
+
+/// The score of identical pictures, whose PSNR would be infinite.
+pub const MAX_PSNR_DB: f64 = 100.0;
+
+const PEAK: f64 = 255.0;
+
+/// `10 × log10(255² / MSE)`, where the mean squared error is over all three planes.
+pub fn psnr_db(source: &Picture, shown: &Picture) -> f64 {
+    let mut pixels = 0.0;
+    let mut squared_error = 0.0;
+    for (a, b) in source.planes().into_iter().zip(shown.planes()) {
+        pixels += (a.width * a.height) as f64;
+        squared_error += plane_squared_error(a, b) as f64;
+    }
+    let psnr_db = 10.0 * (PEAK * PEAK * pixels / squared_error).log10();
+    psnr_db.min(MAX_PSNR_DB)
+}
+
+fn plane_squared_error(a: Plane, b: Plane) -> u64 {
+    let squared = |(a, b): (&u8, &u8)| u32::from(u16::from(a.abs_diff(*b)).pow(2));
+    (0..a.height).map(|y| u64::from(a.row(y).iter().zip(b.row(y)).map(squared).sum::<u32>())).sum()
+}
