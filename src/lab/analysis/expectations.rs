@@ -2,7 +2,7 @@
 
 use super::detail::{INTERVAL, IntervalSeries};
 use super::error::AnalysisError;
-use super::experiment::{Bottleneck, Experiment, MediaFlow};
+use super::experiment::{Bottleneck, JoinedRun, MediaFlow};
 use super::metrics::{adaptation, audio, competitors, fairness, links, packets, rates, video};
 use super::statistics::{Sample, Statistics, mean, over_time, ratio};
 use super::summary::{FAIRNESS_SCALE, Verdict};
@@ -19,8 +19,8 @@ const MIN_USABLE_SHARE: f64 = 0.9;
 
 /// The verdict on each of the case's expectations. `reference` is the case's reference run.
 pub fn evaluate(
-    experiment: &Experiment,
-    reference: Option<&Experiment>,
+    experiment: &JoinedRun,
+    reference: Option<&JoinedRun>,
 ) -> Result<Vec<Verdict>, AnalysisError> {
     let expectations = experiment.case.as_ref().map_or(&[][..], |case| &case.expectations);
     if expectations.is_empty() {
@@ -34,8 +34,8 @@ pub fn evaluate(
 
 fn verdict(
     expectation: &Expectation,
-    experiment: &Experiment,
-    reference: Option<&Experiment>,
+    experiment: &JoinedRun,
+    reference: Option<&JoinedRun>,
 ) -> Verdict {
     let &Expectation { at_least, at_most, metric, .. } = expectation;
     let worst = compared_values(expectation, experiment, reference)
@@ -82,8 +82,8 @@ impl Margin {
 /// those of the reference run.
 fn compared_values(
     expectation: &Expectation,
-    experiment: &Experiment,
-    reference: Option<&Experiment>,
+    experiment: &JoinedRun,
+    reference: Option<&JoinedRun>,
 ) -> Vec<f64> {
     let measured = values(expectation, experiment).into_iter();
     let Some(comparison) = expectation.reference else {
@@ -103,7 +103,7 @@ fn compared_values(
 
 /// The expectation's name, with a caveat if the flows cannot fill the link. `use` is 1 when the
 /// flows send at their maximum bitrates, even if much of the link is then idle.
-fn qualified_name(expectation: &Expectation, experiment: &Experiment) -> String {
+fn qualified_name(expectation: &Expectation, experiment: &JoinedRun) -> String {
     let usable_share = || {
         let window = window(expectation, experiment).filter(|_| expectation.metric == Metric::Use);
         links::usable_share(link(expectation, experiment)?, window?)
@@ -119,14 +119,14 @@ fn qualified_name(expectation: &Expectation, experiment: &Experiment) -> String 
 }
 
 /// The link that the expectation names, or else the forward bottleneck.
-fn link<'e>(expectation: &Expectation, experiment: &'e Experiment) -> Option<&'e Bottleneck> {
+fn link<'e>(expectation: &Expectation, experiment: &'e JoinedRun) -> Option<&'e Bottleneck> {
     let name = expectation.link.as_ref();
     experiment.links.iter().find(|link| name.is_none_or(|name| *name == link.log.label.name))
 }
 
 /// The metric's value for each flow that the expectation covers, with the flow's number. A link's
 /// metric has one value, and no number.
-fn values(expectation: &Expectation, experiment: &Experiment) -> Vec<(Option<usize>, f64)> {
+fn values(expectation: &Expectation, experiment: &JoinedRun) -> Vec<(Option<usize>, f64)> {
     let Some(window) = window(expectation, experiment) else { return Vec::new() };
     let evaluator = MetricEvaluator { expectation, experiment, window };
     if expectation.metric.subject() == Subject::Link {
@@ -143,7 +143,7 @@ fn values(expectation: &Expectation, experiment: &Experiment) -> Vec<(Option<usi
 }
 
 /// The expectation's time range, or `None` if the run does not cover it.
-fn window(expectation: &Expectation, experiment: &Experiment) -> Option<TimeWindow> {
+fn window(expectation: &Expectation, experiment: &JoinedRun) -> Option<TimeWindow> {
     let path = experiment.path.as_ref()?;
     let from = path.start + expectation.from.unwrap_or_default();
     let to = expectation.to.map(|to| path.start + to);
@@ -154,7 +154,7 @@ fn window(expectation: &Expectation, experiment: &Experiment) -> Option<TimeWind
 /// Computes one expectation's metric for a link or a flow.
 struct MetricEvaluator<'a> {
     expectation: &'a Expectation,
-    experiment: &'a Experiment,
+    experiment: &'a JoinedRun,
     window: TimeWindow,
 }
 

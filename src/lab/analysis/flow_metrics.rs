@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::detail::{FlowDetail, TimeSeries};
-use super::experiment::{Experiment, JoinedStream, MediaFlow, flow_start};
+use super::experiment::{JoinedRun, JoinedStream, MediaFlow, flow_start};
 use super::metrics::{adaptation, audio, packets, rates, video};
 use super::statistics::{Sample, over_time};
 use super::summary::{BreakerEvent, CallSide, FlowSummary};
@@ -16,7 +16,7 @@ use crate::protocol::model::{StreamKind, Time};
 /// The metrics of every stream, ordered by flow. The frames are moved out of `experiment`, as they
 /// are too many to copy.
 pub fn flows(
-    experiment: &mut Experiment,
+    experiment: &mut JoinedRun,
     window: TimeWindow,
 ) -> (Vec<FlowSummary>, Vec<FlowDetail>) {
     let mut order = Vec::new();
@@ -53,7 +53,7 @@ pub fn flows(
 /// A unique name for a stream: by its flow if tidewire sent it, or else by its SSRC. `uses` counts
 /// how often each name has been given.
 fn label(
-    experiment: &Experiment,
+    experiment: &JoinedRun,
     stream: &JoinedStream,
     flow: Option<&MediaFlow>,
     uses: &mut BTreeMap<String, usize>,
@@ -89,7 +89,7 @@ fn needs_estimator(controller: &str) -> bool {
 }
 
 fn measure_stream(
-    experiment: &Experiment,
+    experiment: &JoinedRun,
     stream: &JoinedStream,
     flow: Option<&MediaFlow>,
     label: String,
@@ -184,7 +184,7 @@ fn measure_stream(
 }
 
 fn timelines(
-    experiment: &Experiment,
+    experiment: &JoinedRun,
     lines: Option<&Timelines>,
     window: TimeWindow,
 ) -> Vec<TimeSeries> {
@@ -192,14 +192,14 @@ fn timelines(
     lines.filter_map(|(name, values)| timeline(experiment, name, window.timed(values))).collect()
 }
 
-fn timeline(experiment: &Experiment, name: &str, values: &[(Time, f64)]) -> Option<TimeSeries> {
+fn timeline(experiment: &JoinedRun, name: &str, values: &[(Time, f64)]) -> Option<TimeSeries> {
     let points = values.iter().map(|&(t, value)| (experiment.seconds(t), value));
     (!values.is_empty()).then(|| TimeSeries { name: name.into(), points: points.collect() })
 }
 
 /// The circuit breaker events at both ends of these streams, in order of time.
 pub fn breakers<'a>(
-    experiment: &Experiment,
+    experiment: &JoinedRun,
     streams: impl Iterator<Item = &'a JoinedStream>,
     window: TimeWindow,
 ) -> Vec<BreakerEvent> {

@@ -26,7 +26,7 @@ pub use summary::{
 };
 pub use time_range::TimeRange;
 
-use self::experiment::Experiment;
+use self::experiment::JoinedRun;
 use crate::diagnostic::Diagnostic;
 use crate::lab::record::{FORMAT, RunRecords};
 
@@ -44,8 +44,8 @@ pub struct Analysis {
 
 /// Measures a time range of a run. The case's expectations always use their own time ranges.
 pub fn analyse(mut run: RunRecords, range: TimeRange) -> Result<Analysis, AnalysisError> {
-    let reference = run.reference.take().map(|run| Experiment::new(*run)).transpose()?;
-    let mut experiment = Experiment::new(run)?;
+    let reference = run.reference.take().map(|run| JoinedRun::new(*run)).transpose()?;
+    let mut experiment = JoinedRun::new(run)?;
     let window = range.window(&experiment)?;
     let expectations = expectations::evaluate(&experiment, reference.as_ref())?;
     let (links, link_details) = path_metrics::links(&experiment, window);

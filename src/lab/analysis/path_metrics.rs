@@ -1,19 +1,19 @@
 //! Collects the metrics of links, cross traffic and fairness into their summaries and time series.
 
 use super::detail::{CompetitorDetail, FairnessDetail, INTERVAL, IntervalSeries, LinkDetail};
-use super::experiment::{Bottleneck, Experiment};
+use super::experiment::{Bottleneck, JoinedRun};
 use super::metrics::{capacity_steps, competitors, fairness, links};
 use super::statistics::{Sample, over_time, ratio};
 use super::summary::{CapacityStep, CompetitorSummary, Fairness, LinkMetrics, LinkSummary};
 use super::window::{IntervalGrid, TimeWindow};
 use crate::protocol::model::{DataSize, LinkSample, SAMPLE_INTERVAL, Span};
 
-pub fn links(experiment: &Experiment, window: TimeWindow) -> (Vec<LinkSummary>, Vec<LinkDetail>) {
+pub fn links(experiment: &JoinedRun, window: TimeWindow) -> (Vec<LinkSummary>, Vec<LinkDetail>) {
     experiment.links.iter().map(|each| link(experiment, each, window)).unzip()
 }
 
 fn link(
-    experiment: &Experiment,
+    experiment: &JoinedRun,
     link: &Bottleneck,
     window: TimeWindow,
 ) -> (LinkSummary, LinkDetail) {
@@ -75,7 +75,7 @@ fn link_metrics(link: &Bottleneck, window: TimeWindow, queue: &Sample) -> LinkMe
 }
 
 fn step(
-    experiment: &Experiment,
+    experiment: &JoinedRun,
     link: &Bottleneck,
     period: capacity_steps::CapacityPeriod,
     window: TimeWindow,
@@ -105,7 +105,7 @@ fn step(
 }
 
 pub fn competitors(
-    experiment: &Experiment,
+    experiment: &JoinedRun,
     window: TimeWindow,
 ) -> (Vec<CompetitorSummary>, Vec<CompetitorDetail>) {
     let logs = experiment.path.iter().flat_map(|path| &path.competitors).zip(1..);
@@ -130,7 +130,7 @@ pub fn competitors(
 }
 
 pub fn fairness(
-    experiment: &Experiment,
+    experiment: &JoinedRun,
     window: TimeWindow,
 ) -> (Vec<Fairness>, Vec<FairnessDetail>) {
     let mut results = Vec::new();

@@ -146,13 +146,13 @@ pub struct FlowSummary {
     pub round_trip_ms: Option<Statistics>,
     pub feedback_kbps: Option<f64>,
     pub feedback_overhead: Option<f64>,
-    pub oscillation: Option<Oscillation>,
+    pub oscillation: Option<RateOscillation>,
     pub convergence: Vec<Convergence>,
 }
 
 /// Swings of the sending rate (RFC 8868 §3, item 9).
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct Oscillation {
+pub struct RateOscillation {
     pub swings: u64,
     pub per_minute: f64,
     /// The mean size of a swing.

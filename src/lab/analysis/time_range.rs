@@ -1,7 +1,7 @@
 //! The time range of a run that is analysed, and the limit on its length.
 
 use super::error::AnalysisError;
-use super::experiment::{Bottleneck, Experiment, JoinedStream};
+use super::experiment::{Bottleneck, JoinedRun, JoinedStream};
 use super::metrics::competitors;
 use super::window::TimeWindow;
 use crate::lab::scenario::MAX_DAYS;
@@ -15,7 +15,7 @@ pub struct TimeRange {
 }
 
 impl TimeRange {
-    pub(super) fn window(self, experiment: &Experiment) -> Result<TimeWindow, AnalysisError> {
+    pub(super) fn window(self, experiment: &JoinedRun) -> Result<TimeWindow, AnalysisError> {
         let from = experiment.origin + self.from.unwrap_or_default();
         if from >= experiment.end {
             return Err(AnalysisError::StartPastEnd {
@@ -32,7 +32,7 @@ impl TimeRange {
 /// Rejects a window whose time series would not fit in memory, as happens if one log line has a
 /// wrong time.
 pub(super) fn check_length(
-    experiment: &Experiment,
+    experiment: &JoinedRun,
     window: TimeWindow,
 ) -> Result<(), AnalysisError> {
     let length = |lifetime: TimeWindow| lifetime.within(window).length();

@@ -32,7 +32,7 @@ use crate::protocol::model::{Span, StreamKind, Time};
 
 /// A run's streams, flows and links on one clock. Every metric is computed from it.
 #[derive(Debug)]
-pub struct Experiment {
+pub struct JoinedRun {
     pub info: RunInfo,
     pub streams: Vec<JoinedStream>,
     pub flows: Vec<MediaFlow>,
@@ -50,7 +50,7 @@ pub struct Experiment {
     pub warnings: Vec<Diagnostic>,
 }
 
-impl Experiment {
+impl JoinedRun {
     pub fn new(mut run: RunRecords) -> Result<Self, AnalysisError> {
         let info = run_info(&run);
         // A receiver in the path's own process listens for as long as the path runs.

@@ -2,9 +2,9 @@
 
 use super::{competitors, rates};
 use crate::lab::analysis::detail::INTERVAL;
-use crate::lab::analysis::experiment::{Experiment, MediaFlow};
+use crate::lab::analysis::experiment::{JoinedRun, MediaFlow};
 use crate::lab::analysis::statistics::{Sample, mean, ratio};
-use crate::lab::analysis::summary::{Convergence, ConvergenceCause, Oscillation};
+use crate::lab::analysis::summary::{Convergence, ConvergenceCause, RateOscillation};
 use crate::lab::analysis::window::{IntervalGrid, TimeWindow};
 use crate::protocol::model::{Span, Time};
 
@@ -30,7 +30,7 @@ const SWING_RATIO: f64 = 1.5;
 
 /// The periods in which the flow was sending. Dead time is excluded, as it would count as a stable
 /// bitrate.
-fn sending_periods(experiment: &Experiment, flow: &MediaFlow) -> Vec<TimeWindow> {
+fn sending_periods(experiment: &JoinedRun, flow: &MediaFlow) -> Vec<TimeWindow> {
     let last = experiment.primary(flow).sender_events().and_then(|events| events.sending.last());
     let end = last.filter(|(_, is_sending)| !is_sending).map_or(Time::NEVER, |last| last.0);
     let begun = flow.active.iter().filter(|period| period.from <= end);
@@ -38,7 +38,7 @@ fn sending_periods(experiment: &Experiment, flow: &MediaFlow) -> Vec<TimeWindow>
 }
 
 /// The video's mean bitrate over the second that starts at each interval of `period`.
-fn smoothed_kbps(experiment: &Experiment, flow: &MediaFlow, period: TimeWindow) -> Vec<f64> {
+fn smoothed_kbps(experiment: &JoinedRun, flow: &MediaFlow, period: TimeWindow) -> Vec<f64> {
     let grid = IntervalGrid::new(period, INTERVAL, period);
     let rates =
         rates::kbps(grid, rates::sizes(&experiment.primary(flow).observed().packets, period));
@@ -47,7 +47,7 @@ fn smoothed_kbps(experiment: &Experiment, flow: &MediaFlow, period: TimeWindow) 
 
 /// The convergence after each change in `window` that lasted long enough to be measured.
 pub fn convergence(
-    experiment: &Experiment,
+    experiment: &JoinedRun,
     flow: &MediaFlow,
     window: TimeWindow,
 ) -> Vec<Convergence> {
@@ -93,7 +93,7 @@ fn stable_level(rates: &[f64]) -> Option<(f64, Option<usize>)> {
 
 /// The times at which the capacity changed, or other traffic started or stopped, on the flow's
 /// links.
-fn changes(experiment: &Experiment, flow: &MediaFlow) -> Vec<(Time, ConvergenceCause)> {
+fn changes(experiment: &JoinedRun, flow: &MediaFlow) -> Vec<(Time, ConvergenceCause)> {
     let mut changes = Vec::new();
     let mut sharing: Vec<&MediaFlow> = Vec::new();
     for link in experiment.links_of(flow).filter(|link| link.capacity.is_some()) {
@@ -124,10 +124,10 @@ fn changes(experiment: &Experiment, flow: &MediaFlow) -> Vec<(Time, ConvergenceC
 /// Counts the swings between a low and a high watermark. The first move, such as the initial
 /// ramp-up, is not a swing.
 pub fn oscillation(
-    experiment: &Experiment,
+    experiment: &JoinedRun,
     flow: &MediaFlow,
     window: TimeWindow,
-) -> Option<Oscillation> {
+) -> Option<RateOscillation> {
     let mut sizes = Vec::new();
     let periods = sending_periods(experiment, flow);
     for period in &periods {
@@ -139,7 +139,7 @@ pub fn oscillation(
         return None;
     }
     let per_minute = ratio(sizes.len() as f64 * 60.0, sending.as_secs())?;
-    Some(Oscillation { swings: sizes.len() as u64, per_minute, swing_kbps: mean(sizes) })
+    Some(RateOscillation { swings: sizes.len() as u64, per_minute, swing_kbps: mean(sizes) })
 }
 
 /// The alternating maxima and minima of the bitrate. Each differs from the previous one by more

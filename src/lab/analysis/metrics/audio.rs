@@ -1,7 +1,7 @@
 //! Audio metrics: packet loss concealment, playout delay and lip sync.
 
 use super::video;
-use crate::lab::analysis::experiment::{Experiment, JoinedStream, MediaFlow};
+use crate::lab::analysis::experiment::{JoinedRun, JoinedStream, MediaFlow};
 use crate::lab::analysis::statistics::{Sample, ratio};
 use crate::lab::analysis::window::TimeWindow;
 use crate::lab::record::{AudioPlayout, TimedList};
@@ -10,7 +10,7 @@ use crate::protocol::model::{ClockRate, Span, StreamKind, Time};
 /// Lip sync compares a frame with audio that played within this time of its display.
 const MAX_SKEW_DISTANCE: Span = Span::secs(2);
 
-pub fn audio<'a>(experiment: &'a Experiment, flow: &MediaFlow) -> Option<&'a JoinedStream> {
+pub fn audio<'a>(experiment: &'a JoinedRun, flow: &MediaFlow) -> Option<&'a JoinedStream> {
     flow.streams
         .iter()
         .map(|&index| &experiment.streams[index])
@@ -46,7 +46,7 @@ pub fn delay_ms(stream: &JoinedStream, window: TimeWindow) -> Sample {
 }
 
 /// The lip sync error of each shown frame. It is positive if the video lags the audio.
-pub fn skew_ms(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) -> TimedList<f64> {
+pub fn skew_ms(experiment: &JoinedRun, flow: &MediaFlow, window: TimeWindow) -> TimedList<f64> {
     let audio_delays = audio(experiment, flow).and_then(delays).unwrap_or_default();
     let skews =
         video::frames(experiment, experiment.primary(flow), window).iter().filter_map(|frame| {

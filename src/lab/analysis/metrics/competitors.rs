@@ -2,7 +2,7 @@
 
 use super::rates;
 use crate::lab::analysis::detail::{INTERVAL, IntervalSeries};
-use crate::lab::analysis::experiment::{Bottleneck, Experiment};
+use crate::lab::analysis::experiment::{Bottleneck, JoinedRun};
 use crate::lab::analysis::statistics::ratio;
 use crate::lab::analysis::window::{IntervalGrid, TimeWindow};
 use crate::lab::record::CompetitorLog;
@@ -17,7 +17,7 @@ fn samples(competitor: &CompetitorLog, window: TimeWindow) -> &[CompetitorSample
     window.strict().select(&competitor.samples, |sample| middle(sample.t))
 }
 
-pub fn lifetime(experiment: &Experiment, competitor: &CompetitorLog) -> TimeWindow {
+pub fn lifetime(experiment: &JoinedRun, competitor: &CompetitorLog) -> TimeWindow {
     let end = experiment.path.as_ref().map_or(experiment.end, |path| path.end);
     TimeWindow::new(competitor.label.start, competitor.label.stop.map_or(end, |stop| stop.min(end)))
 }
@@ -30,7 +30,7 @@ pub fn goodput(
 }
 
 pub fn goodput_kbps(
-    experiment: &Experiment,
+    experiment: &JoinedRun,
     competitor: &CompetitorLog,
     window: TimeWindow,
 ) -> IntervalSeries {
@@ -58,14 +58,14 @@ pub fn loss(competitor: &CompetitorLog, window: TimeWindow) -> Option<f64> {
 }
 
 /// The long and short TCP sources that cross a link.
-pub fn tcp_on<'a>(experiment: &'a Experiment, link: &Bottleneck) -> Vec<&'a CompetitorLog> {
+pub fn tcp_on<'a>(experiment: &'a JoinedRun, link: &Bottleneck) -> Vec<&'a CompetitorLog> {
     let all = experiment.path.iter().flat_map(|path| &path.competitors);
     all.filter(|log| log.label.kind != CompetitorKind::Udp && log.label.links.contains(&link.id))
         .collect()
 }
 
 /// The total goodput of the TCP sources on a link, averaged over `window`.
-pub fn tcp_kbps(experiment: &Experiment, link: &Bottleneck, window: TimeWindow) -> Option<f64> {
+pub fn tcp_kbps(experiment: &JoinedRun, link: &Bottleneck, window: TimeWindow) -> Option<f64> {
     let tcp = tcp_on(experiment, link);
     if tcp.is_empty() {
         return None;

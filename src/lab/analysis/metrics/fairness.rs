@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use super::{competitors, rates};
 use crate::lab::analysis::detail::{FairnessDetail, INTERVAL};
-use crate::lab::analysis::experiment::{Bottleneck, Experiment, MediaFlow};
+use crate::lab::analysis::experiment::{Bottleneck, JoinedRun, MediaFlow};
 use crate::lab::analysis::statistics::{mean, ratio};
 use crate::lab::analysis::window::{IntervalGrid, TimeWindow};
 use crate::lab::record::CompetitorLog;
@@ -25,14 +25,14 @@ pub struct LinkTraffic<'a> {
 }
 
 impl<'a> LinkTraffic<'a> {
-    pub fn on(experiment: &'a Experiment, link: &'a Bottleneck) -> Self {
+    pub fn on(experiment: &'a JoinedRun, link: &'a Bottleneck) -> Self {
         let flows = link.flows.iter().map(|&index| &experiment.flows[index]).collect();
         Self { link: Some(link), flows, tcp: competitors::tcp_on(experiment, link) }
     }
 }
 
 /// The traffic of each bottleneck that a media flow shares with another flow or with TCP.
-pub fn shared_bottlenecks(experiment: &Experiment) -> Vec<LinkTraffic<'_>> {
+pub fn shared_bottlenecks(experiment: &JoinedRun) -> Vec<LinkTraffic<'_>> {
     let limited = experiment.links.iter().filter(|link| link.capacity.is_some());
     let mut all: Vec<_> = limited.map(|link| LinkTraffic::on(experiment, link)).collect();
     if experiment.path.is_none() {
@@ -61,7 +61,7 @@ struct Throughputs {
 /// Compares the throughputs in each interval of length `scale`. A flow counts only in the intervals
 /// in which it was active throughout.
 pub fn fairness(
-    experiment: &Experiment,
+    experiment: &JoinedRun,
     traffic: &LinkTraffic,
     scale: Span,
     window: TimeWindow,

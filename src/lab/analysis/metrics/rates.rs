@@ -2,7 +2,7 @@
 
 use super::packets;
 use crate::lab::analysis::detail::{INTERVAL, IntervalSeries};
-use crate::lab::analysis::experiment::{Experiment, JoinedStream, MediaFlow};
+use crate::lab::analysis::experiment::{JoinedRun, JoinedStream, MediaFlow};
 use crate::lab::analysis::statistics::{Sample, mean, ratio};
 use crate::lab::analysis::window::{IntervalGrid, TimeWindow};
 use crate::lab::record::{LoggedPacket, Timelines};
@@ -49,11 +49,7 @@ pub fn goodput_kbps(stream: &JoinedStream, window: TimeWindow) -> IntervalSeries
 }
 
 /// The flow's mean received video bitrate, divided by the mean of that of the other active flows.
-pub fn rate_to_others(
-    experiment: &Experiment,
-    flow: &MediaFlow,
-    window: TimeWindow,
-) -> Option<f64> {
+pub fn rate_to_others(experiment: &JoinedRun, flow: &MediaFlow, window: TimeWindow) -> Option<f64> {
     let rate = |flow| receive_kbps(experiment.primary(flow), window).mean();
     let others = experiment.flows.iter().filter(|other| other.number != flow.number);
     let others = others.filter(|other| window.covered_by(&other.active) * 2.0 > window.length());
@@ -66,12 +62,12 @@ fn bytes(stream: &JoinedStream, window: TimeWindow) -> f64 {
     volume.unwrap_or_default().bytes.as_bytes() as f64
 }
 
-fn flow_bytes(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) -> f64 {
+fn flow_bytes(experiment: &JoinedRun, flow: &MediaFlow, window: TimeWindow) -> f64 {
     experiment.streams_of(flow).map(|stream| bytes(stream, window)).sum()
 }
 
 /// Retransmissions and FEC, as a share of the flow's payload.
-pub fn repair_share(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) -> Option<f64> {
+pub fn repair_share(experiment: &JoinedRun, flow: &MediaFlow, window: TimeWindow) -> Option<f64> {
     let repair = experiment.streams_of(flow).filter(|stream| stream.is_repair());
     ratio(
         repair.fold(0.0, |sum, stream| sum + bytes(stream, window)),
@@ -82,7 +78,7 @@ pub fn repair_share(experiment: &Experiment, flow: &MediaFlow, window: TimeWindo
 /// The bytes of the receiver's RTCP during the flow, including IP headers, and the period that they
 /// cover.
 fn feedback(
-    experiment: &Experiment,
+    experiment: &JoinedRun,
     flow: &MediaFlow,
     window: TimeWindow,
 ) -> Option<(DataSize, TimeWindow)> {
@@ -95,14 +91,14 @@ fn feedback(
     Some((totals.reduce(|one, other| one + other)?, lifetime))
 }
 
-pub fn feedback_kbps(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) -> Option<f64> {
+pub fn feedback_kbps(experiment: &JoinedRun, flow: &MediaFlow, window: TimeWindow) -> Option<f64> {
     let (size, lifetime) = feedback(experiment, flow, window)?;
     ratio(size.as_bits(), lifetime.length().as_millis())
 }
 
 /// The bytes of feedback divided by the flow's payload (RFC 8867 §4.1, item 1D).
 pub fn feedback_overhead(
-    experiment: &Experiment,
+    experiment: &JoinedRun,
     flow: &MediaFlow,
     window: TimeWindow,
 ) -> Option<f64> {

@@ -1,7 +1,7 @@
 //! Video metrics: frame delay, frame rate, freezes and picture quality.
 
 use crate::lab::analysis::detail::{FrameDetail, FrameOutcome};
-use crate::lab::analysis::experiment::{Experiment, JoinedStream, MediaFlow};
+use crate::lab::analysis::experiment::{JoinedRun, JoinedStream, MediaFlow};
 use crate::lab::analysis::statistics::{Sample, ratio};
 use crate::lab::analysis::window::TimeWindow;
 use crate::media::quality::PictureMetric;
@@ -15,19 +15,19 @@ const ON_TIME_MARGIN: Span = Span::millis(150);
 
 /// The indices of the frames that were captured in `window`.
 pub fn range(
-    experiment: &Experiment,
+    experiment: &JoinedRun,
     stream: &JoinedStream,
     window: TimeWindow,
 ) -> std::ops::Range<usize> {
     window.range(&stream.frames, |frame| captured(experiment, frame))
 }
 
-pub fn captured(experiment: &Experiment, frame: &FrameDetail) -> Time {
+pub fn captured(experiment: &JoinedRun, frame: &FrameDetail) -> Time {
     experiment.origin + Span::from_secs(frame.captured_s)
 }
 
 pub fn frames<'a>(
-    experiment: &Experiment,
+    experiment: &JoinedRun,
     stream: &'a JoinedStream,
     window: TimeWindow,
 ) -> &'a [FrameDetail] {
@@ -39,11 +39,7 @@ pub fn widen(ms: f32) -> f64 {
     (f64::from(ms) * 1e3).round() / 1e3
 }
 
-pub fn frame_delay_ms(
-    experiment: &Experiment,
-    stream: &JoinedStream,
-    window: TimeWindow,
-) -> Sample {
+pub fn frame_delay_ms(experiment: &JoinedRun, stream: &JoinedStream, window: TimeWindow) -> Sample {
     frames(experiment, stream, window)
         .iter()
         .filter_map(|frame| frame.delay_ms)
@@ -52,7 +48,7 @@ pub fn frame_delay_ms(
 }
 
 pub fn screen_delay_ms(
-    experiment: &Experiment,
+    experiment: &JoinedRun,
     stream: &JoinedStream,
     window: TimeWindow,
 ) -> Sample {
@@ -71,7 +67,7 @@ pub fn quality(stream: &JoinedStream, metric: &PictureMetric, window: TimeWindow
 
 /// The flow's video stream, and the part of `window` in which its receiver was running.
 fn video<'a>(
-    experiment: &'a Experiment,
+    experiment: &'a JoinedRun,
     flow: &MediaFlow,
     window: TimeWindow,
 ) -> Option<(&'a JoinedStream, TimeWindow)> {
@@ -85,7 +81,7 @@ fn video<'a>(
 
 /// The frame rate while the flow was sending. It counts shown frames if the logs have them, or else
 /// complete frames, or else sent frames.
-pub fn frames_per_s(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) -> Option<f64> {
+pub fn frames_per_s(experiment: &JoinedRun, flow: &MediaFlow, window: TimeWindow) -> Option<f64> {
     let (stream, window) = video(experiment, flow, window)?;
     let counted = match &stream.receiver {
         Some(end) if end.events.is_some() => FrameOutcome::Shown,
@@ -114,7 +110,7 @@ fn median_interval_s(frames: &[FrameDetail]) -> f64 {
 
 /// The fraction of source frames that arrived complete and on time. Lost and skipped frames count
 /// as late.
-pub fn on_time(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) -> Option<f64> {
+pub fn on_time(experiment: &JoinedRun, flow: &MediaFlow, window: TimeWindow) -> Option<f64> {
     let (stream, window) = video(experiment, flow, window)?;
     stream.writers()?;
     let delays = experiment.streams_of(flow).flat_map(JoinedStream::delays);
@@ -138,7 +134,7 @@ fn unsent(all: &[FrameDetail], frames: &[FrameDetail]) -> f64 {
 
 /// The total length of the freezes. A pause is not a freeze. If the video never resumes, the freeze
 /// lasts until the flow ends.
-pub fn freeze(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) -> Option<Span> {
+pub fn freeze(experiment: &JoinedRun, flow: &MediaFlow, window: TimeWindow) -> Option<Span> {
     let (stream, window) = video(experiment, flow, window)?;
     let shown = &stream.receiver_events()?.shown;
     let end = flow.active.last()?.to;
@@ -155,7 +151,7 @@ pub fn freeze(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) -> 
     Some(freezes.map(|gap| gap.within(window).covered_by(&flow.active)).sum())
 }
 
-pub fn frozen_share(experiment: &Experiment, flow: &MediaFlow, window: TimeWindow) -> Option<f64> {
+pub fn frozen_share(experiment: &JoinedRun, flow: &MediaFlow, window: TimeWindow) -> Option<f64> {
     let watched = video(experiment, flow, window)?.1.covered_by(&flow.active);
     ratio(freeze(experiment, flow, window)?.as_secs(), watched.as_secs())
 }
