@@ -3,6 +3,7 @@
 use crate::lab::analysis::{FlowSummary, Summary, TimeRange, analyse};
 use crate::lab::scenario::BuiltIn;
 use crate::lab::test_support::{records, summary};
+use crate::media::quality::SSIM;
 use crate::protocol::model::{Span, StreamKind};
 
 const FIXED: [&str; 3] = ["controller=fixed", "start_rate=400k", "link.jitter=0"];
@@ -135,7 +136,10 @@ fn a_slow_encoder_gives_fewer_frames_and_still_fills_the_target() {
 #[test]
 fn pictures_that_never_arrive_lower_the_quality() {
     let ssim = |outages| {
-        videos(&fixed("steady", &["video=generated", "duration=3", outages]))[0].ssim.unwrap()
+        videos(&fixed("steady", &["video=generated", "duration=3", outages]))[0]
+            .quality
+            .get(&SSIM)
+            .unwrap()
     };
     let (clean, cut) = (ssim("outages=[]"), ssim("outages=[[1,3]]"));
     assert!(clean.mean > 0.85 && cut.mean < clean.mean - 0.05, "{clean:?} {cut:?}");

@@ -25,7 +25,7 @@ mod picture;
 mod pipelines;
 #[cfg(feature = "live")]
 mod player;
-mod quality;
+pub mod quality;
 #[cfg(feature = "live")]
 pub mod rate_accuracy;
 mod recorder;

@@ -5,7 +5,7 @@
 use super::error::MediaError;
 use super::picture::Picture;
 use super::pipelines::Pipelines;
-use super::quality::{Quality, QualityMeter};
+use super::quality::{ByMetric, QualityMeter};
 use super::video::{Clip, Decoded, VideoDecoder};
 use crate::protocol::model::{
     Codec, DataSize, EncodeRequest, EncodedVideo, Rate, ReceivedVideo, Resolution, Seed, Span,
@@ -49,7 +49,7 @@ pub struct SteadyAccuracy {
     /// The largest `frame size / frame budget`.
     pub peak: f64,
     /// The mean over all source pictures, skipped ones too. Synthetic video has none.
-    pub quality: Option<Quality>,
+    pub quality: ByMetric<f64>,
 }
 
 /// An encoder's response to one step in its target.
@@ -84,9 +84,10 @@ impl RateTrial {
         meter.finish(Time::NEVER);
         let scores = std::iter::from_fn(|| meter.poll());
         let scores: Vec<_> = scores.filter(|(time, _)| time.since_unix() >= WARM_UP).collect();
-        let quality = (!scores.is_empty()).then(|| Quality {
-            psnr_db: mean(scores.iter().map(|(_, score)| score.psnr_db)),
-            ssim: mean(scores.iter().map(|(_, score)| score.ssim)),
+        let quality = ByMetric::from_fn(|metric| {
+            let values: Vec<f64> =
+                scores.iter().filter_map(|(_, scores)| scores.get(metric)).collect();
+            (!values.is_empty()).then(|| mean(values.into_iter()))
         });
 
         let ratios = &ratios[self.frames_in(WARM_UP)..];

@@ -83,7 +83,7 @@ fn the_page_says_where_a_links_figures_leave_out_udp() {
     for (case, has_udp) in [("5.1", false), ("5.1-udp", true)] {
         sandbox.run(&format!("run {case} --video synthetic --duration 3 --out {case}")).succeeded();
         let page = sandbox.read(&format!("{case}/report.html"));
-        let named = ["\"capacity less UDP\"", "\"all traffic less UDP\""];
+        let named = ["\"capacity minus UDP\"", "\"all traffic minus UDP\""];
         assert_eq!(named.map(|name| page.contains(name)), [has_udp; 2], "{case}");
     }
 }

@@ -5,6 +5,7 @@ use clap::{Args, value_parser};
 use crate::cli::console;
 use crate::cli::failure::Failure;
 use crate::cli::sender_flags::{PipelineFlags, video_rate};
+use crate::media::quality::{PSNR, SSIM};
 use crate::media::rate_accuracy::{RateTrial, SteadyAccuracy, StepResponse};
 use crate::media::{Clip, VideoChoice};
 use crate::protocol::model::{Codec, Rate, Span};
@@ -119,7 +120,10 @@ impl MeasureArgs {
 
 fn steady_row(target: Rate, steady: SteadyAccuracy) -> String {
     let SteadyAccuracy { mean, within, peak, quality } = steady;
-    let quality = quality.map(|quality| format!("{:7.2}  {:.4}", quality.psnr_db, quality.ssim));
+    let quality = quality
+        .get(&PSNR)
+        .zip(quality.get(&SSIM))
+        .map(|(psnr, ssim)| format!("{psnr:7.2}  {ssim:.4}"));
     let (kbps, percent) = (target.as_kbps(), (within * 100.0).floor());
     format!("{kbps:8}k  {mean:11.3}  {percent:8}%  {peak:10.1}  {}", quality.unwrap_or_default())
 }

@@ -63,7 +63,7 @@ impl QualityScorer {
     /// The next picture's score.
     pub fn poll(&mut self) -> Option<Record> {
         let (t, quality) = self.meter.poll()?;
-        let event = ReceiverEvent::Quality { psnr_db: quality.psnr_db, ssim: quality.ssim };
+        let event = ReceiverEvent::from(quality);
         Some(Record::Receiver(Stamped { t, ssrc: self.ssrc, event }))
     }
 }

@@ -25,7 +25,7 @@ pub enum Warning {
     #[error("the peer left, saying {0:?}")]
     ByeReason(String),
     /// A circuit breaker acted without ending the call, or will soon end it.
-    #[error("{} breaker: {}", .0.breaker, .0.message)]
+    #[error("{0}")]
     Breaker(BreakerNotice),
     /// The per-packet feedback that the controller needs does not come.
     #[error(
