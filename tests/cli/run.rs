@@ -186,7 +186,7 @@ fn nothing_is_overwritten_without_force() {
 }
 
 #[test]
-fn not_even_force_saves_over_the_video_or_the_sound_that_is_played() {
+fn not_even_force_saves_over_the_video_or_the_audio_that_is_played() {
     let sandbox = Sandbox::new();
     sandbox.run("run steady --duration 1 --save own.mkv").succeeded();
     sandbox.run("media add own.mkv --name kept").succeeded();

@@ -20,7 +20,7 @@ const MIN_LISTENER_WAIT: Span = Span::secs(2);
 
 /// What this end expects from its peer.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Expectation {
+enum PeerExpectation {
     /// This end listens, and the peer must send first.
     Caller,
     /// This end calls, and the peer must send media or answer the key handshake.
@@ -58,7 +58,7 @@ impl Obstacle {
 /// A monitor of a call's events that finds whether the peer ever responded.
 #[derive(Debug)]
 pub struct ConnectionMonitor {
-    expects: Expectation,
+    expects: PeerExpectation,
     /// The address that is called, or else the one that is listened on.
     address: SocketAddr,
     /// With a shared key, no media leaves until the peer has answered.
@@ -74,10 +74,10 @@ impl ConnectionMonitor {
         let has_handshake = matches!(plan.port.keying, Keying::Shared(_));
         let has_breakers = plan.outgoing.as_ref().is_some_and(|it| it.settings.breakers.enabled);
         let expects = match plan.port.peer {
-            None => Expectation::Caller,
-            Some(_) if has_handshake || plan.incoming.is_some() => Expectation::Answer,
-            Some(_) if has_breakers && plan.description.is_none() => Expectation::Reports,
-            Some(_) => Expectation::Nothing,
+            None => PeerExpectation::Caller,
+            Some(_) if has_handshake || plan.incoming.is_some() => PeerExpectation::Answer,
+            Some(_) if has_breakers && plan.description.is_none() => PeerExpectation::Reports,
+            Some(_) => PeerExpectation::Nothing,
         };
         let address = plan.port.peer.map_or(local, |peer| peer.rtp);
         let duration = plan.flags.duration;
@@ -117,17 +117,17 @@ impl ConnectionMonitor {
         let has_failed = match self.expects {
             _ if matches!(obstacle, Some(Obstacle::PayloadType | Obstacle::Key)) => true,
             // Stopping a listener that nobody has called is not a failure.
-            Expectation::Caller => {
+            PeerExpectation::Caller => {
                 self.duration.is_some_and(|limit| waited >= limit.max(MIN_LISTENER_WAIT))
             }
             _ if waited < MIN_CALLER_WAIT => false,
-            Expectation::Answer => true,
-            Expectation::Reports if obstacle.is_some() => true,
-            Expectation::Reports => {
+            PeerExpectation::Answer => true,
+            PeerExpectation::Reports if obstacle.is_some() => true,
+            PeerExpectation::Reports => {
                 warn(format_args!("whether the media arrived is not known: {advice}"));
                 false
             }
-            Expectation::Nothing => false,
+            PeerExpectation::Nothing => false,
         };
         if has_failed {
             return Err(Failure::Runtime(format!("the call never connected: {advice}")));
@@ -144,11 +144,11 @@ impl ConnectionMonitor {
         let port = address.port();
         let advice = match (&self.obstacle, self.expects) {
             (Some((Obstacle::Key | Obstacle::PayloadType, warning)), _) => warning.clone(),
-            (_, Expectation::Caller) if address.ip().is_loopback() => format!(
+            (_, PeerExpectation::Caller) if address.ip().is_loopback() => format!(
                 "nothing came to {address}, which only this host can reach: check the port at the \
                  other end, or listen on 0.0.0.0:{port} for another host"
             ),
-            (_, Expectation::Caller) => format!(
+            (_, PeerExpectation::Caller) => format!(
                 "nothing came to {address}: check the address at the other end, let UDP port \
                  {port} through this host's firewall, and behind a NAT, forward it to this host"
             ),
@@ -174,7 +174,7 @@ mod tests {
     use super::*;
     use crate::protocol::model::{Rate, Ssrc, Time};
 
-    fn monitor(expects: Expectation, warnings: &[&CallWarning]) -> ConnectionMonitor {
+    fn monitor(expects: PeerExpectation, warnings: &[&CallWarning]) -> ConnectionMonitor {
         let address = "192.0.2.1:5004".parse().unwrap();
         let duration = Some(Span::secs(9));
         let mut monitor = ConnectionMonitor {
@@ -198,15 +198,15 @@ mod tests {
         let peer = "192.0.2.1:5004".parse().unwrap();
         let key = &CallWarning::Endpoint(Warning::Setup { peer, cause: SetupError::OtherKey });
         for (expects, warnings, seconds, words) in [
-            (Expectation::Answer, &[][..], 9, Some("firewall")),
-            (Expectation::Answer, &[key, refused], 0, Some("wrong key")),
-            (Expectation::Answer, &[refused], 0, None),
-            (Expectation::Reports, &[refused], 9, Some("start the other end")),
-            (Expectation::Reports, &[], 9, None),
-            (Expectation::Nothing, &[refused], 9, None),
-            (Expectation::Caller, &[], 9, Some("behind a NAT, forward it")),
-            (Expectation::Caller, &[], 5, None),
-            (Expectation::Caller, &[key], 5, Some("wrong key")),
+            (PeerExpectation::Answer, &[][..], 9, Some("firewall")),
+            (PeerExpectation::Answer, &[key, refused], 0, Some("wrong key")),
+            (PeerExpectation::Answer, &[refused], 0, None),
+            (PeerExpectation::Reports, &[refused], 9, Some("start the other end")),
+            (PeerExpectation::Reports, &[], 9, None),
+            (PeerExpectation::Nothing, &[refused], 9, None),
+            (PeerExpectation::Caller, &[], 9, Some("behind a NAT, forward it")),
+            (PeerExpectation::Caller, &[], 5, None),
+            (PeerExpectation::Caller, &[key], 5, Some("wrong key")),
         ] {
             let mut monitor = monitor(expects, warnings);
             let error =

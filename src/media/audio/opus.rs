@@ -141,7 +141,7 @@ mod tests {
     }
 
     #[test]
-    fn sound_is_mono_until_stereo_packets_come_and_then_keeps_its_channels_apart() {
+    fn audio_is_mono_until_stereo_packets_come_and_then_keeps_its_channels_apart() {
         let left_only = "role: opus-encoder\nrate: bitrate bit/s\n\
             audioconvert mix-matrix=\"<<(float)1.0>,<(float)0.0>>\" ! audio/x-raw,channels=2 \
             ! opusenc audio-type=restricted-lowdelay";

@@ -109,7 +109,7 @@ mod tests {
     }
 
     #[test]
-    fn sound_that_comes_fast_or_slow_stays_on_time_and_smooth() {
+    fn audio_that_comes_fast_or_slow_stays_on_time_and_smooth() {
         for pace in [0.92, 1.0, 1.08] {
             let (mut playhead, mut played) = (Playhead::default(), Vec::new());
             for frame in 0..100 {
@@ -141,7 +141,7 @@ mod tests {
     }
 
     #[test]
-    fn after_a_silence_the_sound_starts_afresh() {
+    fn after_a_silence_the_audio_starts_afresh() {
         let mut playhead = Playhead::default();
         playhead.schedule(Span::ZERO, tone(0), 1);
         let scheduled = playhead.schedule(Span::secs(1), tone(1), 1);

@@ -48,7 +48,7 @@ fn the_lab_has_fec_from_one_percent_of_loss() {
 }
 
 #[test]
-fn under_loss_a_call_sends_fec_that_mends_a_gap_better_than_concealment() {
+fn under_loss_a_call_sends_fec_that_repairs_a_gap_better_than_concealment() {
     let [concealed, repaired] = [0.0, 0.02].map(|loss| {
         let source = AudioSource::open(&AudioChoice::Generated, &Pipelines::default(), None);
         let mut source = source.unwrap().unwrap();
@@ -66,7 +66,7 @@ fn under_loss_a_call_sends_fec_that_mends_a_gap_better_than_concealment() {
 }
 
 #[test]
-fn a_bad_packet_does_not_end_the_sound() {
+fn a_bad_packet_does_not_end_the_audio() {
     let audio = looped(&AudioChoice::Generated, &VideoChoice::Generated);
     let bad = [vec![], vec![0xff], vec![0x03, 0xff, 0xff]]
         .map(|bytes| AudioPayload::Packet(bytes.into()));
@@ -105,7 +105,7 @@ fn a_microphones_packet_has_the_time_of_its_capture_and_not_of_its_arrival() {
 }
 
 #[test]
-fn a_microphone_works_beside_a_speaker_and_the_speaker_gets_the_sound() {
+fn a_microphone_works_beside_a_speaker_and_the_speaker_gets_the_audio() {
     let folder = tempdir().unwrap();
     let heard = folder.path().join("heard");
     let pipelines = Pipelines::with_texts(&[

@@ -5,8 +5,8 @@ use crate::media::fixtures::*;
 use crate::media::{AudioChoice, AudioLoop, VideoChoice};
 use crate::protocol::model::{AUDIO_FRAME, EncodeRequest};
 
-/// Records three seconds of sound with a few packets lost, and 30 frames that grow half way.
-/// The video starts at the picture with this index.
+/// Records 3 s of audio with a few packets lost, and 30 frames whose resolution grows halfway. The
+/// video starts at the picture with this index.
 fn record(path: &Path, codec: Codec, start: u64) -> MediaRecorder {
     let pipelines = Pipelines::default();
     let audio = AudioLoop::load(&AudioChoice::Generated, &VideoChoice::Synthetic, &pipelines);
@@ -31,8 +31,8 @@ fn record(path: &Path, codec: Codec, start: u64) -> MediaRecorder {
     recorder
 }
 
-/// What ffprobe decodes of each track, complaints included. Sound is counted in packets, as the
-/// decoder makes one more frame when it flushes.
+/// What ffprobe decodes of each track, including its warnings. Audio is counted in packets, because
+/// the decoder outputs one more frame when it flushes.
 fn probed(folder: &Path, file: &str) -> Option<String> {
     let probe = |track, unit| {
         let options = "-v warning -count_frames -count_packets -of csv=p=0";
@@ -101,7 +101,7 @@ fn an_older_file_is_kept_until_there_is_media_and_then_wholly_replaced() {
 }
 
 #[test]
-fn the_file_is_stereo_if_any_of_its_sound_is() {
+fn the_file_is_stereo_if_any_of_its_audio_is() {
     let folder = tempdir().unwrap();
     for (last_toc, channels) in [(0x08, "1\n"), (0x0c, "2\n")] {
         let path = folder.path().join("a.mkv");
@@ -120,7 +120,7 @@ fn the_file_is_stereo_if_any_of_its_sound_is() {
 }
 
 #[test]
-fn late_sound_replaces_its_concealment_and_uneven_frames_state_their_rate() {
+fn late_audio_replaces_its_concealment_and_uneven_frames_state_their_rate() {
     let folder = tempdir().unwrap();
     let path = folder.path().join("a.mkv");
     let mut recorder = MediaRecorder::create(&path, None, &Pipelines::default()).unwrap();

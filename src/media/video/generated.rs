@@ -27,16 +27,16 @@ const TEXTURE: i32 = 14;
 /// The sensor's grain spans this many steps of luma.
 const GRAIN: u32 = 4;
 
-/// An oscillation: its amplitude in pixels, and its number of cycles in the clip.
-type Oscillation = (i32, i32);
+/// A periodic motion: its amplitude in pixels, and its number of cycles in the clip.
+type Sinusoid = (i32, i32);
 
 /// The camera's path along each axis: a slow pan and a hand's tremor.
-const CAMERA: [[Oscillation; 2]; 2] = [[(110, 1), (3, 13)], [(60, 2), (2, 17)]];
+const CAMERA: [[Sinusoid; 2]; 2] = [[(110, 1), (3, 13)], [(60, 2), (2, 17)]];
 
 /// A disc that shows another part of the map, moving by itself.
 struct Balloon {
     radius: i32,
-    path: [[Oscillation; 2]; 2],
+    path: [[Sinusoid; 2]; 2],
     colour: [u8; 2],
 }
 
@@ -162,13 +162,13 @@ fn hash3(a: i32, b: i32, c: i32) -> u32 {
     mix(mix(mix(mix(1, a), b), c), 0)
 }
 
-/// The sum of the oscillations' displacements at a picture's time, in [`SUBPIXELS`].
-fn displacement(oscillations: [Oscillation; 2], time: i32) -> i32 {
+/// The total displacement of these motions at a picture's time, in [`SUBPIXELS`].
+fn displacement(sinusoids: [Sinusoid; 2], time: i32) -> i32 {
     let half = PICTURES as i32 / 2;
-    let displace = |(reach, times): Oscillation| {
+    let displace = |(reach, times): Sinusoid| {
         // Two parabolas, one of them upside down, stand in for a sine.
         let phase = time * times % (2 * half) - half;
         reach * SUBPIXELS * 4 * phase * (half - phase.abs()) / (half * half)
     };
-    oscillations.into_iter().map(displace).sum()
+    sinusoids.into_iter().map(displace).sum()
 }

@@ -41,7 +41,7 @@ fn a_camera_that_drops_half_its_pictures_still_fills_the_target() {
 }
 
 #[test]
-fn the_echo_canceller_keeps_the_speakers_sound_out_of_the_call() {
+fn the_echo_canceller_keeps_the_speakers_audio_out_of_the_call() {
     if !installed("pulseaudio") || !installed("ffmpeg") {
         return;
     }

@@ -5,7 +5,7 @@ use nix::sys::signal::Signal;
 use super::*;
 
 #[test]
-fn either_signal_ends_a_sender_with_a_goodbye_and_whole_logs() {
+fn either_signal_ends_a_sender_with_a_bye_and_whole_logs() {
     for signal in [Signal::SIGINT, Signal::SIGTERM] {
         let sandbox = Sandbox::new();
         let (receiver, address) = listen(&sandbox, "recv --out run");

@@ -13,7 +13,7 @@ fn a_call_leaves_matching_logs_and_a_file_that_plays() {
         let mut sender =
             sandbox.start(&format!("send {address} --codec {codec} --max-rate 400k --out run"));
         wait_for_frames(&sandbox, "run", 30);
-        // Each of these events stands for ten packets of sound.
+        // Each of these events stands for ten audio packets.
         assert!(eventually(|| count(&sandbox, "run/receiver.jsonl", "heard") >= 5));
         sender.wait_for("loss  0.0%");
         let (sent, received) = (sender.interrupt().succeeded(), receiver.finish().succeeded());
@@ -69,7 +69,7 @@ fn a_call_goes_over_ipv6_by_host_name_and_on_separate_ports() {
 }
 
 #[test]
-fn a_receiver_that_starts_late_gets_the_picture() {
+fn a_receiver_that_starts_late_gets_the_video() {
     let (sandbox, port) = (Sandbox::new(), free_port());
     let mut sender = sandbox.start(&format!("send 127.0.0.1:{port} {SYNTHETIC}"));
     sender.wait_for("is not listening");

@@ -48,7 +48,7 @@ fn an_encrypted_call_across_a_lossy_path_saves_files_that_play() {
         let repaired = || count(&sandbox, &format!("{end}/receiver.jsonl"), "repaired");
         assert!(eventually(|| repaired() >= 3), "{end} repaired nothing: {}", path.stderr());
         wait_for_frames(&sandbox, end, 30);
-        // Each of these events stands for ten packets of sound.
+        // Each of these events stands for ten audio packets.
         assert!(eventually(|| count(&sandbox, &format!("{end}/receiver.jsonl"), "heard") >= 6));
     }
     let ends = [caller.interrupt().succeeded(), listener.interrupt().succeeded()];

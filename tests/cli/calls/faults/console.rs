@@ -23,7 +23,7 @@ fn output_that_is_closed_or_blocked_holds_up_neither_the_call_nor_its_end() {
 }
 
 #[test]
-fn a_result_that_cannot_be_printed_is_told_of() {
+fn a_result_that_cannot_be_printed_is_reported() {
     let sandbox = Sandbox::new();
     let _unread = full_pipe(&sandbox, "full");
     let command = "recv --listen 127.0.0.1:0 --duration 10ms";

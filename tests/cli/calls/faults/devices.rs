@@ -75,7 +75,7 @@ fn a_screen_that_fails_ends_the_call_at_both_ends() {
 }
 
 #[test]
-fn a_decoder_that_always_fails_or_hangs_gets_a_warning_and_the_sound_goes_on() {
+fn a_decoder_that_always_fails_or_hangs_gets_a_warning_and_the_audio_goes_on() {
     for (fault, warning) in [("identity error-after=1", "refuses"), (HANG, "cannot keep up")] {
         let sandbox = Sandbox::new();
         sandbox.write("own.gst", format!("role: vp8-decoder\n{fault} ! vp8dec"));

@@ -70,7 +70,7 @@ fn a_sender_stopped_for_longer_than_any_timeout_goes_on() {
 }
 
 #[test]
-fn a_sender_puts_on_record_how_late_its_pacer_was() {
+fn a_sender_logs_how_late_its_pacer_was() {
     let sandbox = Sandbox::new();
     let (_receiver, address) = listen(&sandbox, "recv --out run");
     let sender = sandbox.start(&format!("send {address} {SYNTHETIC} --out run"));
