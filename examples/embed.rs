@@ -74,7 +74,7 @@ impl Host {
                     self.socket.send_to(&datagram.payload, datagram.remote)?;
                 }
                 // A real program decodes the frame here, and shows it.
-                Output::Show(_) => self.frames_received += 1,
+                Output::Video(_) => self.frames_received += 1,
                 Output::Warning(warning) => eprintln!("warning: {warning}"),
                 Output::Ended(_) => self.has_ended = true,
                 _ => {}

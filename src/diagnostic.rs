@@ -46,6 +46,8 @@ pub enum Setting {
     Force,
     /// A change to one setting of a case.
     Override,
+    /// Printing a case with all of its defaults.
+    FullCase,
     /// The number of seeds in a suite.
     Seeds,
     /// Running a case on the wall clock.

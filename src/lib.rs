@@ -38,7 +38,7 @@
 //!     }
 //!     receiver.handle_timeout(now);
 //!     while let Some(output) = receiver.poll_output() {
-//!         if let Output::Show(frame) = output {
+//!         if let Output::Video(frame) = output {
 //!             frames.push(frame.data);
 //!         }
 //!     }

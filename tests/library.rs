@@ -59,7 +59,7 @@ fn call(caller: EndpointConfig, listener: EndpointConfig) -> (Status, Vec<Output
 
 fn frames(outputs: &[Output]) -> Vec<&ReceivedVideo> {
     let frames = outputs.iter().map(|output| match output {
-        Output::Show(frame) => Some(frame),
+        Output::Video(frame) => Some(frame),
         _ => None,
     });
     frames.flatten().collect()
@@ -81,7 +81,7 @@ fn each_built_in_controller_carries_an_encrypted_call_up_to_the_maximum_rate() {
         assert!((245..=251).contains(&frames.len()), "{name}: {}", frames.len());
         assert!(frames[0].info.is_keyframe());
         assert_eq!(frames[1].info.reference, Some(frames[0].info.id));
-        let audio = outputs.iter().filter(|output| matches!(output, Output::Play(_))).count();
+        let audio = outputs.iter().filter(|output| matches!(output, Output::Audio(_))).count();
         assert!((490..=505).contains(&audio), "{name}: {audio}");
         assert_eq!(outputs.last(), Some(&Output::Ended(EndReason::PeerLeft)));
     }

@@ -275,13 +275,13 @@ impl<O: FnMut(CallEvent)> Driver<O> {
         while let Some(output) = self.endpoint.poll_output() {
             match (output, &mut self.playback) {
                 (Output::Transmit(datagram), _) => self.transmit(&datagram),
-                (Output::Show(frame), Some(playback)) => {
+                (Output::Video(frame), Some(playback)) => {
                     if playback.show(frame) {
                         self.endpoint.handle_decode_failure(clock::now());
                     }
                 }
-                (Output::Play(audio), Some(playback)) => playback.play(audio),
-                (Output::Show(_) | Output::Play(_), None) => {}
+                (Output::Audio(audio), Some(playback)) => playback.play(audio),
+                (Output::Video(_) | Output::Audio(_), None) => {}
                 (Output::Log(record), _) => self.log(record, due_since),
                 (Output::Warning(warning), _) => {
                     (self.observe)(CallEvent::Warning(CallWarning::Endpoint(warning)))
@@ -298,7 +298,7 @@ impl<O: FnMut(CallEvent)> Driver<O> {
         match (&record, due_since) {
             (Record::Sent(_), Some(due)) => self.lateness.add(clock::now() - due),
             (&Record::Sender(Stamped { t, ssrc, event: SenderEvent::Ended }), _) => {
-                let Lateness { late_p99, late_max } = self.lateness.timing();
+                let Lateness { late_p99, late_max } = self.lateness.lateness();
                 let event = SenderEvent::Timing { late_p99, late_max };
                 (self.observe)(CallEvent::Log(Record::Sender(Stamped { t, ssrc, event })));
             }

@@ -57,7 +57,7 @@ impl LatenessHistogram {
         self.max = self.max.max(late);
     }
 
-    pub fn timing(&self) -> Lateness {
+    pub fn lateness(&self) -> Lateness {
         let mut spare = self.counts.iter().sum::<u64>() / 100;
         let bucket = self.counts.iter().rposition(|&count| {
             let exceeds = count > spare;
@@ -82,7 +82,7 @@ mod tests {
         for packet in 0..1000 {
             lateness.add(if packet < count { Span::millis(late_ms) } else { Span::micros(95) });
         }
-        lateness.timing()
+        lateness.lateness()
     }
 
     #[test]

@@ -11,7 +11,7 @@ use crate::protocol::model::event::BreakerNotice;
 
 /// How long a sender must wait before it uses these addresses again.
 pub fn restart_delay(local: SocketAddr, remote: Option<SocketAddr>) -> Span {
-    load().wait(clock::system_time(), local, remote)
+    load().remaining_wait(clock::system_time(), local, remote)
 }
 
 /// Records a trip, which delays the flow's restart by as long as its breaker took to trip.

@@ -33,6 +33,7 @@ fn flag(setting: Setting) -> &'static str {
         Setting::Out => "--out",
         Setting::Force => "--force",
         Setting::Override => "--set",
+        Setting::FullCase => "--full",
         Setting::Seeds => "--seeds",
         Setting::Live => "--live",
         Setting::SentLog => "--sent",

@@ -10,13 +10,15 @@ use clap::Args;
 
 use super::failure::Failure;
 use super::list_flags::{ControllerList, JobsFlag, positive_count, sweep};
-use super::overwrite::Inputs;
+use super::overwrite::InputFiles;
 use super::run_command::{self, RecordedRunFlags};
 use super::{console, controllers, progress_bar, signals};
 use crate::lab::benchmark::{self, BenchmarkRun};
-use crate::lab::differences;
+use crate::lab::changed_inputs;
 use crate::lab::record::{InputRole, RunInput};
-use crate::lab::report::benchmark::{Benchmark, Conditions, MadeBy, Results};
+use crate::lab::report::benchmark::{
+    Benchmark, BenchmarkConditions, BenchmarkResults, ContenderInputs,
+};
 use crate::lab::scenario::{PathSet, RandomPath};
 use crate::lab::suite::{GridPoint, SuiteGrid, Sweep};
 use crate::media::VideoChoice;
@@ -72,7 +74,7 @@ impl BenchmarkArgs {
         let runs = self.plan_runs(&paths)?;
         let case = &runs[0].request.case;
         let video = case.video.clone().unwrap_or_default();
-        let conditions = Conditions { video, duration_s: case.duration.as_secs() };
+        let conditions = BenchmarkConditions { video, duration_s: case.duration.as_secs() };
         let mut earlier_results = Vec::new();
         for folder in &self.beside {
             earlier_results.push(read_results(folder, &conditions, &paths)?);
@@ -98,7 +100,8 @@ impl BenchmarkArgs {
             runs.iter().all(|run| rows.iter().any(|row| row.controller == run.entry));
         let current = made_by.get(&runs[0].entry).cloned();
         let warnings = BTreeSet::from_iter(runs.iter().flat_map(|run| run.request.case.warnings()));
-        let mut results = Results { conditions, rows, made_by, warnings: Vec::from_iter(warnings) };
+        let mut results =
+            BenchmarkResults { conditions, rows, made_by, warnings: Vec::from_iter(warnings) };
         for (earlier, folder) in earlier_results.into_iter().zip(&self.beside) {
             merge_results(&mut results, current.as_ref(), earlier, folder);
         }
@@ -110,7 +113,7 @@ impl BenchmarkArgs {
         if benchmark.paths() < paths.len() {
             tracing::warn!("stopped, so these results cover only {} paths", benchmark.paths());
         }
-        console::result(if self.json { benchmark.json() } else { benchmark.text() })?;
+        console::print_result(if self.json { benchmark.json() } else { benchmark.text() })?;
         if let Some(out) = &self.out {
             benchmark.write(out).map_err(Failure::runtime)?;
             console::note(format_args!("rows: {}", out.join(Benchmark::CSV).display()));
@@ -123,7 +126,7 @@ impl BenchmarkArgs {
         out: &Path,
         runs: &[BenchmarkRun],
     ) -> Result<(), Failure> {
-        let mut inputs = Inputs::default();
+        let mut inputs = InputFiles::default();
         // The paths are built in, so all runs of one entry read the same files.
         let mut entries = BTreeSet::new();
         for run in runs {
@@ -223,23 +226,23 @@ fn create_output_folder(out: &Path, force: bool) -> Result<(), Failure> {
 /// Reads an earlier benchmark, which must have the same conditions and include all the `paths`.
 fn read_results(
     folder: &Path,
-    conditions: &Conditions,
+    conditions: &BenchmarkConditions,
     paths: &[String],
-) -> Result<Results, Failure> {
+) -> Result<BenchmarkResults, Failure> {
     let file = folder.join(Benchmark::JSON);
     let failure = |why: String| Failure::Usage(format!("--beside {}: {why}", file.display()));
     let unreadable = |error: &dyn std::error::Error| {
         failure(format!("{error}; name a folder that `benchmark --out` wrote"))
     };
     let input = File::open(&file).map_err(|error| unreadable(&error))?.take(MAX_FILE_BYTES);
-    let results: Results =
+    let results: BenchmarkResults =
         serde_json::from_reader(BufReader::new(input)).map_err(|error| unreadable(&error))?;
     if results.conditions != *conditions {
-        let Conditions { video, duration_s } = &results.conditions;
+        let BenchmarkConditions { video, duration_s } = &results.conditions;
         return Err(failure(format!("it needs --video {video:?} --duration {duration_s}")));
     }
     for path in paths {
-        if results.rows.iter().all(|row| row.traits.path != *path) {
+        if results.rows.iter().all(|row| row.class.path != *path) {
             return Err(failure(format!(
                 "it lacks {path}: use the same set, and no more paths than it has"
             )));
@@ -251,12 +254,12 @@ fn read_results(
 /// Adds an earlier benchmark's entries to `results`, whose inputs are `current`. An entry gets its
 /// folder appended to its name if the name is taken, or if its inputs differ.
 fn merge_results(
-    results: &mut Results,
-    current: Option<&MadeBy>,
-    mut earlier: Results,
+    results: &mut BenchmarkResults,
+    current: Option<&ContenderInputs>,
+    mut earlier: BenchmarkResults,
     folder: &Path,
 ) {
-    let entry_names = |results: &Results| -> BTreeSet<String> {
+    let entry_names = |results: &BenchmarkResults| -> BTreeSet<String> {
         results.rows.iter().map(|row| row.controller.clone()).collect()
     };
     let mut taken = entry_names(results);
@@ -286,7 +289,10 @@ fn merge_results(
 }
 
 /// Says how an earlier entry's inputs, other than its controller, differ from the current ones.
-fn describe_mismatch(current: &MadeBy, earlier: Option<&MadeBy>) -> Option<String> {
+fn describe_mismatch(
+    current: &ContenderInputs,
+    earlier: Option<&ContenderInputs>,
+) -> Option<String> {
     let Some(earlier) = earlier else {
         let text = "is from an earlier tidewire, which recorded neither its build nor its flags, \
                     and did not count the time after a breaker ended a call";
@@ -297,7 +303,7 @@ fn describe_mismatch(current: &MadeBy, earlier: Option<&MadeBy>) -> Option<Strin
     };
     let current_inputs = current.ingredients.iter().filter(is_shared);
     let earlier_inputs = earlier.ingredients.iter().filter(is_shared);
-    let mut changed = Vec::from_iter(differences(current_inputs, earlier_inputs));
+    let mut changed = Vec::from_iter(changed_inputs(current_inputs, earlier_inputs));
     changed.extend(current.flags.symmetric_difference(&earlier.flags).cloned());
     if current.provenance != earlier.provenance {
         changed.push("clip or encoder".into());

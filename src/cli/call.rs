@@ -5,7 +5,7 @@ use clap::{ArgGroup, Args};
 use super::address::HostPort;
 use super::failure::Failure;
 use super::key::KeyFlags;
-use super::live::{self, CallFlags, CallPlan, Outgoing, ReceiverFlags};
+use super::live::{self, CallFlags, CallPlan, ReceiverFlags, SendPlan};
 use super::sender_flags::{MediaFlags, SenderFlags};
 use crate::protocol::endpoint::{Peer, TransportConfig};
 use crate::protocol::model::{Component, NegotiatedParams};
@@ -37,7 +37,7 @@ pub struct CallArgs {
 
 impl CallArgs {
     pub fn run(self) -> Result<(), Failure> {
-        let outgoing = Outgoing::new(&self.media, &self.sender)?;
+        let outgoing = SendPlan::new(&self.media, &self.sender)?;
         let (peer, local) = match (&self.peer, &self.listen) {
             (Some(peer), _) => {
                 let (rtp, local) = peer.route(self.local.as_ref())?;

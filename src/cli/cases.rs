@@ -22,15 +22,15 @@ pub struct CasesArgs {
 
 impl CasesArgs {
     pub fn run(self) -> Result<(), Failure> {
-        let Some(name) = self.case else { return console::result(list()?) };
+        let Some(name) = self.case else { return console::print_result(list()?) };
         if !self.full
             && let Some(text) = BuiltIn::text_of(&name)
         {
-            return console::result(text);
+            return console::print_result(text);
         }
         let case = Case::load(&name, &check_case)?;
         case.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
-        console::result(case.to_toml())
+        console::print_result(case.to_toml())
     }
 }
 

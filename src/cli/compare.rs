@@ -49,7 +49,7 @@ impl ComparisonFlags {
         comparison: &Comparison,
         out: Option<&Path>,
     ) -> Result<(), Failure> {
-        console::result(if self.json { comparison.json() } else { comparison.text() })?;
+        console::print_result(if self.json { comparison.json() } else { comparison.text() })?;
         if let Some(out) = out {
             comparison.write(out).map_err(Failure::runtime)?;
             console::note(format_args!("report: {}", out.join(Comparison::PAGE).display()));
@@ -59,7 +59,7 @@ impl ComparisonFlags {
 
     pub fn check_expectations(&self, comparison: &Comparison) -> Result<(), Failure> {
         if self.check
-            && let Some(reason) = comparison.fault()
+            && let Some(reason) = comparison.check_failure()
         {
             return Err(Failure::Runtime(reason));
         }

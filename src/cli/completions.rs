@@ -27,7 +27,7 @@ impl CompletionsArgs {
         let mut command = add_possible_values(root);
         let mut script = Vec::new();
         clap_complete::generate(self.shell, &mut command, "tidewire", &mut script);
-        console::result(String::from_utf8_lossy(&script))
+        console::print_result(String::from_utf8_lossy(&script))
     }
 }
 

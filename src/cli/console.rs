@@ -16,7 +16,7 @@ const MAX_QUEUED_LINES: usize = 256;
 /// How long a call that has ended waits for blocked output.
 const FLUSH_TIMEOUT: Duration = Duration::from_millis(500);
 
-/// The channel to the thread that writes stderr, after [`never_wait`].
+/// The channel to the thread that writes stderr, after [`start_writer_thread`].
 static WRITER: OnceLock<SyncSender<WriterCommand>> = OnceLock::new();
 
 /// A message to the thread that writes stderr.
@@ -28,7 +28,7 @@ enum WriterCommand {
 
 /// Moves output to a thread, so that a stopped terminal or a full pipe blocks neither the media
 /// nor the exit.
-pub fn never_wait() -> io::Result<()> {
+pub fn start_writer_thread() -> io::Result<()> {
     let (writer, commands) = mpsc::sync_channel(MAX_QUEUED_LINES);
     thread::Builder::new().name("console".into()).spawn(move || {
         for command in commands {
@@ -44,7 +44,7 @@ pub fn never_wait() -> io::Result<()> {
 }
 
 /// Prints a command's result to stdout, with one final newline. A closed pipe is not an error.
-pub fn result(text: impl Display) -> Result<(), Failure> {
+pub fn print_result(text: impl Display) -> Result<(), Failure> {
     let text = text.to_string();
     if WRITER.get().is_none() {
         return write_stdout(&text);

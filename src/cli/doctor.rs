@@ -4,12 +4,13 @@ use std::fmt::Write;
 
 use clap::Args;
 
+use super::advice::with_flags;
 use super::console;
 use super::failure::Failure;
 use super::sender_flags::PipelineFlags;
 use crate::lab::testbed::doctor as network;
 use crate::media::doctor::PipelineCheck;
-use crate::media::{VideoChoice, catalogue, doctor as media};
+use crate::media::{Role, VideoChoice, catalogue, doctor as media};
 
 /// Check the installation: GStreamer plugins, devices, clips, TUN and netem
 ///
@@ -37,11 +38,11 @@ impl DoctorCheck {
 }
 
 impl From<PipelineCheck> for DoctorCheck {
-    fn from(PipelineCheck { role, needed_for, outcome, .. }: PipelineCheck) -> Self {
+    fn from(PipelineCheck { role, outcome, .. }: PipelineCheck) -> Self {
         Self {
-            subject: role.into(),
-            needed_for: needed_for.map(Into::into),
-            outcome: without_detail(outcome),
+            subject: role.name().into(),
+            needed_for: needed_for(role).map(Into::into),
+            outcome: without_detail(outcome.map_err(with_flags)),
         }
     }
 }
@@ -55,12 +56,16 @@ impl DoctorArgs {
             outcome: media::gstreamer(),
         };
         let (devices, plugins): (Vec<_>, Vec<_>) =
-            media::descriptions(&pipelines).into_iter().partition(|check| check.is_device);
+            media::check_pipelines(&pipelines).into_iter().partition(|check| check.is_device);
         let clips =
             catalogue::entries().into_iter().map(|catalogue::CatalogueEntry { name, .. }| {
-                let is_default = VideoChoice::usual() == VideoChoice::Named(name.clone());
+                let is_default = VideoChoice::default_source() == VideoChoice::Named(name.clone());
                 let needed_for = (!is_default).then(|| format!("--video {name}"));
-                DoctorCheck { outcome: media::clip(&name, &pipelines), subject: name, needed_for }
+                DoctorCheck {
+                    outcome: media::clip(&name, &pipelines).map_err(with_flags),
+                    subject: name,
+                    needed_for,
+                }
             });
         let sections = [
             (
@@ -71,8 +76,24 @@ impl DoctorArgs {
             ("Clips", clips.collect()),
             ("Network", network_checks()),
         ];
-        console::result(format_sections(&sections))?;
+        console::print_result(format_sections(&sections))?;
         conclude(sections.iter().flat_map(|(_, checks)| checks))
+    }
+}
+
+/// The flags that need a pipeline, or `None` if a call with default flags needs it.
+fn needed_for(role: Role) -> Option<&'static str> {
+    match role {
+        Role::Vp8Encoder | Role::Vp8Decoder | Role::OpusEncoder => None,
+        Role::Vp9Encoder | Role::Vp9Decoder => Some("--codec vp9"),
+        Role::H264Encoder | Role::H264Decoder => Some("--codec h264"),
+        Role::VideoFile => Some("--video FILE"),
+        Role::AudioFile => Some("--audio FILE"),
+        Role::Camera => Some("--video camera"),
+        Role::ScreenCapture => Some("--video screen"),
+        Role::Microphone => Some("--audio microphone"),
+        Role::EchoCanceller | Role::EchoProbe => Some("--audio microphone with --play"),
+        Role::OpusDecoder | Role::Screen | Role::Speaker => Some("--play"),
     }
 }
 
@@ -83,9 +104,13 @@ fn network_checks() -> Vec<DoctorCheck> {
         DoctorCheck::optional(
             "namespaces",
             "path --namespaces",
-            without_detail(network::namespaces()),
+            without_detail(network::namespaces().map_err(super::advice::with_flags)),
         ),
-        DoctorCheck::optional("netem", "path --netem", without_detail(network::netem())),
+        DoctorCheck::optional(
+            "netem",
+            "path --netem",
+            without_detail(network::netem().map_err(super::advice::with_flags)),
+        ),
     ]
 }
 
@@ -115,8 +140,10 @@ fn conclude<'a>(checks: impl Iterator<Item = &'a DoctorCheck>) -> Result<(), Fai
         checks.filter(|check| check.outcome.is_err()).partition(|check| check.needed_for.is_none());
     let names: Vec<_> = required.iter().map(|check| check.subject.as_str()).collect();
     match (&names[..], &optional[..]) {
-        ([], []) => console::result("\nNothing is missing."),
-        ([], _) => console::result("\nCalls and runs work, except with the flags named above."),
+        ([], []) => console::print_result("\nNothing is missing."),
+        ([], _) => {
+            console::print_result("\nCalls and runs work, except with the flags named above.")
+        }
         _ => Err(Failure::Runtime(format!("calls and runs need {}: see above", names.join(", ")))),
     }
 }

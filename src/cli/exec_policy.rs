@@ -29,7 +29,7 @@ pub fn check(case: &Case, controller: Option<&str>, set: &[Override]) -> Result<
                  you trust it, pass the same name to --controller, or to --set flow.N.controller"
             )));
         }
-        command.find_program().map_err(|why| Failure::usage(ControlError::own(name, why)))?;
+        command.find_program().map_err(|why| Failure::usage(ControlError::custom(name, why)))?;
     }
     Ok(())
 }

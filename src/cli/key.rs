@@ -7,7 +7,7 @@ use clap::Args;
 
 use super::console;
 use super::failure::Failure;
-use super::overwrite::Inputs;
+use super::overwrite::InputFiles;
 use super::small_file::{self, SmallFile};
 use crate::protocol::wire::{Keying, SharedKey};
 
@@ -29,8 +29,8 @@ impl KeyArgs {
                 "{} exists: remove it, or name another",
                 path.display()
             ))),
-            Some(path) => SmallFile { path, text: key + "\n", secret: true }.draft()?.publish(),
-            None => console::result(key),
+            Some(path) => SmallFile { path, text: key + "\n", secret: true }.stage()?.commit(),
+            None => console::print_result(key),
         }
     }
 }
@@ -45,8 +45,8 @@ pub struct KeyFlags {
 
 impl KeyFlags {
     /// A list of a call's input files, which starts with the key file.
-    pub fn inputs(&self) -> Inputs {
-        let mut inputs = Inputs::default();
+    pub fn inputs(&self) -> InputFiles {
+        let mut inputs = InputFiles::default();
         if let Some(file) = &self.key_file {
             inputs.add(file, "is the key");
         }

@@ -43,7 +43,7 @@ impl ManArgs {
             let command = self.words.join(" ");
             Failure::Usage(format!("there is no command {command:?}: `tidewire --help` lists them"))
         })?;
-        console::result(text)
+        console::print_result(text)
     }
 }
 

@@ -6,7 +6,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use super::failure::Failure;
-use crate::lab::record::{CASE, InputRole, Parts, REFERENCE};
+use crate::lab::record::{CASE, InputRole, LogFiles, REFERENCE};
 use crate::lab::scenario::Case;
 use crate::lab::{InputHasher, RunRequest};
 use crate::media::catalogue::SearchPath;
@@ -19,10 +19,10 @@ const IS_SENT: &str = "is being sent";
 ///
 /// Files are identified by device and inode, so links and other paths to them are detected.
 #[derive(Debug, Default)]
-pub struct Inputs(BTreeMap<(u64, u64), &'static str>);
+pub struct InputFiles(BTreeMap<(u64, u64), &'static str>);
 
-impl Inputs {
-    pub const THE_CASE: &str = "is the case file";
+impl InputFiles {
+    pub const IS_CASE_FILE: &str = "is the case file";
 
     pub fn add(&mut self, file: &Path, description: &'static str) {
         if let Some(inode) = inode(file) {
@@ -32,9 +32,9 @@ impl Inputs {
 
     /// Adds every file that a run reads. `case` is the name or path that the case was loaded from.
     pub fn add_run(&mut self, case: &str, request: &RunRequest) {
-        self.add(Path::new(case), Self::THE_CASE);
+        self.add(Path::new(case), Self::IS_CASE_FILE);
         self.add_pipelines(&request.pipelines);
-        self.add_ingredients(&InputHasher::of_run(&request.case, &request.pipelines));
+        self.add_hashed_files(&InputHasher::of_run(&request.case, &request.pipelines));
         if let Some(Ok(video)) = request.case.video.as_deref().map(str::parse) {
             self.add_video(&video);
         }
@@ -49,7 +49,7 @@ impl Inputs {
     pub fn add_video(&mut self, video: &VideoChoice) {
         let file = match video {
             VideoChoice::File(file) => Some(file.clone()),
-            VideoChoice::Named(name) => SearchPath::of_user().require(name).ok(),
+            VideoChoice::Named(name) => SearchPath::from_env().require(name).ok(),
             _ => None,
         };
         if let Some(file) = file {
@@ -66,10 +66,10 @@ impl Inputs {
     pub fn add_controller(&mut self, name: &str) {
         let mut hasher = InputHasher::default();
         hasher.add_controller(name);
-        self.add_ingredients(&hasher);
+        self.add_hashed_files(&hasher);
     }
 
-    pub fn add_ingredients(&mut self, hasher: &InputHasher) {
+    pub fn add_hashed_files(&mut self, hasher: &InputHasher) {
         for (role, file) in hasher.files() {
             let description = match role {
                 InputRole::Trace => "is a link's trace",
@@ -104,10 +104,14 @@ impl Inputs {
             name == CASE
                 && fs::read(folder.join(CASE)).is_ok_and(|text| text == case.to_toml().as_bytes())
         };
-        let names = Parts::ALL.names().chain(report_files::ALL).filter(|name| !is_unchanged(name));
+        let names =
+            LogFiles::ALL.names().chain(report_files::ALL).filter(|name| !is_unchanged(name));
         self.check(names.map(|name| folder.join(name)), "--out")?;
         if !case.reference.is_empty() {
-            self.check(Parts::ALL.names().map(|name| folder.join(REFERENCE).join(name)), "--out")?;
+            self.check(
+                LogFiles::ALL.names().map(|name| folder.join(REFERENCE).join(name)),
+                "--out",
+            )?;
         }
         Ok(())
     }

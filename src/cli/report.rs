@@ -8,9 +8,9 @@ use clap::{ArgGroup, Args};
 use super::advice::with_flags;
 use super::console;
 use super::failure::Failure;
-use super::overwrite::Inputs;
+use super::overwrite::InputFiles;
 use crate::lab::analysis::{self, Analysis, TimeRange};
-use crate::lab::record::{self, Parts};
+use crate::lab::record::{self, LogFiles};
 use crate::lab::report;
 use crate::protocol::model::{Span, report_files};
 
@@ -66,10 +66,10 @@ impl ReportArgs {
             warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
         }
         if self.json {
-            return console::result(report::json(&analysis.summary));
+            return console::print_result(report::json(&analysis.summary));
         }
         analysis.summary.warnings = warnings;
-        console::result(report::text(&analysis.summary))?;
+        console::print_result(report::text(&analysis.summary))?;
         match written {
             Some(folder) => {
                 console::note(format_args!("report: {}", folder.join(report::PAGE).display()))
@@ -82,7 +82,7 @@ impl ReportArgs {
     /// Fails if the report would overwrite an input or, without `--force`, another run's report.
     fn check_output_folder(&self) -> Result<(), Failure> {
         let Some(out) = &self.out else { return Ok(()) };
-        let mut inputs = Inputs::default();
+        let mut inputs = InputFiles::default();
         let mut input_folders: Vec<PathBuf> =
             self.folders.iter().filter_map(|folder| folder.canonicalize().ok()).collect();
         for file in self.sent.iter().chain(&self.received) {
@@ -96,7 +96,7 @@ impl ReportArgs {
         inputs.check(report_files::ALL.map(|name| out.join(name)), "--out")?;
         let is_other_folder = out.canonicalize().is_ok_and(|out| !input_folders.contains(&out));
         if is_other_folder && !self.force {
-            Parts::ALL.check_vacant(out)?;
+            LogFiles::ALL.check_no_earlier_run(out)?;
         }
         Ok(())
     }

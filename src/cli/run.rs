@@ -8,13 +8,13 @@ use clap::Args;
 use super::advice::with_flags;
 use super::controllers::{self, check_case};
 use super::failure::Failure;
-use super::overwrite::Inputs;
+use super::overwrite::InputFiles;
 use super::sender_flags::{self, MediaFlags, SenderOptions, positive_span};
 use super::{console, exec_policy, progress_bar, signals};
 use crate::exec::ExecMode;
 use crate::lab::analysis::Summary;
 use crate::lab::scenario::{Case, Override};
-use crate::lab::{self, MediaCache, RunRequest, RunResult, drop_foreign_constants, report};
+use crate::lab::{self, MediaCache, RunRequest, RunResult, drop_unsupported_constants, report};
 use crate::protocol::model::Span;
 
 /// Where runs go when no `--out` is given.
@@ -74,7 +74,7 @@ impl RunSettingsFlags {
     /// The tuning constants that `--tune` and these overrides set for every flow.
     pub fn constant_names<'a>(&'a self, overrides: &'a [Override]) -> Vec<&'a str> {
         let tuned = self.sender.tune.iter().map(|(name, _)| name.as_str());
-        tuned.chain(overrides.iter().filter_map(Override::constant_of_every_flow)).collect()
+        tuned.chain(overrides.iter().filter_map(Override::common_tuning_key)).collect()
     }
 }
 
@@ -84,9 +84,9 @@ impl RunArgs {
     /// Flags override the case file, and `--set` overrides both.
     pub fn request(&self) -> Result<RunRequest, Failure> {
         let constants = self.run_flags.constant_names(&self.set);
-        let check = |case: &Case| check_case(&drop_foreign_constants(case.clone(), &constants));
+        let check = |case: &Case| check_case(&drop_unsupported_constants(case.clone(), &constants));
         let case = Case::load_with(&self.case, &self.set, &check, |case| self.apply_flags(case))?;
-        let case = drop_foreign_constants(case, &constants);
+        let case = drop_unsupported_constants(case, &constants);
         exec_policy::check(&case, self.controller.as_deref(), &self.set)?;
         let request = RunRequest::new(case, self.run_flags.media.pipelines.load()?);
         let mode = if self.live { ExecMode::Asynchronous } else { ExecMode::Synchronous };
@@ -112,7 +112,7 @@ impl RunArgs {
         // `--tune` and `--feedback` are for the controller under test, and may not suit others.
         let for_kept_controllers =
             SenderOptions { tune: Vec::new(), feedback: None, ..sender.clone() };
-        let has_controller_under_test = !case.keeps_controllers();
+        let has_controller_under_test = !case.all_flows_keep_controller();
         for flow in &mut case.flows {
             if !flow.keep_controller
                 && let Some(controller) = &self.controller
@@ -133,20 +133,20 @@ impl RunArgs {
     pub fn run(self) -> Result<(), Failure> {
         let request = self.request()?;
         let folder = self.out.clone().unwrap_or_else(|| {
-            usual_folder(&request.case, &request.case.flows[0].sender.controller, self.force)
+            default_folder(&request.case, &request.case.flows[0].sender.controller, self.force)
         });
-        let mut inputs = Inputs::default();
+        let mut inputs = InputFiles::default();
         inputs.add_run(&self.case, &request);
         inputs.check_run_folder(&folder, &request.case)?;
         inputs.check(&self.save, "--save")?;
         request.case.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
         let media_cache = MediaCache::default();
-        media_cache.footage(&request)?;
+        media_cache.load(&request)?;
         let stop = signals::stop_flag()?;
         console::note(start_message(&request));
         let used = &request.case.flows[0].sender.controller;
         if self.controller.as_ref().is_some_and(|name| name != used)
-            && request.case.keeps_controllers()
+            && request.case.all_flows_keep_controller()
         {
             tracing::warn!(
                 "--controller has no effect, as the case keeps {used}: use --set controller=NAME"
@@ -156,18 +156,18 @@ impl RunArgs {
         let bar = progress_bar::bar(100, "{percent}%");
         let result = lab::run(&request, &folder, &media_cache, &mut |done| {
             bar.set_position((done * 100.0) as u64);
-            lab::unless_stopped(&stop)
+            lab::break_if_stopped(&stop)
         });
         bar.finish_and_clear();
 
-        let RunResult { summary, notices } = result?;
-        for warning in notices {
+        let RunResult { summary, warnings } = result?;
+        for warning in warnings {
             tracing::warn!("{}", with_flags(warning));
         }
-        present(&summary, &folder, self.json)?;
+        print_summary(&summary, &folder, self.json)?;
         let stopped = stop.load(Ordering::Relaxed);
         if self.check {
-            return check(if stopped { None } else { Some(&summary) });
+            return check_expectations(if stopped { None } else { Some(&summary) });
         }
         if stopped {
             tracing::warn!("the run was stopped, so the report covers only the part that ran");
@@ -177,7 +177,7 @@ impl RunArgs {
 }
 
 /// The default output folder, `runs/CASE-ENDPOINT-seedN`, with a number added if it exists.
-pub(super) fn usual_folder(case: &Case, endpoint: &str, force: bool) -> PathBuf {
+pub(super) fn default_folder(case: &Case, endpoint: &str, force: bool) -> PathBuf {
     let name = format!("{}-{endpoint:.40}-seed{}", case.name, case.seed);
     let name = name.replace(|c: char| !c.is_alphanumeric() && c != '.' && c != '-', "_");
     let mut folder = PathBuf::from(DEFAULT_PARENT_FOLDER).join(&name);
@@ -197,18 +197,18 @@ fn start_message(request: &RunRequest) -> String {
 }
 
 /// Prints a run's metrics, and the path of its HTML report.
-pub(super) fn present(summary: &Summary, folder: &Path, json: bool) -> Result<(), Failure> {
-    console::result(if json { report::json(summary) } else { report::text(summary) })?;
+pub(super) fn print_summary(summary: &Summary, folder: &Path, json: bool) -> Result<(), Failure> {
+    console::print_result(if json { report::json(summary) } else { report::text(summary) })?;
     console::note(format_args!("report: {}", folder.join(report::PAGE).display()));
     Ok(())
 }
 
 /// Implements `--check`: fails unless the expectations hold. `None` is a run that was stopped.
-pub(super) fn check(summary: Option<&Summary>) -> Result<(), Failure> {
+pub(super) fn check_expectations(summary: Option<&Summary>) -> Result<(), Failure> {
     let Some(summary) = summary else {
         return Err(Failure::runtime("the run was stopped before it could be judged"));
     };
-    match report::fault(summary) {
+    match report::check_failure(summary) {
         Some(reason) => Err(Failure::Runtime(reason)),
         None => Ok(()),
     }

@@ -56,7 +56,7 @@ impl WriteSdpFlags {
                 "--write-sdp needs the three ports above {to}: choose a lower one"
             ))
         })?;
-        let SessionDescription { formats, keying, .. } = offer.call.clone();
+        let SessionDescription { formats, keying, .. } = offer.description.clone();
         Ok((formats, keying, Some(SdpFile { path: path.clone(), offer })))
     }
 }
@@ -69,8 +69,8 @@ pub struct SdpFile {
 }
 
 impl SdpFile {
-    pub fn with(&self, sent: &SentStreams) -> SmallFile {
-        let secret = !matches!(self.offer.call.keying, Keying::Plain);
+    pub fn to_file(&self, sent: &SentStreams) -> SmallFile {
+        let secret = !matches!(self.offer.description.keying, Keying::Plain);
         SmallFile { path: self.path.clone(), text: self.offer.text(sent), secret }
     }
 }

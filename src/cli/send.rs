@@ -5,7 +5,7 @@ use clap::Args;
 use super::address::HostPort;
 use super::failure::Failure;
 use super::key::KeyFlags;
-use super::live::{self, CallFlags, CallPlan, Outgoing, PortFlags};
+use super::live::{self, CallFlags, CallPlan, PortFlags, SendPlan};
 use super::sdp::WriteSdpFlags;
 use super::sender_flags::{MediaFlags, SenderFlags};
 use crate::media::AudioChoice;
@@ -40,7 +40,7 @@ pub struct SendArgs {
 
 impl SendArgs {
     pub fn run(self) -> Result<(), Failure> {
-        let outgoing = Outgoing::new(&self.media, &self.sender)?;
+        let outgoing = SendPlan::new(&self.media, &self.sender)?;
         let (rtp, local) = self.peer.route(self.local.as_ref())?;
         let rtcp = self.peer_rtcp_port.map(|port| {
             let mut address = rtp;

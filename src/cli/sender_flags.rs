@@ -101,7 +101,7 @@ pub struct SenderOptions {
     #[arg(long)]
     pub no_fec: bool,
     /// Set a tuning constant of the congestion controller (repeatable)
-    #[arg(long, value_name = "NAME=NUMBER", value_parser = constant)]
+    #[arg(long, value_name = "NAME=NUMBER", value_parser = tuning_constant)]
     pub tune: Vec<(String, f64)>,
     #[command(flatten)]
     pub breakers: BreakerFlags,
@@ -228,7 +228,7 @@ fn probability(text: &str) -> Result<f64, String> {
 }
 
 /// Parses `NAME=NUMBER`.
-pub fn constant(text: &str) -> Result<(String, f64), &'static str> {
+pub fn tuning_constant(text: &str) -> Result<(String, f64), &'static str> {
     let parsed = text.split_once('=').and_then(|(name, value)| {
         Some((name.trim().into(), value.trim().parse::<f64>().ok().filter(|v| v.is_finite())?))
     });

@@ -35,24 +35,24 @@ pub struct SmallFile {
 ///
 /// So a program that waits for the file never sees part of it, and an older file's permissions are
 /// not inherited.
-pub struct Draft<'a> {
+pub struct StagedFile<'a> {
     file: &'a SmallFile,
     /// The temporary file. `None` for a pipe, a device or a symbolic link, which is written directly.
     staged: Option<PathBuf>,
 }
 
 impl SmallFile {
-    pub fn draft(&self) -> Result<Draft<'_>, Failure> {
-        let mut draft = Draft { file: self, staged: None };
+    pub fn stage(&self) -> Result<StagedFile<'_>, Failure> {
+        let mut file = StagedFile { file: self, staged: None };
         if self.path.is_dir() {
             return Err(self.write_error(&io::ErrorKind::IsADirectory.into()));
         }
         if fs::symlink_metadata(&self.path).ok().is_none_or(|found| found.is_file()) {
             let staged = self.path.with_added_extension(format!("{}.part", std::process::id()));
-            let written = self.write_to(draft.staged.insert(staged), true);
+            let written = self.write_to(file.staged.insert(staged), true);
             written.map_err(|error| self.write_error(&error))?;
         }
-        Ok(draft)
+        Ok(file)
     }
 
     fn write_to(&self, path: &Path, is_new: bool) -> io::Result<()> {
@@ -74,8 +74,8 @@ impl fmt::Debug for SmallFile {
     }
 }
 
-impl Draft<'_> {
-    pub fn publish(self) -> Result<(), Failure> {
+impl StagedFile<'_> {
+    pub fn commit(self) -> Result<(), Failure> {
         let path = &self.file.path;
         let published = match &self.staged {
             Some(staged) => fs::rename(staged, path),
@@ -85,7 +85,7 @@ impl Draft<'_> {
     }
 }
 
-impl Drop for Draft<'_> {
+impl Drop for StagedFile<'_> {
     fn drop(&mut self) {
         if let Some(staged) = &self.staged {
             // After a rename, it no longer exists.

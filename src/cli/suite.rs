@@ -12,13 +12,13 @@ use super::advice::with_flags;
 use super::compare::ComparisonFlags;
 use super::failure::Failure;
 use super::list_flags::{ControllerList, JobsFlag, positive_count, sweep};
-use super::overwrite::Inputs;
+use super::overwrite::InputFiles;
 use super::run_command::{self, RecordedRunFlags, flag_with_value};
 use super::{console, progress_bar, signals};
 use crate::exec::CommandLine;
 use crate::lab::report::Comparison;
 use crate::lab::suite::{GridPoint, SuiteGrid, SuiteJob, SuiteObserver, SuiteRunner, Sweep};
-use crate::lab::{self, LabError, takes_constant};
+use crate::lab::{self, LabError, accepts_constant};
 
 /// Run many cases, controllers, settings and seeds in parallel, and compare the results
 #[derive(Debug, Args)]
@@ -62,12 +62,12 @@ impl SuiteArgs {
         let mut jobs = Vec::new();
         let mut commands = Vec::new();
         let mut planned = BTreeSet::new();
-        let mut inputs = Inputs::default();
+        let mut inputs = InputFiles::default();
         let mut warnings = BTreeSet::new();
         for mut point in grid.points()? {
-            let flags = self.drop_foreign_constants(&mut point, &controllers, &mut warnings);
+            let flags = self.drop_unsupported_constants(&mut point, &controllers, &mut warnings);
             let request = run_command::parse_request(&flags.run_arguments(&point))?;
-            if request.case.keeps_controllers() {
+            if request.case.all_flows_keep_controller() {
                 // Such a case is the same for every controller, so it runs only once.
                 point.controller = None;
             }
@@ -92,12 +92,12 @@ impl SuiteArgs {
         }
         inputs.check(Comparison::FILES.map(|name| self.out.join(name)), "--out")?;
         warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
-        if self.list { console::result(commands.join("\n")) } else { self.run_jobs(&jobs) }
+        if self.list { console::print_result(commands.join("\n")) } else { self.run_jobs(&jobs) }
     }
 
     /// Removes the tuning constants of the suite's other controllers from a point, and returns the
     /// flags without them. So one controller's constant can be swept while others are baselines.
-    fn drop_foreign_constants(
+    fn drop_unsupported_constants(
         &self,
         point: &mut GridPoint,
         controllers: &[String],
@@ -105,8 +105,8 @@ impl SuiteArgs {
     ) -> RecordedRunFlags {
         let Some(controller) = &point.controller else { return self.run_flags.clone() };
         let is_foreign = |name: &str| {
-            !takes_constant(controller, name)
-                && controllers.iter().any(|other| takes_constant(other, name))
+            !accepts_constant(controller, name)
+                && controllers.iter().any(|other| accepts_constant(other, name))
         };
         for name in self.run_flags.parsed.constant_names(&point.set) {
             if is_foreign(name) {
@@ -114,7 +114,7 @@ impl SuiteArgs {
                     .insert(format!("{controller} has no constant {name}, and runs without it"));
             }
         }
-        point.set.retain(|change| !change.constant_of_every_flow().is_some_and(is_foreign));
+        point.set.retain(|change| !change.common_tuning_key().is_some_and(is_foreign));
         self.run_flags.filter_constants(|name| !is_foreign(name))
     }
 

@@ -44,7 +44,7 @@ impl ControllerProcess {
     }
 
     fn spawn(command: &CommandLine) -> io::Result<Self> {
-        let guard = CleanupGuard::post(&["kill", "-KILL", "0"])?;
+        let guard = CleanupGuard::spawn(&["kill", "-KILL", "0"])?;
         let mut process = Command::new(&command.program)
             .args(&command.arguments)
             .process_group(guard.group().as_raw())

@@ -12,7 +12,7 @@ pub struct CleanupGuard(Child);
 
 impl CleanupGuard {
     /// Starts the shell, and returns once it ignores the signals that would end it too early.
-    pub fn post(cleanup: &[&str]) -> io::Result<Self> {
+    pub fn spawn(cleanup: &[&str]) -> io::Result<Self> {
         let child = Command::new("/bin/sh")
             .args([
                 "-c",

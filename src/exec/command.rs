@@ -19,7 +19,7 @@ impl CommandLine {
     /// Returns `None` unless the name has the form `exec:COMMAND`.
     pub fn from_controller_name(name: &str) -> Result<Option<Self>, ControlError> {
         let Some(text) = name.strip_prefix(PREFIX) else { return Ok(None) };
-        let invalid = |why: &str| ControlError::own(name, why);
+        let invalid = |why: &str| ControlError::custom(name, why);
         let mut words = shlex::split(text).ok_or_else(|| invalid("close its quote"))?.into_iter();
         let program =
             words.next().ok_or_else(|| invalid("add a command, as in 'exec:python3 mine.py'"))?;

@@ -11,7 +11,7 @@ mod controller;
 mod dependencies;
 mod messages;
 
-pub use algorithm::{ExecMode, ExecMode as Mode, algorithm};
+pub use algorithm::{ExecMode, algorithm};
 pub use async_child::wait_for_children;
 pub use cleanup_guard::CleanupGuard;
 pub use command::CommandLine;

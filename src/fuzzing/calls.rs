@@ -65,7 +65,7 @@ pub fn build_call([controller, feedback, options]: CallOptions) -> Bench {
         _ => Keying::Plain,
     };
     let multiplexed = !has(SEPARATE_PORTS);
-    for EndpointConfig { formats, port, .. } in &mut ends {
+    for EndpointConfig { params: formats, transport: port, .. } in &mut ends {
         formats.bundle = multiplexed;
         formats.rtcp_mux = multiplexed;
         formats.reduced_size = multiplexed;

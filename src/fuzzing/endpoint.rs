@@ -67,7 +67,7 @@ fn deliver(bench: &mut Bench, flags: u8, input: &mut &[u8]) -> Option<()> {
         mutated_copy(&bench.ends[1 - to], flags & COPY_RTCP != 0, input)?
     };
     let remote = match flags & FROM_OTHER_PORT {
-        0 => component.beside(address(1 - to))?,
+        0 => component.address(address(1 - to))?,
         _ => SocketAddr::new(address(1 - to).ip(), 9),
     };
     let ecn = [Ecn::NotEct, Ecn::Ect0, Ecn::Ect1, Ecn::Ce][usize::from(flags >> 6)];

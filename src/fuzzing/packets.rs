@@ -145,10 +145,10 @@ fn srtp(input: &[u8]) -> Option<()> {
     // Before its epoch, a decryptor skips the slow search for the rollover counter.
     let now = Time::default() - Span::secs(i64::from(!input.len().is_multiple_of(64)));
     let accepted = split_datagrams(input).filter_map(|datagram| {
-        assert_eq!(decryptor.open(now, datagram), None);
-        let encrypted = encryptor.seal(datagram)?;
-        decryptor.open(now, &encrypted)?;
-        assert_eq!(decryptor.open(now, &encrypted), None);
+        assert_eq!(decryptor.decrypt(now, datagram), None);
+        let encrypted = encryptor.encrypt(datagram)?;
+        decryptor.decrypt(now, &encrypted)?;
+        assert_eq!(decryptor.decrypt(now, &encrypted), None);
         Some(())
     });
     accepted.last()

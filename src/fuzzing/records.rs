@@ -12,7 +12,7 @@ use super::calls::sample_datagrams;
 use super::files::{TempFolder, in_each_encoding};
 use super::target::{Harness, Target};
 use crate::lab::analysis::{TimeRange, analyse};
-use crate::lab::record::{self, Parts, RunRecords};
+use crate::lab::record::{self, LogFiles, RunRecords};
 use crate::lab::report::{self, SUMMARY};
 use crate::lab::scenario::Case;
 use crate::lab::{self, MediaCache, RunRequest};
@@ -68,7 +68,7 @@ static RUN_FILES: LazyLock<BTreeMap<&str, Vec<u8>>> = LazyLock::new(|| {
         let is_log = name.ends_with(".log") || name.ends_with(".jsonl");
         (name, if is_log { truncate_log(&text) } else { text }.into_bytes())
     };
-    Parts::ALL.names().chain([SUMMARY]).map(read).collect()
+    LogFiles::ALL.names().chain([SUMMARY]).map(read).collect()
 });
 
 /// The first few lines of each kind of event, and the first few dozen packets.
@@ -85,7 +85,7 @@ fn truncate_log(log: &str) -> String {
 
 fn run_folder(name: &str, content: &[u8]) -> Option<()> {
     let temp = TempFolder::new();
-    for other in Parts::ALL.names() {
+    for other in LogFiles::ALL.names() {
         temp.write(other, if other == name { content } else { &RUN_FILES[other] });
     }
     analyse_and_report(record::read_folders(&[temp.path().into()]).ok()?, &temp)

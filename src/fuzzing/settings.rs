@@ -8,9 +8,9 @@ use super::files::{TempFolder, in_each_encoding};
 use super::target::{Harness, Target};
 use crate::exec::Response;
 use crate::lab::check_case;
-use crate::lab::path::{Content, MTU, Packet, Path};
+use crate::lab::path::{MTU, Packet, Path, TrafficKind};
 use crate::lab::scenario::{BuiltIn, Case, Override};
-use crate::protocol::control::{Bounds, feasible};
+use crate::protocol::control::{Bounds, sanitize};
 use crate::protocol::endpoint::{Endpoint, EndpointConfig};
 use crate::protocol::model::{
     Codec, Direction, Ecn, Rate, ReceiverSettings, Seed, SenderSettings, Span, Time,
@@ -122,7 +122,8 @@ fn simulate_path(mut case: Case, trace: &[u8]) -> Option<()> {
         if path.deadline() <= next_packet {
             path.handle_timeout(path.deadline());
         } else if sent < PACKETS {
-            let packet = Packet { size: MTU, ecn: Ecn::Ect1, content: Content::Other, body: () };
+            let packet =
+                Packet { size: MTU, ecn: Ecn::Ect1, content: TrafficKind::Other, body: () };
             path.send(next_packet, Direction::Forward, flow, packet);
             sent += 1;
         }
@@ -148,8 +149,8 @@ fn description(input: &[u8]) -> Option<()> {
         SessionDescription::parse(&String::from_utf8_lossy(input)).ok()?;
     assert!(ports.iter().all(|(_, address)| address.port() != 0));
     let receiver = Some(ReceiverSettings::default());
-    let mut settings = EndpointConfig { receiver, formats, ..EndpointConfig::default() };
-    settings.port.keying = keying;
+    let mut settings = EndpointConfig { receiver, params: formats, ..EndpointConfig::default() };
+    settings.transport.keying = keying;
     Endpoint::new(settings, Seed(1), Time::default()).unwrap();
     Some(())
 }
@@ -166,7 +167,7 @@ fn response(input: &[u8]) -> Option<()> {
     let (min, max) = (Rate::kbps(100.0), Rate::kbps(900.0));
     let bounds = Bounds { min, start: min, max, priority: 1.0 };
     let decision = Response::parse(input)
-        .and_then(|response| feasible(response.decision(), bounds))
+        .and_then(|response| sanitize(response.decision(), bounds))
         .inspect_err(|why| assert!(why.chars().count() < 500 && !why.contains(char::is_control)))
         .ok()?;
     assert!((min..=max).contains(&decision.budget) && decision.padding <= max * 4.0);

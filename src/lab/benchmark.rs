@@ -8,12 +8,12 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 use crate::lab::analysis::Summary;
 use crate::lab::error::LabError;
 use crate::lab::media_cache::MediaCache;
-use crate::lab::report::benchmark::{BenchmarkRow, Figures, MadeBy, PathClass};
+use crate::lab::report::benchmark::{BenchmarkMetrics, BenchmarkRow, ContenderInputs, PathClass};
 use crate::lab::request::RunRequest;
 use crate::lab::run::{measure, run};
-use crate::lab::run_inputs::differences;
+use crate::lab::run_inputs::changed_inputs;
 use crate::lab::scenario::Case;
-use crate::lab::workers::{parallel_for_each, unless_stopped};
+use crate::lab::workers::{break_if_stopped, parallel_for_each};
 use crate::protocol::model::Span;
 
 /// One run of a benchmark: one controller configuration on one path.
@@ -40,7 +40,7 @@ pub fn run_all(
     threads: usize,
     stop: &AtomicBool,
     on_finished: impl Fn() + Sync,
-) -> Result<(Vec<BenchmarkRow>, BTreeMap<String, MadeBy>), LabError> {
+) -> Result<(Vec<BenchmarkRow>, BTreeMap<String, ContenderInputs>), LabError> {
     let made_by = Mutex::new(BTreeMap::new());
     let media_cache = MediaCache::default();
     let slots: Vec<_> = runs.iter().map(|run| (run, OnceLock::new())).collect();
@@ -67,7 +67,7 @@ pub fn run_all(
 
 impl BenchmarkRun {
     fn execute(&self, media_cache: &MediaCache, stop: &AtomicBool) -> Result<Summary, LabError> {
-        let progress = &mut |_| unless_stopped(stop);
+        let progress = &mut |_| break_if_stopped(stop);
         Ok(match &self.folder {
             Some(folder) => run(&self.request, folder, media_cache, progress)?.summary,
             None => measure(&self.request, None, media_cache, progress)?.0.summary,
@@ -78,14 +78,14 @@ impl BenchmarkRun {
     fn check_inputs_unchanged(
         &self,
         summary: &Summary,
-        made_by: &mut BTreeMap<String, MadeBy>,
+        made_by: &mut BTreeMap<String, ContenderInputs>,
     ) -> Result<(), LabError> {
-        let first = made_by.entry(self.entry.clone()).or_insert_with(|| MadeBy {
+        let first = made_by.entry(self.entry.clone()).or_insert_with(|| ContenderInputs {
             flags: self.flags.clone(),
             ingredients: summary.run.ingredients.clone(),
             provenance: summary.run.provenance.clone(),
         });
-        let changed = Vec::from_iter(differences(&first.ingredients, &summary.run.ingredients));
+        let changed = Vec::from_iter(changed_inputs(&first.ingredients, &summary.run.ingredients));
         if changed.is_empty() {
             return Ok(());
         }
@@ -99,7 +99,12 @@ impl BenchmarkRun {
 
     fn row(&self, summary: &Summary) -> BenchmarkRow {
         let class = path_class(&self.request.case, summary);
-        BenchmarkRow::new(self.entry.clone(), class, Figures::of(summary), self.replay.clone())
+        BenchmarkRow::new(
+            self.entry.clone(),
+            class,
+            BenchmarkMetrics::of(summary),
+            self.replay.clone(),
+        )
     }
 }
 
@@ -115,7 +120,7 @@ fn path_class(case: &Case, summary: &Summary) -> PathClass {
     PathClass {
         path: case.name.clone(),
         capacity: capacity.into(),
-        capacity_kbps: summary.links.first().and_then(|link| link.figures.capacity_kbps),
+        capacity_kbps: summary.links.first().and_then(|link| link.metrics.capacity_kbps),
         delay_ms: link.delay.at(Span::ZERO).as_millis(),
         queue_ms: link.queue.as_millis(),
         discipline: link.discipline.to_string(),

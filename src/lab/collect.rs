@@ -10,7 +10,7 @@ use serde_json::Value;
 use crate::diagnostic::Diagnostic;
 use crate::lab::analysis::{Summary, TimeRange, analyse};
 use crate::lab::error::LabError;
-use crate::lab::record::{self, CASE, FORMAT, Parts};
+use crate::lab::record::{self, CASE, FORMAT, LogFiles};
 use crate::lab::report::{ComparedRun, Comparison, SUMMARY};
 use crate::lab::scenario::Case;
 use crate::lab::suite::FINGERPRINT_FILE;
@@ -84,12 +84,12 @@ impl RunSearch {
             let summary = include_dead_time(folder, read_summary(&folder.join(SUMMARY))?);
             self.runs.push(compared_run(folder, summary)?);
             // `report --out` writes a summary without logs, perhaps into a folder that holds runs.
-            if Parts::ALL.check_vacant(folder).is_ok() {
+            if LogFiles::ALL.check_no_earlier_run(folder).is_ok() {
                 self.visit_subfolders(folder, depth)?;
             }
         } else if folder.join(CASE).exists() || folder.join(FINGERPRINT_FILE).exists() {
             self.unfinished.push(folder.into());
-        } else if Parts::CALL.check_vacant(folder).is_err() {
+        } else if LogFiles::CALL.check_no_earlier_run(folder).is_err() {
             // A call writes logs but no summary.
             let run = record::read_folders(&[folder.into()])
                 .map_err(|error| LabError::Input(error.into()))?;

@@ -14,7 +14,7 @@ use crate::media::{AudioChoice, VideoChoice};
 pub struct MediaCache(Mutex<Option<((VideoChoice, AudioChoice), SourceMedia)>>);
 
 impl MediaCache {
-    pub fn footage(&self, request: &RunRequest) -> Result<SourceMedia, LabError> {
+    pub fn load(&self, request: &RunRequest) -> Result<SourceMedia, LabError> {
         let wanted = media_of(&request.case)?;
         let mut held = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         let source_media = match held.take().filter(|(choice, _)| *choice == wanted) {

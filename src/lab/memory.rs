@@ -44,7 +44,7 @@ pub fn check(case: &Case) -> Result<(), LabError> {
 /// The memory for the case and its reference run, if every flow sends at its maximum rate.
 fn estimate(case: &Case) -> DataSize {
     let flows = case.flows.iter().map(|flow| {
-        let active = (case.stop_of(flow) - flow.start).max(Span::ZERO);
+        let active = (case.stop_time(flow) - flow.start).max(Span::ZERO);
         let full_packets = (flow.sender.max_rate * active).as_bytes() as f64 / MAX_DATAGRAM as f64;
         let packets = full_packets + active / VideoFormat::CIF_30.interval + active / AUDIO_FRAME;
         packets * BYTES_PER_PACKET + active.as_secs() * BYTES_PER_SECOND

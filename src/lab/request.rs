@@ -27,7 +27,7 @@ pub struct RunRequest {
 impl RunRequest {
     /// A run in virtual time, with the default video and audio if the case names none.
     pub fn new(mut case: Case, pipelines: Pipelines) -> Self {
-        case.video.get_or_insert_with(|| VideoChoice::usual().to_string());
+        case.video.get_or_insert_with(|| VideoChoice::default_source().to_string());
         case.audio.get_or_insert_with(|| AudioChoice::default().to_string());
         Self {
             case,
@@ -89,7 +89,7 @@ fn setting_at_fault(error: &ConfigError) -> String {
         ConfigError::OutOfRange { name, .. } => {
             format!(".{name}")
         }
-        ConfigError::Control(ControlError::Own { .. }) => ".controller".into(),
+        ConfigError::Control(ControlError::Custom { .. }) => ".controller".into(),
         ConfigError::Control(ControlError::UnknownConstant { name, .. }) => {
             format!(".tuning.{name}")
         }

@@ -8,7 +8,7 @@ use super::analysis::{Analysis, Summary, TimeRange, analyse};
 use super::error::LabError;
 use super::harness::{Recorders, RunWarnings, SourceMedia};
 use super::media_cache::MediaCache;
-use super::record::{Header, Parts, REFERENCE, RunRecords, remove_ingredients};
+use super::record::{Header, LogFiles, REFERENCE, RunRecords, remove_inputs};
 use super::request::RunRequest;
 use super::run_inputs::InputHasher;
 use super::scenario::Case;
@@ -24,7 +24,7 @@ type RunProgress<'p> = &'p mut dyn FnMut(f64) -> ControlFlow<()>;
 pub struct RunResult {
     pub summary: Summary,
     /// The endpoints' warnings.
-    pub notices: RunWarnings,
+    pub warnings: RunWarnings,
 }
 
 /// Plays a request, and writes its logs and report to `folder`. It prints nothing.
@@ -37,14 +37,14 @@ pub fn run(
     progress: RunProgress,
 ) -> Result<RunResult, LabError> {
     if !request.force {
-        Parts::ALL.check_vacant(folder)?;
+        LogFiles::ALL.check_no_earlier_run(folder)?;
         if !request.case.reference.is_empty() {
-            Parts::ALL.check_vacant(&folder.join(REFERENCE))?;
+            LogFiles::ALL.check_no_earlier_run(&folder.join(REFERENCE))?;
         }
     }
     let (analysis, warnings) = measure(request, Some(folder), cache, progress)?;
     report::write(&analysis, folder)?;
-    Ok(RunResult { summary: analysis.summary, notices: warnings })
+    Ok(RunResult { summary: analysis.summary, warnings: warnings })
 }
 
 /// Plays the case, and then its reference case if it has one. Without a folder it writes nothing.
@@ -78,7 +78,7 @@ pub(super) fn measure(
 /// verdicts.
 fn remove_reference(folder: &Path) {
     // They may never have been written.
-    for name in Parts::ALL.names() {
+    for name in LogFiles::ALL.names() {
         let _ = fs::remove_file(folder.join(name));
     }
     let _ = fs::remove_dir(folder);
@@ -91,7 +91,7 @@ pub(super) fn play(
     cache: &MediaCache,
     progress: RunProgress,
 ) -> Result<(RunRecords, RunWarnings), LabError> {
-    let source_media = cache.footage(request)?;
+    let source_media = cache.load(request)?;
     memory::check(&request.case)?;
     let ingredients = InputHasher::of_run(&request.case, &request.pipelines);
     let header = Header { ingredients: ingredients.list(), ..header(request, &source_media) };
@@ -99,7 +99,7 @@ pub(super) fn play(
 
     let outputs = ingredients.outputs();
     if let Some(folder) = folder {
-        remove_ingredients(folder, &outputs)?;
+        remove_inputs(folder, &outputs)?;
     }
     let senders = run.senders.iter_mut().flat_map(|side| &mut side.header);
     let receivers = run.receivers.iter_mut().flat_map(|side| &mut side.header);

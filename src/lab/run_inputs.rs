@@ -133,7 +133,7 @@ impl InputHasher {
 }
 
 /// The names of the inputs that differ between two runs, or that only one of them has.
-pub fn differences<'i>(
+pub fn changed_inputs<'i>(
     one: impl IntoIterator<Item = &'i RunInput>,
     other: impl IntoIterator<Item = &'i RunInput>,
 ) -> BTreeSet<String> {

@@ -7,7 +7,7 @@ use crate::protocol::model::{SenderSettings, Tuning};
 
 /// Whether the controller accepts this constant. A user's own controller declares no names, so it
 /// accepts all.
-pub fn takes_constant(controller: &str, name: &str) -> bool {
+pub fn accepts_constant(controller: &str, name: &str) -> bool {
     let Ok(algorithm) = Registry::default().get(controller) else { return true };
     let built = algorithm.build(Bounds::default(), &Tuning::from([(name.into(), 0.0)]));
     !matches!(built, Err(ControlError::UnknownConstant { .. }))
@@ -15,9 +15,9 @@ pub fn takes_constant(controller: &str, name: &str) -> bool {
 
 /// Removes each named constant from the flows whose controllers do not have it. A constant that no
 /// flow's controller has is kept, so that validation reports it.
-pub fn drop_foreign_constants(mut case: Case, names: &[&str]) -> Case {
+pub fn drop_unsupported_constants(mut case: Case, names: &[&str]) -> Case {
     for &name in names {
-        let accepts = |sender: &SenderSettings| takes_constant(&sender.controller, name);
+        let accepts = |sender: &SenderSettings| accepts_constant(&sender.controller, name);
         if case
             .flows
             .iter()

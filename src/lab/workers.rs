@@ -29,6 +29,6 @@ pub fn parallel_for_each<T: Sync>(
 }
 
 /// The result for a run's progress callback: it ends the run once `stop` is set.
-pub fn unless_stopped(stop: &AtomicBool) -> ControlFlow<()> {
+pub fn break_if_stopped(stop: &AtomicBool) -> ControlFlow<()> {
     if stop.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
 }

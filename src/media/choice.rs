@@ -25,11 +25,11 @@ pub enum VideoChoice {
 impl VideoChoice {
     /// The default source: Foreman if it is installed, and otherwise `generated`. A build without
     /// GStreamer uses `synthetic`.
-    pub fn usual() -> Self {
+    pub fn default_source() -> Self {
         if cfg!(not(feature = "live")) {
             return Self::Synthetic;
         }
-        match SearchPath::of_user().find("foreman") {
+        match SearchPath::from_env().find("foreman") {
             Some(_) => Self::Named("foreman".into()),
             None => Self::Generated,
         }

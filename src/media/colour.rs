@@ -63,7 +63,7 @@ impl ColourSpace {
         let sample = |offset: i32, sum: i32| {
             (offset + ((sum + (1 << (PRECISION - 1))) >> PRECISION)).clamp(0, 255) as u8
         };
-        Picture::painted(picture.size(), |plane, y, row| {
+        Picture::from_rows(picture.size(), |plane, y, row| {
             let [of_luma, of_blue, of_red] = factors[plane];
             let chroma_y = if plane == 0 { y / 2 } else { y };
             let from_chroma = blue.row(chroma_y).iter().zip(red.row(chroma_y)).map(|(&cb, &cr)| {

@@ -4,16 +4,15 @@ use super::catalogue::SearchPath;
 use super::gst::{self, MonitoredPipeline};
 use super::pipelines::{Pipelines, Role};
 use super::video::{VideoFile, wayland_problem};
+use crate::diagnostic::{Diagnostic, Setting};
 
 /// The result of checking one GStreamer pipeline.
 #[derive(Debug)]
 pub struct PipelineCheck {
-    pub role: &'static str,
-    /// The flag that needs it. A call with no flags needs those that have none.
-    pub needed_for: Option<&'static str>,
+    pub role: Role,
     pub is_device: bool,
     /// What is missing, with its remedy.
-    pub outcome: Result<(), String>,
+    pub outcome: Result<(), Diagnostic>,
 }
 
 /// GStreamer's version.
@@ -24,10 +23,9 @@ pub fn gstreamer() -> Result<String, String> {
 }
 
 /// Builds each pipeline, and opens its device. Nothing is captured, shown or played.
-pub fn descriptions(pipelines: &Pipelines) -> Vec<PipelineCheck> {
+pub fn check_pipelines(pipelines: &Pipelines) -> Vec<PipelineCheck> {
     let check = |role: Role| PipelineCheck {
-        role: role.name(),
-        needed_for: needed_for(role),
+        role,
         is_device: device_remedy(role).is_some(),
         outcome: check_pipeline(role, pipelines),
     };
@@ -35,16 +33,16 @@ pub fn descriptions(pipelines: &Pipelines) -> Vec<PipelineCheck> {
 }
 
 /// Checks that a named clip decodes, and returns its path.
-pub fn clip(name: &str, pipelines: &Pipelines) -> Result<String, String> {
-    let path = SearchPath::of_user().require(name).map_err(|error| error.to_string())?;
-    VideoFile::open(&path, pipelines).map_err(|error| error.to_string())?;
+pub fn clip(name: &str, pipelines: &Pipelines) -> Result<String, Diagnostic> {
+    let path = SearchPath::from_env().require(name)?;
+    VideoFile::open(&path, pipelines)?;
     Ok(path.display().to_string())
 }
 
-fn check_pipeline(role: Role, pipelines: &Pipelines) -> Result<(), String> {
+fn check_pipeline(role: Role, pipelines: &Pipelines) -> Result<(), Diagnostic> {
     let description = pipelines.get(role);
     if let Some(problem) = wayland_problem(&description) {
-        return Err(problem.into());
+        return Err(Diagnostic::new(problem, &[Setting::Pipeline]));
     }
     let elements = description.elements;
     let pipeline = MonitoredPipeline::parse(&match role {
@@ -52,23 +50,8 @@ fn check_pipeline(role: Role, pipelines: &Pipelines) -> Result<(), String> {
         _ => format!("{elements} ! fakesink"),
     })?;
     match device_remedy(role) {
-        Some(remedy) => pipeline.open_devices().map_err(|why| format!("{why}: {remedy}")),
+        Some(remedy) => pipeline.open_devices().map_err(|why| format!("{why}: {remedy}").into()),
         None => Ok(()),
-    }
-}
-
-fn needed_for(role: Role) -> Option<&'static str> {
-    match role {
-        Role::Vp8Encoder | Role::Vp8Decoder | Role::OpusEncoder => None,
-        Role::Vp9Encoder | Role::Vp9Decoder => Some("--codec vp9"),
-        Role::H264Encoder | Role::H264Decoder => Some("--codec h264"),
-        Role::VideoFile => Some("--video FILE"),
-        Role::AudioFile => Some("--audio FILE"),
-        Role::Camera => Some("--video camera"),
-        Role::ScreenCapture => Some("--video screen"),
-        Role::Microphone => Some("--audio microphone"),
-        Role::EchoCanceller | Role::EchoProbe => Some("--audio microphone with --play"),
-        Role::OpusDecoder | Role::Screen | Role::Speaker => Some("--play"),
     }
 }
 

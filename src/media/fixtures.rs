@@ -25,7 +25,7 @@ pub fn time_of(index: u64) -> Time {
 }
 
 /// The request to encode a picture at 300 kbit/s, in QCIF.
-pub fn order(index: u64) -> EncodeRequest {
+pub fn request(index: u64) -> EncodeRequest {
     let (captured, interval) = (time_of(index), VideoFormat::CIF_30.interval);
     EncodeRequest {
         id: crate::protocol::model::FrameId(index),
@@ -41,13 +41,14 @@ pub fn order(index: u64) -> EncodeRequest {
 pub fn encoded(codec: Codec, requests: impl Iterator<Item = EncodeRequest>) -> Vec<EncodedVideo> {
     let mut clip = generated();
     let mut encoder = clip.encoder(codec, Seed(1)).unwrap();
-    let encode = |(index, order)| encoder.encode(&clip.picture(index).unwrap(), &order).unwrap();
+    let encode =
+        |(index, request)| encoder.encode(&clip.picture(index).unwrap(), &request).unwrap();
     (0..).zip(requests).map(encode).collect()
 }
 
 /// A picture in which every sample has one value.
 pub fn flat(size: Resolution, value: u8) -> Picture {
-    Picture::painted(size, |_, _, row| row.fill(value))
+    Picture::from_rows(size, |_, _, row| row.fill(value))
 }
 
 /// Writes pictures as YUV4MPEG2, with a frame rate such as `30:1`.

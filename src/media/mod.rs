@@ -42,7 +42,7 @@ pub use choice::{AudioChoice, VideoChoice};
 pub use command::CallCommand;
 pub use error::MediaError;
 pub use picture::Picture;
-pub use pipelines::Pipelines;
+pub use pipelines::{Pipelines, Role};
 pub use quality::QualityMeter;
 pub use recorder::MediaRecorder;
 #[cfg(all(test, feature = "live"))]

@@ -54,7 +54,7 @@ impl Picture {
     }
 
     /// Creates a picture by calling `paint(plane, y, row)` for each row. Plane 0 is the luma.
-    pub(super) fn painted(
+    pub(super) fn from_rows(
         size: Resolution,
         mut paint: impl FnMut(usize, usize, &mut [u8]),
     ) -> Self {

@@ -11,7 +11,7 @@ macro_rules! roles {
     ($($role:ident = $name:literal),+ $(,)?) => {
         /// What a pipeline is used for.
         #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-        pub(super) enum Role { $($role),+ }
+        pub enum Role { $($role),+ }
 
         /// Each role, with its name and its built-in file, in the order of [`Role`].
         const BUILT_IN: &[(Role, &str, &str)] =

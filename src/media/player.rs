@@ -53,7 +53,7 @@ impl Player {
     }
 
     pub fn play(&self, audio: &ReceivedAudio) -> Result<(), MediaError> {
-        self.speaker().map_or(Ok(()), |mut speaker| speaker.play(&audio.sound))
+        self.speaker().map_or(Ok(()), |mut speaker| speaker.play(&audio.payload))
     }
 
     /// The name of the element that tells an echo canceller what was played.

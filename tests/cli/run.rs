@@ -206,7 +206,7 @@ fn not_even_force_saves_over_the_video_or_the_audio_that_is_played() {
 fn bad_input_is_refused_before_anything_is_written() {
     let sandbox = Sandbox::new();
     for (flags, words) in [
-        ("--set dealy=1", ["--set dealy=1", "no setting"]),
+        ("--set dealy=1", ["dealy=1: `dealy` is no setting", "(--set, --full)"]),
         ("--set controller=bbr", ["bbr", "gcc"]),
         ("--set min_rate=2M", ["flow.1.sender", "rate"]),
         ("--tune nonsense=1", ["nonsense", "choose from"]),

@@ -19,7 +19,7 @@ impl SendPlan {
     pub fn new(media: &MediaFlags, sender: &SenderFlags) -> Result<Self, Failure> {
         let mut settings = SenderSettings::default();
         sender.apply(&mut settings)?;
-        let video = media.video.clone().unwrap_or_else(VideoChoice::usual);
+        let video = media.video.clone().unwrap_or_else(VideoChoice::default_source);
         Ok(Self { settings, video, audio: media.audio.clone().unwrap_or_default() })
     }
 }

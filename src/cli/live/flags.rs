@@ -7,7 +7,7 @@ use clap::Args;
 
 use super::direction::ReceivePlan;
 use crate::cli::failure::Failure;
-use crate::cli::sender_flags::{UsabilityFlags, constant, positive_span};
+use crate::cli::sender_flags::{UsabilityFlags, positive_span, tuning_constant};
 use crate::protocol::model::{Component, NegotiatedParams, ReceiverSettings, Span};
 
 /// The flags for a call's duration and its logs.
@@ -44,7 +44,7 @@ pub struct ReceiverFlags {
     #[arg(long, value_name = "SECONDS", value_parser = positive_span, allow_hyphen_values = true)]
     pub playout_deadline: Option<Span>,
     /// Set a parameter of the receiver's bandwidth estimator (repeatable)
-    #[arg(long, value_name = "NAME=NUMBER", value_parser = constant)]
+    #[arg(long, value_name = "NAME=NUMBER", value_parser = tuning_constant)]
     pub tune_receiver: Vec<(String, f64)>,
 }
 

@@ -11,7 +11,7 @@ use std::thread;
 
 use tokio::sync::{mpsc, oneshot};
 
-pub use direction::SendPlan as Outgoing;
+pub use direction::SendPlan;
 pub use flags::{CallFlags, PortFlags, ReceiverFlags};
 pub use plan::CallPlan;
 
@@ -19,9 +19,9 @@ use self::connection::ConnectionMonitor;
 use self::status_line::{StatusLine, warn};
 use super::console;
 use super::failure::Failure;
-use super::overwrite::Inputs;
+use super::overwrite::InputFiles;
 use crate::call::{self, CallEvent, Ports, StopSignals, clock};
-use crate::lab::record::Parts;
+use crate::lab::record::LogFiles;
 use crate::media::CallCommand;
 use crate::protocol::breaker::FiveTuple;
 use crate::protocol::endpoint::EndReason;
@@ -29,13 +29,13 @@ use crate::protocol::model::{Span, Time, report_files};
 
 /// Makes the call, and returns when it has ended and its files are complete. `inputs` are the files
 /// that were read to make the plan.
-pub fn run(inputs: Inputs, plan: CallPlan) -> Result<(), Failure> {
+pub fn run(inputs: InputFiles, plan: CallPlan) -> Result<(), Failure> {
     check_inputs(inputs, &plan)?;
-    console::never_wait().map_err(Failure::runtime)?;
+    console::start_writer_thread().map_err(Failure::runtime)?;
     call::block_on(call(plan)).map_err(Failure::runtime)?
 }
 
-fn check_inputs(mut inputs: Inputs, plan: &CallPlan) -> Result<(), Failure> {
+fn check_inputs(mut inputs: InputFiles, plan: &CallPlan) -> Result<(), Failure> {
     inputs.add_pipelines(&plan.pipelines);
     if let Some(outgoing) = &plan.outgoing {
         inputs.add_video(&outgoing.video);
@@ -46,7 +46,7 @@ fn check_inputs(mut inputs: Inputs, plan: &CallPlan) -> Result<(), Failure> {
         .flags
         .out
         .iter()
-        .flat_map(|out| Parts::CALL.names().chain(report_files::ALL).map(|it| out.join(it)));
+        .flat_map(|out| LogFiles::CALL.names().chain(report_files::ALL).map(|it| out.join(it)));
     inputs.check(logs, "--out")?;
     inputs.check(plan.incoming.iter().flat_map(|incoming| &incoming.save), "--save")?;
     inputs.check(plan.description.iter().map(|file| &file.path), "--write-sdp")
@@ -137,7 +137,7 @@ fn conclude(
     if ending == EndReason::PeerLeft {
         console::note("the peer has left");
     }
-    let printed = console::result(totals);
+    let printed = console::print_result(totals);
     match ending {
         EndReason::Closed => printed.and(monitor.check_connected(waited)),
         EndReason::PeerLeft => printed,

@@ -18,7 +18,7 @@ use crate::cli::failure::Failure;
 use crate::cli::sdp::SdpFile;
 use crate::cli::small_file::SmallFile;
 use crate::exec;
-use crate::lab::record::{Header, Parts, Recording, RunRecorder};
+use crate::lab::record::{Header, LogFiles, RecorderConfig, RunRecorder};
 use crate::media::{self, Pipelines, Player, VideoDecoder, VideoSource};
 use crate::protocol::endpoint::{Endpoint, EndpointConfig, SendConfig, TransportConfig};
 use crate::protocol::model::{
@@ -56,7 +56,7 @@ impl CallPlan {
     pub(super) fn check_files(&self) -> Result<(), Failure> {
         let CallFlags { out, force, .. } = &self.flags;
         if !force && let Some(folder) = out {
-            self.parts().check_vacant(folder)?;
+            self.parts().check_no_earlier_run(folder)?;
         }
         if let Some(path) = self.save() {
             let sources = self.outgoing.as_ref().map(|it| (&it.video, &it.audio));
@@ -131,7 +131,7 @@ impl CallPlan {
         let sending = self.outgoing.as_ref().zip(sources.as_ref());
         let mut sender = None;
         if let Some((SendPlan { settings, .. }, sources)) = sending {
-            let registry = controllers::with_exec(exec::Mode::Asynchronous);
+            let registry = controllers::with_exec(exec::ExecMode::Asynchronous);
             let algorithm = registry.get(&settings.controller).map_err(Failure::usage)?;
             let config =
                 SendConfig::with_settings(algorithm, settings.clone(), sources.video.format());
@@ -140,8 +140,8 @@ impl CallPlan {
         let settings = EndpointConfig {
             sender,
             receiver: self.incoming.as_ref().map(|incoming| incoming.settings.clone()),
-            formats: self.formats.clone(),
-            port: self.port.clone(),
+            params: self.formats.clone(),
+            transport: self.port.clone(),
         };
         let endpoint =
             Endpoint::new(settings, fresh_seed(), clock::now()).map_err(LiveError::from)?;
@@ -154,8 +154,8 @@ impl CallPlan {
         let cname = endpoint.cname().into();
         let streams = endpoint.sent_streams();
         let sent = SentStreams { cname, streams, profile_level_id };
-        let description = self.description.as_ref().map(|file| file.with(&sent));
-        let description = description.as_ref().map(SmallFile::draft).transpose()?;
+        let description = self.description.as_ref().map(|file| file.to_file(&sent));
+        let description = description.as_ref().map(SmallFile::stage).transpose()?;
         let mut header = Header::live(self.command, self.logged_settings(ports.address()));
         header.provenance.extend(provenance);
         if let Some((sinks, path)) = sinks.as_mut().zip(self.save()) {
@@ -163,10 +163,10 @@ impl CallPlan {
         }
         let CallFlags { out: folder, force, .. } = self.flags.clone();
         let recording =
-            Recording { folder, parts: self.parts(), header, case: None, force, keep: false };
+            RecorderConfig { folder, parts: self.parts(), header, case: None, force, keep: false };
         let recorder = RunRecorder::create(recording)?;
-        if let Some(draft) = description {
-            draft.publish()?;
+        if let Some(stage) = description {
+            stage.commit()?;
         }
         Ok((LiveEndpoint { endpoint, ports, sources, sinks }, recorder))
     }
@@ -211,8 +211,8 @@ impl CallPlan {
         !matches!(self.port.keying, Keying::Plain)
     }
 
-    fn parts(&self) -> Parts {
-        Parts { sender: self.outgoing.is_some(), receiver: self.incoming.is_some(), path: false }
+    fn parts(&self) -> LogFiles {
+        LogFiles { sender: self.outgoing.is_some(), receiver: self.incoming.is_some(), path: false }
     }
 
     fn save(&self) -> Option<&PathBuf> {

@@ -49,7 +49,7 @@ impl MeasureArgs {
         let targets = self.targets()?;
         let trials = self.trials()?;
         let heading = if self.steps { STEPS_HEADING } else { STEADY_HEADING };
-        console::result(format!("codec       size  fps  {heading}"))?;
+        console::print_result(format!("codec       size  fps  {heading}"))?;
         for mut trial in trials {
             let (size, fps) = (trial.size.to_string(), Span::secs(1) / trial.interval);
             let subject = format!("{:5}  {size:>9}  {fps:3.0}", trial.codec);
@@ -58,7 +58,7 @@ impl MeasureArgs {
                 for (name, is_rise) in [("down", false), ("up", true)] {
                     let same_direction: Vec<_> =
                         steps.iter().filter(|step| step.is_rise == is_rise).collect();
-                    console::result(format!(
+                    console::print_result(format!(
                         "{subject}  {name:4}  {}",
                         steps_row(&same_direction)
                     ))?;
@@ -66,7 +66,7 @@ impl MeasureArgs {
                 continue;
             }
             for &target in &targets {
-                console::result(format!(
+                console::print_result(format!(
                     "{subject}  {}",
                     steady_row(target, trial.steady(target)?)
                 ))?;
@@ -90,7 +90,7 @@ impl MeasureArgs {
 
     fn trials(&self) -> Result<Vec<RateTrial>, Failure> {
         let pipelines = self.pipelines.load()?;
-        let video = self.video.clone().unwrap_or_else(VideoChoice::usual);
+        let video = self.video.clone().unwrap_or_else(VideoChoice::default_source);
         let clip = Clip::load(&video, &pipelines)?;
         let source = clip.format();
         if self.height.iter().any(|height| *height > source.size.height) {

@@ -8,7 +8,6 @@ use std::time::Duration;
 use clap::{Args, Subcommand};
 use indicatif::{DecimalBytes, ProgressBar};
 
-pub use self::MediaArgs as Arguments;
 use self::measure::MeasureArgs;
 use super::failure::Failure;
 use super::sender_flags::positive_span;
@@ -41,16 +40,16 @@ enum MediaCommand {
 
 impl MediaArgs {
     pub fn run(self) -> Result<(), Failure> {
-        let search_path = SearchPath::of_user();
+        let search_path = SearchPath::from_env();
         match self.action {
-            MediaCommand::List => console::result(list(&search_path)),
+            MediaCommand::List => console::print_result(list(&search_path)),
             MediaCommand::Fetch(fetch) => fetch.run(&search_path),
             MediaCommand::Add(add) => add.run(&search_path),
             MediaCommand::Pipeline { role: Some(role) } => {
-                console::result(Pipelines::built_in_text(&role)?)
+                console::print_result(Pipelines::built_in_text(&role)?)
             }
             MediaCommand::Pipeline { role: None } => {
-                console::result(Pipelines::roles().collect::<Vec<_>>().join("\n"))
+                console::print_result(Pipelines::roles().collect::<Vec<_>>().join("\n"))
             }
             MediaCommand::Measure(measure) => measure.run(),
         }
@@ -159,7 +158,7 @@ fn print_location(search_path: &SearchPath, name: &str, path: PathBuf) -> Result
     if let Some(first) = search_path.find(name).filter(|first| *first != path) {
         tracing::warn!("--video {name} finds {} first", first.display());
     }
-    console::result(format!("{name}  {}", path.display()))
+    console::print_result(format!("{name}  {}", path.display()))
 }
 
 fn progress(bytes: u64) -> ProgressBar {

@@ -9,12 +9,12 @@ use super::forwarding;
 use crate::call::{StopSignals, block_on, clock};
 use crate::cli::console;
 use crate::cli::failure::Failure;
-use crate::cli::overwrite::Inputs;
-use crate::cli::run::{check, present, usual_folder};
+use crate::cli::overwrite::InputFiles;
+use crate::cli::run::{check_expectations, default_folder, print_summary};
 use crate::lab::analysis::{TimeRange, analyse};
 use crate::lab::path::{ClockSettings, PathPlan};
 use crate::lab::record::{
-    Header, InputRole, Logger, Parts, Recording, RunRecorder, read_folders, remove_ingredients,
+    Header, InputRole, LogFiles, Logger, RecorderConfig, RunRecorder, read_folders, remove_inputs,
 };
 use crate::lab::scenario::{Case, FlowSettings};
 use crate::lab::testbed::{
@@ -37,7 +37,7 @@ struct EmulationOutcome {
 
 pub fn run(arguments: &PathArgs, case: &Case) -> Result<(), Failure> {
     let folder =
-        arguments.out.clone().unwrap_or_else(|| usual_folder(case, "path", arguments.force));
+        arguments.out.clone().unwrap_or_else(|| default_folder(case, "path", arguments.force));
     let mut hasher = InputHasher::new(&Pipelines::default());
     hasher.add_traces(case);
     for (role, command) in
@@ -47,9 +47,9 @@ pub fn run(arguments: &PathArgs, case: &Case) -> Result<(), Failure> {
             hasher.add_command(role, command);
         }
     }
-    let mut inputs = Inputs::default();
-    inputs.add(Path::new(&arguments.case), Inputs::THE_CASE);
-    inputs.add_ingredients(&hasher);
+    let mut inputs = InputFiles::default();
+    inputs.add(Path::new(&arguments.case), InputFiles::IS_CASE_FILE);
+    inputs.add_hashed_files(&hasher);
     inputs.check_run_folder(&folder, case)?;
     let header = Header {
         set: case.changed.clone(),
@@ -58,7 +58,7 @@ pub fn run(arguments: &PathArgs, case: &Case) -> Result<(), Failure> {
     };
     let EmulationOutcome { timing, interrupted } =
         block_on(emulate(arguments, case, &folder, header)).map_err(Failure::runtime)??;
-    remove_ingredients(&folder, &hasher.outputs())?;
+    remove_inputs(&folder, &hasher.outputs())?;
     match timing {
         // The printed tables include the warning.
         Some(timing) if timing.is_trusted() || !(arguments.path_only || arguments.json) => {
@@ -79,7 +79,7 @@ pub fn run(arguments: &PathArgs, case: &Case) -> Result<(), Failure> {
         let run = read_folders(std::slice::from_ref(&folder)).map_err(Failure::runtime)?;
         let analysis = analyse(run, TimeRange::default()).map_err(Failure::runtime)?;
         report::write(&analysis, &folder).map_err(Failure::runtime)?;
-        present(&analysis.summary, &folder, arguments.json)?;
+        print_summary(&analysis.summary, &folder, arguments.json)?;
         if !interrupted {
             complete_summary = Some(analysis.summary);
         }
@@ -99,26 +99,26 @@ async fn emulate(
         plan = plan.with_kernel_tcp();
     }
     let (ready, mut testbed, instructions) = open(arguments, case, &plan, folder)?;
-    let recorder = RunRecorder::create(Recording {
+    let recorder = RunRecorder::create(RecorderConfig {
         folder: Some(folder.into()),
-        parts: if arguments.path_only { Parts::PATH } else { Parts::ALL },
+        parts: if arguments.path_only { LogFiles::PATH } else { LogFiles::ALL },
         header,
         case: Some(case.to_toml()),
         force: arguments.force,
         keep: false,
     })?;
     let first_flow = case.flows.iter().map(|flow| flow.start).min().unwrap_or(Span::ZERO);
-    let emulator = ready.play(EmulatorConfig {
+    let emulator = ready.start(EmulatorConfig {
         plan,
         seed: case.seed(),
         routes: case.flows.iter().map(FlowSettings::route).collect(),
-        begin: match &mut testbed {
+        start_condition: match &mut testbed {
             Some(testbed) => testbed.start()?,
             None => StartCondition::FirstPacket(first_flow),
         },
         duration: case.duration,
         logger: recorder.logger(),
-        logs_rtp: !arguments.path_only,
+        log_rtp: !arguments.path_only,
     });
     warn_of_unsupported_settings(case);
     instructions.iter().for_each(console::note);
@@ -194,7 +194,7 @@ async fn supervise(
 
 fn warn_of_unsupported_settings(case: &Case) {
     let clocks = case.flows.iter().flat_map(|flow| [flow.sender_clock, flow.receiver_clock]);
-    for (present, what) in [
+    for (print_summary, what) in [
         (case.flows.iter().any(|flow| !flow.pauses.is_empty()), "pauses"),
         (clocks.into_iter().any(|clock| clock != ClockSettings::default()), "clocks"),
         (!case.reference.is_empty(), "reference run"),

@@ -4,9 +4,8 @@ mod arguments;
 mod emulate;
 mod forwarding;
 
-pub use arguments::PathArgs as Arguments;
+pub use arguments::PathArgs;
 
-use self::arguments::PathArgs;
 use super::advice::with_flags;
 use super::console;
 use super::failure::Failure;
@@ -43,7 +42,12 @@ impl PathArgs {
             );
         }
         if self.dry_run {
-            return console::result(netem::script(&steps, self.start_at, case.duration, device));
+            return console::print_result(netem::script(
+                &steps,
+                self.start_at,
+                case.duration,
+                device,
+            ));
         }
         let print_step = |step: &netem::TcStep| {
             console::note(format_args!("at {}: tc {}", step.at, step.arguments.join(" ")))

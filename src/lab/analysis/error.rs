@@ -1,7 +1,7 @@
 //! Why a run's logs cannot be analysed.
 
 use crate::diagnostic::{Diagnostic, Setting};
-use crate::lab::scenario::MAX_DAYS;
+use crate::lab::scenario::MAX_TOTAL_DAYS;
 use crate::protocol::model::{Span, Ssrc};
 
 /// Logs, or a time range of them, from which no metrics can be computed.
@@ -21,7 +21,7 @@ pub enum AnalysisError {
     )]
     StartPastEnd { duration: Span },
     #[error(
-        "the streams last {days} days together, over the limit of {MAX_DAYS}: look for a wrong \
+        "the streams last {days} days together, over the limit of {MAX_TOTAL_DAYS}: look for a wrong \
          time in the files, or choose a shorter time range"
     )]
     TooLong { days: f64 },

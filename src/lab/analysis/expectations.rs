@@ -8,7 +8,7 @@ use super::statistics::{Sample, Statistics, mean, over_time, ratio};
 use super::summary::{FAIRNESS_SCALE, Verdict};
 use super::window::TimeWindow;
 use super::{flow_metrics, time_range};
-use crate::lab::scenario::{Expectation, Metric, ReferenceComparison, Statistic, Subject};
+use crate::lab::scenario::{Expectation, Metric, MetricSubject, ReferenceComparison, Statistic};
 use crate::media::quality::PictureMetric;
 use crate::protocol::model::Time;
 use crate::protocol::model::event::BreakerAction;
@@ -129,13 +129,13 @@ fn link<'e>(expectation: &Expectation, experiment: &'e JoinedRun) -> Option<&'e 
 fn values(expectation: &Expectation, experiment: &JoinedRun) -> Vec<(Option<usize>, f64)> {
     let Some(window) = window(expectation, experiment) else { return Vec::new() };
     let evaluator = MetricEvaluator { expectation, experiment, window };
-    if expectation.metric.subject() == Subject::Link {
+    if expectation.metric.subject() == MetricSubject::Link {
         let value = link(expectation, experiment).and_then(|link| evaluator.link(link));
         return Vec::from_iter(value.map(|value| (None, value)));
     }
     let is_concerned = |flow: &&MediaFlow| match expectation.flow {
         Some(number) => flow.number == number,
-        None if expectation.metric.subject() == Subject::Breakers => true,
+        None if expectation.metric.subject() == MetricSubject::Breakers => true,
         None => window.covered_by(&flow.active) > INTERVAL,
     };
     let flows = experiment.flows.iter().filter(is_concerned);

@@ -22,7 +22,7 @@ fn link(
     let queue = links::queue_ms(link, window);
     let summary = LinkSummary {
         name: link.log.label.name.clone(),
-        figures: link_metrics(link, window, &queue),
+        metrics: link_metrics(link, window, &queue),
         steps,
     };
 
@@ -91,7 +91,7 @@ fn step(
     Some(CapacityStep {
         from_s: experiment.seconds(part.from),
         to_s: experiment.seconds(part.to),
-        figures: link_metrics(link, part, &links::queue_ms(link, part)),
+        metrics: link_metrics(link, part, &links::queue_ms(link, part)),
         rise_s: after_rise
             .and_then(|after| capacity_steps::rise_time(link, after))
             .map(Span::as_secs),

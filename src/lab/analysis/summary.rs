@@ -201,7 +201,7 @@ pub struct CompetitorSummary {
 pub struct LinkSummary {
     pub name: String,
     #[serde(flatten)]
-    pub figures: LinkMetrics,
+    pub metrics: LinkMetrics,
     /// One for each period of constant capacity. Empty for a link that follows a trace.
     pub steps: Vec<CapacityStep>,
 }
@@ -226,7 +226,7 @@ pub struct CapacityStep {
     pub from_s: f64,
     pub to_s: f64,
     #[serde(flatten)]
-    pub figures: LinkMetrics,
+    pub metrics: LinkMetrics,
     /// At the start and after a capacity increase: the time until the media filled the link.
     pub rise_s: Option<f64>,
     /// After a capacity decrease: the peak queuing delay, and the time until the queue had drained.

@@ -4,7 +4,7 @@ use super::error::AnalysisError;
 use super::experiment::{Bottleneck, JoinedRun, JoinedStream};
 use super::metrics::competitors;
 use super::window::TimeWindow;
-use crate::lab::scenario::MAX_DAYS;
+use crate::lab::scenario::MAX_TOTAL_DAYS;
 use crate::protocol::model::Span;
 
 /// A time range, measured from the first packet sent. The default is the whole run.
@@ -50,7 +50,7 @@ pub(super) fn check_length(
         competitors.map(|log| length(competitors::lifetime(experiment, log))).sum(),
     ];
     let days = totals.into_iter().max().unwrap_or_default() / Span::DAY;
-    if days > MAX_DAYS {
+    if days > MAX_TOTAL_DAYS {
         return Err(AnalysisError::TooLong { days: days.ceil() });
     }
     Ok(())

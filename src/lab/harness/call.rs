@@ -37,7 +37,7 @@ impl CaseCall {
     pub fn all(case: &Case) -> Vec<Self> {
         let flows = case.flows.iter().enumerate();
         let first =
-            flows.filter(|(_, flow)| flow.answers.is_none() && flow.start < case.stop_of(flow));
+            flows.filter(|(_, flow)| flow.answers.is_none() && flow.start < case.stop_time(flow));
         first.map(|(index, flow)| Self::new(case, index, flow)).collect()
     }
 
@@ -49,7 +49,7 @@ impl CaseCall {
             direction,
             clock,
             seed: case.seed().branch(role, index),
-            schedule: schedule(case, sends.map(|sent| &case.flows[sent]), case.stop_of(flow)),
+            schedule: schedule(case, sends.map(|sent| &case.flows[sent]), case.stop_time(flow)),
         };
         let ends = [
             end("caller", Some(index), answer, flow.direction, flow.sender_clock),
@@ -69,7 +69,7 @@ impl CaseEndpoint {
         peer: Option<SocketAddr>,
     ) -> Result<EndpointConfig, ConfigError> {
         let mut config = EndpointConfig::default();
-        config.port.peer = peer.map(|rtp| Peer { rtp, rtcp: None });
+        config.transport.peer = peer.map(|rtp| Peer { rtp, rtcp: None });
         if let Some(flow) = self.sends {
             let FlowSettings { sender, receiver, audio, .. } = &case.flows[flow];
             let algorithm = registry.get(&sender.controller)?;

@@ -6,7 +6,7 @@ use std::path::Path;
 use super::source_media::SourceMedia;
 use crate::diagnostic::{Diagnostic, Setting};
 use crate::lab::error::LabError;
-use crate::lab::record::{Header, Parts, Recording, RunRecorder};
+use crate::lab::record::{Header, LogFiles, RecorderConfig, RunRecorder};
 use crate::lab::request::{RunRequest, media_of};
 use crate::media::MediaRecorder;
 
@@ -28,9 +28,9 @@ impl Recorders {
             .as_deref()
             .map(|file| saved_file(file, folder, request, source_media))
             .transpose()?;
-        let run = RunRecorder::create(Recording {
+        let run = RunRecorder::create(RecorderConfig {
             folder: folder.map(Path::to_path_buf),
-            parts: Parts::ALL,
+            parts: LogFiles::ALL,
             header,
             case: Some(request.case.to_toml()),
             force: request.force,

@@ -99,14 +99,14 @@ impl<'r> LiveRun<'r> {
         let scored_flows = if has_pictures { case.flows.len() } else { 0 };
         let scorer = ScorerThread::start(scored_flows, logger.clone()).map_err(LiveError::from)?;
         let start_time = clock::now() + STARTUP_DELAY;
-        let emulator = relay.play(EmulatorConfig {
+        let emulator = relay.start(EmulatorConfig {
             plan,
             seed: case.seed(),
             routes: CaseCall::all(case).into_iter().map(|call| call.route).collect(),
-            begin: StartCondition::At(start_time),
+            start_condition: StartCondition::At(start_time),
             duration: case.duration,
             logger: logger.clone(),
-            logs_rtp: false,
+            log_rtp: false,
         });
 
         let stop = StopSource::new();

@@ -20,7 +20,6 @@ mod traffic;
 pub use check::PathError;
 pub use link::GilbertElliott;
 pub use network::Path;
-pub use packet::TrafficKind as Content;
 pub use packet::{Delivery, FlowId, MTU, Packet, TrafficKind};
 pub use plan::PathPlan;
 #[cfg(test)]

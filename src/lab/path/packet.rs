@@ -35,7 +35,7 @@ pub enum TrafficKind {
 impl TrafficKind {
     /// Classifies a UDP payload as RTP or other by its header (RFC 5761 §4), which SRTP does not
     /// encrypt.
-    pub fn of_udp(payload: &[u8]) -> Self {
+    pub fn from_udp_payload(payload: &[u8]) -> Self {
         let Some(header) = payload.first_chunk::<12>() else { return Self::Other };
         let is_version_2 = header[0] >> 6 == 2;
         let is_rtcp = (192..224).contains(&header[1]);

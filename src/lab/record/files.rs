@@ -19,7 +19,7 @@ pub const REFERENCE: &str = "reference";
 
 /// A selection of a run folder's log files.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct Parts {
+pub struct LogFiles {
     /// `sent.log` and `sender.jsonl`.
     pub sender: bool,
     /// `received.log` and `receiver.jsonl`.
@@ -28,7 +28,7 @@ pub struct Parts {
     pub path: bool,
 }
 
-impl Parts {
+impl LogFiles {
     pub const CALL: Self = Self { sender: true, receiver: true, path: false };
     pub const PATH: Self = Self { sender: false, receiver: false, path: true };
     pub const ALL: Self = Self { sender: true, receiver: true, path: true };
@@ -45,7 +45,7 @@ impl Parts {
     }
 
     /// Fails if an earlier run left any of these files in `folder`. It changes nothing.
-    pub fn check_vacant(self, folder: &Path) -> Result<(), RecordError> {
+    pub fn check_no_earlier_run(self, folder: &Path) -> Result<(), RecordError> {
         for path in self.names().map(|name| folder.join(name)) {
             if path.symlink_metadata().is_ok() {
                 return Err(RecordError::Occupied(path));
@@ -81,7 +81,7 @@ impl LogFile {
 /// opened and locked.
 pub(super) fn create_logs(
     folder: &Path,
-    parts: Parts,
+    parts: LogFiles,
     force: bool,
 ) -> Result<Vec<LogFile>, RecordError> {
     fs::create_dir_all(folder).map_err(|error| match error.kind() {
@@ -89,7 +89,7 @@ pub(super) fn create_logs(
         _ => cannot_create(folder)(error),
     })?;
     if !force {
-        parts.check_vacant(folder)?;
+        parts.check_no_earlier_run(folder)?;
     }
     let logs =
         parts.names().map(|name| open(folder, name, force)).collect::<Result<Vec<_>, _>>()?;

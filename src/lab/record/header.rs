@@ -82,7 +82,7 @@ fn clock_id() -> Option<String> {
 
 /// Removes inputs from the headers in a finished run's folder. Each header is padded to its old
 /// length, so that the rest of the file need not move.
-pub fn remove_ingredients(folder: &Path, unwanted: &[RunInput]) -> Result<(), RecordError> {
+pub fn remove_inputs(folder: &Path, unwanted: &[RunInput]) -> Result<(), RecordError> {
     let remove = |path: &Path| -> io::Result<()> {
         let file = File::options().read(true).write(true).open(path)?;
         let mut line = String::new();

@@ -26,8 +26,8 @@ pub use error::RecordError;
 pub use event_log::{
     AudioPlayout, EventLog, FlowStart, LoggedFrame, ReceiverLog, SenderLog, TimedList, Timelines,
 };
-pub use files::{CASE, Parts, REFERENCE};
-pub use header::{FORMAT, Header, remove_ingredients};
+pub use files::{CASE, LogFiles, REFERENCE};
+pub use header::{FORMAT, Header, remove_inputs};
 #[cfg(test)]
 pub use packets::PacketStream;
 pub use packets::{AddressPair, LoggedPacket, RtcpDatagram};
@@ -36,4 +36,4 @@ pub use read::{read_files, read_folders};
 pub use recorder::{Logger, RunRecorder};
 pub use run::{RunRecords, SideRecords};
 pub use run_input::{InputRole, RunInput};
-pub use writer::Recording;
+pub use writer::RecorderConfig;

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use super::error::RecordError;
 use super::run::RunRecords;
-use super::writer::{LogEntry, RecordWriter, Recording, UnrecordedLines};
+use super::writer::{LogEntry, RecordWriter, RecorderConfig, UnrecordedLines};
 use crate::protocol::model::PathEvent;
 use crate::protocol::model::event::Record;
 
@@ -66,7 +66,7 @@ struct LogQueue {
 impl RunRecorder {
     /// Creates the folder and its files. Call it after every other step that can fail, or the next
     /// attempt will find the folder occupied.
-    pub fn create(recording: Recording) -> Result<Self, RecordError> {
+    pub fn create(recording: RecorderConfig) -> Result<Self, RecordError> {
         let folder = recording.folder.clone().unwrap_or_default();
         let shared = Arc::new(SharedQueue {
             queue: Mutex::default(),
@@ -89,7 +89,7 @@ impl RunRecorder {
         self.logger.clone()
     }
 
-    /// Completes the files. The run is empty unless [`Recording::keep`] was set.
+    /// Completes the files. The run is empty unless [`RecorderConfig::keep`] was set.
     pub fn finish(mut self) -> Result<RunRecords, RecordError> {
         self.close()
     }

@@ -15,16 +15,23 @@ use crate::protocol::endpoint::tests::heap;
 use crate::protocol::model::event::{ReceiverEvent, Record, SenderEvent, Stamped};
 use crate::protocol::model::{DataSize, PacketRecord, Rate, Span, Ssrc, Time, report_files};
 
-const SENDER: Parts = Parts { receiver: false, ..Parts::CALL };
-const RECEIVER: Parts = Parts { sender: false, ..Parts::CALL };
+const SENDER: LogFiles = LogFiles { receiver: false, ..LogFiles::CALL };
+const RECEIVER: LogFiles = LogFiles { sender: false, ..LogFiles::CALL };
 
-fn recording(folder: &Path, parts: Parts) -> Recording {
+fn recording(folder: &Path, parts: LogFiles) -> RecorderConfig {
     let header = Header::live("test", ());
-    Recording { folder: Some(folder.into()), parts, header, case: None, force: false, keep: true }
+    RecorderConfig {
+        folder: Some(folder.into()),
+        parts,
+        header,
+        case: None,
+        force: false,
+        keep: true,
+    }
 }
 
-fn forced(folder: &Path, parts: Parts) -> Result<RunRecorder, RecordError> {
-    RunRecorder::create(Recording { force: true, ..recording(folder, parts) })
+fn forced(folder: &Path, parts: LogFiles) -> Result<RunRecorder, RecordError> {
+    RunRecorder::create(RecorderConfig { force: true, ..recording(folder, parts) })
 }
 
 /// A time with digits that the files cannot hold.
@@ -60,7 +67,7 @@ fn eventually<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
 #[test]
 fn the_run_read_back_is_the_run_kept_even_with_values_that_json_lacks() {
     let folder = tempfile::tempdir().unwrap();
-    let recorder = RunRecorder::create(recording(folder.path(), Parts::CALL)).unwrap();
+    let recorder = RunRecorder::create(recording(folder.path(), LogFiles::CALL)).unwrap();
     let logger = recorder.logger();
     for step in 0..3000 {
         logger.log(Record::Sent(packet(step)));
@@ -95,7 +102,7 @@ fn two_ends_share_a_folder_and_only_force_overwrites_either() {
     fs::write(folder.join(report_files::SUMMARY), "{}").unwrap();
 
     assert!(matches!(
-        RunRecorder::create(recording(folder, Parts::ALL)),
+        RunRecorder::create(recording(folder, LogFiles::ALL)),
         Err(RecordError::Occupied(_))
     ));
     assert!(size(&folder.join("sent.log")) > 0 && !folder.join("path.jsonl").exists());
@@ -118,7 +125,7 @@ fn a_single_line_reaches_its_file_while_the_run_goes_on() {
 fn a_full_disk_is_told_at_once_and_at_the_end_and_spares_the_other_files() {
     let folder = tempfile::tempdir().unwrap();
     symlink("/dev/full", folder.path().join("sent.log")).unwrap();
-    let recorder = forced(folder.path(), Parts::CALL).unwrap();
+    let recorder = forced(folder.path(), LogFiles::CALL).unwrap();
     let logger = recorder.logger();
     logger.log(Record::Sent(packet(0)));
     assert!(eventually(|| logger.take_warning()).contains("sent.log"));
@@ -135,7 +142,7 @@ fn a_stalled_disk_costs_lines_and_says_how_many_but_holds_nothing_up() {
     nix::unistd::mkfifo(&log, Mode::S_IRWXU).unwrap();
     let (mut disk, recorder) = std::thread::scope(|scope| {
         let disk = scope.spawn(|| File::open(&log).unwrap());
-        let recorder = RunRecorder::create(Recording {
+        let recorder = RunRecorder::create(RecorderConfig {
             force: true,
             keep: false,
             ..recording(folder.path(), SENDER)
@@ -164,7 +171,7 @@ fn a_stalled_disk_costs_lines_and_says_how_many_but_holds_nothing_up() {
 #[test]
 fn the_writer_holds_nothing_of_what_it_has_written() {
     let folder = tempfile::tempdir().unwrap();
-    let recording = Recording { keep: false, ..recording(folder.path(), Parts::CALL) };
+    let recording = RecorderConfig { keep: false, ..recording(folder.path(), LogFiles::CALL) };
     let mut writer = RecordWriter::new(recording).unwrap();
     let held = [(); 24].map(|()| {
         for step in 0..300 {

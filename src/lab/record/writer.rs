@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::error::RecordError;
 use super::event_log::{ReceiverLog, SenderLog};
-use super::files::{self, LogFile, Parts};
+use super::files::{self, LogFile, LogFiles};
 use super::header::Header;
 use super::packet_log;
 use super::packets::StreamTable;
@@ -22,10 +22,10 @@ const MAX_RATE: Rate = Rate::bps(1e11);
 
 /// Which logs a recorder writes, and where.
 #[derive(Debug, Clone)]
-pub struct Recording {
+pub struct RecorderConfig {
     /// Without one, no file is written.
     pub folder: Option<PathBuf>,
-    pub parts: Parts,
+    pub parts: LogFiles,
     /// In virtual time, a slow disk makes the run wait. Live, it never does.
     pub header: Header,
     /// The text of `case.toml`.
@@ -57,8 +57,8 @@ pub(super) struct RecordWriter {
 
 impl RecordWriter {
     /// Claims the files and writes their first lines.
-    pub fn new(recording: Recording) -> Result<Self, RecordError> {
-        let Recording { folder, parts, header, case, force, keep } = recording;
+    pub fn new(recording: RecorderConfig) -> Result<Self, RecordError> {
+        let RecorderConfig { folder, parts, header, case, force, keep } = recording;
         let logs = folder.map(|folder| files::create_logs(&folder, parts, force));
         let mut writer = Self { files: logs.transpose()?.unwrap_or_default(), kept: None };
         writer.write_to_event_logs(&header);
@@ -124,7 +124,7 @@ impl RecordWriter {
 /// The in-memory copy of the logs, equal to what reading the files would give.
 #[derive(Default)]
 struct InMemoryRecords {
-    parts: Parts,
+    parts: LogFiles,
     header: Header,
     case: Option<String>,
     sent: StreamTable,

@@ -15,4 +15,4 @@ mod table;
 
 pub use comparison::{ComparedRun, Comparison};
 pub use files::ReportError;
-pub use run::{PAGE, SUMMARY, fault, json, text, write};
+pub use run::{PAGE, SUMMARY, check_failure, json, text, write};

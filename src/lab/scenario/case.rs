@@ -13,7 +13,7 @@ use crate::protocol::model::{Rate, Seed, Span};
 pub const FORMAT: u32 = 1;
 
 /// RFC 8867's flows stop this long before the end of the case, so that the queues drain.
-pub const DRAIN: Span = Span::secs(1);
+pub const DRAIN_TIME: Span = Span::secs(1);
 
 /// A lower rate is under one full packet a second, so its unit was probably left out.
 const MIN_LIKELY_RATE: Rate = Rate::kbps(10.0);
@@ -58,7 +58,7 @@ const fn default_seed() -> u64 {
 
 impl Case {
     /// Whether every flow has `keep_controller`, so that no other controller can be tested on it.
-    pub fn keeps_controllers(&self) -> bool {
+    pub fn all_flows_keep_controller(&self) -> bool {
         self.flows.iter().all(|flow| flow.keep_controller)
     }
 
@@ -102,8 +102,8 @@ impl Case {
     }
 
     /// When the flow's media ends. A flow that would start after this is not run.
-    pub fn stop_of(&self, flow: &FlowSettings) -> Span {
-        let last = self.duration - DRAIN.min(self.duration / 2.0);
+    pub fn stop_time(&self, flow: &FlowSettings) -> Span {
+        let last = self.duration - DRAIN_TIME.min(self.duration / 2.0);
         flow.stop.map_or(last, |stop| stop.min(last))
     }
 }

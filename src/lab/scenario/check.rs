@@ -18,7 +18,7 @@ const MAX_EXPECTATIONS: usize = 200;
 const MAX_PACKETS: f64 = 50e6;
 /// The limit on the total duration of all streams, in days. It also applies to all links, and to
 /// all competitors. Their time series then take 400 MB.
-pub const MAX_DAYS: f64 = 9.0;
+pub const MAX_TOTAL_DAYS: f64 = 9.0;
 /// Video, audio, retransmissions and FEC.
 const STREAMS_PER_FLOW: f64 = 4.0;
 const FLOW_DELAY: RangeInclusive<Span> = Span::ZERO..=Span::secs(10);
@@ -51,7 +51,7 @@ impl Case {
                 .and_then(|()| check_answer(flow, &self.flows[..index]));
             checked.map_err(|error| error.within("flow", index))?;
         }
-        let has_active_flow = self.flows.iter().any(|flow| flow.start < self.stop_of(flow));
+        let has_active_flow = self.flows.iter().any(|flow| flow.start < self.stop_time(flow));
         require(
             has_active_flow,
             "duration",
@@ -82,7 +82,7 @@ impl Case {
     /// Rejects a case that is too long to analyse, before it is run.
     fn check_total_duration(&self) -> Result<(), ValidationError> {
         let active_time = |start, stop: Span| (stop.min(self.duration) - start).max(Span::ZERO);
-        let flows = self.flows.iter().map(|flow| active_time(flow.start, self.stop_of(flow)));
+        let flows = self.flows.iter().map(|flow| active_time(flow.start, self.stop_time(flow)));
         let competitors = self.competitors.iter().map(|it| {
             active_time(it.start, it.stop.unwrap_or(self.duration)) * it.count.unwrap_or(1) as f64
         });
@@ -95,10 +95,10 @@ impl Case {
             ("links", self.duration * links as f64),
         ] {
             require(
-                total / Span::DAY <= MAX_DAYS,
+                total / Span::DAY <= MAX_TOTAL_DAYS,
                 "duration",
                 format_args!(
-                    "the {what} last over {MAX_DAYS} days together: shorten the case, or use fewer"
+                    "the {what} last over {MAX_TOTAL_DAYS} days together: shorten the case, or use fewer"
                 ),
             )?;
         }
@@ -107,7 +107,7 @@ impl Case {
 
     /// The approximate number of packets that the flow sends at its maximum rate.
     fn max_packets(&self, flow: &FlowSettings) -> f64 {
-        let active = (self.stop_of(flow) - flow.start).max(Span::ZERO);
+        let active = (self.stop_time(flow) - flow.start).max(Span::ZERO);
         let full = (flow.sender.max_rate * active).as_bytes() as f64 / MAX_DATAGRAM as f64;
         full + active / VideoFormat::CIF_30.interval + active / AUDIO_FRAME
     }

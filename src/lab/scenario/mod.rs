@@ -18,10 +18,10 @@ mod rfc_tests;
 mod tests;
 
 pub use built_in::BuiltIn;
-pub use case::{Case, DRAIN};
-pub use check::MAX_DAYS;
+pub use case::{Case, DRAIN_TIME};
+pub use check::MAX_TOTAL_DAYS;
 pub use error::{CaseError, ValidationError};
-pub use expectation::MetricSubject as Subject;
+pub use expectation::MetricSubject;
 pub use expectation::{Expectation, Metric, ReferenceComparison, Statistic};
 pub use flow::FlowSettings;
 pub use overrides::Override;

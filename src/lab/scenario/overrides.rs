@@ -10,6 +10,7 @@ use toml::de::DeValue;
 use super::case::Case;
 use super::document::{self, ParseError, SourceLocation, TomlTable, TomlValue};
 use super::flow::FlowSettings;
+use crate::diagnostic::{Diagnostic, Setting};
 use crate::lab::path::LinkSettings;
 use crate::protocol::model::{Direction, ReceiverSettings, SenderSettings};
 
@@ -50,7 +51,7 @@ impl Override {
     }
 
     /// The constant's name, if it sets one for the sender of every flow.
-    pub fn constant_of_every_flow(&self) -> Option<&str> {
+    pub fn common_tuning_key(&self) -> Option<&str> {
         let key = self.key.strip_prefix("flow.").unwrap_or(&self.key);
         key.strip_prefix("sender.").unwrap_or(key).strip_prefix("tuning.")
     }
@@ -148,7 +149,7 @@ fn apply<'i>(case: &mut TomlTable<'i>, key: &str, value: &TomlValue<'i>) -> Resu
                 "`{name}` is no setting of a case, a link, a flow, a sender or a receiver: to see them, \
                  print a case in full with `tidewire cases NAME`"
             );
-            Err(ParseError::new(value.span(), message))
+            Err(ParseError::new(value.span(), Diagnostic::new(message, &[Setting::FullCase])))
         }
         _ => set_key(case, &names, value),
     };

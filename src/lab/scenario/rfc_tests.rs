@@ -34,7 +34,7 @@ fn assert_testbed(name: &str, duration: f64, links: &[&[(f64, f64)]], starts: &[
     let found: Vec<_> = case.flows.iter().map(|flow| flow.start.as_secs()).collect();
     assert_eq!(found, starts, "{name}");
     let mut flows = case.flows.iter();
-    assert!(flows.all(|flow| flow.audio && case.stop_of(flow).as_secs() == duration - 1.0));
+    assert!(flows.all(|flow| flow.audio && case.stop_time(flow).as_secs() == duration - 1.0));
     case
 }
 

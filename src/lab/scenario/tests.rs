@@ -39,7 +39,7 @@ fn the_shortest_case_is_one_flow_with_the_defaults() {
     let case = parse("format = 1\nduration = 10").unwrap();
     assert_eq!((case.name.as_str(), case.seed), ("mine", 1));
     assert_eq!(case.flows, [FlowSettings::default()]);
-    assert_eq!(case.stop_of(&case.flows[0]), Span::secs(9));
+    assert_eq!(case.stop_time(&case.flows[0]), Span::secs(9));
 }
 
 #[test]

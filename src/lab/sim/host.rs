@@ -8,7 +8,7 @@ use super::capture::SimCapture;
 use super::error::SimError;
 use super::world::{EPOCH, World};
 use crate::lab::harness::{CaseEndpoint, SourceMedia};
-use crate::lab::path::{Content, Delivery, FlowId, Packet};
+use crate::lab::path::{Delivery, FlowId, Packet, TrafficKind};
 use crate::lab::scenario::Case;
 use crate::media::{CallCommand, Presentation, VideoDecoder};
 use crate::protocol::control::Registry;
@@ -136,13 +136,14 @@ impl SimHost {
         while let Some(output) = self.endpoint.poll_output() {
             match output {
                 Output::Transmit(datagram) => {
-                    let (size, content) = (datagram.ip_size(), Content::of_udp(&datagram.payload));
+                    let (size, content) =
+                        (datagram.ip_size(), TrafficKind::from_udp_payload(&datagram.payload));
                     let packet =
                         Packet { size, ecn: datagram.ecn, content, body: datagram.payload };
                     world.path.send(now, self.end.direction, self.flow_id, packet);
                 }
-                Output::Show(frame) => self.show(now, &frame, world)?,
-                Output::Play(audio) => {
+                Output::Video(frame) => self.show(now, &frame, world)?,
+                Output::Audio(audio) => {
                     if let Some(recorder) = world.recorder(self.end.receives) {
                         recorder.audio(&audio)?;
                     }

@@ -12,9 +12,9 @@ use serde::{Deserialize, Serialize};
 use super::job::SuiteJob;
 use crate::diagnostic::{Diagnostic, Setting};
 use crate::lab::error::LabError;
-use crate::lab::record::{CASE, InputRole, Parts, RunInput};
+use crate::lab::record::{CASE, InputRole, LogFiles, RunInput};
 use crate::lab::report::SUMMARY;
-use crate::lab::run_inputs::differences;
+use crate::lab::run_inputs::changed_inputs;
 use crate::media::catalogue::sha256_of_file;
 use crate::protocol::model::{Provenance, report_files};
 
@@ -45,7 +45,7 @@ struct RunOutputs {
 impl RunOutputs {
     fn read(folder: &Path) -> io::Result<Self> {
         let mut bytes = BTreeMap::new();
-        for name in Parts::ALL.names().chain(report_files::ALL) {
+        for name in LogFiles::ALL.names().chain(report_files::ALL) {
             bytes.insert(name.to_owned(), fs::metadata(folder.join(name))?.len());
         }
         Ok(Self { bytes, summary_sha256: sha256_of_file(&folder.join(SUMMARY))? })
@@ -67,7 +67,7 @@ pub fn folder_state(job: &SuiteJob, video: &[Provenance]) -> FolderState {
         fs::read(folder.join(CASE)).map(|text| text == job.request.case.to_toml().as_bytes());
     let Ok(text) = fs::read(folder.join(FINGERPRINT_FILE)) else {
         let was_interrupted = same_case.unwrap_or(false) && !folder.join(SUMMARY).exists();
-        if was_interrupted || Parts::ALL.check_vacant(folder).is_ok() {
+        if was_interrupted || LogFiles::ALL.check_no_earlier_run(folder).is_ok() {
             return FolderState::Pending;
         }
         return FolderState::Conflict("that no suite made".into());
@@ -78,7 +78,7 @@ pub fn folder_state(job: &SuiteJob, video: &[Provenance]) -> FolderState {
     let Ok(same_case) = same_case else { return FolderState::Pending };
     let mut inputs = job.current_inputs();
     inputs.retain(|input| !fingerprint.program_outputs.contains(&input.name));
-    let changed = Vec::from_iter(differences(&fingerprint.inputs, &inputs));
+    let changed = Vec::from_iter(changed_inputs(&fingerprint.inputs, &inputs));
     if !same_case {
         FolderState::Conflict("with other settings".into())
     } else if !changed.is_empty() {

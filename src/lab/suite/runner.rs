@@ -10,7 +10,7 @@ use crate::lab::error::LabError;
 use crate::lab::media_cache::MediaCache;
 use crate::lab::request::RunRequest;
 use crate::lab::run::run;
-use crate::lab::workers::{parallel_for_each, unless_stopped};
+use crate::lab::workers::{break_if_stopped, parallel_for_each};
 use crate::protocol::model::{Codec, Provenance};
 
 /// Receives a suite's progress, from any of its threads.
@@ -85,7 +85,7 @@ impl<'j> SuiteRunner<'j> {
         let result = run(&request, &job.folder, &self.media_cache, &mut |fraction| {
             observer.on_progress((fraction - reported_fraction) * duration_s);
             reported_fraction = fraction;
-            let next = unless_stopped(stop);
+            let next = break_if_stopped(stop);
             was_stopped = next.is_break();
             next
         });
@@ -118,7 +118,7 @@ impl ProvenanceCache {
             let codec = flow.sender.codec;
             let key = (request.case.video.clone(), request.case.audio.clone(), codec);
             if !self.0.contains_key(&key) {
-                self.0.insert(key.clone(), media_cache.footage(request)?.clip.provenance(codec));
+                self.0.insert(key.clone(), media_cache.load(request)?.clip.provenance(codec));
             }
             videos.push(self.0[&key].clone());
         }

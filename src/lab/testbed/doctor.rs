@@ -8,6 +8,7 @@ use std::path::Path;
 use super::iproute::iproute2;
 use super::namespaces::{NamespaceHost, in_new_namespace};
 use super::netem;
+use crate::diagnostic::Diagnostic;
 use crate::protocol::model::Direction;
 
 /// iproute2's version.
@@ -28,13 +29,13 @@ pub fn tun() -> Result<(), String> {
 }
 
 /// Checks that a network namespace with a TUN device can be created.
-pub fn namespaces() -> Result<(), String> {
-    NamespaceHost::create(Direction::Forward, 1).map(drop).map_err(|error| error.to_string())
+pub fn namespaces() -> Result<(), Diagnostic> {
+    NamespaceHost::create(Direction::Forward, 1).map(drop).map_err(Diagnostic::from)
 }
 
 /// Checks that the kernel has netem. Adding the qdisc would load its module, so that is tried only
 /// if the kernel's module lists are missing or do not have it.
-pub fn netem() -> Result<(), String> {
+pub fn netem() -> Result<(), Diagnostic> {
     if has_module("sch_netem") {
         return Ok(());
     }
@@ -42,7 +43,7 @@ pub fn netem() -> Result<(), String> {
     let probe = in_new_namespace(|| {
         iproute2("tc", add).map_err(|stderr| netem::explain_refusal("netem", "lo", &stderr))
     });
-    probe.map(drop).map_err(|error| error.to_string())
+    probe.map(drop).map_err(Diagnostic::from)
 }
 
 fn has_module(name: &str) -> bool {

@@ -48,7 +48,7 @@ impl EmulatorReady {
         }
     }
 
-    pub fn play(self, config: EmulatorConfig) -> Emulator {
+    pub fn start(self, config: EmulatorConfig) -> Emulator {
         let goodput: Goodput =
             config.plan.competitors().iter().map(|_| AtomicU64::new(0)).collect();
         let (stop, stopped) = watch::channel(false);

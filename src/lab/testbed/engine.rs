@@ -32,12 +32,12 @@ pub struct EmulatorConfig {
     pub seed: Seed,
     /// The routes of the case's flows, in order.
     pub routes: Vec<Route>,
-    pub begin: StartCondition,
+    pub start_condition: StartCondition,
     pub duration: Span,
     pub logger: Logger,
     /// Whether to log RTP packets as they enter and leave, for endpoints that do not write
     /// tidewire's logs.
-    pub logs_rtp: bool,
+    pub log_rtp: bool,
 }
 
 /// When the case's clock starts.
@@ -114,7 +114,7 @@ pub async fn run(
 ) -> Result<Option<Lateness>, EmulationError> {
     let mut timer = PreciseTimer::new()?;
     let mut arrivals = Vec::new();
-    let start = match config.begin {
+    let start = match config.start_condition {
         StartCondition::At(start) => start,
         StartCondition::FirstPacket(elapsed) => tokio::select! {
             () = receive(&mut packet_io, &mut arrivals) => arrivals[0].at - elapsed,
@@ -184,7 +184,7 @@ impl Engine {
 
     fn inject(&mut self, IngressPacket { at, direction, flow_key, mut packet }: IngressPacket) {
         let Some(flow) = self.flow_of(flow_key) else { return };
-        if self.config.logs_rtp && matches!(packet.content, TrafficKind::Rtp { .. }) {
+        if self.config.log_rtp && matches!(packet.content, TrafficKind::Rtp { .. }) {
             let raw = &mut packet.body;
             raw.rtp = rtp_record(at, raw.bytes.slice(raw.payload_offset..));
             if let Some(record) = raw.rtp {
@@ -227,7 +227,7 @@ impl Engine {
     fn finish(mut self, now: Time) -> Lateness {
         // If only the cross traffic fell behind, no delivered packet would show it.
         self.lateness.add(clock::now() - now);
-        let timing = self.lateness.timing();
+        let timing = self.lateness.lateness();
         self.config.logger.log_path(timing.event(now));
         self.path.finish(now);
         self.log_events();

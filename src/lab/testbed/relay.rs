@@ -141,7 +141,7 @@ fn ingress_packet(
     client: RelayClientId,
 ) -> IngressPacket {
     let size = datagram.ip_size();
-    let content = TrafficKind::of_udp(&datagram.payload);
+    let content = TrafficKind::from_udp_payload(&datagram.payload);
     let body = RawPacket { bytes: datagram.payload, payload_offset: 0, client, rtp: None };
     let flow_key =
         FlowKey::Endpoint { route, key: (client.port * MAX_CLIENTS + client.client) as u64 };

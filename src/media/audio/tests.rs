@@ -118,7 +118,7 @@ fn a_microphone_works_beside_a_speaker_and_the_speaker_gets_the_audio() {
     let mut source = source.unwrap().unwrap();
     let is_heard = (0..3000).any(|_| {
         let sound = AudioPayload::Packet(source.next_packet(0.0).unwrap());
-        player.play(&ReceivedAudio { position: Time::default(), sound }).unwrap();
+        player.play(&ReceivedAudio { position: Time::default(), payload: sound }).unwrap();
         player.show(&fixtures::flat(fixtures::QCIF, 0)).unwrap();
         heard.metadata().unwrap().len() > 10 * FRAME_BYTES as u64
     });

@@ -21,7 +21,7 @@ pub struct SearchPath {
 
 impl SearchPath {
     /// The folders that the environment names.
-    pub fn of_user() -> Self {
+    pub fn from_env() -> Self {
         let folder =
             |name| std::env::var_os(name).filter(|path| !path.is_empty()).map(PathBuf::from);
         let caches = folder("XDG_CACHE_HOME").or_else(|| Some(folder("HOME")?.join(".cache")));

@@ -29,7 +29,7 @@ impl Picture {
             return Ok(Self::from_pixels(size, pixels));
         }
         let planes = frame.planes_data();
-        Ok(Self::painted(size, |plane, y, row| {
+        Ok(Self::from_rows(size, |plane, y, row| {
             let start = y * frame.plane_stride()[plane] as usize;
             row.copy_from_slice(&planes[plane][start..][..row.len()]);
         }))

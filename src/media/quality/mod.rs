@@ -4,7 +4,7 @@ mod by_metric;
 mod metrics;
 mod psnr;
 mod ssim;
-#[cfg(test)]
+#[cfg(all(test, feature = "live"))]
 mod tests;
 
 use std::collections::VecDeque;
@@ -71,7 +71,7 @@ impl QualityMeter {
         {
             let shown = match &self.on_screen {
                 Some(picture) => self.scaler.scale(picture, source.size()),
-                None => Picture::painted(source.size(), |_, _, row| row.fill(GREY)),
+                None => Picture::from_rows(source.size(), |_, _, row| row.fill(GREY)),
             };
             self.scores.push_back((captured, self.scorers.score(&source, &shown)));
             self.on_screen = Some(shown);

@@ -15,7 +15,7 @@ fn psnr_and_ssim_agree_with_ffmpeg() {
         let (mut clip, mut decoder) = (generated(), VideoDecoder::new(&Pipelines::default()));
         let (mut sources, mut seen) = (Vec::new(), Vec::new());
         for (index, frame) in
-            (0..).zip(encoded(Codec::Vp8, (0..4).map(|i| EncodeRequest { size, ..order(i) })))
+            (0..).zip(encoded(Codec::Vp8, (0..4).map(|i| EncodeRequest { size, ..request(i) })))
         {
             let Ok(Decoded::Picture(picture)) = decoder.decode(&frame.received(Codec::Vp8)) else {
                 panic!("frame {index} did not decode");

@@ -59,7 +59,7 @@ impl MediaRecorder {
             (_, AudioChoice::File(file)) if is_destination(file) => true,
             (VideoChoice::File(file), _) => is_destination(file),
             (VideoChoice::Named(name), _) => {
-                SearchPath::of_user().require(name).is_ok_and(|file| is_destination(&file))
+                SearchPath::from_env().require(name).is_ok_and(|file| is_destination(&file))
             }
             _ => false,
         });
@@ -140,9 +140,9 @@ impl MediaRecorder {
         }
         let recent = position - MAX_LOSS..position - AUDIO_FRAME * 0.5;
         self.missed.retain(|missed| recent.contains(missed));
-        match &audio.sound {
+        match &audio.payload {
             AudioPayload::Packet(packet) if !packet.is_empty() => {
-                self.file.is_stereo |= audio.sound.is_stereo();
+                self.file.is_stereo |= audio.payload.is_stereo();
                 for missed in std::mem::take(&mut self.missed) {
                     self.write(MatroskaTrack::Audio, missed, true, LOST_AUDIO)?;
                 }

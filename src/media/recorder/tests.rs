@@ -13,7 +13,7 @@ fn record(path: &Path, codec: Codec, start: u64) -> MediaRecorder {
     let audio = audio.unwrap().unwrap();
     let size = |index| if index < 15 { QCIF } else { Resolution::CIF };
     let frames =
-        encoded(codec, (0..30).map(|i| EncodeRequest { size: size(i), ..order(start + i) }));
+        encoded(codec, (0..30).map(|i| EncodeRequest { size: size(i), ..request(start + i) }));
     let mut frames = frames.into_iter().peekable();
     let mut recorder = MediaRecorder::create(path, None, &pipelines).unwrap();
     for index in 0..150 {
@@ -23,7 +23,7 @@ fn record(path: &Path, codec: Codec, start: u64) -> MediaRecorder {
         } else {
             AudioPayload::Packet(audio.packet(index, 0.0))
         };
-        recorder.audio(&ReceivedAudio { position, sound }).unwrap();
+        recorder.audio(&ReceivedAudio { position, payload: sound }).unwrap();
         if let Some(frame) = frames.next_if(|frame| frame.captured <= position) {
             recorder.video(&frame.received(codec)).unwrap();
         }
@@ -110,7 +110,7 @@ fn the_file_is_stereo_if_any_of_its_audio_is() {
             let sound =
                 AudioPayload::Packet(vec![if index < 90 { 0x08 } else { last_toc }, 0].into());
             let position = Time::from_unix(AUDIO_FRAME * f64::from(index));
-            recorder.audio(&ReceivedAudio { position, sound }).unwrap();
+            recorder.audio(&ReceivedAudio { position, payload: sound }).unwrap();
         }
         recorder.finish().unwrap();
         let probe = "ffprobe -v error -of csv=p=0 -show_entries stream=channels a.mkv";
@@ -128,9 +128,9 @@ fn late_audio_replaces_its_concealment_and_uneven_frames_state_their_rate() {
     let sounds = [(0, packet()), (20, lost()), (40, lost()), (60, lost()), (40, packet())];
     for (millis, sound) in sounds.into_iter().chain([(60, packet()), (80, lost())]) {
         let position = Time::from_unix(Span::millis(millis));
-        recorder.audio(&ReceivedAudio { position, sound }).unwrap();
+        recorder.audio(&ReceivedAudio { position, payload: sound }).unwrap();
     }
-    for (index, frame) in (0..).zip(encoded(Codec::Vp8, (0..30).map(order))) {
+    for (index, frame) in (0..).zip(encoded(Codec::Vp8, (0..30).map(request))) {
         let mut frame = frame.received(Codec::Vp8);
         frame.position += Span::millis(index * index % 29);
         recorder.video(&frame).unwrap();

@@ -212,7 +212,7 @@ mod tests {
     #[test]
     fn a_keyframe_announces_its_size_and_the_next_frame_none() {
         for codec in CODECS {
-            let frames = encoded(codec, (0..2).map(order));
+            let frames = encoded(codec, (0..2).map(request));
             assert_eq!(sizes(codec, &frames[0].data), [QCIF], "{codec}");
             assert_eq!(sizes(codec, &frames[1].data), [], "{codec}");
         }
@@ -220,7 +220,7 @@ mod tests {
 
     #[test]
     fn each_frame_of_a_superframe_is_read() {
-        let frames = encoded(Codec::Vp9, (0..2).map(order));
+        let frames = encoded(Codec::Vp9, (0..2).map(request));
         let [key, other] = [0, 1].map(|index| &frames[index].data[..]);
         let lengths = [other, key].map(|frame| (frame.len() as u32).to_le_bytes()).concat();
         assert_eq!(sizes(Codec::Vp9, &[other, key, &[0xd9], &lengths, &[0xd9]].concat()), [QCIF]);

@@ -77,7 +77,7 @@ impl Scene {
         let centres = BALLOONS.map(|balloon| {
             [0, 1].map(|axis| size[axis] / 2 * SUBPIXELS + displacement(balloon.path[axis], time))
         });
-        Picture::painted(FORMAT.size, |plane, y, row| {
+        Picture::from_rows(FORMAT.size, |plane, y, row| {
             let shrink = if plane == 0 { 1 } else { 2 };
             let y = y as i32;
             self.sample(plane, camera[0] / shrink, camera[1] / shrink + y * SUBPIXELS, row);

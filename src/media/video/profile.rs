@@ -14,7 +14,7 @@ pub fn profile_level_id(
     rate: Rate,
 ) -> Result<Option<[u8; 3]>, MediaError> {
     let VideoFormat { size, interval } = format;
-    let grey = Picture::painted(size, |_, _, row| row.fill(128));
+    let grey = Picture::from_rows(size, |_, _, row| row.fill(128));
     let request = EncodeRequest {
         id: FrameId::default(),
         captured: Time::default(),

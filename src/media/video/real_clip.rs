@@ -62,7 +62,7 @@ impl RealClip {
                     generated::FORMAT,
                 ))
             }
-            VideoChoice::Named(name) => open_file(SearchPath::of_user().require(name)?),
+            VideoChoice::Named(name) => open_file(SearchPath::from_env().require(name)?),
             VideoChoice::File(path) => open_file(path.clone()),
             _ => Err(MediaError::input(format!(
                 "the {choice} works only in a call: name a clip or a file"

@@ -71,7 +71,7 @@ impl Y4mReader {
             read => read.map_err(unreadable)?,
         }
         let planes = [(0, width), (luma, width.div_ceil(2)), (luma + chroma, width.div_ceil(2))];
-        let picture = Picture::painted(self.size, |plane, y, row| {
+        let picture = Picture::from_rows(self.size, |plane, y, row| {
             let (start, stride) = planes[plane];
             row.copy_from_slice(&bytes[start + y * stride..][..row.len()]);
         });

@@ -45,7 +45,7 @@ impl RestartBackoff {
     }
 
     /// How long a sender at `local` must wait. Without a `remote`, the longest wait of any peer.
-    pub fn wait(&self, now: Time, local: SocketAddr, remote: Option<SocketAddr>) -> Span {
+    pub fn remaining_wait(&self, now: Time, local: SocketAddr, remote: Option<SocketAddr>) -> Span {
         let applies =
             |flow: FiveTuple| flow.local == local && remote.is_none_or(|r| r == flow.remote);
         let backoffs = self.0.iter().filter(|backoff| applies(backoff.flow));

@@ -69,7 +69,7 @@ impl SenderBreakers {
             self.congestion.check(stats),
             self.persistent_loss.check(now, stats, report.at_minimum),
             stats.media_loss(Span::ZERO).and_then(|loss| {
-                self.usability.judge(now, loss, report.round_trip.or(stats.round_trip()))
+                self.usability.check(now, loss, report.round_trip.or(stats.round_trip()))
             }),
         ];
         self.queue_notices(notices);

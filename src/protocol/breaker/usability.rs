@@ -22,7 +22,7 @@ impl UsabilityBreaker {
     /// `loss` is from 0 to 1, and never counts ECN marks (§7). A receiver passes the fraction of
     /// packets that it could not use: those lost and not repaired, and those that came too late.
     /// After a [`Tripped`](BreakerAction::Tripped) notice, the call must end.
-    pub fn judge(
+    pub fn check(
         &mut self,
         now: Time,
         loss: f64,

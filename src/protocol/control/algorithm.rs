@@ -66,7 +66,8 @@ impl Algorithm {
         let name: Arc<str> = name.into();
         let owner = Arc::clone(&name);
         let sanitized = move |bounds, tuning: &Tuning| {
-            let controller = build(bounds, tuning).map_err(|why| ControlError::own(&owner, why))?;
+            let controller =
+                build(bounds, tuning).map_err(|why| ControlError::custom(&owner, why))?;
             Ok(Sanitizer::wrap(controller, bounds))
         };
         Self {

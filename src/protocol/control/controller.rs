@@ -161,7 +161,7 @@ pub struct SentPacket {
     /// Its size with IP, UDP and RTP headers.
     pub wire: DataSize,
     /// The video frame that it is part of. Audio, repair and padding have none.
-    pub(crate) frame: Option<FrameId>,
+    pub frame: Option<FrameId>,
 }
 
 impl SentPacket {

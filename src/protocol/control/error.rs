@@ -48,7 +48,7 @@ pub enum ControlError {
     /// A user's own controller could not be built, or failed during a call.
     #[error("controller {name:?}: {why}")]
     #[non_exhaustive]
-    Own {
+    Custom {
         /// The controller.
         name: String,
         /// The reason that it gave.
@@ -58,8 +58,8 @@ pub enum ControlError {
 
 impl ControlError {
     /// The failure of a user's own controller.
-    pub(crate) fn own(name: &str, why: impl Into<String>) -> Self {
-        Self::Own { name: name.into(), why: why.into() }
+    pub(crate) fn custom(name: &str, why: impl Into<String>) -> Self {
+        Self::Custom { name: name.into(), why: why.into() }
     }
 }
 

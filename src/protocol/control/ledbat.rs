@@ -70,7 +70,7 @@ impl LedbatEstimator {
             self.recent_floors.pop_front();
         }
         self.recent_floors.push_back(floor);
-        new_route_delay(self.recent_floors.make_contiguous()).or(self.history.least(sent))
+        new_route_delay(self.recent_floors.make_contiguous()).or(self.history.min(sent))
     }
 }
 

@@ -28,4 +28,4 @@ pub use estimator::{ArrivedPacket, Estimator};
 pub use gcc::estimator;
 pub use registry::Registry;
 #[cfg(any(test, fuzzing))]
-pub use sanitizer::feasible;
+pub use sanitizer::sanitize;

@@ -15,7 +15,7 @@ const MAX_VARIABLES: usize = 32;
 const MAX_NAME_BYTES: usize = 64;
 
 /// Clamps a decision to what a sender can do. Returns an error if a value is negative, NaN or CE.
-pub fn feasible(decision: Decision, bounds: Bounds) -> Result<Decision, String> {
+pub fn sanitize(decision: Decision, bounds: Bounds) -> Result<Decision, String> {
     let Decision { budget, pacing, padding, queue_limit, ecn, .. } = decision;
     for (name, rate) in [("budget", budget), ("pacing", pacing), ("padding", padding)] {
         if rate.as_bps().is_nan() || rate < Rate::ZERO {
@@ -63,7 +63,7 @@ impl Sanitizer {
             return;
         }
         input(self.inner.as_mut());
-        match feasible(self.inner.decision(), self.bounds) {
+        match sanitize(self.inner.decision(), self.bounds) {
             Ok(decision) => self.decision = decision,
             Err(failure) => self.failure = Some(failure),
         }

@@ -98,8 +98,8 @@ impl SendConfig {
 pub struct EndpointConfig {
     pub(crate) sender: Option<SendConfig>,
     pub(crate) receiver: Option<ReceiverSettings>,
-    pub(crate) formats: NegotiatedParams,
-    pub(crate) port: TransportConfig,
+    pub(crate) params: NegotiatedParams,
+    pub(crate) transport: TransportConfig,
 }
 
 /// A configuration that no endpoint can run with.
@@ -172,7 +172,7 @@ impl EndpointConfig {
     /// An endpoint that calls this address.
     pub fn call(peer: SocketAddr) -> Self {
         let mut config = Self::default();
-        config.port.peer = Some(Peer { rtp: peer, rtcp: None });
+        config.transport.peer = Some(Peer { rtp: peer, rtcp: None });
         config
     }
 
@@ -191,7 +191,7 @@ impl EndpointConfig {
     /// Encrypts the call with SRTP, under keys derived from a random one that both ends have. The
     /// command's key file holds these bytes in Base64.
     pub fn key(mut self, key: [u8; 32]) -> Self {
-        self.port.keying = Keying::Shared(SharedKey::from(key));
+        self.transport.keying = Keying::Shared(SharedKey::from(key));
         self
     }
 

@@ -3,7 +3,7 @@
 
 #[cfg(any(test, fuzzing))]
 #[cfg_attr(fuzzing, allow(dead_code))]
-#[path = "tests/bench.rs"]
+#[path = "tests/bench/mod.rs"]
 pub mod bench;
 mod config;
 mod output;
@@ -23,5 +23,3 @@ pub use config::{ConfigError, EndpointConfig, SendConfig};
 pub use output::{EndReason, Output, ReceiverStatus, SenderStatus, Status};
 pub use state_machine::Endpoint;
 pub use warning::Warning;
-
-use crate::protocol::model::DEFAULT_RTT as ASSUMED_ROUND_TRIP;

@@ -11,9 +11,9 @@ pub enum Output {
     /// Send this UDP datagram.
     Transmit(Datagram),
     /// Decode this frame, and show it unless it is late.
-    Show(ReceivedVideo),
+    Video(ReceivedVideo),
     /// Decode this audio and play it.
-    Play(ReceivedAudio),
+    Audio(ReceivedAudio),
     /// A line for the run folder's logs.
     #[doc(hidden)]
     Log(Record),

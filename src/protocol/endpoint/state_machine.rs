@@ -50,7 +50,7 @@ impl Endpoint {
     /// draw it at random unless the run is to be repeated. Keys never come from it.
     pub fn new(config: EndpointConfig, seed: Seed, now: Time) -> Result<Self, ConfigError> {
         config.check()?;
-        let EndpointConfig { sender, receiver, formats: params, port: transport } = config;
+        let EndpointConfig { sender, receiver, params, transport } = config;
         let transport = Box::new(UdpTransport::new(transport, &params, now));
         let mut random = seed.branch("identity", 0).random();
         let sender_seed = seed.branch("sender", 0);
@@ -94,7 +94,7 @@ impl Endpoint {
     pub fn handle_datagram(&mut self, arrival: Time, datagram: Datagram) {
         let Some(now) = self.advance_clock(arrival) else { return };
         let meta = PacketMeta {
-            wire: datagram.ip_size(),
+            ip_size: datagram.ip_size(),
             ecn: datagram.ecn,
             component: datagram.component,
         };
@@ -126,7 +126,7 @@ impl Endpoint {
     /// Forgets the peer, which has left or was replaced.
     fn forget_peer(&mut self, now: Time) {
         if let Some(receiver) = &mut self.receiver {
-            receiver.end_run(now, &mut self.outputs);
+            receiver.remove_remote_sender(now, &mut self.outputs);
         }
         self.rtcp_timer.stop();
         self.peer = PeerState::Unknown;
@@ -153,7 +153,7 @@ impl Endpoint {
         {
             let tmmbn = sender.handle_rtcp(now, arrival, &packets, &mut self.outputs);
             if let Some(receiver) = &mut self.receiver {
-                receiver.set_round_trip(sender.round_trip());
+                receiver.set_rtt(sender.round_trip());
             }
             if sender.take_config_due() {
                 self.rtcp_timer.expedite(now);
@@ -162,7 +162,7 @@ impl Endpoint {
                 self.send_feedback(now, vec![tmmbn]);
             }
         }
-        let peer = self.receiver.as_ref().and_then(Receiver::proven_flow).or(known_peer);
+        let peer = self.receiver.as_ref().and_then(Receiver::validated_primary_ssrc).or(known_peer);
         for packet in &packets {
             if let Rtcp::Bye { ssrcs, reason } = packet
                 && peer.is_some_and(|peer| ssrcs.contains(&peer))
@@ -177,7 +177,7 @@ impl Endpoint {
         if let Some(reason) = reason {
             self.outputs.warn(Warning::ByeReason(reason.into()));
         }
-        let stays = self.receiver.as_ref().is_some_and(Receiver::stays);
+        let stays = self.receiver.as_ref().is_some_and(Receiver::stays_after_bye);
         // A peer that gives a reason, such as a circuit breaker, is not restarting.
         if !stays && (self.sender.is_none() || reason.is_some()) {
             return self.end(now, EndReason::PeerLeft);
@@ -255,7 +255,8 @@ impl Endpoint {
         if self.rtcp_timer.take_due(now) {
             self.send_report(now);
             if let Some(receiver) = &mut self.receiver
-                && let (Some(notice), Some(flow)) = (receiver.judge_usability(now), receiver.flow())
+                && let (Some(notice), Some(flow)) =
+                    (receiver.check_usability(now), receiver.primary_ssrc())
             {
                 self.outputs.log_receiver(now, flow, ReceiverEvent::Breaker(notice.clone()));
                 self.handle_breaker(now, notice);
@@ -291,7 +292,7 @@ impl Endpoint {
     fn run_receiver(&mut self, now: Time) {
         let Some(receiver) = self.receiver.as_mut().filter(|_| !self.ended) else { return };
         let requests = receiver.advance(now, &self.params, &mut self.outputs);
-        let per_packet = receiver.take_arrivals(now).into_iter().map(|packet| vec![packet]);
+        let per_packet = receiver.take_packet_feedback(now).into_iter().map(|packet| vec![packet]);
         for packets in iter::once(requests).chain(per_packet) {
             self.send_feedback(now, packets);
         }
@@ -326,7 +327,7 @@ impl Endpoint {
     /// Whether there is media to report on.
     fn is_active(&self) -> bool {
         self.sender.as_ref().is_some_and(Sender::has_started)
-            || self.receiver.as_ref().is_some_and(|receiver| receiver.flow().is_some())
+            || self.receiver.as_ref().is_some_and(|receiver| receiver.primary_ssrc().is_some())
     }
 
     fn start_reports(&mut self, now: Time) {
@@ -405,9 +406,9 @@ impl Endpoint {
             return;
         };
         if let Some(receiver) = &mut self.receiver {
-            receiver.note_rtcp(bytes);
+            receiver.on_rtcp_sent(bytes);
         }
-        if let Some(flow) = self.receiver.as_ref().and_then(Receiver::flow) {
+        if let Some(flow) = self.receiver.as_ref().and_then(Receiver::primary_ssrc) {
             self.outputs.log_receiver(now, flow, ReceiverEvent::Rtcp { bytes });
         } else if let Some(sender) = &self.sender {
             self.outputs.log_sender(now, sender.ssrc(), SenderEvent::Rtcp { bytes });
@@ -468,7 +469,7 @@ impl Endpoint {
             self.send_bye(now, reason.bye_text());
         }
         if let Some(receiver) = &mut self.receiver {
-            receiver.end_run(now, &mut self.outputs);
+            receiver.remove_remote_sender(now, &mut self.outputs);
         }
         if let Some(sender) = self.sender.as_ref().filter(|sender| sender.has_started()) {
             self.outputs.log_sender(now, sender.ssrc(), SenderEvent::Ended);

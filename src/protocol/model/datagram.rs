@@ -50,7 +50,7 @@ impl Component {
     }
 
     /// Its customary address: the four components have consecutive ports, from the video's.
-    pub fn beside(self, mut video: SocketAddr) -> Option<SocketAddr> {
+    pub fn address(self, mut video: SocketAddr) -> Option<SocketAddr> {
         video.set_port(video.port().checked_add(self as u16)?);
         Some(video)
     }

@@ -57,7 +57,7 @@ impl VideoFormat {
 }
 
 /// A frame's number in its stream. A sender counts the frames that it has its encoder make, and a
-/// receiver those that it can decode, so the two ends' numbers differ.
+/// receiver those that it assembles, so the two ends' numbers differ.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct FrameId(pub(crate) u64);
 
@@ -167,7 +167,7 @@ pub struct ReceivedAudio {
     /// Its capture time, on the same scale as [`ReceivedVideo::position`].
     pub position: Time,
     /// What to decode.
-    pub sound: AudioPayload,
+    pub payload: AudioPayload,
 }
 
 /// The input for one step of an Opus decoder.

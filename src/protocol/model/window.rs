@@ -73,7 +73,7 @@ impl WindowedMin {
         self.0.merge(now, delay, Span::min);
     }
 
-    pub fn least(&self, now: Time) -> Option<Span> {
+    pub fn min(&self, now: Time) -> Option<Span> {
         self.0.values(now).min()
     }
 }
@@ -102,7 +102,7 @@ mod tests {
         let mut window = WindowedMin::new(Span::secs(2));
         window.add(at(0), Span::millis(10));
         window.add(at(1000), Span::millis(50));
-        let least = [1900, 2100, 3100].map(|millis| window.least(at(millis)));
+        let least = [1900, 2100, 3100].map(|millis| window.min(at(millis)));
         assert_eq!(least, [Some(Span::millis(10)), Some(Span::millis(50)), None]);
     }
 }

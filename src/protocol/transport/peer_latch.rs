@@ -138,8 +138,8 @@ impl PeerLatch {
         let rtcp = component.is_rtcp() && !self.rtcp_mux;
         let local = Component::of(audio, rtcp);
         let address = match (self.rtcp_to, self.called()) {
-            (Some(to), _) if component.is_rtcp() => Component::of(audio, false).beside(to),
-            (_, Some(called)) => local.beside(called),
+            (Some(to), _) if component.is_rtcp() => Component::of(audio, false).address(to),
+            (_, Some(called)) => local.address(called),
             _ => self.learned(local),
         };
         Some((local, address?))
@@ -153,7 +153,7 @@ impl PeerLatch {
             Component::Video if self.bundle => remote.any_source(),
             Component::Video | Component::Audio => None,
             _ => {
-                Component::VideoRtcp.beside(remote.source(Component::of(local.is_audio(), false))?)
+                Component::VideoRtcp.address(remote.source(Component::of(local.is_audio(), false))?)
             }
         })
     }

@@ -58,13 +58,13 @@ impl PskHandshake {
     }
 
     pub fn protect(&mut self, plain: &[u8]) -> Option<Bytes> {
-        self.keys.as_mut()?.encryptor.seal(plain)
+        self.keys.as_mut()?.encryptor.encrypt(plain)
     }
 
     /// The plain packet, and whether it is the first under these keys.
     pub fn unprotect(&mut self, now: Time, encrypted: &[u8]) -> Option<(Bytes, bool)> {
         let keys = self.keys.as_mut()?;
-        let plain = keys.decryptor.open(now, encrypted)?;
+        let plain = keys.decryptor.decrypt(now, encrypted)?;
         keys.last_received = now;
         let is_first = !keys.confirmed;
         keys.confirmed = true;

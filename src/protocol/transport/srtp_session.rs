@@ -36,7 +36,10 @@ pub struct SdesContexts {
 impl SdesContexts {
     fn new(video: &MasterKey, audio: &MasterKey) -> Self {
         let contexts = |key| (SrtpEncryptor::new(key), SrtpDecryptor::new(key));
-        Self { video: contexts(video), audio: (!audio.repeats(video)).then(|| contexts(audio)) }
+        Self {
+            video: contexts(video),
+            audio: (!audio.has_same_material(video)).then(|| contexts(audio)),
+        }
     }
 
     fn for_component(&mut self, component: Component) -> &mut (SrtpEncryptor, SrtpDecryptor) {
@@ -65,7 +68,7 @@ impl SrtpSession {
             Self::Shared(handshake) => handshake.protect(&plain),
             Self::Sdes(contexts) => {
                 let (encryptor, _) = contexts.for_component(component);
-                encryptor.seal(&plain)
+                encryptor.encrypt(&plain)
             }
         }
     }
@@ -84,7 +87,7 @@ impl SrtpSession {
             }
             Self::Sdes(contexts) => {
                 let (_, decryptor) = contexts.for_component(component);
-                Some((decryptor.open(now, &encrypted)?, Authentication::KeyHolder))
+                Some((decryptor.decrypt(now, &encrypted)?, Authentication::KeyHolder))
             }
         }
     }

@@ -18,16 +18,16 @@ pub use demux::PacketHeader;
 #[cfg(any(test, fuzzing))]
 pub use demux::is_rtcp;
 pub use fec::{
-    FEC_REACH, FecDecoder, fec_overhead, protected_stream, repair_payload, zero_mutable_extensions,
+    FecDecoder, MAX_FEC_SPAN, fec_overhead, protected_ssrc, repair_payload, zero_mutable_extensions,
 };
 #[cfg(test)]
 pub use ntp::NtpTime;
-pub use ntp::{report_delay, round_trip};
+pub use ntp::{round_trip, to_dlsr};
 pub use payload::{Depacketizer, Packetizer, opus_duration, opus_has_fec};
 pub use rtcp::{Ccfb, PacketRun, PacketStatus, RateLimit, Rtcp, SenderConfigApp, SenderInfo, Twcc};
 pub use rtp::RtpPacket;
 pub use sdp::{Offer, SentStreams, SessionDescription};
-pub use send_time::{SendClock, SendTime};
+pub use send_time::{SendTime, SendTimeUnwrapper};
 pub use srtp::{
     HandshakeMessage, HandshakeReject, HandshakeStep, Keying, MasterKey, Nonce, SharedKey,
     SrtpDecryptor, SrtpEncryptor,

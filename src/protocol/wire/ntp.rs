@@ -41,7 +41,7 @@ impl NtpTime {
 }
 
 /// The DLSR of a block that is sent this long after the sender report arrived.
-pub fn report_delay(delay: Span) -> u32 {
+pub fn to_dlsr(delay: Span) -> u32 {
     (delay.as_secs() * SHORT_TICKS_PER_SECOND) as u32
 }
 
@@ -74,13 +74,13 @@ mod tests {
     fn the_example_of_rfc_3550_gives_its_round_trip() {
         assert_eq!(NtpTime::from(SENT), NtpTime(0xb44d_b705_2000_0000));
         assert_eq!(NtpTime::from(SENT).middle(), 0xb705_2000);
-        assert_eq!(report_delay(Span::millis(5_250)), 0x0005_4000);
+        assert_eq!(to_dlsr(Span::millis(5_250)), 0x0005_4000);
         assert_eq!(sample(0xb705_2000, 0x0005_4000), Some(Span::millis(6_125)));
     }
 
     #[test]
     fn a_delay_one_tick_too_long_gives_zero_and_nonsense_gives_nothing() {
-        let elapsed = report_delay(ARRIVED - SENT);
+        let elapsed = to_dlsr(ARRIVED - SENT);
         assert_eq!(sample(0xb705_2000, elapsed + 1), Some(Span::ZERO));
         assert_eq!(sample(0xb705_2000, elapsed * 2), None);
         assert_eq!(sample(0xb000_0000, 0), None);

@@ -32,12 +32,12 @@ impl SendTime {
 
 /// Unwraps one sender's send times, giving its clock up to a constant offset.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct SendClock {
+pub struct SendTimeUnwrapper {
     /// The last packet's extended ticks, and its arrival.
     last: Option<(i64, Time)>,
 }
 
-impl SendClock {
+impl SendTimeUnwrapper {
     /// When the packet was sent. The time since the last arrival tells how many wraps have passed,
     /// so a pause may be of any length.
     pub fn extend(&mut self, send_time: SendTime, arrival: Time) -> Time {
@@ -68,7 +68,7 @@ mod tests {
             [(0, 50), (20, 75), (10, 80), (30, 3_000), (45_000, 45_020), (700_000, 700_900)];
         for (format, wrap) in [(SendTimeFormat::Abs, 64_000), (SendTimeFormat::Draft, 16_777)] {
             for start in [0, wrap - 15, 1_700_000_000_000] {
-                let mut clock = SendClock::default();
+                let mut clock = SendTimeUnwrapper::default();
                 let times = sent_and_arrived.map(|(sent, arrived)| {
                     let stamp = SendTime::new(format, Time::from_unix(Span::millis(start + sent)));
                     clock.extend(stamp, Time::from_unix(Span::millis(arrived)))

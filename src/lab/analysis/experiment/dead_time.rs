@@ -9,7 +9,7 @@ use crate::lab::analysis::detail::{FrameDetail, FrameOutcome};
 use crate::lab::analysis::statistics::Sample;
 use crate::lab::analysis::window::TimeWindow;
 use crate::lab::record::PathLog;
-use crate::lab::scenario::{Case, MAX_DAYS};
+use crate::lab::scenario::{Case, MAX_TOTAL_DAYS};
 use crate::media::quality::ByMetric;
 use crate::protocol::model::event::BreakerAction;
 use crate::protocol::model::{ClockRate, Span, Time, VideoFormat};
@@ -27,7 +27,7 @@ pub fn add(
     let tripped: Vec<usize> = tripped.map(|flow| flow.number).collect();
     let answered = |number: usize| case?.flows.get(number - 1)?.answers;
     // Bounds the frames that a corrupt time in the path's log can add.
-    let mut remaining = Span::DAY * MAX_DAYS;
+    let mut remaining = Span::DAY * MAX_TOTAL_DAYS;
     for flow in flows {
         // A flow and the flow that answers it are one call, so a trip in either ends both.
         let is_same_call = |&other: &usize| {
@@ -63,7 +63,7 @@ fn has_tripped(flow: &MediaFlow, streams: &[JoinedStream]) -> bool {
 fn dead_periods(flow: &MediaFlow, path: &PathLog, case: Option<&Case>) -> Vec<TimeWindow> {
     let Some(mut from) = flow.active.last().map(|period| period.to) else { return Vec::new() };
     let planned = case.and_then(|case| Some((case, case.flows.get(flow.number - 1)?)));
-    let stop = planned.map_or(path.end, |(case, flow)| path.start + case.stop_of(flow));
+    let stop = planned.map_or(path.end, |(case, flow)| path.start + case.stop_time(flow));
     let stop = stop.min(path.end);
     let mut periods = Vec::new();
     for pause in planned.iter().flat_map(|(_, flow)| &flow.pauses) {

@@ -84,19 +84,19 @@ fn adapting(second: i64) -> u64 {
 #[test]
 fn use_leaves_out_repair_and_capacity_that_no_flow_can_fill() {
     let link = summary(stepped(adapting).run()).links.remove(0);
-    assert_eq!((link.name.as_str(), link.figures.packets_dropped), ("narrow", 9));
-    assert_near(link.figures.r#use, (13.0 * 800.0 + 7.0 * 1600.0 + 10.0 * 400.0) / 31_000.0, 1e-9);
+    assert_eq!((link.name.as_str(), link.metrics.packets_dropped), ("narrow", 9));
+    assert_near(link.metrics.r#use, (13.0 * 800.0 + 7.0 * 1600.0 + 10.0 * 400.0) / 31_000.0, 1e-9);
     assert_near(
-        link.figures.utilization,
+        link.metrics.utilization,
         (13.0 * 900.0 + 7.0 * 2100.0 + 10.0 * 500.0) / 40_000.0,
         1e-9,
     );
-    assert_eq!(range(link.figures.queue_ms), Some((10.0, 300.0)));
+    assert_eq!(range(link.metrics.queue_ms), Some((10.0, 300.0)));
     let steps: Vec<_> = link
         .steps
         .iter()
         .map(|step| {
-            (step.from_s, step.figures.r#use, step.rise_s, step.peak_queue_ms, step.drain_s)
+            (step.from_s, step.metrics.r#use, step.rise_s, step.peak_queue_ms, step.drain_s)
         })
         .collect();
     assert_eq!(
@@ -107,7 +107,7 @@ fn use_leaves_out_repair_and_capacity_that_no_flow_can_fill() {
             (20.0, Some(0.8), None, Some(300.0), Some(2.0))
         ]
     );
-    assert_eq!(part(stepped(adapting).run(), 13_000, 20_000).links[0].figures.r#use, Some(1.0));
+    assert_eq!(part(stepped(adapting).run(), 13_000, 20_000).links[0].metrics.r#use, Some(1.0));
 }
 
 #[test]
@@ -118,7 +118,7 @@ fn a_link_that_passed_nothing_has_a_use_of_zero() {
             sample.streams.clear();
         }
     }
-    assert_eq!(summary(records.run()).links[0].figures.r#use, Some(0.0));
+    assert_eq!(summary(records.run()).links[0].metrics.r#use, Some(0.0));
 }
 
 #[test]

@@ -8,7 +8,7 @@ mod rates;
 
 use super::summary::FlowSummary;
 use super::*;
-use crate::lab::record::{Header, Parts, Recording, RunRecorder};
+use crate::lab::record::{Header, LogFiles, RecorderConfig, RunRecorder};
 use crate::protocol::model::event::{ReceiverEvent, Record, SenderEvent, Stamped, StreamLabel};
 use crate::protocol::model::{
     Codec, DataSize, PacketRecord, PathEvent, Rate, Span, Ssrc, StreamKind, Time, VideoFormat,
@@ -98,10 +98,16 @@ impl Records {
     }
 
     fn written_by(self, command: &str) -> RunRecords {
-        let parts = Parts { path: !self.path.is_empty(), ..Parts::CALL };
+        let parts = LogFiles { path: !self.path.is_empty(), ..LogFiles::CALL };
         let header = Header::simulated(command, ());
-        let recording =
-            Recording { folder: None, parts, header, case: self.case, force: false, keep: true };
+        let recording = RecorderConfig {
+            folder: None,
+            parts,
+            header,
+            case: self.case,
+            force: false,
+            keep: true,
+        };
         let recorder = RunRecorder::create(recording).unwrap();
         self.endpoint.into_iter().for_each(|record| recorder.logger().log(record));
         self.path.into_iter().for_each(|event| recorder.logger().log_path(event));

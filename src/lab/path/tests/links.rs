@@ -47,7 +47,8 @@ fn repeats_and_padding_are_carried_but_are_not_media() {
     let flow = path.add_flow(&Route::default()).unwrap();
     for (first, second, sequence) in [(0x80, 0xe0, 7), (0x80, 96, 7), (0xa0, 96, 8), (0x80, 200, 9)]
     {
-        let content = TrafficKind::of_udp(&[first, second, 0, sequence, 0, 0, 0, 0, 0, 0, 0, 5]);
+        let content =
+            TrafficKind::from_udp_payload(&[first, second, 0, sequence, 0, 0, 0, 0, 0, 0, 0, 5]);
         let packet = Packet { size: DataSize::bytes(100), ecn: Ecn::NotEct, content, body: () };
         path.send(START, Direction::Forward, flow, packet);
     }

@@ -13,7 +13,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-pub use row::{BenchmarkRow, Figures, PathClass};
+pub use row::{BenchmarkMetrics, BenchmarkRow, PathClass};
 
 use self::ranking::{Contender, rankings};
 use super::files::{ReportError, to_json, write_atomically};
@@ -28,14 +28,14 @@ const COLUMNS: &str = "path controller capacity capacity_kbps delay_ms queue_ms 
 
 /// The settings that all rows of a benchmark share. Results can be merged only if these are equal.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Conditions {
+pub struct BenchmarkConditions {
     pub video: String,
     pub duration_s: f64,
 }
 
 /// The flags and inputs that produced one contender's rows.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct MadeBy {
+pub struct ContenderInputs {
     /// The flags that every contender of its benchmark had.
     pub flags: BTreeSet<String>,
     pub ingredients: BTreeSet<RunInput>,
@@ -44,13 +44,13 @@ pub struct MadeBy {
 
 /// The raw results in `benchmark.json`, from which the rankings are computed.
 #[derive(Debug, Deserialize)]
-pub struct Results {
+pub struct BenchmarkResults {
     #[serde(flatten)]
-    pub conditions: Conditions,
+    pub conditions: BenchmarkConditions,
     pub rows: Vec<BenchmarkRow>,
     /// By contender. It is empty if the file does not list them.
     #[serde(default)]
-    pub made_by: BTreeMap<String, MadeBy>,
+    pub made_by: BTreeMap<String, ContenderInputs>,
     /// Ways in which the contenders differ, or may differ, beyond their names.
     #[serde(default)]
     pub warnings: Vec<String>,
@@ -59,9 +59,9 @@ pub struct Results {
 /// The results of several contenders on the same paths.
 #[derive(Debug)]
 pub struct Benchmark {
-    conditions: Conditions,
+    conditions: BenchmarkConditions,
     contenders: Vec<Contender>,
-    made_by: BTreeMap<String, MadeBy>,
+    made_by: BTreeMap<String, ContenderInputs>,
     warnings: Vec<String>,
 }
 
@@ -71,7 +71,7 @@ impl Benchmark {
     const FORMAT: u32 = 1;
 
     /// Keeps only the paths that every contender has a row for, in the first contender's order.
-    pub fn new(Results { conditions, rows, made_by, warnings }: Results) -> Self {
+    pub fn new(BenchmarkResults { conditions, rows, made_by, warnings }: BenchmarkResults) -> Self {
         let mut contenders: Vec<Contender> = Vec::new();
         for row in rows {
             match contenders.iter_mut().find(|contender| contender.name == row.controller) {
@@ -82,11 +82,11 @@ impl Benchmark {
             }
         }
         let on = |path: &PathClass, contender: &Contender| {
-            contender.rows.iter().find(|row| row.traits.path == path.path).cloned()
+            contender.rows.iter().find(|row| row.class.path == path.path).cloned()
         };
         let firsts = contenders.first().into_iter().flat_map(|contender| &contender.rows);
         let whole: Vec<Vec<BenchmarkRow>> = firsts
-            .filter_map(|row| contenders.iter().map(|each| on(&row.traits, each)).collect())
+            .filter_map(|row| contenders.iter().map(|each| on(&row.class, each)).collect())
             .collect();
         for (index, contender) in contenders.iter_mut().enumerate() {
             contender.rows = whole.iter().map(|rows| rows[index].clone()).collect();

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::row::{BenchmarkRow, Figures, PathClass};
+use super::row::{BenchmarkMetrics, BenchmarkRow, PathClass};
 use crate::lab::analysis::{Sample, mean, ratio};
 use crate::protocol::model::CompetitorKind;
 
@@ -54,7 +54,7 @@ pub struct Ranking<'b> {
     pub paths: usize,
     /// Medians of the delays and of the ratio, sums of the counts, and means of the rest.
     #[serde(flatten)]
-    pub figures: Figures,
+    pub figures: BenchmarkMetrics,
     pub score: Option<f64>,
     /// The share of the paths on which it beats all the others at once.
     pub beats_all: Option<f64>,
@@ -87,16 +87,17 @@ impl Contender {
         all: &[Self],
         counts: &dyn Fn(&PathClass) -> bool,
     ) -> Ranking<'_> {
-        let rows = || self.rows.iter().filter(|row| counts(&row.traits));
-        let values =
-            |of: fn(&Figures) -> Option<f64>| rows().filter_map(move |row| of(&row.figures));
+        let rows = || self.rows.iter().filter(|row| counts(&row.class));
+        let values = |of: fn(&BenchmarkMetrics) -> Option<f64>| {
+            rows().filter_map(move |row| of(&row.metrics))
+        };
         let median = |of| values(of).collect::<Sample>().quantile(0.5);
         let others: Vec<_> = all.iter().filter(|other| other.name != self.name).collect();
         Ranking {
             kind,
             controller: &self.name,
             paths: rows().count(),
-            figures: Figures {
+            figures: BenchmarkMetrics {
                 r#use: mean(values(|it| it.r#use)),
                 queue_p95_ms: median(|it| it.queue_p95_ms),
                 frame_p95_ms: median(|it| it.frame_p95_ms),
@@ -106,8 +107,8 @@ impl Contender {
                 ssim: mean(values(|it| it.ssim)),
                 jain: mean(values(|it| it.jain)),
                 ratio_to_tcp: median(|it| it.ratio_to_tcp),
-                breaker_actions: rows().map(|row| row.figures.breaker_actions).sum(),
-                calls_ended: rows().map(|row| row.figures.calls_ended).sum(),
+                breaker_actions: rows().map(|row| row.metrics.breaker_actions).sum(),
+                calls_ended: rows().map(|row| row.metrics.calls_ended).sum(),
             },
             score: mean(rows().map(|row| row.score)),
             beats_all: self.share_won(&others, counts).filter(|_| !others.is_empty()),
@@ -124,8 +125,7 @@ impl Contender {
 
     fn share_won(&self, others: &[&Self], counts: &dyn Fn(&PathClass) -> bool) -> Option<f64> {
         let rows = self.rows.iter().enumerate();
-        let eligible =
-            rows.filter(|(_, row)| row.traits.competitor.is_none() && counts(&row.traits));
+        let eligible = rows.filter(|(_, row)| row.class.competitor.is_none() && counts(&row.class));
         let is_won = |&(path, row): &(usize, &BenchmarkRow)| {
             others.iter().all(|other| row.beats(&other.rows[path]))
         };
@@ -136,7 +136,7 @@ impl Contender {
     /// paths.
     pub fn worst(&self) -> Vec<&BenchmarkRow> {
         let tenth = |has_competitor| {
-            let is_like = |row: &&BenchmarkRow| row.traits.competitor.is_some() == has_competitor;
+            let is_like = |row: &&BenchmarkRow| row.class.competitor.is_some() == has_competitor;
             let mut rows: Vec<_> = self.rows.iter().filter(is_like).collect();
             rows.sort_by(|one, other| one.score.total_cmp(&other.score));
             rows.truncate(rows.len().div_ceil(10));

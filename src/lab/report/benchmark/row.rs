@@ -11,9 +11,9 @@ use crate::protocol::model::{CompetitorKind, StreamKind};
 pub struct BenchmarkRow {
     pub controller: String,
     #[serde(flatten)]
-    pub traits: PathClass,
+    pub class: PathClass,
     #[serde(flatten)]
-    pub figures: Figures,
+    pub metrics: BenchmarkMetrics,
     /// From 0 to 1, to rank one contender's paths by.
     pub score: f64,
     pub replay: String,
@@ -40,7 +40,7 @@ pub struct PathClass {
 
 /// The metrics of one benchmark run. If it has several flows, each metric is that of the worst.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub struct Figures {
+pub struct BenchmarkMetrics {
     pub r#use: Option<f64>,
     pub queue_p95_ms: Option<f64>,
     pub frame_p95_ms: Option<f64>,
@@ -59,8 +59,13 @@ pub struct Figures {
 }
 
 impl BenchmarkRow {
-    pub fn new(controller: String, traits: PathClass, figures: Figures, replay: String) -> Self {
-        let Figures { r#use, on_time, jain, ratio_to_tcp, .. } = figures;
+    pub fn new(
+        controller: String,
+        traits: PathClass,
+        figures: BenchmarkMetrics,
+        replay: String,
+    ) -> Self {
+        let BenchmarkMetrics { r#use, on_time, jain, ratio_to_tcp, .. } = figures;
         let score = match ratio_to_tcp {
             // A TCP download takes its share of the link and fills the queue whatever the media
             // does, so only fairness is scored.
@@ -69,25 +74,25 @@ impl BenchmarkRow {
             }
             _ => r#use.unwrap_or(0.0) * on_time.unwrap_or(0.0) * jain.unwrap_or(1.0),
         };
-        Self { controller, traits, figures, score, replay }
+        Self { controller, class: traits, metrics: figures, score, replay }
     }
 
     /// Whether it has both a higher link use and a lower p95 frame delay. Without any frame, the
     /// delay is infinite. A call that a circuit breaker ended beats none, and loses to any call
     /// that lasted.
     pub fn beats(&self, other: &Self) -> bool {
-        if self.figures.calls_ended + other.figures.calls_ended > 0 {
-            return self.figures.calls_ended == 0;
+        if self.metrics.calls_ended + other.metrics.calls_ended > 0 {
+            return self.metrics.calls_ended == 0;
         }
-        let delay = |row: &Self| row.figures.frame_p95_ms.unwrap_or(f64::INFINITY);
-        let link_use = |row: &Self| row.figures.r#use.unwrap_or(f64::NEG_INFINITY);
+        let delay = |row: &Self| row.metrics.frame_p95_ms.unwrap_or(f64::INFINITY);
+        let link_use = |row: &Self| row.metrics.r#use.unwrap_or(f64::NEG_INFINITY);
         link_use(self) > link_use(other) && delay(self) < delay(other)
     }
 }
 
-impl Figures {
+impl BenchmarkMetrics {
     pub fn of(summary: &Summary) -> Self {
-        let link = summary.links.first().map(|link| &link.figures);
+        let link = summary.links.first().map(|link| &link.metrics);
         let videos = || summary.flows.iter().filter(|flow| flow.kind == StreamKind::Video);
         let max = |of: fn(&FlowSummary) -> Option<f64>| videos().filter_map(of).reduce(f64::max);
         let min = |of: fn(&FlowSummary) -> Option<f64>| videos().filter_map(of).reduce(f64::min);

@@ -1,12 +1,12 @@
 //! The benchmark's tables for the terminal.
 
 use super::ranking::{Contender, NO_COMPETITOR, Ranking, rankings};
-use super::row::{BenchmarkRow, Figures, PathClass};
+use super::row::{BenchmarkMetrics, BenchmarkRow, PathClass};
 use crate::lab::report::number::brief;
 use crate::lab::report::table::{Cell, CellKind, Column, Table};
 
 /// A metric's column: its name, its unit, and a function that makes its cell.
-type MetricColumn = (&'static str, &'static str, fn(&Figures) -> Cell);
+type MetricColumn = (&'static str, &'static str, fn(&BenchmarkMetrics) -> Cell);
 
 const METRIC_COLUMNS: [MetricColumn; 11] = [
     ("ended", "", |it| match it.calls_ended {
@@ -50,7 +50,7 @@ pub fn all(contenders: &[Contender]) -> Vec<Table> {
 fn with_metric_columns<T>(
     title: &str,
     items: &[T],
-    figures: fn(&T) -> &Figures,
+    figures: fn(&T) -> &BenchmarkMetrics,
     [before, after]: [&[Column<T>]; 2],
 ) -> Table {
     let cells = METRIC_COLUMNS.map(|(.., cell)| move |item: &T| cell(figures(item)));
@@ -98,12 +98,12 @@ fn win_rates(contenders: &[Contender]) -> Table {
 
 fn worst(contender: &Contender) -> Table {
     let before: &[Column<&BenchmarkRow>] = &[
-        ("path", "", &|row| Cell::text(describe(&row.traits))),
+        ("path", "", &|row| Cell::text(describe(&row.class))),
         ("score", "", &|row| Cell::number(Some(row.score))),
     ];
     let after: &[Column<&BenchmarkRow>] = &[("replay", "", &|row| Cell::text(&row.replay))];
     let title = format!("The worst tenth for {}, without and with a competitor", contender.name);
-    with_metric_columns(&title, &contender.worst(), |row| &row.figures, [before, after])
+    with_metric_columns(&title, &contender.worst(), |row| &row.metrics, [before, after])
 }
 
 fn describe(path: &PathClass) -> String {

@@ -3,24 +3,33 @@ use crate::protocol::model::CompetitorKind;
 
 fn row(controller: &str, path: usize, r#use: f64, frame_p95_ms: Option<f64>) -> BenchmarkRow {
     let traits = PathClass { path: format!("p{path}"), ..PathClass::default() };
-    let figures =
-        Figures { r#use: Some(r#use), frame_p95_ms, on_time: Some(1.0), ..Figures::default() };
+    let figures = BenchmarkMetrics {
+        r#use: Some(r#use),
+        frame_p95_ms,
+        on_time: Some(1.0),
+        ..BenchmarkMetrics::default()
+    };
     BenchmarkRow::new(controller.into(), traits, figures, String::new())
 }
 
 fn beside_tcp(row: BenchmarkRow, ratio: f64) -> BenchmarkRow {
-    let traits = PathClass { competitor: Some(CompetitorKind::Tcp), ..row.traits };
+    let traits = PathClass { competitor: Some(CompetitorKind::Tcp), ..row.class };
     BenchmarkRow::new(
         row.controller,
         traits,
-        Figures { ratio_to_tcp: Some(ratio), ..row.figures },
+        BenchmarkMetrics { ratio_to_tcp: Some(ratio), ..row.metrics },
         row.replay,
     )
 }
 
 fn benchmark(rows: Vec<BenchmarkRow>) -> Benchmark {
-    let conditions = Conditions { video: "synthetic".into(), duration_s: 60.0 };
-    Benchmark::new(Results { conditions, rows, made_by: BTreeMap::new(), warnings: Vec::new() })
+    let conditions = BenchmarkConditions { video: "synthetic".into(), duration_s: 60.0 };
+    Benchmark::new(BenchmarkResults {
+        conditions,
+        rows,
+        made_by: BTreeMap::new(),
+        warnings: Vec::new(),
+    })
 }
 
 fn document(rows: Vec<BenchmarkRow>) -> Value {
@@ -53,7 +62,7 @@ fn a_win_takes_both_figures_and_a_path_without_a_competitor() {
 #[test]
 fn a_call_that_a_breaker_ended_is_marked_and_beats_none() {
     let mut ended = row("ended", 1, 0.9, Some(50.0));
-    ended.figures.calls_ended = 1;
+    ended.metrics.calls_ended = 1;
     let lasting = row("lasting", 1, 0.3, Some(400.0));
     assert!(lasting.beats(&ended) && !ended.beats(&lasting) && !ended.beats(&ended));
     assert_eq!(beside_tcp(ended.clone(), 1.0).score, 0.0);
@@ -78,7 +87,7 @@ fn the_worst_tenth_is_taken_apart_with_and_without_a_competitor() {
 fn a_path_that_one_contender_lacks_counts_for_none() {
     let rows = [("a", 1), ("a", 2), ("a", 3), ("b", 3), ("b", 1), ("b", 4)];
     let benchmark = benchmark(rows.map(|(name, path)| row(name, path, 0.5, None)).into());
-    let paths: Vec<_> = benchmark.rows().map(|row| row.traits.path.as_str()).collect();
+    let paths: Vec<_> = benchmark.rows().map(|row| row.class.path.as_str()).collect();
     assert_eq!(paths, ["p1", "p1", "p3", "p3"]);
 }
 

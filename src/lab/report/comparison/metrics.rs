@@ -92,10 +92,10 @@ impl ComparisonMetric {
 }
 
 pub const USE: ComparisonMetric =
-    ComparisonMetric::new("use", ("use", ""), |run| run.links.first()?.figures.r#use);
+    ComparisonMetric::new("use", ("use", ""), |run| run.links.first()?.metrics.r#use);
 pub const QUEUE: ComparisonMetric =
     ComparisonMetric::new("queue_p95_ms", ("queue", "p95 ms"), |run| {
-        Some(run.links.first()?.figures.queue_ms?.p95)
+        Some(run.links.first()?.metrics.queue_ms?.p95)
     });
 pub const VIDEO: ComparisonMetric =
     ComparisonMetric::new("video_kbps", ("video", "kbit/s"), |run| {
@@ -118,7 +118,7 @@ pub static METRICS: LazyLock<Vec<ComparisonMetric>> = LazyLock::new(|| {
 const FIXED_METRICS: [ComparisonMetric; 14] = [
     USE.headline(),
     ComparisonMetric::new("utilization", ("utilization", ""), |run| {
-        run.links.first()?.figures.utilization
+        run.links.first()?.metrics.utilization
     }),
     QUEUE.without_dead_time().headline(),
     VIDEO.headline(),

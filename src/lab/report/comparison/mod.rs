@@ -60,7 +60,7 @@ impl Comparison {
     }
 
     /// Why the runs do not pass a check, if they do not.
-    pub fn fault(&self) -> Option<String> {
+    pub fn check_failure(&self) -> Option<String> {
         let is_partial = |run: &&ComparedRun| {
             run.partial_range().is_some()
                 || VerdictCount::of(&run.summary.expectations).is_unjudged()

@@ -23,7 +23,7 @@ pub fn busiest(summary: &Summary) -> Vec<usize> {
 /// The backward link usually is not.
 pub fn is_link_shown(summary: &Summary, link: &LinkSummary) -> bool {
     let first = summary.links.first().is_some_and(|first| first.name == link.name);
-    first || link.figures.capacity_kbps.is_some() || link.figures.packets_dropped > 0
+    first || link.metrics.capacity_kbps.is_some() || link.metrics.packets_dropped > 0
 }
 
 /// A line's name, which notes if constant-bitrate UDP has been subtracted.

@@ -22,11 +22,11 @@ pub fn links(summary: &Summary) -> Table {
     let mut rows = Vec::new();
     for link in summary.links.iter().filter(|link| is_link_shown(summary, link)) {
         let name = link.name.clone();
-        rows.push(LinkRow { name, figures: &link.figures, step: None, is_drop: false });
+        rows.push(LinkRow { name, figures: &link.metrics, step: None, is_drop: false });
         if (2..=MAX_STEPS).contains(&link.steps.len()) {
             rows.extend(link.steps.iter().map(|step| LinkRow {
                 name: format!("  {}–{} s", rounded(step.from_s, 1), rounded(step.to_s, 1)),
-                figures: &step.figures,
+                figures: &step.metrics,
                 step: Some(step),
                 is_drop: step.peak_queue_ms.is_some(),
             }));

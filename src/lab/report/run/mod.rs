@@ -43,7 +43,7 @@ pub fn json(summary: &Summary) -> String {
 }
 
 /// Why the run does not pass a check, if it does not.
-pub fn fault(summary: &Summary) -> Option<String> {
+pub fn check_failure(summary: &Summary) -> Option<String> {
     let verdict_count = VerdictCount::of(&summary.expectations);
     if verdict_count.is_unjudged() {
         return Some("no expectation could be judged".into());

@@ -176,7 +176,7 @@ impl Namespaces {
 
     fn schedule_senders(&mut self, elapsed: Span) -> Result<(), EmulationError> {
         for (index, flow) in self.case.flows.iter().enumerate() {
-            if elapsed >= self.case.stop_of(flow) {
+            if elapsed >= self.case.stop_time(flow) {
                 self.senders[index].iter_mut().for_each(Program::interrupt);
             } else if elapsed >= flow.start && self.senders[index].is_none() {
                 self.senders[index] =

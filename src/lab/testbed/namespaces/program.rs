@@ -45,7 +45,7 @@ impl Program {
         fs::create_dir_all(folder.join(LOGS))?;
         let log = folder.join(LOGS).join(format!("{role}-{number}.txt"));
         let output = File::create(&log)?;
-        let cleanup_guard = CleanupGuard::post(&["kill", "-KILL", "0"])?;
+        let cleanup_guard = CleanupGuard::spawn(&["kill", "-KILL", "0"])?;
         let mut shell = Command::new("/bin/sh");
         shell
             // With the trap, an interrupted shell waits for its command to finish its files.

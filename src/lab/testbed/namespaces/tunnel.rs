@@ -101,7 +101,7 @@ fn classify(
     let route = host::route_of(header.destination_addr(), direction.opposite())?;
     let (content, mut ports, payload) = match &sliced.transport {
         Some(TransportSlice::Udp(udp)) => (
-            TrafficKind::of_udp(udp.payload()),
+            TrafficKind::from_udp_payload(udp.payload()),
             [udp.source_port(), udp.destination_port()],
             udp.payload(),
         ),

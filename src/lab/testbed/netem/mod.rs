@@ -46,7 +46,7 @@ pub async fn run(
     let removal_arguments = removal_arguments(device);
     let cleanup: Vec<_> =
         ["tc"].into_iter().chain(removal_arguments.iter().map(String::as_str)).collect();
-    let cleanup_guard = CleanupGuard::post(&cleanup)?;
+    let cleanup_guard = CleanupGuard::spawn(&cleanup)?;
     let start = start.unwrap_or_else(clock::now);
     let all_steps = async {
         for step in steps {

@@ -22,7 +22,7 @@ fn trial(codec: Codec, fps: f64) -> RateTrial {
 fn a_moving_target_makes_no_keyframe_and_the_same_bytes_each_time() {
     for codec in CODECS {
         let rate = |index| Rate::kbps(100.0 + 70.0 * (index % 7) as f64);
-        let run = || encoded(codec, (0..30).map(|i| EncodeRequest { rate: rate(i), ..order(i) }));
+        let run = || encoded(codec, (0..30).map(|i| EncodeRequest { rate: rate(i), ..request(i) }));
         let frames = run();
         assert_eq!(keyframes(&frames), [0], "{codec}");
         assert!(frames == run(), "{codec}");
@@ -34,7 +34,7 @@ fn keyframes_come_on_request_and_with_a_new_size_and_each_decodes_alone() {
     for codec in CODECS {
         let size = |index| if index < 8 { QCIF } else { Resolution { width: 266, height: 218 } };
         let requests =
-            (0..12).map(|i| EncodeRequest { keyframe: i == 4, size: size(i), ..order(i) });
+            (0..12).map(|i| EncodeRequest { keyframe: i == 4, size: size(i), ..request(i) });
         let frames = encoded(codec, requests);
         assert_eq!(keyframes(&frames), [0, 4, 8], "{codec}");
         let mut decoder = VideoDecoder::new(&Pipelines::default());
@@ -52,7 +52,8 @@ fn keyframes_come_on_request_and_with_a_new_size_and_each_decodes_alone() {
 fn the_rate_holds_at_any_frame_rate() {
     for (codec, fps) in CODECS.into_iter().flat_map(|codec| [(codec, 30.0), (codec, 10.0)]) {
         let (interval, rate) = (Span::secs(1) / fps, Rate::kbps(150.0));
-        let frames = encoded(codec, (0..60).map(|i| EncodeRequest { interval, rate, ..order(i) }));
+        let frames =
+            encoded(codec, (0..60).map(|i| EncodeRequest { interval, rate, ..request(i) }));
         let sent: DataSize = frames.iter().map(|frame| DataSize::of(&frame.data)).sum();
         let share = sent / (interval * 60.0) / rate;
         assert!((0.95..1.05).contains(&share), "{codec} at {fps}: {share}");
@@ -63,11 +64,11 @@ fn the_rate_holds_at_any_frame_rate() {
 fn a_hole_in_the_input_makes_no_burst() {
     for codec in CODECS {
         let after_hole =
-            |i| EncodeRequest { captured: time_of(if i < 9 { i } else { i + 60 }), ..order(i) };
+            |i| EncodeRequest { captured: time_of(if i < 9 { i } else { i + 60 }), ..request(i) };
         let sizes =
             |frames: Vec<EncodedVideo>| frames.iter().map(|f| f.data.len()).collect::<Vec<_>>();
         let (holed, whole) =
-            (encoded(codec, (0..12).map(after_hole)), encoded(codec, (0..12).map(order)));
+            (encoded(codec, (0..12).map(after_hole)), encoded(codec, (0..12).map(request)));
         assert_eq!(sizes(holed), sizes(whole), "{codec}");
     }
 }
@@ -90,7 +91,7 @@ fn vp8_and_h264_follow_a_step_within_100_ms() {
 #[test]
 fn a_decoder_refuses_rubbish_and_recovers_at_the_next_keyframe() {
     for codec in CODECS {
-        let good = encoded(codec, (0..1).map(order)).remove(0).received(codec);
+        let good = encoded(codec, (0..1).map(request)).remove(0).received(codec);
         let mut decoder = VideoDecoder::new(&Pipelines::default());
         for rubbish in [vec![], vec![0xff; 3], (0..=255).collect()] {
             let decoded = decoder.decode(&ReceivedVideo { data: rubbish.into(), ..good.clone() });
@@ -102,7 +103,7 @@ fn a_decoder_refuses_rubbish_and_recovers_at_the_next_keyframe() {
 
 #[test]
 fn a_frame_of_too_large_a_picture_never_reaches_a_decoder() {
-    let mut frame = encoded(Codec::Vp8, (0..1).map(order)).remove(0).received(Codec::Vp8);
+    let mut frame = encoded(Codec::Vp8, (0..1).map(request)).remove(0).received(Codec::Vp8);
     frame.data = [&frame.data[..6], &4097_u16.to_le_bytes(), &frame.data[8..]].concat().into();
     let pipelines = Pipelines::with_texts(&["role: vp8-decoder\nnosuchdec"]);
     assert!(matches!(VideoDecoder::new(&pipelines).decode(&frame), Ok(Decoded::Refused)));
@@ -112,7 +113,7 @@ fn a_frame_of_too_large_a_picture_never_reaches_a_decoder() {
 fn first_frame_of(lines: &str) -> Result<EncodedVideo, MediaError> {
     let pipelines = Pipelines::with_texts(&[&format!("role: vp8-encoder\n{lines}")]);
     let mut encoder = GstVideoEncoder::open(Codec::Vp8, &pipelines)?;
-    encoder.encode(&flat(QCIF, 90), &EncodeRequest { rate: Rate::kbps(9e7), ..order(0) })
+    encoder.encode(&flat(QCIF, 90), &EncodeRequest { rate: Rate::kbps(9e7), ..request(0) })
 }
 
 #[test]

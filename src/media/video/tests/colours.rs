@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use tempfile::tempdir;
 
-use crate::media::fixtures::{ffmpeg, order};
+use crate::media::fixtures::{ffmpeg, request};
 use crate::media::gst::{SourcePipeline, bytes_of};
 use crate::media::pipelines::Role;
 use crate::media::{
@@ -107,8 +107,8 @@ fn every_codec_keeps_the_colours_on_the_screen_and_in_the_file_across_a_change_o
         let mut decoder = VideoDecoder::new(&pipelines);
         let mut recorder = MediaRecorder::create(&saved, None, &pipelines).unwrap();
         for (index, size) in sizes.iter().copied().enumerate() {
-            let order = EncodeRequest { size, rate: Rate::kbps(2000.0), ..order(index as u64) };
-            let frame = encoder.encode(&picture, &order).unwrap();
+            let request = EncodeRequest { size, rate: Rate::kbps(2000.0), ..request(index as u64) };
+            let frame = encoder.encode(&picture, &request).unwrap();
             let received = decoded(&mut decoder, &frame, codec);
             if is_judged(index) {
                 assert_bars(&on_screen(&received), size, &format!("{codec} on the screen"));
@@ -144,7 +144,7 @@ fn another_senders_h264_is_shown_in_the_colours_that_it_names() {
         let Some(_) = write_bars(folder.path(), &options, "bars.h264") else { return };
         let data = std::fs::read(folder.path().join("bars.h264")).unwrap().into();
         let frame =
-            EncodedVideo { size: TALL, data, ..EncodedVideo::new(&order(0), true, Vec::new()) };
+            EncodedVideo { size: TALL, data, ..EncodedVideo::new(&request(0), true, Vec::new()) };
         let picture = decoded(&mut VideoDecoder::new(&Pipelines::default()), &frame, Codec::H264);
         assert_bars(&on_screen(&picture), TALL, &options);
     }

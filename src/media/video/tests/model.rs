@@ -9,9 +9,9 @@ use crate::protocol::model::*;
 fn shares(count: u64, kbps: impl Fn(u64) -> f64) -> Vec<f64> {
     let mut encoder = SyntheticEncoder::new(Codec::Vp8, Seed(1));
     let share = |index| {
-        let order = EncodeRequest { rate: Rate::kbps(kbps(index)), ..order(index) };
-        let frame = encoder.encode(&Picture::blank(QCIF), &order).unwrap();
-        DataSize::of(&frame.data) / order.interval / Rate::kbps(1000.0)
+        let request = EncodeRequest { rate: Rate::kbps(kbps(index)), ..request(index) };
+        let frame = encoder.encode(&Picture::blank(QCIF), &request).unwrap();
+        DataSize::of(&frame.data) / request.interval / Rate::kbps(1000.0)
     };
     (0..count).map(share).collect()
 }
@@ -56,7 +56,7 @@ fn a_restless_target_keeps_its_mean() {
 #[test]
 fn synthetic_frames_reach_no_decoder() {
     for codec in [Codec::Vp8, Codec::Vp9, Codec::H264] {
-        let tiny = EncodeRequest { rate: Rate::ZERO, ..order(0) };
+        let tiny = EncodeRequest { rate: Rate::ZERO, ..request(0) };
         let frame = SyntheticEncoder::new(codec, Seed(1)).encode(&Picture::blank(QCIF), &tiny);
         let decoded =
             VideoDecoder::new(&Pipelines::default()).decode(&frame.unwrap().received(codec));

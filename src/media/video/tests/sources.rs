@@ -73,7 +73,7 @@ fn a_variable_rate_becomes_30_and_a_still_keeps_its_length() {
 fn a_gif_plays_to_its_end_and_loops() {
     let folder = tempdir().unwrap();
     let greys = [40, 120, 200].map(|luma| {
-        Picture::painted(SMALL, |plane, _, row| row.fill(if plane == 0 { luma } else { 128 }))
+        Picture::from_rows(SMALL, |plane, _, row| row.fill(if plane == 0 { luma } else { 128 }))
     });
     write_y4m(&folder.path().join("greys.y4m"), "10:1", &greys);
     for (options, expected) in [

@@ -103,7 +103,7 @@ fn a_sender_stops_after_20_seconds_of_too_much_loss_or_delay() {
 fn a_receiver_counts_only_an_unbroken_run_of_unusable_reports() {
     let actions = |enabled, reports: &[(i64, f64)]| {
         let mut breaker = UsabilityBreaker::new(&BreakerSettings { enabled, ..Default::default() });
-        let mut judge = |&(at, loss)| breaker.judge(Time::from_unix(Span::secs(at)), loss, None);
+        let mut judge = |&(at, loss)| breaker.check(Time::from_unix(Span::secs(at)), loss, None);
         reports.iter().filter_map(&mut judge).map(|notice| notice.action).collect::<Vec<_>>()
     };
     let bad = [0, 5, 10, 15, 20].map(|at| (at, 0.6));

@@ -177,12 +177,12 @@ fn a_flow_that_tripped_is_held_for_its_triggering_interval() {
     let mut backoffs = RestartBackoff::default();
     backoffs.record(at(100), FiveTuple { local, remote }, trip);
 
-    assert_eq!(backoffs.wait(at(104), local, Some(remote)), Span::secs(11));
-    assert_eq!(backoffs.wait(at(104), local, None), Span::secs(11));
-    assert_eq!(backoffs.wait(at(115), local, Some(remote)), Span::ZERO);
-    assert_eq!(backoffs.wait(at(104), local, Some(other)), Span::ZERO);
-    assert_eq!(backoffs.wait(at(104), other, Some(remote)), Span::ZERO);
-    assert_eq!(backoffs.wait(at(0), local, Some(remote)), Span::ZERO);
+    assert_eq!(backoffs.remaining_wait(at(104), local, Some(remote)), Span::secs(11));
+    assert_eq!(backoffs.remaining_wait(at(104), local, None), Span::secs(11));
+    assert_eq!(backoffs.remaining_wait(at(115), local, Some(remote)), Span::ZERO);
+    assert_eq!(backoffs.remaining_wait(at(104), local, Some(other)), Span::ZERO);
+    assert_eq!(backoffs.remaining_wait(at(104), other, Some(remote)), Span::ZERO);
+    assert_eq!(backoffs.remaining_wait(at(0), local, Some(remote)), Span::ZERO);
 }
 
 proptest! {

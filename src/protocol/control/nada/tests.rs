@@ -127,7 +127,7 @@ fn the_queue_on_a_slow_link_settles_where_section_4_3_says() {
         let summary = steady_from(20, &settings);
         // PRIO × XREF × RMAX / r_ref, with 20 kbit/s of audio in both rates.
         let expected_ms = priority * 10.0 * 1520.0 / (video_kbps(&summary)[0] + 20.0);
-        let queue_ms = summary.links[0].figures.queue_ms.unwrap().mean;
+        let queue_ms = summary.links[0].metrics.queue_ms.unwrap().mean;
         // The signal includes a packet's serialisation time, unlike the queuing delay.
         within(queue_ms / expected_ms, 0.7..1.0);
         within(link_use(&summary), 0.95..0.995);
@@ -148,7 +148,7 @@ fn the_queue_is_short_and_nothing_is_lost_at_any_maximum_rate() {
 fn as_published_the_queue_grows_with_the_maximum_rate() {
     let settings = ["controller=nada", "tuning.published=1", "duration=30", "max_rate=10M"];
     // XREF × RMAX / r_ref is 105 ms.
-    let queue_ms = steady_from(15, &settings).links[0].figures.queue_ms.unwrap();
+    let queue_ms = steady_from(15, &settings).links[0].metrics.queue_ms.unwrap();
     within(queue_ms.mean, 80.0..130.0);
 }
 

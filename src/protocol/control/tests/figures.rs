@@ -25,11 +25,11 @@ pub fn video_kbps(summary: &Summary) -> Vec<f64> {
 }
 
 pub fn link_use(summary: &Summary) -> f64 {
-    summary.links[0].figures.r#use.unwrap()
+    summary.links[0].metrics.r#use.unwrap()
 }
 
 pub fn queue_p95_ms(summary: &Summary) -> f64 {
-    summary.links[0].figures.queue_ms.unwrap().p95
+    summary.links[0].metrics.queue_ms.unwrap().p95
 }
 
 /// Runs the case `steady`, and summarises it from this second on.

@@ -160,7 +160,10 @@ impl AudioJitterBuffer {
                 AudioPayload::Missing
             }
         };
-        Some((ReceivedAudio { position: self.time_mapper.position(ticks), sound: payload }, stats))
+        Some((
+            ReceivedAudio { position: self.time_mapper.position(ticks), payload: payload },
+            stats,
+        ))
     }
 
     fn is_in_sequence(&self, sequence: u16) -> bool {

@@ -14,7 +14,7 @@ use crate::protocol::endpoint::warning::Warning;
 use crate::protocol::model::event::ReceiverEvent;
 use crate::protocol::model::{NegotiatedParams, PayloadFormat, Span, Ssrc, StreamKind, Time};
 use crate::protocol::wire::{
-    RtpPacket, SenderInfo, opus_duration, opus_has_fec, protected_stream, zero_mutable_extensions,
+    RtpPacket, SenderInfo, opus_duration, opus_has_fec, protected_ssrc, zero_mutable_extensions,
 };
 
 /// The audio and video jitter buffers of one sender, and the playout delay that they share.
@@ -160,7 +160,7 @@ impl Playout {
                 let original = packet.unwrap_rtx(0, video.ssrc);
                 original.is_some_and(|original| video.is_missing(original.sequence))
             }
-            StreamKind::Fec => protected_stream(&packet.payload) == Some(video.ssrc),
+            StreamKind::Fec => protected_ssrc(&packet.payload) == Some(video.ssrc),
             _ => false,
         }
     }
@@ -250,7 +250,7 @@ impl Playout {
             && audio.deadline(&self.delay) <= now
             && let Some((frame, stats)) = audio.pop()
         {
-            outputs.push(Output::Play(frame));
+            outputs.push(Output::Audio(frame));
             if let Some(stats) = stats {
                 outputs.log_receiver(now, audio.ssrc, stats);
             }
@@ -262,7 +262,7 @@ impl Playout {
         while video.deadline(&self.delay) <= now
             && let Some(frame) = video.pop(now)
         {
-            outputs.push(Output::Show(frame));
+            outputs.push(Output::Video(frame));
         }
     }
 
@@ -278,7 +278,7 @@ impl Playout {
         while !audio.is_empty()
             && let Some((frame, _)) = audio.pop()
         {
-            outputs.push(Output::Play(frame));
+            outputs.push(Output::Audio(frame));
         }
     }
 
@@ -286,7 +286,7 @@ impl Playout {
         let Some(video) = &mut self.video else { return };
         video.end_frame(now, &self.delay);
         while let Some(frame) = video.pop(now) {
-            outputs.push(Output::Show(frame));
+            outputs.push(Output::Video(frame));
         }
         self.warn_if_undecodable(true, outputs);
     }

@@ -3,14 +3,14 @@
 use crate::protocol::control::{ArrivedPacket, Estimator};
 use crate::protocol::model::event::ReceiverEvent;
 use crate::protocol::model::{DataSize, Rate, RateWindow, Span, Ssrc, StreamKind, Time};
-use crate::protocol::wire::{RateLimit, Rtcp, RtpPacket, SendClock};
+use crate::protocol::wire::{RateLimit, Rtcp, RtpPacket, SendTimeUnwrapper};
 
 /// The receive-side bandwidth estimator, with the packet overhead that TMMBR must state.
 pub struct RembGenerator {
     estimator: Box<dyn Estimator>,
     /// The name of the estimator's variant, until it has been logged.
     variant: Option<String>,
-    send_clock: SendClock,
+    send_clock: SendTimeUnwrapper,
     /// The rate of IP, UDP and RTP headers.
     overhead_rate: RateWindow,
     /// avg_OH of RFC 5104 §4.2.1.2, in bytes.
@@ -24,7 +24,7 @@ impl RembGenerator {
         Self {
             estimator,
             variant: Some(variant),
-            send_clock: SendClock::default(),
+            send_clock: SendTimeUnwrapper::default(),
             overhead_rate: RateWindow::new(Span::secs(1)),
             mean_overhead: None,
             last_estimate: None,

@@ -7,14 +7,13 @@ use super::remb::RembGenerator;
 use super::source_table::SourceTable;
 use crate::protocol::breaker::UsabilityBreaker;
 use crate::protocol::control;
-use crate::protocol::endpoint::ASSUMED_ROUND_TRIP;
 use crate::protocol::endpoint::output::ReceiverStatus;
 use crate::protocol::endpoint::output_queue::OutputQueue;
 use crate::protocol::endpoint::warning::Warning;
 use crate::protocol::model::event::{BreakerNotice, ReceiverEvent};
 use crate::protocol::model::{
-    Component, DataSize, Ecn, FeedbackKind, NegotiatedParams, PayloadFormat, RateWindow,
-    ReceiverSettings, Span, Ssrc, StreamKind, Time, variant_name,
+    Component, DEFAULT_RTT, DataSize, Ecn, FeedbackKind, NegotiatedParams, PayloadFormat,
+    RateWindow, ReceiverSettings, Span, Ssrc, StreamKind, Time, variant_name,
 };
 use crate::protocol::wire::{Rtcp, RtpPacket, SenderConfigApp, SenderInfo};
 
@@ -25,7 +24,7 @@ const IDLE_TIMEOUT: Span = Span::secs(10);
 #[derive(Debug, Clone, Copy)]
 pub struct PacketMeta {
     /// Its size, including the IP and UDP headers.
-    pub wire: DataSize,
+    pub ip_size: DataSize,
     pub ecn: Ecn,
     /// The local port that it arrived on.
     pub component: Component,
@@ -110,7 +109,7 @@ impl RemoteSender {
         self.last_arrival = Some(now);
         self.receive_rate.add(now, DataSize::of(&packet.payload));
         if !self.feedback_kind().is_per_packet() {
-            self.remb.on_packet(now, kind, packet, meta.wire);
+            self.remb.on_packet(now, kind, packet, meta.ip_size);
         }
     }
 
@@ -132,7 +131,7 @@ impl RemoteSender {
     pub fn on_sender_config(&mut self, config: SenderConfigApp) {
         if self.sources.ssrc(StreamKind::Video).is_none_or(|video| video == config.ssrc) {
             self.config = Some(config);
-            self.set_rtt(config.round_trip);
+            self.set_rtt(config.rtt);
         }
     }
 
@@ -227,7 +226,7 @@ impl RemoteSender {
             retransmission: self.config.map_or(has_rtx, |config| config.retransmission),
             duplicate_nacks: self.config.is_some(),
             fec: self.config.map_or(has_fec, |config| config.fec),
-            rtt: self.rtt.or(video.nack_rtt).unwrap_or(ASSUMED_ROUND_TRIP),
+            rtt: self.rtt.or(video.nack_rtt).unwrap_or(DEFAULT_RTT),
         };
         let media = video.ssrc;
         let lost = video.take_nacks(now, repair);
@@ -257,7 +256,7 @@ impl RemoteSender {
             return None;
         }
         self.loss = Some((1.0 - received / expected).max(0.0));
-        self.usability_breaker.judge(now, (1.0 - used / expected).max(0.0), self.rtt)
+        self.usability_breaker.check(now, (1.0 - used / expected).max(0.0), self.rtt)
     }
 
     /// `None` until audio or video has arrived.

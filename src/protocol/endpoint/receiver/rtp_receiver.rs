@@ -49,17 +49,17 @@ impl Receiver {
     }
 
     /// Whether to wait for another sender after a BYE.
-    pub fn stays(&self) -> bool {
+    pub fn stays_after_bye(&self) -> bool {
         self.settings.stay
     }
 
     /// The SSRC that identifies the received flow: the video's, or else the audio's.
-    pub fn flow(&self) -> Option<Ssrc> {
+    pub fn primary_ssrc(&self) -> Option<Ssrc> {
         self.remote.as_ref()?.sources.primary_ssrc()
     }
 
     /// The same, once a second packet has validated it.
-    pub fn proven_flow(&self) -> Option<Ssrc> {
+    pub fn validated_primary_ssrc(&self) -> Option<Ssrc> {
         self.remote.as_ref()?.sources.validated_primary_ssrc()
     }
 
@@ -71,7 +71,7 @@ impl Receiver {
     }
 
     /// Flushes the jitter buffers, and forgets the remote sender.
-    pub fn end_run(&mut self, now: Time, outputs: &mut OutputQueue) {
+    pub fn remove_remote_sender(&mut self, now: Time, outputs: &mut OutputQueue) {
         let Some(mut remote) = self.remote.take() else { return };
         remote.playout.flush(now, outputs);
         self.unknown_ssrcs.clear_logged();
@@ -113,7 +113,7 @@ impl Receiver {
         }
         let mut admission = self.admit(now, &media);
         if admission == Admission::Restarted {
-            self.end_run(now, outputs);
+            self.remove_remote_sender(now, outputs);
             if let Some(first) = self.probation.take_predecessor(&media) {
                 let admission = self.admit(now, &first);
                 self.buffer_packet(now, &first, admission, params, outputs);
@@ -264,7 +264,7 @@ impl Receiver {
         }
     }
 
-    pub fn set_round_trip(&mut self, rtt: Option<Span>) {
+    pub fn set_rtt(&mut self, rtt: Option<Span>) {
         if let Some(remote) = &mut self.remote {
             remote.set_rtt(rtt);
         }
@@ -290,13 +290,13 @@ impl Receiver {
     }
 
     /// The TWCC or RFC 8888 packets that are due. Each needs a datagram of its own.
-    pub fn take_arrivals(&mut self, now: Time) -> Vec<Rtcp> {
+    pub fn take_packet_feedback(&mut self, now: Time) -> Vec<Rtcp> {
         let Some(remote) = &mut self.remote else { return Vec::new() };
         remote.take_packet_feedback(now, self.local_ssrc)
     }
 
     /// Charges a sent RTCP datagram to the RTCP bandwidth.
-    pub fn note_rtcp(&mut self, ip_size: DataSize) {
+    pub fn on_rtcp_sent(&mut self, ip_size: DataSize) {
         if let Some(remote) = &mut self.remote {
             remote.feedback_generator.on_rtcp_sent(ip_size);
         }
@@ -324,7 +324,7 @@ impl Receiver {
     }
 
     /// Runs the media usability circuit breaker on the interval since the last regular report.
-    pub fn judge_usability(&mut self, now: Time) -> Option<BreakerNotice> {
+    pub fn check_usability(&mut self, now: Time) -> Option<BreakerNotice> {
         self.remote.as_mut()?.check_usability(now)
     }
 

@@ -168,7 +168,7 @@ impl RtpTimeMapper {
         };
         let is_forward = packets <= MAX_SEQUENCE_STEP_AT_JUMP
             && advance - elapsed > MIN_FORWARD_JUMP
-            && self.long_term_min_delay.least(next.arrival).is_none_or(|min_delay| {
+            && self.long_term_min_delay.min(next.arrival).is_none_or(|min_delay| {
                 min_delay - self.raw_delay(next.arrival, next.ticks) > MIN_FORWARD_JUMP
             });
         if !is_backward && !is_forward {
@@ -193,7 +193,7 @@ impl RtpTimeMapper {
 
     /// The delay of the fastest recent packet.
     pub fn min_delay(&self, now: Time) -> Option<Span> {
-        self.min_packet_delay.least(now).map(|delay| delay - self.sync_offset)
+        self.min_packet_delay.min(now).map(|delay| delay - self.sync_offset)
     }
 
     /// The playout delay at which this fraction of the recent frames would have been in time.

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::receive_statistics::{ReceiveStatistics, SequenceCheck};
 use crate::protocol::model::{ReportBlock, Span, Ssrc, StreamKind, Time};
-use crate::protocol::wire::{RtpPacket, SenderInfo, report_delay};
+use crate::protocol::wire::{RtpPacket, SenderInfo, to_dlsr};
 
 /// How long a stream must be idle before another SSRC of its kind can take over.
 const TAKEOVER_TIMEOUT: Span = Span::millis(500);
@@ -179,7 +179,7 @@ impl SourceTable {
             let Some(mut block) = stream.report(now) else { continue };
             if let Some(report) = self.sender_reports.iter().find(|sr| sr.ssrc == block.ssrc) {
                 block.last_sender_report = report.info.ntp.middle();
-                block.delay_since_sender_report = report_delay(now - report.arrival);
+                block.delay_since_sender_report = to_dlsr(now - report.arrival);
             }
             blocks.push(block);
         }

@@ -70,7 +70,7 @@ impl Receiver {
             remote.playout.remove(now, kind, outputs);
             self.remove_source(now, kind, outputs);
         } else {
-            self.end_run(now, outputs);
+            self.remove_remote_sender(now, outputs);
             if let Some(other) = other_successor {
                 self.release_from_probation(now, other_kind, other, params, outputs);
             }

@@ -3,7 +3,7 @@
 //! A few packets probe the path first, and all follow once those have arrived as they were sent.
 //! Feedback tells of each packet, so this takes a round trip where the RFC counts three reports.
 
-use super::packet_history::PacketResult;
+use super::packet_history::{EcnMarking, PacketResult};
 use crate::protocol::control::Fate;
 use crate::protocol::model::event::EcnState;
 use crate::protocol::model::{Ecn, Span, Time};
@@ -28,14 +28,6 @@ const MAX_MARKING: Span = Span::secs(2);
 /// The first wait before a failed path is probed again (§7.4.1). It doubles up to the second.
 const FIRST_RETRY: Span = Span::secs(10);
 const MAX_RETRY: Span = Span::secs(320);
-
-/// The ECN field that a packet is sent with.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct EcnMarking {
-    pub ecn: Ecn,
-    /// Its loss may be for its ECN field, and so says nothing of congestion.
-    pub is_probe: bool,
-}
 
 /// How far the check of the path has come.
 #[derive(Debug, Clone, Copy)]

@@ -2,8 +2,10 @@
 //!
 //! libwebrtc calls this part `TransportFeedbackAdapter`.
 
-use super::ecn::{EcnMarking, EcnValidator};
-use super::packet_history::{FeedbackResults, PacketResult, SentPacketHistory, SentPacketInfo};
+use super::ecn::EcnValidator;
+use super::packet_history::{
+    EcnMarking, FeedbackResults, PacketResult, SentPacketHistory, SentPacketInfo,
+};
 use crate::protocol::control::{
     self, ArrivedPacket, ControlError, Estimator, Fate, Feedback, Outcome,
 };

@@ -32,11 +32,10 @@ mod tmmbr;
 
 use std::mem;
 
-use self::ecn::EcnMarking;
 use self::feedback_adapter::FeedbackAdapter;
 use self::frame_dropper::FrameBudget;
 use self::frame_scheduler::FrameScheduler;
-use self::packet_history::SentPacketInfo;
+use self::packet_history::{EcnMarking, SentPacketInfo};
 pub use self::packet_sender::OutgoingPacket;
 use self::packet_sender::{PacketSender, UnsentPacket};
 use self::path_stats::PathStats;
@@ -457,7 +456,7 @@ impl Sender {
             feedback: self.config.feedback_kind(),
             retransmission: self.streams().rtx.is_some(),
             fec: self.packets.sends_fec(),
-            round_trip: self.round_trip(),
+            rtt: self.round_trip(),
         }
     }
 
@@ -484,7 +483,9 @@ impl Sender {
     /// Why the controller cannot go on.
     pub fn failure(&self) -> Option<String> {
         match self.rates.failure() {
-            Some(why) => Some(ControlError::own(&self.config.settings.controller, why).to_string()),
+            Some(why) => {
+                Some(ControlError::custom(&self.config.settings.controller, why).to_string())
+            }
             None => self.failure.clone(),
         }
     }

@@ -3,9 +3,9 @@
 use bytes::Bytes;
 
 use super::congestion_window::CongestionWindow;
-use super::ecn::EcnMarking;
 use super::fec_controller::{FecController, FecInputs, group_size};
 use super::pacer::Pacer;
+use super::packet_history::EcnMarking;
 use super::padding_budget::PaddingBudget;
 use super::rtx_history::{RtxContext, RtxHistory};
 use super::send_streams::SendStreams;

@@ -122,7 +122,7 @@ impl PathStats {
 
     /// The round trip with the queues empty.
     pub fn min_round_trip(&self, now: Time) -> Option<Span> {
-        self.min_round_trip.least(now)
+        self.min_round_trip.min(now)
     }
 
     pub fn round_trip_or_default(&self) -> Span {

@@ -11,7 +11,7 @@ use crate::protocol::model::{
     MAX_DATAGRAM, NegotiatedParams, PayloadFormat, Seed, SendTimeFormat, Span, Ssrc, StreamKind,
     Time,
 };
-use crate::protocol::wire::{FEC_REACH, Packetizer, Rtcp, RtpPacket, SendTime, fec_overhead};
+use crate::protocol::wire::{MAX_FEC_SPAN, Packetizer, Rtcp, RtpPacket, SendTime, fec_overhead};
 
 /// Audio captured this long after the last packet follows a silence. Sooner, it is the next
 /// samples, however unevenly the device delivers them.
@@ -109,7 +109,7 @@ impl SendStreams {
         frame: &EncodedVideo,
         srtp_overhead: DataSize,
     ) -> Vec<RtpPacket> {
-        let repair = self.header_size + fec_overhead(FEC_REACH);
+        let repair = self.header_size + fec_overhead(MAX_FEC_SPAN);
         let limit =
             DataSize::bytes(MAX_DATAGRAM as u64) - srtp_overhead - self.header_size - repair;
         let timestamp = self.video.timestamp(frame.captured);

@@ -40,7 +40,7 @@ fn a_receiver_ends_on_bye_with_every_frame_handed_over() {
     let frames = receiver
         .outputs
         .iter()
-        .filter(|output| matches!(output.1, crate::protocol::endpoint::Output::Show(_)));
+        .filter(|output| matches!(output.1, crate::protocol::endpoint::Output::Video(_)));
     assert_eq!(frames.count(), 61);
 }
 

@@ -32,7 +32,7 @@ fn call(feedback: FeedbackKind, keying: &Keying, audio: bool) -> Bench {
     let controller = if feedback.is_per_packet() { "nada" } else { "gcc" }.into();
     let sender = SenderSettings { controller, feedback: Some(feedback), ..fixed(600.0) };
     let mut ends = [caller(sender), listener(ReceiverSettings::default())];
-    ends.iter_mut().for_each(|end| end.port.keying = keying.clone());
+    ends.iter_mut().for_each(|end| end.transport.keying = keying.clone());
     ends[0].sender.iter_mut().for_each(|sending| sending.audio = audio);
     let ([first, second], mut count) = (ends, 0);
     Bench::new(first, second).path(move |_, from, _| {

@@ -63,8 +63,8 @@ fn sound_waits_for_a_picture_that_takes_longer() {
     // The bench captures on the grid of each track from time 0, so the count tells the capture time.
     let last = |is_video: bool| {
         let times = receiver.outputs.iter().filter(|output| match &output.1 {
-            Output::Show(_) => is_video,
-            Output::Play(audio) => !is_video && matches!(audio.sound, AudioPayload::Packet(_)),
+            Output::Video(_) => is_video,
+            Output::Audio(audio) => !is_video && matches!(audio.payload, AudioPayload::Packet(_)),
             _ => false,
         });
         let (count, output) = times.enumerate().last().unwrap();
@@ -122,7 +122,7 @@ fn sound_that_waited_to_be_read_is_played_whole() {
     }
     receiver.handle_timeout(at(2.1));
     let audio = std::iter::from_fn(|| receiver.poll_output()).filter_map(|output| match output {
-        Output::Play(audio) => Some(audio.sound),
+        Output::Audio(audio) => Some(audio.payload),
         _ => None,
     });
     let unbroken = audio.take_while(|sound| matches!(sound, AudioPayload::Packet(_)));

@@ -98,7 +98,7 @@ impl Scenario {
         }
         if self.is_keyed {
             let keying = Keying::Shared(SharedKey::generate());
-            ends.iter_mut().for_each(|end| end.port.keying = keying.clone());
+            ends.iter_mut().for_each(|end| end.transport.keying = keying.clone());
         }
         ends
     }

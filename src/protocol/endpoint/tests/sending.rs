@@ -6,7 +6,7 @@ use super::bench::*;
 use crate::protocol::endpoint::Endpoint;
 use crate::protocol::model::event::SenderEvent;
 use crate::protocol::model::*;
-use crate::protocol::wire::{Rtcp, SendClock};
+use crate::protocol::wire::{Rtcp, SendTimeUnwrapper};
 
 #[test]
 fn reports_give_both_ends_the_round_trip() {
@@ -22,7 +22,7 @@ fn the_send_time_is_when_a_packet_leaves_in_either_format() {
     for send_time in [SendTimeFormat::Abs, SendTimeFormat::Draft] {
         let [sender, _] =
             Bench::one_way(SenderSettings { send_time, ..fixed(300.0) }).until(70.0).ends;
-        let mut clock = SendClock::default();
+        let mut clock = SendTimeUnwrapper::default();
         let offsets = sender.datagrams().filter_map(|(now, datagram)| {
             Some(clock.extend(rtp(&datagram.payload)?.send_time.unwrap(), at(now)) - at(now))
         });
@@ -105,7 +105,7 @@ fn without_a_bundle_each_session_has_its_own_compound_reports() {
         ..Default::default()
     };
     let (mut first, mut second) = (caller(fixed(600.0)), listener(ReceiverSettings::default()));
-    (first.formats, second.formats) = (formats.clone(), formats);
+    (first.params, second.params) = (formats.clone(), formats);
     let [sender, receiver] = Bench::new(first, second).until(40.0).ends;
     assert_eq!(sender.ending(), None);
     let mut blocks = [0, 0];

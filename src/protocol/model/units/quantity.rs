@@ -7,7 +7,7 @@ use serde::de::{self, Deserializer, Visitor};
 /// Text that is not the quantity that was asked for.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{text:?} is not {expected}")]
-pub struct BadQuantity {
+pub struct ParseQuantityError {
     text: String,
     expected: &'static str,
 }
@@ -21,7 +21,7 @@ pub(super) struct Notation {
 }
 
 impl Notation {
-    pub fn parse(&self, text: &str) -> Result<f64, BadQuantity> {
+    pub fn parse(&self, text: &str) -> Result<f64, ParseQuantityError> {
         let trimmed = text.trim();
         let number = trimmed.trim_end_matches(|c: char| c.is_alphabetic() || c == '/');
         let value = number.trim_end().parse::<f64>().ok();
@@ -34,11 +34,11 @@ impl Notation {
         input.deserialize_any(self)
     }
 
-    fn checked(&self, value: f64, written: &dyn fmt::Display) -> Result<f64, BadQuantity> {
+    fn checked(&self, value: f64, written: &dyn fmt::Display) -> Result<f64, ParseQuantityError> {
         if self.range.contains(&value) {
             return Ok(value);
         }
-        Err(BadQuantity { text: written.to_string(), expected: self.expected })
+        Err(ParseQuantityError { text: written.to_string(), expected: self.expected })
     }
 }
 
@@ -70,7 +70,7 @@ impl Visitor<'_> for &Notation {
 macro_rules! written_as {
     ($unit:ident, $notation:expr, $from_base:expr) => {
         impl std::str::FromStr for $unit {
-            type Err = super::quantity::BadQuantity;
+            type Err = super::quantity::ParseQuantityError;
             fn from_str(text: &str) -> Result<Self, Self::Err> {
                 $notation.parse(text).map($from_base)
             }

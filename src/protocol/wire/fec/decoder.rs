@@ -8,13 +8,13 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use bytes::Bytes;
 
-use super::repair::{FEC_REACH, PacketXor, RepairPayload};
+use super::repair::{MAX_FEC_SPAN, PacketXor, RepairPayload};
 use crate::protocol::model::{Ssrc, Unwrapper};
 use crate::protocol::wire::rtp::ssrc_and_sequence;
 
 /// How far from the highest sequence number a repair packet's base may be. Half of this allows for
 /// the mask, and half for reordering.
-const WINDOW: i64 = 2 * FEC_REACH as i64;
+const WINDOW: i64 = 2 * MAX_FEC_SPAN as i64;
 
 /// More unsolved equations than this mean a loss too heavy to recover in time.
 const MAX_EQUATIONS: usize = 64;

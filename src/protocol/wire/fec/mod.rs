@@ -11,4 +11,4 @@ mod tests;
 
 pub use decoder::FecDecoder;
 pub use mutable::zero_mutable_extensions;
-pub use repair::{FEC_REACH, fec_overhead, protected_stream, repair_payload};
+pub use repair::{MAX_FEC_SPAN, fec_overhead, protected_ssrc, repair_payload};

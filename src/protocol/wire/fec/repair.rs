@@ -16,10 +16,10 @@ use crate::protocol::model::{DataSize, Ssrc};
 use crate::protocol::wire::rtp::{FIXED_HEADER_SIZE, VERSION_2, ssrc_and_sequence};
 
 /// The maximum span of sequence numbers that one repair packet can protect.
-pub const FEC_REACH: usize = 109;
+pub const MAX_FEC_SPAN: usize = 109;
 
 /// The offsets that each part of the mask covers. With its k bit, a part fills whole bytes.
-const MASK_PARTS: [std::ops::Range<usize>; 3] = [0..15, 15..46, 46..FEC_REACH];
+const MASK_PARTS: [std::ops::Range<usize>; 3] = [0..15, 15..46, 46..MAX_FEC_SPAN];
 
 /// The size of the recovery fields, in bytes.
 const RECOVERY_FIELDS_SIZE: usize = 8;
@@ -39,7 +39,7 @@ fn mask_parts(span: usize) -> impl Iterator<Item = std::ops::Range<usize>> {
 }
 
 /// The payload of a repair packet for these RTP packets. They must be of one stream, in
-/// ascending order and within [`FEC_REACH`], and may leave gaps.
+/// ascending order and within [`MAX_FEC_SPAN`], and may leave gaps.
 pub fn repair_payload<P: AsRef<[u8]>>(packets: impl IntoIterator<Item = P>) -> Option<Bytes> {
     let mut sum = PacketXor::default();
     let mut first = None;
@@ -49,7 +49,7 @@ pub fn repair_payload<P: AsRef<[u8]>>(packets: impl IntoIterator<Item = P>) -> O
         let (ssrc, sequence) = ssrc_and_sequence(packet.as_ref())?;
         let (stream, base) = *first.get_or_insert((ssrc, sequence));
         let offset = usize::from(sequence.wrapping_sub(base));
-        if ssrc != stream || !(span..FEC_REACH).contains(&offset) {
+        if ssrc != stream || !(span..MAX_FEC_SPAN).contains(&offset) {
             return None;
         }
         mask |= 1 << offset;
@@ -73,7 +73,7 @@ pub fn repair_payload<P: AsRef<[u8]>>(packets: impl IntoIterator<Item = P>) -> O
 }
 
 /// The SSRC that a repair packet's payload protects.
-pub fn protected_stream(payload: &[u8]) -> Option<Ssrc> {
+pub fn protected_ssrc(payload: &[u8]) -> Option<Ssrc> {
     RepairPayload::parse(payload).map(|repair| repair.ssrc)
 }
 

@@ -41,7 +41,7 @@ fn theirs(packet: &Bytes) -> Packet {
 
 #[test]
 fn another_implementation_agrees_at_each_edge_of_the_mask() {
-    for count in [1, 2, 15, 16, 46, 47, FEC_REACH] {
+    for count in [1, 2, 15, 16, 46, 47, MAX_FEC_SPAN] {
         let packets = stream(count);
         let ours = repair_payload(&packets).unwrap();
         let parsed: Vec<_> = packets.iter().map(theirs).collect();
@@ -75,8 +75,8 @@ fn another_implementation_recovers_from_a_mask_with_gaps() {
 
 #[test]
 fn a_set_that_no_mask_describes_is_refused() {
-    let packets = stream(FEC_REACH + 1);
-    for covered in [&[][..], &[0, FEC_REACH], &[2, 1], &[1, 1]] {
+    let packets = stream(MAX_FEC_SPAN + 1);
+    for covered in [&[][..], &[0, MAX_FEC_SPAN], &[2, 1], &[1, 1]] {
         assert_eq!(repair_payload(covered.iter().map(|index| &packets[*index])), None);
     }
     let mut foreign = packets[1].to_vec();

@@ -26,7 +26,7 @@ pub struct SenderConfigApp {
     /// The sender may send FEC.
     pub fec: bool,
     /// The RTT as the sender measures it. A receiver that sends no media cannot measure it.
-    pub round_trip: Option<Span>,
+    pub rtt: Option<Span>,
 }
 
 impl SenderConfigApp {
@@ -49,7 +49,7 @@ impl SenderConfigApp {
             },
             retransmission: flags & RETRANSMISSION != 0,
             fec: flags & FEC != 0,
-            round_trip: micros.map(|micros| Span::micros(micros.into())),
+            rtt: micros.map(|micros| Span::micros(micros.into())),
         })
     }
 
@@ -62,7 +62,7 @@ impl SenderConfigApp {
         };
         let retransmission = if self.retransmission { RETRANSMISSION } else { 0 };
         let fec = if self.fec { FEC } else { 0 };
-        let micros = self.round_trip.and_then(|span| u32::try_from(span.as_micros()).ok());
+        let micros = self.rtt.and_then(|span| u32::try_from(span.as_micros()).ok());
         out.put_u32(self.ssrc.0);
         out.put_slice(&NAME);
         out.put_slice(&[feedback, retransmission | fec, 0, 0]);

@@ -89,7 +89,7 @@ fn parse_runs(mut blocks: &[u8], uncounted: u16) -> Option<Vec<PacketRun>> {
         let received = (0..count)
             .zip(metrics)
             .filter_map(|(index, &metric)| decode_metric(index, u16::from_be_bytes(metric)));
-        runs.push(PacketRun { ssrc, begin, count, receipts: received.collect() });
+        runs.push(PacketRun { ssrc, begin, count, received: received.collect() });
     }
     Some(runs)
 }
@@ -97,7 +97,7 @@ fn parse_runs(mut blocks: &[u8], uncounted: u16) -> Option<Vec<PacketRun>> {
 fn decode_metric(index: u16, metric: u16) -> Option<PacketStatus> {
     let ticks = metric & UNAVAILABLE;
     (metric & RECEIVED != 0).then(|| PacketStatus {
-        place: index,
+        index: index,
         offset: (ticks < OVER_RANGE).then(|| -OFFSET_CLOCK.span(ticks.into())),
         ecn: CODEPOINTS[usize::from(metric >> ECN_SHIFT & 3)],
     })

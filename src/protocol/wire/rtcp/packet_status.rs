@@ -10,14 +10,14 @@ pub struct PacketRun {
     pub begin: u16,
     pub count: u16,
     /// The packets that arrived, in sequence order.
-    pub receipts: Vec<PacketStatus>,
+    pub received: Vec<PacketStatus>,
 }
 
 /// The arrival of one packet.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct PacketStatus {
     /// Its sequence number minus the run's first.
-    pub place: u16,
+    pub index: u16,
     /// Its arrival time, relative to the feedback packet's timestamp. RFC 8888 may omit it.
     pub offset: Option<Span>,
     /// TWCC does not carry this.
@@ -27,7 +27,7 @@ pub struct PacketStatus {
 impl PacketRun {
     /// For each sequence number in the run, its status if the packet arrived.
     pub(super) fn status_by_index(&self) -> impl Iterator<Item = Option<&PacketStatus>> {
-        let mut received = self.receipts.iter().peekable();
-        (0..self.count).map(move |index| received.next_if(|status| status.place == index))
+        let mut received = self.received.iter().peekable();
+        (0..self.count).map(move |index| received.next_if(|status| status.index == index))
     }
 }

@@ -40,9 +40,9 @@ fn bye(reason: Option<&str>) -> Rtcp {
 /// A packet of each kind, and its bytes as the specs lay them out.
 fn samples() -> Vec<(Rtcp, &'static str)> {
     let arrivals = |first: (Option<Span>, Ecn), third: (Option<Span>, Ecn)| {
-        let status = |(place, (offset, ecn))| PacketStatus { place, offset, ecn };
+        let status = |(place, (offset, ecn))| PacketStatus { index: place, offset, ecn };
         let receipts = [(0, first), (2, third)].map(status).into();
-        PacketRun { ssrc: TWO, begin: 100, count: 3, receipts }
+        PacketRun { ssrc: TWO, begin: 100, count: 3, received: receipts }
     };
     let after = |millis| Some(Span::millis(millis));
     let sender = Some(SenderInfo { ntp: NtpTime(3), timestamp: 4, packets: 5, octets: 6 });
@@ -61,13 +61,13 @@ fn samples() -> Vec<(Rtcp, &'static str)> {
         feedback: FeedbackKind::Tmmbr,
         retransmission: false,
         fec: true,
-        round_trip: Some(Span::millis(100)),
+        rtt: Some(Span::millis(100)),
     };
     let other_config = SenderConfigApp {
         feedback: FeedbackKind::Remb,
         retransmission: true,
         fec: false,
-        round_trip: None,
+        rtt: None,
         ..config
     };
     vec![
@@ -103,8 +103,8 @@ fn samples() -> Vec<(Rtcp, &'static str)> {
         (
             Rtcp::Twcc(Twcc {
                 ssrc: ONE,
-                number: 7,
-                reference: 5,
+                feedback_count: 7,
+                reference_time: 5,
                 run: arrivals((after(1), Ecn::NotEct), (after(-1), Ecn::NotEct)),
             }),
             "8fcd0006 00000001 00000002 00640003 00000507 d20004ff f8000000",

@@ -31,9 +31,9 @@ const MAX_RUN: u16 = (1 << RUN_BITS) - 1;
 pub struct Twcc {
     pub ssrc: Ssrc,
     /// The feedback packet count.
-    pub number: u8,
+    pub feedback_count: u8,
     /// The reference time: 24 bits, in ticks of 64 ms.
-    pub reference: u32,
+    pub reference_time: u32,
     /// Its SSRC is any of the sender's.
     pub run: PacketRun,
 }
@@ -47,18 +47,23 @@ impl Twcc {
 
     /// Takes offsets relative to `now`, and makes them relative to the reference time.
     pub fn new(ssrc: Ssrc, number: u8, now: Time, mut run: PacketRun) -> Self {
-        let first = now + run.receipts.first().and_then(|it| it.offset).unwrap_or_default();
+        let first = now + run.received.first().and_then(|it| it.offset).unwrap_or_default();
         let ticks = first.since_unix().as_nanos().div_euclid(REFERENCE_TICK.as_nanos());
         let lead = now.since_unix() - Span::nanos(ticks * REFERENCE_TICK.as_nanos());
-        for status in &mut run.receipts {
+        for status in &mut run.received {
             status.offset = status.offset.map(|offset| offset + lead);
         }
-        Self { ssrc, number, reference: ticks as u32 % (1 << REFERENCE_BITS), run }
+        Self {
+            ssrc,
+            feedback_count: number,
+            reference_time: ticks as u32 % (1 << REFERENCE_BITS),
+            run,
+        }
     }
 
     /// The time that the offsets are relative to: the receiver's clock, modulo [`Self::PERIOD`].
     pub fn origin(&self) -> Span {
-        Span::nanos(i64::from(self.reference) * REFERENCE_TICK.as_nanos())
+        Span::nanos(i64::from(self.reference_time) * REFERENCE_TICK.as_nanos())
     }
 
     pub(super) fn parse(mut body: &[u8]) -> Option<Self> {
@@ -86,11 +91,11 @@ impl Twcc {
                     _ => return None,
                 };
                 let offset = Some(DELTA_CLOCK.span(ticks));
-                received.push(PacketStatus { place: index, offset, ecn: Ecn::NotEct });
+                received.push(PacketStatus { index: index, offset, ecn: Ecn::NotEct });
             }
         }
-        let run = PacketRun { ssrc: media, begin, count, receipts: received };
-        Some(Self { ssrc, number, reference, run })
+        let run = PacketRun { ssrc: media, begin, count, received: received };
+        Some(Self { ssrc, feedback_count: number, reference_time: reference, run })
     }
 
     pub(super) fn write_to(&self, out: &mut Vec<u8>) {
@@ -98,7 +103,7 @@ impl Twcc {
         out.put_u32(self.run.ssrc.0);
         out.put_u16(self.run.begin);
         out.put_u16(self.run.count);
-        out.put_u32(self.reference << 8 | u32::from(self.number));
+        out.put_u32(self.reference_time << 8 | u32::from(self.feedback_count));
         let (mut deltas, mut written) = (Vec::new(), 0);
         // Each delta is from the time as written, so that rounding does not add up.
         let symbols = self.run.status_by_index().map(|status| {

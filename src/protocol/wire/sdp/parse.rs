@@ -69,7 +69,9 @@ impl SessionDescription {
         };
         let keying = match (first.key()?, last.key()?) {
             (None, None) => Keying::Plain,
-            (Some(video), Some(audio)) if audio.repeats(&video) && !audio.has_suite_of(&video) => {
+            (Some(video), Some(audio))
+                if audio.has_same_material(&video) && !audio.has_suite_of(&video) =>
+            {
                 let problem = "it has the video's key under another suite: give it its own key";
                 return Err(last.error("a=crypto", problem));
             }

@@ -46,7 +46,7 @@ fn what_we_offer_reads_back() {
         let offered = offer();
         let (read, warnings) =
             SessionDescription::parse(&offered.text(&SentStreams::default())).unwrap();
-        assert_eq!((&read.ports, warnings), (&offered.call.ports, vec![]));
+        assert_eq!((&read.ports, warnings), (&offered.description.ports, vec![]));
         assert_eq!(ports(&read), Component::ALL.into_iter().zip(5004..).collect::<Vec<_>>());
         let vp9 = [(98, PayloadFormat::Video(Codec::Vp9)), (99, PayloadFormat::Rtx(Codec::Vp9))];
         assert_eq!(
@@ -55,8 +55,8 @@ fn what_we_offer_reads_back() {
         );
         assert_eq!(read.formats.extensions.draft_send_time, Some(4));
         let keys = revealed(&read.keying);
-        assert_eq!(keys, revealed(&offered.call.keying));
-        assert_eq!(revealed(&offer().call.keying) != keys, encrypted);
+        assert_eq!(keys, revealed(&offered.description.keying));
+        assert_eq!(revealed(&offer().description.keying) != keys, encrypted);
         assert_eq!(keys.is_some_and(|[video, audio]| video != audio), encrypted);
     }
     assert!(Offer::new("127.0.0.1:65533".parse().unwrap(), &settings, true, false).is_none());

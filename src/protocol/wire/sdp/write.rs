@@ -15,7 +15,7 @@ use crate::protocol::wire::srtp::{Keying, MasterKey};
 /// A sender's session description for a call to other software.
 #[derive(Debug, Clone)]
 pub struct Offer {
-    pub call: SessionDescription,
+    pub description: SessionDescription,
     settings: SenderSettings,
 }
 
@@ -41,7 +41,7 @@ impl Offer {
         let components =
             Component::ALL.into_iter().filter(|component| audio || !component.is_audio());
         let ports = components
-            .map(|component| Some((component, component.beside(to)?)))
+            .map(|component| Some((component, component.address(to)?)))
             .collect::<Option<_>>()?;
         let formats = NegotiatedParams {
             bundle: false,
@@ -54,14 +54,14 @@ impl Offer {
             false => Keying::Plain,
         };
         Some(Self {
-            call: SessionDescription { ports, formats, keying },
+            description: SessionDescription { ports, formats, keying },
             settings: settings.clone(),
         })
     }
 
     /// The SDP, which reveals the keys.
     pub fn text(&self, sent: &SentStreams) -> String {
-        let SessionDescription { ports, formats, keying } = &self.call;
+        let SessionDescription { ports, formats, keying } = &self.description;
         let to = ports[0].1;
         let (family, host) = (if to.is_ipv4() { "IP4" } else { "IP6" }, to.ip());
         let mut lines = vec![
@@ -71,7 +71,7 @@ impl Offer {
             format!("c=IN {family} {host}"),
             "t=0 0".into(),
         ];
-        let writer = SectionWriter { formats, settings: &self.settings, keying, sent };
+        let writer = SectionWriter { params, settings: &self.settings, keying, sent };
         let sections = ports.iter().filter_map(|(component, address)| match component {
             Component::Video => writer.video(address.port()),
             Component::Audio => writer.audio(address.port()),

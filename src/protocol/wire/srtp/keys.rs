@@ -142,7 +142,7 @@ impl MasterKey {
     }
 
     /// Whether the two have the same key and salt, and so the same keystreams.
-    pub fn repeats(&self, other: &Self) -> bool {
+    pub fn has_same_material(&self, other: &Self) -> bool {
         self.material == other.material
     }
 

@@ -54,7 +54,7 @@ impl SrtpEncryptor {
 
     /// Returns `None` for an RTP packet whose sequence number does not advance, because
     /// `webrtc_srtp` would reuse its keystream.
-    pub fn seal(&mut self, plain: &[u8]) -> Option<Bytes> {
+    pub fn encrypt(&mut self, plain: &[u8]) -> Option<Bytes> {
         let context = self.context.as_mut()?;
         if is_rtcp(plain) {
             return context.encrypt_rtcp(plain).ok().map(Bytes::from);
@@ -99,7 +99,7 @@ impl SrtpDecryptor {
         }
     }
 
-    pub fn open(&mut self, now: Time, encrypted: &[u8]) -> Option<Bytes> {
+    pub fn decrypt(&mut self, now: Time, encrypted: &[u8]) -> Option<Bytes> {
         if is_rtcp(encrypted) {
             return self.rtcp.as_mut()?.decrypt_rtcp(encrypted).ok().map(Bytes::from);
         }

@@ -24,7 +24,7 @@ fn sealing_hides_the_payload_and_adds_the_stated_overhead() {
     let shared = Keying::Shared(SharedKey::generate());
     let [video, audio] = [MasterKey::generate(), MasterKey::generate()];
     for (keying, key) in [Keying::Sdes { video, audio }, shared].into_iter().zip(keys()) {
-        let encrypted = SrtpEncryptor::new(&key).seal(&packet(1)).unwrap();
+        let encrypted = SrtpEncryptor::new(&key).encrypt(&packet(1)).unwrap();
         assert_eq!(DataSize::of(&encrypted), DataSize::of(&packet(1)) + keying.overhead());
         assert_ne!(encrypted[12..22], packet(1)[12..]);
     }
@@ -36,12 +36,12 @@ fn each_packet_opens_once_in_any_order_across_the_wrap() {
         let (mut encryptor, mut decryptor) = (SrtpEncryptor::new(&key), SrtpDecryptor::new(&key));
         let report = Rtcp::write(&[Rtcp::Pli { ssrc: Ssrc(1), media: Ssrc(2) }]);
         let plain = [packet(65534), packet(65535), packet(65536), packet(65537), report];
-        let encrypted = plain.each_ref().map(|plain| encryptor.seal(plain).unwrap());
+        let encrypted = plain.each_ref().map(|plain| encryptor.encrypt(plain).unwrap());
         for index in [0, 2, 1, 4, 3] {
-            assert_eq!(decryptor.open(at(0), &encrypted[index]).as_ref(), Some(&plain[index]));
+            assert_eq!(decryptor.decrypt(at(0), &encrypted[index]).as_ref(), Some(&plain[index]));
         }
         for (second, replay) in (1..).zip(&encrypted) {
-            assert_eq!(decryptor.open(at(second), replay), None);
+            assert_eq!(decryptor.decrypt(at(second), replay), None);
         }
     }
 }
@@ -49,7 +49,7 @@ fn each_packet_opens_once_in_any_order_across_the_wrap() {
 #[test]
 fn a_sequence_number_is_never_sealed_twice() {
     let mut encryptor = SrtpEncryptor::new(&MasterKey::generate());
-    let encrypted = [5, 5, 4, 6].map(|index| encryptor.seal(&packet(index)).is_some());
+    let encrypted = [5, 5, 4, 6].map(|index| encryptor.encrypt(&packet(index)).is_some());
     assert_eq!(encrypted, [true, false, false, true]);
 }
 
@@ -59,8 +59,8 @@ fn the_rollover_counter_is_found_on_joining_late_and_after_a_long_gap() {
         let (mut encryptor, mut decryptor) = (SrtpEncryptor::new(&key), SrtpDecryptor::new(&key));
         let indices: Vec<i64> = (0..400).map(|step| step * 20_000).collect();
         let encrypted: Vec<_> =
-            indices.iter().map(|it| encryptor.seal(&packet(*it)).unwrap()).collect();
-        let mut open = |second, step: usize| decryptor.open(at(second), &encrypted[step]);
+            indices.iter().map(|it| encryptor.encrypt(&packet(*it)).unwrap()).collect();
+        let mut open = |second, step: usize| decryptor.decrypt(at(second), &encrypted[step]);
         for (second, step) in [(0, 10), (0, 11), (1, 13), (2, 390), (2, 391), (2, 392)] {
             assert_eq!(open(second, step), Some(packet(indices[step])), "step {step}");
         }
@@ -75,8 +75,9 @@ fn the_rollover_counter_is_found_on_joining_late_and_after_a_long_gap() {
 fn each_direction_and_each_pair_of_nonces_has_its_own_keystream() {
     let key = SharedKey::generate();
     let [a, b, c] = [(); 3].map(|()| Nonce::generate());
-    let seal =
-        |key: &SharedKey, from, to| SrtpEncryptor::new(&key.master_key(from, to)).seal(&packet(1));
+    let seal = |key: &SharedKey, from, to| {
+        SrtpEncryptor::new(&key.master_key(from, to)).encrypt(&packet(1))
+    };
     assert_eq!(seal(&key, a, b), seal(&SharedKey::parse(&key.reveal()).unwrap(), a, b));
     for other in [seal(&key, b, a), seal(&key, a, c), seal(&key, c, b)] {
         assert_ne!(other, seal(&key, a, b));
@@ -125,10 +126,10 @@ proptest! {
         };
         for key in keys() {
             for plain in [packet(1), hex("81ce0002 00000001 00000002")] {
-                let encrypted = SrtpEncryptor::new(&key).seal(&plain).unwrap();
+                let encrypted = SrtpEncryptor::new(&key).encrypt(&plain).unwrap();
                 let mut decryptor = SrtpDecryptor::new(&key);
-                prop_assert_eq!(decryptor.open(at(0), &damaged(encrypted.clone())), None);
-                prop_assert_eq!(decryptor.open(at(0), &encrypted), Some(plain));
+                prop_assert_eq!(decryptor.decrypt(at(0), &damaged(encrypted.clone())), None);
+                prop_assert_eq!(decryptor.decrypt(at(0), &encrypted), Some(plain));
             }
         }
         let key = SharedKey::generate();

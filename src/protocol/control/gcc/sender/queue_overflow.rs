@@ -55,7 +55,7 @@ impl QueueOverflowGuard {
     pub fn handle_round_trip(&mut self, now: Time, round_trip: Span) {
         self.min_round_trip.add(now, round_trip);
         self.is_queue_full =
-            self.min_round_trip.least(now).is_some_and(|min| round_trip - min > FULL_QUEUE_DELAY);
+            self.min_round_trip.min(now).is_some_and(|min| round_trip - min > FULL_QUEUE_DELAY);
     }
 
     /// Trusts the receiver again if it asks for a decrease, or if the capacity has grown.

@@ -35,7 +35,7 @@ fn call_with(seed: u64, has_send_times: bool, receiver_drift_ppm: f64) -> Call {
     let mut ends = setup.ends();
     ends[0].sender.as_mut().unwrap().audio = false;
     if !has_send_times {
-        ends[1].formats.extensions.abs_send_time = None;
+        ends[1].params.extensions.abs_send_time = None;
     }
     let call = Call::with_ends(&setup, ends, seed);
     call.link().max_jitter = Span::millis(10);

@@ -98,7 +98,7 @@ impl ArrivalLog {
                 }
                 previous_arrival = Some(arrival);
                 let offset = Some(arrival - now);
-                run.receipts.push(PacketStatus { place: run.count, offset, ecn });
+                run.received.push(PacketStatus { index: run.count, offset, ecn });
             }
             run.count += 1;
         }

@@ -28,7 +28,7 @@ fn a_frame_whose_early_marker_was_believed_is_never_followed_by_one_that_refers_
     });
     let mut received = receive(packets);
     let half = &frame(Codec::H264, 40)[..7];
-    received.0.retain(|it| !matches!(&it.1, Output::Show(frame) if frame.data == half));
+    received.0.retain(|it| !matches!(&it.1, Output::Video(frame) if frame.data == half));
     received.assert_frames(Codec::H264, (0..40).chain(60..FRAMES));
 }
 
@@ -96,7 +96,7 @@ proptest! {
         // Nothing tells whether the last frame is whole.
         let mut received = receive(packets);
         let last = 900_000_000 + 3000 * (FRAMES as u32 - 1);
-        received.0.retain(|it| !matches!(&it.1, Output::Show(frame) if frame.timestamp == last));
+        received.0.retain(|it| !matches!(&it.1, Output::Video(frame) if frame.timestamp == last));
         received.assert_frames(codec, 0..FRAMES - 1);
     }
 }

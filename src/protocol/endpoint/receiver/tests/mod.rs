@@ -136,7 +136,7 @@ fn receive(packets: Vec<TimedPacket>) -> Received {
 
 fn receive_with(formats: NegotiatedParams, mut packets: Vec<TimedPacket>) -> Received {
     let (ids, is_bundled) = (formats.extensions, formats.bundle);
-    let settings = EndpointConfig { formats, ..listener(ReceiverSettings::default()) };
+    let settings = EndpointConfig { params: formats, ..listener(ReceiverSettings::default()) };
     let (mut endpoint, mut outputs) =
         (Endpoint::new(settings, Seed(1), at(0.0)).unwrap(), Vec::new());
     let mut drain = |endpoint: &mut Endpoint, now: Time| {
@@ -170,7 +170,7 @@ fn receive_with(formats: NegotiatedParams, mut packets: Vec<TimedPacket>) -> Rec
 impl Received {
     fn frames(&self) -> Vec<(f64, &ReceivedVideo)> {
         let frames = self.0.iter().filter_map(|(at, output)| match output {
-            Output::Show(frame) => Some((*at, frame)),
+            Output::Video(frame) => Some((*at, frame)),
             _ => None,
         });
         frames.collect()
@@ -201,7 +201,7 @@ impl Received {
     #[track_caller]
     fn assert_all_audio(&self) {
         let played = self.0.iter().filter_map(|(_, output)| match output {
-            Output::Play(audio) => match &audio.sound {
+            Output::Audio(audio) => match &audio.payload {
                 AudioPayload::Packet(packet) => {
                     Some((usize::from(packet[2]), secs(audio.position)))
                 }

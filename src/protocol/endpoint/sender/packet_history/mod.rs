@@ -10,7 +10,6 @@ use std::collections::VecDeque;
 
 use self::remote_clock::RemoteClockUnwrapper;
 use self::sequence_index::{Coverage, SequenceIndex};
-use super::ecn::EcnMarking;
 use crate::protocol::control::{Fate, SentPacket};
 use crate::protocol::model::{DataSize, Ecn, PacketRecord, Span, Ssrc, StreamKind, Time};
 use crate::protocol::wire::{Ccfb, PacketRun, PacketStatus, Rtcp, Twcc};
@@ -31,6 +30,14 @@ const REORDERING_MARGIN: f64 = 1.5;
 
 /// How long one reordered packet keeps the window wide.
 const REORDERING_MEMORY: Span = Span::secs(20);
+
+/// The ECN field that a packet is sent with.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct EcnMarking {
+    pub ecn: Ecn,
+    /// Its loss may be for its ECN field, and so says nothing of congestion.
+    pub is_probe: bool,
+}
 
 /// What the sender knows of a packet that it sent.
 #[derive(Debug, Clone, Copy)]
@@ -161,8 +168,8 @@ impl SentPacketHistory {
             let ssrc = (!message.is_transport_wide).then_some(run.ssrc);
             let Some(space) = self.find_index(ssrc) else { continue };
             let coverage = self.indexes[space].cover(run);
-            for status in &run.receipts {
-                let sequence = coverage.begin + i64::from(status.place);
+            for status in &run.received {
+                let sequence = coverage.begin + i64::from(status.index);
                 let index = self.indexes[space].entries(sequence..sequence + 1).next();
                 if let Some(index) = index {
                     self.note_arrival(now, index, status, &message, &mut results);

@@ -47,7 +47,7 @@ impl RemoteClockUnwrapper {
         };
         let delay = measured.filter(is_possible).unwrap_or_else(|| {
             // Any other guess could leave the controller with a queue that never drains.
-            let delay = self.min_delay.least(now).unwrap_or(self.last_delay());
+            let delay = self.min_delay.min(now).unwrap_or(self.last_delay());
             self.offset = Some(lead - delay);
             delay
         });

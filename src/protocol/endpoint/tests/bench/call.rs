@@ -26,7 +26,7 @@ impl CallSetup {
 
     pub fn ends(&self) -> [EndpointConfig; 2] {
         let mut ends = [caller(self.sender.clone()), listener(ReceiverSettings::default())];
-        ends.iter_mut().for_each(|end| end.port.keying = self.keying.clone());
+        ends.iter_mut().for_each(|end| end.transport.keying = self.keying.clone());
         ends
     }
 }

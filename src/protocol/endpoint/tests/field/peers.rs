@@ -4,7 +4,7 @@ use super::checks::for_each_controller;
 use crate::protocol::endpoint::bench::End;
 use crate::protocol::endpoint::bench::{Call, CallSetup};
 use crate::protocol::model::*;
-use crate::protocol::wire::{NtpTime, Rtcp, report_delay};
+use crate::protocol::wire::{NtpTime, Rtcp, to_dlsr};
 
 const PEER: Ssrc = Ssrc(9);
 
@@ -37,7 +37,7 @@ fn a_block_with_no_lsr_gives_no_round_trip_and_one_a_tick_too_late_gives_zero() 
                 ssrc: call.video_ssrc(),
                 highest_sequence: call.last_video.unwrap().sequence.wrapping_sub(10).into(),
                 last_sender_report: if echoes { sent } else { 0 },
-                delay_since_sender_report: report_delay(held) + 1,
+                delay_since_sender_report: to_dlsr(held) + 1,
                 ..Default::default()
             };
             call.send_rtcp_to_sender(Rtcp::Report {

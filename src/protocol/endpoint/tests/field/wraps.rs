@@ -73,7 +73,7 @@ fn the_senders_report_wraps_its_counts() {
 fn four_packets_swapped_across_the_wrap_are_all_in_every_kind_of_feedback() {
     for feedback in [FeedbackKind::Twcc, FeedbackKind::Rfc8888] {
         let mut receiver = listener(ReceiverSettings::default());
-        receiver.formats.feedback = Some(feedback);
+        receiver.params.feedback = Some(feedback);
         let mut bench = Bench::new(caller(fixed(600.0)), receiver).path(|_, _, _| vec![]);
         bench.ends[1].checks_frames = false;
         for sequence in [65534, 0, 65535, 1] {
@@ -101,7 +101,7 @@ fn four_packets_swapped_across_the_wrap_are_all_in_every_kind_of_feedback() {
                 _ => continue,
             };
             for run in runs {
-                arrived.extend(run.receipts.iter().map(|it| run.begin.wrapping_add(it.place)));
+                arrived.extend(run.received.iter().map(|it| run.begin.wrapping_add(it.index)));
             }
         }
         assert_eq!(arrived, [65534, 65535, 0, 1], "{feedback}");

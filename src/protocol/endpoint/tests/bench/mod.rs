@@ -4,13 +4,10 @@
 //! path is a bottleneck `Link`, and returns `CallStats` for each step of a test.
 
 #[cfg(test)]
-#[path = "bench/call.rs"]
 mod call;
 #[cfg(test)]
-#[path = "bench/link.rs"]
 mod link;
 #[cfg(test)]
-#[path = "bench/stats.rs"]
 mod stats;
 
 use std::collections::BTreeMap;
@@ -57,7 +54,7 @@ pub fn caller(settings: SenderSettings) -> EndpointConfig {
     let algorithm =
         crate::protocol::control::Registry::default().get(&settings.controller).unwrap();
     let sender = Some(SendConfig::with_settings(algorithm, settings, VideoFormat::CIF_30));
-    EndpointConfig { sender, port, ..Default::default() }
+    EndpointConfig { sender, transport: port, ..Default::default() }
 }
 
 pub fn listener(settings: ReceiverSettings) -> EndpointConfig {
@@ -373,7 +370,7 @@ impl Bench {
                             self.in_flight.insert((self.now + delay, self.sent_count), arriving);
                         }
                     }
-                    Output::Show(frame) => end.show(self.now, frame),
+                    Output::Video(frame) => end.show(self.now, frame),
                     _ => {}
                 }
                 end.outputs.push((self.now, output));
