@@ -53,7 +53,7 @@ impl CallArgs {
                 flags: self.call,
                 components: vec![(Component::Video, local)],
                 port: TransportConfig { peer, rtcp_to: None, keying: self.key.keying()? },
-                formats: NegotiatedParams::default(),
+                params: NegotiatedParams::default(),
                 description: None,
                 pipelines: self.media.pipelines.load()?,
                 outgoing: Some(outgoing),

@@ -45,14 +45,14 @@ pub struct RecvArgs {
 impl RecvArgs {
     pub fn run(self) -> Result<(), Failure> {
         let keying = self.key.keying()?;
-        let SessionDescription { ports, formats, keying } = match (&self.sdp, &self.listen) {
+        let SessionDescription { ports, params, keying } = match (&self.sdp, &self.listen) {
             (Some(path), _) => sdp::read(path, keying)?,
             (None, Some(listen)) => {
-                let mut formats = NegotiatedParams::default();
-                self.ports.apply(&mut formats);
+                let mut params = NegotiatedParams::default();
+                self.ports.apply(&mut params);
                 SessionDescription {
-                    ports: self.ports.components(listen.resolve()?, &formats)?,
-                    formats,
+                    ports: self.ports.components(listen.resolve()?, &params)?,
+                    params,
                     keying,
                 }
             }
@@ -70,7 +70,7 @@ impl RecvArgs {
                 flags: self.call,
                 components: ports,
                 port: TransportConfig { peer: None, rtcp_to, keying },
-                formats,
+                params,
                 description: None,
                 pipelines: self.pipelines.load()?,
                 outgoing: None,

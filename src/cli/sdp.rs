@@ -56,8 +56,8 @@ impl WriteSdpFlags {
                 "--write-sdp needs the three ports above {to}: choose a lower one"
             ))
         })?;
-        let SessionDescription { formats, keying, .. } = offer.description.clone();
-        Ok((formats, keying, Some(SdpFile { path: path.clone(), offer })))
+        let SessionDescription { params, keying, .. } = offer.description.clone();
+        Ok((params, keying, Some(SdpFile { path: path.clone(), offer })))
     }
 }
 

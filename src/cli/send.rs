@@ -49,22 +49,22 @@ impl SendArgs {
         });
         let pipelines = self.media.pipelines.load()?;
         let has_audio = outgoing.audio != AudioChoice::None;
-        let (mut formats, keying, description) =
+        let (mut params, keying, description) =
             self.sdp.offer(rtp, &outgoing.settings, has_audio, self.key.keying()?)?;
         if rtcp.is_some() {
-            formats.rtcp_mux = false;
+            params.rtcp_mux = false;
         }
-        self.ports.apply(&mut formats);
+        self.ports.apply(&mut params);
         // This checks that the receiver's port numbers are in range too.
-        self.ports.components(rtp, &formats)?;
+        self.ports.components(rtp, &params)?;
         live::run(
             self.key.inputs(),
             CallPlan {
                 command: "send",
                 flags: self.call,
-                components: self.ports.components(local, &formats)?,
+                components: self.ports.components(local, &params)?,
                 port: TransportConfig { peer: Some(Peer { rtp, rtcp }), rtcp_to: None, keying },
-                formats,
+                params,
                 description,
                 pipelines,
                 outgoing: Some(outgoing),

@@ -35,15 +35,15 @@ pub struct SmallFile {
 ///
 /// So a program that waits for the file never sees part of it, and an older file's permissions are
 /// not inherited.
-pub struct StagedFile<'a> {
+pub struct StagedSmallFile<'a> {
     file: &'a SmallFile,
     /// The temporary file. `None` for a pipe, a device or a symbolic link, which is written directly.
     staged: Option<PathBuf>,
 }
 
 impl SmallFile {
-    pub fn stage(&self) -> Result<StagedFile<'_>, Failure> {
-        let mut file = StagedFile { file: self, staged: None };
+    pub fn stage(&self) -> Result<StagedSmallFile<'_>, Failure> {
+        let mut file = StagedSmallFile { file: self, staged: None };
         if self.path.is_dir() {
             return Err(self.write_error(&io::ErrorKind::IsADirectory.into()));
         }
@@ -74,7 +74,7 @@ impl fmt::Debug for SmallFile {
     }
 }
 
-impl StagedFile<'_> {
+impl StagedSmallFile<'_> {
     pub fn commit(self) -> Result<(), Failure> {
         let path = &self.file.path;
         let published = match &self.staged {
@@ -85,7 +85,7 @@ impl StagedFile<'_> {
     }
 }
 
-impl Drop for StagedFile<'_> {
+impl Drop for StagedSmallFile<'_> {
     fn drop(&mut self) {
         if let Some(staged) = &self.staged {
             // After a rename, it no longer exists.

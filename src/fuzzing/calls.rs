@@ -65,10 +65,10 @@ pub fn build_call([controller, feedback, options]: CallOptions) -> Bench {
         _ => Keying::Plain,
     };
     let multiplexed = !has(SEPARATE_PORTS);
-    for EndpointConfig { params: formats, transport: port, .. } in &mut ends {
-        formats.bundle = multiplexed;
-        formats.rtcp_mux = multiplexed;
-        formats.reduced_size = multiplexed;
+    for EndpointConfig { params, transport: port, .. } in &mut ends {
+        params.bundle = multiplexed;
+        params.rtcp_mux = multiplexed;
+        params.reduced_size = multiplexed;
         port.keying = keying.clone();
     }
 

@@ -145,11 +145,11 @@ fn descriptions() -> Vec<Vec<u8>> {
 
 /// Checks that a receiver can be built from any accepted SDP.
 fn description(input: &[u8]) -> Option<()> {
-    let (SessionDescription { formats, keying, ports }, _) =
+    let (SessionDescription { params, keying, ports }, _) =
         SessionDescription::parse(&String::from_utf8_lossy(input)).ok()?;
     assert!(ports.iter().all(|(_, address)| address.port() != 0));
     let receiver = Some(ReceiverSettings::default());
-    let mut settings = EndpointConfig { receiver, params: formats, ..EndpointConfig::default() };
+    let mut settings = EndpointConfig { receiver, params, ..EndpointConfig::default() };
     settings.transport.keying = keying;
     Endpoint::new(settings, Seed(1), Time::default()).unwrap();
     Some(())

@@ -44,7 +44,7 @@ pub fn run(
     }
     let (analysis, warnings) = measure(request, Some(folder), cache, progress)?;
     report::write(&analysis, folder)?;
-    Ok(RunResult { summary: analysis.summary, warnings: warnings })
+    Ok(RunResult { summary: analysis.summary, warnings })
 }
 
 /// Plays the case, and then its reference case if it has one. Without a folder it writes nothing.

@@ -72,7 +72,7 @@ pub fn ffmpeg(folder: &Path, command: &str) -> Option<String> {
         let is_ci = std::env::var_os("CI").is_some_and(|value| value == "true");
         assert!(!is_ci, "{} is not installed, and with CI=true no test is skipped", words[0]);
         // This bypasses the test harness's output capture.
-        writeln!(std::io::stderr(), "skipped a media test: {} is not installed", words[0]).unwrap();
+        let _ = writeln!(std::io::stderr(), "skipped a media test: {} is not installed", words[0]);
         return None;
     };
     let printed = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();

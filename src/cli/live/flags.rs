@@ -75,9 +75,9 @@ pub struct PortFlags {
 }
 
 impl PortFlags {
-    pub fn apply(&self, formats: &mut NegotiatedParams) {
-        formats.bundle &= !self.separate_ports;
-        formats.rtcp_mux &= !self.separate_ports && self.rtcp_port.is_none();
+    pub fn apply(&self, params: &mut NegotiatedParams) {
+        params.bundle &= !self.separate_ports;
+        params.rtcp_mux &= !self.separate_ports && self.rtcp_port.is_none();
     }
 
     /// The local address of each component that needs its own port. If `first` has port 0, the
@@ -85,13 +85,13 @@ impl PortFlags {
     pub fn components(
         &self,
         first: SocketAddr,
-        formats: &NegotiatedParams,
+        params: &NegotiatedParams,
     ) -> Result<Vec<(Component, SocketAddr)>, Failure> {
         let components = [
             (Component::Video, true),
-            (Component::VideoRtcp, !formats.rtcp_mux),
-            (Component::Audio, !formats.bundle),
-            (Component::AudioRtcp, !formats.bundle && !formats.rtcp_mux),
+            (Component::VideoRtcp, !params.rtcp_mux),
+            (Component::Audio, !params.bundle),
+            (Component::AudioRtcp, !params.bundle && !params.rtcp_mux),
         ];
         let mut addresses = Vec::new();
         for (offset, (component, is_used)) in (0..).zip(components) {

@@ -35,7 +35,7 @@ pub struct CallPlan {
     /// The local address of each component, starting with the video's.
     pub components: Vec<(Component, SocketAddr)>,
     pub port: TransportConfig,
-    pub formats: NegotiatedParams,
+    pub params: NegotiatedParams,
     /// The SDP file to write.
     pub description: Option<SdpFile>,
     pub pipelines: Pipelines,
@@ -111,7 +111,7 @@ impl CallPlan {
 
     fn open_sinks(&self, incoming: &ReceivePlan) -> Result<MediaSinks, Failure> {
         let mut decoder = VideoDecoder::new(&self.pipelines);
-        let mut codecs = self.formats.payloads.iter().filter_map(|(_, payload)| match payload {
+        let mut codecs = self.params.payloads.iter().filter_map(|(_, payload)| match payload {
             PayloadFormat::Video(codec) => Some(*codec),
             _ => None,
         });
@@ -140,7 +140,7 @@ impl CallPlan {
         let settings = EndpointConfig {
             sender,
             receiver: self.incoming.as_ref().map(|incoming| incoming.settings.clone()),
-            params: self.formats.clone(),
+            params: self.params.clone(),
             transport: self.port.clone(),
         };
         let endpoint =
@@ -165,8 +165,8 @@ impl CallPlan {
         let recording =
             RecorderConfig { folder, parts: self.parts(), header, case: None, force, keep: false };
         let recorder = RunRecorder::create(recording)?;
-        if let Some(stage) = description {
-            stage.commit()?;
+        if let Some(staged) = description {
+            staged.commit()?;
         }
         Ok((LiveEndpoint { endpoint, ports, sources, sinks }, recorder))
     }

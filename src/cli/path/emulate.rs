@@ -84,7 +84,7 @@ pub fn run(arguments: &PathArgs, case: &Case) -> Result<(), Failure> {
             complete_summary = Some(analysis.summary);
         }
     }
-    if arguments.check { check(complete_summary.as_ref()) } else { Ok(()) }
+    if arguments.check { check_expectations(complete_summary.as_ref()) } else { Ok(()) }
 }
 
 async fn emulate(
@@ -194,7 +194,7 @@ async fn supervise(
 
 fn warn_of_unsupported_settings(case: &Case) {
     let clocks = case.flows.iter().flat_map(|flow| [flow.sender_clock, flow.receiver_clock]);
-    for (print_summary, what) in [
+    for (present, what) in [
         (case.flows.iter().any(|flow| !flow.pauses.is_empty()), "pauses"),
         (clocks.into_iter().any(|clock| clock != ClockSettings::default()), "clocks"),
         (!case.reference.is_empty(), "reference run"),

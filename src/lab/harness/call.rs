@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 
 use super::source_media::SourceMedia;
 use crate::lab::path::{ClockSettings, Route};
-use crate::lab::scenario::{Case, DRAIN, FlowSettings};
+use crate::lab::scenario::{Case, DRAIN_TIME, FlowSettings};
 use crate::media::CallCommand;
 use crate::protocol::control::Registry;
 use crate::protocol::endpoint::{ConfigError, EndpointConfig, Peer, SendConfig};
@@ -104,6 +104,6 @@ fn schedule(case: &Case, sent: Option<&FlowSettings>, stop: Span) -> Vec<(Span, 
     if sent.is_some() && schedule.last().is_none_or(|command| command.1 == CallCommand::Resume) {
         schedule.push((stop, CallCommand::Pause));
     }
-    schedule.push(((stop + DRAIN).min(case.duration), CallCommand::Close));
+    schedule.push(((stop + DRAIN_TIME).min(case.duration), CallCommand::Close));
     schedule
 }

@@ -1,7 +1,7 @@
 //! Writes and reads the logs of a run folder, and reads other software's RFC 8868 logs and packet
 //! captures.
 //!
-//! `docs/formats.md` describes each file.
+//! `docs/params.md` describes each file.
 
 mod capture;
 mod error;

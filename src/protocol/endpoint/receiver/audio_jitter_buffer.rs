@@ -160,10 +160,7 @@ impl AudioJitterBuffer {
                 AudioPayload::Missing
             }
         };
-        Some((
-            ReceivedAudio { position: self.time_mapper.position(ticks), payload: payload },
-            stats,
-        ))
+        Some((ReceivedAudio { position: self.time_mapper.position(ticks), payload }, stats))
     }
 
     fn is_in_sequence(&self, sequence: u16) -> bool {

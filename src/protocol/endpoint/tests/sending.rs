@@ -98,14 +98,14 @@ fn a_silent_peer_gets_a_keyframe_every_two_seconds() {
 
 #[test]
 fn without_a_bundle_each_session_has_its_own_compound_reports() {
-    let formats = NegotiatedParams {
+    let params = NegotiatedParams {
         bundle: false,
         rtcp_mux: false,
         reduced_size: false,
         ..Default::default()
     };
     let (mut first, mut second) = (caller(fixed(600.0)), listener(ReceiverSettings::default()));
-    (first.params, second.params) = (formats.clone(), formats);
+    (first.params, second.params) = (params.clone(), params);
     let [sender, receiver] = Bench::new(first, second).until(40.0).ends;
     assert_eq!(sender.ending(), None);
     let mut blocks = [0, 0];

@@ -97,7 +97,7 @@ fn parse_runs(mut blocks: &[u8], uncounted: u16) -> Option<Vec<PacketRun>> {
 fn decode_metric(index: u16, metric: u16) -> Option<PacketStatus> {
     let ticks = metric & UNAVAILABLE;
     (metric & RECEIVED != 0).then(|| PacketStatus {
-        index: index,
+        index,
         offset: (ticks < OVER_RANGE).then(|| -OFFSET_CLOCK.span(ticks.into())),
         ecn: CODEPOINTS[usize::from(metric >> ECN_SHIFT & 3)],
     })

@@ -91,10 +91,10 @@ impl Twcc {
                     _ => return None,
                 };
                 let offset = Some(DELTA_CLOCK.span(ticks));
-                received.push(PacketStatus { index: index, offset, ecn: Ecn::NotEct });
+                received.push(PacketStatus { index, offset, ecn: Ecn::NotEct });
             }
         }
-        let run = PacketRun { ssrc: media, begin, count, received: received };
+        let run = PacketRun { ssrc: media, begin, count, received };
         Some(Self { ssrc, feedback_count: number, reference_time: reference, run })
     }
 

@@ -29,6 +29,6 @@ pub struct SessionDescription {
     /// Where the receiver listens. The first is [`Component::Video`]'s, which a call of audio alone
     /// uses for its audio.
     pub ports: Vec<(Component, SocketAddr)>,
-    pub formats: NegotiatedParams,
+    pub params: NegotiatedParams,
     pub keying: Keying,
 }

@@ -49,7 +49,7 @@ impl SessionDescription {
             return Err(SdpError(warnings.into_iter().next().unwrap_or_else(none)));
         };
 
-        let formats = NegotiatedParams {
+        let params = NegotiatedParams {
             payloads: merged_payloads(&sections)?,
             extensions: ExtensionIds {
                 abs_send_time: extension(&sections, ABS_SEND_TIME)?,
@@ -81,15 +81,15 @@ impl SessionDescription {
         let unaddressed = sections.iter().filter(|section| section.connection().is_none());
         let problem = "no c= line gives its address, so all IPv4 addresses are listened on";
         warnings.extend(unaddressed.map(|section| section.error("m=", problem).0));
-        let mut ports = first.ports(Component::Video, &formats)?;
-        if !formats.bundle {
-            let audio = last.ports(Component::Audio, &formats)?;
+        let mut ports = first.ports(Component::Video, &params)?;
+        if !params.bundle {
+            let audio = last.ports(Component::Audio, &params)?;
             if audio.iter().any(|(_, address)| ports.iter().any(|taken| taken.1 == *address)) {
                 return Err(last.error("m=", "its ports meet the video's: RTCP takes the next one"));
             }
             ports.extend(audio);
         }
-        Ok((Self { ports, formats, keying }, warnings))
+        Ok((Self { ports, params, keying }, warnings))
     }
 }
 
@@ -309,10 +309,10 @@ impl MediaSection<'_> {
     fn ports(
         &self,
         component: Component,
-        formats: &NegotiatedParams,
+        params: &NegotiatedParams,
     ) -> Result<Vec<(Component, SocketAddr)>, SdpError> {
         let rtp = SocketAddr::new(self.host()?, self.media.port);
-        if formats.rtcp_mux {
+        if params.rtcp_mux {
             return Ok(vec![(component, rtp)]);
         }
         // RFC 3605.

@@ -50,10 +50,10 @@ fn what_we_offer_reads_back() {
         assert_eq!(ports(&read), Component::ALL.into_iter().zip(5004..).collect::<Vec<_>>());
         let vp9 = [(98, PayloadFormat::Video(Codec::Vp9)), (99, PayloadFormat::Rtx(Codec::Vp9))];
         assert_eq!(
-            read.formats.payloads,
+            read.params.payloads,
             [vp9, [(118, PayloadFormat::Fec), (111, PayloadFormat::Opus)]].concat()
         );
-        assert_eq!(read.formats.extensions.draft_send_time, Some(4));
+        assert_eq!(read.params.extensions.draft_send_time, Some(4));
         let keys = revealed(&read.keying);
         assert_eq!(keys, revealed(&offered.description.keying));
         assert_eq!(revealed(&offer().description.keying) != keys, encrypted);
@@ -107,11 +107,11 @@ fn ffmpegs_description_is_read_however_it_was_saved() {
         let components = Component::ALL.into_iter().zip([5004, 5005, 5008, 5009]);
         assert_eq!(ports(&call), components.collect::<Vec<_>>());
         assert_eq!(
-            call.formats.payloads,
+            call.params.payloads,
             [(96, PayloadFormat::Video(Codec::H264)), (97, PayloadFormat::Opus)]
         );
-        assert_eq!(call.formats.parameter_sets, hex("00000001 6742 00000001 68ce"));
-        assert!(!call.formats.bundle && !call.formats.rtcp_mux && !call.formats.reduced_size);
+        assert_eq!(call.params.parameter_sets, hex("00000001 6742 00000001 68ce"));
+        assert!(!call.params.bundle && !call.params.rtcp_mux && !call.params.reduced_size);
     }
 }
 
@@ -141,7 +141,7 @@ fn loosely_written_lines_change_nothing() {
         assert!(FFMPEG.contains(right), "{right}");
         let (call, warnings) =
             SessionDescription::parse(&FFMPEG.replace(right, loose)).expect(loose);
-        assert_eq!((&call.ports, &call.formats), (&strict.ports, &strict.formats), "{loose}");
+        assert_eq!((&call.ports, &call.params), (&strict.ports, &strict.params), "{loose}");
         assert!(warnings.is_empty(), "{loose}: {warnings:?}");
     }
 }
@@ -170,7 +170,7 @@ fn an_interleaved_payload_type_gives_way_to_another_and_is_refused_alone() {
         SessionDescription::parse(text).unwrap_err().to_string().starts_with("line 5: interleaved")
     );
     let (call, _) = SessionDescription::parse(&format!("{text}a=rtpmap:97 H264/90000")).unwrap();
-    assert_eq!(call.formats.payloads, [(97, PayloadFormat::Video(Codec::H264))]);
+    assert_eq!(call.params.payloads, [(97, PayloadFormat::Video(Codec::H264))]);
 }
 
 #[test]
@@ -185,11 +185,11 @@ fn a_bundle_takes_one_port_and_what_we_cannot_play_is_named() {
     let (call, warnings) = SessionDescription::parse(&text).unwrap();
     assert_eq!(call.ports, [(Component::Video, "0.0.0.0:6000".parse().unwrap())]);
     assert_eq!(
-        call.formats.payloads,
+        call.params.payloads,
         [(120, PayloadFormat::Video(Codec::Vp8)), (109, PayloadFormat::Opus)]
     );
-    assert_eq!(call.formats.extensions.abs_send_time, Some(20));
-    assert!(call.formats.bundle && call.formats.rtcp_mux && call.formats.reduced_size);
+    assert_eq!(call.params.extensions.abs_send_time, Some(20));
+    assert!(call.params.bundle && call.params.rtcp_mux && call.params.reduced_size);
     assert_eq!(warnings, ["line 4: it is none of VP8, VP9, H.264 and Opus"]);
 }
 
@@ -231,7 +231,7 @@ fn video_and_audio_may_not_give_an_extension_different_ids() {
     let line = |id| format!("a=extmap:{id} {ABS_SEND_TIME}\n");
     let with = |audio| FFMPEG.replace("m=audio", &(line(5) + "m=audio")) + &line(audio);
     assert_eq!(
-        SessionDescription::parse(&with(5)).unwrap().0.formats.extensions.abs_send_time,
+        SessionDescription::parse(&with(5)).unwrap().0.params.extensions.abs_send_time,
         Some(5)
     );
     assert!(

@@ -43,7 +43,7 @@ impl Offer {
         let ports = components
             .map(|component| Some((component, component.address(to)?)))
             .collect::<Option<_>>()?;
-        let formats = NegotiatedParams {
+        let params = NegotiatedParams {
             bundle: false,
             rtcp_mux: false,
             reduced_size: false,
@@ -54,14 +54,14 @@ impl Offer {
             false => Keying::Plain,
         };
         Some(Self {
-            description: SessionDescription { ports, formats, keying },
+            description: SessionDescription { ports, params, keying },
             settings: settings.clone(),
         })
     }
 
     /// The SDP, which reveals the keys.
     pub fn text(&self, sent: &SentStreams) -> String {
-        let SessionDescription { ports, formats, keying } = &self.description;
+        let SessionDescription { ports, params, keying } = &self.description;
         let to = ports[0].1;
         let (family, host) = (if to.is_ipv4() { "IP4" } else { "IP6" }, to.ip());
         let mut lines = vec![
@@ -84,7 +84,7 @@ impl Offer {
 
 /// Writes the `m=` sections of an [`Offer`].
 struct SectionWriter<'a> {
-    formats: &'a NegotiatedParams,
+    params: &'a NegotiatedParams,
     settings: &'a SenderSettings,
     keying: &'a Keying,
     sent: &'a SentStreams,
@@ -93,9 +93,9 @@ struct SectionWriter<'a> {
 impl SectionWriter<'_> {
     fn video(&self, port: u16) -> Option<Vec<String>> {
         let SenderSettings { codec, retransmission, fec, .. } = *self.settings;
-        let video = self.formats.payload_type(PayloadFormat::Video(codec))?;
-        let rtx = self.formats.payload_type(PayloadFormat::Rtx(codec)).filter(|_| retransmission);
-        let fec = self.formats.payload_type(PayloadFormat::Fec).filter(|_| fec);
+        let video = self.params.payload_type(PayloadFormat::Video(codec))?;
+        let rtx = self.params.payload_type(PayloadFormat::Rtx(codec)).filter(|_| retransmission);
+        let fec = self.params.payload_type(PayloadFormat::Fec).filter(|_| fec);
 
         let mut lines = self.section("video", port, [Some(video), rtx, fec].into_iter().flatten());
         if let Some(rtx) = rtx {
@@ -149,13 +149,13 @@ impl SectionWriter<'_> {
             // RFC 8888 §6 and §7.
             return vec![format!("a=rtcp-fb:* {name}"), "a=ecn-capable-rtp: rtp".into()];
         }
-        let id = self.formats.extensions.transport_sequence.filter(|_| kind == FeedbackKind::Twcc);
+        let id = self.params.extensions.transport_sequence.filter(|_| kind == FeedbackKind::Twcc);
         let extension = id.map(|id| format!("a=extmap:{id} {TRANSPORT_SEQUENCE}"));
         extension.into_iter().chain([format!("a=rtcp-fb:{video} {name}")]).collect()
     }
 
     fn audio(&self, port: u16) -> Option<Vec<String>> {
-        let opus = self.formats.payload_type(PayloadFormat::Opus)?;
+        let opus = self.params.payload_type(PayloadFormat::Opus)?;
         let mut lines = self.section("audio", port, [opus].into_iter());
         lines.push(format!("a=rtpmap:{opus} opus/48000/2"));
         lines.push(format!("a=fmtp:{opus} useinbandfec=1"));
@@ -174,8 +174,8 @@ impl SectionWriter<'_> {
         let mut lines = vec![format!("m={media} {port} {profile} {}", types.join(" "))];
         lines.extend(key.map(|key| format!("a=crypto:1 {}", key.reveal())));
         let (id, name) = match self.settings.send_time {
-            SendTimeFormat::Abs => (self.formats.extensions.abs_send_time, ABS_SEND_TIME),
-            SendTimeFormat::Draft => (self.formats.extensions.draft_send_time, DRAFT_SEND_TIME),
+            SendTimeFormat::Abs => (self.params.extensions.abs_send_time, ABS_SEND_TIME),
+            SendTimeFormat::Draft => (self.params.extensions.draft_send_time, DRAFT_SEND_TIME),
         };
         lines.extend(id.map(|id| format!("a=extmap:{id} {name}")));
         lines

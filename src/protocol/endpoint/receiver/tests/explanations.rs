@@ -25,8 +25,9 @@ fn each_reason_is_given_once_after_three_seconds_or_when_a_shorter_stream_ends()
         (all_are(Codec::Vp9, &[0x80]), "are not vp9"),
         (lossy, "no keyframe has come whole"),
     ];
-    let is_key =
-        |sent: &TimedPacket| sent.number % KEYFRAME_INTERVAL == 0 && !sent.is_parameter_set();
+    let is_key = |sent: &TimedPacket| {
+        sent.number.is_multiple_of(KEYFRAME_INTERVAL) && !sent.is_parameter_set()
+    };
     cases.extend(CODECS.map(|codec| (without(codec, is_key), "no keyframe has come,")));
     for (packets, expected) in cases {
         let short = packets.iter().filter(|sent| sent.at < 1.0).cloned().collect();

@@ -134,9 +134,9 @@ fn receive(packets: Vec<TimedPacket>) -> Received {
     receive_with(NegotiatedParams::default(), packets)
 }
 
-fn receive_with(formats: NegotiatedParams, mut packets: Vec<TimedPacket>) -> Received {
-    let (ids, is_bundled) = (formats.extensions, formats.bundle);
-    let settings = EndpointConfig { params: formats, ..listener(ReceiverSettings::default()) };
+fn receive_with(params: NegotiatedParams, mut packets: Vec<TimedPacket>) -> Received {
+    let (ids, is_bundled) = (params.extensions, params.bundle);
+    let settings = EndpointConfig { params, ..listener(ReceiverSettings::default()) };
     let (mut endpoint, mut outputs) =
         (Endpoint::new(settings, Seed(1), at(0.0)).unwrap(), Vec::new());
     let mut drain = |endpoint: &mut Endpoint, now: Time| {

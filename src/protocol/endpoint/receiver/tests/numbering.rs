@@ -86,9 +86,9 @@ fn packets_of_padding_or_another_payload_type_leave_no_gap() {
 fn video_and_audio_on_their_own_ports_may_have_one_payload_type() {
     let text = "v=0\nc=IN IP4 127.0.0.1\nm=audio 5006 RTP/AVP 96\na=rtpmap:96 opus/48000/2\n\
                 m=video 5004 RTP/AVP 96\na=rtpmap:96 VP8/90000\n";
-    let formats = crate::protocol::wire::SessionDescription::parse(text).unwrap().0.formats;
+    let params = crate::protocol::wire::SessionDescription::parse(text).unwrap().0.params;
     let packets = modified(with_audio(video(Codec::Vp8)), |sent| sent.packet.payload_type = 96);
-    let received = receive_with(formats, packets);
+    let received = receive_with(params, packets);
     received.assert_frames(Codec::Vp8, 0..FRAMES);
     received.assert_all_audio();
 }
