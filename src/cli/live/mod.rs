@@ -17,10 +17,12 @@ pub use plan::CallPlan;
 
 use self::connection::ConnectionMonitor;
 use self::status_line::{StatusLine, warn};
+use super::advice::with_flags;
 use super::console;
 use super::failure::Failure;
 use super::overwrite::InputFiles;
 use crate::call::{self, CallEvent, Ports, StopSignals, clock};
+use crate::diagnostic::Diagnostic;
 use crate::lab::record::LogFiles;
 use crate::media::CallCommand;
 use crate::protocol::breaker::FiveTuple;
@@ -145,7 +147,7 @@ fn conclude(
         EndReason::Tripped(trip) => Err(Failure::Breaker(format!(
             "the {} circuit breaker ended the call: {}{}",
             trip.breaker,
-            trip.message,
+            with_flags(Diagnostic::new(&trip.message, trip.settings())),
             monitor.advice().map(|it| format!(". It never connected: {it}")).unwrap_or_default()
         ))),
     }

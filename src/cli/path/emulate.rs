@@ -7,10 +7,12 @@ use std::time::Duration;
 use super::arguments::PathArgs;
 use super::forwarding;
 use crate::call::{StopSignals, block_on, clock};
+use crate::cli::advice::with_flags;
 use crate::cli::console;
 use crate::cli::failure::Failure;
 use crate::cli::overwrite::InputFiles;
 use crate::cli::run::{check_expectations, default_folder, print_summary};
+use crate::lab::LabError;
 use crate::lab::analysis::{TimeRange, analyse};
 use crate::lab::path::{ClockSettings, PathPlan};
 use crate::lab::record::{
@@ -76,8 +78,9 @@ pub fn run(arguments: &PathArgs, case: &Case) -> Result<(), Failure> {
             folder.display()
         ));
     } else if timing.is_some() {
-        let run = read_folders(std::slice::from_ref(&folder)).map_err(Failure::runtime)?;
-        let analysis = analyse(run, TimeRange::default()).map_err(Failure::runtime)?;
+        let run = read_folders(std::slice::from_ref(&folder))
+            .map_err(|error| Failure::Runtime(with_flags(error)))?;
+        let analysis = analyse(run, TimeRange::default()).map_err(LabError::from)?;
         report::write(&analysis, &folder).map_err(Failure::runtime)?;
         print_summary(&analysis.summary, &folder, arguments.json)?;
         if !interrupted {

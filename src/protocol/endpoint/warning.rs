@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 
 use super::receiver::UndecodableVideo;
 use crate::diagnostic::{Diagnostic, Setting};
-use crate::protocol::model::event::{Breaker, BreakerNotice};
+use crate::protocol::model::event::BreakerNotice;
 use crate::protocol::model::{FeedbackKind, Span};
 use crate::protocol::transport::SetupError;
 
@@ -83,9 +83,7 @@ impl From<Warning> for Diagnostic {
     fn from(warning: Warning) -> Self {
         let settings: &[Setting] = match &warning {
             Warning::Setup { cause, .. } => cause.settings(),
-            Warning::Breaker(notice) if notice.breaker == Breaker::RtcpTimeout => {
-                &[Setting::Breakers]
-            }
+            Warning::Breaker(notice) => notice.settings(),
             Warning::NoFeedback { .. } => &[Setting::Controller, Setting::Feedback],
             Warning::TooManySsrcs(_) => &[Setting::Key],
             Warning::UnknownPayloadType(_) => &[Setting::Sdp],

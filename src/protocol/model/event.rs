@@ -14,6 +14,7 @@ use super::codec::{Codec, StreamKind, named};
 use super::frame::VideoFormat;
 use super::rtp::{PacketRecord, Ssrc};
 use super::units::{DataSize, Rate, Span, Time};
+use crate::diagnostic::Setting;
 
 /// One log entry of an endpoint: an RTP packet or an event.
 #[derive(Debug, Clone, PartialEq)]
@@ -275,5 +276,12 @@ pub struct BreakerNotice {
 impl fmt::Display for BreakerNotice {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         write!(f, "{} breaker: {}", self.breaker, self.message)
+    }
+}
+
+impl BreakerNotice {
+    /// The settings that its message refers to.
+    pub(crate) fn settings(&self) -> &'static [Setting] {
+        if self.breaker == Breaker::RtcpTimeout { &[Setting::Breakers] } else { &[] }
     }
 }
