@@ -12,6 +12,7 @@ use super::failure::Failure;
 use super::list_flags::{ControllerList, JobsFlag, positive_count, sweep};
 use super::overwrite::InputFiles;
 use super::run_command::{self, RecordedRunFlags};
+use super::trace_flags::{DEFAULT_CASE, TracesFlag};
 use super::{console, controllers, progress_bar, signals};
 use crate::lab::benchmark::{self, BenchmarkRun};
 use crate::lab::changed_inputs;
@@ -28,14 +29,16 @@ use crate::protocol::model::{Tuning, is_published};
 /// The limit on a `benchmark.json` that `--beside` reads. The largest benchmark fits.
 const MAX_FILE_BYTES: u64 = 128 << 20;
 
-/// Rank congestion controllers on 200 random network paths
+/// Rank congestion controllers on 200 random network paths, or on capacity traces
 #[derive(Debug, Args)]
 #[command(mut_arg("video", |video| video.help("The video source, as for `run` [default: synthetic]")))]
 pub struct BenchmarkArgs {
     /// The set of paths: tuning (random-1 to random-200), or checking (the held-out random-201 to
     /// random-400)
-    #[arg(value_name = "SET", default_value_t)]
+    #[arg(value_name = "SET", default_value_t, conflicts_with = "traces")]
     paths: PathSet,
+    #[command(flatten)]
+    traces: TracesFlag,
     /// The controllers to rank. --tune and --set tuning.NAME apply only to the first [default: all
     /// except fixed]
     #[arg(long, value_name = "NAME,NAME")]
@@ -70,8 +73,16 @@ pub struct BenchmarkArgs {
 impl BenchmarkArgs {
     pub fn run(self) -> Result<(), Failure> {
         let max_paths = self.first.map_or(usize::MAX, NonZero::get);
-        let paths: Vec<_> = self.paths.paths().take(max_paths).map(RandomPath::name).collect();
-        let runs = self.plan_runs(&paths)?;
+        let mut traces = self.traces.files()?;
+        traces.truncate(max_paths);
+        let cases: Vec<String> = if traces.is_empty() {
+            self.paths.paths().take(max_paths).map(RandomPath::name).collect()
+        } else {
+            vec![DEFAULT_CASE.into()]
+        };
+        let runs = self.plan_runs(&cases, &traces)?;
+        let mut paths: Vec<_> = runs.iter().map(|run| run.request.case.name.clone()).collect();
+        paths.dedup();
         let case = &runs[0].request.case;
         let video = case.video.clone().unwrap_or_default();
         let conditions = BenchmarkConditions { video, duration_s: case.duration.as_secs() };
@@ -127,10 +138,11 @@ impl BenchmarkArgs {
         runs: &[BenchmarkRun],
     ) -> Result<(), Failure> {
         let mut inputs = InputFiles::default();
-        // The paths are built in, so all runs of one entry read the same files.
+        // Apart from their traces, all runs of one entry read the same files.
         let mut entries = BTreeSet::new();
         for run in runs {
-            if entries.insert(&run.entry) {
+            let trace = run.request.case.links.first().and_then(|link| link.trace.as_ref());
+            if entries.insert((&run.entry, trace)) {
                 inputs.add_run(&run.request.case.name, &run.request);
             }
         }
@@ -147,7 +159,7 @@ impl BenchmarkArgs {
     }
 
     /// The runs are ordered by path, so that an interrupted benchmark has complete paths to show.
-    fn plan_runs(&self, paths: &[String]) -> Result<Vec<BenchmarkRun>, Failure> {
+    fn plan_runs(&self, cases: &[String], traces: &[String]) -> Result<Vec<BenchmarkRun>, Failure> {
         let mut controllers = ControllerList::concat(&self.controller);
         if controllers.is_empty() {
             controllers = adaptive_controllers();
@@ -158,7 +170,7 @@ impl BenchmarkArgs {
         }
         let untuned_flags = tuned_flags.filter_constants(|_| false);
         let grid =
-            SuiteGrid { cases: paths, controllers: &controllers, sweeps: &self.set, seeds: 1 };
+            SuiteGrid { cases, controllers: &controllers, sweeps: &self.set, traces, seeds: 1 };
         let mut runs = Vec::new();
         let mut planned = BTreeSet::new();
         for mut point in grid.points()? {

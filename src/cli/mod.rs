@@ -31,6 +31,7 @@ mod sender_flags;
 mod signals;
 mod small_file;
 mod suite;
+mod trace_flags;
 
 use std::process::ExitCode;
 

@@ -36,6 +36,9 @@ pub struct RunArgs {
     /// Override a setting of the case, such as delay=100ms or flow.2.controller=fixed (repeatable)
     #[arg(long, value_name = "KEY=VALUE")]
     pub set: Vec<Override>,
+    /// Use this Mahimahi trace in place of the first link's capacity, and check no expectations
+    #[arg(long, value_name = "FILE")]
+    pub trace: Option<PathBuf>,
     /// The folder for the logs and the report [default: a new folder in runs/]
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
@@ -103,6 +106,10 @@ impl RunArgs {
         let RunSettingsFlags { duration, media, sender } = &self.run_flags;
         case.seed = self.seed.unwrap_or(case.seed);
         case.duration = duration.unwrap_or(case.duration);
+        if let Some(file) = &self.trace {
+            let failure = |error| Failure::Usage(format!("--trace {}: {error}", file.display()));
+            case.use_trace(std::path::absolute(file).map_err(failure)?);
+        }
         if let Some(video) = &media.video {
             case.video = Some(video.to_string());
         }

@@ -50,6 +50,9 @@ impl RecordedRunFlags {
     pub fn run_arguments(&self, point: &GridPoint) -> Vec<String> {
         let prefix = if point.case.starts_with('-') { "./" } else { "" };
         let mut arguments = vec!["run".into(), format!("{prefix}{}", point.case)];
+        if let Some(file) = &point.trace {
+            arguments.extend(flag_with_value("trace", file));
+        }
         if let Some(name) = &point.controller {
             arguments.extend(flag_with_value("controller", name));
         }

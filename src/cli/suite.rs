@@ -14,6 +14,7 @@ use super::failure::Failure;
 use super::list_flags::{ControllerList, JobsFlag, positive_count, sweep};
 use super::overwrite::InputFiles;
 use super::run_command::{self, RecordedRunFlags, flag_with_value};
+use super::trace_flags::{DEFAULT_CASE, TracesFlag};
 use super::{console, progress_bar, signals};
 use crate::exec::CommandLine;
 use crate::lab::report::Comparison;
@@ -23,7 +24,8 @@ use crate::lab::{self, LabError, accepts_constant};
 /// Run many cases, controllers, settings and seeds in parallel, and compare the results
 #[derive(Debug, Args)]
 pub struct SuiteArgs {
-    /// Built-in cases, groups of cases (see `tidewire cases`) or TOML files [default: rfc8867]
+    /// Built-in cases, groups of cases (see `tidewire cases`) or TOML files [default: rfc8867, or
+    /// with --traces, steady]
     #[arg(value_name = "CASE")]
     cases: Vec<String>,
     /// The congestion controllers to compare [default: each case's own, or gcc]
@@ -36,6 +38,8 @@ pub struct SuiteArgs {
     /// Sweep a setting over these values, such as delay=10ms,100ms (repeatable)
     #[arg(long, value_name = "KEY=A,B", value_parser = sweep)]
     set: Vec<Sweep>,
+    #[command(flatten)]
+    traces: TracesFlag,
     /// The folder for the runs and their comparison. Finished runs in it are reused
     #[arg(long, value_name = "DIR", default_value = "runs/suite")]
     out: PathBuf,
@@ -57,8 +61,18 @@ impl SuiteArgs {
     pub fn run(self) -> Result<(), Failure> {
         let controllers = ControllerList::concat(&self.controller);
         let seeds = self.seeds.get() as u64;
-        let grid =
-            SuiteGrid { cases: &self.cases, controllers: &controllers, sweeps: &self.set, seeds };
+        let traces = self.traces.files()?;
+        let mut cases = self.cases.clone();
+        if cases.is_empty() && !traces.is_empty() {
+            cases.push(DEFAULT_CASE.into());
+        }
+        let grid = SuiteGrid {
+            cases: &cases,
+            controllers: &controllers,
+            sweeps: &self.set,
+            traces: &traces,
+            seeds,
+        };
         let mut jobs = Vec::new();
         let mut commands = Vec::new();
         let mut planned = BTreeSet::new();

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, OnceLock, PoisonError};
 
-use crate::lab::analysis::Summary;
+use crate::lab::analysis::{InputRole, Summary};
 use crate::lab::error::LabError;
 use crate::lab::media_cache::MediaCache;
 use crate::lab::report::benchmark::{BenchmarkMetrics, BenchmarkRow, ContenderInputs, PathClass};
@@ -74,18 +74,21 @@ impl BenchmarkRun {
         })
     }
 
-    /// An entry's rows are averaged, so every run must have the same inputs as its first.
+    /// An entry's rows are averaged, so every run must have the same inputs as its first, apart
+    /// from its path's trace.
     fn check_inputs_unchanged(
         &self,
         summary: &Summary,
         made_by: &mut BTreeMap<String, ContenderInputs>,
     ) -> Result<(), LabError> {
+        let mut inputs = summary.run.ingredients.clone();
+        inputs.retain(|input| input.role != InputRole::Trace);
         let first = made_by.entry(self.entry.clone()).or_insert_with(|| ContenderInputs {
             flags: self.flags.clone(),
-            ingredients: summary.run.ingredients.clone(),
+            ingredients: inputs.clone(),
             provenance: summary.run.provenance.clone(),
         });
-        let changed = Vec::from_iter(changed_inputs(&first.ingredients, &summary.run.ingredients));
+        let changed = Vec::from_iter(changed_inputs(&first.ingredients, &inputs));
         if changed.is_empty() {
             return Ok(());
         }

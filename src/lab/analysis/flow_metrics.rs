@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::detail::{FlowDetail, TimeSeries};
 use super::experiment::{JoinedRun, JoinedStream, MediaFlow, flow_start};
-use super::metrics::{adaptation, audio, packets, rates, video};
+use super::metrics::{adaptation, audio, packets, rates, video, view};
 use super::statistics::{Sample, over_time};
 use super::summary::{BreakerEvent, CallSide, FlowSummary};
 use super::window::TimeWindow;
@@ -168,6 +168,7 @@ fn measure_stream(
             .and_then(|flow| Some(video::freeze(experiment, flow, window)?.as_secs())),
         frozen_share: whole_flow.and_then(|flow| video::frozen_share(experiment, flow, window)),
         quality: ByMetric::from_fn(|metric| video::quality(stream, metric, window).statistics()),
+        view: whole_flow.and_then(|flow| view::view(experiment, flow, window)),
         concealed_share: audio::concealed_share(stream, window),
         skew_ms: over_time(&skew),
         repair_share: whole_flow.and_then(|flow| rates::repair_share(experiment, flow, window)),

@@ -22,7 +22,7 @@ pub use error::AnalysisError;
 pub use statistics::{Cdf, Sample, Statistics, mean, ratio};
 pub use summary::{
     BreakerEvent, CapacityStep, ClockRelation, CompetitorSummary, FlowSummary, InputRole,
-    LinkMetrics, LinkSummary, RunInput, Summary, Verdict,
+    LinkMetrics, LinkSummary, RunInput, Summary, Verdict, View,
 };
 pub use time_range::TimeRange;
 

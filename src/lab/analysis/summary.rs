@@ -139,6 +139,8 @@ pub struct FlowSummary {
     /// The picture quality metrics, such as `psnr_db` and `ssim`.
     #[serde(flatten)]
     pub quality: ByMetric<Statistics>,
+    #[serde(default)]
+    pub view: Option<View>,
     pub concealed_share: Option<f64>,
     /// This and the following fields describe the whole flow, and are set only on its video stream.
     pub skew_ms: Option<Statistics>,
@@ -148,6 +150,25 @@ pub struct FlowSummary {
     pub feedback_overhead: Option<f64>,
     pub oscillation: Option<RateOscillation>,
     pub convergence: Vec<Convergence>,
+}
+
+/// What the viewer got, up to the moment at which the screen has the picture.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct View {
+    /// From each picture's capture until the screen shows it or a later one.
+    pub delay_ms: Option<Statistics>,
+    /// The mean of the same, with each delay cut off at 1 s.
+    pub delay_mean_ms: Option<f64>,
+    pub frozen_s: Option<f64>,
+    pub fps: Option<f64>,
+    /// The p95 of the change in delay from one shown picture to the next.
+    pub judder_ms: Option<f64>,
+    /// From the first capture to the first picture on screen.
+    pub first_s: Option<f64>,
+    /// The mean luma PSNR of the pictures that were shown.
+    pub psnr_db: Option<f64>,
+    /// The mean luma PSNR of what was on screen at each picture's deadlines.
+    pub timely_db: Option<f64>,
 }
 
 /// Swings of the sending rate (RFC 8868 §3, item 9).

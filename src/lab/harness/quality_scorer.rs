@@ -3,6 +3,9 @@
 
 use std::collections::VecDeque;
 
+use crate::lab::path::PathPlan;
+use crate::lab::scenario::FlowSettings;
+use crate::media::quality::ViewMeter;
 use crate::media::{Picture, QualityMeter};
 use crate::protocol::model::event::{ReceiverEvent, Record, SenderEvent, Stamped};
 use crate::protocol::model::{Ssrc, Time};
@@ -10,11 +13,12 @@ use crate::protocol::model::{Ssrc, Time};
 /// A frame is forgotten after this many more were sent: over a minute of video.
 const MAX_IN_FLIGHT: usize = 2048;
 
-/// A matcher of one flow's captured and displayed pictures, by RTP timestamp, that logs their PSNR
-/// and SSIM. Its times are on the sender's clock.
-#[derive(Debug, Default)]
+/// A matcher of one flow's captured and displayed pictures, by RTP timestamp, that logs their
+/// picture metrics and view scores. Its times are on the sender's clock.
+#[derive(Debug)]
 pub struct QualityScorer {
     meter: QualityMeter,
+    view: ViewMeter,
     ssrc: Ssrc,
     /// The RTP timestamps and capture times of the frames that may yet be shown.
     in_flight: VecDeque<(u32, Time)>,
@@ -24,9 +28,21 @@ pub struct QualityScorer {
 }
 
 impl QualityScorer {
+    pub fn new(plan: &PathPlan, flow: &FlowSettings) -> Self {
+        Self {
+            meter: QualityMeter::default(),
+            view: ViewMeter::new(plan.one_way_delay(&flow.route(), flow.direction)),
+            ssrc: Ssrc::default(),
+            in_flight: VecDeque::new(),
+            last_capture: Time::default(),
+            paused: false,
+        }
+    }
+
     pub fn captured(&mut self, captured: Time, picture: Picture) {
         if !self.paused {
             self.last_capture = captured;
+            self.view.captured(captured, picture.clone());
             self.meter.captured(captured, picture);
         }
     }
@@ -48,9 +64,11 @@ impl QualityScorer {
         }
     }
 
-    pub fn shown(&mut self, timestamp: u32, picture: Picture) {
+    pub fn shown(&mut self, now: Time, timestamp: u32, picture: Picture) {
         if let Some(index) = self.in_flight.iter().position(|frame| frame.0 == timestamp) {
-            self.meter.shown(self.in_flight[index].1, picture);
+            let (_, captured) = self.in_flight[index];
+            self.view.shown(captured, now, picture.clone());
+            self.meter.shown(captured, picture);
             self.in_flight.drain(..=index);
         }
     }
@@ -58,12 +76,15 @@ impl QualityScorer {
     /// Nothing more will be shown, so the remaining pictures count as frozen.
     pub fn finish(&mut self) {
         self.meter.finish(self.last_capture);
+        self.view.finish(self.last_capture);
     }
 
     /// The next picture's score.
     pub fn poll(&mut self) -> Option<Record> {
-        let (t, quality) = self.meter.poll()?;
-        let event = ReceiverEvent::from(quality);
+        let (t, event) = match self.meter.poll() {
+            Some((t, quality)) => (t, ReceiverEvent::from(quality)),
+            None => self.view.poll().map(|(t, score)| (t, ReceiverEvent::View(score)))?,
+        };
         Some(Record::Receiver(Stamped { t, ssrc: self.ssrc, event }))
     }
 }

@@ -14,7 +14,9 @@ use crate::call::{LiveError, Ports, StopSource, block_on, clock};
 use crate::diagnostic::{Diagnostic, Setting};
 use crate::exec;
 use crate::lab::error::LabError;
-use crate::lab::harness::{CaseCall, PlayProgress, Recorders, RunWarnings, SourceMedia};
+use crate::lab::harness::{
+    CaseCall, PlayProgress, QualityScorer, Recorders, RunWarnings, SourceMedia,
+};
 use crate::lab::path::{ClockSettings, PathPlan};
 use crate::lab::record::RunRecords;
 use crate::lab::request::RunRequest;
@@ -96,8 +98,9 @@ impl<'r> LiveRun<'r> {
     ) -> Result<RunWarnings, LabError> {
         let Self { case, plan, relay, hosts, has_pictures } = self;
         let logger = recorders.run.logger();
-        let scored_flows = if has_pictures { case.flows.len() } else { 0 };
-        let scorer = ScorerThread::start(scored_flows, logger.clone()).map_err(LiveError::from)?;
+        let scored_flows = case.flows.iter().filter(|_| has_pictures);
+        let scorers = scored_flows.map(|flow| QualityScorer::new(&plan, flow)).collect();
+        let scorer = ScorerThread::start(scorers, logger.clone()).map_err(LiveError::from)?;
         let start_time = clock::now() + STARTUP_DELAY;
         let emulator = relay.start(EmulatorConfig {
             plan,

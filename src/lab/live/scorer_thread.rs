@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, SyncSender};
 use std::thread::{self, JoinHandle};
 
-use crate::call::{CaptureTap, ShowTap};
+use crate::call::{CaptureTap, ShowTap, clock};
 use crate::lab::harness::QualityScorer;
 use crate::lab::record::Logger;
 use crate::media::Picture;
@@ -21,8 +21,8 @@ const BACKLOG: usize = 300;
 pub enum ScorerInput {
     Captured(Time, Picture),
     Sent(Record),
-    /// A displayed picture, with its frame's RTP timestamp.
-    Shown(u32, Picture),
+    /// A displayed picture, with the time and its frame's RTP timestamp.
+    Shown(Time, u32, Picture),
 }
 
 /// A channel to one flow's [`QualityScorer`], from any thread.
@@ -48,7 +48,7 @@ impl ScorerHandle {
 
     pub fn into_show_tap(self) -> ShowTap {
         Box::new(move |frame, picture| {
-            self.send(ScorerInput::Shown(frame.timestamp, picture.clone()))
+            self.send(ScorerInput::Shown(clock::now(), frame.timestamp, picture.clone()))
         })
     }
 }
@@ -61,31 +61,32 @@ pub struct ScorerThread {
 }
 
 impl ScorerThread {
-    pub fn start(flows: usize, logger: Logger) -> io::Result<Self> {
+    pub fn start(mut flows: Vec<QualityScorer>, logger: Logger) -> io::Result<Self> {
         let (inputs, receiver) = mpsc::sync_channel(BACKLOG);
         let overrun = Arc::new(AtomicBool::new(false));
-        let scorers = (0..flows)
+        let scorers = (0..flows.len())
             .map(|flow| ScorerHandle { flow, inputs: inputs.clone(), overrun: overrun.clone() })
             .collect();
         let work = move || {
-            let mut scorers: Vec<_> = (0..flows).map(|_| QualityScorer::default()).collect();
             let log_scores = |scorer: &mut QualityScorer| {
                 while let Some(score) = scorer.poll() {
                     logger.log(score);
                 }
             };
             for (flow, input) in receiver {
-                let scorer: &mut QualityScorer = &mut scorers[flow];
+                let scorer: &mut QualityScorer = &mut flows[flow];
                 match input {
                     ScorerInput::Captured(time, picture) => scorer.captured(time, picture),
                     ScorerInput::Sent(record) => scorer.sent(&record),
-                    ScorerInput::Shown(timestamp, picture) => scorer.shown(timestamp, picture),
+                    ScorerInput::Shown(now, timestamp, picture) => {
+                        scorer.shown(now, timestamp, picture)
+                    }
                 }
                 log_scores(scorer);
             }
             let kept_up = !overrun.load(Ordering::Relaxed);
             if kept_up {
-                for scorer in &mut scorers {
+                for scorer in &mut flows {
                     scorer.finish();
                     log_scores(scorer);
                 }

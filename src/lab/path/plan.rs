@@ -89,6 +89,13 @@ impl PathPlan {
         self.links.iter().map(|link| &link.settings).filter(move |link| link.direction == direction)
     }
 
+    /// A route's propagation delay in one direction, at the start of the run.
+    pub fn one_way_delay(&self, route: &Route, direction: Direction) -> Span {
+        let links = self.route_links(route, direction).into_iter();
+        let delays = links.map(|link| self.links[link].settings.delay.at(Span::ZERO));
+        route.delay.unwrap_or_else(|| delays.sum())
+    }
+
     pub fn check_route(&self, route: &Route) -> Result<(), PathError> {
         match route.via.iter().find(|&name| self.link_names().all(|known| known != name)) {
             Some(name) => {

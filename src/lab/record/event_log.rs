@@ -2,7 +2,7 @@
 
 use crate::media::quality::ByMetric;
 use crate::protocol::model::event::{
-    BreakerNotice, ControllerState, ReceiverEvent, SenderEvent, StreamLabel,
+    BreakerNotice, ControllerState, ReceiverEvent, SenderEvent, StreamLabel, ViewScore,
 };
 use crate::protocol::model::{Codec, DataSize, Rate, Span, StreamKind, Time};
 
@@ -177,6 +177,7 @@ pub struct ReceiverLog {
     pub audio_playout: TimedList<AudioPlayout>,
     /// By the time of capture.
     pub quality: TimedList<ByMetric<f64>>,
+    pub view: TimedList<ViewScore>,
     /// The sizes of the RTCP datagrams that the receiver sent, including IP headers.
     pub feedback: TimedList<DataSize>,
     pub timelines: Timelines,
@@ -208,6 +209,7 @@ impl EventLog for ReceiverLog {
             ReceiverEvent::Quality(scores) => {
                 self.quality.push((t, ByMetric::from_fn(|metric| scores.get(metric.key).copied())));
             }
+            ReceiverEvent::View(score) => self.view.push((t, score)),
             ReceiverEvent::Rtcp { bytes } => self.feedback.push((t, bytes)),
             ReceiverEvent::Breaker(notice) => self.breakers.push((t, notice)),
             ReceiverEvent::Ended => self.ended = Some(t),
@@ -222,6 +224,7 @@ impl EventLog for ReceiverLog {
         convert_times(&mut self.shown, convert);
         convert_times(&mut self.audio_playout, convert);
         convert_times(&mut self.quality, convert);
+        convert_times(&mut self.view, convert);
         convert_times(&mut self.feedback, convert);
         convert_times(&mut self.breakers, convert);
         self.timelines.convert_times(convert);

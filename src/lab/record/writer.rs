@@ -13,7 +13,7 @@ use super::packets::StreamTable;
 use super::path_log::PathLog;
 use super::run::{RunRecords, SideRecords};
 use crate::lab::scenario::Case;
-use crate::media::quality::PICTURE_METRICS;
+use crate::media::quality::{MAX_VIEW_PSNR_DB, PICTURE_METRICS};
 use crate::protocol::model::event::{ControllerState, ReceiverEvent, Record, SenderEvent};
 use crate::protocol::model::{PacketRecord, PathEvent, Rate, Span, Time};
 
@@ -205,6 +205,11 @@ fn normalize(entry: &mut LogEntry) {
                     ReceiverEvent::Estimate { rate: estimate, state: variables, .. } => {
                         rate(estimate);
                         state(variables);
+                    }
+                    ReceiverEvent::View(score) => {
+                        for psnr_db in score.psnr_db.iter_mut().chain([&mut score.timely_db]) {
+                            clamp(psnr_db, 0.0, MAX_VIEW_PSNR_DB);
+                        }
                     }
                     ReceiverEvent::Quality(scores) => {
                         for metric in PICTURE_METRICS {

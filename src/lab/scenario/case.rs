@@ -1,6 +1,7 @@
 //! A test case: a network path, the media flows that cross it, and the expected results.
 
 use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
@@ -66,6 +67,22 @@ impl Case {
         Seed(self.seed)
     }
 
+    /// Puts a trace in place of the first link's capacity, and adds its name to the case's. The
+    /// expectations are dropped, as they were written for another capacity.
+    pub fn use_trace(&mut self, file: PathBuf) {
+        self.name = format!("{} on {}", self.name, trace_name(&file));
+        self.title.clear();
+        self.expectations.clear();
+        self.reference.clear();
+        if self.links.is_empty() {
+            self.links.push(LinkSettings::default());
+        }
+        let link = &mut self.links[0];
+        link.capacity = None;
+        link.cellular = None;
+        link.trace = Some(file);
+    }
+
     /// Validates the case's path, and loads its traces.
     pub fn plan(&self) -> Result<PathPlan, PathError> {
         // Reading a case makes the names of its traces absolute.
@@ -106,4 +123,10 @@ impl Case {
         let last = self.duration - DRAIN_TIME.min(self.duration / 2.0);
         flow.stop.map_or(last, |stop| stop.min(last))
     }
+}
+
+/// A trace's name in reports: its file's name, without `.gz` and `.trace`.
+pub fn trace_name(file: &Path) -> String {
+    let name = file.file_name().unwrap_or_default().to_string_lossy();
+    name.trim_end_matches(".gz").trim_end_matches(".trace").into()
 }

@@ -18,7 +18,7 @@ mod rfc_tests;
 mod tests;
 
 pub use built_in::BuiltIn;
-pub use case::{Case, DRAIN_TIME};
+pub use case::{Case, DRAIN_TIME, trace_name};
 pub use check::MAX_TOTAL_DAYS;
 pub use error::{CaseError, ValidationError};
 pub use expectation::MetricSubject;

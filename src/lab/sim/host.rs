@@ -179,11 +179,8 @@ impl SimHost {
         match decoder.present(frame)? {
             Presentation::Show(picture) => {
                 self.endpoint.handle_shown(self.local(now), frame);
-                if let Some(picture) = picture
-                    && let Some(scorer) = world.scorer(self.end.receives)
-                {
-                    scorer.shown(frame.timestamp, picture);
-                    world.log_quality();
+                if let (Some(picture), Some(flow)) = (picture, self.end.receives) {
+                    world.score_shown(now, flow, frame.timestamp, picture);
                 }
             }
             Presentation::Skip => {}

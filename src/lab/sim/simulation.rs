@@ -34,7 +34,8 @@ impl Simulation {
         registry: &Registry,
         source_media: &SourceMedia,
     ) -> Result<Self, SimError> {
-        let mut path = Path::new(&case.plan()?, case.seed(), EPOCH);
+        let plan = case.plan()?;
+        let mut path = Path::new(&plan, case.seed(), EPOCH);
         let mut hosts = Vec::new();
         for CaseCall { start, route, ends: [caller, listener] } in CaseCall::all(case) {
             let flow_id = path.add_flow(&route)?;
@@ -52,7 +53,7 @@ impl Simulation {
         let mut scorers = Vec::new();
         if source_media.clip.has_pictures() {
             scorers.extend(
-                case.flows.iter().map(|flow| (QualityScorer::default(), flow.sender_clock)),
+                case.flows.iter().map(|flow| (QualityScorer::new(&plan, flow), flow.sender_clock)),
             );
         }
         Ok(Self { path, hosts, scorers, end: EPOCH + case.duration })

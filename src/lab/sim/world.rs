@@ -6,7 +6,7 @@ use bytes::Bytes;
 use crate::lab::harness::{QualityScorer, RunWarnings};
 use crate::lab::path::{ClockSettings, Path};
 use crate::lab::record::Logger;
-use crate::media::MediaRecorder;
+use crate::media::{MediaRecorder, Picture};
 use crate::protocol::model::event::Record;
 use crate::protocol::model::{Span, Time};
 
@@ -38,6 +38,14 @@ impl World {
     pub fn log(&self, mut record: Record, clock: ClockSettings) {
         *record.time_mut() = clock.to_path(EPOCH, *record.time_mut());
         self.logger.log(record);
+    }
+
+    /// Scores the picture that a flow's receiver shows now.
+    pub fn score_shown(&mut self, now: Time, flow: usize, timestamp: u32, picture: Picture) {
+        if let Some((scorer, clock)) = self.scorers.get_mut(flow) {
+            scorer.shown(clock.to_local(EPOCH, now), timestamp, picture);
+            self.log_quality();
+        }
     }
 
     pub fn log_quality(&mut self) {

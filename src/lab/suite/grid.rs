@@ -7,7 +7,7 @@ use ring::digest::{SHA256, digest};
 
 use crate::diagnostic::{Diagnostic, Setting};
 use crate::lab::error::LabError;
-use crate::lab::scenario::{BuiltIn, Override};
+use crate::lab::scenario::{BuiltIn, Override, trace_name};
 
 /// A comparison holds all summaries in memory, and this many fit in a gigabyte.
 const MAX_RUNS: u64 = 50_000;
@@ -76,6 +76,8 @@ pub struct SuiteGrid<'a> {
     /// If it is empty, each case keeps its own controller.
     pub controllers: &'a [String],
     pub sweeps: &'a [Sweep],
+    /// Capacity trace files. If it is empty, each case keeps its own capacity.
+    pub traces: &'a [String],
     pub seeds: u64,
 }
 
@@ -83,6 +85,7 @@ pub struct SuiteGrid<'a> {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct GridPoint {
     pub case: String,
+    pub trace: Option<String>,
     pub controller: Option<String>,
     pub set: Vec<Override>,
 }
@@ -91,7 +94,8 @@ impl SuiteGrid<'_> {
     /// Each distinct combination, grouped by case.
     pub fn points(&self) -> Result<Vec<GridPoint>, LabError> {
         let cases = self.case_names();
-        let sizes = [cases.len(), self.controllers.len().max(1)].into_iter();
+        let sizes =
+            [cases.len(), self.traces.len().max(1), self.controllers.len().max(1)].into_iter();
         let sizes = sizes.chain(self.sweeps.iter().map(|sweep| sweep.0.len()));
         let runs = sizes.fold(self.seeds, |runs, size| runs.saturating_mul(size as u64));
         if runs > MAX_RUNS {
@@ -109,8 +113,16 @@ impl SuiteGrid<'_> {
             }
         }
 
-        let point = |case: &str| GridPoint { case: case.into(), controller: None, set: Vec::new() };
+        let point = |case: &str| GridPoint {
+            case: case.into(),
+            trace: None,
+            controller: None,
+            set: Vec::new(),
+        };
         let mut points: Vec<GridPoint> = cases.into_iter().map(point).collect();
+        if !self.traces.is_empty() {
+            points = cross_product(&points, self.traces, |point, file| point.trace = Some(file));
+        }
         if !self.controllers.is_empty() {
             points = cross_product(&points, self.controllers, |point, name| {
                 point.controller = Some(name)
@@ -160,7 +172,8 @@ impl GridPoint {
     ///
     /// If characters must be replaced or cut, a hash of the full name keeps it unique.
     pub fn folder_name(&self, seed: u64) -> String {
-        let words = std::iter::once(self.case.clone()).chain(self.controller.clone());
+        let trace = self.trace.as_ref().map(|file| trace_name(file.as_ref()));
+        let words = std::iter::once(self.case.clone()).chain(trace).chain(self.controller.clone());
         let full_name =
             words.chain(self.set.iter().map(Override::to_string)).collect::<Vec<_>>().join("_");
         let sanitize =
@@ -185,8 +198,13 @@ mod tests {
     fn names(cases: &[&str], sweeps: &[&str], seeds: u64) -> Result<Vec<String>, String> {
         let cases: Vec<String> = cases.iter().map(ToString::to_string).collect();
         let sweeps: Vec<Sweep> = sweeps.iter().map(|sweep| sweep.parse().unwrap()).collect();
-        let grid =
-            SuiteGrid { cases: &cases, controllers: &["gcc".into()], sweeps: &sweeps, seeds };
+        let grid = SuiteGrid {
+            cases: &cases,
+            controllers: &["gcc".into()],
+            sweeps: &sweeps,
+            traces: &[],
+            seeds,
+        };
         let points = grid.points().map_err(|error| error.to_string())?;
         Ok(points.iter().map(|point| point.folder_name(2)).collect())
     }

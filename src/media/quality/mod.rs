@@ -6,14 +6,17 @@ mod psnr;
 mod ssim;
 #[cfg(all(test, feature = "live"))]
 mod tests;
+mod view;
 
 use std::collections::VecDeque;
 use std::fmt;
 
 pub use by_metric::ByMetric;
 pub use metrics::{PICTURE_METRICS, PSNR, PictureMetric, SSIM};
+pub use view::{MAX_VIEW_PSNR_DB, ViewMeter};
 
 use self::metrics::PictureScorer;
+use self::psnr::grey_picture;
 use super::picture::Picture;
 use super::scaler::Scaler;
 use crate::protocol::model::{Span, Time};
@@ -21,9 +24,6 @@ use crate::protocol::model::{Span, Time};
 /// A source picture that has not been shown after this time is scored as frozen. This bounds the
 /// memory used during an outage, and is longer than any queue in the test cases.
 const MAX_WAIT: Span = Span::secs(5);
-
-/// The value of every sample on the screen before the first picture is shown.
-const GREY: u8 = 128;
 
 /// Scores each source picture against the picture on screen for it, at the source's size.
 ///
@@ -71,7 +71,7 @@ impl QualityMeter {
         {
             let shown = match &self.on_screen {
                 Some(picture) => self.scaler.scale(picture, source.size()),
-                None => Picture::from_rows(source.size(), |_, _, row| row.fill(GREY)),
+                None => grey_picture(source.size()),
             };
             self.scores.push_back((captured, self.scorers.score(&source, &shown)));
             self.on_screen = Some(shown);

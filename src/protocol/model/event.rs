@@ -171,6 +171,8 @@ pub enum ReceiverEvent {
     /// The picture quality of the source frame captured at `t`, as a score for each metric's key,
     /// such as `ssim`. Only a driver that has the source logs this.
     Quality(BTreeMap<Cow<'static, str>, f64>),
+    /// What the viewer saw of the source frame captured at `t`. The same drivers log this.
+    View(ViewScore),
     KeyframeRequested,
     /// An RTCP datagram was sent. Its size includes the IP header.
     Rtcp {
@@ -179,6 +181,15 @@ pub enum ReceiverEvent {
     Breaker(BreakerNotice),
     /// The receiver stopped listening to this flow.
     Ended,
+}
+
+/// The luma PSNR that a viewer got for one source picture.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct ViewScore {
+    /// That of its own frame, if the frame was shown.
+    pub psnr_db: Option<f64>,
+    /// The mean over several deadlines of that of the picture on screen.
+    pub timely_db: f64,
 }
 
 /// One of a sender's RTP streams.

@@ -11,7 +11,7 @@ use crate::lab::analysis::window::TimeWindow;
 use crate::lab::record::PathLog;
 use crate::lab::scenario::{Case, MAX_TOTAL_DAYS};
 use crate::media::quality::ByMetric;
-use crate::protocol::model::event::BreakerAction;
+use crate::protocol::model::event::{BreakerAction, ViewScore};
 use crate::protocol::model::{ClockRate, Span, Time, VideoFormat};
 
 /// Adds the dead time to each flow that has any. The streams' lifetimes and frames must already be
@@ -118,6 +118,9 @@ fn add_missing_frames(video: &mut JoinedStream, period: TimeWindow, origin: Time
         });
         if let Some(events) = &mut scored {
             events.quality.push((captured, zeros));
+            if !events.view.is_empty() {
+                events.view.push((captured, ViewScore::default()));
+            }
         }
         captured += interval;
     }

@@ -9,3 +9,4 @@ pub mod links;
 pub mod packets;
 pub mod rates;
 pub mod video;
+pub mod view;

@@ -24,7 +24,8 @@ use crate::protocol::model::Provenance;
 /// The columns of `benchmark.csv`, in order. They are the JSON keys of a row.
 const COLUMNS: &str = "path controller capacity capacity_kbps delay_ms queue_ms discipline ecn \
     path_loss jitter_ms flows competitor use queue_p95_ms frame_p95_ms on_time frames_per_s loss \
-    ssim jain ratio_to_tcp breaker_actions score replay calls_ended";
+    ssim jain ratio_to_tcp breaker_actions score replay calls_ended timely_db view_delay_ms judder_ms \
+    frozen_s concealed_share";
 
 /// The settings that all rows of a benchmark share. Results can be merged only if these are equal.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

@@ -22,10 +22,11 @@ const BY_COMPETITOR: [PathCategory; 4] = [
 ];
 
 /// Categories of the paths without cross traffic.
-const BY_PROPERTY: [PathCategory; 14] = [
+const BY_PROPERTY: [PathCategory; 15] = [
     ("steady", |path| path.capacity == "steady"),
     ("steps", |path| path.capacity == "steps"),
     ("cellular", |path| path.capacity == "cellular"),
+    ("traces", |path| path.capacity == "trace"),
     ("late joiners", |path| path.flows > 1),
     ("to 500 kbit/s", |path| path.capacity_kbps.is_some_and(|kbps| kbps <= 500.0)),
     ("from 3 Mbit/s", |path| path.capacity_kbps.is_some_and(|kbps| kbps >= 3000.0)),
@@ -54,7 +55,7 @@ pub struct Ranking<'b> {
     pub paths: usize,
     /// Medians of the delays and of the ratio, sums of the counts, and means of the rest.
     #[serde(flatten)]
-    pub figures: BenchmarkMetrics,
+    pub metrics: BenchmarkMetrics,
     pub score: Option<f64>,
     /// The share of the paths on which it beats all the others at once.
     pub beats_all: Option<f64>,
@@ -68,14 +69,20 @@ pub struct WinRate<'b> {
     pub beats: Option<f64>,
 }
 
-/// The rankings by cross traffic, and those by path property. Empty categories are omitted.
+/// The rankings by cross traffic, and those by path property. Empty categories are omitted. With
+/// real video, the highest timely PSNR comes first in each.
 pub fn rankings(contenders: &[Contender]) -> [Vec<Ranking<'_>>; 2] {
     let of = |kinds: &[PathCategory], among: fn(&PathClass) -> bool| {
-        let pairs = kinds.iter().flat_map(|kind| contenders.iter().map(move |one| (kind, one)));
-        let all = pairs.map(|(&(kind, has), one)| {
-            one.ranking(kind, contenders, &|path| among(path) && has(path))
-        });
-        all.filter(|ranking| ranking.paths > 0).collect()
+        let mut all = Vec::new();
+        for &(kind, has) in kinds {
+            let counts = |path: &PathClass| among(path) && has(path);
+            let mut rankings: Vec<_> =
+                contenders.iter().map(|one| one.ranking(kind, contenders, &counts)).collect();
+            let timely_db = |ranking: &Ranking| ranking.metrics.timely_db.unwrap_or(0.0);
+            rankings.sort_by(|one, other| timely_db(other).total_cmp(&timely_db(one)));
+            all.extend(rankings.into_iter().filter(|ranking| ranking.paths > 0));
+        }
+        all
     };
     [of(&BY_COMPETITOR, |_| true), of(&BY_PROPERTY, |path| path.competitor.is_none())]
 }
@@ -97,7 +104,7 @@ impl Contender {
             kind,
             controller: &self.name,
             paths: rows().count(),
-            figures: BenchmarkMetrics {
+            metrics: BenchmarkMetrics {
                 r#use: mean(values(|it| it.r#use)),
                 queue_p95_ms: median(|it| it.queue_p95_ms),
                 frame_p95_ms: median(|it| it.frame_p95_ms),
@@ -109,6 +116,11 @@ impl Contender {
                 ratio_to_tcp: median(|it| it.ratio_to_tcp),
                 breaker_actions: rows().map(|row| row.metrics.breaker_actions).sum(),
                 calls_ended: rows().map(|row| row.metrics.calls_ended).sum(),
+                timely_db: mean(values(|it| it.timely_db)),
+                view_delay_ms: median(|it| it.view_delay_ms),
+                judder_ms: median(|it| it.judder_ms),
+                frozen_s: mean(values(|it| it.frozen_s)),
+                concealed_share: mean(values(|it| it.concealed_share)),
             },
             score: mean(rows().map(|row| row.score)),
             beats_all: self.share_won(&others, counts).filter(|_| !others.is_empty()),
@@ -138,7 +150,7 @@ impl Contender {
         let tenth = |has_competitor| {
             let is_like = |row: &&BenchmarkRow| row.class.competitor.is_some() == has_competitor;
             let mut rows: Vec<_> = self.rows.iter().filter(is_like).collect();
-            rows.sort_by(|one, other| one.score.total_cmp(&other.score));
+            rows.sort_by(|one, other| one.rank().total_cmp(&other.rank()));
             rows.truncate(rows.len().div_ceil(10));
             rows
         };

@@ -56,33 +56,48 @@ pub struct BenchmarkMetrics {
     /// 1 if a breaker ended a call on this path, and otherwise 0.
     #[serde(default)]
     pub calls_ended: usize,
+    /// Only real video has this. It then decides the ranking.
+    pub timely_db: Option<f64>,
+    pub view_delay_ms: Option<f64>,
+    pub judder_ms: Option<f64>,
+    pub frozen_s: Option<f64>,
+    /// The fraction of the audio that was concealed.
+    pub concealed_share: Option<f64>,
 }
 
 impl BenchmarkRow {
     pub fn new(
         controller: String,
-        traits: PathClass,
-        figures: BenchmarkMetrics,
+        class: PathClass,
+        metrics: BenchmarkMetrics,
         replay: String,
     ) -> Self {
-        let BenchmarkMetrics { r#use, on_time, jain, ratio_to_tcp, .. } = figures;
+        let BenchmarkMetrics { r#use, on_time, jain, ratio_to_tcp, .. } = metrics;
         let score = match ratio_to_tcp {
             // A TCP download takes its share of the link and fills the queue whatever the media
             // does, so only fairness is scored.
-            Some(ratio) if traits.competitor == Some(CompetitorKind::Tcp) => {
-                if figures.calls_ended > 0 { 0.0 } else { ratio.min(ratio.recip()) }
+            Some(ratio) if class.competitor == Some(CompetitorKind::Tcp) => {
+                if metrics.calls_ended > 0 { 0.0 } else { ratio.min(ratio.recip()) }
             }
             _ => r#use.unwrap_or(0.0) * on_time.unwrap_or(0.0) * jain.unwrap_or(1.0),
         };
-        Self { controller, class: traits, metrics: figures, score, replay }
+        Self { controller, class, metrics, score, replay }
     }
 
-    /// Whether it has both a higher link use and a lower p95 frame delay. Without any frame, the
-    /// delay is infinite. A call that a circuit breaker ended beats none, and loses to any call
-    /// that lasted.
+    /// The value to rank one contender's paths by: the timely PSNR, or without one the score.
+    pub fn rank(&self) -> f64 {
+        self.metrics.timely_db.unwrap_or(self.score)
+    }
+
+    /// Whether it has the higher timely PSNR or, with synthetic video, both a higher link use and a
+    /// lower p95 frame delay. Without any frame, the delay is infinite. A call that a circuit
+    /// breaker ended beats none, and loses to any call that lasted.
     pub fn beats(&self, other: &Self) -> bool {
         if self.metrics.calls_ended + other.metrics.calls_ended > 0 {
             return self.metrics.calls_ended == 0;
+        }
+        if let (Some(own), Some(other)) = (self.metrics.timely_db, other.metrics.timely_db) {
+            return own > other;
         }
         let delay = |row: &Self| row.metrics.frame_p95_ms.unwrap_or(f64::INFINITY);
         let link_use = |row: &Self| row.metrics.r#use.unwrap_or(f64::NEG_INFINITY);
@@ -110,6 +125,15 @@ impl BenchmarkMetrics {
             ratio_to_tcp: fairness.and_then(|fairness| Some(fairness.ratio_to_tcp?.p50)),
             breaker_actions: actions.count(),
             calls_ended: if summary.ended_s().is_some() { 1 } else { 0 },
+            timely_db: min(|flow| flow.view?.timely_db),
+            view_delay_ms: max(|flow| flow.view?.delay_mean_ms),
+            judder_ms: max(|flow| flow.view?.judder_ms),
+            frozen_s: max(|flow| flow.freeze_s),
+            concealed_share: summary
+                .flows
+                .iter()
+                .filter_map(|flow| flow.concealed_share)
+                .reduce(f64::max),
         }
     }
 }

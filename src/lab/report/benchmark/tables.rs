@@ -8,11 +8,15 @@ use crate::lab::report::table::{Cell, CellKind, Column, Table};
 /// A metric's column: its name, its unit, and a function that makes its cell.
 type MetricColumn = (&'static str, &'static str, fn(&BenchmarkMetrics) -> Cell);
 
-const METRIC_COLUMNS: [MetricColumn; 11] = [
+const METRIC_COLUMNS: [MetricColumn; 15] = [
     ("ended", "", |it| match it.calls_ended {
         0 => Cell::blank(),
         count => Cell::new(CellKind::Fails, count),
     }),
+    ("timely", "dB", |it| optional(it.timely_db)),
+    ("view delay", "ms", |it| with_real_video(it, it.view_delay_ms)),
+    ("frozen", "s", |it| with_real_video(it, it.frozen_s)),
+    ("concealed", "%", |it| with_real_video(it, it.concealed_share.map(|share| share * 100.0))),
     ("use", "", |it| Cell::number(it.r#use)),
     ("queue p95", "ms", |it| Cell::number(it.queue_p95_ms)),
     ("frame p95", "ms", |it| Cell::number(it.frame_p95_ms)),
@@ -27,6 +31,11 @@ const METRIC_COLUMNS: [MetricColumn; 11] = [
 
 fn optional(value: Option<f64>) -> Cell {
     value.map_or_else(Cell::blank, |_| Cell::number(value))
+}
+
+/// A cell that is shown only beside the timely PSNR, which it helps to explain.
+fn with_real_video(metrics: &BenchmarkMetrics, value: Option<f64>) -> Cell {
+    optional(metrics.timely_db.and(value))
 }
 
 fn share(value: Option<f64>) -> Cell {
@@ -50,16 +59,16 @@ pub fn all(contenders: &[Contender]) -> Vec<Table> {
 fn with_metric_columns<T>(
     title: &str,
     items: &[T],
-    figures: fn(&T) -> &BenchmarkMetrics,
+    metrics: fn(&T) -> &BenchmarkMetrics,
     [before, after]: [&[Column<T>]; 2],
 ) -> Table {
-    let cells = METRIC_COLUMNS.map(|(.., cell)| move |item: &T| cell(figures(item)));
+    let cells = METRIC_COLUMNS.map(|(.., cell)| move |item: &T| cell(metrics(item)));
     let middle =
         METRIC_COLUMNS.iter().zip(&cells).map(|(column, cell)| (column.0, column.1, cell as _));
     let columns: Vec<Column<T>> =
         before.iter().copied().chain(middle).chain(after.iter().copied()).collect();
     let table = Table::of(title, items, &columns);
-    if items.iter().all(|item| figures(item).calls_ended == 0) {
+    if items.iter().all(|item| metrics(item).calls_ended == 0) {
         return table;
     }
     table.note(
@@ -78,7 +87,7 @@ fn ranking_table(title: &str, rankings: &[Ranking]) -> Table {
         ("score", "", &|it| Cell::number(it.score)),
         ("beats all", "%", &|it| share(it.beats_all)),
     ];
-    with_metric_columns(title, rankings, |it| &it.figures, [before, after])
+    with_metric_columns(title, rankings, |it| &it.metrics, [before, after])
 }
 
 fn win_rates(contenders: &[Contender]) -> Table {
@@ -91,8 +100,9 @@ fn win_rates(contenders: &[Contender]) -> Table {
         .extend(contenders.iter().zip(&cells).map(|(other, cell)| (&*other.name, "%", cell as _)));
     let title = format!("Paths with {NO_COMPETITOR} on which the row beats the column");
     Table::of(&title, if contenders.len() > 1 { contenders } else { &[] }, &columns).note(
-        "A controller beats another if it has both a higher use and a lower p95 frame delay, or if \
-         a breaker ended only the other's call.",
+        "With real video, a controller beats another if it has the higher timely PSNR. With \
+         synthetic video, it must have both a higher use and a lower p95 frame delay. It also \
+         wins if a breaker ended only the other's call.",
     )
 }
 

@@ -3,13 +3,13 @@ use crate::protocol::model::CompetitorKind;
 
 fn row(controller: &str, path: usize, r#use: f64, frame_p95_ms: Option<f64>) -> BenchmarkRow {
     let traits = PathClass { path: format!("p{path}"), ..PathClass::default() };
-    let figures = BenchmarkMetrics {
+    let metrics = BenchmarkMetrics {
         r#use: Some(r#use),
         frame_p95_ms,
         on_time: Some(1.0),
         ..BenchmarkMetrics::default()
     };
-    BenchmarkRow::new(controller.into(), traits, figures, String::new())
+    BenchmarkRow::new(controller.into(), traits, metrics, String::new())
 }
 
 fn beside_tcp(row: BenchmarkRow, ratio: f64) -> BenchmarkRow {
@@ -42,9 +42,9 @@ fn a_win_takes_both_figures_and_a_path_without_a_competitor() {
     let b = [(0.8, Some(110.0)), (0.8, Some(100.0)), (0.9, Some(110.0)), (0.0, None)];
     let c = [(0.8, Some(110.0)), (0.8, Some(110.0)), (0.8, Some(110.0)), (0.95, Some(90.0))];
     let mut rows = Vec::new();
-    for (name, figures) in [("a", [(0.9, Some(100.0)); 4]), ("b", b), ("c", c)] {
-        rows.extend((0..4).map(|path| row(name, path, figures[path].0, figures[path].1)));
-        rows.push(beside_tcp(row(name, 4, figures[0].0, figures[0].1), 1.0));
+    for (name, metrics) in [("a", [(0.9, Some(100.0)); 4]), ("b", b), ("c", c)] {
+        rows.extend((0..4).map(|path| row(name, path, metrics[path].0, metrics[path].1)));
+        rows.push(beside_tcp(row(name, 4, metrics[0].0, metrics[0].1), 1.0));
     }
     let document = document(rows);
     let win_rates = document["duels"].as_array().unwrap().iter();

@@ -112,7 +112,8 @@ pub const SCREEN_DELAY: ComparisonMetric =
 
 /// Every metric, in the order of their columns.
 pub static METRICS: LazyLock<Vec<ComparisonMetric>> = LazyLock::new(|| {
-    FIXED_METRICS.into_iter().chain(PICTURE_METRICS.iter().map(ComparisonMetric::picture)).collect()
+    let picture_metrics = PICTURE_METRICS.iter().map(ComparisonMetric::picture);
+    FIXED_METRICS.into_iter().chain(picture_metrics).chain(VIEW_METRICS).collect()
 });
 
 const FIXED_METRICS: [ComparisonMetric; 14] = [
@@ -153,6 +154,23 @@ const FIXED_METRICS: [ComparisonMetric; 14] = [
     })
     .without_dead_time()
     .playout(),
+];
+
+const VIEW_METRICS: [ComparisonMetric; 3] = [
+    ComparisonMetric::new("view_delay_ms", ("view delay", "mean ms"), |run| {
+        mean(run, |flow| flow.view?.delay_mean_ms)
+    })
+    .playout(),
+    ComparisonMetric::new("judder_ms", ("judder", "p95 ms"), |run| {
+        mean(run, |flow| flow.view?.judder_ms)
+    })
+    .without_dead_time()
+    .playout(),
+    ComparisonMetric::new("timely_db", ("timely PSNR", "dB"), |run| {
+        mean(run, |flow| flow.view?.timely_db)
+    })
+    .playout()
+    .headline(),
 ];
 
 /// The video streams or, if none is identified, the streams of unknown kind.

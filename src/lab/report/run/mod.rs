@@ -56,6 +56,7 @@ pub fn text(summary: &Summary) -> String {
     let tables = [
         stream_tables::streams(summary),
         stream_tables::video(summary),
+        stream_tables::view(summary),
         link_tables::competitors(summary),
         link_tables::links(summary),
         link_tables::fairness(summary),
@@ -92,7 +93,11 @@ fn page(analysis: &Analysis) -> Page {
             path_figures::fairness(analysis),
             [link_tables::fairness(summary)],
         ),
-        PageSection::of("Picture", media_figures::video(&legend), [stream_tables::video(summary)]),
+        PageSection::of(
+            "Picture",
+            media_figures::video(&legend),
+            [stream_tables::video(summary), stream_tables::view(summary)],
+        ),
         PageSection::new("Controller", controller::views(&legend)),
         PageSection::of("Run", [], [breakers::table(summary), about::provenance(summary)]),
     ];

@@ -2,7 +2,7 @@
 
 use super::about;
 use super::legend::{MAX_STREAMS, busiest};
-use crate::lab::analysis::{ClockRelation, FlowSummary, Statistics, Summary};
+use crate::lab::analysis::{ClockRelation, FlowSummary, Statistics, Summary, View};
 use crate::lab::report::table::{Cell, Column, Table};
 use crate::media::quality::PICTURE_METRICS;
 use crate::protocol::model::StreamKind;
@@ -135,6 +135,26 @@ pub fn video(summary: &Summary) -> Table {
         columns.push((metric.name, metric.unit, cell));
     }
     Table::of("Video", &flows, &columns)
+}
+
+/// What the viewer got. The table is empty unless both ends logged their events.
+pub fn view(summary: &Summary) -> Table {
+    let flows = shown(summary).into_iter();
+    let rows: Vec<(&FlowSummary, View)> =
+        flows.filter_map(|flow| Some((flow, flow.view?))).collect();
+    Table::of(
+        "View",
+        &rows,
+        &[
+            ("stream", "", &|(flow, _)| label(flow)),
+            ("delay", "mean ms", &|(_, view)| Cell::number(view.delay_mean_ms)),
+            ("delay", "p95 ms", &|(_, view)| p95(view.delay_ms)),
+            ("judder", "p95 ms", &|(_, view)| Cell::number(view.judder_ms)),
+            ("first picture", "s", &|(_, view)| Cell::number(view.first_s)),
+            ("luma PSNR", "dB", &|(_, view)| Cell::number(view.psnr_db)),
+            ("timely PSNR", "dB", &|(_, view)| Cell::number(view.timely_db)),
+        ],
+    )
 }
 
 pub fn convergence(summary: &Summary) -> Table {
