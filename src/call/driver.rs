@@ -257,6 +257,9 @@ impl<O: FnMut(CallEvent)> Driver<O> {
                 self.endpoint.handle_video(now, frame);
             }
             (WorkerEvent::Shown(frame), _) => self.endpoint.handle_shown(now, &frame),
+            (WorkerEvent::DeviceLatency(latency), _) => {
+                self.endpoint.set_device_latency(latency.screen, latency.speaker);
+            }
             (WorkerEvent::DecodeFailed, _) => self.endpoint.handle_decode_failure(now),
             (WorkerEvent::Warning(warning), _) => self.warn_once(warning),
             (WorkerEvent::Ended(FILE_THREAD, Err(error)), _) => {

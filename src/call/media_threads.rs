@@ -10,7 +10,7 @@ use tokio::time::{Instant, timeout_at};
 
 use super::warnings::CallWarning;
 use crate::media::{MediaError, Picture};
-use crate::protocol::model::{EncodedAudio, EncodedVideo, ReceivedVideo, Time};
+use crate::protocol::model::{DeviceLatency, EncodedAudio, EncodedVideo, ReceivedVideo, Time};
 
 /// The capacity of the event queue. A thread blocks while it is full.
 const BACKLOG: usize = 32;
@@ -24,6 +24,7 @@ pub enum WorkerEvent {
     Video(EncodedVideo),
     Audio(EncodedAudio),
     Shown(ReceivedVideo),
+    DeviceLatency(DeviceLatency),
     DecodeFailed,
     /// A problem that the thread survives.
     Warning(CallWarning),

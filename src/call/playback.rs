@@ -9,7 +9,7 @@ use tokio::sync::mpsc::{self, Receiver, Sender};
 use super::media_threads::{EventSender, MediaThreads, WorkerEvent};
 use super::warnings::CallWarning;
 use crate::media::{MediaError, MediaRecorder, Picture, Player, Presentation, VideoDecoder};
-use crate::protocol::model::{ReceivedAudio, ReceivedVideo};
+use crate::protocol::model::{DeviceLatency, ReceivedAudio, ReceivedVideo};
 
 /// Two seconds of video. A decoder that is further behind restarts from a keyframe.
 const DECODER_BACKLOG: usize = 60;
@@ -194,6 +194,7 @@ fn decode(
     events: &EventSender,
 ) -> Result<(), MediaError> {
     let mut refused_keyframes = 0_u32;
+    let mut latency = DeviceLatency::default();
     for frame in blocking_iter(frames) {
         match decoder.present(&frame)? {
             Presentation::Show(picture) => {
@@ -201,6 +202,11 @@ fn decode(
                 if let Some(picture) = &picture {
                     if let Some(player) = player {
                         player.show(picture)?;
+                        let measured = player.latency();
+                        if measured != latency {
+                            latency = measured;
+                            events.send(WorkerEvent::DeviceLatency(latency));
+                        }
                     }
                     if let Some(tap) = &mut tap {
                         tap(&frame, picture);

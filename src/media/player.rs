@@ -8,10 +8,7 @@ use super::gst::{SinkPipeline, device_clock, i420_caps};
 use super::picture::Picture;
 use super::pipelines::{Pipelines, Role};
 use crate::diagnostic::Setting;
-use crate::protocol::model::{ReceivedAudio, Span};
-
-/// The most that video is delayed to stay in sync with a slow speaker.
-const MAX_LAG: Span = Span::millis(250);
+use crate::protocol::model::{DeviceLatency, ReceivedAudio, Span};
 
 /// The screen and the speaker. Its methods never wait for either device.
 #[derive(Debug)]
@@ -44,12 +41,17 @@ impl Player {
         Ok(Self { screen: screen.ok(), speaker: speaker.ok().map(Mutex::new) })
     }
 
-    /// Shows a picture, delayed by the speaker's latency to keep lip sync.
     pub fn show(&self, picture: &Picture) -> Result<(), MediaError> {
         let Some(screen) = &self.screen else { return Ok(()) };
-        let lag = self.speaker().and_then(|speaker| speaker.lag()).unwrap_or_default();
-        let at = device_clock::now() + lag.min(MAX_LAG);
-        screen.push(picture.to_buffer(), &i420_caps(picture.size()), at)
+        screen.push(picture.to_buffer(), &i420_caps(picture.size()), device_clock::now())
+    }
+
+    /// The devices' latency, as far as it is known yet.
+    pub fn latency(&self) -> DeviceLatency {
+        DeviceLatency {
+            screen: self.screen.as_ref().and_then(SinkPipeline::latency).unwrap_or_default(),
+            speaker: self.speaker().and_then(|speaker| speaker.lag()).unwrap_or_default(),
+        }
     }
 
     pub fn play(&self, audio: &ReceivedAudio) -> Result<(), MediaError> {

@@ -7,8 +7,12 @@ use crate::lab::path::{ClockSettings, Route};
 use crate::lab::scenario::{Case, DRAIN_TIME, FlowSettings};
 use crate::media::CallCommand;
 use crate::protocol::control::Registry;
-use crate::protocol::endpoint::{ConfigError, EndpointConfig, Peer, SendConfig};
-use crate::protocol::model::{Direction, Seed, Span};
+use crate::protocol::endpoint::{ConfigError, Endpoint, EndpointConfig, Peer, SendConfig};
+use crate::protocol::model::{Direction, Seed, Span, Time};
+
+/// The latency of a speaker in the lab. It is that of tidewire's own audio decoder and playback
+/// buffer, with an ideal sound card.
+const SPEAKER_LATENCY: Span = Span::millis(50);
 
 /// A call in a case: two endpoints and the route between them.
 #[derive(Debug, Clone)]
@@ -60,6 +64,13 @@ impl CaseCall {
 }
 
 impl CaseEndpoint {
+    /// Starts the endpoint, with the lab's screen and speaker.
+    pub fn start(&self, config: EndpointConfig, now: Time) -> Result<Endpoint, ConfigError> {
+        let mut endpoint = Endpoint::new(config, self.seed, now)?;
+        endpoint.set_device_latency(Span::ZERO, SPEAKER_LATENCY);
+        Ok(endpoint)
+    }
+
     /// The endpoint's settings. Without a `peer` it listens.
     pub fn settings(
         &self,

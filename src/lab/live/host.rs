@@ -13,7 +13,7 @@ use crate::lab::harness::{CaseEndpoint, RunWarnings, SourceMedia};
 use crate::lab::record::Logger;
 use crate::lab::request::{RunRequest, media_of};
 use crate::media::{AudioChoice, CallCommand, MediaRecorder};
-use crate::protocol::endpoint::{EndReason, Endpoint, EndpointConfig};
+use crate::protocol::endpoint::{EndReason, EndpointConfig};
 use crate::protocol::model::event::Record;
 use crate::protocol::model::{Span, Time};
 
@@ -104,7 +104,7 @@ impl LiveHost {
             sinks.tap = context.scorer(end.receives).map(ScorerHandle::into_show_tap);
             sinks.file = saved;
         }
-        let endpoint = Endpoint::new(settings, end.seed, clock::now())?;
+        let endpoint = end.start(settings, clock::now())?;
         let (commands, command_queue) = mpsc::channel(1);
         let call =
             LiveEndpoint { endpoint, ports, sources, sinks }.run(

@@ -59,7 +59,7 @@ impl SimHost {
             .map(|flow| source_media.decoder(case.flows[flow].sender.codec))
             .transpose()?;
         Ok(Self {
-            endpoint: Endpoint::new(settings, end.seed, local)?,
+            endpoint: end.start(settings, local)?,
             capture: capture.transpose()?,
             decoder,
             end,

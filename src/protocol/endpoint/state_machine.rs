@@ -18,14 +18,17 @@ use crate::protocol::model::event::{
     BreakerAction, BreakerNotice, ReceiverEvent, SenderEvent, StreamLabel,
 };
 use crate::protocol::model::{
-    Component, DataSize, Datagram, Ecn, EncodeRequest, EncodedAudio, EncodedVideo,
-    NegotiatedParams, ReceivedVideo, Seed, Ssrc, Time,
+    Component, DataSize, Datagram, DeviceLatency, Ecn, EncodeRequest, EncodedAudio, EncodedVideo,
+    NegotiatedParams, ReceivedVideo, Seed, Span, Ssrc, Time,
 };
 use crate::protocol::transport::{Transport, TransportOutput, UdpTransport};
 use crate::protocol::wire::{PacketHeader, Rtcp};
 
 /// The number of times that a BYE is sent. A peer that misses it would wait in vain.
 const BYE_COPIES: usize = 2;
+
+/// No device that suits a call takes longer.
+const MAX_DEVICE_LATENCY: Span = Span::secs(2);
 
 /// One end of an RTP call, which sends, receives or does both. It does no I/O and reads no clock.
 ///
@@ -77,7 +80,7 @@ impl Endpoint {
 
     /// Starts each of the sender's counters about this long before its wrap.
     #[cfg(test)]
-    pub(crate) fn wrap_after(&mut self, lead: crate::protocol::model::Span) {
+    pub(crate) fn wrap_after(&mut self, lead: Span) {
         self.sender.iter_mut().for_each(|sender| sender.wrap_after(lead));
     }
 
@@ -221,6 +224,16 @@ impl Endpoint {
     /// The loss, from 0 to 1, that Opus's in-band FEC should expect.
     pub fn audio_loss(&self) -> f64 {
         self.sender.as_ref().map_or(0.0, Sender::sustained_loss)
+    }
+
+    /// Sets how long the screen and the speaker take to present what they are given. The endpoint
+    /// keeps lip sync across them, so the caller never has to delay either.
+    pub fn set_device_latency(&mut self, screen: Span, speaker: Span) {
+        if let Some(receiver) = &mut self.receiver {
+            let limit = |latency: Span| latency.clamp(Span::ZERO, MAX_DEVICE_LATENCY);
+            let devices = DeviceLatency { screen: limit(screen), speaker: limit(speaker) };
+            receiver.set_device_latency(devices);
+        }
     }
 
     /// Logs that a frame was decoded and has gone to the screen.

@@ -154,7 +154,8 @@ pub struct ReceivedVideo {
     pub codec: Codec,
     /// Its number and its reference.
     pub info: FrameInfo,
-    /// It missed the playout deadline: decode it for the sake of later frames, but do not show it.
+    /// It missed the playout deadline, or a newer frame follows at once. Decode it for the sake of
+    /// later frames, but do not show it.
     pub late: bool,
     /// The encoded frame.
     pub data: Bytes,
@@ -168,6 +169,13 @@ pub struct ReceivedAudio {
     pub position: Time,
     /// What to decode.
     pub payload: AudioPayload,
+}
+
+/// The time from an endpoint's output until the user sees or hears it.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct DeviceLatency {
+    pub screen: Span,
+    pub speaker: Span,
 }
 
 /// The input for one step of an Opus decoder.

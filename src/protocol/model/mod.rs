@@ -23,8 +23,8 @@ pub use codec::{AUDIO_FRAME, AUDIO_RATE, Codec, StreamKind};
 pub use datagram::{Component, Datagram, Ecn, MAX_DATAGRAM, udp_overhead};
 pub use feedback::{DEFAULT_RTT, EcnCount, FeedbackKind, ReportBlock, SendTimeFormat};
 pub use frame::{
-    AudioPayload, EncodeRequest, EncodedAudio, EncodedVideo, FrameId, FrameInfo, Provenance,
-    ReceivedAudio, ReceivedVideo, Resolution, VideoFormat,
+    AudioPayload, DeviceLatency, EncodeRequest, EncodedAudio, EncodedVideo, FrameId, FrameInfo,
+    Provenance, ReceivedAudio, ReceivedVideo, Resolution, VideoFormat,
 };
 pub use negotiated::{ExtensionIds, NegotiatedParams, PayloadFormat};
 pub use path_event::{

@@ -101,9 +101,9 @@ impl AudioJitterBuffer {
         }
         // Its slot may have been concealed already. Nothing newer has played, so it still can.
         let concealed = self.cursor.map_or(Span::ZERO, |cursor| CLOCK.span(cursor - ticks));
-        let overdue = concealed.max(now - delay.playout_time(position));
+        let overdue = concealed.max(now - delay.audio_playout_time(position));
         if overdue > Span::ZERO {
-            delay.increase(overdue);
+            delay.increase_audio(overdue);
             self.cursor = None;
             if self.last_played.is_some() {
                 self.count_concealed(overdue);
@@ -111,6 +111,26 @@ impl AudioJitterBuffer {
         }
         self.packets.insert(ticks, packet);
         true
+    }
+
+    /// Drops the audio that a stall left in the buffer, and returns its packets' sequence numbers.
+    pub fn drop_stale(&mut self, now: Time, delay: &mut PlayoutDelay) -> Vec<u16> {
+        let mut dropped = Vec::new();
+        let Some((&newest, _)) = self.packets.last_key_value() else { return dropped };
+        if !delay.shed_audio_excess(now - self.time_mapper.position(newest)) {
+            return dropped;
+        }
+        self.cursor = None;
+        while let Some(entry) = self.packets.first_entry()
+            && delay.audio_playout_time(self.time_mapper.position(*entry.key())) < now
+        {
+            let (ticks, packet) = entry.remove_entry();
+            // The stall was counted as concealed, so the gap that this leaves is not.
+            let end_ticks = ticks + CLOCK.ticks(packet.duration);
+            self.last_played = Some(PlayedPacket { end_ticks, sequence: packet.sequence });
+            dropped.push(packet.sequence.wrapping_add(self.skipped_packets));
+        }
+        dropped
     }
 
     fn count_concealed(&mut self, duration: Span) {
@@ -125,7 +145,7 @@ impl AudioJitterBuffer {
     /// When the next audio frame is to be played.
     pub fn deadline(&self, delay: &PlayoutDelay) -> Time {
         let Some(ticks) = self.next_ticks() else { return Time::NEVER };
-        delay.playout_time(self.time_mapper.position(ticks))
+        delay.audio_playout_time(self.time_mapper.position(ticks))
     }
 
     pub fn is_empty(&self) -> bool {

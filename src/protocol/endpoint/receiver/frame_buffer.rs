@@ -11,7 +11,11 @@ use crate::protocol::model::{
     ClockRate, Codec, DataSize, FrameInfo, ReceivedVideo, Span, Ssrc, Time,
 };
 
-/// After a stall, frames are released this far apart until they catch up: 4 × speed at 30 frames/s.
+/// A frame that is this late is decoded but not shown, if a newer one is ready. So after a stall the
+/// picture jumps to the present.
+const MAX_SHOWN_LATENESS: Span = Span::millis(100);
+
+/// Frames that are less late are released this far apart: 4 × speed at 30 frames/s.
 const CATCH_UP_INTERVAL: Span = Span::millis(8);
 
 /// More frames than the maximum playout delay holds, at any real frame rate.
@@ -75,19 +79,34 @@ impl FrameBuffer {
         if frame.late || self.frames.len() > MAX_FRAMES || self.size > MAX_BUFFER_SIZE {
             return Time::default();
         }
-        let playout_time = delay.playout_time(time_mapper.position(ticks));
+        let playout_time = delay.video_playout_time(time_mapper.position(ticks));
         let Some((last_time, last_ticks)) = self.last_release else { return playout_time };
         let min_interval = (ClockRate::VIDEO.span(ticks - last_ticks) / 4.0).min(CATCH_UP_INTERVAL);
         playout_time.max(last_time + min_interval)
     }
 
-    /// Releases the next frame, whether or not it is due.
-    pub fn pop(&mut self, now: Time, time_mapper: &RtpTimeMapper) -> Option<ReceivedVideo> {
+    /// Whether the next frame is so late that a newer one is to be shown in its place.
+    pub fn is_next_stale(&self, now: Time, mapper: &RtpTimeMapper, delay: &PlayoutDelay) -> bool {
+        let playout_time =
+            |index| delay.video_playout_time(mapper.position(self.release_ticks[index]));
+        self.release_ticks.len() > 1
+            && now - playout_time(0) > MAX_SHOWN_LATENESS
+            && playout_time(1) <= now
+    }
+
+    /// Releases the next frame, whether or not it is due. A `stale` one is marked as late.
+    pub fn pop(
+        &mut self,
+        now: Time,
+        time_mapper: &RtpTimeMapper,
+        stale: bool,
+    ) -> Option<ReceivedVideo> {
         let DecodableFrame { ssrc, timestamp, ticks, codec, info, late, data } =
             self.frames.pop_front()?;
         self.size -= DataSize::of(&data);
-        self.last_release = self.release_ticks.pop_front().map(|ticks| (now, ticks));
+        let release_ticks = self.release_ticks.pop_front();
+        self.last_release = release_ticks.filter(|_| !stale).map(|ticks| (now, ticks));
         let position = time_mapper.position(ticks);
-        Some(ReceivedVideo { ssrc, timestamp, position, codec, info, late, data })
+        Some(ReceivedVideo { ssrc, timestamp, position, codec, info, late: late || stale, data })
     }
 }

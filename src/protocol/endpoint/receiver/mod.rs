@@ -8,9 +8,10 @@
 //! | Congestion feedback | `remote_sender`, `feedback_generator` (TWCC, RFC 8888), `remb` (REMB, TMMBR) |
 //! | Video jitter buffer | `video_jitter_buffer`, `nack`, `packet_buffer`, `reference_finder`, `frame_buffer`, `diagnosis` |
 //! | Audio jitter buffer | `audio_jitter_buffer` |
-//! | Playout timing and lip sync | `playout`, `playout_delay`, `rtp_time_mapper` |
+//! | Playout timing and lip sync | `playout`, `playout_delay`, `delay_estimator`, `rtp_time_mapper` |
 
 mod audio_jitter_buffer;
+mod delay_estimator;
 mod diagnosis;
 mod duplicate_filter;
 mod feedback_generator;

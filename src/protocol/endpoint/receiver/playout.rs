@@ -12,12 +12,14 @@ use crate::protocol::endpoint::output::Output;
 use crate::protocol::endpoint::output_queue::OutputQueue;
 use crate::protocol::endpoint::warning::Warning;
 use crate::protocol::model::event::ReceiverEvent;
-use crate::protocol::model::{NegotiatedParams, PayloadFormat, Span, Ssrc, StreamKind, Time};
+use crate::protocol::model::{
+    DeviceLatency, NegotiatedParams, PayloadFormat, Span, Ssrc, StreamKind, Time,
+};
 use crate::protocol::wire::{
     RtpPacket, SenderInfo, opus_duration, opus_has_fec, protected_ssrc, zero_mutable_extensions,
 };
 
-/// The audio and video jitter buffers of one sender, and the playout delay that they share.
+/// The audio and video jitter buffers of one sender, and their playout delays.
 pub struct Playout {
     pub delay: PlayoutDelay,
     pub video: Option<VideoJitterBuffer>,
@@ -29,9 +31,9 @@ pub struct Playout {
 }
 
 impl Playout {
-    pub fn new(now: Time, playout_deadline: Option<Span>) -> Self {
+    pub fn new(now: Time, playout_deadline: Option<Span>, devices: DeviceLatency) -> Self {
         Self {
-            delay: PlayoutDelay::new(now, playout_deadline),
+            delay: PlayoutDelay::new(now, playout_deadline, devices),
             video: None,
             audio: None,
             used_packets: 0,
@@ -91,7 +93,7 @@ impl Playout {
                 }
             }
         }
-        let audio = self.audio.as_mut().map(|audio| &mut audio.time_mapper);
+        let audio = self.audio.as_ref().map(|audio| &audio.time_mapper);
         let video = self.video.as_mut().map(|video| &mut video.time_mapper);
         self.delay.update(now, audio, video);
     }
@@ -226,6 +228,9 @@ impl Playout {
         } else {
             outputs.log_receiver(now, ssrc, ReceiverEvent::Discarded { sequence });
         }
+        for sequence in audio.drop_stale(now, &mut self.delay) {
+            outputs.log_receiver(now, ssrc, ReceiverEvent::Discarded { sequence });
+        }
     }
 
     /// Aligns the two streams by their last sender reports, which tie each stream's RTP timestamps
@@ -252,7 +257,7 @@ impl Playout {
         {
             outputs.push(Output::Audio(frame));
             if let Some(stats) = stats {
-                outputs.log_receiver(now, audio.ssrc, stats);
+                outputs.log_receiver(now + self.delay.devices.speaker, audio.ssrc, stats);
             }
         }
         let Some(video) = &mut self.video else { return };
@@ -260,7 +265,7 @@ impl Playout {
             video.end_frame(now, &self.delay);
         }
         while video.deadline(&self.delay) <= now
-            && let Some(frame) = video.pop(now)
+            && let Some(frame) = video.pop(now, &self.delay)
         {
             outputs.push(Output::Video(frame));
         }
@@ -285,7 +290,7 @@ impl Playout {
     fn flush_video(&mut self, now: Time, outputs: &mut OutputQueue) {
         let Some(video) = &mut self.video else { return };
         video.end_frame(now, &self.delay);
-        while let Some(frame) = video.pop(now) {
+        while let Some(frame) = video.pop(now, &self.delay) {
             outputs.push(Output::Video(frame));
         }
         self.warn_if_undecodable(true, outputs);

@@ -1,50 +1,48 @@
-//! The adaptive playout delay that the audio and video jitter buffers share, and their lip sync.
+//! The adaptive playout delays of the audio and video jitter buffers, and their lip sync.
 //!
 //! `playout time = position + delay`. [`super::rtp_time_mapper`] defines both terms. The *buffering
 //! delay* is `delay − minimum delay`: the time that the fastest packets spend in the jitter buffer.
+//!
+//! Each stream has the delay that it needs itself. One waits for the other only as far as a viewer
+//! would notice the difference, with the devices' own latency counted.
 
-use super::rtp_time_mapper::{DELAY_WINDOW, RtpTimeMapper};
-use crate::protocol::model::{Span, Time};
+use super::delay_estimator::DELAY_WINDOW;
+use super::rtp_time_mapper::RtpTimeMapper;
+use crate::protocol::model::{DeviceLatency, Span, Time};
 
-/// The buffering delay before any measurement: one audio packet, plus RFC 8868's jitter.
-const INITIAL_BUFFERING: Span = Span::millis(60);
+/// The buffering delays before any measurement: RFC 8868's jitter, and for audio a margin.
+const INITIAL_AUDIO_BUFFERING: Span = Span::millis(50);
+const INITIAL_VIDEO_BUFFERING: Span = Span::millis(20);
 
 /// The maximum buffering delay, unless the user sets a playout deadline.
 const MAX_BUFFERING: Span = Span::secs(1);
 
-/// The rule that gives a stream's target buffering delay:
-/// `min(jitter × (1 + headroom) + margin, max_buffering)`.
-struct DelayTarget {
-    /// The jitter is this quantile of recent delays, minus the minimum delay.
-    quantile: f64,
-    /// Allows for the next packet being far later still, where delays vary widely.
-    headroom: f64,
-    margin: Span,
-    max_buffering: Span,
-}
+/// Late audio clicks, so its target covers nearly all recent delays, with a margin.
+const AUDIO_QUANTILE: f64 = 0.9;
+const AUDIO_MARGIN: Span = Span::millis(15);
 
-/// Late audio clicks, so the target allows for a packet that is later than any before it.
-const AUDIO_TARGET: DelayTarget = DelayTarget {
-    quantile: 1.0,
-    headroom: 0.0,
-    margin: Span::millis(15),
-    max_buffering: MAX_BUFFERING,
-};
+/// A late frame is shown as it arrives, and hardly noticed, so the target only evens out the usual
+/// jitter.
+const VIDEO_QUANTILE: f64 = 0.6;
 
-/// A slightly late frame is hardly noticed. The maximum allows for one retransmission on most paths.
-/// Audio waits as long as video does, and more would spoil a conversation.
-const VIDEO_TARGET: DelayTarget = DelayTarget {
-    quantile: 0.97,
-    headroom: 0.3,
-    margin: Span::ZERO,
-    max_buffering: Span::millis(240),
-};
+/// Viewers begin to notice audio that is 125 ms late or 45 ms early (ITU-R BT.1359). These limits
+/// leave room for frames that miss their playout time.
+const MAX_AUDIO_LAG: Span = Span::millis(115);
+const MAX_AUDIO_LEAD: Span = Span::millis(10);
 
-/// How much faster or slower than real time the media plays while the delay changes.
-const SLEW_RATE: f64 = 0.08;
+/// The most that video is held back for a slow speaker.
+const MAX_SPEAKER_WAIT: Span = Span::millis(250);
 
-/// How often the target delay is recomputed.
-const TARGET_INTERVAL: Span = Span::millis(200);
+/// How much faster or slower than real time each stream plays while its delay changes.
+const AUDIO_SLEW_RATE: f64 = 0.08;
+const VIDEO_SLEW_RATE: f64 = 0.2;
+
+/// A delay that is this far from what the stream needs is corrected at once, which drops stale
+/// audio. A smaller difference is slewed away in a second or less.
+const MAX_SLEWED_DIFFERENCE: Span = Span::millis(80);
+
+/// How often the target delays are recomputed.
+const TARGET_INTERVAL: Span = Span::millis(100);
 
 /// The window of the minimum delay under a playout deadline. It is long, so that a standing queue is
 /// not mistaken for the path's base delay.
@@ -53,12 +51,32 @@ const DEADLINE_MIN_DELAY_WINDOW: Span = Span::secs(60);
 /// Sender reports that put audio and video further apart than this are ignored as wrong.
 const MAX_SYNC_OFFSET: Span = Span::secs(2);
 
-/// The current playout delay, which slews toward a target that follows the measured jitter.
+/// One stream's playout delay, which slews toward a target.
+#[derive(Clone, Copy)]
+struct StreamDelay {
+    current: Span,
+    target: Span,
+}
+
+impl StreamDelay {
+    fn new(delay: Span) -> Self {
+        Self { current: delay, target: delay }
+    }
+
+    fn slew(&mut self, max_step: Span) {
+        self.current += (self.target - self.current).clamp(-max_step, max_step);
+    }
+}
+
+/// The playout delays of one sender's audio and video.
 pub struct PlayoutDelay {
+    pub devices: DeviceLatency,
     /// The user's limit on the buffering delay.
     playout_deadline: Option<Span>,
-    delay: Span,
-    target_delay: Span,
+    audio: StreamDelay,
+    video: StreamDelay,
+    /// Audio has arrived recently, so video must stay in sync with it.
+    has_audio: bool,
     /// The delay of the fastest packets of the slower stream.
     min_delay: Span,
     /// The video's `sync_offset` that would align it with the audio.
@@ -68,12 +86,14 @@ pub struct PlayoutDelay {
 }
 
 impl PlayoutDelay {
-    pub fn new(now: Time, playout_deadline: Option<Span>) -> Self {
-        let delay = INITIAL_BUFFERING.min(playout_deadline.unwrap_or(MAX_BUFFERING));
+    pub fn new(now: Time, playout_deadline: Option<Span>, devices: DeviceLatency) -> Self {
+        let max_buffering = playout_deadline.unwrap_or(MAX_BUFFERING);
         Self {
+            devices,
             playout_deadline,
-            delay,
-            target_delay: delay,
+            audio: StreamDelay::new(INITIAL_AUDIO_BUFFERING.min(max_buffering)),
+            video: StreamDelay::new(INITIAL_VIDEO_BUFFERING.min(max_buffering)),
+            has_audio: false,
             min_delay: Span::ZERO,
             target_sync_offset: None,
             next_target_update: now,
@@ -91,12 +111,31 @@ impl PlayoutDelay {
         now - self.min_delay
     }
 
-    pub fn buffering_delay(&self) -> Span {
-        self.delay - self.min_delay
+    /// The video's buffering delay or, without video, the audio's.
+    pub fn buffering_delay(&self, has_video: bool) -> Span {
+        let delay = if has_video { self.video_delay() } else { self.audio.current };
+        (delay - self.min_delay).max(Span::ZERO)
     }
 
-    pub fn playout_time(&self, position: Time) -> Time {
-        position + self.delay
+    pub fn audio_playout_time(&self, position: Time) -> Time {
+        position + self.audio.current
+    }
+
+    pub fn video_playout_time(&self, position: Time) -> Time {
+        position + self.video_delay()
+    }
+
+    fn video_delay(&self) -> Span {
+        if !self.has_audio {
+            return self.video.current;
+        }
+        let in_sync = self.audio.current + self.speaker_lag() - MAX_AUDIO_LAG;
+        self.video.current.max(in_sync)
+    }
+
+    /// How much longer the speaker takes than the screen.
+    fn speaker_lag(&self) -> Span {
+        (self.devices.speaker - self.devices.screen).min(MAX_AUDIO_LAG + MAX_SPEAKER_WAIT)
     }
 
     fn max_delay(&self) -> Span {
@@ -113,9 +152,20 @@ impl PlayoutDelay {
         self.playout_deadline.is_some() && now > self.expiry(position)
     }
 
-    /// Raises the delay at once, after an audio underrun.
-    pub fn increase(&mut self, amount: Span) {
-        self.delay = (self.delay + amount).min(self.max_delay());
+    /// Raises the audio's delay at once, after an underrun.
+    pub fn increase_audio(&mut self, amount: Span) {
+        self.audio.current = (self.audio.current + amount).min(self.max_delay());
+    }
+
+    /// Takes the delay of the newest audio packet. If the buffer holds far more audio than it
+    /// needs, as after a stall, it lowers the audio's delay at once and returns true.
+    pub fn shed_audio_excess(&mut self, packet_delay: Span) -> bool {
+        let needed = self.audio.target.max(packet_delay + AUDIO_MARGIN);
+        let is_stale = self.audio.current - needed > MAX_SLEWED_DIFFERENCE;
+        if is_stale {
+            self.audio.current = needed;
+        }
+        is_stale
     }
 
     /// Corrects for video that is `lead` ahead of the audio. The first correction may delay the video
@@ -125,57 +175,73 @@ impl PlayoutDelay {
         if offset.abs() > MAX_SYNC_OFFSET {
             return;
         }
-        if self.target_sync_offset.is_none() {
-            video.sync_offset = video.sync_offset.max(offset);
+        if self.target_sync_offset.is_none() && offset > video.sync_offset {
+            self.move_video(video, offset - video.sync_offset);
         }
         self.target_sync_offset = Some(offset);
+    }
+
+    /// Moves the video's positions, and keeps its playout times.
+    fn move_video(&mut self, video: &mut RtpTimeMapper, step: Span) {
+        video.sync_offset += step;
+        self.video.current -= step;
+        self.video.target -= step;
     }
 
     pub fn reset_lip_sync(&mut self) {
         self.target_sync_offset = None;
     }
 
-    /// Slews the delay and the video's sync offset toward their targets.
+    /// Slews the delays and the video's sync offset toward their targets.
     pub fn update(
         &mut self,
         now: Time,
-        audio: Option<&mut RtpTimeMapper>,
+        audio: Option<&RtpTimeMapper>,
         mut video: Option<&mut RtpTimeMapper>,
     ) {
-        let max_step = (now - self.last_update).clamp(Span::ZERO, TARGET_INTERVAL) * SLEW_RATE;
+        let elapsed = (now - self.last_update).clamp(Span::ZERO, TARGET_INTERVAL);
         self.last_update = self.last_update.max(now);
+        let max_step = elapsed * AUDIO_SLEW_RATE;
         if let (Some(video), Some(target)) = (&mut video, self.target_sync_offset) {
-            video.sync_offset += (target - video.sync_offset).clamp(-max_step, max_step);
+            let step = (target - video.sync_offset).clamp(-max_step, max_step);
+            self.move_video(video, step);
         }
         if now >= self.next_target_update {
             self.next_target_update = now + TARGET_INTERVAL;
-            self.update_target(now, audio, video);
+            self.update_targets(now, audio, video.as_deref());
         }
-        self.delay += (self.target_delay - self.delay).clamp(-max_step, max_step);
+        self.audio.slew(max_step);
+        self.video.slew(elapsed * VIDEO_SLEW_RATE);
     }
 
-    fn update_target(
+    fn update_targets(
         &mut self,
         now: Time,
-        audio: Option<&mut RtpTimeMapper>,
-        video: Option<&mut RtpTimeMapper>,
+        audio: Option<&RtpTimeMapper>,
+        video: Option<&RtpTimeMapper>,
     ) {
-        let mut min_delays = Vec::new();
-        let mut targets = Vec::new();
-        for (mapper, rule) in [(audio, AUDIO_TARGET), (video, VIDEO_TARGET)] {
-            let Some(mapper) = mapper else { continue };
-            let Some(min_delay) = mapper.min_delay(now) else { continue };
-            min_delays.push(min_delay);
-            if let Some(delay) = mapper.delay_quantile(now, rule.quantile) {
-                let buffering = (delay - min_delay) * (1.0 + rule.headroom) + rule.margin;
-                targets.push(min_delay + buffering.min(rule.max_buffering));
+        let audio = audio.filter(|mapper| mapper.min_delay(now).is_some());
+        let video = video.filter(|mapper| mapper.min_delay(now).is_some());
+        self.has_audio = audio.is_some();
+        let min_delays = audio.into_iter().chain(video).filter_map(|mapper| mapper.min_delay(now));
+        let Some(min_delay) = min_delays.max() else { return };
+        self.min_delay = min_delay;
+        let max_delay = self.max_delay();
+
+        if let Some(delay) = video.and_then(|mapper| mapper.needed_delay(VIDEO_QUANTILE)) {
+            self.video.target = delay.min(max_delay);
+            if (self.video.current - self.video.target).abs() > MAX_SLEWED_DIFFERENCE {
+                self.video.current = self.video.target;
             }
         }
-        // Nothing can play before the slower stream arrives.
-        let Some(min_delay) = min_delays.into_iter().max() else { return };
-        self.min_delay = min_delay;
-        let target = targets.into_iter().max().unwrap_or(self.target_delay);
-        self.target_delay = target.clamp(min_delay, self.max_delay());
-        self.delay = self.delay.clamp(min_delay, self.max_delay());
+        if let Some(delay) = audio.and_then(|mapper| mapper.needed_delay(AUDIO_QUANTILE)) {
+            let mut target = delay + AUDIO_MARGIN;
+            if video.is_some() {
+                target = target.max(self.video.target - self.speaker_lag() - MAX_AUDIO_LEAD);
+            }
+            self.audio.target = target.min(max_delay);
+        }
+        self.audio.current = self.audio.current.min(max_delay);
+        self.video.current = self.video.current.min(max_delay);
     }
 }

@@ -12,8 +12,8 @@ use crate::protocol::endpoint::output_queue::OutputQueue;
 use crate::protocol::endpoint::warning::Warning;
 use crate::protocol::model::event::{BreakerNotice, ReceiverEvent};
 use crate::protocol::model::{
-    Component, DEFAULT_RTT, DataSize, Ecn, FeedbackKind, NegotiatedParams, PayloadFormat,
-    RateWindow, ReceiverSettings, Span, Ssrc, StreamKind, Time, variant_name,
+    Component, DEFAULT_RTT, DataSize, DeviceLatency, Ecn, FeedbackKind, NegotiatedParams,
+    PayloadFormat, RateWindow, ReceiverSettings, Span, Ssrc, StreamKind, Time, variant_name,
 };
 use crate::protocol::wire::{Rtcp, RtpPacket, SenderConfigApp, SenderInfo};
 
@@ -62,11 +62,11 @@ pub struct RemoteSender {
 
 impl RemoteSender {
     /// Returns `None` if [`control::estimator`] rejects the settings' tuning.
-    pub fn new(now: Time, settings: &ReceiverSettings) -> Option<Self> {
+    pub fn new(now: Time, settings: &ReceiverSettings, devices: DeviceLatency) -> Option<Self> {
         let estimator = control::estimator(&settings.tuning).ok()?;
         Some(Self {
             sources: SourceTable::default(),
-            playout: Playout::new(now, settings.playout_deadline),
+            playout: Playout::new(now, settings.playout_deadline, devices),
             remb: RembGenerator::new(estimator, variant_name(&settings.tuning)),
             feedback_generator: FeedbackGenerator::new(now),
             config: None,
@@ -267,7 +267,7 @@ impl RemoteSender {
             estimate: self.remb.last_estimate,
             round_trip: self.rtt,
             loss: self.loss,
-            playout_delay: self.playout.delay.buffering_delay(),
+            playout_delay: self.playout.delay.buffering_delay(self.playout.video.is_some()),
         })
     }
 }

@@ -14,14 +14,15 @@ use crate::protocol::endpoint::output_queue::OutputQueue;
 use crate::protocol::endpoint::warning::Warning;
 use crate::protocol::model::event::{BreakerNotice, ReceiverEvent, Record};
 use crate::protocol::model::{
-    DataSize, FeedbackKind, NegotiatedParams, PayloadFormat, ReceivedVideo, ReceiverSettings,
-    ReportBlock, Span, Ssrc, StreamKind, Time,
+    DataSize, DeviceLatency, FeedbackKind, NegotiatedParams, PayloadFormat, ReceivedVideo,
+    ReceiverSettings, ReportBlock, Span, Ssrc, StreamKind, Time,
 };
 use crate::protocol::wire::{Rtcp, RtpPacket};
 
 /// The receiving half of an endpoint. It plays one remote sender at a time.
 pub struct Receiver {
     settings: ReceiverSettings,
+    devices: DeviceLatency,
     /// The sender SSRC of our RTCP feedback.
     local_ssrc: Ssrc,
     /// Created by the first RTP packet or sender report.
@@ -38,6 +39,7 @@ impl Receiver {
         control::estimator(&settings.tuning)?;
         Ok(Self {
             settings,
+            devices: DeviceLatency::default(),
             local_ssrc,
             remote: None,
             unknown_ssrcs: UnknownSsrcs::new(),
@@ -65,7 +67,7 @@ impl Receiver {
 
     fn remote_or_create(&mut self, now: Time) -> Option<&mut RemoteSender> {
         if self.remote.is_none() {
-            self.remote = RemoteSender::new(now, &self.settings);
+            self.remote = RemoteSender::new(now, &self.settings, self.devices);
         }
         self.remote.as_mut()
     }
@@ -270,12 +272,23 @@ impl Receiver {
         }
     }
 
-    /// Logs that a frame was shown, unless its stream has ended.
+    pub fn set_device_latency(&mut self, devices: DeviceLatency) {
+        self.devices = devices;
+        if let Some(remote) = &mut self.remote {
+            remote.playout.delay.devices = devices;
+        }
+    }
+
+    /// Logs when a frame reaches the screen, unless its stream has ended.
     pub fn handle_shown(&mut self, now: Time, frame: &ReceivedVideo, outputs: &mut OutputQueue) {
         let video = self.remote.as_ref().and_then(|remote| remote.playout.video.as_ref());
         if video.is_some_and(|video| video.ssrc == frame.ssrc) {
             let timestamp = frame.timestamp;
-            outputs.log_receiver(now, frame.ssrc, ReceiverEvent::Shown { timestamp });
+            outputs.log_receiver(
+                now + self.devices.screen,
+                frame.ssrc,
+                ReceiverEvent::Shown { timestamp },
+            );
         }
     }
 

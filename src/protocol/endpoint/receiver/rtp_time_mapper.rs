@@ -9,19 +9,8 @@
 //! network can cause: backward in a later packet, or so far forward that the packet would have been
 //! much faster than any other.
 
-use std::collections::VecDeque;
-
+use super::delay_estimator::DelayEstimator;
 use crate::protocol::model::{ClockRate, Span, Time, Unwrapper, WindowedMin};
-
-/// How long a delay sample is kept.
-pub const DELAY_WINDOW: Span = Span::secs(5);
-
-/// A delay spike counts in full for this long. After that it is capped at `the largest delay since +
-/// OLD_SPIKE_MARGIN`, so that the jitter buffer shrinks soon after a queue has drained.
-const SPIKE_WINDOW: Span = Span::secs(2);
-const OLD_SPIKE_MARGIN: Span = Span::millis(60);
-
-const MAX_DELAY_SAMPLES: usize = 512;
 
 /// How far below the minimum a packet's delay must be, for its timestamp to have jumped forward.
 const MIN_FORWARD_JUMP: Span = Span::secs(1);
@@ -76,8 +65,8 @@ pub struct RtpTimeMapper {
     min_packet_delay: WindowedMin,
     /// The same over [`JUMP_WINDOW`].
     long_term_min_delay: WindowedMin,
-    /// When each frame became playable, and with what delay.
-    frame_delays: VecDeque<(Time, Span)>,
+    /// The delays at which frames became playable.
+    frame_delays: DelayEstimator,
 }
 
 impl RtpTimeMapper {
@@ -96,7 +85,7 @@ impl RtpTimeMapper {
             sync_offset: Span::ZERO,
             min_packet_delay: WindowedMin::new(min_delay_window),
             long_term_min_delay: WindowedMin::new(JUMP_WINDOW),
-            frame_delays: VecDeque::new(),
+            frame_delays: DelayEstimator::default(),
         }
     }
 
@@ -185,10 +174,7 @@ impl RtpTimeMapper {
 
     /// Records that the frame at `ticks` has become playable.
     pub fn on_playable(&mut self, now: Time, ticks: i64) {
-        if self.frame_delays.len() == MAX_DELAY_SAMPLES {
-            self.frame_delays.pop_front();
-        }
-        self.frame_delays.push_back((now, self.raw_delay(now, ticks)));
+        self.frame_delays.add(now, self.raw_delay(now, ticks));
     }
 
     /// The delay of the fastest recent packet.
@@ -196,18 +182,8 @@ impl RtpTimeMapper {
         self.min_packet_delay.min(now).map(|delay| delay - self.sync_offset)
     }
 
-    /// The playout delay at which this fraction of the recent frames would have been in time.
-    pub fn delay_quantile(&mut self, now: Time, quantile: f64) -> Option<Span> {
-        while self.frame_delays.front().is_some_and(|&(time, _)| now - time > DELAY_WINDOW) {
-            self.frame_delays.pop_front();
-        }
-        let mut delays: Vec<Span> = self.frame_delays.iter().map(|&(_, delay)| delay).collect();
-        let rank = (delays.len().checked_sub(1)? as f64 * quantile).round() as usize;
-        let mut delay = *delays.select_nth_unstable(rank).1;
-        let recent = self.frame_delays.iter().filter(|&&(time, _)| now - time <= SPIKE_WINDOW);
-        if let Some(max_recent) = recent.map(|&(_, delay)| delay).max() {
-            delay = delay.min(max_recent + OLD_SPIKE_MARGIN);
-        }
-        Some(delay - self.sync_offset)
+    /// The playout delay that the stream needs: see [`DelayEstimator::estimate`].
+    pub fn needed_delay(&self, quantile: f64) -> Option<Span> {
+        Some(self.frame_delays.estimate(quantile)? - self.sync_offset)
     }
 }

@@ -323,7 +323,8 @@ impl VideoJitterBuffer {
     }
 
     /// The next frame, whether or not it is due.
-    pub fn pop(&mut self, now: Time) -> Option<ReceivedVideo> {
-        self.frame_buffer.pop(now, &self.time_mapper)
+    pub fn pop(&mut self, now: Time, delay: &PlayoutDelay) -> Option<ReceivedVideo> {
+        let stale = self.frame_buffer.is_next_stale(now, &self.time_mapper, delay);
+        self.frame_buffer.pop(now, &self.time_mapper, stale)
     }
 }
