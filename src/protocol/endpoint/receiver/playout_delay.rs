@@ -19,11 +19,15 @@ const MAX_BUFFERING: Span = Span::secs(1);
 
 /// Late audio clicks, so its target covers nearly all recent delays, with a margin.
 const AUDIO_QUANTILE: f64 = 0.9;
-const AUDIO_MARGIN: Span = Span::millis(15);
+const AUDIO_MARGIN: Span = Span::millis(25);
 
 /// A late frame is shown as it arrives, and hardly noticed, so the target only evens out the usual
 /// jitter.
-const VIDEO_QUANTILE: f64 = 0.6;
+const VIDEO_QUANTILE: f64 = 0.5;
+
+/// Where it takes no more than [`MAX_SMOOTHING`] on top of that, the target covers nearly all frames.
+const SMOOTH_VIDEO_QUANTILE: f64 = 0.9;
+const MAX_SMOOTHING: Span = Span::millis(30);
 
 /// Viewers begin to notice audio that is 125 ms late or 45 ms early (ITU-R BT.1359). These limits
 /// leave room for frames that miss their playout time.
@@ -37,9 +41,12 @@ const MAX_SPEAKER_WAIT: Span = Span::millis(250);
 const AUDIO_SLEW_RATE: f64 = 0.08;
 const VIDEO_SLEW_RATE: f64 = 0.2;
 
-/// A delay that is this far from what the stream needs is corrected at once, which drops stale
-/// audio. A smaller difference is slewed away in a second or less.
-const MAX_SLEWED_DIFFERENCE: Span = Span::millis(80);
+/// Audio that is buffered this much longer than it needs is stale, and is dropped. A smaller excess
+/// is removed by time stretching, in two seconds or less.
+const MAX_AUDIO_EXCESS: Span = Span::millis(160);
+
+/// The video's delay jumps to a target that is further away than this.
+const MAX_VIDEO_SLEW: Span = Span::millis(80);
 
 /// How often the target delays are recomputed.
 const TARGET_INTERVAL: Span = Span::millis(100);
@@ -161,7 +168,7 @@ impl PlayoutDelay {
     /// needs, as after a stall, it lowers the audio's delay at once and returns true.
     pub fn shed_audio_excess(&mut self, packet_delay: Span) -> bool {
         let needed = self.audio.target.max(packet_delay + AUDIO_MARGIN);
-        let is_stale = self.audio.current - needed > MAX_SLEWED_DIFFERENCE;
+        let is_stale = self.audio.current - needed > MAX_AUDIO_EXCESS;
         if is_stale {
             self.audio.current = needed;
         }
@@ -228,9 +235,9 @@ impl PlayoutDelay {
         self.min_delay = min_delay;
         let max_delay = self.max_delay();
 
-        if let Some(delay) = video.and_then(|mapper| mapper.needed_delay(VIDEO_QUANTILE)) {
+        if let Some(delay) = video.and_then(video_target) {
             self.video.target = delay.min(max_delay);
-            if (self.video.current - self.video.target).abs() > MAX_SLEWED_DIFFERENCE {
+            if (self.video.current - self.video.target).abs() > MAX_VIDEO_SLEW {
                 self.video.current = self.video.target;
             }
         }
@@ -244,4 +251,10 @@ impl PlayoutDelay {
         self.audio.current = self.audio.current.min(max_delay);
         self.video.current = self.video.current.min(max_delay);
     }
+}
+
+fn video_target(video: &RtpTimeMapper) -> Option<Span> {
+    let prompt = video.needed_delay(VIDEO_QUANTILE)?;
+    let smooth = video.needed_delay(SMOOTH_VIDEO_QUANTILE)?;
+    Some(if smooth - prompt <= MAX_SMOOTHING { smooth } else { prompt })
 }

@@ -28,18 +28,49 @@ const MIN_LOSS: f64 = 0.005;
 /// The losses expected in a group, at which the code leaves about 0.5% of them after five groups.
 const LOSSES_PER_GROUP: f64 = 0.14;
 
+/// From this loss on, so many frames would wait for a retransmission that the video stutters.
+const STUTTER_LOSS: f64 = 0.025;
+
+/// A retransmission within this round trip delays a frame by no more than FEC does.
+const SHORT_ROUND_TRIP: Span = Span::millis(40);
+
+/// A retransmission that takes longer than this freezes the picture.
+const FREEZE_ROUND_TRIP: Span = Span::millis(200);
+
 /// What the amount of FEC depends on.
 #[derive(Debug, Clone, Copy)]
 pub struct FecInputs {
     /// The loss to expect, from 0 to 1.
     pub loss: f64,
+    /// A recent report had some loss, however little.
+    pub has_recent_loss: bool,
+    /// The round trip with the queues empty.
+    pub min_round_trip: Span,
+    /// The present round trip, which a retransmission would take.
     pub round_trip: Span,
 }
 
 /// The number of video packets for each repair packet, or none where retransmission is enough.
-///
-/// `round_trip` is absent if there is no retransmission. `is_on` adds hysteresis.
-pub fn group_size(loss: f64, round_trip: Option<Span>, is_on: bool) -> Option<usize> {
+/// `is_on` adds hysteresis.
+pub fn group_size(inputs: FecInputs, has_rtx: bool, is_on: bool) -> Option<usize> {
+    let against_loss =
+        group_size_against_loss(inputs.loss, has_rtx.then_some(inputs.min_round_trip), is_on);
+    against_loss.into_iter().chain(group_size_against_delay(inputs, is_on)).min()
+}
+
+/// The FEC that keeps frames from waiting for retransmissions, where that would stutter or freeze.
+fn group_size_against_delay(inputs: FecInputs, is_on: bool) -> Option<usize> {
+    let hysteresis = if is_on { 1.25 } else { 1.0 };
+    if inputs.loss * hysteresis >= STUTTER_LOSS && inputs.min_round_trip > SHORT_ROUND_TRIP {
+        return Some(((LOSSES_PER_GROUP / inputs.loss).round() as usize).clamp(2, COVERAGE.len()));
+    }
+    let would_freeze = inputs.round_trip * hysteresis > FREEZE_ROUND_TRIP;
+    (would_freeze && inputs.has_recent_loss).then_some(COVERAGE.len())
+}
+
+/// The FEC that repairs what retransmission cannot repair within [`REPAIR_TIME`]. `round_trip` is
+/// absent if there is no retransmission.
+fn group_size_against_loss(loss: f64, round_trip: Option<Span>, is_on: bool) -> Option<usize> {
     let retransmissions = match round_trip {
         Some(round_trip) => (REPAIR_TIME / round_trip.max(Span::millis(1))).floor(),
         None => 0.0,
@@ -79,11 +110,19 @@ impl<P: Clone> FecController<P> {
     }
 
     /// Takes a video packet as it was sent. After a group's last, returns the packets to protect.
-    pub fn push(&mut self, packet: &P) -> Option<Vec<P>> {
+    ///
+    /// A group is one packet shorter or longer if it then ends with a frame, so that the frame's
+    /// repair does not wait for the next frame.
+    pub fn push(&mut self, packet: &P, packets_left_in_frame: usize) -> Option<Vec<P>> {
         let group_size = self.group_size?;
         self.recent.push_back((packet.clone(), COVERAGE[self.packets_in_group]));
         self.packets_in_group += 1;
-        if self.packets_in_group < group_size {
+        let needed = match packets_left_in_frame {
+            0 => group_size - 1,
+            1 => group_size + 1,
+            _ => group_size,
+        };
+        if self.packets_in_group < needed.clamp(2, COVERAGE.len()) {
             return None;
         }
         self.packets_in_group = 0;
@@ -105,18 +144,49 @@ mod tests {
 
     #[test]
     fn the_code_is_on_only_where_retransmission_is_too_slow_and_grows_with_loss() {
-        let size = |loss, millis| group_size(loss, Some(Span::millis(millis)), false);
+        let size = |loss, millis| group_size_against_loss(loss, Some(Span::millis(millis)), false);
         assert_eq!([size(0.0, 600), size(0.003, 600), size(0.05, 110)], [None; 3]);
         assert_eq!([size(0.01, 600), size(0.05, 600), size(0.3, 600)], [Some(8), Some(3), Some(2)]);
         assert_eq!([size(0.02, 250), size(0.05, 250)], [None, Some(6)]);
-        assert_eq!(group_size(0.05, None, false), Some(3));
+        assert_eq!(group_size_against_loss(0.05, None, false), Some(3));
+    }
+
+    #[test]
+    fn the_code_is_also_on_where_waiting_for_retransmissions_would_stutter_or_freeze() {
+        let size = |loss, min_millis, millis| {
+            let (min_round_trip, round_trip) = (Span::millis(min_millis), Span::millis(millis));
+            let inputs =
+                FecInputs { loss, has_recent_loss: loss > 0.0, min_round_trip, round_trip };
+            group_size(inputs, true, false)
+        };
+        assert_eq!(
+            [size(0.05, 100, 110), size(0.05, 30, 40), size(0.02, 100, 110)],
+            [Some(3), None, None]
+        );
+        assert_eq!(
+            [size(0.001, 100, 400), size(0.001, 100, 190), size(0.0, 100, 400)],
+            [Some(8), None, None]
+        );
+    }
+
+    #[test]
+    fn a_group_ends_with_a_frame_that_is_one_packet_shorter_or_longer() {
+        for (frame_size, expected) in
+            [(2, vec![1]), (3, vec![2]), (4, vec![3]), (6, vec![2, 5]), (1, vec![])]
+        {
+            let mut fec = FecController::new();
+            fec.set_group_size(Some(3));
+            let ends =
+                (0..frame_size).filter(|index| fec.push(index, frame_size - 1 - index).is_some());
+            assert_eq!(Vec::from_iter(ends), expected);
+        }
     }
 
     #[test]
     fn each_repair_covers_its_own_group_and_reaches_back_within_a_mask() {
         let mut fec = FecController::new();
         fec.set_group_size(Some(8));
-        let repairs: Vec<Vec<u32>> = (0..160).filter_map(|packet| fec.push(&packet)).collect();
+        let repairs: Vec<Vec<u32>> = (0..160).filter_map(|packet| fec.push(&packet, 2)).collect();
         assert_eq!(repairs.len(), 20);
         assert!(repairs[19].ends_with(&[152, 153, 154, 155, 156, 157, 158, 159]));
         assert_eq!(repairs[19][0], 106);

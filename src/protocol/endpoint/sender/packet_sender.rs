@@ -28,6 +28,8 @@ pub struct UnsentPacket {
     pub kind: StreamKind,
     /// The video frame that it is part of.
     pub frame: Option<FrameId>,
+    /// The packets of that frame after this one.
+    pub packets_left: usize,
     pub starts_keyframe: bool,
     pub rtp: RtpPacket,
 }
@@ -35,7 +37,7 @@ pub struct UnsentPacket {
 impl UnsentPacket {
     /// A packet that is not part of a video frame.
     pub fn new(kind: StreamKind, rtp: RtpPacket) -> Self {
-        Self { kind, frame: None, starts_keyframe: false, rtp }
+        Self { kind, frame: None, packets_left: 0, starts_keyframe: false, rtp }
     }
 }
 
@@ -111,8 +113,8 @@ impl PacketSender {
     /// Sets the amount of FEC for the next frame.
     pub fn update_fec(&mut self, inputs: FecInputs) {
         if self.streams.fec.is_some() {
-            let round_trip = self.streams.rtx.is_some().then_some(inputs.round_trip);
-            self.fec.set_group_size(group_size(inputs.loss, round_trip, self.fec.is_on()));
+            let has_rtx = self.streams.rtx.is_some();
+            self.fec.set_group_size(group_size(inputs, has_rtx, self.fec.is_on()));
         }
     }
 
@@ -122,11 +124,13 @@ impl PacketSender {
 
     pub fn enqueue_frame(&mut self, now: Time, frame: &EncodedVideo) {
         let packets = self.streams.video_packets(frame, self.transport.srtp_overhead);
+        let count = packets.len();
         for (index, rtp) in packets.into_iter().enumerate() {
             let size = DataSize::of(&rtp.payload) + self.overhead();
             let packet = UnsentPacket {
                 kind: StreamKind::Video,
                 frame: Some(frame.info.id),
+                packets_left: count - 1 - index,
                 starts_keyframe: frame.info.is_keyframe() && index == 0,
                 rtp,
             };
@@ -219,7 +223,9 @@ impl PacketSender {
 
     /// Keeps a video packet for RTX and FEC. Returns the FEC packet that is due after it, if any.
     pub fn protect(&mut self, now: Time, sent: OutgoingPacket) -> Option<UnsentPacket> {
-        let UnsentPacket { kind: StreamKind::Video, starts_keyframe, rtp, .. } = sent.packet else {
+        let UnsentPacket { kind: StreamKind::Video, packets_left, starts_keyframe, rtp, .. } =
+            sent.packet
+        else {
             return None;
         };
         let timestamp = rtp.timestamp;
@@ -234,7 +240,7 @@ impl PacketSender {
             return None;
         }
         let protected = zero_mutable_extensions(&sent.bytes, &self.streams.extensions);
-        let payload = repair_payload(self.fec.push(&protected)?)?;
+        let payload = repair_payload(self.fec.push(&protected, packets_left)?)?;
         let rtp = RtpPacket { timestamp, payload, ..Default::default() };
         Some(UnsentPacket::new(StreamKind::Fec, rtp))
     }

@@ -19,6 +19,9 @@ const MIN_RTT_WINDOW: Span = Span::secs(30);
 /// [`MIN_PACKETS`].
 const INITIAL_LOSS: f64 = 0.04;
 
+/// How long one loss is expected to recur: longer than the cycle of a TCP download that fills a queue.
+const RECENT_LOSS_WINDOW: Span = Span::secs(30);
+
 /// A peer whose first report has not come in this long sends none.
 const FIRST_REPORT_TIMEOUT: Span = Span::secs(2);
 
@@ -39,6 +42,7 @@ impl LossSample {
 pub struct PathStats {
     initial_loss: f64,
     samples: VecDeque<LossSample>,
+    last_lossy_report: Option<Time>,
     min_round_trip: WindowedMin,
     first_frame: Option<Time>,
     first_report: Option<Time>,
@@ -59,6 +63,7 @@ impl PathStats {
         Self {
             initial_loss: if params.bundle { INITIAL_LOSS } else { 0.0 },
             samples: VecDeque::new(),
+            last_lossy_report: None,
             min_round_trip: WindowedMin::new(MIN_RTT_WINDOW),
             first_frame: None,
             first_report: None,
@@ -79,6 +84,9 @@ impl PathStats {
         }
         let expected = report.expected as f64;
         self.loss = Some(report.loss);
+        if report.loss > 0.0 {
+            self.last_lossy_report = Some(now);
+        }
         self.first_report.get_or_insert(now);
         self.reported_packets += expected;
         if self.samples.len() == LOSS_WINDOW_REPORTS {
@@ -105,8 +113,7 @@ impl PathStats {
 
     /// The loss and round trip to size FEC by, for a frame that is sent now.
     ///
-    /// The round trip is the minimum: where a queue makes it long, the loss is congestion, and more
-    /// packets are no remedy. Until one is measured, the wait for the first report stands in for it.
+    /// Until a round trip is measured, the wait for the first report stands in for it.
     /// So a long path is protected before its first losses can be reported, and a short one is not.
     pub fn fec_inputs(&mut self, now: Time) -> FecInputs {
         let first_frame = *self.first_frame.get_or_insert(now);
@@ -117,7 +124,12 @@ impl PathStats {
             let uncertainty = (1.0 - self.reported_packets / MIN_PACKETS).max(0.0);
             loss = loss.max(self.initial_loss * uncertainty);
         }
-        FecInputs { loss, round_trip }
+        FecInputs {
+            loss,
+            has_recent_loss: self.last_lossy_report.is_some_and(|at| now - at < RECENT_LOSS_WINDOW),
+            min_round_trip: round_trip,
+            round_trip: self.round_trip.unwrap_or(round_trip),
+        }
     }
 
     /// The round trip with the queues empty.
