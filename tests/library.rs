@@ -139,7 +139,7 @@ mod lab {
         let summary = experiment.run().unwrap();
         let number = |pointer| summary.number(pointer).unwrap();
         assert!((0.02..0.06).contains(&number("/flows/0/loss")));
-        assert!((330.0..420.0).contains(&number("/flows/0/send_kbps/mean")));
+        assert!((280.0..420.0).contains(&number("/flows/0/send_kbps/mean")));
         assert_eq!(summary.number("/flows/0/ssim/mean"), None);
         assert!(!summary.failed_expectations().is_empty());
         assert!(summary.to_json().contains(r#""controller":"constant""#));

@@ -81,8 +81,12 @@ fn skipping_a_few_frames_lowers_the_frame_delay() {
 
 #[test]
 fn random_loss_is_not_answered() {
-    let [with, without] =
-        with_and_without("random_loss=0.02", 10, &["loss=5%", "duration=30"], link_use);
+    let [with, without] = with_and_without(
+        "random_loss=0.02",
+        10,
+        &["loss=5%", "fec=false", "duration=30"],
+        link_use,
+    );
     within(with, 0.75..0.9);
     within(without, 0.1..0.6);
 }

@@ -42,6 +42,8 @@ const FREEZE_ROUND_TRIP: Span = Span::millis(200);
 pub struct FecInputs {
     /// The loss to expect, from 0 to 1.
     pub loss: f64,
+    /// The loss that most recent reports show. Random loss has this, and bursts of congestion do not.
+    pub median_loss: f64,
     /// A recent report had some loss, however little.
     pub has_recent_loss: bool,
     /// The round trip with the queues empty.
@@ -51,18 +53,27 @@ pub struct FecInputs {
 }
 
 /// The number of video packets for each repair packet, or none where retransmission is enough.
-/// `is_on` adds hysteresis.
-pub fn group_size(inputs: FecInputs, has_rtx: bool, is_on: bool) -> Option<usize> {
-    let against_loss =
-        group_size_against_loss(inputs.loss, has_rtx.then_some(inputs.min_round_trip), is_on);
-    against_loss.into_iter().chain(group_size_against_delay(inputs, is_on)).min()
+///
+/// Without `has_spare_rate`, FEC would take the video under its minimum rate, and is sent only
+/// against loss that nothing else can repair. `is_on` adds hysteresis.
+pub fn group_size(
+    inputs: FecInputs,
+    has_rtx: bool,
+    has_spare_rate: bool,
+    is_on: bool,
+) -> Option<usize> {
+    let round_trip = has_rtx.then_some(inputs.min_round_trip);
+    let against_loss = group_size_against_loss(inputs.loss, round_trip, is_on);
+    let against_delay = group_size_against_delay(inputs, is_on).filter(|_| has_spare_rate);
+    against_loss.into_iter().chain(against_delay).min()
 }
 
 /// The FEC that keeps frames from waiting for retransmissions, where that would stutter or freeze.
 fn group_size_against_delay(inputs: FecInputs, is_on: bool) -> Option<usize> {
     let hysteresis = if is_on { 1.25 } else { 1.0 };
-    if inputs.loss * hysteresis >= STUTTER_LOSS && inputs.min_round_trip > SHORT_ROUND_TRIP {
-        return Some(((LOSSES_PER_GROUP / inputs.loss).round() as usize).clamp(2, COVERAGE.len()));
+    let loss = inputs.loss.min(inputs.median_loss);
+    if loss * hysteresis >= STUTTER_LOSS && inputs.min_round_trip > SHORT_ROUND_TRIP {
+        return Some(((LOSSES_PER_GROUP / loss).round() as usize).clamp(2, COVERAGE.len()));
     }
     let would_freeze = inputs.round_trip * hysteresis > FREEZE_ROUND_TRIP;
     (would_freeze && inputs.has_recent_loss).then_some(COVERAGE.len())
@@ -153,20 +164,21 @@ mod tests {
 
     #[test]
     fn the_code_is_also_on_where_waiting_for_retransmissions_would_stutter_or_freeze() {
-        let size = |loss, min_millis, millis| {
-            let (min_round_trip, round_trip) = (Span::millis(min_millis), Span::millis(millis));
-            let inputs =
-                FecInputs { loss, has_recent_loss: loss > 0.0, min_round_trip, round_trip };
-            group_size(inputs, true, false)
+        let inputs = |loss, min_millis, millis| FecInputs {
+            loss,
+            median_loss: loss,
+            has_recent_loss: loss > 0.0,
+            min_round_trip: Span::millis(min_millis),
+            round_trip: Span::millis(millis),
         };
-        assert_eq!(
-            [size(0.05, 100, 110), size(0.05, 30, 40), size(0.02, 100, 110)],
-            [Some(3), None, None]
-        );
-        assert_eq!(
-            [size(0.001, 100, 400), size(0.001, 100, 190), size(0.0, 100, 400)],
-            [Some(8), None, None]
-        );
+        let size = |inputs| group_size(inputs, true, true, false);
+        let (lossy, queued) = (inputs(0.05, 100, 110), inputs(0.001, 100, 400));
+        assert_eq!([size(lossy), size(queued)], [Some(3), Some(8)]);
+        let bursty = FecInputs { median_loss: 0.0, ..lossy };
+        for other in [bursty, inputs(0.05, 30, 40), inputs(0.02, 100, 110), inputs(0.0, 100, 400)] {
+            assert_eq!(size(other), None, "{other:?}");
+        }
+        assert_eq!(group_size(lossy, true, false, false), None);
     }
 
     #[test]

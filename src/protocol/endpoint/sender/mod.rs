@@ -211,7 +211,7 @@ impl Sender {
             height: frame.size.height,
         };
         self.log(now, event, outputs);
-        self.packets.update_fec(self.path.fec_inputs(now));
+        self.packets.update_fec(self.path.fec_inputs(now), self.rates.has_spare_rate());
         self.packets.enqueue_frame(now, frame);
         self.rates.controller().handle_queue(now, self.packets.queue());
         self.rates.controller().handle_frame(now, bytes);

@@ -111,10 +111,10 @@ impl PacketSender {
     }
 
     /// Sets the amount of FEC for the next frame.
-    pub fn update_fec(&mut self, inputs: FecInputs) {
+    pub fn update_fec(&mut self, inputs: FecInputs, has_spare_rate: bool) {
         if self.streams.fec.is_some() {
             let has_rtx = self.streams.rtx.is_some();
-            self.fec.set_group_size(group_size(inputs, has_rtx, self.fec.is_on()));
+            self.fec.set_group_size(group_size(inputs, has_rtx, has_spare_rate, self.fec.is_on()));
         }
     }
 

@@ -96,6 +96,12 @@ impl PathStats {
         self.sustained_loss = self.loss_without_worst_report();
     }
 
+    fn median_loss(&self) -> f64 {
+        let mut losses: Vec<f64> = self.samples.iter().map(|sample| sample.loss()).collect();
+        losses.sort_by(f64::total_cmp);
+        losses.get(losses.len().saturating_sub(1) / 2).copied().unwrap_or(0.0)
+    }
+
     fn loss_without_worst_report(&self) -> f64 {
         let mut total = LossSample::default();
         for sample in &self.samples {
@@ -126,6 +132,7 @@ impl PathStats {
         }
         FecInputs {
             loss,
+            median_loss: self.median_loss(),
             has_recent_loss: self.last_lossy_report.is_some_and(|at| now - at < RECENT_LOSS_WINDOW),
             min_round_trip: round_trip,
             round_trip: self.round_trip.unwrap_or(round_trip),

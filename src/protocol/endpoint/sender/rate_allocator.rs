@@ -24,6 +24,9 @@ const REPAIR_WINDOW: Span = Span::millis(500);
 /// The share of the video budget that the encoder keeps, whatever repair takes.
 const MIN_ENCODER_SHARE: f64 = 0.25;
 
+/// The heaviest FEC has one repair packet for two of video.
+const MAX_FEC_EXPANSION: f64 = 1.5;
+
 /// No encoder can make a frame at a lower rate.
 const MIN_VIDEO_RATE: Rate = Rate::kbps(1.0);
 
@@ -106,6 +109,11 @@ impl RateAllocator {
     pub fn encoder_target(&self, now: Time) -> Rate {
         let budget = self.video_budget();
         (budget - self.repair.rate(now)).max(budget * MIN_ENCODER_SHARE)
+    }
+
+    /// Whether the video would keep its minimum rate beside the heaviest FEC.
+    pub fn has_spare_rate(&self) -> bool {
+        self.video_budget() >= (self.bounds.min - self.audio) * MAX_FEC_EXPANSION
     }
 
     pub fn is_video_suspended(&self) -> bool {

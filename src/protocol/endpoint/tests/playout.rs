@@ -25,19 +25,59 @@ fn discarded(end: &End) -> f64 {
         as f64
 }
 
+/// The delay from capture to output of the last frame and the last audio packet, in seconds. The
+/// bench captures on a grid from time 0, and the first of each arrives after `ONE_WAY`.
+fn last_delays(receiver: &End) -> [f64; 2] {
+    [true, false].map(|is_video| {
+        let mut positions = receiver.outputs.iter().filter_map(|(at, output)| match output {
+            Output::Video(frame) if is_video => Some((*at, frame.timestamp.into())),
+            Output::Audio(audio) if !is_video => Some((*at, (secs(audio.position) * 9e4) as i64)),
+            _ => None,
+        });
+        let (_, first): (Time, i64) = positions.next().unwrap();
+        let (at, last) = positions.next_back().unwrap();
+        secs(at) - f64::from((last - first) as u32) / 9e4
+    })
+}
+
 #[test]
-fn the_buffer_grows_with_a_spike_and_shrinks_again() {
-    let bench = Bench::one_way(fixed(600.0)).path(spike(300.0)).until(4.9);
-    let calm = wait_ms(&bench);
-    within(calm, 10.0, 25.0);
-    let bench = bench.until(6.0);
-    within(wait_ms(&bench), 230.0, 320.0);
-    let bench = bench.until(10.0);
-    within(wait_ms(&bench), 60.0, 130.0);
-    let bench = bench.until(12.5);
-    within(wait_ms(&bench), calm - 2.0, calm + 2.0);
+fn after_a_stall_the_picture_jumps_to_the_present_and_stale_audio_is_dropped() {
+    let bench = Bench::one_way(fixed(600.0)).path(spike(600.0)).until(4.9);
+    let (calm, shown) = (last_delays(&bench.ends[1]), bench.ends[1].shown().len());
+    within(wait_ms(&bench), 5.0, 25.0);
+    let bench = bench.until(5.9);
+    for (delay, calm) in last_delays(&bench.ends[1]).into_iter().zip(calm) {
+        within(delay - calm, -0.01, 0.1);
+    }
+    let receiver = &bench.ends[1];
+    // Of that second's 30 frames, those over 100 ms late are decoded and not shown.
+    within((receiver.shown().len() - shown) as f64, 13.0, 18.0);
+    within(discarded(receiver), 20.0, 30.0);
+    let bench = bench.until(8.0);
+    within(bench.ends[1].audio_seconds()[1], 0.55, 0.62);
+    assert_eq!(bench.ends[0].keyframes(), 1);
+}
+
+#[test]
+fn a_short_spike_costs_no_audio_and_leaves_no_delay_behind() {
+    let bench = Bench::one_way(fixed(600.0)).path(spike(120.0)).until(4.9);
+    let calm = last_delays(&bench.ends[1]);
+    let bench = bench.until(7.0);
+    for (delay, calm) in last_delays(&bench.ends[1]).into_iter().zip(calm) {
+        within(delay - calm, -0.005, 0.005);
+    }
     assert_eq!(discarded(&bench.ends[1]), 0.0);
-    within(bench.ends[1].audio_seconds()[1], 0.25, 0.32);
+    within(bench.ends[1].audio_seconds()[1], 0.08, 0.13);
+}
+
+#[test]
+fn video_waits_for_a_slow_speaker_only_as_far_as_a_viewer_would_notice() {
+    for (speaker_ms, min_lag, max_lag) in [(50, 0.06, 0.11), (200, 0.11, 0.12)] {
+        let mut bench = Bench::one_way(fixed(600.0));
+        bench.ends[1].endpoint.set_device_latency(Span::ZERO, Span::millis(speaker_ms));
+        let [video, audio] = last_delays(&bench.until(6.0).ends[1]);
+        within(audio + speaker_ms as f64 / 1e3 - video, min_lag, max_lag);
+    }
 }
 
 #[test]
@@ -45,7 +85,7 @@ fn packets_past_the_deadline_are_discarded_and_their_frames_not_shown() {
     let settings =
         ReceiverSettings { playout_deadline: Some(Span::millis(100)), ..Default::default() };
     let bench = Bench::new(caller(fixed(600.0)), listener(settings)).path(spike(400.0)).until(6.0);
-    within(wait_ms(&bench), 90.0, 100.0);
+    within(wait_ms(&bench), 5.0, 100.0);
     let [sender, receiver] = bench.until(10.0).ends;
     // 300 ms of 50 audio and 90 video packets a second.
     within(discarded(&receiver), 38.0, 48.0);
@@ -71,7 +111,7 @@ fn sound_waits_for_a_picture_that_takes_longer() {
         secs(output.0) - count as f64 / if is_video { 30.0 } else { 50.0 }
     };
     within(last(true), 0.2, 0.23);
-    within(last(true) - last(false), -0.002, 0.002);
+    within(last(true) - last(false), 0.008, 0.012);
 }
 
 #[test]

@@ -33,12 +33,24 @@ fn a_clean_path_needs_one_keyframe_and_no_repair() {
 #[test]
 fn on_a_short_path_retransmission_mends_loss_within_the_budget() {
     let [sender, receiver] =
-        Bench::one_way(fixed(600.0)).path(lossy(0.04, ONE_WAY, 1)).until(30.0).ends;
+        Bench::one_way(fixed(600.0)).path(lossy(0.04, Span::millis(15), 1)).until(30.0).ends;
     within(repaired(&receiver, StreamKind::Rtx), 70.0, 140.0);
     within(receiver.shown().len() as f64, 885.0, 900.0);
     within(sender.sent_kbps(None, 5.0, 30.0), 612.0, 628.0);
     assert_eq!(sender.keyframes(), 1);
     assert_eq!(sender.sent_kbps(Some(118), 10.0, 30.0), 0.0);
+}
+
+#[test]
+fn on_a_usual_path_steady_loss_is_repaired_without_waiting_for_a_round_trip() {
+    let [sender, receiver] =
+        Bench::one_way(fixed(600.0)).path(lossy(0.05, ONE_WAY, 1)).until(30.0).ends;
+    within(repaired(&receiver, StreamKind::Fec), 65.0, 130.0);
+    within(sender.sent_kbps(Some(118), 5.0, 30.0), 110.0, 220.0);
+    within(sender.sent_kbps(None, 5.0, 30.0), 612.0, 632.0);
+    let shown = receiver.shown();
+    let late = shown.windows(2).filter(|pair| pair[0] > 5.0 && pair[1] - pair[0] > 0.1);
+    within(late.count() as f64, 0.0, 8.0);
 }
 
 #[test]

@@ -44,7 +44,7 @@ fn parameter_sets_join_their_keyframe_whatever_their_timestamp_and_marker() {
         }));
         received.assert_frames(Codec::H264, 0..FRAMES);
         received.assert_no_loss();
-        within(received.max_delay(), 0.05, 0.07);
+        within(received.max_delay(), 0.01, 0.03);
     }
 }
 

@@ -27,7 +27,7 @@ fn timestamps_that_jump_in_either_stream_or_both_neither_lose_nor_delay_anything
             received.assert_frames(codec, 0..FRAMES);
             received.assert_all_audio();
             received.assert_no_loss();
-            within(received.max_delay(), 0.03, 0.07);
+            within(received.max_delay(), 0.01, 0.03);
             assert_eq!(received.frames()[FRAMES - 1].1.timestamp, last_timestamp);
         }
     }
@@ -38,7 +38,7 @@ fn timestamps_that_jump_in_either_stream_or_both_neither_lose_nor_delay_anything
 fn a_packet_that_is_overtaken_at_a_jump_keeps_its_place() {
     for (late, seconds) in [(67, -60.0), (68, -60.0), (67, 60.0), (68, 60.0)] {
         let delay =
-            |sent: &mut TimedPacket| sent.at += if sent.number == late { 0.025 } else { 0.0 };
+            |sent: &mut TimedPacket| sent.at += if sent.number == late { 0.022 } else { 0.0 };
         receive(modified(with_timestamp_jump(audio(), seconds), delay)).assert_all_audio();
     }
 }
@@ -204,7 +204,7 @@ fn a_stranger_who_knows_the_numbers_gets_nothing_played_while_the_peer_sends() {
             received.assert_frames(Codec::H264, 0..FRAMES);
             received.assert_all_audio();
             received.assert_no_loss();
-            within(received.max_delay(), 0.03, 0.07);
+            within(received.max_delay(), 0.01, 0.03);
         }
     }
 }
