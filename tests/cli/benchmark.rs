@@ -65,3 +65,33 @@ fn a_sweep_of_the_first_controller_is_ranked_beside_an_earlier_benchmark() {
         sandbox.run(&format!("benchmark {flags}")).failed(2, &[word]);
     }
 }
+
+#[test]
+fn traces_replace_the_paths_and_real_video_is_ranked_by_what_the_viewer_got() {
+    let sandbox = Sandbox::new();
+    std::fs::create_dir(sandbox.path("t")).unwrap();
+    // One packet every 6 ms is 2 Mbit/s, and one every 24 ms is 500 kbit/s.
+    for (name, text) in [("t/fast.trace", "6\n"), ("t/slow.up", "24\n"), ("t/README.md", "words")] {
+        sandbox.write(name, text);
+    }
+    let flags = "--controller fixed,tide --start-rate 1M --video generated --duration 4";
+    let command = format!("benchmark --traces t {flags} --out b");
+    assert!(sandbox.run(&command).succeeded().stdout.contains("timely"));
+    let results = parse_json(&sandbox.read("b/benchmark.json"));
+    let paths = column(&results, "path");
+    assert_eq!([&paths[0], &paths[2]], ["steady on fast", "steady on slow.up"]);
+    let timely_db = |row: usize| results["rows"][row]["timely_db"].as_f64().unwrap();
+    assert!((35.0..45.0).contains(&timely_db(0)) && (10.0..30.0).contains(&timely_db(2)), "{results}");
+    assert_eq!(results["standings"][0]["controller"], "tide");
+
+    let suite = "suite --traces t/fast.trace t/slow.up --video synthetic --duration 2 --out s";
+    sandbox.run(suite).succeeded();
+    let summary = parse_json(&sandbox.read("s/steady_slow.up_seed1/summary.json"));
+    assert!((495.0..505.0).contains(&summary["links"][0]["capacity_kbps"].as_f64().unwrap()));
+    assert_eq!(summary["flows"][0]["view"]["timely_db"], Value::Null);
+
+    sandbox.write("fast.trace", "12\n");
+    sandbox.run("suite --traces t fast.trace").failed(2, &["--traces", "same name"]);
+    sandbox.run("benchmark --traces missing").failed(2, &["--traces missing"]);
+    sandbox.run("run steady --trace t/README.md").failed(2, &["README.md"]);
+}

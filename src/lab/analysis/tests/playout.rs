@@ -3,7 +3,7 @@
 use super::*;
 use crate::lab::analysis::detail::FrameOutcome;
 use crate::media::quality::SSIM;
-use crate::protocol::model::event::SkipReason;
+use crate::protocol::model::event::{SkipReason, ViewScore};
 
 /// Ten seconds at 25 frames/s. A frame leaves 5 ms after its capture, takes 50 ms, and is shown
 /// 100 ms after its capture. Times in the ranges are those of capture.
@@ -153,4 +153,23 @@ fn sound_has_its_delay_its_concealed_share_and_its_lead_over_the_picture() {
         (Some((80.0, 80.0)), Some(0.02))
     );
     assert_eq!(range(flows[0].skew_ms), Some((20.0, 20.0)));
+}
+
+#[test]
+fn the_view_counts_every_captured_picture_until_a_later_one_is_shown() {
+    let mut records = call(0..200, 5000..6200, 0..0);
+    for (ms, psnr_db, timely_db) in [(0, None, 10.0), (400, Some(40.0), 30.0), (9900, Some(42.0), 50.0)] {
+        records.receiver(ms, VIDEO, ReceiverEvent::View(ViewScore { psnr_db, timely_db }));
+    }
+    let view = analyse(records.run(), TimeRange::default()).unwrap().summary.flows[0].view.unwrap();
+    let delay = view.delay_ms.unwrap();
+    assert_near(Some(delay.p50), 100.0, 1e-6);
+    assert_near(Some(delay.max), 1300.0, 1e-3);
+    // 238 pictures are judged. Of those that wait, 5 wait 140 to 300 ms, 22 wait 140 to 980 ms, and
+    // 8 wait over 1 s.
+    let total = 203.0 * 100.0 + 5.0 * 220.0 + 22.0 * 560.0 + 8.0 * 1000.0;
+    assert_near(view.delay_mean_ms, total / 238.0, 1e-3);
+    assert_near(view.first_s, 0.3, 1e-6);
+    assert_near(view.frozen_s, 1.24, 1e-6);
+    assert_eq!((view.judder_ms, view.psnr_db, view.timely_db), (Some(0.0), Some(41.0), Some(20.0)));
 }
