@@ -81,7 +81,10 @@ fn traces_replace_the_paths_and_real_video_is_ranked_by_what_the_viewer_got() {
     let paths = column(&results, "path");
     assert_eq!([&paths[0], &paths[2]], ["steady on fast", "steady on slow.up"]);
     let timely_db = |row: usize| results["rows"][row]["timely_db"].as_f64().unwrap();
-    assert!((35.0..45.0).contains(&timely_db(0)) && (10.0..30.0).contains(&timely_db(2)), "{results}");
+    assert!(
+        (35.0..45.0).contains(&timely_db(0)) && (10.0..30.0).contains(&timely_db(2)),
+        "{results}"
+    );
     assert_eq!(results["standings"][0]["controller"], "tide");
 
     let suite = "suite --traces t/fast.trace t/slow.up --video synthetic --duration 2 --out s";

@@ -158,7 +158,9 @@ fn sound_has_its_delay_its_concealed_share_and_its_lead_over_the_picture() {
 #[test]
 fn the_view_counts_every_captured_picture_until_a_later_one_is_shown() {
     let mut records = call(0..200, 5000..6200, 0..0);
-    for (ms, psnr_db, timely_db) in [(0, None, 10.0), (400, Some(40.0), 30.0), (9900, Some(42.0), 50.0)] {
+    for (ms, psnr_db, timely_db) in
+        [(0, None, 10.0), (400, Some(40.0), 30.0), (9900, Some(42.0), 50.0)]
+    {
         records.receiver(ms, VIDEO, ReceiverEvent::View(ViewScore { psnr_db, timely_db }));
     }
     let view = analyse(records.run(), TimeRange::default()).unwrap().summary.flows[0].view.unwrap();
