@@ -7,7 +7,7 @@ mod congestion_signal;
 mod constants;
 mod loss_intervals;
 mod rate;
-#[cfg(test)]
+#[cfg(all(test, feature = "lab"))]
 mod tests;
 
 use self::congestion_signal::{CongestionSignal, SignalEstimator};

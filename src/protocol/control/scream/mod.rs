@@ -11,7 +11,7 @@ mod l4s_alpha;
 mod queue_delay;
 mod rate;
 mod reference_window;
-#[cfg(test)]
+#[cfg(all(test, feature = "lab"))]
 mod tests;
 
 use self::competing_flows::CompetingFlows;

@@ -1,7 +1,9 @@
 //! Tests that apply to every built-in controller, and the helpers for each one's own tests.
 
 mod any_input;
+#[cfg(feature = "lab")]
 pub mod figures;
+#[cfg(feature = "lab")]
 mod fixed_rate;
 pub mod script;
 

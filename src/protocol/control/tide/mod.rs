@@ -14,7 +14,7 @@ mod jitter;
 mod packet_train;
 mod path_estimate;
 mod queue_delay;
-#[cfg(test)]
+#[cfg(all(test, feature = "lab"))]
 mod tests;
 mod virtual_queue;
 
