@@ -14,7 +14,7 @@ pub struct FlowSettings {
     /// direction. The two must have the same start, stop, route and clocks.
     pub answers: Option<usize>,
     pub start: Span,
-    /// See [`Case::stop_time`](super::Case::stop_of).
+    /// See [`Case::stop_time`](super::Case::stop_time).
     pub stop: Option<Span>,
     /// Each is `[from, to]`.
     #[serde(skip_serializing_if = "Vec::is_empty")]

@@ -15,7 +15,7 @@ const MAX_EVENT_DISTANCE: Span = Span::secs(30);
 /// The packets and events that one end logged for a stream.
 #[derive(Debug, Clone)]
 pub struct EndRecord<J> {
-    /// As [`SideRecords::writer`](crate::lab::record::Side::writer).
+    /// As [`SideRecords::writer`](crate::lab::record::SideRecords::writer).
     pub writer: usize,
     pub observed: PacketSequence,
     /// Only tidewire's own endpoints write an event log.
