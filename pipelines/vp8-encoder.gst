@@ -15,5 +15,7 @@ vp8enc
   # How far frames may shrink to refill a low buffer. A higher value slows the response to a rising
   # target. With a lower one, a scene cut keeps the bitrate off target for a second.
   undershoot=24
+  # Each frame has its own entropy tables, so decoding can resume from a long-term reference frame.
+  error-resilient=default
   # Limits a keyframe to three times the mean frame size.
   max-intra-bitrate=300

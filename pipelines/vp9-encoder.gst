@@ -10,5 +10,7 @@ vp9enc
   # default size, that takes seconds.
   end-usage=cbr buffer-size=100 buffer-initial-size=50 buffer-optimal-size=50
   undershoot=100 overshoot=100 min-quantizer=2 max-quantizer=63
+  # Each frame has its own entropy tables, so decoding can resume from a long-term reference frame.
+  error-resilient=default
   # Limits a keyframe to three times the mean frame size.
   max-intra-bitrate=300

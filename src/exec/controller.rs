@@ -11,8 +11,8 @@ use crate::protocol::model::{DataSize, Rate, Span, Time};
 
 /// A congestion controller that runs in a child process.
 ///
-/// Frames and sent packets are too frequent for a request each, so every request carries their
-/// running totals.
+/// Encoded frames and sent packets are too frequent for a request each, so every request carries
+/// their running totals.
 pub struct ExecController {
     channel: Box<dyn ChildChannel>,
     response: Response,
@@ -93,6 +93,12 @@ impl ExecController {
 }
 
 impl Controller for ExecController {
+    fn handle_capture(&mut self, now: Time, interval: Span) {
+        if self.response.captures == Some(true) {
+            self.send_request(now, RequestEvent::Capture { interval });
+        }
+    }
+
     fn handle_frame(&mut self, _now: Time, payload: DataSize) {
         self.encoded += payload;
     }

@@ -57,6 +57,7 @@ pub enum RequestEvent {
     Feedback { packets: Vec<PacketMessage>, in_flight: DataSize, round_trip: Option<Span> },
     Report { loss: f64, expected: u64, round_trip: Option<Span> },
     Limit { rate: Rate },
+    Capture { interval: Span },
     Wake,
     Pause,
     Resume,
@@ -87,6 +88,11 @@ pub struct Response {
     queue_limit: Option<Span>,
     /// The congestion window in bytes. It may be fractional, as most languages' arithmetic is.
     window: Option<f64>,
+    /// In bytes, like the window.
+    max_frame_size: Option<f64>,
+    drop_after: Option<Span>,
+    /// Whether the child wants a `capture` request for each picture.
+    pub(super) captures: Option<bool>,
     padding: Option<Rate>,
     ecn: Option<Ecn>,
     /// When the child wants a `wake` request.
@@ -110,8 +116,12 @@ impl Response {
             )
         };
         let response: Self = serde_json::from_slice(line).map_err(|error| invalid(&error))?;
-        if response.window.is_some_and(|bytes| bytes < 0.0) {
-            return Err(invalid(&"the window is negative"));
+        for (name, size) in
+            [("window", response.window), ("max_frame_size", response.max_frame_size)]
+        {
+            if size.is_some_and(|bytes| bytes < 0.0) {
+                return Err(invalid(&format!("the {name} is negative")));
+            }
         }
         Ok(response)
     }
@@ -120,6 +130,8 @@ impl Response {
         let pacing = self.pacing.unwrap_or(self.budget * DEFAULT_PACING_FACTOR);
         Decision {
             window: self.window.map(|bytes| DataSize::bytes(bytes as u64)),
+            max_frame_size: self.max_frame_size.map(|bytes| DataSize::bytes(bytes as u64)),
+            drop_after: self.drop_after,
             padding: self.padding.unwrap_or_default(),
             ecn: self.ecn.unwrap_or_default(),
             ..Decision::new(self.budget, pacing, self.queue_limit.unwrap_or(DEFAULT_QUEUE_LIMIT))

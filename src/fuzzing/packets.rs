@@ -72,6 +72,8 @@ fn packetize(codec: Codec, data: Bytes) -> Vec<Bytes> {
         captured: Time::default(),
         size: Resolution::CIF,
         info: crate::protocol::model::FrameInfo::sequential(Default::default(), true),
+        ltr: None,
+        content: Default::default(),
         data,
     };
     Packetizer::new(codec, 1).packetize(&frame, DataSize::bytes(40))

@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 
 use super::{Clip, Picture, Pipelines, VideoChoice};
 use crate::protocol::model::{
-    Codec, EncodeRequest, EncodedVideo, Rate, Resolution, Seed, Time, VideoFormat,
+    Codec, EncodeRequest, EncodedVideo, FrameId, Rate, Resolution, Seed, Time, VideoFormat,
 };
 
 pub const QCIF: Resolution = Resolution { width: 176, height: 144 };
@@ -26,15 +26,8 @@ pub fn time_of(index: u64) -> Time {
 
 /// The request to encode a picture at 300 kbit/s, in QCIF.
 pub fn request(index: u64) -> EncodeRequest {
-    let (captured, interval) = (time_of(index), VideoFormat::CIF_30.interval);
-    EncodeRequest {
-        id: crate::protocol::model::FrameId(index),
-        captured,
-        rate: Rate::kbps(300.0),
-        interval,
-        size: QCIF,
-        keyframe: false,
-    }
+    let format = VideoFormat { size: QCIF, ..VideoFormat::CIF_30 };
+    EncodeRequest::new(FrameId(index), time_of(index), Rate::kbps(300.0), format)
 }
 
 /// The `generated` clip's first pictures, encoded as these requests say.

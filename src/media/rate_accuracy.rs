@@ -9,7 +9,7 @@ use super::quality::{ByMetric, QualityMeter};
 use super::video::{Clip, Decoded, VideoDecoder};
 use crate::protocol::model::{
     Codec, DataSize, EncodeRequest, EncodedVideo, Rate, ReceivedVideo, Resolution, Seed, Span,
-    Ssrc, Time,
+    Ssrc, Time, VideoFormat,
 };
 
 /// The window over which a constant target is measured, and the relative error allowed.
@@ -139,14 +139,8 @@ impl RateTrial {
             if captured.since_unix() + source_interval * 0.25 >= self.interval * ratios.len() as f64
             {
                 let (rate, interval) = (target_of_frame(ratios.len()), self.interval);
-                let request = EncodeRequest {
-                    id: Default::default(),
-                    captured,
-                    rate,
-                    interval,
-                    size: self.size,
-                    keyframe: false,
-                };
+                let format = VideoFormat { size: self.size, interval };
+                let request = EncodeRequest::new(Default::default(), captured, rate, format);
                 let encoded = encoder.encode(&picture, &request)?;
                 ratios.push(DataSize::of(&encoded.data) / interval / rate);
                 frame = Some(encoded).filter(|encoded| !encoded.data.is_empty());

@@ -114,11 +114,26 @@ fn a_child_gets_the_documented_messages_and_its_answers_apply() {
 }
 
 #[test]
+fn a_child_that_asks_for_captures_decides_on_each_picture() {
+    let skip = r#"echo '{"budget": 5e5, "captures": true, "skip_until": 9e9}'"#;
+    let keep = r#"echo '{"budget": 5e5, "captures": true}'"#;
+    let answer = format!(
+        "case $line in *capture*) n=$((n+1));; esac; if [ $((n%2)) = 1 ]; then {skip}; else {keep}; fi"
+    );
+    let sandbox = sandbox_with_child(&format!("n=0\n{}", answer_loop(&answer)));
+    sandbox.run(&format!("run 5.1 --duration 4 {CHILD} --out run")).succeeded();
+    let captures = sandbox.read("requests").matches(r#""type":"capture","interval":0.033"#).count();
+    let frames = sandbox.read("run/sender.jsonl").matches(r#""event":"frame""#).count();
+    assert!((85..125).contains(&captures) && frames == captures / 2, "{captures}, {frames}");
+}
+
+#[test]
 fn extreme_answers_stop_nothing() {
     for answer in [
         r#"{"budget": 1e11, "pacing": 0, "queue_limit": 9e9, "window": 1e300, "wake": -9e9}"#,
         r#"{"budget": 0, "pacing": 1e11, "padding": 1e11, "queue_limit": 0}"#,
         r#"{"budget": 1e6, "skip_until": 9e9}"#,
+        r#"{"budget": 1e6, "pacing": 0, "drop_after": 0, "max_frame_size": 0, "captures": true}"#,
         r#"{"budget": 1e6, "window": 0, "state": {"": -1e308, "x": 1e308}}"#,
     ] {
         let sandbox = sandbox_with_child(&answer_loop(&format!("echo '{answer}'")));

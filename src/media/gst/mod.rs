@@ -14,6 +14,7 @@ mod property;
 mod raw_video;
 mod sink;
 mod source;
+mod vpx_control;
 
 pub(super) use codec::CodecPipeline;
 pub(super) use convert::{bytes_of, coded_caps, to_span};
@@ -22,3 +23,4 @@ pub(super) use property::IntegerProperty;
 pub(super) use raw_video::{ANY_PICTURE, i420_caps, video_info};
 pub(super) use sink::SinkPipeline;
 pub(super) use source::SourcePipeline;
+pub(super) use vpx_control::VpxControl;

@@ -14,8 +14,9 @@ use self::matroska::{MatroskaTrack, MatroskaVideo, MatroskaWriter};
 use super::catalogue::SearchPath;
 use super::choice::{AudioChoice, VideoChoice};
 use super::error::MediaError;
+use super::picture::usable_size;
 use super::pipelines::Pipelines;
-use super::video::{Decoded, VideoDecoder, is_synthetic};
+use super::video::{Decoded, VideoDecoder, bitstream_size, is_synthetic};
 use crate::diagnostic::Setting;
 use crate::protocol::model::{
     AUDIO_FRAME, AudioPayload, Codec, ReceivedAudio, ReceivedVideo, Resolution, Span, Time,
@@ -120,6 +121,12 @@ impl MediaRecorder {
         }
         if frame.info.is_keyframe() {
             self.update_video_header(frame)?;
+        } else if frame.codec == Codec::Vp9 {
+            // VP9 can change its size in a delta frame.
+            let sizes = bitstream_size::sizes(frame.codec, &frame.data).into_iter();
+            sizes
+                .filter_map(|size| usable_size(size).ok())
+                .for_each(|size| self.enlarge_track(size));
         }
         if self.file.video.is_none() {
             return Ok(());
@@ -174,14 +181,20 @@ impl MediaRecorder {
             Decoded::Refused => return Ok(()),
         };
         let codec = keyframe.codec;
-        let track = self.file.video.get_or_insert_with(|| {
+        self.file.video.get_or_insert_with(|| {
             let configuration = (codec == Codec::H264).then(|| avc::configuration(&keyframe.data));
             MatroskaVideo { codec, size, configuration: configuration.flatten() }
         });
-        if size.pixels() > track.size.pixels() {
+        self.enlarge_track(size);
+        Ok(())
+    }
+
+    fn enlarge_track(&mut self, size: Resolution) {
+        if let Some(track) = &mut self.file.video
+            && size.pixels() > track.size.pixels()
+        {
             track.size = size;
         }
-        Ok(())
     }
 
     fn write(

@@ -11,8 +11,8 @@ pub trait VideoEncoder: Debug + Send {
     /// Encodes `picture` at the size and rate of `request`.
     ///
     /// The frame's [`FrameInfo`](crate::protocol::model::FrameInfo) has the request's id, and names
-    /// the frame that it is predicted from. The first frame, and the first at each new size, is a
-    /// keyframe. A new rate never causes one. A frame that the encoder drops has no data.
+    /// the frame that it is predicted from. The first frame is a keyframe. So is the first at each new
+    /// size, unless VP9 can scale to it. A new rate never causes one. A frame that the encoder drops has no data.
     fn encode(
         &mut self,
         picture: &Picture,

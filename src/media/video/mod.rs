@@ -4,6 +4,8 @@ pub(super) mod bitstream_size;
 mod clip;
 #[cfg(feature = "live")]
 mod clip_cache;
+#[cfg(feature = "live")]
+mod content;
 mod decoder;
 #[cfg(feature = "live")]
 mod device;
@@ -20,6 +22,8 @@ mod gst_decoder;
 mod gst_encoder;
 #[cfg(feature = "live")]
 mod profile;
+#[cfg(feature = "live")]
+mod quantizer_floor;
 #[cfg(feature = "live")]
 mod rate_step;
 #[cfg(feature = "live")]

@@ -13,16 +13,9 @@ pub fn profile_level_id(
     format: VideoFormat,
     rate: Rate,
 ) -> Result<Option<[u8; 3]>, MediaError> {
-    let VideoFormat { size, interval } = format;
-    let grey = Picture::from_rows(size, |_, _, row| row.fill(128));
-    let request = EncodeRequest {
-        id: FrameId::default(),
-        captured: Time::default(),
-        rate,
-        interval,
-        size,
-        keyframe: true,
-    };
+    let grey = Picture::from_rows(format.size, |_, _, row| row.fill(128));
+    let first = EncodeRequest::new(FrameId::default(), Time::default(), rate, format);
+    let request = EncodeRequest { keyframe: true, ..first };
     let frame = encoder.encode(&grey, &request)?;
     let sps =
         annex_b::units(&frame.data).find(|unit| unit[0] & 0x1f == annex_b::SEQUENCE_PARAMETERS);

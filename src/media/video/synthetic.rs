@@ -3,6 +3,8 @@
 //! Its parameters are those of the RFC's Figure 2, with two choices that the RFC leaves open. The
 //! burst frame is proportional to the reference frame, because a fixed 13.5 kB would be 22 frames'
 //! worth at 150 kbit/s. The limits on the rate (§5.4) are the sender's own.
+//!
+//! A recovery frame is as large as a keyframe. The model ignores a limit on a frame's size.
 
 use bytes::Bytes;
 use rand::RngExt;
@@ -148,12 +150,16 @@ impl SyntheticEncoder {
 
 impl VideoEncoder for SyntheticEncoder {
     fn encode(&mut self, _: &Picture, request: &EncodeRequest) -> Result<EncodedVideo, MediaError> {
-        let keyframe = request.keyframe || self.size != Some(request.size);
+        let is_rescaled = self.codec == Codec::Vp9 && self.size.is_some();
+        let keyframe = request.keyframe || (self.size != Some(request.size) && !is_rescaled);
         self.size = Some(request.size);
+        let ltr = request.ltr.filter(|_| self.codec != Codec::H264);
+        let is_recovery = ltr.is_some_and(|ltr| ltr.recovers_from.is_some());
         let (rate, is_abrupt_change) = self.update_target(request);
-        let ratio = self.next_size_ratio(keyframe, is_abrupt_change);
+        let ratio = self.next_size_ratio(keyframe || is_recovery, is_abrupt_change);
         let bytes = (rate * request.interval * ratio).as_bytes() as usize;
-        Ok(EncodedVideo::new(request, keyframe, self.frame(keyframe, request.size, bytes)))
+        let data = self.frame(keyframe, request.size, bytes);
+        Ok(EncodedVideo { ltr, ..EncodedVideo::new(request, keyframe, data) })
     }
 
     fn next_interval(&mut self, nominal: Span) -> Span {

@@ -58,6 +58,10 @@ use crate::protocol::model::{DataSize, Ecn, FrameId, Rate, SenderSettings, Span,
 /// assert_eq!(controller.decision().budget, Rate::kbps(400.0));
 /// ```
 pub trait Controller: Send {
+    /// Called for each captured picture, just before the decision that applies to it is read.
+    /// `interval` is the source's time from one picture to the next.
+    fn handle_capture(&mut self, _now: Time, _interval: Span) {}
+
     /// Called when the encoder has produced a frame, and its packets have joined the send queue.
     fn handle_frame(&mut self, _now: Time, _payload: DataSize) {}
 
@@ -283,6 +287,12 @@ pub struct Decision {
     pub queue_limit: Span,
     /// Frames that are captured before this time are skipped.
     pub skip_until: Option<Time>,
+    /// The largest payload that the next frame should have, whatever the budget. An encoder can only
+    /// aim at it.
+    pub max_frame_size: Option<DataSize>,
+    /// Once a frame has waited this long in the send queue, the frames that have not begun to leave
+    /// are dropped, and a recovery frame follows. Nothing is dropped if that would take a keyframe.
+    pub drop_after: Option<Span>,
     /// The congestion window. Video and repair wait while this many bytes are in flight, counted as
     /// in [`Feedback::in_flight`].
     pub window: Option<DataSize>,
@@ -300,6 +310,8 @@ impl Decision {
             pacing,
             queue_limit,
             skip_until: None,
+            max_frame_size: None,
+            drop_after: None,
             window: None,
             padding: Rate::ZERO,
             ecn: Ecn::NotEct,

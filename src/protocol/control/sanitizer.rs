@@ -25,6 +25,9 @@ pub fn sanitize(decision: Decision, bounds: Bounds) -> Result<Decision, String> 
     if queue_limit < Span::ZERO {
         return Err(format!("its queue_limit is {queue_limit}: choose 0 or more"));
     }
+    if let Some(drop_after) = decision.drop_after.filter(|&span| span < Span::ZERO) {
+        return Err(format!("its drop_after is {drop_after}: choose 0 or more"));
+    }
     if ecn == Ecn::Ce {
         return Err("its ecn is CE, which only a router sets: choose another".into());
     }
@@ -71,6 +74,10 @@ impl Sanitizer {
 }
 
 impl Controller for Sanitizer {
+    fn handle_capture(&mut self, now: Time, interval: Span) {
+        self.forward(|inner| inner.handle_capture(now, interval));
+    }
+
     fn handle_frame(&mut self, now: Time, payload: DataSize) {
         self.forward(|inner| inner.handle_frame(now, payload));
     }

@@ -6,8 +6,9 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use super::codec::Codec;
+use super::reference::LtrMarking;
 use super::rtp::Ssrc;
-use super::units::{Rate, Span, Time};
+use super::units::{DataSize, Rate, Span, Time};
 
 /// A picture's size in pixels.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -34,6 +35,15 @@ impl Resolution {
         let even = |side: f64| ((side / 2.0).round() as u32 * 2).max(16);
         let width = f64::from(self.width) * f64::from(height) / f64::from(self.height);
         Self { width: even(width), height: even(f64::from(height)) }
+    }
+
+    /// The sizes that libvpx's VP9 encoder can switch between without a keyframe: this one, and 4/5,
+    /// 3/5 and 1/2 of it. There are none unless all have even sides.
+    pub(crate) fn vp9_scales(self) -> Option<[Self; 4]> {
+        let scaled =
+            |tenths| Self { width: self.width / 10 * tenths, height: self.height / 10 * tenths };
+        (self.width.is_multiple_of(20) && self.height.is_multiple_of(20))
+            .then(|| [10, 8, 6, 5].map(scaled))
     }
 }
 
@@ -107,6 +117,18 @@ pub struct EncodeRequest {
     pub size: Resolution,
     /// Whether the frame must be a keyframe.
     pub keyframe: bool,
+    /// The largest frame that the path can deliver in time, if the controller knows it. It may be
+    /// under the frame's budget.
+    pub max_size: Option<DataSize>,
+    pub(crate) ltr: Option<LtrMarking>,
+}
+
+impl EncodeRequest {
+    /// A request for a delta frame, with no limit on its size.
+    pub(crate) fn new(id: FrameId, captured: Time, rate: Rate, format: VideoFormat) -> Self {
+        let VideoFormat { size, interval } = format;
+        Self { id, captured, rate, interval, size, keyframe: false, max_size: None, ltr: None }
+    }
 }
 
 /// An encoder's answer to an [`EncodeRequest`].
@@ -115,6 +137,9 @@ pub struct EncodedVideo {
     pub(crate) captured: Time,
     pub(crate) size: Resolution,
     pub(crate) info: FrameInfo,
+    /// The request's marking, if the encoder followed it.
+    pub(crate) ltr: Option<LtrMarking>,
+    pub(crate) content: ContentKind,
     /// H.264 is in Annex B form. Empty if the encoder dropped the frame.
     pub(crate) data: Bytes,
 }
@@ -124,8 +149,19 @@ impl EncodedVideo {
     /// frame before it. `data` is empty if the encoder dropped it.
     pub fn new(request: &EncodeRequest, keyframe: bool, data: impl Into<Bytes>) -> Self {
         let info = FrameInfo::sequential(request.id, keyframe);
-        Self { captured: request.captured, size: request.size, info, data: data.into() }
+        let EncodeRequest { captured, size, .. } = *request;
+        Self { captured, size, info, ltr: None, content: ContentKind::Camera, data: data.into() }
     }
+}
+
+/// What a picture shows, which decides what is given up at a low bitrate.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum ContentKind {
+    /// Natural video keeps its frame rate, and gives up resolution.
+    #[default]
+    Camera,
+    /// Text and slides keep their resolution, and give up frame rate.
+    Text,
 }
 
 /// One Opus packet of 20 ms, to be sent.

@@ -10,6 +10,7 @@ mod negotiated;
 mod path_event;
 mod payload_info;
 mod random;
+mod reference;
 pub mod report_files;
 mod rtp;
 pub mod settings;
@@ -23,8 +24,8 @@ pub use codec::{AUDIO_FRAME, AUDIO_RATE, Codec, StreamKind};
 pub use datagram::{Component, Datagram, Ecn, MAX_DATAGRAM, udp_overhead};
 pub use feedback::{DEFAULT_RTT, EcnCount, FeedbackKind, ReportBlock, SendTimeFormat};
 pub use frame::{
-    AudioPayload, DeviceLatency, EncodeRequest, EncodedAudio, EncodedVideo, FrameId, FrameInfo,
-    Provenance, ReceivedAudio, ReceivedVideo, Resolution, VideoFormat,
+    AudioPayload, ContentKind, DeviceLatency, EncodeRequest, EncodedAudio, EncodedVideo, FrameId,
+    FrameInfo, Provenance, ReceivedAudio, ReceivedVideo, Resolution, VideoFormat,
 };
 pub use negotiated::{ExtensionIds, NegotiatedParams, PayloadFormat};
 pub use path_event::{
@@ -33,6 +34,7 @@ pub use path_event::{
 };
 pub use payload_info::{PayloadFault, PayloadInfo, PayloadStart};
 pub use random::{Random, Seed};
+pub use reference::{LtrBuffer, LtrMarking, LtrTag};
 pub use rtp::{ClockRate, PacketRecord, Ssrc, Unwrapper};
 pub use settings::{
     BreakerSettings, PUBLISHED_KEY, PersistentLossAction, ReceiverSettings, SenderSettings, Tuning,

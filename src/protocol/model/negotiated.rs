@@ -37,6 +37,8 @@ pub struct ExtensionIds {
     pub transmission_offset: Option<u8>,
     /// libwebrtc's video timing, which is there for FEC too.
     pub video_timing: Option<u8>,
+    /// Our marking of long-term reference frames.
+    pub ltr_marking: Option<u8>,
 }
 
 /// The session parameters that SDP describes. The default is for two tidewire ends.
@@ -79,6 +81,7 @@ impl Default for NegotiatedParams {
             abs_send_time: Some(2),
             draft_send_time: Some(4),
             transport_sequence: Some(3),
+            ltr_marking: Some(5),
             ..ExtensionIds::default()
         };
         Self {

@@ -24,7 +24,9 @@ pub use fec::{
 pub use ntp::NtpTime;
 pub use ntp::{round_trip, to_dlsr};
 pub use payload::{Depacketizer, Packetizer, opus_duration, opus_has_fec};
-pub use rtcp::{Ccfb, PacketRun, PacketStatus, RateLimit, Rtcp, SenderConfigApp, SenderInfo, Twcc};
+pub use rtcp::{
+    Ccfb, LtrReportApp, PacketRun, PacketStatus, RateLimit, Rtcp, SenderConfigApp, SenderInfo, Twcc,
+};
 pub use rtp::RtpPacket;
 pub use sdp::{Offer, SentStreams, SessionDescription};
 pub use send_time::{SendTime, SendTimeUnwrapper};

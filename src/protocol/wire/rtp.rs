@@ -5,7 +5,9 @@ use webrtc_rtp::header::{EXTENSION_PROFILE_ONE_BYTE, EXTENSION_PROFILE_TWO_BYTE,
 use webrtc_shared::marshal::Unmarshal;
 
 use super::send_time::SendTime;
-use crate::protocol::model::{DataSize, ExtensionIds, PacketRecord, SendTimeFormat, Ssrc, Time};
+use crate::protocol::model::{
+    DataSize, ExtensionIds, LtrMarking, LtrTag, PacketRecord, SendTimeFormat, Ssrc, Time,
+};
 
 /// The size in bytes of a header with no CSRC and no extension.
 pub(super) const FIXED_HEADER_SIZE: usize = 12;
@@ -28,6 +30,8 @@ pub struct RtpPacket {
     pub send_time: Option<SendTime>,
     /// The transport-wide sequence number, for TWCC.
     pub transport_sequence: Option<u16>,
+    /// Only the first packet of a frame has one.
+    pub ltr: Option<LtrMarking>,
     pub payload: Bytes,
     /// The bytes of padding after the payload, their count included.
     pub padding: u8,
@@ -61,6 +65,7 @@ impl RtpPacket {
             send_time: send_time(SendTimeFormat::Abs, ids.abs_send_time)
                 .or_else(|| send_time(SendTimeFormat::Draft, ids.draft_send_time)),
             transport_sequence: extension(ids.transport_sequence, 2).map(|value| value as u16),
+            ltr: extension(ids.ltr_marking, 3).map(parse_ltr_marking),
             payload,
             padding,
         })
@@ -110,7 +115,8 @@ impl RtpPacket {
             SendTimeFormat::Draft => (ids.draft_send_time, 3, ticks),
         });
         let sequence = self.transport_sequence.map(|it| (ids.transport_sequence, 2, it.into()));
-        [send_time, sequence].into_iter().flatten().filter_map(|(id, size, value)| {
+        let ltr = self.ltr.map(|marking| (ids.ltr_marking, 3, ltr_marking_bits(marking)));
+        [send_time, sequence, ltr].into_iter().flatten().filter_map(|(id, size, value)| {
             Some((id.filter(|id| (1..=14).contains(id))?, size, value))
         })
     }
@@ -134,6 +140,19 @@ impl RtpPacket {
         let sequence = payload.try_get_u16().ok()?;
         Some(Self { payload_type, ssrc, sequence, payload, padding: 0, ..*self })
     }
+}
+
+/// The tag that a frame is stored under, then the tag that it recovers from. A frame that is not a
+/// recovery frame repeats the first.
+fn ltr_marking_bits(marking: LtrMarking) -> u32 {
+    let second = marking.recovers_from.unwrap_or(marking.stores);
+    u32::from(marking.stores.bits()) << LtrTag::BITS | u32::from(second.bits())
+}
+
+fn parse_ltr_marking(bits: u32) -> LtrMarking {
+    let stores = LtrTag::from_bits((bits >> LtrTag::BITS) as u16);
+    let second = LtrTag::from_bits(bits as u16);
+    LtrMarking { stores, recovers_from: (second != stores).then_some(second) }
 }
 
 /// The SSRC and sequence number of a serialized packet.
@@ -172,6 +191,7 @@ mod tests {
         draft_send_time: Some(4),
         transmission_offset: None,
         video_timing: None,
+        ltr_marking: Some(5),
     };
 
     fn sample() -> RtpPacket {
@@ -183,6 +203,7 @@ mod tests {
             ssrc: Ssrc(4),
             send_time: Some(SendTime { format: SendTimeFormat::Abs, ticks: 0xabcdef }),
             transport_sequence: Some(0x0506),
+            ltr: None,
             payload: hex("aabb"),
             padding: 3,
         }
@@ -195,6 +216,18 @@ mod tests {
         assert_eq!(sample().header_size(&IDS), DataSize::bytes(24));
         assert_eq!(RtpPacket::parse(bytes, &IDS), Some(sample()));
         assert_eq!(sample().record(Time::default()).payload, DataSize::bytes(2));
+    }
+
+    #[test]
+    fn an_ltr_marking_takes_one_word() {
+        let [stores, older] = [0x123, 0xabc].map(LtrTag::from_bits);
+        for (recovers_from, word) in [(None, "52123123"), (Some(older), "52123abc")] {
+            let ltr = Some(LtrMarking { stores, recovers_from });
+            let packet = RtpPacket { ltr, ..RtpPacket::default() };
+            let bytes = hex(&format!("90000000 00000000 00000000 bede0001 {word}"));
+            assert_eq!(packet.write(&IDS), bytes);
+            assert_eq!(RtpPacket::parse(bytes, &IDS), Some(packet));
+        }
     }
 
     #[test]

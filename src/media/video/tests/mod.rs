@@ -1,5 +1,6 @@
 mod codecs;
 mod colours;
 mod devices;
+mod frame_control;
 mod model;
 mod sources;

@@ -13,6 +13,7 @@ use crate::protocol::model::{DataSize, Rate, Span, Time, Tuning};
 /// One call of a [`Controller`] input method.
 #[derive(Debug, Clone)]
 enum Input {
+    Capture(Span),
     Frame(DataSize),
     /// Its size and age.
     Queue(DataSize, Span),
@@ -47,6 +48,7 @@ fn input() -> impl Strategy<Value = Input> {
     let round_trip = || proptest::option::weighted(0.9, span());
     let packets = vec((size(1200), span(), fate()), 1..6);
     prop_oneof![
+        1 => span().prop_map(Input::Capture),
         2 => size(1 << 20).prop_map(Input::Frame),
         2 => (size(1 << 20), span()).prop_map(|(size, age)| Input::Queue(size, age)),
         6 => size(1200).prop_map(Input::Sent),
@@ -62,6 +64,7 @@ fn input() -> impl Strategy<Value = Input> {
 fn apply(controller: &mut dyn Controller, now: Time, number: u64, input: &Input) {
     let packet = |payload| SentPacket::new(number, payload, payload + DataSize::bytes(48));
     match *input {
+        Input::Capture(interval) => controller.handle_capture(now, interval),
         Input::Frame(size) => controller.handle_frame(now, size),
         Input::Queue(wire, age) => {
             controller.handle_queue(now, SendQueue { wire, oldest: Some(now - age) });

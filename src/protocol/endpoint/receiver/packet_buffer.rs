@@ -1,8 +1,8 @@
 //! The packet buffer of the video jitter buffer. It reorders RTP packets, and assembles them into
 //! complete frames.
 //!
-//! Assembly starts at a keyframe that the reference finder chooses, and waits at each missing
-//! packet, so a damaged frame never reaches the decoder.
+//! Assembly starts at a keyframe or a recovery frame that the reference finder chooses. It waits at
+//! each missing packet, so a damaged frame never reaches the decoder.
 //!
 //! A frame ends where the payload descriptors say that the next one starts. The marker bit says so
 //! earlier, but some senders omit it or set it too soon, so it is only a hint (RFC 6184 §5.1).
@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 
 use bytes::Bytes;
 
-use crate::protocol::model::{Codec, DataSize, PayloadInfo, PayloadStart, Ssrc};
+use crate::protocol::model::{Codec, DataSize, LtrMarking, PayloadInfo, PayloadStart, Ssrc};
 
 /// The limit on buffered video: a second at 200 Mbit/s.
 pub const MAX_BUFFER_SIZE: DataSize = DataSize::bytes(32 << 20);
@@ -36,6 +36,7 @@ pub struct BufferedPacket {
     pub ticks: i64,
     pub info: PayloadInfo,
     pub marker: bool,
+    pub ltr: Option<LtrMarking>,
     /// Empty in a padding-only packet, or one of an unknown payload type.
     pub payload: Bytes,
 }
@@ -107,7 +108,7 @@ impl PacketBuffer {
         self.next_sequence
     }
 
-    /// Restarts assembly at a keyframe's first packet, and drops all before it. Does nothing if
+    /// Restarts assembly at an entry point's first packet, and drops all before it. Does nothing if
     /// assembly can reach that packet without a gap.
     pub fn skip_to(&mut self, start: i64) {
         if let Some(next) = self.next_sequence
@@ -220,7 +221,7 @@ mod tests {
         };
         let (ticks, marker) = (sequence / 3, sequence % 3 == 2);
         let (codec, ssrc, timestamp) = (Codec::Vp8, Ssrc(1), ticks as u32);
-        BufferedPacket { codec, ssrc, timestamp, ticks, info, marker, payload }
+        BufferedPacket { codec, ssrc, timestamp, ticks, info, marker, ltr: None, payload }
     }
 
     /// The payload bytes and the references of each frame that is assembled.
@@ -232,12 +233,12 @@ mod tests {
         let mut frames = Vec::new();
         for (sequence, packet) in arrivals {
             buffer.insert(sequence, packet);
-            if let Some(start) = finder.find_keyframe(&buffer, sequence, false) {
+            if let Some(start) = finder.find_entry_point(&buffer, sequence, false) {
                 buffer.skip_to(start);
             }
             while let Some(AssemblyEvent::Frame(packets)) = buffer.pop() {
                 let data = packets.iter().map(|packet| packet.payload[0]).collect();
-                frames.push((data, finder.find_references(&packets)));
+                frames.push((data, finder.find_references(&packets).unwrap()));
             }
         }
         frames

@@ -1,11 +1,11 @@
-//! The reference finder of the video jitter buffer. It finds the keyframes at which decoding can
-//! start, and gives each assembled frame its [`FrameInfo`].
+//! The reference finder of the video jitter buffer. It finds the *entry points* at which decoding can
+//! start, and gives each assembled frame its [`FrameInfo`]. An entry point is a keyframe, or a recovery
+//! frame whose long-term reference the decoder holds.
 //!
-//! It uses sequence numbers alone, and ignores picture ids and temporal layers: each delta frame is
-//! taken to refer to the frame before it.
+//! It ignores picture ids and temporal layers: any other frame is taken to refer to the one before it.
 
 use super::packet_buffer::{BufferedPacket, PacketBuffer};
-use crate::protocol::model::{FrameId, FrameInfo, PayloadInfo, PayloadStart};
+use crate::protocol::model::{FrameId, FrameInfo, LtrTag, PayloadInfo, PayloadStart};
 
 /// How many header packets (parameter sets, SEI or padding) may precede a keyframe's coded data.
 const MAX_HEADER_PACKETS: i64 = 64;
@@ -17,18 +17,24 @@ pub struct ReferenceFinder {
     last_was_keyframe: bool,
     /// Whether the last keyframe carried its own H.264 parameter sets.
     keyframes_have_parameter_sets: bool,
+    /// The frames in the decoder's long-term buffers, once it has decoded all that was assembled.
+    long_term: [Option<(LtrTag, FrameId)>; 2],
 }
 
 impl ReferenceFinder {
-    /// The first packet of a decodable keyframe that the arrival of `sequence` has revealed, if any.
+    /// The first packet of an entry point that the arrival of `sequence` has revealed, if any.
     ///
     /// With `lacks_parameter_sets`, only a keyframe that carries its own is decodable.
-    pub fn find_keyframe(
+    pub fn find_entry_point(
         &self,
         buffer: &PacketBuffer,
         sequence: i64,
         lacks_parameter_sets: bool,
     ) -> Option<i64> {
+        let recovers_from = buffer.pending().get(&sequence).and_then(recovers_from);
+        if recovers_from.is_some_and(|tag| self.long_term_frame(tag).is_some()) {
+            return Some(sequence);
+        }
         // The packet may be part of a keyframe's start, or show that nothing is missing before one.
         self.keyframe_start(buffer, sequence, lacks_parameter_sets)
             .or_else(|| self.keyframe_start(buffer, sequence + 1, lacks_parameter_sets))
@@ -61,16 +67,37 @@ impl ReferenceFinder {
         (is_keyframe(packets) && (has_sets || known_sets_apply)).then_some(start)
     }
 
-    /// The identity and the reference of the next frame that the packet buffer has assembled.
-    pub fn find_references(&mut self, packets: &[BufferedPacket]) -> FrameInfo {
+    /// The identity and the reference of the next frame that the packet buffer has assembled. A
+    /// recovery frame has none if its reference is not held, and then cannot be decoded.
+    pub fn find_references(&mut self, packets: &[BufferedPacket]) -> Option<FrameInfo> {
         self.last_was_keyframe = is_keyframe(packets.iter());
+        let mut info = FrameInfo::sequential(self.next_id, self.last_was_keyframe);
         if self.last_was_keyframe {
             self.keyframes_have_parameter_sets =
                 packets.iter().any(|packet| packet.info.has_parameter_sets);
+            self.forget_long_term_frames();
+        } else if let Some(tag) = packets.iter().find_map(recovers_from) {
+            info.reference = Some(self.long_term_frame(tag)?);
         }
-        let info = FrameInfo::sequential(self.next_id, self.last_was_keyframe);
+        if let Some(marking) = packets.iter().find_map(|packet| packet.ltr) {
+            self.long_term[marking.stores.buffer() as usize] = Some((marking.stores, info.id));
+        }
         self.next_id = self.next_id.next();
-        info
+        Some(info)
+    }
+
+    fn long_term_frame(&self, tag: LtrTag) -> Option<FrameId> {
+        let (held, id) = self.long_term[tag.buffer() as usize]?;
+        (held == tag).then_some(id)
+    }
+
+    pub fn long_term_tags(&self) -> [Option<LtrTag>; 2] {
+        self.long_term.map(|held| held.map(|(tag, _)| tag))
+    }
+
+    /// Call this when the decoder's buffers may differ from the encoder's.
+    pub fn forget_long_term_frames(&mut self) {
+        self.long_term = [None; 2];
     }
 
     /// Takes back the last frame, so that it has the same id when it is assembled again.
@@ -86,6 +113,11 @@ impl ReferenceFinder {
     pub fn reset(&mut self) {
         *self = Self { next_id: self.next_id, ..Self::default() };
     }
+}
+
+/// The reference of the recovery frame that this packet starts, if it starts one.
+fn recovers_from(packet: &BufferedPacket) -> Option<LtrTag> {
+    packet.ltr?.recovers_from.filter(|_| packet.info.start == PayloadStart::Picture)
 }
 
 /// Whether decoding can start with these packets. An I-frame counts if it carries parameter sets,

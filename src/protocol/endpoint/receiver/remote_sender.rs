@@ -15,7 +15,7 @@ use crate::protocol::model::{
     Component, DEFAULT_RTT, DataSize, DeviceLatency, Ecn, FeedbackKind, NegotiatedParams,
     PayloadFormat, RateWindow, ReceiverSettings, Span, Ssrc, StreamKind, Time, variant_name,
 };
-use crate::protocol::wire::{Rtcp, RtpPacket, SenderConfigApp, SenderInfo};
+use crate::protocol::wire::{LtrReportApp, Rtcp, RtpPacket, SenderConfigApp, SenderInfo};
 
 /// After this long without media, the user is warned and feedback stops.
 const IDLE_TIMEOUT: Span = Span::secs(10);
@@ -206,7 +206,7 @@ impl RemoteSender {
         })
     }
 
-    /// The NACK and the PLI that are due, if any.
+    /// The NACK, the report of long-term reference frames and the PLI that are due, if any.
     fn take_repair_requests(
         &mut self,
         now: Time,
@@ -233,7 +233,11 @@ impl RemoteSender {
         if !lost.is_empty() {
             requests.push(Rtcp::Nack { ssrc, media, lost });
         }
-        if video.take_pli(now, repair.rtt) {
+        let is_pli_due = video.take_pli(now, repair.rtt);
+        if let Some(held) = video.take_ltr_report(is_pli_due) {
+            requests.push(Rtcp::LtrReport(LtrReportApp { ssrc, media, held }));
+        }
+        if is_pli_due {
             requests.push(Rtcp::Pli { ssrc, media });
             outputs.log_receiver(now, media, ReceiverEvent::KeyframeRequested);
         }

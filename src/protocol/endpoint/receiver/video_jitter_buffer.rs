@@ -15,8 +15,8 @@ use super::playout_delay::PlayoutDelay;
 use super::reference_finder::ReferenceFinder;
 use super::rtp_time_mapper::RtpTimeMapper;
 use crate::protocol::model::{
-    ClockRate, Codec, NegotiatedParams, PayloadInfo, ReceivedVideo, Span, Ssrc, StreamKind, Time,
-    Unwrapper,
+    ClockRate, Codec, LtrTag, NegotiatedParams, PayloadInfo, ReceivedVideo, Span, Ssrc, StreamKind,
+    Time, Unwrapper,
 };
 use crate::protocol::wire::{Depacketizer, FecDecoder, RtpPacket};
 
@@ -64,6 +64,8 @@ pub struct VideoJitterBuffer {
     frame_buffer: FrameBuffer,
     nack: NackGenerator,
     next_pli: Time,
+    /// The long-term reference frames that the sender was last told of.
+    reported_tags: [Option<LtrTag>; 2],
 }
 
 impl VideoJitterBuffer {
@@ -91,6 +93,7 @@ impl VideoJitterBuffer {
             frame_buffer: FrameBuffer::default(),
             nack: NackGenerator::new(),
             next_pli: now + FIRST_PLI_DELAY,
+            reported_tags: [None; 2],
         }
     }
 
@@ -135,6 +138,7 @@ impl VideoJitterBuffer {
             ticks,
             info,
             marker: packet.marker,
+            ltr: packet.ltr,
             payload: if codec.is_some() { packet.payload.clone() } else { Bytes::new() },
         };
         let is_buffered = self.buffer_packet(sequence, buffered, lacks_parameter_sets);
@@ -216,8 +220,8 @@ impl VideoJitterBuffer {
         if !buffer.insert(sequence, packet) {
             return false;
         }
-        let keyframe = self.reference_finder.find_keyframe(buffer, sequence, lacks_parameter_sets);
-        if let Some(start) = keyframe {
+        let entry = self.reference_finder.find_entry_point(buffer, sequence, lacks_parameter_sets);
+        if let Some(start) = entry {
             buffer.skip_to(start);
         }
         if buffer.clear_if_full() {
@@ -239,12 +243,14 @@ impl VideoJitterBuffer {
     }
 
     fn buffer_frame(&mut self, now: Time, packets: &[BufferedPacket], delay: &PlayoutDelay) {
-        let info = self.reference_finder.find_references(packets);
+        let Some(info) = self.reference_finder.find_references(packets) else {
+            return self.wait_for_keyframe();
+        };
         let Some(first) = packets.iter().find(|packet| packet.info.has_picture) else { return };
         let BufferedPacket { codec, ssrc, timestamp, ticks, .. } = *first;
         let payloads = packets.iter().map(|packet| &packet.payload[..]);
         let Some(data) = self.depacketizers[codec as usize].assemble(payloads) else {
-            return self.packet_buffer.wait_for_keyframe();
+            return self.wait_for_keyframe();
         };
         self.time_mapper.on_playable(now, ticks);
         self.diagnosis.on_frame();
@@ -258,8 +264,13 @@ impl VideoJitterBuffer {
         if let Some(frame) = self.frame_buffer.remove_last() {
             self.reference_finder.retract(frame);
         } else if !self.reference_finder.last_was_keyframe() {
-            self.packet_buffer.wait_for_keyframe();
+            self.wait_for_keyframe();
         }
+    }
+
+    fn wait_for_keyframe(&mut self) {
+        self.packet_buffer.wait_for_keyframe();
+        self.reference_finder.forget_long_term_frames();
     }
 
     /// When to stop waiting for a packet to confirm that the last frame is complete.
@@ -282,7 +293,7 @@ impl VideoJitterBuffer {
     /// Drops every frame before the next keyframe, as is needed after a decoder error.
     pub fn skip_to_keyframe(&mut self) {
         if !self.frame_buffer.skip_to_keyframe() {
-            self.packet_buffer.wait_for_keyframe();
+            self.wait_for_keyframe();
         }
     }
 
@@ -297,8 +308,11 @@ impl VideoJitterBuffer {
             && self.packet_buffer.next_sequence().is_none_or(|next| !self.nack.contains(next))
     }
 
-    /// When the next NACK or PLI is due.
+    /// When the next NACK, PLI or report of long-term reference frames is due.
     pub fn feedback_deadline(&self) -> Time {
+        if self.reported_tags != self.reference_finder.long_term_tags() {
+            return Time::default();
+        }
         let pli = if self.needs_keyframe() { self.next_pli } else { Time::NEVER };
         pli.min(self.nack.deadline())
     }
@@ -315,6 +329,14 @@ impl VideoJitterBuffer {
             self.next_pli = now + MIN_PLI_INTERVAL.max(rtt * 1.5 + KEYFRAME_LATENCY);
         }
         is_due
+    }
+
+    /// The long-term reference frames to report now: after a change, and with a PLI.
+    pub fn take_ltr_report(&mut self, with_pli: bool) -> Option<[Option<LtrTag>; 2]> {
+        let tags = self.reference_finder.long_term_tags();
+        let has_changed = tags != self.reported_tags;
+        self.reported_tags = tags;
+        (has_changed || (with_pli && tags != [None; 2])).then_some(tags)
     }
 
     /// When the next frame is to go to the decoder.

@@ -23,6 +23,8 @@ pub struct FrameBudget {
     pub max_queue_delay: Span,
     /// The controller wants no picture that was captured before this.
     pub skip_until: Option<Time>,
+    /// The controller's limit on the size of the frame.
+    pub max_frame_size: Option<DataSize>,
 }
 
 /// Decides whether to drop a picture. It keeps a leaky bucket of the encoder's output.
@@ -74,6 +76,11 @@ impl FrameDropper {
     pub fn count_encoded(&mut self, size: DataSize) {
         self.overshoot += size;
     }
+
+    /// Takes back frames that were counted, and will not be sent.
+    pub fn count_dropped(&mut self, size: DataSize) {
+        self.overshoot -= size;
+    }
 }
 
 #[cfg(test)]
@@ -86,6 +93,7 @@ mod tests {
         queue_delay: Span::millis(100),
         max_queue_delay: Span::millis(100),
         skip_until: None,
+        max_frame_size: None,
     };
 
     fn at(millis: i64) -> Time {

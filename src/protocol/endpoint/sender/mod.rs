@@ -15,6 +15,7 @@ mod feedback_adapter;
 mod frame_dropper;
 mod frame_scheduler;
 mod keyframe_scheduler;
+mod ltr_controller;
 mod pacer;
 mod packet_history;
 mod packet_sender;
@@ -172,6 +173,8 @@ impl Sender {
         if !self.try_start(now, outputs) {
             return None;
         }
+        self.rates.controller().handle_capture(now, self.frames.capture_interval());
+        self.drop_stale_frames(now);
         self.apply_decision(now, outputs);
         let decision = self.rates.decision();
         let budget = FrameBudget {
@@ -180,6 +183,7 @@ impl Sender {
             queue_delay: self.packets.queue_delay(now, self.feedback.in_flight()),
             max_queue_delay: decision.queue_limit,
             skip_until: decision.skip_until,
+            max_frame_size: decision.max_frame_size,
         };
         match self.frames.schedule(captured, &budget, self.path.round_trip_or_default()) {
             Ok(request) => Some(request),
@@ -190,6 +194,17 @@ impl Sender {
         }
     }
 
+    /// Drops the frames that have waited too long to be sent, if the receiver can do without them.
+    fn drop_stale_frames(&mut self, now: Time) {
+        if self.frames.ltr.can_recover()
+            && let Some(max_wait) = self.rates.decision().drop_after
+            && let Some(payload) = self.packets.drop_stale_frames(now, max_wait)
+        {
+            self.frames.handle_dropped(payload);
+            self.rates.controller().handle_queue(now, self.packets.queue());
+        }
+    }
+
     fn log_skipped(&self, captured: Time, reason: SkipReason, outputs: &mut OutputQueue) {
         let timestamp = self.streams().video.timestamp(captured);
         self.log(captured, SenderEvent::Skipped { timestamp, reason }, outputs);
@@ -197,7 +212,9 @@ impl Sender {
 
     /// Puts an encoded frame's packets in the pacer.
     pub fn handle_video(&mut self, now: Time, frame: &EncodedVideo, outputs: &mut OutputQueue) {
-        self.frames.handle_encoded(frame);
+        if !self.frames.handle_encoded(frame) {
+            return self.log_skipped(frame.captured, SkipReason::Queue, outputs);
+        }
         if frame.data.is_empty() {
             return self.log_skipped(frame.captured, SkipReason::Encoder, outputs);
         }
@@ -331,6 +348,7 @@ impl Sender {
         self.handle_report(now, arrival, packets, outputs);
         let video = self.ssrc();
         let mut tmmbn = None;
+        let mut has_ltr_report = false;
         for packet in packets {
             self.apply_decision(now, outputs);
             match packet {
@@ -348,9 +366,18 @@ impl Sender {
                 Rtcp::Nack { media, lost, .. } if *media == video => {
                     self.handle_nack(now, lost, outputs);
                 }
+                Rtcp::LtrReport(report) if report.media == video => {
+                    self.frames.keyframes.note_feedback();
+                    self.frames.ltr.handle_report(report.held);
+                    has_ltr_report = report.held != [None; 2];
+                }
                 Rtcp::Pli { media, .. } if *media == video => {
                     self.frames.keyframes.note_feedback();
-                    self.request_keyframe(now, outputs);
+                    if has_ltr_report {
+                        self.request_entry_point(now, outputs);
+                    } else {
+                        self.request_keyframe(now, outputs);
+                    }
                 }
                 Rtcp::Fir { media, sequence, .. } if *media == video => {
                     self.frames.keyframes.note_feedback();
@@ -436,10 +463,20 @@ impl Sender {
         let budget = self.rates.video_budget();
         let round_trip = self.path.min_round_trip(now);
         let Some(packets) = self.packets.retransmissions(now, lost, budget, round_trip) else {
-            return self.request_keyframe(now, outputs);
+            return self.request_entry_point(now, outputs);
         };
         for packet in packets {
             self.enqueue_repair(now, packet, outputs);
+        }
+    }
+
+    /// Repairs the picture with a recovery frame if that is possible, and otherwise with a keyframe.
+    fn request_entry_point(&mut self, now: Time, outputs: &mut OutputQueue) {
+        let ltr = &mut self.frames.ltr;
+        if !ltr.can_recover() {
+            self.request_keyframe(now, outputs);
+        } else if !ltr.has_recovery_in_flight(now, self.path.round_trip_or_default()) {
+            ltr.request_recovery();
         }
     }
 
@@ -545,6 +582,7 @@ impl Sender {
     /// same address, as after the receiver's restart, so the path is the same.
     pub fn change_reporter(&mut self, now: Time) {
         self.frames.keyframes.forget_peer();
+        self.frames.ltr.handle_report([None; 2]);
         self.feedback.forget_receiver();
         self.rates.forget_receiver(now, self.feedback.is_missing(now));
         self.must_repeat_config = true;

@@ -78,6 +78,19 @@ impl<P> Pacer<P> {
         if self.is_empty() { Time::NEVER } else { self.next_send_time }
     }
 
+    /// When the first video packet that `matches` was queued.
+    pub fn enqueue_time_of(&self, matches: impl Fn(&P) -> bool) -> Option<Time> {
+        self.video.iter().find(|paced| matches(&paced.packet)).map(|paced| paced.enqueued)
+    }
+
+    /// Removes and returns the video packets from the first one that `matches` on.
+    pub fn remove_video_from(&mut self, matches: impl Fn(&P) -> bool) -> Vec<P> {
+        let first = self.video.iter().position(|paced| matches(&paced.packet));
+        let removed = self.video.split_off(first.unwrap_or(self.video.len()));
+        self.queued -= removed.iter().map(|paced| paced.size).sum();
+        removed.into_iter().map(|paced| paced.packet).collect()
+    }
+
     /// The next packet, whether it is due or not.
     pub fn pop(&mut self, now: Time) -> Option<P> {
         let PacedPacket { packet, size, .. } =

@@ -30,14 +30,23 @@ pub struct UnsentPacket {
     pub frame: Option<FrameId>,
     /// The packets of that frame after this one.
     pub packets_left: usize,
-    pub starts_keyframe: bool,
+    pub starts_frame: bool,
+    /// It starts a keyframe or a recovery frame.
+    pub starts_entry_point: bool,
     pub rtp: RtpPacket,
 }
 
 impl UnsentPacket {
     /// A packet that is not part of a video frame.
     pub fn new(kind: StreamKind, rtp: RtpPacket) -> Self {
-        Self { kind, frame: None, packets_left: 0, starts_keyframe: false, rtp }
+        Self {
+            kind,
+            frame: None,
+            packets_left: 0,
+            starts_frame: false,
+            starts_entry_point: false,
+            rtp,
+        }
     }
 }
 
@@ -125,17 +134,28 @@ impl PacketSender {
     pub fn enqueue_frame(&mut self, now: Time, frame: &EncodedVideo) {
         let packets = self.streams.video_packets(frame, self.transport.srtp_overhead);
         let count = packets.len();
+        let is_recovery = frame.ltr.is_some_and(|ltr| ltr.recovers_from.is_some());
         for (index, rtp) in packets.into_iter().enumerate() {
             let size = DataSize::of(&rtp.payload) + self.overhead();
             let packet = UnsentPacket {
                 kind: StreamKind::Video,
                 frame: Some(frame.info.id),
                 packets_left: count - 1 - index,
-                starts_keyframe: frame.info.is_keyframe() && index == 0,
+                starts_frame: index == 0,
+                starts_entry_point: index == 0 && (frame.info.is_keyframe() || is_recovery),
                 rtp,
             };
             self.pacer.push_video(now, packet, size);
         }
+    }
+
+    /// Drops every frame of which nothing has been sent, if the oldest has waited for longer than
+    /// `max_wait`. Returns their payload. Sequence numbers are given out later, so they have no gap.
+    pub fn drop_stale_frames(&mut self, now: Time, max_wait: Span) -> Option<DataSize> {
+        let starts_frame = |packet: &UnsentPacket| packet.starts_frame;
+        self.pacer.enqueue_time_of(starts_frame).filter(|&oldest| now - oldest > max_wait)?;
+        let dropped = self.pacer.remove_video_from(starts_frame);
+        Some(dropped.iter().map(|packet| DataSize::of(&packet.rtp.payload)).sum())
     }
 
     pub fn enqueue_repair(&mut self, now: Time, packet: UnsentPacket) {
@@ -223,13 +243,13 @@ impl PacketSender {
 
     /// Keeps a video packet for RTX and FEC. Returns the FEC packet that is due after it, if any.
     pub fn protect(&mut self, now: Time, sent: OutgoingPacket) -> Option<UnsentPacket> {
-        let UnsentPacket { kind: StreamKind::Video, packets_left, starts_keyframe, rtp, .. } =
+        let UnsentPacket { kind: StreamKind::Video, packets_left, starts_entry_point, rtp, .. } =
             sent.packet
         else {
             return None;
         };
         let timestamp = rtp.timestamp;
-        if starts_keyframe {
+        if starts_entry_point {
             self.rtx_history.clear();
         }
         if self.streams.rtx.is_some() {

@@ -31,7 +31,9 @@ impl CompoundReport {
                     all_blocks.extend(blocks);
                 }
                 Rtcp::Ecn(count) => ecn.push(*count),
-                Rtcp::Nack { .. } | Rtcp::Pli { .. } | Rtcp::Fir { .. } => has_request = true,
+                Rtcp::Nack { .. } | Rtcp::Pli { .. } | Rtcp::Fir { .. } | Rtcp::LtrReport(_) => {
+                    has_request = true
+                }
                 _ => {}
             }
         }

@@ -1,6 +1,8 @@
 //! Adapts the resolution, and then the frame rate, to the encoder's target rate.
+//!
+//! Text keeps the source's resolution. The frame dropper then lowers its frame rate as far as needed.
 
-use crate::protocol::model::{Rate, Resolution, Span, Time, VideoFormat};
+use crate::protocol::model::{Codec, ContentKind, Rate, Resolution, Span, Time, VideoFormat};
 
 /// The heights on offer below the source's own.
 const HEIGHTS: [u32; 9] = [1440, 1080, 720, 540, 432, 360, 288, 216, 144];
@@ -51,6 +53,9 @@ pub struct Level {
 pub struct ResolutionAdapter {
     /// From the best down.
     levels: Vec<Level>,
+    /// The sizes that the encoder can switch between without a keyframe.
+    scales: Option<[Resolution; 4]>,
+    content: ContentKind,
     interval: Span,
     current: usize,
     /// The rate that this scene needs, as a multiple of a calm scene's.
@@ -78,24 +83,30 @@ struct EncoderOutput {
 
 impl ResolutionAdapter {
     /// A fixed `height` leaves one level. Pictures are then dropped only if the encoder overshoots.
-    pub fn new(source: VideoFormat, height: Option<u32>, rate: Rate) -> Self {
+    pub fn new(source: VideoFormat, codec: Codec, height: Option<u32>, rate: Rate) -> Self {
         let level = |height, frame_rate_divisor| Level {
             size: source.size.at_height(height),
             frame_rate_divisor,
         };
         let top = height.unwrap_or(u32::MAX).min(source.size.height);
         let mut levels = vec![level(top, 1)];
+        let scales = source.size.vp9_scales().filter(|_| codec == Codec::Vp9);
         if height.is_none() {
-            let mut lowest = top;
-            // A step of less than a tenth is not worth its keyframe.
-            for height in HEIGHTS.into_iter().filter(|&height| height * 10 < top * 9) {
-                levels.push(level(height, 1));
-                lowest = height;
+            levels.extend(scales.iter().flatten().skip(1).map(|size| level(size.height, 1)));
+            let mut lowest = levels[levels.len() - 1].size.height;
+            for height in HEIGHTS {
+                // A step of less than a tenth is not worth its keyframe.
+                if height * 10 < lowest * 9 {
+                    levels.push(level(height, 1));
+                    lowest = height;
+                }
             }
             levels.extend([level(lowest, 2), level(lowest, 3)]);
         }
         let mut adapter = Self {
             levels,
+            scales,
+            content: ContentKind::Camera,
             interval: source.interval,
             current: 0,
             complexity: 1.0,
@@ -110,6 +121,22 @@ impl ResolutionAdapter {
 
     pub fn level(&self) -> Level {
         self.at_frame_rate(self.levels[self.current])
+    }
+
+    /// Whether a switch between these sizes needs no keyframe.
+    pub fn can_rescale(&self, from: Resolution, to: Resolution) -> bool {
+        self.scales.is_some_and(|scales| scales.contains(&from) && scales.contains(&to))
+    }
+
+    /// Sets what the pictures show. Text gets the full resolution at once.
+    pub fn set_content(&mut self, now: Time, content: ContentKind) {
+        self.content = content;
+        if content == ContentKind::Text {
+            self.complexity = 1.0;
+            if self.current > 0 {
+                self.switch(now, 0);
+            }
+        }
     }
 
     /// Sets the source's measured frame interval.
@@ -137,6 +164,9 @@ impl ResolutionAdapter {
     }
 
     fn best_level(&self, rate: Rate) -> usize {
+        if self.content == ContentKind::Text {
+            return 0;
+        }
         let usable = || self.levels.iter().take_while(|&&level| self.at_frame_rate(level) == level);
         let affordable = usable().position(|&level| self.required_rate(level) <= rate);
         affordable.unwrap_or_else(|| usable().count() - 1)
@@ -208,14 +238,14 @@ mod tests {
         VideoFormat { size: Resolution { width: 1280, height: 720 }, ..VideoFormat::CIF_30 };
 
     fn first(source: VideoFormat, height: Option<u32>, kbps: f64) -> (u32, u32, u32) {
-        let level = ResolutionAdapter::new(source, height, Rate::kbps(kbps)).level();
+        let level = ResolutionAdapter::new(source, Codec::Vp8, height, Rate::kbps(kbps)).level();
         (level.size.width, level.size.height, level.frame_rate_divisor)
     }
 
     /// The heights that two minutes pass through, with an encoder that cannot go under `floor`
     /// bits per pixel.
     fn heights(kbps: impl Fn(f64) -> f64, floor: f64) -> Vec<u32> {
-        let mut adapter = ResolutionAdapter::new(HD, None, Rate::kbps(kbps(0.0)));
+        let mut adapter = ResolutionAdapter::new(HD, Codec::Vp8, None, Rate::kbps(kbps(0.0)));
         let mut heights = Vec::new();
         for frame in 0..3600 {
             let since = HD.interval * f64::from(frame);
@@ -243,7 +273,7 @@ mod tests {
     #[test]
     fn a_source_that_slows_down_gets_larger_pictures_and_is_not_thinned_under_10_a_second() {
         let settled = |source, kbps, fps: f64| {
-            let mut adapter = ResolutionAdapter::new(source, None, Rate::kbps(kbps));
+            let mut adapter = ResolutionAdapter::new(source, Codec::Vp8, None, Rate::kbps(kbps));
             adapter.set_interval(Span::secs(1) / fps);
             for second in 0..4 {
                 adapter.set_target(Time::from_unix(Span::secs(second)), Rate::kbps(kbps));
@@ -260,6 +290,29 @@ mod tests {
         assert_eq!(first(HD, Some(360), 5000.0), (640, 360, 1));
         assert_eq!(first(HD, Some(360), 20.0), (640, 360, 1));
         assert_eq!(first(VideoFormat::CIF_30, Some(720), 5000.0), (352, 288, 1));
+    }
+
+    #[test]
+    fn vp9_uses_the_sizes_that_need_no_keyframe() {
+        let adapter = ResolutionAdapter::new(HD, Codec::Vp9, None, Rate::kbps(400.0));
+        let heights = Vec::from_iter(adapter.levels.iter().map(|level| level.size.height));
+        assert_eq!(heights[..5], [720, 576, 432, 360, 288]);
+        let from_top = |index: usize| adapter.can_rescale(HD.size, adapter.levels[index].size);
+        assert_eq!([from_top(3), from_top(4)], [true, false]);
+    }
+
+    #[test]
+    fn text_keeps_its_resolution_at_any_rate() {
+        let low = Rate::kbps(50.0);
+        let mut adapter = ResolutionAdapter::new(HD, Codec::Vp8, None, low);
+        for (content, height) in [(ContentKind::Text, 720), (ContentKind::Camera, 144)] {
+            for second in 0..3 {
+                let now = Time::from_unix(Span::secs(second));
+                adapter.set_content(now, content);
+                adapter.set_target(now, low);
+            }
+            assert_eq!(adapter.level().size.height, height);
+        }
     }
 
     #[test]

@@ -71,7 +71,7 @@ impl<P: Clone> RtxHistory<P> {
         self.newest = sequence;
     }
 
-    /// Call this when a keyframe begins: no earlier packet is of use after it.
+    /// Call this when a keyframe or a recovery frame begins: no earlier packet is of use after it.
     pub fn clear(&mut self) {
         self.packets.clear();
     }

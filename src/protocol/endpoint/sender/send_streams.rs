@@ -17,6 +17,9 @@ use crate::protocol::wire::{MAX_FEC_SPAN, Packetizer, Rtcp, RtpPacket, SendTime,
 /// samples, however unevenly the device delivers them.
 const MIN_SILENCE: Span = Span::millis(100);
 
+/// The most that the LTR marking adds to a header: its own word, and the extension block's.
+const LTR_MARKING_SIZE: DataSize = DataSize::bytes(8);
+
 /// All streams of one sender, with the header extensions that they share.
 pub struct SendStreams {
     pub video: SendStream,
@@ -109,14 +112,16 @@ impl SendStreams {
         frame: &EncodedVideo,
         srtp_overhead: DataSize,
     ) -> Vec<RtpPacket> {
+        let marking = if frame.ltr.is_some() { LTR_MARKING_SIZE } else { DataSize::ZERO };
         let repair = self.header_size + fec_overhead(MAX_FEC_SPAN);
-        let limit =
-            DataSize::bytes(MAX_DATAGRAM as u64) - srtp_overhead - self.header_size - repair;
+        let overhead = srtp_overhead + self.header_size + marking + repair;
+        let limit = DataSize::bytes(MAX_DATAGRAM as u64) - overhead;
         let timestamp = self.video.timestamp(frame.captured);
         let payloads = self.packetizer.packetize(frame, limit);
         let count = payloads.len();
         let packet = |(number, payload)| RtpPacket {
             marker: number == count,
+            ltr: frame.ltr.filter(|_| number == 1),
             timestamp,
             payload,
             ..Default::default()

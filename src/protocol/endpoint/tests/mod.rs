@@ -6,6 +6,7 @@ mod flood;
 mod foreign_packets;
 pub mod heap;
 mod junk;
+mod ltr;
 mod packet_feedback;
 mod playout;
 mod rate_limits;

@@ -122,6 +122,7 @@ fn memory_stays_bounded_and_a_restart_is_followed() {
 fn only_the_values_of_mutable_extensions_are_zeroed() {
     let ids = ExtensionIds {
         transmission_offset: Some(5),
+        ltr_marking: None,
         video_timing: Some(6),
         ..NegotiatedParams::default().extensions
     };

@@ -24,6 +24,8 @@ fn frame(codec: Codec, keyframe: bool, filler: usize) -> EncodedVideo {
         captured: Time::default(),
         size: Resolution::CIF,
         info: crate::protocol::model::FrameInfo::sequential(Default::default(), keyframe),
+        ltr: None,
+        content: Default::default(),
         data,
     }
 }

@@ -11,7 +11,7 @@ use bytes::BufMut;
 
 use crate::protocol::model::{FeedbackKind, Span, Ssrc};
 
-const NAME: [u8; 4] = *b"TIDE";
+pub(super) const NAME: [u8; 4] = *b"TIDE";
 const RETRANSMISSION: u8 = 1;
 const FEC: u8 = 2;
 const UNKNOWN_RTT: u32 = u32::MAX;

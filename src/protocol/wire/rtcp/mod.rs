@@ -1,7 +1,8 @@
 //! RTCP packets: SR, RR, SDES and BYE (RFC 3550 §6), NACK and PLI (RFC 4585), FIR and TMMBR
-//! (RFC 5104), REMB, TWCC, RFC 8888 feedback, and tidewire's own APP packet.
+//! (RFC 5104), REMB, TWCC, RFC 8888 feedback, and tidewire's own APP packets.
 
 mod app_config;
+mod app_ltr;
 mod ccfb;
 mod packet_status;
 mod parse;
@@ -11,6 +12,7 @@ mod twcc;
 mod write;
 
 pub use app_config::SenderConfigApp;
+pub use app_ltr::LtrReportApp;
 pub use ccfb::Ccfb;
 pub use packet_status::{PacketRun, PacketStatus};
 pub use twcc::Twcc;
@@ -100,6 +102,7 @@ pub enum Rtcp {
     Twcc(Twcc),
     Ccfb(Ccfb),
     SenderConfig(SenderConfigApp),
+    LtrReport(LtrReportApp),
     /// From ECN feedback or an XR's ECN summary (RFC 6679 §5). It is read, and never written.
     Ecn(EcnCount),
 }
@@ -115,6 +118,7 @@ impl Rtcp {
             Self::Nack { media, .. } | Self::Pli { media, .. } | Self::Fir { media, .. } => {
                 matches(*media)
             }
+            Self::LtrReport(report) => matches(report.media),
             Self::Twcc(feedback) => matches(feedback.run.ssrc),
             Self::Ccfb(feedback) => feedback.runs.iter().any(|run| matches(run.ssrc)),
             Self::Ecn(count) => matches(count.ssrc),

@@ -14,6 +14,7 @@ use webrtc_rtcp::transport_feedbacks::transport_layer_nack::TransportLayerNack;
 use webrtc_shared::marshal::Unmarshal;
 
 use super::app_config::SenderConfigApp;
+use super::app_ltr::LtrReportApp;
 use super::ccfb::Ccfb;
 use super::twcc::Twcc;
 use super::{
@@ -79,6 +80,9 @@ impl RawRtcpPacket<'_> {
             }
             (APP, SenderConfigApp::SUBTYPE) => {
                 packets.push(Rtcp::SenderConfig(SenderConfigApp::parse(self.body)?))
+            }
+            (APP, LtrReportApp::SUBTYPE) => {
+                packets.push(Rtcp::LtrReport(LtrReportApp::parse(self.body)?));
             }
             (RTPFB, NACK) => {
                 let TransportLayerNack { sender_ssrc, media_ssrc, nacks } = self.unmarshal()?;

@@ -12,6 +12,7 @@ use webrtc_rtcp::transport_feedbacks::transport_layer_nack::{
 use webrtc_shared::marshal::Marshal;
 
 use super::app_config::SenderConfigApp;
+use super::app_ltr::LtrReportApp;
 use super::{
     AFB, APP, BYE, CCFB, CNAME, PSFB, RTPFB, RateLimit, Rtcp, SDES, SenderInfo, TMMBN, TMMBR, TWCC,
 };
@@ -91,6 +92,9 @@ impl Rtcp {
             }
             Self::Ccfb(feedback) => {
                 write_packet(out, RTPFB, CCFB, |out| feedback.write_to(out));
+            }
+            Self::LtrReport(report) => {
+                write_packet(out, APP, LtrReportApp::SUBTYPE, |out| report.write_to(out));
             }
             Self::SenderConfig(config) => {
                 write_packet(out, APP, SenderConfigApp::SUBTYPE, |out| config.write_to(out))

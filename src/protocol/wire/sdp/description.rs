@@ -5,9 +5,10 @@ use std::net::SocketAddr;
 use crate::protocol::model::{Component, FeedbackKind, NegotiatedParams};
 use crate::protocol::wire::srtp::Keying;
 
-// The URIs of the header extensions. The GCC draft defines none for its own, so that one is ours.
+// The URIs of the header extensions. The GCC draft defines none for its send time, so that is ours.
 pub const ABS_SEND_TIME: &str = "http://www.webrtc.org/experiments/rtp-hdrext/abs-send-time";
 pub const DRAFT_SEND_TIME: &str = "urn:x-tidewire:rtp-hdrext:send-timestamp";
+pub const LTR_MARKING: &str = "urn:x-tidewire:rtp-hdrext:ltr-marking";
 pub const TRANSPORT_SEQUENCE: &str =
     "http://www.ietf.org/id/draft-holmer-rmcat-transport-wide-cc-extensions-01";
 pub const TRANSMISSION_OFFSET: &str = "urn:ietf:params:rtp-hdrext:toffset";

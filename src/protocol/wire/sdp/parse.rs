@@ -9,8 +9,8 @@ use bytes::Bytes;
 use sdp_types::{AddrType, Attribute, Connection, Media, Session};
 
 use super::description::{
-    ABS_SEND_TIME, DRAFT_SEND_TIME, SessionDescription, TRANSMISSION_OFFSET, TRANSPORT_SEQUENCE,
-    VIDEO_TIMING, feedback_name,
+    ABS_SEND_TIME, DRAFT_SEND_TIME, LTR_MARKING, SessionDescription, TRANSMISSION_OFFSET,
+    TRANSPORT_SEQUENCE, VIDEO_TIMING, feedback_name,
 };
 use crate::protocol::model::{
     Codec, Component, ExtensionIds, FeedbackKind, NegotiatedParams, PayloadFormat,
@@ -57,6 +57,7 @@ impl SessionDescription {
                 transport_sequence: extension(&sections, TRANSPORT_SEQUENCE)?,
                 transmission_offset: first.extension_id(TRANSMISSION_OFFSET),
                 video_timing: first.extension_id(VIDEO_TIMING),
+                ltr_marking: first.extension_id(LTR_MARKING),
             },
             bundle: first.media.port == last.media.port,
             rtcp_mux: sections.iter().all(|section| section.has("rtcp-mux")),

@@ -3,7 +3,8 @@
 use std::net::SocketAddr;
 
 use super::description::{
-    ABS_SEND_TIME, DRAFT_SEND_TIME, SessionDescription, TRANSPORT_SEQUENCE, feedback_name,
+    ABS_SEND_TIME, DRAFT_SEND_TIME, LTR_MARKING, SessionDescription, TRANSPORT_SEQUENCE,
+    feedback_name,
 };
 use crate::protocol::model::event::StreamLabel;
 use crate::protocol::model::{
@@ -178,6 +179,8 @@ impl SectionWriter<'_> {
             SendTimeFormat::Draft => (self.params.extensions.draft_send_time, DRAFT_SEND_TIME),
         };
         lines.extend(id.map(|id| format!("a=extmap:{id} {name}")));
+        let marking = self.params.extensions.ltr_marking.filter(|_| media == "video");
+        lines.extend(marking.map(|id| format!("a=extmap:{id} {LTR_MARKING}")));
         lines
     }
 }

@@ -101,12 +101,17 @@ pub struct End {
     pub capture_interval: Box<dyn FnMut() -> Span>,
     /// Whether the decoder asserts that each frame is intact and decodable.
     pub checks_frames: bool,
+    /// Whether the encoder makes recovery frames.
+    pub supports_ltr: bool,
     /// The endpoint and its log records use this clock. The bench uses true time.
     clock: HostClock,
     next_video: Time,
     next_audio: Time,
     frames: u32,
     last_decoded: Option<u32>,
+    /// The numbers of the frames in the long-term buffers of the encoder, and of the decoder.
+    encoder_buffers: [u32; 2],
+    decoder_buffers: [u32; 2],
 }
 
 impl End {
@@ -129,6 +134,9 @@ impl End {
             next_audio: now,
             frames: 0,
             last_decoded: None,
+            supports_ltr: false,
+            encoder_buffers: [0; 2],
+            decoder_buffers: [0; 2],
         }
     }
 
@@ -162,15 +170,26 @@ impl End {
         }
     }
 
-    /// A fake frame: VP8's first byte, the frame's number, and then that number's low byte repeated.
+    /// A fake frame: VP8's first byte, the frame's number, its reference's number, a mask of the
+    /// long-term buffers that it is stored in, and then the low byte of its number repeated.
     fn encode(&mut self, request: EncodeRequest) -> EncodedVideo {
         self.frames += 1;
+        let ltr = request.ltr.filter(|_| self.supports_ltr);
+        let reference = match ltr.and_then(|ltr| ltr.recovers_from) {
+            Some(tag) => self.encoder_buffers[tag.buffer() as usize],
+            None => self.frames - 1,
+        };
+        let stores =
+            if request.keyframe { 0b11 } else { ltr.map_or(0, |it| 1 << it.stores.buffer() as u8) };
+        store(&mut self.encoder_buffers, stores, self.frames);
+
         let rate = self.fixed_encoder_rate.unwrap_or(request.rate);
         let size =
             rate * request.interval * self.overshoot * if request.keyframe { 3.0 } else { 1.0 };
-        let mut data = [&[u8::from(!request.keyframe)][..], &self.frames.to_be_bytes()].concat();
-        data.resize((size.as_bytes() as usize).max(5), self.frames as u8);
-        EncodedVideo::new(&request, request.keyframe, data)
+        let numbers = [self.frames, reference].map(u32::to_be_bytes).concat();
+        let mut data = [&[u8::from(!request.keyframe)][..], &numbers, &[stores]].concat();
+        data.resize((size.as_bytes() as usize).max(data.len()), self.frames as u8);
+        EncodedVideo { ltr, ..EncodedVideo::new(&request, request.keyframe, data) }
     }
 
     fn show(&mut self, now: Time, frame: &ReceivedVideo) {
@@ -182,11 +201,15 @@ impl End {
         }
     }
 
-    /// Fails on a frame that is damaged, or whose predecessor was not decoded.
+    /// Fails on a frame that is damaged, or whose reference the decoder does not hold.
     fn decode(&mut self, frame: &ReceivedVideo) {
-        let number = u32::from_be_bytes(frame.data[1..5].try_into().unwrap());
-        assert!(frame.data[5..].iter().all(|byte| *byte == number as u8));
-        assert!(frame.info.is_keyframe() || self.last_decoded == Some(number - 1));
+        let [number, reference] =
+            [1, 5].map(|at| u32::from_be_bytes(frame.data[at..at + 4].try_into().unwrap()));
+        assert!(frame.data[10..].iter().all(|byte| *byte == number as u8));
+        let has_reference =
+            self.last_decoded == Some(reference) || self.decoder_buffers.contains(&reference);
+        assert!(frame.info.is_keyframe() || has_reference);
+        store(&mut self.decoder_buffers, frame.data[9], number);
         self.last_decoded = Some(number);
     }
 
@@ -272,6 +295,15 @@ impl End {
             Output::Ended(ending) => Some((secs(output.0), ending)),
             _ => None,
         })
+    }
+}
+
+/// Puts a frame's number in each of the long-term buffers that `mask` selects.
+fn store(buffers: &mut [u32; 2], mask: u8, number: u32) {
+    for (index, buffer) in buffers.iter_mut().enumerate() {
+        if mask >> index & 1 == 1 {
+            *buffer = number;
+        }
     }
 }
 
