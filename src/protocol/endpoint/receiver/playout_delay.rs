@@ -27,7 +27,7 @@ const VIDEO_QUANTILE: f64 = 0.5;
 
 /// Where it takes no more than [`MAX_SMOOTHING`] on top of that, the target covers nearly all frames.
 const SMOOTH_VIDEO_QUANTILE: f64 = 0.9;
-const MAX_SMOOTHING: Span = Span::millis(30);
+const MAX_SMOOTHING: Span = Span::millis(45);
 
 /// Viewers begin to notice audio that is 125 ms late or 45 ms early (ITU-R BT.1359). These limits
 /// leave room for frames that miss their playout time.
