@@ -3,8 +3,7 @@
 
     tools/ablation.py [TIDEWIRE]
 
-Each figure is from virtual time: the mean of three seeds with synthetic video, or one seed where
-the case names a clip.
+Each figure is from virtual time: the mean of three seeds with synthetic video.
 """
 
 import json
@@ -43,6 +42,9 @@ FRAME = Figure("frame p95, ms", 0, lambda it: videos(it)[0]["frame_delay_ms"]["p
 ON_TIME = Figure("on time", 3, lambda it: videos(it)[0]["on_time"])
 LOSS = Figure("loss, %", 2, lambda it: 100 * videos(it)[0]["loss"])
 RATE = Figure("video, kbit/s", 0, lambda it: videos(it)[0]["receive_kbps"]["mean"])
+SECOND_RATE = Figure(
+    "second flow, kbit/s", 0, lambda it: videos(it)[1]["receive_kbps"]["mean"]
+)
 JAIN = Figure("Jain", 3, converged_jain)
 
 JITTERY = "steady --set capacity=4M --set max_rate=5M --set jitter=10ms"
@@ -51,6 +53,7 @@ STEPS = "steady --set capacity=[[0,'1M'],[15,'300k'],[30,'1M'],[45,'300k']]"
 POLICER = (
     "steady --set capacity=5M --set policer.rate=700k --set policer.burst_bytes=15000"
 )
+JOIN = "steady --set capacity=5M --set max_rate=6M --set flow.2.start=30"
 OUTAGES = "steady --set outages=[[20,22],[40,42]]"
 ROUTE = "steady --set jitter=1ms --set link.forward.delay=[[0,'20ms'],[10,'45ms']]"
 
@@ -64,27 +67,27 @@ ABLATIONS = [
     ("Ramp-up", "climb=0", "5.1", USE),
     ("Fast pacing", "roomy_pacing_factor=1.25", SPARE_CAPACITY, FRAME),
     ("Slow ramp-up on a shared link", "most_usual_spread=1", "5.1-udp", QUEUE),
+    ("Join term", "join_ms=0", JOIN, SECOND_RATE),
+    ("Headroom on a bursty link", "headroom=0", "random-3", FRAME),
     ("Frame skipping", "skip_ms=100000", STEPS, FRAME),
-    ("Congestion window", "window_ms=100000", OUTAGES, LOSS),
-    ("Gradual small changes", "step=0", "steady --set capacity=400k", FRAME),
+    ("Congestion window", "window_frames=10000", OUTAGES, LOSS),
     ("Ignoring random loss", "random_loss=0.02", "loss-5", USE),
-    ("Policer cap", "ceiling_ms=0", POLICER, LOSS),
-    ("Response to ECN marks", "mark_ms=0", "l4s --set jitter=0", QUEUE),
+    ("Response to congestion loss", "loss_backoff=1", POLICER, LOSS),
+    ("Response to ECN marks", "mark_gain=0", "l4s --set jitter=0", QUEUE),
     ("Gentle pacing", "gentle_pacing_factor=1.25", "l4s --set jitter=0", QUEUE),
-    ("Base delay probe", "dip=0", "5.5 --video generated --duration 170", QUEUE),
+    ("Base delay probe", "dip=0", "5.5 --set duration=300", QUEUE),
     ("Route change detection", "reroute=0", ROUTE, USE),
-    ("Competitive mode", "contest_queue_ms=100000", "5.6", RATE),
+    ("Competing with TCP", "detection_ms=1000000", "5.6", RATE),
 ]
 
 
 def measure(tidewire: str, words: list[str], figure: Figure) -> str:
     values = []
-    has_clip = "--video" in words
-    video = [] if has_clip else ["--video", "synthetic"]
-    for seed in SEEDS[:1] if has_clip else SEEDS:
+    for seed in SEEDS:
         with tempfile.TemporaryDirectory() as out:
-            fixed = ["--controller", "tide", *video, "--json", "--out", out]
-            command = [tidewire, "run", *words, *fixed, "--seed", str(seed)]
+            fixed = ["--controller", "tide", "--video", "synthetic", "--json"]
+            fixed += ["--seed", str(seed), "--out", out]
+            command = [tidewire, "run", *words, *fixed]
             run = subprocess.run(command, capture_output=True, text=True, check=False)
         if run.returncode != 0:
             sys.exit(run.stderr.strip())

@@ -51,6 +51,8 @@ pub struct Algorithm {
     feedback: FeedbackNeed,
     author: AlgorithmAuthor,
     build: Arc<Build>,
+    /// Tuning keys that it once had. They are accepted, and have no effect.
+    retired_keys: &'static [&'static str],
 }
 
 impl Algorithm {
@@ -75,6 +77,7 @@ impl Algorithm {
             feedback: FeedbackNeed::Any,
             author: AlgorithmAuthor::User,
             build: Arc::new(sanitized),
+            retired_keys: &[],
         }
     }
 
@@ -84,7 +87,16 @@ impl Algorithm {
         author: AlgorithmAuthor,
         build: fn(Bounds, &Tuning) -> BuildResult,
     ) -> Self {
-        Self { name: name.into(), feedback, author, build: Arc::new(build) }
+        Self { name: name.into(), feedback, author, build: Arc::new(build), retired_keys: &[] }
+    }
+
+    pub(super) fn with_retired_keys(self, retired_keys: &'static [&'static str]) -> Self {
+        Self { retired_keys, ..self }
+    }
+
+    /// The keys of `tuning` that have no effect any more.
+    pub(crate) fn retired_keys(&self, tuning: &Tuning) -> impl Iterator<Item = &'static str> {
+        self.retired_keys.iter().copied().filter(|&key| tuning.contains_key(key))
     }
 
     /// The name that cases, logs and reports use for it.
@@ -98,7 +110,9 @@ impl Algorithm {
         bounds: Bounds,
         tuning: &Tuning,
     ) -> Result<Box<dyn Controller>, ControlError> {
-        (self.build)(bounds, tuning)
+        let mut tuning = tuning.clone();
+        tuning.retain(|key, _| !self.retired_keys.contains(&key.as_str()));
+        (self.build)(bounds, &tuning)
     }
 
     pub(crate) fn is_built_in(&self) -> bool {

@@ -5,7 +5,7 @@ use std::iter;
 use bytes::Bytes;
 use rand::RngExt;
 
-use super::config::{ConfigError, EndpointConfig};
+use super::config::{ConfigError, EndpointConfig, SendConfig};
 use super::output::{EndReason, Output, Status};
 use super::output_queue::OutputQueue;
 use super::peer_state::PeerState;
@@ -57,6 +57,12 @@ impl Endpoint {
         let transport = Box::new(UdpTransport::new(transport, &params, now));
         let mut random = seed.branch("identity", 0).random();
         let sender_seed = seed.branch("sender", 0);
+        let mut outputs = OutputQueue::default();
+        if let Some(SendConfig { algorithm, settings, .. }) = &sender {
+            for key in algorithm.retired_keys(&settings.tuning) {
+                outputs.warn(Warning::RetiredTuning(key));
+            }
+        }
         let sender = sender
             .map(|config| Sender::new(config, &params, transport.state(), sender_seed, now))
             .transpose()?;
@@ -71,7 +77,7 @@ impl Endpoint {
             rtcp_timer: RtcpTimer::new(seed.branch("reports", 0)),
             rtcp_builder: RtcpBuilder::new(ssrc, &params, &mut random),
             peer: PeerState::Unknown,
-            outputs: OutputQueue::default(),
+            outputs,
             params,
             now,
             ended: false,

@@ -70,6 +70,9 @@ pub enum Warning {
          remb and tmmbr"
     )]
     UnusedTuning(FeedbackKind),
+    /// The controller no longer has this constant.
+    #[error("the tuning {0} has no effect any more: remove it")]
+    RetiredTuning(&'static str),
     /// Video arrives, and no frame can be made of it.
     #[error("video arrives, but none can be shown: {cause}")]
     #[non_exhaustive]

@@ -1,8 +1,20 @@
-//! The tunable constants of `tide`. They were tuned together, on the benchmark's tuning paths and
-//! RFC 8867's cases. `docs/tide.md` gives the value that turns each mechanism off, and its effect.
+//! The tunable constants of `tide`. `docs/tide.md` gives the value that turns each mechanism off, and
+//! its effect.
 
 use crate::protocol::control::tuning::{constants, millis, number, switch};
 use crate::protocol::model::Span;
+
+/// Keys that earlier releases had. They are accepted with a warning, and have no effect.
+pub const RETIRED_KEYS: &[&str] = &[
+    "filter_ms",
+    "follow_trips",
+    "busy_follow_ms",
+    "window_ms",
+    "ceiling_ms",
+    "mark_ms",
+    "contest_queue_ms",
+    "step",
+];
 
 constants! {
     /// The constants of `tide`. Where a field has `as "key"`, the key is the name that users tune.
@@ -16,30 +28,31 @@ constants! {
         /// The fraction of the base RTT that is added to the target delay, because control is
         /// coarser on a long path.
         target_delay_rtts as "aim_trips": f64 = number(0.012) in 0.0..=1.0,
-        /// The window of the minimum filter on queuing delay. It spans more than two frames.
-        filter_ms: Span = millis(75.0) in 1.0..=1000.0,
+        /// What a new flow adds to its target delay while it has under half of the link.
+        join_ms: Span = millis(15.0) in 0.0..=1000.0,
+        /// The window of the minimum filter on queuing delay, in frame intervals.
+        filter_frames: f64 = number(2.25) in 0.1..=30.0,
         /// The fraction of a packet's serialisation time that is subtracted from its delay.
         serialisation_weight as "serial": f64 = number(0.6) in 0.0..=1.0,
         /// The minimum jitter margin: about what RFC 8868's default jitter leaves after the filter.
         min_jitter_ms as "least_jitter_ms": Span = millis(2.8) in 0.0..=1000.0,
-        /// The maximum jitter margin. A cellular link needs about this much queue to stay busy.
-        max_jitter_ms as "most_jitter_ms": Span = millis(20.0) in 0.0..=1000.0,
+        /// The maximum jitter margin. More would fill a cellular link better, and delay its frames.
+        max_jitter_ms as "most_jitter_ms": Span = millis(10.0) in 0.0..=1000.0,
         /// The jitter margin as a multiple of the typical delay jump beyond `ignored_jump_ms`.
         jitter_gain: f64 = number(1.6) in 0.0..=10.0,
         /// The part of a delay jump that is ignored, because other flows' frames cause it too.
         ignored_jump_ms as "free_jump_ms": Span = millis(3.6) in 0.0..=1000.0,
+        /// The fraction of a cellular link's rate that is left unused.
+        headroom: f64 = number(0.3) in 0.0..=0.9,
         /// The proportional term brings the queue to the target in
         /// `drain_ms + drain_rtts × base RTT`.
         drain_ms: Span = millis(260.0) in 10.0..=10_000.0,
         drain_rtts as "drain_trips": f64 = number(1.4) in 0.0..=10.0,
-        /// The base rate integrates that term over `integral_ms + integral_rtts × base RTT`.
+        /// The base rate integrates that term over this + the base RTT.
         integral_ms as "follow_ms": Span = millis(520.0) in 10.0..=10_000.0,
-        integral_rtts as "follow_trips": f64 = number(1.0) in 0.0..=10.0,
-        /// The link is overloaded when the queuing delay is this far over the target.
+        /// The queue is long when its delay is this far over the target.
         overload_ms as "busy_ms": Span = millis(16.0) in 0.0..=10_000.0,
-        /// The time constant with which the base rate then converges to the delivered rate.
-        overload_time_constant_ms as "busy_follow_ms": Span = millis(240.0) in 1.0..=10_000.0,
-        /// The window of the delivered rate.
+        /// The window of the delivered rate and the packet train rate.
         delivery_ms: Span = millis(450.0) in 10.0..=2000.0,
         /// The largest relative increase of the base rate per feedback delay during ramp-up.
         max_ramp_up as "climb": f64 = number(0.55) in 0.0..=2.0,
@@ -51,36 +64,35 @@ constants! {
         /// The largest ramp-up on a shared link, near the rate at which that link was last full.
         near_capacity_ramp_up as "wary_climb": f64 = number(0.05) in 0.0..=2.0,
         /// The highest packet train rate / base rate that is attributed to a full, shared link.
-        max_full_link_train_ratio as "most_usual_spread": f64 = number(1.7) in 1.0..=10.0,
+        max_full_link_ratio as "most_usual_spread": f64 = number(1.7) in 1.0..=10.0,
         /// The pacing rate as a multiple of the base rate. It is a little over a full link's rate,
         /// so that no frame is slowed.
         pacing_factor: f64 = number(1.25) in 1.0..=100.0,
         /// The same with spare capacity, where a burst both arrives sooner and measures the link.
         burst_pacing_factor as "roomy_pacing_factor": f64 = number(5.5) in 1.0..=100.0,
-        /// The same behind an AQM or a policer, which marks or drops at the first burst.
+        /// The same behind an AQM, a short queue or a policer, which marks or drops at the first burst.
         gentle_pacing_factor: f64 = number(1.12) in 1.0..=100.0,
-        /// The congestion window covers base RTT + target delay + this, which is a frame interval
-        /// and the wait for feedback.
-        window_ms: Span = millis(110.0) in 0.0..=100_000.0,
+        /// The congestion window covers base RTT + target delay + this many frame intervals: a frame,
+        /// and the wait for its feedback.
+        window_frames: f64 = number(3.0) in 0.0..=10_000.0,
         /// A frame is skipped if it would queue for over `skip_ms + skip_targets × target delay`.
         skip_ms: Span = millis(24.0) in 0.0..=100_000.0,
-        skip_targets as "skip_aims": f64 = number(2.6) in 0.0..=10.0,
-        /// A smaller change of ln(budget) is applied gradually, because encoders respond to a step
-        /// with a burst.
-        min_abrupt_change as "step": f64 = number(0.23) in 0.0..=10.0,
+        skip_targets as "skip_aims": f64 = number(2.0) in 0.0..=10.0,
+        /// A frame is stale once it has waited in the sender for this many frame intervals.
+        stale_frames: f64 = number(3.5) in 0.0..=10_000.0,
         /// Without a queue, loss up to this fraction is treated as random loss and ignored.
         random_loss: f64 = number(0.12) in 0.0..=1.0,
-        /// How long the policer cap lasts after higher loss.
-        policer_cap_ms as "ceiling_ms": Span = millis(6000.0) in 0.0..=100_000.0,
-        /// The queuing delay that is added when every packet has an ECN mark.
-        mark_ms: Span = millis(10.0) in 0.0..=1000.0,
+        /// The factor by which a congestion loss lowers the rate.
+        loss_backoff: f64 = number(0.85) in 0.1..=1.0,
+        /// L4S marks lower the rate by this × their fraction in each round trip, as in TCP Prague.
+        mark_gain: f64 = number(0.5) in 0.0..=1.0,
         /// The fraction by which a base delay probe lowers the rate, to let the queue empty.
         probe_backoff as "dip": f64 = number(0.1) in 0.0..=0.5,
         /// Whether a delay that stays flat while the rate changes is treated as a route change.
         detect_route_changes as "reroute": bool = switch(1.0) in 0.0..=1.0,
-        /// A queue this long that does not drain when the flow backs off starts competitive mode.
-        competitive_queue_ms as "contest_queue_ms": Span = millis(30.0) in 1.0..=100_000.0,
-        /// The fraction of the capacity that competitive mode takes. It is just under half, so that
+        /// A long queue is other traffic's if it has not shrunk for this + the base RTT.
+        detection_ms: Span = millis(1400.0) in 1.0..=1_000_000.0,
+        /// The fraction of the capacity that a competing flow takes. It is just under half, so that
         /// two such flows leave no queue.
         competitive_share as "contest_share": f64 = number(0.47) in 0.0..=1.0,
     }

@@ -3,26 +3,32 @@
 //! Each flow keeps a few milliseconds of queue at the bottleneck. A slower flow has a higher target
 //! delay than a faster one, which makes them converge. `docs/tide.md` explains the algorithm.
 //!
-//! Rates include IP, UDP and RTP headers, except for the budget and its bounds.
+//! Feedback updates a [`PathModel`], which selects a [`State`]. One control law, [`BaseRate`], then
+//! sets the rate under a [`CongestionLimit`]. Rates include IP, UDP and RTP headers, except for the
+//! budget and its bounds.
 
 mod base_rate;
-mod competitive_mode;
+mod congestion_limit;
 mod constants;
 mod delivery_rate;
 mod ewma_ratio;
 mod jitter;
+mod loss;
 mod packet_train;
-mod path_estimate;
+mod path_model;
 mod queue_delay;
+mod state;
+mod target_delay;
 #[cfg(all(test, feature = "lab"))]
 mod tests;
 mod virtual_queue;
 
 use self::base_rate::BaseRate;
-use self::competitive_mode::{CompetitiveMode, CrossTrafficDetector};
-use self::constants::Constants;
-use self::ewma_ratio::EwmaRatio;
-use self::path_estimate::PathEstimate;
+use self::congestion_limit::CongestionLimit;
+use self::constants::{Constants, RETIRED_KEYS};
+use self::path_model::PathModel;
+use self::state::{Observation, State};
+use self::target_delay::TargetDelay;
 use self::virtual_queue::VirtualQueue;
 use super::algorithm::{Algorithm, AlgorithmAuthor, FeedbackNeed};
 use super::controller::{
@@ -32,78 +38,40 @@ use super::error::ControlError;
 use super::feedback_timeout::FeedbackTimeout;
 use crate::protocol::model::event::ControllerState;
 use crate::protocol::model::{
-    AUDIO_RATE, DataSize, Ecn, Rate, RateWindow, Span, Time, Tuning, VideoFormat,
+    DataSize, Ecn, MAX_DATAGRAM, Rate, RateWindow, Span, Time, Tuning, VideoFormat,
 };
 
-/// A longer gap between feedback packets indicates a stall, and says little about the link's rate.
-/// The update after it uses a step of one frame interval.
-const MAX_STEP: Span = Span::millis(150);
-const STALL_STEP: Span = Span::millis(30);
+/// While the flow needs to know the capacity, frames are sent at this multiple of the rate. No cross
+/// traffic then gets between their packets.
+const MAX_PACING_FACTOR: f64 = 20.0;
 
-/// The largest gradual change of ln(budget) per second. It is under the 10% in 200 ms that RFC 8593
-/// treats as abrupt.
-const MAX_SLEW_RATE: f64 = 0.33;
+/// The most pictures that are skipped in a row. One more would be a freeze at 30 frames/s.
+const MAX_SKIPPED_FRAMES: f64 = 4.0;
 
-/// If the queue has not been seen empty for this long, a base delay probe drains it.
-const PROBE_INTERVAL: Span = Span::secs(4);
-const PROBE_DURATION: Span = Span::millis(400);
-
-/// When cross traffic is suspected, the rate is first scaled by this. That drains the queue if it
-/// is the flow's own.
-const SUSPICION_BACKOFF: f64 = 0.5;
-
-/// The flow is application-limited if its recent frames use under this fraction of their budget.
-const APP_LIMITED_FRACTION: f64 = 0.5;
-const FRAME_TIME_CONSTANT: Span = Span::millis(300);
-
-/// The window over which the header overhead is measured.
-const HEADER_WINDOW: Span = Span::secs(1);
-
-/// Pacing is gentle for this long after an ECN mark, or until the queue has been empty for
-/// [`GENTLE_UNTIL_EMPTY`].
-const GENTLE_AFTER_MARK: Span = Span::secs(5);
-const GENTLE_UNTIL_EMPTY: Span = Span::secs(1);
-
-/// In competitive mode, frames are sent in bursts so that no cross traffic gets in between.
-const COMPETITIVE_PACING_FACTOR: f64 = 20.0;
-
-/// Packets that were sent faster than this multiple of the base rate form a packet train.
-const BURST_FACTOR: f64 = 1.1;
-const COMPETITIVE_BURST_FACTOR: f64 = 3.0;
-
-/// In competitive mode, the congestion window covers this many RTTs, because cross traffic makes
-/// the RTT grow.
-const COMPETITIVE_WINDOW_RTTS: f64 = 1.5;
-
-/// The congestion window's headroom: two packets.
-const WINDOW_HEADROOM: DataSize = DataSize::bytes(2400);
-/// The congestion window is at least minimum bitrate × (RTT + this).
-const MIN_WINDOW_TIME: Span = Span::millis(200);
-
-/// The send queue delay above which frames are skipped, whatever the virtual queue predicts.
-const QUEUE_LIMIT: Span = Span::millis(120);
-
-/// The longest run of skipped frames without new input. A frame is then sent to elicit feedback.
-const MAX_SKIP: Span = Span::millis(500);
+/// The congestion window grows by this multiple of the longest recent loss of feedback.
+const FEEDBACK_GAP_FACTOR: f64 = 5.0;
 
 /// The `tide` congestion controller.
 struct Tide {
     constants: Constants,
     bounds: Bounds,
-    path: PathEstimate,
+    path: PathModel,
+    state: State,
     base_rate: BaseRate,
+    limit: CongestionLimit,
     virtual_queue: VirtualQueue,
-    cross_traffic: CrossTrafficDetector,
-    competitive: Option<CompetitiveMode>,
     timer: FeedbackTimeout,
-    /// The ratio of recent frames' sizes to their budgets.
-    encoder_usage: EwmaRatio,
     headers: RateWindow,
     /// The bitrate of the headers, as of the last feedback.
     overhead: Rate,
+    /// The target delay, as of the last feedback.
+    target: TargetDelay,
     budget: Rate,
     last_feedback: Option<Time>,
-    probe_end: Time,
+    /// When the first feedback came after the start or a pause.
+    first_feedback: Option<Time>,
+    last_probe: Time,
+    last_frame: Time,
     /// The time of the last input.
     now: Time,
 }
@@ -112,128 +80,120 @@ impl Algorithm {
     /// This project's own delay-based controller.
     pub fn tide() -> Self {
         Self::built_in("tide", FeedbackNeed::PerPacket, AlgorithmAuthor::Tidewire, controller)
+            .with_retired_keys(RETIRED_KEYS)
     }
 }
 
 fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>, ControlError> {
     let constants = Constants::tuned(tuning)?;
+    let path = PathModel::new(constants, bounds.priority);
     Ok(Box::new(Tide {
         constants,
         bounds,
-        path: PathEstimate::new(constants, bounds.priority),
-        base_rate: BaseRate::new(bounds.start, bounds.priority, constants),
+        target: TargetDelay::new(bounds.start, bounds.priority, Span::ZERO, &path, &constants),
+        path,
+        state: State::RampUp { since: Time::default() },
+        base_rate: BaseRate::new(bounds.start, constants),
+        limit: CongestionLimit::new(constants),
         virtual_queue: VirtualQueue::new(bounds.start * constants.burst_pacing_factor),
-        cross_traffic: CrossTrafficDetector::default(),
-        competitive: None,
         timer: FeedbackTimeout::default(),
-        encoder_usage: EwmaRatio::default(),
-        headers: RateWindow::new(HEADER_WINDOW),
+        headers: RateWindow::new(Span::secs(1)),
         overhead: Rate::ZERO,
         budget: bounds.start,
         last_feedback: None,
-        probe_end: Time::default(),
+        first_feedback: None,
+        last_probe: Time::default(),
+        last_frame: Time::default(),
         now: Time::default(),
     }))
 }
 
 impl Tide {
-    /// Clamps a rate to the user's bounds, and keeps it clear of the congestion breaker.
+    /// Clamps a rate to the limit from loss and marks, the congestion breaker and the user's bounds.
     fn clamp_rate(&self, rate: Rate) -> Rate {
-        let safe = rate.min(self.path.delivery.safe_rate(self.path.round_trip()));
-        self.bounds.clamp(safe - self.overhead) + self.overhead
+        let safe = rate.min(self.path.loss.safe_rate(self.path.round_trip()));
+        let allowed = self.limit.rate().map_or(safe, |limit| safe.min(limit));
+        self.bounds.clamp(allowed - self.overhead) + self.overhead
     }
 
     fn update_base_rate(&mut self, now: Time, step: Span) {
-        let Self { path, base_rate, constants, .. } = self;
-        if constants.detect_route_changes
-            && path.delay.detect_route_change(base_rate.rate, self.competitive.is_some())
+        let rate = self.base_rate.rate;
+        let was_competing = self.state.is_competing();
+        if self.constants.detect_route_changes
+            && self.path.delay.detect_route_change(rate, was_competing)
         {
-            self.competitive = None;
+            self.state = State::Steady;
         }
-        if self.competitive.is_none() && self.cross_traffic.detect(now, path, base_rate, constants)
-        {
-            self.competitive = Some(CompetitiveMode::new(now, base_rate.rate, path));
-        }
-        if let Some(mode) = &mut self.competitive
-            && let Some(rate) = mode.advance(now, step, path, base_rate, constants)
-        {
-            base_rate.set(rate);
-        } else {
-            self.competitive = None;
-            self.update_from_delay(now, step);
+        let age = now - *self.first_feedback.get_or_insert(now);
+        self.target =
+            TargetDelay::new(rate, self.bounds.priority, age, &self.path, &self.constants);
+        let Self { target, last_probe, .. } = *self;
+        let seen = Observation { now, step, age, path: &self.path, target, rate, last_probe };
+        self.state = self.state.next(&seen, &self.constants);
+        self.base_rate.update(&seen, &self.state);
+        self.limit.update(&seen, &self.state);
+        match self.state {
+            State::ProbeBaseDelay { until } => self.last_probe = until,
+            State::Compete(_) if !was_competing => {
+                // Only a large link's capacity is measured all the time.
+                if self.path.large_capacity(rate).is_none() {
+                    self.path.packet_train.forget_capacity();
+                }
+                self.limit.clear();
+            }
+            _ => {}
         }
         self.base_rate.rate = self.clamp_rate(self.base_rate.rate);
     }
 
-    fn update_from_delay(&mut self, now: Time, step: Span) {
-        let is_app_limited = self.encoder_usage.ratio(1.0) < APP_LIMITED_FRACTION;
-        self.base_rate.update(now, step, &self.path, is_app_limited);
-        if now - self.path.delay.last_empty.max(self.probe_end) > PROBE_INTERVAL {
-            self.probe_end = now + PROBE_DURATION;
-        }
-    }
-
-    fn update_budget(&mut self, now: Time, elapsed: Span) {
-        let target = match self.competitive {
-            Some(_) => self.base_rate.rate,
-            None if self.cross_traffic.is_suspected(now) => {
-                self.base_rate.sending_rate(&self.path) * SUSPICION_BACKOFF
-            }
-            None if now < self.probe_end => {
-                self.base_rate.sending_rate(&self.path) * (1.0 - self.constants.probe_backoff)
-            }
-            None => self.base_rate.sending_rate(&self.path),
-        };
-        let wanted = self.clamp_rate(target) - self.overhead;
-        let change = (wanted / self.budget).ln();
-        let max_change = MAX_SLEW_RATE * elapsed.as_secs().max(0.0);
-        let is_step = change.abs() > self.constants.min_abrupt_change;
-        let change = if is_step { change } else { change.clamp(-max_change, max_change) };
-        self.budget = self.bounds.clamp(self.budget * change.exp());
-    }
-
     fn pacing(&self) -> Rate {
-        let is_marked = self.now - self.path.delivery.last_marked < GENTLE_AFTER_MARK
-            && self.base_rate.empty_for(self.now).is_none_or(|empty| empty < GENTLE_UNTIL_EMPTY);
-        let factor = if self.competitive.is_some() {
-            COMPETITIVE_PACING_FACTOR
-        } else if is_marked || self.base_rate.has_policer_cap() {
-            self.constants.gentle_pacing_factor
-        } else if self.base_rate.has_spare_capacity(self.now) {
-            self.constants.burst_pacing_factor
-        } else {
-            self.constants.pacing_factor
+        let constants = &self.constants;
+        let rate = self.base_rate.rate.max(self.budget + self.overhead);
+        let factor = match self.state {
+            State::Compete(_) => MAX_PACING_FACTOR,
+            _ if self.limit.rate().is_some() => constants.gentle_pacing_factor,
+            State::ProbeBaseDelay { .. } => MAX_PACING_FACTOR,
+            _ if self.target.is_joining() => MAX_PACING_FACTOR,
+            _ if self.path.large_capacity(rate).is_some() => MAX_PACING_FACTOR,
+            _ if self.base_rate.has_spare_capacity(self.now, &self.state) => {
+                constants.burst_pacing_factor
+            }
+            _ => constants.pacing_factor,
         };
-        self.base_rate.rate.max(self.budget + self.overhead) * factor
+        rate * factor
     }
 
-    fn congestion_window(&self, target_delay: Span) -> DataSize {
-        let round_trip = self.path.round_trip();
-        let rtt = if self.competitive.is_some() {
-            round_trip * COMPETITIVE_WINDOW_RTTS
-        } else {
-            self.path.base_rtt()
-        };
-        let min_window = (self.bounds.min + self.overhead) * (round_trip + MIN_WINDOW_TIME);
-        (self.base_rate.rate * (rtt + target_delay + self.constants.window_ms) + WINDOW_HEADROOM)
-            .max(min_window)
+    fn congestion_window(&self) -> DataSize {
+        let path = &self.path;
+        // Cross traffic makes the RTT grow.
+        let rtt = if self.state.is_competing() { path.round_trip() * 1.5 } else { path.base_rtt() };
+        let margin = path.frame_interval * self.constants.window_frames
+            + (path.feedback_gap * FEEDBACK_GAP_FACTOR).min(Span::secs(2));
+        let window = self.base_rate.rate * (rtt + self.target.total() + margin);
+        let min_window = (self.bounds.min + self.overhead) * (path.round_trip() + margin * 2.0);
+        (window + DataSize::bytes(2 * MAX_DATAGRAM as u64)).max(min_window)
     }
 
-    /// The time until which frames are skipped, because they would only wait at the bottleneck.
-    /// Skipping does not help against a queue of cross traffic.
-    fn skip_until(&self, target_delay: Span) -> Option<Time> {
-        let is_own_queue =
-            self.competitive.is_none() && !self.cross_traffic.is_queue_persistent(self.now);
-        let max_wait = self.constants.skip_ms + target_delay * self.constants.skip_targets;
-        let until = self.virtual_queue.cleared_at(self.now) - max_wait;
-        is_own_queue.then_some(until.min(self.now + MAX_SKIP))
+    /// Skips the frames that would only wait at the bottleneck, and caps the next one at what the
+    /// link can send within two frame intervals after the longest wait.
+    fn limit_frames(&self, decision: &mut Decision) {
+        let interval = self.path.frame_interval;
+        let max_wait = self.constants.skip_ms + self.target.total() * self.constants.skip_targets;
+        let skip_until = self.virtual_queue.cleared_at(self.now) - max_wait;
+        decision.skip_until = Some(skip_until.min(self.last_frame + interval * MAX_SKIPPED_FRAMES));
+        let time_left = (self.now - skip_until).max(Span::ZERO) + interval * 2.0;
+        decision.max_frame_size = Some(self.virtual_queue.rate * time_left);
     }
 }
 
 impl Controller for Tide {
-    fn handle_frame(&mut self, now: Time, payload: DataSize) {
-        let budget = (self.budget - AUDIO_RATE).max(Rate::ZERO) * VideoFormat::CIF_30.interval;
-        self.encoder_usage.add(now, payload.as_bits(), budget.as_bits(), FRAME_TIME_CONSTANT);
+    fn handle_capture(&mut self, now: Time, interval: Span) {
+        self.now = now;
+        self.path.frame_interval = interval.clamp(VideoFormat::CIF_30.interval, Span::millis(200));
+    }
+
+    fn handle_frame(&mut self, now: Time, _payload: DataSize) {
+        self.last_frame = now;
     }
 
     fn handle_queue(&mut self, now: Time, queue: SendQueue) {
@@ -252,31 +212,20 @@ impl Controller for Tide {
         self.now = now;
         self.timer.handle_feedback(now, feedback);
         self.overhead = self.headers.rate(now);
-        let rate = self.base_rate.rate;
-        let burst_factor =
-            if self.competitive.is_some() { COMPETITIVE_BURST_FACTOR } else { BURST_FACTOR };
-        for outcome in &feedback.packets {
-            let pair = self.path.add(outcome, rate, rate * burst_factor);
-            if let Some(mode) = &mut self.competitive {
-                mode.add(now, outcome, pair, &self.path);
-            }
-        }
-        if let Some(sample) = feedback.round_trip {
-            self.path.add_round_trip(sample);
-        }
-
         let elapsed = self.last_feedback.replace(now).map_or(Span::ZERO, |last| now - last);
-        if elapsed > MAX_STEP {
-            self.base_rate.last_congested = now;
-        }
-        self.update_base_rate(now, if elapsed > MAX_STEP { STALL_STEP } else { elapsed });
-        self.update_budget(now, elapsed);
-
-        let path = &self.path;
         let rate = self.base_rate.rate;
-        let service_rate =
-            if self.base_rate.is_overloaded(path) { rate } else { path.link_rate(rate) };
-        self.virtual_queue.handle_acked(path.delay.newest_sent, path.delay.latest(), service_rate);
+        self.path.update(feedback, elapsed, rate);
+
+        // A long gap between feedback packets is a stall, and says little about the link's rate.
+        let interval = self.path.frame_interval;
+        let step = if elapsed > interval * 4.5 { interval } else { elapsed };
+        self.update_base_rate(now, step);
+        let sending_rate = self.base_rate.sending_rate(now, &self.path, self.target, &self.state);
+        self.budget = self.bounds.clamp(self.clamp_rate(sending_rate) - self.overhead);
+
+        let (path, rate) = (&self.path, self.base_rate.rate);
+        let service_rate = if self.state.is_draining() { rate } else { path.link_rate(rate) };
+        self.virtual_queue.handle_acked(path.as_of(), path.delay.latest(), service_rate);
     }
 
     fn pause(&mut self, _now: Time) {
@@ -286,16 +235,17 @@ impl Controller for Tide {
     /// Restarts from the start bitrate at most, because other flows may have taken the capacity.
     fn resume(&mut self, now: Time) {
         let rate = self.bounds.start.min(self.base_rate.rate);
-        self.base_rate = BaseRate::new(rate, self.bounds.priority, self.constants);
+        self.base_rate = BaseRate::new(rate, self.constants);
         self.now = now;
-        self.competitive = None;
+        self.first_feedback = None;
+        self.state = State::RampUp { since: Time::default() };
         self.budget = self.bounds.clamp(rate);
     }
 
     /// Halves the budget. The base rate is kept, as missing feedback does not show the capacity.
     fn handle_timeout(&mut self, now: Time) {
         if self.timer.restart_if_expired(now) {
-            self.competitive = None;
+            self.state = State::Silent;
             self.budget = self.bounds.clamp(self.budget * 0.5);
         }
     }
@@ -305,28 +255,32 @@ impl Controller for Tide {
     }
 
     fn decision(&self) -> Decision {
-        let mut decision = Decision::new(self.budget, self.pacing(), QUEUE_LIMIT);
+        let stale_after = self.path.frame_interval * self.constants.stale_frames;
+        let mut decision = Decision::new(self.budget, self.pacing(), stale_after);
         decision.ecn = Ecn::Ect1;
         if self.last_feedback.is_some() {
-            let target_delay = self.base_rate.target_delay(&self.path);
-            decision.skip_until = self.skip_until(target_delay);
-            decision.window = Some(self.congestion_window(target_delay));
+            decision.window = Some(self.congestion_window());
+            decision.drop_after = Some(stale_after);
+            // No frame can avoid the queue of cross traffic.
+            if !self.state.is_competing() {
+                self.limit_frames(&mut decision);
+            }
         }
         decision
     }
 
     fn state(&self) -> ControllerState {
-        let capacity = match &self.competitive {
-            Some(mode) => mode.capacity,
-            None => self.path.packet_train.rate(),
-        };
+        let trains = &self.path.packet_train;
+        let capacity = if self.state.is_competing() { trains.capacity() } else { trains.rate() };
         controller_state([
             ("share_kbps", Some(self.base_rate.rate.as_kbps())),
             ("delivered_kbps", self.path.delivered_rate().map(Rate::as_kbps)),
             ("spread_kbps", capacity.map(Rate::as_kbps)),
+            ("limit_kbps", self.limit.rate().map(Rate::as_kbps)),
             ("queue_ms", Some(self.path.delay.standing().as_millis())),
-            ("aim_ms", Some(self.base_rate.target_delay(&self.path).as_millis())),
-            ("contest", Some(if self.competitive.is_some() { 1.0 } else { 0.0 })),
+            ("aim_ms", Some(self.target.total().as_millis())),
+            ("contest", Some(if self.state.is_competing() { 1.0 } else { 0.0 })),
+            ("state", Some(self.state.number())),
         ])
     }
 }

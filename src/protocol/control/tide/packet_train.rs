@@ -10,42 +10,54 @@ const MIN_PACKET_SIZE: DataSize = DataSize::bytes(400);
 /// Packets sent further apart than this are of different frames.
 const MAX_SEND_GAP: Span = Span::millis(20);
 
-/// The time constant of the average. One frame has too few packets to give a rate.
-const TIME_CONSTANT: Span = Span::millis(500);
+/// Pairs that leave at over this multiple of the flow's rate count for the train rate.
+const TRAIN_FACTOR: f64 = 1.1;
 
-/// The minimum data for an estimate: a few packet pairs.
-const MIN_DATA: DataSize = DataSize::bytes(2500);
+/// Pairs that leave at over this multiple count for the capacity too.
+const BURST_FACTOR: f64 = 3.0;
 
 /// The dispersion that is assumed for packets that arrive together.
 const MIN_DISPERSION: Span = Span::micros(100);
 
-/// A pair's arrival gap is clamped to this range, which limits the effect of a clock step.
-const MIN_ARRIVAL_GAP: Span = Span::millis(-100);
-const MAX_ARRIVAL_GAP: Span = Span::secs(1);
+/// The capacity is this quantile of the packet pair rates. It is above the median because jitter
+/// and cross traffic only widen a pair's gap.
+const CAPACITY_QUANTILE: f64 = 0.65;
 
-/// Estimates the link's rate as the bits in recent packet pairs / the sum of their arrival gaps.
+/// The nth pair moves the capacity with a gain of 2/(n + 4), and at least this.
+const MIN_CAPACITY_GAIN: f64 = 0.03;
+
+/// Estimates the link's rate from the arrival gaps of packets that were sent in bursts.
 #[derive(Default)]
 pub struct PacketTrainEstimator {
     /// When the last large packet was sent, and when it arrived.
     last: Option<(Time, Time)>,
     /// The bytes that have arrived since that packet.
     between: DataSize,
-    /// Bits and seconds.
+    /// The bits in recent pairs, and the seconds in their gaps.
     sums: EwmaRatio,
+    capacity: Option<Rate>,
+    pairs: f64,
 }
 
 impl PacketTrainEstimator {
-    /// Adds a packet. If it ends a pair that was sent faster than `burst`, returns the pair's
-    /// arrival rate.
-    pub fn add(&mut self, outcome: &Outcome, burst: Rate) -> Option<Rate> {
-        let pair = self.pair(outcome, burst);
+    /// Adds a packet. The flow sends at `rate`, and the train rate is averaged over `time_constant`.
+    pub fn add(&mut self, outcome: &Outcome, rate: Rate, time_constant: Span) {
+        let send_gap = self.last.map_or(Span::ZERO, |(sent, _)| outcome.sent - sent);
+        let pair = self.pair(outcome, rate * TRAIN_FACTOR, time_constant);
         let (size, gap) = pair.unwrap_or_default();
-        self.sums.add(outcome.sent, size.as_bits(), gap.as_secs(), TIME_CONSTANT);
-        pair.map(|_| size / gap.max(MIN_DISPERSION))
+        self.sums.add(outcome.sent, size.as_bits(), gap.as_secs(), time_constant);
+        if pair.is_some() && send_gap < size / (rate * BURST_FACTOR) {
+            let capacity = self.capacity.unwrap_or(rate * BURST_FACTOR);
+            let rate = size / gap.max(MIN_DISPERSION);
+            self.pairs += 1.0;
+            let gain = (2.0 / (self.pairs + 4.0)).max(MIN_CAPACITY_GAIN);
+            let direction = CAPACITY_QUANTILE - if rate > capacity { 0.0 } else { 1.0 };
+            self.capacity = Some(capacity * (gain * direction).exp());
+        }
     }
 
     /// The size and the arrival gap of the pair that this packet ends, if any.
-    fn pair(&mut self, outcome: &Outcome, burst: Rate) -> Option<(DataSize, Span)> {
+    fn pair(&mut self, outcome: &Outcome, burst: Rate, max_gap: Span) -> Option<(DataSize, Span)> {
         let Fate::Arrived { at, .. } = outcome.fate else {
             self.last = None;
             return None;
@@ -57,12 +69,23 @@ impl PacketTrainEstimator {
         let size = std::mem::take(&mut self.between);
         let (sent, arrived) = self.last.replace((outcome.sent, at))?;
         let is_burst = outcome.sent - sent < (size / burst).min(MAX_SEND_GAP);
-        is_burst.then(|| (size, (at - arrived).clamp(MIN_ARRIVAL_GAP, MAX_ARRIVAL_GAP)))
+        // The limits on the gap bound the effect of a clock step.
+        is_burst.then(|| (size, (at - arrived).clamp(-MAX_SEND_GAP, max_gap)))
     }
 
-    /// The packet train rate, including headers. Jitter and cross traffic lower it.
+    /// The packet train rate, once there have been a few pairs. Jitter and cross traffic lower it.
     pub fn rate(&self) -> Option<Rate> {
-        let is_known = self.sums.numerator >= MIN_DATA.as_bits();
+        let is_known = self.sums.numerator >= (MIN_PACKET_SIZE * 6.0).as_bits();
         is_known.then(|| Rate::bps(self.sums.ratio(MIN_DISPERSION.as_secs())))
+    }
+
+    /// The link's whole capacity. It holds only while frames are sent much faster than that.
+    pub fn capacity(&self) -> Option<Rate> {
+        self.capacity
+    }
+
+    pub fn forget_capacity(&mut self) {
+        self.capacity = None;
+        self.pairs = 0.0;
     }
 }

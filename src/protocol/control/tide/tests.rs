@@ -2,8 +2,10 @@
 
 use crate::lab::analysis::{Summary, TimeRange, analyse};
 use crate::lab::test_support::{records, summary};
+use crate::protocol::control::Algorithm;
 use crate::protocol::control::tests::figures::*;
-use crate::protocol::model::Span;
+use crate::protocol::endpoint::{Endpoint, EndpointConfig, Output, SendConfig, Warning};
+use crate::protocol::model::{Seed, SenderSettings, Span, Time, VideoFormat};
 
 const TIDE: &str = "controller=tide";
 
@@ -100,19 +102,77 @@ fn loss_on_a_long_path_holds_it_inside_the_congestion_breaker() {
 }
 
 #[test]
-fn a_policer_caps_the_rate() {
-    let path = ["capacity=5M", "policer.rate=700k", "policer.burst_bytes=15000", "duration=40"];
-    let [with, without] = with_and_without("ceiling_ms=0", 5, &path, loss);
-    within(with, 0.005..0.08);
-    within(without, 0.09..0.4);
+fn a_policer_or_a_short_queue_causes_little_loss() {
+    let policer = ["capacity=5M", "policer.rate=700k", "policer.burst_bytes=15000", "duration=40"];
+    let short_queue = ["capacity=5M", "max_rate=10M", "queue=15ms", "duration=30"];
+    for path in [policer, short_queue] {
+        let [with, without] = with_and_without("loss_backoff=1", 5, &path, loss);
+        within(with, 0.001..0.02);
+        within(without, 0.04..0.6);
+    }
 }
 
 #[test]
-fn marks_keep_an_l4s_queue_short() {
+fn marks_slow_it_at_any_rate() {
     let path = ["discipline=l4s", "capacity=4M", "max_rate=5M", "jitter=0", "duration=20"];
-    let [with, without] = with_and_without("mark_ms=0", 5, &path, queue_p95_ms);
+    let [with, without] = with_and_without("mark_gain=0", 5, &path, queue_p95_ms);
     within(with, 0.5..12.0);
-    within(without, 18.0..60.0);
+    within(without, 15.0..60.0);
+
+    let path = ["discipline=l4s", "capacity=400k", "jitter=0", "duration=30"];
+    let [with, without] = with_and_without("mark_gain=0", 5, &path, link_use);
+    within(without - with, 0.05..0.3);
+}
+
+#[test]
+fn behind_codel_it_takes_at_most_twice_the_rate_of_tcp() {
+    for ecn in ["ecn=false", "ecn=true"] {
+        let path = [TIDE, ecn, "discipline=codel", "capacity=4M", "max_rate=4M", "duration=70"];
+        let range = TimeRange { from: Some(Span::secs(25)), to: None };
+        let summary = analyse(records("5.6", &path), range).unwrap().summary;
+        within(video_kbps(&summary)[0] / 4000.0, 0.25..0.55);
+    }
+}
+
+#[test]
+fn it_reaches_its_maximum_beside_cubic_in_a_small_buffer() {
+    let link = [TIDE, "capacity=50M", "queue=30ms", "delay=10ms", "link.jitter=1ms", "duration=25"];
+    let rest = ["max_rate=2.5M", "competitor.1.kind=tcp", "competitor.1.algorithm=cubic"];
+    within(video_kbps(&steady_from(15, &[&link[..], &rest].concat()))[0], 1700.0..2550.0);
+}
+
+#[test]
+fn lost_feedback_seldom_freezes_the_picture() {
+    let path = [TIDE, "link.backward.loss=20%", "link.backward.loss_burst=10"];
+    within(video(&steady_from(10, &path)).frozen_share.unwrap(), 0.0..0.05);
+}
+
+#[test]
+fn a_new_flow_has_nearly_its_share_within_15_seconds() {
+    let path = ["capacity=5M", "max_rate=6M", "flow.2.start=10", "duration=27"];
+    let ratio = |summary: &Summary| video_kbps(summary)[1] / video_kbps(summary)[0];
+    let [with, without] = with_and_without("join_ms=0", 23, &path, ratio);
+    within(with, 0.68..1.2);
+    within(without, 0.2..0.62);
+}
+
+#[test]
+fn a_retired_key_is_accepted_with_a_warning() {
+    let short = [TIDE, "duration=3"];
+    let [plain, tuned] = [&[][..], &["tuning.mark_ms=0"]]
+        .map(|tuning| summary("steady", &[&short[..], tuning].concat()));
+    assert_eq!(video_kbps(&plain), video_kbps(&tuned));
+    let config = SendConfig::with_settings(
+        Algorithm::tide(),
+        SenderSettings { tuning: [("mark_ms".into(), 0.0)].into(), ..Default::default() },
+        VideoFormat::CIF_30,
+    );
+    let mut endpoint =
+        Endpoint::new(EndpointConfig::listen().send(config), Seed(1), Time::default()).unwrap();
+    assert!(matches!(
+        endpoint.poll_output(),
+        Some(Output::Warning(Warning::RetiredTuning("mark_ms")))
+    ));
 }
 
 #[test]
@@ -132,7 +192,7 @@ fn it_takes_about_half_from_one_download_and_less_from_four() {
     };
     within(share(&[]), 0.35..0.5);
     within(share(&["competitor.count=4"]), 0.12..0.32);
-    within(share(&["tuning.contest_queue_ms=100000"]), 0.05..0.2);
+    within(share(&["tuning.detection_ms=1000000"]), 0.05..0.2);
 }
 
 #[test]

@@ -7,8 +7,8 @@ use std::collections::VecDeque;
 
 use crate::protocol::model::{DataSize, Rate, Span, Time};
 
-/// Packets sent this close together are merged, which bounds their number at any rate.
-const BUCKET: Span = Span::millis(2);
+/// Packets this close together in time are merged, which bounds their number at any rate.
+pub const BUCKET: Span = Span::millis(2);
 
 /// Eight seconds of buckets, which is more than any usable RTT.
 const MAX_BUCKETS: usize = 4096;
@@ -18,7 +18,7 @@ pub struct VirtualQueue {
     /// The send times and sizes of the packets in flight.
     in_flight: VecDeque<(Time, DataSize)>,
     /// The assumed rate of the link.
-    rate: Rate,
+    pub rate: Rate,
     /// When the link will have sent `in_flight`.
     busy_until: Time,
     /// The bytes in the sender's own queue.
