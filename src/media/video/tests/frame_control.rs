@@ -29,7 +29,7 @@ fn slide(number: u64) -> Picture {
     let marks: Vec<bool> = (0..6400).map(|_| random.random()).collect();
     Picture::from_rows(SMALL_HD, |plane, y, row| {
         for (x, pixel) in row.iter_mut().enumerate() {
-            let is_ink = y % 24 < 10 && marks[y / 3 * 107 % 6000 + x / 3];
+            let is_ink = y % 24 < 8 && marks[y / 3 * 107 % 6000 + x / 3];
             *pixel = match (plane, is_ink) {
                 (0, true) => 16,
                 (0, false) => 235,

@@ -3,9 +3,9 @@
 //! The *base rate* is the integral term, and the sending rate adds the proportional term to it. Each
 //! state sets how fast the base rate grows.
 
-use super::constants::Constants;
-use super::path_model::{MEMORY, PathModel};
-use super::state::{Observation, State};
+use super::constants::{Constants, MEMORY};
+use super::path_model::PathModel;
+use super::state::{State, StepInput};
 use super::target_delay::TargetDelay;
 use crate::protocol::model::{Rate, Time};
 
@@ -77,24 +77,24 @@ impl BaseRate {
     }
 
     /// Advances the base rate by one step.
-    pub fn update(&mut self, seen: &Observation, state: &State) {
-        self.track_full_link(seen, state);
-        self.ramp_up = self.ramp_up_gain(seen, state);
-        self.rate = self.rate * (1.0 + self.growth(seen, state)).max(0.5);
+    pub fn update(&mut self, input: &StepInput, state: &State) {
+        self.track_full_link(input, state);
+        self.ramp_up = self.ramp_up_gain(input, state);
+        self.rate = self.rate * (1.0 + self.growth(input, state)).max(0.5);
 
         // A link whose rate keeps changing is left partly idle, so that a frame seldom finds a queue.
-        let headroom = self.constants.headroom * seen.path.burstiness();
-        if let Some(train_rate) = seen.path.packet_train.rate().filter(|_| headroom > 0.0)
+        let headroom = self.constants.headroom * input.path.burstiness();
+        if let Some(train_rate) = input.path.packet_train.rate().filter(|_| headroom > 0.0)
             && !state.is_competing()
         {
             let excess = (self.rate - train_rate * (1.0 - headroom)).max(Rate::ZERO);
-            self.rate -= excess * (seen.step / seen.path.feedback_delay()).min(1.0);
+            self.rate -= excess * (input.step / input.path.feedback_delay()).min(1.0);
         }
     }
 
     /// The relative change of the base rate in this step.
-    fn growth(&self, seen: &Observation, state: &State) -> f64 {
-        let Observation { now, step, path, target, .. } = *seen;
+    fn growth(&self, input: &StepInput, state: &State) -> f64 {
+        let StepInput { now, step, path, target, .. } = *input;
         let constants = &self.constants;
         match (state, path.delivered_rate()) {
             (State::Compete(competition), _) => {
@@ -103,7 +103,7 @@ impl BaseRate {
                     None => PACKET_PAIR_RATE.max(self.rate),
                 };
                 let max =
-                    if competition.is_queue_held(seen) { MAX_COMPETITIVE_GROWTH } else { 0.0 };
+                    if competition.is_queue_held(input) { MAX_COMPETITIVE_GROWTH } else { 0.0 };
                 (goal / self.rate - 1.0).min(max) * (step / constants.integral_ms)
             }
             // The halved sending rate is a test, and what is delivered then says nothing of the link.
@@ -130,14 +130,14 @@ impl BaseRate {
     }
 
     /// Updates the means for a full link, and lets its train ratio return to 1 once it has emptied.
-    fn track_full_link(&mut self, seen: &Observation, state: &State) {
-        let integral_time = self.constants.integral_ms + seen.path.feedback_delay();
-        let weight = (seen.step / integral_time).min(1.0);
-        if self.is_long_empty(seen.now, state) {
+    fn track_full_link(&mut self, input: &StepInput, state: &State) {
+        let integral_time = self.constants.integral_ms + input.path.feedback_delay();
+        let weight = (input.step / integral_time).min(1.0);
+        if self.is_long_empty(input.now, state) {
             self.full_link_ratio += (1.0 - self.full_link_ratio) * weight;
         } else if !matches!(state, State::RampUp { .. }) {
             self.full_link_rate += (self.rate - self.full_link_rate) * weight;
-            if let Some(train_rate) = seen.path.packet_train.rate() {
+            if let Some(train_rate) = input.path.packet_train.rate() {
                 let ratio = (train_rate / self.rate).clamp(1.0, self.constants.max_full_link_ratio);
                 self.full_link_ratio += (ratio - self.full_link_ratio) * weight;
             }
@@ -146,11 +146,11 @@ impl BaseRate {
 
     /// The ramp-up is proportional to the spare capacity that packet trains show, so it slows near
     /// the capacity.
-    fn ramp_up_gain(&self, seen: &Observation, state: &State) -> f64 {
+    fn ramp_up_gain(&self, input: &StepInput, state: &State) -> f64 {
         let State::RampUp { since } = *state else { return 0.0 };
         let constants = &self.constants;
-        let empty_for = seen.now - since;
-        let spare_capacity = match seen.path.packet_train.rate() {
+        let empty_for = input.now - since;
+        let spare_capacity = match input.path.packet_train.rate() {
             Some(train_rate) => train_rate / (self.rate * self.full_link_ratio) - 1.0,
             // Frames of one packet give no train rate, so the ramp-up depends on time alone.
             None => constants.max_ramp_up * (empty_for / constants.spare_capacity_after_ms - 1.0),

@@ -4,10 +4,10 @@
 //! The limit exists only while there are such signals. Loss is a signal if it comes with a queue, or
 //! if it is heavy and stops at a lower rate. Any other loss is taken as random.
 
-use super::constants::Constants;
+use super::constants::{Constants, MEMORY};
 use super::loss::RECENT_TIME;
-use super::path_model::{MEMORY, PathModel};
-use super::state::{Observation, State};
+use super::path_model::PathModel;
+use super::state::{State, StepInput};
 use crate::protocol::model::{DataSize, Rate, Span, Time};
 
 /// The size of a TCP packet.
@@ -67,8 +67,8 @@ impl CongestionLimit {
     }
 
     /// Raises the limit by one step, and lowers it if there is a new signal.
-    pub fn update(&mut self, seen: &Observation, state: &State) {
-        let Observation { now, step, path, rate, .. } = *seen;
+    pub fn update(&mut self, input: &StepInput, state: &State) {
+        let StepInput { now, step, path, rate, .. } = *input;
         self.limit.take_if(|limit| now - limit.since > MEMORY);
         if let Some(limit) = self.limit {
             let increase = self.increase(limit, path.round_trip(), state) * step.as_secs();

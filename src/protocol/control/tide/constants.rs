@@ -1,8 +1,14 @@
-//! The tunable constants of `tide`. `docs/tide.md` gives the value that turns each mechanism off, and
+//! The tunable and the shared constants of `tide`. `docs/tide.md` gives the value that turns each mechanism off, and
 //! its effect.
 
 use crate::protocol::control::tuning::{constants, millis, number, switch};
 use crate::protocol::model::Span;
+
+/// The gain of the averages that take a sample at a time, as in RFC 6298.
+pub const SAMPLE_GAIN: f64 = 0.125;
+
+/// How long the path is assumed to keep a property that shows only now and then, such as a policer.
+pub const MEMORY: Span = Span::secs(10);
 
 /// Keys that earlier releases had. They are accepted with a warning, and have no effect.
 pub const RETIRED_KEYS: &[&str] = &[

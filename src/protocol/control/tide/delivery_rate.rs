@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::path_model::MEMORY;
+use super::constants::MEMORY;
 use super::virtual_queue::BUCKET;
 use crate::protocol::control::controller::{Fate, Outcome};
 use crate::protocol::model::{DataSize, Rate, Span, Time};

@@ -1,7 +1,7 @@
 //! `tide`'s estimates of packet loss and ECN marks, and of whether loss comes with a queue.
 
+use super::constants::{MEMORY, SAMPLE_GAIN};
 use super::ewma_ratio::EwmaRatio;
-use super::path_model::{MEMORY, SAMPLE_GAIN};
 use crate::protocol::control::controller::{Fate, Outcome};
 use crate::protocol::model::{DataSize, Rate, Span, TcpEquation, Time};
 

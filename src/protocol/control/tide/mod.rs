@@ -27,7 +27,7 @@ use self::base_rate::BaseRate;
 use self::congestion_limit::CongestionLimit;
 use self::constants::{Constants, RETIRED_KEYS};
 use self::path_model::PathModel;
-use self::state::{Observation, State};
+use self::state::{State, StepInput};
 use self::target_delay::TargetDelay;
 use self::virtual_queue::VirtualQueue;
 use super::algorithm::{Algorithm, AlgorithmAuthor, FeedbackNeed};
@@ -128,10 +128,10 @@ impl Tide {
         self.target =
             TargetDelay::new(rate, self.bounds.priority, age, &self.path, &self.constants);
         let Self { target, last_probe, .. } = *self;
-        let seen = Observation { now, step, age, path: &self.path, target, rate, last_probe };
-        self.state = self.state.next(&seen, &self.constants);
-        self.base_rate.update(&seen, &self.state);
-        self.limit.update(&seen, &self.state);
+        let input = StepInput { now, step, age, path: &self.path, target, rate, last_probe };
+        self.state = self.state.next(&input, &self.constants);
+        self.base_rate.update(&input, &self.state);
+        self.limit.update(&input, &self.state);
         match self.state {
             State::ProbeBaseDelay { until } => self.last_probe = until,
             State::Compete(_) if !was_competing => {

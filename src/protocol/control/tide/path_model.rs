@@ -1,6 +1,6 @@
 //! `tide`'s model of the path: all that it measures from per-packet feedback. It decides nothing.
 
-use super::constants::Constants;
+use super::constants::{Constants, MEMORY, SAMPLE_GAIN};
 use super::delivery_rate::DeliveryEstimator;
 use super::jitter::JitterEstimator;
 use super::loss::LossEstimator;
@@ -8,12 +8,6 @@ use super::packet_train::PacketTrainEstimator;
 use super::queue_delay::QueueDelayEstimator;
 use crate::protocol::control::controller::{Fate, Feedback, Outcome};
 use crate::protocol::model::{DEFAULT_RTT, Rate, Span, Time, VideoFormat};
-
-/// The gain of the averages that take a sample at a time, as in RFC 6298.
-pub const SAMPLE_GAIN: f64 = 0.125;
-
-/// How long the path is assumed to keep a property that shows only now and then, such as a policer.
-pub const MEMORY: Span = Span::secs(10);
 
 /// A link delivers in bursts, as a cellular one does, if its typical delay jump is over this.
 const BURSTY_LINK_JUMP: Span = Span::millis(20);

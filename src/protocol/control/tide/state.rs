@@ -64,19 +64,19 @@ pub struct Competition {
 impl Competition {
     /// Whether the queue is growing or level. The rate rises only then, so that only other traffic
     /// can keep the queue from emptying.
-    pub fn is_queue_held(&self, seen: &Observation) -> bool {
-        seen.path.delay.standing() >= seen.target.total().max(self.lagged_delay * 0.97)
+    pub fn is_queue_held(&self, input: &StepInput) -> bool {
+        input.path.delay.standing() >= input.target.total().max(self.lagged_delay * 0.97)
     }
 
-    fn next(mut self, seen: &Observation, constants: &Constants) -> State {
-        let queue = seen.path.delay.standing();
+    fn next(mut self, input: &StepInput, constants: &Constants) -> State {
+        let queue = input.path.delay.standing();
         self.lagged_delay +=
-            (queue - self.lagged_delay) * (seen.step / constants.delivery_ms).min(1.0);
-        if queue > long_queue_threshold(seen, constants) {
-            self.last_long = seen.now;
+            (queue - self.lagged_delay) * (input.step / constants.delivery_ms).min(1.0);
+        if queue > long_queue_threshold(input, constants) {
+            self.last_long = input.now;
         }
-        let hold = Span::secs(1) * (seen.path.capacity(seen.rate) / EXIT_RATE);
-        if seen.now - self.last_long >= hold.clamp(MIN_EXIT_HOLD, MAX_EXIT_HOLD) {
+        let hold = Span::secs(1) * (input.path.capacity(input.rate) / EXIT_RATE);
+        if input.now - self.last_long >= hold.clamp(MIN_EXIT_HOLD, MAX_EXIT_HOLD) {
             State::Steady
         } else {
             State::Compete(self)
@@ -91,8 +91,8 @@ impl LongQueue {
     }
 
     /// A queue that does not shrink although the flow has backed off is not the flow's own.
-    fn next(mut self, seen: &Observation, constants: &Constants) -> State {
-        let Observation { now, path, .. } = *seen;
+    fn next(mut self, input: &StepInput, constants: &Constants) -> State {
+        let StepInput { now, path, .. } = *input;
         let queue = path.delay.standing();
         // A stall causes a long queue without any other traffic.
         if path.jitter.last_stall > self.last_shrank || queue < self.peak - MIN_SHRINKAGE {
@@ -101,10 +101,10 @@ impl LongQueue {
         }
         self.peak = self.peak.max(queue);
         // On a large link, the flow's own traffic is less likely to be the cause.
-        let is_large = path.large_capacity(seen.rate).is_some();
+        let is_large = path.large_capacity(input.rate).is_some();
         let patience = constants.detection_ms * if is_large { 0.7 } else { 1.0 };
         let has_stood = path.as_of() - self.last_shrank > patience + path.base_rtt();
-        if has_stood && (is_large || seen.age > JOIN_TIME || queue > MIN_QUEUE_FOR_NEW_FLOW) {
+        if has_stood && (is_large || input.age > JOIN_TIME || queue > MIN_QUEUE_FOR_NEW_FLOW) {
             State::Compete(Competition { last_long: now, lagged_delay: queue })
         } else {
             State::Drain(self)
@@ -112,8 +112,8 @@ impl LongQueue {
     }
 }
 
-/// The inputs of a transition.
-pub struct Observation<'a> {
+/// What one step of the controller works from.
+pub struct StepInput<'a> {
     pub now: Time,
     pub step: Span,
     /// The time since the flow started or resumed.
@@ -147,18 +147,18 @@ impl State {
     }
 
     /// The state after new feedback.
-    pub fn next(self, seen: &Observation, constants: &Constants) -> Self {
-        let Observation { now, path, target, .. } = *seen;
+    pub fn next(self, input: &StepInput, constants: &Constants) -> Self {
+        let StepInput { now, path, target, .. } = *input;
         let queue = path.delay.standing();
-        let threshold = long_queue_threshold(seen, constants);
+        let threshold = long_queue_threshold(input, constants);
         match self {
-            Self::Compete(competition) => competition.next(seen, constants),
-            Self::Drain(long) if queue > long.threshold => long.next(seen, constants),
+            Self::Compete(competition) => competition.next(input, constants),
+            Self::Drain(long) if queue > long.threshold => long.next(input, constants),
             _ if queue > threshold => {
                 Self::Drain(LongQueue { threshold, last_shrank: now, peak: queue })
             }
             Self::ProbeBaseDelay { until } if now < until => self,
-            _ if now - path.delay.last_empty.max(seen.last_probe) > PROBE_INTERVAL => {
+            _ if now - path.delay.last_empty.max(input.last_probe) > PROBE_INTERVAL => {
                 Self::ProbeBaseDelay { until: now + constants.delivery_ms }
             }
             _ if queue >= target.empty_below() => Self::Steady,
@@ -168,12 +168,12 @@ impl State {
     }
 }
 
-fn long_queue_threshold(seen: &Observation, constants: &Constants) -> Span {
-    let target = seen.target.total();
+fn long_queue_threshold(input: &StepInput, constants: &Constants) -> Span {
+    let target = input.target.total();
     let overloaded = target + constants.overload_ms;
-    match seen.path.large_capacity(seen.rate) {
+    match input.path.large_capacity(input.rate) {
         Some(capacity) => {
-            (seen.path.jitter_margin() + MAX_STANDING_DATA / capacity).clamp(target, overloaded)
+            (input.path.jitter_margin() + MAX_STANDING_DATA / capacity).clamp(target, overloaded)
         }
         None => overloaded,
     }

@@ -37,9 +37,6 @@ const SHORT_ROUND_TRIP: Span = Span::millis(40);
 /// A retransmission that takes longer than this freezes the picture.
 const FREEZE_ROUND_TRIP: Span = Span::millis(200);
 
-/// The group size where that time is mostly a queue's. A full queue drops several packets at a time.
-const FULL_QUEUE_GROUP_SIZE: usize = 4;
-
 /// What the amount of FEC depends on.
 #[derive(Debug, Clone, Copy)]
 pub struct FecInputs {
@@ -79,9 +76,7 @@ fn group_size_against_delay(inputs: FecInputs, is_on: bool) -> Option<usize> {
         return Some(((LOSSES_PER_GROUP / loss).round() as usize).clamp(2, COVERAGE.len()));
     }
     let would_freeze = inputs.round_trip * hysteresis > FREEZE_ROUND_TRIP;
-    let is_queue_full = inputs.round_trip > inputs.min_round_trip * 2.0;
-    let size = if is_queue_full { FULL_QUEUE_GROUP_SIZE } else { COVERAGE.len() };
-    (would_freeze && inputs.has_recent_loss).then_some(size)
+    (would_freeze && inputs.has_recent_loss).then_some(COVERAGE.len())
 }
 
 /// The FEC that repairs what retransmission cannot repair within [`REPAIR_TIME`]. `round_trip` is
@@ -178,8 +173,7 @@ mod tests {
         };
         let size = |inputs| group_size(inputs, true, true, false);
         let (lossy, queued) = (inputs(0.05, 100, 110), inputs(0.001, 100, 400));
-        assert_eq!([size(lossy), size(queued)], [Some(3), Some(4)]);
-        assert_eq!(size(inputs(0.001, 200, 250)), Some(8));
+        assert_eq!([size(lossy), size(queued)], [Some(3), Some(8)]);
         let bursty = FecInputs { median_loss: 0.0, ..lossy };
         for other in [bursty, inputs(0.05, 30, 40), inputs(0.02, 100, 110), inputs(0.0, 100, 400)] {
             assert_eq!(size(other), None, "{other:?}");

@@ -73,7 +73,7 @@ fn frames_that_a_stall_made_stale_are_dropped_only_if_that_needs_no_keyframe() {
         });
         unsent.count() as f64
     };
-    within(unsent(receiver()), 5.0, 25.0);
+    within(unsent(receiver()), 2.0, 10.0);
     assert_eq!(unsent(other_receiver()), 0.0);
 }
 
