@@ -98,3 +98,16 @@ fn traces_replace_the_paths_and_real_video_is_ranked_by_what_the_viewer_got() {
     sandbox.run("benchmark --traces missing").failed(2, &["--traces missing"]);
     sandbox.run("run steady --trace t/README.md").failed(2, &["README.md"]);
 }
+
+/// A ratchet on what the viewer gets from `tide` with a real encoder. After a gain, raise both ends of
+/// the range.
+#[test]
+fn tide_keeps_its_timely_psnr_and_delay_on_a_small_benchmark() {
+    let command = "benchmark checking --first 6 --duration 12 --controller tide --video generated";
+    let results = parse_json(&Sandbox::new().run(&format!("{command} --json")).succeeded().stdout);
+    let rows = results["rows"].as_array().unwrap();
+    let mean = |key| rows.iter().map(|row| row[key].as_f64().unwrap()).sum::<f64>() / 6.0;
+    let (timely_db, delay_ms) = (mean("timely_db"), mean("view_delay_ms"));
+    assert!((39.05..39.7).contains(&timely_db), "{timely_db}");
+    assert!((100.0..116.0).contains(&delay_ms), "{delay_ms}");
+}

@@ -1,7 +1,7 @@
 //! Time stretching that keeps the speaker's buffer from running empty or filling up.
 //!
-//! While the jitter buffer changes its delay, audio arrives a few percent faster or slower than it
-//! plays. Dropping or repeating one pitch period now and then makes up the difference. Unlike
+//! While the jitter buffer changes its delay, audio arrives faster or slower than it plays, mostly
+//! in the pauses of speech. Dropping or repeating one pitch period now and then makes up the difference. Unlike
 //! resampling, this keeps the pitch.
 
 use std::ops::RangeInclusive;
@@ -76,7 +76,9 @@ fn pitch_period(samples: &[i16], channels: usize) -> Option<usize> {
         let pairs = samples[..period].iter().zip(&samples[period..]);
         pairs.map(|(a, b)| usize::from(a.abs_diff(*b))).sum::<usize>() / period
     };
+    // Of equal matches, as in silence, the longest is taken.
     PERIODS
+        .rev()
         .map(|period| period * channels)
         .filter(|period| 2 * period <= samples.len())
         .min_by_key(mismatch)

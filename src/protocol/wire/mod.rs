@@ -23,7 +23,7 @@ pub use fec::{
 #[cfg(test)]
 pub use ntp::NtpTime;
 pub use ntp::{round_trip, to_dlsr};
-pub use payload::{Depacketizer, Packetizer, opus_duration, opus_has_fec};
+pub use payload::{Depacketizer, Packetizer, opus_duration, opus_has_fec, opus_is_pause};
 pub use rtcp::{
     Ccfb, LtrReportApp, PacketRun, PacketStatus, RateLimit, Rtcp, SenderConfigApp, SenderInfo, Twcc,
 };

@@ -13,10 +13,11 @@ use crate::protocol::endpoint::output_queue::OutputQueue;
 use crate::protocol::endpoint::warning::Warning;
 use crate::protocol::model::event::ReceiverEvent;
 use crate::protocol::model::{
-    DeviceLatency, NegotiatedParams, PayloadFormat, Span, Ssrc, StreamKind, Time,
+    AudioPayload, DeviceLatency, NegotiatedParams, PayloadFormat, Span, Ssrc, StreamKind, Time,
 };
 use crate::protocol::wire::{
-    RtpPacket, SenderInfo, opus_duration, opus_has_fec, protected_ssrc, zero_mutable_extensions,
+    RtpPacket, SenderInfo, opus_duration, opus_has_fec, opus_is_pause, protected_ssrc,
+    zero_mutable_extensions,
 };
 
 /// The audio and video jitter buffers of one sender, and their playout delays.
@@ -255,6 +256,9 @@ impl Playout {
             && audio.deadline(&self.delay) <= now
             && let Some((frame, stats)) = audio.pop()
         {
+            if let AudioPayload::Packet(packet) = &frame.payload {
+                self.delay.is_speech_pause = opus_is_pause(packet);
+            }
             outputs.push(Output::Audio(frame));
             if let Some(stats) = stats {
                 outputs.log_receiver(now + self.delay.devices.speaker, audio.ssrc, stats);

@@ -41,6 +41,12 @@ const MAX_SPEAKER_WAIT: Span = Span::millis(250);
 const AUDIO_SLEW_RATE: f64 = 0.08;
 const VIDEO_SLEW_RATE: f64 = 0.2;
 
+/// Nobody hears a pause in speech being stretched or shortened, so that is done faster.
+const PAUSE_SLEW_RATE: f64 = 0.2;
+
+/// During speech, an audio delay this close to its target waits for the next pause.
+const SPEECH_TOLERANCE: Span = Span::millis(10);
+
 /// Audio that is buffered this much longer than it needs is stale, and is dropped. A smaller excess
 /// is removed by time stretching, in two seconds or less.
 const MAX_AUDIO_EXCESS: Span = Span::millis(160);
@@ -78,6 +84,8 @@ impl StreamDelay {
 /// The playout delays of one sender's audio and video.
 pub struct PlayoutDelay {
     pub devices: DeviceLatency,
+    /// The audio that is playing has no voice.
+    pub is_speech_pause: bool,
     /// The user's limit on the buffering delay.
     playout_deadline: Option<Span>,
     audio: StreamDelay,
@@ -97,6 +105,7 @@ impl PlayoutDelay {
         let max_buffering = playout_deadline.unwrap_or(MAX_BUFFERING);
         Self {
             devices,
+            is_speech_pause: false,
             playout_deadline,
             audio: StreamDelay::new(INITIAL_AUDIO_BUFFERING.min(max_buffering)),
             video: StreamDelay::new(INITIAL_VIDEO_BUFFERING.min(max_buffering)),
@@ -217,7 +226,11 @@ impl PlayoutDelay {
             self.next_target_update = now + TARGET_INTERVAL;
             self.update_targets(now, audio, video.as_deref());
         }
-        self.audio.slew(max_step);
+        if self.is_speech_pause {
+            self.audio.slew(elapsed * PAUSE_SLEW_RATE);
+        } else if (self.audio.target - self.audio.current).abs() > SPEECH_TOLERANCE {
+            self.audio.slew(max_step);
+        }
         self.video.slew(elapsed * VIDEO_SLEW_RATE);
     }
 
@@ -257,4 +270,24 @@ fn video_target(video: &RtpTimeMapper) -> Option<Span> {
     let prompt = video.needed_delay(VIDEO_QUANTILE)?;
     let smooth = video.needed_delay(SMOOTH_VIDEO_QUANTILE)?;
     Some(if smooth - prompt <= MAX_SMOOTHING { smooth } else { prompt })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The ms of an excess in the audio's delay that are left after 100 ms.
+    fn excess_left(excess_ms: i64, is_speech_pause: bool) -> f64 {
+        let mut delay = PlayoutDelay::new(Time::default(), None, DeviceLatency::default());
+        delay.is_speech_pause = is_speech_pause;
+        delay.increase_audio(Span::millis(excess_ms));
+        delay.update(Time::default() + Span::millis(100), None, None);
+        (delay.audio.current - delay.audio.target).as_millis().round()
+    }
+
+    #[test]
+    fn speech_is_shortened_in_its_pauses_unless_the_delay_is_far_off() {
+        assert_eq!([excess_left(9, false), excess_left(9, true)], [9.0, 0.0]);
+        assert_eq!([excess_left(50, false), excess_left(50, true)], [42.0, 30.0]);
+    }
 }

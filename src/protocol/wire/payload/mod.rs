@@ -16,7 +16,7 @@ mod vpx;
 
 use bytes::Bytes;
 
-pub use opus::{opus_duration, opus_has_fec};
+pub use opus::{opus_duration, opus_has_fec, opus_is_pause};
 
 use self::parameter_sets::ParameterSets;
 use crate::protocol::model::{

@@ -1,4 +1,4 @@
-//! Reads the duration and the in-band FEC flag of an Opus packet (RFC 6716 §3). RTP carries the
+//! Reads the duration, the voice flag and the in-band FEC flag of an Opus packet (RFC 6716 §3). RTP carries the
 //! packet unchanged (RFC 7587 §4.2).
 
 use crate::protocol::model::Span;
@@ -33,6 +33,15 @@ pub fn opus_has_fec(packet: &[u8]) -> bool {
     first_frame(toc, rest)
         .and_then(<[u8]>::first)
         .is_some_and(|byte| (1..=channels).any(|channel| byte >> (8 - channel * flags) & 1 != 0))
+}
+
+/// Whether the packet's first frame says that it holds no voice (§4.2.3). CELT frames never say so.
+pub fn opus_is_pause(packet: &[u8]) -> bool {
+    let Some((&toc, rest)) = packet.split_first().filter(|(toc, _)| **toc >> 3 < FIRST_CELT) else {
+        return false;
+    };
+    // A frame without bytes is one of discontinuous transmission.
+    first_frame(toc, rest).is_some_and(|frame| frame.first().is_none_or(|byte| byte & 0x80 == 0))
 }
 
 /// The frame duration (Table 2).

@@ -246,3 +246,9 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_pause_is_a_silk_frame_without_its_voice_flag() {
+    let packets = ["08 40aa", "08", "08 c0aa", "f8 00aa", ""];
+    assert_eq!(packets.map(|it| opus_is_pause(&hex(it))), [true, true, false, false, false]);
+}

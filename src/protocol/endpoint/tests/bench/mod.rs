@@ -160,8 +160,8 @@ impl End {
         }
         if now >= self.next_audio {
             self.next_audio += AUDIO_FRAME;
-            // 20 ms of SILK, with the flag for in-band FEC set.
-            let data = [&[0x08, 0x40][..], &[0; 48]].concat().into();
+            // 20 ms of SILK, with the flags for voice and in-band FEC set.
+            let data = [&[0x08, 0xc0][..], &[0; 48]].concat().into();
             self.endpoint.handle_audio(now, EncodedAudio { captured: now, data });
         }
         if now >= self.endpoint.deadline() {
