@@ -17,11 +17,11 @@ const MIN_SHRINKAGE: Span = Span::millis(25);
 
 /// A new flow on a small link competes only against a longer queue than this. Flows that start together
 /// keep a shorter one for a while, because those that find a queue take it for the base delay.
-const MIN_QUEUE_FOR_NEW_FLOW: Span = Span::millis(130);
+const MIN_QUEUE_FOR_NEW_FLOW: Span = Span::millis(85);
 
 /// Competition ends when the queue has been short for longer than it stays so after TCP's backoff. That
 /// is a second for each [`EXIT_RATE`] of capacity, within these bounds.
-const MIN_EXIT_HOLD: Span = Span::millis(1500);
+const MIN_EXIT_HOLD: Span = Span::millis(2500);
 const MAX_EXIT_HOLD: Span = Span::secs(6);
 const EXIT_RATE: Rate = Rate::kbps(3000.0);
 

@@ -187,7 +187,7 @@ fn a_slightly_longer_route_is_no_queue() {
 fn it_takes_about_half_from_one_download_and_less_from_four() {
     let share = |more: &[&str]| {
         let range = TimeRange { from: Some(Span::secs(25)), to: None };
-        let run = records("5.6", &[&[TIDE, "duration=70"], more].concat());
+        let run = records("5.6", &[&[TIDE, "duration=70", "fec=false"], more].concat());
         video_kbps(&analyse(run, range).unwrap().summary)[0] / 2000.0
     };
     within(share(&[]), 0.35..0.5);

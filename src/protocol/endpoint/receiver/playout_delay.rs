@@ -44,7 +44,7 @@ const VIDEO_SLEW_RATE: f64 = 0.2;
 /// Nobody hears a pause in speech being stretched or shortened, so that is done faster.
 const PAUSE_SLEW_RATE: f64 = 0.2;
 
-/// During speech, an audio delay this close to its target waits for the next pause.
+/// During speech, an audio delay up to this far over its target waits for the next pause.
 const SPEECH_TOLERANCE: Span = Span::millis(10);
 
 /// Audio that is buffered this much longer than it needs is stale, and is dropped. A smaller excess
@@ -228,7 +228,9 @@ impl PlayoutDelay {
         }
         if self.is_speech_pause {
             self.audio.slew(elapsed * PAUSE_SLEW_RATE);
-        } else if (self.audio.target - self.audio.current).abs() > SPEECH_TOLERANCE {
+        } else if !(Span::ZERO..=SPEECH_TOLERANCE)
+            .contains(&(self.audio.current - self.audio.target))
+        {
             self.audio.slew(max_step);
         }
         self.video.slew(elapsed * VIDEO_SLEW_RATE);
