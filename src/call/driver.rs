@@ -23,6 +23,9 @@ use crate::protocol::model::{Component, Datagram, Span, Time};
 
 const STATUS_INTERVAL: Span = Span::secs(1);
 
+/// The loop wakes for each status, so a longer iteration means that the process was suspended.
+const MAX_ITERATION: Span = Span::millis(1500);
+
 /// One end of a live call: an endpoint with its sockets and its media.
 pub struct LiveEndpoint {
     pub endpoint: Endpoint,
@@ -73,6 +76,7 @@ impl LiveEndpoint {
             batching: Batching::default(),
             lateness: LatenessHistogram::new(),
             missed_deadline: Time::NEVER,
+            iteration_start: clock::now(),
             closing: false,
             failure: None,
             file_failure: None,
@@ -117,6 +121,7 @@ struct Driver<O> {
     /// The earliest deadline that has passed and is not yet handled. It is kept here because the
     /// endpoint advances its own deadline at each input.
     missed_deadline: Time,
+    iteration_start: Time,
     closing: bool,
     /// The first failure of a media thread that the call needs.
     failure: Option<MediaError>,
@@ -140,6 +145,11 @@ impl<O: FnMut(CallEvent)> Driver<O> {
             if let Some(until) = self.batching.sleep_until(clock::now()) {
                 // An async sleep would wake the thread for each datagram that arrives meanwhile.
                 std::thread::sleep(clock::until(until));
+            }
+            let now = clock::now();
+            if now - std::mem::replace(&mut self.iteration_start, now) > MAX_ITERATION {
+                // The runtime learns only while it runs which sockets have become readable.
+                tokio::task::yield_now().await;
             }
             let deadline = self.endpoint.deadline();
             // Input takes priority over timers. After the process was suspended, the reports that
@@ -200,7 +210,9 @@ impl<O: FnMut(CallEvent)> Driver<O> {
 
     fn handle_deadline(&mut self) {
         let now = clock::now();
-        if now >= self.endpoint.deadline() {
+        // After a suspension, the next iteration reads the sockets first.
+        let was_suspended = now - self.iteration_start > MAX_ITERATION;
+        if now >= self.endpoint.deadline() && !was_suspended {
             self.endpoint.handle_timeout(now);
         }
         self.missed_deadline = Time::NEVER;
