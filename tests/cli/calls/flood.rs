@@ -35,10 +35,14 @@ impl Drop for Stopper<'_> {
 
 /// The bytes that wait in the socket on this port, and the datagrams that found no room there.
 fn backlog(address: SocketAddr) -> (u64, u64) {
-    let table = std::fs::read_to_string("/proc/net/udp").unwrap();
-    let mut rows = table.lines().map(|row| row.split_whitespace().collect::<Vec<_>>());
-    let row = rows.find(|row| row[1].ends_with(&format!(":{:04X}", address.port())));
-    let row = row.expect("the end has closed its socket");
+    let find_row = |_| {
+        let table = std::fs::read_to_string("/proc/net/udp").unwrap();
+        let mut rows =
+            table.lines().map(|row| Vec::from_iter(row.split_whitespace().map(String::from)));
+        rows.find(|row| row[1].ends_with(&format!(":{:04X}", address.port())))
+    };
+    // The kernel can skip a row if another socket closes while the table is being read.
+    let row = (0..10).find_map(find_row).expect("the end has closed its socket");
     let waiting = u64::from_str_radix(row[4].split_once(':').unwrap().1, 16).unwrap();
     (waiting, row[12].parse().unwrap())
 }
