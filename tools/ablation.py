@@ -3,7 +3,8 @@
 
     tools/ablation.py [TIDEWIRE]
 
-Each figure is from virtual time: the mean of three seeds with synthetic video.
+Each figure is from virtual time: the mean of three seeds with synthetic video, or one seed where
+the case names a clip.
 """
 
 import json
@@ -75,7 +76,7 @@ ABLATIONS = [
     ("Response to congestion loss", "loss_backoff=1", POLICER, LOSS),
     ("Response to ECN marks", "mark_gain=0", "l4s --set jitter=0", QUEUE),
     ("Gentle pacing", "gentle_pacing_factor=1.25", "l4s --set jitter=0", QUEUE),
-    ("Base delay probe", "dip=0", "5.5 --set duration=300", QUEUE),
+    ("Base delay probe", "dip=0", "5.5 --video generated --duration 170", QUEUE),
     ("Route change detection", "reroute=0", ROUTE, USE),
     ("Competing with TCP", "detection_ms=1000000", "5.6", RATE),
 ]
@@ -83,11 +84,12 @@ ABLATIONS = [
 
 def measure(tidewire: str, words: list[str], figure: Figure) -> str:
     values = []
-    for seed in SEEDS:
+    has_clip = "--video" in words
+    video = [] if has_clip else ["--video", "synthetic"]
+    for seed in SEEDS[:1] if has_clip else SEEDS:
         with tempfile.TemporaryDirectory() as out:
-            fixed = ["--controller", "tide", "--video", "synthetic", "--json"]
-            fixed += ["--seed", str(seed), "--out", out]
-            command = [tidewire, "run", *words, *fixed]
+            fixed = ["--controller", "tide", *video, "--json", "--out", out]
+            command = [tidewire, "run", *words, *fixed, "--seed", str(seed)]
             run = subprocess.run(command, capture_output=True, text=True, check=False)
         if run.returncode != 0:
             sys.exit(run.stderr.strip())
