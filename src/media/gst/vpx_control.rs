@@ -31,7 +31,7 @@ impl VpxControl {
     /// Sets which buffers the next frame is predicted from and stored in. Returns false if this
     /// version of GStreamer does not take the setting.
     pub fn set_references(&mut self, marking: Option<LtrMarking>) -> bool {
-        let use_of_buffers = marking.map(|ltr| (ltr.stores.buffer(), ltr.recovers_from.is_some()));
+        let use_of_buffers = marking.map(|ltr| (ltr.stores.buffer(), ltr.is_recovery()));
         let flags = match use_of_buffers {
             None => "no-upd-golden+no-upd-alt",
             Some((LtrBuffer::Golden, false)) => "no-upd-alt",

@@ -154,7 +154,7 @@ impl VideoEncoder for SyntheticEncoder {
         let keyframe = request.keyframe || (self.size != Some(request.size) && !is_rescaled);
         self.size = Some(request.size);
         let ltr = request.ltr.filter(|_| self.codec != Codec::H264);
-        let is_recovery = ltr.is_some_and(|ltr| ltr.recovers_from.is_some());
+        let is_recovery = ltr.is_some_and(|ltr| ltr.is_recovery());
         let (rate, is_abrupt_change) = self.update_target(request);
         let ratio = self.next_size_ratio(keyframe || is_recovery, is_abrupt_change);
         let bytes = (rate * request.interval * ratio).as_bytes() as usize;

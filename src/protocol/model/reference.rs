@@ -54,3 +54,9 @@ pub struct LtrMarking {
     /// In a recovery frame, the only frame that it is predicted from.
     pub recovers_from: Option<LtrTag>,
 }
+
+impl LtrMarking {
+    pub fn is_recovery(self) -> bool {
+        self.recovers_from.is_some()
+    }
+}

@@ -117,7 +117,7 @@ fn marks_slow_it_at_any_rate() {
     let path = ["discipline=l4s", "capacity=4M", "max_rate=5M", "jitter=0", "duration=20"];
     let [with, without] = with_and_without("mark_gain=0", 5, &path, queue_p95_ms);
     within(with, 0.5..12.0);
-    within(without, 15.0..60.0);
+    within(without, 18.0..60.0);
 
     let path = ["discipline=l4s", "capacity=400k", "jitter=0", "duration=30"];
     let [with, without] = with_and_without("mark_gain=0", 5, &path, link_use);

@@ -115,8 +115,7 @@ impl FrameScheduler {
             self.dropper.count_encoded(size);
         }
         let Some(request) = self.pending.pop_front() else { return is_valid };
-        let is_entry_point =
-            request.keyframe || request.ltr.is_some_and(|ltr| ltr.recovers_from.is_some());
+        let is_entry_point = request.keyframe || request.ltr.is_some_and(|ltr| ltr.is_recovery());
         if is_entry_point && frame.data.is_empty() {
             self.keyframes.request();
         }

@@ -134,7 +134,7 @@ impl PacketSender {
     pub fn enqueue_frame(&mut self, now: Time, frame: &EncodedVideo) {
         let packets = self.streams.video_packets(frame, self.transport.srtp_overhead);
         let count = packets.len();
-        let is_recovery = frame.ltr.is_some_and(|ltr| ltr.recovers_from.is_some());
+        let is_recovery = frame.ltr.is_some_and(|ltr| ltr.is_recovery());
         for (index, rtp) in packets.into_iter().enumerate() {
             let size = DataSize::of(&rtp.payload) + self.overhead();
             let packet = UnsentPacket {

@@ -28,9 +28,7 @@ fn other_receiver() -> EndpointConfig {
 
 fn recovery_frames(sender: &End) -> usize {
     let packets = sender.datagrams().filter_map(|(_, datagram)| rtp(&datagram.payload));
-    packets
-        .filter(|it| it.payload_type == 96 && it.ltr.is_some_and(|it| it.recovers_from.is_some()))
-        .count()
+    packets.filter(|it| it.payload_type == 96 && it.ltr.is_some_and(|it| it.is_recovery())).count()
 }
 
 fn tide() -> SenderSettings {

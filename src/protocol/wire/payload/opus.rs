@@ -23,25 +23,27 @@ pub fn opus_duration(packet: &[u8]) -> Option<Span> {
 
 /// Whether the packet carries in-band FEC for the previous one (LBRR, §4.2.4).
 pub fn opus_has_fec(packet: &[u8]) -> bool {
-    let Some((&toc, rest)) = packet.split_first().filter(|(toc, _)| **toc >> 3 < FIRST_CELT) else {
-        return false;
-    };
+    let Some((toc, frame)) = first_silk_frame(packet) else { return false };
     // Each channel opens with a voice flag for each 20 ms, then its LBRR flag (§4.2.3). They are
     // range-coded with equal probability, so they are the frame's first bits.
     let flags = (frame_micros(toc) / 20_000).max(1) + 1;
     let channels = if toc & 0x04 == 0 { 1 } else { 2 };
-    first_frame(toc, rest)
-        .and_then(<[u8]>::first)
+    frame
+        .first()
         .is_some_and(|byte| (1..=channels).any(|channel| byte >> (8 - channel * flags) & 1 != 0))
 }
 
 /// Whether the packet's first frame says that it holds no voice (§4.2.3). CELT frames never say so.
 pub fn opus_is_pause(packet: &[u8]) -> bool {
-    let Some((&toc, rest)) = packet.split_first().filter(|(toc, _)| **toc >> 3 < FIRST_CELT) else {
-        return false;
-    };
     // A frame without bytes is one of discontinuous transmission.
-    first_frame(toc, rest).is_some_and(|frame| frame.first().is_none_or(|byte| byte & 0x80 == 0))
+    first_silk_frame(packet)
+        .is_some_and(|(_, frame)| frame.first().is_none_or(|byte| byte & 0x80 == 0))
+}
+
+/// The TOC byte and the first frame of a packet that has a SILK layer.
+fn first_silk_frame(packet: &[u8]) -> Option<(u8, &[u8])> {
+    let (&toc, rest) = packet.split_first().filter(|(toc, _)| **toc >> 3 < FIRST_CELT)?;
+    Some((toc, first_frame(toc, rest)?))
 }
 
 /// The frame duration (Table 2).
