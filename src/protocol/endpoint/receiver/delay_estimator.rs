@@ -14,13 +14,20 @@ pub const DELAY_WINDOW: Span = Span::secs(5);
 /// The arrival time that one group covers: three frames, or five audio packets.
 const GROUP_INTERVAL: Span = Span::millis(100);
 
-/// A delay that this many groups in a row have reached is the path's new delay, and not a spike.
-const SUSTAINED_GROUPS: usize = 4;
-
-/// The estimate is at most the largest delay of this many groups plus [`OLD_SPIKE_MARGIN`], so that
-/// the jitter buffer shrinks soon after a queue has drained.
-const RECENT_GROUPS: usize = 10;
+/// The estimate is at most the largest recent delay plus this, so that the jitter buffer shrinks soon
+/// after a queue has drained.
 const OLD_SPIKE_MARGIN: Span = Span::millis(20);
+
+/// Which delay a jitter buffer aims at, and how quickly that follows a change.
+#[derive(Debug, Clone, Copy)]
+pub struct DelayRule {
+    /// The fraction of the groups in which every frame is to be in time.
+    pub quantile: f64,
+    /// A delay that this many groups in a row have reached is the path's new delay, and not a spike.
+    pub sustained_groups: usize,
+    /// The number of groups whose delays count as recent.
+    pub recent_groups: usize,
+}
 
 /// The frames that became playable within one [`GROUP_INTERVAL`].
 #[derive(Debug, Clone, Copy)]
@@ -48,13 +55,13 @@ impl DelayEstimator {
         }
     }
 
-    /// The delay at which every frame would have been in time in this fraction of the groups.
-    pub fn estimate(&self, quantile: f64) -> Option<Span> {
+    /// The delay that the stream needs under this rule.
+    pub fn estimate(&self, rule: DelayRule) -> Option<Span> {
         let newest_first = self.groups.iter().rev().map(|group| group.max_delay);
-        let sustained = newest_first.clone().take(SUSTAINED_GROUPS).min()?;
-        let recent = newest_first.clone().take(RECENT_GROUPS).max()?;
+        let sustained = newest_first.clone().take(rule.sustained_groups).min()?;
+        let recent = newest_first.clone().take(rule.recent_groups).max()?;
         let mut delays: Vec<Span> = newest_first.collect();
-        let rank = ((delays.len() - 1) as f64 * quantile).round() as usize;
+        let rank = ((delays.len() - 1) as f64 * rule.quantile).round() as usize;
         let (_, &mut delay, _) = delays.select_nth_unstable(rank);
         Some(delay.min(recent + OLD_SPIKE_MARGIN).max(sustained))
     }
@@ -71,7 +78,8 @@ mod tests {
             let delay = Span::millis(delay_ms(sent));
             estimator.add(Time::from_unix(Span::millis(sent) + delay), delay);
         }
-        estimator.estimate(0.9).unwrap().as_millis()
+        let rule = DelayRule { quantile: 0.9, sustained_groups: 4, recent_groups: 10 };
+        estimator.estimate(rule).unwrap().as_millis()
     }
 
     #[test]

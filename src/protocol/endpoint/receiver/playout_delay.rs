@@ -6,7 +6,7 @@
 //! Each stream has the delay that it needs itself. One waits for the other only as far as a viewer
 //! would notice the difference, with the devices' own latency counted.
 
-use super::delay_estimator::DELAY_WINDOW;
+use super::delay_estimator::{DELAY_WINDOW, DelayRule};
 use super::rtp_time_mapper::RtpTimeMapper;
 use crate::protocol::model::{DeviceLatency, Span, Time};
 
@@ -17,16 +17,17 @@ const INITIAL_VIDEO_BUFFERING: Span = Span::millis(20);
 /// The maximum buffering delay, unless the user sets a playout deadline.
 const MAX_BUFFERING: Span = Span::secs(1);
 
-/// Late audio clicks, so its target covers nearly all recent delays, with a margin.
-const AUDIO_QUANTILE: f64 = 0.9;
+/// Late audio clicks, so its target covers nearly all recent delays, with a margin. It follows a queue
+/// at once as that grows, and soon after it drains, because the picture waits for the sound.
+const AUDIO_RULE: DelayRule = DelayRule { quantile: 0.9, sustained_groups: 1, recent_groups: 5 };
 const AUDIO_MARGIN: Span = Span::millis(25);
 
 /// A late frame is shown as it arrives, and hardly noticed, so the target only evens out the usual
 /// jitter.
-const VIDEO_QUANTILE: f64 = 0.5;
+const VIDEO_RULE: DelayRule = DelayRule { quantile: 0.5, sustained_groups: 4, recent_groups: 10 };
 
 /// Where it takes no more than [`MAX_SMOOTHING`] on top of that, the target covers nearly all frames.
-const SMOOTH_VIDEO_QUANTILE: f64 = 0.9;
+const SMOOTH_VIDEO_RULE: DelayRule = DelayRule { quantile: 0.9, ..VIDEO_RULE };
 const MAX_SMOOTHING: Span = Span::millis(45);
 
 /// Viewers begin to notice audio that is 125 ms late or 45 ms early (ITU-R BT.1359). These limits
@@ -38,7 +39,7 @@ const MAX_AUDIO_LEAD: Span = Span::millis(10);
 const MAX_SPEAKER_WAIT: Span = Span::millis(250);
 
 /// How much faster or slower than real time each stream plays while its delay changes.
-const AUDIO_SLEW_RATE: f64 = 0.08;
+const AUDIO_SLEW_RATE: f64 = 0.15;
 const VIDEO_SLEW_RATE: f64 = 0.2;
 
 /// Nobody hears a pause in speech being stretched or shortened, so that is done faster.
@@ -48,8 +49,8 @@ const PAUSE_SLEW_RATE: f64 = 0.2;
 const SPEECH_TOLERANCE: Span = Span::millis(10);
 
 /// Audio that is buffered this much longer than it needs is stale, and is dropped. A smaller excess
-/// is removed by time stretching, in two seconds or less.
-const MAX_AUDIO_EXCESS: Span = Span::millis(160);
+/// is removed by time stretching, in under a second.
+const MAX_AUDIO_EXCESS: Span = Span::millis(120);
 
 /// The video's delay jumps to a target that is further away than this.
 const MAX_VIDEO_SLEW: Span = Span::millis(80);
@@ -256,7 +257,7 @@ impl PlayoutDelay {
                 self.video.current = self.video.target;
             }
         }
-        if let Some(delay) = audio.and_then(|mapper| mapper.needed_delay(AUDIO_QUANTILE)) {
+        if let Some(delay) = audio.and_then(|mapper| mapper.needed_delay(AUDIO_RULE)) {
             let mut target = delay + AUDIO_MARGIN;
             if video.is_some() {
                 target = target.max(self.video.target - self.speaker_lag() - MAX_AUDIO_LEAD);
@@ -269,8 +270,8 @@ impl PlayoutDelay {
 }
 
 fn video_target(video: &RtpTimeMapper) -> Option<Span> {
-    let prompt = video.needed_delay(VIDEO_QUANTILE)?;
-    let smooth = video.needed_delay(SMOOTH_VIDEO_QUANTILE)?;
+    let prompt = video.needed_delay(VIDEO_RULE)?;
+    let smooth = video.needed_delay(SMOOTH_VIDEO_RULE)?;
     Some(if smooth - prompt <= MAX_SMOOTHING { smooth } else { prompt })
 }
 
@@ -290,6 +291,6 @@ mod tests {
     #[test]
     fn speech_is_shortened_in_its_pauses_unless_the_delay_is_far_off() {
         assert_eq!([excess_left(9, false), excess_left(9, true)], [9.0, 0.0]);
-        assert_eq!([excess_left(50, false), excess_left(50, true)], [42.0, 30.0]);
+        assert_eq!([excess_left(50, false), excess_left(50, true)], [35.0, 30.0]);
     }
 }

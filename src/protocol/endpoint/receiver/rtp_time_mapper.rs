@@ -9,7 +9,7 @@
 //! network can cause: backward in a later packet, or so far forward that the packet would have been
 //! much faster than any other.
 
-use super::delay_estimator::DelayEstimator;
+use super::delay_estimator::{DelayEstimator, DelayRule};
 use crate::protocol::model::{ClockRate, Span, Time, Unwrapper, WindowedMin};
 
 /// How far below the minimum a packet's delay must be, for its timestamp to have jumped forward.
@@ -183,7 +183,7 @@ impl RtpTimeMapper {
     }
 
     /// The playout delay that the stream needs: see [`DelayEstimator::estimate`].
-    pub fn needed_delay(&self, quantile: f64) -> Option<Span> {
-        Some(self.frame_delays.estimate(quantile)? - self.sync_offset)
+    pub fn needed_delay(&self, rule: DelayRule) -> Option<Span> {
+        Some(self.frame_delays.estimate(rule)? - self.sync_offset)
     }
 }

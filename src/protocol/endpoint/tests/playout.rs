@@ -71,6 +71,20 @@ fn a_short_spike_costs_no_audio_and_leaves_no_delay_behind() {
 }
 
 #[test]
+fn the_sound_follows_a_queue_up_without_a_gap_and_comes_down_soon_after_it() {
+    // The queue grows to 110 ms in a second, and drains in a fifth of one.
+    let path = |now: f64, _, _: &Bytes| {
+        let height = (now - 5.0).min((6.2 - now) * 5.0).max(0.0);
+        vec![ONE_WAY + Span::millis(110) * height]
+    };
+    let bench = Bench::one_way(fixed(600.0)).path(path).until(4.9);
+    let [_, calm] = last_delays(&bench.ends[1]);
+    let bench = bench.until(7.6);
+    within(last_delays(&bench.ends[1])[1] - calm, 0.0, 0.04);
+    within(bench.ends[1].audio_seconds()[1], 0.0, 0.03);
+}
+
+#[test]
 fn video_waits_for_a_slow_speaker_only_as_far_as_a_viewer_would_notice() {
     for (speaker_ms, min_lag, max_lag) in [(50, 0.06, 0.11), (200, 0.11, 0.12)] {
         let mut bench = Bench::one_way(fixed(600.0));
