@@ -15,8 +15,8 @@ use crate::protocol::model::{
 /// picture jumps to the present.
 const MAX_SHOWN_LATENESS: Span = Span::millis(100);
 
-/// Frames that are less late are released this far apart: 4 × speed at 30 frames/s.
-const CATCH_UP_INTERVAL: Span = Span::millis(8);
+/// Frames that are less late are released this far apart: twice the speed at 30 frames/s.
+const CATCH_UP_INTERVAL: Span = Span::millis(16);
 
 /// More frames than the maximum playout delay holds, at any real frame rate.
 const MAX_FRAMES: usize = 256;
@@ -81,7 +81,7 @@ impl FrameBuffer {
         }
         let playout_time = delay.video_playout_time(time_mapper.position(ticks));
         let Some((last_time, last_ticks)) = self.last_release else { return playout_time };
-        let min_interval = (ClockRate::VIDEO.span(ticks - last_ticks) / 4.0).min(CATCH_UP_INTERVAL);
+        let min_interval = (ClockRate::VIDEO.span(ticks - last_ticks) / 2.0).min(CATCH_UP_INTERVAL);
         playout_time.max(last_time + min_interval)
     }
 
