@@ -1,9 +1,11 @@
 //! The input pipeline of a file or a capture device.
 
+use std::fs::{self, File};
 use std::os::fd::AsRawFd;
+use std::os::unix::fs::{FileTypeExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
-use gstreamer::prelude::ObjectExt;
+use gstreamer::prelude::{ElementExt, GstObjectExt, ObjectExt};
 use gstreamer::{Element, Sample};
 use gstreamer_app::AppSink;
 
@@ -30,7 +32,7 @@ pub struct SourcePipeline {
     pipeline: MonitoredPipeline,
     output: AppSink,
     description: PipelineDescription,
-    file: Option<(PathBuf, std::fs::File)>,
+    file: Option<(PathBuf, File)>,
 }
 
 impl SourcePipeline {
@@ -70,6 +72,7 @@ impl SourcePipeline {
             description.elements
         );
         let source = Self::build(&chain, description)?;
+        let _pipes: Vec<_> = source.pipeline.elements().filter_map(hold_named_pipe).collect();
         source.pipeline.play().map_err(|why| source.error(why))?;
         Ok(source)
     }
@@ -104,4 +107,13 @@ impl SourcePipeline {
             None => self.description.error(why),
         }
     }
+}
+
+/// Opens the named pipe that a `filesrc` reads, if it reads one. As it starts, the element opens its
+/// file, closes it and opens it again. Without another reader, a write in between would fail.
+fn hold_named_pipe(element: Element) -> Option<File> {
+    element.factory().filter(|factory| factory.name() == "filesrc")?;
+    let path = element.property::<Option<String>>("location")?;
+    fs::metadata(&path).ok().filter(|metadata| metadata.file_type().is_fifo())?;
+    File::options().read(true).custom_flags(nix::libc::O_NONBLOCK).open(path).ok()
 }

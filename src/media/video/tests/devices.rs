@@ -1,5 +1,10 @@
 //! The built-in camera chain, with a test pattern in place of the device.
 
+use std::fs::{self, File};
+use std::io::Write;
+use std::thread;
+use std::time::Duration;
+
 use crate::media::{Pipelines, VideoChoice, VideoSource, device_clock};
 use crate::protocol::model::{Resolution, Span};
 
@@ -48,4 +53,29 @@ fn a_jpeg_cameras_full_range_becomes_limited() {
         let seen = picture.planes()[0].row(24)[32];
         assert!(seen.abs_diff(luma) <= 1, "{pattern}: {seen}");
     }
+}
+
+#[test]
+fn a_named_pipe_never_loses_its_reader_while_the_camera_starts() {
+    let folder = tempfile::tempdir().unwrap();
+    let pipe = folder.path().join("pipe");
+    nix::unistd::mkfifo(&pipe, nix::sys::stat::Mode::S_IRWXU).unwrap();
+    let text = format!(
+        "role: camera\nfilesrc location={} ! rawvideoparse width=64 height=48 format=i420",
+        pipe.display()
+    );
+    let pipelines = Pipelines::with_texts(&[&text]);
+    let camera = thread::spawn(move || VideoSource::open(&VideoChoice::Camera, &pipelines));
+    // The element's own `open` gives no descriptor until there is a writer.
+    let is_held = || {
+        thread::sleep(Duration::from_millis(10));
+        let mut descriptors = fs::read_dir("/proc/self/fd").unwrap().flatten();
+        descriptors.any(|entry| fs::read_link(entry.path()).is_ok_and(|target| target == pipe))
+    };
+    assert!((0..3000).any(|_| is_held()));
+    let mut writer = File::options().write(true).open(&pipe).unwrap();
+    writer.write_all(&[0; 64 * 48 * 6]).unwrap();
+    while !camera.is_finished() && is_held() {}
+    drop(writer);
+    assert!(camera.join().unwrap().is_ok());
 }
