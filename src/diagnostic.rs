@@ -24,6 +24,14 @@ pub enum Setting {
     Breakers,
     /// The key that both ends share.
     Key,
+    /// The bearer token of a WebRTC server.
+    Token,
+    /// The STUN and TURN servers.
+    IceServer,
+    /// Which certificate of a server to trust.
+    TlsTrust,
+    /// A server's own certificate and key.
+    TlsCertificate,
     /// The peer's session description.
     Sdp,
     /// The video source.

@@ -16,10 +16,12 @@ use super::media_threads::{MediaThreads, WorkerEvent};
 use super::playback::{FILE_THREAD, MediaSinks, PlaybackThreads};
 use super::ports::Ports;
 use super::warnings::{CallWarning, RepeatFilter};
+use super::webrtc::IceChannel;
 use crate::media::{CallCommand, MediaError};
 use crate::protocol::endpoint::{EndReason, Endpoint, Output, Status};
 use crate::protocol::model::event::{Record, SenderEvent, Stamped};
 use crate::protocol::model::{Component, Datagram, Span, Time};
+use crate::protocol::transport::IceEvent;
 
 const STATUS_INTERVAL: Span = Span::secs(1);
 
@@ -34,6 +36,8 @@ pub struct LiveEndpoint {
     pub sources: Option<MediaSources>,
     /// For an endpoint that receives.
     pub sinks: Option<MediaSinks>,
+    /// For a WebRTC call.
+    pub ice: Option<IceChannel>,
 }
 
 /// An event that a running [`LiveEndpoint`] reports to its owner. The handler must not block.
@@ -43,6 +47,7 @@ pub enum CallEvent {
     Warning(CallWarning),
     /// Packets now go to this address.
     Peer(SocketAddr),
+    Ice(IceEvent),
     /// Sent once a second.
     Status(Status),
 }
@@ -70,6 +75,7 @@ impl LiveEndpoint {
                 .sources
                 .map(|sources| CaptureThreads::start(sources, &mut threads))
                 .transpose()?,
+            ice: self.ice,
             observe,
             peer: None,
             repeat_filter: RepeatFilter::default(),
@@ -112,6 +118,7 @@ struct Driver<O> {
     ports: Ports,
     capture: Option<CaptureThreads>,
     playback: Option<PlaybackThreads>,
+    ice: Option<IceChannel>,
     observe: O,
     peer: Option<SocketAddr>,
     repeat_filter: RepeatFilter,
@@ -159,6 +166,10 @@ impl<O: FnMut(CallEvent)> Driver<O> {
                 command = commands.recv(), if !self.closing => {
                     due_since = None;
                     self.handle_command(command.unwrap_or(CallCommand::Close));
+                }
+                Some(command) = async { self.ice.as_mut()?.next_command().await } => {
+                    due_since = None;
+                    self.endpoint.handle_ice(clock::now(), command);
                 }
                 Some(event) = threads.next() => {
                     // Audio is not paced.
@@ -298,6 +309,10 @@ impl<O: FnMut(CallEvent)> Driver<O> {
                 (Output::Audio(audio), Some(playback)) => playback.play(audio),
                 (Output::Video(_) | Output::Audio(_), None) => {}
                 (Output::Log(record), _) => self.log(record, due_since),
+                (Output::Ice(event), _) => {
+                    self.ice.iter().for_each(|ice| ice.publish(&event));
+                    (self.observe)(CallEvent::Ice(event));
+                }
                 (Output::Warning(warning), _) => {
                     (self.observe)(CallEvent::Warning(CallWarning::Endpoint(warning)))
                 }
@@ -338,6 +353,8 @@ impl<O: FnMut(CallEvent)> Driver<O> {
     /// recover. The circuit breakers decide when to give up.
     fn handle_socket_error(&mut self, error: &io::Error) {
         let is_harmless = match self.capture {
+            // ICE tries addresses that cannot be reached, and itself tells when the route fails.
+            _ if self.ice.is_some() => error.kind() != io::ErrorKind::WouldBlock,
             // Audio uses its own port and failed first. Wait for the video's error, which has the
             // peer's address.
             Some(_) => self.peer.is_none(),

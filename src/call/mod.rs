@@ -9,16 +9,21 @@ mod capture;
 pub mod clock;
 mod driver;
 mod error;
+pub mod http;
 pub mod lateness_histogram;
 mod media_threads;
 mod playback;
 mod ports;
 pub mod readiness;
 mod restart_backoff;
+mod runtime;
+pub mod signaling;
 mod signals;
 mod socket;
+mod state_folder;
 mod stop_token;
 mod warnings;
+pub mod webrtc;
 
 pub use capture::{CaptureTap, MediaSources};
 pub use clock::PreciseTimer;
@@ -27,13 +32,8 @@ pub use error::LiveError;
 pub use playback::{MediaSinks, ShowTap};
 pub use ports::Ports;
 pub use restart_backoff::{record_trip, restart_delay};
+pub use runtime::{block_on, on_thread};
 pub use signals::StopSignals;
 pub use socket::Socket;
 pub use stop_token::{StopSource, StopToken};
 pub use warnings::CallWarning;
-
-/// Runs a future to completion on the calling thread. It may use [`tokio::task::spawn_local`].
-pub(crate) fn block_on<T>(work: impl Future<Output = T>) -> std::io::Result<T> {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    Ok(tokio::task::LocalSet::new().block_on(&runtime, work))
-}

@@ -1,13 +1,15 @@
 //! Stores circuit breaker trips between processes, for RFC 8083 §4.5's delay before a restart.
 
 use std::net::SocketAddr;
-use std::path::PathBuf;
-use std::{env, fs, io, process};
+use std::{fs, io, process};
 
 use super::clock;
+use super::state_folder::state_file;
 use crate::protocol::breaker::{FiveTuple, RestartBackoff};
 use crate::protocol::model::Span;
 use crate::protocol::model::event::BreakerNotice;
+
+const FILE: &str = "tripped.json";
 
 /// How long a sender must wait before it uses these addresses again.
 pub fn restart_delay(local: SocketAddr, remote: Option<SocketAddr>) -> Span {
@@ -16,7 +18,7 @@ pub fn restart_delay(local: SocketAddr, remote: Option<SocketAddr>) -> Span {
 
 /// Records a trip, which delays the flow's restart by as long as its breaker took to trip.
 pub fn record_trip(flow: FiveTuple, trip: &BreakerNotice) -> io::Result<()> {
-    let path = path().ok_or_else(|| io::Error::other("neither XDG_STATE_HOME nor HOME is set"))?;
+    let path = state_file(FILE)?;
     let mut backoff = load();
     backoff.record(clock::system_time(), flow, trip);
     if let Some(folder) = path.parent() {
@@ -30,12 +32,6 @@ pub fn record_trip(flow: FiveTuple, trip: &BreakerNotice) -> io::Result<()> {
 
 /// A missing or corrupt file means no delay.
 fn load() -> RestartBackoff {
-    let text = path().and_then(|path| fs::read(path).ok());
+    let text = state_file(FILE).and_then(fs::read).ok();
     text.and_then(|text| serde_json::from_slice(&text).ok()).unwrap_or_default()
-}
-
-fn path() -> Option<PathBuf> {
-    let chosen = env::var_os("XDG_STATE_HOME").map(PathBuf::from).filter(|path| path.is_absolute());
-    let state = chosen.or_else(|| Some(env::home_dir()?.join(".local/state")))?;
-    Some(state.join("tidewire/tripped.json"))
 }

@@ -12,7 +12,7 @@ use tokio::io::unix::AsyncFd;
 
 use super::error::LiveError;
 use super::{clock, readiness};
-use crate::protocol::model::{Component, Datagram, Ecn, Span, Time};
+use crate::protocol::model::{Component, Datagram, Ecn, Span, Time, canonical};
 
 /// The datagrams read by one system call.
 const BATCH: usize = 16;
@@ -26,6 +26,9 @@ const KERNEL_BUFFER: usize = 4 << 20;
 /// How far out of order valid kernel timestamps can be, when two cores receive for one socket.
 const MAX_TIMESTAMP_REORDERING: Span = Span::millis(5);
 
+/// The most senders for which the local address is remembered.
+const MAX_REPLY_SOURCES: usize = 32;
+
 /// A bound, non-blocking UDP socket.
 pub struct Socket {
     socket: AsyncFd<OwnedFd>,
@@ -35,9 +38,9 @@ pub struct Socket {
     last_arrival: Time,
     /// Where the last datagram went.
     destination: Option<SocketAddr>,
-    /// The peer, and the local IP address that it sends to. Its NAT accepts replies only from that
-    /// address.
-    reply_source: Option<(SocketAddr, IpAddr)>,
+    /// Recent senders, oldest first, each with the local IP address that it sends to. Its NAT and its
+    /// ICE agent accept replies only from that address.
+    reply_sources: Vec<(SocketAddr, IpAddr)>,
 }
 
 impl Socket {
@@ -64,7 +67,7 @@ impl Socket {
             buffer: vec![0; BATCH * MAX_UDP_PAYLOAD].into(),
             last_arrival: clock::now(),
             destination: None,
-            reply_source: None,
+            reply_sources: Vec::new(),
         })
     }
 
@@ -81,12 +84,12 @@ impl Socket {
     /// Sends a datagram without blocking. An error leaves the socket usable, and concerns either
     /// this datagram or an ICMP reply to an earlier one.
     pub fn send(&mut self, to: SocketAddr, ecn: Ecn, payload: &[u8]) -> io::Result<()> {
-        self.destination = Some(to);
+        self.destination = Some(canonical(to));
         self.send_once(to, ecn, payload).inspect_err(|error| {
             // If the error was an earlier datagram's, this one was not sent, so try again.
             self.discard_icmp_errors();
             if error.kind() != io::ErrorKind::ConnectionRefused {
-                self.reply_source = None;
+                self.reply_sources.retain(|(peer, _)| *peer != canonical(to));
             }
             let _ = self.send_once(to, ecn, payload);
         })
@@ -99,7 +102,9 @@ impl Socket {
             Ecn::Ect1 => Some(EcnCodepoint::Ect1),
             Ecn::Ce => Some(EcnCodepoint::Ce),
         };
-        let src_ip = self.reply_source.filter(|(peer, _)| *peer == destination).map(|(_, ip)| ip);
+        let source = self.reply_sources.iter().find(|(peer, _)| *peer == canonical(destination));
+        let src_ip =
+            source.map(|&(_, ip)| if destination.is_ipv4() { ip.to_canonical() } else { ip });
         let transmit = Transmit { destination, ecn, contents, segment_size: None, src_ip };
         self.state.try_send(self.socket.get_ref().into(), &transmit)
     }
@@ -136,11 +141,9 @@ impl Socket {
         };
         let count = received.inspect_err(|_| self.discard_icmp_errors())?;
         let (system_time, now) = (clock::system_time(), clock::now());
-        for (meta, buffer) in metas[..count].iter().zip(self.buffer.chunks(MAX_UDP_PAYLOAD)) {
-            if self.address.ip().is_unspecified()
-                && self.destination.is_none_or(|to| to == meta.addr)
-            {
-                self.reply_source = meta.dst_ip.map(|ip| (meta.addr, ip));
+        for (index, meta) in metas[..count].iter().enumerate() {
+            if let Some(local) = meta.dst_ip.filter(|_| self.address.ip().is_unspecified()) {
+                self.note_reply_source(canonical(meta.addr), local);
             }
             let age = meta.timestamp.map(|stamp| system_time - Time::from_unix(clock::span(stamp)));
             self.last_arrival = arrival(now, age.unwrap_or_default(), self.last_arrival);
@@ -150,11 +153,25 @@ impl Socket {
                 Some(EcnCodepoint::Ect1) => Ecn::Ect1,
                 Some(EcnCodepoint::Ce) => Ecn::Ce,
             };
-            let payload = Bytes::copy_from_slice(&buffer[..meta.len]);
+            let payload =
+                Bytes::copy_from_slice(&self.buffer[index * MAX_UDP_PAYLOAD..][..meta.len]);
             let datagram = Datagram { component, remote: meta.addr, ecn, payload };
             arrivals.push((self.last_arrival, datagram));
         }
         Poll::Ready(Ok(()))
+    }
+
+    /// A flood from strangers never displaces the peer that is being sent to.
+    fn note_reply_source(&mut self, sender: SocketAddr, local: IpAddr) {
+        if let Some(known) = self.reply_sources.iter_mut().find(|(peer, _)| *peer == sender) {
+            known.1 = local;
+            return;
+        }
+        if self.reply_sources.len() == MAX_REPLY_SOURCES {
+            let is_oldest_in_use = Some(self.reply_sources[0].0) == self.destination;
+            self.reply_sources.remove(usize::from(is_oldest_in_use));
+        }
+        self.reply_sources.push((sender, local));
     }
 }
 

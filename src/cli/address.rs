@@ -5,6 +5,7 @@ use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
 use std::str::FromStr;
 
 use super::failure::Failure;
+use crate::protocol::model::canonical;
 
 /// A host name or an IP address, with a port.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -25,6 +26,26 @@ impl FromStr for HostPort {
         }
         let port = port.parse().map_err(|_| "the port must be a number up to 65535")?;
         Ok(Self { host: bracketed.unwrap_or(host).into(), port })
+    }
+}
+
+/// The other end of a call: an address for plain UDP, or the URL of a server for WebRTC.
+#[derive(Debug, Clone)]
+pub enum PeerArgument {
+    Address(HostPort),
+    /// It is checked later, as the parser's error would repeat a token in it.
+    Url(String),
+}
+
+impl FromStr for PeerArgument {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        if text.contains("://") {
+            Ok(Self::Url(text.into()))
+        } else {
+            text.parse().map(Self::Address)
+        }
     }
 }
 
@@ -98,10 +119,7 @@ impl HostPort {
             ))
         })?;
         // An IPv4-mapped address is converted, as that host's packets come from plain IPv4.
-        Ok(addresses.map(|address| match address.ip().to_canonical() {
-            ip if ip.is_ipv4() => SocketAddr::new(ip, address.port()),
-            _ => address,
-        }))
+        Ok(addresses.map(canonical))
     }
 }
 

@@ -2,21 +2,23 @@
 
 use clap::{ArgGroup, Args};
 
-use super::address::HostPort;
+use super::address::{HostPort, PeerArgument};
 use super::failure::Failure;
 use super::key::KeyFlags;
-use super::live::{self, CallFlags, CallPlan, ReceiverFlags, SendPlan};
+use super::live::{self, CallFlags, CallPlan, ReceiverFlags, SendPlan, UdpPlan};
 use super::sender_flags::{MediaFlags, SenderFlags};
+use super::webrtc_flags::ClientFlags;
 use crate::protocol::endpoint::{Peer, TransportConfig};
 use crate::protocol::model::{Component, NegotiatedParams};
 
-/// Make a two-way call on one UDP port. One end listens, and the other calls it
+/// Make a two-way call on one UDP port. One end listens and the other calls it, or both meet in a room
 #[derive(Debug, Args)]
 #[command(group = ArgGroup::new("role").required(true).args(["peer", "listen"]))]
 pub struct CallArgs {
-    /// The address on which the other end listens
-    #[arg(value_name = "HOST:PORT")]
-    peer: Option<HostPort>,
+    /// The address on which the other end listens, the URL of a room on `tidewire rooms`, or the link
+    /// of `tidewire serve`
+    #[arg(value_name = "HOST:PORT|URL")]
+    peer: Option<PeerArgument>,
     /// Listen on this address for a caller, who may be behind NAT
     #[arg(long, value_name = "IP:PORT")]
     listen: Option<HostPort>,
@@ -33,32 +35,41 @@ pub struct CallArgs {
     receiver: ReceiverFlags,
     #[command(flatten)]
     sender: SenderFlags,
+    #[command(flatten)]
+    client: ClientFlags,
 }
 
 impl CallArgs {
     pub fn run(self) -> Result<(), Failure> {
-        let outgoing = SendPlan::new(&self.media, &self.sender)?;
+        let call = CallPlan {
+            command: "call",
+            flags: self.call,
+            outgoing: Some(SendPlan::new(&self.media, &self.sender)?),
+            incoming: Some(self.receiver.incoming(&self.sender.options.breakers.either_end)),
+            pipelines: self.media.pipelines.load()?,
+        };
         let (peer, local) = match (&self.peer, &self.listen) {
-            (Some(peer), _) => {
+            (Some(PeerArgument::Url(url)), _) => {
+                let target = self.client.target(url, self.local.as_ref())?;
+                return target.call_both_ways(call, &self.sender, &self.key);
+            }
+            (Some(PeerArgument::Address(peer)), _) => {
                 let (rtp, local) = peer.route(self.local.as_ref())?;
                 (Some(Peer { rtp, rtcp: None }), local)
             }
             (None, Some(listen)) => (None, listen.resolve()?),
-            (None, None) => return Err(Failure::usage("give HOST:PORT or --listen IP:PORT")),
+            (None, None) => {
+                return Err(Failure::usage("give HOST:PORT, a URL or --listen IP:PORT"));
+            }
         };
-        live::run(
-            self.key.inputs(),
-            CallPlan {
-                command: "call",
-                flags: self.call,
-                components: vec![(Component::Video, local)],
-                port: TransportConfig { peer, rtcp_to: None, keying: self.key.keying()? },
-                params: NegotiatedParams::default(),
-                description: None,
-                pipelines: self.media.pipelines.load()?,
-                outgoing: Some(outgoing),
-                incoming: Some(self.receiver.incoming(&self.sender.options.breakers.either_end)),
-            },
-        )
+        self.client.refuse_without_url()?;
+        let plan = UdpPlan {
+            call,
+            components: vec![(Component::Video, local)],
+            port: TransportConfig { peer, rtcp_to: None, keying: self.key.keying()? },
+            params: NegotiatedParams::default(),
+            description: None,
+        };
+        live::udp::run(self.key.inputs(), plan)
     }
 }

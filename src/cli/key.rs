@@ -47,10 +47,18 @@ impl KeyFlags {
     /// A list of a call's input files, which starts with the key file.
     pub fn inputs(&self) -> InputFiles {
         let mut inputs = InputFiles::default();
+        self.add_to(&mut inputs);
+        inputs
+    }
+
+    pub fn add_to(&self, inputs: &mut InputFiles) {
         if let Some(file) = &self.key_file {
             inputs.add(file, "is the key");
         }
-        inputs
+    }
+
+    pub fn is_given(&self) -> bool {
+        self.key_file.is_some()
     }
 
     pub fn keying(&self) -> Result<Keying, Failure> {

@@ -13,6 +13,7 @@ mod doctor;
 mod exec_policy;
 mod failure;
 mod key;
+mod links;
 mod list_flags;
 mod live;
 mod logging;
@@ -23,15 +24,19 @@ mod path;
 mod progress_bar;
 mod recv;
 mod report;
+mod rooms;
 mod run;
 mod run_command;
 mod sdp;
 mod send;
 mod sender_flags;
+mod serve;
+mod server_flags;
 mod signals;
 mod small_file;
 mod suite;
 mod trace_flags;
+mod webrtc_flags;
 
 use std::process::ExitCode;
 
@@ -56,6 +61,8 @@ enum CliCommand {
     Send(Box<send::SendArgs>),
     Recv(Box<recv::RecvArgs>),
     Call(Box<call::CallArgs>),
+    Serve(Box<serve::ServeArgs>),
+    Rooms(Box<rooms::RoomsArgs>),
     Path(Box<path::PathArgs>),
     Key(key::KeyArgs),
     Cases(cases::CasesArgs),
@@ -76,6 +83,8 @@ impl CliCommand {
             Self::Send(args) => args.run(),
             Self::Recv(args) => args.run(),
             Self::Call(args) => args.run(),
+            Self::Serve(args) => args.run(),
+            Self::Rooms(args) => args.run(),
             Self::Path(args) => args.run(),
             Self::Key(args) => args.run(),
             Self::Cases(args) => args.run(),

@@ -25,6 +25,10 @@ pub struct WriteSdpFlags {
 }
 
 impl WriteSdpFlags {
+    pub fn is_given(&self) -> bool {
+        self.write_sdp.is_some()
+    }
+
     /// The call's formats and keys, and the SDP file to write when it starts, if one is wanted.
     pub fn offer(
         &self,

@@ -199,7 +199,8 @@ fn set_if_given<T>(setting: &mut T, flag: Option<T>) {
 
 fn controller_help() -> String {
     format!(
-        "The congestion controller: {}, or exec:COMMAND for your own [default: gcc]",
+        "The congestion controller: {}, or exec:COMMAND for your own [default: gcc, and \
+         tide in a WebRTC call]",
         controllers::in_process().names().join(", ")
     )
 }

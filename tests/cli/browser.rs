@@ -17,11 +17,11 @@ use crate::launcher::{Sandbox, eventually};
 /// Only a hang takes this long, even on a busy machine.
 const TIMEOUT: Duration = Duration::from_secs(120);
 
-/// Chromium reads commands from descriptor 3 and answers on 4. No name resolves, so that neither
-/// it nor a faulty page reaches the network. Its sandbox does not start as root.
+/// Chromium reads commands from descriptor 3 and answers on 4. No name resolves, and no address but
+/// those of a test's own network, so that neither it nor a faulty page reaches the network. Its sandbox does not start as root.
 const LAUNCH: &str = r#"exec chromium --headless --no-sandbox --disable-gpu --disable-dev-shm-usage \
-    --disable-background-networking --no-proxy-server --host-resolver-rules='MAP * ~NOTFOUND' \
-    --window-size=1200,900 --user-data-dir="$HOME/profile" --remote-debugging-pipe 3<&0 4>&1 >&2"#;
+    --disable-background-networking --no-proxy-server --host-resolver-rules='MAP * ~NOTFOUND, EXCLUDE 10.9.0.*' \
+    --window-size=1200,900 --user-data-dir="$HOME/profile" --remote-debugging-pipe $FLAGS 3<&0 4>&1 >&2"#;
 
 /// A headless Chromium with one tab. Dropping it ends the process.
 pub struct Browser {
@@ -35,9 +35,14 @@ pub struct Browser {
 
 impl Browser {
     pub fn start(sandbox: &Sandbox) -> Self {
+        Self::start_with(sandbox, "")
+    }
+
+    pub fn start_with(sandbox: &Sandbox, flags: &str) -> Self {
         let mut child = Command::new("sh")
             .args(["-c", LAUNCH])
             .env("HOME", sandbox.path("browser"))
+            .env("FLAGS", flags)
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .stderr(Stdio::null())
@@ -80,7 +85,11 @@ impl Browser {
     }
 
     pub fn open(&mut self, page: &Path) {
-        self.call("Page.navigate", json!({"url": format!("file://{}", page.display())}));
+        self.navigate(&format!("file://{}", page.display()));
+    }
+
+    pub fn navigate(&mut self, url: &str) {
+        self.call("Page.navigate", json!({"url": url}));
         self.wait_for("document.readyState === 'complete' && document.title !== ''");
     }
 
@@ -142,6 +151,12 @@ impl Browser {
         }
     }
 
+    pub fn press(&mut self, key: &str) {
+        for kind in ["keyDown", "keyUp"] {
+            self.call("Input.dispatchKeyEvent", json!({"type": kind, "key": key}));
+        }
+    }
+
     /// Clicks a button, and gives the text of the file that it saves under this name.
     #[track_caller]
     pub fn download(&mut self, button: &str, name: &str) -> String {
@@ -153,13 +168,18 @@ impl Browser {
 
     /// Script errors, complaints in the console, dialogs, and requests for anything but pages.
     pub fn errors(&mut self) -> Vec<String> {
+        self.errors_beyond("data:")
+    }
+
+    /// The same, but for the requests whose URLs have this prefix.
+    pub fn errors_beyond(&mut self, allowed: &str) -> Vec<String> {
         self.evaluate("0");
         let faulty = |event: &&Value| match event["method"].as_str().unwrap_or_default() {
             "Runtime.exceptionThrown" | "Log.entryAdded" | "Page.javascriptDialogOpening" => true,
             "Network.requestWillBeSent" => {
                 let url = event["params"]["request"]["url"].as_str().unwrap();
                 let page = url.starts_with("file:") && event["params"]["type"] == "Document";
-                !(page || url.starts_with("data:"))
+                !(page || url.starts_with("data:") || url.starts_with(allowed))
             }
             _ => false,
         };

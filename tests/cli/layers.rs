@@ -15,7 +15,7 @@ const WINGS: &[(&str, &[&str])] = &[
     ("call", &["diagnostic", "protocol", "media"]),
     ("lab", &["diagnostic", "protocol", "media", "exec", "call"]),
     ("cli", &["diagnostic", "protocol", "media", "exec", "call", "lab"]),
-    ("fuzzing", &["diagnostic", "protocol", "media", "exec", "lab"]),
+    ("fuzzing", &["diagnostic", "protocol", "media", "exec", "call", "lab"]),
 ];
 
 /// The parts of the protocol. Each may import only those before it.
@@ -242,7 +242,12 @@ fn only_the_command_line_names_flags() {
 fn the_protocol_reads_no_clock_and_does_no_io() {
     let mut faults = Vec::new();
     for module in modules().iter().filter(|module| module.path.starts_with(&["protocol".into()])) {
-        for word in ["Instant", "SystemTime", "UdpSocket", "std::fs", "std::thread", "tokio"] {
+        // The ICE and DTLS crates take instants, which one file makes from the time that it is given.
+        let instants =
+            if module.file.ends_with("webrtc/library.rs") { "Instant::now" } else { "Instant" };
+        for word in
+            [instants, ".elapsed()", "SystemTime", "UdpSocket", "std::fs", "std::thread", "tokio"]
+        {
             if module.code().any(|line| line.contains(word)) {
                 faults.push(format!("{} uses {word}", module.file.display()));
             }

@@ -2,8 +2,8 @@
 
 use std::net::SocketAddr;
 
-use super::plan::CallPlan;
 use super::status_line::warn;
+use super::udp_plan::UdpPlan;
 use crate::call::{CallEvent, CallWarning};
 use crate::cli::advice::with_flags;
 use crate::cli::failure::Failure;
@@ -15,8 +15,8 @@ use crate::protocol::wire::Keying;
 
 /// A shorter call gave its peer no time to answer, and only checks its flags and files. A listener
 /// waits longer, as its peer has to be started too.
-const MIN_CALLER_WAIT: Span = Span::secs(1);
-const MIN_LISTENER_WAIT: Span = Span::secs(2);
+pub const MIN_CALLER_WAIT: Span = Span::secs(1);
+pub const MIN_LISTENER_WAIT: Span = Span::secs(2);
 
 /// What this end expects from its peer.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -70,17 +70,18 @@ pub struct ConnectionMonitor {
 }
 
 impl ConnectionMonitor {
-    pub fn new(plan: &CallPlan, local: SocketAddr) -> Self {
+    pub fn new(plan: &UdpPlan, local: SocketAddr) -> Self {
         let has_handshake = matches!(plan.port.keying, Keying::Shared(_));
-        let has_breakers = plan.outgoing.as_ref().is_some_and(|it| it.settings.breakers.enabled);
+        let has_breakers =
+            plan.call.outgoing.as_ref().is_some_and(|it| it.settings.breakers.enabled);
         let expects = match plan.port.peer {
             None => PeerExpectation::Caller,
-            Some(_) if has_handshake || plan.incoming.is_some() => PeerExpectation::Answer,
+            Some(_) if has_handshake || plan.call.incoming.is_some() => PeerExpectation::Answer,
             Some(_) if has_breakers && plan.description.is_none() => PeerExpectation::Reports,
             Some(_) => PeerExpectation::Nothing,
         };
         let address = plan.port.peer.map_or(local, |peer| peer.rtp);
-        let duration = plan.flags.duration;
+        let duration = plan.call.flags.duration;
         Self { expects, address, has_handshake, duration, has_responded: false, obstacle: None }
     }
 

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use crate::cli::failure::Failure;
 use crate::cli::sender_flags::{MediaFlags, SenderFlags};
 use crate::media::{AudioChoice, VideoChoice};
-use crate::protocol::model::{ReceiverSettings, SenderSettings};
+use crate::protocol::model::{ReceiverSettings, SenderSettings, VideoFormat};
 
 /// The sender settings and the media sources of one end.
 #[derive(Debug, Clone)]
@@ -21,6 +21,13 @@ impl SendPlan {
         sender.apply(&mut settings)?;
         let video = media.video.clone().unwrap_or_else(VideoChoice::default_source);
         Ok(Self { settings, video, audio: media.audio.clone().unwrap_or_default() })
+    }
+
+    /// The video in words, when it has this format and goes out under these settings.
+    pub fn describe(&self, format: VideoFormat, settings: &SenderSettings) -> String {
+        let SenderSettings { codec, controller, .. } = settings;
+        let frame_rate = format.interval.as_secs().recip();
+        format!("{} ({}, {frame_rate:.0} frames/s, {codec}, {controller})", self.video, format.size)
     }
 }
 

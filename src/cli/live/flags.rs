@@ -75,6 +75,10 @@ pub struct PortFlags {
 }
 
 impl PortFlags {
+    pub fn is_given(&self) -> bool {
+        self.separate_ports || self.rtcp_port.is_some()
+    }
+
     pub fn apply(&self, params: &mut NegotiatedParams) {
         params.bundle &= !self.separate_ports;
         params.rtcp_mux &= !self.separate_ports && self.rtcp_port.is_none();

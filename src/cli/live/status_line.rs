@@ -10,6 +10,7 @@ use crate::cli::console;
 use crate::protocol::endpoint::{ReceiverStatus, SenderStatus, Status};
 use crate::protocol::model::event::Record;
 use crate::protocol::model::{DataSize, PacketRecord, Span, Time};
+use crate::protocol::transport::IceEvent;
 
 /// A printer of a call's status and warnings, which also counts its packets.
 pub struct StatusLine {
@@ -31,10 +32,18 @@ impl StatusLine {
             CallEvent::Log(Record::Received(packet)) => self.totals.received.add(packet),
             CallEvent::Warning(warning) => warn(with_flags(warning.clone())),
             CallEvent::Peer(peer) => self.peer = Some(*peer),
+            CallEvent::Ice(IceEvent::Connected { peer, is_relayed }) => {
+                let relay = if *is_relayed { " through the TURN relay" } else { "" };
+                console::note(format_args!("connected to {peer}{relay}, encrypted"));
+            }
+            CallEvent::Ice(IceEvent::Disconnected) => {
+                warn("the peer does not answer; still trying")
+            }
+            CallEvent::Ice(IceEvent::ServerFailed(why)) => warn(why),
             CallEvent::Status(status) if !self.quiet => {
                 console::note(status_lines(clock::now() - self.began, status));
             }
-            CallEvent::Log(_) | CallEvent::Status(_) => {}
+            CallEvent::Log(_) | CallEvent::Status(_) | CallEvent::Ice(IceEvent::Gathered(_)) => {}
         }
     }
 }

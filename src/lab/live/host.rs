@@ -106,20 +106,19 @@ impl LiveHost {
         }
         let endpoint = end.start(settings, clock::now())?;
         let (commands, command_queue) = mpsc::channel(1);
-        let call =
-            LiveEndpoint { endpoint, ports, sources, sinks }.run(
-                command_queue,
-                |event| match event {
-                    CallEvent::Log(record) => {
-                        if let (Record::Sender(_), Some(scorers)) = (&record, &own_scorer) {
-                            scorers.send(ScorerInput::Sent(record.clone()));
-                        }
-                        context.logger.log(record);
+        let call = LiveEndpoint { endpoint, ports, sources, sinks, ice: None }.run(
+            command_queue,
+            |event| match event {
+                CallEvent::Log(record) => {
+                    if let (Record::Sender(_), Some(scorers)) = (&record, &own_scorer) {
+                        scorers.send(ScorerInput::Sent(record.clone()));
                     }
-                    CallEvent::Warning(warning) => warnings.add(&end, warning.into()),
-                    CallEvent::Peer(_) | CallEvent::Status(_) => {}
-                },
-            );
+                    context.logger.log(record);
+                }
+                CallEvent::Warning(warning) => warnings.add(&end, warning.into()),
+                CallEvent::Peer(_) | CallEvent::Ice(_) | CallEvent::Status(_) => {}
+            },
+        );
         match tokio::join!(call, send_commands(&end, &context, commands)).0? {
             EndReason::Failed(why) => Err(LiveError::Controller(why)),
             _ => Ok(warnings),

@@ -155,6 +155,7 @@ impl SimHost {
                     world.log(record, self.end.clock);
                 }
                 Output::Warning(warning) => world.warnings.add(&self.end, warning.into()),
+                Output::Ice(_) => {}
                 Output::Ended(EndReason::Failed(why)) => return Err(SimError::Controller(why)),
                 Output::Ended(_) => self.has_ended = true,
             }

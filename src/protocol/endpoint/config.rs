@@ -11,7 +11,7 @@ use crate::protocol::model::{
     SenderSettings, Span, Tuning, VideoFormat, variant_name,
 };
 use crate::protocol::transport::{Peer, TransportConfig};
-use crate::protocol::wire::{Keying, SharedKey};
+use crate::protocol::wire::{Keying, SentStreams, SharedKey};
 
 /// What an endpoint sends, and under which congestion controller.
 #[derive(Debug, Clone)]
@@ -24,6 +24,8 @@ pub struct SendConfig {
     pub(crate) flow: usize,
     /// The tuning of the receive-side estimator, where that runs at the sender.
     pub(crate) estimator_tuning: Tuning,
+    /// The CNAME and SSRCs that an offer or an answer has announced. Otherwise the seed decides them.
+    pub(crate) announced: Option<SentStreams>,
 }
 
 impl SendConfig {
@@ -64,7 +66,15 @@ impl SendConfig {
         source: VideoFormat,
     ) -> Self {
         let estimator_tuning = algorithm.estimator_tuning(&settings, &Tuning::new());
-        Self { algorithm, settings, source, audio: true, flow: 0, estimator_tuning }
+        Self {
+            algorithm,
+            settings,
+            source,
+            audio: true,
+            flow: 0,
+            estimator_tuning,
+            announced: None,
+        }
     }
 
     /// The feedback to ask of the receiver.

@@ -3,6 +3,7 @@
 use super::warning::Warning;
 use crate::protocol::model::event::{BreakerNotice, Record};
 use crate::protocol::model::{Datagram, Rate, ReceivedAudio, ReceivedVideo, Resolution, Span};
+use crate::protocol::transport::IceEvent;
 
 /// One thing for an endpoint's caller to do at once. Ignore the variants that you do not know.
 #[derive(Debug, Clone, PartialEq)]
@@ -17,6 +18,9 @@ pub enum Output {
     /// A line for the run folder's logs.
     #[doc(hidden)]
     Log(Record),
+    /// News for the signalling of a WebRTC call.
+    #[doc(hidden)]
+    Ice(IceEvent),
     /// Tell the user this.
     Warning(Warning),
     /// The call is over. This is the last output.
@@ -35,6 +39,8 @@ pub enum EndReason {
     Tripped(BreakerNotice),
     /// The congestion controller could not go on, for this reason.
     Failed(String),
+    /// The connection to the peer could not be made or was lost, for this reason.
+    Disconnected(String),
 }
 
 impl EndReason {
@@ -43,7 +49,7 @@ impl EndReason {
         match self {
             Self::Tripped(notice) => Some(format!("{} circuit breaker", notice.breaker)),
             Self::Failed(_) => Some("its controller failed".into()),
-            Self::Closed | Self::PeerLeft => None,
+            Self::Closed | Self::PeerLeft | Self::Disconnected(_) => None,
         }
     }
 }

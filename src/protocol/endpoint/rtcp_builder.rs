@@ -28,10 +28,15 @@ pub struct RtcpBuilder {
 }
 
 impl RtcpBuilder {
-    pub fn new(ssrc: Ssrc, params: &NegotiatedParams, random: &mut Random) -> Self {
+    pub fn new(
+        ssrc: Ssrc,
+        cname: Option<String>,
+        params: &NegotiatedParams,
+        random: &mut Random,
+    ) -> Self {
         Self {
             ssrc,
-            cname: format!("{:024x}", random.random::<u128>() >> 32),
+            cname: cname.unwrap_or_else(|| format!("{:024x}", random.random::<u128>() >> 32)),
             bundle: params.bundle,
             reduced_size: params.reduced_size,
             has_reported: false,

@@ -19,9 +19,9 @@ use crate::protocol::model::event::{
 };
 use crate::protocol::model::{
     Component, DataSize, Datagram, DeviceLatency, Ecn, EncodeRequest, EncodedAudio, EncodedVideo,
-    NegotiatedParams, ReceivedVideo, Seed, Span, Ssrc, Time,
+    NegotiatedParams, ReceivedVideo, RtcpMessage, Seed, Span, Ssrc, Time,
 };
-use crate::protocol::transport::{Transport, TransportOutput, UdpTransport};
+use crate::protocol::transport::{IceCommand, Transport, TransportOutput, UdpTransport};
 use crate::protocol::wire::{PacketHeader, Rtcp};
 
 /// The number of times that a BYE is sent. A peer that misses it would wait in vain.
@@ -52,9 +52,20 @@ impl Endpoint {
     /// Makes an endpoint. `seed` decides its SSRCs, first sequence numbers and report times, so
     /// draw it at random unless the run is to be repeated. Keys never come from it.
     pub fn new(config: EndpointConfig, seed: Seed, now: Time) -> Result<Self, ConfigError> {
+        let transport = UdpTransport::new(config.transport.clone(), &config.params, now);
+        Self::with_transport(config, Box::new(transport), seed, now)
+    }
+
+    /// Makes an endpoint on this transport, in place of the one that `config` describes.
+    pub(crate) fn with_transport(
+        config: EndpointConfig,
+        transport: Box<dyn Transport>,
+        seed: Seed,
+        now: Time,
+    ) -> Result<Self, ConfigError> {
         config.check()?;
-        let EndpointConfig { sender, receiver, params, transport } = config;
-        let transport = Box::new(UdpTransport::new(transport, &params, now));
+        let EndpointConfig { sender, receiver, params, .. } = config;
+        let cname = sender.as_ref().and_then(|it| it.announced.clone()).map(|it| it.cname);
         let mut random = seed.branch("identity", 0).random();
         let sender_seed = seed.branch("sender", 0);
         let mut outputs = OutputQueue::default();
@@ -75,7 +86,7 @@ impl Endpoint {
             sender,
             receiver: receiver.map(|settings| Receiver::new(settings, ssrc)).transpose()?,
             rtcp_timer: RtcpTimer::new(seed.branch("reports", 0)),
-            rtcp_builder: RtcpBuilder::new(ssrc, &params, &mut random),
+            rtcp_builder: RtcpBuilder::new(ssrc, cname, &params, &mut random),
             peer: PeerState::Unknown,
             outputs,
             params,
@@ -108,7 +119,7 @@ impl Endpoint {
             component: datagram.component,
         };
         let packet = self.transport.handle_datagram(arrival, datagram);
-        self.update_transport_state();
+        self.poll_transport();
         let Some(packet) = packet else { return };
         if self.peer.is_late_after_bye(now, &packet.bytes) {
             return self.release_transport();
@@ -266,7 +277,10 @@ impl Endpoint {
         }
         if now >= self.transport.deadline() {
             self.transport.handle_timeout(now);
-            self.update_transport_state();
+            self.poll_transport();
+            if self.ended {
+                return;
+            }
         }
         if let Some(sender) = &mut self.sender {
             sender.handle_timeout(now, &mut self.outputs);
@@ -298,12 +312,14 @@ impl Endpoint {
 
     /// The next thing for the caller to do. Call it until it returns none.
     pub fn poll_output(&mut self) -> Option<Output> {
-        match self.transport.poll_output() {
-            Some(TransportOutput::Transmit(datagram)) => Some(Output::Transmit(datagram)),
-            Some(TransportOutput::SetupFailed { peer, cause }) => {
-                Some(Output::Warning(Warning::Setup { peer, cause }))
-            }
-            None => self.outputs.pop(),
+        self.outputs.pop()
+    }
+
+    /// Takes what signalling has for ICE.
+    pub(crate) fn handle_ice(&mut self, now: Time, command: IceCommand) {
+        if let Some(now) = self.advance_clock(now) {
+            self.transport.handle_ice(now, command);
+            self.poll_transport();
         }
     }
 
@@ -388,6 +404,7 @@ impl Endpoint {
             if let Some(sender) = &self.sender
                 && sender.has_started()
                 && component == Component::VideoRtcp
+                && self.params.allows(RtcpMessage::App)
             {
                 header.packets.push(Rtcp::SenderConfig(sender.config_packet()));
             }
@@ -439,16 +456,30 @@ impl Endpoint {
         let datagram = Datagram { ecn, ..self.transport.protect(component, packet)? };
         let size = datagram.ip_size();
         self.outputs.push(Output::Transmit(datagram));
-        self.update_transport_state();
+        self.poll_transport();
         Some(size)
     }
 
     fn release_transport(&mut self) {
         self.transport.release_peer();
-        self.update_transport_state();
+        self.poll_transport();
     }
 
-    fn update_transport_state(&mut self) {
+    /// Takes the transport's outputs and its state. Call it after each call to the transport.
+    fn poll_transport(&mut self) {
+        while let Some(output) = self.transport.poll_output() {
+            match output {
+                TransportOutput::Transmit(datagram) => {
+                    self.outputs.push(Output::Transmit(datagram))
+                }
+                TransportOutput::SetupFailed { peer, cause } => {
+                    self.outputs.warn(Warning::Setup { peer, cause });
+                }
+                TransportOutput::Ice(event) => self.outputs.push(Output::Ice(event)),
+                TransportOutput::Closed => self.end(self.now, EndReason::PeerLeft),
+                TransportOutput::Failed(why) => self.end(self.now, EndReason::Disconnected(why)),
+            }
+        }
         if let Some(sender) = &mut self.sender {
             sender.set_transport_state(self.transport.state());
         }
@@ -487,6 +518,8 @@ impl Endpoint {
         if reason != EndReason::PeerLeft && self.is_active() {
             self.send_bye(now, reason.bye_text());
         }
+        self.transport.close(now);
+        self.poll_transport();
         if let Some(receiver) = &mut self.receiver {
             receiver.remove_remote_sender(now, &mut self.outputs);
         }

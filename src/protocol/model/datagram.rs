@@ -81,6 +81,14 @@ impl Datagram {
     }
 }
 
+/// The address as IPv4, if it is an IPv4 address that an IPv6 socket has mapped.
+pub fn canonical(address: SocketAddr) -> SocketAddr {
+    match address.ip().to_canonical() {
+        ip if ip.is_ipv4() => SocketAddr::new(ip, address.port()),
+        _ => address,
+    }
+}
+
 /// The IP and UDP headers of a datagram to or from this address.
 pub fn udp_overhead(address: SocketAddr) -> DataSize {
     DataSize::bytes(if address.ip().to_canonical().is_ipv4() { 28 } else { 48 })

@@ -21,13 +21,13 @@ mod window;
 
 pub(crate) use codec::named;
 pub use codec::{AUDIO_FRAME, AUDIO_RATE, Codec, StreamKind};
-pub use datagram::{Component, Datagram, Ecn, MAX_DATAGRAM, udp_overhead};
+pub use datagram::{Component, Datagram, Ecn, MAX_DATAGRAM, canonical, udp_overhead};
 pub use feedback::{DEFAULT_RTT, EcnCount, FeedbackKind, ReportBlock, SendTimeFormat};
 pub use frame::{
     AudioPayload, ContentKind, DeviceLatency, EncodeRequest, EncodedAudio, EncodedVideo, FrameId,
     FrameInfo, Provenance, ReceivedAudio, ReceivedVideo, Resolution, VideoFormat,
 };
-pub use negotiated::{ExtensionIds, NegotiatedParams, PayloadFormat};
+pub use negotiated::{AgreedTerms, ExtensionIds, NegotiatedParams, PayloadFormat, RtcpMessage};
 pub use path_event::{
     CompetitorKind, CompetitorLabel, CompetitorSample, Direction, LinkLabel, LinkSample, PathEvent,
     SAMPLE_INTERVAL, StreamSample,

@@ -41,6 +41,24 @@ pub struct ExtensionIds {
     pub ltr_marking: Option<u8>,
 }
 
+/// An RTCP message that an offer and an answer can agree on with `a=rtcp-fb` (RFC 4585 §4.2).
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum RtcpMessage {
+    Nack,
+    Pli,
+    Fir,
+    Congestion(FeedbackKind),
+    /// The APP packets of two tidewire ends.
+    App,
+}
+
+/// What an offer and an answer (RFC 3264) settle beyond an SDP file. Nothing else may be sent.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct AgreedTerms {
+    pub rtcp: Vec<RtcpMessage>,
+    pub audio_extensions: ExtensionIds,
+}
+
 /// The session parameters that SDP describes. The default is for two tidewire ends.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct NegotiatedParams {
@@ -56,9 +74,27 @@ pub struct NegotiatedParams {
     pub feedback: Option<FeedbackKind>,
     /// H.264's SPS and PPS in Annex B form, where the SDP file has them. Otherwise empty.
     pub parameter_sets: Bytes,
+    /// Present in a WebRTC call.
+    pub terms: Option<AgreedTerms>,
 }
 
 impl NegotiatedParams {
+    pub fn allows(&self, message: RtcpMessage) -> bool {
+        self.terms.as_ref().is_none_or(|terms| terms.rtcp.contains(&message))
+    }
+
+    /// The header extensions that audio packets may have.
+    pub fn audio_extensions(&self) -> ExtensionIds {
+        self.terms.as_ref().map_or(self.extensions, |terms| terms.audio_extensions)
+    }
+
+    /// Whether this per-packet feedback reports on the audio too. Without BUNDLE the audio is another
+    /// RTP session, and transport-wide feedback needs the audio to be numbered.
+    pub fn feedback_covers_audio(&self, kind: FeedbackKind) -> bool {
+        let is_numbered = self.audio_extensions().transport_sequence.is_some();
+        self.bundle && (kind != FeedbackKind::Twcc || is_numbered)
+    }
+
     pub fn payload(&self, payload_type: u8) -> Option<PayloadFormat> {
         self.payloads.iter().find(|(number, _)| *number == payload_type).map(|(_, format)| *format)
     }
@@ -92,6 +128,7 @@ impl Default for NegotiatedParams {
             reduced_size: true,
             feedback: None,
             parameter_sets: Bytes::new(),
+            terms: None,
         }
     }
 }

@@ -4,6 +4,7 @@ use std::net::SocketAddr;
 
 use bytes::Bytes;
 
+use super::ice::{IceCommand, IceEvent};
 use super::setup_error::SetupError;
 use crate::protocol::model::{Component, DataSize, Datagram, Time};
 
@@ -23,6 +24,12 @@ pub trait Transport: Send {
     /// Forgets the peer after its BYE, so that a listener is free for the next.
     fn release_peer(&mut self);
 
+    /// Takes what signalling has for ICE. A transport without ICE ignores it.
+    fn handle_ice(&mut self, _now: Time, _command: IceCommand) {}
+
+    /// Ends the connection, after the call's last packet.
+    fn close(&mut self, _now: Time) {}
+
     /// When to call [`Self::handle_timeout`].
     fn deadline(&self) -> Time;
 
@@ -36,7 +43,7 @@ pub trait Transport: Send {
 pub struct TransportState {
     /// The peer's address, once packets can go to it.
     pub peer: Option<SocketAddr>,
-    /// What encryption adds to an RTP packet.
+    /// What encryption and a relay add to an RTP packet.
     pub srtp_overhead: DataSize,
     /// There is a peer, but a full-sized packet may not go to it until it has sent more.
     pub is_blocked: bool,
@@ -59,4 +66,10 @@ pub enum TransportOutput {
     Transmit(Datagram),
     /// A call with this peer cannot begin.
     SetupFailed { peer: SocketAddr, cause: SetupError },
+    /// Pass this to signalling.
+    Ice(IceEvent),
+    /// The peer has closed the connection.
+    Closed,
+    /// The connection could not be made, or is lost. The text says why, and gives the remedy.
+    Failed(String),
 }

@@ -28,11 +28,15 @@ pub use rtcp::{
     Ccfb, LtrReportApp, PacketRun, PacketStatus, RateLimit, Rtcp, SenderConfigApp, SenderInfo, Twcc,
 };
 pub use rtp::RtpPacket;
-pub use sdp::{Offer, SentStreams, SessionDescription};
+pub use sdp::{
+    Agreement, CandidateKind, DtlsSetup, Fingerprint, IceCandidate, IceCredentials, IceParameters,
+    MAX_CANDIDATES, MediaDirection, MediaPreferences, Offer, SdpError, SentStreams,
+    SessionDescription, WebRtcDescription,
+};
 pub use send_time::{SendTime, SendTimeUnwrapper};
 pub use srtp::{
     HandshakeMessage, HandshakeReject, HandshakeStep, Keying, MasterKey, Nonce, SharedKey,
-    SrtpDecryptor, SrtpEncryptor,
+    SrtpDecryptor, SrtpEncryptor, secure_random,
 };
 
 /// Decodes hexadecimal digits, ignoring spaces.

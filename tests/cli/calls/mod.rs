@@ -11,6 +11,7 @@ mod keys;
 mod one_way;
 mod refusals;
 mod two_way;
+mod webrtc;
 
 use std::process::Command;
 

@@ -13,7 +13,8 @@ use crate::protocol::endpoint::warning::Warning;
 use crate::protocol::model::event::{BreakerNotice, ReceiverEvent};
 use crate::protocol::model::{
     Component, DEFAULT_RTT, DataSize, DeviceLatency, Ecn, FeedbackKind, NegotiatedParams,
-    PayloadFormat, RateWindow, ReceiverSettings, Span, Ssrc, StreamKind, Time, variant_name,
+    PayloadFormat, RateWindow, ReceiverSettings, RtcpMessage, Span, Ssrc, StreamKind, Time,
+    variant_name,
 };
 use crate::protocol::wire::{LtrReportApp, Rtcp, RtpPacket, SenderConfigApp, SenderInfo};
 
@@ -186,18 +187,27 @@ impl RemoteSender {
             outputs.warn(Warning::NoMedia(IDLE_TIMEOUT));
             return Vec::new();
         }
-        let mut feedback = Vec::from_iter(self.take_estimate(now, local_ssrc, outputs));
+        let mut feedback = Vec::from_iter(self.take_estimate(now, local_ssrc, params, outputs));
         feedback.extend(self.take_repair_requests(now, local_ssrc, params, outputs));
         feedback
     }
 
     /// The REMB or TMMBR that is due, if any.
-    fn take_estimate(&mut self, now: Time, ssrc: Ssrc, outputs: &mut OutputQueue) -> Option<Rtcp> {
+    fn take_estimate(
+        &mut self,
+        now: Time,
+        ssrc: Ssrc,
+        params: &NegotiatedParams,
+        outputs: &mut OutputQueue,
+    ) -> Option<Rtcp> {
         let kind = self.feedback_kind();
         if kind.is_per_packet() {
             return None;
         }
         let (rate, event) = self.remb.poll_estimate(now)?;
+        if !params.allows(RtcpMessage::Congestion(kind)) {
+            return None;
+        }
         let media = self.sources.primary_ssrc()?;
         outputs.log_receiver(now, media, event);
         Some(match kind {
@@ -219,11 +229,14 @@ impl RemoteSender {
         if now < video.feedback_deadline() {
             return requests;
         }
-        let has_rtx =
-            params.payloads.iter().any(|(_, format)| matches!(format, PayloadFormat::Rtx(_)));
+        // A WebRTC peer that has agreed on NACK without RTX sends the same packet again.
+        let can_retransmit = match params.terms {
+            Some(_) => params.allows(RtcpMessage::Nack),
+            None => params.payloads.iter().any(|it| matches!(it.1, PayloadFormat::Rtx(_))),
+        };
         let has_fec = self.sources.ssrc(StreamKind::Fec).is_some();
         let repair = RepairOptions {
-            retransmission: self.config.map_or(has_rtx, |config| config.retransmission),
+            retransmission: self.config.map_or(can_retransmit, |config| config.retransmission),
             duplicate_nacks: self.config.is_some(),
             fec: self.config.map_or(has_fec, |config| config.fec),
             rtt: self.rtt.or(video.nack_rtt).unwrap_or(DEFAULT_RTT),
@@ -233,7 +246,7 @@ impl RemoteSender {
         if !lost.is_empty() {
             requests.push(Rtcp::Nack { ssrc, media, lost });
         }
-        let is_pli_due = video.take_pli(now, repair.rtt);
+        let is_pli_due = video.take_pli(now, repair.rtt) && params.allows(RtcpMessage::Pli);
         if let Some(held) = video.take_ltr_report(is_pli_due) {
             requests.push(Rtcp::LtrReport(LtrReportApp { ssrc, media, held }));
         }

@@ -217,8 +217,11 @@ impl Receiver {
                 return true;
             }
         }
-        // A sender expects feedback on all its streams, played or not.
-        if is_in_sequence && (params.bundle || kind != Some(StreamKind::Audio)) {
+        // A sender expects feedback on all its streams, played or not. In a WebRTC call nobody else
+        // can send, so even the first packet of a probe counts.
+        if (is_in_sequence || params.terms.is_some())
+            && (params.bundle || kind != Some(StreamKind::Audio))
+        {
             remote.record_arrival(now, packet, meta, params);
         }
         match kind {

@@ -28,7 +28,6 @@ const FEEDBACK_TIMEOUT: Span = Span::millis(500);
 /// Matches feedback to the packets that were sent, and checks that the path carries ECN.
 pub struct FeedbackAdapter {
     kind: FeedbackKind,
-    /// Without BUNDLE, audio is another RTP session, which the video's feedback leaves out.
     covers_audio: bool,
     history: SentPacketHistory,
     ecn: EcnValidator,
@@ -55,7 +54,7 @@ impl FeedbackAdapter {
         };
         Ok(Self {
             kind: config.feedback_kind(),
-            covers_audio: params.bundle,
+            covers_audio: params.feedback_covers_audio(config.feedback_kind()),
             history: SentPacketHistory::new(),
             ecn: EcnValidator::new(),
             estimator,

@@ -460,6 +460,10 @@ impl Sender {
     }
 
     fn handle_nack(&mut self, now: Time, lost: &[u16], outputs: &mut OutputQueue) {
+        // A WebRTC peer waits for a retransmission for seconds before it asks for a keyframe.
+        if self.config.announced.is_some() && self.streams().rtx.is_none() {
+            return self.request_entry_point(now, outputs);
+        }
         let budget = self.rates.video_budget();
         let round_trip = self.path.min_round_trip(now);
         let Some(packets) = self.packets.retransmissions(now, lost, budget, round_trip) else {

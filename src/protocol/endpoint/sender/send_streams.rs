@@ -28,10 +28,11 @@ pub struct SendStreams {
     pub fec: Option<SendStream>,
     packetizer: Packetizer,
     pub extensions: ExtensionIds,
+    audio_extensions: ExtensionIds,
     send_time: SendTimeFormat,
     /// The next transport-wide sequence number, where the feedback goes by one.
     transport_sequence: Option<u16>,
-    bundle: bool,
+    numbers_audio: bool,
     /// The size of an RTP header with our extensions.
     pub header_size: DataSize,
 }
@@ -48,7 +49,11 @@ impl SendStreams {
         let codec = settings.codec;
         let mut stream = |payload: PayloadFormat, wanted: bool| {
             let payload_type = params.payload_type(payload).filter(|_| wanted)?;
-            Some(SendStream::new(payload.kind(), payload_type, &mut random, now))
+            let mut stream = SendStream::new(payload.kind(), payload_type, &mut random, now);
+            if let Some(announced) = &config.announced {
+                stream.ssrc = announced.ssrc(stream.kind)?;
+            }
+            Some(stream)
         };
         let video =
             stream(PayloadFormat::Video(codec), true).ok_or(ConfigError::NoPayloadType(codec))?;
@@ -75,9 +80,10 @@ impl SendStreams {
             fec,
             packetizer,
             extensions,
+            audio_extensions: params.audio_extensions(),
             send_time,
             transport_sequence,
-            bundle: params.bundle,
+            numbers_audio: params.feedback_covers_audio(FeedbackKind::Twcc),
             header_size,
         })
     }
@@ -147,14 +153,14 @@ impl SendStreams {
     ) -> Option<(Component, Bytes)> {
         packet.send_time = Some(SendTime::new(self.send_time, now));
         packet.transport_sequence = None;
-        // The numbers are those of one transport, and without BUNDLE the audio has another.
+        let is_audio = kind == StreamKind::Audio;
         if let Some(next) = &mut self.transport_sequence
-            && (self.bundle || kind != StreamKind::Audio)
+            && (self.numbers_audio || !is_audio)
         {
             packet.transport_sequence = Some(*next);
             *next = next.wrapping_add(1);
         }
-        let extensions = self.extensions;
+        let extensions = if is_audio { self.audio_extensions } else { self.extensions };
         let stream = self.iter_mut().find(|stream| stream.kind == kind)?;
         stream.assign(now, packet);
         Some((stream.component(), packet.write(&extensions)))

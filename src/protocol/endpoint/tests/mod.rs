@@ -13,5 +13,7 @@ mod rate_limits;
 mod recovery;
 mod repair;
 mod sending;
+#[cfg(feature = "webrtc")]
+mod webrtc;
 
 use super::bench;

@@ -40,6 +40,7 @@ impl TestEnd {
                 TransportOutput::SetupFailed { peer, cause } => {
                     self.warnings.push((now, cause.describe(peer)))
                 }
+                other => panic!("{other:?}"),
             }
         }
         // Strides of 499 wrap the sequence number every 1.3 s.

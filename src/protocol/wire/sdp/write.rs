@@ -29,6 +29,24 @@ pub struct SentStreams {
     pub profile_level_id: Option<[u8; 3]>,
 }
 
+impl SentStreams {
+    pub fn ssrc(&self, kind: StreamKind) -> Option<Ssrc> {
+        self.streams.iter().find(|stream| stream.kind == kind).map(|stream| stream.ssrc)
+    }
+
+    /// The line that names a stream's SSRC (RFC 5576 §4.1).
+    pub(super) fn source(&self, kind: StreamKind) -> Option<String> {
+        Some(format!("a=ssrc:{} cname:{}", self.ssrc(kind)?.0, self.cname))
+    }
+
+    /// The line that ties a repair stream to the video (RFC 5576 §4.2, RFC 4588 §8.3, RFC 5956 §4.3).
+    pub(super) fn group(&self, repair: StreamKind) -> Option<String> {
+        let semantics = if repair == StreamKind::Fec { "FEC-FR" } else { "FID" };
+        let (video, repair) = (self.ssrc(StreamKind::Video)?, self.ssrc(repair)?);
+        Some(format!("a=ssrc-group:{semantics} {} {}", video.0, repair.0))
+    }
+}
+
 impl Offer {
     /// Few programs support BUNDLE or rtcp-mux, so each component has its own port, from `to` upward.
     /// Returns `None` if the ports run out. If `encrypted`, video and audio each get a new key, as
@@ -119,27 +137,11 @@ impl SectionWriter<'_> {
         let messages = rtx.map(|_| "nack").into_iter().chain(["nack pli", "ccm fir"]);
         lines.extend(messages.map(|message| format!("a=rtcp-fb:{video} {message}")));
         lines.extend(self.congestion_feedback(video));
-        // RFC 4588 §8.3 and RFC 5956 §4.3.
-        lines.extend(self.group("FID", StreamKind::Rtx));
-        lines.extend(self.group("FEC-FR", StreamKind::Fec));
+        lines.extend(self.sent.group(StreamKind::Rtx));
+        lines.extend(self.sent.group(StreamKind::Fec));
         let kinds = [StreamKind::Video, StreamKind::Rtx, StreamKind::Fec];
-        lines.extend(kinds.into_iter().filter_map(|kind| self.source(kind)));
+        lines.extend(kinds.into_iter().filter_map(|kind| self.sent.source(kind)));
         Some(lines)
-    }
-
-    fn ssrc(&self, kind: StreamKind) -> Option<Ssrc> {
-        self.sent.streams.iter().find(|stream| stream.kind == kind).map(|stream| stream.ssrc)
-    }
-
-    /// The line that names a stream's SSRC (RFC 5576 §4.1).
-    fn source(&self, kind: StreamKind) -> Option<String> {
-        Some(format!("a=ssrc:{} cname:{}", self.ssrc(kind)?.0, self.sent.cname))
-    }
-
-    /// The line that ties a repair stream to the video (RFC 5576 §4.2).
-    fn group(&self, semantics: &str, repair: StreamKind) -> Option<String> {
-        let (video, repair) = (self.ssrc(StreamKind::Video)?, self.ssrc(repair)?);
-        Some(format!("a=ssrc-group:{semantics} {} {}", video.0, repair.0))
     }
 
     /// The lines that ask for the controller's feedback. Audio is another session, and has none.
@@ -160,7 +162,7 @@ impl SectionWriter<'_> {
         let mut lines = self.section("audio", port, [opus].into_iter());
         lines.push(format!("a=rtpmap:{opus} opus/48000/2"));
         lines.push(format!("a=fmtp:{opus} useinbandfec=1"));
-        lines.extend(self.source(StreamKind::Audio));
+        lines.extend(self.sent.source(StreamKind::Audio));
         Some(lines)
     }
 

@@ -1,4 +1,4 @@
-//! SRTP keying: master keys from SDES, or derived from a pre-shared key. Only the functions named
+//! SRTP keying: master keys from SDES, DTLS or a pre-shared key. Only the functions named
 //! `reveal` output key material.
 
 use std::fmt;
@@ -39,18 +39,20 @@ pub enum Keying {
 impl Keying {
     /// The largest authentication tag that SRTP adds to an RTP packet.
     pub fn overhead(&self) -> DataSize {
-        let tag =
-            |profile: ProtectionProfile| profile.rtp_auth_tag_len() + profile.aead_auth_tag_len();
-        DataSize::bytes(match self {
-            Self::Plain => 0,
-            Self::Shared(_) => tag(SHARED_PROFILE),
-            Self::Sdes { video, audio } => tag(video.profile).max(tag(audio.profile)),
-        } as u64)
+        match self {
+            Self::Plain => DataSize::ZERO,
+            Self::Shared(_) => tag_size(SHARED_PROFILE),
+            Self::Sdes { video, audio } => video.overhead().max(audio.overhead()),
+        }
     }
 }
 
+fn tag_size(profile: ProtectionProfile) -> DataSize {
+    DataSize::bytes((profile.rtp_auth_tag_len() + profile.aead_auth_tag_len()) as u64)
+}
+
 /// Random bytes from the operating system. Keys and nonces never come from a run's seed, which may repeat.
-fn secure_random<const N: usize>() -> [u8; N] {
+pub fn secure_random<const N: usize>() -> [u8; N] {
     let mut bytes = [0; N];
     SystemRandom::new().fill(&mut bytes).expect("the kernel gives random bytes");
     bytes
@@ -94,6 +96,11 @@ impl SharedKey {
         hmac::Key::new(hmac::HMAC_SHA256, &self.derive(&[b"greeting"]))
     }
 
+    /// The key that authenticates the descriptions which two ends exchange through a room.
+    pub fn signaling_key(&self) -> hmac::Key {
+        hmac::Key::new(hmac::HMAC_SHA256, &self.derive(&[b"signaling"]))
+    }
+
     /// HKDF with SHA-256 (RFC 5869).
     fn derive(&self, purpose: &[&[u8]]) -> [u8; 32] {
         let mut derived = [0; 32];
@@ -121,6 +128,27 @@ impl MasterKey {
     /// A new key for the suite that all other software supports.
     pub fn generate() -> Self {
         Self { profile: SUITES[0].1, material: secure_random::<30>().to_vec() }
+    }
+
+    /// The client's and the server's key after a DTLS handshake that chose the SRTP protection profile
+    /// with this number. `export` gives so many bytes of keying material (RFC 5764 §4.2).
+    pub fn from_dtls(
+        profile: u16,
+        export: impl FnOnce(usize) -> Option<Vec<u8>>,
+    ) -> Option<[Self; 2]> {
+        let profile = SUITES.iter().map(|it| it.1).find(|it| *it as u16 == profile)?;
+        let (key, salt) = (profile.key_len(), profile.salt_len());
+        let exported = export(2 * (key + salt))?;
+        let (keys, salts) = exported.split_at(2 * key);
+        Some([0, 1].map(|end| {
+            let material = [&keys[end * key..][..key], &salts[end * salt..][..salt]].concat();
+            Self { profile, material }
+        }))
+    }
+
+    /// The authentication tag that SRTP adds to an RTP packet.
+    pub fn overhead(&self) -> DataSize {
+        tag_size(self.profile)
     }
 
     /// From the suite's name and the base64 of an `a=crypto` line. The error quotes neither.

@@ -12,7 +12,7 @@ use webrtc_srtp::context::Context;
 use webrtc_srtp::option::{srtcp_replay_protection, srtp_replay_protection};
 
 pub use handshake_message::{HandshakeMessage, HandshakeReject, HandshakeStep};
-pub use keys::{Keying, MasterKey, Nonce, SharedKey};
+pub use keys::{Keying, MasterKey, Nonce, SharedKey, secure_random};
 
 use super::demux::is_rtcp;
 use super::rtp::{RtpPacket, ssrc_and_sequence};

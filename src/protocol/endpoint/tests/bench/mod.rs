@@ -5,6 +5,8 @@
 
 #[cfg(test)]
 mod call;
+#[cfg(all(test, feature = "webrtc"))]
+pub mod internet;
 #[cfg(test)]
 mod link;
 #[cfg(test)]
@@ -121,7 +123,11 @@ impl End {
 
     pub fn on_clock(settings: EndpointConfig, seed: u64, now: Time, clock: HostClock) -> Self {
         let now = clock.to_local(now);
-        let endpoint = Endpoint::new(settings, Seed(seed), now).unwrap();
+        Self::around(Endpoint::new(settings, Seed(seed), now).unwrap(), now, clock)
+    }
+
+    /// `now` is by `clock`.
+    fn around(endpoint: Endpoint, now: Time, clock: HostClock) -> Self {
         Self {
             endpoint,
             outputs: Vec::new(),
