@@ -8,6 +8,8 @@ use super::advice::with_flags;
 use super::console;
 use super::failure::Failure;
 use super::sender_flags::PipelineFlags;
+use crate::call::webrtc::interface_addresses;
+use crate::lab::browser_version;
 use crate::lab::testbed::doctor as network;
 use crate::media::doctor::PipelineCheck;
 use crate::media::{Role, VideoChoice, catalogue, doctor as media};
@@ -111,7 +113,20 @@ fn network_checks() -> Vec<DoctorCheck> {
             "path --netem",
             without_detail(network::netem().map_err(super::advice::with_flags)),
         ),
+        DoctorCheck::optional("address", "calls from other hosts", own_address()),
+        DoctorCheck::optional(
+            "chromium",
+            "--controller chromium",
+            browser_version().map(Into::into),
+        ),
     ]
+}
+
+fn own_address() -> Result<String, String> {
+    let address = interface_addresses().into_iter().next();
+    address
+        .map(|address| address.to_string())
+        .ok_or_else(|| "this host has only loopback: connect it to a network".into())
 }
 
 /// Converts the outcome of a check that has no details to print on success.

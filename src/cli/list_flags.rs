@@ -7,7 +7,7 @@ use std::str::FromStr;
 use clap::Args;
 
 use super::advice::with_flags;
-use super::sender_flags::controller_name;
+use super::sender_flags::lab_controller_name;
 use crate::lab::suite::{Sweep, split_list};
 
 /// The comma-separated value of one `--controller` flag.
@@ -18,7 +18,7 @@ impl FromStr for ControllerList {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let names = split_list(text)?.into_iter().map(controller_name);
+        let names = split_list(text)?.into_iter().map(lab_controller_name);
         names.collect::<Result<_, _>>().map(Self).map_err(|error| error.to_string())
     }
 }

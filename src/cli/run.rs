@@ -26,9 +26,10 @@ pub struct RunArgs {
     /// A built-in case, such as 5.1 (`tidewire cases` lists them), or a TOML file
     #[arg(value_name = "CASE|FILE")]
     pub case: String,
-    /// The congestion controller to test, or exec:COMMAND for your own. It applies to every flow
-    /// without keep_controller [default: the case's, or gcc]
-    #[arg(long, value_name = "NAME", value_parser = sender_flags::controller_name)]
+    /// The congestion controller to test, exec:COMMAND for your own, or chromium for the installed
+    /// browser's sender, which needs root. It applies to every flow without keep_controller
+    /// [default: the case's, or gcc]
+    #[arg(long, value_name = "NAME", value_parser = sender_flags::lab_controller_name)]
     pub controller: Option<String>,
     /// The random seed, which determines every random choice in the run [default: the case's, or 1]
     #[arg(long, value_name = "N")]
@@ -198,7 +199,7 @@ pub(super) fn default_folder(case: &Case, endpoint: &str, force: bool) -> PathBu
 
 fn start_message(request: &RunRequest) -> String {
     let Case { name, duration, video, seed, .. } = &request.case;
-    let clock = if request.live { "live" } else { "in virtual time" };
+    let clock = if request.live || request.uses_browser() { "live" } else { "in virtual time" };
     let video = video.as_deref().unwrap_or_default();
     format!("running case {name} for {duration} {clock}, with the video {video} and seed {seed}")
 }

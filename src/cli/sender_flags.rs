@@ -210,6 +210,11 @@ pub fn controller_name(text: &str) -> Result<String, ControlError> {
     Ok(controllers::with_exec(ExecMode::CheckOnly).get(text)?.name().into())
 }
 
+/// Parses what a case's flow may have as its controller, which includes the browser.
+pub fn lab_controller_name(text: &str) -> Result<String, ControlError> {
+    if text == crate::lab::BROWSER { Ok(text.into()) } else { controller_name(text) }
+}
+
 pub fn positive_span(text: &str) -> Result<Span, String> {
     match text.parse::<Span>().map_err(|error| error.to_string())? {
         span if span > Span::ZERO => Ok(span),

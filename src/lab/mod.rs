@@ -31,8 +31,10 @@ mod workers;
 pub use collect::compare;
 pub use error::LabError;
 pub use experiment::{Experiment, ExperimentError, RunSummary};
+#[cfg(feature = "cli")]
+pub use live::browser::version as browser_version;
 pub use media_cache::MediaCache;
-pub use request::{RunRequest, check_case};
+pub use request::{BROWSER, RunRequest, check_case};
 pub use run::{RunResult, run};
 pub use run_inputs::{InputHasher, changed_inputs};
 pub use tuning::{accepts_constant, drop_unsupported_constants};

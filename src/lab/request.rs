@@ -8,6 +8,14 @@ use crate::protocol::control::{ControlError, Registry};
 use crate::protocol::endpoint::{ConfigError, Endpoint, EndpointConfig, SendConfig};
 use crate::protocol::model::{Time, VideoFormat};
 
+/// The name under which the installed browser takes a controller's place.
+pub const BROWSER: &str = "chromium";
+
+/// Whether a controller's name stands for the browser. A registered controller keeps its name.
+pub fn is_browser(controller: &str, registry: &Registry) -> bool {
+    controller == BROWSER && registry.get(controller).is_err()
+}
+
 /// A request to run one case.
 #[derive(Debug, Clone)]
 pub struct RunRequest {
@@ -38,6 +46,11 @@ impl RunRequest {
             force: false,
         }
     }
+
+    /// Whether the browser sends a flow, which makes the run a live one.
+    pub fn uses_browser(&self) -> bool {
+        self.case.flows.iter().any(|flow| is_browser(&flow.sender.controller, &self.registry))
+    }
 }
 
 /// The video and audio that a case names.
@@ -63,6 +76,15 @@ fn check_flow(
     flow: &FlowSettings,
     registry: &Registry,
 ) -> Result<(), ValidationError> {
+    if is_browser(&flow.sender.controller, registry) {
+        return match flow.sender.tuning.keys().next() {
+            Some(name) => Err(ValidationError::new(
+                format!("sender.tuning.{name}"),
+                "chromium cannot be tuned",
+            )),
+            None => Ok(()),
+        };
+    }
     let algorithm = registry
         .get(&flow.sender.controller)
         .map_err(|error| ValidationError::new("sender.controller", error))?;

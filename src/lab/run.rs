@@ -3,6 +3,7 @@
 use std::fs;
 use std::ops::ControlFlow;
 use std::path::Path;
+use std::sync::RwLock;
 
 use super::analysis::{Analysis, Summary, TimeRange, analyse};
 use super::error::LabError;
@@ -11,10 +12,13 @@ use super::media_cache::MediaCache;
 use super::record::{Header, LogFiles, REFERENCE, RunRecords, remove_inputs};
 use super::request::RunRequest;
 use super::run_inputs::InputHasher;
-use super::scenario::Case;
+use super::scenario::FlowSettings;
 use super::sim::Simulation;
 use super::{memory, report};
 use crate::protocol::model::Provenance;
+
+/// Held by each run of this process. The browser's is measured on the wall clock, so it runs alone.
+static MACHINE: RwLock<()> = RwLock::new(());
 
 /// A callback that is told the fraction of the run that is done, and can end the run early.
 type RunProgress<'p> = &'p mut dyn FnMut(f64) -> ControlFlow<()>;
@@ -120,7 +124,19 @@ fn record(
     let case = &request.case;
     let progress = &mut |played| progress(played / case.duration);
     let create_recorders = || Recorders::create(request, folder, source_media, header);
-    if request.live {
+    #[cfg(feature = "live")]
+    if request.uses_browser() {
+        let _alone = MACHINE.write();
+        return super::live::browser::play(
+            request,
+            folder,
+            source_media,
+            create_recorders,
+            progress,
+        );
+    }
+    let _shared = MACHINE.read();
+    if request.live || request.uses_browser() {
         #[cfg(feature = "live")]
         return super::live::play(request, source_media, create_recorders, progress);
         #[cfg(not(feature = "live"))]
@@ -136,14 +152,28 @@ fn record(
 
 fn header(request: &RunRequest, source_media: &SourceMedia) -> Header {
     let case = &request.case;
-    let start = if request.live { Header::live } else { Header::simulated };
+    let start =
+        if request.live || request.uses_browser() { Header::live } else { Header::simulated };
     Header {
         set: case.changed.clone(),
-        provenance: provenance(case, source_media),
+        provenance: provenance(request, source_media),
         ..start("run", &case.flows)
     }
 }
 
-fn provenance(case: &Case, source_media: &SourceMedia) -> Vec<Provenance> {
-    case.flows.iter().map(|flow| source_media.clip.provenance(flow.sender.codec)).collect()
+fn provenance(request: &RunRequest, source_media: &SourceMedia) -> Vec<Provenance> {
+    let of_flow = |flow: &FlowSettings| {
+        let provenance = source_media.clip.provenance(flow.sender.codec);
+        #[cfg(feature = "live")]
+        if request.uses_browser() {
+            let versions = super::live::browser::version().unwrap_or_default().into();
+            return Provenance {
+                encoder: format!("the browser's {}", flow.sender.codec),
+                versions,
+                ..provenance
+            };
+        }
+        provenance
+    };
+    request.case.flows.iter().map(of_flow).collect()
 }

@@ -83,8 +83,16 @@ impl InputHasher {
         }
     }
 
-    /// Adds the files of an `exec:` controller. Any other controller is part of the build.
+    /// Adds the files of an `exec:` controller, or the browser's version. Any other controller is
+    /// part of the build.
     pub fn add_controller(&mut self, name: &str) {
+        #[cfg(feature = "live")]
+        if name == super::request::BROWSER
+            && let Ok(version) = super::live::browser::version()
+        {
+            let sha256 = Some(sha256_of_text(version));
+            self.inputs.insert(RunInput { role: InputRole::Program, name: name.into(), sha256 });
+        }
         if let Ok(Some(command)) = CommandLine::from_controller_name(name) {
             self.add_dependencies(&command.words());
         }

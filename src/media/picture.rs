@@ -43,6 +43,26 @@ impl Picture {
         self.size
     }
 
+    /// Reads planes that have no padding.
+    pub fn from_packed(size: Resolution, mut packed: &[u8]) -> Result<Self, String> {
+        let count: usize = plane_sizes(size).iter().map(|(width, height)| width * height).sum();
+        if usable_size(size)? != size || packed.len() != count {
+            return Err(format!("{} bytes are not a picture of {size} in I420", packed.len()));
+        }
+        Ok(Self::from_rows(size, |_, _, row| {
+            let (own, rest) = packed.split_at(row.len());
+            row.copy_from_slice(own);
+            packed = rest;
+        }))
+    }
+
+    /// The planes without their padding. The picture must not be blank.
+    pub fn packed(&self) -> Vec<u8> {
+        let rows =
+            |plane: Plane<'_>| (0..plane.height).map(|y| plane.row(y)).collect::<Vec<_>>().concat();
+        self.planes().map(rows).concat()
+    }
+
     /// A picture with a size and no pixels.
     pub(super) fn blank(size: Resolution) -> Self {
         Self { size, pixels: Bytes::new() }

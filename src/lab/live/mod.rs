@@ -1,5 +1,6 @@
 //! Plays a case on the wall clock, with its endpoints on loopback and the path as a UDP relay.
 
+pub mod browser;
 mod host;
 mod scorer_thread;
 
@@ -127,14 +128,9 @@ impl<'r> LiveRun<'r> {
         // The emulator's warnings are dropped: they can only mean that one end closed just before
         // its peer.
         emulator.finish()?;
-        let kept_up = scorer.finish();
+        let overrun = scorer.finish();
         let mut warnings = outcome?;
-
-        if !kept_up {
-            let warning = "this machine was too busy to score all frames, so PSNR and SSIM cover only \
-                           the first ones";
-            warnings.extend([warning.into()]);
-        }
+        warnings.extend(overrun);
         Ok(warnings)
     }
 }

@@ -8,6 +8,7 @@ use std::sync::mpsc::{self, SyncSender};
 use std::thread::{self, JoinHandle};
 
 use crate::call::{CaptureTap, ShowTap, clock};
+use crate::diagnostic::Diagnostic;
 use crate::lab::harness::QualityScorer;
 use crate::lab::record::Logger;
 use crate::media::Picture;
@@ -101,9 +102,11 @@ impl ScorerThread {
         self.scorers.clone()
     }
 
-    /// Waits until every handle is dropped, and returns whether every frame was scored.
-    pub fn finish(self) -> bool {
+    /// Waits until every handle is dropped. Returns a warning unless every frame was scored.
+    pub fn finish(self) -> Option<Diagnostic> {
         drop(self.scorers);
-        self.thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        let kept_up = self.thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        let warning = "this machine was too busy to score all frames, so PSNR and SSIM cover only the first ones";
+        (!kept_up).then(|| warning.into())
     }
 }

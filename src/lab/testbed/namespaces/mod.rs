@@ -6,6 +6,7 @@ mod kernel_tcp;
 mod program;
 mod tunnel;
 
+use std::net::{Ipv4Addr, TcpListener};
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::time::Duration;
@@ -101,6 +102,23 @@ impl Namespaces {
             host::address(0, sends),
             self.hosts[sends as usize].nsenter_command()
         )
+    }
+
+    /// Listens on a free loopback port of the host that sends in this direction.
+    pub fn listen(&self, sends: Direction) -> Result<TcpListener, EmulationError> {
+        Ok(self.hosts[sends as usize].enter(|| TcpListener::bind((Ipv4Addr::LOCALHOST, 0)))?)
+    }
+
+    /// Starts a shell command that runs until the testbed is closed, as a receiver does.
+    pub fn add_program(
+        &mut self,
+        role: &str,
+        command: &str,
+        flow: usize,
+        sends: Direction,
+    ) -> Result<(), EmulationError> {
+        self.receivers.extend(self.launch(role, Some(command), flow, sends)?);
+        Ok(())
     }
 
     /// Starts the receivers, and returns the condition for starting the case.

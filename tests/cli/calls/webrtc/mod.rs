@@ -1,5 +1,6 @@
 //! WebRTC calls: `serve`, `rooms`, and the commands and browsers that call them.
 
+mod baseline;
 mod page;
 mod rooms;
 mod serve;
