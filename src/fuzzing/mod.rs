@@ -14,6 +14,7 @@ mod settings;
 mod target;
 #[cfg(test)]
 mod tests;
+mod webrtc;
 
 pub use endpoint::ENDPOINT;
 pub use media::MEDIA;
@@ -23,3 +24,4 @@ pub use records::RECORDS;
 pub use settings::SETTINGS;
 #[cfg(fuzzing)]
 pub use target::Target;
+pub use webrtc::WEBRTC;

@@ -41,6 +41,11 @@ fn damaged_records_are_measured_or_refused() {
 }
 
 #[test]
+fn damaged_offers_and_handshakes_are_used_or_refused() {
+    assert_survives(&WEBRTC, 200);
+}
+
+#[test]
 fn damaged_settings_are_used_or_refused() {
     assert_survives(&SETTINGS, 200);
 }

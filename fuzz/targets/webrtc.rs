@@ -1,0 +1,3 @@
+#![no_main]
+
+tidewire_fuzz::fuzz!(tidewire::fuzzing::WEBRTC);
