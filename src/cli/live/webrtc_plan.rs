@@ -148,7 +148,8 @@ impl WebRtcPlan {
         Ok(settings)
     }
 
-    /// The file for a later call: the first of `NAME-2.mkv`, `NAME-3.mkv` and so on that is free.
+    /// The file for a later call: the first of `NAME.mkv`, `NAME-2.mkv` and so on that is free. A call
+    /// without media leaves no file.
     pub(super) fn create_next_saved_file(&self) -> Result<Option<MediaRecorder>, Failure> {
         let Some(first) = self.call.save() else { return Ok(None) };
         let numbered = |number: u32| -> PathBuf {
@@ -156,9 +157,8 @@ impl WebRtcPlan {
             name.push(format!("-{number}"));
             first.with_file_name(name).with_added_extension(first.extension().unwrap_or_default())
         };
-        let Some(path) = (2..u32::MAX).map(numbered).find(|path| !path.exists()) else {
-            return Ok(None);
-        };
+        let mut paths = [first.to_path_buf()].into_iter().chain((2..u32::MAX).map(numbered));
+        let Some(path) = paths.find(|path| !path.exists()) else { return Ok(None) };
         console::note(format_args!("saving this call in {}", path.display()));
         self.call.create_saved_file(&path).map(Some)
     }

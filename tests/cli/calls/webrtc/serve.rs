@@ -128,13 +128,27 @@ fn a_session_is_made_patched_and_deleted_as_rfc_9725_says() {
 }
 
 #[test]
-fn a_peer_that_never_connects_frees_the_line() {
+fn a_peer_that_never_connects_frees_the_line_and_the_saved_files_name() {
     let sandbox = Sandbox::new();
-    let (mut server, address) = start_server(&sandbox, &format!("serve --no-tls {SYNTHETIC}"));
-    let post = || request(&address, "POST /whep", &[AUTHORIZED, SDP], &offer()).0;
+    let (mut server, address) =
+        start_server(&sandbox, &format!("serve --no-tls {SYNTHETIC} --save in.mkv --out server"));
+    let post = || {
+        request(
+            &address,
+            "POST /whip",
+            &[AUTHORIZED, SDP],
+            &offer().replace("recvonly", "sendonly"),
+        )
+        .0
+    };
     assert_eq!([post(), post()], [201, 503]);
     server.wait_for("no route to the peer");
-    assert!(eventually(|| post() == 201));
+    server.wait_for("waiting for the next peer");
+    let _publisher =
+        sandbox.start(&format!("send http://{address}/#{TOKEN} --video generated --max-rate 300k"));
+    wait_for_frames(&sandbox, "server", 10);
+    server.interrupt().succeeded();
+    assert!(sandbox.path("in.mkv").exists() && !sandbox.path("in-2.mkv").exists());
 }
 
 #[test]
