@@ -8,7 +8,7 @@ const PROGRAM: &str = "chromium";
 
 /// No window, no traffic of its own, a stand-in microphone, and real addresses as candidates. The
 /// sandbox refuses root, which namespaces need, and the only page is the lab's own.
-const ARGUMENTS: [&str; 14] = [
+const ARGUMENTS: [&str; 15] = [
     "--headless",
     "--no-sandbox",
     "--disable-gpu",
@@ -23,6 +23,8 @@ const ARGUMENTS: [&str; 14] = [
     "--use-fake-ui-for-media-stream",
     "--autoplay-policy=no-user-gesture-required",
     "--disable-features=WebRtcHideLocalIpsWithMdns",
+    // An encoded frame then has its picture's timestamp.
+    "--enable-blink-features=RTCEncodedVideoFrameAdditionalMetadata",
 ];
 
 /// The line that names the browser and its version.

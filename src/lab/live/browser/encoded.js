@@ -2,9 +2,9 @@
 
 onrtctransform = ({transformer: {readable, writable}}) => {
   const describe = (frame, controller) => {
-    const {rtpTimestamp: timestamp, width, height} = frame.getMetadata();
+    const {timestamp: capturedUs, rtpTimestamp: timestamp, width, height} = frame.getMetadata();
     const t = (performance.timeOrigin + performance.now()) / 1000;
-    postMessage({t, timestamp, width, height, bytes: frame.data.byteLength, keyframe: frame.type === "key"});
+    postMessage({t, capturedUs, timestamp, width, height, bytes: frame.data.byteLength, keyframe: frame.type === "key"});
     controller.enqueue(frame);
   };
   readable.pipeThrough(new TransformStream({transform: describe})).pipeTo(writable);

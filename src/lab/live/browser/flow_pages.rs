@@ -16,8 +16,7 @@ use crate::protocol::model::{AUDIO_RATE, Resolution, Span, Time, named};
 /// The size of the largest picture.
 pub const MAX_PICTURE_BYTES: usize = 4096 * 4096 * 3 / 2;
 
-const SCRIPTS: [(&str, &str); 5] = [
-    ("captures.js", include_str!("captures.js")),
+const SCRIPTS: [(&str, &str); 4] = [
     ("lab.js", include_str!("lab.js")),
     ("sender.js", include_str!("sender.js")),
     ("encoded.js", include_str!("encoded.js")),

@@ -1,6 +1,5 @@
 // The sender's page: it feeds the clip to a peer connection, as a camera would.
 
-import {CaptureMatcher} from "./captures.js";
 import {now, post, publishDescription, sleep, waitFor} from "./lab.js";
 
 /** What the headers of audio and video add to the estimate, which the browser's maximum applies to. */
@@ -14,7 +13,6 @@ const camera = new MediaStreamTrackGenerator({kind: "video"});
 const options = {direction: "sendonly", streams: [new MediaStream()]};
 const video = connection.addTransceiver(camera, {...options, sendEncodings: [{maxBitrate: settings.maxKbps * 1000}]});
 const audio = settings.audioKbps ? connection.addTransceiver(microphone, options) : null;
-const matcher = new CaptureMatcher();
 
 /** @param {object} event */
 const report = event => post("report", JSON.stringify(event));
@@ -27,7 +25,10 @@ function chooseCodec() {
 
 function reportEncodedFrames() {
   const worker = new Worker("encoded.js");
-  worker.onmessage = ({data}) => matcher.encoded(data).forEach(frame => report({event: "encoded", ...frame}));
+  worker.onmessage = ({data: {capturedUs, ...frame}}) => {
+    if (capturedUs === undefined) throw new Error("it does not say which picture a frame was made from");
+    report({event: "encoded", index: Math.round(capturedUs / 1000 / settings.intervalMs), ...frame});
+  };
   video.sender.transform = new RTCRtpScriptTransform(worker);
 }
 
@@ -70,9 +71,7 @@ async function capture() {
     await sleep(start + (index + 1) * settings.intervalMs - performance.now());
     if (!pixels.byteLength) continue;
     const timestamp = Math.round(index * settings.intervalMs * 1000);
-    const captured = {t: now(), index};
-    matcher.captured(captured);
-    report({event: "captured", ...captured});
+    report({event: "captured", t: now(), index});
     writer.write(new VideoFrame(pixels, {format: "I420", codedWidth: settings.width, codedHeight: settings.height, timestamp}));
   }
 }
