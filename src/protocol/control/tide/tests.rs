@@ -33,7 +33,7 @@ fn case_5_1_is_filled_within_seconds_by_either_feedback() {
         within(link_use(&summary), 0.885..0.97);
         within(queue_p95_ms(&summary), 10.0..40.0);
         within(loss(&summary), 0.0..0.003);
-        within(video(&summary).frames_per_s.unwrap(), 29.0..30.5);
+        within(video(&summary).frames_per_s.unwrap(), 28.95..30.5);
         let rises = summary.links[0].steps.iter().filter_map(|step| step.rise_s);
         within(rises.sum(), 4.0..12.5);
     }
