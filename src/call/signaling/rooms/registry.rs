@@ -53,10 +53,12 @@ pub struct RoomMember {
 impl RoomMember {
     fn deliver(&mut self, message: RoomMessage, size: usize) {
         // A member that leaves makes all that came before it void, which bounds the server's own
-        // messages too.
+        // messages too. Its refusal stays, as that says why it left.
         if message == RoomMessage::Left {
-            self.acknowledged += self.inbox.len() as u64;
-            self.inbox.clear();
+            let has_refused = matches!(self.inbox.back(), Some((RoomMessage::Refused { .. }, _)));
+            let void = self.inbox.len() - usize::from(has_refused);
+            self.acknowledged += void as u64;
+            self.inbox.drain(..void);
         }
         self.inbox.push_back((message, size));
         self.arrival.notify_waiters();
@@ -198,6 +200,16 @@ mod tests {
         rooms.join(at(41), "den", host(3)).unwrap();
         let (messages, _) = rooms.visit(at(41), "den", &first).unwrap().0.read(2);
         assert_eq!(messages, [RoomMessage::Left, RoomMessage::Joined { offers: false }]);
+    }
+
+    #[test]
+    fn a_refusal_outlasts_the_member_that_made_it() {
+        let mut rooms = RoomRegistry::default();
+        let [first, second] = [1, 2].map(|from| rooms.join(at(0), "den", host(from)).unwrap());
+        rooms.send("den", &second, refused(), 1).unwrap();
+        rooms.leave("den", &second);
+        let mailbox = rooms.visit(at(0), "den", &first).unwrap().0.read(0);
+        assert_eq!(mailbox, (vec![refused(), RoomMessage::Left], 3));
     }
 
     #[test]
