@@ -199,7 +199,7 @@ pub(super) fn default_folder(case: &Case, endpoint: &str, force: bool) -> PathBu
 
 fn start_message(request: &RunRequest) -> String {
     let Case { name, duration, video, seed, .. } = &request.case;
-    let clock = if request.live || request.uses_browser() { "live" } else { "in virtual time" };
+    let clock = if request.is_live() { "live" } else { "in virtual time" };
     let video = video.as_deref().unwrap_or_default();
     format!("running case {name} for {duration} {clock}, with the video {video} and seed {seed}")
 }

@@ -47,7 +47,12 @@ impl RunRequest {
         }
     }
 
-    /// Whether the browser sends a flow, which makes the run a live one.
+    /// Whether the run is on the wall clock, as one with the browser always is.
+    pub fn is_live(&self) -> bool {
+        self.live || self.uses_browser()
+    }
+
+    /// Whether the browser sends a flow.
     pub fn uses_browser(&self) -> bool {
         self.case.flows.iter().any(|flow| is_browser(&flow.sender.controller, &self.registry))
     }

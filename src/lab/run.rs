@@ -136,7 +136,7 @@ fn record(
         );
     }
     let _shared = MACHINE.read();
-    if request.live || request.uses_browser() {
+    if request.is_live() {
         #[cfg(feature = "live")]
         return super::live::play(request, source_media, create_recorders, progress);
         #[cfg(not(feature = "live"))]
@@ -152,8 +152,7 @@ fn record(
 
 fn header(request: &RunRequest, source_media: &SourceMedia) -> Header {
     let case = &request.case;
-    let start =
-        if request.live || request.uses_browser() { Header::live } else { Header::simulated };
+    let start = if request.is_live() { Header::live } else { Header::simulated };
     Header {
         set: case.changed.clone(),
         provenance: provenance(request, source_media),
