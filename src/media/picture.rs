@@ -58,9 +58,13 @@ impl Picture {
 
     /// The planes without their padding. The picture must not be blank.
     pub fn packed(&self) -> Vec<u8> {
-        let rows =
-            |plane: Plane<'_>| (0..plane.height).map(|y| plane.row(y)).collect::<Vec<_>>().concat();
-        self.planes().map(rows).concat()
+        let mut packed = Vec::with_capacity(self.pixels.len());
+        for plane in self.planes() {
+            for y in 0..plane.height {
+                packed.extend_from_slice(plane.row(y));
+            }
+        }
+        packed
     }
 
     /// A picture with a size and no pixels.
