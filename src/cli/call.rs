@@ -5,7 +5,7 @@ use clap::{ArgGroup, Args};
 use super::address::{HostPort, PeerArgument};
 use super::failure::Failure;
 use super::key::KeyFlags;
-use super::live::{self, CallFlags, CallPlan, ReceiverFlags, SendPlan, UdpPlan};
+use super::live::{self, CallFlags, CallPlan, ReceiverFlags, UdpPlan};
 use super::sender_flags::{MediaFlags, SenderFlags};
 use super::webrtc_flags::ClientFlags;
 use crate::protocol::endpoint::{Peer, TransportConfig};
@@ -41,13 +41,8 @@ pub struct CallArgs {
 
 impl CallArgs {
     pub fn run(self) -> Result<(), Failure> {
-        let call = CallPlan {
-            command: "call",
-            flags: self.call,
-            outgoing: Some(SendPlan::new(&self.media, &self.sender)?),
-            incoming: Some(self.receiver.incoming(&self.sender.options.breakers.either_end)),
-            pipelines: self.media.pipelines.load()?,
-        };
+        let call =
+            CallPlan::both_ways("call", self.call, &self.media, &self.sender, self.receiver)?;
         let (peer, local) = match (&self.peer, &self.listen) {
             (Some(PeerArgument::Url(url)), _) => {
                 let target = self.client.target(url, self.local.as_ref())?;

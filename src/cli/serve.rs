@@ -4,7 +4,7 @@ use clap::Args;
 
 use super::failure::Failure;
 use super::links::ServerLinks;
-use super::live::{CallFlags, CallPlan, ReceiverFlags, SendPlan, WebRtcPlan, webrtc};
+use super::live::{CallFlags, CallPlan, ReceiverFlags, WebRtcPlan, webrtc};
 use super::sender_flags::{MediaFlags, SenderFlags};
 use super::server_flags::ServerFlags;
 use super::webrtc_flags::WebRtcFlags;
@@ -35,13 +35,8 @@ pub struct ServeArgs {
 impl ServeArgs {
     pub fn run(self) -> Result<(), Failure> {
         let with_code = !self.call.quiet;
-        let call = CallPlan {
-            command: "serve",
-            flags: self.call,
-            outgoing: Some(SendPlan::new(&self.media, &self.sender)?),
-            incoming: Some(self.receiver.incoming(&self.sender.options.breakers.either_end)),
-            pipelines: self.media.pipelines.load()?,
-        };
+        let call =
+            CallPlan::both_ways("serve", self.call, &self.media, &self.sender, self.receiver)?;
         let token = self.webrtc.token(None)?.unwrap_or_else(BearerToken::generate);
         let ice_servers = self.webrtc.ice_server_urls()?;
         let (http, address) = self.server.bind()?;

@@ -11,11 +11,12 @@ use std::path::{Path, PathBuf};
 use serde_json::json;
 
 use super::direction::{ReceivePlan, SendPlan};
-use super::flags::CallFlags;
+use super::flags::{CallFlags, ReceiverFlags};
 use crate::call::{MediaSinks, MediaSources, clock};
 use crate::cli::controllers;
 use crate::cli::failure::Failure;
 use crate::cli::overwrite::InputFiles;
+use crate::cli::sender_flags::{MediaFlags, SenderFlags};
 use crate::exec::ExecMode;
 use crate::lab::record::{Header, LogFiles, RecorderConfig, RunRecorder};
 use crate::media::{self, MediaRecorder, Pipelines, Player, VideoDecoder};
@@ -40,6 +41,23 @@ pub struct OpenMedia {
 }
 
 impl CallPlan {
+    /// The plan of a command that both sends and receives.
+    pub fn both_ways(
+        command: &'static str,
+        flags: CallFlags,
+        media: &MediaFlags,
+        sender: &SenderFlags,
+        receiver: ReceiverFlags,
+    ) -> Result<Self, Failure> {
+        Ok(Self {
+            command,
+            flags,
+            outgoing: Some(SendPlan::new(media, sender)?),
+            incoming: Some(receiver.incoming(&sender.options.breakers.either_end)),
+            pipelines: media.pipelines.load()?,
+        })
+    }
+
     /// Refuses to write over any of the call's inputs. `inputs` are the files that were read to make
     /// the plan, and `description` is an SDP file to write.
     pub(super) fn check_inputs(
