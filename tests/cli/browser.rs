@@ -103,7 +103,11 @@ impl Browser {
 
     #[track_caller]
     pub fn wait_for(&mut self, condition: &str) {
-        assert!(eventually(|| self.evaluate(condition) == true), "never true: {condition}");
+        if !eventually(|| self.evaluate(condition) == true) {
+            let text = self.evaluate("document.body.innerText");
+            let errors = self.errors_beyond("http");
+            panic!("never true: {condition}\nThe page says {text}\nIts errors: {errors:#?}");
+        }
     }
 
     /// The text of each element that the selector finds.

@@ -11,13 +11,16 @@ use std::process::Command;
 
 use nix::sched::{CloneFlags, unshare};
 
-use crate::launcher::{Running, Sandbox, free_port};
+use crate::launcher::{Running, Sandbox, eventually, free_port};
 use crate::path_namespaces::can_make_namespaces;
 
 const TOKEN: &str = "a-secret-token";
 
 /// Moves this test's thread, and the programs that it starts, to a network of its own. A browser
 /// needs an interface with a default route. Returns false if that is not allowed.
+///
+/// Chromium fails its requests when the network changes. So the interfaces get no IPv6 address, which
+/// would come into use a second or two later, and this returns only once they are running.
 fn enter_own_network() -> bool {
     if !can_make_namespaces() {
         return false;
@@ -27,12 +30,18 @@ fn enter_own_network() -> bool {
         "link set lo up",
         "link add near type veth peer name far",
         "address add 10.9.0.1/24 dev near",
+        "link set near addrgenmode none",
+        "link set far addrgenmode none",
         "link set near up",
         "link set far up",
         "route add default dev near",
     ] {
         assert!(Command::new("ip").args(line.split(' ')).status().unwrap().success(), "ip {line}");
     }
+    assert!(eventually(|| {
+        let links = Command::new("ip").args(["link", "show", "type", "veth"]).output().unwrap();
+        String::from_utf8_lossy(&links.stdout).matches("state UP").count() == 2
+    }));
     true
 }
 
