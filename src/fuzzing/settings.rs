@@ -110,7 +110,7 @@ fn simulate_path(mut case: Case, trace: &[u8]) -> Option<()> {
     case.audio = None;
     check_case(&case, &Default::default()).ok()?;
     let temp = TempFolder::new();
-    for file in case.links.iter_mut().filter_map(|link| link.trace.as_mut()) {
+    for file in case.links.iter_mut().flat_map(|link| link.files_mut()) {
         *file = temp.write("a.trace", trace);
     }
     let start = Time::default();

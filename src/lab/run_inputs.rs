@@ -9,6 +9,7 @@ use std::sync::{Mutex, PoisonError};
 use ring::digest::{SHA256, digest};
 
 use crate::exec::{CommandLine, dependencies};
+use crate::lab::path::LinkSettings;
 use crate::lab::record::{InputRole, RunInput};
 use crate::lab::scenario::Case;
 use crate::media::catalogue::sha256_of_file;
@@ -72,7 +73,7 @@ impl InputHasher {
     }
 
     pub fn add_traces(&mut self, case: &Case) {
-        for trace in case.links.iter().filter_map(|link| link.trace.as_ref()) {
+        for trace in case.links.iter().flat_map(LinkSettings::files) {
             self.add_file(InputRole::Trace, trace);
         }
     }

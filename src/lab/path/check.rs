@@ -33,21 +33,21 @@ pub fn check_link(link: &LinkSettings) -> Result<(), PathError> {
     const NO_AQM: &str =
         "this needs an active queue: set discipline to codel, fq-codel, pie or l4s";
     const NO_BURSTS: &str = "this needs loss_burst, the mean length of a burst";
-    let unlimited = link.capacity.is_none() && link.trace.is_none() && link.cellular.is_none();
-    let has_aqm = link.discipline != Discipline::DropTail;
+    const NO_TRACE: &str = "this describes the file in trace, and the link has none";
+    let capacities = link.capacity_keys();
+    if let [first, second, ..] = capacities[..] {
+        return Err(PathError::new(second, format!("the link has a {first} too: remove one")));
+    }
+    let unlimited = capacities.is_empty();
+    let is_drop_tail = link.discipline == Discipline::DropTail;
+    let has_aqm = !is_drop_tail && link.discipline != Discipline::DropFront;
     let independent = link.loss_burst.is_none();
     check_rules([
-        (
-            "trace",
-            link.capacity.is_some() && link.trace.is_some(),
-            "the link has a capacity too: remove one",
-        ),
-        (
-            "cellular",
-            link.cellular.is_some() && (link.capacity.is_some() || link.trace.is_some()),
-            "the link has a capacity or a trace too: remove one",
-        ),
-        ("discipline", unlimited && has_aqm, NO_QUEUE),
+        ("trace_column", link.trace.is_none() && link.trace_column.is_some(), NO_TRACE),
+        ("trace_time_unit", link.trace.is_none() && link.trace_time_unit.is_some(), NO_TRACE),
+        ("trace_rate_unit", link.trace.is_none() && link.trace_rate_unit.is_some(), NO_TRACE),
+        ("discipline", unlimited && !is_drop_tail, NO_QUEUE),
+        ("discipline", link.wifi.is_some() && !is_drop_tail, "Wi-Fi has its own queues: remove this"),
         ("queue_bytes", unlimited && link.queue_bytes.is_some(), NO_QUEUE),
         ("ecn", !has_aqm && link.ecn, NO_AQM),
         ("target", !has_aqm && link.target.is_some(), NO_AQM),

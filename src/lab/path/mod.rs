@@ -1,11 +1,10 @@
-//! The network path emulator: links, queues, loss, jitter, capacity traces and cross traffic.
+//! The network path emulator: links, queues, loss, jitter, traces, Wi-Fi and cross traffic.
 //!
 //! A [`PathPlan`] holds a path's validated settings. A [`Path`] runs it as a sans-IO state machine:
 //! packets and the time go in, and packets, log events and the next deadline come out. Only the
 //! plan reads files.
 
 mod bernoulli;
-mod cellular;
 mod check;
 mod event_queue;
 mod link;
@@ -16,6 +15,7 @@ mod queue;
 mod settings;
 mod trace;
 mod traffic;
+mod wifi;
 
 pub use check::PathError;
 pub use link::GilbertElliott;
@@ -26,7 +26,7 @@ pub use plan::PathPlan;
 pub use settings::TcpAlgorithm;
 pub use settings::{
     ClockSettings, CompetitorSettings, Discipline, JitterModel, LinkSettings, Outage, Probability,
-    Route, Schedule,
+    Route, Schedule, TraceOffset,
 };
 pub use traffic::Workload;
 

@@ -4,11 +4,12 @@ use std::collections::VecDeque;
 
 use super::check::PathError;
 use super::event_queue::EventQueue;
-use super::link::{Capacity, Link, LinkOutcome};
+use super::link::{Link, LinkOutcome};
 use super::packet::{Delivery, FlowId, InFlightPacket, Packet};
 use super::plan::PathPlan;
 use super::settings::Route;
 use super::traffic::{Competitor, CompetitorInput, CompetitorMessage, CompetitorOutput};
+use super::wifi::WifiMedium;
 use crate::protocol::model::{
     CompetitorLabel, DataSize, Direction, LinkLabel, PathEvent, SAMPLE_INTERVAL, Seed, Time,
 };
@@ -27,6 +28,8 @@ pub struct Path<B> {
     plan: PathPlan,
     now: Time,
     links: Vec<Link<PacketBody<B>>>,
+    /// The medium that all Wi-Fi hops share.
+    wifi: WifiMedium<PacketBody<B>>,
     flows: Vec<RoutedFlow>,
     competitors: Vec<CompetitorSlot>,
     tasks: EventQueue<PathTask<B>>,
@@ -77,13 +80,14 @@ impl<B: Clone> Path<B> {
     pub fn new(plan: &PathPlan, seed: Seed, start: Time) -> Self {
         // A link's seed depends on its name, so adding a link does not affect the others.
         let links = plan.links.iter().map(|link| {
-            let medium = link.capacity.as_ref().map(Capacity::new_medium);
-            Link::new(&link.settings, medium, seed.branch("link", 0).branch(&link.name, 0), start)
+            let link_seed = seed.branch("link", 0).branch(&link.name, 0);
+            Link::new(link, plan.trace_offset(link, seed), link_seed, start)
         });
         let mut path = Self {
             plan: plan.clone(),
             now: start,
             links: links.collect(),
+            wifi: WifiMedium::new(plan.links.iter().map(|link| &link.settings), seed, start),
             flows: Vec::new(),
             competitors: Vec::new(),
             tasks: EventQueue::new(),
@@ -141,7 +145,7 @@ impl<B: Clone> Path<B> {
 
     pub fn deadline(&self) -> Time {
         let deadline = self.tasks.deadline().min(self.sample_start + SAMPLE_INTERVAL);
-        self.links.iter().map(Link::deadline).fold(deadline, Time::min)
+        self.links.iter().map(Link::deadline).fold(deadline.min(self.wifi.deadline()), Time::min)
     }
 
     /// Processes all events that are due by `now`, each at its own time.
@@ -155,6 +159,9 @@ impl<B: Clone> Path<B> {
             } else if let Some(link) = self.links.iter_mut().find(|link| link.deadline() == due) {
                 link.transmit_queued(due, &mut self.outcomes);
                 self.handle_outcomes();
+            } else if self.wifi.deadline() == due {
+                self.wifi.transmit(due);
+                self.handle_wifi_outcomes();
             } else {
                 match self.tasks.pop() {
                     Some(PathTask::Arrive(in_flight)) => self.forward(in_flight),
@@ -212,7 +219,12 @@ impl<B: Clone> Path<B> {
         if let Some(&link) = self.flows[flow.0].links[direction as usize].get(in_flight.next_hop) {
             in_flight.next_hop += 1;
             let flooded = self.tasks.len() >= MAX_IN_TRANSIT;
-            self.links[link].offer(self.now, in_flight, flooded, &mut self.outcomes);
+            if let Some(in_flight) =
+                self.links[link].offer(self.now, in_flight, flooded, &mut self.outcomes)
+            {
+                self.wifi.offer(self.now, link, in_flight);
+                return self.handle_wifi_outcomes();
+            }
             return self.handle_outcomes();
         }
         let Packet { ecn, body, .. } = in_flight.packet;
@@ -228,6 +240,13 @@ impl<B: Clone> Path<B> {
             }
             (PacketBody::CrossTraffic(_), None) => {}
         }
+    }
+
+    fn handle_wifi_outcomes(&mut self) {
+        while let Some((link, in_flight, outcome)) = self.wifi.poll_outcome() {
+            self.links[link].handle_wifi(in_flight, outcome, &mut self.outcomes);
+        }
+        self.handle_outcomes();
     }
 
     fn handle_outcomes(&mut self) {
@@ -293,8 +312,9 @@ impl<B: Clone> Path<B> {
         let due = self.capacity_changes.partition_point(|change| change.0 < self.now);
         self.events.extend(self.capacity_changes.drain(..due).map(|change| change.1));
         for (index, link) in self.links.iter_mut().enumerate() {
-            self.events.extend(link.sample(t, index).map(PathEvent::Link));
+            self.events.extend(link.sample(t, index, self.wifi.sample(index)).map(PathEvent::Link));
         }
+        self.wifi.start_sample();
         for (index, slot) in self.competitors.iter_mut().enumerate() {
             self.events.extend(slot.competitor.sample(t, index).map(PathEvent::Competitor));
         }

@@ -1,11 +1,8 @@
 //! The validated settings of a whole path: its links, routes and cross traffic.
 
-use std::sync::Arc;
-
-use super::check::{PathError, check_competitor, check_link};
-use super::link::Capacity;
-use super::settings::{CompetitorSettings, LinkSettings, Route};
-use super::trace::Trace;
+use super::check::{PathError, check_competitor};
+use super::link::{Capacity, LinkPlan};
+use super::settings::{CompetitorSettings, LinkSettings, Route, WifiSettings};
 use super::traffic::Workload;
 use crate::protocol::model::{CompetitorKind, Direction, PathEvent, Rate, Seed, Span, Time};
 
@@ -24,20 +21,11 @@ pub struct PathPlan {
     kernel_tcp: bool,
 }
 
-/// A link's validated settings, with its name and capacity resolved.
-#[derive(Debug, Clone)]
-pub(super) struct LinkPlan {
-    pub name: String,
-    pub settings: LinkSettings,
-    /// `None` if the link is unlimited.
-    pub capacity: Option<Capacity>,
-}
-
 impl PathPlan {
     /// Relative trace files are looked for in `folder`.
     ///
-    /// A direction that has no link gets the delay and jitter of the other, and no other limit
-    /// (RFC 8867 §4.2).
+    /// A direction that has no link gets the delay, the jitter and the Wi-Fi of the other, and no
+    /// other limit (RFC 8867 §4.2).
     pub fn new(
         links: &[LinkSettings],
         competitors: &[CompetitorSettings],
@@ -58,6 +46,12 @@ impl PathPlan {
                 plan.add_link(name, settings, folder)
                     .map_err(|error| error.within("link", table))?;
             }
+        }
+        plan.share_round_trips();
+        let offset_link = links.iter().position(|link| link.trace_offset.is_some());
+        if let Some(table) = offset_link.filter(|_| plan.trace_period().is_none()) {
+            let error = PathError::new("trace_offset", "the path has no trace: remove this");
+            return Err(error.within("link", table));
         }
         for (table, settings) in competitors.iter().enumerate() {
             plan.add_competitor(settings).map_err(|error| error.within("competitor", table))?;
@@ -89,10 +83,11 @@ impl PathPlan {
         self.links.iter().map(|link| &link.settings).filter(move |link| link.direction == direction)
     }
 
-    /// A route's propagation delay in one direction, at the start of the run.
+    /// A route's propagation delay in one direction, at the start of the run. A link that follows a
+    /// trace counts with its lowest delay.
     pub fn one_way_delay(&self, route: &Route, direction: Direction) -> Span {
         let links = self.route_links(route, direction).into_iter();
-        let delays = links.map(|link| self.links[link].settings.delay.at(Span::ZERO));
+        let delays = links.map(|link| self.links[link].base_delay());
         route.delay.unwrap_or_else(|| delays.sum())
     }
 
@@ -152,6 +147,37 @@ impl PathPlan {
         changes
     }
 
+    /// The time in its traces at which a link starts, in the run with this seed.
+    pub(super) fn trace_offset(&self, link: &LinkPlan, seed: Seed) -> Span {
+        let offset = link.settings.trace_offset.zip(self.trace_period());
+        offset.map_or(Span::ZERO, |(offset, period)| offset.resolve(period, seed))
+    }
+
+    /// The period of the first trace. All offsets refer to it, so that traces that were recorded
+    /// together stay aligned.
+    fn trace_period(&self) -> Option<Span> {
+        self.links.iter().find_map(LinkPlan::trace_period)
+    }
+
+    /// Gives the other half of a capacity trace's round trips to the first link of the way back,
+    /// unless that has a delay trace of its own.
+    fn share_round_trips(&mut self) {
+        for index in 0..self.links.len() {
+            let LinkPlan { settings, delays, .. } = self.links[index].clone();
+            let opposite = settings.direction.opposite();
+            if delays.is_some()
+                && settings.trace.is_some()
+                && settings.delay_trace.is_none()
+                && let Some(back) =
+                    self.links.iter_mut().find(|link| link.settings.direction == opposite)
+                && back.delays.is_none()
+            {
+                back.delays = delays;
+                back.settings.trace_offset = settings.trace_offset;
+            }
+        }
+    }
+
     fn add_link(
         &mut self,
         name: String,
@@ -164,16 +190,7 @@ impl PathPlan {
                 format!("two links are named {name:?}: rename one"),
             ));
         }
-        check_link(&settings)?;
-        let trace = match &settings.trace {
-            Some(file) => Some(Trace::load(&folder.join(file))?),
-            None => settings.cellular.map(Trace::cellular),
-        };
-        let capacity = match trace {
-            Some(trace) => Some(Capacity::Trace(Arc::new(trace))),
-            None => settings.capacity.clone().map(Capacity::Steps),
-        };
-        self.links.push(LinkPlan { name, settings, capacity });
+        self.links.push(LinkPlan::load(name, settings, folder)?);
         Ok(())
     }
 
@@ -181,7 +198,7 @@ impl PathPlan {
         check_competitor(settings)?;
         self.check_route(&settings.route())?;
         let crossed = self.route_links(&settings.route(), settings.direction);
-        let unlimited = crossed.iter().all(|&link| self.links[link].capacity.is_none());
+        let unlimited = crossed.iter().all(|&link| !self.links[link].is_limited());
         if unlimited && settings.kind != CompetitorKind::Udp {
             let direction = settings.direction;
             let message = format!(
@@ -211,8 +228,17 @@ fn links_toward(direction: Direction, links: &[LinkSettings]) -> Vec<(usize, Lin
     } else if links.iter().any(|link| link.direction == direction) {
         tables.filter(|(_, link)| link.direction == direction).collect()
     } else {
-        let mirror = |(table, LinkSettings { delay, jitter, jitter_model, .. })| {
-            (table, LinkSettings { delay, jitter, jitter_model, ..defaults.clone() })
+        let mirror = |(table, link): (usize, LinkSettings)| {
+            let mirrored = LinkSettings {
+                delay: link.delay,
+                delay_trace: link.delay_trace,
+                trace_offset: link.trace_offset,
+                jitter: link.jitter,
+                jitter_model: link.jitter_model,
+                wifi: link.wifi.map(WifiSettings::reversed),
+                ..defaults.clone()
+            };
+            (table, mirrored)
         };
         tables.rev().map(mirror).collect()
     }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::expectation::Expectation;
 use super::flow::FlowSettings;
-use crate::lab::path::{CompetitorSettings, LinkSettings, PathError, PathPlan, Schedule};
+use crate::lab::path::{CompetitorSettings, LinkSettings, PathError, PathPlan, Schedule, TraceOffset};
 use crate::protocol::model::{Rate, Seed, Span};
 
 /// The version of the file format.
@@ -68,7 +68,8 @@ impl Case {
     }
 
     /// Puts a trace in place of the first link's capacity, and adds its name to the case's. The
-    /// expectations are dropped, as they were written for another capacity.
+    /// expectations are dropped, as they were written for another capacity. Unless the case says
+    /// otherwise, each seed starts at another point of the trace.
     pub fn use_trace(&mut self, file: PathBuf) {
         self.name = format!("{} on {}", self.name, trace_name(&file));
         self.title.clear();
@@ -77,7 +78,11 @@ impl Case {
         if self.links.is_empty() {
             self.links.push(LinkSettings::default());
         }
+        for link in &mut self.links {
+            link.trace_offset.get_or_insert(TraceOffset::BySeed);
+        }
         let link = &mut self.links[0];
+        link.wifi = None;
         link.capacity = None;
         link.cellular = None;
         link.trace = Some(file);

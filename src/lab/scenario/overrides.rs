@@ -120,11 +120,32 @@ pub fn apply_all<'i>(
             document::list_entry(case, list)?.push(document::empty_table(&value.span()));
         }
     }
+    let locations: Vec<_> = changes.iter().map(|(_, value)| value.span()).collect();
     let (selectors, mut rest): (Vec<_>, Vec<_>) =
         changes.into_iter().partition(|(key, _)| scope(case, key) == OverrideScope::Selector);
     selectors.iter().try_for_each(|(key, value)| apply(case, key, value))?;
     rest.sort_by_cached_key(|(key, _)| scope(case, key));
-    rest.iter().try_for_each(|(key, value)| apply(case, key, value))
+    rest.iter().try_for_each(|(key, value)| apply(case, key, value))?;
+    remove_replaced_capacities(case, &locations)
+}
+
+/// Where a change has given a link a capacity, such as a trace, removes the one that it had.
+fn remove_replaced_capacities(
+    case: &mut TomlTable,
+    changes: &[SourceLocation],
+) -> Result<(), ParseError> {
+    for link in document::list_entry(case, "link")?.iter_mut() {
+        let DeValue::Table(link) = link.get_mut() else { continue };
+        let (new, old): (Vec<_>, Vec<_>) = LinkSettings::CAPACITY_KEYS
+            .into_iter()
+            .partition(|&key| link.get(key).is_some_and(|value| changes.contains(&value.span())));
+        if !new.is_empty() {
+            for key in old {
+                link.remove(key);
+            }
+        }
+    }
+    Ok(())
 }
 
 /// The number of the table of `list` that the key names, as 2 in `flow.2.start`.
@@ -168,7 +189,7 @@ fn apply<'i>(case: &mut TomlTable<'i>, key: &str, value: &TomlValue<'i>) -> Resu
 fn implied_table(name: &str) -> &'static [&'static str] {
     match name {
         // A delay applies to both directions, and the other impairments only to the forward one.
-        "delay" => &["link"],
+        "delay" | "delay_trace" | "trace_offset" => &["link"],
         "sender" | "receiver" => &[],
         _ if has_field::<Case>(name) => &[],
         _ if has_field::<LinkSettings>(name) => &["link", "forward"],

@@ -15,6 +15,7 @@ use super::error::{CaseError, ValidationError};
 use super::flow::FlowSettings;
 use super::overrides::{self, Override};
 use crate::diagnostic::Setting;
+use crate::lab::path::LinkSettings;
 use crate::protocol::model::{ReceiverSettings, SenderSettings, text};
 
 /// Room for tens of thousands of capacity steps. A longer series belongs in a trace.
@@ -275,7 +276,7 @@ fn from_table(mut table: TomlTable, folder: &Path, check: CaseCheck) -> Result<C
     share_with_flows::<SenderSettings>(&mut table, "sender")?;
     share_with_flows::<ReceiverSettings>(&mut table, "receiver")?;
     let mut case = Case::deserialize(Deserializer::from(Spanned::new(NO_LOCATION, table.clone())))?;
-    for trace in case.links.iter_mut().filter_map(|link| link.trace.as_mut()) {
+    for trace in case.links.iter_mut().flat_map(LinkSettings::files_mut) {
         let joined = folder.join(&trace);
         *trace = std::path::absolute(&joined)
             .ok()

@@ -7,7 +7,7 @@ use super::step_medium::StepMedium;
 use super::trace_medium::TraceMedium;
 use crate::lab::path::settings::Schedule;
 use crate::lab::path::trace::Trace;
-use crate::protocol::model::Rate;
+use crate::protocol::model::{Rate, Span};
 
 /// The capacity of a limited link. It holds no state, so one value can serve many runs.
 #[derive(Debug, Clone)]
@@ -17,10 +17,11 @@ pub enum Capacity {
 }
 
 impl Capacity {
-    pub fn new_medium(&self) -> Box<dyn Medium> {
+    /// `offset` is the time in a trace at which the case starts.
+    pub fn new_medium(&self, offset: Span) -> Box<dyn Medium> {
         match self {
             Self::Steps(steps) => Box::new(StepMedium::new(steps.clone())),
-            Self::Trace(trace) => Box::new(TraceMedium::new(trace.clone())),
+            Self::Trace(trace) => Box::new(TraceMedium::new(trace.clone(), offset)),
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::lab::path::bernoulli::bernoulli;
 use crate::lab::path::settings::{LinkSettings, Probability};
-use crate::protocol::model::{Random, Seed, Span};
+use crate::protocol::model::{Random, Seed};
 
 /// The Gilbert-Elliott loss model: a good and a bad state, each with its own loss probability.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -42,8 +42,7 @@ impl LossModel {
         Self { random: seed.random(), in_bad_state: false }
     }
 
-    pub fn should_drop(&mut self, link: &LinkSettings, elapsed: Span) -> bool {
-        let mean = link.loss.at(elapsed);
+    pub fn should_drop(&mut self, link: &LinkSettings, mean: Probability) -> bool {
         let probability = match GilbertElliott::fit(link, mean) {
             Some(model) => {
                 let transition = if self.in_bad_state { model.to_good } else { model.to_bad };

@@ -46,16 +46,17 @@ impl Propagation {
         self.flows[flow.0].delay = delay;
     }
 
-    /// When a transmitted packet reaches the far end of the link.
+    /// When a transmitted packet reaches the far end of a link that now has this `delay`.
     pub fn arrival_time(
         &mut self,
         link: &LinkSettings,
+        delay: Span,
         flow: FlowId,
         content: TrafficKind,
         sent: Transmission,
     ) -> Span {
         let flow = &mut self.flows[flow.0];
-        let mut arrival = sent.end + flow.delay.unwrap_or_else(|| link.delay.at(sent.end));
+        let mut arrival = sent.end + flow.delay.unwrap_or(delay);
         if link.jitter > Span::ZERO {
             let deviations: f64 = self.jitter.sample(StandardNormal);
             arrival += link.jitter * deviations.abs().min(MAX_JITTER_DEVIATIONS);
@@ -89,6 +90,7 @@ mod tests {
             let arrival = |ms| {
                 propagation.arrival_time(
                     &link,
+                    Span::ZERO,
                     FlowId(0),
                     content,
                     Transmission::instant(Span::millis(ms)),

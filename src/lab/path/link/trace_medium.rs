@@ -1,4 +1,4 @@
-//! A medium that replays the delivery opportunities of a Mahimahi trace.
+//! A medium that replays the delivery opportunities of a trace.
 
 use std::sync::Arc;
 
@@ -12,6 +12,8 @@ use crate::protocol::model::{DataSize, Rate, Span};
 /// As in Mahimahi, several packets can share an opportunity, and one packet can span several.
 pub struct TraceMedium {
     trace: Arc<Trace>,
+    /// The time in the trace at which the case starts.
+    offset: Span,
     busy_until: Span,
     /// The index of the current opportunity.
     opportunity: u64,
@@ -20,8 +22,17 @@ pub struct TraceMedium {
 }
 
 impl TraceMedium {
-    pub fn new(trace: Arc<Trace>) -> Self {
-        Self { trace, busy_until: Span::ZERO, opportunity: 0, remaining: MTU }
+    pub fn new(trace: Arc<Trace>, offset: Span) -> Self {
+        Self { trace, offset, busy_until: Span::ZERO, opportunity: 0, remaining: MTU }
+    }
+
+    /// The time of the current opportunity.
+    fn next_time(&self) -> Span {
+        self.trace.time_of(self.opportunity) - self.offset
+    }
+
+    fn opportunities_before(&self, elapsed: Span) -> u64 {
+        self.trace.opportunities_before(elapsed + self.offset)
     }
 
     fn advance_to(&mut self, opportunity: u64) {
@@ -33,10 +44,10 @@ impl TraceMedium {
 impl Medium for TraceMedium {
     fn ready_at(&mut self, now: Span) -> Span {
         let idle_from = now.max(self.busy_until);
-        if self.trace.time_of(self.opportunity) < idle_from {
-            self.advance_to(self.trace.opportunities_before(idle_from));
+        if self.next_time() < idle_from {
+            self.advance_to(self.opportunities_before(idle_from));
         }
-        self.trace.time_of(self.opportunity)
+        self.next_time()
     }
 
     fn transmit(&mut self, _now: Span, size: DataSize) -> Transmission {
@@ -45,7 +56,7 @@ impl Medium for TraceMedium {
             unsent -= self.remaining;
             self.advance_to(self.opportunity + 1);
         }
-        self.busy_until = self.trace.time_of(self.opportunity);
+        self.busy_until = self.next_time();
         self.remaining -= unsent;
         if self.remaining == DataSize::ZERO {
             self.advance_to(self.opportunity + 1);
@@ -58,7 +69,7 @@ impl Medium for TraceMedium {
     }
 
     fn mean_rate(&self, from: Span, to: Span) -> Rate {
-        let count = self.trace.opportunities_before(to) - self.trace.opportunities_before(from);
+        let count = self.opportunities_before(to) - self.opportunities_before(from);
         MTU / (to - from) * count as f64
     }
 }

@@ -1,4 +1,4 @@
-//! A link's queue disciplines: drop-tail, CoDel, FQ-CoDel, PIE and DualPI2.
+//! A link's queue disciplines: drop-tail, drop-front, CoDel, FQ-CoDel, PIE and DualPI2.
 
 mod codel;
 mod dual_pi2;
@@ -21,6 +21,7 @@ use crate::protocol::model::{DataSize, Seed, Time};
 /// A link's queue, with one variant for each discipline.
 pub enum Queue<B> {
     DropTail(Fifo<B>),
+    DropFront(Fifo<B>),
     Codel(Codel<B>),
     FqCodel(FqCodel<B>),
     Pie(Box<Pie<B>>),
@@ -31,6 +32,7 @@ impl<B> Queue<B> {
     pub fn new(link: &LinkSettings, seed: Seed, start: Time) -> Self {
         match link.discipline {
             Discipline::DropTail => Self::DropTail(Fifo::new()),
+            Discipline::DropFront => Self::DropFront(Fifo::new()),
             Discipline::Codel => Self::Codel(Codel::new(link.target, link.ecn)),
             Discipline::FqCodel => Self::FqCodel(FqCodel::new(link.target, link.ecn)),
             Discipline::Pie => Self::Pie(Box::new(Pie::new(link.target, link.ecn, seed, start))),
@@ -40,7 +42,7 @@ impl<B> Queue<B> {
 
     pub fn size(&self) -> DataSize {
         match self {
-            Self::DropTail(queue) => queue.size(),
+            Self::DropTail(queue) | Self::DropFront(queue) => queue.size(),
             Self::Codel(queue) => queue.fifo.size(),
             Self::FqCodel(queue) => queue.size(),
             Self::Pie(queue) => queue.size(),
@@ -60,6 +62,12 @@ impl<B> Queue<B> {
         let overflows = self.size() > DataSize::ZERO && self.size() + in_flight.packet.size > limit;
         match self {
             Self::FqCodel(queue) => queue.push(in_flight, overflows.then_some(limit), signals),
+            Self::DropFront(queue) => {
+                queue.push(in_flight);
+                while queue.size() > limit && queue.packets() > 1 {
+                    signals.dropped.extend(queue.pop());
+                }
+            }
             _ if overflows => signals.dropped.push(in_flight),
             Self::DropTail(queue) => queue.push(in_flight),
             Self::Codel(queue) => queue.fifo.push(in_flight),
@@ -71,7 +79,7 @@ impl<B> Queue<B> {
     /// The next packet to send. After `None`, the queue is empty.
     pub fn pop(&mut self, now: Time, signals: &mut DropsAndMarks<B>) -> Option<InFlightPacket<B>> {
         match self {
-            Self::DropTail(queue) => queue.pop(),
+            Self::DropTail(queue) | Self::DropFront(queue) => queue.pop(),
             Self::Codel(queue) => queue.pop(now, DataSize::ZERO, signals),
             Self::FqCodel(queue) => queue.pop(now, signals),
             Self::Pie(queue) => queue.pop(now),

@@ -79,6 +79,7 @@ bounds! {
     offset: Span = -YEAR..=YEAR, "";
     rate: Rate = Rate::ZERO..=Rate::bps(1e10), "";
     cellular_rate: Rate = Rate::kbps(10.0)..=Rate::bps(1e9), "";
+    wifi_rate: Rate = Rate::kbps(1000.0)..=Rate::bps(1e10), "";
     buffer: DataSize = DataSize::bytes(1500)..=MAX_BUFFER, "";
     packet: DataSize = DataSize::bytes(64)..=DataSize::bytes(1500), "";
     download: DataSize = DataSize::bytes(1)..=DataSize::bytes(1_000_000_000), "";

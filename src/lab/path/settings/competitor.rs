@@ -125,5 +125,7 @@ pub enum TcpAlgorithm {
     Reno,
     /// RFC 9438.
     Cubic,
+    /// Version 1, as in Linux.
+    Bbr,
 }
-named!(TcpAlgorithm { Reno = "reno", Cubic = "cubic" });
+named!(TcpAlgorithm { Reno = "reno", Cubic = "cubic", Bbr = "bbr" });

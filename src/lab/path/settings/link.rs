@@ -7,6 +7,8 @@ use serde::{Deserialize, Deserializer, Serialize, de};
 use super::bounds;
 use super::probability::Probability;
 use super::schedule::{Pair, Schedule};
+use super::trace::{RateUnit, TimeUnit, TraceOffset};
+use super::wifi::WifiSettings;
 use crate::protocol::model::{DataSize, Direction, Rate, Span, named};
 
 /// One link in one direction: a `[[link]]` table. The defaults are those of RFC 8867 §4.2, except
@@ -19,13 +21,25 @@ pub struct LinkSettings {
     pub direction: Direction,
     #[serde(deserialize_with = "bounds::rate")]
     pub capacity: Option<Schedule<Rate>>,
-    /// A Mahimahi trace, in place of `capacity`.
+    /// A capacity trace, in place of `capacity`.
     pub trace: Option<PathBuf>,
+    /// The heading of the column of rates, if the trace is a table with several.
+    pub trace_column: Option<String>,
+    /// The unit of a table's times, if the file does not state it.
+    pub trace_time_unit: Option<TimeUnit>,
+    /// The unit of a table's rates, if the file does not state it.
+    pub trace_rate_unit: Option<RateUnit>,
+    /// Where in its traces the link starts. The default is their beginning.
+    pub trace_offset: Option<TraceOffset>,
     /// A generated trace, in place of either.
     pub cellular: Option<CellularSettings>,
+    /// A Wi-Fi hop, in place of any of those.
+    pub wifi: Option<WifiSettings>,
     /// The one-way propagation delay. A step models a route change.
     #[serde(deserialize_with = "bounds::delay")]
     pub delay: Schedule<Span>,
+    /// A file of one-way delays, in place of `delay`.
+    pub delay_trace: Option<PathBuf>,
 
     /// The queue size as a drain time at the current capacity, or at a trace's mean (RFC 8868
     /// §4.3).
@@ -76,7 +90,13 @@ impl Default for LinkSettings {
             direction: Direction::Forward,
             capacity: None,
             trace: None,
+            trace_column: None,
+            trace_time_unit: None,
+            trace_rate_unit: None,
+            trace_offset: None,
             cellular: None,
+            wifi: None,
+            delay_trace: None,
             delay: Schedule::constant(Span::millis(50)),
             queue: Span::millis(300),
             queue_bytes: None,
@@ -100,18 +120,40 @@ impl Default for LinkSettings {
 }
 
 impl LinkSettings {
+    /// The settings that each give a link its capacity. A link has at most one of them.
+    pub const CAPACITY_KEYS: [&str; 4] = ["capacity", "trace", "cellular", "wifi"];
+
+    /// Those of the [`Self::CAPACITY_KEYS`] that are set.
+    pub fn capacity_keys(&self) -> Vec<&'static str> {
+        let Self { capacity, trace, cellular, wifi, .. } = self;
+        let is_set = [capacity.is_some(), trace.is_some(), cellular.is_some(), wifi.is_some()];
+        let keys = Self::CAPACITY_KEYS.into_iter().zip(is_set);
+        keys.filter(|&(_, is_set)| is_set).map(|(key, _)| key).collect()
+    }
+
+    /// The files that it reads.
+    pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        self.trace.iter().chain(&self.delay_trace)
+    }
+
+    pub fn files_mut(&mut self) -> impl Iterator<Item = &mut PathBuf> {
+        self.trace.iter_mut().chain(&mut self.delay_trace)
+    }
+
     /// The queue size in bytes while the link has this capacity.
     pub fn queue_limit(&self, capacity: Rate) -> DataSize {
         self.queue_bytes.unwrap_or_else(|| (capacity * self.queue).min(bounds::MAX_BUFFER))
     }
 }
 
-/// A queue discipline: drop-tail or an AQM.
+/// A queue discipline: a FIFO that drops from one end when it is full, or an AQM.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Discipline {
     #[default]
     DropTail,
+    /// A full queue drops its oldest packets, as Starlink's does.
+    DropFront,
     /// RFC 8289.
     Codel,
     /// RFC 8290.
@@ -123,6 +165,7 @@ pub enum Discipline {
 }
 named!(Discipline {
     DropTail = "drop-tail",
+    DropFront = "drop-front",
     Codel = "codel",
     FqCodel = "fq-codel",
     Pie = "pie",

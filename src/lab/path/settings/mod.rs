@@ -9,9 +9,13 @@ mod competitor;
 mod link;
 mod probability;
 mod schedule;
+mod trace;
+mod wifi;
 
 pub use clock::ClockSettings;
 pub use competitor::{CompetitorSettings, Route, TcpAlgorithm};
 pub use link::{CellularSettings, Discipline, JitterModel, LinkSettings, Outage, PolicerSettings};
 pub use probability::Probability;
 pub use schedule::Schedule;
+pub use trace::{RateUnit, TimeUnit, TraceOffset};
+pub use wifi::{WifiHop, WifiSettings};

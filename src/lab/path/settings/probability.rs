@@ -20,6 +20,11 @@ impl Probability {
         (0.0..=1.0).contains(&probability).then_some(Self(probability))
     }
 
+    /// The probability that at least one of two independent events occurs.
+    pub fn or(self, other: Self) -> Self {
+        Self((self.0 + other.0 * (1.0 - self.0)).min(1.0))
+    }
+
     pub const fn get(self) -> f64 {
         self.0
     }

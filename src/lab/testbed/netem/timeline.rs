@@ -93,7 +93,9 @@ fn step_times<V: Copy>(schedule: &Schedule<V>) -> impl Iterator<Item = Span> {
 fn only_link(plan: &PathPlan, direction: Direction) -> Result<&LinkSettings, EmulationError> {
     let links: Vec<_> = plan.links(direction).collect();
     let unsupported = match links[..] {
-        [link] if link.trace.is_some() || link.cellular.is_some() => "a trace",
+        [link] if link.files().next().is_some() || link.cellular.is_some() => "a trace",
+        [link] if link.wifi.is_some() => "Wi-Fi",
+        [link] if link.discipline == Discipline::DropFront => "a drop-front queue",
         [link] if link.policer.is_some() => "a policer",
         [link] if link.bleach_ecn => "bleach_ecn",
         // netem reorders a packet by passing it at once, around the delay and the queue.
@@ -121,7 +123,7 @@ fn qdiscs(link: &LinkSettings, at: Span) -> Vec<(&'static str, String)> {
         let sizes = format!("limit {} {target}", limit.div_ceil(SMALL_PACKET_BYTES));
         let marking = format!("{sizes} {}", if link.ecn { "ecn" } else { "noecn" });
         qdiscs.extend(match link.discipline {
-            Discipline::DropTail => None,
+            Discipline::DropTail | Discipline::DropFront => None,
             Discipline::Codel => Some(("codel", marking)),
             Discipline::FqCodel => {
                 Some(("fq_codel", format!("{marking} quantum {FQ_CODEL_QUANTUM_BYTES}")))

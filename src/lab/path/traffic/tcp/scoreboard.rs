@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeSet, VecDeque};
 
+use super::rate_sampler::{DeliveryState, RateSampler};
 use super::rtt_estimator::TcpRttEstimator;
 use super::segment::TcpAck;
 use crate::protocol::model::{Span, Time};
@@ -27,6 +28,7 @@ pub struct Scoreboard {
     reordering_seen: bool,
     /// Each one widens the reordering window (`reo_wnd_mult`).
     spurious_recoveries: u32,
+    pub rate_sampler: RateSampler,
 }
 
 /// The state of one segment on the scoreboard.
@@ -45,6 +47,7 @@ struct SentSegment {
     number: u64,
     sent: Time,
     is_retransmission: bool,
+    delivery: DeliveryState,
 }
 
 impl Scoreboard {
@@ -60,6 +63,11 @@ impl Scoreboard {
     /// `pipe` of RFC 6675.
     pub fn in_flight(&self) -> u64 {
         self.in_flight
+    }
+
+    /// The segments that are marked as lost, and not yet sent again.
+    pub fn lost(&self) -> u64 {
+        self.lost.len() as u64
     }
 
     pub fn first_lost(&self) -> Option<u64> {
@@ -79,8 +87,9 @@ impl Scoreboard {
         if !is_retransmission {
             self.segments.push_back(SegmentState::Lost);
         }
+        let delivery = self.rate_sampler.handle_sent(now, self.in_flight);
         let transmission =
-            SentSegment { order: self.transmitted, number, sent: now, is_retransmission };
+            SentSegment { order: self.transmitted, number, sent: now, is_retransmission, delivery };
         self.set(number, SegmentState::InFlight(transmission));
         self.transmissions.push_back(transmission);
     }
@@ -98,6 +107,7 @@ impl Scoreboard {
                 Some(SegmentState::InFlight(it)) => {
                     self.reordering_seen |= !it.is_retransmission && it.order < newest_before;
                     self.newest_delivered = self.newest_delivered.max((it.order, now - it.sent));
+                    self.rate_sampler.handle_delivered(it.sent, it.delivery);
                 }
             }
             self.set(number, SegmentState::Acked);

@@ -1,7 +1,9 @@
 //! The TCP model's sender: transmission, loss recovery and timers.
 
+use super::bbr::Bbr;
 use super::congestion::{TcpCongestion, TcpWindow};
 use super::cubic::Cubic;
+use super::rate_sampler::RateSample;
 use super::reno::Reno;
 use super::rtt_estimator::{MIN_RTO_MARGIN, TcpRttEstimator};
 use super::scoreboard::Scoreboard;
@@ -36,6 +38,10 @@ pub struct TcpSender {
     timer_start: Option<Time>,
     probe: TailLossProbe,
     reordering_timer: Time,
+    /// The earliest time at which pacing allows the next segment.
+    next_send_time: Time,
+    /// Whether a segment waits for that time.
+    waits_for_pacing: bool,
 }
 
 /// The state of loss recovery.
@@ -76,6 +82,7 @@ impl TcpSender {
             congestion: match algorithm {
                 TcpAlgorithm::Reno => Box::new(Reno),
                 TcpAlgorithm::Cubic => Box::new(Cubic::default()),
+                TcpAlgorithm::Bbr => Box::new(Bbr::default()),
             },
             scoreboard: Scoreboard::default(),
             rtt: TcpRttEstimator::default(),
@@ -86,6 +93,8 @@ impl TcpSender {
             timer_start: None,
             probe: TailLossProbe::Spent,
             reordering_timer: Time::NEVER,
+            next_send_time: Time::default(),
+            waits_for_pacing: false,
         }
     }
 
@@ -94,7 +103,8 @@ impl TcpSender {
     }
 
     pub fn deadline(&self) -> Time {
-        self.reordering_timer.min(self.probe_deadline()).min(self.rto_deadline())
+        let pacing = if self.waits_for_pacing { self.next_send_time } else { Time::NEVER };
+        self.reordering_timer.min(self.probe_deadline()).min(self.rto_deadline()).min(pacing)
     }
 
     pub fn handle_timeout(&mut self, now: Time) {
@@ -114,6 +124,7 @@ impl TcpSender {
         }
         let first_before = self.scoreboard.first_unacked();
         let was_connected = self.is_connected();
+        let prior_in_flight = self.scoreboard.in_flight();
         self.rtt.add(now - ack.echo);
         let delivered = self.scoreboard.handle_ack(now, &ack);
         if self.scoreboard.first_unacked() > first_before {
@@ -133,17 +144,29 @@ impl TcpSender {
         }
         let was_reducing = self.is_reducing();
         if self.scoreboard.first_unacked() >= self.recovery_point {
-            if was_reducing {
+            if was_reducing && !self.congestion.is_model_based() {
                 self.window.cwnd = self.window.ssthresh;
             }
             self.recovery = RecoveryState::Open;
         }
         // Marks on segments sent before the last reduction must not cause another one.
-        self.update_recovery(now, delivered, ack.ece && !was_reducing);
+        let is_marked = ack.ece && !was_reducing && !self.congestion.is_model_based();
+        let lost_before = self.scoreboard.lost();
+        self.update_recovery(now, delivered, is_marked);
         if was_connected && !was_reducing && !self.is_reducing() {
             self.congestion.handle_ack(now, &mut self.window, delivered as f64, &self.rtt);
-            self.window.cwnd = self.window.cwnd.min(MAX_WINDOW as f64);
         }
+        let sample = RateSample {
+            delivery: self.scoreboard.rate_sampler.finish_ack(now, delivered, self.rtt.min),
+            rtt: self.rtt.latest,
+            acked: delivered,
+            lost: self.scoreboard.lost().saturating_sub(lost_before),
+            prior_in_flight,
+            in_flight: self.scoreboard.in_flight(),
+            is_recovering: self.recovery != RecoveryState::Open,
+        };
+        self.congestion.handle_rate_sample(now, &mut self.window, &sample);
+        self.window.cwnd = self.window.cwnd.min(MAX_WINDOW as f64);
     }
 
     pub fn poll_segment(&mut self, now: Time) -> Option<Packet<TcpSegment>> {
@@ -152,14 +175,23 @@ impl TcpSender {
         let can_send_new =
             next <= self.last_segment() && next < self.scoreboard.first_unacked() + receive_window;
         let new = can_send_new.then_some(next);
+        self.waits_for_pacing = false;
         let number = if self.probe == TailLossProbe::Due {
             self.probe = TailLossProbe::Spent;
             new.or_else(|| self.scoreboard.last_in_flight())?
         } else if self.scoreboard.in_flight() < self.window.cwnd as u64 {
-            self.scoreboard.first_lost().or(new)?
+            let number = self.scoreboard.first_lost().or(new)?;
+            self.waits_for_pacing = now < self.next_send_time;
+            if self.waits_for_pacing {
+                return None;
+            }
+            number
         } else {
             return None;
         };
+        if let Some(rate) = self.congestion.pacing_rate() {
+            self.next_send_time = now + MSS / rate;
+        }
         self.scoreboard.handle_sent(now, number);
         if number == self.scoreboard.first_unacked() || self.timer_start.is_none() {
             self.timer_start = Some(now);
@@ -206,7 +238,9 @@ impl TcpSender {
             };
             self.recovery_point = self.scoreboard.next_unsent();
         }
-        if let RecoveryState::Reducing { recover_fs, delivered, sent } = &mut self.recovery {
+        if let RecoveryState::Reducing { recover_fs, delivered, sent } = &mut self.recovery
+            && !self.congestion.is_model_based()
+        {
             *delivered += newly_delivered;
             let in_flight = self.scoreboard.in_flight();
             let ssthresh = self.window.ssthresh as u64;

@@ -5,8 +5,8 @@
 
 use rand::Rng;
 
-use super::packet::MTU;
-use super::settings::CellularSettings;
+use crate::lab::path::packet::MTU;
+use crate::lab::path::settings::CellularSettings;
 use crate::protocol::model::{Random, Seed, Span};
 
 /// The rate is constant within a slot of this length.
