@@ -29,6 +29,8 @@ pub(super) enum FeedbackNeed {
     RateLimits,
     /// TWCC or RFC 8888 feedback. REMB and TMMBR are refused.
     PerPacket,
+    /// The same, with TWCC as the default.
+    TransportWide,
     /// Any kind. The default is RFC 8888.
     Any,
 }
@@ -38,7 +40,7 @@ pub(super) enum FeedbackNeed {
 pub(super) enum AlgorithmAuthor {
     /// It has a specification, so reports say whether it ran tuned or as published.
     Specification,
-    /// This project.
+    /// This project, or another one whose code is the only specification.
     Tidewire,
     /// The user. Its decisions are sanitized, and every change of its state is logged.
     User,
@@ -121,7 +123,8 @@ impl Algorithm {
 
     /// Whether it can work from this kind of feedback.
     pub(crate) fn accepts(&self, feedback: FeedbackKind) -> bool {
-        self.feedback != FeedbackNeed::PerPacket || feedback.is_per_packet()
+        matches!(self.feedback, FeedbackNeed::RateLimits | FeedbackNeed::Any)
+            || feedback.is_per_packet()
     }
 
     /// Whether it works from an estimator's rate limits.
@@ -131,8 +134,11 @@ impl Algorithm {
 
     /// The feedback to ask of the receiver.
     pub(crate) fn feedback_kind(&self, settings: &SenderSettings) -> FeedbackKind {
-        let default =
-            if self.needs_estimator() { FeedbackKind::Remb } else { FeedbackKind::Rfc8888 };
+        let default = match self.feedback {
+            FeedbackNeed::RateLimits => FeedbackKind::Remb,
+            FeedbackNeed::TransportWide => FeedbackKind::Twcc,
+            FeedbackNeed::PerPacket | FeedbackNeed::Any => FeedbackKind::Rfc8888,
+        };
         settings.feedback.unwrap_or(default)
     }
 

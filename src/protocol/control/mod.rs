@@ -9,6 +9,7 @@ mod estimator;
 mod feedback_timeout;
 mod fixed;
 mod gcc;
+mod goog;
 mod ledbat;
 mod nada;
 mod registry;

@@ -6,6 +6,9 @@ use std::sync::Arc;
 use super::algorithm::Algorithm;
 use super::error::ControlError;
 
+/// Names that the first release left free, so that a program may use them for its own controllers.
+const REPLACEABLE_NAMES: [&str; 1] = ["goog"];
+
 /// A fallback that resolves an unregistered name, such as `exec:COMMAND`, to an algorithm.
 type External = dyn Fn(&str) -> Result<Option<Algorithm>, ControlError> + Send + Sync;
 
@@ -23,6 +26,7 @@ impl Default for Registry {
             Algorithm::tide(),
             Algorithm::nada(),
             Algorithm::scream(),
+            Algorithm::goog(),
             Algorithm::fixed(),
         ];
         Self { algorithms, external: None }
@@ -31,11 +35,15 @@ impl Default for Registry {
 
 impl Registry {
     /// Adds an algorithm. Its name must be new, and be a letter, then letters, digits, `-` and `_`.
+    /// It may be one of the [`REPLACEABLE_NAMES`], whose built-in algorithm it then replaces.
     pub fn with(mut self, algorithm: Algorithm) -> Result<Self, ControlError> {
         let name = algorithm.name();
         let is_plain = |c: char| c.is_ascii_alphanumeric() || "-_".contains(c);
         if !name.starts_with(|c: char| c.is_ascii_alphabetic()) || !name.chars().all(is_plain) {
             return Err(ControlError::InvalidName(name.into()));
+        }
+        if REPLACEABLE_NAMES.iter().any(|known| known.eq_ignore_ascii_case(name)) {
+            self.algorithms.retain(|old| !(old.is_built_in() && old.name().eq_ignore_ascii_case(name)));
         }
         if self.find(name).is_some() {
             return Err(ControlError::DuplicateName(name.into()));
@@ -99,6 +107,8 @@ mod tests {
             with_names(&["mine", "Mine-2"]).unwrap().get("MINE-2").unwrap().name(),
             "Mine-2"
         );
+        assert!(!with_names(&["goog"]).unwrap().get("goog").unwrap().is_built_in());
+        assert!(with_names(&["goog", "goog"]).is_err());
         for names in [&["GCC"][..], &["mine", "MINE"], &[""], &["a,b"], &["exec:x"], &["-x"]] {
             assert!(with_names(names).is_err(), "{names:?}");
         }

@@ -26,7 +26,7 @@ impl PaddingBudget {
 
     pub fn set_rate(&mut self, now: Time, rate: Rate) {
         if self.rate.is_none() {
-            self.covered_until = now + MAX_LEAD * 0.5;
+            self.covered_until = now;
         }
         self.rate = (rate >= MIN_RATE).then_some(rate);
     }
