@@ -82,6 +82,12 @@ pub enum Setting {
     StartAt,
     /// The command that starts a sender on a path.
     SenderCommand,
+    /// A run's name in a comparison.
+    Label,
+    /// The contender that the others are compared with.
+    Baseline,
+    /// Whether to compute VMAF.
+    Vmaf,
 }
 
 /// An error or a warning in words, with the settings that its remedy changes.

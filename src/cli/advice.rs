@@ -51,6 +51,9 @@ fn flag(setting: Setting) -> &'static str {
         Setting::Direction => "--direction",
         Setting::StartAt => "--start-at",
         Setting::SenderCommand => "--sender",
+        Setting::Label => "--label",
+        Setting::Baseline => "--baseline",
+        Setting::Vmaf => "--vmaf",
     }
 }
 

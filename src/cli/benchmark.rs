@@ -8,15 +8,18 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
+use super::advice::with_flags;
 use super::failure::Failure;
 use super::list_flags::{ControllerList, JobsFlag, positive_count, sweep};
 use super::overwrite::InputFiles;
+use super::print_flags::PrintFlags;
 use super::run_command::{self, RecordedRunFlags};
 use super::trace_flags::{DEFAULT_CASE, TracesFlag};
 use super::{console, controllers, progress_bar, signals};
-use crate::lab::benchmark::{self, BenchmarkRun};
+use crate::lab::benchmark::{self, BenchmarkOutcome, BenchmarkRun};
 use crate::lab::changed_inputs;
 use crate::lab::record::{InputRole, RunInput};
+use crate::lab::report::Comparison;
 use crate::lab::report::benchmark::{
     Benchmark, BenchmarkConditions, BenchmarkResults, ContenderInputs,
 };
@@ -41,7 +44,7 @@ pub struct BenchmarkArgs {
     traces: TracesFlag,
     /// The controllers to rank. --tune and --set tuning.NAME apply only to the first [default: all
     /// except fixed]
-    #[arg(long, value_name = "NAME,NAME")]
+    #[arg(long, value_name = "[LABEL=]NAME,…")]
     controller: Vec<ControllerList>,
     /// Run only the first N paths of the set
     #[arg(long, value_name = "N", value_parser = positive_count, allow_negative_numbers = true)]
@@ -52,7 +55,7 @@ pub struct BenchmarkArgs {
     /// Add the results of the earlier benchmark in this folder to the ranking (repeatable)
     #[arg(long, value_name = "DIR")]
     beside: Vec<PathBuf>,
-    /// Write benchmark.csv and benchmark.json to this folder
+    /// Write benchmark.csv, benchmark.json and the files of `compare` to this folder
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
     /// Also keep each run's logs and report in the --out folder
@@ -67,11 +70,14 @@ pub struct BenchmarkArgs {
     #[command(flatten)]
     jobs: JobsFlag,
     #[command(flatten)]
+    print: PrintFlags,
+    #[command(flatten)]
     run_flags: RecordedRunFlags,
 }
 
 impl BenchmarkArgs {
     pub fn run(self) -> Result<(), Failure> {
+        self.print.check(&self.controllers())?;
         let max_paths = self.first.map_or(usize::MAX, NonZero::get);
         let mut traces = self.traces.files()?;
         traces.truncate(max_paths);
@@ -106,7 +112,7 @@ impl BenchmarkArgs {
         let result = benchmark::run_all(&runs, self.jobs.threads(), &stop, || bar.inc(1));
         bar.finish_and_clear();
 
-        let (rows, made_by) = result?;
+        let BenchmarkOutcome { rows, compared, made_by } = result?;
         let every_entry_ran =
             runs.iter().all(|run| rows.iter().any(|row| row.controller == run.entry));
         let current = made_by.get(&runs[0].entry).cloned();
@@ -124,12 +130,22 @@ impl BenchmarkArgs {
         if benchmark.paths() < paths.len() {
             tracing::warn!("stopped, so these results cover only {} paths", benchmark.paths());
         }
-        console::print_result(if self.json { benchmark.json() } else { benchmark.text() })?;
+        let mut comparison = Comparison::new(compared, 0, Vec::new());
+        comparison.reword_warnings(with_flags);
+        let baseline = self.print.choose_baseline(&mut comparison);
+        let text = || benchmark.text() + &comparison.answer_text();
+        console::print_result(if self.json { benchmark.json() } else { text() })?;
         if let Some(out) = &self.out {
-            benchmark.write(out).map_err(Failure::runtime)?;
+            benchmark.write(out).and_then(|()| comparison.write(out)).map_err(Failure::runtime)?;
             console::note(format_args!("rows: {}", out.join(Benchmark::CSV).display()));
+            console::note(format_args!("report: {}", out.join(Comparison::PAGE).display()));
         }
-        Ok(())
+        baseline.and_then(|()| self.print.write(&comparison))
+    }
+
+    fn controllers(&self) -> Vec<String> {
+        let named = ControllerList::concat(&self.controller);
+        if named.is_empty() { adaptive_controllers() } else { named }
     }
 
     fn check_no_input_is_overwritten(
@@ -149,21 +165,17 @@ impl BenchmarkArgs {
         for folder in &self.beside {
             inputs.add(&folder.join(Benchmark::JSON), "is read for --beside");
         }
-        inputs.check([Benchmark::JSON, Benchmark::CSV].map(|name| out.join(name)), "--out")?;
-        for run in runs {
-            if let Some(folder) = &run.folder {
-                inputs.check_run_folder(folder, &run.request.case)?;
-            }
+        let names = [Benchmark::JSON, Benchmark::CSV].into_iter().chain(Comparison::FILES);
+        inputs.check(names.map(|name| out.join(name)), "--out")?;
+        for run in runs.iter().filter(|run| run.is_kept) {
+            inputs.check_run_folder(&run.folder, &run.request.case)?;
         }
         Ok(())
     }
 
     /// The runs are ordered by path, so that an interrupted benchmark has complete paths to show.
     fn plan_runs(&self, cases: &[String], traces: &[String]) -> Result<Vec<BenchmarkRun>, Failure> {
-        let mut controllers = ControllerList::concat(&self.controller);
-        if controllers.is_empty() {
-            controllers = adaptive_controllers();
-        }
+        let controllers = self.controllers();
         let mut tuned_flags = self.run_flags.clone();
         if tuned_flags.parsed.media.video.is_none() {
             tuned_flags.add("video", &VideoChoice::Synthetic.to_string());
@@ -190,7 +202,7 @@ impl BenchmarkArgs {
     fn plan_run(&self, point: &GridPoint, arguments: &[String]) -> Result<BenchmarkRun, Failure> {
         let mut request = run_command::parse_request(arguments)?;
         request.force = self.force;
-        let mut name = Vec::from_iter(point.controller.clone());
+        let mut name = Vec::from_iter(point.contender().map(String::from));
         name.extend(point.set.iter().map(ToString::to_string));
         // `--tune` is not part of the name, so the published variant needs a label of its own.
         let sender = &request.case.flows[0].sender;
@@ -200,15 +212,21 @@ impl BenchmarkArgs {
         {
             name.push(format!("({variant})"));
         }
-        let folder = match &self.out {
-            Some(out) if self.keep_runs => Some(out.join(point.folder_name(request.case.seed))),
-            _ => None,
-        };
+        let folder =
+            self.out.clone().unwrap_or_default().join(point.folder_name(request.case.seed));
         Ok(BenchmarkRun {
             entry: name.join(" "),
-            flags: self.run_flags.describe_except(&["tune", "video", "duration", "pipeline"]),
+            flags: self.run_flags.describe_except(&[
+                "tune",
+                "video",
+                "duration",
+                "pipeline",
+                "vmaf",
+                "summary-only",
+            ]),
             replay: run_command::shell_command(arguments)?,
             folder,
+            is_kept: self.keep_runs,
             request,
         })
     }

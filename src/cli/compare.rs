@@ -7,16 +7,18 @@ use clap::Args;
 use super::advice::with_flags;
 use super::console;
 use super::failure::Failure;
+use super::print_flags::PrintFlags;
+use super::range_flags::RangeFlags;
 use crate::lab;
 use crate::lab::report::Comparison;
 
-/// Compare the metrics of finished runs, with confidence intervals over their seeds
+/// Compare the metrics of finished runs, with paired differences and confidence intervals
 #[derive(Debug, Args)]
 pub struct CompareArgs {
     /// The folders of runs or calls. Subfolders are searched too
     #[arg(value_name = "DIR", required = true)]
     folders: Vec<PathBuf>,
-    /// Write compare.html, compare.json, compare.csv and runs.csv to this folder
+    /// Write compare.html, compare.json and the CSV files to this folder
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
     #[command(flatten)]
@@ -32,29 +34,33 @@ pub struct ComparisonFlags {
     /// Print compare.json instead of the tables
     #[arg(long)]
     pub json: bool,
+    #[command(flatten)]
+    pub range: RangeFlags,
+    #[command(flatten)]
+    pub print: PrintFlags,
 }
 
 impl CompareArgs {
     pub fn run(self) -> Result<(), Failure> {
-        let mut comparison = lab::compare(&self.folders)?;
-        comparison.reword_warnings(with_flags);
-        self.comparison_flags.print_and_write(&comparison, self.out.as_deref())?;
+        self.comparison_flags.print.check(&[])?;
+        let comparison = self.comparison_flags.compare(&self.folders, self.out.as_deref())?;
         self.comparison_flags.check_expectations(&comparison)
     }
 }
 
 impl ComparisonFlags {
-    pub fn print_and_write(
-        &self,
-        comparison: &Comparison,
-        out: Option<&Path>,
-    ) -> Result<(), Failure> {
+    /// Compares the runs in these folders, prints the result, and writes its files.
+    pub fn compare(&self, folders: &[PathBuf], out: Option<&Path>) -> Result<Comparison, Failure> {
+        let mut comparison = lab::compare(folders, self.range.range()?)?;
+        comparison.reword_warnings(with_flags);
+        self.print.choose_baseline(&mut comparison)?;
         console::print_result(if self.json { comparison.json() } else { comparison.text() })?;
         if let Some(out) = out {
             comparison.write(out).map_err(Failure::runtime)?;
             console::note(format_args!("report: {}", out.join(Comparison::PAGE).display()));
         }
-        Ok(())
+        self.print.write(&comparison)?;
+        Ok(comparison)
     }
 
     pub fn check_expectations(&self, comparison: &Comparison) -> Result<(), Failure> {

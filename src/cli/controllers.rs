@@ -1,7 +1,8 @@
 //! The controllers that `--controller` can name: the built-in ones, those given to `main_with`,
 //! and `exec:` commands.
 
-use std::sync::OnceLock;
+use std::path::PathBuf;
+use std::sync::{Arc, OnceLock};
 
 use super::failure::Failure;
 use crate::exec;
@@ -27,7 +28,13 @@ pub fn in_process() -> &'static Registry {
 
 /// All controllers, with `exec:` commands run as `mode` says.
 pub fn with_exec(mode: exec::ExecMode) -> Registry {
-    in_process().clone().with_external(move |name| exec::algorithm(name, mode))
+    with_transcripts(mode, None)
+}
+
+/// The same, with the commands' inputs and answers recorded in this folder.
+pub fn with_transcripts(mode: exec::ExecMode, folder: Option<PathBuf>) -> Registry {
+    let transcripts = folder.map(exec::TranscriptFolder::new).map(Arc::new);
+    in_process().clone().with_external(move |name| exec::algorithm(name, mode, transcripts.clone()))
 }
 
 /// Validates a case's senders and receivers without starting any program.

@@ -12,9 +12,10 @@ use crate::call::webrtc::interface_addresses;
 use crate::lab::browser_version;
 use crate::lab::testbed::doctor as network;
 use crate::media::doctor::PipelineCheck;
+use crate::media::quality::find_ffmpeg;
 use crate::media::{Role, VideoChoice, catalogue, doctor as media};
 
-/// Check the installation: GStreamer plugins, devices, clips, TUN and netem
+/// Check the installation: GStreamer plugins, devices, clips, TUN, netem and libvmaf
 ///
 /// It says how to fix whatever is missing, and changes nothing. It exits with code 1 only if a call
 /// or a run with default flags could not work.
@@ -69,6 +70,7 @@ impl DoctorArgs {
                     needed_for,
                 }
             });
+        let ffmpeg = find_ffmpeg().map(|ffmpeg| ffmpeg.display().to_string());
         let sections = [
             (
                 "Plugins",
@@ -77,6 +79,7 @@ impl DoctorArgs {
             ("Devices", devices.into_iter().map(Into::into).collect()),
             ("Clips", clips.collect()),
             ("Network", network_checks()),
+            ("Metrics", vec![DoctorCheck::optional("libvmaf", "--vmaf", ffmpeg)]),
         ];
         console::print_result(format_sections(&sections))?;
         conclude(sections.iter().flat_map(|(_, checks)| checks))

@@ -1,4 +1,4 @@
-//! The flags and value parsers that `suite` and `benchmark` share: lists of controllers, sweeps
+//! The flags and value parsers that `suite` and `benchmark` share: lists of controllers, labels, sweeps
 //! and `--jobs`.
 
 use std::num::NonZero;
@@ -8,7 +8,8 @@ use clap::Args;
 
 use super::advice::with_flags;
 use super::sender_flags::lab_controller_name;
-use crate::lab::suite::{Sweep, split_list};
+use crate::lab::suite::{Sweep, split_label, split_list};
+use crate::protocol::control::ControlError;
 
 /// The comma-separated value of one `--controller` flag.
 #[derive(Debug, Clone)]
@@ -18,9 +19,31 @@ impl FromStr for ControllerList {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let names = split_list(text)?.into_iter().map(lab_controller_name);
-        names.collect::<Result<_, _>>().map(Self).map_err(|error| error.to_string())
+        split_list(text)?.into_iter().map(labelled_controller).collect::<Result<_, _>>().map(Self)
     }
+}
+
+/// Checks a controller's name, which may follow `LABEL=`.
+pub fn labelled_controller(text: &str) -> Result<String, String> {
+    let (name, spec) = split_label(text);
+    let spec = lab_controller_name(spec.trim()).map_err(|error| match error {
+        ControlError::UnknownController { .. } => format!("{error}, or exec:COMMAND for your own"),
+        _ => error.to_string(),
+    })?;
+    Ok(match name {
+        Some(name) => format!("{}={spec}", label(name)?),
+        None => spec,
+    })
+}
+
+/// Checks a label, which must fit a legend.
+pub fn label(text: &str) -> Result<String, String> {
+    const MAX_CHARS: usize = 100;
+    let text = text.trim();
+    if text.is_empty() || text.chars().count() > MAX_CHARS || text.contains(char::is_control) {
+        return Err(format!("a label has 1 to {MAX_CHARS} characters, on one line"));
+    }
+    Ok(text.into())
 }
 
 impl ControllerList {

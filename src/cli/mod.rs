@@ -8,6 +8,7 @@ mod cases;
 mod compare;
 mod completions;
 mod console;
+mod constant_owners;
 mod controllers;
 mod doctor;
 mod exec_policy;
@@ -21,8 +22,11 @@ mod man;
 mod media;
 mod overwrite;
 mod path;
+mod print_flags;
 mod progress_bar;
+mod range_flags;
 mod recv;
+mod replay;
 mod report;
 mod rooms;
 mod run;
@@ -34,6 +38,7 @@ mod serve;
 mod server_flags;
 mod signals;
 mod small_file;
+mod stack_flags;
 mod suite;
 mod trace_flags;
 mod webrtc_flags;
@@ -72,6 +77,7 @@ enum CliCommand {
     Suite(Box<suite::SuiteArgs>),
     Compare(compare::CompareArgs),
     Benchmark(Box<benchmark::BenchmarkArgs>),
+    Replay(replay::ReplayArgs),
     Doctor(doctor::DoctorArgs),
     Completions(completions::CompletionsArgs),
     Man(man::ManArgs),
@@ -94,6 +100,7 @@ impl CliCommand {
             Self::Suite(args) => args.run(),
             Self::Compare(args) => args.run(),
             Self::Benchmark(args) => args.run(),
+            Self::Replay(args) => args.run(),
             Self::Doctor(args) => args.run(),
             Self::Completions(args) => args.run(Cli::command()),
             Self::Man(args) => args.run(Cli::command()),

@@ -9,10 +9,12 @@ use super::advice::with_flags;
 use super::console;
 use super::failure::Failure;
 use super::overwrite::InputFiles;
+use super::print_flags::FiguresFlag;
+use super::range_flags::RangeFlags;
 use crate::lab::analysis::{self, Analysis, TimeRange};
 use crate::lab::record::{self, LogFiles};
 use crate::lab::report;
-use crate::protocol::model::{Span, report_files};
+use crate::protocol::model::report_files;
 
 /// Compute metrics and plots from a run's folder, RFC 8868 logs or packet captures (pcap)
 #[derive(Args)]
@@ -27,12 +29,10 @@ pub struct ReportArgs {
     /// The packets received: a log or capture from the receiver, or from anywhere on the path
     #[arg(long, value_name = "FILE", group = "records")]
     received: Option<PathBuf>,
-    /// Start the analysis this many seconds after the first packet sent
-    #[arg(long, value_name = "S", value_parser = non_negative_span, allow_negative_numbers = true)]
-    from: Option<Span>,
-    /// End the analysis this many seconds after the first packet sent
-    #[arg(long, value_name = "S", value_parser = non_negative_span, allow_negative_numbers = true)]
-    to: Option<Span>,
+    #[command(flatten)]
+    range: RangeFlags,
+    #[command(flatten)]
+    figures: FiguresFlag,
     /// Print summary.json instead of the tables
     #[arg(long)]
     json: bool,
@@ -47,10 +47,7 @@ pub struct ReportArgs {
 
 impl ReportArgs {
     pub fn run(self) -> Result<(), Failure> {
-        let range = TimeRange { from: self.from, to: self.to };
-        if self.to.is_some_and(|to| to <= self.from.unwrap_or_default()) {
-            return Err(Failure::usage("--to must be later than --from, which is 0 unless given"));
-        }
+        let range = self.range.range()?;
         self.check_output_folder()?;
         let run = match &self.folders[..] {
             [] => record::read_files(self.sent.as_deref(), self.received.as_deref()),
@@ -60,6 +57,7 @@ impl ReportArgs {
         let mut analysis =
             analysis::analyse(run, range).map_err(|error| Failure::Usage(with_flags(error)))?;
         let written = self.write(&analysis, range)?;
+        self.figures.write(|_| report::page(&analysis))?;
         let warnings: Vec<_> = analysis.warnings.drain(..).map(with_flags).collect();
         // The tables end with the warnings, but only a terminal is sure to show them.
         if self.json || !io::stdout().is_terminal() {
@@ -119,12 +117,4 @@ impl ReportArgs {
         }
         Ok(Some(run_folder))
     }
-}
-
-fn non_negative_span(text: &str) -> Result<Span, String> {
-    let span: Span = text.parse().map_err(|error| format!("{error}"))?;
-    if span < Span::ZERO {
-        return Err("it counts from the first packet, so it cannot be negative".into());
-    }
-    Ok(span)
 }

@@ -48,8 +48,7 @@ impl RecordedRunFlags {
 
     /// The arguments after `tidewire` that run one point of a grid.
     pub fn run_arguments(&self, point: &GridPoint) -> Vec<String> {
-        let prefix = if point.case.starts_with('-') { "./" } else { "" };
-        let mut arguments = vec!["run".into(), format!("{prefix}{}", point.case)];
+        let mut arguments = vec!["run".into(), point.case_argument()];
         if let Some(file) = &point.trace {
             arguments.extend(flag_with_value("trace", file));
         }

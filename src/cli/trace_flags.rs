@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::failure::Failure;
-use crate::lab::scenario::trace_name;
+use crate::lab::scenario::{Case, trace_name};
 
 /// The case that each trace is put into when no case is named: one flow for 60 s.
 pub const DEFAULT_CASE: &str = "steady";
@@ -20,7 +20,7 @@ const OTHER_PREFIXES: [&str; 4] = [".", "README", "LICENSE", "COPYING"];
 /// The `--traces` flag.
 #[derive(Debug, Args)]
 pub struct TracesFlag {
-    /// Run on each of these Mahimahi traces, in place of the first link's capacity. A folder stands
+    /// Run on each of these capacity traces, in place of the first link's capacity. A folder stands
     /// for the traces in it
     #[arg(long, value_name = "FILE|DIR", num_args = 1..)]
     traces: Vec<PathBuf>,
@@ -52,6 +52,15 @@ impl TracesFlag {
         }
         Ok(files.into_values().collect())
     }
+}
+
+/// Applies `--trace`.
+pub fn use_trace(case: &mut Case, file: Option<&Path>) -> Result<(), Failure> {
+    if let Some(file) = file {
+        let failure = |error| Failure::Usage(format!("--trace {}: {error}", file.display()));
+        case.use_trace(std::path::absolute(file).map_err(failure)?);
+    }
+    Ok(())
 }
 
 /// The file itself, or the traces in a folder.

@@ -14,6 +14,7 @@ use super::channel::ChildChannel;
 use super::cleanup_guard::CleanupGuard;
 use super::command::CommandLine;
 use super::messages::{Response, quote};
+use super::transcript::Transcript;
 use crate::protocol::model::Time;
 
 /// How long a child may take for its first response, and in virtual time, for any other.
@@ -32,6 +33,7 @@ pub struct ControllerProcess {
     /// `None` once it is closed.
     stdin: Option<ChildStdin>,
     stdout: ChildStdout,
+    pub(super) transcript: Option<Transcript>,
     /// Its process group also shields the child from Ctrl-C, so the child responds until the run
     /// has ended.
     _guard: CleanupGuard,
@@ -56,12 +58,15 @@ impl ControllerProcess {
         for pipe in [stdin.as_fd(), stdout.as_fd()] {
             fcntl(pipe, FcntlArg::F_SETFL(OFlag::O_NONBLOCK))?;
         }
-        Ok(Self { process, stdin: Some(stdin), stdout, _guard: guard })
+        Ok(Self { process, stdin: Some(stdin), stdout, transcript: None, _guard: guard })
     }
 
     /// Writes one request line, and reads its response line.
     pub fn exchange(&mut self, request: &str, timeout: Duration) -> Result<Response, String> {
         let mut unsent = request.as_bytes();
+        if let Some(transcript) = &mut self.transcript {
+            transcript.add_request(unsent)?;
+        }
         let mut received = Vec::new();
         let mut waited = Duration::ZERO;
         let mut chunk = [0; 4096];
@@ -87,6 +92,9 @@ impl ControllerProcess {
                 _ => return Err(self.closed_pipe_error("output")),
             }
             if let Some(end) = received.iter().position(|&byte| byte == b'\n') {
+                if let Some(transcript) = &mut self.transcript {
+                    transcript.add_response(&received[..=end])?;
+                }
                 let response = Response::parse(&received[..end])?;
                 let surplus = if unsent.is_empty() { &received[end + 1..] } else { &received };
                 if !surplus.is_empty() {

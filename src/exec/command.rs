@@ -16,6 +16,10 @@ pub struct CommandLine {
 }
 
 impl CommandLine {
+    pub fn new(program: String, arguments: Vec<String>) -> Self {
+        Self { program, arguments }
+    }
+
     /// Returns `None` unless the name has the form `exec:COMMAND`.
     pub fn from_controller_name(name: &str) -> Result<Option<Self>, ControlError> {
         let Some(text) = name.strip_prefix(PREFIX) else { return Ok(None) };

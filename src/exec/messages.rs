@@ -99,8 +99,18 @@ pub struct Response {
     pub(super) wake: Option<Span>,
     /// Frames that are captured before this time are skipped.
     pub(super) skip_until: Option<Span>,
+    /// The names of the child's tuning constants. Only the first response's count.
+    pub(super) tuning: Option<Vec<String>>,
     #[serde(default)]
-    state: BTreeMap<String, f64>,
+    state: BTreeMap<String, StateValue>,
+}
+
+/// A variable of a child's state. A flag is logged as 0 or 1.
+#[derive(Debug, Clone, Copy, Deserialize)]
+#[serde(untagged, expecting = "a state variable must be a number, true or false")]
+enum StateValue {
+    Number(f64),
+    Flag(bool),
 }
 
 impl Response {
@@ -144,7 +154,11 @@ impl Response {
     }
 
     pub(super) fn state(&self) -> ControllerState {
-        self.state.iter().map(|(name, value)| (name.clone().into(), *value)).collect()
+        let number = |value: StateValue| match value {
+            StateValue::Number(number) => number,
+            StateValue::Flag(flag) => flag.into(),
+        };
+        self.state.iter().map(|(name, &value)| (name.clone().into(), number(value))).collect()
     }
 }
 

@@ -10,11 +10,15 @@ mod command;
 mod controller;
 mod dependencies;
 mod messages;
+mod replay;
+mod transcript;
 
-pub use algorithm::{ExecMode, algorithm};
+pub use algorithm::{ExecMode, algorithm, declared_constants};
 pub use async_child::wait_for_children;
 pub use cleanup_guard::CleanupGuard;
 pub use command::CommandLine;
 pub use dependencies::dependencies;
 #[cfg(any(test, fuzzing))]
 pub use messages::Response;
+pub use replay::{ReplayError, ReplayOutcome, replay};
+pub use transcript::TranscriptFolder;

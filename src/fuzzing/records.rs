@@ -110,7 +110,8 @@ fn summary(content: &[u8]) -> Option<()> {
         temp.write(SUMMARY, content);
         temp
     });
-    let comparison = lab::compare(&runs.each_ref().map(|run| run.path().into())).ok()?;
+    let comparison =
+        lab::compare(&runs.each_ref().map(|run| run.path().into()), Default::default()).ok()?;
     comparison.text();
     comparison.write(runs[0].path()).unwrap();
     Some(())

@@ -1,4 +1,5 @@
-//! Runs a benchmark: a few controllers on many paths, keeping one row of metrics for each run.
+//! Runs a benchmark: a few controllers on many paths, keeping a row of metrics and the summary
+//! of each run.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
@@ -6,8 +7,10 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 use crate::lab::analysis::{InputRole, Summary};
+use crate::lab::collect::with_settings;
 use crate::lab::error::LabError;
 use crate::lab::media_cache::MediaCache;
+use crate::lab::report::ComparedRun;
 use crate::lab::report::benchmark::{BenchmarkMetrics, BenchmarkRow, ContenderInputs, PathClass};
 use crate::lab::request::RunRequest;
 use crate::lab::run::{measure, run};
@@ -26,12 +29,21 @@ pub struct BenchmarkRun {
     pub flags: BTreeSet<String>,
     /// The shell command that reproduces this run.
     pub replay: String,
-    /// Where to write the run's logs and report. With `None`, nothing is written.
-    pub folder: Option<PathBuf>,
+    /// The run's folder, and whether its logs and report are written there.
+    pub folder: PathBuf,
+    pub is_kept: bool,
 }
 
-/// Runs a benchmark on several threads, and returns its rows in the order of `runs`, with the
-/// inputs of each entry.
+/// What the runs of a benchmark gave, in their order.
+#[derive(Debug, Default)]
+pub struct BenchmarkOutcome {
+    pub rows: Vec<BenchmarkRow>,
+    pub compared: Vec<ComparedRun>,
+    /// The inputs of each entry.
+    pub made_by: BTreeMap<String, ContenderInputs>,
+}
+
+/// Runs a benchmark on several threads.
 ///
 /// Runs that `stop` interrupted have no row. The first run that fails sets `stop`. `on_finished` is
 /// called after each run, on any thread.
@@ -40,7 +52,7 @@ pub fn run_all(
     threads: usize,
     stop: &AtomicBool,
     on_finished: impl Fn() + Sync,
-) -> Result<(Vec<BenchmarkRow>, BTreeMap<String, ContenderInputs>), LabError> {
+) -> Result<BenchmarkOutcome, LabError> {
     let made_by = Mutex::new(BTreeMap::new());
     let media_cache = MediaCache::default();
     let slots: Vec<_> = runs.iter().map(|run| (run, OnceLock::new())).collect();
@@ -52,25 +64,30 @@ pub fn run_all(
         });
         let was_stopped = stop.fetch_or(result.is_err(), Ordering::Relaxed);
         if !was_stopped {
-            slot.get_or_init(|| result.map(|summary| run.row(&summary)));
+            slot.get_or_init(|| result);
             on_finished();
         }
     });
-    let mut rows = Vec::new();
+    let made_by = made_by.into_inner().unwrap_or_else(PoisonError::into_inner);
+    let mut outcome = BenchmarkOutcome { made_by, ..BenchmarkOutcome::default() };
     for (run, slot) in slots {
-        if let Some(row) = slot.into_inner() {
-            rows.push(row.map_err(|error| error.within(&run.request.case.name))?);
-        }
+        let Some(summary) = slot.into_inner() else { continue };
+        let case = &run.request.case;
+        let summary = summary.map_err(|error| error.within(&case.name))?;
+        outcome.rows.push(run.row(&summary));
+        let compared = with_settings(&run.folder, summary, Some(case))?;
+        outcome.compared.push(ComparedRun { has_files: run.is_kept, ..compared });
     }
-    Ok((rows, made_by.into_inner().unwrap_or_else(PoisonError::into_inner)))
+    Ok(outcome)
 }
 
 impl BenchmarkRun {
     fn execute(&self, media_cache: &MediaCache, stop: &AtomicBool) -> Result<Summary, LabError> {
         let progress = &mut |_| break_if_stopped(stop);
-        Ok(match &self.folder {
-            Some(folder) => run(&self.request, folder, media_cache, progress)?.summary,
-            None => measure(&self.request, None, media_cache, progress)?.0.summary,
+        Ok(if self.is_kept {
+            run(&self.request, &self.folder, media_cache, progress)?.summary
+        } else {
+            measure(&self.request, None, media_cache, progress)?.0.summary
         })
     }
 
@@ -116,6 +133,7 @@ fn path_class(case: &Case, summary: &Summary) -> PathClass {
     let link = case.links.first().cloned().unwrap_or_default();
     let capacity = match &link.capacity {
         _ if link.cellular.is_some() => "cellular",
+        _ if link.wifi.is_some() => "wifi",
         _ if link.trace.is_some() => "trace",
         Some(capacity) if capacity.steps().len() > 1 => "steps",
         _ => "steady",

@@ -2,31 +2,29 @@
 
 use std::collections::{BTreeMap, HashSet};
 use std::fmt::Display;
-use std::fs::{self, File};
+use std::fs;
 use std::path::{Path, PathBuf};
 
 use serde_json::Value;
 
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Diagnostic, Setting};
 use crate::lab::analysis::{Summary, TimeRange, analyse};
 use crate::lab::error::LabError;
-use crate::lab::record::{self, CASE, FORMAT, LogFiles};
+use crate::lab::record::{self, CASE, LogFiles};
 use crate::lab::report::{ComparedRun, Comparison, SUMMARY};
 use crate::lab::scenario::Case;
 use crate::lab::suite::FINGERPRINT_FILE;
-use crate::protocol::model::{Span, text};
-
-/// Ten times the size of a summary with 10,000 streams.
-const MAX_FILE_BYTES: u64 = 256 << 20;
+use crate::lab::summary_file::{input_error, read_summary, read_text};
+use crate::protocol::model::Span;
 
 /// Deep enough for a folder of machines, each with its suites, each with its runs.
 const MAX_DEPTH: usize = 6;
 
-/// Case keys that do not distinguish two experiments. The summary identifies the video itself.
-const IGNORED_KEYS: [&str; 3] = ["seed", "changed", "video"];
+/// Case keys that do not distinguish two experiments. The summary has the video and the label.
+const IGNORED_KEYS: [&str; 5] = ["seed", "changed", "video", "label", "vmaf"];
 
-/// Compares the runs in these folders and their subfolders.
-pub fn compare(paths: &[PathBuf]) -> Result<Comparison, LabError> {
+/// Compares the runs in these folders and their subfolders, over a range of each run's time.
+pub fn compare(paths: &[PathBuf], range: TimeRange) -> Result<Comparison, LabError> {
     let mut search = RunSearch::default();
     for path in paths {
         // The glob in `compare suite/*` also matches a comparison's own files.
@@ -37,7 +35,7 @@ pub fn compare(paths: &[PathBuf]) -> Result<Comparison, LabError> {
             search.empty.push(path.clone());
         }
     }
-    let RunSearch { runs, empty, unfinished, .. } = search;
+    let RunSearch { mut runs, empty, unfinished, .. } = search;
     let mut warnings: Vec<String> = Vec::new();
     if let Some(first) = unfinished.first() {
         let others = unfinished.len() - 1;
@@ -55,7 +53,33 @@ pub fn compare(paths: &[PathBuf]) -> Result<Comparison, LabError> {
         );
         return Err(LabError::Input(message.into()));
     }
-    Ok(Comparison::new(runs, unfinished.len(), warnings))
+    if range == TimeRange::default() {
+        return Ok(Comparison::new(runs, unfinished.len(), warnings));
+    }
+    runs.iter_mut().try_for_each(|run| cut(run, range))?;
+    let mut comparison = Comparison::new(runs, unfinished.len(), warnings);
+    let end = range.to.map_or("the end".into(), |to| format!("{} s", to.as_secs()));
+    comparison.add_shared(format!("from {} s to {end}", range.from.unwrap_or_default().as_secs()));
+    Ok(comparison)
+}
+
+/// Measures a run again over a time range. Its verdicts and its breakers' actions stay those of the
+/// whole run.
+fn cut(run: &mut ComparedRun, range: TimeRange) -> Result<(), LabError> {
+    let folder = run.folder.display();
+    if LogFiles::CALL.check_no_earlier_run(&run.folder).is_ok() {
+        let text = format!("{folder} has no logs to measure a time range from: keep a run's logs");
+        return Err(LabError::Input(Diagnostic::new(text, &[Setting::From, Setting::To])));
+    }
+    let records = record::read_folders(std::slice::from_ref(&run.folder))
+        .map_err(|error| LabError::Input(error.into()))?;
+    let analysis = analyse(records, range)
+        .map_err(|error| LabError::Input(Diagnostic::from(error).within(folder)))?;
+    run.is_cut = run.partial_range().is_none();
+    let whole = std::mem::replace(&mut run.summary, analysis.summary);
+    run.summary.expectations = whole.expectations;
+    run.summary.breakers = whole.breakers;
+    Ok(())
 }
 
 /// The state of a recursive search for run folders.
@@ -114,10 +138,6 @@ impl RunSearch {
     }
 }
 
-fn input_error(path: &Path, error: impl Display) -> LabError {
-    LabError::Input(format!("{}: {error}", path.display()).into())
-}
-
 /// A folder's subfolders in natural order: `delay=50` before `delay=100`.
 fn subfolders(folder: &Path) -> Result<Vec<PathBuf>, LabError> {
     let listed = fs::read_dir(folder).and_then(Iterator::collect::<Result<Vec<_>, _>>);
@@ -133,26 +153,6 @@ fn subfolders(folder: &Path) -> Result<Vec<PathBuf>, LabError> {
         parts.map(rank).collect::<Vec<_>>()
     });
     Ok(folders)
-}
-
-fn read_text(path: &Path) -> Result<String, LabError> {
-    let read = File::open(path).and_then(|file| text::read_whole(file, MAX_FILE_BYTES));
-    let too_long = || format!("it is over {} MiB, so no run wrote it", MAX_FILE_BYTES >> 20);
-    let bytes = read
-        .map_err(|error| input_error(path, error))?
-        .ok_or_else(|| input_error(path, too_long()))?;
-    String::from_utf8(bytes).map_err(|error| input_error(path, error))
-}
-
-fn read_summary(path: &Path) -> Result<Summary, LabError> {
-    let remedy = "`tidewire report` rewrites it from the folder's logs";
-    match serde_json::from_str::<Summary>(&read_text(path)?) {
-        Ok(summary) if summary.format == FORMAT => Ok(summary),
-        Ok(summary) => {
-            Err(input_error(path, format!("format {} is not known; {remedy}", summary.format)))
-        }
-        Err(error) => Err(input_error(path, format!("{error}; {remedy}"))),
-    }
 }
 
 /// Analyses a run again if a circuit breaker ended it and its summary lists no inputs. The versions
@@ -175,21 +175,39 @@ fn include_dead_time(folder: &Path, mut summary: Summary) -> Summary {
 }
 
 fn compared_run(folder: &Path, summary: Summary) -> Result<ComparedRun, LabError> {
-    let mut run =
-        ComparedRun { folder: folder.into(), summary, settings: BTreeMap::new(), duration: None };
     let path = folder.join(CASE);
+    let mut case = None;
     if path.is_file() {
-        let case = Case::parse(&read_text(&path)?, &path)
-            .map_err(|error| LabError::Input(error.into()))?;
-        let table = serde_json::to_value(&case).map_err(|error| input_error(&path, error))?;
-        flatten("", &table, &mut run.settings);
-        for (end, settings) in &run.summary.run.endpoints {
-            flatten(end, settings, &mut run.settings);
-        }
-        run.settings.retain(|key, _| !IGNORED_KEYS.contains(&key.as_str()));
-        run.duration = Some(case.duration);
+        let parsed = Case::parse(&read_text(&path)?, &path);
+        case = Some(parsed.map_err(|error| LabError::Input(error.into()))?);
     }
-    Ok(run)
+    with_settings(folder, summary, case.as_ref())
+}
+
+/// A run whose files are in `folder`, with the settings of its case.
+pub(super) fn with_settings(
+    folder: &Path,
+    summary: Summary,
+    case: Option<&Case>,
+) -> Result<ComparedRun, LabError> {
+    let mut settings = BTreeMap::new();
+    if let Some(case) = case {
+        let table = serde_json::to_value(case).map_err(|error| input_error(folder, error))?;
+        flatten("", &table, &mut settings);
+        for (end, own) in &summary.run.endpoints {
+            flatten(end, own, &mut settings);
+        }
+        settings.retain(|key, _| !IGNORED_KEYS.contains(&key.as_str()));
+    }
+    let duration = case.map(|case| case.duration);
+    Ok(ComparedRun {
+        folder: folder.into(),
+        summary,
+        settings,
+        duration,
+        has_files: true,
+        is_cut: false,
+    })
 }
 
 /// Adds each leaf value under its dotted key. Tables in a list are numbered from 1.

@@ -19,6 +19,7 @@ mod run_inputs;
 pub mod scenario;
 mod sim;
 pub mod suite;
+mod summary_file;
 #[cfg(test)]
 pub mod test_support;
 #[cfg(feature = "live")]

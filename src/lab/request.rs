@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use crate::exec::CommandLine;
 use crate::lab::scenario::{Case, FlowSettings, ValidationError};
 use crate::media::{AudioChoice, Pipelines, VideoChoice};
 use crate::protocol::control::{ControlError, Registry};
@@ -30,6 +31,8 @@ pub struct RunRequest {
     pub save: Option<PathBuf>,
     /// Whether to overwrite an earlier run's files.
     pub force: bool,
+    /// Whether to write only `summary.json` and `case.toml`.
+    pub summary_only: bool,
 }
 
 impl RunRequest {
@@ -44,12 +47,18 @@ impl RunRequest {
             live: false,
             save: None,
             force: false,
+            summary_only: false,
         }
     }
 
     /// Whether the run is on the wall clock, as one with the browser always is.
     pub fn is_live(&self) -> bool {
         self.live || self.uses_browser()
+    }
+
+    pub fn has_exec_controller(&self) -> bool {
+        let mut names = self.case.flows.iter().map(|flow| &flow.sender.controller);
+        names.any(|name| matches!(CommandLine::from_controller_name(name), Ok(Some(_))))
     }
 
     /// Whether the browser sends a flow.

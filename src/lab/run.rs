@@ -9,16 +9,16 @@ use super::analysis::{Analysis, Summary, TimeRange, analyse};
 use super::error::LabError;
 use super::harness::{Recorders, RunWarnings, SourceMedia};
 use super::media_cache::MediaCache;
-use super::record::{Header, LogFiles, REFERENCE, RunRecords, remove_inputs};
+use super::record::{CASE, Header, LogFiles, REFERENCE, RunRecords, remove_inputs};
 use super::request::RunRequest;
 use super::run_inputs::InputHasher;
-use super::scenario::FlowSettings;
+use super::scenario::{Case, FlowSettings};
 use super::sim::Simulation;
 use super::{memory, report};
-use crate::protocol::model::Provenance;
+use crate::protocol::model::{Provenance, report_files};
 
-/// Held by each run of this process. The browser's is measured on the wall clock, so it runs alone.
-static MACHINE: RwLock<()> = RwLock::new(());
+/// Held by each run of this process. Another stack's is measured on the wall clock, so it runs alone.
+pub(super) static MACHINE: RwLock<()> = RwLock::new(());
 
 /// A callback that is told the fraction of the run that is done, and can end the run early.
 type RunProgress<'p> = &'p mut dyn FnMut(f64) -> ControlFlow<()>;
@@ -46,9 +46,34 @@ pub fn run(
             LogFiles::ALL.check_no_earlier_run(&folder.join(REFERENCE))?;
         }
     }
-    let (analysis, warnings) = measure(request, Some(folder), cache, progress)?;
-    report::write(&analysis, folder)?;
+    let logs_folder = Some(folder).filter(|_| !request.summary_only);
+    let (analysis, warnings) = measure(request, logs_folder, cache, progress)?;
+    if request.summary_only {
+        write_case(&request.case, folder)?;
+        remove_details(folder);
+        report::write_summary(&analysis.summary, folder)?;
+    } else {
+        report::write(&analysis, folder)?;
+    }
     Ok(RunResult { summary: analysis.summary, warnings })
+}
+
+fn write_case(case: &Case, folder: &Path) -> Result<(), LabError> {
+    let file = folder.join(CASE);
+    let written = fs::create_dir_all(folder).and_then(|()| fs::write(&file, case.to_toml()));
+    written.map_err(|error| {
+        LabError::System(format!("cannot write {}: {error}", file.display()).into())
+    })
+}
+
+/// Removes all of a run's files but its case and its summary.
+pub(super) fn remove_details(folder: &Path) {
+    let names = LogFiles::ALL.names().chain(report_files::ALL);
+    for name in names.filter(|name| ![CASE, report::SUMMARY].contains(name)) {
+        // It may never have been written.
+        let _ = fs::remove_file(folder.join(name));
+    }
+    remove_reference(&folder.join(REFERENCE));
 }
 
 /// Plays the case, and then its reference case if it has one. Without a folder it writes nothing.

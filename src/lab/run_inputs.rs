@@ -72,7 +72,17 @@ impl InputHasher {
         hasher
     }
 
-    pub fn add_traces(&mut self, case: &Case) {
+    /// All inputs of a run of `case` with the shell commands of a sender and a receiver.
+    pub fn of_commands(case: &Case, commands: &[Option<String>; 2]) -> Self {
+        let mut hasher = Self::new(&Pipelines::default());
+        hasher.add_traces(case);
+        for (role, command) in [InputRole::Sender, InputRole::Receiver].into_iter().zip(commands) {
+            command.iter().for_each(|command| hasher.add_command(role, command));
+        }
+        hasher
+    }
+
+    fn add_traces(&mut self, case: &Case) {
         for trace in case.links.iter().flat_map(LinkSettings::files) {
             self.add_file(InputRole::Trace, trace);
         }
@@ -100,7 +110,7 @@ impl InputHasher {
     }
 
     /// Adds a shell command, and its files.
-    pub fn add_command(&mut self, role: InputRole, command: &str) {
+    fn add_command(&mut self, role: InputRole, command: &str) {
         let sha256 = Some(sha256_of_text(command));
         self.inputs.insert(RunInput { role, name: redact_keys(command), sha256 });
         self.add_dependencies(&shlex::split(command).unwrap_or_else(|| vec![command.into()]));

@@ -7,6 +7,7 @@ use clap::{ArgGroup, Args};
 
 use super::forwarding::Forwarding;
 use crate::call::clock;
+use crate::cli::list_flags::label;
 use crate::cli::sender_flags::positive_span;
 use crate::lab::scenario::Override;
 use crate::protocol::model::{Direction, Span, Time};
@@ -28,6 +29,12 @@ pub struct PathArgs {
     /// Change a setting of the case, such as delay=100ms or loss=5% (repeatable)
     #[arg(long, value_name = "KEY=VALUE")]
     pub(super) set: Vec<Override>,
+    /// Use this capacity trace in place of the first link's capacity, and check no expectations
+    #[arg(long, value_name = "FILE")]
+    pub(super) trace: Option<PathBuf>,
+    /// The run's name in a comparison. Runs with the same label and settings are averaged
+    #[arg(long, value_name = "NAME", value_parser = label, conflicts_with = "netem")]
+    pub(super) label: Option<String>,
     /// How long the case lasts [default: the case's]
     #[arg(long, value_name = "SECONDS", value_parser = positive_span, allow_hyphen_values = true)]
     pub(super) duration: Option<Span>,

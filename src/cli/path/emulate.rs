@@ -16,7 +16,7 @@ use crate::lab::LabError;
 use crate::lab::analysis::{TimeRange, analyse};
 use crate::lab::path::{ClockSettings, PathPlan};
 use crate::lab::record::{
-    Header, InputRole, LogFiles, Logger, RecorderConfig, RunRecorder, read_folders, remove_inputs,
+    Header, LogFiles, Logger, RecorderConfig, RunRecorder, read_folders, remove_inputs,
 };
 use crate::lab::scenario::{Case, FlowSettings};
 use crate::lab::testbed::{
@@ -24,7 +24,6 @@ use crate::lab::testbed::{
     open_relay,
 };
 use crate::lab::{InputHasher, report};
-use crate::media::Pipelines;
 use crate::protocol::model::{Direction, Span};
 
 /// How often programs and warnings are polled. A sender starts at most this late.
@@ -40,15 +39,8 @@ struct EmulationOutcome {
 pub fn run(arguments: &PathArgs, case: &Case) -> Result<(), Failure> {
     let folder =
         arguments.out.clone().unwrap_or_else(|| default_folder(case, "path", arguments.force));
-    let mut hasher = InputHasher::new(&Pipelines::default());
-    hasher.add_traces(case);
-    for (role, command) in
-        [(InputRole::Sender, &arguments.sender), (InputRole::Receiver, &arguments.receiver)]
-    {
-        if let Some(command) = command {
-            hasher.add_command(role, command);
-        }
-    }
+    let commands = [arguments.sender.clone(), arguments.receiver.clone()];
+    let hasher = InputHasher::of_commands(case, &commands);
     let mut inputs = InputFiles::default();
     inputs.add(Path::new(&arguments.case), InputFiles::IS_CASE_FILE);
     inputs.add_hashed_files(&hasher);

@@ -9,18 +9,25 @@ pub use arguments::PathArgs;
 use super::advice::with_flags;
 use super::console;
 use super::failure::Failure;
+use super::trace_flags::use_trace;
 use crate::call::{block_on, clock};
 use crate::lab::scenario::Case;
 use crate::lab::testbed::{EmulationError, netem};
 
 impl PathArgs {
-    pub fn run(self) -> Result<(), Failure> {
+    /// Loads the case, and applies the flags to it.
+    pub fn load_case(&self) -> Result<Case, Failure> {
         // The case's encoder and controller settings are not used here, so they are not checked.
-        let case = Case::load_with(&self.case, &self.set, &|_| Ok(()), |case| {
+        Case::load_with(&self.case, &self.set, &|_| Ok(()), |case| {
             case.seed = self.seed.unwrap_or(case.seed);
             case.duration = self.duration.unwrap_or(case.duration);
-            Ok::<_, Failure>(())
-        })?;
+            case.label = self.label.clone().or(case.label.take());
+            use_trace(case, self.trace.as_deref())
+        })
+    }
+
+    pub fn run(self) -> Result<(), Failure> {
+        let case = self.load_case()?;
         for warning in case.warnings() {
             tracing::warn!("{warning}");
         }

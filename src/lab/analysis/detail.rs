@@ -42,6 +42,21 @@ pub struct TimeSeries {
     pub points: Vec<(f64, f64)>,
 }
 
+impl TimeSeries {
+    /// The mean over a period, in which each value holds until the next. `None` if the period ends
+    /// before the first point.
+    pub fn mean_over(&self, from_s: f64, to_s: f64) -> Option<f64> {
+        let first = self.points.partition_point(|point| point.0 <= from_s).saturating_sub(1);
+        let points = &self.points[first..self.points.partition_point(|point| point.0 < to_s)];
+        let (mut sum, mut until_s) = (0.0, to_s);
+        for &(at_s, value) in points.iter().rev() {
+            sum += value * (until_s - at_s.max(from_s));
+            until_s = at_s.max(from_s);
+        }
+        statistics::ratio(sum, to_s - until_s)
+    }
+}
+
 /// The time series, CDFs and frames of one RTP stream.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct FlowDetail {

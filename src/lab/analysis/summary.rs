@@ -63,6 +63,9 @@ pub struct RunInfo {
     pub virtual_time: bool,
     pub case: Option<String>,
     pub title: Option<String>,
+    /// The user's name for the sender, which comparisons show in place of its controller.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub label: Option<String>,
     pub seed: Option<u64>,
     /// The case's `KEY=VALUE` overrides.
     pub set: Vec<String>,

@@ -3,6 +3,7 @@
 
 use std::collections::VecDeque;
 
+use crate::diagnostic::Diagnostic;
 use crate::lab::path::PathPlan;
 use crate::lab::scenario::FlowSettings;
 use crate::media::quality::ViewMeter;
@@ -28,9 +29,9 @@ pub struct QualityScorer {
 }
 
 impl QualityScorer {
-    pub fn new(plan: &PathPlan, flow: &FlowSettings) -> Self {
+    pub fn new(plan: &PathPlan, flow: &FlowSettings, vmaf: bool) -> Self {
         Self {
-            meter: QualityMeter::default(),
+            meter: QualityMeter::new(vmaf),
             view: ViewMeter::new(plan.one_way_delay(&flow.route(), flow.direction)),
             ssrc: Ssrc::default(),
             in_flight: VecDeque::new(),
@@ -73,10 +74,17 @@ impl QualityScorer {
         }
     }
 
-    /// Nothing more will be shown, so the remaining pictures count as frozen.
-    pub fn finish(&mut self) {
+    /// Keeps [`Self::finish`] from counting the pictures that wait for a score as frozen.
+    pub fn forget_unscored(&mut self) {
+        self.last_capture = Time::default();
+    }
+
+    /// Nothing more will be shown, so the remaining pictures count as frozen. Returns a warning if
+    /// VMAF failed.
+    pub fn finish(&mut self) -> Option<Diagnostic> {
         self.meter.finish(self.last_capture);
         self.view.finish(self.last_capture);
+        self.meter.collect_vmaf().err().map(|why| format!("there is no VMAF: {why}").into())
     }
 
     /// The next picture's score.

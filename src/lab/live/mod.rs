@@ -100,7 +100,7 @@ impl<'r> LiveRun<'r> {
         let Self { case, plan, relay, hosts, has_pictures } = self;
         let logger = recorders.run.logger();
         let scored_flows = case.flows.iter().filter(|_| has_pictures);
-        let scorers = scored_flows.map(|flow| QualityScorer::new(&plan, flow)).collect();
+        let scorers = scored_flows.map(|flow| QualityScorer::new(&plan, flow, case.vmaf)).collect();
         let scorer = ScorerThread::start(scorers, logger.clone()).map_err(LiveError::from)?;
         let start_time = clock::now() + STARTUP_DELAY;
         let emulator = relay.start(EmulatorConfig {

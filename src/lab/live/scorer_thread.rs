@@ -57,8 +57,8 @@ impl ScorerHandle {
 /// The thread that runs every flow's [`QualityScorer`].
 pub struct ScorerThread {
     scorers: Vec<ScorerHandle>,
-    /// Returns whether it kept up.
-    thread: JoinHandle<bool>,
+    /// Returns a warning unless every frame was scored.
+    thread: JoinHandle<Option<Diagnostic>>,
 }
 
 impl ScorerThread {
@@ -85,14 +85,18 @@ impl ScorerThread {
                 }
                 log_scores(scorer);
             }
-            let kept_up = !overrun.load(Ordering::Relaxed);
-            if kept_up {
-                for scorer in &mut flows {
-                    scorer.finish();
-                    log_scores(scorer);
-                }
+            let mut warning = None;
+            if overrun.load(Ordering::Relaxed) {
+                let text = "this machine was too busy to score all frames, so the picture metrics \
+                            cover only the first ones";
+                warning = Some(text.into());
+                flows.iter_mut().for_each(QualityScorer::forget_unscored);
             }
-            kept_up
+            for scorer in &mut flows {
+                warning = scorer.finish().or(warning);
+                log_scores(scorer);
+            }
+            warning
         };
         Ok(Self { scorers, thread: thread::Builder::new().name("scorer".into()).spawn(work)? })
     }
@@ -105,8 +109,6 @@ impl ScorerThread {
     /// Waits until every handle is dropped. Returns a warning unless every frame was scored.
     pub fn finish(self) -> Option<Diagnostic> {
         drop(self.scorers);
-        let kept_up = self.thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-        let warning = "this machine was too busy to score all frames, so PSNR and SSIM cover only the first ones";
-        (!kept_up).then(|| warning.into())
+        self.thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     }
 }

@@ -47,7 +47,11 @@ pub fn check_link(link: &LinkSettings) -> Result<(), PathError> {
         ("trace_time_unit", link.trace.is_none() && link.trace_time_unit.is_some(), NO_TRACE),
         ("trace_rate_unit", link.trace.is_none() && link.trace_rate_unit.is_some(), NO_TRACE),
         ("discipline", unlimited && !is_drop_tail, NO_QUEUE),
-        ("discipline", link.wifi.is_some() && !is_drop_tail, "Wi-Fi has its own queues: remove this"),
+        (
+            "discipline",
+            link.wifi.is_some() && !is_drop_tail,
+            "Wi-Fi has its own queues: remove this",
+        ),
         ("queue_bytes", unlimited && link.queue_bytes.is_some(), NO_QUEUE),
         ("ecn", !has_aqm && link.ecn, NO_AQM),
         ("target", !has_aqm && link.target.is_some(), NO_AQM),

@@ -1,7 +1,8 @@
-//! The data model of a plot. `page/draw.js` renders it.
+//! The data model of a plot. `page/draw.js` renders it for the screen, and `print` for paper.
 
 use serde::Serialize;
 
+use super::axis_range::AxisRange;
 use super::number::rounded;
 
 /// The maximum number of points in a line. A run of ten minutes keeps all its 200 ms intervals.
@@ -20,6 +21,8 @@ pub enum FigureKind {
     Distribution,
     /// One metric against another.
     Scatter,
+    /// A metric against a swept setting.
+    Sweep,
 }
 
 /// The style in which a line is drawn.
@@ -32,24 +35,26 @@ pub enum Stroke {
     /// Filled down to zero.
     Area,
     Dots,
+    /// Solid, with a marker at each point.
+    Marked,
 }
 
-/// An index into the page's palette. `None` is grey, for context such as the capacity.
+/// An index into the line styles. `None` is grey, for context such as the capacity.
 pub type Colour = Option<usize>;
 
 /// One named data series in a plot.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 pub struct Line {
-    name: String,
-    colour: Colour,
-    stroke: Stroke,
+    pub(super) name: String,
+    pub(super) colour: Colour,
+    pub(super) stroke: Stroke,
     /// Whether it is hidden until its name in the legend is clicked.
     hidden: bool,
     downsampled: bool,
-    points: Vec<Point>,
+    pub(super) points: Vec<Point>,
     /// One for each point of a scatter.
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    tags: Vec<PointLabel>,
+    pub(super) tags: Vec<PointLabel>,
 }
 
 /// The name and error bars of a point in a scatter plot. The margins are half the widths of its
@@ -166,8 +171,10 @@ pub struct Figure {
     pub kind: FigureKind,
     /// Whether it takes the page's whole width rather than half.
     pub wide: bool,
-    x_label: String,
-    y_label: String,
+    pub(super) x_label: String,
+    pub(super) y_label: String,
+    /// Whether its lines differ in their dashes on the screen too, as they always do in print.
+    dashed: bool,
     from_zero: bool,
     /// Whether the vertical axis becomes logarithmic if the values span decades.
     spans_decades: bool,
@@ -183,6 +190,7 @@ impl Figure {
             wide: false,
             x_label: x_label.into(),
             y_label: y_label.into(),
+            dashed: false,
             from_zero: true,
             spans_decades: false,
             lines: Vec::new(),
@@ -201,6 +209,10 @@ impl Figure {
         Self { caption: caption.into(), ..self }
     }
 
+    pub fn titled(self, title: &str) -> Self {
+        Self { title: title.into(), ..self }
+    }
+
     pub fn wide(self) -> Self {
         Self { wide: true, ..self }
     }
@@ -208,6 +220,10 @@ impl Figure {
     /// Fits the vertical axis to the values, where it would otherwise reach to zero.
     pub fn fitted(self) -> Self {
         Self { from_zero: false, ..self }
+    }
+
+    pub fn dashed(self) -> Self {
+        Self { dashed: true, ..self }
     }
 
     pub fn spanning_decades(self) -> Self {
@@ -226,6 +242,39 @@ impl Figure {
 
     pub fn is_downsampled(&self) -> bool {
         self.lines.iter().any(|line| line.downsampled)
+    }
+
+    pub(super) fn shown_lines(&self) -> impl Iterator<Item = &Line> {
+        self.lines.iter().filter(|line| !line.hidden)
+    }
+
+    /// The ranges of the horizontal and the vertical axis. `page/scales.js` starts from these, and
+    /// fits the axes anew after a zoom.
+    pub fn ranges(&self) -> (AxisRange, AxisRange) {
+        let values = |of: fn((f64, f64), Option<&PointLabel>) -> (f64, Option<f64>)| {
+            self.shown_lines().flat_map(move |line| {
+                let points = line.points.iter().enumerate();
+                points.filter_map(move |(index, &(x, y))| Some(of((x, y?), line.tags.get(index))))
+            })
+        };
+        let x = AxisRange::around(values(|(x, _), tag| (x, tag.and_then(|tag| tag.x_margin))));
+        let y = AxisRange::around(values(|(_, y), tag| (y, tag.and_then(|tag| tag.y_margin))));
+        let x = match self.kind {
+            FigureKind::TimeSeries if x.low < x.high => x,
+            FigureKind::TimeSeries => x.padded(),
+            FigureKind::Distribution if !self.has_long_tail(x) => x.padded(),
+            _ => x.compressed().padded(),
+        };
+        let y = if self.from_zero { y.including_zero() } else { y };
+        (x, if self.spans_decades { y.compressed() } else { y }.padded())
+    }
+
+    /// Whether half of every CDF would be squeezed into a fifth of a linear axis.
+    fn has_long_tail(&self, range: AxisRange) -> bool {
+        self.shown_lines().all(|line| {
+            let median = line.points.iter().find(|point| point.1 >= Some(0.5));
+            median.is_some_and(|point| point.0 - range.low < (range.high - range.low) / 5.0)
+        })
     }
 }
 

@@ -20,6 +20,11 @@ pub fn readable(value: f64) -> String {
     }
 }
 
+/// Formats a difference, with its sign.
+pub fn signed(value: f64) -> String {
+    format!("{}{}", if value > 0.0 { "+" } else { "" }, readable(value))
+}
+
 /// Formats a configured value, such as a limit, without trailing zeros.
 pub fn brief(value: f64) -> String {
     rounded(value, 4).to_string()

@@ -7,7 +7,9 @@ use serde::{Deserialize, Serialize};
 
 use super::expectation::Expectation;
 use super::flow::FlowSettings;
-use crate::lab::path::{CompetitorSettings, LinkSettings, PathError, PathPlan, Schedule, TraceOffset};
+use crate::lab::path::{
+    CompetitorSettings, LinkSettings, PathError, PathPlan, Schedule, TraceOffset,
+};
 use crate::protocol::model::{Rate, Seed, Span};
 
 /// The version of the file format.
@@ -29,6 +31,8 @@ pub struct Case {
     pub name: String,
     #[serde(default)]
     pub title: String,
+    /// The name of its senders in a comparison, in place of their controller's.
+    pub label: Option<String>,
     pub duration: Span,
     #[serde(default = "default_seed")]
     pub seed: u64,
@@ -36,6 +40,9 @@ pub struct Case {
     pub video: Option<String>,
     /// The audio source, written as on the command line.
     pub audio: Option<String>,
+    /// Whether to score the pictures by VMAF too.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub vmaf: bool,
     /// The `KEY=VALUE` overrides that were applied to the case as it was loaded.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub changed: Vec<String>,

@@ -100,6 +100,7 @@ metrics! {
     FrozenShare = "frozen_share", Flow, false;
     PsnrDb = "psnr_db", Flow, true;
     Ssim = "ssim", Flow, true;
+    Vmaf = "vmaf", Flow, true;
     /// The fraction of the flow's audio that was concealed.
     ConcealedShare = "concealed_share", Flow, false;
     SkewMs = "skew_ms", Flow, true;

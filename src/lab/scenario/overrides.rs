@@ -50,6 +50,15 @@ impl Override {
         self.key.split('.').any(|name| name == "tuning")
     }
 
+    /// Whether it changes a sender or a receiver, rather than the conditions that they meet.
+    pub fn is_for_endpoints(&self) -> bool {
+        let names = key_parts(&self.key);
+        let is_endpoints = |name: &&str| {
+            ["sender", "receiver", "label"].contains(name) || !implied_flow_table(name).is_empty()
+        };
+        names[0] != "link" && names[0] != "competitor" && names.iter().any(is_endpoints)
+    }
+
     /// The constant's name, if it sets one for the sender of every flow.
     pub fn common_tuning_key(&self) -> Option<&str> {
         let key = self.key.strip_prefix("flow.").unwrap_or(&self.key);

@@ -53,7 +53,9 @@ impl Simulation {
         let mut scorers = Vec::new();
         if source_media.clip.has_pictures() {
             scorers.extend(
-                case.flows.iter().map(|flow| (QualityScorer::new(&plan, flow), flow.sender_clock)),
+                case.flows
+                    .iter()
+                    .map(|flow| (QualityScorer::new(&plan, flow, case.vmaf), flow.sender_clock)),
             );
         }
         Ok(Self { path, hosts, scorers, end: EPOCH + case.duration })
@@ -80,7 +82,7 @@ impl Simulation {
             host.finish(now, &mut world)?;
         }
         for (scorer, _) in &mut world.scorers {
-            scorer.finish();
+            world.warnings.extend(scorer.finish());
         }
         world.log_quality();
         world.path.finish(now);

@@ -13,7 +13,7 @@ use super::job::SuiteJob;
 use crate::diagnostic::{Diagnostic, Setting};
 use crate::lab::error::LabError;
 use crate::lab::record::{CASE, InputRole, LogFiles, RunInput};
-use crate::lab::report::SUMMARY;
+use crate::lab::report::{PAGE, SUMMARY};
 use crate::lab::run_inputs::changed_inputs;
 use crate::media::catalogue::sha256_of_file;
 use crate::protocol::model::{Provenance, report_files};
@@ -46,7 +46,10 @@ impl RunOutputs {
     fn read(folder: &Path) -> io::Result<Self> {
         let mut bytes = BTreeMap::new();
         for name in LogFiles::ALL.names().chain(report_files::ALL) {
-            bytes.insert(name.to_owned(), fs::metadata(folder.join(name))?.len());
+            // A run may keep its summary alone.
+            if let Ok(file) = fs::metadata(folder.join(name)) {
+                bytes.insert(name.to_owned(), file.len());
+            }
         }
         Ok(Self { bytes, summary_sha256: sha256_of_file(&folder.join(SUMMARY))? })
     }
@@ -79,13 +82,14 @@ pub fn folder_state(job: &SuiteJob, video: &[Provenance]) -> FolderState {
     let mut inputs = job.current_inputs();
     inputs.retain(|input| !fingerprint.program_outputs.contains(&input.name));
     let changed = Vec::from_iter(changed_inputs(&fingerprint.inputs, &inputs));
+    let has_enough = job.request.summary_only || fingerprint.files.bytes.contains_key(PAGE);
     if !same_case {
         FolderState::Conflict("with other settings".into())
     } else if !changed.is_empty() {
         FolderState::Conflict(format!("made with another {}", changed.join(", ")))
     } else if fingerprint.video != video {
         FolderState::Conflict("made with another clip or encoder".into())
-    } else if RunOutputs::read(folder).is_ok_and(|files| files == fingerprint.files) {
+    } else if has_enough && RunOutputs::read(folder).is_ok_and(|files| files == fingerprint.files) {
         FolderState::Finished
     } else {
         FolderState::Pending

@@ -1,6 +1,6 @@
 //! A suite's parameter grid (cases × controllers × swept settings), and each point's folder name.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::str::FromStr;
 
 use ring::digest::{SHA256, digest};
@@ -68,12 +68,20 @@ pub fn split_list(text: &str) -> Result<Vec<&str>, &'static str> {
     }
 }
 
+/// Splits `LABEL=SPEC`. A controller without a label may have `=` in its command.
+pub fn split_label(controller: &str) -> (Option<&str>, &str) {
+    match controller.split_once('=') {
+        Some((label, spec)) if !controller.starts_with("exec:") => (Some(label), spec),
+        _ => (None, controller),
+    }
+}
+
 /// The dimensions of a suite, whose every combination is run.
 #[derive(Debug)]
 pub struct SuiteGrid<'a> {
     /// Built-in cases, groups of them, or files. If it is empty, RFC 8867's cases are run.
     pub cases: &'a [String],
-    /// If it is empty, each case keeps its own controller.
+    /// Each may have a label. If there is none, each case keeps its own controller.
     pub controllers: &'a [String],
     pub sweeps: &'a [Sweep],
     /// Capacity trace files. If it is empty, each case keeps its own capacity.
@@ -110,6 +118,16 @@ impl SuiteGrid<'_> {
             if !keys.insert(key) {
                 let text = format!("{key} is given twice: write {key}=A,B");
                 return Err(LabError::Input(Diagnostic::new(text, &[Setting::Override])));
+            }
+        }
+
+        let mut named = BTreeMap::new();
+        for controller in self.controllers {
+            let (label, spec) = split_label(controller);
+            let name = label.unwrap_or(spec);
+            if named.insert(name, spec).is_some_and(|other| other != spec) {
+                let text = format!("two controllers are named {name:?}: give each its own label");
+                return Err(LabError::Input(Diagnostic::new(text, &[Setting::Controller])));
             }
         }
 
@@ -167,13 +185,26 @@ fn cross_product<T: Clone>(
 }
 
 impl GridPoint {
+    /// The controller's label, or else its name.
+    pub fn contender(&self) -> Option<&str> {
+        let (label, spec) = split_label(self.controller.as_ref()?);
+        Some(label.unwrap_or(spec))
+    }
+
+    /// The case as a command's argument, which must not look like a flag.
+    pub fn case_argument(&self) -> String {
+        format!("{}{}", if self.case.starts_with('-') { "./" } else { "" }, self.case)
+    }
+
     /// The name of a run's folder. It depends on nothing else in the suite, so a suite can be
     /// extended and keep its runs.
     ///
     /// If characters must be replaced or cut, a hash of the full name keeps it unique.
     pub fn folder_name(&self, seed: u64) -> String {
         let trace = self.trace.as_ref().map(|file| trace_name(file.as_ref()));
-        let words = std::iter::once(self.case.clone()).chain(trace).chain(self.controller.clone());
+        let words = std::iter::once(self.case.clone())
+            .chain(trace)
+            .chain(self.contender().map(String::from));
         let full_name =
             words.chain(self.set.iter().map(Override::to_string)).collect::<Vec<_>>().join("_");
         let sanitize =

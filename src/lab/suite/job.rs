@@ -11,11 +11,29 @@ use crate::lab::run_inputs::InputHasher;
 pub struct SuiteJob {
     pub request: RunRequest,
     pub folder: PathBuf,
+    /// The programs that take the place of tidewire's endpoints.
+    pub other_stack: Option<OtherStack>,
+}
+
+/// Another stack's programs, which a child process runs over the case's path.
+#[derive(Debug)]
+pub struct OtherStack {
+    /// The shell commands of the sender and of the receiver.
+    pub commands: [Option<String>; 2],
+    /// The arguments with which this executable makes the run.
+    pub arguments: Vec<String>,
 }
 
 impl SuiteJob {
     /// The run's inputs, with the checksums that they have at this moment.
+    pub fn inputs(&self) -> InputHasher {
+        match &self.other_stack {
+            Some(stack) => InputHasher::of_commands(&self.request.case, &stack.commands),
+            None => InputHasher::of_run(&self.request.case, &self.request.pipelines),
+        }
+    }
+
     pub(super) fn current_inputs(&self) -> Vec<RunInput> {
-        InputHasher::of_run(&self.request.case, &self.request.pipelines).list()
+        self.inputs().list()
     }
 }

@@ -1,15 +1,19 @@
 //! Finds which of a suite's jobs have not finished, and runs them on several threads.
 
 use std::collections::HashMap;
+use std::process::{Command, Stdio};
 use std::sync::atomic::AtomicBool;
 
 use super::fingerprint::{self, FolderState};
-use super::job::SuiteJob;
+use super::job::{OtherStack, SuiteJob};
 use crate::diagnostic::{Diagnostic, Setting};
+use crate::lab::analysis::Summary;
 use crate::lab::error::LabError;
 use crate::lab::media_cache::MediaCache;
+use crate::lab::report::SUMMARY;
 use crate::lab::request::RunRequest;
-use crate::lab::run::run;
+use crate::lab::run::{MACHINE, remove_details, run};
+use crate::lab::summary_file::read_summary;
 use crate::lab::workers::{break_if_stopped, parallel_for_each};
 use crate::protocol::model::{Codec, Provenance};
 
@@ -82,13 +86,20 @@ impl<'j> SuiteRunner<'j> {
         let duration_s = request.case.duration.as_secs();
         let mut reported_fraction = 0.0;
         let mut was_stopped = false;
-        let result = run(&request, &job.folder, &self.media_cache, &mut |fraction| {
-            observer.on_progress((fraction - reported_fraction) * duration_s);
-            reported_fraction = fraction;
-            let next = break_if_stopped(stop);
-            was_stopped = next.is_break();
-            next
-        });
+        let result = if let Some(stack) = &job.other_stack {
+            let result = run_other_stack(job, stack, stop);
+            was_stopped = break_if_stopped(stop).is_break();
+            result
+        } else {
+            let progress = &mut |fraction: f64| {
+                observer.on_progress((fraction - reported_fraction) * duration_s);
+                reported_fraction = fraction;
+                let next = break_if_stopped(stop);
+                was_stopped = next.is_break();
+                next
+            };
+            run(&request, &job.folder, &self.media_cache, progress).map(|run| run.summary)
+        };
         if was_stopped {
             if let Err(error) = fingerprint::mark_pending(&job.folder) {
                 observer.on_finished(job, Err(error));
@@ -97,9 +108,34 @@ impl<'j> SuiteRunner<'j> {
         }
         observer.on_progress((1.0 - reported_fraction) * duration_s);
         let result = result
-            .and_then(|run| fingerprint::mark_finished(job, run.summary.run.ingredients, video));
+            .and_then(|summary| fingerprint::mark_finished(job, summary.run.ingredients, video));
         observer.on_finished(job, result);
     }
+}
+
+/// Runs another stack in a child process. It is on the wall clock, so nothing else runs meanwhile.
+fn run_other_stack(
+    job: &SuiteJob,
+    stack: &OtherStack,
+    stop: &AtomicBool,
+) -> Result<Summary, LabError> {
+    let _alone = MACHINE.write();
+    let failure = |why: String| LabError::System(why.into());
+    if break_if_stopped(stop).is_break() {
+        return Err(failure("it was stopped".into()));
+    }
+    let status = std::env::current_exe().and_then(|program| {
+        Command::new(program).args(&stack.arguments).stdout(Stdio::null()).status()
+    });
+    let status = status.map_err(|error| failure(format!("cannot start it: {error}")))?;
+    let summary = job.folder.join(SUMMARY);
+    if !status.success() || !summary.exists() {
+        return Err(failure(format!("it gave no result ({status}), for the reason above")));
+    }
+    if job.request.summary_only {
+        remove_details(&job.folder);
+    }
+    read_summary(&summary)
 }
 
 /// The provenance of each combination of video, audio and codec, so that a clip is read only once.

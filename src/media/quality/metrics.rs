@@ -10,23 +10,21 @@ use super::ssim::ssim;
 use crate::media::picture::Picture;
 
 /// Every picture metric, in the order of their columns.
-pub const PICTURE_METRICS: &[PictureMetric] = &[PSNR, SSIM];
+pub const PICTURE_METRICS: &[PictureMetric] = &[PSNR, SSIM, VMAF];
 
 pub const PSNR: PictureMetric = PictureMetric {
     key: "psnr_db",
     name: "PSNR",
     unit: "dB",
     range: 0.0..=MAX_PSNR_DB,
-    new_scorer: || Box::new(psnr_db),
+    score: Some(psnr_db),
 };
 
-pub const SSIM: PictureMetric = PictureMetric {
-    key: "ssim",
-    name: "SSIM",
-    unit: "",
-    range: -1.0..=1.0,
-    new_scorer: || Box::new(ssim),
-};
+pub const SSIM: PictureMetric =
+    PictureMetric { key: "ssim", name: "SSIM", unit: "", range: -1.0..=1.0, score: Some(ssim) };
+
+pub const VMAF: PictureMetric =
+    PictureMetric { key: "vmaf", name: "VMAF", unit: "", range: 0.0..=100.0, score: None };
 
 /// A full-reference picture quality metric. Higher is better, and dead time scores 0.
 pub struct PictureMetric {
@@ -37,16 +35,17 @@ pub struct PictureMetric {
     pub unit: &'static str,
     /// Scores are clamped to this range when they are logged.
     pub range: RangeInclusive<f64>,
-    pub(super) new_scorer: fn() -> PictureScorer,
+    /// Scores a shown picture (the second argument) against the source, at equal size. `None` if
+    /// another program computes the metric.
+    pub(super) score: Option<fn(&Picture, &Picture) -> f64>,
 }
 
-/// A function that scores a shown picture (its second argument) against the source, at equal size.
-///
-/// Each video has its own, which gets every frame in order of capture. So it can keep state for a
-/// temporal feature, such as VMAF's motion.
-pub(super) type PictureScorer = Box<dyn FnMut(&Picture, &Picture) -> f64 + Send>;
-
 impl PictureMetric {
+    /// Whether a run has it only on request.
+    pub fn is_optional(&self) -> bool {
+        self.score.is_none()
+    }
+
     /// The metric that has this key.
     pub fn find(key: &str) -> Option<&'static Self> {
         PICTURE_METRICS.iter().find(|metric| metric.key == key)

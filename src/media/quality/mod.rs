@@ -7,16 +7,17 @@ mod ssim;
 #[cfg(all(test, feature = "live"))]
 mod tests;
 mod view;
+mod vmaf;
 
 use std::collections::VecDeque;
-use std::fmt;
 
 pub use by_metric::ByMetric;
-pub use metrics::{PICTURE_METRICS, PSNR, PictureMetric, SSIM};
+pub use metrics::{PICTURE_METRICS, PSNR, PictureMetric, SSIM, VMAF};
 pub use view::{MAX_VIEW_PSNR_DB, ViewMeter};
+pub use vmaf::find_ffmpeg;
 
-use self::metrics::PictureScorer;
 use self::psnr::grey_picture;
+use self::vmaf::VmafScorer;
 use super::picture::Picture;
 use super::scaler::Scaler;
 use crate::protocol::model::{Span, Time};
@@ -34,11 +35,18 @@ pub struct QualityMeter {
     waiting: VecDeque<(Time, Picture)>,
     on_screen: Option<Picture>,
     scaler: Scaler,
-    scorers: PictureScorers,
+    /// Whether VMAF is still to come. ffmpeg gives its scores at the end, so all are held until then.
+    awaits_vmaf: bool,
+    vmaf: Option<Result<VmafScorer, String>>,
     scores: VecDeque<(Time, ByMetric<f64>)>,
 }
 
 impl QualityMeter {
+    /// A meter that also computes VMAF if `vmaf` is set. It then needs [`Self::collect_vmaf`].
+    pub fn new(vmaf: bool) -> Self {
+        Self { awaits_vmaf: vmaf, ..Self::default() }
+    }
+
     /// Takes each source picture in order, including skipped ones. Synthetic pictures are not
     /// scored.
     pub fn captured(&mut self, captured: Time, picture: Picture) {
@@ -60,9 +68,23 @@ impl QualityMeter {
         self.score_while(|waiting| waiting <= until);
     }
 
+    /// Adds VMAF to the scores, after [`Self::finish`]. If that fails, they keep the other metrics.
+    pub fn collect_vmaf(&mut self) -> Result<(), String> {
+        self.awaits_vmaf = false;
+        let Some(scorer) = self.vmaf.take() else { return Ok(()) };
+        let values = scorer?.finish(self.scores.len())?;
+        for ((_, scores), vmaf) in self.scores.iter_mut().zip(values) {
+            *scores =
+                ByMetric::from_fn(
+                    |it| if it.key == VMAF.key { Some(vmaf) } else { scores.get(it) },
+                );
+        }
+        Ok(())
+    }
+
     /// The next score, in order of capture.
     pub fn poll(&mut self) -> Option<(Time, ByMetric<f64>)> {
-        self.scores.pop_front()
+        if self.awaits_vmaf { None } else { self.scores.pop_front() }
     }
 
     fn score_while(&mut self, due: impl Fn(Time) -> bool) {
@@ -73,30 +95,14 @@ impl QualityMeter {
                 Some(picture) => self.scaler.scale(picture, source.size()),
                 None => grey_picture(source.size()),
             };
-            self.scores.push_back((captured, self.scorers.score(&source, &shown)));
+            let scores = ByMetric::from_fn(|metric| Some(metric.score?(&source, &shown)));
+            self.scores.push_back((captured, scores));
+            if self.awaits_vmaf
+                && let Ok(scorer) = self.vmaf.get_or_insert_with(|| VmafScorer::start(&source))
+            {
+                scorer.add(&source, &shown);
+            }
             self.on_screen = Some(shown);
         }
-    }
-}
-
-/// One video's scorer for each of the [`PICTURE_METRICS`].
-struct PictureScorers(Vec<PictureScorer>);
-
-impl PictureScorers {
-    fn score(&mut self, source: &Picture, shown: &Picture) -> ByMetric<f64> {
-        let mut scorers = self.0.iter_mut();
-        ByMetric::from_fn(|_| scorers.next().map(|score| score(source, shown)))
-    }
-}
-
-impl Default for PictureScorers {
-    fn default() -> Self {
-        Self(PICTURE_METRICS.iter().map(|metric| (metric.new_scorer)()).collect())
-    }
-}
-
-impl fmt::Debug for PictureScorers {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.debug_list().entries(PICTURE_METRICS.iter().map(|metric| metric.key)).finish()
     }
 }

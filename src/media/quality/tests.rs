@@ -25,8 +25,11 @@ fn psnr_and_ssim_agree_with_ffmpeg() {
         }
         write_y4m(&folder.path().join("a.y4m"), "30:1", &sources);
         write_y4m(&folder.path().join("b.y4m"), "30:1", &seen);
-        let scores: Vec<_> =
-            sources.iter().zip(&seen).map(|(a, b)| PictureScorers::default().score(a, b)).collect();
+        let scores: Vec<_> = sources
+            .iter()
+            .zip(&seen)
+            .map(|(a, b)| ByMetric::from_fn(|it| Some(it.score?(a, b))))
+            .collect();
         for (filter, label, metric, tolerance) in
             [("ssim", "All:", SSIM, 2e-6), ("psnr", "psnr_avg:", PSNR, 0.006)]
         {

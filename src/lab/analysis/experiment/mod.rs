@@ -189,6 +189,7 @@ fn run_info(run: &RunRecords) -> RunInfo {
         virtual_time: first.is_some_and(|header| header.virtual_time),
         case: case.map(|case| case.name.clone()),
         title: case.map(|case| case.title.clone()).filter(|title| !title.is_empty()),
+        label: case.and_then(|case| case.label.clone()),
         seed: case.map(|case| case.seed),
         set: first.map(|header| header.set.clone()).unwrap_or_default(),
         provenance,

@@ -53,7 +53,8 @@ pub fn play(
         Namespaces::open(case, &plan, commands, folder.unwrap_or(profiles.path()))?;
     let recorders = create_recorders()?;
     let logger = recorders.run.logger();
-    let scorers = case.flows.iter().map(|flow| QualityScorer::new(&plan, flow)).collect();
+    let scorers =
+        case.flows.iter().map(|flow| QualityScorer::new(&plan, flow, case.vmaf)).collect();
     let scorer = ScorerThread::start(scorers, logger.clone()).map_err(LiveError::from)?;
     // The first packet is the first flow's first connectivity check.
     let emulator = path.start(EmulatorConfig {

@@ -161,16 +161,19 @@ impl<B: Clone> Link<B> {
         outcomes: &mut Vec<LinkOutcome<B>>,
     ) {
         let loss = self.plan.loss_at(sent.end, self.trace_offset);
-        if self.start + sent.end == Time::NEVER || self.loss.should_drop(&self.plan.settings, loss) {
+        if self.start + sent.end == Time::NEVER || self.loss.should_drop(&self.plan.settings, loss)
+        {
             self.meter.sample.lost += 1;
             outcomes.push(LinkOutcome::Dropped(in_flight));
             return;
         }
         let queuing_delay = self.start + (sent.end - sent.serialization) - in_flight.arrived;
-        self.meter.count_carried(&in_flight.packet, self.plan.is_limited().then_some(queuing_delay));
+        self.meter
+            .count_carried(&in_flight.packet, self.plan.is_limited().then_some(queuing_delay));
         let (flow, kind) = (in_flight.flow, in_flight.packet.content);
         let delay = self.plan.delay_at(sent.end, self.trace_offset);
-        let at = self.start + self.propagation.arrival_time(&self.plan.settings, delay, flow, kind, sent);
+        let at = self.start
+            + self.propagation.arrival_time(&self.plan.settings, delay, flow, kind, sent);
         if self.propagation.should_duplicate(&self.plan.settings) {
             outcomes.push(LinkOutcome::Arrives(at, in_flight.clone()));
         }

@@ -16,31 +16,28 @@ const MAX_FIRST_MILLIS: u32 = 5000;
 pub fn parse(text: &str) -> Result<Trace, String> {
     let mut times_ms = Vec::new();
     for (number, entry) in data_lines(text) {
-            let millis =
-                parse_millis(entry).map_err(|message| format!("line {number}: {message}"))?;
-            if let Some(before) = times_ms.last().filter(|&&before| before > millis) {
-                return Err(format!(
-                    "line {number}: {millis} comes after {before}, but times must not fall. \
+        let millis = parse_millis(entry).map_err(|message| format!("line {number}: {message}"))?;
+        if let Some(before) = times_ms.last().filter(|&&before| before > millis) {
+            return Err(format!(
+                "line {number}: {millis} comes after {before}, but times must not fall. \
                      Was the file cut short, or joined to another? A file of delays is a delay_trace"
-                ));
-            }
-            if times_ms.is_empty() && millis > MAX_FIRST_MILLIS {
-                return Err(format!(
-                    "line {number}: the first time is {millis} ms, so the link would begin with an \
+            ));
+        }
+        if times_ms.is_empty() && millis > MAX_FIRST_MILLIS {
+            return Err(format!(
+                "line {number}: the first time is {millis} ms, so the link would begin with an \
                      outage of {}. If the trace was cut from a longer one, subtract {millis} from \
                      every time. To keep the outage, add a first line of 0",
-                    Span::millis(millis.into())
-                ));
-            }
-            times_ms.push(millis);
+                Span::millis(millis.into())
+            ));
         }
-        match times_ms.last() {
-            None | Some(0) => {
-                Err("it has no time above 0: write one time in ms on each line".into())
-            }
-            Some(_) => Ok(Trace { times_ms }),
-        }
+        times_ms.push(millis);
     }
+    match times_ms.last() {
+        None | Some(0) => Err("it has no time above 0: write one time in ms on each line".into()),
+        Some(_) => Ok(Trace { times_ms }),
+    }
+}
 
 fn parse_millis(entry: &str) -> Result<u32, String> {
     // `1.000` could be a time in seconds, or have a thousands separator.

@@ -52,10 +52,14 @@ pub fn parse(text: &str, link: &LinkSettings) -> Result<Periodic<TraceSample>, S
     for (index, &(_, time, sample)) in rows.iter().enumerate() {
         let (number, gap) = rows.get(index + 1).map_or((0, usual_gap), |it| (it.0, it.1 - time));
         if gap < Span::ZERO {
-            return Err(format!("line {number}: its time is before the last line's: sort the file"));
+            return Err(format!(
+                "line {number}: its time is before the last line's: sort the file"
+            ));
         }
         if gap > MAX_GAP.max(usual_gap * MAX_GAP_RATIO) {
-            return Err(format!("line {number}: it comes {gap} after the last: cut the file there"));
+            return Err(format!(
+                "line {number}: it comes {gap} after the last: cut the file there"
+            ));
         }
         samples.push(gap, sample)?;
     }
@@ -99,7 +103,8 @@ impl TableLayout {
         if fields.len() < self.columns || (fields.len() > self.columns && !self.has_headings) {
             return Err(format!("it has {} of the {} columns", fields.len(), self.columns));
         }
-        let is_not = |column: usize, what: &str| format!("{} is not {what}", quoted(fields[column]));
+        let is_not =
+            |column: usize, what: &str| format!("{} is not {what}", quoted(fields[column]));
         let number = |text: &str| text.parse::<f64>().ok().filter(|number| number.is_finite());
         let time = match self.time_unit {
             Some(unit) => number(fields[0]).map(|time| unit.span() * time),
@@ -107,9 +112,10 @@ impl TableLayout {
         };
         let time = time.ok_or_else(|| is_not(0, "a time: write a number with a decimal point"))?;
         let rate = number(fields[self.rate_column]);
-        let rate = rate.and_then(|rate| rate_from(rate, self.rate_unit.rate())).ok_or_else(|| {
-            is_not(self.rate_column, "a rate: write a number from 0, with a decimal point")
-        })?;
+        let rate =
+            rate.and_then(|rate| rate_from(rate, self.rate_unit.rate())).ok_or_else(|| {
+                is_not(self.rate_column, "a rate: write a number from 0, with a decimal point")
+            })?;
         let mut sample = TraceSample { rate, round_trip: None, loss: None };
         if !self.has_headings && fields.len() > 2 {
             let millis = fields[2].strip_suffix("ms").and_then(number).and_then(delay_from_millis);

@@ -28,46 +28,45 @@ fn per_second(text: &str, settings: &str) -> Vec<u64> {
 
 const SECONDS_AND_MBITS: &str = "trace_time_unit = 's'\ntrace_rate_unit = 'Mbit/s'";
 
-    #[test]
-    fn a_trace_reads_the_same_however_it_was_saved() {
-        let clean = "0\n5\n5\n12\n";
-        let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
-        gzip.write_all(clean.as_bytes()).unwrap();
-        let utf16 = "\u{feff}0\r\n5\r\n5\r\n12".encode_utf16().flat_map(u16::to_le_bytes).collect();
-        let texts = [
-            "\u{feff}0\r\n5\r\n5\r\n12",
-            "0,\r5;\r5\r1.200e+01\r",
-            "# ms\n\n 0\n5.0\t\n\"5\"\n12 # end",
-        ];
-        for bytes in texts.map(Vec::from).into_iter().chain([gzip.finish().unwrap(), utf16]) {
-            assert_eq!(load(&bytes), Ok(Trace { times_ms: vec![0, 5, 5, 12] }), "{bytes:?}");
-        }
+#[test]
+fn a_trace_reads_the_same_however_it_was_saved() {
+    let clean = "0\n5\n5\n12\n";
+    let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    gzip.write_all(clean.as_bytes()).unwrap();
+    let utf16 = "\u{feff}0\r\n5\r\n5\r\n12".encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let texts = [
+        "\u{feff}0\r\n5\r\n5\r\n12",
+        "0,\r5;\r5\r1.200e+01\r",
+        "# ms\n\n 0\n5.0\t\n\"5\"\n12 # end",
+    ];
+    for bytes in texts.map(Vec::from).into_iter().chain([gzip.finish().unwrap(), utf16]) {
+        assert_eq!(load(&bytes), Ok(Trace { times_ms: vec![0, 5, 5, 12] }), "{bytes:?}");
     }
+}
 
-    #[test]
-    fn a_doubtful_trace_is_refused_with_its_line() {
-        for (text, message) in [
-            ("5\r\n120\r\n12", "line 3: 12 comes after 120"),
-            ("1\n2.000\n", "line 2: \"2.000\" is not a whole number"),
-            ("1\n#N/A\n3", "line 2: \"#N/A\" is not"),
-            ("1\n2 2500\n", "line 2: \"2 2500\" is not"),
-            ("\n-4\n", "line 2: \"-4\" is not"),
-            ("1700000000000\n", "line 1: 1700000000000 ms is over a day"),
-            ("# cut\n60003\n60010\n", "line 2: the first time is 60003 ms"),
-            ("0\n0\n", "no time above 0"),
-            ("", "no time above 0"),
-        ] {
-            let error = load(text.as_bytes()).unwrap_err().to_string();
-            assert!(error.contains(message), "{error}");
-        }
+#[test]
+fn a_doubtful_trace_is_refused_with_its_line() {
+    for (text, message) in [
+        ("5\r\n120\r\n12", "line 3: 12 comes after 120"),
+        ("1\n2.000\n", "line 2: \"2.000\" is not a whole number"),
+        ("1\n#N/A\n3", "line 2: \"#N/A\" is not"),
+        ("1\n2 2500\n", "line 2: \"2 2500\" is not"),
+        ("\n-4\n", "line 2: \"-4\" is not"),
+        ("1700000000000\n", "line 1: 1700000000000 ms is over a day"),
+        ("# cut\n60003\n60010\n", "line 2: the first time is 60003 ms"),
+        ("0\n0\n", "no time above 0"),
+        ("", "no time above 0"),
+    ] {
+        let error = load(text.as_bytes()).unwrap_err().to_string();
+        assert!(error.contains(message), "{error}");
     }
+}
 
-    #[test]
-    fn a_trace_may_begin_with_a_short_outage_or_state_a_long_one() {
-        assert_eq!(mahimahi::parse("942\n950").unwrap().time_of(0), Span::millis(942));
-        assert_eq!(mahimahi::parse("0\n60003\n60010").unwrap().time_of(1), Span::millis(60_003));
-    }
-
+#[test]
+fn a_trace_may_begin_with_a_short_outage_or_state_a_long_one() {
+    assert_eq!(mahimahi::parse("942\n950").unwrap().time_of(0), Span::millis(942));
+    assert_eq!(mahimahi::parse("0\n60003\n60010").unwrap().time_of(1), Span::millis(60_003));
+}
 
 #[test]
 fn a_table_of_rates_gives_the_same_trace_in_every_form() {
@@ -103,7 +102,8 @@ fn a_traces_round_trip_and_loss_repeat_with_it() {
     for text in ["0 1 30ms 0.00\n2 1 400.0ms 0.25", json] {
         let trace = load_with(text, SECONDS_AND_MBITS).unwrap();
         let (delay, loss) = (trace.delay.unwrap(), trace.loss.unwrap());
-        let at = |second| (delay.at(Span::secs(second)).as_millis(), loss.at(Span::secs(second)).get());
+        let at =
+            |second| (delay.at(Span::secs(second)).as_millis(), loss.at(Span::secs(second)).get());
         assert_eq!([1, 3, 4].map(at), [(15.0, 0.0), (200.0, 0.25), (15.0, 0.0)]);
         assert!((trace.capacity.mean_rate() / Rate::kbps(1000.0) - 1.0).abs() < 0.002);
     }
@@ -136,8 +136,13 @@ fn a_table_is_refused_where_it_would_need_a_guess() {
 #[test]
 fn a_delay_trace_has_a_line_for_each_10_ms() {
     let delays = load_delays(file(b"12\r\n16.5\r\n# note\r\n11\r\n").path()).unwrap();
-    assert_eq!([9, 10, 29, 30].map(|ms| delays.at(Span::millis(ms)).as_millis()), [12.0, 16.5, 11.0, 12.0]);
-    for (text, message) in [("12\n10001", "line 2: \"10001\" is not"), ("0 12", "line 1"), ("", "no delay")] {
+    assert_eq!(
+        [9, 10, 29, 30].map(|ms| delays.at(Span::millis(ms)).as_millis()),
+        [12.0, 16.5, 11.0, 12.0]
+    );
+    for (text, message) in
+        [("12\n10001", "line 2: \"10001\" is not"), ("0 12", "line 1"), ("", "no delay")]
+    {
         let error = load_delays(file(text.as_bytes()).path()).unwrap_err().to_string();
         assert!(error.starts_with("delay_trace: ") && error.contains(message), "{error}");
     }

@@ -47,4 +47,3 @@ fn strip_line(line: &str) -> &str {
     let wrapping = |c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{1a}' | '"');
     entry.trim_start_matches(wrapping).trim_end_matches(|c| wrapping(c) || c == ',' || c == ';')
 }
-

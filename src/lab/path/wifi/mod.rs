@@ -110,7 +110,8 @@ impl<B> WifiMedium<B> {
                 transmitter.transmit(now, &hop.settings, collides, &mut self.random, &mut report);
             let exchange = exchange_time(data_time);
             transmitter.drop_older_than(now + exchange - hop.lifetime, &mut report);
-            hop.airtime += (contention.min(now + AIFS - self.countdown_start) + exchange) / senders as f64;
+            hop.airtime +=
+                (contention.min(now + AIFS - self.countdown_start) + exchange) / senders as f64;
             busy_time = busy_time.max(exchange);
         }
         self.transmitters.retain(|_, it| it.has_frames() || it.backoff > 0);

@@ -23,7 +23,7 @@ pub struct BenchmarkRow {
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct PathClass {
     pub path: String,
-    /// `steady`, `steps`, `cellular` or `trace`.
+    /// `steady`, `steps`, `cellular`, `wifi` or `trace`.
     pub capacity: String,
     /// The mean capacity minus constant-bitrate UDP cross traffic.
     pub capacity_kbps: Option<f64>,

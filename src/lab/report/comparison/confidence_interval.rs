@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::Serialize;
 
-use crate::lab::report::number::{decimals, readable, rounded};
+use crate::lab::report::number::{decimals, readable, rounded, signed};
 
 /// A sample mean with its confidence interval.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
@@ -27,6 +27,11 @@ impl MeanWithInterval {
         Some(Self { mean, ci95, runs: sample.len() })
     }
 
+    /// Whether the interval lies wholly on one side of zero.
+    pub fn excludes_zero(self) -> bool {
+        self.ci95.is_some_and(|margin| self.mean.abs() > margin)
+    }
+
     pub fn scaled(self, factor: f64) -> Self {
         Self { mean: self.mean * factor, ci95: self.ci95.map(|margin| margin * factor), ..self }
     }
@@ -34,7 +39,7 @@ impl MeanWithInterval {
 
 impl fmt::Display for MeanWithInterval {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "{}", readable(self.mean))?;
+        f.write_str(&if f.sign_plus() { signed(self.mean) } else { readable(self.mean) })?;
         let Some(margin) = self.ci95 else { return Ok(()) };
         // Use as many decimals as the mean, or more if the margin would otherwise print as zero.
         let needed = (0..=3).find(|&decimals| rounded(margin, decimals) > 0.0).unwrap_or(0);

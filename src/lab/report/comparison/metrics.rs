@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use crate::lab::analysis::{FlowSummary, Summary};
 use crate::lab::report::run::interventions;
-use crate::media::quality::{PICTURE_METRICS, PictureMetric, SSIM};
+use crate::media::quality::{PICTURE_METRICS, PictureMetric, SSIM, VMAF};
 use crate::protocol::model::{CompetitorKind, StreamKind};
 
 /// A metric in a comparison: its names, where it is shown, and how to compute it.
@@ -24,6 +24,7 @@ pub struct ComparisonMetric {
     pub needs_competition: bool,
     /// Whether it covers only the packets or frames that were sent, and so excludes dead time.
     pub excludes_dead_time: bool,
+    is_lower_better: bool,
     source: MetricSource,
 }
 
@@ -49,6 +50,7 @@ impl ComparisonMetric {
             is_playout: false,
             needs_competition: false,
             excludes_dead_time: false,
+            is_lower_better: false,
             source: MetricSource::Function(of),
         }
     }
@@ -56,7 +58,7 @@ impl ComparisonMetric {
     pub fn picture(metric: &'static PictureMetric) -> Self {
         Self {
             source: MetricSource::Picture(metric),
-            headline: metric.key == SSIM.key,
+            headline: [SSIM.key, VMAF.key].contains(&metric.key),
             is_playout: true,
             ..Self::new(metric.key, (metric.name, metric.unit), |_| None)
         }
@@ -85,6 +87,50 @@ impl ComparisonMetric {
         Self { excludes_dead_time: true, ..self }
     }
 
+    const fn lower_better(self) -> Self {
+        Self { is_lower_better: true, ..self }
+    }
+
+    /// A delay of the packets or frames that arrived.
+    const fn delay(
+        key: &'static str,
+        name: (&'static str, &'static str),
+        of: fn(&Summary) -> Option<f64>,
+    ) -> Self {
+        Self::new(key, name, of).without_dead_time().lower_better()
+    }
+
+    /// Whether a change by this much is for the better.
+    pub fn is_gain(&self, difference: f64) -> bool {
+        if self.is_lower_better { difference < 0.0 } else { difference > 0.0 }
+    }
+
+    /// Its name with its statistic, and its unit alone: `frame delay p95` and `ms`.
+    pub fn quantity(&self) -> (String, &'static str) {
+        match self.unit.split_once(' ').filter(|(_, unit)| *unit == "ms") {
+            Some((statistic, unit)) => {
+                let is_short = ["queue", "screen", "frame"].contains(&self.name);
+                let noun = if is_short { " delay" } else { "" };
+                (format!("{}{noun} {statistic}", self.name), unit)
+            }
+            None => (self.name.into(), self.unit),
+        }
+    }
+
+    /// The same name at the start of a title.
+    pub fn title(&self) -> String {
+        let mut name = self.quantity().0;
+        name[..1].make_ascii_uppercase();
+        name
+    }
+
+    pub fn axis_label(&self) -> String {
+        match self.quantity().1 {
+            "" => self.title(),
+            unit => format!("{} ({unit})", self.title()),
+        }
+    }
+
     /// The factor from the value in files to the value in tables.
     pub fn factor(&self) -> f64 {
         if self.unit == "%" { 100.0 } else { 1.0 }
@@ -94,7 +140,7 @@ impl ComparisonMetric {
 pub const USE: ComparisonMetric =
     ComparisonMetric::new("use", ("use", ""), |run| run.links.first()?.metrics.r#use);
 pub const QUEUE: ComparisonMetric =
-    ComparisonMetric::new("queue_p95_ms", ("queue", "p95 ms"), |run| {
+    ComparisonMetric::delay("queue_p95_ms", ("queue", "p95 ms"), |run| {
         Some(run.links.first()?.metrics.queue_ms?.p95)
     });
 pub const VIDEO: ComparisonMetric =
@@ -102,18 +148,32 @@ pub const VIDEO: ComparisonMetric =
         mean(run, |flow| Some(flow.goodput_kbps.or(flow.receive_kbps).or(flow.send_kbps)?.mean))
     });
 pub const PACKET_DELAY: ComparisonMetric =
-    ComparisonMetric::new("packet_delay_p95_ms", ("delay", "p95 ms"), |run| {
+    ComparisonMetric::delay("packet_delay_p95_ms", ("delay", "p95 ms"), |run| {
         highest(run, |flow| Some(flow.packet_delay_ms?.p95))
     });
 pub const SCREEN_DELAY: ComparisonMetric =
-    ComparisonMetric::new("screen_delay_p95_ms", ("screen", "p95 ms"), |run| {
+    ComparisonMetric::delay("screen_delay_p95_ms", ("screen", "p95 ms"), |run| {
         highest(run, |flow| Some(flow.screen_delay_ms?.p95))
+    });
+pub const FRAME_DELAY: ComparisonMetric =
+    ComparisonMetric::delay("frame_delay_p95_ms", ("frame", "p95 ms"), |run| {
+        highest(run, |flow| Some(flow.frame_delay_ms?.p95))
+    });
+pub const VIEW_DELAY: ComparisonMetric =
+    ComparisonMetric::new("view_delay_ms", ("view delay", "mean ms"), |run| {
+        mean(run, |flow| flow.view?.delay_mean_ms)
+    })
+    .lower_better();
+pub const TIMELY: ComparisonMetric =
+    ComparisonMetric::new("timely_db", ("timely PSNR", "dB"), |run| {
+        mean(run, |flow| flow.view?.timely_db)
     });
 
 /// Every metric, in the order of their columns.
 pub static METRICS: LazyLock<Vec<ComparisonMetric>> = LazyLock::new(|| {
     let picture_metrics = PICTURE_METRICS.iter().map(ComparisonMetric::picture);
-    FIXED_METRICS.into_iter().chain(picture_metrics).chain(VIEW_METRICS).collect()
+    let metrics = FIXED_METRICS.into_iter().chain(picture_metrics);
+    metrics.chain(VIEW_METRICS).chain(DETAILED_METRICS).collect()
 });
 
 const FIXED_METRICS: [ComparisonMetric; 14] = [
@@ -121,11 +181,12 @@ const FIXED_METRICS: [ComparisonMetric; 14] = [
     ComparisonMetric::new("utilization", ("utilization", ""), |run| {
         run.links.first()?.metrics.utilization
     }),
-    QUEUE.without_dead_time().headline(),
+    QUEUE.headline(),
     VIDEO.headline(),
-    PACKET_DELAY.without_dead_time(),
+    PACKET_DELAY,
     ComparisonMetric::new("loss", ("loss", "%"), |run| mean(run, |flow| flow.loss))
         .without_dead_time()
+        .lower_better()
         .headline(),
     ComparisonMetric::new("jain", ("Jain's index", ""), |run| {
         Some(run.standard_fairness()?.jain?.mean)
@@ -138,8 +199,9 @@ const FIXED_METRICS: [ComparisonMetric; 14] = [
     .with_competition(),
     ComparisonMetric::new("breaker_actions", ("breakers", "actions"), |run| {
         run.run.version.as_ref().map(|_| interventions(run).count() as f64)
-    }),
-    SCREEN_DELAY.without_dead_time().playout().headline(),
+    })
+    .lower_better(),
+    SCREEN_DELAY.playout().headline(),
     ComparisonMetric::new("on_time", ("on time", "%"), |run| mean(run, |flow| flow.on_time))
         .playout(),
     ComparisonMetric::new("frames_per_s", ("frames", "per s"), |run| {
@@ -147,31 +209,70 @@ const FIXED_METRICS: [ComparisonMetric; 14] = [
     })
     .playout(),
     ComparisonMetric::new("freeze_s", ("frozen", "s"), |run| mean(run, |flow| flow.freeze_s))
+        .lower_better()
         .playout()
         .headline(),
     ComparisonMetric::new("loss_after_repair", ("unrepaired", "%"), |run| {
         mean(run, |flow| flow.loss_after_repair)
     })
+    .lower_better()
     .without_dead_time()
     .playout(),
 ];
 
 const VIEW_METRICS: [ComparisonMetric; 3] = [
-    ComparisonMetric::new("view_delay_ms", ("view delay", "mean ms"), |run| {
-        mean(run, |flow| flow.view?.delay_mean_ms)
-    })
-    .playout(),
-    ComparisonMetric::new("judder_ms", ("judder", "p95 ms"), |run| {
+    VIEW_DELAY.playout(),
+    ComparisonMetric::delay("judder_ms", ("judder", "p95 ms"), |run| {
         mean(run, |flow| flow.view?.judder_ms)
     })
-    .without_dead_time()
     .playout(),
-    ComparisonMetric::new("timely_db", ("timely PSNR", "dB"), |run| {
-        mean(run, |flow| flow.view?.timely_db)
-    })
-    .playout()
-    .headline(),
+    TIMELY.playout().headline(),
 ];
+
+/// Medians and tails, and the rise time.
+const DETAILED_METRICS: [ComparisonMetric; 10] = [
+    ComparisonMetric::delay("queue_p50_ms", ("queue", "p50 ms"), |run| {
+        Some(run.links.first()?.metrics.queue_ms?.p50)
+    }),
+    ComparisonMetric::delay("queue_p99_ms", ("queue", "p99 ms"), |run| {
+        Some(run.links.first()?.metrics.queue_ms?.p99)
+    }),
+    ComparisonMetric::delay("packet_delay_p50_ms", ("delay", "p50 ms"), |run| {
+        highest(run, |flow| Some(flow.packet_delay_ms?.p50))
+    }),
+    ComparisonMetric::delay("packet_delay_p99_ms", ("delay", "p99 ms"), |run| {
+        highest(run, |flow| Some(flow.packet_delay_ms?.p99))
+    }),
+    ComparisonMetric::new("rise_s", ("rise time", "s"), rise_time).lower_better(),
+    ComparisonMetric::delay("frame_delay_p50_ms", ("frame", "p50 ms"), |run| {
+        highest(run, |flow| Some(flow.frame_delay_ms?.p50))
+    })
+    .playout(),
+    FRAME_DELAY.playout().headline(),
+    ComparisonMetric::delay("frame_delay_p99_ms", ("frame", "p99 ms"), |run| {
+        highest(run, |flow| Some(flow.frame_delay_ms?.p99))
+    })
+    .playout(),
+    ComparisonMetric::delay("screen_delay_p50_ms", ("screen", "p50 ms"), |run| {
+        highest(run, |flow| Some(flow.screen_delay_ms?.p50))
+    })
+    .playout(),
+    ComparisonMetric::delay("screen_delay_p99_ms", ("screen", "p99 ms"), |run| {
+        highest(run, |flow| Some(flow.screen_delay_ms?.p99))
+    })
+    .playout(),
+];
+
+/// The mean time to fill the first link, at the start and after each rise in its capacity. A step
+/// that was never filled counts with its whole length, so that a slow controller cannot look fast.
+fn rise_time(run: &Summary) -> Option<f64> {
+    let steps = &run.links.first()?.steps;
+    let start = steps.first().filter(|step| run.from_s == 0.0 || step.rise_s.is_some());
+    let rises =
+        steps.windows(2).filter(|it| it[1].metrics.capacity_kbps > it[0].metrics.capacity_kbps);
+    let steps = start.into_iter().chain(rises.map(|pair| &pair[1]));
+    crate::lab::analysis::mean(steps.map(|step| step.rise_s.unwrap_or(step.to_s - step.from_s)))
+}
 
 /// The video streams or, if none is identified, the streams of unknown kind.
 pub fn videos(run: &Summary) -> impl Iterator<Item = &FlowSummary> {

@@ -31,13 +31,31 @@ pub fn named_groups(
         if controller.is_empty() {
             controller = run_inputs::sender_program(first).unwrap_or_default();
         }
-        let case = first.summary.run.case.clone();
-        groups.push(RunGroup { case, controller, variant, runs });
+        let run = &first.summary.run;
+        let controller = run.label.clone().unwrap_or(controller);
+        let swept = run.set.iter().filter(|change| variant.contains(change));
+        let swept = swept.filter_map(|change| change.parse().ok()).collect();
+        groups.push(RunGroup { case: run.case.clone(), controller, variant, swept, runs });
     }
+    shorten_labelled(&mut groups);
     let cases = distinct(groups.iter().map(|group| group.case.clone()));
     groups.sort_by_key(|group| cases.iter().position(|case| *case == group.case));
     disambiguate(&mut groups);
     (groups, shared)
+}
+
+/// Removes from labelled groups' names what all groups of the label have, as the label says it.
+fn shorten_labelled(groups: &mut [RunGroup]) {
+    let labelled = (0..groups.len()).filter(|&index| groups[index].is_labelled());
+    for indices in repeats::split(labelled, |&index| groups[index].controller.clone()) {
+        let words = groups[indices[0]].contender_words().into_iter().map(String::from);
+        let is_common = |word: &String| indices.iter().all(|&at| groups[at].variant.contains(word));
+        let common = Vec::from_iter(words.filter(is_common));
+        for index in indices {
+            groups[index].variant.retain(|word| !common.contains(word));
+            groups[index].swept.retain(|change| !common.contains(&change.to_string()));
+        }
+    }
 }
 
 fn common_conditions<'a>(entries: impl Iterator<Item = &'a ComparedRun>) -> Vec<String> {
@@ -51,8 +69,9 @@ fn common_conditions<'a>(entries: impl Iterator<Item = &'a ComparedRun>) -> Vec<
 /// A run's conditions other than its case, controller and seed, such as its clip and overrides.
 fn conditions(entry: &ComparedRun) -> Vec<String> {
     let run = &entry.summary.run;
-    let mut facts = vec![video(&entry.summary)];
-    facts.extend(run.set.iter().cloned());
+    let names_video = run.set.iter().any(|change| change.starts_with("video="));
+    let mut facts = Vec::from_iter((!names_video).then(|| video(&entry.summary)));
+    facts.extend(run.set.iter().filter(|change| !change.starts_with("label=")).cloned());
     if run.case.is_some() && !run.virtual_time {
         facts.push("live".into());
     }
@@ -65,12 +84,17 @@ fn conditions(entry: &ComparedRun) -> Vec<String> {
 /// Adds to the groups' names whatever still distinguishes them. Names that remain equal get the
 /// run's folder.
 fn disambiguate(groups: &mut [RunGroup]) {
-    let all = Vec::from_iter(0..groups.len());
-    run_inputs::name_differences(groups, &all, &run_inputs::OF_EVERY_RUN);
+    // Different labels need nothing more to tell their groups apart.
+    let label = |group: &RunGroup| group.runs[0].summary.run.label.clone();
+    for indices in sharing_key(groups, label) {
+        run_inputs::name_differences(groups, &indices, &run_inputs::OF_EVERY_RUN);
+    }
     for indices in sharing_key(groups, |group| group.controller.clone()) {
         run_inputs::name_differences(groups, &indices, &run_inputs::OF_A_CONTROLLER);
     }
-    let setup = |group: &RunGroup| (group.case.clone(), group.runs[0].summary.run.set.clone());
+    let setup = |group: &RunGroup| {
+        (group.case.clone(), group.runs[0].summary.run.set.clone(), label(group))
+    };
     for indices in sharing_key(groups, setup) {
         name_differences(groups, &indices, &NAMED_ELSEWHERE);
     }

@@ -38,8 +38,8 @@ pub fn partition(entries: Vec<ComparedRun>, warnings: &mut Vec<String>) -> Vec<V
 }
 
 /// Groups the runs by `key`, in order of first appearance.
-fn split<K: Ord>(runs: Vec<ComparedRun>, key: impl Fn(&ComparedRun) -> K) -> Vec<Vec<ComparedRun>> {
-    let (mut sets, mut indices) = (Vec::<Vec<ComparedRun>>::new(), BTreeMap::new());
+pub fn split<T, K: Ord>(runs: impl IntoIterator<Item = T>, key: impl Fn(&T) -> K) -> Vec<Vec<T>> {
+    let (mut sets, mut indices) = (Vec::<Vec<T>>::new(), BTreeMap::new());
     for run in runs {
         let index = *indices.entry(key(&run)).or_insert(sets.len());
         sets.resize_with(sets.len().max(index + 1), Vec::new);
@@ -56,7 +56,7 @@ fn identity(entry: &ComparedRun) -> impl Ord + use<> {
     let mut ingredients = Vec::from_iter(run.ingredients.iter().map(RunInput::identity));
     ingredients.sort();
     (
-        (run.case.clone(), entry.settings.clone(), controllers(summary)),
+        (run.case.clone(), run.label.clone(), entry.settings.clone(), controllers(summary)),
         (run.command.clone(), run.version.clone(), run.virtual_time, entry.partial_range()),
         (Vec::from_iter(videos), ingredients),
         is_ungroupable(entry).then(|| entry.folder.clone()),
@@ -64,8 +64,10 @@ fn identity(entry: &ComparedRun) -> impl Ord + use<> {
 }
 
 /// Whether the run cannot be grouped with any other, because its case or its sender is unknown.
+/// A label stands for the sender.
 pub fn is_ungroupable(entry: &ComparedRun) -> bool {
-    entry.settings.is_empty() || is_end_unknown(entry, InputRole::Sender)
+    entry.settings.is_empty()
+        || (is_end_unknown(entry, InputRole::Sender) && entry.summary.run.label.is_none())
 }
 
 /// Whether the program at this end of a `path` run is unknown: `path` did not start it, and it
@@ -125,20 +127,22 @@ pub fn warnings(groups: &[RunGroup]) -> impl Iterator<Item = Diagnostic> {
     let unknown = groups
         .iter()
         .map(|group| &group.runs[0])
-        .filter(|run| is_end_unknown(run, InputRole::Sender));
+        .filter(|run| is_end_unknown(run, InputRole::Sender) && run.summary.run.label.is_none());
     let unknown = Vec::from_iter(unknown.map(|run| run.folder.display().to_string()));
     let apart = list_names(unknown).filter(|_| groups.len() > 1).map(|folders| {
-let text = format!(
+        let text = format!(
             "the programs of {folders} are not on record, so they are not known to be the same \
-             and each run has its own row: to average the runs, let `tidewire path` start the sender"
+             and each run has its own row: to average the runs, let `tidewire path` start the \
+             sender, or give them a label"
         );
-Diagnostic::new(text, &[Setting::SenderCommand])
+        Diagnostic::new(text, &[Setting::SenderCommand, Setting::Label])
     });
     let warnings = [
         averaged("the earlier tidewire that made them recorded no build, script or trace", |run| {
             run.summary.run.ingredients.is_empty()
         }),
         averaged("a clip or another of their files has no checksum", has_no_checksum),
+        averaged("their sender is not on record", |run| is_end_unknown(run, InputRole::Sender)),
         averaged("their receiver is not on record", |run| is_end_unknown(run, InputRole::Receiver)),
         apart,
     ];

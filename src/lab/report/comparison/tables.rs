@@ -5,10 +5,10 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use super::failures;
-use super::group::{ComparedRun, RunGroup};
+use super::group::{ComparedRun, RunGroup, swept_keys};
 use super::metrics::{ComparisonMetric, METRICS};
 use crate::lab::analysis::InputRole;
-use crate::lab::report::run::{PAGE, VerdictCount, bounds, distinct, sources, value};
+use crate::lab::report::run::{PAGE, VerdictCount, bounds, controllers, distinct, sources, value};
 use crate::lab::report::table::{Cell, CellKind, Column, Table};
 
 const ENDED_NOTE: &str = "\"ended\" means that a circuit breaker ended the call. The rest of its case \
@@ -16,7 +16,7 @@ const ENDED_NOTE: &str = "\"ended\" means that a circuit breaker ended the call.
                           time before that.";
 
 /// How many runs of these groups a breaker ended.
-fn ended(groups: &[&RunGroup]) -> Cell {
+pub fn ended(groups: &[&RunGroup]) -> Cell {
     let runs: usize = groups.iter().map(|group| group.runs.len()).sum();
     match groups.iter().map(|group| group.ended()).sum::<usize>() {
         0 => Cell::blank(),
@@ -25,14 +25,14 @@ fn ended(groups: &[&RunGroup]) -> Cell {
 }
 
 /// Adds `*` to a value that excludes dead time.
-fn marked(mut cell: Cell, metric: &ComparisonMetric, has_ended: bool) -> Cell {
+pub fn marked(mut cell: Cell, metric: &ComparisonMetric, has_ended: bool) -> Cell {
     if has_ended && metric.excludes_dead_time && cell.kind == CellKind::Number {
         cell.text.push('*');
     }
     cell
 }
 
-fn with_ended_note(table: Table, groups: &[RunGroup]) -> Table {
+pub fn with_ended_note(table: Table, groups: &[RunGroup]) -> Table {
     if groups.iter().any(|group| group.ended() > 0) { table.note(ENDED_NOTE) } else { table }
 }
 
@@ -49,7 +49,7 @@ fn held(verdict_count: VerdictCount) -> Cell {
 }
 
 /// The `first` columns, then one for each metric, then the `last`.
-fn with_metrics<T>(
+pub fn with_metrics<T>(
     title: &str,
     items: &[T],
     (first, last): (&[Column<T>], Column<T>),
@@ -65,7 +65,7 @@ fn with_metrics<T>(
 }
 
 /// The wanted metrics that at least one run has.
-fn known(
+pub fn known(
     groups: &[RunGroup],
     wanted: fn(&ComparisonMetric) -> bool,
 ) -> Vec<&'static ComparisonMetric> {
@@ -75,15 +75,35 @@ fn known(
 }
 
 pub fn results(title: &str, groups: &[RunGroup], wanted: fn(&ComparisonMetric) -> bool) -> Table {
-    let metrics = known(groups, wanted);
-    let first: [Column<RunGroup>; 5] = [
-        ("case", "", &case),
-        ("controller", "", &|group| Cell::text(group.contender())),
-        ("variant", "", &|group| Cell::text(group.controller_variant())),
-        ("runs", "", &|group| Cell::formatted(Some(group.runs.len()))),
+    by_group(title, groups, &known(groups, wanted), true)
+}
+
+/// A row for each group, with a column for each swept setting. Only a `detailed` table has the
+/// controller's variant, the number of runs and the verdicts.
+pub fn by_group(
+    title: &str,
+    groups: &[RunGroup],
+    metrics: &[&ComparisonMetric],
+    detailed: bool,
+) -> Table {
+    let keys = swept_keys(groups);
+    let swept = keys
+        .iter()
+        .map(|&key| move |group: &RunGroup| Cell::text(group.swept_value(key).unwrap_or_default()));
+    let swept = Vec::from_iter(swept);
+    let detail = |cell| if detailed { cell } else { Cell::blank() };
+    let variant = |group: &RunGroup| detail(Cell::text(group.controller_variant()));
+    let runs = |group: &RunGroup| detail(Cell::formatted(Some(group.runs.len())));
+    let verdicts = |group: &RunGroup| detail(held(failures::verdict_count([group])));
+    let mut first: Vec<Column<RunGroup>> =
+        vec![("case", "", &case), ("controller", "", &|group| Cell::text(group.unswept_name()))];
+    first.extend(keys.iter().zip(&swept).map(|(&key, cell)| (key, "", cell as _)));
+    first.extend::<[Column<RunGroup>; 3]>([
+        ("variant", "", &variant),
+        ("runs", "", &runs),
         ("ended", "", &|group| ended(&[group])),
-    ];
-    let last: Column<RunGroup> = ("held", "", &|group| held(failures::verdict_count([group])));
+    ]);
+    let last: Column<RunGroup> = ("held", "", &verdicts);
     let cell = |group: &RunGroup, metric: &ComparisonMetric| match group.estimate(metric) {
         None if metric.needs_competition => Cell::blank(),
         estimate => {
@@ -91,7 +111,7 @@ pub fn results(title: &str, groups: &[RunGroup], wanted: fn(&ComparisonMetric) -
             marked(cell, metric, group.ended() > 0)
         }
     };
-    let table = with_metrics(title, groups, (&first, last), &metrics, cell);
+    let table = with_metrics(title, groups, (&first, last), metrics, cell);
     let table = with_ended_note(table, groups);
     if groups.iter().any(|group| group.runs.len() > 1) {
         table.note("Each value is the mean over the seeds, ± its 95% confidence interval.")
@@ -104,11 +124,12 @@ pub fn results(title: &str, groups: &[RunGroup], wanted: fn(&ComparisonMetric) -
 pub fn runs(groups: &[RunGroup], page_folder: &Path) -> Table {
     let runs: Vec<(&RunGroup, &ComparedRun)> =
         groups.iter().flat_map(|group| group.runs.iter().map(move |run| (group, run))).collect();
-    let first: [Column<(&RunGroup, &ComparedRun)>; 4] = [
+    let first: [Column<(&RunGroup, &ComparedRun)>; 5] = [
         ("report", "", &|(_, run)| Cell {
-            link: url(page_folder, &run.folder.join(PAGE)),
+            link: url(page_folder, &run.folder.join(PAGE)).filter(|_| run.has_files),
             ..Cell::text(run.folder.file_name().unwrap_or(run.folder.as_os_str()).display())
         }),
+        ("path", "", &|(group, _)| Cell::text(group.path())),
         ("controller", "", &|(group, _)| Cell::text(group.contender())),
         ("seed", "", &|(_, run)| run.summary.run.seed.map_or(Cell::blank(), Cell::text)),
         ("ended", "at s", &|(_, run)| {
@@ -144,6 +165,25 @@ pub fn commands(groups: &[RunGroup]) -> Table {
     )
 }
 
+/// The controller and the overrides behind each label.
+pub fn labels(groups: &[RunGroup]) -> Table {
+    let rows = groups.iter().filter(|group| group.is_labelled()).map(|group| {
+        let summary = &group.runs[0].summary;
+        let unnamed = summary.run.set.iter().filter(|change| !group.variant.contains(change));
+        let unnamed = Vec::from_iter(unnamed.map(String::as_str)).join(" ");
+        [group.controller.clone(), controllers(summary), unnamed]
+    });
+    Table::of::<[String; 3]>(
+        "Labels",
+        &distinct(rows.filter(|row| !row[1].is_empty())),
+        &[
+            ("label", "", &|row| Cell::text(&row[0])),
+            ("controller", "", &|row| Cell::text(&row[1])),
+            ("settings", "", &|row| Cell::text(&row[2])),
+        ],
+    )
+}
+
 /// The relative URL from a folder to a file, if both exist. It stays valid if they are moved
 /// together.
 fn url(from: &Path, to: &Path) -> Option<String> {
@@ -168,7 +208,7 @@ pub fn failures(groups: &[RunGroup]) -> Table {
         "Failed expectations",
         &groups.iter().flat_map(failures::failures).collect::<Vec<_>>(),
         &[
-            ("case", "", &|failure| case(failure.group)),
+            ("case", "", &|failure| Cell::text(failure.group.path())),
             ("controller", "", &|failure| Cell::text(failure.group.contender())),
             ("runs", "", &|failure| {
                 Cell::new(
@@ -197,7 +237,7 @@ pub fn contenders(groups: &[RunGroup]) -> Table {
         named.iter().filter(|other| other.0 == *name).map(|other| other.1).collect()
     };
     Table::of(
-        "By controller",
+        "Expectations by controller",
         &names,
         &[
             ("controller", "", &|name| Cell::text(name)),

@@ -1,12 +1,14 @@
 // Draws a figure (figure.rs) as SVG. Style goes into attributes, so the SVG stands alone.
 // Text enters only as text nodes: nothing here builds markup from strings.
 
-// Okabe and Ito's colours for colour-blind readers, without their yellow, then three of Paul Tol's.
-const PALETTE = [
-  "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00",
-  "#56b4e9", "#222222", "#882255", "#999933", "#332288",
-];
-const GREY = "#8792a0";
+const embedded = (element) => JSON.parse(element.textContent);
+
+// From style.rs.
+const STYLES = embedded(document.getElementById("styles"));
+const CONTEXT_STYLE = embedded(document.getElementById("grey"));
+const styleOf = (line) => (line.colour === null ? CONTEXT_STYLE : STYLES[line.colour % STYLES.length]);
+const colourOf = (line) => `rgb(${styleOf(line).rgb})`;
+const GREY = colourOf({ colour: null });
 const ALARM = "#b3261e";
 const INK = "#1c2430";
 const FONT = { "font-family": "Helvetica, Arial, sans-serif", "font-size": 12, fill: INK };
@@ -16,13 +18,13 @@ const LEGEND = { row: 18, sample: 22, gap: 16, longestName: 60 };
 const MAX_LABELS = 200;
 const STROKES = {
   solid: { "stroke-width": 1.4 },
+  marked: { "stroke-width": 1.4 },
   faint: { "stroke-width": 1, "stroke-opacity": 0.6 },
   area: { "stroke-width": 1.2 },
 };
 // Lower layers are drawn first.
-const LAYERS = ["area", "faint", "solid", "dots"];
+const LAYERS = ["area", "faint", "solid", "marked", "dots"];
 
-const colourOf = (line) => (line.colour === null ? GREY : PALETTE[line.colour % PALETTE.length]);
 const tenths = (pixels) => Math.round(pixels * 10) / 10;
 
 function add(parent, name, attributes, text) {
@@ -47,8 +49,8 @@ function drawLegend(svg, figure, width, forPaper) {
     if (x > MARGIN.left && x + length > width) [x, y] = [MARGIN.left, y + LEGEND.row];
     const entry = add(svg, "g", { class: "legend", "data-line": index, opacity: line.hidden ? 0.5 : 1 });
     add(entry, "rect", { x, y: y - LEGEND.row / 2, width: length, height: LEGEND.row, fill: "#fff" });
-    if (line.stroke === "dots") drawDot(entry, line, x + LEGEND.sample / 2, y, 4);
-    else drawStroke(entry, line, [[[x, y], [x + LEGEND.sample, y]]], y + 6);
+    if (line.stroke !== "dots") drawStroke(entry, figure, line, [[[x, y], [x + LEGEND.sample, y]]], y + 6);
+    if (["dots", "marked"].includes(line.stroke)) drawDot(entry, line, x + LEGEND.sample / 2, y, 4);
     const decoration = line.hidden ? "line-through" : "none";
     add(entry, "text", { x: x + LEGEND.sample + 5, y: y + 4, "text-decoration": decoration }, name);
     x += length + LEGEND.gap;
@@ -77,7 +79,7 @@ function drawAxes(svg, figure, frame, x, y) {
 }
 
 // Each segment is a list of pixel positions without a gap.
-function drawStroke(parent, line, segments, floor) {
+function drawStroke(parent, figure, line, segments, floor) {
   const colour = colourOf(line);
   // The step of no length makes a lone point show.
   const trace = (segment) => `M${segment.map((pixel) => pixel.map(tenths).join(" ")).join("L")}h0`;
@@ -87,14 +89,14 @@ function drawStroke(parent, line, segments, floor) {
   }
   const pen = { fill: "none", stroke: colour, "stroke-linejoin": "round", "stroke-linecap": "round" };
   // When the colours repeat, dashes tell the lines apart.
-  if (line.colour >= PALETTE.length) pen["stroke-dasharray"] = "4 4";
+  if (line.colour >= STYLES.length) pen["stroke-dasharray"] = "4 4";
+  else if (figure.dashed) pen["stroke-dasharray"] = styleOf(line).dashes.map((length) => length * 2).join(" ") || "none";
   add(parent, "path", { d: segments.map(trace).join(""), ...pen, ...STROKES[line.stroke] });
 }
 
 // The shape follows the colour, so that dots differ in black and white too.
 function drawDot(parent, line, x, y, size) {
-  const corners = [16, 4, 3, 4, 3][(line.colour ?? 0) % 5];
-  const turn = [0, 0.125, 0, 0, 0.5][(line.colour ?? 0) % 5];
+  const { corners, turn } = styleOf(line);
   const radius = corners > 4 ? size : size * 1.3;
   const points = Array.from({ length: corners }, (_, corner) => {
     const angle = 2 * Math.PI * (corner / corners + turn);
@@ -117,7 +119,7 @@ function drawDots(parent, line, x, y) {
   });
 }
 
-function drawLine(parent, line, x, y) {
+function drawLine(parent, figure, line, x, y) {
   if (line.stroke === "dots" || line.points.length === 1) return drawDots(parent, line, x, y);
   const [first, last] = x.range.map((value) => bisect(line.points, value));
   const segments = [[]];
@@ -125,7 +127,8 @@ function drawLine(parent, line, x, y) {
     if (py === null) segments.push([]);
     else segments.at(-1).push([x.pixel(px), y.pixel(py)]);
   }
-  drawStroke(parent, line, segments.filter((segment) => segment.length), y.pixel(0));
+  drawStroke(parent, figure, line, segments.filter((segment) => segment.length), y.pixel(0));
+  if (line.stroke === "marked") drawDots(parent, line, x, y);
 }
 
 // Names each dot of a scatter where the name covers no other name and no dot.
@@ -170,7 +173,7 @@ function draw(figure, { width, zoom, marks, forPaper }) {
   const svg = add(null, "svg", { ...FONT, role: "img", "aria-label": figure.title });
   const paper = add(svg, "rect", { width, fill: "#fff" });
   const top = drawLegend(svg, figure, width, forPaper) + MARGIN.top;
-  const depth = figure.kind === "scatter" ? 300 : figure.wide ? 220 : 170;
+  const depth = figure.kind === "scatter" ? 260 : figure.wide || figure.kind === "sweep" ? 220 : 170;
   const frame = { left: MARGIN.left, right: width - MARGIN.right, top, bottom: top + depth };
   const height = frame.bottom + MARGIN.bottom;
   paper.setAttribute("height", height);
@@ -184,7 +187,7 @@ function draw(figure, { width, zoom, marks, forPaper }) {
   add(add(svg, "clipPath", { id }), "rect", opening);
   const inside = add(svg, "g", { class: "lines", "clip-path": `url(#${id})` });
   const layer = (line) => LAYERS.indexOf(line.stroke);
-  for (const line of shownLines(figure).sort((a, b) => layer(a) - layer(b))) drawLine(inside, line, x, y);
+  for (const line of shownLines(figure).sort((a, b) => layer(a) - layer(b))) drawLine(inside, figure, line, x, y);
   if (figure.kind === "scatter") drawLabels(inside, figure, frame, x, y);
   if (figure.kind === "time_series") drawMarks(svg, marks, frame, x);
   return { svg, frame, x, y };

@@ -33,7 +33,7 @@ function saveCsv(title, rows) {
 
 // A row for each point of the shown lines within `xRange`.
 function saveFigureCsv(figure, xRange) {
-  const tagged = figure.kind === "scatter" ? ["point", "x margin", "y margin"] : [];
+  const tagged = ["scatter", "sweep"].includes(figure.kind) ? ["point", "x margin", "y margin"] : [];
   const rows = [["line", figure.x_label, figure.y_label, ...tagged]];
   for (const line of shownLines(figure)) {
     line.points.forEach((point, index) => {

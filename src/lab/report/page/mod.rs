@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use askama::Template;
 
 use super::figure::{Figure, TimeMarker};
+use super::style::{GREY, STYLES};
 use super::table::{self, Table};
 
 const STYLE: &str = include_str!("page.css");
@@ -22,9 +23,11 @@ const SCRIPT: &str = concat!(
 pub struct Page {
     pub title: String,
     pub subtitle: String,
+    /// What the results come to. If there is an answer, the verdict and the alerts go last.
+    pub answer: Vec<String>,
     /// The outcome in one sentence, and whether it is good.
     pub verdict: Option<(String, bool)>,
-    /// Warnings and circuit breaker actions, shown above the plots.
+    /// Warnings and circuit breaker actions.
     pub alerts: Vec<String>,
     pub sections: Vec<PageSection>,
     /// The range of the time axis in seconds. If it is `None`, each plot fits its data.
@@ -80,6 +83,16 @@ impl Page {
     pub fn write(mut self, output: &mut impl Write) -> io::Result<()> {
         self.sections.retain(|section| !section.views.is_empty());
         self.write_into(output)
+    }
+
+    /// Every figure, with the name of its view if its section has several.
+    pub fn figures(&self) -> impl Iterator<Item = (&str, &Figure)> {
+        self.sections.iter().flat_map(|section| {
+            section.views.iter().flat_map(|view| {
+                let name = if section.views.len() > 1 { view.name.as_str() } else { "" };
+                view.figures.iter().map(move |figure| (name, figure))
+            })
+        })
     }
 
     fn unknown_note(&self) -> Option<String> {

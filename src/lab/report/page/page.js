@@ -1,6 +1,5 @@
 // Sets up the page: draws the visible plots, and zooms their time axes together.
 
-const embedded = (element) => JSON.parse(element.textContent);
 const span = embedded(document.getElementById("span"));
 const marks = embedded(document.getElementById("marks"));
 const reset = document.getElementById("reset");
@@ -8,7 +7,7 @@ const reset = document.getElementById("reset");
 const plots = [...document.querySelectorAll("figure")].map((holder) => ({
   holder,
   element: holder.querySelector(".plot"),
-  figure: embedded(holder.querySelector("script")),
+  figure: { ...embedded(holder.querySelector("script")), ranges: embedded(holder.querySelector(".ranges")) },
   zoom: {},
   drawing: null,
 }));
@@ -44,6 +43,7 @@ for (const plot of plots) {
     const line = figure.lines[event.target.closest(".legend")?.dataset.line];
     if (!line) return;
     line.hidden = !line.hidden;
+    figure.isEdited = true;
     redraw([plot]);
   });
   element.addEventListener("dblclick", (event) => event.target.closest(".legend") || zoomTo(plot, {}));

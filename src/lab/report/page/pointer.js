@@ -76,7 +76,7 @@ function dragged(from, to) {
 function showDrag({ frame }, overlay, { x, y }) {
   const [top, bottom] = y ?? [frame.top, frame.bottom];
   const box = { x: x[0], y: top, width: x[1] - x[0], height: bottom - top };
-  add(overlay, "rect", { ...box, fill: PALETTE[0], "fill-opacity": 0.15 });
+  add(overlay, "rect", { ...box, fill: colourOf({ colour: 0 }), "fill-opacity": 0.15 });
 }
 
 // `plot` has an `element`, a `figure` and its latest `drawing`. `zoomTo` is given ranges of values.

@@ -1,4 +1,4 @@
-// Chooses the range, the kind and the ticks of a figure's axes.
+// Chooses the ticks of a figure's axes, and fits the vertical axis to what a zoom or the legend leaves.
 
 const shownLines = (figure) => figure.lines.filter((line) => !line.hidden);
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
@@ -14,16 +14,12 @@ function bisect(points, value) {
   return low;
 }
 
-// The lowest and highest of the shown values on one axis (0 or 1), among points within `xRange`.
-function extent(figure, axis, xRange = [-Infinity, Infinity]) {
+// The lowest and highest of the shown values, among points within `xRange`.
+function extent(figure, xRange) {
   let [low, high] = [Infinity, -Infinity];
-  for (const line of shownLines(figure)) {
-    line.points.forEach((point, index) => {
-      if (point[1] === null || point[0] < xRange[0] || point[0] > xRange[1]) return;
-      const margin = line.tags?.[index][axis ? "y_margin" : "x_margin"] ?? 0;
-      low = Math.min(low, point[axis] - margin);
-      high = Math.max(high, point[axis] + margin);
-    });
+  for (const [x, y] of shownLines(figure).flatMap((line) => line.points)) {
+    if (y === null || x < xRange[0] || x > xRange[1]) continue;
+    [low, high] = [Math.min(low, y), Math.max(high, y)];
   }
   return low <= high ? [low, high] : [0, 1];
 }
@@ -70,26 +66,11 @@ function scale(range, pixels, compressed) {
 
 const spansDecades = ([low, high]) => low >= 0 && high > 10 * Math.max(low, 2);
 
-// Whether nine tenths of every distribution would be squeezed into a third of a linear axis.
-function hasLongTail(figure, [low, high]) {
-  const bulk = (line) => line.points.find((point) => point[1] >= 0.9)?.[0] ?? high;
-  return shownLines(figure).every((line) => bulk(line) - low < (high - low) / 3);
-}
-
-function horizontalScale(figure, zoomed, pixels) {
-  const range = zoomed ?? extent(figure, 0);
-  if (figure.kind === "time_series") return scale(range[0] < range[1] ? range : padded(range), pixels, false);
-  if (figure.kind === "scatter") {
-    const roomy = zoomed ?? [0, Math.max(range[1] * (range[1] > 100 ? 1.7 : 1.15), 1)];
-    return scale(roomy, pixels, spansDecades(roomy) && range[1] > 100);
-  }
-  if (zoomed) return scale(zoomed, pixels, false);
-  const compressed = spansDecades(range) && hasLongTail(figure, range);
-  return scale(compressed ? [range[0] * 0.9, range[1] * 1.1] : padded(range), pixels, compressed);
-}
-
+// `figure.ranges` is from axis_range.rs. It holds until the reader zooms, or hides or shows a line.
 function scales(figure, zoom, frame) {
-  const x = horizontalScale(figure, zoom.x, [frame.left, frame.right]);
-  const range = zoom.y ?? padded(extent(figure, 1, x.range), figure.from_zero);
+  const [wholeX, wholeY] = figure.ranges;
+  const x = scale(zoom.x ?? [wholeX.low, wholeX.high], [frame.left, frame.right], !zoom.x && wholeX.is_logarithmic);
+  const isWhole = !zoom.x && !figure.isEdited;
+  const range = zoom.y ?? (isWhole ? [wholeY.low, wholeY.high] : padded(extent(figure, x.range), figure.from_zero));
   return { x, y: scale(range, [frame.bottom, frame.top], figure.spans_decades && spansDecades(range)) };
 }

@@ -16,7 +16,8 @@ pub fn title(summary: &Summary) -> String {
 
 pub fn subtitle(summary: &Summary) -> String {
     let run = &summary.run;
-    let mut facts = vec![controllers_with_variants(summary), video(summary)];
+    let mut facts = Vec::from_iter(run.label.clone());
+    facts.extend([controllers_with_variants(summary), video(summary)]);
     facts.extend(run.set.iter().cloned());
     facts.extend(run.seed.map(|seed| format!("seed {seed}")));
     let clock = if run.virtual_time { " of virtual time" } else { "" };

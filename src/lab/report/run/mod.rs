@@ -23,7 +23,7 @@ use crate::protocol::model::report_files::{FRAMES, SERIES};
 
 pub(super) use about::{controller_variants, controllers, distinct, sources, title, video};
 pub(super) use breakers::interventions;
-pub(super) use csv_files::SeriesRows;
+pub(super) use csv_files::CsvRows;
 pub(super) use verdicts::{VerdictCount, bounds, value};
 
 pub use crate::protocol::model::report_files::{PAGE, SUMMARY};
@@ -34,7 +34,11 @@ pub fn write(analysis: &Analysis, folder: &Path) -> Result<(), ReportError> {
     write_atomically(folder, SERIES, |file| csv_files::write_series(analysis, file))?;
     write_atomically(folder, FRAMES, |file| csv_files::write_frames(analysis, file))?;
     write_atomically(folder, PAGE, |file| page(analysis).write(file))?;
-    write_atomically(folder, SUMMARY, |file| file.write_all(json(&analysis.summary).as_bytes()))
+    write_summary(&analysis.summary, folder)
+}
+
+pub fn write_summary(summary: &Summary, folder: &Path) -> Result<(), ReportError> {
+    write_atomically(folder, SUMMARY, |file| file.write_all(json(summary).as_bytes()))
 }
 
 /// The text of `summary.json`, with its line end.
@@ -71,7 +75,7 @@ pub fn text(summary: &Summary) -> String {
     heading + &table::render_text(&tables, verdict.into_iter().chain(breakers::alerts(summary)))
 }
 
-fn page(analysis: &Analysis) -> Page {
+pub fn page(analysis: &Analysis) -> Page {
     let summary = &analysis.summary;
     let legend = Legend::of(analysis);
     let sections = vec![
@@ -106,6 +110,7 @@ fn page(analysis: &Analysis) -> Page {
     Page {
         title: title(summary),
         subtitle: about::subtitle(summary),
+        answer: Vec::new(),
         verdict: VerdictCount::of(&summary.expectations).verdict(),
         alerts: breakers::alerts(summary),
         sections,

@@ -129,7 +129,12 @@ pub fn video(summary: &Summary) -> Table {
     ];
     let cells: Vec<_> = PICTURE_METRICS
         .iter()
-        .map(|metric| move |flow: &&FlowSummary| mean(flow.quality.get(metric)))
+        .map(|metric| {
+            move |flow: &&FlowSummary| match flow.quality.get(metric) {
+                None if metric.is_optional() => Cell::blank(),
+                statistics => mean(statistics),
+            }
+        })
         .collect();
     for (metric, cell) in PICTURE_METRICS.iter().zip(&cells) {
         columns.push((metric.name, metric.unit, cell));

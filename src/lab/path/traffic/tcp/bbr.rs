@@ -97,7 +97,8 @@ impl Bbr {
     fn target_in_flight(&self, gain: f64) -> f64 {
         let pacing = self.pacing_rate.unwrap_or_default();
         let per_ms = (pacing * Span::millis(1)).as_bits() / MSS.as_bits();
-        let burst = if pacing < MIN_BURST_RATE { 1.0 } else { per_ms.floor().clamp(2.0, MAX_BURST) };
+        let burst =
+            if pacing < MIN_BURST_RATE { 1.0 } else { per_ms.floor().clamp(2.0, MAX_BURST) };
         let segments = (self.segments_in(self.min_rtt()) * gain).ceil() + 3.0 * burst;
         let is_probing = matches!(self.mode, BbrMode::ProbeBandwidth { phase: 0, .. });
         // An even window does not wait for a delayed ACK.
@@ -125,8 +126,11 @@ impl Bbr {
         *bandwidth = bandwidth.max(delivery.rate.unwrap_or_default());
         if starts_round && !self.has_filled_pipe() {
             let has_grown = self.bandwidth() >= self.plateau.0 * FULL_PIPE_GROWTH;
-            self.plateau =
-                if has_grown { (self.bandwidth(), 0) } else { (self.plateau.0, self.plateau.1 + 1) };
+            self.plateau = if has_grown {
+                (self.bandwidth(), 0)
+            } else {
+                (self.plateau.0, self.plateau.1 + 1)
+            };
         }
     }
 
