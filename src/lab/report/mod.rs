@@ -1,7 +1,8 @@
 //! Reports: terminal tables, JSON, CSV, and an HTML page with plots.
 //!
 //! `run` reports on one run, `comparison` on several, and `benchmark` on the random-path benchmark.
-//! `page` renders their tables and plots as HTML, and `print` and `latex` for a paper. See `docs/reports.md`.
+//! `page` renders their tables and plots as HTML, and `print` and `latex` for a paper. See
+//! `docs/reports.md` and `docs/comparisons.md`.
 
 mod axis_range;
 pub mod benchmark;

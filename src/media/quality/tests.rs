@@ -97,3 +97,43 @@ fn values_are_written_by_key_and_read_despite_missing_and_unknown_keys() {
     assert_eq!((read.get(&PSNR), read.get(&SSIM)), (None, Some(0.5)));
     assert!(serde_json::to_string(&read).unwrap().starts_with(r#"{"psnr_db":null,"ssim":0.5"#));
 }
+
+#[test]
+fn vmaf_agrees_with_ffmpeg_run_by_hand_on_what_was_on_screen() {
+    let Ok(program) = find_ffmpeg() else {
+        return assert!(std::env::var_os("CI").is_none(), "CI must have an ffmpeg with libvmaf");
+    };
+    let (mut clip, mut decoder) = (generated(), VideoDecoder::new(&Pipelines::default()));
+    let mut meter = QualityMeter::new(true);
+    let (mut sources, mut screen, mut on_screen) = (Vec::new(), Vec::new(), Vec::new());
+    let at = |index: u64| Time::from_unix(Span::secs(1) + Span::millis(33) * index as f64);
+    for (index, frame) in (0..).zip(encoded(Codec::Vp8, (0..12).map(request))) {
+        let Ok(Decoded::Picture(picture)) = decoder.decode(&frame.received(Codec::Vp8)) else {
+            panic!("frame {index} did not decode");
+        };
+        let source = clip.picture(index).unwrap();
+        sources.extend(source.packed());
+        meter.captured(at(index), source);
+        if !(5..8).contains(&index) {
+            on_screen = picture.packed();
+            meter.shown(at(index), picture);
+        }
+        screen.extend(&on_screen);
+    }
+    meter.collect_vmaf().unwrap();
+    let scores = Vec::from_iter(std::iter::from_fn(|| meter.poll()?.1.get(&VMAF)));
+    assert!(scores.len() == 12 && scores[7] < scores[4] - 5.0, "{scores:?}");
+
+    let folder = tempdir().unwrap();
+    let mut command = std::process::Command::new(program);
+    for (name, pixels) in [("screen.yuv", screen), ("source.yuv", sources)] {
+        std::fs::write(folder.path().join(name), pixels).unwrap();
+        command.args(["-s", "352x288", "-i", name]);
+    }
+    let output =
+        command.args(["-lavfi", "libvmaf", "-f", "null", "-"]).current_dir(&folder).output();
+    let printed = String::from_utf8(output.unwrap().stderr).unwrap();
+    let by_hand = printed.split("VMAF score: ").nth(1).and_then(|rest| rest.lines().next());
+    let by_hand: f64 = by_hand.expect(&printed).parse().unwrap();
+    assert!((scores.iter().sum::<f64>() / 12.0 - by_hand).abs() < 0.01, "{scores:?} and {by_hand}");
+}

@@ -43,7 +43,8 @@ impl Registry {
             return Err(ControlError::InvalidName(name.into()));
         }
         if REPLACEABLE_NAMES.iter().any(|known| known.eq_ignore_ascii_case(name)) {
-            self.algorithms.retain(|old| !(old.is_built_in() && old.name().eq_ignore_ascii_case(name)));
+            self.algorithms
+                .retain(|old| !(old.is_built_in() && old.name().eq_ignore_ascii_case(name)));
         }
         if self.find(name).is_some() {
             return Err(ControlError::DuplicateName(name.into()));

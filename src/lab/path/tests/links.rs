@@ -164,3 +164,19 @@ proptest! {
         prop_assert!(carried.as_bytes() <= u64::from(capacity) * 250 + 3000);
     }
 }
+
+#[test]
+fn the_delay_follows_its_file_from_the_offset_and_repeats() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("orbit.delay");
+    std::fs::write(&file, "20\n".repeat(100) + &"80\n".repeat(100)).unwrap();
+    let delays = |offset: &str, seed| {
+        let link = format!("[[link]]\njitter = 0\ndelay_trace = {file:?}\ntrace_offset = {offset}");
+        let arrivals = &simulate_seeded(&link, 4, &[probe(20.0)], Seed(seed)).arrivals[0];
+        [1, 3, 5].map(|number| arrivals[number].delay_ms.round())
+    };
+    assert_eq!(delays("0", 2), [20.0, 80.0, 20.0]);
+    assert_eq!(delays("1", 1), [80.0, 20.0, 80.0]);
+    assert_eq!(delays("'seed'", 1), [20.0, 80.0, 20.0]);
+    assert_eq!(delays("'seed'", 2), [80.0, 20.0, 80.0]);
+}

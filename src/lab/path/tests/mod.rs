@@ -6,6 +6,7 @@ mod links;
 mod plans;
 mod queues;
 mod traffic;
+mod wifi;
 
 use std::ops::RangeInclusive;
 

@@ -157,3 +157,14 @@ fn l4s_marks_as_soon_as_its_own_queue_builds() {
     assert_near("marks in a second at 101%", marks(text, 10_100.0), 800.0, 20.0);
     assert_eq!(marks(&format!("{text}bleach_ecn = true"), 10_100.0), 0.0);
 }
+
+#[test]
+fn a_full_drop_front_queue_loses_as_much_and_delivers_fresher_packets() {
+    for (discipline, wait_ms) in [("drop-tail", 300.0), ("drop-front", 150.0)] {
+        let link = "[[link]]\ncapacity = '1M'\ndelay = 0\njitter = 0";
+        let outcome =
+            simulate(&format!("{link}\ndiscipline = '{discipline}'"), 30, &[probe(2000.0)]);
+        assert_near("loss", outcome.loss(0), 0.5, 0.01);
+        assert_near(discipline, quantile(&outcome.delays(0, 5.0), 0.5), wait_ms, 15.0);
+    }
+}

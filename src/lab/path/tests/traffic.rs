@@ -156,3 +156,29 @@ fn constant_udp_keeps_its_rate_and_the_record_says_what_it_leaves() {
         [(0.0, 1000.0), (10.0, 4000.0), (20.0, 2500.0), (30.0, 4000.0)]
     );
 }
+
+/// The kernel's figures are of Linux 6.18, from 10 to 58 s: its rate with headers, and the mean
+/// wait of the other flow's packets.
+#[test]
+fn bbr_beside_a_constant_flow_has_the_rate_and_the_queue_of_linux() {
+    for (queue_ms, linux_kbps, linux_wait_ms) in
+        [(50, 3220.0, 37.0), (300, 3188.0, 134.0), (1000, 3189.0, 128.0)]
+    {
+        let text = format!(
+            "[[link]]\ncapacity = '4M'\nqueue = '{queue_ms}ms'\n\
+             [[competitor]]\nkind = 'tcp'\nalgorithm = 'bbr'"
+        );
+        let outcome = simulate(&text, 58, &[probe(770.0)]);
+        let kbps = outcome.goodput_kbps(0, 10, 58) * 1500.0 / 1448.0;
+        assert_near(&format!("{queue_ms} ms: kbit/s"), kbps, linux_kbps, linux_kbps * 0.15);
+        assert_near("wait, ms", mean(&outcome.waits_ms(10)), linux_wait_ms, linux_wait_ms / 3.0);
+    }
+}
+
+#[test]
+fn bbr_ignores_the_random_loss_that_slows_cubic() {
+    let link = "capacity = '10M'\njitter = 0\nloss = 0.02";
+    let kbps = |name| tcp(link, &format!("algorithm = '{name}'"), 40).goodput_kbps(0, 10, 40);
+    assert_within("BBR, kbit/s", kbps("bbr"), 8000.0..=9655.0);
+    assert_within("CUBIC, kbit/s", kbps("cubic"), 500.0..=2000.0);
+}

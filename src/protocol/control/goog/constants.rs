@@ -16,6 +16,8 @@ constants! {
         increase: f64 = number(0.08) in 0.0..=10.0,
         /// The pacing rate as a multiple of the target.
         pacing_factor: f64 = number(1.1) in 1.0..=100.0,
+        /// Packets may leave this far ahead of the pacing rate.
+        burst_ms: Span = millis(40.0) in 0.0..=1000.0,
         /// The congestion window holds the target rate for the RTT plus this.
         window_ms: Span = millis(350.0) in 0.0..=1_000_000.0,
         /// Whether to probe at the start, and after a drop.

@@ -26,7 +26,9 @@ enum LossState {
     /// It is no lower than the delay-based estimate.
     Inactive,
     /// It does not rise before this time.
-    Decreasing { hold_until: Time },
+    Decreasing {
+        hold_until: Time,
+    },
     Increasing,
 }
 
@@ -101,7 +103,8 @@ impl LossBasedEstimator {
         let current = self.model.bandwidth;
         let mut bandwidth = best.bandwidth;
         if self.is_limiting() {
-            let is_held = matches!(self.state, LossState::Decreasing { hold_until } if now < hold_until);
+            let is_held =
+                matches!(self.state, LossState::Decreasing { hold_until } if now < hold_until);
             let is_unexplained = self.history.mean_loss() > best.inherent_loss;
             let limit = (current * MAX_INCREASE).min(acked.unwrap_or(current) * MAX_ACKED_FACTOR);
             let limit = if is_held || is_unexplained { current } else { limit.max(current) };

@@ -7,6 +7,7 @@
 mod acked_bitrate;
 mod aimd;
 mod alr_detector;
+mod burst;
 mod constants;
 mod inter_arrival;
 mod loss_based;
@@ -21,6 +22,7 @@ mod trendline;
 use self::acked_bitrate::AckedBitrateEstimator;
 use self::aimd::AimdRateControl;
 use self::alr_detector::AlrDetector;
+use self::burst::BurstAllowance;
 use self::constants::Constants;
 use self::inter_arrival::PacketGrouper;
 use self::loss_based::LossBasedEstimator;
@@ -63,6 +65,7 @@ struct Goog {
     alr: AlrDetector,
     probes: ProbeController,
     pushback: WindowPushback,
+    burst: BurstAllowance,
     target: Rate,
     headers: RateWindow,
     /// The bitrate of the headers, as of the last feedback.
@@ -94,6 +97,7 @@ fn controller(bounds: Bounds, tuning: &Tuning) -> Result<Box<dyn Controller>, Co
         alr: AlrDetector::default(),
         probes: ProbeController::new(bounds.start, max, constants),
         pushback: WindowPushback::new(constants.window_ms),
+        burst: BurstAllowance::default(),
         target: bounds.start,
         headers: RateWindow::new(Span::secs(1)),
         overhead: Rate::ZERO,
@@ -147,13 +151,18 @@ impl Controller for Goog {
         self.pushback.handle_capture(now, self.queued);
     }
 
-    fn handle_queue(&mut self, _now: Time, queue: SendQueue) {
+    fn handle_queue(&mut self, now: Time, queue: SendQueue) {
+        self.burst.drain(now, self.pacing());
         self.queued = queue.wire;
     }
 
     fn handle_sent(&mut self, now: Time, packet: SentPacket) {
         self.headers.add(now, packet.wire - packet.payload);
         self.alr.handle_sent(now, packet.wire, self.target);
+        self.burst.drain(now, self.pacing());
+        if self.probes.rate().is_none() {
+            self.burst.add(packet.wire);
+        }
         self.pushback.handle_sent(packet.wire);
         self.probes.handle_sent(now, packet);
         self.backoff_at = self.backoff_at.min(now + RTT_LIMIT);
@@ -206,7 +215,8 @@ impl Controller for Goog {
 
     fn decision(&self) -> Decision {
         let budget = self.bounds.clamp(self.target - self.overhead);
-        let mut decision = Decision::new(budget, self.pacing(), MAX_QUEUE_TIME);
+        let pacing = self.burst.rate(self.pacing(), self.constants.burst_ms);
+        let mut decision = Decision::new(budget, pacing, MAX_QUEUE_TIME);
         decision.window = self.pushback.window();
         decision.skip_until = self.pushback.skip_until();
         if let Some(rate) = self.probes.rate() {

@@ -56,7 +56,7 @@ impl BaseRate {
     /// to the target.
     fn correction(&self, path: &PathModel, target: TargetDelay) -> f64 {
         let drain_time = self.constants.drain_ms + path.base_rtt() * self.constants.drain_rtts;
-        ((target.total() - path.delay.standing()) / drain_time).max(-0.7)
+        ((target.total() - path.queue()) / drain_time).max(-0.7)
     }
 
     pub fn sending_rate(
@@ -99,7 +99,7 @@ impl BaseRate {
         match (state, path.delivered_rate()) {
             (State::Compete(competition), _) => {
                 let goal = match path.packet_train.capacity() {
-                    Some(capacity) => capacity * constants.competitive_share,
+                    Some(capacity) => capacity * competition.share(constants),
                     None => PACKET_PAIR_RATE.max(self.rate),
                 };
                 let max =

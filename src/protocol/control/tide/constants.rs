@@ -48,6 +48,10 @@ constants! {
         jitter_gain: f64 = number(1.6) in 0.0..=10.0,
         /// The part of a delay jump that is ignored, because other flows' frames cause it too.
         ignored_jump_ms as "free_jump_ms": Span = millis(3.6) in 0.0..=1000.0,
+        /// The medium is contended if both directions have this much queue on a fast link.
+        contention_ms: Span = millis(10.0) in 0.0..=100_000.0,
+        /// On a contended medium, the control law sees this multiple of the mean queuing delay.
+        contention_gain: f64 = number(2.0) in 0.0..=10.0,
         /// The fraction of a cellular link's rate that is left unused.
         headroom: f64 = number(0.3) in 0.0..=0.9,
         /// The proportional term brings the queue to the target in
@@ -101,5 +105,8 @@ constants! {
         /// The fraction of the capacity that a competing flow takes. It is just under half, so that
         /// two such flows leave no queue.
         competitive_share as "contest_share": f64 = number(0.47) in 0.0..=1.0,
+        /// The same against traffic that does not yield to loss, such as BBR. A larger share only keeps
+        /// the queue full.
+        unyielding_share: f64 = number(0.3) in 0.0..=1.0,
     }
 }

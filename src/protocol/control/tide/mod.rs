@@ -10,6 +10,7 @@
 mod base_rate;
 mod congestion_limit;
 mod constants;
+mod contention;
 mod delivery_rate;
 mod ewma_ratio;
 mod jitter;

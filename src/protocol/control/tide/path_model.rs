@@ -1,6 +1,7 @@
 //! `tide`'s model of the path: all that it measures from per-packet feedback. It decides nothing.
 
 use super::constants::{Constants, MEMORY, SAMPLE_GAIN};
+use super::contention::ContentionDetector;
 use super::delivery_rate::DeliveryEstimator;
 use super::jitter::JitterEstimator;
 use super::loss::LossEstimator;
@@ -27,6 +28,7 @@ pub struct PathModel {
     pub packet_train: PacketTrainEstimator,
     /// The source's frame interval, and at least that of 30 frames/s.
     pub frame_interval: Span,
+    contention: ContentionDetector,
     round_trip: Option<Span>,
     base_rtt: Option<Span>,
     /// The longest recent wait for feedback because some was lost on its way back.
@@ -44,6 +46,7 @@ impl PathModel {
             loss: LossEstimator::default(),
             packet_train: PacketTrainEstimator::default(),
             frame_interval: VideoFormat::CIF_30.interval,
+            contention: ContentionDetector::default(),
             round_trip: None,
             base_rtt: None,
             feedback_gap: Span::ZERO,
@@ -62,6 +65,10 @@ impl PathModel {
             };
             self.round_trip = Some(smooth(self.round_trip, sample));
             self.base_rtt = Some(smooth(self.base_rtt, sample - self.delay.latest()));
+            // On a link that is not much faster than the flow, its own frames explain the delay.
+            let is_fast = self.capacity(rate) > rate * LARGE_LINK_RATIO;
+            let threshold = is_fast.then_some(self.constants.contention_ms);
+            self.contention.update(self.as_of(), elapsed, self.base_rtt(), threshold);
         }
         self.feedback_gap = self.feedback_gap * (-(elapsed / MEMORY)).exp();
         if feedback.packets.iter().any(|outcome| outcome.fate == Fate::Unknown) {
@@ -77,6 +84,7 @@ impl PathModel {
             let weight = self.constants.serialisation_weight * self.priority.sqrt();
             let serialisation = packet.wire / self.link_rate(rate) * weight;
             self.delay.add(sent, at, serialisation, self.filter_time());
+            self.contention.add_packet(sent, self.delay.latest() - serialisation);
             self.jitter.add(sent, at, packet.wire, rate);
         } else if fate == Fate::Lost {
             self.delay.handle_loss();
@@ -84,6 +92,13 @@ impl PathModel {
         self.loss.add(outcome, self.delay.latest(), self.feedback_delay());
         self.delivery.add(outcome, self.constants.delivery_ms);
         self.packet_train.add(outcome, rate, self.constants.delivery_ms);
+    }
+
+    /// The queuing delay that the rate is controlled by.
+    pub fn queue(&self) -> Span {
+        self.delay
+            .standing()
+            .max(self.contention.queue(self.as_of(), self.constants.contention_gain))
     }
 
     /// The window of the minimum filter on queuing delay.

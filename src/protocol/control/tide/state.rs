@@ -25,6 +25,11 @@ const MIN_EXIT_HOLD: Span = Span::millis(2500);
 const MAX_EXIT_HOLD: Span = Span::secs(6);
 const EXIT_RATE: Rate = Rate::kbps(3000.0);
 
+/// TCP's backoff brings the queue under this fraction of its delay, within this time and these RTTs.
+const BACKOFF_FRACTION: f64 = 0.7;
+const BACKOFF_TIME: Span = Span::secs(1);
+const BACKOFF_RTTS: f64 = 3.0;
+
 /// What the flow is doing.
 #[derive(Debug, Clone, Copy)]
 pub enum State {
@@ -59,6 +64,10 @@ pub struct Competition {
     last_long: Time,
     /// An average of the queuing delay that lags behind it.
     lagged_delay: Span,
+    /// When the queue overflowed and its delay then, until it has shrunk.
+    overflow: Option<(Time, Span)>,
+    /// Whether the other traffic has once not yielded to loss.
+    is_unyielding: bool,
 }
 
 impl Competition {
@@ -68,8 +77,26 @@ impl Competition {
         input.path.delay.standing() >= input.target.total().max(self.lagged_delay * 0.97)
     }
 
+    /// The fraction of the capacity to take.
+    pub fn share(&self, constants: &Constants) -> f64 {
+        if self.is_unyielding { constants.unyielding_share } else { constants.competitive_share }
+    }
+
+    /// Loss-based TCP backs off when the queue overflows. BBR does not.
+    fn track_overflow(&mut self, input: &StepInput) {
+        let StepInput { now, step, path, .. } = *input;
+        self.overflow.take_if(|&mut (_, delay)| path.delay.standing() < delay * BACKOFF_FRACTION);
+        let patience = BACKOFF_TIME + path.round_trip() * BACKOFF_RTTS;
+        if self.overflow.take_if(|&mut (since, _)| now - since > patience).is_some() {
+            self.is_unyielding = true;
+        } else if path.as_of() - path.loss.last_lost <= step * 2.0 {
+            self.overflow.get_or_insert((now, self.lagged_delay));
+        }
+    }
+
     fn next(mut self, input: &StepInput, constants: &Constants) -> State {
         let queue = input.path.delay.standing();
+        self.track_overflow(input);
         self.lagged_delay +=
             (queue - self.lagged_delay) * (input.step / constants.delivery_ms).min(1.0);
         if queue > long_queue_threshold(input, constants) {
@@ -105,7 +132,12 @@ impl LongQueue {
         let patience = constants.detection_ms * if is_large { 0.7 } else { 1.0 };
         let has_stood = path.as_of() - self.last_shrank > patience + path.base_rtt();
         if has_stood && (is_large || input.age > JOIN_TIME || queue > MIN_QUEUE_FOR_NEW_FLOW) {
-            State::Compete(Competition { last_long: now, lagged_delay: queue })
+            State::Compete(Competition {
+                last_long: now,
+                lagged_delay: queue,
+                overflow: None,
+                is_unyielding: false,
+            })
         } else {
             State::Drain(self)
         }
@@ -161,7 +193,7 @@ impl State {
             _ if now - path.delay.last_empty.max(input.last_probe) > PROBE_INTERVAL => {
                 Self::ProbeBaseDelay { until: now + constants.delivery_ms }
             }
-            _ if queue >= target.empty_below() => Self::Steady,
+            _ if path.queue() >= target.empty_below() => Self::Steady,
             Self::RampUp { .. } => self,
             _ => Self::RampUp { since: now },
         }

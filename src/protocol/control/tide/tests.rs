@@ -227,3 +227,24 @@ fn a_new_route_is_found_under_random_loss_too() {
     let step = [TIDE, "link.forward.delay=[[0,'20ms'],[10,'120ms']]", "loss=2%", "duration=35"];
     within(link_use(&steady_from(25, &[&step[..], &["fec=false"]].concat())), 0.75..0.97);
 }
+
+#[test]
+fn on_a_contended_medium_it_keeps_the_channel_from_collapsing() {
+    let frame_ms = |threshold| {
+        let summary = summary("wifi-16-up-ampdu", &[TIDE, "duration=12", threshold]);
+        let videos = summary.flows.iter().filter_map(|flow| flow.view?.delay_mean_ms);
+        crate::lab::analysis::mean(videos).unwrap()
+    };
+    within(frame_ms("tuning.contention_ms=10"), 70.0..125.0);
+    within(frame_ms("tuning.contention_ms=100000"), 135.0..300.0);
+}
+
+#[test]
+fn it_takes_less_from_bbr_and_the_same_from_cubic() {
+    let ratio = |case| {
+        let kbps = |share| video_kbps(&summary(case, &[TIDE, share]))[0];
+        kbps("tuning.unyielding_share=0.3") / kbps("tuning.unyielding_share=0.47")
+    };
+    within(ratio("beside-bbr"), 0.65..0.95);
+    within(ratio("5.6-cubic"), 0.999..1.001);
+}
