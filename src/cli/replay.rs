@@ -18,7 +18,7 @@ pub struct ReplayArgs {
     /// A .in.jsonl file that `run --record-inputs` wrote
     #[arg(value_name = "FILE")]
     file: PathBuf,
-    /// The controller's program
+    /// The controller's program, or its whole exec:COMMAND
     #[arg(value_name = "PROGRAM")]
     program: String,
     /// The program's arguments

@@ -18,7 +18,7 @@ fn a_row_holds_the_metrics_of_the_run_that_its_command_replays() {
     let text = sandbox.run(&format!("{QUICK} {flags}")).succeeded().stdout;
     assert!(text.contains("The worst tenth for fixed") && text.contains("the row beats"), "{text}");
     assert_eq!(sandbox.read("b/benchmark.csv").lines().count(), 1 + 6);
-    assert_eq!(sandbox.path("b").read_dir().unwrap().count(), 2);
+    assert_eq!(sandbox.path("b").read_dir().unwrap().count(), 7, "no run is kept");
 
     let results = parse_json(&sandbox.read("b/benchmark.json"));
     let replays = column(&results, "replay");

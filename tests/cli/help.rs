@@ -44,7 +44,7 @@ fn bash_completes_commands_flags_controllers_and_cases() {
     for (typed, offered) in [
         ("doc", "doctor"),
         ("recv --lis", "--listen"),
-        ("send --controller g", "gcc"),
+        ("send --controller g", "gcc goog"),
         ("suite --controller f", "fixed"),
         ("run --codec v", "vp8 vp9"),
         ("run 5.3", "5.3 5.3-udp"),

@@ -136,18 +136,29 @@ fn a_comparison_is_drawn_and_users_text_stays_text() {
          [[expect]]\nname = '{markup}'\nmetric = 'use'\nat_least = 0.999\n"
     );
     sandbox.write("a #1?.toml", case);
-    let flags = "--controller gcc,fixed --seeds 2 --video synthetic --out suite";
+    let flags = "--controller @x=gcc,fixed --seeds 2 --video synthetic --out suite";
     sandbox.run(&format!("suite 'a #1?.toml' {flags}")).succeeded();
-    assert!(sandbox.read("suite/compare.csv").contains("\n'=2+3,gcc,"));
+    assert!(sandbox.read("suite/compare.csv").contains("\n'=2+3,'@x,"));
     let mut browser = Browser::start(&sandbox);
 
     browser.open(&sandbox.path("suite/compare.html"));
-    assert_eq!(plots(&mut browser), ["Use against delay", "Rate", "Queue"]);
+    assert_eq!(
+        plots(&mut browser),
+        [
+            "Frame delay CDF",
+            "Screen delay CDF",
+            "Queuing delay CDF",
+            "Rate CDF",
+            "Use against delay",
+            "Rate",
+            "Queue"
+        ]
+    );
     assert_has(&browser.texts("td"), &[markup, "±"]);
-    let dot = browser.position(".lines polygon", (0.5, 0.5));
+    let dot = browser.position("#section-3 .lines polygon", (0.5, 0.5));
     browser.point_at(dot);
-    assert_has(&browser.texts("#values:not([hidden])"), &["=2+3 gcc", "±"]);
-    assert!(browser.download("figure .csv", "use-against-delay.csv").contains(",'=2+3 gcc,"));
+    assert_has(&browser.texts("#values:not([hidden])"), &["@x", "±"]);
+    assert!(browser.download("#section-3 figure .csv", "use-against-delay.csv").contains("'@x,"));
 
     browser.click("td a", 1);
     browser.wait_for("location.href.endsWith('report.html') && document.readyState === 'complete'");

@@ -82,7 +82,10 @@ fn figures_and_the_table_keep_a_label_as_text() {
     let suite = format!("suite steady --controller {controllers} {SHORT} --seeds 2 --out s");
     sandbox.run(&format!("{suite} --figures f --latex t.tex")).succeeded();
     let svg = sandbox.read("f/frame-delay-cdf.svg");
-    assert!(svg.contains("&lt;i&gt;") && svg.contains("@font-face"), "{svg:.600}");
+    assert!(
+        svg.contains("&#60;i&#62;") && svg.contains("<path id=\"g") && !svg.contains("<i>"),
+        "{svg:.600}"
+    );
     let pdf = std::fs::read(sandbox.path("f/frame-delay-cdf.pdf")).unwrap();
     assert!(pdf.starts_with(b"%PDF") && String::from_utf8_lossy(&pdf).contains("/FontFile2"));
     assert!(sandbox.read("f/frame-delay-cdf.csv").contains("\ngoog,"));

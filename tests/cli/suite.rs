@@ -34,7 +34,7 @@ fn a_sweep_is_averaged_over_its_seeds() {
         "--controller gcc,fixed --set delay=10ms,200ms --seeds 3 --start-rate 400k --no-fec";
     let suite = sandbox.run(&format!("suite steady {QUICK} {flags} --out s")).succeeded();
     assert_eq!(finished_runs(&suite).len(), 12);
-    assert!(suite.stdout.contains("fixed delay=200ms") && suite.stdout.contains('±'));
+    assert!(suite.stdout.contains("fixed       200ms") && suite.stdout.contains('±'));
 
     let comparison = parse_json(&sandbox.read("s/compare.json"));
     let names = ["gcc delay=10ms", "gcc delay=200ms", "fixed delay=10ms", "fixed delay=200ms"];
@@ -258,7 +258,8 @@ fn a_call_that_a_breaker_ended_is_marked_and_its_dead_time_counts() {
     assert!(text.contains("1 of 1") && text.contains("breaker ended the call"), "{text}");
     assert!(sandbox.read("s/compare.html").contains("(ended at 17 s)"));
     let csv = sandbox.read("s/compare.csv");
-    let ended = csv.lines().flat_map(|row| row.rsplit(',').nth(1));
+    let column = csv.lines().next().unwrap().rsplit(',').position(|name| name == "ended").unwrap();
+    let ended = csv.lines().flat_map(|row| row.rsplit(',').nth(column));
     assert_eq!(Vec::from_iter(ended), ["ended", "1", "0"]);
 
     let comparison = parse_json(&sandbox.read("s/compare.json"));

@@ -111,11 +111,11 @@ fn vmaf_agrees_with_ffmpeg_run_by_hand_on_what_was_on_screen() {
         let Ok(Decoded::Picture(picture)) = decoder.decode(&frame.received(Codec::Vp8)) else {
             panic!("frame {index} did not decode");
         };
-        let source = clip.picture(index).unwrap();
+        let source = Scaler::default().scale(&clip.picture(index).unwrap(), Resolution::CIF);
         sources.extend(source.packed());
         meter.captured(at(index), source);
         if !(5..8).contains(&index) {
-            on_screen = picture.packed();
+            on_screen = Scaler::default().scale(&picture, Resolution::CIF).packed();
             meter.shown(at(index), picture);
         }
         screen.extend(&on_screen);

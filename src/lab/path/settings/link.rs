@@ -7,7 +7,7 @@ use serde::{Deserialize, Deserializer, Serialize, de};
 use super::bounds;
 use super::probability::Probability;
 use super::schedule::{Pair, Schedule};
-use super::trace::{RateUnit, TimeUnit, TraceOffset};
+use super::trace::{RateUnit, TraceOffset, TraceTimeUnit};
 use super::wifi::WifiSettings;
 use crate::protocol::model::{DataSize, Direction, Rate, Span, named};
 
@@ -26,7 +26,7 @@ pub struct LinkSettings {
     /// The heading of the column of rates, if the trace is a table with several.
     pub trace_column: Option<String>,
     /// The unit of a table's times, if the file does not state it.
-    pub trace_time_unit: Option<TimeUnit>,
+    pub trace_time_unit: Option<TraceTimeUnit>,
     /// The unit of a table's rates, if the file does not state it.
     pub trace_rate_unit: Option<RateUnit>,
     /// Where in its traces the link starts. The default is their beginning.

@@ -17,5 +17,5 @@ pub use competitor::{CompetitorSettings, Route, TcpAlgorithm};
 pub use link::{CellularSettings, Discipline, JitterModel, LinkSettings, Outage, PolicerSettings};
 pub use probability::Probability;
 pub use schedule::Schedule;
-pub use trace::{RateUnit, TimeUnit, TraceOffset};
+pub use trace::{RateUnit, TraceOffset, TraceTimeUnit};
 pub use wifi::{WifiHop, WifiSettings};

@@ -10,15 +10,15 @@ const SEED_STRIDE: f64 = 0.618_033_988_749_895;
 
 /// The unit of a trace's times.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub enum TimeUnit {
+pub enum TraceTimeUnit {
     #[serde(rename = "s")]
     Seconds,
     #[serde(rename = "ms")]
     Milliseconds,
 }
-named!(TimeUnit { Seconds = "s", Milliseconds = "ms" });
+named!(TraceTimeUnit { Seconds = "s", Milliseconds = "ms" });
 
-impl TimeUnit {
+impl TraceTimeUnit {
     pub const fn span(self) -> Span {
         match self {
             Self::Seconds => Span::secs(1),

@@ -7,7 +7,7 @@ use super::periodic::Periodic;
 use super::samples::{TraceSample, delay_from_millis, rate_from};
 use super::text_file::{data_lines, quoted};
 use super::timestamp;
-use crate::lab::path::settings::{LinkSettings, RateUnit, TimeUnit};
+use crate::lab::path::settings::{LinkSettings, RateUnit, TraceTimeUnit};
 use crate::protocol::model::Span;
 
 /// In order of precedence, as a field may hold a decimal comma or a space.
@@ -32,7 +32,7 @@ struct TableLayout {
     /// The number of columns that each line must have.
     columns: usize,
     /// `None` if the times are dates.
-    time_unit: Option<TimeUnit>,
+    time_unit: Option<TraceTimeUnit>,
     rate_unit: RateUnit,
 }
 
@@ -82,7 +82,7 @@ impl TableLayout {
         let rate_unit = heading(rate_column).and_then(stated_rate_unit).or(link.trace_rate_unit);
         let mut missing = Vec::new();
         if time_unit.is_none() && has_dates.is_none() {
-            missing.push(format!("trace_time_unit to {}", TimeUnit::NAMES.join(" or ")));
+            missing.push(format!("trace_time_unit to {}", TraceTimeUnit::NAMES.join(" or ")));
         }
         if rate_unit.is_none() {
             missing.push(format!("trace_rate_unit to one of {}", RateUnit::NAMES.join(", ")));
@@ -158,10 +158,10 @@ fn words(heading: &str) -> impl Iterator<Item = &str> {
     heading.split(|c: char| !c.is_alphanumeric() && c != '/')
 }
 
-fn stated_time_unit(heading: &str) -> Option<TimeUnit> {
+fn stated_time_unit(heading: &str) -> Option<TraceTimeUnit> {
     words(heading).find_map(|word| match word.to_lowercase().as_str() {
-        "s" | "sec" | "seconds" => Some(TimeUnit::Seconds),
-        "ms" | "milliseconds" => Some(TimeUnit::Milliseconds),
+        "s" | "sec" | "seconds" => Some(TraceTimeUnit::Seconds),
+        "ms" | "milliseconds" => Some(TraceTimeUnit::Milliseconds),
         _ => None,
     })
 }

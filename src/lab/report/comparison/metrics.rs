@@ -109,9 +109,14 @@ impl ComparisonMetric {
     pub fn quantity(&self) -> (String, &'static str) {
         match self.unit.split_once(' ').filter(|(_, unit)| *unit == "ms") {
             Some((statistic, unit)) => {
-                let is_short = ["queue", "screen", "frame"].contains(&self.name);
-                let noun = if is_short { " delay" } else { "" };
-                (format!("{}{noun} {statistic}", self.name), unit)
+                let name = match self.name {
+                    "queue" => "queuing delay",
+                    "screen" => "screen delay",
+                    "frame" => "frame delay",
+                    "delay" => "packet delay",
+                    name => name,
+                };
+                (format!("{name} {statistic}"), unit)
             }
             None => (self.name.into(), self.unit),
         }

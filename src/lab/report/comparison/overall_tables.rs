@@ -10,7 +10,7 @@ use crate::lab::report::table::{Cell, Column, Table};
 use crate::media::quality::VMAF;
 
 /// With the difference from the baseline, these fill one column of a paper.
-const MAX_PRINTED_METRICS: usize = 4;
+const MAX_PRINTED_METRICS: usize = 3;
 
 fn cell(groups: &[&RunGroup], metric: &ComparisonMetric) -> Cell {
     let estimate = estimate(groups, metric).map(|estimate| estimate.scaled(metric.factor()));
@@ -81,8 +81,8 @@ pub fn for_print(
     let candidates = [
         &metrics::TIMELY,
         &vmaf,
-        &metrics::USE,
         &metrics::FRAME_DELAY,
+        &metrics::USE,
         &metrics::QUEUE,
         &metrics::VIDEO,
         &metrics::PACKET_DELAY,

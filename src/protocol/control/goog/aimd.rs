@@ -2,7 +2,7 @@
 //! rate (draft-ietf-rmcat-gcc-02 §5.5).
 
 use super::constants::Constants;
-use super::trendline::BandwidthUsage;
+use super::trendline::DelayTrend;
 use crate::protocol::model::{DataSize, Rate, Span, Time};
 
 /// The estimate does not rise over this multiple of the acknowledged rate, plus a little.
@@ -76,18 +76,18 @@ impl AimdRateControl {
     pub fn update(
         &mut self,
         now: Time,
-        usage: BandwidthUsage,
+        usage: DelayTrend,
         acked: Option<Rate>,
         round_trip: Span,
         is_app_limited: bool,
     ) {
         let was_increasing = self.is_increasing;
-        self.is_increasing = usage == BandwidthUsage::Normal;
+        self.is_increasing = usage == DelayTrend::Normal;
         match usage {
-            BandwidthUsage::Normal if !was_increasing || is_app_limited => self.last_change = now,
-            BandwidthUsage::Normal => self.increase(now, acked, round_trip),
-            BandwidthUsage::Underusing => {}
-            BandwidthUsage::Overusing => {
+            DelayTrend::Normal if !was_increasing || is_app_limited => self.last_change = now,
+            DelayTrend::Normal => self.increase(now, acked, round_trip),
+            DelayTrend::Underusing => {}
+            DelayTrend::Overusing => {
                 let interval = round_trip.clamp(MIN_DECREASE_INTERVAL, MAX_DECREASE_INTERVAL);
                 let has_collapsed = acked.is_some_and(|acked| acked < self.estimate * 0.5);
                 if now - self.last_change >= interval || has_collapsed {

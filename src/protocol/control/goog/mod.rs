@@ -28,7 +28,7 @@ use self::inter_arrival::PacketGrouper;
 use self::loss_based::LossBasedEstimator;
 use self::probe_controller::ProbeController;
 use self::pushback::WindowPushback;
-use self::trendline::{BandwidthUsage, TrendlineEstimator};
+use self::trendline::{DelayTrend, TrendlineEstimator};
 use super::algorithm::{Algorithm, AlgorithmAuthor, FeedbackNeed};
 use super::controller::{
     Bounds, Controller, Decision, Fate, Feedback, SendQueue, SentPacket, controller_state,
@@ -125,8 +125,8 @@ impl Goog {
             if let Some(delta) = self.grouper.add(sent, at) {
                 self.trendline.update(at, delta);
             }
-            has_drained |= before == BandwidthUsage::Underusing
-                && self.trendline.usage() == BandwidthUsage::Normal;
+            has_drained |=
+                before == DelayTrend::Underusing && self.trendline.usage() == DelayTrend::Normal;
         }
         has_drained
     }
@@ -178,7 +178,7 @@ impl Controller for Goog {
         let is_app_limited = self.alr.is_limited();
 
         match self.probes.handle_feedback(feedback) {
-            Some(probed) if usage != BandwidthUsage::Overusing => {
+            Some(probed) if usage != DelayTrend::Overusing => {
                 let floor = (acked.unwrap_or_default() * MIN_PROBE_FRACTION).min(self.target);
                 self.delay_based.set_estimate(now, probed.max(floor));
             }
@@ -188,7 +188,7 @@ impl Controller for Goog {
         let loss_based = self.loss_based.update(now, feedback, delay_based, acked, is_app_limited);
         self.set_target(loss_based);
 
-        let may_probe = usage == BandwidthUsage::Normal && !self.loss_based.is_limiting();
+        let may_probe = usage == DelayTrend::Normal && !self.loss_based.is_limiting();
         self.probes.handle_estimate(now, self.target, may_probe);
         if may_probe && self.alr.was_limited_lately(now) {
             self.probes.handle_app_limited(now, has_drained);

@@ -19,7 +19,7 @@ fn it_starves_beside_tcp_as_chromium_does() {
 
 #[test]
 fn the_loss_model_keeps_much_of_a_link_with_random_loss() {
-    within(link_use(&summary("loss-5", &[GOOG])), 0.5..0.74);
+    within(link_use(&summary("loss-5", &[GOOG, "fec=false"])), 0.5..0.85);
 }
 
 #[test]

@@ -30,7 +30,7 @@ const MAX_THRESHOLD_STEP: Span = Span::millis(100);
 
 /// Whether the queue grows, is level, or shrinks.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum BandwidthUsage {
+pub enum DelayTrend {
     Overusing,
     Normal,
     Underusing,
@@ -48,7 +48,7 @@ pub struct TrendlineEstimator {
     threshold_ms: f64,
     /// For how long, and for how many groups, the trend has been over the threshold.
     excess: Option<(Span, u32)>,
-    usage: BandwidthUsage,
+    usage: DelayTrend,
 }
 
 impl TrendlineEstimator {
@@ -62,11 +62,11 @@ impl TrendlineEstimator {
             slope: 0.0,
             threshold_ms: INITIAL_THRESHOLD_MS,
             excess: None,
-            usage: BandwidthUsage::Normal,
+            usage: DelayTrend::Normal,
         }
     }
 
-    pub fn usage(&self) -> BandwidthUsage {
+    pub fn usage(&self) -> DelayTrend {
         self.usage
     }
 
@@ -108,8 +108,7 @@ impl TrendlineEstimator {
         if trend_ms <= self.threshold_ms {
             self.excess = None;
             let is_draining = trend_ms < -self.threshold_ms;
-            self.usage =
-                if is_draining { BandwidthUsage::Underusing } else { BandwidthUsage::Normal };
+            self.usage = if is_draining { DelayTrend::Underusing } else { DelayTrend::Normal };
             return;
         }
         // The trend crossed the threshold halfway through the first interval, on average.
@@ -120,7 +119,7 @@ impl TrendlineEstimator {
         self.excess = Some((time, groups));
         if time > OVERUSE_TIME && groups > 1 && is_steeper {
             self.excess = Some((Span::ZERO, 0));
-            self.usage = BandwidthUsage::Overusing;
+            self.usage = DelayTrend::Overusing;
         }
     }
 

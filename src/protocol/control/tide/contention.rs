@@ -44,13 +44,23 @@ impl ContentionDetector {
         Span::from_secs(self.mean_delay.ratio(1.0))
     }
 
-    /// Takes the smoothed RTT without the forward queue. The medium is contended if both directions
-    /// have a queue over `threshold`.
-    pub fn update(&mut self, now: Time, elapsed: Span, rtt: Span, threshold: Option<Span>) {
+    /// Takes the smoothed RTT without the forward queue, and the `standing` forward queue. The medium
+    /// is contended if the feedback's queue is over `threshold`, and the mean delay is that far over
+    /// the standing one. A longer route raises both delays alike, and so does not count.
+    pub fn update(
+        &mut self,
+        now: Time,
+        elapsed: Span,
+        rtt: Span,
+        standing: Span,
+        threshold: Option<Span>,
+    ) {
         let min_rtt = self.min_rtt.map_or(rtt, |min| rtt.min(min + elapsed * MIN_RTT_DRIFT));
         self.min_rtt = Some(min_rtt);
         self.return_queue = rtt - min_rtt;
-        if threshold.is_some_and(|threshold| self.return_queue.min(self.mean()) > threshold) {
+        if threshold
+            .is_some_and(|threshold| self.return_queue.min(self.mean() - standing) > threshold)
+        {
             self.contended_until = now + CONTENTION_MEMORY;
         }
     }

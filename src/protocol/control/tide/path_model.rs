@@ -66,9 +66,10 @@ impl PathModel {
             self.round_trip = Some(smooth(self.round_trip, sample));
             self.base_rtt = Some(smooth(self.base_rtt, sample - self.delay.latest()));
             // On a link that is not much faster than the flow, its own frames explain the delay.
-            let is_fast = self.capacity(rate) > rate * LARGE_LINK_RATIO;
+            let is_fast = self.capacity(rate) > LARGE_LINK_CAPACITY.max(rate * LARGE_LINK_RATIO);
             let threshold = is_fast.then_some(self.constants.contention_ms);
-            self.contention.update(self.as_of(), elapsed, self.base_rtt(), threshold);
+            let (rtt, standing) = (self.base_rtt(), self.delay.standing());
+            self.contention.update(self.as_of(), elapsed, rtt, standing, threshold);
         }
         self.feedback_gap = self.feedback_gap * (-(elapsed / MEMORY)).exp();
         if feedback.packets.iter().any(|outcome| outcome.fate == Fate::Unknown) {

@@ -50,7 +50,9 @@ fn a_frame_rate_that_changes_in_mid_call_neither_starves_nor_floods_the_link() {
             call.set_frame_rate(fps);
             let change = call.run(5.0);
             let queue = (change.max_link_queue + change.max_send_queue).as_millis();
-            checks.expect(&format!("the queues in ms on going to {fps}"), queue, 1.0..=300.0);
+            // A browser's window allows for 350 ms.
+            let most = checks.unless_goog(300.0, 350.0);
+            checks.expect(&format!("the queues in ms on going to {fps}"), queue, 1.0..=most);
             checks.expect(&format!("the rate at {fps}"), call.run(10.0).rate(), 700.0..=950.0);
         }
     });

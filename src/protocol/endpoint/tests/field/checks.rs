@@ -20,6 +20,11 @@ impl Checks<'_> {
         }
     }
 
+    /// A bound for tidewire's controllers, or the one for `goog`, which has to behave as a browser.
+    pub fn unless_goog(&self, bound: f64, for_goog: f64) -> f64 {
+        if self.controller == "goog" { for_goog } else { bound }
+    }
+
     /// Over the next ten seconds, the call uses most of the default link, with a short queue.
     pub fn expect_full_link(&mut self, call: &mut Call) {
         let stats = call.run(10.0);

@@ -19,7 +19,9 @@ fn a_huge_keyframe_that_waits_in_the_pacer_is_not_taken_for_congestion() {
         checks.expect("the minimum budget", call.run(1.0).min_budget(), 1200.0..=1520.0);
         let after = call.run(3.0);
         checks.expect("the minimum budget after it", after.min_budget(), 1440.0..=1520.0);
-        checks.expect("the rate after it", after.rate(), 1400.0..=1550.0);
+        // A browser skips no frame, and so still has a backlog to send.
+        let most = checks.unless_goog(1550.0, 1680.0);
+        checks.expect("the rate after it", after.rate(), 1400.0..=most);
     });
 }
 

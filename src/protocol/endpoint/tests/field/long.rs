@@ -40,7 +40,7 @@ fn minutes_on_a_drifting_clock_end_as_they_began() {
 }
 
 #[test]
-#[ignore = "eight hours of calls"]
+#[ignore = "ten hours of calls"]
 fn an_hour_on_a_drifting_clock_ends_as_it_began_under_every_controller() {
     for_each_controller(|checks| check_clock_drift(checks, 3600.0));
 }
@@ -76,6 +76,10 @@ fn a_call_across_every_wrap_keeps_its_rate_and_its_memory() {
 #[ignore = "four days of calls"]
 fn a_day_keeps_its_rate_and_its_memory() {
     for_each_controller(|checks| {
+        // A fifth day would make CI too long. `goog` has its hours in the other test.
+        if checks.controller == "goog" {
+            return;
+        }
         // One of them carries the transport-wide feedback through its day.
         let timing = TIMINGS[usize::from(checks.controller == "nada")];
         check_rate_and_memory(checks, timing, 24, 3600);

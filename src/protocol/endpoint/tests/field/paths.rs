@@ -30,9 +30,12 @@ fn after_two_dead_seconds_the_picture_returns_at_once_and_the_rate_as_at_the_sta
             call.link().loss = loss;
             call.run(2.0);
             call.link().loss = [0.0; 2];
-            checks.expect("the wait for a frame", call.run(1.0).first_shown(), 0.05..=1.0);
-            let again = 1.0 + call.seconds_to_reach(750.0);
-            checks.expect("the time to climb back", again, 1.5..=at_the_start + 1.0);
+            // A browser first sends the 2 s that its pacer holds, and does not probe again.
+            let wait = checks.unless_goog(1.0, 4.0);
+            checks.expect("the wait for a frame", call.run(wait).first_shown(), 0.05..=wait);
+            let again = wait + call.seconds_to_reach(750.0);
+            let longest = checks.unless_goog(at_the_start + 1.0, 15.0);
+            checks.expect("the time to climb back", again, 1.5..=longest);
             call.run(5.0);
             checks.expect_full_link(&mut call);
         }

@@ -21,7 +21,9 @@ fn a_remb_of_half_as_much_again_as_arrives_holds_no_controller_down() {
         }));
         let reached = rates.iter().take_while(|&&rate| rate < 800.0).count();
         // The first second has no limit, and each one after it may bring half as much again.
-        checks.expect("the time to reach the link's rate", reached as f64, 2.0..=20.0);
+        // A browser's probes fill the link within that first second.
+        let least = checks.unless_goog(2.0, 1.0);
+        checks.expect("the time to reach the link's rate", reached as f64, least..=20.0);
         checks.expect("the rate", rates[20..].iter().sum::<f64>() / 30.0, 720.0..=950.0);
     });
 }
@@ -95,7 +97,9 @@ fn a_sender_that_restarts_under_its_own_ssrc_or_another_shows_at_once_and_loses_
             checks.expect("the frames shown", stats.shown.len() as f64, 150.0..=190.0);
             checks.expect("the loss reported", stats.reported_lost(), 0.0..=0.0);
             checks.expect("the rate retransmitted", stats.kbps(stats.retransmitted), 0.0..=0.0);
-            checks.expect("the budget reached", stats.max_budget(), 400.0..=1520.0);
+            // If its first probes are lost, a browser grows by only 8% a second.
+            let least = checks.unless_goog(400.0, 200.0);
+            checks.expect("the budget reached", stats.max_budget(), least..=1520.0);
         }
     });
 }
