@@ -10,6 +10,9 @@ use crate::protocol::model::{Rate, Span, Time};
 /// The first two probes, as multiples of the start rate.
 const INITIAL_FACTORS: [f64; 2] = [3.0, 6.0];
 
+/// If they give no result, as in an outage, they are sent again at most this often.
+const MAX_INITIAL_RETRIES: u32 = 4;
+
 /// If the estimate reaches this fraction of a probe within this time, a probe at this multiple of
 /// the estimate follows.
 const FURTHER_FRACTION: f64 = 0.7;
@@ -39,6 +42,8 @@ pub struct ProbeController {
     /// The estimate from which another probe follows.
     further_from: Option<Rate>,
     estimate: Rate,
+    /// It is 0 once a probe has had a result.
+    retries_left: u32,
     /// The time of the last drop, and the estimate before it.
     last_drop: Option<(Time, Rate)>,
 }
@@ -54,12 +59,17 @@ impl ProbeController {
             last_probe: Time::default(),
             further_from: None,
             estimate: start,
+            retries_left: MAX_INITIAL_RETRIES,
             last_drop: None,
         };
-        for factor in INITIAL_FACTORS {
-            probes.start(start * factor);
-        }
+        probes.start_initial();
         probes
+    }
+
+    fn start_initial(&mut self) {
+        for factor in INITIAL_FACTORS {
+            self.start(self.estimate * factor);
+        }
     }
 
     fn start(&mut self, rate: Rate) {
@@ -99,6 +109,9 @@ impl ProbeController {
                 result = self.clusters.pop_front().and_then(|cluster| cluster.result()).or(result);
             }
         }
+        if result.is_some() {
+            self.retries_left = 0;
+        }
         result
     }
 
@@ -114,6 +127,9 @@ impl ProbeController {
         self.further_from.take_if(|_| now - self.last_probe > RESULT_TIMEOUT);
         if may_probe && self.further_from.is_some_and(|rate| estimate > rate) {
             self.start(estimate * FURTHER_FACTOR);
+        } else if may_probe && self.retries_left > 0 && now - self.last_probe > RESULT_TIMEOUT {
+            self.retries_left -= 1;
+            self.start_initial();
         }
     }
 

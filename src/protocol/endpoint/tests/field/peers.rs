@@ -97,9 +97,7 @@ fn a_sender_that_restarts_under_its_own_ssrc_or_another_shows_at_once_and_loses_
             checks.expect("the frames shown", stats.shown.len() as f64, 150.0..=190.0);
             checks.expect("the loss reported", stats.reported_lost(), 0.0..=0.0);
             checks.expect("the rate retransmitted", stats.kbps(stats.retransmitted), 0.0..=0.0);
-            // If its first probes are lost, a browser grows by only 8% a second.
-            let least = checks.unless_goog(400.0, 200.0);
-            checks.expect("the budget reached", stats.max_budget(), least..=1520.0);
+            checks.expect("the budget reached", stats.max_budget(), 400.0..=1520.0);
         }
     });
 }
