@@ -11,6 +11,9 @@ pub const MAX_POINTS: usize = 3000;
 /// A point of a line. A point without a value is a gap.
 pub type Point = (f64, Option<f64>);
 
+/// Picks one of a point's coordinates, with its margin.
+type Coordinate = fn((f64, f64), Option<&PointLabel>) -> (f64, Option<f64>);
+
 /// The kind of plot, which decides its horizontal axis.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -251,7 +254,7 @@ impl Figure {
     /// The ranges of the horizontal and the vertical axis. `page/scales.js` starts from these, and
     /// fits the axes anew after a zoom.
     pub fn ranges(&self) -> (AxisRange, AxisRange) {
-        let values = |of: fn((f64, f64), Option<&PointLabel>) -> (f64, Option<f64>)| {
+        let values = |of: Coordinate| {
             self.shown_lines().flat_map(move |line| {
                 let points = line.points.iter().enumerate();
                 points.filter_map(move |(index, &(x, y))| Some(of((x, y?), line.tags.get(index))))

@@ -219,7 +219,9 @@ impl Comparison {
         ];
         let mut answer = self.answer();
         let alerts = self.alerts();
-        if !answer.is_empty() && !(self.warnings.is_empty() && self.runs().all(has_no_warning)) {
+        let has_warnings =
+            !self.warnings.is_empty() || self.runs().any(|run| !run.summary.warnings.is_empty());
+        if has_warnings && !answer.is_empty() {
             answer.push("Read the warnings at the end of this page before you quote these.".into());
         }
         Page {
@@ -233,8 +235,4 @@ impl Comparison {
             marks: Vec::new(),
         }
     }
-}
-
-fn has_no_warning(run: &ComparedRun) -> bool {
-    run.summary.warnings.is_empty()
 }
