@@ -35,8 +35,10 @@ fn a_low_rate_fails_case_5_3_though_its_reference_is_no_better() {
 #[test]
 #[ignore = "plays every case several times"]
 fn fixed_fails_every_case_that_has_congestion() {
-    // The other groups test the breakers and repair, and choose their own controllers.
-    let cases = BuiltIn::ALL.iter().filter(|case| !["breakers", "calls"].contains(&case.group));
+    // Two groups test the breakers and repair, and choose their own controllers. The Wi-Fi cases with
+    // few flows have no congestion, and those with many take minutes.
+    let left_out = ["breakers", "calls", "rfc8869"];
+    let cases = BuiltIn::ALL.iter().filter(|case| !left_out.contains(&case.group));
     let mut passes = Vec::new();
     for case in cases {
         let fitting = (case.group == BuiltIn::RFC_8867).then_some("800k");
