@@ -83,6 +83,20 @@ fn parameter_sets_before_a_predicted_picture_make_it_no_keyframe() {
     receive(packets).assert_frames(Codec::H264, (0..10).chain(30..FRAMES));
 }
 
+/// After honest markers, a frame goes to the decoder at its marker, and cannot be taken back.
+#[test]
+fn a_first_premature_marker_in_mid_call_costs_only_the_frames_before_the_next_keyframe() {
+    let packets = modified(video(Codec::Vp8), |sent| sent.packet.marker |= sent.number >= 10);
+    let numbers = receive(packets).0.into_iter().filter_map(|output| match output.1 {
+        Output::Video(frame) => Some((frame.timestamp - 900_000_000) as usize / 3000),
+        _ => None,
+    });
+    let numbers = Vec::from_iter(numbers);
+    let from_keyframe = Vec::from_iter(numbers.iter().copied().filter(|&number| number >= 30));
+    assert_eq!(from_keyframe, Vec::from_iter(30..FRAMES));
+    assert!((10..30).contains(&(numbers.len() - from_keyframe.len())), "{numbers:?}");
+}
+
 proptest! {
     #![proptest_config(ProptestConfig::with_cases(32))]
 
@@ -92,7 +106,10 @@ proptest! {
         markers in prop::collection::vec(any::<bool>(), 1..40),
     ) {
         let mut markers = markers.into_iter().cycle();
-        let packets = modified(video(codec), |sent| sent.packet.marker = markers.next().unwrap());
+        // The first frame shows that the markers cannot be trusted. The test above has a later one.
+        let packets = modified(video(codec), |sent| {
+            sent.packet.marker = markers.next().unwrap() || sent.number == 0;
+        });
         // Nothing tells whether the last frame is whole.
         let mut received = receive(packets);
         let last = 900_000_000 + 3000 * (FRAMES as u32 - 1);
