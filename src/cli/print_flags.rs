@@ -10,7 +10,7 @@ use super::advice::with_flags;
 use super::console;
 use super::failure::Failure;
 use crate::lab::report::{self, Comparison, LATEX_FIRST_LINE, Page};
-use crate::lab::suite::split_label;
+use crate::lab::suite::contender_name;
 
 /// The flags for print that `compare`, `suite` and `benchmark` share.
 #[derive(Debug, Args)]
@@ -45,8 +45,7 @@ impl FiguresFlag {
 impl PrintFlags {
     /// Finds what mistakes it can before these `controllers` are run. There may be none.
     pub fn check(&self, controllers: &[String]) -> Result<(), Failure> {
-        let names = controllers.iter().map(|it| split_label(it)).map(|it| it.0.unwrap_or(it.1));
-        let names = Vec::from_iter(names);
+        let names = Vec::from_iter(controllers.iter().map(|it| contender_name(it)));
         if let Some(baseline) = self.baseline.as_ref().filter(|_| !names.is_empty())
             && !names.iter().any(|name| format!("{baseline} ").starts_with(&format!("{name} ")))
         {

@@ -71,15 +71,21 @@ fn cut(run: &mut ComparedRun, range: TimeRange) -> Result<(), LabError> {
         let text = format!("{folder} has no logs to measure a time range from: keep a run's logs");
         return Err(LabError::Input(Diagnostic::new(text, &[Setting::From, Setting::To])));
     }
-    let records = record::read_folders(std::slice::from_ref(&run.folder))
-        .map_err(|error| LabError::Input(error.into()))?;
-    let analysis = analyse(records, range)
-        .map_err(|error| LabError::Input(Diagnostic::from(error).within(folder)))?;
+    let summary = summarise_logs(&run.folder, range)?;
     run.is_cut = run.partial_range().is_none();
-    let whole = std::mem::replace(&mut run.summary, analysis.summary);
+    let whole = std::mem::replace(&mut run.summary, summary);
     run.summary.expectations = whole.expectations;
     run.summary.breakers = whole.breakers;
     Ok(())
+}
+
+/// Computes a run's summary from the logs in its folder.
+fn summarise_logs(folder: &Path, range: TimeRange) -> Result<Summary, LabError> {
+    let run =
+        record::read_folders(&[folder.into()]).map_err(|error| LabError::Input(error.into()))?;
+    let analysis = analyse(run, range)
+        .map_err(|error| LabError::Input(Diagnostic::from(error).within(folder.display())))?;
+    Ok(analysis.summary)
 }
 
 /// The state of a recursive search for run folders.
@@ -115,12 +121,7 @@ impl RunSearch {
             self.unfinished.push(folder.into());
         } else if LogFiles::CALL.check_no_earlier_run(folder).is_err() {
             // A call writes logs but no summary.
-            let run = record::read_folders(&[folder.into()])
-                .map_err(|error| LabError::Input(error.into()))?;
-            let analysis = analyse(run, TimeRange::default()).map_err(|error| {
-                LabError::Input(Diagnostic::from(error).within(folder.display()))
-            })?;
-            self.runs.push(compared_run(folder, analysis.summary)?);
+            self.runs.push(compared_run(folder, summarise_logs(folder, TimeRange::default())?)?);
         } else {
             return self.visit_subfolders(folder, depth);
         }
@@ -162,9 +163,8 @@ fn include_dead_time(folder: &Path, mut summary: Summary) -> Summary {
         return summary;
     }
     let [from, to] = [summary.from_s, summary.to_s].map(|time| Some(Span::from_secs(time)));
-    let run = record::read_folders(&[folder.into()]).ok();
-    match run.and_then(|run| analyse(run, TimeRange { from, to }).ok()) {
-        Some(analysis) if analysis.summary.flows.len() == summary.flows.len() => analysis.summary,
+    match summarise_logs(folder, TimeRange { from, to }) {
+        Ok(again) if again.flows.len() == summary.flows.len() => again,
         _ => {
             let warning = "Its figures may leave out the time after the breaker's trip, and its \
                          logs are not at hand to measure it again.";

@@ -76,6 +76,12 @@ pub fn split_label(controller: &str) -> (Option<&str>, &str) {
     }
 }
 
+/// A controller's label, or else its name.
+pub fn contender_name(controller: &str) -> &str {
+    let (label, spec) = split_label(controller);
+    label.unwrap_or(spec)
+}
+
 /// The dimensions of a suite, whose every combination is run.
 #[derive(Debug)]
 pub struct SuiteGrid<'a> {
@@ -123,8 +129,7 @@ impl SuiteGrid<'_> {
 
         let mut named = BTreeMap::new();
         for controller in self.controllers {
-            let (label, spec) = split_label(controller);
-            let name = label.unwrap_or(spec);
+            let (name, spec) = (contender_name(controller), split_label(controller).1);
             if named.insert(name, spec).is_some_and(|other| other != spec) {
                 let text = format!("two controllers are named {name:?}: give each its own label");
                 return Err(LabError::Input(Diagnostic::new(text, &[Setting::Controller])));
@@ -187,8 +192,7 @@ fn cross_product<T: Clone>(
 impl GridPoint {
     /// The controller's label, or else its name.
     pub fn contender(&self) -> Option<&str> {
-        let (label, spec) = split_label(self.controller.as_ref()?);
-        Some(label.unwrap_or(spec))
+        self.controller.as_deref().map(contender_name)
     }
 
     /// The case as a command's argument, which must not look like a flag.

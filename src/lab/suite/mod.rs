@@ -7,6 +7,6 @@ mod job;
 mod runner;
 
 pub(super) use fingerprint::FINGERPRINT_FILE;
-pub use grid::{GridPoint, SuiteGrid, Sweep, split_label, split_list};
+pub use grid::{GridPoint, SuiteGrid, Sweep, contender_name, split_label, split_list};
 pub use job::{OtherStack, SuiteJob};
 pub use runner::{SuiteObserver, SuiteRunner};

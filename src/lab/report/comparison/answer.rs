@@ -23,7 +23,8 @@ pub fn deciding_metrics(contenders: &[ContenderRuns]) -> &'static [ComparisonMet
 }
 
 /// A sentence for each pairing, the best first.
-pub fn sentences(pairings: &[Pairing], deciding: &[ComparisonMetric]) -> Vec<String> {
+pub fn sentences(contenders: &[ContenderRuns], pairings: &[Pairing]) -> Vec<String> {
+    let deciding = deciding_metrics(contenders);
     let mut found = Vec::new();
     for pairing in pairings {
         let differences = deciding.iter().map(|it| Some((it, pairing.difference(it)?)));

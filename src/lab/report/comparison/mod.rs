@@ -77,17 +77,12 @@ impl Comparison {
         Ok(())
     }
 
-    /// Who is better than the baseline, by how much and how surely. It is empty if no two
-    /// contenders have a path in common.
-    pub fn answer(&self) -> Vec<String> {
+    /// For a terminal: who is better than the baseline, by how much and how surely. It is empty if
+    /// no two contenders have a path in common.
+    pub fn answer_text(&self) -> String {
         let contenders = contenders(&self.groups);
         let pairings = paired::pairings(&contenders, self.baseline.as_deref());
-        answer::sentences(&pairings, answer::deciding_metrics(&contenders))
-    }
-
-    /// The same for a terminal.
-    pub fn answer_text(&self) -> String {
-        table::render_text(&[], self.answer().into_iter())
+        table::render_text(&[], answer::sentences(&contenders, &pairings).into_iter())
     }
 
     /// Replaces each warning with `word`'s text for it, which can name the settings that remedy it.
@@ -115,7 +110,7 @@ impl Comparison {
         let contenders = contenders(&self.groups);
         let pairings = paired::pairings(&contenders, self.baseline.as_deref());
         let mut document = exports::document(&self.groups, &self.shared, &self.warnings);
-        document["answer"] = self.answer().into();
+        document["answer"] = answer::sentences(&contenders, &pairings).into();
         document["paired"] = exports::differences(&pairings).into();
         to_json(&document)
     }
@@ -133,7 +128,10 @@ impl Comparison {
             overall_tables::paired(&pairings, |metric| metric.headline),
         ];
         let verdict = failures::verdict_count(&self.groups).verdict().map(|verdict| verdict.0);
-        let closing = verdict.into_iter().chain(self.alerts()).chain(self.answer());
+        let closing = verdict
+            .into_iter()
+            .chain(self.alerts())
+            .chain(answer::sentences(&contenders, &pairings));
         let heading =
             format!("{}\n{}\n", escape_controls(&self.title()), escape_controls(&self.subtitle()));
         heading + &table::render_text(&tables, closing)
@@ -217,7 +215,7 @@ impl Comparison {
             PageSection::of("Verdicts", [], [tables::contenders(groups), tables::failures(groups)]),
             PageSection::of("Runs", [], [tables::runs(groups, folder)]),
         ];
-        let mut answer = self.answer();
+        let mut answer = answer::sentences(&contenders, &pairings);
         let alerts = self.alerts();
         let has_warnings =
             !self.warnings.is_empty() || self.runs().any(|run| !run.summary.warnings.is_empty());

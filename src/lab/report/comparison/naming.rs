@@ -1,6 +1,6 @@
 //! Sorts runs into groups, and names each group by how it differs from the others.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use super::group::{ComparedRun, MAX_DIFFERENCES, RunGroup};
 use super::{repeats, run_inputs};
@@ -128,9 +128,7 @@ fn name_differences(groups: &mut [RunGroup], indices: &[usize], except: &[&str])
 
 /// The indices of each set of two or more groups that have the same `key`.
 fn sharing_key<K: Ord>(groups: &[RunGroup], key: impl Fn(&RunGroup) -> K) -> Vec<Vec<usize>> {
-    let mut by_key: BTreeMap<K, Vec<usize>> = BTreeMap::new();
-    for (index, group) in groups.iter().enumerate() {
-        by_key.entry(key(group)).or_default().push(index);
-    }
-    by_key.into_values().filter(|indices| indices.len() > 1).collect()
+    let mut sets = repeats::split(0..groups.len(), |&index| key(&groups[index]));
+    sets.retain(|indices| indices.len() > 1);
+    sets
 }

@@ -37,7 +37,7 @@ pub fn partition(entries: Vec<ComparedRun>, warnings: &mut Vec<String>) -> Vec<V
     sets.into_iter().map(|runs| without_copies(runs, warnings)).collect()
 }
 
-/// Groups the runs by `key`, in order of first appearance.
+/// Groups the items by `key`, in order of first appearance.
 pub fn split<T, K: Ord>(runs: impl IntoIterator<Item = T>, key: impl Fn(&T) -> K) -> Vec<Vec<T>> {
     let (mut sets, mut indices) = (Vec::<Vec<T>>::new(), BTreeMap::new());
     for run in runs {
