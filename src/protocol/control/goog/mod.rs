@@ -214,7 +214,7 @@ impl Controller for Goog {
     }
 
     fn decision(&self) -> Decision {
-        let budget = self.bounds.clamp(self.target - self.overhead);
+        let budget = self.bounds.clamp(self.target * self.constants.encoder_share - self.overhead);
         let pacing = self.burst.rate(self.pacing(), self.constants.burst_ms);
         let mut decision = Decision::new(budget, pacing, MAX_QUEUE_TIME);
         decision.window = self.pushback.window();

@@ -10,7 +10,8 @@ use crate::protocol::model::{Rate, Span, Time};
 /// The first two probes, as multiples of the start rate.
 const INITIAL_FACTORS: [f64; 2] = [3.0, 6.0];
 
-/// If they give no result, as in an outage, they are sent again at most this often.
+/// They are sent again a second later. While they give no result, as in an outage, that happens at
+/// most this often.
 const MAX_INITIAL_RETRIES: u32 = 4;
 
 /// If the estimate reaches this fraction of a probe within this time, a probe at this multiple of
@@ -42,7 +43,7 @@ pub struct ProbeController {
     /// The estimate from which another probe follows.
     further_from: Option<Rate>,
     estimate: Rate,
-    /// It is 0 once a probe has had a result.
+    /// It is at most 1 once a probe has had a result.
     retries_left: u32,
     /// The time of the last drop, and the estimate before it.
     last_drop: Option<(Time, Rate)>,
@@ -110,7 +111,7 @@ impl ProbeController {
             }
         }
         if result.is_some() {
-            self.retries_left = 0;
+            self.retries_left = self.retries_left.min(1);
         }
         result
     }

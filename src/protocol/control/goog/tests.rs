@@ -49,3 +49,9 @@ fn the_pacer_sends_a_frame_as_a_burst() {
     };
     within(frame_ms("tuning.burst_ms=0") - frame_ms("tuning.burst_ms=40"), 10.0..60.0);
 }
+
+#[test]
+fn probes_are_repeated_after_a_second_though_they_had_a_result() {
+    let path = [GOOG, "capacity=[[0,'300k'],[0.8,'2M']]", "duration=5"];
+    within(link_use(&steady_from(3, &path)), 0.6..1.0);
+}
