@@ -79,6 +79,9 @@ ABLATIONS = [
     ("Base delay probe", "dip=0", "5.5 --video generated --duration 170", QUEUE),
     ("Route change detection", "reroute=0", ROUTE, USE),
     ("Competing with TCP", "detection_ms=1000000", "5.6", RATE),
+    ("Smaller share beside BBR", "unyielding_share=0.47", "beside-bbr", FRAME),
+    ("Contended medium", "contention_ms=100000", "wifi-16-up --duration 40", ON_TIME),
+    ("Many flows", "max_crowding=1", "wifi-16-down --duration 40", ON_TIME),
 ]
 
 

@@ -25,6 +25,9 @@ const APP_LIMITED_RATIO: f64 = 3.0;
 /// A full link's train ratio above this shows that other flows share the link.
 const SHARED_LINK_RATIO: f64 = 1.1;
 
+/// A contended medium is overloaded when its queue is over this multiple of the target.
+const CONTENTION_OVERLOAD: f64 = 2.0;
+
 /// The flow's long-term sending rate, including IP, UDP and RTP headers.
 pub struct BaseRate {
     constants: Constants,
@@ -96,6 +99,9 @@ impl BaseRate {
     fn growth(&self, input: &StepInput, state: &State) -> f64 {
         let StepInput { now, step, path, target, .. } = *input;
         let constants = &self.constants;
+        let toward = |delivered: Rate| {
+            (delivered * DRAIN_FACTOR / self.rate - 1.0) * (step / constants.drain_ms).min(1.0)
+        };
         match (state, path.delivered_rate()) {
             (State::Compete(competition), _) => {
                 let goal = match path.packet_train.capacity() {
@@ -112,8 +118,12 @@ impl BaseRate {
             {
                 0.0
             }
-            (State::Drain(_), Some(delivered)) => {
-                (delivered * DRAIN_FACTOR / self.rate - 1.0) * (step / constants.drain_ms).min(1.0)
+            (State::Drain(_), Some(delivered)) => toward(delivered),
+            (_, Some(delivered))
+                if path.contention_queue() > target.total() * CONTENTION_OVERLOAD
+                    && delivered < self.rate =>
+            {
+                toward(delivered)
             }
             // A higher rate would go untested, and the present one slowly goes out of date.
             (State::RampUp { .. }, Some(delivered))
@@ -122,11 +132,17 @@ impl BaseRate {
                 -(step / (MEMORY * 3.0))
             }
             _ => {
-                let integral_time = constants.integral_ms + path.base_rtt();
+                let integral_time = constants.integral_ms * self.crowding() + path.base_rtt();
                 self.correction(path, target) * (step / integral_time)
                     + self.ramp_up * (step / path.feedback_delay())
             }
         }
+    }
+
+    /// It is 1 among a few flows, and higher among many. Those all see the same queue and answer it at
+    /// once, and the sum of their bursts hides it for longer, so each has to answer more slowly.
+    fn crowding(&self) -> f64 {
+        (self.full_link_ratio / self.constants.max_full_link_ratio).max(1.0)
     }
 
     /// Updates the means for a full link, and lets its train ratio return to 1 once it has emptied.
@@ -138,7 +154,8 @@ impl BaseRate {
         } else if !matches!(state, State::RampUp { .. }) {
             self.full_link_rate += (self.rate - self.full_link_rate) * weight;
             if let Some(train_rate) = input.path.packet_train.rate() {
-                let ratio = (train_rate / self.rate).clamp(1.0, self.constants.max_full_link_ratio);
+                let max = self.constants.max_full_link_ratio * self.constants.max_crowding;
+                let ratio = (train_rate / self.rate).clamp(1.0, max);
                 self.full_link_ratio += (ratio - self.full_link_ratio) * weight;
             }
         }
@@ -151,7 +168,9 @@ impl BaseRate {
         let constants = &self.constants;
         let empty_for = input.now - since;
         let spare_capacity = match input.path.packet_train.rate() {
-            Some(train_rate) => train_rate / (self.rate * self.full_link_ratio) - 1.0,
+            Some(train_rate) => {
+                train_rate / (self.rate * (self.full_link_ratio / self.crowding())) - 1.0
+            }
             // Frames of one packet give no train rate, so the ramp-up depends on time alone.
             None => constants.max_ramp_up * (empty_for / constants.spare_capacity_after_ms - 1.0),
         };
@@ -160,7 +179,11 @@ impl BaseRate {
         let mut max = constants.max_ramp_up;
         if self.full_link_ratio > SHARED_LINK_RATIO {
             let distance = (self.rate / self.full_link_rate).ln().abs();
-            max = max.min(constants.near_capacity_ramp_up + distance.powi(3));
+            let near_capacity = constants.near_capacity_ramp_up / self.crowding().powi(2);
+            max = max.min(near_capacity + distance.powi(3));
+        }
+        if input.path.is_feedback_queued() {
+            max = max.min(constants.near_capacity_ramp_up);
         }
         spare_capacity.max(0.0).min(max) * (empty_for / constants.ramp_up_onset_ms).min(1.0)
     }

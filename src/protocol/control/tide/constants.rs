@@ -48,7 +48,9 @@ constants! {
         jitter_gain: f64 = number(1.6) in 0.0..=10.0,
         /// The part of a delay jump that is ignored, because other flows' frames cause it too.
         ignored_jump_ms as "free_jump_ms": Span = millis(3.6) in 0.0..=1000.0,
-        /// The medium is contended if both directions have this much queue on a fast link.
+        /// The most by which the integral term and the ramp-up slow down among many flows.
+        max_crowding: f64 = number(2.5) in 1.0..=100.0,
+        /// The medium is contended if both directions have this much queue.
         contention_ms: Span = millis(10.0) in 0.0..=100_000.0,
         /// On a contended medium, the control law sees this multiple of the mean queuing delay.
         contention_gain: f64 = number(2.0) in 0.0..=10.0,

@@ -1,9 +1,9 @@
 //! `tide`'s detection of a contended medium, such as busy Wi-Fi, and its measure of the queue there.
 //!
 //! Each station has a queue of its own, which empties whenever the station wins the channel. So the
-//! minimum delay stays low until the channel collapses, and only the mean shows the load. A cellular
-//! link has the same pattern without any load. What tells the two apart is the feedback, which on a
-//! shared channel has to contend too.
+//! minimum delay stays low until the channel collapses, and only the mean shows the load. The feedback
+//! has to contend too, so its delay rises at the same time. A cellular link has both patterns without
+//! any load, and is told apart by its long delay jumps.
 
 use super::ewma_ratio::EwmaRatio;
 use crate::protocol::model::{Span, Time};
@@ -11,26 +11,70 @@ use crate::protocol::model::{Span, Time};
 /// The time constant of the mean delay.
 const MEAN_TIME: Span = Span::secs(1);
 
-/// A packet counts with at most this delay, so that one stall is soon forgotten.
+/// The mean delay has too few packets before this.
+const SETTLING_TIME: Span = Span::millis(400);
+
+/// A delay counts as at most this, so that one stall is soon forgotten.
 const MAX_COUNTED_DELAY: Span = Span::millis(100);
 
-/// How fast the lowest RTT may rise, so that a longer route is not taken for a queue for good.
-const MIN_RTT_DRIFT: f64 = 1e-3;
+/// How fast the lowest RTT and the lowest mean delay may rise, so that a changed path is not taken for
+/// a queue for good.
+const MIN_DRIFT: f64 = 1e-3;
 
-/// The weight of the feedback's queuing delay.
+/// The weight of the feedback's queuing delay. With more, the uplink would yield to the downlink.
 const RETURN_WEIGHT: f64 = 0.5;
+
+/// Contention begins only while the flow has under this fraction of its packet train rate. Above it,
+/// the flow's own frames explain the delay.
+const MAX_SHARE: f64 = 0.7;
+
+/// Contention begins only while the typical delay jump is under the first, and ends above the second.
+const MAX_JUMP_AT_ONSET: Span = Span::millis(20);
+const MAX_JUMP: Span = Span::millis(32);
+
+/// A jump counts once it has lasted for about this long. A collapsed channel has long jumps too, but
+/// recovers sooner.
+const JUMP_TIME: Span = Span::secs(4);
 
 /// For how long a medium counts as contended. The flows keep its queues short meanwhile.
 const CONTENTION_MEMORY: Span = Span::secs(30);
+
+/// What the path model knows after a feedback packet.
+pub struct ContentionInput {
+    pub now: Time,
+    /// The time since the last feedback packet.
+    pub elapsed: Span,
+    /// The smoothed RTT without the forward queue.
+    pub base_rtt: Span,
+    /// The standing forward queue.
+    pub standing: Span,
+    /// The typical delay jump.
+    pub jump: Span,
+    /// The flow's rate as a fraction of its packet train rate.
+    pub share: f64,
+}
+
+/// A minimum that rises by [`MIN_DRIFT`].
+#[derive(Default)]
+struct DriftingMin(Option<Span>);
+
+impl DriftingMin {
+    fn update(&mut self, sample: Span, elapsed: Span) -> Span {
+        *self.0.insert(self.0.map_or(sample, |min| sample.min(min + elapsed * MIN_DRIFT)))
+    }
+}
 
 /// Detects that both directions wait for one channel.
 #[derive(Default)]
 pub struct ContentionDetector {
     mean_delay: EwmaRatio,
-    /// The lowest RTT without the forward queue.
-    min_rtt: Option<Span>,
+    /// The mean delay that jitter alone causes.
+    min_mean_delay: DriftingMin,
+    min_rtt: DriftingMin,
+    mean_jump: Span,
+    age: Span,
     /// The queuing delay of the feedback.
-    return_queue: Span,
+    pub return_queue: Span,
     /// The medium counts as contended until this time.
     contended_until: Time,
 }
@@ -44,23 +88,25 @@ impl ContentionDetector {
         Span::from_secs(self.mean_delay.ratio(1.0))
     }
 
-    /// Takes the smoothed RTT without the forward queue, and the `standing` forward queue. The medium
-    /// is contended if the feedback's queue is over `threshold`, and the mean delay is that far over
-    /// the standing one. A longer route raises both delays alike, and so does not count.
-    pub fn update(
-        &mut self,
-        now: Time,
-        elapsed: Span,
-        rtt: Span,
-        standing: Span,
-        threshold: Option<Span>,
-    ) {
-        let min_rtt = self.min_rtt.map_or(rtt, |min| rtt.min(min + elapsed * MIN_RTT_DRIFT));
-        self.min_rtt = Some(min_rtt);
-        self.return_queue = rtt - min_rtt;
-        if threshold
-            .is_some_and(|threshold| self.return_queue.min(self.mean() - standing) > threshold)
-        {
+    /// Contention begins when both directions have a queue of over `threshold`, and lasts while the
+    /// feedback has. Forward, only the rise of the mean over the standing queue counts, as a longer
+    /// route raises both alike.
+    pub fn update(&mut self, input: &ContentionInput, threshold: Span) {
+        let ContentionInput { now, elapsed, base_rtt, standing, jump, share } = *input;
+        self.age += elapsed;
+        self.return_queue = base_rtt - self.min_rtt.update(base_rtt, elapsed);
+        self.mean_jump += (jump - self.mean_jump) * (elapsed / JUMP_TIME).min(1.0);
+        if self.age < SETTLING_TIME {
+            return;
+        }
+        let lasting_jump = jump.min(self.mean_jump);
+        // A flow that joins a busy medium has never seen it idle.
+        let jitter = self.min_mean_delay.update(self.mean(), elapsed).min(threshold);
+        let rise = self.mean() - standing.max(jitter);
+        let has_begun = rise > threshold && share < MAX_SHARE && lasting_jump < MAX_JUMP_AT_ONSET;
+        if lasting_jump > MAX_JUMP {
+            self.contended_until = now;
+        } else if self.return_queue > threshold && (has_begun || now < self.contended_until) {
             self.contended_until = now + CONTENTION_MEMORY;
         }
     }

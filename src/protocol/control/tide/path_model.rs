@@ -1,7 +1,7 @@
 //! `tide`'s model of the path: all that it measures from per-packet feedback. It decides nothing.
 
 use super::constants::{Constants, MEMORY, SAMPLE_GAIN};
-use super::contention::ContentionDetector;
+use super::contention::{ContentionDetector, ContentionInput};
 use super::delivery_rate::DeliveryEstimator;
 use super::jitter::JitterEstimator;
 use super::loss::LossEstimator;
@@ -65,11 +65,15 @@ impl PathModel {
             };
             self.round_trip = Some(smooth(self.round_trip, sample));
             self.base_rtt = Some(smooth(self.base_rtt, sample - self.delay.latest()));
-            // On a link that is not much faster than the flow, its own frames explain the delay.
-            let is_fast = self.capacity(rate) > LARGE_LINK_CAPACITY.max(rate * LARGE_LINK_RATIO);
-            let threshold = is_fast.then_some(self.constants.contention_ms);
-            let (rtt, standing) = (self.base_rtt(), self.delay.standing());
-            self.contention.update(self.as_of(), elapsed, rtt, standing, threshold);
+            let input = ContentionInput {
+                now: self.as_of(),
+                elapsed,
+                base_rtt: self.base_rtt(),
+                standing: self.delay.standing(),
+                jump: self.jitter.jump,
+                share: rate / self.link_rate(rate),
+            };
+            self.contention.update(&input, self.constants.contention_ms);
         }
         self.feedback_gap = self.feedback_gap * (-(elapsed / MEMORY)).exp();
         if feedback.packets.iter().any(|outcome| outcome.fate == Fate::Unknown) {
@@ -97,9 +101,17 @@ impl PathModel {
 
     /// The queuing delay that the rate is controlled by.
     pub fn queue(&self) -> Span {
-        self.delay
-            .standing()
-            .max(self.contention.queue(self.as_of(), self.constants.contention_gain))
+        self.delay.standing().max(self.contention_queue())
+    }
+
+    /// The queuing delay that the load of a contended medium stands for, and otherwise zero.
+    pub fn contention_queue(&self) -> Span {
+        self.contention.queue(self.as_of(), self.constants.contention_gain)
+    }
+
+    /// Whether the feedback waits in a queue, which is the first sign of a contended medium.
+    pub fn is_feedback_queued(&self) -> bool {
+        self.contention.return_queue > self.constants.contention_ms
     }
 
     /// The window of the minimum filter on queuing delay.

@@ -248,3 +248,28 @@ fn it_takes_less_from_bbr_and_the_same_from_cubic() {
     within(ratio("beside-bbr"), 0.65..0.95);
     within(ratio("5.6-cubic"), 0.999..1.001);
 }
+
+#[test]
+fn the_feedbacks_queue_alone_is_no_contention() {
+    let download =
+        ["competitor.1.kind=tcp", "competitor.1.direction=backward", "competitor.1.start=5"];
+    for capacity in ["1M", "20M"] {
+        let capacities =
+            ["forward", "backward"].map(|way| format!("link.{way}.capacity={capacity}"));
+        let jitter = ["link.forward.jitter=10ms", "link.backward.jitter=10ms", "duration=30"];
+        let path = [&download[..], &capacities.each_ref().map(String::as_str), &jitter].concat();
+        let [on, off] = with_and_without("contention_ms=100000", 10, &path, |it| video_kbps(it)[0]);
+        within(on / off, 0.97..1.03);
+    }
+}
+
+#[test]
+fn many_flows_in_one_queue_do_not_swing_together() {
+    let queue_ms = |crowding| {
+        let run = records("wifi-16-down", &[TIDE, "duration=26", crowding]);
+        let range = TimeRange { from: Some(Span::secs(18)), to: None };
+        let links = analyse(run, range).unwrap().summary.links;
+        links.iter().filter_map(|link| Some(link.metrics.queue_ms?.p95)).fold(0.0, f64::max)
+    };
+    within(queue_ms("tuning.max_crowding=2.5") / queue_ms("tuning.max_crowding=1"), 0.3..0.8);
+}
