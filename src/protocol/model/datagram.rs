@@ -25,6 +25,16 @@ pub enum Ecn {
     Ce,
 }
 
+impl Ecn {
+    /// The field's values, in the order of their bits (RFC 3168 §5).
+    pub(crate) const CODEPOINTS: [Self; 4] = [Self::NotEct, Self::Ect1, Self::Ect0, Self::Ce];
+
+    /// Reads the two lowest bits, as of an IP header's traffic class.
+    pub(crate) fn from_bits(bits: u8) -> Self {
+        Self::CODEPOINTS[usize::from(bits & 3)]
+    }
+}
+
 /// One of an endpoint's UDP ports. With BUNDLE and RTCP multiplexing, only [`Self::Video`] is used.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Component {

@@ -5,7 +5,9 @@
 //! test has the correct bytes.
 
 mod demux;
+mod descriptor;
 mod fec;
+mod header_extensions;
 mod ntp;
 mod payload;
 mod rtcp;
@@ -14,9 +16,7 @@ mod sdp;
 mod send_time;
 mod srtp;
 
-pub use demux::PacketHeader;
-#[cfg(any(test, fuzzing))]
-pub use demux::is_rtcp;
+pub use demux::{PacketHeader, is_rtcp};
 pub use fec::{
     FecDecoder, MAX_FEC_SPAN, fec_overhead, protected_ssrc, repair_payload, zero_mutable_extensions,
 };

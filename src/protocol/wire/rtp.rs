@@ -1,16 +1,16 @@
 //! RTP packets (RFC 3550 §5.1), their header extensions (RFC 8285) and retransmissions (RFC 4588).
+//!
+//! `webrtc_rtp` allocates for each extension and forgets the padding's length, so it is not used here.
 
 use bytes::{Buf, BufMut, Bytes};
-use webrtc_rtp::header::{EXTENSION_PROFILE_ONE_BYTE, EXTENSION_PROFILE_TWO_BYTE, Header};
-use webrtc_shared::marshal::Unmarshal;
 
+use super::descriptor::PayloadDescriptor;
+pub(super) use super::header_extensions::FIXED_HEADER_SIZE;
+use super::header_extensions::{HeaderExtensions, ONE_BYTE_PROFILE};
 use super::send_time::SendTime;
 use crate::protocol::model::{
     DataSize, ExtensionIds, LtrMarking, LtrTag, PacketRecord, SendTimeFormat, Ssrc, Time,
 };
-
-/// The size in bytes of a header with no CSRC and no extension.
-pub(super) const FIXED_HEADER_SIZE: usize = 12;
 
 /// The version field, in place in the first byte of RTP and RTCP.
 pub(super) const VERSION_2: u8 = 0x80;
@@ -32,6 +32,8 @@ pub struct RtpPacket {
     pub transport_sequence: Option<u16>,
     /// Only the first packet of a frame has one.
     pub ltr: Option<LtrMarking>,
+    /// The start of the payload, in a packet to send. A parsed packet has all of it in `payload`.
+    pub descriptor: PayloadDescriptor,
     pub payload: Bytes,
     /// The bytes of padding after the payload, their count included.
     pub padding: u8,
@@ -39,45 +41,67 @@ pub struct RtpPacket {
 
 impl RtpPacket {
     /// Parses an unencrypted packet. The payload normally shares the datagram's memory.
-    pub fn parse(datagram: Bytes, ids: &ExtensionIds) -> Option<Self> {
-        let size = datagram.len();
-        let mut payload = without_app_bits(datagram);
-        let header = Header::unmarshal(&mut payload).ok()?;
-        // `webrtc_rtp`'s `Packet` would forget the padding's length, and accept a count of 0.
-        let padding =
-            if header.padding { *payload.last().filter(|count| **count > 0)? } else { 0 };
-        payload.truncate(payload.len().checked_sub(padding.into())?);
-        if size - payload.len() > MAX_SHARED_OVERHEAD {
-            payload = Bytes::copy_from_slice(&payload);
+    pub fn parse(mut datagram: Bytes, ids: &ExtensionIds) -> Option<Self> {
+        let extensions = HeaderExtensions::of(&datagram)?;
+        let header_size = extensions.header_size();
+        let mut fixed = &datagram[..FIXED_HEADER_SIZE];
+        let [first, second] = fixed.get_u16().to_be_bytes();
+        if first & 0xc0 != VERSION_2 {
+            return None;
         }
-
-        let extension = |id: Option<u8>, size: usize| {
-            let element = header.extensions.iter().find(|element| Some(element.id) == id)?;
-            (element.payload.len() == size).then(|| (&element.payload[..]).get_uint(size) as u32)
+        let mut packet = Self {
+            payload_type: second & 0x7f,
+            marker: second & 0x80 != 0,
+            sequence: fixed.get_u16(),
+            timestamp: fixed.get_u32(),
+            ssrc: Ssrc(fixed.get_u32()),
+            ..Self::default()
         };
-        let send_time = |format, id| extension(id, 3).map(|ticks| SendTime { format, ticks });
-        Some(Self {
-            payload_type: header.payload_type,
-            marker: header.marker,
-            sequence: header.sequence_number,
-            timestamp: header.timestamp,
-            ssrc: Ssrc(header.ssrc),
-            send_time: send_time(SendTimeFormat::Abs, ids.abs_send_time)
-                .or_else(|| send_time(SendTimeFormat::Draft, ids.draft_send_time)),
-            transport_sequence: extension(ids.transport_sequence, 2).map(|value| value as u16),
-            ltr: extension(ids.ltr_marking, 3).map(parse_ltr_marking),
-            payload,
-            padding,
-        })
+        for (id, place) in extensions {
+            packet.read_extension(Some(id), &datagram[place], ids);
+        }
+        if first & 0x20 != 0 {
+            packet.padding = *datagram.last().filter(|count| **count > 0)?;
+        }
+        let overhead = header_size + usize::from(packet.padding);
+        let length = datagram.len().checked_sub(overhead)?;
+        datagram.advance(header_size);
+        datagram.truncate(length);
+        packet.payload = if overhead > MAX_SHARED_OVERHEAD {
+            Bytes::copy_from_slice(&datagram)
+        } else {
+            datagram
+        };
+        Some(packet)
+    }
+
+    /// Takes an extension, if we know it and it has the right size. abs-send-time overrides the
+    /// draft's send time.
+    fn read_extension(&mut self, id: Option<u8>, value: &[u8], ids: &ExtensionIds) {
+        match *value {
+            [high, low] if id == ids.transport_sequence => {
+                self.transport_sequence = Some(u16::from_be_bytes([high, low]));
+            }
+            [high, middle, low] => {
+                let ticks = u32::from_be_bytes([0, high, middle, low]);
+                if id == ids.abs_send_time {
+                    self.send_time = Some(SendTime { format: SendTimeFormat::Abs, ticks });
+                } else if id == ids.draft_send_time {
+                    self.send_time.get_or_insert(SendTime { format: SendTimeFormat::Draft, ticks });
+                } else if id == ids.ltr_marking {
+                    self.ltr = Some(parse_ltr_marking(ticks));
+                }
+            }
+            _ => {}
+        }
     }
 
     /// Serializes the packet, omitting any extension that has no id.
-    ///
-    /// `webrtc_rtp`'s writer allocates for each extension, and cannot size the padding.
     pub fn write(&self, ids: &ExtensionIds) -> Bytes {
         let header_size = self.header_size(ids).as_bytes() as usize;
         let extended = header_size > FIXED_HEADER_SIZE;
-        let size = header_size + self.payload.len() + usize::from(self.padding);
+        let size =
+            header_size + self.descriptor.len() + self.payload.len() + usize::from(self.padding);
         let mut out = Vec::with_capacity(size);
         out.put_u8(VERSION_2 | u8::from(self.padding > 0) << 5 | u8::from(extended) << 4);
         out.put_u8(u8::from(self.marker) << 7 | self.payload_type & 0x7f);
@@ -85,7 +109,7 @@ impl RtpPacket {
         out.put_u32(self.timestamp);
         out.put_u32(self.ssrc.0);
         if extended {
-            out.put_u16(EXTENSION_PROFILE_ONE_BYTE);
+            out.put_u16(ONE_BYTE_PROFILE);
             out.put_u16(((header_size - FIXED_HEADER_SIZE) / 4 - 1) as u16);
             for (id, size, value) in self.extensions(ids) {
                 out.put_u8(id << 4 | (size as u8 - 1));
@@ -93,6 +117,7 @@ impl RtpPacket {
             }
             out.resize(header_size, 0);
         }
+        out.put_slice(&self.descriptor);
         out.put_slice(&self.payload);
         if self.padding > 0 {
             out.resize(size - 1, 0);
@@ -121,17 +146,23 @@ impl RtpPacket {
         })
     }
 
+    pub fn payload_size(&self) -> DataSize {
+        DataSize::of(&self.descriptor) + DataSize::of(&self.payload)
+    }
+
     /// Its line in an RFC 8868 log.
     pub fn record(&self, at: Time) -> PacketRecord {
         let Self { payload_type, ssrc, sequence, timestamp, marker, .. } = *self;
-        let payload = DataSize::of(&self.payload);
+        let payload = self.payload_size();
         PacketRecord { at, payload_type, ssrc, sequence, timestamp, marker, payload }
     }
 
     /// The packet that retransmits this one on another stream (RFC 4588 §4).
     pub fn to_rtx(&self, payload_type: u8, ssrc: Ssrc, sequence: u16) -> Self {
-        let payload = [&self.sequence.to_be_bytes()[..], &self.payload].concat().into();
-        Self { payload_type, ssrc, sequence, payload, padding: 0, ..*self }
+        let payload =
+            [&self.sequence.to_be_bytes(), &*self.descriptor, &self.payload].concat().into();
+        let descriptor = PayloadDescriptor::default();
+        Self { payload_type, ssrc, sequence, descriptor, payload, padding: 0, ..*self }
     }
 
     /// The packet that this one retransmits. A padding-only packet has none.
@@ -162,21 +193,6 @@ pub(super) fn ssrc_and_sequence(packet: &[u8]) -> Option<(Ssrc, u16)> {
     Some((Ssrc(header.get_u64() as u32), sequence))
 }
 
-/// Clears the application's bits in the two-byte form's profile (RFC 8285 §4.3), with which
-/// `webrtc_rtp` would read all the extensions as one.
-fn without_app_bits(datagram: Bytes) -> Bytes {
-    let Some(&first) = datagram.first().filter(|first| **first & 0x10 != 0) else {
-        return datagram;
-    };
-    let profile = FIXED_HEADER_SIZE + 4 * usize::from(first & 0x0f);
-    if !matches!(datagram.get(profile..profile + 2), Some([0x10, 0x01..=0x0f])) {
-        return datagram;
-    }
-    let mut cleared = Vec::from(datagram);
-    cleared[profile..profile + 2].copy_from_slice(&EXTENSION_PROFILE_TWO_BYTE.to_be_bytes());
-    cleared.into()
-}
-
 #[cfg(test)]
 mod tests {
     use proptest::collection::vec;
@@ -204,6 +220,7 @@ mod tests {
             send_time: Some(SendTime { format: SendTimeFormat::Abs, ticks: 0xabcdef }),
             transport_sequence: Some(0x0506),
             ltr: None,
+            descriptor: PayloadDescriptor::default(),
             payload: hex("aabb"),
             padding: 3,
         }

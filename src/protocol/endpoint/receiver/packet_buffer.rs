@@ -62,8 +62,8 @@ impl BufferedPacket {
 
 /// An output of the [`PacketBuffer`].
 pub enum AssemblyEvent {
-    /// The packets of a complete frame.
-    Frame(Vec<BufferedPacket>),
+    /// A frame is complete. [`PacketBuffer::last_frame`] has its packets.
+    Frame,
     /// The last frame had a premature marker bit. It will be output again once it is complete.
     Retraction,
 }
@@ -124,7 +124,7 @@ impl PacketBuffer {
 
     /// Stops assembly until the next [`Self::skip_to`].
     pub fn wait_for_keyframe(&mut self) {
-        self.take_partial_frame();
+        self.retire_partial_frame();
         self.previous_frame.clear();
         self.next_sequence = None;
     }
@@ -150,17 +150,18 @@ impl PacketBuffer {
                 continue;
             }
             if self.has_frame_data && !packet.continues(&self.partial_frame) {
-                return Some(AssemblyEvent::Frame(self.end_frame()));
+                self.end_frame();
+                return Some(AssemblyEvent::Frame);
             }
             if !self.has_frame_data && packet.info.has_picture {
-                let previous = std::mem::take(&mut self.previous_frame);
-                if packet.continues(&previous) {
-                    self.size += previous.iter().map(BufferedPacket::size).sum();
-                    self.partial_frame.splice(..0, previous);
+                if packet.continues(&self.previous_frame) {
+                    self.size += self.previous_frame.iter().map(BufferedPacket::size).sum();
+                    self.partial_frame.splice(..0, self.previous_frame.drain(..));
                     self.has_frame_data = true;
                     self.marker_distrust = MARKER_DISTRUST_FRAMES;
                     return Some(AssemblyEvent::Retraction);
                 }
+                self.previous_frame.clear();
             }
             let packet = entry.remove();
             self.next_sequence = Some(next + 1);
@@ -171,7 +172,8 @@ impl PacketBuffer {
             let marker = packet.marker && !packet.info.is_unfinished && self.has_frame_data;
             self.partial_frame.push(BufferedPacket { marker, ..packet });
             if marker && self.marker_distrust == 0 {
-                return Some(AssemblyEvent::Frame(self.end_frame()));
+                self.end_frame();
+                return Some(AssemblyEvent::Frame);
             }
         }
     }
@@ -184,18 +186,23 @@ impl PacketBuffer {
     }
 
     /// Outputs the partial frame as complete.
-    pub fn end_frame(&mut self) -> Vec<BufferedPacket> {
-        let frame = self.take_partial_frame();
-        self.omits_markers = frame.last().is_some_and(|last| !last.marker);
+    pub fn end_frame(&mut self) {
+        self.retire_partial_frame();
+        self.omits_markers = self.previous_frame.last().is_some_and(|last| !last.marker);
         self.marker_distrust = self.marker_distrust.saturating_sub(1);
-        self.previous_frame.clone_from(&frame);
-        frame
     }
 
-    fn take_partial_frame(&mut self) -> Vec<BufferedPacket> {
+    /// The packets of the frame that has just been output.
+    pub fn last_frame(&self) -> &[BufferedPacket] {
+        &self.previous_frame
+    }
+
+    /// Makes the partial frame the previous one.
+    fn retire_partial_frame(&mut self) {
         self.size -= self.partial_frame.iter().map(BufferedPacket::size).sum();
         self.has_frame_data = false;
-        std::mem::take(&mut self.partial_frame)
+        std::mem::swap(&mut self.partial_frame, &mut self.previous_frame);
+        self.partial_frame.clear();
     }
 }
 
@@ -236,9 +243,10 @@ mod tests {
             if let Some(start) = finder.find_entry_point(&buffer, sequence, false) {
                 buffer.skip_to(start);
             }
-            while let Some(AssemblyEvent::Frame(packets)) = buffer.pop() {
+            while let Some(AssemblyEvent::Frame) = buffer.pop() {
+                let packets = buffer.last_frame();
                 let data = packets.iter().map(|packet| packet.payload[0]).collect();
-                frames.push((data, finder.find_references(&packets).unwrap()));
+                frames.push((data, finder.find_references(packets).unwrap()));
             }
         }
         frames

@@ -17,7 +17,6 @@ use crate::protocol::model::{
 };
 use crate::protocol::wire::{
     RtpPacket, SenderInfo, opus_duration, opus_has_fec, opus_is_pause, protected_ssrc,
-    zero_mutable_extensions,
 };
 
 /// The audio and video jitter buffers of one sender, and their playout delays.
@@ -74,8 +73,7 @@ impl Playout {
                     self.video = Some(VideoJitterBuffer::new(now, mapper, packet, params));
                 }
                 let Some(video) = &mut self.video else { return };
-                let protected = zero_mutable_extensions(&media.bytes, &params.extensions);
-                let recovered = video.fec.handle_media(&protected);
+                let recovered = video.fec.handle_media(&media.bytes);
                 self.insert_video(now, packet, StreamKind::Video, params, outputs);
                 self.insert_recovered(now, recovered, params, outputs);
             }

@@ -79,7 +79,7 @@ impl VideoJitterBuffer {
             ssrc: first.ssrc,
             highest_ticks: time_mapper.ticks(first.timestamp),
             time_mapper,
-            fec: FecDecoder::default(),
+            fec: FecDecoder::new(params.extensions),
             nack_rtt: None,
             diagnosis: Diagnosis::default(),
             depacketizers: [Codec::Vp8, Codec::Vp9, Codec::H264]
@@ -233,7 +233,7 @@ impl VideoJitterBuffer {
     fn assemble_frames(&mut self, now: Time, delay: &PlayoutDelay) {
         while let Some(event) = self.packet_buffer.pop() {
             match event {
-                AssemblyEvent::Frame(packets) => self.buffer_frame(now, &packets, delay),
+                AssemblyEvent::Frame => self.buffer_frame(now, delay),
                 AssemblyEvent::Retraction => self.retract_frame(),
             }
         }
@@ -242,7 +242,9 @@ impl VideoJitterBuffer {
         }
     }
 
-    fn buffer_frame(&mut self, now: Time, packets: &[BufferedPacket], delay: &PlayoutDelay) {
+    /// Buffers the frame that the packet buffer has just completed.
+    fn buffer_frame(&mut self, now: Time, delay: &PlayoutDelay) {
+        let packets = self.packet_buffer.last_frame();
         let Some(info) = self.reference_finder.find_references(packets) else {
             return self.wait_for_keyframe();
         };
@@ -285,8 +287,8 @@ impl VideoJitterBuffer {
     /// Treats the last frame as complete, if it may be.
     pub fn end_frame(&mut self, now: Time, delay: &PlayoutDelay) {
         if self.packet_buffer.frame_may_be_complete() {
-            let packets = self.packet_buffer.end_frame();
-            self.buffer_frame(now, &packets, delay);
+            self.packet_buffer.end_frame();
+            self.buffer_frame(now, delay);
         }
     }
 

@@ -54,6 +54,8 @@ impl UnsentPacket {
 pub struct OutgoingPacket {
     pub component: Component,
     pub bytes: Bytes,
+    /// A video packet as FEC protects it, while FEC is on.
+    protected: Option<Bytes>,
     pub(super) marking: EcnMarking,
     pub(super) packet: UnsentPacket,
 }
@@ -136,7 +138,7 @@ impl PacketSender {
         let count = packets.len();
         let is_recovery = frame.ltr.is_some_and(|ltr| ltr.is_recovery());
         for (index, rtp) in packets.into_iter().enumerate() {
-            let size = DataSize::of(&rtp.payload) + self.overhead();
+            let size = rtp.payload_size() + self.overhead();
             let packet = UnsentPacket {
                 kind: StreamKind::Video,
                 frame: Some(frame.info.id),
@@ -155,11 +157,11 @@ impl PacketSender {
         let starts_frame = |packet: &UnsentPacket| packet.starts_frame;
         self.pacer.enqueue_time_of(starts_frame).filter(|&oldest| now - oldest > max_wait)?;
         let dropped = self.pacer.remove_video_from(starts_frame);
-        Some(dropped.iter().map(|packet| DataSize::of(&packet.rtp.payload)).sum())
+        Some(dropped.iter().map(|packet| packet.rtp.payload_size()).sum())
     }
 
     pub fn enqueue_repair(&mut self, now: Time, packet: UnsentPacket) {
-        let size = DataSize::of(&packet.rtp.payload) + self.overhead();
+        let size = packet.rtp.payload_size() + self.overhead();
         self.pacer.push_repair(now, packet, size);
     }
 
@@ -238,7 +240,9 @@ impl PacketSender {
         let wire = DataSize::of(&bytes) - self.streams.header_size + self.overhead();
         self.window.note_sent(now);
         self.padding.count_sent(now, wire);
-        Some(OutgoingPacket { component, bytes, marking, packet })
+        let protected = (packet.kind == StreamKind::Video && self.fec.is_on())
+            .then(|| zero_mutable_extensions(&bytes, &self.streams.extensions));
+        Some(OutgoingPacket { component, bytes, protected, marking, packet })
     }
 
     /// Keeps a video packet for RTX and FEC. Returns the FEC packet that is due after it, if any.
@@ -253,14 +257,10 @@ impl PacketSender {
             self.rtx_history.clear();
         }
         if self.streams.rtx.is_some() {
-            let payload = DataSize::of(&rtp.payload);
+            let payload = rtp.payload_size();
             self.rtx_history.push(now, rtp.sequence, rtp, payload);
         }
-        if !self.fec.is_on() {
-            return None;
-        }
-        let protected = zero_mutable_extensions(&sent.bytes, &self.streams.extensions);
-        let payload = repair_payload(self.fec.push(&protected, packets_left)?)?;
+        let payload = repair_payload(self.fec.push(&sent.protected?, packets_left)?)?;
         let rtp = RtpPacket { timestamp, payload, ..Default::default() };
         Some(UnsentPacket::new(StreamKind::Fec, rtp))
     }

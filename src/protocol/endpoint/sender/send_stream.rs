@@ -63,7 +63,7 @@ impl SendStream {
         self.next_sequence += 1;
         self.last_sent = Some(now);
         self.packets = self.packets.wrapping_add(1);
-        self.octets = self.octets.wrapping_add(packet.payload.len() as u32);
+        self.octets = self.octets.wrapping_add(packet.payload_size().as_bytes() as u32);
     }
 
     pub fn has_sent(&self) -> bool {

@@ -123,9 +123,10 @@ impl SendStreams {
         let overhead = srtp_overhead + self.header_size + marking + repair;
         let limit = DataSize::bytes(MAX_DATAGRAM as u64) - overhead;
         let timestamp = self.video.timestamp(frame.captured);
-        let payloads = self.packetizer.packetize(frame, limit);
+        let payloads = self.packetizer.split(frame, limit);
         let count = payloads.len();
-        let packet = |(number, payload)| RtpPacket {
+        let packet = |(number, (descriptor, payload))| RtpPacket {
+            descriptor,
             marker: number == count,
             ltr: frame.ltr.filter(|_| number == 1),
             timestamp,

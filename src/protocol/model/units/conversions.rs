@@ -3,13 +3,14 @@
 use std::ops::{Div, Mul};
 
 use super::rate::Rate;
+use super::rounding::nearest;
 use super::size::DataSize;
 use super::time::Span;
 
 impl Mul<Span> for Rate {
     type Output = DataSize;
     fn mul(self, span: Span) -> DataSize {
-        DataSize::bytes((self.as_bps() * span.as_secs() / 8.0).round() as u64)
+        DataSize::bytes(nearest(self.as_bps() * span.as_secs() / 8.0).max(0) as u64)
     }
 }
 

@@ -4,6 +4,7 @@ mod additive;
 mod conversions;
 mod quantity;
 mod rate;
+mod rounding;
 mod size;
 mod time;
 

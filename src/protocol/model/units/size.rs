@@ -6,6 +6,7 @@ use std::ops::Mul;
 use serde::{Deserialize, Serialize};
 
 use super::additive::additive;
+use super::rounding::nearest;
 
 /// A number of bytes. Subtraction stops at zero.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -47,6 +48,6 @@ impl fmt::Display for DataSize {
 impl Mul<f64> for DataSize {
     type Output = Self;
     fn mul(self, factor: f64) -> Self {
-        Self((self.0 as f64 * factor).round() as u64)
+        Self(nearest(self.0 as f64 * factor).max(0) as u64)
     }
 }

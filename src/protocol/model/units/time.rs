@@ -7,6 +7,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::additive::additive;
 use super::quantity::{Notation, written_as};
+use super::rounding::nearest;
 
 /// A signed length of time. Files hold it in seconds.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -38,7 +39,7 @@ impl Span {
 
     /// From seconds, to the nearest nanosecond.
     pub fn from_secs(secs: f64) -> Self {
-        Self((secs * 1e9).round() as i64)
+        Self(nearest(secs * 1e9))
     }
 
     pub(crate) const fn as_nanos(self) -> i64 {

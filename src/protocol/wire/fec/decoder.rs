@@ -4,12 +4,13 @@
 //! are kept in reduced row echelon form, so a packet is recovered as soon as they determine it, even
 //! if each repair packet on its own still misses two.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeSet, VecDeque};
 
 use bytes::Bytes;
 
+use super::mutable::zero_mutable_extensions;
 use super::repair::{MAX_FEC_SPAN, PacketXor, RepairPayload};
-use crate::protocol::model::{Ssrc, Unwrapper};
+use crate::protocol::model::{ExtensionIds, Ssrc, Unwrapper};
 use crate::protocol::wire::rtp::ssrc_and_sequence;
 
 /// How far from the highest sequence number a repair packet's base may be. Half of this allows for
@@ -24,8 +25,9 @@ const MAX_EQUATIONS: usize = 64;
 pub struct FecDecoder {
     ssrc: Option<Ssrc>,
     sequence: Unwrapper<16>,
-    /// The packets received or recovered, by extended sequence number.
-    packets: BTreeMap<i64, Bytes>,
+    /// The packets received or recovered, in the order of their extended sequence numbers.
+    packets: VecDeque<(i64, Bytes)>,
+    extensions: ExtensionIds,
     /// The oldest unknown of each is its pivot, and appears in no other.
     equations: Vec<Equation>,
 }
@@ -52,21 +54,28 @@ impl Equation {
 }
 
 impl FecDecoder {
-    /// Takes a media packet with its mutable extensions zeroed, and returns the packets recovered.
+    pub fn new(extensions: ExtensionIds) -> Self {
+        Self { extensions, ..Self::default() }
+    }
+
+    /// Takes a media packet, and returns the packets recovered. Their mutable extensions are zero.
     ///
     /// Do not pass a packet that was unwrapped from RTX, because its extensions may differ.
     pub fn handle_media(&mut self, packet: &Bytes) -> Vec<Bytes> {
         let Some((ssrc, sequence)) = ssrc_and_sequence(packet) else { return Vec::new() };
         if self.ssrc != Some(ssrc) || self.sequence.peek(sequence) < self.oldest() {
-            *self = Self { ssrc: Some(ssrc), ..Self::default() };
+            *self = Self { ssrc: Some(ssrc), ..Self::new(self.extensions) };
         }
         let sequence = self.sequence.extend(sequence);
-        self.packets.insert(sequence, packet.clone());
+        store(&mut self.packets, sequence, packet);
         self.drop_old();
+        if self.equations.is_empty() {
+            return Vec::new();
+        }
 
         let touched = self.equations.extract_if(.., |it| it.unknowns.remove(&sequence));
         for mut equation in touched.collect::<Vec<_>>() {
-            equation.sum.add_packet(packet);
+            equation.sum.add_packet(&zero_mutable_extensions(packet, &self.extensions));
             self.insert(equation);
         }
         self.take_solved(ssrc)
@@ -88,14 +97,21 @@ impl FecDecoder {
         let span = i64::from(u128::BITS - repair.mask.leading_zeros());
         let covered = (0..span).filter(|at| repair.mask >> at & 1 != 0).map(|at| base + at);
         let unknowns: BTreeSet<_> =
-            covered.clone().filter(|sequence| !self.packets.contains_key(sequence)).collect();
+            covered.clone().filter(|sequence| self.stored(*sequence).is_none()).collect();
         if unknowns.is_empty() {
             return Vec::new();
         }
         let mut sum = PacketXor { fields: repair.fields, body: repair.body.to_vec() };
-        covered.filter_map(|it| self.packets.get(&it)).for_each(|packet| sum.add_packet(packet));
+        for packet in covered.filter_map(|it| self.stored(it)) {
+            sum.add_packet(&zero_mutable_extensions(packet, &self.extensions));
+        }
         self.insert(Equation { unknowns, sum });
         self.take_solved(repair.ssrc)
+    }
+
+    fn stored(&self, sequence: i64) -> Option<&Bytes> {
+        let index = self.packets.binary_search_by_key(&sequence, |packet| packet.0).ok()?;
+        Some(&self.packets[index].1)
     }
 
     /// The lowest sequence number that is remembered.
@@ -105,8 +121,8 @@ impl FecDecoder {
 
     fn drop_old(&mut self) {
         let oldest = self.oldest();
-        while let Some(packet) = self.packets.first_entry().filter(|it| *it.key() < oldest) {
-            packet.remove();
+        while self.packets.front().is_some_and(|packet| packet.0 < oldest) {
+            self.packets.pop_front();
         }
         self.equations.retain(|equation| equation.pivot().is_some_and(|pivot| pivot >= oldest));
     }
@@ -130,7 +146,7 @@ impl FecDecoder {
         let recovered = solved.filter_map(|equation| {
             let sequence = equation.pivot()?;
             let packet = equation.sum.to_packet(ssrc, sequence as u16)?;
-            self.packets.insert(sequence, packet.clone());
+            store(&mut self.packets, sequence, &packet);
             Some(packet)
         });
         recovered.collect()
@@ -140,5 +156,16 @@ impl FecDecoder {
     #[cfg(test)]
     pub(super) fn stored_count(&self) -> usize {
         self.packets.len() + self.equations.len()
+    }
+}
+
+/// Inserts a packet in order, or replaces its earlier copy.
+fn store(packets: &mut VecDeque<(i64, Bytes)>, sequence: i64, packet: &Bytes) {
+    if packets.back().is_none_or(|last| last.0 < sequence) {
+        return packets.push_back((sequence, packet.clone()));
+    }
+    match packets.binary_search_by_key(&sequence, |packet| packet.0) {
+        Ok(index) => packets[index].1 = packet.clone(),
+        Err(index) => packets.insert(index, (sequence, packet.clone())),
     }
 }

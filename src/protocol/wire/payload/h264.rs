@@ -2,7 +2,7 @@
 
 use bytes::{Buf, BufMut, Bytes};
 
-use super::fragment::split_evenly;
+use super::fragment::{SplitPayload, split_evenly};
 use super::parameter_sets::{ParameterSets, exp_golomb};
 use crate::protocol::model::annex_b::{PICTURE_PARAMETERS, SEQUENCE_PARAMETERS, units};
 use crate::protocol::model::{PayloadFault, PayloadInfo, PayloadStart};
@@ -35,7 +35,7 @@ const I_SLICE: u32 = 2;
 const FIRST_FRAGMENT: u8 = 0x80;
 const LAST_FRAGMENT: u8 = 0x40;
 
-pub fn packetize(frame: &Bytes, max_size: usize) -> Vec<Bytes> {
+pub fn packetize(frame: &Bytes, max_size: usize) -> Vec<SplitPayload> {
     let units: Vec<_> = units(frame).filter(|unit| unit[0] & TYPE != DELIMITER).collect();
     let mut payloads = Vec::new();
     let mut rest = &units[..];
@@ -47,9 +47,9 @@ pub fn packetize(frame: &Bytes, max_size: usize) -> Vec<Bytes> {
         });
         let (together, later) = rest.split_at(fitting.count().max(1));
         match together {
-            [_, _, ..] => payloads.push(stap_a(together)),
-            _ if unit.len() <= max_size => payloads.push(frame.slice_ref(unit)),
-            _ => payloads.extend(fu_a(unit, max_size)),
+            [_, _, ..] => payloads.push(([].into(), stap_a(together))),
+            _ if unit.len() <= max_size => payloads.push(([].into(), frame.slice_ref(unit))),
+            _ => payloads.extend(fu_a(&frame.slice_ref(unit), max_size)),
         }
         rest = later;
     }
@@ -67,12 +67,12 @@ fn stap_a(units: &[&[u8]]) -> Bytes {
 }
 
 /// Fragments a NAL unit into several payloads (§5.8).
-fn fu_a(unit: &[u8], max_size: usize) -> impl Iterator<Item = Bytes> {
+fn fu_a(unit: &Bytes, max_size: usize) -> impl Iterator<Item = SplitPayload> {
     split_evenly(&unit[1..], max_size.saturating_sub(2)).map(|fragment| {
         let first = if fragment.first { FIRST_FRAGMENT } else { 0 };
         let last = if fragment.last { LAST_FRAGMENT } else { 0 };
         let headers = [unit[0] & !TYPE | FU_A, first | last | unit[0] & TYPE];
-        [&headers, fragment.data].concat().into()
+        (headers.into(), unit.slice_ref(fragment.data))
     })
 }
 

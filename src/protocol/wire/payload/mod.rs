@@ -18,6 +18,7 @@ use bytes::Bytes;
 
 pub use opus::{opus_duration, opus_has_fec, opus_is_pause};
 
+use self::fragment::SplitPayload;
 use self::parameter_sets::ParameterSets;
 use crate::protocol::model::{
     Codec, DataSize, EncodedVideo, NegotiatedParams, PayloadFault, PayloadInfo,
@@ -41,7 +42,7 @@ impl Packetizer {
 
     /// The fewest payloads of at most `max_size`, as equal in size as the format allows, because a
     /// FEC packet is as large as the largest that it protects. An empty frame gives none.
-    pub fn packetize(&mut self, frame: &EncodedVideo, max_size: DataSize) -> Vec<Bytes> {
+    pub fn split(&mut self, frame: &EncodedVideo, max_size: DataSize) -> Vec<SplitPayload> {
         if frame.data.is_empty() {
             return Vec::new();
         }
@@ -53,6 +54,13 @@ impl Packetizer {
             Codec::Vp9 => vp9::packetize(frame, picture_id, max_size),
             Codec::H264 => h264::packetize(&frame.data, max_size),
         }
+    }
+
+    /// The same payloads, each in one piece.
+    #[cfg(any(test, fuzzing))]
+    pub fn packetize(&mut self, frame: &EncodedVideo, max_size: DataSize) -> Vec<Bytes> {
+        let joined = |(descriptor, data): SplitPayload| [&descriptor, &data[..]].concat().into();
+        self.split(frame, max_size).into_iter().map(joined).collect()
     }
 }
 

@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 
-use super::fragment::split_evenly;
+use super::fragment::{SplitPayload, split_evenly};
 use super::vpx::{VpxPayload, skip_picture_id};
 use crate::protocol::model::{PayloadInfo, PayloadStart};
 
@@ -22,11 +22,11 @@ const PREDICTED: u8 = 0x01;
 /// The size of the descriptor that we write.
 const DESCRIPTOR_SIZE: usize = 4;
 
-pub fn packetize(frame: &[u8], picture_id: u16, max_size: usize) -> Vec<Bytes> {
+pub fn packetize(frame: &Bytes, picture_id: u16, max_size: usize) -> Vec<SplitPayload> {
     let [high, low] = picture_id.to_be_bytes();
     let payloads = split_evenly(frame, max_size.saturating_sub(DESCRIPTOR_SIZE)).map(|fragment| {
         let flags = if fragment.first { EXTENDED | STARTS_PARTITION } else { EXTENDED };
-        [&[flags, HAS_PICTURE_ID, high, low], fragment.data].concat().into()
+        ([flags, HAS_PICTURE_ID, high, low].into(), frame.slice_ref(fragment.data))
     });
     payloads.collect()
 }

@@ -2,9 +2,9 @@
 //!
 //! We send one layer, in the non-flexible mode, and receive any layers in either mode.
 
-use bytes::{BufMut, Bytes};
+use bytes::BufMut;
 
-use super::fragment::split_evenly;
+use super::fragment::{SplitPayload, split_evenly};
 use super::vpx::{VpxPayload, join, skip_picture_id};
 use crate::protocol::model::{EncodedVideo, PayloadInfo, PayloadStart};
 
@@ -29,7 +29,7 @@ const STRUCTURE_SIZE: usize = 5;
 const SUPERFRAME_MARKER: u8 = 0xc0;
 const MAX_SUPERFRAME_FRAMES: usize = 8;
 
-pub fn packetize(frame: &EncodedVideo, picture_id: u16, max_size: usize) -> Vec<Bytes> {
+pub fn packetize(frame: &EncodedVideo, picture_id: u16, max_size: usize) -> Vec<SplitPayload> {
     let max_descriptor_size =
         if frame.info.is_keyframe() { DESCRIPTOR_SIZE + STRUCTURE_SIZE } else { DESCRIPTOR_SIZE };
     let payloads =
@@ -41,16 +41,15 @@ pub fn packetize(frame: &EncodedVideo, picture_id: u16, max_size: usize) -> Vec<
                 | flag(BEGINS, fragment.first)
                 | flag(ENDS, fragment.last)
                 | flag(HAS_STRUCTURE, structure);
-            let mut out = Vec::with_capacity(max_descriptor_size + fragment.data.len());
-            out.put_u8(flags);
-            out.put_u16(picture_id);
-            if structure {
-                out.put_u8(HAS_SIZES);
-                out.put_u16(frame.size.width as u16);
-                out.put_u16(frame.size.height as u16);
-            }
-            out.put_slice(fragment.data);
-            out.into()
+            let [high, low] = picture_id.to_be_bytes();
+            let descriptor = if structure {
+                let [width, height] =
+                    [frame.size.width, frame.size.height].map(|side| (side as u16).to_be_bytes());
+                [flags, high, low, HAS_SIZES, width[0], width[1], height[0], height[1]].into()
+            } else {
+                [flags, high, low].into()
+            };
+            (descriptor, frame.data.slice_ref(fragment.data))
         });
     payloads.collect()
 }

@@ -18,9 +18,6 @@ const ECN_SHIFT: u16 = 13;
 const OVER_RANGE: u16 = 0x1ffe;
 const UNAVAILABLE: u16 = 0x1fff;
 
-/// The ECN field's values, in the order of their bits (RFC 3168 §5).
-const CODEPOINTS: [Ecn; 4] = [Ecn::NotEct, Ecn::Ect1, Ecn::Ect0, Ecn::Ce];
-
 /// The most metric blocks that one stream may have in a report.
 const MAX_REPORTS: u16 = 16_384;
 
@@ -99,7 +96,7 @@ fn decode_metric(index: u16, metric: u16) -> Option<PacketStatus> {
     (metric & RECEIVED != 0).then(|| PacketStatus {
         index,
         offset: (ticks < OVER_RANGE).then(|| -OFFSET_CLOCK.span(ticks.into())),
-        ecn: CODEPOINTS[usize::from(metric >> ECN_SHIFT & 3)],
+        ecn: Ecn::from_bits((metric >> ECN_SHIFT) as u8),
     })
 }
 
@@ -108,6 +105,6 @@ fn encode_metric(status: &PacketStatus) -> u16 {
         Some(ticks @ 0..) => ticks.min(OVER_RANGE.into()) as u16,
         _ => UNAVAILABLE,
     };
-    let ecn = CODEPOINTS.iter().take_while(|ecn| **ecn != status.ecn).count() as u16;
+    let ecn = Ecn::CODEPOINTS.iter().take_while(|ecn| **ecn != status.ecn).count() as u16;
     RECEIVED | ecn << ECN_SHIFT | ticks
 }
