@@ -3,6 +3,7 @@
 mod frames;
 mod packet_counts;
 mod rtp_heuristic;
+mod segments;
 #[cfg(test)]
 mod tests;
 mod tunnels;

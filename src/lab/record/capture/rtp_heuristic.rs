@@ -7,12 +7,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 use super::tunnels::read_u16;
-use super::turn;
 use super::udp::UdpDatagram;
+use super::{segments, turn};
 use crate::lab::record::packets::{
     AddressPair, LimitExceeded, MAX_PACKETS, MAX_STREAMS, RtcpDatagram, StreamTable,
 };
 use crate::protocol::model::{DataSize, PacketRecord, Ssrc, Time, udp_overhead};
+use crate::protocol::wire::is_rtcp;
 
 /// The ports of DNS, NetBIOS, mDNS and LLMNR, whose messages can look like RTP.
 const NAME_SERVICES: [u16; 5] = [53, 137, 138, 5353, 5355];
@@ -31,6 +32,9 @@ const MAX_RELAYS: usize = 4;
 
 const RTP_HEADER: usize = 12;
 
+/// A longer datagram is seldom one packet.
+const ETHERNET_MTU: usize = 1500;
+
 /// The packets of the streams that are on probation.
 type Candidates = BTreeMap<(Ssrc, AddressPair), Vec<PacketRecord>>;
 
@@ -45,6 +49,8 @@ pub struct RtpHeuristic {
     encrypted: BTreeSet<AddressPair>,
     /// A route on which a packet was truncated before its extension length or padding length.
     snapped: Option<AddressPair>,
+    /// A route with a datagram that seems to hold more RTP packets than were found in it.
+    merged: Option<AddressPair>,
 }
 
 impl RtpHeuristic {
@@ -60,8 +66,8 @@ impl RtpHeuristic {
             [20..=63, 0xfe, ..] => self.note_encryption(route),
             [128..=191, 192..=223, ..] => return self.handle_rtcp(at, udp),
             [128..=191, ..] => {
-                if let Some(packet) = self.parse_rtp(at, udp) {
-                    return self.handle_rtp(packet, route);
+                for segment in segments::split(udp) {
+                    self.handle_segment(at, &segment, segment.length < udp.length)?;
                 }
             }
             _ => {}
@@ -69,7 +75,33 @@ impl RtpHeuristic {
         Ok(())
     }
 
-    /// Reasons why the payload sizes may be wrong. Each is worded to follow the file's name.
+    /// Takes a datagram that begins like RTP, or a packet that `is_split` from one.
+    fn handle_segment(
+        &mut self,
+        at: Time,
+        udp: &UdpDatagram,
+        is_split: bool,
+    ) -> Result<(), LimitExceeded> {
+        if is_rtcp(udp.captured) {
+            return self.handle_rtcp(at, udp);
+        }
+        let packet = self.parse_rtp(at, udp);
+        if let Some(packet) = packet {
+            self.handle_rtp(packet, udp.route)?;
+        }
+        let hides_packets = match packet {
+            Some(packet) if !is_split => {
+                udp.length > ETHERNET_MTU && self.streams.contains(packet.ssrc, udp.route)
+            }
+            _ => is_split && packet.is_none(),
+        };
+        if hides_packets {
+            self.merged = Some(udp.route);
+        }
+        Ok(())
+    }
+
+    /// Reasons why the packets' number or sizes may be wrong. Each is worded to follow the file's name.
     pub fn caveats(&self) -> Vec<&'static str> {
         let routes = || self.streams.routes();
         let mut caveats = Vec::new();
@@ -78,6 +110,12 @@ impl RtpHeuristic {
         }
         if routes().any(|route| self.snapped == Some(route)) {
             caveats.push("is snapped short, so some sizes include header extensions or padding");
+        }
+        if routes().any(|route| self.merged == Some(route)) {
+            caveats.push(
+                "has long datagrams that may each hold more packets than were counted, as with \
+                 segmentation offload: capture whole packets, or turn the offload off with ethtool",
+            );
         }
         caveats
     }

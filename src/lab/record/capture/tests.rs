@@ -321,3 +321,32 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn an_offloaded_datagram_counts_as_all_its_packets_or_is_named_in_a_warning() {
+    let short = |sequence| [&rtp(7, sequence)[..70], &[0, 0, 0, 4]].concat();
+    let whole = |first: u16| (0..20).flat_map(move |index| rtp(7, first.wrapping_add(index)));
+    let frames = [65530, 15].map(|first| {
+        ipv4(5004, &Vec::from_iter(whole(first).chain(short(first.wrapping_add(20)))))
+    });
+    let (streams, warnings) = parse(pcap(101, frames.clone())).unwrap();
+    assert_eq!(sizes(&streams[0]), [[100; 20].as_slice(), &[50]].concat().repeat(2));
+    assert_eq!(warnings, [""; 0]);
+
+    for (snap_length, packets) in [(28 + 124, 2), (28 + 3 * 124, 6)] {
+        let snapped = frames.iter().map(|frame| frame[..snap_length].to_vec());
+        let (streams, warnings) = parse(pcap(101, snapped)).unwrap();
+        assert_eq!(streams[0].packets.len(), packets);
+        assert!(warnings.iter().any(|text| text.contains("segmentation offload")), "{warnings:?}");
+    }
+}
+
+#[test]
+fn a_payload_that_repeats_its_ssrc_is_not_split() {
+    let frames = (1..4).map(|sequence| {
+        let mut packet = rtp(7, sequence);
+        packet[20..32].copy_from_slice(&rtp(7, sequence + 1)[..12]);
+        ipv4(5004, &packet)
+    });
+    assert_eq!(sizes(&parse(pcap(101, frames)).unwrap().0[0]), [100; 3]);
+}
