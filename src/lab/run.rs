@@ -9,7 +9,9 @@ use super::analysis::{Analysis, Summary, TimeRange, analyse};
 use super::error::LabError;
 use super::harness::{Recorders, RunWarnings, SourceMedia};
 use super::media_cache::MediaCache;
-use super::record::{CASE, Header, LogFiles, REFERENCE, RunRecords, remove_inputs};
+use super::record::{
+    CASE, Header, LogFiles, REFERENCE, RunRecords, VirtualRecorder, remove_inputs,
+};
 use super::request::RunRequest;
 use super::run_inputs::InputHasher;
 use super::scenario::{Case, FlowSettings};
@@ -148,7 +150,16 @@ fn record(
 ) -> Result<(RunRecords, RunWarnings), LabError> {
     let case = &request.case;
     let progress = &mut |played| progress(played / case.duration);
-    let create_recorders = || Recorders::create(request, folder, source_media, header);
+    #[cfg(feature = "live")]
+    let create_recorders = || {
+        Recorders::create(
+            super::record::RunRecorder::create,
+            request,
+            folder,
+            source_media,
+            header.clone(),
+        )
+    };
     #[cfg(feature = "live")]
     if request.uses_browser() {
         let _alone = MACHINE.write();
@@ -170,9 +181,12 @@ fn record(
         ));
     }
     let simulation = Simulation::new(case, &request.registry, source_media)?;
-    let Recorders { run, media } = create_recorders()?;
-    let warnings = simulation.play(run.logger(), media, progress)?;
-    Ok((run.finish()?, warnings))
+    let Recorders { mut run, media } =
+        Recorders::create(VirtualRecorder::create, request, folder, source_media, header)?;
+    let played = simulation.play(&mut run, media, progress);
+    let records = run.finish();
+    let warnings = played?;
+    Ok((records?, warnings))
 }
 
 fn header(request: &RunRequest, source_media: &SourceMedia) -> Header {

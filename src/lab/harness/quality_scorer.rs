@@ -68,8 +68,8 @@ impl QualityScorer {
     pub fn shown(&mut self, now: Time, timestamp: u32, picture: Picture) {
         if let Some(index) = self.in_flight.iter().position(|frame| frame.0 == timestamp) {
             let (_, captured) = self.in_flight[index];
-            self.view.shown(captured, now, picture.clone());
-            self.meter.shown(captured, picture);
+            let scaled = self.meter.shown(captured, picture);
+            self.view.shown(captured, now, scaled);
             self.in_flight.drain(..=index);
         }
     }

@@ -6,18 +6,19 @@ use std::path::Path;
 use super::source_media::SourceMedia;
 use crate::diagnostic::{Diagnostic, Setting};
 use crate::lab::error::LabError;
-use crate::lab::record::{Header, LogFiles, RecorderConfig, RunRecorder};
+use crate::lab::record::{Header, LogFiles, RecordError, RecorderConfig, RunRecorder};
 use crate::lab::request::{RunRequest, media_of};
 use crate::media::MediaRecorder;
 
 /// The writers of a run's files. Create them last, so that a run that cannot start leaves no files.
-pub struct Recorders {
-    pub run: RunRecorder,
+pub struct Recorders<R = RunRecorder> {
+    pub run: R,
     pub media: Option<MediaRecorder>,
 }
 
-impl Recorders {
+impl<R> Recorders<R> {
     pub fn create(
+        create_logs: fn(RecorderConfig) -> Result<R, RecordError>,
         request: &RunRequest,
         folder: Option<&Path>,
         source_media: &SourceMedia,
@@ -28,7 +29,7 @@ impl Recorders {
             .as_deref()
             .map(|file| saved_file(file, folder, request, source_media))
             .transpose()?;
-        let run = RunRecorder::create(RecorderConfig {
+        let run = create_logs(RecorderConfig {
             folder: folder.map(Path::to_path_buf),
             parts: LogFiles::ALL,
             header,

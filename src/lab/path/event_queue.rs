@@ -1,13 +1,15 @@
 //! The priority queue of a discrete-event simulation.
 
 use std::cmp::Ordering;
-use std::collections::BinaryHeap;
+use std::collections::{BinaryHeap, VecDeque};
 
 use crate::protocol::model::Time;
 
 /// A queue of events ordered by time. Events with the same time keep their insertion order.
 pub struct EventQueue<T> {
-    entries: BinaryHeap<ScheduledEvent<T>>,
+    /// Most events come in order, and need no heap.
+    in_order: VecDeque<ScheduledEvent<T>>,
+    others: BinaryHeap<ScheduledEvent<T>>,
     pushed: u64,
 }
 
@@ -19,24 +21,31 @@ struct ScheduledEvent<T> {
 
 impl<T> EventQueue<T> {
     pub fn new() -> Self {
-        Self { entries: BinaryHeap::new(), pushed: 0 }
+        Self { in_order: VecDeque::new(), others: BinaryHeap::new(), pushed: 0 }
     }
 
     pub fn push(&mut self, at: Time, item: T) {
         self.pushed += 1;
-        self.entries.push(ScheduledEvent { key: (at, self.pushed), item });
+        let event = ScheduledEvent { key: (at, self.pushed), item };
+        if self.in_order.back().is_none_or(|last| last.key.0 <= at) {
+            self.in_order.push_back(event);
+        } else {
+            self.others.push(event);
+        }
     }
 
     pub fn len(&self) -> usize {
-        self.entries.len()
+        self.in_order.len() + self.others.len()
     }
 
     pub fn deadline(&self) -> Time {
-        self.entries.peek().map_or(Time::NEVER, |entry| entry.key.0)
+        let time = |event: Option<&ScheduledEvent<T>>| event.map_or(Time::NEVER, |it| it.key.0);
+        time(self.in_order.front()).min(time(self.others.peek()))
     }
 
     pub fn pop(&mut self) -> Option<T> {
-        self.entries.pop().map(|entry| entry.item)
+        let is_in_order = self.in_order.front() > self.others.peek();
+        if is_in_order { self.in_order.pop_front() } else { self.others.pop() }.map(|it| it.item)
     }
 }
 

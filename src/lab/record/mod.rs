@@ -20,6 +20,7 @@ mod run;
 mod run_input;
 #[cfg(test)]
 mod tests;
+mod virtual_recorder;
 mod writer;
 
 pub use error::RecordError;
@@ -36,4 +37,5 @@ pub use read::{read_files, read_folders};
 pub use recorder::{Logger, RunRecorder};
 pub use run::{RunRecords, SideRecords};
 pub use run_input::{InputRole, RunInput};
+pub use virtual_recorder::VirtualRecorder;
 pub use writer::RecorderConfig;

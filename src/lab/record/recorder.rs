@@ -1,4 +1,4 @@
-//! Writes a run's logs on a separate thread, so that a slow disk never blocks live media.
+//! Writes a live run's logs on a separate thread, so that a slow disk never blocks live media.
 
 use std::mem;
 use std::path::PathBuf;
@@ -46,8 +46,6 @@ pub struct Logger(Arc<SharedQueue>);
 struct SharedQueue {
     queue: Mutex<LogQueue>,
     filled: Condvar,
-    emptied: Condvar,
-    virtual_time: bool,
 }
 
 /// The log entries that wait for the writer thread, and that thread's status.
@@ -68,12 +66,7 @@ impl RunRecorder {
     /// attempt will find the folder occupied.
     pub fn create(recording: RecorderConfig) -> Result<Self, RecordError> {
         let folder = recording.folder.clone().unwrap_or_default();
-        let shared = Arc::new(SharedQueue {
-            queue: Mutex::default(),
-            filled: Condvar::new(),
-            emptied: Condvar::new(),
-            virtual_time: recording.header.virtual_time,
-        });
+        let shared = Arc::new(SharedQueue { queue: Mutex::default(), filled: Condvar::new() });
         let writer = RecordWriter::new(recording)?;
         let logger = Logger(shared.clone());
         let (report, outcome) = mpsc::channel();
@@ -98,8 +91,8 @@ impl RunRecorder {
         let shared = &self.logger.0;
         shared.lock().closed = true;
         shared.filled.notify_one();
-        let timeout = if shared.virtual_time { Duration::MAX } else { CLOSE_TIMEOUT };
-        let outcome = self.outcome.take().and_then(|outcome| outcome.recv_timeout(timeout).ok());
+        let outcome =
+            self.outcome.take().and_then(|outcome| outcome.recv_timeout(CLOSE_TIMEOUT).ok());
         outcome.unwrap_or_else(|| Err(RecordError::Stuck(self.folder.clone())))
     }
 }
@@ -142,9 +135,6 @@ impl SharedQueue {
 
     fn push(&self, entry: LogEntry) {
         let mut queue = self.lock();
-        while self.virtual_time && queue.entries.len() >= 2 * BATCH && !queue.closed {
-            queue = self.emptied.wait(queue).unwrap_or_else(PoisonError::into_inner);
-        }
         if queue.entries.len() < MAX_QUEUED_LINES {
             queue.entries.push(entry);
             if queue.entries.len() == BATCH {
@@ -175,7 +165,6 @@ impl SharedQueue {
             mem::swap(&mut queue.entries, &mut batch);
             let (unrecorded, closed) = (queue.unrecorded, queue.closed);
             drop(queue);
-            self.emptied.notify_all();
 
             batch.drain(..).for_each(|entry| writer.write(entry));
             if unrecorded > reported {

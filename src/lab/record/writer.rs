@@ -26,7 +26,6 @@ pub struct RecorderConfig {
     /// Without one, no file is written.
     pub folder: Option<PathBuf>,
     pub parts: LogFiles,
-    /// In virtual time, a slow disk makes the run wait. Live, it never does.
     pub header: Header,
     /// The text of `case.toml`.
     pub case: Option<String>,
@@ -49,7 +48,7 @@ pub(super) struct UnrecordedLines {
     pub unrecorded_lines: u64,
 }
 
-/// The part of a recorder that runs on the writer thread and owns the files.
+/// The part of a recorder that owns the files.
 pub(super) struct RecordWriter {
     files: Vec<LogFile>,
     kept: Option<InMemoryRecords>,

@@ -7,7 +7,7 @@ use super::host::SimHost;
 use super::world::{EPOCH, World};
 use crate::lab::harness::{CaseCall, PlayProgress, QualityScorer, RunWarnings, SourceMedia};
 use crate::lab::path::{ClockSettings, Path};
-use crate::lab::record::Logger;
+use crate::lab::record::VirtualRecorder;
 use crate::lab::scenario::Case;
 use crate::media::MediaRecorder;
 use crate::protocol::control::Registry;
@@ -64,7 +64,7 @@ impl Simulation {
     /// Plays the case, and returns the endpoints' warnings. `recorder` gets the first flow's media.
     pub fn play(
         self,
-        logger: Logger,
+        logger: &mut VirtualRecorder,
         recorder: Option<MediaRecorder>,
         progress: PlayProgress,
     ) -> Result<RunWarnings, SimError> {

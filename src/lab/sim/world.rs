@@ -5,7 +5,7 @@ use bytes::Bytes;
 
 use crate::lab::harness::{QualityScorer, RunWarnings};
 use crate::lab::path::{ClockSettings, Path};
-use crate::lab::record::Logger;
+use crate::lab::record::VirtualRecorder;
 use crate::media::{MediaRecorder, Picture};
 use crate::protocol::model::event::Record;
 use crate::protocol::model::{Span, Time};
@@ -14,9 +14,9 @@ use crate::protocol::model::{Span, Time};
 pub const EPOCH: Time = Time::from_unix(Span::secs(1_700_000_000));
 
 /// The shared state of a simulation. Flows are identified by their index in the case.
-pub struct World {
+pub struct World<'a> {
     pub path: Path<Bytes>,
-    pub logger: Logger,
+    pub logger: &'a mut VirtualRecorder,
     /// One for each flow, with its sender's clock. Synthetic video has none.
     pub scorers: Vec<(QualityScorer, ClockSettings)>,
     /// Saves what the first flow's receiver plays.
@@ -24,7 +24,7 @@ pub struct World {
     pub warnings: RunWarnings,
 }
 
-impl World {
+impl World<'_> {
     pub fn scorer(&mut self, flow: Option<usize>) -> Option<&mut QualityScorer> {
         self.scorers.get_mut(flow?).map(|entry| &mut entry.0)
     }
@@ -35,7 +35,7 @@ impl World {
 
     /// Logs an event, with its time converted from `clock` to the path's clock so that one-way
     /// delays are true.
-    pub fn log(&self, mut record: Record, clock: ClockSettings) {
+    pub fn log(&mut self, mut record: Record, clock: ClockSettings) {
         *record.time_mut() = clock.to_path(EPOCH, *record.time_mut());
         self.logger.log(record);
     }

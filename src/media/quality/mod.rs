@@ -56,11 +56,13 @@ impl QualityMeter {
         }
     }
 
-    /// Takes the decoded picture that was shown for the frame captured at `captured`.
-    pub fn shown(&mut self, captured: Time, picture: Picture) {
+    /// Takes the decoded picture that was shown for the frame captured at `captured`. Returns it, at
+    /// the source's size if it was scored.
+    pub fn shown(&mut self, captured: Time, picture: Picture) -> Picture {
         self.score_while(|waiting| waiting < captured);
-        self.on_screen = Some(picture);
+        self.on_screen = Some(picture.clone());
         self.score_while(|waiting| waiting == captured);
+        self.on_screen.clone().unwrap_or(picture)
     }
 
     /// Nothing more will be shown: scores the pictures captured up to `until` as frozen.

@@ -36,7 +36,16 @@ fn from_squared_error(squared_error: f64, pixels: f64) -> f64 {
     psnr_db.min(MAX_PSNR_DB)
 }
 
+#[multiversion::multiversion(targets("x86_64+avx2"))]
 fn plane_squared_error(a: Plane, b: Plane) -> u64 {
-    let squared = |(a, b): (&u8, &u8)| u32::from(u16::from(a.abs_diff(*b)).pow(2));
-    (0..a.height).map(|y| u64::from(a.row(y).iter().zip(b.row(y)).map(squared).sum::<u32>())).sum()
+    let mut total = 0;
+    for y in 0..a.height {
+        let mut sum = 0;
+        for (a, b) in a.row(y).iter().zip(b.row(y)) {
+            let error = i32::from(i16::from(*a) - i16::from(*b));
+            sum += error * error;
+        }
+        total += sum as u64;
+    }
+    total
 }

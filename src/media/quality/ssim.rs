@@ -1,7 +1,8 @@
 //! The structural similarity index (SSIM), computed as ffmpeg's `ssim` filter does.
 //!
 //! It is the mean over 8×8 windows that start every four pixels. Each window consists of four 4×4
-//! blocks, so each pixel is read once. The loops are written for the compiler to vectorise.
+//! blocks, so each pixel is read once. The loops are written for the compiler to vectorise, and
+//! AVX2 is used where the processor has it. That does not change the result.
 
 use crate::media::picture::{Picture, Plane};
 
@@ -27,6 +28,7 @@ pub fn ssim(source: &Picture, shown: &Picture) -> f64 {
     total / pixels
 }
 
+#[multiversion::multiversion(targets("x86_64+avx2"))]
 fn plane_ssim(a: Plane, b: Plane) -> f64 {
     let (across, down) = (a.width / BLOCK, a.height / BLOCK);
     let mut columns = Sums::new(across * BLOCK);
@@ -61,6 +63,7 @@ impl Sums {
         sum_columns(a, b, sum_a, sum_b, squares, products);
     }
 
+    #[inline(always)]
     fn sum_blocks(&mut self, columns: &Self) {
         for (blocks, columns) in self.0.iter_mut().zip(&columns.0) {
             for (block, [a, b, c, d]) in blocks.iter_mut().zip(columns.as_chunks::<BLOCK>().0) {
@@ -71,6 +74,7 @@ impl Sums {
 }
 
 /// The outputs are separate arguments so that the compiler knows them not to overlap.
+#[multiversion::multiversion(targets("x86_64+avx2"))]
 #[inline(never)]
 fn sum_columns(
     a: [&[u8]; BLOCK],
@@ -101,6 +105,7 @@ fn sum_columns(
 }
 
 /// The SSIM of each window that two rows of blocks make.
+#[inline(always)]
 fn score_windows(above: &Sums, below: &Sums, windows: &mut [f32]) {
     let count = windows.len();
     let [above, below] = [above, below].map(|row| row.0.each_ref().map(|sums| &sums[..=count]));

@@ -4,13 +4,13 @@
 //! reads 8-bit 4:2:0, and leaves other layouts to GStreamer.
 
 use std::fs::File;
-use std::io::{BufRead, BufReader, ErrorKind, Read};
+use std::io::{BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
 
 use super::frame_interval::interval_of;
 use crate::media::colour::ColourSpace;
 use crate::media::error::{MediaError, open_input};
-use crate::media::picture::{Picture, usable_size};
+use crate::media::picture::{Picture, byte_count, usable_size};
 use crate::protocol::model::{Resolution, Span};
 
 /// The longest header, of the file or of a frame, in bytes.
@@ -65,10 +65,15 @@ impl Y4mReader {
         }
         let (width, height) = (self.stored.width as usize, self.stored.height as usize);
         let (luma, chroma) = (width * height, width.div_ceil(2) * height.div_ceil(2));
-        let mut bytes = vec![0; luma + 2 * chroma];
-        match self.file.read_exact(&mut bytes) {
-            Err(error) if error.kind() == ErrorKind::UnexpectedEof => return Ok(None),
-            read => read.map_err(unreadable)?,
+        let length = luma + 2 * chroma;
+        let mut bytes = Vec::with_capacity(length);
+        if (&mut self.file).take(length as u64).read_to_end(&mut bytes).map_err(unreadable)?
+            < length
+        {
+            return Ok(None);
+        }
+        if self.stored == self.size && bytes.len() == byte_count(self.size) {
+            return Ok(Some(self.colours.convert(Picture::from_pixels(self.size, bytes.into()))));
         }
         let planes = [(0, width), (luma, width.div_ceil(2)), (luma + chroma, width.div_ceil(2))];
         let picture = Picture::from_rows(self.size, |plane, y, row| {

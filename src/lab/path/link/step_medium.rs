@@ -39,7 +39,11 @@ impl StepMedium {
 
 impl Medium for StepMedium {
     fn ready_at(&mut self, now: Span) -> Span {
-        self.steps_from(now.max(self.busy_until))
+        let idle = now.max(self.busy_until);
+        if self.capacity.at(idle) > Rate::ZERO {
+            return idle;
+        }
+        self.steps_from(idle)
             .find(|&(.., rate)| rate > Rate::ZERO)
             .map_or(NEVER, |(start, ..)| start)
     }

@@ -20,6 +20,9 @@ pub struct ClockSettings {
 impl ClockSettings {
     /// What the host's clock reads at `now`, in a case that began at `start`.
     pub fn to_local(self, start: Time, now: Time) -> Time {
+        if self.drift_ppm == 0.0 {
+            return now + self.offset;
+        }
         now + self.offset + (now - start) * (self.drift_ppm / 1e6)
     }
 
@@ -28,6 +31,8 @@ impl ClockSettings {
     pub fn to_path(self, start: Time, local: Time) -> Time {
         if local == Time::NEVER {
             return local;
+        } else if self.drift_ppm == 0.0 {
+            return local - self.offset;
         }
         let local_elapsed = local - self.offset - start;
         let mut now =

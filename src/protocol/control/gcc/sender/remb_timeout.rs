@@ -21,6 +21,7 @@ pub struct RembTimeout {
     since: Option<Time>,
     last_limit: Option<Time>,
     gaps: VecDeque<Span>,
+    longest_gap: Span,
     /// Whether a report has come since the heartbeat was missed.
     reported_overdue: bool,
 }
@@ -32,6 +33,7 @@ impl RembTimeout {
             since: None,
             last_limit: None,
             gaps: VecDeque::new(),
+            longest_gap: Span::ZERO,
             reported_overdue: false,
         }
     }
@@ -78,6 +80,7 @@ impl RembTimeout {
         if let Some(last) = self.last_limit.replace(now) {
             self.gaps.push_back(now - last);
         }
+        self.longest_gap = self.gaps.iter().copied().fold(Span::ZERO, Span::max);
     }
 
     pub fn deadline(&self) -> Time {
@@ -98,6 +101,6 @@ impl RembTimeout {
         if !self.has_heartbeat() {
             return report_interval_ms;
         }
-        self.gaps.iter().copied().fold(feedback_interval_ms, Span::max).min(report_interval_ms)
+        self.longest_gap.max(feedback_interval_ms).min(report_interval_ms)
     }
 }
