@@ -20,6 +20,8 @@ pub enum Setting {
     Feedback,
     /// The video codec.
     Codec,
+    /// The height of the pictures that are sent.
+    Height,
     /// Whether the circuit breakers run.
     Breakers,
     /// The key that both ends share.

@@ -5,6 +5,7 @@ use std::sync::{Arc, LazyLock, Mutex, PoisonError, mpsc};
 
 use super::clock;
 use super::media_threads::{EventSender, MediaThreads, WorkerEvent};
+use super::overuse_detector::OveruseDetector;
 use super::stop_token::{StopSource, StopToken};
 use crate::diagnostic::Setting;
 use crate::media::{
@@ -65,16 +66,15 @@ pub struct CaptureThreads {
 
 impl CaptureThreads {
     pub fn start(sources: MediaSources, threads: &mut MediaThreads) -> io::Result<Self> {
-        let MediaSources { video, mut encoder, audio, tap } = sources;
+        let MediaSources { video, encoder, audio, tap } = sources;
         let (requests, queue) = mpsc::channel::<(Picture, EncodeRequest)>();
         let audio_loss = Arc::default();
         let stop = StopSource::new();
 
+        // A request's own interval grows with the pictures that a slow encoder has no time for.
+        let interval = video.format().interval;
         threads.spawn("video encoder", move |events| {
-            for (picture, request) in queue {
-                events.send(WorkerEvent::Video(encoder.encode(&picture, &request)?));
-            }
-            Ok(())
+            encode_video(encoder, interval, &queue, events)
         })?;
         let token = stop.token();
         threads.spawn("video source", move |events| capture_video(video, tap, &token, events))?;
@@ -122,6 +122,26 @@ impl CaptureThreads {
     pub fn set_audio_loss(&self, loss: f64) {
         *self.audio_loss.lock().unwrap_or_else(PoisonError::into_inner) = loss;
     }
+}
+
+fn encode_video(
+    mut encoder: Box<dyn VideoEncoder>,
+    source_interval: Span,
+    requests: &mpsc::Receiver<(Picture, EncodeRequest)>,
+    events: &EventSender,
+) -> Result<(), MediaError> {
+    encoder.allow_threads(std::thread::available_parallelism().map_or(1, usize::from));
+    let mut detector = OveruseDetector::default();
+    for (picture, request) in requests {
+        let began = clock::now();
+        let frame = encoder.encode(&picture, &request)?;
+        let limit = detector.handle_frame(request.size, clock::now() - began, source_interval);
+        events.send(WorkerEvent::Video(frame));
+        if let Some(limit) = limit {
+            events.send(WorkerEvent::PixelLimit(limit));
+        }
+    }
+    Ok(())
 }
 
 fn capture_video(

@@ -55,7 +55,11 @@ impl PreciseTimer {
     /// Waits until `deadline`. It may be cancelled, and costs no system call when the deadline is
     /// the same as before.
     pub async fn wait(&mut self, deadline: Time) -> io::Result<()> {
-        // Even a past deadline yields to the runtime once, so that sockets are not starved.
+        if now() >= deadline {
+            // Setting the timer would cost an interrupt. The yield keeps sockets from being starved.
+            tokio::task::yield_now().await;
+            return Ok(());
+        }
         loop {
             if self.set_for != Some(deadline) {
                 // A wait of zero would disarm the timer.

@@ -64,6 +64,7 @@ impl LiveEndpoint {
         observe: impl FnMut(CallEvent),
     ) -> Result<EndReason, LiveError> {
         let mut threads = MediaThreads::new();
+        let batching = Batching::new(self.sources.is_some());
         let mut driver = Driver {
             endpoint: self.endpoint,
             ports: self.ports,
@@ -79,8 +80,10 @@ impl LiveEndpoint {
             observe,
             peer: None,
             repeat_filter: RepeatFilter::default(),
-            batching: Batching::default(),
+            batching,
+            has_receive_offload: false,
             lateness: LatenessHistogram::new(),
+            unmeasured_packets: 0,
             missed_deadline: Time::NEVER,
             iteration_start: clock::now(),
             closing: false,
@@ -123,8 +126,11 @@ struct Driver<O> {
     peer: Option<SocketAddr>,
     repeat_filter: RepeatFilter,
     batching: Batching,
+    has_receive_offload: bool,
     /// How late the paced packets left.
     lateness: LatenessHistogram,
+    /// The packets of this iteration, which `lateness` has yet to count.
+    unmeasured_packets: u64,
     /// The earliest deadline that has passed and is not yet handled. It is kept here because the
     /// endpoint advances its own deadline at each input.
     missed_deadline: Time,
@@ -146,7 +152,9 @@ impl<O: FnMut(CallEvent)> Driver<O> {
         let mut next_status = clock::now() + STATUS_INTERVAL;
         let mut due_since = None;
         loop {
-            if let Some(end_reason) = self.drain_outputs(due_since) {
+            let end_reason = self.drain_outputs();
+            self.flush(due_since);
+            if let Some(end_reason) = end_reason {
                 return Ok(end_reason);
             }
             if let Some(until) = self.batching.sleep_until(clock::now()) {
@@ -279,6 +287,16 @@ impl<O: FnMut(CallEvent)> Driver<O> {
                 capture.handle_encoded();
                 self.endpoint.handle_video(now, frame);
             }
+            (WorkerEvent::PixelLimit(limit), _) => {
+                let sizes = self.endpoint.limit_pixels(now, limit.pixels);
+                if let Some((from, to)) = sizes.filter(|_| limit.is_overused) {
+                    self.warn_once(if to == from {
+                        CallWarning::EncoderOverloaded(from)
+                    } else {
+                        CallWarning::SteppedDown { from, to }
+                    });
+                }
+            }
             (WorkerEvent::Shown(frame), _) => self.endpoint.handle_shown(now, &frame),
             (WorkerEvent::DeviceLatency(latency), _) => {
                 self.endpoint.set_device_latency(latency.screen, latency.speaker);
@@ -297,7 +315,7 @@ impl<O: FnMut(CallEvent)> Driver<O> {
     }
 
     /// Handles all of the endpoint's outputs. Returns the reason if it has ended.
-    fn drain_outputs(&mut self, due_since: Option<Time>) -> Option<EndReason> {
+    fn drain_outputs(&mut self) -> Option<EndReason> {
         while let Some(output) = self.endpoint.poll_output() {
             match (output, &mut self.playback) {
                 (Output::Transmit(datagram), _) => self.transmit(&datagram),
@@ -308,7 +326,7 @@ impl<O: FnMut(CallEvent)> Driver<O> {
                 }
                 (Output::Audio(audio), Some(playback)) => playback.play(audio),
                 (Output::Video(_) | Output::Audio(_), None) => {}
-                (Output::Log(record), _) => self.log(record, due_since),
+                (Output::Log(record), _) => self.log(record),
                 (Output::Ice(event), _) => {
                     self.ice.iter().for_each(|ice| ice.publish(&event));
                     (self.observe)(CallEvent::Ice(event));
@@ -322,12 +340,25 @@ impl<O: FnMut(CallEvent)> Driver<O> {
         None
     }
 
-    /// Forwards a log record, and measures how late packets left. A packet's record comes right
-    /// after the packet.
-    fn log(&mut self, record: Record, due_since: Option<Time>) {
-        match (&record, due_since) {
-            (Record::Sent(_), Some(due)) => self.lateness.add(clock::now() - due),
-            (&Record::Sender(Stamped { t, ssrc, event: SenderEvent::Ended }), _) => {
+    /// Sends the datagrams that wait for each other, and measures how late the packets left.
+    fn flush(&mut self, due_since: Option<Time>) {
+        if let Err(error) = self.ports.flush() {
+            self.handle_socket_error(&error);
+        }
+        let packets = std::mem::take(&mut self.unmeasured_packets);
+        if let Some(due) = due_since.filter(|_| packets > 0) {
+            self.lateness.add_many(clock::now() - due, packets);
+        }
+        if self.batching.is_busy() && !std::mem::replace(&mut self.has_receive_offload, true) {
+            self.ports.enable_receive_offload();
+        }
+    }
+
+    /// Forwards a log record. The sender's last one is preceded by its lateness.
+    fn log(&mut self, record: Record) {
+        match record {
+            Record::Sent(_) => self.unmeasured_packets += 1,
+            Record::Sender(Stamped { t, ssrc, event: SenderEvent::Ended }) => {
                 let Lateness { late_p99, late_max } = self.lateness.lateness();
                 let event = SenderEvent::Timing { late_p99, late_max };
                 (self.observe)(CallEvent::Log(Record::Sender(Stamped { t, ssrc, event })));
@@ -344,7 +375,8 @@ impl<O: FnMut(CallEvent)> Driver<O> {
             (self.observe)(CallEvent::Peer(remote));
         }
         self.batching.count();
-        if let Err(error) = self.ports.send(datagram) {
+        let send = if self.batching.is_busy() { Ports::queue } else { Ports::send };
+        if let Err(error) = send(&mut self.ports, datagram) {
             self.handle_socket_error(&error);
         }
     }

@@ -53,7 +53,11 @@ impl LatenessHistogram {
     }
 
     pub fn add(&mut self, late: Span) {
-        self.counts[((late / BUCKET) as usize).min(BUCKETS - 1)] += 1;
+        self.add_many(late, 1);
+    }
+
+    pub fn add_many(&mut self, late: Span, packets: u64) {
+        self.counts[((late / BUCKET) as usize).min(BUCKETS - 1)] += packets;
         self.max = self.max.max(late);
     }
 

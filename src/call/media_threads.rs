@@ -8,6 +8,7 @@ use std::time::Duration;
 use tokio::sync::mpsc;
 use tokio::time::{Instant, timeout_at};
 
+use super::overuse_detector::PixelLimit;
 use super::warnings::CallWarning;
 use crate::media::{MediaError, Picture};
 use crate::protocol::model::{DeviceLatency, EncodedAudio, EncodedVideo, ReceivedVideo, Time};
@@ -22,6 +23,8 @@ const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(2);
 pub enum WorkerEvent {
     Captured(Time, Picture),
     Video(EncodedVideo),
+    /// How large a picture the encoder has time for.
+    PixelLimit(PixelLimit),
     Audio(EncodedAudio),
     Shown(ReceivedVideo),
     DeviceLatency(DeviceLatency),

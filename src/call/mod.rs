@@ -12,6 +12,7 @@ mod error;
 pub mod http;
 pub mod lateness_histogram;
 mod media_threads;
+mod overuse_detector;
 mod playback;
 mod ports;
 pub mod readiness;

@@ -9,7 +9,7 @@ use super::socket::Socket;
 use crate::protocol::model::{Component, Datagram, Time};
 
 /// The most datagrams taken from one socket at a time, so that a flood cannot hold up the pacer.
-const MAX_AT_ONCE: usize = 256;
+const MAX_AT_ONCE: usize = 512;
 
 /// The sockets of an endpoint, one for each [`Component`] that has its own port.
 pub struct Ports {
@@ -43,13 +43,26 @@ impl Ports {
         self.sockets[0].1.address()
     }
 
+    fn socket(&mut self, component: Component) -> &mut Socket {
+        let own = self.sockets.iter().position(|(own, _)| *own == component);
+        &mut self.sockets[own.unwrap_or(0)].1
+    }
+
     pub(super) fn send(&mut self, datagram: &Datagram) -> io::Result<()> {
-        let index = self
-            .sockets
-            .iter()
-            .position(|(component, _)| *component == datagram.component)
-            .unwrap_or(0);
-        self.sockets[index].1.send(datagram.remote, datagram.ecn, &datagram.payload)
+        self.socket(datagram.component).send(datagram.remote, datagram.ecn, &datagram.payload)
+    }
+
+    /// Sends a datagram by the next [`Self::flush`] at the latest.
+    pub(super) fn queue(&mut self, datagram: &Datagram) -> io::Result<()> {
+        self.socket(datagram.component).queue(datagram.remote, datagram.ecn, &datagram.payload)
+    }
+
+    pub(super) fn flush(&mut self) -> io::Result<()> {
+        self.sockets.iter_mut().map(|(_, socket)| socket.flush()).fold(Ok(()), Result::and)
+    }
+
+    pub(super) fn enable_receive_offload(&self) {
+        self.sockets[0].1.enable_receive_offload();
     }
 
     /// Appends the datagrams received on each port to `arrivals`. It may append some even if it

@@ -6,10 +6,10 @@ use std::net::SocketAddr;
 
 use nix::errno::Errno;
 
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Diagnostic, Setting};
 use crate::media::MediaError;
 use crate::protocol::endpoint::Warning;
-use crate::protocol::model::{MAX_DATAGRAM, Span, Time};
+use crate::protocol::model::{MAX_DATAGRAM, Resolution, Span, Time};
 
 /// A lasting problem is reported once, and again only after it has been absent for this long.
 const QUIET_BEFORE_REPEAT: Span = Span::secs(10);
@@ -33,6 +33,13 @@ pub enum CallWarning {
     SendBufferFull,
     #[error("this process did not run for about {seconds} s; the call continues")]
     ProcessSuspended { seconds: u64 },
+    #[error(
+        "the encoder cannot keep up at {from}: sending {to} until the processor has time for more"
+    )]
+    SteppedDown { from: Resolution, to: Resolution },
+    /// The size is fixed, shows text, or is the smallest.
+    #[error("the encoder cannot keep up at {0}, so frames are skipped: try a lower height")]
+    EncoderOverloaded(Resolution),
     #[error("the decoder cannot keep up, so frames are lost")]
     DecoderOverloaded,
     #[error("the decoder refuses even keyframes, so no video is shown")]
@@ -62,6 +69,7 @@ impl From<CallWarning> for Diagnostic {
     fn from(warning: CallWarning) -> Self {
         match warning {
             CallWarning::Endpoint(warning) => warning.into(),
+            CallWarning::EncoderOverloaded(_) => Self::new(&warning, &[Setting::Height]),
             other => other.to_string().into(),
         }
     }

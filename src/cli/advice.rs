@@ -20,6 +20,7 @@ fn flag(setting: Setting) -> &'static str {
         Setting::Controller => "--controller",
         Setting::Feedback => "--feedback",
         Setting::Codec => "--codec",
+        Setting::Height => "--height",
         Setting::Breakers => "--no-breakers",
         Setting::Key => "--key-file or TIDEWIRE_KEY",
         Setting::Token => "--token or TIDEWIRE_TOKEN",

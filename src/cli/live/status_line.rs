@@ -9,7 +9,7 @@ use crate::cli::advice::with_flags;
 use crate::cli::console;
 use crate::protocol::endpoint::{ReceiverStatus, SenderStatus, Status};
 use crate::protocol::model::event::Record;
-use crate::protocol::model::{DataSize, PacketRecord, Span, Time};
+use crate::protocol::model::{DataSize, FrameStatus, PacketRecord, Span, Time};
 use crate::protocol::transport::IceEvent;
 
 /// A printer of a call's status and warnings, which also counts its packets.
@@ -63,21 +63,22 @@ fn status_lines(elapsed: Span, status: &Status) -> String {
 
 fn sending(status: &SenderStatus) -> String {
     let (rate, target) = (status.rate.as_kbps(), status.target.as_kbps());
-    let path = path_figures(status.round_trip, status.loss);
+    let path = path_figures(status.round_trip, status.loss, status.frames);
     format!("send {rate:4.0} kbit/s  target {target:4.0}  {}  {path}", status.size)
 }
 
 fn receiving(status: &ReceiverStatus) -> String {
     let (rate, buffer) = (status.rate.as_kbps(), status.playout_delay.as_millis());
     let estimate = status.estimate.map_or("-".into(), |rate| format!("{:.0}", rate.as_kbps()));
-    let path = path_figures(status.round_trip, status.loss);
+    let path = path_figures(status.round_trip, status.loss, status.frames);
     format!("recv {rate:4.0} kbit/s  estimate {estimate:>4}  buffer {buffer:3.0} ms  {path}")
 }
 
-fn path_figures(round_trip: Option<Span>, loss: Option<f64>) -> String {
-    let round_trip = round_trip.map_or("-".into(), |span| format!("{:.0} ms", span.as_millis()));
+fn path_figures(round_trip: Option<Span>, loss: Option<f64>, frames: FrameStatus) -> String {
+    let [round_trip, delay] = [round_trip, frames.delay]
+        .map(|time| time.map_or("-".into(), |span| format!("{:.0} ms", span.as_millis().max(0.0))));
     let loss = loss.map_or("-".into(), |share| format!("{:.1}%", share * 100.0));
-    format!("rtt {round_trip:>6}  loss {loss:>5}")
+    format!("rtt {round_trip:>6}  loss {loss:>5}  {:2.0} fps  delay {delay:>6}", frames.per_second)
 }
 
 /// The RTP traffic of a whole call.
@@ -129,12 +130,15 @@ mod tests {
             size: Resolution::CIF,
             round_trip: None,
             loss: None,
+            frames: FrameStatus::default(),
         };
         let line = |sender| status_lines(Span::secs(7), &Status { sender, receiver: None });
         assert_eq!(line(None), "   7 s  waiting for the peer");
-        assert!(line(Some(sender)).ends_with("rtt      -  loss     -"));
+        assert!(line(Some(sender)).ends_with("rtt      -  loss     -   0 fps  delay      -"));
         (sender.round_trip, sender.loss) = (Some(Span::micros(101_700)), Some(0.031));
-        let expected = "   7 s  send  812 kbit/s  target  800  352x288  rtt 102 ms  loss  3.1%";
+        sender.frames = FrameStatus { per_second: 29.8, delay: Some(Span::millis(84)) };
+        let expected = "   7 s  send  812 kbit/s  target  800  352x288  rtt 102 ms  loss  3.1%  \
+                        30 fps  delay  84 ms";
         assert_eq!(line(Some(sender)), expected);
     }
 }

@@ -19,6 +19,10 @@ pub trait VideoEncoder: Debug + Send {
         request: &EncodeRequest,
     ) -> Result<EncodedVideo, MediaError>;
 
+    /// Lets it use up to this many threads for large pictures. Its output then depends on their
+    /// number, so only live calls allow more than one.
+    fn allow_threads(&mut self, _cores: usize) {}
+
     /// The time until the next capture in virtual time. A traffic model may vary it around
     /// `nominal`.
     fn next_interval(&mut self, nominal: Span) -> Span {

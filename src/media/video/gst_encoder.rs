@@ -9,7 +9,9 @@ use super::encoder::VideoEncoder;
 use super::quantizer_floor::QuantizerFloor;
 use super::rate_step::rates_to_set;
 use crate::media::error::MediaError;
-use crate::media::gst::{CodecPipeline, VpxControl, bytes_of, coded_caps, i420_caps};
+use crate::media::gst::{
+    CodecPipeline, IntegerProperty, VpxControl, bytes_of, coded_caps, i420_caps,
+};
 use crate::media::picture::{Picture, usable_size};
 use crate::media::pipelines::{PipelineDescription, Pipelines, Role};
 use crate::media::scaler::Scaler;
@@ -28,6 +30,9 @@ const NOMINAL_INTERVAL: Span = VideoFormat::CIF_30.interval;
 /// A scene cut may take this many frames' budgets, as a keyframe may, or more if the path has room.
 const SCENE_CUT_BUDGETS: f64 = 3.0;
 
+/// A picture gets a thread for each this many pixels: two at 720p, and four at 1080p.
+const PIXELS_PER_THREAD: usize = 450_000;
+
 /// A video encoder that runs a GStreamer pipeline, and rebuilds it when its input's size changes.
 #[derive(Debug)]
 pub(super) struct GstVideoEncoder {
@@ -36,6 +41,7 @@ pub(super) struct GstVideoEncoder {
     scaler: Scaler,
     analyser: ContentAnalyser,
     floor: QuantizerFloor,
+    cores: usize,
     active: Option<ActiveEncoder>,
 }
 
@@ -61,6 +67,7 @@ impl GstVideoEncoder {
             scaler: Scaler::default(),
             analyser: ContentAnalyser::default(),
             floor: QuantizerFloor::default(),
+            cores: 1,
             active: None,
         }))
     }
@@ -85,14 +92,22 @@ impl GstVideoEncoder {
         }
         let mut pipeline = CodecPipeline::build(&self.description, coded_caps(self.codec))?;
         pipeline.set_rate(rate);
+        let built_in = pipeline.encoder().filter(|_| self.description.file.is_none()).cloned();
+        if let Some(threads) = built_in.as_ref().and_then(|it| IntegerProperty::of(it, "threads")) {
+            let useful = input_size.pixels() as usize / PIXELS_PER_THREAD;
+            threads.set(useful.clamp(1, self.cores) as f64);
+        }
         pipeline.start(&i420_caps(input_size))?;
-        let vpx =
-            pipeline.encoder().filter(|_| self.description.file.is_none()).and_then(VpxControl::of);
+        let vpx = built_in.as_ref().and_then(VpxControl::of);
         Ok(ActiveEncoder { pipeline, vpx, input_size, rate })
     }
 }
 
 impl VideoEncoder for GstVideoEncoder {
+    fn allow_threads(&mut self, cores: usize) {
+        self.cores = cores.max(1);
+    }
+
     fn encode(
         &mut self,
         picture: &Picture,

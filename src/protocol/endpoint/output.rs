@@ -2,7 +2,9 @@
 
 use super::warning::Warning;
 use crate::protocol::model::event::{BreakerNotice, Record};
-use crate::protocol::model::{Datagram, Rate, ReceivedAudio, ReceivedVideo, Resolution, Span};
+use crate::protocol::model::{
+    Datagram, FrameStatus, Rate, ReceivedAudio, ReceivedVideo, Resolution, Span,
+};
 use crate::protocol::transport::IceEvent;
 
 /// One thing for an endpoint's caller to do at once. Ignore the variants that you do not know.
@@ -78,6 +80,8 @@ pub struct SenderStatus {
     pub round_trip: Option<Span>,
     /// The loss in the last report, from 0 to 1.
     pub loss: Option<f64>,
+    /// The frames that were sent, and the time from their capture until they arrive.
+    pub(crate) frames: FrameStatus,
 }
 
 /// A receiver's present statistics.
@@ -94,4 +98,6 @@ pub struct ReceiverStatus {
     pub loss: Option<f64>,
     /// How long the fastest packets wait in the jitter buffer.
     pub playout_delay: Span,
+    /// The frames that were shown, and the time from their capture until then.
+    pub(crate) frames: FrameStatus,
 }

@@ -1,6 +1,6 @@
 //! The endpoint's state machine, which joins a transport, a sender, a receiver and the RTCP timer.
 
-use std::iter;
+use std::{iter, mem};
 
 use bytes::Bytes;
 use rand::RngExt;
@@ -19,7 +19,7 @@ use crate::protocol::model::event::{
 };
 use crate::protocol::model::{
     Component, DataSize, Datagram, DeviceLatency, Ecn, EncodeRequest, EncodedAudio, EncodedVideo,
-    NegotiatedParams, ReceivedVideo, RtcpMessage, Seed, Span, Ssrc, Time,
+    NegotiatedParams, ReceivedVideo, Resolution, RtcpMessage, Seed, Span, Ssrc, Time,
 };
 use crate::protocol::transport::{IceCommand, Transport, TransportOutput, UdpTransport};
 use crate::protocol::wire::{PacketHeader, Rtcp};
@@ -228,6 +228,17 @@ impl Endpoint {
         }
     }
 
+    /// Limits the pictures to the pixels that the encoder has time for. Returns their size before and
+    /// after.
+    pub(crate) fn limit_pixels(
+        &mut self,
+        now: Time,
+        pixels: f64,
+    ) -> Option<(Resolution, Resolution)> {
+        let now = self.advance_clock(now)?;
+        Some(self.sender.as_mut()?.limit_pixels(now, pixels))
+    }
+
     /// Takes 20 ms of Opus audio, and sends it at once.
     pub fn handle_audio(&mut self, now: Time, frame: EncodedAudio) {
         if let (Some(now), Some(sender)) = (self.advance_clock(now), &mut self.sender) {
@@ -385,8 +396,8 @@ impl Endpoint {
         }
     }
 
-    fn send_rtp(&mut self, now: Time, packet: OutgoingPacket) {
-        let wire = self.transmit(packet.component, packet.ecn(), packet.bytes.clone());
+    fn send_rtp(&mut self, now: Time, mut packet: OutgoingPacket) {
+        let wire = self.transmit(packet.component, packet.ecn(), mem::take(&mut packet.bytes));
         if let Some(sender) = &mut self.sender {
             sender.handle_sent(now, packet, wire, &mut self.outputs);
         }

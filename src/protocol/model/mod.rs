@@ -42,4 +42,4 @@ pub use settings::{
 };
 pub use tcp_equation::TcpEquation;
 pub use units::{DataSize, Rate, Span, Time};
-pub use window::{RateWindow, WindowedMin};
+pub use window::{FrameStatus, FrameWindow, RateWindow, WindowedMin};

@@ -30,6 +30,12 @@ impl<T: Copy> Slots<T> {
         *slot = Some((number, merged));
     }
 
+    /// The time that the slots cover. The newest has only begun.
+    fn covered(&self, now: Time) -> Span {
+        let width = self.width.as_nanos();
+        Span::nanos(width * (SLOTS as i64 - 1) + now.since_unix().as_nanos().rem_euclid(width))
+    }
+
     fn values(&self, now: Time) -> impl Iterator<Item = T> {
         let oldest = self.number(now) - SLOTS as i64;
         self.slots
@@ -54,9 +60,49 @@ impl RateWindow {
     }
 
     pub fn rate(&self, now: Time) -> Rate {
-        let width = self.0.width.as_nanos();
-        let begun = now.since_unix().as_nanos().rem_euclid(width);
-        self.0.values(now).sum::<DataSize>() / Span::nanos(width * (SLOTS as i64 - 1) + begun)
+        self.0.values(now).sum::<DataSize>() / self.0.covered(now)
+    }
+}
+
+/// The frame rate and the frames' mean delay over the last second.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct FrameStatus {
+    pub per_second: f64,
+    /// It is an estimate, which takes half of the round trip for the way there.
+    pub delay: Option<Span>,
+}
+
+/// The frames of the last second, and the delays of those that have one.
+#[derive(Debug, Clone)]
+pub struct FrameWindow {
+    frames: Slots<u32>,
+    delays: Slots<(u32, Span)>,
+}
+
+impl Default for FrameWindow {
+    fn default() -> Self {
+        Self { frames: Slots::new(Span::secs(1)), delays: Slots::new(Span::secs(1)) }
+    }
+}
+
+impl FrameWindow {
+    /// `delay` leaves out the time that a packet takes to cross the path.
+    pub fn add(&mut self, now: Time, delay: Option<Span>) {
+        self.frames.merge(now, 1, u32::saturating_add);
+        if let Some(delay) = delay {
+            self.delays.merge(now, (1, delay), |held, new| (held.0 + 1, held.1 + new.1));
+        }
+    }
+
+    pub fn status(&self, now: Time, round_trip: Option<Span>) -> FrameStatus {
+        let (counts, sums): (Vec<_>, Vec<_>) = self.delays.values(now).unzip();
+        let count = f64::from(counts.iter().sum::<u32>());
+        let mean = (count > 0.0).then(|| sums.into_iter().sum::<Span>() / count);
+        let frames = f64::from(self.frames.values(now).sum::<u32>());
+        FrameStatus {
+            per_second: frames / self.frames.covered(now).as_secs(),
+            delay: mean.zip(round_trip).map(|(mean, round_trip)| mean + round_trip / 2.0),
+        }
     }
 }
 

@@ -42,6 +42,23 @@ fn a_call_leaves_matching_logs_and_a_file_that_plays() {
 }
 
 #[test]
+fn an_encoder_that_cannot_keep_up_gets_smaller_pictures_and_a_warning() {
+    let sandbox = Sandbox::new();
+    let slow = "role: vp8-encoder\nidentity sleep-time=70000 ! vp8enc deadline=1 lag-in-frames=0\n";
+    sandbox.write("slow.gst", slow);
+    for (flags, warning) in [("", "at 352x288: sending 176x144"), ("--height 288", "--height")] {
+        let (receiver, address) = listen(&sandbox, "recv");
+        let mut sender = sandbox.start(&format!("send {address} --pipeline slow.gst {flags}"));
+        sender.wait_for(warning);
+        if flags.is_empty() {
+            sender.wait_for("176x144  rtt");
+        }
+        sender.interrupt().succeeded();
+        receiver.finish().succeeded();
+    }
+}
+
+#[test]
 fn a_call_goes_over_ipv6_by_host_name_and_on_separate_ports() {
     let mut routes =
         vec![("localhost", "localhost", ""), ("127.0.0.1", "127.0.0.1", "--separate-ports")];

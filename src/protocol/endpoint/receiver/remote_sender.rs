@@ -12,9 +12,9 @@ use crate::protocol::endpoint::output_queue::OutputQueue;
 use crate::protocol::endpoint::warning::Warning;
 use crate::protocol::model::event::{BreakerNotice, ReceiverEvent};
 use crate::protocol::model::{
-    Component, DEFAULT_RTT, DataSize, DeviceLatency, Ecn, FeedbackKind, NegotiatedParams,
-    PayloadFormat, RateWindow, ReceiverSettings, RtcpMessage, Span, Ssrc, StreamKind, Time,
-    variant_name,
+    Component, DEFAULT_RTT, DataSize, DeviceLatency, Ecn, FeedbackKind, FrameWindow,
+    NegotiatedParams, PayloadFormat, RateWindow, ReceiverSettings, RtcpMessage, Span, Ssrc,
+    StreamKind, Time, variant_name,
 };
 use crate::protocol::wire::{LtrReportApp, Rtcp, RtpPacket, SenderConfigApp, SenderInfo};
 
@@ -55,6 +55,7 @@ pub struct RemoteSender {
     usability_breaker: UsabilityBreaker,
     /// The payload rate of all streams.
     receive_rate: RateWindow,
+    shown_frames: FrameWindow,
     /// `None` once the sender is idle.
     last_arrival: Option<Time>,
     counts_at_last_report: MediaPacketCounts,
@@ -75,6 +76,7 @@ impl RemoteSender {
             rtt: None,
             usability_breaker: UsabilityBreaker::new(&settings.breakers),
             receive_rate: RateWindow::new(Span::secs(1)),
+            shown_frames: FrameWindow::default(),
             last_arrival: None,
             counts_at_last_report: MediaPacketCounts::default(),
             loss: None,
@@ -112,6 +114,12 @@ impl RemoteSender {
         if !self.feedback_kind().is_per_packet() {
             self.remb.on_packet(now, kind, packet, meta.ip_size);
         }
+    }
+
+    /// Counts a frame that will be on the screen after `latency`.
+    pub fn on_shown(&mut self, now: Time, latency: Span, ssrc: Ssrc, timestamp: u32) {
+        let earliest = self.sources.earliest_arrival(ssrc, timestamp);
+        self.shown_frames.add(now, earliest.map(|earliest| now + latency - earliest));
     }
 
     pub fn on_sender_report(
@@ -284,6 +292,7 @@ impl RemoteSender {
             estimate: self.remb.last_estimate,
             round_trip: self.rtt,
             loss: self.loss,
+            frames: self.shown_frames.status(now, self.rtt),
             playout_delay: self.playout.delay.buffering_delay(self.playout.video.is_some()),
         })
     }

@@ -284,14 +284,13 @@ impl Receiver {
 
     /// Logs when a frame reaches the screen, unless its stream has ended.
     pub fn handle_shown(&mut self, now: Time, frame: &ReceivedVideo, outputs: &mut OutputQueue) {
-        let video = self.remote.as_ref().and_then(|remote| remote.playout.video.as_ref());
-        if video.is_some_and(|video| video.ssrc == frame.ssrc) {
-            let timestamp = frame.timestamp;
-            outputs.log_receiver(
-                now + self.devices.screen,
-                frame.ssrc,
-                ReceiverEvent::Shown { timestamp },
-            );
+        let ReceivedVideo { ssrc, timestamp, .. } = *frame;
+        if let Some(remote) = &mut self.remote
+            && remote.playout.video.as_ref().is_some_and(|video| video.ssrc == ssrc)
+        {
+            let latency = self.devices.screen;
+            remote.on_shown(now, latency, ssrc, timestamp);
+            outputs.log_receiver(now + latency, ssrc, ReceiverEvent::Shown { timestamp });
         }
     }
 

@@ -164,8 +164,18 @@ impl SourceTable {
     }
 
     pub fn sender_report(&self, kind: StreamKind) -> Option<SenderInfo> {
-        let ssrc = self.ssrc(kind)?;
-        self.sender_reports.iter().find(|report| report.ssrc == ssrc).map(|report| report.info)
+        self.last_sender_report(self.ssrc(kind)?).map(|report| report.info)
+    }
+
+    fn last_sender_report(&self, ssrc: Ssrc) -> Option<&LastSenderReport> {
+        self.sender_reports.iter().find(|report| report.ssrc == ssrc)
+    }
+
+    /// When a packet that left at the capture of this video frame would have arrived.
+    pub fn earliest_arrival(&self, ssrc: Ssrc, timestamp: u32) -> Option<Time> {
+        let report = self.last_sender_report(ssrc)?;
+        let ticks = timestamp.wrapping_sub(report.info.timestamp).cast_signed();
+        Some(report.arrival + StreamKind::Video.clock().span(ticks.into()))
     }
 
     /// A report block for each stream of an included kind that has had packets since its last block.

@@ -60,6 +60,12 @@ impl FrameScheduler {
         self.capture_interval.get()
     }
 
+    /// Limits the pictures' pixels. Returns their size before and after.
+    pub fn limit_pixels(&mut self, now: Time, pixels: f64) -> (Resolution, Resolution) {
+        self.adapter.limit_pixels(now, pixels);
+        (self.resolution, self.adapter.level().size)
+    }
+
     pub fn schedule(
         &mut self,
         captured: Time,

@@ -50,8 +50,8 @@ use super::output_queue::OutputQueue;
 use crate::protocol::control::{ControlError, SentPacket};
 use crate::protocol::model::event::{BreakerNotice, Record, SenderEvent, SkipReason};
 use crate::protocol::model::{
-    DataSize, EncodeRequest, EncodedAudio, EncodedVideo, NegotiatedParams, Rate, Seed, Span, Ssrc,
-    StreamKind, Time,
+    DataSize, EncodeRequest, EncodedAudio, EncodedVideo, FrameWindow, NegotiatedParams, Rate,
+    Resolution, Seed, Span, Ssrc, StreamKind, Time,
 };
 use crate::protocol::transport::TransportState;
 use crate::protocol::wire::{RateLimit, Rtcp, SenderConfigApp};
@@ -66,6 +66,8 @@ pub struct Sender {
     feedback: FeedbackAdapter,
     path: PathStats,
     target_log: TargetLog,
+    /// The recent frames, each with the time from its capture until it will have left.
+    sent_frames: FrameWindow,
     /// Why no controller could be built for a new peer.
     failure: Option<String>,
     /// The peer's feedback shows that it has missed our APP packet.
@@ -94,6 +96,7 @@ impl Sender {
             feedback: FeedbackAdapter::new(&config, params)?,
             path: PathStats::new(params),
             target_log: TargetLog::new(!config.algorithm.is_built_in()),
+            sent_frames: FrameWindow::default(),
             failure: None,
             must_repeat_config: false,
             started: false,
@@ -194,6 +197,11 @@ impl Sender {
         }
     }
 
+    /// Returns the pictures' size before and after.
+    pub fn limit_pixels(&mut self, now: Time, pixels: f64) -> (Resolution, Resolution) {
+        self.frames.limit_pixels(now, pixels)
+    }
+
     /// Drops the frames that have waited too long to be sent, if the receiver can do without them.
     fn drop_stale_frames(&mut self, now: Time) {
         if self.frames.ltr.can_recover()
@@ -233,6 +241,8 @@ impl Sender {
         self.rates.controller().handle_queue(now, self.packets.queue());
         self.rates.controller().handle_frame(now, bytes);
         self.apply_decision(now, outputs);
+        let queue_delay = self.packets.queue_delay(now, self.feedback.in_flight());
+        self.sent_frames.add(now, Some(now - frame.captured + queue_delay));
     }
 
     /// Returns the audio's packet, which is not paced.
@@ -327,7 +337,7 @@ impl Sender {
     }
 
     fn enqueue_repair(&mut self, now: Time, packet: UnsentPacket, outputs: &mut OutputQueue) {
-        self.rates.count_repair(now, DataSize::of(&packet.rtp.payload));
+        self.rates.count_repair(now, packet.rtp.payload_size());
         self.packets.enqueue_repair(now, packet);
         self.rates.controller().handle_queue(now, self.packets.queue());
         self.apply_decision(now, outputs);
@@ -600,6 +610,7 @@ impl Sender {
             size: self.frames.resolution(),
             round_trip: self.round_trip(),
             loss: self.path.loss,
+            frames: self.sent_frames.status(now, self.round_trip()),
         })
     }
 }

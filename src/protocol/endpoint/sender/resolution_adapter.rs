@@ -1,4 +1,4 @@
-//! Adapts the resolution, and then the frame rate, to the encoder's target rate.
+//! Adapts the resolution, and then the frame rate, to the encoder's target rate and its speed.
 //!
 //! Text keeps the source's resolution. The frame dropper then lowers its frame rate as far as needed.
 
@@ -58,6 +58,8 @@ pub struct ResolutionAdapter {
     content: ContentKind,
     interval: Span,
     current: usize,
+    /// The best level that the encoder has time for.
+    best_allowed: usize,
     /// The rate that this scene needs, as a multiple of a calm scene's.
     complexity: f64,
     pending: Option<PendingSwitch>,
@@ -109,6 +111,7 @@ impl ResolutionAdapter {
             content: ContentKind::Camera,
             interval: source.interval,
             current: 0,
+            best_allowed: 0,
             complexity: 1.0,
             pending: None,
             upswitch_delay: UPSWITCH_DELAY,
@@ -136,6 +139,17 @@ impl ResolutionAdapter {
             if self.current > 0 {
                 self.switch(now, 0);
             }
+        }
+    }
+
+    /// Sets the most pixels that the encoder has time for. A lower limit applies at once, and a
+    /// higher one as a higher rate does. Text is exempt.
+    pub fn limit_pixels(&mut self, now: Time, pixels: f64) {
+        let smallest = self.levels[self.levels.len() - 1].size;
+        let fits = |level: &Level| level.size.pixels() as f64 <= pixels || level.size == smallest;
+        self.best_allowed = self.levels.iter().position(fits).unwrap_or(0);
+        if self.current < self.best_allowed && self.content != ContentKind::Text {
+            self.switch(now, self.best_allowed);
         }
     }
 
@@ -169,7 +183,7 @@ impl ResolutionAdapter {
         }
         let usable = || self.levels.iter().take_while(|&&level| self.at_frame_rate(level) == level);
         let affordable = usable().position(|&level| self.required_rate(level) <= rate);
-        affordable.unwrap_or_else(|| usable().count() - 1)
+        affordable.unwrap_or_else(|| usable().count() - 1).max(self.best_allowed)
     }
 
     /// Takes the encoder's target rate, and switches level once that has called for it long enough.
@@ -313,6 +327,22 @@ mod tests {
             }
             assert_eq!(adapter.level().size.height, height);
         }
+    }
+
+    #[test]
+    fn a_slow_encoder_gets_smaller_pictures_at_once_and_larger_ones_ever_less_readily() {
+        let rate = Rate::kbps(2000.0);
+        let mut adapter = ResolutionAdapter::new(HD, Codec::Vp8, None, rate);
+        let limits = [3e5, 3e5, 1e6, 1e6, 1e6, 6e5, 1e6, 1e6, 1e6, 1e6, 1e6, 0.0];
+        let levels = (0..).zip(limits).map(|(second, pixels)| {
+            let now = Time::from_unix(Span::secs(second));
+            adapter.limit_pixels(now, pixels);
+            adapter.set_target(now, rate);
+            assert_eq!(adapter.level().frame_rate_divisor, 1);
+            adapter.level().size.height
+        });
+        let heights = [360, 360, 360, 360, 720, 540, 540, 540, 540, 540, 720, 144];
+        assert_eq!(Vec::from_iter(levels), heights);
     }
 
     #[test]

@@ -18,6 +18,27 @@ fn reports_give_both_ends_the_round_trip() {
 }
 
 #[test]
+fn the_status_has_the_frame_rate_and_the_delay_though_the_clocks_differ() {
+    let mut bench = Bench::one_way(fixed(600.0));
+    let clock = HostClock { offset: Span::secs(77), drift_ppm: 0.0 };
+    bench.ends[1] = End::on_clock(listener(ReceiverSettings::default()), 2, bench.now, clock);
+    let bench = bench.until(6.0);
+    let sent = bench.ends[0].endpoint.status(bench.now).sender.unwrap().frames;
+    let received = bench.ends[1].endpoint.status(bench.now + clock.offset).receiver.unwrap().frames;
+    within(sent.per_second, 29.0, 31.0);
+    within(received.per_second, 29.0, 31.0);
+
+    let captures = bench.ends[0].sender_events().filter_map(|(at, event)| match event {
+        SenderEvent::Frame { age, .. } => Some(at - age.as_secs()),
+        _ => None,
+    });
+    let shown = bench.ends[1].shown().into_iter().zip(captures);
+    let truth_ms = shown.map(|(shown, captured)| 1e3 * (shown - captured)).last().unwrap();
+    within(received.delay.unwrap().as_millis(), truth_ms - 5.0, truth_ms + 5.0);
+    within(sent.delay.unwrap().as_millis(), ONE_WAY.as_millis() + 10.0, truth_ms + 15.0);
+}
+
+#[test]
 fn the_send_time_is_when_a_packet_leaves_in_either_format() {
     for send_time in [SendTimeFormat::Abs, SendTimeFormat::Draft] {
         let [sender, _] =

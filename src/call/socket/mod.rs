@@ -1,24 +1,23 @@
-//! A UDP socket with ECN, the kernel's arrival times and ICMP errors.
+//! A UDP socket with ECN, the kernel's arrival times, ICMP errors and segmentation offload.
 
-use std::io::{self, IoSliceMut};
+mod receive;
+mod segments;
+
+use std::io;
 use std::net::{IpAddr, SocketAddr, UdpSocket};
-use std::os::fd::OwnedFd;
+use std::os::fd::{AsFd, OwnedFd};
 use std::task::{Context, Poll, ready};
 
 use bytes::Bytes;
 use nix::sys::socket::{setsockopt, sockopt};
-use quinn_udp::{EcnCodepoint, RecvMeta, Transmit, UdpSocketState};
+use quinn_udp::{EcnCodepoint, Transmit, UdpSocketState};
 use tokio::io::unix::AsyncFd;
 
+use self::receive::{BATCH, ReceiveBuffer};
+use self::segments::SegmentBatch;
 use super::error::LiveError;
 use super::{clock, readiness};
 use crate::protocol::model::{Component, Datagram, Ecn, Span, Time, canonical};
-
-/// The datagrams read by one system call.
-const BATCH: usize = 16;
-
-/// The buffer for each datagram, so that none is truncated. Unused pages cost no memory.
-const MAX_UDP_PAYLOAD: usize = 1 << 16;
 
 /// Holds 150 ms at 200 Mbit/s, where the kernel allows as much.
 const KERNEL_BUFFER: usize = 4 << 20;
@@ -34,13 +33,36 @@ pub struct Socket {
     socket: AsyncFd<OwnedFd>,
     state: UdpSocketState,
     address: SocketAddr,
-    buffer: Box<[u8]>,
+    buffer: ReceiveBuffer,
+    /// The datagrams that wait for [`Self::flush`].
+    queued: SegmentBatch,
     last_arrival: Time,
+    reply_sources: ReplySources,
+}
+
+/// Recent senders, each with the local IP address that it sends to. Its NAT and its ICE agent accept
+/// replies only from that address.
+#[derive(Default)]
+struct ReplySources {
+    /// Oldest first.
+    known: Vec<(SocketAddr, IpAddr)>,
     /// Where the last datagram went.
     destination: Option<SocketAddr>,
-    /// Recent senders, oldest first, each with the local IP address that it sends to. Its NAT and its
-    /// ICE agent accept replies only from that address.
-    reply_sources: Vec<(SocketAddr, IpAddr)>,
+}
+
+impl ReplySources {
+    /// A flood from strangers never displaces the peer that is being sent to.
+    fn add(&mut self, sender: SocketAddr, local: IpAddr) {
+        if let Some(known) = self.known.iter_mut().find(|(peer, _)| *peer == sender) {
+            known.1 = local;
+            return;
+        }
+        if self.known.len() == MAX_REPLY_SOURCES {
+            let is_oldest_in_use = Some(self.known[0].0) == self.destination;
+            self.known.remove(usize::from(is_oldest_in_use));
+        }
+        self.known.push((sender, local));
+    }
 }
 
 impl Socket {
@@ -52,7 +74,7 @@ impl Socket {
     fn open(address: SocketAddr) -> io::Result<Self> {
         let socket = UdpSocket::bind(address)?;
         let state = UdpSocketState::new((&socket).into())?;
-        // Datagrams that GRO has merged lose their ECN bits and their own arrival times.
+        // Datagrams that GRO has merged share one arrival time.
         if state.gro_segments() > 1 {
             setsockopt(&socket, sockopt::UdpGroSegment, &false)?;
         }
@@ -64,10 +86,10 @@ impl Socket {
             address: socket.local_addr()?,
             socket: readiness::watch(socket.into())?,
             state,
-            buffer: vec![0; BATCH * MAX_UDP_PAYLOAD].into(),
+            buffer: ReceiveBuffer::new(),
+            queued: SegmentBatch::default(),
             last_arrival: clock::now(),
-            destination: None,
-            reply_sources: Vec::new(),
+            reply_sources: ReplySources::default(),
         })
     }
 
@@ -84,28 +106,73 @@ impl Socket {
     /// Sends a datagram without blocking. An error leaves the socket usable, and concerns either
     /// this datagram or an ICMP reply to an earlier one.
     pub fn send(&mut self, to: SocketAddr, ecn: Ecn, payload: &[u8]) -> io::Result<()> {
-        self.destination = Some(canonical(to));
-        self.send_once(to, ecn, payload).inspect_err(|error| {
+        self.reply_sources.destination = Some(canonical(to));
+        self.send_once(to, ecn, payload, None).inspect_err(|error| {
             // If the error was an earlier datagram's, this one was not sent, so try again.
             self.discard_icmp_errors();
             if error.kind() != io::ErrorKind::ConnectionRefused {
-                self.reply_sources.retain(|(peer, _)| *peer != canonical(to));
+                self.reply_sources.known.retain(|(peer, _)| *peer != canonical(to));
             }
-            let _ = self.send_once(to, ecn, payload);
+            let _ = self.send_once(to, ecn, payload, None);
         })
     }
 
-    fn send_once(&self, destination: SocketAddr, ecn: Ecn, contents: &[u8]) -> io::Result<()> {
+    /// Like [`Self::send`], but the datagram may wait for [`Self::flush`], to leave together with the
+    /// next ones.
+    pub(super) fn queue(&mut self, to: SocketAddr, ecn: Ecn, payload: &[u8]) -> io::Result<()> {
+        let max_count = self.state.max_gso_segments();
+        if self.queued.try_push(to, ecn, payload, max_count) {
+            return Ok(());
+        }
+        let flushed = self.flush();
+        if self.queued.try_push(to, ecn, payload, max_count) {
+            return flushed;
+        }
+        flushed.and(self.send(to, ecn, payload))
+    }
+
+    /// Sends the queued datagrams. If the kernel or the device refuses them together, they are sent
+    /// one by one, and `quinn_udp` then allows no more segments.
+    pub(super) fn flush(&mut self) -> io::Result<()> {
+        let Some((to, ecn, _)) = self.queued.header else { return Ok(()) };
+        let mut batch = std::mem::take(&mut self.queued);
+        let size = batch.segment_size;
+        let mut outcome = Ok(());
+        if batch.bytes.len() == size || self.send_once(to, ecn, &batch.bytes, Some(size)).is_err() {
+            for payload in batch.bytes.chunks(size) {
+                outcome = outcome.and(self.send(to, ecn, payload));
+            }
+        }
+        batch.clear();
+        self.queued = batch;
+        outcome
+    }
+
+    /// Lets the kernel merge datagrams that arrive together. It stays on, because the kernel would no
+    /// longer say how to split those that wait in the socket.
+    pub(super) fn enable_receive_offload(&self) {
+        // Without it, each datagram only costs more.
+        let _ = setsockopt(self.socket.get_ref(), sockopt::UdpGroSegment, &true);
+    }
+
+    fn send_once(
+        &self,
+        destination: SocketAddr,
+        ecn: Ecn,
+        contents: &[u8],
+        segment_size: Option<usize>,
+    ) -> io::Result<()> {
         let ecn = match ecn {
             Ecn::NotEct => None,
             Ecn::Ect0 => Some(EcnCodepoint::Ect0),
             Ecn::Ect1 => Some(EcnCodepoint::Ect1),
             Ecn::Ce => Some(EcnCodepoint::Ce),
         };
-        let source = self.reply_sources.iter().find(|(peer, _)| *peer == canonical(destination));
+        let source =
+            self.reply_sources.known.iter().find(|(peer, _)| *peer == canonical(destination));
         let src_ip =
             source.map(|&(_, ip)| if destination.is_ipv4() { ip.to_canonical() } else { ip });
-        let transmit = Transmit { destination, ecn, contents, segment_size: None, src_ip };
+        let transmit = Transmit { destination, ecn, contents, segment_size, src_ip };
         self.state.try_send(self.socket.get_ref().into(), &transmit)
     }
 
@@ -122,14 +189,27 @@ impl Socket {
         component: Component,
         arrivals: &mut Vec<(Time, Datagram)>,
     ) -> Poll<io::Result<()>> {
-        let mut metas = [RecvMeta::default(); BATCH];
         let received = loop {
             let mut readiness = ready!(self.socket.poll_read_ready(context))?;
-            let mut chunks = self.buffer.chunks_mut(MAX_UDP_PAYLOAD);
-            let mut buffers: [_; BATCH] =
-                std::array::from_fn(|_| IoSliceMut::new(chunks.next().unwrap_or_default()));
+            // The clocks are read after the datagrams, so that no timestamp is in the future.
+            let mut clocks = None;
             let attempt = readiness.try_io(|socket| {
-                self.state.recv(socket.get_ref().into(), &mut buffers, &mut metas)
+                self.buffer.receive(socket.as_fd(), |message| {
+                    let (system_time, now) =
+                        *clocks.get_or_insert_with(|| (clock::system_time(), clock::now()));
+                    let (remote, ecn) = (message.remote, message.ecn);
+                    if let Some(local) =
+                        message.local.filter(|_| self.address.ip().is_unspecified())
+                    {
+                        self.reply_sources.add(canonical(remote), local);
+                    }
+                    let age = message.timestamp.map_or(Span::ZERO, |stamp| system_time - stamp);
+                    self.last_arrival = arrival(now, age, self.last_arrival);
+                    arrivals.extend(message.datagrams().map(|payload| {
+                        let payload = Bytes::copy_from_slice(payload);
+                        (self.last_arrival, Datagram { component, remote, ecn, payload })
+                    }));
+                })
             });
             if let Ok(received) = attempt {
                 // A partial batch means that the socket is empty, which saves another system call.
@@ -139,39 +219,7 @@ impl Socket {
                 break received;
             }
         };
-        let count = received.inspect_err(|_| self.discard_icmp_errors())?;
-        let (system_time, now) = (clock::system_time(), clock::now());
-        for (index, meta) in metas[..count].iter().enumerate() {
-            if let Some(local) = meta.dst_ip.filter(|_| self.address.ip().is_unspecified()) {
-                self.note_reply_source(canonical(meta.addr), local);
-            }
-            let age = meta.timestamp.map(|stamp| system_time - Time::from_unix(clock::span(stamp)));
-            self.last_arrival = arrival(now, age.unwrap_or_default(), self.last_arrival);
-            let ecn = match meta.ecn {
-                None => Ecn::NotEct,
-                Some(EcnCodepoint::Ect0) => Ecn::Ect0,
-                Some(EcnCodepoint::Ect1) => Ecn::Ect1,
-                Some(EcnCodepoint::Ce) => Ecn::Ce,
-            };
-            let payload =
-                Bytes::copy_from_slice(&self.buffer[index * MAX_UDP_PAYLOAD..][..meta.len]);
-            let datagram = Datagram { component, remote: meta.addr, ecn, payload };
-            arrivals.push((self.last_arrival, datagram));
-        }
-        Poll::Ready(Ok(()))
-    }
-
-    /// A flood from strangers never displaces the peer that is being sent to.
-    fn note_reply_source(&mut self, sender: SocketAddr, local: IpAddr) {
-        if let Some(known) = self.reply_sources.iter_mut().find(|(peer, _)| *peer == sender) {
-            known.1 = local;
-            return;
-        }
-        if self.reply_sources.len() == MAX_REPLY_SOURCES {
-            let is_oldest_in_use = Some(self.reply_sources[0].0) == self.destination;
-            self.reply_sources.remove(usize::from(is_oldest_in_use));
-        }
-        self.reply_sources.push((sender, local));
+        Poll::Ready(received.map(drop).inspect_err(|_| self.discard_icmp_errors()))
     }
 }
 
@@ -192,6 +240,12 @@ mod tests {
 
     fn bind(address: &str) -> Socket {
         Socket::bind(address.parse().unwrap()).unwrap()
+    }
+
+    /// An RTP packet with this sequence number, or less of one.
+    fn rtp(sequence: u8, size: usize) -> Vec<u8> {
+        let header = [0x80, 96, 0, sequence, 0, 0, 0, 0, 0, 0, 0, 7];
+        header.into_iter().chain(std::iter::repeat(sequence)).take(size).collect()
     }
 
     async fn receive(socket: &mut Socket, count: usize) -> Vec<(Time, Datagram)> {
@@ -221,6 +275,45 @@ mod tests {
         let received: Vec<_> = arrivals.iter().map(|(_, d)| (d.ecn, d.payload.len())).collect();
         assert_eq!(received, sent);
         assert!(arrivals.iter().all(|(at, _)| (before..=clock::now()).contains(at)));
+    }
+
+    #[tokio::test]
+    async fn queued_datagrams_arrive_whole_and_in_order_with_and_without_offload() {
+        let mut sent = vec![(Ecn::Ect1, 1200); 60];
+        sent.extend([(Ecn::Ect1, 1199), (Ecn::Ect1, 1199), (Ecn::Ce, 1199), (Ecn::Ce, 1200)]);
+        sent.extend([(Ecn::Ce, 0)].into_iter().chain([(Ecn::Ect0, 20); 70]));
+        let sent = Vec::from_iter((0..).zip(sent).map(|(n, (ecn, size))| (ecn, rtp(n, size))));
+        for (local, merges) in [("127.0.0.1:0", false), ("0.0.0.0:0", true), ("[::]:0", true)] {
+            let Ok(mut to) = Socket::bind(local.parse().unwrap()) else { continue };
+            if merges {
+                to.enable_receive_offload();
+            }
+            let mut from = bind("127.0.0.1:0");
+            let address = SocketAddr::from(([127, 0, 0, 1], to.address().port()));
+            sent.iter().for_each(|(ecn, payload)| from.queue(address, *ecn, payload).unwrap());
+            from.flush().unwrap();
+            let arrivals = receive(&mut to, sent.len()).await;
+            let received =
+                Vec::from_iter(arrivals.iter().map(|(_, d)| (d.ecn, d.payload.to_vec())));
+            assert!(received == sent, "on {local}");
+            assert!(!merges || arrivals[0].0 == arrivals[53].0, "the first call has 54 datagrams");
+        }
+    }
+
+    #[tokio::test]
+    async fn a_batch_that_the_kernel_refuses_is_sent_one_by_one() {
+        let (mut from, mut to) = (bind("127.0.0.1:0"), bind("127.0.0.1:0"));
+        // No kernel takes this many segments.
+        assert!((0..150).all(|n| from.queued.try_push(
+            to.address(),
+            Ecn::NotEct,
+            &rtp(n, 20),
+            150
+        )));
+        from.flush().unwrap();
+        let firsts = receive(&mut to, 150).await.into_iter().map(|(_, it)| it.payload[3]);
+        assert!(firsts.eq(0..150));
+        assert_eq!(from.state.max_gso_segments(), 1);
     }
 
     #[tokio::test]
