@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Live calls against other software that does the same work.
+# Calls and runs against other software that does the same work.
 
 # The elements of one of tidewire's own pipelines.
 elements() {
@@ -13,8 +13,7 @@ write_clip() {
     local clip
     need gst-launch-1.0 gstreamer1.0-tools
     [[ ! -e $WORK/clip.y4m ]] || return 0
-    clip=$("$TIDEWIRE" media list | sed -n 's|^foreman [^/]*\(/.*\)|\1|p')
-    [[ -f $clip ]] || fail "Foreman is missing: run \`tidewire media fetch foreman\`"
+    clip=$(clip_file foreman)
     run_timed clip gst-launch-1.0 filesrc location="$clip" ! decodebin ! videoconvert \
         ! video/x-raw,format=I420,width=352,height=288 ! filesink location="$WORK/once.yuv"
     cat "$WORK"/once.yuv{,,} >"$WORK/clip.yuv"
@@ -48,7 +47,32 @@ bench_cpu() {
     read -r ratio own baseline < <(median <"$WORK/runs")
     row "CIF call at 1.5M: CPU of both ends" "$(calculate "100 * $own / $seconds")" "% of a core"
     row "  the bare encoders and decoder" "$(calculate "100 * $baseline / $seconds")" "% of a core"
-    row "  the call against them" "$ratio" x "<=" 1.15
+    row "  the call against them" "$ratio" x "<=" 1.10
+}
+
+# The bare codecs take the same 100 s of frames at the same bitrate, as fast as they can. They run
+# beside the run, for the same reason.
+bench_codecs() {
+    local rate=900000 video bare ratio own baseline
+    write_clip
+    read -ra video <<<"$(elements vp8-encoder) target-bitrate=$rate ! $(elements vp8-decoder)"
+    cat "$WORK"/clip.yuv{,,,,} >"$WORK/long.yuv"
+    : >"$WORK/runs"
+    for _ in $(seq "$REPEATS"); do
+        run_timed bare gst-launch-1.0 filesrc location="$WORK/long.yuv" blocksize=$CIF_BYTES \
+            ! rawvideoparse width=352 height=288 framerate=30/1 ! "${video[@]}" ! fakesink &
+        bare=$!
+        run_timed lab "$TIDEWIRE" run steady --duration 100 --video "$WORK/clip.y4m" --audio none \
+            --controller fixed --start-rate $rate --set capacity=4M --out "$WORK/codecs" --force
+        wait "$bare"
+        own=$(cpu_seconds lab) baseline=$(cpu_seconds bare)
+        echo "$(calculate "$own / $baseline") $own $baseline" >>"$WORK/runs"
+    done
+    rm "$WORK/long.yuv"
+    read -r ratio own baseline < <(median <"$WORK/runs")
+    row "a run of 100 s with VP8 Foreman: CPU" "$own" s
+    row "  the bare encoder and decoder" "$baseline" s
+    row "  the run against them" "$ratio" x "<=" 1.15
 }
 
 # rtpbin carries frames of the same size, with no logs, no RTCP and no pacing. Its payloader copies
@@ -71,25 +95,26 @@ measure_rtpbin() {
 }
 
 bench_packets() {
-    # shellcheck disable=SC2034 # `call` reads them.
-    local BEFORE_SEND=(taskset -c "${CORES[0]}") BEFORE_RECV=(taskset -c "${CORES[-1]}")
-    local seconds=8 rate=220000000 packets carried own baseline ratio late
+    local seconds=8 rate=220000000 packets carried own before baseline ratio late
     need gst-launch-1.0 gstreamer1.0-tools
+    need_released
     : >"$WORK/runs"
     for _ in $(seq "$REPEATS"); do
-        call $seconds --video synthetic --audio none --min-rate $rate --max-rate $rate
-        read -r packets carried < <(awk -v seconds=$seconds \
-            '{ bytes += $7 } END { print NR, bytes * 8e-6 / seconds }' "$WORK/call/received.log")
+        TIDEWIRE=$RELEASED synthetic_call $seconds $rate
+        before=$(calculate "1e6 * $(cpu_seconds send recv) / $packets")
+        synthetic_call $seconds $rate
         own=$(calculate "1e6 * $(cpu_seconds send recv) / $packets")
         measure_rtpbin $seconds $rate
-        echo "$(calculate "$own / $baseline") $own $baseline $carried $(pacer_lateness)" >>"$WORK/runs"
+        echo "$(calculate "$own / $before") $own $before $baseline $carried $(pacer_lateness)" >>"$WORK/runs"
     done
-    read -r ratio own baseline carried late < <(median <"$WORK/runs")
+    read -r ratio own before baseline carried late < <(median <"$WORK/runs")
     row "synthetic call: payload received" "$carried" Mbit/s ">=" 200
     row "synthetic call: 99% of packets leave within" "$late" ms "<=" 2
     row "synthetic call: CPU of both ends" "$own" us/packet
+    row "  the first release" "$before" us/packet
+    row "  the call against it" "$ratio" x "<=" 0.33
     row "  rtpbin with udpsink and udpsrc" "$baseline" us/packet
-    row "  the call against it" "$ratio" x "<=" 1
+    row "  the call against it" "$(calculate "$own / $baseline")" x "<=" 1
 }
 
 # The CPU time so far of a process's descendants, without its own.

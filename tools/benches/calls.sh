@@ -39,6 +39,61 @@ pacer_lateness() {
     calculate "1000 * $(grep -oP '"late_p99":\K[^,}]+' "$WORK/call/sender.jsonl")"
 }
 
+# synthetic_call SECONDS RATE FLAG...: a call with one core at each end. The flags are both ends'. Sets
+# `packets` and `carried`: the packets received, and their payload in Mbit/s.
+synthetic_call() {
+    local BEFORE_SEND=(taskset -c "${CORES[0]}") BEFORE_RECV=(taskset -c "${CORES[-1]}")
+    local RECV_FLAGS=("${@:3}")
+    call "$1" --video synthetic --audio none --min-rate "$2" --max-rate "$2" "${@:3}"
+    read -r packets carried < <(awk -v seconds="$1" \
+        '{ bytes += $7 } END { print NR, bytes * 8e-6 / seconds }' "$WORK/call/received.log")
+}
+
+# The synthetic source's own mean varies by about 2% in so short a call.
+bench_gigabit() {
+    local seconds=10 packets carried sender receiver loss
+    (umask 077 && "$TIDEWIRE" key >"$WORK/key")
+    : >"$WORK/runs"
+    for _ in $(seq "$REPEATS"); do
+        synthetic_call $seconds 1G --key-file "$WORK/key"
+        loss=$(calculate "100 * (1 - $packets / $(wc -l <"$WORK/call/sent.log"))")
+        echo "$(cpu_seconds send) $(cpu_seconds recv) $carried $loss" >>"$WORK/runs"
+    done
+    read -r sender receiver carried loss < <(median <"$WORK/runs")
+    row "1 Gbit/s with SRTP: payload received" "$carried" Mbit/s ">=" 980
+    row "1 Gbit/s with SRTP: loss" "$loss" % "<" 0.1
+    row "1 Gbit/s with SRTP: the sender's CPU" "$(calculate "$sender / $seconds")" cores "<=" 0.5
+    row "1 Gbit/s with SRTP: the receiver's CPU" "$(calculate "$receiver / $seconds")" cores "<=" 0.5
+}
+
+# The path of a clip.
+clip_file() {
+    local clip
+    clip=$("$TIDEWIRE" media list | sed -n "s|^$1 [^/]*\(/.*\)|\1|p")
+    [[ -f $clip ]] || fail "the clip $1 is missing: run \`tidewire media fetch $1\`"
+    echo "$clip"
+}
+
+# Both ends and the busy loop share one core. The source is 3 s of FourPeople, scaled up.
+bench_starved() {
+    local BEFORE_SEND=(taskset -c "${CORES[0]}") BEFORE_RECV=(taskset -c "${CORES[0]}") clip loop
+    need gst-launch-1.0 gstreamer1.0-tools
+    clip=$(clip_file fourpeople)
+    run_timed clip gst-launch-1.0 filesrc location="$clip" ! decodebin ! videorate ! videoscale ! videoconvert \
+        ! video/x-raw,format=I420,width=1920,height=1080,framerate=30/1 ! identity eos-after=90 \
+        ! y4menc ! filesink location="$WORK/1080p.y4m"
+    taskset -c "${CORES[0]}" sh -c 'while :; do :; done' &
+    loop=$!
+    call 25 --video "$WORK/1080p.y4m" --start-rate 2.5M --max-rate 2.5M
+    kill "$loop"
+    rm "$WORK/1080p.y4m"
+    row "1080p beside a busy loop: shown from 10 to 24 s" "$(awk -F '[:,]' \
+        '/"event":"shown"/ { if (!first) first = $2; n += $2 - first >= 10 && $2 - first < 24 } END { print n / 14 }' \
+        "$WORK/call/receiver.jsonl")" frames/s ">=" 27
+    row "1080p beside a busy loop: the last height" \
+        "$(grep -oP '"height":\K[0-9]+' "$WORK/call/sender.jsonl" | tail -n 1)" lines
+}
+
 bench_call() {
     call 20 --video foreman
     row "CIF call: the sender's peak memory" "$(peak_memory send)" MB "<" 100

@@ -57,3 +57,12 @@ bench_report() {
     row "report, ten million packets" "$(calculate "$seconds / $million")" "x as long" "<" 12
     row "report, ten million packets, peak memory" "$megabytes" MB "<" 1000
 }
+
+bench_growth() {
+    local usual_seconds usual_megabytes
+    measure run steady --video synthetic --duration 1000
+    usual_seconds=$seconds usual_megabytes=$megabytes
+    measure run steady --video synthetic --duration 10000
+    row "a run of 10,000 s against 1,000 s: time" "$(calculate "$seconds / $usual_seconds")" x "<" 12
+    row "a run of 10,000 s against 1,000 s: memory" "$(calculate "$megabytes / $usual_megabytes")" x "<=" 10
+}

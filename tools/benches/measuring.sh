@@ -59,7 +59,7 @@ usable_cores() {
     taskset -cp $$ | sed 's/.*: //' | tr , '\n' | awk -F - '{ for (n = $1; n <= $NF; n++) print n }'
 }
 
-# The ids of a process's children, and of baseline.
+# The ids of a process's children, and of theirs.
 descendants() {
     local child children
     children=$(cat /proc/"$1"/task/*/children 2>/dev/null) || true
