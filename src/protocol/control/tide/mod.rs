@@ -120,8 +120,7 @@ impl Tide {
     fn update_base_rate(&mut self, now: Time, step: Span) {
         let rate = self.base_rate.rate;
         let was_competing = self.state.is_competing();
-        if self.constants.detect_route_changes
-            && self.path.delay.detect_route_change(rate, was_competing)
+        if self.constants.detect_route_changes && self.path.detect_route_change(rate, was_competing)
         {
             self.state = State::Steady;
         }

@@ -99,6 +99,17 @@ impl PathModel {
         self.packet_train.add(outcome, rate, self.constants.delivery_ms);
     }
 
+    /// Returns whether the route has changed. The new route's longer RTT is then no queue of the
+    /// feedback's.
+    pub fn detect_route_change(&mut self, rate: Rate, is_competing: bool) -> bool {
+        let has_changed = self.delay.detect_route_change(rate, is_competing);
+        if has_changed {
+            self.base_rtt = self.round_trip;
+            self.contention = ContentionDetector::default();
+        }
+        has_changed
+    }
+
     /// The queuing delay that the rate is controlled by.
     pub fn queue(&self) -> Span {
         self.delay.standing().max(self.contention_queue())

@@ -225,7 +225,9 @@ fn a_queue_that_overflows_is_not_taken_for_a_new_route() {
 #[test]
 fn a_new_route_is_found_under_random_loss_too() {
     let step = [TIDE, "link.forward.delay=[[0,'20ms'],[10,'120ms']]", "loss=2%", "duration=35"];
-    within(link_use(&steady_from(25, &[&step[..], &["fec=false"]].concat())), 0.75..0.97);
+    for seed in ["seed=1", "seed=2", "seed=3"] {
+        within(link_use(&steady_from(25, &[&step[..], &["fec=false", seed]].concat())), 0.75..0.97);
+    }
 }
 
 #[test]
