@@ -14,7 +14,7 @@ constants! {
         beta: f64 = number(0.85) in 0.1..=1.0,
         /// The relative increase per second, far from the link's capacity.
         increase: f64 = number(0.08) in 0.0..=10.0,
-        /// The fraction of the target that is sent. Chromium's encoder leaves the rest unused.
+        /// The fraction of the target that is sent once feedback has come. Chromium's encoder leaves the rest unused.
         encoder_share: f64 = number(0.95) in 0.1..=1.0,
         /// The pacing rate as a multiple of the target.
         pacing_factor: f64 = number(1.1) in 1.0..=100.0,

@@ -214,7 +214,8 @@ impl Controller for Goog {
     }
 
     fn decision(&self) -> Decision {
-        let budget = self.bounds.clamp(self.target * self.constants.encoder_share - self.overhead);
+        let share = if self.round_trip.is_some() { self.constants.encoder_share } else { 1.0 };
+        let budget = self.bounds.clamp(self.target * share - self.overhead);
         let pacing = self.burst.rate(self.pacing(), self.constants.burst_ms);
         let mut decision = Decision::new(budget, pacing, MAX_QUEUE_TIME);
         decision.window = self.pushback.window();
