@@ -14,15 +14,42 @@ pub struct Fragment<'a> {
     pub data: &'a [u8],
 }
 
-/// The fewest fragments of at most `max_size` bytes. Their sizes differ by one byte at most, and the
-/// larger come first, because segmentation offload takes only a run of equal packets.
+/// Segmentation offload takes only a run of equal packets. It begins at rates where a frame has far
+/// more packets than this.
+const MANY_FRAGMENTS: usize = 64;
+
+/// The fewest fragments of at most `max_size` bytes. Their sizes differ by one byte at most. If there
+/// are many, the larger come first.
 pub fn split_evenly(data: &[u8], max_size: usize) -> impl Iterator<Item = Fragment<'_>> {
     let count = data.len().div_ceil(max_size.max(1));
-    let (size, larger) = (data.len() / count.max(1), data.len() % count.max(1));
-    let boundary = move |index: usize| size * index + index.min(larger);
+    let boundary = move |index: usize| {
+        if count < MANY_FRAGMENTS {
+            return data.len() * index / count;
+        }
+        data.len() / count * index + index.min(data.len() % count)
+    };
     (0..count).map(move |index| Fragment {
         first: index == 0,
         last: index + 1 == count,
         data: &data[boundary(index)..boundary(index + 1)],
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #[test]
+        fn fragments_are_even_and_many_of_them_never_grow(length in 1..9000_usize, max in 1..200_usize) {
+            let data = vec![0; length];
+            let sizes = Vec::from_iter(split_evenly(&data, max).map(|it| it.data.len()));
+            let least = length / length.div_ceil(max);
+            prop_assert_eq!(sizes.iter().sum::<usize>(), length);
+            prop_assert!(sizes.iter().all(|size| (least..=max.min(least + 1)).contains(size)));
+            prop_assert!(sizes.len() < MANY_FRAGMENTS || sizes.iter().rev().is_sorted());
+        }
+    }
 }
