@@ -164,15 +164,16 @@ async fn exchange(
         let response = with_header(respond(request).await, CACHE_CONTROL, "no-store");
         Ok::<_, Infallible>(with_header(response, X_CONTENT_TYPE_OPTIONS, "nosniff"))
     });
-    http1::Builder::new()
+    let served = http1::Builder::new()
         .keep_alive(false)
         .title_case_headers(true)
         .max_buf_size(MAX_HEAD)
         .timer(TokioTimer::new())
         .header_read_timeout(STEP_TIMEOUT)
         .serve_connection(TokioIo::new(&mut stream), service)
-        .await
-        .map_err(io::Error::other)?;
+        .await;
+    // A request that cannot be parsed has had a response too.
+    served.or_else(|error| if error.is_parse() { Ok(()) } else { Err(io::Error::other(error)) })?;
     timeout(LINGER, tokio::io::copy(&mut stream, &mut tokio::io::sink())).await?.map(drop)
 }
 
