@@ -4,8 +4,8 @@ use std::io;
 use std::sync::{Arc, LazyLock, Mutex, PoisonError, mpsc};
 
 use super::clock;
+use super::encode_usage::EncodeUsageDetector;
 use super::media_threads::{EventSender, MediaThreads, WorkerEvent};
-use super::overuse_detector::OveruseDetector;
 use super::stop_token::{StopSource, StopToken};
 use crate::diagnostic::Setting;
 use crate::media::{
@@ -131,7 +131,7 @@ fn encode_video(
     events: &EventSender,
 ) -> Result<(), MediaError> {
     encoder.allow_threads(std::thread::available_parallelism().map_or(1, usize::from));
-    let mut detector = OveruseDetector::default();
+    let mut detector = EncodeUsageDetector::default();
     for (picture, request) in requests {
         let began = clock::now();
         let frame = encoder.encode(&picture, &request)?;

@@ -30,7 +30,7 @@ pub struct PixelLimit {
 
 /// Measures the encode usage at the current size.
 #[derive(Default)]
-pub struct OveruseDetector {
+pub struct EncodeUsageDetector {
     size: Option<Resolution>,
     encoding: Span,
     available: Span,
@@ -39,7 +39,7 @@ pub struct OveruseDetector {
     was_overused: bool,
 }
 
-impl OveruseDetector {
+impl EncodeUsageDetector {
     /// Takes a frame that `took` this long to encode, and stands for `interval`. At the end of a
     /// window, it may return a new limit.
     pub fn handle_frame(
@@ -78,7 +78,7 @@ mod tests {
     const SIZE: Resolution = Resolution { width: 100, height: 10 };
 
     /// The limits that follow frames of 40 ms that take these times, after the first frame.
-    fn limits(detector: &mut OveruseDetector, millis: &[i64]) -> Vec<(f64, bool)> {
+    fn limits(detector: &mut EncodeUsageDetector, millis: &[i64]) -> Vec<(f64, bool)> {
         let frame = |&took| detector.handle_frame(SIZE, Span::millis(took), Span::millis(40));
         Vec::from_iter(
             millis.iter().filter_map(frame).map(|it| (it.pixels.round(), it.is_overused)),
@@ -88,12 +88,12 @@ mod tests {
     #[test]
     fn neither_a_busy_second_nor_a_stall_sets_a_limit() {
         let times = [&[900][..], &[33; 50], &[80; 13], &[10; 25], &[5000], &[10; 99]].concat();
-        assert_eq!(limits(&mut OveruseDetector::default(), &times), []);
+        assert_eq!(limits(&mut EncodeUsageDetector::default(), &times), []);
     }
 
     #[test]
     fn the_limit_falls_after_two_seconds_of_overuse_and_rises_with_spare_time() {
-        let detector = &mut OveruseDetector::default();
+        let detector = &mut EncodeUsageDetector::default();
         assert_eq!(limits(detector, &[80; 26]), []);
         assert_eq!(limits(detector, &[80]), [(300.0, true)]);
         assert_eq!(limits(detector, &[32; 25]), [(1000.0, false)]);

@@ -8,7 +8,7 @@ use std::time::Duration;
 use tokio::sync::mpsc;
 use tokio::time::{Instant, timeout_at};
 
-use super::overuse_detector::PixelLimit;
+use super::encode_usage::PixelLimit;
 use super::warnings::CallWarning;
 use crate::media::{MediaError, Picture};
 use crate::protocol::model::{DeviceLatency, EncodedAudio, EncodedVideo, ReceivedVideo, Time};

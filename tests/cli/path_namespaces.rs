@@ -60,14 +60,14 @@ fn a_suite_pairs_another_stacks_commands_with_a_controller() {
     let sandbox = Sandbox::new();
     write_case(&sandbox, 4.0, "capacity = '1M'");
     let mut command = sandbox.command(
-        "suite case.toml --controller tide --video synthetic --label theirs --out out \
+        "suite case.toml --controller ours=tide --video synthetic --label theirs --out out \
          --receiver '\"$TIDEWIRE\" recv --listen $LOCAL:$PORT' \
          --sender '\"$TIDEWIRE\" send $REMOTE:$PORT --video synthetic --max-rate 200k'",
     );
     sandbox.spawn(command.env("TIDEWIRE", env!("CARGO_BIN_EXE_tidewire"))).finish().succeeded();
     let comparison: Value = serde_json::from_str(&sandbox.read("out/compare.json")).unwrap();
     let pairing = &comparison["paired"][0];
-    assert_eq!([&pairing["controller"], &pairing["baseline"]], ["theirs", "tide"], "{pairing}");
+    assert_eq!([&pairing["controller"], &pairing["baseline"]], ["theirs", "ours"], "{pairing}");
     assert!(
         (-0.9..-0.2).contains(&pairing["metrics"]["use"]["mean"].as_f64().unwrap()),
         "{pairing}"

@@ -44,7 +44,8 @@ fn a_call_leaves_matching_logs_and_a_file_that_plays() {
 #[test]
 fn an_encoder_that_cannot_keep_up_gets_smaller_pictures_and_a_warning() {
     let sandbox = Sandbox::new();
-    let slow = "role: vp8-encoder\nidentity sleep-time=70000 ! vp8enc deadline=1 lag-in-frames=0\n";
+    let slow = "role: vp8-encoder\nrate: target-bitrate bit/s\n\
+                identity sleep-time=70000 ! vp8enc deadline=1 lag-in-frames=0\n";
     sandbox.write("slow.gst", slow);
     for (flags, warning) in [("", "at 352x288: sending 176x144"), ("--height 288", "--height")] {
         let (receiver, address) = listen(&sandbox, "recv");

@@ -33,7 +33,8 @@ fn the_status_has_the_frame_rate_and_the_delay_though_the_clocks_differ() {
         _ => None,
     });
     let shown = bench.ends[1].shown().into_iter().zip(captures);
-    let truth_ms = shown.map(|(shown, captured)| 1e3 * (shown - captured)).last().unwrap();
+    let truth_ms = shown.map(|(shown, captured)| 1e3 * (shown - captured)).last().unwrap()
+        - clock.offset.as_millis();
     within(received.delay.unwrap().as_millis(), truth_ms - 5.0, truth_ms + 5.0);
     within(sent.delay.unwrap().as_millis(), ONE_WAY.as_millis() + 10.0, truth_ms + 15.0);
 }
