@@ -118,10 +118,12 @@ bench_first() {
 }
 
 bench_720p() {
-    local seconds=20 frames shown full_size
+    local seconds=20 last frames shown full_size
     call "$seconds" --video fourpeople --height 720 --start-rate 1.5M --max-rate 2.5M
-    frames=$(($(events sender frame) + $(events sender skipped)))
-    shown=$(events receiver shown)
+    # The last frame may still be in the pacer when the call ends, and so does not count.
+    last=$(grep '"event":"frame"' "$WORK/call/sender.jsonl" | tail -n 1 | grep -o '"timestamp":[0-9]*')
+    frames=$(($(events sender frame) + $(events sender skipped) - 1))
+    shown=$(grep '"event":"shown"' "$WORK/call/receiver.jsonl" | grep -vc "$last}")
     full_size=$(grep -c '"width":1280,"height":720' "$WORK/call/sender.jsonl" || true)
     # The frames that are in the encoder when the call ends are not sent.
     row "720p call: frames sent at 1280x720" "$(calculate "$full_size / $seconds")" frames/s ">=" 29.8
