@@ -23,7 +23,7 @@ pub fn write(table: &Table, output: &mut impl Write) -> io::Result<()> {
         FIRST_LINE.into(),
         r"\begin{table}".into(),
         format!(r"  \caption{{{}}}", escape(&table.notes.join(" "))),
-        r"  \centering\footnotesize\setlength{\tabcolsep}{3pt}".into(),
+        r"  \smallskip\centering\footnotesize\setlength{\tabcolsep}{3pt}".into(),
         format!(r"  \begin{{tabular}}{{@{{}}{alignments}@{{}}}}"),
         r"    \toprule".into(),
         row(headers().map(|header| escape(&header.name)).collect()),
