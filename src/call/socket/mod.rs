@@ -251,7 +251,9 @@ mod tests {
     async fn receive(socket: &mut Socket, count: usize) -> Vec<(Time, Datagram)> {
         let mut arrivals = Vec::new();
         while arrivals.len() < count {
-            poll_fn(|cx| socket.poll_receive(cx, Component::Video, &mut arrivals)).await.unwrap();
+            let batch = poll_fn(|cx| socket.poll_receive(cx, Component::Video, &mut arrivals));
+            let limit = std::time::Duration::from_secs(10);
+            tokio::time::timeout(limit, batch).await.expect("a datagram is missing").unwrap();
         }
         arrivals
     }
