@@ -56,6 +56,7 @@ POLICER = (
 )
 JOIN = "steady --set capacity=5M --set max_rate=6M --set flow.2.start=30"
 OUTAGES = "steady --set outages=[[20,22],[40,42]]"
+AGGREGATED = "wifi-16-up-ampdu --duration 40"
 ROUTE = "steady --set jitter=1ms --set link.forward.delay=[[0,'20ms'],[10,'45ms']]"
 
 # The mechanism, the tuning that turns it off, a case that shows it, and the figure to look at.
@@ -81,6 +82,7 @@ ABLATIONS = [
     ("Competing with TCP", "detection_ms=1000000", "5.6", RATE),
     ("Smaller share beside BBR", "unyielding_share=0.47", "beside-bbr", FRAME),
     ("Contended medium", "contention_ms=100000", "wifi-16-up --duration 40", ON_TIME),
+    ("Bursts on Wi-Fi", "contended_pacing_factor=1.25", AGGREGATED, FRAME),
     ("Many flows", "max_crowding=1", "wifi-16-down --duration 40", ON_TIME),
 ]
 

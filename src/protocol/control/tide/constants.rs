@@ -82,6 +82,8 @@ constants! {
         pacing_factor: f64 = number(1.25) in 1.0..=100.0,
         /// The same with spare capacity, where a burst both arrives sooner and measures the link.
         burst_pacing_factor as "roomy_pacing_factor": f64 = number(5.5) in 1.0..=100.0,
+        /// The same on a contended medium, where packets that wait together are sent as one aggregate.
+        contended_pacing_factor: f64 = number(100.0) in 1.0..=1000.0,
         /// The same behind an AQM, a short queue or a policer, which marks or drops at the first burst.
         gentle_pacing_factor: f64 = number(1.12) in 1.0..=100.0,
         /// The congestion window covers base RTT + target delay + this many frame intervals: a frame,

@@ -152,6 +152,7 @@ impl Tide {
         let factor = match self.state {
             State::Compete(_) => MAX_PACING_FACTOR,
             _ if self.limit.rate().is_some() => constants.gentle_pacing_factor,
+            _ if self.path.contention_queue() > Span::ZERO => constants.contended_pacing_factor,
             State::ProbeBaseDelay { .. } => MAX_PACING_FACTOR,
             _ if self.target.is_joining() => MAX_PACING_FACTOR,
             _ if self.path.large_capacity(rate).is_some() => MAX_PACING_FACTOR,

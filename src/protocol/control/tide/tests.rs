@@ -275,3 +275,13 @@ fn many_flows_in_one_queue_do_not_swing_together() {
     };
     within(queue_ms("tuning.max_crowding=2.5") / queue_ms("tuning.max_crowding=1"), 0.3..0.8);
 }
+
+#[test]
+fn on_a_contended_medium_a_frame_leaves_as_one_burst_and_arrives_sooner() {
+    let frame_ms = |pacing| {
+        let run = records("wifi-16-up-ampdu", &[TIDE, "duration=16", pacing]);
+        let range = TimeRange { from: Some(Span::secs(8)), to: None };
+        frame_p95_ms(&analyse(run, range).unwrap().summary)
+    };
+    within(frame_ms("seed=1") / frame_ms("tuning.contended_pacing_factor=1.25"), 0.5..0.9);
+}
