@@ -57,6 +57,7 @@ POLICER = (
 JOIN = "steady --set capacity=5M --set max_rate=6M --set flow.2.start=30"
 OUTAGES = "steady --set outages=[[20,22],[40,42]]"
 AGGREGATED = "wifi-16-up-ampdu --duration 40"
+SHARED = "5.1-udp --set tuning.max_crowding=1"
 ROUTE = "steady --set jitter=1ms --set link.forward.delay=[[0,'20ms'],[10,'45ms']]"
 
 # The mechanism, the tuning that turns it off, a case that shows it, and the figure to look at.
@@ -68,7 +69,7 @@ ABLATIONS = [
     ("Overload rule", "busy_ms=10000", STEPS, ON_TIME),
     ("Ramp-up", "climb=0", "5.1", USE),
     ("Fast pacing", "roomy_pacing_factor=1.25", SPARE_CAPACITY, FRAME),
-    ("Slow ramp-up on a shared link", "most_usual_spread=1", "5.1-udp", QUEUE),
+    ("Slow ramp-up on a shared link", "most_usual_spread=1", SHARED, QUEUE),
     ("Join term", "join_ms=0", JOIN, SECOND_RATE),
     ("Headroom on a bursty link", "headroom=0", "random-3", FRAME),
     ("Frame skipping", "skip_ms=100000", STEPS, FRAME),

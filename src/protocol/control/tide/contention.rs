@@ -6,7 +6,7 @@
 //! any load, and is told apart by its long delay jumps.
 
 use super::ewma_ratio::EwmaRatio;
-use crate::protocol::model::{Span, Time};
+use crate::protocol::model::{Rate, Span, Time};
 
 /// The time constant of the mean delay.
 const MEAN_TIME: Span = Span::secs(1);
@@ -36,6 +36,11 @@ const MAX_JUMP: Span = Span::millis(32);
 /// recovers sooner.
 const JUMP_TIME: Span = Span::secs(4);
 
+/// The bursts on a contended medium measure its capacity within this time. A link that is slower than
+/// this is a wire with congested feedback, where the flow's own frames raise the mean delay.
+const MEASURING_TIME: Span = Span::secs(2);
+const MIN_CAPACITY: Rate = Rate::kbps(5000.0);
+
 /// For how long a medium counts as contended. The flows keep its queues short meanwhile.
 const CONTENTION_MEMORY: Span = Span::secs(30);
 
@@ -52,6 +57,7 @@ pub struct ContentionInput {
     pub jump: Span,
     /// The flow's rate as a fraction of its packet train rate.
     pub share: f64,
+    pub capacity: Rate,
 }
 
 /// A minimum that rises by [`MIN_DRIFT`].
@@ -73,6 +79,8 @@ pub struct ContentionDetector {
     min_rtt: DriftingMin,
     mean_jump: Span,
     age: Span,
+    /// The total time for which the medium has counted as contended.
+    contended_for: Span,
     /// The queuing delay of the feedback.
     pub return_queue: Span,
     /// The medium counts as contended until this time.
@@ -92,7 +100,7 @@ impl ContentionDetector {
     /// feedback has. Forward, only the rise of the mean over the standing queue counts, as a longer
     /// route raises both alike.
     pub fn update(&mut self, input: &ContentionInput, threshold: Span) {
-        let ContentionInput { now, elapsed, base_rtt, standing, jump, share } = *input;
+        let ContentionInput { now, elapsed, base_rtt, standing, jump, share, capacity } = *input;
         self.age += elapsed;
         self.return_queue = base_rtt - self.min_rtt.update(base_rtt, elapsed);
         self.mean_jump += (jump - self.mean_jump) * (elapsed / JUMP_TIME).min(1.0);
@@ -104,7 +112,11 @@ impl ContentionDetector {
         let jitter = self.min_mean_delay.update(self.mean(), elapsed).min(threshold);
         let rise = self.mean() - standing.max(jitter);
         let has_begun = rise > threshold && share < MAX_SHARE && lasting_jump < MAX_JUMP_AT_ONSET;
-        if lasting_jump > MAX_JUMP {
+        if now < self.contended_until {
+            self.contended_for += elapsed;
+        }
+        let is_slow = self.contended_for > MEASURING_TIME && capacity < MIN_CAPACITY;
+        if lasting_jump > MAX_JUMP || is_slow {
             self.contended_until = now;
         } else if self.return_queue > threshold && (has_begun || now < self.contended_until) {
             self.contended_until = now + CONTENTION_MEMORY;

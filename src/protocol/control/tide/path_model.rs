@@ -72,6 +72,7 @@ impl PathModel {
                 standing: self.delay.standing(),
                 jump: self.jitter.jump,
                 share: rate / self.link_rate(rate),
+                capacity: self.capacity(rate),
             };
             self.contention.update(&input, self.constants.contention_ms);
         }

@@ -285,3 +285,10 @@ fn on_a_contended_medium_a_frame_leaves_as_one_burst_and_arrives_sooner() {
     };
     within(frame_ms("seed=1") / frame_ms("tuning.contended_pacing_factor=1.25"), 0.5..0.9);
 }
+
+#[test]
+fn congested_feedback_beside_cross_traffic_is_not_taken_for_contention_for_long() {
+    for seed in ["seed=1", "seed=2", "seed=3"] {
+        within(link_use(&summary("5.3-udp", &[TIDE, seed])), 0.88..0.98);
+    }
+}
