@@ -6,6 +6,7 @@
 //! any load, and is told apart by its long delay jumps.
 
 use super::ewma_ratio::EwmaRatio;
+use crate::protocol::control::base_delay::BaseDelay;
 use crate::protocol::model::{Rate, Span, Time};
 
 /// The time constant of the mean delay.
@@ -60,23 +61,12 @@ pub struct ContentionInput {
     pub capacity: Rate,
 }
 
-/// A minimum that rises by [`MIN_DRIFT`].
-#[derive(Default)]
-struct DriftingMin(Option<Span>);
-
-impl DriftingMin {
-    fn update(&mut self, sample: Span, elapsed: Span) -> Span {
-        *self.0.insert(self.0.map_or(sample, |min| sample.min(min + elapsed * MIN_DRIFT)))
-    }
-}
-
 /// Detects that both directions wait for one channel.
-#[derive(Default)]
 pub struct ContentionDetector {
     mean_delay: EwmaRatio,
     /// The mean delay that jitter alone causes.
-    min_mean_delay: DriftingMin,
-    min_rtt: DriftingMin,
+    min_mean_delay: BaseDelay,
+    min_rtt: BaseDelay,
     mean_jump: Span,
     age: Span,
     /// The total time for which the medium has counted as contended.
@@ -85,6 +75,21 @@ pub struct ContentionDetector {
     pub return_queue: Span,
     /// The medium counts as contended until this time.
     contended_until: Time,
+}
+
+impl Default for ContentionDetector {
+    fn default() -> Self {
+        Self {
+            mean_delay: EwmaRatio::default(),
+            min_mean_delay: BaseDelay::new(MIN_DRIFT),
+            min_rtt: BaseDelay::new(MIN_DRIFT),
+            mean_jump: Span::ZERO,
+            age: Span::ZERO,
+            contended_for: Span::ZERO,
+            return_queue: Span::ZERO,
+            contended_until: Time::default(),
+        }
+    }
 }
 
 impl ContentionDetector {
@@ -102,14 +107,16 @@ impl ContentionDetector {
     pub fn update(&mut self, input: &ContentionInput, threshold: Span) {
         let ContentionInput { now, elapsed, base_rtt, standing, jump, share, capacity } = *input;
         self.age += elapsed;
-        self.return_queue = base_rtt - self.min_rtt.update(base_rtt, elapsed);
+        // The minima drift with the time between feedback packets, which `now` does not follow.
+        let feedback_time = Time::from_unix(self.age);
+        self.return_queue = base_rtt - self.min_rtt.update(feedback_time, base_rtt);
         self.mean_jump += (jump - self.mean_jump) * (elapsed / JUMP_TIME).min(1.0);
         if self.age < SETTLING_TIME {
             return;
         }
         let lasting_jump = jump.min(self.mean_jump);
         // A flow that joins a busy medium has never seen it idle.
-        let jitter = self.min_mean_delay.update(self.mean(), elapsed).min(threshold);
+        let jitter = self.min_mean_delay.update(feedback_time, self.mean()).min(threshold);
         let rise = self.mean() - standing.max(jitter);
         let has_begun = rise > threshold && share < MAX_SHARE && lasting_jump < MAX_JUMP_AT_ONSET;
         if now < self.contended_until {
