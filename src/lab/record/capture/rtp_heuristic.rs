@@ -6,9 +6,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
+use super::segments::{self, RTP_HEADER};
 use super::tunnels::read_u16;
+use super::turn;
 use super::udp::UdpDatagram;
-use super::{segments, turn};
 use crate::lab::record::packets::{
     AddressPair, LimitExceeded, MAX_PACKETS, MAX_STREAMS, RtcpDatagram, StreamTable,
 };
@@ -29,8 +30,6 @@ const DIGEST_BYTES: usize = 28;
 
 /// The maximum number of nested TURN headers. One relay may be reached through another.
 const MAX_RELAYS: usize = 4;
-
-const RTP_HEADER: usize = 12;
 
 /// A longer datagram is seldom one packet.
 const ETHERNET_MTU: usize = 1500;

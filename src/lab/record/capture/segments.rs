@@ -9,7 +9,7 @@ use memchr::memmem;
 use super::tunnels::read_u16;
 use super::udp::UdpDatagram;
 
-const RTP_HEADER: usize = 12;
+pub const RTP_HEADER: usize = 12;
 
 /// Where the SSRC is in an RTP header.
 const SSRC: std::ops::Range<usize> = 8..12;
